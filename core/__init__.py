@@ -1,0 +1,1 @@
+"""What every other package builds on: the protocols, genome spaces, seeds and errors."""

@@ -1,0 +1,75 @@
+"""The `kernel` decorator: numba with a cache that cannot go stale or be written by two processes at once.
+
+numba watches only the file that defines a function, so an edit to a callee in another file would leave old
+machine code in use. The cache folder is therefore named by a hash of every source that a kernel can reach.
+"""
+
+import atexit
+import hashlib
+import os
+import shutil
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from filelock import BaseFileLock, FileLock
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_KERNEL_PACKAGES = ("townsmith.core", "townsmith.evaluators", "townsmith.models")
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function on first use. `fastmath` stays off: it changes sums from one CPU to the next."""
+    users_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(_cache_folder())
+    try:
+        dispatcher = numba.njit(cache=True, error_model="numpy")(function)
+    finally:
+        numba.config.CACHE_DIR = users_folder
+    if hasattr(dispatcher, "compile"):  # NUMBA_DISABLE_JIT hands back the plain function
+        compile_signature = dispatcher.compile
+
+        def compile_alone(signature: Any) -> Any:
+            with _cache_lock():
+                return compile_signature(signature)
+
+        dispatcher.compile = compile_alone
+    return cast(_Function, dispatcher)
+
+
+def inlined(function: _Function) -> _Function:
+    """A piece of a kernel that is compiled into each caller, so that passing arrays to it costs nothing."""
+    return cast(_Function, numba.njit(inline="always", error_model="numpy")(function))
+
+
+@cache
+def _cache_lock() -> BaseFileLock:
+    return FileLock(_cache_folder() / "lock")
+
+
+@cache
+def _cache_folder() -> Path:
+    try:
+        shared = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "townsmith"
+        folder = Path(os.environ.get("TOWNSMITH_CACHE") or shared) / f"kernels-{_source_hash()}"
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except (OSError, RuntimeError):
+        # A read-only or missing home, as in many containers: compile afresh in each process.
+        folder = Path(tempfile.mkdtemp(prefix="townsmith-kernels-"))
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
+
+
+def _source_hash() -> str:
+    digest = hashlib.sha256(numba.__version__.encode())
+    for package in _KERNEL_PACKAGES:
+        spec = find_spec(package)
+        if spec and spec.origin:
+            for source in sorted(Path(spec.origin).parent.rglob("*.py")):
+                digest.update(source.read_bytes())
+    return digest.hexdigest()[:16]

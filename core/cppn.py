@@ -1,0 +1,71 @@
+"""Compositional pattern producing networks as plain arrays, and their genome space."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from townsmith.core.arrays import Floats
+
+# The order gives each function's number in `Cppn.nodes`. Stored genomes use the names.
+ACTIVATIONS = (
+    *("sigmoid", "tanh", "sin", "gauss", "relu", "elu", "lelu", "selu", "softplus"),
+    *("identity", "clamped", "inv", "log", "exp", "abs", "hat", "square", "cube"),
+)
+AGGREGATIONS = ("sum", "product", "max", "min", "maxabs", "median", "mean")
+
+Node = tuple[int, str, str, float, float]
+"""Key, activation, aggregation, bias, response."""
+Link = tuple[int, int, float]
+"""Source key, target key, weight."""
+
+_RANDOM_HIDDEN_NODES = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Cppn:
+    """A feed-forward network. As in neat-python, inputs have the keys -1, -2, ... and outputs 0, 1, ..."""
+
+    outputs: int
+    nodes: Floats
+    """(nodes, 5): key, activation number, aggregation number, bias, response."""
+    links: Floats
+    """(links, 3): source key, target key, weight. A node gathers its links in this order."""
+
+    @classmethod
+    def of(cls, outputs: int, nodes: Iterable[Node], links: Iterable[Link]) -> "Cppn":
+        numbered = [(key, ACTIVATIONS.index(act), AGGREGATIONS.index(agg), b, r) for key, act, agg, b, r in nodes]
+        return cls(outputs, np.array(numbered, float).reshape(-1, 5), np.array(list(links), float).reshape(-1, 3))
+
+    def sample(self, points: Floats) -> Floats:
+        """The outputs (outputs, n) at points (n, inputs)."""
+        from townsmith.core.cppn_kernel import activate
+
+        return activate(self.nodes, self.links, self.outputs, np.ascontiguousarray(points, np.float64))
+
+
+@dataclass(frozen=True)
+class CppnSpace:
+    """All networks with so many inputs and outputs."""
+
+    inputs: int
+    outputs: int
+
+    def random(self, rng: np.random.Generator) -> Cppn:
+        """A fully connected sigmoid network with normal weights, like those that NEAT starts from."""
+        inputs = range(-1, -self.inputs - 1, -1)
+        outputs = range(self.outputs)
+        hidden = range(self.outputs, self.outputs + _RANDOM_HIDDEN_NODES)
+        pairs = [(a, b) for a in inputs for b in (*hidden, *outputs)] + [(a, b) for a in hidden for b in outputs]
+        nodes = [(key, "sigmoid", "sum", rng.normal(), 1.0) for key in (*outputs, *hidden)]
+        return Cppn.of(self.outputs, nodes, [(a, b, rng.normal()) for a, b in pairs])
+
+    def encode(self, genome: Cppn) -> str:
+        nodes = [(int(k), ACTIVATIONS[int(f)], AGGREGATIONS[int(g)], b, r) for k, f, g, b, r in genome.nodes.tolist()]
+        links = [(int(source), int(target), weight) for source, target, weight in genome.links.tolist()]
+        return json.dumps({"nodes": nodes, "links": links}, separators=(",", ":"))
+
+    def decode(self, text: str) -> Cppn:
+        network = json.loads(text)
+        return Cppn.of(self.outputs, network["nodes"], network["links"])

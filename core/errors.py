@@ -1,0 +1,19 @@
+"""The errors that townsmith raises on purpose. Their messages are written for the user."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class TownsmithError(Exception):
+    """Something went wrong that can be explained without a traceback. Exit status 1."""
+
+
+class InputError(TownsmithError):
+    """The user's study, data or arguments are wrong. Exit status 2."""
+
+
+def suggest(wrong: str, valid: Iterable[str]) -> str:
+    """A sentence that offers the valid name nearest to a wrong one, or lists them all."""
+    names = sorted(valid)
+    nearest = get_close_matches(wrong.lower(), names, n=1)
+    return f"Did you mean {nearest[0]}?" if nearest else f"Choose from: {', '.join(names)}."

@@ -1,0 +1,104 @@
+"""The three protocols that join models, optimisers and pools, and the values that pass between them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
+import numpy as np
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+
+class Candidate(NamedTuple):
+    """A genome waiting to be developed and measured."""
+
+    design_id: int
+    genome: Any
+    seed: int
+
+
+class Outcome(NamedTuple):
+    """What became of one candidate. `metrics` is empty unless the design was measured."""
+
+    design_id: int
+    status: str
+    metrics: Mapping[str, float | None]
+    error: str | None
+    node: str
+    seconds: float
+
+
+class Lineage(NamedTuple):
+    """Where a candidate came from."""
+
+    parents: tuple[int, ...] = ()
+    species: int | None = None
+
+
+class Space(Protocol):
+    """A kind of genome."""
+
+    def random(self, rng: np.random.Generator) -> Any:
+        """Draw a genome."""
+
+    def encode(self, genome: Any) -> str:
+        """The genome as JSON text, without loss."""
+
+    def decode(self, text: str) -> Any:
+        """The genome that `encode` wrote."""
+
+
+class Problem(Protocol):
+    """A model with its site and objectives. It is sent to each worker once, so it holds plain data."""
+
+    @property
+    def space(self) -> Space:
+        """The genomes that `develop` takes."""
+
+    @property
+    def metrics(self) -> Sequence[str]:
+        """The names that `measure` returns besides `fitness`. Each becomes a column."""
+
+    def warm_up(self) -> None:
+        """Compile or load whatever the first design would otherwise wait for."""
+
+    def develop(self, genome: Any, seed: int) -> Any:
+        """Grow a design. The same genome and seed always give the same one."""
+
+    def measure(self, design: Any) -> Mapping[str, float | None]:
+        """`fitness` (higher is better) and the metrics. A metric that does not apply is None."""
+
+
+class Optimiser(Protocol):
+    """A search. It sees genomes and numbers, and never calls a pool."""
+
+    def ask(self) -> list[Candidate]:
+        """This generation's new candidates. Asking again before `tell` gives the same ones."""
+
+    def lineage(self) -> list[Lineage]:
+        """One entry for each candidate asked. Slow bookkeeping belongs here: it runs while the workers are busy."""
+
+    def tell(self, results: "pa.Table") -> None:
+        """Take a row for each candidate asked, and move to the next generation."""
+
+    def state(self) -> dict[str, Any]:
+        """Everything needed to carry on exactly, as plain JSON values."""
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        """Return to a saved state."""
+
+
+class Pool(Protocol):
+    """Somewhere to develop and measure candidates."""
+
+    def submit(self, problem: Problem, candidates: Sequence[Candidate]) -> Iterator[list[Outcome]]:
+        """Start the work and return at once. The iterator yields each outcome once, in any order.
+
+        It yields an empty list now and then while nothing finishes, so that the caller can act on a signal.
+        """
+
+    def evaluate(self, problem: Problem, candidates: Sequence[Candidate]) -> "pa.Table":
+        """A row for each candidate, in candidate order."""
+
+    def close(self) -> None:
+        """Release the workers."""

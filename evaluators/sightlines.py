@@ -1,0 +1,235 @@
+"""Which facades see a point or a sun.
+
+Storeys share a plan position, so a whole stack needs one number for each target: the height above which the
+target is seen. To find it, the stacks are sorted by their bearing from the target. Each wall then shades one
+short, contiguous run of them, and raises their heights sixteen at a time. No ray is walked.
+
+A target is a row x, y, z, w: a point has w = 1, and a direction (a point at infinity) has w = 0.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from townsmith.core.arrays import Floats, Ints
+from townsmith.core.compiled import inlined, kernel
+from townsmith.evaluators.lanes import WIDTH, append_indices, larger, load, padded, smaller, spread, store, total, where
+from townsmith.evaluators.scene import Stacks, Walls
+
+_BINS = 256
+_GRAZING = 1e-6
+"""The cosine below which a target counts as level with a facade, and not in front of it."""
+
+
+class _Viewers(NamedTuple):
+    """The stacks that face one target, sorted into bins of bearing."""
+
+    stack: Ints
+    x: Floats
+    y: Floats
+    bearing: Floats
+    horizon: Floats
+    """The height above which the target is seen."""
+    bin_start: Ints
+
+
+class _Shades(NamedTuple):
+    """For each wall and one target: the bearings that it covers, and the horizon behind it."""
+
+    low: Floats
+    high: Floats
+    inverse_gap: Floats
+    rise: Floats
+
+
+def point_targets(points: Floats) -> Floats:
+    """Targets from points (n, 3)."""
+    return np.column_stack([np.reshape(points, (-1, 3)), np.ones(len(points))])
+
+
+def direction_targets(directions: Floats) -> Floats:
+    """Targets from unit vectors (n, 3) that point level or upward."""
+    return np.column_stack([np.reshape(directions, (-1, 3)), np.zeros(len(directions))])
+
+
+@kernel
+def targets_seen(stacks: Stacks, walls: Walls, targets: Floats) -> Ints:
+    """For each facade, how many of the targets (n, 4) are strictly in front of it with no solid in the way."""
+    count, room = len(stacks.first) - 1, len(stacks.x) + WIDTH
+    seen = np.zeros(stacks.first[count] + 1, np.int32)
+    v, s = np.zeros((5, room), np.float32), np.empty((4, len(walls.top)), np.float32)
+    viewers = _Viewers(np.empty(room, np.int32), v[0], v[1], v[2], v[3], np.empty(_BINS + 2, np.int32))
+    shades = _Shades(s[0], s[1], s[2], s[3])
+    found = np.empty(max(room, len(walls.top) + WIDTH), np.int32)
+    bins = np.empty(room, np.int32)
+
+    for row in range(len(targets)):
+        target = (targets[row, 0], targets[row, 1], targets[row, 2], targets[row, 3])
+        if target[3] != 0 and _is_buried(walls, target):
+            continue
+        facing, least, most = _sort_viewers(stacks, target, v[4], found, bins, viewers)
+        if facing:
+            _raise_horizons(walls, found, _find_shades(walls, target, least, most, found, shades), shades, viewers, least, most)
+            _mark_first_storeys(stacks, viewers, facing, seen)
+
+    # A storey that sees a target passes it on to all those above.
+    for stack in range(count):
+        running = 0
+        for facade in range(np.uint64(stacks.first[stack]), np.uint64(stacks.first[stack + 1])):
+            running += seen[facade]
+            seen[facade] = running
+    return seen[:-1]
+
+
+@inlined
+def _axis(target: Any) -> tuple[float, float]:
+    """The level unit vector from the target towards the origin, which bearings are measured from."""
+    length = np.sqrt(target[0] ** 2 + target[1] ** 2)
+    return (-target[0] / length, -target[1] / length) if length > 0 else (1.0, 0.0)
+
+
+@inlined
+def _bearing(x: Any, y: Any, target: Any, axis_x: float, axis_y: float) -> Any:
+    """A number that is the same all along a line of sight, and grows anticlockwise around the target.
+
+    For a direction it is the sideways offset. For a point it runs from −2 to 2, without trigonometry.
+    """
+    sideways = y * axis_x - x * axis_y
+    if target[3] == 0:
+        return sideways
+    ahead = x * axis_x + y * axis_y - (target[0] * axis_x + target[1] * axis_y)
+    slope = sideways / (larger(ahead, 0.0 - ahead) + larger(sideways, 0.0 - sideways) + 1e-20)
+    return where(ahead >= 0.0, slope, where(sideways >= 0.0, 2.0, -2.0) - slope)
+
+
+@inlined
+def _bin(bearing: float, least: float, scale: float) -> int:
+    return np.uint32(min(max((bearing - least) * scale, np.float32(0)), np.float32(_BINS - 1)))  # type: ignore[call-overload]
+
+
+@inlined
+def _bin_scale(least: float, most: float) -> Any:
+    return np.float32(_BINS / max(most - least, 1e-12))
+
+
+@kernel
+def _is_buried(walls: Walls, target: Any) -> bool:
+    """Whether a point is inside a solid: a level ray from it leaves more solids than it enters."""
+    x, y, z = target[0], target[1], max(target[2], 0.0)
+    winding = spread(0.0)
+    for at in range(0, len(walls.top), WIDTH):
+        y0, y1 = load(walls.y0, at), load(walls.y1, at)
+        gap = load(walls.normal_x, at) * x + load(walls.normal_y, at) * y - load(walls.offset, at)
+        level = (load(walls.foot, at) <= z) & (load(walls.top, at) > z)
+        leaves = level & (y0 <= y) & (y1 > y) & (gap < 0.0)
+        enters = level & (y1 <= y) & (y0 > y) & (gap >= 0.0)
+        winding = winding + where(leaves, 1.0, where(enters, -1.0, 0.0))
+    return total(winding) > 0
+
+
+@kernel
+def _sort_viewers(
+    stacks: Stacks, target: Any, bearings: Floats, found: Ints, bins: Ints, viewers: _Viewers
+) -> tuple[int, float, float]:
+    """Counting-sort the stacks that face the target. Returns their number, and their least and greatest bearing."""
+    axis_x, axis_y = _axis(target)
+    facing = 0
+    lows, highs = spread(np.inf), spread(-np.inf)
+    for at in range(0, len(stacks.x), WIDTH):
+        x, y = load(stacks.x, at), load(stacks.y, at)
+        to_x, to_y = target[0] - x * target[3], target[1] - y * target[3]
+        faces = to_x * load(stacks.normal_x, at) + to_y * load(stacks.normal_y, at) > _GRAZING
+        bearing = _bearing(x, y, target, axis_x, axis_y)
+        store(bearings, at, bearing)
+        lows, highs = where(faces, smaller(lows, bearing), lows), where(faces, larger(highs, bearing), highs)
+        facing = append_indices(found, facing, faces, at)
+    store(viewers.x, 0, lows)
+    store(viewers.y, 0, highs)
+    least, most = viewers.x[0], viewers.y[0]
+    for lane in range(WIDTH):
+        least, most = min(least, viewers.x[lane]), max(most, viewers.y[lane])
+
+    scale, starts = _bin_scale(least, most), viewers.bin_start
+    for index in range(len(starts)):
+        starts[index] = 0
+    for slot in range(facing):
+        bins[slot] = _bin(bearings[np.uint32(found[slot])], least, scale)
+        starts[np.uint32(bins[slot] + 2)] += 1
+    for index in range(2, len(starts)):
+        starts[index] += starts[index - 1]
+    for slot in range(facing):
+        stack, cursor = np.uint32(found[slot]), np.uint32(bins[slot] + 1)
+        place = np.uint32(starts[cursor])
+        starts[cursor] += 1
+        viewers.stack[place], viewers.bearing[place] = stack, bearings[stack]
+        viewers.x[place], viewers.y[place] = stacks.x[stack], stacks.y[stack]
+    for at in range(0, padded(facing), WIDTH):
+        store(viewers.horizon, at, -np.inf)
+    return facing, least, most
+
+
+@kernel
+def _find_shades(walls: Walls, target: Any, least: float, most: float, found: Ints, shades: _Shades) -> int:
+    """List the walls that can set a viewer's horizon, and return their number.
+
+    A line of sight that falls to the target clears a solid if it clears the edge nearest the target. One that
+    climbs must clear the edge farthest from it. So of each solid, half the walls are enough.
+    """
+    axis_x, axis_y = _axis(target)
+    count = 0
+    for at in range(0, len(walls.top), WIDTH):
+        facing = load(walls.normal_x, at) * target[0] + load(walls.normal_y, at) * target[1]
+        gap = facing - load(walls.offset, at) * target[3]
+        rise = load(walls.top, at) * target[3] - target[2]
+        falls, climbs = (rise > 0.0) & (gap > _GRAZING), (rise <= 0.0) & (gap < -_GRAZING)
+        start = _bearing(load(walls.x0, at), load(walls.y0, at), target, axis_x, axis_y)
+        end = _bearing(load(walls.x1, at), load(walls.y1, at), target, axis_x, axis_y)
+        low, high = where(falls, end, start), where(falls, start, end)
+        # Directly behind a point the bearings jump from 2 to −2. Elsewhere low > high is only rounding.
+        wraps = (low - high) * target[3] > 1.0
+        store(shades.low, at, where(wraps, low, smaller(low, high)))
+        store(shades.high, at, where(wraps, high, larger(low, high)))
+        store(shades.inverse_gap, at, 1.0 / gap)
+        store(shades.rise, at, rise)
+        overlaps = (larger(low, high) >= least) & (smaller(low, high) <= most)
+        count = append_indices(found, count, (falls | climbs) & (wraps | overlaps), at)
+    return count
+
+
+@kernel
+def _raise_horizons(
+    walls: Walls, found: Ints, count: int, shades: _Shades, viewers: _Viewers, least: float, most: float
+) -> None:
+    scale = _bin_scale(least, most)
+    xs, ys, bearings, horizons, starts = viewers.x, viewers.y, viewers.bearing, viewers.horizon, viewers.bin_start
+    for slot in range(count):
+        wall = np.uint32(found[slot])
+        inverse, top, rise = shades.inverse_gap[wall], walls.top[wall], shades.rise[wall]
+        per_x, per_y, constant = walls.normal_x[wall], walls.normal_y[wall], walls.offset[wall]
+        low, last = shades.low[wall], shades.high[wall]
+        high = last if low <= last else np.float32(np.inf)
+        while True:
+            # Whole, aligned lanes: a viewer outside the run fails the test on its bearing.
+            at = starts[_bin(low, least, scale)] & -WIDTH
+            end = starts[_bin(high, least, scale) + np.uint32(1)]
+            while at < end:
+                bearing, horizon = load(bearings, at), load(horizons, at)
+                # The viewer's distance behind the wall, over the target's distance in front of it.
+                ratio = (constant - load(xs, at) * per_x - load(ys, at) * per_y) * inverse
+                shaded = (bearing >= low) & (bearing <= high) & (ratio > 0.0)
+                store(horizons, at, where(shaded, larger(ratio * rise + top, horizon), horizon))
+                at += WIDTH
+            if high == last:
+                break
+            low, high = np.float32(-np.inf), last
+
+
+@kernel
+def _mark_first_storeys(stacks: Stacks, viewers: _Viewers, facing: int, seen: Ints) -> None:
+    """Count the target at the lowest storey above each horizon. Where there is none, the spare last slot takes it."""
+    per_storey, spare = np.float32(1 / stacks.storey_height), len(seen) - 1
+    for slot in range(facing):
+        stack = np.uint32(viewers.stack[slot])
+        hidden = (viewers.horizon[slot] - stacks.lowest[stack]) * per_storey + np.float32(1)
+        facade = stacks.first[stack] + int(min(max(hidden, np.float32(0)), np.float32(1e6)))
+        seen[np.uint64(facade if facade < stacks.first[stack + np.uint32(1)] else spare)] += 1

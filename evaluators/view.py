@@ -1,0 +1,130 @@
+"""Unobstructed view (Janssen 2017): how much of a level sector in front of each facade is open."""
+
+import math
+
+import numpy as np
+
+from townsmith.core.arrays import Floats, Ints
+from townsmith.core.compiled import inlined, kernel
+from townsmith.evaluators.lanes import WIDTH, append_indices, larger, load, padded, smaller, spread, store, total, where
+from townsmith.evaluators.scene import Stacks, Walls
+
+DEPTH = 100.0
+HALF_ANGLE = math.radians(30.0)
+
+# One ray a lane, each through the middle of an equal slice of the sector.
+_ANGLES = HALF_ANGLE * ((2 * np.arange(WIDTH) + 1) / WIDTH - 1)
+_COSINES, _SINES = np.cos(_ANGLES).astype(np.float32), np.sin(_ANGLES).astype(np.float32)
+
+
+@kernel
+def view_scores(stacks: Stacks, walls: Walls) -> Floats:
+    """For each facade, 2 × (open area of the 60°, 100 m sector ÷ its full area) − 1.
+
+    Stacks that follow each other and stand close together share one shortlist of walls, so the kernel is
+    fastest when they come block by block.
+    """
+    count = len(stacks.first) - 1
+    scores = np.empty(stacks.first[count], np.float32)
+    tallest = 0
+    for stack in range(count):
+        tallest = max(tallest, stacks.first[stack + 1] - stacks.first[stack])
+    nearness = np.zeros((tallest + 1) * WIDTH, np.float32)
+    found = np.empty(len(walls.top) + WIDTH, np.int32)
+    c = np.empty((9, len(walls.top)), np.float32)
+    nearby = Walls(c[0], c[1], c[2], c[3], c[4], c[5], c[6], c[7], c[8])
+
+    start = 0
+    while start < count:
+        end, west, south, east, north = _cluster(stacks, start)
+        lanes = _shortlist(walls, west - DEPTH, south - DEPTH, east + DEPTH, north + DEPTH, found, nearby)
+        _score_cluster(stacks, start, end, nearby, lanes, found, nearness, scores)
+        start = end
+    return scores
+
+
+@kernel
+def _cluster(stacks: Stacks, start: int) -> tuple[int, float, float, float, float]:
+    """The end and the bounds of the run of stacks from `start` that fits in a square as wide as the view is deep."""
+    west = east = stacks.x[start]
+    south = north = stacks.y[start]
+    end = start + 1
+    while end < len(stacks.first) - 1:
+        x, y = stacks.x[end], stacks.y[end]
+        if max(east, x) - min(west, x) > DEPTH or max(north, y) - min(south, y) > DEPTH:
+            break
+        west, east, south, north = min(west, x), max(east, x), min(south, y), max(north, y)
+        end += 1
+    return end, west, south, east, north
+
+
+@kernel
+def _shortlist(walls: Walls, west: float, south: float, east: float, north: float, found: Ints, nearby: Walls) -> int:
+    """Copy the walls that may reach into a box to `nearby`. Returns how many lanes they fill."""
+    count = 0
+    for at in range(0, len(walls.top), WIDTH):
+        x0, y0, x1, y1 = load(walls.x0, at), load(walls.y0, at), load(walls.x1, at), load(walls.y1, at)
+        across = (larger(x0, x1) >= west) & (smaller(x0, x1) <= east)
+        along = (larger(y0, y1) >= south) & (smaller(y0, y1) <= north)
+        count = append_indices(found, count, across & along, at)
+    for slot in range(count):
+        wall = np.uint32(found[slot])
+        nearby.x0[slot], nearby.y0[slot] = walls.x0[wall], walls.y0[wall]
+        nearby.x1[slot], nearby.y1[slot] = walls.x1[wall], walls.y1[wall]
+        nearby.normal_x[slot], nearby.normal_y[slot] = walls.normal_x[wall], walls.normal_y[wall]
+        nearby.offset[slot], nearby.top[slot] = walls.offset[wall], walls.top[wall]
+    for slot in range(count, padded(count)):
+        nearby.top[slot] = -np.inf
+    return padded(count)
+
+
+@kernel
+def _score_cluster(
+    stacks: Stacks, start: int, end: int, walls: Walls, lanes: int, found: Ints, nearness: Floats, scores: Floats
+) -> None:
+    """A wall that stops a ray at one storey stops it at all those below, so each is filed under the highest
+    storey that it blocks, and one pass down the stack gives every storey its nearest wall."""
+    cosines, sines = load(_COSINES, 0), load(_SINES, 0)
+    per_storey = np.float32(1 / stacks.storey_height)
+    for stack in range(start, end):
+        x, y, lowest = stacks.x[stack], stacks.y[stack], stacks.lowest[stack]
+        nx, ny = stacks.normal_x[stack], stacks.normal_y[stack]
+        first, storeys = stacks.first[stack], stacks.first[stack + 1] - stacks.first[stack]
+        ray_x, ray_y = cosines * nx - sines * ny, sines * nx + cosines * ny
+
+        for slot in range(_in_sector(walls, lanes, x, y, nx, ny, lowest, found)):
+            wall = np.uint32(found[slot])
+            past_start = ray_x * (walls.y0[wall] - y) >= ray_y * (walls.x0[wall] - x)
+            short_of_end = ray_x * (walls.y1[wall] - y) <= ray_y * (walls.x1[wall] - x)
+            wx, wy = walls.normal_x[wall], walls.normal_y[wall]
+            scale = np.float32(DEPTH) / (walls.offset[wall] - wx * x - wy * y)
+            hit = where(past_start & short_of_end, ray_x * (wx * scale) + ray_y * (wy * scale), 0.0)
+            at = WIDTH * min(storeys, math.ceil((walls.top[wall] - lowest) * per_storey))
+            store(nearness, at, larger(load(nearness, at), hit))
+
+        # Nearness is DEPTH ÷ distance, and a slice's area goes with the square of the distance.
+        nearest = spread(1.0)
+        for storey in range(storeys, 0, -1):
+            nearest = larger(load(nearness, storey * WIDTH), nearest)
+            store(nearness, storey * WIDTH, 0.0)
+            scores[first + storey - 1] = total(1.0 / (nearest * nearest)) * np.float32(2 / WIDTH) - np.float32(1)
+
+
+@inlined
+def _in_sector(walls: Walls, lanes: int, x: float, y: float, nx: float, ny: float, lowest: float, found: Ints) -> int:
+    """List the walls that face a viewpoint, rise above it and may cross its sector. Returns their number."""
+    cos, sin = np.float32(math.cos(HALF_ANGLE)), np.float32(math.sin(HALF_ANGLE))
+    left_x, left_y = cos * nx - sin * ny, sin * nx + cos * ny
+    right_x, right_y = cos * nx + sin * ny, cos * ny - sin * nx
+    count = 0
+    for at in range(0, lanes, WIDTH):
+        x0, y0 = load(walls.x0, at) - x, load(walls.y0, at) - y
+        x1, y1 = load(walls.x1, at) - x, load(walls.y1, at) - y
+        gap = load(walls.normal_x, at) * x + load(walls.normal_y, at) * y - load(walls.offset, at)
+        facing = (gap > 0.0) & (gap < DEPTH) & (load(walls.top, at) > lowest)
+        # Seen from the front, a wall runs from left to right.
+        within = (y0 * right_x >= x0 * right_y) & (y1 * left_x <= x1 * left_y)
+        ahead0, ahead1 = x0 * nx + y0 * ny, x1 * nx + y1 * ny
+        in_depth = (larger(ahead0, ahead1) > 0.0) & (smaller(ahead0, ahead1) < DEPTH)
+        count = append_indices(found, count, facing & within & in_depth, at)
+    return count

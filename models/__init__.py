@@ -1,0 +1,6 @@
+"""The design methods. A model reads and writes no files: it takes a `Site` and gives layers."""
+
+MODELS = {
+    "massing": "townsmith.models.massing.model:MASSING",
+}
+"""Each kind of model, and where its `Model` is. It is imported only when a study asks for it."""

@@ -1,0 +1,113 @@
+"""Packs the plans of all parcels into the plain arrays that the block kernel reads."""
+
+import numpy as np
+import shapely
+
+from townsmith.core.arrays import Floats, Ints, Shapes
+from townsmith.evaluators.scene import STAND_OFF, outline_segments
+from townsmith.models.massing.blocks import CORE, PODIUM, UNIT, Catalogue
+from townsmith.models.massing.plans import Bays, Plan
+from townsmith.models.massing.typologies import Fit
+
+_SHORTEST_FACADE = 4.0
+_MOST_FACADES = 3
+_SAME_ASPECT = np.cos(np.radians(40))
+_TOUCH = 1e-3
+
+
+def pack(fits: list[Fit]) -> tuple[Catalogue, Shapes]:
+    """The catalogue, and the polygon of each of its bays."""
+    plans = list({id(plan): plan for fit in fits for plan in fit.plans}.values())
+    layouts = list({id(plan.bays): plan.bays for plan in plans}.values())
+    plan_number = {id(plan): number for number, plan in enumerate(plans)}
+    layout_number = {id(bays): number for number, bays in enumerate(layouts)}
+
+    bays, edges, facades = zip(*map(_layout_rows, layouts), strict=True)
+    steps = [_step_rows(plan) for plan in plans]
+    catalogue = Catalogue(
+        frames=np.array([(f.frame.x, f.frame.y, np.cos(f.frame.angle), np.sin(f.frame.angle)) for f in fits]),
+        plan_of_parcel=np.array([[plan_number[id(plan)] for plan in fit.plans] for fit in fits]),
+        layout_of_plan=np.array([layout_number[id(plan.bays)] for plan in plans]),
+        first_step=_starts(steps),
+        steps=np.vstack(steps),
+        first_bay=_starts(bays),
+        bays=np.vstack(bays),
+        first_edge=_starts(edges),
+        edges=np.vstack(edges),
+        first_facade=_starts(facades),
+        facades=np.vstack(facades),
+    )
+    return catalogue, np.concatenate([layout.shapes for layout in layouts])
+
+
+def _starts(tables: list[Floats] | tuple[Floats, ...]) -> Ints:
+    return np.concatenate([[0], np.cumsum([len(table) for table in tables])])
+
+
+def _step_rows(plan: Plan) -> Floats:
+    columns = np.broadcast_arrays(np.arange(len(plan.order)), shapely.area(plan.bays.shapes), plan.pace, plan.delay, plan.cap)
+    return np.column_stack(columns)[plan.order]
+
+
+def _layout_rows(bays: Bays) -> tuple[Floats, Floats, Floats]:
+    facades = _facade_rows(bays)
+    # A bay with no window cannot be a home.
+    windowless = (bays.kinds == UNIT) & ~np.isin(np.arange(len(bays.kinds)), facades[:, 4])
+    kinds = np.where(windowless, CORE, bays.kinds)
+    return np.column_stack([bays.centres, shapely.area(bays.shapes), kinds]), _edge_rows(bays.shapes), facades
+
+
+def _shared_edges(shapes: Shapes) -> tuple[Floats, Ints, Ints]:
+    """The shapes' edges, cut wherever another shape's corner touches them; each one's shape; and the shape across
+    it, or −1."""
+    edges, owner = outline_segments(shapes)
+    start, step = edges[:, :2] @ (1, 1j), (edges[:, 2:] - edges[:, :2]) @ (1, 1j)
+    length = np.abs(step)
+    relative = (np.unique(start.round(5)) - start[:, None]) * (length / step)[:, None]
+    inside = (np.abs(relative.imag) < _TOUCH) & (relative.real > _TOUCH) & (relative.real < length[:, None] - _TOUCH)
+    cut_edge, cut_point = np.nonzero(inside)
+
+    edge = np.concatenate([np.arange(len(edges)), cut_edge])
+    begins = np.concatenate([np.zeros(len(edges)), relative.real[cut_edge, cut_point] / length[cut_edge]])
+    order = np.lexsort((begins, edge))
+    edge, begins = edge[order], begins[order]
+    ends = np.where(np.append(edge[1:] == edge[:-1], False), np.roll(begins, -1), 1.0)
+    real = (ends - begins) * length[edge] > 1e-5
+    edge, a, b = edge[real], (start[edge] + begins * step[edge])[real], (start[edge] + ends * step[edge])[real]
+
+    probes = (a + b) / 2 - 1j * _TOUCH * step[edge] / length[edge]
+    probe, shape = shapely.STRtree(shapes).query(shapely.points(probes.real, probes.imag), "intersects")
+    across = np.full(len(edge), -1)
+    across[probe] = shape
+    return np.column_stack([a.real, a.imag, b.real, b.imag]), owner[edge], across
+
+
+def _edge_rows(shapes: Shapes) -> Floats:
+    """Edges sorted so that those that continue one another in a straight line are consecutive, and marked."""
+    edges, owner, across = _shared_edges(shapes)
+    start, end = edges[:, :2] @ (1, 1j), edges[:, 2:] @ (1, 1j)
+    direction = ((end - start) / np.abs(end - start)).round(4) + 0.0
+    position = start / direction
+    order = np.lexsort((position.real, position.imag.round(1), direction.imag, direction.real))
+    start, end, direction = start[order], end[order], direction[order]
+    continues = np.append(False, (np.abs(start[1:] - end[:-1]) < 1e-4) & (direction[1:] == direction[:-1]))
+    return np.column_stack([edges[order], owner[order], across[order], continues])
+
+
+def _facade_rows(bays: Bays) -> Floats:
+    """For each unit, the middles of its longest outside walls: one for each way that it faces, and three at most."""
+    above_podium = np.flatnonzero(bays.kinds != PODIUM)
+    edges, owner, across = _shared_edges(bays.shapes[above_podium])
+    owner, step = above_podium[owner], edges[:, 2:] - edges[:, :2]
+    length = np.hypot(*step.T)
+    normals = (step[:, ::-1] * (1, -1) / length[:, None]).round(12) + 0.0
+    outside = np.flatnonzero((across < 0) & (bays.kinds[owner] == UNIT) & (length >= _SHORTEST_FACADE))
+
+    chosen: dict[int, list[int]] = {}
+    for edge in outside[np.lexsort((-length[outside].round(6), owner[outside]))]:
+        taken = chosen.setdefault(owner[edge], [])
+        if len(taken) < _MOST_FACADES and all(normals[edge] @ normals[other] < _SAME_ASPECT for other in taken):
+            taken.append(edge)
+    picked = np.array([edge for taken in chosen.values() for edge in taken], int)
+    points = edges[picked, :2] + step[picked] / 2 + STAND_OFF * normals[picked]
+    return np.column_stack([points, normals[picked], owner[picked]])

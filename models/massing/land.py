@@ -1,0 +1,91 @@
+"""Divides a site into the parcels that can be built on, the streets, and the scraps left over."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from townsmith.core.arrays import Shapes
+from townsmith.core.errors import InputError
+from townsmith.models.frame import Frame
+from townsmith.models.massing.perimeter import DEPTH
+from townsmith.models.massing.settings import MassingSettings
+from townsmith.models.massing.typologies import Fit, fit_parcels
+from townsmith.models.site import Site, polygons_in
+from townsmith.models.street_grid import lay_grid
+
+_LARGEST_PARCEL = 50_000.0
+"""m². One block cannot make sense of more."""
+_MOST_PARCELS = 10_000
+
+
+@dataclass(frozen=True)
+class Land:
+    """All in the coordinates of `frame`."""
+
+    frame: Frame
+    boundary: shapely.Geometry
+    parcels: Shapes
+    fits: list[Fit]
+    leftovers: Shapes
+    main_roads: Shapes
+    """The site's own, and the primary streets of a new grid."""
+    assumptions: list[str]
+
+
+def divide(site: Site, settings: MassingSettings) -> Land:
+    frame = Frame.along(site.boundary)
+    boundary, main_roads = frame.shapes_in(site.boundary), frame.shapes_in(site.roads)
+    grid = (settings.parcel_size, settings.street_width, settings.primary_street_width)
+    expected = len(site.parcels) or round(boundary.envelope.area / (grid[0] + grid[1]) ** 2)
+    if expected > _MOST_PARCELS:
+        raise InputError(
+            f"site.boundary spans about {expected:,} parcels, and the limit is {_MOST_PARCELS:,}. "
+            "Check that it is one site, in the right units, or raise model.parcel_size."
+        )
+
+    assumptions, pieces = [], []
+    if len(site.parcels):
+        for parcel in frame.shapes_in(site.parcels):
+            pieces.extend([parcel] if parcel.area <= _LARGEST_PARCEL else _subdivided(parcel, grid))
+        if large := int((shapely.area(site.parcels) > _LARGEST_PARCEL).sum()):
+            assumptions.append(f"Parcels over {_LARGEST_PARCEL / 1e4:g} ha are cut by a street grid: {large}.")
+    else:
+        laid = lay_grid(boundary, *grid)
+        pieces, main_roads = list(laid.parcels), np.concatenate([main_roads, laid.primary_streets])
+        primaries = " Its primary streets count as main roads." if len(laid.primary_streets) else ""
+        assumptions.append(
+            f"No parcels were given, so a street grid is laid along the site's main direction, "
+            f"{np.degrees(frame.angle) + 0.0:.0f}° anticlockwise from east.{primaries}"
+        )
+
+    parcels = _clear_of(np.array(pieces, object), frame.shapes_in(np.concatenate([site.roads, site.buildings])))
+    fits = fit_parcels(list(parcels), settings.setback)
+    usable = np.array([fit is not None for fit in fits], bool)
+    if not usable.any():
+        raise InputError(
+            f"site.boundary ({site.boundary.area:,.0f} m²) has no parcel with room for a block. One needs about "
+            f"{DEPTH:g} × {2 * DEPTH:g} m behind a setback of {settings.setback:g} m, clear of roads and neighbours. "
+            "Check the site's units, or lower model.setback."
+        )
+    if not usable.all():
+        assumptions.append(
+            f"Pieces of land too small or thin for a block are left open: {(~usable).sum()}, "
+            f"{shapely.area(parcels[~usable]).sum():,.0f} m² in all."
+        )
+    return Land(frame, boundary, parcels[usable], [f for f in fits if f], parcels[~usable], main_roads, assumptions)
+
+
+def _subdivided(parcel: shapely.Polygon, grid: tuple[float, float, float]) -> Shapes:
+    frame = Frame.along(parcel)
+    return frame.shapes_out(lay_grid(frame.shapes_in(parcel), grid[0], grid[1], grid[1]).parcels)
+
+
+def _clear_of(parcels: Shapes, obstacles: Shapes) -> Shapes:
+    tree = shapely.STRtree(obstacles)
+    cleared = []
+    for parcel in shapely.make_valid(parcels):
+        touching = shapely.make_valid(obstacles[np.sort(tree.query(parcel, "intersects"))])
+        cleared.append(parcel - shapely.union_all(touching) if len(touching) else parcel)
+    pieces = polygons_in(np.array(cleared, object))
+    return pieces[shapely.area(pieces) >= 1]

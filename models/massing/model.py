@@ -1,0 +1,7 @@
+"""The `massing` model's entry in the registry."""
+
+from townsmith.models.massing.prepare import prepare
+from townsmith.models.massing.settings import MassingSettings
+from townsmith.models.model import Model
+
+MASSING = Model(MassingSettings, prepare, default_optimiser="neat")

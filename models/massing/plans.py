@@ -1,0 +1,47 @@
+"""A block in plan: bays that each rise to their own height, and the rule by which they rise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from townsmith.core.arrays import Floats, Ints, Shapes
+from townsmith.models.massing.blocks import UNLIMITED
+
+
+@dataclass(frozen=True, eq=False)
+class Bays:
+    """Polygons that tile a footprint. On a residential storey each is one unit or one core."""
+
+    shapes: Shapes
+    kinds: Ints
+    """`UNIT`, `CORE` or `PODIUM`."""
+
+    @property
+    def area(self) -> float:
+        return float(shapely.area(self.shapes).sum())
+
+    @property
+    def centres(self) -> Floats:
+        return shapely.get_coordinates(shapely.centroid(self.shapes))
+
+    @classmethod
+    def joined(cls, parts: "list[Bays]") -> "Bays":
+        return cls(np.concatenate([part.shapes for part in parts]), np.concatenate([part.kinds for part in parts]))
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """One typology at one rotation on one parcel.
+
+    Floor area is added in rounds, bay by bay in `order`. After round t a bay has (t − delay) × pace storeys, up to
+    its cap. Where there is a podium, commercial floor instead fills one bay after another to the podium's height.
+    """
+
+    form: str
+    """`perimeter`, `slabs` or `podium`."""
+    bays: Bays
+    order: Ints
+    pace: Floats | float = 1.0
+    delay: Floats | float = 0.0
+    cap: Floats | float = UNLIMITED

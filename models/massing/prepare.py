@@ -1,0 +1,78 @@
+"""Fits the massing model to a site: all the work that does not depend on a genome."""
+
+from functools import partial
+
+import numpy as np
+import shapely
+
+from townsmith.evaluators.location import ROAD_REACH
+from townsmith.evaluators.scene import outline_segments, prism_segments
+from townsmith.evaluators.solar import TROPIC, solstice_suns
+from townsmith.models.massing.catalogue import pack
+from townsmith.models.massing.drawing import draw
+from townsmith.models.massing.land import Land, divide
+from townsmith.models.massing.problem import MassingProblem, Parcels, Surroundings
+from townsmith.models.massing.programme import settle
+from townsmith.models.massing.settings import MassingSettings
+from townsmith.models.model import Prepared
+from townsmith.models.site import Site, polygons_in
+
+
+def prepare(site: Site, settings: MassingSettings) -> Prepared:
+    land = divide(site, settings)
+    parcels = _parcel_arrays(land)
+    programme, assumed = settle(settings, parcels.areas)
+    assumptions = [*land.assumptions, *assumed]
+
+    sun = settings.sun
+    if site.latitude is None:
+        assumptions.append("The site has no latitude, so sun is left out of the score. Set site.latitude to include it.")
+    elif sun is None:
+        sun, zone = ("avoid", "in") if abs(site.latitude) <= TROPIC else ("seek", "outside")
+        assumptions.append(f'model.sun is "{sun}": the site lies {zone} the tropics.')
+    surroundings = _surroundings(site, land, sun == "seek")
+    assumptions += _criteria_left_out(surroundings, programme.parks)
+
+    catalogue, bay_shapes = pack(land.fits)
+    problem = MassingProblem(parcels, catalogue, programme, surroundings, settings.storey_height)
+    facts = [
+        f"Parcels: {len(parcels.areas):,} of {parcels.areas.min():,.0f} to {parcels.areas.max():,.0f} m², "
+        f"{parcels.areas.sum() / 1e4:,.1f} ha in all. Parks among them: {programme.parks}.",
+        f"Programme: {programme.residential_area:,.0f} m² residential and {programme.commercial_area:,.0f} m² "
+        f"commercial, each at plot ratios of {programme.min_plot_ratio:g} to {programme.max_plot_ratio:g}.",
+    ]
+    filled = settings.model_copy(update={**programme._asdict(), "sun": sun})
+    return Prepared(problem, filled, partial(draw, site, land, bay_shapes, problem), facts, assumptions)
+
+
+def _parcel_arrays(land: Land) -> Parcels:
+    low, high = np.reshape(land.boundary.bounds, (2, 2))
+    centres = shapely.get_coordinates(shapely.centroid(land.parcels))
+    return Parcels((centres - low) / (high - low), shapely.area(land.parcels), *outline_segments(land.parcels))
+
+
+def _surroundings(site: Site, land: Land, sun_wanted: bool) -> Surroundings:
+    frame = land.frame
+    stations = frame.points_in(site.landmarks_of("station"))[:, :2]
+    within_reach = land.boundary.envelope.buffer(ROAD_REACH + 1, join_style="mitre")
+    roads = polygons_in(shapely.intersection(shapely.make_valid(land.main_roads), within_reach))
+    north = site.north + float(np.degrees(frame.angle))
+    return Surroundings(
+        neighbours=prism_segments(frame.shapes_in(site.buildings), site.building_heights),
+        desirable=frame.points_in(site.landmarks_of("desirable")),
+        undesirable=frame.points_in(site.landmarks_of("undesirable")),
+        suns=np.empty((0, 3)) if site.latitude is None else solstice_suns(site.latitude, north),
+        sun_wanted=sun_wanted,
+        stations=np.hstack([stations, stations]),
+        road_edges=outline_segments(roads)[0],
+    )
+
+
+def _criteria_left_out(around: Surroundings, parks: int) -> list[str]:
+    missing = {
+        "no desirable or undesirable landmarks, so the scenic view": not (len(around.desirable) + len(around.undesirable)),
+        "no stations, so the distance to one": not len(around.stations),
+        "no main roads near the site, so the distance to one": not len(around.road_edges),
+        "no parks, so the distance to one": not parks,
+    }
+    return [f"There are {what} is left out of the score." for what, absent in missing.items() if absent]

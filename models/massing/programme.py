@@ -1,0 +1,67 @@
+"""Settles the brief: fills in its defaults, and refuses one that some choice of parks could not hold."""
+
+import math
+
+import numpy as np
+
+from townsmith.core.arrays import Floats
+from townsmith.core.errors import InputError
+from townsmith.models.massing.code import Programme
+from townsmith.models.massing.settings import MassingSettings
+
+_PARCELS_TO_A_PARK = 27
+_FEWEST_PARCELS_FOR_A_PARK = 4
+_DEFAULT_RATIOS = {"residential_area": 2.5, "commercial_area": 0.6}
+_DEFAULT_MINIMUM = 0.4
+
+
+def settle(settings: MassingSettings, areas: Floats) -> tuple[Programme, list[str]]:
+    """The programme for parcels of these areas, and what was assumed to complete it."""
+    assumptions = []
+    parks = settings.parks
+    if parks is None:
+        parks = max(round(len(areas) / _PARCELS_TO_A_PARK), int(len(areas) >= _FEWEST_PARCELS_FOR_A_PARK))
+        assumptions.append(f"model.parks is {parks}: about one parcel in {_PARCELS_TO_A_PARK}, on sites of four or more.")
+    if parks >= len(areas):
+        raise InputError(
+            f"model.parks is {parks}, but the site has {_parcels(len(areas))} and one must be built on. "
+            f"Lower it to {len(areas) - 1} or fewer."
+        )
+
+    # Any parcel may become a park, so the programme must suit both the least and the most land that can be left.
+    built, ascending = len(areas) - parks, np.sort(areas)
+    least, most = float(ascending[:built].sum()), float(ascending[parks:].sum())
+    low, high = settings.min_plot_ratio, settings.max_plot_ratio
+    if low is not None and low > high:
+        raise InputError(f"model.min_plot_ratio ({low:g}) is above model.max_plot_ratio ({high:g}). Lower it.")
+
+    required = {}
+    for key, ratio in _DEFAULT_RATIOS.items():
+        required[key] = getattr(settings, key)
+        if required[key] is None:
+            wanted = min(max(ratio * least, (low or 0) * most * 1.1), high * least * 0.9)
+            required[key] = float(f"{wanted:.2g}")
+            assumptions.append(f"model.{key} is {required[key]:,.0f} m², a plot ratio of {required[key] / least:.1f}.")
+    if low is None:
+        thinnest = min(area for area in required.values() if area > 0) / most
+        low = _DEFAULT_MINIMUM if thinnest >= _DEFAULT_MINIMUM else math.floor(thinnest * 50) / 100
+        if low != _DEFAULT_MINIMUM:
+            assumptions.append(f"model.min_plot_ratio is {low:g}: the programme is too small for {_DEFAULT_MINIMUM}.")
+
+    for key, area in required.items():
+        if area > high * least * (1 + 1e-12):
+            raise InputError(
+                f"model.{key} is {area:,.0f} m², but {_parcels(built)} at plot ratio {high:g} can hold at most "
+                f"{math.floor(high * least + 1e-6):,} m². Lower it, or raise model.max_plot_ratio."
+            )
+        if 0 < area < low * most * (1 - 1e-12):
+            raise InputError(
+                f"model.{key} is {area:,.0f} m², but {_parcels(built)} at plot ratio {low:g} must hold at least "
+                f"{math.ceil(low * most - 1e-6):,} m². Raise it, or lower model.min_plot_ratio."
+            )
+    programme = Programme(float(required["residential_area"]), float(required["commercial_area"]), low, high, parks)
+    return programme, assumptions
+
+
+def _parcels(count: int) -> str:
+    return "1 parcel" if count == 1 else f"{count:,} parcels"

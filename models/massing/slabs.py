@@ -1,0 +1,97 @@
+"""Type B: up to four slabs around a courtyard, each with flats on both sides of a corridor."""
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from townsmith.core.arrays import Floats, Shapes
+from townsmith.evaluators.scene import outline_segments
+from townsmith.models.massing.blocks import CORE, UNIT
+from townsmith.models.massing.plans import Bays, Plan
+
+_DEPTH = 20.0
+_BAY_WIDTH = 11.5
+_BAYS_TO_A_CORE = 5
+_END_GAP, _FACING_GAP = 8.0, 16.0
+_SHORTEST_TO_TRIM = 60.0
+_INSETS = (0.0, 2.0, 5.0, 9.0)
+"""Metres in from an edge to try: behind a crooked edge a slab can be much longer."""
+_STEP = 1.0
+
+
+class _Slab(NamedTuple):
+    corner: Floats
+    along: Floats
+    length: float
+
+    @property
+    def inward(self) -> Floats:
+        return np.array([-self.along[1], self.along[0]])
+
+    def boxes(self, start: Floats | float, end: Floats | float, near: Floats | float, far: Floats | float) -> Shapes:
+        """Rectangles in the slab's own coordinates."""
+        axes = np.array([self.along, self.inward])
+        return shapely.transform(shapely.box(start, near, end, far), lambda points: self.corner + points @ axes)
+
+
+def type_b(plot: shapely.Geometry, directions: Floats) -> list[Plan]:
+    """A plan for each direction, which is the side of the tallest slab. Empty if no slab fits."""
+    slabs = _pinwheel(plot)
+    if not slabs:
+        return []
+    parts = [_bays_of(slab) for slab in slabs]
+    bays = Bays.joined(parts)
+    outward = np.repeat([-slab.inward for slab in slabs], [len(part.shapes) for part in parts], axis=0)
+    plans = []
+    for direction in directions:
+        pace = (0.8 + 0.2 * outward @ direction).round(6)
+        plans.append(Plan("slabs", bays, np.argsort(-pace, kind="stable"), pace=pace))
+    return plans
+
+
+def _pinwheel(plot: shapely.Geometry) -> list[_Slab]:
+    """Slabs along the longest edges, taken in order around the plot. Each stops short to let the next one in."""
+    edges, _ = outline_segments([plot.simplify(3.0)])
+    longest = np.argsort(-np.hypot(*(edges[:, 2:] - edges[:, :2]).T).round(6), kind="stable")
+    slabs: list[_Slab] = []
+    for index in [*sorted(longest[:4]), *longest[4:10]]:
+        start, end = edges[index].reshape(2, 2)
+        along = (end - start) / np.hypot(*(end - start))
+        free = plot
+        for slab in slabs:
+            gap = (_FACING_GAP if abs(slab.along @ along) > 0.7 else _END_GAP) - 0.05
+            free = free - slab.boxes(-gap, slab.length + gap, -gap, _DEPTH + gap)
+        edge = _Slab(start, along, float(np.hypot(*(end - start))))
+        slab = max((_longest_run(free, edge, inset) for inset in _INSETS), key=lambda slab: slab.length // _BAY_WIDTH)
+        if len(slabs) < 3 and slab.length > _SHORTEST_TO_TRIM and not plot.buffer(-_DEPTH - _FACING_GAP / 2).is_empty:
+            slab = slab._replace(length=slab.length - _DEPTH - _END_GAP)
+        if slab.length >= 2 * _BAY_WIDTH:
+            slabs.append(slab)
+        if len(slabs) == 4:
+            break
+    return slabs
+
+
+def _longest_run(free: shapely.Geometry, edge: _Slab, inset: float) -> _Slab:
+    starts = np.arange(-_DEPTH, edge.length + _DEPTH, _STEP)
+    room = free.buffer(1e-7, join_style="mitre")
+    shapely.prepare(room)
+    fits = shapely.contains(room, edge.boxes(starts, starts + _STEP, inset, inset + _DEPTH))
+    changes = np.flatnonzero(np.diff(np.concatenate([[False], fits, [False]]))).reshape(-1, 2)
+    if not len(changes):
+        return edge._replace(length=0.0)
+    first, last = changes[np.argmax(changes[:, 1] - changes[:, 0])]
+    return _Slab(edge.corner + starts[first] * edge.along + inset * edge.inward, edge.along, (last - first) * _STEP)
+
+
+def _bays_of(slab: _Slab) -> Bays:
+    """Two rows, with the cores on the courtyard side. The bays come from the middle outward."""
+    count = int(slab.length / _BAY_WIDTH)
+    cuts = np.linspace(0, slab.length, count + 1)
+    cores = max(1, round(count / _BAYS_TO_A_CORE))
+    column = np.repeat(np.argsort(np.abs(np.arange(count) - count // 2), kind="stable"), 2)
+    inner = np.tile([1, 0], count)
+    is_core = (inner == 1) & np.isin(column, ((np.arange(cores) + 0.5) * count / cores).astype(int))
+    shapes = slab.boxes(cuts[column], cuts[column + 1], inner * _DEPTH / 2, (inner + 1) * _DEPTH / 2)
+    return Bays(shapes, np.where(is_core, CORE, UNIT))

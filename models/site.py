@@ -1,0 +1,41 @@
+"""A site as the models see it: clean shapes in true metres."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import shapely
+
+from townsmith.core.arrays import Floats, Shapes
+
+LANDMARK_KINDS = ("desirable", "undesirable", "station")
+
+
+def _no_shapes() -> Shapes:
+    return np.empty(0, object)
+
+
+@dataclass(frozen=True)
+class Site:
+    boundary: shapely.Polygon | shapely.MultiPolygon
+    latitude: float | None = None
+    north: float = 0.0
+    """The bearing of true north in degrees, clockwise from +y."""
+    crs: str | None = None
+    """None for local metres."""
+    parcels: Shapes = field(default_factory=_no_shapes)
+    buildings: Shapes = field(default_factory=_no_shapes)
+    """Footprints of the neighbours, each a polygon."""
+    building_heights: Floats = field(default_factory=lambda: np.empty(0))
+    roads: Shapes = field(default_factory=_no_shapes)
+    """Main roads, as polygons of their full width."""
+    landmarks: Floats = field(default_factory=lambda: np.empty((0, 3)))
+    landmark_kinds: tuple[str, ...] = ()
+
+    def landmarks_of(self, kind: str) -> Floats:
+        return self.landmarks[[found == kind for found in self.landmark_kinds]].reshape(-1, 3)
+
+
+def polygons_in(shapes: object) -> Shapes:
+    """The polygons within one or many geometries of any type."""
+    parts = shapely.get_parts(shapely.get_parts(shapes))
+    return parts[(shapely.get_type_id(parts) == shapely.GeometryType.POLYGON) & ~shapely.is_empty(parts)]
