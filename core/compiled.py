@@ -5,21 +5,20 @@ machine code in use. The cache folder is therefore named by a hash of every sour
 """
 
 import atexit
-import hashlib
 import os
 import shutil
 import tempfile
 from collections.abc import Callable
 from functools import cache
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from filelock import BaseFileLock, FileLock
 
+from townsmith.core.fingerprint import source_fingerprint
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_KERNEL_PACKAGES = ("townsmith.core", "townsmith.evaluators", "townsmith.models")
 
 
 def kernel(function: _Function) -> _Function:
@@ -55,7 +54,9 @@ def _cache_lock() -> BaseFileLock:
 def _cache_folder() -> Path:
     try:
         shared = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "townsmith"
-        folder = Path(os.environ.get("TOWNSMITH_CACHE") or shared) / f"kernels-{_source_hash()}"
+        folder = (
+            Path(os.environ.get("TOWNSMITH_CACHE") or shared) / f"kernels-{source_fingerprint()}-{numba.__version__}"
+        )
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except (OSError, RuntimeError):
@@ -63,13 +64,3 @@ def _cache_folder() -> Path:
         folder = Path(tempfile.mkdtemp(prefix="townsmith-kernels-"))
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
     return folder
-
-
-def _source_hash() -> str:
-    digest = hashlib.sha256(numba.__version__.encode())
-    for package in _KERNEL_PACKAGES:
-        spec = find_spec(package)
-        if spec and spec.origin:
-            for source in sorted(Path(spec.origin).parent.rglob("*.py")):
-                digest.update(source.read_bytes())
-    return digest.hexdigest()[:16]

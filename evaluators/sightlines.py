@@ -69,7 +69,9 @@ def targets_seen(stacks: Stacks, walls: Walls, targets: Floats) -> Ints:
             continue
         facing, least, most = _sort_viewers(stacks, target, v[4], found, bins, viewers)
         if facing:
-            _raise_horizons(walls, found, _find_shades(walls, target, least, most, found, shades), shades, viewers, least, most)
+            _raise_horizons(
+                walls, found, _find_shades(walls, target, least, most, found, shades), shades, viewers, least, most
+            )
             _mark_first_storeys(stacks, viewers, facing, seen)
 
     # A storey that sees a target passes it on to all those above.

@@ -1,0 +1,30 @@
+"""The bundled studies. Each is a TOML file here, and a module that draws its invented site."""
+
+from importlib import import_module
+from importlib.resources import files
+from pathlib import Path
+
+from townsmith.core.errors import InputError, suggest
+
+EXAMPLES = {
+    "waterfront": "massing: Janssen's square kilometre in the tropics, 81 parcels for 100,000 people",
+}
+
+
+def write_example(name: str, folder: Path) -> Path:
+    """Write a bundled study and its data into a folder. Returns the study file."""
+    from townsmith.gis.geopackage import write_geopackage
+
+    if name not in EXAMPLES:
+        raise InputError(f'There is no bundled study called "{name}". {suggest(name, EXAMPLES)}')
+    study, data = folder / "study.toml", folder / f"{name}.gpkg"
+    for path in (study, data):
+        if path.exists():
+            raise InputError(f"{path}: already exists, and is left as it is. Name another folder.")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        study.write_bytes((files(__name__) / f"{name}.toml").read_bytes())
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be written to ({error.strerror}). Name another folder.") from error
+    write_geopackage(import_module(f"{__name__}.{name}").layers(), None, data)
+    return study

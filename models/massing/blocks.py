@@ -268,7 +268,12 @@ def find_homes(blocks: Blocks, catalogue: Catalogue, storey_height: float) -> Ho
             stacks += 1
     p, n = places, numbers
     return Homes(
-        p[0][:columns], p[1][:columns], p[2][:columns], n[0][:columns], n[1][:columns], n[2][:columns],
+        p[0][:columns],
+        p[1][:columns],
+        p[2][:columns],
+        n[0][:columns],
+        n[1][:columns],
+        n[2][:columns],
         stack_rows[:stacks],
         first_unit[:stacks],
     )

@@ -45,7 +45,9 @@ def _starts(tables: list[Floats] | tuple[Floats, ...]) -> Ints:
 
 
 def _step_rows(plan: Plan) -> Floats:
-    columns = np.broadcast_arrays(np.arange(len(plan.order)), shapely.area(plan.bays.shapes), plan.pace, plan.delay, plan.cap)
+    columns = np.broadcast_arrays(
+        np.arange(len(plan.order)), shapely.area(plan.bays.shapes), plan.pace, plan.delay, plan.cap
+    )
     return np.column_stack(columns)[plan.order]
 
 

@@ -26,7 +26,9 @@ _CORNER = np.radians(30)
 def opened(shape: shapely.Geometry, width: float) -> shapely.Geometry:
     """The shape without its parts that are narrower than `width`, sharp corners cut off."""
     shrunk = shape.buffer(-width / 2, join_style="mitre")
-    return shapely.MultiPolygon(list(polygons_in(shrunk.buffer(width / 2, join_style="mitre", mitre_limit=1.5) & shape)))
+    return shapely.MultiPolygon(
+        list(polygons_in(shrunk.buffer(width / 2, join_style="mitre", mitre_limit=1.5) & shape))
+    )
 
 
 class Perimeter:

@@ -26,7 +26,9 @@ def prepare(site: Site, settings: MassingSettings) -> Prepared:
 
     sun = settings.sun
     if site.latitude is None:
-        assumptions.append("The site has no latitude, so sun is left out of the score. Set site.latitude to include it.")
+        assumptions.append(
+            "The site has no latitude, so sun is left out of the score. Set site.latitude to include it."
+        )
     elif sun is None:
         sun, zone = ("avoid", "in") if abs(site.latitude) <= TROPIC else ("seek", "outside")
         assumptions.append(f'model.sun is "{sun}": the site lies {zone} the tropics.')
@@ -70,7 +72,9 @@ def _surroundings(site: Site, land: Land, sun_wanted: bool) -> Surroundings:
 
 def _criteria_left_out(around: Surroundings, parks: int) -> list[str]:
     missing = {
-        "no desirable or undesirable landmarks, so the scenic view": not (len(around.desirable) + len(around.undesirable)),
+        "no desirable or undesirable landmarks, so the scenic view": not (
+            len(around.desirable) + len(around.undesirable)
+        ),
         "no stations, so the distance to one": not len(around.stations),
         "no main roads near the site, so the distance to one": not len(around.road_edges),
         "no parks, so the distance to one": not parks,

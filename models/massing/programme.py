@@ -21,7 +21,9 @@ def settle(settings: MassingSettings, areas: Floats) -> tuple[Programme, list[st
     parks = settings.parks
     if parks is None:
         parks = max(round(len(areas) / _PARCELS_TO_A_PARK), int(len(areas) >= _FEWEST_PARCELS_FOR_A_PARK))
-        assumptions.append(f"model.parks is {parks}: about one parcel in {_PARCELS_TO_A_PARK}, on sites of four or more.")
+        assumptions.append(
+            f"model.parks is {parks}: about one parcel in {_PARCELS_TO_A_PARK}, on sites of four or more."
+        )
     if parks >= len(areas):
         raise InputError(
             f"model.parks is {parks}, but the site has {_parcels(len(areas))} and one must be built on. "

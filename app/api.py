@@ -1,0 +1,78 @@
+"""The verbs of the command line, for Python. Bad input raises `InputError`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from townsmith.examples import write_example
+from townsmith.runs.folder import RunFolder
+from townsmith.runs.results import Run
+from townsmith.runs.store import Store
+
+
+@dataclass(frozen=True)
+class Check:
+    """What `check` found."""
+
+    facts: list[str]
+    """What was read."""
+    assumptions: list[str]
+    """What was repaired, defaulted or left out."""
+    settings: dict[str, Any]
+    """The study's tables, with every default filled in."""
+
+
+def example(name: str, folder: str | Path | None = None) -> Path:
+    """Copy a bundled study and its data into a folder, by default one of its own name. Returns the study file."""
+    return write_example(name, Path(folder or name).expanduser())
+
+
+def check(study: str | Path, *, overrides: Mapping[str, Any] | None = None) -> Check:
+    """Read a study and fit it to its site, without running it."""
+    from townsmith.study.brief import open_brief
+
+    brief = open_brief(study, overrides or {})
+    return Check(brief.facts, brief.assumptions, brief.study.tables())
+
+
+def run(
+    study: str | Path,
+    out: str | Path,
+    *,
+    seed: int | None = None,
+    workers: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    progress: bool = False,
+) -> Run:
+    """Run a study, given as a TOML file or a bundled name, into a new folder.
+
+    `workers` defaults to one a core, and 0 runs in this process without Ray. `overrides` replaces keys of the study,
+    as in `{"optimiser.generations": 5}`. Ctrl-C stores what is done, and then raises `KeyboardInterrupt`.
+    """
+    from townsmith.runs.lifecycle import Options, refuse_if_in_use, start
+    from townsmith.study.brief import open_brief
+
+    options, store = Options(workers, progress), Store(out)
+    refuse_if_in_use(store)
+    brief = open_brief(study, {**(overrides or {}), **({} if seed is None else {"seed": seed})})
+    return start(brief, store, options)
+
+
+def resume(
+    run: str | Path, *, generations: int | None = None, workers: int | None = None, progress: bool = False
+) -> Run:
+    """Continue a run exactly as if it had never stopped. `generations` sets a new total."""
+    from townsmith.runs.lifecycle import Options, carry_on
+
+    return carry_on(RunFolder.existing(run), generations, Options(workers, progress))
+
+
+def open_run(run: str | Path) -> Run:
+    """Open a run folder, finished or not."""
+    return Run(RunFolder.existing(run))
+
+
+def export(run: str | Path, to: str | Path, *, design: int | str = "best") -> Path:
+    """Write one design of a run. The suffix of `to` picks the format."""
+    return open_run(run).export(to, design)

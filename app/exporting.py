@@ -1,0 +1,56 @@
+"""Writes a design in the format that a file's suffix names."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from townsmith.core.errors import InputError, TownsmithError
+from townsmith.core.layers import Drawing
+
+
+@dataclass(frozen=True)
+class Export:
+    drawing: Drawing
+    crs: str | None
+    title: str
+    caption: str
+
+
+def _geopackage(export: Export, path: Path) -> None:
+    from townsmith.gis.geopackage import write_geopackage
+
+    write_geopackage(export.drawing.layers, export.crs, path)
+
+
+def _picture(export: Export, path: Path) -> None:
+    from townsmith.pictures.sheet import write_picture
+
+    write_picture(export.drawing, export.title, export.caption, path)
+
+
+WRITERS: dict[str, Callable[[Export, Path], None]] = {".gpkg": _geopackage, ".png": _picture}
+
+
+def check_target(path: Path) -> None:
+    if path.suffix.lower() not in WRITERS:
+        raise InputError(f"{path}: that format cannot be written. End the name with one of: {', '.join(WRITERS)}.")
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder. Name a file.")
+
+
+def write_export(export: Export, path: Path) -> None:
+    """A file that is there already is replaced only once the new one is whole."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        scratch = TemporaryDirectory(prefix=".", dir=path.parent)
+    except OSError as error:
+        raise InputError(f"{path}: its folder cannot be written to ({error.strerror}). Name another.") from error
+    with scratch as folder:
+        draft = Path(folder, f"draft{path.suffix.lower()}")
+        try:
+            WRITERS[draft.suffix](export, draft)
+            os.replace(draft, path)
+        except OSError as error:
+            raise TownsmithError(f"{path}: could not be written ({error}). Check that the disk has room.") from error

@@ -1,0 +1,1 @@
+"""Geographic files in and out."""

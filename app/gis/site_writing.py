@@ -1,0 +1,31 @@
+"""Stores a site as it was understood, so that a run needs none of the user's files."""
+
+from pathlib import Path
+
+import numpy as np
+import shapely
+
+from townsmith.core.layers import Layer
+from townsmith.gis.geopackage import write_geopackage
+from townsmith.models.site import Site
+from townsmith.study.schema import SITE_LAYERS, SiteSettings, Source
+
+
+def write_site(site: Site, settings: SiteSettings, path: Path, path_in_study: str) -> SiteSettings:
+    """Write the site to a GeoPackage. Returns the `[site]` table that reads it back."""
+    layers = [
+        Layer("boundary", "MultiPolygon", np.array([site.boundary], object)),
+        Layer("parcels", "Polygon", site.parcels),
+        Layer("buildings", "Polygon", site.buildings, {"height": site.building_heights}),
+        Layer("roads", "Polygon", site.roads),
+        Layer(
+            "landmarks",
+            "Point Z",
+            shapely.points(site.landmarks),
+            {"kind": np.array(site.landmark_kinds, object), "height": site.landmarks[:, 2].copy()},
+        ),
+    ]
+    layers = [layer for layer in layers if len(layer.shapes)]
+    write_geopackage(layers, site.crs, path)
+    sources = {layer.name: Source(path=path_in_study, layer=layer.name) for layer in layers}
+    return settings.model_copy(update=dict.fromkeys(SITE_LAYERS) | sources | {"crs": None, "latitude": site.latitude})

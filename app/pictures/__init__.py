@@ -1,0 +1,1 @@
+"""Pictures of a design, made from its layers alone."""

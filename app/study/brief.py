@@ -1,0 +1,61 @@
+"""A study with its site read and its model fitted: everything that can be refused has been."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from townsmith.core.errors import InputError, suggest
+from townsmith.core.protocols import Optimiser
+from townsmith.examples import EXAMPLES, write_example
+from townsmith.gis.site_reading import read_site
+from townsmith.models.model import Prepared
+from townsmith.models.site import Site
+from townsmith.study.loading import about, load_study
+from townsmith.study.schema import Study
+
+
+@dataclass(frozen=True)
+class Brief:
+    study: Study
+    """With every default filled in."""
+    site: Site
+    prepared: Prepared
+    facts: list[str]
+    assumptions: list[str]
+
+    def new_optimiser(self) -> Optimiser:
+        with about(self.study.name):
+            return self.study.optimiser.start(self.prepared.problem.space, self.study.seed)
+
+
+def open_brief(study: str | Path, overrides: Mapping[str, Any]) -> Brief:
+    """`study` is a TOML file, a folder with a `study.toml`, or a bundled name."""
+    path = Path(study).expanduser()
+    if not path.is_file() and study in EXAMPLES:
+        with TemporaryDirectory() as folder:
+            return prepare_brief(load_study(write_example(str(study), Path(folder)), overrides, str(study)))
+    if (path / "study.toml").is_file():
+        path /= "study.toml"
+    if not path.is_file():
+        beside = [str(other) for other in path.parent.glob("*.toml")]
+        raise InputError(
+            f"{study}: there is no such study file or bundled study. {suggest(str(study), [*EXAMPLES, *beside])}"
+        )
+    return prepare_brief(load_study(path, overrides))
+
+
+def prepare_brief(study: Study) -> Brief:
+    with about(study.name):
+        site, notes = read_site(study.site, study.folder)
+        prepared = study.model.prepare(site, study.model_settings)
+    filled = replace(study, model_settings=prepared.settings)
+    brief = Brief(filled, site, prepared, [*notes.facts, *prepared.facts], [*notes.assumptions, *prepared.assumptions])
+    brief.new_optimiser()
+    return brief
+
+
+def describe(facts: list[str], assumptions: list[str]) -> str:
+    sections = {"Read": facts, "Assumed": assumptions}
+    return "\n".join("\n  ".join([heading, *lines]) for heading, lines in sections.items() if lines)

@@ -1,0 +1,116 @@
+"""From a TOML file and the command line's overrides to a checked `Study`."""
+
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import Any
+
+from townsmith.core.errors import InputError, suggest
+from townsmith.models import MODELS
+from townsmith.optimisers import OPTIMISERS
+from townsmith.study.schema import SITE_LAYERS, Outline, Study
+from townsmith.study.validation import validated
+from townsmith.text_files import read_text
+
+_WINDOWS_PATH = re.compile(r'"([^"\n\'=]*\\[^"\n\'=]*\.[A-Za-z]\w{1,7})"')
+"""A file name with backslashes, in the double quotes that would make TOML read them as escapes."""
+
+
+def load_study(path: Path, overrides: Mapping[str, Any], name: str | None = None) -> Study:
+    name = name or str(path)
+    text = _WINDOWS_PATH.sub(_with_forward_slashes, read_text(path))
+    with about(name):
+        try:
+            values = tomllib.loads(text)
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(
+                f"is not valid TOML: {error}. Text goes in straight quotes, and numbers have no units or commas."
+            ) from None
+        _override(values, overrides)
+        outline = validated(Outline, values)
+        model = _kind(MODELS, outline.model.get("kind"), "model")
+        optimiser = {"kind": model.default_optimiser} | outline.optimiser
+        return Study(
+            name=name,
+            folder=path.parent,
+            seed=outline.seed,
+            timeout=outline.timeout,
+            site=outline.site,
+            model=model,
+            model_settings=validated(model.settings, outline.model, "model"),
+            optimiser=validated(_kind(OPTIMISERS, optimiser["kind"], "optimiser"), optimiser, "optimiser"),
+        )
+
+
+@contextmanager
+def about(name: str) -> Iterator[None]:
+    """Put a file's name in front of any complaint about the input."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from error.__cause__
+
+
+def parse_override(text: str) -> tuple[str, Any]:
+    """`KEY=VALUE` from the command line. The value is TOML, or else plain text."""
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f'--set "{text}" is not KEY=VALUE. Write it like --set optimiser.generations=5.')
+    try:
+        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key.strip(), value.strip()
+
+
+def _with_forward_slashes(path: re.Match[str]) -> str:
+    if re.fullmatch(r"(?:[^\\]|\\\\|\\u[0-9a-fA-F]{4})*", path[1]):
+        return path[0]  # properly escaped
+    return '"' + path[1].replace("\\", "/") + '"'
+
+
+def _kind(registry: Mapping[str, str], kind: Any, table: str) -> Any:
+    if kind is None:
+        raise InputError(f"{table}.kind is missing. Choose from: {', '.join(registry)}.")
+    if not isinstance(kind, str) or kind not in registry:
+        raise InputError(f'{table}.kind is "{kind}", which is not known. {suggest(str(kind), registry)}')
+    return resolve_name(registry[kind])
+
+
+def _override(values: dict[str, Any], overrides: Mapping[str, Any]) -> None:
+    if "optimiser.kind" in overrides:
+        _drop_former_settings(values, overrides["optimiser.kind"])
+    for key, value in overrides.items():
+        *tables, last = key.split(".")
+        table = values
+        for depth, name in enumerate(tables):
+            if tables[:depth] == ["site"] and isinstance(table.get(name), str):
+                table[name] = {"path": table[name]}
+            table = table.setdefault(name, {})
+            if not isinstance(table, dict):
+                raise InputError(f"{key} cannot be set, because {name} is a single value. Check the key.")
+        table[last] = _from_working_folder(value) if _is_path(key) else value
+
+
+def _drop_former_settings(values: dict[str, Any], kind: Any) -> None:
+    """Leave out the keys that only the former kind of optimiser had. Misspelt keys stay, to be reported."""
+    table, keeps = values.get("optimiser"), _kind(OPTIMISERS, kind, "optimiser").model_fields
+    with suppress(KeyError, TypeError, AttributeError):
+        former = table.get("kind") or resolve_name(MODELS[values["model"]["kind"]]).default_optimiser  # type: ignore[union-attr]
+        for key in resolve_name(OPTIMISERS[former]).model_fields.keys() - keeps.keys():
+            table.pop(key, None)  # type: ignore[union-attr]
+
+
+def _is_path(key: str) -> bool:
+    return key.removesuffix(".path") in [f"site.{layer}" for layer in SITE_LAYERS]
+
+
+def _from_working_folder(value: Any) -> Any:
+    """A path typed on the command line means what it does to the shell, if that file exists."""
+    if isinstance(value, dict) and "path" in value:
+        return value | {"path": _from_working_folder(value["path"])}
+    if isinstance(value, str | Path):
+        return str(Path(value).absolute() if Path(value).exists() else value)
+    return value

@@ -1,0 +1,76 @@
+"""What a study file may hold. The `[model]` and `[optimiser]` tables have a schema for each kind."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field, model_validator
+
+from townsmith.core.settings import Settings
+from townsmith.models.model import Model
+from townsmith.optimisers.settings import OptimiserSettings
+
+SITE_LAYERS = ("boundary", "parcels", "buildings", "roads", "landmarks")
+
+
+class Source(Settings):
+    """Features from a file. A study may give the path alone."""
+
+    path: str = Field(min_length=1)
+    layer: str | None = None
+    where: str | None = None
+    """An SQL condition on the columns."""
+    crs: str | None = None
+    """Overrides the file's own. `local` means plain metres."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_path(cls, value: Any) -> Any:
+        return {"path": str(value)} if isinstance(value, str | Path) else value
+
+
+class SiteSettings(Settings):
+    boundary: Source
+    parcels: Source | None = None
+    buildings: Source | None = None
+    roads: Source | None = None
+    landmarks: Source | None = None
+    crs: str | None = None
+    """For files that name none."""
+    latitude: float | None = Field(None, ge=-90, le=90)
+    """For a site in local metres. Any other site's comes from its position."""
+    default_height: float = Field(15.0, gt=0, le=1000)
+    """Of a neighbour with neither a height nor a number of storeys."""
+    road_width: float = Field(14.0, gt=0, le=200)
+    """Of a main road given as a line."""
+
+
+class Outline(Settings):
+    """The top level, with the two tables whose keys depend on their kind left unchecked."""
+
+    seed: int = Field(1, ge=0, lt=2**63)
+    timeout: float | None = Field(None, gt=0, le=1e7)
+    """Seconds that one design may take."""
+    site: SiteSettings
+    model: dict[str, Any]
+    optimiser: dict[str, Any] = {}
+
+
+@dataclass(frozen=True)
+class Study:
+    name: str
+    """What messages call it."""
+    folder: Path
+    """What its paths are relative to."""
+    seed: int
+    timeout: float | None
+    site: SiteSettings
+    model: Model
+    model_settings: Settings
+    optimiser: OptimiserSettings
+
+    def tables(self) -> dict[str, Any]:
+        """The study as TOML values, with every default written out."""
+        parts = {"site": self.site, "model": self.model_settings, "optimiser": self.optimiser}
+        top = {"seed": self.seed} | ({} if self.timeout is None else {"timeout": self.timeout})
+        return top | {name: part.model_dump(mode="json", exclude_none=True) for name, part in parts.items()}

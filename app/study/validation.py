@@ -1,0 +1,51 @@
+"""Checks a table against its schema, and says what is wrong in the user's terms."""
+
+from collections.abc import Mapping
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from townsmith.core.errors import InputError, suggest
+
+_Schema = TypeVar("_Schema", bound=BaseModel)
+
+_CURES = {
+    "site": 'Add a [site] table with a boundary, such as boundary = "site.gpkg".',
+    "site.boundary": 'Add it under [site], such as boundary = "site.gpkg".',
+    "model": 'Add a [model] table with a kind, such as kind = "massing".',
+}
+
+
+def validated(schema: type[_Schema], values: Mapping[str, Any], table: str = "") -> _Schema:
+    try:
+        return schema.model_validate(values)
+    except ValidationError as error:
+        problems = error.errors()
+        # A misspelt key is also a missing one, and the misspelling is the cause.
+        unknown = [problem for problem in problems if problem["type"] == "extra_forbidden"]
+        raise InputError("\n".join(_explain(problem, schema, table) for problem in unknown or problems)) from None
+
+
+def _explain(problem: Mapping[str, Any], schema: type[BaseModel], table: str) -> str:
+    key = ".".join(str(part) for part in (table, *problem["loc"]) if part != "")
+    kind, value = problem["type"], problem["input"]
+    if kind == "extra_forbidden":
+        return f"{key} is not a known key. {suggest(str(problem['loc'][-1]), _keys_at(schema, problem['loc'][:-1]))}"
+    if kind == "missing":
+        return f"{key} is missing. {_CURES.get(key, 'Add it.')}"
+    if kind == "value_error":
+        return f"{key} {problem['ctx']['error']}"
+    if kind in ("model_type", "dict_type"):
+        return f"{key} is {value!r:.80}, but it should be a table of keys and values."
+    if kind in ("float_parsing", "int_parsing"):
+        return f"{key} is {value!r:.80}, but it should be a plain number, such as 400_000, with no units or commas."
+    wanted = problem["msg"].partition(" should ")[2]
+    return f"{key} is {value!r:.80}, but it should {wanted}." if wanted else f"{key}: {problem['msg']}."
+
+
+def _keys_at(schema: type[BaseModel], location: tuple[Any, ...]) -> list[str]:
+    for name in location:
+        annotation = schema.model_fields[name].annotation
+        options = (annotation, *get_args(annotation))
+        schema = next(option for option in options if isinstance(option, type) and issubclass(option, BaseModel))
+    return list(schema.model_fields)

@@ -1,0 +1,87 @@
+"""One Ray actor, and the calls that it has been sent and not yet answered."""
+
+import time
+from collections import deque
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any, Literal
+
+import ray
+
+from townsmith.cluster.backlog import Backlog
+from townsmith.core.protocols import Candidate, Outcome
+
+
+@dataclass
+class Call:
+    kind: Literal["greet", "load", "run"]
+    answer: Any
+    """A Ray object reference."""
+    backlog: Backlog | None = None
+    batch: Sequence[Candidate] = ()
+    started: float = field(default_factory=time.monotonic)
+    """When the actor got to it, as near as the driver can tell."""
+    doubled: bool = False
+    """Whether its batch was also given to another actor."""
+
+
+class Actor:
+    """An actor answers its calls in order, so the first of `calls` is the one that it is working on."""
+
+    def __init__(self, environment: Mapping[str, str], name: str | None = None) -> None:
+        self.handle = _remote_class().options(name=name).remote()
+        self.calls = deque([Call("greet", self.handle.greet.remote(dict(environment)))])
+        self.node: str | None = None
+        """None until the cluster has found it a core."""
+        self.node_id: str | None = None
+        self.problem: str | None = None
+        """The hash of the problem that it was last sent."""
+        self.cost: float | None = None
+        """Its recent seconds for each candidate."""
+        self.leaving = False
+
+    @property
+    def ready(self) -> bool:
+        return self.problem is not None and not (self.calls and self.calls[-1].kind != "run")
+
+    def load(self, problem_hash: str, problem: Any) -> None:
+        self.problem = problem_hash
+        self.calls.append(Call("load", self.handle.call.remote("load", problem)))
+
+    def run(self, backlog: Backlog, batch: Sequence[Candidate], allowance: float, timeout: float | None) -> None:
+        answer = self.handle.call.remote("run", ray.cloudpickle.dumps(batch), allowance, timeout)
+        self.calls.append(Call("run", answer, backlog, batch))
+
+    def answered(self) -> Call:
+        call = self.calls.popleft()
+        if self.calls:
+            self.calls[0].started = time.monotonic()
+        return call
+
+    def learn(self, outcomes: Sequence[Outcome]) -> None:
+        latest = max(sum(outcome.seconds for outcome in outcomes) / len(outcomes), 1e-6)
+        self.cost = latest if self.cost is None else 0.7 * self.cost + 0.3 * latest
+
+    def kill(self) -> None:
+        ray.kill(self.handle)
+
+
+@cache
+def _remote_class() -> Any:
+    # Defined in a function, the class travels whole. It can so report on a node that lacks this package.
+    class TownsmithWorker:
+        def greet(self, environment: dict[str, str]) -> tuple[str, str]:
+            import os
+
+            os.environ.update(environment)
+            from townsmith.cluster.worker import Worker
+
+            node = ray.util.get_node_ip_address()
+            self.worker = Worker(node)
+            return node, ray.get_runtime_context().get_node_id()
+
+        def call(self, method: str, *arguments: Any) -> Any:
+            return getattr(self.worker, method)(*arguments)
+
+    return ray.remote(num_cpus=1, enable_task_events=False)(TownsmithWorker)

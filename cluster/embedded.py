@@ -1,0 +1,86 @@
+"""A private Ray for one machine. It listens on loopback, contacts nothing outside, and leaves nothing behind."""
+
+import logging
+import os
+import secrets
+import shutil
+import site
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from townsmith.cluster.environment import NO_USAGE_REPORTS, ONE_THREAD, environment
+from townsmith.core.errors import TownsmithError
+
+_LONGEST_TEMP_PARENT = 24
+"""Ray's sockets live in its temporary folder, and a socket's path stops at 107 bytes."""
+_OBJECT_STORE_BYTES = 512 * 2**20
+
+
+def available_cores() -> int:
+    """The cores that this process may use, under both its affinity mask and its container's quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    try:
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        return max(1, min(cores, int(quota) // int(period)))
+    except (OSError, ValueError):
+        return cores
+
+
+@contextmanager
+def embedded_ray(cores: int) -> Iterator[dict[str, str]]:
+    """Run Ray for the length of the block. Yields the variables that its workers should set back."""
+    with ExitStack() as stack:
+        parent = tempfile.gettempdir()
+        folder = Path(tempfile.mkdtemp(prefix="ts-", dir=parent if len(parent) <= _LONGEST_TEMP_PARENT else "/tmp"))
+        stack.callback(shutil.rmtree, folder, ignore_errors=True)
+        # Without this file in its home, Ray asks the cloud providers' metadata addresses where it is running.
+        (folder / "ray_bootstrap_config.yaml").write_text("{}\n")
+        real_home = {"HOME": os.path.expanduser("~")}
+
+        throughout = {
+            "RAY_AUTH_MODE": "token",
+            "RAY_AUTH_TOKEN": secrets.token_hex(32),
+            "RAY_AUTH_TOKEN_PATH": None,
+            "RAY_ADDRESS": None,
+        }
+        stack.enter_context(environment(throughout))
+        import ray
+        from ray._private import ray_constants
+
+        forget_token()
+        stack.callback(forget_token)
+        # Ray reads this switch once, on import. Off, it binds to loopback and looks up no route to the outside.
+        stack.callback(setattr, ray_constants, "ENABLE_RAY_CLUSTER", ray_constants.ENABLE_RAY_CLUSTER)
+        ray_constants.ENABLE_RAY_CLUSTER = False
+        for_children = {
+            **NO_USAGE_REPORTS,
+            **ONE_THREAD,
+            "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+            "HOME": str(folder),
+            "PYTHONUSERBASE": site.getuserbase(),
+        }
+        stack.callback(ray.shutdown)
+        with environment(for_children):
+            try:
+                ray.init(
+                    address="local",
+                    num_cpus=cores,
+                    num_gpus=0,
+                    object_store_memory=_OBJECT_STORE_BYTES,
+                    include_dashboard=False,
+                    log_to_driver=False,
+                    logging_level=logging.ERROR,
+                    _temp_dir=str(folder),
+                )
+            except Exception as error:
+                raise TownsmithError(f"Ray did not start: {error}\nUse --workers 0 to run without it.") from error
+        yield real_home
+
+
+def forget_token() -> None:
+    """Ray keeps the first token that it reads, and the next cluster that this process meets has another."""
+    from ray._raylet import AuthenticationTokenLoader
+
+    AuthenticationTokenLoader.instance().reset_cache()

@@ -1,0 +1,79 @@
+"""One candidate in, one outcome out. Every pool's workers do exactly this."""
+
+import math
+import signal
+import threading
+import time
+import traceback
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from townsmith.core.protocols import Candidate, Outcome, Problem
+
+_LONGEST_REASON = 2_000
+
+
+class _TimeIsUp(BaseException):
+    """Not an `Exception`, so that a handler in the user's code does not swallow it."""
+
+
+def evaluate_one(problem: Problem, candidate: Candidate, node: str, timeout: float | None = None) -> Outcome:
+    """Develop and measure. Whatever the candidate does wrong is recorded, not raised."""
+    started = time.perf_counter()
+    status, metrics, error = "ok", {}, None
+    try:
+        with _time_limit(timeout):
+            measured = problem.measure(problem.develop(candidate.genome, candidate.seed))
+        metrics = _checked(measured, problem)
+    except _TimeIsUp:
+        status, error = "timeout", timeout_reason(timeout)
+    except (Exception, SystemExit) as failure:
+        status, error = "failed", describe(failure)
+    return Outcome(candidate.design_id, status, metrics, error, node, time.perf_counter() - started)
+
+
+def timeout_reason(timeout: float | None) -> str:
+    return f"Still running after the timeout of {timeout:g} s."
+
+
+def describe(failure: BaseException) -> str:
+    """The exception and the line that raised it. The file's folder is left out: it differs from node to node."""
+    frames = [frame for frame in traceback.extract_tb(failure.__traceback__) if frame.filename != __file__]
+    place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
+    text = f"{type(failure).__name__}: {failure}"[:_LONGEST_REASON]
+    return text.encode(errors="backslashreplace").decode() + place
+
+
+def _checked(measured: Any, problem: Problem) -> dict[str, float | None]:
+    if not isinstance(measured, Mapping) or measured.get("fitness") is None:
+        raise TypeError(f"measure must return a mapping with a fitness, and it returned {measured!r:.200}")
+    numbers = {str(name): None if value is None else float(value) for name, value in measured.items()}
+    if not math.isfinite(numbers["fitness"] or 0.0):
+        raise ValueError(f"the fitness is {numbers['fitness']}")
+    if undeclared := numbers.keys() - {"fitness", *problem.metrics}:
+        raise ValueError(f"measure returned {', '.join(sorted(undeclared))}, which the problem's metrics do not list")
+    return numbers
+
+
+@contextmanager
+def _time_limit(seconds: float | None) -> Iterator[None]:
+    """Interrupt Python code that runs too long. Compiled code notices only when it returns."""
+    if seconds is None or not hasattr(signal, "SIGALRM") or threading.current_thread() is not threading.main_thread():
+        started = time.perf_counter()
+        yield
+        if seconds is not None and time.perf_counter() - started > seconds:
+            raise _TimeIsUp
+        return
+
+    def interrupt(*_: object) -> None:
+        raise _TimeIsUp
+
+    previous = signal.signal(signal.SIGALRM, interrupt)
+    try:
+        signal.setitimer(signal.ITIMER_REAL, seconds)
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, previous)

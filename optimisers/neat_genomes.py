@@ -1,0 +1,36 @@
+"""neat-python's genomes as networks to evaluate, and as plain values to store."""
+
+from typing import Any
+
+import neat
+from neat.genes import DefaultConnectionGene, DefaultNodeGene
+
+from townsmith.core.cppn import Cppn
+
+_NODE_FIELDS = ("bias", "response", "activation", "aggregation", "time_constant")
+
+
+def network_of(genome: Any, outputs: int) -> Cppn:
+    nodes = [(key, n.activation, n.aggregation, n.bias, n.response) for key, n in genome.nodes.items()]
+    return Cppn.of(outputs, nodes, [(*key, link.weight) for key, link in genome.connections.items() if link.enabled])
+
+
+def genome_state(genome: Any) -> dict[str, Any]:
+    """Genes are kept in order, because breeding draws on that order."""
+    return {
+        "key": genome.key,
+        "nodes": [[key, *(getattr(node, name) for name in _NODE_FIELDS)] for key, node in genome.nodes.items()],
+        "links": [[*key, link.innovation, link.weight, link.enabled] for key, link in genome.connections.items()],
+    }
+
+
+def genome_of_state(state: dict[str, Any]) -> Any:
+    genome = neat.DefaultGenome(state["key"])
+    for key, *values in state["nodes"]:
+        genome.nodes[key] = node = DefaultNodeGene(key)
+        for name, value in zip(_NODE_FIELDS, values, strict=True):
+            setattr(node, name, value)
+    for source, target, innovation, weight, enabled in state["links"]:
+        genome.connections[source, target] = link = DefaultConnectionGene((source, target), innovation)
+        link.weight, link.enabled = weight, enabled
+    return genome
