@@ -19,6 +19,16 @@ class Counter:
         return self.next - 1
 
 
+class Genome(neat.DefaultGenome):
+    def configure_crossover(self, genome1: Any, genome2: Any, config: Any) -> None:
+        """The same child in half the time: its links are those of one parent, so they need no check for cycles."""
+        config.feed_forward = False
+        try:
+            super().configure_crossover(genome1, genome2, config)
+        finally:
+            config.feed_forward = True
+
+
 class Breeding(neat.DefaultReproduction):
     """Keeps the population at its size with any number of species.
 
@@ -43,7 +53,7 @@ class Breeding(neat.DefaultReproduction):
         first, founders = genome_config.node_indexer.next, {}
         for _ in range(count):
             genome_config.node_indexer.next = first
-            founders |= self.create_new(neat.DefaultGenome, genome_config, 1)
+            founders |= self.create_new(Genome, genome_config, 1)
         return founders
 
     def update(self, species_set: Any, generation: int) -> list[tuple[int, Any, bool]]:

@@ -11,7 +11,7 @@ import neat
 from townsmith.core.cppn import CppnSpace
 from townsmith.core.protocols import Candidate, Lineage
 from townsmith.core.seeds import derive_seed
-from townsmith.optimisers.neat_breeding import Breeding, Counter
+from townsmith.optimisers.neat_breeding import Breeding, Counter, Genome
 from townsmith.optimisers.neat_genomes import genome_of_state, genome_state, network_of
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ class NeatSearch:
     def __init__(self, sections: Mapping[str, Mapping[str, str]], space: CppnSpace, population: int, seed: int) -> None:
         shape = {"num_inputs": str(space.inputs), "num_outputs": str(space.outputs), "feed_forward": "true"}
         self._config = SimpleNamespace(
-            genome_type=neat.DefaultGenome,
+            genome_type=Genome,
             genome_config=neat.DefaultGenome.parse_config({**sections["DefaultGenome"], **shape}),
             stagnation_config=neat.DefaultStagnation.parse_config(sections["DefaultStagnation"]),
             reproduction_config=neat.DefaultReproduction.parse_config(sections["DefaultReproduction"]),

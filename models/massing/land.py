@@ -56,7 +56,7 @@ def divide(site: Site, settings: MassingSettings) -> Land:
         primaries = " Its primary streets count as main roads." if len(laid.primary_streets) else ""
         assumptions.append(
             f"No parcels were given, so a street grid is laid along the site's main direction, "
-            f"{np.degrees(frame.angle) + 0.0:.0f}° anticlockwise from east.{primaries}"
+            f"on a bearing of {round(-np.degrees(frame.angle) - site.north) % 90}°.{primaries}"
         )
 
     parcels = _clear_of(np.array(pieces, object), frame.shapes_in(np.concatenate([site.roads, site.buildings])))
@@ -73,6 +73,7 @@ def divide(site: Site, settings: MassingSettings) -> Land:
             f"Pieces of land too small or thin for a block are left open: {(~usable).sum()}, "
             f"{shapely.area(parcels[~usable]).sum():,.0f} m² in all."
         )
+    main_roads = polygons_in(shapely.union_all(shapely.make_valid(main_roads)))
     return Land(frame, boundary, parcels[usable], [f for f in fits if f], parcels[~usable], main_roads, assumptions)
 
 

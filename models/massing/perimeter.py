@@ -89,9 +89,27 @@ def _bays_of_band(plot: shapely.Geometry, band: shapely.Geometry) -> Shapes:
             spaced.append(point)
     if len(spaced) < 2:
         return np.empty(0, object)
-    regions = shapely.voronoi_polygons(shapely.multipoints(spaced), extend_to=plot.buffer(DEPTH), ordered=True)
-    pieces = polygons_in(shapely.intersection(shapely.make_valid(shapely.get_parts(regions)), band, grid_size=1e-6))
-    return _merge_small(list(pieces))
+    regions = [_nearest_ground(point, np.array(spaced)) for point in spaced]
+    return _merge_small(list(polygons_in(shapely.intersection(regions, band, grid_size=1e-6))))
+
+
+def _nearest_ground(point: Floats, all_points: Floats) -> shapely.Polygon:
+    """A point's Voronoi cell, within a square. GEOS's own gives wrong cells for evenly spaced points in rows."""
+    reach = 2 * DEPTH
+    corners = [complex(x, y) * reach for x, y in ((-1, -1), (1, -1), (1, 1), (-1, 1))]
+    for other in ((all_points - point) @ (1, 1j)).tolist():
+        if not 0 < abs(other) < 3 * reach:
+            continue
+        # Above 0 for a corner that is nearer the other point.
+        excess = [(corner / other).real - 0.5 for corner in corners]
+        kept = []
+        for (a, over_a), (b, over_b) in pairwise(zip([*corners, corners[0]], [*excess, excess[0]], strict=True)):
+            if over_a <= 1e-12:
+                kept.append(a)
+            if min(over_a, over_b) < -1e-12 and max(over_a, over_b) > 1e-12:
+                kept.append(a + (b - a) * over_a / (over_a - over_b))
+        corners = kept
+    return shapely.Polygon(point + np.column_stack([np.real(corners), np.imag(corners)]))
 
 
 def _stations(midline: shapely.LinearRing) -> list[Floats]:

@@ -37,8 +37,9 @@ def prepare(site: Site, settings: MassingSettings) -> Prepared:
 
     catalogue, bay_shapes = pack(land.fits)
     problem = MassingProblem(parcels, catalogue, programme, surroundings, settings.storey_height)
+    sizes = dict.fromkeys(f"{area:,.0f}" for area in (parcels.areas.min(), parcels.areas.max()))
     facts = [
-        f"Parcels: {len(parcels.areas):,} of {parcels.areas.min():,.0f} to {parcels.areas.max():,.0f} m², "
+        f"Parcels: {len(parcels.areas):,} of {' to '.join(sizes)} m², "
         f"{parcels.areas.sum() / 1e4:,.1f} ha in all. Parks among them: {programme.parks}.",
         f"Programme: {programme.residential_area:,.0f} m² residential and {programme.commercial_area:,.0f} m² "
         f"commercial, each at plot ratios of {programme.min_plot_ratio:g} to {programme.max_plot_ratio:g}.",
@@ -57,7 +58,7 @@ def _surroundings(site: Site, land: Land, sun_wanted: bool) -> Surroundings:
     frame = land.frame
     stations = frame.points_in(site.landmarks_of("station"))[:, :2]
     within_reach = land.boundary.envelope.buffer(ROAD_REACH + 1, join_style="mitre")
-    roads = polygons_in(shapely.intersection(shapely.make_valid(land.main_roads), within_reach))
+    roads = polygons_in(shapely.intersection(land.main_roads, within_reach))
     north = site.north + float(np.degrees(frame.angle))
     return Surroundings(
         neighbours=prism_segments(frame.shapes_in(site.buildings), site.building_heights),

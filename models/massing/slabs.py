@@ -58,10 +58,7 @@ def _pinwheel(plot: shapely.Geometry) -> list[_Slab]:
     for index in [*sorted(longest[:4]), *longest[4:10]]:
         start, end = edges[index].reshape(2, 2)
         along = (end - start) / np.hypot(*(end - start))
-        free = plot
-        for slab in slabs:
-            gap = (_FACING_GAP if abs(slab.along @ along) > 0.7 else _END_GAP) - 0.05
-            free = free - slab.boxes(-gap, slab.length + gap, -gap, _DEPTH + gap)
+        free = _clear_of(plot, slabs, along)
         edge = _Slab(start, along, float(np.hypot(*(end - start))))
         slab = max((_longest_run(free, edge, inset) for inset in _INSETS), key=lambda slab: slab.length // _BAY_WIDTH)
         if len(slabs) < 3 and slab.length > _SHORTEST_TO_TRIM and not plot.buffer(-_DEPTH - _FACING_GAP / 2).is_empty:
@@ -70,11 +67,23 @@ def _pinwheel(plot: shapely.Geometry) -> list[_Slab]:
             slabs.append(slab)
         if len(slabs) == 4:
             break
+    # Where the next slab never came, take the room back.
+    for index, slab in enumerate(slabs):
+        grown = _longest_run(_clear_of(plot, slabs[:index] + slabs[index + 1 :], slab.along), slab, 0.0)
+        slabs[index] = max(slab, grown, key=lambda slab: slab.length)
     return slabs
 
 
+def _clear_of(plot: shapely.Geometry, slabs: list[_Slab], along: Floats) -> shapely.Geometry:
+    """The ground left for a slab that runs in a direction."""
+    for slab in slabs:
+        gap = (_FACING_GAP if abs(slab.along @ along) > 0.7 else _END_GAP) - 0.05
+        plot = plot - slab.boxes(-gap, slab.length + gap, -gap, _DEPTH + gap)
+    return plot
+
+
 def _longest_run(free: shapely.Geometry, edge: _Slab, inset: float) -> _Slab:
-    starts = np.arange(-_DEPTH, edge.length + _DEPTH, _STEP)
+    starts = np.arange(-2 * _DEPTH, edge.length + 2 * _DEPTH, _STEP)
     room = free.buffer(1e-7, join_style="mitre")
     shapely.prepare(room)
     fits = shapely.contains(room, edge.boxes(starts, starts + _STEP, inset, inset + _DEPTH))
