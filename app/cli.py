@@ -1,9 +1,11 @@
 """The command line. Exit status: 0 done, 2 the user's input is wrong, 1 anything else."""
 
+import json
 import shlex
 import sys
 import time
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -64,10 +66,8 @@ def check(study: Study, overrides: Overrides = None) -> None:
     found = townsmith.check(study, overrides=_parsed(overrides))
     print(describe(found.facts, found.assumptions))
     print("Settings")
-    for table, values in found.settings.items():
-        pairs = {f"{table}.{k}": v for k, v in values.items()} if isinstance(values, dict) else {table: values}
-        for key, value in pairs.items():
-            print(f"  {key} = {value}")
+    for key, value in _flattened(found.settings):
+        print(f"  {key} = {json.dumps(value, ensure_ascii=False)}")
     print(f"{study} is ready to run.")
 
 
@@ -109,6 +109,11 @@ def _parsed(overrides: list[str] | None) -> dict[str, Any]:
     from townsmith.study.loading import parse_override
 
     return dict(map(parse_override, overrides or []))
+
+
+def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        yield from _flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else [(prefix + key, value)]
 
 
 def _report(run: "townsmith.Run", started: float) -> None:

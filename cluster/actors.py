@@ -22,6 +22,8 @@ class Call:
     batch: Sequence[Candidate] = ()
     started: float = field(default_factory=time.monotonic)
     """When the actor got to it, as near as the driver can tell."""
+    subject: str | None = None
+    """The hash of the problem that it concerns."""
     doubled: bool = False
     """Whether its batch was also given to another actor."""
 
@@ -47,11 +49,11 @@ class Actor:
 
     def load(self, problem_hash: str, problem: Any) -> None:
         self.problem = problem_hash
-        self.calls.append(Call("load", self.handle.call.remote("load", problem)))
+        self.calls.append(Call("load", self.handle.call.remote("load", problem), subject=problem_hash))
 
     def run(self, backlog: Backlog, batch: Sequence[Candidate], allowance: float, timeout: float | None) -> None:
         answer = self.handle.call.remote("run", ray.cloudpickle.dumps(batch), allowance, timeout)
-        self.calls.append(Call("run", answer, backlog, batch))
+        self.calls.append(Call("run", answer, backlog, batch, subject=self.problem))
 
     def answered(self) -> Call:
         call = self.calls.popleft()

@@ -26,25 +26,28 @@ def batch_size(waiting: int, share: float, cost: float | None) -> int:
 
 class Backlog:
     def __init__(self, candidates: Sequence[Candidate]) -> None:
-        self._waiting = deque(candidates)
-        self._unfinished = {candidate.design_id for candidate in candidates}
-        if len(self._unfinished) != len(candidates):
-            raise ValueError("Two candidates have the same design_id.")
+        self._candidates, self._read = candidates, 0
+        self._waiting: deque[Candidate] = deque()
+        self._unfinished: set[int] = set()
         self._deaths: Counter[int] = Counter()
 
     @property
     def waiting(self) -> int:
-        return len(self._waiting)
+        return len(self._waiting) + len(self._candidates) - self._read
 
     @property
     def unfinished(self) -> int:
-        return len(self._unfinished)
+        return len(self._unfinished) + len(self._candidates) - self._read
 
     def is_suspect(self, candidate: Candidate) -> bool:
         return candidate.design_id in self._deaths
 
     def take(self, most: int) -> list[Candidate]:
         """The next batch. A candidate that was there when a worker died goes alone, so that blame is certain."""
+        unread = self._candidates[self._read : self._read + max(0, most - len(self._waiting))]
+        self._read += len(unread)
+        self._waiting.extend(unread)
+        self._unfinished.update(candidate.design_id for candidate in unread)
         batch: list[Candidate] = []
         while self._waiting and len(batch) < most:
             if batch and (self.is_suspect(batch[0]) or self.is_suspect(self._waiting[0])):

@@ -3,8 +3,9 @@
 import socket
 from collections.abc import Iterator, Sequence
 
-from townsmith.cluster.evaluation import evaluate_one
+from townsmith.cluster.evaluation import describe, evaluate_one
 from townsmith.cluster.pool import BasePool
+from townsmith.core.errors import TownsmithError
 from townsmith.core.protocols import Candidate, Outcome, Problem
 
 
@@ -15,7 +16,10 @@ class InProcessPool(BasePool):
 
     def submit(self, problem: Problem, candidates: Sequence[Candidate]) -> Iterator[list[Outcome]]:
         if problem is not self._warm:
-            problem.warm_up()
+            try:
+                problem.warm_up()
+            except Exception as error:
+                raise TownsmithError(f"The problem could not be loaded: {describe(error)}") from error
             self._warm = problem
         node = socket.gethostname()
         for candidate in candidates:

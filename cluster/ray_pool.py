@@ -1,6 +1,7 @@
 """The pool of warm Ray actors, one to a core, fed in batches."""
 
 import hashlib
+import math
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
@@ -84,16 +85,22 @@ class RayPool(BasePool):
             waiting = backlog.waiting
             for actor in ready:
                 cost = actor.cost
-                if len(actor.calls) != depth or (depth and (cost is None or cost > _QUEUE_AHEAD_BELOW)):
+                cheap = cost is not None and cost < _QUEUE_AHEAD_BELOW
+                if len(actor.calls) != depth or (depth and not cheap):
                     continue
-                if batch := backlog.take(batch_size(waiting, 1 / cost / speed if cost else 0.0, cost)):
-                    actor.run(backlog, batch, 1.5 * len(batch) * (cost or 0) + 0.01, self._timeout)
+                size = batch_size(waiting, 1 / cost / speed if cost else 0.0, cost)
+                if cheap and cost and not depth:
+                    # Just enough to get on with while the driver breeds and sends the batch that follows.
+                    size = min(size, math.ceil(_QUEUE_AHEAD_BELOW / cost))
+                if batch := backlog.take(size):
+                    actor.run(backlog, batch, 1.5 * len(batch) * (cost or 0) + _TICK, self._timeout)
 
     def _receive(self, actor: Actor, backlog: Backlog) -> list[Outcome]:
         try:
             answer = ray.get(actor.calls[0].answer)
         except RayTaskError as error:
-            actor.answered()
+            if actor.answered().subject not in (None, self._problem_hash):
+                return []
             actor.problem = None
             raise TownsmithError(f"A worker could not load the problem: {describe(error.cause)}") from error
         except (RayActorError, RayError):

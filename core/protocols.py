@@ -72,8 +72,11 @@ class Problem(Protocol):
 class Optimiser(Protocol):
     """A search. It sees genomes and numbers, and never calls a pool."""
 
-    def ask(self) -> list[Candidate]:
-        """This generation's new candidates. Asking again before `tell` gives the same ones."""
+    def ask(self) -> Sequence[Candidate]:
+        """This generation's new candidates. Asking again before `tell` gives the same ones.
+
+        They may be bred as they are read, so a pool should read only as far as it is about to send.
+        """
 
     def lineage(self) -> list[Lineage]:
         """One entry for each candidate asked. Slow bookkeeping belongs here: it runs while the workers are busy."""

@@ -19,14 +19,26 @@ class Counter:
         return self.next - 1
 
 
-class Genome(neat.DefaultGenome):
+class Child(neat.DefaultGenome):
+    """A genome whose parents are chosen by `reproduce`, but whose genes are made later, by `grow`."""
+
+    _parents: tuple[Any, Any] | None = None
+
     def configure_crossover(self, genome1: Any, genome2: Any, config: Any) -> None:
-        """The same child in half the time: its links are those of one parent, so they need no check for cycles."""
+        self._parents = (genome1, genome2)
+
+    def mutate(self, config: Any) -> None:
+        """Left to `grow`."""
+
+    def grow(self, config: Any) -> None:
+        if self._parents is None:
+            return
+        # A child's links are those of one parent, so the check for cycles, half the cost of crossover, can go.
         config.feed_forward = False
-        try:
-            super().configure_crossover(genome1, genome2, config)
-        finally:
-            config.feed_forward = True
+        super().configure_crossover(*self._parents, config)
+        config.feed_forward = True
+        super().mutate(config)
+        self._parents = None
 
 
 class Breeding(neat.DefaultReproduction):
@@ -53,7 +65,7 @@ class Breeding(neat.DefaultReproduction):
         first, founders = genome_config.node_indexer.next, {}
         for _ in range(count):
             genome_config.node_indexer.next = first
-            founders |= self.create_new(Genome, genome_config, 1)
+            founders |= self.create_new(neat.DefaultGenome, genome_config, 1)
         return founders
 
     def update(self, species_set: Any, generation: int) -> list[tuple[int, Any, bool]]:

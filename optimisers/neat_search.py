@@ -1,7 +1,7 @@
 """`neat`: neat-python behind ask and tell (Stanley and Miikkulainen 2002)."""
 
 import random
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
@@ -11,8 +11,9 @@ import neat
 from townsmith.core.cppn import CppnSpace
 from townsmith.core.protocols import Candidate, Lineage
 from townsmith.core.seeds import derive_seed
-from townsmith.optimisers.neat_breeding import Breeding, Counter, Genome
+from townsmith.optimisers.neat_breeding import Breeding, Child, Counter
 from townsmith.optimisers.neat_genomes import genome_of_state, genome_state, network_of
+from townsmith.optimisers.on_demand import OnDemand
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -24,7 +25,7 @@ class NeatSearch:
     def __init__(self, sections: Mapping[str, Mapping[str, str]], space: CppnSpace, population: int, seed: int) -> None:
         shape = {"num_inputs": str(space.inputs), "num_outputs": str(space.outputs), "feed_forward": "true"}
         self._config = SimpleNamespace(
-            genome_type=Genome,
+            genome_type=Child,
             genome_config=neat.DefaultGenome.parse_config({**sections["DefaultGenome"], **shape}),
             stagnation_config=neat.DefaultStagnation.parse_config(sections["DefaultStagnation"]),
             reproduction_config=neat.DefaultReproduction.parse_config(sections["DefaultReproduction"]),
@@ -41,17 +42,18 @@ class NeatSearch:
         """Of the members that have been evaluated. None for one that failed."""
         self._parents: dict[int, tuple[int, ...]] | None = None
         """Of the members waiting to be evaluated. None until this generation is bred."""
+        self._candidates: Sequence[Candidate] | None = None
         self._speciated = True
 
     @property
     def population_size(self) -> int:
         return len(self._population)
 
-    def ask(self) -> list[Candidate]:
-        return [
-            Candidate(key, network_of(self._population[key], self._space.outputs), derive_seed(self._seed, key))
-            for key in self._offspring()
-        ]
+    def ask(self) -> Sequence[Candidate]:
+        if self._candidates is None:
+            genomes = [self._population[key] for key in self._offspring()]
+            self._candidates = OnDemand(len(genomes), lambda start, stop: self._grow(genomes[start:stop]))
+        return self._candidates
 
     def lineage(self) -> list[Lineage]:
         offspring = self._offspring()
@@ -65,7 +67,7 @@ class NeatSearch:
             raise ValueError("tell needs exactly one row for each candidate of the last ask.")
         self._speciate()
         self._fitness |= told
-        self._parents = None
+        self._parents = self._candidates = None
         self._generation += 1
 
     def _offspring(self) -> dict[int, tuple[int, ...]]:
@@ -77,6 +79,13 @@ class NeatSearch:
             self._speciated = False
         assert self._parents is not None
         return self._parents
+
+    def _grow(self, genomes: list[Any]) -> list[Candidate]:
+        with self._own_random():
+            for genome in genomes:
+                if isinstance(genome, Child):
+                    genome.grow(self._config.genome_config)
+        return [Candidate(g.key, network_of(g, self._space.outputs), derive_seed(self._seed, g.key)) for g in genomes]
 
     def _breed(self) -> dict[int, Any]:
         if not self._population:
@@ -95,6 +104,7 @@ class NeatSearch:
 
     def _speciate(self) -> None:
         if not self._speciated:
+            list(self.ask())
             self._species.speciate(self._config, self._population, max(self._generation - 1, 0))
             self._speciated = True
 
@@ -135,7 +145,7 @@ class NeatSearch:
         }
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        self._generation = state["generation"]
+        self._generation, self._candidates = state["generation"], None
         self._random = (state["random"][0], tuple(state["random"][1]), state["random"][2])
         self._breeding.genome_indexer.next = state["next_genome"]
         self._config.genome_config.node_indexer.next = state["next_node"]

@@ -1,0 +1,144 @@
+import json
+import pickle
+
+import numpy as np
+import pyproj
+import pytest
+import shapely
+
+import townsmith
+from tests import sites
+from tests.sites import BRITISH_GRID, layer, write_study
+from townsmith.gis.geopackage import write_geopackage
+from townsmith.runs.stored_study import study_files
+from townsmith.study.brief import open_brief
+
+PLOT = shapely.box(530_000, 180_000, 530_300, 180_200)
+
+
+def converted(shape, crs):
+    transformer = pyproj.Transformer.from_crs(BRITISH_GRID, crs, always_xy=True)
+    return shapely.transform(shape, transformer.transform, interleaved=False)
+
+
+def brief_of(folder, *layers, crs=BRITISH_GRID, **site):
+    for each in layers:
+        write_geopackage([each], crs, folder / f"{each.name}.gpkg")
+    return open_brief(write_study(folder / "s.toml", {each.name: f"{each.name}.gpkg" for each in layers} | site), {})
+
+
+def geojson(path, shape):
+    path.write_text(json.dumps({"type": "Feature", "properties": {}, "geometry": shapely.geometry.mapping(shape)}))
+    return path
+
+
+@pytest.mark.parametrize(
+    ("crs", "working"),
+    [
+        (BRITISH_GRID, BRITISH_GRID),
+        *((crs, "EPSG:32630") for crs in ("EPSG:4326", "EPSG:3857", "+proj=utm +zone=30 +units=ft")),
+    ],
+)
+def test_any_crs_gives_true_metres_and_true_north(tmp_path, crs, working):
+    site = brief_of(tmp_path, layer("boundary", [converted(PLOT, crs)]), crs=crs).site
+    assert site.crs == working
+    assert site.boundary.area == pytest.approx(60_000, rel=2e-3)
+    assert site.latitude == pytest.approx(51.505, abs=0.005)
+    central_meridian = -2 if working == BRITISH_GRID else -3
+    assert site.north == pytest.approx((central_meridian + 0.125) * np.sin(np.radians(51.5)), abs=0.01)
+
+
+def test_layers_in_different_crs_land_together(tmp_path):
+    next_door = shapely.box(530_310, 180_000, 530_330, 180_020)
+    neighbours = geojson(tmp_path / "next.geojson", converted(next_door, "EPSG:4326"))
+    site = brief_of(tmp_path, layer("boundary", [PLOT]), buildings=neighbours).site
+    assert shapely.hausdorff_distance(site.buildings[0], next_door) < 0.05
+
+
+def test_metres_in_geojson_need_their_crs(tmp_path):
+    boundary = geojson(tmp_path / "plot.geojson", PLOT)
+    with pytest.raises(townsmith.InputError, match="Give its real CRS"):
+        brief_of(tmp_path, boundary=boundary)
+    study = write_study(tmp_path / "s.toml", {"boundary": boundary, "crs": BRITISH_GRID})
+    assert open_brief(study, {}).site.boundary.area == 60_000
+
+
+def test_degrees_with_no_crs_are_not_read_as_metres(tmp_path):
+    with pytest.raises(townsmith.InputError, match="look like degrees"):
+        brief_of(tmp_path, layer("boundary", [converted(PLOT, "EPSG:4326")]), crs=None)
+
+
+def test_heights_come_from_text_or_storeys_and_buildings_on_the_site_are_cleared(tmp_path):
+    footprints = [shapely.box(530_000 + 20 * n, 179_980, 530_010 + 20 * n, 179_990) for n in range(5)]
+    buildings = layer(
+        "buildings",
+        [*footprints, shapely.box(530_050, 180_050, 530_060, 180_060)],
+        HEIGHT=["12.13 m", "12,5", "40 ft", None, "tall", "9"],
+        floors=["1", None, None, "4", None, None],
+    )
+    brief = brief_of(tmp_path, layer("boundary", [PLOT]), buildings)
+    assert brief.site.building_heights == pytest.approx([12.13, 12.5, 12.192, 12, 15])
+    assert "Buildings that stand mostly on the site are taken to be cleared: 1." in brief.assumptions
+
+
+def test_given_parcels_are_used_and_kept_clear_of_roads_and_neighbours(tmp_path):
+    parcels = [shapely.box(530_000 + 100 * n, 180_000, 530_090 + 100 * n, 180_200) for n in range(4)]
+    road, neighbour = (
+        shapely.LineString([(530_000, 180_200), (530_300, 180_200)]),
+        shapely.box(529_950, 180_000, 530_010, 180_020),
+    )
+    layers = (layer("parcels", parcels), layer("roads", [road]), layer("buildings", [neighbour]))
+    problem = brief_of(tmp_path, layer("boundary", [PLOT]), *layers).prepared.problem
+    assert problem.parcels.areas == pytest.approx([90 * 193 - 200, 90 * 193, 90 * 193])
+
+
+def test_a_landmark_inside_a_neighbour_is_lifted_to_its_roof(tmp_path):
+    church = shapely.box(529_900, 180_000, 529_950, 180_050)
+    layers = (layer("buildings", [church], height=[40.0]), layer("landmarks", [church.centroid]))
+    site = brief_of(tmp_path, layer("boundary", [PLOT]), *layers).site
+    assert (site.landmarks.tolist(), site.landmark_kinds) == ([[529_925, 180_025, 41]], ("desirable",))
+
+
+@pytest.mark.parametrize(
+    ("layers", "message"),
+    [
+        (
+            [layer("boundary", [PLOT, shapely.box(0, 0, 99, 99)], name_en=["Dock", "Yard"])],
+            "where = \"name_en = 'Dock'\"",
+        ),
+        ([layer("boundary", [PLOT.centroid])], "no polygons or closed lines"),
+        ([layer("boundary", [PLOT.centroid.buffer(8)])], "no parcel with room for a block"),
+        ([layer("boundary", [PLOT.buffer(30_000)])], "the limit is 10,000"),
+        ([layer("boundary", [PLOT]), layer("buildings", [shapely.box(0, 0, 9, 9)])], "km from the boundary"),
+        ([layer("boundary", [PLOT]), layer("landmarks", [PLOT.centroid], kind=["staton"])], "Did you mean station"),
+    ],
+)
+def test_a_site_that_makes_no_sense_is_refused(tmp_path, layers, message):
+    with pytest.raises(townsmith.InputError, match=message):
+        brief_of(tmp_path, *layers)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"), [("", "cannot be read"), ("<OGRVRTDataSource></OGRVRTDataSource>", "not a kind of file")]
+)
+def test_a_file_that_is_not_what_it_says_is_refused(tmp_path, content, message):
+    (tmp_path / "plot.geojson").write_text(content)
+    with pytest.raises(townsmith.InputError, match=message):
+        brief_of(tmp_path, boundary="plot.geojson")
+
+
+def test_convoys_wharf_has_its_true_area_from_web_mercator_kml_and_dxf(tmp_path):
+    studies = [sites.convoys_wharf(tmp_path)]
+    for name in ("convoys_wharf.kml", "convoys_wharf_27700.dxf"):
+        studies.append(write_study(tmp_path / f"{name}.toml", {"boundary": sites.real_file(f"sites/{name}")}))
+    assert [open_brief(study, {}).site.boundary.area for study in studies] == pytest.approx([205_000] * 3, rel=0.005)
+
+
+@pytest.mark.parametrize("write", [sites.write_harbour, sites.convoys_wharf, sites.kaisaniemi])
+def test_the_stored_study_gives_the_very_same_problem(tmp_path, write):
+    brief = open_brief(write(tmp_path), {})
+    (tmp_path / "run" / "inputs").mkdir(parents=True)
+    for name, data in study_files(brief).items():
+        (tmp_path / "run" / name).write_bytes(data)
+    stored = open_brief(tmp_path / "run", {})
+    assert pickle.dumps(stored.prepared.problem) == pickle.dumps(brief.prepared.problem)

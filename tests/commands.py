@@ -1,0 +1,39 @@
+"""Runs the command line as a user does."""
+
+import subprocess
+import sys
+import time
+
+import pyarrow.parquet as pq
+
+COMMAND = [sys.executable, "-m", "townsmith"]
+
+
+def cli(*arguments, prefix=(), **options):
+    done = subprocess.run(
+        [*prefix, *COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=400, check=False, **options
+    )
+    assert "Traceback" not in done.stderr, done.stderr
+    return done
+
+
+def start(*arguments, prefix=(), **options):
+    """In its own process group, as a shell would."""
+    command = [*prefix, *COMMAND, *map(str, arguments)]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    return subprocess.Popen(command, text=True, start_new_session=True, **(pipes | options))
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.02)
+
+
+def generations_in(run):
+    return len(list(run.glob("evaluations/*.parquet")))
+
+
+def repeatable_table(run):
+    return pq.read_table(run / "evaluations").drop_columns(["node", "seconds"])

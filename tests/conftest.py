@@ -1,0 +1,25 @@
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.sites import write_harbour
+from townsmith.study.brief import open_brief
+
+settings.register_profile(
+    "quick", derandomize=True, database=None, deadline=None, max_examples=30, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def waterfront():
+    return open_brief("waterfront", {})
+
+
+@pytest.fixture(scope="session")
+def harbour_study(tmp_path_factory):
+    return write_harbour(tmp_path_factory.mktemp("harbour"))
+
+
+@pytest.fixture(scope="session")
+def harbour(harbour_study):
+    return open_brief(harbour_study, {})

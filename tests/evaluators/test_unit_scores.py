@@ -1,0 +1,30 @@
+import numpy as np
+import shapely
+
+from townsmith.evaluators.location import location_scores, proximity
+from townsmith.evaluators.units import unit_scores, unit_vistas, worst_quarter
+
+
+def test_proximity_is_linear_in_the_distance_that_shapely_measures():
+    rng = np.random.default_rng(0)
+    (x, y), segments = rng.uniform(-600, 600, (2, 500)), rng.uniform(-200, 200, (6, 4))
+    segments[0, 2:] = segments[0, :2]
+    distances = shapely.distance(shapely.points(x, y)[:, None], shapely.linestrings(segments.reshape(-1, 2, 2))).min(1)
+    np.testing.assert_allclose(proximity(x, y, segments, 300.0), np.maximum(0, 1 - distances / 300), atol=1e-12)
+
+
+def test_location_is_the_best_amenity_less_the_road():
+    assert location_scores(np.array([0.25, 0.75]), np.array([0.5, 0]), np.array([1, 0])).tolist() == [-0.5, 0.75]
+
+
+def test_a_unit_has_its_best_facade_and_the_worse_of_vista_and_location():
+    facades = np.array([0.5, -0.5, 0.25, 0.0, -1.0], np.float32)
+    vista = unit_vistas(facades, np.array([0, 2, 4, 5]), np.array([0, 0, 2]), 3)
+    assert vista.tolist() == [0.5, 0.0, -1.0]
+    assert unit_scores(vista, np.full(3, 0.25)).tolist() == [0.25, 0.0, -1.0]
+
+
+def test_fitness_is_the_mean_of_the_worst_quarter_rounded_up():
+    assert worst_quarter(np.array([8.0, 1, 7, 2, 6, 3, 5, 4])) == 1.5
+    assert worst_quarter(np.array([8.0, 1, 7, 2, 6, 3, 5, 4, 9])) == 2
+    assert worst_quarter(np.array([0.5])) == 0.5
