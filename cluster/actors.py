@@ -32,7 +32,7 @@ class Actor:
     """An actor answers its calls in order, so the first of `calls` is the one that it is working on."""
 
     def __init__(self, environment: Mapping[str, str], name: str | None = None) -> None:
-        self.handle = _remote_class().options(name=name).remote()
+        self.handle = _remote_class().options(name=name, num_cpus=1, enable_task_events=False).remote()
         self.calls = deque([Call("greet", self.handle.greet.remote(dict(environment)))])
         self.node: str | None = None
         """None until the cluster has found it a core."""
@@ -86,4 +86,4 @@ def _remote_class() -> Any:
         def call(self, method: str, *arguments: Any) -> Any:
             return getattr(self.worker, method)(*arguments)
 
-    return ray.remote(num_cpus=1, enable_task_events=False)(TownsmithWorker)
+    return ray.remote(TownsmithWorker)

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from townsmith.cluster.evaluation import timeout_reason
 from townsmith.core.protocols import Candidate, Outcome
 
-SHORTEST_BATCH, LONGEST_BATCH = 0.005, 0.5
+SHORTEST_BATCH, LONGEST_BATCH = 0.01, 0.5
 """Seconds. A call costs about a millisecond, and a long batch delays results and is more to lose."""
 _DEATHS_TO_FAIL = 3
 

@@ -9,12 +9,15 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from unittest.mock import patch
 
 from townsmith.cluster.environment import NO_USAGE_REPORTS, ONE_THREAD, environment
 from townsmith.core.errors import TownsmithError
 
 _LONGEST_TEMP_PARENT = 24
 """Ray's sockets live in its temporary folder, and a socket's path stops at 107 bytes."""
+_UNUSED_HELPERS = ("start_api_server", "start_monitor", "start_log_monitor")
+"""Processes that one machine has no use for. They take half of the start-up, and `ray.init` cannot leave them out."""
 _OBJECT_STORE_BYTES = 512 * 2**20
 
 
@@ -48,6 +51,7 @@ def embedded_ray(cores: int) -> Iterator[dict[str, str]]:
         stack.enter_context(environment(throughout))
         import ray
         from ray._private import ray_constants
+        from ray._private.node import Node
 
         forget_token()
         stack.callback(forget_token)
@@ -58,11 +62,15 @@ def embedded_ray(cores: int) -> Iterator[dict[str, str]]:
             **NO_USAGE_REPORTS,
             **ONE_THREAD,
             "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+            # If the driver is killed outright, Ray's agents would otherwise call for the head for a minute.
+            "RAY_gcs_rpc_server_reconnect_timeout_s": "5",
             "HOME": str(folder),
             "PYTHONUSERBASE": site.getuserbase(),
         }
         stack.callback(ray.shutdown)
-        with environment(for_children):
+        with environment(for_children), ExitStack() as starting:
+            for helper in _UNUSED_HELPERS:
+                starting.enter_context(patch.object(Node, helper))
             try:
                 ray.init(
                     address="local",
@@ -81,6 +89,6 @@ def embedded_ray(cores: int) -> Iterator[dict[str, str]]:
 
 def forget_token() -> None:
     """Ray keeps the first token that it reads, and the next cluster that this process meets has another."""
-    from ray._raylet import AuthenticationTokenLoader
+    from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
     AuthenticationTokenLoader.instance().reset_cache()

@@ -38,11 +38,19 @@ class Cppn:
         numbered = [(key, ACTIVATIONS.index(act), AGGREGATIONS.index(agg), b, r) for key, act, agg, b, r in nodes]
         return cls(outputs, np.array(numbered, float).reshape(-1, 5), np.array(list(links), float).reshape(-1, 3))
 
+    def __reduce__(self) -> tuple[object, ...]:
+        # Thousands travel to the workers each second, and bytes pickle several times faster than arrays.
+        return _from_bytes, (self.outputs, self.nodes.tobytes(), self.links.tobytes())
+
     def sample(self, points: Floats) -> Floats:
         """The outputs (outputs, n) at points (n, inputs)."""
         from townsmith.core.cppn_kernel import activate
 
         return activate(self.nodes, self.links, self.outputs, np.ascontiguousarray(points, np.float64))
+
+
+def _from_bytes(outputs: int, nodes: bytes, links: bytes) -> Cppn:
+    return Cppn(outputs, np.frombuffer(bytearray(nodes)).reshape(-1, 5), np.frombuffer(bytearray(links)).reshape(-1, 3))
 
 
 @dataclass(frozen=True)

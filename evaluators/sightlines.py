@@ -17,6 +17,8 @@ from townsmith.evaluators.lanes import WIDTH, append_indices, larger, load, padd
 from townsmith.evaluators.scene import Stacks, Walls
 
 _BINS = 256
+_ZERO: Any = np.float32(0)
+_LAST_BIN: Any = np.float32(_BINS - 1)
 _GRAZING = 1e-6
 """The cosine below which a target counts as level with a facade, and not in front of it."""
 
@@ -105,8 +107,9 @@ def _bearing(x: Any, y: Any, target: Any, axis_x: float, axis_y: float) -> Any:
 
 
 @inlined
-def _bin(bearing: float, least: float, scale: float) -> int:
-    return np.uint32(min(max((bearing - least) * scale, np.float32(0)), np.float32(_BINS - 1)))  # type: ignore[call-overload]
+def _bin(bearing: Any, least: Any, scale: Any) -> Any:
+    """Unsigned, like most indices here, because numba then leaves out its test for a negative one."""
+    return np.uint32(min(max((bearing - least) * scale, _ZERO), _LAST_BIN))
 
 
 @inlined

@@ -10,7 +10,7 @@ from townsmith.core.settings import Settings
 from townsmith.models.site import Site
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Prepared:
     """A model fitted to a site. Only `problem` travels to the workers."""
 

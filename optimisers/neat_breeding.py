@@ -62,7 +62,8 @@ class Breeding(neat.DefaultReproduction):
 
         neat-python numbers them on from genome to genome, which makes every founder a species of its own.
         """
-        first, founders = genome_config.node_indexer.next, {}
+        first = genome_config.node_indexer.next
+        founders: dict[int, Any] = {}
         for _ in range(count):
             genome_config.node_indexer.next = first
             founders |= self.create_new(neat.DefaultGenome, genome_config, 1)

@@ -237,4 +237,5 @@ def _how_to_pick(outlines: Features, path: str) -> str:
     values = sorted(distinct[column], key=lambda value: (len(value) > 40, "'" in value))
     example = values[0].replace("'", "''")
     listing = "; ".join(value[:60] for value in values[:8]) + ("; ..." if len(values) > 8 else "")
-    return f'Pick one, as in boundary = {{ path = "{path}", where = "{column} = \'{example}\'" }}.\n{column} holds: {listing}'
+    where = f"{column} = '{example}'"
+    return f'Pick one, as in boundary = {{ path = "{path}", where = "{where}" }}.\n{column} holds: {listing}'

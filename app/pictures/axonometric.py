@@ -43,7 +43,8 @@ class Camera:
 
 def render(layers: Sequence[Layer], extent: shapely.Polygon, width: int, height: int) -> tuple[np.ndarray, Camera]:
     """An RGB image of what lies within `extent`, and the camera that gives a point's place in it."""
-    triangles, faces, colours, normals = [], [], [], []
+    triangles, faces, normals = [], [], []
+    colours: list[Floats] = []
     for level, layer in enumerate(layers):
         parts, face, row, normal = _faces(layer, extent, level * _SHEET)
         assert layer.legend is not None

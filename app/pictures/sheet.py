@@ -62,9 +62,8 @@ def _mark_points(axes: Axes, camera: Camera, layers: Sequence[Layer], extent: sh
 def _compass_and_scale(axes: Axes, camera: Camera, site: shapely.Geometry, north: float) -> None:
     """Both lie on the ground plane, so they are foreshortened as the model is."""
     rough = np.sqrt(site.area) / 6
-    metres = max(
-        step * 10 ** np.floor(np.log10(rough)) for step in (1, 2, 5) if step * 10 ** np.floor(np.log10(rough)) <= rough
-    )
+    power = 10 ** np.floor(np.log10(rough))
+    metres = max(step * power for step in (1, 2, 5) if step * power <= rough)
     start = np.array([150.0, _MODEL_HEIGHT - 30.0])
     step = camera.matrix[:2, :2] @ (np.sin(np.radians(north)), np.cos(np.radians(north))) * metres
     axes.annotate(
@@ -73,7 +72,8 @@ def _compass_and_scale(axes: Axes, camera: Camera, site: shapely.Geometry, north
         tuple(start),
         arrowprops={"arrowstyle": "-|>", "color": _INK, "shrinkA": 0, "shrinkB": 0},
     )
-    axes.text(*(start + step + 14 * step / np.hypot(*step)), "N", ha="center", va="center", size=12, color=_INK)
+    tip = start + step + 14 * step / np.hypot(*step)
+    axes.text(tip[0], tip[1], "N", ha="center", va="center", size=12, color=_INK)
     axes.text(start[0] + 8, start[1], f"{metres:g} m", va="center", size=11, color=_INK)
 
 

@@ -16,7 +16,7 @@ from townsmith.study.loading import about, load_study
 from townsmith.study.schema import Study
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Brief:
     study: Study
     """With every default filled in."""

@@ -53,7 +53,7 @@ class Outline(Settings):
     """Seconds that one design may take."""
     site: SiteSettings
     model: dict[str, Any]
-    optimiser: dict[str, Any] = {}
+    optimiser: dict[str, Any] = Field(default_factory=dict)
 
 
 @dataclass(frozen=True)

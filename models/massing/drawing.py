@@ -69,7 +69,10 @@ def _buildings(site: Site, land: Land, bay_shapes: Shapes, problem: MassingProbl
             groups["core" if catalogue.bays[bay, 3] == CORE else "residential", shops, storeys].append(bay)
         for (use, base, top), bays in groups.items():
             if top > base:
-                footprints = land.fits[parcel].frame.shapes_out(_dissolve(bay_shapes[bays]))
+                placed_shapes = land.frame.shapes_out(land.fits[parcel].frame.shapes_out(_dissolve(bay_shapes[bays])))
+                # Where two bays touch at one corner, moving them can make the outline cross itself.
+                footprints = polygons_in(shapely.make_valid(placed_shapes, method="structure", keep_collapsed=False))
+                footprints = footprints[shapely.area(footprints) > 1e-4]
                 shapes.extend(footprints)
                 rows.extend([(parcel, use, base, top)] * len(footprints))
 
@@ -82,7 +85,7 @@ def _buildings(site: Site, land: Land, bay_shapes: Shapes, problem: MassingProbl
         "top": np.concatenate([(tops * height).round(6), site.building_heights]),
         "storeys": np.concatenate([tops - bases, np.maximum(1, site.building_heights / height).round().astype(int)]),
     }
-    footprints = np.concatenate([land.frame.shapes_out(np.array(shapes, object)), site.buildings])
+    footprints = np.concatenate([np.array(shapes, object), site.buildings])
     return Layer("buildings", "Polygon", footprints, columns, list(columns["use"]), _USE_COLOURS)
 
 
@@ -91,7 +94,7 @@ def _dissolve(bays: Shapes) -> Shapes:
     hair = 1e-5
     joined = shapely.buffer(shapely.geometrycollections(bays), hair, join_style="mitre")
     pieces = polygons_in(shapely.buffer(joined, -hair, join_style="mitre"))
-    return shapely.simplify(pieces[shapely.area(pieces) > 1e-4], 1e-4)
+    return shapely.simplify(pieces, 1e-4)
 
 
 def _units(land: Land, problem: MassingProblem, design: Massing, scores: Scores) -> Layer:

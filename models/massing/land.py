@@ -44,7 +44,8 @@ def divide(site: Site, settings: MassingSettings) -> Land:
             "Check that it is one site, in the right units, or raise model.parcel_size."
         )
 
-    assumptions, pieces = [], []
+    assumptions = []
+    pieces: list[shapely.Polygon] = []
     if len(site.parcels):
         for parcel in frame.shapes_in(site.parcels):
             pieces.extend([parcel] if parcel.area <= _LARGEST_PARCEL else _subdivided(parcel, grid))

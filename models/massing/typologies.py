@@ -34,7 +34,9 @@ def fit_parcels(parcels: list[shapely.Polygon], setback: float) -> list[Fit | No
         frame = Frame(parcel.centroid.x, parcel.centroid.y, main_direction(parcel))
         shape = shapely.normalize(shapely.transform(frame.shapes_in(parcel), lambda points: points.round(7) + 0.0))
         if shape.wkb not in known:
-            known[shape.wkb] = _plans_for(shapely.make_valid(shape), setback)
+            # GEOS leaves floating-point flags set when a shape shrinks to nothing, and numpy would warn of them.
+            with np.errstate(invalid="ignore", divide="ignore"):
+                known[shape.wkb] = _plans_for(shapely.make_valid(shape), setback)
         fits.append(Fit(frame, known[shape.wkb]) if known[shape.wkb] else None)
     return fits
 

@@ -59,7 +59,7 @@ def test_no_process_outlives_the_run(harbour_study, tmp_path, ending):
         except psutil.NoSuchProcess:
             return True
 
-    wait_until(lambda: all(map(gone, family)), 60 if ending == signal.SIGKILL else 5)
+    wait_until(lambda: all(map(gone, family)), 30 if ending == signal.SIGKILL else 5)
     assert "Traceback" not in messages
     if ending in (signal.SIGINT, signal.SIGTERM):
         assert driver.returncode == 1

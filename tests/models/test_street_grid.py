@@ -18,7 +18,7 @@ def test_a_square_kilometre_gets_the_papers_grid():
 def test_scraps_join_a_neighbour_and_streets_keep_their_width():
     site = shapely.Polygon([(0, 0), (480, 0), (0, 400)])
     parcels = lay_grid(site, 96, 14, 26).parcels
-    assert shapely.area(parcels).min() > 3_000
+    assert shapely.area(parcels).min() > 0.35 * np.median(shapely.area(parcels))
     assert shapely.covers(site.buffer(1e-6), parcels).all()
     assert (shapely.distance(parcels[:, None], parcels) + 99 * np.eye(len(parcels))).min() > 14 - 1e-6
 

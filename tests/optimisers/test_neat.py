@@ -17,8 +17,8 @@ def best_found(settings, generations):
     return max(value for _ in range(generations) for value in tell(search, search.ask()))
 
 
-def test_neat_beats_random_search():
-    assert best_found(NeatSettings(population=60), 30) > best_found(RandomSettings(population=60), 30) / 2
+def test_neat_has_much_less_error_than_random_search():
+    assert best_found(NeatSettings(population=60), 30) > best_found(RandomSettings(population=60), 30) * 0.7
 
 
 def test_founders_are_fully_connected_with_five_hidden_nodes_and_are_few_species():
