@@ -3,7 +3,7 @@
     python -m benchmarks.design [STUDY]
 
 The designs are the best of ten generations spread over a short NEAT run, so both early and evolved forms count.
-Embree's triangles and rays are prepared beforehand and not timed. It traces 12 view rays a facade; we trace 16.
+Embree's triangles and rays are prepared beforehand and not timed. It traces 12 view rays a facade; we trace 32.
 """
 
 import sys

@@ -1,6 +1,7 @@
 """Unobstructed view (Janssen 2017): how much of a level sector in front of each facade is open."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -12,8 +13,10 @@ from townsmith.evaluators.scene import Stacks, Walls
 DEPTH = 100.0
 HALF_ANGLE = math.radians(30.0)
 
-# One ray a lane, each through the middle of an equal slice of the sector.
-_ANGLES = HALF_ANGLE * ((2 * np.arange(WIDTH) + 1) / WIDTH - 1)
+RAYS = 2 * WIDTH
+"""One a lane, each through the middle of an equal slice of the sector. With half as many, a regular grid of towers
+is wrong by nearly 0.02 on average, because every facade misses the same gaps."""
+_ANGLES = HALF_ANGLE * ((2 * np.arange(RAYS) + 1) / RAYS - 1)
 _COSINES, _SINES = np.cos(_ANGLES).astype(np.float32), np.sin(_ANGLES).astype(np.float32)
 
 
@@ -29,7 +32,7 @@ def view_scores(stacks: Stacks, walls: Walls) -> Floats:
     tallest = 0
     for stack in range(count):
         tallest = max(tallest, stacks.first[stack + 1] - stacks.first[stack])
-    nearness = np.zeros((tallest + 1) * WIDTH, np.float32)
+    nearness = np.zeros((tallest + 1) * RAYS, np.float32)
     found = np.empty(len(walls.top) + WIDTH, np.int32)
     c = np.empty((9, len(walls.top)), np.float32)
     nearby = Walls(c[0], c[1], c[2], c[3], c[4], c[5], c[6], c[7], c[8])
@@ -84,30 +87,44 @@ def _score_cluster(
 ) -> None:
     """A wall that stops a ray at one storey stops it at all those below, so each is filed under the highest
     storey that it blocks, and one pass down the stack gives every storey its nearest wall."""
-    cosines, sines = load(_COSINES, 0), load(_SINES, 0)
     per_storey = np.float32(1 / stacks.storey_height)
     for stack in range(start, end):
         x, y, lowest = stacks.x[stack], stacks.y[stack], stacks.lowest[stack]
         nx, ny = stacks.normal_x[stack], stacks.normal_y[stack]
         first, storeys = stacks.first[stack], stacks.first[stack + 1] - stacks.first[stack]
-        ray_x, ray_y = cosines * nx - sines * ny, sines * nx + cosines * ny
+        right, left = _rays(nx, ny, 0), _rays(nx, ny, WIDTH)
 
         for slot in range(_in_sector(walls, lanes, x, y, nx, ny, lowest, found)):
             wall = np.uint32(found[slot])
-            past_start = ray_x * (walls.y0[wall] - y) >= ray_y * (walls.x0[wall] - x)
-            short_of_end = ray_x * (walls.y1[wall] - y) <= ray_y * (walls.x1[wall] - x)
+            ends = (walls.x0[wall] - x, walls.y0[wall] - y, walls.x1[wall] - x, walls.y1[wall] - y)
             wx, wy = walls.normal_x[wall], walls.normal_y[wall]
             scale = np.float32(DEPTH) / (walls.offset[wall] - wx * x - wy * y)
-            hit = where(past_start & short_of_end, ray_x * (wx * scale) + ray_y * (wy * scale), 0.0)
-            at = WIDTH * min(storeys, math.ceil((walls.top[wall] - lowest) * per_storey))
-            store(nearness, at, larger(load(nearness, at), hit))
+            at = RAYS * min(storeys, math.ceil((walls.top[wall] - lowest) * per_storey))
+            store(nearness, at, larger(load(nearness, at), _hits(right, ends, wx * scale, wy * scale)))
+            store(nearness, at + WIDTH, larger(load(nearness, at + WIDTH), _hits(left, ends, wx * scale, wy * scale)))
 
-        # Nearness is DEPTH ÷ distance, and a slice's area goes with the square of the distance.
-        nearest = spread(1.0)
+        # A slice's area goes with the square of its distance.
+        on_right = on_left = spread(1.0)
         for storey in range(storeys, 0, -1):
-            nearest = larger(load(nearness, storey * WIDTH), nearest)
-            store(nearness, storey * WIDTH, 0.0)
-            scores[first + storey - 1] = total(1.0 / (nearest * nearest)) * np.float32(2 / WIDTH) - np.float32(1)
+            at = storey * RAYS
+            on_right, on_left = larger(load(nearness, at), on_right), larger(load(nearness, at + WIDTH), on_left)
+            store(nearness, at, 0.0)
+            store(nearness, at + WIDTH, 0.0)
+            open_slices = total(1.0 / (on_right * on_right) + 1.0 / (on_left * on_left))
+            scores[first + storey - 1] = open_slices * np.float32(2 / RAYS) - np.float32(1)
+
+
+@inlined
+def _rays(nx: float, ny: float, first: int) -> tuple[Any, Any]:
+    cosines, sines = load(_COSINES, first), load(_SINES, first)
+    return cosines * nx - sines * ny, sines * nx + cosines * ny
+
+
+@inlined
+def _hits(rays: tuple[Any, Any], ends: tuple[Any, ...], per_x: float, per_y: float) -> Any:
+    """The nearness of a wall, which is DEPTH ÷ its distance, along each ray that passes between its ends."""
+    x, y = rays
+    return where((x * ends[1] >= y * ends[0]) & (x * ends[3] <= y * ends[2]), x * per_x + y * per_y, 0.0)
 
 
 @inlined

@@ -49,7 +49,7 @@ class Town:
         return bool((heights >= self.heights[prism]).all())
 
     def view(self, eye, normal):
-        angles = np.arctan2(normal[1], normal[0]) + np.radians(-30 + 60 * (np.arange(16) + 0.5) / 16)
+        angles = np.arctan2(normal[1], normal[0]) + np.radians(-30 + 60 * (np.arange(32) + 0.5) / 32)
         ends = eye[:2] + 100 * np.column_stack([np.cos(angles), np.sin(angles)])
         rays = shapely.linestrings([[eye[:2], end] for end in ends])
         hits = shapely.intersection(rays, shapely.union_all(self.footprints[self.heights > eye[2]]))
