@@ -9,19 +9,46 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from townsmith.api import Check, check, example, export, open_run, resume, run
+    from townsmith.batch import Job, jobs, submit
+    from townsmith.core.cppn import CppnSpace
     from townsmith.core.errors import InputError, TownsmithError
     from townsmith.runs.results import Run
+    from townsmith.service import Service, connect
 
-__all__ = ["Check", "InputError", "Run", "TownsmithError", "check", "example", "export", "open_run", "resume", "run"]
+__all__ = [
+    "Check",
+    "CppnSpace",
+    "InputError",
+    "Job",
+    "Run",
+    "Service",
+    "TownsmithError",
+    "check",
+    "connect",
+    "example",
+    "export",
+    "jobs",
+    "open_run",
+    "resume",
+    "run",
+    "submit",
+]
 
-_HOMES = {"InputError": "core.errors", "TownsmithError": "core.errors", "Run": "runs.results"}
+_HOMES = {
+    "batch": ("Job", "jobs", "submit"),
+    "core.cppn": ("CppnSpace",),
+    "core.errors": ("InputError", "TownsmithError"),
+    "runs.results": ("Run",),
+    "service": ("Service", "connect"),
+}
 
 
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version("townsmith")
     if name in __all__:
-        return getattr(import_module(f"townsmith.{_HOMES.get(name, 'api')}"), name)
+        home = next((module for module, names in _HOMES.items() if name in names), "api")
+        return getattr(import_module(f"townsmith.{home}"), name)
     raise AttributeError(f"module 'townsmith' has no attribute {name!r}")
 
 

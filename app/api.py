@@ -8,7 +8,7 @@ from typing import Any
 from townsmith.examples import write_example
 from townsmith.runs.folder import RunFolder
 from townsmith.runs.results import Run
-from townsmith.runs.store import Store
+from townsmith.runs.store import open_store
 
 
 @dataclass(frozen=True)
@@ -42,30 +42,39 @@ def run(
     *,
     seed: int | None = None,
     workers: int | None = None,
+    address: str | None = None,
     overrides: Mapping[str, Any] | None = None,
+    resume: bool = False,
     progress: bool = False,
 ) -> Run:
     """Run a study, given as a TOML file or a bundled name, into a new folder.
 
     `workers` defaults to one a core, and 0 runs in this process without Ray. `overrides` replaces keys of the study,
-    as in `{"optimiser.generations": 5}`. Ctrl-C stores what is done, and then raises `KeyboardInterrupt`.
+    as in `{"optimiser.generations": 5}`. With `resume`, a folder that holds this study is carried on.
+    Ctrl-C stores what is done, and then raises `KeyboardInterrupt`.
     """
     from townsmith.runs.lifecycle import Options, refuse_if_in_use, start
     from townsmith.study.brief import open_brief
 
-    options, store = Options(workers, progress), Store(out)
-    refuse_if_in_use(store)
+    options, store = Options(workers, address, progress), open_store(out)
+    refuse_if_in_use(store, resume)
     brief = open_brief(study, {**(overrides or {}), **({} if seed is None else {"seed": seed})})
-    return start(brief, store, options)
+    return start(brief, store, options, resume)
 
 
 def resume(
-    run: str | Path, *, generations: int | None = None, workers: int | None = None, progress: bool = False
+    run: str | Path,
+    *,
+    generations: int | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+    trust_code: bool = False,
+    progress: bool = False,
 ) -> Run:
     """Continue a run exactly as if it had never stopped. `generations` sets a new total."""
     from townsmith.runs.lifecycle import Options, carry_on
 
-    return carry_on(RunFolder.existing(run), generations, Options(workers, progress))
+    return carry_on(RunFolder.existing(run), generations, Options(workers, address, progress), trust_code)
 
 
 def open_run(run: str | Path) -> Run:
@@ -73,6 +82,6 @@ def open_run(run: str | Path) -> Run:
     return Run(RunFolder.existing(run))
 
 
-def export(run: str | Path, to: str | Path, *, design: int | str = "best") -> Path:
+def export(run: str | Path, to: str | Path, *, design: int | str = "best", trust_code: bool = False) -> Path:
     """Write one design of a run. The suffix of `to` picks the format."""
-    return open_run(run).export(to, design)
+    return open_run(run).export(to, design, trust_code=trust_code)

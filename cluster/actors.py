@@ -10,6 +10,7 @@ from typing import Any, Literal
 import ray
 
 from townsmith.cluster.backlog import Backlog
+from townsmith.cluster.shipping import dumps
 from townsmith.core.protocols import Candidate, Outcome
 
 
@@ -24,8 +25,6 @@ class Call:
     """When the actor got to it, as near as the driver can tell."""
     subject: str | None = None
     """The hash of the problem that it concerns."""
-    doubled: bool = False
-    """Whether its batch was also given to another actor."""
 
 
 class Actor:
@@ -42,21 +41,31 @@ class Actor:
         self.cost: float | None = None
         """Its recent seconds for each candidate."""
         self.leaving = False
+        self.checked_at = 0.0
+        """When its current call was last found overdue, or 0."""
 
     @property
     def ready(self) -> bool:
-        return self.problem is not None and not (self.calls and self.calls[-1].kind != "run")
+        loaded = self.problem is not None and all(call.kind == "run" for call in self.calls)
+        return loaded and not self.leaving
+
+    def is_overdue(self, typical_cost: float | None) -> bool:
+        if not self.calls or self.calls[0].kind != "run":
+            return False
+        expected = len(self.calls[0].batch) * (self.cost or typical_cost or 0.0)
+        now = time.monotonic()
+        return now - self.calls[0].started > 1 + 3 * expected and now - self.checked_at > 2
 
     def load(self, problem_hash: str, problem: Any) -> None:
         self.problem = problem_hash
         self.calls.append(Call("load", self.handle.call.remote("load", problem), subject=problem_hash))
 
     def run(self, backlog: Backlog, batch: Sequence[Candidate], allowance: float, timeout: float | None) -> None:
-        answer = self.handle.call.remote("run", ray.cloudpickle.dumps(batch), allowance, timeout)
+        answer = self.handle.call.remote("run", dumps(batch)[0], allowance, timeout)
         self.calls.append(Call("run", answer, backlog, batch, subject=self.problem))
 
     def answered(self) -> Call:
-        call = self.calls.popleft()
+        call, self.checked_at = self.calls.popleft(), 0.0
         if self.calls:
             self.calls[0].started = time.monotonic()
         return call
@@ -73,15 +82,19 @@ class Actor:
 def _remote_class() -> Any:
     # Defined in a function, the class travels whole. It can so report on a node that lacks this package.
     class TownsmithWorker:
-        def greet(self, environment: dict[str, str]) -> tuple[str, str]:
+        def greet(self, environment: dict[str, str]) -> tuple[str, str, dict[str, str]]:
             import os
 
             os.environ.update(environment)
-            from townsmith.cluster.worker import Worker
+            node, node_id = ray.util.get_node_ip_address(), ray.get_runtime_context().get_node_id()
+            try:
+                from townsmith.cluster.versions import versions
+                from townsmith.cluster.worker import Worker
 
-            node = ray.util.get_node_ip_address()
-            self.worker = Worker(node)
-            return node, ray.get_runtime_context().get_node_id()
+                self.worker = Worker(node)
+                return node, node_id, versions()
+            except Exception as error:
+                return node, node_id, {"townsmith": f"missing or broken ({error})"}
 
         def call(self, method: str, *arguments: Any) -> Any:
             return getattr(self.worker, method)(*arguments)

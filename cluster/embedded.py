@@ -49,15 +49,11 @@ def embedded_ray(cores: int) -> Iterator[dict[str, str]]:
             "RAY_ADDRESS": None,
         }
         stack.enter_context(environment(throughout))
+        stack.enter_context(own_token())
+        stack.enter_context(loopback_only())
         import ray
-        from ray._private import ray_constants
         from ray._private.node import Node
 
-        forget_token()
-        stack.callback(forget_token)
-        # Ray reads this switch once, on import. Off, it binds to loopback and looks up no route to the outside.
-        stack.callback(setattr, ray_constants, "ENABLE_RAY_CLUSTER", ray_constants.ENABLE_RAY_CLUSTER)
-        ray_constants.ENABLE_RAY_CLUSTER = False
         for_children = {
             **NO_USAGE_REPORTS,
             **ONE_THREAD,
@@ -87,8 +83,22 @@ def embedded_ray(cores: int) -> Iterator[dict[str, str]]:
         yield real_home
 
 
-def forget_token() -> None:
-    """Ray keeps the first token that it reads, and the next cluster that this process meets has another."""
+@contextmanager
+def loopback_only() -> Iterator[None]:
+    """Have this process bind to loopback, and look up no route to the outside. Ray reads the switch on import."""
+    from ray._private import ray_constants
+
+    with patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False):
+        yield
+
+
+@contextmanager
+def own_token() -> Iterator[None]:
+    """Ray keeps the first token that it reads, and each cluster that this process meets has another."""
     from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
     AuthenticationTokenLoader.instance().reset_cache()
+    try:
+        yield
+    finally:
+        AuthenticationTokenLoader.instance().reset_cache()

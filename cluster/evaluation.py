@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from townsmith.core.protocols import Candidate, Outcome, Problem
+from townsmith.core.results import RESERVED, RESERVED_IN_RUNS
 
 _LONGEST_REASON = 2_000
 
@@ -19,14 +20,19 @@ class _TimeIsUp(BaseException):
     """Not an `Exception`, so that a handler in the user's code does not swallow it."""
 
 
+class Verbatim(dict[str, Any]):
+    """What `measure` returns when its values are not metrics, and should reach the caller as they are."""
+
+
 def evaluate_one(problem: Problem, candidate: Candidate, node: str, timeout: float | None = None) -> Outcome:
     """Develop and measure. Whatever the candidate does wrong is recorded, not raised."""
     started = time.perf_counter()
-    status, metrics, error = "ok", {}, None
+    status, error = "ok", None
+    metrics: Mapping[str, float | None] = {}
     try:
         with _time_limit(timeout):
             measured = problem.measure(problem.develop(candidate.genome, candidate.seed))
-        metrics = _checked(measured, problem)
+        metrics = measured if isinstance(measured, Verbatim) else _checked(measured, problem)
     except _TimeIsUp:
         status, error = "timeout", timeout_reason(timeout)
     except (Exception, SystemExit) as failure:
@@ -40,7 +46,9 @@ def timeout_reason(timeout: float | None) -> str:
 
 def describe(failure: BaseException) -> str:
     """The exception and the line that raised it. The file's folder is left out: it differs from node to node."""
-    frames = [frame for frame in traceback.extract_tb(failure.__traceback__) if frame.filename != __file__]
+    frames = [
+        f for f in traceback.extract_tb(failure.__traceback__) if Path(f.filename).parent != Path(__file__).parent
+    ]
     place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
     text = f"{type(failure).__name__}: {failure}"[:_LONGEST_REASON]
     return text.encode(errors="backslashreplace").decode() + place
@@ -49,10 +57,12 @@ def describe(failure: BaseException) -> str:
 def _checked(measured: Any, problem: Problem) -> dict[str, float | None]:
     if not isinstance(measured, Mapping) or measured.get("fitness") is None:
         raise TypeError(f"measure must return a mapping with a fitness, and it returned {measured!r:.200}")
-    numbers = {str(name): None if value is None else float(value) for name, value in measured.items()}
+    numbers: dict[str, float | None] = {str(key): float(value) for key, value in measured.items() if value is not None}
     if not math.isfinite(numbers["fitness"] or 0.0):
         raise ValueError(f"the fitness is {numbers['fitness']}")
-    if undeclared := numbers.keys() - {"fitness", *problem.metrics}:
+    if taken := sorted(numbers.keys() & (RESERVED | RESERVED_IN_RUNS)):
+        raise ValueError(f"measure returned {taken[0]}, which is one of the table's own columns. Rename it")
+    if problem.metrics is not None and (undeclared := numbers.keys() - {"fitness", *problem.metrics}):
         raise ValueError(f"measure returned {', '.join(sorted(undeclared))}, which the problem's metrics do not list")
     return numbers
 

@@ -5,6 +5,7 @@ import pickle
 import time
 
 from townsmith.cluster.evaluation import evaluate_one
+from townsmith.cluster.user_code import install
 from townsmith.core.protocols import Outcome, Problem
 
 HARD_TIMEOUT_GRACE = 1.0
@@ -16,7 +17,10 @@ class Worker:
         self._node = node
         self._problem: Problem | None = None
 
-    def load(self, problem: bytes) -> None:
+    def load(self, packed: bytes) -> None:
+        self._problem = None
+        code, problem = pickle.loads(packed)
+        install(code)
         self._problem = loaded = pickle.loads(problem)
         loaded.warm_up()
 

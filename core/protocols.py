@@ -56,8 +56,8 @@ class Problem(Protocol):
         """The genomes that `develop` takes."""
 
     @property
-    def metrics(self) -> Sequence[str]:
-        """The names that `measure` returns besides `fitness`. Each becomes a column."""
+    def metrics(self) -> Sequence[str] | None:
+        """The names that `measure` returns besides `fitness`, each to be a column. None to take them from results."""
 
     def warm_up(self) -> None:
         """Compile or load whatever the first design would otherwise wait for."""

@@ -6,14 +6,24 @@ import pyarrow as pa
 
 from townsmith.core.protocols import Candidate, Outcome
 
+RESERVED = frozenset(("design_id", "status", "error", "node", "seconds"))
+RESERVED_IN_RUNS = frozenset(("generation", "species", "parents", "genome"))
+"""Columns that are not metrics."""
+
+
+def metrics_among(names: Iterable[str]) -> list[str]:
+    return [name for name in dict.fromkeys(names) if name not in {"fitness", *RESERVED, *RESERVED_IN_RUNS}]
+
 
 def in_candidate_order(candidates: Sequence[Candidate], outcomes: Iterable[Outcome]) -> list[Outcome]:
     by_id = {outcome.design_id: outcome for outcome in outcomes}
     return [by_id[candidate.design_id] for candidate in candidates]
 
 
-def results_table(outcomes: Sequence[Outcome], metrics: Sequence[str]) -> pa.Table:
+def results_table(outcomes: Sequence[Outcome], metrics: Sequence[str] | None) -> pa.Table:
     """A row for each outcome. The schema depends on the metric names alone, so any two such tables join."""
+    if metrics is None:
+        metrics = sorted(metrics_among(name for outcome in outcomes for name in outcome.metrics))
     numbers = {
         name: pa.array([outcome.metrics.get(name) for outcome in outcomes], pa.float64())
         for name in ("fitness", *metrics)
@@ -30,7 +40,7 @@ def results_table(outcomes: Sequence[Outcome], metrics: Sequence[str]) -> pa.Tab
     )
 
 
-def outcome_of_row(row: dict, metrics: Sequence[str]) -> Outcome:
+def outcome_of_row(row: dict) -> Outcome:
     """The outcome that `results_table` made this row from."""
-    numbers = {name: row.get(name) for name in ("fitness", *metrics)}
+    numbers = {name: row[name] for name in ("fitness", *metrics_among(row)) if row[name] is not None}
     return Outcome(row["design_id"], row["status"], numbers, row["error"], row["node"], row["seconds"])

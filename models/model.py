@@ -7,7 +7,6 @@ from typing import Any
 from townsmith.core.layers import Drawing
 from townsmith.core.protocols import Problem
 from townsmith.core.settings import Settings
-from townsmith.models.site import Site
 
 
 @dataclass(frozen=True, repr=False)
@@ -17,8 +16,8 @@ class Prepared:
     problem: Problem
     settings: Settings
     """With every default filled in."""
-    draw: Callable[[Any], Drawing]
-    """Describes a design that `problem` developed."""
+    draw: Callable[..., Drawing] | None
+    """`draw(design, only=None)` describes a design. Given a layer's name, it may leave the others out."""
     facts: Sequence[str] = ()
     assumptions: Sequence[str] = ()
 
@@ -26,6 +25,7 @@ class Prepared:
 @dataclass(frozen=True)
 class Model:
     settings: type[Settings]
-    prepare: Callable[[Site, Any], Prepared]
-    """Raises `InputError` when the settings cannot be met on the site."""
+    prepare: Callable[[Any, Any], Prepared]
+    """Takes a `Site` and the settings. Raises `InputError` when the settings cannot be met on the site."""
     default_optimiser: str
+    needs_site: bool = True

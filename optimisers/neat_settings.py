@@ -1,8 +1,8 @@
 """The settings of `neat`. Defaults are Janssen's where he gives them, and else those of neat-python's examples."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_serializer
 
 from townsmith.core.cppn import ACTIVATIONS, AGGREGATIONS, CppnSpace
 from townsmith.core.errors import InputError, suggest
@@ -10,11 +10,14 @@ from townsmith.core.protocols import Optimiser, Space
 from townsmith.optimisers.settings import OptimiserSettings
 
 _Share = Annotated[float, Field(ge=0, le=1)]
+_WITH_CONFIG = {*OptimiserSettings.model_fields, "config"}
 
 
 class NeatSettings(OptimiserSettings):
     kind: Literal["neat"] = "neat"
     population: int = Field(200, ge=2, le=1_000_000)
+    config: dict[str, dict[str, Any]] | None = None
+    """The sections of a neat-python config file, in place of all the settings below. A study may give its path."""
     hidden_nodes: int = Field(5, ge=0, le=100)
     """In the first generation, whose networks are fully connected."""
     activations: list[str] = Field(["sigmoid"], min_length=1)
@@ -55,6 +58,10 @@ class NeatSettings(OptimiserSettings):
     def _known_aggregations(cls, names: list[str]) -> list[str]:
         return _known(names, AGGREGATIONS)
 
+    @model_serializer(mode="wrap")
+    def _without_unused(self, serialise: Any) -> dict[str, Any]:
+        return {key: value for key, value in serialise(self).items() if self.config is None or key in _WITH_CONFIG}
+
     def start(self, space: Space, seed: int) -> Optimiser:
         from townsmith.optimisers.neat_search import NeatSearch
 
@@ -66,6 +73,8 @@ class NeatSettings(OptimiserSettings):
 
     def sections(self) -> dict[str, dict[str, str]]:
         """These settings as the sections of a neat-python config file."""
+        if self.config is not None:
+            return self._sections_of_config(self.config)
         genome: dict[str, object] = {
             "num_hidden": self.hidden_nodes,
             "initial_connection": "full_direct",
@@ -104,6 +113,18 @@ class NeatSettings(OptimiserSettings):
             "DefaultReproduction": {"elitism": self.elitism, "survival_threshold": self.survival_threshold},
         }
         return {name: {key: str(value) for key, value in section.items()} for name, section in sections.items()}
+
+    def _sections_of_config(self, config: dict[str, dict[str, Any]]) -> dict[str, dict[str, str]]:
+        from townsmith.optimisers.neat_config import completed
+
+        if doubled := sorted(self.model_fields_set - _WITH_CONFIG):
+            raise InputError(
+                f"optimiser.{doubled[0]} cannot be used with optimiser.config. Set it in that file instead."
+            )
+        try:
+            return completed(config)
+        except InputError as error:
+            raise InputError(f"optimiser.config {error}") from None
 
 
 def _known(names: list[str], valid: tuple[str, ...]) -> list[str]:

@@ -1,5 +1,6 @@
 """Stores a site as it was understood, so that a run needs none of the user's files."""
 
+import hashlib
 from pathlib import Path
 
 import numpy as np
@@ -29,3 +30,10 @@ def write_site(site: Site, settings: SiteSettings, path: Path, path_in_study: st
     write_geopackage(layers, site.crs, path)
     sources = {layer.name: Source(path=path_in_study, layer=layer.name) for layer in layers}
     return settings.model_copy(update=dict.fromkeys(SITE_LAYERS) | sources | {"crs": None, "latitude": site.latitude})
+
+
+def site_digest(site: Site) -> str:
+    """Tells sites apart. The GeoPackage's bytes cannot, because they hold the time of writing."""
+    shapes = [shapely.to_wkb(layer).tolist() for layer in ([site.boundary], site.parcels, site.buildings, site.roads)]
+    numbers = (site.building_heights.tolist(), site.landmarks.tolist(), site.landmark_kinds, site.crs)
+    return hashlib.sha256(repr((shapes, numbers)).encode()).hexdigest()

@@ -9,10 +9,11 @@ from typing import Any
 from townsmith.core.errors import InputError, suggest
 from townsmith.core.protocols import Optimiser
 from townsmith.examples import EXAMPLES, write_example
-from townsmith.gis.site_reading import read_site
+from townsmith.gis.site_reading import Notes, read_site
 from townsmith.models.model import Prepared
 from townsmith.models.site import Site
 from townsmith.study.loading import about, load_study
+from townsmith.study.own_evaluator import WithEvaluator
 from townsmith.study.schema import Study
 
 
@@ -20,7 +21,7 @@ from townsmith.study.schema import Study
 class Brief:
     study: Study
     """With every default filled in."""
-    site: Site
+    site: Site | None
     prepared: Prepared
     facts: list[str]
     assumptions: list[str]
@@ -48,10 +49,13 @@ def open_brief(study: str | Path, overrides: Mapping[str, Any]) -> Brief:
 
 def prepare_brief(study: Study) -> Brief:
     with about(study.name):
-        site, notes = read_site(study.site, study.folder)
+        site, notes = (None, Notes()) if study.site is None else read_site(study.site, study.folder)
         prepared = study.model.prepare(site, study.model_settings)
-    filled = replace(study, model_settings=prepared.settings)
-    brief = Brief(filled, site, prepared, [*notes.facts, *prepared.facts], [*notes.assumptions, *prepared.assumptions])
+    if study.evaluator is not None:
+        prepared = replace(prepared, problem=WithEvaluator(prepared.problem, prepared.draw, study.evaluator[1]))
+    facts = [*notes.facts, *prepared.facts, *([f"Your code: {', '.join(study.code)}."] if study.code else [])]
+    assumptions = [*notes.assumptions, *prepared.assumptions, *study.assumptions]
+    brief = Brief(replace(study, model_settings=prepared.settings), site, prepared, facts, assumptions)
     brief.new_optimiser()
     return brief
 

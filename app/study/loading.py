@@ -3,14 +3,17 @@
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
 from townsmith.core.errors import InputError, suggest
 from townsmith.models import MODELS
+from townsmith.models.model import Model
 from townsmith.optimisers import OPTIMISERS
+from townsmith.study.own_model import own_model
+from townsmith.study.plugins import EVALUATOR_GROUP, MODEL_GROUP, Plugins, installed
 from townsmith.study.schema import SITE_LAYERS, Outline, Study
 from townsmith.study.validation import validated
 from townsmith.text_files import read_text
@@ -30,9 +33,13 @@ def load_study(path: Path, overrides: Mapping[str, Any], name: str | None = None
                 f"is not valid TOML: {error}. Text goes in straight quotes, and numbers have no units or commas."
             ) from None
         _override(values, overrides)
-        outline = validated(Outline, values)
-        model = _kind(MODELS, outline.model.get("kind"), "model")
+        outline, plugins = validated(Outline, values), Plugins(path.parent)
+        model = _model(outline.model.get("kind"), plugins)
+        if model.needs_site and outline.site is None:
+            raise InputError('site is missing. Add a [site] table with a boundary, such as boundary = "site.gpkg".')
         optimiser = {"kind": model.default_optimiser} | outline.optimiser
+        optimiser, assumptions = _with_neat_config(optimiser, path.parent)
+        evaluator = outline.evaluator
         return Study(
             name=name,
             folder=path.parent,
@@ -42,7 +49,31 @@ def load_study(path: Path, overrides: Mapping[str, Any], name: str | None = None
             model=model,
             model_settings=validated(model.settings, outline.model, "model"),
             optimiser=validated(_kind(OPTIMISERS, optimiser["kind"], "optimiser"), optimiser, "optimiser"),
+            evaluator=None if evaluator is None else (evaluator, plugins.load("evaluator", evaluator, EVALUATOR_GROUP)),
+            code=plugins.code,
+            assumptions=assumptions,
         )
+
+
+def _model(kind: Any, plugins: Plugins) -> Model:
+    if isinstance(kind, str) and kind not in MODELS and (":" in kind or kind in installed(MODEL_GROUP)):
+        return own_model(kind, plugins.load("model.kind", kind, MODEL_GROUP))
+    return _kind(installed(MODEL_GROUP) | MODELS, kind, "model")
+
+
+def _with_neat_config(optimiser: dict[str, Any], folder: Path) -> tuple[dict[str, Any], list[str]]:
+    """The table with a config file's sections in place of its path, and what in the file is not used."""
+    given = optimiser.get("config")
+    if optimiser["kind"] != "neat" or not isinstance(given, str):
+        return optimiser, []
+    from townsmith.optimisers.neat_config import completed, read_config
+
+    with about("optimiser.config"):
+        text = read_text(folder / given.replace("\\", "/"))
+        with about(given):
+            sections, population, notes = read_config(text)
+            sections = completed(sections)
+    return ({} if population is None else {"population": population}) | optimiser | {"config": sections}, notes
 
 
 @contextmanager
@@ -95,16 +126,16 @@ def _override(values: dict[str, Any], overrides: Mapping[str, Any]) -> None:
 
 
 def _drop_former_settings(values: dict[str, Any], kind: Any) -> None:
-    """Leave out the keys that only the former kind of optimiser had. Misspelt keys stay, to be reported."""
+    """Leave out the keys that only other kinds of optimiser have. Misspelt keys stay, to be reported."""
     table, keeps = values.get("optimiser"), _kind(OPTIMISERS, kind, "optimiser").model_fields
-    with suppress(KeyError, TypeError, AttributeError):
-        former = table.get("kind") or resolve_name(MODELS[values["model"]["kind"]]).default_optimiser  # type: ignore[union-attr]
-        for key in resolve_name(OPTIMISERS[former]).model_fields.keys() - keeps.keys():
-            table.pop(key, None)  # type: ignore[union-attr]
+    if isinstance(table, dict):
+        for other in OPTIMISERS.values():
+            for key in resolve_name(other).model_fields.keys() - keeps.keys():
+                table.pop(key, None)
 
 
 def _is_path(key: str) -> bool:
-    return key.removesuffix(".path") in [f"site.{layer}" for layer in SITE_LAYERS]
+    return key.removesuffix(".path") in ["optimiser.config", *(f"site.{layer}" for layer in SITE_LAYERS)]
 
 
 def _from_working_folder(value: Any) -> Any:

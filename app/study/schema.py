@@ -1,5 +1,6 @@
 """What a study file may hold. The `[model]` and `[optimiser]` tables have a schema for each kind."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -51,7 +52,9 @@ class Outline(Settings):
     seed: int = Field(1, ge=0, lt=2**63)
     timeout: float | None = Field(None, gt=0, le=1e7)
     """Seconds that one design may take."""
-    site: SiteSettings
+    evaluator: str | None = None
+    """The user's own measures, as `module:object` or an entry point."""
+    site: SiteSettings | None = None
     model: dict[str, Any]
     optimiser: dict[str, Any] = Field(default_factory=dict)
 
@@ -64,13 +67,27 @@ class Study:
     """What its paths are relative to."""
     seed: int
     timeout: float | None
-    site: SiteSettings
+    site: SiteSettings | None
     model: Model
     model_settings: Settings
     optimiser: OptimiserSettings
+    evaluator: tuple[str, Callable[..., Any]] | None
+    """As the study names it, and loaded."""
+    code: dict[str, bytes]
+    """The user's own Python files."""
+    assumptions: list[str]
+
+    @property
+    def title(self) -> str:
+        """The file's name, or its folder's where the file has the usual one."""
+        path = Path(self.name)
+        return path.absolute().parent.name if path.stem == "study" else path.stem
 
     def tables(self) -> dict[str, Any]:
         """The study as TOML values, with every default written out."""
         parts = {"site": self.site, "model": self.model_settings, "optimiser": self.optimiser}
-        top = {"seed": self.seed} | ({} if self.timeout is None else {"timeout": self.timeout})
-        return top | {name: part.model_dump(mode="json", exclude_none=True) for name, part in parts.items()}
+        top = {"seed": self.seed, "timeout": self.timeout, "evaluator": self.evaluator and self.evaluator[0]}
+        tables = {
+            name: part.model_dump(mode="json", exclude_none=True) for name, part in parts.items() if part is not None
+        }
+        return {key: value for key, value in top.items() if value is not None} | tables

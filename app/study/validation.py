@@ -10,7 +10,6 @@ from townsmith.core.errors import InputError, suggest
 _Schema = TypeVar("_Schema", bound=BaseModel)
 
 _CURES = {
-    "site": 'Add a [site] table with a boundary, such as boundary = "site.gpkg".',
     "site.boundary": 'Add it under [site], such as boundary = "site.gpkg".',
     "model": 'Add a [model] table with a kind, such as kind = "massing".',
 }

@@ -1,6 +1,8 @@
 """A massing design as layers, in the site's own coordinates."""
 
 from collections import defaultdict
+from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 import shapely
@@ -14,25 +16,31 @@ from townsmith.models.massing.problem import Massing, MassingProblem, Scores
 from townsmith.models.site import Site, polygons_in
 
 _FIELD_SAMPLES = 120
+_STREET = {"street": "#c9c9c9"}
 _USE_COLOURS = {"residential": "#f0c05a", "commercial": "#4f8fc9", "core": "#55585e", "context": "#e9e7e2"}
 _LANDMARK_COLOURS = {"desirable": "#009e9e", "undesirable": "#d55e00", "station": "#7b3294"}
 
 
-def draw(site: Site, land: Land, bay_shapes: Shapes, problem: MassingProblem, design: Massing) -> Drawing:
-    scores = problem.score(design)
+def draw(
+    site: Site, land: Land, bay_shapes: Shapes, problem: MassingProblem, design: Massing, only: str | None = None
+) -> Drawing:
+    scores = cache(lambda: problem.score(design))
     about = {"latitude": np.array([site.latitude], float), "north": np.array([site.north])}
     kinds = np.array(site.landmark_kinds, object)
-    layers = [
-        Layer("site", "MultiPolygon", np.array([site.boundary], object), about, ["street"], {"street": "#c9c9c9"}),
-        _plain("main_roads", land.frame.shapes_out(land.main_roads), "main road", "#9d9d9d"),
-        _plain("open_space", land.frame.shapes_out(land.leftovers), "open space", "#cfe3bd"),
-        _parcels(land, design),
-        _buildings(site, land, bay_shapes, problem, design),
-        _units(land, problem, design, scores),
-        _facades(land, design, scores),
-        Layer("landmarks", "Point Z", shapely.points(site.landmarks), {"kind": kinds}, list(kinds), _LANDMARK_COLOURS),
-    ]
-    return Drawing(layers, _fields(land, design))
+    builders: dict[str, Callable[[str], Layer]] = {
+        "site": lambda name: Layer(name, "MultiPolygon", np.array([site.boundary], object), about, ["street"], _STREET),
+        "main_roads": lambda name: _plain(name, land.frame.shapes_out(land.main_roads), "main road", "#9d9d9d"),
+        "open_space": lambda name: _plain(name, land.frame.shapes_out(land.leftovers), "open space", "#cfe3bd"),
+        "parcels": lambda _: _parcels(land, design),
+        "buildings": lambda _: _buildings(site, land, bay_shapes, problem, design),
+        "units": lambda _: _units(land, problem, design, scores()),
+        "facades": lambda _: _facades(land, design, scores()),
+        "landmarks": lambda name: Layer(
+            name, "Point Z", shapely.points(site.landmarks), {"kind": kinds}, list(kinds), _LANDMARK_COLOURS
+        ),
+    }
+    layers = [build(name) for name, build in builders.items() if only in (None, name)]
+    return Drawing(layers, () if only else _fields(land, design))
 
 
 def _plain(name: str, shapes: Shapes, label: str, colour: str) -> Layer:

@@ -10,7 +10,7 @@ import townsmith
 from tests import sites
 from tests.sites import BRITISH_GRID, layer, write_study
 from townsmith.gis.geopackage import write_geopackage
-from townsmith.runs.stored_study import study_files
+from townsmith.runs.stored_study import stored_study
 from townsmith.study.brief import open_brief
 
 PLOT = shapely.box(530_000, 180_000, 530_300, 180_200)
@@ -138,7 +138,7 @@ def test_convoys_wharf_has_its_true_area_from_web_mercator_kml_and_dxf(tmp_path)
 def test_the_stored_study_gives_the_very_same_problem(tmp_path, write):
     brief = open_brief(write(tmp_path), {})
     (tmp_path / "run" / "inputs").mkdir(parents=True)
-    for name, data in study_files(brief).items():
+    for name, data in stored_study(brief).files.items():
         (tmp_path / "run" / name).write_bytes(data)
     stored = open_brief(tmp_path / "run", {})
     assert pickle.dumps(stored.prepared.problem) == pickle.dumps(brief.prepared.problem)

@@ -1,10 +1,8 @@
-"""The command line. Exit status: 0 done, 2 the user's input is wrong, 1 anything else."""
+"""The commands for studies and runs."""
 
 import json
 import shlex
-import sys
 import time
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,38 +10,19 @@ from typing import Annotated, Any
 import typer
 
 import townsmith
-from townsmith.core.errors import InputError, TownsmithError
+from townsmith.cli.options import Overrides, Seed, Study, parsed
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+commands = typer.Typer()
 
-Study = Annotated[str, typer.Argument(metavar="STUDY", help="A TOML file, or the name of a bundled study.")]
 RunFolder = Annotated[str, typer.Argument(metavar="RUN", help="A run folder.")]
 Workers = Annotated[
     int | None, typer.Option(metavar="N", help="Worker processes: one a core by default, or 0 to run without Ray.")
 ]
-Overrides = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Override one key, as in optimiser.generations=5. Repeatable."),
-]
+Address = Annotated[str | None, typer.Option(metavar="HOST:PORT", help="The head of a Ray cluster to run on, or auto.")]
+TrustCode = Annotated[bool, typer.Option("--trust-code", help="Let the study's own code, kept in the run, execute.")]
 
 
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        print(f"townsmith {townsmith.__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _options(
-    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
-) -> None:
-    """Generative urban design: evolve thousands of designs for a site, and keep the best.
-
-    Start with: townsmith run waterfront --out runs/first
-    """
-
-
-@app.command()
+@commands.command()
 def example(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="A bundled study.")] = None,
     folder: Annotated[Path | None, typer.Argument(metavar="[DIR]", help="Where to put it. Default: NAME.")] = None,
@@ -58,12 +37,12 @@ def example(
     print(f"Wrote {study} and its data. Run it with: townsmith run {shlex.quote(str(study))} --out runs/{name}")
 
 
-@app.command()
+@commands.command()
 def check(study: Study, overrides: Overrides = None) -> None:
     """Validate a study, and say what was read and what was assumed."""
     from townsmith.study.brief import describe
 
-    found = townsmith.check(study, overrides=_parsed(overrides))
+    found = townsmith.check(study, overrides=parsed(overrides))
     print(describe(found.facts, found.assumptions))
     print("Settings")
     for key, value in _flattened(found.settings):
@@ -71,44 +50,60 @@ def check(study: Study, overrides: Overrides = None) -> None:
     print(f"{study} is ready to run.")
 
 
-@app.command()
+@commands.command()
 def run(
     study: Study,
-    out: Annotated[str, typer.Option(metavar="RUN", help="A new folder for the results.")],
-    seed: Annotated[int | None, typer.Option(metavar="N", help="Replaces the study's seed.")] = None,
+    out: Annotated[str, typer.Option(metavar="RUN", help="A new folder, s3://... or gs://..., for the results.")],
+    seed: Seed = None,
     workers: Workers = None,
+    address: Address = None,
     overrides: Overrides = None,
+    resume: Annotated[bool, typer.Option("--resume", help="If RUN already holds this study, carry it on.")] = False,
 ) -> None:
     """Run a study."""
     started = time.monotonic()
-    _report(townsmith.run(study, out, seed=seed, workers=workers, overrides=_parsed(overrides), progress=True), started)
+    _report(
+        townsmith.run(
+            study,
+            out,
+            seed=seed,
+            workers=workers,
+            address=address,
+            overrides=parsed(overrides),
+            resume=resume,
+            progress=True,
+        ),
+        started,
+    )
 
 
-@app.command()
+@commands.command()
 def resume(
     run: RunFolder,
     generations: Annotated[int | None, typer.Option(metavar="N", help="A new total, to extend the run.")] = None,
     workers: Workers = None,
+    address: Address = None,
+    trust_code: TrustCode = False,
 ) -> None:
     """Continue a run exactly where it stopped."""
     started = time.monotonic()
-    _report(townsmith.resume(run, generations=generations, workers=workers, progress=True), started)
+    _report(
+        townsmith.resume(
+            run, generations=generations, workers=workers, address=address, trust_code=trust_code, progress=True
+        ),
+        started,
+    )
 
 
-@app.command()
+@commands.command()
 def export(
     run: RunFolder,
     to: Annotated[Path, typer.Option(metavar="FILE", help="The suffix picks the format: .gpkg or .png.")],
     design: Annotated[str, typer.Option(metavar="best|ID", help="Which design.")] = "best",
+    trust_code: TrustCode = False,
 ) -> None:
     """Write one design of a run to a file."""
-    print(f"Wrote {townsmith.export(run, to, design=design)}")
-
-
-def _parsed(overrides: list[str] | None) -> dict[str, Any]:
-    from townsmith.study.loading import parse_override
-
-    return dict(map(parse_override, overrides or []))
+    print(f"Wrote {townsmith.export(run, to, design=design, trust_code=trust_code)}")
 
 
 def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -117,10 +112,9 @@ def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, A
 
 
 def _report(run: "townsmith.Run", started: float) -> None:
-    from townsmith.runs.folder import RunFolder
     from townsmith.runs.progress import duration
 
-    summary = RunFolder.existing(run.location).summary()
+    summary = run._folder.summary()
     failed = f" ({summary['failures']:,} failed: see the error column)" if summary["failures"] else ""
     print(
         f"Finished in {duration(time.monotonic() - started)}: "
@@ -128,22 +122,3 @@ def _report(run: "townsmith.Run", started: float) -> None:
         f"The best is design {summary['best_design']}, with fitness {summary['best_fitness']:.4g}.\n"
         f"Results are in {run.location}"
     )
-
-
-def main() -> None:
-    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
-    for stream in (sys.stdout, sys.stderr):
-        # A console with a legacy code page should lose an accent, not the message.
-        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
-    command = typer.main.get_command(app)
-    invoke = command.invoke
-
-    def explained(context: Any) -> Any:
-        try:
-            return invoke(context)
-        except (TownsmithError, KeyboardInterrupt) as error:
-            print(str(error) or "Stopped.", file=sys.stderr)
-            raise SystemExit(2 if isinstance(error, InputError) else 1) from None
-
-    command.invoke = explained  # type: ignore[method-assign, assignment]
-    command(prog_name="townsmith")

@@ -1,0 +1,18 @@
+"""Arguments that several commands take."""
+
+from typing import Annotated, Any
+
+import typer
+
+Study = Annotated[str, typer.Argument(metavar="STUDY", help="A TOML file, or the name of a bundled study.")]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="Replaces the study's seed.")]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override one key, as in optimiser.generations=5. Repeatable."),
+]
+
+
+def parsed(overrides: list[str] | None) -> dict[str, Any]:
+    from townsmith.study.loading import parse_override
+
+    return dict(map(parse_override, overrides or []))

@@ -1,0 +1,56 @@
+"""Loads what a study names as `module:object`, or by an entry point."""
+
+import re
+from dataclasses import dataclass, field
+from importlib.metadata import entry_points
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import Any
+
+from townsmith.cluster.evaluation import describe
+from townsmith.cluster.user_code import import_from, sources_of
+from townsmith.core.errors import InputError
+
+MODEL_GROUP, EVALUATOR_GROUP = "townsmith.models", "townsmith.evaluators"
+CODE_FOLDER = "inputs/code"
+"""Where a stored study keeps the user's files."""
+
+_REFERENCE = re.compile(r"[\w.]+:[\w.]+")
+
+
+def installed(group: str) -> dict[str, str]:
+    return {point.name: point.value for point in entry_points(group=group)}
+
+
+@dataclass
+class Plugins:
+    """Modules are looked for beside the study first, and then on Python's path."""
+
+    folder: Path
+    code: dict[str, bytes] = field(default_factory=dict)
+    """The user's files that have been loaded, by their names on the import path."""
+
+    def load(self, key: str, name: str, group: str) -> Any:
+        reference = installed(group).get(name, name)
+        if not _REFERENCE.fullmatch(reference):
+            raise InputError(
+                f'{key} is "{name}", which is neither installed nor of the form module:object. '
+                'For the object Plan in plans.py beside the study, write "plans:Plan".'
+            )
+        module = re.split("[.:]", reference)[0]
+        for folder in (self.folder.absolute() / CODE_FOLDER, self.folder.absolute()):
+            if (folder / f"{module}.py").is_file() or (folder / module).is_dir():
+                import_from(folder, [path.stem for path in folder.iterdir() if path.suffix == ".py" or path.is_dir()])
+                break
+        try:
+            found = resolve_name(reference)
+        except (Exception, SystemExit) as error:
+            raise InputError(
+                f'{key} is "{name}", which cannot be loaded: {describe(error)}. '
+                "Check its spelling, and that its file is beside the study or installed."
+            ) from error
+        if not callable(found):
+            raise InputError(f'{key} is "{name}", which is not a class or function. Check the name.')
+        for files in sources_of([module]).values():
+            self.code |= files
+        return found

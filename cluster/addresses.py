@@ -1,0 +1,36 @@
+"""Checks on a cluster's address that answer in seconds, where Ray would retry for minutes."""
+
+import ipaddress
+import socket
+
+from townsmith.core.errors import InputError
+
+TOKEN_CURE = (
+    "Give this machine the cluster's token, in RAY_AUTH_TOKEN, in a file named by RAY_AUTH_TOKEN_PATH, or in "
+    "~/.ray/auth_token. On the head, `ray get-auth-token` prints it."
+)
+_PATIENCE = 3.0
+
+
+def answers(host: str, port: int, patience: float = 1.0) -> bool:
+    try:
+        socket.create_connection((host, port), patience).close()
+    except OSError:
+        return False
+    return True
+
+
+def reach(host: str, port: int, address: str) -> tuple[str, str]:
+    """This machine's IP address on the way to a host, and the host's."""
+    try:
+        with socket.create_connection((host, port), _PATIENCE) as connection:
+            return connection.getsockname()[0], connection.getpeername()[0]
+    except (OSError, UnicodeError, OverflowError) as error:
+        raise InputError(
+            f"The cluster's head at {address} cannot be reached ({getattr(error, 'strerror', None) or error}). "
+            "Check the address, that the head is running, and that no firewall is in the way."
+        ) from None
+
+
+def is_loopback(ip: str) -> bool:
+    return ipaddress.ip_address(ip).is_loopback

@@ -1,0 +1,138 @@
+"""Ray's Jobs API, with its failures put into words."""
+
+import logging
+import secrets
+import shlex
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from townsmith.cluster.addresses import TOKEN_CURE, reach
+from townsmith.cluster.embedded import own_token
+from townsmith.cluster.environment import environment
+from townsmith.core.errors import InputError, TownsmithError, suggest
+
+_DEFAULT_PORT = 8265
+_POLL_SECONDS = 0.5
+_PATIENCE = 60.0
+_OURS = "townsmith"
+
+
+@dataclass(frozen=True)
+class JobRecord:
+    id: str
+    status: str
+    """`pending`, `running`, `succeeded`, `failed` or `stopped`."""
+    message: str
+    started: float
+    metadata: Mapping[str, str]
+
+    @property
+    def ended(self) -> bool:
+        return self.status not in ("pending", "running")
+
+
+class JobServer:
+    def __init__(self, address: str) -> None:
+        try:
+            parts = urlsplit(address if "://" in address else f"http://{address}")
+            port = parts.port or ({"http": 80, "https": 443}[parts.scheme] if "://" in address else _DEFAULT_PORT)
+        except (ValueError, KeyError):
+            parts, port = urlsplit(""), 0
+        if parts.scheme not in ("http", "https") or not parts.hostname:
+            raise InputError(f'--address "{address}" is not a job server. Give its URL, such as http://10.0.0.5:8265.')
+        reach(parts.hostname, port, address)
+        self.address = parts._replace(netloc=parts.netloc if parts.port else f"{parts.netloc}:{port}").geturl()
+
+        from ray.job_submission import JobSubmissionClient
+
+        class Client(JobSubmissionClient):
+            def _do_request(self, *arguments: Any, **options: Any) -> Any:
+                options.setdefault("timeout", (5, _PATIENCE))
+                return super()._do_request(*arguments, **options)
+
+        logging.getLogger("ray.dashboard.modules.dashboard_sdk").setLevel(logging.ERROR)
+        logging.getLogger("ray._private.runtime_env.packaging").setLevel(logging.ERROR)
+        # Either variable would override the address given.
+        with own_token(), environment({"RAY_ADDRESS": None, "RAY_API_SERVER_ADDRESS": None}), self._explained():
+            self._client = Client(self.address)
+
+    def submit(self, arguments: Sequence[str], metadata: Mapping[str, str], folder: Path | None = None) -> str:
+        """Run Python with these arguments on the head, in a copy of `folder`. Returns the job's id."""
+        runtime = {"worker_process_setup_hook": "townsmith.cluster.job_hook.name_python"}
+        with self._explained():
+            return self._client.submit_job(
+                # Replacing the shell, Python is the one to hear a request to stop.
+                entrypoint=f'exec "${{TOWNSMITH_PYTHON:-python}}" -u {shlex.join(arguments)}',
+                submission_id=f"{_OURS}-{secrets.token_hex(4)}",
+                runtime_env=runtime | ({} if folder is None else {"working_dir": str(folder)}),
+                metadata=dict(metadata),
+            )
+
+    def records(self) -> list[JobRecord]:
+        """Our jobs, oldest first."""
+        with self._explained():
+            jobs = [job for job in self._client.list_jobs() if (job.submission_id or "").startswith(f"{_OURS}-")]
+        return sorted(map(_record, jobs), key=lambda record: record.started)
+
+    def record(self, job_id: str) -> JobRecord:
+        records = {record.id: record for record in self.records()}
+        if job_id not in records:
+            hint = suggest(job_id, records) if records else "It has none: a head forgets its jobs when it restarts."
+            raise InputError(f"{self.address} has no job {job_id}. {hint}")
+        return records[job_id]
+
+    def follow(self, job_id: str) -> Iterator[str]:
+        """The job's output so far, and then as it comes, until the job ends."""
+        shown, ended = 0, False
+        while not ended:
+            with self._explained():
+                ended = self._client.get_job_status(job_id).is_terminal()
+                log = self._client.get_job_logs(job_id)
+            yield log[shown:]
+            shown = len(log)
+            time.sleep(0 if ended else 2 * _POLL_SECONDS)
+
+    def stop(self, job_id: str) -> None:
+        with self._explained():
+            self._client.stop_job(job_id)
+        self._wait(job_id)
+
+    def output_of(self, arguments: Sequence[str]) -> str:
+        """Run a short job, and forget it once its output is here."""
+        job_id = self.submit(arguments, {})
+        self._wait(job_id)
+        with self._explained():
+            output = self._client.get_job_logs(job_id) or self._client.get_job_info(job_id).message or ""
+            self._client.delete_job(job_id)
+        return output
+
+    def _wait(self, job_id: str) -> None:
+        with self._explained():
+            while not self._client.get_job_status(job_id).is_terminal():
+                time.sleep(_POLL_SECONDS)
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        from ray.exceptions import AuthenticationError
+
+        try:
+            yield
+        except AuthenticationError:
+            raise InputError(f"{self.address} refused this machine's token, or it has none. {TOKEN_CURE}") from None
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"{self.address} does not answer as a Ray job server ({error}). Its port is usually {_DEFAULT_PORT}, "
+                "and its head needs ray[default]."
+            ) from None
+        except RuntimeError as error:
+            raise TownsmithError(f"{self.address} refused the request: {str(error).strip().splitlines()[-1]}") from None
+
+
+def _record(job: Any) -> JobRecord:
+    started = (job.start_time or 0) / 1000
+    return JobRecord(job.submission_id, job.status.value.lower(), job.message or "", started, job.metadata or {})

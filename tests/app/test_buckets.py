@@ -1,0 +1,78 @@
+"""Runs in an S3-compatible server on loopback."""
+
+import logging
+import urllib.request
+
+import pyarrow.parquet as pq
+import pytest
+from moto.server import ThreadedMotoServer
+from pyarrow import fs
+
+import townsmith
+from tests.app.own_code import write_ramp
+from tests.commands import cli, start, wait_until
+from townsmith.runs.store import open_store
+
+
+@pytest.fixture(scope="module")
+def endpoint():
+    logging.getLogger("werkzeug").setLevel(logging.ERROR)
+    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    url = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
+    with pytest.MonkeyPatch.context() as patch:
+        for name, value in {
+            "AWS_ENDPOINT_URL": url,
+            "AWS_REGION": "us-east-1",
+            "AWS_ACCESS_KEY_ID": "test",
+            "AWS_SECRET_ACCESS_KEY": "test",
+            "AWS_EC2_METADATA_DISABLED": "true",
+            "no_proxy": "127.0.0.1",
+        }.items():
+            patch.setenv(name, value)
+        patch.delenv("AWS_ENDPOINT_URL_S3", raising=False)
+        urllib.request.urlopen(urllib.request.Request(f"{url}/plans", method="PUT")).close()
+        yield url
+    server.stop()
+
+
+def rows(run):
+    return townsmith.open_run(run).evaluations.drop_columns(["node", "seconds"])
+
+
+def test_a_run_in_a_bucket_extends_exports_and_reads_as_one_table(endpoint, harbour_study, tmp_path):
+    townsmith.run(harbour_study, "s3://plans/harbour/", workers=0)
+    townsmith.resume("s3://plans/harbour", generations=5, workers=0)
+    townsmith.run(harbour_study, tmp_path / "run", workers=0, overrides={"optimiser.generations": 5})
+    bucket = fs.S3FileSystem(endpoint_override=endpoint, region="us-east-1")
+    stored = pq.read_table("plans/harbour/evaluations", filesystem=bucket)
+    assert stored.drop_columns(["node", "seconds"]).equals(rows(tmp_path / "run"))
+    assert townsmith.export("s3://plans/harbour", tmp_path / "best.gpkg").stat().st_size > 100_000
+    with pytest.raises(townsmith.InputError, match="already holds a run"):
+        townsmith.run(harbour_study, "s3://plans/harbour", workers=0)
+
+
+def test_a_second_writer_is_refused_and_a_killed_one_is_taken_over(endpoint, tmp_path, monkeypatch):
+    study, out = write_ramp(tmp_path, generations=10_000, pause=0.002), "s3://plans/ramp"
+    driver = start("run", study, "--out", out, "--workers", 0)
+    try:
+        wait_until(lambda: len(open_store(out).names("evaluations")) > 2)
+        with pytest.raises(townsmith.InputError, match="another run is writing"):
+            townsmith.resume(out, workers=0)
+    finally:
+        driver.kill()
+        driver.communicate()
+    monkeypatch.setattr("townsmith.runs.bucket_store.LEASE_SECONDS", 2)
+    total = len(open_store(out).names("evaluations")) + 3
+    townsmith.resume(out, generations=total, workers=0)
+    townsmith.run(study, tmp_path / "whole", workers=0, overrides={"optimiser.generations": total})
+    assert rows(out).equals(rows(tmp_path / "whole"))
+
+
+@pytest.mark.parametrize(
+    ("out", "message"),
+    [("s3://key:secret@absent/run", "that the bucket exists"), ("ftp://127.0.0.1/run", "s3://BUCKET")],
+)
+def test_a_place_that_cannot_take_a_run_is_refused_without_showing_its_password(endpoint, tmp_path, out, message):
+    done = cli("run", write_ramp(tmp_path), "--out", out, "--workers", 0)
+    assert (done.returncode, message in done.stderr, "secret" in done.stderr) == (2, True, False)

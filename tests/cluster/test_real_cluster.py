@@ -1,0 +1,232 @@
+"""A head and two workers from `ray start`, each in its own network namespace, with no sight of the study's folder.
+
+The tests share one cluster, and each leaves it with both workers. The last one kills the head.
+"""
+
+import json
+import os
+import re
+import shutil
+import signal
+import time
+from collections import Counter
+from itertools import count
+
+import pyarrow.parquet as pq
+import pytest
+
+import townsmith
+from tests.app.own_code import write_ramp
+from tests.cluster.network import Network
+from tests.commands import cli, generations_in, repeatable_table, start, wait_until
+from tests.sites import write_harbour
+
+ENDLESS = ("--set", "optimiser.generations=100000")
+
+
+@pytest.fixture(scope="module")
+def network():
+    with Network() as made:
+        made.start("head", "first", "second")
+        yield made
+
+
+@pytest.fixture(scope="module")
+def ramp(network):
+    return write_ramp(network.private / "ramp", population=40, pause=0.002)
+
+
+@pytest.fixture
+def out(network, numbers=count()):  # noqa: B008
+    return network.private / f"run-{next(numbers)}"
+
+
+class Driver:
+    """An endless run on the cluster, to be disturbed."""
+
+    def __init__(self, network, study, out, host="head"):
+        self.network, self.study, self.out = network, study, out
+        self.process = start(
+            "run", study, "--out", out, "--resume", "--address", network.address, *ENDLESS, **network.on(host)
+        )
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.process.kill()
+        self.process.communicate()
+
+    def wait_for_rows_from(self, *hosts):
+        """Until a generation that has yet to start comes from just these hosts."""
+        since, wanted = generations_in(self.out) + 2, {self.network.ip_of(host) for host in hosts}
+
+        def arrived():
+            assert self.process.poll() is None, self.process.communicate()[1]
+            time.sleep(0.1)
+            files = sorted(self.out.glob("evaluations/*.parquet"))[since:]
+            return files and set(pq.read_table(files[-1])["node"].to_pylist()) == wanted
+
+        wait_until(arrived)
+
+    def stop(self):
+        self.process.send_signal(signal.SIGINT)
+        assert "Continue with" in self.process.communicate(timeout=60)[1]
+
+
+def assert_as_in_process(study, out):
+    whole = out.with_name(f"{out.name}-in-process")
+    townsmith.run(study, whole, workers=0, overrides={"optimiser.generations": generations_in(out)})
+    assert repeatable_table(out).equals(repeatable_table(whole))
+
+
+def test_a_site_travels_from_a_machine_that_is_no_node_and_both_workers_give_rows(network, out):
+    study = write_harbour(network.private)
+    with Driver(network, study, out, "laptop") as driver:
+        driver.wait_for_rows_from("first", "second")
+        driver.stop()
+    assert_as_in_process(study, out)
+    wait_until(lambda: not network.processes("laptop"), 20)
+
+
+def test_the_table_survives_a_killed_actor_a_cut_off_node_a_killed_node_and_a_new_one(network, ramp, out):
+    with Driver(network, ramp, out) as driver:
+        driver.wait_for_rows_from("first", "second")
+        (actor,) = network.actors("first")
+        os.kill(actor, signal.SIGKILL)
+        driver.wait_for_rows_from("first", "second")
+        assert network.actors("first") != [actor]
+
+        network.cut_off("second")
+        driver.wait_for_rows_from("first")
+        network.reconnect("second")
+        driver.wait_for_rows_from("first", "second")
+
+        network.kill("second")
+        driver.wait_for_rows_from("first")
+        network.start("second")
+        driver.wait_for_rows_from("first", "second")
+        driver.stop()
+    assert_as_in_process(ramp, out)
+
+
+def test_a_killed_driver_frees_its_cores_and_resumes(network, ramp, out):
+    for _ in range(2):
+        with Driver(network, ramp, out) as driver:
+            driver.wait_for_rows_from("first", "second")
+    assert_as_in_process(ramp, out)
+
+
+DEMAND = """
+import json, sys
+from ray._raylet import GcsClient
+from ray.autoscaler.v2.sdk import get_cluster_status
+demand = get_cluster_status(sys.argv[1]).resource_demands.ray_task_actor_demand
+print(sum(b.count * b.bundle.get("CPU", 0) for each in demand for b in each.bundles_by_count))
+"""
+
+
+def test_two_drivers_share_the_cores_and_the_autoscaler_sees_that_they_want_more(network, out):
+    study = write_ramp(network.private / "slow", population=12, pause=0.06)
+    with Driver(network, study, out) as earlier:
+        earlier.wait_for_rows_from("first", "second")
+        wait_until(lambda: float(network.python("head", "-c", DEMAND, network.address)) >= 5)
+        with Driver(network, study, other := out.with_name("other")):
+            wait_until(lambda: generations_in(other) > 1)
+            (theirs,) = set(pq.read_table(other / "evaluations")["node"].to_pylist())
+            earlier.wait_for_rows_from("second" if theirs == network.ip_of("first") else "first")
+        earlier.wait_for_rows_from("first", "second")
+
+
+def test_a_script_and_the_modules_beside_it_travel(network):
+    (network.private / "geometry.py").write_text(
+        "import time\ndef area(side):\n    time.sleep(0.01)\n    return side**2\n"
+    )
+    (network.private / "script.py").write_text(
+        "import json, sys, townsmith\n"
+        "def measure(side):\n    import geometry\n    return geometry.area(side)\n"
+        "table = townsmith.connect(sys.argv[1]).evaluate(measure, range(300))\n"
+        "print(json.dumps(table.select(['fitness', 'node']).to_pydict()))\n"
+    )
+    table = json.loads(network.python("head", network.private / "script.py", network.address))
+    assert table["fitness"] == [side**2 for side in range(300)]
+    assert set(Counter(table["node"])) <= {network.ip_of("first"), network.ip_of("second")}
+
+
+@pytest.mark.parametrize(
+    ("address", "token", "message"),
+    [
+        ("{head}:6379", "wrong", "refused this machine's token"),
+        ("{head}:6379", None, "refused this machine's token"),
+        ("{head}:6380", "", "cannot be reached"),
+        ("{head}:8265", "", "does not answer as a Ray head"),
+        ("http://{head}:8265", "", "townsmith submit"),
+    ],
+)
+def test_a_wrong_address_or_token_is_named_and_nothing_is_written(network, ramp, out, address, token, message):
+    options = network.on("laptop")
+    if token != "":
+        options["env"] = {key: value for key, value in (options["env"] | {"RAY_AUTH_TOKEN": token}).items() if value}
+    done = cli("run", ramp, "--out", out, "--address", address.format(head=network.ip_of("head")), **options)
+    assert (done.returncode, message in done.stderr, out.exists()) == (2, True, False), done.stderr
+
+
+def test_another_version_of_ray_or_of_townsmith_is_named(network, ramp, out):
+    for change, message in (
+        ("import ray; ray.__version__ = '2.0.0'", "runs Ray 2."),
+        ("import townsmith.cluster.versions as v; v.source_fingerprint = lambda: 'edited'", "has townsmith 0."),
+    ):
+        code = f"""{change}\nimport townsmith
+try: townsmith.connect({network.address!r}).map(abs, [1])
+except townsmith.InputError as error: print(error)"""
+        assert re.search(f"Version mismatch: .*{message}", network.python("head", "-c", code))
+
+
+def test_a_job_outlives_its_sender_stops_resumes_and_is_fetched(network, out):
+    study = write_ramp(network.private / "job", population=40, pause=0.002, kind="DrawnRamp")
+
+    def laptop(*arguments):
+        return cli(*arguments, "--address", network.jobs_address, **network.on("laptop"))
+
+    def submit(*arguments):
+        done = laptop("submit", study, "--out", "my run; $(x)", *arguments)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return re.search(r"townsmith-\w{8}", done.stdout)[0], done.stdout
+
+    first, _ = submit(*ENDLESS)
+    kept = shutil.move(study.parent, network.private / "elsewhere")
+    on_head = network.home / "townsmith-runs" / "my run; $(x)"
+    wait_until(lambda: generations_in(on_head) > 3)
+    shutil.move(kept, study.parent)
+    assert "already writing" in laptop("submit", study, "--out", "my run; $(x)").stderr
+    assert re.search(f"{first} +running", laptop("jobs").stdout)
+    assert "has stopped" in laptop("jobs", "stop", first).stdout
+    assert townsmith.open_run(on_head).status == "interrupted"
+
+    earlier, total = townsmith.open_run(on_head).evaluations, generations_in(on_head) + 3
+    second, output = submit("--set", f"optimiser.generations={total}", "--follow")
+    assert f"over {total} generations" in output
+    assert laptop("jobs", "fetch", second, "--to", out).returncode == 0
+    assert townsmith.open_run(out).evaluations.slice(0, len(earlier)).equals(earlier)
+    assert (out / "best.png").read_bytes() == (on_head / "best.png").read_bytes()
+    assert_as_in_process(study, out)
+    assert "left as it is" in laptop("jobs", "fetch", second, "--to", study.parent).stderr
+    assert laptop("jobs", "follow", first).returncode == 1
+
+
+def test_the_job_server_refuses_a_client_with_no_token(network, ramp):
+    options = network.on("laptop")
+    options["env"] = {key: value for key, value in options["env"].items() if key != "RAY_AUTH_TOKEN"}
+    for command in (["submit", ramp], ["jobs"]):
+        done = cli(*command, "--address", network.jobs_address, **options)
+        assert (done.returncode, "token" in done.stderr) == (2, True), done.stderr
+
+
+def test_losing_the_head_stops_the_run_which_then_resumes_exactly(network, ramp, out):
+    with Driver(network, ramp, out, "laptop") as driver:
+        driver.wait_for_rows_from("first", "second")
+        network.kill("head")
+        messages = driver.process.communicate(timeout=90)[1]
+    assert (driver.process.returncode, "head has not answered" in messages) == (1, True), messages
+    townsmith.resume(out, generations=generations_in(out) + 2, workers=0)
+    assert_as_in_process(ramp, out)
