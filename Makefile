@@ -14,6 +14,9 @@ test: $(VENV)/installed-test
 bench: $(VENV)/installed-test
 	$(BIN)/python -m benchmarks.design
 	$(BIN)/python -m benchmarks.full_run
+	$(BIN)/python -m benchmarks.dispatch
+	$(BIN)/python -m benchmarks.parallel_evaluator
+	$(BIN)/python -m benchmarks.scaling
 
 # mypy cannot follow the folder mapping of pyproject.toml, so it is shown the package as installed.
 lint: $(VENV)/installed-lint

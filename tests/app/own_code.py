@@ -37,7 +37,8 @@ class Ramp:
 class DrawnRamp(Ramp):
     def layers(self, design):
         plots = [shapely.box(x, y, x + 8, y + 8) for x, y in 100 * self.points]
-        return {"site": {"geometry": [shapely.box(0, 0, 110, 110)]}, "plots": {"geometry": plots, "top": 1 + 20 * design[0]}}
+        site = shapely.box(0, 0, 110, 110)
+        return {"site": {"geometry": [site]}, "plots": {"geometry": plots, "top": 1 + 20 * design[0]}}
 '''
 
 

@@ -57,7 +57,7 @@ def test_each_call_sees_the_functions_current_state(service):
 @pytest.mark.parametrize("service", [2], indirect=True)
 def test_what_cannot_travel_is_named(service):
     lock = threading.Lock()
-    with pytest.raises(townsmith.InputError, match="cannot be sent to the workers.*lock"):
+    with pytest.raises(townsmith.InputError, match=r"cannot be sent to the workers.*lock"):
         service.map(lambda x: lock.locked(), [1])
     table = service.evaluate(lambda x: threading.Lock() if x else 1.0, [0, 1, 0])
     assert table["status"].to_pylist() == ["ok", "failed", "ok"]

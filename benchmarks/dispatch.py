@@ -1,0 +1,85 @@
+"""The cost of handing out work, with SLEEPING evaluators: 32 actors share this machine's few cores and compute nothing.
+
+python -m benchmarks.dispatch
+"""
+
+import os
+import time
+from dataclasses import dataclass
+
+import numpy as np
+import ray
+
+from benchmarks import machine
+from townsmith.cluster.embedded import embedded_ray
+from townsmith.cluster.opening import open_pool
+from townsmith.core.protocols import Candidate
+
+ACTORS = 32
+REPEATS = 5
+
+
+@dataclass(frozen=True)
+class Sleeper:
+    """The genome is the seconds to sleep."""
+
+    space = None
+    metrics = ("worker",)
+
+    def warm_up(self):
+        pass
+
+    def develop(self, genome, seed):
+        time.sleep(genome)
+
+    def measure(self, design):
+        return {"fitness": 0.0, "worker": os.getpid()}
+
+
+@ray.remote(num_cpus=1)
+def one_task(problem, candidate):
+    return problem.measure(problem.develop(candidate.genome, candidate.seed))
+
+
+def candidates(seconds):
+    return [Candidate(number, float(pause), number) for number, pause in enumerate(seconds)]
+
+
+def median_seconds(work):
+    """After one round to warm up."""
+    times = []
+    for _ in range(REPEATS + 1):
+        started = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - started)
+    return float(np.median(times[1:]))
+
+
+def efficiency(pool, problem, seconds):
+    batch = candidates(seconds)
+    return sum(seconds) / ACTORS / median_seconds(lambda: pool.evaluate(problem, batch))
+
+
+def main():
+    problem, quick = Sleeper(), candidates([0.001] * 20_000)
+    uneven = np.random.default_rng(0).lognormal(np.log(0.1) - 0.5, 1, 1000)
+    print(machine.describe())
+    with embedded_ray(ACTORS):
+        with open_pool(ACTORS) as pool:
+            while len(set(pool.evaluate(problem, candidates([0.1] * 128))["worker"].to_pylist())) < ACTORS:
+                pass
+            for label, seconds in {
+                "1,000 of 100 ms": [0.1] * 1000,
+                "200 of 100 ms (seven rounds, so at most 89.3%)": [0.1] * 200,
+                "1,000 of 100 ms on average, log-normal with σ = 1": uneven,
+            }.items():
+                print(f"sleeping, {ACTORS} actors, {label}: {efficiency(pool, problem, seconds):.1%} efficient")
+            ours = len(quick) / median_seconds(lambda: pool.evaluate(problem, quick))
+        theirs = len(quick) / median_seconds(lambda: ray.get([one_task.remote(problem, each) for each in quick]))
+    print(
+        f"sleeping 1 ms: {ours:,.0f} a second, against {theirs:,.0f} with one Ray task each: ratio {ours / theirs:.1f}"
+    )
+
+
+if __name__ == "__main__":
+    main()

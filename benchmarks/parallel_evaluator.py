@@ -1,0 +1,68 @@
+"""Two warm workers on waterfront designs: our pool against neat-python's `ParallelEvaluator`.
+
+python -m benchmarks.parallel_evaluator
+"""
+
+import multiprocessing
+import random
+import time
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import neat
+import numpy as np
+
+from benchmarks import machine
+from townsmith.cluster.opening import open_pool
+from townsmith.core.protocols import Candidate
+from townsmith.optimisers.neat_genomes import network_of
+from townsmith.optimisers.neat_settings import NeatSettings
+from townsmith.study.brief import open_brief
+
+WORKERS = 2
+REPEATS = 31
+problem = open_brief("waterfront", {}).prepared.problem
+
+
+def fitness(genome, config):
+    return problem.measure(problem.develop(network_of(genome, 4), 0))["fitness"]
+
+
+def first_generation():
+    sections = NeatSettings().sections()
+    sections["DefaultGenome"] |= {"num_inputs": 2, "num_outputs": 4, "feed_forward": True}
+    sections["NEAT"] = {"fitness_criterion": "max", "fitness_threshold": 9, "pop_size": 200}
+    sections["NEAT"] |= {"reset_on_extinction": True, "no_fitness_termination": False}
+    text = "".join(f"[{name}]\n" + "".join(f"{k} = {v}\n" for k, v in keys.items()) for name, keys in sections.items())
+    kinds = (neat.DefaultGenome, neat.DefaultReproduction, neat.DefaultSpeciesSet, neat.DefaultStagnation)
+    with TemporaryDirectory() as scratch:
+        Path(scratch, "neat.cfg").write_text(text)
+        config = neat.Config(*kinds, Path(scratch, "neat.cfg"))
+    random.seed(1)
+    return list(neat.Population(config).population.items()), config
+
+
+def main():
+    genomes, config = first_generation()
+    # Forked after this, its workers start with the site and the kernels in memory.
+    problem.warm_up()
+    multiprocessing.set_start_method("fork")
+    times = []
+    with neat.ParallelEvaluator(WORKERS, fitness) as peer, open_pool(WORKERS) as pool:
+        for _ in range(REPEATS + 5):
+            started = time.perf_counter()
+            table = pool.evaluate(problem, [Candidate(key, network_of(genome, 4), 0) for key, genome in genomes])
+            between = time.perf_counter()
+            peer.evaluate(genomes, config)
+            times.append((between - started, time.perf_counter() - between))
+    if table["fitness"].to_pylist() != [genome.fitness for _, genome in genomes]:
+        raise SystemExit("The two disagree.")
+    ours, theirs = np.array(times[5:]).T
+    print(machine.describe())
+    print(f"200 waterfront designs: {np.median(ours):.3f} s, against {np.median(theirs):.3f} s with ParallelEvaluator")
+    low, middle, high = np.percentile(theirs / ours, [25, 50, 75])
+    print(f"ratio {middle:.2f} (quartiles {low:.2f} and {high:.2f}), with equal fitnesses")
+
+
+if __name__ == "__main__":
+    main()
