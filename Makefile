@@ -9,7 +9,7 @@ demo: $(VENV)/installed
 	$(BIN)/townsmith run waterfront --out $(OUT)
 
 test: $(VENV)/installed-test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
 bench: $(VENV)/installed-test
 	$(BIN)/python -m benchmarks.design

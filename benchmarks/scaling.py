@@ -91,9 +91,8 @@ def main():
     print(machine.describe())
     print("measured, ms: " + ", ".join(f"{name} {seconds * 1e3:.3f}" for name, seconds in costs.items()))
     print("projected designs a second (* where the driver is the limit):")
-    print(
-        f"| A design | Designs a generation | {' | '.join(f'{cores:,} cores' for cores in CORES)} | Driver is the limit from |"
-    )
+    headings = " | ".join(f"{cores:,} cores" for cores in CORES)
+    print(f"| A design | Designs a generation | {headings} | Driver is the limit from |")
     for design, designs in ((costs["design"], 200), (costs["design"], 2000), (0.1, 2000), (1.0, 2000), (10.0, 2000)):
         cells = [speed(costs, designs, cores, design) for cores in CORES]
         limit = next((f"{c} cores" for c in range(1, 1001) if speed(costs, designs, c, design)[1]), "beyond 1,000")

@@ -61,7 +61,7 @@ class Actor:
         self.calls.append(Call("load", self.handle.call.remote("load", problem), subject=problem_hash))
 
     def run(self, backlog: Backlog, batch: Sequence[Candidate], allowance: float, timeout: float | None) -> None:
-        answer = self.handle.call.remote("run", dumps(batch)[0], allowance, timeout)
+        answer = self.handle.call.remote("run", dumps(list(map(tuple, batch)))[0], allowance, timeout)
         self.calls.append(Call("run", answer, backlog, batch, subject=self.problem))
 
     def answered(self) -> Call:

@@ -26,6 +26,7 @@ def batch_size(waiting: int, share: float, cost: float | None) -> int:
 
 class Backlog:
     def __init__(self, candidates: Sequence[Candidate]) -> None:
+        self.is_awaited = True
         self._candidates, self._read = candidates, 0
         self._waiting: deque[Candidate] = deque()
         self._unfinished: set[int] = set()

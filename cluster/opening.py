@@ -2,6 +2,7 @@
 
 import sys
 from contextlib import ExitStack
+from dataclasses import dataclass, field
 
 from townsmith.cluster.embedded import available_cores, embedded_ray
 from townsmith.cluster.environment import ONE_THREAD
@@ -9,6 +10,43 @@ from townsmith.cluster.in_process import InProcessPool
 from townsmith.cluster.joining import joined_ray
 from townsmith.cluster.pool import BasePool
 from townsmith.core.errors import InputError
+
+
+@dataclass
+class _Connection:
+    """A process can be connected to one Ray at a time, so its pools share that. The last to close ends it."""
+
+    pools: int = 0
+    address: str | None = None
+    embedded_cores: int | None = None
+    environment: dict[str, str] = field(default_factory=dict)
+    stack: ExitStack = field(default_factory=ExitStack)
+
+    def acquire(self, workers: int | None, address: str | None) -> None:
+        if "ray" in sys.modules and sys.modules["ray"].is_initialized():
+            current = sys.modules["ray"].get_runtime_context().gcs_address
+            if address not in (None, "auto", self.address, current):
+                raise InputError(
+                    f"This process is already connected to Ray at {current}, so it cannot join {address}. "
+                    "Close that connection first, or leave the address out to use it."
+                )
+        elif address is not None:
+            self.stack.enter_context(joined_ray(address))
+            self.address = address
+        else:
+            cores = workers or available_cores()
+            self.environment = self.stack.enter_context(embedded_ray(cores))
+            self.embedded_cores = cores
+        self.pools += 1
+
+    def release(self) -> None:
+        self.pools -= 1
+        if not self.pools:
+            self.address, self.embedded_cores, self.environment = None, None, {}
+            self.stack.close()
+
+
+_connection = _Connection()
 
 
 def check_workers(workers: int | None, address: str | None) -> None:
@@ -27,27 +65,12 @@ def open_pool(workers: int | None = None, timeout: float | None = None, address:
     check_workers(workers, address)
     if workers == 0:
         return InProcessPool(timeout)
-    running = "ray" in sys.modules and sys.modules["ray"].is_initialized()
     with ExitStack() as session:
-        environment = ONE_THREAD
-        if running and address is not None:
-            _require_same_cluster(address)
-        elif address is not None:
-            session.enter_context(joined_ray(address))
-        elif not running:
-            workers = workers or available_cores()
-            environment = environment | session.enter_context(embedded_ray(workers))
+        _connection.acquire(workers, address)
+        session.callback(_connection.release)
         from townsmith.cluster.ray_pool import RayPool
         from townsmith.cluster.staffing import ClusterStaffing, Staffing
 
-        staffing = Staffing(workers) if workers and not running and address is None else ClusterStaffing(workers)
-        return RayPool(staffing, timeout, environment, session.pop_all())
-
-
-def _require_same_cluster(address: str) -> None:
-    current = sys.modules["ray"].get_runtime_context().gcs_address
-    if address not in ("auto", current):
-        raise InputError(
-            f"This process is already connected to Ray at {current}, so it cannot join {address}. "
-            "Close that connection first, or leave the address out to use it."
-        )
+        cores = _connection.embedded_cores
+        staffing = Staffing(min(workers or cores, cores)) if cores else ClusterStaffing(workers)
+        return RayPool(staffing, timeout, ONE_THREAD | _connection.environment, session.pop_all())

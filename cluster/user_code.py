@@ -9,7 +9,7 @@ import sys
 import sysconfig
 import tempfile
 from collections.abc import Iterable, Iterator
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 Code = dict[str, dict[str, bytes]]
@@ -47,7 +47,9 @@ def install(code: Code) -> None:
             for name, source in files.items():
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
                 (folder / name).write_bytes(source)
-        import_from(folder, {Path(name).parts[0].removesuffix(".py") for name in files})
+        names = {Path(name).parts[0].removesuffix(".py") for name in files}
+        _forget(names)
+        import_from(folder, names)
 
 
 def import_from(folder: Path, names: Iterable[str]) -> None:
@@ -55,10 +57,14 @@ def import_from(folder: Path, names: Iterable[str]) -> None:
     sys.path[:] = [str(folder), *(entry for entry in sys.path if entry != str(folder))]
     for name in names:
         origin = getattr(sys.modules.get(name), "__file__", None)
-        if origin and not _is_installed(Path(origin)) and _root_of(Path(origin)) != folder:
-            for loaded in [loaded for loaded in sys.modules if loaded.partition(".")[0] == name]:
-                del sys.modules[loaded]
+        if origin and name != "townsmith" and not _is_installed(Path(origin)) and _root_of(Path(origin)) != folder:
+            _forget({name})
     importlib.invalidate_caches()
+
+
+def _forget(packages: set[str]) -> None:
+    for loaded in [loaded for loaded in sys.modules if loaded.partition(".")[0] in packages]:
+        del sys.modules[loaded]
 
 
 def _root_of(origin: Path) -> Path:
@@ -91,6 +97,7 @@ def _files_of(name: str) -> Iterator[tuple[Path, Path]]:
             yield from ((place.parent, path) for path in files)
 
 
+@lru_cache(maxsize=4096)
 def _imports_in(source: bytes) -> list[str]:
     try:
         nodes = list(ast.walk(ast.parse(source)))

@@ -109,3 +109,11 @@ def test_a_deap_script_gives_what_it_gave_serially(service):
         return [(list(person), person.fitness.values) for person in people]
 
     assert script(service.map) == script(map)
+
+
+@pytest.mark.parametrize("service", [2], indirect=True)
+def test_a_second_service_in_one_process_gets_the_cores_and_gives_them_back(service):
+    assert service.map(abs, [-1, -2, -3]) == [1, 2, 3]
+    with townsmith.connect() as second:
+        assert second.map(abs, [-4, -5]) == [4, 5]
+    assert service.map(abs, [-6]) == [6]

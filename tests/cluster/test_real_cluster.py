@@ -8,6 +8,8 @@ import os
 import re
 import shutil
 import signal
+import subprocess
+import sys
 import time
 from collections import Counter
 from itertools import count
@@ -151,6 +153,24 @@ def test_a_script_and_the_modules_beside_it_travel(network):
     table = json.loads(network.python("head", network.private / "script.py", network.address))
     assert table["fitness"] == [side**2 for side in range(300)]
     assert set(Counter(table["node"])) <= {network.ip_of("first"), network.ip_of("second")}
+
+
+IDLE = """
+import sys, time, townsmith
+service = townsmith.connect(sys.argv[1])
+while len(set(service.evaluate(time.sleep, [0.01] * 50)["node"].to_pylist())) < 2:
+    pass
+print("holding both cores", flush=True)
+sys.stdin.read()
+"""
+
+
+def test_a_service_left_open_makes_room_for_another_driver(network, ramp, out):
+    command = [*network.on("head")["prefix"], sys.executable, "-c", IDLE, network.address]
+    with subprocess.Popen(command, env=network.environment, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as idle:
+        assert idle.stdout.readline() == b"holding both cores\n"
+        with Driver(network, ramp, out):
+            wait_until(lambda: generations_in(out) > 1)
 
 
 @pytest.mark.parametrize(
