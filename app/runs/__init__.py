@@ -1,0 +1,1 @@
+"""Runs: the folder that holds one, the loop that fills it, and reading its results."""

@@ -1,0 +1,115 @@
+"""The run folder's format. docs/run-folder.md describes it for users."""
+
+import json
+import platform
+from collections.abc import Iterator, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from townsmith.core.errors import InputError
+from townsmith.runs.store import Store, open_store
+
+FORMAT_VERSION = 1
+_PACKAGES = ("townsmith", "numpy", "numba", "ray", "neat-python", "shapely", "pyarrow")
+
+
+class RunFolder:
+    def __init__(self, store: Store) -> None:
+        self.store = store
+
+    @classmethod
+    def existing(cls, location: str | Path) -> "RunFolder":
+        folder = cls(open_store(location))
+        folder.summary()
+        return folder
+
+    def summary(self) -> dict[str, Any]:
+        summary = self._json("run.json")
+        if summary is None:
+            raise InputError(
+                f"{self.store.location}: is not a run folder: it has no run.json. Name the --out of a run."
+            )
+        if not isinstance(summary.get("format_version"), int):
+            raise self.damaged("run.json", "it has no format_version")
+        if summary["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{self.store.location}: has format {summary['format_version']}, and this townsmith reads up to "
+                f"{FORMAT_VERSION}. Upgrade townsmith."
+            )
+        return summary
+
+    def begin(self, **summary: Any) -> None:
+        versions = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
+        self.write_summary({"format_version": FORMAT_VERSION, "versions": versions, **summary})
+
+    def update_summary(self, **changes: Any) -> None:
+        self.write_summary(self.summary() | changes)
+
+    def write_summary(self, summary: dict[str, Any]) -> None:
+        self._write_json("run.json", summary, indent=2)
+
+    def checkpoint(self) -> dict[str, Any] | None:
+        return self._json("checkpoint.json")
+
+    def save_checkpoint(self, generation: int, optimiser: dict[str, Any]) -> None:
+        self._write_json("checkpoint.json", {"generation": generation, "optimiser": optimiser})
+
+    def generations(self) -> list[int]:
+        stems = (name.removesuffix(".parquet") for name in self.store.names("evaluations"))
+        return [int(stem) for stem in stems if stem.isdecimal()]
+
+    def generation(self, generation: int, columns: Sequence[str] | None = None) -> pa.Table:
+        return self._table(_generation_file(generation), columns)
+
+    def save_generation(self, generation: int, rows: pa.Table) -> None:
+        self._write_table(_generation_file(generation), rows)
+
+    def unfinished(self, generation: int) -> Iterator[pa.Table]:
+        """The rows kept from a generation that was cut short."""
+        for name in self.store.names("unfinished"):
+            if name.startswith(f"{generation:07d}-"):
+                yield self._table(f"unfinished/{name}")
+
+    def save_unfinished(self, generation: int, rows: pa.Table) -> None:
+        # A design is in one part at most, so its id makes the name unique.
+        self._write_table(f"unfinished/{generation:07d}-{rows['design_id'][0].as_py()}.parquet", rows)
+
+    def discard_unfinished(self, up_to_generation: int) -> None:
+        for name in self.store.names("unfinished"):
+            if name[:7].isdecimal() and int(name[:7]) <= up_to_generation:
+                self.store.remove(f"unfinished/{name}")
+
+    def damaged(self, name: str, cause: object) -> InputError:
+        return InputError(f"{self.store.location}: {name} is damaged ({cause}). Restore it from a copy of the run.")
+
+    def _json(self, name: str) -> dict[str, Any] | None:
+        data = self.store.read(name)
+        try:
+            return None if data is None else dict(json.loads(data))
+        except (ValueError, TypeError) as error:
+            raise self.damaged(name, error) from None
+
+    def _write_json(self, name: str, value: dict[str, Any], indent: int | None = None) -> None:
+        self.store.write(name, json.dumps(value, indent=indent).encode() + b"\n")
+
+    def _table(self, name: str, columns: Sequence[str] | None = None) -> pa.Table:
+        data = self.store.read(name)
+        if data is None:
+            raise self.damaged(name, "it is missing")
+        try:
+            return pq.ParquetFile(pa.BufferReader(data)).read(columns, use_threads=False)
+        except (pa.ArrowException, OSError) as error:
+            raise self.damaged(name, error) from None
+
+    def _write_table(self, name: str, rows: pa.Table) -> None:
+        sink = pa.BufferOutputStream()
+        pq.write_table(rows, sink, compression="zstd", use_dictionary=False, write_statistics=["design_id", "fitness"])
+        self.store.write(name, sink.getvalue().to_pybytes())
+
+
+def _generation_file(generation: int) -> str:
+    return f"evaluations/{generation:07d}.parquet"

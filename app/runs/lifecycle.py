@@ -1,0 +1,157 @@
+"""Starts a run in a new folder, or carries one on, and leaves the folder saying how it ended."""
+
+import shlex
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from townsmith.cluster.opening import check_workers, open_pool
+from townsmith.core.errors import InputError, TownsmithError
+from townsmith.core.protocols import Pool
+from townsmith.exporting import write_export
+from townsmith.runs.folder import RunFolder
+from townsmith.runs.interruption import stop_requests
+from townsmith.runs.progress import Progress
+from townsmith.runs.results import Run, redevelop
+from townsmith.runs.search import Search
+from townsmith.runs.store import Store
+from townsmith.runs.stored_study import set_generations, stored_brief, stored_study
+from townsmith.study.brief import Brief, describe
+
+
+@dataclass(frozen=True)
+class Options:
+    """How a run is carried out. None of it changes the results."""
+
+    workers: int | None
+    address: str | None
+    progress: bool
+
+    def __post_init__(self) -> None:
+        check_workers(self.workers, self.address)
+
+
+class Interrupted(KeyboardInterrupt):
+    """The run stopped on request, with everything stored."""
+
+
+def holds_a_run(store: Store) -> bool:
+    """False too for a run that was killed before it had stored its study: nothing in that is worth keeping."""
+    if store.read("run.json") is None:
+        return False
+    with suppress(InputError):
+        return RunFolder(store).summary().get("status") != "starting" or store.read("study.toml") is not None
+    return True
+
+
+def refuse_if_in_use(store: Store, resume: bool) -> None:
+    if holds_a_run(store) and not resume:
+        raise InputError(
+            f"{store.location}: already holds a run, and is left as it is. Name a new folder, or continue with: "
+            f"townsmith resume {shlex.quote(store.location)}"
+        )
+    if store.read("run.json") is None and store.names():
+        raise InputError(f"{store.location}: is not empty, and is left as it is. Name a new folder for the run.")
+
+
+def start(brief: Brief, store: Store, options: Options, resume: bool) -> Run:
+    """With `resume`, a folder that holds this same study is carried on."""
+    folder, study, generations = RunFolder(store), stored_study(brief), brief.study.optimiser.generations
+    if options.progress:
+        print(describe(brief.facts, brief.assumptions), end="\n\n", file=sys.stderr)
+    with ExitStack() as lock, ExitStack() as workers:
+        # A wrong address is refused before anything is written.
+        pool = _open_pool(brief, options, workers) if options.address else None
+        lock.enter_context(store.writing())
+        refuse_if_in_use(store, resume)
+        if not holds_a_run(store):
+            about = {"name": brief.study.title, "study": study.identity, "facts": brief.facts}
+            folder.begin(**about, assumptions=brief.assumptions, status="starting", seconds=0.0)
+            for name, data in study.files.items():
+                store.write(name, data)
+        elif folder.summary().get("study") == study.identity:
+            generations = max(generations, len(folder.generations()))
+            set_generations(folder, generations)
+        else:
+            raise InputError(
+                f"{store.location}: holds a run of a different study, site or seed, and is left as it is. "
+                "Name a new folder."
+            )
+        return _carry_out(brief, folder, generations, options, workers, pool)
+
+
+def carry_on(folder: RunFolder, generations: int | None, options: Options, trust_code: bool) -> Run:
+    location = folder.store.location
+    with folder.store.writing(), ExitStack() as workers:
+        if not holds_a_run(folder.store):
+            raise InputError(f"{location}: stopped before it had stored its study. Repeat the `townsmith run` command.")
+        brief, done = stored_brief(folder, trust_code), len(folder.generations())
+        if generations is not None:
+            if generations < max(done, 1):
+                raise InputError(
+                    f"{location}: has {done} generations, and --generations is the total to reach. Give more than {done}."
+                )
+            set_generations(folder, generations)
+        return _carry_out(brief, folder, generations or brief.study.optimiser.generations, options, workers, None)
+
+
+def _open_pool(brief: Brief, options: Options, workers: ExitStack) -> Pool:
+    return workers.enter_context(open_pool(options.workers, brief.study.timeout, options.address))
+
+
+def _carry_out(
+    brief: Brief, folder: RunFolder, generations: int, options: Options, workers: ExitStack, pool: Pool | None
+) -> Run:
+    started, earlier = time.monotonic(), folder.summary()["seconds"]
+    search, run = Search(brief, folder, generations), Run(folder, brief)
+    again = f"townsmith resume {shlex.quote(folder.store.location)}"
+    again += f" --address {shlex.quote(options.address)}" if options.address else ""
+    ending: dict[str, object] = {"status": "failed"}
+    try:
+        folder.update_summary(status="running")
+        if not search.finished:
+            with Progress(generations, search.tally, options.progress) as progress:
+                pool = pool or _open_pool(brief, options, workers)
+                # Only now, because starting Ray replaces the signal handlers.
+                with stop_requests() as stop:
+                    search.run(pool, progress, stop)
+        if not search.finished:
+            raise KeyboardInterrupt
+        with ThreadPoolExecutor(1) as background:
+            # Drawn while the workers shut down.
+            exported = background.submit(_write_best, run, brief, folder)
+            workers.close()
+            exported.result()
+        ending = {"status": "finished", **asdict(search.tally)}
+    except KeyboardInterrupt:
+        ending = {"status": "interrupted"}
+        raise Interrupted(
+            f"Stopped after {search.tally.generations} of {generations} generations, with all results stored. "
+            f"Continue with: {again}"
+        ) from None
+    except TownsmithError as error:
+        if error.resumable:
+            raise type(error)(f"{error}\nThen continue with: {again}") from error.__cause__
+        raise
+    finally:
+        try:
+            folder.update_summary(**ending, seconds=round(earlier + time.monotonic() - started, 3))
+        except TownsmithError:
+            # On a full disk even this fails, and the first error is the one to report.
+            if ending["status"] == "finished":
+                raise
+    return run
+
+
+def _write_best(run: Run, brief: Brief, folder: RunFolder) -> None:
+    if brief.prepared.draw is None:
+        return
+    export = redevelop(brief, run.best, folder.summary()["name"])
+    with TemporaryDirectory() as scratch:
+        for name in ("best.gpkg", "best.png"):
+            write_export(export, Path(scratch, name))
+            folder.store.write(name, Path(scratch, name).read_bytes())

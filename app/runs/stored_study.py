@@ -1,0 +1,99 @@
+"""The copy of a study, its data and its code that makes a run folder, or a job, stand alone."""
+
+import atexit
+import hashlib
+import json
+import shutil
+import tempfile
+import tomllib
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from townsmith.gis.site_writing import site_digest, write_site
+from townsmith.models import MODELS
+from townsmith.runs import trust
+from townsmith.runs.folder import RunFolder
+from townsmith.study.brief import Brief, prepare_brief
+from townsmith.study.loading import load_study
+from townsmith.study.plugins import CODE_FOLDER
+
+_SITE = "inputs/site.gpkg"
+
+
+@dataclass(frozen=True)
+class StoredStudy:
+    files: dict[str, bytes]
+    """`study.toml`, with every default filled in, comes last: once it is there, so is all that it names."""
+    identity: str
+    """The same for two studies that give the same results, however many generations each runs for."""
+
+
+def stored_study(brief: Brief) -> StoredStudy:
+    """Storing a study means that its user is running it, so its code is trusted on this machine from now on."""
+    study, site = brief.study, ""
+    files = {f"{CODE_FOLDER}/{name}": source for name, source in study.code.items()}
+    if brief.site is not None and study.site is not None:
+        with tempfile.TemporaryDirectory() as scratch:
+            study = replace(study, site=write_site(brief.site, study.site, Path(scratch, "site.gpkg"), _SITE))
+            files[_SITE], site = Path(scratch, "site.gpkg").read_bytes(), site_digest(brief.site)
+    files["study.toml"] = tomli_w.dumps(study.tables()).encode()
+
+    tables = tomllib.loads(files["study.toml"].decode())
+    if _own_code_in(tables):
+        trust.remember(_code_digest(tables, files))
+    del tables["optimiser"]["generations"]
+    identity = json.dumps([tables, site, _code_digest(tables, files)], sort_keys=True, default=str)
+    return StoredStudy(files, hashlib.sha256(identity.encode()).hexdigest()[:16])
+
+
+def stored_brief(folder: RunFolder, trust_code: bool) -> Brief:
+    """The study is read from a private copy, so that what was checked for trust is what runs."""
+    store = folder.store
+    files = {name: store.read(name) or b"" for name in (*store.files("inputs"), "study.toml")}
+    tables = _tables(folder, files["study.toml"])
+    if own_code := _own_code_in(tables):
+        trust.require(_code_digest(tables, files), store.location, own_code, trust_code)
+    copy = Path(tempfile.mkdtemp(prefix="townsmith-study-"))
+    # The user's code may import its other files at any time.
+    atexit.register(shutil.rmtree, copy, ignore_errors=True)
+    write_files(files, copy)
+    return prepare_brief(load_study(copy / "study.toml", {}, f"{store.location}/study.toml"))
+
+
+def write_files(files: dict[str, bytes], folder: Path) -> None:
+    for name, data in files.items():
+        if (folder / name).resolve().is_relative_to(folder.resolve()):
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_bytes(data)
+
+
+def set_generations(folder: RunFolder, generations: int) -> None:
+    tables = _tables(folder, folder.store.read("study.toml") or b"")
+    tables["optimiser"]["generations"] = generations
+    folder.store.write("study.toml", tomli_w.dumps(tables).encode())
+
+
+def _tables(folder: RunFolder, text: bytes) -> dict[str, Any]:
+    try:
+        tables = tomllib.loads(text.decode("utf-8-sig"))
+    except ValueError as error:
+        raise folder.damaged("study.toml", error) from None
+    if not all(isinstance(tables.get(name), dict) for name in ("model", "optimiser")):
+        raise folder.damaged("study.toml", "it is missing or incomplete")
+    return tables
+
+
+def _own_code_in(tables: dict[str, Any]) -> list[str]:
+    kind = str(tables["model"].get("kind"))
+    return ([] if kind in MODELS else [kind]) + ([str(tables["evaluator"])] if "evaluator" in tables else [])
+
+
+def _code_digest(tables: dict[str, Any], files: dict[str, bytes]) -> str:
+    settings = json.dumps([tables["model"], tables.get("evaluator")], sort_keys=True, default=str)
+    code = {
+        name: data for name, data in files.items() if name not in (_SITE, "study.toml") and "__pycache__" not in name
+    }
+    return trust.digest_of(settings, code)

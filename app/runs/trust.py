@@ -1,0 +1,40 @@
+"""Decides whether code that a run folder carries may run. Opening a stranger's folder must never execute it."""
+
+import hashlib
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+
+from townsmith.core.errors import InputError
+
+
+def remember(digest: str) -> None:
+    """Note that the user has run this study and code on this machine."""
+    with suppress(OSError, RuntimeError):
+        _marker(digest).parent.mkdir(parents=True, exist_ok=True)
+        _marker(digest).touch()
+
+
+def require(digest: str, location: str, names: list[str], granted: bool) -> None:
+    if granted:
+        remember(digest)
+        return
+    with suppress(OSError, RuntimeError):
+        if _marker(digest).exists():
+            return
+    raise InputError(
+        f"{location}: this needs to run the study's own code ({', '.join(names)}), which has not run on this machine "
+        "before. If you trust its study.toml and inputs/code, add --trust-code. Its evaluations open without that."
+    )
+
+
+def digest_of(settings: str, code: Mapping[str, bytes]) -> str:
+    digest = hashlib.sha256(settings.encode())
+    for name in sorted(code):
+        digest.update(f"\0{name}\0{len(code[name])}\0".encode() + code[name])
+    return digest.hexdigest()
+
+
+def _marker(digest: str) -> Path:
+    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state", "townsmith", "trusted", digest)
