@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from townsmith.core.arrays import Shapes
 from townsmith.core.errors import InputError, suggest
+from townsmith.gis.readable_copy import readable_copy
 from townsmith.study.schema import Source
 
 SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".kml", ".dxf", ".fgb", ".zip")
@@ -28,6 +29,8 @@ class Features:
     shapes: Shapes
     columns: dict[str, np.ndarray]
     crs: str | None
+    blank: int = 0
+    """Rows left out because their shape is missing or unreadable."""
 
     def column(self, *names: str) -> np.ndarray | None:
         """The first of these columns that exists, in any letter case."""
@@ -40,8 +43,8 @@ class Features:
 
 def read_features(role: str, source: Source, folder: Path) -> Features:
     label = f"site.{role} ({source.path})"
-    path = _existing_file(label, source.path, folder)
-    with warnings.catch_warnings():
+    with readable_copy(_existing_file(label, source.path, folder)) as path, warnings.catch_warnings():
+        _require_plain_data(label, path)
         warnings.simplefilter("ignore")
         try:
             layer = _choose_layer(label, role, source, pyogrio.list_layers(path))
@@ -53,7 +56,8 @@ def read_features(role: str, source: Source, folder: Path) -> Features:
             ) from None
     shapes = shapely.from_wkb(geometry, on_invalid="fix")
     features = Features(label, shapes, dict(zip(meta["fields"], values, strict=True)), meta["crs"])
-    features = features.subset(~(shapely.is_missing(shapes) | shapely.is_empty(shapes)))
+    blank = shapely.is_missing(shapes) | shapely.is_empty(shapes)
+    features = replace(features.subset(~blank), blank=int(blank.sum()))
     if not np.isfinite(shapely.get_coordinates(features.shapes)).all():
         raise InputError(f"{label} has coordinates that are not numbers. Repair its geometry in your GIS.")
     return features
@@ -68,16 +72,18 @@ def _existing_file(label: str, given: str, folder: Path) -> Path:
         hint = f" {suggest(path.name, beside[:20])}" if beside else ""
         problem = "is a folder, not a file" if os.path.isdir(path) else "does not exist"
         raise InputError(f"{label} {problem}. Paths are relative to the study file.{hint}")
-    try:
-        with path.open("rb") as file:
-            start = file.read(4096).lower()
-    except OSError as error:
-        raise InputError(f"{label} cannot be read ({error.strerror}). Check its permissions.") from None
-    if path.suffix.lower() not in SUFFIXES or any(pointer in start for pointer in _POINTERS):
-        raise InputError(f"{label} is not a kind of file that can be read. Save it as one of: {', '.join(SUFFIXES)}.")
+    if not os.access(path, os.R_OK):
+        raise InputError(f"{label} cannot be read. Check its permissions.")
     if path.suffix.lower() == ".shp" and not any(path.with_suffix(index).exists() for index in (".shx", ".SHX")):
         raise InputError(f"{label} lacks its .shx file. A Shapefile is several files: keep them all in one folder.")
     return path
+
+
+def _require_plain_data(label: str, path: Path) -> None:
+    with path.open("rb") as file:
+        start = file.read(4096).lower()
+    if path.suffix.lower() not in SUFFIXES or any(pointer in start for pointer in _POINTERS):
+        raise InputError(f"{label} is not a kind of file that can be read. Save it as one of: {', '.join(SUFFIXES)}.")
 
 
 def _choose_layer(label: str, role: str, source: Source, layers: np.ndarray) -> str:

@@ -1,8 +1,10 @@
 """Writes layers as a GeoPackage."""
 
+import shutil
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pyogrio
@@ -10,10 +12,20 @@ import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from townsmith.core.layers import Layer
+from townsmith.gis.readable_copy import is_awkward
 
 
 def write_geopackage(layers: Sequence[Layer], crs: str | None, path: Path) -> None:
     """Write a new file, in local metres if `crs` is None. Raises `OSError` if it cannot be written."""
+    if is_awkward(path):
+        with TemporaryDirectory() as folder:
+            _write(layers, crs, Path(folder, "layers.gpkg"))
+            shutil.move(Path(folder, "layers.gpkg"), path)
+    else:
+        _write(layers, crs, path)
+
+
+def _write(layers: Sequence[Layer], crs: str | None, path: Path) -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="'crs' was not provided")
         for layer in layers:

@@ -25,19 +25,19 @@ def building_heights(buildings: Features, default: float) -> Heights:
     """Each building's height, else its storeys at 3 m each, else the default."""
     stated = first_numbers(buildings, HEIGHT_COLUMNS)
     counted = first_numbers(buildings, STOREY_COLUMNS) * STOREY_HEIGHT
-    has_height, has_storeys = (stated > 0) & (stated < _TALLEST), (counted > 0) & (counted < _TALLEST)
+    has_height, has_storeys = stated > 0, counted < _TALLEST
     metres = np.where(has_height, stated, np.where(has_storeys, counted, default))
     return Heights(metres, int((~has_height & has_storeys).sum()), int((~has_height & ~has_storeys).sum()))
 
 
 def first_numbers(features: Features, names: tuple[str, ...]) -> Floats:
-    """For each feature, the first of these columns that holds a number or a length. NaN if none does."""
+    """For each feature, the first of these columns that holds a plausible number or length, and else NaN."""
     numbers = np.full(len(features.shapes), np.nan)
     for name in names:
         column = features.column(name)
         if column is not None:
             values = column.astype(float) if column.dtype.kind in "iuf" else np.array([_metres(v) for v in column])
-            numbers = np.where(np.isnan(numbers), values, numbers)
+            numbers = np.where(np.isnan(numbers) & (values > 0) & (values < _TALLEST), values, numbers)
     return numbers
 
 

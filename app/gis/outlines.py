@@ -3,6 +3,7 @@
 import numpy as np
 import shapely
 
+from townsmith.core.arrays import Shapes
 from townsmith.core.errors import InputError
 from townsmith.gis.features import Features
 from townsmith.models.site import polygons_in
@@ -26,6 +27,27 @@ def as_areas(features: Features) -> tuple[Features, list[str]]:
 def _area_of(shape: shapely.Geometry) -> shapely.Geometry:
     parts = shapely.get_parts(shapely.get_parts(shape))
     rings = parts[shapely.is_closed(parts) & (shapely.get_num_points(parts) > 3)]
-    drawn = [*polygons_in(parts), *(shapely.Polygon(ring.coords) for ring in rings)]
-    repaired = shapely.make_valid(np.array(drawn, object), method="structure", keep_collapsed=False)
-    return shapely.union_all(polygons_in(repaired))
+    return shapely.union_all([*_repaired(polygons_in(parts)), *_with_holes(rings)])
+
+
+def _repaired(polygons: Shapes) -> Shapes:
+    return polygons_in(shapely.make_valid(polygons, method="structure", keep_collapsed=False))
+
+
+def _with_holes(rings: Shapes) -> list[shapely.Geometry]:
+    """What closed lines enclose. As in a CAD hatch, one inside another is a hole, and one inside that an island."""
+    drawn = _repaired(np.array([shapely.Polygon(ring.coords) for ring in rings], object))
+    outer, inner = shapely.STRtree(drawn).query(drawn, "contains_properly")
+    depth = np.bincount(inner, minlength=len(drawn))
+    return [drawn[at] - shapely.union_all(drawn[inner[outer == at]]) for at in np.flatnonzero(depth % 2 == 0)]
+
+
+def nested_lines_joined(features: Features) -> tuple[Features, int]:
+    """Closed lines as one feature if some lie inside others, as a drawing shows holes; and how many do."""
+    if not shapely.is_closed(features.shapes).all():
+        return features, 0
+    drawn = np.array([_area_of(shape) for shape in shapely.force_2d(features.shapes)], object)
+    nested = len(set(shapely.STRtree(drawn).query(drawn, "contains_properly")[1]))
+    if not nested:
+        return features, 0
+    return Features(features.label, np.array([shapely.geometrycollections(features.shapes)]), {}, features.crs), nested

@@ -58,7 +58,9 @@ class Projection:
 
 def crs_of(features: Features, stated: str | None, fallback: str | None) -> pyproj.CRS | None:
     """The CRS stated for the layer, else the file's own, else the site's."""
-    for text in (stated, features.crs, fallback):
+    # GeoJSON cannot say that it has no CRS, so a site in local metres overrules it.
+    in_local_metres = (fallback or "").lower() == LOCAL and features.crs in ("EPSG:4326", "EPSG:4979")
+    for text in (stated, None if in_local_metres else features.crs, fallback):
         if text is None:
             continue
         if text.lower() == LOCAL:

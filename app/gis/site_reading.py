@@ -14,7 +14,7 @@ from townsmith.core.arrays import Floats, Shapes
 from townsmith.core.errors import InputError, suggest
 from townsmith.gis.features import Features, read_features
 from townsmith.gis.heights import STOREY_HEIGHT, building_heights, first_numbers
-from townsmith.gis.outlines import as_areas
+from townsmith.gis.outlines import as_areas, nested_lines_joined
 from townsmith.gis.projection import crs_of, projection_for
 from townsmith.models.site import LANDMARK_KINDS, Site, polygons_in
 from townsmith.study.schema import SiteSettings
@@ -46,6 +46,9 @@ class _SiteReader:
             raise InputError(self._nothing_selected(outlines))
         crs = crs_of(outlines, settings.boundary.crs, settings.crs)
         self._projection = projection_for(outlines, crs)
+        self._note_blanks(outlines)
+        outlines, holes = nested_lines_joined(outlines)
+        self._assume("Closed lines inside the boundary's outline are taken as holes", holes)
         self._boundary = _one_site(self._areas(self._projection.bring(outlines, crs)), settings.boundary.path)
         working = self._projection.crs
         place = "local metres" if working is None else working.name
@@ -80,6 +83,9 @@ class _SiteReader:
         if count:
             self.notes.assumptions.append(text if count is True else f"{text}: {count:,}.")
 
+    def _note_blanks(self, features: Features) -> None:
+        self._assume(f"Rows with no readable shape left out in {features.label}", features.blank)
+
     def _areas(self, features: Features) -> Features:
         areas, notes = as_areas(features)
         self.notes.assumptions += notes
@@ -97,6 +103,7 @@ class _SiteReader:
         if source is None:
             return None
         features = read_features(role, source, self._folder)
+        self._note_blanks(features)
         if not len(features.shapes):
             if source.where is not None:
                 raise InputError(f'{features.label}: nothing matches where = "{source.where}". Check its spelling.')
@@ -163,7 +170,7 @@ class _SiteReader:
             return np.empty(0, object)
         classes = layer.column("highway")
         if classes is not None and self._settings.roads is not None and self._settings.roads.where is None:
-            main = np.array([any(name in str(found) for name in _MAIN_HIGHWAYS) for found in classes])
+            main = np.array([any(name in str(found).lower() for name in _MAIN_HIGHWAYS) for found in classes])
             self._assume(f"Ways whose highway is not {', '.join(_MAIN_HIGHWAYS)} are left out", int((~main).sum()))
             layer = layer.subset(main)
         shapes = shapely.force_2d(layer.shapes)
@@ -185,7 +192,7 @@ class _SiteReader:
         parts[spread] = shapely.point_on_surface(parts[spread])
         points = shapely.get_coordinates(parts, include_z=True)
         stated = first_numbers(layer, ("height",))
-        points[:, 2] = np.where(stated >= 0, stated, np.where(points[:, 2] > 0, points[:, 2], np.nan))
+        points[:, 2] = np.where(stated > 0, stated, np.where(points[:, 2] > 0, points[:, 2], np.nan))
         self._assume(f"Landmarks with no height are at eye level, {_EYE_LEVEL} m", int(np.isnan(points[:, 2]).sum()))
         points[:, 2] = np.nan_to_num(points[:, 2], nan=_EYE_LEVEL)
 
@@ -230,7 +237,9 @@ def _how_to_pick(outlines: Features, path: str) -> str:
         name: list(dict.fromkeys(value for value in values.tolist() if isinstance(value, str) and value.strip()))
         for name, values in outlines.columns.items()
     }
-    names = [name for name in distinct if len(distinct[name]) > len(outlines.shapes) / 2]
+    names = [
+        name for name in distinct if len(distinct[name]) > (1 if "name" in name.lower() else len(outlines.shapes) / 2)
+    ]
     if not names:
         return f'Pick one by its row, as in boundary = {{ path = "{path}", where = "FID = 1" }}.'
     column = max(names, key=lambda name: ("name" in name.lower(), len(distinct[name])))

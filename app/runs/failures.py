@@ -29,7 +29,7 @@ class FailureWatch:
         self._barren: list[Sequence[Outcome]] = []
 
     def look(self, candidates: Sequence[Candidate], done: Mapping[int, Outcome], seconds: float) -> None:
-        """During a generation. It judges the first candidates, and not the first to arrive: failures tend to be quick."""
+        """During a generation. It judges the first candidates, not the first to arrive: failures are quick."""
         if self._has_succeeded or seconds < _PATIENCE:
             return
         self._has_succeeded = any(outcome.status == "ok" for outcome in done.values())

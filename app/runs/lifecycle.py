@@ -93,7 +93,7 @@ def carry_on(folder: RunFolder, generations: int | None, options: Options, trust
         if generations is not None:
             if generations < max(done, 1):
                 raise InputError(
-                    f"{location}: has {done} generations, and --generations is the total to reach. Give more than {done}."
+                    f"{location}: has {done} generations, and --generations is the new total. Give more than {done}."
                 )
             set_generations(folder, generations)
         return _carry_out(brief, folder, generations or brief.study.optimiser.generations, options, workers, None)

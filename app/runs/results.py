@@ -55,6 +55,8 @@ class Run:
         """Develop a design afresh and write it. Warns if its fitness is no longer the stored one."""
         path = Path(to).expanduser()
         check_target(path)
+        if path.resolve().is_relative_to(Path(self.location, "inputs").expanduser().resolve()):
+            raise InputError(f"{path}: is among the run's own inputs, which are left as they are. Name another file.")
         if design != "best" and not str(design).isdecimal():
             raise InputError(f'{self.location}: "{design}" is not a design. Give "best", or a design_id such as 120.')
         row = self.best if design == "best" else self._row(int(design), self._folder.generations())

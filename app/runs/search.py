@@ -155,7 +155,7 @@ class Search:
             rows = self._folder.generation(generation)
             if [self._problem.space.encode(c.genome) for c in self._optimiser.ask()] != rows["genome"].to_pylist():
                 raise InputError(
-                    f"{self._folder.store.location}: generation {generation} does not breed as it did before, so the run "
+                    f"{self._folder.store.location}: generation {generation} does not breed as before, so the run "
                     "cannot continue exactly. Undo any change to its study.toml, and use the versions in its run.json."
                 )
             self._optimiser.tell(rows)

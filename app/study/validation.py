@@ -13,6 +13,7 @@ _CURES = {
     "site.boundary": 'Add it under [site], such as boundary = "site.gpkg".',
     "model": 'Add a [model] table with a kind, such as kind = "massing".',
 }
+_TEXT_EXAMPLES = {"crs": ', such as "EPSG:27700"'}
 
 
 def validated(schema: type[_Schema], values: Mapping[str, Any], table: str = "") -> _Schema:
@@ -38,6 +39,10 @@ def _explain(problem: Mapping[str, Any], schema: type[BaseModel], table: str) ->
         return f"{key} is {value!r:.80}, but it should be a table of keys and values."
     if kind in ("float_parsing", "int_parsing"):
         return f"{key} is {value!r:.80}, but it should be a plain number, such as 400_000, with no units or commas."
+    if kind == "string_type":
+        return f"{key} is {value!r:.80}, but it should be text in quotes{_TEXT_EXAMPLES.get(problem['loc'][-1], '')}."
+    if kind == "list_type":
+        return f'{key} is {value!r:.80}, but it should be a list in brackets, such as ["{value!s:.80}"].'
     wanted = problem["msg"].partition(" should ")[2]
     return f"{key} is {value!r:.80}, but it should {wanted}." if wanted else f"{key}: {problem['msg']}."
 

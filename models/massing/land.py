@@ -41,7 +41,7 @@ def divide(site: Site, settings: MassingSettings) -> Land:
     if expected > _MOST_PARCELS:
         raise InputError(
             f"site.boundary spans about {expected:,} parcels, and the limit is {_MOST_PARCELS:,}. "
-            "Check that it is one site, in the right units, or raise model.parcel_size."
+            'Check that it is one site, and its CRS: plain metres in GeoJSON need crs = "local" under [site].'
         )
 
     assumptions = []
@@ -64,10 +64,14 @@ def divide(site: Site, settings: MassingSettings) -> Land:
     fits = fit_parcels(list(parcels), settings.setback)
     usable = np.array([fit is not None for fit in fits], bool)
     if not usable.any():
+        what = (
+            f"site.parcels ({len(site.parcels):,})" if len(site.parcels) else f"site.boundary ({boundary.area:,.0f} m²)"
+        )
+        cure = "Merge them, or leave them out for a street grid" if len(site.parcels) else "Check the site's units"
         raise InputError(
-            f"site.boundary ({site.boundary.area:,.0f} m²) has no parcel with room for a block. One needs about "
+            f"{what} has no parcel with room for a block. One needs about "
             f"{DEPTH:g} × {2 * DEPTH:g} m behind a setback of {settings.setback:g} m, clear of roads and neighbours. "
-            "Check the site's units, or lower model.setback."
+            f"{cure}, or lower model.setback."
         )
     if not usable.all():
         assumptions.append(

@@ -57,8 +57,9 @@ def _parcel_arrays(land: Land) -> Parcels:
 def _surroundings(site: Site, land: Land, sun_wanted: bool) -> Surroundings:
     frame = land.frame
     stations = frame.points_in(site.landmarks_of("station"))[:, :2]
-    within_reach = land.boundary.envelope.buffer(ROAD_REACH + 1, join_style="mitre")
+    within_reach = land.boundary.buffer(ROAD_REACH + 1)
     roads = polygons_in(shapely.intersection(land.main_roads, within_reach))
+    roads = roads[shapely.dwithin(roads, land.boundary, ROAD_REACH)]
     north = site.north + float(np.degrees(frame.angle))
     return Surroundings(
         neighbours=prism_segments(frame.shapes_in(site.buildings), site.building_heights),
@@ -80,4 +81,9 @@ def _criteria_left_out(around: Surroundings, parks: int) -> list[str]:
         "no main roads near the site, so the distance to one": not len(around.road_edges),
         "no parks, so the distance to one": not parks,
     }
-    return [f"There are {what} is left out of the score." for what, absent in missing.items() if absent]
+    notes = [f"There are {what} is left out of the score." for what, absent in missing.items() if absent]
+    only_bad = {
+        "The only landmarks are undesirable": len(around.undesirable) and not len(around.desirable),
+        "There are main roads but no park or station": len(around.road_edges) and not (parks or len(around.stations)),
+    }
+    return notes + [f"{why}, so no unit scores above 0, which is acceptable." for why, so in only_bad.items() if so]

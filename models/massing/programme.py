@@ -12,6 +12,7 @@ from townsmith.models.massing.settings import MassingSettings
 _PARCELS_TO_A_PARK = 27
 _FEWEST_PARCELS_FOR_A_PARK = 4
 _DEFAULT_RATIOS = {"residential_area": 2.5, "commercial_area": 0.6}
+_MOST_LAND_IN_PARKS = 0.4
 _DEFAULT_MINIMUM = 0.4
 
 
@@ -21,9 +22,10 @@ def settle(settings: MassingSettings, areas: Floats) -> tuple[Programme, list[st
     parks = settings.parks
     if parks is None:
         parks = max(round(len(areas) / _PARCELS_TO_A_PARK), int(len(areas) >= _FEWEST_PARCELS_FOR_A_PARK))
-        assumptions.append(
-            f"model.parks is {parks}: about one parcel in {_PARCELS_TO_A_PARK}, on sites of four or more."
-        )
+        reason = f"about one parcel in {_PARCELS_TO_A_PARK}, on sites of four or more"
+        while np.sort(areas)[len(areas) - parks :].sum() > _MOST_LAND_IN_PARKS * areas.sum():
+            parks, reason = parks - 1, "any parcel may become a park, and more could take too much of the site"
+        assumptions.append(f"model.parks is {parks}: {reason}.")
     if parks >= len(areas):
         raise InputError(
             f"model.parks is {parks}, but the site has {_parcels(len(areas))} and one must be built on. "
@@ -42,19 +44,27 @@ def settle(settings: MassingSettings, areas: Floats) -> tuple[Programme, list[st
         required[key] = getattr(settings, key)
         if required[key] is None:
             wanted = min(max(ratio * least, (low or 0) * most * 1.1), high * least * 0.9)
-            required[key] = float(f"{wanted:.2g}")
-            assumptions.append(f"model.{key} is {required[key]:,.0f} m², a plot ratio of {required[key] / least:.1f}.")
+            required[key] = min(max(float(f"{wanted:.2g}"), (low or 0) * most), high * least)
+            mean = required[key] / (areas.mean() * built)
+            assumptions.append(f"model.{key} is {required[key]:,.0f} m², a mean plot ratio of about {mean:.1f}.")
     if low is None:
         thinnest = min(area for area in required.values() if area > 0) / most
         low = _DEFAULT_MINIMUM if thinnest >= _DEFAULT_MINIMUM else math.floor(thinnest * 50) / 100
         if low != _DEFAULT_MINIMUM:
-            assumptions.append(f"model.min_plot_ratio is {low:g}: the programme is too small for {_DEFAULT_MINIMUM}.")
+            assumptions.append(
+                f"model.min_plot_ratio is {low:g}, for both uses: the programme is too small for {_DEFAULT_MINIMUM}."
+            )
 
     for key, area in required.items():
         if area > high * least * (1 + 1e-12):
             raise InputError(
                 f"model.{key} is {area:,.0f} m², but {_parcels(built)} at plot ratio {high:g} can hold at most "
                 f"{math.floor(high * least + 1e-6):,} m². Lower it, or raise model.max_plot_ratio."
+                + (
+                    " The largest parcels may become parks, so lowering model.parks also helps."
+                    if least < most - 1
+                    else ""
+                )
             )
         if 0 < area < low * most * (1 - 1e-12):
             raise InputError(

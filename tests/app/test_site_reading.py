@@ -142,3 +142,53 @@ def test_the_stored_study_gives_the_very_same_problem(tmp_path, write):
         (tmp_path / "run" / name).write_bytes(data)
     stored = open_brief(tmp_path / "run", {})
     assert pickle.dumps(stored.prepared.problem) == pickle.dumps(brief.prepared.problem)
+
+
+def test_a_closed_line_inside_another_is_a_hole(tmp_path):
+    lines = [
+        shapely.LineString(shape.exterior.coords) for shape in (PLOT, shapely.box(530_100, 180_050, 530_200, 180_150))
+    ]
+    assert brief_of(tmp_path, layer("boundary", lines)).site.boundary.area == 50_000
+
+
+def test_a_height_that_means_no_data_gives_way_to_the_next_column(tmp_path):
+    footprints = [shapely.box(530_000 + 20 * n, 179_980, 530_010 + 20 * n, 179_990) for n in range(2)]
+    buildings = layer("buildings", footprints, height=[0.0, -9999.0], building_height=[60.0, 80.0])
+    assert brief_of(tmp_path, layer("boundary", [PLOT]), buildings).site.building_heights.tolist() == [60, 80]
+
+
+@pytest.mark.parametrize("name", ["final!", "option #2", "why?", "a;b"])
+def test_any_folder_name_can_be_read_from_and_written_to(tmp_path, name):
+    (tmp_path / name).mkdir()
+    assert brief_of(tmp_path / name, layer("boundary", [PLOT])).site.boundary.area == 60_000
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_geojson_in_local_metres_reads_in_any_encoding(tmp_path, encoding):
+    feature = {
+        "type": "Feature",
+        "properties": {"name": "Café"},
+        "geometry": shapely.box(0, 0, 80, 60).__geo_interface__,
+    }
+    (tmp_path / "plot.geojson").write_text(json.dumps(feature, ensure_ascii=False), encoding)
+    site = {"boundary": {"path": "plot.geojson"}, "crs": "local"}
+    study = write_study(tmp_path / "s.toml", site)
+    assert open_brief(study, {"site.boundary.where": "name = 'Café'"}).site.boundary.area == 4_800
+
+
+def test_one_large_parcel_among_small_ones_is_not_risked_as_a_park(tmp_path):
+    small = [shapely.box(530_220, 180_000 + 50 * n, 530_260, 180_040 + 50 * n) for n in range(3)]
+    parcels = layer("parcels", [shapely.box(530_000, 180_000, 530_200, 180_200), *small])
+    settings = brief_of(tmp_path, layer("boundary", [PLOT]), parcels).prepared.settings
+    assert (settings.parks, settings.residential_area) == (0, 110_000)
+
+
+def test_road_classes_match_in_any_case_and_a_road_out_of_reach_is_left_out(tmp_path):
+    roads = layer("roads", [shapely.LineString([(529_000, 179_962.5), (531_000, 179_962.5)])], HIGHWAY=["Primary"])
+    brief = brief_of(tmp_path, layer("boundary", [PLOT]), roads)
+    assert (len(brief.site.roads), len(brief.prepared.problem.surroundings.road_edges)) == (1, 0)
+
+
+def test_a_file_of_many_sites_is_listed_by_name_even_if_most_have_none(tmp_path):
+    with pytest.raises(townsmith.InputError, match="site_name holds: "):
+        brief_of(tmp_path, boundary=sites.real_file("sites/trafford_greenspace_sites.geojson"))

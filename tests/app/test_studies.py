@@ -42,6 +42,8 @@ def test_the_copied_example_is_the_bundled_study(study):
         ("2_400_000", '"2.4 million"', "should be a plain number"),
         ("2_400_000", "2,400,000", r"not valid TOML.*line 14"),
         ("2_400_000", "nan", "should be a finite number"),
+        ("parks = 3", "parks = true", "model.parks is true, but it should be a number"),
+        ("latitude = 1.3", "crs = 27700", "EPSG:27700"),
         ("parks = 3", "parks = 81", "Lower it to 80 or fewer"),
         ("min_plot_ratio = 0.4", "min_plot_ratio = 7", "is above model.max_plot_ratio"),
         ("population = 200", "population = 0", "should be greater than or equal to 2"),
