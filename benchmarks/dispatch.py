@@ -16,7 +16,7 @@ from townsmith.cluster.opening import open_pool
 from townsmith.core.protocols import Candidate
 
 ACTORS = 32
-REPEATS = 5
+REPEATS = 3
 
 
 @dataclass(frozen=True)
@@ -37,8 +37,10 @@ class Sleeper:
 
 
 @ray.remote(num_cpus=1)
-def one_task(problem, candidate):
-    return problem.measure(problem.develop(candidate.genome, candidate.seed))
+def one_task(seconds):
+    """As light as a task can be: one number in, and one out."""
+    time.sleep(seconds)
+    return 0.0
 
 
 def candidates(seconds):
@@ -75,7 +77,11 @@ def main():
             }.items():
                 print(f"sleeping, {ACTORS} actors, {label}: {efficiency(pool, problem, seconds):.1%} efficient")
             ours = len(quick) / median_seconds(lambda: pool.evaluate(problem, quick))
-        theirs = len(quick) / median_seconds(lambda: ray.get([one_task.remote(problem, each) for each in quick]))
+        # Ray slows down with a long queue of tasks, so it is given the length that suits it best.
+        theirs = max(
+            count / median_seconds(lambda count=count: ray.get([one_task.remote(0.001) for _ in range(count)]))
+            for count in (500, 2_000, 5_000)
+        )
     print(
         f"sleeping 1 ms: {ours:,.0f} a second, against {theirs:,.0f} with one Ray task each: ratio {ours / theirs:.1f}"
     )

@@ -20,7 +20,7 @@ from townsmith.optimisers.neat_settings import NeatSettings
 from townsmith.study.brief import open_brief
 
 WORKERS = 2
-REPEATS = 31
+REPEATS = 21
 problem = open_brief("waterfront", {}).prepared.problem
 
 
@@ -39,7 +39,10 @@ def first_generation():
         Path(scratch, "neat.cfg").write_text(text)
         config = neat.Config(*kinds, Path(scratch, "neat.cfg"))
     random.seed(1)
-    return list(neat.Population(config).population.items()), config
+    genomes = list(neat.Population(config).population.items())
+    # The peer pickles the config with every genome, and only in a first generation is this record so large.
+    config.genome_config.innovation_tracker.reset_generation()
+    return genomes, config
 
 
 def main():

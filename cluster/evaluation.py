@@ -6,7 +6,7 @@ import threading
 import time
 import traceback
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,8 @@ from townsmith.core.protocols import Candidate, Outcome, Problem
 from townsmith.core.results import RESERVED, RESERVED_IN_RUNS
 
 _LONGEST_REASON = 2_000
+_NO_LIMIT = nullcontext()
+_OWN_COLUMNS = RESERVED | RESERVED_IN_RUNS
 
 
 class _TimeIsUp(BaseException):
@@ -30,7 +32,7 @@ def evaluate_one(problem: Problem, candidate: Candidate, node: str, timeout: flo
     status, error = "ok", None
     metrics: Mapping[str, float | None] = {}
     try:
-        with _time_limit(timeout):
+        with _NO_LIMIT if timeout is None else _time_limit(timeout):
             measured = problem.measure(problem.develop(candidate.genome, candidate.seed))
         metrics = measured if isinstance(measured, Verbatim) else _checked(measured, problem)
     except _TimeIsUp:
@@ -55,12 +57,13 @@ def describe(failure: BaseException) -> str:
 
 
 def _checked(measured: Any, problem: Problem) -> dict[str, float | None]:
-    if not isinstance(measured, Mapping) or measured.get("fitness") is None:
+    if not isinstance(measured, dict | Mapping) or measured.get("fitness") is None:
         raise TypeError(f"measure must return a mapping with a fitness, and it returned {measured!r:.200}")
     numbers: dict[str, float | None] = {str(key): float(value) for key, value in measured.items() if value is not None}
     if not math.isfinite(numbers["fitness"] or 0.0):
         raise ValueError(f"the fitness is {numbers['fitness']}")
-    if taken := sorted(numbers.keys() & (RESERVED | RESERVED_IN_RUNS)):
+    if not _OWN_COLUMNS.isdisjoint(numbers):
+        taken = sorted(_OWN_COLUMNS & numbers.keys())
         raise ValueError(f"measure returned {taken[0]}, which is one of the table's own columns. Rename it")
     if problem.metrics is not None and (undeclared := numbers.keys() - {"fitness", *problem.metrics}):
         raise ValueError(f"measure returned {', '.join(sorted(undeclared))}, which the problem's metrics do not list")
@@ -68,12 +71,12 @@ def _checked(measured: Any, problem: Problem) -> dict[str, float | None]:
 
 
 @contextmanager
-def _time_limit(seconds: float | None) -> Iterator[None]:
+def _time_limit(seconds: float) -> Iterator[None]:
     """Interrupt Python code that runs too long. Compiled code notices only when it returns."""
-    if seconds is None or not hasattr(signal, "SIGALRM") or threading.current_thread() is not threading.main_thread():
+    if not hasattr(signal, "SIGALRM") or threading.current_thread() is not threading.main_thread():
         started = time.perf_counter()
         yield
-        if seconds is not None and time.perf_counter() - started > seconds:
+        if time.perf_counter() - started > seconds:
             raise _TimeIsUp
         return
 
