@@ -35,6 +35,12 @@ def watch(out, workers, generations):
             actor = max([actor, *(child.memory_info().rss for child in actors)])
 
 
+def searching_seconds(out):
+    """From the first generation's results to the last's: the run without its start-up and its exports."""
+    written = [path.stat().st_mtime for path in out.glob("evaluations/*.parquet")]
+    return max(written) - min(written)
+
+
 def main(generations="300"):
     generations = int(generations)
     with TemporaryDirectory() as scratch:
@@ -44,12 +50,14 @@ def main(generations="300"):
         runs = [townsmith.open_run(Path(scratch, name)) for name in ("alone", "pooled")]
         first, second = (run.evaluations for run in runs)
         best = runs[1].best
+        searches = [searching_seconds(Path(scratch, name)) for name in ("alone", "pooled")]
     same = first.drop_columns(["node", "seconds"]).equals(second.drop_columns(["node", "seconds"]))
     units, facades = (second[name].to_numpy() for name in ("units", "facades"))
     print(machine.describe())
     print(f"{len(second):,} designs in {generations} generations, best fitness {best['fitness']:.3f}")
     print(f"units {units.min():,.0f} to {units.max():,.0f}, facades {facades.min():,.0f} to {facades.max():,.0f}")
     print(f"in-process {alone:.1f} s, two workers {pooled:.1f} s, ratio {alone / pooled:.2f}, same table: {same}")
+    print(f"the search alone: {searches[0]:.1f} s and {searches[1]:.1f} s, ratio {searches[0] / searches[1]:.2f}")
     print(f"largest actor: {actor / MEGABYTE:.0f} MB")
     searching = [generation for generation in memory if 0 < generation < generations]
     for share in (0.1, 0.5, 1.0):
