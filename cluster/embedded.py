@@ -5,10 +5,13 @@ import os
 import secrets
 import shutil
 import site
+import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Any
 from unittest.mock import patch
 
 from townsmith.cluster.environment import NO_USAGE_REPORTS, ONE_THREAD, environment
@@ -58,8 +61,6 @@ def embedded_ray(cores: int) -> Iterator[dict[str, str]]:
             **NO_USAGE_REPORTS,
             **ONE_THREAD,
             "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
-            # If the driver is killed outright, Ray's agents would otherwise call for the head for a minute.
-            "RAY_gcs_rpc_server_reconnect_timeout_s": "5",
             "HOME": str(folder),
             "PYTHONUSERBASE": site.getuserbase(),
         }
@@ -80,7 +81,24 @@ def embedded_ray(cores: int) -> Iterator[dict[str, str]]:
                 )
             except Exception as error:
                 raise TownsmithError(f"Ray did not start: {error}\nUse --workers 0 to run without it.") from error
+        stack.enter_context(_janitor(folder))
         yield real_home
+
+
+@contextmanager
+def _janitor(folder: Path) -> Iterator[None]:
+    import psutil
+    from ray._private import worker
+
+    node: Any = worker._global_node
+    raylet = psutil.Process(node.all_processes["raylet"][0].process.pid)
+    agents = [str(child.pid) for child in raylet.children()]
+    command = [sys.executable, "-I", "-S", str(Path(__file__).with_name("janitor.py")), str(folder), *agents]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True) as janitor:
+        try:
+            yield
+        finally:
+            janitor.kill()
 
 
 @contextmanager

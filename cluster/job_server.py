@@ -20,6 +20,8 @@ _DEFAULT_PORT = 8265
 _POLL_SECONDS = 0.5
 _PATIENCE = 60.0
 _OURS = "townsmith"
+_FIND_PYTHON = r"""python=$(grep -azoP '^--python_worker_command=\K\S+' /proc/$RAY_RAYLET_PID/cmdline | tr -d '\0')"""
+"""The Python that runs Ray on the head. Unless its venv was activated, the one on the PATH is another."""
 
 
 @dataclass(frozen=True)
@@ -63,13 +65,12 @@ class JobServer:
 
     def submit(self, arguments: Sequence[str], metadata: Mapping[str, str], folder: Path | None = None) -> str:
         """Run Python with these arguments on the head, in a copy of `folder`. Returns the job's id."""
-        runtime = {"worker_process_setup_hook": "townsmith.cluster.job_hook.name_python"}
         with self._explained():
             return self._client.submit_job(
                 # Replacing the shell, Python is the one to hear a request to stop.
-                entrypoint=f'exec "${{TOWNSMITH_PYTHON:-python}}" -u {shlex.join(arguments)}',
+                entrypoint=f'{_FIND_PYTHON}; exec "${{python:-python}}" -u {shlex.join(arguments)}',
                 submission_id=f"{_OURS}-{secrets.token_hex(4)}",
-                runtime_env=runtime | ({} if folder is None else {"working_dir": str(folder)}),
+                runtime_env={} if folder is None else {"working_dir": str(folder)},
                 metadata=dict(metadata),
             )
 

@@ -35,6 +35,8 @@ class Network:
         (self.home / "ray_bootstrap_config.yaml").write_text("{}\n")
         self.environment = {key: value for key, value in os.environ.items() if not key.startswith("RAY_")} | {
             "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"),
+            # As on a node whose venv was never activated.
+            "PATH": os.pathsep.join(entry for entry in os.get_exec_path() if Path(entry) != Path(RAY).parent),
             "HOME": str(self.home),
             "RAY_AUTH_MODE": "token",
             "RAY_AUTH_TOKEN": secrets.token_hex(32),

@@ -5,6 +5,7 @@ The tests share one cluster, and each leaves it with both workers. The last one 
 
 import json
 import os
+import random
 import re
 import shutil
 import signal
@@ -112,10 +113,14 @@ def test_the_table_survives_a_killed_actor_a_cut_off_node_a_killed_node_and_a_ne
     assert_as_in_process(ramp, out)
 
 
-def test_a_killed_driver_frees_its_cores_and_resumes(network, ramp, out):
-    for _ in range(2):
+def test_twenty_killed_drivers_each_free_their_cores_and_leave_the_same_table(network, ramp, out):
+    rng = random.Random(0)
+    for kill in range(20):
         with Driver(network, ramp, out) as driver:
-            driver.wait_for_rows_from("first", "second")
+            # One in three gets as far as new results. The others die as they start, join or replay.
+            if kill % 3 == 0:
+                driver.wait_for_rows_from("first", "second")
+            time.sleep(rng.uniform(0, 0.5 if kill % 3 == 0 else 4))
     assert_as_in_process(ramp, out)
 
 
