@@ -20,8 +20,11 @@ _DEFAULT_PORT = 8265
 _POLL_SECONDS = 0.5
 _PATIENCE = 60.0
 _OURS = "townsmith"
-_FIND_PYTHON = r"""python=$(grep -azoP '^--python_worker_command=\K\S+' /proc/$RAY_RAYLET_PID/cmdline | tr -d '\0')"""
-"""The Python that runs Ray on the head. Unless its venv was activated, the one on the PATH is another."""
+_FIND_PYTHON = (
+    r"raylet=$(grep -soP '^PPid:\s*\K\d+' /proc/$PPID/status); "
+    r"python=$(grep -sazoP '^--python_worker_command=\K\S+' /proc/$raylet/cmdline | tr -d '\0')"
+)
+"""The Python that runs Ray on the head, as the job's grandparent names it. The one on the PATH may be another."""
 
 
 @dataclass(frozen=True)
