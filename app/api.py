@@ -32,7 +32,7 @@ def check(study: str | Path, *, overrides: Mapping[str, Any] | None = None) -> C
     """Read a study and fit it to its site, without running it."""
     from townsmith.study.brief import open_brief
 
-    brief = open_brief(study, overrides or {})
+    brief = open_brief(study, overrides)
     return Check(brief.facts, brief.assumptions, brief.study.tables())
 
 
@@ -58,7 +58,7 @@ def run(
 
     options, store = Options(workers, address, progress), open_store(out)
     refuse_if_in_use(store, resume)
-    brief = open_brief(study, {**(overrides or {}), **({} if seed is None else {"seed": seed})})
+    brief = open_brief(study, overrides, seed)
     return start(brief, store, options, resume)
 
 

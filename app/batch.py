@@ -101,7 +101,7 @@ def submit(
     """
     if workers is not None and workers < 1:
         raise InputError(f"--workers is {workers}. Give the most cores that the job may use, or leave it out for all.")
-    brief = open_brief(study, {**(overrides or {}), **({} if seed is None else {"seed": seed})})
+    brief = open_brief(study, overrides, seed)
     stored, title = stored_study(brief), re.sub(r"\W+", "-", brief.study.title).strip("-") or "run"
     out = str(out or f"{title}-{stored.identity[:8]}")
     if out != without_password(out):

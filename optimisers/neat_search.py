@@ -45,10 +45,6 @@ class NeatSearch:
         self._candidates: Sequence[Candidate] | None = None
         self._speciated = True
 
-    @property
-    def population_size(self) -> int:
-        return len(self._population)
-
     def ask(self) -> Sequence[Candidate]:
         if self._candidates is None:
             genomes = [self._population[key] for key in self._offspring()]

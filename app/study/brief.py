@@ -31,8 +31,9 @@ class Brief:
             return self.study.optimiser.start(self.prepared.problem.space, self.study.seed)
 
 
-def open_brief(study: str | Path, overrides: Mapping[str, Any]) -> Brief:
+def open_brief(study: str | Path, overrides: Mapping[str, Any] | None, seed: int | None = None) -> Brief:
     """`study` is a TOML file, a folder with a `study.toml`, or a bundled name."""
+    overrides = {**(overrides or {}), **({} if seed is None else {"seed": seed})}
     path = Path(study).expanduser()
     if not path.is_file() and study in EXAMPLES:
         with TemporaryDirectory() as folder:
