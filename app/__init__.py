@@ -12,12 +12,14 @@ if TYPE_CHECKING:
     from townsmith.batch import Job, jobs, submit
     from townsmith.core.cppn import CppnSpace
     from townsmith.core.errors import InputError, TownsmithError
+    from townsmith.runs.design import Design
     from townsmith.runs.results import Run
     from townsmith.service import Service, connect
 
 __all__ = [
     "Check",
     "CppnSpace",
+    "Design",
     "InputError",
     "Job",
     "Run",
@@ -38,6 +40,7 @@ _HOMES = {
     "batch": ("Job", "jobs", "submit"),
     "core.cppn": ("CppnSpace",),
     "core.errors": ("InputError", "TownsmithError"),
+    "runs.design": ("Design",),
     "runs.results": ("Run",),
     "service": ("Service", "connect"),
 }

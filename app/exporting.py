@@ -1,7 +1,7 @@
 """Writes a design in the format that a file's suffix names."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -15,7 +15,8 @@ class Export:
     drawing: Drawing
     crs: str | None
     title: str
-    caption: str
+    figures: Mapping[str, Mapping[str, float | None]]
+    """The design's metrics and then any baseline's, each under its heading."""
 
 
 def _geopackage(export: Export, path: Path) -> None:
@@ -25,9 +26,11 @@ def _geopackage(export: Export, path: Path) -> None:
 
 
 def _picture(export: Export, path: Path) -> None:
+    from townsmith.pictures.plan_sheet import write_plan
     from townsmith.pictures.sheet import write_picture
 
-    write_picture(export.drawing, export.title, export.caption, path)
+    solid = export.drawing.fields or any("top" in layer.columns for layer in export.drawing.layers)
+    (write_picture if solid else write_plan)(export.drawing, export.title, export.figures, path)
 
 
 WRITERS: dict[str, Callable[[Export, Path], None]] = {".gpkg": _geopackage, ".png": _picture}

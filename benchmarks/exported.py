@@ -1,4 +1,4 @@
-"""A massing design read back from its GeoPackage, with no help from townsmith, and how well Embree agrees with it."""
+"""A design read back from its GeoPackage with no help from townsmith, and how well Embree agrees with a massing."""
 
 import numpy as np
 import pyogrio
@@ -10,6 +10,11 @@ from benchmarks import embree_peer as embree
 def read_layer(path, name):
     meta, _, geometry, values = pyogrio.raw.read(path, layer=name)
     return {"shape": shapely.from_wkb(geometry), **dict(zip(meta["fields"], values, strict=True))}
+
+
+def read_layers(path):
+    layers = {name: read_layer(path, name) for name, _ in pyogrio.list_layers(path)}
+    return {name: {"geometry": columns.pop("shape"), **columns} for name, columns in layers.items()}
 
 
 def suns_by_rotation(latitude, north):

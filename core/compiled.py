@@ -14,19 +14,35 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from filelock import BaseFileLock, FileLock
 
 from townsmith.core.fingerprint import source_fingerprint
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+# numba compiles a kernel again for each width of number, and for each literal, that it is called with.
+as_int: Callable[[Any], int] = np.int64  # type: ignore[assignment]
+as_int32: Callable[[Any], int] = np.int32  # type: ignore[assignment]
+as_float32: Callable[[Any], float] = np.float32  # type: ignore[assignment]
+as_bool: Callable[[Any], bool] = np.bool_  # type: ignore[assignment]
+
 
 def kernel(function: _Function) -> _Function:
     """Compile a function on first use. `fastmath` stays off: it changes sums from one CPU to the next."""
+    return _compiled(function, _nrt=True)
+
+
+def lean(function: _Function) -> _Function:
+    """A kernel that creates no array. It counts no references, which dominate calls that pass tuples of arrays."""
+    return _compiled(function, _nrt=False)
+
+
+def _compiled(function: _Function, **options: bool) -> _Function:
     users_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(_cache_folder())
     try:
-        dispatcher = numba.njit(cache=True, error_model="numpy")(function)
+        dispatcher = numba.njit(cache=True, error_model="numpy", **options)(function)
     finally:
         numba.config.CACHE_DIR = users_folder
     if hasattr(dispatcher, "compile"):  # NUMBA_DISABLE_JIT hands back the plain function

@@ -1,12 +1,13 @@
 """How a design describes itself. The application turns these into files and pictures."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
-from townsmith.core.arrays import Floats, Shapes
+from townsmith.core.arrays import Floats, Ints, Shapes
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,13 @@ class Layer:
     colours: Mapping[str, str] = field(default_factory=dict)
     """The colour of each legend entry."""
 
+    @classmethod
+    def of_one_kind(
+        cls, name: str, geometry_type: str, shapes: Any, label: str, colour: str, **columns: NDArray[Any]
+    ) -> "Layer":
+        """A layer whose rows all share one legend entry."""
+        return cls(name, geometry_type, np.array(shapes, object), columns, [label] * len(shapes), {label: colour})
+
 
 @dataclass(frozen=True)
 class Field:
@@ -38,8 +46,25 @@ class Field:
 
 
 @dataclass(frozen=True)
+class Chart:
+    """Named curves over one axis."""
+
+    title: str
+    x_label: str
+    x: Floats | Ints
+    curves: Mapping[str, Floats]
+
+
+@dataclass(frozen=True)
 class Drawing:
-    """Layers from the ground up, and the fields that shaped them."""
+    """Layers from the ground up, and what shaped them. The first layer is the site."""
 
     layers: Sequence[Layer]
     fields: Sequence[Field] = ()
+    charts: Sequence[Chart] = ()
+    graph: Callable[[], Any] | None = None
+    """Builds the networkx graph of a design that has streets."""
+
+    def tables(self) -> dict[str, dict[str, Any]]:
+        """The layers as the user's own code sees them."""
+        return {layer.name: {"geometry": layer.shapes, **layer.columns} for layer in self.layers}

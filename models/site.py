@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import shapely
 
-from townsmith.core.arrays import Floats, Shapes
+from townsmith.core.arrays import Bools, Floats, Shapes
 
 LANDMARK_KINDS = ("desirable", "undesirable", "station")
 
@@ -30,6 +30,13 @@ class Site:
     """Main roads, as polygons of their full width."""
     landmarks: Floats = field(default_factory=lambda: np.empty((0, 3)))
     landmark_kinds: tuple[str, ...] = ()
+    entries: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    """Where streets may enter, as given: on or near the boundary."""
+    obstacles: Shapes = field(default_factory=_no_shapes)
+    """Polygons that nothing may be built on."""
+    streets: Shapes = field(default_factory=_no_shapes)
+    """Centre lines of an existing layout, each a line string."""
+    streets_locked: Bools = field(default_factory=lambda: np.empty(0, bool))
 
     def landmarks_of(self, kind: str) -> Floats:
         return self.landmarks[[found == kind for found in self.landmark_kinds]].reshape(-1, 3)
@@ -37,5 +44,13 @@ class Site:
 
 def polygons_in(shapes: object) -> Shapes:
     """The polygons within one or many geometries of any type."""
+    return _parts(shapes, 2)
+
+
+def lines_in(shapes: object) -> Shapes:
+    return _parts(shapes, 1)
+
+
+def _parts(shapes: object, dimensions: int) -> Shapes:
     parts = shapely.get_parts(shapely.get_parts(shapes))
-    return parts[(shapely.get_type_id(parts) == shapely.GeometryType.POLYGON) & ~shapely.is_empty(parts)]
+    return parts[(shapely.get_dimensions(parts) == dimensions) & ~shapely.is_empty(parts)]

@@ -32,7 +32,7 @@ def layer(name, shapes, **columns):
     return Layer(name, kind, np.array(shapes, object), arrays)
 
 
-def write_study(path, site, model="", optimiser="population = 12\ngenerations = 3", top=""):
+def write_study(path, site, model="", optimiser="population = 12\ngenerations = 3", top="", kind="massing"):
     """`site` maps keys to paths, numbers or inline tables."""
 
     def toml(value):
@@ -41,7 +41,7 @@ def write_study(path, site, model="", optimiser="population = 12\ngenerations = 
         return json.dumps(value.as_posix() if isinstance(value, Path) else value)
 
     lines = "\n".join(f"{key} = {toml(value)}" for key, value in site.items())
-    path.write_text(f'{top}\n[site]\n{lines}\n[model]\nkind = "massing"\n{model}\n[optimiser]\n{optimiser}\n')
+    path.write_text(f'{top}\n[site]\n{lines}\n[model]\nkind = "{kind}"\n{model}\n[optimiser]\n{optimiser}\n')
     return path
 
 

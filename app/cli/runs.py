@@ -99,7 +99,7 @@ def resume(
 def export(
     run: RunFolder,
     to: Annotated[Path, typer.Option(metavar="FILE", help="The suffix picks the format: .gpkg or .png.")],
-    design: Annotated[str, typer.Option(metavar="best|ID", help="Which design.")] = "best",
+    design: Annotated[str, typer.Option(metavar="best|baseline|ID", help="Which design.")] = "best",
     trust_code: TrustCode = False,
 ) -> None:
     """Write one design of a run to a file."""
@@ -116,9 +116,12 @@ def _report(run: "townsmith.Run", started: float) -> None:
 
     summary = run._folder.summary()
     failed = f" ({summary['failures']:,} failed: see the error column)" if summary["failures"] else ""
+    against = summary.get("baseline")
+    against = f", against {against['metrics']['fitness']:.4g} for {against['name']}" if against else ""
+    generations = f"{summary['generations']:,} generation{'s' * (summary['generations'] != 1)}"
     print(
         f"Finished in {duration(time.monotonic() - started)}: "
-        f"{summary['designs']:,} designs{failed} over {summary['generations']:,} generations.\n"
-        f"The best is design {summary['best_design']}, with fitness {summary['best_fitness']:.4g}.\n"
+        f"{summary['designs']:,} designs{failed} over {generations}.\n"
+        f"The best is design {summary['best_design']}, with fitness {summary['best_fitness']:.4g}{against}.\n"
         f"Results are in {run.location}"
     )

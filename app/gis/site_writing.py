@@ -25,6 +25,9 @@ def write_site(site: Site, settings: SiteSettings, path: Path, path_in_study: st
             shapely.points(site.landmarks),
             {"kind": np.array(site.landmark_kinds, object), "height": site.landmarks[:, 2].copy()},
         ),
+        Layer("entries", "Point", shapely.points(site.entries)),
+        Layer("obstacles", "Polygon", site.obstacles),
+        Layer("streets", "LineString", site.streets, {"locked": site.streets_locked}),
     ]
     layers = [layer for layer in layers if len(layer.shapes)]
     write_geopackage(layers, site.crs, path)
@@ -36,4 +39,7 @@ def site_digest(site: Site) -> str:
     """Tells sites apart. The GeoPackage's bytes cannot, because they hold the time of writing."""
     shapes = [shapely.to_wkb(layer).tolist() for layer in ([site.boundary], site.parcels, site.buildings, site.roads)]
     numbers = (site.building_heights.tolist(), site.landmarks.tolist(), site.landmark_kinds, site.crs)
+    if len(site.entries) or len(site.obstacles) or len(site.streets):
+        shapes += [shapely.to_wkb(layer).tolist() for layer in (site.obstacles, site.streets)]
+        shapes += [site.entries.tolist(), site.streets_locked.tolist()]
     return hashlib.sha256(repr((shapes, numbers)).encode()).hexdigest()

@@ -8,21 +8,20 @@ import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch, PathPatch
-from matplotlib.path import Path as Outline
+from matplotlib.patches import PathPatch
 
 from townsmith.core.layers import Drawing, Field, Layer
 from townsmith.evaluators.scene import outline_segments
 from townsmith.models.frame import Frame
 from townsmith.pictures.axonometric import Camera, render
+from townsmith.pictures.lettering import INK, Figures, label, legend_handles, number, round_length
+from townsmith.pictures.plan_view import outline_path
 
 _WIDTH, _HEIGHT, _DPI = 1900, 1000, 100
 _MODEL_WIDTH, _MODEL_HEIGHT = 1320, 840
-_INK = "#2b2b2b"
 
 
-def write_picture(drawing: Drawing, title: str, caption: str, path: Path) -> None:
+def write_picture(drawing: Drawing, title: str, figures: Figures, path: Path) -> None:
     """The first layer is the site: it sets what is in view."""
     shown = [layer for layer in drawing.layers if layer.legend is not None and len(layer.shapes)]
     areas = [layer for layer in shown if "Polygon" in layer.geometry_type]
@@ -34,15 +33,16 @@ def write_picture(drawing: Drawing, title: str, caption: str, path: Path) -> Non
     image, camera = render([ground, *areas], extent, _MODEL_WIDTH, _MODEL_HEIGHT)
 
     figure = Figure(figsize=(_WIDTH / _DPI, _HEIGHT / _DPI), dpi=_DPI)
-    figure.text(0.015, 0.975, title, size=19, weight="bold", va="top", color=_INK, parse_math=False)
-    figure.text(0.015, 0.935, caption, size=12.5, va="top", color=_INK, parse_math=False)
+    figure.text(0.015, 0.975, title, size=19, weight="bold", va="top", color=INK, parse_math=False)
+    own = [f"{label(key)} {number(value)}" for key, value in next(iter(figures.values())).items() if value is not None]
+    figure.text(0.015, 0.935, "  ·  ".join(own[:7]), size=12.5, va="top", color=INK, parse_math=False)
     model = figure.add_axes((10 / _WIDTH, 60 / _HEIGHT, _MODEL_WIDTH / _WIDTH, _MODEL_HEIGHT / _HEIGHT))
     model.imshow(image, interpolation="none")
     model.set(xlim=(0, _MODEL_WIDTH), ylim=(_MODEL_HEIGHT, 0))
     model.set_axis_off()
     _mark_points(model, camera, points, extent)
     _compass_and_scale(model, camera, site, float(drawing.layers[0].columns.get("north", np.zeros(1))[0]))
-    _legend(figure, areas, points)
+    _legend(figure, [*areas[::-1], *points])
 
     lines = [layer.shapes for layer in areas[1:] if "top" not in layer.columns][-1:]
     for index, field in enumerate(drawing.fields[:4]):
@@ -55,39 +55,29 @@ def _mark_points(axes: Axes, camera: Camera, layers: Sequence[Layer], extent: sh
     for layer in layers:
         inside = shapely.intersects(extent, layer.shapes)
         places = camera.project(np.nan_to_num(shapely.get_coordinates(layer.shapes[inside], include_z=True)))
-        colours = [layer.colours.get(label, _INK) for label in np.array(layer.legend)[inside]]
+        colours = [layer.colours.get(entry, INK) for entry in np.array(layer.legend)[inside]]
         axes.scatter(places[:, 0], places[:, 1], c=colours or None, s=42, edgecolors="white", linewidths=1)
 
 
 def _compass_and_scale(axes: Axes, camera: Camera, site: shapely.Geometry, north: float) -> None:
     """Both lie on the ground plane, so they are foreshortened as the model is."""
-    rough = np.sqrt(site.area) / 6
-    power = 10 ** np.floor(np.log10(rough))
-    metres = max(step * power for step in (1, 2, 5) if step * power <= rough)
+    metres = round_length(np.sqrt(site.area) / 6)
     start = np.array([150.0, _MODEL_HEIGHT - 30.0])
     step = camera.matrix[:2, :2] @ (np.sin(np.radians(north)), np.cos(np.radians(north))) * metres
     axes.annotate(
         "",
         tuple(start + step),
         tuple(start),
-        arrowprops={"arrowstyle": "-|>", "color": _INK, "shrinkA": 0, "shrinkB": 0},
+        arrowprops={"arrowstyle": "-|>", "color": INK, "shrinkA": 0, "shrinkB": 0},
     )
     tip = start + step + 14 * step / np.hypot(*step)
-    axes.text(tip[0], tip[1], "N", ha="center", va="center", size=12, color=_INK)
-    axes.text(start[0] + 8, start[1], f"{metres:g} m", va="center", size=11, color=_INK)
+    axes.text(tip[0], tip[1], "N", ha="center", va="center", size=12, color=INK)
+    axes.text(start[0] + 8, start[1], f"{metres:g} m", va="center", size=11, color=INK)
 
 
-def _legend(figure: Figure, areas: Sequence[Layer], points: Sequence[Layer]) -> None:
-    def entries(layers: Sequence[Layer]) -> dict[str, str]:
-        return {k: colour for layer in layers for k, colour in layer.colours.items() if k in (layer.legend or ())}
-
-    handles: list[Patch | Line2D] = [
-        Patch(facecolor=colour, edgecolor="#777777", linewidth=0.5, label=label)
-        for label, colour in entries(areas[::-1]).items()
-    ]
-    handles += [Line2D([], [], marker="o", ls="", color=colour, label=k) for k, colour in entries(points).items()]
+def _legend(figure: Figure, layers: Sequence[Layer]) -> None:
     figure.legend(
-        handles=handles,
+        handles=legend_handles(layers),
         loc="lower left",
         bbox_to_anchor=(0.01, 0.005),
         ncols=12,
@@ -100,20 +90,18 @@ def _legend(figure: Figure, areas: Sequence[Layer], points: Sequence[Layer]) -> 
 
 def _field_panel(axes: Axes, field: Field, site: shapely.Geometry, outlines: np.ndarray) -> None:
     """Colours span the field's own range: it is the differences across the site that shape a design."""
-    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(site)))
-    clip = Outline.make_compound_path(*(Outline(np.array(ring.coords), closed=True) for ring in rings))
     on_site = field.values[shapely.intersects_xy(site, field.x, field.y)]
     low, high = (on_site.min(), on_site.max()) if len(on_site) else (0.0, 1.0)
     even = high - low < 1e-12
     shown = np.full_like(field.values, low) if even else (field.values - low) / (high - low)
     mesh = axes.pcolormesh(field.x, field.y, shown, cmap="viridis", vmin=0, vmax=1, shading="nearest")
-    mesh.set_clip_path(PathPatch(clip, transform=axes.transData))
+    mesh.set_clip_path(PathPatch(outline_path(site), transform=axes.transData))
     axes.add_collection(
         LineCollection(list(outline_segments(outlines)[0].reshape(-1, 2, 2)), colors="white", linewidths=0.5)
     )
     west, south, east, north = site.bounds
     axes.set(xlim=(west, east), ylim=(south, north), aspect="equal")
-    axes.set_title(f"{field.name} field", y=1.02, size=13, color=_INK, parse_math=False)
+    axes.set_title(f"{field.name} field", y=1.02, size=13, color=INK, parse_math=False)
     axes.set_axis_off()
     if even:
         axes.text(0.5, -0.08, f"{low:.2g} everywhere", transform=axes.transAxes, ha="center", va="top", size=10)

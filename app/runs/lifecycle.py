@@ -13,13 +13,15 @@ from townsmith.cluster.opening import check_workers, open_pool
 from townsmith.core.errors import InputError, TownsmithError
 from townsmith.core.protocols import Pool
 from townsmith.exporting import write_export
+from townsmith.runs.design import redevelop
 from townsmith.runs.folder import RunFolder
 from townsmith.runs.interruption import stop_requests
 from townsmith.runs.progress import Progress
-from townsmith.runs.results import Run, redevelop
+from townsmith.runs.results import Run
 from townsmith.runs.search import Search
 from townsmith.runs.store import Store
 from townsmith.runs.stored_study import set_generations, stored_brief, stored_study
+from townsmith.runs.tally import Tally
 from townsmith.study.brief import Brief, describe
 
 
@@ -123,7 +125,7 @@ def _carry_out(
             raise KeyboardInterrupt
         with ThreadPoolExecutor(1) as background:
             # Drawn while the workers shut down.
-            exported = background.submit(_write_best, run, brief, folder)
+            exported = background.submit(_write_best, run, brief, folder, search.tally)
             workers.close()
             exported.result()
         ending = {"status": "finished", **asdict(search.tally)}
@@ -147,10 +149,16 @@ def _carry_out(
     return run
 
 
-def _write_best(run: Run, brief: Brief, folder: RunFolder) -> None:
+def _write_best(run: Run, brief: Brief, folder: RunFolder, tally: Tally) -> None:
     if brief.prepared.draw is None:
         return
-    export = redevelop(brief, run.best, folder.summary()["name"])
+    baseline = brief.prepared.baseline
+    if baseline is not None and "baseline" not in folder.summary():
+        # A site may have no baseline. `export --design baseline` then says why.
+        with suppress(InputError):
+            metrics = dict(brief.prepared.problem.measure(baseline.develop()))
+            folder.update_summary(baseline={"name": baseline.name, "metrics": metrics})
+    export = redevelop(brief, run._best_of(tally), folder.summary())._export
     with TemporaryDirectory() as scratch:
         for name in ("best.gpkg", "best.png"):
             write_export(export, Path(scratch, name))

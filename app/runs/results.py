@@ -1,19 +1,17 @@
 """A stored run, opened for reading."""
 
-import math
-import warnings
-from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
 from townsmith.core.errors import InputError
-from townsmith.exporting import Export, check_target, write_export
+from townsmith.exporting import check_target, write_export
 from townsmith.runs.folder import RunFolder
 from townsmith.runs.tally import Tally
 
 if TYPE_CHECKING:
+    from townsmith.runs.design import Design
     from townsmith.study.brief import Brief
 
 
@@ -46,21 +44,33 @@ class Run:
     @property
     def best(self) -> dict[str, Any]:
         """The row of the design with the highest fitness."""
-        tally = Tally.of(self._folder)
+        return self._best_of(Tally.of(self._folder))
+
+    def _best_of(self, tally: Tally) -> dict[str, Any]:
         if tally.best_design is None or tally.best_generation is None:
             raise self._nothing_yet()
         return self._row(tally.best_design, [tally.best_generation])
 
+    def design(self, design: int | str = "best", *, trust_code: bool = False) -> "Design":
+        """Develop a design afresh: `best`, `baseline` or a design_id. Warns if its fitness is not the stored one."""
+        from townsmith.runs.design import baseline_design, redevelop
+
+        if design not in ("best", "baseline") and not str(design).isdecimal():
+            raise InputError(
+                f'{self.location}: "{design}" is not a design. Give "best", "baseline", or a design_id such as 120.'
+            )
+        if design == "baseline":
+            return baseline_design(self._stored_brief(trust_code), self._folder.summary()["name"])
+        row = self.best if design == "best" else self._row(int(design), self._folder.generations())
+        return redevelop(self._stored_brief(trust_code), row, self._folder.summary())
+
     def export(self, to: str | Path, design: int | str = "best", *, trust_code: bool = False) -> Path:
-        """Develop a design afresh and write it. Warns if its fitness is no longer the stored one."""
+        """Develop a design afresh and write it."""
         path = Path(to).expanduser()
         check_target(path)
         if path.resolve().is_relative_to(Path(self.location, "inputs").expanduser().resolve()):
             raise InputError(f"{path}: is among the run's own inputs, which are left as they are. Name another file.")
-        if design != "best" and not str(design).isdecimal():
-            raise InputError(f'{self.location}: "{design}" is not a design. Give "best", or a design_id such as 120.')
-        row = self.best if design == "best" else self._row(int(design), self._folder.generations())
-        write_export(redevelop(self._stored_brief(trust_code), row, self._folder.summary()["name"]), path)
+        write_export(self.design(design, trust_code=trust_code)._export, path)
         return path
 
     def _stored_brief(self, trust_code: bool) -> "Brief":
@@ -81,31 +91,3 @@ class Run:
 
     def _nothing_yet(self) -> InputError:
         return InputError(f"{self.location}: has no measured design yet. Wait for its first generation, or resume it.")
-
-
-def redevelop(brief: "Brief", row: Mapping[str, Any], name: str) -> Export:
-    from townsmith.core.seeds import derive_seed
-
-    problem, design_id = brief.prepared.problem, row["design_id"]
-    if brief.prepared.draw is None:
-        raise InputError(f"{brief.study.name}: its model has no layers(design) method, so there is nothing to export.")
-    if row["fitness"] is None:
-        raise InputError(f"Design {design_id} was never measured ({row['error']}). Export another.")
-    design = problem.develop(problem.space.decode(row["genome"]), derive_seed(brief.study.seed, design_id))
-    measured = problem.measure(design)
-    fitness = measured["fitness"]
-    if fitness is None or not math.isclose(fitness, row["fitness"], rel_tol=1e-9, abs_tol=1e-12):
-        warnings.warn(
-            f"Design {design_id} now has the fitness {fitness}, and {row['fitness']} was stored. The study, its data "
-            "or townsmith has changed since the run. The export shows the design as it is now.",
-            stacklevel=3,
-        )
-    figures = [f"{key.replace('_', ' ')} {_figure(value)}" for key, value in measured.items() if value is not None]
-    title = f"{name}: design {design_id}, generation {row['generation']}"
-    return Export(
-        brief.prepared.draw(design), None if brief.site is None else brief.site.crs, title, "  ·  ".join(figures[:7])
-    )
-
-
-def _figure(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"

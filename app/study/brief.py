@@ -9,12 +9,13 @@ from typing import Any
 from townsmith.core.errors import InputError, suggest
 from townsmith.core.protocols import Optimiser
 from townsmith.examples import EXAMPLES, write_example
-from townsmith.gis.site_reading import Notes, read_site
+from townsmith.gis.layer_reader import Notes
+from townsmith.gis.site_reading import read_site
 from townsmith.models.model import Prepared
 from townsmith.models.site import Site
 from townsmith.study.loading import about, load_study
 from townsmith.study.own_evaluator import WithEvaluator
-from townsmith.study.schema import Study
+from townsmith.study.schema import SITE_LAYERS, Study
 
 
 @dataclass(frozen=True, repr=False)
@@ -55,10 +56,15 @@ def prepare_brief(study: Study) -> Brief:
     if study.evaluator is not None:
         prepared = replace(prepared, problem=WithEvaluator(prepared.problem, prepared.draw, study.evaluator[1]))
     facts = [*notes.facts, *prepared.facts, *([f"Your code: {', '.join(study.code)}."] if study.code else [])]
-    assumptions = [*notes.assumptions, *prepared.assumptions, *study.assumptions]
+    assumptions = [*notes.assumptions, *_unused_layers(study), *prepared.assumptions, *study.assumptions]
     brief = Brief(replace(study, model_settings=prepared.settings), site, prepared, facts, assumptions)
     brief.new_optimiser()
     return brief
+
+
+def _unused_layers(study: Study) -> list[str]:
+    unused = [name for name in SITE_LAYERS if name not in study.model.site_layers and getattr(study.site, name, None)]
+    return [f"site.{name} is not used by this kind of model." for name in unused]
 
 
 def describe(facts: list[str], assumptions: list[str]) -> str:

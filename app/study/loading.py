@@ -39,6 +39,7 @@ def load_study(path: Path, overrides: Mapping[str, Any], name: str | None = None
             raise InputError('site is missing. Add a [site] table with a boundary, such as boundary = "site.gpkg".')
         optimiser = {"kind": model.default_optimiser} | outline.optimiser
         optimiser, assumptions = _with_neat_config(optimiser, path.parent)
+        optimiser = {**model.optimiser_defaults, **optimiser}
         evaluator = outline.evaluator
         return Study(
             name=name,

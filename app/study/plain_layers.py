@@ -21,18 +21,15 @@ class LayersOnDemand(Mapping[str, dict[str, Any]]):
 
     def __getitem__(self, name: str) -> dict[str, Any]:
         if name not in self._built:
-            self._keep(self._draw(self._design, name))
+            self._built |= self._draw(self._design, name).tables()
         return self._built[name]
 
     def __iter__(self) -> Iterator[str]:
-        self._keep(self._draw(self._design))
+        self._built |= self._draw(self._design).tables()
         return iter(self._built)
 
     def __len__(self) -> int:
         return sum(1 for _ in self)
-
-    def _keep(self, drawing: Drawing) -> None:
-        self._built |= {layer.name: {"geometry": layer.shapes, **layer.columns} for layer in drawing.layers}
 
 
 def drawing_of(layers: Mapping[str, Mapping[str, Any]]) -> Drawing:

@@ -11,7 +11,7 @@ from townsmith.core.settings import Settings
 from townsmith.models.model import Model
 from townsmith.optimisers.settings import OptimiserSettings
 
-SITE_LAYERS = ("boundary", "parcels", "buildings", "roads", "landmarks")
+SITE_LAYERS = ("boundary", "parcels", "buildings", "roads", "landmarks", "entries", "obstacles", "streets")
 
 
 class Source(Settings):
@@ -36,6 +36,9 @@ class SiteSettings(Settings):
     buildings: Source | None = None
     roads: Source | None = None
     landmarks: Source | None = None
+    entries: Source | None = None
+    obstacles: Source | None = None
+    streets: Source | None = None
     crs: str | None = None
     """For files that name none."""
     latitude: float | None = Field(None, ge=-90, le=90)

@@ -48,7 +48,7 @@ def _explain(problem: Mapping[str, Any], schema: type[BaseModel], table: str) ->
 
 
 def _keys_at(schema: type[BaseModel], location: tuple[Any, ...]) -> list[str]:
-    for name in location:
+    for name in (name for name in location if isinstance(name, str)):
         annotation = schema.model_fields[name].annotation
         options = (annotation, *get_args(annotation))
         schema = next(option for option in options if isinstance(option, type) and issubclass(option, BaseModel))

@@ -4,4 +4,6 @@ from townsmith.models.massing.prepare import prepare
 from townsmith.models.massing.settings import MassingSettings
 from townsmith.models.model import Model
 
-MASSING = Model(MassingSettings, prepare, default_optimiser="neat")
+MASSING = Model(
+    MassingSettings, prepare, "neat", site_layers=("boundary", "parcels", "buildings", "roads", "landmarks")
+)

@@ -1,0 +1,76 @@
+"""Reads what streets must respect: entries, obstacles and an existing layout."""
+
+import numpy as np
+import shapely
+
+from townsmith.core.arrays import Bools, Floats, Shapes
+from townsmith.core.errors import InputError
+from townsmith.gis.layer_reader import LayerReader
+from townsmith.models.site import polygons_in
+
+_NOT_STREETS = (
+    "footway",
+    "path",
+    "cycleway",
+    "steps",
+    "bridleway",
+    "track",
+    "corridor",
+    "platform",
+    "elevator",
+    "trail",
+)
+_YES = ("", "none", "nan", "true", "t", "yes", "y", "1", "1.0")
+_NO = ("false", "f", "no", "n", "0", "0.0")
+
+
+def read_entries(reader: LayerReader) -> Floats:
+    layer = reader.layer("entries")
+    if layer is None:
+        return np.empty((0, 2))
+    parts = shapely.get_parts(shapely.get_parts(layer.shapes))
+    drawn = shapely.get_dimensions(parts) > 0
+    reader.assume("Entries drawn as lines or areas are taken where they come nearest the boundary", int(drawn.sum()))
+    parts[drawn] = shapely.get_point(shapely.shortest_line(parts[drawn], reader.boundary.boundary), 0)
+    return shapely.get_coordinates(parts)
+
+
+def read_obstacles(reader: LayerReader) -> Shapes:
+    layer = reader.layer("obstacles")
+    if layer is None:
+        return np.empty(0, object)
+    obstacles = polygons_in(reader.areas(layer).shapes)
+    on_site = obstacles[shapely.intersects(reader.boundary, obstacles)]
+    reader.assume("Obstacles outside the site are left out", len(obstacles) - len(on_site))
+    area = shapely.union_all([shapely.Polygon(), *on_site]).intersection(reader.boundary).area
+    reader.notes.facts.append(f"Obstacles: {len(on_site):,}, covering {area / 1e4:,.2f} ha of the site.")
+    return on_site
+
+
+def read_streets(reader: LayerReader) -> tuple[Shapes, Bools]:
+    """Centre lines, and whether each is locked."""
+    layer = reader.layer("streets")
+    if layer is None:
+        return np.empty(0, object), np.empty(0, bool)
+    classes = layer.column("highway")
+    if classes is not None and reader.settings.streets is not None and reader.settings.streets.where is None:
+        paths = np.isin([str(found).lower() for found in classes], _NOT_STREETS)
+        reader.assume(f"Paths, tracks and the like are left out of {layer.label}", int(paths.sum()))
+        layer = layer.subset(~paths)
+    parts, owner = shapely.get_parts(shapely.force_2d(layer.shapes), return_index=True)
+    lines = (shapely.get_dimensions(parts) == 1) & (shapely.length(parts) > 0)
+    if len(parts) and not lines.any():
+        raise InputError(f"{layer.label} holds no lines. Give the centre lines of the streets.")
+    reader.assume(f"Shapes that are not lines left out in {layer.label}", int((~lines).sum()))
+    lines &= shapely.intersects(reader.boundary, parts)
+    if not lines.any():
+        reader.assume(f"{layer.label} has no street on the site.")
+    column = layer.column("locked")
+    words = [
+        str(value).strip().lower() for value in (column[owner[lines]] if column is not None else [""] * lines.sum())
+    ]
+    for word in set(words) - {*_YES, *_NO}:
+        raise InputError(f'{layer.label} has "{word}" in its locked column. Use true or false.')
+    locked = np.isin(words, _YES)
+    reader.notes.facts.append(f"Existing streets: {len(locked):,} lines, {locked.sum():,} of them locked.")
+    return parts[lines], locked

@@ -1,0 +1,49 @@
+"""Layers seen from above, with a scale bar and a north arrow."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PathCollection
+from matplotlib.colors import to_rgba_array
+from matplotlib.path import Path as Outline
+
+from townsmith.core.layers import Layer
+from townsmith.pictures.lettering import INK, round_length
+
+
+def outline_path(shape: shapely.Geometry) -> Outline:
+    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shape)))
+    return Outline.make_compound_path(*(Outline(shapely.get_coordinates(ring), closed=True) for ring in rings))
+
+
+def draw_plan(axes: Axes, layers: Sequence[Layer], site: shapely.Geometry, north: float) -> None:
+    west, south, east, top = site.bounds
+    span = max(east - west, top - south)
+    for level, layer in enumerate(layers):
+        colours = to_rgba_array([layer.colours.get(entry, "#bbbbbb") for entry in layer.legend or ()])
+        parts, row = shapely.get_parts(layer.shapes, return_index=True)
+        fine = min(1.0, 25 / np.sqrt(len(parts)))
+        if "Polygon" in layer.geometry_type:
+            edges = colours[row] * (0.6, 0.6, 0.6, 1)
+            paths = [outline_path(part) for part in parts]
+            axes.add_collection(PathCollection(paths, fc=colours[row], ec=edges, lw=0.7 * fine, zorder=level))
+        elif "Line" in layer.geometry_type:
+            lines = [shapely.get_coordinates(part) for part in parts]
+            axes.add_collection(LineCollection(lines, colors=colours[row], lw=fine, zorder=level))
+        else:
+            x, y = shapely.get_coordinates(shapely.centroid(parts)).T
+            axes.scatter(x, y, s=np.clip(4000 / len(parts), 1.5, 110), c=colours[row], lw=0, zorder=level)
+    axes.set(
+        xlim=(west - 0.03 * span, east + 0.03 * span), ylim=(south - 0.08 * span, top + 0.03 * span), aspect="equal"
+    )
+    axes.set_axis_off()
+
+    metres, level_of_bar = round_length(span / 4), south - 0.06 * span
+    axes.plot([west, west + metres], [level_of_bar] * 2, color=INK, lw=3, solid_capstyle="butt", zorder=len(layers))
+    axes.text(west + metres + span / 100, level_of_bar, f"{metres:,g} m", va="center", size=11, color=INK)
+    tip = np.array([east + 0.03 * span, south - 0.02 * span])
+    tail = tip - 0.055 * span * np.array([np.sin(np.radians(north)), np.cos(np.radians(north))])
+    arrow = {"arrowstyle": "-|>", "color": INK}
+    axes.annotate("N", tuple(tip), tuple(tail), ha="center", va="center", arrowprops=arrow, annotation_clip=False)

@@ -1,0 +1,101 @@
+"""One core: the streets model's acceptance test against recomputing, and the time and memory of one start.
+
+    python -m benchmarks.streets [HECTARES]...
+
+The site is a square with one entry. Changes are proposed to a mature layout, in the paper's mix of operators, and every
+valid one is measured in full and undone: none is screened out. Our time includes proposing them, and the invalid ones.
+The peers get their graph and their pairs ready made, and only find the distances and the mean.
+"""
+
+import resource
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import numba
+import numpy as np
+import shapely
+
+from benchmarks import machine
+from benchmarks.street_peers import Streets
+from townsmith.core.dice import new_dice
+from townsmith.models.site import Site
+from townsmith.models.streets.growth import Growth, accept_or_reject, propose
+from townsmith.models.streets.layout import take_back
+from townsmith.models.streets.plan import finish
+from townsmith.models.streets.prepare import prepare
+from townsmith.models.streets.settings import StreetsSettings
+
+PAPERS_CYCLE = np.array([100, 300, 40, 20])
+MIXES = {"the paper's mix": PAPERS_CYCLE, "links and cuts alone": PAPERS_CYCLE * [0, 0, 1, 1]}
+
+
+@numba.njit(_nrt=False)
+def measure_changes(tissue, layout, table, firings, cycles, dice):
+    measured = 0
+    for _ in range(cycles):
+        for gene in range(len(firings)):
+            for _ in range(firings[gene]):
+                if propose(tissue, layout, table, gene, dice):
+                    accept_or_reject(tissue, layout, table, 0.0, np.inf)
+                    measured += 1
+                else:
+                    take_back(tissue.network, layout)
+    return measured
+
+
+def timed(work, *arguments):
+    started = time.perf_counter()
+    result = work(*arguments)
+    return time.perf_counter() - started, result
+
+
+def prepared_square(hectares):
+    side = 100 * np.sqrt(hectares)
+    prepared = prepare(Site(shapely.box(0, 0, side, side), entries=np.array([[side / 2, 0]])), StreetsSettings())
+    prepared.problem.warm_up()
+    return prepared
+
+
+def one_start(hectares):
+    problem = prepared_square(hectares).problem
+    seconds, metrics = timed(lambda: problem.measure(problem.develop(np.empty(0), 1)))
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    grid = problem.measure(problem.baseline())
+    return (
+        f"{hectares:g} ha: one start of {metrics['cycles']:,} cycles takes {seconds:.1f} s and {megabytes:.0f} "
+        f"MB. {metrics['dwellings']:,} dwellings, fitness {metrics['fitness']:.1f} (the grid: {grid['fitness']:.1f})"
+    )
+
+
+def acceptance():
+    prepared = prepared_square(25)
+    place = prepared.problem.neighbourhoods[0]
+    growth = Growth(place.tissue, place.embryo, new_dice(1))
+    grown = growth.run(PAPERS_CYCLE, np.linspace(0.25, 0, 2000), 0.05)
+    plan = finish(grown, place, [], prepared.problem.rules, "voronoi")
+    peer = Streets(prepared.draw(plan).tables())
+    print(f"straightness: ours {prepared.problem.measure(plan)['straightness']:.9f}, networkx {peer.by_networkx():.9f}")
+    for name, firings in MIXES.items():
+        rounds = []
+        for _ in range(16):
+            seconds, count = timed(measure_changes, place.tissue, growth.layout, growth.table, firings, 50, growth.dice)
+            rounds.append((seconds / count, timed(peer.by_scipy)[0], timed(peer.by_networkx)[0]))
+        ours, scipy, networkx = np.median(rounds[1:], axis=0)
+        print(
+            f"acceptance test, {name}: {ours * 1e6:.1f} µs. scipy {scipy * 1e3:.2f} ms ({scipy / ours:,.0f} times), "
+            f"networkx {networkx * 1e3:.0f} ms ({networkx / ours:,.0f} times)"
+        )
+
+
+def main(*hectares):
+    print(machine.describe())
+    acceptance()
+    for size in map(float, hectares or (25, 250)):
+        with ProcessPoolExecutor(1, get_context("spawn")) as fresh_process:
+            print(fresh_process.submit(one_start, size).result())
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,58 @@
+"""Settings that a study may free by giving a range, and the genome that they then make."""
+
+import json
+import math
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import PlainSerializer, PlainValidator
+
+from townsmith.core.arrays import Floats
+from townsmith.core.settings import Settings
+
+Tunable = Annotated[float | tuple[float, float], PlainSerializer(lambda value: value)]
+
+
+def between(least: float, most: float) -> PlainValidator:
+    """Annotates a `Tunable` with its limits."""
+
+    def checked(value: Any) -> float | tuple[float, float]:
+        ranged = isinstance(value, list | tuple) and len(value) == 2
+        ends = value if ranged else [value]
+        if not all(type(end) in (int, float) and math.isfinite(end) and least <= end <= most for end in ends):
+            raise ValueError(
+                f"is {value!r:.80}, but it should be a number from {least:,.10g} to {most:,.10g}, "
+                "or a range of them to search, as in [low, high]."
+            )
+        if ranged and ends[0] >= ends[1]:
+            raise ValueError(f"is {value!r:.80}, but a range should rise. Write it as [low, high].")
+        return (ends[0], ends[1]) if ranged else value
+
+    return PlainValidator(checked)
+
+
+@dataclass(frozen=True)
+class RangeSpace:
+    """A vector with a number for each freed setting. With none freed, candidates differ by seed alone."""
+
+    bounds: dict[str, tuple[float, float]]
+
+    @classmethod
+    def of(cls, settings: Settings) -> "RangeSpace":
+        fields = type(settings).model_fields
+        tunable = [name for name, field in fields.items() if field.annotation == float | tuple[float, float]]
+        return cls({name: value for name in tunable if isinstance(value := getattr(settings, name), tuple)})
+
+    def random(self, rng: np.random.Generator) -> Floats:
+        return np.array([rng.uniform(low, high) for low, high in self.bounds.values()])
+
+    def encode(self, genome: Floats) -> str:
+        return json.dumps(self.named(genome))
+
+    def decode(self, text: str) -> Floats:
+        values = json.loads(text)
+        return np.array([values[name] for name in self.bounds], float)
+
+    def named(self, genome: Floats) -> dict[str, float]:
+        return dict(zip(self.bounds, genome.tolist(), strict=True))

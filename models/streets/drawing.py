@@ -1,0 +1,106 @@
+"""A street plan as named layers, and as a graph, in the site's coordinates."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+import shapely
+
+from townsmith.core.arrays import Ints
+from townsmith.core.layers import Chart, Drawing, Layer
+from townsmith.models.frame import Frame
+from townsmith.models.site import Site, polygons_in
+from townsmith.models.streets.ground import Ground
+from townsmith.models.streets.lattice import EXISTING, LOCKED
+from townsmith.models.streets.plan import Plan
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+_GREEN = ("park", "garden", "green", "play", "wood")
+_USE_COLOURS = ("#b58ac4", "#e58b6b", "#5fb3a8")
+
+
+def draw(site: Site, ground: Ground, plan: Plan, only: str | None = None) -> Drawing:
+    frame = ground.frame
+    points, dwellings = frame.points_out(plan.points), frame.points_out(plan.dwellings)
+    numbers = {"dwelling": np.arange(len(dwellings))}
+    cul_de_sac = plan.cul_de_sac
+    streets = shapely.linestrings(points[plan.streets])
+    street_columns = {
+        "length": shapely.length(streets),
+        "existing": plan.kinds >= EXISTING,
+        "locked": plan.kinds == LOCKED,
+        "cul_de_sac": _or_null(cul_de_sac[plan.streets].max(axis=1)),
+    }
+    lots = frame.shapes_out(plan.lots)
+    names = [use.name for use in plan.uses]
+    paved = polygons_in(frame.shapes_out(plan.carriageway))
+    layers = [
+        Layer.of_one_kind(
+            "site", "MultiPolygon", [site.boundary], "open land", "#d5e5c0", north=np.array([site.north])
+        ),
+        Layer.of_one_kind(
+            "obstacles",
+            "Polygon",
+            polygons_in(frame.shapes_out(ground.obstacles & ground.boundary)),
+            "obstacle",
+            "#a3c9e0",
+        ),
+        Layer(
+            "uses",
+            "Polygon",
+            frame.shapes_out(np.array([use.plot for use in plan.uses], object)),
+            {"name": np.array(names, object), "area": np.array([use.plot.area for use in plan.uses])},
+            names,
+            {name: _colour(name, index) for index, name in enumerate(dict.fromkeys(names))},
+        ),
+        Layer.of_one_kind(
+            "lots", "Polygon", lots, "lot", "#f6e7c1", **numbers, area=shapely.area(lots), frontage=plan.frontage
+        ),
+        Layer.of_one_kind("carriageway", "Polygon", paved, "carriageway", "#8d8d8d"),
+        Layer(
+            "streets",
+            "LineString",
+            streets,
+            street_columns,
+            ["existing street" if kind >= EXISTING else "new street" for kind in plan.kinds],
+            {"new street": "#d4d4d4", "existing street": "#1a1a1a"},
+        ),
+        Layer("connectors", "LineString", shapely.linestrings(np.stack([dwellings, points[plan.node_of]], 1)), numbers),
+        Layer.of_one_kind(
+            "dwellings",
+            "Point",
+            shapely.points(dwellings),
+            "dwelling",
+            "#a5492f",
+            **numbers,
+            cul_de_sac=_or_null(cul_de_sac[plan.node_of]),
+        ),
+        Layer.of_one_kind("entries", "Point", shapely.points(points[plan.entry]), "entry", "#0b62a4"),
+    ]
+    curve = Chart("Fitness during growth", "cycle", np.arange(len(plan.curve)) + 1, {"fitness": plan.curve})
+    return Drawing(layers, charts=[curve] if len(plan.curve) else [], graph=partial(_graph, plan, frame))
+
+
+def _colour(use: str, index: int) -> str:
+    return "#6fae5c" if any(word in use.lower() for word in _GREEN) else _USE_COLOURS[index % len(_USE_COLOURS)]
+
+
+def _or_null(numbers: Ints) -> Ints:
+    return np.ma.masked_less(numbers, 0)
+
+
+def _graph(plan: Plan, frame: Frame) -> "nx.Graph":
+    import networkx as nx
+
+    graph, first = nx.Graph(), len(plan.points)
+    places = frame.points_out(np.concatenate([plan.points, plan.dwellings]))
+    cul_de_sac = np.concatenate([plan.cul_de_sac, plan.cul_de_sac[plan.node_of]]).tolist()
+    for node, (x, y) in enumerate(places.tolist()):
+        kind = "dwelling" if node >= first else "entry" if plan.entry[node] else "street"
+        graph.add_node(node, x=x, y=y, kind=kind, cul_de_sac=cul_de_sac[node] if cul_de_sac[node] >= 0 else None)
+    for start, end in [*plan.streets.tolist(), *enumerate(plan.node_of.tolist(), first)]:
+        length = float(np.hypot(*(places[start] - places[end])))
+        graph.add_edge(start, end, length=length, kind="connector" if start >= first else "street")
+    return graph

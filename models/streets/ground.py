@@ -1,0 +1,128 @@
+"""The land to be laid out, its entries and its existing streets, in coordinates that follow the streets to come."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
+
+from townsmith.core.arrays import Bools, Floats, Shapes
+from townsmith.core.errors import InputError
+from townsmith.models.frame import Frame, main_direction
+from townsmith.models.site import Site, lines_in, polygons_in
+from townsmith.models.streets.rules import Rules
+
+_NEAR_ENOUGH = 10.0
+"""Metres by which an entry may miss the boundary, as a point placed by eye or on the road outside does."""
+_SAME_PLACE = 0.5
+"""Metres within which the ends of existing streets are meant to meet."""
+_LARGEST = 30_000
+"""The most land, in squares of one section."""
+
+
+@dataclass(frozen=True)
+class Ground:
+    frame: Frame
+    boundary: shapely.Geometry
+    land: shapely.Geometry
+    """Without the obstacles."""
+    obstacles: shapely.Geometry
+    entries: Floats
+    streets: Shapes
+    """They meet only at their ends."""
+    locked: Bools
+    assumptions: list[str]
+
+
+def survey(site: Site, rules: Rules, street_angle: float | None) -> Ground:
+    frame = Frame.along(site.boundary)
+    if street_angle is not None:
+        frame = replace(frame, angle=float(np.radians(street_angle)))
+    elif len(site.streets):
+        frame = _along_streets(
+            frame, shapely.intersection(shapely.multilinestrings(site.streets), site.boundary), rules
+        )
+    boundary = frame.shapes_in(site.boundary)
+    obstacles = shapely.union_all([shapely.Polygon(), *shapely.make_valid(frame.shapes_in(site.obstacles))])
+    land = shapely.multipolygons(polygons_in(shapely.make_valid(boundary) - obstacles))
+    if land is None or land.is_empty:
+        raise InputError("site.obstacles cover the whole site. Check that it is the right layer.")
+    if land.area > _LARGEST * rules.section_length**2:
+        raise InputError(
+            f"The site has {land.area / 1e4:,.0f} ha, and streets can be grown on "
+            f"{_LARGEST * rules.section_length**2 / 1e4:,.0f} ha at this lot size. Divide it into neighbourhoods."
+        )
+    notes: list[str] = []
+    streets, locked = _existing_streets(frame.shapes_in(site.streets), site.streets_locked, land, notes)
+    edge = shapely.multilinestrings(shapely.get_exterior_ring(polygons_in(boundary)))
+    entries = _on_the_edge(site.entries, frame, boundary.boundary, obstacles, notes)
+    ends = shapely.get_coordinates(shapely.boundary(streets))
+    ends = np.unique(ends[shapely.dwithin(edge, shapely.points(ends), _SAME_PLACE)], axis=0)
+    if len(ends) and not len(entries):
+        entries = ends
+        notes.append(f"There is no site.entries, so existing streets enter where they meet the boundary: {len(ends)}.")
+    return Ground(frame, boundary, land, obstacles, entries, streets, locked, notes)
+
+
+def _along_streets(frame: Frame, streets: shapely.Geometry, rules: Rules) -> Frame:
+    """New streets follow the existing ones, unless those run at 45° steps from the site's direction already."""
+    if streets.length < 3 * rules.section_length:
+        return frame
+    angle = main_direction(streets.buffer(1, cap_style="flat"))
+    return frame if abs(np.sin(4 * (angle - frame.angle))) < 0.01 else replace(frame, angle=angle)
+
+
+def possible_entries(ground: Ground, rules: Rules, roads: Shapes) -> Floats:
+    """Places on the boundary where a street might enter the land, best first.
+
+    The best is nearest a main road, if there is one, and otherwise in the middle of the longest side.
+    """
+    piece = ground.land
+    cores = polygons_in(piece.buffer(-1.5 * rules.section_length))
+    body = max(cores, key=lambda core: core.area) if len(cores) else piece
+    corners = shapely.get_coordinates(body.exterior.simplify(rules.road_width))
+    side = np.argmax(np.hypot(*np.diff(corners, axis=0).T))
+    middle = piece.exterior.project(shapely.Point(corners[side : side + 2].mean(axis=0)))
+    along = (middle + np.arange(0, piece.exterior.length, rules.section_length / 2)) % piece.exterior.length
+    places = shapely.line_interpolate_point(piece.exterior, along)
+    remoteness = shapely.distance(places, places[0])
+    if len(roads):
+        to_road = shapely.distance(places, shapely.union_all(ground.frame.shapes_in(roads)))
+        remoteness += 1e6 * (to_road > to_road.min() + rules.section_length)
+    places = places[np.argsort(remoteness, kind="stable")]
+    return shapely.get_coordinates(places[shapely.dwithin(places, ground.boundary.boundary, 1e-6)])
+
+
+def _on_the_edge(
+    given: Floats, frame: Frame, edge: shapely.Geometry, obstacles: shapely.Geometry, notes: list[str]
+) -> Floats:
+    gaps = shapely.shortest_line(edge, shapely.points(frame.points_in(given)))
+    for (x, y), gap in zip(given, gaps, strict=True):
+        if gap.length > _NEAR_ENOUGH:
+            raise InputError(
+                f"site.entries has a point at ({x:,.0f}, {y:,.0f}), which is {gap.length:,.0f} m from the boundary. "
+                f"Move it to within {_NEAR_ENOUGH:g} m, and check the layer's CRS."
+            )
+        if obstacles.intersects(shapely.Point(gap.coords[0])):
+            raise InputError(f"site.entries has a point at ({x:,.0f}, {y:,.0f}), which is in an obstacle. Move it.")
+    if moved := int((shapely.length(gaps) > 0.01).sum()):
+        notes.append(f"Entries moved onto the boundary: {moved}.")
+    return shapely.get_coordinates(gaps)[::2]
+
+
+def _existing_streets(lines: Shapes, locked: Bools, land: shapely.Geometry, notes: list[str]) -> tuple[Shapes, Bools]:
+    if not len(lines):
+        return lines, locked
+    inside = shapely.intersection(lines, land)
+    if (outside := shapely.length(lines).sum() - shapely.length(inside).sum()) > 1:
+        notes.append(f"Existing streets outside the site or in an obstacle are left out: {outside:,.0f} m.")
+    fixed, inside = shapely.multilinestrings(lines_in(inside[locked])), lines_in(inside)
+    if not len(inside):
+        return inside, np.empty(0, bool)
+    # Drawn streets stop just short of each other, or overshoot.
+    ends = shapely.points(np.unique(shapely.get_coordinates(shapely.boundary(inside)), axis=0))
+    for first, second in zip(*shapely.STRtree(ends).query(ends, "dwithin", _SAME_PLACE), strict=True):
+        ends[max(first, second)] = ends[min(first, second)]
+    snapped = lines_in(shapely.snap(inside, shapely.multipoints(ends), _SAME_PLACE))
+    streets = lines_in(shapely.union_all(snapped, grid_size=1e-6))
+    middles = shapely.line_interpolate_point(streets, 0.5, normalized=True)
+    return streets, shapely.dwithin(middles, fixed, _SAME_PLACE)

@@ -1,0 +1,82 @@
+"""The prior links: streets that make one network of the entries and of whatever must stay."""
+
+from heapq import heappop, heappush
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from townsmith.core.arrays import Bools, Ints
+from townsmith.models.streets.lists import Lists
+from townsmith.models.streets.tissue import Tissue
+
+
+class CutOff(Exception):
+    """No street can reach a node within the rules."""
+
+    def __init__(self, node: int) -> None:
+        self.node = node
+
+
+def pieces(ends: Ints, nodes: int) -> Ints:
+    """Numbers each node by the connected piece that it is in."""
+    return connected_components(coo_array((np.ones(len(ends)), tuple(ends.T)), (nodes, nodes)), directed=False)[1]
+
+
+def joined(tissue: Tissue, built: Bools, needed: Bools) -> Bools:
+    """Link the entries and the pieces of `built`. One that cannot be linked goes, unless a section is `needed`."""
+    built, ends, entry = built.copy(), tissue.network.head.reshape(-1, 2), tissue.network.entry
+    while True:
+        degree, piece = np.bincount(ends[built].ravel(), minlength=len(entry)), pieces(ends[built], len(entry))
+        numbers, sizes = np.unique(piece[entry | (degree > 0)], return_counts=True)
+        if len(numbers) == 1:
+            return built
+        smallest = piece == numbers[np.argmin(sizes)]
+        route = _route(tissue, built, degree, smallest)
+        if route:
+            built[route] = True
+        elif (entry & smallest).any() or (needed & smallest[ends[:, 0]]).any():
+            raise CutOff(int(np.argmax(smallest)))
+        else:
+            built &= ~smallest[ends[:, 0]]
+
+
+def _route(tissue: Tissue, built: Bools, degree: Ints, start: Bools) -> list[int]:
+    """The shortest new street from some nodes to any other street or entry, with each bend counted as a section."""
+    network = tissue.network
+
+    def of(lists: Lists, owner: int) -> Ints:
+        return lists.items[lists.first[owner] : lists.first[owner + 1]]
+
+    def may_branch(node: int, other_end: int) -> bool:
+        near = of(tissue.too_near, node)
+        crowded = (degree[near] + (near == other_end) >= 3) | network.entry[near]
+        return degree[node] < 2 or not crowded.any()
+
+    queue: list[tuple[int, int, int, int]] = []
+    before: dict[int, int] = {}
+
+    def branch_out(node: int, came: int, cost: int, origin: int) -> None:
+        for way in of(network.ways_out, node).tolist():
+            rivals = of(tissue.section_rivals, way >> 1)
+            free = way not in before and way != came ^ 1 and tissue.passable[way >> 1] and not start[network.head[way]]
+            if free and not built[rivals].any() and came >> 1 not in rivals.tolist():
+                bend = network.section * (came >= 0 and way != tissue.onward[came])
+                heappush(queue, (cost + int(network.length[way >> 1] + bend), way, came, origin))
+
+    for node in np.flatnonzero(start).tolist():
+        if may_branch(node, -1):
+            branch_out(node, -2, 0, node)
+    while queue:
+        cost, way, came, origin = heappop(queue)
+        if before.setdefault(way, came) != came:
+            continue
+        node = int(network.head[way])
+        if not (degree[node] or network.entry[node]):
+            branch_out(node, way, cost, origin)
+        elif may_branch(node, origin):
+            route = [way]
+            while before[route[-1]] >= 0:
+                route.append(before[route[-1]])
+            return [way >> 1 for way in route]
+    return []

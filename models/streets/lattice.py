@@ -1,0 +1,203 @@
+"""Where sections could lie: on a lattice, so that streets which set out at 45° steps meet again exactly.
+
+Orthogonal sections join the lattice's corners. Diagonal ones join a corner to the middle of a square. Entries and
+existing streets keep their own positions, and short spurs join them to the lattice.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from townsmith.core.arrays import Bools, Floats, Ints, Shapes
+from townsmith.models.streets.ground import Ground
+from townsmith.models.streets.joining import pieces
+from townsmith.models.streets.rules import Rules
+
+GROWN, SPUR, EXISTING, LOCKED = range(4)
+"""Kinds of section."""
+_SAME_NODE = 0.01
+_WORTH_JOINING = 12
+"""Nodes in a piece of the lattice."""
+
+
+class Lattice(NamedTuple):
+    points: Floats
+    """(nodes, 2)"""
+    bearing: Floats
+    """Of each node's first bud, in radians. NaN where it has no buds."""
+    steps: Floats
+    """(nodes, 2): in sections from the lattice's origin, or NaN for a node off the lattice."""
+    entry: Bools
+    ends: Ints
+    """(sections, 2). A spur starts off the lattice."""
+    kind: Ints
+
+    @property
+    def lines(self) -> Shapes:
+        return shapely.linestrings(self.points[self.ends])
+
+
+def lay_lattice(ground: Ground, rules: Rules, diagonals: bool) -> Lattice:
+    steps, ends = _squares(ground, rules, diagonals)
+    points = _origin(ground, rules) + rules.section_length * steps
+    room = ground.land.buffer(1e-6 - rules.road_width / 2)
+    shapely.prepare(room)
+    inside = shapely.contains_xy(room, *points.T)
+    ends = ends[inside[ends].all(axis=1)]
+    ends = ends[shapely.contains(room, shapely.linestrings(points[ends]))]
+    used, ends = np.unique(ends, return_inverse=True)
+    nodes = len(used)
+    lattice = Lattice(
+        points[used], np.zeros(nodes), steps[used], np.zeros(nodes, bool), ends, np.full(len(ends), GROWN)
+    )
+    return _with_spurs(_with_entries(_with_streets(lattice, ground, rules), ground, rules), ground, rules)
+
+
+def _origin(ground: Ground, rules: Rules) -> Floats:
+    """Centred on the land, and then moved so that a line runs straight in from the first entry."""
+    low, high = np.reshape(ground.land.bounds, (2, 2))
+    origin = (low + high) / 2 + np.round((high - low) / rules.section_length + 1) % 2 * rules.section_length / 2
+    entry = shapely.Point(ground.entries[0])
+    ahead = entry.buffer(rules.section_length).intersection(ground.land).centroid
+    across = int(abs(ahead.x - entry.x) > abs(ahead.y - entry.y))
+    origin[across] = ground.entries[0, across]
+    return origin
+
+
+def _squares(ground: Ground, rules: Rules, diagonals: bool) -> tuple[Floats, Ints]:
+    low, high = (np.reshape(ground.land.bounds, (2, 2)) - _origin(ground, rules)) / rules.section_length
+    steps = np.stack(np.meshgrid(*map(np.arange, np.floor(low), np.ceil(high) + 1), indexing="ij"), axis=-1)
+    corner = np.arange(steps[..., 0].size).reshape(steps.shape[:2])
+    pairs = [(corner[:-1], corner[1:]), (corner[:, :-1], corner[:, 1:])]
+    if diagonals:
+        middle = corner[:-1, :-1] + corner.size
+        pairs += [(middle, each) for each in (corner[:-1, :-1], corner[1:, :-1], corner[:-1, 1:], corner[1:, 1:])]
+    ends = np.concatenate([np.column_stack([a.ravel(), b.ravel()]) for a, b in pairs])
+    return np.concatenate([steps.reshape(-1, 2), steps.reshape(-1, 2) + 0.5]), ends
+
+
+def _with_nodes(lattice: Lattice, points: Floats, bearing: Floats) -> tuple[Lattice, Ints]:
+    """Add nodes, except where there is one already. Returns the number of each."""
+    together = np.concatenate([lattice.points, points])
+    same = np.array([min(found) for found in KDTree(together).query_ball_point(points, _SAME_NODE)])
+    new = same == len(lattice.points) + np.arange(len(points))
+    numbers = np.concatenate([np.arange(len(lattice.points)), len(lattice.points) + np.cumsum(new) - 1])
+    return lattice._replace(
+        points=np.concatenate([lattice.points, points[new]]),
+        bearing=np.concatenate([lattice.bearing, bearing[new]]),
+        steps=np.concatenate([lattice.steps, np.full((new.sum(), 2), np.nan)]),
+        entry=np.concatenate([lattice.entry, np.zeros(new.sum(), bool)]),
+    ), numbers[same]
+
+
+def _with_sections(lattice: Lattice, ends: Ints, kind: Ints) -> Lattice:
+    """A section that is there already takes the new kind."""
+    ends, kind = np.concatenate([ends, lattice.ends]), np.concatenate([kind, lattice.kind])
+    _, first = np.unique(np.sort(ends, axis=1), axis=0, return_index=True)
+    first = first[ends[first, 0] != ends[first, 1]]
+    return lattice._replace(ends=ends[first], kind=kind[first])
+
+
+def _with_streets(lattice: Lattice, ground: Ground, rules: Rules) -> Lattice:
+    """Each keeps its vertices, and gains a node with buds about every section's length."""
+    if not len(ground.streets):
+        return lattice
+    points, bearings, kinds = [], [], []
+    for kind, chosen in ((LOCKED, ground.locked), (EXISTING, ~ground.locked)):
+        for street in shapely.get_parts(shapely.line_merge(shapely.multilinestrings(ground.streets[chosen]))):
+            if street is not None:
+                along, bearing = _stations(street, rules.section_length)
+                points.append(along)
+                bearings.append(bearing)
+                kinds.append(np.append(np.full(len(along) - 1, kind), -1))
+    lattice, nodes = _with_nodes(lattice, np.concatenate(points), np.concatenate(bearings))
+    leaving = np.concatenate(kinds)[:-1]
+    return _with_sections(lattice, np.column_stack([nodes[:-1], nodes[1:]])[leaving >= 0], leaving[leaving >= 0])
+
+
+def _stations(street: shapely.LineString, length: float) -> tuple[Floats, Floats]:
+    vertices = shapely.get_coordinates(street)
+    drawn = np.concatenate([[0], np.cumsum(np.hypot(*np.diff(vertices, axis=0).T))])
+    if np.diff(drawn).min() > 0.45 * length:
+        pieces = np.maximum(1, (np.diff(drawn) / length + 0.1).astype(int))
+        spans = zip(drawn[:-1], drawn[1:], pieces, strict=True)
+        stations = np.concatenate([np.linspace(start, end, count + 1) for start, end, count in spans])
+    else:
+        stations = np.linspace(0, drawn[-1], max(1, int(drawn[-1] / length + 0.1)) + 1)
+    nearest = drawn[np.abs(drawn - stations[:, None]).argmin(axis=1)]
+    stations = np.where(np.abs(nearest - stations) < length / 10, nearest, stations)
+    along = np.union1d(drawn, stations)
+
+    def at(distances: Floats) -> Floats:
+        return np.column_stack([np.interp(distances, drawn, values) for values in vertices.T])
+
+    dx, dy = (at(along + length / 4) - at(along - length / 4)).T
+    return at(along), np.where(np.isin(along, stations), np.arctan2(dy, dx), np.nan)
+
+
+def _with_entries(lattice: Lattice, ground: Ground, rules: Rules) -> Lattice:
+    """An entry where an existing street ends is that street's end."""
+    places, on_streets = ground.entries.copy(), np.unique(lattice.ends[lattice.kind >= EXISTING])
+    if len(on_streets):
+        gap, nearest = KDTree(lattice.points[on_streets]).query(places)
+        places[gap < rules.road_width] = lattice.points[on_streets[nearest[gap < rules.road_width]]]
+    lattice, nodes = _with_nodes(lattice, places, np.full(len(places), np.nan))
+    lattice.entry[nodes] = True
+    lattice.bearing[nodes] = np.nan
+    return lattice
+
+
+def _with_spurs(lattice: Lattice, ground: Ground, rules: Rules) -> Lattice:
+    grown, nodes = lattice.ends[lattice.kind == GROWN], np.arange(len(lattice.points))
+    on_street = np.isin(nodes, lattice.ends[lattice.kind >= EXISTING])
+    roots = np.flatnonzero(np.isnan(lattice.steps[:, 0]) & np.where(on_street, ~np.isnan(lattice.bearing), True))
+    if not len(grown) or not len(roots):
+        return lattice
+    piece = pieces(grown, len(nodes))
+    size = np.bincount(piece)[piece]
+    targets = np.flatnonzero(size >= min(size.max(), _WORTH_JOINING))
+    tree, land = KDTree(lattice.points[targets]), ground.land.buffer(1e-6)
+    shapely.prepare(land)
+    step = np.pi / 4 if (lattice.steps[targets] % 1).any() else np.pi / 2
+    spurs = []
+    for root in roots.tolist():
+        # An entry may lie at the end of a long, narrow strip.
+        for sections in (2.2,) if on_street[root] else (2.2, 5, 15):
+            near = targets[tree.query_ball_point(lattice.points[root], sections * rules.section_length)]
+            found = _spur_ends(lattice.points, root, np.sort(near), step, land, ground, rules, on_street[root])
+            if found:
+                spurs += [(root, end) for end in found]
+                break
+    return _with_sections(lattice, np.array(spurs, int).reshape(-1, 2), np.full(len(spurs), SPUR))
+
+
+def _spur_ends(
+    points: Floats,
+    root: int,
+    near: Ints,
+    step: float,
+    land: shapely.Geometry,
+    ground: Ground,
+    rules: Rules,
+    from_street: bool,
+) -> list[int]:
+    """For each of the lattice's directions, the node that keeps nearest to it for the least length."""
+    offsets = points[near] - points[root]
+    lengths, angles = np.hypot(*offsets.T), np.arctan2(offsets[:, 1], offsets[:, 0]) / step
+    lines = shapely.linestrings(np.stack([np.broadcast_to(points[root], offsets.shape), points[near]], axis=1))
+    usable = (lengths >= rules.road_width - 1e-6) & shapely.contains(land, lines)
+    usable &= ~shapely.dwithin(lines, ground.obstacles, rules.road_width / 2 - 1e-6)
+    # It must draw away from the boundary, and not run along it.
+    inner = shapely.linestrings(
+        np.stack([points[root] + offsets * (rules.road_width / lengths)[:, None], points[near]], 1)
+    )
+    usable &= ~shapely.dwithin(inner, ground.boundary.boundary, rules.road_width / 2 - 1e-6)
+    cost = np.where(usable, 5 * step * np.abs(angles - np.round(angles)) + lengths / rules.section_length, np.inf)
+    directions, ends = np.round(angles) % round(2 * np.pi / step), []
+    for direction in np.unique(directions[usable]):
+        best = np.argmin(np.where(directions == direction, cost, np.inf))
+        if from_street or cost[best] < cost.min() + 1:
+            ends.append(int(near[best]))
+    return ends

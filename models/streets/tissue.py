@@ -1,0 +1,76 @@
+"""Every section and bud that could grow on a site, and which of them inhibit which. Kernels see nothing else.
+
+Section s has two directions of travel, the ways 2s and 2s + 1. Node n has the buds 8n to 8n + 7, at 45° steps.
+"""
+
+from typing import NamedTuple
+
+from townsmith.core.arrays import Bools, Floats, Ints
+from townsmith.models.streets.lists import Lists
+
+BUDS = 8
+RAYS = 32
+UNITS_A_METRE = 4096
+"""Lengths are whole numbers, so that equal routes tie exactly and every update can be undone exactly."""
+
+
+class Network(NamedTuple):
+    """What distances depend on."""
+
+    head: Ints
+    """The node that each way leads to. It starts from the head of `way ^ 1`."""
+    length: Ints
+    """Of each section."""
+    heading: Ints
+    """Of each way, in steps of 45°."""
+    ways_out: Lists
+    """Of each node."""
+    entry: Bools
+    tight: Bools
+    """Whether a turning circle at each node would not fit on the land."""
+    bud_x: Floats
+    bud_y: Floats
+    connectors: int
+    """The length of two."""
+    section: int
+    """The length of an orthogonal one."""
+
+
+class Room(NamedTuple):
+    """What the estimate of a lot's area depends on. Lengths are in metres."""
+
+    node_x: Floats
+    node_y: Floats
+    edge_nearness: Floats
+    """(buds, RAYS): 1 ÷ the distance to the land's edge, or to the farthest that a lot reaches."""
+    in_sight: Lists
+    """The nodes whose lots might border each node's, itself included."""
+    kerb: float
+    turning_radius: float
+    influence: float
+    """Within this of a change, a small lot may have shrunk."""
+    least_area: float
+
+
+class Tissue(NamedTuple):
+    network: Network
+    room: Room
+    onward: Ints
+    """The way that carries each way straight on, or −1."""
+    section_rivals: Lists
+    """The sections that cannot be built beside each section."""
+    bud_rivals: Lists
+    buds_under: Lists
+    """The buds that each section inhibits."""
+    sections_over: Lists
+    """The sections that inhibit each bud."""
+    too_near: Lists
+    """The nodes within the junction spacing of each node."""
+    around: Lists
+    """The nodes within about a block of each node."""
+    fertile: Bools
+    """Whether the site lets each bud be a lot."""
+    passable: Bools
+    """Whether each section may be built."""
+    locked: Bools
+    """Whether each section must stay."""

@@ -1,0 +1,77 @@
+"""Uses that need more clearance than a dwelling: a bud swells into a plot, and inhibits all that it covers."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import shapely
+
+from townsmith.core.arrays import Bools, Ints
+from townsmith.core.errors import InputError
+from townsmith.models.streets.inhibition import on_less_land
+from townsmith.models.streets.joining import CutOff, joined
+from townsmith.models.streets.lattice import Lattice
+from townsmith.models.streets.neighbourhoods import Neighbourhood
+from townsmith.models.streets.plan import Use
+from townsmith.models.streets.rules import Rules
+from townsmith.models.streets.settings import LargeUse
+
+_SOURCES = 100
+"""Betweenness is estimated from the routes of this many nodes."""
+_PROPORTIONS = (1.0, 2.0, 0.5)
+
+
+def place_uses(
+    wanted: Sequence[LargeUse], built: Bools, place: Neighbourhood, rules: Rules, seed: int
+) -> tuple[list[Use], Bools, Neighbourhood]:
+    """The largest goes first. Returns the uses, the streets that remain, and what is left of the neighbourhood."""
+    if not wanted:
+        return [], built, place
+    land, lattice, tissue, _ = place
+    uses, lines, rng = [], shapely.STRtree(lattice.lines), np.random.default_rng(seed)
+    for use in sorted(wanted, key=lambda use: -use.area):
+        room = land.buffer(1e-6)
+        shapely.prepare(room)
+        for section, plot in _plots(use.area, _by_preference(use, built, lattice, rng), lattice, rules):
+            covered = np.zeros(len(built), bool)
+            covered[lines.query(plot, "dwithin", rules.road_width / 2 - 1e-6)] = True
+            if not room.contains(plot) or (covered & tissue.locked).any():
+                continue
+            locked = tissue.locked | (np.arange(len(built)) == section)
+            inhibited = tissue._replace(passable=tissue.passable & ~covered, locked=locked)
+            try:
+                built, tissue = joined(inhibited, built & ~covered, locked), inhibited
+            except CutOff:
+                continue
+            uses.append(Use(use.name, plot))
+            land = land - plot
+            break
+        else:
+            raise InputError(f'There is no room beside a street for "{use.name}". Lower its area in model.uses.')
+    return uses, built, place._replace(land=land, tissue=on_less_land(tissue, lattice, land, rules))
+
+
+def _by_preference(use: LargeUse, built: Bools, lattice: Lattice, rng: np.random.Generator) -> Ints:
+    sections = rng.permutation(np.flatnonzero(built))
+    if use.placement == "random":
+        return sections
+    import networkx as nx
+
+    graph, ends = nx.Graph(), lattice.ends[sections]
+    lengths = np.hypot(*(lattice.points[ends[:, 0]] - lattice.points[ends[:, 1]]).T).round(3)
+    graph.add_weighted_edges_from(zip(*ends.T.tolist(), lengths.tolist(), strict=True))
+    passing = nx.betweenness_centrality(
+        graph, min(_SOURCES, len(graph)), weight="weight", seed=int(rng.integers(2**31))
+    )
+    return sections[np.argsort([-min(passing[start], passing[end]) for start, end in ends.tolist()], kind="stable")]
+
+
+def _plots(area: float, sections: Ints, lattice: Lattice, rules: Rules) -> Iterator[tuple[int, shapely.Polygon]]:
+    """Rectangles on either kerb of each section: squares, or failing those, oblongs."""
+    for proportion in _PROPORTIONS:
+        half, depth, kerb = np.sqrt(area * proportion) / 2, np.sqrt(area / proportion), rules.road_width / 2
+        corners = np.array([(-half, kerb), (half, kerb), (half, kerb + depth), (-half, kerb + depth)])
+        for section in sections.tolist():
+            start, end = lattice.points[lattice.ends[section]]
+            x, y = (end - start) / np.hypot(*(end - start))
+            for side in (1, -1):
+                yield section, shapely.Polygon((start + end) / 2 + side * corners @ np.array([(x, y), (-y, x)]))

@@ -1,0 +1,85 @@
+"""The growth kernels, each against a count from scratch."""
+
+import networkx as nx
+import numpy as np
+import pytest
+import shapely
+from hypothesis import given
+from hypothesis import strategies as st
+
+from townsmith.core.dice import new_dice
+from townsmith.evaluators.straightness import cul_de_sacs, straightness
+from townsmith.models.site import Site
+from townsmith.models.streets.cramping import lot_area
+from townsmith.models.streets.growth import Grown, Growth, accept_or_reject, propose
+from townsmith.models.streets.layout import take_back
+from townsmith.models.streets.plan import finish
+from townsmith.models.streets.plots import dwelling_points, overlaps
+from townsmith.models.streets.prepare import prepare
+from townsmith.models.streets.settings import StreetsSettings
+from townsmith.models.streets.tissue import BUDS, UNITS_A_METRE
+
+FIRINGS = np.array([100, 300, 40, 20])
+
+
+@pytest.fixture(scope="module")
+def problem():
+    site = Site(shapely.box(0, 0, 300, 240), entries=np.array([[130.0, 0], [300, 87]]))
+    return prepare(site, StreetsSettings()).problem
+
+
+def new_growth(problem, seed):
+    place = problem.neighbourhoods[0]
+    return Growth(place.tissue, place.embryo, new_dice(seed))
+
+
+@given(st.integers(0, 2**63 - 1), st.integers(0, 30), st.sampled_from([0.0, 0.3, 3.0]))
+def test_distances_and_fitness_kept_up_to_date_equal_those_from_scratch(problem, seed, cycles, temperature):
+    growth, lattice = new_growth(problem, seed), problem.neighbourhoods[0].lattice
+    growth.run(FIRINGS, np.full(cycles, temperature), 0.05)
+    streets, buds = lattice.ends[growth.layout.built], np.flatnonzero(growth.layout.lot)
+
+    graph = nx.Graph()
+    graph.add_weighted_edges_from((a, b, np.hypot(*(lattice.points[a] - lattice.points[b]))) for a, b in streets)
+    rows = growth.table.row_of[list(graph)]
+    assert growth.table.between[np.ix_(rows, rows)] / UNITS_A_METRE == pytest.approx(
+        nx.floyd_warshall_numpy(graph), abs=0.01
+    )
+    dwellings, nodes = dwelling_points(lattice, problem.rules)[buds], buds // BUDS
+    exact = straightness(lattice.points, streets, dwellings, nodes, cul_de_sacs(streets, lattice.entry)[nodes])
+    assert growth.fitness == pytest.approx(len(buds) * exact, rel=1e-5)
+
+
+def test_a_rejected_change_leaves_no_trace(problem):
+    growth = new_growth(problem, 3)
+    growth.run(FIRINGS, np.full(30, 0.2), 0.05)
+    tissue, layout, table = growth.tissue, growth.layout, growth.table
+    before, measured = (layout.built.copy(), layout.lot.copy(), layout.outlay.copy(), growth.fitness), 0
+    for trial in range(2000):
+        if propose(tissue, layout, table, trial % 4, growth.dice):
+            accept_or_reject(tissue, layout, table, 0.0, np.inf)
+            measured += 1
+        else:
+            take_back(tissue.network, layout)
+    assert measured > 100
+    np.testing.assert_equal((layout.built, layout.lot, layout.outlay, growth.fitness), before)
+
+
+def test_the_estimate_of_a_small_lots_area_is_just_under_its_true_area(problem):
+    growth = new_growth(problem, 5)
+    growth.run(FIRINGS, np.full(100, 0.1), 0.05)
+    layout = growth.layout
+    plan = finish(Grown(layout.built, layout.lot, np.empty(0)), problem.neighbourhoods[0], [], problem.rules, "voronoi")
+    estimates = np.array([lot_area(growth.tissue, layout, bud) for bud in np.flatnonzero(layout.lot)])
+    shares = (estimates / shapely.area(plan.lots))[shapely.area(plan.lots) < 500]
+    assert len(shares) > 20
+    assert 0.85 < shares.min() < shares.max() < 1.03
+
+
+def test_overlaps_equal_shapelys():
+    rng = np.random.default_rng(0)
+    angles = np.sort(rng.uniform(0, 2 * np.pi, (60, 6)))
+    outlines = np.stack([np.cos(angles), np.sin(angles)], axis=2) + rng.uniform(0, 1.5, (60, 1, 2))
+    pairs = np.argwhere(np.ones((60, 60))).astype(np.int32)
+    expected = shapely.area(shapely.intersection(*shapely.polygons(outlines)[pairs.T]))
+    assert overlaps(outlines, outlines, pairs) == pytest.approx(expected, abs=1e-6)

@@ -1,0 +1,194 @@
+"""Whole designs of the streets model, judged by their layers."""
+
+import numpy as np
+import pytest
+import shapely
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from shapely import affinity
+
+from tests.sites import on_the_map, real_file, write_study
+from tests.street_checks import check_plan
+from townsmith import InputError
+from townsmith.models.site import Site
+from townsmith.models.streets.prepare import prepare
+from townsmith.models.streets.settings import StreetsSettings
+from townsmith.study.brief import open_brief
+
+SQUARE, SOUTH = shapely.box(0, 0, 260, 260), np.array([[130.0, 0]])
+
+
+def grow(site, seed=0, baseline=False, **chosen):
+    return checked(prepare(site, StreetsSettings(**({"cycles": 80} | chosen))), seed, baseline)
+
+
+def checked(prepared, seed=0, baseline=False):
+    plan = prepared.baseline.develop() if baseline else prepared.problem.develop(np.empty(0), seed)
+    layers, metrics = prepared.draw(plan).tables(), prepared.problem.measure(plan)
+    check_plan(layers, metrics, prepared.settings)
+    return layers, metrics, plan
+
+
+def bearings(lines):
+    dx, dy = np.diff(shapely.get_coordinates(lines).reshape(-1, 2, 2), axis=1)[:, 0].T
+    return set(np.degrees(np.arctan2(dy, dx)).round(3) % 180)
+
+
+@st.composite
+def sites(draw):
+    radii = np.array(draw(st.lists(st.floats(90, 170), min_size=5, max_size=9)))
+    angles = np.linspace(0, 2 * np.pi, len(radii), endpoint=False) + draw(st.floats(0, 6))
+    outline = shapely.Polygon(np.column_stack([np.cos(angles), np.sin(angles)]) * radii[:, None])
+    corners = shapely.get_coordinates(outline)
+    sides = draw(st.lists(st.sampled_from([0, 2, 4]), unique=True))
+    entries = shapely.points((corners[sides] + corners[1:][sides]) / 2)
+    lake = shapely.Point(draw(st.floats(-15, 15)), draw(st.floats(-15, 15))).buffer(draw(st.floats(5, 25)))
+    return Site(
+        on_the_map(outline),
+        entries=shapely.get_coordinates([on_the_map(entry) for entry in entries]),
+        obstacles=np.array([on_the_map(lake)] * draw(st.booleans()), object),
+    )
+
+
+@given(
+    sites(),
+    st.integers(0, 2**63 - 1),
+    st.fixed_dictionaries(
+        {
+            "mode": st.sampled_from(["45", "orthogonal"]),
+            "lots": st.sampled_from(["voronoi", "midpoints", "square"]),
+            "acceptance": st.sampled_from(["stochastic", "deterministic"]),
+            "lot_area": st.sampled_from([300, 500, 800]),
+            "road_width": st.sampled_from([7, 10, 12]),
+            "junction_spacing": st.sampled_from([None, 0, 55]),
+            "uses": st.sampled_from([[], [{"name": "park", "area": 1500, "placement": "random"}]]),
+        }
+    ),
+)
+@settings(max_examples=40)
+def test_any_seed_on_any_site_gives_a_sound_plan(site, seed, chosen):
+    grow(site, seed, **chosen)
+
+
+@pytest.mark.parametrize(("mode", "expected"), [("45", {0, 45, 90, 135}), ("orthogonal", {0, 90})])
+def test_streets_keep_to_the_modes_directions(mode, expected):
+    layers, _, _ = grow(Site(SQUARE, entries=SOUTH), mode=mode)
+    assert bearings(layers["streets"]["geometry"]) == bearings(layers["connectors"]["geometry"]) == expected
+
+
+def test_street_angle_turns_the_streets():
+    layers, _, _ = grow(Site(SQUARE, entries=SOUTH), mode="orthogonal", street_angle=20)
+    assert bearings(layers["connectors"]["geometry"]) == {20, 110}
+
+
+def test_a_seed_always_grows_the_same_plan_and_another_a_different_one():
+    prepared = prepare(Site(SQUARE, entries=SOUTH), StreetsSettings(cycles=40))
+    first, again, other = (prepared.problem.develop(np.empty(0), seed).dwellings for seed in (1, 1, 2))
+    assert np.array_equal(first, again)
+    assert not np.array_equal(first, other)
+
+
+def test_deterministic_acceptance_never_goes_back_and_stochastic_does():
+    site = Site(SQUARE, entries=SOUTH)
+    assert np.diff(grow(site, acceptance="deterministic", street_cost=0)[2].curve).min() >= 0
+    assert np.diff(grow(site, street_cost=0)[2].curve).min() < 0
+
+
+def test_growth_stops_when_its_patience_runs_out():
+    chosen = {"acceptance": "deterministic", "street_cost": 0, "cycles": 5000, "patience": 12}
+    _, metrics, plan = grow(Site(SQUARE, entries=SOUTH), **chosen)
+    assert metrics["cycles"] < 5000
+    assert plan.curve[-14] < plan.curve[-13] == plan.curve[-1]
+
+
+def test_the_three_styles_give_different_lots_for_the_same_streets():
+    plans = {style: grow(Site(SQUARE, entries=SOUTH), lots=style)[2] for style in ("voronoi", "midpoints", "square")}
+    assert all(np.array_equal(plan.dwellings, plans["voronoi"].dwellings) for plan in plans.values())
+    assert len({round(shapely.length(plan.lots).sum()) for plan in plans.values()}) == 3
+
+    def share_square_to_the_kerb(plan):
+        lines = shapely.get_parts(shapely.line_merge(shapely.union_all(shapely.boundary(plan.lots), grid_size=1e-4)))
+        lines = np.concatenate([lines, shapely.reverse(lines)])
+        kerb, inner = (shapely.distance(plan.carriageway, shapely.line_interpolate_point(lines, d)) for d in (0, 2))
+        return np.mean(inner[(kerb < 0.001) & (inner > 0.2)] > 2 * np.cos(np.radians(5)))
+
+    assert share_square_to_the_kerb(plans["square"]) > max(0.8, share_square_to_the_kerb(plans["voronoi"]) + 0.1)
+
+
+def test_locked_streets_stay_and_new_ones_grow_from_them():
+    curve = shapely.LineString([(x, 90 + 30 * np.sin(x / 60)) for x in np.arange(0, 261, 6.5)])
+    # It stops just short of the curve, as a drawn one might.
+    branch = shapely.LineString([(200, 200), np.add(curve.coords[30], (0, 0.3))])
+    loose = shapely.LineString([(40, 200), (45, 215), (60, 205), (62, 225)])
+    site = Site(SQUARE, streets=np.array([curve, branch, loose]), streets_locked=np.array([True, True, False]))
+    layers, _, _ = grow(site, cycles=200)
+    streets, locked = layers["streets"]["geometry"], layers["streets"]["locked"]
+    assert shapely.hausdorff_distance(shapely.union_all(streets[locked]), curve | branch) < 0.31
+    assert len(layers["entries"]["geometry"]) == 2
+    assert shapely.length(streets[~layers["streets"]["existing"]]).sum() > 300
+    assert not shapely.union_all(streets).buffer(0.01).contains(loose)
+
+
+def test_a_use_placed_by_betweenness_is_more_central_than_one_placed_at_random():
+    def remoteness(placement):
+        uses = [{"name": "park", "area": 2500, "placement": placement}]
+        prepared = prepare(Site(SQUARE, entries=SOUTH), StreetsSettings(cycles=60, uses=uses))
+        parks = [checked(prepared, seed)[0]["uses"]["geometry"][0] for seed in range(6)]
+        assert shapely.area(parks) == pytest.approx(2500)
+        return shapely.distance(shapely.centroid(parks), SQUARE.centroid).mean()
+
+    assert remoteness("betweenness") < remoteness("random")
+
+
+@pytest.mark.parametrize(("neck", "networks"), [(0, 2), (4, 2), (32, 1)])
+def test_every_lobe_of_a_site_is_laid_out(neck, networks):
+    lobe = shapely.box(0, 0, 160, 160)
+    outline = lobe | affinity.translate(lobe, 400) | shapely.box(160, 80 - neck / 2, 400, 80 + neck / 2).buffer(0)
+    layers, _, _ = grow(Site(outline), cycles=200)
+    assert len(layers["entries"]["geometry"]) == networks
+    x = shapely.get_x(layers["dwellings"]["geometry"])
+    assert min((x < 160).sum(), (x > 400).sum()) > 25
+
+
+def test_the_baseline_is_a_full_regular_grid_under_the_same_rules():
+    layers, metrics, _ = grow(Site(SQUARE, entries=SOUTH), baseline=True, mode="orthogonal")
+    assert np.median(layers["lots"]["area"]) == pytest.approx(500, rel=0.15)
+    ends = shapely.get_coordinates(layers["streets"]["geometry"]).reshape(-1, 2, 2).round(3)
+    for axis in (0, 1):
+        lines, sections = np.unique(ends[ends[:, 0, axis] == ends[:, 1, axis], 0, axis], return_counts=True)
+        assert len(set(np.diff(lines[sections > 3]))) <= 1
+    assert metrics["open_share"] < 0.01
+    assert metrics["dwellings"] * 500 > 0.7 * SQUARE.area
+
+
+def test_growth_beats_the_grid_on_a_real_site(tmp_path):
+    site = {"boundary": real_file("sites/helsinki_kaisaniemi_park_3067.gpkg")}
+    prepared = open_brief(write_study(tmp_path / "study.toml", site, kind="streets"), {}).prepared
+    _, grown, _ = checked(prepared)
+    assert grown["fitness"] > prepared.problem.measure(prepared.baseline.develop())["fitness"]
+    assert grown["open_share"] < 0.02
+
+
+def test_a_chosen_entry_is_reported_and_faces_the_main_road():
+    prepared = prepare(Site(SQUARE, roads=np.array([shapely.box(-40, 0, -20, 260)])), StreetsSettings(cycles=5))
+    assert "nearest a main road, at (0, " in prepared.assumptions[0]
+
+
+@pytest.mark.parametrize(
+    ("site", "chosen", "message"),
+    [
+        (Site(SQUARE, entries=np.array([[130.0, -60]])), {}, r"\(130, -60\), which is 60 m from the boundary. Move"),
+        (Site(SQUARE, entries=np.array([[130.0, 130]])), {}, "130 m from the boundary"),
+        (Site(SQUARE, entries=SOUTH, obstacles=np.array([shapely.Point(130, 0).buffer(20)])), {}, "in an obstacle"),
+        (Site(shapely.box(0, 0, 30, 30)), {}, "900 m², is too small or narrow for one cell"),
+        (Site(shapely.box(0, 0, 900, 12)), {}, "too small or narrow"),
+        (Site(SQUARE, obstacles=np.array([SQUARE.buffer(1)])), {}, "cover the whole site"),
+        (Site(shapely.box(0, 0, 9000, 9000)), {}, "Divide it"),
+        (Site(SQUARE), {"uses": [{"name": "park", "area": 50_000}]}, "over half"),
+        (Site(SQUARE), {"min_lot_area": 600}, "more than model.lot_area"),
+        (Site(SQUARE), {"min_frontage": 25}, "lots lie one section apart"),
+    ],
+)
+def test_what_cannot_be_laid_out_is_refused_with_its_cure(site, chosen, message):
+    with pytest.raises(InputError, match=message):
+        prepare(site, StreetsSettings(**chosen))
