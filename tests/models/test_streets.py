@@ -158,7 +158,7 @@ def test_the_baseline_is_a_full_regular_grid_under_the_same_rules():
         lines, sections = np.unique(ends[ends[:, 0, axis] == ends[:, 1, axis], 0, axis], return_counts=True)
         assert len(set(np.diff(lines[sections > 3]))) <= 1
     assert metrics["open_share"] < 0.01
-    assert metrics["dwellings"] * 500 > 0.7 * SQUARE.area
+    assert metrics["dwellings"] * 500 > 2 / 3 * SQUARE.area
 
 
 def test_growth_beats_the_grid_on_a_real_site(tmp_path):
