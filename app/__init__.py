@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from townsmith.batch import Job, jobs, submit
     from townsmith.core.cppn import CppnSpace
     from townsmith.core.errors import InputError, TownsmithError
+    from townsmith.landscapes import patch_metrics, typology
     from townsmith.runs.design import Design
     from townsmith.runs.results import Run
     from townsmith.service import Service, connect
@@ -31,15 +32,18 @@ __all__ = [
     "export",
     "jobs",
     "open_run",
+    "patch_metrics",
     "resume",
     "run",
     "submit",
+    "typology",
 ]
 
 _HOMES = {
     "batch": ("Job", "jobs", "submit"),
     "core.cppn": ("CppnSpace",),
     "core.errors": ("InputError", "TownsmithError"),
+    "landscapes": ("patch_metrics", "typology"),
     "runs.design": ("Design",),
     "runs.results": ("Run",),
     "service": ("Service", "connect"),

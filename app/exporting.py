@@ -33,7 +33,20 @@ def _picture(export: Export, path: Path) -> None:
     (write_picture if solid else write_plan)(export.drawing, export.title, export.figures, path)
 
 
-WRITERS: dict[str, Callable[[Export, Path], None]] = {".gpkg": _geopackage, ".png": _picture}
+def _geotiff(export: Export, path: Path) -> None:
+    from townsmith.gis.rasters import write_geotiff
+
+    if export.drawing.raster is None:
+        raise InputError(f"{export.title}: this kind of design has no raster. Export it as .gpkg or .png.")
+    write_geotiff(export.drawing.raster, export.crs, path)
+
+
+WRITERS: dict[str, Callable[[Export, Path], None]] = {
+    ".gpkg": _geopackage,
+    ".png": _picture,
+    ".tif": _geotiff,
+    ".tiff": _geotiff,
+}
 
 
 def check_target(path: Path) -> None:

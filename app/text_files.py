@@ -1,9 +1,15 @@
 """Reads text however it was saved."""
 
 import codecs
+import re
+import tomllib
 from pathlib import Path
+from typing import Any
 
 from townsmith.core.errors import InputError
+
+_WINDOWS_PATH = re.compile(r'"([^"\n\'=]*\\[^"\n\'=]*\.[A-Za-z]\w{1,7})"')
+"""A file name with backslashes, in the double quotes that would make TOML read them as escapes."""
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -43,3 +49,18 @@ def decoded(data: bytes) -> str | None:
         if "\0" not in text:
             return text
     return None
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(_WINDOWS_PATH.sub(_with_forward_slashes, text))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"is not valid TOML: {error}. Text goes in straight quotes, and numbers have no units or commas."
+        ) from None
+
+
+def _with_forward_slashes(path: re.Match[str]) -> str:
+    if re.fullmatch(r"(?:[^\\]|\\\\|\\u[0-9a-fA-F]{4})*", path[1]):
+        return path[0]  # properly escaped
+    return '"' + path[1].replace("\\", "/") + '"'

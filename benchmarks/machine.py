@@ -1,9 +1,16 @@
-"""What the figures were measured on."""
+"""What the figures were measured on, and with."""
 
 import platform
+import time
 from pathlib import Path
 
 from townsmith.cluster.embedded import available_cores
+
+
+def timed(work, *arguments):
+    started = time.perf_counter()
+    result = work(*arguments)
+    return time.perf_counter() - started, result
 
 
 def describe():

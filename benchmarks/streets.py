@@ -9,7 +9,6 @@ The peers get their graph and their pairs ready made, and only find the distance
 
 import resource
 import sys
-import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
@@ -18,6 +17,7 @@ import numpy as np
 import shapely
 
 from benchmarks import machine
+from benchmarks.machine import timed
 from benchmarks.street_peers import Streets
 from townsmith.core.dice import new_dice
 from townsmith.models.site import Site
@@ -43,12 +43,6 @@ def measure_changes(tissue, layout, table, firings, cycles, dice):
                 else:
                     take_back(tissue.network, layout)
     return measured
-
-
-def timed(work, *arguments):
-    started = time.perf_counter()
-    result = work(*arguments)
-    return time.perf_counter() - started, result
 
 
 def prepared_square(hectares):

@@ -10,7 +10,7 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
-from townsmith.core.protocols import Candidate, Outcome, Problem
+from townsmith.core.protocols import Candidate, FallsShort, Outcome, Problem
 from townsmith.core.results import RESERVED, RESERVED_IN_RUNS
 
 _LONGEST_REASON = 2_000
@@ -35,6 +35,8 @@ def evaluate_one(problem: Problem, candidate: Candidate, node: str, timeout: flo
         with _NO_LIMIT if timeout is None else _time_limit(timeout):
             measured = problem.measure(problem.develop(candidate.genome, candidate.seed))
         metrics = measured if isinstance(measured, Verbatim) else _checked(measured, problem)
+        if isinstance(measured, FallsShort):
+            status, error = "infeasible", "\n".join(measured.unmet)
     except _TimeIsUp:
         status, error = "timeout", timeout_reason(timeout)
     except (Exception, SystemExit) as failure:

@@ -1,6 +1,7 @@
 """The errors that townsmith raises on purpose. Their messages are written for the user."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -13,6 +14,15 @@ class TownsmithError(Exception):
 
 class InputError(TownsmithError):
     """The user's study, data or arguments are wrong. Exit status 2."""
+
+
+@contextmanager
+def about(name: str) -> Iterator[None]:
+    """Put a file's name in front of any complaint about the input."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from error.__cause__
 
 
 def suggest(wrong: str, valid: Iterable[str]) -> str:

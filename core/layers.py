@@ -23,9 +23,11 @@ class Layer:
     shapes: Shapes
     columns: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     legend: Sequence[str] | None = None
-    """What each row is called in a picture's legend. A layer without one is not drawn."""
+    """What each row is called in a picture's legend. A layer without one is not drawn, and "" is not listed."""
     colours: Mapping[str, str] = field(default_factory=dict)
     """The colour of each legend entry."""
+    faint: bool = False
+    """Context, to be drawn paler than the design."""
 
     @classmethod
     def of_one_kind(
@@ -46,6 +48,19 @@ class Field:
 
 
 @dataclass(frozen=True)
+class Raster:
+    """Class codes on a grid."""
+
+    values: Ints
+    """(bands, rows, columns)"""
+    transform: tuple[float, float, float, float, float, float]
+    """(a, b, c, d, e, f): a cell's corner is at x = a × column + b × row + c, y = d × column + e × row + f."""
+    nodata: int
+    palette: Mapping[int, tuple[str, str]]
+    """The name and colour of each code."""
+
+
+@dataclass(frozen=True)
 class Chart:
     """Named curves over one axis."""
 
@@ -62,6 +77,7 @@ class Drawing:
     layers: Sequence[Layer]
     fields: Sequence[Field] = ()
     charts: Sequence[Chart] = ()
+    raster: Raster | None = None
     graph: Callable[[], Any] | None = None
     """Builds the networkx graph of a design that has streets."""
 

@@ -27,6 +27,19 @@ class Outcome(NamedTuple):
     node: str
     seconds: float
 
+    @property
+    def measured(self) -> bool:
+        return self.status in ("ok", "infeasible")
+
+
+class FallsShort(dict[str, Any]):
+    """What `measure` returns for a design that misses a requirement. Its status is `infeasible`."""
+
+    def __init__(self, metrics: Mapping[str, Any], unmet: Sequence[str]) -> None:
+        super().__init__(metrics)
+        self.unmet = unmet
+        """A line for each, with what was wanted and what was achieved."""
+
 
 class Lineage(NamedTuple):
     """Where a candidate came from."""

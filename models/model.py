@@ -2,11 +2,36 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple, Protocol, TypeVar
 
+from townsmith.core.arrays import Bools, Ints
 from townsmith.core.layers import Drawing
 from townsmith.core.protocols import Problem
 from townsmith.core.settings import Settings
+
+_Schema = TypeVar("_Schema", bound=Settings)
+
+
+class Image(NamedTuple):
+    """It has values, colours or, with a palette, both."""
+
+    values: Ints | None
+    """(rows, columns)"""
+    colours: Ints | None
+    """(rows, columns, 3)"""
+    valid: Bools
+    pixel_size: tuple[float, float] | None
+    """Width and height in metres."""
+
+
+class Files(Protocol):
+    """The application's readers, for files that a model's settings name. Each raises `InputError`."""
+
+    def table(self, path: str) -> dict[str, Any]: ...
+
+    def image(self, path: str) -> Image: ...
+
+    def validated(self, schema: type[_Schema], table: Mapping[str, Any]) -> _Schema: ...
 
 
 @dataclass(frozen=True)
@@ -43,3 +68,5 @@ class Model:
     """The keys of `[site]` that it takes account of."""
     optimiser_defaults: Mapping[str, int] = field(default_factory=dict)
     """The `population` and `generations` that suit the model, whatever the kind of optimiser."""
+    read_inputs: Callable[[Any, Any, Files], Settings] | None = None
+    """Takes the `Site`, the settings and the readers. Returns settings that hold what the files did."""

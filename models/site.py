@@ -23,6 +23,8 @@ class Site:
     crs: str | None = None
     """None for local metres."""
     parcels: Shapes = field(default_factory=_no_shapes)
+    parcel_typologies: tuple[str, ...] = ()
+    """By parcel, with "" for one that names none. Empty if none does."""
     buildings: Shapes = field(default_factory=_no_shapes)
     """Footprints of the neighbours, each a polygon."""
     building_heights: Floats = field(default_factory=lambda: np.empty(0))
@@ -37,6 +39,9 @@ class Site:
     streets: Shapes = field(default_factory=_no_shapes)
     """Centre lines of an existing layout, each a line string."""
     streets_locked: Bools = field(default_factory=lambda: np.empty(0, bool))
+    topography: Shapes = field(default_factory=_no_shapes)
+    """Land cover on and just around the site, as polygons."""
+    topography_classes: tuple[str, ...] = ()
 
     def landmarks_of(self, kind: str) -> Floats:
         return self.landmarks[[found == kind for found in self.landmark_kinds]].reshape(-1, 3)

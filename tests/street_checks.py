@@ -16,21 +16,21 @@ NOISE = 1e-4
 def check_plan(layers, metrics, settings):
     shapes = {name: table["geometry"] for name, table in layers.items()}
     peer = Streets(layers)
-    check_network(shapes, peer.graph, settings, new=~np.asarray(layers["streets"]["existing"], bool))
+    reached = check_network(shapes, peer.graph, settings, new=~np.asarray(layers["streets"]["existing"], bool))
     check_lots(shapes, settings)
-    assert all(node in peer.graph for node in peer.nodes)
+    assert set(peer.nodes) <= set(reached)
     assert np.array_equal([line.coords[0] for line in shapes["connectors"]], peer.places)
     assert metrics["dwellings"] == len(shapes["lots"]) == len(peer.places)
     assert metrics["straightness"] == pytest.approx(peer.by_networkx(), abs=1e-9)
     assert metrics["fitness"] == pytest.approx(metrics["dwellings"] * metrics["straightness"])
-    assert metrics["junctions"] == sum(degree > 2 for _, degree in peer.graph.degree)
-    check_cul_de_sacs(peer, {point.coords[0] for point in shapes["entries"]}, metrics["cul_de_sacs"])
+    assert metrics["junctions"] == sum(degree > 2 for _, degree in reached.degree)
+    check_cul_de_sacs(peer, reached, {point.coords[0] for point in shapes["entries"]}, metrics["cul_de_sacs"])
 
 
 def check_network(shapes, graph, settings, new):
     streets, site = shapes["streets"], shapes["site"][0]
     reached = set().union(*(nx.node_connected_component(graph, entry.coords[0]) for entry in shapes["entries"]))
-    assert reached == set(graph)
+    assert reached >= {end for street in streets[new] for end in street.coords}
     for first, second in shapely.STRtree(streets).query(streets, "intersects").T:
         if first < second:
             shared = streets[first].intersection(streets[second])
@@ -48,6 +48,7 @@ def check_network(shapes, graph, settings, new):
     for junction in (node for node in junctions if old[node] < 3):
         gaps = np.sort(np.hypot(*(np.array(junctions) - junction).T))
         assert (gaps[1:] > settings.junction_spacing - NOISE).all()
+    return graph.subgraph(reached)
 
 
 def check_lots(shapes, settings):
@@ -63,9 +64,9 @@ def check_lots(shapes, settings):
     assert shapely.length(shapely.intersection(shapely.boundary(lots), kerb)).min() >= settings.min_frontage - 0.01
 
 
-def check_cul_de_sacs(peer, entries, count):
+def check_cul_de_sacs(peer, graph, entries, count):
     """Without its junctions the network falls into runs of street. A cul-de-sac is one with a dead end and no entry."""
-    graph, number = peer.graph, {}
+    number = {}
     runs = nx.connected_components(graph.subgraph(node for node, degree in graph.degree if degree < 3))
     dead = [run for run in runs if any(graph.degree[node] == 1 for node in run) and not run & entries]
     assert len(dead) == count

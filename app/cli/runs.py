@@ -2,6 +2,7 @@
 
 import json
 import shlex
+import textwrap
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -35,6 +36,27 @@ def example(
         return
     study = townsmith.example(name, folder)
     print(f"Wrote {study} and its data. Run it with: townsmith run {shlex.quote(str(study))} --out runs/{name}")
+
+
+@commands.command()
+def typology(
+    source: Annotated[str, typer.Argument(metavar="IMAGE|NAME", help="A GeoTIFF, a PNG, or a bundled typology.")],
+    to: Annotated[Path, typer.Option(metavar="FILE", help="A new .toml file.")],
+    legend: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=COMPONENT", help="What a colour or value is, as in '#2f6b3c=forest'."),
+    ] = None,
+    pixel_size: Annotated[float | None, typer.Option(metavar="METRES", help="For an image with no scale.")] = None,
+    cell_size: Annotated[float, typer.Option(metavar="METRES", help="Finer pixels are merged to this.")] = 6.0,
+) -> None:
+    """Derive a landscape typology from an example image, or copy out a bundled one to edit."""
+    for entry in legend or ():
+        if "=" not in entry:
+            raise townsmith.InputError(
+                f"--legend \"{entry}\" is not KEY=COMPONENT. Write it like --legend '#2f6b3c=forest'."
+            )
+    pairs = dict(entry.split("=", 1) for entry in legend or ())
+    print(f"Wrote {townsmith.typology(source, to, legend=pairs, pixel_size=pixel_size, cell_size=cell_size)}")
 
 
 @commands.command()
@@ -98,7 +120,7 @@ def resume(
 @commands.command()
 def export(
     run: RunFolder,
-    to: Annotated[Path, typer.Option(metavar="FILE", help="The suffix picks the format: .gpkg or .png.")],
+    to: Annotated[Path, typer.Option(metavar="FILE", help="The suffix picks the format: .gpkg, .png or .tif.")],
     design: Annotated[str, typer.Option(metavar="best|baseline|ID", help="Which design.")] = "best",
     trust_code: TrustCode = False,
 ) -> None:
@@ -115,13 +137,23 @@ def _report(run: "townsmith.Run", started: float) -> None:
     from townsmith.runs.progress import duration
 
     summary = run._folder.summary()
-    failed = f" ({summary['failures']:,} failed: see the error column)" if summary["failures"] else ""
-    against = summary.get("baseline")
-    against = f", against {against['metrics']['fitness']:.4g} for {against['name']}" if against else ""
+    mishaps = [
+        f"{summary[key]:,} {words}"
+        for key, words in (("infeasible", "fell short"), ("failures", "failed"))
+        if summary[key]
+    ]
+    mishap = f" ({' and '.join(mishaps)}: see the error column)" if mishaps else ""
     generations = f"{summary['generations']:,} generation{'s' * (summary['generations'] != 1)}"
     print(
-        f"Finished in {duration(time.monotonic() - started)}: "
-        f"{summary['designs']:,} designs{failed} over {generations}.\n"
-        f"The best is design {summary['best_design']}, with fitness {summary['best_fitness']:.4g}{against}.\n"
-        f"Results are in {run.location}"
+        f"Finished in {duration(time.monotonic() - started)}: {summary['designs']:,} designs{mishap} over "
+        f"{generations}."
     )
+    best = f"design {summary['best_design']}, with fitness {summary['best_fitness']:.4g}"
+    if against := summary.get("baseline"):
+        best += f", against {against['metrics']['fitness']:.4g} for {against['name']}"
+    if summary["best_is_feasible"]:
+        print(f"The best is {best}.")
+    else:
+        print(f"No design meets every criterion. The nearest is {best}. It misses:")
+        print(textwrap.indent(run.best["error"], "  "))
+    print(f"Results are in {run.location}")

@@ -5,6 +5,7 @@ import shapely
 
 from townsmith.core.arrays import Bools, Floats, Shapes
 from townsmith.core.errors import InputError
+from townsmith.gis.features import as_text
 from townsmith.gis.layer_reader import LayerReader
 from townsmith.models.site import polygons_in
 
@@ -20,8 +21,9 @@ _NOT_STREETS = (
     "elevator",
     "trail",
 )
-_YES = ("", "none", "nan", "true", "t", "yes", "y", "1", "1.0")
-_NO = ("false", "f", "no", "n", "0", "0.0")
+_TOUCHING = 2.0
+_YES = ("", "true", "t", "yes", "y", "1")
+_NO = ("false", "f", "no", "n", "0")
 
 
 def read_entries(reader: LayerReader) -> Floats:
@@ -30,7 +32,11 @@ def read_entries(reader: LayerReader) -> Floats:
         return np.empty((0, 2))
     parts = shapely.get_parts(shapely.get_parts(layer.shapes))
     drawn = shapely.get_dimensions(parts) > 0
-    reader.assume("Entries drawn as lines or areas are taken where they come nearest the boundary", int(drawn.sum()))
+    reader.assume(
+        "Entries drawn as lines or areas are taken where they cross or come nearest the boundary", int(drawn.sum())
+    )
+    crossing = (shapely.get_dimensions(parts) == 1) & shapely.crosses(parts, reader.boundary.boundary)
+    parts[crossing], drawn = shapely.intersection(parts[crossing], reader.boundary.boundary), drawn & ~crossing
     parts[drawn] = shapely.get_point(shapely.shortest_line(parts[drawn], reader.boundary.boundary), 0)
     return shapely.get_coordinates(parts)
 
@@ -62,13 +68,11 @@ def read_streets(reader: LayerReader) -> tuple[Shapes, Bools]:
     if len(parts) and not lines.any():
         raise InputError(f"{layer.label} holds no lines. Give the centre lines of the streets.")
     reader.assume(f"Shapes that are not lines left out in {layer.label}", int((~lines).sum()))
-    lines &= shapely.intersects(reader.boundary, parts)
+    lines &= shapely.dwithin(reader.boundary, parts, _TOUCHING)
     if not lines.any():
         reader.assume(f"{layer.label} has no street on the site.")
     column = layer.column("locked")
-    words = [
-        str(value).strip().lower() for value in (column[owner[lines]] if column is not None else [""] * lines.sum())
-    ]
+    words = [as_text(value).lower() for value in (column[owner[lines]] if column is not None else [""] * lines.sum())]
     for word in set(words) - {*_YES, *_NO}:
         raise InputError(f'{layer.label} has "{word}" in its locked column. Use true or false.')
     locked = np.isin(words, _YES)

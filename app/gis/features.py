@@ -41,9 +41,16 @@ class Features:
         return Features(self.label, self.shapes[rows], {k: v[rows] for k, v in self.columns.items()}, self.crs)
 
 
+def as_text(cell: object) -> str:
+    """A value of any type from a column, with "" for an empty one."""
+    if isinstance(cell, float | np.floating):
+        return "" if np.isnan(cell) else f"{cell:.15g}"
+    return "" if cell is None else str(cell).strip()
+
+
 def read_features(role: str, source: Source, folder: Path) -> Features:
     label = f"site.{role} ({source.path})"
-    with readable_copy(_existing_file(label, source.path, folder)) as path, warnings.catch_warnings():
+    with readable_copy(existing_file(label, source.path, folder)) as path, warnings.catch_warnings():
         _require_plain_data(label, path)
         warnings.simplefilter("ignore")
         try:
@@ -63,12 +70,12 @@ def read_features(role: str, source: Source, folder: Path) -> Features:
     return features
 
 
-def _existing_file(label: str, given: str, folder: Path) -> Path:
+def existing_file(label: str, given: str, folder: Path, suffixes: tuple[str, ...] = SUFFIXES) -> Path:
     if "://" in given or given.startswith("/vsi"):
         raise InputError(f"{label} is a network address. Download the file, and give its path.")
     path = (folder / os.path.expanduser(given.replace("\\", "/"))).absolute()
     if not os.path.isfile(path):
-        beside = [other.name for other in path.parent.glob("*") if other.suffix.lower() in SUFFIXES]
+        beside = [other.name for other in path.parent.glob("*") if other.suffix.lower() in suffixes]
         hint = f" {suggest(path.name, beside[:20])}" if beside else ""
         problem = "is a folder, not a file" if os.path.isdir(path) else "does not exist"
         raise InputError(f"{label} {problem}. Paths are relative to the study file.{hint}")

@@ -8,6 +8,7 @@ from pathlib import Path
 from townsmith.gis.access import read_entries, read_obstacles, read_streets
 from townsmith.gis.layer_reader import LayerReader, Notes
 from townsmith.gis.surroundings import read_buildings, read_landmarks, read_parcels, read_roads
+from townsmith.gis.topography import read_topography
 from townsmith.models.site import Site
 from townsmith.study.schema import SiteSettings
 
@@ -21,15 +22,18 @@ def read_site(settings: SiteSettings, folder: Path) -> tuple[Site, Notes]:
         latitude = settings.latitude
     elif settings.latitude is not None and abs(settings.latitude - latitude) > 0.5:
         reader.assume(f"site.latitude is ignored: the boundary lies at {latitude:.1f}°.")
-    parcels, (footprints, heights), roads = read_parcels(reader), read_buildings(reader), read_roads(reader)
+    parcels, typologies = read_parcels(reader)
+    (footprints, heights), roads = read_buildings(reader), read_roads(reader)
     landmarks, kinds = read_landmarks(reader, footprints, heights)
     streets, locked = read_streets(reader)
+    topography, classes = read_topography(reader)
     site = Site(
         boundary=reader.boundary,
         latitude=latitude,
         north=place.north,
         crs=reader.projection.text,
         parcels=parcels,
+        parcel_typologies=typologies,
         buildings=footprints,
         building_heights=heights,
         roads=roads,
@@ -39,5 +43,7 @@ def read_site(settings: SiteSettings, folder: Path) -> tuple[Site, Notes]:
         obstacles=read_obstacles(reader),
         streets=streets,
         streets_locked=locked,
+        topography=topography,
+        topography_classes=classes,
     )
     return site, reader.notes

@@ -9,14 +9,19 @@ import shapely
 from townsmith.core.layers import Layer
 from townsmith.gis.geopackage import write_geopackage
 from townsmith.models.site import Site
-from townsmith.study.schema import SITE_LAYERS, SiteSettings, Source
+from townsmith.study.schema import SITE_LAYERS, ClassedSource, SiteSettings, Source
 
 
 def write_site(site: Site, settings: SiteSettings, path: Path, path_in_study: str) -> SiteSettings:
     """Write the site to a GeoPackage. Returns the `[site]` table that reads it back."""
     layers = [
         Layer("boundary", "MultiPolygon", np.array([site.boundary], object)),
-        Layer("parcels", "Polygon", site.parcels),
+        Layer(
+            "parcels",
+            "Polygon",
+            site.parcels,
+            {"typology": np.array(site.parcel_typologies, object)} if site.parcel_typologies else {},
+        ),
         Layer("buildings", "Polygon", site.buildings, {"height": site.building_heights}),
         Layer("roads", "Polygon", site.roads),
         Layer(
@@ -28,10 +33,14 @@ def write_site(site: Site, settings: SiteSettings, path: Path, path_in_study: st
         Layer("entries", "Point", shapely.points(site.entries)),
         Layer("obstacles", "Polygon", site.obstacles),
         Layer("streets", "LineString", site.streets, {"locked": site.streets_locked}),
+        Layer("topography", "Polygon", site.topography, {"component": np.array(site.topography_classes, object)}),
     ]
     layers = [layer for layer in layers if len(layer.shapes)]
     write_geopackage(layers, site.crs, path)
-    sources = {layer.name: Source(path=path_in_study, layer=layer.name) for layer in layers}
+    sources = {
+        layer.name: (ClassedSource if layer.name == "topography" else Source)(path=path_in_study, layer=layer.name)
+        for layer in layers
+    }
     return settings.model_copy(update=dict.fromkeys(SITE_LAYERS) | sources | {"crs": None, "latitude": site.latitude})
 
 
@@ -42,4 +51,6 @@ def site_digest(site: Site) -> str:
     if len(site.entries) or len(site.obstacles) or len(site.streets):
         shapes += [shapely.to_wkb(layer).tolist() for layer in (site.obstacles, site.streets)]
         shapes += [site.entries.tolist(), site.streets_locked.tolist()]
+    if len(site.topography) or site.parcel_typologies:
+        shapes += [shapely.to_wkb(site.topography).tolist(), site.topography_classes, site.parcel_typologies]
     return hashlib.sha256(repr((shapes, numbers)).encode()).hexdigest()

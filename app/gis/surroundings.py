@@ -8,7 +8,7 @@ import shapely
 
 from townsmith.core.arrays import Floats, Shapes
 from townsmith.core.errors import InputError, suggest
-from townsmith.gis.features import Features
+from townsmith.gis.features import Features, as_text
 from townsmith.gis.heights import STOREY_HEIGHT, building_heights, first_numbers
 from townsmith.gis.layer_reader import LayerReader
 from townsmith.models.site import LANDMARK_KINDS, polygons_in
@@ -17,14 +17,16 @@ _MAIN_HIGHWAYS = ("motorway", "trunk", "primary", "secondary")
 _EYE_LEVEL = 1.5
 
 
-def read_parcels(reader: LayerReader) -> Shapes:
+def read_parcels(reader: LayerReader) -> tuple[Shapes, tuple[str, ...]]:
+    """And the typology that each names."""
     layer = reader.layer("parcels")
     if layer is None:
-        return np.empty(0, object)
-    parcels = polygons_in(reader.areas(layer).shapes)
+        return np.empty(0, object), ()
+    layer = reader.areas(layer)
+    parcels, row = shapely.get_parts(layer.shapes, return_index=True)
     inside = shapely.area(shapely.intersection(parcels, reader.boundary)) / shapely.area(parcels)
     reader.assume("Parcels that lie mostly outside the boundary are left out", int((inside < 0.5).sum()))
-    parcels, inside = parcels[inside >= 0.5], inside[inside >= 0.5]
+    parcels, row, inside = parcels[inside >= 0.5], row[inside >= 0.5], inside[inside >= 0.5]
     if not len(parcels):
         raise InputError(f"{layer.label} has no parcel inside the boundary. Check the file, or leave it out.")
     crossing = inside < 1 - 1e-6
@@ -36,7 +38,11 @@ def read_parcels(reader: LayerReader) -> Shapes:
             parcels[later] -= parcels[earlier]
             trimmed.add(later)
     reader.assume("Parcels that overlap an earlier one give way to it", len(trimmed))
-    return polygons_in(parcels)
+    pieces, column = [polygons_in(parcel) for parcel in parcels], layer.column("typology")
+    named = (
+        () if column is None else tuple(as_text(column[at]) for at, own in zip(row, pieces, strict=True) for _ in own)
+    )
+    return np.concatenate(pieces), named if any(named) else ()
 
 
 def read_buildings(reader: LayerReader) -> tuple[Shapes, Floats]:

@@ -34,7 +34,7 @@ def legend_handles(layers: Sequence[Layer]) -> list[Artist]:
         for entry, colour in layer.colours.items():
             # A dollar sign would start a formula, and matplotlib hides a label that starts with an underscore.
             text = entry.replace("$", r"\$").replace("_", " ")
-            if entry not in (layer.legend or ()):
+            if not entry or entry not in (layer.legend or ()):
                 continue
             if "Point" in layer.geometry_type:
                 handles[entry] = Line2D([], [], marker="o", ls="", color=colour, label=text)

@@ -1,6 +1,7 @@
 """One picture of a flat design: its plan, a legend, its figures beside the baseline's, and its curves."""
 
 from pathlib import Path
+from textwrap import fill
 
 import numpy as np
 import shapely
@@ -13,7 +14,7 @@ from townsmith.pictures.plan_view import draw_plan
 
 _PANEL, _LINE = 0.69, 0.026
 """Where the side panel starts, and the height of a line in it, as shares of the sheet."""
-_MOST_FIGURES = 14
+_MOST_FIGURES = _MOST_UNMET = 14
 
 
 def write_plan(drawing: Drawing, title: str, figures: Figures, path: Path) -> None:
@@ -34,6 +35,12 @@ def write_plan(drawing: Drawing, title: str, figures: Figures, path: Path) -> No
     for line, metric in enumerate(metrics, 1):
         figure.text(_PANEL, height - _LINE * line, label(metric), size=12, color=INK, parse_math=False)
     height -= _LINE * (len(metrics) + 2)
+    if unmet := getattr(next(iter(figures.values())), "unmet", ()):
+        more = [f"and {len(unmet) - _MOST_UNMET:,} more"] * (len(unmet) > _MOST_UNMET)
+        text = "\n".join(
+            ["Criteria not met", *(fill(line, 56, subsequent_indent="    ") for line in unmet[:_MOST_UNMET]), *more]
+        )
+        figure.text(_PANEL, height, text, va="top", size=11, color="#a5281b", linespacing=1.5, parse_math=False)
     for chart in drawing.charts[:2]:
         height -= 0.27
         _plot(figure.add_axes((_PANEL + 0.03, height, 0.95 - _PANEL, 0.21)), chart)

@@ -19,14 +19,15 @@ def outline_path(shape: shapely.Geometry) -> Outline:
 
 
 def draw_plan(axes: Axes, layers: Sequence[Layer], site: shapely.Geometry, north: float) -> None:
-    west, south, east, top = site.bounds
+    west, south, east, top = shapely.total_bounds([site, *(s for layer in layers if layer.faint for s in layer.shapes)])
     span = max(east - west, top - south)
     for level, layer in enumerate(layers):
         colours = to_rgba_array([layer.colours.get(entry, "#bbbbbb") for entry in layer.legend or ()])
         parts, row = shapely.get_parts(layer.shapes, return_index=True)
         fine = min(1.0, 25 / np.sqrt(len(parts)))
         if "Polygon" in layer.geometry_type:
-            edges = colours[row] * (0.6, 0.6, 0.6, 1)
+            colours[:, 3] *= 0.45 if layer.faint else 1
+            edges = np.where(colours[row, 3:] > 0, colours[row] * (0.6, 0.6, 0.6, 1), (0.1, 0.1, 0.1, 1))
             paths = [outline_path(part) for part in parts]
             axes.add_collection(PathCollection(paths, fc=colours[row], ec=edges, lw=0.7 * fine, zorder=level))
         elif "Line" in layer.geometry_type:

@@ -30,6 +30,11 @@ class Design:
         return dict(next(iter(self._export.figures.values())))
 
     @property
+    def unmet(self) -> list[str]:
+        """Each criterion that it misses, with what was wanted and what was achieved."""
+        return list(getattr(next(iter(self._export.figures.values())), "unmet", ()))
+
+    @property
     def layers(self) -> dict[str, dict[str, Any]]:
         """For each layer, a dict of columns, with the shapes under `geometry`."""
         return self._export.drawing.tables()

@@ -32,13 +32,13 @@ class FailureWatch:
         """During a generation. It judges the first candidates, not the first to arrive: failures are quick."""
         if self._has_succeeded or seconds < _PATIENCE:
             return
-        self._has_succeeded = any(outcome.status == "ok" for outcome in done.values())
+        self._has_succeeded = any(outcome.measured for outcome in done.values())
         if not self._has_succeeded and all(c.design_id in done for c in candidates[:_ENOUGH_TO_JUDGE]):
             raise self._from_the_start(list(done.values()))
 
     def review(self, outcomes: Sequence[Outcome]) -> None:
         """At the end of a generation."""
-        if any(outcome.status == "ok" for outcome in outcomes):
+        if any(outcome.measured for outcome in outcomes):
             self._has_succeeded, self._barren = True, []
             return
         self._barren.append(outcomes)

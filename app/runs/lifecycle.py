@@ -3,6 +3,7 @@
 import shlex
 import sys
 import time
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from dataclasses import asdict, dataclass
@@ -154,12 +155,13 @@ def _write_best(run: Run, brief: Brief, folder: RunFolder, tally: Tally) -> None
         return
     baseline = brief.prepared.baseline
     if baseline is not None and "baseline" not in folder.summary():
-        # A site may have no baseline. `export --design baseline` then says why.
-        with suppress(InputError):
+        try:
             metrics = dict(brief.prepared.problem.measure(baseline.develop()))
             folder.update_summary(baseline={"name": baseline.name, "metrics": metrics})
+        except InputError as error:
+            warnings.warn(str(error), stacklevel=1)
     export = redevelop(brief, run._best_of(tally), folder.summary())._export
     with TemporaryDirectory() as scratch:
-        for name in ("best.gpkg", "best.png"):
+        for name in ("best.gpkg", "best.png", *(["best.tif"] if export.drawing.raster else [])):
             write_export(export, Path(scratch, name))
             folder.store.write(name, Path(scratch, name).read_bytes())

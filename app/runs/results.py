@@ -43,7 +43,7 @@ class Run:
 
     @property
     def best(self) -> dict[str, Any]:
-        """The row of the design with the highest fitness."""
+        """The row of the fittest design. It is `infeasible` only if all are."""
         return self._best_of(Tally.of(self._folder))
 
     def _best_of(self, tally: Tally) -> dict[str, Any]:

@@ -6,14 +6,15 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from townsmith.core.errors import InputError, suggest
+from townsmith.core.errors import InputError, about, suggest
 from townsmith.core.protocols import Optimiser
 from townsmith.examples import EXAMPLES, write_example
 from townsmith.gis.layer_reader import Notes
 from townsmith.gis.site_reading import read_site
 from townsmith.models.model import Prepared
 from townsmith.models.site import Site
-from townsmith.study.loading import about, load_study
+from townsmith.study.files import StudyFiles
+from townsmith.study.loading import load_study
 from townsmith.study.own_evaluator import WithEvaluator
 from townsmith.study.schema import SITE_LAYERS, Study
 
@@ -52,7 +53,10 @@ def open_brief(study: str | Path, overrides: Mapping[str, Any] | None, seed: int
 def prepare_brief(study: Study) -> Brief:
     with about(study.name):
         site, notes = (None, Notes()) if study.site is None else read_site(study.site, study.folder)
-        prepared = study.model.prepare(site, study.model_settings)
+        settings = study.model_settings
+        if study.model.read_inputs is not None:
+            settings = study.model.read_inputs(site, settings, StudyFiles(study.folder))
+        prepared = study.model.prepare(site, settings)
     if study.evaluator is not None:
         prepared = replace(prepared, problem=WithEvaluator(prepared.problem, prepared.draw, study.evaluator[1]))
     facts = [*notes.facts, *prepared.facts, *([f"Your code: {', '.join(study.code)}."] if study.code else [])]

@@ -1,14 +1,12 @@
 """From a TOML file and the command line's overrides to a checked `Study`."""
 
-import re
 import tomllib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
-from townsmith.core.errors import InputError, suggest
+from townsmith.core.errors import InputError, about, suggest
 from townsmith.models import MODELS
 from townsmith.models.model import Model
 from townsmith.optimisers import OPTIMISERS
@@ -16,22 +14,14 @@ from townsmith.study.own_model import own_model
 from townsmith.study.plugins import EVALUATOR_GROUP, MODEL_GROUP, Plugins, installed
 from townsmith.study.schema import SITE_LAYERS, Outline, Study
 from townsmith.study.validation import validated
-from townsmith.text_files import read_text
-
-_WINDOWS_PATH = re.compile(r'"([^"\n\'=]*\\[^"\n\'=]*\.[A-Za-z]\w{1,7})"')
-"""A file name with backslashes, in the double quotes that would make TOML read them as escapes."""
+from townsmith.text_files import parse_toml, read_text
 
 
 def load_study(path: Path, overrides: Mapping[str, Any], name: str | None = None) -> Study:
     name = name or str(path)
-    text = _WINDOWS_PATH.sub(_with_forward_slashes, read_text(path))
+    text = read_text(path)
     with about(name):
-        try:
-            values = tomllib.loads(text)
-        except tomllib.TOMLDecodeError as error:
-            raise InputError(
-                f"is not valid TOML: {error}. Text goes in straight quotes, and numbers have no units or commas."
-            ) from None
+        values = parse_toml(text)
         _override(values, overrides)
         outline, plugins = validated(Outline, values), Plugins(path.parent)
         model = _model(outline.model.get("kind"), plugins)
@@ -77,15 +67,6 @@ def _with_neat_config(optimiser: dict[str, Any], folder: Path) -> tuple[dict[str
     return ({} if population is None else {"population": population}) | optimiser | {"config": sections}, notes
 
 
-@contextmanager
-def about(name: str) -> Iterator[None]:
-    """Put a file's name in front of any complaint about the input."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from error.__cause__
-
-
 def parse_override(text: str) -> tuple[str, Any]:
     """`KEY=VALUE` from the command line. The value is TOML, or else plain text."""
     key, equals, value = text.partition("=")
@@ -95,12 +76,6 @@ def parse_override(text: str) -> tuple[str, Any]:
         return key.strip(), tomllib.loads(f"value = {value}")["value"]
     except tomllib.TOMLDecodeError:
         return key.strip(), value.strip()
-
-
-def _with_forward_slashes(path: re.Match[str]) -> str:
-    if re.fullmatch(r"(?:[^\\]|\\\\|\\u[0-9a-fA-F]{4})*", path[1]):
-        return path[0]  # properly escaped
-    return '"' + path[1].replace("\\", "/") + '"'
 
 
 def _kind(registry: Mapping[str, str], kind: Any, table: str) -> Any:
@@ -136,13 +111,19 @@ def _drop_former_settings(values: dict[str, Any], kind: Any) -> None:
 
 
 def _is_path(key: str) -> bool:
-    return key.removesuffix(".path") in ["optimiser.config", *(f"site.{layer}" for layer in SITE_LAYERS)]
+    return key.removesuffix(".path").removesuffix(".image") in [
+        "optimiser.config",
+        "model.typology",
+        *(f"site.{layer}" for layer in SITE_LAYERS),
+    ]
 
 
 def _from_working_folder(value: Any) -> Any:
     """A path typed on the command line means what it does to the shell, if that file exists."""
     if isinstance(value, dict) and "path" in value:
         return value | {"path": _from_working_folder(value["path"])}
+    if isinstance(value, dict) and "image" in value:
+        return value | {"image": _from_working_folder(value["image"])}
     if isinstance(value, str | Path):
-        return str(Path(value).absolute() if Path(value).exists() else value)
+        return str(Path(value).absolute() if Path(value).is_file() else value)
     return value

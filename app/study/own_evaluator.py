@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from townsmith.core.layers import Drawing
-from townsmith.core.protocols import Problem, Space
+from townsmith.core.protocols import FallsShort, Problem, Space
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +30,7 @@ class WithEvaluator:
     def measure(self, design: Any) -> Mapping[str, float | None]:
         from townsmith.study.plain_layers import LayersOnDemand
 
-        measured = dict(self.problem.measure(design))
+        measured = self.problem.measure(design)
         added = self.evaluator(LayersOnDemand(self.draw, design) if self.draw else {}, dict(measured))
-        return measured | (dict(added) if isinstance(added, Mapping) else {"fitness": added})
+        both = dict(measured) | (dict(added) if isinstance(added, Mapping) else {"fitness": added})
+        return FallsShort(both, measured.unmet) if isinstance(measured, FallsShort) else both

@@ -11,7 +11,17 @@ from townsmith.core.settings import Settings
 from townsmith.models.model import Model
 from townsmith.optimisers.settings import OptimiserSettings
 
-SITE_LAYERS = ("boundary", "parcels", "buildings", "roads", "landmarks", "entries", "obstacles", "streets")
+SITE_LAYERS = (
+    "boundary",
+    "parcels",
+    "buildings",
+    "roads",
+    "landmarks",
+    "entries",
+    "obstacles",
+    "streets",
+    "topography",
+)
 
 
 class Source(Settings):
@@ -30,6 +40,13 @@ class Source(Settings):
         return {"path": str(value)} if isinstance(value, str | Path) else value
 
 
+class ClassedSource(Source):
+    column: str | None = None
+    """The one that holds each feature's class."""
+    classes: dict[str, str] | None = None
+    """What the model should call each class."""
+
+
 class SiteSettings(Settings):
     boundary: Source
     parcels: Source | None = None
@@ -39,6 +56,7 @@ class SiteSettings(Settings):
     entries: Source | None = None
     obstacles: Source | None = None
     streets: Source | None = None
+    topography: ClassedSource | None = None
     crs: str | None = None
     """For files that name none."""
     latitude: float | None = Field(None, ge=-90, le=90)

@@ -1,7 +1,7 @@
 """Checks a table against its schema, and says what is wrong in the user's terms."""
 
-from collections.abc import Mapping
-from typing import Any, TypeVar, get_args
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
@@ -48,8 +48,19 @@ def _explain(problem: Mapping[str, Any], schema: type[BaseModel], table: str) ->
 
 
 def _keys_at(schema: type[BaseModel], location: tuple[Any, ...]) -> list[str]:
-    for name in (name for name in location if isinstance(name, str)):
-        annotation = schema.model_fields[name].annotation
-        options = (annotation, *get_args(annotation))
-        schema = next(option for option in options if isinstance(option, type) and issubclass(option, BaseModel))
+    """The location also holds places in lists, and the user's own names in tables."""
+    named = False
+    for name in location:
+        if isinstance(name, str) and not named:
+            annotation = schema.model_fields[name].annotation
+            schema, named = next(_schemas_in(annotation)), get_origin(annotation) is dict
+        else:
+            named = False
     return list(schema.model_fields)
+
+
+def _schemas_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if get_origin(annotation) is None and isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _schemas_in(argument)

@@ -8,10 +8,10 @@ import numpy as np
 
 from townsmith.core.arrays import Floats
 from townsmith.core.compiled import as_float32, as_int, inlined, lean
+from townsmith.core.lists import listed
 from townsmith.models.streets.distance_table import HOMES, Distances
 from townsmith.models.streets.distances import remove_home
 from townsmith.models.streets.layout import GAINED, HOPEFUL, STEPS, TURNING, Layout, awkwardness, note, noted, withdraw
-from townsmith.models.streets.lists import listed
 from townsmith.models.streets.tissue import BUDS, RAYS, Tissue
 
 RAY_X = np.cos(2 * np.pi * (np.arange(RAYS) + 0.5) / RAYS).astype(np.float32)

@@ -2,8 +2,8 @@
 
 from townsmith.core.arrays import Ints
 from townsmith.core.compiled import as_bool, as_int, inlined, lean
+from townsmith.core.lists import listed
 from townsmith.models.streets.distance_table import HOMES, ONE, ROWS, SPARE, TOTAL, Distances, Homes, straightness_of
-from townsmith.models.streets.lists import listed
 from townsmith.models.streets.rerouting import reroute
 from townsmith.models.streets.tissue import BUDS, Network
 

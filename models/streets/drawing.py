@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import shapely
 
-from townsmith.core.arrays import Ints
+from townsmith.core.arrays import Ints, Shapes
 from townsmith.core.layers import Chart, Drawing, Layer
 from townsmith.models.frame import Frame
 from townsmith.models.site import Site, polygons_in
@@ -21,21 +21,25 @@ _GREEN = ("park", "garden", "green", "play", "wood")
 _USE_COLOURS = ("#b58ac4", "#e58b6b", "#5fb3a8")
 
 
-def draw(site: Site, ground: Ground, plan: Plan, only: str | None = None) -> Drawing:
+def draw(
+    site: Site, ground: Ground, stranded: Shapes, road_width: float, plan: Plan, only: str | None = None
+) -> Drawing:
     frame = ground.frame
     points, dwellings = frame.points_out(plan.points), frame.points_out(plan.dwellings)
     numbers = {"dwelling": np.arange(len(dwellings))}
     cul_de_sac = plan.cul_de_sac
-    streets = shapely.linestrings(points[plan.streets])
+    streets = np.concatenate([shapely.linestrings(points[plan.streets]), frame.shapes_out(stranded)])
+    kinds = np.append(plan.kinds, np.full(len(stranded), LOCKED))
     street_columns = {
         "length": shapely.length(streets),
-        "existing": plan.kinds >= EXISTING,
-        "locked": plan.kinds == LOCKED,
-        "cul_de_sac": _or_null(cul_de_sac[plan.streets].max(axis=1)),
+        "existing": kinds >= EXISTING,
+        "locked": kinds == LOCKED,
+        "cul_de_sac": _or_null(np.append(cul_de_sac[plan.streets].max(axis=1), np.full(len(stranded), -1))),
     }
     lots = frame.shapes_out(plan.lots)
     names = [use.name for use in plan.uses]
-    paved = polygons_in(frame.shapes_out(plan.carriageway))
+    apart = shapely.intersection(shapely.buffer(stranded, road_width / 2), ground.land)
+    paved = polygons_in(frame.shapes_out(shapely.union_all([plan.carriageway, *apart])))
     layers = [
         Layer.of_one_kind(
             "site", "MultiPolygon", [site.boundary], "open land", "#d5e5c0", north=np.array([site.north])
@@ -64,7 +68,7 @@ def draw(site: Site, ground: Ground, plan: Plan, only: str | None = None) -> Dra
             "LineString",
             streets,
             street_columns,
-            ["existing street" if kind >= EXISTING else "new street" for kind in plan.kinds],
+            ["existing street" if kind >= EXISTING else "new street" for kind in kinds],
             {"new street": "#d4d4d4", "existing street": "#1a1a1a"},
         ),
         Layer("connectors", "LineString", shapely.linestrings(np.stack([dwellings, points[plan.node_of]], 1)), numbers),

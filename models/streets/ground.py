@@ -15,6 +15,7 @@ _NEAR_ENOUGH = 10.0
 """Metres by which an entry may miss the boundary, as a point placed by eye or on the road outside does."""
 _SAME_PLACE = 0.5
 """Metres within which the ends of existing streets are meant to meet."""
+_AT_THE_EDGE = 2.0
 _LARGEST = 30_000
 """The most land, in squares of one section."""
 
@@ -27,6 +28,8 @@ class Ground:
     """Without the obstacles."""
     obstacles: shapely.Geometry
     entries: Floats
+    entries_given: bool
+    """If not, they are where existing streets meet the boundary."""
     streets: Shapes
     """They meet only at their ends."""
     locked: Bools
@@ -42,7 +45,12 @@ def survey(site: Site, rules: Rules, street_angle: float | None) -> Ground:
             frame, shapely.intersection(shapely.multilinestrings(site.streets), site.boundary), rules
         )
     boundary = frame.shapes_in(site.boundary)
+    lines, notes = frame.shapes_in(site.streets), []
     obstacles = shapely.union_all([shapely.Polygon(), *shapely.make_valid(frame.shapes_in(site.obstacles))])
+    bridges = lines[site.streets_locked & shapely.intersects(obstacles, lines)]
+    if len(bridges):
+        obstacles -= shapely.union_all(shapely.buffer(bridges, rules.road_width / 2))
+        notes.append(f"Locked streets that cross an obstacle are taken to bridge it: {len(bridges)}.")
     land = shapely.multipolygons(polygons_in(shapely.make_valid(boundary) - obstacles))
     if land is None or land.is_empty:
         raise InputError("site.obstacles cover the whole site. Check that it is the right layer.")
@@ -51,16 +59,19 @@ def survey(site: Site, rules: Rules, street_angle: float | None) -> Ground:
             f"The site has {land.area / 1e4:,.0f} ha, and streets can be grown on "
             f"{_LARGEST * rules.section_length**2 / 1e4:,.0f} ha at this lot size. Divide it into neighbourhoods."
         )
-    notes: list[str] = []
-    streets, locked = _existing_streets(frame.shapes_in(site.streets), site.streets_locked, land, notes)
+    streets, locked = _existing_streets(lines, site.streets_locked, land, notes)
     edge = shapely.multilinestrings(shapely.get_exterior_ring(polygons_in(boundary)))
-    entries = _on_the_edge(site.entries, frame, boundary.boundary, obstacles, notes)
-    ends = shapely.get_coordinates(shapely.boundary(streets))
-    ends = np.unique(ends[shapely.dwithin(edge, shapely.points(ends), _SAME_PLACE)], axis=0)
-    if len(ends) and not len(entries):
-        entries = ends
-        notes.append(f"There is no site.entries, so existing streets enter where they meet the boundary: {len(ends)}.")
-    return Ground(frame, boundary, land, obstacles, entries, streets, locked, notes)
+    if len(site.entries):
+        entries = _on_the_edge(site.entries, frame, boundary.boundary, obstacles, notes)
+    else:
+        ends = shapely.points(shapely.get_coordinates(shapely.boundary(np.concatenate([streets, lines]))))
+        ends = ends[shapely.dwithin(edge, ends, _AT_THE_EDGE) & ~shapely.intersects(obstacles, ends)]
+        entries = shapely.get_coordinates(shapely.shortest_line(edge, ends))[::2]
+    gaps = np.linalg.norm(entries[:, None] - entries, axis=2)
+    repeats = np.tril(gaps < 2 * rules.road_width, -1).any(axis=1)
+    if len(site.entries) and repeats.any():
+        notes.append(f"Entries within two road widths of an earlier one are taken to be it: {repeats.sum()}.")
+    return Ground(frame, boundary, land, obstacles, entries[~repeats], bool(len(site.entries)), streets, locked, notes)
 
 
 def _along_streets(frame: Frame, streets: shapely.Geometry, rules: Rules) -> Frame:
@@ -99,11 +110,11 @@ def _on_the_edge(
     for (x, y), gap in zip(given, gaps, strict=True):
         if gap.length > _NEAR_ENOUGH:
             raise InputError(
-                f"site.entries has a point at ({x:,.0f}, {y:,.0f}), which is {gap.length:,.0f} m from the boundary. "
+                f"site.entries has a point at ({x:.0f}, {y:.0f}), which is {gap.length:,.0f} m from the boundary. "
                 f"Move it to within {_NEAR_ENOUGH:g} m, and check the layer's CRS."
             )
         if obstacles.intersects(shapely.Point(gap.coords[0])):
-            raise InputError(f"site.entries has a point at ({x:,.0f}, {y:,.0f}), which is in an obstacle. Move it.")
+            raise InputError(f"site.entries has a point at ({x:.0f}, {y:.0f}), which is in an obstacle. Move it.")
     if moved := int((shapely.length(gaps) > 0.01).sum()):
         notes.append(f"Entries moved onto the boundary: {moved}.")
     return shapely.get_coordinates(gaps)[::2]

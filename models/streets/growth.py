@@ -7,6 +7,7 @@ import numpy as np
 from townsmith.core.arrays import Bools, Floats, Ints
 from townsmith.core.compiled import as_bool, as_int, lean
 from townsmith.core.dice import below, uniform
+from townsmith.core.lists import listed
 from townsmith.models.streets import operators
 from townsmith.models.streets.cramping import void_cramped_lots
 from townsmith.models.streets.distance_table import ROWS, SPARE, Distances, new_distances
@@ -23,7 +24,6 @@ from townsmith.models.streets.layout import (
     streets_are_sound,
     take_back,
 )
-from townsmith.models.streets.lists import listed
 from townsmith.models.streets.screening import may_pass
 from townsmith.models.streets.tissue import Tissue
 

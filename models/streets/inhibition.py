@@ -5,18 +5,16 @@ import shapely
 from scipy.spatial import KDTree
 
 from townsmith.core.arrays import Bools, Floats, Ints
+from townsmith.core.lists import Lists, lists_of, mutual_lists
 from townsmith.models.streets.ground import Ground
 from townsmith.models.streets.lattice import EXISTING, LOCKED, SPUR, Lattice
-from townsmith.models.streets.lists import Lists, lists_of, mutual_lists
 from townsmith.models.streets.plots import dwelling_points, overlaps, plots_of
 from townsmith.models.streets.room import room_of
-from townsmith.models.streets.rules import BUD_STEP, Rules
+from townsmith.models.streets.rules import BUD_STEP, SHARPEST, Rules
 from townsmith.models.streets.tissue import BUDS, UNITS_A_METRE, Network, Tissue
 
 _OVERLAP = 0.1
 """The share of `lot_area` by which plots may overlap. The lot lines will share it out."""
-_SHARPEST = np.radians(70)
-"""The least angle between two streets at a node."""
 _SLACK = 1e-6
 
 
@@ -39,7 +37,8 @@ def culture(lattice: Lattice, ground: Ground, rules: Rules, diagonals: bool) -> 
         bud_rivals=mutual_lists(_rival_buds(dwellings, plots, fertile, rules), buds),
         buds_under=lists_of(section, bud, sections),
         sections_over=lists_of(bud, section, buds),
-        too_near=within(rules.junction_spacing),
+        # Junctions at the two ends of a diagonal section would let growth pave whole blocks.
+        too_near=within(max(rules.junction_spacing, 0.75 * rules.section_length)),
         around=within(2.5 * rules.section_length),
         fertile=fertile,
         passable=np.ones(sections, bool),
@@ -71,6 +70,7 @@ def _network(lattice: Lattice, dwellings: Floats, land: shapely.Geometry, rules:
         ways_out=lists_of(lattice.ends.ravel(), np.arange(lattice.ends.size), len(lattice.points)),
         entry=lattice.entry,
         tight=_tight(lattice, land, rules),
+        by_entry=KDTree(lattice.points[lattice.entry]).query(lattice.points)[0] < rules.junction_spacing - _SLACK,
         bud_x=x,
         bud_y=y,
         connectors=round(2 * rules.connector * UNITS_A_METRE),
@@ -97,7 +97,7 @@ def _onward_ways(lattice: Lattice, network: Network) -> Ints:
 def _rival_sections(lattice: Lattice, rules: Rules) -> Ints:
     """Pairs that meet too sharply or at an entry, or that do not meet and whose carriageways would touch."""
     lines, ends, kind = lattice.lines, lattice.ends, lattice.kind
-    gap = min(1.2 * rules.road_width, 0.7 * rules.section_length)
+    gap = rules.clearance
     pairs = shapely.STRtree(lines).query(lines, "dwithin", gap).T
     pairs = pairs[(pairs[:, 0] < pairs[:, 1]) & (kind[pairs] < EXISTING).any(axis=1)]
     first, second = pairs.T
@@ -106,7 +106,7 @@ def _rival_sections(lattice: Lattice, rules: Rules) -> Ints:
         here = ends[first, one] == ends[second, other]
         meet |= here
         sharp |= here & lattice.entry[ends[first, one]]
-        sharp |= here & ((directions[2 * first + one] * directions[2 * second + other]).sum(axis=1) > np.cos(_SHARPEST))
+        sharp |= here & ((directions[2 * first + one] * directions[2 * second + other]).sum(axis=1) > np.cos(SHARPEST))
     # An existing street may have vertices just beside a spur's root, so there only the spur's outer part must be clear.
     beside = ~meet & (np.sort(kind[pairs], axis=1)[:, 0] == SPUR) & (kind[pairs].max(axis=1) >= EXISTING)
     spur, street = np.where(kind[first] == SPUR, [first, second], [second, first])[:, beside]
@@ -123,12 +123,12 @@ def _buds_that_fit(lattice: Lattice, land: shapely.Geometry, rules: Rules) -> Bo
     shapely.prepare([room, land])
     fertile = shapely.contains_xy(room, *dwellings.T)
     buds = np.flatnonzero(fertile)
+    connectors = shapely.linestrings(np.stack([lattice.points[buds // BUDS], dwellings[buds]], axis=1))
+    fertile[buds] = shapely.contains(land, connectors)
     shapes = shapely.polygons(plots[buds])
     partly = ~shapely.contains(land, shapes)
-    buds, shapes = buds[partly], shapes[partly]
-    lost = shapely.area(shapes) - shapely.area(shapely.intersection(shapes, land))
-    connectors = shapely.linestrings(np.stack([lattice.points[buds // BUDS], dwellings[buds]], axis=1))
-    fertile[buds] = (lost <= 2 * _OVERLAP * rules.lot_area) & shapely.contains(land, connectors)
+    lost = shapely.area(shapes[partly]) - shapely.area(shapely.intersection(shapes[partly], land))
+    fertile[buds[partly]] &= lost <= 2 * _OVERLAP * rules.lot_area
     return fertile
 
 

@@ -1,21 +1,26 @@
 """The prior links: streets that make one network of the entries and of whatever must stay."""
 
+from collections.abc import Iterator
 from heapq import heappop, heappush
+from itertools import islice
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from townsmith.core.arrays import Bools, Ints
-from townsmith.models.streets.lists import Lists
+from townsmith.core.lists import Lists
 from townsmith.models.streets.tissue import Tissue
+
+_LOOK_BACK = 24
+"""The sections of its own that a route is kept from crossing. A shortest one never comes back from farther."""
 
 
 class CutOff(Exception):
-    """No street can reach a node within the rules."""
+    """No street can reach some nodes within the rules."""
 
-    def __init__(self, node: int) -> None:
-        self.node = node
+    def __init__(self, nodes: Bools) -> None:
+        self.nodes = nodes
 
 
 def pieces(ends: Ints, nodes: int) -> Ints:
@@ -36,7 +41,7 @@ def joined(tissue: Tissue, built: Bools, needed: Bools) -> Bools:
         if route:
             built[route] = True
         elif (entry & smallest).any() or (needed & smallest[ends[:, 0]]).any():
-            raise CutOff(int(np.argmax(smallest)))
+            raise CutOff(smallest)
         else:
             built &= ~smallest[ends[:, 0]]
 
@@ -50,17 +55,24 @@ def _route(tissue: Tissue, built: Bools, degree: Ints, start: Bools) -> list[int
 
     def may_branch(node: int, other_end: int) -> bool:
         near = of(tissue.too_near, node)
-        crowded = (degree[near] + (near == other_end) >= 3) | network.entry[near]
+        crowded = degree[near] + (near == other_end) >= 3
         return degree[node] < 2 or not crowded.any()
 
     queue: list[tuple[int, int, int, int]] = []
     before: dict[int, int] = {}
 
+    def behind(way: int) -> Iterator[int]:
+        """The sections of the route that ends with a way, from the last."""
+        while way >= 0:
+            yield way >> 1
+            way = before[way]
+
     def branch_out(node: int, came: int, cost: int, origin: int) -> None:
+        recent = list(islice(behind(came), _LOOK_BACK))
         for way in of(network.ways_out, node).tolist():
             rivals = of(tissue.section_rivals, way >> 1)
             free = way not in before and way != came ^ 1 and tissue.passable[way >> 1] and not start[network.head[way]]
-            if free and not built[rivals].any() and came >> 1 not in rivals.tolist():
+            if free and not built[rivals].any() and set(rivals.tolist()).isdisjoint(recent):
                 bend = network.section * (came >= 0 and way != tissue.onward[came])
                 heappush(queue, (cost + int(network.length[way >> 1] + bend), way, came, origin))
 
@@ -75,8 +87,5 @@ def _route(tissue: Tissue, built: Bools, degree: Ints, start: Bools) -> list[int
         if not (degree[node] or network.entry[node]):
             branch_out(node, way, cost, origin)
         elif may_branch(node, origin):
-            route = [way]
-            while before[route[-1]] >= 0:
-                route.append(before[route[-1]])
-            return [way >> 1 for way in route]
+            return list(behind(way))
     return []

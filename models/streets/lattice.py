@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 from townsmith.core.arrays import Bools, Floats, Ints, Shapes
 from townsmith.models.streets.ground import Ground
 from townsmith.models.streets.joining import pieces
-from townsmith.models.streets.rules import Rules
+from townsmith.models.streets.rules import SHARPEST, Rules
 
 GROWN, SPUR, EXISTING, LOCKED = range(4)
 """Kinds of section."""
@@ -93,8 +93,9 @@ def _with_nodes(lattice: Lattice, points: Floats, bearing: Floats) -> tuple[Latt
 
 
 def _with_sections(lattice: Lattice, ends: Ints, kind: Ints) -> Lattice:
-    """A section that is there already takes the new kind."""
+    """Of two between the same nodes, the later kind stays: a locked street outranks all."""
     ends, kind = np.concatenate([ends, lattice.ends]), np.concatenate([kind, lattice.kind])
+    ends, kind = ends[np.argsort(-kind, kind="stable")], -np.sort(-kind)
     _, first = np.unique(np.sort(ends, axis=1), axis=0, return_index=True)
     first = first[ends[first, 0] != ends[first, 1]]
     return lattice._replace(ends=ends[first], kind=kind[first])
@@ -104,11 +105,11 @@ def _with_streets(lattice: Lattice, ground: Ground, rules: Rules) -> Lattice:
     """Each keeps its vertices, and gains a node with buds about every section's length."""
     if not len(ground.streets):
         return lattice
-    points, bearings, kinds = [], [], []
+    points, bearings, kinds, origin = [], [], [], _origin(ground, rules)
     for kind, chosen in ((LOCKED, ground.locked), (EXISTING, ~ground.locked)):
         for street in shapely.get_parts(shapely.line_merge(shapely.multilinestrings(ground.streets[chosen]))):
             if street is not None:
-                along, bearing = _stations(street, rules.section_length)
+                along, bearing = _stations(street, origin, rules.section_length)
                 points.append(along)
                 bearings.append(bearing)
                 kinds.append(np.append(np.full(len(along) - 1, kind), -1))
@@ -117,17 +118,21 @@ def _with_streets(lattice: Lattice, ground: Ground, rules: Rules) -> Lattice:
     return _with_sections(lattice, np.column_stack([nodes[:-1], nodes[1:]])[leaving >= 0], leaving[leaving >= 0])
 
 
-def _stations(street: shapely.LineString, length: float) -> tuple[Floats, Floats]:
+def _stations(street: shapely.LineString, origin: Floats, length: float) -> tuple[Floats, Floats]:
+    """The nodes along a street, and their bearings. Where it follows the lattice, they lie on the lattice's lines."""
     vertices = shapely.get_coordinates(street)
-    drawn = np.concatenate([[0], np.cumsum(np.hypot(*np.diff(vertices, axis=0).T))])
-    if np.diff(drawn).min() > 0.45 * length:
-        pieces = np.maximum(1, (np.diff(drawn) / length + 0.1).astype(int))
-        spans = zip(drawn[:-1], drawn[1:], pieces, strict=True)
-        stations = np.concatenate([np.linspace(start, end, count + 1) for start, end, count in spans])
-    else:
-        stations = np.linspace(0, drawn[-1], max(1, int(drawn[-1] / length + 0.1)) + 1)
+    steps, offsets = (vertices - origin) / length, np.diff(vertices, axis=0)
+    drawn = np.concatenate([[0], np.cumsum(np.hypot(*offsets.T))])
+    fixed = drawn[(np.abs(2 * steps - np.round(2 * steps)) < _SAME_NODE / length).all(axis=1)].tolist()
+    for segment, axis in zip(*np.nonzero(np.abs(offsets) > 4 * np.abs(offsets[:, ::-1])), strict=True):
+        start, end = steps[segment : segment + 2, axis]
+        lines = np.arange(np.ceil(min(start, end)), np.floor(max(start, end)) + 1)
+        fixed += list(drawn[segment] + (lines - start) / (end - start) * (drawn[segment + 1] - drawn[segment]))
+    marks = np.unique([0, *fixed, drawn[-1]])
+    spans = zip(marks[:-1], marks[1:], np.maximum(1, np.diff(marks) / length + 0.1).astype(int), strict=True)
+    stations = np.concatenate([np.linspace(start, end, count + 1) for start, end, count in spans])
     nearest = drawn[np.abs(drawn - stations[:, None]).argmin(axis=1)]
-    stations = np.where(np.abs(nearest - stations) < length / 10, nearest, stations)
+    stations = np.where(np.abs(nearest - stations) < length / 40, nearest, stations)
     along = np.union1d(drawn, stations)
 
     def at(distances: Floats) -> Floats:
@@ -138,11 +143,11 @@ def _stations(street: shapely.LineString, length: float) -> tuple[Floats, Floats
 
 
 def _with_entries(lattice: Lattice, ground: Ground, rules: Rules) -> Lattice:
-    """An entry where an existing street ends is that street's end."""
+    """An entry on or beside an existing street is that street's nearest node."""
     places, on_streets = ground.entries.copy(), np.unique(lattice.ends[lattice.kind >= EXISTING])
     if len(on_streets):
-        gap, nearest = KDTree(lattice.points[on_streets]).query(places)
-        places[gap < rules.road_width] = lattice.points[on_streets[nearest[gap < rules.road_width]]]
+        beside = shapely.dwithin(shapely.multilinestrings(ground.streets), shapely.points(places), rules.clearance)
+        places[beside] = lattice.points[on_streets[KDTree(lattice.points[on_streets]).query(places[beside])[1]]]
     lattice, nodes = _with_nodes(lattice, places, np.full(len(places), np.nan))
     lattice.entry[nodes] = True
     lattice.bearing[nodes] = np.nan
@@ -164,9 +169,9 @@ def _with_spurs(lattice: Lattice, ground: Ground, rules: Rules) -> Lattice:
     spurs = []
     for root in roots.tolist():
         # An entry may lie at the end of a long, narrow strip.
-        for sections in (2.2,) if on_street[root] else (2.2, 5, 15):
+        for sections in (2.6,) if on_street[root] else (2.2, 5, 15):
             near = targets[tree.query_ball_point(lattice.points[root], sections * rules.section_length)]
-            found = _spur_ends(lattice.points, root, np.sort(near), step, land, ground, rules, on_street[root])
+            found = _spur_ends(lattice, root, np.sort(near), step, land, ground, rules)
             if found:
                 spurs += [(root, end) for end in found]
                 break
@@ -174,16 +179,10 @@ def _with_spurs(lattice: Lattice, ground: Ground, rules: Rules) -> Lattice:
 
 
 def _spur_ends(
-    points: Floats,
-    root: int,
-    near: Ints,
-    step: float,
-    land: shapely.Geometry,
-    ground: Ground,
-    rules: Rules,
-    from_street: bool,
+    lattice: Lattice, root: int, near: Ints, step: float, land: shapely.Geometry, ground: Ground, rules: Rules
 ) -> list[int]:
     """For each of the lattice's directions, the node that keeps nearest to it for the least length."""
+    points, from_street = lattice.points, not np.isnan(lattice.bearing[root])
     offsets = points[near] - points[root]
     lengths, angles = np.hypot(*offsets.T), np.arctan2(offsets[:, 1], offsets[:, 0]) / step
     lines = shapely.linestrings(np.stack([np.broadcast_to(points[root], offsets.shape), points[near]], axis=1))
@@ -194,6 +193,14 @@ def _spur_ends(
         np.stack([points[root] + offsets * (rules.road_width / lengths)[:, None], points[near]], 1)
     )
     usable &= ~shapely.dwithin(inner, ground.boundary.boundary, rules.road_width / 2 - 1e-6)
+    if from_street:
+        # Off to one side, or from a dead end, onwards.
+        along, dead_end = np.abs(np.cos(angles * step - lattice.bearing[root])), (lattice.ends == root).sum() == 1
+        usable &= (along < np.cos(SHARPEST + 0.02)) | dead_end
+    if len(ground.streets):
+        usable &= ~shapely.dwithin(
+            shapely.multilinestrings(ground.streets), shapely.points(points[near]), rules.clearance
+        )
     cost = np.where(usable, 5 * step * np.abs(angles - np.round(angles)) + lengths / rules.section_length, np.inf)
     directions, ends = np.round(angles) % round(2 * np.pi / step), []
     for direction in np.unique(directions[usable]):

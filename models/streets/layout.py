@@ -7,9 +7,9 @@ import numpy as np
 from townsmith.core.arrays import Bools, Floats, Ints
 from townsmith.core.compiled import as_bool, as_int, inlined, lean
 from townsmith.core.dice import below
+from townsmith.core.lists import listed
 from townsmith.models.streets.distance_table import Distances
 from townsmith.models.streets.distances import add_home, join, remove_home, sever
-from townsmith.models.streets.lists import listed
 from townsmith.models.streets.tissue import BUDS, RAYS, Network, Tissue
 
 STEPS, LOST, GAINED, HOPEFUL = range(4)
@@ -62,7 +62,7 @@ def note(layout: Layout, which: int, value: int) -> None:
 
 @lean
 def awkwardness(network: Network, layout: Layout, node: int) -> int:
-    """In sections: two for each 45° of a bend, four for a dead end, and more for a turning circle that is cut."""
+    """In sections: two for each 45° of a bend, and four for a dead end."""
     sections = TURNING * (layout.degree[node] == 1)
     if layout.degree[node] == 2:
         turn = 0
@@ -70,17 +70,25 @@ def awkwardness(network: Network, layout: Layout, node: int) -> int:
             if layout.built[way >> 1]:
                 turn = network.heading[way] - turn
         sections = 2 * abs(turn % 8 - 4)
-    return 4 * sections if sections >= TURNING and network.tight[node] else sections
+    return sections
+
+
+@lean
+def _node_outlay(network: Network, layout: Layout, node: int) -> int:
+    """A turning circle that is cut short, and a junction just inside an entry, are last resorts."""
+    sections = awkwardness(network, layout, node)
+    unwelcome = network.by_entry[node] if layout.degree[node] >= 3 else sections >= TURNING and network.tight[node]
+    return sections + 3 * TURNING * unwelcome
 
 
 @lean
 def _set_section(network: Network, layout: Layout, way: int, built: bool) -> None:
     start, end, change = as_int(network.head[way ^ 1]), as_int(network.head[way]), 1 if built else -1
-    before = awkwardness(network, layout, start) + awkwardness(network, layout, end)
+    before = _node_outlay(network, layout, start) + _node_outlay(network, layout, end)
     layout.built[way >> 1] = built
     layout.degree[start] += change
     layout.degree[end] += change
-    after = awkwardness(network, layout, start) + awkwardness(network, layout, end)
+    after = _node_outlay(network, layout, start) + _node_outlay(network, layout, end)
     layout.outlay[0] += change * network.length[way >> 1] + (after - before) * network.section
 
 
@@ -154,7 +162,7 @@ def streets_are_sound(tissue: Tissue, layout: Layout) -> bool:
         for node in (network.head[way], network.head[way ^ 1]):
             if layout.degree[node] >= 3:
                 for other in listed(tissue.too_near, node):
-                    if layout.degree[other] >= 3 or network.entry[other]:
+                    if layout.degree[other] >= 3:
                         return False
     return True
 

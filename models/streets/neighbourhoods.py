@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 import shapely
@@ -30,33 +30,70 @@ class Neighbourhood(NamedTuple):
     """The first sections: the seed cell, any existing streets, and the links between them."""
 
 
-def divide(ground: Ground, rules: Rules, diagonals: bool, roads: Shapes) -> tuple[list[Neighbourhood], list[str]]:
-    """Largest first, and what was assumed. Where no entry is given, each piece gets one."""
+class Division(NamedTuple):
+    neighbourhoods: list[Neighbourhood]
+    """Largest first."""
+    stranded: Shapes
+    """Locked streets that are part of no neighbourhood's network. They stay, with no lots."""
+    assumptions: list[str]
+
+
+def divide(ground: Ground, rules: Rules, diagonals: bool, roads: Shapes) -> Division:
+    """Where no entry is given, each piece of land gets one."""
     waiting, found, chosen = list(polygons_in(ground.land)), [], []
     while waiting:
-        land = waiting.pop(int(np.argmax(shapely.area(waiting))))
-        if not holds_a_cell(land, rules):
+        piece = _piece(ground, waiting.pop(int(np.argmax(shapely.area(waiting)))))
+        if not holds_a_cell(piece.land, rules):
             continue
-        on_it = shapely.dwithin(land, shapely.line_interpolate_point(ground.streets, 0.5, normalized=True), _ON)
-        on_it[on_it] = shapely.contains(land.buffer(1), ground.streets[on_it])
-        entries = ground.entries[shapely.dwithin(land, shapely.points(ground.entries), _ON)]
-        piece = replace(ground, land=land, entries=entries, streets=ground.streets[on_it], locked=ground.locked[on_it])
-        if not len(ground.entries):
-            piece = _with_an_entry(piece, rules, diagonals, roads)
+        choosing = not (ground.entries_given or len(piece.entries))
+        piece = _with_an_entry(piece, rules, diagonals, roads) if choosing else piece
         if not len(piece.entries):
             continue
-        lattice = _reachable(lay_lattice(piece, rules, diagonals), piece, rules)
-        # What lies beyond a neck too narrow for a street is a piece of its own.
-        beyond = polygons_in(land - _served(lattice, rules))
-        beyond = beyond[[holds_a_cell(part, rules) for part in beyond]]
-        piece = replace(piece, land=land - shapely.union_all(beyond) if len(beyond) else land)
-        tissue = culture(lattice, piece, rules, diagonals)
-        if tissue.fertile.sum() >= _FEWEST_LOTS:
-            found.append(Neighbourhood(piece.land, lattice, tissue, _embryo(lattice, tissue, piece, rules)))
-            chosen += [] if len(ground.entries) else [place(piece.entries[0], ground)]
+        try:
+            neighbourhood, beyond = _settle(piece, ground.streets[ground.locked], rules, diagonals)
+        except _InTheWay as error:
+            waiting += list(polygons_in(piece.land - error.shape.buffer(rules.road_width / 2, cap_style="square")))
+            continue
+        if neighbourhood.tissue.fertile.sum() >= _FEWEST_LOTS:
+            found.append(neighbourhood)
+            chosen += [place(piece.entries[0], ground)] * choosing
         waiting += list(beyond)
     found.sort(key=lambda neighbourhood: -neighbourhood.land.area)
-    return found, _notes(found, chosen, ground, rules, "nearest a main road" if len(roads) else "on the longest side")
+    stranded = _not_among(ground.streets[ground.locked], [each.lattice for each in found])
+    return Division(found, stranded, _notes(found, stranded, chosen, ground, rules, bool(len(roads))))
+
+
+class _InTheWay(Exception):
+    """A locked street or an assumed entry that cannot be joined. The land must be laid out around it."""
+
+    def __init__(self, shape: shapely.Geometry) -> None:
+        self.shape = shape
+
+
+def _piece(ground: Ground, land: shapely.Polygon) -> Ground:
+    on_it = shapely.contains(land.buffer(1), ground.streets)
+    entries = ground.entries[shapely.dwithin(land, shapely.points(ground.entries), _ON)]
+    return replace(ground, land=land, entries=entries, streets=ground.streets[on_it], locked=ground.locked[on_it])
+
+
+def _settle(piece: Ground, locked: Shapes, rules: Rules, diagonals: bool) -> tuple[Neighbourhood, Shapes]:
+    """Also returns what lies beyond any neck too narrow for a street."""
+    lattice = _reachable(lay_lattice(piece, rules, diagonals), piece, rules)
+    beyond = polygons_in(piece.land - _served(lattice, rules))
+    beyond = beyond[[holds_a_cell(part, rules) for part in beyond]]
+    piece = replace(piece, land=piece.land - shapely.union_all(beyond) if len(beyond) else piece.land)
+    strays = _not_among(locked, [lattice])
+    strays = strays[shapely.dwithin(piece.land, strays, 0.49 * rules.road_width)]
+    if len(strays):
+        raise _InTheWay(shapely.multilinestrings(strays))
+    tissue = culture(lattice, piece, rules, diagonals)
+    return Neighbourhood(piece.land, lattice, tissue, _embryo(lattice, tissue, piece, rules)), beyond
+
+
+def _not_among(streets: Shapes, lattices: list[Lattice]) -> Shapes:
+    kept = [line for lattice in lattices for line in lattice.lines[lattice.kind >= EXISTING]]
+    middles = shapely.line_interpolate_point(streets, 0.5, normalized=True)
+    return np.delete(streets, shapely.STRtree(kept).query(middles, "dwithin", 2 * _ON)[0])
 
 
 def holds_a_cell(land: shapely.Geometry, rules: Rules) -> bool:
@@ -66,7 +103,7 @@ def holds_a_cell(land: shapely.Geometry, rules: Rules) -> bool:
 
 def place(point: Floats, ground: Ground) -> str:
     x, y = ground.frame.points_out(point[None])[0]
-    return f"({x:,.0f}, {y:,.0f})"
+    return f"({x:.0f}, {y:.0f})"
 
 
 def _served(lattice: Lattice, rules: Rules) -> shapely.Geometry:
@@ -91,12 +128,15 @@ def _with_an_entry(ground: Ground, rules: Rules, diagonals: bool, roads: Shapes)
     return ground
 
 
+def _give_up(entry: Floats, cause: str, ground: Ground) -> NoReturn:
+    if not ground.entries_given:
+        raise _InTheWay(shapely.Point(entry))
+    raise InputError(f"site.entries: from {place(entry, ground)}, {cause}. Move or remove that entry.")
+
+
 def _reachable(lattice: Lattice, ground: Ground, rules: Rules) -> Lattice:
     for entry in np.flatnonzero(lattice.entry & ~np.isin(np.arange(len(lattice.entry)), lattice.ends)):
-        raise InputError(
-            f"site.entries: there is no room for a street {rules.road_width:g} m wide to run in from "
-            f"{place(lattice.points[entry], ground)}. Move that entry, or lower model.road_width."
-        )
+        _give_up(lattice.points[entry], f"there is no room for a street {rules.road_width:g} m wide to run in", ground)
     main = _main_piece(lattice, lattice.entry)
     kept = main[lattice.ends[:, 0]]
     nodes = {name: getattr(lattice, name)[main] for name in ("points", "bearing", "steps", "entry")}
@@ -107,11 +147,11 @@ def _embryo(lattice: Lattice, tissue: Tissue, ground: Ground, rules: Rules) -> B
     try:
         built = joined(tissue, lattice.kind >= EXISTING, tissue.locked)
     except CutOff as error:
-        raise InputError(
-            f"No street can join the entry or locked street at {place(lattice.points[error.node], ground)} to the "
-            f"rest while junctions stay {rules.junction_spacing:g} m apart. Move or remove it, or lower "
-            "model.junction_spacing."
-        ) from None
+        cut_off = (lattice.kind >= EXISTING) & error.nodes[lattice.ends[:, 0]]
+        if cut_off.any():
+            raise _InTheWay(shapely.multilinestrings(lattice.lines[cut_off])) from None
+        cause = f"no street can reach the others with junctions {rules.junction_spacing:g} m apart"
+        _give_up(lattice.points[error.nodes & lattice.entry][0], cause, ground)
     if not built.any():
         spurs = np.flatnonzero(lattice.entry[lattice.ends[:, 0]])
         built[spurs[np.argmin(tissue.network.length[spurs])]] = True
@@ -127,18 +167,28 @@ def _embryo(lattice: Lattice, tissue: Tissue, ground: Ground, rules: Rules) -> B
     return built
 
 
-def _notes(found: list[Neighbourhood], chosen: list[str], ground: Ground, rules: Rules, where: str) -> list[str]:
-    notes = []
-    if chosen:
-        each = "one entry is placed" if len(chosen) == 1 else "each piece of land gets an entry"
-        notes.append(f"There is no site.entries, so {each} {where}, at {', '.join(chosen)}.")
-    if len(found) > 1:
-        notes.append(f"The site is in pieces that no street can join. Each gets its own network: {len(found)}.")
-    if (unreached := ground.land.area - sum(each.land.area for each in found)) > _FEWEST_LOTS * rules.lot_area:
-        notes.append(f"Land that is too narrow, or that no entry leads to, stays open: {unreached / 1e4:,.1f} ha.")
-    if (lost := len(ground.entries) - sum(each.lattice.entry.sum() for each in found)) > 0:
-        notes.append(f"Entries that repeat another, or that lead to no usable land, are left out: {lost}.")
-    kept = sum(shapely.length(each.lattice.lines[each.lattice.kind >= EXISTING]).sum() for each in found)
-    if (lost := shapely.length(ground.streets).sum() - kept) > 1:
-        notes.append(f"Existing streets that no street could join to an entry are left out: {lost:,.0f} m.")
-    return notes
+def _notes(
+    found: list[Neighbourhood], stranded: Shapes, chosen: list[str], ground: Ground, rules: Rules, by_road: bool
+) -> list[str]:
+    entries = sum(int(each.lattice.entry.sum()) for each in found)
+    unreached = ground.land.area - sum(each.land.area for each in found)
+    lost = shapely.length(_not_among(ground.streets[~ground.locked], [each.lattice for each in found])).sum()
+    where = "nearest a main road" if by_road else "on the longest side"
+    notes = {
+        f"There is no site.entries, so existing streets enter where they meet the boundary: {entries - len(chosen)}.": (
+            not ground.entries_given and entries > len(chosen)
+        ),
+        f"There is no site.entries, so an entry is placed {where}, at {', '.join(chosen)}.": chosen,
+        f"The site is in pieces that no street can join. Each gets its own network: {len(found)}.": len(found) > 1,
+        f"Land that is too narrow, or that no entry leads to, stays open: {unreached / 1e4:,.1f} ha.": (
+            unreached > _FEWEST_LOTS * rules.lot_area
+        ),
+        f"Entries that lead to no usable land are left out: {len(ground.entries) - entries}.": (
+            ground.entries_given and len(ground.entries) > entries
+        ),
+        f"Locked streets that no new street can join stay, with no lots: {shapely.length(stranded).sum():,.0f} m.": (
+            len(stranded)
+        ),
+        f"Unlocked streets that no new street can join are left out: {lost:,.0f} m.": lost > 1,
+    }
+    return [note for note, applies in notes.items() if applies]

@@ -3,8 +3,8 @@
 from townsmith.core.arrays import Ints
 from townsmith.core.compiled import as_int, inlined, lean
 from townsmith.core.dice import below, uniform
+from townsmith.core.lists import listed
 from townsmith.models.streets.layout import HOPEFUL, STEPS, Layout, could_be_lot, express, lay, lift, noted, void
-from townsmith.models.streets.lists import listed
 from townsmith.models.streets.tissue import BUDS, Network, Tissue
 
 _SHOOT = 5

@@ -21,11 +21,11 @@ _FEWEST_CYCLES, _MOST_CYCLES = 500, 10_000
 def prepare(site: Site, settings: StreetsSettings) -> Prepared:
     rules, diagonals = rules_of(settings), settings.mode == "45"
     ground = survey(site, rules, settings.street_angle)
-    neighbourhoods, notes = divide(ground, rules, diagonals, site.roads)
+    neighbourhoods, stranded, notes = divide(ground, rules, diagonals, site.roads)
     if not neighbourhoods:
         raise InputError(
             f"The site, of {ground.land.area:,.0f} m², is too small or narrow for one cell"
-            f"{' at its entries' if len(ground.entries) else ''}: a street {rules.section_length:g} m long and "
+            f"{' at its entries' if ground.entries_given else ''}: a street {rules.section_length:g} m long and "
             f"{rules.road_width:g} m wide, with lots of {rules.lot_area:,g} m². Check the boundary and its CRS, or "
             "lower model.lot_area."
         )
@@ -38,11 +38,19 @@ def prepare(site: Site, settings: StreetsSettings) -> Prepared:
     facts = [
         f"Land to lay out: {area / 1e4:,.1f} ha. Entries: {sum(each.lattice.entry.sum() for each in neighbourhoods)}. "
         f"Streets run at {np.degrees(ground.frame.angle):.1f}° to the x axis, in steps of {45 if diagonals else 90}°.",
-        f"Lots: about {rules.lot_area:,g} m², and at least {rules.min_lot_area:,g} m² with {rules.min_frontage:g} m "
+        f"Lots: aiming at {rules.lot_area:,g} m², and at least {rules.min_lot_area:,g} m² with "
+        f"{rules.min_frontage:g} m "
         "of frontage.",
     ]
     baseline = Baseline("the best regular grid", problem.baseline)
-    return Prepared(problem, filled, partial(draw, site, ground), facts, [*ground.assumptions, *notes], baseline)
+    return Prepared(
+        problem,
+        filled,
+        partial(draw, site, ground, stranded, rules.road_width),
+        facts,
+        [*ground.assumptions, *notes],
+        baseline,
+    )
 
 
 def _require_room_for_uses(largest: Neighbourhood, rules: Rules, settings: StreetsSettings) -> None:

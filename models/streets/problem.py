@@ -76,7 +76,9 @@ class StreetsProblem:
             filled = fill_with_lots(rest.tissue, built, 100)._replace(curve=np.empty(0))
             plans.append(finish(filled, rest, uses, self.rules, self.settings.lots))
         if not plans:
-            raise InputError("No regular grid on this site reaches all the entries, so there is no baseline.")
+            raise InputError(
+                "No regular grid fits this site and joins its entries and locked streets, so there is no baseline."
+            )
         return max(plans, key=lambda plan: figures(plan)["fitness"] or 0)
 
     def _uses_of(self, place: Neighbourhood) -> list[LargeUse]:

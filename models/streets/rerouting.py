@@ -8,8 +8,8 @@ back from the start, each near node's changed routes are among those of the node
 import numpy as np
 
 from townsmith.core.compiled import as_int32, lean
+from townsmith.core.lists import listed
 from townsmith.models.streets.distance_table import HOMES, ROWS, Distances, straightness_of
-from townsmith.models.streets.lists import listed
 from townsmith.models.streets.tissue import Network
 
 _NO_ROUTE = as_int32(2**30)

@@ -6,10 +6,10 @@ from scipy.spatial import KDTree
 
 from townsmith.core.arrays import Floats, Ints
 from townsmith.core.compiled import as_float32, kernel
+from townsmith.core.lists import lists_of
 from townsmith.evaluators.scene import outline_segments
 from townsmith.models.streets.cramping import RAY_X, RAY_Y
 from townsmith.models.streets.lattice import Lattice
-from townsmith.models.streets.lists import lists_of
 from townsmith.models.streets.plots import dwelling_points
 from townsmith.models.streets.rules import Rules
 from townsmith.models.streets.tissue import RAYS, Room

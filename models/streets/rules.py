@@ -7,6 +7,8 @@ from townsmith.core.errors import InputError
 from townsmith.models.streets.settings import StreetsSettings
 
 BUD_STEP = math.pi / 4
+SHARPEST = math.radians(70)
+"""The least angle between two streets at a node."""
 
 
 class Rules(NamedTuple):
@@ -29,6 +31,11 @@ class Rules(NamedTuple):
     def turning_radius(self) -> float:
         """Of the circle at a dead end or a right-angled bend."""
         return 0.9 * self.road_width
+
+    @property
+    def clearance(self) -> float:
+        """Between the centre lines of streets that do not meet."""
+        return min(1.2 * self.road_width, 0.7 * self.section_length)
 
     def reach(self, frontage: float) -> float:
         """From the centre line to the back of the plot that a lot of this frontage reserves."""
@@ -57,6 +64,11 @@ def rules_of(settings: StreetsSettings) -> Rules:
         raise InputError(
             f"model.min_frontage is {rules.min_frontage:g} m, but lots lie one section apart, which is {length:g} m. "
             "Lower it, or raise model.section_length."
+        )
+    if rules.spacing > length:
+        raise InputError(
+            f"model.spacing is {rules.spacing:g} m, but dwellings lie one section apart, which is {length:g} m. "
+            "Lower it, or raise model.lot_area."
         )
     if width > length:
         raise InputError(

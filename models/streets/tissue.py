@@ -6,7 +6,7 @@ Section s has two directions of travel, the ways 2s and 2s + 1. Node n has the b
 from typing import NamedTuple
 
 from townsmith.core.arrays import Bools, Floats, Ints
-from townsmith.models.streets.lists import Lists
+from townsmith.core.lists import Lists
 
 BUDS = 8
 RAYS = 32
@@ -28,6 +28,8 @@ class Network(NamedTuple):
     entry: Bools
     tight: Bools
     """Whether a turning circle at each node would not fit on the land."""
+    by_entry: Bools
+    """Whether each node is within the junction spacing of an entry."""
     bud_x: Floats
     bud_y: Floats
     connectors: int

@@ -129,6 +129,48 @@ def test_locked_streets_stay_and_new_ones_grow_from_them():
     assert not shapely.union_all(streets).buffer(0.01).contains(loose)
 
 
+@pytest.mark.parametrize("width", [260, 272, 280, 287, 300, 313, 335])
+def test_a_straight_locked_street_stays_whole_and_is_built_out_from(width):
+    street = shapely.LineString([(-10, 100), (width + 10, 100)])
+    site = Site(shapely.box(0, 0, width, 240), streets=np.array([street]), streets_locked=np.array([True]))
+    layers, metrics, _ = grow(site, cycles=150)
+    assert layers["streets"]["length"][layers["streets"]["locked"]].sum() == pytest.approx(width)
+    assert metrics["open_share"] < 0.05
+
+
+def test_a_locked_street_that_cannot_be_joined_stays_and_the_rest_is_laid_out():
+    corner = shapely.LineString([(-5, 12), (12, -5)])
+    layers, metrics, _ = grow(Site(SQUARE, streets=np.array([corner]), streets_locked=np.array([True])), cycles=150)
+    assert layers["streets"]["length"][layers["streets"]["locked"]].sum() == pytest.approx(7 * np.sqrt(2))
+    assert metrics["open_share"] < 0.05
+
+
+def test_a_locked_street_bridges_a_stream():
+    site = Site(
+        SQUARE,
+        entries=np.array([[0.0, 130]]),
+        obstacles=np.array([shapely.box(128, -10, 132, 270)]),
+        streets=np.array([shapely.LineString([(0, 130), (200, 130)])]),
+        streets_locked=np.array([True]),
+    )
+    assert grow(site, cycles=150)[1]["open_share"] < 0.05
+
+
+@pytest.mark.parametrize(
+    ("site", "chosen"),
+    [
+        (Site(SQUARE, entries=np.array([[130.0, 0], [142, 0]])), {}),
+        (Site(SQUARE, entries=np.array([[130.0, 0], [160, 0]])), {}),
+        (Site(SQUARE, entries=np.array([[30.0, 0], [0, 30]])), {}),
+        (Site(shapely.box(0, 0, 400, 50), entries=np.array([[200.0, 0]])), {}),
+        (Site(SQUARE, entries=SOUTH), {"junction_spacing": 0}),
+    ],
+)
+def test_awkward_entries_and_rules_still_fill_the_site_with_lots(site, chosen):
+    layers, _, _ = grow(site, cycles=300, **chosen)
+    assert layers["lots"]["area"].sum() > 0.65 * site.boundary.area
+
+
 def test_a_use_placed_by_betweenness_is_more_central_than_one_placed_at_random():
     def remoteness(placement):
         uses = [{"name": "park", "area": 2500, "placement": placement}]

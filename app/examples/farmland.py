@@ -1,0 +1,24 @@
+"""An invented parcel of 1,660 cells, the size of the case in Slager, de Vries and Jessurun (2009), among its fields."""
+
+import numpy as np
+import shapely
+from shapely import affinity
+
+from townsmith.core.layers import Layer
+
+_TURN = 17
+
+
+def layers() -> list[Layer]:
+    parcel = shapely.Polygon([(0, 0), (300, 0), (300, 180), (20.5, 216), (0, 216)])
+    cover = {
+        "water": shapely.box(-60, -9, 360, 0),
+        "forest": shapely.box(300, 0, 360, 110),
+        "maize": shapely.box(-60, 0, 0, 276),
+    }
+    cover["grass"] = shapely.box(-60, -60, 360, 276) - shapely.union_all(list(cover.values()))
+    shapes = np.array([affinity.rotate(shape, _TURN, (0, 0)) for shape in (parcel, *cover.values())])
+    return [
+        Layer("boundary", "Polygon", shapes[:1]),
+        Layer("topography", "MultiPolygon", shapes[1:], {"component": np.array(list(cover), object)}),
+    ]

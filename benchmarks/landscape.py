@@ -1,0 +1,100 @@
+"""One core: the landscape solvers against each other, a move's cost by site, and patch metrics against pylandstats.
+
+    python -m benchmarks.landscape [RASTER]
+
+Both solvers' plans are checked with scipy.ndimage. The paper's solver recounts the whole plan, compiled, after each
+swap. It is capped, and a capped run counts as taking only that long. Without RASTER, an invented one is used.
+"""
+
+import sys
+import time
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pylandstats
+import rasterio
+import shapely
+from scipy import ndimage
+
+import townsmith
+from benchmarks import machine
+from benchmarks.landscape_peers import farmland_criteria_met
+from benchmarks.machine import timed
+from townsmith.core.dice import new_dice
+from townsmith.models.landscape.annealing import Annealer
+from townsmith.study.brief import open_brief
+
+SEEDS, PAPERS_SEEDS, CAP = 100, 5, 6_000_000
+
+
+def solve(seeds, **settings):
+    prepared = open_brief("farmland", {f"model.{key}": value for key, value in settings.items()}).prepared
+    prepared.problem.warm_up()
+    runs = [timed(prepared.problem.develop, np.empty(0), seed) for seed in range(seeds)]
+    plans = [prepared.draw(design).raster.values[0] for _, design in runs]
+    met = [farmland_criteria_met(plan) for plan in plans]
+    seconds = np.mean([seconds for seconds, _ in runs])
+    print(
+        f"{prepared.settings.solver}: {met.count(32)} of {seeds} plans meet all 32 criteria (the least meets "
+        f"{min(met)}), "
+        f"and {len({plan.tobytes() for plan in plans})} differ. Mean {seconds:.3f} s"
+    )
+    return seconds
+
+
+def cost_of_a_move():
+    annealers = []
+    with TemporaryDirectory() as scratch:
+        study = Path(scratch, "study.toml")
+        study.write_text('[site]\nboundary = "site.geojson"\ncrs = "local"\n[model]\nkind = "landscape"\n')
+        for times in (1, 10, 100):
+            outline = shapely.box(0, 0, 300 * np.sqrt(times), 198 * np.sqrt(times))
+            Path(scratch, "site.geojson").write_text(shapely.to_geojson(outline))
+            annealers.append(Annealer(open_brief(study, {}).prepared.problem.parcels[0].task, new_dice(1)))
+    costs = []
+    for _ in range(12):
+        for annealer in annealers:
+            annealer.begin()
+            before, started = annealer.moves, time.perf_counter()
+            while annealer.moves - before < 50_000 and annealer.sweep(1.0, 0.1):
+                pass
+            costs.append((time.perf_counter() - started, annealer.moves - before))
+    seconds, moves = np.reshape(costs, (-1, len(annealers), 2))[1:].sum(axis=0).T
+    for annealer, cost in zip(annealers, seconds / moves, strict=True):
+        print(f"a move on {annealer.task.inside.sum():,} cells: {cost * 1e6:.2f} µs")
+
+
+def patch_metrics(path):
+    if path:
+        with rasterio.open(path) as file:
+            codes = file.read(1)
+    else:
+        noise = np.random.default_rng(0).random((8, 450, 680))
+        codes = (ndimage.gaussian_filter(noise, (0, 1.5, 1.5)).argmax(axis=0) + 1).astype(np.uint8)
+
+    def theirs():
+        landscape = pylandstats.Landscape(codes, res=(30, 30))
+        patches = landscape.compute_patch_metrics_df(metrics=["area", "perimeter", "fractal_dimension"])
+        return patches, landscape.compute_class_metrics_df(metrics=["total_area", "number_of_patches", "total_edge"])
+
+    def ours():
+        return townsmith.patch_metrics(codes, cell_size=30)
+
+    mine, peer = np.median([(timed(ours)[0], timed(theirs)[0]) for _ in range(12)][1:], axis=0)
+    print(
+        f"patch metrics of {codes.size:,} cells and {len(ours()[0]):,} patches: {mine * 1e3:.1f} ms, "
+        f"pylandstats {peer * 1e3:.0f} ms ({peer / mine:.1f} times)"
+    )
+
+
+def main(raster=None):
+    print(machine.describe())
+    patch_metrics(raster)
+    cost_of_a_move()
+    annealing = solve(SEEDS)
+    print(f"ratio: {solve(PAPERS_SEEDS, solver='swapping', swaps=CAP) / annealing:,.0f}")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,79 @@
+"""Criteria as both solvers and the verdict see them: a measure of a component or an instance, and its range.
+
+A tally is a row of whole numbers that describes one component or instance.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from townsmith.core.arrays import Floats, Ints
+from townsmith.core.compiled import inlined
+
+AREA, PERIMETER, COUNT, ASPECT, FILL, EDGE = range(6)
+"""The measures. The first three are also a tally's first columns."""
+TOP, BOTTOM, LEFT, RIGHT, CONTACT = range(3, 8)
+"""A tally's other columns. From CONTACT on are its sides against each component, and last against nothing known."""
+_ROUNDING = 1e-9
+_MISSING = 20.0
+"""The shortfall of any criterion of an instance that does not exist."""
+
+
+class Criterion(NamedTuple):
+    measure: int
+    component: int
+    """Like `other`, a place in the list of components."""
+    instance: int
+    """A place in the list of instances, or −1 for the whole component."""
+    low: float
+    high: float
+    other: int = 0
+
+
+class Criteria(NamedTuple):
+    """A list of `Criterion`, by column."""
+
+    measure: Ints
+    component: Ints
+    instance: Ints
+    low: Floats
+    high: Floats
+    other: Ints
+
+    @classmethod
+    def of(cls, criteria: Sequence[Criterion]) -> "Criteria":
+        kinds = (np.int64, np.int64, np.int64, float, float, np.int64)
+        return cls(*(np.array([each[column] for each in criteria], kind) for column, kind in enumerate(kinds)))
+
+
+@inlined
+def shortfall(criteria: Criteria, index: int, tallies: Ints, row: int) -> float:
+    """0 if a tally meets a criterion. Otherwise, roughly how many cells would have to change."""
+    measure, low, high = criteria.measure[index], criteria.low[index], criteria.high[index]
+    if measure <= COUNT:
+        amount, base, weight = tallies[row, measure], 1, 0.5 if measure == PERIMETER else 1.0
+    elif measure == EDGE:
+        amount, base, weight = tallies[row, CONTACT + criteria.other[index]], tallies[row, PERIMETER], 1.0
+    else:
+        height, width = tallies[row, BOTTOM] - tallies[row, TOP] + 1, tallies[row, RIGHT] - tallies[row, LEFT] + 1
+        if measure == ASPECT:
+            amount, base, weight = max(height, width), min(height, width), 1.0
+        else:
+            amount, base, weight = tallies[row, AREA], height * width, 2 / (height + width) ** 0.5
+    if criteria.instance[index] >= 0 and not tallies[row, AREA]:
+        return _MISSING
+    beyond = max(low * base - amount, amount - high * base)
+    # Any miss counts for at least half a cell, or one of a hair's breadth would hardly be worth mending.
+    return 0.5 + weight * beyond if beyond > _ROUNDING else 0.0
+
+
+def achieved(criterion: Criterion, tally: Ints) -> float:
+    height, width = tally[BOTTOM] - tally[TOP] + 1, tally[RIGHT] - tally[LEFT] + 1
+    if criterion.measure == ASPECT:
+        return max(height, width) / min(height, width)
+    if criterion.measure == FILL:
+        return tally[AREA] / (height * width)
+    return (
+        tally[CONTACT + criterion.other] / tally[PERIMETER] if criterion.measure == EDGE else tally[criterion.measure]
+    )

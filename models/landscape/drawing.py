@@ -1,0 +1,150 @@
+"""A landscape as named layers and as a raster, turned back into the site's coordinates."""
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from scipy.ndimage import distance_transform_edt
+
+from townsmith.core.arrays import Ints, Shapes
+from townsmith.core.layers import Drawing, Layer, Raster
+from townsmith.models.frame import Frame
+from townsmith.models.landscape.grid import Grid
+from townsmith.models.landscape.legend import BUILDINGS, NOTHING, Legend
+from townsmith.models.landscape.problem import Landscape, LandscapeProblem
+from townsmith.models.landscape.verdict import in_words
+from townsmith.models.site import Site, polygons_in
+
+_FINER = 3
+"""Parcels whose grids differ share a raster with this many pixels to a cell's side."""
+_CONTEXT = 0.04
+"""Of the site's extent."""
+
+
+class Ground(NamedTuple):
+    shape: shapely.Polygon
+    typology: str
+    grid: Grid
+
+
+def draw(
+    site: Site,
+    grounds: list[Ground],
+    legend: Legend,
+    covering: Ints,
+    problem: LandscapeProblem,
+    design: Landscape,
+    only: str | None = None,
+) -> Drawing:
+    names, codes = np.array(list(legend), object), np.array([entry.code for entry in legend.values()])
+    colours = {name: entry.colour for name, entry in legend.items()}
+    patches = [
+        (number, component, polygon)
+        for number, (ground, plan, parcel) in enumerate(zip(grounds, design.plans, problem.parcels, strict=True), 1)
+        for component, polygons in _vectorised(ground, plan, parcel.task.component_of[parcel.task.base], list(names))
+        for polygon in polygons
+    ]
+    numbers, components, shapes = (np.array(column) for column in zip(*patches, strict=True))
+    columns = {
+        "parcel": numbers,
+        "component": names[components],
+        "code": codes[components],
+        "area": shapely.area(shapes),
+    }
+    west, south, east, north = site.boundary.bounds
+    context = site.boundary.buffer(_CONTEXT * max(east - west, north - south)) - shapely.union_all(
+        [g.shape for g in grounds]
+    )
+    cover = shapely.intersection(site.topography, context)
+    seen = shapely.area(cover) > 0
+    around = np.array([shapely.multipolygons(polygons_in(shape)) for shape in cover[seen]], object)
+    layers = [
+        Layer(
+            "site",
+            "MultiPolygon",
+            np.array([site.boundary], object),
+            {"north": np.array([site.north])},
+            [""],
+            {"": "#ffffff"},
+        ),
+        Layer(
+            "surround",
+            "MultiPolygon",
+            around,
+            {"component": names[covering[seen]]},
+            list(names[covering[seen]]),
+            colours,
+            faint=True,
+        ),
+        Layer("components", "Polygon", shapes, columns, list(names[components]), colours),
+        *_verdicts(grounds, problem, design),
+    ]
+    palette = {entry.code: (name, entry.colour) for name, entry in legend.items()}
+    return Drawing(layers, raster=_raster(grounds, [np.append(codes, NOTHING)[plan] for plan in design.plans], palette))
+
+
+def _vectorised(ground: Ground, plan: Ints, base: int, names: list[str]) -> list[tuple[int, Shapes]]:
+    """Slivers between the cells and the parcel's edge take the nearest cell's component, unless that is built."""
+    grid = ground.grid
+    filled = plan[tuple(distance_transform_edt(~grid.inside, return_distances=False, return_indices=True))]
+    filled[~grid.inside & np.isin(filled, [names.index(name) for name in BUILDINGS])] = base
+    rows, starts = np.nonzero(np.diff(filled, axis=1, prepend=-1))
+    widths = np.diff(rows * plan.shape[1] + starts, append=plan.size)
+    runs, kinds, parcel = grid.squares(rows, starts, widths), filled[rows, starts], grid.frame.shapes_in(ground.shape)
+    found = []
+    for component in np.unique(kinds).tolist():
+        polygons = polygons_in(shapely.intersection(shapely.union_all(runs[kinds == component]), parcel))
+        found.append((component, grid.frame.shapes_out(polygons[shapely.area(polygons) > 1e-6])))
+    return found
+
+
+def _verdicts(grounds: list[Ground], problem: LandscapeProblem, design: Landscape) -> list[Layer]:
+    shapes = np.array([ground.shape for ground in grounds], object)
+    parcels = {
+        "parcel": np.arange(len(grounds)) + 1,
+        "typology": np.array([ground.typology for ground in grounds], object),
+        "cells": np.array([ground.grid.inside.sum() for ground in grounds]),
+        "grid_angle": np.degrees([ground.grid.frame.angle for ground in grounds]),
+        "criteria_unmet": np.array([sum(not each.met for each in findings) for findings in design.findings]),
+    }
+    owner = np.repeat(np.arange(len(grounds)), [len(findings) for findings in design.findings])
+    findings = [finding for findings in design.findings for finding in findings]
+    words = [
+        in_words(f, problem.names, problem.parcels[p].instance_names)
+        for f, p in zip(findings, owner.tolist(), strict=True)
+    ]
+    criteria = dict(
+        zip(("criterion", "wanted", "achieved"), np.array(words, object).reshape(-1, 3).T.copy(), strict=True)
+    )
+    criteria = {"parcel": owner + 1, **criteria, "met": np.array([finding.met for finding in findings], bool)}
+    return [
+        Layer("parcels", "Polygon", shapes, parcels, [""] * len(shapes), {"": "none"}),
+        Layer("criteria", "Point", shapely.point_on_surface(shapes)[owner], criteria),
+    ]
+
+
+def _raster(grounds: list[Ground], plans: list[Ints], palette: dict[int, tuple[str, str]]) -> Raster:
+    """On the grid of the largest parcel: its very cells, if the other parcels' line up with them."""
+    main = max(grounds, key=lambda ground: ground.shape.area).grid
+    corners = [
+        each.grid.frame.points_out(
+            np.array([(0, 0), (1, 0), (0, -1), (1, -1)]) * each.grid.inside.shape[::-1] * main.cell_size
+        )
+        for each in grounds
+    ]
+    steps = main.frame.points_in(np.concatenate(corners)) / main.cell_size * (1, -1)
+    pixels = 1 if np.abs(steps - steps.round()).max() < 1e-3 else _FINER
+    low, high = np.floor(steps.min(axis=0) + 1e-3) + 1, np.ceil(steps.max(axis=0) - 1e-3) - 1
+    size, origin = main.cell_size / pixels, main.frame.points_out(low[None] * (1, -1) * main.cell_size)[0]
+    frame = Frame(origin[0], origin[1], main.frame.angle)
+    values = np.full((pixels * (high - low)).astype(int)[::-1], NOTHING, np.uint8)
+    for ground, plan, box in zip(grounds, plans, corners, strict=True):
+        span = np.clip(frame.points_in(box) / size * (1, -1), 0, values.shape[::-1])
+        first, last = np.floor(span.min(axis=0)).astype(int), np.ceil(span.max(axis=0)).astype(int)
+        at = np.mgrid[first[0] : last[0], first[1] : last[1]].reshape(2, -1).T
+        cell = ground.grid.frame.points_in(frame.points_out((at + 0.5) * (size, -size))) * (1, -1) // main.cell_size
+        column, row = np.clip(cell, 0, np.subtract(plan.shape[::-1], 1)).astype(int).T
+        on = ground.grid.inside[row, column]
+        values[at[on, 1], at[on, 0]] = plan[row[on], column[on]]
+    (a, d), (b, e) = frame.vectors_out(np.array([(size, 0), (0, -size)])).tolist()
+    return Raster(values[None], (a, b, float(origin[0]), d, e, float(origin[1])), NOTHING, palette)

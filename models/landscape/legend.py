@@ -1,0 +1,55 @@
+"""The landscape components: the paper's seven, and any that a study's typologies add."""
+
+from collections.abc import Iterable
+from itertools import cycle
+from typing import NamedTuple
+
+from townsmith.core.errors import InputError
+from townsmith.models.landscape.typology import Typology, plain_name
+
+NOTHING = 0
+"""The code of a cell outside the site whose cover is not known."""
+
+
+class Entry(NamedTuple):
+    code: int
+    colour: str
+
+
+PAPERS = {
+    "maize": Entry(1, "#efe0a0"),
+    "grass": Entry(2, "#c3dea0"),
+    "building": Entry(3, "#e8923a"),
+    "house": Entry(4, "#b8352b"),
+    "hard_space": Entry(5, "#b4b4b4"),
+    "water": Entry(6, "#8ec3e6"),
+    "forest": Entry(7, "#2f6b3c"),
+}
+BUILDINGS = ("building", "house")
+NATURAL = ("water", "forest")
+"""Their edges are rounded unless the typology says otherwise."""
+_SPARE_COLOURS = ("#b58ac4", "#5fb3a8", "#a67c52", "#e6a9c0", "#7f8fd1", "#9aa83c")
+
+Legend = dict[str, Entry]
+
+
+def legend_of(typologies: Iterable[Typology]) -> Legend:
+    components = [pair for typology in typologies for pair in typology.components.items()]
+    legend, spare = dict(PAPERS), cycle(_SPARE_COLOURS)
+    for name, component in sorted(components, key=lambda pair: pair[1].code is None):
+        taken = {entry.code: other for other, entry in legend.items()}
+        if component.code is not None and (
+            taken.get(component.code, name) != name or (name in legend and legend[name].code != component.code)
+        ):
+            raise InputError(
+                f"{name} has the code {component.code}, but each component needs one code of its own. Change it."
+            )
+        known = legend.get(name) or Entry(component.code or min(set(range(8, 255)) - set(taken)), next(spare))
+        legend[name] = known._replace(colour=component.colour or known.colour)
+    return legend
+
+
+def name_in(legend: Legend, text: object) -> str | None:
+    """The component that a name or a code stands for."""
+    name = plain_name(text).removesuffix(".0")
+    return name if name in legend else next((key for key, entry in legend.items() if str(entry.code) == name), None)

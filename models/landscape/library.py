@@ -1,0 +1,59 @@
+"""Finds the typologies that a study names: bundled, written out in it, in a file, or derived from an image."""
+
+import tomllib
+from importlib.resources import files as package_files
+from pathlib import PurePosixPath
+from typing import Any
+
+from townsmith.core.errors import InputError, about, suggest
+from townsmith.models.landscape.derivation import derive
+from townsmith.models.landscape.examples import component_map
+from townsmith.models.landscape.settings import Example, LandscapeSettings
+from townsmith.models.landscape.typology import Typology, plain_name
+from townsmith.models.model import Files
+from townsmith.models.site import Site
+
+BUNDLED = ("farmland", "estate", "polder", "villas")
+_IMAGES = (".tif", ".tiff", ".png")
+
+
+def bundled_text(name: str) -> str:
+    return (package_files(__package__) / "typologies" / f"{name}.toml").read_text(encoding="utf-8")
+
+
+def read_typologies(site: Site, settings: LandscapeSettings, files: Files) -> LandscapeSettings:
+    """The settings with every typology in use written out by name."""
+    sources, default = dict(settings.typologies), settings.typology
+    if default is not None and not isinstance(default, str):
+        sources, default = sources | {"typology": default}, "typology"
+    used = [name for name in site.parcel_typologies if name]
+    if len(used) < max(len(site.parcels), 1):
+        default = default or (next(iter(sources)) if len(sources) == 1 else None)
+        used.append(default or BUNDLED[0])
+    found = {}
+    for name in dict.fromkeys(used):
+        key = next((key for key in sources if plain_name(key) == plain_name(name)), None)
+        with about(f'typology "{name}"'):
+            found[name] = typology_from(name if key is None else sources[key], settings.cell_size, files, sources)
+    return settings.model_copy(update={"typology": default, "typologies": found})
+
+
+def typology_from(source: Any, cell_size: float, files: Files, others: Any = ()) -> Typology:
+    if isinstance(source, str):
+        suffix = PurePosixPath(source).suffix.lower()
+        if plain_name(source) in BUNDLED:
+            source = tomllib.loads(bundled_text(plain_name(source)))
+        elif suffix in (".toml", *_IMAGES):
+            source = files.table(source) if suffix == ".toml" else {"image": source}
+        else:
+            raise InputError(
+                f"it is not bundled, not in model.typologies, and not a .toml, .tif or .png file. "
+                f"{suggest(source, [*BUNDLED, *others])}"
+            )
+    if not isinstance(source, dict):
+        raise InputError(f"it is {source!r:.80}, but it should be a name, a file or a table.")
+    if "image" not in source:
+        return files.validated(Typology, source)
+    example = files.validated(Example, source)
+    cells, names, size = component_map(files.image(example.image), example, cell_size)
+    return derive(cells, names, size, f"Derived from {PurePosixPath(example.image.replace(chr(92), '/')).name}")

@@ -1,0 +1,103 @@
+"""Fits the landscape model to a site: a grid for each parcel, and its typology scaled to it."""
+
+from collections import Counter
+from functools import partial
+
+import numpy as np
+
+from townsmith.core.arrays import Ints
+from townsmith.core.errors import InputError, about
+from townsmith.models.landscape.conflicts import conflicts
+from townsmith.models.landscape.drawing import Ground, draw
+from townsmith.models.landscape.grid import Grid, rasterise, surround
+from townsmith.models.landscape.legend import Legend, legend_of, name_in
+from townsmith.models.landscape.library import BUNDLED
+from townsmith.models.landscape.problem import LandscapeProblem, Parcel
+from townsmith.models.landscape.programme import Cover, programme_of
+from townsmith.models.landscape.scaling import scaled
+from townsmith.models.landscape.settings import LandscapeSettings
+from townsmith.models.landscape.task import task_of
+from townsmith.models.landscape.typology import Typology
+from townsmith.models.model import Prepared
+from townsmith.models.site import Site, polygons_in
+
+_FEWEST_CELLS = 9
+_MOST_INSTANCES = 5000
+
+
+def prepare(site: Site, settings: LandscapeSettings) -> Prepared:
+    """`settings` are as `read_typologies` leaves them."""
+    legend = legend_of(settings.typologies.values())
+    names, covering = list(legend), _topography(site, legend)
+    shapes = site.parcels if len(site.parcels) else polygons_in(site.boundary)
+    chosen = [name or settings.typology or BUNDLED[0] for name in site.parcel_typologies or [""] * len(shapes)]
+    grounds, parcels, scales = [], [], []
+    for shape, name in zip(shapes, chosen, strict=True):
+        x, y = shape.point_on_surface().coords[0]
+        with about(f'typology "{name}"' + f", on the parcel at ({x:,.0f}, {y:,.0f})" * (len(shapes) > 1)):
+            grid = rasterise(shape, settings.cell_size, settings.grid_angle)
+            if grid.inside.sum() < _FEWEST_CELLS:
+                continue
+            around = surround(grid, site.topography, covering, len(names))
+            covers = _fitted(settings.typologies[name], grid, names, [names[k] for k in np.unique(around)[:-1]])
+        grounds.append(Ground(shape, name, grid))
+        instance_names = [patch.name for cover in covers for patch in cover.patches]
+        parcels.append(Parcel(task_of(covers, names, grid.inside, around, grid.room), instance_names))
+        scales.append(_scale(settings.typologies[name], grid))
+    if not parcels:
+        raise InputError(
+            f"The site has no parcel of {_FEWEST_CELLS} cells or more. Check the boundary and its CRS, or lower "
+            "model.cell_size."
+        )
+
+    cells, criteria = sum(each.grid.inside.sum() for each in grounds), sum(len(p.task.criteria.low) for p in parcels)
+    uses = Counter(ground.typology for ground in grounds)
+    facts = [
+        f"Grid: {cells:,} cells of {settings.cell_size:g} m. Criteria: {criteria:,}.",
+        f"Parcels: {', '.join(f'{count:,} of {name}' for name, count in uses.items())}.",
+    ]
+    extremes = " to ".join(dict.fromkeys(f"{scale:.2g}" for scale in (min(scales), max(scales))))
+    notes = {
+        f'There is no model.typology, so it is "{BUNDLED[0]}".': settings.typology is None
+        and "" in (site.parcel_typologies or [""]),
+        f"Parcels of under {_FEWEST_CELLS} cells are left out: {len(shapes) - len(parcels)}.": len(shapes)
+        > len(parcels),
+        "There is no site.topography, so the surround borders no component.": not len(site.topography),
+        f"Typologies are scaled to {extremes} times their own area.": set(scales) != {1},
+    }
+    problem = LandscapeProblem(settings.model_copy(update={"typologies": {}}), names, parcels)
+    assumptions = [note for note, applies in notes.items() if applies]
+    return Prepared(problem, settings, partial(draw, site, grounds, legend, covering, problem), facts, assumptions)
+
+
+def _scale(typology: Typology, grid: Grid) -> float:
+    cells = int(grid.inside.sum())
+    return cells * grid.cell_size**2 / (typology.cells * typology.cell_size**2) if typology.cells else 1.0
+
+
+def _fitted(typology: Typology, grid: Grid, names: list[str], around: list[str]) -> list[Cover]:
+    """Conflicts are sought in the typology's own figures, so that the message shows what the user wrote."""
+    cells, cell_sizes = int(grid.inside.sum()), (typology.cell_size, grid.cell_size)
+    own_cells = typology.cells or max(1, round(cells * (cell_sizes[1] / cell_sizes[0]) ** 2))
+    covers = programme_of(typology, own_cells)
+    if found := list(conflicts(covers, names, around)):
+        raise InputError("\n".join(found))
+    if own_cells != cells or cell_sizes[0] != cell_sizes[1]:
+        covers = scaled(covers, cell_sizes, cells, grid.room)
+    if (instances := sum(len(cover.patches) for cover in covers)) > _MOST_INSTANCES:
+        raise InputError(
+            f"it would have {instances:,} instances, and the most is {_MOST_INSTANCES:,}. Divide the parcel."
+        )
+    return covers
+
+
+def _topography(site: Site, legend: Legend) -> Ints:
+    """The place in the legend of each polygon's component."""
+    found = {text: name_in(legend, text) for text in site.topography_classes}
+    if unknown := sorted(text for text, name in found.items() if name is None):
+        raise InputError(
+            f"site.topography has the classes {', '.join(unknown[:20])}, which are not components. Map each to one "
+            f"of {', '.join(legend)} or none, as in topography = "
+            f'{{ path = "...", classes = {{ "{unknown[0]}" = "grass" }} }}.'
+        )
+    return np.array([list(legend).index(found[text] or "") for text in site.topography_classes], int)

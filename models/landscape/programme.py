@@ -1,0 +1,179 @@
+"""A typology in whole cells, for a site of one size."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from townsmith.core.errors import InputError
+from townsmith.models.landscape.boxes import Shape
+from townsmith.models.landscape.legend import BUILDINGS, NATURAL
+from townsmith.models.landscape.typology import Component, Instance, Scaling, Typology, span
+
+_SLACK = 0.005
+"""Published shares are rounded, so they may miss 100% by this much."""
+
+
+class Span(NamedTuple):
+    low: int
+    high: int
+
+    @property
+    def middle(self) -> int:
+        return (self.low + self.high) // 2
+
+    def times(self, factor: float) -> "Span":
+        return Span(*(max(min(end, 1), round(end * factor)) for end in self))
+
+    def moved(self, cells: int) -> "Span":
+        return Span(max(0, self.low + cells), self.high + cells)
+
+
+@dataclass(frozen=True)
+class Patch:
+    """An instance that the plan should have."""
+
+    name: str
+    size: int
+    """The cells that it is first given."""
+    scaling: Scaling
+    area: Span | None = None
+    shape: Shape = field(default_factory=Shape)
+    edges: dict[str, tuple[float, float]] = field(default_factory=dict)
+    """The least and most share of its perimeter, from 0 to 1, against each component."""
+
+
+@dataclass(frozen=True)
+class Cover:
+    """A component that the plan should have. With a `count`, its patches hold all its cells."""
+
+    name: str
+    size: int
+    scaling: Scaling
+    area: Span | None
+    count: Span | None
+    max_perimeter: float
+    patches: list[Patch]
+    natural: bool
+
+
+def programme_of(typology: Typology, cells: int) -> list[Cover]:
+    """Raises `InputError` if the areas cannot fill the site exactly."""
+    several = sum(_count(c) for name, c in typology.components.items() if name in BUILDINGS) > 1
+    covers = [_cover(name, each, typology, cells, several) for name, each in typology.components.items()]
+    return [with_sizes(cover) for cover in filling(covers, cells)]
+
+
+def filling(covers: list[Cover], cells: int) -> list[Cover]:
+    """Components with no area of their own share what is left. If there are none, the largest takes up the rounding."""
+    open_ended = [cover.name for cover in covers if cover.area is None and not _is_all_sized(cover)]
+    ranges = [cover.area or _sum_of(cover) for cover in covers]
+    least, most, slack = (
+        sum(each.low for each in ranges),
+        sum(each.high for each in ranges),
+        _SLACK * cells + len(covers) / 2,
+    )
+    if least > cells + slack or (not open_ended and most < cells - slack):
+        asked = ", ".join(
+            f"{c.name} {100 * each.low / cells:.1f}%" for c, each in zip(covers, ranges, strict=True) if each.high
+        )
+        cure = "Lower one" if least > cells else "Raise one, or add a component with no area to take the rest"
+        total = least if least > cells else most
+        raise InputError(f"the areas add up to {100 * total / cells:.1f}% of {cells:,} cells ({asked}). {cure}.")
+    left = cells - sum(cover.size for cover in covers)
+    if open_ended and left >= 0:
+        shares = {name: (left + place) // len(open_ended) for place, name in enumerate(open_ended)}
+        return [replace(cover, size=cover.size + shares.get(cover.name, 0)) for cover in covers]
+    largest = max(covers, key=lambda cover: cover.size)
+    rounding = max(cells - most, 0) * (not open_ended) + min(cells - least, 0)
+    mended = replace(largest, size=max(0, largest.size + left), area=largest.area and largest.area.moved(rounding))
+    return [mended if cover is largest else cover for cover in covers]
+
+
+def with_sizes(cover: Cover) -> Cover:
+    """Patches with no area of their own share what is left of the component's, or take half if more may lie loose."""
+    unsized = [patch for patch in cover.patches if patch.area is None]
+    left = cover.size - sum(patch.size for patch in cover.patches if patch.area is not None)
+    left, patches = left // (1 if cover.count else 2), []
+    for patch in cover.patches:
+        if patch.area is None:
+            size = min(left // len(unsized), int(min(patch.shape.max_perimeter, 1e6) ** 2 / 16))
+            patch, left, unsized = replace(patch, size=max(1, size)), left - size, unsized[1:]
+        patches.append(patch)
+    return replace(cover, patches=patches)
+
+
+def _is_all_sized(cover: Cover) -> bool:
+    return cover.count is not None and all(patch.area is not None for patch in cover.patches)
+
+
+def _sum_of(cover: Cover) -> Span:
+    areas = [patch.area or Span(1, 1) for patch in cover.patches]
+    return Span(sum(area.low for area in areas), sum(area.high for area in areas))
+
+
+def _count(component: Component) -> int:
+    described = sum(instance.repeat or 1 for instance in component.instance or ())
+    return described if component.instances is None else max(described, math.ceil(sum(span(component.instances)) / 2))
+
+
+def _in_cells(name: str, given: Component | Instance, whole: int | None, tolerance: float) -> Span | None:
+    if given.share is not None and given.area is not None:
+        raise InputError(f"{name} has both a share and an area. Keep one.")
+    if given.share is not None:
+        if whole is None:
+            raise InputError(f"{name} has a share, but its component has no area to take it from. Give it one.")
+        low, high = (share * whole / 100 for share in span(given.share))
+    elif given.area is not None:
+        low, high = span(given.area)
+    else:
+        return None
+    return Span(round(low * (1 - tolerance / 100)), round(high * (1 + tolerance / 100)))
+
+
+def _cover(name: str, component: Component, typology: Typology, cells: int, several_buildings: bool) -> Cover:
+    tolerance = typology.tolerance if component.tolerance is None else component.tolerance
+    area = _in_cells(name, component, cells, tolerance)
+    scaling: Scaling = "size" if name not in BUILDINGS else "number" if several_buildings else "fixed"
+    scaling = component.scaling or scaling
+    described = [instance for instance in component.instance or () for _ in range(instance.repeat or 1)]
+    count = None
+    if component.instances is not None:
+        count = Span(math.ceil(span(component.instances)[0]), math.floor(span(component.instances)[1]))
+        if max(len(described), count.low) > count.high:
+            raise InputError(
+                f"{name} has instances = {component.instances}, but describes {len(described)}. Make them agree."
+            )
+        described += [Instance()] * (min(_count(component), count.high) - len(described))
+    patches = [
+        _patch(f"{name} {number}", instance, area and area.middle, tolerance, scaling, component.scaling is None)
+        for number, instance in enumerate(described, 1)
+    ]
+    natural = (component.edges or ("natural" if name in NATURAL else "straight")) == "natural"
+    cover = Cover(name, 0, scaling, area, count, component.max_perimeter or math.inf, patches, natural)
+    parts = _sum_of(cover)
+    rounded = sum(each.share is not None for each in described) + (component.share is not None)
+    if (
+        area is not None
+        and _is_all_sized(cover)
+        and 0 < abs(miss := max(parts.low - area.high, 0) + min(parts.high - area.low, 0)) <= (rounded + 1) // 2
+    ):
+        area = area.moved(miss)
+    return replace(cover, area=area, size=(area or parts).middle)
+
+
+def _patch(name: str, instance: Instance, whole: int | None, tolerance: float, scaling: Scaling, unsaid: bool) -> Patch:
+    area = _in_cells(name, instance, whole, tolerance if instance.tolerance is None else instance.tolerance)
+    area = area and Span(max(area.low, 1), max(area.high, 1))
+    shape = Shape(
+        instance.max_perimeter or math.inf,
+        instance.min_aspect or 1.0,
+        instance.max_aspect or math.inf,
+        (instance.min_fill or 0) / 100,
+        (instance.max_fill or 100) / 100,
+    )
+    least, most = instance.min_edge or {}, instance.max_edge or {}
+    edges = {other: (least.get(other, 0) / 100, most.get(other, 100) / 100) for other in least | most}
+    a_tree = unsaid and scaling == "size" and instance.area == 1
+    return Patch(
+        name, area.middle if area else 1, instance.scaling or ("number" if a_tree else scaling), area, shape, edges
+    )

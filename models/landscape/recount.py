@@ -1,0 +1,56 @@
+"""Tallies of a plan counted from scratch, from the components of its cells alone."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from townsmith.core.arrays import Bools, Ints
+from townsmith.core.compiled import as_bool, lean
+from townsmith.evaluators.patches import label_patches
+from townsmith.models.landscape.criteria import AREA, BOTTOM, CONTACT, COUNT, LEFT, PERIMETER, RIGHT, TOP
+
+
+class Recount(NamedTuple):
+    labels: Ints
+    """(rows, columns): the patch of each cell."""
+    tallies: Ints
+    """A row for each component, then one that is empty, then one for each patch."""
+    component_of: Ints
+    """By patch."""
+    work: Ints
+
+
+def new_recount(inside: Bools, components: int) -> Recount:
+    tallies = np.zeros((components + 1 + int(inside.sum()), CONTACT + components + 1), np.int32)
+    return Recount(np.zeros(inside.shape, np.int32), tallies, *np.zeros((2, inside.size), np.int32))
+
+
+@lean
+def recount(plan: Ints, inside: Bools, found: Recount) -> int:
+    """Returns the number of patches. `plan` has a margin of one cell."""
+    labels, tallies, first = found.labels, found.tallies, found.tallies.shape[1] - CONTACT
+    patches = label_patches(plan, inside, as_bool(False), labels, found.work)
+    for row in range(first + patches):
+        for column in range(tallies.shape[1]):
+            tallies[row, column] = 0
+    for y in range(1, plan.shape[0] - 1):
+        for x in range(1, plan.shape[1] - 1):
+            patch = labels[y, x]
+            if patch < 0:
+                continue
+            row = first + patch
+            tallies[row, AREA] += 1
+            if tallies[row, AREA] == 1:
+                found.component_of[patch], tallies[row, TOP], tallies[row, LEFT] = plan[y, x], y, x
+            for near_y, near_x in ((y - 1, x), (y + 1, x), (y, x - 1), (y, x + 1)):
+                if labels[near_y, near_x] != patch:
+                    tallies[row, PERIMETER] += 1
+                    tallies[row, CONTACT + plan[near_y, near_x]] += 1
+                    tallies[row, BOTTOM] = y
+                    tallies[row, LEFT], tallies[row, RIGHT] = min(tallies[row, LEFT], x), max(tallies[row, RIGHT], x)
+    for patch in range(patches):
+        whole = found.component_of[patch]
+        tallies[whole, AREA] += tallies[first + patch, AREA]
+        tallies[whole, PERIMETER] += tallies[first + patch, PERIMETER]
+        tallies[whole, COUNT] += 1
+    return patches

@@ -1,0 +1,71 @@
+"""What a typology file may hold. Areas are in cells, perimeters in cell sides, and shares in per cent."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from townsmith.core.ranges import Tunable, between
+from townsmith.core.settings import Settings
+
+Cells = Annotated[Tunable, between(0, 1e8)]
+Share = Annotated[Tunable, between(0, 100)]
+Percent = Annotated[float, Field(ge=0, le=100)]
+Scaling = Literal["size", "number", "fixed"]
+
+
+def plain_name(name: Any) -> str:
+    return "_".join(str(name).lower().replace("-", " ").split())
+
+
+def _plain_keys(table: Any) -> Any:
+    return {plain_name(key): value for key, value in table.items()} if isinstance(table, dict) else table
+
+
+Edges = Annotated[dict[str, Percent], BeforeValidator(_plain_keys)]
+
+
+class Instance(Settings):
+    """One patch of a component, or `repeat` alike."""
+
+    repeat: int | None = Field(None, ge=1, le=5000)
+    area: Cells | None = None
+    share: Share | None = None
+    """Of its component's area."""
+    tolerance: Percent | None = None
+    max_perimeter: float | None = Field(None, gt=0)
+    min_aspect: float | None = Field(None, ge=1)
+    max_aspect: float | None = Field(None, ge=1)
+    min_fill: Percent | None = None
+    max_fill: float | None = Field(None, gt=0, le=100)
+    min_edge: Edges | None = None
+    """The share of its perimeter that borders each named component."""
+    max_edge: Edges | None = None
+    scaling: Scaling | None = None
+
+
+class Component(Settings):
+    share: Share | None = None
+    area: Cells | None = None
+    instances: Annotated[Tunable, between(0, 5000)] | None = None
+    max_perimeter: float | None = Field(None, gt=0)
+    tolerance: Percent | None = None
+    scaling: Scaling | None = None
+    edges: Literal["straight", "natural"] | None = None
+    code: int | None = Field(None, ge=8, le=254)
+    """For a component that is not one of the paper's."""
+    colour: str | None = Field(None, pattern=r"^#[0-9a-fA-F]{6}$")
+    instance: list[Instance] | None = None
+
+
+class Typology(Settings):
+    about: str | None = None
+    cell_size: float = Field(6.0, gt=0, le=1000)
+    cells: int | None = Field(None, ge=1)
+    """The size of the site that the figures describe. Without it they apply to any site as they stand."""
+    tolerance: Percent = 0
+    """Of every area, unless a component or an instance has its own."""
+    components: Annotated[dict[str, Component], BeforeValidator(_plain_keys), Field(min_length=1, max_length=100)]
+
+
+def span(value: float | tuple[float, float]) -> tuple[float, float]:
+    return value if isinstance(value, tuple) else (value, value)

@@ -1,0 +1,84 @@
+"""Judges a finished plan by a full recount, trusting nothing that the solver kept."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from townsmith.core.arrays import Floats, Ints
+from townsmith.core.compiled import kernel
+from townsmith.core.lists import listed
+from townsmith.models.landscape.criteria import ASPECT, EDGE, FILL, Criterion, achieved, shortfall
+from townsmith.models.landscape.recount import new_recount, recount
+from townsmith.models.landscape.task import Task
+
+_MEASURES = ("area", "perimeter", "instances", "aspect ratio", "fill of its box", "edge to")
+_UNITS = (" cells", " cell sides", "", "", "%", "%")
+
+
+class Finding(NamedTuple):
+    criterion: Criterion
+    met: bool
+    achieved: float | None
+    """None for an instance that the plan lacks."""
+
+
+def judge(task: Task, plan: Ints) -> list[Finding]:
+    """Each component's patches are matched to its instances so that the most criteria are met."""
+    components = len(task.size) - task.instances
+    found = new_recount(task.inside, components)
+    patches = recount(plan, task.inside, found)
+    matches = np.full(task.instances, components)
+    for component in np.unique(task.component_of[: task.instances]):
+        instances = np.flatnonzero(task.component_of[: task.instances] == component)
+        rows = components + 1 + np.flatnonzero(found.component_of[:patches] == component)
+        rows = np.append(rows, np.full(max(0, len(instances) - len(rows)), components))
+        matches[instances] = rows[linear_sum_assignment(_misfits(task, found.tallies, instances, rows))[1]]
+    criteria = [Criterion(*row) for row in zip(*(column.tolist() for column in task.criteria), strict=True)]
+    rows = np.array([each.component if each.instance < 0 else matches[each.instance] for each in criteria], np.int64)
+    return [
+        Finding(criterion, not short, None if row == components else float(achieved(criterion, found.tallies[row])))
+        for criterion, row, short in zip(criteria, rows, _shortfalls(task, found.tallies, rows), strict=True)
+    ]
+
+
+def in_words(finding: Finding, names: list[str], instance_names: list[str]) -> tuple[str, str, str]:
+    """The criterion, what was wanted and what was achieved."""
+    measure, component, instance, low, high, other = finding.criterion
+    scale = 100 if measure in (FILL, EDGE) else 1
+    floor, ceiling = (1, math.inf) if measure == ASPECT else (0, 1 if scale > 1 else math.inf)
+
+    def figure(value: float) -> str:
+        return f"{round(value * scale, 2):,.10g}"
+
+    if low == high:
+        wanted = figure(low)
+    elif low <= floor or high >= ceiling:
+        wanted = f"at most {figure(high)}" if low <= floor else f"at least {figure(low)}"
+    else:
+        wanted = f"{figure(low)} to {figure(high)}"
+    subject = names[component] if instance < 0 else instance_names[instance]
+    text = f"{subject}: {_MEASURES[measure]}{f' {names[other]}' * (measure == EDGE)}".replace("_", " ")
+    got = "no such instance" if finding.achieved is None else figure(finding.achieved) + _UNITS[measure]
+    return text, wanted + _UNITS[measure], got
+
+
+@kernel
+def _misfits(task: Task, tallies: Ints, instances: Ints, rows: Ints) -> Floats:
+    """The criteria that each patch would miss as each instance, with a little for how far."""
+    misfits = np.zeros((len(instances), len(rows)))
+    for place, instance in enumerate(instances):
+        for index in listed(task.criteria_of, instance):
+            for column, row in enumerate(rows):
+                short = shortfall(task.criteria, index, tallies, row)
+                misfits[place, column] += (short > 0) + 1e-4 * short / (1 + short)
+    return misfits
+
+
+@kernel
+def _shortfalls(task: Task, tallies: Ints, rows: Ints) -> Floats:
+    shortfalls = np.zeros(len(rows))
+    for index, row in enumerate(rows):
+        shortfalls[index] = shortfall(task.criteria, index, tallies, row)
+    return shortfalls
