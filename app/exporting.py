@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -41,22 +42,37 @@ def _geotiff(export: Export, path: Path) -> None:
     write_geotiff(export.drawing.raster, export.crs, path)
 
 
+def _x3d(export: Export, path: Path) -> None:
+    from townsmith.x3d import write_x3d
+
+    write_x3d(export.drawing, export.title, export.crs, path)
+
+
+LOG = ".xlsx"
+"""The suffix that asks for the run's log, and not for a design."""
 WRITERS: dict[str, Callable[[Export, Path], None]] = {
     ".gpkg": _geopackage,
     ".png": _picture,
     ".tif": _geotiff,
     ".tiff": _geotiff,
+    ".x3d": _x3d,
 }
 
 
 def check_target(path: Path) -> None:
-    if path.suffix.lower() not in WRITERS:
-        raise InputError(f"{path}: that format cannot be written. End the name with one of: {', '.join(WRITERS)}.")
+    if path.suffix.lower() not in (*WRITERS, LOG):
+        raise InputError(
+            f"{path}: that format cannot be written. End the name with one of: {', '.join([*WRITERS, LOG])}."
+        )
     if path.is_dir():
         raise InputError(f"{path}: is a folder. Name a file.")
 
 
 def write_export(export: Export, path: Path) -> None:
+    write_whole(partial(WRITERS[path.suffix.lower()], export), path)
+
+
+def write_whole(write: Callable[[Path], None], path: Path) -> None:
     """A file that is there already is replaced only once the new one is whole."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -66,7 +82,7 @@ def write_export(export: Export, path: Path) -> None:
     with scratch as folder:
         draft = Path(folder, f"draft{path.suffix.lower()}")
         try:
-            WRITERS[draft.suffix](export, draft)
+            write(draft)
             os.replace(draft, path)
         except OSError as error:
             raise TownsmithError(f"{path}: could not be written ({error}). Check that the disk has room.") from error

@@ -85,10 +85,11 @@ def acceptance():
 
 def main(*hectares):
     print(machine.describe())
-    acceptance()
+    # First, because a child process inherits its parent's peak memory.
     for size in map(float, hectares or (25, 250)):
         with ProcessPoolExecutor(1, get_context("spawn")) as fresh_process:
             print(fresh_process.submit(one_start, size).result())
+    acceptance()
 
 
 if __name__ == "__main__":

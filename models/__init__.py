@@ -4,5 +4,6 @@ MODELS = {
     "massing": "townsmith.models.massing.model:MASSING",
     "streets": "townsmith.models.streets.model:STREETS",
     "landscape": "townsmith.models.landscape.model:LANDSCAPE",
+    "regeneration": "townsmith.models.regeneration.model:REGENERATION",
 }
 """Each kind of model, and where its `Model` is. It is imported only when a study asks for it."""

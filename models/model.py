@@ -67,6 +67,8 @@ class Model:
     site_layers: Sequence[str] = ("boundary",)
     """The keys of `[site]` that it takes account of."""
     optimiser_defaults: Mapping[str, int] = field(default_factory=dict)
-    """The `population` and `generations` that suit the model, whatever the kind of optimiser."""
+    """The `population` and `generations` that suit the model, for its default optimiser and for `random`."""
+    takes_seed: bool = False
+    """Whether its settings have a `seed`, which is the study's unless given."""
     read_inputs: Callable[[Any, Any, Files], Settings] | None = None
     """Takes the `Site`, the settings and the readers. Returns settings that hold what the files did."""

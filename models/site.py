@@ -1,6 +1,7 @@
 """A site as the models see it: clean shapes in true metres."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -8,6 +9,18 @@ import shapely
 from townsmith.core.arrays import Bools, Floats, Shapes
 
 LANDMARK_KINDS = ("desirable", "undesirable", "station")
+DOMAINS = ("employment", "crime", "health", "access")
+SERVICE_KINDS = ("education", "commercial", "convenience", "health", "open_space", "transport")
+
+
+class Deprivation(NamedTuple):
+    """By area."""
+
+    shapes: Shapes
+    codes: tuple[str, ...]
+    ranks: Floats
+    """(areas, domains). 1 is the most deprived."""
+    centres: Floats
 
 
 def _no_shapes() -> Shapes:
@@ -42,6 +55,12 @@ class Site:
     topography: Shapes = field(default_factory=_no_shapes)
     """Land cover on and just around the site, as polygons."""
     topography_classes: tuple[str, ...] = ()
+    deprivation: Deprivation | None = None
+    services: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    """Those that exist outside the site."""
+    service_kinds: tuple[str, ...] = ()
+    network: Shapes = field(default_factory=_no_shapes)
+    """Centre lines of the roads around the site."""
 
     def landmarks_of(self, kind: str) -> Floats:
         return self.landmarks[[found == kind for found in self.landmark_kinds]].reshape(-1, 3)

@@ -1,6 +1,7 @@
 """Searches behind ask and tell. They see genomes and numbers, never geometry."""
 
 OPTIMISERS = {
+    "ga": "townsmith.optimisers.ga:GaSettings",
     "neat": "townsmith.optimisers.neat_settings:NeatSettings",
     "random": "townsmith.optimisers.random_search:RandomSettings",
 }

@@ -120,7 +120,10 @@ def resume(
 @commands.command()
 def export(
     run: RunFolder,
-    to: Annotated[Path, typer.Option(metavar="FILE", help="The suffix picks the format: .gpkg, .png or .tif.")],
+    to: Annotated[
+        Path,
+        typer.Option(metavar="FILE", help="The suffix picks the format: .gpkg, .png, .tif, .x3d, or .xlsx for a log."),
+    ],
     design: Annotated[str, typer.Option(metavar="best|baseline|ID", help="Which design.")] = "best",
     trust_code: TrustCode = False,
 ) -> None:

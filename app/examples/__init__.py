@@ -10,6 +10,7 @@ EXAMPLES = {
     "waterfront": "massing: Janssen's square kilometre in the tropics, 81 parcels for 100,000 people",
     "suburb": "streets: Sun and Taplin's 25 ha square with one entry",
     "farmland": "landscape: Slager's farm with wooded banks, 32 criteria on 1,660 cells",
+    "regeneration": "regeneration: Yusuf's 300 homes and 8 services, among invented deprivation ranks",
 }
 
 

@@ -19,7 +19,15 @@ from townsmith.study.schema import Source
 SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".kml", ".dxf", ".fgb", ".zip")
 _POINTERS = (b"<ogrvrtdatasource", b"<ogrwfsdatasource", b"wfs_capabilities", b"gdal_streamed_alg")
 """GDAL goes by content, not suffix, and these kinds of file make it open other files and addresses."""
-_SHAPE_OF_ROLE = {"roads": "Line", "streets": "Line", "landmarks": "Point", "entries": "Point"}
+_SHAPE_OF_ROLE = {
+    "roads": "Line",
+    "streets": "Line",
+    "landmarks": "Point",
+    "entries": "Point",
+    "centres": "Point",
+    "services": "Point",
+    "network": "Line",
+}
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ class Notes:
 class LayerReader:
     def __init__(self, settings: SiteSettings, folder: Path) -> None:
         self.notes = Notes()
-        self.settings, self._folder = settings, folder
+        self.settings, self.folder = settings, folder
         outlines = read_features("boundary", settings.boundary, folder)
         if not len(outlines.shapes):
             raise InputError(self._nothing_selected(outlines))
@@ -58,14 +58,14 @@ class LayerReader:
         source = self.settings.boundary
         if source.where is None:
             return f"{features.label} holds no shapes. Check that it is the right file and layer."
-        everything = read_features("boundary", source.model_copy(update={"where": None}), self._folder)
+        everything = read_features("boundary", source.model_copy(update={"where": None}), self.folder)
         return f'{features.label}: nothing matches where = "{source.where}". {_how_to_pick(everything, source.path)}'
 
     def layer(self, role: str) -> Features | None:
         source = getattr(self.settings, role)
         if source is None:
             return None
-        features = read_features(role, source, self._folder)
+        features = read_features(role, source, self.folder)
         self._note_blanks(features)
         if not len(features.shapes):
             if source.where is not None:

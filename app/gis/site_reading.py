@@ -5,7 +5,10 @@ A site that has been read and stored reads back unchanged, which is what lets a 
 
 from pathlib import Path
 
+import numpy as np
+
 from townsmith.gis.access import read_entries, read_obstacles, read_streets
+from townsmith.gis.deprivation import read_deprivation, read_network, read_services
 from townsmith.gis.layer_reader import LayerReader, Notes
 from townsmith.gis.surroundings import read_buildings, read_landmarks, read_parcels, read_roads
 from townsmith.gis.topography import read_topography
@@ -13,7 +16,8 @@ from townsmith.models.site import Site
 from townsmith.study.schema import SiteSettings
 
 
-def read_site(settings: SiteSettings, folder: Path) -> tuple[Site, Notes]:
+def read_site(settings: SiteSettings, folder: Path, walking: bool = False) -> tuple[Site, Notes]:
+    """With `walking`, the roads are a network to walk on, and not main roads to keep away from."""
     reader = LayerReader(settings, folder)
     # From the final outline, and not the file's, so that the stored site gives the very same suns.
     place = reader.projection.centred_on(reader.boundary)
@@ -22,11 +26,13 @@ def read_site(settings: SiteSettings, folder: Path) -> tuple[Site, Notes]:
         latitude = settings.latitude
     elif settings.latitude is not None and abs(settings.latitude - latitude) > 0.5:
         reader.assume(f"site.latitude is ignored: the boundary lies at {latitude:.1f}°.")
+    nothing = np.empty(0, object)
     parcels, typologies = read_parcels(reader)
-    (footprints, heights), roads = read_buildings(reader), read_roads(reader)
+    (footprints, heights), roads = read_buildings(reader), nothing if walking else read_roads(reader)
     landmarks, kinds = read_landmarks(reader, footprints, heights)
     streets, locked = read_streets(reader)
     topography, classes = read_topography(reader)
+    services, service_kinds = read_services(reader)
     site = Site(
         boundary=reader.boundary,
         latitude=latitude,
@@ -45,5 +51,9 @@ def read_site(settings: SiteSettings, folder: Path) -> tuple[Site, Notes]:
         streets_locked=locked,
         topography=topography,
         topography_classes=classes,
+        deprivation=read_deprivation(reader),
+        services=services,
+        service_kinds=service_kinds,
+        network=read_network(reader) if walking else nothing,
     )
     return site, reader.notes

@@ -8,8 +8,10 @@ import shapely
 
 from townsmith.core.layers import Layer
 from townsmith.gis.geopackage import write_geopackage
-from townsmith.models.site import Site
-from townsmith.study.schema import SITE_LAYERS, ClassedSource, SiteSettings, Source
+from townsmith.models.site import DOMAINS, Site
+from townsmith.study.schema import SITE_LAYERS, ClassedSource, RankedSource, SiteSettings, Source
+
+_SOURCES: dict[str, type[Source]] = {"topography": ClassedSource, "deprivation": RankedSource}
 
 
 def write_site(site: Site, settings: SiteSettings, path: Path, path_in_study: str) -> SiteSettings:
@@ -35,12 +37,21 @@ def write_site(site: Site, settings: SiteSettings, path: Path, path_in_study: st
         Layer("streets", "LineString", site.streets, {"locked": site.streets_locked}),
         Layer("topography", "Polygon", site.topography, {"component": np.array(site.topography_classes, object)}),
     ]
+    layers += [
+        Layer("services", "Point", shapely.points(site.services), {"use": np.array(site.service_kinds, object)}),
+        Layer("network", "LineString", site.network),
+    ]
+    if site.deprivation is not None:
+        shapes, codes, ranks, centres = site.deprivation
+        code = {"code": np.array(codes, object)}
+        columns = {f"{domain}_rank": ranks[:, at].copy() for at, domain in enumerate(DOMAINS)}
+        layers += [
+            Layer("deprivation", "MultiPolygon", shapes, code | columns),
+            Layer("centres", "Point", shapely.points(centres), code),
+        ]
     layers = [layer for layer in layers if len(layer.shapes)]
     write_geopackage(layers, site.crs, path)
-    sources = {
-        layer.name: (ClassedSource if layer.name == "topography" else Source)(path=path_in_study, layer=layer.name)
-        for layer in layers
-    }
+    sources = {layer.name: _SOURCES.get(layer.name, Source)(path=path_in_study, layer=layer.name) for layer in layers}
     return settings.model_copy(update=dict.fromkeys(SITE_LAYERS) | sources | {"crs": None, "latitude": site.latitude})
 
 
@@ -53,4 +64,8 @@ def site_digest(site: Site) -> str:
         shapes += [site.entries.tolist(), site.streets_locked.tolist()]
     if len(site.topography) or site.parcel_typologies:
         shapes += [shapely.to_wkb(site.topography).tolist(), site.topography_classes, site.parcel_typologies]
+    if site.deprivation is not None:
+        shapes += [site.deprivation.codes, site.deprivation.ranks.tolist(), site.deprivation.centres.tolist()]
+    if len(site.services) or len(site.network):
+        shapes += [site.services.tolist(), site.service_kinds, shapely.to_wkb(site.network).tolist()]
     return hashlib.sha256(repr((shapes, numbers)).encode()).hexdigest()

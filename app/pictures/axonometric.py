@@ -46,7 +46,7 @@ def render(layers: Sequence[Layer], extent: shapely.Polygon, width: int, height:
     triangles, faces, normals = [], [], []
     colours: list[Floats] = []
     for level, layer in enumerate(layers):
-        parts, face, row, normal = _faces(layer, extent, level * _SHEET)
+        parts, face, row, normal = faces_of(layer, extent, level * _SHEET)
         assert layer.legend is not None
         palette = {label: to_rgb(layer.colours.get(label, "#bbbbbb")) for label in set(layer.legend)}
         triangles.append(parts)
@@ -70,7 +70,7 @@ def render(layers: Sequence[Layer], extent: shapely.Polygon, width: int, height:
     return image, Camera(np.diag([0.5, 0.5, 0.5, 1]) @ camera.matrix)
 
 
-def _faces(layer: Layer, extent: shapely.Polygon, ground: float) -> tuple[Floats, Ints, Ints, Floats]:
+def faces_of(layer: Layer, extent: shapely.Polygon, ground: float) -> tuple[Floats, Ints, Ints, Floats]:
     """Triangles (n, 3, 3) and the face of each; then each face's row in the layer, and its normal."""
     shapes = layer.shapes.copy()
     crossing = ~shapely.contains(extent, shapes)

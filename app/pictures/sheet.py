@@ -44,7 +44,7 @@ def write_picture(drawing: Drawing, title: str, figures: Figures, path: Path) ->
     _compass_and_scale(model, camera, site, float(drawing.layers[0].columns.get("north", np.zeros(1))[0]))
     _legend(figure, [*areas[::-1], *points])
 
-    lines = [layer.shapes for layer in areas[1:] if "top" not in layer.columns][-1:]
+    lines = [layer.shapes for layer in areas[1:] if "top" not in layer.columns and len(layer.shapes) < 300][-1:]
     for index, field in enumerate(drawing.fields[:4]):
         panel = figure.add_axes((0.705 + 0.148 * (index % 2), 0.55 - 0.39 * (index // 2), 0.138, 0.3))
         _field_panel(panel, field, site, np.concatenate([[site], *lines]))
@@ -108,4 +108,4 @@ def _field_panel(axes: Axes, field: Field, site: shapely.Geometry, outlines: np.
         return
     bar = axes.figure.colorbar(mesh, cax=axes.inset_axes((0.15, -0.09, 0.7, 0.035)), orientation="horizontal")
     digits = next((digits for digits in range(2, 13) if f"{low:.{digits}g}" != f"{high:.{digits}g}"), 12)
-    bar.set_ticks([0, 1], labels=[f"{low:.{digits}g}", f"{high:.{digits}g}"])
+    bar.set_ticks([0, 1], labels=[number(end) if high - low > 100 else f"{end:.{digits}g}" for end in (low, high)])

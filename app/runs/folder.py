@@ -14,7 +14,7 @@ from townsmith.core.errors import InputError
 from townsmith.runs.store import Store, open_store
 
 FORMAT_VERSION = 1
-_PACKAGES = ("townsmith", "numpy", "numba", "ray", "neat-python", "scipy", "shapely", "pyarrow")
+_PACKAGES = ("townsmith", "numpy", "numba", "ray", "neat-python", "deap", "scipy", "shapely", "pyarrow")
 
 
 class RunFolder:

@@ -1,12 +1,13 @@
 """A stored run, opened for reading."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
 from townsmith.core.errors import InputError
-from townsmith.exporting import check_target, write_export
+from townsmith.exporting import LOG, check_target, write_export, write_whole
 from townsmith.runs.folder import RunFolder
 from townsmith.runs.tally import Tally
 
@@ -65,12 +66,19 @@ class Run:
         return redevelop(self._stored_brief(trust_code), row, self._folder.summary())
 
     def export(self, to: str | Path, design: int | str = "best", *, trust_code: bool = False) -> Path:
-        """Develop a design afresh and write it."""
+        """Develop a design afresh and write it, or write the log of the generations to an .xlsx file."""
         path = Path(to).expanduser()
         check_target(path)
         if path.resolve().is_relative_to(Path(self.location, "inputs").expanduser().resolve()):
             raise InputError(f"{path}: is among the run's own inputs, which are left as they are. Name another file.")
-        write_export(self.design(design, trust_code=trust_code)._export, path)
+        if path.suffix.lower() == LOG:
+            from townsmith.runs.workbook import write_log
+
+            if not self._folder.generations():
+                raise self._nothing_yet()
+            write_whole(partial(write_log, self._folder), path)
+        else:
+            write_export(self.design(design, trust_code=trust_code)._export, path)
         return path
 
     def _stored_brief(self, trust_code: bool) -> "Brief":

@@ -51,8 +51,9 @@ def open_brief(study: str | Path, overrides: Mapping[str, Any] | None, seed: int
 
 
 def prepare_brief(study: Study) -> Brief:
+    walking = "network" in study.model.site_layers
     with about(study.name):
-        site, notes = (None, Notes()) if study.site is None else read_site(study.site, study.folder)
+        site, notes = (None, Notes()) if study.site is None else read_site(study.site, study.folder, walking)
         settings = study.model_settings
         if study.model.read_inputs is not None:
             settings = study.model.read_inputs(site, settings, StudyFiles(study.folder))

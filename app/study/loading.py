@@ -29,7 +29,9 @@ def load_study(path: Path, overrides: Mapping[str, Any], name: str | None = None
             raise InputError('site is missing. Add a [site] table with a boundary, such as boundary = "site.gpkg".')
         optimiser = {"kind": model.default_optimiser} | outline.optimiser
         optimiser, assumptions = _with_neat_config(optimiser, path.parent)
-        optimiser = {**model.optimiser_defaults, **optimiser}
+        if optimiser["kind"] in (model.default_optimiser, "random"):
+            optimiser = {**model.optimiser_defaults, **optimiser}
+        seeded = {"seed": outline.seed} if model.takes_seed else {}
         evaluator = outline.evaluator
         return Study(
             name=name,
@@ -38,7 +40,7 @@ def load_study(path: Path, overrides: Mapping[str, Any], name: str | None = None
             timeout=outline.timeout,
             site=outline.site,
             model=model,
-            model_settings=validated(model.settings, outline.model, "model"),
+            model_settings=validated(model.settings, seeded | outline.model, "model"),
             optimiser=validated(_kind(OPTIMISERS, optimiser["kind"], "optimiser"), optimiser, "optimiser"),
             evaluator=None if evaluator is None else (evaluator, plugins.load("evaluator", evaluator, EVALUATOR_GROUP)),
             code=plugins.code,
@@ -114,6 +116,7 @@ def _is_path(key: str) -> bool:
     return key.removesuffix(".path").removesuffix(".image") in [
         "optimiser.config",
         "model.typology",
+        "site.deprivation.ranks",
         *(f"site.{layer}" for layer in SITE_LAYERS),
     ]
 

@@ -12,15 +12,8 @@ from townsmith.models.model import Model
 from townsmith.optimisers.settings import OptimiserSettings
 
 SITE_LAYERS = (
-    "boundary",
-    "parcels",
-    "buildings",
-    "roads",
-    "landmarks",
-    "entries",
-    "obstacles",
-    "streets",
-    "topography",
+    *("boundary", "parcels", "buildings", "roads", "landmarks", "entries", "obstacles", "streets", "topography"),
+    *("deprivation", "centres", "services", "network"),
 )
 
 
@@ -47,6 +40,13 @@ class ClassedSource(Source):
     """What the model should call each class."""
 
 
+class RankedSource(Source):
+    ranks: str | None = None
+    """A CSV file to join by code. Without it, the ranks are among the outlines' own columns."""
+    columns: dict[str, str] | None = None
+    """The heading of each domain's ranks, where it is not plain."""
+
+
 class SiteSettings(Settings):
     boundary: Source
     parcels: Source | None = None
@@ -57,6 +57,10 @@ class SiteSettings(Settings):
     obstacles: Source | None = None
     streets: Source | None = None
     topography: ClassedSource | None = None
+    deprivation: RankedSource | None = None
+    centres: Source | None = None
+    services: Source | None = None
+    network: Source | None = None
     crs: str | None = None
     """For files that name none."""
     latitude: float | None = Field(None, ge=-90, le=90)

@@ -13,6 +13,7 @@ from townsmith.models.massing.settings import MassingSettings
 from townsmith.models.massing.typologies import Fit, fit_parcels
 from townsmith.models.site import Site, polygons_in
 from townsmith.models.street_grid import lay_grid
+from townsmith.models.subdivision import seeded_ratios, subdivide
 
 _LARGEST_PARCEL = 50_000.0
 """m². One block cannot make sense of more."""
@@ -51,6 +52,12 @@ def divide(site: Site, settings: MassingSettings) -> Land:
             pieces.extend([parcel] if parcel.area <= _LARGEST_PARCEL else _subdivided(parcel, grid))
         if large := int((shapely.area(site.parcels) > _LARGEST_PARCEL).sum()):
             assumptions.append(f"Parcels over {_LARGEST_PARCEL / 1e4:g} ha are cut by a street grid: {large}.")
+    elif settings.subdivision == "map":
+        # Halving leaves a side between 0.4 and 1 times the limit.
+        limit = 1.45 * (settings.parcel_size + settings.street_width)
+        ratios = seeded_ratios(settings.subdivision_seed)
+        pieces = list(subdivide(boundary, settings.street_width, limit, limit, ratios).blocks)
+        assumptions.append("No parcels were given, so the site is halved by streets, inside a perimeter street.")
     else:
         laid = lay_grid(boundary, *grid)
         pieces, main_roads = list(laid.parcels), np.concatenate([main_roads, laid.primary_streets])

@@ -23,6 +23,9 @@ class MassingSettings(Settings):
     storey_height: float = Field(3.3, ge=2, le=10)
     setback: float = Field(3.0, ge=0, le=50)
     """Metres from a parcel's edge to its buildings."""
+    subdivision: Literal["grid", "map"] = "grid"
+    """How a site with no parcels is divided: by a street grid, or by the binary map L-system."""
+    subdivision_seed: int = Field(1, ge=0, lt=2**63)
     parcel_size: float = Field(96.0, ge=30, le=200)
     """Metres. Like the street widths, it is used where the site has no parcels."""
     street_width: float = Field(14.0, ge=3, le=60)

@@ -5,6 +5,7 @@ from shapely import affinity
 
 from townsmith.models.frame import main_direction
 from townsmith.models.street_grid import lay_grid
+from townsmith.study.brief import open_brief
 
 
 def test_a_square_kilometre_gets_the_papers_grid():
@@ -27,3 +28,12 @@ def test_scraps_join_a_neighbour_and_streets_keep_their_width():
 def test_the_main_direction_follows_the_long_edges_and_not_a_cut_corner(turn, expected):
     site = affinity.rotate(shapely.Polygon([(0, 0), (500, 0), (500, 120), (330, 300), (0, 300)]), turn)
     assert np.degrees(main_direction(site)) == pytest.approx(expected, abs=1e-6)
+
+
+def test_massing_can_take_its_parcels_from_the_binary_subdivision(harbour_study):
+    prepared = open_brief(harbour_study, {"model.subdivision": "map", "model.residential_area": 150_000}).prepared
+    design = prepared.problem.develop(prepared.problem.space.random(np.random.default_rng(0)), 0)
+    parcels = prepared.draw(design, "parcels").tables()["parcels"]["geometry"]
+    gaps = shapely.distance(parcels[:, None], parcels) + 99 * np.eye(len(parcels))
+    assert gaps.min(axis=1) == pytest.approx(14)
+    assert prepared.problem.measure(design)["residential_area"] == pytest.approx(150_000, rel=0.02)

@@ -1,0 +1,86 @@
+"""Finds the deprivation ranks in a table, under the headings that they are published with."""
+
+import csv
+import io
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from townsmith.core.arrays import Floats
+from townsmith.core.errors import InputError, suggest
+from townsmith.models.site import DOMAINS
+from townsmith.text_files import read_text
+
+_WORDS = {"access": ("access", "barriers", "transport")}
+_TITLE_ROWS = 20
+Columns = Mapping[str, Sequence[str]]
+
+
+def read_columns(label: str, path: Path) -> Columns:
+    """The heading is the first of the fullest rows, so titles above it and notes below are passed over."""
+    text = read_text(path)
+    delimiter = max(",;\t", key=text.count) if ";" not in text or text.count(";") < text.count("\n") else ";"
+    try:
+        rows = [
+            [cell.strip() for cell in row] for row in csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
+        ]
+    except csv.Error as error:
+        raise InputError(f"{label} cannot be read: {error}. Save it as CSV.") from None
+    filled = [sum(map(bool, row)) for row in rows]
+    if max(filled, default=0) < 2:
+        raise InputError(f"{label} is not a table of codes and ranks. Save it as CSV, with a heading on each column.")
+    top = filled.index(max(filled[:_TITLE_ROWS]))
+    body = [row for row, cells in zip(rows[top + 1 :], filled[top + 1 :], strict=True) if cells > 1]
+    return {name: [row[at] if at < len(row) else "" for row in body] for at, name in enumerate(rows[top]) if name}
+
+
+def ranks_in(label: str, table: Columns, chosen: Mapping[str, str]) -> Floats:
+    """(rows, domains), with NaN for an empty cell."""
+    for domain in chosen.keys() - set(DOMAINS):
+        raise InputError(f'{label}: columns has "{domain}", which is not a domain. {suggest(domain, DOMAINS)}')
+    return np.column_stack(
+        [_ranks(label, table, _heading(label, table, domain, chosen.get(domain))) for domain in DOMAINS]
+    )
+
+
+def _heading(label: str, table: Columns, domain: str, chosen: str | None) -> str:
+    if chosen is not None:
+        found = [name for name in table if name.lower() == chosen.strip().lower()]
+        if not found:
+            raise InputError(f'{label} has no column "{chosen}". {suggest(chosen, table)}')
+        return found[0]
+    own = [name for name in table if any(word in name.lower() for word in _WORDS.get(domain, (domain,)))]
+    own = sorted(own, key=lambda name: "sub" in name.lower())
+    ranks = [name for name in own if "rank" in name.lower()]
+    ranks += [name for name in own if not re.search("decile|quintile|score|rate", name.lower())]
+    if not ranks:
+        has = f'only "{own[0]}" for {domain}, which is not a rank' if own else f"no column for {domain}"
+        raise InputError(
+            f'{label} has {has}. Use the published ranks, or name the column as columns = {{ {domain} = "..." }}.'
+        )
+    return ranks[0]
+
+
+def _ranks(label: str, table: Columns, heading: str) -> Floats:
+    values = np.full(len(table[heading]), np.nan)
+    for row, cell in enumerate(table[heading]):
+        digits = (
+            re.sub(r"[,.'\s]", "", cell)
+            if re.fullmatch(r"[1-9]\d{0,2}([,.'\s]\d{3})+", cell)
+            else re.sub(r"[.,]0+$", "", cell)
+        )
+        if digits.isdecimal() and int(digits) > 0:
+            values[row] = int(digits)
+        elif cell.lower() not in ("", "na", "n/a", "-"):
+            raise InputError(
+                f'{label} has "{cell}" under "{heading}", which is not a rank. Ranks are whole numbers from 1.'
+            )
+    given = values[~np.isnan(values)]
+    if len(given) and given.max() <= 10 and len(np.unique(given)) < len(given):
+        raise InputError(
+            f'{label} has only 1 to {given.max():g} under "{heading}", so those are deciles, not ranks. '
+            "Use the published ranks, in which no two areas are equal."
+        )
+    return values

@@ -1,0 +1,137 @@
+"""One core: a regeneration design against the same with networkx, the search against its controls, and rank prediction.
+
+    python -m benchmarks.regeneration [OUTLINES RANKS]
+
+networkx gets our placement and a ready-made graph with a node for each lot. It finds the shortest paths from each
+service, and equation 7 from those. Given published areas and their table of ranks, it also
+cross-validates the predictors.
+"""
+
+import resource
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import networkx as nx
+import numpy as np
+import shapely
+
+import townsmith
+from benchmarks import machine
+from benchmarks.machine import timed
+from townsmith.evaluators.deprivation import ranks_by_anfis, ranks_by_distance
+from townsmith.gis.site_reading import read_site
+from townsmith.study.brief import open_brief
+from townsmith.study.schema import SiteSettings
+
+SEARCHES = {"ga": {}, "99% mutation": {"optimiser.mutation_rate": 0.99}, "random": {"optimiser.kind": "random"}}
+
+
+def graph_of(estate):
+    """Lot n is the node ("lot", n)."""
+    graph, stops = nx.Graph(), [[] for _ in estate.streets]
+    for lot, street in enumerate(estate.walks.street):
+        stops[street].append((("lot", lot), estate.entrances[lot]))
+    for (start, end), on_it in zip(estate.streets.tolist(), stops, strict=True):
+        on_it.sort(key=lambda stop, start=start: np.hypot(*(stop[1] - estate.points[start])))
+        nodes, places = zip((start, estate.points[start]), *on_it, (end, estate.points[end]), strict=True)
+        graph.add_weighted_edges_from(
+            zip(nodes, nodes[1:], np.hypot(*np.diff(places, axis=0).T).tolist(), strict=False)
+        )
+    return graph
+
+
+def log_f_by_networkx(graph, scheme):
+    worth = scheme.stage.worth
+    homes, total = [("lot", lot) for lot in np.flatnonzero(scheme.owner >= len(worth.use)).tolist()], 0.0
+    for use, lot in zip(worth.use, scheme.entrance.tolist(), strict=False):
+        lengths = nx.single_source_dijkstra_path_length(graph, ("lot", lot))
+        closeness = np.sum(worth.weight[use] / np.maximum([lengths[home] for home in homes], worth.least))
+        total += np.log(worth.balance[lot] * closeness)
+    return total
+
+
+def speed(times):
+    with TemporaryDirectory() as scratch:
+        overrides = {}
+        if times > 1:
+            outline = shapely.transform(
+                open_brief("regeneration", {}).site.boundary, lambda points: points * times**0.5
+            )
+            Path(scratch, "site.geojson").write_text(shapely.to_geojson(outline))
+            boundary = {"path": str(Path(scratch, "site.geojson")), "crs": "local"}
+            overrides = {"site.boundary": boundary, "model.programme.residential.count": 300 * times}
+        open_brief("regeneration", {}).prepared.problem.warm_up()
+        preparing, brief = timed(open_brief, "regeneration", overrides)
+    problem, rng, rounds = brief.prepared.problem, np.random.default_rng(0), []
+    graph = graph_of(problem.stage.estate)
+    for _ in range(10):
+        genomes = [problem.space.random(rng) for _ in range(200)]
+        ours, found = timed(lambda genomes=genomes: [problem.measure(problem.develop(each, 0)) for each in genomes])
+        theirs, check = timed(
+            lambda few=genomes[:4]: [log_f_by_networkx(graph, problem.develop(each, 0)) for each in few]
+        )
+        np.testing.assert_allclose(check, [each["log_f"] for each in found[:4]], atol=1e-6)
+        rounds.append((ours / 200, theirs / 4))
+    ours, theirs = np.median(rounds, axis=0)
+    return (
+        f"{len(problem.stage.estate.entrances):,} lots: prepared in {preparing:.1f} s. A design takes "
+        f"{ours * 1e6:.0f} µs, "
+        f"and with networkx {theirs * 1e3:.1f} ms ({theirs / ours:.0f} times). "
+        f"Peak {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB"
+    )
+
+
+def searches():
+    medians = {}
+    with TemporaryDirectory() as scratch:
+        for name, overrides in SEARCHES.items():
+            runs = (
+                townsmith.run("regeneration", Path(scratch, f"{name}{seed}"), seed=seed, workers=0, overrides=overrides)
+                for seed in range(10)
+            )
+            medians[name] = np.median([np.exp(run.best["fitness"]) for run in runs])
+            print(
+                f"{name}: median F {medians[name]:.1f}, and the GA's is {medians['ga'] / medians[name]:.1f} times that"
+            )
+
+
+def predictors(outlines, ranks):
+    """Ten-fold: an area that is held out is no one's neighbour either."""
+    boundary = {"path": outlines}
+    areas = read_site(SiteSettings(boundary=boundary, deprivation={"path": outlines, "ranks": ranks}), Path())[
+        0
+    ].deprivation
+    methods = {
+        "anfis": ranks_by_anfis,
+        "distance": ranks_by_distance,
+        "mean": lambda _, known, at: np.full(len(at), known.mean()),
+    }
+    for name, predict in methods.items():
+        errors = []
+        for repeat in range(5):
+            fold = np.random.default_rng(repeat).permutation(len(areas.ranks)) % 10
+            for held in (fold == number for number in range(10)):
+                found = [predict(areas.centres[~held], column[~held], areas.centres[held]) for column in areas.ranks.T]
+                errors.append(np.transpose(found) - areas.ranks[held])
+        squares = np.concatenate(errors) ** 2
+        print(
+            f"{name}: RMS error {np.sqrt(squares.mean()):,.0f} over {len(areas.ranks)} areas; by domain "
+            f"{np.sqrt(squares.mean(axis=0)).round()}"
+        )
+
+
+def main(*published):
+    print(machine.describe())
+    for times in (1, 10):
+        with ProcessPoolExecutor(1, get_context("spawn")) as fresh_process:
+            print(fresh_process.submit(speed, times).result())
+    if published:
+        predictors(*published)
+    searches()
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,1 @@
+"""Homes and services placed where deprivation is (Yusuf, Georgakis and Nwagboso 2011)."""

@@ -1,0 +1,97 @@
+"""The deprivation in and around a site: all that does not depend on how the site is divided."""
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.spatial import KDTree
+
+from townsmith.core.arrays import Floats, Shapes
+from townsmith.core.errors import InputError
+from townsmith.core.layers import Field
+from townsmith.evaluators.deprivation import NEIGHBOURS, ranks_by_anfis, ranks_by_distance
+from townsmith.models.frame import Frame
+from townsmith.models.regeneration.settings import RegenerationSettings
+from townsmith.models.site import DOMAINS, Site, lines_in
+
+_ROAD_STEP, _BESIDE = 20.0, 40.0
+"""Metres between the places where a road may be left, and within which one is beside the site."""
+_ROADS_REACH = 3000.0
+_FEWEST_TO_LEARN = 30
+_MOST_CELLS = 400
+
+
+class Neighbour(NamedTuple):
+    """One of the areas nearest the site."""
+
+    code: str
+    ranks: Floats
+    """By domain."""
+    arrivals: Floats
+    """(n, 3): where its people leave the roads for the site, and how far they have come."""
+
+
+class Context(NamedTuple):
+    """In the site's frame."""
+
+    neighbours: list[Neighbour]
+    cells: Floats
+    """(n, 2): the centres of a grid over the site."""
+    ranks: Floats
+    """(n, domains): as predicted there."""
+    last_rank: float
+
+
+def survey(site: Site, frame: Frame, settings: RegenerationSettings) -> tuple[Context | None, list[Field], list[str]]:
+    """Also returns the predicted ranks as fields to draw, and what was assumed."""
+    if site.deprivation is None:
+        return None, [], ["There is no site.deprivation, so every lot is equally suitable and only walks count."]
+    areas, boundary = site.deprivation, frame.shapes_in(site.boundary)
+    centres, notes = frame.points_in(areas.centres), []
+    if settings.predictor == "anfis" and len(centres) < _FEWEST_TO_LEARN:
+        raise InputError(
+            f'model.predictor "anfis" needs {_FEWEST_TO_LEARN} areas to learn from, and site.deprivation has '
+            f'{len(centres)}. Give more, or use "distance".'
+        )
+    low, high = np.reshape(boundary.bounds, (2, 2))
+    step = max(settings.cell_size, (high - low).max() / _MOST_CELLS)
+    x, y = np.meshgrid(
+        *(np.arange(start + step / 2, end + step / 2, step) for start, end in zip(low, high, strict=True))
+    )
+    cells, predict = (
+        np.column_stack([x.ravel(), y.ravel()]),
+        ranks_by_anfis if settings.predictor == "anfis" else ranks_by_distance,
+    )
+    ranks = np.column_stack([predict(centres, column, cells) for column in areas.ranks.T])
+    east, north = frame.points_out(cells).T.reshape(2, *x.shape)
+    fields = [Field(f"{name} rank", east, north, ranks[:, at].reshape(x.shape)) for at, name in enumerate(DOMAINS)]
+
+    remoteness = shapely.distance(boundary, shapely.points(centres))
+    nearest = np.argsort(np.where(remoteness > 0, remoteness, np.inf), kind="stable")[:NEIGHBOURS]
+    roads = lines_in(shapely.intersection(frame.shapes_in(site.network), boundary.envelope.buffer(_ROADS_REACH)))
+    if len(roads):
+        arrivals = _by_road(centres[nearest], roads, boundary)
+    else:
+        arrivals = [np.array([[*centre, 0.0]]) for centre in centres[nearest]]
+        notes.append("There are no site.roads as lines, so distances outside the site are straight lines.")
+    neighbours = [Neighbour(areas.codes[at], areas.ranks[at], each) for at, each in zip(nearest, arrivals, strict=True)]
+    on_site = shapely.dwithin(boundary, shapely.points(cells), step / 2)
+    return Context(neighbours, cells[on_site], ranks[on_site], float(areas.ranks.max())), fields, notes
+
+
+def _by_road(centres: Floats, roads: Shapes, boundary: shapely.Geometry) -> list[Floats]:
+    """People join the largest connected piece of the roads where it is nearest, and leave it beside the site."""
+    lines = shapely.segmentize(lines_in(shapely.union_all(roads, grid_size=0.1)), _ROAD_STEP)
+    vertices, line = shapely.get_coordinates(lines, return_index=True)
+    points, node = np.unique(vertices, axis=0, return_inverse=True)
+    pairs = np.unique(np.sort(np.column_stack([node[:-1], node[1:]])[line[:-1] == line[1:]], axis=1), axis=0)
+    graph = csr_array((np.hypot(*(points[pairs[:, 0]] - points[pairs[:, 1]]).T), tuple(pairs.T)), (len(points),) * 2)
+    piece = connected_components(graph, directed=False)[1]
+    main = np.flatnonzero(piece == np.argmax(np.bincount(piece)))
+    remoteness = shapely.distance(boundary, shapely.points(points[main]))
+    beside = main[remoteness <= remoteness.min() + _BESIDE]
+    to_road, start = KDTree(points[main]).query(centres)
+    distances = dijkstra(graph, directed=False, indices=main[start])[:, beside] + to_road[:, None]
+    return [np.column_stack([points[beside], row]) for row in distances]

@@ -1,0 +1,167 @@
+"""A scheme as named layers with simple buildings, and as a graph, in the site's coordinates."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import pairwise
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import shapely
+
+from townsmith.core.layers import Drawing, Field, Layer
+from townsmith.models.frame import Frame
+from townsmith.models.regeneration.placement import VACANT
+from townsmith.models.regeneration.problem import Scheme
+from townsmith.models.site import DOMAINS, SERVICE_KINDS, Site, polygons_in
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+_USES = (*SERVICE_KINDS, "residential")
+_COLOURS = {
+    "residential": "#f0c05a",
+    "education": "#9a6fb8",
+    "commercial": "#4f8fc9",
+    "convenience": "#e0782f",
+    "health": "#c9352b",
+    "open_space": "#6fae5c",
+    "transport": "#1f1f1f",
+    "vacant": "#e9ebdf",
+}
+_HEIGHTS = {
+    "residential": 7.0,
+    "education": 8.0,
+    "commercial": 9.0,
+    "convenience": 5.0,
+    "health": 7.0,
+    "transport": 3.0,
+}
+_SEAM = 1e-4
+
+
+class Plot(NamedTuple):
+    shape: shapely.Polygon
+    use: str
+    lot: int
+    """That it is entered by."""
+
+
+def draw(site: Site, frame: Frame, fields: Sequence[Field], scheme: Scheme, only: str | None = None) -> Drawing:
+    estate, plots = scheme.stage.estate, list(_plots(scheme))
+    shapes, uses = np.array([plot.shape for plot in plots], object), np.array([plot.use for plot in plots], object)
+    lots = np.array([plot.lot for plot in plots])
+    built = uses != "vacant"
+    structure = np.ma.masked_array(np.cumsum(built) - 1, ~built)
+    indices = {f"index_{name}": estate.indices[lots, at] for at, name in enumerate(DOMAINS)}
+    columns = {"use": uses, "structure": structure, "area": shapely.area(shapes), **indices}
+    lines = shapely.linestrings(estate.points[estate.streets])
+    through = shapely.intersects(
+        shapely.union_all(shapes[built]), shapely.line_interpolate_point(lines, 0.5, normalized=True)
+    )
+    tall = np.flatnonzero(np.isin(uses, list(_HEIGHTS)))
+    footprints = np.array([_footprint(plots[row], estate.lots.fronts[lots[row]]) for row in tall], object)
+    heights = {"base": np.zeros(len(tall)), "top": np.array([_HEIGHTS[use] for use in uses[tall]])}
+    entrances = shapely.points(frame.points_out(estate.entrances[lots[built]]))
+    small = built & (shapely.area(shapes) < 1000) & (uses != "residential")
+    layers = [
+        Layer.of_one_kind("site", "MultiPolygon", [site.boundary], "street", "#b9b9b9", north=np.array([site.north])),
+        Layer.of_one_kind(
+            "obstacles",
+            "Polygon",
+            polygons_in(shapely.intersection(site.obstacles, site.boundary)),
+            "obstacle",
+            "#a3c9e0",
+        ),
+        Layer("blocks", "Polygon", frame.shapes_out(estate.blocks), {}, ["vacant"] * len(estate.blocks), _COLOURS),
+        Layer("lots", "Polygon", frame.shapes_out(shapes), columns, list(uses), _COLOURS),
+        Layer("streets", "LineString", frame.shapes_out(lines), {"length": shapely.length(lines), "path": through}),
+        Layer(
+            "buildings",
+            "Polygon",
+            frame.shapes_out(footprints),
+            {"use": uses[tall], "structure": structure[tall], **heights},
+            list(uses[tall]),
+            _COLOURS,
+        ),
+        Layer("entrances", "Point", entrances, {"use": uses[built], "structure": structure[built]}),
+        Layer(
+            "markers",
+            "Point",
+            frame.shapes_out(shapely.centroid(shapes[small])),
+            {"use": uses[small]},
+            list(uses[small]),
+            _COLOURS,
+        ),
+    ]
+    return Drawing(
+        layers, fields, graph=partial(_graph, scheme, frame, [plot for plot in plots if plot.use != "vacant"])
+    )
+
+
+def _plots(scheme: Scheme) -> Iterator[Plot]:
+    """A service's lots are merged into one. One that is smaller than its lot is cut from it."""
+    lots, queue = scheme.stage.estate.lots, scheme.stage.queue
+    for item, lot in enumerate(scheme.entrance[queue.homes == 0].tolist()):
+        use, own = _USES[queue.use[item]], scheme.owner == item
+        if own.sum() > 1:
+            parts = [
+                *lots.shapes[own],
+                *(part for part in lots.crossings[own[lots.pairs].all(axis=1)] if part is not None),
+            ]
+            merged = shapely.union_all(shapely.buffer(parts, _SEAM, join_style="mitre")).buffer(
+                -_SEAM, join_style="mitre"
+            )
+            yield Plot(_without_junctions(merged, lots.shapes[~own], queue.most[item]).simplify(_SEAM), use, lot)
+        elif lots.shapes[lot].area <= queue.most[item]:
+            yield Plot(lots.shapes[lot], use, lot)
+        else:
+            bay, cutter = _bay(lots.shapes[lot], lots.fronts[lot], (queue.least[item] + queue.most[item]) / 2)
+            yield Plot(bay, use, lot)
+            yield from (Plot(rest, "vacant", lot) for rest in polygons_in(lots.shapes[lot] - cutter) if rest.area > 1)
+    for lot in np.flatnonzero((scheme.owner == VACANT) | (queue.homes[scheme.owner] > 0)).tolist():
+        yield Plot(lots.shapes[lot], "vacant" if scheme.owner[lot] == VACANT else "residential", lot)
+
+
+def _without_junctions(shape: shapely.Polygon, other_lots: np.ndarray, most: float) -> shapely.Polygon:
+    """Junctions that a structure surrounds become part of it too, if its area allows."""
+    holes = shapely.polygons(list(shape.interiors)) if shape.interiors else []
+    inhabited = [hole.exterior for hole in holes if shapely.intersects(hole.buffer(-0.01), other_lots).any()]
+    filled = shapely.Polygon(shape.exterior, inhabited)
+    return filled if filled.area <= most else shape
+
+
+def _bay(lot: shapely.Polygon, front: np.ndarray, area: float) -> tuple[shapely.Polygon, shapely.Polygon]:
+    """The corner of a lot that has this area, and the box that cuts it off. The rest keeps half of the frontage."""
+    frame = Frame(front[0], front[1], float(np.arctan2(front[3] - front[1], front[2] - front[0])))
+    half, low, high = np.hypot(*(front[2:] - front[:2])) / 2, 0.0, 3 * lot.length
+    for _ in range(40):
+        size = (low + high) / 2
+        cutter = frame.shapes_out(shapely.box(-size, -size, min(size, half) + max(0, size - lot.length), size))
+        bay = max(polygons_in(lot.intersection(cutter)), key=lambda part: part.area, default=lot)
+        low, high = (size, high) if bay.area < area else (low, size)
+    return bay, cutter
+
+
+def _footprint(plot: Plot, front: np.ndarray) -> shapely.Polygon:
+    """What lies within a margin of the lot's edge, and within a building's depth of its entrance."""
+    size = np.sqrt(plot.shape.area)
+    inner = plot.shape.buffer(-size / 16, join_style="mitre")
+    near = shapely.LineString(front.reshape(2, 2)).buffer(max(14.0, 0.45 * size), cap_style="square")
+    return max(polygons_in(inner & near), key=lambda part: part.area, default=plot.shape)
+
+
+def _graph(scheme: Scheme, frame: Frame, structures: list[Plot]) -> "nx.Graph":
+    """Each structure is a node on its street, at its entrance."""
+    import networkx as nx
+
+    estate, graph = scheme.stage.estate, nx.Graph()
+    places = frame.points_out(np.concatenate([estate.points, estate.entrances[[plot.lot for plot in structures]]]))
+    kinds = ["street"] * len(estate.points) + [plot.use for plot in structures]
+    graph.add_nodes_from((node, {"x": x, "y": y, "kind": kinds[node]}) for node, (x, y) in enumerate(places.tolist()))
+    stops: list[list[tuple[float, int]]] = [[] for _ in estate.streets]
+    for node, plot in enumerate(structures, len(estate.points)):
+        stops[estate.walks.street[plot.lot]].append((estate.walks.to_ends[plot.lot, 0], node))
+    for (start, end), on_it in zip(estate.streets.tolist(), stops, strict=True):
+        for one, other in pairwise([start, *(node for _, node in sorted(on_it)), end]):
+            graph.add_edge(one, other, length=float(np.hypot(*(places[one] - places[other]))))
+    return graph

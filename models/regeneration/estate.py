@@ -1,0 +1,125 @@
+"""A site divided into streets and lots, with all that placing and scoring need to know of each lot."""
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import minimum_spanning_tree
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from townsmith.core.arrays import Bools, Floats, Ints, Shapes
+from townsmith.core.errors import InputError
+from townsmith.core.lists import lists_of
+from townsmith.evaluators.deprivation import suitability
+from townsmith.evaluators.walks import Walks, walks_from, walks_in, walks_on
+from townsmith.models.regeneration.context import Context
+from townsmith.models.regeneration.lots import Lots, cut_lots
+from townsmith.models.regeneration.placement import Ground
+from townsmith.models.regeneration.settings import RegenerationSettings
+from townsmith.models.site import DOMAINS, lines_in, polygons_in
+from townsmith.models.subdivision import Ratios, subdivide
+
+
+class Estate(NamedTuple):
+    points: Floats
+    streets: Ints
+    """(n, 2): straight lines between `points`."""
+    blocks: Shapes
+    lots: Lots
+    entrances: Floats
+    """(lots, 2): where each joins its street's centre line."""
+    ground: Ground
+    walks: Walks
+    indices: Floats
+    """(lots, domains): the suitability index."""
+    need: Floats
+    """(lots, domains): from near 0 for the least deprived to 1."""
+    from_neighbours: Floats
+    """(neighbours, lots): the walk."""
+
+
+def lay_out(
+    land: shapely.Geometry, context: Context | None, settings: RegenerationSettings, ratios: Ratios, bits: int
+) -> Estate:
+    """`bits` is how many a gene has for each of x and y."""
+    depth, length = sorted((settings.block_depth, settings.block_length))
+    regions, blocks = subdivide(land, settings.street_width, depth, length, ratios)
+    if not len(blocks):
+        raise InputError(
+            f"The site, of {land.area:,.0f} m², is too small or narrow for one block with a street around it. "
+            "Check the boundary and its CRS."
+        )
+    lots = cut_lots(blocks, settings.max_lot_area or 0, settings.street_width, np.random.default_rng(settings.seed))
+    points, streets, on_perimeter = _network(regions)
+    lines = shapely.linestrings(points[streets])
+    doors = shapely.points((lots.fronts[:, :2] + lots.fronts[:, 2:]) / 2)
+    street = shapely.STRtree(lines).query_nearest(doors, all_matches=False)[1]
+    along = shapely.line_locate_point(lines[street], doors)
+    entrances = shapely.get_coordinates(shapely.line_interpolate_point(lines[street], along))
+    walks, ground = walks_on(points, streets, street, along), _ground(lots, land, bits)
+    index: Floats = np.ones((len(street), len(DOMAINS)))
+    need: Floats = index
+    from_neighbours = np.empty((0, len(street)))
+    if context is not None:
+        gates, centres = np.flatnonzero(on_perimeter), np.column_stack([ground.x, ground.y])
+        to_gates = [
+            (cdist(points[gates], n.arrivals[:, :2]) + n.arrivals[:, 2]).min(axis=1) for n in context.neighbours
+        ]
+        from_neighbours = np.array([walks_in(walks, gates, each) for each in to_gates])
+        index = _suitability(context, walks, centres, from_neighbours, settings.cell_size)
+        need = need_of(context.ranks[KDTree(context.cells).query(centres)[1]], context)
+    return Estate(points, streets, blocks, lots, entrances, ground, walks, index, need, from_neighbours)
+
+
+def need_of(ranks: Floats, context: Context) -> Floats:
+    return 1 - (ranks - 1) / context.last_rank
+
+
+def _suitability(context: Context, walks: Walks, centres: Floats, from_neighbours: Floats, least: float) -> Floats:
+    outer, columns = np.array([neighbour.ranks for neighbour in context.neighbours]), []
+    worst_lots = KDTree(centres).query(context.cells[context.ranks.argmin(axis=0)])[1]
+    for domain, (neighbour, lot) in enumerate(zip(outer.argmin(axis=0), worst_lots, strict=True)):
+        to_outer, to_inner = np.maximum([from_neighbours[neighbour], walks_from(walks, int(lot))], least)
+        columns.append(suitability(outer[neighbour, domain], to_outer, context.ranks[:, domain].min(), to_inner))
+    return np.column_stack(columns)
+
+
+def _network(regions: Shapes) -> tuple[Floats, Ints, Bools]:
+    """Separate pieces of the site are joined by the shortest straight links between their corners."""
+    vertices, line = shapely.get_coordinates(lines_in(shapely.union_all(shapely.boundary(regions))), return_index=True)
+    points, node = np.unique(vertices.round(6), axis=0, return_inverse=True)
+    streets = np.unique(np.sort(np.column_stack([node[:-1], node[1:]])[line[:-1] == line[1:]], axis=1), axis=0)
+    pieces, places = polygons_in(shapely.union_all(regions)), shapely.points(points)
+    rims = [np.flatnonzero(shapely.dwithin(piece.exterior, places, 1e-4)) for piece in pieces]
+    gaps = np.array([[cdist(points[one], points[other]).min() for other in rims] for one in rims])
+    links = []
+    for one, other in zip(*minimum_spanning_tree(csr_array(gaps)).nonzero(), strict=True):
+        first, second = divmod(int(cdist(points[rims[one]], points[rims[other]]).argmin()), len(rims[other]))
+        links.append((rims[one][first], rims[other][second]))
+    streets = np.concatenate([streets[streets[:, 0] != streets[:, 1]], np.array(links, int).reshape(-1, 2)])
+    return points, streets, np.isin(np.arange(len(points)), np.concatenate(rims))
+
+
+def _ground(lots: Lots, land: shapely.Geometry, bits: int) -> Ground:
+    centres, count = shapely.get_coordinates(shapely.centroid(lots.shapes)), len(lots.shapes)
+    _, block = np.unique(lots.block, return_inverse=True)
+    middles = np.column_stack([np.bincount(block, values) / np.bincount(block) for values in centres.T])
+    (low, high), steps = np.reshape(land.bounds, (2, 2)), (np.arange(2**bits) + 0.5) / 2**bits
+    places = low + (high - low) * np.stack(np.meshgrid(steps, steps, indexing="ij"), axis=2)
+    owners, others = np.concatenate([lots.pairs, lots.pairs[:, ::-1]]).T
+    crossing = np.tile(np.nan_to_num(shapely.area(lots.crossings)), 2)
+    x, y = centres.T.copy()
+    return Ground(
+        x=x,
+        y=y,
+        area=shapely.area(lots.shapes),
+        block=block,
+        block_middle=middles,
+        first_lot=np.searchsorted(block, np.arange(len(middles) + 1)),
+        blocks_around=np.argsort(cdist(middles, middles), axis=1, kind="stable").astype(np.int32),
+        beside=lists_of(owners, others, count),
+        crossing=crossing[np.argsort(owners, kind="stable")],
+        lot_at=KDTree(centres).query(places)[1],
+    )

@@ -1,0 +1,88 @@
+"""Cuts blocks into lots that each front a street, and finds which lots could be parts of one structure."""
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from townsmith.core.arrays import Floats, Ints, Shapes
+from townsmith.evaluators.scene import outline_segments
+from townsmith.models.frame import Frame
+
+_LEAST_FRONTAGE, _LEAST_CONTACT = 3.0, 1.5
+_TOUCHING = 1e-5
+_SAMPLES = 17
+
+
+class Lots(NamedTuple):
+    """Block by block, and along each block."""
+
+    shapes: Shapes
+    block: Ints
+    fronts: Floats
+    """(lots, 4): the longest stretch of kerb, with the lot on its left."""
+    pairs: Ints
+    """(n, 2): lots that share a boundary, or face each other across a street."""
+    crossings: Shapes
+    """For each pair, the street between them, or None."""
+
+
+def cut_lots(blocks: Shapes, largest: float, street_width: float, rng: np.random.Generator) -> Lots:
+    by_block = [_lots_of(block, largest, rng) for block in blocks]
+    shapes, block = np.concatenate(by_block), np.repeat(np.arange(len(blocks)), [len(lots) for lots in by_block])
+    edges, lot = outline_segments(shapes)
+    middles, lengths = shapely.points((edges[:, :2] + edges[:, 2:]) / 2), np.hypot(*(edges[:, 2:] - edges[:, :2]).T)
+    on_kerb = shapely.distance(middles, shapely.boundary(blocks)[block[lot]]) < _TOUCHING
+    longest = np.lexsort((lengths * on_kerb, lot))[np.cumsum(np.bincount(lot)) - 1]
+    usable = ((lengths * on_kerb)[longest] >= _LEAST_FRONTAGE) & (shapely.area(shapes) > largest / 8)
+    number, wanted = np.cumsum(usable) - 1, usable[lot] & (lengths > _LEAST_CONTACT)
+    beside, _ = _facing(edges[wanted & ~on_kerb], number[lot[wanted & ~on_kerb]], None)
+    across, crossings = _facing(edges[wanted & on_kerb], number[lot[wanted & on_kerb]], street_width)
+    crossings = np.concatenate([np.full(len(beside), None), crossings])
+    return Lots(shapes[usable], block[usable], edges[longest[usable]], np.concatenate([beside, across]), crossings)
+
+
+def _lots_of(block: shapely.Polygon, largest: float, rng: np.random.Generator) -> Shapes:
+    """One row, or two back to back. A row is halved, at 0.4 to 0.6 of its area, until its lots are small enough."""
+    corners = shapely.get_coordinates(shapely.oriented_envelope(block))
+    dx, dy = max(np.diff(corners[:3], axis=0), key=lambda side: np.hypot(*side))
+    frame = Frame(corners[0, 0], corners[0, 1], float(np.arctan2(dy, dx)))
+    local = frame.shapes_in(block)
+    west, south, east, north = local.bounds
+    spine = [local.centroid.y] if north - south > 1.7 * np.sqrt(largest) else []
+    boxes, stations = [], np.linspace(west, east, _SAMPLES)
+    for low, high in zip([south - 1, *spine], [*spine, north + 1], strict=True):
+        passed = shapely.area(shapely.intersection(shapely.box(west - 1, low, stations, high), local))
+        cuts = [west - 1, *np.interp(_halved(0, passed[-1], largest, rng), passed, stations), east + 1]
+        boxes += list(shapely.box(cuts[:-1], low, cuts[1:], high))
+    lots = shapely.get_parts(shapely.intersection(boxes, local))
+    lots = lots[shapely.area(lots) > 0]
+    return frame.shapes_out(lots[np.argsort(shapely.get_x(shapely.centroid(lots)), kind="stable")])
+
+
+def _halved(start: float, end: float, largest: float, rng: np.random.Generator) -> list[float]:
+    if end - start <= largest:
+        return []
+    cut = start + rng.uniform(0.4, 0.6) * (end - start)
+    return [*_halved(start, cut, largest, rng), cut, *_halved(cut, end, largest, rng)]
+
+
+def _facing(edges: Floats, lot: Ints, gap: float | None) -> tuple[Ints, Shapes]:
+    """Pairs of lots with edges that face each other, touching or `gap` apart, and the rectangles between them."""
+    starts, steps = edges[:, :2], edges[:, 2:] - edges[:, :2]
+    lengths = np.hypot(*steps.T)
+    ahead = steps / lengths[:, None]
+    outwards = ahead[:, ::-1] * (1, -1) * (gap or 0)
+    moved = shapely.linestrings((edges + np.tile(outwards, 2) / 2).reshape(-1, 2, 2))
+    one, other = shapely.STRtree(moved).query(moved, "dwithin", _TOUCHING)
+    ends = ((edges[other].reshape(-1, 2, 2) - starts[one, None]) * ahead[one, None]).sum(axis=2)
+    first, last = np.maximum(ends[:, 1], 0), np.minimum(ends[:, 0], lengths[one])
+    found = (
+        (lot[one] < lot[other])
+        & ((ahead[one] * ahead[other]).sum(axis=1) < -1 + 1e-9)
+        & (last - first > _LEAST_CONTACT)
+    )
+    one, other = one[found], other[found]
+    near = starts[one, None] + ahead[one, None] * np.column_stack([first, last])[found, :, None]
+    between = shapely.polygons(np.concatenate([near, (near + outwards[one, None])[:, ::-1]], axis=1))
+    return np.column_stack([lot[one], lot[other]]), between

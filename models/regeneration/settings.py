@@ -1,0 +1,68 @@
+"""The `[model]` table of a regeneration study. None means the paper's figure, scaled to the site."""
+
+from typing import Literal
+
+from pydantic import Field, field_validator
+
+from townsmith.core.settings import Settings
+
+Domain = Literal["employment", "crime", "health", "access"]
+
+
+class Need(Settings):
+    """One row of the programme."""
+
+    count: int | None = Field(None, ge=0, le=100_000)
+    area: list[float] | None = None
+    """The least and the most, of each."""
+
+    @field_validator("area")
+    @classmethod
+    def _a_range(cls, area: list[float] | None) -> list[float] | None:
+        if area is not None and not (len(area) == 2 and 0 < min(area) < max(area)):
+            raise ValueError(f"is {area}, but it should be the least and the most in m², as in [200, 400].")
+        return area and sorted(area)
+
+
+class Service(Need):
+    weight: float = Field(1.0, gt=0, le=1)
+    vicinity: float | None = Field(None, ge=0)
+    """It is not placed within this many metres of an existing one."""
+    domains: list[Domain] | None = Field(None, min_length=1)
+    """The kinds of deprivation that it answers."""
+
+
+class Homes(Need):
+    count: int | None = Field(None, ge=1, le=100_000)
+    groups: int | None = Field(None, ge=1, le=1000)
+
+
+class Programme(Settings):
+    """In the order of the paper's priority queue."""
+
+    education: Service = Service()
+    commercial: Service = Service()
+    convenience: Service = Service()
+    health: Service = Service()
+    open_space: Service = Service()
+    transport: Service = Service()
+    residential: Homes = Homes()
+
+
+class RegenerationSettings(Settings):
+    kind: Literal["regeneration"] = "regeneration"
+    programme: Programme = Programme()
+    objective: str = "paper"
+    """Or the name of a metric."""
+    threshold: float = Field(2.0, gt=0)
+    """The highest suitability index at which a service may stand."""
+    predictor: Literal["distance", "anfis"] = "distance"
+    cell_size: float = Field(20.0, ge=1, le=500)
+    """Of the grid on which ranks are predicted. No distance counts as less."""
+    subdivision: Literal["fixed", "evolved"] = "fixed"
+    seed: int | None = Field(None, ge=0, lt=2**63)
+    """Of the subdivision. By default it is the study's."""
+    street_width: float = Field(10.0, ge=3, le=40)
+    block_depth: float = Field(80.0, ge=30, le=400)
+    block_length: float = Field(180.0, ge=30, le=1000)
+    max_lot_area: float | None = Field(None, ge=50, le=50_000)

@@ -1,0 +1,76 @@
+"""Streets and blocks by a binary map L-system (Yusuf, Georgakis and Nwagboso 2011).
+
+The first region is the land inside a perimeter street. Each is cut across by a street, and both halves in turn, so
+every street ends on an earlier one. Cuts follow the x and y axes.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from townsmith.core.arrays import Shapes
+from townsmith.core.seeds import derive_seed
+from townsmith.models.site import polygons_in
+
+Ratios = Callable[[int], float]
+"""Where each cut falls, from 0.4 to 0.6. The first cut is number 1, and those of its halves are 2n and 2n + 1."""
+_SMOOTHING = 0.5
+_SCRAP = 0.2
+"""Of the square of a block's depth. A smaller piece is not cut off."""
+
+
+class Subdivision(NamedTuple):
+    regions: Shapes
+    """Their outlines are the streets' centre lines."""
+    blocks: Shapes
+
+
+def seeded_ratios(seed: int) -> Ratios:
+    return lambda cut: 0.4 + 0.2 * derive_seed(seed, f"cut {cut}") / 2**63
+
+
+def subdivide(land: shapely.Geometry, street_width: float, depth: float, length: float, ratios: Ratios) -> Subdivision:
+    """Until no region is longer than `length`, or deeper than `depth`, between centre lines."""
+    inset, narrowest = street_width / 2 + _SMOOTHING, street_width
+    opened = (
+        land.simplify(_SMOOTHING).buffer(-inset - narrowest, join_style="mitre").buffer(narrowest, join_style="mitre")
+    )
+    cores = polygons_in(shapely.intersection(opened, land.buffer(-street_width / 2, join_style="mitre")))
+    waiting, regions = [(core, 1) for core in cores if core.area > _SCRAP * depth**2], []
+    while waiting:
+        region, cut = waiting.pop()
+        halves = _cut(region, depth, length, ratios(cut))
+        waiting += [(half, 2 * cut + side) for half, side in halves]
+        regions += [] if halves else [region]
+    outlines = np.array(regions, object)
+    return Subdivision(outlines, polygons_in(shapely.buffer(outlines, -street_width / 2, join_style="mitre")))
+
+
+def _cut(region: shapely.Polygon, depth: float, length: float, ratio: float) -> list[tuple[shapely.Polygon, int]]:
+    """The longer side is cut until it is short enough, and then the other. A cut goes through any hole, to reach it."""
+    low, high = np.reshape(region.bounds, (2, 2))
+    sides = high - low
+    axis = int(np.argmax(sides) if sides.max() > length else np.argmin(sides))
+    at = low[axis] + ratio * sides[axis]
+    if sides.max() <= length and sides.min() <= depth:
+        if not region.interiors:
+            return []
+        axis = int(np.argmax(sides))
+        at = shapely.Polygon(region.interiors[0]).point_on_surface().coords[0][axis]
+    boxes = np.array([[*(low - 1), *(high + 1)]] * 2)
+    boxes[0, 2 + axis] = boxes[1, axis] = at
+    pieces = [
+        (piece, side)
+        for side, box in enumerate(shapely.box(*boxes.T))
+        for piece in polygons_in(region.intersection(box))
+    ]
+    kept = [(piece, side) for piece, side in pieces if piece.area > _SCRAP * depth**2 or region.interiors]
+    for scrap in (piece for piece, side in pieces if (piece, side) not in kept):
+        contact = [scrap.intersection(piece).length for piece, _ in kept]
+        if not any(contact):
+            return []
+        place = int(np.argmax(contact))
+        kept[place] = (kept[place][0].union(scrap), kept[place][1])
+    return kept if len(kept) > 1 else []

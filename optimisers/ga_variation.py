@@ -1,0 +1,62 @@
+"""How the genetic algorithm crosses and mutates each kind of genome. Genes are lists, changed in place."""
+
+import random
+from typing import Any
+
+import numpy as np
+
+from townsmith.core.arrays import Floats, Ints
+from townsmith.core.bits import BitSpace
+from townsmith.core.ranges import RangeSpace
+
+_CROWDING = 10.0
+"""Of the real operators: the higher, the nearer a child is to its parents."""
+
+
+def _deap() -> Any:
+    from deap import tools
+
+    return tools
+
+
+class BitVariation:
+    """Each segment is crossed at a point of its own, so every structure takes after both parents."""
+
+    def __init__(self, space: BitSpace, rate: float | None) -> None:
+        self._segments, self._rate = space.segments, 0.01 if rate is None else rate
+
+    def genome(self, genes: list[int]) -> Ints:
+        return np.array(genes, np.uint8)
+
+    def cross(self, first: list[int], second: list[int]) -> None:
+        for segment in self._segments:
+            if segment.stop - segment.start > 1:
+                crossed = _deap().cxOnePoint(first[segment], second[segment])
+                # Otherwise a child would have the leading bits of the same parent in every segment.
+                first[segment], second[segment] = crossed[:: random.choice((1, -1))]
+
+    def mutate(self, genes: list[int]) -> None:
+        _deap().mutFlipBit(genes, self._rate)
+
+    def nudge(self, genes: list[int]) -> None:
+        genes[random.randrange(len(genes))] ^= 1
+
+
+class RealVariation:
+    """Simulated binary crossover and polynomial mutation, within the ranges."""
+
+    def __init__(self, space: RangeSpace, rate: float | None) -> None:
+        self._low, self._high = ([float(end) for end in ends] for ends in zip(*space.bounds.values(), strict=True))
+        self._rate = 1 / len(self._low) if rate is None else rate
+
+    def genome(self, genes: list[float]) -> Floats:
+        return np.array(genes, float)
+
+    def cross(self, first: list[float], second: list[float]) -> None:
+        _deap().cxSimulatedBinaryBounded(first, second, _CROWDING, self._low, self._high)
+
+    def mutate(self, genes: list[float]) -> None:
+        _deap().mutPolynomialBounded(genes, _CROWDING, self._low, self._high, self._rate)
+
+    def nudge(self, genes: list[float]) -> None:
+        _deap().mutPolynomialBounded(genes, _CROWDING, self._low, self._high, 1 / len(genes))

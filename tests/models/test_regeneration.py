@@ -1,0 +1,216 @@
+"""The regeneration model: its subdivision, its decoding, its score and its search."""
+
+from itertools import product
+
+import networkx as nx
+import numpy as np
+import pytest
+import shapely
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tests.optimisers.searches import tell
+from tests.regeneration_checks import check_scheme
+from tests.sites import on_the_map
+from townsmith import InputError
+from townsmith.evaluators.deprivation import suitability
+from townsmith.models.regeneration.prepare import prepare
+from townsmith.models.regeneration.settings import RegenerationSettings
+from townsmith.models.site import DOMAINS, SERVICE_KINDS, Deprivation, Site
+from townsmith.optimisers.ga import GaSettings
+from townsmith.optimisers.random_search import RandomSettings
+from townsmith.study.brief import open_brief
+
+SQUARE = shapely.box(0, 0, 300, 300)
+CENTRES = np.array([(-200.0, 150), (500, 150), (150, -200), (150, 500), (-200, -200), (900, 900)])
+RANKS = np.array(
+    [(305, 9, 20, 8), (9e3, 4, 9e3, 9e3), (7e3, 7e3, 5, 6e3), (6e3, 5e3, 7e3, 3), (8e3,) * 4, (1,) * 4]
+) * (1, 90, 90, 90)
+AREAS = Deprivation(shapely.points(CENTRES), tuple("ABCDEF"), RANKS, CENTRES)
+
+
+@pytest.fixture(scope="module")
+def bundled():
+    return open_brief("regeneration", {}).prepared
+
+
+def prepared_for(site, **chosen):
+    return prepare(site, RegenerationSettings(seed=1, **chosen))
+
+
+def only(**rows):
+    return {use: {"count": 0} for use in SERVICE_KINDS} | rows
+
+
+def checked(prepared, seed):
+    problem = prepared.problem
+    scheme = problem.develop(problem.space.random(np.random.default_rng(seed)), 0)
+    layers, metrics = prepared.draw(scheme).tables(), problem.measure(scheme)
+    return layers, metrics, check_scheme(layers, metrics, prepared.settings)
+
+
+def best_found(problem, optimiser, seed):
+    search, best = optimiser.start(problem.space, seed), -np.inf
+    for _ in range(optimiser.generations):
+        best = max(
+            best, *tell(search, search.ask(), lambda c: problem.measure(problem.develop(c.genome, 0))["fitness"])
+        )
+    return best
+
+
+def test_equation_6():
+    assert suitability(305, 5, 2750, 4) == pytest.approx(0.1386, abs=5e-5)
+
+
+@given(st.integers(0, 2**32))
+@settings(max_examples=12)
+def test_any_genome_meets_the_papers_programme(bundled, seed):
+    checked(bundled, seed)
+
+
+@given(
+    st.lists(st.floats(110, 230), min_size=5, max_size=9),
+    st.sampled_from([0, 12, 35]),
+    st.sampled_from(["fixed", "evolved"]),
+    st.integers(0, 2**32),
+)
+@settings(max_examples=20)
+def test_any_genome_meets_the_programme_on_any_polygon(radii, pond, subdivision, seed):
+    angles = np.linspace(0, 2 * np.pi, len(radii), endpoint=False)
+    outline = shapely.Polygon(np.column_stack([np.cos(angles), np.sin(angles)]) * np.array(radii)[:, None])
+    pieces = [outline, shapely.box(260, 0, 340, 70)][: 1 + seed % 2]
+    obstacles = np.array([on_the_map(shapely.Point(9, 4).buffer(pond))] * bool(pond), object)
+    checked(
+        prepared_for(Site(on_the_map(shapely.MultiPolygon(pieces)), obstacles=obstacles), subdivision=subdivision), seed
+    )
+
+
+def test_a_programme_that_barely_fits_is_still_met_by_any_genome():
+    lots = len(prepared_for(Site(SQUARE)).problem.stage.estate.entrances)
+    programme = only(open_space={"area": [20_000, 22_000]}, residential={"count": int(0.68 * lots)})
+    for seed in range(6):
+        checked(prepared_for(Site(SQUARE), programme=programme), seed)
+
+
+def test_fitness_is_the_logarithm_of_equation_7_on_the_exported_layers():
+    prepared = prepared_for(Site(SQUARE, deprivation=AREAS), programme={"health": {"weight": 0.5}})
+    layers, metrics, graph = checked(prepared, 3)
+    lots, uses, product_so_far = layers["lots"], layers["entrances"]["use"], 1.0
+    for door in np.flatnonzero(uses != "residential").tolist():
+        row = lots["structure"].tolist().index(layers["entrances"]["structure"][door])
+        index = min((lots[f"index_{domain}"][row] for domain in DOMAINS), key=lambda value: abs(value - 1))
+        lengths, weight = nx.single_source_dijkstra_path_length(graph, door), 0.5 if uses[door] == "health" else 1
+        product_so_far *= index * sum(weight / max(lengths[home], 20) for home in np.flatnonzero(uses == "residential"))
+    assert metrics["fitness"] == pytest.approx(np.log(product_so_far), abs=1e-6)
+
+
+def test_the_index_is_equation_5_with_the_walk_from_the_most_deprived_of_five_neighbours():
+    from benchmarks.regeneration import graph_of
+
+    problem = prepared_for(Site(SQUARE, deprivation=AREAS)).problem
+    estate, context = problem.stage.estate, problem.context
+    graph = graph_of(estate)
+    rim = np.flatnonzero(np.abs(estate.points).max(axis=1) > 144).tolist()
+    graph.add_weighted_edges_from(("A", node, np.hypot(*(estate.points[node] - (CENTRES[0] - 150)))) for node in rim)
+    to_outer = nx.single_source_dijkstra_path_length(graph, "A")
+    graph.remove_node("A")
+    worst = context.cells[context.ranks[:, 0].argmin()]
+    start = int(np.hypot(estate.ground.x - worst[0], estate.ground.y - worst[1]).argmin())
+    to_inner = nx.single_source_dijkstra_path_length(graph, ("lot", start))
+    expected = [
+        305 * to_outer["lot", lot] / (context.ranks[:, 0].min() * max(to_inner["lot", lot], 20))
+        for lot in range(len(estate.indices))
+    ]
+    assert estate.indices[:, 0] == pytest.approx(expected)
+    assert worst[0] < -130
+
+
+def test_roads_lengthen_the_walk_from_a_neighbour():
+    detour = shapely.LineString([(-200, 150), (-200, 900), (150, 900), (150, 305)])
+    direct, by_road = (
+        prepared_for(Site(SQUARE, deprivation=AREAS, network=np.array(roads, object))) for roads in ([], [detour])
+    )
+    assert direct.problem.stage.estate.from_neighbours[0].min() < 250
+    assert by_road.problem.stage.estate.from_neighbours[0].min() == pytest.approx(750 + 350 + 595, abs=60)
+    assert "straight lines" in direct.assumptions[0] and not any("straight" in note for note in by_road.assumptions)
+
+
+def test_services_keep_to_the_threshold_and_away_from_existing_ones():
+    site = Site(
+        SQUARE, deprivation=AREAS, services=np.array([(-50.0, 0), (400, 0)]), service_kinds=("health", "education")
+    )
+    prepared = prepared_for(site, threshold=0.2, programme={"health": {"vicinity": 300}})
+    for seed in range(5):
+        layers, _, _ = checked(prepared, seed)
+        (door,) = layers["entrances"]["geometry"][layers["entrances"]["use"] == "health"]
+        assert door.distance(shapely.Point(-50, 0)) >= 300
+        assert (layers["lots"]["index_access"][layers["lots"]["use"] == "transport"] <= 0.2).all()
+    assert (
+        "Order of placing: transport, commercial, convenience, health, open_space, education, homes." in prepared.facts
+    )
+    assert any("existing education" in note for note in prepared.assumptions)
+
+
+@pytest.mark.parametrize(("objective", "sign"), [("mean_walk", -1), ("within_400_health", 1), ("neighbour_walk", -1)])
+def test_any_measure_can_be_the_objective(objective, sign):
+    _, metrics, _ = checked(prepared_for(Site(SQUARE, deprivation=AREAS), objective=objective), 0)
+    assert metrics["fitness"] == sign * metrics[objective] != 0
+
+
+def test_walks_weighted_by_deprivation_count_the_deprived_for_more():
+    programme = only(health={"domains": ["employment"]}, residential={"count": 150})
+    problem = prepared_for(Site(SQUARE, deprivation=AREAS), programme=programme, threshold=1e9).problem
+    genomes = np.zeros((2, sum(problem.space.lengths)), np.uint8)
+    genomes[:, 1], genomes[1, 0] = 1, 1
+    west, east = (problem.measure(problem.develop(genome, 0)) for genome in genomes)
+    assert west["deprived_walk"] - west["mean_walk"] < 0 < east["deprived_walk"] - east["mean_walk"]
+    assert west["neighbour_walk"] < east["neighbour_walk"]
+
+
+def test_evolved_genes_change_the_streets_and_the_seed_does_too():
+    evolved = prepared_for(Site(SQUARE), subdivision="evolved").problem
+    first, second = (
+        evolved.develop(evolved.space.random(np.random.default_rng(seed)), 0).stage.estate for seed in (1, 2)
+    )
+    assert not np.array_equal(first.points, second.points)
+    one, other = (open_brief("regeneration", {}, seed).prepared.problem.stage.estate for seed in (1, 2))
+    assert not np.array_equal(one.points, other.points)
+
+
+def test_the_ga_finds_the_optimum_of_a_case_small_enough_to_enumerate():
+    programme = only(health={}, convenience={"count": 1}, residential={"count": 8})
+    problem = prepared_for(Site(shapely.box(0, 0, 170, 70), deprivation=AREAS), programme=programme).problem
+    ground, bits = problem.stage.estate.ground, problem.bits
+    genes = {}
+    for gene in product((0, 1), repeat=2 * bits):
+        x, y = (int("".join(map(str, np.cumsum(gene[axis::2]) % 2)), 2) for axis in (0, 1))
+        genes[ground.lot_at[x, y]] = gene
+    every = [
+        problem.measure(problem.develop(np.ravel(g).astype(np.uint8), 0))["fitness"]
+        for g in product(genes.values(), repeat=3)
+    ]
+    assert len(every) > 10_000 and np.mean(np.isclose(every, max(every))) < 0.005
+    assert sum(best_found(problem, GaSettings(), seed) == pytest.approx(max(every)) for seed in range(10)) >= 9
+
+
+def test_the_ga_beats_the_papers_baseline_and_random_search(bundled):
+    searches = (GaSettings(), GaSettings(mutation_rate=0.99), RandomSettings(population=30, generations=100))
+    ga, *controls = (np.median([best_found(bundled.problem, search, seed) for seed in range(3)]) for search in searches)
+    assert ga - max(controls) > np.log(1.8)
+
+
+@pytest.mark.parametrize(
+    ("site", "chosen", "message"),
+    [
+        (Site(SQUARE), {"programme": {"residential": {"count": 900}}}, "does not fit.* 900 homes need a lot each"),
+        (Site(SQUARE), {"programme": {"open_space": {"area": [80_000, 90_000]}}}, "does not fit"),
+        (Site(shapely.box(0, 0, 500, 25)), {}, "too small or narrow for one block"),
+        (Site(SQUARE), {"objective": "mean_wlak"}, "Did you mean mean_walk"),
+        (Site(SQUARE), {"objective": "walk_health", "programme": {"health": {"count": 0}}}, "does not measure"),
+        (Site(SQUARE), {"programme": only()}, "has 0 services"),
+        (Site(SQUARE, deprivation=AREAS), {"predictor": "anfis"}, "needs 30 areas"),
+    ],
+)
+def test_what_cannot_be_placed_is_refused(site, chosen, message):
+    with pytest.raises(InputError, match=message):
+        prepared_for(site, **chosen)
