@@ -1,9 +1,12 @@
 import ast
+import pickle
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+
+from townsmith.study.brief import open_brief
 
 ROOT = Path(__file__).parents[1]
 MAY_IMPORT = {
@@ -49,13 +52,13 @@ def test_help_loads_nothing_heavy():
     assert not loaded & {"ray", "numba", "numpy", "pyarrow", "shapely", "matplotlib"}
 
 
-def test_a_worker_loads_no_gis_or_plotting_code(waterfront, tmp_path):
-    import pickle
-
-    (tmp_path / "problem").write_bytes(pickle.dumps(waterfront.prepared.problem))
+@pytest.mark.parametrize("study", ["waterfront", "suburb", "farmland", "regeneration"])
+def test_a_worker_loads_no_gis_or_plotting_code(study, tmp_path):
+    (tmp_path / "problem").write_bytes(pickle.dumps(open_brief(study, {}).prepared.problem))
     loaded = modules_loaded_by(
         "import pickle, townsmith.cluster.worker\n"
         f"pickle.loads(open({str(tmp_path / 'problem')!r}, 'rb').read()).warm_up()"
     )
     assert "numba" in loaded
-    assert not loaded & {"shapely", "pyogrio", "pyproj", "matplotlib"}
+    assert not loaded & {"pyogrio", "pyproj", "rasterio", "matplotlib"}
+    assert ("shapely" in loaded) == (study in ("suburb", "regeneration"))

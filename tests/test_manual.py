@@ -36,3 +36,9 @@ def test_the_function_model_and_evaluator_examples(tmp_path):
     study = write_harbour(tmp_path)
     study.write_text(evaluator_line + study.read_text())
     assert 0.4 < townsmith.run(study, tmp_path / "even", workers=1).best["peak_ratio"] <= 6
+
+
+def test_the_typology_on_the_landscape_page_can_be_met(tmp_path):
+    (tmp_path / "mine.toml").write_text(examples("landscape.md", "toml")[1])
+    overrides = {"model.typology": str(tmp_path / "mine.toml"), "optimiser.population": 1}
+    assert townsmith.run("farmland", tmp_path / "run", workers=0, overrides=overrides).best["criteria_met"] == 1

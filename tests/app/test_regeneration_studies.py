@@ -127,12 +127,12 @@ def test_ranks_that_cannot_be_used_are_refused(tmp_path, text, message):
 @pytest.mark.parametrize(("year", "predictor"), [(2010, "anfis"), (2019, "distance")])
 def test_it_runs_in_bilston_on_the_published_ranks(tmp_path, year, predictor):
     corners = [
-        (393_950, 295_450),
-        (394_500, 295_380),
-        (394_780, 295_600),
-        (394_700, 295_980),
-        (394_250, 296_050),
-        (393_980, 295_850),
+        (394_450, 295_450),
+        (395_000, 295_380),
+        (395_280, 295_600),
+        (395_200, 295_980),
+        (394_750, 296_050),
+        (394_480, 295_850),
     ]
     write_geopackage([layer("boundary", [shapely.Polygon(corners)])], BRITISH_GRID, tmp_path / "bilston.gpkg")
     outlines, ranks = (real_file(f"deprivation/wolverhampton_{name}") for name in ("lsoa11.geojson", f"imd{year}.csv"))
