@@ -38,7 +38,9 @@ def _geotiff(export: Export, path: Path) -> None:
     from townsmith.gis.rasters import write_geotiff
 
     if export.drawing.raster is None:
-        raise InputError(f"{export.title}: this kind of design has no raster. Export it as .gpkg or .png.")
+        raise InputError(
+            f"{export.title}: this design has no raster, or one too large to write. Export it as .gpkg or .png."
+        )
     write_geotiff(export.drawing.raster, export.crs, path)
 
 

@@ -22,6 +22,8 @@ class Image(NamedTuple):
     valid: Bools
     pixel_size: tuple[float, float] | None
     """Width and height in metres."""
+    names: Mapping[int, str] | None = None
+    """What the file calls its values. None if they may be only places in a palette."""
 
 
 class Files(Protocol):

@@ -4,6 +4,7 @@ Both go through memory, so that GDAL opens no file beside the one named.
 """
 
 import io
+import re
 import warnings
 from pathlib import Path
 from typing import Any
@@ -45,16 +46,22 @@ def _require_small(given: str, width: int, height: int) -> None:
 def _png(given: str, data: bytes) -> Image:
     picture = Picture.open(io.BytesIO(data), formats=["PNG"])
     _require_small(given, *picture.size)
-    values = np.asarray(picture) if picture.mode in ("L", "P", "I", "I;16") else None
-    pixels = np.asarray(picture.convert("RGBA"))
-    return Image(values, pixels[..., :3], pixels[..., 3] >= 128, None)
+    pixels, grey = np.asarray(picture.convert("RGBA")), picture.mode in ("1", "L", "LA", "I", "I;16")
+    values = np.atleast_3d(np.asarray(picture))[..., 0].astype(np.int32) if grey or picture.mode == "P" else None
+    colours = pixels[..., :3]
+    if values is not None and picture.mode.startswith("I"):
+        colours = np.repeat(values[..., None] >> 8, 3, axis=2)
+    return Image(values, colours, pixels[..., 3] >= 128, None, {} if grey else None)
 
 
 def _geotiff(given: str, data: bytes) -> Image:
     with rasterio.MemoryFile(data) as memory, memory.open(driver="GTiff") as file:
         _require_small(given, file.width, file.height)
-        if file.count in (3, 4) and file.dtypes[0] == "uint8" and file.colorinterp[0].name == "red":
-            return Image(None, np.moveaxis(file.read((1, 2, 3)), 0, 2), file.dataset_mask() > 0, _pixel_size(file))
+        if file.count >= 3 and file.colorinterp[0].name == "red":
+            bands = np.moveaxis(file.read((1, 2, 3)), 0, 2)
+            return Image(
+                None, bands >> 8 if bands.dtype == np.uint16 else bands, file.dataset_mask() > 0, _pixel_size(file)
+            )
         values = file.read(1)
         valid = (file.read_masks(1) > 0) & np.isfinite(values)
         if values.dtype.kind not in "iu":
@@ -66,7 +73,8 @@ def _geotiff(given: str, data: bytes) -> Image:
         colours = None
         if file.colorinterp[0].name == "palette":
             colours = np.array([entry[:3] for _, entry in sorted(file.colormap(1).items())], np.uint8)[values]
-        return Image(values, colours, valid, _pixel_size(file))
+        names = {int(tag[6:]): name for tag, name in file.tags().items() if re.fullmatch(r"class_\d+", tag)}
+        return Image(values, colours, valid, _pixel_size(file), names)
 
 
 def _pixel_size(file: Any) -> tuple[float, float] | None:

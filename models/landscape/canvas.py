@@ -16,6 +16,8 @@ from townsmith.models.landscape.task import Task
 
 STROKES, TOUCHED, BORDER, ROUGH = range(4)
 """What `counts` holds: the lengths of the three lists, and the roughness of all the outlines."""
+_OFF_SIZE = 6
+"""The roughness of each cell by which a label misses its size. Without it, tidying would wear patches away."""
 _LONGEST_DETOUR = 100
 """Cells searched for another way round before a cell is taken to hold its patch together."""
 
@@ -104,6 +106,9 @@ def paint(task: Task, canvas: Canvas, cell: int, new: int) -> None:
             tallies[label, CONTACT + against] += sides
             tallies[label, PERIMETER] += sides
             tallies[whole, PERIMETER] += sides
+        if label != task.base:
+            excess = tallies[label, AREA] - task.size[label]
+            canvas.counts[ROUGH] += _OFF_SIZE * (abs(excess + change) - abs(excess))
         tallies[label, AREA] += change
         tallies[whole, AREA] += change
         if label < task.instances:

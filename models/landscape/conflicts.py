@@ -10,7 +10,7 @@ from townsmith.models.landscape.programme import Cover, Patch, Span
 def conflicts(covers: list[Cover], known: Collection[str], around: Collection[str]) -> Iterator[str]:
     """`known` are all the components' names, and `around` those in the surround."""
     cells = sum(cover.size for cover in covers)
-    present = {cover.name for cover in covers if cover.area is None or cover.area.high}
+    present = {cover.name for cover in covers if all(each.high for each in (cover.area, cover.count) if each)}
     for cover in covers:
         yield from _of_cover(cover)
         seen = []

@@ -17,6 +17,7 @@ from townsmith.models.site import Site, polygons_in
 
 _FINER = 3
 """Parcels whose grids differ share a raster with this many pixels to a cell's side."""
+_MOST_PIXELS = 50_000_000
 _CONTEXT = 0.04
 """Of the site's extent."""
 
@@ -123,7 +124,7 @@ def _verdicts(grounds: list[Ground], problem: LandscapeProblem, design: Landscap
     ]
 
 
-def _raster(grounds: list[Ground], plans: list[Ints], palette: dict[int, tuple[str, str]]) -> Raster:
+def _raster(grounds: list[Ground], plans: list[Ints], palette: dict[int, tuple[str, str]]) -> Raster | None:
     """On the grid of the largest parcel: its very cells, if the other parcels' line up with them."""
     main = max(grounds, key=lambda ground: ground.shape.area).grid
     corners = [
@@ -135,6 +136,8 @@ def _raster(grounds: list[Ground], plans: list[Ints], palette: dict[int, tuple[s
     steps = main.frame.points_in(np.concatenate(corners)) / main.cell_size * (1, -1)
     pixels = 1 if np.abs(steps - steps.round()).max() < 1e-3 else _FINER
     low, high = np.floor(steps.min(axis=0) + 1e-3) + 1, np.ceil(steps.max(axis=0) - 1e-3) - 1
+    if pixels**2 * (high - low).prod() > _MOST_PIXELS:
+        return None
     size, origin = main.cell_size / pixels, main.frame.points_out(low[None] * (1, -1) * main.cell_size)[0]
     frame = Frame(origin[0], origin[1], main.frame.angle)
     values = np.full((pixels * (high - low)).astype(int)[::-1], NOTHING, np.uint8)

@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+from scipy.ndimage import distance_transform_edt
 
 from townsmith.core.arrays import Ints
 from townsmith.core.errors import InputError
@@ -28,7 +29,8 @@ def component_map(image: Image, example: Example, cell_size: float) -> tuple[Int
     legend = {
         key.strip().lower(): name_in(PAPERS, name) or plain_name(name) for key, name in (example.legend or {}).items()
     }
-    by_colour = image.colours is not None and (image.values is None or any(key.startswith("#") for key in legend))
+    coloured = any(key.startswith("#") for key in legend) if legend else image.names is None
+    by_colour = image.colours is not None and (image.values is None or coloured)
     entries, pixels = _by_colour(image, legend) if by_colour else _by_value(image, legend)
     names = [name for name in dict.fromkeys(entries) if name not in _IGNORED]
     # Blends come last and cast no vote. Nodata comes before them.
@@ -40,9 +42,13 @@ def component_map(image: Image, example: Example, cell_size: float) -> tuple[Int
 def _by_value(image: Image, legend: dict[str, str]) -> tuple[list[str], Ints]:
     assert image.values is not None
     values, pixels = np.unique(np.where(image.valid, image.values, image.values[image.valid][0]), return_inverse=True)
-    entries = [legend.get(str(value)) if legend else name_in(PAPERS, value) for value in values.tolist()]
+    own = {str(entry.code): name for name, entry in PAPERS.items()} | {
+        str(k): v for k, v in (image.names or {}).items()
+    }
+    replaced = any(name not in _IGNORED for name in legend.values())
+    entries = [(legend if replaced else own | legend).get(str(value)) for value in values.tolist()]
     if unknown := [str(value) for value, entry in zip(values, entries, strict=True) if entry is None]:
-        where = "its legend" if legend else "the codes 1 to 7"
+        where = "its legend" if replaced else "the codes 1 to 7"
         raise InputError(
             f"it has the values {', '.join(unknown[:20])}{', ...' * (len(unknown) > 20)}, which are not in {where}. "
             f'Give each a component, as in legend = {{ {unknown[0]} = "forest" }}, or "none" to leave it out.'
@@ -75,15 +81,13 @@ def _by_colour(image: Image, legend: dict[str, str]) -> tuple[list[str], Ints]:
 
 
 def _by_majority(votes: Ints, components: int, pixels_a_cell: tuple[float, float]) -> Ints:
-    from scipy.ndimage import distance_transform_edt
-
     blends = votes > components
     if blends.any():
         votes = votes[tuple(distance_transform_edt(blends, return_distances=False, return_indices=True))]
-    rows, columns = (
-        ((np.arange(n) + 0.5) / step).astype(int) for n, step in zip(votes.shape, pixels_a_cell, strict=True)
-    )
+    steps = np.maximum(pixels_a_cell, 1)
+    rows, columns = (((np.arange(n) + 0.5) / step).astype(int) for n, step in zip(votes.shape, steps, strict=True))
     shape = (rows[-1] + 1, columns[-1] + 1, components + 1)
     counts = np.bincount(((rows[:, None] * shape[1] + columns) * shape[2] + votes).ravel(), minlength=np.prod(shape))
-    counts = counts.reshape(shape)[..., :components]
-    return np.where(counts.sum(axis=2) > np.prod(pixels_a_cell) / 2, counts.argmax(axis=2), -1)
+    height, width = np.maximum(1, np.round(votes.shape / steps)).astype(int)
+    counts = counts.reshape(shape)[:height, :width]
+    return np.where(2 * counts[..., -1] < counts.sum(axis=2), counts[..., :-1].argmax(axis=2), -1)

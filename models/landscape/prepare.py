@@ -22,6 +22,8 @@ from townsmith.models.model import Prepared
 from townsmith.models.site import Site, polygons_in
 
 _FEWEST_CELLS = 9
+_OFFCUT = 0.1
+"""Of the largest part of a boundary."""
 _MOST_INSTANCES = 5000
 
 
@@ -36,7 +38,8 @@ def prepare(site: Site, settings: LandscapeSettings) -> Prepared:
         x, y = shape.point_on_surface().coords[0]
         with about(f'typology "{name}"' + f", on the parcel at ({x:,.0f}, {y:,.0f})" * (len(shapes) > 1)):
             grid = rasterise(shape, settings.cell_size, settings.grid_angle)
-            if grid.inside.sum() < _FEWEST_CELLS:
+            offcut = not len(site.parcels) and shape.area < _OFFCUT * max(each.area for each in shapes)
+            if offcut or grid.inside.sum() < _FEWEST_CELLS:
                 continue
             around = surround(grid, site.topography, covering, len(names))
             covers = _fitted(settings.typologies[name], grid, names, [names[k] for k in np.unique(around)[:-1]])
@@ -60,8 +63,7 @@ def prepare(site: Site, settings: LandscapeSettings) -> Prepared:
     notes = {
         f'There is no model.typology, so it is "{BUNDLED[0]}".': settings.typology is None
         and "" in (site.parcel_typologies or [""]),
-        f"Parcels of under {_FEWEST_CELLS} cells are left out: {len(shapes) - len(parcels)}.": len(shapes)
-        > len(parcels),
+        f"Offcuts and tiny parcels are left out: {len(shapes) - len(parcels)}.": len(shapes) > len(parcels),
         "There is no site.topography, so the surround borders no component.": not len(site.topography),
         f"Typologies are scaled to {extremes} times their own area.": set(scales) != {1},
     }

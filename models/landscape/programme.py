@@ -11,6 +11,8 @@ from townsmith.models.landscape.typology import Component, Instance, Scaling, Ty
 
 _SLACK = 0.005
 """Published shares are rounded, so they may miss 100% by this much."""
+_A_BUILDING, _A_FEATURE = 6, 0.1
+"""Cells, and the share of the site for a component's instances together."""
 
 
 class Span(NamedTuple):
@@ -79,21 +81,50 @@ def filling(covers: list[Cover], cells: int) -> list[Cover]:
         cure = "Lower one" if least > cells else "Raise one, or add a component with no area to take the rest"
         total = least if least > cells else most
         raise InputError(f"the areas add up to {100 * total / cells:.1f}% of {cells:,} cells ({asked}). {cure}.")
-    left = cells - sum(cover.size for cover in covers)
-    if open_ended and left >= 0:
-        shares = {name: (left + place) // len(open_ended) for place, name in enumerate(open_ended)}
-        return [replace(cover, size=cover.size + shares.get(cover.name, 0)) for cover in covers]
     largest = max(covers, key=lambda cover: cover.size)
     rounding = max(cells - most, 0) * (not open_ended) + min(cells - least, 0)
-    mended = replace(largest, size=max(0, largest.size + left), area=largest.area and largest.area.moved(rounding))
-    return [mended if cover is largest else cover for cover in covers]
+    if rounding:
+        moved = largest.area and largest.area.moved(rounding)
+        covers = [replace(cover, area=moved) if cover is largest else cover for cover in covers]
+        ranges = [cover.area or _sum_of(cover) for cover in covers]
+    grounds = [cover.name for cover in covers if cover.name in open_ended and not cover.patches] or open_ended
+    grounds = [name for name in grounds if name not in BUILDINGS] or grounds
+    sizes = [cover.size if cover.name not in {*open_ended} - {*grounds} else _modest(cover, cells) for cover in covers]
+    if grounds and (left := cells - sum(sizes)) >= 0:
+        shares = {name: (left + place) // len(grounds) for place, name in enumerate(grounds)}
+        sizes = [size + shares.get(cover.name, 0) for cover, size in zip(covers, sizes, strict=True)]
+    else:
+        sizes = _adding_up(sizes, ranges, cells)
+    return [replace(cover, size=size) for cover, size in zip(covers, sizes, strict=True)]
+
+
+def _modest(cover: Cover, cells: int) -> int:
+    """A size for a component whose area, or some of whose instances' areas, nothing says."""
+    unsized = sum(patch.area is None for patch in cover.patches)
+    each = _A_BUILDING if cover.name in BUILDINGS else max(1, round(_A_FEATURE * cells / max(unsized, 3)))
+    return sum(patch.size if patch.area else each for patch in cover.patches) or each
+
+
+def _adding_up(sizes: list[int], ranges: list[Span], total: int) -> list[int]:
+    """Each size moves towards the total in proportion to the room that its range leaves."""
+    gap, moved = total - sum(sizes), []
+    room = [max(0, each.high - size if gap > 0 else size - each.low) for size, each in zip(sizes, ranges, strict=True)]
+    for place, size in enumerate(sizes):
+        step = round(max(-1, min(1, gap / max(sum(room[place:]), 1))) * room[place])
+        moved.append(size + step)
+        gap -= step
+    return moved
 
 
 def with_sizes(cover: Cover) -> Cover:
     """Patches with no area of their own share what is left of the component's, or take half if more may lie loose."""
+    if _is_all_sized(cover):
+        ranges = [patch.area or Span(1, 1) for patch in cover.patches]
+        sizes = _adding_up([patch.size for patch in cover.patches], ranges, cover.size)
+        return replace(cover, patches=[replace(p, size=size) for p, size in zip(cover.patches, sizes, strict=True)])
     unsized = [patch for patch in cover.patches if patch.area is None]
     left = cover.size - sum(patch.size for patch in cover.patches if patch.area is not None)
-    left, patches = left // (1 if cover.count else 2), []
+    left, patches = left // (2 if cover.area and not cover.count else 1), []
     for patch in cover.patches:
         if patch.area is None:
             size = min(left // len(unsized), int(min(patch.shape.max_perimeter, 1e6) ** 2 / 16))
@@ -133,7 +164,9 @@ def _in_cells(name: str, given: Component | Instance, whole: int | None, toleran
 def _cover(name: str, component: Component, typology: Typology, cells: int, several_buildings: bool) -> Cover:
     tolerance = typology.tolerance if component.tolerance is None else component.tolerance
     area = _in_cells(name, component, cells, tolerance)
-    scaling: Scaling = "size" if name not in BUILDINGS else "number" if several_buildings else "fixed"
+    scaling: Scaling = (
+        "size" if name not in BUILDINGS else "fixed" if _count(component) and not several_buildings else "number"
+    )
     scaling = component.scaling or scaling
     described = [instance for instance in component.instance or () for _ in range(instance.repeat or 1)]
     count = None

@@ -8,9 +8,9 @@ import math
 from dataclasses import replace
 
 from townsmith.core.errors import InputError
-from townsmith.models.landscape.boxes import attainable, least_perimeter
+from townsmith.models.landscape.boxes import attainable, boxes, least_perimeter
 from townsmith.models.landscape.legend import BUILDINGS
-from townsmith.models.landscape.programme import Cover, Patch, filling
+from townsmith.models.landscape.programme import Cover, Patch, Span, filling
 
 
 def scaled_perimeter(perimeter: float, area: float, new_area: float) -> float:
@@ -24,29 +24,36 @@ def scaled_perimeter(perimeter: float, area: float, new_area: float) -> float:
 def scaled(covers: list[Cover], cell_sizes: tuple[float, float], cells: int, room: tuple[int, int]) -> list[Cover]:
     """`cell_sizes` are the programme's and the site's. `room` is the site's rows and columns, fewest first."""
     before, resolution = sum(cover.size for cover in covers), (cell_sizes[0] / cell_sizes[1]) ** 2
-    multiples = [_multiplied(cover, cells / (before * resolution)) for cover in covers]
+    ratio = cells / (before * resolution)
+    covers = [_as_needed(cover, covers, ratio) for cover in covers]
+    multiples = [_multiplied(cover, ratio) for cover in covers]
     rigid_before = sum(_rigid_size(cover, cover.patches, 1) for cover in covers)
     rigid = sum(_rigid_size(c, patches, resolution) for c, patches in zip(covers, multiples, strict=True))
-    if rigid >= cells:
+    if rigid + sum(patch.scaling == "size" for patches in multiples for patch in patches) > cells:
         raise InputError(
-            f"its buildings keep their size, and need {rigid:,} cells of the {cells:,} that there are. "
+            f"its instances do not fit in {cells:,} cells, since those that keep their size need {rigid:,}. "
             "Choose another typology, or a larger parcel."
         )
     growth = (cells - rigid) / max(before - rigid_before, 1)
 
-    def perimeter(sides: float, size: int, new_size: int) -> float:
+    def perimeter(sides: float, size: int, new_size: int, area: Span | None) -> float:
         metres = scaled_perimeter(
             sides * cell_sizes[0], size * cell_sizes[0] ** 2, max(new_size, 1) * cell_sizes[1] ** 2
         )
-        return max(round(metres / cell_sizes[1]), least_perimeter(new_size)) if math.isfinite(metres) else metres
+        return (
+            max(round(metres / cell_sizes[1]), least_perimeter(area.low if area else new_size))
+            if math.isfinite(metres)
+            else metres
+        )
 
     def resized(patch: Patch) -> Patch:
         factor = growth if patch.scaling == "size" else resolution
         size = max(1, round(patch.size * factor))
-        shape = patch.shape._replace(max_perimeter=perimeter(patch.shape.max_perimeter, patch.size, size))
-        return replace(
-            patch, size=size, area=patch.area and patch.area.times(factor), shape=attainable(size, shape, room)
-        )
+        area = patch.area and patch.area.times(factor)
+        shape = patch.shape._replace(max_perimeter=perimeter(patch.shape.max_perimeter, patch.size, size, area))
+        if not (area and len(boxes(area.low, shape, room))):
+            shape = attainable(size, shape, room)
+        return replace(patch, size=size, area=area, shape=shape, edges=_in_whole_sides(patch.edges, size))
 
     fitted = []
     for cover, multiple in zip(covers, multiples, strict=True):
@@ -56,12 +63,30 @@ def scaled(covers: list[Cover], cell_sizes: tuple[float, float], cells: int, roo
         more = len(patches) - len(cover.patches)
         # Each added instance brings its own outline, so the fractal dimension is that of the mean one.
         times = len(patches) / len(cover.patches) if cover.patches else 1
-        limit = times * perimeter(cover.max_perimeter, cover.size, round(size / times))
-        limit = max(limit, sum(least_perimeter(patch.size) for patch in patches))
-        area = cover.area and cover.area.times(size / max(cover.area.middle, 1))
+        area = cover.area and cover.area.times(size / max(cover.size, 1))
+        limit = times * perimeter(cover.max_perimeter, cover.size, round(size / times), area and area.times(1 / times))
+        limit = max(limit, sum(least_perimeter(patch.area.low if patch.area else 1) for patch in patches))
         count = cover.count and cover.count.moved(more)
         fitted.append(replace(cover, size=size, area=area, count=count, max_perimeter=limit, patches=patches))
     return _with_room_for_contacts(filling(_with_the_rest(fitted, cells), cells))
+
+
+def _as_needed(cover: Cover, covers: list[Cover], ratio: float) -> Cover:
+    """Loose cells have no number to change, and a yard does not shrink under the buildings that stand on it."""
+    if cover.scaling == "number" and not cover.patches:
+        return replace(cover, scaling="size")
+    guests = [patch for other in covers if other.name in BUILDINGS for patch in other.patches]
+    if ratio < 1 and cover.patches and any(patch.edges.get(cover.name, (0, 1))[0] for patch in guests):
+        return replace(cover, scaling="fixed", patches=[replace(patch, scaling="fixed") for patch in cover.patches])
+    return cover
+
+
+def _in_whole_sides(edges: dict[str, tuple[float, float]], size: int) -> dict[str, tuple[float, float]]:
+    """Shares that need more sides than a small patch has are rounded down to whole ones."""
+    sides = least_perimeter(size)
+    if sum(math.ceil(least * sides - 1e-9) for least, _ in edges.values()) <= sides:
+        return edges
+    return {name: (math.floor(least * sides + 1e-9) / sides, most) for name, (least, most) in edges.items()}
 
 
 def _multiplied(cover: Cover, ratio: float) -> list[Patch]:
@@ -89,9 +114,15 @@ def _with_the_rest(covers: list[Cover], cells: int) -> list[Cover]:
     patches = largest.patches
     if largest.count and patches:
         main = max(patches, key=lambda patch: patch.size)
+        if main.size + left < 1:
+            raise InputError(
+                f"its instances do not fit in {cells:,} cells. Choose another typology, or a larger parcel."
+            )
         grown = replace(main, size=main.size + left, area=main.area and main.area.moved(left))
         patches = [grown if patch is main else patch for patch in patches]
-    mended = replace(largest, size=largest.size + left, area=largest.area and largest.area.moved(left), patches=patches)
+    mended = replace(
+        largest, size=max(0, largest.size + left), area=largest.area and largest.area.moved(left), patches=patches
+    )
     return [mended if cover is largest else cover for cover in covers]
 
 

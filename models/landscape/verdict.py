@@ -1,6 +1,7 @@
 """Judges a finished plan by a full recount, trusting nothing that the solver kept."""
 
 import math
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -61,7 +62,8 @@ def in_words(finding: Finding, names: list[str], instance_names: list[str]) -> t
     subject = names[component] if instance < 0 else instance_names[instance]
     text = f"{subject}: {_MEASURES[measure]}{f' {names[other]}' * (measure == EDGE)}".replace("_", " ")
     got = "no such instance" if finding.achieved is None else figure(finding.achieved) + _UNITS[measure]
-    return text, wanted + _UNITS[measure], got
+    wanted, got = (re.sub(r"(?<![\d.,])1 cells$", "1 cell", each) for each in (wanted + _UNITS[measure], got))
+    return text, wanted, got
 
 
 @kernel

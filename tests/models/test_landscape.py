@@ -226,3 +226,34 @@ def test_boxes_are_those_of_real_patches():
 def test_criteria_that_plainly_conflict_are_refused_by_name(components, message):
     with pytest.raises(InputError, match=message):
         prepared_for(f"[components]\n{components}")
+
+
+@pytest.mark.parametrize("cells", ["", "cells = 401", "cells = 100"])
+@pytest.mark.parametrize("most", [40, 90])
+def test_ranges_of_shares_are_met_as_written(cells, most):
+    rows = "".join(f"{name} = {{ share = [10, {most}] }}\n" for name in ("forest", "water", "grass", "maize"))
+    codes, design = codes_of(prepared_for(f"{cells}\n[components]\n{rows}"))
+    assert all(finding.met for finding in design.findings[0])
+    assert all(40 <= (codes == code).sum() <= 4 * most for code in (1, 2, 6, 7))
+
+
+def test_what_has_no_area_gets_a_sensible_one():
+    codes, _ = codes_of(prepared_for("[components]\nmaize = {}\ngrass = {}\nwater.instances = 1\nhouse.instances = 5"))
+    assert [patch.area for patch in patches_of(codes, HOUSE)] == pytest.approx([6] * 5, abs=2)
+    assert 8 <= (codes == 6).sum() <= 20
+    assert (codes == 1).sum() == pytest.approx((codes == 2).sum(), rel=0.2)
+
+
+@pytest.mark.parametrize(
+    ("name", "side", "cell_size"), [("farmland", 110, 6), ("farmland", 150, 6), ("villas", 240, 8)]
+)
+def test_small_parcels_and_coarse_cells_leave_the_criteria_possible(name, side, cell_size):
+    _, design = codes_of(prepared_for(name, shapely.box(0, 0, side, side), cell_size=cell_size))
+    assert all(finding.met for finding in design.findings[0])
+
+
+def test_an_offcut_is_left_out_and_a_parcel_too_small_is_refused():
+    prepared = prepared_for("farmland", shapely.box(0, 0, 300, 200) | shapely.box(400, 0, 424, 24))
+    assert "Offcuts and tiny parcels are left out: 1." in prepared.assumptions
+    with pytest.raises(InputError, match="do not fit in 16 cells"):
+        prepared_for("farmland", shapely.box(0, 0, 24, 24))
