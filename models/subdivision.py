@@ -17,6 +17,8 @@ from townsmith.models.site import polygons_in
 Ratios = Callable[[int], float]
 """Where each cut falls, from 0.4 to 0.6. The first cut is number 1, and those of its halves are 2n and 2n + 1."""
 _SMOOTHING = 0.5
+_THINNEST = 4
+"""Street widths. Halving a region any shallower would leave little but street."""
 _SCRAP = 0.2
 """Of the square of a block's depth. A smaller piece is not cut off."""
 
@@ -41,7 +43,7 @@ def subdivide(land: shapely.Geometry, street_width: float, depth: float, length:
     waiting, regions = [(core, 1) for core in cores if core.area > _SCRAP * depth**2], []
     while waiting:
         region, cut = waiting.pop()
-        halves = _cut(region, depth, length, ratios(cut))
+        halves = _cut(region, max(depth, _THINNEST * street_width), length, ratios(cut))
         waiting += [(half, 2 * cut + side) for half, side in halves]
         regions += [] if halves else [region]
     outlines = np.array(regions, object)

@@ -67,7 +67,7 @@ class NeatSettings(OptimiserSettings):
 
         if not isinstance(space, CppnSpace):
             raise InputError(
-                'optimiser.kind "neat" evolves networks, and this model\'s genome is not one. Use "random".'
+                'optimiser.kind "neat" evolves networks, and this model\'s genome is not one. Use "ga" or "random".'
             )
         return NeatSearch(self.sections(), space, self.population, seed)
 

@@ -29,7 +29,7 @@ def read_deprivation(reader: LayerReader) -> Deprivation | None:
         table = read_columns(label, existing_file(label, source.ranks, reader.folder, (".csv",)))
     else:
         label += ', which names no ranks = "file.csv",'
-    ranks = ranks_in(label, table, source.columns or {})
+    ranks, headings = ranks_in(label, table, source.columns or {})
     if source.ranks is None:
         codes = next(iter(own.values())) if "code" not in own else own["code"]
     else:
@@ -46,6 +46,7 @@ def read_deprivation(reader: LayerReader) -> Deprivation | None:
     reader.notes.facts.append(
         f"Deprivation: {known.sum():,} areas, ranked {ranks[known].min():,.0f} to {ranks[known].max():,.0f}."
     )
+    reader.notes.facts.append(f"Ranks are read from: {'; '.join(headings)}.")
     shapes, kept = layer.shapes[known], tuple(np.array(codes, object)[known])
     return Deprivation(shapes, kept, ranks[known], _centres(reader, shapes, kept))
 

@@ -36,13 +36,12 @@ def read_columns(label: str, path: Path) -> Columns:
     return {name: [row[at] if at < len(row) else "" for row in body] for at, name in enumerate(rows[top]) if name}
 
 
-def ranks_in(label: str, table: Columns, chosen: Mapping[str, str]) -> Floats:
-    """(rows, domains), with NaN for an empty cell."""
+def ranks_in(label: str, table: Columns, chosen: Mapping[str, str]) -> tuple[Floats, list[str]]:
+    """(rows, domains), with NaN for an empty cell; and their headings."""
     for domain in chosen.keys() - set(DOMAINS):
         raise InputError(f'{label}: columns has "{domain}", which is not a domain. {suggest(domain, DOMAINS)}')
-    return np.column_stack(
-        [_ranks(label, table, _heading(label, table, domain, chosen.get(domain))) for domain in DOMAINS]
-    )
+    headings = [_heading(label, table, domain, chosen.get(domain)) for domain in DOMAINS]
+    return np.column_stack([_ranks(label, table, heading) for heading in headings]), headings
 
 
 def _heading(label: str, table: Columns, domain: str, chosen: str | None) -> str:
@@ -52,9 +51,13 @@ def _heading(label: str, table: Columns, domain: str, chosen: str | None) -> str
             raise InputError(f'{label} has no column "{chosen}". {suggest(chosen, table)}')
         return found[0]
     own = [name for name in table if any(word in name.lower() for word in _WORDS.get(domain, (domain,)))]
-    own = sorted(own, key=lambda name: "sub" in name.lower())
-    ranks = [name for name in own if "rank" in name.lower()]
-    ranks += [name for name in own if not re.search("decile|quintile|score|rate", name.lower())]
+    ranks = [name for name in own if "rank" in name.lower() and not re.search("sub|centile", name.lower())]
+    ranks = ranks or [name for name in own if name.lower() in _WORDS.get(domain, (domain,))]
+    if len(ranks) > 1:
+        raise InputError(
+            f"{label} has several columns that could be the {domain} ranks: {', '.join(ranks)}. "
+            f'Name one, as columns = {{ {domain} = "{ranks[-1]}" }}.'
+        )
     if not ranks:
         has = f'only "{own[0]}" for {domain}, which is not a rank' if own else f"no column for {domain}"
         raise InputError(
@@ -73,6 +76,8 @@ def _ranks(label: str, table: Columns, heading: str) -> Floats:
         )
         if digits.isdecimal() and int(digits) > 0:
             values[row] = int(digits)
+        elif re.fullmatch(r"[1-9]\d*[.,]5", cell):  # two areas that tie
+            values[row] = float(cell.replace(",", "."))
         elif cell.lower() not in ("", "na", "n/a", "-"):
             raise InputError(
                 f'{label} has "{cell}" under "{heading}", which is not a rank. Ranks are whole numbers from 1.'

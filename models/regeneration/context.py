@@ -18,7 +18,7 @@ from townsmith.models.site import DOMAINS, Site, lines_in
 
 _ROAD_STEP, _BESIDE = 20.0, 40.0
 """Metres between the places where a road may be left, and within which one is beside the site."""
-_ROADS_REACH = 3000.0
+_ROADS_REACH, _FARTHEST_ROAD = 3000.0, 250.0
 _FEWEST_TO_LEARN = 30
 _MOST_CELLS = 400
 
@@ -41,7 +41,6 @@ class Context(NamedTuple):
     """(n, 2): the centres of a grid over the site."""
     ranks: Floats
     """(n, domains): as predicted there."""
-    last_rank: float
 
 
 def survey(site: Site, frame: Frame, settings: RegenerationSettings) -> tuple[Context | None, list[Field], list[str]]:
@@ -71,14 +70,14 @@ def survey(site: Site, frame: Frame, settings: RegenerationSettings) -> tuple[Co
     remoteness = shapely.distance(boundary, shapely.points(centres))
     nearest = np.argsort(np.where(remoteness > 0, remoteness, np.inf), kind="stable")[:NEIGHBOURS]
     roads = lines_in(shapely.intersection(frame.shapes_in(site.network), boundary.envelope.buffer(_ROADS_REACH)))
-    if len(roads):
-        arrivals = _by_road(centres[nearest], roads, boundary)
-    else:
+    arrivals = _by_road(centres[nearest], roads, boundary) if len(roads) else []
+    if not arrivals:
         arrivals = [np.array([[*centre, 0.0]]) for centre in centres[nearest]]
-        notes.append("There are no site.roads as lines, so distances outside the site are straight lines.")
+        lacking = "The roads do not lead to the site" if len(site.network) else "There are no site.roads as lines"
+        notes.append(f"{lacking}, so distances outside the site are straight lines.")
     neighbours = [Neighbour(areas.codes[at], areas.ranks[at], each) for at, each in zip(nearest, arrivals, strict=True)]
     on_site = shapely.dwithin(boundary, shapely.points(cells), step / 2)
-    return Context(neighbours, cells[on_site], ranks[on_site], float(areas.ranks.max())), fields, notes
+    return Context(neighbours, cells[on_site], ranks[on_site]), fields, notes
 
 
 def _by_road(centres: Floats, roads: Shapes, boundary: shapely.Geometry) -> list[Floats]:
@@ -91,7 +90,14 @@ def _by_road(centres: Floats, roads: Shapes, boundary: shapely.Geometry) -> list
     piece = connected_components(graph, directed=False)[1]
     main = np.flatnonzero(piece == np.argmax(np.bincount(piece)))
     remoteness = shapely.distance(boundary, shapely.points(points[main]))
+    if remoteness.min() > _FARTHEST_ROAD:
+        return []
     beside = main[remoteness <= remoteness.min() + _BESIDE]
     to_road, start = KDTree(points[main]).query(centres)
     distances = dijkstra(graph, directed=False, indices=main[start])[:, beside] + to_road[:, None]
-    return [np.column_stack([points[beside], row]) for row in distances]
+    # Where the roads given are farther off than the site itself, they cannot be all the roads.
+    direct = to_road > shapely.distance(boundary, shapely.points(centres))
+    return [
+        np.array([[*centre, 0.0]]) if straight else np.column_stack([points[beside], row])
+        for centre, straight, row in zip(centres, direct, distances, strict=True)
+    ]

@@ -36,7 +36,7 @@ _HEIGHTS = {
     "health": 7.0,
     "transport": 3.0,
 }
-_SEAM = 1e-4
+_SEAM, _PATH_WIDTH = 1e-4, 2.5
 
 
 class Plot(NamedTuple):
@@ -58,8 +58,10 @@ def draw(site: Site, frame: Frame, fields: Sequence[Field], scheme: Scheme, only
     through = shapely.intersects(
         shapely.union_all(shapes[built]), shapely.line_interpolate_point(lines, 0.5, normalized=True)
     )
+    paths = shapely.multilinestrings(lines).buffer(_PATH_WIDTH / 2)
+    shapely.prepare(paths)
     tall = np.flatnonzero(np.isin(uses, list(_HEIGHTS)))
-    footprints = np.array([_footprint(plots[row], estate.lots.fronts[lots[row]]) for row in tall], object)
+    footprints = np.array([_footprint(plots[row], estate.lots.fronts[lots[row]], paths) for row in tall], object)
     heights = {"base": np.zeros(len(tall)), "top": np.array([_HEIGHTS[use] for use in uses[tall]])}
     entrances = shapely.points(frame.points_out(estate.entrances[lots[built]]))
     small = built & (shapely.area(shapes) < 1000) & (uses != "residential")
@@ -142,12 +144,16 @@ def _bay(lot: shapely.Polygon, front: np.ndarray, area: float) -> tuple[shapely.
     return bay, cutter
 
 
-def _footprint(plot: Plot, front: np.ndarray) -> shapely.Polygon:
-    """What lies within a margin of the lot's edge, and within a building's depth of its entrance."""
+def _footprint(plot: Plot, front: np.ndarray, paths: shapely.Geometry) -> shapely.Polygon:
+    """What lies behind a margin of the lot's edge, within a building's depth of its entrance, and off the paths."""
     size = np.sqrt(plot.shape.area)
     inner = plot.shape.buffer(-size / 16, join_style="mitre")
     near = shapely.LineString(front.reshape(2, 2)).buffer(max(14.0, 0.45 * size), cap_style="square")
-    return max(polygons_in(inner & near), key=lambda part: part.area, default=plot.shape)
+    return max(
+        polygons_in((inner & near) - paths if paths.intersects(plot.shape) else inner & near),
+        key=lambda part: part.area,
+        default=plot.shape,
+    )
 
 
 def _graph(scheme: Scheme, frame: Frame, structures: list[Plot]) -> "nx.Graph":

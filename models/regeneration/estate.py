@@ -1,6 +1,6 @@
 """A site divided into streets and lots, with all that placing and scoring need to know of each lot."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -35,7 +35,7 @@ class Estate(NamedTuple):
     indices: Floats
     """(lots, domains): the suitability index."""
     need: Floats
-    """(lots, domains): from near 0 for the least deprived to 1."""
+    """(lots, domains): 1 ÷ the predicted rank."""
     from_neighbours: Floats
     """(neighbours, lots): the walk."""
 
@@ -44,14 +44,16 @@ def lay_out(
     land: shapely.Geometry, context: Context | None, settings: RegenerationSettings, ratios: Ratios, bits: int
 ) -> Estate:
     """`bits` is how many a gene has for each of x and y."""
-    depth, length = sorted((settings.block_depth, settings.block_length))
+    depth, length = sorted((settings.block_depth or 0, settings.block_length))
     regions, blocks = subdivide(land, settings.street_width, depth, length, ratios)
-    if not len(blocks):
+    homes: Any = settings.programme.residential
+    sizes, rng = (homes.area[0], settings.max_lot_area or 0), np.random.default_rng(settings.seed)
+    lots = cut_lots(blocks, *sizes, settings.street_width, rng) if len(blocks) else None
+    if lots is None or not len(lots.shapes):
         raise InputError(
-            f"The site, of {land.area:,.0f} m², is too small or narrow for one block with a street around it. "
-            "Check the boundary and its CRS."
+            f"The site, of {land.area:,.0f} m², is too small or narrow for one lot with a street around it. "
+            "Check the boundary and its CRS, and the area of a home."
         )
-    lots = cut_lots(blocks, settings.max_lot_area or 0, settings.street_width, np.random.default_rng(settings.seed))
     points, streets, on_perimeter = _network(regions)
     lines = shapely.linestrings(points[streets])
     doors = shapely.points((lots.fronts[:, :2] + lots.fronts[:, 2:]) / 2)
@@ -69,12 +71,8 @@ def lay_out(
         ]
         from_neighbours = np.array([walks_in(walks, gates, each) for each in to_gates])
         index = _suitability(context, walks, centres, from_neighbours, settings.cell_size)
-        need = need_of(context.ranks[KDTree(context.cells).query(centres)[1]], context)
+        need = 1 / context.ranks[KDTree(context.cells).query(centres)[1]]
     return Estate(points, streets, blocks, lots, entrances, ground, walks, index, need, from_neighbours)
-
-
-def need_of(ranks: Floats, context: Context) -> Floats:
-    return 1 - (ranks - 1) / context.last_rank
 
 
 def _suitability(context: Context, walks: Walks, centres: Floats, from_neighbours: Floats, least: float) -> Floats:

@@ -9,9 +9,9 @@ from townsmith.core.arrays import Floats, Ints, Shapes
 from townsmith.evaluators.scene import outline_segments
 from townsmith.models.frame import Frame
 
-_LEAST_FRONTAGE, _LEAST_CONTACT = 3.0, 1.5
+LEAST_FRONTAGE, _LEAST_CONTACT = 3.0, 1.5
 _TOUCHING = 1e-5
-_SAMPLES = 17
+_SAMPLES = 33
 
 
 class Lots(NamedTuple):
@@ -27,14 +27,14 @@ class Lots(NamedTuple):
     """For each pair, the street between them, or None."""
 
 
-def cut_lots(blocks: Shapes, largest: float, street_width: float, rng: np.random.Generator) -> Lots:
-    by_block = [_lots_of(block, largest, rng) for block in blocks]
+def cut_lots(blocks: Shapes, least: float, largest: float, street_width: float, rng: np.random.Generator) -> Lots:
+    by_block = [_lots_of(block, least, largest, rng) for block in blocks]
     shapes, block = np.concatenate(by_block), np.repeat(np.arange(len(blocks)), [len(lots) for lots in by_block])
     edges, lot = outline_segments(shapes)
     middles, lengths = shapely.points((edges[:, :2] + edges[:, 2:]) / 2), np.hypot(*(edges[:, 2:] - edges[:, :2]).T)
     on_kerb = shapely.distance(middles, shapely.boundary(blocks)[block[lot]]) < _TOUCHING
     longest = np.lexsort((lengths * on_kerb, lot))[np.cumsum(np.bincount(lot)) - 1]
-    usable = ((lengths * on_kerb)[longest] >= _LEAST_FRONTAGE) & (shapely.area(shapes) > largest / 8)
+    usable = ((lengths * on_kerb)[longest] >= LEAST_FRONTAGE) & (shapely.area(shapes) > largest / 8)
     number, wanted = np.cumsum(usable) - 1, usable[lot] & (lengths > _LEAST_CONTACT)
     beside, _ = _facing(edges[wanted & ~on_kerb], number[lot[wanted & ~on_kerb]], None)
     across, crossings = _facing(edges[wanted & on_kerb], number[lot[wanted & on_kerb]], street_width)
@@ -42,8 +42,8 @@ def cut_lots(blocks: Shapes, largest: float, street_width: float, rng: np.random
     return Lots(shapes[usable], block[usable], edges[longest[usable]], np.concatenate([beside, across]), crossings)
 
 
-def _lots_of(block: shapely.Polygon, largest: float, rng: np.random.Generator) -> Shapes:
-    """One row, or two back to back. A row is halved, at 0.4 to 0.6 of its area, until its lots are small enough."""
+def _lots_of(block: shapely.Polygon, least: float, largest: float, rng: np.random.Generator) -> Shapes:
+    """One row, or two back to back."""
     corners = shapely.get_coordinates(shapely.oriented_envelope(block))
     dx, dy = max(np.diff(corners[:3], axis=0), key=lambda side: np.hypot(*side))
     frame = Frame(corners[0, 0], corners[0, 1], float(np.arctan2(dy, dx)))
@@ -53,11 +53,19 @@ def _lots_of(block: shapely.Polygon, largest: float, rng: np.random.Generator) -
     boxes, stations = [], np.linspace(west, east, _SAMPLES)
     for low, high in zip([south - 1, *spine], [*spine, north + 1], strict=True):
         passed = shapely.area(shapely.intersection(shapely.box(west - 1, low, stations, high), local))
-        cuts = [west - 1, *np.interp(_halved(0, passed[-1], largest, rng), passed, stations), east + 1]
+        cuts = [west - 1, *np.interp(_cuts(passed[-1], least, largest, rng), passed, stations), east + 1]
         boxes += list(shapely.box(cuts[:-1], low, cuts[1:], high))
     lots = shapely.get_parts(shapely.intersection(boxes, local))
     lots = lots[shapely.area(lots) > 0]
     return frame.shapes_out(lots[np.argsort(shapely.get_x(shapely.centroid(lots)), kind="stable")])
+
+
+def _cuts(area: float, least: float, largest: float, rng: np.random.Generator) -> list[float]:
+    """A row is halved until its lots are small enough, or cut evenly if halving could make them too small."""
+    if least <= 0.4 * largest or not area:
+        return _halved(0, area, largest, rng)
+    size = max(area / np.ceil(area / largest), (least + largest) / 2)
+    return np.arange(size, area - 1e-6, size).tolist()
 
 
 def _halved(start: float, end: float, largest: float, rng: np.random.Generator) -> list[float]:

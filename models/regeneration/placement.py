@@ -41,6 +41,8 @@ class Queue(NamedTuple):
     most: Floats
     homes: Ints
     """In the group, or 0 for a service."""
+    spacing: Floats
+    """By use."""
     allowed: Bools
     """(uses, lots): by the threshold and the vicinity rule."""
 
@@ -55,22 +57,25 @@ def _gray(genome: Ints, start: int, bits: int) -> int:
 
 
 @kernel
-def place(genome: Ints, bits: int, ground: Ground, queue: Queue) -> tuple[Ints, Ints, bool]:
-    """The place in the queue of what stands on each lot, the entrance lot of each service, and whether all fitted.
+def place(genome: Ints, bits: int, ground: Ground, queue: Queue) -> tuple[Ints, Ints, int]:
+    """The place in the queue of what stands on each lot, the entrance lot of each service, and how many
+    services stand where they are not allowed. That is −1 if something found no room.
 
     A gene's bits are those of x and y in turn, so its first half says roughly where, and its second exactly.
     """
     owner, entrance = np.full(len(ground.x), VACANT, np.int32), np.zeros(len(queue.use), np.int64)
     tried = np.full(len(ground.x), -1, np.int32)
+    misplaced = 0
     for item in range(len(queue.use)):
         wanted = ground.lot_at[_gray(genome, 2 * bits * item, bits), _gray(genome, 2 * bits * item + 1, bits)]
         if queue.homes[item]:
             entrance[item] = wanted if _settle_homes(ground, queue, item, wanted, owner) else -1
         else:
-            entrance[item] = _settle_service(ground, queue, item, wanted, owner, tried)
+            entrance[item] = _settle_service(ground, queue, item, wanted, owner, entrance, tried)
+            misplaced += not queue.allowed[queue.use[item], entrance[item]]
         if entrance[item] < 0:
-            return owner, entrance, False
-    return owner, entrance, True
+            return owner, entrance, -1
+    return owner, entrance, misplaced
 
 
 @inlined
@@ -94,20 +99,23 @@ def _gap(ground: Ground, one: int, other: int) -> float:
 
 
 @inlined
-def _settle_service(ground: Ground, queue: Queue, item: int, wanted: int, owner: Ints, tried: Ints) -> int:
-    """Where the rules allow if it can, and otherwise anywhere. Returns its entrance lot, or −1."""
+def _settle_service(
+    ground: Ground, queue: Queue, item: int, wanted: int, owner: Ints, entrance: Ints, tried: Ints
+) -> int:
+    """Allowed and well spaced if it can be, or else allowed, or else anywhere. Returns its entrance lot, or −1."""
     found = -1
-    for attempt in range(2 * item, 2 * item + 2):
+    for attempt in range(3 * item, 3 * item + 3):
         for block in ground.blocks_around[ground.block[wanted]]:
             while found < 0:
                 lot = -1
                 for other in range(ground.first_lot[block], ground.first_lot[block + 1]):
-                    if (
-                        owner[other] == VACANT
-                        and tried[other] != attempt
-                        and (attempt % 2 or queue.allowed[queue.use[item], other])
-                    ):
-                        lot = other if lot < 0 or _gap(ground, other, wanted) < _gap(ground, lot, wanted) else lot
+                    if owner[other] != VACANT or tried[other] == attempt:
+                        continue
+                    if attempt % 3 < 2 and not queue.allowed[queue.use[item], other]:
+                        continue
+                    nearer = lot < 0 or _gap(ground, other, wanted) < _gap(ground, lot, wanted)
+                    if nearer and (attempt % 3 or _is_spaced(ground, queue, item, other, entrance)):
+                        lot = other
                 if lot < 0:
                     break
                 tried[lot] = attempt
@@ -118,6 +126,14 @@ def _settle_service(ground: Ground, queue: Queue, item: int, wanted: int, owner:
             if found >= 0:
                 break
     return found
+
+
+@inlined
+def _is_spaced(ground: Ground, queue: Queue, item: int, lot: int, entrance: Ints) -> bool:
+    spaced, use = True, queue.use[item]
+    for earlier in range(item):
+        spaced &= queue.use[earlier] != use or _gap(ground, lot, entrance[earlier]) >= queue.spacing[use] ** 2
+    return spaced
 
 
 @kernel

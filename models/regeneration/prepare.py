@@ -11,6 +11,7 @@ from townsmith.models.frame import Frame
 from townsmith.models.model import Prepared
 from townsmith.models.regeneration.context import survey
 from townsmith.models.regeneration.drawing import draw
+from townsmith.models.regeneration.lots import LEAST_FRONTAGE
 from townsmith.models.regeneration.problem import RegenerationProblem
 from townsmith.models.regeneration.programme import completed
 from townsmith.models.regeneration.scoring import METRICS
@@ -18,6 +19,7 @@ from townsmith.models.regeneration.settings import RegenerationSettings
 from townsmith.models.site import SERVICE_KINDS, Site
 
 _MOST_LOTS, _MOST_SERVICES = 60_000, 1000
+_SHALLOWEST = 15
 
 
 def prepare(site: Site, settings: RegenerationSettings) -> Prepared:
@@ -27,8 +29,10 @@ def prepare(site: Site, settings: RegenerationSettings) -> Prepared:
         raise InputError("site.obstacles cover the whole site. Check that it is the right layer.")
     programme = completed(settings.programme, land.buffer(-settings.street_width).area)
     rows: dict[str, Any] = dict(programme)
-    largest = settings.max_lot_area or 0.95 * rows["residential"].area[1]
-    filled = settings.model_copy(update={"programme": programme, "max_lot_area": largest})
+    least, most = rows["residential"].area
+    largest = settings.max_lot_area or max(0.95 * most, (least + most) / 2)
+    depth = _block_depth(settings, min(max(least, 0.4 * largest), largest), largest)
+    filled = settings.model_copy(update={"programme": programme, "max_lot_area": largest, "block_depth": depth})
     _require_sense(filled, rows, land.area / largest, site)
 
     context, fields, notes = survey(site, frame, filled)
@@ -50,9 +54,24 @@ def prepare(site: Site, settings: RegenerationSettings) -> Prepared:
         f"Order of placing: {', '.join(dict.fromkeys(SERVICE_KINDS[use] for use in problem.stage.worth.use))}, homes.",
         *([f"Nearest areas: {', '.join(each.code for each in context.neighbours)}."] if context else []),
     ]
+    lines = shapely.linestrings(problem.stage.estate.points[problem.stage.estate.streets])
+    if links := int((~shapely.contains(land, lines)).sum()):
+        notes.append(f"Straight links that cross an obstacle or leave the site, to join its pieces: {links}.")
     if not settings.programme.model_fields_set:
         notes.append("There is no model.programme, so it is the paper's, made smaller on a site under 20 ha.")
     return Prepared(problem, filled, partial(draw, site, frame, fields), facts, [*notes, *problem.stage.waived])
+
+
+def _block_depth(settings: RegenerationSettings, smallest: float, largest: float) -> float:
+    """Two rows of lots, each with a usable frontage."""
+    deepest = settings.street_width + 2 * smallest / LEAST_FRONTAGE
+    if min(settings.block_depth or 0, settings.block_length) > max(deepest, _SHALLOWEST):
+        raise InputError(
+            f"model.block_depth is {settings.block_depth:g} m, so lots of {smallest:,.0f} m² would be under "
+            f"{LEAST_FRONTAGE:g} m wide. Lower it to {deepest:.0f} or less, or raise the area of a home."
+        )
+    usual = settings.street_width + 2 * min(1.8 * largest**0.5, smallest / 4)
+    return settings.block_depth or min(max(round(usual), _SHALLOWEST), 1000)
 
 
 def _require_sense(settings: RegenerationSettings, rows: dict[str, Any], lots: float, site: Site) -> None:
@@ -73,8 +92,9 @@ def _require_sense(settings: RegenerationSettings, rows: dict[str, Any], lots: f
 def _too_large(rows: dict[str, Any], areas: np.ndarray) -> str:
     homes, services = rows["residential"], sum(rows[use].count * rows[use].area[0] for use in SERVICE_KINDS)
     usable = ((areas >= homes.area[0]) & (areas <= homes.area[1])).sum()
+    left = max(0, int(usable * (1 - services / areas.sum())) - 2 * sum(rows[use].count for use in SERVICE_KINDS))
     return (
-        f"model.programme does not fit. Its services need {services:,.0f} m², and its {homes.count:,} homes need a lot "
-        f"each, of {homes.area[0]:,.0f} to {homes.area[1]:,.0f} m². The site has {areas.sum():,.0f} m² in lots, and "
-        f"{usable:,} lots of that size. Ask for less, widen the ranges, or lower model.max_lot_area."
+        f"model.programme does not fit. Its services need {services:,.0f} m² of the {areas.sum():,.0f} m² in lots. "
+        f"Its {homes.count:,} homes need a lot each, of {homes.area[0]:,.0f} to {homes.area[1]:,.0f} m², and about "
+        f"{left:,} would be left. Ask for less, or give the areas wider ranges."
     )

@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 from townsmith.core.arrays import Floats
 from townsmith.models.regeneration.context import Context
-from townsmith.models.regeneration.estate import Estate, need_of
+from townsmith.models.regeneration.estate import Estate
 from townsmith.models.regeneration.placement import Queue
 from townsmith.models.regeneration.scoring import Worth
 from townsmith.models.regeneration.settings import RegenerationSettings
@@ -51,15 +51,19 @@ def set_stage(
     groups = [(homes.count + group) // homes.groups for group in range(homes.groups)]
     least, most = np.array([rows[use].area for use in uses] + [homes.area] * len(groups), float).T.copy()
     queue = Queue(
-        np.array(uses + [len(rows)] * len(groups)), least, most, np.array([0] * len(uses) + groups), np.array(allowed)
+        use=np.array(uses + [len(rows)] * len(groups)),
+        least=least,
+        most=most,
+        homes=np.array([0] * len(uses) + groups),
+        spacing=np.array([row.spacing for row in rows], float),
+        allowed=np.array(allowed),
     )
-    neighbour_need = need_of(outer, context) if context else outer
     worth = Worth(
         use=np.array(uses, np.int64),
         weight=np.array([row.weight for row in rows]),
         balance=np.take_along_axis(estate.indices, np.abs(estate.indices - 1).argmin(axis=1)[:, None], 1).ravel(),
         need=np.array([estate.need[:, own].mean(axis=1) for own in domains]),
-        neighbour_need=np.array([neighbour_need[:, own].mean(axis=1) for own in domains]),
+        neighbour_need=np.array([(1 / outer)[:, own].mean(axis=1) for own in domains]),
         from_neighbours=estate.from_neighbours,
         least=float(settings.cell_size),
     )

@@ -9,22 +9,25 @@ import shapely
 
 from townsmith.core.arrays import Floats, Ints
 from townsmith.core.bits import BitSpace
+from townsmith.core.protocols import FallsShort
 from townsmith.models.regeneration.context import Context
 from townsmith.models.regeneration.estate import lay_out
 from townsmith.models.regeneration.placement import place
 from townsmith.models.regeneration.priorities import Stage, set_stage
 from townsmith.models.regeneration.scoring import METRICS, score
 from townsmith.models.regeneration.settings import RegenerationSettings
+from townsmith.models.site import SERVICE_KINDS
 from townsmith.models.subdivision import seeded_ratios
 
 _EVOLVED_CUTS, _BITS_A_CUT = 7, 2
-_REMEMBERED = 64
+_REMEMBERED = _PACKINGS = 64
 
 
 class Scheme(NamedTuple):
     stage: Stage
     owner: Ints
     entrance: Ints
+    unmet: list[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,12 +54,16 @@ class RegenerationProblem:
 
     @cached_property
     def packed(self) -> Scheme | None:
-        """Everything pushed into one corner, which fits when little else does."""
-        for corner in ((0, 0), (0, 1), (1, 0), (1, 1)):
-            genome = np.zeros((len(self.stage.queue.use), 2 * self.bits), np.uint8)
-            genome[:, :2] = corner
-            if scheme := self._placed(genome.ravel(), self.stage):
-                return scheme
+        """For genomes that leave no room: the first of some that fits when the rules are set aside."""
+        stage, rng = self.stage, np.random.default_rng(0)
+        queue = stage.queue._replace(allowed=np.ones_like(stage.queue.allowed), spacing=0 * stage.queue.spacing)
+        genomes = rng.integers(0, 2, (_PACKINGS, len(queue.use), 2 * self.bits), np.uint8)
+        # Half have everything in one place, which leaves the fewest gaps.
+        genomes[::2] = genomes[::2, :1]
+        for genome in genomes:
+            owner, entrance, misplaced = place(genome.ravel(), self.bits, stage.estate.ground, queue)
+            if misplaced >= 0:
+                return Scheme(stage, owner, entrance, _broken_rules(stage, entrance))
         return None
 
     def warm_up(self) -> None:
@@ -72,11 +79,16 @@ class RegenerationProblem:
         figures = score(design.owner, design.entrance, design.stage.estate.walks, design.stage.worth).tolist()
         metrics = {name: value if value == value else None for name, value in zip(METRICS, figures, strict=True)}
         objective = "log_f" if self.settings.objective == "paper" else self.settings.objective
-        return {"fitness": figures[METRICS.index(objective)] * (-1 if "walk" in objective else 1)} | metrics
+        metrics = {"fitness": figures[METRICS.index(objective)] * (-1 if "walk" in objective else 1)} | metrics
+        return FallsShort(metrics, design.unmet) if design.unmet else metrics
 
     def _placed(self, genome: Ints, stage: Stage) -> Scheme | None:
-        owner, entrance, fitted = place(genome, self.bits, stage.estate.ground, stage.queue)
-        return Scheme(stage, owner, entrance) if fitted else None
+        owner, entrance, misplaced = place(genome, self.bits, stage.estate.ground, stage.queue)
+        return (
+            Scheme(stage, owner, entrance, _broken_rules(stage, entrance) if misplaced else [])
+            if misplaced >= 0
+            else None
+        )
 
     def _stage_of(self, genome: Ints) -> Stage:
         genes = genome[-_EVOLVED_CUTS * _BITS_A_CUT :]
@@ -96,3 +108,11 @@ class RegenerationProblem:
 
         estate = lay_out(self.land, self.context, self.settings, ratios, self.bits)
         return set_stage(estate, self.context, self.existing, self.settings)
+
+
+def _broken_rules(stage: Stage, entrance: Ints) -> list[str]:
+    return [
+        f"{SERVICE_KINDS[use]}: the lots within model.threshold and beyond its vicinity had no room for it"
+        for use, lot in zip(stage.worth.use.tolist(), entrance.tolist(), strict=False)
+        if not stage.queue.allowed[use, lot]
+    ]

@@ -21,6 +21,7 @@ _PAPERS: dict[str, dict[str, Any]] = {
 _PAPERS_LAND = 200_000.0
 """m². The sum of Table 3."""
 _HOMES_A_GROUP = 50
+_SPACING = 200.0
 
 
 def completed(programme: Programme, land_area: float) -> Programme:
@@ -33,6 +34,8 @@ def completed(programme: Programme, land_area: float) -> Programme:
         if use == "residential":
             row["count"] = max(1, round(row["count"] * scale))
         rows[use] = row | getattr(programme, use).model_dump(exclude_none=True)
+        if use != "residential":
+            rows[use].setdefault("spacing", round(min(_SPACING, land_area**0.5 / (rows[use]["count"] + 1))))
     homes = rows["residential"]
     homes["groups"] = min(homes.get("groups") or -(-homes["count"] // _HOMES_A_GROUP), homes["count"])
     return Programme.model_validate(rows)

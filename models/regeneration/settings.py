@@ -20,7 +20,7 @@ class Need(Settings):
     @classmethod
     def _a_range(cls, area: list[float] | None) -> list[float] | None:
         if area is not None and not (len(area) == 2 and 0 < min(area) < max(area)):
-            raise ValueError(f"is {area}, but it should be the least and the most in m², as in [200, 400].")
+            raise ValueError(f"is {area}, but it should be the least and a larger most, in m², as in [200, 400].")
         return area and sorted(area)
 
 
@@ -28,6 +28,8 @@ class Service(Need):
     weight: float = Field(1.0, gt=0, le=1)
     vicinity: float | None = Field(None, ge=0)
     """It is not placed within this many metres of an existing one."""
+    spacing: float | None = Field(None, ge=0)
+    """Metres between new ones, where there is room."""
     domains: list[Domain] | None = Field(None, min_length=1)
     """The kinds of deprivation that it answers."""
 
@@ -63,6 +65,6 @@ class RegenerationSettings(Settings):
     seed: int | None = Field(None, ge=0, lt=2**63)
     """Of the subdivision. By default it is the study's."""
     street_width: float = Field(10.0, ge=3, le=40)
-    block_depth: float = Field(80.0, ge=30, le=400)
+    block_depth: float | None = Field(None, ge=15, le=1000)
     block_length: float = Field(180.0, ge=30, le=1000)
     max_lot_area: float | None = Field(None, ge=50, le=50_000)

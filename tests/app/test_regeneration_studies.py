@@ -116,6 +116,8 @@ def test_ranks_are_read_however_they_were_saved(tmp_path, text, encoding):
         (table(PLAIN.replace("rank", "decile")), 'only "Employment_decile" for employment, which is not a rank'),
         (table(ranks=RANKS / 7e4), "which is not a rank"),
         (table(PLAIN.replace("Crime", "Income")), "no column for crime"),
+        (table(PLAIN.replace("rank", "percentile")), "which is not a rank"),
+        (table(PLAIN + ",Crime_rank_2010"), "several columns that could be the crime ranks"),
         (table() + "\nE3,5,6,7,8", "the code E3 more than once"),
     ],
 )

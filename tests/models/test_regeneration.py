@@ -127,6 +127,10 @@ def test_the_index_is_equation_5_with_the_walk_from_the_most_deprived_of_five_ne
 
 def test_roads_lengthen_the_walk_from_a_neighbour():
     detour = shapely.LineString([(-200, 150), (-200, 900), (150, 900), (150, 305)])
+    far = prepared_for(
+        Site(SQUARE, deprivation=AREAS, network=np.array([shapely.LineString([(0, 2000), (900, 2000)])]))
+    )
+    assert "do not lead to the site" in far.assumptions[0]
     direct, by_road = (
         prepared_for(Site(SQUARE, deprivation=AREAS, network=np.array(roads, object))) for roads in ([], [detour])
     )
@@ -204,7 +208,8 @@ def test_the_ga_beats_the_papers_baseline_and_random_search(bundled):
     [
         (Site(SQUARE), {"programme": {"residential": {"count": 900}}}, "does not fit.* 900 homes need a lot each"),
         (Site(SQUARE), {"programme": {"open_space": {"area": [80_000, 90_000]}}}, "does not fit"),
-        (Site(shapely.box(0, 0, 500, 25)), {}, "too small or narrow for one block"),
+        (Site(shapely.box(0, 0, 500, 25)), {}, "too small or narrow for one lot"),
+        (Site(SQUARE), {"block_depth": 170}, "under 3 m wide"),
         (Site(SQUARE), {"objective": "mean_wlak"}, "Did you mean mean_walk"),
         (Site(SQUARE), {"objective": "walk_health", "programme": {"health": {"count": 0}}}, "does not measure"),
         (Site(SQUARE), {"programme": only()}, "has 0 services"),
@@ -214,3 +219,29 @@ def test_the_ga_beats_the_papers_baseline_and_random_search(bundled):
 def test_what_cannot_be_placed_is_refused(site, chosen, message):
     with pytest.raises(InputError, match=message):
         prepared_for(site, **chosen)
+
+
+@pytest.mark.parametrize(("count", "area"), [(300, [80, 120]), (350, [60, 90]), (140, [240, 260]), (15, [1000, 2000])])
+def test_blocks_and_lots_follow_the_size_of_a_home(count, area):
+    layers, _, _ = checked(
+        prepared_for(Site(SQUARE), programme=only(health={}, residential={"count": count, "area": area})), 0
+    )
+    assert layers["lots"]["area"].sum() > 0.93 * shapely.area(layers["blocks"]["geometry"]).sum()
+
+
+def test_new_services_of_one_use_keep_apart_and_no_building_stands_on_a_path(bundled):
+    for seed in range(3):
+        layers, _, _ = checked(bundled, seed)
+        hubs = shapely.centroid(layers["lots"]["geometry"][layers["lots"]["use"] == "convenience"])
+        assert shapely.distance(hubs, np.roll(hubs, 1)).min() > 110
+        assert (
+            not shapely.multilinestrings(layers["streets"]["geometry"])
+            .intersects(layers["buildings"]["geometry"])
+            .any()
+        )
+
+
+def test_a_service_that_must_break_its_rule_makes_the_design_infeasible():
+    site = Site(SQUARE, services=np.array([(-1050.0, -1050)]), service_kinds=("education",))
+    _, metrics, _ = checked(prepared_for(site, programme={"education": {"count": 4, "vicinity": 1870}}), 0)
+    assert metrics.unmet[0].startswith("education: the lots within")
