@@ -25,7 +25,7 @@ from townsmith.core.dice import new_dice
 from townsmith.models.landscape.annealing import Annealer
 from townsmith.study.brief import open_brief
 
-SEEDS, PAPERS_SEEDS, CAP = 100, 5, 6_000_000
+SEEDS, PAPERS_SEEDS, CAP = 100, 3, 6_000_000
 
 
 def solve(seeds, **settings):

@@ -14,6 +14,8 @@ from townsmith.models.site import DOMAINS
 from townsmith.text_files import read_text
 
 _WORDS = {"access": ("access", "barriers", "transport")}
+_PLAIN = {*DOMAINS, *_WORDS["access"], "housing", "and", "to", "services", "deprivation", "disability"}
+"""The words of a heading that names a domain and no more."""
 _TITLE_ROWS = 20
 Columns = Mapping[str, Sequence[str]]
 
@@ -52,7 +54,7 @@ def _heading(label: str, table: Columns, domain: str, chosen: str | None) -> str
         return found[0]
     own = [name for name in table if any(word in name.lower() for word in _WORDS.get(domain, (domain,)))]
     ranks = [name for name in own if "rank" in name.lower() and not re.search("sub|centile", name.lower())]
-    ranks = ranks or [name for name in own if name.lower() in _WORDS.get(domain, (domain,))]
+    ranks = ranks or [name for name in own if set(re.findall(r"[a-z]+", name.lower())) <= _PLAIN]
     if len(ranks) > 1:
         raise InputError(
             f"{label} has several columns that could be the {domain} ranks: {', '.join(ranks)}. "

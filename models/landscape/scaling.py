@@ -31,7 +31,7 @@ def scaled(covers: list[Cover], cell_sizes: tuple[float, float], cells: int, roo
     rigid = sum(_rigid_size(c, patches, resolution) for c, patches in zip(covers, multiples, strict=True))
     if rigid + sum(patch.scaling == "size" for patches in multiples for patch in patches) > cells:
         raise InputError(
-            f"its instances do not fit in {cells:,} cells, since those that keep their size need {rigid:,}. "
+            f"its {sum(map(len, multiples)):,} instances do not fit in {cells:,} cells. "
             "Choose another typology, or a larger parcel."
         )
     growth = (cells - rigid) / max(before - rigid_before, 1)
