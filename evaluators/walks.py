@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from townsmith.core.arrays import Floats, Ints
-from townsmith.core.compiled import inlined, kernel
+from townsmith.core.compiled import kernel, lean
 
 
 class Walks(NamedTuple):
@@ -28,7 +28,7 @@ def walks_on(points: Floats, streets: Ints, street: Ints, along: Floats) -> Walk
     return Walks(between, street.astype(np.int64), ends, np.column_stack([along, lengths[street] - along]))
 
 
-@inlined
+@lean
 def walk(walks: Walks, start: int, end: int) -> float:
     if walks.street[start] == walks.street[end]:
         return abs(walks.to_ends[start, 0] - walks.to_ends[end, 0])

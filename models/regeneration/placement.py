@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from townsmith.core.arrays import Bools, Floats, Ints
-from townsmith.core.compiled import as_int, inlined, kernel
+from townsmith.core.compiled import as_int, inlined, kernel, lean
 from townsmith.core.lists import Lists
 
 VACANT = -1
@@ -78,7 +78,7 @@ def place(genome: Ints, bits: int, ground: Ground, queue: Queue) -> tuple[Ints, 
     return owner, entrance, misplaced
 
 
-@inlined
+@lean
 def _settle_homes(ground: Ground, queue: Queue, item: int, wanted: int, owner: Ints) -> bool:
     left = queue.homes[item]
     for block in ground.blocks_around[ground.block[wanted]]:
@@ -93,7 +93,7 @@ def _settle_homes(ground: Ground, queue: Queue, item: int, wanted: int, owner: I
     return not left
 
 
-@inlined
+@lean
 def _gap(ground: Ground, one: int, other: int) -> float:
     return (ground.x[one] - ground.x[other]) ** 2 + (ground.y[one] - ground.y[other]) ** 2
 
@@ -128,7 +128,7 @@ def _settle_service(
     return found
 
 
-@inlined
+@lean
 def _is_spaced(ground: Ground, queue: Queue, item: int, lot: int, entrance: Ints) -> bool:
     spaced, use = True, queue.use[item]
     for earlier in range(item):
@@ -141,10 +141,10 @@ def _spread(ground: Ground, least: float, most: float, item: int, start: int, ow
     """Take neighbouring lots, and the street between those that face each other, until the area is enough."""
     (first, beside), x, y = ground.beside, ground.x[start], ground.y[start]
     waiting, taken, area = [(0.0, start)], [start][:0], 0.0
+    queued = np.zeros(len(owner), np.bool_)
+    queued[start] = True
     while waiting and area < least:
         lot = heappop(waiting)[1]
-        if owner[lot] != VACANT:
-            continue
         more = ground.area[lot]
         for link in range(first[lot], first[lot + 1]):
             more += ground.crossing[link] * (owner[beside[link]] == item)
@@ -154,8 +154,8 @@ def _spread(ground: Ground, least: float, most: float, item: int, start: int, ow
         taken.append(lot)
         for link in range(first[lot], first[lot + 1]):
             other = as_int(beside[link])
-            if owner[other] == VACANT:
-                block = ground.block[other]
+            if owner[other] == VACANT and not queued[other]:
+                queued[other], block = True, ground.block[other]
                 to_block = (block != ground.block[start]) * (
                     (ground.block_middle[block, 0] - x) ** 2 + (ground.block_middle[block, 1] - y) ** 2
                 )
