@@ -1,7 +1,8 @@
 """The `kernel` decorator: numba with a cache that cannot go stale or be written by two processes at once.
 
 numba watches only the file that defines a function, so an edit to a callee in another file would leave old
-machine code in use. The cache folder is therefore named by a hash of every source that a kernel can reach.
+machine code in use. Each file's cache folder is therefore named by a hash of every source that it can reach.
+Each folder has a lock. They are taken in the order of the imports, so two processes cannot wait for each other.
 """
 
 import atexit
@@ -17,7 +18,7 @@ import numba
 import numpy as np
 from filelock import BaseFileLock, FileLock
 
-from townsmith.core.fingerprint import source_fingerprint
+from townsmith.core.fingerprint import reach_fingerprint
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -39,8 +40,8 @@ def lean(function: _Function) -> _Function:
 
 
 def _compiled(function: _Function, **options: bool) -> _Function:
-    users_folder = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(_cache_folder())
+    users_folder, folder = numba.config.CACHE_DIR, _folder_of(Path(function.__code__.co_filename))
+    numba.config.CACHE_DIR = str(folder)
     try:
         dispatcher = numba.njit(cache=True, error_model="numpy", **options)(function)
     finally:
@@ -49,7 +50,7 @@ def _compiled(function: _Function, **options: bool) -> _Function:
         compile_signature = dispatcher.compile
 
         def compile_alone(signature: Any) -> Any:
-            with _cache_lock():
+            with _lock(folder):
                 return compile_signature(signature)
 
         dispatcher.compile = compile_alone
@@ -62,17 +63,20 @@ def inlined(function: _Function) -> _Function:
 
 
 @cache
-def _cache_lock() -> BaseFileLock:
-    return FileLock(_cache_folder() / "lock")
+def _lock(folder: Path) -> BaseFileLock:
+    return FileLock(folder / "lock")
+
+
+@cache
+def _folder_of(source: Path) -> Path:
+    return _cache_folder() / f"{source.stem}-{reach_fingerprint(source)}"
 
 
 @cache
 def _cache_folder() -> Path:
     try:
         shared = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "townsmith"
-        folder = (
-            Path(os.environ.get("TOWNSMITH_CACHE") or shared) / f"kernels-{source_fingerprint()}-{numba.__version__}"
-        )
+        folder = Path(os.environ.get("TOWNSMITH_CACHE") or shared) / f"kernels-{numba.__version__}"
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except (OSError, RuntimeError):
