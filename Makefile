@@ -18,6 +18,7 @@ bench: $(VENV)/installed-test
 	$(BIN)/python -m benchmarks.streets
 	$(BIN)/python -m benchmarks.landscape
 	$(BIN)/python -m benchmarks.regeneration
+	$(BIN)/python -m benchmarks.growth
 	$(BIN)/python -m benchmarks.dispatch
 	$(BIN)/python -m benchmarks.parallel_evaluator
 	$(BIN)/python -m benchmarks.scaling

@@ -23,25 +23,49 @@ class Export:
 def _geopackage(export: Export, path: Path) -> None:
     from townsmith.gis.geopackage import write_geopackage
 
-    write_geopackage(export.drawing.layers, export.crs, path)
+    layers = list(export.drawing.layers)
+    if export.drawing.raster is not None and export.drawing.is_map:
+        from townsmith.gis.rasters import as_polygons
+
+        layers.append(as_polygons(export.drawing.raster))
+    write_geopackage(layers, export.crs, path)
 
 
 def _picture(export: Export, path: Path) -> None:
+    from townsmith.pictures.map_sheet import write_maps
     from townsmith.pictures.plan_sheet import write_plan
     from townsmith.pictures.sheet import write_picture
 
     solid = export.drawing.fields or any("top" in layer.columns for layer in export.drawing.layers)
-    (write_picture if solid else write_plan)(export.drawing, export.title, export.figures, path)
+    write = write_maps if export.drawing.is_map else write_picture if solid else write_plan
+    write(export.drawing, export.title, export.figures, path)
 
 
 def _geotiff(export: Export, path: Path) -> None:
-    from townsmith.gis.rasters import write_geotiff
+    from townsmith.gis.rasters import geotiff
 
     if export.drawing.raster is None:
         raise InputError(
             f"{export.title}: this design has no raster, or one too large to write. Export it as .gpkg or .png."
         )
-    write_geotiff(export.drawing.raster, export.crs, path)
+    path.write_bytes(geotiff(export.drawing.raster, export.crs))
+
+
+def _animation(export: Export, path: Path) -> None:
+    from townsmith.pictures.map_sheet import write_animation
+
+    if not export.drawing.is_map:
+        raise InputError(f"{export.title}: this design does not change over the years. Export it as .png.")
+    write_animation(export.drawing, path)
+
+
+def _years(export: Export, path: Path) -> None:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    if "years" not in export.drawing.records:
+        raise InputError(f"{export.title}: this design has no table of years. Export it as .gpkg.")
+    pq.write_table(pa.table(dict(export.drawing.records["years"])), path)
 
 
 def _x3d(export: Export, path: Path) -> None:
@@ -53,7 +77,9 @@ def _x3d(export: Export, path: Path) -> None:
 LOG = ".xlsx"
 """The suffix that asks for the run's log, and not for a design."""
 WRITERS: dict[str, Callable[[Export, Path], None]] = {
+    ".gif": _animation,
     ".gpkg": _geopackage,
+    ".parquet": _years,
     ".png": _picture,
     ".tif": _geotiff,
     ".tiff": _geotiff,

@@ -101,9 +101,8 @@ def searches():
 def predictors(outlines, ranks):
     """Ten-fold: an area that is held out is no one's neighbour either."""
     boundary = {"path": outlines}
-    areas = read_site(SiteSettings(boundary=boundary, deprivation={"path": outlines, "ranks": ranks}), Path())[
-        0
-    ].deprivation
+    settings = SiteSettings(boundary=boundary, deprivation={"path": outlines, "ranks": ranks})
+    areas = read_site(settings, Path(), ())[0].deprivation
     methods = {
         "anfis": ranks_by_anfis,
         "distance": ranks_by_distance,

@@ -10,7 +10,7 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
-from townsmith.core.protocols import Candidate, FallsShort, Outcome, Problem
+from townsmith.core.protocols import Candidate, FallsShort, Outcome, Problem, Verbatim
 from townsmith.core.results import RESERVED, RESERVED_IN_RUNS
 
 _LONGEST_REASON = 2_000
@@ -20,10 +20,6 @@ _OWN_COLUMNS = RESERVED | RESERVED_IN_RUNS
 
 class _TimeIsUp(BaseException):
     """Not an `Exception`, so that a handler in the user's code does not swallow it."""
-
-
-class Verbatim(dict[str, Any]):
-    """What `measure` returns when its values are not metrics, and should reach the caller as they are."""
 
 
 def evaluate_one(problem: Problem, candidate: Candidate, node: str, timeout: float | None = None) -> Outcome:

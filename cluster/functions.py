@@ -5,7 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from townsmith.cluster.evaluation import Verbatim, describe
+from townsmith.cluster.evaluation import describe
+from townsmith.core.protocols import Verbatim
 
 
 @dataclass(frozen=True, eq=False)

@@ -49,15 +49,19 @@ class Field:
 
 @dataclass(frozen=True)
 class Raster:
-    """Class codes on a grid."""
+    """Class codes on a grid or, with an empty palette, quantities."""
 
-    values: Ints
+    values: Ints | Floats
     """(bands, rows, columns)"""
     transform: tuple[float, float, float, float, float, float]
     """(a, b, c, d, e, f): a cell's corner is at x = a × column + b × row + c, y = d × column + e × row + f."""
-    nodata: int
+    nodata: float
     palette: Mapping[int, tuple[str, str]]
     """The name and colour of each code."""
+    bands: Sequence[str] = ()
+    """Their names, such as years. With these the raster is the design itself, and pictures show it."""
+    cell: tuple[float, float] = (1.0, 1.0)
+    """Width and height in metres, for those pictures."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +72,8 @@ class Chart:
     x_label: str
     x: Floats | Ints
     curves: Mapping[str, Floats]
+    ranges: Mapping[str, tuple[Floats, Floats]] = field(default_factory=dict)
+    """Low and high, to shade about a curve."""
 
 
 @dataclass(frozen=True)
@@ -80,7 +86,16 @@ class Drawing:
     raster: Raster | None = None
     graph: Callable[[], Any] | None = None
     """Builds the networkx graph of a design that has streets."""
+    records: Mapping[str, Mapping[str, NDArray[Any]]] = field(default_factory=dict)
+    """Tables without shapes."""
+
+    @property
+    def is_map(self) -> bool:
+        return self.raster is not None and bool(self.raster.bands)
 
     def tables(self) -> dict[str, dict[str, Any]]:
         """The layers as the user's own code sees them."""
-        return {layer.name: {"geometry": layer.shapes, **layer.columns} for layer in self.layers}
+        tables = {layer.name: {"geometry": layer.shapes, **layer.columns} for layer in self.layers}
+        if self.raster is not None and self.is_map:
+            tables["maps"] = {"band": np.array(self.raster.bands), "values": self.raster.values}
+        return tables | {name: dict(columns) for name, columns in self.records.items()}

@@ -41,6 +41,10 @@ class FallsShort(dict[str, Any]):
         """A line for each, with what was wanted and what was achieved."""
 
 
+class Verbatim(dict[str, Any]):
+    """What `measure` returns when its values are not metrics, and should reach the caller as they are."""
+
+
 class Lineage(NamedTuple):
     """Where a candidate came from."""
 

@@ -5,5 +5,6 @@ MODELS = {
     "streets": "townsmith.models.streets.model:STREETS",
     "landscape": "townsmith.models.landscape.model:LANDSCAPE",
     "regeneration": "townsmith.models.regeneration.model:REGENERATION",
+    "growth": "townsmith.models.growth.model:GROWTH",
 }
 """Each kind of model, and where its `Model` is. It is imported only when a study asks for it."""

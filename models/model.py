@@ -1,12 +1,12 @@
 """What a model hands to the application."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 from townsmith.core.arrays import Bools, Ints
 from townsmith.core.layers import Drawing
-from townsmith.core.protocols import Problem
+from townsmith.core.protocols import Candidate, Problem
 from townsmith.core.settings import Settings
 
 _Schema = TypeVar("_Schema", bound=Settings)
@@ -33,6 +33,9 @@ class Files(Protocol):
 
     def image(self, path: str) -> Image: ...
 
+    def shape(self, key: str, given: Any) -> str:
+        """WKT in the site's coordinates, from WKT or from a file."""
+
     def validated(self, schema: type[_Schema], table: Mapping[str, Any]) -> _Schema: ...
 
 
@@ -43,6 +46,30 @@ class Baseline:
     name: str
     """To follow "against", as in "the best regular grid"."""
     develop: Callable[[], Any]
+
+
+class Sequel(NamedTuple):
+    """What a model is lent once the search is over."""
+
+    genome: Any
+    """The best."""
+    seed: int
+    population: int
+    evaluate: Callable[[Problem, Sequence[Candidate]], Iterator[tuple[int, Any]]]
+    """Across the pool. Yields each id with what `measure` returned, in any order."""
+
+
+class Findings(NamedTuple):
+    """Tables and drawings by the names of their files, and lines for the user."""
+
+    tables: Mapping[str, Mapping[str, Any]]
+    drawings: Mapping[str, Drawing]
+    lines: Sequence[str]
+
+    def joined(self, other: "Findings") -> "Findings":
+        return Findings(
+            {**self.tables, **other.tables}, {**self.drawings, **other.drawings}, [*self.lines, *other.lines]
+        )
 
 
 @dataclass(frozen=True, repr=False)
@@ -57,6 +84,7 @@ class Prepared:
     facts: Sequence[str] = ()
     assumptions: Sequence[str] = ()
     baseline: Baseline | None = None
+    follow_up: Callable[[Sequel], Findings] | None = None
 
 
 @dataclass(frozen=True)
@@ -70,6 +98,8 @@ class Model:
     """The keys of `[site]` that it takes account of."""
     optimiser_defaults: Mapping[str, int] = field(default_factory=dict)
     """The `population` and `generations` that suit the model, for its default optimiser and for `random`."""
+    optimiser_with: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """The `[optimiser]` table that suits it instead, when the site has such a layer."""
     takes_seed: bool = False
     """Whether its settings have a `seed`, which is the study's unless given."""
     read_inputs: Callable[[Any, Any, Files], Settings] | None = None

@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 
 from townsmith.core.arrays import Bools, Floats, Shapes
+from townsmith.models.land_maps import LandMaps
 
 LANDMARK_KINDS = ("desirable", "undesirable", "station")
 DOMAINS = ("employment", "crime", "health", "access")
@@ -61,6 +62,7 @@ class Site:
     service_kinds: tuple[str, ...] = ()
     network: Shapes = field(default_factory=_no_shapes)
     """Centre lines of the roads around the site."""
+    land: LandMaps | None = None
 
     def landmarks_of(self, kind: str) -> Floats:
         return self.landmarks[[found == kind for found in self.landmark_kinds]].reshape(-1, 3)

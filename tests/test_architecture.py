@@ -52,7 +52,7 @@ def test_help_loads_nothing_heavy():
     assert not loaded & {"ray", "numba", "numpy", "pyarrow", "shapely", "matplotlib"}
 
 
-@pytest.mark.parametrize("study", ["waterfront", "suburb", "farmland", "regeneration"])
+@pytest.mark.parametrize("study", ["waterfront", "suburb", "farmland", "regeneration", "city"])
 def test_a_worker_loads_no_gis_or_plotting_code(study, tmp_path):
     (tmp_path / "problem").write_bytes(pickle.dumps(open_brief(study, {}).prepared.problem))
     loaded = modules_loaded_by(

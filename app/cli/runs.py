@@ -122,7 +122,9 @@ def export(
     run: RunFolder,
     to: Annotated[
         Path,
-        typer.Option(metavar="FILE", help="The suffix picks the format: .gpkg, .png, .tif, .x3d, or .xlsx for a log."),
+        typer.Option(
+            metavar="FILE", help="The suffix picks the format: .gpkg, .png, .tif, .gif, .x3d, .xlsx and more."
+        ),
     ],
     design: Annotated[str, typer.Option(metavar="best|baseline|ID", help="Which design.")] = "best",
     trust_code: TrustCode = False,
@@ -159,4 +161,6 @@ def _report(run: "townsmith.Run", started: float) -> None:
     else:
         print(f"No design meets every criterion. The nearest is {best}. It misses:")
         print(textwrap.indent(run.best["error"], "  "))
+    for line in summary.get("findings", ()):
+        print(line)
     print(f"Results are in {run.location}")

@@ -11,6 +11,7 @@ EXAMPLES = {
     "suburb": "streets: Sun and Taplin's 25 ha square with one entry",
     "farmland": "landscape: Slager's farm with wooded banks, 32 criteria on 1,660 cells",
     "regeneration": "regeneration: Yusuf's 300 homes and 8 services, among invented deprivation ranks",
+    "city": "growth: Jankovic's 100 × 100 cells with two roads, for 25 years, and two scenarios",
 }
 
 

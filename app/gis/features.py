@@ -57,7 +57,7 @@ def as_text(cell: object) -> str:
 
 
 def read_features(role: str, source: Source, folder: Path) -> Features:
-    label = f"site.{role} ({source.path})"
+    label = f"{role if '.' in role else f'site.{role}'} ({source.path})"
     with readable_copy(existing_file(label, source.path, folder)) as path, warnings.catch_warnings():
         _require_plain_data(label, path)
         warnings.simplefilter("ignore")

@@ -8,9 +8,9 @@ import shapely
 from townsmith.core.errors import InputError
 from townsmith.gis.features import Features, read_features
 from townsmith.gis.outlines import as_areas, nested_lines_joined
-from townsmith.gis.projection import crs_of, projection_for
+from townsmith.gis.projection import Projection, crs_of, projection_for
 from townsmith.models.site import polygons_in
-from townsmith.study.schema import SiteSettings
+from townsmith.study.schema import SiteSettings, Source
 
 _ONE_SITE_GAP = 60.0
 """Metres. Boundary features farther apart than a wide street are taken to be different sites."""
@@ -24,18 +24,28 @@ class Notes:
 
 
 class LayerReader:
-    def __init__(self, settings: SiteSettings, folder: Path) -> None:
+    def __init__(
+        self, settings: SiteSettings, folder: Path, frame: tuple[Projection, shapely.Geometry] | None = None
+    ) -> None:
+        """`frame` is a map's projection and outline. The outline stands in for a boundary that is not given."""
         self.notes = Notes()
         self.settings, self.folder = settings, folder
-        outlines = read_features("boundary", settings.boundary, folder)
+        if frame is not None:
+            self.projection, self.boundary = frame
+        if (source := settings.boundary) is None:
+            return
+        outlines = read_features("boundary", source, folder)
         if not len(outlines.shapes):
-            raise InputError(self._nothing_selected(outlines))
-        crs = crs_of(outlines, settings.boundary.crs, settings.crs)
-        self.projection = projection_for(outlines, crs)
+            raise InputError(self._nothing_selected(outlines, source))
+        crs = crs_of(outlines, source.crs, settings.crs)
+        if frame is None:
+            self.projection = projection_for(outlines, crs)
         self._note_blanks(outlines)
         outlines, holes = nested_lines_joined(outlines)
         self.assume("Closed lines inside the boundary's outline are taken as holes", holes)
-        self.boundary = _one_site(self.areas(self.projection.bring(outlines, crs)), settings.boundary.path)
+        self.boundary = _one_site(self.areas(self.projection.bring(outlines, crs)), source.path)
+        if frame is not None:
+            return
         working = self.projection.crs
         place = "local metres" if working is None else working.name
         self.notes.facts.append(f"Site: {self.boundary.area / 1e4:,.1f} ha, in {place}.")
@@ -54,8 +64,7 @@ class LayerReader:
         self.notes.assumptions += notes
         return areas
 
-    def _nothing_selected(self, features: Features) -> str:
-        source = self.settings.boundary
+    def _nothing_selected(self, features: Features, source: Source) -> str:
         if source.where is None:
             return f"{features.label} holds no shapes. Check that it is the right file and layer."
         everything = read_features("boundary", source.model_copy(update={"where": None}), self.folder)

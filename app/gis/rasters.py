@@ -4,6 +4,7 @@ Both go through memory, so that GDAL opens no file beside the one named.
 """
 
 import io
+import math
 import re
 import warnings
 from pathlib import Path
@@ -12,13 +13,16 @@ from typing import Any
 import numpy as np
 import pyproj
 import rasterio
+import shapely
 from PIL import Image as Picture
 from PIL import ImageColor
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.features import shapes
 
 from townsmith.core.errors import InputError
-from townsmith.core.layers import Raster
+from townsmith.core.layers import Layer, Raster
 from townsmith.gis.features import existing_file
+from townsmith.models.land_maps import Grid
 from townsmith.models.model import Image
 
 _SUFFIXES = (".tif", ".tiff", ".png")
@@ -78,29 +82,49 @@ def _geotiff(given: str, data: bytes) -> Image:
 
 
 def _pixel_size(file: Any) -> tuple[float, float] | None:
-    """In true metres, whether the file's units are feet, degrees or Web Mercator's."""
     if file.transform.is_identity:
         return None
-    width, height = file.res
     crs = pyproj.CRS(file.crs.to_wkt()) if file.crs else None
+    return true_cell_size(crs, Grid(file.shape, tuple(file.transform)[:6], file.res))
+
+
+def true_cell_size(crs: pyproj.CRS | None, grid: Grid) -> tuple[float, float]:
+    """In metres at the middle of the grid, whether its units are feet, degrees or Web Mercator's."""
+    a, b, _, d, e, _ = grid.transform
+    width, height = math.hypot(a, d), math.hypot(b, e)
     if crs is None or crs.geodetic_crs is None:
         return width, height
-    x, y = file.xy(np.array([0, 0, 1]) + file.height // 2, np.array([0, 1, 0]) + file.width // 2)
+    x, y = grid.point_at(np.array([0.5, 0.5, 1.5]) + grid.shape[0] // 2, np.array([0.5, 1.5, 0.5]) + grid.shape[1] // 2)
     lons, lats = pyproj.Transformer.from_crs(crs, crs.geodetic_crs, always_xy=True).transform(x, y)
     true = pyproj.Geod(ellps="WGS84").inv(lons[[0, 0]], lats[[0, 0]], lons[1:], lats[1:])[2]
     metres = crs.axis_info[0].unit_conversion_factor
     if crs.is_projected and not abs(true.prod() / (width * height * metres**2) - 1) > _TRUE_ENOUGH:
-        return width * metres, height * metres
-    return float(true[0]), float(true[1])
+        true = width * metres, height * metres
+    # Rounded, so that a CRS that has been stored and read back gives the same size.
+    return round(float(true[0]), 6), round(float(true[1]), 6)
 
 
-def write_geotiff(raster: Raster, crs: str | None, path: Path) -> None:
+def geotiff(raster: Raster, crs: str | None) -> bytes:
     bands, height, width = raster.values.shape
-    layout = {"count": bands, "height": height, "width": width, "dtype": "uint8", "nodata": raster.nodata}
+    layout = {"count": bands, "height": height, "width": width, "dtype": "uint8" if raster.palette else "float32"}
+    # Otherwise GDAL would take three or four years for red, green, blue and transparency.
+    layout |= {"photometric": "MINISBLACK", "interleave": "band"} if bands > 1 else {}
+    place = {"crs": crs, "transform": rasterio.Affine(*raster.transform)}
     with rasterio.MemoryFile() as memory:
-        place = {"crs": crs, "transform": rasterio.Affine(*raster.transform)}
-        with memory.open(driver="GTiff", compress="deflate", **layout, **place) as file:
-            file.write_colormap(1, {code: ImageColor.getrgb(colour) for code, (_, colour) in raster.palette.items()})
+        with memory.open(driver="GTiff", compress="deflate", nodata=raster.nodata, **layout, **place) as file:
+            if raster.palette and bands == 1:
+                file.write_colormap(1, {code: ImageColor.getrgb(hue) for code, (_, hue) in raster.palette.items()})
             file.update_tags(**{f"class_{code}": name for code, (name, _) in raster.palette.items()})
+            for band, name in enumerate(raster.bands, 1):
+                file.set_band_description(band, name)
             file.write(raster.values)
-        path.write_bytes(memory.read())
+        return memory.read()
+
+
+def as_polygons(raster: Raster) -> Layer:
+    """The patches of the last band."""
+    values = raster.values[-1]
+    found = list(shapes(values, values != raster.nodata, transform=rasterio.Affine(*raster.transform)))
+    codes = np.array([code for _, code in found], np.int32)
+    columns = {"code": codes, "use": np.array([raster.palette[code][0] for code in codes], object)}
+    return Layer("land_use", "Polygon", np.array([shapely.geometry.shape(each) for each, _ in found], object), columns)

@@ -3,6 +3,7 @@
 A site that has been read and stored reads back unchanged, which is what lets a run resume exactly.
 """
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -16,8 +17,13 @@ from townsmith.models.site import Site
 from townsmith.study.schema import SiteSettings
 
 
-def read_site(settings: SiteSettings, folder: Path, walking: bool = False) -> tuple[Site, Notes]:
-    """With `walking`, the roads are a network to walk on, and not main roads to keep away from."""
+def read_site(settings: SiteSettings, folder: Path, wanted: Sequence[str]) -> tuple[Site, Notes]:
+    """`wanted` are the model's layers. With a network, the roads are to walk on, and not to keep away from."""
+    if "land_use" in wanted:
+        from townsmith.gis.land_reading import read_land
+
+        return read_land(settings, folder)
+    walking = "network" in wanted
     reader = LayerReader(settings, folder)
     # From the final outline, and not the file's, so that the stored site gives the very same suns.
     place = reader.projection.centred_on(reader.boundary)

@@ -68,15 +68,21 @@ def read_buildings(reader: LayerReader) -> tuple[Shapes, Floats]:
     return layer.shapes, heights.metres
 
 
-def read_roads(reader: LayerReader) -> Shapes:
+def main_roads(reader: LayerReader) -> Features | None:
     layer = reader.layer("roads")
     if layer is None:
-        return np.empty(0, object)
+        return None
     classes = layer.column("highway")
     if classes is not None and reader.settings.roads is not None and reader.settings.roads.where is None:
         main = np.array([any(name in str(found).lower() for name in _MAIN_HIGHWAYS) for found in classes])
         reader.assume(f"Ways whose highway is not {', '.join(_MAIN_HIGHWAYS)} are left out", int((~main).sum()))
         layer = layer.subset(main)
+    return layer
+
+
+def read_roads(reader: LayerReader) -> Shapes:
+    if (layer := main_roads(reader)) is None:
+        return np.empty(0, object)
     shapes = shapely.force_2d(layer.shapes)
     lines = shapely.get_dimensions(shapes) == 1
     width = reader.settings.road_width

@@ -11,10 +11,11 @@ from townsmith.core.layers import Layer
 
 INK = "#2b2b2b"
 Figures = Mapping[str, Mapping[str, float | None]]
+_LABELS = {"energy_tj": "energy, TJ", "co2_t": "CO₂, t", "built_ha": "built, ha"}
 
 
 def label(metric: str) -> str:
-    return metric.replace("_", " ")
+    return _LABELS.get(metric) or metric.replace("_", " ")
 
 
 def number(value: float | None) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from townsmith.core.layers import Chart, Drawing
 from townsmith.pictures.lettering import INK, Figures, label, legend_handles, number
@@ -43,13 +44,17 @@ def write_plan(drawing: Drawing, title: str, figures: Figures, path: Path) -> No
         figure.text(_PANEL, height, text, va="top", size=11, color="#a5281b", linespacing=1.5, parse_math=False)
     for chart in drawing.charts[:2]:
         height -= 0.27
-        _plot(figure.add_axes((_PANEL + 0.03, height, 0.95 - _PANEL, 0.21)), chart)
+        plot_chart(figure.add_axes((_PANEL + 0.03, height, 0.95 - _PANEL, 0.21)), chart)
     figure.savefig(path, format="png", pil_kwargs={"compress_level": 3})
 
 
-def _plot(axes: Axes, chart: Chart) -> None:
+def plot_chart(axes: Axes, chart: Chart) -> None:
     for name, values in chart.curves.items():
         axes.plot(chart.x, values, lw=1.2, label=name)
+        if name in chart.ranges:
+            axes.fill_between(chart.x, *chart.ranges[name], alpha=0.2, lw=0)
+    axes.yaxis.set_major_formatter("{x:,.10g}")
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     axes.set_title(chart.title, loc="left", size=12, color=INK, parse_math=False)
     axes.set_xlabel(chart.x_label)
     axes.spines[["top", "right"]].set_visible(False)

@@ -62,7 +62,7 @@ def redevelop(brief: "Brief", row: Mapping[str, Any], summary: Mapping[str, Any]
     if "baseline" in summary:
         figures[summary["baseline"]["name"]] = summary["baseline"]["metrics"]
     title = f"{summary['name']}: design {design_id}, generation {row['generation']}"
-    return Design(Export(drawing, _crs(brief), title, figures))
+    return Design(Export(drawing, brief.crs, title, figures))
 
 
 def baseline_design(brief: "Brief", name: str) -> Design:
@@ -71,11 +71,7 @@ def baseline_design(brief: "Brief", name: str) -> Design:
         raise InputError(f'{brief.study.name}: its model has no baseline. Give "best", or a design_id such as 120.')
     design = baseline.develop()
     figures = {baseline.name: brief.prepared.problem.measure(design)}
-    return Design(Export(_drawn(brief, design), _crs(brief), f"{name}: {baseline.name}", figures))
-
-
-def _crs(brief: "Brief") -> str | None:
-    return None if brief.site is None else brief.site.crs
+    return Design(Export(_drawn(brief, design), brief.crs, f"{name}: {baseline.name}", figures))
 
 
 def _drawn(brief: "Brief", design: Any) -> Drawing:

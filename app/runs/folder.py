@@ -66,7 +66,7 @@ class RunFolder:
         return self._table(_generation_file(generation), columns)
 
     def save_generation(self, generation: int, rows: pa.Table) -> None:
-        self._write_table(_generation_file(generation), rows)
+        self.write_table(_generation_file(generation), rows)
 
     def unfinished(self, generation: int) -> Iterator[pa.Table]:
         """The rows kept from a generation that was cut short."""
@@ -76,7 +76,7 @@ class RunFolder:
 
     def save_unfinished(self, generation: int, rows: pa.Table) -> None:
         # A design is in one part at most, so its id makes the name unique.
-        self._write_table(f"unfinished/{generation:07d}-{rows['design_id'][0].as_py()}.parquet", rows)
+        self.write_table(f"unfinished/{generation:07d}-{rows['design_id'][0].as_py()}.parquet", rows)
 
     def discard_unfinished(self, up_to_generation: int) -> None:
         for name in self.store.names("unfinished"):
@@ -105,7 +105,7 @@ class RunFolder:
         except (pa.ArrowException, OSError) as error:
             raise self.damaged(name, error) from None
 
-    def _write_table(self, name: str, rows: pa.Table) -> None:
+    def write_table(self, name: str, rows: pa.Table) -> None:
         sink = pa.BufferOutputStream()
         pq.write_table(rows, sink, compression="zstd", use_dictionary=False, write_statistics=["design_id", "fitness"])
         self.store.write(name, sink.getvalue().to_pybytes())

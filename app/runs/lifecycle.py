@@ -16,6 +16,7 @@ from townsmith.core.protocols import Pool
 from townsmith.exporting import write_export
 from townsmith.runs.design import redevelop
 from townsmith.runs.folder import RunFolder
+from townsmith.runs.follow_up import follow_up, store_findings
 from townsmith.runs.interruption import stop_requests
 from townsmith.runs.progress import Progress
 from townsmith.runs.results import Run
@@ -124,6 +125,9 @@ def _carry_out(
                     search.run(pool, progress, stop)
         if not search.finished:
             raise KeyboardInterrupt
+        if (work := brief.prepared.follow_up) is not None:
+            pool = pool or _open_pool(brief, options, workers)
+            store_findings(follow_up(brief, run._best_of(search.tally)["genome"], pool, work), brief, folder)
         with ThreadPoolExecutor(1) as background:
             # Drawn while the workers shut down.
             exported = background.submit(_write_best, run, brief, folder, search.tally)
@@ -162,6 +166,7 @@ def _write_best(run: Run, brief: Brief, folder: RunFolder, tally: Tally) -> None
             warnings.warn(str(error), stacklevel=1)
     export = redevelop(brief, run._best_of(tally), folder.summary())._export
     with TemporaryDirectory() as scratch:
-        for name in ("best.gpkg", "best.png", *(["best.tif"] if export.drawing.raster else [])):
+        first = "best.gif" if export.drawing.is_map else "best.gpkg"
+        for name in (first, "best.png", *(["best.tif"] if export.drawing.raster else [])):
             write_export(export, Path(scratch, name))
             folder.store.write(name, Path(scratch, name).read_bytes())

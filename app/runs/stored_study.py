@@ -19,6 +19,7 @@ from townsmith.runs.folder import RunFolder
 from townsmith.study.brief import Brief, prepare_brief
 from townsmith.study.loading import load_study
 from townsmith.study.plugins import CODE_FOLDER
+from townsmith.study.schema import SITE_LAYERS
 
 _SITE = "inputs/site.gpkg"
 
@@ -35,7 +36,12 @@ def stored_study(brief: Brief) -> StoredStudy:
     """Storing a study means that its user is running it, so its code is trusted on this machine from now on."""
     study, site = brief.study, ""
     files = {f"{CODE_FOLDER}/{name}": source for name, source in study.code.items()}
-    if brief.site is not None and study.site is not None:
+    if brief.site is not None and brief.site.land is not None:
+        from townsmith.gis.land_writing import write_land
+
+        maps, table, site = write_land(brief.site.land, brief.site.crs)
+        study, files = replace(study, site=table), files | maps
+    elif brief.site is not None and study.site is not None:
         with tempfile.TemporaryDirectory() as scratch:
             study = replace(study, site=write_site(brief.site, study.site, Path(scratch, "site.gpkg"), _SITE))
             files[_SITE], site = Path(scratch, "site.gpkg").read_bytes(), site_digest(brief.site)
@@ -93,7 +99,6 @@ def _own_code_in(tables: dict[str, Any]) -> list[str]:
 
 def _code_digest(tables: dict[str, Any], files: dict[str, bytes]) -> str:
     settings = json.dumps([tables["model"], tables.get("evaluator")], sort_keys=True, default=str)
-    code = {
-        name: data for name, data in files.items() if name not in (_SITE, "study.toml") and "__pycache__" not in name
-    }
+    data_files = {"study.toml", _SITE, *(f"inputs/{role}.tif" for role in SITE_LAYERS)}
+    code = {name: data for name, data in files.items() if name not in data_files and "__pycache__" not in name}
     return trust.digest_of(settings, code)

@@ -28,6 +28,10 @@ class Brief:
     facts: list[str]
     assumptions: list[str]
 
+    @property
+    def crs(self) -> str | None:
+        return None if self.site is None else self.site.crs
+
     def new_optimiser(self) -> Optimiser:
         with about(self.study.name):
             return self.study.optimiser.start(self.prepared.problem.space, self.study.seed)
@@ -51,12 +55,13 @@ def open_brief(study: str | Path, overrides: Mapping[str, Any] | None, seed: int
 
 
 def prepare_brief(study: Study) -> Brief:
-    walking = "network" in study.model.site_layers
     with about(study.name):
-        site, notes = (None, Notes()) if study.site is None else read_site(study.site, study.folder, walking)
+        site, notes = (
+            (None, Notes()) if study.site is None else read_site(study.site, study.folder, study.model.site_layers)
+        )
         settings = study.model_settings
         if study.model.read_inputs is not None:
-            settings = study.model.read_inputs(site, settings, StudyFiles(study.folder))
+            settings = study.model.read_inputs(site, settings, StudyFiles(study.folder, site.crs if site else None))
         prepared = study.model.prepare(site, settings)
     if study.evaluator is not None:
         prepared = replace(prepared, problem=WithEvaluator(prepared.problem, prepared.draw, study.evaluator[1]))

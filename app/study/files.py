@@ -1,22 +1,33 @@
 """Reads the files that a model's settings name, for the model."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+import pyproj
+import shapely
+
+from townsmith.core.errors import InputError
 from townsmith.core.settings import Settings
-from townsmith.gis.features import existing_file
+from townsmith.gis.features import existing_file, read_features
+from townsmith.gis.projection import LOCAL, Projection, crs_of
 from townsmith.models.model import Image
+from townsmith.study.schema import Source
 from townsmith.study.validation import validated
 from townsmith.text_files import parse_toml, read_text
 
 _Schema = TypeVar("_Schema", bound=Settings)
+_WKT = re.compile(r"\s*((MULTI)?(POINT|LINESTRING|POLYGON)|GEOMETRYCOLLECTION)\s*Z?\s*\([^\0]*[^a-z]$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class StudyFiles:
     folder: Path
+    crs: str | None = None
+    """The site's."""
 
     def table(self, path: str) -> dict[str, Any]:
         return parse_toml(read_text(existing_file(path, path, self.folder, (".toml",))))
@@ -25,6 +36,21 @@ class StudyFiles:
         from townsmith.gis.rasters import read_image
 
         return read_image(path, self.folder)
+
+    def shape(self, key: str, given: Any) -> str:
+        if isinstance(given, str) and _WKT.match(given):
+            with np.errstate(invalid="ignore", over="ignore"):
+                shape = shapely.from_wkt(given, on_invalid="ignore")
+            if shape is None or shape.is_empty or not np.isfinite(shapely.get_coordinates(shape)).all():
+                raise InputError(f"{key}.shape is not valid WKT. Write it like POLYGON ((0 0, 90 0, 90 50, 0 0)).")
+            return given
+        source = validated(Source, given, f"{key}.shape")
+        features = read_features(f"{key}.shape", source, self.folder)
+        if not len(features.shapes):
+            raise InputError(f"{features.label} holds no shapes. Check its layer and where.")
+        projection = Projection(None if self.crs is None else pyproj.CRS(self.crs))
+        features = projection.bring(features, crs_of(features, source.crs, self.crs or LOCAL))
+        return shapely.to_wkt(shapely.geometrycollections(features.shapes), rounding_precision=-1, output_dimension=2)
 
     def validated(self, schema: type[_Schema], table: Mapping[str, Any]) -> _Schema:
         return validated(schema, table)

@@ -12,7 +12,7 @@ from townsmith.models.model import Model
 from townsmith.optimisers import OPTIMISERS
 from townsmith.study.own_model import own_model
 from townsmith.study.plugins import EVALUATOR_GROUP, MODEL_GROUP, Plugins, installed
-from townsmith.study.schema import SITE_LAYERS, Outline, Study
+from townsmith.study.schema import SITE_LAYERS, Outline, SiteSettings, Study
 from townsmith.study.validation import validated
 from townsmith.text_files import parse_toml, read_text
 
@@ -25,12 +25,13 @@ def load_study(path: Path, overrides: Mapping[str, Any], name: str | None = None
         _override(values, overrides)
         outline, plugins = validated(Outline, values), Plugins(path.parent)
         model = _model(outline.model.get("kind"), plugins)
-        if model.needs_site and outline.site is None:
-            raise InputError('site is missing. Add a [site] table with a boundary, such as boundary = "site.gpkg".')
-        optimiser = {"kind": model.default_optimiser} | outline.optimiser
-        optimiser, assumptions = _with_neat_config(optimiser, path.parent)
-        if optimiser["kind"] in (model.default_optimiser, "random"):
-            optimiser = {**model.optimiser_defaults, **optimiser}
+        _require_site(model, outline.site)
+        suited = {"kind": model.default_optimiser, **model.optimiser_defaults}
+        for layer, table in model.optimiser_with.items():
+            suited |= table if getattr(outline.site, layer, None) else {}
+        optimiser, assumptions = _with_neat_config({"kind": suited["kind"]} | outline.optimiser, path.parent)
+        if optimiser["kind"] in (suited["kind"], "random"):
+            optimiser = suited | optimiser
         seeded = {"seed": outline.seed} if model.takes_seed else {}
         evaluator = outline.evaluator
         return Study(
@@ -46,6 +47,14 @@ def load_study(path: Path, overrides: Mapping[str, Any], name: str | None = None
             code=plugins.code,
             assumptions=assumptions,
         )
+
+
+def _require_site(model: Model, site: SiteSettings | None) -> None:
+    key, file = ("land_use", "map.tif") if "land_use" in model.site_layers else ("boundary", "site.gpkg")
+    if site is None and model.needs_site:
+        raise InputError(f'site is missing. Add a [site] table with a {key}, such as {key} = "{file}".')
+    if site is not None and site.boundary is None and getattr(site, key) is None:
+        raise InputError(f'site.{key} is missing. Add it under [site], such as {key} = "{file}".')
 
 
 def _model(kind: Any, plugins: Plugins) -> Model:

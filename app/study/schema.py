@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from townsmith.core.settings import Settings
 from townsmith.models.model import Model
@@ -14,6 +14,7 @@ from townsmith.optimisers.settings import OptimiserSettings
 SITE_LAYERS = (
     *("boundary", "parcels", "buildings", "roads", "landmarks", "entries", "obstacles", "streets", "topography"),
     *("deprivation", "centres", "services", "network"),
+    *("land_use", "calibration", "validation", "slope", "elevation", "exclusion"),
 )
 
 
@@ -47,8 +48,28 @@ class RankedSource(Source):
     """The heading of each domain's ranks, where it is not plain."""
 
 
+def _legend_or_table(classes: Any) -> Any:
+    if isinstance(classes, dict) and all(type(use) in (str, int) for use in classes.values()):
+        return {str(key): use for key, use in classes.items()}
+    if classes is None or isinstance(classes, str):
+        return classes
+    raise ValueError('should be "corine", "nlcd", or a table such as { 1 = "vegetation", 2 = "residential" }.')
+
+
+class RasterSource(Source):
+    band: int = Field(1, ge=1)
+
+
+class MapSource(RasterSource):
+    """Land uses, as a raster or as shapes."""
+
+    year: int | None = Field(None, ge=1000, le=9999)
+    column: str | None = None
+    classes: Annotated[str | dict[str, str | int] | None, BeforeValidator(_legend_or_table)] = None
+
+
 class SiteSettings(Settings):
-    boundary: Source
+    boundary: Source | None = None
     parcels: Source | None = None
     buildings: Source | None = None
     roads: Source | None = None
@@ -61,6 +82,13 @@ class SiteSettings(Settings):
     centres: Source | None = None
     services: Source | None = None
     network: Source | None = None
+    land_use: MapSource | None = None
+    calibration: MapSource | None = None
+    validation: MapSource | None = None
+    slope: RasterSource | None = None
+    elevation: RasterSource | None = None
+    exclusion: RasterSource | None = None
+    cell_size: float | None = Field(None, ge=1, le=10_000)
     crs: str | None = None
     """For files that name none."""
     latitude: float | None = Field(None, ge=-90, le=90)

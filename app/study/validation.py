@@ -10,7 +10,6 @@ from townsmith.core.errors import InputError, suggest
 _Schema = TypeVar("_Schema", bound=BaseModel)
 
 _CURES = {
-    "site.boundary": 'Add it under [site], such as boundary = "site.gpkg".',
     "model": 'Add a [model] table with a kind, such as kind = "massing".',
 }
 _TEXT_EXAMPLES = {"crs": ', such as "EPSG:27700"'}

@@ -1,0 +1,92 @@
+"""The growth model: its speed against the plain twin, its scaling, and the paper's findings over 30 seeds."""
+
+import resource
+import subprocess
+import sys
+
+import numpy as np
+
+from benchmarks.machine import describe, timed
+from tests import cities
+from tests.growth_twin import Twin
+from townsmith.models.growth import uses as use
+from townsmith.models.growth.city import City
+from townsmith.models.growth.clusters import cluster_sizes, power_law_exponent
+from townsmith.models.growth.history import simulate
+
+YEARS, SEEDS = 25, range(30)
+
+
+def run(model):
+    for _ in range(YEARS):
+        model.step()
+
+
+def against_the_twin():
+    ground, rules, times = cities.bundled().ground, cities.settings_with(), []
+    run(City(ground, rules, [], 0))
+    for seed in range(7):
+        city = City(ground, rules, [], seed)
+        twin = Twin(city, rules, seed)
+        times.append((timed(run, city)[0], timed(run, twin)[0]))
+        assert city.land.use.tolist() == twin.use
+    ours, plain = np.median(times, axis=0)
+    print(f"city, {YEARS} years: {ours * 1000:.1f} ms, the twin {plain:.2f} s, {plain / ours:.0f} times. Equal maps.")
+
+
+def region(side):
+    """The bundled roads repeated, and a start scattered over all of it, so that every size is as busy."""
+    uses = np.tile(cities.bundled().ground.uses, (10, 10))[:side, :side]
+    rules = cities.settings_with(scatter=0.01, scatter_radius=None)
+    return timed(simulate, cities.ground_of(uses), rules, [], 1, YEARS)[0]
+
+
+def scaling():
+    sides = (100, 316, 1000)
+    # Each size is given the same work in a round, because the machine's speed drifts.
+    rounds = np.array([[np.mean([region(side) for _ in range(10**6 // side**2)]) for side in sides] for _ in range(7)])
+    seconds = np.median(rounds, axis=0)
+    ratios = " and ".join(f"{ratio:.1f}" for ratio in np.median(rounds[:, 1:] / rounds[:, :-1], axis=0))
+    print(f"{sides} cells a side: {seconds.round(3)} s. Ten times the cells takes {ratios} times as long.")
+    subprocess.run([sys.executable, "-m", __spec__.name, "memory"], check=True)
+
+
+def findings():
+    on, off = ([cities.grown(seed, road_attraction=pull) for seed in SEEDS] for pull in (1, 0))
+    for name, runs in (("attract", on), ("do not attract", off)):
+        laid, joined = np.sum([cities.secondary_roads(*maps) for maps in runs], axis=0)
+        following = np.median([cities.road_following(*maps) for maps in runs])
+        print(f"Roads {name}: {following:.2f} times as much building by them; {joined} of {laid} new road cells join.")
+
+    def as_full_as_the_papers(city):
+        return ((city.uses != 0) & (city.uses != use.ROADS)).sum() >= 9040 or city.year == 200
+
+    full = [cities.grown(seed, until=as_full_as_the_papers)[1] for seed in SEEDS]
+    for name, maps in (("Year 25", [last for _, last in on]), ("With 9,040 cells occupied, farms included", full)):
+        sizes = [cluster_sizes(last) for last in maps]
+        cells, count, exponent = np.median(
+            [(each.sum(), len(each), power_law_exponent(each)) for each in sizes], axis=0
+        )
+        heavy = sum(cities.tail_advantage(each) > 0 for each in sizes)
+        print(
+            f"{name}: {cells:.0f} built cells in {count:.0f} clusters, exponent {exponent:.2f}; {heavy} heavy-tailed."
+        )
+    works = use.INDUSTRY, use.OFFICE, use.RETAIL, use.LEISURE
+    largest = [[cities.sizes_of(each, *works).max() for each in (last, cities.shuffled(last, 0))] for _, last in on]
+    print("The largest cluster of workplaces, as grown and shuffled:", np.median(largest, axis=0))
+    block = [cities.grown(seed, "retail_park")[1] for seed in SEEDS]
+    pairs = zip(block, on, strict=True)
+    largest = np.array([[cities.sizes_of(each, use.RETAIL).max() for each in (own, last)] for own, (_, last) in pairs])
+    more = (largest[:, 0] > largest[:, 1]).sum()
+    print(f"The largest retail cluster, with the block and without: {np.median(largest, axis=0)}; larger in {more}.")
+
+
+if __name__ == "__main__":
+    if sys.argv[1:] == ["memory"]:
+        region(1000)
+        print(f"Peak memory at 1,000 × 1,000: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB.")
+    else:
+        print(describe())
+        against_the_twin()
+        scaling()
+        findings()

@@ -1,0 +1,133 @@
+"""What follows the search: each scenario run from the same seeds as the baseline, and the differences between them."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from townsmith.core.arrays import Floats
+from townsmith.core.layers import Chart, Drawing
+from townsmith.core.protocols import Candidate, Verbatim
+from townsmith.core.seeds import derive_seed
+from townsmith.models.growth.clusters import cluster_sizes, grain
+from townsmith.models.growth.drawing import on_the_map
+from townsmith.models.growth.history import IS_BUILT, History
+from townsmith.models.growth.problem import HEADLINES, GrowthProblem
+from townsmith.models.growth.uses import NODATA
+from townsmith.models.growth.validation import validate
+from townsmith.models.model import Findings, Sequel
+from townsmith.models.site import Site
+
+BASELINE = "baseline"
+_MOST_BY_DEFAULT = 100
+_WORDS = {"population": "residents", "jobs": "jobs", "co2_t": "t of CO₂ a year", "built_ha": "ha built"}
+
+
+@dataclass(frozen=True, eq=False)
+class _Member:
+    """As a problem. Its genome is the search's, with a scenario's name."""
+
+    forecast: GrowthProblem
+    space: Any = None
+    metrics = None
+
+    def warm_up(self) -> None:
+        self.forecast.warm_up()
+
+    def develop(self, genome: tuple[Floats, str], seed: int) -> History:
+        return self.forecast.develop(genome[0], seed, None if genome[1] == BASELINE else genome[1])
+
+    def measure(self, design: History) -> Verbatim:
+        sizes = [cluster_sizes(uses) for uses in design.maps]
+        grains, tallies = [grain(each) for each in sizes], [np.unique(each, return_counts=True) for each in sizes]
+        years = design.years | {name: np.array([each[name] for each in grains]) for name in grains[0]}
+        clusters = {
+            "year": np.repeat(years["year"], [len(size) for size, _ in tallies]),
+            **dict(zip(("cells", "clusters"), map(np.concatenate, zip(*tallies, strict=True)), strict=True)),
+        }
+        # A scenario's own deeds of year 0 are changes too. A random start is not.
+        first = design.maps[0] if self.forecast.settings.scatter else self.forecast.ground.uses
+        flags = np.stack([design.maps[-1] != first, IS_BUILT[design.maps[-1]]])
+        return Verbatim(years=years, clusters=clusters, flags=np.packbits(flags))
+
+
+def follow_up(site: Site, forecast: GrowthProblem, unseen: GrowthProblem | None, sequel: Sequel) -> Findings:
+    settings, shape = forecast.settings, forecast.ground.grid.shape
+    members = settings.ensemble or min(sequel.population, _MOST_BY_DEFAULT)
+    seeds, names = [derive_seed(sequel.seed, member) for member in range(members)], [BASELINE, *settings.scenarios]
+    runs = [(name, member) for name in names for member in range(members)]
+    candidates = [Candidate(n, (sequel.genome, name), seeds[member]) for n, (name, member) in enumerate(runs)]
+    results: dict[tuple[str, int], Any] = {}
+    counts: dict[str, Any] = defaultdict(lambda: np.zeros((2, *shape), np.uint16))
+    for number, result in sequel.evaluate(_Member(forecast), candidates):
+        results[runs[number]] = result
+        counts[runs[number][0]] += np.unpackbits(result.pop("flags"), count=2 * shape[0] * shape[1]).reshape(2, *shape)
+
+    tables = {table: _joined([(*run, results[run][table]) for run in runs]) for table in ("years", "clusters")}
+    years = results[runs[0]]["years"]["year"]
+    curves = {
+        name: {key: np.array([results[name, member]["years"][key] for member in range(members)]) for key in HEADLINES}
+        for name in names
+    }
+    chances = {name: np.where(forecast.ground.uses == NODATA, np.nan, counts[name] / members) for name in names}
+    drawings = {f"ensembles/{name}": _picture(site, name, years, curves, chances) for name in names}
+    rows = [row for name in names[1:] for row in _differences(name, years, curves[name], curves[BASELINE])]
+    lines = []
+    if rows:
+        tables["scenarios"] = {key: np.array([row[key] for row in rows]) for key in rows[0]}
+        lines = [f"Against the baseline in year {years[-1]}, over {members} seeds, with 95% intervals:"]
+        lines += [f"  {name}: {_in_words(rows, name, years[-1])}." for name in names[1:]]
+    found = Findings(tables, drawings, lines)
+    return found if unseen is None else validate(site, unseen, sequel, seeds).joined(found)
+
+
+def paired_interval(differences: Floats) -> tuple[Floats, Floats, Floats]:
+    """The mean over the first axis, and the ends of Student's 95% interval for it. One seed gives no interval."""
+    from scipy.stats import t
+
+    mean, count = differences.mean(0), len(differences)
+    half = t.ppf(0.975, count - 1) * differences.std(0, ddof=1) / np.sqrt(count) if count > 1 else mean * np.nan
+    return mean, mean - half, mean + half
+
+
+def _joined(parts: list[tuple[str, int, dict[str, Any]]]) -> dict[str, Any]:
+    names, members, tables = zip(*parts, strict=True)
+    lengths = [len(table["year"]) for table in tables]
+    columns = {key: np.concatenate([table[key] for table in tables]) for key in tables[0]}
+    return {"scenario": np.repeat(names, lengths), "member": np.repeat(members, lengths), **columns}
+
+
+def _differences(name: str, years: Floats, own: dict[str, Floats], baseline: dict[str, Floats]) -> list[dict[str, Any]]:
+    keys = ("year", "baseline", "mean", "difference", "low", "high")
+    return [
+        {"scenario": name, "metric": key, **dict(zip(keys, values, strict=True))}
+        for key in HEADLINES
+        for values in zip(
+            years, baseline[key].mean(0), own[key].mean(0), *paired_interval(own[key] - baseline[key]), strict=True
+        )
+    ]
+
+
+def _in_words(rows: list[dict[str, Any]], name: str, year: int) -> str:
+    return ", ".join(
+        f"{row['difference']:+,.0f} {_WORDS[row['metric']]}"
+        + (f" ({row['low']:+,.0f} to {row['high']:+,.0f})" if np.isfinite(row["low"]) else "")
+        for row in rows
+        if (row["scenario"], row["year"]) == (name, year) and row["metric"] in _WORDS
+    )
+
+
+def _picture(site: Site, name: str, years: Floats, curves: dict[str, Any], chances: dict[str, Floats]) -> Drawing:
+    bands, values, charts = ["chance of change", "chance of being built"], chances[name], []
+    if name != BASELINE:
+        bands.append("chance of being built, less the baseline's")
+        values = np.concatenate([values, values[1:] - chances[BASELINE][1:]])
+    for key, words in {"population": "Residents", "co2_t": "Tonnes of CO₂", "built_ha": "Hectares built"}.items():
+        own = curves[name][key]
+        if name == BASELINE:
+            title, (mean, low, high) = f"{words}: 90% of seeds", (own.mean(0), *np.quantile(own, [0.05, 0.95], axis=0))
+        else:
+            title, (mean, low, high) = f"{words}, less the baseline's", paired_interval(own - curves[BASELINE][key])
+        charts.append(Chart(title, "year", years, {name: mean}, {name: (low, high)}))
+    return on_the_map(site, values.astype(np.float32), bands, {}, charts, {})

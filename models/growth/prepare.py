@@ -1,0 +1,171 @@
+"""Fits the growth model to a site's maps: defaults, the cells of each intervention, and what a calibration frees."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import shapely
+
+from townsmith.core.arrays import Ints
+from townsmith.core.errors import InputError, about
+from townsmith.core.ranges import RangeSpace
+from townsmith.models.growth.agreement import Change
+from townsmith.models.growth.city import Ground, kinds_of
+from townsmith.models.growth.drawing import draw
+from townsmith.models.growth.ensembles import follow_up
+from townsmith.models.growth.problem import GrowthProblem, calendar_year
+from townsmith.models.growth.settings import GrowthSettings, Intervention
+from townsmith.models.growth.shapes import cells_under
+from townsmith.models.growth.uses import BROWNFIELD, GROWING, NAMES, NODATA, ROADS, USES, among
+from townsmith.models.land_maps import LandMaps
+from townsmith.models.model import Files, Prepared
+from townsmith.models.site import Site
+
+_MIX = {"residential": 55, "industry": 8, "office": 7, "retail": 10, "warehouse": 5, "leisure": 5, "agriculture": 10}
+_SCATTER = 0.05
+_MOST_CELL_YEARS = 600_000_000
+_CALIBRATED = {
+    "growth_rate": (0.0, 0.06),
+    "activity_reach": (50.0, 1000.0),
+    "horizon": (200.0, 1500.0),
+    "distance_resistance": (0.0, 0.3),
+    "vegetation_resistance": (-0.2, 0.2),
+    "infill_resistance": (0.0, 3.0),
+    "randomness": (0.0, 0.1),
+}
+_CALIBRATED_WITH = {
+    "slope": {"slope_resistance": (-0.3, 0.5)},
+    "elevation": {"lowland_resistance": (0.0, 0.3), "lowland_height": (1.0, 40.0)},
+    "roads": {"road_attraction": (0.0, 1.0), "road_reach": (50.0, 2000.0)},
+    "farmland": {"farmland_resistance": (-0.2, 0.2)},
+}
+
+
+def read_shapes(site: Site, settings: GrowthSettings, files: Files) -> GrowthSettings:
+    def read(key: str, listed: list[Intervention]) -> list[Intervention]:
+        shapes = [
+            None if each.shape is None else files.shape(f"{key}.{n}", each.shape) for n, each in enumerate(listed)
+        ]
+        return [each.model_copy(update={"shape": shape}) for each, shape in zip(listed, shapes, strict=True)]
+
+    scenarios = {name: read(f"model.scenarios.{name}", listed) for name, listed in settings.scenarios.items()}
+    return settings.model_copy(
+        update={"interventions": read("model.interventions", settings.interventions), "scenarios": scenarios}
+    )
+
+
+def prepare(site: Site, settings: GrowthSettings) -> Prepared:
+    """`settings` are as `read_shapes` leaves them."""
+    land, notes = site.land, list[str]()
+    assert land is not None
+    settings = _completed(settings, land, notes)
+    grounds = [Ground(land.grid, *dated, land.excluded, land.slope, land.elevation) for dated in _dated(land)]
+    first, latest, years = grounds[0], grounds[-1], settings.years or 0
+    spans = np.diff([ground.year for ground in grounds]).tolist()
+    if latest.uses.size * (max([years, *spans]) + 1) > _MOST_CELL_YEARS:
+        raise InputError(
+            f"{latest.uses.size:,} cells for {max([years, *spans])} years is more than {_MOST_CELL_YEARS:,} in all. "
+            "Raise site.cell_size, give a smaller site.boundary, or lower model.years."
+        )
+    cells: dict[str | None, list[Ints | None]] = {}
+    for name, listed in [(None, settings.interventions), *settings.scenarios.items()]:
+        cells[name] = []
+        for place, each in enumerate(listed):
+            key = f"model.{'interventions' if name is None else f'scenarios.{name}'}.{place}"
+            with about(key):
+                _check_levers(each, name, first.year, latest.year, years)
+                cells[name].append(_cells_of(each, latest, settings, key, notes))
+    forecast = GrowthProblem(latest, years, settings, cells, latest.year, first.year)
+    periods = [
+        replace(forecast, ground=ground, years=span, observed=Change.between(ground.uses, later.uses))
+        for ground, later, span in zip(grounds, grounds[1:], spans, strict=False)
+    ]
+    facts = [f"Simulated: {years} years" + f" from {latest.year}" * bool(latest.year) + "."]
+    for key, period in zip(("calibration", "validation"), periods, strict=False):
+        assert period.observed is not None
+        if not (count := period.observed.did.sum()):
+            raise InputError(f"site.{key} shows no newly built cell since the map before. Check its file and classes.")
+        facts.append(f"Newly built from {period.ground.year} to {period.ground.year + period.years}: {count:,} cells.")
+    if settings.scenarios:
+        facts.append(f"Scenarios: {', '.join(settings.scenarios)}.")
+    problem = periods[0] if periods else forecast
+    sequel = partial(follow_up, site, forecast, periods[1] if len(periods) > 1 else None)
+    return Prepared(problem, settings, partial(draw, site), facts, notes, follow_up=sequel)
+
+
+def _dated(land: LandMaps) -> list[tuple[Ints, int]]:
+    return [(uses, year or 0) for uses, year in land.maps]
+
+
+def _completed(settings: GrowthSettings, land: LandMaps, notes: list[str]) -> GrowthSettings:
+    uses, given = land.maps[0].uses, settings.model_fields_set
+    filled: dict[str, Any] = {"years": settings.years or 25, "mix": settings.mix or _MIX}
+    for table in ("density", "energy", "co2"):
+        filled[table] = {use.name: float(getattr(use, table)) for use in USES} | getattr(settings, table)
+    if empty := [NAMES[code] for code in GROWING if not filled["density"][NAMES[code]]]:
+        raise InputError(f"model.density.{empty[0]} is 0, but that use lives by its people. Give more than 0.")
+    if "residential" not in settings.density and among(["residential"])[uses].any():
+        homes = filled["density"]["residential"]
+        notes.append(f"Residential land holds {homes:g} people a hectare. Set model.density.residential from a census.")
+    if not any(filled["mix"].values()):
+        raise InputError("model.mix is 0 for every use. Give shares, as in mix = { residential = 70, retail = 30 }.")
+    alive = bool((among(GROWING) & ~among(settings.open_land))[uses].any())
+    alive = alive or any(each.action == "place" for each in settings.interventions)
+    if settings.scatter is None:
+        filled["scatter"] = 0.0 if alive else _SCATTER
+        if not alive and not (uses == BROWNFIELD).any():
+            raise InputError(
+                "site.land_use has no homes or workplaces to grow from, and no brownfield to scatter them on. Check "
+                'its classes, or add an intervention with action = "place".'
+            )
+        if not alive:
+            notes.append(
+                f"The map has no homes or workplaces, so {_SCATTER:.0%} of its brownfield is settled at random."
+            )
+    if len(land.maps) > 1:
+        has = {"slope": land.slope is not None, "elevation": land.elevation is not None}
+        has |= {"roads": bool((uses == ROADS).any()), "farmland": bool(among(["agriculture"])[uses].any())}
+        ranges = _CALIBRATED | {key: ends for name in has if has[name] for key, ends in _CALIBRATED_WITH[name].items()}
+        if freed := {key: ends for key, ends in ranges.items() if key not in given}:
+            notes.append(f"Calibrated within default ranges: {', '.join(freed)}. Give a number to fix one.")
+        filled |= freed
+    elif not (uses == ROADS).any():
+        notes.append("The map has no roads, so none attract growth. Add them as site.roads.")
+    return settings.model_copy(update=filled)
+
+
+def _check_levers(each: Intervention, scenario: str | None, first_year: int, year_zero: int, years: int) -> None:
+    levers = RangeSpace.of(each).bounds
+    if levers and scenario is not None:
+        raise InputError(f"{next(iter(levers))} is a range. Give a number, or search it under model.interventions.")
+    if levers and first_year != year_zero:
+        raise InputError(f"{next(iter(levers))} is a range, but this search is a calibration. Give a number.")
+    for year in np.atleast_1d(each.year):
+        when = calendar_year(round(year), first_year, year_zero)
+        if when > year_zero + years or (scenario is not None and when < year_zero):
+            cure = "" if first_year else ' For calendar years, date the map: land_use = { path = "...", year = 2020 }.'
+            raise InputError(f"year is {year:g}, but the run is from {year_zero} to {year_zero + years}.{cure}")
+
+
+def _cells_of(each: Any, ground: Ground, settings: GrowthSettings, key: str, notes: list[str]) -> Ints | None:
+    if RangeSpace.of(each).bounds.keys() & {"x", "y", "radius"}:
+        return None
+    grid = ground.grid
+    if each.shape is None:
+        cells = grid.cells_within(each.x, each.y, each.radius)
+    else:
+        cells = cells_under(grid, shapely.from_wkt(each.shape))
+    cells = cells[ground.uses.flat[cells] != NODATA]
+    if not len(cells):
+        (west, south), (east, north) = grid.corners().min(0), grid.corners().max(0)
+        raise InputError(
+            f"covers no cell of the map, whose x runs from {west:,.10g} to {east:,.10g}, and y from {south:,.10g} to "
+            f"{north:,.10g}. Check its coordinates and their CRS."
+        )
+    if each.action in ("place", "road"):
+        uses = ground.uses.flat[cells]
+        kept = kinds_of(settings, 1.0).protected[uses] | (ground.excluded is not None and ground.excluded.flat[cells])
+        if count := int((kept & (uses != NAMES.index(each.use or "roads"))).sum()):
+            notes.append(f"{key} leaves {count:,} of its {len(cells):,} cells as they are, because they are protected.")
+    return cells
