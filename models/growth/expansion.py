@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from townsmith.core.arrays import Floats, Ints
-from townsmith.core.compiled import as_float32, lean
+from townsmith.core.compiled import as_float32, inlined, lean
+from townsmith.core.prefetch import prefetch
 from townsmith.models.growth.attraction import Pull, attractiveness
 from townsmith.models.growth.land import Kinds, Land, clear, is_fixed
 from townsmith.models.growth.luck import luck
@@ -76,6 +77,8 @@ def expand(
     """Each in turn sends half of its heads and fitness to another cell."""
     for place in range(len(crowded)):
         cell, target = crowded[place], choices[place]
+        ahead = min(place + 2, len(crowded) - 1)
+        _fetch(land, radar, appeal, crowded[ahead], choices[ahead])
         if appeal[cell] < TAKEN * 1.5:
             continue
         if target >= 0 and appeal[target] < TAKEN / 2:
@@ -90,6 +93,24 @@ def expand(
             land.fitness[target] += land.fitness[cell]
             # Twice over marks it as new: it neither expands nor is taken over this year.
             appeal[target] = 2 * TAKEN
+
+
+@inlined
+def _fetch(land: Land, radar: Radar, appeal: Floats, cell: int, target: int) -> None:
+    """Turns drawn by lot jump about a large map, and would each wait for memory."""
+    reach, half = min(len(radar.half_widths) // 2, 12), min(radar.cost.shape[1] // 2, 8)
+    for here in range(cell - reach * land.columns, cell + reach * land.columns + 1, land.columns):
+        prefetch(appeal, here - half)
+        prefetch(appeal, here + half)
+        if target < 0:
+            prefetch(land.use, here)
+            prefetch(land.barred, here)
+            for across in (-half, 0, half):
+                prefetch(land.fitness, here + across)
+    for here in (cell, target):
+        prefetch(land.use, here)
+        prefetch(land.heads, here)
+        prefetch(land.fitness, here)
 
 
 @lean
