@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from townsmith.api import Check, check, example, export, open_run, resume, run
+    from townsmith.api import Check, check, example, export, open_run, resume, run, sweep
     from townsmith.batch import Job, jobs, submit
     from townsmith.core.cppn import CppnSpace
     from townsmith.core.errors import InputError, TownsmithError
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from townsmith.runs.design import Design
     from townsmith.runs.results import Run
     from townsmith.service import Service, connect
+    from townsmith.sweeps.results import Sweep
 
 __all__ = [
     "Check",
@@ -25,6 +26,7 @@ __all__ = [
     "Job",
     "Run",
     "Service",
+    "Sweep",
     "TownsmithError",
     "check",
     "connect",
@@ -36,6 +38,7 @@ __all__ = [
     "resume",
     "run",
     "submit",
+    "sweep",
     "typology",
 ]
 
@@ -47,6 +50,7 @@ _HOMES = {
     "runs.design": ("Design",),
     "runs.results": ("Run",),
     "service": ("Service", "connect"),
+    "sweeps.results": ("Sweep",),
 }
 
 

@@ -1,14 +1,16 @@
 """The verbs of the command line, for Python. Bad input raises `InputError`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from townsmith.core.errors import InputError
 from townsmith.examples import write_example
 from townsmith.runs.folder import RunFolder
 from townsmith.runs.results import Run
 from townsmith.runs.store import open_store
+from townsmith.sweeps.results import PLAN, Sweep
 
 
 @dataclass(frozen=True)
@@ -70,18 +72,46 @@ def resume(
     address: str | None = None,
     trust_code: bool = False,
     progress: bool = False,
-) -> Run:
-    """Continue a run exactly as if it had never stopped. `generations` sets a new total."""
+) -> Any:
+    """Continue a `Run` or a `Sweep` exactly as if it had never stopped. `generations` replaces a run's limits."""
     from townsmith.runs.lifecycle import Options, carry_on
+    from townsmith.sweeps.running import resume_sweep
 
+    if (store := open_store(run)).read(PLAN) is not None:
+        if generations is not None:
+            raise InputError(f"{run}: is a sweep. To extend it, repeat its command with --set optimiser.generations=N.")
+        return resume_sweep(store, Options(workers, address, progress), trust_code)
     return carry_on(RunFolder.existing(run), generations, Options(workers, address, progress), trust_code)
 
 
-def open_run(run: str | Path) -> Run:
-    """Open a run folder, finished or not."""
-    return Run(RunFolder.existing(run))
+def sweep(
+    study: str | Path,
+    out: str | Path,
+    *,
+    vary: Mapping[str, Any] | None = None,
+    seeds: int | Sequence[int] | None = None,
+    samples: int | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    progress: bool = False,
+) -> Sweep:
+    """Run each case of a study with each seed. `vary`, `seeds` and `samples` replace those of its `[sweep]` table."""
+    from townsmith.runs.lifecycle import Options
+    from townsmith.sweeps.running import start_sweep
+
+    given = {
+        key: value for key, value in {"vary": vary, "seeds": seeds, "samples": samples}.items() if value is not None
+    }
+    return start_sweep(study, open_store(out), given, overrides or {}, Options(workers, address, progress))
+
+
+def open_run(run: str | Path) -> Any:
+    """Open a `Run` or a `Sweep`, finished or not."""
+    store = open_store(run)
+    return Run(RunFolder.existing(run)) if store.read(PLAN) is None else Sweep(store)
 
 
 def export(run: str | Path, to: str | Path, *, design: int | str = "best", trust_code: bool = False) -> Path:
     """Write one design of a run. The suffix of `to` picks the format."""
-    return open_run(run).export(to, design, trust_code=trust_code)
+    return Run(RunFolder.existing(run)).export(to, design, trust_code=trust_code)

@@ -71,6 +71,8 @@ def _years(export: Export, path: Path) -> None:
 def _x3d(export: Export, path: Path) -> None:
     from townsmith.x3d import write_x3d
 
+    if export.drawing.is_map:
+        raise InputError(f"{export.title}: this design is a flat map. Export it as .tif, .gpkg or .png.")
     write_x3d(export.drawing, export.title, export.crs, path)
 
 

@@ -2,9 +2,7 @@
 
 import atexit
 import math
-import random
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping
 from numbers import Real
 from typing import Any, Self
 
@@ -13,6 +11,7 @@ import pyarrow as pa
 
 from townsmith.cluster.functions import FunctionCall
 from townsmith.cluster.opening import open_pool
+from townsmith.core.borrowed_random import borrowed_random
 from townsmith.core.errors import InputError, TownsmithError
 from townsmith.core.protocols import Candidate, Outcome
 from townsmith.core.results import RESERVED, results_table
@@ -33,7 +32,7 @@ class Service:
         if timeout is not None and not 0 < timeout < math.inf:
             raise InputError(f"timeout is {timeout}. Give a number of seconds above 0, or None for no limit.")
         self._remote, self._closed = workers != 0, False
-        with _random_state_kept():
+        with borrowed_random():
             self._pool = open_pool(workers, timeout, address)
         atexit.register(self.close)
 
@@ -73,7 +72,7 @@ class Service:
         if not self._closed:
             self._closed = True
             atexit.unregister(self.close)
-            with _random_state_kept():
+            with borrowed_random():
                 self._pool.close()
 
     def __enter__(self) -> Self:
@@ -88,18 +87,8 @@ class Service:
         candidates = [Candidate(index, genome, 0) for index, genome in enumerate(arguments)]
         if not self._remote:
             return self._pool.outcomes(call, candidates)
-        with _random_state_kept():
+        with borrowed_random():
             return self._pool.outcomes(call, candidates)
-
-
-@contextmanager
-def _random_state_kept() -> Iterator[None]:
-    """Ray draws from the global generator, which would change the course of the caller's search."""
-    state = random.getstate()
-    try:
-        yield
-    finally:
-        random.setstate(state)
 
 
 def _without_counters(config: Any) -> Any:

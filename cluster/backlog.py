@@ -5,7 +5,7 @@ from collections import Counter, deque
 from collections.abc import Iterable, Sequence
 
 from townsmith.cluster.evaluation import timeout_reason
-from townsmith.core.protocols import Candidate, Outcome
+from townsmith.core.protocols import Candidate, Errand, Outcome
 
 SHORTEST_BATCH, LONGEST_BATCH = 0.01, 0.5
 """Seconds. A call costs about a millisecond, and a long batch delays results and is more to lose."""
@@ -40,18 +40,19 @@ class Backlog:
     def unfinished(self) -> int:
         return len(self._unfinished) + len(self._candidates) - self._read
 
-    def is_suspect(self, candidate: Candidate) -> bool:
-        return candidate.design_id in self._deaths
+    def goes_alone(self, candidate: Candidate) -> bool:
+        """One that was there when a worker died, so that blame is certain; and an errand, whose cost is unknown."""
+        return candidate.design_id in self._deaths or isinstance(candidate.genome, Errand)
 
     def take(self, most: int) -> list[Candidate]:
-        """The next batch. A candidate that was there when a worker died goes alone, so that blame is certain."""
+        """The next batch."""
         unread = self._candidates[self._read : self._read + max(0, most - len(self._waiting))]
         self._read += len(unread)
         self._waiting.extend(unread)
         self._unfinished.update(candidate.design_id for candidate in unread)
         batch: list[Candidate] = []
         while self._waiting and len(batch) < most:
-            if batch and (self.is_suspect(batch[0]) or self.is_suspect(self._waiting[0])):
+            if batch and (self.goes_alone(batch[0]) or self.goes_alone(self._waiting[0])):
                 break
             candidate = self._waiting.popleft()
             if candidate.design_id in self._unfinished:

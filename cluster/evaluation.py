@@ -10,7 +10,7 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
-from townsmith.core.protocols import Candidate, FallsShort, Outcome, Problem, Verbatim
+from townsmith.core.protocols import Candidate, Errand, FallsShort, Outcome, Problem, Verbatim
 from townsmith.core.results import RESERVED, RESERVED_IN_RUNS
 
 _LONGEST_REASON = 2_000
@@ -28,8 +28,12 @@ def evaluate_one(problem: Problem, candidate: Candidate, node: str, timeout: flo
     status, error = "ok", None
     metrics: Mapping[str, float | None] = {}
     try:
-        with _NO_LIMIT if timeout is None else _time_limit(timeout):
-            measured = problem.measure(problem.develop(candidate.genome, candidate.seed))
+        measured: Mapping[str, Any]
+        if isinstance(candidate.genome, Errand):
+            measured = Verbatim(value=candidate.genome.function(*candidate.genome.arguments))
+        else:
+            with _NO_LIMIT if timeout is None else _time_limit(timeout):
+                measured = problem.measure(problem.develop(candidate.genome, candidate.seed))
         metrics = measured if isinstance(measured, Verbatim) else _checked(measured, problem)
         if isinstance(measured, FallsShort):
             status, error = "infeasible", "\n".join(measured.unmet)

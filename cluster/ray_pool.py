@@ -19,7 +19,7 @@ from townsmith.cluster.pool import BasePool
 from townsmith.cluster.shipping import pack
 from townsmith.cluster.staffing import Staffing
 from townsmith.core.errors import TownsmithError
-from townsmith.core.protocols import Candidate, Outcome, Problem
+from townsmith.core.protocols import Candidate, Errand, Outcome, Problem
 
 _TICK = 0.1
 _QUEUE_AHEAD_BELOW = 0.02
@@ -149,7 +149,8 @@ class RayPool(BasePool):
             self._crew.started()
         elif call.backlog is backlog:
             outcomes = list(map(Outcome._make, pickle.loads(answer)))
-            actor.learn(outcomes)
+            if not isinstance(call.batch[0].genome, Errand):
+                actor.learn(outcomes)
             backlog.put_back(call.batch[len(outcomes) :])
             return backlog.finish(outcomes)
         return []

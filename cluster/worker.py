@@ -8,7 +8,7 @@ from ray import cloudpickle
 
 from townsmith.cluster.evaluation import describe, evaluate_one
 from townsmith.cluster.user_code import Code, install
-from townsmith.core.protocols import Candidate, Outcome, Problem
+from townsmith.core.protocols import Candidate, Errand, Outcome, Problem
 
 HARD_TIMEOUT_GRACE = 1.0
 """Seconds past the timeout after which a candidate that cannot be interrupted takes its worker with it."""
@@ -34,7 +34,7 @@ class Worker:
         assert self._problem is not None
         outcomes, started = [], time.perf_counter()
         for candidate in map(Candidate._make, pickle.loads(batch)):
-            if timeout is not None:
+            if timeout is not None and not isinstance(candidate.genome, Errand):
                 # This watchdog is a C thread, so it works while compiled code holds the interpreter.
                 faulthandler.dump_traceback_later(timeout + HARD_TIMEOUT_GRACE, exit=True, file=2)
             outcomes.append(evaluate_one(self._problem, candidate, self._node, timeout))

@@ -1,6 +1,6 @@
 """The three protocols that join models, optimisers and pools, and the values that pass between them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
@@ -15,6 +15,13 @@ class Candidate(NamedTuple):
     design_id: int
     genome: Any
     seed: int
+
+
+class Errand(NamedTuple):
+    """In place of a genome: other work for a worker. It has no timeout, and its outcome's metrics hold its `value`."""
+
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
 
 
 class Outcome(NamedTuple):
@@ -88,6 +95,9 @@ class Problem(Protocol):
 
 class Optimiser(Protocol):
     """A search. It sees genomes and numbers, and never calls a pool."""
+
+    def introduce(self, genomes: Sequence[Any]) -> None:
+        """Before `ask`: these take the place of the generation's first candidates, as far as there is room."""
 
     def ask(self) -> Sequence[Candidate]:
         """This generation's new candidates. Asking again before `tell` gives the same ones.

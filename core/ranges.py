@@ -52,7 +52,26 @@ class RangeSpace:
 
     def decode(self, text: str) -> Floats:
         values = json.loads(text)
+        if self.bounds and len(values) != len(self.bounds):
+            raise ValueError(f"the genome does not have {len(self.bounds)} numbers")
         return np.array([values[name] for name in self.bounds], float)
 
     def named(self, genome: Floats) -> dict[str, float]:
         return dict(zip(self.bounds, genome.tolist(), strict=True))
+
+
+class VectorSpace(RangeSpace):
+    """Too many numbers to name each in every row."""
+
+    @classmethod
+    def unit(cls, size: int) -> "VectorSpace":
+        return cls(dict.fromkeys(map(str, range(size)), (0.0, 1.0)))
+
+    def random(self, rng: np.random.Generator) -> Floats:
+        return rng.uniform(*np.array(list(self.bounds.values())).T)
+
+    def encode(self, genome: Floats) -> str:
+        return json.dumps(genome.tolist(), separators=(",", ":"))
+
+    def decode(self, text: str) -> Floats:
+        return np.array(json.loads(text), float).reshape(len(self.bounds))

@@ -5,6 +5,8 @@ import numpy as np
 from townsmith.core.arrays import Floats, Ints
 from townsmith.core.compiled import kernel
 
+_STEPS = 2**24
+
 
 @kernel
 def unit_vistas(facade_vistas: Floats, first_facade: Ints, first_unit: Ints, units: int) -> Floats:
@@ -32,3 +34,25 @@ def worst_quarter(scores: Floats) -> float:
     """
     count = -(-len(scores) // 4)
     return float(np.sort(np.partition(scores, count - 1)[:count]).mean(dtype=np.float64))
+
+
+def mean_and_worst_quarter(scores: Floats) -> tuple[float, float]:
+    """For scores from −1 to 1, to within 1e-7. They are added as whole numbers, whose order cannot matter."""
+    count = -(-len(scores) // 4)
+    whole = _in_steps(scores)
+    whole.partition(count - 1)
+    worst, rest = _totals(whole, count)
+    return (worst + rest) / (_STEPS * len(scores)), worst / (_STEPS * count)
+
+
+@kernel
+def _in_steps(scores: Floats) -> Ints:
+    whole = np.empty(len(scores), np.int32)
+    for place in range(len(scores)):
+        whole[place] = scores[place] * np.float32(_STEPS)
+    return whole
+
+
+@kernel
+def _totals(whole: Ints, count: int) -> tuple[int, int]:
+    return whole[:count].sum(), whole[count:].sum()

@@ -1,6 +1,6 @@
 """What a model hands to the application."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol, TypeVar
 
@@ -87,6 +87,10 @@ class Prepared:
     follow_up: Callable[[Sequel], Findings] | None = None
 
 
+def _no_change(site: Collection[str], table: Mapping[str, Any]) -> dict[str, Any]:
+    return {}
+
+
 @dataclass(frozen=True)
 class Model:
     settings: type[Settings]
@@ -98,8 +102,8 @@ class Model:
     """The keys of `[site]` that it takes account of."""
     optimiser_defaults: Mapping[str, int] = field(default_factory=dict)
     """The `population` and `generations` that suit the model, for its default optimiser and for `random`."""
-    optimiser_with: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
-    """The `[optimiser]` table that suits it instead, when the site has such a layer."""
+    optimiser_for: Callable[[Collection[str], Mapping[str, Any]], dict[str, Any]] = _no_change
+    """Takes the keys of `[site]` and the `[model]` table. Returns any `[optimiser]` keys that suit them better."""
     takes_seed: bool = False
     """Whether its settings have a `seed`, which is the study's unless given."""
     read_inputs: Callable[[Any, Any, Files], Settings] | None = None

@@ -1,11 +1,12 @@
 """neat-python's genomes as networks to evaluate, and as plain values to store."""
 
+from collections.abc import Callable
 from typing import Any
 
 import neat
 from neat.genes import DefaultConnectionGene, DefaultNodeGene
 
-from townsmith.core.cppn import Cppn
+from townsmith.core.cppn import ACTIVATIONS, AGGREGATIONS, Cppn
 
 _NODE_FIELDS = ("bias", "response", "activation", "aggregation", "time_constant")
 
@@ -13,6 +14,12 @@ _NODE_FIELDS = ("bias", "response", "activation", "aggregation", "time_constant"
 def network_of(genome: Any, outputs: int) -> Cppn:
     nodes = [(key, n.activation, n.aggregation, n.bias, n.response) for key, n in genome.nodes.items()]
     return Cppn.of(outputs, nodes, [(*key, link.weight) for key, link in genome.connections.items() if link.enabled])
+
+
+def genome_of_network(network: Cppn, key: int, innovation: Callable[[int, int], int]) -> Any:
+    nodes = [[int(k), b, r, ACTIVATIONS[int(f)], AGGREGATIONS[int(g)], 1.0] for k, f, g, b, r in network.nodes.tolist()]
+    links = [[int(a), int(b), innovation(int(a), int(b)), weight, True] for a, b, weight in network.links.tolist()]
+    return genome_of_state({"key": key, "nodes": nodes, "links": links})
 
 
 def genome_state(genome: Any) -> dict[str, Any]:

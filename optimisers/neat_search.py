@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import neat
 
-from townsmith.core.cppn import CppnSpace
+from townsmith.core.borrowed_random import borrowed_random
+from townsmith.core.cppn import Cppn, CppnSpace
+from townsmith.core.goals import FAILED, FEASIBLE, INFEASIBLE, Standing, standings
 from townsmith.core.protocols import Candidate, Lineage
 from townsmith.core.seeds import derive_seed
 from townsmith.optimisers.neat_breeding import Breeding, Child, Counter
-from townsmith.optimisers.neat_genomes import genome_of_state, genome_state, network_of
+from townsmith.optimisers.neat_genomes import genome_of_network, genome_of_state, genome_state, network_of
 from townsmith.optimisers.on_demand import OnDemand
 
 if TYPE_CHECKING:
@@ -38,12 +40,30 @@ class NeatSearch:
         self._random = random.Random(derive_seed(seed, "neat")).getstate()
         self._generation = 0
         self._population: dict[int, Any] = {}
-        self._fitness: dict[int, float | None] = {}
-        """Of the members that have been evaluated. None for one that failed."""
+        self._standings: dict[int, Standing] = {}
+        """Of the members that have been evaluated."""
+        self._tier = FAILED
+        """The highest that any design has reached."""
         self._parents: dict[int, tuple[int, ...]] | None = None
         """Of the members waiting to be evaluated. None until this generation is bred."""
         self._candidates: Sequence[Candidate] | None = None
         self._speciated = True
+
+    def introduce(self, genomes: Sequence[Cppn]) -> None:
+        """A guest's links line up with those of the population that have the same ends."""
+        offspring, indexer = self._offspring(), self._config.genome_config.node_indexer
+        # No new node may take a key that a guest has.
+        indexer.next = max([indexer.next, *(int(network.nodes[:, 0].max()) + 1 for network in genomes)])
+        known = {key: link.innovation for each in self._population.values() for key, link in each.connections.items()}
+
+        def innovation(*ends: int) -> int:
+            if ends not in known:
+                known[ends] = self._breeding.innovation_tracker.get_innovation_number(*ends)
+            return known[ends]
+
+        for key, network in zip(list(offspring), genomes, strict=False):
+            self._population[key], offspring[key] = genome_of_network(network, key, innovation), ()
+        self._candidates = None
 
     def ask(self) -> Sequence[Candidate]:
         if self._candidates is None:
@@ -57,12 +77,16 @@ class NeatSearch:
         return [Lineage(parents, self._species.genome_to_species[key]) for key, parents in offspring.items()]
 
     def tell(self, results: "pa.Table") -> None:
-        rows = zip(*(results[name].to_pylist() for name in ("design_id", "status", "fitness")), strict=True)
-        told = {key: fitness if status == "ok" else None for key, status, fitness in rows}
+        told = dict(zip(results["design_id"].to_pylist(), standings(results), strict=True))
         if told.keys() != self._offspring().keys():
             raise ValueError("tell needs exactly one row for each candidate of the last ask.")
         self._speciate()
-        self._fitness |= told
+        self._standings |= told
+        if (tier := max(standing[0] for standing in told.values())) > self._tier:
+            # Scores are on a new scale from now on, so the species' records mean nothing.
+            self._tier = tier
+            for species in self._species.species.values():
+                species.fitness_history = []
         self._parents = self._candidates = None
         self._generation += 1
 
@@ -70,7 +94,7 @@ class NeatSearch:
         if self._parents is None:
             with self._own_random():
                 self._population = self._breed()
-            self._fitness = {key: value for key, value in self._fitness.items() if key in self._population}
+            self._standings = {key: value for key, value in self._standings.items() if key in self._population}
             self._parents, self._breeding.ancestors = self._breeding.ancestors, {}
             self._speciated = False
         assert self._parents is not None
@@ -86,11 +110,8 @@ class NeatSearch:
     def _breed(self) -> dict[int, Any]:
         if not self._population:
             return self._breeding.founders(self._config.genome_config, self._size)
-        # A failure ranks just below the worst success: a huge penalty would flatten all other differences.
-        measured = [value for value in self._fitness.values() if value is not None] or [0.0]
-        failure = min(measured) - 1e-6 * (abs(min(measured)) + 1)
-        for key, genome in self._population.items():
-            genome.fitness = failure if self._fitness[key] is None else self._fitness[key]
+        for key, score in _scores(self._standings).items():
+            self._population[key].fitness = score
         children = self._breeding.reproduce(self._config, self._species, self._size, self._generation - 1)
         if children:
             return children
@@ -107,13 +128,10 @@ class NeatSearch:
     @contextmanager
     def _own_random(self) -> Iterator[None]:
         """neat-python draws from the global generator, so lend it ours and give the caller's back."""
-        callers = random.getstate()
-        random.setstate(self._random)
-        try:
+        with borrowed_random():
+            random.setstate(self._random)
             yield
-        finally:
             self._random = random.getstate()
-            random.setstate(callers)
 
     def state(self) -> dict[str, Any]:
         self._speciate()
@@ -125,7 +143,8 @@ class NeatSearch:
             "next_species": self._species.indexer.next,
             "last_innovation": self._breeding.innovation_tracker.global_counter,
             "population": [genome_state(genome) for genome in self._population.values()],
-            "fitness": [list(pair) for pair in self._fitness.items()],
+            "standings": [[key, *standing] for key, standing in self._standings.items()],
+            "tier": self._tier,
             "parents": None if self._parents is None else [[key, *pair] for key, pair in self._parents.items()],
             "species": [
                 {
@@ -148,7 +167,7 @@ class NeatSearch:
         self._species.indexer.next = state["next_species"]
         self._breeding.innovation_tracker.global_counter = state["last_innovation"]
         self._population = {genome["key"]: genome_of_state(genome) for genome in state["population"]}
-        self._fitness = dict(state["fitness"])
+        self._standings, self._tier = {key: tuple(rest) for key, *rest in state["standings"]}, state["tier"]
         self._parents = None if state["parents"] is None else {key: tuple(pair) for key, *pair in state["parents"]}
         self._species.species, self._species.genome_to_species, self._speciated = {}, {}, True
         for saved in state["species"]:
@@ -158,3 +177,18 @@ class NeatSearch:
                 self._population[saved["representative"]], {k: self._population[k] for k in saved["members"]}
             )
             self._species.genome_to_species |= dict.fromkeys(saved["members"], saved["key"])
+
+
+def _scores(standings: Mapping[int, Standing]) -> dict[int, float]:
+    """A number for each standing, in their order. A huge penalty would flatten all other differences."""
+    scores = {key: fitness for key, (tier, _, fitness) in standings.items() if tier == FEASIBLE}
+    short = {key: standing for key, standing in standings.items() if standing[0] == INFEASIBLE}
+    if scores:
+        worst, order = min(scores.values()), sorted(short, key=short.__getitem__, reverse=True)
+        spread = max(scores.values()) - worst or 1.0
+        scores |= {key: worst - spread * place / len(order) for place, key in enumerate(order, 1)}
+    else:
+        violated = any(standing[1] for standing in short.values())
+        scores = {key: standing[1 if violated else 2] for key, standing in short.items()}
+    worst = min(scores.values(), default=0.0)
+    return {key: scores.get(key, worst - 1e-6 * (abs(worst) + 1)) for key in standings}

@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from townsmith.core.protocols import Candidate, Lineage, Space
+from townsmith.core.goals import FITNESS_ALONE, Goals
+from townsmith.core.protocols import Space
 from townsmith.core.seeds import derive_seed
+from townsmith.optimisers.generational import Child, Generational, Member
 from townsmith.optimisers.settings import OptimiserSettings
 
 if TYPE_CHECKING:
@@ -15,31 +17,27 @@ if TYPE_CHECKING:
 
 class RandomSettings(OptimiserSettings):
     kind: Literal["random"] = "random"
+    weighs_several = True
 
-    def start(self, space: Space, seed: int) -> "RandomSearch":
+    def start(self, space: Space, seed: int, goals: Goals = FITNESS_ALONE) -> "RandomSearch":
         return RandomSearch(space, self.population, seed)
 
 
-class RandomSearch:
+class RandomSearch(Generational):
     def __init__(self, space: Space, population: int, seed: int) -> None:
-        self._space, self._population, self._seed = space, population, seed
-        self._next_id = 0
+        super().__init__(space, seed)
+        self._population = population
 
-    def ask(self) -> list[Candidate]:
-        return [self._draw(design_id) for design_id in range(self._next_id, self._next_id + self._population)]
+    def _breed(self, rng: np.random.Generator) -> list[Child]:
+        """Each genome depends on its id alone, whatever the population."""
+        seeds = (derive_seed(self._seed, f"genome {self._next_id + place}") for place in range(self._population))
+        return [(self._space.random(np.random.default_rng(seed)), ()) for seed in seeds]
 
-    def lineage(self) -> list[Lineage]:
-        return [Lineage()] * self._population
+    def _learn(self, members: list[Member], results: "pa.Table") -> None:
+        """It learns nothing."""
 
-    def tell(self, results: "pa.Table") -> None:
-        self._next_id += self._population
+    def _memory(self) -> dict[str, Any]:
+        return {}
 
-    def state(self) -> dict[str, Any]:
-        return {"next_id": self._next_id}
-
-    def restore(self, state: Mapping[str, Any]) -> None:
-        self._next_id = int(state["next_id"])
-
-    def _draw(self, design_id: int) -> Candidate:
-        rng = np.random.default_rng(derive_seed(self._seed, f"genome {design_id}"))
-        return Candidate(design_id, self._space.random(rng), derive_seed(self._seed, design_id))
+    def _recall(self, state: Mapping[str, Any]) -> None:
+        """It has nothing to recall."""

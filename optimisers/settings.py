@@ -1,18 +1,53 @@
 """What the `[optimiser]` table of a study holds for every kind."""
 
 from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from townsmith.core.goals import FITNESS_ALONE, Goals
 from townsmith.core.protocols import Optimiser, Space
 from townsmith.core.settings import Settings
+
+LIMITS = ("generations", "evaluations", "seconds", "stagnation")
+"""They say when a search stops, and change nothing before that."""
+ENDLESS = 9_999_999
 
 
 class OptimiserSettings(Settings):
     kind: str
     population: int = Field(200, ge=1, le=1_000_000)
-    generations: int = Field(300, ge=1, le=9_999_999)
+    """Of each island."""
+    generations: int = Field(300, ge=1, le=ENDLESS)
+    evaluations: int | None = Field(None, ge=1)
+    seconds: float | None = Field(None, gt=0)
+    stagnation: int | None = Field(None, ge=1)
+    """Generations without improvement."""
+    islands: int = Field(1, ge=1, le=10_000)
+    migration_interval: int = Field(10, ge=1)
+    migrants: int = Field(2, ge=0)
+    founders: list[str] | None = None
+    """Genomes for the first generation, as the evaluations hold them. `start_from` fills this in."""
+    start_from: str | None = None
+    start_count: int | None = Field(None, ge=1)
+
+    weighs_several: ClassVar[bool] = False
+
+    @model_validator(mode="after")
+    def _fits(self) -> "OptimiserSettings":
+        if self.population * self.islands > 1_000_000:
+            raise ValueError("has more than 1,000,000 designs in a generation. Lower its population or islands.")
+        return self
+
+    @property
+    def features_and_bins(self) -> tuple[Mapping[str, Sequence[float]], int] | None:
+        """Of a search that keeps a map."""
+        return None
 
     @abstractmethod
-    def start(self, space: Space, seed: int) -> Optimiser:
-        """A new search. Raises `InputError` if it cannot handle this kind of genome."""
+    def start(self, space: Space, seed: int, goals: Goals = FITNESS_ALONE) -> Optimiser:
+        """A new search, of one island. Raises `InputError` if it cannot handle this kind of genome."""
+
+    def limits(self) -> dict[str, Any]:
+        return {name: value for name in LIMITS if (value := getattr(self, name)) is not None}

@@ -10,6 +10,10 @@ Overrides = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override one key, as in optimiser.generations=5. Repeatable."),
 ]
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", help="Worker processes: one a core by default, or 0 to run without Ray.")
+]
+Address = Annotated[str | None, typer.Option(metavar="HOST:PORT", help="The head of a Ray cluster to run on, or auto.")]
 
 
 def parsed(overrides: list[str] | None) -> dict[str, Any]:

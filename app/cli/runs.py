@@ -11,15 +11,17 @@ from typing import Annotated, Any
 import typer
 
 import townsmith
-from townsmith.cli.options import Overrides, Seed, Study, parsed
+from townsmith.cli import sweeps
+from townsmith.cli.options import Address, Overrides, Seed, Study, Workers, parsed
 
 commands = typer.Typer()
+_STOPS = {
+    "evaluations": ", when it had its evaluations",
+    "seconds": ", when its time was up",
+    "stagnation": ", when it had stopped improving",
+}
 
 RunFolder = Annotated[str, typer.Argument(metavar="RUN", help="A run folder.")]
-Workers = Annotated[
-    int | None, typer.Option(metavar="N", help="Worker processes: one a core by default, or 0 to run without Ray.")
-]
-Address = Annotated[str | None, typer.Option(metavar="HOST:PORT", help="The head of a Ray cluster to run on, or auto.")]
 TrustCode = Annotated[bool, typer.Option("--trust-code", help="Let the study's own code, kept in the run, execute.")]
 
 
@@ -107,14 +109,15 @@ def resume(
     address: Address = None,
     trust_code: TrustCode = False,
 ) -> None:
-    """Continue a run exactly where it stopped."""
+    """Continue a run, or a sweep, exactly where it stopped."""
     started = time.monotonic()
-    _report(
-        townsmith.resume(
-            run, generations=generations, workers=workers, address=address, trust_code=trust_code, progress=True
-        ),
-        started,
+    done = townsmith.resume(
+        run, generations=generations, workers=workers, address=address, trust_code=trust_code, progress=True
     )
+    if isinstance(done, townsmith.Run):
+        _report(done, started)
+    else:
+        sweeps.report(done)
 
 
 @commands.command()
@@ -138,6 +141,10 @@ def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, A
         yield from _flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else [(prefix + key, value)]
 
 
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:.4g}"
+
+
 def _report(run: "townsmith.Run", started: float) -> None:
     from townsmith.runs.progress import duration
 
@@ -151,16 +158,24 @@ def _report(run: "townsmith.Run", started: float) -> None:
     generations = f"{summary['generations']:,} generation{'s' * (summary['generations'] != 1)}"
     print(
         f"Finished in {duration(time.monotonic() - started)}: {summary['designs']:,} designs{mishap} over "
-        f"{generations}."
+        f"{generations}{_STOPS.get(summary['stopped_by'], '')}."
     )
-    best = f"design {summary['best_design']}, with fitness {summary['best_fitness']:.4g}"
+    name, objective = next(iter(summary.get("objectives", {"fitness": {"goal": "max"}}).items()))
+    sign = 1 if objective["goal"] == "max" else -1
+    best = f"design {summary['best_design']}, with {name} {_figure(sign * summary['best_fitness'])}"
     if against := summary.get("baseline"):
-        best += f", against {against['metrics']['fitness']:.4g} for {against['name']}"
+        best += f", against {_figure(sign * against['metrics']['fitness'])} for {against['name']}"
     if summary["best_is_feasible"]:
         print(f"The best is {best}.")
     else:
         print(f"No design meets every criterion. The nearest is {best}. It misses:")
         print(textwrap.indent(run.best["error"], "  "))
+    if summary.get("front"):
+        print(
+            f"front.parquet holds the {summary['front']:,} best trade-offs. Hypervolume: {summary['hypervolume']:.4g}."
+        )
+    if "elites" in summary:
+        print(f"elites.parquet holds the best design in each of {summary['elites']:,} cells of the map.")
     for line in summary.get("findings", ()):
         print(line)
     print(f"Results are in {run.location}")

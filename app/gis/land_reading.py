@@ -36,7 +36,7 @@ def read_land(settings: SiteSettings, folder: Path) -> tuple[Site, Notes]:
     reader, grid = _frame(settings, folder)
     inside = _covered(grid, reader.boundary) if settings.boundary else np.ones(grid.shape, bool)
     roads = main_roads(reader)
-    on_roads = np.empty(0, int) if roads is None else cells_under(grid, shapely.force_2d(roads.shapes))
+    on_roads = np.empty(0, int) if roads is None else cells_under(grid, shapely.force_2d(roads.shapes), True)
     maps: list[DatedMap] = []
     for role in MAPS:
         if (source := getattr(settings, role)) is None and maps:
@@ -101,7 +101,7 @@ def _frame(settings: SiteSettings, folder: Path) -> tuple[LayerReader, Grid]:
     if not layer.placed:
         if settings.cell_size is None:
             raise InputError(f"{layer.label} has no scale. Georeference it, or give site.cell_size in metres.")
-        size = settings.cell_size
+        size, layer.crs = settings.cell_size, None
         grid = Grid(grid.shape, (size, 0, 0, 0, -size, grid.shape[0] * size), (size, size))
     elif layer.crs is None:
         projection_for(layer.outline, None)
@@ -133,18 +133,15 @@ def _cropped(grid: Grid, reader: LayerReader) -> Grid:
     return grid._replace(cell=true_cell_size(reader.projection.crs, grid))
 
 
-def _values(reader: LayerReader, role: str, grid: Grid, resampling: str) -> tuple[RasterLayer, Floats]:
-    layer, crs = (
-        RasterLayer(role, getattr(reader.settings, role), reader.folder, reader.settings.crs),
-        reader.projection.crs,
-    )
-    values = layer.values_on(grid, crs, resampling)
+def _values(reader: LayerReader, layer: RasterLayer, grid: Grid, resampling: str, translate: Any = None) -> Floats:
+    crs = reader.projection.crs
+    values = layer.values_on(grid, crs, resampling, translate)
     if layer.crs is None and crs is not None:
         reader.assume(f"{layer.label} names no CRS, and is taken to be in that of the map.")
     if layer.placed and not layer.shares(grid, crs):
-        rule = {"mode": "commonest class", "average": "mean", "max": "highest value"}[resampling]
+        rule = {"mode": "commonest class", "average": "mean"}[resampling]
         reader.assume(f"{layer.label} is on another grid, and is aligned: each cell takes its {rule}.")
-    return layer, values
+    return values
 
 
 def _uses(reader: LayerReader, role: str, grid: Grid) -> Ints:
@@ -152,18 +149,27 @@ def _uses(reader: LayerReader, role: str, grid: Grid) -> Ints:
     classes = source.classes if source.classes is not None or first is None else first.classes
     if not is_raster(source):
         return _drawn(reader, reader.layer(role), source.column, classes, grid)
-    layer, values = _values(reader, role, grid, "mode")
-    known = ~np.isnan(values)
-    found, places = np.unique(values[known], return_inverse=True)
-    if (found % 1).any():
-        raise InputError(f"{layer.label} holds fractions, not classes. Give a land-use map, with a code in each cell.")
+    layer = _raster(reader, role)
     named = {tag.removeprefix("class_"): name for tag, name in layer.tags.items() if tag.startswith("class_")}
-    uses, codes = np.full(grid.shape, NODATA, np.uint8), uses_of(layer.label, [*map(as_text, found)], classes, named)
-    uses[known] = codes[places]
-    if classes is None and not named:
-        read = ", ".join(f"{code} {NAMES[code]}" for code in codes if code != NODATA)
-        reader.assume(f"{layer.label} has no classes, so its values are taken as the model's own codes: {read}.")
-    return uses
+
+    def as_uses(values: Floats) -> Floats:
+        """Nodata becomes a class, so that it wins a cell that it mostly covers."""
+        known = ~np.isnan(values)
+        found = np.unique(values[known])
+        if (found % 1).any():
+            raise InputError(f"{layer.label} holds fractions, not classes. Give a map with a code in each cell.")
+        codes = uses_of(layer.label, [*map(as_text, found)], classes, named)
+        if classes is None and not named:
+            read = ", ".join(f"{code} {NAMES[code]}" for code in codes if code != NODATA)
+            reader.assume(f"{layer.label} has no classes, so its values are taken as the model's own codes: {read}.")
+        values[known], values[~known] = codes[np.searchsorted(found, values[known])], NODATA
+        return values
+
+    return np.nan_to_num(_values(reader, layer, grid, "mode", as_uses), nan=NODATA).astype(np.uint8)
+
+
+def _raster(reader: LayerReader, role: str) -> RasterLayer:
+    return RasterLayer(role, getattr(reader.settings, role), reader.folder, reader.settings.crs)
 
 
 def _drawn(reader: LayerReader, layer: Features | None, column: str | None, classes: Any, grid: Grid) -> Ints:
@@ -199,13 +205,14 @@ def _require_overlap(reader: LayerReader, role: str, unknown: Bools, inside: Boo
             f"site.{role} ({source.path}) has no data on the map. Check that it covers the site, and give its real "
             'CRS, as in { path = "...", crs = "EPSG:27700" }.'
         )
-    reader.assume(f"Cells of the map where site.{role} has no data, and is ignored", int((inside & unknown).sum()))
+    effect = "which are left out from its year on" if role in MAPS else "which count as level and dry"
+    reader.assume(f"Cells of the map where site.{role} has no data, {effect}", int((inside & unknown).sum()))
 
 
 def _terrain(reader: LayerReader, role: str, grid: Grid, inside: Bools) -> Floats | None:
     if getattr(reader.settings, role) is None:
         return None
-    layer, values = _values(reader, role, grid, "average")
+    values = _values(reader, layer := _raster(reader, role), grid, "average")
     values[~inside] = np.nan
     _require_overlap(reader, role, np.isnan(values), inside)
     least, most = np.nanmin(values), np.nanmax(values)
@@ -220,8 +227,10 @@ def _excluded(reader: LayerReader, grid: Grid) -> Bools | None:
     if (source := reader.settings.exclusion) is None:
         return None
     if is_raster(source):
-        layer, values = _values(reader, "exclusion", grid, "mode")
-        if np.isnan(values).all() and not layer.shares(grid, reader.projection.crs):
+        values = _values(
+            reader, _raster(reader, "exclusion"), grid, "mode", lambda own: 1.0 * (np.nan_to_num(own) != 0)
+        )
+        if np.isnan(values).all():
             _require_overlap(reader, "exclusion", np.isnan(values), np.isnan(values))
         excluded = np.nan_to_num(values) != 0
     else:

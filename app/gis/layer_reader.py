@@ -15,6 +15,7 @@ from townsmith.study.schema import SiteSettings, Source
 _ONE_SITE_GAP = 60.0
 """Metres. Boundary features farther apart than a wide street are taken to be different sites."""
 _FARTHEST_CONTEXT = 20_000.0
+_DEGREE = 111_000.0
 
 
 @dataclass
@@ -86,6 +87,8 @@ class LayerReader:
             self.assume(f"{features.label} names no CRS, and is taken to be in {self.projection.crs.name}.")
         features = self.projection.bring(features, crs)
         nearest = shapely.distance(shapely.envelope(features.shapes), self.boundary.envelope).min()
+        if (working := self.projection.crs) is not None:
+            nearest *= _DEGREE if working.is_geographic else working.axis_info[0].unit_conversion_factor
         if nearest > _FARTHEST_CONTEXT:
             raise InputError(
                 f"{features.label} lies {nearest / 1000:,.0f} km from the boundary. Check that it is the right file, "

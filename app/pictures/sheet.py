@@ -34,7 +34,9 @@ def write_picture(drawing: Drawing, title: str, figures: Figures, path: Path) ->
 
     figure = Figure(figsize=(_WIDTH / _DPI, _HEIGHT / _DPI), dpi=_DPI)
     figure.text(0.015, 0.975, title, size=19, weight="bold", va="top", color=INK, parse_math=False)
-    own = [f"{label(key)} {number(value)}" for key, value in next(iter(figures.values())).items() if value is not None]
+    own = [f"{label(key)} {number(value)}" for key, value in next(iter(figures.values())).items() if value is not None][
+        :11
+    ]
     figure.text(0.015, 0.935, "  ·  ".join(own[:7]), size=12.5, va="top", color=INK, parse_math=False)
     model = figure.add_axes((10 / _WIDTH, 60 / _HEIGHT, _MODEL_WIDTH / _WIDTH, _MODEL_HEIGHT / _HEIGHT))
     model.imshow(image, interpolation="none")

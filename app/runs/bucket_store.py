@@ -22,7 +22,7 @@ _SETTLE_SECONDS = 1.0
 
 class BucketStore(Store):
     def __init__(self, uri: str) -> None:
-        self.location = without_password(uri)
+        self._uri, self.location = uri, without_password(uri)
         if urlsplit(uri).scheme not in ("s3", "gs") or not urlsplit(uri).netloc:
             raise InputError(
                 f"{self.location}: is not a place for a run. Give a folder, s3://BUCKET/PATH or gs://BUCKET/PATH."
@@ -31,6 +31,10 @@ class BucketStore(Store):
             self._bucket, root = fs.FileSystem.from_uri(_with_defaults(uri))
         self._root = root.rstrip("/")
         self._lease_lost = False
+
+    def within(self, folder: str) -> Store:
+        path, mark, query = self._uri.partition("?")
+        return BucketStore(f"{path.rstrip('/')}/{folder}{mark}{query}")
 
     def read(self, name: str) -> bytes | None:
         with (

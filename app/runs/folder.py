@@ -29,6 +29,8 @@ class RunFolder:
 
     def summary(self) -> dict[str, Any]:
         summary = self._json("run.json")
+        if summary is None and self.store.read("sweep.json") is not None:
+            raise InputError(f"{self.store.location}: is a sweep. Name one of the folders in its runs/.")
         if summary is None:
             raise InputError(
                 f"{self.store.location}: is not a run folder: it has no run.json. Name the --out of a run."
@@ -65,6 +67,10 @@ class RunFolder:
     def generation(self, generation: int, columns: Sequence[str] | None = None) -> pa.Table:
         return self._table(_generation_file(generation), columns)
 
+    def figures(self, generation: int) -> pa.Table:
+        """A generation without its bulky columns."""
+        return self._table(_generation_file(generation), leave_out=("genome", "error", "parents"))
+
     def save_generation(self, generation: int, rows: pa.Table) -> None:
         self.write_table(_generation_file(generation), rows)
 
@@ -96,12 +102,14 @@ class RunFolder:
     def _write_json(self, name: str, value: dict[str, Any], indent: int | None = None) -> None:
         self.store.write(name, json.dumps(value, indent=indent).encode() + b"\n")
 
-    def _table(self, name: str, columns: Sequence[str] | None = None) -> pa.Table:
+    def _table(self, name: str, columns: Sequence[str] | None = None, leave_out: Sequence[str] = ()) -> pa.Table:
         data = self.store.read(name)
         if data is None:
             raise self.damaged(name, "it is missing")
         try:
-            return pq.ParquetFile(pa.BufferReader(data)).read(columns, use_threads=False)
+            file = pq.ParquetFile(pa.BufferReader(data))
+            columns = columns or [name for name in file.schema_arrow.names if name not in leave_out]
+            return file.read(columns, use_threads=False)
         except (pa.ArrowException, OSError) as error:
             raise self.damaged(name, error) from None
 

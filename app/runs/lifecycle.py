@@ -2,13 +2,13 @@
 
 import shlex
 import sys
-import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 from townsmith.cluster.opening import check_workers, open_pool
 from townsmith.core.errors import InputError, TownsmithError
@@ -22,7 +22,7 @@ from townsmith.runs.progress import Progress
 from townsmith.runs.results import Run
 from townsmith.runs.search import Search
 from townsmith.runs.store import Store
-from townsmith.runs.stored_study import set_generations, stored_brief, stored_study
+from townsmith.runs.stored_study import StoredStudy, set_limits, stored_brief, stored_study
 from townsmith.runs.tally import Tally
 from townsmith.study.brief import Brief, describe
 
@@ -64,28 +64,38 @@ def refuse_if_in_use(store: Store, resume: bool) -> None:
 
 def start(brief: Brief, store: Store, options: Options, resume: bool) -> Run:
     """With `resume`, a folder that holds this same study is carried on."""
-    folder, study, generations = RunFolder(store), stored_study(brief), brief.study.optimiser.generations
     if options.progress:
         print(describe(brief.facts, brief.assumptions), end="\n\n", file=sys.stderr)
+    study = stored_study(brief)
     with ExitStack() as lock, ExitStack() as workers:
         # A wrong address is refused before anything is written.
         pool = _open_pool(brief, options, workers) if options.address else None
         lock.enter_context(store.writing())
         refuse_if_in_use(store, resume)
-        if not holds_a_run(store):
-            about = {"name": brief.study.title, "study": study.identity, "facts": brief.facts}
-            folder.begin(**about, assumptions=brief.assumptions, status="starting", seconds=0.0)
-            for name, data in study.files.items():
-                store.write(name, data)
-        elif folder.summary().get("study") == study.identity:
-            generations = max(generations, len(folder.generations()))
-            set_generations(folder, generations)
-        else:
-            raise InputError(
-                f"{store.location}: holds a run of a different study, site or seed, and is left as it is. "
-                "Name a new folder."
-            )
-        return _carry_out(brief, folder, generations, options, workers, pool)
+        return _carry_out(brief, RunFolder(store), lay_out(brief, study, store), options, workers, pool)
+
+
+def lay_out(brief: Brief, study: StoredStudy, store: Store) -> dict[str, Any]:
+    """Store a study, or see that it is the one stored. Returns the limits that it now has."""
+    folder, search = RunFolder(store), brief.study.optimiser
+    limits = search.limits()
+    if not holds_a_run(store):
+        about = {"name": brief.study.title, "study": study.identity, "facts": brief.facts}
+        about |= {name: table for name, table in brief.study.tables().items() if name in ("objectives", "constraints")}
+        if search.features_and_bins:
+            about["map"] = dict(zip(("features", "bins"), search.features_and_bins, strict=True))  # type: ignore[assignment]
+        folder.begin(**about, assumptions=brief.assumptions, status="starting", seconds=0.0)
+        for name, data in study.files.items():
+            store.write(name, data)
+    elif folder.summary().get("study") == study.identity:
+        limits["generations"] = max(limits["generations"], len(folder.generations()))
+        set_limits(folder, limits)
+    else:
+        raise InputError(
+            f"{store.location}: holds a run of a different study, site or seed, and is left as it is. "
+            "Name a new folder."
+        )
+    return limits
 
 
 def carry_on(folder: RunFolder, generations: int | None, options: Options, trust_code: bool) -> Run:
@@ -94,13 +104,14 @@ def carry_on(folder: RunFolder, generations: int | None, options: Options, trust
         if not holds_a_run(folder.store):
             raise InputError(f"{location}: stopped before it had stored its study. Repeat the `townsmith run` command.")
         brief, done = stored_brief(folder, trust_code), len(folder.generations())
+        limits = brief.study.optimiser.limits()
         if generations is not None:
             if generations < max(done, 1):
                 raise InputError(
                     f"{location}: has {done} generations, and --generations is the new total. Give more than {done}."
                 )
-            set_generations(folder, generations)
-        return _carry_out(brief, folder, generations or brief.study.optimiser.generations, options, workers, None)
+            set_limits(folder, limits := {"generations": generations})
+        return _carry_out(brief, folder, limits, options, workers, None)
 
 
 def _open_pool(brief: Brief, options: Options, workers: ExitStack) -> Pool:
@@ -108,17 +119,16 @@ def _open_pool(brief: Brief, options: Options, workers: ExitStack) -> Pool:
 
 
 def _carry_out(
-    brief: Brief, folder: RunFolder, generations: int, options: Options, workers: ExitStack, pool: Pool | None
+    brief: Brief, folder: RunFolder, limits: dict[str, Any], options: Options, workers: ExitStack, pool: Pool | None
 ) -> Run:
-    started, earlier = time.monotonic(), folder.summary()["seconds"]
-    search, run = Search(brief, folder, generations), Run(folder, brief)
+    search, run = Search(brief, folder, limits), Run(folder, brief)
     again = f"townsmith resume {shlex.quote(folder.store.location)}"
     again += f" --address {shlex.quote(options.address)}" if options.address else ""
     ending: dict[str, object] = {"status": "failed"}
     try:
         folder.update_summary(status="running")
         if not search.finished:
-            with Progress(generations, search.tally, options.progress) as progress:
+            with Progress(limits, search.tally, options.progress) as progress:
                 pool = pool or _open_pool(brief, options, workers)
                 # Only now, because starting Ray replaces the signal handlers.
                 with stop_requests() as stop:
@@ -133,11 +143,12 @@ def _carry_out(
             exported = background.submit(_write_best, run, brief, folder, search.tally)
             workers.close()
             exported.result()
-        ending = {"status": "finished", **asdict(search.tally)}
+        ending = search.conclude()
     except KeyboardInterrupt:
         ending = {"status": "interrupted"}
+        total = f" of {limits['generations']}" * (len(limits) == 1)
         raise Interrupted(
-            f"Stopped after {search.tally.generations} of {generations} generations, with all results stored. "
+            f"Stopped after {search.tally.generations}{total} generations, with all results stored. "
             f"Continue with: {again}"
         ) from None
     except TownsmithError as error:
@@ -146,7 +157,7 @@ def _carry_out(
         raise
     finally:
         try:
-            folder.update_summary(**ending, seconds=round(earlier + time.monotonic() - started, 3))
+            folder.update_summary(**ending, seconds=search.seconds)
         except TownsmithError:
             # On a full disk even this fails, and the first error is the one to report.
             if ending["status"] == "finished":

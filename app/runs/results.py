@@ -8,6 +8,8 @@ import pyarrow as pa
 
 from townsmith.core.errors import InputError
 from townsmith.exporting import LOG, check_target, write_export, write_whole
+from townsmith.runs import selection
+from townsmith.runs.archive import Archive
 from townsmith.runs.folder import RunFolder
 from townsmith.runs.tally import Tally
 
@@ -39,7 +41,7 @@ class Run:
         """A row for each evaluated design."""
         tables = [self._folder.generation(generation) for generation in self._folder.generations()]
         if not tables:
-            raise self._nothing_yet()
+            raise selection.nothing_yet(self._folder)
         return pa.concat_tables(tables, promote_options="default")
 
     @property
@@ -47,22 +49,33 @@ class Run:
         """The row of the fittest design. It is `infeasible` only if all are."""
         return self._best_of(Tally.of(self._folder))
 
+    @property
+    def front(self) -> pa.Table:
+        """The feasible designs that no other beats on every objective, from the best on the first."""
+        return selection.front_rows(self._folder, Archive.of(self._folder))
+
+    def shortlist(self, count: int = 8) -> pa.Table:
+        """Up to so many good designs that are unlike each other, the best first."""
+        if not isinstance(count, int) or count < 1:
+            raise InputError(f"The shortlist's count is {count!r}. Give a whole number from 1.")
+        return selection.shortlist(self._folder, count)
+
+    def ancestry(self, design: int | str = "best") -> pa.Table:
+        """A design's row, and then those of all its ancestors, back to the founders."""
+        return selection.ancestry(self._folder, self._row_named(design)["design_id"])
+
     def _best_of(self, tally: Tally) -> dict[str, Any]:
         if tally.best_design is None or tally.best_generation is None:
-            raise self._nothing_yet()
+            raise selection.nothing_yet(self._folder)
         return self._row(tally.best_design, [tally.best_generation])
 
     def design(self, design: int | str = "best", *, trust_code: bool = False) -> "Design":
         """Develop a design afresh: `best`, `baseline` or a design_id. Warns if its fitness is not the stored one."""
         from townsmith.runs.design import baseline_design, redevelop
 
-        if design not in ("best", "baseline") and not str(design).isdecimal():
-            raise InputError(
-                f'{self.location}: "{design}" is not a design. Give "best", "baseline", or a design_id such as 120.'
-            )
         if design == "baseline":
             return baseline_design(self._stored_brief(trust_code), self._folder.summary()["name"])
-        row = self.best if design == "best" else self._row(int(design), self._folder.generations())
+        row = self._row_named(design)
         return redevelop(self._stored_brief(trust_code), row, self._folder.summary())
 
     def export(self, to: str | Path, design: int | str = "best", *, trust_code: bool = False) -> Path:
@@ -75,7 +88,7 @@ class Run:
             from townsmith.runs.workbook import write_log
 
             if not self._folder.generations():
-                raise self._nothing_yet()
+                raise selection.nothing_yet(self._folder)
             write_whole(partial(write_log, self._folder), path)
         else:
             write_export(self.design(design, trust_code=trust_code)._export, path)
@@ -97,5 +110,9 @@ class Run:
             f"{self.location}: has no design {design_id}. The design_id column of its evaluations lists them."
         )
 
-    def _nothing_yet(self) -> InputError:
-        return InputError(f"{self.location}: has no measured design yet. Wait for its first generation, or resume it.")
+    def _row_named(self, design: int | str) -> dict[str, Any]:
+        if design != "best" and not str(design).isdecimal():
+            raise InputError(
+                f'{self.location}: "{design}" is not a design. Give "best", "baseline", or a design_id such as 120.'
+            )
+        return self.best if design == "best" else self._row(int(design), self._folder.generations())

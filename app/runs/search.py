@@ -5,7 +5,7 @@ takes their results from the folder. Whatever is stored is therefore enough to c
 """
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from threading import Event
 
@@ -14,8 +14,11 @@ import pyarrow as pa
 from townsmith.core.errors import InputError
 from townsmith.core.protocols import Candidate, Outcome, Pool
 from townsmith.core.results import in_candidate_order, metrics_among, outcome_of_row, results_table
+from townsmith.runs import selection
+from townsmith.runs.archive import Archive
 from townsmith.runs.failures import EverythingFailed, FailureWatch
 from townsmith.runs.folder import RunFolder
+from townsmith.runs.islands import Islands
 from townsmith.runs.progress import Progress
 from townsmith.runs.tally import Tally
 from townsmith.study.brief import Brief
@@ -26,11 +29,13 @@ _UNFINISHED_SECONDS = 1.0
 
 
 class Search:
-    def __init__(self, brief: Brief, folder: RunFolder, generations: int) -> None:
+    def __init__(self, brief: Brief, folder: RunFolder, limits: Mapping[str, float]) -> None:
         """Pick up from whatever the folder holds."""
-        self._problem, self._folder, self._generations = brief.prepared.problem, folder, generations
+        self._problem, self._folder, self._limits = brief.prepared.problem, folder, limits
         self._optimiser = brief.new_optimiser()
-        self.tally = Tally.of(folder)
+        summary = folder.summary()
+        self._archive, self._began = Archive(summary), time.monotonic() - summary["seconds"]
+        self.tally = Tally.of(folder, self._archive)
         self._unsaved: pa.Table | None = None
         """The last generation. It is written once the workers have the next one to get on with."""
         self._has_unfinished = True
@@ -41,25 +46,48 @@ class Search:
         self._catch_up()
 
     @property
+    def seconds(self) -> float:
+        return round(time.monotonic() - self._began, 3)
+
+    @property
+    def shares(self) -> dict[str, float]:
+        return self.tally.shares_of(self._limits, self.seconds)
+
+    @property
     def finished(self) -> bool:
-        return self.tally.generations >= self._generations
+        return max(self.shares.values()) >= 1
 
     def run(self, pool: Pool, progress: Progress, stop: Event) -> None:
         """Search until finished, or until `stop` is set."""
+        if isinstance(self._optimiser, Islands):
+            self._optimiser.pool = pool
         try:
             while not self.finished and not stop.is_set():
                 rows = self._evaluate_generation(pool, progress, stop)
                 if rows is not None:
                     self._optimiser.tell(rows)
-                    self.tally.add(rows)
+                    self.tally.add(rows, self._archive)
                     self._unsaved = rows
-                    progress.generation_done(self.tally)
+                    progress.generation_done(self.tally, self.shares)
         except EverythingFailed:
             self._folder.discard_unfinished(self.tally.generations)
             raise
         finally:
             self._save_last_generation()
         self._checkpoint()
+
+    def conclude(self) -> dict[str, object]:
+        """Store the front and the map, if it has them. Returns what the finished run's summary should say."""
+        archive, folder, shares = self._archive, self._folder, self.shares
+        summary = {"status": "finished", **asdict(self.tally), "stopped_by": max(shares, key=shares.__getitem__)}
+        if archive.goals.several:
+            folder.write_table("front.parquet", selection.front_rows(folder, archive))
+            reference = None if archive.reference is None else (archive.reference * archive.goals.signs).tolist()
+            summary |= {"front": len(archive.front), "hypervolume": archive.hypervolume(), "reference": reference}
+        if archive.niches is not None:
+            folder.write_table("elites.parquet", selection.elite_rows(folder, archive))
+            summary |= {"elites": len(archive.elites), "map_ranges": archive.niches.ranges}
+        return summary
 
     def _evaluate_generation(self, pool: Pool, progress: Progress, stop: Event) -> pa.Table | None:
         candidates = self._optimiser.ask()
@@ -71,7 +99,7 @@ class Search:
         # The workers are busy now, so this costs no time.
         self._save_last_generation()
         lineage = self._optimiser.lineage()
-        genomes = {c.design_id: self._problem.space.encode(c.genome) for c in candidates}
+        genomes = self._genomes(candidates)
         if time.monotonic() - self._checkpointed > _CHECKPOINT_SECONDS:
             self._checkpoint()
 
@@ -104,6 +132,11 @@ class Search:
         rows = rows.append_column("parents", pa.array([entry.parents for entry in lineage], pa.list_(pa.int64())))
         return rows.append_column("genome", pa.array(genomes.values(), pa.string()))
 
+    def _genomes(self, candidates: Sequence[Candidate]) -> dict[int, str]:
+        if isinstance(self._optimiser, Islands):
+            return dict(zip((c.design_id for c in candidates), self._optimiser.genomes(), strict=True))
+        return {c.design_id: self._problem.space.encode(c.genome) for c in candidates}
+
     def _within_columns(self, outcome: Outcome) -> Outcome:
         """All generations share one schema, so a name that is new cannot be stored."""
         if self._metrics is None or not (extra := outcome.metrics.keys() - {"fitness", *self._metrics}):
@@ -121,7 +154,7 @@ class Search:
         if not self._has_unfinished:
             return {}
         rows = [row for part in self._folder.unfinished(self.tally.generations) for row in part.to_pylist()]
-        genomes = {c.design_id: self._problem.space.encode(c.genome) for c in candidates} if rows else {}
+        genomes = self._genomes(candidates) if rows else {}
         return {row["design_id"]: outcome_of_row(row) for row in rows if genomes.get(row["design_id"]) == row["genome"]}
 
     def _save_last_generation(self) -> None:
@@ -134,7 +167,7 @@ class Search:
 
     def _checkpoint(self) -> None:
         self._folder.save_checkpoint(self.tally.generations, self._optimiser.state())
-        self._folder.update_summary(**asdict(self.tally))
+        self._folder.update_summary(**asdict(self.tally), seconds=self.seconds)
         self._checkpointed = time.monotonic()
 
     def _catch_up(self) -> None:
@@ -153,7 +186,7 @@ class Search:
             raise self._folder.damaged("checkpoint.json", repr(error)) from None
         for generation in stored[start:]:
             rows = self._folder.generation(generation)
-            if [self._problem.space.encode(c.genome) for c in self._optimiser.ask()] != rows["genome"].to_pylist():
+            if list(self._genomes(self._optimiser.ask()).values()) != rows["genome"].to_pylist():
                 raise InputError(
                     f"{self._folder.store.location}: generation {generation} does not breed as before, so the run "
                     "cannot continue exactly. Undo any change to its study.toml, and use the versions in its run.json."

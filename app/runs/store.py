@@ -40,6 +40,9 @@ class Store(ABC):
     def writing(self) -> AbstractContextManager[None]:
         """Be the only writer for the length of the block."""
 
+    @abstractmethod
+    def within(self, folder: str) -> "Store": ...
+
     def in_use(self) -> InputError:
         return InputError(
             f"{self.location}: another run is writing to this folder. Wait for it, stop it, or name another folder."
@@ -110,6 +113,9 @@ class DiskStore(Store):
                 f"{self.location}: could not write {name} ({error.strerror}). What was stored before is intact. "
                 "Make room on the disk, or move the folder to another."
             ) from error
+
+    def within(self, folder: str) -> Store:
+        return DiskStore(Path(self.location, folder).as_posix())
 
     def remove(self, name: str) -> None:
         (self._root / name).unlink(missing_ok=True)

@@ -14,6 +14,7 @@ import tomli_w
 
 from townsmith.gis.site_writing import site_digest, write_site
 from townsmith.models import MODELS
+from townsmith.optimisers.settings import LIMITS
 from townsmith.runs import trust
 from townsmith.runs.folder import RunFolder
 from townsmith.study.brief import Brief, prepare_brief
@@ -29,7 +30,7 @@ class StoredStudy:
     files: dict[str, bytes]
     """`study.toml`, with every default filled in, comes last: once it is there, so is all that it names."""
     identity: str
-    """The same for two studies that give the same results, however many generations each runs for."""
+    """The same for two studies that give the same results, however long each runs for."""
 
 
 def stored_study(brief: Brief) -> StoredStudy:
@@ -50,8 +51,10 @@ def stored_study(brief: Brief) -> StoredStudy:
     tables = tomllib.loads(files["study.toml"].decode())
     if _own_code_in(tables):
         trust.remember(_code_digest(tables, files))
-    del tables["optimiser"]["generations"]
-    identity = json.dumps([tables, site, _code_digest(tables, files)], sort_keys=True, default=str)
+    tables["optimiser"] = _with_limits(tables["optimiser"], {})
+    identity = json.dumps(
+        [tables, list(study.objectives), site, _code_digest(tables, files)], sort_keys=True, default=str
+    )
     return StoredStudy(files, hashlib.sha256(identity.encode()).hexdigest()[:16])
 
 
@@ -76,10 +79,14 @@ def write_files(files: dict[str, bytes], folder: Path) -> None:
             (folder / name).write_bytes(data)
 
 
-def set_generations(folder: RunFolder, generations: int) -> None:
+def set_limits(folder: RunFolder, limits: dict[str, Any]) -> None:
     tables = _tables(folder, folder.store.read("study.toml") or b"")
-    tables["optimiser"]["generations"] = generations
+    tables["optimiser"] = _with_limits(tables["optimiser"], limits)
     folder.store.write("study.toml", tomli_w.dumps(tables).encode())
+
+
+def _with_limits(optimiser: dict[str, Any], limits: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in optimiser.items() if key not in LIMITS or key in limits} | limits
 
 
 def _tables(folder: RunFolder, text: bytes) -> dict[str, Any]:

@@ -1,12 +1,13 @@
-"""Running totals of a search. They take the same memory however long it runs."""
+"""Running totals of a search, and whether it should stop. They take the same memory however long it runs."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import pyarrow as pa
 
+from townsmith.core.goals import FAILED, FEASIBLE, INFEASIBLE, standings
+from townsmith.runs.archive import Archive
 from townsmith.runs.folder import RunFolder
-
-_COLUMNS = ("design_id", "generation", "status", "fitness")
 
 
 @dataclass
@@ -16,25 +17,37 @@ class Tally:
     failures: int = 0
     infeasible: int = 0
     best_is_feasible: bool = False
+    best_violation: float = 0.0
     best_fitness: float | None = None
     best_design: int | None = None
     best_generation: int | None = None
+    stagnant: int = 0
+    """Generations since the best design, the front or the map last improved."""
 
     @classmethod
-    def of(cls, folder: RunFolder) -> "Tally":
+    def of(cls, folder: RunFolder, archive: Archive | None = None) -> "Tally":
         tally = cls()
         for generation in folder.generations():
-            tally.add(folder.generation(generation, _COLUMNS))
+            tally.add(folder.figures(generation), archive)
         return tally
 
-    def add(self, rows: pa.Table) -> None:
-        """Count one generation. A feasible design outranks any that is not, and of equals the earliest is the best."""
+    def add(self, rows: pa.Table, archive: Archive | None = None) -> None:
+        """Count one generation. Of equals, the earliest is the best."""
+        ranks = standings(rows)
+        tiers, place = [rank[0] for rank in ranks], max(range(len(ranks)), key=ranks.__getitem__)
         self.generations += 1
         self.designs += len(rows)
-        for design, generation, status, fitness in zip(*(rows[name].to_pylist() for name in _COLUMNS), strict=True):
-            self.failures += status in ("failed", "timeout")
-            self.infeasible += status == "infeasible"
-            best = (self.best_is_feasible, self.best_fitness)
-            if fitness is not None and (self.best_fitness is None or (status == "ok", fitness) > best):
-                self.best_is_feasible = status == "ok"
-                self.best_fitness, self.best_design, self.best_generation = fitness, design, generation
+        self.failures += tiers.count(FAILED)
+        self.infeasible += tiers.count(INFEASIBLE)
+        self.stagnant = 0 if archive is not None and archive.add(rows) else self.stagnant + 1
+        best = (FEASIBLE if self.best_is_feasible else INFEASIBLE, -self.best_violation, self.best_fitness)
+        if tiers[place] != FAILED and (self.best_fitness is None or ranks[place] > best):
+            self.best_is_feasible, self.stagnant = tiers[place] == FEASIBLE, 0
+            self.best_violation, self.best_fitness = abs(ranks[place][1]), ranks[place][2]
+            self.best_design, self.best_generation = (rows[name][place].as_py() for name in ("design_id", "generation"))
+
+    def shares_of(self, limits: Mapping[str, float], seconds: float) -> dict[str, float]:
+        """How near each limit is, where 1 has reached it."""
+        reached = {"generations": self.generations, "evaluations": self.designs, "stagnation": self.stagnant}
+        reached |= {"seconds": seconds if self.generations else 0}  # type: ignore[dict-item]
+        return {name: reached[name] / limit for name, limit in limits.items()}

@@ -1,19 +1,24 @@
 """A study with its site read and its model fitted: everything that can be refused has been."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 from townsmith.core.errors import InputError, about, suggest
+from townsmith.core.goals import Goals
 from townsmith.core.protocols import Optimiser
 from townsmith.examples import EXAMPLES, write_example
 from townsmith.gis.layer_reader import Notes
 from townsmith.gis.site_reading import read_site
 from townsmith.models.model import Prepared
 from townsmith.models.site import Site
+from townsmith.runs.islands import Islands
 from townsmith.study.files import StudyFiles
+from townsmith.study.founders import decoded_founders, with_founders
+from townsmith.study.goals import WithGoals, require_metrics
 from townsmith.study.loading import load_study
 from townsmith.study.own_evaluator import WithEvaluator
 from townsmith.study.schema import SITE_LAYERS, Study
@@ -32,18 +37,35 @@ class Brief:
     def crs(self) -> str | None:
         return None if self.site is None else self.site.crs
 
+    @property
+    def goals(self) -> Goals:
+        return Goals.of(self.study.objectives)
+
     def new_optimiser(self) -> Optimiser:
+        settings, problem = self.study.optimiser, self.prepared.problem
         with about(self.study.name):
-            return self.study.optimiser.start(self.prepared.problem.space, self.study.seed)
+            search = settings.start(problem.space, self.study.seed, self.goals)
+            if settings.islands > 1:
+                search = Islands(settings, problem, self.goals, self.study.seed)
+            if settings.founders:
+                search.introduce(decoded_founders(settings, problem.space))
+        return search
 
 
 def open_brief(study: str | Path, overrides: Mapping[str, Any] | None, seed: int | None = None) -> Brief:
-    """`study` is a TOML file, a folder with a `study.toml`, or a bundled name."""
     overrides = {**(overrides or {}), **({} if seed is None else {"seed": seed})}
+    with study_file(study) as (path, name):
+        return prepare_brief(load_study(path, overrides, name))
+
+
+@contextmanager
+def study_file(study: str | Path) -> Iterator[tuple[Path, str]]:
+    """`study` is a TOML file, a folder with a `study.toml`, or a bundled name. Yields the file, and what to call it."""
     path = Path(study).expanduser()
     if not path.is_file() and study in EXAMPLES:
         with TemporaryDirectory() as folder:
-            return prepare_brief(load_study(write_example(str(study), Path(folder)), overrides, str(study)))
+            yield write_example(str(study), Path(folder)), str(study)
+        return
     if (path / "study.toml").is_file():
         path /= "study.toml"
     if not path.is_file():
@@ -51,7 +73,7 @@ def open_brief(study: str | Path, overrides: Mapping[str, Any] | None, seed: int
         raise InputError(
             f"{study}: there is no such study file or bundled study. {suggest(str(study), [*EXAMPLES, *beside])}"
         )
-    return prepare_brief(load_study(path, overrides))
+    yield path, str(path)
 
 
 def prepare_brief(study: Study) -> Brief:
@@ -65,11 +87,35 @@ def prepare_brief(study: Study) -> Brief:
         prepared = study.model.prepare(site, settings)
     if study.evaluator is not None:
         prepared = replace(prepared, problem=WithEvaluator(prepared.problem, prepared.draw, study.evaluator[1]))
+    with about(study.name):
+        study = replace(study, optimiser=with_founders(study.optimiser, study.folder))
+        prepared = _held_to_goals(prepared, study)
     facts = [*notes.facts, *prepared.facts, *([f"Your code: {', '.join(study.code)}."] if study.code else [])]
     assumptions = [*notes.assumptions, *_unused_layers(study), *prepared.assumptions, *study.assumptions]
     brief = Brief(replace(study, model_settings=prepared.settings), site, prepared, facts, assumptions)
     brief.new_optimiser()
     return brief
+
+
+def _held_to_goals(prepared: Prepared, study: Study) -> Prepared:
+    search, features = study.optimiser, list((study.optimiser.features_and_bins or [()])[0])
+    named: dict[str, Any] = {
+        "objectives": study.objectives,
+        "constraints": study.constraints,
+        "optimiser.features": features,
+    }
+    for key, names in named.items():
+        require_metrics(key, names, prepared.problem.metrics)
+    facts, notes = [f"Founders from another run: {len(search.founders or ())}."] * bool(search.founders), []
+    if len(study.objectives) > 1 and not search.weighs_several:
+        first = next(iter(study.objectives))
+        notes.append(f'"{search.kind}" follows only the first objective, {first}. "nsga2" weighs them all.')
+    problem = prepared.problem
+    if any(named.values()):
+        problem = WithGoals(problem, Goals.of(study.objectives), study.constraints, features)
+    return replace(
+        prepared, problem=problem, facts=[*prepared.facts, *facts], assumptions=[*prepared.assumptions, *notes]
+    )
 
 
 def _unused_layers(study: Study) -> list[str]:

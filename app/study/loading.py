@@ -1,5 +1,6 @@
 """From a TOML file and the command line's overrides to a checked `Study`."""
 
+import copy
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,6 +11,7 @@ from townsmith.core.errors import InputError, about, suggest
 from townsmith.models import MODELS
 from townsmith.models.model import Model
 from townsmith.optimisers import OPTIMISERS
+from townsmith.optimisers.settings import ENDLESS
 from townsmith.study.own_model import own_model
 from townsmith.study.plugins import EVALUATOR_GROUP, MODEL_GROUP, Plugins, installed
 from townsmith.study.schema import SITE_LAYERS, Outline, SiteSettings, Study
@@ -21,17 +23,11 @@ def load_study(path: Path, overrides: Mapping[str, Any], name: str | None = None
     name = name or str(path)
     text = read_text(path)
     with about(name):
-        values = parse_toml(text)
-        _override(values, overrides)
+        values = study_values(text, overrides)
         outline, plugins = validated(Outline, values), Plugins(path.parent)
         model = _model(outline.model.get("kind"), plugins)
         _require_site(model, outline.site)
-        suited = {"kind": model.default_optimiser, **model.optimiser_defaults}
-        for layer, table in model.optimiser_with.items():
-            suited |= table if getattr(outline.site, layer, None) else {}
-        optimiser, assumptions = _with_neat_config({"kind": suited["kind"]} | outline.optimiser, path.parent)
-        if optimiser["kind"] in (suited["kind"], "random"):
-            optimiser = suited | optimiser
+        optimiser, assumptions = _optimiser_table(model, outline, path.parent)
         seeded = {"seed": outline.seed} if model.takes_seed else {}
         evaluator = outline.evaluator
         return Study(
@@ -43,10 +39,30 @@ def load_study(path: Path, overrides: Mapping[str, Any], name: str | None = None
             model=model,
             model_settings=validated(model.settings, seeded | outline.model, "model"),
             optimiser=validated(_kind(OPTIMISERS, optimiser["kind"], "optimiser"), optimiser, "optimiser"),
+            objectives=outline.objectives,
+            constraints=outline.constraints,
             evaluator=None if evaluator is None else (evaluator, plugins.load("evaluator", evaluator, EVALUATOR_GROUP)),
             code=plugins.code,
             assumptions=assumptions,
         )
+
+
+def study_values(text: str, overrides: Mapping[str, Any]) -> dict[str, Any]:
+    values = parse_toml(text)
+    _override(values, copy.deepcopy(dict(overrides)))
+    return values
+
+
+def _optimiser_table(model: Model, outline: Outline, folder: Path) -> tuple[dict[str, Any], list[str]]:
+    """With the defaults that suit the model and the objectives."""
+    suited = {"kind": model.default_optimiser, **model.optimiser_defaults}
+    suited |= model.optimiser_for(outline.site.model_fields_set if outline.site else (), outline.model)
+    if len(outline.objectives) > 1 and suited["kind"] != "random":
+        suited = {"kind": "nsga2"}
+    table, assumptions = _with_neat_config({"kind": suited["kind"]} | outline.optimiser, folder)
+    if {"evaluations", "seconds", "stagnation"} & table.keys():
+        table.setdefault("generations", ENDLESS)
+    return suited | table if table["kind"] in (suited["kind"], "random") else table, assumptions
 
 
 def _require_site(model: Model, site: SiteSettings | None) -> None:
@@ -124,6 +140,7 @@ def _drop_former_settings(values: dict[str, Any], kind: Any) -> None:
 def _is_path(key: str) -> bool:
     return key.removesuffix(".path").removesuffix(".image") in [
         "optimiser.config",
+        "optimiser.start_from",
         "model.typology",
         "site.deprivation.ranks",
         *(f"site.{layer}" for layer in SITE_LAYERS),
@@ -137,5 +154,5 @@ def _from_working_folder(value: Any) -> Any:
     if isinstance(value, dict) and "image" in value:
         return value | {"image": _from_working_folder(value["image"])}
     if isinstance(value, str | Path):
-        return str(Path(value).absolute() if Path(value).is_file() else value)
+        return str(Path(value).absolute() if Path(value).exists() else value)
     return value

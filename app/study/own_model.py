@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -13,6 +14,7 @@ from townsmith.cluster.evaluation import describe
 from townsmith.core.cppn import CppnSpace
 from townsmith.core.errors import InputError
 from townsmith.core.protocols import Space
+from townsmith.core.ranges import RangeSpace
 from townsmith.core.settings import Settings
 from townsmith.models.model import Model, Prepared
 from townsmith.models.site import Site
@@ -68,7 +70,7 @@ def own_model(name: str, factory: Callable[..., Any]) -> Model:
             "Give them plain types: numbers, text, lists and dicts."
         ) from error
     needs_site = "site" in parameters
-    optimiser = "neat" if isinstance(getattr(factory, "space", None), CppnSpace) else "random"
+    optimiser = {CppnSpace: "neat", dict: "ga"}.get(type(getattr(factory, "space", None)), "random")
     return Model(settings, partial(_prepare, name, factory, needs_site), optimiser, needs_site)
 
 
@@ -85,8 +87,17 @@ def _prepare(name: str, factory: Callable[..., Any], needs_site: bool, site: Sit
             raise InputError(
                 f'model.kind "{name}" has no {method} method. It needs develop(genome, seed) and measure(design).'
             )
-    problem = OwnProblem(own, getattr(own, "space", None) or SeedOnly(), getattr(own, "metrics", None))
+    space = getattr(own, "space", None) or SeedOnly()
+    problem = OwnProblem(own, _ranges(name, space) if isinstance(space, dict) else space, getattr(own, "metrics", None))
     return Prepared(problem, settings, partial(_draw, own) if hasattr(own, "layers") else None)
+
+
+def _ranges(name: str, space: dict[str, Any]) -> RangeSpace:
+    with suppress(TypeError, ValueError):
+        bounds = {str(key): (float(low), float(high)) for key, (low, high) in space.items()}
+        if all(-np.inf < low < high < np.inf for low, high in bounds.values()):
+            return RangeSpace(bounds)
+    raise InputError(f'model.kind "{name}" has a space that is not ranges. Write it like {{"width": (10, 40)}}.')
 
 
 def _draw(own: Any, design: Any, only: str | None = None) -> Any:

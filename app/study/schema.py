@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from townsmith.core.goals import Bounds, Objective
 from townsmith.core.settings import Settings
 from townsmith.models.model import Model
 from townsmith.optimisers.settings import OptimiserSettings
@@ -110,6 +111,10 @@ class Outline(Settings):
     site: SiteSettings | None = None
     model: dict[str, Any]
     optimiser: dict[str, Any] = Field(default_factory=dict)
+    objectives: dict[str, Objective] = Field(default_factory=dict, max_length=10)
+    constraints: dict[str, Bounds] = Field(default_factory=dict)
+    sweep: dict[str, Any] | None = None
+    """Read by `townsmith sweep` alone."""
 
 
 @dataclass(frozen=True)
@@ -124,6 +129,8 @@ class Study:
     model: Model
     model_settings: Settings
     optimiser: OptimiserSettings
+    objectives: dict[str, Objective]
+    constraints: dict[str, Bounds]
     evaluator: tuple[str, Callable[..., Any]] | None
     """As the study names it, and loaded."""
     code: dict[str, bytes]
@@ -143,4 +150,7 @@ class Study:
         tables = {
             name: part.model_dump(mode="json", exclude_none=True) for name, part in parts.items() if part is not None
         }
+        for name, table in (("objectives", self.objectives), ("constraints", self.constraints)):
+            if table:
+                tables[name] = {key: each.model_dump(exclude_none=True) for key, each in table.items()}
         return {key: value for key, value in top.items() if value is not None} | tables

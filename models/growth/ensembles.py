@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from townsmith.core.arrays import Floats
+from townsmith.core.arrays import Floats, Ints
 from townsmith.core.layers import Chart, Drawing
 from townsmith.core.protocols import Candidate, Verbatim
 from townsmith.core.seeds import derive_seed
+from townsmith.models.growth.city import City
 from townsmith.models.growth.clusters import cluster_sizes, grain
 from townsmith.models.growth.drawing import on_the_map
 from townsmith.models.growth.history import IS_BUILT, History
@@ -35,10 +36,13 @@ class _Member:
     def warm_up(self) -> None:
         self.forecast.warm_up()
 
-    def develop(self, genome: tuple[Floats, str], seed: int) -> History:
-        return self.forecast.develop(genome[0], seed, None if genome[1] == BASELINE else genome[1])
+    def develop(self, genome: tuple[Floats, str], seed: int) -> tuple[Ints, History]:
+        """With the map before any intervention."""
+        first = City(self.forecast.ground, self.forecast.decided(genome[0])[0], [], seed).uses
+        return first, self.forecast.develop(genome[0], seed, None if genome[1] == BASELINE else genome[1])
 
-    def measure(self, design: History) -> Verbatim:
+    def measure(self, pair: tuple[Ints, History]) -> Verbatim:
+        first, design = pair
         sizes = [cluster_sizes(uses) for uses in design.maps]
         grains, tallies = [grain(each) for each in sizes], [np.unique(each, return_counts=True) for each in sizes]
         years = design.years | {name: np.array([each[name] for each in grains]) for name in grains[0]}
@@ -46,8 +50,6 @@ class _Member:
             "year": np.repeat(years["year"], [len(size) for size, _ in tallies]),
             **dict(zip(("cells", "clusters"), map(np.concatenate, zip(*tallies, strict=True)), strict=True)),
         }
-        # A scenario's own deeds of year 0 are changes too. A random start is not.
-        first = design.maps[0] if self.forecast.settings.scatter else self.forecast.ground.uses
         flags = np.stack([design.maps[-1] != first, IS_BUILT[design.maps[-1]]])
         return Verbatim(years=years, clusters=clusters, flags=np.packbits(flags))
 

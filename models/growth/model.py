@@ -10,6 +10,6 @@ GROWTH = Model(
     "random",
     site_layers=("land_use", "boundary", "roads", "calibration", "validation", "slope", "elevation", "exclusion"),
     optimiser_defaults={"population": 30, "generations": 1},
-    optimiser_with={"calibration": {"kind": "ga", "population": 30, "generations": 20}},
+    optimiser_for=lambda site, _: {"kind": "ga", "generations": 20} if "calibration" in site else {},
     read_inputs=read_shapes,
 )

@@ -111,7 +111,18 @@ def _completed(settings: GrowthSettings, land: LandMaps, notes: list[str]) -> Gr
     if not any(filled["mix"].values()):
         raise InputError("model.mix is 0 for every use. Give shares, as in mix = { residential = 70, retail = 30 }.")
     alive = bool((among(GROWING) & ~among(settings.open_land))[uses].any())
-    alive = alive or any(each.action == "place" for each in settings.interventions)
+    alive = alive or any(
+        each.use in [NAMES[code] for code in GROWING] and each.year in (0, land.maps[0].year)
+        for each in settings.interventions
+    )
+    if settings.scatter and not (uses == BROWNFIELD).any():
+        notes.append("model.scatter does nothing: the map has no brownfield.")
+    if np.min(settings.expansion_density) >= np.max(settings.greatest_density):
+        raise InputError(
+            "model.expansion_density is not below model.greatest_density, so no cell could expand. Lower it."
+        )
+    if "agriculture" not in settings.co2 and among(["agriculture"])[uses].any():
+        notes.append("Farmland emits as much as roads, as the paper has it. Set model.co2 and model.energy.")
     if settings.scatter is None:
         filled["scatter"] = 0.0 if alive else _SCATTER
         if not alive and not (uses == BROWNFIELD).any():
@@ -149,13 +160,15 @@ def _check_levers(each: Intervention, scenario: str | None, first_year: int, yea
 
 
 def _cells_of(each: Any, ground: Ground, settings: GrowthSettings, key: str, notes: list[str]) -> Ints | None:
-    if RangeSpace.of(each).bounds.keys() & {"x", "y", "radius"}:
-        return None
-    grid = ground.grid
-    if each.shape is None:
+    grid, free = ground.grid, RangeSpace.of(each).bounds.keys() & {"x", "y", "radius"}
+    if free:
+        corners = shapely.multipoints([(x, y) for x in np.atleast_1d(each.x) for y in np.atleast_1d(each.y)])
+        middle = grid.cells_within(np.mean(each.x), np.mean(each.y), np.max(each.radius))
+        cells = np.union1d(cells_under(grid, corners.convex_hull), middle)
+    elif each.shape is None:
         cells = grid.cells_within(each.x, each.y, each.radius)
     else:
-        cells = cells_under(grid, shapely.from_wkt(each.shape))
+        cells = cells_under(grid, shapely.from_wkt(each.shape), unbroken=each.action == "road")
     cells = cells[ground.uses.flat[cells] != NODATA]
     if not len(cells):
         (west, south), (east, north) = grid.corners().min(0), grid.corners().max(0)
@@ -163,7 +176,9 @@ def _cells_of(each: Any, ground: Ground, settings: GrowthSettings, key: str, not
             f"covers no cell of the map, whose x runs from {west:,.10g} to {east:,.10g}, and y from {south:,.10g} to "
             f"{north:,.10g}. Check its coordinates and their CRS."
         )
-    if each.action in ("place", "road"):
+    if free:
+        return None
+    if each.action != "protect":
         uses = ground.uses.flat[cells]
         kept = kinds_of(settings, 1.0).protected[uses] | (ground.excluded is not None and ground.excluded.flat[cells])
         if count := int((kept & (uses != NAMES.index(each.use or "roads"))).sum()):

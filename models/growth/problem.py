@@ -65,8 +65,8 @@ class GrowthProblem:
             for place, (given, cells) in enumerate(zip(listed, self.cells[name], strict=False)):
                 deed: Any = given if name else given.model_copy(update=_under(f"interventions.{place}.", chosen))
                 year = calendar_year(round(deed.year), self.first_year, self.year_zero) - self.ground.year
-                # What was built before a map was made is on it already. Protection is not.
-                if year >= 0 or deed.action == "protect":
+                # What was built before a map was made is on it already, unlike protection. The past knows no plans.
+                if (year >= 0 or deed.action == "protect") and (self.observed is None or year < self.years):
                     covered = self.ground.grid.cells_within(deed.x, deed.y, deed.radius) if cells is None else cells
                     deeds.append(Deed(max(year, 0), deed, covered))
         return self.settings.model_copy(update={key: chosen[key] for key in chosen if "." not in key}), deeds

@@ -8,11 +8,16 @@ from townsmith.models.land_maps import Grid
 from townsmith.models.site import lines_in, polygons_in
 
 
-def cells_under(grid: Grid, shapes: object) -> Ints:
-    """A polygon takes the cells whose centres it holds, and at least one. A line's cells join side to side."""
+def cells_under(grid: Grid, shapes: object, unbroken: bool = False) -> Ints:
+    """A polygon takes the cells whose centres it holds, and at least one. A line's cells join side to side.
+
+    With `unbroken`, a polygon also takes those on its outline, as a narrow road must.
+    """
     rows, columns = grid.shape
     placed = shapely.transform(shapes, lambda points: np.column_stack(grid.place_of(*points.T)))
     parts = shapely.get_parts(shapely.get_parts(placed))
+    if unbroken:
+        parts = np.concatenate([parts, shapely.boundary(polygons_in(parts))])
     found = [np.floor(shapely.get_coordinates(parts[shapely.get_dimensions(parts) == 0])).astype(np.int64)]
     found += [_inside(polygon, rows, columns) for polygon in polygons_in(parts)]
     found += [_along(line) for line in lines_in(shapely.clip_by_rect(lines_in(parts), -1, -1, rows + 1, columns + 1))]

@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from townsmith.core.arrays import Floats, Shapes
+from townsmith.core.cppn import Cppn
 from townsmith.core.layers import Drawing, Field, Layer
 from townsmith.models.massing.blocks import CORE
 from townsmith.models.massing.code import FIELDS, TYPOLOGIES, normalised
@@ -29,8 +30,12 @@ def draw(
     kinds = np.array(site.landmark_kinds, object)
     builders: dict[str, Callable[[str], Layer]] = {
         "site": lambda name: Layer(name, "MultiPolygon", np.array([site.boundary], object), about, ["street"], _STREET),
-        "main_roads": lambda name: _plain(name, land.frame.shapes_out(land.main_roads), "main road", "#9d9d9d"),
-        "open_space": lambda name: _plain(name, land.frame.shapes_out(land.leftovers), "open space", "#cfe3bd"),
+        "main_roads": lambda name: Layer.of_one_kind(
+            name, "Polygon", land.frame.shapes_out(land.main_roads), "main road", "#9d9d9d"
+        ),
+        "open_space": lambda name: Layer.of_one_kind(
+            name, "Polygon", land.frame.shapes_out(land.leftovers), "open space", "#cfe3bd"
+        ),
         "parcels": lambda _: _parcels(land, design),
         "buildings": lambda _: _buildings(site, land, bay_shapes, problem, design),
         "units": lambda _: _units(land, problem, design, scores()),
@@ -41,10 +46,6 @@ def draw(
     }
     layers = [build(name) for name, build in builders.items() if only in (None, name)]
     return Drawing(layers, () if only else _fields(land, design))
-
-
-def _plain(name: str, shapes: Shapes, label: str, colour: str) -> Layer:
-    return Layer(name, "Polygon", shapes, legend=[label] * len(shapes), colours={label: colour})
 
 
 def _parcels(land: Land, design: Massing) -> Layer:
@@ -149,5 +150,10 @@ def _fields(land: Land, design: Massing) -> list[Field]:
     uv = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
     low, high = np.reshape(land.boundary.bounds, (2, 2))
     x, y = land.frame.points_out(low + uv * (high - low)).T.reshape(2, _FIELD_SAMPLES, _FIELD_SAMPLES)
-    values = normalised(design.genome.sample(uv)).reshape(-1, _FIELD_SAMPLES, _FIELD_SAMPLES)
+    if isinstance(design.genome, Cppn):
+        values = normalised(design.genome.sample(uv))
+    else:
+        nearest = shapely.STRtree(land.parcels).nearest(shapely.points(low + uv * (high - low)))
+        values = design.genome.reshape(-1, len(FIELDS))[nearest].T
+    values = values.reshape(-1, _FIELD_SAMPLES, _FIELD_SAMPLES)
     return [Field(name, x, y, field) for name, field in zip(FIELDS, values, strict=True)]

@@ -5,5 +5,9 @@ from townsmith.models.massing.settings import MassingSettings
 from townsmith.models.model import Model
 
 MASSING = Model(
-    MassingSettings, prepare, "neat", site_layers=("boundary", "parcels", "buildings", "roads", "landmarks")
+    MassingSettings,
+    prepare,
+    "neat",
+    site_layers=("boundary", "parcels", "buildings", "roads", "landmarks"),
+    optimiser_for=lambda _, table: {"kind": "ga"} if table.get("encoding") == "direct" else {},
 )

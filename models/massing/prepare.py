@@ -5,10 +5,13 @@ from functools import partial
 import numpy as np
 import shapely
 
+from townsmith.core.cppn import CppnSpace
+from townsmith.core.ranges import VectorSpace
 from townsmith.evaluators.location import ROAD_REACH
 from townsmith.evaluators.scene import outline_segments, prism_segments
 from townsmith.evaluators.solar import TROPIC, solstice_suns
 from townsmith.models.massing.catalogue import pack
+from townsmith.models.massing.code import FIELDS
 from townsmith.models.massing.drawing import draw
 from townsmith.models.massing.land import Land, divide
 from townsmith.models.massing.problem import MassingProblem, Parcels, Surroundings
@@ -36,7 +39,8 @@ def prepare(site: Site, settings: MassingSettings) -> Prepared:
     assumptions += _criteria_left_out(surroundings, programme.parks)
 
     catalogue, bay_shapes = pack(land.fits)
-    problem = MassingProblem(parcels, catalogue, programme, surroundings, settings.storey_height)
+    space = CppnSpace(2, len(FIELDS)) if settings.encoding == "cppn" else VectorSpace.unit(len(FIELDS) * len(land.fits))
+    problem = MassingProblem(parcels, catalogue, programme, surroundings, settings.storey_height, space)
     sizes = dict.fromkeys(f"{area:,.0f}" for area in (parcels.areas.min(), parcels.areas.max()))
     facts = [
         f"Parcels: {len(parcels.areas):,} of {' to '.join(sizes)} m², "

@@ -9,6 +9,7 @@ from townsmith.core.settings import Settings
 
 class MassingSettings(Settings):
     kind: Literal["massing"] = "massing"
+    encoding: Literal["cppn", "direct"] = "cppn"
     residential_area: float | None = Field(None, ge=500)
     """m² of floor, cores included."""
     commercial_area: float | None = Field(None, ge=0)

@@ -172,6 +172,36 @@ def test_drawn_shapes_and_corine_polygons_make_maps(tmp_path):
     assert np.bincount(land_of(tmp_path, **site).maps[0].uses.ravel())[[0, 3, 8]].tolist() == [700, 4, 96]
 
 
+def test_coarsening_counts_uses_and_nodata_and_a_world_file_places_a_map(tmp_path):
+    codes = np.array([[22, 23, 41, 0, 0, 0], [22, 23, 41, 0, 22, 0], [23, 41, 41, 0, 0, 0]], np.uint8)
+    with pytest.warns(rasterio.errors.NotGeoreferencedWarning):
+        write_raster(tmp_path / "plain.tif", codes, None, None, 0)
+    (tmp_path / "plain.tfw").write_text(f"30\n0\n0\n-30\n{WEST + 15}\n{NORTH - 15}\n")
+    land = land_of(tmp_path, land_use={"path": "plain.tif", "classes": "nlcd"}, cell_size=90, crs=BRITISH_GRID)
+    assert land.maps[0].uses.tolist() == [[use.RESIDENTIAL, use.NODATA]]
+    assert land.grid.transform == (90, 0, WEST, 0, -90, NORTH)
+
+
+def test_a_narrow_road_drawn_as_a_polygon_is_unbroken(tmp_path):
+    write_geopackage([layer("road", [box(0, 7.1, 40, 7.3)])], BRITISH_GRID, tmp_path / "road.gpkg")
+    assert (land_of(tmp_path, roads="road.gpkg").maps[0].uses[7] == use.ROADS).all()
+
+
+def test_plans_leave_the_past_and_the_random_start_alone(tmp_path):
+    park = 'interventions = [{ action = "place", use = "urban_green", x = 400900, y = 299000, radius = 200 }]'
+    later = town()
+    later[9, 15:25] = 2
+    write_raster(tmp_path / "later.tif", later, nodata=-9)
+    site = {"land_use": {"path": "town.tif", "classes": CLASSES, "year": 2000}}
+    problem = open_brief(
+        study_of(tmp_path, park, **site, calibration={"path": "later.tif", "year": 2003}), {}
+    ).prepared.problem
+    assert problem.decided(problem.space.random(np.random.default_rng(0)))[1] == []
+    write_geopackage([layer("site", [box(0, 0, 40, 20)])], BRITISH_GRID, tmp_path / "site.gpkg")
+    study = write_study(tmp_path / "empty.toml", {"boundary": "site.gpkg"}, park, FEW, kind="growth")
+    assert townsmith.check(study).settings["model"]["scatter"] > 0
+
+
 def test_nlcd_is_known(tmp_path):
     path = real_file("land-use/augusta_nlcd.tif")
     with pytest.raises(townsmith.InputError, match=r'24, 31, 41.*add classes = "nlcd"'):
@@ -198,6 +228,8 @@ def test_nlcd_is_known(tmp_path):
         ('scenarios.a = { action = "protect", shape = "gone.gpkg" }', {}, "does not exist"),
         ('scenarios.a = { action = "road", x = 400900, y = 299000, radius = 9, year = 2030 }', {}, "date the map"),
         ('scenarios.a = { action = "road", x = 400900, y = 299000, radius = [1, 9] }', {}, "radius is a range"),
+        ('interventions = [{ action = "road", x = [0, 900], y = [0, 900], radius = 9 }]', {}, "covers no cell"),
+        ("expansion_density = 4", {}, "no cell could expand"),
         ('scenarios."../a" = []', {}, "Its files take that name"),
     ],
 )

@@ -1,66 +1,166 @@
+"""One suite for every kind of search, on each genome that it takes: by itself, on islands, and in whole runs."""
+
 import json
 import random
+import shutil
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
-from tests.optimisers.searches import SPACE, history, tell
+import townsmith
+from tests.commands import repeatable_table
+from tests.optimisers.searches import BITS, REALS, SPACE, TWO_GOALS, history, numbers, tell
+from townsmith.optimisers import OPTIMISERS
+from townsmith.optimisers.cma import CmaSettings
+from townsmith.optimisers.ga import GaSettings
+from townsmith.optimisers.map_elites import MapElitesSettings
 from townsmith.optimisers.neat_settings import NeatSettings
+from townsmith.optimisers.nsga2 import Nsga2Settings
 from townsmith.optimisers.random_search import RandomSettings
+from townsmith.runs.islands import Islands
 
-pytestmark = pytest.mark.parametrize(
-    "settings",
-    [
-        RandomSettings(population=10),
-        NeatSettings(population=30),
+GENOMES = {"networks": SPACE, "bits": BITS, "reals": REALS}
+MATING = [
+    GaSettings(population=16),
+    Nsga2Settings(population=16),
+    MapElitesSettings(population=16, features=["size", "lean"]),
+]
+ISLANDS = {"islands": 3, "migration_interval": 2, "population": 10}
+SEARCHES = {
+    "random": (RandomSettings(population=10), SPACE),
+    "neat": (NeatSettings(population=30), SPACE),
+    "neat with many species": (
         NeatSettings(population=24, compatibility_threshold=1.2, max_stagnation=2, activations=["sin", "gauss"]),
-    ],
-    ids=["random", "neat", "neat with many species"],
-)
+        SPACE,
+    ),
+    "cma": (CmaSettings(population=10), REALS),
+    **{f"{settings.kind} of {name}": (settings, space) for settings in MATING for name, space in GENOMES.items()},
+    "neat on islands": (NeatSettings(**ISLANDS, elitism=2), SPACE),
+    "nsga2 on islands": (Nsga2Settings(**ISLANDS), BITS),
+    "cma on islands": (CmaSettings(**ISLANDS), REALS),
+}
 
 
-def test_the_seed_alone_decides_the_search(settings):
-    first = history(settings.start(SPACE, 5), 6)
+@pytest.fixture(params=SEARCHES)
+def kind(request):
+    settings, space = SEARCHES[request.param]
+
+    def start(seed=5):
+        if settings.islands > 1:
+            return Islands(settings, SimpleNamespace(space=space, warm_up=lambda: None), TWO_GOALS, seed)
+        return settings.start(space, seed, TWO_GOALS)
+
+    return SimpleNamespace(start=start, space=space, name=settings.kind)
+
+
+def test_every_kind_is_here():
+    assert {settings.kind for settings, _ in SEARCHES.values()} == set(OPTIMISERS)
+
+
+def test_the_seed_alone_decides_the_search_and_the_callers_generators_are_left_alone(kind):
+    before = random.getstate(), np.random.get_state()[1].tolist()  # noqa: NPY002
+    first = history(kind.start(), 6, kind.space)
+    assert (random.getstate(), np.random.get_state()[1].tolist()) == before  # noqa: NPY002
     random.seed(99)
-    assert history(settings.start(SPACE, 5), 6) == first
-    assert history(settings.start(SPACE, 6), 6) != first
-
-
-def test_the_callers_random_state_is_left_alone(settings):
-    before = random.getstate()
-    history(settings.start(SPACE, 5), 3)
-    assert random.getstate() == before
-
-
-def test_no_id_or_seed_comes_twice(settings):
-    ids, seeds, *_ = zip(*history(settings.start(SPACE, 5), 8), strict=True)
-    assert list(ids) == list(range(len(ids)))
-    assert len(set(seeds)) == len(seeds)
+    assert history(kind.start(), 6, kind.space) == first != history(kind.start(6), 6, kind.space)
+    ids, seeds, _, lineages = zip(*first, strict=True)
+    assert len(set(ids)) == len(set(seeds)) == len(first)
+    assert all(set(entry.parents) <= set(ids[:place]) for place, entry in enumerate(lineages))
 
 
 @pytest.mark.parametrize("mid_generation", [False, True])
-def test_a_search_saved_and_restored_at_every_step_is_the_same_search(settings, mid_generation):
-    search, steps = settings.start(SPACE, 5), []
-    for _ in range(12):
+def test_a_search_saved_and_restored_at_every_step_is_the_same_search(kind, mid_generation):
+    search, steps = kind.start(), []
+    for _ in range(9):
         if mid_generation:
             search.ask()[:2]
-        state, search = json.dumps(search.state(), allow_nan=False), settings.start(SPACE, 5)
+        state, search = json.dumps(search.state(), allow_nan=False), kind.start()
         search.restore(json.loads(state))
-        steps += history(search, 1)
-    assert steps == history(settings.start(SPACE, 5), 12)
+        steps += history(search, 1, kind.space)
+    assert steps == history(kind.start(), 9, kind.space)
 
 
-def test_how_candidates_are_read_does_not_change_them(settings):
-    search, genomes = settings.start(SPACE, 5), []
+def test_how_candidates_are_read_does_not_change_them(kind):
+    search, genomes = kind.start(), []
     for _ in range(4):
-        candidates = search.ask()
-        genomes += [SPACE.encode(c.genome) for start in range(0, len(candidates), 3) for c in candidates[start:][:3]]
+        asked = search.ask()
+        genomes += [kind.space.encode(c.genome) for start in range(0, len(asked), 3) for c in asked[start:][:3]]
         tell(search, search.ask())
-    assert genomes == [step[2] for step in history(settings.start(SPACE, 5), 4)]
+    assert genomes == [step[2] for step in history(kind.start(), 4, kind.space)]
 
 
 @pytest.mark.parametrize("failing", [lambda design_id: design_id % 3 == 0, lambda design_id: True])
-def test_failed_candidates_do_not_end_the_search(settings, failing):
-    search = settings.start(SPACE, 5)
-    for _ in range(8):
+def test_failed_candidates_do_not_end_the_search(kind, failing):
+    search = kind.start()
+    for _ in range(6):
         tell(search, search.ask(), lambda c: None if failing(c.design_id) else -c.design_id)
     assert len(search.ask()) > 0
+
+
+def test_an_introduced_genome_is_evaluated_and_the_search_goes_on(kind):
+    guest = kind.space.decode(history(kind.start(9), 5, kind.space)[-1][2])
+    search = kind.start()
+    search.introduce([guest])
+    assert history(search, 4, kind.space)[0][2] == kind.space.encode(guest)
+
+
+def test_a_bound_is_reached_though_fitness_pulls_the_other_way(kind):
+    def excess(candidate):
+        return max(0.0, numbers(candidate.genome).mean() + (0.3, 0.75, 2.0)[[SPACE, BITS, REALS].index(kind.space)])
+
+    def share_within(violation):
+        search, met = kind.start(), []
+        for _ in range(25):
+            met += [not excess(candidate) for candidate in search.ask()]
+            tell(search, search.ask(), lambda candidate: numbers(candidate.genome).mean(), violation)
+        return np.mean(met[len(met) // 2 :])
+
+    gain = share_within(excess) - share_within(lambda candidate: 0.0)
+    assert gain == 0 if kind.name == "random" else gain > 0.03
+
+
+MODELS = """
+import townsmith
+
+class Reals:
+    space = {"a": (-2, 3), "b": (-2, 3), "c": (0, 1)}
+    def develop(self, genome, seed):
+        if seed % 7 == 0:
+            raise ValueError("unlucky")
+        return genome.ravel() if hasattr(genome, "ravel") else genome.sample([[0.1], [0.5], [0.9]])[0]
+    def measure(self, x):
+        return {"fitness": -abs(x - 0.3).sum(), "size": x.sum(), "lean": x[0] - x[1]}
+
+class Networks(Reals):
+    space = townsmith.CppnSpace(1, 1)
+"""
+
+
+@pytest.fixture(scope="module")
+def ray_is_up():
+    with townsmith.connect(workers=2):
+        yield
+
+
+@pytest.mark.parametrize("islands", [1, 3])
+@pytest.mark.parametrize("name", OPTIMISERS)
+def test_a_run_is_the_same_on_any_workers_and_after_a_resume(name, islands, tmp_path, ray_is_up):
+    (tmp_path / "toys.py").write_text(MODELS)
+    study = tmp_path / "toy.toml"
+    study.write_text(
+        f"""model.kind = "toys:{"Networks" if name in ("neat", "nsga2") else "Reals"}"
+        objectives = {{ size = "min", fitness = "max" }}
+        constraints.lean = {{ max = 0.1 }}
+        [optimiser]
+        kind = "{name}"\npopulation = 16\ngenerations = 7\nislands = {islands}\nmigration_interval = 2
+        {'features = ["size", "lean"]' * (name == "map-elites")}"""
+    )
+    whole = townsmith.run(study, tmp_path / "whole", workers=2)
+    townsmith.run(study, tmp_path / "parts", workers=0, overrides={"optimiser.generations": 2})
+    shutil.copy(tmp_path / "parts/checkpoint.json", tmp_path / "early.json")
+    townsmith.resume(tmp_path / "parts", generations=5, workers=0)
+    shutil.copy(tmp_path / "early.json", tmp_path / "parts/checkpoint.json")
+    townsmith.resume(tmp_path / "parts", generations=7, workers=0)
+    assert repeatable_table(tmp_path / "parts") == repeatable_table(tmp_path / "whole")
+    assert set(whole.evaluations["status"].to_pylist()) == {"ok", "infeasible", "failed"}

@@ -1,4 +1,4 @@
-"""How the genetic algorithm crosses and mutates each kind of genome. Genes are lists, changed in place."""
+"""How bits and real vectors are crossed and mutated. Genes are lists, changed in place."""
 
 import random
 from typing import Any
@@ -9,9 +9,6 @@ from townsmith.core.arrays import Floats, Ints
 from townsmith.core.bits import BitSpace
 from townsmith.core.ranges import RangeSpace
 
-_CROWDING = 10.0
-"""Of the real operators: the higher, the nearer a child is to its parents."""
-
 
 def _deap() -> Any:
     from deap import tools
@@ -19,11 +16,24 @@ def _deap() -> Any:
     return tools
 
 
-class BitVariation:
+class _Vectors:
+    _space: BitSpace | RangeSpace
+
+    def founder(self, rng: np.random.Generator) -> Any:
+        return self._space.random(rng)
+
+    def genes(self, genome: Ints | Floats) -> list[Any]:
+        return genome.tolist()
+
+    def identity(self, genome: Ints | Floats) -> bytes:
+        return genome.tobytes()
+
+
+class BitVariation(_Vectors):
     """Each segment is crossed at a point of its own, so every structure takes after both parents."""
 
     def __init__(self, space: BitSpace, rate: float | None) -> None:
-        self._segments, self._rate = space.segments, 0.01 if rate is None else rate
+        self._space, self._segments, self._rate = space, space.segments, 0.01 if rate is None else rate
 
     def genome(self, genes: list[int]) -> Ints:
         return np.array(genes, np.uint8)
@@ -42,10 +52,11 @@ class BitVariation:
         genes[random.randrange(len(genes))] ^= 1
 
 
-class RealVariation:
+class RealVariation(_Vectors):
     """Simulated binary crossover and polynomial mutation, within the ranges."""
 
-    def __init__(self, space: RangeSpace, rate: float | None) -> None:
+    def __init__(self, space: RangeSpace, rate: float | None, spread: float) -> None:
+        self._space, self._spread = space, spread
         self._low, self._high = ([float(end) for end in ends] for ends in zip(*space.bounds.values(), strict=True))
         self._rate = 1 / len(self._low) if rate is None else rate
 
@@ -53,10 +64,10 @@ class RealVariation:
         return np.array(genes, float)
 
     def cross(self, first: list[float], second: list[float]) -> None:
-        _deap().cxSimulatedBinaryBounded(first, second, _CROWDING, self._low, self._high)
+        _deap().cxSimulatedBinaryBounded(first, second, self._spread, self._low, self._high)
 
     def mutate(self, genes: list[float]) -> None:
-        _deap().mutPolynomialBounded(genes, _CROWDING, self._low, self._high, self._rate)
+        _deap().mutPolynomialBounded(genes, self._spread, self._low, self._high, self._rate)
 
     def nudge(self, genes: list[float]) -> None:
-        _deap().mutPolynomialBounded(genes, _CROWDING, self._low, self._high, 1 / len(genes))
+        _deap().mutPolynomialBounded(genes, self._spread, self._low, self._high, 1 / len(genes))

@@ -1,0 +1,80 @@
+"""The command for sweeps."""
+
+from typing import Annotated, Any
+
+import typer
+
+import townsmith
+from townsmith.cli.options import Address, Overrides, Study, Workers, parsed
+
+commands = typer.Typer()
+
+
+@commands.command()
+def sweep(
+    study: Study,
+    out: Annotated[str, typer.Option(metavar="SWEEP", help="A new folder, or one that holds this sweep to carry on.")],
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=A,B,...", help="Values to try, or a range to sample, as in 0.1..0.9. Repeatable."),
+    ] = None,
+    seeds: Annotated[int | None, typer.Option(metavar="N", help="Runs of each case. Default: 5.")] = None,
+    samples: Annotated[int | None, typer.Option(metavar="N", help="Draw so many cases, in place of the grid.")] = None,
+    workers: Workers = None,
+    address: Address = None,
+    overrides: Overrides = None,
+) -> None:
+    """Run a study over a grid or a sample of settings, times seeds, and compare the results."""
+    choices: dict[str, Any] = {"vary": dict(map(_varied, vary)) if vary else None, "seeds": seeds, "samples": samples}
+    report(
+        townsmith.sweep(
+            study, out, **choices, workers=workers, address=address, overrides=parsed(overrides), progress=True
+        )
+    )
+
+
+def _varied(text: str) -> tuple[str, Any]:
+    from townsmith.study.loading import parse_override
+
+    key, equals, values = text.partition("=")
+    if not (equals and key.strip() and values.strip()):
+        raise townsmith.InputError(f'--vary "{text}" is not KEY=VALUES. Write it like --vary model.parks=1,3,5.')
+
+    def value_of(part: str) -> Any:
+        return parse_override(f"value={part}")[1]
+
+    ends = [value_of(end) for end in values.split("..")]
+    if len(ends) == 2 and all(type(end) in (int, float) for end in ends):
+        return key.strip(), {"min": ends[0], "max": ends[1]}
+    listed = value_of(f"[{values}]")
+    if not isinstance(listed, list):
+        listed = [value_of(part) for part in values.removeprefix("[").removesuffix("]").split(",")]
+    return key.strip(), listed[0] if len(listed) == 1 and isinstance(listed[0], list) else listed
+
+
+def report(done: "townsmith.Sweep") -> None:
+    rows = done.summary.to_pylist()
+
+    def shown(value: float | None, form: str = ".4g") -> str:
+        return "-" if value is None else format(value, form)
+
+    lines = [["case", "feasible", f"median {rows[0]['measure']}", f"{rows[0]['confidence']:.0%} interval", "p"]]
+    for row in rows:
+        interval = f"{shown(row['low'])} to {shown(row['high'])}"
+        lines.append(
+            [
+                row["case"],
+                f"{row['feasible']} of {row['runs']}",
+                shown(row["median"]),
+                interval,
+                shown(row["p_holm"], ".2g"),
+            ]
+        )
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        print("  ".join(map(str.ljust, line, widths)).rstrip())
+    if len(rows) > 1:
+        print("Higher is better. p is that of a rank test against the first case, corrected for the number of cases.")
+    if failed := sum(run.status == "failed" for run in done.runs.values()):
+        print(f"Runs in which every design failed: {failed}. Each one's run.json has the error.")
+    print(f"Results are in {done.location}")

@@ -1,0 +1,1 @@
+"""Many runs of one study, side by side, and how they compare."""

@@ -1,0 +1,116 @@
+"""From a study's `[sweep]` table and the command line, to a list of cases."""
+
+import itertools
+import json
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from townsmith.core.errors import InputError, suggest
+from townsmith.core.settings import Settings
+from townsmith.study.validation import validated
+
+MOST_RUNS = 10_000
+
+
+class Span(Settings):
+    min: int | float
+    max: int | float
+    log: bool = False
+
+
+class SweepSettings(Settings):
+    seeds: int | list[int] = 5
+    """How many, from the study's own; or which."""
+    samples: int | None = Field(None, ge=1, le=MOST_RUNS)
+    vary: dict[str, Any] = Field(default_factory=dict)
+    cases: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    control: str | None = None
+
+
+class Case(NamedTuple):
+    name: str
+    overrides: dict[str, Any]
+
+
+def seeds_of(settings: SweepSettings, first: int) -> list[int]:
+    given = settings.seeds
+    seeds = given if isinstance(given, list) else list(range(first, first + min(given, MOST_RUNS + 1)))
+    if not seeds or len(set(seeds)) < len(seeds):
+        raise InputError(f"sweep.seeds is {given}. Give a number of seeds from 1, or a list of different ones.")
+    return seeds
+
+
+def cases_of(settings: SweepSettings, seed: int, repeats: int) -> list[Case]:
+    """Each named case with each combination of the varied keys. The control comes first."""
+    varied = dict(_dotted(settings.vary))
+    named = {name: dict(_dotted(table)) for name, table in settings.cases.items()} or {"": {}}
+    for key in ("seed", "timeout"):
+        if key in varied or any(key in table for table in named.values()):
+            raise InputError(f"{key} cannot be varied. " + ("Use sweep.seeds." if key == "seed" else "Set it for all."))
+    choices = {key: _choices(key, values, settings.samples is not None) for key, values in varied.items()}
+    count = (settings.samples or math.prod(map(len, choices.values()))) * len(named) * repeats
+    if count > MOST_RUNS:
+        raise InputError(
+            f"The sweep has {count:,} runs, and the most is {MOST_RUNS:,}. Vary less, or set sweep.samples."
+        )
+    rows = _sampled(choices, settings.samples, seed) if settings.samples else itertools.product(*choices.values())
+    points = [dict(zip(choices, row, strict=True)) for row in rows] or [{}]
+    cases = {
+        ", ".join([name] * bool(name) + [f"{key}={as_text(value)}" for key, value in point.items()])
+        or "the study": table | point
+        for name, table in named.items()
+        for point in points
+    }
+    if settings.control is not None and settings.control not in cases:
+        raise InputError(
+            f'sweep.control is "{settings.control}", which is not a case. {suggest(settings.control, cases)}'
+        )
+    return [Case(*case) for case in sorted(cases.items(), key=lambda case: case[0] != settings.control)]
+
+
+def as_text(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, default=str, ensure_ascii=False)
+
+
+def _dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        if isinstance(value, dict) and value and not value.keys() & {"min", "max", "path"}:
+            yield from _dotted(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+def _choices(key: str, values: Any, sampling: bool) -> Any:
+    if isinstance(values, list | tuple | range) and len(values):
+        return list(values)
+    if not isinstance(values, dict):
+        raise InputError(f"sweep.vary.{key} is {values!r:.80}. Give a list of values, or {{ min = 1, max = 9 }}.")
+    span = validated(Span, values, f"sweep.vary.{key}")
+    if not sampling:
+        raise InputError(f"sweep.vary.{key} is a range. List its values, or say how many to draw with --samples.")
+    if span.min >= span.max or (span.log and span.min <= 0):
+        raise InputError(f"sweep.vary.{key} should have a min below its max, and above 0 if it is on a log scale.")
+    return span
+
+
+def _sampled(choices: Mapping[str, Any], count: int, seed: int) -> Iterator[tuple[Any, ...]]:
+    """A Latin hypercube, so that each key's values are spread evenly."""
+    rng = np.random.default_rng(seed)
+    columns = [
+        [_at(options, share) for share in ((rng.permutation(count) + rng.random(count)) / count).tolist()]
+        for options in choices.values()
+    ]
+    return zip(*columns, strict=True)
+
+
+def _at(options: Any, share: float) -> Any:
+    if isinstance(options, list):
+        return options[int(share * len(options))]
+    whole = isinstance(options.min, int) and isinstance(options.max, int)
+    low, high = options.min, options.max + whole
+    value = low * (high / low) ** share if options.log else low + share * (high - low)
+    return math.floor(value) if whole else min(max(float(f"{value:.6g}"), low), high)

@@ -1,0 +1,132 @@
+"""A stored sweep: a row for each run, and a summary of each case."""
+
+import json
+import tomllib
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from townsmith.core.errors import InputError
+from townsmith.core.results import metrics_among
+from townsmith.runs.archive import Archive
+from townsmith.runs.folder import RunFolder
+from townsmith.runs.results import Run
+from townsmith.runs.store import Store
+from townsmith.runs.tally import Tally
+from townsmith.sweeps.plan import as_text
+from townsmith.sweeps.statistics import against_control, median_interval
+
+PLAN, FORMAT_VERSION = "sweep.json", 1
+
+
+class Sweep:
+    """What `sweep` returns. Each property reads the folder as it is now."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+
+    def __repr__(self) -> str:
+        return f"<Sweep {self.location!r}>"
+
+    @property
+    def location(self) -> str:
+        return self._store.location
+
+    @property
+    def runs(self) -> dict[tuple[str, int], Run]:
+        """By case and seed."""
+        return {(case, seed): Run(folder) for case, seed, folder in self.folders()}
+
+    @property
+    def results(self) -> pa.Table:
+        """A row for each run."""
+        cases, rows, archives = self.plan["cases"], [], []
+        keys = list(dict.fromkeys(key for overrides in cases.values() for key in overrides))
+        for case, seed, folder in self.folders():
+            row, archive = _outcome(folder)
+            rows.append({"case": case, "seed": seed, **{key: cases[case].get(key) for key in keys}, **row})
+            archives.append(archive)
+        fronts = np.concatenate([each.gains.ravel() for each in archives])
+        if archives[0].goals.several and len({each.goals for each in archives}) == 1 and len(fronts):
+            reference = archives[0].goals.reference(fronts.reshape(-1, len(archives[0].goals.columns)))
+            for row, archive in zip(rows, archives, strict=True):
+                row["hypervolume"] = archive.hypervolume(reference)
+        names = dict.fromkeys(name for row in rows for name in row)
+        return pa.table({name: _column([row.get(name) for row in rows]) for name in names})
+
+    @property
+    def summary(self) -> pa.Table:
+        """A row for each case. The first is the control."""
+        return _summary(self.results)
+
+    @property
+    def plan(self) -> dict[str, Any]:
+        try:
+            plan = json.loads(self._store.read(PLAN) or b"")
+            newer = plan["format_version"] > FORMAT_VERSION
+            plan = {"cases": dict(plan["cases"]), "seeds": [int(seed) for seed in plan["seeds"]]}
+        except (ValueError, KeyError, TypeError) as error:
+            raise RunFolder(self._store).damaged(PLAN, repr(error)) from None
+        if newer:
+            raise InputError(f"{self.location}: was made by a later townsmith. Upgrade it.")
+        return plan
+
+    def store_of(self, case: int, seed: int) -> Store:
+        return self._store.within(f"runs/{case:03d}-{seed}")
+
+    def folders(self) -> Iterator[tuple[str, int, RunFolder]]:
+        plan = self.plan
+        for number, case in enumerate(plan["cases"]):
+            yield from ((case, seed, RunFolder(self.store_of(number, seed))) for seed in plan["seeds"])
+
+
+def store_tables(sweep: Sweep) -> None:
+    folder, results = RunFolder(sweep._store), sweep.results
+    folder.write_table("results.parquet", results)
+    folder.write_table("summary.parquet", _summary(results))
+
+
+def _outcome(folder: RunFolder) -> tuple[dict[str, Any], Archive]:
+    """Designs past a limit on evaluations are not counted, so that searches are compared at exactly that number."""
+    summary, tally, best = folder.summary(), Tally(), {}
+    archive, search = Archive(summary), tomllib.loads((folder.store.read("study.toml") or b"").decode("utf-8-sig"))
+    for generation in folder.generations():
+        budget = search["optimiser"].get("evaluations", 2**62) - tally.designs
+        if budget > 0:
+            tally.add(rows := folder.figures(generation).slice(0, budget), archive)
+            if tally.best_generation == generation:
+                row = rows.slice(rows["design_id"].to_pylist().index(tally.best_design), 1).to_pylist()[0]
+                best = {name: row[name] for name in metrics_among(row)}
+    counts = {name: asdict(tally)[name] for name in ("generations", "designs", "failures", "best_design")}
+    row = {"run": "/".join(folder.store.location.partition("?")[0].split("/")[-2:]), "status": summary["status"]}
+    row |= {"feasible": tally.best_is_feasible, "fitness": tally.best_fitness, **counts, "seconds": summary["seconds"]}
+    row |= {"elites": len(archive.elites)} if archive.niches else {}
+    return row | {name: value for name, value in best.items() if name not in (*row, "case", "seed")}, archive
+
+
+def _column(values: list[Any]) -> pa.Array:
+    kinds = {type(value) for value in values if value is not None}
+    plain = kinds <= {int, float} or kinds in ({str}, {bool})
+    return pa.array(values if plain else [None if value is None else as_text(value) for value in values])
+
+
+def _summary(results: pa.Table) -> pa.Table:
+    """A run with no feasible design ranks below all others."""
+    measure = "hypervolume" if "hypervolume" in results.column_names else "fitness"
+    samples: dict[str, list[float]] = {}
+    for row in results.select(["case", "feasible", measure]).to_pylist():
+        samples.setdefault(row["case"], []).append(row[measure] if row["feasible"] else -np.inf)
+    rows = []
+    for (case, values), test in zip(samples.items(), against_control(list(samples.values())), strict=True):
+        figures = dict(zip(("median", "low", "high", "confidence"), median_interval(values), strict=True)) | test
+        finite = {name: value if np.isfinite(value) else None for name, value in figures.items()}
+        rows.append(
+            {"case": case, "runs": len(values), "feasible": int(np.isfinite(values).sum()), "measure": measure} | finite
+        )
+    table = pa.Table.from_pylist(rows)
+    return table.cast(
+        pa.schema([field if place < 4 else field.with_type(pa.float64()) for place, field in enumerate(table.schema)])
+    )

@@ -1,0 +1,137 @@
+"""What a search is for: objectives to improve, bounds to keep, and so which of two designs is the better."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from pydantic import model_validator
+
+from townsmith.core.arrays import Bools, Floats
+from townsmith.core.settings import Settings
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+VIOLATION, MODEL_FITNESS = "violation", "model_fitness"
+FAILED, INFEASIBLE, FEASIBLE = range(3)
+Standing = tuple[int, float, float]
+"""Greater is better: one of the three above, then the violation's negative, then the fitness."""
+_SENSES = {"maximise": "max", "maximize": "max", "minimise": "min", "minimize": "min"}
+
+
+class Objective(Settings):
+    goal: Literal["max", "min"]
+    reference: float | None = None
+    """The worst value of interest, which hypervolume is measured from."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_word(cls, value: Any) -> Any:
+        value = {"goal": value} if isinstance(value, str) else value
+        if not isinstance(value, dict | cls):
+            raise ValueError(f'is {value!r:.80}, but it should be "max" or "min".')
+        if isinstance(value, dict) and isinstance(word := value.get("goal"), str):
+            return value | {"goal": _SENSES.get(word.lower(), word.lower())}
+        return value
+
+
+class Bounds(Settings):
+    min: float | None = None
+    max: float | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_pair(cls, value: Any) -> Any:
+        if isinstance(value, list | tuple) and len(value) == 2:
+            return {"min": value[0], "max": value[1]}
+        if not isinstance(value, dict | cls) or not value:
+            raise ValueError(f"is {value!r:.80}, but it should be like {{ max = 60 }}, {{ min = 0.3 }} or [0.3, 60].")
+        return value
+
+    @model_validator(mode="after")
+    def _in_order(self) -> "Bounds":
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise ValueError("has a min above its max. Swap them.")
+        return self
+
+
+@dataclass(frozen=True)
+class Goals:
+    """The objectives by their columns. The first is also what `fitness` holds, with its sign turned if need be."""
+
+    objectives: tuple[tuple[str, Objective], ...] = (("fitness", Objective(goal="max")),)
+
+    @classmethod
+    def of(cls, objectives: Mapping[str, Any]) -> "Goals":
+        checked = [(name, Objective.model_validate(each)) for name, each in objectives.items()] or cls().objectives
+        replaced = (checked[0][0], checked[0][1].goal) != ("fitness", "max")
+        return cls(tuple((MODEL_FITNESS if replaced and name == "fitness" else name, each) for name, each in checked))
+
+    @property
+    def columns(self) -> list[str]:
+        return [name for name, _ in self.objectives]
+
+    @property
+    def several(self) -> bool:
+        return len(self.objectives) > 1
+
+    @property
+    def signs(self) -> Floats:
+        return np.array([1.0 if each.goal == "max" else -1.0 for _, each in self.objectives])
+
+    def gains(self, rows: "pa.Table") -> Floats:
+        """(rows, objectives), each to be maximised. NaN where a design was not measured."""
+        return numbers_of(rows, self.columns) * self.signs
+
+    def reference(self, gains: Floats) -> Floats:
+        """As gains. Where the study gives none, it is a tenth of their range beyond the worst of these."""
+        spread = np.where(np.ptp(gains, axis=0) > 0, np.ptp(gains, axis=0), np.abs(gains[0]) + 1)
+        given = np.array([each.reference for _, each in self.objectives], float) * self.signs
+        return np.where(np.isnan(given), gains.min(0) - spread / 10, given)
+
+
+FITNESS_ALONE = Goals()
+
+
+def numbers_of(rows: "pa.Table", columns: list[str]) -> Floats:
+    missing = np.full(len(rows), np.nan)
+    return np.column_stack([rows[name].to_numpy() if name in rows.column_names else missing for name in columns])
+
+
+def are_feasible(rows: "pa.Table") -> Bools:
+    return np.array([status == "ok" for status in rows["status"].to_pylist()], bool)
+
+
+def standings(rows: "pa.Table") -> list[Standing]:
+    violations = np.nan_to_num(numbers_of(rows, [VIOLATION])[:, 0]).tolist()
+    return [
+        (FAILED, 0.0, 0.0) if fitness is None else (FEASIBLE if status == "ok" else INFEASIBLE, -violation, fitness)
+        for status, fitness, violation in zip(
+            rows["status"].to_pylist(), rows["fitness"].to_pylist(), violations, strict=True
+        )
+    ]
+
+
+def best_first(rows: "pa.Table", goals: Goals) -> list[int]:
+    """The measured rows' places. With several objectives, feasible ones go front by front, the least crowded first."""
+    ranks: list[Any] = standings(rows)
+    if goals.several and (feasible := np.flatnonzero(are_feasible(rows))).size:
+        import moocore
+
+        gains = goals.gains(rows)[feasible]
+        fronts = moocore.pareto_rank(gains, maximise=True)
+        for place, front, room in zip(feasible, fronts, _room(gains, fronts), strict=True):
+            ranks[place] = (FEASIBLE, -front, room)
+    return sorted((place for place, rank in enumerate(ranks) if rank[0] != FAILED), key=ranks.__getitem__, reverse=True)
+
+
+def _room(gains: Floats, fronts: Any) -> Floats:
+    room = np.zeros(len(gains))
+    for values in gains.T:
+        order = np.lexsort((values, fronts))
+        inner = (fronts[order] == np.roll(fronts[order], 1)) & (fronts[order] == np.roll(fronts[order], -1))
+        inner[[0, -1]] = False
+        gaps = (np.roll(values[order], -1) - np.roll(values[order], 1)) / (np.ptp(values) or 1)
+        room[order] += np.where(inner, gaps, np.inf)
+    return room

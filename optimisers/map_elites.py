@@ -1,0 +1,88 @@
+"""`map-elites`: the best design in each cell of a map over chosen metrics (Mouret and Clune 2015)."""
+
+import random
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from townsmith.core.errors import InputError
+from townsmith.core.goals import FAILED, FITNESS_ALONE, Goals
+from townsmith.core.niches import Niches
+from townsmith.core.protocols import Space
+from townsmith.optimisers.generational import Child, Generational, Member
+from townsmith.optimisers.mating import MatingSettings
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+
+class MapElitesSettings(MatingSettings):
+    kind: Literal["map-elites"] = "map-elites"
+    population: int = Field(100, ge=1, le=1_000_000)
+    crossover_rate: float = Field(0.3, ge=0, le=1)
+    features: dict[str, list[float]] = Field(default_factory=dict, max_length=6)
+    """Metrics, each with its range, or with none to take one from the first generation."""
+    bins: int = Field(16, ge=2, le=1000)
+    greed: float = Field(0.3, ge=0, le=1)
+    """The share of parents that are drawn from the very best cells, and not from all."""
+
+    @field_validator("features", mode="before")
+    @classmethod
+    def _from_names(cls, features: Any) -> Any:
+        features = [features] if isinstance(features, str) else features
+        return {str(name): [] for name in features} if isinstance(features, list) else features
+
+    @field_validator("features")
+    @classmethod
+    def _rising(cls, features: dict[str, list[float]]) -> dict[str, list[float]]:
+        for name, ends in features.items():
+            if ends and (len(ends) != 2 or ends[0] >= ends[1]):
+                raise ValueError(f"gives {name} the range {ends}. Write it as [low, high].")
+        return features
+
+    @property
+    def features_and_bins(self) -> tuple[Mapping[str, Sequence[float]], int]:
+        return self.features, self.bins
+
+    def start(self, space: Space, seed: int, goals: Goals = FITNESS_ALONE) -> "MapElites":
+        if not self.features:
+            raise InputError(
+                'optimiser.features is missing. Name the metrics to map, as in ["max_height", "coverage"].'
+            )
+        return MapElites(self, space, seed)
+
+
+class MapElites(Generational):
+    def __init__(self, settings: MapElitesSettings, space: Space, seed: int) -> None:
+        super().__init__(space, seed)
+        self._settings, self._mating = settings, settings.mating(space)
+        self._niches: Niches | None = None
+        self._elites: dict[tuple[int, ...], Member] = {}
+
+    def _breed(self, rng: np.random.Generator) -> list[Child]:
+        if not self._elites:
+            return self._mating.founders(self._settings.population, rng)
+        ranked = sorted(self._elites.values(), key=lambda member: member.standing, reverse=True)
+
+        def couple() -> list[Member]:
+            return random.choices(ranked[:3] if random.random() < self._settings.greed else ranked, k=2)
+
+        return self._mating.children(self._settings.population, ranked, couple)
+
+    def _learn(self, members: list[Member], results: "pa.Table") -> None:
+        self._niches = self._niches or Niches.about(results, *self._settings.features_and_bins)
+        for member, cell in zip(members, self._niches.cells_of(results) if self._niches else (), strict=False):
+            if cell is None or member.standing[0] == FAILED:
+                continue
+            if cell not in self._elites or member.standing > self._elites[cell].standing:
+                self._elites[cell] = member
+
+    def _memory(self) -> dict[str, Any]:
+        ranges = self._niches and self._niches.ranges
+        return {"ranges": ranges, "cells": list(self._elites), "members": self._saved(list(self._elites.values()))}
+
+    def _recall(self, state: Mapping[str, Any]) -> None:
+        self._niches = state["ranges"] and Niches(state["ranges"], self._settings.bins)
+        self._elites = dict(zip(map(tuple, state["cells"]), self._loaded(state["members"]), strict=True))

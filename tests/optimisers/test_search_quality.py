@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+
+from tests.optimisers import peers
+from tests.optimisers.searches import REALS, SPACE, numbers, tell
+from townsmith.core.ranges import RangeSpace
+from townsmith.optimisers.cma import CmaSettings
+from townsmith.optimisers.ga import GaSettings
+from townsmith.optimisers.map_elites import MapElitesSettings
+from townsmith.optimisers.random_search import RandomSettings
+
+
+@pytest.mark.parametrize("name", ["zdt1", "dtlz2"])
+def test_nsga2_is_near_pymoo(name):
+    ours, theirs = np.median([peers.hypervolumes(name, seed, 120, 60) for seed in range(3)], axis=0)
+    assert ours > 0.97 * theirs
+
+
+def test_neat_solves_xor():
+    assert any(peers.ours_solves_xor(seed, 20_000) for seed in range(3))
+
+
+def test_cma_finds_the_floor_of_rosenbrocks_valley_and_an_optimum_on_a_bound():
+    def best(space, merit):
+        search = CmaSettings(population=16).start(space, 1)
+        return max(value for _ in range(200) for value in tell(search, search.ask(), lambda c: merit(c.genome)))
+
+    assert best(REALS, lambda x: -(100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2).sum()) > -1e-8
+    assert 6 - 1e-6 < best(RangeSpace({"a": (0, 1), "b": (2, 5)}), np.sum) <= 6
+
+
+def test_map_elites_covers_more_than_the_ga():
+    space = RangeSpace(dict.fromkeys("abcdefghijkl", (-2.0, 3.0)))
+
+    def cells(settings):
+        search, seen = settings.start(space, 1), set()
+        for _ in range(80):
+            for own in (numbers(candidate.genome) for candidate in search.ask()):
+                seen.add((own.sum() // 3, (own[::2].sum() - own[1::2].sum()) // 3))
+            tell(search, search.ask())
+        return len(seen)
+
+    features = {"size": [-36, 24], "lean": [-30, 30]}
+    assert cells(MapElitesSettings(features=features, bins=20, population=30)) > 2 * cells(GaSettings())
+
+
+def test_the_ga_evolves_networks():
+    def best(settings):
+        search = settings.start(SPACE, 1)
+        return max(value for _ in range(30) for value in tell(search, search.ask()))
+
+    assert best(GaSettings(population=60)) > 0.8 * best(RandomSettings(population=60))
