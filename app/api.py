@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from townsmith.core.errors import InputError
 from townsmith.examples import write_example
+from townsmith.exporting import write_whole
 from townsmith.runs.folder import RunFolder
 from townsmith.runs.results import Run
 from townsmith.runs.store import open_store
@@ -23,6 +25,8 @@ class Check:
     """What was repaired, defaulted or left out."""
     settings: dict[str, Any]
     """The study's tables, with every default filled in."""
+    estimate: str | None = None
+    picture: Path | None = None
 
 
 def example(name: str, folder: str | Path | None = None) -> Path:
@@ -30,12 +34,26 @@ def example(name: str, folder: str | Path | None = None) -> Path:
     return write_example(name, Path(folder or name).expanduser())
 
 
-def check(study: str | Path, *, overrides: Mapping[str, Any] | None = None) -> Check:
-    """Read a study and fit it to its site, without running it."""
+def check(
+    study: str | Path,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    picture: str | Path | None = None,
+    timed: bool = False,
+) -> Check:
+    """Read a study and fit it to its site, without running it. It can draw the site, and time a few designs."""
     from townsmith.study.brief import open_brief
+    from townsmith.study.estimate import estimate
 
     brief = open_brief(study, overrides)
-    return Check(brief.facts, brief.assumptions, brief.study.tables())
+    drawn = None if picture is None or brief.site is None else Path(picture).expanduser()
+    if drawn is not None and brief.site is not None:
+        from townsmith.pictures.site_sheet import write_site_picture
+
+        if drawn.suffix.lower() not in (".png", ".svg"):
+            raise InputError(f"{drawn}: the site is drawn as a picture. End the name with .png or .svg.")
+        write_whole(partial(write_site_picture, brief.site, f"{brief.study.title}: the site as it was read"), drawn)
+    return Check(brief.facts, brief.assumptions, brief.study.tables(), estimate(brief) if timed else None, drawn)
 
 
 def run(
@@ -114,4 +132,5 @@ def open_run(run: str | Path) -> Any:
 
 def export(run: str | Path, to: str | Path, *, design: int | str = "best", trust_code: bool = False) -> Path:
     """Write one design of a run. The suffix of `to` picks the format."""
-    return Run(RunFolder.existing(run)).export(to, design, trust_code=trust_code)
+    opened = open_run(run)
+    return opened.export(to) if isinstance(opened, Sweep) else opened.export(to, design, trust_code=trust_code)

@@ -8,7 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from townsmith.core.errors import InputError, TownsmithError
-from townsmith.core.layers import Drawing
+from townsmith.core.layers import Drawing, Layer
 
 
 @dataclass(frozen=True)
@@ -19,24 +19,62 @@ class Export:
     figures: Mapping[str, Mapping[str, float | None]]
     """The design's metrics and then any baseline's, each under its heading."""
 
+    @property
+    def metrics(self) -> Mapping[str, float | None]:
+        return next(iter(self.figures.values()))
+
+
+def _layers(export: Export) -> list[Layer]:
+    if export.drawing.raster is None or not export.drawing.is_map:
+        return list(export.drawing.layers)
+    from townsmith.gis.rasters import as_polygons
+
+    return [*export.drawing.layers, as_polygons(export.drawing.raster)]
+
 
 def _geopackage(export: Export, path: Path) -> None:
     from townsmith.gis.geopackage import write_geopackage
 
-    layers = list(export.drawing.layers)
-    if export.drawing.raster is not None and export.drawing.is_map:
-        from townsmith.gis.rasters import as_polygons
+    write_geopackage(_layers(export), export.crs, path)
 
-        layers.append(as_polygons(export.drawing.raster))
-    write_geopackage(layers, export.crs, path)
+
+def _geojson(export: Export, path: Path) -> None:
+    from townsmith.exports.geojson import write_geojson
+
+    write_geojson(_layers(export), export.crs, path)
+
+
+def _dxf(export: Export, path: Path) -> None:
+    from townsmith.exports.dxf import write_dxf
+
+    write_dxf(_layers(export), export.crs, path)
+
+
+def _solid(export: Export) -> Drawing:
+    if not export.drawing.has_height:
+        raise InputError(f"{export.title}: this design has no heights. Export it as .gpkg, .geojson, .dxf or .svg.")
+    return export.drawing
+
+
+def _mesh(export: Export, path: Path) -> None:
+    from townsmith.exports.meshes import write_mesh
+
+    write_mesh(_solid(export), export.crs, path)
+
+
+def _cityjson(export: Export, path: Path) -> None:
+    from townsmith.exports.cityjson import write_cityjson
+
+    write_cityjson(_solid(export), export.title, export.crs, path)
 
 
 def _picture(export: Export, path: Path) -> None:
+    """An SVG is always a plan, so that it can be edited."""
     from townsmith.pictures.map_sheet import write_maps
     from townsmith.pictures.plan_sheet import write_plan
     from townsmith.pictures.sheet import write_picture
 
-    solid = export.drawing.fields or any("top" in layer.columns for layer in export.drawing.layers)
+    solid = (export.drawing.fields or export.drawing.has_height) and path.suffix == ".png"
     write = write_maps if export.drawing.is_map else write_picture if solid else write_plan
     write(export.drawing, export.title, export.figures, path)
 
@@ -69,37 +107,44 @@ def _years(export: Export, path: Path) -> None:
 
 
 def _x3d(export: Export, path: Path) -> None:
-    from townsmith.x3d import write_x3d
+    from townsmith.exports.x3d import write_x3d
 
     if export.drawing.is_map:
         raise InputError(f"{export.title}: this design is a flat map. Export it as .tif, .gpkg or .png.")
     write_x3d(export.drawing, export.title, export.crs, path)
 
 
-LOG = ".xlsx"
-"""The suffix that asks for the run's log, and not for a design."""
+TABLES = (".csv", ".xlsx")
+"""The suffixes that ask for the results, and not for a design."""
 WRITERS: dict[str, Callable[[Export, Path], None]] = {
-    ".gif": _animation,
     ".gpkg": _geopackage,
-    ".parquet": _years,
-    ".png": _picture,
-    ".tif": _geotiff,
-    ".tiff": _geotiff,
+    ".geojson": _geojson,
+    ".dxf": _dxf,
+    **dict.fromkeys((".png", ".svg"), _picture),
+    **dict.fromkeys((".glb", ".gltf", ".obj"), _mesh),
+    **dict.fromkeys((".city.json", ".cityjson"), _cityjson),
     ".x3d": _x3d,
+    **dict.fromkeys((".tif", ".tiff"), _geotiff),
+    ".gif": _animation,
+    ".parquet": _years,
 }
 
 
+def _suffix(path: Path) -> str:
+    return ".city.json" if path.name.lower().endswith(".city.json") else path.suffix.lower()
+
+
 def check_target(path: Path) -> None:
-    if path.suffix.lower() not in (*WRITERS, LOG):
+    if _suffix(path) not in (*WRITERS, *TABLES):
         raise InputError(
-            f"{path}: that format cannot be written. End the name with one of: {', '.join([*WRITERS, LOG])}."
+            f"{path}: that format cannot be written. End the name with one of: {', '.join([*WRITERS, *TABLES])}."
         )
     if path.is_dir():
         raise InputError(f"{path}: is a folder. Name a file.")
 
 
 def write_export(export: Export, path: Path) -> None:
-    write_whole(partial(WRITERS[path.suffix.lower()], export), path)
+    write_whole(partial(WRITERS[_suffix(path)], export), path)
 
 
 def write_whole(write: Callable[[Path], None], path: Path) -> None:

@@ -1,5 +1,6 @@
 """How a design describes itself. The application turns these into files and pictures."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -28,6 +29,14 @@ class Layer:
     """The colour of each legend entry."""
     faint: bool = False
     """Context, to be drawn paler than the design."""
+
+    def rows(self) -> list[dict[str, Any]]:
+        """As plain values, with None in each empty cell."""
+        columns = {name: values.tolist() for name, values in self.columns.items()}
+        rows = ({name: cells[row] for name, cells in columns.items()} for row in range(len(self.shapes)))
+        return [
+            {k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in row.items()} for row in rows
+        ]
 
     @classmethod
     def of_one_kind(
@@ -88,6 +97,10 @@ class Drawing:
     """Builds the networkx graph of a design that has streets."""
     records: Mapping[str, Mapping[str, NDArray[Any]]] = field(default_factory=dict)
     """Tables without shapes."""
+
+    @property
+    def has_height(self) -> bool:
+        return any("top" in layer.columns for layer in self.layers)
 
     @property
     def is_map(self) -> bool:

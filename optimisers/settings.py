@@ -36,8 +36,8 @@ class OptimiserSettings(Settings):
 
     @model_validator(mode="after")
     def _fits(self) -> "OptimiserSettings":
-        if self.population * self.islands > 1_000_000:
-            raise ValueError("has more than 1,000,000 designs in a generation. Lower its population or islands.")
+        if self.population * self.islands > 100_000:
+            raise ValueError("has more than 100,000 designs in a generation. Lower its population or islands.")
         return self
 
     @property

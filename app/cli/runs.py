@@ -1,6 +1,7 @@
 """The commands for studies and runs."""
 
 import json
+import os
 import shlex
 import textwrap
 import time
@@ -34,7 +35,7 @@ def example(
     from townsmith.examples import EXAMPLES
 
     if name is None:
-        print("\n".join(f"{key:<14}{about}" for key, about in EXAMPLES.items()))
+        print("\n".join(f"{key:<18}{about}" for key, about in EXAMPLES.items()))
         return
     study = townsmith.example(name, folder)
     print(f"Wrote {study} and its data. Run it with: townsmith run {shlex.quote(str(study))} --out runs/{name}")
@@ -62,15 +63,26 @@ def typology(
 
 
 @commands.command()
-def check(study: Study, overrides: Overrides = None) -> None:
-    """Validate a study, and say what was read and what was assumed."""
+def check(
+    study: Study,
+    overrides: Overrides = None,
+    to: Annotated[Path | None, typer.Option(metavar="FILE", help="The site's picture. Default: NAME-site.png.")] = None,
+    quick: Annotated[bool, typer.Option("--quick", help="Leave out the picture and the estimate.")] = False,
+) -> None:
+    """Validate a study, say what was read and assumed, draw the site, and estimate the run's time."""
     from townsmith.study.brief import describe
 
-    found = townsmith.check(study, overrides=parsed(overrides))
+    if to is None and not quick and os.access(".", os.W_OK):
+        to = Path(f"{Path(study).stem or 'study'}-site.png")
+    found = townsmith.check(study, overrides=parsed(overrides), picture=to, timed=not quick)
     print(describe(found.facts, found.assumptions))
     print("Settings")
     for key, value in _flattened(found.settings):
         print(f"  {key} = {json.dumps(value, ensure_ascii=False)}")
+    if found.picture is not None:
+        print(f"The site is drawn in {found.picture}")
+    if found.estimate is not None:
+        print(found.estimate)
     print(f"{study} is ready to run.")
 
 
@@ -125,14 +137,16 @@ def export(
     run: RunFolder,
     to: Annotated[
         Path,
-        typer.Option(
-            metavar="FILE", help="The suffix picks the format: .gpkg, .png, .tif, .gif, .x3d, .xlsx and more."
-        ),
+        typer.Option(metavar="FILE", help="The suffix picks the format."),
     ],
     design: Annotated[str, typer.Option(metavar="best|baseline|ID", help="Which design.")] = "best",
     trust_code: TrustCode = False,
 ) -> None:
-    """Write one design of a run to a file."""
+    """Write one design of a run, or its results, to a file.
+
+    A design: .gpkg .geojson .dxf .png .svg; with height, .glb .gltf .obj .city.json .x3d; with a grid, .tif .gif.
+    The results: .csv .xlsx.
+    """
     print(f"Wrote {townsmith.export(run, to, design=design, trust_code=trust_code)}")
 
 

@@ -8,6 +8,7 @@ from townsmith.core.errors import InputError, suggest
 
 EXAMPLES = {
     "waterfront": "massing: Janssen's square kilometre in the tropics, 81 parcels for 100,000 people",
+    "waterfront-tuned": "massing: the same site and brief, with the search that does best on it",
     "suburb": "streets: Sun and Taplin's 25 ha square with one entry",
     "farmland": "landscape: Slager's farm with wooded banks, 32 criteria on 1,660 cells",
     "regeneration": "regeneration: Yusuf's 300 homes and 8 services, among invented deprivation ranks",
@@ -21,7 +22,8 @@ def write_example(name: str, folder: Path) -> Path:
 
     if name not in EXAMPLES:
         raise InputError(f'There is no bundled study called "{name}". {suggest(name, EXAMPLES)}')
-    study, data = folder / "study.toml", folder / f"{name}.gpkg"
+    site = name.partition("-")[0]
+    study, data = folder / "study.toml", folder / f"{site}.gpkg"
     for path in (study, data):
         if path.exists():
             raise InputError(f"{path}: already exists, and is left as it is. Name another folder.")
@@ -30,5 +32,5 @@ def write_example(name: str, folder: Path) -> Path:
         study.write_bytes((files(__name__) / f"{name}.toml").read_bytes())
     except OSError as error:
         raise InputError(f"{folder}: cannot be written to ({error.strerror}). Name another folder.") from error
-    write_geopackage(import_module(f"{__name__}.{name}").layers(), None, data)
+    write_geopackage(import_module(f"{__name__}.{site}").layers(), None, data)
     return study

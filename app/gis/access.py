@@ -5,7 +5,7 @@ import shapely
 
 from townsmith.core.arrays import Bools, Floats, Shapes
 from townsmith.core.errors import InputError
-from townsmith.gis.features import as_text
+from townsmith.gis.features import truths
 from townsmith.gis.layer_reader import LayerReader
 from townsmith.models.site import polygons_in
 
@@ -22,8 +22,6 @@ _NOT_STREETS = (
     "trail",
 )
 _TOUCHING = 2.0
-_YES = ("", "true", "t", "yes", "y", "1")
-_NO = ("false", "f", "no", "n", "0")
 
 
 def read_entries(reader: LayerReader) -> Floats:
@@ -41,16 +39,16 @@ def read_entries(reader: LayerReader) -> Floats:
     return shapely.get_coordinates(parts)
 
 
-def read_obstacles(reader: LayerReader) -> Shapes:
+def read_obstacles(reader: LayerReader, kept_buildings: Shapes) -> Shapes:
     layer = reader.layer("obstacles")
     if layer is None:
-        return np.empty(0, object)
+        return kept_buildings
     obstacles = polygons_in(reader.areas(layer).shapes)
     on_site = obstacles[shapely.intersects(reader.boundary, obstacles)]
     reader.assume("Obstacles outside the site are left out", len(obstacles) - len(on_site))
     area = shapely.union_all([shapely.Polygon(), *on_site]).intersection(reader.boundary).area
     reader.notes.facts.append(f"Obstacles: {len(on_site):,}, covering {area / 1e4:,.2f} ha of the site.")
-    return on_site
+    return np.concatenate([on_site, kept_buildings[~np.isin(shapely.to_wkb(kept_buildings), shapely.to_wkb(on_site))]])
 
 
 def read_streets(reader: LayerReader) -> tuple[Shapes, Bools]:
@@ -71,10 +69,6 @@ def read_streets(reader: LayerReader) -> tuple[Shapes, Bools]:
     lines &= shapely.dwithin(reader.boundary, parts, _TOUCHING)
     if not lines.any():
         reader.assume(f"{layer.label} has no street on the site.")
-    column = layer.column("locked")
-    words = [as_text(value).lower() for value in (column[owner[lines]] if column is not None else [""] * lines.sum())]
-    for word in set(words) - {*_YES, *_NO}:
-        raise InputError(f'{layer.label} has "{word}" in its locked column. Use true or false.')
-    locked = np.isin(words, _YES)
+    locked = truths(layer.subset(owner[lines]), "locked", True)
     reader.notes.facts.append(f"Existing streets: {len(locked):,} lines, {locked.sum():,} of them locked.")
     return parts[lines], locked

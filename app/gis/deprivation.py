@@ -7,7 +7,8 @@ from townsmith.core.arrays import Floats, Shapes
 from townsmith.core.errors import InputError, suggest
 from townsmith.gis.features import Features, as_text, existing_file
 from townsmith.gis.layer_reader import LayerReader
-from townsmith.gis.rank_tables import Columns, ranks_in, read_columns
+from townsmith.gis.rank_tables import ranks_in
+from townsmith.gis.tables import TABLE_SUFFIXES, Columns, read_table
 from townsmith.models.site import SERVICE_KINDS, Deprivation, lines_in
 
 _REACH, _NEAR = 10_000.0, 1000.0
@@ -26,7 +27,7 @@ def read_deprivation(reader: LayerReader) -> Deprivation | None:
     table: Columns = own
     if source.ranks is not None:
         label = f"site.deprivation.ranks ({source.ranks})"
-        table = read_columns(label, existing_file(label, source.ranks, reader.folder, (".csv",)))
+        table = read_table(label, existing_file(label, source.ranks, reader.folder, TABLE_SUFFIXES), source.sheet)
     else:
         label += ', which names no ranks = "file.csv",'
     ranks, headings = ranks_in(label, table, source.columns or {})

@@ -1,33 +1,36 @@
 """Reads one layer of a vector file as it is: shapes, columns and CRS."""
 
 import os
-import warnings
+import sqlite3
+from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import pyogrio
 import shapely
-from pyogrio.errors import DataLayerError, DataSourceError
 
-from townsmith.core.arrays import Shapes
+from townsmith.core.arrays import Bools, Shapes
 from townsmith.core.errors import InputError, suggest
-from townsmith.gis.readable_copy import readable_copy
+from townsmith.gis import drawings, own_formats
+from townsmith.gis.gdal_files import choose_layer, not_a_condition, read_layer
+from townsmith.gis.tables import TABLE_SUFFIXES
 from townsmith.study.schema import Source
 
-SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".kml", ".dxf", ".fgb", ".zip")
-_POINTERS = (b"<ogrvrtdatasource", b"<ogrwfsdatasource", b"wfs_capabilities", b"gdal_streamed_alg")
-"""GDAL goes by content, not suffix, and these kinds of file make it open other files and addresses."""
-_SHAPE_OF_ROLE = {
-    "roads": "Line",
-    "streets": "Line",
-    "landmarks": "Point",
-    "entries": "Point",
-    "centres": "Point",
-    "services": "Point",
-    "network": "Line",
-}
+_PARQUET = (".parquet", ".geoparquet")
+SUFFIXES = (
+    ".gpkg",
+    ".shp",
+    ".zip",
+    ".geojson",
+    ".json",
+    ".cityjson",
+    ".kml",
+    ".kmz",
+    ".dxf",
+    ".fgb",
+    *_PARQUET,
+    *TABLE_SUFFIXES,
+)
 
 
 @dataclass(frozen=True)
@@ -37,8 +40,8 @@ class Features:
     shapes: Shapes
     columns: dict[str, np.ndarray]
     crs: str | None
-    blank: int = 0
-    """Rows left out because their shape is missing or unreadable."""
+    notes: tuple[str, ...] = ()
+    """What was assumed in reading them."""
 
     def column(self, *names: str) -> np.ndarray | None:
         """The first of these columns that exists, in any letter case."""
@@ -46,7 +49,9 @@ class Features:
         return next((found[name] for name in names if name in found), None)
 
     def subset(self, rows: np.ndarray) -> "Features":
-        return Features(self.label, self.shapes[rows], {k: v[rows] for k, v in self.columns.items()}, self.crs)
+        return replace(
+            self, shapes=self.shapes[rows], columns={name: each[rows] for name, each in self.columns.items()}
+        )
 
 
 def as_text(cell: object) -> str:
@@ -56,34 +61,84 @@ def as_text(cell: object) -> str:
     return "" if cell is None else str(cell).strip()
 
 
-def read_features(role: str, source: Source, folder: Path) -> Features:
+def truths(features: Features, name: str, default: bool) -> Bools:
+    """A column of yes and no."""
+    column = features.column(name)
+    words = [""] * len(features.shapes) if column is None else [as_text(value).lower() for value in column]
+    meanings = dict.fromkeys(("true", "t", "yes", "y", "1"), True) | dict.fromkeys(
+        ("false", "f", "no", "n", "0"), False
+    )
+    for word in sorted(set(words) - {"", *meanings}):
+        raise InputError(f'{features.label} has "{word}" in its {name} column. Use true or false.')
+    return np.array([meanings.get(word, default) for word in words], bool)
+
+
+def read_features(role: str, source: Source, folder: Path, site_crs: str | None = None) -> Features:
     label = f"{role if '.' in role else f'site.{role}'} ({source.path})"
-    with readable_copy(existing_file(label, source.path, folder)) as path, warnings.catch_warnings():
-        _require_plain_data(label, path)
-        warnings.simplefilter("ignore")
-        try:
-            layer = _choose_layer(label, role, source, pyogrio.list_layers(path))
-            meta, _, geometry, values = _read(label, path, layer, source.where)
-        except (DataSourceError, DataLayerError, UnicodeDecodeError) as error:
-            cause = str(error).split(";")[0].replace(str(path), path.name).rstrip(".")
-            raise InputError(
-                f"{label} cannot be read: {cause}. Save it again from your GIS, as a GeoPackage."
-            ) from None
-    shapes = shapely.from_wkb(geometry, on_invalid="fix")
-    features = Features(label, shapes, dict(zip(meta["fields"], values, strict=True)), meta["crs"])
-    blank = shapely.is_missing(shapes) | shapely.is_empty(shapes)
-    features = replace(features.subset(~blank), blank=int(blank.sum()))
+    path = existing_file(label, source.path, folder)
+    suffix, notes, filtered = path.suffix.lower(), [], False
+    if suffix not in SUFFIXES:
+        cure = "Save it as DXF" if suffix == ".dwg" else f"Save it as one of: {', '.join(SUFFIXES)}"
+        raise InputError(f"{label} is not a kind of file that can be read. {cure}.")
+    if suffix in _PARQUET:
+        features = Features(label, *own_formats.read_geoparquet(label, path))
+    elif suffix in TABLE_SUFFIXES:
+        features = Features(label, *own_formats.read_shape_table(label, path, source.sheet))
+    elif own_formats.is_cityjson(path):
+        features = Features(label, *own_formats.read_cityjson(label, path))
+    else:
+        geometry, columns, crs = read_layer(label, role, source, path)
+        features = Features(label, shapely.from_wkb(geometry, on_invalid="fix"), columns, crs)
+        filtered = "EntityHandle" not in columns
+    blank = shapely.is_missing(features.shapes) | shapely.is_empty(features.shapes)
     if not np.isfinite(shapely.get_coordinates(features.shapes)).all():
         raise InputError(f"{label} has coordinates that are not numbers. Repair its geometry in your GIS.")
-    return features
+    wanted = _matching(features, source.where) if source.where and not filtered else np.ones(len(blank), bool)
+    unit = source.units or "m"
+    if suffix == ".dxf":
+        names = features.columns["Layer"]
+        if source.layer not in (None, "entities") or (source.where is None and source.layer is None):
+            wanted &= names == choose_layer(
+                label, role, source, drawings.layer_kinds(names[~blank], features.shapes[~blank])
+            )
+        if source.units is None and (source.crs or site_crs or "local").lower() == "local":
+            unit, stated = drawings.stated_unit(path, features.shapes[~blank])
+            if stated is not None:
+                notes.append(
+                    f'{label} says that it is in {stated}, and is read in {unit}. Give units = "..." to change that.'
+                )
+    if (blank & wanted).any():
+        notes.append(f"Rows with no readable shape left out in {label}: {(blank & wanted).sum():,}.")
+    features = features.subset(wanted & ~blank)
+    if unit != "m":
+        features = replace(
+            features, shapes=shapely.transform(features.shapes, lambda xyz: xyz * drawings.UNITS[unit], include_z=None)
+        )
+    return replace(features, notes=tuple(notes))
+
+
+def without_duplicates(features: Features) -> Features:
+    """Rows with the same shape, and the same values apart from their ids, count once."""
+    own = [values for name, values in features.columns.items() if not name.lower().endswith(("id", "handle"))]
+    _, group, sizes = np.unique(shapely.bounds(features.shapes), axis=0, return_inverse=True, return_counts=True)
+    kept, seen = np.ones(len(features.shapes), bool), set()
+    for row in np.flatnonzero(sizes[group.ravel()] > 1):
+        key = (shapely.normalize(features.shapes[row]).wkb, *(as_text(values[row]) for values in own))
+        kept[row] = key not in seen
+        seen.add(key)
+    note = (f"Duplicates left out in {features.label}: {(~kept).sum():,}.",) * (not kept.all())
+    return replace(features.subset(kept), notes=features.notes + note)
 
 
 def existing_file(label: str, given: str, folder: Path, suffixes: tuple[str, ...] = SUFFIXES) -> Path:
     if "://" in given or given.startswith("/vsi"):
         raise InputError(f"{label} is a network address. Download the file, and give its path.")
-    path = (folder / os.path.expanduser(given.replace("\\", "/"))).absolute()
+    path = (folder / os.path.expanduser(given.strip().replace("\\", "/"))).absolute()
     if not os.path.isfile(path):
         beside = [other.name for other in path.parent.glob("*") if other.suffix.lower() in suffixes]
+        # A study written on Windows need not have its letter case right.
+        if len(same := [name for name in beside if name.lower() == path.name.lower()]) == 1 and not path.exists():
+            return existing_file(label, same[0], path.parent, ())
         hint = f" {suggest(path.name, beside[:20])}" if beside else ""
         problem = "is a folder, not a file" if os.path.isdir(path) else "does not exist"
         raise InputError(f"{label} {problem}. Paths are relative to the study file.{hint}")
@@ -94,41 +149,21 @@ def existing_file(label: str, given: str, folder: Path, suffixes: tuple[str, ...
     return path
 
 
-def _require_plain_data(label: str, path: Path) -> None:
-    with path.open("rb") as file:
-        start = file.read(4096).lower()
-    if path.suffix.lower() not in SUFFIXES or any(pointer in start for pointer in _POINTERS):
-        raise InputError(f"{label} is not a kind of file that can be read. Save it as one of: {', '.join(SUFFIXES)}.")
-
-
-def _choose_layer(label: str, role: str, source: Source, layers: np.ndarray) -> str:
-    kinds = {name: kind for name, kind in layers if kind is not None}
-    if not kinds:
-        raise InputError(f"{label} holds no shapes. Check that it is the right file.")
-    if source.layer is not None:
-        if source.layer not in kinds:
-            raise InputError(f'{label} has no layer "{source.layer}". {suggest(source.layer, kinds)}')
-        return source.layer
-    named = [name for name in kinds if name.lower() == role]
-    suitable = [name for name, kind in kinds.items() if _SHAPE_OF_ROLE.get(role, "Polygon") in kind]
-    for options in (list(kinds), named, suitable):
-        if len(options) == 1:
-            return options[0]
-    raise InputError(
-        f"{label} has several layers: {', '.join(kinds)}. "
-        f'Pick one, as in {role} = {{ path = "{source.path}", layer = "{(suitable or list(kinds))[0]}" }}.'
+def _matching(features: Features, where: str) -> Bools:
+    names = {name.lower(): name for name in features.columns} | {"fid": "FID"}
+    columns = [
+        range(len(features.shapes)) if name == "FID" else features.columns[name].tolist() for name in names.values()
+    ]
+    rows = (
+        [cell if type(cell) in (int, float, bool) else as_text(cell) or None for cell in row]
+        for row in zip(*columns, strict=True)
     )
-
-
-def _read(label: str, path: Path, layer: str, where: str | None) -> Any:
-    try:
-        read = pyogrio.raw.read(path, layer=layer, where=where, datetime_as_string=True)
-    except (ValueError, DataLayerError):
-        if where is None:
-            raise
-        columns = ", ".join(pyogrio.read_info(path, layer=layer)["fields"])
-        raise InputError(
-            f'{label}: where = "{where}" is not a condition on this layer. Text goes in single quotes, '
-            f"and the columns are: {columns}."
-        ) from None
-    return read
+    headings = ", ".join('"{}" NUMERIC'.format(name.replace('"', '""')) for name in names.values())
+    with closing(sqlite3.connect(":memory:")) as database:
+        try:
+            database.execute(f"CREATE TABLE layer ({headings})")
+            database.executemany(f"INSERT INTO layer VALUES ({', '.join('?' * len(names))})", rows)
+            found = [row for (row,) in database.execute(f"SELECT FID FROM layer WHERE ({where})")]
+        except sqlite3.Error:
+            raise not_a_condition(features.label, where, features.columns) from None
+    return np.isin(np.arange(len(features.shapes)), found)

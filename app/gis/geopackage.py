@@ -12,7 +12,7 @@ import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from townsmith.core.layers import Layer
-from townsmith.gis.readable_copy import is_awkward
+from townsmith.gis.gdal_files import is_awkward
 
 
 def write_geopackage(layers: Sequence[Layer], crs: str | None, path: Path) -> None:

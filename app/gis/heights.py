@@ -6,13 +6,24 @@ from typing import NamedTuple
 import numpy as np
 
 from townsmith.core.arrays import Floats
+from townsmith.core.errors import InputError, suggest
 from townsmith.gis.features import Features
 
-HEIGHT_COLUMNS = ("height", "height_m", "height_ag", "building:height", "building_height", "measuredheight", "top")
-STOREY_COLUMNS = ("storeys", "stories", "floors", "floors_ag", "levels", "building:levels", "building_levels")
+HEIGHT_COLUMNS = (
+    *("height", "height_m", "height_ag", "building:height", "building_height", "building_h", "building:h"),
+    *("measuredheight", "bldg_height", "relhmax", "hoehe", "höhe", "hauteur", "altura", "hoogte", "top"),
+    *("height_ft", "heightft", "heightroof", "height_roof"),
+)
+_IN_FEET = HEIGHT_COLUMNS[-4:]
+STOREY_COLUMNS = (
+    *("storeys", "stories", "floors", "floors_ag", "levels", "building:levels", "building_levels", "building_l"),
+    *("building:l", "num_floors", "numfloors", "storeysaboveground"),
+)
 STOREY_HEIGHT = 3.0
-_TALLEST = 1000.0
-_LENGTH = re.compile(r"\s*(\d+(?:[.,]\d+)?)\s*(m|metres?|meters?|ft|feet|')?\s*", re.IGNORECASE)
+_TALLEST, _FOOT = 1000.0, 0.3048
+_LENGTH = re.compile(
+    r"""(\d+(?:[.,]\d+)?)\s*(?:(m|metres?|meters?)|(ft|feet|foot|'|′)\s*(?:(\d+)\s*(?:in|"|″))?)?\.?""", re.I
+)
 
 
 class Heights(NamedTuple):
@@ -21,29 +32,38 @@ class Heights(NamedTuple):
     defaulted: int
 
 
-def building_heights(buildings: Features, default: float) -> Heights:
+def building_heights(buildings: Features, default: float, column: str | None, unit: str | None) -> Heights:
     """Each building's height, else its storeys at 3 m each, else the default."""
-    stated = first_numbers(buildings, HEIGHT_COLUMNS)
+    if column is not None and buildings.column(column.lower().strip()) is None:
+        raise InputError(f'{buildings.label} has no column "{column}". {suggest(column, buildings.columns)}')
+    stated = first_numbers(buildings, (column,) if column else HEIGHT_COLUMNS, unit)
     counted = first_numbers(buildings, STOREY_COLUMNS) * STOREY_HEIGHT
     has_height, has_storeys = stated > 0, counted < _TALLEST
     metres = np.where(has_height, stated, np.where(has_storeys, counted, default))
     return Heights(metres, int((~has_height & has_storeys).sum()), int((~has_height & ~has_storeys).sum()))
 
 
-def first_numbers(features: Features, names: tuple[str, ...]) -> Floats:
+def first_numbers(features: Features, names: tuple[str, ...], unit: str | None = None) -> Floats:
     """For each feature, the first of these columns that holds a plausible number or length, and else NaN."""
-    numbers = np.full(len(features.shapes), np.nan)
-    for name in names:
-        column = features.column(name)
-        if column is not None:
-            values = column.astype(float) if column.dtype.kind in "iuf" else np.array([_metres(v) for v in column])
-            numbers = np.where(np.isnan(numbers) & (values > 0) & (values < _TALLEST), values, numbers)
+    numbers, columns = np.full(len(features.shapes), np.nan), {_key(name): name for name in features.columns}
+    for name in map(_key, names):
+        for key, feet in ((name, name in _IN_FEET), (f"{name}_m", False), (f"{name}_ft", True), (f"{name}_feet", True)):
+            if key in columns:
+                column, bare = features.columns[columns[key]], _FOOT if unit == "ft" or (feet and not unit) else 1.0
+                values = column * bare if column.dtype.kind in "iuf" else np.array([_metres(v, bare) for v in column])
+                numbers = np.where(np.isnan(numbers) & (values > 0) & (values < _TALLEST), values, numbers)
     return numbers
 
 
-def _metres(text: object) -> float:
-    match = _LENGTH.fullmatch(str(text))
+def _key(heading: str) -> str:
+    """`Height (m)` is `height_m`."""
+    return re.sub(r"[\W_]+", "_", heading.lower()).strip("_")
+
+
+def _metres(text: object, bare: float) -> float:
+    match = _LENGTH.fullmatch(str(text).strip())
     if match is None:
         return np.nan
-    in_feet = (match[2] or "").lower() in ("ft", "feet", "'")
-    return float(match[1].replace(",", ".")) * (0.3048 if in_feet else 1.0)
+    return (float(match[1].replace(",", ".")) + int(match[4] or 0) / 12) * (
+        _FOOT if match[3] else 1 if match[2] else bare
+    )

@@ -85,7 +85,7 @@ def _frame(settings: SiteSettings, folder: Path) -> tuple[LayerReader, Grid]:
     if source is None or not is_raster(source):
         frame = None
         if settings.boundary is None and source is not None:
-            shapes = read_features("land_use", source, folder)
+            shapes = read_features("land_use", source, folder, settings.crs)
             if not len(shapes.shapes):
                 raise InputError(f"{shapes.label} holds no shapes. Check its layer and where.")
             crs = crs_of(shapes, source.crs, settings.crs)

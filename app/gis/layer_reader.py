@@ -6,11 +6,12 @@ from pathlib import Path
 import shapely
 
 from townsmith.core.errors import InputError
-from townsmith.gis.features import Features, read_features
-from townsmith.gis.outlines import as_areas, nested_lines_joined
+from townsmith.gis.features import Features, read_features, without_duplicates
+from townsmith.gis.limits import MOST_IN_A_BOUNDARY, require_count
+from townsmith.gis.outlines import as_areas, nested_lines_joined, segments_joined
 from townsmith.gis.projection import Projection, crs_of, projection_for
 from townsmith.models.site import polygons_in
-from townsmith.study.schema import SiteSettings, Source
+from townsmith.study.schema import STORED_SITE, SiteSettings, Source
 
 _ONE_SITE_GAP = 60.0
 """Metres. Boundary features farther apart than a wide street are taken to be different sites."""
@@ -35,13 +36,19 @@ class LayerReader:
             self.projection, self.boundary = frame
         if (source := settings.boundary) is None:
             return
-        outlines = read_features("boundary", source, folder)
+        outlines = read_features("boundary", source, folder, settings.crs)
+        require_count(
+            outlines.label, shapely.get_num_coordinates(outlines.shapes).max(initial=0), MOST_IN_A_BOUNDARY, "vertices"
+        )
+        outlines = without_duplicates(outlines)
         if not len(outlines.shapes):
             raise InputError(self._nothing_selected(outlines, source))
         crs = crs_of(outlines, source.crs, settings.crs)
         if frame is None:
             self.projection = projection_for(outlines, crs)
-        self._note_blanks(outlines)
+        self.notes.assumptions += outlines.notes
+        outlines, joined = segments_joined(outlines)
+        self.assume("Separate lines are joined into the boundary's outline", joined)
         outlines, holes = nested_lines_joined(outlines)
         self.assume("Closed lines inside the boundary's outline are taken as holes", holes)
         self.boundary = _one_site(self.areas(self.projection.bring(outlines, crs)), source.path)
@@ -56,9 +63,6 @@ class LayerReader:
     def assume(self, text: str, count: object = True) -> None:
         if count:
             self.notes.assumptions.append(text if count is True else f"{text}: {count:,}.")
-
-    def _note_blanks(self, features: Features) -> None:
-        self.assume(f"Rows with no readable shape left out in {features.label}", features.blank)
 
     def areas(self, features: Features) -> Features:
         areas, notes = as_areas(features)
@@ -75,8 +79,10 @@ class LayerReader:
         source = getattr(self.settings, role)
         if source is None:
             return None
-        features = read_features(role, source, self.folder)
-        self._note_blanks(features)
+        features = read_features(role, source, self.folder, self.settings.crs)
+        if source.path != STORED_SITE:
+            features = without_duplicates(features)
+        self.notes.assumptions += features.notes
         if not len(features.shapes):
             if source.where is not None:
                 raise InputError(f'{features.label}: nothing matches where = "{source.where}". Check its spelling.')

@@ -6,7 +6,7 @@ import shapely
 from townsmith.core.arrays import Shapes
 from townsmith.core.errors import InputError
 from townsmith.gis.features import Features
-from townsmith.models.site import polygons_in
+from townsmith.models.site import lines_in, polygons_in
 
 
 def as_areas(features: Features) -> tuple[Features, list[str]]:
@@ -51,3 +51,14 @@ def nested_lines_joined(features: Features) -> tuple[Features, int]:
     if not nested:
         return features, 0
     return Features(features.label, np.array([shapely.geometrycollections(features.shapes)]), {}, features.crs), nested
+
+
+def segments_joined(features: Features) -> tuple[Features, int]:
+    """An outline drawn as lines that meet end to end, as closed lines; and how many lines there were."""
+    shapes = shapely.force_2d(features.shapes)
+    if (shapely.get_dimensions(shapes) == 2).any() or shapely.is_closed(shapes).any():
+        return features, 0
+    lines = shapely.set_precision(lines_in(shapes), shapely.length(shapes).sum() / 1e6 or 1, mode="pointwise")
+    rings = lines_in(shapely.line_merge(shapely.multilinestrings(lines))) if len(lines) else lines
+    rings = rings[shapely.is_closed(rings)]
+    return (Features(features.label, rings, {}, features.crs), len(lines)) if len(rings) else (features, 0)

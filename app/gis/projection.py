@@ -37,7 +37,7 @@ class Projection:
         return Projection(self.crs, round(latitude, 3), round(north, 3))
 
     def bring(self, features: Features, crs: pyproj.CRS | None) -> Features:
-        """The features, whose coordinates are in `crs`, in this projection. Heights are left as they are."""
+        """The features, whose coordinates are in `crs`, in this projection. Z becomes metres if the CRS is in feet."""
         if crs is None or crs == self.crs:
             return features
         if self.crs is None:
@@ -51,9 +51,13 @@ class Projection:
             moved = np.column_stack(transformer.transform(points[:, 0], points[:, 1]))
             if not np.isfinite(moved).all():
                 raise InputError(_wrong_crs(features, crs))
-            return np.column_stack([moved, points[:, 2:]])
+            return np.column_stack([moved, points[:, 2:] * metres_in_a_unit(crs)])
 
         return replace(features, shapes=shapely.transform(features.shapes, move, include_z=None))
+
+
+def metres_in_a_unit(crs: pyproj.CRS | None) -> float:
+    return crs.axis_info[0].unit_conversion_factor if crs is not None and crs.is_projected else 1.0
 
 
 def crs_of(features: Features, stated: str | None, fallback: str | None) -> pyproj.CRS | None:

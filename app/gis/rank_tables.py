@@ -1,41 +1,18 @@
 """Finds the deprivation ranks in a table, under the headings that they are published with."""
 
-import csv
-import io
 import re
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+from collections.abc import Mapping
 
 import numpy as np
 
 from townsmith.core.arrays import Floats
 from townsmith.core.errors import InputError, suggest
+from townsmith.gis.tables import Columns
 from townsmith.models.site import DOMAINS
-from townsmith.text_files import read_text
 
 _WORDS = {"access": ("access", "barriers", "transport")}
 _PLAIN = {*DOMAINS, *_WORDS["access"], "housing", "and", "to", "services", "deprivation", "disability"}
 """The words of a heading that names a domain and no more."""
-_TITLE_ROWS = 20
-Columns = Mapping[str, Sequence[str]]
-
-
-def read_columns(label: str, path: Path) -> Columns:
-    """The heading is the first of the fullest rows, so titles above it and notes below are passed over."""
-    text = read_text(path)
-    delimiter = max(",;\t", key=text.count) if ";" not in text or text.count(";") < text.count("\n") else ";"
-    try:
-        rows = [
-            [cell.strip() for cell in row] for row in csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
-        ]
-    except csv.Error as error:
-        raise InputError(f"{label} cannot be read: {error}. Save it as CSV.") from None
-    filled = [sum(map(bool, row)) for row in rows]
-    if max(filled, default=0) < 2:
-        raise InputError(f"{label} is not a table of codes and ranks. Save it as CSV, with a heading on each column.")
-    top = filled.index(max(filled[:_TITLE_ROWS]))
-    body = [row for row, cells in zip(rows[top + 1 :], filled[top + 1 :], strict=True) if cells > 1]
-    return {name: [row[at] if at < len(row) else "" for row in body] for at, name in enumerate(rows[top]) if name}
 
 
 def ranks_in(label: str, table: Columns, chosen: Mapping[str, str]) -> tuple[Floats, list[str]]:
@@ -80,7 +57,7 @@ def _ranks(label: str, table: Columns, heading: str) -> Floats:
             values[row] = int(digits)
         elif re.fullmatch(r"[1-9]\d*[.,]5", cell):  # two areas that tie
             values[row] = float(cell.replace(",", "."))
-        elif cell.lower() not in ("", "na", "n/a", "-"):
+        elif cell.lower() not in ("", "na", "n/a", "#n/a", "null", "-"):
             raise InputError(
                 f'{label} has "{cell}" under "{heading}", which is not a rank. Ranks are whole numbers from 1.'
             )

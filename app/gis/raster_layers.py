@@ -28,7 +28,7 @@ _NO_CRS = "EPSG:3857"
 
 
 def is_raster(source: RasterSource) -> bool:
-    return Path(source.path).suffix.lower() in (*RASTER_SUFFIXES, ".txt", ".grd")
+    return Path(source.path).suffix.lower() in (*RASTER_SUFFIXES, ".grd")
 
 
 class RasterLayer:

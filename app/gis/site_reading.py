@@ -11,7 +11,7 @@ import numpy as np
 from townsmith.gis.access import read_entries, read_obstacles, read_streets
 from townsmith.gis.deprivation import read_deprivation, read_network, read_services
 from townsmith.gis.layer_reader import LayerReader, Notes
-from townsmith.gis.surroundings import read_buildings, read_landmarks, read_parcels, read_roads
+from townsmith.gis.surroundings import read_buildings, read_landmarks, read_parcels, read_roads, that_matter
 from townsmith.gis.topography import read_topography
 from townsmith.models.site import Site
 from townsmith.study.schema import SiteSettings
@@ -34,8 +34,9 @@ def read_site(settings: SiteSettings, folder: Path, wanted: Sequence[str]) -> tu
         reader.assume(f"site.latitude is ignored: the boundary lies at {latitude:.1f}°.")
     nothing = np.empty(0, object)
     parcels, typologies = read_parcels(reader)
-    (footprints, heights), roads = read_buildings(reader), nothing if walking else read_roads(reader)
+    (footprints, heights, kept), roads = read_buildings(reader), nothing if walking else read_roads(reader)
     landmarks, kinds = read_landmarks(reader, footprints, heights)
+    matter = that_matter(reader, footprints, landmarks)
     streets, locked = read_streets(reader)
     topography, classes = read_topography(reader)
     services, service_kinds = read_services(reader)
@@ -46,13 +47,13 @@ def read_site(settings: SiteSettings, folder: Path, wanted: Sequence[str]) -> tu
         crs=reader.projection.text,
         parcels=parcels,
         parcel_typologies=typologies,
-        buildings=footprints,
-        building_heights=heights,
+        buildings=footprints[matter],
+        building_heights=heights[matter],
         roads=roads,
         landmarks=landmarks,
         landmark_kinds=kinds,
         entries=read_entries(reader),
-        obstacles=read_obstacles(reader),
+        obstacles=read_obstacles(reader, footprints[kept]),
         streets=streets,
         streets_locked=locked,
         topography=topography,

@@ -9,13 +9,19 @@ import shapely
 from townsmith.core.layers import Layer
 from townsmith.gis.geopackage import write_geopackage
 from townsmith.models.site import DOMAINS, Site
-from townsmith.study.schema import SITE_LAYERS, ClassedSource, RankedSource, SiteSettings, Source
-
-_SOURCES: dict[str, type[Source]] = {"topography": ClassedSource, "deprivation": RankedSource}
+from townsmith.study.schema import SITE_LAYERS, STORED_SITE, SiteSettings
 
 
-def write_site(site: Site, settings: SiteSettings, path: Path, path_in_study: str) -> SiteSettings:
+def write_site(site: Site, settings: SiteSettings, path: Path) -> SiteSettings:
     """Write the site to a GeoPackage. Returns the `[site]` table that reads it back."""
+    layers = _layers(site)
+    write_geopackage(layers, site.crs, path)
+    table = settings.model_dump() | dict.fromkeys(SITE_LAYERS) | {"crs": None, "latitude": site.latitude}
+    table |= {layer.name: {"path": STORED_SITE, "layer": layer.name} for layer in layers}
+    return SiteSettings.model_validate(table)
+
+
+def _layers(site: Site) -> list[Layer]:
     layers = [
         Layer("boundary", "MultiPolygon", np.array([site.boundary], object)),
         Layer(
@@ -24,7 +30,12 @@ def write_site(site: Site, settings: SiteSettings, path: Path, path_in_study: st
             site.parcels,
             {"typology": np.array(site.parcel_typologies, object)} if site.parcel_typologies else {},
         ),
-        Layer("buildings", "Polygon", site.buildings, {"height": site.building_heights}),
+        Layer(
+            "buildings",
+            "Polygon",
+            site.buildings,
+            {"height": site.building_heights, "keep": np.ones(len(site.buildings), bool)},
+        ),
         Layer("roads", "Polygon", site.roads),
         Layer(
             "landmarks",
@@ -49,23 +60,12 @@ def write_site(site: Site, settings: SiteSettings, path: Path, path_in_study: st
             Layer("deprivation", "MultiPolygon", shapes, code | columns),
             Layer("centres", "Point", shapely.points(centres), code),
         ]
-    layers = [layer for layer in layers if len(layer.shapes)]
-    write_geopackage(layers, site.crs, path)
-    sources = {layer.name: _SOURCES.get(layer.name, Source)(path=path_in_study, layer=layer.name) for layer in layers}
-    return settings.model_copy(update=dict.fromkeys(SITE_LAYERS) | sources | {"crs": None, "latitude": site.latitude})
+    return [layer for layer in layers if len(layer.shapes)]
 
 
 def site_digest(site: Site) -> str:
     """Tells sites apart. The GeoPackage's bytes cannot, because they hold the time of writing."""
-    shapes = [shapely.to_wkb(layer).tolist() for layer in ([site.boundary], site.parcels, site.buildings, site.roads)]
-    numbers = (site.building_heights.tolist(), site.landmarks.tolist(), site.landmark_kinds, site.crs)
-    if len(site.entries) or len(site.obstacles) or len(site.streets):
-        shapes += [shapely.to_wkb(layer).tolist() for layer in (site.obstacles, site.streets)]
-        shapes += [site.entries.tolist(), site.streets_locked.tolist()]
-    if len(site.topography) or site.parcel_typologies:
-        shapes += [shapely.to_wkb(site.topography).tolist(), site.topography_classes, site.parcel_typologies]
-    if site.deprivation is not None:
-        shapes += [site.deprivation.codes, site.deprivation.ranks.tolist(), site.deprivation.centres.tolist()]
-    if len(site.services) or len(site.network):
-        shapes += [site.services.tolist(), site.service_kinds, shapely.to_wkb(site.network).tolist()]
-    return hashlib.sha256(repr((shapes, numbers)).encode()).hexdigest()
+    digest = hashlib.sha256(repr(site.crs).encode())
+    for layer in _layers(site):
+        digest.update(repr((layer.name, shapely.to_wkb(layer.shapes).tolist(), layer.rows())).encode())
+    return digest.hexdigest()

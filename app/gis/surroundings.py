@@ -6,15 +6,17 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from townsmith.core.arrays import Floats, Shapes
+from townsmith.core.arrays import Bools, Floats, Shapes
 from townsmith.core.errors import InputError, suggest
-from townsmith.gis.features import Features, as_text
+from townsmith.gis.features import Features, as_text, truths
 from townsmith.gis.heights import STOREY_HEIGHT, building_heights, first_numbers
 from townsmith.gis.layer_reader import LayerReader
+from townsmith.gis.projection import crs_of, metres_in_a_unit
 from townsmith.models.site import LANDMARK_KINDS, polygons_in
 
 _MAIN_HIGHWAYS = ("motorway", "trunk", "primary", "secondary")
 _EYE_LEVEL = 1.5
+_REACH = 2000.0
 
 
 def read_parcels(reader: LayerReader) -> tuple[Shapes, tuple[str, ...]]:
@@ -45,27 +47,50 @@ def read_parcels(reader: LayerReader) -> tuple[Shapes, tuple[str, ...]]:
     return np.concatenate(pieces), named if any(named) else ()
 
 
-def read_buildings(reader: LayerReader) -> tuple[Shapes, Floats]:
-    layer = reader.layer("buildings")
-    if layer is None:
-        return np.empty(0, object), np.empty(0)
+def read_buildings(reader: LayerReader) -> tuple[Shapes, Floats, Bools]:
+    """Footprints, heights, and which of them are kept on the site."""
+    layer, source = reader.layer("buildings"), reader.settings.buildings
+    if layer is None or source is None:
+        return np.empty(0, object), np.empty(0), np.empty(0, bool)
+    unit = source.height_unit
+    if (
+        unit is None
+        and metres_in_a_unit(crs_of(replace(layer, shapes=layer.shapes[:0]), source.crs, reader.settings.crs)) != 1
+    ):
+        reader.assume(
+            f'{layer.label} is in feet, but plain heights are read as metres. Add height_unit = "ft" if they are not.'
+        )
     layer = reader.areas(layer)
     parts, owner = shapely.get_parts(layer.shapes, return_index=True)
     layer = replace(layer.subset(owner), shapes=parts)
+    shapely.prepare(reader.boundary)
     on_site = shapely.intersects(reader.boundary, parts)
     on_site[on_site] = (
         shapely.area(shapely.intersection(parts[on_site], reader.boundary)) > shapely.area(parts[on_site]) / 2
     )
-    layer = layer.subset(~on_site)
-    heights = building_heights(layer, reader.settings.default_height)
+    stays = ~on_site | truths(layer, "keep", reader.settings.existing == "keep")
+    layer = layer.subset(stays)
+    heights = building_heights(layer, reader.settings.default_height, source.column, unit)
     if len(layer.shapes):
         low, high = heights.metres.min(), heights.metres.max()
         reader.notes.facts.append(f"Neighbours: {len(layer.shapes):,}, {low:.0f} to {high:.0f} m high.")
-    reader.assume("Buildings that stand mostly on the site are taken to be cleared", int(on_site.sum()))
+    if (on_site & stays).any():
+        reader.notes.facts.append(f"Buildings kept on the site: {(on_site & stays).sum():,}.")
+    reader.assume(
+        'Buildings that stand mostly on the site are cleared, unless site.existing = "keep"', int((~stays).sum())
+    )
     reader.assume(f"Neighbours with storeys but no height get {STOREY_HEIGHT:g} m a storey", heights.from_storeys)
     default = reader.settings.default_height
     reader.assume(f"Neighbours with no usable height get site.default_height, {default:g} m", heights.defaulted)
-    return layer.shapes, heights.metres
+    return layer.shapes, heights.metres, on_site[stays]
+
+
+def that_matter(reader: LayerReader, footprints: Shapes, landmarks: Floats) -> Bools:
+    """The buildings near the site, and those that could hide a landmark from it."""
+    hull = shapely.convex_hull(shapely.geometrycollections([reader.boundary, *shapely.points(landmarks[:, :2])]))
+    near = shapely.dwithin(reader.boundary.convex_hull, footprints, _REACH) | shapely.intersects(hull, footprints)
+    reader.assume(f"Buildings over {_REACH / 1000:g} km from the site are left out", int((~near).sum()))
+    return near
 
 
 def main_roads(reader: LayerReader) -> Features | None:
@@ -124,7 +149,7 @@ def _landmark_kinds(reader: LayerReader, layer: Features) -> tuple[str, ...]:
     if column is None:
         reader.assume(f"{layer.label} has no kind column, so every landmark is desirable.")
         return ("desirable",) * len(layer.shapes)
-    kinds = tuple(str(kind or "").strip().lower() for kind in column)
+    kinds = tuple(as_text(kind).lower() for kind in column)
     for kind in kinds:
         if kind not in LANDMARK_KINDS:
             raise InputError(f'{layer.label} has a landmark whose kind is "{kind}". {suggest(kind, LANDMARK_KINDS)}')

@@ -70,7 +70,9 @@ def render(layers: Sequence[Layer], extent: shapely.Polygon, width: int, height:
     return image, Camera(np.diag([0.5, 0.5, 0.5, 1]) @ camera.matrix)
 
 
-def faces_of(layer: Layer, extent: shapely.Polygon, ground: float) -> tuple[Floats, Ints, Ints, Floats]:
+def faces_of(
+    layer: Layer, extent: shapely.Polygon, ground: float, floors: bool = False
+) -> tuple[Floats, Ints, Ints, Floats]:
     """Triangles (n, 3, 3) and the face of each; then each face's row in the layer, and its normal."""
     shapes = layer.shapes.copy()
     crossing = ~shapely.contains(extent, shapes)
@@ -84,10 +86,16 @@ def faces_of(layer: Layer, extent: shapely.Polygon, ground: float) -> tuple[Floa
         shapely.constrained_delaunay_triangles(shapely.make_valid(shapes)), return_index=True
     )
     roofs = np.dstack([shapely.get_coordinates(tiles).reshape(-1, 4, 2)[:, :3], np.repeat(tops[roof, None], 3, axis=1)])
+    (ax, ay), (bx, by) = (roofs[:, 1, :2] - roofs[:, 0, :2]).T, (roofs[:, 2, :2] - roofs[:, 0, :2]).T
+    roofs = np.where((ax * by < ay * bx)[:, None, None], roofs[:, ::-1], roofs)
     upward = np.tile([0.0, 0.0, 1.0], (len(rows), 1))
     if not solid:
         return roofs, roof, rows, upward
 
+    if floors:
+        under = roofs[:, ::-1].copy()
+        under[:, :, 2] = layer.columns["base"][rows][roof, None]
+        roofs, roof = np.vstack([roofs, under]), np.tile(roof, 2)
     edges, prism = outline_segments(shapes)
     base, top = layer.columns["base"][rows][prism], tops[prism]
     a, b, c, d = (np.column_stack([edges[:, at : at + 2], z]) for at, z in ((0, base), (2, base), (2, top), (0, top)))

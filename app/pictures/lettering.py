@@ -2,8 +2,11 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
+from matplotlib import rc_context
 from matplotlib.artist import Artist
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
@@ -12,6 +15,14 @@ from townsmith.core.layers import Layer
 INK = "#2b2b2b"
 Figures = Mapping[str, Mapping[str, float | None]]
 _LABELS = {"energy_tj": "energy, TJ", "co2_t": "CO₂, t", "built_ha": "built, ha"}
+
+
+def save(figure: Figure, path: Path) -> None:
+    if path.suffix == ".png":
+        figure.savefig(path, pil_kwargs={"compress_level": 3})
+    else:
+        with rc_context({"svg.fonttype": "none", "svg.hashsalt": "townsmith"}):
+            figure.savefig(path, metadata={"Date": None})
 
 
 def label(metric: str) -> str:

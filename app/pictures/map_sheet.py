@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from PIL import Image
 
 from townsmith.core.layers import Drawing, Raster
-from townsmith.pictures.lettering import INK, Figures, label, number, round_length
+from townsmith.pictures.lettering import INK, Figures, label, number, round_length, save
 from townsmith.pictures.plan_sheet import plot_chart
 
 _MOST_FRAMES = 120
@@ -39,7 +39,7 @@ def write_maps(drawing: Drawing, title: str, figures: Figures, path: Path) -> No
             for line, (name, value) in enumerate(list(metrics.items())[:11]):
                 panels[-1].text(0.1, 1 - line / 10, label(name), size=11, color=INK, parse_math=False)
                 panels[-1].text(0.95, 1 - line / 10, number(value), ha="right", size=11, color=INK)
-    figure.savefig(path, format="png", pil_kwargs={"compress_level": 3})
+    save(figure, path)
 
 
 def write_animation(drawing: Drawing, path: Path) -> None:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from townsmith.core.layers import Chart, Drawing
-from townsmith.pictures.lettering import INK, Figures, label, legend_handles, number
+from townsmith.pictures.lettering import INK, Figures, label, legend_handles, number, save
 from townsmith.pictures.plan_view import draw_plan
 
 _PANEL, _LINE = 0.69, 0.026
@@ -45,7 +45,7 @@ def write_plan(drawing: Drawing, title: str, figures: Figures, path: Path) -> No
     for chart in drawing.charts[:2]:
         height -= 0.27
         plot_chart(figure.add_axes((_PANEL + 0.03, height, 0.95 - _PANEL, 0.21)), chart)
-    figure.savefig(path, format="png", pil_kwargs={"compress_level": 3})
+    save(figure, path)
 
 
 def plot_chart(axes: Axes, chart: Chart) -> None:

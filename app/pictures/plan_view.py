@@ -24,15 +24,20 @@ def draw_plan(axes: Axes, layers: Sequence[Layer], site: shapely.Geometry, north
     for level, layer in enumerate(layers):
         colours = to_rgba_array([layer.colours.get(entry, "#bbbbbb") for entry in layer.legend or ()])
         parts, row = shapely.get_parts(layer.shapes, return_index=True)
+        if "top" in layer.columns:
+            upward = np.argsort(layer.columns["top"][row], kind="stable")
+            parts, row = parts[upward], row[upward]
         fine = min(1.0, 25 / np.sqrt(len(parts)))
         if "Polygon" in layer.geometry_type:
             colours[:, 3] *= 0.45 if layer.faint else 1
             edges = np.where(colours[row, 3:] > 0, colours[row] * (0.6, 0.6, 0.6, 1), (0.1, 0.1, 0.1, 1))
             paths = [outline_path(part) for part in parts]
-            axes.add_collection(PathCollection(paths, fc=colours[row], ec=edges, lw=0.7 * fine, zorder=level))
+            axes.add_collection(
+                PathCollection(paths, fc=colours[row], ec=edges, lw=0.7 * fine, zorder=level, gid=layer.name)
+            )
         elif "Line" in layer.geometry_type:
             lines = [shapely.get_coordinates(part) for part in parts]
-            axes.add_collection(LineCollection(lines, colors=colours[row], lw=fine, zorder=level))
+            axes.add_collection(LineCollection(lines, colors=colours[row], lw=fine, zorder=level, gid=layer.name))
         else:
             x, y = shapely.get_coordinates(shapely.centroid(parts)).T
             axes.scatter(x, y, s=np.clip(4000 / len(parts), 1.5, 110), c=colours[row], lw=0, zorder=level)

@@ -14,7 +14,7 @@ from townsmith.core.layers import Drawing, Field, Layer
 from townsmith.evaluators.scene import outline_segments
 from townsmith.models.frame import Frame
 from townsmith.pictures.axonometric import Camera, render
-from townsmith.pictures.lettering import INK, Figures, label, legend_handles, number, round_length
+from townsmith.pictures.lettering import INK, Figures, label, legend_handles, number, round_length, save
 from townsmith.pictures.plan_view import outline_path
 
 _WIDTH, _HEIGHT, _DPI = 1900, 1000, 100
@@ -34,9 +34,8 @@ def write_picture(drawing: Drawing, title: str, figures: Figures, path: Path) ->
 
     figure = Figure(figsize=(_WIDTH / _DPI, _HEIGHT / _DPI), dpi=_DPI)
     figure.text(0.015, 0.975, title, size=19, weight="bold", va="top", color=INK, parse_math=False)
-    own = [f"{label(key)} {number(value)}" for key, value in next(iter(figures.values())).items() if value is not None][
-        :11
-    ]
+    metrics = next(iter(figures.values()))
+    own = [f"{label(key)} {number(value)}" for key, value in metrics.items() if value is not None]
     figure.text(0.015, 0.935, "  ·  ".join(own[:7]), size=12.5, va="top", color=INK, parse_math=False)
     model = figure.add_axes((10 / _WIDTH, 60 / _HEIGHT, _MODEL_WIDTH / _WIDTH, _MODEL_HEIGHT / _HEIGHT))
     model.imshow(image, interpolation="none")
@@ -50,7 +49,7 @@ def write_picture(drawing: Drawing, title: str, figures: Figures, path: Path) ->
     for index, field in enumerate(drawing.fields[:4]):
         panel = figure.add_axes((0.705 + 0.148 * (index % 2), 0.55 - 0.39 * (index // 2), 0.138, 0.3))
         _field_panel(panel, field, site, np.concatenate([[site], *lines]))
-    figure.savefig(path, format="png", pil_kwargs={"compress_level": 3})
+    save(figure, path)
 
 
 def _mark_points(axes: Axes, camera: Camera, layers: Sequence[Layer], extent: shapely.Polygon) -> None:

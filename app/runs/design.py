@@ -27,12 +27,12 @@ class Design:
 
     @property
     def metrics(self) -> dict[str, float | None]:
-        return dict(next(iter(self._export.figures.values())))
+        return dict(self._export.metrics)
 
     @property
     def unmet(self) -> list[str]:
         """Each criterion that it misses, with what was wanted and what was achieved."""
-        return list(getattr(next(iter(self._export.figures.values())), "unmet", ()))
+        return list(getattr(self._export.metrics, "unmet", ()))
 
     @property
     def layers(self) -> dict[str, dict[str, Any]]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 
 from townsmith.core.errors import InputError
-from townsmith.exporting import LOG, check_target, write_export, write_whole
+from townsmith.exporting import TABLES, check_target, write_export, write_whole
 from townsmith.runs import selection
 from townsmith.runs.archive import Archive
 from townsmith.runs.folder import RunFolder
@@ -79,17 +79,19 @@ class Run:
         return redevelop(self._stored_brief(trust_code), row, self._folder.summary())
 
     def export(self, to: str | Path, design: int | str = "best", *, trust_code: bool = False) -> Path:
-        """Develop a design afresh and write it, or write the log of the generations to an .xlsx file."""
+        """Develop a design afresh and write it, or write the results to a .csv or .xlsx file."""
         path = Path(to).expanduser()
         check_target(path)
         if path.resolve().is_relative_to(Path(self.location, "inputs").expanduser().resolve()):
             raise InputError(f"{path}: is among the run's own inputs, which are left as they are. Name another file.")
-        if path.suffix.lower() == LOG:
-            from townsmith.runs.workbook import write_log
+        if path.suffix.lower() in TABLES:
+            from townsmith.exports.sheets import write_csv
+            from townsmith.exports.workbook import write_log
 
-            if not self._folder.generations():
+            if not (generations := self._folder.generations()):
                 raise selection.nothing_yet(self._folder)
-            write_whole(partial(write_log, self._folder), path)
+            as_csv = partial(write_csv, map(self._folder.generation, generations))
+            write_whole(as_csv if path.suffix.lower() == ".csv" else partial(write_log, self._folder), path)
         else:
             write_export(self.design(design, trust_code=trust_code)._export, path)
         return path

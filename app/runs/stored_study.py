@@ -20,9 +20,7 @@ from townsmith.runs.folder import RunFolder
 from townsmith.study.brief import Brief, prepare_brief
 from townsmith.study.loading import load_study
 from townsmith.study.plugins import CODE_FOLDER
-from townsmith.study.schema import SITE_LAYERS
-
-_SITE = "inputs/site.gpkg"
+from townsmith.study.schema import SITE_LAYERS, STORED_SITE
 
 
 @dataclass(frozen=True)
@@ -44,8 +42,8 @@ def stored_study(brief: Brief) -> StoredStudy:
         study, files = replace(study, site=table), files | maps
     elif brief.site is not None and study.site is not None:
         with tempfile.TemporaryDirectory() as scratch:
-            study = replace(study, site=write_site(brief.site, study.site, Path(scratch, "site.gpkg"), _SITE))
-            files[_SITE], site = Path(scratch, "site.gpkg").read_bytes(), site_digest(brief.site)
+            study = replace(study, site=write_site(brief.site, study.site, Path(scratch, "site.gpkg")))
+            files[STORED_SITE], site = Path(scratch, "site.gpkg").read_bytes(), site_digest(brief.site)
     files["study.toml"] = tomli_w.dumps(study.tables()).encode()
 
     tables = tomllib.loads(files["study.toml"].decode())
@@ -106,6 +104,6 @@ def _own_code_in(tables: dict[str, Any]) -> list[str]:
 
 def _code_digest(tables: dict[str, Any], files: dict[str, bytes]) -> str:
     settings = json.dumps([tables["model"], tables.get("evaluator")], sort_keys=True, default=str)
-    data_files = {"study.toml", _SITE, *(f"inputs/{role}.tif" for role in SITE_LAYERS)}
+    data_files = {"study.toml", STORED_SITE, *(f"inputs/{role}.tif" for role in SITE_LAYERS)}
     code = {name: data for name, data in files.items() if name not in data_files and "__pycache__" not in name}
     return trust.digest_of(settings, code)

@@ -45,7 +45,7 @@ class StudyFiles:
                 raise InputError(f"{key}.shape is not valid WKT. Write it like POLYGON ((0 0, 90 0, 90 50, 0 0)).")
             return given
         source = validated(Source, given, f"{key}.shape")
-        features = read_features(f"{key}.shape", source, self.folder)
+        features = read_features(f"{key}.shape", source, self.folder, self.crs)
         if not len(features.shapes):
             raise InputError(f"{features.label} holds no shapes. Check its layer and where.")
         projection = Projection(None if self.crs is None else pyproj.CRS(self.crs))

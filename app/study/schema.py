@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -12,6 +12,7 @@ from townsmith.core.settings import Settings
 from townsmith.models.model import Model
 from townsmith.optimisers.settings import OptimiserSettings
 
+STORED_SITE = "inputs/site.gpkg"
 SITE_LAYERS = (
     *("boundary", "parcels", "buildings", "roads", "landmarks", "entries", "obstacles", "streets", "topography"),
     *("deprivation", "centres", "services", "network"),
@@ -28,11 +29,20 @@ class Source(Settings):
     """An SQL condition on the columns."""
     crs: str | None = None
     """Overrides the file's own. `local` means plain metres."""
+    units: Literal["m", "mm", "cm", "ft", "in"] | None = None
+    """Of coordinates that are to become metres."""
+    sheet: str | None = None
 
     @model_validator(mode="before")
     @classmethod
     def _from_path(cls, value: Any) -> Any:
         return {"path": str(value)} if isinstance(value, str | Path) else value
+
+
+class BuildingSource(Source):
+    column: str | None = None
+    """The one that holds heights, where it is not a usual one."""
+    height_unit: Literal["m", "ft"] | None = None
 
 
 class ClassedSource(Source):
@@ -44,7 +54,7 @@ class ClassedSource(Source):
 
 class RankedSource(Source):
     ranks: str | None = None
-    """A CSV file to join by code. Without it, the ranks are among the outlines' own columns."""
+    """A table to join by code. Without it, the ranks are among the outlines' own columns."""
     columns: dict[str, str] | None = None
     """The heading of each domain's ranks, where it is not plain."""
 
@@ -72,7 +82,7 @@ class MapSource(RasterSource):
 class SiteSettings(Settings):
     boundary: Source | None = None
     parcels: Source | None = None
-    buildings: Source | None = None
+    buildings: BuildingSource | None = None
     roads: Source | None = None
     landmarks: Source | None = None
     entries: Source | None = None
@@ -94,6 +104,8 @@ class SiteSettings(Settings):
     """For files that name none."""
     latitude: float | None = Field(None, ge=-90, le=90)
     """For a site in local metres. Any other site's comes from its position."""
+    existing: Literal["clear", "keep"] = "clear"
+    """What becomes of buildings on the site, unless they have a `keep` column."""
     default_height: float = Field(15.0, gt=0, le=1000)
     """Of a neighbour with neither a height nor a number of storeys."""
     road_width: float = Field(14.0, gt=0, le=200)

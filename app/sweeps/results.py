@@ -4,6 +4,8 @@ import json
 import tomllib
 from collections.abc import Iterator
 from dataclasses import asdict
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ import pyarrow as pa
 
 from townsmith.core.errors import InputError
 from townsmith.core.results import metrics_among
+from townsmith.exporting import TABLES, check_target, write_whole
 from townsmith.runs.archive import Archive
 from townsmith.runs.folder import RunFolder
 from townsmith.runs.results import Run
@@ -61,6 +64,23 @@ class Sweep:
     def summary(self) -> pa.Table:
         """A row for each case. The first is the control."""
         return _summary(self.results)
+
+    def export(self, to: str | Path) -> Path:
+        """Write the results as .csv, or those and the summary as .xlsx."""
+        from townsmith.exports.sheets import add_sheet, rows_in, workbook, write_csv
+
+        path, results = Path(to).expanduser(), self.results
+        if path.suffix.lower() not in TABLES:
+            raise InputError(f"{self.location}: is a sweep. Export it as .csv or .xlsx, or name a folder in its runs/.")
+
+        def write_workbook(draft: Path) -> None:
+            with workbook(draft) as book:
+                for name, table in (("Summary", _summary(results)), ("Runs", results)):
+                    add_sheet(book, name, table.column_names, rows_in(table))
+
+        check_target(path)
+        write_whole(partial(write_csv, [results]) if path.suffix.lower() == ".csv" else write_workbook, path)
+        return path
 
     @property
     def plan(self) -> dict[str, Any]:

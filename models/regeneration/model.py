@@ -8,7 +8,7 @@ REGENERATION = Model(
     RegenerationSettings,
     prepare,
     "ga",
-    site_layers=("boundary", "obstacles", "deprivation", "centres", "roads", "network", "services"),
+    site_layers=("boundary", "obstacles", "buildings", "deprivation", "centres", "roads", "network", "services"),
     optimiser_defaults={"population": 30, "generations": 100},
     takes_seed=True,
 )

@@ -8,6 +8,6 @@ STREETS = Model(
     StreetsSettings,
     prepare,
     "random",
-    site_layers=("boundary", "entries", "obstacles", "streets", "roads"),
+    site_layers=("boundary", "entries", "obstacles", "buildings", "streets", "roads"),
     optimiser_defaults={"population": 32, "generations": 1},
 )

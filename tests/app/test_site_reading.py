@@ -78,7 +78,7 @@ def test_heights_come_from_text_or_storeys_and_buildings_on_the_site_are_cleared
     )
     brief = brief_of(tmp_path, layer("boundary", [PLOT]), buildings)
     assert brief.site.building_heights == pytest.approx([12.13, 12.5, 12.192, 12, 15])
-    assert "Buildings that stand mostly on the site are taken to be cleared: 1." in brief.assumptions
+    assert 'Buildings that stand mostly on the site are cleared, unless site.existing = "keep": 1.' in brief.assumptions
 
 
 def test_given_parcels_are_used_and_kept_clear_of_roads_and_neighbours(tmp_path):
@@ -119,7 +119,8 @@ def test_a_site_that_makes_no_sense_is_refused(tmp_path, layers, message):
 
 
 @pytest.mark.parametrize(
-    ("content", "message"), [("", "cannot be read"), ("<OGRVRTDataSource></OGRVRTDataSource>", "not a kind of file")]
+    ("content", "message"),
+    [("", "cannot be read"), ("<OGRVRTDataSource></OGRVRTDataSource>", "not a .geojson file inside")],
 )
 def test_a_file_that_is_not_what_it_says_is_refused(tmp_path, content, message):
     (tmp_path / "plot.geojson").write_text(content)

@@ -14,7 +14,7 @@ def study(tmp_path):
 def test_the_copied_example_is_the_bundled_study(study):
     assert "waterfront" in cli("example").stdout
     assert townsmith.check(study) == townsmith.check("waterfront")
-    assert "Parcels: 81 of 9,216 m²" in cli("check", study.parent).stdout
+    assert "Parcels: 81 of 9,216 m²" in cli("check", study.parent, "--quick").stdout
     with pytest.raises(townsmith.InputError, match="already exists"):
         townsmith.example("waterfront", study.parent)
 
@@ -93,5 +93,15 @@ def test_a_study_saved_on_windows_reads_the_same(study, encoding):
 
 
 def test_overrides_reach_any_depth(harbour_study):
-    done = cli("check", harbour_study, "--set", "site.roads.layer=roads", "--set", "model.sun=avoid", "--set", "seed=7")
+    done = cli(
+        "check",
+        harbour_study,
+        "--quick",
+        "--set",
+        "site.roads.layer=roads",
+        "--set",
+        "model.sun=avoid",
+        "--set",
+        "seed=7",
+    )
     assert {"  seed = 7", '  model.sun = "avoid"', '  site.roads.layer = "roads"'} <= set(done.stdout.splitlines())

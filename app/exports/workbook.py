@@ -1,14 +1,12 @@
-"""A run's log as a spreadsheet: a row for each generation, and the best design of each."""
+"""A run's log as a spreadsheet: each generation, the best design of each, and every design."""
 
-from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import pyarrow.compute as pc
-import xlsxwriter
-from xlsxwriter.exceptions import XlsxFileError
 
 from townsmith.core.results import metrics_among
+from townsmith.exports.sheets import add_sheet, rows_in, workbook
 from townsmith.runs.folder import RunFolder
 from townsmith.runs.tally import Tally
 
@@ -34,26 +32,13 @@ def write_log(folder: RunFolder, path: Path) -> None:
     about += [
         (heading, line) for heading, key in (("read", "facts"), ("assumed", "assumptions")) for line in summary[key]
     ]
-    try:
-        # Text from the user's files must never become a formula or a link.
-        options = {"strings_to_formulas": False, "strings_to_urls": False, "nan_inf_to_errors": True}
-        with xlsxwriter.Workbook(path, options) as book:
-            _add_chart(book, _add_sheet(book, "Generations", _HEADINGS, generations), len(generations))
-            _add_sheet(book, "Best designs", metrics, champions)
-            _add_sheet(book, "Study", ("", ""), about).set_column(1, 1, 120)
-    except XlsxFileError as error:
-        raise OSError(str(error)) from error
-
-
-def _add_sheet(book: Any, name: str, headings: Sequence[str], rows: Iterable[Iterable[Any]]) -> Any:
-    sheet = book.add_worksheet(name)
-    sheet.write_row(0, 0, headings, book.add_format({"bold": True}))
-    for number, row in enumerate(rows, 1):
-        sheet.write_row(number, 0, list(row))
-    for column, heading in enumerate(headings):
-        sheet.set_column(column, column, max(12, len(heading) + 2))
-    sheet.freeze_panes(1, 0)
-    return sheet
+    with workbook(path) as book:
+        _add_chart(book, add_sheet(book, "Generations", _HEADINGS, generations), len(generations))
+        add_sheet(book, "Best designs", metrics, champions)
+        add_sheet(book, "Study", ("", ""), about).set_column(1, 1, 120)
+        headings = folder.generation(0).drop_columns("genome").column_names
+        tables = (folder.generation(generation, headings) for generation in folder.generations())
+        add_sheet(book, "Evaluations", headings, (row for table in tables for row in rows_in(table)))
 
 
 def _add_chart(book: Any, sheet: Any, count: int) -> None:

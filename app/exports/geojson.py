@@ -1,0 +1,30 @@
+"""Writes layers as one GeoJSON collection, in longitude and latitude as RFC 7946 asks."""
+
+import json
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pyproj
+import shapely
+
+from townsmith.core.layers import Layer
+
+
+def write_geojson(layers: Sequence[Layer], crs: str | None, path: Path) -> None:
+    if crs is None:
+        warnings.warn("The site has no CRS, so the GeoJSON is in local metres. Set site.crs to place it.", stacklevel=1)
+    transformer = crs and pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
+
+    def placed(points: np.ndarray) -> np.ndarray:
+        plan = np.column_stack(transformer.transform(points[:, 0], points[:, 1])) if transformer else points[:, :2]
+        return np.column_stack([plan.round(9), points[:, 2:].round(3)])
+
+    features = []
+    for layer in layers:
+        shapes = shapely.orient_polygons(shapely.transform(layer.shapes, placed, include_z=None))
+        for shape, row in zip(shapely.to_geojson(shapes), layer.rows(), strict=True):
+            properties = json.dumps({"layer": layer.name} | row, ensure_ascii=False)
+            features.append(f'{{"type":"Feature","properties":{properties},"geometry":{shape or "null"}}}')
+    path.write_text('{"type":"FeatureCollection","features":[\n' + ",\n".join(features) + "\n]}\n", "utf-8")

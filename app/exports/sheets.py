@@ -1,0 +1,54 @@
+"""Writes tables as CSV, or as the sheets of a workbook. Text from the user's files never becomes a formula."""
+
+import csv
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+_MOST_ROWS = 1_048_575
+
+
+def write_csv(tables: Iterable[pa.Table], path: Path) -> None:
+    """The byte-order mark tells Excel that it is UTF-8, and an apostrophe that a cell is text."""
+    with path.open("w", encoding="utf-8-sig", newline="") as file:
+        writer = csv.writer(file)
+        for place, table in enumerate(tables):
+            for row in [table.column_names] * (place == 0) + list(rows_in(table)):
+                risky = [isinstance(cell, str) and cell.lstrip(" ").startswith(tuple("=+-@\t\r\n")) for cell in row]
+                writer.writerow([f"'{cell}" if guard else cell for cell, guard in zip(row, risky, strict=True)])
+
+
+def rows_in(table: pa.Table) -> Iterator[list[Any]]:
+    for row in zip(*(column.to_pylist() for column in table.columns), strict=True):
+        yield [" ".join(map(str, cell)) if isinstance(cell, list) else cell for cell in row]
+
+
+@contextmanager
+def workbook(path: Path) -> Iterator[Any]:
+    import xlsxwriter
+    from xlsxwriter.exceptions import XlsxFileError
+
+    try:
+        with xlsxwriter.Workbook(path, {"constant_memory": True, "nan_inf_to_errors": True}) as book:
+            yield book
+    except XlsxFileError as error:
+        raise OSError(str(error)) from error
+
+
+def add_sheet(book: Any, name: str, headings: Sequence[str], rows: Iterable[Iterable[Any]]) -> Any:
+    """Rows that a sheet has no room for go on further ones."""
+    sheet, rows = book.add_worksheet(name), iter(rows)
+    sheet.add_write_handler(str, lambda own, *cell: own.write_string(*cell))
+    sheet.write_row(0, 0, headings, book.add_format({"bold": True}))
+    for number, row in enumerate(islice(rows, _MOST_ROWS), 1):
+        sheet.write_row(number, 0, list(row))
+    for column, heading in enumerate(headings):
+        sheet.set_column(column, column, max(12, len(heading) + 2))
+    sheet.freeze_panes(1, 0)
+    if (more := next(rows, None)) is not None:
+        add_sheet(book, f"{name.split(' (')[0]} ({len(book.worksheets())})", headings, chain([more], rows))
+    return sheet
