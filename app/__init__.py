@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from townsmith.api import Check, check, example, export, open_run, resume, run, sweep
+    from townsmith.api import Check, check, example, export, open_run, resume, run, score, sweep
     from townsmith.batch import Job, jobs, submit
     from townsmith.core.cppn import CppnSpace
     from townsmith.core.errors import InputError, TownsmithError
@@ -37,6 +37,7 @@ __all__ = [
     "patch_metrics",
     "resume",
     "run",
+    "score",
     "submit",
     "sweep",
     "typology",

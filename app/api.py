@@ -4,15 +4,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from townsmith.core.errors import InputError
 from townsmith.examples import write_example
-from townsmith.exporting import write_whole
+from townsmith.exporting import check_target, write_whole
 from townsmith.runs.folder import RunFolder
 from townsmith.runs.results import Run
 from townsmith.runs.store import open_store
 from townsmith.sweeps.results import PLAN, Sweep
+
+if TYPE_CHECKING:
+    from townsmith.runs.design import Design
 
 
 @dataclass(frozen=True)
@@ -122,6 +125,24 @@ def sweep(
         key: value for key, value in {"vary": vary, "seeds": seeds, "samples": samples}.items() if value is not None
     }
     return start_sweep(study, open_store(out), given, overrides or {}, Options(workers, address, progress))
+
+
+def score(
+    study: str | Path, design: str | Path, to: str | Path | None = None, *, overrides: Mapping[str, Any] | None = None
+) -> "Design":
+    """Measure a scheme that was drawn elsewhere, on a massing study's site, with daylight on."""
+    from townsmith.scoring import score_design
+    from townsmith.study.brief import open_brief
+
+    path = Path(design).expanduser()
+    if to is not None:
+        check_target(target := Path(to).expanduser())
+        if target.resolve() == path.resolve():
+            raise InputError(f"{to}: is the scheme itself, which is left as it is. Name another file.")
+    scored = score_design(open_brief(study, overrides), path)
+    if to is not None:
+        scored.export(to)
+    return scored
 
 
 def open_run(run: str | Path) -> Any:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from townsmith.core.arrays import Floats, Ints, Shapes
+from townsmith.core.cppn import Cppn
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,8 @@ class Layer:
     """What each row is called in a picture's legend. A layer without one is not drawn, and "" is not listed."""
     colours: Mapping[str, str] = field(default_factory=dict)
     """The colour of each legend entry."""
+    labels: Sequence[str] | None = field(default=None, kw_only=True)
+    """Text to write on each shape in a plan."""
     faint: bool = False
     """Context, to be drawn paler than the design."""
 
@@ -97,6 +100,14 @@ class Drawing:
     """Builds the networkx graph of a design that has streets."""
     records: Mapping[str, Mapping[str, NDArray[Any]]] = field(default_factory=dict)
     """Tables without shapes."""
+    network: Cppn | None = None
+    """That made the fields."""
+
+    @property
+    def floor(self) -> float:
+        """The height that flat layers lie at."""
+        bases = (layer.columns["base"].min() for layer in self.layers if "base" in layer.columns and len(layer.shapes))
+        return float(min(bases, default=0.0))
 
     @property
     def has_height(self) -> bool:

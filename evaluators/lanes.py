@@ -12,16 +12,24 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
+import numpy as np
+from llvmlite import binding, ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from townsmith.core.compiled import inlined
+from townsmith.core.arrays import Floats
+from townsmith.core.compiled import inlined, kernel
 
 WIDTH = 16
 
-_VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
+_PART = WIDTH if binding.get_host_cpu_features().get("avx512f") else 8
+"""Lanes are held in parts that fit a register. LLVM would split them too, but repacks each mask on the way."""
+_STARTS = range(0, WIDTH, _PART)
+_VECTOR = ir.VectorType(ir.FloatType(), _PART)
 _INDEX = ir.IntType(32)
+_SET_BITS = b"".join(bytes(bit for bit in range(8) if byte >> bit & 1).ljust(8, b"\0") for byte in range(256))
+"""For each byte, the places of its set bits. LLVM's own compression branches on every lane without AVX-512."""
 
 
 class _LanesType(types.Type):
@@ -38,35 +46,44 @@ _lanes, _mask = _LanesType("lanes"), _MaskType("lane_mask")
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+        super().__init__(manager, kind, ir.ArrayType(_VECTOR, len(_STARTS)))
 
 
 @register_model(_MaskType)
 class _MaskModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, ir.VectorType(ir.IntType(1), WIDTH))
+        super().__init__(manager, kind, ir.ArrayType(ir.VectorType(ir.IntType(1), _PART), len(_STARTS)))
 
 
 def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, len(order)), order))
 
 
-def _operands(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
-    """The arguments, with each number repeated across the lanes."""
-    operands = []
-    for kind, value in zip(signature.args, values, strict=True):
-        if isinstance(kind, types.Number):
-            number = context.cast(builder, value, kind, types.float32)
-            first = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), number, _INDEX(0))
-            value = _shuffle(builder, first, [0] * WIDTH)
-        operands.append(value)
-    return operands
+def _parts(context: Any, builder: Any, kind: Any, value: Any) -> list[Any]:
+    """A number is repeated across the lanes."""
+    if not isinstance(kind, types.Number):
+        return cgutils.unpack_tuple(builder, value)
+    first = builder.insert_element(_VECTOR(ir.Undefined), context.cast(builder, value, kind, types.float32), _INDEX(0))
+    return [_shuffle(builder, first, [0] * _PART)] * len(_STARTS)
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _part_by_part(emit: Callable[..., Any]) -> Callable[..., Any]:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        operands = (_parts(context, builder, *each) for each in zip(signature.args, values, strict=True))
+        return cgutils.pack_array(builder, [emit(builder, *parts) for parts in zip(*operands, strict=True)])
+
+    return generate
+
+
+def _call(builder: Any, name: str, vector: Any) -> Any:
+    shape = ir.FunctionType(_VECTOR, [_VECTOR])
+    return builder.call(cgutils.get_or_insert_function(builder.module, shape, f"llvm.{name}.v{_PART}f32"), [vector])
+
+
+def _addresses(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
     data = context.make_array(signature.args[0])(context, builder, values[0]).data
-    index = context.cast(builder, values[1], signature.args[1], types.intp)
-    return builder.bitcast(builder.gep(data, [index]), _VECTOR.as_pointer())
+    first = builder.gep(data, [context.cast(builder, values[1], signature.args[1], types.intp)])
+    return [builder.bitcast(builder.gep(first, [_INDEX(start)]), _VECTOR.as_pointer()) for start in _STARTS]
 
 
 def _is_float32_row(array: Any) -> bool:
@@ -78,7 +95,8 @@ def load(_: Any, array: Any, index: Any) -> Any:
     """`array[index : index + WIDTH]`."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values), align=4)
+        addresses = _addresses(context, builder, signature, values)
+        return cgutils.pack_array(builder, [builder.load(address, align=4) for address in addresses])
 
     return (_lanes(array, index), emit) if _is_float32_row(array) else None
 
@@ -88,8 +106,10 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     """`array[index : index + WIDTH] = value`."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = _operands(context, builder, signature, values)[2]
-        builder.store(vector, _address(context, builder, signature, values), align=4)
+        parts = _parts(context, builder, signature.args[2], values[2])
+        for part, address in zip(parts, _addresses(context, builder, signature, values), strict=True):
+            # Unfenced, a running maximum becomes a masked store, which AMD processors take many cycles over.
+            builder.store(_call(builder, "arithmetic.fence", part), address, align=4)
         return context.get_dummy_value()
 
     return (types.none(array, index, value), emit) if _is_float32_row(array) else None
@@ -98,13 +118,20 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 @intrinsic
 def where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
     """`yes` in the lanes where the mask holds, and `no` in the others."""
-    return _lanes(mask, yes, no), lambda *call: call[1].select(*_operands(*call))
+    return _lanes(mask, yes, no), _part_by_part(ir.IRBuilder.select)
 
 
 @intrinsic
 def spread(_: Any, number: Any) -> Any:
     """The number in every lane."""
-    return _lanes(number), lambda *call: _operands(*call)[0]
+    return _lanes(number), _part_by_part(lambda _, part: part)
+
+
+def _each_lane(name: str) -> Any:
+    return intrinsic(lambda _, value: (_lanes(value), _part_by_part(lambda builder, part: _call(builder, name, part))))
+
+
+root, whole = _each_lane("sqrt"), _each_lane("floor")
 
 
 @intrinsic
@@ -112,7 +139,8 @@ def total(_: Any, value: Any) -> Any:
     """The sum of the lanes, added by halves."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector, half = values[0], WIDTH // 2
+        parts, half = cgutils.unpack_tuple(builder, values[0]), _PART // 2
+        vector = parts[0] if len(parts) == 1 else builder.fadd(*parts)
         while half:
             low, high = list(range(half)), list(range(half, 2 * half))
             vector = builder.fadd(_shuffle(builder, vector, low), _shuffle(builder, vector, high))
@@ -126,22 +154,25 @@ def total(_: Any, value: Any) -> Any:
 def append_indices(_: Any, found: Any, count: Any, mask: Any, first: Any) -> Any:
     """Write `first + lane` to the int32 array `found`, from `count` on, for each lane where the mask holds.
 
-    Returns the new count. There is no branch in it to mispredict.
+    Returns the new count. There is no branch in it to mispredict. It may write `WIDTH` entries, whatever the mask.
     """
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data = context.make_array(signature.args[0])(context, builder, values[0]).data
         start = context.cast(builder, values[1], signature.args[1], types.intp)
         offset = context.cast(builder, values[3], signature.args[3], types.int32)
-        integers = ir.VectorType(_INDEX, WIDTH)
-        offsets = _shuffle(builder, builder.insert_element(integers(ir.Undefined), offset, _INDEX(0)), [0] * WIDTH)
-        indices = builder.add(offsets, integers(list(range(WIDTH))))
-        shape = ir.FunctionType(ir.VoidType(), [integers, data.type, values[2].type])
-        name = f"llvm.masked.compressstore.v{WIDTH}i32"
-        compress = builder.module.globals.get(name) or ir.Function(builder.module, shape, name)
-        builder.call(compress, [indices, builder.gep(data, [start]), values[2]])
-        bits = builder.zext(builder.bitcast(values[2], ir.IntType(WIDTH)), start.type)
-        return builder.add(start, builder.ctpop(bits))
+        eight, bytes_ = ir.VectorType(_INDEX, 8), ir.VectorType(ir.IntType(8), 8)
+        table = builder.bitcast(context.insert_const_bytes(builder.module, _SET_BITS, "set_bits"), bytes_.as_pointer())
+        masks = cgutils.unpack_tuple(builder, values[2])
+        for half in range(0, WIDTH, 8):
+            own = _shuffle(builder, masks[half // _PART], list(range(half % _PART, half % _PART + 8)))
+            pattern = builder.zext(builder.bitcast(own, ir.IntType(8)), start.type)
+            lanes = builder.zext(builder.load(builder.gep(table, [pattern]), align=1), eight)
+            base = builder.insert_element(eight(ir.Undefined), builder.add(offset, _INDEX(half)), _INDEX(0))
+            place = builder.bitcast(builder.gep(data, [start]), eight.as_pointer())
+            builder.store(builder.add(lanes, _shuffle(builder, base, [0] * 8)), place, align=4)
+            start = builder.add(start, builder.ctpop(pattern))
+        return start
 
     return (types.intp(found, count, mask, first), emit) if found.dtype == types.int32 else None
 
@@ -149,7 +180,7 @@ def append_indices(_: Any, found: Any, count: Any, mask: Any, first: Any) -> Any
 def _define(operation: Callable[..., Any], operand: Any, result: Any, emit: Callable[..., Any]) -> None:
     @intrinsic
     def instruction(_: Any, left: Any, right: Any) -> Any:
-        return result(left, right), lambda *call: emit(call[1], *_operands(*call))
+        return result(left, right), _part_by_part(emit)
 
     def choose(left, right):  # type: ignore[no-untyped-def]  # numba wants this signature to equal the lambda's
         return (lambda left, right: instruction(left, right)) if operand in (left, right) else None
@@ -187,3 +218,12 @@ def smaller(left: Any, right: Any) -> Any:
 def padded(count: int) -> int:
     """The least multiple of `WIDTH` that is at least `count`."""
     return (count + WIDTH - 1) // WIDTH * WIDTH
+
+
+@kernel
+def aligned_rows(rows: int, length: int) -> Floats:
+    """Zeros, with each row starting on a cache line. A lane that straddles two is slower to load and to store."""
+    size = padded(length)
+    block = np.zeros(rows * size + WIDTH, np.float32)
+    skip = (WIDTH - np.int64(block.ctypes.data) // 4 % WIDTH) % WIDTH
+    return block[skip : skip + rows * size].reshape(rows, size)

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from townsmith.core.arrays import Floats, Ints
-from townsmith.core.compiled import kernel
-from townsmith.evaluators.lanes import padded
+from townsmith.core.compiled import kernel, lean
+from townsmith.evaluators.lanes import aligned_rows, padded
 
 STAND_OFF = 0.02
 """Metres between a facade's viewpoint and its wall, so that rounding never puts it inside."""
@@ -56,7 +56,7 @@ class Stacks(NamedTuple):
 @kernel
 def walls_of_segments(segments: Floats) -> Walls:
     """Walls from float64 rows (n, 6) of x0, y0, x1, y1, foot and top. No segment may have zero length."""
-    columns = np.zeros((9, padded(len(segments))), np.float32)
+    columns = aligned_rows(9, len(segments))
     for wall in range(len(segments)):
         for column in range(6):
             columns[column, wall] = segments[wall, column]
@@ -71,13 +71,42 @@ def walls_of_segments(segments: Floats) -> Walls:
 @kernel
 def stacks_of_rows(rows: Floats, storey_height: float) -> Stacks:
     """Stacks from float64 rows (n, 6) of x, y, normal x, normal y, lowest viewpoint and number of storeys."""
-    columns = np.zeros((5, padded(len(rows))), np.float32)
+    columns = aligned_rows(5, len(rows))
     first = np.zeros(len(rows) + 1, np.int64)
     for stack in range(len(rows)):
         for column in range(5):
             columns[column, stack] = rows[stack, column]
         first[stack + 1] = first[stack] + int(rows[stack, 5])
     return Stacks(columns[0], columns[1], columns[2], columns[3], columns[4], first, storey_height)
+
+
+@lean
+def cluster_of(stacks: Stacks, start: int, size: float) -> tuple[int, float, float, float, float]:
+    """The end and the bounds of the run of stacks from `start` that fits in a square of this size."""
+    west = east = stacks.x[start]
+    south = north = stacks.y[start]
+    end = start + 1
+    while end < len(stacks.first) - 1:
+        x, y = stacks.x[end], stacks.y[end]
+        if max(east, x) - min(west, x) > size or max(north, y) - min(south, y) > size:
+            break
+        west, east, south, north = min(west, x), max(east, x), min(south, y), max(north, y)
+        end += 1
+    return end, west, south, east, north
+
+
+@lean
+def copy_walls(walls: Walls, found: Ints, count: int, nearby: Walls) -> int:
+    """Copy some walls to the front of `nearby`. Returns how many lanes they fill."""
+    for slot in range(count):
+        wall = np.uint32(found[slot])
+        nearby.x0[slot], nearby.y0[slot] = walls.x0[wall], walls.y0[wall]
+        nearby.x1[slot], nearby.y1[slot] = walls.x1[wall], walls.y1[wall]
+        nearby.normal_x[slot], nearby.normal_y[slot] = walls.normal_x[wall], walls.normal_y[wall]
+        nearby.offset[slot], nearby.top[slot] = walls.offset[wall], walls.top[wall]
+    for slot in range(count, padded(count)):
+        nearby.top[slot] = -np.inf
+    return padded(count)
 
 
 def outline_segments(shapes: Any) -> tuple[Floats, Ints]:

@@ -12,8 +12,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from townsmith.core.arrays import Floats, Ints
-from townsmith.core.compiled import inlined, kernel
-from townsmith.evaluators.lanes import WIDTH, append_indices, larger, load, padded, smaller, spread, store, total, where
+from townsmith.core.compiled import inlined, kernel, lean
+from townsmith.evaluators.lanes import (
+    WIDTH,
+    aligned_rows,
+    append_indices,
+    larger,
+    load,
+    padded,
+    smaller,
+    spread,
+    store,
+    total,
+    where,
+)
 from townsmith.evaluators.scene import Stacks, Walls
 
 _BINS = 256
@@ -59,7 +71,7 @@ def targets_seen(stacks: Stacks, walls: Walls, targets: Floats) -> Ints:
     """For each facade, how many of the targets (n, 4) are strictly in front of it with no solid in the way."""
     count, room = len(stacks.first) - 1, len(stacks.x) + WIDTH
     seen = np.zeros(stacks.first[count] + 1, np.int32)
-    v, s = np.zeros((5, room), np.float32), np.empty((4, len(walls.top)), np.float32)
+    v, s = aligned_rows(5, room), aligned_rows(4, len(walls.top))
     viewers = _Viewers(np.empty(room, np.int32), v[0], v[1], v[2], v[3], np.empty(_BINS + 2, np.int32))
     shades = _Shades(s[0], s[1], s[2], s[3])
     found = np.empty(max(room, len(walls.top) + WIDTH), np.int32)
@@ -117,7 +129,7 @@ def _bin_scale(least: float, most: float) -> Any:
     return np.float32(_BINS / max(most - least, 1e-12))
 
 
-@kernel
+@lean
 def _is_buried(walls: Walls, target: Any) -> bool:
     """Whether a point is inside a solid: a level ray from it leaves more solids than it enters."""
     x, y, z = target[0], target[1], max(target[2], 0.0)
@@ -132,7 +144,7 @@ def _is_buried(walls: Walls, target: Any) -> bool:
     return total(winding) > 0
 
 
-@kernel
+@lean
 def _sort_viewers(
     stacks: Stacks, target: Any, bearings: Floats, found: Ints, bins: Ints, viewers: _Viewers
 ) -> tuple[int, float, float]:
@@ -173,7 +185,7 @@ def _sort_viewers(
     return facing, least, most
 
 
-@kernel
+@lean
 def _find_shades(walls: Walls, target: Any, least: float, most: float, found: Ints, shades: _Shades) -> int:
     """List the walls that can set a viewer's horizon, and return their number.
 
@@ -201,7 +213,7 @@ def _find_shades(walls: Walls, target: Any, least: float, most: float, found: In
     return count
 
 
-@kernel
+@lean
 def _raise_horizons(
     walls: Walls, found: Ints, count: int, shades: _Shades, viewers: _Viewers, least: float, most: float
 ) -> None:
@@ -229,7 +241,7 @@ def _raise_horizons(
             low, high = np.float32(-np.inf), last
 
 
-@kernel
+@lean
 def _mark_first_storeys(stacks: Stacks, viewers: _Viewers, facing: int, seen: Ints) -> None:
     """Count the target at the lowest storey above each horizon. Where there is none, the spare last slot takes it."""
     per_storey, spare = np.float32(1 / stacks.storey_height), len(seen) - 1

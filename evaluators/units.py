@@ -3,7 +3,7 @@
 import numpy as np
 
 from townsmith.core.arrays import Floats, Ints
-from townsmith.core.compiled import kernel
+from townsmith.core.compiled import as_int, as_int32, kernel
 
 _STEPS = 2**24
 
@@ -27,32 +27,32 @@ def unit_scores(vista: Floats, location: Floats | None) -> Floats:
     return vista if location is None else np.minimum(vista, location)
 
 
-def worst_quarter(scores: Floats) -> float:
-    """The mean of the lowest 25% of the scores, their number rounded up.
+def mean_and_worst_quarter(scores: Floats) -> tuple[float, float]:
+    """The means of all the scores, and of the lowest 25% of them, their number rounded up.
 
-    They are added in sorted order, so the result does not depend on how a CPU happens to partition them.
+    Scores run from −1 to 1, and are added as whole steps of 6e-8, so that their order cannot matter.
     """
     count = -(-len(scores) // 4)
-    return float(np.sort(np.partition(scores, count - 1)[:count]).mean(dtype=np.float64))
-
-
-def mean_and_worst_quarter(scores: Floats) -> tuple[float, float]:
-    """For scores from −1 to 1, to within 1e-7. They are added as whole numbers, whose order cannot matter."""
-    count = -(-len(scores) // 4)
-    whole = _in_steps(scores)
-    whole.partition(count - 1)
-    worst, rest = _totals(whole, count)
-    return (worst + rest) / (_STEPS * len(scores)), worst / (_STEPS * count)
+    total, worst = _totals(scores, count)
+    return total / (_STEPS * len(scores)), worst / (_STEPS * count)
 
 
 @kernel
-def _in_steps(scores: Floats) -> Ints:
-    whole = np.empty(len(scores), np.int32)
+def _totals(scores: Floats, count: int) -> tuple[int, int]:
+    """Of all, and of the lowest `count`. Counting is vectorised, so bisecting for the cut is faster than sorting."""
+    whole, total = np.empty(len(scores), np.int32), 0
     for place in range(len(scores)):
         whole[place] = scores[place] * np.float32(_STEPS)
-    return whole
-
-
-@kernel
-def _totals(whole: Ints, count: int) -> tuple[int, int]:
-    return whole[:count].sum(), whole[count:].sum()
+        total += whole[place]
+    low, high = -2 * _STEPS, 2 * _STEPS
+    while low < high:
+        middle, within = as_int32((low + high) >> 1), as_int32(0)
+        for place in range(len(whole)):
+            within = as_int32(within + as_int32(whole[place] <= middle))
+        low, high = (low, as_int(middle)) if within >= count else (middle + 1, high)
+        if within == count:
+            break
+    worst, cut = count * high, as_int32(high)
+    for place in range(len(whole)):
+        worst += min(as_int32(whole[place] - cut), as_int32(0))
+    return total, worst

@@ -6,9 +6,20 @@ from typing import Any
 import numpy as np
 
 from townsmith.core.arrays import Floats, Ints
-from townsmith.core.compiled import inlined, kernel
-from townsmith.evaluators.lanes import WIDTH, append_indices, larger, load, padded, smaller, spread, store, total, where
-from townsmith.evaluators.scene import Stacks, Walls
+from townsmith.core.compiled import inlined, kernel, lean
+from townsmith.evaluators.lanes import (
+    WIDTH,
+    aligned_rows,
+    append_indices,
+    larger,
+    load,
+    smaller,
+    spread,
+    store,
+    total,
+    where,
+)
+from townsmith.evaluators.scene import Stacks, Walls, cluster_of, copy_walls
 
 DEPTH = 100.0
 HALF_ANGLE = math.radians(30.0)
@@ -32,36 +43,21 @@ def view_scores(stacks: Stacks, walls: Walls) -> Floats:
     tallest = 0
     for stack in range(count):
         tallest = max(tallest, stacks.first[stack + 1] - stacks.first[stack])
-    nearness = np.zeros((tallest + 1) * RAYS, np.float32)
+    nearness = aligned_rows(1, (tallest + 1) * RAYS)[0]
     found = np.empty(len(walls.top) + WIDTH, np.int32)
-    c = np.empty((9, len(walls.top)), np.float32)
+    c = aligned_rows(9, len(walls.top))
     nearby = Walls(c[0], c[1], c[2], c[3], c[4], c[5], c[6], c[7], c[8])
 
     start = 0
     while start < count:
-        end, west, south, east, north = _cluster(stacks, start)
+        end, west, south, east, north = cluster_of(stacks, start, DEPTH)
         lanes = _shortlist(walls, west - DEPTH, south - DEPTH, east + DEPTH, north + DEPTH, found, nearby)
         _score_cluster(stacks, start, end, nearby, lanes, found, nearness, scores)
         start = end
     return scores
 
 
-@kernel
-def _cluster(stacks: Stacks, start: int) -> tuple[int, float, float, float, float]:
-    """The end and the bounds of the run of stacks from `start` that fits in a square as wide as the view is deep."""
-    west = east = stacks.x[start]
-    south = north = stacks.y[start]
-    end = start + 1
-    while end < len(stacks.first) - 1:
-        x, y = stacks.x[end], stacks.y[end]
-        if max(east, x) - min(west, x) > DEPTH or max(north, y) - min(south, y) > DEPTH:
-            break
-        west, east, south, north = min(west, x), max(east, x), min(south, y), max(north, y)
-        end += 1
-    return end, west, south, east, north
-
-
-@kernel
+@lean
 def _shortlist(walls: Walls, west: float, south: float, east: float, north: float, found: Ints, nearby: Walls) -> int:
     """Copy the walls that may reach into a box to `nearby`. Returns how many lanes they fill."""
     count = 0
@@ -70,18 +66,10 @@ def _shortlist(walls: Walls, west: float, south: float, east: float, north: floa
         across = (larger(x0, x1) >= west) & (smaller(x0, x1) <= east)
         along = (larger(y0, y1) >= south) & (smaller(y0, y1) <= north)
         count = append_indices(found, count, across & along, at)
-    for slot in range(count):
-        wall = np.uint32(found[slot])
-        nearby.x0[slot], nearby.y0[slot] = walls.x0[wall], walls.y0[wall]
-        nearby.x1[slot], nearby.y1[slot] = walls.x1[wall], walls.y1[wall]
-        nearby.normal_x[slot], nearby.normal_y[slot] = walls.normal_x[wall], walls.normal_y[wall]
-        nearby.offset[slot], nearby.top[slot] = walls.offset[wall], walls.top[wall]
-    for slot in range(count, padded(count)):
-        nearby.top[slot] = -np.inf
-    return padded(count)
+    return copy_walls(walls, found, count, nearby)
 
 
-@kernel
+@lean
 def _score_cluster(
     stacks: Stacks, start: int, end: int, walls: Walls, lanes: int, found: Ints, nearness: Floats, scores: Floats
 ) -> None:

@@ -48,6 +48,9 @@ class Frame:
     def points_out(self, points: Floats) -> Floats:
         return np.column_stack([self.vectors_out(points[:, :2]) + np.array([self.x, self.y]), points[:, 2:]])
 
+    def vectors_in(self, vectors: Floats) -> Floats:
+        return _turn(vectors, -self.angle)
+
     def vectors_out(self, vectors: Floats) -> Floats:
         return _turn(vectors, self.angle)
 

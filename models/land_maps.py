@@ -54,3 +54,15 @@ class LandMaps:
     excluded: Bools | None = None
     slope: Floats | None = None
     elevation: Floats | None = None
+
+
+class Terrain(NamedTuple):
+    grid: Grid
+    heights: Floats
+    """(rows, columns), with no gaps."""
+
+    def at(self, points: Floats) -> Floats:
+        from scipy.ndimage import map_coordinates
+
+        places = np.array(self.grid.place_of(points[:, 0], points[:, 1])) - 0.5
+        return map_coordinates(self.heights, places, float, order=1, mode="nearest")

@@ -36,6 +36,8 @@ class Files(Protocol):
     def shape(self, key: str, given: Any) -> str:
         """WKT in the site's coordinates, from WKT or from a file."""
 
+    def function(self, key: str, name: str) -> Callable[..., Any]: ...
+
     def validated(self, schema: type[_Schema], table: Mapping[str, Any]) -> _Schema: ...
 
 
@@ -72,6 +74,20 @@ class Findings(NamedTuple):
         )
 
 
+class Scored(NamedTuple):
+    drawing: Drawing
+    metrics: Mapping[str, Any]
+    assumptions: Sequence[str]
+    breaches: Sequence[str]
+
+
+class Regulation(NamedTuple):
+    plan: Drawing
+    table: Mapping[str, Any]
+    variations: Sequence[Mapping[str, float | None]]
+    """The metrics of other designs within the code."""
+
+
 @dataclass(frozen=True, repr=False)
 class Prepared:
     """A model fitted to a site. Only `problem` travels to the workers."""
@@ -85,6 +101,10 @@ class Prepared:
     assumptions: Sequence[str] = ()
     baseline: Baseline | None = None
     follow_up: Callable[[Sequel], Findings] | None = None
+    score: Callable[[Mapping[str, Mapping[str, Any]]], Scored] | None = None
+    """Measures the layers of a scheme that was drawn elsewhere."""
+    regulate: Callable[[Any, int], Regulation] | None = None
+    """Takes a design, and the number of variations to try."""
 
 
 def _no_change(site: Collection[str], table: Mapping[str, Any]) -> dict[str, Any]:
@@ -104,6 +124,8 @@ class Model:
     """The `population` and `generations` that suit the model, for its default optimiser and for `random`."""
     optimiser_for: Callable[[Collection[str], Mapping[str, Any]], dict[str, Any]] = _no_change
     """Takes the keys of `[site]` and the `[model]` table. Returns any `[optimiser]` keys that suit them better."""
+    wanting: Callable[[Any, Collection[str]], Settings] | None = None
+    """Takes the settings and the metrics that the study names. Returns settings that measure them."""
     takes_seed: bool = False
     """Whether its settings have a `seed`, which is the study's unless given."""
     read_inputs: Callable[[Any, Any, Files], Settings] | None = None

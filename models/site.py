@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from townsmith.core.arrays import Bools, Floats, Shapes
-from townsmith.models.land_maps import LandMaps
+from townsmith.models.land_maps import LandMaps, Terrain
 
 LANDMARK_KINDS = ("desirable", "undesirable", "station")
 DOMAINS = ("employment", "crime", "health", "access")
@@ -62,6 +62,13 @@ class Site:
     service_kinds: tuple[str, ...] = ()
     network: Shapes = field(default_factory=_no_shapes)
     """Centre lines of the roads around the site."""
+    cleared: Shapes = field(default_factory=_no_shapes)
+    """Footprints of the buildings that a design replaces."""
+    cleared_heights: Floats = field(default_factory=lambda: np.empty(0))
+    height_zones: Shapes = field(default_factory=_no_shapes)
+    height_limits: Floats = field(default_factory=lambda: np.empty(0))
+    parks: Shapes = field(default_factory=_no_shapes)
+    terrain: Terrain | None = None
     land: LandMaps | None = None
 
     def landmarks_of(self, kind: str) -> Floats:

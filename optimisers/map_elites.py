@@ -1,7 +1,9 @@
 """`map-elites`: the best design in each cell of a map over chosen metrics (Mouret and Clune 2015)."""
 
 import random
+from collections import Counter
 from collections.abc import Mapping, Sequence
+from itertools import accumulate
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -26,7 +28,7 @@ class MapElitesSettings(MatingSettings):
     """Metrics, each with its range, or with none to take one from the first generation."""
     bins: int = Field(16, ge=2, le=1000)
     greed: float = Field(0.3, ge=0, le=1)
-    """The share of parents that are drawn from the very best cells, and not from all."""
+    """The share of parents that are drawn from the very best cells, and not from the rarest."""
 
     @field_validator("features", mode="before")
     @classmethod
@@ -60,14 +62,23 @@ class MapElites(Generational):
         self._settings, self._mating = settings, settings.mating(space)
         self._niches: Niches | None = None
         self._elites: dict[tuple[int, ...], Member] = {}
+        self._visits: Counter[tuple[int, ...]] = Counter()
 
     def _breed(self, rng: np.random.Generator) -> list[Child]:
         if not self._elites:
             return self._mating.founders(self._settings.population, rng)
         ranked = sorted(self._elites.values(), key=lambda member: member.standing, reverse=True)
 
+        # Cells that few designs have fallen in lie at the edge of what has been reached.
+        members, rarity = (
+            list(self._elites.values()),
+            list(accumulate(self._visits[cell] ** -2 for cell in self._elites)),
+        )
+
         def couple() -> list[Member]:
-            return random.choices(ranked[:3] if random.random() < self._settings.greed else ranked, k=2)
+            if random.random() < self._settings.greed:
+                return random.choices(ranked[:3], k=2)
+            return random.choices(members, cum_weights=rarity, k=2)
 
         return self._mating.children(self._settings.population, ranked, couple)
 
@@ -76,13 +87,15 @@ class MapElites(Generational):
         for member, cell in zip(members, self._niches.cells_of(results) if self._niches else (), strict=False):
             if cell is None or member.standing[0] == FAILED:
                 continue
+            self._visits[cell] += 1
             if cell not in self._elites or member.standing > self._elites[cell].standing:
                 self._elites[cell] = member
 
     def _memory(self) -> dict[str, Any]:
-        ranges = self._niches and self._niches.ranges
-        return {"ranges": ranges, "cells": list(self._elites), "members": self._saved(list(self._elites.values()))}
+        ranges, cells = self._niches and self._niches.ranges, [[*cell, self._visits[cell]] for cell in self._elites]
+        return {"ranges": ranges, "cells": cells, "members": self._saved(list(self._elites.values()))}
 
     def _recall(self, state: Mapping[str, Any]) -> None:
         self._niches = state["ranges"] and Niches(state["ranges"], self._settings.bins)
-        self._elites = dict(zip(map(tuple, state["cells"]), self._loaded(state["members"]), strict=True))
+        self._visits = Counter({tuple(cell): visits for *cell, visits in state["cells"]})
+        self._elites = dict(zip(self._visits, self._loaded(state["members"]), strict=True))

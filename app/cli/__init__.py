@@ -7,12 +7,13 @@ from typing import Annotated, Any
 import typer
 
 import townsmith
-from townsmith.cli import jobs, runs, sweeps
+from townsmith.cli import jobs, runs, schemes, sweeps
 from townsmith.core.errors import InputError, TownsmithError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.add_typer(runs.commands)
 app.add_typer(sweeps.commands)
+app.add_typer(schemes.commands)
 app.add_typer(jobs.commands)
 
 

@@ -14,6 +14,16 @@ Workers = Annotated[
     int | None, typer.Option(metavar="N", help="Worker processes: one a core by default, or 0 to run without Ray.")
 ]
 Address = Annotated[str | None, typer.Option(metavar="HOST:PORT", help="The head of a Ray cluster to run on, or auto.")]
+RunFolder = Annotated[str, typer.Argument(metavar="RUN", help="A run folder.")]
+TrustCode = Annotated[bool, typer.Option("--trust-code", help="Let the study's own code, kept in the run, execute.")]
+WhichDesign = Annotated[str, typer.Option(metavar="best|baseline|ID", help="Which design.")]
+OtherStudy = Annotated[
+    str | None, typer.Option("--study", metavar="STUDY", help="Apply its network to this study's site and programme.")
+]
+
+
+def figure(value: float) -> str:
+    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:.4g}"
 
 
 def parsed(overrides: list[str] | None) -> dict[str, Any]:

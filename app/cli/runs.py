@@ -13,7 +13,19 @@ import typer
 
 import townsmith
 from townsmith.cli import sweeps
-from townsmith.cli.options import Address, Overrides, Seed, Study, Workers, parsed
+from townsmith.cli.options import (
+    Address,
+    OtherStudy,
+    Overrides,
+    RunFolder,
+    Seed,
+    Study,
+    TrustCode,
+    WhichDesign,
+    Workers,
+    figure,
+    parsed,
+)
 
 commands = typer.Typer()
 _STOPS = {
@@ -21,9 +33,6 @@ _STOPS = {
     "seconds": ", when its time was up",
     "stagnation": ", when it had stopped improving",
 }
-
-RunFolder = Annotated[str, typer.Argument(metavar="RUN", help="A run folder.")]
-TrustCode = Annotated[bool, typer.Option("--trust-code", help="Let the study's own code, kept in the run, execute.")]
 
 
 @commands.command()
@@ -139,7 +148,8 @@ def export(
         Path,
         typer.Option(metavar="FILE", help="The suffix picks the format."),
     ],
-    design: Annotated[str, typer.Option(metavar="best|baseline|ID", help="Which design.")] = "best",
+    design: WhichDesign = "best",
+    study: OtherStudy = None,
     trust_code: TrustCode = False,
 ) -> None:
     """Write one design of a run, or its results, to a file.
@@ -147,16 +157,17 @@ def export(
     A design: .gpkg .geojson .dxf .png .svg; with height, .glb .gltf .obj .city.json .x3d; with a grid, .tif .gif.
     The results: .csv .xlsx.
     """
-    print(f"Wrote {townsmith.export(run, to, design=design, trust_code=trust_code)}")
+    if study is None:
+        print(f"Wrote {townsmith.export(run, to, design=design, trust_code=trust_code)}")
+        return
+    from townsmith.runs.folder import RunFolder as Folder
+
+    print(f"Wrote {townsmith.Run(Folder.existing(run)).design(design, study=study, trust_code=trust_code).export(to)}")
 
 
 def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in table.items():
         yield from _flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else [(prefix + key, value)]
-
-
-def _figure(value: float) -> str:
-    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:.4g}"
 
 
 def _report(run: "townsmith.Run", started: float) -> None:
@@ -176,9 +187,9 @@ def _report(run: "townsmith.Run", started: float) -> None:
     )
     name, objective = next(iter(summary.get("objectives", {"fitness": {"goal": "max"}}).items()))
     sign = 1 if objective["goal"] == "max" else -1
-    best = f"design {summary['best_design']}, with {name} {_figure(sign * summary['best_fitness'])}"
+    best = f"design {summary['best_design']}, with {name} {figure(sign * summary['best_fitness'])}"
     if against := summary.get("baseline"):
-        best += f", against {_figure(sign * against['metrics']['fitness'])} for {against['name']}"
+        best += f", against {figure(sign * against['metrics']['fitness'])} for {against['name']}"
     if summary["best_is_feasible"]:
         print(f"The best is {best}.")
     else:

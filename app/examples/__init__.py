@@ -9,6 +9,7 @@ from townsmith.core.errors import InputError, suggest
 EXAMPLES = {
     "waterfront": "massing: Janssen's square kilometre in the tropics, 81 parcels for 100,000 people",
     "waterfront-tuned": "massing: the same site and brief, with the search that does best on it",
+    "quayside": "massing: an invented hillside at 53° N, with daylight standards, site rules and evolving streets",
     "suburb": "streets: Sun and Taplin's 25 ha square with one entry",
     "farmland": "landscape: Slager's farm with wooded banks, 32 criteria on 1,660 cells",
     "regeneration": "regeneration: Yusuf's 300 homes and 8 services, among invented deprivation ranks",
@@ -24,7 +25,7 @@ def write_example(name: str, folder: Path) -> Path:
         raise InputError(f'There is no bundled study called "{name}". {suggest(name, EXAMPLES)}')
     site = name.partition("-")[0]
     study, data = folder / "study.toml", folder / f"{site}.gpkg"
-    for path in (study, data):
+    for path in (study, data, data.with_suffix(".tif")):
         if path.exists():
             raise InputError(f"{path}: already exists, and is left as it is. Name another folder.")
     try:
@@ -32,5 +33,10 @@ def write_example(name: str, folder: Path) -> Path:
         study.write_bytes((files(__name__) / f"{name}.toml").read_bytes())
     except OSError as error:
         raise InputError(f"{folder}: cannot be written to ({error.strerror}). Name another folder.") from error
-    write_geopackage(import_module(f"{__name__}.{site}").layers(), None, data)
+    module = import_module(f"{__name__}.{site}")
+    write_geopackage(module.layers(), None, data)
+    if hasattr(module, "elevation"):
+        from townsmith.gis.rasters import geotiff
+
+        data.with_suffix(".tif").write_bytes(geotiff(module.elevation(), None))
     return study

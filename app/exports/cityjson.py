@@ -21,7 +21,7 @@ def write_cityjson(drawing: Drawing, title: str, crs: str | None, path: Path) ->
     def ring_at(ring: np.ndarray, level: float) -> list[int]:
         return [vertices.setdefault((x, y, round(level / _SCALE)), len(vertices)) for x, y in ring.tolist()]
 
-    for layer in (layer for layer in drawing.layers if "top" in layer.columns):
+    for layer in (layer for layer in drawing.layers if "top" in layer.columns and layer.name != "ground"):
         whole = shapely.set_precision(shapely.transform(layer.shapes, lambda points: (points - corner) / _SCALE), 1)
         for shape, row in zip(whole, layer.rows(), strict=True):
             for part in shapely.get_parts(shapely.orient_polygons(shape)):

@@ -52,3 +52,11 @@ def add_sheet(book: Any, name: str, headings: Sequence[str], rows: Iterable[Iter
     if (more := next(rows, None)) is not None:
         add_sheet(book, f"{name.split(' (')[0]} ({len(book.worksheets())})", headings, chain([more], rows))
     return sheet
+
+
+def write_table(table: pa.Table, path: Path) -> None:
+    if path.suffix == ".csv":
+        write_csv([table], path)
+        return
+    with workbook(path) as book:
+        add_sheet(book, "Figures", table.column_names, rows_in(table))

@@ -28,7 +28,7 @@ def meshes_of(drawing: Drawing) -> tuple[list[Mesh], tuple[int, int]]:
     shown = [layer for layer in drawing.layers if layer.legend and "Polygon" in layer.geometry_type]
     for level, layer in enumerate(shown):
         extent = shapely.box(*shapely.total_bounds(layer.shapes)).buffer(1)
-        triangles, face, row, _ = faces_of(layer, extent, (level - len(shown)) * _SHEET, floors=True)
+        triangles, face, row, _ = faces_of(layer, extent, drawing.floor + (level - len(shown)) * _SHEET, floors=True)
         entries = np.array(layer.legend, object)[row[face]]
         for entry in dict.fromkeys(entries):
             *colour, opacity = to_rgba(layer.colours.get(entry, "#bbbbbb"))

@@ -68,7 +68,7 @@ def choose_layer(label: str, role: str, source: Source, kinds: dict[str, str]) -
         if found := [name for name in kinds if name.lower() == source.layer.lower()]:
             return source.layer if source.layer in kinds else found[0]
         raise InputError(f'{label} has no layer "{source.layer}". {suggest(source.layer, kinds)}')
-    named = [name for name in kinds if name.lower() == role]
+    named = [name for name in kinds if name.lower() == role.rpartition(".")[2]]
     suitable = [name for name, kind in kinds.items() if _SHAPE_OF_ROLE.get(role, "Polygon") in kind]
     for options in (list(kinds), named, suitable):
         if len(options) == 1:

@@ -11,6 +11,7 @@ import numpy as np
 from townsmith.gis.access import read_entries, read_obstacles, read_streets
 from townsmith.gis.deprivation import read_deprivation, read_network, read_services
 from townsmith.gis.layer_reader import LayerReader, Notes
+from townsmith.gis.site_rules import read_height_zones, read_parks, read_terrain
 from townsmith.gis.surroundings import read_buildings, read_landmarks, read_parcels, read_roads, that_matter
 from townsmith.gis.topography import read_topography
 from townsmith.models.site import Site
@@ -34,7 +35,9 @@ def read_site(settings: SiteSettings, folder: Path, wanted: Sequence[str]) -> tu
         reader.assume(f"site.latitude is ignored: the boundary lies at {latitude:.1f}°.")
     nothing = np.empty(0, object)
     parcels, typologies = read_parcels(reader)
-    (footprints, heights, kept), roads = read_buildings(reader), nothing if walking else read_roads(reader)
+    all_footprints, all_heights, on_site, stays = read_buildings(reader)
+    footprints, heights, (zones, limits) = all_footprints[stays], all_heights[stays], read_height_zones(reader)
+    roads = nothing if walking else read_roads(reader)
     landmarks, kinds = read_landmarks(reader, footprints, heights)
     matter = that_matter(reader, footprints, landmarks)
     streets, locked = read_streets(reader)
@@ -53,7 +56,7 @@ def read_site(settings: SiteSettings, folder: Path, wanted: Sequence[str]) -> tu
         landmarks=landmarks,
         landmark_kinds=kinds,
         entries=read_entries(reader),
-        obstacles=read_obstacles(reader, footprints[kept]),
+        obstacles=read_obstacles(reader, all_footprints[on_site & stays]),
         streets=streets,
         streets_locked=locked,
         topography=topography,
@@ -61,6 +64,12 @@ def read_site(settings: SiteSettings, folder: Path, wanted: Sequence[str]) -> tu
         deprivation=read_deprivation(reader),
         services=services,
         service_kinds=service_kinds,
+        cleared=all_footprints[~stays],
+        cleared_heights=all_heights[~stays],
+        height_zones=zones,
+        height_limits=limits,
+        parks=read_parks(reader),
+        terrain=read_terrain(reader),
         network=read_network(reader) if walking else nothing,
     )
     return site, reader.notes

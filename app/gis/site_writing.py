@@ -9,7 +9,7 @@ import shapely
 from townsmith.core.layers import Layer
 from townsmith.gis.geopackage import write_geopackage
 from townsmith.models.site import DOMAINS, Site
-from townsmith.study.schema import SITE_LAYERS, STORED_SITE, SiteSettings
+from townsmith.study.schema import SITE_LAYERS, STORED_SITE, STORED_TERRAIN, SiteSettings
 
 
 def write_site(site: Site, settings: SiteSettings, path: Path) -> SiteSettings:
@@ -18,10 +18,13 @@ def write_site(site: Site, settings: SiteSettings, path: Path) -> SiteSettings:
     write_geopackage(layers, site.crs, path)
     table = settings.model_dump() | dict.fromkeys(SITE_LAYERS) | {"crs": None, "latitude": site.latitude}
     table |= {layer.name: {"path": STORED_SITE, "layer": layer.name} for layer in layers}
+    table["elevation"] = None if site.terrain is None else STORED_TERRAIN
     return SiteSettings.model_validate(table)
 
 
 def _layers(site: Site) -> list[Layer]:
+    heights = np.concatenate([site.building_heights, site.cleared_heights])
+    keep = np.arange(len(heights)) < len(site.buildings)
     layers = [
         Layer("boundary", "MultiPolygon", np.array([site.boundary], object)),
         Layer(
@@ -31,11 +34,10 @@ def _layers(site: Site) -> list[Layer]:
             {"typology": np.array(site.parcel_typologies, object)} if site.parcel_typologies else {},
         ),
         Layer(
-            "buildings",
-            "Polygon",
-            site.buildings,
-            {"height": site.building_heights, "keep": np.ones(len(site.buildings), bool)},
+            "buildings", "Polygon", np.concatenate([site.buildings, site.cleared]), {"height": heights, "keep": keep}
         ),
+        Layer("height_limits", "Polygon", site.height_zones, {"max_height": site.height_limits}),
+        Layer("parks", "Polygon", site.parks),
         Layer("roads", "Polygon", site.roads),
         Layer(
             "landmarks",
@@ -65,7 +67,7 @@ def _layers(site: Site) -> list[Layer]:
 
 def site_digest(site: Site) -> str:
     """Tells sites apart. The GeoPackage's bytes cannot, because they hold the time of writing."""
-    digest = hashlib.sha256(repr(site.crs).encode())
+    digest = hashlib.sha256(repr(site.crs).encode() + (site.terrain.heights.tobytes() if site.terrain else b""))
     for layer in _layers(site):
         digest.update(repr((layer.name, shapely.to_wkb(layer.shapes).tolist(), layer.rows())).encode())
     return digest.hexdigest()

@@ -47,11 +47,11 @@ def read_parcels(reader: LayerReader) -> tuple[Shapes, tuple[str, ...]]:
     return np.concatenate(pieces), named if any(named) else ()
 
 
-def read_buildings(reader: LayerReader) -> tuple[Shapes, Floats, Bools]:
-    """Footprints, heights, and which of them are kept on the site."""
+def read_buildings(reader: LayerReader) -> tuple[Shapes, Floats, Bools, Bools]:
+    """Footprints, heights, which are on the site, and which stay."""
     layer, source = reader.layer("buildings"), reader.settings.buildings
     if layer is None or source is None:
-        return np.empty(0, object), np.empty(0), np.empty(0, bool)
+        return np.empty(0, object), np.empty(0), np.empty(0, bool), np.empty(0, bool)
     unit = source.height_unit
     if (
         unit is None
@@ -69,11 +69,13 @@ def read_buildings(reader: LayerReader) -> tuple[Shapes, Floats, Bools]:
         shapely.area(shapely.intersection(parts[on_site], reader.boundary)) > shapely.area(parts[on_site]) / 2
     )
     stays = ~on_site | truths(layer, "keep", reader.settings.existing == "keep")
-    layer = layer.subset(stays)
-    heights = building_heights(layer, reader.settings.default_height, source.column, unit)
-    if len(layer.shapes):
+    heights, everyone = (
+        building_heights(each, reader.settings.default_height, source.column, unit)
+        for each in (layer.subset(stays), layer)
+    )
+    if stays.any():
         low, high = heights.metres.min(), heights.metres.max()
-        reader.notes.facts.append(f"Neighbours: {len(layer.shapes):,}, {low:.0f} to {high:.0f} m high.")
+        reader.notes.facts.append(f"Neighbours: {stays.sum():,}, {low:.0f} to {high:.0f} m high.")
     if (on_site & stays).any():
         reader.notes.facts.append(f"Buildings kept on the site: {(on_site & stays).sum():,}.")
     reader.assume(
@@ -82,7 +84,7 @@ def read_buildings(reader: LayerReader) -> tuple[Shapes, Floats, Bools]:
     reader.assume(f"Neighbours with storeys but no height get {STOREY_HEIGHT:g} m a storey", heights.from_storeys)
     default = reader.settings.default_height
     reader.assume(f"Neighbours with no usable height get site.default_height, {default:g} m", heights.defaulted)
-    return layer.shapes, heights.metres, on_site[stays]
+    return layer.shapes, everyone.metres, on_site, stays
 
 
 def that_matter(reader: LayerReader, footprints: Shapes, landmarks: Floats) -> Bools:

@@ -41,12 +41,14 @@ class Camera:
         return points @ self.matrix[:3, :3].T + self.matrix[:3, 3]
 
 
-def render(layers: Sequence[Layer], extent: shapely.Polygon, width: int, height: int) -> tuple[np.ndarray, Camera]:
+def render(
+    layers: Sequence[Layer], extent: shapely.Polygon, width: int, height: int, floor: float
+) -> tuple[np.ndarray, Camera]:
     """An RGB image of what lies within `extent`, and the camera that gives a point's place in it."""
     triangles, faces, normals = [], [], []
     colours: list[Floats] = []
     for level, layer in enumerate(layers):
-        parts, face, row, normal = faces_of(layer, extent, level * _SHEET)
+        parts, face, row, normal = faces_of(layer, extent, floor + level * _SHEET)
         assert layer.legend is not None
         palette = {label: to_rgb(layer.colours.get(label, "#bbbbbb")) for label in set(layer.legend)}
         triangles.append(parts)

@@ -14,7 +14,13 @@ from townsmith.core.layers import Layer
 
 INK = "#2b2b2b"
 Figures = Mapping[str, Mapping[str, float | None]]
-_LABELS = {"energy_tj": "energy, TJ", "co2_t": "CO₂, t", "built_ha": "built, ha"}
+_FIRST = ("fitness", "share_vsc_27", "harmed_facades", "units", "max_height")
+_LABELS = {
+    "share_vsc_27": "share with VSC ≥ 27%",
+    "energy_tj": "energy, TJ",
+    "co2_t": "CO₂, t",
+    "built_ha": "built, ha",
+}
 
 
 def save(figure: Figure, path: Path) -> None:
@@ -23,6 +29,11 @@ def save(figure: Figure, path: Path) -> None:
     else:
         with rc_context({"svg.fonttype": "none", "svg.hashsalt": "townsmith"}):
             figure.savefig(path, metadata={"Date": None})
+
+
+def headlines(metrics: Mapping[str, float | None]) -> dict[str, float | None]:
+    """With those that a planner looks for first, first."""
+    return {name: metrics[name] for name in (*_FIRST, *metrics) if name in metrics}
 
 
 def label(metric: str) -> str:

@@ -14,7 +14,7 @@ from townsmith.core.layers import Drawing, Field, Layer
 from townsmith.evaluators.scene import outline_segments
 from townsmith.models.frame import Frame
 from townsmith.pictures.axonometric import Camera, render
-from townsmith.pictures.lettering import INK, Figures, label, legend_handles, number, round_length, save
+from townsmith.pictures.lettering import INK, Figures, headlines, label, legend_handles, number, round_length, save
 from townsmith.pictures.plan_view import outline_path
 
 _WIDTH, _HEIGHT, _DPI = 1900, 1000, 100
@@ -30,11 +30,11 @@ def write_picture(drawing: Drawing, title: str, figures: Figures, path: Path) ->
     frame = Frame.along(site)
     extent = frame.shapes_out(frame.shapes_in(site).envelope.buffer(0.13 * np.sqrt(site.area) + 20, join_style="mitre"))
     ground = Layer("ground", "Polygon", np.array([extent]), legend=["ground"], colours={"ground": "#f7f7f5"})
-    image, camera = render([ground, *areas], extent, _MODEL_WIDTH, _MODEL_HEIGHT)
+    image, camera = render([ground, *areas], extent, _MODEL_WIDTH, _MODEL_HEIGHT, drawing.floor)
 
     figure = Figure(figsize=(_WIDTH / _DPI, _HEIGHT / _DPI), dpi=_DPI)
     figure.text(0.015, 0.975, title, size=19, weight="bold", va="top", color=INK, parse_math=False)
-    metrics = next(iter(figures.values()))
+    metrics = headlines(next(iter(figures.values())))
     own = [f"{label(key)} {number(value)}" for key, value in metrics.items() if value is not None]
     figure.text(0.015, 0.935, "  ·  ".join(own[:7]), size=12.5, va="top", color=INK, parse_math=False)
     model = figure.add_axes((10 / _WIDTH, 60 / _HEIGHT, _MODEL_WIDTH / _WIDTH, _MODEL_HEIGHT / _HEIGHT))

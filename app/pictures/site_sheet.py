@@ -24,7 +24,7 @@ def write_site_picture(site: Site, title: str, path: Path) -> None:
             on_the_map(site, np.array(maps), [str(year or "") for year in years], PALETTE, [], {}), title, {}, path
         )
         return
-    view = site.boundary.envelope.buffer(0.35 * np.sqrt(site.boundary.envelope.area) + 50, join_style="mitre")
+    view = site.boundary.envelope.buffer(0.25 * np.sqrt(site.boundary.envelope.area) + 50, join_style="mitre")
     near = shapely.intersects(view, site.buildings)
     bands = np.array(list(_HEIGHTS))[np.digitize(site.building_heights[near], (10, 25, 60))].tolist()
 
@@ -45,6 +45,9 @@ def write_site_picture(site: Site, title: str, path: Path) -> None:
         ),
         within("parcels", "Polygon", site.parcels, "#f0c05a"),
         within("main roads", "Polygon", site.roads, "#9d9d9d"),
+        within("fixed parks", "Polygon", site.parks, "#86bb6c"),
+        within("cleared", "Polygon", site.cleared, "#fbeee0"),
+        within("height zones", "LineString", shapely.boundary(site.height_zones), "#a5281b"),
         within("obstacles", "Polygon", site.obstacles, "#c98276"),
         Layer("buildings", "Polygon", site.buildings[near], legend=bands, colours=_HEIGHTS),
         within("streets", "LineString", np.concatenate([site.streets, site.network]), "#444444"),

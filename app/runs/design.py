@@ -2,13 +2,20 @@
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import pyarrow as pa
+
+from townsmith.core.cppn import Cppn, CppnSpace
 from townsmith.core.errors import InputError
 from townsmith.core.layers import Drawing
 from townsmith.core.seeds import derive_seed
-from townsmith.exporting import Export
+from townsmith.exporting import TABLES, Export, check_target, write_export, write_whole
+from townsmith.models.model import Regulation
+from townsmith.study.goals import WithGoals
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -19,8 +26,8 @@ if TYPE_CHECKING:
 class Design:
     """What `Run.design` returns."""
 
-    def __init__(self, export: Export) -> None:
-        self._export = export
+    def __init__(self, export: Export, regulate: "Callable[[int], Regulation] | None" = None) -> None:
+        self._export, self._regulate = export, regulate
 
     def __repr__(self) -> str:
         return f"<Design {self._export.title!r}>"
@@ -38,6 +45,26 @@ class Design:
     def layers(self) -> dict[str, dict[str, Any]]:
         """For each layer, a dict of columns, with the shapes under `geometry`."""
         return self._export.drawing.tables()
+
+    def export(self, to: str | Path) -> Path:
+        """The suffix picks the format."""
+        path = Path(to).expanduser()
+        check_target(path)
+        if path.suffix.lower() in TABLES:
+            from townsmith.exports.sheets import write_table
+
+            write_whole(partial(write_table, pa.Table.from_pylist([self.metrics])), path)
+        else:
+            write_export(self._export, path)
+        return path
+
+    def code(self, folder: str | Path, *, variations: int = 100) -> pa.Table:
+        """Write its form-based code. Returns the spread of each metric over other designs within that."""
+        from townsmith.exports.regulation import write_regulation
+
+        if self._regulate is None:
+            raise InputError(f"{self._export.title}: only an evolved massing design has a form-based code.")
+        return write_regulation(self._regulate(variations), self._export, Path(folder).expanduser())
 
     def graph(self) -> "nx.Graph":
         """The street network, with a node for each dwelling."""
@@ -62,7 +89,7 @@ def redevelop(brief: "Brief", row: Mapping[str, Any], summary: Mapping[str, Any]
     if "baseline" in summary:
         figures[summary["baseline"]["name"]] = summary["baseline"]["metrics"]
     title = f"{summary['name']}: design {design_id}, generation {row['generation']}"
-    return Design(Export(drawing, brief.crs, title, figures))
+    return Design(Export(drawing, brief.crs, title, figures), _regulating(brief, design))
 
 
 def baseline_design(brief: "Brief", name: str) -> Design:
@@ -71,7 +98,38 @@ def baseline_design(brief: "Brief", name: str) -> Design:
         raise InputError(f'{brief.study.name}: its model has no baseline. Give "best", or a design_id such as 120.')
     design = baseline.develop()
     figures = {baseline.name: brief.prepared.problem.measure(design)}
-    return Design(Export(_drawn(brief, design), brief.crs, f"{name}: {baseline.name}", figures))
+    return Design(
+        Export(_drawn(brief, design), brief.crs, f"{name}: {baseline.name}", figures), _regulating(brief, design)
+    )
+
+
+def applied(source: "Brief", row: Mapping[str, Any], other: "Brief") -> Design:
+    """A network knows positions from 0 to 1 across a site, so it can shape any site and programme."""
+    genome, problem = source.prepared.problem.space.decode(row["genome"]), other.prepared.problem
+    if (
+        not (isinstance(genome, Cppn) and isinstance(problem.space, CppnSpace))
+        or source.study.model is not other.study.model
+    ):
+        raise InputError(f"{other.study.name}: only a network can be applied, and only to a study of the same model.")
+    design = problem.develop(genome, derive_seed(other.study.seed, row["design_id"]))
+    title = f"{other.study.title}: the network of design {row['design_id']}"
+    return Design(
+        Export(_drawn(other, design), other.crs, title, {"this design": problem.measure(design)}),
+        _regulating(other, design),
+    )
+
+
+def _regulating(brief: "Brief", design: Any) -> Callable[[int], Regulation] | None:
+    if (regulate := brief.prepared.regulate) is None:
+        return None
+
+    def with_goals(variations: int) -> Regulation:
+        code, held = regulate(design, variations), brief.prepared.problem
+        if not isinstance(held, WithGoals) or brief.study.evaluator is not None:
+            return code
+        return code._replace(variations=[held.judge(metrics) for metrics in code.variations])
+
+    return with_goals
 
 
 def _drawn(brief: "Brief", design: Any) -> Drawing:

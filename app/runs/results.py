@@ -69,12 +69,21 @@ class Run:
             raise selection.nothing_yet(self._folder)
         return self._row(tally.best_design, [tally.best_generation])
 
-    def design(self, design: int | str = "best", *, trust_code: bool = False) -> "Design":
-        """Develop a design afresh: `best`, `baseline` or a design_id. Warns if its fitness is not the stored one."""
-        from townsmith.runs.design import baseline_design, redevelop
+    def design(
+        self, design: int | str = "best", *, study: str | Path | None = None, trust_code: bool = False
+    ) -> "Design":
+        """Develop a design afresh: `best`, `baseline` or a design_id. Warns if its fitness is not the stored one.
+
+        With `study`, its network is applied to that study's site and programme.
+        """
+        from townsmith.runs.design import applied, baseline_design, redevelop
+        from townsmith.study.brief import open_brief
 
         if design == "baseline":
-            return baseline_design(self._stored_brief(trust_code), self._folder.summary()["name"])
+            brief = self._stored_brief(trust_code) if study is None else open_brief(study, {})
+            return baseline_design(brief, self._folder.summary()["name"] if study is None else brief.study.title)
+        if study is not None:
+            return applied(self._stored_brief(trust_code), self._row_named(design), open_brief(study, {}))
         row = self._row_named(design)
         return redevelop(self._stored_brief(trust_code), row, self._folder.summary())
 

@@ -3,6 +3,7 @@
 import atexit
 import hashlib
 import json
+import math
 import shutil
 import tempfile
 import tomllib
@@ -12,6 +13,8 @@ from typing import Any
 
 import tomli_w
 
+from townsmith.core.layers import Raster
+from townsmith.gis.rasters import geotiff
 from townsmith.gis.site_writing import site_digest, write_site
 from townsmith.models import MODELS
 from townsmith.optimisers.settings import LIMITS
@@ -20,7 +23,7 @@ from townsmith.runs.folder import RunFolder
 from townsmith.study.brief import Brief, prepare_brief
 from townsmith.study.loading import load_study
 from townsmith.study.plugins import CODE_FOLDER
-from townsmith.study.schema import SITE_LAYERS, STORED_SITE
+from townsmith.study.schema import SITE_LAYERS, STORED_SITE, STORED_TERRAIN
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,10 @@ def stored_study(brief: Brief) -> StoredStudy:
         with tempfile.TemporaryDirectory() as scratch:
             study = replace(study, site=write_site(brief.site, study.site, Path(scratch, "site.gpkg")))
             files[STORED_SITE], site = Path(scratch, "site.gpkg").read_bytes(), site_digest(brief.site)
+        if (terrain := brief.site.terrain) is not None:
+            files[STORED_TERRAIN] = geotiff(
+                Raster(terrain.heights[None], terrain.grid.transform, math.nan, {}), brief.crs
+            )
     files["study.toml"] = tomli_w.dumps(study.tables()).encode()
 
     tables = tomllib.loads(files["study.toml"].decode())
@@ -99,7 +106,14 @@ def _tables(folder: RunFolder, text: bytes) -> dict[str, Any]:
 
 def _own_code_in(tables: dict[str, Any]) -> list[str]:
     kind = str(tables["model"].get("kind"))
-    return ([] if kind in MODELS else [kind]) + ([str(tables["evaluator"])] if "evaluator" in tables else [])
+    typologies = tables["model"].get("typologies")
+    forms = (
+        [each.get("form") for each in typologies.values() if isinstance(each, dict)]
+        if isinstance(typologies, dict)
+        else []
+    )
+    own = [form for form in map(str, forms) if ":" in form]
+    return own + ([] if kind in MODELS else [kind]) + ([str(tables["evaluator"])] if "evaluator" in tables else [])
 
 
 def _code_digest(tables: dict[str, Any], files: dict[str, bytes]) -> str:

@@ -82,8 +82,13 @@ def prepare_brief(study: Study) -> Brief:
             (None, Notes()) if study.site is None else read_site(study.site, study.folder, study.model.site_layers)
         )
         settings = study.model_settings
+        if study.model.wanting is not None:
+            features = (study.optimiser.features_and_bins or [()])[0]
+            settings = study.model.wanting(settings, [*study.objectives, *study.constraints, *features])
         if study.model.read_inputs is not None:
-            settings = study.model.read_inputs(site, settings, StudyFiles(study.folder, site.crs if site else None))
+            settings = study.model.read_inputs(
+                site, settings, StudyFiles(study.folder, study.plugins, site.crs if site else None)
+            )
         prepared = study.model.prepare(site, settings)
     if study.evaluator is not None:
         prepared = replace(prepared, problem=WithEvaluator(prepared.problem, prepared.draw, study.evaluator[1]))

@@ -1,7 +1,7 @@
 """Reads the files that a model's settings name, for the model."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -15,6 +15,7 @@ from townsmith.core.settings import Settings
 from townsmith.gis.features import existing_file, read_features
 from townsmith.gis.projection import LOCAL, Projection, crs_of
 from townsmith.models.model import Image
+from townsmith.study.plugins import Plugins
 from townsmith.study.schema import Source
 from townsmith.study.validation import validated
 from townsmith.text_files import parse_toml, read_text
@@ -26,6 +27,7 @@ _WKT = re.compile(r"\s*((MULTI)?(POINT|LINESTRING|POLYGON)|GEOMETRYCOLLECTION)\s
 @dataclass(frozen=True)
 class StudyFiles:
     folder: Path
+    plugins: Plugins
     crs: str | None = None
     """The site's."""
 
@@ -51,6 +53,9 @@ class StudyFiles:
         projection = Projection(None if self.crs is None else pyproj.CRS(self.crs))
         features = projection.bring(features, crs_of(features, source.crs, self.crs or LOCAL))
         return shapely.to_wkt(shapely.geometrycollections(features.shapes), rounding_precision=-1, output_dimension=2)
+
+    def function(self, key: str, name: str) -> Callable[..., Any]:
+        return self.plugins.load(key, name, "townsmith.forms")
 
     def validated(self, schema: type[_Schema], table: Mapping[str, Any]) -> _Schema:
         return validated(schema, table)

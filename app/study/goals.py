@@ -37,7 +37,9 @@ class WithGoals:
         return self.problem.develop(genome, seed)
 
     def measure(self, design: Any) -> Mapping[str, float | None]:
-        measured = self.problem.measure(design)
+        return self.judge(self.problem.measure(design))
+
+    def judge(self, measured: Mapping[str, float | None]) -> Mapping[str, float | None]:
         metrics, unmet, violation = dict(measured), list(getattr(measured, "unmet", ())), 0.0
         if self._replaces_fitness and "fitness" in metrics:
             metrics[MODEL_FITNESS] = metrics["fitness"]

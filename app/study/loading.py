@@ -42,7 +42,7 @@ def load_study(path: Path, overrides: Mapping[str, Any], name: str | None = None
             objectives=outline.objectives,
             constraints=outline.constraints,
             evaluator=None if evaluator is None else (evaluator, plugins.load("evaluator", evaluator, EVALUATOR_GROUP)),
-            code=plugins.code,
+            plugins=plugins,
             assumptions=assumptions,
         )
 

@@ -11,12 +11,13 @@ from townsmith.core.goals import Bounds, Objective
 from townsmith.core.settings import Settings
 from townsmith.models.model import Model
 from townsmith.optimisers.settings import OptimiserSettings
+from townsmith.study.plugins import Plugins
 
-STORED_SITE = "inputs/site.gpkg"
+STORED_SITE, STORED_TERRAIN = "inputs/site.gpkg", "inputs/elevation.tif"
 SITE_LAYERS = (
     *("boundary", "parcels", "buildings", "roads", "landmarks", "entries", "obstacles", "streets", "topography"),
     *("deprivation", "centres", "services", "network"),
-    *("land_use", "calibration", "validation", "slope", "elevation", "exclusion"),
+    *("land_use", "calibration", "validation", "slope", "elevation", "exclusion", "height_limits", "parks"),
 )
 
 
@@ -93,6 +94,8 @@ class SiteSettings(Settings):
     centres: Source | None = None
     services: Source | None = None
     network: Source | None = None
+    height_limits: Source | None = None
+    parks: Source | None = None
     land_use: MapSource | None = None
     calibration: MapSource | None = None
     validation: MapSource | None = None
@@ -145,9 +148,13 @@ class Study:
     constraints: dict[str, Bounds]
     evaluator: tuple[str, Callable[..., Any]] | None
     """As the study names it, and loaded."""
-    code: dict[str, bytes]
-    """The user's own Python files."""
+    plugins: Plugins
     assumptions: list[str]
+
+    @property
+    def code(self) -> dict[str, bytes]:
+        """The user's own Python files."""
+        return self.plugins.code
 
     @property
     def title(self) -> str:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from townsmith.core.arrays import Floats
+from townsmith.core.arrays import Bools, Floats
 from townsmith.core.compiled import lean
 from townsmith.models.massing.blocks import Blocks, Catalogue
 
@@ -12,6 +12,19 @@ from townsmith.models.massing.blocks import Blocks, Catalogue
 class Bulk(NamedTuple):
     footprint: float
     walls: float
+
+    def metrics(
+        self, homes: float, shops: float, tallest: float, storey_height: float, areas: Floats, park: Bools
+    ) -> dict[str, float]:
+        return {
+            "residential_area": homes,
+            "commercial_area": shops,
+            "max_height": tallest,
+            "mean_height": (homes + shops) / self.footprint * storey_height,
+            "coverage": self.footprint / areas[~park].sum(),
+            "open_space": areas.sum() - self.footprint,
+            "envelope_ratio": (self.walls + self.footprint) / (homes + shops),
+        }
 
 
 @lean

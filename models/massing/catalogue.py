@@ -1,11 +1,13 @@
 """Packs the plans of all parcels into the plain arrays that the block kernel reads."""
 
+from functools import cache
+
 import numpy as np
 import shapely
 
 from townsmith.core.arrays import Floats, Ints, Shapes
 from townsmith.evaluators.scene import STAND_OFF, outline_segments
-from townsmith.models.massing.blocks import CORE, PODIUM, UNIT, Catalogue
+from townsmith.models.massing.blocks import HOUSE, PODIUM, UNIT, VARIANTS, Catalogue
 from townsmith.models.massing.plans import Bays, Plan
 from townsmith.models.massing.typologies import Fit
 
@@ -15,8 +17,8 @@ _SAME_ASPECT = np.cos(np.radians(40))
 _TOUCH = 1e-3
 
 
-def pack(fits: list[Fit]) -> tuple[Catalogue, Shapes]:
-    """The catalogue, and the polygon of each of its bays."""
+def pack(fits: list[Fit], storeys: Ints, levels: Floats) -> Catalogue:
+    """`storeys` are the most for each parcel and typology."""
     plans = list({id(plan): plan for fit in fits for plan in fit.plans}.values())
     layouts = list({id(plan.bays): plan.bays for plan in plans}.values())
     plan_number = {id(plan): number for number, plan in enumerate(plans)}
@@ -24,9 +26,19 @@ def pack(fits: list[Fit]) -> tuple[Catalogue, Shapes]:
 
     bays, edges, facades = zip(*map(_layout_rows, layouts), strict=True)
     steps = [_step_rows(plan) for plan in plans]
-    catalogue = Catalogue(
+    limits = np.repeat(storeys, VARIANTS, axis=1)
+    holds = cache(lambda plan, limit: _holds(steps[plan], plans[plan], limit))
+    return Catalogue(
         frames=np.array([(f.frame.x, f.frame.y, np.cos(f.frame.angle), np.sin(f.frame.angle)) for f in fits]),
         plan_of_parcel=np.array([[plan_number[id(plan)] for plan in fit.plans] for fit in fits]),
+        limits=limits,
+        holds=np.array(
+            [
+                [*map(holds, (plan_number[id(plan)] for plan in fit.plans), row)]
+                for fit, row in zip(fits, limits.tolist(), strict=True)
+            ]
+        ),
+        levels=levels,
         layout_of_plan=np.array([layout_number[id(plan.bays)] for plan in plans]),
         first_step=_starts(steps),
         steps=np.vstack(steps),
@@ -37,7 +49,17 @@ def pack(fits: list[Fit]) -> tuple[Catalogue, Shapes]:
         first_facade=_starts(facades),
         facades=np.vstack(facades),
     )
-    return catalogue, np.concatenate([layout.shapes for layout in layouts])
+
+
+def capacity_of(catalogue: Catalogue, areas: Floats, ample: float) -> Floats | None:
+    """The plot ratio that some typology can hold on each parcel at every rotation. None if that is ample on all."""
+    most = catalogue.holds.reshape(len(areas), -1, 2, 4).max(axis=(1, 2)).min(axis=1) / areas
+    return None if most.min() >= ample else most
+
+
+def _holds(steps: Floats, plan: Plan, limit: int) -> float:
+    """A podium may waste up to a storey of its towers' height."""
+    return float((steps[:, 1] * np.minimum(steps[:, 4], limit - (plan.form == "podium"))).sum())
 
 
 def _starts(tables: list[Floats] | tuple[Floats, ...]) -> Ints:
@@ -46,17 +68,17 @@ def _starts(tables: list[Floats] | tuple[Floats, ...]) -> Ints:
 
 def _step_rows(plan: Plan) -> Floats:
     columns = np.broadcast_arrays(
-        np.arange(len(plan.order)), shapely.area(plan.bays.shapes), plan.pace, plan.delay, plan.cap
+        np.arange(len(plan.order)), shapely.area(plan.bays.shapes), plan.pace, plan.delay, plan.cap, plan.least
     )
     return np.column_stack(columns)[plan.order]
 
 
 def _layout_rows(bays: Bays) -> tuple[Floats, Floats, Floats]:
-    facades = _facade_rows(bays)
-    # A bay with no window cannot be a home.
-    windowless = (bays.kinds == UNIT) & ~np.isin(np.arange(len(bays.kinds)), facades[:, 4])
-    kinds = np.where(windowless, CORE, bays.kinds)
-    return np.column_stack([bays.centres, shapely.area(bays.shapes), kinds]), _edge_rows(bays.shapes), facades
+    return (
+        np.column_stack([bays.centres, shapely.area(bays.shapes), bays.kinds]),
+        _edge_rows(bays.shapes),
+        facade_rows(bays),
+    )
 
 
 def _shared_edges(shapes: Shapes) -> tuple[Floats, Ints, Ints]:
@@ -96,14 +118,14 @@ def _edge_rows(shapes: Shapes) -> Floats:
     return np.column_stack([edges[order], owner[order], across[order], continues])
 
 
-def _facade_rows(bays: Bays) -> Floats:
+def facade_rows(bays: Bays) -> Floats:
     """For each unit, the middles of its longest outside walls: one for each way that it faces, and three at most."""
     above_podium = np.flatnonzero(bays.kinds != PODIUM)
     edges, owner, across = _shared_edges(bays.shapes[above_podium])
     owner, step = above_podium[owner], edges[:, 2:] - edges[:, :2]
     length = np.hypot(*step.T)
     normals = (step[:, ::-1] * (1, -1) / length[:, None]).round(12) + 0.0
-    outside = np.flatnonzero((across < 0) & (bays.kinds[owner] == UNIT) & (length >= _SHORTEST_FACADE))
+    outside = np.flatnonzero((across < 0) & np.isin(bays.kinds[owner], (UNIT, HOUSE)) & (length >= _SHORTEST_FACADE))
 
     chosen: dict[int, list[int]] = {}
     for edge in outside[np.lexsort((-length[outside].round(6), owner[outside]))]:

@@ -1,101 +1,91 @@
-"""A massing design as layers, in the site's own coordinates."""
+"""An evolved design as layers, in the site's own coordinates."""
 
 from collections import defaultdict
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Sequence
 
 import numpy as np
 import shapely
 
-from townsmith.core.arrays import Floats, Shapes
+from townsmith.core.arrays import Shapes
 from townsmith.core.cppn import Cppn
 from townsmith.core.layers import Drawing, Field, Layer
-from townsmith.models.massing.blocks import CORE
-from townsmith.models.massing.code import FIELDS, TYPOLOGIES, normalised
+from townsmith.models.massing.blocks import VARIANTS
+from townsmith.models.massing.code import FIELDS
+from townsmith.models.massing.context import Context
 from townsmith.models.massing.land import Land
-from townsmith.models.massing.problem import Massing, MassingProblem, Scores
-from townsmith.models.site import Site, polygons_in
+from townsmith.models.massing.problem import Massing, MassingProblem, fields_at
+from townsmith.models.massing.score_layers import PARK_COLOUR, buildings_layer, ground_layers, score_layers, unstack
+from townsmith.models.site import polygons_in
 
 _FIELD_SAMPLES = 120
-_STREET = {"street": "#c9c9c9"}
-_USE_COLOURS = {"residential": "#f0c05a", "commercial": "#4f8fc9", "core": "#55585e", "context": "#e9e7e2"}
-_LANDMARK_COLOURS = {"desirable": "#009e9e", "undesirable": "#d55e00", "station": "#7b3294"}
 
 
 def draw(
-    site: Site, land: Land, bay_shapes: Shapes, problem: MassingProblem, design: Massing, only: str | None = None
+    context: Context, lands: Sequence[Land], problem: MassingProblem, design: Massing, only: str | None = None
 ) -> Drawing:
-    scores = cache(lambda: problem.score(design))
-    about = {"latitude": np.array([site.latitude], float), "north": np.array([site.north])}
-    kinds = np.array(site.landmark_kinds, object)
-    builders: dict[str, Callable[[str], Layer]] = {
-        "site": lambda name: Layer(name, "MultiPolygon", np.array([site.boundary], object), about, ["street"], _STREET),
-        "main_roads": lambda name: Layer.of_one_kind(
-            name, "Polygon", land.frame.shapes_out(land.main_roads), "main road", "#9d9d9d"
-        ),
-        "open_space": lambda name: Layer.of_one_kind(
-            name, "Polygon", land.frame.shapes_out(land.leftovers), "open space", "#cfe3bd"
-        ),
-        "parcels": lambda _: _parcels(land, design),
-        "buildings": lambda _: _buildings(site, land, bay_shapes, problem, design),
-        "units": lambda _: _units(land, problem, design, scores()),
-        "facades": lambda _: _facades(land, design, scores()),
-        "landmarks": lambda name: Layer(
-            name, "Point Z", shapely.points(site.landmarks), {"kind": kinds}, list(kinds), _LANDMARK_COLOURS
-        ),
+    land, homes = lands[design.district], design.built.homes
+    column, above = unstack(homes.units)
+    heights = land.levels[homes.parcel[column]] + (homes.lowest_storey[column] + above + 0.5) * problem.storey_height
+    leftovers = context.frame.shapes_out(land.leftovers)
+    builders = ground_layers(context, land.main_roads, land.parcels, land.levels, design.code.park) | {
+        "open_space": lambda name: Layer.of_one_kind(name, "Polygon", leftovers, "open space", "#cfe3bd"),
+        "parcels": lambda _: parcels_layer(context, land, problem, design),
+        "buildings": lambda _: _buildings(context, land, problem, design),
     }
+    builders |= score_layers(context, problem.surroundings, design.built, heights)
     layers = [build(name) for name, build in builders.items() if only in (None, name)]
-    return Drawing(layers, () if only else _fields(land, design))
+    network = design.genome if isinstance(design.genome, Cppn) else None
+    return Drawing(layers, () if only else _fields(context, land, design), network=network)
 
 
-def _parcels(land: Land, design: Massing) -> Layer:
-    code = design.code
-    forms = [fit.plans[variant].form for fit, variant in zip(land.fits, design.blocks.variant, strict=True)]
+def parcels_layer(context: Context, land: Land, problem: MassingProblem, design: Massing) -> Layer:
+    code, blocks, nothing = design.code, design.blocks, np.array(None)
+    forms = [fit.plans[variant].form for fit, variant in zip(land.fits, blocks.variant, strict=True)]
+    storeys = np.array([own.max(initial=0) for own in np.split(blocks.storeys, blocks.first[1:-1])])
     columns = {
         "parcel": np.arange(len(code.park)),
         "park": code.park,
         "residential_ratio": code.residential_ratio,
         "commercial_ratio": code.commercial_ratio,
-        "typology": np.where(code.park, np.array(None), np.array(list(TYPOLOGIES), object)[code.typology]),
-        "form": np.where(code.park, np.array(None), np.array(forms, object)),
+        "typology": np.where(code.park, nothing, np.array(problem.typologies, object)[blocks.variant // VARIANTS]),
+        "form": np.where(code.park, nothing, np.array(forms, object)),
         "rotation": np.where(code.park, np.nan, 90.0 * code.quarter_turns),
+        "storeys": storeys,
+        "height": (storeys * problem.storey_height).round(6),
+        "height_limit": np.where(np.isfinite(land.height_limits), land.height_limits, np.nan),
+        "level": land.levels + context.datum,
     }
-    legend = ["park" if park else "parcel" for park in code.park]
-    colours = {"parcel": "#f3efe4", "park": "#86bb6c"}
-    return Layer("parcels", "Polygon", land.frame.shapes_out(land.parcels), columns, legend, colours)
+    legend, colours = ["park" if park else "parcel" for park in code.park], {"parcel": "#f3efe4", "park": PARK_COLOUR}
+    return Layer("parcels", "Polygon", context.frame.shapes_out(land.parcels), columns, legend, colours)
 
 
-def _buildings(site: Site, land: Land, bay_shapes: Shapes, problem: MassingProblem, design: Massing) -> Layer:
+def _buildings(context: Context, land: Land, problem: MassingProblem, design: Massing) -> Layer:
     """Neighbouring bays of one use, base and top are joined into one prism."""
-    blocks, catalogue = design.blocks, problem.catalogue
-    shapes, rows = [], []
+    blocks, shapes, rows = design.blocks, [], []
+    catalogue = problem.districts[design.district].catalogue
     for parcel in np.flatnonzero(blocks.variant >= 0):
+        fit, groups = land.fits[parcel], defaultdict(list)
+        bays = fit.plans[blocks.variant[parcel]].bays
         layout = catalogue.layout_of_plan[catalogue.plan_of_parcel[parcel, blocks.variant[parcel]]]
-        groups = defaultdict(list)
-        for placed, bay in enumerate(range(*catalogue.first_bay[layout : layout + 2]), blocks.first[parcel]):
-            shops, storeys = blocks.commercial[placed], blocks.storeys[placed]
+        # A bay with no window cannot be a home.
+        lived_in = set(catalogue.facades[slice(*catalogue.first_facade[layout : layout + 2]), 4].tolist())
+        for bay in range(len(bays.shapes)):
+            shops, storeys = (each[blocks.first[parcel] + bay] for each in (blocks.commercial, blocks.storeys))
             groups["commercial", 0, shops].append(bay)
-            groups["core" if catalogue.bays[bay, 3] == CORE else "residential", shops, storeys].append(bay)
-        for (use, base, top), bays in groups.items():
+            groups["residential" if bay in lived_in else "core", shops, storeys].append(bay)
+        for (use, base, top), members in groups.items():
             if top > base:
-                placed_shapes = land.frame.shapes_out(land.fits[parcel].frame.shapes_out(_dissolve(bay_shapes[bays])))
+                placed = context.frame.shapes_out(fit.frame.shapes_out(_dissolve(bays.shapes[members])))
                 # Where two bays touch at one corner, moving them can make the outline cross itself.
-                footprints = polygons_in(shapely.make_valid(placed_shapes, method="structure", keep_collapsed=False))
+                footprints = polygons_in(shapely.make_valid(placed, method="structure", keep_collapsed=False))
                 footprints = footprints[shapely.area(footprints) > 1e-4]
                 shapes.extend(footprints)
                 rows.extend([(parcel, use, base, top)] * len(footprints))
 
     parcel_of, uses, bases, tops = (np.array(column) for column in zip(*rows, strict=True))
-    nothing, height = np.zeros(len(site.buildings)), problem.storey_height
-    columns = {
-        "parcel": np.ma.masked_less(np.concatenate([parcel_of, nothing.astype(int) - 1]), 0),
-        "use": np.array([*uses.tolist(), *["context"] * len(nothing)], object),
-        "base": np.concatenate([(bases * height).round(6), nothing]),
-        "top": np.concatenate([(tops * height).round(6), site.building_heights]),
-        "storeys": np.concatenate([tops - bases, np.maximum(1, site.building_heights / height).round().astype(int)]),
-    }
-    footprints = np.concatenate([np.array(shapes, object), site.buildings])
-    return Layer("buildings", "Polygon", footprints, columns, list(columns["use"]), _USE_COLOURS)
+    base, top = (land.levels[parcel_of] + storeys * problem.storey_height for storeys in (bases, tops))
+    columns = {"parcel": parcel_of, "use": uses, "base": base, "top": top, "storeys": tops - bases}
+    return buildings_layer(context, np.array(shapes, object), columns)
 
 
 def _dissolve(bays: Shapes) -> Shapes:
@@ -106,54 +96,14 @@ def _dissolve(bays: Shapes) -> Shapes:
     return shapely.simplify(pieces, 1e-4)
 
 
-def _units(land: Land, problem: MassingProblem, design: Massing, scores: Scores) -> Layer:
-    homes = design.homes
-    column, above = _unstack(homes.units)
-    storey = homes.lowest_storey[column] + above
-    points = np.column_stack([homes.x[column], homes.y[column], (storey + 0.5) * problem.storey_height])
-    columns = {
-        "unit": np.arange(len(column)),
-        "parcel": homes.parcel[column],
-        "storey": storey,
-        "area": homes.area[column],
-        **{name: _or_empty(getattr(scores, name), len(column)) for name in ("vista", "location", "score")},
-    }
-    return Layer("units", "Point Z", shapely.points(land.frame.points_out(points)), columns)
-
-
-def _facades(land: Land, design: Massing, scores: Scores) -> Layer:
-    stack, above = _unstack(np.diff(design.stacks.first))
-    rows = design.homes.stack_rows[stack]
-    points = np.column_stack([rows[:, :2], rows[:, 4] + above * design.stacks.storey_height])
-    normals = land.frame.vectors_out(rows[:, 2:4])
-    columns = {
-        "unit": design.homes.first_unit[stack] + above,
-        "normal_x": normals[:, 0],
-        "normal_y": normals[:, 1],
-        **{name: _or_empty(getattr(scores, name), len(stack)) for name in ("view", "scenic", "sun")},
-    }
-    return Layer("facades", "Point Z", shapely.points(land.frame.points_out(points)), columns)
-
-
-def _unstack(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each member of each pile: its pile, and its place in it."""
-    pile = np.repeat(np.arange(len(counts)), counts)
-    return pile, np.arange(len(pile)) - (np.cumsum(counts) - counts)[pile]
-
-
-def _or_empty(scores: Floats | None, count: int) -> Floats:
-    return np.full(count, np.nan) if scores is None else scores.astype(np.float64)
-
-
-def _fields(land: Land, design: Massing) -> list[Field]:
+def _fields(context: Context, land: Land, design: Massing) -> list[Field]:
     steps = np.linspace(0, 1, _FIELD_SAMPLES)
     uv = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
-    low, high = np.reshape(land.boundary.bounds, (2, 2))
-    x, y = land.frame.points_out(low + uv * (high - low)).T.reshape(2, _FIELD_SAMPLES, _FIELD_SAMPLES)
+    low, high = np.reshape(context.boundary.bounds, (2, 2))
+    x, y = context.frame.points_out(low + uv * (high - low)).T.reshape(2, _FIELD_SAMPLES, _FIELD_SAMPLES)
     if isinstance(design.genome, Cppn):
-        values = normalised(design.genome.sample(uv))
+        values = fields_at(design.genome, uv)
     else:
         nearest = shapely.STRtree(land.parcels).nearest(shapely.points(low + uv * (high - low)))
-        values = design.genome.reshape(-1, len(FIELDS))[nearest].T
-    values = values.reshape(-1, _FIELD_SAMPLES, _FIELD_SAMPLES)
-    return [Field(name, x, y, field) for name, field in zip(FIELDS, values, strict=True)]
+        values = fields_at(design.genome, design.built.parcels.uv)[:, nearest]
+    return [Field(name, x, y, field.reshape(x.shape)) for name, field in zip(FIELDS, values, strict=True)]

@@ -1,17 +1,20 @@
 """Divides a site into the parcels that can be built on, the streets, and the scraps left over."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import shapely
 
-from townsmith.core.arrays import Shapes
+from townsmith.core.arrays import Floats, Ints, Shapes
 from townsmith.core.errors import InputError
 from townsmith.models.frame import Frame
+from townsmith.models.massing.context import Context
 from townsmith.models.massing.perimeter import DEPTH
 from townsmith.models.massing.settings import MassingSettings
 from townsmith.models.massing.typologies import Fit, fit_parcels
-from townsmith.models.site import Site, polygons_in
+from townsmith.models.massing.typology_settings import in_use
+from townsmith.models.site import polygons_in
 from townsmith.models.street_grid import lay_grid
 from townsmith.models.subdivision import seeded_ratios, subdivide
 
@@ -22,21 +25,24 @@ _MOST_PARCELS = 10_000
 
 @dataclass(frozen=True)
 class Land:
-    """All in the coordinates of `frame`."""
+    """All in the context's frame."""
 
-    frame: Frame
-    boundary: shapely.Geometry
     parcels: Shapes
     fits: list[Fit]
+    levels: Floats
+    height_limits: Floats
+    storeys: Ints
+    """(parcels, typologies): the most."""
     leftovers: Shapes
     main_roads: Shapes
     """The site's own, and the primary streets of a new grid."""
     assumptions: list[str]
 
 
-def divide(site: Site, settings: MassingSettings) -> Land:
-    frame = Frame.along(site.boundary)
-    boundary, main_roads = frame.shapes_in(site.boundary), frame.shapes_in(site.roads)
+def divide(context: Context, settings: Any) -> Land:
+    """`settings` has a number for each range."""
+    site, frame, boundary = context.site, context.frame, context.boundary
+    main_roads, turned = frame.shapes_in(site.roads), Frame(0, 0, np.radians(settings.grid_angle))
     grid = (settings.parcel_size, settings.street_width, settings.primary_street_width)
     expected = len(site.parcels) or round(boundary.envelope.area / (grid[0] + grid[1]) ** 2)
     if expected > _MOST_PARCELS:
@@ -59,17 +65,19 @@ def divide(site: Site, settings: MassingSettings) -> Land:
         pieces = list(subdivide(boundary, settings.street_width, limit, limit, ratios).blocks)
         assumptions.append("No parcels were given, so the site is halved by streets, inside a perimeter street.")
     else:
-        laid = lay_grid(boundary, *grid)
-        pieces, main_roads = list(laid.parcels), np.concatenate([main_roads, laid.primary_streets])
+        laid = lay_grid(turned.shapes_in(boundary), *grid)
+        pieces = list(turned.shapes_out(laid.parcels))
+        main_roads = np.concatenate([main_roads, turned.shapes_out(laid.primary_streets)])
         primaries = " Its primary streets count as main roads." if len(laid.primary_streets) else ""
         assumptions.append(
-            f"No parcels were given, so a street grid is laid along the site's main direction, "
-            f"on a bearing of {round(-np.degrees(frame.angle) - site.north) % 90}°.{primaries}"
+            f"No parcels were given, so a street grid is laid. The site's main direction has "
+            f"a bearing of {round(-np.degrees(frame.angle) - site.north) % 90}°.{primaries}"
         )
 
-    parcels = _clear_of(np.array(pieces, object), frame.shapes_in(np.concatenate([site.roads, site.buildings])))
-    fits = fit_parcels(list(parcels), settings.setback)
-    usable = np.array([fit is not None for fit in fits], bool)
+    barred = np.concatenate([site.roads, site.buildings, site.obstacles, site.parks])
+    parcels = _clear_of(np.array(pieces, object), frame.shapes_in(barred))
+    fits, limits = fit_all(context, settings, parcels), _height_limits(context, parcels)
+    usable = np.array([fit is not None for fit in fits], bool) & (limits >= settings.storey_height)
     if not usable.any():
         what = (
             f"site.parcels ({len(site.parcels):,})" if len(site.parcels) else f"site.boundary ({boundary.area:,.0f} m²)"
@@ -78,15 +86,37 @@ def divide(site: Site, settings: MassingSettings) -> Land:
         raise InputError(
             f"{what} has no parcel with room for a block. One needs about "
             f"{DEPTH:g} × {2 * DEPTH:g} m behind a setback of {settings.setback:g} m, clear of roads and neighbours. "
-            f"{cure}, or lower model.setback."
+            f"{cure}, or ease the setbacks and height limits."
         )
     if not usable.all():
         assumptions.append(
-            f"Pieces of land too small or thin for a block are left open: {(~usable).sum()}, "
+            f"Pieces of land too small, thin or low for a block are left open: {(~usable).sum()}, "
             f"{shapely.area(parcels[~usable]).sum():,.0f} m² in all."
         )
     main_roads = polygons_in(shapely.union_all(shapely.make_valid(main_roads)))
-    return Land(frame, boundary, parcels[usable], [f for f in fits if f], parcels[~usable], main_roads, assumptions)
+    most = [each.max_storeys for each in in_use(settings.typologies).values()]
+    storeys = np.minimum(np.floor(limits[usable, None] / settings.storey_height + 1e-9), most).astype(np.int64)
+    kept, levels = [fit for fit, so in zip(fits, usable, strict=True) if fit and so], context.levels(parcels[usable])
+    return Land(parcels[usable], kept, levels, limits[usable], storeys, parcels[~usable], main_roads, assumptions)
+
+
+def fit_all(context: Context, settings: MassingSettings, parcels: Shapes) -> list[Fit | None]:
+    if (further := settings.boundary_setback - settings.setback) > 0:
+        allowed = context.boundary.buffer(-further, join_style="mitre")
+        parcels = np.array(
+            [shapely.multipolygons(polygons_in(parcel & allowed)) or shapely.Polygon() for parcel in parcels], object
+        )
+    return fit_parcels(list(parcels), settings.setback, list(in_use(settings.typologies).values()), settings._own_forms)
+
+
+def _height_limits(context: Context, parcels: Shapes) -> Floats:
+    """The lowest of the zones that reach behind each parcel's setback."""
+    site, settings = context.site, context.settings
+    limits, zones = np.full(len(parcels), settings.max_height or np.inf), context.frame.shapes_in(site.height_zones)
+    if len(zones):
+        parcel, zone = shapely.STRtree(zones).query(shapely.buffer(parcels, -settings.setback - 1e-4), "intersects")
+        np.minimum.at(limits, parcel, site.height_limits[zone])
+    return limits
 
 
 def _subdivided(parcel: shapely.Polygon, grid: tuple[float, float, float]) -> Shapes:

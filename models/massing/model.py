@@ -1,6 +1,6 @@
 """The `massing` model's entry in the registry."""
 
-from townsmith.models.massing.prepare import prepare
+from townsmith.models.massing.prepare import load_forms, prepare, wanting
 from townsmith.models.massing.settings import MassingSettings
 from townsmith.models.model import Model
 
@@ -8,6 +8,18 @@ MASSING = Model(
     MassingSettings,
     prepare,
     "neat",
-    site_layers=("boundary", "parcels", "buildings", "roads", "landmarks"),
+    site_layers=(
+        "boundary",
+        "parcels",
+        "buildings",
+        "roads",
+        "landmarks",
+        "obstacles",
+        "height_limits",
+        "parks",
+        "elevation",
+    ),
     optimiser_for=lambda _, table: {"kind": "ga"} if table.get("encoding") == "direct" else {},
+    wanting=wanting,
+    read_inputs=load_forms,
 )

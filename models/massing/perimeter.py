@@ -1,4 +1,4 @@
-"""Type A: a ring of through flats around a courtyard, with a tower in the middle for what three storeys cannot hold."""
+"""A ring of through flats around a courtyard, with a tower in the middle for what its storeys cannot hold."""
 
 from itertools import pairwise
 
@@ -7,18 +7,17 @@ import shapely
 
 from townsmith.core.arrays import Floats, Shapes
 from townsmith.models.massing.blocks import CORE, UNIT, UNLIMITED
-from townsmith.models.massing.code import TYPE_B_FROM
 from townsmith.models.massing.plans import Bays, Plan
 from townsmith.models.massing.towers import central_towers, order_of_towers
+from townsmith.models.massing.typology_settings import Typology
 from townsmith.models.site import polygons_in
 
-DEPTH = 12.0
-SMALLEST_UNIT, LARGEST_UNIT = 108.0, 324.0
-_BAY_WIDTH = 9.6
+DEPTH, BAY_WIDTH = 12.0, 9.6
+_SMALLEST_UNIT, _LARGEST_UNIT = 15 / 16, 45 / 16
+"""In bays: 108 and 324 m² at the usual size."""
+_TOWER = Typology(form="podium", from_ratio=0)
 _NARROWEST_COURTYARD = 12.0
 _BAYS_TO_A_CORE = 8
-_RING_STOREYS = 3
-_TOWER_CLEARANCE = 10.0
 _TALLEST_TOWER = 32
 _CORNER = np.radians(30)
 
@@ -34,9 +33,9 @@ def opened(shape: shapely.Geometry, width: float) -> shapely.Geometry:
 class Perimeter:
     """The ring that fits a plot. Where a plot is too narrow for a courtyard, its flats stand back to back."""
 
-    def __init__(self, plot: shapely.Geometry) -> None:
-        self._courtyard = opened(plot.buffer(-DEPTH, join_style="mitre"), _NARROWEST_COURTYARD)
-        shapes = _bays_of_band(plot, plot - self._courtyard)
+    def __init__(self, plot: shapely.Geometry, depth: float = DEPTH, bay_width: float = BAY_WIDTH) -> None:
+        self._courtyard = opened(plot.buffer(-depth, join_style="mitre"), _NARROWEST_COURTYARD)
+        shapes = _bays_of_band(plot, plot - self._courtyard, depth, bay_width)
         cores = np.arange(len(shapes)) % _BAYS_TO_A_CORE == min(2, len(shapes) - 1)
         self.ring = Bays(shapes, np.where(cores, CORE, UNIT))
 
@@ -44,10 +43,10 @@ class Perimeter:
         """The ring alone, as high as it needs to be."""
         return Plan("perimeter", self.ring, self._order(direction), cap=self._caps(direction, UNLIMITED))
 
-    def type_a(self, directions: Floats, parcel_area: float, wanted: int) -> list[Plan]:
+    def type_a(self, directions: Floats, most_floor: float, wanted: int, size: Typology) -> list[Plan]:
         """A plan for each direction, which is the side that the courtyard opens to."""
-        towers = central_towers(self._courtyard.buffer(-_TOWER_CLEARANCE, join_style="mitre"), wanted)
-        overflow = TYPE_B_FROM * parcel_area - _RING_STOREYS * self.ring.area
+        towers = central_towers(self._courtyard.buffer(-size.gap, join_style="mitre"), wanted, _TOWER)
+        overflow = most_floor - size.low_storeys * self.ring.area
         if not towers or overflow > _TALLEST_TOWER * sum(tower.area for tower in towers):
             return [self.plain(direction) for direction in directions]
         bays, count = Bays.joined([self.ring, *towers]), len(self.ring.shapes)
@@ -57,8 +56,8 @@ class Perimeter:
                 "perimeter",
                 bays,
                 np.concatenate([self._order(direction), count + order_of_towers(towers, direction)]),
-                delay=np.where(in_tower, _RING_STOREYS, 0.0),
-                cap=np.concatenate([self._caps(direction, _RING_STOREYS), np.full(in_tower.sum(), UNLIMITED)]),
+                delay=np.where(in_tower, size.low_storeys, 0.0),
+                cap=np.concatenate([self._caps(direction, size.low_storeys), np.full(in_tower.sum(), UNLIMITED)]),
             )
             for direction in directions
         ]
@@ -79,23 +78,22 @@ class Perimeter:
         return caps
 
 
-def _bays_of_band(plot: shapely.Geometry, band: shapely.Geometry) -> Shapes:
+def _bays_of_band(plot: shapely.Geometry, band: shapely.Geometry, depth: float, bay_width: float) -> Shapes:
     """Cut the band into bays, in order around the ring: each takes the ground nearest its point on the midline."""
-    midlines = shapely.get_rings(polygons_in(plot.buffer(-DEPTH / 2 + 0.01, join_style="mitre")))
-    points = [point for midline in midlines for point in _stations(midline)]
+    midlines = shapely.get_rings(polygons_in(plot.buffer(-depth / 2 + 0.01, join_style="mitre")))
+    points = [point for midline in midlines for point in _stations(midline, bay_width)]
     spaced: list[Floats] = []
     for point in points:
-        if not spaced or np.hypot(*(np.array(spaced) - point).T).min() > 0.6 * _BAY_WIDTH:
+        if not spaced or np.hypot(*(np.array(spaced) - point).T).min() > 0.6 * bay_width:
             spaced.append(point)
     if len(spaced) < 2:
         return np.empty(0, object)
-    regions = [_nearest_ground(point, np.array(spaced)) for point in spaced]
-    return _merge_small(list(polygons_in(shapely.intersection(regions, band, grid_size=1e-6))))
+    regions = [_nearest_ground(point, np.array(spaced), 2 * max(depth, bay_width)) for point in spaced]
+    return _merge_small(list(polygons_in(shapely.intersection(regions, band, grid_size=1e-6))), depth * bay_width)
 
 
-def _nearest_ground(point: Floats, all_points: Floats) -> shapely.Polygon:
+def _nearest_ground(point: Floats, all_points: Floats, reach: float) -> shapely.Polygon:
     """A point's Voronoi cell, within a square. GEOS's own gives wrong cells for evenly spaced points in rows."""
-    reach = 2 * DEPTH
     corners = [complex(x, y) * reach for x, y in ((-1, -1), (1, -1), (1, 1), (-1, 1))]
     for other in ((all_points - point) @ (1, 1j)).tolist():
         if not 0 < abs(other) < 3 * reach:
@@ -112,7 +110,7 @@ def _nearest_ground(point: Floats, all_points: Floats) -> shapely.Polygon:
     return shapely.Polygon(point + np.column_stack([np.real(corners), np.imag(corners)]))
 
 
-def _stations(midline: shapely.LinearRing) -> list[Floats]:
+def _stations(midline: shapely.LinearRing, bay_width: float) -> list[Floats]:
     """A point at each corner, and others evenly between, at least a bay apart."""
     steps = np.diff(shapely.get_coordinates(midline), axis=0) @ (1, 1j)
     steps = steps[np.abs(steps) > 1e-9]
@@ -120,15 +118,15 @@ def _stations(midline: shapely.LinearRing) -> list[Floats]:
     corners = along[np.abs(np.angle(steps / np.roll(steps, 1))) > _CORNER]
     corners = corners if len(corners) else along[:1]
     distances = [
-        np.linspace(start, end, max(1, int((end - start) / _BAY_WIDTH)), endpoint=False)
+        np.linspace(start, end, max(1, int((end - start) / bay_width)), endpoint=False)
         for start, end in pairwise([*corners, corners[0] + midline.length])
     ]
     return list(shapely.get_coordinates(shapely.line_interpolate_point(midline, np.hstack(distances) % midline.length)))
 
 
-def _merge_small(pieces: list[shapely.Polygon]) -> Shapes:
+def _merge_small(pieces: list[shapely.Polygon], bay: float) -> Shapes:
     """Join each piece too small for a unit to a neighbour. What is still the wrong size is left unbuilt."""
-    while small := [index for index, piece in enumerate(pieces) if piece.area < SMALLEST_UNIT]:
+    while small := [index for index, piece in enumerate(pieces) if piece.area < _SMALLEST_UNIT * bay]:
         piece = pieces.pop(min(small, key=lambda index: pieces[index].area))
         others = np.array(pieces, object)
         touching = np.flatnonzero(shapely.dwithin(others, piece, 1e-4))
@@ -136,7 +134,7 @@ def _merge_small(pieces: list[shapely.Polygon]) -> Shapes:
         areas = shapely.area(others[touching])
         for option in np.argsort(-contact / areas, kind="stable"):
             merged = shapely.union(pieces[touching[option]], piece, grid_size=1e-6)
-            if contact[option] > 1 and merged.geom_type == "Polygon" and merged.area <= LARGEST_UNIT:
+            if contact[option] > 1 and merged.geom_type == "Polygon" and merged.area <= _LARGEST_UNIT * bay:
                 pieces[touching[option]] = merged
                 break
-    return shapely.simplify(np.array([piece for piece in pieces if piece.area <= LARGEST_UNIT], object), 1e-5)
+    return shapely.simplify(np.array([piece for piece in pieces if piece.area <= _LARGEST_UNIT * bay], object), 1e-5)

@@ -15,7 +15,7 @@ class Bays:
 
     shapes: Shapes
     kinds: Ints
-    """`UNIT`, `CORE` or `PODIUM`."""
+    """`UNIT`, `CORE`, `PODIUM` or `HOUSE`."""
 
     @property
     def area(self) -> float:
@@ -39,9 +39,11 @@ class Plan:
     """
 
     form: str
-    """`perimeter`, `slabs` or `podium`."""
+    """`terraces`, `perimeter`, `slabs`, `podium` or `own`."""
     bays: Bays
     order: Ints
     pace: Floats | float = 1.0
     delay: Floats | float = 0.0
     cap: Floats | float = UNLIMITED
+    least: float = 1.0
+    """The storeys that a bay has as soon as it is built."""

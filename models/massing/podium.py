@@ -1,4 +1,4 @@
-"""Type C: residential towers on a commercial podium that spreads out from them."""
+"""Residential towers on a commercial podium that spreads out from them."""
 
 from itertools import pairwise
 
@@ -9,6 +9,7 @@ from townsmith.core.arrays import Floats
 from townsmith.models.massing.blocks import PODIUM, UNLIMITED
 from townsmith.models.massing.plans import Bays, Plan
 from townsmith.models.massing.towers import corner_towers, order_of_towers
+from townsmith.models.massing.typology_settings import Typology
 from townsmith.models.site import polygons_in
 
 _TOWER_INSET = 3.0
@@ -17,9 +18,9 @@ _LESSER_TOWER = 0.8
 """The height of every second tower against the first's, so that a half turn gives another block."""
 
 
-def type_c(plot: shapely.Geometry, direction: Floats, wanted: int) -> Plan | None:
+def type_c(plot: shapely.Geometry, direction: Floats, wanted: int, size: Typology) -> Plan | None:
     """A podium with up to `wanted` towers, the tallest to the left of the direction. None if no tower fits."""
-    towers = corner_towers(plot.buffer(-_TOWER_INSET, join_style="mitre"), wanted, direction)
+    towers = corner_towers(plot.buffer(-_TOWER_INSET, join_style="mitre"), wanted, direction, size)
     if not towers:
         return None
     bounds = np.array([shapely.total_bounds(tower.shapes) for tower in towers])

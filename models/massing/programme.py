@@ -8,6 +8,7 @@ from townsmith.core.arrays import Floats
 from townsmith.core.errors import InputError
 from townsmith.models.massing.code import Programme
 from townsmith.models.massing.settings import MassingSettings
+from townsmith.models.massing.typology_settings import in_use
 
 _PARCELS_TO_A_PARK = 27
 _FEWEST_PARCELS_FOR_A_PARK = 4
@@ -16,10 +17,15 @@ _MOST_LAND_IN_PARKS = 0.4
 _DEFAULT_MINIMUM = 0.4
 
 
-def settle(settings: MassingSettings, areas: Floats) -> tuple[Programme, list[str]]:
+def settle(
+    settings: MassingSettings, areas: Floats, capacity: Floats | None, has_parks: bool
+) -> tuple[Programme, list[str]]:
     """The programme for parcels of these areas, and what was assumed to complete it."""
     assumptions = []
     parks = settings.parks
+    if parks is None and has_parks:
+        parks = 0
+        assumptions.append("model.parks is 0: the site has fixed ones.")
     if parks is None:
         parks = max(round(len(areas) / _PARCELS_TO_A_PARK), int(len(areas) >= _FEWEST_PARCELS_FOR_A_PARK))
         reason = f"about one parcel in {_PARCELS_TO_A_PARK}, on sites of four or more"
@@ -39,11 +45,17 @@ def settle(settings: MassingSettings, areas: Floats) -> tuple[Programme, list[st
     if low is not None and low > high:
         raise InputError(f"model.min_plot_ratio ({low:g}) is above model.max_plot_ratio ({high:g}). Lower it.")
 
+    def after_parks(ratios: Floats) -> float:
+        return float(np.sort(ratios * areas)[:built].sum())
+
+    thinning = (
+        1.0 if capacity is None else min(0.7 * after_parks(capacity) / (sum(_DEFAULT_RATIOS.values()) * least), 1)
+    )
     required = {}
     for key, ratio in _DEFAULT_RATIOS.items():
         required[key] = getattr(settings, key)
         if required[key] is None:
-            wanted = min(max(ratio * least, (low or 0) * most * 1.1), high * least * 0.9)
+            wanted = min(max(ratio * thinning * least, (low or 0) * most * 1.1), high * least * 0.9)
             required[key] = min(max(float(f"{wanted:.2g}"), (low or 0) * most), high * least)
             mean = required[key] / (areas.mean() * built)
             assumptions.append(f"model.{key} is {required[key]:,.0f} m², a mean plot ratio of about {mean:.1f}.")
@@ -71,7 +83,23 @@ def settle(settings: MassingSettings, areas: Floats) -> tuple[Programme, list[st
                 f"model.{key} is {area:,.0f} m², but {_parcels(built)} at plot ratio {low:g} must hold at least "
                 f"{math.ceil(low * most - 1e-6):,} m². Raise it, or lower model.min_plot_ratio."
             )
-    programme = Programme(float(required["residential_area"]), float(required["commercial_area"]), low, high, parks)
+    bands = tuple(each.from_ratio for each in in_use(settings.typologies).values())[1:]
+    programme = Programme(
+        float(required["residential_area"]), float(required["commercial_area"]), low, high, parks, bands
+    )
+    if capacity is not None:
+        fits = min(
+            after_parks(ratios) / area
+            for ratios, area in zip(programme.shares(capacity), programme, strict=False)
+            if area
+        )
+        if fits < 1 - 1e-12:
+            homes, shops = (math.floor(fits * area) for area in programme[:2])
+            raise InputError(
+                f"The programme has {sum(programme[:2]):,.0f} m², but under the site's rules only {homes + shops:,} m² "
+                f"would fit: {homes:,} residential and {shops:,} commercial, in its proportions. Lower "
+                "model.residential_area, ease the height limits or setbacks, or have fewer parks."
+            )
     return programme, assumptions
 
 

@@ -1,10 +1,16 @@
 """The `[model]` table of a massing study. None means that the default depends on the site."""
 
-from typing import Literal
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import date
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr, field_validator
 
+from townsmith.core.ranges import Tunable, between
 from townsmith.core.settings import Settings
+from townsmith.models.massing.typology_settings import Typologies
 
 
 class MassingSettings(Settings):
@@ -27,7 +33,32 @@ class MassingSettings(Settings):
     subdivision: Literal["grid", "map"] = "grid"
     """How a site with no parcels is divided: by a street grid, or by the binary map L-system."""
     subdivision_seed: int = Field(1, ge=0, lt=2**63)
-    parcel_size: float = Field(96.0, ge=30, le=200)
+    grid_angle: Annotated[Tunable, between(-90, 90)] = 0.0
+    """Degrees anticlockwise from the site's main direction."""
+    street_steps: int = Field(4, ge=2, le=12)
+    """How many values of a range of angles, or of sizes, are laid out."""
+    parcel_size: Annotated[Tunable, between(30, 200)] = 96.0
     """Metres. Like the street widths, it is used where the site has no parcels."""
     street_width: float = Field(14.0, ge=3, le=60)
     primary_street_width: float = Field(26.0, ge=3, le=100)
+    boundary_setback: float = Field(0.0, ge=0, le=200)
+    max_height: float | None = Field(None, ge=2, le=1000)
+    typologies: Typologies = Field(default_factory=dict)
+
+    distances: Literal["straight", "walking"] = "straight"
+    daylight: bool = False
+    neighbours: bool = False
+    park_sun: bool = False
+    sun_date: date = date(2025, 3, 21)
+    min_sun_altitude: float = Field(10.0, ge=0, le=60)
+    neighbour_reach: float = Field(100.0, gt=0, le=1000)
+
+    _own_forms: dict[str, Callable[..., Any]] = PrivateAttr(default_factory=dict)
+
+    @field_validator("sun_date", mode="before")
+    @classmethod
+    def _with_a_year(cls, given: Any) -> Any:
+        if isinstance(given, date) or (isinstance(given, str) and re.fullmatch(r"(\d{4}-)?\d\d-\d\d", given)):
+            with suppress(ValueError):
+                return date.fromisoformat(f"2025-{given}"[-10:] if isinstance(given, str) else given.isoformat()[:10])
+        raise ValueError(f'is {given!r:.40}, but it should be a month and day, such as "03-21".')

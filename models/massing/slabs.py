@@ -1,4 +1,4 @@
-"""Type B: up to four slabs around a courtyard, each with flats on both sides of a corridor."""
+"""Up to four slabs around a courtyard, each with flats on both sides of a corridor."""
 
 from typing import NamedTuple
 
@@ -9,11 +9,9 @@ from townsmith.core.arrays import Floats, Shapes
 from townsmith.evaluators.scene import outline_segments
 from townsmith.models.massing.blocks import CORE, UNIT
 from townsmith.models.massing.plans import Bays, Plan
+from townsmith.models.massing.typology_settings import Typology
 
-_DEPTH = 20.0
-_BAY_WIDTH = 11.5
 _BAYS_TO_A_CORE = 5
-_END_GAP, _FACING_GAP = 8.0, 16.0
 _SHORTEST_TO_TRIM = 60.0
 _INSETS = (0.0, 2.0, 5.0, 9.0)
 """Metres in from an edge to try: behind a crooked edge a slab can be much longer."""
@@ -35,12 +33,12 @@ class _Slab(NamedTuple):
         return shapely.transform(shapely.box(start, near, end, far), lambda points: self.corner + points @ axes)
 
 
-def type_b(plot: shapely.Geometry, directions: Floats) -> list[Plan]:
+def type_b(plot: shapely.Geometry, directions: Floats, size: Typology) -> list[Plan]:
     """A plan for each direction, which is the side of the tallest slab. Empty if no slab fits."""
-    slabs = _pinwheel(plot)
+    slabs = _pinwheel(plot, size)
     if not slabs:
         return []
-    parts = [_bays_of(slab) for slab in slabs]
+    parts = [_bays_of(slab, size) for slab in slabs]
     bays = Bays.joined(parts)
     outward = np.repeat([-slab.inward for slab in slabs], [len(part.shapes) for part in parts], axis=0)
     plans = []
@@ -50,7 +48,7 @@ def type_b(plot: shapely.Geometry, directions: Floats) -> list[Plan]:
     return plans
 
 
-def _pinwheel(plot: shapely.Geometry) -> list[_Slab]:
+def _pinwheel(plot: shapely.Geometry, size: Typology) -> list[_Slab]:
     """Slabs along the longest edges, taken in order around the plot. Each stops short to let the next one in."""
     edges, _ = outline_segments([plot.simplify(3.0)])
     longest = np.argsort(-np.hypot(*(edges[:, 2:] - edges[:, :2]).T).round(6), kind="stable")
@@ -58,35 +56,37 @@ def _pinwheel(plot: shapely.Geometry) -> list[_Slab]:
     for index in [*sorted(longest[:4]), *longest[4:10]]:
         start, end = edges[index].reshape(2, 2)
         along = (end - start) / np.hypot(*(end - start))
-        free = _clear_of(plot, slabs, along)
+        free = _clear_of(plot, slabs, along, size)
         edge = _Slab(start, along, float(np.hypot(*(end - start))))
-        slab = max((_longest_run(free, edge, inset) for inset in _INSETS), key=lambda slab: slab.length // _BAY_WIDTH)
-        if len(slabs) < 3 and slab.length > _SHORTEST_TO_TRIM and not plot.buffer(-_DEPTH - _FACING_GAP / 2).is_empty:
-            slab = slab._replace(length=slab.length - _DEPTH - _END_GAP)
-        if slab.length >= 2 * _BAY_WIDTH:
+        slab = max(
+            (_longest_run(free, edge, inset, size) for inset in _INSETS), key=lambda slab: slab.length // size.bay_width
+        )
+        if len(slabs) < 3 and slab.length > _SHORTEST_TO_TRIM and not plot.buffer(-size.depth - size.gap / 2).is_empty:
+            slab = slab._replace(length=slab.length - size.depth - size.gap / 2)
+        if slab.length >= 2 * size.bay_width:
             slabs.append(slab)
         if len(slabs) == 4:
             break
     # Where the next slab never came, take the room back.
     for index, slab in enumerate(slabs):
-        grown = _longest_run(_clear_of(plot, slabs[:index] + slabs[index + 1 :], slab.along), slab, 0.0)
+        grown = _longest_run(_clear_of(plot, slabs[:index] + slabs[index + 1 :], slab.along, size), slab, 0.0, size)
         slabs[index] = max(slab, grown, key=lambda slab: slab.length)
     return slabs
 
 
-def _clear_of(plot: shapely.Geometry, slabs: list[_Slab], along: Floats) -> shapely.Geometry:
+def _clear_of(plot: shapely.Geometry, slabs: list[_Slab], along: Floats, size: Typology) -> shapely.Geometry:
     """The ground left for a slab that runs in a direction."""
     for slab in slabs:
-        gap = (_FACING_GAP if abs(slab.along @ along) > 0.7 else _END_GAP) - 0.05
-        plot = plot - slab.boxes(-gap, slab.length + gap, -gap, _DEPTH + gap)
+        gap = (size.gap if abs(slab.along @ along) > 0.7 else size.gap / 2) - 0.05
+        plot = plot - slab.boxes(-gap, slab.length + gap, -gap, size.depth + gap)
     return plot
 
 
-def _longest_run(free: shapely.Geometry, edge: _Slab, inset: float) -> _Slab:
-    starts = np.arange(-2 * _DEPTH, edge.length + 2 * _DEPTH, _STEP)
+def _longest_run(free: shapely.Geometry, edge: _Slab, inset: float, size: Typology) -> _Slab:
+    starts = np.arange(-2 * size.depth, edge.length + 2 * size.depth, _STEP)
     room = free.buffer(1e-7, join_style="mitre")
     shapely.prepare(room)
-    fits = shapely.contains(room, edge.boxes(starts, starts + _STEP, inset, inset + _DEPTH))
+    fits = shapely.contains(room, edge.boxes(starts, starts + _STEP, inset, inset + size.depth))
     changes = np.flatnonzero(np.diff(np.concatenate([[False], fits, [False]]))).reshape(-1, 2)
     if not len(changes):
         return edge._replace(length=0.0)
@@ -94,13 +94,13 @@ def _longest_run(free: shapely.Geometry, edge: _Slab, inset: float) -> _Slab:
     return _Slab(edge.corner + starts[first] * edge.along + inset * edge.inward, edge.along, (last - first) * _STEP)
 
 
-def _bays_of(slab: _Slab) -> Bays:
+def _bays_of(slab: _Slab, size: Typology) -> Bays:
     """Two rows, with the cores on the courtyard side. The bays come from the middle outward."""
-    count = int(slab.length / _BAY_WIDTH)
+    count = int(slab.length / size.bay_width)
     cuts = np.linspace(0, slab.length, count + 1)
     cores = max(1, round(count / _BAYS_TO_A_CORE))
     column = np.repeat(np.argsort(np.abs(np.arange(count) - count // 2), kind="stable"), 2)
     inner = np.tile([1, 0], count)
     is_core = (inner == 1) & np.isin(column, ((np.arange(cores) + 0.5) * count / cores).astype(int))
-    shapes = slab.boxes(cuts[column], cuts[column + 1], inner * _DEPTH / 2, (inner + 1) * _DEPTH / 2)
+    shapes = slab.boxes(cuts[column], cuts[column + 1], inner * size.depth / 2, (inner + 1) * size.depth / 2)
     return Bays(shapes, np.where(is_core, CORE, UNIT))

@@ -9,23 +9,24 @@ from townsmith.core.arrays import Floats, Ints
 from townsmith.evaluators.scene import outline_segments
 from townsmith.models.massing.blocks import CORE, UNIT
 from townsmith.models.massing.plans import Bays
+from townsmith.models.massing.typology_settings import Typology
 
-_BAY = 11.0
 _SIZES = ((3, 3), (3, 2), (2, 3))
 """Bays across and along, best first: eight flats around a core, or five."""
-_SPACING = 18.0
 
 _Choice = Callable[[int, shapely.Geometry], Floats]
 
 
-def central_towers(ground: shapely.Geometry, wanted: int) -> list[Bays]:
+def central_towers(ground: shapely.Geometry, wanted: int, size: Typology) -> list[Bays]:
     """One tower as near the middle as it fits, or several spread out."""
     if wanted > 1:
-        return corner_towers(ground, wanted, np.array([1.0, 0.0]))
-    return _place(ground, 1, lambda _, room: shapely.get_coordinates(shapely.shortest_line(room, ground.centroid))[0])
+        return corner_towers(ground, wanted, np.array([1.0, 0.0]), size)
+    return _place(
+        ground, 1, lambda _, room: shapely.get_coordinates(shapely.shortest_line(room, ground.centroid))[0], size
+    )
 
 
-def corner_towers(ground: shapely.Geometry, wanted: int, direction: Floats) -> list[Bays]:
+def corner_towers(ground: shapely.Geometry, wanted: int, direction: Floats, size: Typology) -> list[Bays]:
     """Towers pushed into corners: first the one to the left of the direction, then its opposite, then the others."""
     first = direction @ (1, 1j) * (1 + 1j)
 
@@ -34,7 +35,7 @@ def corner_towers(ground: shapely.Geometry, wanted: int, direction: Floats) -> l
         points = shapely.get_coordinates(room)
         return points[np.argmax((points @ (corner.real, corner.imag)).round(6))]
 
-    return _place(ground, wanted, farthest)
+    return _place(ground, wanted, farthest, size)
 
 
 def order_of_towers(towers: list[Bays], direction: Floats) -> Ints:
@@ -44,7 +45,7 @@ def order_of_towers(towers: list[Bays], direction: Floats) -> Ints:
     return np.lexsort(((-bays.centres @ direction).round(6), bays.kinds != CORE, tower))
 
 
-def _place(ground: shapely.Geometry, wanted: int, choose: _Choice) -> list[Bays]:
+def _place(ground: shapely.Geometry, wanted: int, choose: _Choice, size: Typology) -> list[Bays]:
     """Up to `wanted` towers with the most floor between them: two small ones beat a large one that fits alone."""
     if ground.is_empty:
         return []
@@ -52,23 +53,25 @@ def _place(ground: shapely.Geometry, wanted: int, choose: _Choice) -> list[Bays]
     for sizes in (_SIZES, _SIZES[1:], _SIZES[2:]):
         towers: list[Bays] = []
         free = ground
-        while len(towers) < wanted and (tower := _next_tower(free, sizes, len(towers), choose)):
+        while len(towers) < wanted and (tower := _next_tower(free, sizes, len(towers), choose, size.depth / 3)):
             towers.append(tower)
-            free = free - shapely.box(*shapely.total_bounds(tower.shapes)).buffer(_SPACING - 0.1)
+            free = free - shapely.box(*shapely.total_bounds(tower.shapes)).buffer(size.gap - 0.1)
         best = max(best, towers, key=lambda towers: sum(len(tower.shapes) for tower in towers))
         if len(best) == wanted or not best:
             break
     return best
 
 
-def _next_tower(free: shapely.Geometry, sizes: tuple[tuple[int, int], ...], index: int, choose: _Choice) -> Bays | None:
+def _next_tower(
+    free: shapely.Geometry, sizes: tuple[tuple[int, int], ...], index: int, choose: _Choice, bay: float
+) -> Bays | None:
     for across, along in sizes:
-        half = np.array([across, along]) * _BAY / 2
+        half = np.array([across, along]) * bay / 2
         room = _room_for(free, half)
         if not room.is_empty:
             x, y = choose(index, room) - half
             column, row = np.divmod(np.arange(across * along), along)
-            shapes = shapely.box(x + column * _BAY, y + row * _BAY, x + (column + 1) * _BAY, y + (row + 1) * _BAY)
+            shapes = shapely.box(x + column * bay, y + row * bay, x + (column + 1) * bay, y + (row + 1) * bay)
             return Bays(shapes, np.where((column == across // 2) & (row == along // 2), CORE, UNIT))
     return None
 

@@ -2,7 +2,7 @@ import numpy as np
 import shapely
 
 from townsmith.evaluators.location import location_scores, proximity
-from townsmith.evaluators.units import unit_scores, unit_vistas, worst_quarter
+from townsmith.evaluators.units import mean_and_worst_quarter, unit_scores, unit_vistas
 
 
 def test_proximity_is_linear_in_the_distance_that_shapely_measures():
@@ -25,6 +25,6 @@ def test_a_unit_has_its_best_facade_and_the_worse_of_vista_and_location():
 
 
 def test_fitness_is_the_mean_of_the_worst_quarter_rounded_up():
-    assert worst_quarter(np.array([8.0, 1, 7, 2, 6, 3, 5, 4])) == 1.5
-    assert worst_quarter(np.array([8.0, 1, 7, 2, 6, 3, 5, 4, 9])) == 2
-    assert worst_quarter(np.array([0.5])) == 0.5
+    assert mean_and_worst_quarter(np.array([8.0, 1, 7, 2, 6, 3, 5, 4]) / 16) == (4.5 / 16, 1.5 / 16)
+    assert mean_and_worst_quarter(np.array([8.0, 1, 7, 2, 6, 3, 5, 4, 9]) / 16)[1] == 2 / 16
+    assert mean_and_worst_quarter(np.array([0.5]))[1] == 0.5

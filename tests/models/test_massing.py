@@ -64,7 +64,8 @@ def check_design(prepared, genome):
         below = (buildings["parcel"] == buildings["parcel"][row]) & (buildings["top"] == buildings["base"][row])
         assert shapely.union_all(shapely.buffer(shapes[below], 1e-3)).covers(shapes[row])
 
-    assert 108 - 1e-2 <= units["area"].min() <= units["area"].max() <= 324 + 1e-2
+    flats = units["area"][parcels["form"][units["parcel"]] != "terraces"]
+    assert ((flats >= 108 - 1e-2) & (flats <= 324 + 1e-2)).all()
     assert units["area"].sum() == pytest.approx(floor[buildings["use"] == "residential"].sum(), rel=1e-4)
     assert set(np.bincount(layers["facades"]["unit"], minlength=len(units["unit"]))) <= {1, 2, 3}
     return layers, metrics

@@ -1,0 +1,46 @@
+"""The commands that score a hand-drawn scheme, and write a design's form-based code."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import townsmith
+from townsmith.cli.options import OtherStudy, Overrides, RunFolder, Study, TrustCode, WhichDesign, figure, parsed
+
+commands = typer.Typer()
+_HEADLINES = ("fitness", "model_fitness", "mean_score", "units", "residential_area", "share_vsc_27", "harmed_facades")
+
+
+@commands.command()
+def score(
+    study: Study,
+    design: Annotated[Path, typer.Option(metavar="FILE", help="Footprints with height, or with base and top.")],
+    to: Annotated[Path | None, typer.Option(metavar="FILE", help="For its scored layers, such as a .gpkg.")] = None,
+    overrides: Overrides = None,
+) -> None:
+    """Measure a scheme that was drawn elsewhere, with daylight on."""
+    scored = townsmith.score(study, design, to, overrides=parsed(overrides))
+    for name, value in scored.metrics.items():
+        print(f"{name:<20}{'' if value is None else figure(value)}")
+    print(*(f"Not met: {line}" for line in scored.unmet), *([f"Wrote {to}"] if to else []), sep="\n")
+
+
+@commands.command()
+def code(
+    run: RunFolder,
+    to: Annotated[Path, typer.Option(metavar="DIR", help="A folder for the plan and the tables.")],
+    design: WhichDesign = "best",
+    study: OtherStudy = None,
+    variations: Annotated[int, typer.Option(metavar="N", min=1, help="Other designs to try within the code.")] = 100,
+    trust_code: TrustCode = False,
+) -> None:
+    """Write a massing design's regulating plan and parcel table, and test how robust they are."""
+    from townsmith.runs.folder import RunFolder as Folder
+
+    chosen = townsmith.Run(Folder.existing(run)).design(design, study=study, trust_code=trust_code)
+    rows = chosen.code(to, variations=variations).to_pylist()
+    print(f"Of {variations} other designs within the code, nine in ten have:")
+    for row in (row for row in rows if row["metric"] in _HEADLINES):
+        print(f"  {row['metric']:<18}{figure(row['p5'])} to {figure(row['p95'])}, against {figure(row['design'])}")
+    print(f"Wrote {to}")

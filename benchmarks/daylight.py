@@ -1,0 +1,50 @@
+"""One core: the VSC of every facade of `waterfront` designs, against Embree with as many rays as match its accuracy."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from benchmarks import daylight_peers as peers
+from benchmarks import embree_peer as embree
+from benchmarks.exported import Exported
+from benchmarks.machine import describe, timed
+from townsmith.evaluators.skylight import vertical_sky_components
+from townsmith.gis.geopackage import write_geopackage
+from townsmith.study.brief import open_brief
+
+COUNTS = (21, 34, 55, 89, 144, 233, 377, 610)
+
+
+def compare(prepared, design, path):
+    write_geopackage(prepared.draw(design).layers, None, path)
+    seen = Exported(path)
+    scene, some = embree.build_scene(seen.triangles), np.random.default_rng(0).permutation(len(seen.points))[:1000]
+
+    def traced(count):
+        return peers.by_embree(scene, peers.sky_rays(seen.points[some], seen.normals[some], count), len(some))
+
+    truth, built = traced(4181), design.built
+    error = np.abs(vertical_sky_components(built.stacks, built.walls)[some] - truth).mean()
+    # The most rays that are still less accurate than we are, so that Embree has the benefit of the doubt.
+    count = max(count for count in COUNTS if count == COUNTS[0] or np.abs(traced(count) - truth).mean() >= error)
+    rays = peers.sky_rays(seen.points, seen.normals, count)
+    times = [
+        (
+            timed(vertical_sky_components, built.stacks, built.walls)[0],
+            timed(lambda: embree.clear(embree.build_scene(seen.triangles), rays))[0],
+        )
+        for _ in range(3)
+    ]
+    return *np.median(times, axis=0), error, count
+
+
+if __name__ == "__main__":
+    prepared, rng = open_brief("waterfront", {}).prepared, np.random.default_rng(1)
+    with TemporaryDirectory() as scratch:
+        designs = [prepared.problem.develop(prepared.problem.space.random(rng), 0) for _ in range(4)]
+        rows = [compare(prepared, design, Path(scratch, f"{number}.gpkg")) for number, design in enumerate(designs)]
+    ours, theirs, error, count = np.mean(rows, axis=0)
+    print(describe())
+    print(f"VSC: {ours * 1000:.1f} ms, with a mean error of {error:.2f} against 4,181 rays.")
+    print(f"Embree, with {count:.0f} rays a facade: {theirs * 1000:.0f} ms, {theirs / ours:.0f} times as long.")

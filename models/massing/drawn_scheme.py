@@ -1,0 +1,244 @@
+"""Scores a scheme that was drawn elsewhere, from its footprints and heights."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+
+from townsmith.core.arrays import Bools, Floats, Ints, Shapes
+from townsmith.core.errors import InputError, suggest
+from townsmith.core.layers import Drawing, Layer
+from townsmith.evaluators.scene import prism_segments, stacks_of_rows, walls_of_segments
+from townsmith.models.massing.blocks import UNIT, Homes
+from townsmith.models.massing.bulk import Bulk
+from townsmith.models.massing.catalogue import facade_rows
+from townsmith.models.massing.context import Context
+from townsmith.models.massing.perimeter import Perimeter
+from townsmith.models.massing.plans import Bays
+from townsmith.models.massing.score_layers import PARK_COLOUR, buildings_layer, ground_layers, score_layers
+from townsmith.models.massing.scoring import Built, summarise
+from townsmith.models.model import Scored
+from townsmith.models.site import polygons_in
+
+_USES = {use: use for use in ("residential", "commercial", "core", "context", "park")}
+_USES |= dict.fromkeys(("", "housing", "homes", "apartments", "flats", "house"), "residential")
+_USES |= dict.fromkeys(("office", "offices", "retail", "school", "parking", "other"), "commercial")
+Table = Mapping[str, Any]
+
+
+class _Prisms(NamedTuple):
+    shapes: Shapes
+    use: Any
+    base: Floats
+    top: Floats
+    storeys: Ints
+    level: Floats
+    """The ground that each is measured from."""
+
+
+class _Dwellings(NamedTuple):
+    units: Floats
+    """(n, 5): x, y, z, area, storey."""
+    facades: Floats
+    """(n, 6): x, y, z, normal x, normal y, unit."""
+
+
+def score_scheme(context: Context, layers: Mapping[str, Table]) -> Scored:
+    """`layers` are in the site's coordinates. Its `buildings` have `use`, `height`, `base`, `top` and `storeys`."""
+    measures = {"daylight": True, "neighbours": True, "park_sun": True}
+    context, notes = replace(context, settings=context.settings.model_copy(update=measures)), list[str]()
+    around, into = context.surroundings(), context.frame.shapes_in
+    prisms, parks = _prisms(context, layers["buildings"], notes)
+    plots, park = _plots(
+        context, layers.get("parcels"), prisms, np.concatenate([parks, _shapes(context, layers, "own_parks")])
+    )
+    roads = _shapes(context, layers, "main_roads") if "main_roads" in layers else into(context.site.roads)
+    dwellings = _given_dwellings(context, layers, prisms, notes) or _cut_dwellings(prisms, notes)
+    (x, y, z, area, storey), facades = dwellings.units.T.copy(), dwellings.facades
+    if not len(x):
+        raise InputError('has no dwellings to score. Give some footprints the use "residential", or no use at all.')
+    parcel = shapely.STRtree(plots).nearest(shapely.points(x, y))
+    rows = np.column_stack([facades[:, [0, 1, 3, 4, 2]], np.ones(len(facades))])
+    homes = Homes(
+        x, y, area, parcel, storey.astype(np.int64), np.ones(len(x), np.int64), rows, facades[:, 5].astype(np.int64)
+    )
+    walls = walls_of_segments(np.vstack([around.neighbours, prism_segments(prisms.shapes, prisms.top)]))
+    built = Built(
+        context.parcels(plots, roads), park, homes, walls, stacks_of_rows(rows, context.settings.storey_height)
+    )
+
+    floor, shops = shapely.area(prisms.shapes) * prisms.storeys, prisms.use == "commercial"
+    areas = (
+        built.parcels.areas
+        if "parcels" in layers
+        else np.array([context.boundary.area - built.parcels.areas[park].sum(), *built.parcels.areas[park]])
+    )
+    bulk = _bulk(prisms).metrics(
+        floor[~shops].sum(),
+        floor[shops].sum(),
+        (prisms.top - prisms.level).max(),
+        context.settings.storey_height,
+        areas,
+        park if "parcels" in layers else np.arange(len(areas)) > 0,
+    )
+    about = {"parcel": shapely.STRtree(plots).nearest(shapely.point_on_surface(prisms.shapes))} | prisms._asdict()
+    legend, colours = ["park" if each else "parcel" for each in park], {"parcel": "#f3efe4", "park": PARK_COLOUR}
+    builders = ground_layers(context, roads, plots, context.levels(plots), park) | {
+        "parcels": lambda name: Layer(
+            name, "Polygon", context.frame.shapes_out(plots), {"park": park}, legend, colours
+        ),
+        "buildings": lambda _: buildings_layer(context, context.frame.shapes_out(prisms.shapes), about),
+    }
+    drawing = Drawing([build(name) for name, build in (builders | score_layers(context, around, built, z)).items()])
+    return Scored(drawing, summarise(built, around, bulk), notes, _breaches(context, prisms))
+
+
+def _shapes(context: Context, layers: Mapping[str, Table], name: str) -> Shapes:
+    return context.frame.shapes_in(polygons_in(layers[name]["geometry"])) if name in layers else np.empty(0, object)
+
+
+def _prisms(context: Context, table: Table, notes: list[str]) -> tuple[_Prisms, Shapes]:
+    """And any footprints whose use is park."""
+    shapes, row = shapely.get_parts(context.frame.shapes_in(table["geometry"]), return_index=True)
+    for use in sorted(set(table["use"]) - _USES.keys()):
+        raise InputError(f'has a building whose use is "{use}". {suggest(use, set(_USES.values()))}')
+    use = np.array([_USES[each] for each in table["use"][row]], object)
+    own = ~np.isin(use, ("context", "park"))
+    parks, shapes, row, use = shapes[use == "park"], shapes[own], row[own], use[own]
+    if not shapely.intersects(context.boundary, shapes).any():
+        raise InputError("has no building on the site. Check that it is the right file, and its CRS.")
+    level, storey = context.levels(shapes), context.settings.storey_height
+    base, top, height, storeys = (table[name][row] for name in ("base", "top", "height", "storeys"))
+    base = np.where(np.isnan(base), level, base - context.datum)
+    top = np.where(np.isnan(top), base + np.where(np.isnan(height), storeys * storey, height), top - context.datum)
+    if count := int((~(top > base)).sum()):
+        raise InputError(f"has {count:,} footprints with no height. Give each a height, or a base and a higher top.")
+    if (top < level).any():
+        raise InputError(
+            "has roofs below the ground. On sloping ground, base and top are elevations: give height instead."
+        )
+    storeys = np.where(np.isnan(storeys), np.maximum((top - base) / storey + 0.25, 1), np.maximum(storeys, 1)).astype(
+        np.int64
+    )
+
+    tree, floor = shapely.STRtree(shapes), base.copy()
+    upper, under = tree.query(shapely.point_on_surface(shapes), "intersects")
+    np.minimum.at(floor, upper, base[under])
+    if count := int((floor > level + 2 * storey).sum()):
+        notes.append(f"Raised buildings with nothing under them cast shade as if they reached the ground: {count:,}.")
+    return _Prisms(shapes, use, base, top, storeys, np.where(floor > level + 2 * storey, level, floor)), parks
+
+
+def _plots(context: Context, table: Table | None, prisms: _Prisms, parks: Shapes) -> tuple[Shapes, Bools]:
+    """Without parcels, each block is its own."""
+    if table is None:
+        plots = polygons_in(shapely.union_all(shapely.buffer(prisms.shapes, 1, join_style="mitre")))
+        park = np.zeros(len(plots), bool)
+    else:
+        plots, row = shapely.get_parts(context.frame.shapes_in(table["geometry"]), return_index=True)
+        park = table["park"][row]
+    return np.concatenate([plots, parks]), np.concatenate([park, np.ones(len(parks), bool)])
+
+
+def _inside(prisms: _Prisms, points: Floats, wanted: Any = True) -> tuple[Bools, Bools]:
+    """Which points (n, 3) are within a prism, and which prisms hold one."""
+    point, prism = shapely.STRtree(prisms.shapes).query(shapely.points(points[:, :2]), "intersects")
+    level = (prisms.base[prism] <= points[point, 2]) & (points[point, 2] < prisms.top[prism])
+    level &= np.broadcast_to(wanted, len(prisms.top))[prism]
+    return np.isin(np.arange(len(points)), point[level]), np.isin(np.arange(len(prisms.top)), prism[level])
+
+
+def _given_dwellings(
+    context: Context, layers: Mapping[str, Table], prisms: _Prisms, notes: list[str]
+) -> _Dwellings | None:
+    """Those of an export, so long as its buildings have not been edited since."""
+    if "units" not in layers or "facades" not in layers:
+        return None
+    units, facades = layers["units"], layers["facades"]
+    middles, points = (
+        context.frame.points_in(shapely.get_coordinates(each["geometry"], include_z=True)) - (0, 0, context.datum)
+        for each in (units, facades)
+    )
+    normals = context.frame.vectors_in(np.column_stack([facades["normal_x"], facades["normal_y"]]))
+    homes, order = prisms.use == "residential", np.argsort(units["unit"])
+    on_walls = _inside(prisms, points - np.column_stack([0.1 * normals, np.zeros(len(points))]), homes)[0]
+    floor = shapely.area(prisms.shapes[homes]) @ prisms.storeys[homes]
+    known = np.array_equal(np.unique(facades["unit"]), units["unit"][order])
+    if not (known and on_walls.mean() > 0.999 and abs(units["area"].sum() / floor - 1) < 1e-3):
+        notes.append("Its units and facades do not match its buildings, so they are ignored.")
+        return None
+    unit = order[np.searchsorted(units["unit"][order], facades["unit"])]
+    return _Dwellings(
+        np.column_stack([middles, units["area"], np.nan_to_num(units["storey"])]),
+        np.column_stack([points, normals, unit]),
+    )
+
+
+def _cut_dwellings(prisms: _Prisms, notes: list[str]) -> _Dwellings:
+    """Footprints are cut into flats as a ring is. One too small for that is a flat on each storey."""
+    units, facades = [np.empty((0, 5))], [np.empty((0, 6))]
+    for shape, use, base, top, storeys, level in zip(*prisms, strict=True):
+        if use != "residential":
+            continue
+        origin = np.array(shape.centroid.coords[0])
+        shape = shapely.transform(shape, lambda points, origin=origin: points - origin).simplify(0.05)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            bays = Perimeter(shape).ring
+        if len(bays.shapes) < 3 or bays.area < 0.5 * shape.area:
+            bays = _slices(shape)
+        rows, height = facade_rows(bays), (top - base) / storeys
+        lived, unit = np.unique(rows[:, 4].astype(int), return_inverse=True)
+        for storey in range(storeys):
+            z, first = base + (storey + 0.5) * height, sum(map(len, units))
+            about = np.broadcast_arrays(z, shapely.area(bays.shapes[lived]), round((base - level) / height) + storey)
+            units.append(np.column_stack([bays.centres[lived] + origin, *about]))
+            facades.append(np.column_stack([rows[:, :2] + origin, np.full(len(rows), z), rows[:, 2:4], first + unit]))
+    all_units, all_facades = np.vstack(units), np.vstack(facades)
+    all_facades = all_facades[~_inside(prisms, all_facades[:, :3])[0]]
+    lit, all_facades[:, 5] = np.unique(all_facades[:, 5].astype(int), return_inverse=True)
+    notes.append(f"The residential footprints are cut into {len(lit):,} dwellings, as the model cuts its own.")
+    return _Dwellings(all_units[lit], all_facades)
+
+
+def _slices(shape: shapely.Geometry) -> Bays:
+    """Across its length, about 110 m² each."""
+    corners = shapely.get_coordinates(shapely.oriented_envelope(shape))
+    along, across = sorted((corners[1] - corners[0], corners[3] - corners[0]), key=np.linalg.norm, reverse=True)
+    cuts = np.linspace(0, 1, max(round(shape.area / 110), 1) + 1)
+    strips = shapely.transform(
+        shapely.box(cuts[:-1], -1, cuts[1:], 2), lambda p: corners[0] + p @ np.array([along, across])
+    )
+    pieces = polygons_in(shapely.intersection(strips, shape))
+    return Bays(pieces[shapely.area(pieces) > 1], np.full((shapely.area(pieces) > 1).sum(), UNIT))
+
+
+def _bulk(prisms: _Prisms) -> Bulk:
+    """Walls are the outline of each slice between one roof or floor and the next."""
+    grown, walls = shapely.buffer(prisms.shapes, 1e-3, join_style="mitre"), 0.0
+    blocks = polygons_in(shapely.union_all(grown))
+    block_of = shapely.STRtree(blocks).nearest(shapely.point_on_surface(prisms.shapes))
+    for own in (np.flatnonzero(block_of == block) for block in range(len(blocks))):
+        for low, high in np.lib.stride_tricks.sliding_window_view(np.unique([prisms.base[own], prisms.top[own]]), 2):
+            walls += (high - low) * shapely.union_all(
+                grown[own[(prisms.base[own] <= low) & (prisms.top[own] >= high)]]
+            ).length
+    return Bulk(float(shapely.area(blocks).sum()), walls)
+
+
+def _breaches(context: Context, prisms: _Prisms) -> list[str]:
+    site, settings, into = context.site, context.settings, context.frame.shapes_in
+    inner, limits = shapely.buffer(prisms.shapes, -0.01), np.full(len(prisms.top), settings.max_height or np.inf)
+    prism, zone = shapely.STRtree(into(site.height_zones)).query(inner, "intersects")
+    np.minimum.at(limits, prism, site.height_limits[zone])
+    barred = shapely.union_all([shapely.Polygon(), *into(np.concatenate([site.obstacles, site.parks]))])
+    broken = {
+        "above their height limit": prisms.top - prisms.level > limits + 0.01,
+        "on a no-build area, a kept building or a fixed park": shapely.intersects(barred, inner),
+        "outside the boundary, or within its setback": ~shapely.covers(
+            context.boundary.buffer(-settings.boundary_setback), inner
+        )
+        & ~shapely.is_empty(inner),
+    }
+    return [f"buildings {what}: {which.sum():,}" for what, which in broken.items() if which.any()]
