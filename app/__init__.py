@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from townsmith.api import Check, check, example, export, open_run, resume, run, score, sweep
+    from townsmith.api import Check, check, example, export, open_run, report, resume, run, score, sweep
     from townsmith.batch import Job, jobs, submit
     from townsmith.core.cppn import CppnSpace
     from townsmith.core.errors import InputError, TownsmithError
@@ -35,6 +35,7 @@ __all__ = [
     "jobs",
     "open_run",
     "patch_metrics",
+    "report",
     "resume",
     "run",
     "score",

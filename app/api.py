@@ -151,6 +151,15 @@ def open_run(run: str | Path) -> Any:
     return Run(RunFolder.existing(run)) if store.read(PLAN) is None else Sweep(store)
 
 
+def report(*runs: str | Path, to: str | Path | None = None, watch: bool = False, trust_code: bool = False) -> Path:
+    """Write the report of a run, finished or not, or one that compares several runs or a sweep's cases."""
+    from townsmith.reports.refreshing import write_report
+
+    if not runs:
+        raise InputError("A report needs a run. Name one or more run folders, or a sweep.")
+    return write_report([open_run(run) for run in runs], to, watch, trust_code)
+
+
 def export(run: str | Path, to: str | Path, *, design: int | str = "best", trust_code: bool = False) -> Path:
     """Write one design of a run. The suffix of `to` picks the format."""
     opened = open_run(run)

@@ -25,5 +25,8 @@ class InProcessPool(BasePool):
         for candidate in candidates:
             yield [evaluate_one(problem, candidate, node, self._timeout)]
 
+    def workers(self) -> dict[str, int]:
+        return {socket.gethostname(): 1}
+
     def close(self) -> None:
         self._warm = None

@@ -16,6 +16,9 @@ class BasePool(ABC):
     def submit(self, problem: Problem, candidates: Sequence[Candidate]) -> Iterator[list[Outcome]]: ...
 
     @abstractmethod
+    def workers(self) -> dict[str, int]: ...
+
+    @abstractmethod
     def close(self) -> None: ...
 
     def outcomes(self, problem: Problem, candidates: Sequence[Candidate]) -> list[Outcome]:

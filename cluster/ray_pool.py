@@ -4,6 +4,7 @@ import hashlib
 import math
 import pickle
 import time
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from typing import Any
@@ -48,6 +49,10 @@ class RayPool(BasePool):
                 self._feed(backlog)
                 self._review(backlog)
         return self._collect(backlog)
+
+    def workers(self) -> dict[str, int]:
+        with self._crew.lock:
+            return dict(Counter(actor.node for actor in self._crew if actor.node and actor.ready))
 
     def close(self) -> None:
         with self._session:

@@ -52,6 +52,10 @@ class _Share(BasePool):
         self.request = (problem, list(candidates)) if len(candidates) else None
         return self._arrivals(len(candidates))
 
+    def workers(self) -> dict[str, int]:
+        """None is its own."""
+        return {}
+
     def close(self) -> None:
         if not self.ended:
             self.hand(None)

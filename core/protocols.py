@@ -130,5 +130,8 @@ class Pool(Protocol):
     def evaluate(self, problem: Problem, candidates: Sequence[Candidate]) -> "pa.Table":
         """A row for each candidate, in candidate order."""
 
+    def workers(self) -> dict[str, int]:
+        """How many there are on each node now."""
+
     def close(self) -> None:
         """Release the workers."""

@@ -165,6 +165,21 @@ def export(
     print(f"Wrote {townsmith.Run(Folder.existing(run)).design(design, study=study, trust_code=trust_code).export(to)}")
 
 
+@commands.command()
+def report(
+    runs: Annotated[list[str], typer.Argument(metavar="RUN...", help="A run, several to compare, or a sweep.")],
+    to: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Default: report.html, in the folder of one run.")
+    ] = None,
+    watch: Annotated[bool, typer.Option("--watch", help="Keep it fresh until the run ends.")] = False,
+    trust_code: TrustCode = False,
+) -> None:
+    """Write one web page that shows a run, finished or not, and opens offline."""
+    if watch:
+        print("Writing the report, and keeping it fresh. Ctrl-C stops.", flush=True)
+    print(f"Wrote {townsmith.report(*runs, to=to, watch=watch, trust_code=trust_code)}")
+
+
 def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in table.items():
         yield from _flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else [(prefix + key, value)]
@@ -203,4 +218,4 @@ def _report(run: "townsmith.Run", started: float) -> None:
         print(f"elites.parquet holds the best design in each of {summary['elites']:,} cells of the map.")
     for line in summary.get("findings", ()):
         print(line)
-    print(f"Results are in {run.location}")
+    print(f"Results are in {run.location}. Open its report.html.")

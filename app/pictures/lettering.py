@@ -11,16 +11,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from townsmith.core.layers import Layer
+from townsmith.glossary import words_and_unit
 
 INK = "#2b2b2b"
 Figures = Mapping[str, Mapping[str, float | None]]
-_FIRST = ("fitness", "share_vsc_27", "harmed_facades", "units", "max_height")
-_LABELS = {
-    "share_vsc_27": "share with VSC ≥ 27%",
-    "energy_tj": "energy, TJ",
-    "co2_t": "CO₂, t",
-    "built_ha": "built, ha",
-}
 
 
 def save(figure: Figure, path: Path) -> None:
@@ -31,13 +25,8 @@ def save(figure: Figure, path: Path) -> None:
             figure.savefig(path, metadata={"Date": None})
 
 
-def headlines(metrics: Mapping[str, float | None]) -> dict[str, float | None]:
-    """With those that a planner looks for first, first."""
-    return {name: metrics[name] for name in (*_FIRST, *metrics) if name in metrics}
-
-
 def label(metric: str) -> str:
-    return _LABELS.get(metric) or metric.replace("_", " ")
+    return words_and_unit(metric)[0]
 
 
 def number(value: float | None) -> str:

@@ -12,7 +12,8 @@ from matplotlib.patches import Patch
 from PIL import Image
 
 from townsmith.core.layers import Drawing, Raster
-from townsmith.pictures.lettering import INK, Figures, label, number, round_length, save
+from townsmith.glossary import in_words
+from townsmith.pictures.lettering import INK, Figures, label, round_length, save
 from townsmith.pictures.plan_sheet import plot_chart
 
 _MOST_FRAMES = 120
@@ -38,7 +39,7 @@ def write_maps(drawing: Drawing, title: str, figures: Figures, path: Path) -> No
             panels[-1].set_axis_off()
             for line, (name, value) in enumerate(list(metrics.items())[:11]):
                 panels[-1].text(0.1, 1 - line / 10, label(name), size=11, color=INK, parse_math=False)
-                panels[-1].text(0.95, 1 - line / 10, number(value), ha="right", size=11, color=INK)
+                panels[-1].text(0.95, 1 - line / 10, in_words(name, value), ha="right", size=11, color=INK)
     save(figure, path)
 
 
@@ -106,7 +107,7 @@ def _add_legend(figure: Figure | SubFigure, raster: Raster, bands: list[int], co
     if raster.palette:
         present = sum(np.bincount(raster.values[band].ravel(), minlength=256) for band in bands) > 0
         handles = [
-            Patch(facecolor=colour, edgecolor="#777777", linewidth=0.5, label=label(name))
+            Patch(facecolor=colour, edgecolor="#777777", linewidth=0.5, label=name.replace("_", " "))
             for code, (name, colour) in raster.palette.items()
             if np.asarray(present)[code]
         ]

@@ -1,7 +1,7 @@
 """One picture of a flat design: its plan, a legend, its figures beside the baseline's, and its curves."""
 
 from pathlib import Path
-from textwrap import fill
+from textwrap import fill, shorten
 
 import numpy as np
 import shapely
@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from townsmith.core.layers import Chart, Drawing
-from townsmith.pictures.lettering import INK, Figures, label, legend_handles, number, save
+from townsmith.glossary import headlines_first, in_words
+from townsmith.pictures.lettering import INK, Figures, label, legend_handles, save
 from townsmith.pictures.plan_view import draw_plan
 
 _PANEL, _LINE = 0.69, 0.026
@@ -26,15 +27,24 @@ def write_plan(drawing: Drawing, title: str, figures: Figures, path: Path) -> No
     draw_plan(figure.add_axes((0.01, 0.06, _PANEL - 0.04, 0.88)), shown, shapely.union_all(site.shapes), north)
     figure.legend(handles=legend_handles(shown), loc="lower left", ncols=7, frameon=False, fontsize=11)
 
-    metrics, height = list(next(iter(figures.values())))[:_MOST_FIGURES], 0.9
+    metrics, height = headlines_first(next(iter(figures.values())))[:_MOST_FIGURES], 0.9
     for place, (heading, values) in enumerate(figures.items()):
         right = 0.985 - 0.085 * (len(figures) - 1 - place)
         text = heading.replace(" regular ", "\nregular ")
         figure.text(right, height, text, ha="right", size=11, weight="bold", color=INK, parse_math=False)
         for line, metric in enumerate(metrics, 1):
-            figure.text(right, height - _LINE * line, number(values.get(metric)), ha="right", size=12, color=INK)
+            figure.text(
+                right, height - _LINE * line, in_words(metric, values.get(metric)), ha="right", size=12, color=INK
+            )
     for line, metric in enumerate(metrics, 1):
-        figure.text(_PANEL, height - _LINE * line, label(metric), size=12, color=INK, parse_math=False)
+        figure.text(
+            _PANEL,
+            height - _LINE * line,
+            shorten(label(metric), 34, placeholder="…"),
+            size=12,
+            color=INK,
+            parse_math=False,
+        )
     height -= _LINE * (len(metrics) + 2)
     if unmet := getattr(next(iter(figures.values())), "unmet", ()):
         more = [f"and {len(unmet) - _MOST_UNMET:,} more"] * (len(unmet) > _MOST_UNMET)

@@ -12,9 +12,10 @@ from matplotlib.patches import PathPatch
 
 from townsmith.core.layers import Drawing, Field, Layer
 from townsmith.evaluators.scene import outline_segments
+from townsmith.glossary import headlines_first, in_words
 from townsmith.models.frame import Frame
 from townsmith.pictures.axonometric import Camera, render
-from townsmith.pictures.lettering import INK, Figures, headlines, label, legend_handles, number, round_length, save
+from townsmith.pictures.lettering import INK, Figures, label, legend_handles, number, round_length, save
 from townsmith.pictures.plan_view import outline_path
 
 _WIDTH, _HEIGHT, _DPI = 1900, 1000, 100
@@ -34,9 +35,11 @@ def write_picture(drawing: Drawing, title: str, figures: Figures, path: Path) ->
 
     figure = Figure(figsize=(_WIDTH / _DPI, _HEIGHT / _DPI), dpi=_DPI)
     figure.text(0.015, 0.975, title, size=19, weight="bold", va="top", color=INK, parse_math=False)
-    metrics = headlines(next(iter(figures.values())))
-    own = [f"{label(key)} {number(value)}" for key, value in metrics.items() if value is not None]
-    figure.text(0.015, 0.935, "  ·  ".join(own[:7]), size=12.5, va="top", color=INK, parse_math=False)
+    metrics = next(iter(figures.values()))
+    own = [
+        f"{label(key)}: {in_words(key, metrics[key])}" for key in headlines_first(metrics) if metrics[key] is not None
+    ]
+    figure.text(0.015, 0.935, "  ·  ".join(own[:6]), size=12.5, va="top", color=INK, parse_math=False)
     model = figure.add_axes((10 / _WIDTH, 60 / _HEIGHT, _MODEL_WIDTH / _WIDTH, _MODEL_HEIGHT / _HEIGHT))
     model.imshow(image, interpolation="none")
     model.set(xlim=(0, _MODEL_WIDTH), ylim=(_MODEL_HEIGHT, 0))

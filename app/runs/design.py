@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
@@ -31,6 +32,10 @@ class Design:
 
     def __repr__(self) -> str:
         return f"<Design {self._export.title!r}>"
+
+    def _repr_png_(self) -> bytes:
+        with TemporaryDirectory() as scratch:
+            return self.export(Path(scratch, "design.png")).read_bytes()
 
     @property
     def metrics(self) -> dict[str, float | None]:
@@ -96,7 +101,7 @@ def baseline_design(brief: "Brief", name: str) -> Design:
     baseline = brief.prepared.baseline
     if baseline is None:
         raise InputError(f'{brief.study.name}: its model has no baseline. Give "best", or a design_id such as 120.')
-    design = baseline.develop()
+    design = brief.baseline_design
     figures = {baseline.name: brief.prepared.problem.measure(design)}
     return Design(
         Export(_drawn(brief, design), brief.crs, f"{name}: {baseline.name}", figures), _regulating(brief, design)

@@ -71,8 +71,14 @@ class RunFolder:
         """A generation without its bulky columns."""
         return self._table(_generation_file(generation), leave_out=("genome", "error", "parents"))
 
-    def save_generation(self, generation: int, rows: pa.Table) -> None:
-        self.write_table(_generation_file(generation), rows)
+    def save_generation(self, generation: int, rows: pa.Table, timing: dict[str, Any] | None = None) -> None:
+        self.write_table(
+            _generation_file(generation), rows.replace_schema_metadata({"timing": json.dumps(timing or {})})
+        )
+
+    def timing(self, rows: pa.Table) -> dict[str, Any]:
+        """Of a generation: its `seconds`, and the `workers` on each node."""
+        return json.loads((rows.schema.metadata or {}).get(b"timing", b"{}"))
 
     def unfinished(self, generation: int) -> Iterator[pa.Table]:
         """The rows kept from a generation that was cut short."""

@@ -13,7 +13,7 @@ from typing import Any
 from townsmith.cluster.opening import check_workers, open_pool
 from townsmith.core.errors import InputError, TownsmithError
 from townsmith.core.protocols import Pool
-from townsmith.exporting import write_export
+from townsmith.reports.writing import run_report
 from townsmith.runs.design import redevelop
 from townsmith.runs.folder import RunFolder
 from townsmith.runs.follow_up import follow_up, store_findings
@@ -23,8 +23,10 @@ from townsmith.runs.results import Run
 from townsmith.runs.search import Search
 from townsmith.runs.store import Store
 from townsmith.runs.stored_study import StoredStudy, set_limits, stored_brief, stored_study
-from townsmith.runs.tally import Tally
 from townsmith.study.brief import Brief, describe
+
+_SHARE_FOR_THE_GALLERY = 0.04
+"""Of a run's time. `townsmith report` has longer."""
 
 
 @dataclass(frozen=True)
@@ -138,12 +140,13 @@ def _carry_out(
         if (work := brief.prepared.follow_up) is not None:
             pool = pool or _open_pool(brief, options, workers)
             store_findings(follow_up(brief, run._best_of(search.tally)["genome"], pool, work), brief, folder)
+        concluded = search.conclude()
         with ThreadPoolExecutor(1) as background:
             # Drawn while the workers shut down.
-            exported = background.submit(_write_best, run, brief, folder, search.tally)
+            exported = background.submit(_write_best, run, brief, folder, search, concluded)
             workers.close()
             exported.result()
-        ending = search.conclude()
+        ending = concluded
     except KeyboardInterrupt:
         ending = {"status": "interrupted"}
         total = f" of {limits['generations']}" * (len(limits) == 1)
@@ -165,19 +168,21 @@ def _carry_out(
     return run
 
 
-def _write_best(run: Run, brief: Brief, folder: RunFolder, tally: Tally) -> None:
-    if brief.prepared.draw is None:
-        return
-    baseline = brief.prepared.baseline
+def _write_best(run: Run, brief: Brief, folder: RunFolder, search: Search, ending: dict[str, object]) -> None:
+    baseline, best = brief.prepared.baseline, None
     if baseline is not None and "baseline" not in folder.summary():
         try:
-            metrics = dict(brief.prepared.problem.measure(baseline.develop()))
+            metrics = dict(brief.prepared.problem.measure(brief.baseline_design))
             folder.update_summary(baseline={"name": baseline.name, "metrics": metrics})
-        except InputError as error:
+        except (InputError, ValueError) as error:
             warnings.warn(str(error), stacklevel=1)
-    export = redevelop(brief, run._best_of(tally), folder.summary())._export
-    with TemporaryDirectory() as scratch:
-        first = "best.gif" if export.drawing.is_map else "best.gpkg"
-        for name in (first, "best.png", *(["best.tif"] if export.drawing.raster else [])):
-            write_export(export, Path(scratch, name))
-            folder.store.write(name, Path(scratch, name).read_bytes())
+    if brief.prepared.draw is not None:
+        best = redevelop(brief, run._best_of(search.tally), folder.summary())
+        first = "best.gif" if best._export.drawing.is_map else "best.gpkg"
+        with TemporaryDirectory() as scratch:
+            for name in (first, "best.png", *(["best.tif"] if best._export.drawing.raster else [])):
+                folder.store.write(name, best.export(Path(scratch, name)).read_bytes())
+    seconds = max(_SHARE_FOR_THE_GALLERY * search.seconds, 1.0)
+    folder.store.write(
+        "report.html", run_report(run, seconds, best=best, ending=ending | {"seconds": search.seconds}).encode()
+    )

@@ -1,5 +1,7 @@
 """A stored run, opened for reading."""
 
+import html
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,6 +20,14 @@ if TYPE_CHECKING:
     from townsmith.study.brief import Brief
 
 
+def in_a_frame(opened: Any) -> str:
+    """A report for a notebook, kept apart from the notebook's own scripts and styles."""
+    from townsmith.reports.refreshing import page_of
+
+    style = "width: 100%; height: 760px; border: 0"
+    return f'<iframe sandbox="allow-scripts" style="{style}" srcdoc="{html.escape(page_of([opened]))}"></iframe>'
+
+
 class Run:
     """What `run`, `resume` and `open_run` return. Each property reads the folder as it is now."""
 
@@ -26,6 +36,9 @@ class Run:
 
     def __repr__(self) -> str:
         return f"<Run {self.location!r}: {self.status}>"
+
+    def _repr_html_(self) -> str:
+        return in_a_frame(self)
 
     @property
     def location(self) -> str:
@@ -76,7 +89,7 @@ class Run:
 
         With `study`, its network is applied to that study's site and programme.
         """
-        from townsmith.runs.design import applied, baseline_design, redevelop
+        from townsmith.runs.design import applied, baseline_design
         from townsmith.study.brief import open_brief
 
         if design == "baseline":
@@ -84,7 +97,11 @@ class Run:
             return baseline_design(brief, self._folder.summary()["name"] if study is None else brief.study.title)
         if study is not None:
             return applied(self._stored_brief(trust_code), self._row_named(design), open_brief(study, {}))
-        row = self._row_named(design)
+        return self._developed(self._row_named(design), trust_code)
+
+    def _developed(self, row: Mapping[str, Any], trust_code: bool) -> "Design":
+        from townsmith.runs.design import redevelop
+
         return redevelop(self._stored_brief(trust_code), row, self._folder.summary())
 
     def export(self, to: str | Path, design: int | str = "best", *, trust_code: bool = False) -> Path:

@@ -38,6 +38,9 @@ class Search:
         self.tally = Tally.of(folder, self._archive)
         self._unsaved: pa.Table | None = None
         """The last generation. It is written once the workers have the next one to get on with."""
+        self._timing: dict[str, object] = {}
+        self._working_since: float | None = None
+        """When the last generation ended, or the first design began."""
         self._has_unfinished = True
         self._failures = FailureWatch(self.tally.best_design is not None)
         self._metrics = self._problem.metrics
@@ -67,7 +70,9 @@ class Search:
                 if rows is not None:
                     self._optimiser.tell(rows)
                     self.tally.add(rows, self._archive)
-                    self._unsaved = rows
+                    self._unsaved, now = rows, time.monotonic()
+                    self._timing = {"seconds": now - (self._working_since or now), "workers": pool.workers()}
+                    self._working_since = now
                     progress.generation_done(self.tally, self.shares)
         except EverythingFailed:
             self._folder.discard_unfinished(self.tally.generations)
@@ -109,6 +114,8 @@ class Search:
             for outcomes in arrivals:
                 done |= {outcome.design_id: outcome for outcome in outcomes}
                 fresh += outcomes
+                if outcomes and self._working_since is None:
+                    self._working_since = time.monotonic() - sum(outcome.seconds for outcome in outcomes)
                 progress.designs_done(len(outcomes), len(done) / len(candidates))
                 if stop.is_set():
                     break
@@ -160,7 +167,7 @@ class Search:
     def _save_last_generation(self) -> None:
         if self._unsaved is not None:
             rows, self._unsaved = self._unsaved, None
-            self._folder.save_generation(self.tally.generations - 1, rows)
+            self._folder.save_generation(self.tally.generations - 1, rows, self._timing)
             if self._has_unfinished:
                 self._folder.discard_unfinished(self.tally.generations - 1)
                 self._has_unfinished = False

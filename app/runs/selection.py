@@ -1,6 +1,6 @@
 """Picks designs out of a stored run: its front, its map, unlike good ones, and a design's ancestors."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import pyarrow as pa
@@ -24,14 +24,22 @@ def nothing_yet(folder: RunFolder) -> InputError:
 
 def rows_of(folder: RunFolder, ids: Iterable[int]) -> pa.Table:
     """In the order given."""
+    return _picked(folder, ids, folder.generation)
+
+
+def figures_of(folder: RunFolder, ids: Iterable[int]) -> pa.Table:
+    return _picked(folder, ids, folder.figures)
+
+
+def _picked(folder: RunFolder, ids: Iterable[int], read: Callable[[int], pa.Table]) -> pa.Table:
     wanted, generations = pa.array(list(ids), pa.int64()), folder.generations()
     if not generations:
         raise nothing_yet(folder)
-    parts = [folder.generation(generations[0]).slice(0, 0)]
+    parts = [read(generations[0]).slice(0, 0)]
     for generation in generations:
         here = pc.is_in(folder.generation(generation, ["design_id"])["design_id"], wanted)
         if pc.any(here).as_py():
-            parts.append(folder.generation(generation).filter(here))
+            parts.append(read(generation).filter(here))
     rows = pa.concat_tables(parts)
     return rows.take(pc.index_in(wanted, rows["design_id"]).drop_null())
 
@@ -96,9 +104,9 @@ def shortlist(folder: RunFolder, count: int) -> pa.Table:
 def _good_designs(folder: RunFolder, archive: Archive, count: int) -> pa.Table:
     """The best first: the front, the better half of a map, or else the best quarter of the run."""
     if archive.goals.several and len(archive.front) >= count:
-        good = front_rows(folder, archive)
+        good = figures_of(folder, archive.front[np.argsort(-archive.gains[:, 0], kind="stable")])
     elif len(archive.elites) >= 2 * count:
-        good = rows_of(
+        good = figures_of(
             folder, [key for _, key in sorted(archive.elites.values(), reverse=True)][: len(archive.elites) // 2]
         )
     else:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -36,6 +37,11 @@ class Brief:
     @property
     def crs(self) -> str | None:
         return None if self.site is None else self.site.crs
+
+    @cached_property
+    def baseline_design(self) -> Any:
+        assert self.prepared.baseline is not None
+        return self.prepared.baseline.develop()
 
     @property
     def goals(self) -> Goals:

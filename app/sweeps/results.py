@@ -16,7 +16,7 @@ from townsmith.core.results import metrics_among
 from townsmith.exporting import TABLES, check_target, write_whole
 from townsmith.runs.archive import Archive
 from townsmith.runs.folder import RunFolder
-from townsmith.runs.results import Run
+from townsmith.runs.results import Run, in_a_frame
 from townsmith.runs.store import Store
 from townsmith.runs.tally import Tally
 from townsmith.sweeps.plan import as_text
@@ -33,6 +33,9 @@ class Sweep:
 
     def __repr__(self) -> str:
         return f"<Sweep {self.location!r}>"
+
+    def _repr_html_(self) -> str:
+        return in_a_frame(self)
 
     @property
     def location(self) -> str:
@@ -63,7 +66,7 @@ class Sweep:
     @property
     def summary(self) -> pa.Table:
         """A row for each case. The first is the control."""
-        return _summary(self.results)
+        return summary_of(self.results)
 
     def export(self, to: str | Path) -> Path:
         """Write the results as .csv, or those and the summary as .xlsx."""
@@ -75,7 +78,7 @@ class Sweep:
 
         def write_workbook(draft: Path) -> None:
             with workbook(draft) as book:
-                for name, table in (("Summary", _summary(results)), ("Runs", results)):
+                for name, table in (("Summary", summary_of(results)), ("Runs", results)):
                     add_sheet(book, name, table.column_names, rows_in(table))
 
         check_target(path)
@@ -106,7 +109,7 @@ class Sweep:
 def store_tables(sweep: Sweep) -> None:
     folder, results = RunFolder(sweep._store), sweep.results
     folder.write_table("results.parquet", results)
-    folder.write_table("summary.parquet", _summary(results))
+    folder.write_table("summary.parquet", summary_of(results))
 
 
 def _outcome(folder: RunFolder) -> tuple[dict[str, Any], Archive]:
@@ -133,7 +136,7 @@ def _column(values: list[Any]) -> pa.Array:
     return pa.array(values if plain else [None if value is None else as_text(value) for value in values])
 
 
-def _summary(results: pa.Table) -> pa.Table:
+def summary_of(results: pa.Table) -> pa.Table:
     """A run with no feasible design ranks below all others."""
     measure = "hypervolume" if "hypervolume" in results.column_names else "fitness"
     samples: dict[str, list[float]] = {}

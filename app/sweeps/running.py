@@ -17,6 +17,7 @@ from townsmith.cluster.opening import open_pool
 from townsmith.cluster.sharing import side_by_side
 from townsmith.core.errors import InputError, about
 from townsmith.core.protocols import Pool
+from townsmith.reports.refreshing import page_of
 from townsmith.runs.failures import EverythingFailed
 from townsmith.runs.folder import RunFolder
 from townsmith.runs.interruption import stop_requests
@@ -95,6 +96,7 @@ def resume_sweep(store: Store, options: Options, trust_code: bool) -> Sweep:
                 + (f" --address {shlex.quote(options.address)}" if options.address else "")
             ) from None
         store_tables(sweep)
+        store.write("report.html", page_of([sweep], trust_code).encode())
     return sweep
 
 

@@ -19,7 +19,7 @@ from townsmith.models.growth.settings import GrowthSettings, Intervention
 from townsmith.models.growth.shapes import cells_under
 from townsmith.models.growth.uses import BROWNFIELD, GROWING, NAMES, NODATA, ROADS, USES, among
 from townsmith.models.land_maps import LandMaps
-from townsmith.models.model import Files, Prepared
+from townsmith.models.model import Baseline, Files, Prepared
 from townsmith.models.site import Site
 
 _MIX = {"residential": 55, "industry": 8, "office": 7, "retail": 10, "warehouse": 5, "leisure": 5, "agriculture": 10}
@@ -91,7 +91,12 @@ def prepare(site: Site, settings: GrowthSettings) -> Prepared:
         facts.append(f"Scenarios: {', '.join(settings.scenarios)}.")
     problem = periods[0] if periods else forecast
     sequel = partial(follow_up, site, forecast, periods[1] if len(periods) > 1 else None)
-    return Prepared(problem, settings, partial(draw, site), facts, notes, follow_up=sequel)
+    baseline = None
+    if settings.interventions and not periods:
+        untouched = replace(forecast, cells={None: []})
+        middle = np.array([np.mean(ends) for ends in forecast.space.bounds.values()])
+        baseline = Baseline("no intervention", partial(untouched.develop, middle, 0))
+    return Prepared(problem, settings, partial(draw, site), facts, notes, baseline, sequel)
 
 
 def _dated(land: LandMaps) -> list[tuple[Ints, int]]:

@@ -1,0 +1,146 @@
+"""A design's layers as the page draws them: plain lists, in metres from the middle of the site."""
+
+import base64
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib.colors import to_hex
+
+from townsmith.core.cppn import ACTIVATIONS
+from townsmith.core.layers import Chart, Drawing, Field, Layer, Raster
+
+_MOST_CELLS, _MOST_BANDS, _FIELD_CELLS = 450, 51, 60
+_MOST_SHAPES = 60_000
+_NOT_SCORES = ("unit", "parcel", "storey", "area", "normal_x", "normal_y")
+
+
+def packed(drawing: Drawing) -> dict[str, Any]:
+    site = drawing.layers[0]
+    low, high = np.reshape(shapely.total_bounds(site.shapes), (2, 2))
+    origin, margin = np.append((low + high) / 2, drawing.floor), 0.14 * np.sqrt(np.prod(high - low)) + 15
+    view = (*(low - margin), *(high + margin))
+    layers = {layer.name: layer for layer in drawing.layers}
+    return {
+        "half": ((high - low) / 2).tolist(),
+        "margin": margin,
+        "north": float(site.columns.get("north", np.zeros(1))[0]),
+        "solid": drawing.has_height,
+        "layers": [
+            _layer(layer, origin, view) for layer in drawing.layers if layer.legend is not None and len(layer.shapes)
+        ],
+        "units": _units(layers["units"], layers.get("facades"), origin) if _has_scores(layers.get("units")) else None,
+        "fields": [_field(field, origin) for field in drawing.fields],
+        "charts": list(map(_chart, drawing.charts)),
+        "map": _map(drawing.raster) if drawing.raster is not None and drawing.is_map else None,
+        "network": drawing.network
+        and {
+            "outputs": drawing.network.outputs,
+            "nodes": [[int(key), ACTIVATIONS[int(function)]] for key, function in drawing.network.nodes[:, :2]],
+            "links": drawing.network.links.round(2).tolist(),
+        },
+    }
+
+
+def numbers(values: Any, digits: int = 5) -> list[float | None]:
+    """To so many significant figures, with None for what is not a number."""
+    return [
+        float(f"{value:.{digits}g}") if np.isfinite(value) else None for value in np.asarray(values, float).tolist()
+    ]
+
+
+def _layer(layer: Layer, origin: np.ndarray, view: tuple[float, ...]) -> dict[str, Any]:
+    """Each shape is its legend entry, its rings or its one line and, for a prism, its base, top and roof triangles."""
+    parts, row = shapely.get_parts(shapely.force_2d(layer.shapes), return_index=True)
+    near = np.flatnonzero(shapely.intersects(shapely.box(*view), parts))[:_MOST_SHAPES]
+    parts, row, is_area = parts[near], row[near], "Polygon" in layer.geometry_type
+    crossing = ~shapely.covers(shapely.box(*view), parts)
+    parts[crossing] = shapely.intersection(shapely.make_valid(parts[crossing]), shapely.box(*view))
+    parts, within = shapely.get_parts(parts, return_index=True)
+    kept = (shapely.get_dimensions(parts) == 2) if is_area else np.ones(len(parts), bool)
+    parts, row = shapely.orient_polygons(parts[kept]), row[within[kept]]
+    lines, owner = shapely.get_rings(parts, return_index=True) if is_area else (parts, np.arange(len(parts)))
+    entries = (
+        {entry: place for place, entry in enumerate(dict.fromkeys(layer.legend[at] for at in row))}
+        if layer.legend
+        else {}
+    )
+    shapes: list[list[Any]] = [[entries[layer.legend[at]] if layer.legend else 0, []] for at in row]
+    for shape, points in zip(owner, _flat(lines, origin), strict=True):
+        shapes[shape][1].append(points)
+    if solid := is_area and "top" in layer.columns:
+        roofs = _flat(shapely.constrained_delaunay_triangles(shapely.make_valid(parts)), origin)
+        for shape, at, roof in zip(shapes, row, roofs, strict=True):
+            shape += [round(float(layer.columns[level][at] - origin[2]), 2) for level in ("base", "top")] + [roof]
+    return {
+        "name": layer.name,
+        "kind": "prism" if solid else "area" if is_area else "line" if "Line" in layer.geometry_type else "point",
+        "faint": layer.faint,
+        "legend": [[str(entry), to_hex(layer.colours.get(entry, "#bbbbbb"), keep_alpha=True)] for entry in entries],
+        "shapes": shapes,
+    }
+
+
+def _flat(shapes: Any, origin: np.ndarray) -> list[list[float]]:
+    points = (shapely.get_coordinates(shapes) - origin[:2]).round(2).ravel().tolist()
+    ends = (2 * np.cumsum(shapely.get_num_coordinates(shapes))).tolist()
+    return [points[start:end] for start, end in zip([0, *ends], ends, strict=False)]
+
+
+def _has_scores(units: Layer | None) -> bool:
+    return units is not None and units.geometry_type == "Point Z" and 0 < len(units.shapes) <= 3 * _MOST_SHAPES
+
+
+def _units(units: Layer, facades: Layer | None, origin: np.ndarray) -> dict[str, Any]:
+    """A score that only facades have is that of each dwelling's best one."""
+    scores = {
+        name: values for name, values in units.columns.items() if name not in _NOT_SCORES and values.dtype.kind == "f"
+    }
+    for name, values in facades.columns.items() if facades is not None and "unit" in facades.columns else ():
+        if name not in (*_NOT_SCORES, *scores) and values.dtype.kind == "f" and facades is not None:
+            scores[name] = np.full(len(units.shapes), np.nan)
+            np.fmax.at(scores[name], facades.columns["unit"], values)
+    places = (shapely.get_coordinates(units.shapes, include_z=True) - origin).round(1)
+    known = {name: values for name, values in scores.items() if np.isfinite(values).any()}
+    return {"places": places.T.tolist(), "scores": {name: _shades(values) for name, values in known.items()}}
+
+
+def _shades(values: np.ndarray) -> dict[str, Any]:
+    """A byte each, with 255 for none."""
+    low, high = float(np.nanmin(values)), float(np.nanmax(values))
+    return {
+        "low": low,
+        "high": high,
+        "bytes": _bytes(np.nan_to_num(np.rint(254 * (values - low) / (high - low or 1)), nan=255)),
+    }
+
+
+def _bytes(values: np.ndarray) -> str:
+    return base64.b64encode(values.astype(np.uint8).tobytes()).decode()
+
+
+def _field(field: Field, origin: np.ndarray) -> dict[str, Any]:
+    step = max(len(field.values) // _FIELD_CELLS, 1)
+    x, y, values = (each[::step, ::step] for each in (field.x - origin[0], field.y - origin[1], field.values))
+    corners = [[float(x[at]), float(y[at])] for at in ((0, 0), (0, -1), (-1, 0))]
+    return {"name": field.name, "shape": values.shape, "corners": corners, **_shades(values)}
+
+
+def _chart(chart: Chart) -> dict[str, Any]:
+    shown = np.unique(np.linspace(0, len(chart.x) - 1, 500).astype(int))
+    curves = {name: numbers(np.asarray(values)[shown]) for name, values in chart.curves.items()}
+    return {"title": chart.title, "label": chart.x_label, "x": numbers(np.asarray(chart.x)[shown], 7), "curves": curves}
+
+
+def _map(raster: Raster) -> dict[str, Any]:
+    bands = np.unique(np.linspace(0, len(raster.bands) - 1, _MOST_BANDS).round().astype(int))
+    step = -(-max(raster.values.shape[1:]) // _MOST_CELLS)
+    values = raster.values[bands, ::step, ::step][:, :: -1 if raster.transform[4] > 0 else 1]
+    return {
+        "bands": [raster.bands[band] for band in bands],
+        "places": (bands / max(bands[-1], 1)).tolist(),
+        "shape": values.shape[1:],
+        "cell": [step * side for side in raster.cell],
+        "bytes": _bytes(values),
+        "legend": {int(code): raster.palette[code] for code in np.unique(values) if code in raster.palette},
+    }

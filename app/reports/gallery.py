@@ -1,0 +1,58 @@
+"""Develops the designs that a report shows, as far as its time and its size allow."""
+
+import base64
+import gzip
+import json
+import shlex
+import time
+from collections.abc import Mapping
+from typing import Any
+
+from townsmith.core.errors import InputError
+from townsmith.core.results import metrics_among
+from townsmith.reports.designs import packed
+from townsmith.runs.design import Design
+from townsmith.runs.results import Run
+
+_MOST_BYTES = 7_000_000
+
+
+class Gallery:
+    def __init__(self, seconds: float, trust_code: bool) -> None:
+        self.designs: list[dict[str, Any]] = []
+        self.notes: list[str] = []
+        self._deadline, self._trust_code, self._room = time.monotonic() + seconds, trust_code, _MOST_BYTES
+
+    def has_time_for(self, seconds: float) -> bool:
+        return time.monotonic() + seconds < self._deadline and self._room > 0
+
+    def add(self, run: Run, row: Mapping[str, Any], title: str, design: Design | None = None) -> None:
+        """A design that cannot be drawn still has its figures."""
+        key = row.get("design_id", "baseline")
+        entry = {"id": key, "title": title, "command": export_command(run, key), "drawing": None}
+        entry["metrics"] = {name: row[name] for name in ("fitness", *metrics_among(row))}
+        entry["unmet"] = (row.get("error") or "").splitlines()
+        try:
+            design = design or (
+                run.design(key, trust_code=self._trust_code)
+                if key == "baseline"
+                else run._developed(row, self._trust_code)
+            )
+            if len(drawing := compressed(packed(design._export.drawing))) < self._room:
+                entry["drawing"] = drawing
+            else:
+                self.notes.append("Some designs are too large to draw here. Export them to see them.")
+            self._room -= len(drawing)
+        except InputError as error:
+            self.notes.append(str(error))
+            self._room = 0
+        self.designs.append(entry)
+
+
+def export_command(run: Run, design: object) -> str:
+    return f"townsmith export {shlex.quote(run.location.partition('?')[0])} --design {design} --to design-{design}.gpkg"
+
+
+def compressed(value: Any) -> str:
+    """As base64, which no name in it can break out of."""
+    return base64.b64encode(gzip.compress(json.dumps(value, separators=(",", ":")).encode(), 5, mtime=0)).decode()

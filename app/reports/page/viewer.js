@@ -1,0 +1,93 @@
+// A view of one design, with its controls and its legend. Text is only ever added as text.
+"use strict";
+
+function make(tag, properties = {}, ...children) {
+  const element = Object.assign(document.createElement(tag), properties);
+  element.append(...children.flat().filter((child) => child || child === 0));
+  return element;
+}
+
+const plain = (name) => name.replaceAll("_", " ");
+const figure = (value) => value.toLocaleString("en-GB", Math.abs(value) >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 });
+const SCORES = { score: "overall score", vsc: "daylight (VSC, %)", sun_hours: "hours of sun", scenic: "scenic view", view: "open view" };
+
+function newCamera(drawing) {
+  return { turn: 0.6, tilt: 0.62, zoom: 1, pan: [0, 0], score: "", flat: false, band: (drawing.map?.bands.length ?? 1) - 1 };
+}
+
+function paint(canvas, drawing, camera, lettered = true) {
+  const [width, height] = [canvas.clientWidth, canvas.clientHeight], pen = canvas.getContext("2d");
+  if (!width || !height) return;
+  Object.assign(canvas, { width: width * devicePixelRatio, height: height * devicePixelRatio });
+  pen.scale(devicePixelRatio, devicePixelRatio);
+  const solid = drawing.solid && gl && !gl.isContextLost() && !camera.flat;
+  const scale = (solid ? drawModel : drawPlan)(pen, width, height, drawing, camera);
+  const bearing = (drawing.north * Math.PI) / 180 - (solid ? camera.turn : 0);
+  if (lettered) drawCompassAndScale(pen, width, height, scale, [Math.sin(bearing), -Math.cos(bearing) * (solid ? Math.sin(camera.tilt) : 1)]);
+}
+
+function ramp({ low, high }) {
+  const bar = make("i", { className: "ramp" });
+  bar.style.background = `linear-gradient(to right, ${VIRIDIS})`;
+  return [figure(low), bar, figure(high)].map((part) => make("span", {}, part));
+}
+
+function legendOf(drawing, camera) {
+  const scores = drawing.units?.scores[camera.score];
+  if (scores && !camera.flat) return ramp(scores);
+  const entries = new Map(drawing.map ? Object.values(drawing.map.legend) : drawing.layers.flatMap((layer) => layer.legend));
+  return [...entries].filter(([name]) => name).map(([name, colour]) => {
+    const swatch = make("i");
+    swatch.style.background = colour;
+    return make("span", {}, swatch, plain(name));
+  });
+}
+
+// Views that share a camera move together: `moved` repaints them all.
+function viewer(drawing, camera, moved) {
+  const solid = drawing.solid && gl, canvas = make("canvas", { className: solid ? "solid" : "", role: "img", ariaLabel: "The design" });
+  const legend = make("div", { className: "legend" }), year = make("b");
+  const set = (changes) => { Object.assign(camera, changes); moved(); };
+  const zoom = (factor) => set({ zoom: Math.min(30, Math.max(0.5, camera.zoom * factor)), pan: camera.pan.map((part) => part * factor) });
+  const colours = solid && drawing.units && make("select", { className: "colour", onchange: () => set({ score: colours.value, flat: false }) },
+    new Option("use", ""), Object.keys(drawing.units.scores).map((name) => new Option(SCORES[name] ?? plain(name), name)));
+  const flat = solid && make("button", { onclick: () => set({ flat: !camera.flat }) });
+  const slider = drawing.map && make("input", {
+    type: "range", max: drawing.map.bands.length - 1, ariaLabel: "Year", oninput: () => set({ band: +slider.value }),
+  });
+  let last = null;
+  canvas.onpointerdown = (event) => { last = event; canvas.setPointerCapture(event.pointerId); };
+  canvas.onpointerup = canvas.onpointercancel = () => { last = null; };
+  canvas.onpointermove = (event) => {
+    if (!last) return;
+    const [dx, dy] = [event.clientX - last.clientX, event.clientY - last.clientY].map((step) => step / canvas.clientWidth);
+    last = event;
+    if (solid && !camera.flat && !event.shiftKey) set({ turn: camera.turn + 5 * dx, tilt: Math.min(1.57, Math.max(0.08, camera.tilt + 4 * dy)) });
+    else set({ pan: [camera.pan[0] + dx, camera.pan[1] + dy] });
+  };
+  canvas.onwheel = (event) => { if (event.ctrlKey) { event.preventDefault(); zoom(event.deltaY < 0 ? 1.1 : 1 / 1.1); } };
+  const controls = make("div", { className: "controls" }, colours && make("label", {}, "Colour by ", colours), flat, slider, slider && year,
+    make("span", {}, make("button", { onclick: () => zoom(1.5), ariaLabel: "Zoom in" }, "+"), " ", make("button", { onclick: () => zoom(1 / 1.5), ariaLabel: "Zoom out" }, "−")),
+    solid && make("small", {}, "Drag to turn, and with Shift to move"));
+  const element = make("div", { className: "viewer" }, canvas, controls, legend);
+  element.refresh = () => {
+    const own = { ...camera, score: drawing.units?.scores[camera.score] ? camera.score : "" };
+    if (colours) colours.value = own.score;
+    if (flat) flat.textContent = camera.flat ? "3D" : "Plan";
+    if (slider) {
+      slider.value = own.band = Math.min(camera.band, slider.max);
+      year.textContent = drawing.map.bands[own.band];
+    }
+    legend.replaceChildren(...legendOf(drawing, own));
+    paint(canvas, drawing, own);
+  };
+  return element;
+}
+
+function origins(drawing) {
+  const names = drawing.fields.map((field) => field.name);
+  return make("div", { className: "origins" },
+    drawing.fields.map((field) => make("figure", {}, make("figcaption", {}, `The ${plain(field.name)} field`), drawField(drawing, field),
+      make("small", {}, `${+field.low.toPrecision(2)} (dark) to ${+field.high.toPrecision(2)} (light)`))),
+    drawing.network && make("figure", { className: "wide" }, make("figcaption", {}, "The network that made them"), drawNetwork(drawing.network, names)));
+}

@@ -1,0 +1,57 @@
+"""Writes the report of some runs or of a sweep, once or for as long as they are running."""
+
+import time
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from townsmith.core.errors import InputError
+from townsmith.exporting import write_whole
+from townsmith.reports.writing import comparison, run_report
+from townsmith.runs.results import Run
+from townsmith.runs.store import is_remote
+from townsmith.sweeps.results import Sweep
+
+SECONDS_FOR_DESIGNS = 60.0
+_LEAST_PAUSE = 5.0
+
+
+def page_of(opened: Sequence[Run | Sweep], trust_code: bool = False, live: bool = False) -> str:
+    seconds, first = _LEAST_PAUSE if live else SECONDS_FOR_DESIGNS, opened[0]
+    if len(opened) == 1 and isinstance(first, Run):
+        return run_report(first, seconds, trust_code, live=live)
+    return comparison(
+        _by_case(opened), first if isinstance(first, Sweep) and len(opened) == 1 else None, seconds, trust_code, live
+    )
+
+
+def write_report(opened: Sequence[Run | Sweep], to: str | Path | None, watch: bool, trust_code: bool) -> Path:
+    beside = len(opened) == 1 and not is_remote(opened[0].location)
+    path = Path(to or Path(opened[0].location if beside else "", "report.html")).expanduser()
+    if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
+        raise InputError(f"{path}: a report is a web page. Name a file that ends with .html.")
+    runs, shown = [run for own in _by_case(opened).values() for run in own], None
+    while True:
+        began, state = time.monotonic(), [(run.status, len(run._folder.generations())) for run in runs]
+        live = watch and any(status in ("starting", "running") for status, _ in state)
+        if state != shown:
+            page, shown = page_of(opened, trust_code, live).encode(), state
+            write_whole(lambda draft, page=page: draft.write_bytes(page), path)  # type: ignore[misc]
+        if not live:
+            return path
+        # It leaves most of this machine's time to the run.
+        time.sleep(max(_LEAST_PAUSE, 2 * (time.monotonic() - began)))
+
+
+def _by_case(opened: Sequence[Run | Sweep]) -> dict[str, list[Run]]:
+    names = Counter(Path(each.location).name for each in opened)
+    cases: dict[str, Any] = {}
+    for each in opened:
+        name = Path(each.location).name if names[Path(each.location).name] == 1 else each.location
+        if isinstance(each, Run):
+            cases[name] = [each]
+            continue
+        for (case, _), run in each.runs.items():
+            cases.setdefault(case if len(opened) == 1 else f"{name}: {case}", []).append(run)
+    return cases
