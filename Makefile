@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 OUT ?= runs/waterfront-$(shell date +%Y%m%d-%H%M%S)
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench docs
 
 demo: $(VENV)/installed
 	$(BIN)/townsmith run waterfront --out $(OUT)
@@ -13,15 +13,10 @@ test: $(VENV)/installed-test
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 bench: $(VENV)/installed-test
-	$(BIN)/python -m benchmarks.design
-	$(BIN)/python -m benchmarks.full_run
-	$(BIN)/python -m benchmarks.streets
-	$(BIN)/python -m benchmarks.landscape
-	$(BIN)/python -m benchmarks.regeneration
-	$(BIN)/python -m benchmarks.growth
-	$(BIN)/python -m benchmarks.dispatch
-	$(BIN)/python -m benchmarks.parallel_evaluator
-	$(BIN)/python -m benchmarks.scaling
+	@$(BIN)/python -m benchmarks
+
+docs: $(VENV)/installed
+	$(BIN)/python docs/write_settings.py > docs/settings.md
 
 # mypy cannot follow the folder mapping of pyproject.toml, so it is shown the package as installed.
 lint: $(VENV)/installed-lint

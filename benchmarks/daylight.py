@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks import daylight_peers as peers
 from benchmarks import embree_peer as embree
 from benchmarks.exported import Exported
-from benchmarks.machine import describe, timed
+from benchmarks.machine import row, timed
 from townsmith.evaluators.skylight import vertical_sky_components
 from townsmith.gis.geopackage import write_geopackage
 from townsmith.study.brief import open_brief
@@ -45,6 +45,9 @@ if __name__ == "__main__":
         designs = [prepared.problem.develop(prepared.problem.space.random(rng), 0) for _ in range(4)]
         rows = [compare(prepared, design, Path(scratch, f"{number}.gpkg")) for number, design in enumerate(designs)]
     ours, theirs, error, count = np.mean(rows, axis=0)
-    print(describe())
-    print(f"VSC: {ours * 1000:.1f} ms, with a mean error of {error:.2f} against 4,181 rays.")
-    print(f"Embree, with {count:.0f} rays a facade: {theirs * 1000:.0f} ms, {theirs / ours:.0f} times as long.")
+    row(
+        "The VSC of every facade",
+        f"{ours * 1000:.0f} ms",
+        f"Embree, {count:.0f} rays each: **{theirs / ours:.0f} times** as long",
+    )
+    row("Its mean error, in points", f"{error:.2f}", "4,181 rays")

@@ -7,7 +7,6 @@ Embree's triangles and rays are prepared beforehand and not timed. It traces 12 
 """
 
 import sys
-import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -15,17 +14,11 @@ import numpy as np
 
 import townsmith
 from benchmarks import embree_peer as embree
-from benchmarks import machine
 from benchmarks.exported import Exported
+from benchmarks.machine import row, timed
 from townsmith.study.brief import open_brief
 
 REPEATS = 7
-
-
-def seconds(work, *arguments):
-    started = time.perf_counter()
-    work(*arguments)
-    return time.perf_counter() - started
 
 
 def trace(triangles, view, sightlines):
@@ -46,7 +39,7 @@ def compare(problem, genome, design):
     sightlines += [embree.point_rays(*at, points) for points in (design.desirable, design.undesirable) if len(points)]
     # Turn about, so that both meet the same load on the machine and neither finds its data in the CPU's cache.
     times = [
-        (seconds(develop_and_measure, problem, genome), seconds(trace, design.triangles, view, sightlines))
+        (timed(develop_and_measure, problem, genome)[0], timed(trace, design.triangles, view, sightlines)[0])
         for _ in range(REPEATS)
     ]
     return (*np.median(times, axis=0), sum(len(rays.facade) for rays in (view, *sightlines)))
@@ -59,20 +52,19 @@ def main(study="waterfront"):
         run = townsmith.run(study, Path(scratch, "run"), workers=0, overrides={"optimiser.generations": 19})
         table = run.evaluations.sort_by([("fitness", "descending")]).to_pylist()
         for generation in range(0, 19, 2):
-            row = next(row for row in table if row["generation"] == generation)
-            design = Exported(run.export(Path(scratch, "design.gpkg"), row["design_id"]))
-            rows.append(compare(problem, problem.space.decode(row["genome"]), design))
+            best = next(each for each in table if each["generation"] == generation)
+            design = Exported(run.export(Path(scratch, "design.gpkg"), best["design_id"]))
+            rows.append(compare(problem, problem.space.decode(best["genome"]), design))
             agreements.append(design.agreement())
     ours, theirs, rays = np.array(rows).T
-    print(machine.describe())
-    print(f"townsmith, develop and measure: {ours.mean() * 1e3:.2f} ms a design")
-    print(f"Embree, build and trace:        {theirs.mean() * 1e3:.2f} ms for {rays.mean():,.0f} rays")
-    ratios = theirs / ours
-    print(f"ratio: {theirs.sum() / ours.sum():.1f} (designs range from {ratios.min():.1f} to {ratios.max():.1f})")
-    for name in ("scenic", "sun"):
-        if name in agreements[0]:
-            print(f"{name} equal to Embree's, worst design: {min(a[name] for a in agreements):.3%} of facades")
-    print(f"view against 240 rays, worst design: {max(a['view'] for a in agreements):.4f} mean error")
+    row(
+        f"Developing and measuring a design: {Path(study).stem}",
+        f"{ours.mean() * 1e3:.1f} ms",
+        f"Embree on {rays.mean():,.0f} rays: **{theirs.sum() / ours.sum():.0f} times** as long",
+    )
+    equal = min(each[name] for each in agreements for name in ("scenic", "sun") if name in each)
+    row("Facades whose `scenic` and `sun` equal Embree's", f"{equal:.2%}")
+    row("Mean error of `view`", f"{max(each['view'] for each in agreements):.3f}", "240 rays")
 
 
 if __name__ == "__main__":

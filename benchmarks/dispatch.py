@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import ray
 
-from benchmarks import machine
+from benchmarks.machine import row
 from townsmith.cluster.embedded import embedded_ray
 from townsmith.cluster.opening import open_pool
 from townsmith.core.protocols import Candidate
@@ -65,7 +65,6 @@ def efficiency(pool, problem, seconds):
 def main():
     problem, quick = Sleeper(), candidates([0.001] * 20_000)
     uneven = np.random.default_rng(0).lognormal(np.log(0.1) - 0.5, 1, 1000)
-    print(machine.describe())
     with embedded_ray(ACTORS):
         with open_pool(ACTORS) as pool:
             while len(set(pool.evaluate(problem, candidates([0.1] * 128))["worker"].to_pylist())) < ACTORS:
@@ -75,15 +74,15 @@ def main():
                 "200 of 100 ms (seven rounds, so at most 89.3%)": [0.1] * 200,
                 "1,000 of 100 ms on average, log-normal with σ = 1": uneven,
             }.items():
-                print(f"sleeping, {ACTORS} actors, {label}: {efficiency(pool, problem, seconds):.1%} efficient")
+                row(f"Sleeping, {label}", f"{efficiency(pool, problem, seconds):.0%} efficient")
             ours = len(quick) / median_seconds(lambda: pool.evaluate(problem, quick))
         # Ray slows down with a long queue of tasks, so it is given the length that suits it best.
         theirs = max(
             count / median_seconds(lambda count=count: ray.get([one_task.remote(0.001) for _ in range(count)]))
             for count in (500, 2_000, 5_000)
         )
-    print(
-        f"sleeping 1 ms: {ours:,.0f} a second, against {theirs:,.0f} with one Ray task each: ratio {ours / theirs:.1f}"
+    row(
+        "Sleeping, 20,000 of 1 ms", f"{ours:,.0f} a second", f"one Ray task each: **{ours / theirs:.0f} times** as long"
     )
 
 

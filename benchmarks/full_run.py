@@ -1,8 +1,11 @@
-"""The whole `waterfront` run from command to exit: two workers against in-process, with the memory of each process.
+"""The whole `waterfront` run from command to exit, on two workers and in-process, with warm caches.
 
-python -m benchmarks.full_run [GENERATIONS]
+    python -m benchmarks.full_run [GENERATIONS]
+
+The command is run as a user runs it, but for three stopwatches: Ray being up, each generation's end, and the report.
 """
 
+import json
 import subprocess
 import sys
 import time
@@ -10,59 +13,99 @@ from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
 import psutil
 
 import townsmith
-from benchmarks import machine
+from benchmarks.machine import row
 
-MEGABYTE = 1e6
+PAPERS_DESIGNS, WORKERS = 27_000, 2
+WITH_STOPWATCHES = """
+import atexit, json, os, time
+import psutil
+from townsmith.cli import main
+from townsmith.runs import lifecycle, progress
+
+marks = {"memory": []}
+
+def watch(owner, name):
+    inner = getattr(owner, name)
+    def outer(*arguments, **options):
+        began, result = time.time(), inner(*arguments, **options)
+        marks.setdefault(name, []).append((began, time.time()))
+        if name == "generation_done":
+            marks["memory"].append(psutil.Process().memory_info().rss)
+        return result
+    setattr(owner, name, outer)
+
+watch(lifecycle, "open_pool")
+watch(lifecycle, "run_report")
+watch(progress.Progress, "generation_done")
+atexit.register(lambda: open(os.environ["MARKS"], "w").write(json.dumps(marks)))
+main()
+"""
 
 
 def watch(out, workers, generations):
-    """Wall time; the driver's memory by generation; and the most that any actor used."""
-    command = [sys.executable, "-m", "townsmith", "run", "waterfront", "--out", out, "--workers", str(workers)]
-    started = time.perf_counter()
-    driver = psutil.Popen([*command, "--set", f"optimiser.generations={generations}"], stdout=subprocess.DEVNULL)
-    by_generation, actor = {}, 0
+    """The stopwatches in seconds from the command, the wall time, and the most memory that any actor had."""
+    command = [sys.executable, "-c", WITH_STOPWATCHES, "run", "waterfront", "--out", out, "--workers", str(workers)]
+    command += ["--set", f"optimiser.generations={generations}"]
+    started, actor, marks = time.time(), 0, out.with_suffix(".json")
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    driver = psutil.Popen(command, env={**psutil.Process().environ(), "MARKS": str(marks)}, **quiet)
     while True:
         with suppress(psutil.TimeoutExpired):
-            if driver.wait(2):
+            if driver.wait(5):
                 sys.exit("The run failed.")
-            return time.perf_counter() - started, by_generation, actor
+            break
         with suppress(psutil.Error):
-            by_generation[len(list(out.glob("evaluations/*.parquet")))] = driver.memory_info().rss
             actors = [child for child in driver.children(recursive=True) if child.name().startswith("ray::Townsmith")]
             actor = max([actor, *(child.memory_info().rss for child in actors)])
-
-
-def searching_seconds(out):
-    """From the first generation's results to the last's: the run without its start-up and its exports."""
-    written = [path.stat().st_mtime for path in out.glob("evaluations/*.parquet")]
-    return max(written) - min(written)
+    wall, read = time.time() - started, json.loads(marks.read_text())
+    return {name: np.array(values) - started * (name != "memory") for name, values in read.items()}, wall, actor
 
 
 def main(generations="300"):
-    generations = int(generations)
     with TemporaryDirectory() as scratch:
         watch(Path(scratch, "compile"), 0, 1)
-        alone, _, _ = watch(Path(scratch, "alone"), 0, generations)
-        pooled, memory, actor = watch(Path(scratch, "pooled"), 2, generations)
-        runs = [townsmith.open_run(Path(scratch, name)) for name in ("alone", "pooled")]
-        first, second = (run.evaluations for run in runs)
-        best = runs[1].best
-        searches = [searching_seconds(Path(scratch, name)) for name in ("alone", "pooled")]
-    same = first.drop_columns(["node", "seconds"]).equals(second.drop_columns(["node", "seconds"]))
-    units, facades = (second[name].to_numpy() for name in ("units", "facades"))
-    print(machine.describe())
-    print(f"{len(second):,} designs in {generations} generations, best fitness {best['fitness']:.3f}")
-    print(f"units {units.min():,.0f} to {units.max():,.0f}, facades {facades.min():,.0f} to {facades.max():,.0f}")
-    print(f"in-process {alone:.1f} s, two workers {pooled:.1f} s, ratio {alone / pooled:.2f}, same table: {same}")
-    print(f"the search alone: {searches[0]:.1f} s and {searches[1]:.1f} s, ratio {searches[0] / searches[1]:.2f}")
-    print(f"largest actor: {actor / MEGABYTE:.0f} MB")
-    searching = [generation for generation in memory if 0 < generation < generations]
-    for share in (0.1, 0.5, 1.0):
-        nearest = min(searching, key=lambda generation: abs(generation - share * generations))
-        print(f"driver at generation {nearest}: {memory[nearest] / MEGABYTE:.0f} MB")
+        _, alone, _ = watch(Path(scratch, "alone"), 0, generations)
+        marks, wall, actor = watch(Path(scratch, "pooled"), WORKERS, generations)
+        first, table = (townsmith.open_run(Path(scratch, name)).evaluations for name in ("alone", "pooled"))
+        page = Path(scratch, "pooled", "report.html").stat().st_size
+    if not first.drop_columns(["node", "seconds"]).equals(table.drop_columns(["node", "seconds"])):
+        sys.exit("The two runs disagree.")
+    generation, seconds, fitness, units = (
+        table[name].to_numpy() for name in ("generation", "seconds", "fitness", "units")
+    )
+    ends, up, memory = marks["generation_done"][:, 1], marks["open_pool"][0, 1], marks["memory"] / 1e6
+    row(
+        f"`waterfront`, {len(table):,} designs, command to exit",
+        f"{wall:.0f} s",
+        f"in-process: {alone / wall:.2f} times as long",
+    )
+    if len(table) >= PAPERS_DESIGNS:
+        reached = ends[generation[PAPERS_DESIGNS - 1]]
+        row("Command to the 27,000th design", f"{reached:.0f} s", "the paper: about 15 hours on four cores")
+    row(
+        "Best fitness, and dwellings", f"{fitness.max():.2f}, {np.median(units):,.0f}", "the paper: −0.03, about 18,000"
+    )
+    row("Command to Ray up, and from there to the first generation's end", f"{up:.1f} s, {ends[0] - up:.1f} s")
+    busy = seconds[generation > 0].sum() / WORKERS / (ends[-1] - ends[0])
+    row("The workers' time on designs, from then to the last", f"{busy:.0%}")
+    reporting = np.ptp(marks["run_report"])
+    row("From there to exit", f"{wall - ends[-1]:.1f} s")
+    row(
+        "Of that, the report",
+        f"{reporting:.1f} s, {page / 1e6:.1f} MB",
+        f"{reporting / (wall - reporting):.1%} of the rest of the run",
+    )
+    tenth = len(memory) // 10
+    row(
+        f"The driver's memory after {len(memory)} generations",
+        f"{memory[-1]:.0f} MB",
+        f"{memory[tenth - 1]:.0f} MB after {tenth}",
+    )
+    row("A worker's memory", f"{actor / 1e6:.0f} MB")
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 
-from benchmarks.machine import describe, timed
+from benchmarks.machine import row, timed
 from tests import cities
 from tests.growth_twin import Twin
 from townsmith.models.growth import uses as use
@@ -31,7 +31,11 @@ def against_the_twin():
         times.append((timed(run, city)[0], timed(run, twin)[0]))
         assert city.land.use.tolist() == twin.use
     ours, plain = np.median(times, axis=0)
-    print(f"city, {YEARS} years: {ours * 1000:.1f} ms, the twin {plain:.2f} s, {plain / ours:.0f} times. Equal maps.")
+    row(
+        f"{YEARS} years of `city`",
+        f"{ours * 1000:.0f} ms",
+        f"its plain-Python twin: **{plain / ours:.0f} times** as long",
+    )
 
 
 def region(side):
@@ -47,16 +51,24 @@ def scaling():
     rounds = np.array([[np.mean([region(side) for _ in range(10**6 // side**2)]) for side in sides] for _ in range(7)])
     seconds = np.median(rounds, axis=0)
     ratios = " and ".join(f"{ratio:.1f}" for ratio in np.median(rounds[:, 1:] / rounds[:, :-1], axis=0))
-    print(f"{sides} cells a side: {seconds.round(3)} s. Ten times the cells takes {ratios} times as long.")
+    times = ", ".join(f"{each:.2g}" for each in seconds)
+    row(
+        "100, 316 and 1,000 cells a side, equally busy", f"{times} s", f"{ratios} times as long for ten times the cells"
+    )
     subprocess.run([sys.executable, "-m", __spec__.name, "memory"], check=True)
 
 
 def findings():
     on, off = ([cities.grown(seed, road_attraction=pull) for seed in SEEDS] for pull in (1, 0))
-    for name, runs in (("attract", on), ("do not attract", off)):
-        laid, joined = np.sum([cities.secondary_roads(*maps) for maps in runs], axis=0)
-        following = np.median([cities.road_following(*maps) for maps in runs])
-        print(f"Roads {name}: {following:.2f} times as much building by them; {joined} of {laid} new road cells join.")
+    following = [np.median([cities.road_following(*maps) for maps in runs]) for runs in (on, off)]
+    row(
+        "Building within 500 m of a road, over that as far from the middle",
+        f"{following[0]:.2f}",
+        f"{following[1]:.2f} when roads attract nothing",
+    )
+    joining = [np.sum([cities.secondary_roads(*maps) for maps in runs], axis=0) for runs in (on, off)]
+    ours, control = (f"{joined:,} of {laid:,}" for laid, joined in joining)
+    row("Cells of secondary road that join a main one", ours, f"{control} likewise")
 
     def as_full_as_the_papers(city):
         return ((city.uses != 0) & (city.uses != use.ROADS)).sum() >= 9040 or city.year == 200
@@ -68,25 +80,32 @@ def findings():
             [(each.sum(), len(each), power_law_exponent(each)) for each in sizes], axis=0
         )
         heavy = sum(cities.tail_advantage(each) > 0 for each in sizes)
-        print(
-            f"{name}: {cells:.0f} built cells in {count:.0f} clusters, exponent {exponent:.2f}; {heavy} heavy-tailed."
+        row(
+            f"{name}: built cells, clusters and their exponent",
+            f"{cells:,.0f}, {count:,.0f}, {exponent:.2f}. Heavy-tailed in {heavy} of {len(SEEDS)}",
+            "the paper: 9,040 and 3,635" if maps is full else "",
         )
     works = use.INDUSTRY, use.OFFICE, use.RETAIL, use.LEISURE
     largest = [[cities.sizes_of(each, *works).max() for each in (last, cities.shuffled(last, 0))] for _, last in on]
-    print("The largest cluster of workplaces, as grown and shuffled:", np.median(largest, axis=0))
+    grown, shuffled = np.median(largest, axis=0)
+    row("The largest cluster of workplaces", f"{grown:.0f} cells", f"{shuffled:.0f} with the uses shuffled")
     block = [cities.grown(seed, "retail_park")[1] for seed in SEEDS]
     pairs = zip(block, on, strict=True)
     largest = np.array([[cities.sizes_of(each, use.RETAIL).max() for each in (own, last)] for own, (_, last) in pairs])
     more = (largest[:, 0] > largest[:, 1]).sum()
-    print(f"The largest retail cluster, with the block and without: {np.median(largest, axis=0)}; larger in {more}.")
+    with_it, without = np.median(largest, axis=0)
+    row(
+        "The largest retail cluster, with a block of 120 cells",
+        f"{with_it:.0f} cells",
+        f"{without:.0f} without it, and less in {more} of {len(SEEDS)}",
+    )
 
 
 if __name__ == "__main__":
     if sys.argv[1:] == ["memory"]:
         region(1000)
-        print(f"Peak memory at 1,000 × 1,000: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB.")
+        row("Memory at 1,000 a side", f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
     else:
-        print(describe())
         against_the_twin()
         scaling()
         findings()

@@ -5,7 +5,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from threading import Event
 
-from benchmarks.machine import describe
+from benchmarks.machine import row
 from townsmith.cluster.opening import open_pool
 from townsmith.runs.folder import RunFolder
 from townsmith.runs.lifecycle import lay_out
@@ -41,13 +41,14 @@ def cost(folder, pool, islands, generations):
 
 
 if __name__ == "__main__":
-    print(describe())
     with TemporaryDirectory() as scratch, open_pool(8) as pool:
         folder = Path(scratch)
         (folder / "sleeper.py").write_text(MODEL)
         (folder / "study.toml").write_text('model.kind = "sleeper:Sleeper"')
         cost(folder, pool, 8, 2)
         one, eight = (cost(folder, pool, islands, GENERATIONS) for islands in (1, 8))
-    for name, (cpu, wall, designs) in (("1 × 2,000", one), ("8 × 250", eight)):
-        print(f"{name}: {designs:,} designs in {wall:.1f} s, of which the driver's CPU had {cpu:.2f} s.")
-    print(f"Islands cost the driver {eight[0] / one[0]:.3f} as much.")
+    row(
+        f"The driver's CPU time for 8 islands of 250, {eight[2]:,} designs",
+        f"{eight[0]:.1f} s",
+        f"one population of 2,000, {one[2]:,} designs: **{one[0] / eight[0]:.1f} times** as much",
+    )

@@ -18,9 +18,8 @@ import shapely
 from scipy import ndimage
 
 import townsmith
-from benchmarks import machine
 from benchmarks.landscape_peers import farmland_criteria_met
-from benchmarks.machine import timed
+from benchmarks.machine import row, timed
 from townsmith.core.dice import new_dice
 from townsmith.models.landscape.annealing import Annealer
 from townsmith.study.brief import open_brief
@@ -35,12 +34,7 @@ def solve(seeds, **settings):
     plans = [prepared.draw(design).raster.values[0] for _, design in runs]
     met = [farmland_criteria_met(plan) for plan in plans]
     seconds = np.mean([seconds for seconds, _ in runs])
-    print(
-        f"{prepared.settings.solver}: {met.count(32)} of {seeds} plans meet all 32 criteria (the least meets "
-        f"{min(met)}), "
-        f"and {len({plan.tobytes() for plan in plans})} differ. Mean {seconds:.3f} s"
-    )
-    return seconds
+    return seconds, f"{met.count(32)} of {seeds}", len({plan.tobytes() for plan in plans})
 
 
 def cost_of_a_move():
@@ -62,7 +56,7 @@ def cost_of_a_move():
             costs.append((time.perf_counter() - started, annealer.moves - before))
     seconds, moves = np.reshape(costs, (-1, len(annealers), 2))[1:].sum(axis=0).T
     for annealer, cost in zip(annealers, seconds / moves, strict=True):
-        print(f"a move on {annealer.task.inside.sum():,} cells: {cost * 1e6:.2f} µs")
+        row(f"A move on {annealer.task.inside.sum():,} cells", f"{cost * 1e6:.1f} µs")
 
 
 def patch_metrics(path):
@@ -82,18 +76,24 @@ def patch_metrics(path):
         return townsmith.patch_metrics(codes, cell_size=30)
 
     mine, peer = np.median([(timed(ours)[0], timed(theirs)[0]) for _ in range(12)][1:], axis=0)
-    print(
-        f"patch metrics of {codes.size:,} cells and {len(ours()[0]):,} patches: {mine * 1e3:.1f} ms, "
-        f"pylandstats {peer * 1e3:.0f} ms ({peer / mine:.1f} times)"
+    row(
+        f"Metrics of {len(ours()[0]):,} patches in {codes.size:,} cells",
+        f"{mine * 1e3:.1f} ms",
+        f"pylandstats: **{peer / mine:.0f} times** as long",
     )
 
 
 def main(raster=None):
-    print(machine.describe())
     patch_metrics(raster)
     cost_of_a_move()
-    annealing = solve(SEEDS)
-    print(f"ratio: {solve(PAPERS_SEEDS, solver='swapping', swaps=CAP) / annealing:,.0f}")
+    ours, met, unlike = solve(SEEDS)
+    theirs, also_met, _ = solve(PAPERS_SEEDS, solver="swapping", swaps=CAP)
+    row(
+        "A `farmland` plan",
+        f"{ours:.2f} s",
+        f"the paper's swapping, capped at {CAP:,}: **{theirs / ours:,.0f} times** as long",
+    )
+    row("Plans that meet all 32 criteria", f"{met}, of which {unlike} differ", f"swapping: {also_met}")
 
 
 if __name__ == "__main__":

@@ -9,13 +9,13 @@ import numpy as np
 import pyogrio
 import shapely
 
-from benchmarks.machine import timed
+from benchmarks.machine import row, timed
 from tests.sites import BRITISH_GRID, layer, write_study
 from townsmith.gis.geopackage import write_geopackage
 
 CHECK = """import re, sys, townsmith
-print(next(line for line in townsmith.check(sys.argv[1]).facts if "Neighbours" in line), end=" ")
-print("Peak:", int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) // 1024, "MB.", end=" ")"""
+assert any(line.startswith("Neighbours: 100,000") for line in townsmith.check(sys.argv[1]).facts)
+print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])"""
 
 if __name__ == "__main__":
     x, y = np.mgrid[0:3200:10, 0:3200:10].reshape(2, -1) + 400_000
@@ -29,6 +29,8 @@ if __name__ == "__main__":
             layout = {"geometry_type": "Polygon", "crs": BRITISH_GRID}
             pyogrio.raw.write(Path(scratch, name), shapely.to_wkb(shapes), [heights], ["height"], **layout)
             study = write_study(Path(scratch, "s.toml"), {"boundary": "site.gpkg", "buildings": name})
-            print(
-                f"{name}, in {timed(subprocess.check_call, [sys.executable, '-c', CHECK, study])[0]:.1f} s.", flush=True
+            seconds, peak = timed(subprocess.check_output, [sys.executable, "-c", CHECK, study])
+            row(
+                f"Checking a study with 100,000 neighbours in a {Path(name).suffix}",
+                f"{seconds:.0f} s, {int(peak) / 1024:.0f} MB",
             )

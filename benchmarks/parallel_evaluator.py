@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 import neat
 import numpy as np
 
-from benchmarks import machine
+from benchmarks.machine import row
 from townsmith.cluster.opening import open_pool
 from townsmith.core.protocols import Candidate
 from townsmith.optimisers.neat_genomes import network_of
@@ -61,10 +61,12 @@ def main():
     if table["fitness"].to_pylist() != [genome.fitness for _, genome in genomes]:
         raise SystemExit("The two disagree.")
     ours, theirs = np.array(times[5:]).T
-    print(machine.describe())
-    print(f"200 waterfront designs: {np.median(ours):.3f} s, against {np.median(theirs):.3f} s with ParallelEvaluator")
     low, middle, high = np.percentile(theirs / ours, [25, 50, 75])
-    print(f"ratio {middle:.2f} (quartiles {low:.2f} and {high:.2f}), with equal fitnesses")
+    row(
+        "200 `waterfront` designs on two warm workers",
+        f"{np.median(ours):.2f} s",
+        f"neat-python's `ParallelEvaluator`: **{middle:.2f} times** as long (quartiles {low:.2f} and {high:.2f})",
+    )
 
 
 if __name__ == "__main__":

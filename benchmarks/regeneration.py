@@ -19,8 +19,7 @@ import numpy as np
 import shapely
 
 import townsmith
-from benchmarks import machine
-from benchmarks.machine import timed
+from benchmarks.machine import row, timed
 from townsmith.evaluators.deprivation import ranks_by_anfis, ranks_by_distance
 from townsmith.gis.site_reading import read_site
 from townsmith.study.brief import open_brief
@@ -77,10 +76,9 @@ def speed(times):
         rounds.append((ours / 200, theirs / 4))
     ours, theirs = np.median(rounds, axis=0)
     return (
-        f"{len(problem.stage.estate.entrances):,} lots: prepared in {preparing:.1f} s. A design takes "
-        f"{ours * 1e6:.0f} µs, "
-        f"and with networkx {theirs * 1e3:.1f} ms ({theirs / ours:.0f} times). "
-        f"Peak {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB"
+        f"A design on {len(problem.stage.estate.entrances):,} lots, after {preparing:.1f} s to prepare",
+        f"{ours * 1e6:.0f} µs, {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB",
+        f"networkx: **{theirs / ours:.0f} times** as long",
     )
 
 
@@ -93,9 +91,9 @@ def searches():
                 for seed in range(10)
             )
             medians[name] = np.median([np.exp(run.best["fitness"]) for run in runs])
-            print(
-                f"{name}: median F {medians[name]:.1f}, and the GA's is {medians['ga'] / medians[name]:.1f} times that"
-            )
+    ours = medians.pop("ga")
+    others = "; ".join(f"{ours / median:.1f} times that of {name}" for name, median in medians.items())
+    row("The GA's F at 30 × 100, median of 10 seeds", f"{ours:.0f}", others)
 
 
 def predictors(outlines, ranks):
@@ -116,17 +114,13 @@ def predictors(outlines, ranks):
                 found = [predict(areas.centres[~held], column[~held], areas.centres[held]) for column in areas.ranks.T]
                 errors.append(np.transpose(found) - areas.ranks[held])
         squares = np.concatenate(errors) ** 2
-        print(
-            f"{name}: RMS error {np.sqrt(squares.mean()):,.0f} over {len(areas.ranks)} areas; by domain "
-            f"{np.sqrt(squares.mean(axis=0)).round()}"
-        )
+        row(f"RMS error in rank over {len(areas.ranks)} areas: {name}", f"{np.sqrt(squares.mean()):,.0f}")
 
 
 def main(*published):
-    print(machine.describe())
     for times in (1, 10):
         with ProcessPoolExecutor(1, get_context("spawn")) as fresh_process:
-            print(fresh_process.submit(speed, times).result())
+            row(*fresh_process.submit(speed, times).result())
     if published:
         predictors(*published)
     searches()

@@ -20,8 +20,8 @@ from tempfile import TemporaryDirectory
 
 import pyarrow as pa
 
-from benchmarks import machine
 from benchmarks.dispatch import Sleeper, candidates
+from benchmarks.machine import row
 from townsmith.cluster.backlog import batch_size
 from townsmith.cluster.in_process import InProcessPool
 from townsmith.cluster.opening import open_pool
@@ -88,16 +88,15 @@ def speed(costs, designs, cores, design):
 
 def main():
     costs = costs_of_a_design() | {"call": cost_of_a_call()}
-    print(machine.describe())
-    print("measured, ms: " + ", ".join(f"{name} {seconds * 1e3:.3f}" for name, seconds in costs.items()))
-    print("projected designs a second (* where the driver is the limit):")
-    headings = " | ".join(f"{cores:,} cores" for cores in CORES)
-    print(f"| A design | Designs a generation | {headings} | Driver is the limit from |")
+    row(", ".join(costs).capitalize() + ", in ms", ", ".join(f"{seconds * 1e3:.2f}" for seconds in costs.values()))
     for design, designs in ((costs["design"], 200), (costs["design"], 2000), (0.1, 2000), (1.0, 2000), (10.0, 2000)):
         cells = [speed(costs, designs, cores, design) for cores in CORES]
-        limit = next((f"{c} cores" for c in range(1, 1001) if speed(costs, designs, c, design)[1]), "beyond 1,000")
-        speeds = " | ".join(f"{rate:,.{0 if rate >= 10 else 1}f}{'*' * bound}" for rate, bound in cells)
-        print(f"| {design * 1e3:,.1f} ms | {designs:,} | {speeds} | {limit} |")
+        limit = next((f"from {c:,}" for c in range(1, 1001) if speed(costs, designs, c, design)[1]), "beyond 1,000")
+        row(
+            f"*Projected* designs a second, {designs:,} of {design * 1e3:,.0f} ms",
+            "; ".join(f"{rate:,.{0 if rate >= 10 else 1}f}" for rate, _ in cells),
+            f"The driver is the limit {limit} cores",
+        )
 
 
 if __name__ == "__main__":

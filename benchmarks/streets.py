@@ -16,8 +16,7 @@ import numba
 import numpy as np
 import shapely
 
-from benchmarks import machine
-from benchmarks.machine import timed
+from benchmarks.machine import row, timed
 from benchmarks.street_peers import Streets
 from townsmith.core.dice import new_dice
 from townsmith.models.site import Site
@@ -58,8 +57,9 @@ def one_start(hectares):
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     grid = problem.measure(problem.baseline())
     return (
-        f"{hectares:g} ha: one start of {metrics['cycles']:,} cycles takes {seconds:.1f} s and {megabytes:.0f} "
-        f"MB. {metrics['dwellings']:,} dwellings, fitness {metrics['fitness']:.1f} (the grid: {grid['fitness']:.1f})"
+        f"One start on {hectares:g} ha, {metrics['cycles']:,} cycles",
+        f"{seconds:.3g} s, {megabytes:.0f} MB, fitness {metrics['fitness']:,.0f}",
+        f"the best grid: {grid['fitness']:,.0f}",
     )
 
 
@@ -70,25 +70,25 @@ def acceptance():
     grown = growth.run(PAPERS_CYCLE, np.linspace(0.25, 0, 2000), 0.05)
     plan = finish(grown, place, [], prepared.problem.rules, "voronoi")
     peer = Streets(prepared.draw(plan).tables())
-    print(f"straightness: ours {prepared.problem.measure(plan)['straightness']:.9f}, networkx {peer.by_networkx():.9f}")
+    np.testing.assert_allclose(prepared.problem.measure(plan)["straightness"], peer.by_networkx(), rtol=1e-6)
     for name, firings in MIXES.items():
         rounds = []
         for _ in range(16):
             seconds, count = timed(measure_changes, place.tissue, growth.layout, growth.table, firings, 50, growth.dice)
             rounds.append((seconds / count, timed(peer.by_scipy)[0], timed(peer.by_networkx)[0]))
         ours, scipy, networkx = np.median(rounds[1:], axis=0)
-        print(
-            f"acceptance test, {name}: {ours * 1e6:.1f} µs. scipy {scipy * 1e3:.2f} ms ({scipy / ours:,.0f} times), "
-            f"networkx {networkx * 1e3:.0f} ms ({networkx / ours:,.0f} times)"
+        row(
+            f"An acceptance test, {name}",
+            f"{ours * 1e6:.0f} µs",
+            f"scipy: **{scipy / ours:,.0f} times** as long; networkx: {networkx / ours:,.0f}",
         )
 
 
 def main(*hectares):
-    print(machine.describe())
     # First, because a child process inherits its parent's peak memory.
     for size in map(float, hectares or (25, 250)):
         with ProcessPoolExecutor(1, get_context("spawn")) as fresh_process:
-            print(fresh_process.submit(one_start, size).result())
+            row(*fresh_process.submit(one_start, size).result())
     acceptance()
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from townsmith.core.arrays import Floats
+from townsmith.core.exact_json import exact_json
 
 # The order gives each function's number in `Cppn.nodes`. Stored genomes use the names.
 ACTIVATIONS = (
@@ -72,7 +73,7 @@ class CppnSpace:
     def encode(self, genome: Cppn) -> str:
         nodes = [(int(k), ACTIVATIONS[int(f)], AGGREGATIONS[int(g)], b, r) for k, f, g, b, r in genome.nodes.tolist()]
         links = [(int(source), int(target), weight) for source, target, weight in genome.links.tolist()]
-        return json.dumps({"nodes": nodes, "links": links}, separators=(",", ":"))
+        return exact_json({"nodes": nodes, "links": links})
 
     def decode(self, text: str) -> Cppn:
         network = json.loads(text)

@@ -22,6 +22,7 @@ _SENSES = {"maximise": "max", "maximize": "max", "minimise": "min", "minimize": 
 
 class Objective(Settings):
     goal: Literal["max", "min"]
+    """Which way is better."""
     reference: float | None = None
     """The worst value of interest, which hypervolume is measured from."""
 
@@ -38,7 +39,9 @@ class Objective(Settings):
 
 class Bounds(Settings):
     min: float | None = None
+    """The least that is feasible."""
     max: float | None = None
+    """The most."""
 
     @model_validator(mode="before")
     @classmethod

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import PlainSerializer, PlainValidator
 
 from townsmith.core.arrays import Floats
+from townsmith.core.exact_json import exact_json
 from townsmith.core.settings import Settings
 
 Tunable = Annotated[float | tuple[float, float], PlainSerializer(lambda value: value)]
@@ -48,7 +49,7 @@ class RangeSpace:
         return np.array([rng.uniform(low, high) for low, high in self.bounds.values()])
 
     def encode(self, genome: Floats) -> str:
-        return json.dumps(self.named(genome))
+        return exact_json(self.named(genome))
 
     def decode(self, text: str) -> Floats:
         values = json.loads(text)
@@ -71,7 +72,7 @@ class VectorSpace(RangeSpace):
         return rng.uniform(*np.array(list(self.bounds.values())).T)
 
     def encode(self, genome: Floats) -> str:
-        return json.dumps(genome.tolist(), separators=(",", ":"))
+        return exact_json(genome.tolist())
 
     def decode(self, text: str) -> Floats:
         return np.array(json.loads(text), float).reshape(len(self.bounds))

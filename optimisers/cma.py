@@ -29,7 +29,7 @@ _SAVED = ("centroid", "sigma", "C", "pc", "ps", "update_count")
 
 class CmaSettings(OptimiserSettings):
     kind: Literal["cma"] = "cma"
-    population: int = Field(30, ge=4, le=1_000_000)
+    population: int = Field(30, ge=4, le=100_000)
     generations: int = Field(100, ge=1, le=ENDLESS)
     sigma: float = Field(0.3, gt=0, le=1)
     """The first step, as a share of each range."""

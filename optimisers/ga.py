@@ -21,10 +21,12 @@ class GaSettings(MatingSettings):
     """The defaults are those of Yusuf, Georgakis and Nwagboso (2011), who name no way to select."""
 
     kind: Literal["ga"] = "ga"
-    population: int = Field(30, ge=2, le=1_000_000)
+    population: int = Field(30, ge=2, le=100_000)
     generations: int = Field(100, ge=1, le=ENDLESS)
     elitism: int = Field(1, ge=0)
+    """The best pass on unchanged, and are not evaluated again."""
     tournament: int = Field(2, ge=1, le=1000)
+    """Each parent is the best of this many."""
 
     def start(self, space: Space, seed: int, goals: Goals = FITNESS_ALONE) -> "GeneticSearch":
         if self.elitism >= self.population:

@@ -22,11 +22,12 @@ if TYPE_CHECKING:
 
 class MapElitesSettings(MatingSettings):
     kind: Literal["map-elites"] = "map-elites"
-    population: int = Field(100, ge=1, le=1_000_000)
+    population: int = Field(100, ge=1, le=100_000)
     crossover_rate: float = Field(0.3, ge=0, le=1)
     features: dict[str, list[float]] = Field(default_factory=dict, max_length=6)
-    """Metrics, each with its range, or with none to take one from the first generation."""
+    """Metrics to map: a list, or a table that gives each its `[low, high]`."""
     bins: int = Field(16, ge=2, le=1000)
+    """Cells along each feature."""
     greed: float = Field(0.3, ge=0, le=1)
     """The share of parents that are drawn from the very best cells, and not from the rarest."""
 

@@ -22,10 +22,11 @@ _NUDGES = 8
 
 class MatingSettings(OptimiserSettings):
     crossover_rate: float = Field(0.8, ge=0, le=1)
+    """For each pair of parents."""
     mutation_rate: float | None = Field(None, ge=0, le=1)
     """For each gene. By default 0.01 for bits, and one gene in each real vector."""
     network: NetworkSettings | None = None
-    """How networks are founded and mutated."""
+    """How networks are founded and mutated: a table of the keys under Networks."""
 
     def mating(self, space: Space, spread: float = 10.0) -> "Mating":
         """The higher the `spread` index, the nearer a real vector's children are to it."""

@@ -16,16 +16,17 @@ _WITH_CONFIG = {*OptimiserSettings.model_fields, "config"}
 
 class NeatSettings(NetworkSettings, OptimiserSettings):
     kind: Literal["neat"] = "neat"
-    population: int = Field(200, ge=2, le=1_000_000)
+    population: int = Field(200, ge=2, le=100_000)
     config: dict[str, dict[str, Any]] | None = None
     """The sections of a neat-python config file, in place of all its other settings. A study may give its path."""
     elitism: int = Field(10, ge=0)
-    """The best of each species that pass on unchanged."""
+    """The best of each species pass on unchanged, and are not evaluated again. The default is Janssen's."""
     survival_threshold: float = Field(0.2, gt=0, le=1)
-    """The share of each species that may breed."""
+    """The share of each species that may breed. The default is Janssen's."""
     compatibility_threshold: float = Field(2.3, gt=0)
+    """The distance within which genomes are one species. The default is Janssen's."""
     max_stagnation: int = Field(10, ge=1)
-    """Generations without improvement after which a species dies."""
+    """Generations without improvement after which a species dies. The default is Janssen's."""
     species_elitism: int = Field(2, ge=0)
     """The best species, which never die of stagnation."""
 

@@ -13,25 +13,34 @@ _Share = Annotated[float, Field(ge=0, le=1)]
 
 class NetworkSettings(Settings):
     hidden_nodes: int = Field(5, ge=0, le=100)
-    """In the first generation, whose networks are fully connected."""
+    """In the first generation, whose networks are fully connected. The default is Janssen's."""
     activations: list[str] = Field(["sigmoid"], min_length=1)
+    """Any of sigmoid, tanh, sin, gauss, relu, elu, lelu, selu, softplus, identity, clamped, inv, log, exp, abs, hat,
+    square and cube. The default is Janssen's."""
     aggregations: list[str] = Field(["sum"], min_length=1)
+    """Any of sum, product, max, min, maxabs, median and mean."""
     function_mutation_rate: _Share = 0.1
     """The chance that a node draws a new activation or aggregation, where there is a choice."""
     weight_limit: float = Field(30.0, gt=0)
-    """Weights and biases stay within ± this."""
+    """Weights and biases stay within ± this. The default is Janssen's."""
     weight_stdev: float = Field(1.0, ge=0)
-    """Of new weights and biases."""
+    """Of new weights and biases. The default is Janssen's."""
     mutation_power: float = Field(0.5, ge=0)
     """The standard deviation of a change to a weight or bias."""
     weight_mutation_rate: _Share = 0.8
+    """The chance of a small change to a weight."""
     bias_mutation_rate: _Share = 0.7
+    """The same for a bias."""
     replace_rate: _Share = 0.1
     """The chance that a weight or bias is drawn afresh."""
     add_link_rate: _Share = 0.5
+    """For each child."""
     delete_link_rate: _Share = 0.5
+    """For each child."""
     add_node_rate: _Share = 0.2
+    """For each child."""
     delete_node_rate: _Share = 0.2
+    """For each child."""
 
     @field_validator("activations")
     @classmethod

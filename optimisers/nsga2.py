@@ -23,7 +23,7 @@ _SPREAD = 20.0
 
 class Nsga2Settings(MatingSettings):
     kind: Literal["nsga2"] = "nsga2"
-    population: int = Field(100, ge=2, le=1_000_000)
+    population: int = Field(100, ge=2, le=100_000)
     generations: int = Field(200, ge=1, le=ENDLESS)
     crossover_rate: float = Field(0.9, ge=0, le=1)
     weighs_several = True

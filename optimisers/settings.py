@@ -17,20 +17,28 @@ ENDLESS = 9_999_999
 
 class OptimiserSettings(Settings):
     kind: str
-    population: int = Field(200, ge=1, le=1_000_000)
-    """Of each island."""
+    population: int = Field(200, ge=1, le=100_000)
+    """Of each island. A kind or a model may have its own default, which `check` shows."""
     generations: int = Field(300, ge=1, le=ENDLESS)
+    """Likewise."""
     evaluations: int | None = Field(None, ge=1)
+    """Stop after this many designs."""
     seconds: float | None = Field(None, gt=0)
+    """Stop after this long."""
     stagnation: int | None = Field(None, ge=1)
-    """Generations without improvement."""
+    """Stop after this many generations without improvement."""
     islands: int = Field(1, ge=1, le=10_000)
+    """Populations that breed on the workers."""
     migration_interval: int = Field(10, ge=1)
+    """Generations between migrations."""
     migrants: int = Field(2, ge=0)
+    """That each island sends to the next."""
     founders: list[str] | None = None
     """Genomes for the first generation, as the evaluations hold them. `start_from` fills this in."""
     start_from: str | None = None
+    """The folder of a run whose best designs join the first generation."""
     start_count: int | None = Field(None, ge=1)
+    """How many of them. By default a quarter of the generation."""
 
     weighs_several: ClassVar[bool] = False
 

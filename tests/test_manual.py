@@ -1,12 +1,17 @@
 """The manual's examples run as written."""
 
+import json
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
 
+import shapely
+
 import townsmith
-from tests.sites import write_harbour
+from tests.sites import BRITISH_GRID, layer, write_harbour
+from townsmith.gis.geopackage import write_geopackage
 
 DOCS = Path(__file__).parents[1] / "docs"
 
@@ -22,15 +27,56 @@ def test_the_python_page_runs_and_lists_every_public_name(tmp_path):
     assert sorted(listed) == sorted(townsmith.__all__)
 
 
-def test_the_function_model_and_evaluator_examples(tmp_path):
-    function, model, evaluator = examples("your-own-code.md", "python")
-    model_study, evaluator_line = examples("your-own-code.md", "toml")
-    subprocess.run([sys.executable, "-c", f"{function}\nassert table['storeys'][-1].as_py() == 19"], check=True)
+def test_the_own_model_is_searched_exported_and_reported(tmp_path):
+    (tmp_path / "towers.py").write_text(examples("your-own-model.md", "python")[0])
+    (tmp_path / "towers.toml").write_text(examples("your-own-model.md", "toml")[0])
+    site = shapely.Polygon([(0, 0), (400, 0), (0, 300)])
+    write_geopackage([layer("boundary", [site])], BRITISH_GRID, tmp_path / "site.gpkg")
+    run = townsmith.run(tmp_path / "towers.toml", tmp_path / "run", workers=0)
+    towers = run.design().layers["towers"]
+    assert shapely.contains(site, towers["geometry"]).all() and run.best["fitness"] > 100
+    assert (shapely.area(towers["geometry"]) * towers["top"] / 3).sum().round() == 60_000
+    assert "Tallest building" in (tmp_path / "run/report.html").read_text()
 
-    (tmp_path / "ramps.py").write_text(model)
-    (tmp_path / "ramp.toml").write_text(model_study)
-    run = townsmith.run(tmp_path / "ramp.toml", tmp_path / "ramp", workers=0, overrides={"optimiser.generations": 2})
-    assert 0 < run.best["peak"] <= 1
+
+def test_the_tutorial_runs_and_its_results_display_themselves(tmp_path, monkeypatch):
+    from IPython.core.interactiveshell import InteractiveShell
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
+    monkeypatch.setitem(sys.modules, "__main__", sys.modules["__main__"])
+    shell, shown = InteractiveShell(), set()
+    shell.display_formatter.active_types = shell.display_formatter.format_types
+    for cell in json.loads((DOCS / "tutorial.ipynb").read_text())["cells"]:
+        if cell["cell_type"] == "code":
+            *steps, last = "".join(cell["source"]).splitlines()
+            shell.ex("\n".join(steps))
+            shown |= shell.display_formatter.format(shell.ev(last))[0].keys()
+    assert {"text/html", "image/png"} <= shown and (tmp_path / "chosen.dxf").exists()
+
+
+def test_the_settings_page_is_what_the_schema_gives():
+    assert (DOCS / "settings.md").read_text() == runpy.run_path(DOCS / "write_settings.py")["page"]() + "\n", (
+        "make docs"
+    )
+
+
+def test_every_link_leads_to_a_file_and_a_heading():
+    for page in (DOCS.parent / "README.md", *DOCS.glob("*.md")):
+        for path, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text()):
+            target = page.parent / path if path else page
+            assert target.exists(), (page.name, path)
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE) if anchor else [""]
+            assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings], (
+                page.name,
+                path,
+            )
+
+
+def test_the_function_and_evaluator_examples(tmp_path):
+    function, evaluator = examples("your-own-code.md", "python")
+    (evaluator_line,) = examples("your-own-code.md", "toml")
+    subprocess.run([sys.executable, "-c", f"{function}\nassert table['storeys'][-1].as_py() == 19"], check=True)
 
     (tmp_path / "evenness.py").write_text(evaluator)
     study = write_harbour(tmp_path)

@@ -12,6 +12,7 @@ import shapely
 
 from townsmith.core.arrays import Floats, Shapes
 from townsmith.core.errors import InputError
+from townsmith.core.exact_json import exact_json
 from townsmith.gis.limits import MOST_SHAPES, MOST_VERTICES, require_count, require_size
 from townsmith.gis.tables import Columns, read_table
 from townsmith.text_files import decoded
@@ -44,7 +45,7 @@ def read_geoparquet(label: str, path: Path) -> Read:
         return (
             shapely.from_wkb(table[name].to_numpy(), on_invalid="fix"),
             columns,
-            json.dumps(crs) if isinstance(crs, dict) else crs,
+            exact_json(crs) if isinstance(crs, dict) else crs,
         )
     except (pa.ArrowException, OSError, KeyError, TypeError, ValueError, AttributeError):
         raise InputError(f"{label} cannot be read as GeoParquet. Save it again from your GIS.") from None

@@ -2,13 +2,13 @@
 
 import base64
 import gzip
-import json
 import shlex
 import time
 from collections.abc import Mapping
 from typing import Any
 
 from townsmith.core.errors import InputError
+from townsmith.core.exact_json import exact_json
 from townsmith.core.results import metrics_among
 from townsmith.reports.designs import packed
 from townsmith.runs.design import Design
@@ -55,4 +55,4 @@ def export_command(run: Run, design: object) -> str:
 
 def compressed(value: Any) -> str:
     """As base64, which no name in it can break out of."""
-    return base64.b64encode(gzip.compress(json.dumps(value, separators=(",", ":")).encode(), 5, mtime=0)).decode()
+    return base64.b64encode(gzip.compress(exact_json(value).encode(), 5, mtime=0)).decode()

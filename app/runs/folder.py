@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from townsmith.core.errors import InputError
+from townsmith.core.exact_json import exact_json
 from townsmith.runs.store import Store, open_store
 
 FORMAT_VERSION = 1
@@ -73,7 +74,7 @@ class RunFolder:
 
     def save_generation(self, generation: int, rows: pa.Table, timing: dict[str, Any] | None = None) -> None:
         self.write_table(
-            _generation_file(generation), rows.replace_schema_metadata({"timing": json.dumps(timing or {})})
+            _generation_file(generation), rows.replace_schema_metadata({"timing": exact_json(timing or {})})
         )
 
     def timing(self, rows: pa.Table) -> dict[str, Any]:
@@ -106,7 +107,7 @@ class RunFolder:
             raise self.damaged(name, error) from None
 
     def _write_json(self, name: str, value: dict[str, Any], indent: int | None = None) -> None:
-        self.store.write(name, json.dumps(value, indent=indent).encode() + b"\n")
+        self.store.write(name, exact_json(value, indent).encode() + b"\n")
 
     def _table(self, name: str, columns: Sequence[str] | None = None, leave_out: Sequence[str] = ()) -> pa.Table:
         data = self.store.read(name)

@@ -16,6 +16,7 @@ import pyarrow as pa
 
 from townsmith.cluster.in_process import InProcessPool
 from townsmith.core.errors import TownsmithError
+from townsmith.core.exact_json import exact_json
 from townsmith.core.goals import Goals, best_first
 from townsmith.core.protocols import Candidate, Errand, Lineage, Pool, Problem, Space
 from townsmith.core.seeds import derive_seed
@@ -69,7 +70,7 @@ class Island:
             lineage[place] = (() if origin is None else (origin,), lineage[place][1])
         saved |= {"search": search.state(), "genomes": list(map(space.encode, genomes))}
         candidates = [(key, genome, derive_seed(self.seed, key)) for key, genome in zip(ids, genomes, strict=True)]
-        packed = base64.b64encode(zlib.compress(json.dumps(saved).encode(), 1)).decode()
+        packed = base64.b64encode(zlib.compress(exact_json(saved).encode(), 1)).decode()
         return Brood(
             packed, candidates, saved["genomes"], lineage, [(r["design_id"], r["genome"]) for r in saved["best"]]
         )

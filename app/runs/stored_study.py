@@ -2,7 +2,6 @@
 
 import atexit
 import hashlib
-import json
 import math
 import shutil
 import tempfile
@@ -13,6 +12,7 @@ from typing import Any
 
 import tomli_w
 
+from townsmith.core.exact_json import canonical_json
 from townsmith.core.layers import Raster
 from townsmith.gis.rasters import geotiff
 from townsmith.gis.site_writing import site_digest, write_site
@@ -57,9 +57,7 @@ def stored_study(brief: Brief) -> StoredStudy:
     if _own_code_in(tables):
         trust.remember(_code_digest(tables, files))
     tables["optimiser"] = _with_limits(tables["optimiser"], {})
-    identity = json.dumps(
-        [tables, list(study.objectives), site, _code_digest(tables, files)], sort_keys=True, default=str
-    )
+    identity = canonical_json([tables, list(study.objectives), site, _code_digest(tables, files)])
     return StoredStudy(files, hashlib.sha256(identity.encode()).hexdigest()[:16])
 
 
@@ -117,7 +115,7 @@ def _own_code_in(tables: dict[str, Any]) -> list[str]:
 
 
 def _code_digest(tables: dict[str, Any], files: dict[str, bytes]) -> str:
-    settings = json.dumps([tables["model"], tables.get("evaluator")], sort_keys=True, default=str)
+    settings = canonical_json([tables["model"], tables.get("evaluator")])
     data_files = {"study.toml", STORED_SITE, *(f"inputs/{role}.tif" for role in SITE_LAYERS)}
     code = {name: data for name, data in files.items() if name not in data_files and "__pycache__" not in name}
     return trust.digest_of(settings, code)

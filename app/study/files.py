@@ -27,7 +27,7 @@ _WKT = re.compile(r"\s*((MULTI)?(POINT|LINESTRING|POLYGON)|GEOMETRYCOLLECTION)\s
 @dataclass(frozen=True)
 class StudyFiles:
     folder: Path
-    plugins: Plugins
+    plugins: Plugins | None = None
     crs: str | None = None
     """The site's."""
 
@@ -55,7 +55,7 @@ class StudyFiles:
         return shapely.to_wkt(shapely.geometrycollections(features.shapes), rounding_precision=-1, output_dimension=2)
 
     def function(self, key: str, name: str) -> Callable[..., Any]:
-        return self.plugins.load(key, name, "townsmith.forms")
+        return (self.plugins or Plugins(self.folder)).load(key, name, "townsmith.forms")
 
     def validated(self, schema: type[_Schema], table: Mapping[str, Any]) -> _Schema:
         return validated(schema, table)

@@ -25,7 +25,9 @@ class Source(Settings):
     """Features from a file. A study may give the path alone."""
 
     path: str = Field(min_length=1)
+    """Relative to the study."""
     layer: str | None = None
+    """By default the one named after the key, or the only one with suitable shapes."""
     where: str | None = None
     """An SQL condition on the columns."""
     crs: str | None = None
@@ -33,6 +35,7 @@ class Source(Settings):
     units: Literal["m", "mm", "cm", "ft", "in"] | None = None
     """Of coordinates that are to become metres."""
     sheet: str | None = None
+    """Of a workbook."""
 
     @model_validator(mode="before")
     @classmethod
@@ -44,6 +47,7 @@ class BuildingSource(Source):
     column: str | None = None
     """The one that holds heights, where it is not a usual one."""
     height_unit: Literal["m", "ft"] | None = None
+    """Of heights that are plain numbers."""
 
 
 class ClassedSource(Source):
@@ -70,39 +74,65 @@ def _legend_or_table(classes: Any) -> Any:
 
 class RasterSource(Source):
     band: int = Field(1, ge=1)
+    """Counted from 1."""
 
 
 class MapSource(RasterSource):
     """Land uses, as a raster or as shapes."""
 
     year: int | None = Field(None, ge=1000, le=9999)
+    """That the map shows."""
     column: str | None = None
+    """The one that holds each shape's class."""
     classes: Annotated[str | dict[str, str | int] | None, BeforeValidator(_legend_or_table)] = None
+    """`"corine"`, `"nlcd"`, or a table from the map's codes to uses."""
 
 
 class SiteSettings(Settings):
     boundary: Source | None = None
+    """The site. Every model but `growth` needs it."""
     parcels: Source | None = None
+    """For `massing` and `landscape`."""
     buildings: BuildingSource | None = None
+    """Footprints with heights, for `massing`."""
     roads: Source | None = None
+    """Centre lines or polygons."""
     landmarks: Source | None = None
+    """Points to see, to avoid seeing, or to be near, for `massing`."""
     entries: Source | None = None
+    """Where `streets` may join the outside."""
     obstacles: Source | None = None
+    """Land that takes no building."""
     streets: Source | None = None
+    """Centre lines for `streets` to start from."""
     topography: ClassedSource | None = None
+    """The land cover around the site, for `landscape`."""
     deprivation: RankedSource | None = None
+    """Ranked areas, for `regeneration`."""
     centres: Source | None = None
+    """Their population centres."""
     services: Source | None = None
+    """Those that exist outside the site."""
     network: Source | None = None
+    """Every road to walk on, in place of `roads`."""
     height_limits: Source | None = None
+    """Zones with a `max_height`, for `massing`."""
     parks: Source | None = None
+    """Fixed ones, for `massing`."""
     land_use: MapSource | None = None
+    """The map that `growth` starts from."""
     calibration: MapSource | None = None
+    """A later map, to fit it to."""
     validation: MapSource | None = None
+    """A third map, to test it on."""
     slope: RasterSource | None = None
+    """Degrees, for `growth`."""
     elevation: RasterSource | None = None
+    """Metres above the sea, for `massing` and `growth`."""
     exclusion: RasterSource | None = None
+    """Land that `growth` never changes."""
     cell_size: float | None = Field(None, ge=1, le=10_000)
+    """For `growth`. By default a raster keeps its grid, and shapes get 100."""
     crs: str | None = None
     """For files that name none."""
     latitude: float | None = Field(None, ge=-90, le=90)
@@ -119,15 +149,21 @@ class Outline(Settings):
     """The top level, with the two tables whose keys depend on their kind left unchecked."""
 
     seed: int = Field(1, ge=0, lt=2**63)
+    """With the study, it decides every result. `--seed` replaces it."""
     timeout: float | None = Field(None, gt=0, le=1e7)
     """Seconds that one design may take."""
     evaluator: str | None = None
     """The user's own measures, as `module:object` or an entry point."""
     site: SiteSettings | None = None
+    """The data."""
     model: dict[str, Any]
+    """The method and its brief. Its `kind` decides its other keys."""
     optimiser: dict[str, Any] = Field(default_factory=dict)
+    """The search. Its `kind` decides its other keys, and is by default the model's own."""
     objectives: dict[str, Objective] = Field(default_factory=dict, max_length=10)
+    """For each metric, `"max"`, `"min"` or a table. By default `fitness` is maximised."""
     constraints: dict[str, Bounds] = Field(default_factory=dict)
+    """For each metric, its bounds."""
     sweep: dict[str, Any] | None = None
     """Read by `townsmith sweep` alone."""
 

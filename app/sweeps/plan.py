@@ -1,7 +1,6 @@
 """From a study's `[sweep]` table and the command line, to a list of cases."""
 
 import itertools
-import json
 import math
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
@@ -10,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from townsmith.core.errors import InputError, suggest
+from townsmith.core.exact_json import exact_json
 from townsmith.core.settings import Settings
 from townsmith.study.validation import validated
 
@@ -26,9 +26,13 @@ class SweepSettings(Settings):
     seeds: int | list[int] = 5
     """How many, from the study's own; or which."""
     samples: int | None = Field(None, ge=1, le=MOST_RUNS)
+    """Draw so many combinations, in place of the grid."""
     vary: dict[str, Any] = Field(default_factory=dict)
+    """For each key of the study, a list of values, or `{ min, max }` to sample from, with `log = true` if wanted."""
     cases: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    """For each name, the keys that it overrides."""
     control: str | None = None
+    """The case that the others are tested against. By default the first."""
 
 
 class Case(NamedTuple):
@@ -73,7 +77,7 @@ def cases_of(settings: SweepSettings, seed: int, repeats: int) -> list[Case]:
 
 
 def as_text(value: Any) -> str:
-    return value if isinstance(value, str) else json.dumps(value, default=str, ensure_ascii=False)
+    return value if isinstance(value, str) else exact_json(value)
 
 
 def _dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

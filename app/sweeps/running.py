@@ -16,6 +16,7 @@ from typing import Any
 from townsmith.cluster.opening import open_pool
 from townsmith.cluster.sharing import side_by_side
 from townsmith.core.errors import InputError, about
+from townsmith.core.exact_json import exact_json
 from townsmith.core.protocols import Pool
 from townsmith.reports.refreshing import page_of
 from townsmith.runs.failures import EverythingFailed
@@ -51,7 +52,7 @@ def start_sweep(
         first = values["seed"] if type(values.get("seed")) is int else 1
         seeds = seeds_of(settings, abs(first))
         cases = cases_of(settings, abs(first), len(seeds))
-    plan: dict[str, Any] = json.loads(json.dumps({"cases": dict(cases), "seeds": seeds}, default=str))
+    plan: dict[str, Any] = json.loads(exact_json({"cases": dict(cases), "seeds": seeds}))
     if store.read(PLAN) is not None:
         stored = Sweep(store).plan
         if list(stored["cases"].items()) != list(plan["cases"].items()) or not set(stored["seeds"]) <= set(seeds):
@@ -76,7 +77,7 @@ def start_sweep(
         for run, light, stored_one in studies:
             with run.writing():
                 lay_out(light, stored_one, run)
-        store.write(PLAN, json.dumps({"format_version": FORMAT_VERSION, **plan}, indent=2).encode())
+        store.write(PLAN, exact_json({"format_version": FORMAT_VERSION, **plan}, indent=2).encode())
     return resume_sweep(store, options, trust_code=False)
 
 

@@ -1,4 +1,4 @@
-"""The `[model]` table of a growth study. docs/growth.md gives each setting's meaning and unit."""
+"""The `[model]` table of a growth study."""
 
 import re
 from typing import Annotated, Any, Literal
@@ -17,15 +17,21 @@ _Coordinate = Annotated[Tunable, between(-1e8, 1e8)]
 
 class Intervention(Settings):
     action: Literal["place", "road", "protect", "invest"]
+    """What is done to the cells."""
     year: Annotated[Tunable, between(0, 9999)] = 0
     """Counted from the first map, or a calendar year if that map has one."""
     shape: Any = None
     """WKT, or a file. Once read, it is WKT."""
     x: _Coordinate = 0
+    """With `y` and `radius`, a circle in place of a shape."""
     y: _Coordinate = 0
+    """See `x`."""
     radius: Annotated[Tunable, between(0, 1e6)] = 0
+    """See `x`."""
     use: UseName | None = None
+    """To place."""
     amount: Annotated[Tunable, between(0, 1e15)] = 0
+    """To invest."""
 
     @model_validator(mode="after")
     def _complete(self) -> "Intervention":
@@ -43,61 +49,107 @@ class Intervention(Settings):
 class GrowthSettings(Settings):
     kind: Literal["growth"] = "growth"
     years: int | None = Field(None, ge=1, le=1000)
+    """From the latest map. By default 25."""
     ensemble: int | None = Field(None, ge=1, le=10_000)
+    """Seeds for each scenario. By default the population, up to 100."""
 
     scatter: float | None = Field(None, ge=0, le=1)
+    """The share of brownfield that is settled at random to start. By default 0.05 if nobody lives or works on the
+    map."""
     scatter_radius: float | None = Field(None, gt=0, le=1e7)
+    """Metres from the middle within which that is."""
     mix: ByUse | None = None
+    """The proportions of the uses in it."""
 
     growth_rate: Annotated[Tunable, between(-0.5, 1)] = 0.02
+    """A year, for a cell that breaks even."""
     margin_response: Annotated[Tunable, between(0, 50)] = 3
+    """How much profit speeds growth, and loss slows it."""
     expansion_density: Annotated[Tunable, between(1, 10)] = 1.45
+    """At which a cell expands."""
     greatest_density: Annotated[Tunable, between(1, 100)] = 3
+    """At which it is full."""
     least_density: Annotated[Tunable, between(0.001, 0.5)] = 0.25
+    """At which it is abandoned."""
     tax_rate: Annotated[Tunable, between(0, 0.9)] = 0.15
+    """Of income."""
     price_tolerance: Annotated[Tunable, between(1e-6, 1)] = 0.02
+    """The share by which supply and demand may differ with no change of price."""
     energy_price: float = Field(25_000, ge=0, le=1e10)
+    """Money for a TJ."""
     maintenance: float = Field(5, ge=0, le=1e7)
+    """Money for a m² a year."""
     investment_per_head: float = Field(100_000, ge=1, le=1e12)
+    """Money that brings one job or resident."""
 
     road_attraction: _Share = 1
+    """At a road."""
     road_reach: _Metres = 400
+    """The metres in which that falls by a factor of e."""
     activity_attraction: _Share = 0.5
+    """At a fit cell."""
     activity_reach: _Metres = 300
+    """The metres in which that falls by a factor of e."""
     centre_reach: _Metres = 5000
+    """Metres from the centre at which a cell attracts half as much."""
 
     horizon: _Metres = 800
+    """Metres that a cell looks."""
     distance_resistance: _Weight = 0.3
+    """Appeal lost at that distance."""
     vegetation_resistance: _Weight = 0.1
+    """Appeal lost by that cover."""
     farmland_resistance: _Weight = 0.05
+    """Likewise."""
     infill_resistance: _Weight = 0
+    """Appeal lost, times the square of the activity around. It keeps the last gaps in a town open."""
     slope_resistance: _Weight = 0.3
+    """Appeal lost at the steepest slope."""
     steepest: Annotated[Tunable, between(0.1, 90)] = 25
+    """Degrees above which the city does not grow."""
     lowland_resistance: _Weight = 0.3
+    """Appeal lost at sea level."""
     lowland_height: Annotated[Tunable, between(0.1, 9000)] = 5
+    """Metres below which land loses appeal."""
     randomness: Annotated[Tunable, between(0, 10)] = 0.1
+    """The most appeal that luck adds."""
     takeover_chance: _Share = 0.05
+    """For a cell in a year."""
     mutation_rate: _Share = 0.002
+    """Likewise."""
 
     road_chance: _Share = 0.002
+    """Likewise, of starting a road."""
     road_spacing: _Metres = 400
+    """The least metres from a road at which another may start."""
     road_length: _Metres = 2000
+    """The most."""
 
     open_land: list[UseName] = Field(default_factory=lambda: ["brownfield", "vegetation", "agriculture", "other"])
+    """Uses that may be built on. They have no people. By default brownfield, vegetation, agriculture and other."""
     protected: list[UseName] = Field(
         default_factory=lambda: [
             *("roads", "rail", "interchange", "water", "boundary", "heritage", "urban_green", "square"),
             *("health", "education", "public_buildings", "military"),
         ]
     )
+    """Uses that never change. By default roads, rail, water, green space and public uses."""
     people: People = People()
+    """The paper's Table 2: `income`, `birth_rate`, `death_rate`, `working`, the sources of income, and `spending`."""
     density: ByUse = Field(default_factory=dict)
+    """Usual residents or jobs on a hectare, by use, as in `residential = 100`."""
     energy: ByUse = Field(default_factory=dict)
+    """TJ for a m² a year, by use. By default the paper's Table 3."""
     co2: ByUse = Field(default_factory=dict)
+    """Tonnes, likewise."""
     facilities: Facilities = Field(default_factory=dict)
+    """The people that call for one, as in `primary = 2500`, or `{ use, people, area }`. By default the paper's Table 4,
+    with 10,000 m² each."""
 
     interventions: list[Intervention] = Field(default_factory=list)
+    """Those of every run. Ranges in them are levers to optimise."""
     scenarios: dict[str, list[Intervention]] = Field(default_factory=dict)
+    """Further ones by name, to compare with the baseline."""
 
     @field_validator("scenarios", mode="before")
     @classmethod

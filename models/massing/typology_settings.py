@@ -20,14 +20,20 @@ _NEVER = 1000.0
 
 class Typology(Settings):
     form: str
-    """One of `FORMS`, or `module:function`."""
+    """`terraces`, `perimeter`, `courtyard`, `slabs`, `podium` or `module:function`. Each has its own defaults for the
+    dimensions, which `check` shows."""
     from_ratio: float = Field(ge=0, le=_NEVER)
-    """Of the sum of a parcel's two plot ratios."""
+    """It is used from this sum of a parcel's two plot ratios."""
     depth: float = Field(12, ge=6, le=60)
+    """Of a row, a ring or a slab, or the side of a tower."""
     bay_width: float = Field(9.6, ge=4, le=30)
+    """The frontage of a unit."""
     gap: float = Field(10, ge=2, le=100)
+    """Between the buildings of a block."""
     low_storeys: int = Field(3, ge=1, le=30)
+    """Of a ring with a tower, or the least of a house."""
     max_storeys: int = Field(300, ge=1, le=300)
+    """Of any of its buildings."""
 
     @model_validator(mode="before")
     @classmethod

@@ -13,6 +13,7 @@ class Need(Settings):
     """One row of the programme."""
 
     count: int | None = Field(None, ge=0, le=100_000)
+    """How many."""
     area: list[float] | None = None
     """The least and the most, of each."""
 
@@ -26,6 +27,7 @@ class Need(Settings):
 
 class Service(Need):
     weight: float = Field(1.0, gt=0, le=1)
+    """How much its walks count."""
     vicinity: float | None = Field(None, ge=0)
     """It is not placed within this many metres of an existing one."""
     spacing: float | None = Field(None, ge=0)
@@ -37,6 +39,7 @@ class Service(Need):
 class Homes(Need):
     count: int | None = Field(None, ge=1, le=100_000)
     groups: int | None = Field(None, ge=1, le=1000)
+    """That homes are placed in. By default one for every 50."""
 
 
 class Programme(Settings):
@@ -54,17 +57,26 @@ class Programme(Settings):
 class RegenerationSettings(Settings):
     kind: Literal["regeneration"] = "regeneration"
     programme: Programme = Programme()
+    """A table for each of `education`, `commercial`, `convenience`, `health`, `open_space`, `transport` and
+    `residential`. The model's page has the defaults."""
     objective: str = "paper"
-    """Or the name of a metric."""
+    """The paper's fitness, or the name of a measure."""
     threshold: float = Field(2.0, gt=0)
     """The highest suitability index at which a service may stand."""
     predictor: Literal["distance", "anfis"] = "distance"
+    """Of ranks across the site. ANFIS needs 30 areas."""
     cell_size: float = Field(20.0, ge=1, le=500)
-    """Of the grid on which ranks are predicted. No distance counts as less."""
+    """Of the grid on which ranks are predicted. No distance in the index or the fitness counts as less."""
     subdivision: Literal["fixed", "evolved"] = "fixed"
+    """If evolved, the first seven cuts are genes too. Each new set of them costs a fresh subdivision."""
     seed: int | None = Field(None, ge=0, lt=2**63)
     """Of the subdivision. By default it is the study's."""
     street_width: float = Field(10.0, ge=3, le=40)
+    """With footways."""
     block_depth: float | None = Field(None, ge=15, le=1000)
+    """The most, between centre lines. By default it follows the size of the lots, about 80. It counts as four street
+    widths at least."""
     block_length: float = Field(180.0, ge=30, le=1000)
+    """The most, between centre lines."""
     max_lot_area: float | None = Field(None, ge=50, le=50_000)
+    """By default 95% of a home's largest."""

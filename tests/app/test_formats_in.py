@@ -296,7 +296,10 @@ def test_input_past_a_limit_is_refused_within_2_gb(tmp_path):
         done = cli(
             "check", study, "--quick", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_DATA, (2**31, 2**31))
         )
-        assert done.returncode == 2 and re.search("the most|the limit|can be grown on", done.stderr), (name, kind)
+        assert done.returncode == 2 and re.search("the most|the limit|over 60,000|can be grown on", done.stderr), (
+            name,
+            kind,
+        )
 
 
 def test_check_draws_the_site_and_estimates_the_time(harbour_study, tmp_path):

@@ -69,7 +69,15 @@ def test_the_folder_holds_what_the_manual_says(finished):
     assert summary["best_fitness"] == max(table["fitness"].to_pylist()) == townsmith.open_run(finished).best["fitness"]
     study = tomllib.loads((finished / "study.toml").read_text())
     assert (study["model"]["parks"], study["model"]["sun"], study["optimiser"]["elitism"]) == (1, "seek", 10)
-    assert {path.suffix for path in finished.rglob("*.*")} <= {".json", ".toml", ".gpkg", ".parquet", ".png", ""}
+    assert {path.suffix for path in finished.rglob("*.*")} <= {
+        ".json",
+        ".toml",
+        ".gpkg",
+        ".parquet",
+        ".png",
+        ".html",
+        "",
+    }
 
 
 def test_the_best_design_is_exported_with_every_layer_in_the_sites_crs(finished):
@@ -152,7 +160,7 @@ def test_switching_to_random_drops_the_settings_of_neat(finished, tmp_path):
 @pytest.mark.parametrize(
     ("action", "message"),
     [
-        (lambda run: townsmith.export(run, run / "a.docx"), r"\.gpkg, \.png"),
+        (lambda run: townsmith.export(run, run / "a.docx"), r"\.gpkg, \.geojson"),
         (lambda run: townsmith.export(run, run / "a.png", design=9999), "no design 9999"),
         (lambda run: townsmith.export(run, run / "a.png", design="worst"), "is not a design"),
         (lambda run: townsmith.export(run, run / "run.json" / "a.png"), "cannot be written to"),

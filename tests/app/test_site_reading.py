@@ -89,7 +89,7 @@ def test_given_parcels_are_used_and_kept_clear_of_roads_and_neighbours(tmp_path)
     )
     layers = (layer("parcels", parcels), layer("roads", [road]), layer("buildings", [neighbour]))
     problem = brief_of(tmp_path, layer("boundary", [PLOT]), *layers).prepared.problem
-    assert problem.parcels.areas == pytest.approx([90 * 193 - 200, 90 * 193, 90 * 193])
+    assert problem.districts[0].parcels.areas == pytest.approx([90 * 193 - 200, 90 * 193, 90 * 193])
 
 
 def test_a_landmark_inside_a_neighbour_is_lifted_to_its_roof(tmp_path):
@@ -187,7 +187,7 @@ def test_one_large_parcel_among_small_ones_is_not_risked_as_a_park(tmp_path):
 def test_road_classes_match_in_any_case_and_a_road_out_of_reach_is_left_out(tmp_path):
     roads = layer("roads", [shapely.LineString([(529_000, 179_962.5), (531_000, 179_962.5)])], HIGHWAY=["Primary"])
     brief = brief_of(tmp_path, layer("boundary", [PLOT]), roads)
-    assert (len(brief.site.roads), len(brief.prepared.problem.surroundings.road_edges)) == (1, 0)
+    assert (len(brief.site.roads), len(brief.prepared.problem.districts[0].parcels.road_edges)) == (1, 0)
 
 
 def test_a_file_of_many_sites_is_listed_by_name_even_if_most_have_none(tmp_path):

@@ -1,0 +1,38 @@
+"""The report's size at a million evaluations: a short `waterfront` run, with its rows repeated and varied."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pyarrow as pa
+
+import townsmith
+from benchmarks.machine import row, timed
+from townsmith.core.results import metrics_among
+from townsmith.runs.folder import RunFolder
+
+GENERATIONS, POPULATION = 1000, 1000
+
+
+def lengthen(folder):
+    """The fitness is left alone, so that each row is still true to its genome."""
+    first, rng = folder.generation(0), np.random.default_rng(0)
+    for generation in range(1, GENERATIONS):
+        columns = {
+            name: first[name].to_numpy() * rng.normal(1, 0.05, POPULATION) for name in metrics_among(first.schema.names)
+        }
+        columns |= {
+            "design_id": np.arange(POPULATION) + generation * POPULATION,
+            "generation": [generation] * POPULATION,
+        }
+        rows = pa.table({name: columns.get(name, first[name]) for name in first.schema.names})
+        folder.save_generation(generation, rows.cast(first.schema), folder.timing(first))
+
+
+if __name__ == "__main__":
+    with TemporaryDirectory() as scratch:
+        out, sizes = Path(scratch, "run"), {"optimiser.population": POPULATION, "optimiser.generations": 1}
+        townsmith.run("waterfront", out, workers=0, overrides=sizes)
+        lengthen(RunFolder.existing(out))
+        seconds, page = timed(townsmith.report, out)
+        row("The report of 1,000,000 made-up rows", f"{page.stat().st_size / 1e6:.1f} MB, in {seconds:.0f} s")

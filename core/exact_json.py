@@ -1,0 +1,31 @@
+"""JSON in which every number reads back bit for bit.
+
+The standard library's encoder cannot be trusted with that: importing cjio makes it round every float in the process.
+"""
+
+from typing import Any
+
+from pydantic_core import to_json
+
+
+def exact_json(value: Any, indent: int | None = None) -> str:
+    """What JSON has no form for is written as text."""
+    try:
+        return to_json(value, indent=indent, fallback=str).decode()
+    except ValueError:
+        # A path that is not UTF-8 holds lone surrogates.
+        return to_json(_tidied(value), indent=indent, fallback=str).decode()
+
+
+def canonical_json(value: Any) -> str:
+    """The same whatever the order of the keys."""
+    return exact_json(_tidied(value, ordered=True))
+
+
+def _tidied(value: Any, ordered: bool = False) -> Any:
+    if isinstance(value, dict):
+        keys = sorted(value, key=str) if ordered else value
+        return {_tidied(key): _tidied(value[key], ordered) for key in keys}
+    if isinstance(value, list | tuple):
+        return [_tidied(each, ordered) for each in value]
+    return value.encode(errors="replace").decode() if isinstance(value, str) else value

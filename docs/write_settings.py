@@ -1,0 +1,107 @@
+"""Prints the settings reference from the schema. `make docs` stores it."""
+
+import json
+import pkgutil
+from collections.abc import Iterator
+from typing import Any, Literal, get_args, get_origin
+
+from pydantic.fields import FieldInfo
+
+from townsmith.core.goals import Bounds, Objective
+from townsmith.core.settings import Settings
+from townsmith.models.growth.settings import GrowthSettings, Intervention
+from townsmith.models.landscape.settings import Example, LandscapeSettings
+from townsmith.models.massing.settings import MassingSettings
+from townsmith.models.massing.typology_settings import Typology
+from townsmith.models.regeneration.settings import Homes, Need, RegenerationSettings, Service
+from townsmith.models.streets.settings import LargeUse, StreetsSettings
+from townsmith.optimisers import OPTIMISERS
+from townsmith.optimisers.mating import MatingSettings
+from townsmith.optimisers.network_settings import NetworkSettings
+from townsmith.optimisers.settings import OptimiserSettings
+from townsmith.study import schema
+from townsmith.sweeps.plan import SweepSettings
+
+TABLES: dict[str, type[Settings]] = {
+    "## Top level": schema.Outline,
+    "## Site": schema.SiteSettings,
+    "### Any layer": schema.Source,
+    "### `buildings`": schema.BuildingSource,
+    "### `topography`": schema.ClassedSource,
+    "### `deprivation`": schema.RankedSource,
+    "### Rasters": schema.RasterSource,
+    "### Land-use maps": schema.MapSource,
+    "## Massing": MassingSettings,
+    "### Each of `typologies`": Typology,
+    "## Streets": StreetsSettings,
+    "### Each of `uses`": LargeUse,
+    "## Landscape": LandscapeSettings,
+    "### An image table": Example,
+    "## Regeneration": RegenerationSettings,
+    "### Each use in `programme`": Need,
+    "### Services": Service,
+    "### `residential`": Homes,
+    "## Growth": GrowthSettings,
+    "### Each intervention": Intervention,
+    "## Optimiser": OptimiserSettings,
+    "### Networks\n\nUnder `neat` these are keys of `[optimiser]` itself. Defaults that are not Janssen's are those of "
+    "neat-python's XOR example.": NetworkSettings,
+    "### `ga`, `nsga2` and `map-elites`": MatingSettings,
+    **{f"### `{kind}`": pkgutil.resolve_name(home) for kind, home in OPTIMISERS.items() if kind != "random"},
+    "## Each objective": Objective,
+    "## Each constraint": Bounds,
+    "## Sweep": SweepSettings,
+}
+OPENING = """# Settings
+
+Every key of a [study](studies.md). `make docs` writes this page from the schema. Lengths are in metres, areas in m² and
+angles in degrees. A key marked † may be a range, such as `[0.1, 0.5]`, which the search then varies."""
+
+
+def rows(table: type[Settings]) -> Iterator[str]:
+    """Inherited keys are left to the parent's table, unless their default differs."""
+    inherited = {key: field for parent in table.__bases__ for key, field in parent.model_fields.items()}  # type: ignore[attr-defined]
+    for key, field in table.model_fields.items():
+        if key == "kind" or (key in inherited and inherited[key].default == field.default):
+            continue
+        if key not in inherited and not field.description:
+            raise SystemExit(f"{table.__name__}.{key} has no docstring. Give it one.")
+        meaning = "" if key in inherited else " ".join((field.description or "").split())
+        mark = " †" * (field.annotation == float | tuple[float, float])
+        yield f"| `{key}`{mark} | {default(field)} | {allowed(field)} | {meaning} |"
+
+
+def default(field: FieldInfo) -> str:
+    if field.is_required():
+        return "required"
+    if field.default_factory is not None or field.default is None or isinstance(field.default, Settings):
+        return ""
+    if type(field.default) in (int, float):
+        return number(field.default)
+    return f"`{json.dumps(field.default, default=str)}`"
+
+
+def allowed(field: FieldInfo) -> str:
+    for kind in (field.annotation, *get_args(field.annotation)):
+        if get_origin(kind) is Literal and len(get_args(kind)) < 8:
+            return ", ".join(f"`{choice}`" for choice in get_args(kind))
+    signs = {"ge": "≥", "gt": ">", "le": "≤"}
+    return ", ".join(
+        f"{sign} {number(getattr(rule, name))}"
+        for rule in field.metadata
+        for name, sign in signs.items()
+        if hasattr(rule, name)
+    )
+
+
+def number(value: Any) -> str:
+    return f"{value:,.12g}"
+
+
+def page() -> str:
+    head = "| Key | Default | Allowed | Meaning |\n|---|---|---|---|\n"
+    return "\n\n".join([OPENING, *(f"{title}\n\n{head}" + "\n".join(rows(table)) for title, table in TABLES.items())])
+
+
+if __name__ == "__main__":
+    print(page())
