@@ -1,5 +1,6 @@
 """Metrics in plain words, with their units. One that is not listed is shown by its own name."""
 
+import re
 from collections.abc import Iterable
 
 _SCORE = "score from −1 to 1"
@@ -44,6 +45,7 @@ _WORDS = {
     "within_800": ("Services within 800 m", "%"),
     "deprived_walk": ("Walk for the most deprived", "m"),
     "neighbour_walk": ("Walk from the areas around", "m"),
+    "log_f": ("The paper's fitness, as a logarithm", ""),
     "criteria_unmet": ("Criteria not met", ""),
     "jobs": ("Jobs", ""),
     "built_ha": ("Built land", "ha"),
@@ -56,6 +58,9 @@ _ORDER = {name: place for place, name in enumerate(("fitness", *_WORDS))}
 
 def words_and_unit(metric: str) -> tuple[str, str]:
     """A unit of `%` means that the value is a share of 1."""
+    if metric not in _WORDS and (found := re.fullmatch(r"(walk|within_400|within_800)_(\w+)", metric)):
+        use = found[2].replace("_", " ")
+        return (f"Walk to {use}", "m") if found[1] == "walk" else (f"Homes within {found[1][-3:]} m of {use}", "%")
     plain = metric.replace("_", " ").replace("worst ", "worst quarter's ")
     return _WORDS.get(metric, (plain[:1].upper() + plain[1:], ""))
 

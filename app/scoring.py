@@ -84,7 +84,7 @@ def _read_scheme(brief: Brief, path: Path) -> dict[str, dict[str, Any]]:
             layers[name]["use"] = np.array(
                 [""] * len(features.shapes) if uses is None else [as_text(use).lower() for use in uses], object
             )
-            layers[name]["height"] = first_numbers(features, tuple(key for key in HEIGHT_COLUMNS if key != "top"))
+            layers[name]["height"] = first_numbers(features, HEIGHT_COLUMNS)
             layers[name]["storeys"] = first_numbers(features, STOREY_COLUMNS)
     # An export's parks are the site's fixed ones, which count already.
     if "parks" in layers and "units" not in layers:

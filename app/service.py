@@ -57,16 +57,16 @@ class Service:
         """
         return _values(self._call(FunctionCall(function), zip(*iterables, strict=False)))
 
-    def neat(self, evaluate_genome: Callable[[Any, Any], float]) -> Callable[[Any, Any], None]:
+    def neat(self, eval_genome: Callable[[Any, Any], float]) -> Callable[[Any, Any], None]:
         """A fitness function for neat-python's `Population.run`, from what `ParallelEvaluator` would be given."""
 
-        def evaluate_genomes(genomes: Iterable[tuple[int, Any]], config: Any) -> None:
+        def eval_genomes(genomes: Iterable[tuple[int, Any]], config: Any) -> None:
             members = [genome for _, genome in genomes]
-            call = FunctionCall(evaluate_genome, (_without_counters(config),))
+            call = FunctionCall(eval_genome, (_without_counters(config),))
             for genome, fitness in zip(members, _values(self._call(call, zip(members))), strict=True):
                 genome.fitness = fitness
 
-        return evaluate_genomes
+        return eval_genomes
 
     def close(self) -> None:
         if not self._closed:

@@ -109,7 +109,11 @@ def are_feasible(rows: "pa.Table") -> Bools:
 def standings(rows: "pa.Table") -> list[Standing]:
     violations = np.nan_to_num(numbers_of(rows, [VIOLATION])[:, 0]).tolist()
     return [
-        (FAILED, 0.0, 0.0) if fitness is None else (FEASIBLE if status == "ok" else INFEASIBLE, -violation, fitness)
+        (FAILED, 0.0, 0.0)
+        if fitness is None
+        else (FEASIBLE, 0.0, fitness)
+        if status == "ok"
+        else (INFEASIBLE, -violation, fitness)
         for status, fitness, violation in zip(
             rows["status"].to_pylist(), rows["fitness"].to_pylist(), violations, strict=True
         )

@@ -26,7 +26,7 @@ TABLES: dict[str, type[Settings]] = {
     "## Top level": schema.Outline,
     "## Site": schema.SiteSettings,
     "### Any layer": schema.Source,
-    "### `buildings`": schema.BuildingSource,
+    "### `buildings` and `height_limits`": schema.BuildingSource,
     "### `topography`": schema.ClassedSource,
     "### `deprivation`": schema.RankedSource,
     "### Rasters": schema.RasterSource,

@@ -120,7 +120,7 @@ def outline_segments(shapes: Any) -> tuple[Floats, Ints]:
     return np.hstack([points[:-1], points[1:]])[real], shape_of_polygon[polygon_of_ring[ring[:-1][real]]]
 
 
-def prism_segments(footprints: Sequence[Any], heights: ArrayLike) -> Floats:
+def prism_segments(footprints: Sequence[Any] | np.ndarray, heights: ArrayLike) -> Floats:
     """Rows for `walls_of_segments`, from shapely polygons that rise from the ground. They may overlap."""
     edges, prism = outline_segments(footprints)
     return np.column_stack([edges, np.zeros(len(edges)), np.asarray(heights, float)[prism]])

@@ -137,7 +137,7 @@ def _raise_horizons(
             store(slopes, ray * WIDTH, larger(load(slopes, ray * WIDTH), (tops[wall] - heights) * nearness))
             found[kept] = wall
             kept += np.uint32(ray + 1 < np.int32(last[wall]))
-        count, step = np.int64(kept), np.uint32(step + 1)
+        count, step = int(kept), np.uint32(step + 1)
 
 
 @inlined

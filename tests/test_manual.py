@@ -56,7 +56,7 @@ def test_the_tutorial_runs_and_its_results_display_themselves(tmp_path, monkeypa
 
 
 def test_the_settings_page_is_what_the_schema_gives():
-    assert (DOCS / "settings.md").read_text() == runpy.run_path(DOCS / "write_settings.py")["page"]() + "\n", (
+    assert (DOCS / "settings.md").read_text() == runpy.run_path(str(DOCS / "write_settings.py"))["page"]() + "\n", (
         "make docs"
     )
 

@@ -32,3 +32,8 @@ def stated_unit(path: Path, shapes: Shapes) -> tuple[str, str | None]:
         return "m", None
     span = np.ptp(shapely.get_coordinates(shapes), axis=0).max()
     return stated if stated == "ft" or span * UNITS[stated] >= _LEAST_SPAN or span > 20_000 else "m", stated
+
+
+def is_in_millimetres(path: Path, shapes: Shapes) -> bool:
+    """Of a drawing in a CRS: it says so, and no grid has such coordinates in metres or feet."""
+    return stated_unit(path, shapes)[1] == "mm" and np.abs(shapely.total_bounds(shapes)).max() > 5e7

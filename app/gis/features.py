@@ -94,7 +94,7 @@ def read_features(role: str, source: Source, folder: Path, site_crs: str | None 
     if not np.isfinite(shapely.get_coordinates(features.shapes)).all():
         raise InputError(f"{label} has coordinates that are not numbers. Repair its geometry in your GIS.")
     wanted = _matching(features, source.where) if source.where and not filtered else np.ones(len(blank), bool)
-    unit = source.units or "m"
+    unit: str = source.units or "m"
     if suffix == ".dxf":
         names = features.columns["Layer"]
         if source.layer not in (None, "entities") or (source.where is None and source.layer is None):
@@ -107,6 +107,9 @@ def read_features(role: str, source: Source, folder: Path, site_crs: str | None 
                 notes.append(
                     f'{label} says that it is in {stated}, and is read in {unit}. Give units = "..." to change that.'
                 )
+        elif source.units is None and drawings.is_in_millimetres(path, features.shapes[~blank]):
+            unit = "mm"
+            notes.append(f"{label} is read in mm, as it says.")
     if (blank & wanted).any():
         notes.append(f"Rows with no readable shape left out in {label}: {(blank & wanted).sum():,}.")
     features = features.subset(wanted & ~blank)

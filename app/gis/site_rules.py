@@ -20,13 +20,14 @@ _MARGIN, _FINEST, _MOST_ACROSS = 300.0, 2.0, 500
 def read_height_zones(reader: LayerReader) -> tuple[Shapes, Floats]:
     if (layer := reader.layer("height_limits")) is None:
         return np.empty(0, object), np.empty(0)
-    layer = reader.areas(layer)
+    layer, source = reader.areas(layer), reader.settings.height_limits
+    assert source is not None
     layer = layer.subset(shapely.intersects(reader.boundary, layer.shapes))
-    limits = first_numbers(layer, _LIMIT_COLUMNS)
+    limits = first_numbers(layer, (source.column,) if source.column else _LIMIT_COLUMNS, source.height_unit)
     if count := int(np.isnan(limits).sum()):
         raise InputError(
-            f"{layer.label} has {count:,} zones with no limit above 0. Give each a max_height in metres, and put land "
-            "that takes no building in site.obstacles."
+            f"{layer.label} has {count:,} zones with no limit above 0. Give each a max_height, or name its "
+            f"column, from: {', '.join(layer.columns) or 'none'}. Put land that takes no building in site.obstacles."
         )
     reader.assume(f"{layer.label} has no zone on the site.", not len(limits))
     zones, row = shapely.get_parts(layer.shapes, return_index=True)

@@ -129,7 +129,7 @@ def read_landmarks(reader: LayerReader, footprints: Shapes, heights: Floats) -> 
     reader.assume("Landmarks drawn as lines or areas are taken at their middles", int(spread.sum()))
     parts[spread] = shapely.point_on_surface(parts[spread])
     points = shapely.get_coordinates(parts, include_z=True)
-    stated = first_numbers(layer, ("height",))
+    stated = first_numbers(layer, ("height", "z"))
     points[:, 2] = np.where(stated > 0, stated, np.where(points[:, 2] > 0, points[:, 2], np.nan))
     reader.assume(f"Landmarks with no height are at eye level, {_EYE_LEVEL} m", int(np.isnan(points[:, 2]).sum()))
     points[:, 2] = np.nan_to_num(points[:, 2], nan=_EYE_LEVEL)
@@ -151,7 +151,8 @@ def _landmark_kinds(reader: LayerReader, layer: Features) -> tuple[str, ...]:
     if column is None:
         reader.assume(f"{layer.label} has no kind column, so every landmark is desirable.")
         return ("desirable",) * len(layer.shapes)
-    kinds = tuple(as_text(kind).lower() for kind in column)
+    kinds = tuple(as_text(kind).lower() or "desirable" for kind in column)
+    reader.assume("Landmarks with no kind are desirable", sum(not as_text(kind) for kind in column))
     for kind in kinds:
         if kind not in LANDMARK_KINDS:
             raise InputError(f'{layer.label} has a landmark whose kind is "{kind}". {suggest(kind, LANDMARK_KINDS)}')

@@ -43,10 +43,8 @@ def draw_plan(axes: Axes, layers: Sequence[Layer], site: shapely.Geometry, north
             axes.scatter(x, y, s=np.clip(4000 / len(parts), 1.5, 110), c=colours[row], lw=0, zorder=level)
         for shape, text in zip(layer.shapes, layer.labels or (), strict=False):
             size = np.clip(130 * np.sqrt(shape.area) / span * 0.8, 3, 12)
-            place = shape.point_on_surface().coords[0]
-            axes.text(
-                *place, text, ha="center", va="center", size=size, color=INK, zorder=len(layers), parse_math=False
-            )
+            x, y = shape.point_on_surface().coords[0][:2]
+            axes.text(x, y, text, ha="center", va="center", size=size, color=INK, zorder=len(layers), parse_math=False)
     axes.set(
         xlim=(west - 0.03 * span, east + 0.03 * span), ylim=(south - 0.08 * span, top + 0.03 * span), aspect="equal"
     )

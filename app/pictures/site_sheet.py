@@ -1,5 +1,6 @@
 """The site as it was understood, before anything is designed on it."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from townsmith.pictures.map_sheet import write_maps
 from townsmith.pictures.plan_sheet import write_plan
 
 _HEIGHTS = {"under 10 m": "#d9d5cc", "10 to 25 m": "#b3ab9c", "25 to 60 m": "#7d7465", "over 60 m": "#3f392f"}
-_LANDMARKS = {"desirable": "#009e9e", "undesirable": "#d55e00", "station": "#7b3294"}
+_LANDMARKS = {"desirable": "#039096", "undesirable": "#d55e00", "station": "#7b3294"}
 
 
 def write_site_picture(site: Site, title: str, path: Path) -> None:
@@ -45,9 +46,9 @@ def write_site_picture(site: Site, title: str, path: Path) -> None:
         ),
         within("parcels", "Polygon", site.parcels, "#f0c05a"),
         within("main roads", "Polygon", site.roads, "#9d9d9d"),
-        within("fixed parks", "Polygon", site.parks, "#86bb6c"),
+        within("fixed parks", "Polygon", site.parks, "#81b46a"),
         within("cleared", "Polygon", site.cleared, "#fbeee0"),
-        within("height zones", "LineString", shapely.boundary(site.height_zones), "#a5281b"),
+        _height_zones(site),
         within("obstacles", "Polygon", site.obstacles, "#c98276"),
         Layer("buildings", "Polygon", site.buildings[near], legend=bands, colours=_HEIGHTS),
         within("streets", "LineString", np.concatenate([site.streets, site.network]), "#444444"),
@@ -60,3 +61,11 @@ def write_site_picture(site: Site, title: str, path: Path) -> None:
         name: len(shapes) or None for name, shapes in {"neighbours": site.buildings, "parcels": site.parcels}.items()
     }
     write_plan(Drawing(layers), title, {"": {name: value for name, value in counts.items() if value is not None}}, path)
+
+
+def _height_zones(site: Site) -> Layer:
+    zones = shapely.intersection(site.height_zones, site.boundary)
+    kept = shapely.area(zones) > 0
+    shapes = np.array([shapely.MultiPolygon(list(polygons_in(zone))) for zone in zones[kept]], object)
+    layer = Layer.of_one_kind("height zones", "MultiPolygon", shapes, "height zone", "#a5281b33")
+    return replace(layer, labels=[f"≤ {limit:.3g} m" for limit in site.height_limits[kept]])

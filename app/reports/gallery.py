@@ -2,6 +2,7 @@
 
 import base64
 import gzip
+import math
 import shlex
 import time
 from collections.abc import Mapping
@@ -21,7 +22,11 @@ class Gallery:
     def __init__(self, seconds: float, trust_code: bool) -> None:
         self.designs: list[dict[str, Any]] = []
         self.notes: list[str] = []
-        self._deadline, self._trust_code, self._room = time.monotonic() + seconds, trust_code, _MOST_BYTES
+        self._seconds, self._trust_code, self._room = seconds, trust_code, _MOST_BYTES
+        self.restart_clock()
+
+    def restart_clock(self) -> None:
+        self._deadline = time.monotonic() + self._seconds
 
     def has_time_for(self, seconds: float) -> bool:
         return time.monotonic() + seconds < self._deadline and self._room > 0
@@ -32,7 +37,11 @@ class Gallery:
         entry = {"id": key, "title": title, "command": export_command(run, key), "drawing": None}
         entry["metrics"] = {name: row[name] for name in ("fitness", *metrics_among(row))}
         entry["unmet"] = (row.get("error") or "").splitlines()
+        self.designs.append(entry)
         try:
+            if design is None and run._stored_brief(self._trust_code).prepared.draw is None:
+                entry["command"] = None
+                return
             design = design or (
                 run.design(key, trust_code=self._trust_code)
                 if key == "baseline"
@@ -45,8 +54,6 @@ class Gallery:
             self._room -= len(drawing)
         except InputError as error:
             self.notes.append(str(error))
-            self._room = 0
-        self.designs.append(entry)
 
 
 def export_command(run: Run, design: object) -> str:
@@ -55,4 +62,13 @@ def export_command(run: Run, design: object) -> str:
 
 def compressed(value: Any) -> str:
     """As base64, which no name in it can break out of."""
-    return base64.b64encode(gzip.compress(exact_json(value).encode(), 5, mtime=0)).decode()
+    return base64.b64encode(gzip.compress(exact_json(_finite(value)).encode(), 5, mtime=0)).decode()
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN or infinity."""
+    if isinstance(value, dict):
+        return {key: _finite(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_finite, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from townsmith.core.goals import are_feasible, numbers_of
+from townsmith.core.goals import are_feasible, numbers_of, standings
 from townsmith.core.results import metrics_among
 from townsmith.reports.designs import numbers
 from townsmith.runs import selection
@@ -19,7 +19,8 @@ _SAMPLE, _MOST_POINTS, _MOST_KEPT, _MOST_SPECIES, _MOST_REASONS = 4000, 400, 150
 
 
 class History:
-    def __init__(self, folder: RunFolder) -> None:
+    def __init__(self, folder: RunFolder, capped: bool = False) -> None:
+        """`capped` leaves out designs past the limit on evaluations, as a sweep does."""
         self.folder, self.summary, self.tally = folder, folder.summary(), Tally()
         self.archive = Archive(self.summary)
         self.curve: dict[str, list[Any]] = defaultdict(list)
@@ -32,8 +33,9 @@ class History:
         self._wall = self._counted = 0.0
         generations, rng = folder.generations(), np.random.default_rng(0)
         marks = set(np.linspace(0, len(generations) - 1, _MOST_POINTS).round().astype(int).tolist())
-        for generation in generations:
-            rows = folder.figures(generation)
+        for generation, rows in zip(
+            generations, folder.within_budget() if capped else map(folder.figures, generations), strict=False
+        ):
             self.tally.add(rows, self.archive)
             self._count(generation, rows)
             wanted = _SAMPLE / len(generations)
@@ -87,7 +89,7 @@ class History:
         rows = rows.take(np.unique(rows["design_id"].to_numpy(), return_index=True)[1])
         rows = rows.filter(rows["fitness"].is_valid())
         columns = {
-            name: numbers(numbers_of(rows, [name])[:, 0])
+            name: numbers(numbers_of(rows, [name])[:, 0], 7)
             for name in ("fitness", *metrics_among(rows.column_names)[:80])
         }
         columns |= {name: rows[name].to_pylist() for name in ("design_id", "generation")}
@@ -99,6 +101,7 @@ class History:
             "species": species | ({"others": others} if any(others) else {}),
             "rows": columns,
             "feasible": are_feasible(rows).tolist(),
+            "rank": np.argsort(sorted(range(len(rows)), key=standings(rows).__getitem__, reverse=True)).tolist(),
             "front": front,
             "map": archive.niches and archive.niches._asdict(),
         }

@@ -39,9 +39,12 @@ def run_report(
     gallery.add(run, row, f"Design {row['design_id']}, the best", best)
     if baseline:
         gallery.add(run, baseline["metrics"], baseline["name"][:1].upper() + baseline["name"][1:])
-    for other in run.shortlist(_SHORTLIST).to_pylist() if gallery.has_time_for(0) else ():
-        if other["design_id"] != row["design_id"] and gallery.has_time_for(other["seconds"]):
+    others = [other for other in run.shortlist(_SHORTLIST).to_pylist() if other["design_id"] != row["design_id"]]
+    gallery.restart_clock()
+    for other in others:
+        if gallery.has_time_for(other["seconds"]):
             gallery.add(run, other, f"Design {other['design_id']}")
+    words["undrawn"] = len(others) + 1 + bool(baseline) - len(gallery.designs)
 
     goals, against = history.archive.goals, baseline or {"name": "a typical first try", "metrics": history.typical}
     names = _in_order(gallery.designs[0]["metrics"], goals)
@@ -54,7 +57,11 @@ def run_report(
     }
     words["front"] = len(history.archive.front) if goals.several else 0
     search = history.search(entry["id"] for entry in gallery.designs if entry["id"] != "baseline")
-    data = {"designs": gallery.designs, "search": search, "command": export_command(run, "\0")}
+    data = {
+        "designs": gallery.designs,
+        "search": search,
+        "command": gallery.designs[0]["command"] and export_command(run, "\0"),
+    }
     return _page(words, data | _vocabulary(names, goals))
 
 
@@ -62,20 +69,21 @@ def comparison(
     runs: Mapping[str, Sequence[Run]], sweep: Sweep | None, seconds: float, trust_code: bool, live: bool
 ) -> str:
     """`runs` are by case. The best design of each case is shown."""
-    cases, champions, goals = [], [], Goals()
+    cases, champions = list[dict[str, Any]](), []
     for name, own in runs.items():
-        histories = [History(run._folder) for run in own]
+        histories = [History(run._folder, capped=sweep is not None) for run in own]
         scored = [(run, each) for run, each in zip(own, histories, strict=True) if each.tally.best_design is not None]
         curves = [each.curves() for _, each in scored[: max(_MOST_CURVES // len(runs), 1)]]
         cases.append({"name": name, "curves": [{key: curve[key] for key in ("designs", "best")} for curve in curves]})
         if scored:
-            run, history = max(
-                scored, key=lambda pair: (pair[1].tally.best_is_feasible, pair[1].tally.best_fitness or 0)
-            )
+            run, history = max(scored, key=lambda pair: pair[1].tally.standing)
             champions.append((name, run, run._best_of(history.tally), history))
-            goals = history.archive.goals
     gallery = Gallery(seconds, trust_code)
-    champions.sort(key=lambda each: (each[2]["status"] != "ok", -each[2]["fitness"]))
+    if empty := [name for name in runs if all(name != each[0] for each in champions)]:
+        gallery.notes.append(f"These have no measured design: {', '.join(empty)}.")
+    aims = list(dict.fromkeys(history.archive.goals for *_, history in champions))
+    if len(aims) == 1:
+        champions.sort(key=lambda each: each[3].tally.standing, reverse=True)
     for name, run, row, _ in champions[:_SHORTLIST]:
         if not gallery.designs or gallery.has_time_for(row["seconds"]):
             gallery.add(run, row, f"{name}: design {row['design_id']}")
@@ -86,9 +94,11 @@ def comparison(
     }
     if not champions:
         return _page(words, None)
-    names = _in_order({name: None for entry in gallery.designs for name in entry["metrics"]}, goals)
+    goals, measured = aims[0], {name: None for entry in gallery.designs for name in entry["metrics"]}
+    names = list(dict.fromkeys([*(name for each in aims for name in each.columns), *_in_order(measured, goals)]))
+    words |= {"comparable": len(aims) == 1, "feasible": champions[0][3].tally.best_is_feasible}
     words["notes"] = list(dict.fromkeys(gallery.notes))
-    if len({history.archive.goals for *_, history in champions}) > 1:
+    if len(aims) > 1:
         words["notes"].append("These runs have different objectives, so their fitnesses cannot be compared.")
     words["headings"] = [words_and_unit(name)[0] for name in names[:5]]
     words["champions"] = [
@@ -98,6 +108,9 @@ def comparison(
     if sweep is not None:
         results = sweep.results
         words["cases"] = summary_of(results).to_pylist()
+        if (measure := words["cases"][0]["measure"]) == "fitness" and len(aims) == 1:
+            measure = words_and_unit(goals.columns[0])[0] + ", negated" * bool(goals.signs[0] < 0)
+        words["measure"] = measure
         for row in results.select(["case", words["cases"][0]["measure"]]).to_pylist():
             next(case for case in cases if case["name"] == row["case"]).setdefault("results", []).append(
                 [*row.values()][1]
@@ -136,16 +149,7 @@ def _page(words: dict[str, Any], data: dict[str, Any] | None) -> str:
     scripts = [] if data is None else [_plotly(), *map(_asset, _SCRIPTS)]
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     template = environment.from_string(_asset("page.html"))
-    return template.render(**words, style=_asset("page.css"), scripts=scripts, data=data and compressed(_finite(data)))
-
-
-def _finite(value: Any) -> Any:
-    """JSON has no NaN or infinity."""
-    if isinstance(value, dict):
-        return {key: _finite(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return list(map(_finite, value))
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    return template.render(**words, style=_asset("page.css"), scripts=scripts, data=data and compressed(data))
 
 
 def _asset(name: str) -> str:

@@ -2,6 +2,7 @@
 
 import json
 import platform
+import tomllib
 from collections.abc import Iterator, Sequence
 from importlib.metadata import version
 from pathlib import Path
@@ -71,6 +72,16 @@ class RunFolder:
     def figures(self, generation: int) -> pa.Table:
         """A generation without its bulky columns."""
         return self._table(_generation_file(generation), leave_out=("genome", "error", "parents"))
+
+    def within_budget(self) -> Iterator[pa.Table]:
+        """Each generation's figures, up to exactly the study's limit on evaluations."""
+        study = tomllib.loads((self.store.read("study.toml") or b"").decode("utf-8-sig"))
+        budget = study.get("optimiser", {}).get("evaluations", 2**62)
+        for generation in self.generations():
+            if budget > 0:
+                rows = self.figures(generation).slice(0, budget)
+                budget -= len(rows)
+                yield rows
 
     def save_generation(self, generation: int, rows: pa.Table, timing: dict[str, Any] | None = None) -> None:
         self.write_table(

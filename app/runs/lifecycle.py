@@ -25,8 +25,8 @@ from townsmith.runs.store import Store
 from townsmith.runs.stored_study import StoredStudy, set_limits, stored_brief, stored_study
 from townsmith.study.brief import Brief, describe
 
-_SHARE_FOR_THE_GALLERY = 0.04
-"""Of a run's time. `townsmith report` has longer."""
+_SHARE_FOR_THE_GALLERY, _MOST_FOR_THE_GALLERY = 0.04, 0.25
+"""Of a run's time: as a rule, and where designs are few and slow. `townsmith report` has longer."""
 
 
 @dataclass(frozen=True)
@@ -128,7 +128,7 @@ def _carry_out(
     again += f" --address {shlex.quote(options.address)}" if options.address else ""
     ending: dict[str, object] = {"status": "failed"}
     try:
-        folder.update_summary(status="running")
+        folder.write_summary({k: v for k, v in folder.summary().items() if k != "error"} | {"status": "running"})
         if not search.finished:
             with Progress(limits, search.tally, options.progress) as progress:
                 pool = pool or _open_pool(brief, options, workers)
@@ -155,6 +155,7 @@ def _carry_out(
             f"Continue with: {again}"
         ) from None
     except TownsmithError as error:
+        ending["error"] = str(error)
         if error.resumable:
             raise type(error)(f"{error}\nThen continue with: {again}") from error.__cause__
         raise
@@ -176,13 +177,17 @@ def _write_best(run: Run, brief: Brief, folder: RunFolder, search: Search, endin
             folder.update_summary(baseline={"name": baseline.name, "metrics": metrics})
         except (InputError, ValueError) as error:
             warnings.warn(str(error), stacklevel=1)
-    if brief.prepared.draw is not None:
-        best = redevelop(brief, run._best_of(search.tally), folder.summary())
+    try:
+        best = brief.prepared.draw and redevelop(brief, run._best_of(search.tally), folder.summary())
+    except InputError as error:
+        warnings.warn(f"The results are stored, without a picture. {error}", stacklevel=1)
+    if best is not None:
         first = "best.gif" if best._export.drawing.is_map else "best.gpkg"
         with TemporaryDirectory() as scratch:
             for name in (first, "best.png", *(["best.tif"] if best._export.drawing.raster else [])):
                 folder.store.write(name, best.export(Path(scratch, name)).read_bytes())
-    seconds = max(_SHARE_FOR_THE_GALLERY * search.seconds, 1.0)
+    three_designs = min(3.5 * run._best_of(search.tally)["seconds"], _MOST_FOR_THE_GALLERY * search.seconds)
+    seconds = max(_SHARE_FOR_THE_GALLERY * search.seconds, three_designs, 1.0)
     folder.store.write(
         "report.html", run_report(run, seconds, best=best, ending=ending | {"seconds": search.seconds}).encode()
     )

@@ -141,6 +141,7 @@ class Run:
     def _row_named(self, design: int | str) -> dict[str, Any]:
         if design != "best" and not str(design).isdecimal():
             raise InputError(
-                f'{self.location}: "{design}" is not a design. Give "best", "baseline", or a design_id such as 120.'
+                f'{self.location}: "{design}" is not an evaluated design. Give "best" or a design_id such as 120, '
+                'or "baseline" to export that.'
             )
         return self.best if design == "best" else self._row(int(design), self._folder.generations())

@@ -17,6 +17,8 @@ _LEADERS = 20_000
 
 
 def nothing_yet(folder: RunFolder) -> InputError:
+    if error := folder.summary().get("error"):
+        return InputError(f"{folder.store.location}: has no measured design. {error}")
     return InputError(
         f"{folder.store.location}: has no measured design yet. Wait for its first generation, or resume it."
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from townsmith.core.goals import FAILED, FEASIBLE, INFEASIBLE, standings
+from townsmith.core.goals import FAILED, FEASIBLE, INFEASIBLE, Standing, standings
 from townsmith.runs.archive import Archive
 from townsmith.runs.folder import RunFolder
 
@@ -31,6 +31,13 @@ class Tally:
             tally.add(folder.figures(generation), archive)
         return tally
 
+    @property
+    def standing(self) -> Standing:
+        """The best design's."""
+        if self.best_fitness is None:
+            return FAILED, 0.0, 0.0
+        return FEASIBLE if self.best_is_feasible else INFEASIBLE, -self.best_violation, self.best_fitness
+
     def add(self, rows: pa.Table, archive: Archive | None = None) -> None:
         """Count one generation. Of equals, the earliest is the best."""
         ranks = standings(rows)
@@ -40,8 +47,7 @@ class Tally:
         self.failures += tiers.count(FAILED)
         self.infeasible += tiers.count(INFEASIBLE)
         self.stagnant = 0 if archive is not None and archive.add(rows) else self.stagnant + 1
-        best = (FEASIBLE if self.best_is_feasible else INFEASIBLE, -self.best_violation, self.best_fitness)
-        if tiers[place] != FAILED and (self.best_fitness is None or ranks[place] > best):
+        if ranks[place] > self.standing:
             self.best_is_feasible, self.stagnant = tiers[place] == FEASIBLE, 0
             self.best_violation, self.best_fitness = abs(ranks[place][1]), ranks[place][2]
             self.best_design, self.best_generation = (rows[name][place].as_py() for name in ("design_id", "generation"))

@@ -6,7 +6,7 @@ import numpy as np
 
 from townsmith.cluster.embedded import available_cores
 from townsmith.cluster.evaluation import evaluate_one
-from townsmith.core.protocols import Candidate
+from townsmith.core.protocols import Candidate, Outcome
 from townsmith.core.seeds import derive_seed
 from townsmith.optimisers.settings import ENDLESS
 from townsmith.runs.progress import duration
@@ -21,7 +21,7 @@ _BREEDING = 0.0005
 def estimate(brief: Brief) -> str:
     problem, search, cores = brief.prepared.problem, brief.study.optimiser, available_cores()
     problem.warm_up()
-    outcomes, began = [], time.monotonic()
+    outcomes, began = list[Outcome](), time.monotonic()
     while len(outcomes) < 20 and (not outcomes or time.monotonic() - began < _SAMPLING):
         seed = derive_seed(brief.study.seed, len(outcomes))
         candidate = Candidate(0, problem.space.random(np.random.default_rng(seed)), seed)

@@ -41,6 +41,8 @@ class WithGoals:
 
     def judge(self, measured: Mapping[str, float | None]) -> Mapping[str, float | None]:
         metrics, unmet, violation = dict(measured), list(getattr(measured, "unmet", ())), 0.0
+        if taken := metrics.keys() & {*[MODEL_FITNESS] * self._replaces_fitness, *[VIOLATION] * bool(self.constraints)}:
+            raise ValueError(f'measure returned "{min(taken)}", which objectives and constraints use. Rename it')
         if self._replaces_fitness and "fitness" in metrics:
             metrics[MODEL_FITNESS] = metrics["fitness"]
         for name in (*self.goals.columns, *self.constraints, *self.features):

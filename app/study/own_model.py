@@ -89,7 +89,7 @@ def _prepare(name: str, factory: Callable[..., Any], needs_site: bool, site: Sit
             )
     space = getattr(own, "space", None) or SeedOnly()
     problem = OwnProblem(own, _ranges(name, space) if isinstance(space, dict) else space, getattr(own, "metrics", None))
-    return Prepared(problem, settings, partial(_draw, own) if hasattr(own, "layers") else None)
+    return Prepared(problem, settings, partial(_draw, name, own) if hasattr(own, "layers") else None)
 
 
 def _ranges(name: str, space: dict[str, Any]) -> RangeSpace:
@@ -100,7 +100,13 @@ def _ranges(name: str, space: dict[str, Any]) -> RangeSpace:
     raise InputError(f'model.kind "{name}" has a space that is not ranges. Write it like {{"width": (10, 40)}}.')
 
 
-def _draw(own: Any, design: Any, only: str | None = None) -> Any:
+def _draw(name: str, own: Any, design: Any, only: str | None = None) -> Any:
     from townsmith.study.plain_layers import drawing_of
 
-    return drawing_of(own.layers(design))
+    try:
+        return drawing_of(own.layers(design))
+    except Exception as error:
+        raise InputError(
+            f'model.kind "{name}" could not draw a design: {describe(error)}. Its layers(design) should return the '
+            'like of {"site": {"geometry": [shape]}}.'
+        ) from error

@@ -115,7 +115,7 @@ class SiteSettings(Settings):
     """Those that exist outside the site."""
     network: Source | None = None
     """Every road to walk on, in place of `roads`."""
-    height_limits: Source | None = None
+    height_limits: BuildingSource | None = None
     """Zones with a `max_height`, for `massing`."""
     parks: Source | None = None
     """Fixed ones, for `massing`."""

@@ -1,7 +1,6 @@
 """A stored sweep: a row for each run, and a summary of each case."""
 
 import json
-import tomllib
 from collections.abc import Iterator
 from dataclasses import asdict
 from functools import partial
@@ -44,14 +43,14 @@ class Sweep:
     @property
     def runs(self) -> dict[tuple[str, int], Run]:
         """By case and seed."""
-        return {(case, seed): Run(folder) for case, seed, folder in self.folders()}
+        return {(case, seed): Run(folder) for case, seed, folder in self._folders()}
 
     @property
     def results(self) -> pa.Table:
         """A row for each run."""
-        cases, rows, archives = self.plan["cases"], [], []
+        cases, rows, archives = self._plan["cases"], [], []
         keys = list(dict.fromkeys(key for overrides in cases.values() for key in overrides))
-        for case, seed, folder in self.folders():
+        for case, seed, folder in self._folders():
             row, archive = _outcome(folder)
             rows.append({"case": case, "seed": seed, **{key: cases[case].get(key) for key in keys}, **row})
             archives.append(archive)
@@ -86,7 +85,7 @@ class Sweep:
         return path
 
     @property
-    def plan(self) -> dict[str, Any]:
+    def _plan(self) -> dict[str, Any]:
         try:
             plan = json.loads(self._store.read(PLAN) or b"")
             newer = plan["format_version"] > FORMAT_VERSION
@@ -97,13 +96,13 @@ class Sweep:
             raise InputError(f"{self.location}: was made by a later townsmith. Upgrade it.")
         return plan
 
-    def store_of(self, case: int, seed: int) -> Store:
+    def _store_of(self, case: int, seed: int) -> Store:
         return self._store.within(f"runs/{case:03d}-{seed}")
 
-    def folders(self) -> Iterator[tuple[str, int, RunFolder]]:
-        plan = self.plan
+    def _folders(self) -> Iterator[tuple[str, int, RunFolder]]:
+        plan = self._plan
         for number, case in enumerate(plan["cases"]):
-            yield from ((case, seed, RunFolder(self.store_of(number, seed))) for seed in plan["seeds"])
+            yield from ((case, seed, RunFolder(self._store_of(number, seed))) for seed in plan["seeds"])
 
 
 def store_tables(sweep: Sweep) -> None:
@@ -115,14 +114,12 @@ def store_tables(sweep: Sweep) -> None:
 def _outcome(folder: RunFolder) -> tuple[dict[str, Any], Archive]:
     """Designs past a limit on evaluations are not counted, so that searches are compared at exactly that number."""
     summary, tally, best = folder.summary(), Tally(), {}
-    archive, search = Archive(summary), tomllib.loads((folder.store.read("study.toml") or b"").decode("utf-8-sig"))
-    for generation in folder.generations():
-        budget = search["optimiser"].get("evaluations", 2**62) - tally.designs
-        if budget > 0:
-            tally.add(rows := folder.figures(generation).slice(0, budget), archive)
-            if tally.best_generation == generation:
-                row = rows.slice(rows["design_id"].to_pylist().index(tally.best_design), 1).to_pylist()[0]
-                best = {name: row[name] for name in metrics_among(row)}
+    archive = Archive(summary)
+    for rows in folder.within_budget():
+        tally.add(rows, archive)
+        if tally.best_generation == tally.generations - 1:
+            row = rows.slice(rows["design_id"].to_pylist().index(tally.best_design), 1).to_pylist()[0]
+            best = {name: row[name] for name in metrics_among(row)}
     counts = {name: asdict(tally)[name] for name in ("generations", "designs", "failures", "best_design")}
     row = {"run": "/".join(folder.store.location.partition("?")[0].split("/")[-2:]), "status": summary["status"]}
     row |= {"feasible": tally.best_is_feasible, "fitness": tally.best_fitness, **counts, "seconds": summary["seconds"]}

@@ -84,7 +84,7 @@ def start_sweep(
 def resume_sweep(store: Store, options: Options, trust_code: bool) -> Sweep:
     sweep = Sweep(store)
     with store.writing(), ExitStack() as workers:
-        timeout = _tables(next(iter(sweep.folders()))[2]).get("timeout")
+        timeout = _tables(next(iter(sweep._folders()))[2]).get("timeout")
         pool = workers.enter_context(open_pool(options.workers, timeout, options.address))
         try:
             with stop_requests() as stop:
@@ -114,7 +114,7 @@ def _tables(folder: RunFolder) -> dict[str, Any]:
 
 def _jobs(sweep: Sweep, options: Options, trust_code: bool) -> Iterator[Callable[[Pool], None]]:
     """Runs of a case share one problem, so the workers hold it once."""
-    for case, runs in groupby(sweep.folders(), lambda run: run[0]):
+    for case, runs in groupby(sweep._folders(), lambda run: run[0]):
         brief = None
         for _, seed, folder in runs:
             if brief is None or brief.study.model.takes_seed:

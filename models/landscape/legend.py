@@ -18,17 +18,17 @@ class Entry(NamedTuple):
 
 PAPERS = {
     "maize": Entry(1, "#efe0a0"),
-    "grass": Entry(2, "#c3dea0"),
+    "grass": Entry(2, "#adc48b"),
     "building": Entry(3, "#e8923a"),
-    "house": Entry(4, "#b8352b"),
-    "hard_space": Entry(5, "#b4b4b4"),
-    "water": Entry(6, "#8ec3e6"),
-    "forest": Entry(7, "#2f6b3c"),
+    "house": Entry(4, "#b12f26"),
+    "hard_space": Entry(5, "#b4b5b2"),
+    "water": Entry(6, "#8ec7f1"),
+    "forest": Entry(7, "#326f3f"),
 }
 BUILDINGS = ("building", "house")
 NATURAL = ("water", "forest")
 """Their edges are rounded unless the typology says otherwise."""
-_SPARE_COLOURS = ("#b58ac4", "#5fb3a8", "#a67c52", "#e6a9c0", "#7f8fd1", "#9aa83c")
+_SPARE_COLOURS = ("#b993c4", "#509f94", "#a8805a", "#fcbfd6", "#7482cc", "#818611")
 
 Legend = dict[str, Entry]
 

@@ -7,35 +7,21 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from townsmith.core.arrays import Bools, Floats, Ints, Shapes
-from townsmith.core.errors import InputError, suggest
+from townsmith.core.arrays import Bools, Floats, Shapes
+from townsmith.core.errors import InputError
 from townsmith.core.layers import Drawing, Layer
 from townsmith.evaluators.scene import prism_segments, stacks_of_rows, walls_of_segments
 from townsmith.models.massing.blocks import UNIT, Homes
 from townsmith.models.massing.bulk import Bulk
 from townsmith.models.massing.catalogue import facade_rows
 from townsmith.models.massing.context import Context
+from townsmith.models.massing.drawn_prisms import Prisms, Table, breaches, read_prisms
 from townsmith.models.massing.perimeter import Perimeter
 from townsmith.models.massing.plans import Bays
 from townsmith.models.massing.score_layers import PARK_COLOUR, buildings_layer, ground_layers, score_layers
 from townsmith.models.massing.scoring import Built, summarise
 from townsmith.models.model import Scored
 from townsmith.models.site import polygons_in
-
-_USES = {use: use for use in ("residential", "commercial", "core", "context", "park")}
-_USES |= dict.fromkeys(("", "housing", "homes", "apartments", "flats", "house"), "residential")
-_USES |= dict.fromkeys(("office", "offices", "retail", "school", "parking", "other"), "commercial")
-Table = Mapping[str, Any]
-
-
-class _Prisms(NamedTuple):
-    shapes: Shapes
-    use: Any
-    base: Floats
-    top: Floats
-    storeys: Ints
-    level: Floats
-    """The ground that each is measured from."""
 
 
 class _Dwellings(NamedTuple):
@@ -50,7 +36,7 @@ def score_scheme(context: Context, layers: Mapping[str, Table]) -> Scored:
     measures = {"daylight": True, "neighbours": True, "park_sun": True}
     context, notes = replace(context, settings=context.settings.model_copy(update=measures)), list[str]()
     around, into = context.surroundings(), context.frame.shapes_in
-    prisms, parks = _prisms(context, layers["buildings"], notes)
+    prisms, parks = read_prisms(context, layers["buildings"], notes)
     plots, park = _plots(
         context, layers.get("parcels"), prisms, np.concatenate([parks, _shapes(context, layers, "own_parks")])
     )
@@ -58,7 +44,10 @@ def score_scheme(context: Context, layers: Mapping[str, Table]) -> Scored:
     dwellings = _given_dwellings(context, layers, prisms, notes) or _cut_dwellings(prisms, notes)
     (x, y, z, area, storey), facades = dwellings.units.T.copy(), dwellings.facades
     if not len(x):
-        raise InputError('has no dwellings to score. Give some footprints the use "residential", or no use at all.')
+        raise InputError(
+            'has no dwellings to score. It needs footprints large enough for a home, with the use "residential" or '
+            "none."
+        )
     parcel = shapely.STRtree(plots).nearest(shapely.points(x, y))
     rows = np.column_stack([facades[:, [0, 1, 3, 4, 2]], np.ones(len(facades))])
     homes = Homes(
@@ -92,46 +81,14 @@ def score_scheme(context: Context, layers: Mapping[str, Table]) -> Scored:
         "buildings": lambda _: buildings_layer(context, context.frame.shapes_out(prisms.shapes), about),
     }
     drawing = Drawing([build(name) for name, build in (builders | score_layers(context, around, built, z)).items()])
-    return Scored(drawing, summarise(built, around, bulk), notes, _breaches(context, prisms))
+    return Scored(drawing, summarise(built, around, bulk), notes, breaches(context, prisms, plots[park]))
 
 
 def _shapes(context: Context, layers: Mapping[str, Table], name: str) -> Shapes:
     return context.frame.shapes_in(polygons_in(layers[name]["geometry"])) if name in layers else np.empty(0, object)
 
 
-def _prisms(context: Context, table: Table, notes: list[str]) -> tuple[_Prisms, Shapes]:
-    """And any footprints whose use is park."""
-    shapes, row = shapely.get_parts(context.frame.shapes_in(table["geometry"]), return_index=True)
-    for use in sorted(set(table["use"]) - _USES.keys()):
-        raise InputError(f'has a building whose use is "{use}". {suggest(use, set(_USES.values()))}')
-    use = np.array([_USES[each] for each in table["use"][row]], object)
-    own = ~np.isin(use, ("context", "park"))
-    parks, shapes, row, use = shapes[use == "park"], shapes[own], row[own], use[own]
-    if not shapely.intersects(context.boundary, shapes).any():
-        raise InputError("has no building on the site. Check that it is the right file, and its CRS.")
-    level, storey = context.levels(shapes), context.settings.storey_height
-    base, top, height, storeys = (table[name][row] for name in ("base", "top", "height", "storeys"))
-    base = np.where(np.isnan(base), level, base - context.datum)
-    top = np.where(np.isnan(top), base + np.where(np.isnan(height), storeys * storey, height), top - context.datum)
-    if count := int((~(top > base)).sum()):
-        raise InputError(f"has {count:,} footprints with no height. Give each a height, or a base and a higher top.")
-    if (top < level).any():
-        raise InputError(
-            "has roofs below the ground. On sloping ground, base and top are elevations: give height instead."
-        )
-    storeys = np.where(np.isnan(storeys), np.maximum((top - base) / storey + 0.25, 1), np.maximum(storeys, 1)).astype(
-        np.int64
-    )
-
-    tree, floor = shapely.STRtree(shapes), base.copy()
-    upper, under = tree.query(shapely.point_on_surface(shapes), "intersects")
-    np.minimum.at(floor, upper, base[under])
-    if count := int((floor > level + 2 * storey).sum()):
-        notes.append(f"Raised buildings with nothing under them cast shade as if they reached the ground: {count:,}.")
-    return _Prisms(shapes, use, base, top, storeys, np.where(floor > level + 2 * storey, level, floor)), parks
-
-
-def _plots(context: Context, table: Table | None, prisms: _Prisms, parks: Shapes) -> tuple[Shapes, Bools]:
+def _plots(context: Context, table: Table | None, prisms: Prisms, parks: Shapes) -> tuple[Shapes, Bools]:
     """Without parcels, each block is its own."""
     if table is None:
         plots = polygons_in(shapely.union_all(shapely.buffer(prisms.shapes, 1, join_style="mitre")))
@@ -142,7 +99,7 @@ def _plots(context: Context, table: Table | None, prisms: _Prisms, parks: Shapes
     return np.concatenate([plots, parks]), np.concatenate([park, np.ones(len(parks), bool)])
 
 
-def _inside(prisms: _Prisms, points: Floats, wanted: Any = True) -> tuple[Bools, Bools]:
+def _inside(prisms: Prisms, points: Floats, wanted: Any = True) -> tuple[Bools, Bools]:
     """Which points (n, 3) are within a prism, and which prisms hold one."""
     point, prism = shapely.STRtree(prisms.shapes).query(shapely.points(points[:, :2]), "intersects")
     level = (prisms.base[prism] <= points[point, 2]) & (points[point, 2] < prisms.top[prism])
@@ -151,7 +108,7 @@ def _inside(prisms: _Prisms, points: Floats, wanted: Any = True) -> tuple[Bools,
 
 
 def _given_dwellings(
-    context: Context, layers: Mapping[str, Table], prisms: _Prisms, notes: list[str]
+    context: Context, layers: Mapping[str, Table], prisms: Prisms, notes: list[str]
 ) -> _Dwellings | None:
     """Those of an export, so long as its buildings have not been edited since."""
     if "units" not in layers or "facades" not in layers:
@@ -176,7 +133,7 @@ def _given_dwellings(
     )
 
 
-def _cut_dwellings(prisms: _Prisms, notes: list[str]) -> _Dwellings:
+def _cut_dwellings(prisms: Prisms, notes: list[str]) -> _Dwellings:
     """Footprints are cut into flats as a ring is. One too small for that is a flat on each storey."""
     units, facades = [np.empty((0, 5))], [np.empty((0, 6))]
     for shape, use, base, top, storeys, level in zip(*prisms, strict=True):
@@ -214,7 +171,7 @@ def _slices(shape: shapely.Geometry) -> Bays:
     return Bays(pieces[shapely.area(pieces) > 1], np.full((shapely.area(pieces) > 1).sum(), UNIT))
 
 
-def _bulk(prisms: _Prisms) -> Bulk:
+def _bulk(prisms: Prisms) -> Bulk:
     """Walls are the outline of each slice between one roof or floor and the next."""
     grown, walls = shapely.buffer(prisms.shapes, 1e-3, join_style="mitre"), 0.0
     blocks = polygons_in(shapely.union_all(grown))
@@ -225,20 +182,3 @@ def _bulk(prisms: _Prisms) -> Bulk:
                 grown[own[(prisms.base[own] <= low) & (prisms.top[own] >= high)]]
             ).length
     return Bulk(float(shapely.area(blocks).sum()), walls)
-
-
-def _breaches(context: Context, prisms: _Prisms) -> list[str]:
-    site, settings, into = context.site, context.settings, context.frame.shapes_in
-    inner, limits = shapely.buffer(prisms.shapes, -0.01), np.full(len(prisms.top), settings.max_height or np.inf)
-    prism, zone = shapely.STRtree(into(site.height_zones)).query(inner, "intersects")
-    np.minimum.at(limits, prism, site.height_limits[zone])
-    barred = shapely.union_all([shapely.Polygon(), *into(np.concatenate([site.obstacles, site.parks]))])
-    broken = {
-        "above their height limit": prisms.top - prisms.level > limits + 0.01,
-        "on a no-build area, a kept building or a fixed park": shapely.intersects(barred, inner),
-        "outside the boundary, or within its setback": ~shapely.covers(
-            context.boundary.buffer(-settings.boundary_setback), inner
-        )
-        & ~shapely.is_empty(inner),
-    }
-    return [f"buildings {what}: {which.sum():,}" for what, which in broken.items() if which.any()]

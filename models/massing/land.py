@@ -90,7 +90,7 @@ def divide(context: Context, settings: Any) -> Land:
         )
     if not usable.all():
         assumptions.append(
-            f"Pieces of land too small, thin or low for a block are left open: {(~usable).sum()}, "
+            f"Pieces of land too small, thin or low for a block are left open: {(~usable).sum()}, of "
             f"{shapely.area(parcels[~usable]).sum():,.0f} m² in all."
         )
     main_roads = polygons_in(shapely.union_all(shapely.make_valid(main_roads)))

@@ -90,7 +90,7 @@ def settle(
     if capacity is not None:
         fits = min(
             after_parks(ratios) / area
-            for ratios, area in zip(programme.shares(capacity), programme, strict=False)
+            for ratios, area in zip(programme.shares(capacity), programme[:2], strict=True)
             if area
         )
         if fits < 1 - 1e-12:

@@ -24,9 +24,9 @@ from townsmith.models.massing.scoring import (
 )
 from townsmith.models.site import polygons_in
 
-PARK_COLOUR = "#86bb6c"
+PARK_COLOUR = "#81b46a"
 _USE_COLOURS = {"residential": "#f0c05a", "commercial": "#4f8fc9", "core": "#55585e", "context": "#e9e7e2"}
-_LANDMARK_COLOURS = {"desirable": "#009e9e", "undesirable": "#d55e00", "station": "#7b3294"}
+_LANDMARK_COLOURS = {"desirable": "#039096", "undesirable": "#d55e00", "station": "#7b3294"}
 Builders = dict[str, Callable[[str], Layer]]
 
 

@@ -20,11 +20,11 @@ if TYPE_CHECKING:
 _USES = (*SERVICE_KINDS, "residential")
 _COLOURS = {
     "residential": "#f0c05a",
-    "education": "#9a6fb8",
+    "education": "#825a9b",
     "commercial": "#4f8fc9",
-    "convenience": "#e0782f",
+    "convenience": "#e37727",
     "health": "#c9352b",
-    "open_space": "#6fae5c",
+    "open_space": "#6ead61",
     "transport": "#1f1f1f",
     "vacant": "#e9ebdf",
 }

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     import networkx as nx
 
 _GREEN = ("park", "garden", "green", "play", "wood")
-_USE_COLOURS = ("#b58ac4", "#e58b6b", "#5fb3a8")
+_USE_COLOURS = ("#b58ac4", "#ea9077", "#61b6ab")
 
 
 def draw(
@@ -42,7 +42,7 @@ def draw(
     paved = polygons_in(frame.shapes_out(shapely.union_all([plan.carriageway, *apart])))
     layers = [
         Layer.of_one_kind(
-            "site", "MultiPolygon", [site.boundary], "open land", "#d5e5c0", north=np.array([site.north])
+            "site", "MultiPolygon", [site.boundary], "open land", "#bccaa9", north=np.array([site.north])
         ),
         Layer.of_one_kind(
             "obstacles",
@@ -62,7 +62,7 @@ def draw(
         Layer.of_one_kind(
             "lots", "Polygon", lots, "lot", "#f6e7c1", **numbers, area=shapely.area(lots), frontage=plan.frontage
         ),
-        Layer.of_one_kind("carriageway", "Polygon", paved, "carriageway", "#8d8d8d"),
+        Layer.of_one_kind("carriageway", "Polygon", paved, "carriageway", "#8a8a8a"),
         Layer(
             "streets",
             "LineString",
@@ -88,7 +88,7 @@ def draw(
 
 
 def _colour(use: str, index: int) -> str:
-    return "#6fae5c" if any(word in use.lower() for word in _GREEN) else _USE_COLOURS[index % len(_USE_COLOURS)]
+    return "#66a549" if any(word in use.lower() for word in _GREEN) else _USE_COLOURS[index % len(_USE_COLOURS)]
 
 
 def _or_null(numbers: Ints) -> Ints:

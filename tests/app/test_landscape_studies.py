@@ -197,8 +197,8 @@ def test_a_wrong_typology_is_refused(hamlet, tmp_path, model, message):
 @pytest.mark.parametrize("pixel", [4, 4.2, 3.5, 2.1])
 @pytest.mark.parametrize("mode", ["RGB", "P", "RGBA"])
 def test_an_image_is_read_alike_at_any_pixel_size_and_in_any_mode(tmp_path, pixel, mode):
-    picture = Image.new("RGB", (round(168 / pixel), round(84 / pixel)), "#c3dea0")
-    picture.paste("#8ec3e6", tuple(round(metres / pixel) for metres in (42, 24, 126, 60)))
+    picture = Image.new("RGB", (round(168 / pixel), round(84 / pixel)), "#adc48b")
+    picture.paste("#8ec7f1", tuple(round(metres / pixel) for metres in (42, 24, 126, 60)))
     (picture.quantize(2) if mode == "P" else picture.convert(mode)).save(tmp_path / "pond.png")
     table = tomllib.loads(
         townsmith.typology(tmp_path / "pond.png", tmp_path / "pond.toml", pixel_size=pixel).read_text()

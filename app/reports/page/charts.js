@@ -5,8 +5,14 @@ const OKABE_ITO = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e
 const safe = (text) => String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;");
 const wrapped = (text, width) => safe(text).replace(new RegExp(`(.{1,${width}})(?: |$)`, "g"), "$1<br>").replace(/<br>$/, "");
 
+// `label` is text, or a metric.
+function axis(label, more = {}) {
+  const { words = label, unit = "" } = label, text = wrapped(words + (unit && unit !== "%" && unit.length < 7 ? `, ${unit}` : ""), 32);
+  const tickformat = unit === "%" ? ".3~%" : "";
+  return { title: { text, standoff: 8 }, tickformat, automargin: true, zeroline: false, gridcolor: "#ecebe6", fixedrange: true, ...more };
+}
+
 function plot(element, traces, x, y, more = {}) {
-  const axis = (title) => ({ title: { text: safe(title), standoff: 8 }, automargin: true, zeroline: false, gridcolor: "#ecebe6", fixedrange: true });
   const layout = {
     height: 320, margin: { l: 10, r: 10, t: 10, b: 10 }, colorway: OKABE_ITO, font: { family: "system-ui, sans-serif", size: 12, color: INK },
     legend: { orientation: "h", y: 1, yanchor: "bottom" }, hovermode: "closest", xaxis: axis(x), yaxis: axis(y), ...more,
@@ -33,16 +39,17 @@ function searchCharts({ curve, species, rows }, objective) {
       line(x, curve.high, "four in five designs", { line: none, fill: "tonexty", fillcolor: "#0072b222" }),
       line(x, curve.median, "median", { line: { color: OKABE_ITO[4], width: 1 } }),
       line(x, curve.best, "best so far", { line: { color: OKABE_ITO[0], width: 2.5 } }),
-    ], "Generation", objective.words);
-    chartIn(document.getElementById("throughput"), "Throughput", [line(x, curve.rate, "")], "Generation", "Designs a second");
+    ], "Generation", objective);
+    if (curve.rate.some(Boolean)) chartIn(document.getElementById("throughput"), "Throughput", [line(x, curve.rate, "")], "Generation", "Designs a second", { yaxis: axis("Designs a second", { rangemode: "tozero" }) });
   } else {
-    chartIn(parent, "The spread of the starts", [{ type: "histogram", x: rows[objective.name] }], objective.words, "Designs", { bargap: 0.05 });
+    if (new Set(rows[objective.name]).size > 1) chartIn(parent, "The spread of the starts", [{ type: "histogram", x: rows[objective.name] }], objective, "Designs", { bargap: 0.05 });
     const rate = curve.rate[0];
     document.getElementById("throughput").append(make("p", {}, rate ? `${figure(rate)} designs a second.` : ""));
   }
   if (curve.hypervolume) chartIn(parent, "Growth of the front", [line(x, curve.hypervolume, "")], "Generation", "Hypervolume");
   const bands = Object.entries(species).map(([name, counts]) => line(x, counts, name, { stackgroup: "all", line: { width: 0.5 } }));
-  if (bands.length) chartIn(parent, "Species", bands, "Generation", "New designs", { showlegend: false });
+  if (bands.length > 1 && x.length > 1) chartIn(parent, "Species", bands, "Generation", "New designs", { showlegend: false });
+  parent.parentElement.hidden = !parent.children.length;
 }
 
 function comparisonCharts(cases, objective) {
@@ -50,7 +57,7 @@ function comparisonCharts(cases, objective) {
   const curves = cases.flatMap(({ name, curves }, place) => curves.map((curve, seed) => line(curve.designs, curve.best, name, {
     legendgroup: `${place}`, showlegend: !seed && cases.length <= 12, line: { color: colour(place), width: curves.length > 1 ? 1 : 2.5 },
   })));
-  chartIn(parent, "The best so far, in each run", curves, "Designs tried", objective.words, { height: 380 });
+  chartIn(parent, "The best so far, in each run", curves, "Designs tried", objective, { height: 380 });
   const boxes = cases.map(({ name, results }, place) => ({
     type: "box", x: results, name: wrapped(name, 28), boxpoints: "all", pointpos: 0, marker: { color: colour(place) },
   }));
@@ -58,7 +65,7 @@ function comparisonCharts(cases, objective) {
 }
 
 // The parallel coordinates, the list, the scatter and the map all show the designs that pass the filters.
-function explorer({ rows, feasible, front, map }, metrics, data, pick, filtered) {
+function explorer({ rows, feasible, rank, front, map }, metrics, data, pick, filtered) {
   const $ = (id) => document.getElementById(id), all = rows.design_id.map((_, row) => row), onFront = new Set(front);
   const extent = (name) => rows[name].reduce(([low, high], v) => (v === null ? [low, high] : [Math.min(low, v), Math.max(high, v)]), [Infinity, -Infinity]);
   const varied = metrics.filter(({ name }, place) => rows[name] && (!place || extent(name)[0] < extent(name)[1]));
@@ -76,11 +83,12 @@ function explorer({ rows, feasible, front, map }, metrics, data, pick, filtered)
     type: "checkbox", checked: shown.has(metric), onchange: (event) => { shown[event.target.checked ? "add" : "delete"](metric); reset(); },
   }), ` ${metric.words}`)));
   $("clear").onclick = reset;
+  $("pairs").hidden = varied.filter(({ name }) => extent(name)[0] < extent(name)[1]).length < 2;
 
   function reset() {
     filters.clear();
     const dimensions = axes().map(({ name, words, unit }) => ({
-      label: wrapped(words, narrow ? 14 : 20).split("<br>").slice(0, 3).join("<br>"), values: rows[name], tickformat: unit === "%" ? ".0%" : ",.4~g",
+      label: wrapped(words, narrow ? 14 : 20).split("<br>").slice(0, 3).join("<br>"), values: rows[name], tickformat: unit === "%" ? ".3~%" : ",.4~r",
     }));
     const trace = { type: "parcoords", dimensions, labelside: "top", rangefont: { size: 1, color: "#fff" }, unselected: { line: { color: "#ddd", opacity: 0.2 } },
       line: { color: rows.fitness, colorscale: "Viridis" } };
@@ -90,7 +98,7 @@ function explorer({ rows, feasible, front, map }, metrics, data, pick, filtered)
 
   function update() {
     const passes = (row) => [...filters].every(([name, ranges]) => ranges.some(([low, high]) => rows[name][row] >= low && rows[name][row] <= high));
-    const kept = all.filter(passes).sort((a, b) => feasible[b] - feasible[a] || rows.fitness[b] - rows.fitness[a]);
+    const kept = all.filter(passes).sort((a, b) => rank[a] - rank[b]);
     $("matching").textContent = `${figure(kept.length)} of the ${figure(all.length)} designs shown match.`;
     $("clear").hidden = !filters.size;
     $("matches").replaceChildren(
@@ -109,7 +117,7 @@ function explorer({ rows, feasible, front, map }, metrics, data, pick, filtered)
       dots("feasible", few.filter((row) => feasible[row]), { color: "#56b4e9", size: 5, opacity: 0.6 }),
       dots("on the front", kept.filter((row) => onFront.has(rows.design_id[row])), { color: "#0072b2", size: 7 }),
       dots("in the gallery", kept.filter((row) => drawn.has(rows.design_id[row])), { color: "#e69f00", size: 12, symbol: "diamond", line: { color: INK, width: 1 } }),
-    ].filter((trace) => trace.x.length), x.words, y.words, { height: 380 });
+    ].filter((trace) => trace.x.length), x, y, { height: 380 });
 
     const bins = Math.min(map?.bins ?? 14, 60), ranges = [x, y].map(({ name }) => map?.ranges[name] ?? extent(name));
     const bin = (axis, value) => Math.max(0, Math.min(bins - 1, Math.floor(((value - ranges[axis][0]) / (ranges[axis][1] - ranges[axis][0] || 1)) * bins)));
@@ -118,8 +126,8 @@ function explorer({ rows, feasible, front, map }, metrics, data, pick, filtered)
     const [xs, ys] = ranges.map(([low, high]) => best.map((_, at) => low + ((high - low || 1) * (at + 0.5)) / bins));
     plot($("diversity"), [{
       type: "heatmap", x: xs, y: ys, customdata: best, z: best.map((cells) => cells.map((row) => (row === null ? null : rows[first.name][row]))),
-      colorscale: "Viridis", reversescale: sign < 0, xgap: 1, ygap: 1, hoverongaps: false, hoverinfo: "z", colorbar: { thickness: 10, outlinewidth: 0 },
-    }], x.words, y.words, { height: 380 });
+      colorscale: "Viridis", reversescale: sign < 0, xgap: 1, ygap: 1, hoverongaps: false, hoverinfo: "z", colorbar: { tickformat: axis(first).tickformat, thickness: 10, outlinewidth: 0 },
+    }], x, y, { height: 380 });
     filtered(filters.size ? new Set(kept.map((row) => rows.design_id[row])) : null);
   }
 

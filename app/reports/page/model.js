@@ -154,7 +154,6 @@ function buffersOf(drawing, score) {
 // In parallel projection, so the scale bar holds across the screen. Returns the pixels to a metre.
 function drawModel(pen, width, height, drawing, { turn, tilt, zoom, pan, score }) {
   const [x, y] = drawing.half.map((half) => half + drawing.margin), radius = Math.hypot(...drawing.half);
-  drawing.tallest ??= drawing.layers.reduce((most, { shapes }) => shapes.reduce((own, shape) => Math.max(own, shape[3] ?? 0), most), 0);
   const scale = zoom * Math.min(width / (2.1 * radius), height / (1.3 * radius + drawing.tallest));
   const [cos, sin, up, level] = [Math.cos(turn), Math.sin(turn), Math.sin(tilt), Math.cos(tilt)];
   const [sx, sy, sz] = [(2 * scale) / width, (2 * scale) / height, 1 / (2 * Math.hypot(x, y) + drawing.tallest)];

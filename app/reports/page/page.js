@@ -57,8 +57,8 @@ async function main() {
       const { drawing } = design, known = metrics.filter(({ name }) => design.metrics[name] != null), count = drawing?.charts.length ? 4 : 8;
       const side = make("div", {}, rowsOf(design, known.slice(0, count)),
         known.length > count && make("details", {}, make("summary", {}, "All figures"), rowsOf(design, known.slice(count))),
-        make("ul", { className: "worse" }, design.unmet.map((text) => make("li", {}, text))), make("small", {}, "To export it:"), make("code", {}, design.command));
-      const view = drawing ? stages.picked.view(drawing) : make("p", { className: "note" }, "This file holds its figures alone. To see it, export it as .png.");
+        make("ul", { className: "worse" }, design.unmet.map((text) => make("li", {}, text))), design.command && make("small", {}, "To export it:"), design.command && make("code", {}, design.command.split(/(?= --)/).map((part) => make("span", {}, part))));
+      const view = drawing ? stages.picked.view(drawing) : design.command && make("p", { className: "note" }, "This file holds its figures alone. To see it, export it as .png.");
       const more = drawing && origins(drawing);
       $("picked").append(make("div", { className: `detail ${chosen.length > 1 ? "" : "alone"}` }, make("h3", {}, design.title), view, side, more));
       if (drawing) {
@@ -87,7 +87,7 @@ async function main() {
   if (search) {
     const pick = (row) => {
       const id = search.rows.design_id[row], values = Object.fromEntries(Object.entries(search.rows).map(([name, column]) => [name, column[row]]));
-      reveal(designs.find((design) => design.id === id) ?? { title: `Design ${id}`, metrics: values, unmet: [], command: data.command.replaceAll("\0", id) });
+      reveal(designs.find((design) => design.id === id) ?? { title: `Design ${id}`, metrics: values, unmet: [], command: data.command?.replaceAll("\0", id) });
     };
     explorer(search, metrics, data, pick, (kept) => designs.forEach(({ id, card }) => card.classList.toggle("filtered", Boolean(kept) && !kept.has(id))));
     searchCharts(search, metrics[0]);

@@ -11,8 +11,11 @@ const plain = (name) => name.replaceAll("_", " ");
 const figure = (value) => value.toLocaleString("en-GB", Math.abs(value) >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 });
 const SCORES = { score: "overall score", vsc: "daylight (VSC, %)", sun_hours: "hours of sun", scenic: "scenic view", view: "open view" };
 
+// A design that is all low, with no scores on its walls, reads best as a plan.
 function newCamera(drawing) {
-  return { turn: 0.6, tilt: 0.62, zoom: 1, pan: [0, 0], score: "", flat: false, band: (drawing.map?.bands.length ?? 1) - 1 };
+  drawing.tallest ??= drawing.layers.reduce((most, { shapes }) => shapes.reduce((own, shape) => Math.max(own, shape[3] ?? 0), most), 0);
+  const flat = !drawing.units && drawing.tallest < 0.06 * Math.hypot(...drawing.half);
+  return { turn: 0.6, tilt: 0.62, zoom: 1, pan: [0, 0], score: "", flat, band: (drawing.map?.bands.length ?? 1) - 1 };
 }
 
 function paint(canvas, drawing, camera, lettered = true) {
@@ -88,6 +91,6 @@ function origins(drawing) {
   const names = drawing.fields.map((field) => field.name);
   return make("div", { className: "origins" },
     drawing.fields.map((field) => make("figure", {}, make("figcaption", {}, `The ${plain(field.name)} field`), drawField(drawing, field),
-      make("small", {}, `${+field.low.toPrecision(2)} (dark) to ${+field.high.toPrecision(2)} (light)`))),
+      make("small", {}, field.high - field.low < 0.001 ? `About ${+field.low.toFixed(3)} throughout` : `${figure(+field.low.toFixed(3))} (dark) to ${figure(+field.high.toFixed(3))} (light)`))),
     drawing.network && make("figure", { className: "wide" }, make("figcaption", {}, "The network that made them"), drawNetwork(drawing.network, names)));
 }

@@ -1,0 +1,117 @@
+"""The buildings of a scheme that was drawn elsewhere, as prisms that do not overlap, and the rules that they break."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+
+from townsmith.core.arrays import Bools, Floats, Ints, Shapes
+from townsmith.core.errors import InputError, suggest
+from townsmith.models.massing.context import Context
+from townsmith.models.site import polygons_in
+
+_USES = {use: use for use in ("residential", "commercial", "core", "context", "park")}
+_USES |= dict.fromkeys(("", "housing", "homes", "apartments", "flats", "house"), "residential")
+_USES |= dict.fromkeys(("office", "offices", "retail", "school", "parking", "other"), "commercial")
+_LEAST_STOREY, _SLACK = 1.8, 0.05
+Table = Mapping[str, Any]
+
+
+class Prisms(NamedTuple):
+    shapes: Shapes
+    use: Any
+    base: Floats
+    top: Floats
+    storeys: Ints
+    level: Floats
+    """The ground that each is measured from."""
+
+
+def read_prisms(context: Context, table: Table, notes: list[str]) -> tuple[Prisms, Shapes]:
+    """And any footprints whose use is park."""
+    shapes, row = shapely.get_parts(context.frame.shapes_in(table["geometry"]), return_index=True)
+    for use in sorted(set(table["use"]) - _USES.keys()):
+        raise InputError(f'has a building whose use is "{use}". {suggest(use, set(_USES.values()))}')
+    use = np.array([_USES[each] for each in table["use"][row]], object)
+    own = ~np.isin(use, ("context", "park"))
+    parks, shapes, row, use = shapes[use == "park"], shapes[own], row[own], use[own]
+    if not shapely.intersects(context.boundary, shapes).any():
+        raise InputError("has no building on the site. Check that it is the right file, and its CRS.")
+    level, storey = context.levels(shapes), context.settings.storey_height
+    base, top, height, storeys = (table[name][row] for name in ("base", "top", "height", "storeys"))
+    base = np.where(np.isnan(base), level, base - context.datum)
+    top = np.where(np.isnan(top), base + np.where(np.isnan(height), storeys * storey, height), top - context.datum)
+    if count := int((~(top > base)).sum()):
+        raise InputError(
+            f"has {count:,} footprints with no height from 0 to 1,000 m. Give each a height in metres, or a base and a "
+            "higher top."
+        )
+    if (top < level).any():
+        raise InputError(
+            "has roofs below the ground. On sloping ground, base and top are elevations: give height instead."
+        )
+    storeys = np.where(np.isnan(storeys), np.maximum((top - base) / storey + 0.25, 1), np.maximum(storeys, 1)).astype(
+        np.int64
+    )
+    if count := int(((top - base) / storeys < _LEAST_STOREY).sum()):
+        raise InputError(
+            f"has {count:,} footprints whose storeys would be under {_LEAST_STOREY:g} m high. Correct their heights, "
+            "or their storeys."
+        )
+
+    upper, under = shapely.STRtree(shapes).query(shapely.point_on_surface(shapes), "intersects")
+    floor = base.copy()
+    np.minimum.at(floor, upper, base[under])
+    # On a slope a block's platform is not quite the ground under each of its parts.
+    raised = floor > level + (0.01 if context.site.terrain is None else 2 * storey)
+    if raised.any():
+        notes.append(
+            f"Raised buildings with nothing under them cast shade as if they reached the ground: {raised.sum():,}."
+        )
+    ground = level if context.site.terrain is None else np.where(raised, level, floor)
+    return _without_overlaps(Prisms(shapes, use, base, top, storeys, ground), notes), parks
+
+
+def _without_overlaps(prisms: Prisms, notes: list[str]) -> Prisms:
+    """Where two share space, it belongs to the taller, and then to the first."""
+    shapes, _, base, top, storeys, _ = prisms
+    rank = np.argsort(np.argsort(-top, kind="stable"))
+    loser, winner = shapely.STRtree(shapes).query(shapely.buffer(shapes, -_SLACK), "intersects")
+    clash = (rank[winner] < rank[loser]) & (base[winner] < top[loser] - _SLACK)
+    if not clash.any():
+        return prisms
+    notes.append(f"Footprints that overlap another count once, and give way to the taller: {len(set(loser[clash])):,}.")
+    pieces = []
+    for own, rest in enumerate(shapes):
+        for other in sorted(winner[clash & (loser == own)], key=base.__getitem__):
+            if (below := round(storeys[own] * (base[other] - base[own]) / (top[own] - base[own]))) > 0:
+                pieces += [(own, part, base[other], below) for part in polygons_in(rest & shapes[other])]
+            rest -= shapes[other]
+        pieces += [(own, part, top[own], storeys[own]) for part in polygons_in(rest)]
+    row, parts, tops, counts = map(np.array, zip(*(each for each in pieces if each[1].area > 0.01), strict=True))
+    return Prisms(parts, prisms.use[row], base[row], tops, counts, prisms.level[row])
+
+
+def breaches(context: Context, prisms: Prisms, parks: Shapes) -> list[str]:
+    site, settings, into = context.site, context.settings, context.frame.shapes_in
+    inner, limits = shapely.buffer(prisms.shapes, -_SLACK), np.full(len(prisms.top), settings.max_height or np.inf)
+    prism, zone = shapely.STRtree(into(site.height_zones)).query(inner, "intersects")
+    np.minimum.at(limits, prism, site.height_limits[zone])
+
+    def meeting(shapes: Shapes) -> Bools:
+        return np.isin(np.arange(len(inner)), shapely.STRtree(shapes).query(inner, "intersects")[0])
+
+    edges = shapely.boundary(into(site.parcels))
+    broken = {
+        "above their height limit": prisms.top - prisms.level > limits + 0.01,
+        "on a no-build area or a standing building": meeting(into(np.concatenate([site.obstacles, site.buildings]))),
+        "on a park": meeting(np.concatenate([into(site.parks), parks])),
+        "on a main road": meeting(into(site.roads)),
+        "within the setback of a given parcel": meeting(shapely.buffer(edges, max(settings.setback, _SLACK / 2))),
+        "outside the boundary, or within its setback": ~shapely.covers(
+            context.boundary.buffer(-settings.boundary_setback), inner
+        )
+        & ~shapely.is_empty(inner),
+    }
+    return [f"buildings {what}: {which.sum():,}" for what, which in broken.items() if which.any()]

@@ -1,0 +1,80 @@
+"""Schemes and neighbours as people draw them: overlapping, raised, and in other units."""
+
+import ezdxf
+import pytest
+import shapely
+from shapely import box
+
+import townsmith
+from tests.sites import BRITISH_GRID, layer, on_the_map, write_study
+from townsmith.gis.geopackage import write_geopackage
+from townsmith.study.brief import open_brief
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+SLAB = box(20, 20, 80, 34)
+
+
+def placed(name, shapes, **columns):
+    return layer(name, list(map(on_the_map, shapes)), **columns)
+
+
+def study_with(folder, *layers, **site):
+    write_geopackage([placed("boundary", [box(0, 0, 200, 200)]), *layers], BRITISH_GRID, folder / "site.gpkg")
+    site = {"boundary": "site.gpkg"} | {each.name: "site.gpkg" for each in layers} | site
+    return write_study(folder / "s.toml", site, "max_height = 30\nresidential_area = 30_000")
+
+
+def scored(folder, shapes, *layers, **columns):
+    write_geopackage([placed("blocks", shapes, **columns)], BRITISH_GRID, folder / "scheme.gpkg")
+    return townsmith.score(study_with(folder, *layers), folder / "scheme.gpkg")
+
+
+@pytest.mark.parametrize(
+    ("shapes", "base", "top", "floor"),
+    [
+        ([SLAB, SLAB], [0, 0], [19.8, 19.8], 6 * 840),
+        ([SLAB, box(20, 20, 34, 80)], [0, 0], [19.8, 19.8], 6 * (2 * 840 - 14**2)),
+        ([SLAB, box(20, 20, 40, 34)], [0, 0], [6.6, 19.8], 2 * 840 + 4 * 280),
+        ([SLAB, box(20, 20, 40, 34)], [0, 3.3], [9.9, 19.8], 3 * 840 + 3 * 280),
+    ],
+)
+def test_space_that_two_footprints_share_counts_once(tmp_path, shapes, base, top, floor):
+    assert scored(tmp_path, shapes, base=base, top=top).metrics["residential_area"] == pytest.approx(floor, rel=1e-4)
+
+
+def test_each_broken_rule_is_listed(tmp_path):
+    around = placed("buildings", [box(-30, 20, 25, 34)], height=[9]), placed("roads", [box(50, -9, 60, 209)])
+    columns = {"use": ["homes", "park"], "base": [5, 0], "height": [29, 0]}
+    design = scored(tmp_path, [SLAB, box(70, 10, 99, 40)], *around, **columns)
+    assert design.metrics["max_height"] == pytest.approx(34) and len(design.unmet) == 4
+    assert all(rule in " ".join(design.unmet) for rule in ("height limit", "standing building", "park", "main road"))
+
+
+def test_storeys_that_cannot_fit_are_refused(tmp_path):
+    with pytest.raises(townsmith.InputError, match="storeys would be under"):
+        scored(tmp_path, [SLAB], height=[20], storeys=[60])
+
+
+@pytest.mark.parametrize(
+    ("columns", "choice", "metres"),
+    [
+        ({"Roof (ft)": [100, 50]}, {"column": "Roof (ft)"}, [30.48, 15.24]),
+        ({"base": [1045, 1051], "top": [1051, 1075]}, {}, [6, 30]),
+        ({"height": ["1,050 ft", "12,500"]}, {}, [320.04, 12.5]),
+    ],
+)
+def test_a_neighbours_height(tmp_path, columns, choice, metres):
+    neighbours = placed("buildings", [box(-60, 0, -20, 40), box(-50, 10, -30, 30)], **columns)
+    study = study_with(tmp_path, neighbours, buildings={"path": "site.gpkg", **choice})
+    assert open_brief(study, {}).site.building_heights == pytest.approx(metres)
+
+
+def test_a_drawing_in_millimetres_on_a_grid_and_landmarks_with_a_z_column(tmp_path):
+    drawing = ezdxf.new(units=4)
+    corners = shapely.get_coordinates(on_the_map(box(0, 0, 200, 200)))
+    drawing.modelspace().add_lwpolyline(1000 * corners[:-1], close=True)
+    drawing.saveas(tmp_path / "site.dxf")
+    (tmp_path / "marks.csv").write_text("x,y,z,kind\n200500,60000,80,\n")
+    study = write_study(tmp_path / "s.toml", {"boundary": "site.dxf", "landmarks": "marks.csv", "crs": BRITISH_GRID})
+    site = open_brief(study, {}).site
+    assert (round(site.boundary.area), site.landmarks[0, 2], site.landmark_kinds) == (40_000, 80, ("desirable",))

@@ -1,0 +1,23 @@
+"""Small runs as they were stored. They are never remade: every later release must open them.
+
+A new format gets a new folder: `python -m tests.stored`.
+"""
+
+import zipfile
+from pathlib import Path
+
+HERE = Path(__file__).parent
+STUDIES = {
+    "massing": ("quayside", {"model.street_steps": 2, "model.parcel_size": 90, "optimiser.population": 12}),
+    "neat": ("waterfront", {"optimiser.population": 6, "optimiser.elitism": 1}),
+    "streets": ("suburb", {"model.cycles": 30, "model.temperature": [0.1, 0.5], "optimiser.population": 2}),
+    "landscape": ("farmland", {"optimiser.population": 2}),
+    "regeneration": ("regeneration", {"optimiser.population": 6}),
+    "growth": ("city", {"model.years": 12, "model.ensemble": 2, "optimiser.population": 3}),
+}
+
+
+def unpacked(archive, folder):
+    with zipfile.ZipFile(HERE / archive) as file:
+        file.extractall(folder)
+    return folder

@@ -1,0 +1,23 @@
+import zipfile
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import townsmith
+from tests.stored import HERE, STUDIES
+from townsmith.runs.folder import FORMAT_VERSION
+
+PICTURES = ("best.", "report.", "ensembles")
+
+if __name__ == "__main__":
+    (target := HERE / f"format-{FORMAT_VERSION}").mkdir()
+    with TemporaryDirectory() as scratch:
+        for name, (study, overrides) in STUDIES.items():
+            townsmith.run(study, Path(scratch, name), workers=0, overrides=overrides | {"optimiser.generations": 2})
+        small = {"optimiser.population": 4, "optimiser.generations": 2, "optimiser.islands": 2}
+        kinds = {"optimiser.kind": ["ga", "nsga2"]}
+        townsmith.sweep("regeneration", Path(scratch, "sweep"), vary=kinds, seeds=1, workers=0, overrides=small)
+        for folder in Path(scratch).iterdir():
+            with zipfile.ZipFile(target / f"{folder.name}.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+                for path in sorted(folder.rglob("*")):
+                    if path.is_file() and not (name := str(path.relative_to(folder))).startswith(PICTURES):
+                        archive.write(path, name)

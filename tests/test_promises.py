@@ -1,0 +1,80 @@
+"""What users wrote against a release, or stored with one, keeps working."""
+
+import inspect
+import json
+import runpy
+from pathlib import Path
+
+import pytest
+import typer
+
+import townsmith
+from benchmarks.exported import read_layers
+from tests.stored import HERE, unpacked
+from townsmith.cli import app
+
+PROMISED = Path(__file__).with_name("public_interface.json")
+
+
+def parameters(function):
+    """Each as its name, its place unless it is keyword-only, and its default."""
+    listed = [each for each in inspect.signature(function).parameters.values() if each.name != "self"]
+    return [
+        f"{each.name}{'' if each.kind is each.KEYWORD_ONLY else f'@{place}'}"
+        + (" (required)" if each.default is each.empty else f"={each.default!r}")
+        for place, each in enumerate(listed)
+    ]
+
+
+def commands(group, prefix):
+    for name, command in group.commands.items():
+        yield f"{prefix} {name}", [flag for each in command.params for flag in each.opts]
+        if hasattr(command, "commands"):
+            yield from commands(command, f"{prefix} {name}")
+
+
+def interface():
+    found = dict(commands(typer.main.get_command(app), "townsmith"))
+    for name in townsmith.__all__:
+        if not inspect.isclass(public := getattr(townsmith, name)):
+            found[name] = parameters(public)
+            continue
+        members = {key: member for key, member in vars(public).items() if not key.startswith("_")}
+        found[name] = sorted({*members, *(key for key in inspect.get_annotations(public) if key[0] != "_")})
+        found |= {f"{name}.{key}": parameters(member) for key, member in members.items() if inspect.isfunction(member)}
+    tables = runpy.run_path(str(Path(__file__).parents[1] / "docs/write_settings.py"))["TABLES"]
+    return found | {
+        f"settings: {title.splitlines()[0].strip('# ')}": list(table.model_fields) for title, table in tables.items()
+    }
+
+
+def test_the_public_interface_only_grows_and_never_by_accident():
+    promised, found = json.loads(PROMISED.read_text()), interface()
+    for name, parts in promised.items():
+        assert name in found and set(parts) <= set(found[name]), f"{name} would break programs that use it"
+        assert not [part for part in found[name] if "(required)" in part and part not in parts], name
+    assert found == promised, f"What is new is a promise too. If it is meant, add it to {PROMISED.name}."
+
+
+def stored(pattern):
+    return sorted(str(path.relative_to(HERE)) for path in HERE.glob(f"format-*/{pattern}.zip"))
+
+
+@pytest.mark.filterwarnings("error:Design")
+@pytest.mark.parametrize("archive", [each for each in stored("*") if each not in stored("sweep")])
+def test_a_stored_run_opens_exports_and_resumes(archive, tmp_path):
+    run = townsmith.open_run(unpacked(archive, tmp_path / "run"))
+    summary, before = json.loads((tmp_path / "run/run.json").read_text()), run.evaluations
+    assert (run.status, len(before), run.best["fitness"]) == ("finished", summary["designs"], summary["best_fitness"])
+    assert len(read_layers(run.export(tmp_path / "best.gpkg"))) > 1
+    after = townsmith.resume(run.location, generations=3, workers=0).evaluations
+    assert after.slice(0, len(before)) == before and set(after["generation"].to_pylist()) == {0, 1, 2}
+    assert set(after["status"].to_pylist()) <= {"ok", "infeasible"}
+
+
+@pytest.mark.parametrize("archive", stored("sweep"))
+def test_a_stored_sweep_opens_and_its_runs_resume(archive, tmp_path):
+    sweep = townsmith.resume(unpacked(archive, tmp_path), workers=0)
+    assert sweep.summary["case"].to_pylist() == ["optimiser.kind=ga", "optimiser.kind=nsga2"]
+    for run in sweep.runs.values():
+        assert townsmith.resume(run.location, generations=3, workers=0).evaluations["generation"][-1].as_py() == 2
