@@ -1,6 +1,7 @@
 """What runs inside an actor. Batches and outcomes cross as pickled plain tuples, which is several times faster."""
 
 import faulthandler
+import gc
 import pickle
 import time
 
@@ -16,6 +17,8 @@ HARD_TIMEOUT_GRACE = 1.0
 
 class Worker:
     def __init__(self, node: str) -> None:
+        # As in the command line: it speeds the imports.
+        gc.set_threshold(50_000)
         self._node = node
         self._code: Code = {}
         self._problem: Problem | None = None

@@ -10,7 +10,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -21,6 +21,8 @@ from filelock import BaseFileLock, FileLock
 from townsmith.core.fingerprint import reach_fingerprint
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_CAN_LOAD_ALONE = ((0, 68),)
+"""The versions of numba whose internals `_load_alone` has been tested with."""
 
 # numba compiles a kernel again for each width of number, and for each literal, that it is called with.
 as_int: Callable[[Any], int] = np.int64  # type: ignore[assignment]
@@ -54,7 +56,18 @@ def _compiled(function: _Function, **options: bool) -> _Function:
                 return compile_signature(signature)
 
         dispatcher.compile = compile_alone
+        if numba.version_info.short in _CAN_LOAD_ALONE:
+            dispatcher._cache.load_overload = partial(_load_alone, dispatcher._cache)
     return cast(_Function, dispatcher)
+
+
+def _load_alone(stored: Any, signature: Any, context: Any) -> Any:
+    """numba would first set up its whole compiler, which takes a second. Machine code needs only the runtime."""
+    from numba.core.runtime import rtsys
+
+    rtsys.initialize(context)
+    with stored._guard_against_spurious_io_errors():
+        return stored._load_overload(signature, context)
 
 
 def inlined(function: _Function) -> _Function:

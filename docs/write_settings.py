@@ -1,8 +1,11 @@
 """Prints the settings reference from the schema. `make docs` stores it."""
 
+import ast
+import inspect
 import json
 import pkgutil
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
@@ -60,15 +63,25 @@ angles in degrees. A key marked † may be a range, such as `[0.1, 0.5]`, which 
 
 def rows(table: type[Settings]) -> Iterator[str]:
     """Inherited keys are left to the parent's table, unless their default differs."""
-    inherited = {key: field for parent in table.__bases__ for key, field in parent.model_fields.items()}  # type: ignore[attr-defined]
+    inherited = {key: field for parent in table.__bases__ for key, field in parent.model_fields.items()}
+    meanings = docstrings(table)
     for key, field in table.model_fields.items():
         if key == "kind" or (key in inherited and inherited[key].default == field.default):
             continue
-        if key not in inherited and not field.description:
+        if key not in inherited and key not in meanings:
             raise SystemExit(f"{table.__name__}.{key} has no docstring. Give it one.")
-        meaning = "" if key in inherited else " ".join((field.description or "").split())
+        meaning = "" if key in inherited else " ".join(meanings[key].split())
         mark = " †" * (field.annotation == float | tuple[float, float])
         yield f"| `{key}`{mark} | {default(field)} | {allowed(field)} | {meaning} |"
+
+
+def docstrings(table: type[Settings]) -> dict[str, str]:
+    body = ast.parse(inspect.getsource(table)).body[0].body
+    return {
+        key.target.id: text.value.value
+        for key, text in pairwise(body)
+        if isinstance(key, ast.AnnAssign) and isinstance(text, ast.Expr)
+    }
 
 
 def default(field: FieldInfo) -> str:

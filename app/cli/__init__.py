@@ -1,5 +1,7 @@
 """The command line. Exit status: 0 done, 2 the user's input is wrong, 1 anything else."""
 
+import atexit
+import gc
 import sys
 import warnings
 from typing import Annotated, Any
@@ -34,6 +36,9 @@ def _options(
 
 
 def main() -> None:
+    # Imports make millions of objects that never die. Looking through them slows both the start and the exit.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     for stream in (sys.stdout, sys.stderr):
         # A console with a legacy code page should lose an accent, not the message.

@@ -14,7 +14,6 @@ import tomli_w
 
 from townsmith.core.exact_json import canonical_json
 from townsmith.core.layers import Raster
-from townsmith.gis.rasters import geotiff
 from townsmith.gis.site_writing import site_digest, write_site
 from townsmith.models import MODELS
 from townsmith.optimisers.settings import LIMITS
@@ -48,6 +47,8 @@ def stored_study(brief: Brief) -> StoredStudy:
             study = replace(study, site=write_site(brief.site, study.site, Path(scratch, "site.gpkg")))
             files[STORED_SITE], site = Path(scratch, "site.gpkg").read_bytes(), site_digest(brief.site)
         if (terrain := brief.site.terrain) is not None:
+            from townsmith.gis.rasters import geotiff
+
             files[STORED_TERRAIN] = geotiff(
                 Raster(terrain.heights[None], terrain.grid.transform, math.nan, {}), brief.crs
             )

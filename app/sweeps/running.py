@@ -54,7 +54,7 @@ def start_sweep(
         cases = cases_of(settings, abs(first), len(seeds))
     plan: dict[str, Any] = json.loads(exact_json({"cases": dict(cases), "seeds": seeds}))
     if store.read(PLAN) is not None:
-        stored = Sweep(store).plan
+        stored = Sweep(store)._plan
         if list(stored["cases"].items()) != list(plan["cases"].items()) or not set(stored["seeds"]) <= set(seeds):
             raise InputError(f"{store.location}: holds a different sweep, and is left as it is. Name a new folder.")
     elif set(store.names()) - {"runs"}:
@@ -72,7 +72,7 @@ def start_sweep(
             brief = brief_of(case, seed) if brief.study.model.takes_seed else _with_seed(brief, seed)
             # Without its arrays, which all the cases together might not have room for.
             light = replace(brief, site=None, prepared=None)  # type: ignore[arg-type]
-            studies.append((Sweep(store).store_of(number, seed), light, stored_study(brief)))
+            studies.append((Sweep(store)._store_of(number, seed), light, stored_study(brief)))
     with store.writing():
         for run, light, stored_one in studies:
             with run.writing():

@@ -103,7 +103,7 @@ def test_a_geotiff_in_any_units_or_a_png_in_the_products_colours_gives_the_same_
         rasterio.Affine(6, 0, 400_000, 0, -6, 300_000),
         rasterio.Affine(6 / 0.3048, 0, 1e6, 0, -6 / 0.3048, 2e5),
     )
-    colours = {2: (0xC3, 0xDE, 0xA0, 255), 6: (0x8E, 0xC3, 0xE6, 255), 4: (0xB8, 0x35, 0x2B, 255), 255: (0, 0, 0, 0)}
+    colours = {2: (0xAD, 0xC4, 0x8B, 255), 6: (0x8E, 0xC7, 0xF1, 255), 4: (0xB1, 0x2F, 0x26, 255), 255: (0, 0, 0, 0)}
     Image.fromarray(np.array([[colours[code] for code in row] for row in codes], np.uint8)).save(tmp_path / "d.png")
     sources = [
         write_codes(tmp_path / "a.tif", codes, metres, nodata=255),
