@@ -8,9 +8,11 @@ from townsmith.evaluators.units import mean_and_worst_quarter, unit_scores, unit
 def test_proximity_is_linear_in_the_distance_that_shapely_measures():
     rng = np.random.default_rng(0)
     (x, y), segments = rng.uniform(-600, 600, (2, 500)), rng.uniform(-200, 200, (6, 4))
+    x.sort()
     segments[0, 2:] = segments[0, :2]
     distances = shapely.distance(shapely.points(x, y)[:, None], shapely.linestrings(segments.reshape(-1, 2, 2))).min(1)
-    np.testing.assert_allclose(proximity(x, y, segments, 300.0), np.maximum(0, 1 - distances / 300), atol=1e-12)
+    for reach in (30.0, 300.0):
+        np.testing.assert_allclose(proximity(x, y, segments, reach), np.maximum(0, 1 - distances / reach), atol=1e-12)
 
 
 def test_location_is_the_best_amenity_less_the_road():
