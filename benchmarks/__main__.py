@@ -6,7 +6,7 @@ import sys
 from benchmarks.machine import describe
 
 BENCHMARKS = (
-    *("design", "daylight", "parcels", "full_run", "report", "waterfront_sweep", "searches"),
+    *("design", "daylight", "parcels", "full_run", "report", "waterfront_sweep", "diversity", "searches"),
     *("streets", "landscape", "regeneration", "growth", "loading"),
     *("dispatch", "parallel_evaluator", "islands", "scaling"),
 )

@@ -14,7 +14,6 @@ import shapely
 
 import townsmith
 from benchmarks.machine import row
-from townsmith.core.niches import Niches
 from townsmith.runs.folder import RunFolder
 
 EVALUATIONS = 5000
@@ -45,22 +44,6 @@ def findings(sweep, case):
     row(f"Parcels with slabs in the best design, {case}", f"{best:.0f}", f"{first:.0f} in the first generation")
 
 
-def diversity(sweep):
-    """NEAT's designs are placed on the map of the `map-elites` run with the same seed."""
-    cells, runs = [], sweep.runs
-    for seed in (seed for case, seed in runs if case == "map-elites"):
-        summary = RunFolder.existing(runs["map-elites", seed].location).summary()
-        niches = Niches(summary["map_ranges"], summary["map"]["bins"])
-        tables = [runs[case, seed].evaluations.slice(0, EVALUATIONS) for case in ("map-elites", "paper", "tuned")]
-        cells.append([len(set(niches.cells_of(table)) - {None}) for table in tables])
-    ours, paper, tuned = np.median(cells, axis=0)
-    row(
-        "Cells that `map-elites` fills",
-        f"{ours:,.0f}",
-        f"{ours / paper:.1f} times paper's, {ours / tuned:.1f} times tuned's",
-    )
-
-
 def main(folder=None):
     with TemporaryDirectory() as scratch:
         study = townsmith.example("waterfront", Path(scratch, "waterfront"))
@@ -69,7 +52,6 @@ def main(folder=None):
             study, folder or Path(scratch, "sweep"), overrides={"optimiser.evaluations": EVALUATIONS}
         )
         compare(sweep)
-        diversity(sweep)
         for case in ("paper", "tuned"):
             findings(sweep, case)
 
