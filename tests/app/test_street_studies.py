@@ -86,7 +86,7 @@ def test_the_baseline_is_stored_and_can_be_exported(lakeside, tmp_path):
 
 
 def test_check_says_what_it_moved_and_what_it_does_not_use(lakeside):
-    found = townsmith.check(lakeside[0], overrides={"site.landmarks": "anything.gpkg"})
+    found = townsmith.check(lakeside[0], overrides={"site.landmarks": "lakeside.gpkg"})
     assert "Existing streets: 2 lines, 1 of them locked." in found.facts
     assert "Entries moved onto the boundary: 1." in found.assumptions
     assert "site.landmarks is not used by this kind of model." in found.assumptions
