@@ -8,7 +8,7 @@ import shapely
 
 from townsmith.core.errors import InputError, suggest
 from townsmith.models.frame import Frame
-from townsmith.models.model import Prepared
+from townsmith.models.model import Baseline, Prepared
 from townsmith.models.regeneration.context import survey
 from townsmith.models.regeneration.drawing import draw
 from townsmith.models.regeneration.lots import LEAST_FRONTAGE
@@ -59,7 +59,9 @@ def prepare(site: Site, settings: RegenerationSettings) -> Prepared:
         notes.append(f"Straight links that cross an obstacle or leave the site, to join its pieces: {links}.")
     if not settings.programme.model_fields_set:
         notes.append("There is no model.programme, so it is the paper's, made smaller on a site under 20 ha.")
-    return Prepared(problem, filled, partial(draw, site, frame, fields), facts, [*notes, *problem.stage.waived])
+    notes += problem.stage.waived
+    baseline = Baseline("an even spread", problem.even_spread)
+    return Prepared(problem, filled, partial(draw, site, frame, fields), facts, notes, baseline)
 
 
 def _block_depth(settings: RegenerationSettings, smallest: float, largest: float) -> float:

@@ -12,6 +12,7 @@ from townsmith.core.bits import BitSpace
 from townsmith.core.protocols import FallsShort
 from townsmith.models.regeneration.context import Context
 from townsmith.models.regeneration.estate import lay_out
+from townsmith.models.regeneration.even_spread import even_genome
 from townsmith.models.regeneration.placement import place
 from townsmith.models.regeneration.priorities import Stage, set_stage
 from townsmith.models.regeneration.scoring import METRICS, score
@@ -71,9 +72,10 @@ class RegenerationProblem:
 
     def develop(self, genome: Ints, seed: int) -> Scheme:
         stage = self.stage if self.settings.subdivision == "fixed" else self._stage_of(genome)
-        scheme = self._placed(genome, stage) or self.packed
-        assert scheme is not None, "prepare refuses a programme that cannot be packed"
-        return scheme
+        return self._placed(genome, stage)
+
+    def even_spread(self) -> Scheme:
+        return self._placed(even_genome(self.stage, np.reshape(self.land.bounds, (2, 2)), self.bits), self.stage)
 
     def measure(self, design: Scheme) -> dict[str, float | None]:
         figures = score(design.owner, design.entrance, design.stage.estate.walks, design.stage.worth).tolist()
@@ -82,13 +84,12 @@ class RegenerationProblem:
         metrics = {"fitness": figures[METRICS.index(objective)] * (-1 if "walk" in objective else 1)} | metrics
         return FallsShort(metrics, design.unmet) if design.unmet else metrics
 
-    def _placed(self, genome: Ints, stage: Stage) -> Scheme | None:
+    def _placed(self, genome: Ints, stage: Stage) -> Scheme:
         owner, entrance, misplaced = place(genome, self.bits, stage.estate.ground, stage.queue)
-        return (
-            Scheme(stage, owner, entrance, _broken_rules(stage, entrance) if misplaced else [])
-            if misplaced >= 0
-            else None
-        )
+        if misplaced >= 0:
+            return Scheme(stage, owner, entrance, _broken_rules(stage, entrance) if misplaced else [])
+        assert self.packed is not None, "prepare refuses a programme that cannot be packed"
+        return self.packed
 
     def _stage_of(self, genome: Ints) -> Stage:
         genes = genome[-_EVOLVED_CUTS * _BITS_A_CUT :]

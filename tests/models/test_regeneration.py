@@ -245,3 +245,20 @@ def test_a_service_that_must_break_its_rule_makes_the_design_infeasible():
     site = Site(SQUARE, services=np.array([(-1050.0, -1050)]), service_kinds=("education",))
     _, metrics, _ = checked(prepared_for(site, programme={"education": {"count": 4, "vicinity": 1870}}), 0)
     assert metrics.unmet[0].startswith("education: the lots within")
+
+
+@pytest.mark.parametrize("subdivision", ["fixed", "evolved"])
+def test_the_baseline_spreads_each_use_evenly(subdivision):
+    programme = only(health={"count": 1}, convenience={"count": 4})
+    prepared = prepared_for(Site(SQUARE), programme=programme, subdivision=subdivision)
+    scheme = prepared.baseline.develop()
+    check_scheme(prepared.draw(scheme).tables(), prepared.problem.measure(scheme), prepared.settings)
+    stage = scheme.stage
+    corner = np.array(prepared.problem.land.bounds[:2])
+    quarters = list(product((75, 225), repeat=2))
+    for use, places in (("health", [(150, 150)]), ("convenience", quarters)):
+        lots = scheme.entrance[stage.queue.use == SERVICE_KINDS.index(use)]
+        found = shapely.multipoints(
+            np.column_stack([stage.estate.ground.x[lots], stage.estate.ground.y[lots]]) - corner
+        )
+        assert shapely.hausdorff_distance(found, shapely.multipoints(places)) < 35
