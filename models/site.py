@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from townsmith.core.arrays import Bools, Floats, Shapes
+from townsmith.core.arrays import Bools, Floats, Ints, Shapes
 from townsmith.models.land_maps import LandMaps, Terrain
 
 LANDMARK_KINDS = ("desirable", "undesirable", "station")
@@ -82,6 +82,14 @@ def polygons_in(shapes: object) -> Shapes:
 
 def lines_in(shapes: object) -> Shapes:
     return _parts(shapes, 1)
+
+
+def segments_of(lines: Shapes) -> tuple[Floats, Ints]:
+    """The distinct vertices of some lines, and the (n, 2) distinct pairs of them that a line joins."""
+    vertices, line = shapely.get_coordinates(lines, return_index=True)
+    points, node = np.unique(vertices.round(6), axis=0, return_inverse=True)
+    pairs = np.column_stack([node[:-1], node[1:]])[(line[:-1] == line[1:]) & (node[:-1] != node[1:])]
+    return points, np.unique(np.sort(pairs, axis=1), axis=0)
 
 
 def _parts(shapes: object, dimensions: int) -> Shapes:

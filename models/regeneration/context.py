@@ -14,7 +14,7 @@ from townsmith.core.layers import Field
 from townsmith.evaluators.deprivation import NEIGHBOURS, ranks_by_anfis, ranks_by_distance
 from townsmith.models.frame import Frame
 from townsmith.models.regeneration.settings import RegenerationSettings
-from townsmith.models.site import DOMAINS, Site, lines_in
+from townsmith.models.site import DOMAINS, Site, lines_in, segments_of
 
 _ROAD_STEP, _BESIDE = 20.0, 40.0
 """Metres between the places where a road may be left, and within which one is beside the site."""
@@ -82,10 +82,7 @@ def survey(site: Site, frame: Frame, settings: RegenerationSettings) -> tuple[Co
 
 def _by_road(centres: Floats, roads: Shapes, boundary: shapely.Geometry) -> list[Floats]:
     """People join the largest connected piece of the roads where it is nearest, and leave it beside the site."""
-    lines = shapely.segmentize(lines_in(shapely.union_all(roads, grid_size=0.1)), _ROAD_STEP)
-    vertices, line = shapely.get_coordinates(lines, return_index=True)
-    points, node = np.unique(vertices, axis=0, return_inverse=True)
-    pairs = np.unique(np.sort(np.column_stack([node[:-1], node[1:]])[line[:-1] == line[1:]], axis=1), axis=0)
+    points, pairs = segments_of(shapely.segmentize(lines_in(shapely.union_all(roads, grid_size=0.1)), _ROAD_STEP))
     graph = csr_array((np.hypot(*(points[pairs[:, 0]] - points[pairs[:, 1]]).T), tuple(pairs.T)), (len(points),) * 2)
     piece = connected_components(graph, directed=False)[1]
     main = np.flatnonzero(piece == np.argmax(np.bincount(piece)))

@@ -18,7 +18,7 @@ from townsmith.models.regeneration.context import Context
 from townsmith.models.regeneration.lots import Lots, cut_lots
 from townsmith.models.regeneration.placement import Ground
 from townsmith.models.regeneration.settings import RegenerationSettings
-from townsmith.models.site import DOMAINS, lines_in, polygons_in
+from townsmith.models.site import DOMAINS, lines_in, polygons_in, segments_of
 from townsmith.models.subdivision import Ratios, subdivide
 
 
@@ -86,9 +86,7 @@ def _suitability(context: Context, walks: Walks, centres: Floats, from_neighbour
 
 def _network(regions: Shapes) -> tuple[Floats, Ints, Bools]:
     """Separate pieces of the site are joined by the shortest straight links between their corners."""
-    vertices, line = shapely.get_coordinates(lines_in(shapely.union_all(shapely.boundary(regions))), return_index=True)
-    points, node = np.unique(vertices.round(6), axis=0, return_inverse=True)
-    streets = np.unique(np.sort(np.column_stack([node[:-1], node[1:]])[line[:-1] == line[1:]], axis=1), axis=0)
+    points, streets = segments_of(lines_in(shapely.union_all(shapely.boundary(regions))))
     pieces, places = polygons_in(shapely.union_all(regions)), shapely.points(points)
     rims = [np.flatnonzero(shapely.dwithin(piece.exterior, places, 1e-4)) for piece in pieces]
     gaps = np.array([[cdist(points[one], points[other]).min() for other in rims] for one in rims])
@@ -96,7 +94,7 @@ def _network(regions: Shapes) -> tuple[Floats, Ints, Bools]:
     for one, other in zip(*minimum_spanning_tree(csr_array(gaps)).nonzero(), strict=True):
         first, second = divmod(int(cdist(points[rims[one]], points[rims[other]]).argmin()), len(rims[other]))
         links.append((rims[one][first], rims[other][second]))
-    streets = np.concatenate([streets[streets[:, 0] != streets[:, 1]], np.array(links, int).reshape(-1, 2)])
+    streets = np.concatenate([streets, np.array(links, int).reshape(-1, 2)])
     return points, streets, np.isin(np.arange(len(points)), np.concatenate(rims))
 
 
