@@ -10,6 +10,10 @@ from townsmith.core.errors import InputError
 
 _WINDOWS_PATH = re.compile(r'"([^"\n\'=]*\\[^"\n\'=]*\.[A-Za-z]\w{1,7})"')
 """A file name with backslashes, in the double quotes that would make TOML read them as escapes."""
+_PASTED_SPACE = re.compile(
+    r"""("{3}.*?"{3}|'{3}.*?'{3}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#[^\n]*)|[\xa0\u202f\u3000]""", re.S
+)
+"""A string or a comment, or else a space that comes with text from a web page, and that TOML does not allow."""
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -52,8 +56,9 @@ def decoded(data: bytes) -> str | None:
 
 
 def parse_toml(text: str) -> dict[str, Any]:
+    text = _WINDOWS_PATH.sub(_with_forward_slashes, text)
     try:
-        return tomllib.loads(_WINDOWS_PATH.sub(_with_forward_slashes, text))
+        return tomllib.loads(_PASTED_SPACE.sub(lambda found: found[1] or " ", text))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"is not valid TOML: {error}. Text goes in straight quotes, and numbers have no units or commas."

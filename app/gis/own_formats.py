@@ -134,7 +134,7 @@ def _numbers(label: str, table: Columns, heading: str, degrees: bool) -> Floats:
         if all(re.fullmatch(rf"([+-]?(\d+\{decimal}?\d*|\{decimal}\d+)([eE][+-]?\d+)?)?", cell) for cell in plain):
             readings.append(np.array([float(cell.replace(decimal, ".") or "nan") for cell in plain]))
     if not readings:
-        odd = next((cell for cell in cells if not re.fullmatch(r"[+-]?[\d.,]*", cell)), None)
+        odd = next((cell for cell in cells if not re.fullmatch(r"([+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?)?", cell)), None)
         found = f'"{odd:.40}", which is not a number,' if odd else "numbers with both decimal commas and points"
         raise InputError(f'{label} has {found} under "{heading}". Write them all like 412500.5.')
     if not np.array_equal(readings[0], readings[-1], equal_nan=True):

@@ -53,6 +53,11 @@ def _ranks(label: str, table: Columns, heading: str) -> Floats:
             if re.fullmatch(r"[1-9]\d{0,2}([,.'\s]\d{3})+", cell)
             else re.sub(r"[.,]0+$", "", cell)
         )
+        # An exponent is taken only where every digit is shown: 2.62E+04 has been rounded.
+        if (shown := re.fullmatch(r"([1-9])[.,]?(\d*)[eE]\+?(\d\d?)", cell)) and (
+            len(shown[2].rstrip("0")) <= int(shown[3]) <= len(shown[2])
+        ):
+            digits = shown[1] + shown[2][: int(shown[3])]
         if digits.isdecimal() and int(digits) > 0:
             values[row] = int(digits)
         elif re.fullmatch(r"[1-9]\d*[.,]5", cell):  # two areas that tie

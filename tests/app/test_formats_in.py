@@ -180,6 +180,7 @@ def test_a_table_of_points_reads_however_it_was_saved(tmp_path, plot, spelling):
         ("x;y\n200,100;59,950\n", "thousands or for decimals"),
         ("x,y\n200100,5,59950,25\n", "no columns of coordinates|more cells than headings"),
         ("x,y\nabout 5,3\n", "which is not a number"),
+        ("x,y\n-,-\n1e3,3\n", '"-", which is not a number'),
         ("x,y,X\n1,2,3\n", "two columns headed"),
         ("", "is empty"),
     ],

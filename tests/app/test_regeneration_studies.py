@@ -99,6 +99,7 @@ def test_the_log_has_a_row_for_each_generation_and_keeps_text_as_text(town, tmp_
         ("Indices, 2019\n\n" + table(OFFICIAL, lambda rank: f"{rank:,}", ";") + "\n;;;;\nSource: ©", "cp1252"),
         (table(PLAIN.replace(",", "\t"), "{}.0".format, "\t", " e{} ".format), "utf-16"),
         (table(cell=lambda rank: f'"{rank:,}"'), "utf-8"),
+        (table(cell="{:.6E}".format), "utf-8"),
     ],
 )
 def test_ranks_are_read_however_they_were_saved(tmp_path, text, encoding):
@@ -115,6 +116,7 @@ def test_ranks_are_read_however_they_were_saved(tmp_path, text, encoding):
         (table(ranks=RANKS % 5 + 1), "deciles, not ranks"),
         (table(PLAIN.replace("rank", "decile")), 'only "Employment_decile" for employment, which is not a rank'),
         (table(ranks=RANKS / 7e4), "which is not a rank"),
+        (table(cell="{:.1E}".format), "which is not a rank"),
         (table(PLAIN.replace("Crime", "Income")), "no column for crime"),
         (table(PLAIN.replace("rank", "percentile")), "which is not a rank"),
         (table(PLAIN + ",Crime_rank_2010"), "several columns that could be the crime ranks"),

@@ -4,6 +4,7 @@ import pytest
 
 import townsmith
 from tests.commands import cli
+from townsmith.text_files import parse_toml
 
 
 @pytest.fixture
@@ -81,6 +82,11 @@ def test_a_folder_in_use_is_left_as_it_is(tmp_path, name, message):
     done = cli("run", "waterfront", "--out", tmp_path)
     assert (done.returncode, message in done.stderr) == (2, True)
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [(name, "mine")]
+
+
+def test_spaces_pasted_from_a_web_page_are_spaces_outside_text():
+    text = "a\xa0=\xa01  # it's\nb\u202f= ['x\xa0y',\xa0\"\\\"\xa0\", '''\n\xa0''']"
+    assert parse_toml(text) == {"a": 1, "b": ["x\xa0y", '"\xa0', "\xa0"]}
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
