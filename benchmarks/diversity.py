@@ -23,12 +23,13 @@ population = 50
 generations = 600
 features = ["mean_view", "mean_scenic", "mean_sun", "mean_location"]
 bins = {BINS}
-greed = 0.15
+greed = 0.1
+crossover_rate = 0
 
 [sweep.cases.map.optimiser.network]
 activations = ["sigmoid", "gauss", "sin"]
-weight_mutation_rate = 0.3
-bias_mutation_rate = 0.3
+weight_mutation_rate = 0.07
+bias_mutation_rate = 0.07
 replace_rate = 0.02
 delete_link_rate = 0.1
 delete_node_rate = 0.05

@@ -3,7 +3,8 @@
 import random
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from itertools import accumulate
+from heapq import nlargest
+from itertools import accumulate, product
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -29,7 +30,7 @@ class MapElitesSettings(MatingSettings):
     bins: int = Field(16, ge=2, le=1000)
     """Cells along each feature."""
     greed: float = Field(0.3, ge=0, le=1)
-    """The share of parents that are drawn from the very best cells, and not from the rarest."""
+    """The share of parents that are drawn from the very best cells, and not from the edge of what has been reached."""
 
     @field_validator("features", mode="before")
     @classmethod
@@ -64,24 +65,23 @@ class MapElites(Generational):
         self._niches: Niches | None = None
         self._elites: dict[tuple[int, ...], Member] = {}
         self._visits: Counter[tuple[int, ...]] = Counter()
+        self._room: dict[tuple[int, ...], int] = {}
+        """For each filled cell, the empty ones of the map that touch it."""
 
     def _breed(self, rng: np.random.Generator) -> list[Child]:
         if not self._elites:
             return self._mating.founders(self._settings.population, rng)
-        ranked = sorted(self._elites.values(), key=lambda member: member.standing, reverse=True)
-
-        # Cells that few designs have fallen in lie at the edge of what has been reached.
-        members, rarity = (
-            list(self._elites.values()),
-            list(accumulate(self._visits[cell] ** -2 for cell in self._elites)),
-        )
+        members, block = list(self._elites.values()), 3 ** len(self._settings.features)
+        best = nlargest(3, members, key=lambda member: member.standing)
+        # Cells that few designs have fallen in, among empty ones, lie at the edge of what has been reached.
+        promise = list(accumulate(self._visits[cell] ** -2 * (block - room) ** -4 for cell, room in self._room.items()))
 
         def couple() -> list[Member]:
             if random.random() < self._settings.greed:
-                return random.choices(ranked[:3], k=2)
-            return random.choices(members, cum_weights=rarity, k=2)
+                return random.choices(best, k=2)
+            return random.choices(members, cum_weights=promise, k=2)
 
-        return self._mating.children(self._settings.population, ranked, couple)
+        return self._mating.children(self._settings.population, members, couple)
 
     def _learn(self, members: list[Member], results: "pa.Table") -> None:
         self._niches = self._niches or Niches.about(results, *self._settings.features_and_bins)
@@ -89,8 +89,19 @@ class MapElites(Generational):
             if cell is None or member.standing[0] == FAILED:
                 continue
             self._visits[cell] += 1
+            if cell not in self._room:
+                self._fill(cell)
             if cell not in self._elites or member.standing > self._elites[cell].standing:
                 self._elites[cell] = member
+
+    def _fill(self, cell: tuple[int, ...]) -> None:
+        room = -1
+        for other in product(*(range(max(at - 1, 0), min(at + 2, self._settings.bins)) for at in cell)):
+            if other in self._room:
+                self._room[other] -= 1
+            else:
+                room += 1
+        self._room[cell] = room
 
     def _memory(self) -> dict[str, Any]:
         ranges, cells = self._niches and self._niches.ranges, [[*cell, self._visits[cell]] for cell in self._elites]
@@ -100,3 +111,6 @@ class MapElites(Generational):
         self._niches = state["ranges"] and Niches(state["ranges"], self._settings.bins)
         self._visits = Counter({tuple(cell): visits for *cell, visits in state["cells"]})
         self._elites = dict(zip(self._visits, self._loaded(state["members"]), strict=True))
+        self._room = {}
+        for cell in self._elites:
+            self._fill(cell)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.ndimage import convolve
 
 from tests.optimisers import peers
 from tests.optimisers.searches import REALS, SPACE, numbers, tell
@@ -42,6 +43,19 @@ def test_map_elites_covers_more_than_the_ga():
 
     features = {"size": [-36, 24], "lean": [-30, 30]}
     assert cells(MapElitesSettings(features=features, bins=20, population=30)) > 2 * cells(GaSettings())
+
+
+def test_map_elites_counts_the_empty_cells_around_each_elite():
+    space = RangeSpace(dict.fromkeys("abcd", (-2.0, 3.0)))
+    search = MapElitesSettings(features={"size": [-4, 6], "lean": [-9, 9]}, bins=12, population=10).start(space, 1)
+    for _ in range(5):
+        tell(search, search.ask())
+    empty = np.ones((12, 12), int)
+    for *cell, _ in search.state()["cells"]:
+        empty[tuple(cell)] = 0
+    around = convolve(empty, np.ones((3, 3), int), mode="constant")
+    assert search._room == {tuple(cell): around[tuple(cell)] for cell in np.argwhere(empty == 0)}
+    assert len(set(search._room.values())) > 3
 
 
 def test_the_ga_evolves_networks():
