@@ -3,6 +3,8 @@
 import platform
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 
 from townsmith.cluster.embedded import available_cores
@@ -12,6 +14,12 @@ def timed(work, *arguments):
     started = time.perf_counter()
     result = work(*arguments)
     return time.perf_counter() - started, result
+
+
+def in_fresh_process(work, *arguments):
+    """For a figure of peak memory. Do the work once beforehand, or the compiler's memory is counted too."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as process:
+        return process.submit(work, *arguments).result()
 
 
 def row(measure, ours, against=""):

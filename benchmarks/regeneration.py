@@ -9,8 +9,6 @@ cross-validates the predictors.
 
 import resource
 import sys
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -19,7 +17,7 @@ import numpy as np
 import shapely
 
 import townsmith
-from benchmarks.machine import row, timed
+from benchmarks.machine import in_fresh_process, row, timed
 from townsmith.evaluators.deprivation import ranks_by_anfis, ranks_by_distance
 from townsmith.gis.site_reading import read_site
 from townsmith.study.brief import open_brief
@@ -118,9 +116,9 @@ def predictors(outlines, ranks):
 
 
 def main(*published):
+    in_fresh_process(speed, 1)
     for times in (1, 10):
-        with ProcessPoolExecutor(1, get_context("spawn")) as fresh_process:
-            row(*fresh_process.submit(speed, times).result())
+        row(*in_fresh_process(speed, times))
     if published:
         predictors(*published)
     searches()

@@ -9,14 +9,12 @@ The peers get their graph and their pairs ready made, and only find the distance
 
 import resource
 import sys
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 
 import numba
 import numpy as np
 import shapely
 
-from benchmarks.machine import row, timed
+from benchmarks.machine import in_fresh_process, row, timed
 from benchmarks.street_peers import Streets
 from townsmith.core.dice import new_dice
 from townsmith.models.site import Site
@@ -86,9 +84,9 @@ def acceptance():
 
 def main(*hectares):
     # First, because a child process inherits its parent's peak memory.
+    in_fresh_process(one_start, 5)
     for size in map(float, hectares or (25, 250)):
-        with ProcessPoolExecutor(1, get_context("spawn")) as fresh_process:
-            row(*fresh_process.submit(one_start, size).result())
+        row(*in_fresh_process(one_start, size))
     acceptance()
 
 
