@@ -93,7 +93,7 @@ def _janitor(folder: Path) -> Iterator[None]:
     node: Any = worker._global_node
     raylet = psutil.Process(node.all_processes["raylet"][0].process.pid)
     agents = [str(child.pid) for child in raylet.children()]
-    command = [sys.executable, "-I", "-S", str(Path(__file__).with_name("janitor.py")), str(folder), *agents]
+    command = [sys.executable, "-P", str(Path(__file__).with_name("janitor.py")), str(folder), *agents]
     with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True) as janitor:
         try:
             yield

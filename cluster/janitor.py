@@ -1,22 +1,22 @@
 """Clears up after a driver that is killed outright: `janitor.py FOLDER PID...`, with a pipe from it as input.
 
-Ray's agents would otherwise spend a minute trying to tell a dead head of the death. Each process is held by a
-descriptor from the start, so an id that is later reused cannot be hit.
+Ray's agents would otherwise spend a minute trying to tell a dead head of the death. Each process is looked up at
+the start, and psutil checks that it is still the same one, so an id that is later reused is not hit.
 """
 
-import os
 import shutil
-import signal
 import sys
 from contextlib import suppress
+
+import psutil
 
 if __name__ == "__main__":
     processes = []
     for pid in sys.argv[2:]:
-        with suppress(AttributeError, OSError):  # Only Linux has these.
-            processes.append(os.pidfd_open(int(pid)))
+        with suppress(psutil.Error):
+            processes.append(psutil.Process(int(pid)))
     sys.stdin.read()
     for process in processes:
-        with suppress(OSError):
-            signal.pidfd_send_signal(process, signal.SIGKILL)
+        with suppress(psutil.Error):
+            process.kill()
     shutil.rmtree(sys.argv[1], ignore_errors=True)
