@@ -79,7 +79,10 @@ def test_meshes_are_closed_and_say_where_they_stand(run, prisms, tmp_path, suffi
     assert_same_solids(triangles.astype(float)[..., [0, 2, 1]] * (1, -1, 1) + (*origin, 0), prisms)
 
 
-def test_cityjson_is_read_by_cjio_and_by_us(run, prisms, tmp_path, harbour_study):
+def test_cityjson_is_read_by_cjio_and_by_us(run, prisms, tmp_path, harbour_study, monkeypatch):
+    # Importing cjio makes `json` round every float. These undo that for the tests that follow.
+    monkeypatch.setattr(json.encoder, "c_make_encoder", json.encoder.c_make_encoder)
+    monkeypatch.setattr(json.encoder, "float", float, raising=False)
     from cjio import cityjson
 
     with run.export(tmp_path / "a.city.json").open() as file:
