@@ -9,10 +9,10 @@ OUT ?= runs/waterfront-$(shell date +%Y%m%d-%H%M%S)
 demo: $(VENV)/installed
 	$(BIN)/townsmith run waterfront --out $(OUT)
 
-# Three at a time, because the cluster tests mostly wait.
+# Four at a time, because the cluster tests mostly wait.
 # In file order: xdist would otherwise leave the files of few, slow tests to the end, with one core idle.
 test: $(VENV)/installed-test
-	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
+	$(BIN)/python -m pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder
 
 bench: $(VENV)/installed-test
 	@$(BIN)/python -m benchmarks
