@@ -8,7 +8,8 @@ from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator
 class Settings(BaseModel):
     """Refuses unknown keys, infinities and NaN, and never changes once read. A key's docstring is its manual."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    # Defaults are validated so that 15 becomes the 15.0 that a resumed run reads. `sum` rounds the two differently.
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True)
 
     @field_validator("*", mode="before")
     @classmethod

@@ -3,15 +3,19 @@
 import inspect
 import json
 import runpy
+import tomllib
 from pathlib import Path
 
 import pytest
+import tomli_w
 import typer
 
 import townsmith
 from benchmarks.exported import read_layers
 from tests.stored import HERE, unpacked
 from townsmith.cli import app
+from townsmith.runs.stored_study import stored_study, write_files
+from townsmith.study.brief import open_brief
 
 PROMISED = Path(__file__).with_name("public_interface.json")
 
@@ -78,3 +82,29 @@ def test_a_stored_sweep_opens_and_its_runs_resume(archive, tmp_path):
     assert sweep.summary["case"].to_pylist() == ["optimiser.kind=ga", "optimiser.kind=nsga2"]
     for run in sweep.runs.values():
         assert townsmith.resume(run.location, generations=3, workers=0).evaluations["generation"][-1].as_py() == 2
+
+
+def test_a_study_carries_on_in_the_folder_of_a_release_that_had_fewer_settings(tmp_path):
+    def run(generations, **options):
+        overrides = {"optimiser.generations": generations}
+        return townsmith.run("regeneration", tmp_path, workers=0, resume=True, overrides=overrides, **options)
+
+    before = run(1).evaluations
+    study, summary = tmp_path / "study.toml", tmp_path / "run.json"
+    tables = tomllib.loads(study.read_text())
+    del tables["optimiser"]["islands"]
+    study.write_text(tomli_w.dumps(tables))
+    summary.write_text(json.dumps(json.loads(summary.read_text()) | {"study": "0" * 16}))
+    with pytest.raises(townsmith.InputError, match="different study"):
+        run(2, seed=99)
+    after = run(2).evaluations
+    assert len(after) > len(before) and after.slice(0, len(before)) == before
+
+
+@pytest.mark.parametrize("study", ["waterfront", "quayside", "suburb", "farmland", "regeneration", "city"])
+def test_settings_come_back_from_a_run_folder_down_to_their_types(study, tmp_path):
+    brief = open_brief(study, {})
+    write_files(stored_study(brief).files, tmp_path)
+    first, again = brief.study, open_brief(tmp_path / "study.toml", {}).study
+    assert repr(first.model_settings.model_dump()) == repr(again.model_settings.model_dump())
+    assert repr(first.optimiser.model_dump()) == repr(again.optimiser.model_dump())

@@ -22,7 +22,7 @@ from townsmith.runs.progress import Progress
 from townsmith.runs.results import Run
 from townsmith.runs.search import Search
 from townsmith.runs.store import Store
-from townsmith.runs.stored_study import StoredStudy, set_limits, stored_brief, stored_study
+from townsmith.runs.stored_study import StoredStudy, holds, set_limits, stored_brief, stored_study
 from townsmith.study.brief import Brief, describe
 
 _SHARE_FOR_THE_GALLERY, _MOST_FOR_THE_GALLERY = 0.04, 0.25
@@ -89,7 +89,7 @@ def lay_out(brief: Brief, study: StoredStudy, store: Store) -> dict[str, Any]:
         folder.begin(**about, assumptions=brief.assumptions, status="starting", seconds=0.0)
         for name, data in study.files.items():
             store.write(name, data)
-    elif folder.summary().get("study") == study.identity:
+    elif holds(folder, study):
         limits["generations"] = max(limits["generations"], len(folder.generations()))
         set_limits(folder, limits)
     else:

@@ -12,6 +12,7 @@ from typing import Any
 
 import tomli_w
 
+from townsmith.core.errors import InputError
 from townsmith.core.exact_json import canonical_json
 from townsmith.core.layers import Raster
 from townsmith.gis.site_writing import site_digest, write_site
@@ -69,11 +70,26 @@ def stored_brief(folder: RunFolder, trust_code: bool) -> Brief:
     tables = _tables(folder, files["study.toml"])
     if own_code := _own_code_in(tables):
         trust.require(_code_digest(tables, files), store.location, own_code, trust_code)
+    return _brief_from(files, f"{store.location}/study.toml")
+
+
+def holds(folder: RunFolder, study: StoredStudy) -> bool:
+    """Whether a run is of this study. An earlier release wrote out fewer defaults, and so gave it another identity."""
+    if folder.summary().get("study") == study.identity:
+        return True
+    try:
+        stored = stored_study(stored_brief(folder, trust_code=False))
+    except InputError:
+        return False
+    return stored.identity == stored_study(_brief_from(study.files, "study.toml")).identity
+
+
+def _brief_from(files: dict[str, bytes], name: str) -> Brief:
     copy = Path(tempfile.mkdtemp(prefix="townsmith-study-"))
     # The user's code may import its other files at any time.
     atexit.register(shutil.rmtree, copy, ignore_errors=True)
     write_files(files, copy)
-    return prepare_brief(load_study(copy / "study.toml", {}, f"{store.location}/study.toml"))
+    return prepare_brief(load_study(copy / "study.toml", {}, name))
 
 
 def write_files(files: dict[str, bytes], folder: Path) -> None:

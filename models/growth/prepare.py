@@ -22,7 +22,15 @@ from townsmith.models.land_maps import LandMaps
 from townsmith.models.model import Baseline, Files, Prepared
 from townsmith.models.site import Site
 
-_MIX = {"residential": 55, "industry": 8, "office": 7, "retail": 10, "warehouse": 5, "leisure": 5, "agriculture": 10}
+_MIX = {
+    "residential": 55.0,
+    "industry": 8.0,
+    "office": 7.0,
+    "retail": 10.0,
+    "warehouse": 5.0,
+    "leisure": 5.0,
+    "agriculture": 10.0,
+}
 _SCATTER = 0.05
 _MOST_CELL_YEARS = 600_000_000
 _CALIBRATED = {

@@ -31,7 +31,7 @@ def prepare(site: Site, settings: RegenerationSettings) -> Prepared:
     rows: dict[str, Any] = dict(programme)
     least, most = rows["residential"].area
     largest = settings.max_lot_area or max(0.95 * most, (least + most) / 2)
-    depth = _block_depth(settings, min(max(least, 0.4 * largest), largest), largest)
+    depth = float(_block_depth(settings, min(max(least, 0.4 * largest), largest), largest))
     filled = settings.model_copy(update={"programme": programme, "max_lot_area": largest, "block_depth": depth})
     _require_sense(filled, rows, land.area / largest, site)
 

@@ -52,7 +52,7 @@ def rules_of(settings: StreetsSettings) -> Rules:
         spacing=settings.spacing or round(0.6 * length, 1),
         road_width=width,
         junction_spacing=round(2 * length, 2) if settings.junction_spacing is None else settings.junction_spacing,
-        min_lot_area=settings.min_lot_area or round(0.7 * area),
+        min_lot_area=settings.min_lot_area or round(0.7 * area, 0),
         min_frontage=settings.min_frontage or round(min(0.6 * width, 0.3 * length), 1),
     )
     if rules.min_lot_area > area:
