@@ -14,7 +14,8 @@ import townsmith
 from benchmarks.exported import read_layers
 from tests.stored import HERE, unpacked
 from townsmith.cli import app
-from townsmith.runs.stored_study import stored_study, write_files
+from townsmith.runs.folder import RunFolder
+from townsmith.runs.stored_study import stored_brief, stored_study, write_files
 from townsmith.study.brief import open_brief
 
 PROMISED = Path(__file__).with_name("public_interface.json")
@@ -74,6 +75,15 @@ def test_a_stored_run_opens_exports_and_resumes(archive, tmp_path):
     after = townsmith.resume(run.location, generations=3, workers=0).evaluations
     assert after.slice(0, len(before)) == before and set(after["generation"].to_pylist()) == {0, 1, 2}
     assert set(after["status"].to_pylist()) <= {"ok", "infeasible"}
+
+
+@pytest.mark.parametrize("archive", stored("neat"))
+def test_every_stored_design_develops_as_it_did(archive, tmp_path):
+    folder = RunFolder.existing(unpacked(archive, tmp_path))
+    problem = stored_brief(folder, trust_code=False).prepared.problem
+    for row in townsmith.open_run(tmp_path).evaluations.to_pylist():
+        design = problem.develop(problem.space.decode(row["genome"]), 0)
+        assert problem.measure(design)["fitness"] == pytest.approx(row["fitness"], abs=1e-6)
 
 
 @pytest.mark.parametrize("archive", stored("sweep"))

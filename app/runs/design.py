@@ -85,7 +85,8 @@ def redevelop(brief: "Brief", row: Mapping[str, Any], summary: Mapping[str, Any]
     design = problem.develop(problem.space.decode(row["genome"]), derive_seed(brief.study.seed, design_id))
     drawing, figures = _drawn(brief, design), {"this design": problem.measure(design)}
     fitness = figures["this design"]["fitness"]
-    if fitness is None or not math.isclose(fitness, row["fitness"], rel_tol=1e-9, abs_tol=1e-12):
+    # Some scores are sums of 32-bit numbers, whose order a release may change.
+    if fitness is None or not math.isclose(fitness, row["fitness"], rel_tol=1e-6, abs_tol=1e-7):
         warnings.warn(
             f"Design {design_id} now has the fitness {fitness}, and {row['fitness']} was stored. The study, its data "
             "or townsmith has changed since the run. The export shows the design as it is now.",

@@ -15,7 +15,7 @@ from townsmith.core.errors import InputError
 from townsmith.core.exact_json import exact_json
 from townsmith.runs.store import Store, open_store
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _PACKAGES = ("townsmith", "numpy", "numba", "ray", "neat-python", "deap", "scipy", "shapely", "pyarrow")
 
 
@@ -57,10 +57,13 @@ class RunFolder:
         self._write_json("run.json", summary, indent=2)
 
     def checkpoint(self) -> dict[str, Any] | None:
-        return self._json("checkpoint.json")
+        """None for one of another format: the optimiser is then brought up to date by breeding from the start."""
+        saved = self._json("checkpoint.json")
+        return saved if saved and saved.get("format_version") == FORMAT_VERSION else None
 
     def save_checkpoint(self, generation: int, optimiser: dict[str, Any]) -> None:
-        self._write_json("checkpoint.json", {"generation": generation, "optimiser": optimiser})
+        saved = {"format_version": FORMAT_VERSION, "generation": generation, "optimiser": optimiser}
+        self._write_json("checkpoint.json", saved)
 
     def generations(self) -> list[int]:
         stems = (name.removesuffix(".parquet") for name in self.store.names("evaluations"))

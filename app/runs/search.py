@@ -144,10 +144,18 @@ class Search:
             return dict(zip((c.design_id for c in candidates), self._optimiser.genomes(), strict=True))
         return {c.design_id: self._problem.space.encode(c.genome) for c in candidates}
 
+    def _is_same_genome(self, bred: str, stored: str) -> bool:
+        """Format 1 spells its JSON differently."""
+        space = self._problem.space
+        return bred == stored or bred == space.encode(space.decode(stored))
+
     def _within_columns(self, outcome: Outcome) -> Outcome:
         """All generations share one schema, so a name that is new cannot be stored."""
         if self._metrics is None or not (extra := outcome.metrics.keys() - {"fitness", *self._metrics}):
             return outcome
+        if extra <= set(self._problem.metrics or ()):
+            # The model has gained these since the release that began the run.
+            return outcome._replace(metrics={key: value for key, value in outcome.metrics.items() if key not in extra})
         reason = f"measure returned {', '.join(sorted(extra))}, which no design of the first generation had"
         return outcome._replace(status="failed", metrics={}, error=reason)
 
@@ -193,7 +201,8 @@ class Search:
             raise self._folder.damaged("checkpoint.json", repr(error)) from None
         for generation in stored[start:]:
             rows = self._folder.generation(generation)
-            if list(self._genomes(self._optimiser.ask()).values()) != rows["genome"].to_pylist():
+            bred, kept = list(self._genomes(self._optimiser.ask()).values()), rows["genome"].to_pylist()
+            if len(bred) != len(kept) or not all(map(self._is_same_genome, bred, kept)):
                 raise InputError(
                     f"{self._folder.store.location}: generation {generation} does not breed as before, so the run "
                     "cannot continue exactly. Undo any change to its study.toml, and use the versions in its run.json."

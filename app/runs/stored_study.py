@@ -58,9 +58,15 @@ def stored_study(brief: Brief) -> StoredStudy:
     tables = tomllib.loads(files["study.toml"].decode())
     if _own_code_in(tables):
         trust.remember(_code_digest(tables, files))
+    tables = tomllib.loads(files["study.toml"].decode(), parse_float=_plainest)
     tables["optimiser"] = _with_limits(tables["optimiser"], {})
     identity = canonical_json([tables, list(study.objectives), site, _code_digest(tables, files)])
     return StoredStudy(files, hashlib.sha256(identity.encode()).hexdigest()[:16])
+
+
+def _plainest(text: str) -> float:
+    """96.0 is the same setting as 96."""
+    return int(number) if (number := float(text)).is_integer() else number
 
 
 def stored_brief(folder: RunFolder, trust_code: bool) -> Brief:
@@ -70,6 +76,10 @@ def stored_brief(folder: RunFolder, trust_code: bool) -> Brief:
     tables = _tables(folder, files["study.toml"])
     if own_code := _own_code_in(tables):
         trust.require(_code_digest(tables, files), store.location, own_code, trust_code)
+    if folder.summary()["format_version"] == 1 and tables["model"].get("kind") == "massing":
+        # Its designs were developed without terraces.
+        tables["model"].setdefault("typologies", {"T": False})
+        files["study.toml"] = tomli_w.dumps(tables).encode()
     return _brief_from(files, f"{store.location}/study.toml")
 
 

@@ -65,7 +65,7 @@ def test_the_folder_holds_what_the_manual_says(finished):
     assert table["design_id"].to_pylist() == list(range(len(table)))
     assert set(table["generation"].to_pylist()) == set(range(6))
     summary = json.loads((finished / "run.json").read_text())
-    assert (summary["format_version"], summary["status"], summary["designs"]) == (1, "finished", len(table))
+    assert (summary["format_version"], summary["status"], summary["designs"]) == (2, "finished", len(table))
     assert summary["best_fitness"] == max(table["fitness"].to_pylist()) == townsmith.open_run(finished).best["fitness"]
     study = tomllib.loads((finished / "study.toml").read_text())
     assert (study["model"]["parks"], study["model"]["sun"], study["optimiser"]["elitism"]) == (1, "seek", 10)
@@ -180,7 +180,7 @@ def test_wrong_requests_are_refused(finished, action, message):
     [
         ("run.json", '{"format_version": 99}', "Upgrade townsmith"),
         ("run.json", "{", "run.json is damaged"),
-        ("checkpoint.json", '{"generation": 6, "optimiser": {}}', "checkpoint.json is damaged"),
+        ("checkpoint.json", '{"format_version": 2, "generation": 6, "optimiser": {}}', "checkpoint.json is damaged"),
         ("evaluations/0000002.parquet", "", "0000002.parquet is damaged"),
     ],
 )
