@@ -86,6 +86,14 @@ def test_every_stored_design_develops_as_it_did(archive, tmp_path):
         assert problem.measure(design)["fitness"] == pytest.approx(row["fitness"], abs=1e-6)
 
 
+def test_a_massing_study_carries_on_in_its_folder_of_format_1(tmp_path):
+    study = unpacked("format-1/neat.zip", tmp_path / "own") / "study.toml"
+    folder = unpacked("format-1/neat.zip", tmp_path / "run")
+    again = townsmith.run(study, folder, workers=0, resume=True, overrides={"optimiser.generations": 3})
+    resumed = townsmith.resume(study.parent, generations=3, workers=0)
+    assert again.evaluations["fitness"] == resumed.evaluations["fitness"] and len(again.evaluations) > 80
+
+
 @pytest.mark.parametrize("archive", stored("sweep"))
 def test_a_stored_sweep_opens_and_its_runs_resume(archive, tmp_path):
     sweep = townsmith.resume(unpacked(archive, tmp_path), workers=0)

@@ -22,7 +22,7 @@ from townsmith.runs.progress import Progress
 from townsmith.runs.results import Run
 from townsmith.runs.search import Search
 from townsmith.runs.store import Store
-from townsmith.runs.stored_study import StoredStudy, holds, set_limits, stored_brief, stored_study
+from townsmith.runs.stored_study import StoredStudy, as_begun, holds, set_limits, stored_brief, stored_study
 from townsmith.study.brief import Brief, describe
 
 _SHARE_FOR_THE_GALLERY, _MOST_FOR_THE_GALLERY = 0.04, 0.25
@@ -68,6 +68,8 @@ def start(brief: Brief, store: Store, options: Options, resume: bool) -> Run:
     """With `resume`, a folder that holds this same study is carried on."""
     if options.progress:
         print(describe(brief.facts, brief.assumptions), end="\n\n", file=sys.stderr)
+    if resume and holds_a_run(store):
+        brief = as_begun(brief, RunFolder(store))
     study = stored_study(brief)
     with ExitStack() as lock, ExitStack() as workers:
         # A wrong address is refused before anything is written.

@@ -6,6 +6,7 @@ import math
 import shutil
 import tempfile
 import tomllib
+from collections.abc import Container
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -76,11 +77,26 @@ def stored_brief(folder: RunFolder, trust_code: bool) -> Brief:
     tables = _tables(folder, files["study.toml"])
     if own_code := _own_code_in(tables):
         trust.require(_code_digest(tables, files), store.location, own_code, trust_code)
-    if folder.summary()["format_version"] == 1 and tables["model"].get("kind") == "massing":
-        # Its designs were developed without terraces.
-        tables["model"].setdefault("typologies", {"T": False})
-        files["study.toml"] = tomli_w.dumps(tables).encode()
+    if _predates_terraces(folder, tables["model"].get("kind"), tables["model"]):
+        files = _without_terraces(files)
     return _brief_from(files, f"{store.location}/study.toml")
+
+
+def as_begun(brief: Brief, folder: RunFolder) -> Brief:
+    """A study with the defaults of the release that began this run."""
+    if _predates_terraces(folder, brief.study.tables()["model"]["kind"], brief.study.model_settings.model_fields_set):
+        return _brief_from(_without_terraces(stored_study(brief).files), brief.study.name)
+    return brief
+
+
+def _predates_terraces(folder: RunFolder, kind: object, given: Container[str]) -> bool:
+    return kind == "massing" and "typologies" not in given and folder.summary()["format_version"] == 1
+
+
+def _without_terraces(files: dict[str, bytes]) -> dict[str, bytes]:
+    tables = tomllib.loads(files["study.toml"].decode("utf-8-sig"))
+    tables["model"]["typologies"] = {"T": False}
+    return files | {"study.toml": tomli_w.dumps(tables).encode()}
 
 
 def holds(folder: RunFolder, study: StoredStudy) -> bool:
