@@ -55,7 +55,7 @@ def own_study(folder, layers=None, name="b", more=""):
 
 @pytest.mark.parametrize("model", ["massing", "streets", "landscape", "regeneration", "growth"])
 def test_picking_filtering_and_recolouring_change_what_is_shown(browser, model, tmp_path):
-    run = unpacked(f"format-1/{model}.zip", tmp_path)
+    run = unpacked(f"format-2/{model}.zip", tmp_path)
     (run / "run.json").write_text(json.dumps(json.loads((run / "run.json").read_text()) | {"name": HOSTILE}))
     with opened(browser, townsmith.report(run)) as page:
         assert page.inner_text("h1") == page.title() == HOSTILE
@@ -88,8 +88,14 @@ def test_picking_filtering_and_recolouring_change_what_is_shown(browser, model, 
         assert page.inner_text("#matching").startswith(f"{everyone} of")
 
 
+def test_a_run_of_format_1_has_no_baseline_and_is_compared_with_its_first_generation(browser, tmp_path):
+    with opened(browser, townsmith.report(unpacked("format-1/neat.zip", tmp_path))) as page:
+        assert "Design 55 is the best of 59" in page.inner_text("body")
+        assert "A typical first try" in page.inner_text("body")
+
+
 def test_a_sweep_is_compared_and_fits_a_phone(browser, tmp_path):
-    with opened(browser, townsmith.report(unpacked("format-1/sweep.zip", tmp_path)), width=375) as page:
+    with opened(browser, townsmith.report(unpacked("format-2/sweep.zip", tmp_path)), width=375) as page:
         assert page.locator(".card").count() == page.locator("#comparison figure").count() == 2
         assert page.evaluate("document.documentElement.scrollWidth") <= 375
 

@@ -34,6 +34,7 @@ class Network:
         self.home.mkdir()
         (self.home / "ray_bootstrap_config.yaml").write_text("{}\n")
         self.environment = {key: value for key, value in os.environ.items() if not key.startswith("RAY_")} | {
+            "RAY_worker_niceness": "0",
             "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"),
             # As on a node whose venv was never activated.
             "PATH": os.pathsep.join(entry for entry in os.get_exec_path() if Path(entry) != Path(RAY).parent),
