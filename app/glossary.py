@@ -61,6 +61,8 @@ def words_and_unit(metric: str) -> tuple[str, str]:
     if metric not in _WORDS and (found := re.fullmatch(r"(walk|within_400|within_800)_(\w+)", metric)):
         use = found[2].replace("_", " ")
         return (f"Walk to {use}", "m") if found[1] == "walk" else (f"Homes within {found[1][-3:]} m of {use}", "%")
+    if found := re.fullmatch(r"type_(\w+)_parcels", metric):
+        return f"Parcels of type {found[1].upper() if len(found[1]) == 1 else found[1]}", ""
     plain = metric.replace("_", " ").replace("worst ", "worst quarter's ")
     return _WORDS.get(metric, (plain[:1].upper() + plain[1:], ""))
 
