@@ -7,7 +7,7 @@ OUT ?= runs/waterfront-$(shell date +%Y%m%d-%H%M%S)
 .PHONY: demo test lint bench docs
 
 demo: $(VENV)/installed
-	$(BIN)/townsmith run waterfront --out $(OUT)
+	$(BIN)/townsmith run waterfront-tuned --out $(OUT)
 
 # Four at a time, because the cluster tests mostly wait.
 # In file order: xdist would otherwise leave the files of few, slow tests to the end, with one core idle.

@@ -4,16 +4,20 @@ The names in `__all__` are the public interface. Each is imported on first use, 
 load nothing that they do not need.
 """
 
+import logging
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from townsmith.api import Check, check, example, export, open_run, report, resume, run, score, sweep
+    from townsmith.api import Check, check, example, export, open_run, report, resume, run, score, start, sweep
     from townsmith.batch import Job, jobs, submit
     from townsmith.core.cppn import CppnSpace
     from townsmith.core.errors import InputError, TownsmithError
     from townsmith.landscapes import patch_metrics, typology
     from townsmith.runs.design import Design
+    from townsmith.runs.events import Event
+    from townsmith.runs.live import LiveRun
+    from townsmith.runs.record import RunRecord
     from townsmith.runs.results import Run
     from townsmith.service import Service, connect
     from townsmith.sweeps.results import Sweep
@@ -22,9 +26,12 @@ __all__ = [
     "Check",
     "CppnSpace",
     "Design",
+    "Event",
     "InputError",
     "Job",
+    "LiveRun",
     "Run",
+    "RunRecord",
     "Service",
     "Sweep",
     "TownsmithError",
@@ -39,6 +46,7 @@ __all__ = [
     "resume",
     "run",
     "score",
+    "start",
     "submit",
     "sweep",
     "typology",
@@ -50,10 +58,16 @@ _HOMES = {
     "core.errors": ("InputError", "TownsmithError"),
     "landscapes": ("patch_metrics", "typology"),
     "runs.design": ("Design",),
+    "runs.events": ("Event",),
+    "runs.live": ("LiveRun",),
+    "runs.record": ("RunRecord",),
     "runs.results": ("Run",),
     "service": ("Service", "connect"),
     "sweeps.results": ("Sweep",),
 }
+
+# The log says nothing until the program sets it up.
+logging.getLogger(__name__).addHandler(logging.NullHandler())
 
 
 def __getattr__(name: str) -> Any:

@@ -1,6 +1,6 @@
 """The verbs of the command line, for Python. Bad input raises `InputError`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -16,6 +16,8 @@ from townsmith.sweeps.results import PLAN, Sweep
 
 if TYPE_CHECKING:
     from townsmith.runs.design import Design
+    from townsmith.runs.events import Event
+    from townsmith.runs.live import LiveRun
 
 
 @dataclass(frozen=True)
@@ -69,20 +71,47 @@ def run(
     overrides: Mapping[str, Any] | None = None,
     resume: bool = False,
     progress: bool = False,
+    on_event: "Callable[[Event], object] | None" = None,
 ) -> Run:
     """Run a study, given as a TOML file or a bundled name, into a new folder.
 
     `workers` defaults to one a core, and 0 runs in this process without Ray. `overrides` replaces keys of the study,
     as in `{"optimiser.generations": 5}`. With `resume`, a folder that holds this study is carried on.
+    `on_event` is called with each `Event`, and stops the run if it raises.
     Ctrl-C stores what is done, and then raises `KeyboardInterrupt`.
     """
-    from townsmith.runs.lifecycle import Options, refuse_if_in_use, start
-    from townsmith.study.brief import open_brief
+    from townsmith.runs.lifecycle import Options
+    from townsmith.runs.starting import ready_to_start
 
-    options, store = Options(workers, address, progress), open_store(out)
-    refuse_if_in_use(store, resume)
-    brief = open_brief(study, overrides, seed)
-    return start(brief, store, options, resume)
+    ready = ready_to_start(
+        study, overrides, seed, open_store(out), Options(workers, address, progress, on_event), resume
+    )
+    ready.carry_out()
+    return ready.run
+
+
+def start(
+    study: str | Path,
+    out: str | Path,
+    *,
+    seed: int | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    resume: bool = False,
+    on_event: "Callable[[Event], object] | None" = None,
+) -> "LiveRun":
+    """Like `run`, but in the background. It returns once the study is stored and Ray is up, so bad input raises here.
+
+    Several runs may go at once, and share the workers. When Python exits they are stopped, with all results stored.
+    """
+    from townsmith.runs.lifecycle import Options
+    from townsmith.runs.live import LiveRun
+    from townsmith.runs.starting import ready_to_start
+
+    options = Options(workers, address, False, on_event)
+    ready = ready_to_start(study, overrides, seed, open_store(out), options, resume, workers_first=True)
+    return LiveRun(ready.run, ready.carry_out)
 
 
 def resume(
@@ -93,16 +122,21 @@ def resume(
     address: str | None = None,
     trust_code: bool = False,
     progress: bool = False,
+    on_event: "Callable[[Event], object] | None" = None,
 ) -> Any:
     """Continue a `Run` or a `Sweep` exactly as if it had never stopped. `generations` replaces a run's limits."""
-    from townsmith.runs.lifecycle import Options, carry_on
+    from townsmith.runs.lifecycle import Options
+    from townsmith.runs.starting import ready_to_resume
     from townsmith.sweeps.running import resume_sweep
 
+    options = Options(workers, address, progress, on_event)
     if (store := open_store(run)).read(PLAN) is not None:
         if generations is not None:
             raise InputError(f"{run}: is a sweep. To extend it, repeat its command with --set optimiser.generations=N.")
-        return resume_sweep(store, Options(workers, address, progress), trust_code)
-    return carry_on(RunFolder.existing(run), generations, Options(workers, address, progress), trust_code)
+        return resume_sweep(store, options, trust_code)
+    ready = ready_to_resume(RunFolder.existing(run), generations, options, trust_code)
+    ready.carry_out()
+    return ready.run
 
 
 def sweep(

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -60,9 +61,12 @@ class Job:
                     f"Job {self.id} has stored nothing yet. `townsmith jobs follow` shows what it is doing."
                 )
             with target.writing():
-                self._require_room(target, len(RunFolder(source).generations()))
+                self._require_room(target, RunFolder(source).evaluations.generation_count())
                 # Until the summary is replaced, last of all, a copy that was cut short does not claim to be finished.
-                RunFolder(target).write_summary(RunFolder(source).summary() | {"status": "interrupted"})
+                RunFolder(target).write_record(replace(RunFolder(source).record(), status="interrupted"))
+                # A copy that was carried on here may have its generations in other files.
+                for name in sorted(set(target.files("evaluations")) - set(names), reverse=True):
+                    target.remove(name)
                 for name in sorted(names, key=lambda name: name == "run.json"):
                     if ".." not in name.split("/") and (data := source.read(name)) is not None:
                         target.write(name, data)
@@ -79,9 +83,9 @@ class Job:
         if not target.names():
             return
         folder = RunFolder(target)
-        if target.read("run.json") is None or folder.summary().get("study") != self._record.metadata["study"]:
+        if target.read("run.json") is None or folder.record().study != self._record.metadata["study"]:
             raise InputError(f"{target.location}: holds something else, and is left as it is. Name a new folder.")
-        if generations is not None and len(folder.generations()) > generations:
+        if generations is not None and folder.evaluations.generation_count() > generations:
             raise InputError(f"{target.location}: is further on than the job, and is left as it is. Name a new folder.")
 
 

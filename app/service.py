@@ -2,19 +2,21 @@
 
 import atexit
 import math
-from collections.abc import Callable, Iterable, Mapping
+import random
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
 from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
 
-from townsmith.cluster.functions import FunctionCall
-from townsmith.cluster.opening import open_pool
-from townsmith.core.borrowed_random import borrowed_random
+from townsmith.cluster.opening import open_executor
 from townsmith.core.errors import InputError, TownsmithError
-from townsmith.core.protocols import Candidate, Outcome
+from townsmith.core.evaluation import call, outcome_of
+from townsmith.core.protocols import Outcome
 from townsmith.core.results import RESERVED, results_table
+from townsmith.core.tasks import TaskOptions, TaskResult
 
 
 def connect(address: str | None = None, *, workers: int | None = None, timeout: float | None = None) -> "Service":
@@ -31,9 +33,9 @@ class Service:
     def __init__(self, address: str | None, workers: int | None, timeout: float | None) -> None:
         if timeout is not None and not 0 < timeout < math.inf:
             raise InputError(f"timeout is {timeout}. Give a number of seconds above 0, or None for no limit.")
-        self._remote, self._closed = workers != 0, False
-        with borrowed_random():
-            self._pool = open_pool(workers, timeout, address)
+        self._options, self._closed = TaskOptions(timeout, keep_exceptions=True), False
+        with _random_left_as_it_is():
+            self._executor = open_executor(workers, address)
         atexit.register(self.close)
 
     def evaluate(self, function: Callable[[Any], Any], items: Iterable[Any]) -> pa.Table:
@@ -42,7 +44,7 @@ class Service:
         A number that the function returns is the `fitness`. A mapping gives a column for each key, and anything
         else is the column `value`.
         """
-        outcomes = [_as_row(outcome) for outcome in self._call(FunctionCall(function), zip(items))]
+        outcomes = [_as_row(result) for result in self._call(function, zip(items))]
         table = results_table([outcome._replace(metrics=_fitness_alone(outcome)) for outcome in outcomes], [])
         names = dict.fromkeys(name for outcome in outcomes for name in outcome.metrics if name != "fitness")
         for name in names:
@@ -55,15 +57,15 @@ class Service:
 
         The first item to fail raises its own exception.
         """
-        return _values(self._call(FunctionCall(function), zip(*iterables, strict=False)))
+        return _values(self._call(function, zip(*iterables, strict=False)))
 
     def neat(self, eval_genome: Callable[[Any, Any], float]) -> Callable[[Any, Any], None]:
         """A fitness function for neat-python's `Population.run`, from what `ParallelEvaluator` would be given."""
 
         def eval_genomes(genomes: Iterable[tuple[int, Any]], config: Any) -> None:
             members = [genome for _, genome in genomes]
-            call = FunctionCall(eval_genome, (_without_counters(config),))
-            for genome, fitness in zip(members, _values(self._call(call, zip(members))), strict=True):
+            results = self._call(eval_genome, zip(members), _without_counters(config))
+            for genome, fitness in zip(members, _values(results), strict=True):
                 genome.fitness = fitness
 
         return eval_genomes
@@ -72,8 +74,8 @@ class Service:
         if not self._closed:
             self._closed = True
             atexit.unregister(self.close)
-            with borrowed_random():
-                self._pool.close()
+            with _random_left_as_it_is():
+                self._executor.close()
 
     def __enter__(self) -> Self:
         return self
@@ -81,14 +83,28 @@ class Service:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _call(self, call: FunctionCall, arguments: Iterable[tuple[Any, ...]]) -> list[Outcome]:
+    def _call(
+        self, function: Callable[..., Any], arguments: Iterable[tuple[Any, ...]], *constants: Any
+    ) -> list[TaskResult]:
+        """`constants` follow each call's own arguments, and are sent once."""
         if self._closed:
             raise InputError("This service is closed. Call townsmith.connect() again.")
-        candidates = [Candidate(index, genome, 0) for index, genome in enumerate(arguments)]
-        if not self._remote:
-            return self._pool.outcomes(call, candidates)
-        with borrowed_random():
-            return self._pool.outcomes(call, candidates)
+        executor, items = self._executor, list(arguments)
+        with (
+            _random_left_as_it_is() if executor.remote else nullcontext(),
+            executor.queue(call, (function, constants), self._options) as queue,
+        ):
+            return sorted(executor.results(queue, items), key=lambda result: result.key)
+
+
+@contextmanager
+def _random_left_as_it_is() -> Iterator[None]:
+    """Ray draws from the global generator, which would change the course of the caller's search."""
+    state = random.getstate()
+    try:
+        yield
+    finally:
+        random.setstate(state)
 
 
 def _without_counters(config: Any) -> Any:
@@ -102,24 +118,20 @@ def _without_counters(config: Any) -> Any:
     return shallow(config, genome_config=shallow(config.genome_config, node_indexer=None, innovation_tracker=None))
 
 
-def _values(outcomes: list[Outcome]) -> list[Any]:
-    for outcome in outcomes:
-        returned: Mapping[str, Any] = outcome.metrics
-        if returned.get("raised") is not None:
-            returned["raised"].add_note(f"Raised by item {outcome.design_id} on {outcome.node}: {returned['reason']}")
-            raise returned["raised"]
-        if "value" not in returned:
-            raise TownsmithError(f"Item {outcome.design_id} failed: {outcome.error or returned['reason']}")
-    return [outcome.metrics["value"] for outcome in outcomes]
+def _values(results: Sequence[TaskResult]) -> list[Any]:
+    for result in results:
+        if result.status == "failed" and isinstance(result.value, Exception):
+            result.value.add_note(f"Raised by item {result.key} on {result.node}: {result.error}")
+            raise result.value
+        if result.status != "ok":
+            raise TownsmithError(f"Item {result.key} failed: {result.error}")
+    return [result.value for result in results]
 
 
-def _as_row(outcome: Outcome) -> Outcome:
-    returned: Mapping[str, Any] = outcome.metrics
-    if outcome.status != "ok":
-        return outcome
-    if "value" not in returned:
-        return outcome._replace(status="failed", metrics={}, error=returned["reason"])
-    value = returned["value"]
+def _as_row(result: TaskResult) -> Outcome:
+    if result.status != "ok":
+        return outcome_of(result)
+    outcome, value = Outcome(result.key, "ok", {}, None, result.node, result.seconds), result.value
     if isinstance(value, Mapping):
         columns = {str(name): inner for name, inner in value.items()}
     else:

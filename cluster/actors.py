@@ -2,7 +2,8 @@
 
 import time
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from concurrent.futures import Future
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, Literal
@@ -11,58 +12,71 @@ import ray
 
 from townsmith.cluster.backlog import Backlog
 from townsmith.cluster.shipping import dumps
-from townsmith.core.protocols import Candidate, Outcome
+from townsmith.core.tasks import Task
 
 
 @dataclass
 class Call:
     kind: Literal["greet", "load", "run"]
-    answer: Any
-    """A Ray object reference."""
+    reference: Any
+    """Ray's, to its answer."""
+    answer: Future[Any]
+    digest: str | None = None
+    """Of the shared value that it concerns."""
     backlog: Backlog | None = None
-    batch: Sequence[Candidate] = ()
+    batch: Sequence[Task] = ()
     started: float = field(default_factory=time.monotonic)
     """When the actor got to it, as near as the driver can tell."""
-    subject: str | None = None
-    """The hash of the problem that it concerns."""
+    reassigned: bool = False
+    """Whether its tasks have been given to other actors too."""
+    unwanted_since: float | None = None
+
+    @property
+    def is_awaited(self) -> bool:
+        return self.backlog is not None and not self.backlog.closed and any(task.is_awaited for task in self.batch)
 
 
 class Actor:
     """An actor answers its calls in order, so the first of `calls` is the one that it is working on."""
 
-    def __init__(self, environment: Mapping[str, str], name: str | None = None) -> None:
-        self.handle = _remote_class().options(name=name, num_cpus=1, enable_task_events=False).remote()
-        self.calls = deque([Call("greet", self.handle.greet.remote(dict(environment)))])
+    def __init__(self, environment: Mapping[str, str], name: str | None, on_answer: Callable[["Actor"], None]) -> None:
+        """`on_answer` is called in one of Ray's threads."""
+        self._handle = _remote_class().options(name=name, num_cpus=1, enable_task_events=False).remote()
+        self._on_answer = on_answer
+        self.calls: deque[Call] = deque()
         self.node: str | None = None
         """None until the cluster has found it a core."""
         self.node_id: str | None = None
-        self.problem: str | None = None
-        """The hash of the problem that it was last sent."""
-        self.cost: float | None = None
-        """Its recent seconds for each candidate."""
-        self.leaving = False
+        self.loaded: set[str] = set()
+        """The digests of the shared values that it holds."""
+        self.costs: dict[Hashable, float] = {}
+        """Its recent seconds for each kind of task."""
+        self.leaving = self.dismissed = False
         self.checked_at = 0.0
         """When its current call was last found overdue, or 0."""
+        self._await("greet", self._handle.greet.remote(dict(environment)))
 
     @property
-    def ready(self) -> bool:
-        loaded = self.problem is not None and all(call.kind == "run" for call in self.calls)
-        return loaded and not self.leaving
+    def is_idle(self) -> bool:
+        return not self.calls and not self.leaving and not self.dismissed
 
     def is_overdue(self, typical_cost: float | None) -> bool:
-        if not self.calls or self.calls[0].kind != "run":
+        if not self.calls or (backlog := self.calls[0].backlog) is None:
             return False
-        expected = len(self.calls[0].batch) * (self.cost or typical_cost or 0.0)
+        expected = len(self.calls[0].batch) * (self.costs.get(backlog.kind) or typical_cost or 0.0)
         now = time.monotonic()
         return now - self.calls[0].started > 1 + 3 * expected and now - self.checked_at > 2
 
-    def load(self, problem_hash: str, problem: Any) -> None:
-        self.problem = problem_hash
-        self.calls.append(Call("load", self.handle.call.remote("load", problem), subject=problem_hash))
+    def load(self, digest: str, packed: Any, in_use: set[str]) -> None:
+        """It forgets the values that are no longer in use."""
+        self.loaded &= in_use
+        self.costs = {kind: cost for kind, cost in self.costs.items() if kind[0] in self.loaded}  # type: ignore[index]
+        self._await("load", self._handle.call.remote("load", digest, packed, self.loaded), digest)
 
-    def run(self, backlog: Backlog, batch: Sequence[Candidate], allowance: float, timeout: float | None) -> None:
-        answer = self.handle.call.remote("run", dumps(list(map(tuple, batch)))[0], allowance, timeout)
-        self.calls.append(Call("run", answer, backlog, batch, subject=self.problem))
+    def run(self, backlog: Backlog, batch: Sequence[Task], allowance: float) -> None:
+        work, _ = dumps((backlog.function, backlog.options, [task.item for task in batch]))
+        reference = self._handle.call.remote("run", backlog.digest, work, allowance)
+        self._await("run", reference, backlog.digest, backlog, batch)
 
     def answered(self) -> Call:
         call, self.checked_at = self.calls.popleft(), 0.0
@@ -70,12 +84,16 @@ class Actor:
             self.calls[0].started = time.monotonic()
         return call
 
-    def learn(self, outcomes: Sequence[Outcome]) -> None:
-        latest = max(sum(outcome.seconds for outcome in outcomes) / len(outcomes), 1e-6)
-        self.cost = latest if self.cost is None else 0.7 * self.cost + 0.3 * latest
+    def learn(self, kind: Hashable, seconds: float) -> None:
+        latest = max(seconds, 1e-6)
+        self.costs[kind] = 0.7 * self.costs.get(kind, latest) + 0.3 * latest
 
     def kill(self) -> None:
-        ray.kill(self.handle)
+        ray.kill(self._handle)
+
+    def _await(self, kind: Literal["greet", "load", "run"], reference: Any, *about: Any) -> None:
+        self.calls.append(Call(kind, reference, reference.future(), *about))
+        self.calls[-1].answer.add_done_callback(lambda _: self._on_answer(self))
 
 
 @cache

@@ -1,81 +1,112 @@
-"""The candidates of one submission: which are waiting, which are done, and which are killing their workers."""
+"""The tasks of one queue, as the dispatcher sees them: which are waiting, and which are killing their workers."""
 
 import math
-from collections import Counter, deque
-from collections.abc import Iterable, Sequence
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
-from townsmith.cluster.evaluation import timeout_reason
-from townsmith.core.protocols import Candidate, Errand, Outcome
+from townsmith.core.running import timeout_reason
+from townsmith.core.tasks import Submission, Task, TaskOptions, TaskResult
 
 SHORTEST_BATCH, LONGEST_BATCH = 0.01, 0.5
 """Seconds. A call costs about a millisecond, and a long batch delays results and is more to lose."""
-_DEATHS_TO_FAIL = 3
+LONGEST_PROMPT_BATCH = 0.03
 
 
-def batch_size(waiting: int, share: float, cost: float | None) -> int:
+def batch_size(waiting: int, share: float, cost: float | None, longest: float = LONGEST_BATCH) -> int:
     """Half of a worker's share of what is waiting, so that batches shrink and all workers finish together.
 
-    `share` is its part of the pool's speed, and `cost` its seconds a candidate. An untried worker gets one.
+    `share` is its part of the workers' speed, and `cost` its seconds a task. An untried worker gets one.
     """
     if cost is None:
         return 1
     fair = waiting * share
-    wanted = min(max(fair / 2, min(fair, SHORTEST_BATCH / cost)), LONGEST_BATCH / cost)
-    return max(1, math.ceil(wanted - 1e-9))
+    wanted = min(max(fair / 2, min(fair, SHORTEST_BATCH / cost)), longest / cost)
+    return max(1, math.floor(wanted + 0.5))
+
+
+@dataclass(eq=False)
+class Client:
+    """One executor, among those of this process that share the actors."""
+
+    most: int | None
+    """The cores that it may use."""
+    wanted: int | None = None
+    """The cores that it says would help."""
+    most_tasks: int = 0
+    """That it has had unfinished at once."""
+    has_news: threading.Event = field(default_factory=threading.Event)
+
+    @property
+    def cores(self) -> int:
+        """That it should have."""
+        wanted = self.most_tasks if self.wanted is None else self.wanted
+        return min(wanted, self.most or wanted)
 
 
 class Backlog:
-    def __init__(self, candidates: Sequence[Candidate]) -> None:
-        self.is_awaited = True
-        self._candidates, self._read = candidates, 0
-        self._waiting: deque[Candidate] = deque()
-        self._unfinished: set[int] = set()
-        self._deaths: Counter[int] = Counter()
+    """Only the dispatcher's thread changes it, but for `arrivals`, which the client's thread empties."""
+
+    def __init__(self, client: Client, function: Callable[[Any, Any], Any], options: TaskOptions, digest: str) -> None:
+        self.client, self.function, self.options, self.digest = client, function, options, digest
+        self.kind = (digest, function)
+        """Tasks of one kind are taken to cost about the same."""
+        self.arrivals: deque[tuple[Submission, TaskResult]] = deque()
+        self.error: BaseException | None = None
+        self.served_at = 0.0
+        self.closed = False
+        self._waiting: deque[Task] = deque()
 
     @property
     def waiting(self) -> int:
-        return len(self._waiting) + len(self._candidates) - self._read
+        """At most. It is 0 only if none is."""
+        while self._waiting and not self._waiting[0].is_awaited:
+            self._waiting.popleft()
+        return len(self._waiting)
 
-    @property
-    def unfinished(self) -> int:
-        return len(self._unfinished) + len(self._candidates) - self._read
+    def add(self, tasks: Iterable[Task]) -> None:
+        if not self.closed:
+            self._waiting.extend(tasks)
 
-    def goes_alone(self, candidate: Candidate) -> bool:
-        """One that was there when a worker died, so that blame is certain; and an errand, whose cost is unknown."""
-        return candidate.design_id in self._deaths or isinstance(candidate.genome, Errand)
-
-    def take(self, most: int) -> list[Candidate]:
-        """The next batch."""
-        unread = self._candidates[self._read : self._read + max(0, most - len(self._waiting))]
-        self._read += len(unread)
-        self._waiting.extend(unread)
-        self._unfinished.update(candidate.design_id for candidate in unread)
-        batch: list[Candidate] = []
-        while self._waiting and len(batch) < most:
-            if batch and (self.goes_alone(batch[0]) or self.goes_alone(self._waiting[0])):
-                break
-            candidate = self._waiting.popleft()
-            if candidate.design_id in self._unfinished:
-                batch.append(candidate)
+    def take(self, most: int) -> list[Task]:
+        """The next batch. A task that was there when a worker died goes alone, so that blame is certain."""
+        batch: list[Task] = []
+        while self._waiting and len(batch) < most and not (batch and (batch[0].deaths or self._waiting[0].deaths)):
+            if (task := self._waiting.popleft()).is_awaited:
+                batch.append(task)
         return batch
 
-    def put_back(self, candidates: Sequence[Candidate]) -> None:
-        self._waiting.extendleft(c for c in reversed(candidates) if c.design_id in self._unfinished)
+    def put_back(self, tasks: Sequence[Task]) -> None:
+        if not self.closed:
+            self._waiting.extendleft(task for task in reversed(tasks) if task.is_awaited)
 
-    def finish(self, outcomes: Iterable[Outcome]) -> list[Outcome]:
-        """The outcomes that are news. Work done twice is recorded once."""
-        news = [outcome for outcome in outcomes if outcome.design_id in self._unfinished]
-        self._unfinished.difference_update(outcome.design_id for outcome in news)
-        return news
+    def finish(self, task: Task, result: TaskResult) -> None:
+        """Work that was done twice is reported once."""
+        if task.is_awaited:
+            task.done, task.item = True, None
+            self.arrivals.append((task.submission, result))
 
-    def blame(self, batch: Sequence[Candidate], node: str, seconds: float, timeout: float | None) -> list[Outcome]:
-        """A worker died while running this batch, on a node that lives. Retry the batch, or fail its one candidate."""
-        self._deaths.update(candidate.design_id for candidate in batch)
-        design_id = batch[0].design_id
+    def blame(self, batch: Sequence[Task], node: str, seconds: float) -> None:
+        """A worker died while running this batch, on a node that lives. Retry the batch, or give up its one task."""
+        for task in batch:
+            task.deaths += 1
+        task, timeout = batch[0], self.options.timeout
         if len(batch) == 1 and timeout is not None and seconds >= timeout:
-            return self.finish([Outcome(design_id, "timeout", {}, timeout_reason(timeout), node, seconds)])
-        if len(batch) == 1 and self._deaths[design_id] >= _DEATHS_TO_FAIL:
-            reason = f"Its worker died all {_DEATHS_TO_FAIL} times that it ran: a crash, an exit, or too little memory."
-            return self.finish([Outcome(design_id, "failed", {}, reason, node, seconds)])
+            self.finish(task, TaskResult(task.key, "timeout", None, timeout_reason(timeout), node, seconds))
+        elif len(batch) == 1 and task.deaths >= (attempts := self.options.attempts):
+            reason = f"Its worker died all {attempts} times that it ran: a crash, an exit, or too little memory."
+            self.finish(task, TaskResult(task.key, "died", None, reason, node, seconds))
         self.put_back(batch)
-        return []
+        self.client.has_news.set()
+
+    def fail(self, error: BaseException) -> None:
+        """None of its tasks can be done."""
+        self.error = self.error or error
+        self.close()
+        self.client.has_news.set()
+
+    def close(self) -> None:
+        self.closed = True
+        self._waiting.clear()

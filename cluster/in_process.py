@@ -1,32 +1,108 @@
-"""The pool without Ray: one candidate after another, in the caller's process."""
+"""The executor without Ray: one task after another, in the thread that waits for them."""
 
-import socket
-from collections.abc import Iterator, Sequence
+import time
+from collections import deque
+from collections.abc import Callable, Mapping
+from typing import Any
 
-from townsmith.cluster.evaluation import describe, evaluate_one
-from townsmith.cluster.pool import BasePool
 from townsmith.core.errors import TownsmithError
-from townsmith.core.protocols import Candidate, Outcome, Problem
+from townsmith.core.running import describe, run_task, this_process, warm_up
+from townsmith.core.tasks import (
+    DEFAULT_OPTIONS,
+    Executor,
+    Submission,
+    Task,
+    TaskOptions,
+    TaskQueue,
+    TaskResult,
+    handed_over,
+    tasks_of,
+)
+
+_TURN = 0.01
+"""Seconds. Quick tasks are run several at a time, or handing them back would cost more than they do."""
 
 
-class InProcessPool(BasePool):
-    def __init__(self, timeout: float | None = None) -> None:
-        self._timeout = timeout
-        self._warm: Problem | None = None
+class _LocalQueue(TaskQueue):
+    def __init__(self, function: Callable[[Any, Any], Any], shared: Any, options: TaskOptions) -> None:
+        self._function, self._shared, self._options = function, shared, options
+        self._waiting: deque[Task] = deque()
+        self._arrivals: list[tuple[Submission, TaskResult]] = []
+        self._warm = self.closed = False
+        self._error: TownsmithError | None = None
 
-    def submit(self, problem: Problem, candidates: Sequence[Candidate]) -> Iterator[list[Outcome]]:
-        if problem is not self._warm:
-            try:
-                problem.warm_up()
-            except Exception as error:
-                raise TownsmithError(f"The problem could not be loaded: {describe(error)}") from error
-            self._warm = problem
-        node = socket.gethostname()
-        for candidate in candidates:
-            yield [evaluate_one(problem, candidate, node, self._timeout)]
+    def submit(self, items: Mapping[Any, Any]) -> Submission:
+        submission, tasks = tasks_of(items)
+        self._waiting.extend(tasks)
+        return submission
 
-    def workers(self) -> dict[str, int]:
-        return {socket.gethostname(): 1}
+    def take(self) -> list[TaskResult]:
+        if self._error is not None:
+            raise self._error
+        arrivals, self._arrivals = self._arrivals, []
+        return handed_over(arrivals)
 
     def close(self) -> None:
-        self._warm = None
+        self.closed = True
+        while self._waiting:
+            self._waiting.pop().submission.cancel()
+
+    def run_next(self) -> bool:
+        """False if it has nothing to do."""
+        while self._waiting and not self._waiting[0].is_awaited:
+            self._waiting.popleft()
+        if not self._waiting:
+            return False
+        if not self._warm:
+            try:
+                warm_up(self._shared)
+            except Exception as error:
+                self._error = TownsmithError(f"The problem could not be loaded: {describe(error)}")
+                self._error.__cause__ = error
+                self._waiting.clear()
+                return True
+            self._warm = True
+        task = self._waiting.popleft()
+        result = run_task(self._function, self._shared, task.key, task.item, self._options.timeout)
+        if result.status == "failed" and not self._options.keep_exceptions:
+            result = result._replace(value=None)
+        self._arrivals.append((task.submission, result))
+        return True
+
+
+class InProcessExecutor(Executor):
+    """Each `wait` runs a task or a few, from each queue in turn."""
+
+    remote = False
+
+    def __init__(self) -> None:
+        self._queues: deque[_LocalQueue] = deque()
+
+    def queue(
+        self, function: Callable[[Any, Any], Any], shared: Any, options: TaskOptions = DEFAULT_OPTIONS
+    ) -> TaskQueue:
+        self._queues = deque(queue for queue in self._queues if not queue.closed)
+        self._queues.append(_LocalQueue(function, shared, options))
+        return self._queues[-1]
+
+    def wait(self, seconds: float) -> None:
+        for _ in range(len(self._queues)):
+            self._queues.rotate(-1)
+            ends = time.perf_counter() + _TURN
+            if self._queues[-1].run_next():
+                while time.perf_counter() < ends and self._queues[-1].run_next():
+                    pass
+                return
+
+    def want(self, cores: int) -> None:
+        """It has one, whatever is wanted."""
+
+    def cores(self) -> int:
+        return 1
+
+    def workers(self) -> dict[str, int]:
+        return {this_process.node: 1}
+
+    def close(self) -> None:
+        while self._queues:
+            self._queues.pop().close()

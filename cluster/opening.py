@@ -1,49 +1,86 @@
-"""Chooses and starts a pool."""
+"""Chooses and starts an executor."""
 
 import sys
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from townsmith.cluster.embedded import available_cores, embedded_ray
 from townsmith.cluster.environment import ONE_THREAD
-from townsmith.cluster.in_process import InProcessPool
+from townsmith.cluster.in_process import InProcessExecutor
 from townsmith.cluster.joining import joined_ray
-from townsmith.cluster.pool import BasePool
 from townsmith.core.errors import InputError
+from townsmith.core.tasks import Executor
+
+if TYPE_CHECKING:
+    from townsmith.cluster.dispatcher import Dispatcher
 
 
-@dataclass
 class _Connection:
-    """A process can be connected to one Ray at a time, so its pools share that. The last to close ends it."""
+    """A process can be connected to one Ray at a time, so its executors share that. The last to close ends it."""
 
-    pools: int = 0
-    address: str | None = None
-    embedded_cores: int | None = None
-    environment: dict[str, str] = field(default_factory=dict)
-    stack: ExitStack = field(default_factory=ExitStack)
+    def __init__(self) -> None:
+        self._lock, self._stack = threading.Lock(), ExitStack()
+        self._users = 0
+        self._address: str | None = None
+        self._dispatcher: Dispatcher | None = None
 
-    def acquire(self, workers: int | None, address: str | None) -> None:
-        if "ray" in sys.modules and sys.modules["ray"].is_initialized():
-            current = sys.modules["ray"].get_runtime_context().gcs_address
-            if address not in (None, "auto", self.address, current):
-                raise InputError(
-                    f"This process is already connected to Ray at {current}, so it cannot join {address}. "
-                    "Close that connection first, or leave the address out to use it."
-                )
-        elif address is not None:
-            self.stack.enter_context(joined_ray(address))
-            self.address = address
-        else:
-            cores = workers or available_cores()
-            self.environment = self.stack.enter_context(embedded_ray(cores))
-            self.embedded_cores = cores
-        self.pools += 1
+    def acquire(self, workers: int | None, address: str | None) -> "Dispatcher":
+        with self._lock:
+            if _is_connected():
+                self._refuse_another(address)
+            if self._dispatcher is None:
+                with ExitStack() as stack:
+                    self._dispatcher = _in_lasting_thread(lambda: _connect(workers, address, stack), stack)
+                    self._address, self._stack = address, stack.pop_all()
+            self._users += 1
+            return self._dispatcher
 
     def release(self) -> None:
-        self.pools -= 1
-        if not self.pools:
-            self.address, self.embedded_cores, self.environment = None, None, {}
-            self.stack.close()
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._address = self._dispatcher = None
+                self._stack.close()
+
+    def _refuse_another(self, address: str | None) -> None:
+        current = sys.modules["ray"].get_runtime_context().gcs_address
+        if address not in (None, "auto", self._address, current):
+            raise InputError(
+                f"This process is already connected to Ray at {current}, so it cannot join {address}. "
+                "Close that connection first, or leave the address out to use it."
+            )
+
+
+def _is_connected() -> bool:
+    return "ray" in sys.modules and sys.modules["ray"].is_initialized()
+
+
+def _connect(workers: int | None, address: str | None, stack: ExitStack) -> "Dispatcher":
+    cores, environment = None, {}
+    if not _is_connected():
+        if address is not None:
+            stack.enter_context(joined_ray(address))
+        else:
+            cores = workers or available_cores()
+            environment = stack.enter_context(embedded_ray(cores))
+    from townsmith.cluster.dispatcher import Dispatcher
+    from townsmith.cluster.scaling import ClusterScaling, Scaling
+
+    dispatcher = Dispatcher(Scaling(cores) if cores else ClusterScaling(), ONE_THREAD | environment)
+    stack.callback(dispatcher.close)
+    return dispatcher
+
+
+def _in_lasting_thread(connect: Callable[[], "Dispatcher"], stack: ExitStack) -> "Dispatcher":
+    """On Linux, Ray's processes die with the thread that started them, and any but the main one may end early."""
+    if threading.current_thread() is threading.main_thread():
+        return connect()
+    thread = ThreadPoolExecutor(1, "townsmith-ray")
+    stack.callback(thread.shutdown)
+    return thread.submit(connect).result()
 
 
 _connection = _Connection()
@@ -56,21 +93,16 @@ def check_workers(workers: int | None, address: str | None) -> None:
         raise InputError("--workers 0 runs without Ray, so it cannot use --address. Leave one of them out.")
 
 
-def open_pool(workers: int | None = None, timeout: float | None = None, address: str | None = None) -> BasePool:
-    """A pool on the cluster at `address`, with at most `workers`; or on an embedded Ray with that many.
+def open_executor(workers: int | None = None, address: str | None = None) -> Executor:
+    """An executor on the cluster at `address`, with at most `workers`; or on an embedded Ray with that many.
 
-    The default is every core that there is, and 0 workers means the caller's own process. If the caller has
-    started Ray already, the pool uses that cluster and leaves it running.
+    The default is every core that there is, and 0 workers means the caller's own process. If this process is
+    connected to Ray already, the executor uses that cluster and leaves it running.
     """
     check_workers(workers, address)
     if workers == 0:
-        return InProcessPool(timeout)
-    with ExitStack() as session:
-        _connection.acquire(workers, address)
-        session.callback(_connection.release)
-        from townsmith.cluster.ray_pool import RayPool
-        from townsmith.cluster.staffing import ClusterStaffing, Staffing
+        return InProcessExecutor()
+    dispatcher = _connection.acquire(workers, address)
+    from townsmith.cluster.ray_executor import RayExecutor
 
-        cores = _connection.embedded_cores
-        staffing = Staffing(min(workers or cores, cores)) if cores else ClusterStaffing(workers)
-        return RayPool(staffing, timeout, ONE_THREAD | _connection.environment, session.pop_all())
+    return RayExecutor(dispatcher, workers, _connection.release)

@@ -1,4 +1,4 @@
-"""Packs a problem with the user's code that it needs."""
+"""Packs a queue's shared value with the user's code that it needs."""
 
 import io
 import pickle
@@ -8,9 +8,9 @@ from typing import Any
 
 from ray import cloudpickle
 
-from townsmith.cluster.evaluation import describe
 from townsmith.cluster.user_code import sources_of
 from townsmith.core.errors import InputError
+from townsmith.core.running import describe
 
 
 class _ModuleNotingPickler(cloudpickle.Pickler):
@@ -26,10 +26,10 @@ class _ModuleNotingPickler(cloudpickle.Pickler):
         return super().reducer_override(value)
 
 
-def pack(problem: Any, sample_genome: Any) -> bytes:
-    """What `Worker.load` takes. The sample shows which of the user's modules the genomes need."""
-    body, modules = dumps(problem)
-    modules |= dumps(sample_genome)[1]
+def pack(shared: Any, sample_item: Any) -> bytes:
+    """What `Worker.load` takes. The sample shows which of the user's modules the items need."""
+    body, modules = dumps(shared)
+    modules |= dumps(sample_item)[1]
     return pickle.dumps((sources_of(sorted(modules & sys.modules.keys())), body))
 
 

@@ -1,6 +1,7 @@
 """What a search is for: objectives to improve, bounds to keep, and so which of two designs is the better."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -8,6 +9,7 @@ import numpy as np
 from pydantic import model_validator
 
 from townsmith.core.arrays import Bools, Floats
+from townsmith.core.protocols import Outcome
 from townsmith.core.settings import Settings
 
 if TYPE_CHECKING:
@@ -102,6 +104,23 @@ def numbers_of(rows: "pa.Table", columns: list[str]) -> Floats:
     return np.column_stack([rows[name].to_numpy() if name in rows.column_names else missing for name in columns])
 
 
+def metrics_of(outcomes: Sequence[Outcome], names: Sequence[str]) -> Floats:
+    """(outcomes, names). NaN where one was not measured."""
+    values = [[outcome.metrics.get(name) for name in names] for outcome in outcomes]
+    return np.array(values, float).reshape(len(outcomes), len(names))
+
+
+def standing_of(outcome: Outcome) -> Standing:
+    """As `standings` gives for its row."""
+    fitness = outcome.metrics.get("fitness")
+    if fitness is None:
+        return FAILED, 0.0, 0.0
+    if outcome.status == "ok":
+        return FEASIBLE, 0.0, fitness
+    violation = outcome.metrics.get(VIOLATION) or 0.0
+    return INFEASIBLE, -(violation if math.isfinite(violation) else float(np.nan_to_num(violation))), fitness
+
+
 def are_feasible(rows: "pa.Table") -> Bools:
     return np.array([status == "ok" for status in rows["status"].to_pylist()], bool)
 
@@ -122,13 +141,17 @@ def standings(rows: "pa.Table") -> list[Standing]:
 
 def best_first(rows: "pa.Table", goals: Goals) -> list[int]:
     """The measured rows' places. With several objectives, feasible ones go front by front, the least crowded first."""
-    ranks: list[Any] = standings(rows)
-    if goals.several and (feasible := np.flatnonzero(are_feasible(rows))).size:
+    return ranked(standings(rows), goals.gains(rows))
+
+
+def ranked(each_standing: Sequence[Standing], gains: Floats) -> list[int]:
+    """`best_first`, for designs given by their standings and their gains."""
+    ranks: list[Any] = list(each_standing)
+    if gains.shape[1] > 1 and (feasible := [place for place, rank in enumerate(ranks) if rank[0] == FEASIBLE]):
         import moocore
 
-        gains = goals.gains(rows)[feasible]
-        fronts = moocore.pareto_rank(gains, maximise=True)
-        for place, front, room in zip(feasible, fronts, _room(gains, fronts), strict=True):
+        fronts = moocore.pareto_rank(gains[feasible], maximise=True)
+        for place, front, room in zip(feasible, fronts, _room(gains[feasible], fronts), strict=True):
             ranks[place] = (FEASIBLE, -front, room)
     return sorted((place for place, rank in enumerate(ranks) if rank[0] != FAILED), key=ranks.__getitem__, reverse=True)
 

@@ -17,19 +17,24 @@ class Niches(NamedTuple):
     bins: int
 
     @classmethod
-    def about(cls, rows: "pa.Table", features: Mapping[str, Sequence[float]], bins: int) -> "Niches | None":
-        """A feature with no range takes that of these rows, widened by half each way. None if they lack one."""
+    def about(cls, measured: Floats, features: Mapping[str, Sequence[float]], bins: int) -> "Niches | None":
+        """A feature with no range takes that of `measured` (designs, features), widened by half each way.
+
+        None if the designs lack one.
+        """
         ranges = {}
-        for name, given in features.items():
-            values = numbers_of(rows, [name])
+        for (name, given), values in zip(features.items(), measured.T, strict=True):
             if not given and not np.isfinite(values).any():
                 return None
             ranges[name] = list(given) or _widened(values[np.isfinite(values)])
         return cls(ranges, bins)
 
     def cells_of(self, rows: "pa.Table") -> list[tuple[int, ...] | None]:
-        """A value beyond a range counts in its end cell."""
-        values, (low, high) = numbers_of(rows, list(self.ranges)), np.array(list(self.ranges.values())).T
+        return self.cells_at(numbers_of(rows, list(self.ranges)))
+
+    def cells_at(self, values: Floats) -> list[tuple[int, ...] | None]:
+        """For (designs, features). A value beyond a range counts in its end cell."""
+        low, high = np.array(list(self.ranges.values())).T
         places = np.clip(np.nan_to_num((values - low) / (high - low) * self.bins), 0, self.bins - 1).astype(int)
         return [
             tuple(cell) if known else None

@@ -1,12 +1,9 @@
-"""The three protocols that join models, optimisers and pools, and the values that pass between them."""
+"""The protocols that join models and optimisers, and the values that pass between them."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-
-if TYPE_CHECKING:
-    import pyarrow as pa
 
 
 class Candidate(NamedTuple):
@@ -15,13 +12,6 @@ class Candidate(NamedTuple):
     design_id: int
     genome: Any
     seed: int
-
-
-class Errand(NamedTuple):
-    """In place of a genome: other work for a worker. It has no timeout, and its outcome's metrics hold its `value`."""
-
-    function: Callable[..., Any]
-    arguments: tuple[Any, ...]
 
 
 class Outcome(NamedTuple):
@@ -46,10 +36,6 @@ class FallsShort(dict[str, Any]):
         super().__init__(metrics)
         self.unmet = unmet
         """A line for each, with what was wanted and what was achieved."""
-
-
-class Verbatim(dict[str, Any]):
-    """What `measure` returns when its values are not metrics, and should reach the caller as they are."""
 
 
 class Lineage(NamedTuple):
@@ -94,7 +80,7 @@ class Problem(Protocol):
 
 
 class Optimiser(Protocol):
-    """A search. It sees genomes and numbers, and never calls a pool."""
+    """A search by generations. It sees genomes and numbers, and never calls an executor."""
 
     def introduce(self, genomes: Sequence[Any]) -> None:
         """Before `ask`: these take the place of the generation's first candidates, as far as there is room."""
@@ -102,14 +88,14 @@ class Optimiser(Protocol):
     def ask(self) -> Sequence[Candidate]:
         """This generation's new candidates. Asking again before `tell` gives the same ones.
 
-        They may be bred as they are read, so a pool should read only as far as it is about to send.
+        They may be bred as they are read, so the first can be sent off before the rest are read.
         """
 
     def lineage(self) -> list[Lineage]:
         """One entry for each candidate asked. Slow bookkeeping belongs here: it runs while the workers are busy."""
 
-    def tell(self, results: "pa.Table") -> None:
-        """Take a row for each candidate asked, and move to the next generation."""
+    def tell(self, outcomes: Sequence[Outcome]) -> None:
+        """Take an outcome for each candidate asked, in their order, and move to the next generation."""
 
     def state(self) -> dict[str, Any]:
         """Everything needed to carry on exactly, as plain JSON values."""
@@ -118,20 +104,23 @@ class Optimiser(Protocol):
         """Return to a saved state."""
 
 
-class Pool(Protocol):
-    """Somewhere to develop and measure candidates."""
+class SteadyOptimiser(Protocol):
+    """A search with no generations: it proposes candidates at any time, from whatever it has been told so far."""
 
-    def submit(self, problem: Problem, candidates: Sequence[Candidate]) -> Iterator[list[Outcome]]:
-        """Start the work and return at once. The iterator yields each outcome once, in any order.
+    def introduce(self, genomes: Sequence[Any]) -> None:
+        """These take the place of the next candidates."""
 
-        It yields an empty list now and then while nothing finishes, so that the caller can act on a signal.
-        """
+    def ask(self, count: int) -> list[tuple[Candidate, Lineage]]:
+        """New candidates, whose ids follow on from 0."""
 
-    def evaluate(self, problem: Problem, candidates: Sequence[Candidate]) -> "pa.Table":
-        """A row for each candidate, in candidate order."""
+    def tell(self, outcomes: Sequence[Outcome]) -> None:
+        """Take the outcomes of any candidates that are outstanding."""
 
-    def workers(self) -> dict[str, int]:
-        """How many there are on each node now."""
+    def outstanding(self) -> list[tuple[Candidate, Lineage]]:
+        """Those asked and not yet told, in order."""
 
-    def close(self) -> None:
-        """Release the workers."""
+    def state(self) -> dict[str, Any]:
+        """Everything needed to carry on exactly, outstanding candidates included, as plain JSON values."""
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        """Return to a saved state."""

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 from townsmith.core.arrays import Bools, Ints
 from townsmith.core.layers import Drawing
-from townsmith.core.protocols import Candidate, Problem
+from townsmith.core.protocols import Problem
 from townsmith.core.settings import Settings
 
 _Schema = TypeVar("_Schema", bound=Settings)
@@ -57,8 +57,9 @@ class Sequel(NamedTuple):
     """The best."""
     seed: int
     population: int
-    evaluate: Callable[[Problem, Sequence[Candidate]], Iterator[tuple[int, Any]]]
-    """Across the pool. Yields each id with what `measure` returned, in any order."""
+    run: Callable[[Callable[[Any, Any], Any], Any, Sequence[Any]], Iterator[tuple[int, Any]]]
+    """`run(function, shared, items)` has the workers call `function(shared, item)`. It yields each item's place with
+    what was returned, in any order."""
 
 
 class Findings(NamedTuple):

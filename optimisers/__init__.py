@@ -1,6 +1,7 @@
 """Searches behind ask and tell. They see genomes and numbers, never geometry."""
 
 OPTIMISERS = {
+    "bumps": "townsmith.optimisers.bumps:BumpSettings",
     "cma": "townsmith.optimisers.cma:CmaSettings",
     "ga": "townsmith.optimisers.ga:GaSettings",
     "map-elites": "townsmith.optimisers.map_elites:MapElitesSettings",

@@ -3,10 +3,11 @@
 It searches a unit cube whose faces are mirrors, so that every sample is within the ranges and none piles up on an end.
 """
 
-from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cache
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -14,17 +15,16 @@ from pydantic import Field
 from townsmith.core.arrays import Floats
 from townsmith.core.errors import InputError
 from townsmith.core.goals import FAILED, FITNESS_ALONE, Goals
-from townsmith.core.protocols import Space
+from townsmith.core.protocols import Optimiser, Space
 from townsmith.core.ranges import RangeSpace
 from townsmith.core.seeds import derive_seed
-from townsmith.optimisers.generational import Child, Generational, Member
+from townsmith.optimisers.generational import Generational
+from townsmith.optimisers.population import Child, Member, Population
 from townsmith.optimisers.settings import ENDLESS, OptimiserSettings
-
-if TYPE_CHECKING:
-    import pyarrow as pa
 
 _MOST_NUMBERS = 2000
 _SAVED = ("centroid", "sigma", "C", "pc", "ps", "update_count")
+_LIMITING = threading.RLock()
 
 
 class CmaSettings(OptimiserSettings):
@@ -34,30 +34,30 @@ class CmaSettings(OptimiserSettings):
     sigma: float = Field(0.3, gt=0, le=1)
     """The first step, as a share of each range."""
 
-    def start(self, space: Space, seed: int, goals: Goals = FITNESS_ALONE) -> "Cma":
+    def start(self, space: Space, seed: int, goals: Goals = FITNESS_ALONE) -> Optimiser:
         if not isinstance(space, RangeSpace) or not space.bounds:
             cure = "Free a setting of the model by giving it a range" if isinstance(space, RangeSpace) else 'Use "ga"'
             raise InputError(f'optimiser.kind "cma" evolves numbers, and this genome has none. {cure}.')
         if len(space.bounds) > _MOST_NUMBERS:
             raise InputError(f'"cma" takes {_MOST_NUMBERS:,} numbers, and there are {len(space.bounds):,}. Use "ga".')
-        return Cma(self, space, seed)
+        return Generational(Cma(self, space, seed), seed)
 
 
 class _Sample(list[float]):
     fitness: Any
 
 
-class Cma(Generational):
+class Cma(Population):
+    """It learns from whole generations only, whose samples it draws again from their first id."""
+
     def __init__(self, settings: CmaSettings, space: RangeSpace, seed: int) -> None:
-        super().__init__(space, seed)
-        self._settings = settings
+        super().__init__(space, settings.population)
+        self._settings, self._seed = settings, seed
         self._low, self._high = np.array(list(space.bounds.values()), float).T
         self._begin(np.full(len(self._low), 0.5))
 
-    def introduce(self, genomes: Sequence[Any]) -> None:
-        super().introduce(genomes)
-        if len(genomes) and not self._next_id:
-            self._begin(self._in_cube(genomes[0]))
+    def start_near(self, genome: Any) -> None:
+        self._begin(self._in_cube(genome))
 
     def _begin(self, centroid: Floats, **more: Any) -> None:
         from deap.cma import Strategy
@@ -68,26 +68,28 @@ class Cma(Generational):
     def _in_cube(self, genome: Floats) -> Floats:
         return (genome - self._low) / (self._high - self._low)
 
-    def _samples(self) -> Floats:
+    def _samples(self, first_id: int) -> Floats:
         """DEAP's own would draw from numpy's global generator."""
-        strategy, rng = self._strategy, np.random.default_rng(derive_seed(self._seed, f"samples {self._next_id}"))
+        strategy, rng = self._strategy, np.random.default_rng(derive_seed(self._seed, f"samples {first_id}"))
         with _one_thread():
             return (
                 strategy.centroid
                 + strategy.sigma * rng.standard_normal((strategy.lambda_, strategy.dim)) @ strategy.BD.T
             )
 
-    def _breed(self, rng: np.random.Generator) -> list[Child]:
-        genomes = self._low + (1 - np.abs(self._samples() % 2 - 1)) * (self._high - self._low)
-        return [(genome, ()) for genome in np.clip(genomes, self._low, self._high)]
+    def breed(self, ids: range, rng: np.random.Generator) -> list[Child]:
+        genomes = self._low + (1 - np.abs(self._samples(ids.start) % 2 - 1)) * (self._high - self._low)
+        return [Child(genome) for genome in np.clip(genomes, self._low, self._high)]
 
-    def _learn(self, members: list[Member], results: "pa.Table") -> None:
+    def learn(self, members: Sequence[Member]) -> None:
+        first_id = members[0].design_id
         if all(member.standing[0] == FAILED for member in members):
             return
-        strategy, samples = self._strategy, self._samples()
+        strategy, samples = self._strategy, self._samples(first_id)
         with _one_thread(), np.errstate(invalid="ignore"):
-            for place, guest in enumerate(self._guests[: len(samples)]):
-                samples[place] = self._within_a_step(self._in_cube(guest))
+            for place, member in enumerate(members):
+                if member.is_guest:
+                    samples[place] = self._within_a_step(self._in_cube(member.genome))
             population = [_Sample(sample) for sample in samples]
             for sample, member in zip(population, members, strict=True):
                 sample.fitness = member.standing
@@ -96,7 +98,7 @@ class Cma(Generational):
             1e-12 < strategy.sigma * strategy.diagD.max() < 100 and strategy.diagD.min() > 1e-7 * strategy.diagD.max()
         ):
             # It has converged, or lost its way on a plateau.
-            self._begin(np.random.default_rng(derive_seed(self._seed, f"restart {self._next_id}")).random(strategy.dim))
+            self._begin(np.random.default_rng(derive_seed(self._seed, f"restart {first_id}")).random(strategy.dim))
 
     def _within_a_step(self, point: Floats) -> Floats:
         """A guest's nearest mirror image, drawn in to where a sample might have been (Hansen 2011)."""
@@ -108,18 +110,20 @@ class Cma(Generational):
             1.0, length / (np.sqrt(strategy.dim) + 2 * strategy.dim / (strategy.dim + 2))
         )
 
-    def _memory(self) -> dict[str, Any]:
+    def memory(self) -> dict[str, Any]:
         return {name: np.asarray(getattr(self._strategy, name)).tolist() for name in _SAVED}
 
-    def _recall(self, state: Mapping[str, Any]) -> None:
+    def recall(self, state: Mapping[str, Any]) -> None:
         self._begin(state["centroid"], cmatrix=np.array(state["C"]))
         for name in _SAVED:
             setattr(self._strategy, name, np.array(state[name]) if isinstance(state[name], list) else state[name])
 
 
-def _one_thread() -> AbstractContextManager[Any]:
-    """The number of threads changes the last bits of a matrix product."""
-    return _thread_pools().limit(limits=1, user_api="blas")
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """The number of threads changes the last bits of a matrix product. It is set for the whole process."""
+    with _LIMITING, _thread_pools().limit(limits=1, user_api="blas"):
+        yield
 
 
 @cache

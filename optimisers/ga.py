@@ -1,20 +1,18 @@
-"""`ga`: a generational genetic algorithm on DEAP's operators."""
+"""`ga`: a genetic algorithm on DEAP's operators."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Literal
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
 
 from townsmith.core.errors import InputError
-from townsmith.core.goals import FITNESS_ALONE, Goals
+from townsmith.core.goals import Goals
 from townsmith.core.protocols import Space
-from townsmith.optimisers.generational import Child, Generational, Member
 from townsmith.optimisers.mating import MatingSettings
+from townsmith.optimisers.own_random import redirected
+from townsmith.optimisers.population import Child, Member, Population, best_of
 from townsmith.optimisers.settings import ENDLESS
-
-if TYPE_CHECKING:
-    import pyarrow as pa
 
 
 class GaSettings(MatingSettings):
@@ -28,33 +26,38 @@ class GaSettings(MatingSettings):
     tournament: int = Field(2, ge=1, le=1000)
     """Each parent is the best of this many."""
 
-    def start(self, space: Space, seed: int, goals: Goals = FITNESS_ALONE) -> "GeneticSearch":
+    def new_population(self, space: Space, seed: int, goals: Goals) -> "GeneticSearch":
         if self.elitism >= self.population:
             raise InputError(f"optimiser.elitism is {self.elitism}, which leaves no room for children. Lower it.")
-        return GeneticSearch(self, space, seed)
+        return GeneticSearch(self, space)
 
 
-class GeneticSearch(Generational):
-    def __init__(self, settings: GaSettings, space: Space, seed: int) -> None:
-        super().__init__(space, seed)
+class GeneticSearch(Population):
+    """Each generation replaces the last, but for the elites. In a steady search each child replaces the worst."""
+
+    def __init__(self, settings: GaSettings, space: Space) -> None:
+        super().__init__(space, settings.population)
         self._settings, self._mating = settings, settings.mating(space)
         self._members: list[Member] = []
 
-    def _breed(self, rng: np.random.Generator) -> list[Child]:
-        from deap.tools import selTournament
+    def generation_size(self) -> int:
+        return self.size - (self._settings.elitism if self._members else 0)
 
-        settings, members = self._settings, self._members
-        if not members:
-            return self._mating.founders(settings.population, rng)
-        count = settings.population - settings.elitism
-        return self._mating.children(count, members, lambda: selTournament(members, 2, settings.tournament, "standing"))
+    def breed(self, ids: range, rng: np.random.Generator) -> list[Child]:
+        members, select, among = self._members, redirected("deap.tools").selTournament, self._settings.tournament
+        if len(members) < self.size:
+            return self._mating.founders(len(ids), rng)
+        return self._mating.children(len(ids), members, lambda: select(members, 2, among, "standing"))
 
-    def _learn(self, members: list[Member], results: "pa.Table") -> None:
-        elites = sorted(self._members, key=lambda member: member.standing, reverse=True)[: self._settings.elitism]
-        self._members = elites + members
+    def learn(self, members: Sequence[Member]) -> None:
+        self._members = [*best_of(self._members, self._settings.elitism), *members]
 
-    def _memory(self) -> dict[str, Any]:
-        return {"members": self._saved(self._members)}
+    def admit(self, member: Member) -> None:
+        # Of equals the newest stays, so that the search can cross a plateau.
+        self._members = best_of([member, *self._members], self.size)
 
-    def _recall(self, state: Mapping[str, Any]) -> None:
-        self._members = self._loaded(state["members"])
+    def memory(self) -> dict[str, Any]:
+        return {"members": self.saved(self._members)}
+
+    def recall(self, state: Mapping[str, Any]) -> None:
+        self._members = self.loaded(state["members"])

@@ -1,24 +1,21 @@
 """`map-elites`: the best design in each cell of a map over chosen metrics (Mouret and Clune 2015)."""
 
-import random
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from heapq import nlargest
 from itertools import accumulate, product
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field, field_validator
 
 from townsmith.core.errors import InputError
-from townsmith.core.goals import FAILED, FITNESS_ALONE, Goals
+from townsmith.core.goals import FAILED, Goals
 from townsmith.core.niches import Niches
 from townsmith.core.protocols import Space
-from townsmith.optimisers.generational import Child, Generational, Member
 from townsmith.optimisers.mating import MatingSettings
-
-if TYPE_CHECKING:
-    import pyarrow as pa
+from townsmith.optimisers.own_random import random
+from townsmith.optimisers.population import Child, Member, Population
 
 
 class MapElitesSettings(MatingSettings):
@@ -50,27 +47,29 @@ class MapElitesSettings(MatingSettings):
     def features_and_bins(self) -> tuple[Mapping[str, Sequence[float]], int]:
         return self.features, self.bins
 
-    def start(self, space: Space, seed: int, goals: Goals = FITNESS_ALONE) -> "MapElites":
+    def new_population(self, space: Space, seed: int, goals: Goals) -> "MapElites":
         if not self.features:
             raise InputError(
                 'optimiser.features is missing. Name the metrics to map, as in ["max_height", "coverage"].'
             )
-        return MapElites(self, space, seed)
+        return MapElites(self, space)
 
 
-class MapElites(Generational):
-    def __init__(self, settings: MapElitesSettings, space: Space, seed: int) -> None:
-        super().__init__(space, seed)
+class MapElites(Population):
+    def __init__(self, settings: MapElitesSettings, space: Space) -> None:
+        super().__init__(space, settings.population, list(settings.features))
         self._settings, self._mating = settings, settings.mating(space)
         self._niches: Niches | None = None
         self._elites: dict[tuple[int, ...], Member] = {}
         self._visits: Counter[tuple[int, ...]] = Counter()
         self._room: dict[tuple[int, ...], int] = {}
         """For each filled cell, the empty ones of the map that touch it."""
+        self._newcomers: list[Member] = []
+        """In a steady search, the first designs wait here until there are enough to give the map its ranges."""
 
-    def _breed(self, rng: np.random.Generator) -> list[Child]:
+    def breed(self, ids: range, rng: np.random.Generator) -> list[Child]:
         if not self._elites:
-            return self._mating.founders(self._settings.population, rng)
+            return self._mating.founders(len(ids), rng)
         members, block = list(self._elites.values()), 3 ** len(self._settings.features)
         best = nlargest(3, members, key=lambda member: member.standing)
         # Cells that few designs have fallen in, among empty ones, lie at the edge of what has been reached.
@@ -81,11 +80,18 @@ class MapElites(Generational):
                 return random.choices(best, k=2)
             return random.choices(members, cum_weights=promise, k=2)
 
-        return self._mating.children(self._settings.population, members, couple)
+        return self._mating.children(len(ids), members, couple)
 
-    def _learn(self, members: list[Member], results: "pa.Table") -> None:
-        self._niches = self._niches or Niches.about(results, *self._settings.features_and_bins)
-        for member, cell in zip(members, self._niches.cells_of(results) if self._niches else (), strict=False):
+    def admit(self, member: Member) -> None:
+        self._newcomers.append(member)
+        if self._niches is not None or len(self._newcomers) >= self.size:
+            self.learn(self._newcomers)
+            self._newcomers = []
+
+    def learn(self, members: Sequence[Member]) -> None:
+        features = np.array([member.measures for member in members], float)
+        self._niches = self._niches or Niches.about(features, *self._settings.features_and_bins)
+        for member, cell in zip(members, self._niches.cells_at(features) if self._niches else (), strict=False):
             if cell is None or member.standing[0] == FAILED:
                 continue
             self._visits[cell] += 1
@@ -103,14 +109,15 @@ class MapElites(Generational):
                 room += 1
         self._room[cell] = room
 
-    def _memory(self) -> dict[str, Any]:
+    def memory(self) -> dict[str, Any]:
         ranges, cells = self._niches and self._niches.ranges, [[*cell, self._visits[cell]] for cell in self._elites]
-        return {"ranges": ranges, "cells": cells, "members": self._saved(list(self._elites.values()))}
+        members, newcomers = self.saved(list(self._elites.values())), self.saved(self._newcomers)
+        return {"ranges": ranges, "cells": cells, "members": members, "newcomers": newcomers}
 
-    def _recall(self, state: Mapping[str, Any]) -> None:
+    def recall(self, state: Mapping[str, Any]) -> None:
         self._niches = state["ranges"] and Niches(state["ranges"], self._settings.bins)
         self._visits = Counter({tuple(cell): visits for *cell, visits in state["cells"]})
-        self._elites = dict(zip(self._visits, self._loaded(state["members"]), strict=True))
-        self._room = {}
+        self._elites = dict(zip(self._visits, self.loaded(state["members"]), strict=True))
+        self._room, self._newcomers = {}, self.loaded(state.get("newcomers", []))
         for cell in self._elites:
             self._fill(cell)

@@ -1,8 +1,7 @@
 """How `ga`, `nsga2` and `map-elites` make children from parents, for each kind of genome."""
 
-import random
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -12,21 +11,26 @@ from townsmith.core.cppn import CppnSpace
 from townsmith.core.errors import InputError
 from townsmith.core.protocols import Space
 from townsmith.core.ranges import RangeSpace
-from townsmith.optimisers.generational import Child, Member
-from townsmith.optimisers.network_settings import NetworkSettings
-from townsmith.optimisers.settings import OptimiserSettings
+from townsmith.optimisers.bump_edits import BumpVariation
+from townsmith.optimisers.network_settings import MOST_SHAPES, NetworkSettings
+from townsmith.optimisers.own_random import random
+from townsmith.optimisers.population import Child, Member
+from townsmith.optimisers.settings import PopulationSettings
 from townsmith.optimisers.variation import BitVariation, RealVariation
 
 _NUDGES = 8
 
 
-class MatingSettings(OptimiserSettings):
+class MatingSettings(PopulationSettings):
     crossover_rate: float = Field(0.8, ge=0, le=1)
     """For each pair of parents."""
     mutation_rate: float | None = Field(None, ge=0, le=1)
     """For each gene. By default 0.01 for bits, and one gene in each real vector."""
     network: NetworkSettings | None = None
     """How networks are founded and mutated: a table of the keys under Networks."""
+    network_mutation: Literal["neat", "bumps"] | None = None
+    """NEAT's mutations, by `network`, or the edits of `bumps`. By default NEAT's, except in a `massing` study that
+    names neither a `kind` nor a `network`."""
 
     def mating(self, space: Space, spread: float = 10.0) -> "Mating":
         """The higher the `spread` index, the nearer a real vector's children are to it."""
@@ -35,13 +39,20 @@ class MatingSettings(OptimiserSettings):
         if isinstance(space, RangeSpace) and space.bounds:
             return Mating(RealVariation(space, self.mutation_rate, spread), self.crossover_rate)
         if isinstance(space, CppnSpace):
-            from townsmith.optimisers.network_variation import NetworkVariation
-
             if self.mutation_rate is not None:
                 raise InputError("optimiser.mutation_rate is for bits and numbers. Use the rates in optimiser.network.")
-            return Mating(NetworkVariation(space, self.network or NetworkSettings()), self.crossover_rate)
+            return Mating(self._network_variation(space), self.crossover_rate)
         cure = "Free a setting of the model by giving it a range" if isinstance(space, RangeSpace) else 'Use "random"'
         raise InputError(f'optimiser.kind "{self.kind}" evolves bits, numbers or networks, and there are none. {cure}.')
+
+    def _network_variation(self, space: CppnSpace) -> Any:
+        if self.network_mutation != "bumps":
+            from townsmith.optimisers.network_variation import NetworkVariation
+
+            return NetworkVariation(space, (self.network or NetworkSettings()).genome_section())
+        if self.network is not None:
+            raise InputError('optimiser.network sets NEAT\'s mutations, and network_mutation is "bumps". Remove one.')
+        return BumpVariation(space, MOST_SHAPES)
 
 
 class Mating:
@@ -49,7 +60,7 @@ class Mating:
         self._variation, self._crossover_rate = variation, crossover_rate
 
     def founders(self, count: int, rng: np.random.Generator) -> list[Child]:
-        return [(self._variation.founder(rng), ()) for _ in range(count)]
+        return [Child(self._variation.founder(rng)) for _ in range(count)]
 
     def children(self, count: int, members: Sequence[Member], couple: Callable[[], Sequence[Member]]) -> list[Child]:
         variation, brood = self._variation, list[Child]()
@@ -69,5 +80,5 @@ class Mating:
                     variation.nudge(genes)
                     genome = variation.genome(genes)
                 known.add(variation.identity(genome))
-                brood.append((genome, tuple(each.design_id for each in (parents if crossed else [parent]))))
+                brood.append(Child(genome, tuple(each.design_id for each in (parents if crossed else [parent]))))
         return brood[:count]

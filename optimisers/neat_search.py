@@ -1,24 +1,20 @@
 """`neat`: neat-python behind ask and tell (Stanley and Miikkulainen 2002)."""
 
-import random
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
+from random import Random
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import neat
-
-from townsmith.core.borrowed_random import borrowed_random
 from townsmith.core.cppn import Cppn, CppnSpace
-from townsmith.core.goals import FAILED, FEASIBLE, INFEASIBLE, Standing, standings
-from townsmith.core.protocols import Candidate, Lineage
+from townsmith.core.goals import FAILED, FEASIBLE, INFEASIBLE, Standing, standing_of
+from townsmith.core.protocols import Candidate, Lineage, Outcome
 from townsmith.core.seeds import derive_seed
 from townsmith.optimisers.neat_breeding import Breeding, Child, Counter
 from townsmith.optimisers.neat_genomes import genome_of_network, genome_of_state, genome_state, network_of
 from townsmith.optimisers.on_demand import OnDemand
+from townsmith.optimisers.own_random import drawing_from, redirected
 
-if TYPE_CHECKING:
-    import pyarrow as pa
+neat = redirected("neat")
 
 
 class NeatSearch:
@@ -37,7 +33,7 @@ class NeatSearch:
         self._species = neat.DefaultSpeciesSet(species_config, self._breeding.reporters)
         self._species.indexer = Counter(0)
         self._space, self._size, self._seed = space, population, seed
-        self._random = random.Random(derive_seed(seed, "neat")).getstate()
+        self._random = Random(derive_seed(seed, "neat"))
         self._generation = 0
         self._population: dict[int, Any] = {}
         self._standings: dict[int, Standing] = {}
@@ -76,10 +72,10 @@ class NeatSearch:
         self._speciate()
         return [Lineage(parents, self._species.genome_to_species[key]) for key, parents in offspring.items()]
 
-    def tell(self, results: "pa.Table") -> None:
-        told = dict(zip(results["design_id"].to_pylist(), standings(results), strict=True))
+    def tell(self, outcomes: Sequence[Outcome]) -> None:
+        told = {outcome.design_id: standing_of(outcome) for outcome in outcomes}
         if told.keys() != self._offspring().keys():
-            raise ValueError("tell needs exactly one row for each candidate of the last ask.")
+            raise ValueError("tell needs exactly one outcome for each candidate of the last ask.")
         self._speciate()
         self._standings |= told
         if (tier := max(standing[0] for standing in told.values())) > self._tier:
@@ -92,7 +88,7 @@ class NeatSearch:
 
     def _offspring(self) -> dict[int, tuple[int, ...]]:
         if self._parents is None:
-            with self._own_random():
+            with drawing_from(self._random):
                 self._population = self._breed()
             self._standings = {key: value for key, value in self._standings.items() if key in self._population}
             self._parents, self._breeding.ancestors = self._breeding.ancestors, {}
@@ -101,7 +97,7 @@ class NeatSearch:
         return self._parents
 
     def _grow(self, genomes: list[Any]) -> list[Candidate]:
-        with self._own_random():
+        with drawing_from(self._random):
             for genome in genomes:
                 if isinstance(genome, Child):
                     genome.grow(self._config.genome_config)
@@ -125,19 +121,12 @@ class NeatSearch:
             self._species.speciate(self._config, self._population, max(self._generation - 1, 0))
             self._speciated = True
 
-    @contextmanager
-    def _own_random(self) -> Iterator[None]:
-        """neat-python draws from the global generator, so lend it ours and give the caller's back."""
-        with borrowed_random():
-            random.setstate(self._random)
-            yield
-            self._random = random.getstate()
-
     def state(self) -> dict[str, Any]:
         self._speciate()
+        version, words, gauss = self._random.getstate()
         return {
             "generation": self._generation,
-            "random": [self._random[0], list(self._random[1]), self._random[2]],
+            "random": [version, list(words), gauss],
             "next_genome": self._breeding.genome_indexer.next,
             "next_node": self._config.genome_config.node_indexer.next,
             "next_species": self._species.indexer.next,
@@ -161,7 +150,7 @@ class NeatSearch:
 
     def restore(self, state: Mapping[str, Any]) -> None:
         self._generation, self._candidates = state["generation"], None
-        self._random = (state["random"][0], tuple(state["random"][1]), state["random"][2])
+        self._random.setstate((state["random"][0], tuple(state["random"][1]), state["random"][2]))
         self._breeding.genome_indexer.next = state["next_genome"]
         self._config.genome_config.node_indexer.next = state["next_node"]
         self._species.indexer.next = state["next_species"]

@@ -4,12 +4,12 @@ from typing import Any, Literal
 
 from pydantic import Field, model_serializer
 
-from townsmith.core.cppn import CppnSpace
 from townsmith.core.errors import InputError
 from townsmith.core.goals import FITNESS_ALONE, Goals
-from townsmith.core.protocols import Optimiser, Space
-from townsmith.optimisers.network_settings import NetworkSettings
+from townsmith.core.protocols import Optimiser, Space, SteadyOptimiser
+from townsmith.optimisers.network_settings import NetworkSettings, require_networks
 from townsmith.optimisers.settings import OptimiserSettings
+from townsmith.optimisers.steady import Steady
 
 _WITH_CONFIG = {*OptimiserSettings.model_fields, "config"}
 
@@ -37,11 +37,12 @@ class NeatSettings(NetworkSettings, OptimiserSettings):
     def start(self, space: Space, seed: int, goals: Goals = FITNESS_ALONE) -> Optimiser:
         from townsmith.optimisers.neat_search import NeatSearch
 
-        if not isinstance(space, CppnSpace):
-            raise InputError(
-                'optimiser.kind "neat" evolves networks, and this model\'s genome is not one. Use "ga" or "random".'
-            )
-        return NeatSearch(self.sections(), space, self.population, seed)
+        return NeatSearch(self.sections(), require_networks(self.kind, space), self.population, seed)
+
+    def start_steady(self, space: Space, seed: int, goals: Goals = FITNESS_ALONE) -> SteadyOptimiser:
+        from townsmith.optimisers.neat_steady import SteadyNeat
+
+        return Steady(SteadyNeat(self.sections(), require_networks(self.kind, space), self.population), seed)
 
     def sections(self) -> dict[str, dict[str, str]]:
         """These settings as the sections of a neat-python config file."""

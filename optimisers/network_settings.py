@@ -4,9 +4,13 @@ from typing import Annotated
 
 from pydantic import Field, field_validator
 
-from townsmith.core.cppn import ACTIVATIONS, AGGREGATIONS
-from townsmith.core.errors import suggest
+from townsmith.core.cppn import ACTIVATIONS, AGGREGATIONS, CppnSpace
+from townsmith.core.errors import InputError, suggest
+from townsmith.core.protocols import Space
 from townsmith.core.settings import Settings
+
+MOST_SHAPES = 40
+"""In a network of bumps, unless the study says otherwise."""
 
 _Share = Annotated[float, Field(ge=0, le=1)]
 
@@ -82,6 +86,15 @@ class NetworkSettings(Settings):
             limit = 30.0 if number == "response" else self.weight_limit
             genome |= {f"{number}_{key}": value for key, value in zip(keys, (*values, -limit, limit), strict=True)}
         return {key: str(value) for key, value in genome.items()}
+
+
+def require_networks(kind: str, space: Space) -> CppnSpace:
+    """The space, if this kind of search, which evolves only networks, can take it."""
+    if not isinstance(space, CppnSpace):
+        raise InputError(
+            f'optimiser.kind "{kind}" evolves networks, and this model\'s genome is not one. Use "ga" or "random".'
+        )
+    return space
 
 
 def _known(names: list[str], valid: tuple[str, ...]) -> list[str]:

@@ -3,15 +3,16 @@
 A link is known by its two ends, and a new node draws its key at random, so any two networks line up.
 """
 
-import random
+from collections.abc import Mapping
 from typing import Any
 
-import neat
 import numpy as np
 
 from townsmith.core.cppn import Cppn, CppnSpace
 from townsmith.optimisers.neat_genomes import genome_of_network, network_of
-from townsmith.optimisers.network_settings import NetworkSettings
+from townsmith.optimisers.own_random import random, redirected
+
+neat = redirected("neat")
 
 _KEYS = 2**31
 
@@ -27,9 +28,9 @@ class _Markings:
 
 
 class NetworkVariation:
-    def __init__(self, space: CppnSpace, settings: NetworkSettings) -> None:
+    def __init__(self, space: CppnSpace, genome_section: Mapping[str, str]) -> None:
         shape = {"num_inputs": str(space.inputs), "num_outputs": str(space.outputs), "feed_forward": "true"}
-        self._config = neat.DefaultGenome.parse_config(settings.genome_section() | shape)
+        self._config = neat.DefaultGenome.parse_config({**genome_section, **shape})
         self._config.innovation_tracker = self._markings = _Markings()
         self._outputs = space.outputs
 
@@ -54,6 +55,10 @@ class NetworkVariation:
             for key in ours:
                 if key in theirs:
                     ours[key], theirs[key] = ours[key].crossover(theirs[key]), theirs[key].crossover(ours[key])
+
+    def distance(self, first: Any, second: Any) -> float:
+        """NEAT's measure of how unlike two networks' genes are."""
+        return first.distance(second, self._config)
 
     def mutate(self, genes: Any) -> None:
         self._config.node_indexer = self._markings

@@ -1,43 +1,40 @@
 """`random`: independent draws. It is the control for other searches, and runs many starts of a seeded model."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Literal
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
 
 import numpy as np
 
-from townsmith.core.goals import FITNESS_ALONE, Goals
+from townsmith.core.goals import Goals
 from townsmith.core.protocols import Space
 from townsmith.core.seeds import derive_seed
-from townsmith.optimisers.generational import Child, Generational, Member
-from townsmith.optimisers.settings import OptimiserSettings
-
-if TYPE_CHECKING:
-    import pyarrow as pa
+from townsmith.optimisers.population import Child, Member, Population
+from townsmith.optimisers.settings import PopulationSettings
 
 
-class RandomSettings(OptimiserSettings):
+class RandomSettings(PopulationSettings):
     kind: Literal["random"] = "random"
     weighs_several = True
 
-    def start(self, space: Space, seed: int, goals: Goals = FITNESS_ALONE) -> "RandomSearch":
+    def new_population(self, space: Space, seed: int, goals: Goals) -> "RandomSearch":
         return RandomSearch(space, self.population, seed)
 
 
-class RandomSearch(Generational):
-    def __init__(self, space: Space, population: int, seed: int) -> None:
-        super().__init__(space, seed)
-        self._population = population
+class RandomSearch(Population):
+    def __init__(self, space: Space, size: int, seed: int) -> None:
+        super().__init__(space, size)
+        self._seed = seed
 
-    def _breed(self, rng: np.random.Generator) -> list[Child]:
-        """Each genome depends on its id alone, whatever the population."""
-        seeds = (derive_seed(self._seed, f"genome {self._next_id + place}") for place in range(self._population))
-        return [(self._space.random(np.random.default_rng(seed)), ()) for seed in seeds]
+    def breed(self, ids: range, rng: np.random.Generator) -> list[Child]:
+        """Each genome depends on its id alone, whatever the population or the schedule."""
+        seeds = (derive_seed(self._seed, f"genome {design_id}") for design_id in ids)
+        return [Child(self.space.random(np.random.default_rng(seed))) for seed in seeds]
 
-    def _learn(self, members: list[Member], results: "pa.Table") -> None:
+    def learn(self, members: Sequence[Member]) -> None:
         """It learns nothing."""
 
-    def _memory(self) -> dict[str, Any]:
+    def memory(self) -> dict[str, Any]:
         return {}
 
-    def _recall(self, state: Mapping[str, Any]) -> None:
+    def recall(self, state: Mapping[str, Any]) -> None:
         """It has nothing to recall."""

@@ -2,17 +2,22 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 from pydantic import Field, model_validator
 
+from townsmith.core.errors import InputError
 from townsmith.core.goals import FITNESS_ALONE, Goals
-from townsmith.core.protocols import Optimiser, Space
+from townsmith.core.protocols import Optimiser, Space, SteadyOptimiser
 from townsmith.core.settings import Settings
+from townsmith.optimisers.generational import Generational
+from townsmith.optimisers.population import Population
+from townsmith.optimisers.steady import Steady
 
 LIMITS = ("generations", "evaluations", "seconds", "stagnation")
 """They say when a search stops, and change nothing before that."""
 ENDLESS = 9_999_999
+_USUAL_IN_FLIGHT = 64
 
 
 class OptimiserSettings(Settings):
@@ -27,6 +32,10 @@ class OptimiserSettings(Settings):
     """Stop after this long."""
     stagnation: int | None = Field(None, ge=1)
     """Stop after this many generations without improvement."""
+    schedule: Literal["generations", "steady"] = "generations"
+    """Whether a generation waits for its last design, or each result lets one more design be bred."""
+    in_flight: int | None = Field(None, ge=1, le=100_000)
+    """For `"steady"`: design n is bred from the results up to n less this. By default 64, or the population if more."""
     islands: int = Field(1, ge=1, le=10_000)
     """Populations that breed on the workers."""
     migration_interval: int = Field(10, ge=1)
@@ -46,7 +55,23 @@ class OptimiserSettings(Settings):
     def _fits(self) -> "OptimiserSettings":
         if self.population * self.islands > 100_000:
             raise ValueError("has more than 100,000 designs in a generation. Lower its population or islands.")
+        if self.schedule == "steady" and self.islands > 1:
+            raise ValueError(
+                'has both schedule = "steady" and islands, which are two ways to keep workers busy. '
+                "Keep the first for slow designs, or the second for quick ones."
+            )
+        if self.schedule != "steady" and self.in_flight is not None:
+            raise ValueError('has in_flight, which only a steady schedule uses. Add schedule = "steady", or remove it.')
         return self
+
+    @property
+    def can_be_steady(self) -> bool:
+        return type(self).start_steady is not OptimiserSettings.start_steady
+
+    @property
+    def designs_in_flight(self) -> int:
+        """Under a steady schedule."""
+        return self.in_flight or max(_USUAL_IN_FLIGHT, self.population)
 
     @property
     def features_and_bins(self) -> tuple[Mapping[str, Sequence[float]], int] | None:
@@ -57,5 +82,26 @@ class OptimiserSettings(Settings):
     def start(self, space: Space, seed: int, goals: Goals = FITNESS_ALONE) -> Optimiser:
         """A new search, of one island. Raises `InputError` if it cannot handle this kind of genome."""
 
+    def start_steady(self, space: Space, seed: int, goals: Goals = FITNESS_ALONE) -> SteadyOptimiser:
+        """A new search for a steady schedule. Raises `InputError` if this kind has none."""
+        raise InputError(
+            f'optimiser.schedule is "steady", but "{self.kind}" learns only from whole generations. '
+            'Use schedule = "generations", or kind = "ga".'
+        )
+
     def limits(self) -> dict[str, Any]:
         return {name: value for name in LIMITS if (value := getattr(self, name)) is not None}
+
+
+class PopulationSettings(OptimiserSettings):
+    """Of a kind whose one `Population` serves both schedules."""
+
+    @abstractmethod
+    def new_population(self, space: Space, seed: int, goals: Goals) -> Population:
+        """Raises `InputError` if it cannot handle this kind of genome."""
+
+    def start(self, space: Space, seed: int, goals: Goals = FITNESS_ALONE) -> Optimiser:
+        return Generational(self.new_population(space, seed, goals), seed)
+
+    def start_steady(self, space: Space, seed: int, goals: Goals = FITNESS_ALONE) -> SteadyOptimiser:
+        return Steady(self.new_population(space, seed, goals), seed)

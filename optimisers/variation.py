@@ -1,6 +1,5 @@
 """How bits and real vectors are crossed and mutated. Genes are lists, changed in place."""
 
-import random
 from typing import Any
 
 import numpy as np
@@ -8,12 +7,11 @@ import numpy as np
 from townsmith.core.arrays import Floats, Ints
 from townsmith.core.bits import BitSpace
 from townsmith.core.ranges import RangeSpace
+from townsmith.optimisers.own_random import random, redirected
 
 
 def _deap() -> Any:
-    from deap import tools
-
-    return tools
+    return redirected("deap.tools")
 
 
 class _Vectors:

@@ -188,34 +188,29 @@ def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, A
 def _report(run: "townsmith.Run", started: float) -> None:
     from townsmith.runs.progress import duration
 
-    summary = run._folder.summary()
-    mishaps = [
-        f"{summary[key]:,} {words}"
-        for key, words in (("infeasible", "fell short"), ("failures", "failed"))
-        if summary[key]
-    ]
+    record = run.record
+    counts = ((record.infeasible, "fell short"), (record.failures, "failed"))
+    mishaps = [f"{count:,} {words}" for count, words in counts if count]
     mishap = f" ({' and '.join(mishaps)}: see the error column)" if mishaps else ""
-    generations = f"{summary['generations']:,} generation{'s' * (summary['generations'] != 1)}"
+    generations = f"{record.generations:,} generation{'s' * (record.generations != 1)}"
     print(
-        f"Finished in {duration(time.monotonic() - started)}: {summary['designs']:,} designs{mishap} over "
-        f"{generations}{_STOPS.get(summary['stopped_by'], '')}."
+        f"Finished in {duration(time.monotonic() - started)}: {record.designs:,} designs{mishap} over "
+        f"{generations}{_STOPS.get(record.stopped_by or '', '')}."
     )
-    name, objective = next(iter(summary.get("objectives", {"fitness": {"goal": "max"}}).items()))
+    name, objective = next(iter((record.objectives or {"fitness": {"goal": "max"}}).items()))
     sign = 1 if objective["goal"] == "max" else -1
-    best = f"design {summary['best_design']}, with {name} {figure(sign * summary['best_fitness'])}"
-    if against := summary.get("baseline"):
+    best = f"design {record.best_design}, with {name} {figure(sign * (record.best_fitness or 0.0))}"
+    if against := record.baseline:
         best += f", against {figure(sign * against['metrics']['fitness'])} for {against['name']}"
-    if summary["best_is_feasible"]:
+    if record.best_is_feasible:
         print(f"The best is {best}.")
     else:
         print(f"No design meets every criterion. The nearest is {best}. It misses:")
         print(textwrap.indent(run.best["error"], "  "))
-    if summary.get("front"):
-        print(
-            f"front.parquet holds the {summary['front']:,} best trade-offs. Hypervolume: {summary['hypervolume']:.4g}."
-        )
-    if "elites" in summary:
-        print(f"elites.parquet holds the best design in each of {summary['elites']:,} cells of the map.")
-    for line in summary.get("findings", ()):
+    if record.front:
+        print(f"front.parquet holds the {record.front:,} best trade-offs. Hypervolume: {record.hypervolume:.4g}.")
+    if record.elites is not None:
+        print(f"elites.parquet holds the best design in each of {record.elites:,} cells of the map.")
+    for line in record.findings or ():
         print(line)
     print(f"Results are in {run.location}. Open its report.html.")

@@ -8,7 +8,7 @@ from townsmith.core.errors import InputError, suggest
 
 EXAMPLES = {
     "waterfront": "massing: Janssen's square kilometre in the tropics, 81 parcels for 100,000 people",
-    "waterfront-tuned": "massing: the same site and brief, with the search that does best on it",
+    "waterfront-tuned": "massing: the same site and brief, with the default search, which does far better",
     "quayside": "massing: an invented hillside at 53° N, with daylight standards, site rules and evolving streets",
     "suburb": "streets: Sun and Taplin's 25 ha square with one entry",
     "farmland": "landscape: Slager's farm with wooded banks, 32 criteria on 1,660 cells",

@@ -7,6 +7,7 @@ import pyarrow.compute as pc
 
 from townsmith.core.results import metrics_among
 from townsmith.exports.sheets import add_sheet, rows_in, workbook
+from townsmith.runs.evaluations import BULKY
 from townsmith.runs.folder import RunFolder
 from townsmith.runs.tally import Tally
 
@@ -14,10 +15,10 @@ _HEADINGS = ("generation", "designs", "failed", "best so far", "best", "mean", "
 
 
 def write_log(folder: RunFolder, path: Path) -> None:
-    tally, summary = Tally(), folder.summary()
+    tally, record = Tally(), folder.record()
     generations, champions, metrics = [], [], []
-    for generation in folder.generations():
-        rows, own = folder.generation(generation), Tally()
+    for generation, rows, _ in folder.evaluations.generations(leave_out=BULKY):
+        own = Tally()
         tally.add(rows)
         own.add(rows)
         spread = [pc.mean(rows["fitness"]).as_py(), pc.min(rows["fitness"]).as_py()]
@@ -28,16 +29,14 @@ def write_log(folder: RunFolder, path: Path) -> None:
         champions += [
             row.values() for row in rows.filter(pc.field("design_id") == own.best_design).select(metrics).to_pylist()
         ]
-    about = [("name", summary["name"]), ("status", summary["status"])]
-    about += [
-        (heading, line) for heading, key in (("read", "facts"), ("assumed", "assumptions")) for line in summary[key]
-    ]
+    about = [("name", record.name), ("status", folder.current_record().status)]
+    about += [*(("read", line) for line in record.facts), *(("assumed", line) for line in record.assumptions)]
     with workbook(path) as book:
         _add_chart(book, add_sheet(book, "Generations", _HEADINGS, generations), len(generations))
         add_sheet(book, "Best designs", metrics, champions)
         add_sheet(book, "Study", ("", ""), about).set_column(1, 1, 120)
-        headings = folder.generation(0).drop_columns("genome").column_names
-        tables = (folder.generation(generation, headings) for generation in folder.generations())
+        headings = next(folder.evaluations.tables(leave_out=["genome"])).column_names
+        tables = folder.evaluations.tables(headings)
         add_sheet(book, "Evaluations", headings, (row for table in tables for row in rows_in(table)))
 
 

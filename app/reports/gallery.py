@@ -5,11 +5,12 @@ import gzip
 import math
 import shlex
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from townsmith.core.errors import InputError
 from townsmith.core.exact_json import exact_json
+from townsmith.core.layers import Field
 from townsmith.core.results import metrics_among
 from townsmith.reports.designs import packed
 from townsmith.runs.design import Design
@@ -22,6 +23,8 @@ class Gallery:
     def __init__(self, seconds: float, trust_code: bool) -> None:
         self.designs: list[dict[str, Any]] = []
         self.notes: list[str] = []
+        self.first_fields: Sequence[Field] = ()
+        """Those that shaped the first design."""
         self._seconds, self._trust_code, self._room = seconds, trust_code, _MOST_BYTES
         self.restart_clock()
 
@@ -47,6 +50,8 @@ class Gallery:
                 if key == "baseline"
                 else run._developed(row, self._trust_code)
             )
+            if len(self.designs) == 1:
+                self.first_fields = design._export.drawing.fields
             if len(drawing := compressed(packed(design._export.drawing))) < self._room:
                 entry["drawing"] = drawing
             else:

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,10 @@ import pyarrow as pa
 from townsmith.core.goals import are_feasible, numbers_of, standings
 from townsmith.core.results import metrics_among
 from townsmith.reports.designs import numbers
+from townsmith.reports.diagnosis import Diagnosis
 from townsmith.runs import selection
 from townsmith.runs.archive import Archive
+from townsmith.runs.evaluations import Timing
 from townsmith.runs.folder import RunFolder
 from townsmith.runs.tally import Tally
 
@@ -21,38 +24,38 @@ _SAMPLE, _MOST_POINTS, _MOST_KEPT, _MOST_SPECIES, _MOST_REASONS = 4000, 400, 150
 class History:
     def __init__(self, folder: RunFolder, capped: bool = False) -> None:
         """`capped` leaves out designs past the limit on evaluations, as a sweep does."""
-        self.folder, self.summary, self.tally = folder, folder.summary(), Tally()
-        self.archive = Archive(self.summary)
+        self.folder, self.record, self.tally = folder, folder.current_record(), Tally()
+        self.archive, self.diagnosis = Archive(self.record), Diagnosis()
         self.curve: dict[str, list[Any]] = defaultdict(list)
         self.typical: dict[str, float] = {}
         """The median of each metric in the first generation."""
         self._species: list[Counter[int]] = []
-        self._nodes: dict[str, Counter[str]] = defaultdict(Counter)
+        self._nodes: dict[str, Any] = defaultdict(Counter)
         self._reasons: Counter[tuple[str, str]] = Counter()
         self._sample: list[pa.Table] = []
         self._wall = self._counted = 0.0
-        generations, rng = folder.generations(), np.random.default_rng(0)
-        marks = set(np.linspace(0, len(generations) - 1, _MOST_POINTS).round().astype(int).tolist())
-        for generation, rows in zip(
-            generations, folder.within_budget() if capped else map(folder.figures, generations), strict=False
-        ):
+        count, rng = folder.evaluations.generation_count(), np.random.default_rng(0)
+        marks = set(np.linspace(0, count - 1, _MOST_POINTS).round().astype(int).tolist())
+        read = folder.evaluations.within_budget if capped else folder.evaluations.generations
+        for generation, rows, timing in islice(read(leave_out=["genome"]), count):
             self.tally.add(rows, self.archive)
-            self._count(generation, rows)
-            wanted = _SAMPLE / len(generations)
+            self.diagnosis.add(rows)
+            self._count(rows, timing)
+            rows, wanted = rows.drop_columns(["error", "parents"]), _SAMPLE / count
             self._sample.append(rows.take(np.sort(rng.permutation(len(rows))[: int(wanted + rng.random())])))
             if generation in marks:
                 self._mark(generation, rows)
 
-    def _count(self, generation: int, rows: pa.Table) -> None:
-        timing = self.folder.timing(rows)
+    def _count(self, rows: pa.Table, timing: Timing) -> None:
         totals = rows.group_by("node", use_threads=False).aggregate([("seconds", "sum"), ("seconds", "count")])
         for row in totals.to_pylist():
-            self._nodes[row["node"]].update(designs=row["seconds_count"], busy=row["seconds_sum"])
-        for node, workers in timing.get("workers", {}).items():
-            self._nodes[node].update(available=workers * timing["seconds"])
-        self._wall, self._counted = self._wall + timing.get("seconds", 0), self._counted + len(rows)
+            own, seconds = self._nodes[row["node"]], row["seconds_sum"]
+            own.update(designs=row["seconds_count"], seconds=seconds, busy=seconds if timing.workers else 0)
+        for node, workers in timing.workers.items():
+            self._nodes[node].update(available=workers * timing.seconds)
+        self._wall, self._counted = self._wall + timing.seconds, self._counted + len(rows)
         if not are_feasible(rows).all():
-            for row in self.folder.generation(generation, ["status", "error"]).to_pylist():
+            for row in rows.select(["status", "error"]).to_pylist():
                 reason = (row["status"], (row["error"] or "").split("\n")[0].split(", achieved")[0][:300])
                 if row["status"] != "ok" and (reason in self._reasons or len(self._reasons) < 1000):
                     self._reasons[reason] += 1
@@ -99,12 +102,19 @@ class History:
         return {
             "curve": self.curves(),
             "species": species | ({"others": others} if any(others) else {}),
+            "spent": self.diagnosis.curves(),
             "rows": columns,
             "feasible": are_feasible(rows).tolist(),
             "rank": np.argsort(sorted(range(len(rows)), key=standings(rows).__getitem__, reverse=True)).tolist(),
             "front": front,
             "map": archive.niches and archive.niches._asdict(),
         }
+
+    @property
+    def idle_share(self) -> float | None:
+        """Of its workers' time. None if it shared them with other runs."""
+        timed = [own for own in self._nodes.values() if own["available"]]
+        return max(1 - sum(own["busy"] for own in timed) / sum(own["available"] for own in timed), 0) if timed else None
 
     def cluster(self) -> dict[str, Any]:
         nodes = [
@@ -122,7 +132,7 @@ class History:
         return {
             "nodes": nodes,
             "reasons": reasons,
-            "each": sum(own["busy"] for own in self._nodes.values()) / max(self.tally.designs, 1),
+            "each": sum(own["seconds"] for own in self._nodes.values()) / max(self.tally.designs, 1),
         }
 
 

@@ -33,7 +33,7 @@ def write_report(opened: Sequence[Run | Sweep], to: str | Path | None, watch: bo
         raise InputError(f"{path}: a report is a web page. Name a file that ends with .html.")
     runs, shown = [run for own in _by_case(opened).values() for run in own], None
     while True:
-        began, state = time.monotonic(), [(run.status, len(run._folder.generations())) for run in runs]
+        began, state = time.monotonic(), [(run.status, run._folder.evaluations.generation_count()) for run in runs]
         live = watch and any(status in ("starting", "running") for status, _ in state)
         if state != shown:
             page, shown = page_of(opened, trust_code, live).encode(), state

@@ -10,10 +10,12 @@ import jinja2
 
 from townsmith.core.goals import Goals
 from townsmith.glossary import headlines_first, in_words, words_and_unit
+from townsmith.reports.diagnosis import findings
 from townsmith.reports.gallery import Gallery, compressed, export_command
 from townsmith.reports.history import History
 from townsmith.runs.design import Design
 from townsmith.runs.progress import duration
+from townsmith.runs.record import RunRecord
 from townsmith.runs.results import Run
 from townsmith.sweeps.results import Sweep, summary_of
 
@@ -27,15 +29,15 @@ def run_report(
     trust_code: bool = False,
     best: Design | None = None,
     live: bool = False,
-    ending: Mapping[str, Any] | None = None,
+    record: RunRecord | None = None,
 ) -> str:
-    """`seconds` is the time for designs other than the best and the baseline. `ending` updates the run's summary."""
+    """`seconds` is the time for designs other than the best and the baseline. `record` replaces the stored one."""
     history = History(run._folder)
-    summary, tally = {**history.summary, **(ending or {})}, history.tally
-    words: dict[str, Any] = {"title": summary["name"], "summary": summary, "tally": tally, "live": live}
+    record, tally = record or history.record, history.tally
+    words: dict[str, Any] = {"title": record.name, "record": record, "tally": tally, "live": live}
     if tally.best_design is None:
         return _page(words | {"waiting": True}, None)
-    row, gallery, baseline = run._best_of(tally), Gallery(seconds, trust_code), summary.get("baseline")
+    row, gallery, baseline = run._best_of(tally), Gallery(seconds, trust_code), record.baseline
     gallery.add(run, row, f"Design {row['design_id']}, the best", best)
     if baseline:
         gallery.add(run, baseline["metrics"], baseline["name"][:1].upper() + baseline["name"][1:])
@@ -52,7 +54,8 @@ def run_report(
     words |= {"best": row, "against": against["name"], "figures": figures[:_HEADLINES], "more": figures[_HEADLINES:]}
     words |= {
         "cluster": history.cluster(),
-        "took": duration(summary["seconds"]),
+        "diagnosis": findings(history.diagnosis, gallery.first_fields, history.idle_share, record.advice),
+        "took": duration(record.seconds),
         "notes": list(dict.fromkeys(gallery.notes)),
     }
     words["front"] = len(history.archive.front) if goals.several else 0

@@ -1,15 +1,14 @@
 """The designs worth keeping as generations go by: the Pareto front, and the best in each cell of a map."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 import pyarrow as pa
 
 from townsmith.core.arrays import Floats
-from townsmith.core.goals import FAILED, Goals, Standing, are_feasible, standings
+from townsmith.core.goals import FAILED, Goals, Standing, are_feasible, numbers_of, standings
 from townsmith.core.niches import Niches
+from townsmith.runs.evaluations import BULKY
 from townsmith.runs.folder import RunFolder
+from townsmith.runs.record import RunRecord
 
 _MOST_EXACT = 5
 """Objectives. The exact hypervolume of more can take hours."""
@@ -18,8 +17,8 @@ _MOST_EXACT = 5
 class Archive:
     """It holds ids and numbers, and no rows."""
 
-    def __init__(self, summary: Mapping[str, Any]) -> None:
-        self.goals, self._map = Goals.of(summary.get("objectives", {})), summary.get("map")
+    def __init__(self, record: RunRecord) -> None:
+        self.goals, self._map = Goals.of(record.objectives or {}), record.map
         self.front = np.empty(0, np.int64)
         self.gains = np.empty((0, len(self.goals.objectives)))
         self.reference: Floats | None = None
@@ -28,9 +27,9 @@ class Archive:
 
     @classmethod
     def of(cls, folder: RunFolder) -> "Archive":
-        archive = cls(folder.summary())
-        for generation in folder.generations():
-            archive.add(folder.figures(generation))
+        archive = cls(folder.record())
+        for generation in folder.evaluations.generations(leave_out=BULKY):
+            archive.add(generation.rows)
         return archive
 
     def add(self, rows: pa.Table) -> bool:
@@ -54,19 +53,20 @@ class Archive:
         if self.reference is None:
             self.reference = self.goals.reference(new)
         ids, gains = np.concatenate([self.front, rows["design_id"].to_numpy()[feasible]]), np.vstack([self.gains, new])
-        kept = np.sort(np.unique(gains, axis=0, return_index=True)[1])
         if self.goals.several:
             import moocore
 
+            kept = np.sort(np.unique(gains, axis=0, return_index=True)[1])
             kept = kept[moocore.is_nondominated(-gains[kept])]
         else:
-            kept = kept[[gains[kept].argmax()]]
+            kept = np.array([gains.argmax()])
         self.front, self.gains = ids[kept], gains[kept]
         return bool(kept[-1] >= before)
 
     def _add_to_map(self, rows: pa.Table) -> bool:
         if self._map is not None and self.niches is None:
-            self.niches = Niches.about(rows, self._map["features"], self._map["bins"])
+            features = self._map["features"]
+            self.niches = Niches.about(numbers_of(rows, list(features)), features, self._map["bins"])
         if self.niches is None:
             return False
         improved = False

@@ -18,6 +18,7 @@ HEARTBEAT_SECONDS = 2.0
 LEASE_SECONDS = 12.0
 """A lock that has not changed for this long belongs to a writer that is gone."""
 _SETTLE_SECONDS = 1.0
+_REPLACED, _READS = (".json", ".parquet"), 5
 
 
 class BucketStore(Store):
@@ -37,12 +38,14 @@ class BucketStore(Store):
         return BucketStore(f"{path.rstrip('/')}/{folder}{mark}{query}")
 
     def read(self, name: str) -> bytes | None:
-        with (
-            self._explained("be read", InputError),
-            suppress(FileNotFoundError),
-            self._bucket.open_input_stream(f"{self._root}/{name}", compression=None) as stream,
-        ):
-            return stream.read()
+        """Arrow asks for the size and then the bytes, so an object that is replaced in between is read again."""
+        with self._explained("be read", InputError), suppress(FileNotFoundError):
+            for _ in range(_READS):
+                with self._bucket.open_input_stream(f"{self._root}/{name}", compression=None) as stream:
+                    data = stream.read()
+                if not name.endswith(_REPLACED) or self._bucket.get_file_info(f"{self._root}/{name}").size == len(data):
+                    break
+            return data
         return None
 
     def names(self, folder: str = "") -> list[str]:
@@ -94,6 +97,16 @@ class BucketStore(Store):
             if not self._lease_lost:
                 with suppress(TownsmithError):
                     self.remove(LOCK)
+
+    def has_writer(self) -> bool:
+        """A lock that looks old is also watched for two heartbeats, in case this machine's clock is wrong."""
+        with self._explained("be read", InputError):
+            lock = self._bucket.get_file_info(f"{self._root}/{LOCK}")
+        if not lock.is_file or time.time() - lock.mtime.timestamp() < LEASE_SECONDS:
+            return lock.is_file
+        first = self.read(LOCK)
+        time.sleep(2 * HEARTBEAT_SECONDS)
+        return self.read(LOCK) != first
 
     def _wait_out_lease(self) -> None:
         first, deadline = self.read(LOCK), time.monotonic() + LEASE_SECONDS

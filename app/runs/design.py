@@ -16,6 +16,7 @@ from townsmith.core.layers import Drawing
 from townsmith.core.seeds import derive_seed
 from townsmith.exporting import TABLES, Export, check_target, write_export, write_whole
 from townsmith.models.model import Regulation
+from townsmith.runs.record import RunRecord
 from townsmith.study.goals import WithGoals
 
 if TYPE_CHECKING:
@@ -78,7 +79,7 @@ class Design:
         return self._export.drawing.graph()
 
 
-def redevelop(brief: "Brief", row: Mapping[str, Any], summary: Mapping[str, Any]) -> Design:
+def redevelop(brief: "Brief", row: Mapping[str, Any], record: RunRecord) -> Design:
     problem, design_id = brief.prepared.problem, row["design_id"]
     if row["fitness"] is None:
         raise InputError(f"Design {design_id} was never measured ({row['error']}). Export another.")
@@ -92,9 +93,9 @@ def redevelop(brief: "Brief", row: Mapping[str, Any], summary: Mapping[str, Any]
             "or townsmith has changed since the run. The export shows the design as it is now.",
             stacklevel=3,
         )
-    if "baseline" in summary:
-        figures[summary["baseline"]["name"]] = summary["baseline"]["metrics"]
-    title = f"{summary['name']}: design {design_id}, generation {row['generation']}"
+    if record.baseline is not None:
+        figures[record.baseline["name"]] = record.baseline["metrics"]
+    title = f"{record.name}: design {design_id}, generation {row['generation']}"
     return Design(Export(drawing, brief.crs, title, figures), _regulating(brief, design))
 
 

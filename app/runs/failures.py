@@ -3,51 +3,51 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from townsmith.core.errors import TownsmithError
-from townsmith.core.protocols import Candidate, Outcome
+import pyarrow as pa
 
-_ENOUGH_TO_JUDGE = 8
+from townsmith.core.errors import TownsmithError
+from townsmith.core.protocols import Outcome
+
 _PATIENCE = 15.0
 """Seconds. Quick failures get their whole first generation in which to find one success."""
-_BARREN_GENERATIONS = 3
+_BARREN_GENERATIONS, _BARREN_DESIGNS = 3, 24
 
 
 class EverythingFailed(TownsmithError):
     resumable = False
 
-    def __init__(self, which: str, outcomes: Sequence[Outcome], cure: str) -> None:
-        reasons = Counter(outcome.error for outcome in outcomes).most_common(3)
-        listed = "".join(f"\n  {count:,} × {reason}" for reason, count in reasons)
+    def __init__(self, which: str, errors: Sequence[str | None], cure: str) -> None:
+        listed = "".join(f"\n  {count:,} × {reason}" for reason, count in Counter(errors).most_common(3))
         super().__init__(f"{which} failed, so the run has stopped:{listed}\n{cure}")
 
 
 class FailureWatch:
-    """A generation that trips it is not stored as complete, so after a passing fault `resume` evaluates it again."""
+    """A generation that trips it is not stored, so after a passing fault `resume` evaluates it again."""
 
     def __init__(self, has_succeeded: bool) -> None:
         self._has_succeeded = has_succeeded
-        self._barren: list[Sequence[Outcome]] = []
+        self._barren: list[list[str | None]] = []
 
-    def look(self, candidates: Sequence[Candidate], done: Mapping[int, Outcome], seconds: float) -> None:
+    def look(self, first_ids: Sequence[int], done: Mapping[int, Outcome], seconds: float) -> None:
         """During a generation. It judges the first candidates, not the first to arrive: failures are quick."""
         if self._has_succeeded or seconds < _PATIENCE:
             return
         self._has_succeeded = any(outcome.measured for outcome in done.values())
-        if not self._has_succeeded and all(c.design_id in done for c in candidates[:_ENOUGH_TO_JUDGE]):
-            raise self._from_the_start(list(done.values()))
+        if not self._has_succeeded and all(design_id in done for design_id in first_ids):
+            raise self._from_the_start([outcome.error for outcome in done.values()])
 
-    def review(self, outcomes: Sequence[Outcome]) -> None:
+    def review(self, rows: pa.Table) -> None:
         """At the end of a generation."""
-        if any(outcome.measured for outcome in outcomes):
+        if rows["fitness"].null_count < len(rows):
             self._has_succeeded, self._barren = True, []
             return
-        self._barren.append(outcomes)
-        failures = [outcome for generation in self._barren for outcome in generation]
+        self._barren.append(rows["error"].to_pylist())
+        errors = [error for generation in self._barren for error in generation]
         if not self._has_succeeded:
-            raise self._from_the_start(failures)
-        if len(self._barren) >= _BARREN_GENERATIONS and len(failures) >= 3 * _ENOUGH_TO_JUDGE:
+            raise self._from_the_start(errors)
+        if len(self._barren) >= _BARREN_GENERATIONS and len(errors) >= _BARREN_DESIGNS:
             which = f"Every design of the last {len(self._barren)} generations"
-            raise EverythingFailed(which, failures, "If the cause has passed, `townsmith resume` carries on.")
+            raise EverythingFailed(which, errors, "If the cause has passed, `townsmith resume` carries on.")
 
-    def _from_the_start(self, failures: Sequence[Outcome]) -> EverythingFailed:
-        return EverythingFailed("Every design", failures, "Correct the cause, and run the study again in a new folder.")
+    def _from_the_start(self, errors: Sequence[str | None]) -> EverythingFailed:
+        return EverythingFailed("Every design", errors, "Correct the cause, and run the study again in a new folder.")

@@ -2,112 +2,116 @@
 
 import json
 import platform
-import tomllib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
+from pydantic import TypeAdapter, ValidationError
 
 from townsmith.core.errors import InputError
 from townsmith.core.exact_json import exact_json
+from townsmith.core.protocols import Outcome
+from townsmith.core.results import outcome_of_row
+from townsmith.runs.evaluations import Evaluations
+from townsmith.runs.record import RunRecord
 from townsmith.runs.store import Store, open_store
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _PACKAGES = ("townsmith", "numpy", "numba", "ray", "neat-python", "deap", "scipy", "shapely", "pyarrow")
+_UNFINISHED = "results.parquet"
 
 
 class RunFolder:
-    def __init__(self, store: Store) -> None:
-        self.store = store
+    def __init__(self, store: Store, sweep: Store | None = None) -> None:
+        """`sweep` is that which the run is part of, if any."""
+        self.store, self._sweep = store, sweep
+        self.evaluations = Evaluations(self)
 
     @classmethod
     def existing(cls, location: str | Path) -> "RunFolder":
         folder = cls(open_store(location))
-        folder.summary()
+        folder.record()
         return folder
 
-    def summary(self) -> dict[str, Any]:
-        summary = self._json("run.json")
-        if summary is None and self.store.read("sweep.json") is not None:
+    def record(self) -> RunRecord:
+        """As it was last written."""
+        stored = self._json("run.json")
+        if stored is None and self.store.read("sweep.json") is not None:
             raise InputError(f"{self.store.location}: is a sweep. Name one of the folders in its runs/.")
-        if summary is None:
+        if stored is None:
             raise InputError(
                 f"{self.store.location}: is not a run folder: it has no run.json. Name the --out of a run."
             )
-        if not isinstance(summary.get("format_version"), int):
+        if not isinstance(stored.get("format_version"), int):
             raise self.damaged("run.json", "it has no format_version")
-        if summary["format_version"] > FORMAT_VERSION:
+        if stored["format_version"] > FORMAT_VERSION:
             raise InputError(
-                f"{self.store.location}: has format {summary['format_version']}, and this townsmith reads up to "
+                f"{self.store.location}: has format {stored['format_version']}, and this townsmith reads up to "
                 f"{FORMAT_VERSION}. Upgrade townsmith."
             )
-        return summary
+        try:
+            return _record_reader().validate_python(stored)
+        except ValidationError as error:
+            first = error.errors()[0]
+            raise self.damaged("run.json", f"{first['loc'][0]}: {first['msg']}") from None
 
-    def begin(self, **summary: Any) -> None:
+    def current_record(self) -> RunRecord:
+        """A run that says that it is going, but has no writer, was killed. It is then `stopped`."""
+        record = self.record()
+        if record.status not in ("starting", "running") or self.store.has_writer():
+            return record
+        if record.status == "starting" and self._sweep is not None and self._sweep.has_writer():
+            return record
+        # It may have ended, or begun again, just now.
+        latest = self.record()
+        return replace(record, status="stopped") if latest == record else latest
+
+    def first_format(self) -> int:
+        """That in which the run was begun."""
+        record = self.record()
+        return record.begun_in_format or record.format_version
+
+    def begin(self, **fields: Any) -> None:
         versions = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
-        self.write_summary({"format_version": FORMAT_VERSION, "versions": versions, **summary})
+        self.write_record(RunRecord(format_version=FORMAT_VERSION, versions=versions, **fields))
 
-    def update_summary(self, **changes: Any) -> None:
-        self.write_summary(self.summary() | changes)
+    def upgrade(self) -> None:
+        """Before anything is added to a run of an earlier format, which an earlier release could then misread."""
+        if self.record().format_version < FORMAT_VERSION:
+            self.update(format_version=FORMAT_VERSION, begun_in_format=self.first_format())
 
-    def write_summary(self, summary: dict[str, Any]) -> None:
-        self._write_json("run.json", summary, indent=2)
+    def update(self, **changes: Any) -> None:
+        self.write_record(replace(self.record(), **changes))
 
-    def checkpoint(self) -> dict[str, Any] | None:
-        """None for one of another format: the optimiser is then brought up to date by breeding from the start."""
+    def write_record(self, record: RunRecord) -> None:
+        stored = {key: value for key, value in vars(record).items() if value is not None or key.startswith("best_")}
+        self._write_json("run.json", stored, indent=2)
+
+    def checkpoint(self, has_islands: bool) -> dict[str, Any] | None:
+        """None for one of another shape: the optimiser is then brought up to date by breeding from the start."""
         saved = self._json("checkpoint.json")
-        return saved if saved and saved.get("format_version") == FORMAT_VERSION else None
+        return saved if saved and saved.get("format_version") in ((3,) if has_islands else (2, 3)) else None
 
     def save_checkpoint(self, generation: int, optimiser: dict[str, Any]) -> None:
         saved = {"format_version": FORMAT_VERSION, "generation": generation, "optimiser": optimiser}
         self._write_json("checkpoint.json", saved)
 
-    def generations(self) -> list[int]:
-        stems = (name.removesuffix(".parquet") for name in self.store.names("evaluations"))
-        return [int(stem) for stem in stems if stem.isdecimal()]
+    def unfinished(self) -> dict[int, tuple[str, Outcome]]:
+        """The results kept from generations that were cut short, by id, each with its genome."""
+        tables = (self.read_table(f"unfinished/{name}") for name in self.store.names("unfinished"))
+        return {row["design_id"]: (row["genome"], outcome_of_row(row)) for table in tables for row in table.to_pylist()}
 
-    def generation(self, generation: int, columns: Sequence[str] | None = None) -> pa.Table:
-        return self._table(_generation_file(generation), columns)
-
-    def figures(self, generation: int) -> pa.Table:
-        """A generation without its bulky columns."""
-        return self._table(_generation_file(generation), leave_out=("genome", "error", "parents"))
-
-    def within_budget(self) -> Iterator[pa.Table]:
-        """Each generation's figures, up to exactly the study's limit on evaluations."""
-        study = tomllib.loads((self.store.read("study.toml") or b"").decode("utf-8-sig"))
-        budget = study.get("optimiser", {}).get("evaluations", 2**62)
-        for generation in self.generations():
-            if budget > 0:
-                rows = self.figures(generation).slice(0, budget)
-                budget -= len(rows)
-                yield rows
-
-    def save_generation(self, generation: int, rows: pa.Table, timing: dict[str, Any] | None = None) -> None:
-        self.write_table(
-            _generation_file(generation), rows.replace_schema_metadata({"timing": exact_json(timing or {})})
-        )
-
-    def timing(self, rows: pa.Table) -> dict[str, Any]:
-        """Of a generation: its `seconds`, and the `workers` on each node."""
-        return json.loads((rows.schema.metadata or {}).get(b"timing", b"{}"))
-
-    def unfinished(self, generation: int) -> Iterator[pa.Table]:
-        """The rows kept from a generation that was cut short."""
+    def save_unfinished(self, rows: pa.Table | None) -> None:
+        """In place of all those kept before."""
+        if rows:
+            self.write_table(f"unfinished/{_UNFINISHED}", rows)
         for name in self.store.names("unfinished"):
-            if name.startswith(f"{generation:07d}-"):
-                yield self._table(f"unfinished/{name}")
-
-    def save_unfinished(self, generation: int, rows: pa.Table) -> None:
-        # A design is in one part at most, so its id makes the name unique.
-        self.write_table(f"unfinished/{generation:07d}-{rows['design_id'][0].as_py()}.parquet", rows)
-
-    def discard_unfinished(self, up_to_generation: int) -> None:
-        for name in self.store.names("unfinished"):
-            if name[:7].isdecimal() and int(name[:7]) <= up_to_generation:
+            if not rows or name != _UNFINISHED:
                 self.store.remove(f"unfinished/{name}")
 
     def damaged(self, name: str, cause: object) -> InputError:
@@ -123,7 +127,7 @@ class RunFolder:
     def _write_json(self, name: str, value: dict[str, Any], indent: int | None = None) -> None:
         self.store.write(name, exact_json(value, indent).encode() + b"\n")
 
-    def _table(self, name: str, columns: Sequence[str] | None = None, leave_out: Sequence[str] = ()) -> pa.Table:
+    def read_table(self, name: str, columns: Sequence[str] | None = None, leave_out: Sequence[str] = ()) -> pa.Table:
         data = self.store.read(name)
         if data is None:
             raise self.damaged(name, "it is missing")
@@ -140,5 +144,6 @@ class RunFolder:
         self.store.write(name, sink.getvalue().to_pybytes())
 
 
-def _generation_file(generation: int) -> str:
-    return f"evaluations/{generation:07d}.parquet"
+@cache
+def _record_reader() -> TypeAdapter[RunRecord]:
+    return TypeAdapter(RunRecord)

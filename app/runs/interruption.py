@@ -7,11 +7,10 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def stop_requests() -> Iterator[threading.Event]:
-    """Yields an event that the first signal sets. A second one interrupts at once."""
-    requested = threading.Event()
+def stop_on_signals(requested: threading.Event) -> Iterator[None]:
+    """The first signal sets the event. A second one interrupts at once."""
     if threading.current_thread() is not threading.main_thread():
-        yield requested
+        yield
         return
 
     def request(*_: object) -> None:
@@ -21,7 +20,7 @@ def stop_requests() -> Iterator[threading.Event]:
 
     previous = {number: signal.signal(number, request) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
-        yield requested
+        yield
     finally:
         for number, handler in previous.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)

@@ -1,4 +1,4 @@
-"""Shows how a run is going: a bar on a terminal, and a line now and then in a log."""
+"""Shows how a run is going: a bar on a terminal, and a line now and then in a log. It is a subscriber to events."""
 
 import time
 from collections import deque
@@ -9,66 +9,60 @@ from rich import progress as bars
 from rich.console import Console
 
 from townsmith.optimisers.settings import ENDLESS
-from townsmith.runs.tally import Tally
+from townsmith.runs.events import Event
 
 _LOG_SECONDS = 10.0
-_REDRAW_SECONDS = 0.25
 _RATE_WINDOW = 80
 """Redraws that the speed is averaged over."""
 
 
 class Progress:
-    def __init__(self, limits: Mapping[str, float], tally: Tally, shown: bool) -> None:
-        self._most, self._done, self._best = limits["generations"], tally.generations, tally.best_fitness
-        self._generations = self._most
-        """As many as it looks likely to have."""
-        self._designs = 0
+    def __init__(self, limits: Mapping[str, float], shown: bool) -> None:
+        self._total = f"/{limits['generations']}" if limits["generations"] < ENDLESS else ""
         self._history: deque[tuple[float, int, float]] = deque(maxlen=_RATE_WINDOW)
-        """Time, designs, and generations with their fraction."""
-        self._console = Console(stderr=True, quiet=not shown, markup=False, highlight=False)
+        """Time, designs, and the share that is done."""
+        self._console, self._shown = Console(stderr=True, markup=False, highlight=False), shown
         self._live = shown and self._console.is_terminal and not self._console.is_dumb_terminal
         columns = (bars.BarColumn(bar_width=None), bars.TextColumn("{task.description}"))
         self._bar = bars.Progress(*columns, console=self._console, auto_refresh=False, disable=not self._live)
-        self._task = self._bar.add_task("starting the workers", total=self._most, completed=self._done)
+        self._task = self._bar.add_task("starting the workers", total=None)
         self._logged = time.monotonic()
 
     def __enter__(self) -> Self:
-        if self._live:
-            self._bar.start()
         return self
 
     def __exit__(self, *_: object) -> None:
         if self._live:
             self._bar.stop()
 
-    def designs_done(self, count: int, share_of_generation: float) -> None:
-        self._designs += count
-        if self._designs and (not self._history or time.monotonic() - self._history[-1][0] > _REDRAW_SECONDS):
-            self._show(self._done + share_of_generation)
+    def __call__(self, event: Event) -> None:
+        if not self._shown:
+            return
+        if event.kind == "started" and self._live and event.share != 1:
+            self._bar.start()
+        elif event.kind == "advice":
+            self._console.print(f"Note: {event.message}", soft_wrap=True)
+        elif event.kind == "progress" or (event.kind == "generation" and event.share == 1):
+            self._show(event, is_last=event.kind == "generation")
 
-    def generation_done(self, tally: Tally, shares: Mapping[str, float]) -> None:
-        self._done, self._best = tally.generations, tally.best_fitness
-        steady = max(share for name, share in shares.items() if name != "stagnation" or share >= 1)
-        self._generations = self._done / min(steady, 1)
-        self._bar.update(self._task, total=self._generations)
-        if self._done == self._generations:
-            self._show(self._done)
-
-    def _show(self, position: float) -> None:
-        now = time.monotonic()
-        self._history.append((now, self._designs, position))
-        then, designs_then, position_then = self._history[0]
-        parts = [f"generation {self._done}" + f"/{self._most}" * (self._most < ENDLESS)]
-        if self._best is not None:
-            parts.append(f"best {self._best:.4g}")
-        if position > position_then and now > then:
-            rate = (self._designs - designs_then) / (now - then)
-            left = (self._generations - position) * (now - then) / (position - position_then)
-            parts += [f"{rate:,.{0 if rate >= 10 else 2}f} designs/s"]
-            parts += [f"{duration(left)} left"] * (self._generations < ENDLESS - 1)
+    def _show(self, event: Event, is_last: bool) -> None:
+        now, record, share = time.monotonic(), event.record, event.share or 0.0
+        self._history.append((now, event.evaluated, share))
+        then, designs_then, share_then = self._history[0]
+        parts = [f"generation {record.generations}{self._total}"]
+        if record.best_fitness is not None:
+            parts.append(f"best {record.best_fitness:.4g}")
+        if now > then:
+            rate = (event.evaluated - designs_then) / (now - then)
+            parts.append(f"{rate:,.{0 if rate >= 10 else 2}f} designs/s")
+        if share > share_then:
+            parts.append(f"{duration((1 - share) * (now - then) / (share - share_then))} left")
         if self._live:
-            self._bar.update(self._task, completed=position, description="  ".join(parts), refresh=True)
-        elif now - self._logged > _LOG_SECONDS or self._done == self._generations:
+            total = None if event.share is None else 1.0
+            self._bar.update(self._task, total=total, completed=share, description="  ".join(parts), refresh=True)
+            if is_last:
+                self._bar.stop()
+        elif now - self._logged > _LOG_SECONDS or is_last:
             self._console.print(", ".join(parts), soft_wrap=True)
             self._logged = now
 

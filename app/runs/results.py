@@ -13,6 +13,7 @@ from townsmith.exporting import TABLES, check_target, write_export, write_whole
 from townsmith.runs import selection
 from townsmith.runs.archive import Archive
 from townsmith.runs.folder import RunFolder
+from townsmith.runs.record import RunRecord
 from townsmith.runs.tally import Tally
 
 if TYPE_CHECKING:
@@ -46,13 +47,18 @@ class Run:
 
     @property
     def status(self) -> str:
-        """`starting`, `running`, `interrupted`, `failed` or `finished`. A killed run stays `running`."""
-        return self._folder.summary()["status"]
+        """`starting`, `running`, `interrupted`, `stopped` (it was killed), `failed` or `finished`."""
+        return self.record.status
+
+    @property
+    def record(self) -> RunRecord:
+        """Its state and totals, as it last stored them."""
+        return self._folder.current_record()
 
     @property
     def evaluations(self) -> pa.Table:
         """A row for each evaluated design."""
-        tables = [self._folder.generation(generation) for generation in self._folder.generations()]
+        tables = list(self._folder.evaluations.tables())
         if not tables:
             raise selection.nothing_yet(self._folder)
         return pa.concat_tables(tables, promote_options="default")
@@ -78,9 +84,9 @@ class Run:
         return selection.ancestry(self._folder, self._row_named(design)["design_id"])
 
     def _best_of(self, tally: Tally) -> dict[str, Any]:
-        if tally.best_design is None or tally.best_generation is None:
+        if tally.best_design is None:
             raise selection.nothing_yet(self._folder)
-        return self._row(tally.best_design, [tally.best_generation])
+        return self._row(tally.best_design)
 
     def design(
         self, design: int | str = "best", *, study: str | Path | None = None, trust_code: bool = False
@@ -94,7 +100,7 @@ class Run:
 
         if design == "baseline":
             brief = self._stored_brief(trust_code) if study is None else open_brief(study, {})
-            return baseline_design(brief, self._folder.summary()["name"] if study is None else brief.study.title)
+            return baseline_design(brief, self._folder.record().name if study is None else brief.study.title)
         if study is not None:
             return applied(self._stored_brief(trust_code), self._row_named(design), open_brief(study, {}))
         return self._developed(self._row_named(design), trust_code)
@@ -102,7 +108,7 @@ class Run:
     def _developed(self, row: Mapping[str, Any], trust_code: bool) -> "Design":
         from townsmith.runs.design import redevelop
 
-        return redevelop(self._stored_brief(trust_code), row, self._folder.summary())
+        return redevelop(self._stored_brief(trust_code), row, self._folder.record())
 
     def export(self, to: str | Path, design: int | str = "best", *, trust_code: bool = False) -> Path:
         """Develop a design afresh and write it, or write the results to a .csv or .xlsx file."""
@@ -114,9 +120,9 @@ class Run:
             from townsmith.exports.sheets import write_csv
             from townsmith.exports.workbook import write_log
 
-            if not (generations := self._folder.generations()):
+            if not self._folder.evaluations.generation_count():
                 raise selection.nothing_yet(self._folder)
-            as_csv = partial(write_csv, map(self._folder.generation, generations))
+            as_csv = partial(write_csv, self._folder.evaluations.tables())
             write_whole(as_csv if path.suffix.lower() == ".csv" else partial(write_log, self._folder), path)
         else:
             write_export(self.design(design, trust_code=trust_code)._export, path)
@@ -129,11 +135,10 @@ class Run:
             self._brief = stored_brief(self._folder, trust_code)
         return self._brief
 
-    def _row(self, design_id: int, generations: list[int]) -> dict[str, Any]:
-        for generation in generations:
-            ids = self._folder.generation(generation, ["design_id"])["design_id"].to_pylist()
-            if design_id in ids:
-                return self._folder.generation(generation).slice(ids.index(design_id), 1).to_pylist()[0]
+    def _row(self, design_id: int) -> dict[str, Any]:
+        for rows in self._folder.evaluations.holding(pa.array([min(design_id, 2**63 - 1)], pa.int64())):
+            if len(rows):
+                return rows.to_pylist()[0]
         raise InputError(
             f"{self.location}: has no design {design_id}. The design_id column of its evaluations lists them."
         )
@@ -144,4 +149,4 @@ class Run:
                 f'{self.location}: "{design}" is not an evaluated design. Give "best" or a design_id such as 120, '
                 'or "baseline" to export that.'
             )
-        return self.best if design == "best" else self._row(int(design), self._folder.generations())
+        return self.best if design == "best" else self._row(int(design))

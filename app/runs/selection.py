@@ -1,6 +1,6 @@
 """Picks designs out of a stored run: its front, its map, unlike good ones, and a design's ancestors."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -10,6 +10,7 @@ from townsmith.core.errors import InputError
 from townsmith.core.goals import MODEL_FITNESS, VIOLATION, Goals, are_feasible, best_first, numbers_of
 from townsmith.core.results import metrics_among
 from townsmith.runs.archive import Archive
+from townsmith.runs.evaluations import BULKY
 from townsmith.runs.folder import RunFolder
 
 _MOST_TO_CLUSTER = 2000
@@ -17,7 +18,7 @@ _LEADERS = 20_000
 
 
 def nothing_yet(folder: RunFolder) -> InputError:
-    if error := folder.summary().get("error"):
+    if error := folder.record().error:
         return InputError(f"{folder.store.location}: has no measured design. {error}")
     return InputError(
         f"{folder.store.location}: has no measured design yet. Wait for its first generation, or resume it."
@@ -26,22 +27,18 @@ def nothing_yet(folder: RunFolder) -> InputError:
 
 def rows_of(folder: RunFolder, ids: Iterable[int]) -> pa.Table:
     """In the order given."""
-    return _picked(folder, ids, folder.generation)
+    return _picked(folder, ids, ())
 
 
 def figures_of(folder: RunFolder, ids: Iterable[int]) -> pa.Table:
-    return _picked(folder, ids, folder.figures)
+    return _picked(folder, ids, BULKY)
 
 
-def _picked(folder: RunFolder, ids: Iterable[int], read: Callable[[int], pa.Table]) -> pa.Table:
-    wanted, generations = pa.array(list(ids), pa.int64()), folder.generations()
-    if not generations:
+def _picked(folder: RunFolder, ids: Iterable[int], leave_out: Sequence[str]) -> pa.Table:
+    wanted = pa.array(list(ids), pa.int64())
+    parts = list(folder.evaluations.holding(wanted, leave_out))
+    if not parts:
         raise nothing_yet(folder)
-    parts = [read(generations[0]).slice(0, 0)]
-    for generation in generations:
-        here = pc.is_in(folder.generation(generation, ["design_id"])["design_id"], wanted)
-        if pc.any(here).as_py():
-            parts.append(read(generation).filter(here))
     rows = pa.concat_tables(parts)
     return rows.take(pc.index_in(wanted, rows["design_id"]).drop_null())
 
@@ -61,15 +58,19 @@ def elite_rows(folder: RunFolder, archive: Archive) -> pa.Table:
 
 def leaders(folder: RunFolder, most: int) -> pa.Table:
     """The figures of the best designs, the best first. Memory does not grow with the run."""
-    goals, kept = Goals.of(folder.summary().get("objectives", {})), []
-    for generation in (generations := folder.generations()):
-        kept.append(folder.figures(generation))
-        if generation == generations[-1] or sum(map(len, kept)) > 2 * max(most, _LEADERS):
-            rows = pa.concat_tables(kept)
-            kept = [rows.take(pa.array(best_first(rows, goals)[:most], pa.int64()))]
-    if not kept or not len(kept[0]):
+    goals, kept = Goals.of(folder.record().objectives or {}), list[pa.Table]()
+
+    def best() -> pa.Table:
+        rows = pa.concat_tables(kept)
+        return rows.take(pa.array(best_first(rows, goals)[:most], pa.int64()))
+
+    for generation in folder.evaluations.generations(leave_out=BULKY):
+        kept.append(generation.rows)
+        if sum(map(len, kept)) > 2 * max(most, _LEADERS):
+            kept = [best()]
+    if not kept or not len(rows := best()):
         raise nothing_yet(folder)
-    return kept[0]
+    return rows
 
 
 def best_genomes(folder: RunFolder, count: int) -> list[str]:
@@ -112,7 +113,7 @@ def _good_designs(folder: RunFolder, archive: Archive, count: int) -> pa.Table:
             folder, [key for _, key in sorted(archive.elites.values(), reverse=True)][: len(archive.elites) // 2]
         )
     else:
-        designs = sum(len(folder.generation(generation, ["design_id"])) for generation in folder.generations())
+        designs = sum(map(len, folder.evaluations.tables(["design_id"])))
         good = leaders(folder, max(min(designs // 4, _LEADERS), 2 * count))
     if (feasible := are_feasible(good)).any():
         good = good.filter(feasible)
@@ -121,10 +122,12 @@ def _good_designs(folder: RunFolder, archive: Archive, count: int) -> pa.Table:
 
 def ancestry(folder: RunFolder, design_id: int) -> pa.Table:
     """The design, and then its ancestors from the latest to the earliest."""
-    sought, found = {design_id}, []
-    for generation in reversed(folder.generations()):
-        rows = folder.generation(generation, ["design_id", "parents"])
-        for row in rows.filter(pc.is_in(rows["design_id"], pa.array(sought, pa.int64()))).to_pylist():
-            found.append(row["design_id"])
-            sought = (sought - {row["design_id"]}) | set(row["parents"])
-    return rows_of(folder, found)
+    lineage = pa.concat_tables(folder.evaluations.tables(["design_id", "parents"]))
+    ids, parents = lineage["design_id"].to_numpy(), lineage["parents"].combine_chunks()
+    order, places, sought = np.argsort(ids), set[int](), [design_id]
+    while sought:
+        if (place := int(order[np.searchsorted(ids, sought.pop(), sorter=order)])) not in places:
+            places.add(place)
+            sought += parents[place].as_py()
+    # Under a steady schedule, a parent may be earlier in its child's own generation.
+    return rows_of(folder, ids[sorted(places, reverse=True)].tolist())

@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
@@ -12,6 +13,8 @@ from filelock import FileLock, Timeout
 from townsmith.core.errors import InputError, TownsmithError
 
 LOCK = ".lock"
+_LOCK_PATIENCE = 0.5
+"""Seconds. A reader holds the lock for an instant, to see whether anyone else does."""
 
 
 class Store(ABC):
@@ -39,6 +42,10 @@ class Store(ABC):
     @abstractmethod
     def writing(self) -> AbstractContextManager[None]:
         """Be the only writer for the length of the block."""
+
+    @abstractmethod
+    def has_writer(self) -> bool:
+        """Whether any process is in such a block. It changes nothing, so it works on a folder that is read-only."""
 
     @abstractmethod
     def within(self, folder: str) -> "Store": ...
@@ -120,12 +127,28 @@ class DiskStore(Store):
     def remove(self, name: str) -> None:
         (self._root / name).unlink(missing_ok=True)
 
+    def has_writer(self) -> bool:
+        try:
+            with (self._root / LOCK).open("rb") as lock:
+                if sys.platform == "win32":
+                    lock.read(1)
+                else:
+                    import fcntl
+
+                    fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except FileNotFoundError:
+            return False
+        except OSError:
+            # It is held, or this disk cannot say.
+            return True
+        return False
+
     @contextmanager
     def writing(self) -> Iterator[None]:
         """The system drops the lock when its process dies, so it is never stale."""
         try:
             self._root.mkdir(parents=True, exist_ok=True)
-            held = FileLock(self._root / LOCK).acquire(blocking=False)
+            held = FileLock(self._root / LOCK, thread_local=False).acquire(timeout=_LOCK_PATIENCE)
         except Timeout:
             raise self.in_use() from None
         except OSError as error:

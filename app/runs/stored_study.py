@@ -18,11 +18,11 @@ from townsmith.core.exact_json import canonical_json
 from townsmith.core.layers import Raster
 from townsmith.gis.site_writing import site_digest, write_site
 from townsmith.models import MODELS
-from townsmith.optimisers.settings import LIMITS
+from townsmith.optimisers.settings import ENDLESS, LIMITS
 from townsmith.runs import trust
 from townsmith.runs.folder import RunFolder
 from townsmith.study.brief import Brief, prepare_brief
-from townsmith.study.loading import load_study
+from townsmith.study.loading import load_study, optimiser_settings
 from townsmith.study.plugins import CODE_FOLDER
 from townsmith.study.schema import SITE_LAYERS, STORED_SITE, STORED_TERRAIN
 
@@ -61,6 +61,9 @@ def stored_study(brief: Brief) -> StoredStudy:
         trust.remember(_code_digest(tables, files))
     tables = tomllib.loads(files["study.toml"].decode(), parse_float=_plainest)
     tables["optimiser"] = _with_limits(tables["optimiser"], {})
+    if tables["optimiser"]["schedule"] == "generations":
+        # Before this key, a study had the same results, and a job's default folder is named after its identity.
+        del tables["optimiser"]["schedule"]
     identity = canonical_json([tables, list(study.objectives), site, _code_digest(tables, files)])
     return StoredStudy(files, hashlib.sha256(identity.encode()).hexdigest()[:16])
 
@@ -84,13 +87,28 @@ def stored_brief(folder: RunFolder, trust_code: bool) -> Brief:
 
 def as_begun(brief: Brief, folder: RunFolder) -> Brief:
     """A study with the defaults of the release that began this run."""
+    brief = _with_former_search(brief, folder)
     if _predates_terraces(folder, brief.study.tables()["model"]["kind"], brief.study.model_settings.model_fields_set):
         return _brief_from(_without_terraces(stored_study(brief).files), brief.study.name)
     return brief
 
 
+def _with_former_search(brief: Brief, folder: RunFolder) -> Brief:
+    """Before format 3, a study that named no search for its networks had NEAT, or NEAT's mutations."""
+    study, now = brief.study, brief.study.tables()["optimiser"]
+    former = "neat" if now["kind"] == "bumps" else now["kind"] if "network_mutation" in now else None
+    if former is None or {"kind", "network_mutation"} & study.optimiser_keys or folder.first_format() >= 3:
+        return brief
+    stored = _tables(folder, folder.store.read("study.toml") or b"")["optimiser"]
+    given = {key: now[key] for key in study.optimiser_keys & now.keys()}
+    if stored.get("kind") != former or given.keys() - optimiser_settings(stored).model_dump().keys() - set(LIMITS):
+        return brief
+    endless = {"generations": ENDLESS} if now["generations"] == ENDLESS else {}
+    return replace(brief, study=replace(study, optimiser=optimiser_settings(_with_limits(stored, endless) | given)))
+
+
 def _predates_terraces(folder: RunFolder, kind: object, given: Container[str]) -> bool:
-    return kind == "massing" and "typologies" not in given and folder.summary()["format_version"] == 1
+    return kind == "massing" and "typologies" not in given and folder.first_format() == 1
 
 
 def _without_terraces(files: dict[str, bytes]) -> dict[str, bytes]:
@@ -101,7 +119,7 @@ def _without_terraces(files: dict[str, bytes]) -> dict[str, bytes]:
 
 def holds(folder: RunFolder, study: StoredStudy) -> bool:
     """Whether a run is of this study. An earlier release wrote out fewer defaults, and so gave it another identity."""
-    if folder.summary().get("study") == study.identity:
+    if folder.record().study == study.identity:
         return True
     try:
         stored = stored_study(stored_brief(folder, trust_code=False))

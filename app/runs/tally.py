@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from townsmith.core.goals import FAILED, FEASIBLE, INFEASIBLE, Standing, standings
 from townsmith.runs.archive import Archive
+from townsmith.runs.evaluations import BULKY
 from townsmith.runs.folder import RunFolder
 
 
@@ -27,8 +28,8 @@ class Tally:
     @classmethod
     def of(cls, folder: RunFolder, archive: Archive | None = None) -> "Tally":
         tally = cls()
-        for generation in folder.generations():
-            tally.add(folder.figures(generation), archive)
+        for generation in folder.evaluations.generations(leave_out=BULKY):
+            tally.add(generation.rows, archive)
         return tally
 
     @property

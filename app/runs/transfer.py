@@ -15,13 +15,16 @@ _PART_BYTES = 64 * 2**20
 def send(location: str, after: str, most_bytes: int = _PART_BYTES) -> None:
     """Print a part of the folder: the files whose names follow `after`."""
     store, sent = open_store(location), 0
-    for name in store.files():
+    names = store.files()
+    # The last file of rows may grow, and a part that ended on it would miss those rows but get the next file's.
+    growing = max((name for name in names if name.startswith("evaluations/")), default=None)
+    for name in names:
         data = store.read(name) if name > after else None
         if data is not None:
             # zlib's checksum shows any damage on the way.
             print(_MARK + json.dumps({"name": name, "data": base64.b64encode(zlib.compress(data, 1)).decode()}))
             sent += len(data)
-            if sent >= most_bytes:
+            if sent >= most_bytes and name != growing:
                 print(_MARK + json.dumps({"next_after": name}))
                 return
     print(_MARK + json.dumps({"next_after": None}))

@@ -10,13 +10,12 @@ from typing import Any
 
 from townsmith.core.errors import InputError, about, suggest
 from townsmith.core.goals import Goals
-from townsmith.core.protocols import Optimiser
 from townsmith.examples import EXAMPLES, write_example
 from townsmith.gis.layer_reader import Notes
 from townsmith.gis.site_reading import read_site
 from townsmith.models.model import Prepared
 from townsmith.models.site import Site
-from townsmith.runs.islands import Islands
+from townsmith.optimisers.schedules import Schedule, SearchSpec, new_schedule
 from townsmith.study.files import StudyFiles
 from townsmith.study.founders import decoded_founders, with_founders
 from townsmith.study.goals import WithGoals, require_metrics
@@ -47,15 +46,16 @@ class Brief:
     def goals(self) -> Goals:
         return Goals.of(self.study.objectives)
 
-    def new_optimiser(self) -> Optimiser:
-        settings, problem = self.study.optimiser, self.prepared.problem
-        with about(self.study.name):
-            search = settings.start(problem.space, self.study.seed, self.goals)
-            if settings.islands > 1:
-                search = Islands(settings, problem, self.goals, self.study.seed)
-            if settings.founders:
-                search.introduce(decoded_founders(settings, problem.space))
-        return search
+    def new_schedule(self, lockstep_migration: bool = False) -> Schedule:
+        """The study's search, from its start."""
+        study, problem = self.study, self.prepared.problem
+        with about(study.name):
+            founders = decoded_founders(study.optimiser, problem.space)
+            return new_schedule(
+                SearchSpec(
+                    problem, study.optimiser, self.goals, study.seed, study.timeout, founders, lockstep_migration
+                )
+            )
 
 
 def open_brief(study: str | Path, overrides: Mapping[str, Any] | None, seed: int | None = None) -> Brief:
@@ -104,7 +104,7 @@ def prepare_brief(study: Study) -> Brief:
     facts = [*notes.facts, *prepared.facts, *([f"Your code: {', '.join(study.code)}."] if study.code else [])]
     assumptions = [*notes.assumptions, *_unused_layers(study), *prepared.assumptions, *study.assumptions]
     brief = Brief(replace(study, model_settings=prepared.settings), site, prepared, facts, assumptions)
-    brief.new_optimiser()
+    brief.new_schedule()
     return brief
 
 

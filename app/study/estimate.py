@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 from townsmith.cluster.embedded import available_cores
-from townsmith.cluster.evaluation import evaluate_one
+from townsmith.core.evaluation import evaluate_here
 from townsmith.core.protocols import Candidate, Outcome
 from townsmith.core.seeds import derive_seed
 from townsmith.optimisers.settings import ENDLESS
@@ -25,7 +25,7 @@ def estimate(brief: Brief) -> str:
     while len(outcomes) < 20 and (not outcomes or time.monotonic() - began < _SAMPLING):
         seed = derive_seed(brief.study.seed, len(outcomes))
         candidate = Candidate(0, problem.space.random(np.random.default_rng(seed)), seed)
-        outcomes.append(evaluate_one(problem, candidate, "", _PATIENCE))
+        outcomes.append(evaluate_here(problem, candidate, _PATIENCE))
     if all(outcome.status == "failed" for outcome in outcomes):
         return f"No estimate: every design tried has failed, and the run may too. {outcomes[0].error}"
     each = float(np.median([outcome.seconds for outcome in outcomes if outcome.status != "failed"]))
@@ -36,7 +36,10 @@ def estimate(brief: Brief) -> str:
     if search.generations == ENDLESS and not (search.evaluations or search.seconds):
         return f"{cost}, and the run goes on until it stops improving."
     designs = min(size * search.generations, search.evaluations or size * ENDLESS)
-    seconds = min(designs * (each / min(cores, size) + _BREEDING), search.seconds or np.inf)
+    seconds = min(
+        designs * (each / min(cores, search.designs_in_flight if search.schedule == "steady" else size) + _BREEDING),
+        search.seconds or np.inf,
+    )
     many = "" if search.seconds else f" for up to {designs:,} designs"
     here = f"{cores} core{'s' * (cores > 1)}"
     total = f"{'over' if slow else 'roughly'} {duration(seconds + _START_UP)}"

@@ -11,7 +11,7 @@ from townsmith.core.errors import InputError, about, suggest
 from townsmith.models import MODELS
 from townsmith.models.model import Model
 from townsmith.optimisers import OPTIMISERS
-from townsmith.optimisers.settings import ENDLESS
+from townsmith.optimisers.settings import ENDLESS, OptimiserSettings
 from townsmith.study.own_model import own_model
 from townsmith.study.plugins import EVALUATOR_GROUP, MODEL_GROUP, Plugins, installed
 from townsmith.study.schema import SITE_LAYERS, Outline, SiteSettings, Study
@@ -38,7 +38,8 @@ def load_study(path: Path, overrides: Mapping[str, Any], name: str | None = None
             site=outline.site,
             model=model,
             model_settings=validated(model.settings, seeded | outline.model, "model"),
-            optimiser=validated(_kind(OPTIMISERS, optimiser["kind"], "optimiser"), optimiser, "optimiser"),
+            optimiser=optimiser_settings(optimiser),
+            optimiser_keys=frozenset(outline.optimiser),
             objectives=outline.objectives,
             constraints=outline.constraints,
             evaluator=None if evaluator is None else (evaluator, plugins.load("evaluator", evaluator, EVALUATOR_GROUP)),
@@ -58,11 +59,24 @@ def _optimiser_table(model: Model, outline: Outline, folder: Path) -> tuple[dict
     suited = {"kind": model.default_optimiser, **model.optimiser_defaults}
     suited |= model.optimiser_for(outline.site.model_fields_set if outline.site else (), outline.model)
     if len(outline.objectives) > 1 and suited["kind"] != "random":
-        suited = {"kind": "nsga2"}
+        with_bumps = suited["kind"] == "bumps" and not {"kind", "network"} & outline.optimiser.keys()
+        suited = {"kind": "nsga2"} | ({"network_mutation": "bumps"} if with_bumps else {})
+    elif suited["kind"] == "bumps" and outline.optimiser.keys() & _keys_of("neat") - _keys_of("bumps"):
+        # A study that sets NEAT's own keys means NEAT, though it names no kind.
+        suited = {"kind": "neat"}
     table, assumptions = _with_neat_config({"kind": suited["kind"]} | outline.optimiser, folder)
     if {"evaluations", "seconds", "stagnation"} & table.keys():
         table.setdefault("generations", ENDLESS)
     return suited | table if table["kind"] in (suited["kind"], "random") else table, assumptions
+
+
+def _keys_of(kind: str) -> set[str]:
+    return set(resolve_name(OPTIMISERS[kind]).model_fields)
+
+
+def optimiser_settings(table: Mapping[str, Any]) -> OptimiserSettings:
+    """An `[optimiser]` table that has its `kind`, checked."""
+    return validated(_kind(OPTIMISERS, table["kind"], "optimiser"), table, "optimiser")
 
 
 def _require_site(model: Model, site: SiteSettings | None) -> None:
@@ -116,6 +130,8 @@ def _kind(registry: Mapping[str, str], kind: Any, table: str) -> Any:
 def _override(values: dict[str, Any], overrides: Mapping[str, Any]) -> None:
     if "optimiser.kind" in overrides:
         _drop_former_settings(values, overrides["optimiser.kind"])
+    if overrides.get("optimiser.schedule") == "generations" and isinstance(values.get("optimiser"), dict):
+        values["optimiser"].pop("in_flight", None)
     for key, value in overrides.items():
         *tables, last = key.split(".")
         table = values

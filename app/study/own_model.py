@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from pydantic import PydanticUserError, create_model
 
-from townsmith.cluster.evaluation import describe
 from townsmith.core.cppn import CppnSpace
 from townsmith.core.errors import InputError
 from townsmith.core.protocols import Space
 from townsmith.core.ranges import RangeSpace
+from townsmith.core.running import describe
 from townsmith.core.settings import Settings
 from townsmith.models.model import Model, Prepared
 from townsmith.models.site import Site

@@ -7,9 +7,9 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
-from townsmith.cluster.evaluation import describe
 from townsmith.cluster.user_code import import_from, sources_of
 from townsmith.core.errors import InputError
+from townsmith.core.running import describe
 
 MODEL_GROUP, EVALUATOR_GROUP = "townsmith.models", "townsmith.evaluators"
 CODE_FOLDER = "inputs/code"

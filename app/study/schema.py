@@ -180,6 +180,8 @@ class Study:
     model: Model
     model_settings: Settings
     optimiser: OptimiserSettings
+    optimiser_keys: frozenset[str]
+    """Those that the study itself gives."""
     objectives: dict[str, Objective]
     constraints: dict[str, Bounds]
     evaluator: tuple[str, Callable[..., Any]] | None

@@ -102,7 +102,7 @@ class Sweep:
     def _folders(self) -> Iterator[tuple[str, int, RunFolder]]:
         plan = self._plan
         for number, case in enumerate(plan["cases"]):
-            yield from ((case, seed, RunFolder(self._store_of(number, seed))) for seed in plan["seeds"])
+            yield from ((case, seed, RunFolder(self._store_of(number, seed), self._store)) for seed in plan["seeds"])
 
 
 def store_tables(sweep: Sweep) -> None:
@@ -113,16 +113,16 @@ def store_tables(sweep: Sweep) -> None:
 
 def _outcome(folder: RunFolder) -> tuple[dict[str, Any], Archive]:
     """Designs past a limit on evaluations are not counted, so that searches are compared at exactly that number."""
-    summary, tally, best = folder.summary(), Tally(), {}
-    archive = Archive(summary)
-    for rows in folder.within_budget():
+    record, tally, best = folder.current_record(), Tally(), {}
+    archive = Archive(record)
+    for _, rows, _ in folder.evaluations.within_budget():
         tally.add(rows, archive)
         if tally.best_generation == tally.generations - 1:
             row = rows.slice(rows["design_id"].to_pylist().index(tally.best_design), 1).to_pylist()[0]
             best = {name: row[name] for name in metrics_among(row)}
     counts = {name: asdict(tally)[name] for name in ("generations", "designs", "failures", "best_design")}
-    row = {"run": "/".join(folder.store.location.partition("?")[0].split("/")[-2:]), "status": summary["status"]}
-    row |= {"feasible": tally.best_is_feasible, "fitness": tally.best_fitness, **counts, "seconds": summary["seconds"]}
+    row = {"run": "/".join(folder.store.location.partition("?")[0].split("/")[-2:]), "status": record.status}
+    row |= {"feasible": tally.best_is_feasible, "fitness": tally.best_fitness, **counts, "seconds": record.seconds}
     row |= {"elites": len(archive.elites)} if archive.niches else {}
     return row | {name: value for name, value in best.items() if name not in (*row, "case", "seed")}, archive
 

@@ -1,19 +1,17 @@
 """What follows the search: each scenario run from the same seeds as the baseline, and the differences between them."""
 
 from collections import defaultdict
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from townsmith.core.arrays import Floats, Ints
+from townsmith.core.arrays import Floats
 from townsmith.core.layers import Chart, Drawing
-from townsmith.core.protocols import Candidate, Verbatim
 from townsmith.core.seeds import derive_seed
 from townsmith.models.growth.city import City
 from townsmith.models.growth.clusters import cluster_sizes, grain
 from townsmith.models.growth.drawing import on_the_map
-from townsmith.models.growth.history import IS_BUILT, History
+from townsmith.models.growth.history import IS_BUILT
 from townsmith.models.growth.problem import HEADLINES, GrowthProblem
 from townsmith.models.growth.uses import NODATA
 from townsmith.models.growth.validation import validate
@@ -25,33 +23,20 @@ _MOST_BY_DEFAULT = 100
 _WORDS = {"population": "residents", "jobs": "jobs", "co2_t": "t of CO₂ a year", "built_ha": "ha built"}
 
 
-@dataclass(frozen=True, eq=False)
-class _Member:
-    """As a problem. Its genome is the search's, with a scenario's name."""
-
-    forecast: GrowthProblem
-    space: Any = None
-    metrics = None
-
-    def warm_up(self) -> None:
-        self.forecast.warm_up()
-
-    def develop(self, genome: tuple[Floats, str], seed: int) -> tuple[Ints, History]:
-        """With the map before any intervention."""
-        first = City(self.forecast.ground, self.forecast.decided(genome[0])[0], [], seed).uses
-        return first, self.forecast.develop(genome[0], seed, None if genome[1] == BASELINE else genome[1])
-
-    def measure(self, pair: tuple[Ints, History]) -> Verbatim:
-        first, design = pair
-        sizes = [cluster_sizes(uses) for uses in design.maps]
-        grains, tallies = [grain(each) for each in sizes], [np.unique(each, return_counts=True) for each in sizes]
-        years = design.years | {name: np.array([each[name] for each in grains]) for name in grains[0]}
-        clusters = {
-            "year": np.repeat(years["year"], [len(size) for size, _ in tallies]),
-            **dict(zip(("cells", "clusters"), map(np.concatenate, zip(*tallies, strict=True)), strict=True)),
-        }
-        flags = np.stack([design.maps[-1] != first, IS_BUILT[design.maps[-1]]])
-        return Verbatim(years=years, clusters=clusters, flags=np.packbits(flags))
+def _member(forecast: GrowthProblem, item: tuple[Floats, str, int]) -> dict[str, Any]:
+    """One run of a scenario, from a genome, the scenario's name and a seed."""
+    genome, scenario, seed = item
+    before_interventions = City(forecast.ground, forecast.decided(genome)[0], [], seed).uses
+    design = forecast.develop(genome, seed, None if scenario == BASELINE else scenario)
+    sizes = [cluster_sizes(uses) for uses in design.maps]
+    grains, tallies = [grain(each) for each in sizes], [np.unique(each, return_counts=True) for each in sizes]
+    years = design.years | {name: np.array([each[name] for each in grains]) for name in grains[0]}
+    clusters = {
+        "year": np.repeat(years["year"], [len(size) for size, _ in tallies]),
+        **dict(zip(("cells", "clusters"), map(np.concatenate, zip(*tallies, strict=True)), strict=True)),
+    }
+    flags = np.stack([design.maps[-1] != before_interventions, IS_BUILT[design.maps[-1]]])
+    return {"years": years, "clusters": clusters, "flags": np.packbits(flags)}
 
 
 def follow_up(site: Site, forecast: GrowthProblem, unseen: GrowthProblem | None, sequel: Sequel) -> Findings:
@@ -59,10 +44,10 @@ def follow_up(site: Site, forecast: GrowthProblem, unseen: GrowthProblem | None,
     members = settings.ensemble or min(sequel.population, _MOST_BY_DEFAULT)
     seeds, names = [derive_seed(sequel.seed, member) for member in range(members)], [BASELINE, *settings.scenarios]
     runs = [(name, member) for name in names for member in range(members)]
-    candidates = [Candidate(n, (sequel.genome, name), seeds[member]) for n, (name, member) in enumerate(runs)]
+    items = [(sequel.genome, name, seeds[member]) for name, member in runs]
     results: dict[tuple[str, int], Any] = {}
     counts: dict[str, Any] = defaultdict(lambda: np.zeros((2, *shape), np.uint16))
-    for number, result in sequel.evaluate(_Member(forecast), candidates):
+    for number, result in sequel.run(_member, forecast, items):
         results[runs[number]] = result
         counts[runs[number][0]] += np.unpackbits(result.pop("flags"), count=2 * shape[0] * shape[1]).reshape(2, *shape)
 

@@ -1,12 +1,10 @@
 """Predicts a period that the calibration never saw, with and without being told how much was built."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from townsmith.core.arrays import Floats, Ints
-from townsmith.core.protocols import Candidate, Verbatim
 from townsmith.models.growth.agreement import Change
 from townsmith.models.growth.city import City
 from townsmith.models.growth.drawing import on_the_map
@@ -32,40 +30,27 @@ _PALETTE = dict(
 )
 
 
-@dataclass(frozen=True, eq=False)
-class _Prediction:
-    """As a problem. Of the real change it uses only which cells could be built on, and how many were."""
-
-    period: GrowthProblem
-    change: Change
-    space: Any = None
-    metrics = None
-
-    def warm_up(self) -> None:
-        self.period.warm_up()
-
-    def develop(self, genome: Floats, seed: int) -> Verbatim:
-        city = City(self.period.ground, *self.period.decided(genome), seed)
-        amount, years = int(self.change.did.sum()), self.period.years
-        earliest: Ints = np.empty(0, np.int64)
-        by_then = earliest
-        while city.year < years or (len(earliest) < amount and city.year < _PATIENCE * years):
-            city.step()
-            built = self.change.built_in(city.uses)
-            earliest = np.concatenate([earliest, in_turn(seed, np.setdiff1d(built, earliest))])
-            if city.year == years:
-                by_then = built
-        return Verbatim(given=earliest[:amount], predicted=by_then)
-
-    def measure(self, design: Verbatim) -> Verbatim:
-        return design
+def _predict(period: GrowthProblem, item: tuple[Floats, int]) -> dict[str, Ints]:
+    """From a genome and a seed. Of the real change it uses only which cells could be built on, and how many were."""
+    (genome, seed), change = item, period.observed
+    assert change is not None
+    city = City(period.ground, *period.decided(genome), seed)
+    amount, years = int(change.did.sum()), period.years
+    earliest: Ints = np.empty(0, np.int64)
+    by_then = earliest
+    while city.year < years or (len(earliest) < amount and city.year < _PATIENCE * years):
+        city.step()
+        built = change.built_in(city.uses)
+        earliest = np.concatenate([earliest, in_turn(seed, np.setdiff1d(built, earliest))])
+        if city.year == years:
+            by_then = built
+    return {"given": earliest[:amount], "predicted": by_then}
 
 
 def validate(site: Site, period: GrowthProblem, sequel: Sequel, seeds: list[int]) -> Findings:
     change, start = period.observed, period.ground.uses
     assert change is not None
-    candidates = [Candidate(member, sequel.genome, seed) for member, seed in enumerate(seeds)]
-    results = dict(sequel.evaluate(_Prediction(period, change), candidates))
+    results = dict(sequel.run(_predict, period, [(sequel.genome, seed) for seed in seeds]))
     rows: list[dict[str, Any]] = []
     maps, true_amount = [], int(change.did.sum())
     lines = [f"Figure of merit for {period.ground.year} to {period.ground.year + period.years}, which was not fitted:"]

@@ -7,7 +7,7 @@ from townsmith.models.model import Model
 MASSING = Model(
     MassingSettings,
     prepare,
-    "neat",
+    "bumps",
     site_layers=(
         "boundary",
         "parcels",

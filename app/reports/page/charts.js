@@ -31,7 +31,7 @@ function line(x, y, name, more = {}) {
   return { x, y, name: safe(name), mode: x.length > 1 ? "lines" : "markers", ...more };
 }
 
-function searchCharts({ curve, species, rows }, objective) {
+function searchCharts({ curve, species, spent, rows }, objective) {
   const parent = document.getElementById("search"), x = curve.generation, none = { width: 0 };
   if (x.length > 1) {
     chartIn(parent, "Convergence", [
@@ -47,9 +47,12 @@ function searchCharts({ curve, species, rows }, objective) {
     document.getElementById("throughput").append(make("p", {}, rate ? `${figure(rate)} designs a second.` : ""));
   }
   if (curve.hypervolume) chartIn(parent, "Growth of the front", [line(x, curve.hypervolume, "")], "Generation", "Hypervolume");
+  if (spent.improved.some((share) => share !== null) && spent.designs.length > 1) {
+    chartIn(parent, "How the evaluations were spent", [line(spent.designs, spent.improved, "beat their parents"), line(spent.designs, spent.repeated, "repeated an earlier design")],
+      "Designs tried", "", { yaxis: axis({ words: "Share of designs", unit: "%" }, { rangemode: "tozero" }) });
+  }
   const bands = Object.entries(species).map(([name, counts]) => line(x, counts, name, { stackgroup: "all", line: { width: 0.5 } }));
   if (bands.length > 1 && x.length > 1) chartIn(parent, "Species", bands, "Generation", "New designs", { showlegend: false });
-  parent.parentElement.hidden = !parent.children.length;
 }
 
 function comparisonCharts(cases, objective) {

@@ -1,4 +1,4 @@
-"""How many actors a pool should have: a fixed number on one machine, and a fair share of a cluster."""
+"""How many actors a driver should have: a fixed number on one machine, and a fair share of a cluster."""
 
 import itertools
 import secrets
@@ -19,22 +19,27 @@ _PREFIX = "townsmith"
 
 
 def fair_shares(cores: int, wants: Mapping[str, int]) -> dict[str, int]:
-    """Equal shares, except that what one pool does not want goes to the others. Every pool gets at least one."""
+    """Equal shares, except that what one driver does not want goes to the others. Every driver gets at least one."""
     shares = {}
-    for served, pool in enumerate(sorted(wants, key=lambda pool: (wants[pool], pool))):
-        shares[pool] = max(1, min(wants[pool], cores // (len(wants) - served)))
-        cores -= shares[pool]
+    for served, driver in enumerate(sorted(wants, key=lambda driver: (wants[driver], driver))):
+        shares[driver] = max(1, min(wants[driver], cores // (len(wants) - served)))
+        cores -= shares[driver]
     return shares
 
 
-class Staffing:
-    """One machine: a fixed number of actors, on a node that cannot be lost."""
+class Scaling:
+    """One machine, which cannot be lost. Nobody else waits for its cores, so an actor that has started is kept."""
 
     def __init__(self, workers: int) -> None:
-        self._workers = workers
+        self._workers, self._started = workers, 0
 
-    def target(self, candidates: int, useful: int) -> int | None:
-        """The actors to keep for submissions of this size, of which `useful` could be kept busy. None if unknown."""
+    def target(self, want: int, worth_adding: int) -> int | None:
+        """The actors to keep, or None if unknown. New machines are asked for as far as `worth_adding` cores."""
+        self._started = max(self._started, min(want, self._workers))
+        return self._started
+
+    def available(self) -> int:
+        """The cores that this driver would get if it wanted them all."""
         return self._workers
 
     def actor_name(self) -> str | None:
@@ -55,19 +60,19 @@ class Staffing:
 class _Census:
     cores: int
     wants: dict[str, int]
-    """Of each pool on the cluster."""
+    """Of each driver on the cluster."""
     nodes: dict[str, tuple[str, int]]
     taken: float = field(default_factory=time.monotonic)
 
 
-class ClusterStaffing(Staffing):
-    """Pools know of one another by their actors' names, which vanish with their driver, so nothing goes stale.
+class ClusterScaling(Scaling):
+    """Drivers know of one another by their actors' names, which vanish with their driver, so nothing goes stale.
 
     A thread takes the census, because a question to a dead head blocks.
     """
 
-    def __init__(self, most: int | None) -> None:
-        self._most, self._id, self._numbers = most, secrets.token_hex(4), itertools.count()
+    def __init__(self) -> None:
+        self._id, self._numbers = secrets.token_hex(4), itertools.count()
         self._want = 1
         self._demand: list[Any] = []
         self._demanded_at = 0.0
@@ -77,18 +82,22 @@ class ClusterStaffing(Staffing):
         self._counter = threading.Thread(target=self._keep_counting, daemon=True)
         self._counter.start()
 
-    def target(self, candidates: int, useful: int) -> int | None:
+    def target(self, want: int, worth_adding: int) -> int | None:
         if self._silence() > _HEAD_LOST_AFTER:
             raise TownsmithError(f"The cluster's head has not answered for {_HEAD_LOST_AFTER:g} s. Start it again.")
         if not self.head_answers:
             return None
         census = self._census
-        self._want = max(1, min(candidates, self._most or candidates))
+        self._want = max(1, want)
         share = fair_shares(census.cores, census.wants | {self._id: self._want})[self._id]
         if census.taken > self._demanded_at:
             self._demanded_at = census.taken
-            self._show_demand(min(self._want, useful) - share)
+            self._show_demand(min(self._want, worth_adding) - share)
         return share
+
+    def available(self) -> int:
+        census = self._census
+        return fair_shares(census.cores, census.wants | {self._id: census.cores})[self._id]
 
     def actor_name(self) -> str:
         return f"{_PREFIX}:{self._id}:{self._want}:{next(self._numbers)}"
@@ -115,7 +124,7 @@ class ClusterStaffing(Staffing):
     def _show_demand(self, cores: int) -> None:
         """Queue a task that does nothing for each further core wanted.
 
-        The autoscaler adds nodes for them. Unlike waiting actors, they cannot hold on to another pool's share.
+        The autoscaler adds nodes for them. Unlike waiting actors, they cannot hold on to another driver's share.
         """
         if self._demand:
             _, self._demand = ray.wait(self._demand, num_returns=len(self._demand), timeout=0, fetch_local=False)
@@ -138,8 +147,8 @@ def _take_census() -> _Census:
     actors: Any = ray.util.list_named_actors(all_namespaces=True)
     for actor in actors:
         match actor["name"].split(":"):
-            case [prefix, pool, want, _] if prefix == _PREFIX and want.isdecimal():
-                wants[pool] = max(wants.get(pool, 0), int(want))
+            case [prefix, driver, want, _] if prefix == _PREFIX and want.isdecimal():
+                wants[driver] = max(wants.get(driver, 0), int(want))
     return _Census(
         cores=sum(int(node["Resources"].get("CPU", 0)) for node in nodes),
         wants=wants,

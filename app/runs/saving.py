@@ -1,0 +1,63 @@
+"""Keeps a run's folder up to date, without letting that take much of the driver's time.
+
+The optimiser is deterministic, so its checkpoint may lag: a resumed run breeds the generations after it again, and
+takes their results from the folder. Whatever is stored is therefore enough to carry on exactly.
+"""
+
+import time
+
+from townsmith.optimisers.schedules import Schedule
+from townsmith.runs.evaluations import EvaluationWriter
+from townsmith.runs.folder import RunFolder
+from townsmith.runs.record import RunRecord
+
+# All in seconds.
+_USUAL_PAUSE, _LONGEST_PAUSE = 1.0, 10.0
+_CHECKPOINT_EVERY = 5.0
+_PAUSE_FOR_CPU, _PAUSE_FOR_WAITING = 200, 10
+"""For each second of these that the last save took."""
+
+
+class Saver:
+    """It saves about once a second: sooner at the start, and later where saving is costly."""
+
+    def __init__(self, folder: RunFolder, schedule: Schedule) -> None:
+        self._folder, self._schedule = folder, schedule
+        self.writer = EvaluationWriter(folder, schedule.generations)
+        self._first_saved_at: float | None = None
+        self._due_at = 0.0
+        self._checkpointed, self._checkpointed_at = -1, time.monotonic()
+        self._kept: tuple[int, int] | None = None
+        """What `_unfinished` was when those results were last stored."""
+
+    @property
+    def is_due(self) -> bool:
+        has_news = self.writer.is_behind or (self._schedule.evaluated and self._unfinished != self._kept)
+        return bool(has_news) and time.monotonic() >= self._due_at
+
+    @property
+    def _unfinished(self) -> tuple[int, int]:
+        count = len(self._schedule.queue.outcomes)
+        return (self._schedule.evaluated, count) if count else (0, 0)
+
+    def save(self, record: RunRecord, last: bool = False, keep_unfinished: bool = True) -> None:
+        """Rows go first, so that nothing else is ever ahead of them."""
+        began, cpu, schedule = time.monotonic(), time.thread_time(), self._schedule
+        self.writer.flush()
+        if not keep_unfinished or (schedule.evaluated and self._unfinished != self._kept):
+            self._folder.save_unfinished(schedule.queue.unfinished() if keep_unfinished else None)
+            self._kept = self._unfinished
+        if last or began - self._checkpointed_at > _CHECKPOINT_EVERY:
+            self._checkpoint()
+        self._folder.write_record(record)
+        now = time.monotonic()
+        self._first_saved_at = self._first_saved_at or began
+        costly = max(_PAUSE_FOR_CPU * (time.thread_time() - cpu), _PAUSE_FOR_WAITING * (now - began))
+        self._due_at = now + min(max(_USUAL_PAUSE, costly), _LONGEST_PAUSE, now - self._first_saved_at)
+
+    def _checkpoint(self) -> None:
+        if self._schedule.generations > self._checkpointed:
+            checkpoint = self._schedule.checkpoint()
+            if checkpoint is not None and self._checkpointed < checkpoint.generations <= self.writer.stored:
+                self._folder.save_checkpoint(*checkpoint)
+                self._checkpointed, self._checkpointed_at = checkpoint.generations, time.monotonic()

@@ -1,0 +1,112 @@
+"""Makes a folder ready for a run: a new one, or one that is to be carried on."""
+
+import shlex
+import sys
+from collections.abc import Mapping
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+from townsmith.core.errors import InputError
+from townsmith.runs.folder import RunFolder
+from townsmith.runs.lifecycle import Options, ReadyRun, Workers
+from townsmith.runs.store import Store
+from townsmith.runs.stored_study import StoredStudy, as_begun, holds, set_limits, stored_brief, stored_study
+from townsmith.study.brief import Brief, describe, open_brief
+
+
+def holds_a_run(store: Store) -> bool:
+    """False too for a run that was killed before it had stored its study: nothing in that is worth keeping."""
+    if store.read("run.json") is None:
+        return False
+    with suppress(InputError):
+        return RunFolder(store).record().status != "starting" or store.read("study.toml") is not None
+    return True
+
+
+def refuse_if_in_use(store: Store, resume: bool) -> None:
+    if holds_a_run(store) and not resume:
+        raise InputError(
+            f"{store.location}: already holds a run, and is left as it is. Name a new folder, or continue with: "
+            f"townsmith resume {shlex.quote(store.location)}"
+        )
+    if store.read("run.json") is None and store.names():
+        raise InputError(f"{store.location}: is not empty, and is left as it is. Name a new folder for the run.")
+
+
+def ready_to_start(
+    source: str | Path,
+    overrides: Mapping[str, Any] | None,
+    seed: int | None,
+    store: Store,
+    options: Options,
+    resume: bool,
+    workers_first: bool = False,
+) -> ReadyRun:
+    """With `resume`, a folder that holds this same study is carried on.
+
+    With `workers_first`, or an address, the workers are up before anything is written.
+    """
+    refuse_if_in_use(store, resume)
+    brief = open_brief(source, overrides, seed)
+    if resume and holds_a_run(store):
+        brief = as_begun(brief, RunFolder(store))
+    if options.progress:
+        print(describe(brief.facts, brief.assumptions), end="\n\n", file=sys.stderr)
+    study = stored_study(brief)
+    with ExitStack() as lock, ExitStack() as unless_ready:
+        workers = unless_ready.enter_context(Workers(options))
+        if workers_first or options.address:
+            workers.executor()
+        lock.enter_context(store.writing())
+        refuse_if_in_use(store, resume)
+        limits = lay_out(brief, study, store)
+        unless_ready.pop_all()
+        return ReadyRun(brief, RunFolder(store), limits, options, workers, lock.pop_all())
+
+
+def ready_to_resume(folder: RunFolder, generations: int | None, options: Options, trust_code: bool) -> ReadyRun:
+    """`generations` replaces the run's limits."""
+    location = folder.store.location
+    with ExitStack() as lock:
+        lock.enter_context(folder.store.writing())
+        if not holds_a_run(folder.store):
+            raise InputError(f"{location}: stopped before it had stored its study. Repeat the `townsmith run` command.")
+        brief, done = stored_brief(folder, trust_code), folder.evaluations.generation_count()
+        limits = brief.study.optimiser.limits()
+        if generations is not None:
+            if generations < max(done, 1):
+                raise InputError(
+                    f"{location}: has {done} generations, and --generations is the new total. Give more than {done}."
+                )
+            set_limits(folder, limits := {"generations": generations})
+        return ReadyRun(brief, folder, limits, options, Workers(options), lock.pop_all())
+
+
+def lay_out(brief: Brief, study: StoredStudy, store: Store, begun_in_format: int | None = None) -> dict[str, Any]:
+    """Store a study, or see that it is the one stored. Returns the limits that it now has."""
+    folder, search = RunFolder(store), brief.study.optimiser
+    limits = search.limits()
+    if not holds_a_run(store):
+        tables, features_and_bins = brief.study.tables(), search.features_and_bins
+        folder.begin(
+            begun_in_format=begun_in_format,
+            name=brief.study.title,
+            study=study.identity,
+            facts=brief.facts,
+            assumptions=brief.assumptions,
+            objectives=tables.get("objectives"),
+            constraints=tables.get("constraints"),
+            map=features_and_bins and dict(zip(("features", "bins"), features_and_bins, strict=True)),
+        )
+        for name, data in study.files.items():
+            store.write(name, data)
+    elif holds(folder, study):
+        limits["generations"] = max(limits["generations"], folder.evaluations.generation_count())
+        set_limits(folder, limits)
+    else:
+        raise InputError(
+            f"{store.location}: holds a run of a different study, site or seed, and is left as it is. "
+            "Name a new folder."
+        )
+    return limits

@@ -1,0 +1,58 @@
+"""By generations: each is bred whole, and waits for its last design."""
+
+from collections.abc import Sequence
+
+import pyarrow as pa
+
+from townsmith.core.protocols import Lineage, Outcome
+from townsmith.optimisers.schedules.schedule import IN_FLIGHT_A_CORE, Checkpoint, Schedule, SearchSpec
+
+_FIRST_SENT = 16
+"""So many designs go to the workers before the rest are bred, and then twice as many each time."""
+
+
+class GenerationalSchedule(Schedule):
+    def __init__(self, spec: SearchSpec) -> None:
+        super().__init__(spec)
+        self._optimiser = spec.settings.start(spec.problem.space, spec.seed, spec.goals)
+        if spec.founders:
+            self._optimiser.introduce(spec.founders)
+        self._out: dict[int, Lineage] = {}
+        """The generation that is being evaluated."""
+
+    def restore(self, checkpoint: Checkpoint) -> None:
+        self._optimiser.restore(checkpoint.state)
+        self.generations = checkpoint.generations
+
+    def replay(self, rows: pa.Table) -> None:
+        bred = {candidate.design_id: candidate.genome for candidate in self._optimiser.ask()}
+        self._optimiser.tell(self._stored_outcomes(rows, bred))
+        self.generations += 1
+
+    def checkpoint(self) -> Checkpoint:
+        return Checkpoint(self.generations, self._optimiser.state())
+
+    def _collect(self, arrived: Sequence[Outcome]) -> list[pa.Table]:
+        if not self._out or len(self.queue.outcomes) < len(self._out):
+            return []
+        out, self._out = self._out, {}
+        outcomes = [self._fitted(self.queue.outcomes[design_id]) for design_id in out]
+        self._optimiser.tell(outcomes)
+        return [self._completed(outcomes, list(out.values()))]
+
+    def _send(self, until: int) -> None:
+        if self._out or self.generations >= until:
+            return
+        candidates, start, count = self._optimiser.ask(), 0, _FIRST_SENT
+        while start < len(candidates):
+            self.queue.send(candidates[start : start + count])
+            start, count = start + count, 2 * count
+        self._out = dict(zip((each.design_id for each in candidates), self._optimiser.lineage(), strict=True))
+
+    def _cure_for_waiting(self, cores: int) -> str:
+        cause = "Each generation waits for its last design."
+        if not self.spec.settings.can_be_steady:
+            return (
+                f"{cause} optimiser.islands = {max(-(-IN_FLIGHT_A_CORE * cores // self.designs_at_once), 2)} would not."
+            )
+        return f'{cause} optimiser.schedule = "steady" with in_flight = {IN_FLIGHT_A_CORE * cores} would not.'

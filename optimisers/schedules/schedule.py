@@ -1,0 +1,157 @@
+"""What every schedule does, and what it is given."""
+
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+
+from townsmith.core.goals import Goals
+from townsmith.core.protocols import Lineage, Outcome, Problem
+from townsmith.core.results import generation_table, metrics_among, outcome_of_row, within_columns
+from townsmith.core.tasks import Executor, TaskOptions
+from townsmith.optimisers.schedules.costs import Costs
+from townsmith.optimisers.schedules.design_queue import DesignQueue, Kept
+from townsmith.optimisers.settings import OptimiserSettings
+
+BUSY_ENOUGH = 0.75
+IN_FLIGHT_A_CORE = 12
+"""It keeps workers over 90% busy where the designs' times are log-normal with σ = 1."""
+
+
+@dataclass(frozen=True, eq=False)
+class SearchSpec:
+    """All that decides a search's rows."""
+
+    problem: Problem
+    settings: OptimiserSettings
+    goals: Goals
+    seed: int
+    timeout: float | None = None
+    founders: Sequence[Any] = ()
+    lockstep_migration: bool = False
+    """The rule of runs begun in formats 1 and 2: see `Island`."""
+
+
+class Checkpoint(NamedTuple):
+    generations: int
+    """That were complete."""
+    state: dict[str, Any]
+
+
+class BredDifferently(Exception):
+    """A stored generation is not the one that the optimiser breeds now."""
+
+
+class Schedule(ABC):
+    """It never waits. Its caller calls `collect` and `send` in turn, and waits on the executor in between."""
+
+    _prompt = False
+
+    def __init__(self, spec: SearchSpec) -> None:
+        self.spec = spec
+        self.generations = 0
+        """That are complete."""
+        self.columns = spec.problem.metrics
+        """The metrics of every row. A problem that does not list them gets those of its first generation."""
+        self.evaluated = 0
+        """Designs that have come back since it began."""
+        self.costs = Costs()
+        self._breeding = 0.0
+        """Seconds of the driver's time that have yet to be added to the costs."""
+
+    @abstractmethod
+    def restore(self, checkpoint: Checkpoint) -> None:
+        """Before anything else."""
+
+    @abstractmethod
+    def replay(self, rows: pa.Table) -> None:
+        """Before `begin`: breed the next generation, and take its results from these stored rows."""
+
+    @abstractmethod
+    def checkpoint(self) -> Checkpoint | None:
+        """Its latest state that `restore` takes. That may be some generations old."""
+
+    @abstractmethod
+    def _collect(self, arrived: Sequence[Outcome]) -> list[pa.Table]: ...
+
+    @abstractmethod
+    def _send(self, until: int) -> None: ...
+
+    def begin(self, executor: Executor, kept: Kept) -> None:
+        self._executor = executor
+        self.queue = DesignQueue(executor, self.spec.problem, TaskOptions(self.spec.timeout, prompt=self._prompt), kept)
+
+    def collect(self) -> list[pa.Table]:
+        """Take in what has arrived. Returns the generations that are newly complete."""
+        began, arrived = time.thread_time(), self.queue.take()
+        if arrived:
+            self.evaluated += len(arrived)
+            # The first generation's breeding is mostly imports.
+            breeding, self._breeding = self._breeding * bool(self.generations), 0.0
+            self.costs.add(len(arrived), sum(outcome.seconds for outcome in arrived), breeding)
+        generations = self._collect(arrived)
+        self._breeding += time.thread_time() - began
+        return generations
+
+    def send(self, until: int) -> None:
+        """Send off all that can be bred now, of the generations before `until`."""
+        began = time.thread_time()
+        self._send(until)
+        self._breeding += time.thread_time() - began
+
+    def close(self) -> None:
+        """Cancel what is still out."""
+        self.queue.close()
+
+    @property
+    def designs_at_once(self) -> int:
+        """The most that can be out together."""
+        return self.spec.settings.population * self.spec.settings.islands
+
+    def helpful_cores(self) -> int:
+        """More would only stand idle."""
+        return min(self.designs_at_once, self.costs.cores_fed() or self.designs_at_once)
+
+    def advice(self, cores: int, busy: float) -> str | None:
+        """How the study could use more of so many cores. `busy` is the share of the time that its workers work."""
+        helpful, settings = self.helpful_cores(), self.spec.settings
+        if helpful < min(BUSY_ENOUGH * cores, self.designs_at_once):
+            islands = min(cores, 100_000 // settings.population)
+            instead = " in place of the steady schedule" if settings.schedule == "steady" else ""
+            return (
+                f"This run uses {helpful:,} of {cores:,} cores, because its designs are too quick for one driver to "
+                f"breed more. optimiser.islands = {islands}{instead} would let it use {islands:,}."
+            )
+        working = busy * min(helpful, cores)
+        if working >= BUSY_ENOUGH * cores or cores == 1:
+            return None
+        return f"This run keeps {working:,.1f} of {cores:,} cores busy. {self._cure_for_waiting(cores)}"
+
+    @abstractmethod
+    def _cure_for_waiting(self, cores: int) -> str: ...
+
+    def _fitted(self, outcome: Outcome) -> Outcome:
+        return within_columns(outcome, self.columns, self.spec.problem.metrics)
+
+    def _completed(self, outcomes: Sequence[Outcome], lineage: Sequence[Lineage]) -> pa.Table:
+        """The rows of the next generation, whose designs came through the queue."""
+        ids = [outcome.design_id for outcome in outcomes]
+        genomes = [self.queue.genomes[design_id] for design_id in ids]
+        rows = generation_table(self.generations, outcomes, lineage, genomes, self.columns)
+        self.queue.forget(ids)
+        self.columns, self.generations = metrics_among(rows.column_names), self.generations + 1
+        return rows
+
+    def _stored_outcomes(self, rows: pa.Table, bred: Mapping[int, Any]) -> list[Outcome]:
+        """The outcomes in stored rows, which must be of just these genomes."""
+        space, stored = self.spec.problem.space, rows.to_pylist()
+        if [row["design_id"] for row in stored] != list(bred):
+            raise BredDifferently
+        for row, genome in zip(stored, bred.values(), strict=True):
+            # Format 1 spells its JSON differently.
+            if (text := space.encode(genome)) != row["genome"] and text != space.encode(space.decode(row["genome"])):
+                raise BredDifferently
+        return list(map(outcome_of_row, stored))
