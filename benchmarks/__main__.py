@@ -6,9 +6,10 @@ import sys
 from benchmarks.machine import describe
 
 BENCHMARKS = (
-    *("design", "daylight", "parcels", "full_run", "report", "waterfront_sweep", "diversity", "searches"),
+    *("design", "daylight", "parcels", "full_run", "report", "waterfront_sweep", "search_quality"),
+    *("diversity", "searches"),
     *("streets", "landscape", "regeneration", "growth", "loading"),
-    *("dispatch", "parallel_evaluator", "islands", "scaling"),
+    *("dispatch", "parallel_evaluator", "steady", "islands", "scaling"),
 )
 
 

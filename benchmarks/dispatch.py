@@ -12,8 +12,8 @@ import ray
 
 from benchmarks.machine import row
 from townsmith.cluster.embedded import embedded_ray
-from townsmith.cluster.opening import open_pool
-from townsmith.core.protocols import Candidate
+from townsmith.cluster.opening import open_executor
+from townsmith.core.evaluation import evaluate
 
 ACTORS = 32
 REPEATS = 3
@@ -43,8 +43,11 @@ def one_task(seconds):
     return 0.0
 
 
-def candidates(seconds):
-    return [Candidate(number, float(pause), number) for number, pause in enumerate(seconds)]
+def evaluated(executor, problem, genomes):
+    """Each one's metrics, in order."""
+    with executor.queue(evaluate, problem) as queue:
+        results = executor.results(queue, [(genome, 0) for genome in genomes])
+        return [result.value[0] for result in sorted(results, key=lambda result: result.key)]
 
 
 def median_seconds(work):
@@ -57,25 +60,24 @@ def median_seconds(work):
     return float(np.median(times[1:]))
 
 
-def efficiency(pool, problem, seconds):
-    batch = candidates(seconds)
-    return sum(seconds) / ACTORS / median_seconds(lambda: pool.evaluate(problem, batch))
+def efficiency(executor, problem, seconds):
+    return sum(seconds) / ACTORS / median_seconds(lambda: evaluated(executor, problem, seconds))
 
 
 def main():
-    problem, quick = Sleeper(), candidates([0.001] * 20_000)
-    uneven = np.random.default_rng(0).lognormal(np.log(0.1) - 0.5, 1, 1000)
+    problem, quick = Sleeper(), [0.001] * 20_000
+    uneven = np.random.default_rng(0).lognormal(np.log(0.1) - 0.5, 1, 1000).tolist()
     with embedded_ray(ACTORS):
-        with open_pool(ACTORS) as pool:
-            while len(set(pool.evaluate(problem, candidates([0.1] * 128))["worker"].to_pylist())) < ACTORS:
+        with open_executor(ACTORS) as executor:
+            while len({metrics["worker"] for metrics in evaluated(executor, problem, [0.1] * 128)}) < ACTORS:
                 pass
             for label, seconds in {
                 "1,000 of 100 ms": [0.1] * 1000,
                 "200 of 100 ms (seven rounds, so at most 89.3%)": [0.1] * 200,
                 "1,000 of 100 ms on average, log-normal with σ = 1": uneven,
             }.items():
-                row(f"Sleeping, {label}", f"{efficiency(pool, problem, seconds):.0%} efficient")
-            ours = len(quick) / median_seconds(lambda: pool.evaluate(problem, quick))
+                row(f"Sleeping, {label}", f"{efficiency(executor, problem, seconds):.0%} efficient")
+            ours = len(quick) / median_seconds(lambda: evaluated(executor, problem, quick))
         # Ray slows down with a long queue of tasks, so it is given the length that suits it best.
         theirs = max(
             count / median_seconds(lambda count=count: ray.get([one_task.remote(0.001) for _ in range(count)]))

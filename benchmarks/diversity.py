@@ -1,8 +1,11 @@
-"""The cells that `map-elites` fills on `waterfront`, and those that the paper's NEAT falls in, at its budget.
+"""The cells that `map-elites` fills on `waterfront`, and those that NEAT falls in, with the same network settings.
+
+    python -m benchmarks.diversity [SEED...]
 
 The ratio depends on the size of the cells, so it is also given with each pair of bins merged.
 """
 
+import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -11,12 +14,26 @@ import numpy as np
 import townsmith
 from benchmarks.machine import row
 from townsmith.core.niches import Niches
-from townsmith.runs.folder import RunFolder
 
-EVALUATIONS, SEEDS, BINS = 27_000, (1, 2, 3), 20
+EVALUATIONS, BINS = 27_000, 20
+SEEDS = [int(seed) for seed in sys.argv[1:]] or [2]
+"""The settings were chosen on seed 1."""
+NETWORKS = """
+activations = ["sigmoid", "gauss", "sin"]
+weight_mutation_rate = 0.07
+bias_mutation_rate = 0.07
+replace_rate = 0.02
+delete_link_rate = 0.1
+delete_node_rate = 0.05
+function_mutation_rate = 0.03
+"""
 CASES = f"""
-[sweep.cases.neat]
-
+[sweep.cases.neat.optimiser]
+population = 50
+generations = 6000
+elitism = 2
+compatibility_threshold = 4
+{NETWORKS}
 [sweep.cases.map.optimiser]
 kind = "map-elites"
 population = 50
@@ -27,18 +44,11 @@ greed = 0.1
 crossover_rate = 0
 
 [sweep.cases.map.optimiser.network]
-activations = ["sigmoid", "gauss", "sin"]
-weight_mutation_rate = 0.07
-bias_mutation_rate = 0.07
-replace_rate = 0.02
-delete_link_rate = 0.1
-delete_node_rate = 0.05
-function_mutation_rate = 0.03
-"""
+{NETWORKS}"""
 
 
 def cells(runs, seed, bins):
-    niches = Niches(RunFolder.existing(runs["map", seed].location).summary()["map_ranges"], bins)
+    niches = Niches(runs["map", seed].record.map_ranges, bins)
     tables = [runs[case, seed].evaluations.slice(0, EVALUATIONS) for case in ("map", "neat")]
     assert {len(table) for table in tables} == {EVALUATIONS}
     return [len(set(niches.cells_of(table))) for table in tables]
@@ -49,10 +59,10 @@ if __name__ == "__main__":
         study = townsmith.example("waterfront", Path(scratch, "waterfront"))
         study.write_text(study.read_text() + CASES)
         budget = {"optimiser.evaluations": EVALUATIONS}
-        sweep = townsmith.sweep(study, Path(scratch, "sweep"), seeds=list(SEEDS), overrides=budget)
+        sweep = townsmith.sweep(study, Path(scratch, "sweep"), seeds=SEEDS, overrides=budget)
         for bins in (BINS, BINS // 2):
             ours, neat = np.mean([cells(sweep.runs, seed, bins) for seed in SEEDS], axis=0)
             row(f"Cells that `map-elites` fills, at {bins} bins", f"{ours:,.0f}", f"**{ours / neat:.1f} times** NEAT's")
         results = sweep.results.to_pylist()
         ours, neat = ([each["fitness"] for each in results if each["case"] == case] for case in ("map", "neat"))
-        row("Its best fitness", f"{min(ours):.2f} to {max(ours):.2f}", f"NEAT: {min(neat):.2f} to {max(neat):.2f}")
+        row("Its best fitness", f"{np.median(ours):.2f}", f"NEAT: {np.median(neat):.2f}")

@@ -26,21 +26,24 @@ import psutil
 from townsmith.cli import main
 from townsmith.runs import lifecycle, progress
 
-marks = {"memory": []}
+marks = {"memory": [], "generation": []}
 
 def watch(owner, name):
     inner = getattr(owner, name)
     def outer(*arguments, **options):
         began, result = time.time(), inner(*arguments, **options)
         marks.setdefault(name, []).append((began, time.time()))
-        if name == "generation_done":
-            marks["memory"].append(psutil.Process().memory_info().rss)
         return result
     setattr(owner, name, outer)
 
-watch(lifecycle, "open_pool")
+def note(_, event):
+    if event.kind == "generation":
+        marks["generation"].append(time.time())
+        marks["memory"].append(psutil.Process().memory_info().rss)
+
+watch(lifecycle, "open_executor")
 watch(lifecycle, "run_report")
-watch(progress.Progress, "generation_done")
+progress.Progress.__call__ = note
 atexit.register(lambda: open(os.environ["MARKS"], "w").write(json.dumps(marks)))
 main()
 """
@@ -77,7 +80,7 @@ def main(generations="300"):
     generation, seconds, fitness, units = (
         table[name].to_numpy() for name in ("generation", "seconds", "fitness", "units")
     )
-    ends, up, memory = marks["generation_done"][:, 1], marks["open_pool"][0, 1], marks["memory"] / 1e6
+    ends, up, memory = marks["generation"], marks["open_executor"][0, 1], marks["memory"] / 1e6
     row(
         f"`waterfront`, {len(table):,} designs, command to exit",
         f"{wall:.0f} s",

@@ -1,4 +1,4 @@
-"""Two warm workers on waterfront designs: our pool against neat-python's `ParallelEvaluator`.
+"""Two warm workers on waterfront designs: our executor against neat-python's `ParallelEvaluator`.
 
 python -m benchmarks.parallel_evaluator
 """
@@ -12,9 +12,9 @@ from tempfile import TemporaryDirectory
 import neat
 import numpy as np
 
+from benchmarks.dispatch import evaluated
 from benchmarks.machine import row
-from townsmith.cluster.opening import open_pool
-from townsmith.core.protocols import Candidate
+from townsmith.cluster.opening import open_executor
 from townsmith.optimisers.neat_genomes import network_of
 from townsmith.optimisers.neat_settings import NeatSettings
 from townsmith.study.brief import open_brief
@@ -51,14 +51,14 @@ def main():
     problem.warm_up()
     multiprocessing.set_start_method("fork")
     times = []
-    with neat.ParallelEvaluator(WORKERS, fitness) as peer, open_pool(WORKERS) as pool:
+    with neat.ParallelEvaluator(WORKERS, fitness) as peer, open_executor(WORKERS) as executor:
         for _ in range(REPEATS + 5):
             started = time.perf_counter()
-            table = pool.evaluate(problem, [Candidate(key, network_of(genome, 4), 0) for key, genome in genomes])
+            measured = evaluated(executor, problem, [network_of(genome, 4) for _, genome in genomes])
             between = time.perf_counter()
             peer.evaluate(genomes, config)
             times.append((between - started, time.perf_counter() - between))
-    if table["fitness"].to_pylist() != [genome.fitness for _, genome in genomes]:
+    if [metrics["fitness"] for metrics in measured] != [genome.fitness for _, genome in genomes]:
         raise SystemExit("The two disagree.")
     ours, theirs = np.array(times[5:]).T
     low, middle, high = np.percentile(theirs / ours, [25, 50, 75])

@@ -9,6 +9,7 @@ import pyarrow as pa
 import townsmith
 from benchmarks.machine import row, timed
 from townsmith.core.results import metrics_among
+from townsmith.runs.evaluations import EvaluationWriter
 from townsmith.runs.folder import RunFolder
 
 GENERATIONS, POPULATION = 1000, 1000
@@ -16,7 +17,8 @@ GENERATIONS, POPULATION = 1000, 1000
 
 def lengthen(folder):
     """The fitness is left alone, so that each row is still true to its genome."""
-    first, rng = folder.generation(0), np.random.default_rng(0)
+    (_, first, timing), rng = next(folder.evaluations.generations()), np.random.default_rng(0)
+    writer = EvaluationWriter(folder, 1)
     for generation in range(1, GENERATIONS):
         columns = {
             name: first[name].to_numpy() * rng.normal(1, 0.05, POPULATION) for name in metrics_among(first.schema.names)
@@ -26,7 +28,8 @@ def lengthen(folder):
             "generation": [generation] * POPULATION,
         }
         rows = pa.table({name: columns.get(name, first[name]) for name in first.schema.names})
-        folder.save_generation(generation, rows.cast(first.schema), folder.timing(first))
+        writer.add(rows.cast(first.schema), timing)
+    writer.flush()
 
 
 if __name__ == "__main__":

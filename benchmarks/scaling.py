@@ -1,102 +1,87 @@
 """Measures what the driver and a worker each spend on a waterfront design, and PROJECTS a cluster's speed from that.
 
-python -m benchmarks.scaling
+    python -m benchmarks.scaling
 
-Overlapped, a generation of n new designs on c cores takes the longer of the driver's work and the workers':
+On c cores, where a run takes no more than its driver can feed:
 
-    driver  = n × (breed + record) + calls × call
-    workers = ceil(n / c) × design
-    time    = n × pause + max(driver, workers)
+    generations of n   n × breed + max(n × (handle + call), ⌈n ÷ c⌉ × design) seconds for n designs
+    steady             max(breed + handle + call, design ÷ (busy × c)) seconds a design
+    c islands of 50    max(store, (design + breed) ÷ c) seconds a design
 
-`pause` is the driver's work that cannot overlap: taking in fitnesses and choosing parents. The number of calls comes
-from playing the pool's own batching rule. Network delay is left out.
+A call for every design is the most that there can be. The driver has a core of its own, and the network no delay.
 """
 
 import math
 import time
-from collections import Counter
-from contextlib import contextmanager
-from tempfile import TemporaryDirectory
 
-import pyarrow as pa
-
-from benchmarks.dispatch import Sleeper, candidates
+from benchmarks.islands import cost
 from benchmarks.machine import row
-from townsmith.cluster.backlog import batch_size
-from townsmith.cluster.in_process import InProcessPool
-from townsmith.cluster.opening import open_pool
-from townsmith.runs.folder import RunFolder
-from townsmith.runs.store import open_store
+from townsmith.cluster.opening import open_executor
+from townsmith.core.evaluation import call, evaluate_here
+from townsmith.optimisers.schedules.costs import HANDLING, cores_fed
 from townsmith.study.brief import open_brief
 
-GENERATIONS = 20
 CORES = (2, 8, 32, 128, 1000)
+STEADY_BUSY = 0.9
 
 
-def costs_of_a_design():
-    brief, spent, designs = open_brief("waterfront", {}), Counter(), 0
-    problem, search, pool = brief.prepared.problem, brief.new_optimiser(), InProcessPool()
-    problem.warm_up()
-
-    @contextmanager
-    def timed(name):
-        started = time.perf_counter()
-        yield
-        spent[name] += time.perf_counter() - started
-
-    with TemporaryDirectory() as scratch:
-        for generation in range(GENERATIONS):
-            with timed("pause"):
-                asked = search.ask()
-            with timed("breed"):
-                search.lineage()
-            with timed("design"):
-                rows = pool.evaluate(problem, asked)
-            with timed("pause"):
-                search.tell(rows)
-            with timed("record"):
-                genomes = pa.array([problem.space.encode(candidate.genome) for candidate in asked])
-                RunFolder(open_store(scratch)).save_generation(generation, rows.append_column("genome", genomes))
-            designs += len(asked)
-    return {name: seconds / designs for name, seconds in spent.items()}
+def cost_of_breeding():
+    brief, spent, designs = open_brief("waterfront-tuned", {}), 0.0, 0
+    problem = brief.prepared.problem
+    search = brief.study.optimiser.start(problem.space, 1)
+    for _ in range(20):
+        began, asked = time.perf_counter(), search.ask()
+        spent += time.perf_counter() - began
+        outcomes = [evaluate_here(problem, candidate) for candidate in asked]
+        began = time.perf_counter()
+        search.tell(outcomes)
+        spent, designs = spent + time.perf_counter() - began, designs + len(asked)
+    return spent / designs
 
 
-def cost_of_a_call():
+def cost_of_a_call(executor):
     """The driver's CPU time, Ray's own threads included."""
-    problem, one = Sleeper(), candidates([0])
-    with open_pool(1) as pool:
-        pool.outcomes(problem, one)
-        started = time.process_time()
-        for _ in range(2000):
-            pool.outcomes(problem, one)
-        return (time.process_time() - started) / 2000
+    with executor.queue(call, (abs, ())) as queue:
+        list(executor.results(queue, [(0,)]))
+        began = time.process_time()
+        for _ in range(1000):
+            list(executor.results(queue, [(0,)]))
+        return (time.process_time() - began) / 1000
 
 
-def calls(designs, cores, design):
-    count = 0
-    while designs > 0:
-        size = batch_size(designs, 1 / cores, design)
-        count, designs = count + min(cores, math.ceil(designs / size)), designs - size * cores
-    return count
-
-
-def speed(costs, designs, cores, design):
-    driver = designs * (costs["breed"] + costs["record"]) + calls(designs, cores, design) * costs["call"]
-    workers = math.ceil(designs / cores) * design
-    return designs / (designs * costs["pause"] + max(driver, workers)), driver > workers
+def speeds(costs, design, cores):
+    """Designs a second: by generations of 50 and of 2,000, steadily, and on islands."""
+    breed, sending = costs["breed"], costs["handle"] + costs["call"]
+    fed = min(cores, cores_fed(design, breed + HANDLING))
+    return {
+        **{
+            f"generations of {n:,}": n / (n * breed + max(n * sending, math.ceil(n / fed) * design)) for n in (50, 2000)
+        },
+        "steady": 1 / max(breed + sending, design / (STEADY_BUSY * fed)),
+        "an island a core": 1 / max(costs["store"], (design + breed) / cores),
+    }
 
 
 def main():
-    costs = costs_of_a_design() | {"call": cost_of_a_call()}
-    row(", ".join(costs).capitalize() + ", in ms", ", ".join(f"{seconds * 1e3:.2f}" for seconds in costs.values()))
-    for design, designs in ((costs["design"], 200), (costs["design"], 2000), (0.1, 2000), (1.0, 2000), (10.0, 2000)):
-        cells = [speed(costs, designs, cores, design) for cores in CORES]
-        limit = next((f"from {c:,}" for c in range(1, 1001) if speed(costs, designs, c, design)[1]), "beyond 1,000")
-        row(
-            f"*Projected* designs a second, {designs:,} of {design * 1e3:,.0f} ms",
-            "; ".join(f"{rate:,.{0 if rate >= 10 else 1}f}" for rate, _ in cells),
-            f"The driver is the limit {limit} cores",
-        )
+    breed = cost_of_breeding()
+    with open_executor() as executor:
+        cost(executor, generations=4)
+        one, islands = cost(executor, population=400, generations=5), cost(executor, islands=8, generations=30)
+        costs = {"design": islands.design, "breed": breed, "handle": max(one.driver - breed, 0)}
+        costs |= {"call": cost_of_a_call(executor), "store": islands.driver}
+    row(", ".join(costs).capitalize() + ", in ms", ", ".join(f"{seconds * 1e3:.3g}" for seconds in costs.values()))
+    for design in (costs["design"], 1.0):
+        every_size = [speeds(costs, design, cores) for cores in range(1, max(CORES) + 1)]
+        for name in every_size[0]:
+            curve = [own[name] for own in every_size]
+            if curve != sorted(curve):
+                raise SystemExit(f"The model falls as cores are added, for {name}.")
+            limit = curve.index(curve[-1]) + 1
+            row(
+                f"*Projected* designs a second of {design * 1e3:,.0f} ms, {name}",
+                "; ".join(f"{curve[cores - 1]:,.{0 if curve[cores - 1] >= 10 else 1}f}" for cores in CORES),
+                f"level from {limit:,} cores" if limit < max(CORES) else "still rising",
+            )
 
 
 if __name__ == "__main__":

@@ -55,11 +55,19 @@ def on_waterfront(folder):
         f"the paper's NEAT, {PAPERS_SEEDS} seeds: {spread(papers[:, -1])}",
     )
     reached = np.median([np.append(own >= np.median(papers[:, -1]), True).argmax() + 1 for own in ours])
-    row("Designs to reach that NEAT's final median", f"{reached:,.0f}", f"**1/{PAPERS_DESIGNS / reached:.0f}** of its own")
+    row(
+        "Designs to reach that NEAT's final median",
+        f"{reached:,.0f}",
+        f"**1/{PAPERS_DESIGNS / reached:.0f}** of its own",
+    )
     row("Children that beat their parents, and repeated designs", spent(sweeps[0]), f"that NEAT: {spent(sweeps[1])}")
     islands = swept("waterfront-tuned", folder / "islands", 1, 10 * PAPERS_DESIGNS, islands=8)
     best = best_so_far(islands, 10 * PAPERS_DESIGNS)[0, -1]
-    row(f"One run of 8 islands, {10 * PAPERS_DESIGNS:,} designs", f"{best:.3f}", f"the median above: {np.median(ours[:, -1]):.3f}")
+    row(
+        f"One run of 8 islands, {10 * PAPERS_DESIGNS:,} designs",
+        f"{best:.3f}",
+        f"the median above: {np.median(ours[:, -1]):.3f}",
+    )
 
 
 def on_study(folder, study):

@@ -10,11 +10,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+import pyarrow.compute as pc
 import shapely
 
 import townsmith
 from benchmarks.machine import row
-from townsmith.runs.folder import RunFolder
 
 EVALUATIONS = 5000
 
@@ -39,7 +39,7 @@ def findings(sweep, case):
         f"{sum(by_the_water)} of {len(by_the_water)}",
         f"{np.mean(expected) * len(by_the_water):.0f} by chance",
     )
-    first = np.median([np.mean(RunFolder.existing(run.location).figures(0)["type_b_parcels"]) for run in runs])
+    first = np.median([np.mean(run.evaluations.filter(pc.field("generation") == 0)["type_b_parcels"]) for run in runs])
     best = np.median([run.best["type_b_parcels"] for run in runs])
     row(f"Parcels with slabs in the best design, {case}", f"{best:.0f}", f"{first:.0f} in the first generation")
 
@@ -52,8 +52,7 @@ def main(folder=None):
             study, folder or Path(scratch, "sweep"), overrides={"optimiser.evaluations": EVALUATIONS}
         )
         compare(sweep)
-        for case in ("paper", "tuned"):
-            findings(sweep, case)
+        findings(sweep, "paper")
 
 
 if __name__ == "__main__":

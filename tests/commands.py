@@ -32,7 +32,8 @@ def wait_until(condition, seconds=120):
 
 
 def generations_in(run):
-    return len(list(run.glob("evaluations/*.parquet")))
+    last = max(run.glob("evaluations/*.parquet"), default=None)
+    return 0 if last is None else pq.ParquetFile(last).read(["generation"])["generation"][-1].as_py() + 1
 
 
 def repeatable_table(run):

@@ -1,11 +1,13 @@
 """What users wrote against a release, or stored with one, keeps working."""
 
+import hashlib
 import inspect
 import json
 import runpy
 import tomllib
 from pathlib import Path
 
+import pyarrow.parquet as pq
 import pytest
 import tomli_w
 import typer
@@ -19,6 +21,7 @@ from townsmith.runs.stored_study import stored_brief, stored_study, write_files
 from townsmith.study.brief import open_brief
 
 PROMISED = Path(__file__).with_name("public_interface.json")
+CONTINUED = json.loads((HERE / "continued.json").read_text())
 
 
 def parameters(function):
@@ -72,8 +75,15 @@ def test_a_stored_run_opens_exports_and_resumes(archive, tmp_path):
     summary, before = json.loads((tmp_path / "run/run.json").read_text()), run.evaluations
     assert (run.status, len(before), run.best["fitness"]) == ("finished", summary["designs"], summary["best_fitness"])
     assert len(read_layers(run.export(tmp_path / "best.gpkg"))) > 1
-    after = townsmith.resume(run.location, generations=3, workers=0).evaluations
-    assert after.slice(0, len(before)) == before and set(after["generation"].to_pylist()) == {0, 1, 2}
+    total = 7 if archive in CONTINUED else 3
+    after = townsmith.resume(run.location, generations=total, workers=0).evaluations
+    assert after.slice(0, len(before)) == before and set(after["generation"].to_pylist()) == set(range(total))
+    assert pq.read_table(tmp_path / "run/evaluations") == after
+    if archive in CONTINUED:
+        bred = after.select(["design_id", "generation", "status", "species", "parents", "genome"]).to_pydict()
+        assert {"designs": len(after), "digest": hashlib.sha256(json.dumps(bred).encode()).hexdigest()} == CONTINUED[
+            archive
+        ]
     assert set(after["status"].to_pylist()) <= {"ok", "infeasible"}
 
 
@@ -92,6 +102,16 @@ def test_a_massing_study_carries_on_in_its_folder_of_format_1(tmp_path):
     again = townsmith.run(study, folder, workers=0, resume=True, overrides={"optimiser.generations": 3})
     resumed = townsmith.resume(study.parent, generations=3, workers=0)
     assert again.evaluations["fitness"] == resumed.evaluations["fitness"] and len(again.evaluations) > 80
+
+
+def test_a_study_that_names_no_search_keeps_neat_in_its_folder_of_format_2_and_has_bumps_in_a_new_one(tmp_path):
+    study = unpacked("format-2/neat.zip", tmp_path / "own") / "study.toml"
+    tables = tomllib.loads(study.read_text()) | {"optimiser": {"population": 6, "generations": 3}}
+    (bare := study.with_name("bare.toml")).write_text(tomli_w.dumps(tables))
+    again = townsmith.run(bare, unpacked("format-2/neat.zip", tmp_path / "run"), workers=0, resume=True)
+    assert again.evaluations["genome"] == townsmith.resume(study.parent, generations=3, workers=0).evaluations["genome"]
+    assert townsmith.check(bare).settings["optimiser"]["kind"] == "bumps"
+    assert townsmith.check(bare, overrides={"optimiser.elitism": 1}).settings["optimiser"]["kind"] == "neat"
 
 
 @pytest.mark.parametrize("archive", stored("sweep"))

@@ -84,9 +84,6 @@ class Evaluations:
             yield generation._replace(rows=generation.rows.slice(0, budget))
             budget -= len(generation.rows)
 
-    def of_generation(self, number: int) -> pa.Table:
-        return next(self.generations(number)).rows
-
     def _firsts(self) -> list[int]:
         stems = (name.removesuffix(".parquet") for name in self._folder.store.names("evaluations"))
         return [int(stem) for stem in stems if stem.isdecimal()]

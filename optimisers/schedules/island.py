@@ -143,7 +143,7 @@ def advance_island(problem: Problem, task: IslandTask) -> IslandResult:
         tables.append(generation_table(generation, outcomes, brood.lineage, genomes, task.columns))
         evaluating += sum(outcome.seconds for outcome in outcomes)
     breeding, sink = time.perf_counter() - began - evaluating, pa.BufferOutputStream()
-    options = pa.ipc.IpcWriteOptions(compression="zstd", use_threads=False)
+    options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
     with pa.ipc.new_stream(sink, tables[0].schema, options=options) as stream:
         for table in tables:
             stream.write_table(table)

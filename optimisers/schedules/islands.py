@@ -52,8 +52,8 @@ class _Progress:
     brood: Brood | None = None
     """The generation that is spread over the workers."""
     awaited: int = 0
-    spread_until: int = 1
-    """The first generation shows what designs cost, and which metrics they have."""
+    spread_until: int = 0
+    """Its generations before this one are spread, whatever they cost."""
     rows: deque[pa.Table] = field(default_factory=deque)
     """Of the generations that other islands have yet to finish."""
 
@@ -76,8 +76,6 @@ class IslandSchedule(Schedule):
     def begin(self, executor: Executor, kept: Kept) -> None:
         super().begin(executor, kept)
         self._tasks = executor.queue(advance_island, self.spec.problem, TaskOptions(attempts=1))
-        for own in self._islands:
-            own.spread_until = max(own.spread_until, own.generations + 1)
 
     def close(self) -> None:
         super().close()
@@ -145,6 +143,9 @@ class IslandSchedule(Schedule):
         for own in sorted(free, key=lambda own: own.generations):
             if (arrivals := self._arrivals(own)) is None:
                 continue
+            if self.costs.design is None and self.columns is not None and self._is_enough_out():
+                # The first result will show whether the rest should be spread too.
+                return
             if count := self._generations_a_task() * (own.generations >= own.spread_until):
                 interval_end = (own.generations // self._interval + 1) * self._interval
                 self._send_island(own, arrivals, min(own.generations + count, interval_end, until))
@@ -153,10 +154,13 @@ class IslandSchedule(Schedule):
                 own.awaited = len(own.brood.candidates)
                 self.queue.send(own.brood.candidates)
 
+    def _is_enough_out(self) -> bool:
+        return sum(own.awaited for own in self._islands) > self._executor.cores()
+
     def _generations_a_task(self) -> int:
-        """0 if the designs are better spread."""
+        """0 if the designs are better spread, or must be to show what they cost and which metrics they have."""
         design = self.costs.design
-        if design is None or not self._executor.remote:
+        if design is None or self.columns is None or not self._executor.remote:
             return 0
         if min(self._executor.cores(), super().helpful_cores()) > _WORTH_SPREADING * len(self._islands):
             return 0

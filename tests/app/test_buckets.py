@@ -56,14 +56,17 @@ def test_a_second_writer_is_refused_and_a_killed_one_is_taken_over(endpoint, tmp
     study, out = write_ramp(tmp_path, generations=10_000, pause=0.002), "s3://plans/ramp"
     driver = start("run", study, "--out", out, "--workers", 0)
     try:
-        wait_until(lambda: len(open_store(out).names("evaluations")) > 2)
+        wait_until(lambda: open_store(out).names("evaluations"))
+        assert townsmith.open_run(out).status == "running"
         with pytest.raises(townsmith.InputError, match="another run is writing"):
             townsmith.resume(out, workers=0)
     finally:
         driver.kill()
         driver.communicate()
     monkeypatch.setattr("townsmith.runs.bucket_store.LEASE_SECONDS", 2)
-    total = len(open_store(out).names("evaluations")) + 3
+    monkeypatch.setattr("townsmith.runs.bucket_store.HEARTBEAT_SECONDS", 0.5)
+    wait_until(lambda: townsmith.open_run(out).status == "stopped")
+    total = rows(out)["generation"][-1].as_py() + 4
     townsmith.resume(out, generations=total, workers=0)
     townsmith.run(study, tmp_path / "whole", workers=0, overrides={"optimiser.generations": total})
     assert rows(out).equals(rows(tmp_path / "whole"))

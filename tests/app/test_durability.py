@@ -5,6 +5,7 @@ import subprocess
 import time
 from collections import Counter
 
+import pyarrow.parquet as pq
 import pytest
 
 import townsmith
@@ -14,6 +15,10 @@ from tests.commands import cli, generations_in, repeatable_table, start, wait_un
 
 def lines_in(path):
     return path.read_text().split() if path.exists() else []
+
+
+def kept(run):
+    return sum(pq.ParquetFile(file).metadata.num_rows for file in run.glob("unfinished/*.parquet"))
 
 
 def test_twenty_kills_at_random_moments_leave_the_same_table(tmp_path):
@@ -41,18 +46,20 @@ def test_twenty_kills_at_random_moments_leave_the_same_table(tmp_path):
     assert repeatable_table(out).equals(repeatable_table(tmp_path / "whole"))
 
 
-def test_finished_evaluations_of_a_slow_generation_survive_a_kill(tmp_path):
+def test_finished_evaluations_of_a_slow_generation_survive_a_kill_and_the_run_reads_as_stopped(tmp_path):
     study, out, tally = write_ramp(tmp_path, 24, 1, pause=0.15), tmp_path / "run", tmp_path / "tally"
     counted = {"env": os.environ | {"TALLY": str(tally)}}
     driver = start("run", study, "--out", out, "--workers", 0, **counted)
-    wait_until(lambda: len(list(out.glob("unfinished/*.parquet"))) >= 2)
+    wait_until(lambda: kept(out) >= 8)
+    assert townsmith.open_run(out).status == "running"
     driver.kill()
     driver.communicate()
+    assert townsmith.open_run(out).status == "stopped"
     first_life = lines_in(tally)
     assert cli("resume", out, "--workers", 0, **counted).returncode == 0
     times = Counter(lines_in(tally))
     assert [times[seed] for seed in first_life[:8]] == [1] * 8
-    townsmith.run(study, tmp_path / "whole", workers=0)
+    townsmith.run(study, tmp_path / "whole", workers=0, overrides={"model.pause": 0})
     assert repeatable_table(out).equals(repeatable_table(tmp_path / "whole"))
     assert not list(out.glob("unfinished/*"))
 

@@ -11,7 +11,7 @@ import shapely
 from scipy import stats
 
 import townsmith
-from tests.commands import cli, repeatable_table, start, wait_until
+from tests.commands import cli, generations_in, repeatable_table, start, wait_until
 from townsmith.sweeps.statistics import against_control, median_interval
 
 MODEL = """
@@ -45,7 +45,7 @@ def run_of(study, name="run", **keys):
 
 
 def summary_of(run):
-    return run._folder.summary()
+    return vars(run.record)
 
 
 def test_a_minimised_metric_becomes_the_fitness_and_feasible_designs_outrank_the_rest(study):
@@ -83,11 +83,11 @@ def test_the_map_holds_the_best_of_each_cell(study):
     assert {(row["x_bin"], row["y_bin"]): row["fitness"] for row in stored} == best
 
 
-def test_migrants_copy_the_best_of_the_island_before_at_fixed_generations(study):
-    run = run_of(study, optimiser__islands=3, optimiser__migration_interval=5, optimiser__migrants=1)
+def test_migrants_copy_the_best_that_the_island_before_had_two_intervals_ago(study):
+    run = run_of(study, optimiser__islands=3, optimiser__migration_interval=4, optimiser__migrants=1)
     rows = {row["design_id"]: row for row in run.evaluations.to_pylist()}
     moved = [row for key, row in rows.items() if any(parent % 3 != key % 3 for parent in row["parents"])]
-    assert [row["generation"] for row in moved] == [5] * 3 + [10] * 3
+    assert [row["generation"] for row in moved] == [8] * 3 + [12] * 3
     for row in moved[:3]:
         home = [r for key, r in rows.items() if (key + 1) % 3 == row["design_id"] % 3 and r["generation"] < 4]
         assert row["genome"] == rows[row["parents"][0]]["genome"] == max(home, key=lambda r: r["fitness"])["genome"]
@@ -147,7 +147,7 @@ def test_a_sampled_sweep_compares_fronts_and_survives_a_broken_case(study, tmp_p
 def test_a_sweep_on_ray_is_stopped_moved_and_resumed(study, tmp_path):
     arguments = ["--vary", "optimiser.kind=random,cma", "--seeds", 2, "--set", "model.pause=0.004"]
     process = start("sweep", study, "--out", tmp_path / "first", "--workers", 2, *arguments)
-    wait_until(lambda: (tmp_path / "first/runs/001-2/evaluations/0000001.parquet").exists())
+    wait_until(lambda: generations_in(tmp_path / "first/runs/001-2"))
     process.send_signal(signal.SIGINT)
     assert "Continue with: townsmith resume" in process.communicate(timeout=60)[1]
     assert json.loads((tmp_path / "first/runs/000-1/run.json").read_text())["status"] == "interrupted"

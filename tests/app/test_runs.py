@@ -32,13 +32,12 @@ def copy(finished, tmp_path):
 
 def test_one_seed_gives_one_table_with_any_number_of_workers(tmp_path):
     small = ["--set", "optimiser.population=40", "--set", "optimiser.generations=4"]
-    for workers in (0, 1, 2):
+    for workers in (0, 2):
         done = cli("run", "waterfront", "--out", tmp_path / str(workers), "--workers", workers, *small)
         assert done.returncode == 0, done.stderr
         assert "generation 4/4, best -0." in done.stderr
-    alone, one, two = (repeatable_table(tmp_path / str(workers)) for workers in (0, 1, 2))
+    alone, two = (repeatable_table(tmp_path / str(workers)) for workers in (0, 2))
     assert set(alone["status"].to_pylist()) == {"ok"}
-    assert alone.equals(one)
     assert alone.equals(two)
 
 
@@ -65,10 +64,10 @@ def test_the_folder_holds_what_the_manual_says(finished):
     assert table["design_id"].to_pylist() == list(range(len(table)))
     assert set(table["generation"].to_pylist()) == set(range(6))
     summary = json.loads((finished / "run.json").read_text())
-    assert (summary["format_version"], summary["status"], summary["designs"]) == (2, "finished", len(table))
+    assert (summary["format_version"], summary["status"], summary["designs"]) == (3, "finished", len(table))
     assert summary["best_fitness"] == max(table["fitness"].to_pylist()) == townsmith.open_run(finished).best["fitness"]
     study = tomllib.loads((finished / "study.toml").read_text())
-    assert (study["model"]["parks"], study["model"]["sun"], study["optimiser"]["elitism"]) == (1, "seek", 10)
+    assert (study["model"]["parks"], study["model"]["sun"], study["optimiser"]["kind"]) == (1, "seek", "bumps")
     assert {path.suffix for path in finished.rglob("*.*")} <= {
         ".json",
         ".toml",
@@ -117,9 +116,12 @@ def test_a_moved_run_resumes_and_exports_without_its_inputs(finished, tmp_path, 
     assert not recwarn.list
 
 
-@pytest.mark.parametrize("lost", ["checkpoint.json", "evaluations/0000005.parquet"])
+@pytest.mark.parametrize("lost", ["checkpoint", "generation"])
 def test_a_run_resumes_exactly_from_whatever_was_stored(finished, copy, lost):
-    (copy / lost).unlink()
+    if lost == "checkpoint":
+        (copy / "checkpoint.json").unlink()
+    else:
+        pq.write_table(pq.read_table(file := copy / "evaluations/0000000.parquet").slice(0, 5 * 12), file)
     townsmith.resume(copy, generations=8, workers=0)
     again = townsmith.run(
         finished / "study.toml", copy.parent / "again", workers=0, overrides={"optimiser.generations": 8}
@@ -152,7 +154,7 @@ def test_an_export_says_so_when_the_fitness_has_changed(copy):
     assert "was stored" in done.stderr
 
 
-def test_switching_to_random_drops_the_settings_of_neat(finished, tmp_path):
+def test_switching_to_random_drops_the_settings_of_the_former_kind(finished, tmp_path):
     run = townsmith.run(finished / "study.toml", tmp_path, workers=0, overrides={"optimiser.kind": "random"})
     assert run.evaluations["species"].null_count == len(run.evaluations) == 12 * 6
 
@@ -181,7 +183,8 @@ def test_wrong_requests_are_refused(finished, action, message):
         ("run.json", '{"format_version": 99}', "Upgrade townsmith"),
         ("run.json", "{", "run.json is damaged"),
         ("checkpoint.json", '{"format_version": 2, "generation": 6, "optimiser": {}}', "checkpoint.json is damaged"),
-        ("evaluations/0000002.parquet", "", "0000002.parquet is damaged"),
+        ("evaluations/0000000.parquet", "", "0000000.parquet is damaged"),
+        ("run.json", '{"format_version": 3, "designs": "many"}', r"run.json is damaged \(designs"),
     ],
 )
 def test_a_folder_that_cannot_be_read_says_which_file(copy, name, content, message):

@@ -8,7 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from townsmith.core.protocols import Candidate
+from townsmith.core.evaluation import evaluate, outcome_of
+from townsmith.core.results import results_table
+from townsmith.core.tasks import TaskOptions
 
 
 @dataclass(frozen=True)
@@ -49,5 +51,12 @@ class Obliging:
         }
 
 
-def candidates(genomes):
-    return [Candidate(design_id, genome, 1000 + design_id) for design_id, genome in enumerate(genomes)]
+def items(genomes):
+    """For `evaluate`, by design id."""
+    return {design_id: (genome, 1000 + design_id) for design_id, genome in enumerate(genomes)}
+
+
+def table_of(executor, problem, genomes, timeout=None):
+    with executor.queue(evaluate, problem, TaskOptions(timeout)) as queue:
+        results = sorted(executor.results(queue, items(genomes).values()), key=lambda result: result.key)
+    return results_table(list(map(outcome_of, results)), problem.metrics).to_pydict()

@@ -25,6 +25,13 @@ from tests.commands import cli, generations_in, repeatable_table, start, wait_un
 from tests.sites import write_harbour
 
 ENDLESS = ("--set", "optimiser.generations=100000")
+SCHEDULES = """
+[sweep]
+seeds = 1
+cases.generations = {}
+cases.steady.optimiser = { schedule = "steady", in_flight = 25 }
+cases.islands.optimiser = { islands = 3, migration_interval = 2 }
+"""
 
 
 @pytest.fixture(scope="module")
@@ -39,19 +46,38 @@ def ramp(network):
     return write_ramp(network.private / "ramp", population=40, pause=0.002)
 
 
+@pytest.fixture(scope="module")
+def every_schedule(network):
+    """A sweep with a run of each."""
+    study = write_ramp(network.private / "schedules", population=10, pause=0.004)
+    study.write_text(study.read_text() + SCHEDULES)
+    return study
+
+
+def runs_of(sweep):
+    return [sweep / f"runs/{case:03d}-1" for case in range(SCHEDULES.count("cases"))]
+
+
 @pytest.fixture
 def out(network, numbers=count()):  # noqa: B008
     return network.private / f"run-{next(numbers)}"
+
+
+def latest_nodes(run, since):
+    """Of its last few generations. An island stays on one node for several."""
+    rows = pq.ParquetFile(max(run.glob("evaluations/*.parquet"))).read(["generation", "node"]).to_pylist()
+    return {row["node"] for row in rows if row["generation"] >= max(since, rows[-1]["generation"] - 3)}
 
 
 class Driver:
     """An endless run on the cluster, to be disturbed."""
 
     def __init__(self, network, study, out, host="head"):
-        self.network, self.study, self.out = network, study, out
-        self.process = start(
-            "run", study, "--out", out, "--resume", "--address", network.address, *ENDLESS, **network.on(host)
-        )
+        self.network, self.runs = network, [out]
+        command = ["run", study, "--out", out, "--resume"]
+        if "[sweep" in study.read_text():
+            command, self.runs = ["sweep", study, "--out", out], runs_of(out)
+        self.process = start(*command, "--address", network.address, *ENDLESS, **network.on(host))
 
     def __enter__(self):
         return self
@@ -61,14 +87,16 @@ class Driver:
         self.process.communicate()
 
     def wait_for_rows_from(self, *hosts):
-        """Until a generation that has yet to start comes from just these hosts."""
-        since, wanted = generations_in(self.out) + 2, {self.network.ip_of(host) for host in hosts}
+        """Until, in each of its runs, generations that have yet to start come from just these hosts."""
+        waiting, wanted = {run: generations_in(run) + 2 for run in self.runs}, set(map(self.network.ip_of, hosts))
 
         def arrived():
             assert self.process.poll() is None, self.process.communicate()[1]
             time.sleep(0.1)
-            files = sorted(self.out.glob("evaluations/*.parquet"))[since:]
-            return files and set(pq.read_table(files[-1])["node"].to_pylist()) == wanted
+            for run, since in list(waiting.items()):
+                if generations_in(run) > since and latest_nodes(run, since) == wanted:
+                    del waiting[run]
+            return not waiting
 
         wait_until(arrived)
 
@@ -78,8 +106,10 @@ class Driver:
 
 
 def assert_as_in_process(study, out):
-    whole = out.with_name(f"{out.name}-in-process")
-    townsmith.run(study, whole, workers=0, overrides={"optimiser.generations": generations_in(out)})
+    whole, overrides = out.with_name(f"{out.name}-in-process"), {"optimiser.generations": generations_in(out)}
+    townsmith.run(
+        study, whole, workers=0, overrides=overrides | ({"model.pause": 0} if "pause" in study.read_text() else {})
+    )
     assert repeatable_table(out).equals(repeatable_table(whole))
 
 
@@ -92,8 +122,10 @@ def test_a_site_travels_from_a_machine_that_is_no_node_and_both_workers_give_row
     wait_until(lambda: not network.processes("laptop"), 20)
 
 
-def test_the_table_survives_a_killed_actor_a_cut_off_node_a_killed_node_and_a_new_one(network, ramp, out):
-    with Driver(network, ramp, out) as driver:
+def test_every_schedule_survives_a_killed_actor_a_cut_off_node_a_killed_node_and_a_new_one(
+    network, every_schedule, out
+):
+    with Driver(network, every_schedule, out) as driver:
         driver.wait_for_rows_from("first", "second")
         (actor,) = network.actors("first")
         os.kill(actor, signal.SIGKILL)
@@ -110,18 +142,20 @@ def test_the_table_survives_a_killed_actor_a_cut_off_node_a_killed_node_and_a_ne
         network.start("second")
         driver.wait_for_rows_from("first", "second")
         driver.stop()
-    assert_as_in_process(ramp, out)
+    for run in runs_of(out):
+        assert_as_in_process(run / "study.toml", run)
 
 
-def test_twenty_killed_drivers_each_free_their_cores_and_leave_the_same_table(network, ramp, out):
+def test_twenty_killed_drivers_each_free_their_cores_and_leave_every_schedules_table(network, every_schedule, out):
     rng = random.Random(0)
     for kill in range(20):
-        with Driver(network, ramp, out) as driver:
+        with Driver(network, every_schedule, out) as driver:
             # One in three gets as far as new results. The others die as they start, join or replay.
             if kill % 3 == 0:
                 driver.wait_for_rows_from("first", "second")
             time.sleep(rng.uniform(0, 0.5 if kill % 3 == 0 else 4))
-    assert_as_in_process(ramp, out)
+    for run in runs_of(out):
+        assert_as_in_process(run / "study.toml", run)
 
 
 DEMAND = """

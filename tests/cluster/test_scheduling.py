@@ -3,7 +3,7 @@ import heapq
 import pytest
 
 from townsmith.cluster.backlog import batch_size
-from townsmith.cluster.staffing import fair_shares
+from townsmith.cluster.scaling import fair_shares
 
 
 @pytest.mark.parametrize(
@@ -15,7 +15,7 @@ from townsmith.cluster.staffing import fair_shares
         (0, {"a": 9, "b": 9}, {"a": 1, "b": 1}),
     ],
 )
-def test_pools_share_cores_evenly_and_pass_on_what_they_do_not_want(cores, wants, shares):
+def test_drivers_share_cores_evenly_and_pass_on_what_they_do_not_want(cores, wants, shares):
     assert fair_shares(cores, wants) == shares
 
 

@@ -5,10 +5,10 @@ import random
 import moocore
 import neat
 import numpy as np
-import pyarrow as pa
 
 from townsmith.core.cppn import CppnSpace
 from townsmith.core.goals import Goals
+from townsmith.core.protocols import Outcome
 from townsmith.core.ranges import VectorSpace
 from townsmith.optimisers.neat_settings import NeatSettings
 from townsmith.optimisers.nsga2 import Nsga2Settings
@@ -17,8 +17,8 @@ XOR_IN, XOR_OUT, SOLVED = np.array([[0, 0], [0, 1], [1, 0], [1, 1.0]]), np.array
 
 
 def told(search, **columns):
-    ids = [candidate.design_id for candidate in search.ask()]
-    search.tell(pa.table({"design_id": ids, "status": ["ok"] * len(ids), **columns}))
+    metrics = [dict(zip(columns, map(float, row), strict=True)) for row in zip(*columns.values(), strict=True)]
+    search.tell([Outcome(c.design_id, "ok", own, None, "", 0.0) for c, own in zip(search.ask(), metrics, strict=True)])
 
 
 def hypervolumes(name, seed, generations, population=100):

@@ -7,7 +7,6 @@ from townsmith.core.cppn import Cppn, CppnSpace
 from townsmith.core.goals import Goals
 from townsmith.core.protocols import Outcome
 from townsmith.core.ranges import RangeSpace
-from townsmith.core.results import results_table
 
 SPACE, BITS, REALS = CppnSpace(2, 2), BitSpace((8, 8, 8)), RangeSpace(dict.fromkeys("abcd", (-2.0, 3.0)))
 TWO_GOALS = Goals.of({"fitness": "max", "size": "min"})
@@ -29,7 +28,7 @@ def tell(search, candidates, fitness=closeness, violation=lambda candidate: 0.0)
         metrics = {"fitness": value, "size": own.sum(), "lean": own[::2].sum() - own[1::2].sum(), "violation": excess}
         status = "failed" if value is None else "infeasible" if excess else "ok"
         outcomes.append(Outcome(candidate.design_id, status, {} if value is None else metrics, None, "", 0.0))
-    search.tell(results_table(outcomes, ["size", "lean", "violation"]))
+    search.tell(outcomes)
     return values
 
 

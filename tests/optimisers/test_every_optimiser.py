@@ -1,24 +1,23 @@
-"""One suite for every kind of search, on each genome that it takes: by itself, on islands, and in whole runs."""
+"""One suite for every kind of search, on each genome that it takes: by generations. test_schedules.py has the rest."""
 
 import json
 import random
-import shutil
+import threading
+import time
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-import townsmith
-from tests.commands import repeatable_table
 from tests.optimisers.searches import BITS, REALS, SPACE, TWO_GOALS, history, numbers, tell
 from townsmith.optimisers import OPTIMISERS
+from townsmith.optimisers.bumps import BumpSettings
 from townsmith.optimisers.cma import CmaSettings
 from townsmith.optimisers.ga import GaSettings
 from townsmith.optimisers.map_elites import MapElitesSettings
 from townsmith.optimisers.neat_settings import NeatSettings
 from townsmith.optimisers.nsga2 import Nsga2Settings
 from townsmith.optimisers.random_search import RandomSettings
-from townsmith.runs.islands import Islands
 
 GENOMES = {"networks": SPACE, "bits": BITS, "reals": REALS}
 MATING = [
@@ -26,7 +25,6 @@ MATING = [
     Nsga2Settings(population=16),
     MapElitesSettings(population=16, features=["size", "lean"]),
 ]
-ISLANDS = {"islands": 3, "migration_interval": 2, "population": 10}
 SEARCHES = {
     "random": (RandomSettings(population=10), SPACE),
     "neat": (NeatSettings(population=30), SPACE),
@@ -36,9 +34,8 @@ SEARCHES = {
     ),
     "cma": (CmaSettings(population=10), REALS),
     **{f"{settings.kind} of {name}": (settings, space) for settings in MATING for name, space in GENOMES.items()},
-    "neat on islands": (NeatSettings(**ISLANDS, elitism=2), SPACE),
-    "nsga2 on islands": (Nsga2Settings(**ISLANDS), BITS),
-    "cma on islands": (CmaSettings(**ISLANDS), REALS),
+    "bumps": (BumpSettings(population=12), SPACE),
+    "nsga2 of bumps": (Nsga2Settings(population=16, network_mutation="bumps"), SPACE),
 }
 
 
@@ -47,8 +44,6 @@ def kind(request):
     settings, space = SEARCHES[request.param]
 
     def start(seed=5):
-        if settings.islands > 1:
-            return Islands(settings, SimpleNamespace(space=space, warm_up=lambda: None), TWO_GOALS, seed)
         return settings.start(space, seed, TWO_GOALS)
 
     return SimpleNamespace(start=start, space=space, name=settings.kind)
@@ -120,47 +115,15 @@ def test_a_bound_is_reached_though_fitness_pulls_the_other_way(kind):
     assert gain == 0 if kind.name == "random" else gain > 0.03
 
 
-MODELS = """
-import townsmith
+def test_a_thread_that_draws_from_the_global_generator_does_not_disturb_a_search(kind):
+    def draw():
+        while not done.is_set():
+            random.random()
+            time.sleep(0)
 
-class Reals:
-    space = {"a": (-2, 3), "b": (-2, 3), "c": (0, 1)}
-    def develop(self, genome, seed):
-        if seed % 7 == 0:
-            raise ValueError("unlucky")
-        return genome.ravel() if hasattr(genome, "ravel") else genome.sample([[0.1], [0.5], [0.9]])[0]
-    def measure(self, x):
-        return {"fitness": -abs(x - 0.3).sum(), "size": x.sum(), "lean": x[0] - x[1]}
-
-class Networks(Reals):
-    space = townsmith.CppnSpace(1, 1)
-"""
-
-
-@pytest.fixture(scope="module")
-def ray_is_up():
-    with townsmith.connect(workers=2):
-        yield
-
-
-@pytest.mark.parametrize("islands", [1, 3])
-@pytest.mark.parametrize("name", OPTIMISERS)
-def test_a_run_is_the_same_on_any_workers_and_after_a_resume(name, islands, tmp_path, ray_is_up):
-    (tmp_path / "toys.py").write_text(MODELS)
-    study = tmp_path / "toy.toml"
-    study.write_text(
-        f"""model.kind = "toys:{"Networks" if name in ("neat", "nsga2") else "Reals"}"
-        objectives = {{ size = "min", fitness = "max" }}
-        constraints.lean = {{ max = 0.1 }}
-        [optimiser]
-        kind = "{name}"\npopulation = 16\ngenerations = 7\nislands = {islands}\nmigration_interval = 2
-        {'features = ["size", "lean"]' * (name == "map-elites")}"""
-    )
-    whole = townsmith.run(study, tmp_path / "whole", workers=2)
-    townsmith.run(study, tmp_path / "parts", workers=0, overrides={"optimiser.generations": 2})
-    shutil.copy(tmp_path / "parts/checkpoint.json", tmp_path / "early.json")
-    townsmith.resume(tmp_path / "parts", generations=5, workers=0)
-    shutil.copy(tmp_path / "early.json", tmp_path / "parts/checkpoint.json")
-    townsmith.resume(tmp_path / "parts", generations=7, workers=0)
-    assert repeatable_table(tmp_path / "parts") == repeatable_table(tmp_path / "whole")
-    assert set(whole.evaluations["status"].to_pylist()) == {"ok", "infeasible", "failed"}
+    alone, done = history(kind.start(), 4, kind.space), threading.Event()
+    threading.Thread(target=draw).start()
+    try:
+        assert history(kind.start(), 4, kind.space) == alone
+    finally:
+        done.set()

@@ -1,6 +1,7 @@
 """Small runs as they were stored. They are never remade: every later release must open them.
 
-A new format gets a new folder: `python -m tests.stored`.
+A new format gets a new folder: `python -m tests.stored`. continued.json describes the tables that the release of
+format 2 gave when it carried some of them on to seven generations.
 """
 
 import zipfile
@@ -10,6 +11,11 @@ HERE = Path(__file__).parent
 STUDIES = {
     "massing": ("quayside", {"model.street_steps": 2, "model.parcel_size": 90, "optimiser.population": 12}),
     "neat": ("waterfront", {"optimiser.population": 6, "optimiser.elitism": 1}),
+    "islands": ("waterfront", {"optimiser.population": 6, "optimiser.islands": 2, "optimiser.migration_interval": 1}),
+    "steady": (
+        "waterfront-tuned",
+        {"optimiser.population": 6, "optimiser.schedule": "steady", "optimiser.in_flight": 4},
+    ),
     "streets": ("suburb", {"model.cycles": 30, "model.temperature": [0.1, 0.5], "optimiser.population": 2}),
     "landscape": ("farmland", {"optimiser.population": 2}),
     "regeneration": ("regeneration", {"optimiser.population": 6}),

@@ -1,0 +1,151 @@
+"""Whole runs under each schedule, and runs that are followed and stopped from Python."""
+
+import logging
+import random
+import threading
+
+import pyarrow.parquet as pq
+import pytest
+
+import townsmith
+from tests.app.own_code import write_ramp
+from tests.commands import repeatable_table
+from townsmith.runs import evaluations, usage
+
+ENDLESS = {"optimiser.generations": 100_000}
+SCHEDULES = {
+    "generations": {},
+    "steady": {"optimiser.schedule": "steady", "optimiser.in_flight": 30},
+    "islands": {"optimiser.islands": 3, "optimiser.migration_interval": 2},
+}
+
+
+@pytest.fixture(scope="module")
+def ray_is_up():
+    """Started by a thread that then ends, as a server's might."""
+    services = []
+    thread = threading.Thread(target=lambda: services.append(townsmith.connect(workers=3)))
+    thread.start()
+    thread.join()
+    with services[0]:
+        yield
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    return write_ramp(tmp_path_factory.mktemp("ramp"), population=12, generations=9)
+
+
+@pytest.mark.parametrize("name", SCHEDULES)
+def test_a_schedule_gives_one_table_at_0_1_and_3_workers_and_after_a_resume(name, study, tmp_path, ray_is_up):
+    for workers in (0, 1, 3):
+        townsmith.run(study, tmp_path / str(workers), workers=workers, overrides=SCHEDULES[name])
+    townsmith.run(study, tmp_path / "parts", workers=3, overrides=SCHEDULES[name] | {"optimiser.evaluations": 40})
+    townsmith.resume(tmp_path / "parts", generations=9, workers=0)
+    alone, *others = (repeatable_table(tmp_path / folder) for folder in ("0", "1", "3", "parts"))
+    assert others == [alone] * 3 and set(alone["status"].to_pylist()) == {"ok", "failed"}
+    assert len(townsmith.open_run(tmp_path / "3").ancestry(alone["design_id"][-1].as_py())) > 1
+
+
+@pytest.mark.parametrize("workers", [0, 2])
+def test_two_runs_at_once_are_those_run_alone_whatever_the_caller_draws(workers, study, tmp_path, ray_is_up):
+    cases = [{"seed": 2, "optimiser.generations": 30}, SCHEDULES["steady"] | {"optimiser.generations": 30}]
+    lives = [townsmith.start(study, tmp_path / f"{n}", workers=workers, overrides=own) for n, own in enumerate(cases)]
+    for _ in lives[0].events():
+        random.seed(1)
+    for number, (live, own) in enumerate(zip(lives, cases, strict=True)):
+        assert live.wait(60).status == live.record.status == "finished"
+        townsmith.run(study, tmp_path / f"alone-{number}", workers=0, overrides=own)
+        assert repeatable_table(tmp_path / f"{number}") == repeatable_table(tmp_path / f"alone-{number}")
+
+
+def test_two_runs_with_different_modules_of_one_name_share_workers(tmp_path, ray_is_up):
+    studies = [write_ramp(tmp_path / name, generations=4, pause=0.01) for name in ("one", "two")]
+    for study, error in zip(studies, (1, 2), strict=True):
+        study.with_name("arithmetic.py").write_text(f"def mean_error(a, b):\n    return {error}\n")
+    lives = [townsmith.start(study, study.with_name("run"), workers=2) for study in studies]
+    assert [set(live.wait(60).evaluations["fitness"].drop_null().to_pylist()) for live in lives] == [{-1}, {-2}]
+
+
+def test_events_tell_the_runs_story_to_readers_callbacks_and_the_log(study, tmp_path, caplog):
+    called = []
+    with caplog.at_level(logging.INFO, "townsmith"):
+        live = townsmith.start(study, tmp_path, workers=0, on_event=called.append)
+        events, rows = list(live.events()), live.wait().evaluations.to_pylist()
+    assert events == called == list(live.events())
+    assert (events[0].kind, events[-1].kind, events[-1].record) == (
+        "started",
+        "ended",
+        townsmith.open_run(tmp_path).record,
+    )
+    assert [event.record.generations for event in events if event.kind == "generation"] == list(range(1, 10))
+    records = [max(row["fitness"] or -9 for row in rows if row["generation"] <= at) for at in range(9)]
+    assert [event.record.best_fitness for event in events if event.kind == "best"] == sorted(set(records))
+    assert (events[-1].share, events[-1].evaluated) == (1, len(rows))
+    assert caplog.messages[-1] == f"ramp: Finished after 9 generations, {len(rows)} designs."
+
+
+@pytest.mark.parametrize("name", SCHEDULES)
+def test_a_callback_stops_a_run_which_then_carries_on_exactly(name, study, tmp_path, ray_is_up):
+    live = townsmith.start(study, tmp_path / "run", workers=2, overrides=SCHEDULES[name] | ENDLESS)
+    with pytest.raises(TimeoutError, match="still going"):
+        live.wait(0.01)
+    with pytest.raises(townsmith.InputError, match="another run is writing"):
+        townsmith.resume(live.location)
+    live.add_callback(lambda event: event.record.generations > 4 and live.stop())
+    record = live.wait(60).record
+    assert (record.status, record.designs) == ("interrupted", len(repeatable_table(tmp_path / "run")))
+    further = SCHEDULES[name] | {"optimiser.generations": record.generations + 5}
+    townsmith.start(study, tmp_path / "run", workers=2, overrides=further, resume=True).wait(60)
+    townsmith.run(study, tmp_path / "whole", workers=0, overrides=further)
+    assert repeatable_table(tmp_path / "run") == repeatable_table(tmp_path / "whole")
+
+
+def test_an_error_in_a_callback_stops_the_run_in_good_order(study, tmp_path):
+    with pytest.raises(ZeroDivisionError):
+        townsmith.run(study, tmp_path, workers=0, overrides=ENDLESS, on_event=lambda e: 1 / (3 - e.record.generations))
+    assert (townsmith.open_run(tmp_path).status, townsmith.open_run(tmp_path).record.generations) == ("interrupted", 3)
+
+
+def test_bad_input_is_raised_by_start_and_a_failure_by_wait(study, tmp_path, monkeypatch):
+    with pytest.raises(townsmith.InputError, match="population is 0"):
+        townsmith.start(study, tmp_path, workers=0, overrides={"optimiser.population": 0})
+    monkeypatch.setenv("BROKEN", "1")
+    live = townsmith.start(study, tmp_path, workers=0, overrides=SCHEDULES["steady"])
+    with pytest.raises(townsmith.TownsmithError, match="Every design failed"):
+        live.wait(60)
+    assert list(live.events())[-1].record.status == "failed"
+
+
+def test_a_long_run_has_few_files_which_read_as_one_table(study, tmp_path, monkeypatch):
+    monkeypatch.setattr(evaluations, "_MOST_GENERATIONS", 40)
+    run = townsmith.run(study, tmp_path, workers=0, overrides={"optimiser.generations": 100})
+    assert [file.stem for file in sorted(tmp_path.glob("evaluations/*"))] == ["0000000", "0000040", "0000080"]
+    assert pq.read_table(tmp_path / "evaluations") == run.evaluations
+    assert run.ancestry(len(run.evaluations) - 1)["generation"][-1].as_py() == 0
+    (tmp_path / "evaluations/0000040.parquet").unlink()
+    with pytest.raises(townsmith.InputError, match="generation 40 is missing"):
+        townsmith.resume(tmp_path, workers=0)
+
+
+def test_a_run_that_leaves_cores_idle_says_what_would_use_them(study, tmp_path, ray_is_up, monkeypatch):
+    monkeypatch.setattr(usage, "_ENOUGH_SECONDS", 0.2)
+    one_at_a_time = {"optimiser.schedule": "steady", "optimiser.in_flight": 1, "model.pause": 0.01}
+    run = townsmith.run(study, tmp_path, overrides=one_at_a_time)
+    assert "of 3 cores busy" in run.record.advice and "in_flight = 36" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"schedule": "stedy"}, "'generations' or 'steady'"),
+        ({"in_flight": 8}, 'Add schedule = "steady"'),
+        ({"schedule": "steady", "in_flight": 0}, "in_flight is 0"),
+        ({"schedule": "steady", "islands": 4}, "two ways to keep workers busy"),
+        ({"kind": "cma", "schedule": "steady"}, "learns only from whole generations"),
+        ({"kind": "ga", "network_mutation": "bumps", "network.hidden_nodes": 2}, "Remove one"),
+    ],
+)
+def test_bad_schedules_are_refused_with_a_cure(study, keys, message):
+    with pytest.raises(townsmith.InputError, match=f"ramp.toml: .*{message}"):
+        townsmith.check(study, overrides={f"optimiser.{key}": value for key, value in keys.items()})
