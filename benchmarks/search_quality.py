@@ -19,7 +19,7 @@ from townsmith.reports.history import History
 from townsmith.runs.folder import RunFolder
 
 PAPERS_DESIGNS, OTHER_DESIGNS = 27_000, 5_000
-SEEDS, PAPERS_SEEDS = 10, 5
+SEEDS, PAPERS_SEEDS = 10, 3
 
 
 def best_so_far(sweep, designs):

@@ -1,1 +1,1 @@
-"""Pools that develop and measure candidates. This package alone imports Ray, and it knows no urban design."""
+"""Executors that run tasks, in this process or on Ray. This package alone imports Ray, and it knows no urban design."""

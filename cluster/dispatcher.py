@@ -10,7 +10,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from queue import Empty, SimpleQueue
 from typing import Any
 
@@ -118,11 +118,11 @@ class Dispatcher:
         work = sum(own.client.most_tasks * (self._actors.typical_cost(own.kind) or 0) for own in self._backlogs)
         want = sum(client.cores for client in self._clients)
         self._actors.resize(want, int(work / _WORTH_A_CORE), bool(self._backlogs))
-        if any(actor.is_idle and actor.loaded for actor in self._actors):
-            for actor in self._actors:
-                backlog = actor.calls[0].backlog if actor.calls else None
-                if backlog and actor.is_overdue(self._actors.typical_cost(backlog.kind)):
-                    self._rescue(actor)
+        typical_cost, node_answers = cache(self._actors.typical_cost), cache(self._actors.scaling.node_answers)
+        for actor in self._actors:
+            backlog = actor.calls[0].backlog if actor.calls else None
+            if backlog and actor.is_overdue(typical_cost(backlog.kind)):
+                self._rescue(actor, node_answers)
 
     def _end_if_cancelled(self, actor: Actor) -> None:
         if not actor.calls or (call := actor.calls[0]).backlog is None or call.is_awaited:
@@ -136,7 +136,7 @@ class Dispatcher:
             for queued in list(actor.calls)[1:]:
                 _reassign(queued)
 
-    def _rescue(self, actor: Actor) -> None:
+    def _rescue(self, actor: Actor, node_answers: Callable[[str | None], bool]) -> None:
         """Give others what is queued behind a slow task, and the task too if its node is cut off.
 
         Ray takes tens of seconds to give a node up. If it comes back first, its late answers are dropped.
@@ -149,7 +149,7 @@ class Dispatcher:
             if not call.reassigned:
                 _reassign(call)
                 ray.cancel(call.reference)
-        if not running.reassigned and not self._actors.scaling.node_answers(actor.node_id):
+        if not running.reassigned and not node_answers(actor.node_id):
             _log.warning("Node %s does not answer. Its work goes to the others.", actor.node)
             _reassign(running)
 

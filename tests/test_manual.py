@@ -21,9 +21,9 @@ def examples(page, language):
 
 
 def test_the_python_page_runs_and_lists_every_public_name(tmp_path):
-    subprocess.run([sys.executable, "-c", examples("python.md", "python")[0]], cwd=tmp_path, check=True)
-    assert (tmp_path / "plan.gpkg").exists()
-    listed = re.findall(r"^\| `(\w+)", (DOCS / "python.md").read_text(), re.MULTILINE)
+    subprocess.run([sys.executable, "-c", "\n".join(examples("python.md", "python"))], cwd=tmp_path, check=True)
+    assert (tmp_path / "plan.gpkg").exists() and townsmith.open_run(tmp_path / "runs/live").status == "interrupted"
+    listed = re.findall(r"^\| `(\w+)", (DOCS / "python.md").read_text().partition("## Reference")[2], re.MULTILINE)
     assert sorted(listed) == sorted(townsmith.__all__)
 
 

@@ -113,7 +113,7 @@ class Search:
         if generations:
             for rows, timing in zip(generations, self._usage.timings(generations, self._executor), strict=True):
                 if not self.finished:
-                    self._add(rows, timing)
+                    self._add(rows, timing, is_latest=rows is generations[-1])
         elif schedule.evaluated:
             self._usage.note_first_results()
             self._failures.look(schedule.queue.first_ids, schedule.queue.outcomes, self._usage.seconds_working)
@@ -147,19 +147,20 @@ class Search:
             ending |= {"elites": len(archive.elites), "map_ranges": archive.niches.ranges}
         return ending
 
-    def _add(self, rows: pa.Table, timing: Timing) -> None:
+    def _add(self, rows: pa.Table, timing: Timing, is_latest: bool) -> None:
         self._failures.review(rows)
         tally, best = self.tally, self.tally.best_design
         tally.add(rows, self._archive)
         self._saver.writer.add(rows, timing)
-        self._check_limits()
+        # When time is up, generations that are complete already are not thrown away.
+        self._check_limits(self.seconds if is_latest else 0.0)
         self._refresh()
         self._emit("generation", f"Generation {tally.generations - 1:,} is complete, with {len(rows):,} designs.")
         if tally.best_design != best:
             self._emit("best", f"Design {tally.best_design} is the best so far, with fitness {tally.best_fitness:.6g}.")
 
-    def _check_limits(self) -> None:
-        shares = self.tally.shares_of(self._limits, self.seconds)
+    def _check_limits(self, seconds: float) -> None:
+        shares = self.tally.shares_of(self._limits, seconds)
         self._stopped_by = max(shares, key=shares.__getitem__) if max(shares.values()) >= 1 else None
 
     def _generations_needed(self) -> int:
@@ -195,7 +196,7 @@ class Search:
 
     def _catch_up(self) -> None:
         folder, schedule, stored = self._folder, self.schedule, self.tally.generations
-        self._check_limits()
+        self._check_limits(self.seconds)
         if stored:
             schedule.columns = metrics_among(next(folder.evaluations.tables(leave_out=BULKY)).column_names)
         checkpoint = folder.checkpoint(has_islands=self._settings.islands > 1)

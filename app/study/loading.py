@@ -75,8 +75,10 @@ def _keys_of(kind: str) -> set[str]:
 
 
 def optimiser_settings(table: Mapping[str, Any]) -> OptimiserSettings:
-    """An `[optimiser]` table that has its `kind`, checked."""
-    return validated(_kind(OPTIMISERS, table["kind"], "optimiser"), table, "optimiser")
+    """An `[optimiser]` table that has its `kind`, checked, and with its defaults filled in."""
+    settings = validated(_kind(OPTIMISERS, table["kind"], "optimiser"), table, "optimiser")
+    is_steady = settings.schedule == "steady"
+    return settings.model_copy(update={"in_flight": settings.designs_in_flight}) if is_steady else settings
 
 
 def _require_site(model: Model, site: SiteSettings | None) -> None:

@@ -38,6 +38,8 @@ _LONGEST_TASK = 20.0
 _MOST_AHEAD = 4
 """Intervals that an island may lead the slowest by. Its rows wait in memory for the others'."""
 _WORTH_SPREADING = 1.25
+_COSTLY = 0.05
+"""Seconds a design. Such designs trouble the driver little, and whole islands of them would share the cores badly."""
 
 
 @dataclass
@@ -162,7 +164,8 @@ class IslandSchedule(Schedule):
         design = self.costs.design
         if design is None or self.columns is None or not self._executor.remote:
             return 0
-        if min(self._executor.cores(), super().helpful_cores()) > _WORTH_SPREADING * len(self._islands):
+        cores, fed, islands = self._executor.cores(), super().helpful_cores(), len(self._islands)
+        if (cores > islands and fed > _WORTH_SPREADING * islands) or (design > _COSTLY and fed >= cores):
             return 0
         return math.floor(_LONGEST_TASK / max(design * self.spec.settings.population, 1e-6))
 

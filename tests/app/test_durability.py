@@ -36,8 +36,8 @@ def test_twenty_kills_at_random_moments_leave_the_same_table(tmp_path):
         elif kill % 5 == 0:
             time.sleep(rng.uniform(0.3, 1.2))
         else:
-            wait_until(lambda: len(lines_in(tally)) > before or driver.poll() is not None)  # noqa: B023
-            time.sleep(rng.uniform(0, 0.25))
+            wait_until(lambda: len(lines_in(tally)) > before + 45 or driver.poll() is not None)  # noqa: B023
+            time.sleep(rng.uniform(0, 0.15))
         driver.kill()
         assert (driver.communicate()[0], driver.returncode) == ("", -signal.SIGKILL)
     assert 10 < generations_in(out) < 150

@@ -110,18 +110,22 @@ function drawNetwork({ nodes, links, outputs }, names) {
   const last = 1 + Math.max(0, ...nodes.filter(([key]) => key >= outputs).map(([key]) => depth.get(key)));
   for (let key = 0; key < outputs; key++) depth.set(key, last);
   const canvas = sheet(720, 340), pen = canvas.getContext("2d"), functions = new Map(nodes);
+  const peersOf = (key) => [...depth.keys()].filter((other) => depth.get(other) === depth.get(key));
+  // A column of many nodes has no room for their names, or for thick links.
+  const crowded = (key) => peersOf(key).length > 10, thickest = [...depth.keys()].some(crowded) ? 1.2 : 6;
   const place = (key) => {
-    const peers = [...depth.keys()].filter((other) => depth.get(other) === depth.get(key));
+    const peers = peersOf(key);
     return [40 + (510 * depth.get(key)) / last, (330 * (peers.indexOf(key) + 0.5)) / peers.length];
   };
   for (const [from, to, weight] of links) {
-    Object.assign(pen, { strokeStyle: weight > 0 ? "#0072b2aa" : "#e69f00aa", lineWidth: Math.min(6, 0.8 + Math.abs(weight)) });
+    Object.assign(pen, { strokeStyle: weight > 0 ? "#0072b2aa" : "#e69f00aa", lineWidth: Math.min(thickest, 0.8 + Math.abs(weight)) });
     pen.stroke(pathOf([[...place(from), ...place(to)]]));
   }
   Object.assign(pen, { fillStyle: INK, font: "20px system-ui, sans-serif", textBaseline: "middle" });
   for (const key of depth.keys()) {
-    const [x, y] = place(key), hidden = key >= outputs;
-    pen.fill(new Path2D(`M ${x - 8} ${y} a 8 8 0 1 0 16 0 a 8 8 0 1 0 -16 0`));
+    const [x, y] = place(key), hidden = key >= outputs, r = crowded(key) ? 3 : 8;
+    pen.fill(new Path2D(`M ${x - r} ${y} a ${r} ${r} 0 1 0 ${2 * r} 0 a ${r} ${r} 0 1 0 ${-2 * r} 0`));
+    if (crowded(key)) continue;
     pen.textAlign = key < 0 ? "right" : hidden ? "center" : "left";
     const name = key < 0 ? "uv"[-key - 1] : hidden ? functions.get(key) : (names[key] ?? "streets");
     pen.fillText(name, x + (key < 0 ? -14 : hidden ? 0 : 14), y + (hidden ? 20 : 0));
