@@ -111,7 +111,7 @@ def start(
 
     options = Options(workers, address, False, on_event)
     ready = ready_to_start(study, overrides, seed, open_store(out), options, resume, workers_first=True)
-    return LiveRun(ready.run, ready.carry_out)
+    return LiveRun(ready.run, ready.callbacks, ready.carry_out)
 
 
 def resume(
@@ -150,6 +150,7 @@ def sweep(
     address: str | None = None,
     overrides: Mapping[str, Any] | None = None,
     progress: bool = False,
+    on_event: "Callable[[Event], object] | None" = None,
 ) -> Sweep:
     """Run each case of a study with each seed. `vary`, `seeds` and `samples` replace those of its `[sweep]` table."""
     from townsmith.runs.lifecycle import Options
@@ -158,7 +159,7 @@ def sweep(
     given = {
         key: value for key, value in {"vary": vary, "seeds": seeds, "samples": samples}.items() if value is not None
     }
-    return start_sweep(study, open_store(out), given, overrides or {}, Options(workers, address, progress))
+    return start_sweep(study, open_store(out), given, overrides or {}, Options(workers, address, progress, on_event))
 
 
 def score(

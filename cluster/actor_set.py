@@ -46,10 +46,7 @@ class ActorSet:
         except TownsmithError:
             self.dismiss(actor)
             raise
-        actor.node, actor.node_id = node, node_id
-
-    def started(self) -> None:
-        self._false_starts = 0
+        actor.node, actor.node_id, self._false_starts = node, node_id, 0
 
     def failed_to_start(self, error: Exception) -> None:
         self._false_starts += 1

@@ -55,7 +55,7 @@ class Backlog:
         """Tasks of one kind are taken to cost about the same."""
         self.arrivals: deque[tuple[Submission, TaskResult]] = deque()
         self.error: BaseException | None = None
-        self.served_at = 0.0
+        self.served_at, self.deaths_in_loading = 0.0, 0
         self.closed = False
         self._waiting: deque[Task] = deque()
 

@@ -37,6 +37,10 @@ _CANCELLED_MAY_RUN = 2.0
 """Ending a task costs a new worker, so a short one is left to finish."""
 _CLOSING_PATIENCE = 10.0
 
+_FALSE_LOADS = 3
+"""In a row, for each worker."""
+_DYING_TO_LOAD = "Workers keep dying as they load the work. Check their memory, and any imports or warm_up of your own."
+
 
 class Dispatcher:
     """Needs a running Ray. Its public methods may be called from any thread."""
@@ -227,8 +231,11 @@ class Dispatcher:
             self._actors.welcome(actor, *answer)
         elif call.kind == "load" and call.digest is not None:
             actor.loaded.add(call.digest)
-            self._actors.started()
-        elif (backlog := call.backlog) is not None and call.is_awaited:
+            for backlog in self._backlogs:
+                if backlog.digest == call.digest:
+                    backlog.deaths_in_loading = 0
+        elif call.backlog is not None and call.is_awaited:
+            backlog = call.backlog
             try:
                 answers = pickle.loads(answer)
             except Exception as error:
@@ -260,12 +267,25 @@ class Dispatcher:
         for call in reversed(queued):
             _reassign(call)
         _log.warning("A worker on node %s was lost, and is replaced.", actor.node)
-        if running.backlog is None:
+        if running.kind == "greet":
             self._actors.failed_to_start(error)
+        elif running.backlog is None:
+            self._died_loading(actor, running, error)
         elif not running.reassigned and self._died_alone(actor, error):
             running.backlog.blame(running.batch, actor.node or "", time.monotonic() - running.started)
         else:
             _reassign(running)
+
+    def _died_loading(self, actor: Actor, call: Call, error: RayError) -> None:
+        """A value that keeps killing its workers fails its own queues, and no others."""
+        if self._died_alone(actor, error):
+            for backlog in self._backlogs:
+                if backlog.digest == call.digest:
+                    backlog.deaths_in_loading += 1
+                    if backlog.deaths_in_loading >= _FALSE_LOADS * max(
+                        min(backlog.client.cores, len(list(self._actors))), 1
+                    ):
+                        backlog.fail(TownsmithError(f"{_DYING_TO_LOAD} Ray said: {error}"))
 
     def _died_alone(self, actor: Actor, error: RayError) -> bool:
         """Whether only the process died, which may be its task's doing, and not its node or the network."""

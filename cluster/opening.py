@@ -3,7 +3,7 @@
 import sys
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
@@ -78,9 +78,19 @@ def _in_lasting_thread(connect: Callable[[], "Dispatcher"], stack: ExitStack) ->
     """On Linux, Ray's processes die with the thread that started them, and any but the main one may end early."""
     if threading.current_thread() is threading.main_thread():
         return connect()
-    thread = ThreadPoolExecutor(1, "townsmith-ray")
-    stack.callback(thread.shutdown)
-    return thread.submit(connect).result()
+    connected: Future[Dispatcher] = Future()
+    closed = threading.Event()
+
+    def hold() -> None:
+        try:
+            connected.set_result(connect())
+        except BaseException as error:
+            connected.set_exception(error)
+        closed.wait()
+
+    stack.callback(closed.set)
+    threading.Thread(target=hold, name="townsmith-ray", daemon=True).start()
+    return connected.result()
 
 
 _connection = _Connection()

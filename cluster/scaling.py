@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import ray
+from ray.experimental import internal_kv
 
 from townsmith.cluster.addresses import answers
 from townsmith.core.errors import TownsmithError
@@ -67,6 +68,7 @@ class _Census:
 
 class ClusterScaling(Scaling):
     """Drivers know of one another by their actors' names, which vanish with their driver, so nothing goes stale.
+    A name holds the cores that its driver wanted at the time, and the head's store holds what it wants now.
 
     A thread takes the census, because a question to a dead head blocks.
     """
@@ -115,6 +117,7 @@ class ClusterScaling(Scaling):
         self._counter.join(2 * _CENSUS_SECONDS)
         if self.head_answers:
             self._show_demand(0)
+            internal_kv._internal_kv_del(self._id, namespace=_PREFIX)
 
     def _silence(self) -> float:
         """How long the head has left a question unanswered. A driver that was merely busy or asleep asked none."""
@@ -136,6 +139,7 @@ class ClusterScaling(Scaling):
         while not self._closed.wait(_CENSUS_SECONDS):
             self._asked_at = self._asked_at or time.monotonic()
             try:
+                internal_kv._internal_kv_put(self._id, str(self._want), namespace=_PREFIX)
                 self._census, self._asked_at = _take_census(), None
             except Exception:  # The silence grows, and `target` reports it.
                 continue
@@ -149,6 +153,9 @@ def _take_census() -> _Census:
         match actor["name"].split(":"):
             case [prefix, driver, want, _] if prefix == _PREFIX and want.isdecimal():
                 wants[driver] = max(wants.get(driver, 0), int(want))
+    for driver in wants:
+        if now := internal_kv._internal_kv_get(driver, namespace=_PREFIX):
+            wants[driver] = int(now)
     return _Census(
         cores=sum(int(node["Resources"].get("CPU", 0)) for node in nodes),
         wants=wants,

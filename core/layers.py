@@ -57,6 +57,8 @@ class Field:
     x: Floats
     y: Floats
     values: Floats
+    by_rank: bool = False
+    """Whether only their order matters, so that each value is the share of the mesh that is lower."""
 
 
 @dataclass(frozen=True)

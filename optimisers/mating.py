@@ -34,6 +34,8 @@ class MatingSettings(PopulationSettings):
 
     def mating(self, space: Space, spread: float = 10.0) -> "Mating":
         """The higher the `spread` index, the nearer a real vector's children are to it."""
+        if self.network_mutation is not None and not isinstance(space, CppnSpace):
+            raise InputError("optimiser.network_mutation is for networks, and this genome is not one. Remove it.")
         if isinstance(space, BitSpace):
             return Mating(BitVariation(space, self.mutation_rate), self.crossover_rate)
         if isinstance(space, RangeSpace) and space.bounds:

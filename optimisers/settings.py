@@ -18,6 +18,7 @@ LIMITS = ("generations", "evaluations", "seconds", "stagnation")
 """They say when a search stops, and change nothing before that."""
 ENDLESS = 9_999_999
 _USUAL_IN_FLIGHT = 64
+_OF_ISLANDS = ("migration_interval", "migrants")
 
 
 class OptimiserSettings(Settings):
@@ -88,6 +89,24 @@ class OptimiserSettings(Settings):
             f'optimiser.schedule is "steady", but "{self.kind}" learns only from whole generations. '
             'Use schedule = "generations", or kind = "ga".'
         )
+
+    def idle_settings(self) -> list[str]:
+        """A sentence for each setting that will not do what it seems to."""
+        notes, defaults = [], {key: field.default for key, field in type(self).model_fields.items()}
+        changed = {key for key, value in self if value != defaults[key]}
+        if self.islands == 1:
+            notes += [f"optimiser.{key} is not used without islands." for key in _OF_ISLANDS if key in changed]
+        elif self.migrants > self.population // 2:
+            notes.append(f"optimiser.migrants is cut to {self.population // 2}, which is half of an island.")
+        if self.schedule == "steady" and "elitism" in changed:
+            notes.append("optimiser.elitism is not used by a steady schedule, which always keeps its best.")
+        designs = min(self.population * self.generations, self.evaluations or self.population * ENDLESS)
+        if self.schedule == "steady" and self.kind != "random" and 2 * self.designs_in_flight >= designs:
+            notes.append(
+                f"optimiser.in_flight is {self.designs_in_flight:,} of only {designs:,} designs, so few or none are "
+                "bred from results. Lower it, or run for longer."
+            )
+        return notes
 
     def limits(self) -> dict[str, Any]:
         return {name: value for name in LIMITS if (value := getattr(self, name)) is not None}

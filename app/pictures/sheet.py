@@ -105,7 +105,9 @@ def _field_panel(axes: Axes, field: Field, site: shapely.Geometry, outlines: np.
     )
     west, south, east, north = site.bounds
     axes.set(xlim=(west, east), ylim=(south, north), aspect="equal")
-    axes.set_title(f"{field.name} field", y=1.02, size=13, color=INK, parse_math=False)
+    axes.set_title(
+        f"{field.name} field{', by rank' if field.by_rank else ''}", y=1.02, size=13, color=INK, parse_math=False
+    )
     axes.set_axis_off()
     if even:
         axes.text(0.5, -0.08, f"{low:.2g} everywhere", transform=axes.transAxes, ha="center", va="top", size=10)

@@ -123,7 +123,7 @@ def _field(field: Field, origin: np.ndarray) -> dict[str, Any]:
     step = max(len(field.values) // _FIELD_CELLS, 1)
     x, y, values = (each[::step, ::step] for each in (field.x - origin[0], field.y - origin[1], field.values))
     corners = [[float(x[at]), float(y[at])] for at in ((0, 0), (0, -1), (-1, 0))]
-    return {"name": field.name, "shape": values.shape, "corners": corners, **_shades(values)}
+    return {"name": field.name, "by_rank": field.by_rank, "shape": values.shape, "corners": corners, **_shades(values)}
 
 
 def _chart(chart: Chart) -> dict[str, Any]:

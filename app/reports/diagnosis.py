@@ -17,6 +17,7 @@ from townsmith.reports.designs import numbers
 _POINTS, _FEWEST_IN_A_POINT = 40, 50
 _FLAT_WITHIN = 0.02
 """Of a field's range, which is from 0 to 1."""
+_TIED_FOR_LOWEST = 0.05
 _MANY_REPEATS, _FEW_IMPROVEMENTS = 0.25, 0.04
 
 
@@ -93,12 +94,20 @@ def findings(diagnosis: Diagnosis, fields: Sequence[Field], idle: float | None, 
         cure = " That is few: the search has converged, or its changes are too rough."
         found.append(Finding("Children that improve", f"{improved:.1%}", meaning + cure * poor, poor))
     if fields:
-        flat = [field.name for field in fields if np.ptp(field.values) < _FLAT_WITHIN]
+        flat = [field.name for field in fields if _is_flat(field)]
         meaning = "Each of the best design's fields varies over the site."
         if flat:
-            meaning = f"In the best design these hardly vary over the site, so ties may decide them: {', '.join(flat)}."
+            meaning = (
+                f"In the best design these hardly vary where it matters, so ties may decide them: {', '.join(flat)}."
+            )
         found.append(Finding("Flat fields", f"{len(flat)} of {len(fields)}", meaning, bool(flat)))
     if idle is not None:
         meaning = f"The share of the workers' time that was not spent on designs. {advice or ''}".strip()
         found.append(Finding("Idle cores", f"{idle:.0%}", meaning, advice is not None))
     return found
+
+
+def _is_flat(field: Field) -> bool:
+    if field.by_rank:
+        return bool((field.values == 0).mean() > _TIED_FOR_LOWEST)
+    return bool(np.ptp(field.values) < _FLAT_WITHIN)

@@ -1,10 +1,12 @@
 """What a run tells those who follow it: the progress bar, the log, and the user's own callbacks."""
 
 import logging
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
+from townsmith.core.errors import InputError
 from townsmith.runs.record import RunRecord
 
 EventKind = Literal["started", "progress", "generation", "best", "advice", "ended"]
@@ -23,6 +25,8 @@ class Event:
     """
 
     kind: EventKind
+    location: str
+    """The run's folder."""
     record: RunRecord
     """The run's state just after it. The folder may be a few seconds behind, except at the end."""
     message: str
@@ -36,9 +40,36 @@ class Event:
 Subscriber = Callable[[Event], object]
 
 
+class Callbacks:
+    """The user's subscribers, as one. If any raises, the work is asked to stop, and the error is kept for later."""
+
+    def __init__(self) -> None:
+        self.stop = threading.Event()
+        self.error: BaseException | None = None
+        self._callbacks: tuple[Subscriber, ...] = ()
+
+    def add(self, callback: Subscriber) -> None:
+        require_callable(callback)
+        self._callbacks += (callback,)
+
+    def __call__(self, event: Event) -> None:
+        for callback in self._callbacks:
+            try:
+                callback(event)
+            except (Exception, SystemExit) as error:
+                _log.error("%s: a callback raised %r, so the run stops.", event.location, error)
+                self.error = self.error or error
+                self.stop.set()
+
+
+def require_callable(callback: object) -> None:
+    if not callable(callback):
+        raise InputError(f"The callback is {callback!r:.80}. Give a function that takes an event.")
+
+
 def log(event: Event) -> None:
     """The subscriber that every run has."""
     failed = event.kind == "ended" and event.record.status == "failed"
     _log.log(
-        logging.ERROR if failed else _LEVELS.get(event.kind, logging.INFO), "%s: %s", event.record.name, event.message
+        logging.ERROR if failed else _LEVELS.get(event.kind, logging.INFO), "%s: %s", event.location, event.message
     )

@@ -3,20 +3,20 @@
 import shlex
 import threading
 import warnings
-from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, Self
 
 from townsmith.cluster.opening import check_workers, open_executor
 from townsmith.core.errors import InputError, TownsmithError
+from townsmith.core.running import describe
 from townsmith.core.tasks import Executor
 from townsmith.reports.writing import run_report
 from townsmith.runs.design import redevelop
-from townsmith.runs.events import Event, Subscriber
+from townsmith.runs.events import Callbacks, Subscriber, require_callable
 from townsmith.runs.folder import RunFolder
 from townsmith.runs.follow_up import follow_up, store_findings
 from townsmith.runs.interruption import stop_on_signals
@@ -42,8 +42,14 @@ class Options:
 
     def __post_init__(self) -> None:
         check_workers(self.workers, self.address)
-        if self.on_event is not None and not callable(self.on_event):
-            raise InputError(f"on_event is {self.on_event!r:.80}. Give a function that takes an event.")
+        if self.on_event is not None:
+            require_callable(self.on_event)
+
+    def callbacks(self) -> Callbacks:
+        callbacks = Callbacks()
+        if self.on_event is not None:
+            callbacks.add(self.on_event)
+        return callbacks
 
     def resume_command(self, location: str) -> str:
         address = f" --address {shlex.quote(self.address)}" if self.address else ""
@@ -71,42 +77,29 @@ class Workers(ExitStack):
 class ReadyRun:
     """A run whose folder holds its study. It is the folder's writer until `carry_out` ends."""
 
-    def __init__(
-        self,
-        brief: Brief,
-        folder: RunFolder,
-        limits: dict[str, Any],
-        options: Options,
-        workers: Workers,
-        lock: ExitStack,
-    ) -> None:
+    def __init__(self, brief: Brief, folder: RunFolder, limits: dict[str, Any], options: Options) -> None:
+        """The caller has the folder's lock. Raises `InputError` if what is stored cannot be carried on."""
         self._brief, self._folder, self._limits, self._options = brief, folder, limits, options
+        self.run, self.callbacks = Run(folder, brief), options.callbacks()
+        self._stop, self._progress = self.callbacks.stop, Progress(limits, options.progress)
+        self._caught_up = Search(brief, folder, limits, [self._progress, self.callbacks])
+
+    def take_over(self, workers: Workers, lock: ExitStack) -> Self:
+        """Both are closed when `carry_out` ends."""
         self._workers, self._lock = workers, lock
-        self.run = Run(folder, brief)
-        self._callback_error: Exception | None = None
+        lock.enter_context(self._brief.study.plugins.in_use_by(self.run.location))
+        return self
 
-    def carry_out(self, stop: threading.Event | None = None, subscriber: Subscriber | None = None) -> None:
-        """Raises `Interrupted` if `stop` is set, or a signal comes, before the end."""
-        self._stop, options = stop or threading.Event(), self._options
-        self._callbacks: Sequence[Subscriber] = [each for each in (subscriber, options.on_event) if each is not None]
-        with self._lock, self._workers, Progress(self._limits, options.progress) as progress:
-            search = Search(self._brief, self._folder, self._limits, [progress, self._call_back])
+    def carry_out(self) -> None:
+        """Raises `Interrupted` if it is asked to stop, or a signal comes, before the end."""
+        with self._workers, self._lock, self._progress:
             try:
-                self._to_its_end(search)
+                self._to_its_end(self._caught_up)
             except Interrupted:
-                if self._callback_error is None:
+                if self.callbacks.error is None:
                     raise
-        if self._callback_error is not None:
-            raise self._callback_error
-
-    def _call_back(self, event: Event) -> None:
-        """An error in the user's callback stops the run in good order, and is raised afterwards."""
-        for callback in self._callbacks:
-            try:
-                callback(event)
-            except Exception as error:
-                self._callback_error = self._callback_error or error
-                self._stop.set()
+        if self.callbacks.error is not None:
+            raise self.callbacks.error
 
     def _to_its_end(self, search: Search) -> None:
         again = self._options.resume_command(self._folder.store.location)
@@ -120,23 +113,23 @@ class ReadyRun:
                     self._search(search, executor)
                     self._follow_up(search, executor)
             concluded = search.conclude()
-            with ThreadPoolExecutor(1) as background:
-                # Drawn while the workers shut down.
-                exported = background.submit(self._write_best, search, concluded)
-                self._workers.close()
-                exported.result()
+            self._write_best_as_workers_close(search, concluded)
             ending = concluded
         except KeyboardInterrupt:
             ending = {"status": "interrupted"}
             total = f" of {self._limits['generations']}" if len(self._limits) == 1 else ""
+            stored = "all their results" if self._brief.study.optimiser.islands > 1 else "all results"
             raise Interrupted(
-                f"Stopped after {search.tally.generations}{total} generations, with all results stored. "
+                f"Stopped after {search.tally.generations}{total} generations, with {stored} stored. "
                 f"Continue with: {again}"
             ) from None
         except TownsmithError as error:
             ending["error"] = str(error)
             if error.resumable:
                 raise type(error)(f"{error}\nThen continue with: {again}") from error.__cause__
+            raise
+        except Exception as error:
+            ending["error"] = describe(error)
             raise
         finally:
             try:
@@ -165,6 +158,17 @@ class ReadyRun:
             with _DRAWING:
                 store_findings(findings, self._brief, self._folder)
             search.update(findings=list(findings.lines))
+
+    def _write_best_as_workers_close(self, search: Search, ending: dict[str, Any]) -> None:
+        with ThreadPoolExecutor(1) as background:
+            try:
+                written = background.submit(self._write_best, search, ending)
+            except RuntimeError:
+                # Python is exiting, and starts no more threads.
+                self._write_best(search, ending)
+                return
+            self._workers.close()
+            written.result()
 
     def _write_best(self, search: Search, ending: dict[str, Any]) -> None:
         brief, store, row = self._brief, self._folder.store, self.run._best_of(search.tally)

@@ -1,12 +1,14 @@
 """A run that goes on in the background of the process that started it."""
 
 import atexit
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 from itertools import islice
 
-from townsmith.runs.events import Event, Subscriber
+from townsmith.core.errors import InputError
+from townsmith.runs.events import Callbacks, Event
 from townsmith.runs.record import RunRecord
 from townsmith.runs.results import Run
 
@@ -23,15 +25,18 @@ class LiveRun:
     >>> live.wait().best["fitness"]
     """
 
-    def __init__(self, run: Run, carry_out: Callable[[threading.Event, Subscriber], None]) -> None:
-        self._run, self._record, self._stop = run, run.record, threading.Event()
+    def __init__(self, run: Run, callbacks: Callbacks, carry_out: Callable[[], None]) -> None:
+        self._run, self._record, self._callbacks = run, run.record, callbacks
         self._changed = threading.Condition()
         self._events: deque[Event] = deque(maxlen=_EVENTS_KEPT)
         self._published, self._ended = 0, False
-        self._callbacks: tuple[Subscriber, ...] = ()
         self._error: BaseException | None = None
         self._thread = threading.Thread(target=self._work, args=(carry_out,), name="townsmith-run", daemon=True)
-        atexit.register(self._stop_and_join)
+        callbacks.add(self._publish)
+        _not_seen_to_end.add(self)
+        # Registered anew, so that it comes before Ray's own farewell and the clearing of the study's copy.
+        atexit.unregister(_stop_all)
+        atexit.register(_stop_all)
         self._thread.start()
 
     def __repr__(self) -> str:
@@ -62,31 +67,34 @@ class LiveRun:
 
     def add_callback(self, callback: Callable[[Event], object]) -> None:
         """Have it called with each event from now on, in the run's own thread. If it raises, the run stops."""
-        with self._changed:
-            self._callbacks += (callback,)
+        self._callbacks.add(callback)
 
     def stop(self) -> None:
         """Ask it to stop, and return at once. What is done is stored, and `resume` carries on."""
-        self._stop.set()
+        self._callbacks.stop.set()
 
     def wait(self, timeout: float | None = None) -> Run:
         """Until it has finished or stopped. Raises what made it fail, or `TimeoutError` after so many seconds."""
+        if threading.current_thread() is self._thread:
+            raise InputError(f"{self.location}: a callback cannot wait for its own run. Call stop() and return.")
         with self._changed:
             if not self._changed.wait_for(lambda: self._ended, timeout):
                 raise TimeoutError(f"{self.location}: is still going after {timeout:g} s. Wait again, or stop it.")
+        _not_seen_to_end.discard(self)
         if self._error is not None:
             raise self._error
         return self._run
 
-    def _work(self, carry_out: Callable[[threading.Event, Subscriber], None]) -> None:
+    def _work(self, carry_out: Callable[[], None]) -> None:
         try:
-            carry_out(self._stop, self._publish)
+            carry_out()
         except KeyboardInterrupt:
             pass
         except BaseException as error:
             self._error = error
         finally:
-            atexit.unregister(self._stop_and_join)
+            if self._error is None:
+                _not_seen_to_end.discard(self)
             with self._changed:
                 self._ended = True
                 self._changed.notify_all()
@@ -96,9 +104,17 @@ class LiveRun:
             self._events.append(event)
             self._record, self._published = event.record, self._published + 1
             self._changed.notify_all()
-        for callback in self._callbacks:
-            callback(event)
 
-    def _stop_and_join(self) -> None:
-        self.stop()
-        self._thread.join()
+
+_not_seen_to_end: set[LiveRun] = set()
+
+
+def _stop_all() -> None:
+    """When Python exits. A failure that nobody has waited for is shown, or it would pass unseen."""
+    for live in (going := list(_not_seen_to_end)):
+        live.stop()
+    for live in going:
+        try:
+            live.wait()
+        except (Exception, SystemExit) as error:
+            print(f"{live.location}: {error}", file=sys.stderr)

@@ -40,14 +40,14 @@ class Saver:
         count = len(self._schedule.queue.outcomes)
         return (self._schedule.evaluated, count) if count else (0, 0)
 
-    def save(self, record: RunRecord, last: bool = False, keep_unfinished: bool = True) -> None:
-        """Rows go first, so that nothing else is ever ahead of them."""
+    def save(self, record: RunRecord, checkpoint: bool | None = None, keep_unfinished: bool = True) -> None:
+        """Rows go first, so that nothing else is ever ahead of them. By default it checkpoints if that is due."""
         began, cpu, schedule = time.monotonic(), time.thread_time(), self._schedule
         self.writer.flush()
         if not keep_unfinished or (schedule.evaluated and self._unfinished != self._kept):
             self._folder.save_unfinished(schedule.queue.unfinished() if keep_unfinished else None)
             self._kept = self._unfinished
-        if last or began - self._checkpointed_at > _CHECKPOINT_EVERY:
+        if began - self._checkpointed_at > _CHECKPOINT_EVERY if checkpoint is None else checkpoint:
             self._checkpoint()
         self._folder.write_record(record)
         now = time.monotonic()

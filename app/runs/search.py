@@ -52,7 +52,6 @@ class Search:
         self._failures = FailureWatch(self.tally.best_design is not None)
         self.schedule = brief.new_schedule(lockstep_migration=folder.first_format() < 3)
         self._catch_up()
-        self._usage = Usage(self.schedule)
         self._reported, self._reported_at = 0, 0.0
 
     @property
@@ -71,7 +70,7 @@ class Search:
         self.record = self._folder.record()
         self.update(status="running", error=None, **({} if self.finished else {"stopped_by": None, "advice": None}))
         done = self.tally.generations
-        self._emit("started", f"Carrying on after {done:,} generations." if done else "Started.")
+        self._emit("started", f"Carrying on from generation {done:,}." if done else "Started.")
 
     def update(self, **changes: Any) -> None:
         """Change the run's record, and store it."""
@@ -85,12 +84,16 @@ class Search:
         finally:
             record = self.record
             totals = (
-                f"{record.status.capitalize()} after {record.generations:,} generations, {record.designs:,} designs."
+                f"{record.status.capitalize()} at generation {record.generations:,}, with {record.designs:,} designs."
             )
             self._emit("ended", f"{totals} {record.error}" if record.error else totals)
 
-    def running_on(self, executor: Executor) -> Self:
-        """For a `with` block. However that ends, what is still out is cancelled, and what is done is stored."""
+    def running_on(self, executor: Executor, shared: bool = False) -> Self:
+        """For a `with` block. However that ends, what is still out is cancelled, and what is done is stored.
+
+        `shared` says that other searches use the executor too, so that its workers' idle time is not this one's.
+        """
+        self._usage = Usage(self.schedule, shared)
         self._executor, self._saver = executor, Saver(self._folder, self.schedule)
         self.schedule.begin(executor, self._folder.unfinished())
         return self
@@ -104,7 +107,7 @@ class Search:
         keep = not self.finished and not isinstance(error, EverythingFailed)
         self._refresh()
         # After an error, the optimiser may be in the middle of a step.
-        self._saver.save(self.record, last=error is None, keep_unfinished=keep)
+        self._saver.save(self.record, checkpoint=error is None, keep_unfinished=keep)
 
     def advance(self) -> bool:
         """Take in what has arrived, and send off what follows. Returns whether there is now something to wait for."""
@@ -177,7 +180,7 @@ class Search:
 
     def _emit(self, kind: EventKind, message: str) -> None:
         evaluated = max(self._designs_before + self.schedule.evaluated, self.tally.designs)
-        event = Event(kind, self.record, message, evaluated, self._share_done(evaluated))
+        event = Event(kind, self._folder.store.location, self.record, message, evaluated, self._share_done(evaluated))
         for subscriber in self._subscribers:
             subscriber(event)
 

@@ -60,9 +60,9 @@ def ready_to_start(
             workers.executor()
         lock.enter_context(store.writing())
         refuse_if_in_use(store, resume)
-        limits = lay_out(brief, study, store)
+        ready = ReadyRun(brief, RunFolder(store), lay_out(brief, study, store), options)
         unless_ready.pop_all()
-        return ReadyRun(brief, RunFolder(store), limits, options, workers, lock.pop_all())
+        return ready.take_over(workers, lock.pop_all())
 
 
 def ready_to_resume(folder: RunFolder, generations: int | None, options: Options, trust_code: bool) -> ReadyRun:
@@ -80,7 +80,7 @@ def ready_to_resume(folder: RunFolder, generations: int | None, options: Options
                     f"{location}: has {done} generations, and --generations is the new total. Give more than {done}."
                 )
             set_limits(folder, limits := {"generations": generations})
-        return ReadyRun(brief, folder, limits, options, Workers(options), lock.pop_all())
+        return ReadyRun(brief, folder, limits, options).take_over(Workers(options), lock.pop_all())
 
 
 def lay_out(brief: Brief, study: StoredStudy, store: Store, begun_in_format: int | None = None) -> dict[str, Any]:

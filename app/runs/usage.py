@@ -15,8 +15,8 @@ _ENOUGH_SECONDS, _ENOUGH_GENERATIONS = 5.0, 3
 
 
 class Usage:
-    def __init__(self, schedule: Schedule) -> None:
-        self._schedule = schedule
+    def __init__(self, schedule: Schedule, shares_executor: bool) -> None:
+        self._schedule, self._shares_executor = schedule, shares_executor
         self._began: float | None = None
         """When the first design did. Starting the workers is not counted."""
         self._last_ended: float | None = None
@@ -35,7 +35,7 @@ class Usage:
 
     def timings(self, generations: Sequence[pa.Table], executor: Executor) -> list[Timing]:
         """For generations that have just ended together, and so share the time since the last."""
-        now, workers = time.monotonic(), executor.workers()
+        now, workers = time.monotonic(), {} if self._shares_executor else executor.workers()
         busy = sum(pc.sum(rows["seconds"]).as_py() for rows in generations)
         self._began = self._began or now - busy / max(sum(workers.values()), 1)
         seconds, self._last_ended = now - (self._last_ended or self._began), now
@@ -51,7 +51,7 @@ class Usage:
         workers, cores = sum(self._workers.values()), executor.cores()
         if self._seconds < _ENOUGH_SECONDS or self._generations < _ENOUGH_GENERATIONS * self._rounds():
             return None
-        if workers < min(cores, self._schedule.helpful_cores()):
+        if not workers or workers < min(cores, self._schedule.helpful_cores()):
             return None
         return self._schedule.advice(cores, min(self._busy / workers / self._seconds, 1.0))
 

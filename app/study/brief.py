@@ -103,6 +103,7 @@ def prepare_brief(study: Study) -> Brief:
         prepared = _held_to_goals(prepared, study)
     facts = [*notes.facts, *prepared.facts, *([f"Your code: {', '.join(study.code)}."] if study.code else [])]
     assumptions = [*notes.assumptions, *_unused_layers(study), *prepared.assumptions, *study.assumptions]
+    assumptions += study.optimiser.idle_settings()
     brief = Brief(replace(study, model_settings=prepared.settings), site, prepared, facts, assumptions)
     brief.new_schedule()
     return brief

@@ -1,6 +1,8 @@
 """Loads what a study names as `module:object`, or by an entry point."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -16,6 +18,8 @@ CODE_FOLDER = "inputs/code"
 """Where a stored study keeps the user's files."""
 
 _REFERENCE = re.compile(r"[\w.]+:[\w.]+")
+_in_use: dict[str, dict[str, bytes]] = {}
+"""The user's files, for each run that is going in this process."""
 
 
 def installed(group: str) -> dict[str, str]:
@@ -40,6 +44,7 @@ class Plugins:
         module = re.split("[.:]", reference)[0]
         for folder in (self.folder.absolute() / CODE_FOLDER, self.folder.absolute()):
             if (folder / f"{module}.py").is_file() or (folder / module).is_dir():
+                _refuse_clash(folder)
                 import_from(folder, [path.stem for path in folder.iterdir() if path.suffix == ".py" or path.is_dir()])
                 break
         try:
@@ -54,3 +59,23 @@ class Plugins:
         for files in sources_of([module]).values():
             self.code |= files
         return found
+
+    @contextmanager
+    def in_use_by(self, run: str) -> Iterator[None]:
+        """For the length of the block, no other study may load different code under these files' names."""
+        _in_use[run] = self.code
+        try:
+            yield
+        finally:
+            _in_use.pop(run, None)
+
+
+def _refuse_clash(folder: Path) -> None:
+    """A process has one module of each name, and a run may import its own at any time."""
+    for run, code in list(_in_use.items()):
+        for name, source in code.items():
+            if (folder / name).is_file() and (folder / name).read_bytes() != source:
+                raise InputError(
+                    f"its {name} differs from the {name} of {run}, which is still running in this process. "
+                    "Rename one of them, wait for that run, or use another process."
+                )

@@ -5,13 +5,13 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
-from threading import Event
 from typing import Any
 
 from townsmith.cluster.opening import open_executor
 from townsmith.core.errors import InputError, about
 from townsmith.core.exact_json import exact_json
 from townsmith.reports.refreshing import page_of
+from townsmith.runs.events import Callbacks
 from townsmith.runs.folder import FORMAT_VERSION as RUN_FORMAT
 from townsmith.runs.folder import RunFolder
 from townsmith.runs.interruption import stop_on_signals
@@ -78,14 +78,14 @@ def start_sweep(
 
 
 def resume_sweep(store: Store, options: Options, trust_code: bool) -> Sweep:
-    sweep, stop = Sweep(store), Event()
+    sweep, callbacks = Sweep(store), options.callbacks()
     with store.writing(), open_executor(options.workers, options.address) as executor:
         try:
-            with stop_on_signals(stop):
-                side_by_side(_unfinished_runs(sweep, options, trust_code), executor, stop)
+            with stop_on_signals(callbacks.stop):
+                side_by_side(_unfinished_runs(sweep, options, callbacks, trust_code), executor, callbacks.stop)
         except KeyboardInterrupt:
             again = options.resume_command(store.location)
-            raise Interrupted(f"Stopped, with all results stored. Continue with: {again}") from None
+            raise callbacks.error or Interrupted(f"Stopped, with all results stored. Continue with: {again}") from None
         store_tables(sweep)
         store.write("report.html", page_of([sweep], trust_code).encode())
     return sweep
@@ -95,12 +95,13 @@ def _with_seed(brief: Brief, seed: int) -> Brief:
     return replace(brief, study=replace(brief.study, seed=seed))
 
 
-def _unfinished_runs(sweep: Sweep, options: Options, trust_code: bool) -> Iterator[SweptRun]:
+def _unfinished_runs(sweep: Sweep, options: Options, callbacks: Callbacks, trust_code: bool) -> Iterator[SweptRun]:
     """Runs of a case share one problem, so the workers hold it once."""
     for case, runs in groupby(sweep._folders(), lambda run: run[0]):
         brief = None
         for _, seed, folder in runs:
             if brief is None or brief.study.model.takes_seed:
                 brief = stored_brief(folder, trust_code)
-            if not (run := SweptRun(_with_seed(brief, seed), folder, f"{case}, seed {seed}", options)).was_finished:
+            run = SweptRun(_with_seed(brief, seed), folder, f"{case}, seed {seed}", options.progress, callbacks)
+            if not run.was_finished:
                 yield run

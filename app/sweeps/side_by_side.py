@@ -8,9 +8,9 @@ from typing import Any
 
 from townsmith.core.tasks import Executor
 from townsmith.optimisers.schedules import Schedule
+from townsmith.runs.events import Subscriber
 from townsmith.runs.failures import EverythingFailed
 from townsmith.runs.folder import RunFolder
-from townsmith.runs.lifecycle import Options
 from townsmith.runs.search import LONGEST_WAIT, Search
 from townsmith.study.brief import Brief
 
@@ -21,12 +21,11 @@ _AT_ONCE, _MOST_AT_ONCE = 16, 128
 class SweptRun:
     """One run of a sweep, from taking its folder to saying there how it ended. It draws no picture."""
 
-    def __init__(self, brief: Brief, folder: RunFolder, label: str, options: Options) -> None:
-        self._label, self._shown, self._searching = label, options.progress, ExitStack()
+    def __init__(self, brief: Brief, folder: RunFolder, label: str, shown: bool, subscriber: Subscriber) -> None:
+        self._label, self._shown, self._searching = label, shown, ExitStack()
         with ExitStack() as lock:
             lock.enter_context(folder.store.writing())
-            subscribers = [options.on_event] if options.on_event else []
-            self.search = Search(brief, folder, brief.study.optimiser.limits(), subscribers)
+            self.search = Search(brief, folder, brief.study.optimiser.limits(), [subscriber])
             self.was_finished = self.search.finished and self.search.record.status == "finished"
             self._lock = ExitStack() if self.was_finished else lock.pop_all()
         self.has_ended = self.was_finished
@@ -34,7 +33,7 @@ class SweptRun:
     def begin(self, executor: Executor) -> None:
         self.search.announce()
         if not self.search.finished:
-            self._searching.enter_context(self.search.running_on(executor))
+            self._searching.enter_context(self.search.running_on(executor, shared=True))
 
     def advance(self) -> bool:
         """Whether it now has something to wait for. If all its designs fail, it alone ends."""

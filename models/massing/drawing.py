@@ -106,4 +106,9 @@ def _fields(context: Context, land: Land, design: Massing) -> list[Field]:
     else:
         nearest = shapely.STRtree(land.parcels).nearest(shapely.points(low + uv * (high - low)))
         values = fields_at(design.genome, design.built.parcels.uv)[:, nearest]
-    return [Field(name, x, y, field.reshape(x.shape)) for name, field in zip(FIELDS, values, strict=True)]
+    fields = [Field(name, x, y, field.reshape(x.shape)) for name, field in zip(FIELDS, values, strict=True)]
+    if isinstance(design.genome, Cppn):
+        # The lowest values become parks, and they often differ by too little to see.
+        ranks = np.searchsorted(np.sort(values[0]), values[0]) / len(uv)
+        fields[0] = Field(FIELDS[0], x, y, ranks.reshape(x.shape), by_rank=True)
+    return fields

@@ -33,8 +33,8 @@ from townsmith.optimisers.schedules.schedule import Checkpoint, Schedule, Search
 
 _log = logging.getLogger(__name__)
 
-_LONGEST_TASK = 20.0
-"""Seconds. A stop, or a lost worker, loses the task's work."""
+_LONGEST_TASK = 10.0
+"""Seconds. Nothing is heard of a task until it ends, and a stop or a lost worker loses its work."""
 _MOST_AHEAD = 4
 """Intervals that an island may lead the slowest by. Its rows wait in memory for the others'."""
 _WORTH_SPREADING = 1.25

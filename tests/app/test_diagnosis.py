@@ -30,6 +30,10 @@ def test_repeats_and_improvements_are_those_of_a_plain_count(run):
 
 def test_flat_fields_are_named(run):
     x, y = np.meshgrid(*[np.linspace(0, 1, 5)] * 2)
-    fields = [Field("park", x, y, 1 - 1e-9 * x), Field("residential", x, y, x)]
+    fields = [
+        Field("park", x, y, x * (x > 0.5), by_rank=True),
+        Field("shops", x, y, 1 - 1e-9 * x),
+        Field("homes", x, y, x),
+    ]
     flat = next(each for each in findings(History(run._folder).diagnosis, fields, None, None) if "Flat" in each.name)
-    assert (flat.figure, flat.is_poor, flat.meaning.endswith(": park.")) == ("1 of 2", True, True)
+    assert (flat.figure, flat.is_poor, flat.meaning.endswith(": park, shops.")) == ("2 of 3", True, True)

@@ -2,6 +2,8 @@
 
 import logging
 import random
+import subprocess
+import sys
 import threading
 
 import pyarrow.parquet as pq
@@ -10,7 +12,8 @@ import pytest
 import townsmith
 from tests.app.own_code import write_ramp
 from tests.commands import repeatable_table
-from townsmith.runs import evaluations, usage
+from townsmith.runs import evaluations, saving, usage
+from townsmith.study.brief import open_brief
 
 ENDLESS = {"optimiser.generations": 100_000}
 SCHEDULES = {
@@ -59,12 +62,66 @@ def test_two_runs_at_once_are_those_run_alone_whatever_the_caller_draws(workers,
         assert repeatable_table(tmp_path / f"{number}") == repeatable_table(tmp_path / f"alone-{number}")
 
 
-def test_two_runs_with_different_modules_of_one_name_share_workers(tmp_path, ray_is_up):
-    studies = [write_ramp(tmp_path / name, generations=4, pause=0.01) for name in ("one", "two")]
+def test_a_run_is_refused_while_another_has_a_different_module_of_the_same_name(tmp_path, ray_is_up):
+    studies = [write_ramp(tmp_path / name, generations=2) for name in ("one", "two")]
     for study, error in zip(studies, (1, 2), strict=True):
         study.with_name("arithmetic.py").write_text(f"def mean_error(a, b):\n    return {error}\n")
-    lives = [townsmith.start(study, study.with_name("run"), workers=2) for study in studies]
-    assert [set(live.wait(60).evaluations["fitness"].drop_null().to_pylist()) for live in lives] == [{-1}, {-2}]
+    first = townsmith.start(studies[0], tmp_path / "first", workers=2, overrides=ENDLESS)
+    with pytest.raises(townsmith.InputError, match=r"its arithmetic\.py differs .* still running"):
+        townsmith.start(studies[1], tmp_path / "second", workers=2)
+    next(event for event in first.events() if event.kind == "generation")
+    first.stop()
+    runs = first.wait(60), townsmith.run(studies[1], tmp_path / "second", workers=2)
+    assert [set(run.evaluations["fitness"].drop_null().to_pylist()) for run in runs] == [{-1}, {-2}]
+
+
+@pytest.mark.parametrize("name", SCHEDULES)
+def test_an_interrupt_in_the_middle_of_a_step_leaves_no_checkpoint_of_that_moment(name, study, tmp_path, monkeypatch):
+    def interrupted(self, arrived):
+        generations = collect(self, arrived)
+        if self.generations >= 4:
+            self.generations -= 1
+            raise KeyboardInterrupt
+        return generations
+
+    schedule = type(open_brief(study, SCHEDULES[name]).new_schedule())
+    collect = schedule._collect
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(schedule, "_collect", interrupted)
+        patch.setattr(saving, "_CHECKPOINT_EVERY", 0)
+        patch.setattr(saving.Saver, "is_due", False)
+        townsmith.run(study, tmp_path / "run", workers=0, overrides=SCHEDULES[name])
+    assert not (tmp_path / "run/checkpoint.json").exists()
+    townsmith.resume(tmp_path / "run", workers=0)
+    townsmith.run(study, tmp_path / "whole", workers=0, overrides=SCHEDULES[name])
+    assert repeatable_table(tmp_path / "run") == repeatable_table(tmp_path / "whole")
+
+
+def test_at_exit_a_run_is_stopped_or_finished_and_an_unseen_failure_is_shown(study, tmp_path):
+    script = f"""
+import time, townsmith
+def start(name, generations, **more):
+    return townsmith.start({str(study)!r}, name, workers=0, overrides={{"optimiser.generations": generations}}, **more)
+list(start("unlucky", 9, on_event=lambda event: 1 / 0).events())
+start("endless", 100_000)
+last = start("last", 1, on_event=lambda event: event.kind == "generation" and time.sleep(1))
+next(event for event in last.events() if event.kind == "started")
+time.sleep(0.5)
+"""
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert done.stderr == "unlucky: division by zero\n"
+    assert townsmith.open_run(tmp_path / "endless").status == "interrupted"
+    assert townsmith.open_run(tmp_path / "last").status in ("finished", "interrupted")
+
+
+def test_a_sweeps_events_name_their_runs_and_settings_that_do_nothing_are_noted(study, tmp_path):
+    events, overrides = [], SCHEDULES["steady"] | {"optimiser.generations": 2, "optimiser.migrants": 5}
+    sweep = townsmith.sweep(study, tmp_path, seeds=2, workers=0, overrides=overrides, on_event=events.append)
+    assert {event.location for event in events if event.kind == "ended"} == {
+        run.location for run in sweep.runs.values()
+    }
+    notes = [note.split()[0] for note in events[-1].record.assumptions]
+    assert notes == ["optimiser.migrants", "optimiser.elitism", "optimiser.in_flight"]
 
 
 def test_events_tell_the_runs_story_to_readers_callbacks_and_the_log(study, tmp_path, caplog):
@@ -82,7 +139,7 @@ def test_events_tell_the_runs_story_to_readers_callbacks_and_the_log(study, tmp_
     records = [max(row["fitness"] or -9 for row in rows if row["generation"] <= at) for at in range(9)]
     assert [event.record.best_fitness for event in events if event.kind == "best"] == sorted(set(records))
     assert (events[-1].share, events[-1].evaluated) == (1, len(rows))
-    assert caplog.messages[-1] == f"ramp: Finished after 9 generations, {len(rows)} designs."
+    assert caplog.messages[-1] == f"{tmp_path}: Finished at generation 9, with {len(rows)} designs."
 
 
 @pytest.mark.parametrize("name", SCHEDULES)
@@ -125,7 +182,7 @@ def test_a_long_run_has_few_files_which_read_as_one_table(study, tmp_path, monke
     assert run.ancestry(len(run.evaluations) - 1)["generation"][-1].as_py() == 0
     (tmp_path / "evaluations/0000040.parquet").unlink()
     with pytest.raises(townsmith.InputError, match="generation 40 is missing"):
-        townsmith.resume(tmp_path, workers=0)
+        townsmith.start(study, tmp_path, workers=0, resume=True)
 
 
 def test_a_run_that_leaves_cores_idle_says_what_would_use_them(study, tmp_path, ray_is_up, monkeypatch):

@@ -124,6 +124,7 @@ def test_a_sweeps_runs_are_those_run_alone_and_it_takes_further_seeds(study, tmp
     alone = run_of(study, seed=4, model__lift=1, optimiser__islands=2, optimiser__evaluations=90)
     assert repeatable_table(tmp_path / "sweep/runs/003-4") == repeatable_table(tmp_path / "run")
     row = pq.read_table(tmp_path / "sweep/results.parquet").to_pylist()[21]
+    assert "Idle cores" not in townsmith.report(tmp_path / "sweep/runs/003-4").read_text()
     assert (row["model.lift"], row["seed"], row["designs"]) == (1, 4, 90)
     assert row["fitness"] == max(alone.evaluations["fitness"].to_pylist()[:90])
     assert [row["p"] for row in done.summary.to_pylist()][2:] == pytest.approx([2 / 924] * 2)

@@ -20,6 +20,8 @@ class Obliging:
     metrics = ("draw", "pid", "threads")
 
     def warm_up(self):
+        if self.scale == 0:
+            os._exit(1)
         if self.scale < 0:
             raise OSError("no licence server")
 

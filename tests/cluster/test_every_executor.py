@@ -135,3 +135,16 @@ def test_a_value_that_cannot_load_is_an_error_of_its_queue_alone(executor):
     with pytest.raises(TownsmithError, match="no licence server"):
         table_of(executor, Obliging(-1), [1])
     assert table_of(executor, Obliging(), [1] * 20)["fitness"] == [1] * 20
+
+
+@on_ray
+def test_a_value_that_kills_the_workers_that_load_it_harms_no_other_queue(executor):
+    with executor.queue(evaluate, Obliging()) as healthy:
+        submission = healthy.submit(naps(20, 0.01))
+        with pytest.raises(TownsmithError, match="dying as they load"):
+            table_of(executor, Obliging(0), [1])
+        statuses = []
+        while submission.unfinished:
+            executor.wait(1)
+            statuses += [result.status for result in healthy.take()]
+    assert statuses == ["ok"] * 20

@@ -179,6 +179,24 @@ def test_two_drivers_share_the_cores_and_the_autoscaler_sees_that_they_want_more
         earlier.wait_for_rows_from("first", "second")
 
 
+MODEST = """
+import sys, time
+from townsmith.cluster.opening import open_executor
+from townsmith.cluster.scaling import _take_census
+from townsmith.core.evaluation import call
+with open_executor(address=sys.argv[1]) as executor, executor.queue(call, (abs, ())) as queue:
+    for cores in (50, 1):
+        executor.want(cores)
+        while list(_take_census().wants.values()) != [cores]:
+            list(executor.results(queue, [(1,)]))
+            time.sleep(0.2)
+"""
+
+
+def test_other_drivers_are_told_when_one_wants_fewer_cores(network):
+    network.python("head", "-c", MODEST, network.address)
+
+
 def test_a_script_and_the_modules_beside_it_travel(network):
     (network.private / "geometry.py").write_text(
         "import time\ndef area(side):\n    time.sleep(0.01)\n    return side**2\n"

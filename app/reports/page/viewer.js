@@ -90,7 +90,7 @@ function viewer(drawing, camera, moved) {
 function origins(drawing) {
   const names = drawing.fields.map((field) => field.name);
   return make("div", { className: "origins" },
-    drawing.fields.map((field) => make("figure", {}, make("figcaption", {}, `The ${plain(field.name)} field`), drawField(drawing, field),
+    drawing.fields.map((field) => make("figure", {}, make("figcaption", {}, `The ${plain(field.name)} field${field.by_rank ? ", by rank" : ""}`), drawField(drawing, field),
       make("small", {}, field.high - field.low < 0.001 ? `About ${+field.low.toFixed(3)} throughout` : `${figure(+field.low.toFixed(3))} (dark) to ${figure(+field.high.toFixed(3))} (light)`))),
     drawing.network && make("figure", { className: "wide" }, make("figcaption", {}, "The network that made them"), drawNetwork(drawing.network, names)));
 }
