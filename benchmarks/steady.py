@@ -1,11 +1,12 @@
 """The steady schedule against generations, with a population of 16 and evaluators that SLEEP for log-normal times.
 
-    python -m benchmarks.steady
+    python -m benchmarks.steady [KIND...]
 
 A run's table does not depend on how long its designs take. So the searches are compared over many seeds with no
 sleeping, and then the seed that needs the median number of designs to reach the target is timed on sleeping workers.
 """
 
+import sys
 import time
 from dataclasses import dataclass
 
@@ -20,9 +21,9 @@ from townsmith.core.ranges import VectorSpace
 from townsmith.optimisers.schedules import SearchSpec, new_schedule
 from townsmith.study.loading import optimiser_settings
 
-POPULATION, DESIGNS, SEEDS = 16, 6400, 9
-CLUSTERS = {8: (64, 0.06), 32: (384, 0.25)}
-"""For each number of workers, the designs in flight and their mean seconds. Both make 130 a second at best."""
+POPULATION, DESIGNS, SEEDS = 16, 6400, 7
+CLUSTERS = {8: (64, 0.1), 32: (384, 0.3)}
+"""For each number of workers, the designs in flight and their mean seconds."""
 TIMED = "ga"
 GRID = np.stack(np.meshgrid(*[np.linspace(0, 1, 6)] * 2), -1).reshape(-1, 2)
 HILL = np.exp(-((GRID - (0.3, 0.6)) ** 2).sum(1) / 0.1)
@@ -88,14 +89,14 @@ def compare_searches(kind):
 
 def time_on(workers, by_flight):
     in_flight, seconds = CLUSTERS[workers]
-    # What every seed reaches by generations, with half of its designs.
-    target = by_flight[None][:, DESIGNS // 2].min()
+    # What every seed reaches by generations, with a quarter of its designs.
+    target = by_flight[None][:, DESIGNS // 4].min()
     (seed, needed), (its_seed, it_needs) = (median_seed(by_flight[key], target) for key in (in_flight, None))
     with open_executor(workers) as executor:
         executor.want(workers)
         while sum(executor.workers().values()) < workers:
             search(executor, TIMED, 0, in_flight, seconds, 4 * workers)
-        _, times, busy = search(executor, TIMED, seed, in_flight, seconds)
+        _, times, busy = search(executor, TIMED, seed, in_flight, seconds, max(needed, 200 * workers))
         _, its_times, its_busy = search(executor, TIMED, its_seed, None, seconds, it_needs)
     row(
         f"{workers} sleeping workers, {in_flight} in flight: busy",
@@ -106,8 +107,7 @@ def time_on(workers, by_flight):
 
 
 if __name__ == "__main__":
-    timed = compare_searches(TIMED)
-    for workers in CLUSTERS:
-        time_on(workers, timed)
-    for kind in ("neat", "bumps"):
-        compare_searches(kind)
+    for kind in sys.argv[1:] or (TIMED, "neat", "bumps"):
+        by_flight = compare_searches(kind)
+        for workers in CLUSTERS if kind == TIMED else ():
+            time_on(workers, by_flight)

@@ -27,6 +27,9 @@ class ActorSet:
     def __iter__(self) -> Iterator[Actor]:
         return iter(self._actors)
 
+    def __len__(self) -> int:
+        return len(self._actors)
+
     def typical_cost(self, kind: Hashable) -> float | None:
         costs = [actor.costs[kind] for actor in self._actors if kind in actor.costs]
         return sum(costs) / len(costs) if costs else None

@@ -31,6 +31,8 @@ _log = logging.getLogger(__name__)
 _REVIEW_EVERY = 0.5
 _QUEUE_AHEAD_BELOW = 0.02
 """For a task. Cheaper ones are queued a batch ahead, so that an actor never waits for the driver."""
+_PROMPT_AHEAD_BELOW = 1.0
+"""The same for tasks that go one by one, while enough are waiting that no other actor will go short."""
 _WORTH_A_CORE = 0.05
 """Of work in hand, that makes it worth asking the autoscaler for one more core."""
 _CANCELLED_MAY_RUN = 2.0
@@ -162,6 +164,7 @@ class Dispatcher:
         hungry = [backlog for backlog in self._backlogs if backlog.waiting]
         if not hungry:
             return
+        self._typical_cost = cache(self._actors.typical_cost)
         busy = Counter(
             call.backlog.client for actor in self._actors if (call := _first_awaited(actor)) and call.backlog
         )
@@ -195,16 +198,22 @@ class Dispatcher:
         if not waiting or any(backlog.client is not call.backlog.client for backlog in waiting):
             return
         backlog = min(waiting, key=lambda own: own.served_at)
-        costs = [actor.costs.get(own.kind, _QUEUE_AHEAD_BELOW) for own in (call.backlog, backlog)]
-        if max(costs) < _QUEUE_AHEAD_BELOW and backlog.digest in actor.loaded and not actor.is_overdue(None):
+        if backlog.digest not in actor.loaded or any(own.kind not in actor.costs for own in (call.backlog, backlog)):
+            return
+        # Where times vary, one actor's last few tasks may have been quick by chance.
+        cost = max(self._typical_cost(own.kind) or 0.0 for own in (call.backlog, backlog))
+        has_plenty = backlog.options.prompt and backlog.waiting > len(self._actors)
+        if cost < (_PROMPT_AHEAD_BELOW if has_plenty else _QUEUE_AHEAD_BELOW) and not actor.is_overdue(None):
             self._send(actor, backlog)
 
     def _send(self, actor: Actor, backlog: Backlog) -> None:
         cost, options = actor.costs.get(backlog.kind), backlog.options
         # Actors that have yet to be timed are taken to be average.
         peers = max(min(sum(backlog.digest in each.loaded for each in self._actors), backlog.client.cores), 1)
-        share = (self._actors.typical_cost(backlog.kind) or 0) / cost / peers if cost else 0.0
+        share = (self._typical_cost(backlog.kind) or 0) / cost / peers if cost else 0.0
         size = batch_size(backlog.waiting, share, cost, LONGEST_PROMPT_BATCH if options.prompt else LONGEST_BATCH)
+        if options.prompt and (self._typical_cost(backlog.kind) or 0) > LONGEST_PROMPT_BATCH:
+            size = 1
         # A task that gets one attempt goes alone, so that a death is blamed on no other.
         batch, backlog.served_at = backlog.take(size if options.attempts > 1 else 1), time.monotonic()
         if batch:
@@ -282,9 +291,7 @@ class Dispatcher:
             for backlog in self._backlogs:
                 if backlog.digest == call.digest:
                     backlog.deaths_in_loading += 1
-                    if backlog.deaths_in_loading >= _FALSE_LOADS * max(
-                        min(backlog.client.cores, len(list(self._actors))), 1
-                    ):
+                    if backlog.deaths_in_loading >= _FALSE_LOADS * max(min(backlog.client.cores, len(self._actors)), 1):
                         backlog.fail(TownsmithError(f"{_DYING_TO_LOAD} Ray said: {error}"))
 
     def _died_alone(self, actor: Actor, error: RayError) -> bool:

@@ -1,7 +1,7 @@
 """`ga`: a genetic algorithm on DEAP's operators."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -13,6 +13,8 @@ from townsmith.optimisers.mating import MatingSettings
 from townsmith.optimisers.own_random import redirected
 from townsmith.optimisers.population import Child, Member, Population, best_of
 from townsmith.optimisers.settings import ENDLESS
+
+_MOST_RETRIED = 12
 
 
 class GaSettings(MatingSettings):
@@ -32,13 +34,27 @@ class GaSettings(MatingSettings):
         return GeneticSearch(self, space)
 
 
+class Mutation(NamedTuple):
+    design_id: int
+    places: list[int]
+    values: list[float]
+
+
 class GeneticSearch(Population):
-    """Each generation replaces the last, but for the elites. In a steady search each child replaces the worst."""
+    """Each generation replaces the last, but for the elites.
+
+    In a steady search each child replaces the worst member. By the time that a child is back, the population has often
+    moved on and has no room for it. So for bits and numbers, a mutation that helped is tried again on the best member.
+    """
 
     def __init__(self, settings: GaSettings, space: Space) -> None:
         super().__init__(space, settings.population)
         self._settings, self._mating = settings, settings.mating(space)
         self._members: list[Member] = []
+        self._helpful: list[Mutation] = []
+        """The latest first."""
+        self._has_news = False
+        """Whether the latest has yet to be tried."""
 
     def generation_size(self) -> int:
         return self.size - (self._settings.elitism if self._members else 0)
@@ -47,7 +63,21 @@ class GeneticSearch(Population):
         members, select, among = self._members, redirected("deap.tools").selTournament, self._settings.tournament
         if len(members) < self.size:
             return self._mating.founders(len(ids), rng)
-        return self._mating.children(len(ids), members, lambda: select(members, 2, among, "standing"))
+        brood = self._retry() if self._has_news else []
+        return brood + self._mating.children(
+            len(ids) - len(brood), members, lambda: select(members, 2, among, "standing")
+        )
+
+    def _retry(self) -> list[Child]:
+        best = self._members[0]
+        genome = best.genome.copy()
+        for mutation in reversed(self._helpful):
+            genome[mutation.places] = mutation.values
+        parents = dict.fromkeys([best.design_id, *(mutation.design_id for mutation in self._helpful)])
+        return [] if np.array_equal(genome, best.genome) else [Child(genome, tuple(parents))]
+
+    def sent(self, children: Sequence[Child]) -> None:
+        self._has_news = False
 
     def learn(self, members: Sequence[Member]) -> None:
         self._members = [*best_of(self._members, self._settings.elitism), *members]
@@ -55,9 +85,15 @@ class GeneticSearch(Population):
     def admit(self, member: Member) -> None:
         # Of equals the newest stays, so that the search can cross a plateau.
         self._members = best_of([member, *self._members], self.size)
+        if member.note is not None:
+            places, to_beat = member.note
+            if places and member.standing > tuple(to_beat):
+                mutation = Mutation(member.design_id, places, member.genome[places].tolist())
+                self._helpful, self._has_news = [mutation, *self._helpful][:_MOST_RETRIED], True
 
     def memory(self) -> dict[str, Any]:
-        return {"members": self.saved(self._members)}
+        return {"members": self.saved(self._members), "helpful": list(self._helpful), "has_news": self._has_news}
 
     def recall(self, state: Mapping[str, Any]) -> None:
-        self._members = self.loaded(state["members"])
+        self._members, self._has_news = self.loaded(state["members"]), state.get("has_news", False)
+        self._helpful = [Mutation(*each) for each in state.get("helpful", [])]

@@ -60,11 +60,13 @@ class MatingSettings(PopulationSettings):
 class Mating:
     def __init__(self, variation: Any, crossover_rate: float) -> None:
         self._variation, self._crossover_rate = variation, crossover_rate
+        self._has_places = isinstance(variation, BitVariation | RealVariation)
 
     def founders(self, count: int, rng: np.random.Generator) -> list[Child]:
         return [Child(self._variation.founder(rng)) for _ in range(count)]
 
     def children(self, count: int, members: Sequence[Member], couple: Callable[[], Sequence[Member]]) -> list[Child]:
+        """The note of a child of bits or numbers has the places that mutated, and its better parent's standing."""
         variation, brood = self._variation, list[Child]()
         known = {variation.identity(member.genome) for member in members}
         while len(brood) < count:
@@ -73,6 +75,7 @@ class Mating:
             if crossed:
                 variation.cross(*pair)
             for genes, parent in zip(pair, parents, strict=True):
+                inherited = variation.genome(genes) if self._has_places else None
                 variation.mutate(genes)
                 genome = variation.genome(genes)
                 # A copy would waste its evaluation.
@@ -82,5 +85,8 @@ class Mating:
                     variation.nudge(genes)
                     genome = variation.genome(genes)
                 known.add(variation.identity(genome))
-                brood.append(Child(genome, tuple(each.design_id for each in (parents if crossed else [parent]))))
+                own, note = parents if crossed else [parent], None
+                if inherited is not None:
+                    note = np.flatnonzero(genome != inherited).tolist(), max(each.standing for each in own)
+                brood.append(Child(genome, tuple(each.design_id for each in own), note=note))
         return brood[:count]
