@@ -22,7 +22,7 @@ from townsmith.optimisers.schedules import SearchSpec, new_schedule
 from townsmith.study.loading import optimiser_settings
 
 POPULATION, DESIGNS, SEEDS = 16, 6400, 7
-CLUSTERS = {8: (64, 0.1), 32: (384, 0.3)}
+CLUSTERS = {8: (64, 0.1), 32: (768, 0.3)}
 """For each number of workers, the designs in flight and their mean seconds."""
 TIMED = "ga"
 GRID = np.stack(np.meshgrid(*[np.linspace(0, 1, 6)] * 2), -1).reshape(-1, 2)
@@ -83,7 +83,7 @@ def median_seed(own, target):
 def compare_searches(kind):
     by_flight = {in_flight: curves(kind, in_flight) for in_flight in (None, *(own[0] for own in CLUSTERS.values()))}
     generations, *steady = (f"{np.median(own[:, -1]):.4f}" for own in by_flight.values())
-    row(f"Median best of `{kind}`, with 64 and 384 in flight", ", ".join(steady), f"by generations: {generations}")
+    row(f"Median best of `{kind}`, with 64 and 768 in flight", ", ".join(steady), f"by generations: {generations}")
     return by_flight
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pyarrow as pa
 
 from townsmith.core.protocols import Lineage, Outcome
-from townsmith.optimisers.schedules.schedule import IN_FLIGHT_A_CORE, Checkpoint, Schedule, SearchSpec
+from townsmith.optimisers.schedules.schedule import Checkpoint, Schedule, SearchSpec, in_flight_for
 
 _FIRST_SENT = 16
 """So many designs go to the workers before the rest are bred, and then twice as many each time."""
@@ -52,7 +52,5 @@ class GenerationalSchedule(Schedule):
     def _cure_for_waiting(self, cores: int) -> str:
         cause = "Each generation waits for its last design."
         if not self.spec.settings.can_be_steady:
-            return (
-                f"{cause} optimiser.islands = {max(-(-IN_FLIGHT_A_CORE * cores // self.designs_at_once), 2)} would not."
-            )
-        return f'{cause} optimiser.schedule = "steady" with in_flight = {IN_FLIGHT_A_CORE * cores} would not.'
+            return f"{cause} optimiser.islands = {max(-(-in_flight_for(cores) // self.designs_at_once), 2)} would not."
+        return f'{cause} optimiser.schedule = "steady" with in_flight = {in_flight_for(cores)} would not.'

@@ -1,5 +1,6 @@
 """What every schedule does, and what it is given."""
 
+import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -17,8 +18,11 @@ from townsmith.optimisers.schedules.design_queue import DesignQueue, Kept
 from townsmith.optimisers.settings import OptimiserSettings
 
 BUSY_ENOUGH = 0.75
-IN_FLIGHT_A_CORE = 12
-"""It keeps workers over 90% busy where the designs' times are log-normal with σ = 1."""
+
+
+def in_flight_for(cores: int) -> int:
+    """Enough to keep them about 90% busy where times are log-normal with σ = 1. More designs hold a slower slowest."""
+    return min(4 * cores * (math.ceil(math.log2(cores)) + 1), 100_000)
 
 
 @dataclass(frozen=True, eq=False)

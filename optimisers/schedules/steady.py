@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import pyarrow as pa
 
 from townsmith.core.protocols import Candidate, Lineage, Outcome
-from townsmith.optimisers.schedules.schedule import IN_FLIGHT_A_CORE, Checkpoint, Schedule, SearchSpec
+from townsmith.optimisers.schedules.schedule import Checkpoint, Schedule, SearchSpec, in_flight_for
 
 _SNAPSHOT_SECONDS = 5.0
 
@@ -84,7 +84,7 @@ class SteadySchedule(Schedule):
             self.queue.send(candidates)
 
     def _cure_for_waiting(self, cores: int) -> str:
-        more = min(max(IN_FLIGHT_A_CORE * cores, 2 * self.designs_at_once), 100_000)
+        more = min(max(in_flight_for(cores), 2 * self.designs_at_once), 100_000)
         return (
             f"New designs wait for the slowest of those in flight. optimiser.in_flight = {more} would let it use more."
         )

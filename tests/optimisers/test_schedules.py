@@ -141,8 +141,8 @@ def test_an_island_goes_on_for_two_intervals_while_its_neighbour_is_held_up():
     ("keys", "seconds", "busy", "cores", "advice"),
     [
         ({"population": 200}, 1e-5, 1.0, (2, 4), "optimiser.islands = 64 would"),
-        ({}, 60, 0.5, (8, 8), 'schedule = "steady" with in_flight = 768'),
-        ({"schedule": "steady", "in_flight": 20}, 60, 0.9, (20, 20), "in_flight = 768"),
+        ({}, 60, 0.5, (8, 8), 'schedule = "steady" with in_flight = 1792'),
+        ({"schedule": "steady", "in_flight": 20}, 60, 0.9, (20, 20), "in_flight = 1792"),
         ({"islands": 5}, 1e-5, 1.0, (5, 5), "optimiser.islands = 64 would"),
         ({"schedule": "steady", "in_flight": 700}, 60, 0.95, (700, 700), None),
     ],

@@ -1,7 +1,7 @@
 """Small runs as they were stored. They are never remade: every later release must open them.
 
-A new format gets a new folder: `python -m tests.stored`. continued.json describes the tables that the release of
-format 2 gave when it carried some of them on to seven generations.
+A new format gets a new folder: `python -m tests.stored [NAME...]`. continued.json describes the tables that the
+release of format 2 gave when it carried some of them on to seven generations.
 """
 
 import zipfile
@@ -11,7 +11,7 @@ HERE = Path(__file__).parent
 STUDIES = {
     "massing": ("quayside", {"model.street_steps": 2, "model.parcel_size": 90, "optimiser.population": 12}),
     "neat": ("waterfront", {"optimiser.population": 6, "optimiser.elitism": 1}),
-    "islands": ("waterfront", {"optimiser.population": 6, "optimiser.islands": 2, "optimiser.migration_interval": 1}),
+    "islands": ("regeneration", {"optimiser.population": 6, "optimiser.islands": 2, "optimiser.migration_interval": 1}),
     "steady": (
         "waterfront-tuned",
         {"optimiser.population": 6, "optimiser.schedule": "steady", "optimiser.in_flight": 4},

@@ -1,3 +1,4 @@
+import sys
 import zipfile
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -11,11 +12,13 @@ PICTURES = ("best.", "report.", "ensembles")
 if __name__ == "__main__":
     (target := HERE / f"format-{FORMAT_VERSION}").mkdir()
     with TemporaryDirectory() as scratch:
-        for name, (study, overrides) in STUDIES.items():
+        for name in sys.argv[1:] or STUDIES:
+            study, overrides = STUDIES[name]
             townsmith.run(study, Path(scratch, name), workers=0, overrides=overrides | {"optimiser.generations": 2})
-        small = {"optimiser.population": 4, "optimiser.generations": 2, "optimiser.islands": 2}
-        kinds = {"optimiser.kind": ["ga", "nsga2"]}
-        townsmith.sweep("regeneration", Path(scratch, "sweep"), vary=kinds, seeds=1, workers=0, overrides=small)
+        if not sys.argv[1:]:
+            small = {"optimiser.population": 4, "optimiser.generations": 2, "optimiser.islands": 2}
+            kinds = {"optimiser.kind": ["ga", "nsga2"]}
+            townsmith.sweep("regeneration", Path(scratch, "sweep"), vary=kinds, seeds=1, workers=0, overrides=small)
         for folder in Path(scratch).iterdir():
             with zipfile.ZipFile(target / f"{folder.name}.zip", "w", zipfile.ZIP_DEFLATED) as archive:
                 for path in sorted(folder.rglob("*")):
