@@ -43,7 +43,7 @@ def cost(executor, **keys):
 if __name__ == "__main__":
     with open_executor() as executor:
         cost(executor, generations=4)
-        one, eight = cost(executor, population=400, generations=8), cost(executor, islands=8, generations=60)
+        one, eight = cost(executor, population=400, generations=8), cost(executor, islands=8, evaluations=27_000)
     row(
         f"8 islands of 50, {eight.designs:,} designs: the workers' time on designs over the driver's CPU time",
         f"**{eight.design / eight.driver:.0f} times** ({eight.design * 1e3:.1f} ms over {eight.driver * 1e6:.0f} µs)",

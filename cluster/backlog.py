@@ -37,6 +37,7 @@ class Client:
     """The cores that it says would help."""
     most_tasks: int = 0
     """That it has had unfinished at once."""
+    cores_at_review: int = 0
     has_news: threading.Event = field(default_factory=threading.Event)
 
     @property

@@ -28,7 +28,8 @@ from townsmith.core.tasks import Task, TaskResult
 _log = logging.getLogger(__name__)
 
 # All in seconds.
-_REVIEW_EVERY = 0.5
+_REVIEW_EVERY, _REVIEW_ALONE_EVERY = 0.5, 2.0
+"""The second is on one machine, where no node comes or goes."""
 _QUEUE_AHEAD_BELOW = 0.02
 """For a task. Cheaper ones are queued a batch ahead, so that an actor never waits for the driver."""
 _PROMPT_AHEAD_BELOW = 1.0
@@ -108,21 +109,23 @@ class Dispatcher:
 
     def _add(self, backlog: Backlog, tasks: Sequence[Task]) -> None:
         backlog.add(tasks)
-        client, before = backlog.client, backlog.client.cores
+        client = backlog.client
         client.most_tasks = max(client.most_tasks, sum(own.waiting for own in self._backlogs if own.client is client))
-        if client.cores > before or not any(self._actors):
+        if client.cores > client.cores_at_review or not any(self._actors):
             self._review_at = 0.0
 
     def _in_use(self) -> set[str]:
         return {backlog.digest for backlog in self._backlogs if not backlog.closed}
 
     def _review(self) -> None:
-        self._review_at = time.monotonic() + _REVIEW_EVERY
+        self._review_at = time.monotonic() + (_REVIEW_EVERY if self._actors.scaling.can_change else _REVIEW_ALONE_EVERY)
         self._backlogs = [backlog for backlog in self._backlogs if not backlog.closed]
         for actor in list(self._actors):
             self._end_if_cancelled(actor)
         work = sum(own.client.most_tasks * (self._actors.typical_cost(own.kind) or 0) for own in self._backlogs)
-        want = sum(client.cores for client in self._clients)
+        for client in self._clients:
+            client.cores_at_review = client.cores
+        want = sum(client.cores_at_review for client in self._clients)
         self._actors.resize(want, int(work / _WORTH_A_CORE), bool(self._backlogs))
         typical_cost, node_answers = cache(self._actors.typical_cost), cache(self._actors.scaling.node_answers)
         for actor in self._actors:

@@ -21,6 +21,12 @@ _LONGEST_TEMP_PARENT = 24
 """Ray's sockets live in its temporary folder, and a socket's path stops at 107 bytes."""
 _UNUSED_HELPERS = ("start_api_server", "start_monitor", "start_log_monitor")
 """Processes that one machine has no use for. They take half of the start-up, and `ray.init` cannot leave them out."""
+_UNREAD_REPORTS = {
+    "RAY_task_events_report_interval_ms": "0",
+    "RAY_enable_metrics_collection": "false",
+    "RAY_report_worker_backlog_interval_ms": "10000",
+}
+"""They are for a dashboard and an autoscaler, and making them is much of an idle driver's work."""
 _OBJECT_STORE_BYTES = 512 * 2**20
 
 
@@ -50,6 +56,7 @@ def embedded_ray(cores: int) -> Iterator[dict[str, str]]:
             "RAY_AUTH_TOKEN": secrets.token_hex(32),
             "RAY_AUTH_TOKEN_PATH": None,
             "RAY_ADDRESS": None,
+            **_UNREAD_REPORTS,
         }
         stack.enter_context(environment(throughout))
         stack.enter_context(own_token())

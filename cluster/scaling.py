@@ -31,6 +31,8 @@ def fair_shares(cores: int, wants: Mapping[str, int]) -> dict[str, int]:
 class Scaling:
     """One machine, which cannot be lost. Nobody else waits for its cores, so an actor that has started is kept."""
 
+    can_change = False
+
     def __init__(self, workers: int) -> None:
         self._workers, self._started = workers, 0
 
@@ -72,6 +74,8 @@ class ClusterScaling(Scaling):
 
     A thread takes the census, because a question to a dead head blocks.
     """
+
+    can_change = True
 
     def __init__(self) -> None:
         self._id, self._numbers = secrets.token_hex(4), itertools.count()

@@ -122,7 +122,9 @@ def standing_of(outcome: Outcome) -> Standing:
 
 
 def are_feasible(rows: "pa.Table") -> Bools:
-    return np.array([status == "ok" for status in rows["status"].to_pylist()], bool)
+    import pyarrow.compute as pc
+
+    return np.asarray(pc.equal(rows["status"], "ok"), bool)
 
 
 def standings(rows: "pa.Table") -> list[Standing]:

@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from townsmith.core.exact_json import exact_json
+from townsmith.core.row_files import PACKING, is_packed, parquet_of
 
 if TYPE_CHECKING:
     from townsmith.runs.folder import RunFolder
@@ -92,6 +93,16 @@ class Evaluations:
         return self._folder.read_table(_file(first), columns, leave_out)
 
 
+class Draft(NamedTuple):
+    """The last file, as it should now be."""
+
+    name: str
+    rows: pa.Table
+    generations: int
+    """That the folder will then have."""
+    is_full: bool
+
+
 class EvaluationWriter:
     """Adds generations after those that the folder has."""
 
@@ -103,29 +114,40 @@ class EvaluationWriter:
         self._bytes = 0
 
     def add(self, rows: pa.Table, timing: Timing) -> None:
-        """It is stored by the next `flush`, or at once if it would otherwise take too much memory."""
+        """It is stored later, or at once if it would otherwise take too much memory."""
         self._open.append((rows, timing))
-        self._bytes += rows.get_total_buffer_size()
-        if self._bytes >= _MOST_BYTES or len(self._open) >= _MOST_GENERATIONS:
-            self.flush()
-            self._close_file()
+        self._bytes += _size(rows)
+        if self._bytes >= _MOST_BYTES * (PACKING if is_packed(rows) else 1) or len(self._open) >= _MOST_GENERATIONS:
+            self.store(self.draft()._replace(is_full=True))
 
     @property
     def is_behind(self) -> bool:
         return self.stored < self._first + len(self._open)
 
     def flush(self) -> None:
-        if not self.is_behind:
-            return
-        tables, timings = zip(*self._open, strict=True)
-        about = {"timing": exact_json([timing._asdict() for timing in timings])}
-        self._folder.write_table(_file(self._first), pa.concat_tables(tables).replace_schema_metadata(about))
-        self.stored = self._first + len(self._open)
-        if self._bytes >= _ENOUGH_BYTES and len(self._open) >= _FEWEST_GENERATIONS:
-            self._close_file()
+        if self.is_behind:
+            self.store(self.draft())
 
-    def _close_file(self) -> None:
-        self._first, self._open, self._bytes = self.stored, [], 0
+    def draft(self) -> Draft:
+        """Of a writer that is behind."""
+        tables, timings = zip(*self._open, strict=True)
+        rows = pa.concat_tables(tables).replace_schema_metadata({"timing": exact_json([t._asdict() for t in timings])})
+        is_full = self._bytes >= _MOST_BYTES or (self._bytes >= _ENOUGH_BYTES and len(tables) >= _FEWEST_GENERATIONS)
+        return Draft(_file(self._first), rows, self._first + len(tables), is_full)
+
+    def store(self, draft: Draft, encoded: bytes | None = None) -> None:
+        """`encoded` is its Parquet, if that was made elsewhere. A draft that a later one has overtaken is ignored."""
+        if draft.generations <= self.stored:
+            return
+        self._folder.store.write(draft.name, encoded or parquet_of(draft.rows))
+        self.stored = draft.generations
+        if draft.is_full:
+            self._first, self._open = self.stored, self._open[self.stored - self._first :]
+            self._bytes = sum(_size(rows) for rows, _ in self._open)
+
+
+def _size(rows: pa.Table) -> int:
+    return rows.get_total_buffer_size() * (PACKING if is_packed(rows) else 1)
 
 
 def _split(rows: pa.Table) -> Iterator[Generation]:

@@ -17,6 +17,7 @@ from townsmith.core.errors import InputError
 from townsmith.core.exact_json import exact_json
 from townsmith.core.protocols import Outcome
 from townsmith.core.results import outcome_of_row
+from townsmith.core.row_files import parquet_of
 from townsmith.runs.evaluations import Evaluations
 from townsmith.runs.record import RunRecord
 from townsmith.runs.store import Store, open_store
@@ -139,9 +140,7 @@ class RunFolder:
             raise self.damaged(name, error) from None
 
     def write_table(self, name: str, rows: pa.Table) -> None:
-        sink = pa.BufferOutputStream()
-        pq.write_table(rows, sink, compression="zstd", use_dictionary=False, write_statistics=["design_id", "fitness"])
-        self.store.write(name, sink.getvalue().to_pybytes())
+        self.store.write(name, parquet_of(rows))
 
 
 @cache

@@ -5,9 +5,13 @@ takes their results from the folder. Whatever is stored is therefore enough to c
 """
 
 import time
+from collections.abc import Callable
+from functools import partial
 
+from townsmith.core.row_files import encode_file, stream_of
+from townsmith.core.tasks import Executor
 from townsmith.optimisers.schedules import Schedule
-from townsmith.runs.evaluations import EvaluationWriter
+from townsmith.runs.evaluations import Draft, EvaluationWriter
 from townsmith.runs.folder import RunFolder
 from townsmith.runs.record import RunRecord
 
@@ -21,9 +25,13 @@ _PAUSE_FOR_CPU, _PAUSE_FOR_WAITING = 200, 10
 class Saver:
     """It saves about once a second: sooner at the start, and later where saving is costly."""
 
-    def __init__(self, folder: RunFolder, schedule: Schedule) -> None:
+    def __init__(self, folder: RunFolder, schedule: Schedule, executor: Executor) -> None:
         self._folder, self._schedule = folder, schedule
         self.writer = EvaluationWriter(folder, schedule.generations)
+        # Islands leave the driver so little to do that making the Parquet would be most of it.
+        has_help = executor.remote and schedule.spec.settings.islands > 1
+        self._encoder = executor.queue(encode_file, None) if has_help else None
+        self._with_encoder: tuple[Draft, RunRecord] | None = None
         self._first_saved_at: float | None = None
         self._due_at = 0.0
         self._checkpointed, self._checkpointed_at = -1, time.monotonic()
@@ -32,6 +40,8 @@ class Saver:
 
     @property
     def is_due(self) -> bool:
+        if self._with_encoder is not None:
+            return False
         has_news = self.writer.is_behind or (self._schedule.evaluated and self._unfinished != self._kept)
         return bool(has_news) and time.monotonic() >= self._due_at
 
@@ -40,10 +50,37 @@ class Saver:
         count = len(self._schedule.queue.outcomes)
         return (self._schedule.evaluated, count) if count else (0, 0)
 
-    def save(self, record: RunRecord, checkpoint: bool | None = None, keep_unfinished: bool = True) -> None:
+    def save(self, record: RunRecord) -> None:
+        """Now, or once a worker has made the file. It would wait too long behind designs that are spread one by one."""
+        if self._encoder is not None and self.writer.is_behind and not self._schedule.queue.genomes:
+            self._with_encoder = self.writer.draft(), record
+            self._encoder.submit({None: stream_of([self._with_encoder[0].rows])})
+        else:
+            self._save(record, self.writer.flush)
+
+    def collect(self) -> None:
+        """Store the file that a worker has made, if it has. If it failed to, the file is made here."""
+        if self._encoder is not None and self._with_encoder is not None:
+            for result in self._encoder.take():
+                (draft, record), self._with_encoder = self._with_encoder, None
+                self._save(record, partial(self.writer.store, draft, result.value))
+
+    def close(self, record: RunRecord, checkpoint: bool, keep_unfinished: bool) -> None:
+        """Store all that there is."""
+        if self._encoder is not None:
+            self._encoder.close()
+        self._save(record, self.writer.flush, checkpoint, keep_unfinished)
+
+    def _save(
+        self,
+        record: RunRecord,
+        store_rows: Callable[[], None],
+        checkpoint: bool | None = None,
+        keep_unfinished: bool = True,
+    ) -> None:
         """Rows go first, so that nothing else is ever ahead of them. By default it checkpoints if that is due."""
         began, cpu, schedule = time.monotonic(), time.thread_time(), self._schedule
-        self.writer.flush()
+        store_rows()
         if not keep_unfinished or (schedule.evaluated and self._unfinished != self._kept):
             self._folder.save_unfinished(schedule.queue.unfinished() if keep_unfinished else None)
             self._kept = self._unfinished

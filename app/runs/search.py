@@ -27,7 +27,7 @@ from townsmith.runs.usage import Usage
 from townsmith.study.brief import Brief
 
 _PROGRESS_SECONDS = 0.25
-LONGEST_WAIT = 0.5
+LONGEST_WAIT = 1.0
 """Seconds for which a caller should wait on the executor, at most, before it advances its searches again."""
 
 
@@ -94,7 +94,7 @@ class Search:
         `shared` says that other searches use the executor too, so that its workers' idle time is not this one's.
         """
         self._usage = Usage(self.schedule, shared)
-        self._executor, self._saver = executor, Saver(self._folder, self.schedule)
+        self._executor, self._saver = executor, Saver(self._folder, self.schedule, executor)
         self.schedule.begin(executor, self._folder.unfinished())
         return self
 
@@ -107,7 +107,7 @@ class Search:
         keep = not self.finished and not isinstance(error, EverythingFailed)
         self._refresh()
         # After an error, the optimiser may be in the middle of a step.
-        self._saver.save(self.record, checkpoint=error is None, keep_unfinished=keep)
+        self._saver.close(self.record, checkpoint=error is None, keep_unfinished=keep)
 
     def advance(self) -> bool:
         """Take in what has arrived, and send off what follows. Returns whether there is now something to wait for."""
@@ -132,6 +132,7 @@ class Search:
             self._reported, self._reported_at = schedule.evaluated, time.monotonic()
             self._refresh()
             self._emit("progress", f"{self._designs_before + schedule.evaluated:,} designs evaluated.")
+        self._saver.collect()
         if self._saver.is_due:
             self._refresh()
             self._saver.save(self.record)

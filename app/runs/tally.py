@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
 import pyarrow as pa
 
-from townsmith.core.goals import FAILED, FEASIBLE, INFEASIBLE, Standing, standings
+from townsmith.core.goals import FAILED, FEASIBLE, INFEASIBLE, VIOLATION, Standing, are_feasible, numbers_of
 from townsmith.runs.archive import Archive
 from townsmith.runs.evaluations import BULKY
 from townsmith.runs.folder import RunFolder
@@ -41,16 +42,19 @@ class Tally:
 
     def add(self, rows: pa.Table, archive: Archive | None = None) -> None:
         """Count one generation. Of equals, the earliest is the best."""
-        ranks = standings(rows)
-        tiers, place = [rank[0] for rank in ranks], max(range(len(ranks)), key=ranks.__getitem__)
+        fitness, violations = numbers_of(rows, ["fitness", VIOLATION]).T
+        tiers = np.where(np.isnan(fitness), FAILED, np.where(are_feasible(rows), FEASIBLE, INFEASIBLE))
+        shortfalls = np.where(tiers == INFEASIBLE, np.nan_to_num(violations), 0.0)
+        place = int(np.lexsort((-np.nan_to_num(fitness), shortfalls, -tiers))[0])
+        best = (int(tiers[place]), -float(shortfalls[place]), float(np.nan_to_num(fitness[place])))
         self.generations += 1
         self.designs += len(rows)
-        self.failures += tiers.count(FAILED)
-        self.infeasible += tiers.count(INFEASIBLE)
+        self.failures += int((tiers == FAILED).sum())
+        self.infeasible += int((tiers == INFEASIBLE).sum())
         self.stagnant = 0 if archive is not None and archive.add(rows) else self.stagnant + 1
-        if ranks[place] > self.standing:
-            self.best_is_feasible, self.stagnant = tiers[place] == FEASIBLE, 0
-            self.best_violation, self.best_fitness = abs(ranks[place][1]), ranks[place][2]
+        if best > self.standing:
+            self.best_is_feasible, self.stagnant = best[0] == FEASIBLE, 0
+            self.best_violation, self.best_fitness = abs(best[1]), best[2]
             self.best_design, self.best_generation = (rows[name][place].as_py() for name in ("design_id", "generation"))
 
     def shares_of(self, limits: Mapping[str, float], seconds: float) -> dict[str, float]:

@@ -11,13 +11,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
 from townsmith.core.evaluation import evaluate_here
 from townsmith.core.exact_json import exact_json
 from townsmith.core.goals import Goals, Standing, metrics_of, ranked, standing_of
 from townsmith.core.protocols import Candidate, Lineage, Outcome, Problem, Space
 from townsmith.core.results import generation_table, within_columns
+from townsmith.core.row_files import packed, stream_of
 from townsmith.core.seeds import derive_seed
 from townsmith.optimisers.settings import OptimiserSettings
 
@@ -122,7 +122,7 @@ class IslandResult(NamedTuple):
     state: bytes
     emigrants: list[Migrant]
     rows: bytes
-    """An Arrow stream, with a batch for each generation."""
+    """An Arrow stream, with a batch for each generation, whose genomes are packed."""
     evaluating: float
     breeding: float
     """Both in seconds."""
@@ -140,17 +140,7 @@ def advance_island(problem: Problem, task: IslandTask) -> IslandResult:
             for candidate in brood.candidates
         ]
         island.tell(outcomes, genomes)
-        tables.append(generation_table(generation, outcomes, brood.lineage, genomes, task.columns))
+        tables.append(packed(generation_table(generation, outcomes, brood.lineage, genomes, task.columns)))
         evaluating += sum(outcome.seconds for outcome in outcomes)
-    breeding, sink = time.perf_counter() - began - evaluating, pa.BufferOutputStream()
-    options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
-    with pa.ipc.new_stream(sink, tables[0].schema, options=options) as stream:
-        for table in tables:
-            stream.write_table(table)
-    return IslandResult(island.state(), island.emigrants, sink.getvalue().to_pybytes(), evaluating, breeding)
-
-
-def generations_in(result: IslandResult) -> list[pa.Table]:
-    """Its rows, generation by generation."""
-    stream = pa.ipc.open_stream(result.rows, options=pa.ipc.IpcReadOptions(use_threads=False))
-    return [pa.Table.from_batches([batch]) for batch in stream]
+    breeding = time.perf_counter() - began - evaluating
+    return IslandResult(island.state(), island.emigrants, stream_of(tables), evaluating, breeding)

@@ -17,6 +17,7 @@ import pyarrow as pa
 
 from townsmith.core.protocols import Outcome
 from townsmith.core.results import generation_table, metrics_among
+from townsmith.core.row_files import packed, tables_in
 from townsmith.core.tasks import Executor, TaskOptions, TaskResult
 from townsmith.optimisers.schedules.design_queue import Kept
 from townsmith.optimisers.schedules.island import (
@@ -27,7 +28,6 @@ from townsmith.optimisers.schedules.island import (
     IslandTask,
     Migrant,
     advance_island,
-    generations_in,
 )
 from townsmith.optimisers.schedules.schedule import Checkpoint, Schedule, SearchSpec
 
@@ -184,7 +184,7 @@ class IslandSchedule(Schedule):
             own.spread_until = (own.generations // self._interval + 1) * self._interval
             return
         returned: IslandResult = result.value
-        tables = generations_in(returned)
+        tables = tables_in(returned.rows)
         own.rows += tables
         own.state, own.generations = returned.state, own.generations + len(tables)
         designs = sum(map(len, tables))
@@ -197,7 +197,7 @@ class IslandSchedule(Schedule):
         ids, own.brood = [candidate.design_id for candidate in brood.candidates], None
         outcomes = [self._fitted(self.queue.outcomes[design_id]) for design_id in ids]
         genomes = [self.queue.genomes[design_id] for design_id in ids]
-        own.rows.append(generation_table(own.generations, outcomes, brood.lineage, genomes, self.columns))
+        own.rows.append(packed(generation_table(own.generations, outcomes, brood.lineage, genomes, self.columns)))
         self._tell(own, outcomes, genomes)
 
     def _tell(self, own: _Progress, outcomes: Sequence[Outcome], genomes: Sequence[str]) -> None:

@@ -89,7 +89,7 @@ class Schedule(ABC):
         self.queue = DesignQueue(executor, self.spec.problem, TaskOptions(self.spec.timeout, prompt=self._prompt), kept)
 
     def collect(self) -> list[pa.Table]:
-        """Take in what has arrived. Returns the generations that are newly complete."""
+        """Take in what has arrived. Returns the generations that are newly complete. Their genomes may be packed."""
         began, arrived = time.thread_time(), self.queue.take()
         if arrived:
             self.evaluated += len(arrived)

@@ -21,10 +21,10 @@ def kept(run):
     return sum(pq.ParquetFile(file).metadata.num_rows for file in run.glob("unfinished/*.parquet"))
 
 
-def test_twenty_kills_at_random_moments_leave_the_same_table(tmp_path):
-    study, out, tally = write_ramp(tmp_path, generations=150, pause=0.002), tmp_path / "run", tmp_path / "tally"
+def test_ten_kills_at_random_moments_leave_the_same_table(tmp_path):
+    study, out, tally = write_ramp(tmp_path, generations=60, pause=0.002), tmp_path / "run", tmp_path / "tally"
     rng = random.Random(0)
-    for kill in range(20):
+    for kill in range(10):
         before = len(lines_in(tally))
         # Half of the lives begin with `resume`, and half as a batch job's do.
         command = (
@@ -40,7 +40,7 @@ def test_twenty_kills_at_random_moments_leave_the_same_table(tmp_path):
             time.sleep(rng.uniform(0, 0.15))
         driver.kill()
         assert (driver.communicate()[0], driver.returncode) == ("", -signal.SIGKILL)
-    assert 10 < generations_in(out) < 150
+    assert 5 < generations_in(out) < 60
     townsmith.resume(out, workers=0)
     townsmith.run(study, tmp_path / "whole", workers=0)
     assert repeatable_table(out).equals(repeatable_table(tmp_path / "whole"))

@@ -8,6 +8,7 @@ from itertools import count
 
 import pyarrow as pa
 
+from townsmith.core.row_files import unpacked
 from townsmith.core.running import run_task
 from townsmith.core.tasks import DEFAULT_OPTIONS, Executor, TaskQueue, handed_over, tasks_of
 
@@ -74,7 +75,7 @@ def generations_of(schedule, executor, until, kept=None):
     schedule.begin(executor, kept or {})
     generations = []
     while True:
-        generations += schedule.collect()
+        generations += map(unpacked, schedule.collect())
         if schedule.generations >= until:
             schedule.close()
             return generations
