@@ -11,6 +11,7 @@ from functools import partial
 from townsmith.core.row_files import encode_file, stream_of
 from townsmith.core.tasks import Executor
 from townsmith.optimisers.schedules import Schedule
+from townsmith.optimisers.schedules.schedule import Checkpoint
 from townsmith.runs.evaluations import Draft, EvaluationWriter
 from townsmith.runs.folder import RunFolder
 from townsmith.runs.record import RunRecord
@@ -31,7 +32,7 @@ class Saver:
         # Islands leave the driver so little to do that making the Parquet would be most of it.
         has_help = executor.remote and schedule.spec.settings.islands > 1
         self._encoder = executor.queue(encode_file, None) if has_help else None
-        self._with_encoder: tuple[Draft, RunRecord] | None = None
+        self._with_encoder: tuple[Draft, RunRecord, Checkpoint | None] | None = None
         self._first_saved_at: float | None = None
         self._due_at = 0.0
         self._checkpointed, self._checkpointed_at = -1, time.monotonic()
@@ -52,49 +53,46 @@ class Saver:
 
     def save(self, record: RunRecord) -> None:
         """Now, or once a worker has made the file. It would wait too long behind designs that are spread one by one."""
+        is_due = time.monotonic() - self._checkpointed_at > _CHECKPOINT_EVERY
+        checkpoint = self._schedule.checkpoint() if is_due and self._schedule.generations > self._checkpointed else None
         if self._encoder is not None and self.writer.is_behind and not self._schedule.queue.genomes:
-            self._with_encoder = self.writer.draft(), record
-            self._encoder.submit({None: stream_of([self._with_encoder[0].rows])})
+            self._with_encoder = (draft := self.writer.draft()), record, checkpoint
+            self._encoder.submit({None: stream_of([draft.rows])})
         else:
-            self._save(record, self.writer.flush)
+            self._save(self.writer.flush, record, checkpoint)
 
     def collect(self) -> None:
         """Store the file that a worker has made, if it has. If it failed to, the file is made here."""
         if self._encoder is not None and self._with_encoder is not None:
+            draft, record, checkpoint = self._with_encoder
             for result in self._encoder.take():
-                (draft, record), self._with_encoder = self._with_encoder, None
-                self._save(record, partial(self.writer.store, draft, result.value))
+                self._with_encoder = None
+                self._save(partial(self.writer.store, draft, result.value), record, checkpoint)
 
     def close(self, record: RunRecord, checkpoint: bool, keep_unfinished: bool) -> None:
         """Store all that there is."""
         if self._encoder is not None:
             self._encoder.close()
-        self._save(record, self.writer.flush, checkpoint, keep_unfinished)
+        self._save(self.writer.flush, record, self._schedule.checkpoint() if checkpoint else None, keep_unfinished)
 
     def _save(
         self,
-        record: RunRecord,
         store_rows: Callable[[], None],
-        checkpoint: bool | None = None,
+        record: RunRecord,
+        checkpoint: Checkpoint | None,
         keep_unfinished: bool = True,
     ) -> None:
-        """Rows go first, so that nothing else is ever ahead of them. By default it checkpoints if that is due."""
+        """Rows go first, so that nothing else is ever ahead of them."""
         began, cpu, schedule = time.monotonic(), time.thread_time(), self._schedule
         store_rows()
         if not keep_unfinished or (schedule.evaluated and self._unfinished != self._kept):
             self._folder.save_unfinished(schedule.queue.unfinished() if keep_unfinished else None)
             self._kept = self._unfinished
-        if began - self._checkpointed_at > _CHECKPOINT_EVERY if checkpoint is None else checkpoint:
-            self._checkpoint()
+        if checkpoint is not None and self._checkpointed < checkpoint.generations <= self.writer.stored:
+            self._folder.save_checkpoint(*checkpoint)
+            self._checkpointed, self._checkpointed_at = checkpoint.generations, time.monotonic()
         self._folder.write_record(record)
         now = time.monotonic()
         self._first_saved_at = self._first_saved_at or began
         costly = max(_PAUSE_FOR_CPU * (time.thread_time() - cpu), _PAUSE_FOR_WAITING * (now - began))
         self._due_at = now + min(max(_USUAL_PAUSE, costly), _LONGEST_PAUSE, now - self._first_saved_at)
-
-    def _checkpoint(self) -> None:
-        if self._schedule.generations > self._checkpointed:
-            checkpoint = self._schedule.checkpoint()
-            if checkpoint is not None and self._checkpointed < checkpoint.generations <= self.writer.stored:
-                self._folder.save_checkpoint(*checkpoint)
-                self._checkpointed, self._checkpointed_at = checkpoint.generations, time.monotonic()
