@@ -22,28 +22,28 @@ def kept(run):
 
 
 def test_ten_kills_at_random_moments_leave_the_same_table(tmp_path):
-    study, out, tally = write_ramp(tmp_path, generations=60, pause=0.002), tmp_path / "run", tmp_path / "tally"
-    rng = random.Random(0)
+    study, out, rng = write_ramp(tmp_path, generations=100_000, pause=0.002), tmp_path / "run", random.Random(0)
     for kill in range(10):
-        before = len(lines_in(tally))
+        before = generations_in(out)
         # Half of the lives begin with `resume`, and half as a batch job's do.
         command = (
             ["resume", out] if kill % 2 and (out / "study.toml").exists() else ["run", study, "--out", out, "--resume"]
         )
-        driver = start(*command, "--workers", 0, env=os.environ | {"TALLY": str(tally)})
+        driver = start(*command, "--workers", 0)
         if kill == 0:
             wait_until(out.exists)
         elif kill % 5 == 0:
             time.sleep(rng.uniform(0.3, 1.2))
         else:
-            wait_until(lambda: len(lines_in(tally)) > before + 45 or driver.poll() is not None)  # noqa: B023
+            # On a busy disk one save can outlast many generations, so it is what is stored that is waited for.
+            wait_until(lambda: generations_in(out) > before or driver.poll() is not None)  # noqa: B023
             time.sleep(rng.uniform(0, 0.15))
         driver.kill()
         assert (driver.communicate()[0], driver.returncode) == ("", -signal.SIGKILL)
-    assert 5 < generations_in(out) < 60
-    townsmith.resume(out, workers=0)
-    townsmith.run(study, tmp_path / "whole", workers=0)
-    assert repeatable_table(out).equals(repeatable_table(tmp_path / "whole"))
+    total = generations_in(out) + 3
+    townsmith.resume(out, generations=total, workers=0)
+    townsmith.run(study, tmp_path / "whole", workers=0, overrides={"optimiser.generations": total, "model.pause": 0})
+    assert total > 10 and repeatable_table(out).equals(repeatable_table(tmp_path / "whole"))
 
 
 def test_finished_evaluations_of_a_slow_generation_survive_a_kill_and_the_run_reads_as_stopped(tmp_path):
