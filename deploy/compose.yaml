@@ -9,6 +9,9 @@ x-node: &node
   image: townsmith
   init: true
   shm_size: 1gb
+  # The head holds two files open for each worker, and `ray start` does not raise the limit.
+  ulimits:
+    nofile: {soft: 65536, hard: 65536}
   environment:
     RAY_AUTH_MODE: token
     RAY_AUTH_TOKEN: ${RAY_AUTH_TOKEN:?Set RAY_AUTH_TOKEN to a long random secret}
@@ -16,10 +19,16 @@ x-node: &node
 services:
   head:
     <<: *node
+    # Compose would otherwise first look for someone else's image of this name.
+    pull_policy: build
     build:
       context: ..
       dockerfile: deploy/Dockerfile
     command: ray start --block --head --num-cpus=0 --dashboard-host=0.0.0.0 --object-store-memory=500000000
+    healthcheck:
+      test: [CMD, wget, --quiet, --tries=1, --output-document=-, "http://127.0.0.1:8265/api/gcs_healthz"]
+      interval: 5s
+      start_period: 2m
     ports:
       - 127.0.0.1:8265:8265
     volumes:
@@ -30,7 +39,7 @@ services:
     pull_policy: never
     command: ray start --block --address=head:6379 --num-cpus=${WORKER_CORES:-1} --object-store-memory=500000000
     depends_on:
-      - head
+      head: {condition: service_healthy}
     restart: unless-stopped
     deploy:
       replicas: 2

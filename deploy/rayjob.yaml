@@ -1,11 +1,13 @@
-# One study on a cluster that lives as long as the job. Fill in each REPLACE, then:
+# One study on a cluster that lives as long as the job. It needs KubeRay 1.6 or later, which reads the token from
+# a secret of your own. Fill in each REPLACE, then:
 #
 #   kubectl create secret generic townsmith-token --from-literal=auth_token=$(openssl rand -hex 32)
 #   kubectl create secret generic townsmith-bucket --from-env-file=aws.env   # AWS_ACCESS_KEY_ID and the like
 #   kubectl apply -f deploy/rayjob.yaml
 #
 # A retry starts a new cluster, and --resume carries on from the bucket. For your own study, mount its folder on
-# the head and name its file in the entrypoint.
+# the head and name its file in the entrypoint. For a private registry, give both templates `imagePullSecrets`, and
+# add a `submitterPodTemplate` that has them too.
 apiVersion: ray.io/v1
 kind: RayJob
 metadata:

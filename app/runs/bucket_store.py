@@ -49,6 +49,9 @@ class BucketStore(Store):
         return None
 
     def names(self, folder: str = "") -> list[str]:
+        if self._bucket.type_name == "gcs":
+            # Here Arrow lists a folder only if an object marks it, so folders are found from the files in them.
+            return sorted({name.removeprefix(folder).lstrip("/").partition("/")[0] for name in self.files(folder)})
         return sorted(info.base_name for info in self._listing(folder, recursive=False))
 
     def files(self, folder: str = "") -> list[str]:
@@ -142,14 +145,15 @@ def _with_defaults(uri: str) -> str:
     """Take the endpoint and region from the usual variables, so that Arrow does not ask Amazon for the region."""
     parts = urlsplit(uri)
     if parts.scheme == "gs":
+        emulator = os.environ.get("STORAGE_EMULATOR_HOST", "")
+        endpoint = urlsplit(emulator if "://" in emulator else f"http://{emulator}")
         options = {"retry_limit_seconds": "30"}
+        if emulator and "@" not in parts.netloc:
+            # As in Google's own clients, no credentials are looked for, and none are sent to an emulator.
+            parts = parts._replace(netloc=f"anonymous@{parts.netloc}")
     else:
         endpoint = urlsplit(os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL") or "")
-        region = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION") or ""
-        options = {
-            "endpoint_override": endpoint.netloc,
-            "scheme": endpoint.netloc and endpoint.scheme,
-            "region": region,
-        }
+        options = {"region": os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION") or ""}
+    options |= {"endpoint_override": endpoint.netloc, "scheme": endpoint.netloc and endpoint.scheme}
     options = {key: value for key, value in options.items() if value} | dict(parse_qsl(parts.query))
     return parts._replace(query=urlencode(options)).geturl()
