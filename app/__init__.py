@@ -10,28 +10,44 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from townsmith.api import Check, check, example, export, open_run, report, resume, run, score, start, sweep
-    from townsmith.batch import Job, jobs, submit
+    from townsmith.batch.jobs import Job, jobs
+    from townsmith.batch.submitting import submit
     from townsmith.core.cppn import CppnSpace
     from townsmith.core.errors import InputError, TownsmithError
+    from townsmith.core.parameters import Choice, Integer, Real
+    from townsmith.core.workplace import scratch
     from townsmith.landscapes import patch_metrics, typology
+    from townsmith.ledger.folder import LedgerRecord
+    from townsmith.ledger.results import Ledger
+    from townsmith.optimisers.own_search import Result
+    from townsmith.optimisers.search_space import SearchSpace
     from townsmith.runs.design import Design
     from townsmith.runs.events import Event
     from townsmith.runs.live import LiveRun
     from townsmith.runs.record import RunRecord
     from townsmith.runs.results import Run
-    from townsmith.service import Service, connect
+    from townsmith.service.problem import Problem, problem
+    from townsmith.service.service import Service, connect
     from townsmith.sweeps.results import Sweep
 
 __all__ = [
     "Check",
+    "Choice",
     "CppnSpace",
     "Design",
     "Event",
     "InputError",
+    "Integer",
     "Job",
+    "Ledger",
+    "LedgerRecord",
     "LiveRun",
+    "Problem",
+    "Real",
+    "Result",
     "Run",
     "RunRecord",
+    "SearchSpace",
     "Service",
     "Sweep",
     "TownsmithError",
@@ -42,10 +58,12 @@ __all__ = [
     "jobs",
     "open_run",
     "patch_metrics",
+    "problem",
     "report",
     "resume",
     "run",
     "score",
+    "scratch",
     "start",
     "submit",
     "sweep",
@@ -53,16 +71,24 @@ __all__ = [
 ]
 
 _HOMES = {
-    "batch": ("Job", "jobs", "submit"),
+    "batch.jobs": ("Job", "jobs"),
+    "batch.submitting": ("submit",),
     "core.cppn": ("CppnSpace",),
     "core.errors": ("InputError", "TownsmithError"),
+    "core.parameters": ("Choice", "Integer", "Real"),
+    "core.workplace": ("scratch",),
     "landscapes": ("patch_metrics", "typology"),
+    "ledger.folder": ("LedgerRecord",),
+    "ledger.results": ("Ledger",),
+    "optimisers.own_search": ("Result",),
+    "optimisers.search_space": ("SearchSpace",),
     "runs.design": ("Design",),
     "runs.events": ("Event",),
     "runs.live": ("LiveRun",),
     "runs.record": ("RunRecord",),
     "runs.results": ("Run",),
-    "service": ("Service", "connect"),
+    "service.problem": ("Problem", "problem"),
+    "service.service": ("Service", "connect"),
     "sweeps.results": ("Sweep",),
 }
 

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 from townsmith.core.errors import InputError
 from townsmith.examples import write_example
 from townsmith.exporting import check_target, write_whole
-from townsmith.runs.folder import RunFolder
+from townsmith.ledger.results import Ledger
+from townsmith.runs.folder import LEDGER, RunFolder
 from townsmith.runs.results import Run
 from townsmith.runs.store import open_store
 from townsmith.sweeps.results import PLAN, Sweep
@@ -123,8 +124,12 @@ def resume(
     trust_code: bool = False,
     progress: bool = False,
     on_event: "Callable[[Event], object] | None" = None,
+    overrides: Mapping[str, Any] | None = None,
 ) -> Any:
-    """Continue a `Run` or a `Sweep` exactly as if it had never stopped. `generations` replaces a run's limits."""
+    """Continue a `Run` or a `Sweep` exactly as if it had never stopped.
+
+    `generations` replaces a run's limits. `overrides` may change its `timeout` and the keys of its `resources`.
+    """
     from townsmith.runs.lifecycle import Options
     from townsmith.runs.starting import ready_to_resume
     from townsmith.sweeps.running import resume_sweep
@@ -133,8 +138,12 @@ def resume(
     if (store := open_store(run)).read(PLAN) is not None:
         if generations is not None:
             raise InputError(f"{run}: is a sweep. To extend it, repeat its command with --set optimiser.generations=N.")
+        if overrides:
+            raise InputError(
+                f"{run}: is a sweep. To change its timeout or resources, repeat its command with that --set."
+            )
         return resume_sweep(store, options, trust_code)
-    ready = ready_to_resume(RunFolder.existing(run), generations, options, trust_code)
+    ready = ready_to_resume(RunFolder.existing(run), generations, options, trust_code, overrides or {})
     ready.carry_out()
     return ready.run
 
@@ -181,13 +190,15 @@ def score(
 
 
 def open_run(run: str | Path) -> Any:
-    """Open a `Run` or a `Sweep`, finished or not."""
+    """Open a `Run`, a `Sweep` or a `Ledger`, finished or not."""
     store = open_store(run)
+    if store.read(LEDGER) is not None:
+        return Ledger(store)
     return Run(RunFolder.existing(run)) if store.read(PLAN) is None else Sweep(store)
 
 
 def report(*runs: str | Path, to: str | Path | None = None, watch: bool = False, trust_code: bool = False) -> Path:
-    """Write the report of a run, finished or not, or one that compares several runs or a sweep's cases."""
+    """Write the report of a run or a ledger, finished or not, or one that compares several runs or a sweep's cases."""
     from townsmith.reports.refreshing import write_report
 
     if not runs:
@@ -198,4 +209,4 @@ def report(*runs: str | Path, to: str | Path | None = None, watch: bool = False,
 def export(run: str | Path, to: str | Path, *, design: int | str = "best", trust_code: bool = False) -> Path:
     """Write one design of a run. The suffix of `to` picks the format."""
     opened = open_run(run)
-    return opened.export(to) if isinstance(opened, Sweep) else opened.export(to, design, trust_code=trust_code)
+    return opened.export(to) if isinstance(opened, Sweep | Ledger) else opened.export(to, design, trust_code=trust_code)

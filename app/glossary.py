@@ -71,11 +71,14 @@ def headlines_first(metrics: Iterable[str]) -> list[str]:
     return sorted(metrics, key=lambda name: _ORDER.get(name, len(_ORDER)))
 
 
-def in_words(metric: str, value: float | None) -> str:
+def in_words(metric: str, value: float | str | None) -> str:
     """With its unit."""
     unit = words_and_unit(metric)[1]
     if value is None:
         return ""
+    if isinstance(value, str):
+        line = " ".join(value.split())
+        return line if len(line) <= 30 else f"{line[:29]}…"
     if unit == "%":
         return f"{value:.1%}"
     return (f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}") + f" {unit}" * (0 < len(unit) < 7)

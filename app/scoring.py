@@ -38,7 +38,8 @@ def score_design(brief: Brief, path: Path) -> Design:
     with about(str(path)):
         drawing, metrics, notes, breaches = brief.prepared.score(layers)
     if brief.study.evaluator is not None:
-        added = brief.study.evaluator[1](drawing.tables(), dict(metrics))
+        with brief.evaluating():
+            added = brief.study.evaluator[1](drawing.tables(), dict(metrics))
         metrics = {**metrics, **(added if isinstance(added, Mapping) else {"fitness": added})}
     unmet: list[str] = []
     if isinstance(held := brief.prepared.problem, WithGoals):

@@ -42,10 +42,10 @@ def cost_of_breeding():
 def cost_of_a_call(executor):
     """The driver's CPU time, Ray's own threads included."""
     with executor.queue(call, (abs, ())) as queue:
-        list(executor.results(queue, [(0,)]))
+        list(executor.results(queue, [((0,), {}, None)]))
         began = time.process_time()
         for _ in range(1000):
-            list(executor.results(queue, [(0,)]))
+            list(executor.results(queue, [((0,), {}, None)]))
         return (time.process_time() - began) / 1000
 
 

@@ -1,28 +1,30 @@
 """A driver's actors: started up to its share of the cores, checked on arrival, and ended when others need the room."""
 
-import math
 import time
 import warnings
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator
 
-from townsmith.cluster.actors import Actor
-from townsmith.cluster.scaling import Scaling
+from townsmith.cluster.actors import Actor, WorkerSpec
+from townsmith.cluster.scaling import Claim, Scaling
 from townsmith.cluster.versions import require_same, versions
 from townsmith.core.errors import TownsmithError
+from townsmith.core.resources import ONE_CORE
 
-_SAY_WAITING_AFTER = 20.0
+_STUCK_AFTER, _SAY_WAITING_AFTER = 0.4, 20.0
 _FALSE_STARTS = 3
 
 
 class ActorSet:
     """Used by the dispatcher's thread alone."""
 
-    def __init__(self, scaling: Scaling, environment: Mapping[str, str], on_answer: Callable[[Actor], None]) -> None:
+    def __init__(self, scaling: Scaling, spec: WorkerSpec, on_answer: Callable[[Actor], None]) -> None:
         self.scaling = scaling
-        self._environment, self._versions, self._on_answer = environment, versions(), on_answer
+        self._spec, self._versions, self._on_answer = spec, versions(), on_answer
         self._actors: list[Actor] = []
         self._false_starts = 0
-        self._coreless_since: float | None = None
+        self._worked_at, self._has_said_so = time.monotonic(), False
+        self._stuck_since: float | None = None
+        """With work to do, and no actor that has found room."""
 
     def __iter__(self) -> Iterator[Actor]:
         return iter(self._actors)
@@ -36,20 +38,32 @@ class ActorSet:
 
     def resize(self, want: int, worth_adding: int, has_work: bool) -> None:
         """With no work, as when left open in a notebook, it starts no actor, but still makes room for others."""
-        target = self.scaling.target(want, worth_adding)
+        now = time.monotonic()
+        self._worked_at = now if has_work else self._worked_at
+        is_stuck = has_work and not any(actor.node for actor in self._actors)
+        self._stuck_since = (self._stuck_since or now) if is_stuck else None
+        claim = Claim(want * self._spec.demand.cpus, is_stuck and now - (self._stuck_since or now) > _STUCK_AFTER)
+        target = self.scaling.target(claim, worth_adding, now - self._worked_at)
         if target is not None:
             while has_work and len(self._actors) < target:
-                self._actors.append(Actor(self._environment, self.scaling.actor_name(), self._on_answer))
+                self._actors.append(Actor(self._spec, self.scaling.actor_name(), self._on_answer))
             self._keep(target)
-        self._say_if_waiting(has_work)
+        if self._stuck_since is None:
+            self._has_said_so = False
+        elif now - self._stuck_since > _SAY_WAITING_AFTER and not self._has_said_so:
+            self._has_said_so, room = (
+                True,
+                "core" if self._spec.demand == ONE_CORE else f"node with {self._spec.demand}",
+            )
+            warnings.warn(f"The cluster has no free {room} yet. Waiting for one: `ray status` shows why.", stacklevel=1)
 
-    def welcome(self, actor: Actor, node: str, node_id: str, its_versions: dict[str, str]) -> None:
+    def welcome(self, actor: Actor, node: str, node_id: str, log: str, its_versions: dict[str, str]) -> None:
         try:
             require_same(node, its_versions, self._versions)
         except TownsmithError:
             self.dismiss(actor)
             raise
-        actor.node, actor.node_id, self._false_starts = node, node_id, 0
+        actor.node, actor.node_id, actor.log, self._false_starts = node, node_id, log, 0
 
     def failed_to_start(self, error: Exception) -> None:
         self._false_starts += 1
@@ -74,12 +88,3 @@ class ActorSet:
             actor.leaving = place >= count
             if actor.leaving and not any(call.is_awaited and not call.reassigned for call in actor.calls):
                 self.dismiss(actor)
-
-    def _say_if_waiting(self, has_work: bool) -> None:
-        if not has_work or any(actor.node for actor in self._actors):
-            self._coreless_since = None
-        elif self._coreless_since is None:
-            self._coreless_since = time.monotonic()
-        elif time.monotonic() - self._coreless_since > _SAY_WAITING_AFTER:
-            self._coreless_since = math.inf
-            warnings.warn("The cluster has no free core yet. Waiting for one: `ray status` shows why.", stacklevel=1)

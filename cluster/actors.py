@@ -1,5 +1,6 @@
 """One Ray actor, and the calls that it has been sent and not yet answered."""
 
+import re
 import time
 from collections import deque
 from collections.abc import Callable, Hashable, Mapping, Sequence
@@ -9,10 +10,18 @@ from functools import cache
 from typing import Any, Literal
 
 import ray
+from ray.exceptions import RayError
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from townsmith.cluster.backlog import Backlog
-from townsmith.cluster.shipping import dumps
+from townsmith.cluster.pickling import pickled
+from townsmith.core.resources import Demand
+from townsmith.core.stderr import MOST_BYTES, last_lines
 from townsmith.core.tasks import Task
+
+_LOG_PATIENCE = 10.0
+_CRASH_DUMP = re.compile(r"^(?:\*\*\* SIG\w+ received|Timeout \(\d+:\d\d:\d\d)", re.MULTILINE)
+_RAYS_OWN = re.compile(r"^:(?:job_id|actor_name|task_name):.*\n", re.MULTILINE)
 
 
 @dataclass
@@ -36,17 +45,31 @@ class Call:
         return self.backlog is not None and not self.backlog.closed and any(task.is_awaited for task in self.batch)
 
 
+@dataclass(frozen=True)
+class WorkerSpec:
+    """What all the actors of one dispatcher have in common."""
+
+    demand: Demand
+    environment: Mapping[str, str]
+    workplace: bytes | None
+    """Packed, unless it is bare."""
+    shares_kernels: bool
+
+
 class Actor:
     """An actor answers its calls in order, so the first of `calls` is the one that it is working on."""
 
-    def __init__(self, environment: Mapping[str, str], name: str | None, on_answer: Callable[["Actor"], None]) -> None:
+    def __init__(self, spec: WorkerSpec, name: str | None, on_answer: Callable[["Actor"], None]) -> None:
         """`on_answer` is called in one of Ray's threads."""
-        self._handle = _remote_class().options(name=name, num_cpus=1, enable_task_events=False).remote()
+        self._handle = _remote_class().options(name=name, enable_task_events=False, **asking(spec.demand)).remote()
         self._on_answer = on_answer
         self.calls: deque[Call] = deque()
         self.node: str | None = None
         """None until the cluster has found it a core."""
         self.node_id: str | None = None
+        self.log: str | None = None
+        """The file on its node that its stderr goes to."""
+        self.has_workplace = False
         self.loaded: set[str] = set()
         """The digests of the shared values that it holds."""
         self.costs: dict[Hashable, float] = {}
@@ -54,7 +77,7 @@ class Actor:
         self.leaving = self.dismissed = False
         self.checked_at = 0.0
         """When its current call was last found overdue, or 0."""
-        self._await("greet", self._handle.greet.remote(dict(environment)))
+        self._await("greet", self._handle.greet.remote(dict(spec.environment), spec.shares_kernels))
 
     @property
     def is_idle(self) -> bool:
@@ -67,14 +90,15 @@ class Actor:
         now = time.monotonic()
         return now - self.calls[0].started > 1 + 3 * expected and now - self.checked_at > 2
 
-    def load(self, digest: str, packed: Any, in_use: set[str]) -> None:
+    def load(self, digest: str, packed: Any, in_use: set[str], workplace: Any) -> None:
         """It forgets the values that are no longer in use."""
+        workplace = None if self.has_workplace else workplace
         self.loaded &= in_use
         self.costs = {kind: cost for kind, cost in self.costs.items() if kind[0] in self.loaded}  # type: ignore[index]
-        self._await("load", self._handle.call.remote("load", digest, packed, self.loaded), digest)
+        self._await("load", self._handle.call.remote("load", digest, packed, self.loaded, workplace), digest)
 
     def run(self, backlog: Backlog, batch: Sequence[Task], allowance: float) -> None:
-        work, _ = dumps((backlog.function, backlog.options, [task.item for task in batch]))
+        work = pickled((backlog.function, backlog.options, [task.item for task in batch])).data
         reference = self._handle.call.remote("run", backlog.digest, work, allowance)
         self._await("run", reference, backlog.digest, backlog, batch)
 
@@ -88,6 +112,18 @@ class Actor:
         latest = max(seconds, 1e-6)
         self.costs[kind] = 0.7 * self.costs.get(kind, latest) + 0.3 * latest
 
+    def last_words(self) -> str:
+        """The end of its stderr, once it has died."""
+        if self.log is None or self.node_id is None:
+            return ""
+        try:
+            there = NodeAffinitySchedulingStrategy(self.node_id, soft=False)
+            text = ray.get(_read_log.options(scheduling_strategy=there).remote(self.log), timeout=_LOG_PATIENCE)
+        except RayError:
+            return ""
+        # Ray's own lines, and its dump of every thread's stack, would crowd out what the task said.
+        return last_lines(_RAYS_OWN.sub("", _CRASH_DUMP.split(text)[0]))
+
     def kill(self) -> None:
         ray.kill(self._handle)
 
@@ -96,23 +132,41 @@ class Actor:
         self.calls[-1].answer.add_done_callback(lambda _: self._on_answer(self))
 
 
+def asking(demand: Demand) -> dict[str, Any]:
+    """As options of an actor or a task."""
+    return {"num_cpus": demand.cpus, "num_gpus": demand.gpus, "memory": demand.memory or None}
+
+
+@ray.remote(num_cpus=0, max_retries=0)
+def _read_log(path: str) -> str:
+    with open(path, "rb") as log:
+        log.seek(max(log.seek(0, 2) - 16 * MOST_BYTES, 0))
+        return log.read().decode(errors="replace")
+
+
 @cache
 def _remote_class() -> Any:
     # Defined in a function, the class travels whole. It can so report on a node that lacks this package.
     class TownsmithWorker:
-        def greet(self, environment: dict[str, str]) -> tuple[str, str, dict[str, str]]:
+        def greet(self, environment: dict[str, str], shares_kernels: bool) -> tuple[str, str, str, dict[str, str]]:
             import os
+            import sys
 
             os.environ.update(environment)
+            log = os.path.realpath("/proc/self/fd/2")
             node, node_id = ray.util.get_node_ip_address(), ray.get_runtime_context().get_node_id()
             try:
                 from townsmith.cluster.versions import versions
                 from townsmith.cluster.worker import Worker
 
-                self.worker = Worker(node)
-                return node, node_id, versions()
+                if "numpy" in sys.modules and environment["OMP_NUM_THREADS"] != "1":
+                    import threadpoolctl
+
+                    threadpoolctl.threadpool_limits(int(environment["OMP_NUM_THREADS"]))
+                self.worker = Worker(node, shares_kernels)
+                return node, node_id, log, versions()
             except Exception as error:
-                return node, node_id, {"townsmith": f"missing or broken ({error})"}
+                return node, node_id, log, {"townsmith": f"missing or broken ({error})"}
 
         def call(self, method: str, *arguments: Any) -> Any:
             return getattr(self.worker, method)(*arguments)

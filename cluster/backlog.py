@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from townsmith.core.running import timeout_reason
+from townsmith.core.running import timeout_reason, with_stderr
 from townsmith.core.tasks import Submission, Task, TaskOptions, TaskResult
 
 SHORTEST_BATCH, LONGEST_BATCH = 0.01, 0.5
@@ -32,7 +32,7 @@ class Client:
     """One executor, among those of this process that share the actors."""
 
     most: int | None
-    """The cores that it may use."""
+    """The workers that it may use."""
     wanted: int | None = None
     """The cores that it says would help."""
     most_tasks: int = 0
@@ -89,16 +89,17 @@ class Backlog:
             task.done, task.item = True, None
             self.arrivals.append((task.submission, result))
 
-    def blame(self, batch: Sequence[Task], node: str, seconds: float) -> None:
+    def blame(self, batch: Sequence[Task], node: str, seconds: float, last_words: Callable[[], str]) -> None:
         """A worker died while running this batch, on a node that lives. Retry the batch, or give up its one task."""
         for task in batch:
             task.deaths += 1
         task, timeout = batch[0], self.options.timeout
         if len(batch) == 1 and timeout is not None and seconds >= timeout:
-            self.finish(task, TaskResult(task.key, "timeout", None, timeout_reason(timeout), node, seconds))
+            reason = with_stderr(timeout_reason(timeout), last_words())
+            self.finish(task, TaskResult(task.key, "timeout", None, reason, node, seconds))
         elif len(batch) == 1 and task.deaths >= (attempts := self.options.attempts):
             reason = f"Its worker died all {attempts} times that it ran: a crash, an exit, or too little memory."
-            self.finish(task, TaskResult(task.key, "died", None, reason, node, seconds))
+            self.finish(task, TaskResult(task.key, "died", None, with_stderr(reason, last_words()), node, seconds))
         self.put_back(batch)
         self.client.has_news.set()
 

@@ -1,4 +1,4 @@
-"""The thread that feeds warm Ray actors, one to a core, with batches from every queue of this process.
+"""The thread that feeds warm Ray actors with batches from every queue of this process that needs their kind.
 
 It alone touches the actors and the backlogs. Other threads send it messages, and it sleeps until one comes.
 """
@@ -8,7 +8,7 @@ import pickle
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache, partial
 from queue import Empty, SimpleQueue
@@ -18,7 +18,7 @@ import ray
 from ray.exceptions import ActorDiedError, RayError, RayTaskError, TaskCancelledError
 
 from townsmith.cluster.actor_set import ActorSet
-from townsmith.cluster.actors import Actor, Call
+from townsmith.cluster.actors import Actor, Call, WorkerSpec
 from townsmith.cluster.backlog import LONGEST_BATCH, LONGEST_PROMPT_BATCH, Backlog, Client, batch_size
 from townsmith.cluster.scaling import Scaling
 from townsmith.core.errors import TownsmithError
@@ -48,14 +48,17 @@ _DYING_TO_LOAD = "Workers keep dying as they load the work. Check their memory, 
 class Dispatcher:
     """Needs a running Ray. Its public methods may be called from any thread."""
 
-    def __init__(self, scaling: Scaling, environment: Mapping[str, str]) -> None:
+    def __init__(self, scaling: Scaling, spec: WorkerSpec) -> None:
         self._messages: SimpleQueue[Callable[[], None]] = SimpleQueue()
-        self._actors = ActorSet(scaling, environment, lambda actor: self._messages.put(partial(self._receive, actor)))
+        self._actors = ActorSet(scaling, spec, lambda actor: self._messages.put(partial(self._receive, actor)))
+        self._workplace = spec.workplace and ray.put(spec.workplace)
         self._clients: list[Client] = []
         self._backlogs: list[Backlog] = []
         self._packed: dict[str, Any] = {}
         """Ray's reference to each shared value, by digest."""
         self._review_at, self._closed = 0.0, False
+        self._has_worked = False
+        """Since the last review."""
         self.available = scaling.available
         self._thread = threading.Thread(target=self._serve, name="townsmith-dispatcher", daemon=True)
         self._thread.start()
@@ -78,6 +81,9 @@ class Dispatcher:
             return {}
         ready = [actor.node for actor in list(self._actors) if actor.node and actor.loaded and not actor.leaving]
         return dict(Counter(ready[: client.cores]))
+
+    def review_soon(self) -> None:
+        self._messages.put(partial(setattr, self, "_review_at", 0.0))
 
     def close(self) -> None:
         self._messages.put(partial(setattr, self, "_closed", True))
@@ -109,8 +115,13 @@ class Dispatcher:
 
     def _add(self, backlog: Backlog, tasks: Sequence[Task]) -> None:
         backlog.add(tasks)
+        self._has_worked = True
         client = backlog.client
-        client.most_tasks = max(client.most_tasks, sum(own.waiting for own in self._backlogs if own.client is client))
+        unfinished = sum(own.waiting for own in self._backlogs if own.client is client)
+        if client.wanted is None:
+            calls = (call for actor in self._actors for call in actor.calls if call.is_awaited and not call.reassigned)
+            unfinished += sum(len(call.batch) for call in calls if call.backlog and call.backlog.client is client)
+        client.most_tasks = max(client.most_tasks, unfinished)
         if client.cores > client.cores_at_review or not any(self._actors):
             self._review_at = 0.0
 
@@ -118,20 +129,29 @@ class Dispatcher:
         return {backlog.digest for backlog in self._backlogs if not backlog.closed}
 
     def _review(self) -> None:
-        self._review_at = time.monotonic() + (_REVIEW_EVERY if self._actors.scaling.can_change else _REVIEW_ALONE_EVERY)
+        self._review_at = time.monotonic() + (_REVIEW_ALONE_EVERY if self._actors.scaling.is_alone else _REVIEW_EVERY)
         self._backlogs = [backlog for backlog in self._backlogs if not backlog.closed]
         for actor in list(self._actors):
             self._end_if_cancelled(actor)
-        work = sum(own.client.most_tasks * (self._actors.typical_cost(own.kind) or 0) for own in self._backlogs)
+        work = sum(own.client.most_tasks * self._least_cost(own) for own in self._backlogs)
         for client in self._clients:
             client.cores_at_review = client.cores
         want = sum(client.cores_at_review for client in self._clients)
-        self._actors.resize(want, int(work / _WORTH_A_CORE), bool(self._backlogs))
+        is_busy = any(own.waiting for own in self._backlogs) or any(map(_first_awaited, self._actors))
+        self._actors.resize(want, int(work / _WORTH_A_CORE), is_busy or self._has_worked)
+        self._has_worked = False
         typical_cost, node_answers = cache(self._actors.typical_cost), cache(self._actors.scaling.node_answers)
         for actor in self._actors:
             backlog = actor.calls[0].backlog if actor.calls else None
             if backlog and actor.is_overdue(typical_cost(backlog.kind)):
                 self._rescue(actor, node_answers)
+
+    def _least_cost(self, backlog: Backlog) -> float:
+        """Seconds a task. A first one that takes an hour should not leave the autoscaler waiting for it."""
+        if (typical := self._actors.typical_cost(backlog.kind)) is not None:
+            return typical
+        running = (call for actor in self._actors if (call := _first_awaited(actor)) and call.backlog is backlog)
+        return max((time.monotonic() - call.started for call in running), default=0.0)
 
     def _end_if_cancelled(self, actor: Actor) -> None:
         if not actor.calls or (call := actor.calls[0]).backlog is None or call.is_awaited:
@@ -184,14 +204,14 @@ class Dispatcher:
                 busy[backlog.client] += 1
                 self._send(actor, backlog)
             else:
-                actor.load(backlog.digest, self._packed[backlog.digest], self._in_use())
+                actor.load(backlog.digest, self._packed[backlog.digest], self._in_use(), self._workplace)
         for actor in self._actors:
             if len(actor.calls) == 1 and (call := _first_awaited(actor)) and not (actor.leaving or actor.checked_at):
                 self._queue_ahead(actor, call, hungry)
 
     def _preload(self, actor: Actor) -> None:
         for digest in self._in_use() - actor.loaded:
-            actor.load(digest, self._packed[digest], self._in_use())
+            actor.load(digest, self._packed[digest], self._in_use(), self._workplace)
             return
 
     def _queue_ahead(self, actor: Actor, call: Call, hungry: Sequence[Backlog]) -> None:
@@ -243,6 +263,7 @@ class Dispatcher:
             self._actors.welcome(actor, *answer)
         elif call.kind == "load" and call.digest is not None:
             actor.loaded.add(call.digest)
+            actor.has_workplace = True
             for backlog in self._backlogs:
                 if backlog.digest == call.digest:
                     backlog.deaths_in_loading = 0
@@ -265,8 +286,9 @@ class Dispatcher:
         call = actor.answered()
         if isinstance(cause, TaskCancelledError):
             return
-        cure = " Install that package on every node." if isinstance(cause, ImportError) else ""
-        error = TownsmithError(f"Node {actor.node} could not load the work: {describe(cause)}.{cure}")
+        cure = " Install that package on every node, or name it in pip." if isinstance(cause, ImportError) else ""
+        reason = str(cause) if isinstance(cause, TownsmithError) else f"{describe(cause)}.{cure}"
+        error = TownsmithError(f"Node {actor.node} could not load the work: {reason}")
         error.__cause__ = cause
         for backlog in self._backlogs:
             if backlog is call.backlog or (call.kind == "load" and backlog.digest == call.digest):
@@ -284,7 +306,7 @@ class Dispatcher:
         elif running.backlog is None:
             self._died_loading(actor, running, error)
         elif not running.reassigned and self._died_alone(actor, error):
-            running.backlog.blame(running.batch, actor.node or "", time.monotonic() - running.started)
+            running.backlog.blame(running.batch, actor.node or "", time.monotonic() - running.started, actor.last_words)
         else:
             _reassign(running)
 

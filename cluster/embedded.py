@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
-from townsmith.cluster.environment import NO_USAGE_REPORTS, ONE_THREAD, environment
+from townsmith.cluster.environment import NO_USAGE_REPORTS, environment, thread_limits
 from townsmith.core.errors import TownsmithError
 
 _LONGEST_TEMP_PARENT = 24
@@ -66,7 +66,7 @@ def embedded_ray(cores: int) -> Iterator[dict[str, str]]:
 
         for_children = {
             **NO_USAGE_REPORTS,
-            **ONE_THREAD,
+            **thread_limits(),
             "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
             "HOME": str(folder),
             "PYTHONUSERBASE": site.getuserbase(),
@@ -79,7 +79,6 @@ def embedded_ray(cores: int) -> Iterator[dict[str, str]]:
                 ray.init(
                     address="local",
                     num_cpus=cores,
-                    num_gpus=0,
                     object_store_memory=_OBJECT_STORE_BYTES,
                     include_dashboard=False,
                     log_to_driver=False,

@@ -4,14 +4,17 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
-"""There is a worker to each core, so none may start threads of its own."""
-
 NO_USAGE_REPORTS = {
     "RAY_USAGE_STATS_ENABLED": "0",
     # Ray reports the opting out, too. A URL with no host fails before any socket is opened.
     "RAY_USAGE_STATS_REPORT_URL": "http://",
 }
+
+
+def thread_limits(cpus: float = 1) -> dict[str, str]:
+    """Every core has its worker, so none may start more threads than it has cores."""
+    libraries = ("OMP", "OPENBLAS", "MKL", "NUMBA")
+    return {f"{library}_NUM_THREADS": str(max(int(cpus), 1)) for library in libraries}
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from townsmith.core.errors import TownsmithError
-from townsmith.core.running import describe, run_task, this_process, warm_up
+from townsmith.core.running import describe, run_task, warm_up
 from townsmith.core.tasks import (
     DEFAULT_OPTIONS,
     Executor,
@@ -18,14 +18,18 @@ from townsmith.core.tasks import (
     handed_over,
     tasks_of,
 )
+from townsmith.core.this_process import this_process
+from townsmith.core.workplace import BARE, Workplace
 
 _TURN = 0.01
 """Seconds. Quick tasks are run several at a time, or handing them back would cost more than they do."""
 
 
 class _LocalQueue(TaskQueue):
-    def __init__(self, function: Callable[[Any, Any], Any], shared: Any, options: TaskOptions) -> None:
-        self._function, self._shared, self._options = function, shared, options
+    def __init__(
+        self, function: Callable[[Any, Any], Any], shared: Any, options: TaskOptions, workplace: Workplace
+    ) -> None:
+        self._function, self._shared, self._options, self._workplace = function, shared, options, workplace
         self._waiting: deque[Task] = deque()
         self._arrivals: list[tuple[Submission, TaskResult]] = []
         self._warm = self.closed = False
@@ -55,9 +59,11 @@ class _LocalQueue(TaskQueue):
             return False
         if not self._warm:
             try:
-                warm_up(self._shared)
+                with self._workplace.evaluating():
+                    warm_up(self._shared)
             except Exception as error:
-                self._error = TownsmithError(f"The problem could not be loaded: {describe(error)}")
+                ours = isinstance(error, TownsmithError)
+                self._error = TownsmithError(error if ours else f"The problem could not be loaded: {describe(error)}")
                 self._error.__cause__ = error
                 self._waiting.clear()
                 return True
@@ -75,24 +81,26 @@ class InProcessExecutor(Executor):
 
     remote = False
 
-    def __init__(self) -> None:
+    def __init__(self, workplace: Workplace = BARE) -> None:
+        self._workplace = workplace
         self._queues: deque[_LocalQueue] = deque()
 
     def queue(
         self, function: Callable[[Any, Any], Any], shared: Any, options: TaskOptions = DEFAULT_OPTIONS
     ) -> TaskQueue:
         self._queues = deque(queue for queue in self._queues if not queue.closed)
-        self._queues.append(_LocalQueue(function, shared, options))
+        self._queues.append(_LocalQueue(function, shared, options, self._workplace))
         return self._queues[-1]
 
     def wait(self, seconds: float) -> None:
         for _ in range(len(self._queues)):
             self._queues.rotate(-1)
             ends = time.perf_counter() + _TURN
-            if self._queues[-1].run_next():
-                while time.perf_counter() < ends and self._queues[-1].run_next():
-                    pass
-                return
+            with self._workplace.in_use():
+                if self._queues[-1].run_next():
+                    while time.perf_counter() < ends and self._queues[-1].run_next():
+                        pass
+                    return
 
     def want(self, cores: int) -> None:
         """It has one, whatever is wanted."""

@@ -1,11 +1,13 @@
 """Ray's Jobs API, with its failures put into words."""
 
+import asyncio
 import logging
 import secrets
 import shlex
+import threading
 import time
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,6 +21,7 @@ from townsmith.core.errors import InputError, TownsmithError, suggest
 _DEFAULT_PORT = 8265
 _POLL_SECONDS = 0.5
 _PATIENCE = 60.0
+_MOST_BREAKS = 5
 _OURS = "townsmith"
 _FIND_PYTHON = (
     r"raylet=$(grep -soP '^PPid:\s*\K\d+' /proc/$PPID/status); "
@@ -66,14 +69,14 @@ class JobServer:
         with own_token(), environment({"RAY_ADDRESS": None, "RAY_API_SERVER_ADDRESS": None}), self._explained():
             self._client = Client(self.address)
 
-    def submit(self, arguments: Sequence[str], metadata: Mapping[str, str], folder: Path | None = None) -> str:
-        """Run Python with these arguments on the head, in a copy of `folder`. Returns the job's id."""
+    def submit(self, arguments: Sequence[str], metadata: Mapping[str, str], archive: Path | None = None) -> str:
+        """Run Python with these arguments on the head, in a folder made from a zip file. Returns the job's id."""
         with self._explained():
             return self._client.submit_job(
                 # Replacing the shell, Python is the one to hear a request to stop.
                 entrypoint=f'{_FIND_PYTHON}; exec "${{python:-python}}" -u {shlex.join(arguments)}',
                 submission_id=f"{_OURS}-{secrets.token_hex(4)}",
-                runtime_env={} if folder is None else {"working_dir": str(folder)},
+                runtime_env={} if archive is None else {"working_dir": str(archive)},
                 metadata=dict(metadata),
             )
 
@@ -90,30 +93,46 @@ class JobServer:
             raise InputError(f"{self.address} has no job {job_id}. {hint}")
         return records[job_id]
 
-    def follow(self, job_id: str) -> Iterator[str]:
-        """The job's output so far, and then as it comes, until the job ends."""
-        shown, ended = 0, False
-        while not ended:
+    def follow(self, job_id: str) -> Generator[str, None, None]:
+        """The job's output so far, and then as it comes, until the job ends. It is read again only after a break."""
+        shown = breaks = 0
+        while True:
+            read, failure = 0, None
+            try:
+                for text in _in_this_thread(self._client.tail_job_logs(job_id)):
+                    read += len(text)
+                    if read > shown:
+                        yield text[len(text) - (read - shown) :]
+                        shown, breaks = read, 0
+            except Exception as error:
+                failure = error
             with self._explained():
-                ended = self._client.get_job_status(job_id).is_terminal()
-                log = self._client.get_job_logs(job_id)
-            yield log[shown:]
-            shown = len(log)
-            time.sleep(0 if ended else 2 * _POLL_SECONDS)
+                if failure is None and self._client.get_job_status(job_id).is_terminal():
+                    return
+            if (breaks := breaks + 1) > _MOST_BREAKS:
+                raise TownsmithError(
+                    f"{self.address} keeps dropping the output of {job_id} ({failure}), which is not harmed. "
+                    "Check that any proxy on the way passes WebSockets."
+                )
+            time.sleep(breaks * _POLL_SECONDS)
 
     def stop(self, job_id: str) -> None:
         with self._explained():
             self._client.stop_job(job_id)
         self._wait(job_id)
 
-    def output_of(self, arguments: Sequence[str]) -> str:
-        """Run a short job, and forget it once its output is here."""
+    @contextmanager
+    def passing_job(self, arguments: Sequence[str]) -> Iterator[Iterator[str]]:
+        """Yields a job's output. At the end of the block the job is stopped and forgotten."""
         job_id = self.submit(arguments, {})
-        self._wait(job_id)
-        with self._explained():
-            output = self._client.get_job_logs(job_id) or self._client.get_job_info(job_id).message or ""
-            self._client.delete_job(job_id)
-        return output
+        try:
+            with closing(self.follow(job_id)) as output:
+                yield output
+        finally:
+            with suppress(TownsmithError):
+                self.stop(job_id)
+                with self._explained():
+                    self._client.delete_job(job_id)
 
     def _wait(self, job_id: str) -> None:
         with self._explained():
@@ -135,6 +154,32 @@ class JobServer:
             ) from None
         except RuntimeError as error:
             raise TownsmithError(f"{self.address} refused the request: {str(error).strip().splitlines()[-1]}") from None
+
+
+def _in_this_thread(pieces: Any) -> Iterator[str]:
+    """An asynchronous generator as a plain one. Its loop has a thread of its own, because a notebook's has one."""
+    loop = asyncio.new_event_loop()
+
+    async def following() -> str | None:
+        return await anext(pieces, None)
+
+    async def end() -> None:
+        others = asyncio.all_tasks() - {asyncio.current_task()}
+        for task in others:
+            task.cancel()
+        await asyncio.gather(*others, return_exceptions=True)
+        await pieces.aclose()
+
+    (thread := threading.Thread(target=loop.run_forever, daemon=True)).start()
+    try:
+        while (text := asyncio.run_coroutine_threadsafe(following(), loop).result()) is not None:
+            yield text
+    finally:
+        with suppress(Exception):
+            asyncio.run_coroutine_threadsafe(end(), loop).result(_POLL_SECONDS * 10)
+        loop.call_soon_threadsafe(loop.stop)
+        thread.join()
+        loop.close()
 
 
 def _record(job: Any) -> JobRecord:

@@ -1,53 +1,90 @@
 """Chooses and starts an executor."""
 
+import math
+import os
+import pickle
 import sys
 import threading
+from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import ExitStack
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 from townsmith.cluster.embedded import available_cores, embedded_ray
-from townsmith.cluster.environment import ONE_THREAD
+from townsmith.cluster.environment import thread_limits
 from townsmith.cluster.in_process import InProcessExecutor
 from townsmith.cluster.joining import joined_ray
 from townsmith.core.errors import InputError
+from townsmith.core.resources import ONE_CORE, Demand
 from townsmith.core.tasks import Executor
+from townsmith.core.workplace import BARE, Workplace
 
 if TYPE_CHECKING:
     from townsmith.cluster.dispatcher import Dispatcher
 
+_WorkerKind = tuple[Demand, bytes | None]
+"""What a worker holds of its node, and its packed workplace."""
+
+
+@dataclass
+class _Ray:
+    address: str | None
+    is_embedded: bool = False
+    environment: dict[str, str] = field(default_factory=dict)
+    """That its workers should set."""
+    claims: dict[str, Any] = field(default_factory=dict)
+    """Of this process's dispatchers on an embedded one."""
+
 
 class _Connection:
-    """A process can be connected to one Ray at a time, so its executors share that. The last to close ends it."""
+    """A process can be connected to one Ray at a time, so its executors share that. The last to close ends it.
+
+    Those that need the same kind of worker also share a dispatcher, and so its actors.
+    """
 
     def __init__(self) -> None:
         self._lock, self._stack = threading.Lock(), ExitStack()
-        self._users = 0
-        self._address: str | None = None
-        self._dispatcher: Dispatcher | None = None
+        self._ray: _Ray | None = None
+        self._dispatchers: dict[_WorkerKind, Dispatcher] = {}
+        self._users: Counter[_WorkerKind] = Counter()
 
-    def acquire(self, workers: int | None, address: str | None) -> "Dispatcher":
+    def acquire(self, workers: int | None, address: str | None, kind: _WorkerKind) -> "Dispatcher":
         with self._lock:
             if _is_connected():
                 self._refuse_another(address)
-            if self._dispatcher is None:
+            if self._ray is None:
                 with ExitStack() as stack:
-                    self._dispatcher = _in_lasting_thread(lambda: _connect(workers, address, stack), stack)
-                    self._address, self._stack = address, stack.pop_all()
-            self._users += 1
-            return self._dispatcher
+                    self._ray = _in_lasting_thread(lambda: _connect(workers, address, stack), stack)
+                    self._stack = stack.pop_all()
+            try:
+                if kind not in self._dispatchers:
+                    self._dispatchers[kind] = _new_dispatcher(self._ray, *kind)
+            finally:
+                self._end_if_unused()
+            self._users[kind] += 1
+            for dispatcher in self._dispatchers.values():
+                dispatcher.review_soon()
+            return self._dispatchers[kind]
 
-    def release(self) -> None:
+    def release(self, kind: _WorkerKind) -> None:
         with self._lock:
-            self._users -= 1
-            if not self._users:
-                self._address = self._dispatcher = None
-                self._stack.close()
+            self._users[kind] -= 1
+            if not self._users[kind]:
+                del self._users[kind]
+                self._dispatchers.pop(kind).close()
+                self._end_if_unused()
+
+    def _end_if_unused(self) -> None:
+        if not self._dispatchers:
+            self._ray = None
+            self._stack.close()
 
     def _refuse_another(self, address: str | None) -> None:
         current = sys.modules["ray"].get_runtime_context().gcs_address
-        if address not in (None, "auto", self._address, current):
+        if address not in (None, "auto", self._ray and self._ray.address, current):
             raise InputError(
                 f"This process is already connected to Ray at {current}, so it cannot join {address}. "
                 "Close that connection first, or leave the address out to use it."
@@ -58,27 +95,33 @@ def _is_connected() -> bool:
     return "ray" in sys.modules and sys.modules["ray"].is_initialized()
 
 
-def _connect(workers: int | None, address: str | None, stack: ExitStack) -> "Dispatcher":
-    cores, environment = None, {}
-    if not _is_connected():
-        if address is not None:
-            stack.enter_context(joined_ray(address))
-        else:
-            cores = workers or available_cores()
-            environment = stack.enter_context(embedded_ray(cores))
+def _connect(workers: int | None, address: str | None, stack: ExitStack) -> _Ray:
+    if _is_connected():
+        return _Ray(address)
+    if address is not None:
+        stack.enter_context(joined_ray(address))
+        return _Ray(address)
+    return _Ray(None, True, stack.enter_context(embedded_ray(workers or available_cores())))
+
+
+def _new_dispatcher(connected: _Ray, demand: Demand, workplace: bytes | None) -> "Dispatcher":
+    from townsmith.cluster.actors import WorkerSpec
+    from townsmith.cluster.capacity import only_node, require_room
     from townsmith.cluster.dispatcher import Dispatcher
     from townsmith.cluster.scaling import ClusterScaling, Scaling
 
-    dispatcher = Dispatcher(Scaling(cores) if cores else ClusterScaling(), ONE_THREAD | environment)
-    stack.callback(dispatcher.close)
-    return dispatcher
+    is_cluster = not connected.is_embedded
+    require_room(demand, is_cluster)
+    scaling = ClusterScaling(demand) if is_cluster else Scaling(demand, only_node(), connected.claims)
+    environment = thread_limits(demand.cpus) | connected.environment
+    return Dispatcher(scaling, WorkerSpec(demand, environment, workplace, shares_kernels=is_cluster))
 
 
-def _in_lasting_thread(connect: Callable[[], "Dispatcher"], stack: ExitStack) -> "Dispatcher":
+def _in_lasting_thread(connect: Callable[[], _Ray], stack: ExitStack) -> _Ray:
     """On Linux, Ray's processes die with the thread that started them, and any but the main one may end early."""
     if threading.current_thread() is threading.main_thread():
         return connect()
-    connected: Future[Dispatcher] = Future()
+    connected: Future[_Ray] = Future()
     closed = threading.Event()
 
     def hold() -> None:
@@ -103,16 +146,29 @@ def check_workers(workers: int | None, address: str | None) -> None:
         raise InputError("--workers 0 runs without Ray, so it cannot use --address. Leave one of them out.")
 
 
-def open_executor(workers: int | None = None, address: str | None = None) -> Executor:
-    """An executor on the cluster at `address`, with at most `workers`; or on an embedded Ray with that many.
+def open_executor(
+    workers: int | None = None, address: str | None = None, demand: Demand = ONE_CORE, workplace: Workplace = BARE
+) -> Executor:
+    """An executor on the cluster at `address`, with at most `workers` cores; or on an embedded Ray with that many.
 
-    The default is every core that there is, and 0 workers means the caller's own process. If this process is
-    connected to Ray already, the executor uses that cluster and leaves it running.
+    The default is every core that there is, and 0 workers means the caller's own process, which takes no notice of
+    `demand`. If this process is connected to Ray already, the executor uses that cluster and leaves it running.
+    A batch job gives its address in `TOWNSMITH_ADDRESS`.
     """
     check_workers(workers, address)
     if workers == 0:
-        return InProcessExecutor()
-    dispatcher = _connection.acquire(workers, address)
+        return InProcessExecutor(workplace)
+    address = address or os.environ.get("TOWNSMITH_ADDRESS") or None
+    most = None if workers is None else math.floor(workers / demand.cpus + 1e-9)
+    if most == 0:
+        raise InputError(
+            f"Each evaluation asks for {demand.cpus:g} CPUs, and workers is {workers}, which is the most cores to use. "
+            "Raise it, or leave it out."
+        )
+    from townsmith.cluster.shipping import pack
+
+    kind = demand, None if workplace.is_bare else pickle.dumps((workplace.pip, pack(workplace)))
+    dispatcher = _connection.acquire(workers, address, kind)
     from townsmith.cluster.ray_executor import RayExecutor
 
-    return RayExecutor(dispatcher, workers, _connection.release)
+    return RayExecutor(dispatcher, most, partial(_connection.release, kind))

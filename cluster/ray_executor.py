@@ -1,6 +1,7 @@
 """The executor on Ray. All those of one process share its dispatcher, and so its actors."""
 
 import hashlib
+import pickle
 from collections.abc import Callable, Mapping
 from typing import Any
 from weakref import WeakSet
@@ -31,7 +32,7 @@ class _RayQueue(TaskQueue):
         if tasks:
             if self._backlog is None:
                 # Only now is there an item, to show which of the user's modules must travel.
-                packed = pack(self._shared, tasks[0].item)
+                packed = pickle.dumps(pack(self._shared, tasks[0].item))
                 self._backlog = self._new_backlog(hashlib.sha256(packed).hexdigest())
                 self._dispatcher.open(self._backlog, packed)
             self._submissions.add(submission)
@@ -54,7 +55,7 @@ class _RayQueue(TaskQueue):
 
 
 class RayExecutor(Executor):
-    """Uses at most `most` cores at a time. `on_close` is called once, after its queues have closed."""
+    """Uses at most `most` workers at a time. `on_close` is called once, after its queues have closed."""
 
     remote = True
 
@@ -73,6 +74,9 @@ class RayExecutor(Executor):
     def wait(self, seconds: float) -> None:
         if self._client.has_news.wait(seconds):
             self._client.has_news.clear()
+
+    def wake(self) -> None:
+        self._client.has_news.set()
 
     def want(self, cores: int) -> None:
         self._client.wanted = max(cores, 1)

@@ -1,22 +1,35 @@
 """How many actors a driver should have: a fixed number on one machine, and a fair share of a cluster."""
 
 import itertools
+import math
 import secrets
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import ray
 from ray.experimental import internal_kv
 
+from townsmith.cluster.actors import asking
 from townsmith.cluster.addresses import answers
 from townsmith.core.errors import TownsmithError
+from townsmith.core.resources import Demand
 
 _CENSUS_SECONDS = 1.0
 _HEAD_LOST_AFTER = 15.0
+_MAKES_ROOM_AFTER, _LEAVES_AFTER = 3.0, 60.0
+"""Idle seconds before a driver gives up all its workers: if another has no room at all, and in any case."""
 _PREFIX = "townsmith"
+
+
+class Claim(NamedTuple):
+    """What one dispatcher asks of the cores that it shares with others."""
+
+    cores: float
+    is_stuck: bool = False
+    """Whether it has work, and no room for a single worker."""
 
 
 def fair_shares(cores: int, wants: Mapping[str, int]) -> dict[str, int]:
@@ -28,22 +41,49 @@ def fair_shares(cores: int, wants: Mapping[str, int]) -> dict[str, int]:
     return shares
 
 
+def workers_for(own: Claim, demand: Demand, others: Mapping[str, Claim], nodes: Sequence[Demand], name: str) -> int:
+    """A claim's share of these nodes, in workers. It is at least one, for which an autoscaler will find a node."""
+    wants = {key: math.ceil(claim.cores) for key, claim in {**others, name: own}.items()}
+    cores = min(fair_shares(int(sum(node.cpus for node in nodes)), wants)[name], own.cores)
+    return max(1, min(math.floor(cores / demand.cpus + 1e-9), sum(map(demand.fit_in, nodes))))
+
+
 class Scaling:
-    """One machine, which cannot be lost. Nobody else waits for its cores, so an actor that has started is kept."""
+    """One machine, which cannot be lost. While no other dispatcher uses it, an actor that has started is kept."""
 
     can_change = False
 
-    def __init__(self, workers: int) -> None:
-        self._workers, self._started = workers, 0
+    def __init__(self, demand: Demand, machine: Demand, claims: dict[str, Claim]) -> None:
+        """`claims` is shared by all the machine's dispatchers."""
+        self._demand, self._machine, self._claims = demand, machine, claims
+        self._id, self._kept = secrets.token_hex(4), 0
+        claims[self._id] = Claim(0)
 
-    def target(self, want: int, worth_adding: int) -> int | None:
-        """The actors to keep, or None if unknown. New machines are asked for as far as `worth_adding` cores."""
-        self._started = max(self._started, min(want, self._workers))
-        return self._started
+    @property
+    def is_alone(self) -> bool:
+        """Whether nothing but its own work can change what it should have."""
+        return not self.can_change and not self._others()
+
+    def target(self, claim: Claim, worth_adding: int, idle: float) -> int | None:
+        """The actors to keep, or None if unknown. New machines are asked for as far as `worth_adding` workers.
+
+        `idle` is the seconds since it last had work.
+        """
+        self._claims[self._id] = claim = Claim(0) if idle else claim
+        others = self._others()
+        if idle and any(other.cores for other in others.values()):
+            self._kept = 0
+        else:
+            share = workers_for(claim, self._demand, others, [self._machine], self._id)
+            self._kept = share if any(other.cores for other in others.values()) else max(self._kept, share)
+        return self._kept
 
     def available(self) -> int:
-        """The cores that this driver would get if it wanted them all."""
-        return self._workers
+        """The workers that this driver would get if it wanted them all."""
+        return self._demand.fit_in(self._machine)
+
+    def _others(self) -> dict[str, Claim]:
+        return {key: claim for key, claim in dict(self._claims).items() if key != self._id}
 
     def actor_name(self) -> str | None:
         return None
@@ -56,13 +96,14 @@ class Scaling:
         return True
 
     def close(self) -> None:
-        """Nothing is held."""
+        self._claims.pop(self._id, None)
 
 
 @dataclass(frozen=True)
 class _Census:
-    cores: int
-    wants: dict[str, int]
+    sizes: list[Demand]
+    """Of each node."""
+    claims: dict[str, Claim]
     """Of each driver on the cluster."""
     nodes: dict[str, tuple[str, int]]
     taken: float = field(default_factory=time.monotonic)
@@ -77,10 +118,10 @@ class ClusterScaling(Scaling):
 
     can_change = True
 
-    def __init__(self) -> None:
-        self._id, self._numbers = secrets.token_hex(4), itertools.count()
-        self._want = 1
-        self._demand: list[Any] = []
+    def __init__(self, demand: Demand) -> None:
+        self._demand, self._id, self._numbers = demand, secrets.token_hex(4), itertools.count()
+        self._claim = Claim(demand.cpus)
+        self._placeholders: list[Any] = []
         self._demanded_at = 0.0
         self._census = _take_census()
         self._asked_at: float | None = None
@@ -88,25 +129,29 @@ class ClusterScaling(Scaling):
         self._counter = threading.Thread(target=self._keep_counting, daemon=True)
         self._counter.start()
 
-    def target(self, want: int, worth_adding: int) -> int | None:
+    def target(self, claim: Claim, worth_adding: int, idle: float) -> int | None:
         if self._silence() > _HEAD_LOST_AFTER:
             raise TownsmithError(f"The cluster's head has not answered for {_HEAD_LOST_AFTER:g} s. Start it again.")
         if not self.head_answers:
             return None
-        census = self._census
-        self._want = max(1, want)
-        share = fair_shares(census.cores, census.wants | {self._id: self._want})[self._id]
+        census, others = self._census, self._others()
+        self._claim = claim._replace(cores=max(claim.cores, self._demand.cpus))
+        share = workers_for(self._claim, self._demand, others, census.sizes, self._id)
         if census.taken > self._demanded_at:
             self._demanded_at = census.taken
-            self._show_demand(min(self._want, worth_adding) - share)
-        return share
+            self._show_demand(min(round(self._claim.cores / self._demand.cpus), worth_adding) - share)
+        is_needed = any(other.is_stuck for other in others.values())
+        return 0 if idle > (_MAKES_ROOM_AFTER if is_needed else _LEAVES_AFTER) else share
 
     def available(self) -> int:
-        census = self._census
-        return fair_shares(census.cores, census.wants | {self._id: census.cores})[self._id]
+        sizes = self._census.sizes
+        return workers_for(Claim(sum(node.cpus for node in sizes)), self._demand, self._others(), sizes, self._id)
 
     def actor_name(self) -> str:
-        return f"{_PREFIX}:{self._id}:{self._want}:{next(self._numbers)}"
+        return f"{_PREFIX}:{self._id}:{math.ceil(self._claim.cores)}:{next(self._numbers)}"
+
+    def _others(self) -> dict[str, Claim]:
+        return {key: claim for key, claim in self._census.claims.items() if key != self._id}
 
     def node_answers(self, node_id: str | None) -> bool:
         place = self._census.nodes.get(node_id or "")
@@ -128,22 +173,25 @@ class ClusterScaling(Scaling):
         asked_at = self._asked_at
         return 0.0 if asked_at is None else time.monotonic() - asked_at
 
-    def _show_demand(self, cores: int) -> None:
-        """Queue a task that does nothing for each further core wanted.
+    def _show_demand(self, workers: int) -> None:
+        """Queue a task that does nothing for each further worker wanted.
 
         The autoscaler adds nodes for them. Unlike waiting actors, they cannot hold on to another driver's share.
         """
-        if self._demand:
-            _, self._demand = ray.wait(self._demand, num_returns=len(self._demand), timeout=0, fetch_local=False)
-        while len(self._demand) > max(cores, 0):
-            ray.cancel(self._demand.pop())
-        self._demand += [_want_a_core.remote() for _ in range(cores - len(self._demand))]
+        waiting = self._placeholders
+        if waiting:
+            _, waiting = ray.wait(waiting, num_returns=len(waiting), timeout=0, fetch_local=False)
+        while len(waiting) > max(workers, 0):
+            ray.cancel(waiting.pop())
+        placeholder = _do_nothing.options(**asking(self._demand))
+        self._placeholders = waiting + [placeholder.remote() for _ in range(workers - len(waiting))]
 
     def _keep_counting(self) -> None:
         while not self._closed.wait(_CENSUS_SECONDS):
             self._asked_at = self._asked_at or time.monotonic()
             try:
-                internal_kv._internal_kv_put(self._id, str(self._want), namespace=_PREFIX)
+                claim = f"{math.ceil(self._claim.cores)}{' stuck' * self._claim.is_stuck}"
+                internal_kv._internal_kv_put(self._id, claim, namespace=_PREFIX)
                 self._census, self._asked_at = _take_census(), None
             except Exception:  # The silence grows, and `target` reports it.
                 continue
@@ -157,14 +205,15 @@ def _take_census() -> _Census:
         match actor["name"].split(":"):
             case [prefix, driver, want, _] if prefix == _PREFIX and want.isdecimal():
                 wants[driver] = max(wants.get(driver, 0), int(want))
-    for driver in wants:
-        if now := internal_kv._internal_kv_get(driver, namespace=_PREFIX):
-            wants[driver] = int(now)
+    claims = {}
+    for driver, want in wants.items():
+        cores, *stuck = (internal_kv._internal_kv_get(driver, namespace=_PREFIX) or b"%d" % want).split()
+        claims[driver] = Claim(int(cores), bool(stuck))
     return _Census(
-        cores=sum(int(node["Resources"].get("CPU", 0)) for node in nodes),
-        wants=wants,
+        sizes=[Demand.on_node(node["Resources"]) for node in nodes],
+        claims=claims,
         nodes={node["NodeID"]: (node["NodeManagerAddress"], node["NodeManagerPort"]) for node in nodes},
     )
 
 
-_want_a_core = ray.remote(num_cpus=1, max_retries=0)(lambda: None)
+_do_nothing = ray.remote(max_retries=0)(lambda: None)

@@ -3,23 +3,33 @@
 import ast
 import atexit
 import importlib.util
+import logging
+import os
+import re
 import shutil
 import site
 import sys
 import sysconfig
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from functools import cache, lru_cache
+from importlib import metadata
+from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
+
+from townsmith.core.this_process import this_process
+
+_log = logging.getLogger(__name__)
+_MOST_COMPILED_BYTES = 100 * 2**20
 
 Code = dict[str, dict[str, bytes]]
 """For each folder on the import path, its files by relative name."""
 
 
 def sources_of(modules: Iterable[str]) -> Code:
-    """The files of these loaded modules, and of what they import, except what is installed.
+    """The files of these modules, and of what they import, except what is installed.
 
-    A package goes whole. Imports are read from the source, so those inside functions count too.
+    A package goes whole, with any compiled modules. Imports are read from the source, so those inside functions count.
     """
     code: Code = {}
     waiting, seen = [name.partition(".")[0] for name in modules], {"townsmith", *sys.stdlib_module_names}
@@ -30,25 +40,32 @@ def sources_of(modules: Iterable[str]) -> Code:
         seen.add(name)
         for root, path in _files_of(name):
             source = path.read_bytes()
-            waiting += _imports_in(source)
+            waiting += imports_in(source) if path.suffix == ".py" else []
             # A script's own functions travel by value. Only what it imports must go as files.
             if name != "__main__":
                 code.setdefault(str(root), {})[path.relative_to(root).as_posix()] = source
     return code
 
 
-def install(code: Code) -> None:
-    """Make code importable: from its own folder if this machine has that, so that data beside it is found too."""
+def install(code: Code, packages: Container[str]) -> None:
+    """Make these packages importable: from their own folder if this machine has it, so that data there is found too."""
     for root, files in code.items():
         folder = Path(root)
+        names = {name for path in files if (name := Path(path).parts[0].partition(".")[0]) in packages}
+        # Compiled code cannot be imported a second time.
+        names -= {
+            Path(path).parts[0].partition(".")[0] for path in files if path.endswith(tuple(EXTENSION_SUFFIXES))
+        } & sys.modules.keys()
+        if not names:
+            continue
         if not all(_holds(folder / name, source) for name, source in files.items()):
-            folder = Path(tempfile.mkdtemp(prefix="townsmith-code-"))
+            folder = Path(tempfile.mkdtemp(prefix="townsmith-code-", dir=this_process.temporary))
             atexit.register(shutil.rmtree, folder, ignore_errors=True)
             for name, source in files.items():
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
                 (folder / name).write_bytes(source)
-        names = {Path(name).parts[0].removesuffix(".py") for name in files}
         _forget(names)
+        # The others there are unchanged, and keep what an initialiser has set in them.
         import_from(folder, names)
 
 
@@ -57,7 +74,7 @@ def import_from(folder: Path, names: Iterable[str]) -> None:
     sys.path[:] = [str(folder), *(entry for entry in sys.path if entry != str(folder))]
     for name in names:
         origin = getattr(sys.modules.get(name), "__file__", None)
-        if origin and name != "townsmith" and not _is_installed(Path(origin)) and _root_of(Path(origin)) != folder:
+        if origin and name != "townsmith" and not is_installed(Path(origin)) and _root_of(Path(origin)) != folder:
             _forget({name})
     importlib.invalidate_caches()
 
@@ -81,7 +98,7 @@ def _holds(path: Path, source: bytes) -> bool:
 def _files_of(name: str) -> Iterator[tuple[Path, Path]]:
     if name == "__main__":
         script = Path(getattr(sys.modules["__main__"], "__file__", None) or "")
-        if script.suffix == ".py" and script.is_file() and not _is_installed(script):
+        if script.suffix == ".py" and script.is_file() and not is_installed(script):
             yield script.parent, script
         return
     try:
@@ -92,13 +109,32 @@ def _files_of(name: str) -> Iterator[tuple[Path, Path]]:
         return
     for place in map(Path, spec.submodule_search_locations or [spec.origin or ""]):
         place = place.absolute()
-        if not _is_installed(place) and place.stem == name:
-            files = sorted(place.rglob("*.py")) if place.is_dir() else [place] if place.suffix == ".py" else []
-            yield from ((place.parent, path) for path in files)
+        if not is_installed(place) and place.name.partition(".")[0] == name:
+            yield from ((place.parent, path) for path in _parts_of(place))
+
+
+def _parts_of(place: Path) -> list[Path]:
+    """Python files alone, unless some of it is compiled: that may load any file in it, and libraries beside it."""
+    if not place.is_dir():
+        return [place] if place.name.endswith((".py", *EXTENSION_SUFFIXES)) else []
+    files = sorted(Path(parent, name) for parent, _, names in os.walk(place) for name in names)
+    files = [path for path in files if "__pycache__" not in path.parts]
+    if not any(path.name.endswith((*EXTENSION_SUFFIXES, ".dylib", ".dll")) for path in files):
+        return [path for path in files if path.suffix == ".py" and path.is_file()]
+    if place.name in _requirements():
+        return []
+    libraries = sorted(place.parent.glob(f"{place.name}.libs/*"))
+    files = [path for path in (*files, *libraries) if path.is_file()]
+    if (size := sum(path.stat().st_size for path in files)) > _MOST_COMPILED_BYTES:
+        # Every node must have one so large, as it must have installed packages.
+        _log.info("%s is %.0f MB, and is not sent to the workers.", place, size / 1e6)
+        return []
+    return files
 
 
 @lru_cache(maxsize=4096)
-def _imports_in(source: bytes) -> list[str]:
+def imports_in(source: bytes) -> list[str]:
+    """The top-level packages that some source imports, anywhere in it."""
     try:
         nodes = list(ast.walk(ast.parse(source)))
     except (SyntaxError, ValueError):
@@ -108,11 +144,20 @@ def _imports_in(source: bytes) -> list[str]:
     return [name.partition(".")[0] for name in names]
 
 
-def _is_installed(path: Path) -> bool:
-    return any(path.is_relative_to(folder) for folder in _installation_folders())
+def is_installed(path: Path) -> bool:
+    """Whether it is part of this Python, or among the pip packages that townsmith installed for evaluations."""
+    return str(path).startswith(_installation_folders()) or "pip-packages" in path.parts
 
 
 @cache
-def _installation_folders() -> list[str]:
+def _requirements() -> set[str]:
+    """Every node has these, even where they are found through `PYTHONPATH`."""
+    named = {re.split(r"[^\w-]", each)[0] for each in metadata.requires("townsmith") or () if "extra ==" not in each}
+    return named | {"llvmlite", "pydantic_core"}
+
+
+@cache
+def _installation_folders() -> tuple[str, ...]:
     paths = sysconfig.get_paths()
-    return [paths["stdlib"], paths["platstdlib"], *site.getsitepackages(), site.getusersitepackages()]
+    folders = [paths["stdlib"], paths["platstdlib"], *site.getsitepackages(), site.getusersitepackages()]
+    return tuple(os.path.join(folder, "") for folder in folders)

@@ -1,5 +1,6 @@
 """What runs inside an actor. Items and results cross as pickled plain tuples, which is several times faster."""
 
+import copy
 import gc
 import pickle
 import time
@@ -8,11 +9,14 @@ from dataclasses import dataclass
 from pathlib import PurePosixPath
 from typing import Any
 
-from ray import cloudpickle
-
+from townsmith.cluster import pickling, reaper
+from townsmith.cluster.cluster_store import ClusterStore
+from townsmith.cluster.shipping import Shipment
 from townsmith.cluster.user_code import Code, install
-from townsmith.core.running import describe, run_task, this_process, warm_up
+from townsmith.core.running import describe, run_task, warm_up
 from townsmith.core.tasks import TaskOptions, TaskResult
+from townsmith.core.this_process import this_process
+from townsmith.core.workplace import BARE, Workplace
 
 _NOT_LOADED = object()
 
@@ -27,16 +31,21 @@ class _Shared:
 class Worker:
     """Holds the shared values of several queues, by digest."""
 
-    def __init__(self, node: str) -> None:
+    def __init__(self, node: str, shares_kernels: bool) -> None:
         # As in the command line: it speeds the imports.
         gc.set_threshold(50_000)
         this_process.node, this_process.expendable = node, True
+        this_process.temporary = reaper.start()
+        this_process.shared_store = ClusterStore("townsmith-kernels") if shares_kernels else None
+        self._workplace = BARE
         self._shared: dict[str, _Shared] = {}
         self._installed: dict[str, dict[str, bytes]] = {}
         """The files of each of the user's packages, as they are now imported."""
 
-    def load(self, digest: str, packed: bytes, keep: Collection[str]) -> None:
-        """Take a new shared value, and forget all others but those to keep."""
+    def load(self, digest: str, packed: bytes, keep: Collection[str], workplace: bytes | None) -> None:
+        """Take a new shared value, and forget all others but those to keep. The workplace comes with the first."""
+        if workplace is not None and self._workplace is BARE:
+            self._move_in(*pickle.loads(workplace))
         self._shared = {key: shared for key, shared in self._shared.items() if key in keep}
         shared = _Shared(*pickle.loads(packed))
         self._value_of(shared)
@@ -45,22 +54,40 @@ class Worker:
     def run(self, digest: str, batch: bytes, allowance: float) -> bytes:
         """Run tasks in order. Once `allowance` seconds are spent, hand the rest back undone."""
         shared = self._value_of(self._shared[digest])
-        function, options, items = pickle.loads(batch)
+        function, options, items = pickling.loads(batch)
         results, started = [], time.perf_counter()
-        for item in items:
-            results.append(_without_exception(run_task(function, shared, None, item, options.timeout), options)[1:])
-            if time.perf_counter() - started > allowance:
-                break
+        with self._workplace.in_use():
+            for item in items:
+                result = run_task(function, shared, None, item, options.timeout)
+                results.append(_without_exception(result, options)[1:])
+                if time.perf_counter() - started > allowance:
+                    break
         try:
-            return cloudpickle.dumps(results)
+            return pickling.dumps_result(results)
         except Exception:
-            return cloudpickle.dumps([_fit_to_travel(TaskResult(None, *result))[1:] for result in results])
+            return pickling.dumps_result([_fit_to_travel(TaskResult(None, *result))[1:] for result in results])
+
+    def _move_in(self, pip: tuple[str, ...], shipment: Shipment) -> None:
+        # The initialiser's module may import the packages.
+        Workplace(pip=pip).set_up()
+        self._install(shipment.code)
+        workplace: Workplace = pickling.loads(shipment.value)
+        function = getattr(workplace.initializer, "func", workplace.initializer)
+        variables = getattr(function, "__globals__", {})
+        # A script's functions each arrive with a copy of its globals, so they would not see what this one sets.
+        before = {} if "__loader__" in variables else {name: _state_of(value) for name, value in variables.items()}
+        workplace.set_up()
+        if before:
+            changed = {name: value for name, value in variables.items() if _state_of(value) != before.get(name)}
+            pickling.initialised[variables["__name__"]] = changed
+        self._workplace = workplace
 
     def _value_of(self, shared: _Shared) -> Any:
         if shared.value is _NOT_LOADED:
             self._install(shared.code)
-            value = pickle.loads(shared.pickled)
-            warm_up(value)
+            value = pickling.loads(shared.pickled)
+            with self._workplace.evaluating():
+                warm_up(value)
             shared.value = value
         return shared.value
 
@@ -71,15 +98,23 @@ class Worker:
         for other in self._shared.values():
             if not changed.isdisjoint(_by_package(other.code)):
                 other.value = _NOT_LOADED
-        install({root: files for root, files in code.items() if not changed.isdisjoint(_by_package({root: files}))})
+        install(code, changed)
         self._installed |= packages
+
+
+def _state_of(value: Any) -> tuple[int, int | None]:
+    """It differs once a variable has been assigned, or its value changed in place."""
+    try:
+        return id(value), hash(pickling.dumps_result(value))
+    except Exception:
+        return id(value), None
 
 
 def _by_package(code: Code) -> dict[str, dict[str, bytes]]:
     packages: dict[str, dict[str, bytes]] = {}
     for root, files in code.items():
         for name, source in files.items():
-            packages.setdefault(PurePosixPath(name).parts[0].removesuffix(".py"), {})[f"{root}/{name}"] = source
+            packages.setdefault(PurePosixPath(name).parts[0].partition(".")[0], {})[f"{root}/{name}"] = source
     return packages
 
 
@@ -92,7 +127,9 @@ def _without_exception(result: TaskResult, options: TaskOptions) -> TaskResult:
 
 def _survives_travel(error: BaseException) -> bool:
     try:
-        pickle.loads(pickle.dumps(error))
+        # An exception whose `__init__` does not take its own `args` pickles, and then fails to load.
+        copy.deepcopy(error)
+        pickling.dumps_result(error)
     except Exception:
         return False
     return True
@@ -100,7 +137,7 @@ def _survives_travel(error: BaseException) -> bool:
 
 def _fit_to_travel(result: TaskResult) -> TaskResult:
     try:
-        cloudpickle.dumps(result.value)
+        pickling.dumps_result(result.value)
     except Exception as error:
         return result._replace(status="failed", value=None, error=f"Its result cannot be sent back: {describe(error)}")
     return result

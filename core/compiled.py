@@ -3,12 +3,13 @@
 numba watches only the file that defines a function, so an edit to a callee in another file would leave old
 machine code in use. Each file's cache folder is therefore named by a hash of every source that it can reach.
 Each folder has a lock. They are taken in the order of the imports, so two processes cannot wait for each other.
+
+On a cluster, machine code is also shared between nodes that have the same processor.
 """
 
-import atexit
-import os
-import shutil
-import tempfile
+import hashlib
+import pickle
+import sys
 from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
@@ -18,11 +19,13 @@ import numba
 import numpy as np
 from filelock import BaseFileLock, FileLock
 
+from townsmith.core.cache_folder import cache_folder
 from townsmith.core.fingerprint import reach_fingerprint
+from townsmith.core.this_process import this_process
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _CAN_LOAD_ALONE = ((0, 68),)
-"""The versions of numba whose internals `_load_alone` has been tested with."""
+"""The versions of numba whose internals `_load_alone` and `_share` have been tested with."""
 
 # numba compiles a kernel again for each width of number, and for each literal, that it is called with.
 as_int: Callable[[Any], int] = np.int64  # type: ignore[assignment]
@@ -57,17 +60,41 @@ def _compiled(function: _Function, **options: bool) -> _Function:
 
         dispatcher.compile = compile_alone
         if numba.version_info.short in _CAN_LOAD_ALONE:
-            dispatcher._cache.load_overload = partial(_load_alone, dispatcher._cache)
+            dispatcher._cache.load_overload = partial(_load_alone, dispatcher._cache, folder.name)
+            dispatcher._cache.save_overload = partial(_save_and_share, dispatcher._cache, folder.name)
     return cast(_Function, dispatcher)
 
 
-def _load_alone(stored: Any, signature: Any, context: Any) -> Any:
+def _load_alone(stored: Any, sources: str, signature: Any, context: Any) -> Any:
     """numba would first set up its whole compiler, which takes a second. Machine code needs only the runtime."""
     from numba.core.runtime import rtsys
 
     rtsys.initialize(context)
     with stored._guard_against_spurious_io_errors():
+        _share(stored, sources, signature, context.codegen())
         return stored._load_overload(signature, context)
+
+
+def _save_and_share(stored: Any, sources: str, signature: Any, compiled: Any) -> None:
+    with stored._guard_against_spurious_io_errors():
+        stored._save_overload(signature, compiled)
+        _share(stored, sources, signature, compiled.codegen)
+
+
+def _share(stored: Any, sources: str, signature: Any, codegen: Any) -> None:
+    """Give the cluster this kernel if it has none, or take the cluster's if this machine has none."""
+    if (cluster := this_process.shared_store) is None:
+        return
+    # numba's key holds the processor's name and features, and the kernel's own bytecode.
+    key, files = stored._index_key(signature, codegen), stored._cache_file
+    versions = sys.version, numba.__version__, np.__version__
+    name = hashlib.sha256(repr((versions, sources, stored._impl.filename_base, key)).encode()).hexdigest()
+    if key not in files._load_index():
+        if (code := cluster.get(name)) is not None:
+            stored._impl.locator.ensure_cache_path()
+            files.save(key, pickle.loads(code))
+    elif not cluster.has(name) and (own := files.load(key)) is not None:
+        cluster.put(name, files._dump(own))
 
 
 def inlined(function: _Function) -> _Function:
@@ -82,18 +109,4 @@ def _lock(folder: Path) -> BaseFileLock:
 
 @cache
 def _folder_of(source: Path) -> Path:
-    return _cache_folder() / f"{source.stem}-{reach_fingerprint(source)}"
-
-
-@cache
-def _cache_folder() -> Path:
-    try:
-        shared = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "townsmith"
-        folder = Path(os.environ.get("TOWNSMITH_CACHE") or shared) / f"kernels-{numba.__version__}"
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except (OSError, RuntimeError):
-        # A read-only or missing home, as in many containers: compile afresh in each process.
-        folder = Path(tempfile.mkdtemp(prefix="townsmith-kernels-"))
-        atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return folder
+    return cache_folder(f"kernels-{numba.__version__}") / f"{source.stem}-{reach_fingerprint(source)}"

@@ -2,17 +2,20 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
+from townsmith.core.global_random import seeded_globally
 from townsmith.core.protocols import Candidate, FallsShort, Outcome, Problem
 from townsmith.core.results import RESERVED, RESERVED_IN_RUNS
-from townsmith.core.running import run_task
+from townsmith.core.running import run_task, warm_up
 from townsmith.core.tasks import TaskResult
 
 _OWN_COLUMNS = RESERVED | RESERVED_IN_RUNS
+CallItem = tuple[Sequence[Any], Mapping[str, Any], int | None]
+"""Arguments, keyword arguments, and any seed for the global generators."""
 
 
-def evaluate(problem: Problem, item: tuple[Any, int]) -> tuple[dict[str, float | None], str | None]:
+def evaluate(problem: Problem, item: tuple[Any, int]) -> tuple[dict[str, Any], str | None]:
     """Develop a genome with a seed, and measure it. Returns the metrics and, if it is infeasible, what it misses."""
     measured = problem.measure(problem.develop(*item))
     return _checked(measured, problem), "\n".join(measured.unmet) if isinstance(measured, FallsShort) else None
@@ -32,17 +35,40 @@ def evaluate_here(problem: Problem, candidate: Candidate, timeout: float | None 
     return outcome_of(run_task(evaluate, problem, candidate.design_id, (candidate.genome, candidate.seed), timeout))
 
 
-def call(shared: tuple[Callable[..., Any], Sequence[Any]], arguments: Sequence[Any]) -> Any:
-    """The task for a caller's own function, which is shared with any arguments that follow each call's own."""
-    function, constants = shared
-    return function(*arguments, *constants)
+class Function(NamedTuple):
+    """What the calls of one queue share."""
+
+    function: Callable[..., Any]
+    constants: Sequence[Any]
+    """Arguments that follow each call's own."""
+
+    def warm_up(self) -> None:
+        warm_up(self.function)
 
 
-def _checked(measured: Any, problem: Problem) -> dict[str, float | None]:
+def call(shared: Function, item: CallItem) -> Any:
+    """The task for a caller's own function."""
+    (function, constants), (arguments, keywords, seed) = shared, item
+    if seed is None:
+        return function(*arguments, *constants, **keywords)
+    with seeded_globally(seed):
+        return function(*arguments, *constants, **keywords)
+
+
+def _text(value: str) -> str:
+    """A lone surrogate cannot be stored."""
+    return value.encode(errors="replace").decode()
+
+
+def _checked(measured: Any, problem: Problem) -> dict[str, Any]:
     if not isinstance(measured, dict | Mapping) or measured.get("fitness") is None:
         raise TypeError(f"measure must return a mapping with a fitness, and it returned {measured!r:.200}")
-    numbers: dict[str, float | None] = {str(key): float(value) for key, value in measured.items() if value is not None}
-    if not math.isfinite(numbers["fitness"] or 0.0):
+    numbers: dict[str, Any] = {
+        str(key): _text(value) if isinstance(value, str) and key != "fitness" else float(value)
+        for key, value in measured.items()
+        if value is not None
+    }
+    if not math.isfinite(numbers["fitness"]):
         raise ValueError(f"the fitness is {numbers['fitness']}")
     if not _OWN_COLUMNS.isdisjoint(numbers):
         taken = sorted(_OWN_COLUMNS & numbers.keys())

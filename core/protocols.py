@@ -19,7 +19,8 @@ class Outcome(NamedTuple):
 
     design_id: int
     status: str
-    metrics: Mapping[str, float | None]
+    metrics: Mapping[str, Any]
+    """Numbers, but for any text that the user's own code gives."""
     error: str | None
     node: str
     seconds: float
@@ -56,6 +57,19 @@ class Space(Protocol):
 
     def decode(self, text: str) -> Any:
         """The genome that `encode` wrote."""
+
+
+class SeedOnly:
+    """The space of a model that has no genome: its candidates differ by seed alone."""
+
+    def random(self, rng: np.random.Generator) -> None:
+        return None
+
+    def encode(self, genome: None) -> str:
+        return "null"
+
+    def decode(self, text: str) -> None:
+        return None
 
 
 class Problem(Protocol):

@@ -57,8 +57,22 @@ class RangeSpace:
             raise ValueError(f"the genome does not have {len(self.bounds)} numbers")
         return np.array([values[name] for name in self.bounds], float)
 
-    def named(self, genome: Floats) -> dict[str, float]:
+    def named(self, genome: Floats) -> dict[str, Any]:
         return dict(zip(self.bounds, genome.tolist(), strict=True))
+
+    @property
+    def ends(self) -> Floats:
+        """(2, numbers): the lowest of each, and the highest."""
+        return np.array(list(self.bounds.values()), float).reshape(-1, 2).T
+
+    def to_unit(self, genomes: Floats) -> Floats:
+        """As points in a cube from 0 to 1."""
+        low, high = self.ends
+        return (genomes - low) / (high - low)
+
+    def from_unit(self, points: Floats) -> Floats:
+        low, high = self.ends
+        return np.clip(low + points * (high - low), low, high)
 
 
 class VectorSpace(RangeSpace):

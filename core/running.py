@@ -1,32 +1,29 @@
 """Runs one task, and records whatever it does wrong. Every executor's workers do exactly this."""
 
 import faulthandler
+import os
 import signal
-import socket
+import sys
+import textwrap
 import threading
 import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from itertools import dropwhile
 from pathlib import Path
 from typing import Any
 
+from townsmith.core.process_tree import ProcessTree
+from townsmith.core.stderr import StderrWatch, last_lines
 from townsmith.core.tasks import TaskResult, TaskStatus
+from townsmith.core.this_process import this_process
+from townsmith.core.workplace import Scratch
 
 HARD_TIMEOUT_GRACE = 1.0
 """Seconds past the timeout after which a task that cannot be interrupted takes its worker with it."""
-_LONGEST_REASON = 2_000
-
-
-@dataclass
-class _Process:
-    node: str
-    expendable: bool = False
-    """Whether it is a worker, which may be ended to stop a task."""
-
-
-this_process = _Process(socket.gethostname())
+_LONGEST_REASON, _MOST_FRAMES, _MOST_CAUSES = 2_000, 30, 3
+_OUR_FOLDERS = (os.path.dirname(sys.modules["townsmith"].__file__ or "") + os.sep, os.path.dirname(__file__) + os.sep)
 
 
 class _TimeIsUp(BaseException):
@@ -36,20 +33,35 @@ class _TimeIsUp(BaseException):
 def run_task(
     function: Callable[[Any, Any], Any], shared: Any, key: Any, item: Any, timeout: float | None = None
 ) -> TaskResult:
-    """`function(shared, item)`. If that raises, the result's value is the exception."""
+    """`function(shared, item)`. If that raises, the result's value is the exception.
+
+    The error's first line is the reason. The traceback and the end of stderr follow it.
+    """
     started, error = time.perf_counter(), None
     status: TaskStatus = "ok"
-    try:
-        if timeout is None:
-            value = function(shared, item)
-        else:
-            with _time_limit(timeout):
-                value = function(shared, item)
-    except _TimeIsUp:
-        status, value, error = "timeout", None, timeout_reason(timeout)
-    except (Exception, SystemExit) as failure:
-        status, value, error = "failed", failure, describe(failure)
+    with StderrWatch() as stderr:
+        try:
+            with Scratch():
+                if timeout is None:
+                    value = function(shared, item)
+                else:
+                    with _time_limit(timeout):
+                        value = function(shared, item)
+        except _TimeIsUp:
+            status, value, error = "timeout", None, with_stderr(timeout_reason(timeout), stderr.tail())
+        except (Exception, SystemExit) as failure:
+            said = "\n".join(filter(None, [stderr.tail(), _captured_stderr(failure)]))
+            status, value, error = "failed", failure, with_stderr(describe(failure) + _traceback(failure), said)
     return TaskResult(key, status, value, error, this_process.node, time.perf_counter() - started)
+
+
+def with_stderr(reason: str, stderr: str) -> str:
+    return f"{reason}\nThe end of stderr:\n{textwrap.indent(stderr, '  ')}" if stderr else reason
+
+
+def reason_in(error: str | None) -> str:
+    """Without the traceback and stderr."""
+    return (error or "").split("\nTraceback (most recent")[0].split("\nThe end of stderr:")[0]
 
 
 def warm_up(shared: Any) -> None:
@@ -70,27 +82,63 @@ def describe(failure: BaseException) -> str:
     return text.encode(errors="backslashreplace").decode() + place
 
 
+def _traceback(failure: BaseException) -> str:
+    """It is the same on every node: it has no folders, no frames of ours above the user's, and no source text."""
+    lines, cause = list[str](), failure
+    for depth in range(_MOST_CAUSES):
+        frames = [(frame.f_code, line) for frame, line in traceback.walk_tb(cause.__traceback__)]
+        frames = [(code, line) for code, line in frames if not _is_plumbing(Path(code.co_filename))]
+        users = list(dropwhile(lambda frame: frame[0].co_filename.startswith(_OUR_FOLDERS), frames))
+        lines += [f"Which came from {describe(cause)}:"] if depth else []
+        lines += [
+            f'  File "{Path(code.co_filename).name}", line {line}, in {code.co_name}'
+            for code, line in (users or frames)[-_MOST_FRAMES:]
+        ]
+        if (earlier := cause.__cause__ or (None if cause.__suppress_context__ else cause.__context__)) is None:
+            break
+        cause = earlier
+    return "\n".join(["", "Traceback (most recent call last):", *lines]) if lines else ""
+
+
+def _captured_stderr(failure: BaseException) -> str:
+    """Of a program that was run with its output captured."""
+    said = getattr(failure, "stderr", None)
+    return last_lines(said) if isinstance(said, bytes | str) else ""
+
+
 def _is_plumbing(source: Path) -> bool:
     here = Path(__file__)
-    return source in (here, here.with_name("evaluation.py")) or source.parent == here.parent.with_name("cluster")
+    ours = (here, here.with_name("evaluation.py"), here.with_name("workplace.py"))
+    return source in ours or source.parent == here.parent.with_name("cluster")
 
 
 @contextmanager
 def _time_limit(seconds: float) -> Iterator[None]:
-    """Interrupt Python code that runs too long. Compiled code notices only when it returns, or ends its worker."""
-    if not hasattr(signal, "SIGALRM") or threading.current_thread() is not threading.main_thread():
-        started = time.perf_counter()
-        with _watchdog(seconds):
-            yield
-        if time.perf_counter() - started > seconds:
+    """Interrupt Python code that runs too long, and end every program that it started.
+
+    Compiled code notices only when it returns, or ends its worker.
+    """
+    with ProcessTree() as tree, _watchdog(seconds):
+        if not hasattr(signal, "SIGALRM") or threading.current_thread() is not threading.main_thread():
+            started, timer = time.perf_counter(), threading.Timer(seconds, tree.end)
+            timer.start()
+            try:
+                yield
+            except Exception:
+                if time.perf_counter() - started < seconds:
+                    raise
+            finally:
+                timer.cancel()
+            if time.perf_counter() - started >= seconds:
+                raise _TimeIsUp
+            return
+
+        def interrupt(*_: object) -> None:
+            # Before the exception, on which `subprocess` would kill the shell and so lose its children.
+            tree.end()
             raise _TimeIsUp
-        return
 
-    def interrupt(*_: object) -> None:
-        raise _TimeIsUp
-
-    previous = signal.signal(signal.SIGALRM, interrupt)
-    with _watchdog(seconds):
+        previous = signal.signal(signal.SIGALRM, interrupt)
         try:
             signal.setitimer(signal.ITIMER_REAL, seconds)
             yield

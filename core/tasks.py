@@ -1,7 +1,7 @@
 """The executor: what runs tasks, in this process or on a cluster. It knows nothing of designs or searches.
 
 A task is `function(shared, item)`. Tasks with the same function and the same `shared` value go through one queue, and
-a worker is sent that value once. One thread uses an executor, and may keep any number of queues and submissions going:
+a worker is sent that value once. One thread at a time uses an executor, with any number of queues and submissions:
 
     with executor.queue(measure, site) as queue:
         submission = queue.submit({"first": genome, "second": other})
@@ -101,6 +101,9 @@ class Executor(ABC):
     @abstractmethod
     def wait(self, seconds: float) -> None:
         """Until one of its queues has something to take, or for so long."""
+
+    def wake(self) -> None:  # noqa: B027
+        """Make a `wait` in another thread return. One that runs tasks itself returns soon enough."""
 
     @abstractmethod
     def want(self, cores: int) -> None:

@@ -11,6 +11,7 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from townsmith.core.goals import Bounds, Objective
+from townsmith.core.resources import Resources
 from townsmith.core.settings import Settings
 from townsmith.models.growth.settings import GrowthSettings, Intervention
 from townsmith.models.landscape.settings import Example, LandscapeSettings
@@ -53,6 +54,7 @@ TABLES: dict[str, type[Settings]] = {
     **{f"### `{kind}`": pkgutil.resolve_name(home) for kind, home in OPTIMISERS.items() if kind != "random"},
     "## Each objective": Objective,
     "## Each constraint": Bounds,
+    "## Resources": Resources,
     "## Sweep": SweepSettings,
 }
 OPENING = """# Settings

@@ -53,8 +53,8 @@ class Cma(Population):
     def __init__(self, settings: CmaSettings, space: RangeSpace, seed: int) -> None:
         super().__init__(space, settings.population)
         self._settings, self._seed = settings, seed
-        self._low, self._high = np.array(list(space.bounds.values()), float).T
-        self._begin(np.full(len(self._low), 0.5))
+        self._in_cube, self._from_cube = space.to_unit, space.from_unit
+        self._begin(np.full(len(space.bounds), 0.5))
 
     def start_near(self, genome: Any) -> None:
         self._begin(self._in_cube(genome))
@@ -64,9 +64,6 @@ class Cma(Population):
 
         with _one_thread():
             self._strategy = Strategy(centroid, self._settings.sigma, lambda_=self._settings.population, **more)
-
-    def _in_cube(self, genome: Floats) -> Floats:
-        return (genome - self._low) / (self._high - self._low)
 
     def _samples(self, first_id: int) -> Floats:
         """DEAP's own would draw from numpy's global generator."""
@@ -78,8 +75,7 @@ class Cma(Population):
             )
 
     def breed(self, ids: range, rng: np.random.Generator) -> list[Child]:
-        genomes = self._low + (1 - np.abs(self._samples(ids.start) % 2 - 1)) * (self._high - self._low)
-        return [Child(genome) for genome in np.clip(genomes, self._low, self._high)]
+        return [Child(genome) for genome in self._from_cube(1 - np.abs(self._samples(ids.start) % 2 - 1))]
 
     def learn(self, members: Sequence[Member]) -> None:
         first_id = members[0].design_id

@@ -9,6 +9,7 @@ from pydantic import Field
 from townsmith.core.bits import BitSpace
 from townsmith.core.cppn import CppnSpace
 from townsmith.core.errors import InputError
+from townsmith.core.parameters import MixedSpace
 from townsmith.core.protocols import Space
 from townsmith.core.ranges import RangeSpace
 from townsmith.optimisers.bump_edits import BumpVariation
@@ -16,7 +17,7 @@ from townsmith.optimisers.network_settings import MOST_SHAPES, NetworkSettings
 from townsmith.optimisers.own_random import random
 from townsmith.optimisers.population import Child, Member
 from townsmith.optimisers.settings import PopulationSettings
-from townsmith.optimisers.variation import BitVariation, RealVariation
+from townsmith.optimisers.variation import BitVariation, MixedVariation, RealVariation
 
 _NUDGES = 8
 
@@ -38,6 +39,8 @@ class MatingSettings(PopulationSettings):
             raise InputError("optimiser.network_mutation is for networks, and this genome is not one. Remove it.")
         if isinstance(space, BitSpace):
             return Mating(BitVariation(space, self.mutation_rate), self.crossover_rate)
+        if isinstance(space, MixedSpace):
+            return Mating(MixedVariation(space, self.mutation_rate, spread), self.crossover_rate)
         if isinstance(space, RangeSpace) and space.bounds:
             return Mating(RealVariation(space, self.mutation_rate, spread), self.crossover_rate)
         if isinstance(space, CppnSpace):

@@ -93,7 +93,7 @@ class OptimiserSettings(Settings):
     def idle_settings(self) -> list[str]:
         """A sentence for each setting that will not do what it seems to."""
         notes, defaults = [], {key: field.default for key, field in type(self).model_fields.items()}
-        changed = {key for key, value in self if value != defaults[key]}
+        changed = {key for key, value in self if value != defaults.get(key, value)}
         if self.islands == 1:
             notes += [f"optimiser.{key} is not used without islands." for key in _OF_ISLANDS if key in changed]
         elif self.migrants > self.population // 2:

@@ -6,6 +6,7 @@ import numpy as np
 
 from townsmith.core.arrays import Floats, Ints
 from townsmith.core.bits import BitSpace
+from townsmith.core.parameters import Choice, Integer, MixedSpace
 from townsmith.core.ranges import RangeSpace
 from townsmith.optimisers.own_random import random, redirected
 
@@ -69,3 +70,48 @@ class RealVariation(_Vectors):
 
     def nudge(self, genes: list[float]) -> None:
         _deap().mutPolynomialBounded(genes, self._spread, self._low, self._high, 1 / len(genes))
+
+
+class MixedVariation(RealVariation):
+    """The same in the space's unit cube. But a choice is swapped or drawn anew, and a whole number moves at least 1."""
+
+    _space: MixedSpace
+
+    def __init__(self, space: MixedSpace, rate: float | None, spread: float) -> None:
+        super().__init__(space, rate, spread)
+        self._parameters = list(space.parameters.values())
+        self._low, self._high = [0.0] * len(self._parameters), [1.0] * len(self._parameters)
+
+    def genes(self, genome: Ints | Floats) -> list[float]:
+        return np.clip(self._space.to_unit(np.asarray(genome, float)), 0, 1).tolist()
+
+    def genome(self, genes: list[float]) -> Floats:
+        return self._space.from_unit(np.array(genes, float))
+
+    def cross(self, first: list[float], second: list[float]) -> None:
+        before = list(zip(first, second, strict=True))
+        super().cross(first, second)
+        for place, parameter in enumerate(self._parameters):
+            if isinstance(parameter, Choice):
+                first[place], second[place] = before[place][:: random.choice((1, -1))]
+
+    def mutate(self, genes: list[float]) -> None:
+        for place in range(len(genes)):
+            if random.random() < self._rate:
+                self._change(genes, place)
+
+    def nudge(self, genes: list[float]) -> None:
+        self._change(genes, random.randrange(len(genes)))
+
+    def _change(self, genes: list[float], place: int) -> None:
+        parameter, numbers = self._parameters[place], self.genome(genes)
+        if isinstance(parameter, Choice):
+            count = len(parameter.options)
+            numbers[place] = (numbers[place] + random.randrange(1, count)) % count
+        else:
+            ((genes[place],),) = _deap().mutPolynomialBounded([genes[place]], self._spread, 0.0, 1.0, 1.0)
+            if not isinstance(parameter, Integer) or self.genome(genes)[place] != numbers[place]:
+                return
+            steps = [step for step in (-1, 1) if parameter.low <= numbers[place] + step <= parameter.high]
+            numbers[place] += random.choice(steps)
+        genes[place] = self.genes(numbers)[place]

@@ -1,16 +1,11 @@
 """The command line. Exit status: 0 done, 2 the user's input is wrong, 1 anything else."""
 
-import atexit
-import gc
-import sys
-import warnings
 from typing import Annotated, Any
 
 import typer
 
 import townsmith
-from townsmith.cli import jobs, runs, schemes, sweeps
-from townsmith.core.errors import InputError, TownsmithError
+from townsmith.cli import console, jobs, runs, schemes, sweeps
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.add_typer(runs.commands)
@@ -36,22 +31,13 @@ def _options(
 
 
 def main() -> None:
-    # Imports make millions of objects that never die. Looking through them slows both the start and the exit.
-    gc.set_threshold(50_000)
-    atexit.register(gc.freeze)
-    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
-    for stream in (sys.stdout, sys.stderr):
-        # A console with a legacy code page should lose an accent, not the message.
-        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    console.prepare()
     command = typer.main.get_command(app)
     invoke = command.invoke
 
     def explained(context: Any) -> Any:
-        try:
+        with console.errors_explained():
             return invoke(context)
-        except (TownsmithError, KeyboardInterrupt) as error:
-            print(str(error) or "Stopped.", file=sys.stderr)
-            raise SystemExit(2 if isinstance(error, InputError) else 1) from None
 
     command.invoke = explained  # type: ignore[method-assign, assignment]
     command(prog_name="townsmith")

@@ -7,10 +7,13 @@ from typing import Annotated
 import typer
 
 import townsmith
-from townsmith.cli.options import Overrides, Seed, Study, parsed
+from townsmith.cli.options import Overrides, Seed, figure, parsed
+from townsmith.cluster.job_progress import JobProgress
 from townsmith.core.errors import InputError, TownsmithError, suggest
 
 commands = typer.Typer()
+_LINE = "{:<18}  {:<9}  {:>4}  {:>11}  {:>12}  {}"
+_HEADINGS = _LINE.format("job", "status", "done", "evaluations", "best fitness", "out")
 
 Server = Annotated[
     str,
@@ -27,8 +30,9 @@ class Action(StrEnum):
 
 @commands.command()
 def submit(
-    study: Study,
+    study: Annotated[str, typer.Argument(metavar="STUDY|SCRIPT.py", help="A study, one with [sweep], or a script.")],
     address: Server,
+    arguments: Annotated[list[str] | None, typer.Argument(metavar="[-- ARGUMENTS]", help="For the script.")] = None,
     out: Annotated[
         str | None,
         typer.Option(
@@ -38,10 +42,25 @@ def submit(
     seed: Seed = None,
     workers: Annotated[int | None, typer.Option(metavar="N", help="The most cores to use.")] = None,
     overrides: Overrides = None,
+    files: Annotated[
+        list[str] | None,
+        typer.Option("--file", metavar="PATH", help="A further file or folder for the script. Repeatable."),
+    ] = None,
     follow: Annotated[bool, typer.Option("--follow", help="Stay, and show its output.")] = False,
 ) -> None:
-    """Run a study on a cluster as a batch job. Submitted again to the same output, it resumes."""
-    job = townsmith.submit(study, address, out=out, seed=seed, workers=workers, overrides=parsed(overrides))
+    """Run a study, a sweep or a script on a cluster as a batch job. Submitted again to the same output, it resumes."""
+    job = townsmith.submit(
+        study,
+        address,
+        out=out,
+        seed=seed,
+        workers=workers,
+        overrides=parsed(overrides),
+        arguments=arguments or (),
+        files=files or (),
+    )
+    if sent := job._sent:
+        print(f"Sent {', '.join(sent[:12])}{f' and {len(sent) - 12:,} more' * (len(sent) > 12)}. --file adds others.")
     which = f"{job.id} --address {shlex.quote(address)}"
     print(f"Submitted {job.id}, writing to {job.out}. This machine is no longer needed.")
     print(f"  townsmith jobs follow {which}\n  townsmith jobs fetch {which} --to RUN", flush=True)
@@ -58,10 +77,10 @@ def jobs(
         str | None, typer.Option(metavar="RUN", help="Where fetch puts the run. Default: the job's id.")
     ] = None,
 ) -> None:
-    """List batch jobs, or follow, stop or fetch one."""
+    """List batch jobs with their progress, or follow, stop or fetch one."""
     found = {job.id: job for job in townsmith.jobs(address)}
     if action is Action.LIST:
-        print("\n".join(f"{job.id}  {job.status:<10} {job.out}" for job in found.values()) or f"{address} has no jobs.")
+        print("\n".join([_HEADINGS, *map(_line, found.values())]) if found else f"{address} has no jobs.")
         return
     if job_id not in found:
         problem = f"Say which job to {action}." if job_id is None else f"{address} has no job {job_id}."
@@ -74,8 +93,20 @@ def jobs(
         job.stop()
         print(f"Job {job.id} has {job.status}. Its results are kept, and submitting it again carries on.")
     else:
-        run = job.fetch(to or job.id)
-        print(f"Fetched the run ({run.status}) to {run.location}")
+        copy = job.fetch(to or job.id)
+        kind = type(copy).__name__.lower()
+        print(
+            f"Fetched the {kind} to {copy.location}. "
+            f"The job {'has' if job._current().ended else 'is still'} {job.status}."
+        )
+
+
+def _line(job: "townsmith.Job") -> str:
+    """From the listing, which is not asked for again."""
+    record = job._record
+    designs, share, best = JobProgress.of(record.metadata)
+    done, fitness = "" if share is None else f"{int(100 * share)}%", "" if best is None else figure(best)
+    return _LINE.format(job.id, record.status, done, f"{designs:,}", fitness, job.out)
 
 
 def _follow(job: "townsmith.Job") -> None:

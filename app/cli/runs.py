@@ -107,7 +107,7 @@ def run(
 ) -> None:
     """Run a study."""
     started = time.monotonic()
-    _report(
+    summarise(
         townsmith.run(
             study,
             out,
@@ -129,14 +129,23 @@ def resume(
     workers: Workers = None,
     address: Address = None,
     trust_code: TrustCode = False,
+    overrides: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A new timeout, or a key of resources.")
+    ] = None,
 ) -> None:
     """Continue a run, or a sweep, exactly where it stopped."""
     started = time.monotonic()
     done = townsmith.resume(
-        run, generations=generations, workers=workers, address=address, trust_code=trust_code, progress=True
+        run,
+        generations=generations,
+        workers=workers,
+        address=address,
+        trust_code=trust_code,
+        progress=True,
+        overrides=parsed(overrides),
     )
     if isinstance(done, townsmith.Run):
-        _report(done, started)
+        summarise(done, started)
     else:
         sweeps.report(done)
 
@@ -167,7 +176,9 @@ def export(
 
 @commands.command()
 def report(
-    runs: Annotated[list[str], typer.Argument(metavar="RUN...", help="A run, several to compare, or a sweep.")],
+    runs: Annotated[
+        list[str], typer.Argument(metavar="RUN...", help="A run, several to compare, a sweep, or a ledger.")
+    ],
     to: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Default: report.html, in the folder of one run.")
     ] = None,
@@ -185,7 +196,7 @@ def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, A
         yield from _flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else [(prefix + key, value)]
 
 
-def _report(run: "townsmith.Run", started: float) -> None:
+def summarise(run: "townsmith.Run", started: float) -> None:
     from townsmith.runs.progress import duration
 
     record = run.record

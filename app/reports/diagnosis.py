@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from townsmith.core.arrays import Bools, Floats, Ints
 from townsmith.core.goals import VIOLATION, are_feasible, numbers_of
 from townsmith.core.layers import Field
-from townsmith.core.results import metrics_among
+from townsmith.core.results import numbers_among
 from townsmith.reports.designs import numbers
 
 _POINTS, _FEWEST_IN_A_POINT = 40, 50
@@ -36,7 +36,7 @@ class Diagnosis:
         self._count = 0
 
     def add(self, rows: pa.Table) -> None:
-        metrics = numbers_of(rows, ["fitness", *metrics_among(rows.column_names)])
+        metrics = numbers_of(rows, ["fitness", *numbers_among(rows)])
         hashes = np.array([hash(row.tobytes()) for row in metrics], np.int64)
         violations = np.nan_to_num(numbers_of(rows, [VIOLATION])[:, 0])
         shortfalls = np.where(are_feasible(rows), 0, np.where(np.isnan(metrics[:, 0]), np.inf, 1 + violations))

@@ -38,7 +38,9 @@ class Gallery:
         """A design that cannot be drawn still has its figures."""
         key = row.get("design_id", "baseline")
         entry = {"id": key, "title": title, "command": export_command(run, key), "drawing": None}
-        entry["metrics"] = {name: row[name] for name in ("fitness", *metrics_among(row))}
+        entry["metrics"] = {
+            name: row[name] for name in ("fitness", *metrics_among(row)) if not isinstance(row[name], str)
+        }
         entry["unmet"] = (row.get("error") or "").splitlines()
         self.designs.append(entry)
         try:

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from townsmith.core.goals import are_feasible, numbers_of, standings
-from townsmith.core.results import metrics_among
+from townsmith.core.results import numbers_among
 from townsmith.reports.designs import numbers
 from townsmith.reports.diagnosis import Diagnosis
 from townsmith.runs import selection
@@ -60,7 +60,7 @@ class History:
                 if row["status"] != "ok" and (reason in self._reasons or len(self._reasons) < 1000):
                     self._reasons[reason] += 1
         if not self.typical:
-            names = ["fitness", *metrics_among(rows.column_names)]
+            names = ["fitness", *numbers_among(rows)]
             columns = (values[np.isfinite(values)] for values in numbers_of(rows, names).T)
             self.typical = {name: float(np.median(own)) for name, own in zip(names, columns, strict=True) if len(own)}
 
@@ -91,10 +91,7 @@ class History:
         rows = pa.concat_tables([*self._sample, selection.figures_of(self.folder, kept)])
         rows = rows.take(np.unique(rows["design_id"].to_numpy(), return_index=True)[1])
         rows = rows.filter(rows["fitness"].is_valid())
-        columns = {
-            name: numbers(numbers_of(rows, [name])[:, 0], 7)
-            for name in ("fitness", *metrics_among(rows.column_names)[:80])
-        }
+        columns = {name: numbers(numbers_of(rows, [name])[:, 0], 7) for name in ("fitness", *numbers_among(rows)[:80])}
         columns |= {name: rows[name].to_pylist() for name in ("design_id", "generation")}
         largest = [key for key, _ in sum(self._species, Counter()).most_common(_MOST_SPECIES)]
         species = {f"species {key}": [each[key] for each in self._species] for key in sorted(largest)}

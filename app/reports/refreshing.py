@@ -8,6 +8,8 @@ from typing import Any
 
 from townsmith.core.errors import InputError
 from townsmith.exporting import write_whole
+from townsmith.ledger.report import ledger_report
+from townsmith.ledger.results import Ledger
 from townsmith.reports.writing import comparison, run_report
 from townsmith.runs.results import Run
 from townsmith.runs.store import is_remote
@@ -17,8 +19,10 @@ SECONDS_FOR_DESIGNS = 60.0
 _LEAST_PAUSE = 5.0
 
 
-def page_of(opened: Sequence[Run | Sweep], trust_code: bool = False, live: bool = False) -> str:
+def page_of(opened: Sequence[Run | Sweep | Ledger], trust_code: bool = False, live: bool = False) -> str:
     seconds, first = _LEAST_PAUSE if live else SECONDS_FOR_DESIGNS, opened[0]
+    if len(opened) == 1 and isinstance(first, Ledger):
+        return ledger_report(first._folder, first.record, live)
     if len(opened) == 1 and isinstance(first, Run):
         return run_report(first, seconds, trust_code, live=live)
     return comparison(
@@ -26,14 +30,14 @@ def page_of(opened: Sequence[Run | Sweep], trust_code: bool = False, live: bool 
     )
 
 
-def write_report(opened: Sequence[Run | Sweep], to: str | Path | None, watch: bool, trust_code: bool) -> Path:
+def write_report(opened: Sequence[Run | Sweep | Ledger], to: str | Path | None, watch: bool, trust_code: bool) -> Path:
     beside = len(opened) == 1 and not is_remote(opened[0].location)
     path = Path(to or Path(opened[0].location if beside else "", "report.html")).expanduser()
     if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
         raise InputError(f"{path}: a report is a web page. Name a file that ends with .html.")
-    runs, shown = [run for own in _by_case(opened).values() for run in own], None
+    shown = None
     while True:
-        began, state = time.monotonic(), [(run.status, run._folder.evaluations.generation_count()) for run in runs]
+        began, state = time.monotonic(), _state_of(opened)
         live = watch and any(status in ("starting", "running") for status, _ in state)
         if state != shown:
             page, shown = page_of(opened, trust_code, live).encode(), state
@@ -44,11 +48,24 @@ def write_report(opened: Sequence[Run | Sweep], to: str | Path | None, watch: bo
         time.sleep(max(_LEAST_PAUSE, 2 * (time.monotonic() - began)))
 
 
-def _by_case(opened: Sequence[Run | Sweep]) -> dict[str, list[Run]]:
+def _state_of(opened: Sequence[Run | Sweep | Ledger]) -> list[tuple[str, int]]:
+    """The status of each, and how much it holds."""
+    if len(opened) == 1 and isinstance(opened[0], Ledger):
+        return [((record := opened[0].record).status, record.stored)]
+    return [
+        (run.status, run._folder.evaluations.generation_count()) for own in _by_case(opened).values() for run in own
+    ]
+
+
+def _by_case(opened: Sequence[Run | Sweep | Ledger]) -> dict[str, list[Run]]:
     names = Counter(Path(each.location).name for each in opened)
     cases: dict[str, Any] = {}
     for each in opened:
         name = Path(each.location).name if names[Path(each.location).name] == 1 else each.location
+        if isinstance(each, Ledger):
+            raise InputError(
+                f"{each.location}: is a script's ledger, which has no designs to compare. Report on it alone."
+            )
         if isinstance(each, Run):
             cases[name] = [each]
             continue

@@ -9,6 +9,7 @@ from typing import Any
 import jinja2
 
 from townsmith.core.goals import Goals
+from townsmith.core.results import metrics_among
 from townsmith.glossary import headlines_first, in_words, words_and_unit
 from townsmith.reports.diagnosis import findings
 from townsmith.reports.gallery import Gallery, compressed, export_command
@@ -51,6 +52,7 @@ def run_report(
     goals, against = history.archive.goals, baseline or {"name": "a typical first try", "metrics": history.typical}
     names = _in_order(gallery.designs[0]["metrics"], goals)
     figures = [_figure(name, row[name], against["metrics"].get(name), goals) for name in names if row[name] is not None]
+    figures += [_figure(name, row[name], None, goals) for name in metrics_among(row) if isinstance(row[name], str)]
     words |= {"best": row, "against": against["name"], "figures": figures[:_HEADLINES], "more": figures[_HEADLINES:]}
     words |= {
         "cluster": history.cluster(),
@@ -128,7 +130,11 @@ def _in_order(metrics: Mapping[str, Any], goals: Goals) -> list[str]:
 
 def _figure(name: str, value: float, other: float | None, goals: Goals) -> dict[str, Any]:
     (words, unit), signs = words_and_unit(name), dict(zip(goals.columns, goals.signs, strict=True))
-    gain = 0 if other is None or math.isclose(value, other) else signs.get(name, 0) * (value - other)
+    gain = (
+        0
+        if other is None or isinstance(other, str) or math.isclose(value, other)
+        else signs.get(name, 0) * (value - other)
+    )
     hint = {1: "higher is better", -1: "lower is better"}.get(signs.get(name, 0), unit if len(unit) >= 7 else "")
     verdict = "better" if gain > 0 else "worse" if gain < 0 else ""
     return {

@@ -13,6 +13,7 @@ import pyarrow as pa
 from townsmith.core.cppn import Cppn, CppnSpace
 from townsmith.core.errors import InputError
 from townsmith.core.layers import Drawing
+from townsmith.core.running import reason_in
 from townsmith.core.seeds import derive_seed
 from townsmith.exporting import TABLES, Export, check_target, write_export, write_whole
 from townsmith.models.model import Regulation
@@ -82,9 +83,10 @@ class Design:
 def redevelop(brief: "Brief", row: Mapping[str, Any], record: RunRecord) -> Design:
     problem, design_id = brief.prepared.problem, row["design_id"]
     if row["fitness"] is None:
-        raise InputError(f"Design {design_id} was never measured ({row['error']}). Export another.")
-    design = problem.develop(problem.space.decode(row["genome"]), derive_seed(brief.study.seed, design_id))
-    drawing, figures = _drawn(brief, design), {"this design": problem.measure(design)}
+        raise InputError(f"Design {design_id} was never measured ({reason_in(row['error'])}). Export another.")
+    with brief.evaluating():
+        design = problem.develop(problem.space.decode(row["genome"]), derive_seed(brief.study.seed, design_id))
+        drawing, figures = _drawn(brief, design), {"this design": problem.measure(design)}
     fitness = figures["this design"]["fitness"]
     # Some scores are sums of 32-bit numbers, whose order a release may change.
     if fitness is None or not math.isclose(fitness, row["fitness"], rel_tol=1e-6, abs_tol=1e-7):
@@ -104,7 +106,8 @@ def baseline_design(brief: "Brief", name: str) -> Design:
     if baseline is None:
         raise InputError(f'{brief.study.name}: its model has no baseline. Give "best", or a design_id such as 120.')
     design = brief.baseline_design
-    figures = {baseline.name: brief.prepared.problem.measure(design)}
+    with brief.evaluating():
+        figures = {baseline.name: brief.prepared.problem.measure(design)}
     return Design(
         Export(_drawn(brief, design), brief.crs, f"{name}: {baseline.name}", figures), _regulating(brief, design)
     )
@@ -118,12 +121,16 @@ def applied(source: "Brief", row: Mapping[str, Any], other: "Brief") -> Design:
         or source.study.model is not other.study.model
     ):
         raise InputError(f"{other.study.name}: only a network can be applied, and only to a study of the same model.")
-    design = problem.develop(genome, derive_seed(other.study.seed, row["design_id"]))
-    title = f"{other.study.title}: the network of design {row['design_id']}"
-    return Design(
-        Export(_drawn(other, design), other.crs, title, {"this design": problem.measure(design)}),
-        _regulating(other, design),
-    )
+    return developed(other, genome, row["design_id"], f"{other.study.title}: the network of design {row['design_id']}")
+
+
+def developed(brief: "Brief", genome: Any, design_id: int, title: str) -> Design:
+    """Any genome of a study's, with the seed that a design of that id has."""
+    problem = brief.prepared.problem
+    with brief.evaluating():
+        design = problem.develop(genome, derive_seed(brief.study.seed, design_id))
+        export = Export(_drawn(brief, design), brief.crs, title, {"this design": problem.measure(design)})
+    return Design(export, _regulating(brief, design))
 
 
 def _regulating(brief: "Brief", design: Any) -> Callable[[int], Regulation] | None:

@@ -1,5 +1,6 @@
 """Stops a run in which nothing works, and says why."""
 
+import textwrap
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
@@ -7,6 +8,7 @@ import pyarrow as pa
 
 from townsmith.core.errors import TownsmithError
 from townsmith.core.protocols import Outcome
+from townsmith.core.running import reason_in
 
 _PATIENCE = 15.0
 """Seconds. Quick failures get their whole first generation in which to find one success."""
@@ -17,8 +19,12 @@ class EverythingFailed(TownsmithError):
     resumable = False
 
     def __init__(self, which: str, errors: Sequence[str | None], cure: str) -> None:
-        listed = "".join(f"\n  {count:,} × {reason}" for reason, count in Counter(errors).most_common(3))
-        super().__init__(f"{which} failed, so the run has stopped:{listed}\n{cure}")
+        listed = "".join(
+            f"\n  {count:,} × {reason}" for reason, count in Counter(map(reason_in, errors)).most_common(3)
+        )
+        details = (errors[0] or "").removeprefix(reason_in(errors[0])) if errors else ""
+        first = f"\nThe first of them:{textwrap.indent(details, '  ')}" if details else ""
+        super().__init__(f"{which} failed, so the run has stopped:{listed}{first}\n{cure}")
 
 
 class FailureWatch:

@@ -23,6 +23,7 @@ from townsmith.runs.record import RunRecord
 from townsmith.runs.store import Store, open_store
 
 FORMAT_VERSION = 3
+LEDGER = "ledger.json"
 _PACKAGES = ("townsmith", "numpy", "numba", "ray", "neat-python", "deap", "scipy", "shapely", "pyarrow")
 _UNFINISHED = "results.parquet"
 
@@ -44,6 +45,11 @@ class RunFolder:
         stored = self._json("run.json")
         if stored is None and self.store.read("sweep.json") is not None:
             raise InputError(f"{self.store.location}: is a sweep. Name one of the folders in its runs/.")
+        if stored is None and self.store.read(LEDGER) is not None:
+            raise InputError(
+                f"{self.store.location}: is a script's ledger, and holds no study. "
+                "To carry it on, run the script again."
+            )
         if stored is None:
             raise InputError(
                 f"{self.store.location}: is not a run folder: it has no run.json. Name the --out of a run."

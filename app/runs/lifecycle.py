@@ -24,6 +24,7 @@ from townsmith.runs.progress import Progress
 from townsmith.runs.results import Run
 from townsmith.runs.search import LONGEST_WAIT, Search
 from townsmith.study.brief import Brief
+from townsmith.study.schema import Study
 
 _SHARE_FOR_THE_GALLERY, _MOST_FOR_THE_GALLERY = 0.04, 0.25
 """Of a run's time: as a rule, and where designs are few and slow. `townsmith report` has longer."""
@@ -63,14 +64,15 @@ class Interrupted(KeyboardInterrupt):
 class Workers(ExitStack):
     """An executor that is opened when it is first needed."""
 
-    def __init__(self, options: Options) -> None:
+    def __init__(self, options: Options, study: Study) -> None:
         super().__init__()
-        self._options = options
+        self._options, self._provisions = options, study.provisions
         self._executor: Executor | None = None
 
     def executor(self) -> Executor:
         if self._executor is None:
-            self._executor = self.enter_context(open_executor(self._options.workers, self._options.address))
+            options, demand, workplace = self._options, self._provisions.resources.demand, self._provisions.workplace
+            self._executor = self.enter_context(open_executor(options.workers, options.address, demand, workplace))
         return self._executor
 
 
@@ -175,7 +177,8 @@ class ReadyRun:
         baseline, best = brief.prepared.baseline, None
         if baseline is not None and search.record.baseline is None:
             try:
-                metrics = dict(brief.prepared.problem.measure(brief.baseline_design))
+                with brief.evaluating():
+                    metrics = dict(brief.prepared.problem.measure(brief.baseline_design))
                 search.update(baseline={"name": baseline.name, "metrics": metrics})
             except (InputError, ValueError) as error:
                 warnings.warn(str(error), stacklevel=1)

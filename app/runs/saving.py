@@ -88,7 +88,11 @@ class Saver:
         if not keep_unfinished or (schedule.evaluated and self._unfinished != self._kept):
             self._folder.save_unfinished(schedule.queue.unfinished() if keep_unfinished else None)
             self._kept = self._unfinished
-        if checkpoint is not None and self._checkpointed < checkpoint.generations <= self.writer.stored:
+        if (
+            checkpoint is not None
+            and checkpoint.state
+            and self._checkpointed < checkpoint.generations <= self.writer.stored
+        ):
             self._folder.save_checkpoint(*checkpoint)
             self._checkpointed, self._checkpointed_at = checkpoint.generations, time.monotonic()
         self._folder.write_record(record)

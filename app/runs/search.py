@@ -11,7 +11,7 @@ from typing import Any, Self
 import pyarrow as pa
 
 from townsmith.core.errors import InputError
-from townsmith.core.results import metrics_among
+from townsmith.core.results import columns_in
 from townsmith.core.tasks import Executor
 from townsmith.optimisers.schedules.schedule import BredDifferently, Checkpoint
 from townsmith.optimisers.settings import ENDLESS
@@ -202,7 +202,7 @@ class Search:
         folder, schedule, stored = self._folder, self.schedule, self.tally.generations
         self._check_limits(self.seconds)
         if stored:
-            schedule.columns = metrics_among(next(folder.evaluations.tables(leave_out=BULKY)).column_names)
+            schedule.columns = columns_in(next(folder.evaluations.tables(leave_out=BULKY)))
         checkpoint = folder.checkpoint(has_islands=self._settings.islands > 1)
         try:
             # One that is ahead of the stored generations, as in a folder copied mid-run, is of no use.

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from townsmith.core.errors import InputError
 from townsmith.core.goals import MODEL_FITNESS, VIOLATION, Goals, are_feasible, best_first, numbers_of
-from townsmith.core.results import metrics_among
+from townsmith.core.results import numbers_among
 from townsmith.runs.archive import Archive
 from townsmith.runs.evaluations import BULKY
 from townsmith.runs.folder import RunFolder
@@ -87,7 +87,7 @@ def shortlist(folder: RunFolder, count: int) -> pa.Table:
 
     archive = Archive.of(folder)
     good, is_front = _good_designs(folder, archive, count), archive.goals.several and len(archive.front) >= count
-    names = [name for name in metrics_among(good.column_names) if name not in (VIOLATION, MODEL_FITNESS)]
+    names = [name for name in numbers_among(good) if name not in (VIOLATION, MODEL_FITNESS)]
     names = archive.goals.columns if is_front else names
     values = np.ma.masked_invalid(numbers_of(good, names or ["fitness"]))
     varied = values.std(0).filled(0) > 0.002 * np.abs(values.mean(0)).filled(0)

@@ -8,10 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from townsmith.core.errors import InputError
+from townsmith.core.resources import ONE_CORE
+from townsmith.runs.carrying_on import adjust, require_same
 from townsmith.runs.folder import RunFolder
 from townsmith.runs.lifecycle import Options, ReadyRun, Workers
 from townsmith.runs.store import Store
-from townsmith.runs.stored_study import StoredStudy, as_begun, holds, set_limits, stored_brief, stored_study
+from townsmith.runs.stored_study import StoredStudy, as_begun, set_limits, stored_brief, stored_study
 from townsmith.study.brief import Brief, describe, open_brief
 
 
@@ -45,7 +47,7 @@ def ready_to_start(
 ) -> ReadyRun:
     """With `resume`, a folder that holds this same study is carried on.
 
-    With `workers_first`, or an address, the workers are up before anything is written.
+    With `workers_first`, an address or resources that may be refused, the workers are up before anything is written.
     """
     refuse_if_in_use(store, resume)
     brief = open_brief(source, overrides, seed)
@@ -55,8 +57,8 @@ def ready_to_start(
         print(describe(brief.facts, brief.assumptions), end="\n\n", file=sys.stderr)
     study = stored_study(brief)
     with ExitStack() as lock, ExitStack() as unless_ready:
-        workers = unless_ready.enter_context(Workers(options))
-        if workers_first or options.address:
+        workers = unless_ready.enter_context(Workers(options, brief.study))
+        if workers_first or options.address or brief.study.provisions.resources.demand != ONE_CORE:
             workers.executor()
         lock.enter_context(store.writing())
         refuse_if_in_use(store, resume)
@@ -65,14 +67,16 @@ def ready_to_start(
         return ready.take_over(workers, lock.pop_all())
 
 
-def ready_to_resume(folder: RunFolder, generations: int | None, options: Options, trust_code: bool) -> ReadyRun:
-    """`generations` replaces the run's limits."""
+def ready_to_resume(
+    folder: RunFolder, generations: int | None, options: Options, trust_code: bool, overrides: Mapping[str, Any]
+) -> ReadyRun:
+    """`generations` replaces the run's limits, and `overrides` its timeout or resources."""
     location = folder.store.location
     with ExitStack() as lock:
         lock.enter_context(folder.store.writing())
         if not holds_a_run(folder.store):
             raise InputError(f"{location}: stopped before it had stored its study. Repeat the `townsmith run` command.")
-        brief, done = stored_brief(folder, trust_code), folder.evaluations.generation_count()
+        brief, done = stored_brief(folder, trust_code, overrides), folder.evaluations.generation_count()
         limits = brief.study.optimiser.limits()
         if generations is not None:
             if generations < max(done, 1):
@@ -80,7 +84,9 @@ def ready_to_resume(folder: RunFolder, generations: int | None, options: Options
                     f"{location}: has {done} generations, and --generations is the new total. Give more than {done}."
                 )
             set_limits(folder, limits := {"generations": generations})
-        return ReadyRun(brief, folder, limits, options).take_over(Workers(options), lock.pop_all())
+        if overrides:
+            adjust(folder, stored_study(brief))
+        return ReadyRun(brief, folder, limits, options).take_over(Workers(options, brief.study), lock.pop_all())
 
 
 def lay_out(brief: Brief, study: StoredStudy, store: Store, begun_in_format: int | None = None) -> dict[str, Any]:
@@ -101,12 +107,9 @@ def lay_out(brief: Brief, study: StoredStudy, store: Store, begun_in_format: int
         )
         for name, data in study.files.items():
             store.write(name, data)
-    elif holds(folder, study):
+    else:
+        require_same(folder, study)
         limits["generations"] = max(limits["generations"], folder.evaluations.generation_count())
         set_limits(folder, limits)
-    else:
-        raise InputError(
-            f"{store.location}: holds a run of a different study, site or seed, and is left as it is. "
-            "Name a new folder."
-        )
+        adjust(folder, study)
     return limits

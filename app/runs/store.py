@@ -50,6 +50,9 @@ class Store(ABC):
     @abstractmethod
     def within(self, folder: str) -> "Store": ...
 
+    def append(self, name: str, data: bytes) -> None:  # noqa: B027
+        """Add to a journal, so that it outlives this process. A bucket cannot, and keeps none."""
+
     def in_use(self) -> InputError:
         return InputError(
             f"{self.location}: another run is writing to this folder. Wait for it, stop it, or name another folder."
@@ -116,10 +119,23 @@ class DiskStore(Store):
         except OSError as error:
             with suppress(OSError):
                 draft.unlink()
-            raise TownsmithError(
-                f"{self.location}: could not write {name} ({error.strerror}). What was stored before is intact. "
-                "Make room on the disk, or move the folder to another."
-            ) from error
+            raise self._not_written(name, error) from error
+
+    def append(self, name: str, data: bytes) -> None:
+        path = self._root / name
+        try:
+            if not path.parent.is_dir():
+                path.parent.mkdir(exist_ok=True)
+            with path.open("ab") as file:
+                file.write(data)
+        except OSError as error:
+            raise self._not_written(name, error) from error
+
+    def _not_written(self, name: str, error: OSError) -> TownsmithError:
+        return TownsmithError(
+            f"{self.location}: could not write {name} ({error.strerror}). What was stored before is intact. "
+            "Make room on the disk, or move the folder to another."
+        )
 
     def within(self, folder: str) -> Store:
         return DiskStore(Path(self.location, folder).as_posix())

@@ -1,10 +1,14 @@
 """Decides whether code that a run folder carries may run. Opening a stranger's folder must never execute it."""
 
 import hashlib
+import hmac
 import os
-from collections.abc import Mapping
+import secrets
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
+
+from filelock import FileLock
 
 from townsmith.core.errors import InputError
 
@@ -36,5 +40,23 @@ def digest_of(settings: str, code: Mapping[str, bytes]) -> str:
     return digest.hexdigest()
 
 
+def signer() -> Callable[[bytes], str]:
+    """Signs pickles that this account writes on this machine, which are too many for a marker each."""
+    key = secrets.token_bytes(32)
+    with suppress(OSError, RuntimeError):
+        path = _state_folder() / "signing-key"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with FileLock(path.with_suffix(".lock")):
+            if not path.exists() or path.stat().st_size < len(key):
+                path.touch(0o600)
+                path.write_bytes(key)
+            key = path.read_bytes()
+    return lambda data: hmac.digest(key, data, "sha256").hex()
+
+
 def _marker(digest: str) -> Path:
-    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state", "townsmith", "trusted", digest)
+    return _state_folder() / "trusted" / digest
+
+
+def _state_folder() -> Path:
+    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state", "townsmith")

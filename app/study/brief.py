@@ -10,9 +10,12 @@ from typing import Any
 
 from townsmith.core.errors import InputError, about, suggest
 from townsmith.core.goals import Goals
+from townsmith.core.resources import ONE_CORE, Resources
+from townsmith.core.running import describe as describe_error
 from townsmith.examples import EXAMPLES, write_example
 from townsmith.gis.layer_reader import Notes
 from townsmith.gis.site_reading import read_site
+from townsmith.models import MODELS
 from townsmith.models.model import Prepared
 from townsmith.models.site import Site
 from townsmith.optimisers.schedules import Schedule, SearchSpec, new_schedule
@@ -51,11 +54,24 @@ class Brief:
         study, problem = self.study, self.prepared.problem
         with about(study.name):
             founders = decoded_founders(study.optimiser, problem.space)
-            return new_schedule(
-                SearchSpec(
-                    problem, study.optimiser, self.goals, study.seed, study.timeout, founders, lockstep_migration
-                )
-            )
+            spec = SearchSpec(problem, study.optimiser, self.goals, study.seed, study.timeout, founders)
+            is_own = study.evaluator is not None or study.model_settings.model_dump()["kind"] not in MODELS
+            return new_schedule(replace(spec, lockstep_migration=lockstep_migration, may_give_text=is_own))
+
+    @contextmanager
+    def evaluating(self) -> Iterator[None]:
+        """For developing and measuring a design in this process, with what the study's `[resources]` provide."""
+        provisions = self.study.provisions
+        try:
+            with provisions.workplace.evaluating():
+                yield
+        except Exception as error:
+            if isinstance(error, InputError) or provisions.resources == Resources():
+                raise
+            raise InputError(
+                f"{self.study.name}: the design could not be developed on this machine: {describe_error(error)}. "
+                "Try on one that has what its [resources] ask for."
+            ) from error
 
 
 def open_brief(study: str | Path, overrides: Mapping[str, Any] | None, seed: int | None = None) -> Brief:
@@ -95,13 +111,15 @@ def prepare_brief(study: Study) -> Brief:
             settings = study.model.read_inputs(
                 site, settings, StudyFiles(study.folder, study.plugins, site.crs if site else None)
             )
-        prepared = study.model.prepare(site, settings)
+        with study.provisions.workplace.evaluating(set_up=False):
+            prepared = study.model.prepare(site, settings)
     if study.evaluator is not None:
         prepared = replace(prepared, problem=WithEvaluator(prepared.problem, prepared.draw, study.evaluator[1]))
     with about(study.name):
         study = replace(study, optimiser=with_founders(study.optimiser, study.folder))
         prepared = _held_to_goals(prepared, study)
     facts = [*notes.facts, *prepared.facts, *([f"Your code: {', '.join(study.code)}."] if study.code else [])]
+    facts += _needs(study.provisions.resources, study.provisions.workplace.files)
     assumptions = [*notes.assumptions, *_unused_layers(study), *prepared.assumptions, *study.assumptions]
     assumptions += study.optimiser.idle_settings()
     brief = Brief(replace(study, model_settings=prepared.settings), site, prepared, facts, assumptions)
@@ -128,6 +146,14 @@ def _held_to_goals(prepared: Prepared, study: Study) -> Prepared:
     return replace(
         prepared, problem=problem, facts=[*prepared.facts, *facts], assumptions=[*prepared.assumptions, *notes]
     )
+
+
+def _needs(resources: Resources, files: Mapping[str, bytes]) -> list[str]:
+    facts = [] if resources.demand == ONE_CORE else [f"Each evaluation has {resources.demand}."]
+    if files:
+        names = ", ".join(list(files)[:8]) + f" and {len(files) - 8:,} more" * (len(files) > 8)
+        facts.append(f"Sent to each worker: {names} ({sum(map(len, files.values())) / 1e6:,.1f} MB).")
+    return facts
 
 
 def _unused_layers(study: Study) -> list[str]:

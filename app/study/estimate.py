@@ -20,12 +20,16 @@ _BREEDING = 0.0005
 
 def estimate(brief: Brief) -> str:
     problem, search, cores = brief.prepared.problem, brief.study.optimiser, available_cores()
-    problem.warm_up()
+    workplace = brief.study.provisions.workplace
+    cores = max(int(cores / brief.study.provisions.resources.cpus), 1)
+    with brief.evaluating():
+        problem.warm_up()
     outcomes, began = list[Outcome](), time.monotonic()
     while len(outcomes) < 20 and (not outcomes or time.monotonic() - began < _SAMPLING):
         seed = derive_seed(brief.study.seed, len(outcomes))
         candidate = Candidate(0, problem.space.random(np.random.default_rng(seed)), seed)
-        outcomes.append(evaluate_here(problem, candidate, _PATIENCE))
+        with workplace.in_use():
+            outcomes.append(evaluate_here(problem, candidate, _PATIENCE))
     if all(outcome.status == "failed" for outcome in outcomes):
         return f"No estimate: every design tried has failed, and the run may too. {outcomes[0].error}"
     each = float(np.median([outcome.seconds for outcome in outcomes if outcome.status != "failed"]))
@@ -41,6 +45,6 @@ def estimate(brief: Brief) -> str:
         search.seconds or np.inf,
     )
     many = "" if search.seconds else f" for up to {designs:,} designs"
-    here = f"{cores} core{'s' * (cores > 1)}"
+    here = f"{available_cores()} core{'s' * (available_cores() > 1)}"
     total = f"{'over' if slow else 'roughly'} {duration(seconds + _START_UP)}"
     return f"{cost}. On this machine's {here}, expect {total}{many}."

@@ -40,7 +40,7 @@ def decoded_founders(settings: OptimiserSettings, space: Space) -> list[Any]:
 
 def _fitted(genome: Any, space: Space) -> Any:
     if isinstance(space, RangeSpace) and space.bounds:
-        return np.clip(genome, *np.array(list(space.bounds.values())).T)
+        return np.clip(genome, *space.ends)
     if isinstance(space, CppnSpace) and isinstance(genome, Cppn):
         genome.sample(np.zeros((1, space.inputs)))
     return genome

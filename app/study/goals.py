@@ -48,6 +48,11 @@ class WithGoals:
         for name in (*self.goals.columns, *self.constraints, *self.features):
             if name not in metrics and self.problem.metrics is None:
                 raise ValueError(f'the study names "{name}", which was not measured. {suggest(name, metrics)}')
+            if isinstance(text := metrics.get(name), str):
+                try:
+                    metrics[name] = float(text)
+                except ValueError:
+                    raise ValueError(f'the study ranks designs by "{name}", which is the text {text!r:.80}') from None
         for name, bounds in self.constraints.items():
             value = metrics.get(name)
             for limit, words, sign in ((bounds.min, "at least", -1), (bounds.max, "at most", 1)):

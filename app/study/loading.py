@@ -2,7 +2,7 @@
 
 import copy
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
@@ -11,9 +11,12 @@ from townsmith.core.errors import InputError, about, suggest
 from townsmith.models import MODELS
 from townsmith.models.model import Model
 from townsmith.optimisers import OPTIMISERS
+from townsmith.optimisers.own_search import GIVEN_BY_US, OwnSearchSettings
 from townsmith.optimisers.settings import ENDLESS, OptimiserSettings
 from townsmith.study.own_model import own_model
+from townsmith.study.own_settings import settings_of
 from townsmith.study.plugins import EVALUATOR_GROUP, MODEL_GROUP, Plugins, installed
+from townsmith.study.provisions import provide_for
 from townsmith.study.schema import SITE_LAYERS, Outline, SiteSettings, Study
 from townsmith.study.validation import validated
 from townsmith.text_files import parse_toml, read_text
@@ -25,6 +28,7 @@ def load_study(path: Path, overrides: Mapping[str, Any], name: str | None = None
     with about(name):
         values = study_values(text, overrides)
         outline, plugins = validated(Outline, values), Plugins(path.parent)
+        provisions = provide_for(outline.resources, path.parent)
         model = _model(outline.model.get("kind"), plugins)
         _require_site(model, outline.site)
         optimiser, assumptions = _optimiser_table(model, outline, path.parent)
@@ -38,12 +42,13 @@ def load_study(path: Path, overrides: Mapping[str, Any], name: str | None = None
             site=outline.site,
             model=model,
             model_settings=validated(model.settings, seeded | outline.model, "model"),
-            optimiser=optimiser_settings(optimiser),
+            optimiser=optimiser_settings(optimiser, plugins),
             optimiser_keys=frozenset(outline.optimiser),
             objectives=outline.objectives,
             constraints=outline.constraints,
             evaluator=None if evaluator is None else (evaluator, plugins.load("evaluator", evaluator, EVALUATOR_GROUP)),
             plugins=plugins,
+            provisions=provisions,
             assumptions=assumptions,
         )
 
@@ -74,11 +79,30 @@ def _keys_of(kind: str) -> set[str]:
     return set(resolve_name(OPTIMISERS[kind]).model_fields)
 
 
-def optimiser_settings(table: Mapping[str, Any]) -> OptimiserSettings:
+def optimiser_settings(table: Mapping[str, Any], plugins: Plugins | None = None) -> OptimiserSettings:
     """An `[optimiser]` table that has its `kind`, checked, and with its defaults filled in."""
-    settings = validated(_kind(OPTIMISERS, table["kind"], "optimiser"), table, "optimiser")
+    if plugins is not None and _is_own(table["kind"]):
+        settings = _own_search(table, plugins.load("optimiser.kind", table["kind"], "townsmith.optimisers"))
+    else:
+        settings = validated(_kind(OPTIMISERS, table["kind"], "optimiser"), table, "optimiser")
     is_steady = settings.schedule == "steady"
     return settings.model_copy(update={"in_flight": settings.designs_in_flight}) if is_steady else settings
+
+
+def _is_own(kind: Any) -> bool:
+    return isinstance(kind, str) and ":" in kind
+
+
+def _own_search(table: Mapping[str, Any], factory: Callable[..., Any]) -> OptimiserSettings:
+    schema, wanted = settings_of("optimiser.kind", table["kind"], factory, GIVEN_BY_US)
+    common = {key: value for key, value in table.items() if key in OptimiserSettings.model_fields}
+    for key in table.keys() - common.keys() - schema.model_fields.keys():
+        known = [*OptimiserSettings.model_fields, *schema.model_fields]
+        raise InputError(f"optimiser.{key} is not a known key. {suggest(key, known)}")
+    own = validated(schema, {key: table[key] for key in table.keys() - common.keys()}, "optimiser")
+    settings = validated(OwnSearchSettings, dict(own) | common, "optimiser")
+    settings._factory, settings._wants = factory, wanted
+    return settings
 
 
 def _require_site(model: Model, site: SiteSettings | None) -> None:
@@ -148,8 +172,12 @@ def _override(values: dict[str, Any], overrides: Mapping[str, Any]) -> None:
 
 def _drop_former_settings(values: dict[str, Any], kind: Any) -> None:
     """Leave out the keys that only other kinds of optimiser have. Misspelt keys stay, to be reported."""
-    table, keeps = values.get("optimiser"), _kind(OPTIMISERS, kind, "optimiser").model_fields
-    if isinstance(table, dict):
+    table = values.get("optimiser")
+    keeps = (OptimiserSettings if _is_own(kind) else _kind(OPTIMISERS, kind, "optimiser")).model_fields
+    if isinstance(table, dict) and _is_own(table.get("kind")):
+        for key in table.keys() - keeps.keys() if table["kind"] != kind else ():
+            del table[key]
+    elif isinstance(table, dict):
         for other in OPTIMISERS.values():
             for key in resolve_name(other).model_fields.keys() - keeps.keys():
                 table.pop(key, None)

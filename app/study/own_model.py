@@ -1,36 +1,21 @@
 """A user's class as a model. docs/your-own-code.md says what it must provide."""
 
-import inspect
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import numpy as np
-from pydantic import PydanticUserError, create_model
-
 from townsmith.core.cppn import CppnSpace
-from townsmith.core.errors import InputError
-from townsmith.core.protocols import Space
+from townsmith.core.errors import InputError, about
+from townsmith.core.parameters import Choice, MixedSpace, Parameter, Real
+from townsmith.core.protocols import SeedOnly, Space
 from townsmith.core.ranges import RangeSpace
 from townsmith.core.running import describe
 from townsmith.core.settings import Settings
 from townsmith.models.model import Model, Prepared
 from townsmith.models.site import Site
-
-
-class SeedOnly:
-    """The space of a model that has no genome: its candidates differ by seed alone."""
-
-    def random(self, rng: np.random.Generator) -> None:
-        return None
-
-    def encode(self, genome: None) -> str:
-        return "null"
-
-    def decode(self, text: str) -> None:
-        return None
+from townsmith.study.own_settings import settings_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +31,7 @@ class OwnProblem:
             self.own.warm_up()
 
     def develop(self, genome: Any, seed: int) -> Any:
-        return self.own.develop(genome, seed)
+        return self.own.develop(self.space.named(genome) if isinstance(self.space, MixedSpace) else genome, seed)
 
     def measure(self, design: Any) -> Mapping[str, float | None]:
         measured = self.own.measure(design)
@@ -55,21 +40,8 @@ class OwnProblem:
 
 def own_model(name: str, factory: Callable[..., Any]) -> Model:
     """The factory's parameters are the keys of `[model]`, except `site`, which is given the boundary."""
-    try:
-        parameters = inspect.signature(factory, eval_str=True).parameters
-        fields: dict[str, Any] = {
-            key: (Any if p.annotation is p.empty else p.annotation, ... if p.default is p.empty else p.default)
-            for key, p in parameters.items()
-            if key != "site" and p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
-        }
-        fields["kind"] = (str, name)
-        settings = create_model("OwnSettings", __base__=Settings, **fields)
-    except (NameError, TypeError, ValueError, PydanticUserError) as error:
-        raise InputError(
-            f'model.kind "{name}" has parameters that a study cannot set: {describe(error)}. '
-            "Give them plain types: numbers, text, lists and dicts."
-        ) from error
-    needs_site = "site" in parameters
+    settings, wanted = settings_of("model.kind", name, factory, ["site"])
+    needs_site = bool(wanted)
     optimiser = {CppnSpace: "neat", dict: "ga"}.get(type(getattr(factory, "space", None)), "random")
     return Model(settings, partial(_prepare, name, factory, needs_site), optimiser, needs_site)
 
@@ -93,11 +65,25 @@ def _prepare(name: str, factory: Callable[..., Any], needs_site: bool, site: Sit
 
 
 def _ranges(name: str, space: dict[str, Any]) -> RangeSpace:
-    with suppress(TypeError, ValueError):
-        bounds = {str(key): (float(low), float(high)) for key, (low, high) in space.items()}
-        if all(-np.inf < low < high < np.inf for low, high in bounds.values()):
-            return RangeSpace(bounds)
-    raise InputError(f'model.kind "{name}" has a space that is not ranges. Write it like {{"width": (10, 40)}}.')
+    with about(f'model.kind "{name}"'):
+        parameters = {str(key): _parameter(str(key), given) for key, given in space.items()}
+    mixed = MixedSpace.with_parameters(parameters)
+    are_pairs = all(isinstance(own, Real) and own is not space.get(key) for key, own in parameters.items())
+    return RangeSpace(mixed.bounds) if are_pairs else mixed
+
+
+def _parameter(key: str, given: Any) -> Parameter:
+    if isinstance(given, Parameter):
+        return given
+    with suppress(TypeError, ValueError, InputError):
+        low, high = given
+        return Real(float(low), float(high))
+    if isinstance(given, list | tuple) and any(isinstance(option, str) for option in given):
+        return Choice(given)
+    raise InputError(
+        f"its space is not ranges: {key} is {given!r:.80}. "
+        "Write it like (10, 40), or with townsmith.Integer, Choice or Real."
+    )
 
 
 def _draw(name: str, own: Any, design: Any, only: str | None = None) -> Any:

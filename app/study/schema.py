@@ -8,10 +8,12 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, model_validator
 
 from townsmith.core.goals import Bounds, Objective
+from townsmith.core.resources import Resources
 from townsmith.core.settings import Settings
 from townsmith.models.model import Model
 from townsmith.optimisers.settings import OptimiserSettings
 from townsmith.study.plugins import Plugins
+from townsmith.study.provisions import Provisions
 
 STORED_SITE, STORED_TERRAIN = "inputs/site.gpkg", "inputs/elevation.tif"
 SITE_LAYERS = (
@@ -159,13 +161,15 @@ class Outline(Settings):
     model: dict[str, Any]
     """The method and its brief. Its `kind` decides its other keys."""
     optimiser: dict[str, Any] = Field(default_factory=dict)
-    """The search. Its `kind` decides its other keys, and is by default the model's own."""
+    """The search. Its `kind` decides its other keys, and is by default the model's own. It may be `module:object`."""
     objectives: dict[str, Objective] = Field(default_factory=dict, max_length=10)
     """For each metric, `"max"`, `"min"` or a table. By default `fitness` is maximised."""
     constraints: dict[str, Bounds] = Field(default_factory=dict)
     """For each metric, its bounds."""
+    resources: Resources = Resources()
+    """What each evaluation needs."""
     sweep: dict[str, Any] | None = None
-    """Read by `townsmith sweep` alone."""
+    """Read by `townsmith sweep` and `townsmith submit`."""
 
 
 @dataclass(frozen=True)
@@ -187,11 +191,12 @@ class Study:
     evaluator: tuple[str, Callable[..., Any]] | None
     """As the study names it, and loaded."""
     plugins: Plugins
+    provisions: Provisions
     assumptions: list[str]
 
     @property
     def code(self) -> dict[str, bytes]:
-        """The user's own Python files."""
+        """The user's own Python files, but for the initialiser's."""
         return self.plugins.code
 
     @property
@@ -210,4 +215,6 @@ class Study:
         for name, table in (("objectives", self.objectives), ("constraints", self.constraints)):
             if table:
                 tables[name] = {key: each.model_dump(exclude_none=True) for key, each in table.items()}
+        if resources := self.provisions.resources.model_dump(exclude_defaults=True):
+            tables["resources"] = resources
         return {key: value for key, value in top.items() if value is not None} | tables

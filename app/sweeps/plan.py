@@ -52,8 +52,8 @@ def cases_of(settings: SweepSettings, seed: int, repeats: int) -> list[Case]:
     """Each named case with each combination of the varied keys. The control comes first."""
     varied = dict(_dotted(settings.vary))
     named = {name: dict(_dotted(table)) for name, table in settings.cases.items()} or {"": {}}
-    for key in ("seed", "timeout"):
-        if key in varied or any(key in table for table in named.values()):
+    for key in (*varied, *(key for table in named.values() for key in table)):
+        if key.partition(".")[0] in ("seed", "timeout", "resources"):
             raise InputError(f"{key} cannot be varied. " + ("Use sweep.seeds." if key == "seed" else "Set it for all."))
     choices = {key: _choices(key, values, settings.samples is not None) for key, values in varied.items()}
     count = (settings.samples or math.prod(map(len, choices.values()))) * len(named) * repeats

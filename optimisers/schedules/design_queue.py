@@ -6,7 +6,7 @@ import pyarrow as pa
 
 from townsmith.core.evaluation import evaluate, outcome_of
 from townsmith.core.protocols import Candidate, Outcome, Problem
-from townsmith.core.results import results_table
+from townsmith.core.results import columns_of, results_table
 from townsmith.core.tasks import Executor, TaskOptions
 
 Kept = Mapping[int, tuple[str, Outcome]]
@@ -56,7 +56,10 @@ class DesignQueue:
 
     def unfinished(self) -> pa.Table:
         """The results that it holds, each with its genome."""
-        rows = results_table(list(self.outcomes.values()), None)
+        outcomes = list(self.outcomes.values())
+        # Until the run's columns are known, text that looks like a number must stay as it is.
+        texts = {name for outcome in outcomes for name, value in outcome.metrics.items() if isinstance(value, str)}
+        rows = results_table(outcomes, {name: name in texts for name in columns_of(outcomes)})
         return rows.append_column("genome", pa.array([self.genomes[key] for key in self.outcomes], pa.string()))
 
     def close(self) -> None:

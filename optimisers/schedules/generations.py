@@ -36,6 +36,7 @@ class GenerationalSchedule(Schedule):
         if not self._out or len(self.queue.outcomes) < len(self._out):
             return []
         out, self._out = self._out, {}
+        self._settle_columns(self.queue.outcomes.values())
         outcomes = [self._fitted(self.queue.outcomes[design_id]) for design_id in out]
         self._optimiser.tell(outcomes)
         return [self._completed(outcomes, list(out.values()))]

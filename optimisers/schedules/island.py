@@ -16,7 +16,7 @@ from townsmith.core.evaluation import evaluate_here
 from townsmith.core.exact_json import exact_json
 from townsmith.core.goals import Goals, Standing, metrics_of, ranked, standing_of
 from townsmith.core.protocols import Candidate, Lineage, Outcome, Problem, Space
-from townsmith.core.results import generation_table, within_columns
+from townsmith.core.results import Columns, generation_table, within_columns
 from townsmith.core.row_files import packed, stream_of
 from townsmith.core.seeds import derive_seed
 from townsmith.optimisers.settings import OptimiserSettings
@@ -114,7 +114,7 @@ class IslandTask(NamedTuple):
     state: bytes
     arrivals: Sequence[Migrant]
     until: int
-    columns: Sequence[str]
+    columns: Columns
     timeout: float | None
 
 

@@ -16,7 +16,7 @@ from typing import Any
 import pyarrow as pa
 
 from townsmith.core.protocols import Outcome
-from townsmith.core.results import generation_table, metrics_among
+from townsmith.core.results import generation_table
 from townsmith.core.row_files import packed, tables_in
 from townsmith.core.tasks import Executor, TaskOptions, TaskResult
 from townsmith.optimisers.schedules.design_queue import Kept
@@ -126,7 +126,7 @@ class IslandSchedule(Schedule):
         for result in self._tasks.take():
             self._returned(self._islands[result.key], result)
         if self.columns is None and all(own.brood and not own.awaited for own in self._islands):
-            self.columns = sorted(metrics_among(name for each in self.queue.outcomes.values() for name in each.metrics))
+            self._settle_columns(self.queue.outcomes.values())
         if self.columns is not None and arrived:
             for own in self._islands:
                 if own.brood is not None and not own.awaited:
@@ -197,6 +197,7 @@ class IslandSchedule(Schedule):
         ids, own.brood = [candidate.design_id for candidate in brood.candidates], None
         outcomes = [self._fitted(self.queue.outcomes[design_id]) for design_id in ids]
         genomes = [self.queue.genomes[design_id] for design_id in ids]
+        assert self.columns is not None
         own.rows.append(packed(generation_table(own.generations, outcomes, brood.lineage, genomes, self.columns)))
         self._tell(own, outcomes, genomes)
 

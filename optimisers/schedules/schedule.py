@@ -3,7 +3,7 @@
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from townsmith.core.goals import Goals
 from townsmith.core.protocols import Lineage, Outcome, Problem
-from townsmith.core.results import generation_table, metrics_among, outcome_of_row, within_columns
+from townsmith.core.results import Columns, columns_of, generation_table, outcome_of_row, within_columns
 from townsmith.core.tasks import Executor, TaskOptions
 from townsmith.optimisers.schedules.costs import Costs
 from townsmith.optimisers.schedules.design_queue import DesignQueue, Kept
@@ -37,12 +37,15 @@ class SearchSpec:
     founders: Sequence[Any] = ()
     lockstep_migration: bool = False
     """The rule of runs begun in formats 1 and 2: see `Island`."""
+    may_give_text: bool = False
+    """Whether the user's own code measures its designs."""
 
 
 class Checkpoint(NamedTuple):
     generations: int
     """That were complete."""
     state: dict[str, Any]
+    """Empty if the optimiser cannot be saved."""
 
 
 class BredDifferently(Exception):
@@ -58,8 +61,9 @@ class Schedule(ABC):
         self.spec = spec
         self.generations = 0
         """That are complete."""
-        self.columns = spec.problem.metrics
-        """The metrics of every row. A problem that does not list them gets those of its first generation."""
+        listed = None if spec.may_give_text else spec.problem.metrics
+        self.columns: Columns | None = None if listed is None else dict.fromkeys(listed, False)
+        """The metrics of every row. Unless they are known to be a list of numbers, the first generation shows them."""
         self.evaluated = 0
         """Designs that have come back since it began."""
         self.costs = Costs()
@@ -137,6 +141,11 @@ class Schedule(ABC):
     @abstractmethod
     def _cure_for_waiting(self, cores: int) -> str: ...
 
+    def _settle_columns(self, first_generation: Iterable[Outcome]) -> Columns:
+        if self.columns is None:
+            self.columns = columns_of(list(first_generation), self.spec.problem.metrics)
+        return self.columns
+
     def _fitted(self, outcome: Outcome) -> Outcome:
         return within_columns(outcome, self.columns, self.spec.problem.metrics)
 
@@ -144,9 +153,9 @@ class Schedule(ABC):
         """The rows of the next generation, whose designs came through the queue."""
         ids = [outcome.design_id for outcome in outcomes]
         genomes = [self.queue.genomes[design_id] for design_id in ids]
-        rows = generation_table(self.generations, outcomes, lineage, genomes, self.columns)
+        rows = generation_table(self.generations, outcomes, lineage, genomes, self._settle_columns(outcomes))
         self.queue.forget(ids)
-        self.columns, self.generations = metrics_among(rows.column_names), self.generations + 1
+        self.generations += 1
         return rows
 
     def _stored_outcomes(self, rows: pa.Table, bred: Mapping[int, Any]) -> list[Outcome]:

@@ -61,4 +61,4 @@ def items(genomes):
 def table_of(executor, problem, genomes, timeout=None):
     with executor.queue(evaluate, problem, TaskOptions(timeout)) as queue:
         results = sorted(executor.results(queue, items(genomes).values()), key=lambda result: result.key)
-    return results_table(list(map(outcome_of, results)), problem.metrics).to_pydict()
+    return results_table(list(map(outcome_of, results)), dict.fromkeys(problem.metrics, False)).to_pydict()

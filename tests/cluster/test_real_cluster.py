@@ -187,8 +187,8 @@ from townsmith.core.evaluation import call
 with open_executor(address=sys.argv[1]) as executor, executor.queue(call, (abs, ())) as queue:
     for cores in (50, 1):
         executor.want(cores)
-        while list(_take_census().wants.values()) != [cores]:
-            list(executor.results(queue, [(1,)]))
+        while [claim.cores for claim in _take_census().claims.values()] != [cores]:
+            list(executor.results(queue, [((1,), {}, None)]))
             time.sleep(0.2)
 """
 

@@ -68,7 +68,7 @@ def test_it_carries_on_exactly_from_any_checkpoint_and_the_rows_after_it(kind, n
             generations_of(first := schedule_of(kind, **SCHEDULES[name]), Simulation(2), checkpointed)
             resumed.restore(Checkpoint(*json.loads(exact_json(first.checkpoint()))))
             assert resumed.generations >= 4
-        resumed.columns = ["lean", "size"]
+        resumed.columns = {"lean": False, "size": False}
         for rows in whole[resumed.generations : stored]:
             resumed.replay(rows)
         assert repeatable(generations_of(resumed, Simulation(2), 10)) == repeatable(whole[stored:])

@@ -1,0 +1,3 @@
+from townsmith.batch.running import main
+
+main()

@@ -1,0 +1,133 @@
+"""What a job does on the head: carry out its bundle's order, and say how far it has got."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import townsmith
+from townsmith.batch.bundle import ORDER, Order
+from townsmith.cli import console
+from townsmith.cluster.job_progress import JobProgress, ProgressPublisher
+from townsmith.core.errors import TownsmithError
+from townsmith.ledger.folder import LedgerFolder
+from townsmith.ledger.writer import open_writer, refuse_other_contents
+from townsmith.runs.events import Event
+from townsmith.runs.folder import LEDGER
+from townsmith.runs.store import Store, open_store
+
+_LOOK_SECONDS = 2.0
+
+
+def main() -> None:
+    console.prepare()
+    order = Order.read(Path())
+    with (
+        console.errors_explained(),
+        TemporaryDirectory(prefix="townsmith-job-") as scratch,
+        ProgressPublisher() as publisher,
+    ):
+        {"study": _study, "sweep": _sweep, "script": _script}[order.kind](order, Path(scratch), publisher)
+
+
+class _Totals:
+    """Of one run, or of all those of a sweep. It is a subscriber to their events."""
+
+    def __init__(self, publisher: ProgressPublisher) -> None:
+        self._publisher = publisher
+        self.runs: dict[str, JobProgress] = {}
+
+    def __call__(self, event: Event) -> None:
+        share = 1.0 if event.record.status == "finished" else event.share
+        self.runs[event.location] = JobProgress(event.evaluated, share, event.record.best_fitness)
+        self._publisher.show(self.sum)
+
+    def sum(self) -> JobProgress:
+        designs, shares, fitnesses = zip(*list(self.runs.values()), strict=True)
+        share = None if shares == (None,) else sum(own or 0 for own in shares) / len(shares)
+        return JobProgress(sum(designs), share, max((own for own in fitnesses if own is not None), default=None))
+
+
+def _unpacked(order: Order, key: str, scratch: Path) -> Path:
+    from townsmith.runs.stored_study import write_files
+
+    folder = scratch / key.replace("/", "-")
+    if not (study := folder / f"{order.name}.toml").exists():
+        write_files({name: Path(blob).read_bytes() for name, blob in order.studies[key].items()}, folder)
+        (folder / "study.toml").rename(study)
+    return study
+
+
+def _study(order: Order, scratch: Path, publisher: ProgressPublisher) -> None:
+    from townsmith.cli.runs import summarise
+
+    study, began = _unpacked(order, "", scratch), time.monotonic()
+    options = {"workers": order.workers, "address": "auto", "on_event": _Totals(publisher)}
+    summarise(townsmith.run(study, order.out, resume=True, progress=True, **options), began)  # type: ignore[arg-type]
+
+
+def _sweep(order: Order, scratch: Path, publisher: ProgressPublisher) -> None:
+    from townsmith.cli.sweeps import report
+    from townsmith.runs.lifecycle import Options
+    from townsmith.study.brief import Brief, open_brief
+    from townsmith.sweeps.plan import Case
+    from townsmith.sweeps.results import Sweep
+    from townsmith.sweeps.running import SweepPlan, lay_out_sweep, resume_sweep
+
+    def open_case(number: int, seed: int) -> Brief:
+        key = f"{number}/{seed}" if f"{number}/{seed}" in order.studies else f"{number}/{order.seeds[0]}"
+        return open_brief(_unpacked(order, key, scratch), {}, seed)
+
+    store, totals = open_store(order.out), _Totals(publisher)
+    lay_out_sweep(store, SweepPlan([Case(*case) for case in order.cases.items()], order.seeds), open_case)
+    # Runs that are finished already will send no event.
+    for run in Sweep(store).runs.values():
+        record = run.record
+        totals.runs[run.location] = JobProgress(record.designs, float(record.status == "finished"), record.best_fitness)
+    publisher.show(totals.sum)
+    report(resume_sweep(store, Options(order.workers, "auto", True, totals), trust_code=False))
+
+
+def _script(order: Order, scratch: Path, publisher: ProgressPublisher) -> None:
+    """It runs in a copy of the bundle, and the files that it writes there are stored beside its ledger."""
+    refuse_other_contents(store := open_store(order.out))
+    shutil.copytree(".", scratch, dirs_exist_ok=True, ignore=shutil.ignore_patterns(ORDER))
+    for path in _files_in(scratch):
+        path.chmod(0o755)
+    before = {path: path.stat().st_mtime_ns for path in _files_in(scratch)}
+    given = {"ADDRESS": "auto", "OUT": order.out, "SEED": order.seed, "WORKERS": order.workers}
+    variables = {f"TOWNSMITH_{name}": str(value) for name, value in given.items() if value is not None}
+    # Ray sends its request to stop to the script too, and that is waited for.
+    signal.signal(signal.SIGTERM, lambda *_: None)
+    record_before = store.read(LEDGER)
+    command = [sys.executable, "-u", f"./{order.name}", *order.arguments]
+    with subprocess.Popen(command, cwd=scratch, env=os.environ | variables) as script:
+        while script.returncode is None:
+            with suppress(subprocess.TimeoutExpired):
+                script.wait(_LOOK_SECONDS)
+            _show_ledger(store, publisher)
+    if (record_now := store.read(LEDGER)) == record_before and not script.returncode:
+        print("The script never called townsmith.connect() or townsmith.problem(), so it ran on the head alone.")
+    if record_now is None:
+        open_writer(order.out).release("failed" if script.returncode else "finished")
+    for path in _files_in(scratch):
+        if before.get(path) != path.stat().st_mtime_ns:
+            store.write(f"outputs/{path.relative_to(scratch).as_posix()}", path.read_bytes())
+    if script.returncode:
+        raise TownsmithError(f"{order.name} ended with status {script.returncode}. What it evaluated is kept.")
+
+
+def _show_ledger(store: Store, publisher: ProgressPublisher) -> None:
+    with suppress(TownsmithError):
+        record = LedgerFolder(store).record()
+        publisher.show(lambda: JobProgress(record.computed + record.replayed, None, record.best_fitness))
+
+
+def _files_in(folder: Path) -> Iterator[Path]:
+    return (path for path in folder.rglob("*") if path.is_file() and "__pycache__" not in path.parts)

@@ -1,0 +1,30 @@
+"""How any of our programs treats its console."""
+
+import atexit
+import gc
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from townsmith.core.errors import InputError, TownsmithError
+
+
+def prepare() -> None:
+    # Imports make millions of objects that never die. Looking through them slows both the start and the exit.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
+    for stream in (sys.stdout, sys.stderr):
+        # A console with a legacy code page should lose an accent, not the message.
+        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+
+
+@contextmanager
+def errors_explained() -> Iterator[None]:
+    """A deliberate error is printed with no traceback, and gives the exit status."""
+    try:
+        yield
+    except (TownsmithError, KeyboardInterrupt) as error:
+        print(str(error) or "Stopped.", file=sys.stderr)
+        raise SystemExit(2 if isinstance(error, InputError) else 1) from None

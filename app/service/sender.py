@@ -1,0 +1,136 @@
+"""Sends batches of calls to an executor from any thread, and hands over their results as they arrive."""
+
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from townsmith.cluster.pickling import Pickled, pickled
+from townsmith.core.evaluation import CallItem, call
+from townsmith.core.tasks import Executor, Submission, TaskOptions, TaskQueue, TaskResult
+
+_LONGEST_WAIT = 0.5
+
+
+@dataclass(eq=False)
+class Batch:
+    """Calls of one function. Its callbacks are called in the sender's thread, and must not wait."""
+
+    items: Mapping[int, CallItem | Pickled]
+    on_results: Callable[[Sequence[TaskResult]], None]
+    on_end: Callable[[BaseException | None], None]
+    """Called once, with whatever kept it from finishing, unless it is cancelled."""
+    submission: Submission | None = None
+
+    def cancel(self) -> None:
+        if self.submission is not None:
+            self.submission.cancel()
+
+
+@dataclass
+class _Line:
+    """One queue, and its batches that are not finished."""
+
+    queue: TaskQueue
+    is_kept: bool
+    batches: dict[int, Batch] = field(default_factory=dict)
+
+
+class LocalSender:
+    """Without workers, a batch is run by the thread that sends it, so that timeouts and debuggers work."""
+
+    def __init__(self, executor: Executor, options: TaskOptions) -> None:
+        self._executor, self._options, self._lock = executor, options, threading.Lock()
+        self._running: int | None = None
+
+    @property
+    def is_within_a_call(self) -> bool:
+        return self._running == threading.get_ident()
+
+    def send(self, shared: Any, batch: Batch) -> None:
+        with self._lock, self._executor.queue(call, shared, self._options) as queue:
+            self._running = threading.get_ident()
+            try:
+                batch.submission = queue.submit(batch.items)
+                while batch.submission.unfinished:
+                    try:
+                        self._executor.wait(_LONGEST_WAIT)
+                    finally:
+                        batch.on_results(queue.take())
+            finally:
+                self._running = None
+        batch.on_end(None)
+
+    def close(self) -> None:
+        self._executor.close()
+
+
+class RemoteSender:
+    """A thread of its own waits for results. Batches of the same function share a queue."""
+
+    is_within_a_call = False
+
+    def __init__(self, executor: Executor, options: TaskOptions) -> None:
+        self._executor, self._options, self._lock = executor, options, threading.Lock()
+        self._lines: dict[tuple[Pickled, frozenset[str]], _Line] = {}
+        self._batches, self._closed = 0, False
+        self._thread = threading.Thread(target=self._receive, name="townsmith-service", daemon=True)
+        self._thread.start()
+
+    def send(self, shared: Any, batch: Batch) -> None:
+        """A `shared` value that comes pickled is taken never to change, and its queue stays open."""
+        is_kept, first = isinstance(shared, Pickled), next(iter(batch.items.values()))
+        # A queue sends the modules that its first item needs.
+        key = shared if is_kept else pickled(shared), (first if isinstance(first, Pickled) else pickled(first)).modules
+        with self._lock:
+            line = self._lines.get(key) or _Line(self._executor.queue(call, key[0], self._options), is_kept)
+            self._batches += 1
+            batch.submission = line.queue.submit({(self._batches, place): item for place, item in batch.items.items()})
+            self._lines[key], line.batches[self._batches] = line, batch
+
+    def close(self) -> None:
+        self._closed = True
+        self._executor.wake()
+        self._thread.join()
+        self._executor.close()
+
+    def _receive(self) -> None:
+        while not self._closed:
+            self._executor.wait(_LONGEST_WAIT)
+            with self._lock:
+                news = [each for key in list(self._lines) for each in self._news_of(key)]
+            for batch, results, error, has_ended in news:
+                try:
+                    batch.on_results(results)
+                except Exception as failure:
+                    batch.cancel()
+                    error, has_ended = failure, True
+                if has_ended:
+                    batch.on_end(error)
+
+    def _news_of(
+        self, key: tuple[Pickled, frozenset[str]]
+    ) -> list[tuple[Batch, list[TaskResult], Exception | None, bool]]:
+        line, arrived = self._lines[key], dict[int, list[TaskResult]]()
+        try:
+            for result in line.queue.take():
+                arrived.setdefault(result.key[0], []).append(result._replace(key=result.key[1]))
+        except Exception as error:
+            self._lines.pop(key).queue.close()
+            return [(batch, [], error, True) for batch in line.batches.values() if _is_awaited(batch)]
+        news: list[Any] = []
+        for number, results in arrived.items():
+            batch = line.batches[number]
+            news.append((batch, results, None, not _is_awaited(batch)))
+            if not _is_awaited(batch):
+                del line.batches[number]
+        # Those that were cancelled give no news, and are dropped once nothing else is left.
+        if not any(map(_is_awaited, line.batches.values())):
+            line.batches.clear()
+            if not line.is_kept:
+                self._lines.pop(key).queue.close()
+        return news
+
+
+def _is_awaited(batch: Batch) -> bool:
+    return batch.submission is not None and batch.submission.unfinished > 0

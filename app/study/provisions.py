@@ -1,0 +1,46 @@
+"""A study's `[resources]`, with the files that it names read, its packages installed and its initialiser loaded."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from townsmith.core.resources import Resources
+from townsmith.core.workplace import BARE, Workplace, name_when_sent, read_files
+from townsmith.study.plugins import CODE_FOLDER, Plugins
+
+FILES_FOLDER = "inputs/files"
+"""Where a stored study keeps those that its evaluations are sent."""
+
+
+@dataclass(frozen=True)
+class Provisions:
+    resources: Resources
+    workplace: Workplace
+    code: dict[str, bytes]
+    """The initialiser's Python files."""
+
+    def stored_files(self) -> dict[str, bytes]:
+        """By their names in a run folder."""
+        code = {f"{CODE_FOLDER}/{name}": source for name, source in self.code.items()}
+        return code | {f"{FILES_FOLDER}/{name}": data for name, data in self.workplace.files.items()}
+
+    def as_stored(self) -> "Provisions":
+        """With its files named by their place in a run folder."""
+        names = sorted({name.partition("/")[0] for name in self.workplace.files})
+        files = [f"{FILES_FOLDER}/{name}" for name in names]
+        return Provisions(self.resources.model_copy(update={"files": files}), self.workplace, self.code)
+
+
+def provide_for(resources: Resources, folder: Path) -> Provisions:
+    """The packages come first, because the study's own code may import them."""
+    Workplace(pip=tuple(resources.pip)).set_up()
+    plugins, stored = Plugins(folder), f"{FILES_FOLDER}/"
+    initializer = resources.initializer and plugins.load(
+        "resources.initializer", resources.initializer, "townsmith.initializers"
+    )
+    paths, start = resources.files, folder
+    if paths and all(name_when_sent(path).startswith(stored) for path in paths):
+        paths, start = [name_when_sent(path).removeprefix(stored) for path in paths], folder / FILES_FOLDER
+    workplace = Workplace(
+        read_files(paths, start, "resources.files"), tuple(resources.pip), initializer or None, resources.scratch
+    )
+    return Provisions(resources, BARE if workplace.is_bare else workplace, plugins.code)

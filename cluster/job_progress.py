@@ -1,0 +1,74 @@
+"""How far a job has got. The job adds it to its own metadata on the head, so listing jobs brings it at no cost."""
+
+import json
+import logging
+import os
+import threading
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, Self
+
+_log = logging.getLogger(__name__)
+
+_KEY = "progress"
+_EVERY_SECONDS, _PATIENCE = 2.0, 5.0
+
+
+class JobProgress(NamedTuple):
+    designs: int = 0
+    share: float | None = None
+    best_fitness: float | None = None
+
+    @classmethod
+    def of(cls, metadata: Mapping[str, str]) -> "JobProgress":
+        try:
+            return cls(*json.loads(metadata[_KEY]))
+        except (KeyError, ValueError, TypeError):
+            return cls()
+
+
+class ProgressPublisher:
+    """For a `with` block in a job. Ray changes a job's record only before and after its process, so nothing is lost."""
+
+    def __enter__(self) -> Self:
+        self._latest: Callable[[], JobProgress] | None = None
+        self._published: JobProgress | None = None
+        self._done = threading.Event()
+        self._thread = threading.Thread(target=self._keep_publishing, daemon=True)
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._done.set()
+        self._thread.join(_PATIENCE)
+
+    def show(self, progress: Callable[[], JobProgress]) -> None:
+        """It is called when it is next needed, in another thread."""
+        self._latest = progress
+
+    def _keep_publishing(self) -> None:
+        is_last, head = False, None
+        while not is_last:
+            is_last = self._done.wait(_EVERY_SECONDS)
+            try:
+                if self._latest is not None and (progress := self._latest()) != self._published:
+                    head = head or _Head()
+                    head.publish(progress)
+                    self._published = progress
+            except Exception as error:
+                _log.info("The job's progress could not be published: %s", error)
+
+
+class _Head:
+    def __init__(self) -> None:
+        from ray._private.ray_constants import KV_NAMESPACE_JOB
+        from ray._raylet import GcsClient  # type: ignore[attr-defined]
+        from ray.dashboard.modules.job.common import JobInfoStorageClient
+
+        job_id = json.loads(os.environ["RAY_JOB_CONFIG_JSON_ENV_VAR"])["metadata"]["job_submission_id"]
+        self._key, self._namespace = JobInfoStorageClient.JOB_DATA_KEY.format(job_id=job_id).encode(), KV_NAMESPACE_JOB
+        self._client = GcsClient(address=os.environ["RAY_ADDRESS"])
+
+    def publish(self, progress: JobProgress) -> None:
+        record = json.loads(self._client.internal_kv_get(self._key, self._namespace, _PATIENCE))
+        record["metadata"][_KEY] = json.dumps(progress)
+        self._client.internal_kv_put(self._key, json.dumps(record).encode(), True, self._namespace, _PATIENCE)

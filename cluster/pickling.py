@@ -1,0 +1,174 @@
+"""Pickles the user's values so that they mean the same on a worker, and again when they come back.
+
+Left to itself, cloudpickle would send a copy of the global random generator, make a new DEAP class each time that one
+arrives, and overwrite the script's own classes with the copies that come back in results.
+"""
+
+import copyreg
+import io
+import itertools
+import pickle
+import random
+import secrets
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cache
+from operator import attrgetter
+from types import FunctionType, ModuleType
+from typing import Any
+from weakref import WeakKeyDictionary, WeakValueDictionary
+
+import cloudpickle
+
+from townsmith.core.errors import InputError
+from townsmith.core.running import describe
+from townsmith.core.this_process import this_process
+
+_script_names: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
+"""On a worker: what the driver's script calls each of its classes and functions."""
+_deap_tokens: WeakKeyDictionary[type, str] = WeakKeyDictionary()
+_deap_classes: WeakValueDictionary[str, type] = WeakValueDictionary()
+initialised: dict[str, dict[str, Any]] = {}
+"""On a worker: the global variables that the initialiser set, by module. They stand in for the driver's values."""
+
+
+@dataclass(frozen=True)
+class Pickled:
+    """A value as it was at one moment. Within another pickle, it arrives as that value."""
+
+    data: bytes = field(repr=False)
+    modules: frozenset[str]
+    """That it refers to."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return loads, (self.data,)
+
+
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, type) and type(value) in copyreg.dispatch_table:
+            # cloudpickle would overlook the metaclass's own way.
+            if not is_deap_class(value):
+                return copyreg.dispatch_table[type(value)](value)
+            _deap_classes[token := _deap_tokens.setdefault(value, secrets.token_hex(8))] = value
+            return _deap_class, (token, *vars(value)["reduce_args"])
+        if (generator := global_generator_name(value)) is not None:
+            return _global_generator, (generator,)
+        return neat_config_reduced(value) or super().reducer_override(value)
+
+
+class _SendingPickler(_Pickler):
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file)
+        self.modules: set[str] = set()
+        self.script_names: dict[Any, str] = {}
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, ModuleType):
+            self.modules.add(value.__name__)
+        elif isinstance(value, type | FunctionType):
+            self.modules.add(value.__module__ or "")
+            if (name := _name_in_script(value)) is not None:
+                self.script_names[value] = name
+        elif isinstance(value, Pickled):
+            self.modules |= value.modules
+        return super().reducer_override(value)
+
+
+class _ReturningPickler(_Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, type | FunctionType) and (name := _script_names.get(value) or _name_in_script(value)):
+            return _in_script, (name,)
+        return super().reducer_override(value)
+
+
+def pickled(value: Any) -> Pickled:
+    """For a worker, which reads it with `loads`."""
+    pickler = _SendingPickler(file := io.BytesIO())
+    try:
+        pickler.dump(value)
+        # These are the very dicts that the functions above will have as their globals.
+        pickler.dump((dict(pickler.script_names), list(pickler.globals_ref.values())))
+    except (pickle.PicklingError, TypeError, AttributeError) as error:
+        raise InputError(
+            f"Something cannot be sent to the workers: {describe(error)}. Open files, locks and connections cannot "
+            "travel, so create them inside the function that uses them, or in an initializer."
+        ) from error
+    return Pickled(file.getvalue(), frozenset(pickler.modules))
+
+
+def loads(data: bytes) -> Any:
+    """What `pickled` was given."""
+    unpickler = pickle.Unpickler(io.BytesIO(data))
+    value, (script_names, namespaces) = unpickler.load(), unpickler.load()
+    _script_names.update(script_names)
+    for namespace in namespaces:
+        namespace.update(initialised.get(namespace.get("__name__"), {}))
+    return value
+
+
+def dumps_result(value: Any) -> bytes:
+    """For the driver, in this run of its script or a later one. Plain `pickle.loads` reads it."""
+    _ReturningPickler(file := io.BytesIO()).dump(value)
+    return file.getvalue()
+
+
+def is_deap_class(value: Any) -> bool:
+    """Whether `deap.creator` made it."""
+    return type(value).__name__ == "MetaCreator" and type(value).__module__ == "deap.creator"
+
+
+def global_generator_name(value: Any) -> str | None:
+    """`random` or `numpy.random`, if it is the generator behind that module's functions."""
+    if type(value).__name__ not in ("Random", "RandomState"):
+        return None
+    return next((name for name in ("random", "numpy.random") if value is _global_generator(name)), None)
+
+
+def neat_config_reduced(value: Any) -> Any:
+    """None for anything else. neat-python's own way of pickling one uses up a node id, and so changes the run."""
+    if type(value).__name__ != "DefaultGenomeConfig" or getattr(value, "node_indexer", None) is None:
+        return None
+    value.node_indexer = itertools.count(following := next(value.node_indexer))
+    try:
+        return value.__reduce_ex__(pickle.HIGHEST_PROTOCOL)
+    finally:
+        value.node_indexer = itertools.count(following)
+
+
+@cache
+def _global_generator(name: str) -> Any:
+    if name == "random":
+        return random.random.__self__  # type: ignore[attr-defined]
+    from numpy.random import mtrand
+
+    return mtrand._rand
+
+
+def _name_in_script(value: type | Callable[..., Any]) -> str | None:
+    if value.__module__ != "__main__":
+        return None
+    try:
+        return value.__qualname__ if _in_script(value.__qualname__) is value else None
+    except AttributeError:
+        return None
+
+
+def _in_script(name: str) -> Any:
+    return attrgetter(name)(sys.modules["__main__"])
+
+
+def _deap_class(token: str, name: str, base: type, attributes: dict[str, Any]) -> type:
+    """A worker takes on the driver's class. The driver always keeps its own."""
+    from deap import creator
+
+    known = _deap_classes.get(token)
+    if known is None and not this_process.expendable and is_deap_class(own := getattr(creator, name, None)):
+        return own  # type: ignore[return-value]
+    if known is None:
+        known = _deap_classes[token] = creator.MetaCreator(name, base, attributes)
+        _deap_tokens[known] = token
+    if this_process.expendable or not hasattr(creator, name):
+        setattr(creator, name, known)
+    return known

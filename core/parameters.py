@@ -1,0 +1,139 @@
+"""Parameters of several kinds, and the genome that they make: a vector with a number for each."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Real as Number
+from typing import Any
+
+import numpy as np
+
+from townsmith.core.arrays import Floats
+from townsmith.core.errors import InputError
+from townsmith.core.ranges import RangeSpace
+
+
+@dataclass(frozen=True)
+class Real:
+    """Any number from `low` to `high`. With `log`, each factor of ten is searched as much as the next.
+
+    >>> space = {"rate": townsmith.Real(1e-4, 1, log=True)}
+    """
+
+    low: float
+    high: float
+    log: bool = False
+
+    def __post_init__(self) -> None:
+        _check_range(self)
+
+
+@dataclass(frozen=True)
+class Integer:
+    """A whole number from `low` to `high`, both included.
+
+    >>> space = {"storeys": townsmith.Integer(2, 12)}
+    """
+
+    low: int
+    high: int
+    log: bool = False
+
+    def __post_init__(self) -> None:
+        _check_range(self)
+        if self.low % 1 or self.high % 1 or max(-self.low, self.high) > 2**52:
+            raise InputError(f"{self} should have whole numbers of up to 15 digits. Round them, or use Real.")
+
+
+@dataclass(frozen=True, init=False)
+class Choice:
+    """One of some options, which have no order. Each is text, a number, a truth value or None.
+
+    >>> space = {"roof": townsmith.Choice("flat", "pitched", "green")}
+    """
+
+    options: tuple[str | float | bool | None, ...]
+
+    def __init__(self, *options: Any) -> None:
+        listed = options[0] if len(options) == 1 and isinstance(options[0], list | tuple | range) else options
+        object.__setattr__(self, "options", tuple(listed))
+        plain = all(each is None or type(each) in (str, int, float, bool) for each in listed)
+        if not plain or len(listed) < 2 or len(set(map(repr, listed))) < len(listed):
+            raise InputError(f"{self} should have two or more different options, each text or a number. Give names.")
+
+    def place_of(self, option: Any) -> int:
+        """Raises `ValueError`. True is not taken for 1 if both are options."""
+        exact = [place for place, own in enumerate(self.options) if own == option and type(own) is type(option)]
+        return exact[0] if exact else self.options.index(option)
+
+
+Parameter = Real | Integer | Choice
+
+
+def _check_range(parameter: Real | Integer) -> None:
+    low, high = parameter.low, parameter.high
+    if not (isinstance(low, Number) and isinstance(high, Number) and -math.inf < low < high < math.inf):
+        raise InputError(f"{parameter} is not a range. Give two numbers, the lower first.")
+    if parameter.log and low <= 0:
+        raise InputError(f"{parameter} is on a log scale, which cannot reach 0. Start it above 0.")
+
+
+def ends_of(parameter: Parameter) -> tuple[float, float]:
+    """Of its number in a genome. A choice's number is its option's place."""
+    if isinstance(parameter, Choice):
+        return 0.0, len(parameter.options) - 1.0
+    return float(parameter.low), float(parameter.high)
+
+
+def value_of(parameter: Parameter, number: float) -> Any:
+    if isinstance(parameter, Choice):
+        return parameter.options[round(number)]
+    return round(number) if isinstance(parameter, Integer) else number
+
+
+@dataclass(frozen=True)
+class MixedSpace(RangeSpace):
+    """Searches work in a unit cube, in which each whole number has an equal stretch and a log scale is straight."""
+
+    parameters: Mapping[str, Parameter]
+
+    @classmethod
+    def with_parameters(cls, parameters: Mapping[str, Parameter]) -> "MixedSpace":
+        return cls({name: ends_of(each) for name, each in parameters.items()}, dict(parameters))
+
+    def random(self, rng: np.random.Generator) -> Floats:
+        return self.from_unit(rng.random(len(self.bounds)))
+
+    def named(self, genome: Floats) -> dict[str, Any]:
+        pairs = zip(self.parameters.items(), genome.tolist(), strict=True)
+        return {name: value_of(parameter, number) for (name, parameter), number in pairs}
+
+    def decode(self, text: str) -> Floats:
+        values = json.loads(text)
+        if values.keys() != self.parameters.keys():
+            raise ValueError("the genome has other parameters")
+        numbers = (
+            own.place_of(values[name]) if isinstance(own, Choice) else values[name]
+            for name, own in self.parameters.items()
+        )
+        return np.array(list(numbers), float)
+
+    def to_unit(self, genomes: Floats) -> Floats:
+        is_log, _, start, end = self._scales()
+        return (np.log(genomes, where=is_log, out=genomes.astype(float)) - start) / (end - start)
+
+    def from_unit(self, points: Floats) -> Floats:
+        is_log, is_whole, start, end = self._scales()
+        straight = start + points * (end - start)
+        numbers = np.exp(straight, where=is_log, out=straight)
+        # So that a number which no mutation touched comes back from the cube as it went in.
+        tidy = np.reshape([float(f"{number:.12g}") for number in numbers.ravel().tolist()], numbers.shape)
+        return np.clip(np.where(is_whole, np.round(numbers), tidy), *self.ends) + 0.0
+
+    def _scales(self) -> tuple[Any, Any, Floats, Floats]:
+        is_log = np.array([getattr(each, "log", False) for each in self.parameters.values()], bool)
+        is_whole = np.array([not isinstance(each, Real) for each in self.parameters.values()])
+        low, high = self.ends
+        start, end = (np.log(edge, where=is_log, out=edge) for edge in (low - is_whole / 2, high + is_whole / 2))
+        return is_log, is_whole, start, end

@@ -1,0 +1,73 @@
+"""Ends the programs that a task started, and all that those started in turn.
+
+A program behind `sh -c`, or one that has left its parent, is no longer anybody's child. It still has the environment
+that it was started with, so each task puts a mark there.
+"""
+
+import itertools
+import os
+import secrets
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Self
+
+MARK = "TOWNSMITH_TASK"
+OWN_PREFIX = secrets.token_hex(8)
+"""Of every mark that this process makes."""
+_ROUNDS = 5
+"""A program may start another just as it is ended."""
+_numbers = itertools.count()
+
+
+class ProcessTree:
+    """The processes that this thread starts within a `with` block. Nothing is ended unless `end` is called."""
+
+    def __enter__(self) -> Self:
+        self._thread, self._outer_mark = threading.get_native_id(), os.environ.get(MARK)
+        self._children_before = _children_of(self._thread)
+        # The environment is the whole process's, and what other threads start meanwhile is not this task's.
+        is_main = threading.current_thread() is threading.main_thread()
+        self._mark = f"{OWN_PREFIX}-{next(_numbers)}" if is_main else None
+        if self._mark is not None:
+            os.environ[MARK] = self._mark
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._mark is not None and self._outer_mark is None:
+            os.environ.pop(MARK, None)
+        elif self._mark is not None and self._outer_mark is not None:
+            os.environ[MARK] = self._outer_mark
+
+    def end(self) -> None:
+        """It may be called from any thread."""
+        end_processes(lambda mark: mark == self._mark, _children_of(self._thread) - self._children_before)
+
+
+def end_processes(is_ours: Callable[[str], bool], children: frozenset[int] = frozenset()) -> None:
+    """Kill these children, all processes whose mark is ours, and the descendants of both."""
+    import psutil
+
+    ended = {os.getpid()}
+    for _ in range(_ROUNDS):
+        found = set()
+        for pid in set(psutil.pids()) - ended:
+            with suppress(psutil.Error, OSError):
+                process = psutil.Process(pid)
+                if pid in children or is_ours(process.environ().get(MARK, "")):
+                    found |= {process, *process.children(recursive=True)}
+        if not found:
+            return
+        for process in found:
+            ended.add(process.pid)
+            with suppress(psutil.Error):
+                process.kill()
+
+
+def _children_of(thread: int) -> frozenset[int]:
+    """Linux alone can say. Elsewhere the mark has to do."""
+    try:
+        with open(f"/proc/self/task/{thread}/children", "rb", buffering=0) as listing:
+            return frozenset(map(int, listing.read().split()))
+    except OSError:
+        return frozenset()

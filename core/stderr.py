@@ -1,0 +1,143 @@
+"""Keeps the end of what a task, and any program that it starts, writes to stderr. It still goes where it went."""
+
+import os
+import re
+import sys
+import tempfile
+import threading
+import time
+from collections import deque
+from contextlib import suppress
+from functools import cache
+from typing import Any, Self
+
+from townsmith.core.this_process import this_process
+
+MOST_BYTES, _MOST_LINES = 4_000, 20
+_FORWARD_SECONDS = 0.2
+_WARNING = re.compile(r"^.+:\d+: \w*Warning: .*\n(  .*\n)?", re.MULTILINE)
+"""Python gives each once in a process, so which task has it is chance."""
+
+
+def last_lines(output: bytes | str) -> str:
+    """As much of the end of some output as a row keeps."""
+    text = output[-MOST_BYTES:]
+    text = text.decode(errors="replace") if isinstance(text, bytes) else text.encode(errors="replace").decode()
+    return "\n".join(_WARNING.sub("", text).strip("\r\n").splitlines()[-_MOST_LINES:])
+
+
+class StderrWatch:
+    """For a `with` block, within which `tail` gives what has been written so far.
+
+    A worker's stderr is a log file, which is simply read. In the caller's own process it is diverted through a file.
+    """
+
+    def __enter__(self) -> Self:
+        self._file = _log_file() if this_process.expendable else None
+        self._diversion = None
+        if self._file is None and threading.current_thread() is threading.main_thread():
+            self._diversion = _diversion(os.getpid())
+            if self._diversion is not None:
+                self._diversion.begin()
+                self._file = self._diversion.file
+        self._start = 0 if self._file is None else os.fstat(self._file).st_size
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._diversion is not None:
+            self._diversion.end()
+
+    def tail(self) -> str:
+        if self._file is None:
+            return ""
+        _flush()
+        start = max(self._start, os.fstat(self._file).st_size - MOST_BYTES)
+        copied = "".join(self._diversion.copied) if self._diversion else ""
+        return last_lines(copied + os.pread(self._file, MOST_BYTES, start).decode(errors="replace"))
+
+
+class _Copying:
+    """Stands in for a `sys.stderr` that is not the process's own, as in a notebook."""
+
+    def __init__(self, stream: Any, copied: deque[str]) -> None:
+        self.stream, self._copied = stream, copied
+
+    def write(self, text: str) -> Any:
+        self._copied.append(text[-MOST_BYTES:])
+        return self.stream.write(text)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.stream, name)
+
+
+class _Diversion:
+    """Points descriptor 2 at a file, and passes on what lands there: at the end, and now and then before."""
+
+    def __init__(self) -> None:
+        import fcntl
+
+        with tempfile.TemporaryFile() as file:
+            self.file = os.dup(file.fileno())
+        fcntl.fcntl(self.file, fcntl.F_SETFL, os.O_APPEND)
+        self.copied: deque[str] = deque(maxlen=10 * _MOST_LINES)
+        self._lock, self._real = threading.Lock(), os.dup(2)
+        self._depth = self._passed_on = 0
+        threading.Thread(target=self._keep_passing_on, name="townsmith-stderr", daemon=True).start()
+
+    def begin(self) -> None:
+        self._depth += 1
+        if self._depth == 1:
+            _flush()
+            os.dup2(2, self._real, inheritable=False)
+            os.dup2(self.file, 2)
+            self.copied.clear()
+            if sys.stderr is not sys.__stderr__:
+                sys.stderr = _Copying(sys.stderr, self.copied)
+
+    def end(self) -> None:
+        self._depth -= 1
+        if not self._depth:
+            _flush()
+            os.dup2(self._real, 2)
+            if isinstance(sys.stderr, _Copying):
+                sys.stderr = sys.stderr.stream
+            self._pass_on()
+            if self._passed_on > 256 * MOST_BYTES:
+                with self._lock:
+                    os.ftruncate(self.file, 0)
+                    self._passed_on = 0
+
+    def _pass_on(self) -> None:
+        with self._lock, suppress(OSError):
+            while data := os.pread(self.file, 16 * MOST_BYTES, self._passed_on):
+                self._passed_on += os.write(self._real, data)
+
+    def _keep_passing_on(self) -> None:
+        """Also what a program writes after the task that started it has returned."""
+        while True:
+            time.sleep(_FORWARD_SECONDS)
+            self._pass_on()
+
+
+@cache
+def _diversion(pid: int) -> _Diversion | None:
+    """One for each process, a forked one included."""
+    try:
+        return _Diversion()
+    except (OSError, ImportError):
+        return None
+
+
+@cache
+def _log_file() -> int | None:
+    try:
+        return os.open("/proc/self/fd/2", os.O_RDONLY) if os.path.isfile("/proc/self/fd/2") else None
+    except OSError:
+        return None
+
+
+def _flush() -> None:
+    try:
+        sys.stderr.flush()
+    except (AttributeError, OSError, ValueError):
+        return
