@@ -72,5 +72,5 @@ def test_a_place_that_holds_only_folders_is_not_taken_for_empty(tmp_path):
 
 def test_a_missing_bucket_is_refused_and_the_emulator_needs_no_scheme(emulator, tmp_path, monkeypatch):
     monkeypatch.setenv("STORAGE_EMULATOR_HOST", emulator)
-    with pytest.raises(townsmith.InputError, match="(?s)NOT_FOUND.*that the bucket exists"):
+    with pytest.raises(townsmith.InputError, match=r"(?s)NOT_FOUND.*that the bucket exists"):
         townsmith.run(write_ramp(tmp_path), "gs://absent/run", workers=0)

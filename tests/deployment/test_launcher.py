@@ -58,7 +58,9 @@ def write_program(path, text):
 def make_instance(host, image, public_key):
     """Give a host what aws.yaml asks of its machine image: sshd, user 1000, `docker` and `aws`."""
     for name, line in (("passwd", "ubuntu:*:1000:1000::/tmp/ubuntu:/bin/bash"), ("group", "ubuntu:x:1000:")):
-        others = [each for each in Path("/etc", name).read_text().splitlines() if not re.search("^ubuntu:|:1000:", each)]
+        others = [
+            each for each in Path("/etc", name).read_text().splitlines() if not re.search("^ubuntu:|:1000:", each)
+        ]
         (host.tmp / name).write_text("\n".join([*others, line, ""]))
     (host.tmp / "bin").mkdir()
     write_program(host.tmp / "bin/docker", f'exec sudo {shlex.join(docker(image))} "$@"')

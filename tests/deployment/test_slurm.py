@@ -49,6 +49,25 @@ with open(os.environ["TOWNSMITH_OUT"], "w") as out:
     json.dump({"arguments": sys.argv[1:], "cores": cores}, out)
 sys.exit(7)
 """
+SEARCH = """
+import json, pathlib, random, sys, time
+import townsmith
+
+answers, pause = pathlib.Path(sys.argv[1]), float(sys.argv[2])
+
+
+def noisy_square(x):
+    time.sleep(pause)
+    return x * x + random.random()
+
+
+rounds = []
+with townsmith.connect() as service:
+    for start in range(0, 1200, 40):
+        rounds.append(service.map(noisy_square, range(start, start + 40)))
+        print("Mapped from", start)
+answers.write_text(json.dumps(rounds))
+"""
 
 
 class Slurm:
@@ -94,6 +113,15 @@ class Slurm:
 
         wait_until(met, seconds=300)
 
+    def requeue(self, job):
+        """Stop the job. It waits until `release`."""
+        self.login.run("scontrol", "requeue", job)
+        wait_until(lambda: self.facts(job)["JobState"] == "PENDING")
+
+    def release(self, job):
+        """Slurm would hold a requeued job back for two minutes."""
+        self.login.run("scontrol", "update", f"JobId={job}", "StartTime=now")
+
     def wait_until_tidy(self):
         """No node has a process or a folder of an ended job's Ray."""
         nodes = [self.hosts[name] for name in NODES]
@@ -125,14 +153,12 @@ def test_two_nodes_give_the_in_process_table_and_carry_on_after_a_requeue(slurm,
     limits = [slurm.hosts[name].open_file_limits(program) for name, program in programs]
     assert all(soft == hard > 1024 for ((soft, hard),) in limits)
 
-    slurm.login.run("scontrol", "requeue", job)
-    wait_until(lambda: slurm.facts(job)["JobState"] == "PENDING")
+    slurm.requeue(job)
     stopped = townsmith.open_run(out)
     earlier = stopped.evaluations
     assert stopped.status == "interrupted", slurm.output(job)
 
-    # Slurm would hold a requeued job back for two minutes.
-    slurm.login.run("scontrol", "update", f"JobId={job}", "StartTime=now")
+    slurm.release(job)
     assert slurm.wait_for_end(job) == 0, slurm.output(job)
     assert (slurm.facts(job)["Restarts"], slurm.output(job).count("Ray is ready")) == ("1", 2)
     whole = townsmith.open_run(out).evaluations
@@ -144,18 +170,25 @@ def test_two_nodes_give_the_in_process_table_and_carry_on_after_a_requeue(slurm,
     slurm.wait_until_tidy()
 
 
-def test_a_sweep_runs_beside_a_head_that_another_job_left(slurm, tmp_path):
+def test_a_sweep_runs_beside_a_head_that_another_job_left_and_carries_on_after_a_requeue(slurm, tmp_path):
     large, shared = slurm.hosts["large"], slurm.hosts.shared
     (large.folder / "ray_bootstrap_config.yaml").write_text("{}\n")
     other = ["ray", "start", "--head", f"--node-ip-address={large.address}", "--num-cpus=0"]
     large.run(*other, RAY_AUTH_TOKEN=secrets.token_hex(32), **NO_USAGE_REPORTS)
     (left,) = large.processes("gcs_server")
 
-    study = write_ramp(shared, generations=2, top='[sweep]\nvary = { "model.slope" = [0.2, 0.8] }')
+    study = write_ramp(shared, generations=10, pause=0.03, top='[sweep]\nvary = { "model.slope" = [0.2, 0.8] }')
     job = slurm.submit(study, shared / "sweep", "--seeds", 2, RAY_ADDRESS=f"{large.address}:6379")
+    slurm.wait_while_running(job, lambda: any(map(generations_in, shared.glob("sweep/runs/*"))))
+    slurm.requeue(job)
+    runs = sorted(shared.glob("sweep/runs/*"))
+    earlier = {run: townsmith.open_run(run).evaluations for run in runs if generations_in(run)}
+    assert "interrupted" in {townsmith.open_run(run).status for run in runs}, slurm.output(job)
+
+    slurm.release(job)
     assert slurm.wait_for_end(job) == 0, slurm.output(job)
-    townsmith.sweep(study, tmp_path / "alone", seeds=2, workers=0)
-    runs = sorted((shared / "sweep" / "runs").iterdir())
+    assert all(townsmith.open_run(run).evaluations[: len(rows)].equals(rows) for run, rows in earlier.items())
+    townsmith.sweep(study, tmp_path / "alone", seeds=2, workers=0, overrides={"model.pause": 0.0})
     assert len(runs) == 4
     assert all(repeatable_table(run).equals(repeatable_table(tmp_path / "alone/runs" / run.name)) for run in runs)
     slurm.wait_until_tidy()
@@ -169,6 +202,27 @@ def test_a_script_starts_once_every_node_has_joined_and_gives_the_job_its_status
     assert slurm.wait_for_end(job) == 7, slurm.output(job)
     cores = {slurm.hosts[name].address: 1 for name in NODES}
     assert json.loads(out.read_text()) == {"arguments": ["two words", "--flag"], "cores": cores}
+    slurm.wait_until_tidy()
+
+
+def test_a_script_maps_on_both_nodes_and_computes_only_what_is_missing_after_a_requeue(slurm):
+    shared, both = slurm.hosts.shared, {slurm.hosts[name].address for name in NODES}
+    script, out = shared / "search.py", shared / "ledger"
+    script.write_text(SEARCH)
+    job = slurm.submit(script, out, shared / "answers.json", 0.03)
+    slurm.wait_while_running(job, lambda: slurm.output(job).count("Mapped") >= 8)
+    slurm.requeue(job)
+    stored = townsmith.open_run(out).evaluations["status"].to_pylist().count("ok")
+    assert 320 <= stored < 1200
+
+    slurm.release(job)
+    assert slurm.wait_for_end(job) == 0, slurm.output(job)
+    ledger = townsmith.open_run(out)
+    assert (ledger.status, ledger.record.replayed, ledger.record.computed) == ("finished", stored, 1200 - stored)
+    assert set(ledger.evaluations["node"].to_pylist()) == both
+    (alone := shared / "alone.py").write_text(SEARCH.replace("connect()", "connect(workers=0, seed=1)"))
+    slurm.login.run("python", alone, shared / "alone.json", 0)
+    assert (shared / "answers.json").read_text() == (shared / "alone.json").read_text()
     slurm.wait_until_tidy()
 
 
