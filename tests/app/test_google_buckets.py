@@ -3,7 +3,6 @@
 import logging
 import socket
 
-import pyogrio
 import pytest
 from gcp_storage_emulator.server import create_server
 
@@ -36,14 +35,14 @@ def rows(run):
     return townsmith.open_run(run).evaluations.drop_columns(["node", "seconds"])
 
 
-def test_a_run_is_stored_resumed_and_exported(tmp_path):
-    study, out = write_ramp(tmp_path, generations=2, kind="DrawnRamp"), "gs://plans/ramp"
+def test_a_run_is_stored_with_its_report_and_resumed(tmp_path):
+    study, out = write_ramp(tmp_path, generations=2), "gs://plans/ramp"
     earlier = townsmith.run(study, out, workers=0).evaluations
     townsmith.resume(out, generations=4, workers=0)
     townsmith.run(study, tmp_path / "whole", workers=0, overrides={"optimiser.generations": 4})
     assert townsmith.open_run(out).evaluations.slice(0, len(earlier)).equals(earlier)
     assert rows(out).equals(rows(tmp_path / "whole"))
-    assert pyogrio.read_info(townsmith.export(out, tmp_path / "best.gpkg"), layer="plots")["features"] == 9
+    assert b"<html" in open_store(out).read("report.html")
     with pytest.raises(townsmith.InputError, match="already holds a run"):
         townsmith.run(study, out, workers=0)
 
