@@ -7,6 +7,7 @@ arrives, and overwrite the script's own classes with the copies that come back i
 import copyreg
 import io
 import itertools
+import marshal
 import pickle
 import random
 import secrets
@@ -15,7 +16,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
 from operator import attrgetter
-from types import FunctionType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 from weakref import WeakKeyDictionary, WeakValueDictionary
 
@@ -25,6 +26,8 @@ from townsmith.core.errors import InputError
 from townsmith.core.running import describe
 from townsmith.core.this_process import this_process
 
+WITHOUT_REFERENCES = 2
+"""The last version of `marshal` whose bytes do not depend on which values are shared."""
 _script_names: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
 """On a worker: what the driver's script calls each of its classes and functions."""
 _deap_tokens: WeakKeyDictionary[type, str] = WeakKeyDictionary()
@@ -73,6 +76,9 @@ class _SendingPickler(_Pickler):
                 self.script_names[value] = name
         elif isinstance(value, Pickled):
             self.modules |= value.modules
+        elif isinstance(value, CodeType):
+            # cloudpickle would drop its file's name, which tracebacks need. Every node has the same Python.
+            return marshal.loads, (marshal.dumps(value, WITHOUT_REFERENCES),)
         return super().reducer_override(value)
 
 

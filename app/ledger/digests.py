@@ -19,12 +19,10 @@ from typing import Any
 
 import numpy as np
 
-from townsmith.cluster.pickling import global_generator_name, is_deap_class, neat_config_reduced
+from townsmith.cluster.pickling import WITHOUT_REFERENCES, global_generator_name, is_deap_class, neat_config_reduced
 from townsmith.cluster.user_code import is_installed, sources_of
 
 _ATOMS = frozenset((type(None), bool, int, float, complex, str, bytes))
-_WITHOUT_REFERENCES = 2
-"""The last version of `marshal` whose bytes do not depend on which values are shared."""
 _SHORT = 64
 _BOOKKEEPING = frozenset(("_abc_impl", "_value2member_map_", "_hashable_values_"))
 
@@ -44,9 +42,9 @@ class Digester:
     def _encoded(self, value: Any) -> bytes:
         kind = type(value)
         if kind in _ATOMS or (kind in (list, tuple) and _ATOMS.issuperset(map(type, value))):
-            return _shortened(marshal.dumps(value, _WITHOUT_REFERENCES))
+            return _shortened(marshal.dumps(value, WITHOUT_REFERENCES))
         if kind is dict and _ATOMS.issuperset(map(type, value)) and _ATOMS.issuperset(map(type, value.values())):
-            return _shortened(marshal.dumps(value, _WITHOUT_REFERENCES))
+            return _shortened(marshal.dumps(value, WITHOUT_REFERENCES))
         if (known := self._known.get(id(value))) is not None:
             return known[1]
         if id(value) in self._depths:
@@ -147,7 +145,7 @@ class Digester:
                 described = [(name, source.replace(b"\r\n", b"\n")) for name, source in files]
             else:
                 described = _version_of(package)
-            self._sources[package] = _shortened(marshal.dumps(described, _WITHOUT_REFERENCES))
+            self._sources[package] = _shortened(marshal.dumps(described, WITHOUT_REFERENCES))
         return self._sources[package]
 
 

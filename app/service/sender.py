@@ -116,8 +116,9 @@ class RemoteSender:
             for result in line.queue.take():
                 arrived.setdefault(result.key[0], []).append(result._replace(key=result.key[1]))
         except Exception as error:
+            awaited = list(filter(_is_awaited, line.batches.values()))
             self._lines.pop(key).queue.close()
-            return [(batch, [], error, True) for batch in line.batches.values() if _is_awaited(batch)]
+            return [(batch, [], error, True) for batch in awaited]
         news: list[Any] = []
         for number, results in arrived.items():
             batch = line.batches[number]

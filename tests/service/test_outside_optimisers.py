@@ -35,11 +35,10 @@ class Climb:
     def __init__(self, space, step: float = 0.2):
         self.space, self.step, self.best, self.score = space, step, None, None
     def ask(self, count):
-        low, high = self.space.lower, self.space.upper
+        fresh = [self.space.random(random.getrandbits(32)) for _ in range(count)]
         if self.best is None:
-            return [self.space.random(random.getrandbits(32)) for _ in range(count)]
-        moves = [[random.gauss(0, self.step) for _ in low] for _ in range(count)]
-        return (self.best + moves * (high - low)).clip(low, high)
+            return fresh
+        return [[new if random.random() < self.step else old for new, old in zip(each, self.best)] for each in fresh]
     def tell(self, results):
         for result in results:
             if result.fitness is not None and (self.score is None or result.fitness > self.score):
@@ -115,10 +114,10 @@ def test_text_cannot_be_ranked(house, tmp_path):
     ids=str,
 )
 def test_the_users_own_optimiser_learns_and_resumes_exactly(house, search, tmp_path, monkeypatch):
-    overrides = {f"optimiser.{key}": value for key, value in (search | {"step": 0.15, "generations": 12}).items()}
+    overrides = {f"optimiser.{key}": value for key, value in (search | {"step": 0.25, "generations": 12}).items()}
     whole = townsmith.run(house, tmp_path / "whole", workers=2 * ("islands" in search), overrides=overrides)
     fitness = whole.evaluations["fitness"].to_numpy()
-    assert np.median(fitness[-40:]) > np.median(fitness[:16]) + 3
+    assert np.median(fitness[-40:]) > np.median(fitness[:16]) + 5
     townsmith.run(house, tmp_path / "run", workers=0, overrides=overrides | {"optimiser.generations": 5})
     townsmith.resume(tmp_path / "run", generations=12, workers=0)
     assert repeatable_table(tmp_path / "run").equals(repeatable_table(tmp_path / "whole"))
