@@ -9,7 +9,7 @@ BENCHMARKS = (
     *("design", "daylight", "parcels", "full_run", "report", "waterfront_sweep", "search_quality"),
     *("diversity", "searches"),
     *("streets", "landscape", "regeneration", "growth", "loading"),
-    *("dispatch", "parallel_evaluator", "steady", "islands", "scaling"),
+    *("dispatch", "service", "parallel_evaluator", "steady", "islands", "scaling"),
 )
 
 

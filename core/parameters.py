@@ -62,11 +62,6 @@ class Choice:
         if not plain or len(listed) < 2 or len(set(map(repr, listed))) < len(listed):
             raise InputError(f"{self} should have two or more different options, each text or a number. Give names.")
 
-    def place_of(self, option: Any) -> int:
-        """Raises `ValueError`. True is not taken for 1 if both are options."""
-        exact = [place for place, own in enumerate(self.options) if own == option and type(own) is type(option)]
-        return exact[0] if exact else self.options.index(option)
-
 
 Parameter = Real | Integer | Choice
 
@@ -84,6 +79,12 @@ def ends_of(parameter: Parameter) -> tuple[float, float]:
     if isinstance(parameter, Choice):
         return 0.0, len(parameter.options) - 1.0
     return float(parameter.low), float(parameter.high)
+
+
+def place_of(choice: Choice, option: Any) -> int:
+    """Raises `ValueError`. True is not taken for 1 if both are options."""
+    exact = [place for place, own in enumerate(choice.options) if own == option and type(own) is type(option)]
+    return exact[0] if exact else choice.options.index(option)
 
 
 def value_of(parameter: Parameter, number: float) -> Any:
@@ -114,7 +115,7 @@ class MixedSpace(RangeSpace):
         if values.keys() != self.parameters.keys():
             raise ValueError("the genome has other parameters")
         numbers = (
-            own.place_of(values[name]) if isinstance(own, Choice) else values[name]
+            place_of(own, values[name]) if isinstance(own, Choice) else values[name]
             for name, own in self.parameters.items()
         )
         return np.array(list(numbers), float)

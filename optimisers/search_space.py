@@ -9,7 +9,7 @@ from townsmith.core.arrays import Floats
 from townsmith.core.bits import BitSpace
 from townsmith.core.cppn import Cppn, CppnSpace
 from townsmith.core.errors import InputError, suggest
-from townsmith.core.parameters import Choice, Integer, MixedSpace, Parameter, Real, value_of
+from townsmith.core.parameters import Choice, Integer, MixedSpace, Parameter, Real, place_of, value_of
 from townsmith.core.protocols import SeedOnly, Space
 from townsmith.core.ranges import RangeSpace
 
@@ -125,7 +125,7 @@ class SearchSpace:
             if name not in values:
                 raise InputError(f'The genome has no "{name}". Give a value for each of space.parameters.')
             try:
-                numbers.append(own.place_of(values[name]) if isinstance(own, Choice) else values[name])
+                numbers.append(place_of(own, values[name]) if isinstance(own, Choice) else values[name])
             except ValueError:
                 raise InputError(
                     f"{name} is {values[name]!r:.80}, which is not among {own}. Give one of them."

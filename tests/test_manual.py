@@ -5,12 +5,15 @@ import re
 import runpy
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
+import pytest
 import shapely
 
 import townsmith
 from tests.sites import BRITISH_GRID, layer, write_harbour
+from townsmith.core.resources import Resources
 from townsmith.gis.geopackage import write_geopackage
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -82,6 +85,48 @@ def test_the_function_and_evaluator_examples(tmp_path):
     study = write_harbour(tmp_path)
     study.write_text(evaluator_line + study.read_text())
     assert 0.4 < townsmith.run(study, tmp_path / "even", workers=1).best["peak_ratio"] <= 6
+
+
+def run_page(source, folder):
+    (folder / "page.py").write_text(source)
+    return subprocess.run([sys.executable, "page.py"], cwd=folder, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+def in_one_process(source):
+    """Starting Ray would take longer than the example."""
+    return source.replace("out=", "workers=0, out=")
+
+
+def test_the_ledger_example_is_replayed_the_second_time(tmp_path):
+    (source,) = map(in_one_process, examples("ledger.md", "python"))
+    (best, *first), (again, *second) = (run_page(source, tmp_path).split() for _ in range(2))
+    assert (first, second, again) == (["50", "0"], ["0", "50"], best) and abs(int(best) - 30) < 4
+
+
+def test_the_resources_example(tmp_path):
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data/storey.txt").write_text("3")
+    (tmp_path / "solver.sh").write_text("#!/bin/sh\nexpr $1 / $(cat data/storey.txt)\n")
+    (source,), (table,) = examples("resources.md", "python"), examples("resources.md", "toml")
+    assert run_page(source.replace("cpus=", "workers=0, cpus="), tmp_path) == "[4.0, 8.0]\n"
+    assert Resources(**tomllib.loads(table)["resources"]).demand == (2, 0.5, 4 * 10**9)
+
+
+@pytest.mark.parametrize(("place", "name", "written"), [(0, "optuna", "best.png"), (1, "pymoo", "fittest.gpkg")])
+def test_optuna_and_pymoo_improve_on_their_random_starts(place, name, written, tmp_path):
+    run_page(in_one_process(examples("your-own-optimiser.md", "python")[place]), tmp_path)
+    fitness = townsmith.open_run(tmp_path / "runs" / name).evaluations["fitness"].to_numpy()
+    assert fitness.max() > fitness[:10].max() and fitness[-20:].mean() > fitness[:10].mean()
+    assert (tmp_path / written).exists()
+
+
+def test_the_own_optimiser_climbs_and_resumes(tmp_path):
+    (tmp_path / "climbing.py").write_text(examples("your-own-optimiser.md", "python")[2])
+    study = write_harbour(tmp_path)
+    study.write_text(study.read_text().partition("[optimiser]")[0] + examples("your-own-optimiser.md", "toml")[0])
+    townsmith.run(study, tmp_path / "run", workers=0)
+    fitness = townsmith.resume(tmp_path / "run", generations=13, workers=0).evaluations["fitness"].to_numpy()
+    assert len(fitness) == 130 and fitness[-10:].mean() > fitness[:10].max()
 
 
 def test_the_typology_on_the_landscape_page_can_be_met(tmp_path):

@@ -91,12 +91,12 @@ class Network:
         assert done.returncode == 0, done.stderr
         return done.stdout
 
-    def start(self, *hosts, **environment):
+    def start(self, *hosts, size=("--num-cpus=1",), **environment):
         for host in hosts:
             if host == "head":
                 role = ["--head", "--num-cpus=0", f"--dashboard-host={self.ip_of(host)}", f"--temp-dir={self.folder}/r"]
             else:
-                role = [f"--address={self.address}", "--num-cpus=1"]
+                role = [f"--address={self.address}", *size]
             ray = [
                 RAY,
                 "start",

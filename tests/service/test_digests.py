@@ -39,7 +39,8 @@ def make(step):
         with LOCK:
             LOG.debug("measuring")
         parts = [cached(n) * SCALE for n in TABLE]
-        return sum(parts) + step + x**power + len(NAMES) + Model().area() + helper.shift() + helper.OFFSET + late.N + Side.LEFT.value
+        others = helper.shift() + helper.OFFSET + late.N + Side.LEFT.value
+        return sum(parts) + step + x**power + len(NAMES) + Model().area() + others
     return measure
 
 print(Digester().digest(functools.partial(make(0.5), power=4)))
