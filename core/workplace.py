@@ -141,7 +141,16 @@ class Scratch:
             self._folder = Path(tempfile.mkdtemp(prefix="townsmith-scratch-", dir=this_process.temporary))
             self._cleaning = ExitStack()
             self._cleaning.callback(remove_folder, self._folder)
+            with suppress(OSError):
+                self._cleaning.callback(_leave, self._folder, os.getcwd())
         return self._folder
+
+
+def _leave(folder: Path, to: str) -> None:
+    """An evaluation may have gone into its folder, and later ones cannot work in one that has been removed."""
+    with suppress(OSError):
+        if Path.cwd().is_relative_to(folder.resolve()):
+            os.chdir(to)
 
 
 def scratch() -> Path:

@@ -8,7 +8,7 @@ from typing import Any
 from townsmith.api import open_run
 from townsmith.batch.fetching import copy_folder, kind_of, refuse_unless_copy
 from townsmith.batch.transfer import receive
-from townsmith.cluster.job_progress import JobProgress
+from townsmith.cluster.inside_job import JobProgress
 from townsmith.cluster.job_server import JobRecord, JobServer
 from townsmith.core.errors import InputError
 from townsmith.runs.store import DiskStore, Store, is_remote, open_store

@@ -14,7 +14,7 @@ from tempfile import TemporaryDirectory
 import townsmith
 from townsmith.batch.bundle import ORDER, Order
 from townsmith.cli import console
-from townsmith.cluster.job_progress import JobProgress, ProgressPublisher
+from townsmith.cluster.inside_job import JobProgress, ProgressPublisher, keep_upload_from_workers
 from townsmith.core.errors import TownsmithError
 from townsmith.ledger.folder import LedgerFolder
 from townsmith.ledger.writer import open_writer, refuse_other_contents
@@ -28,6 +28,9 @@ _LOOK_SECONDS = 2.0
 def main() -> None:
     console.prepare()
     order = Order.read(Path())
+    # A script's functions may open the files beside it.
+    if order.kind != "script":
+        keep_upload_from_workers()
     with (
         console.errors_explained(),
         TemporaryDirectory(prefix="townsmith-job-") as scratch,

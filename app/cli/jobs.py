@@ -8,7 +8,7 @@ import typer
 
 import townsmith
 from townsmith.cli.options import Overrides, Seed, figure, parsed
-from townsmith.cluster.job_progress import JobProgress
+from townsmith.cluster.inside_job import JobProgress
 from townsmith.core.errors import InputError, TownsmithError, suggest
 
 commands = typer.Typer()

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from townsmith.core.cppn import CppnSpace
 from townsmith.core.errors import InputError, about
 from townsmith.core.parameters import Choice, MixedSpace, Parameter, Real
@@ -27,6 +29,9 @@ class OwnProblem:
     metrics: Sequence[str] | None
 
     def warm_up(self) -> None:
+        if isinstance(self.space, CppnSpace):
+            # Compiling would otherwise count against the first design's timeout.
+            self.space.random(np.random.default_rng(0)).sample(np.zeros((1, self.space.inputs)))
         if hasattr(self.own, "warm_up"):
             self.own.warm_up()
 

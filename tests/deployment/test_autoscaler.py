@@ -21,7 +21,9 @@ CONFIG = {
     "max_workers": 2,
     "idle_timeout_minutes": 0.1,
     "provider": {
-        "type": "fake_multinode",
+        # Named as `fake_multinode`, it would need a file of defaults that Ray's wheel leaves out.
+        "type": "external",
+        "module": "ray.autoscaler._private.fake_multi_node.node_provider.FakeMultiNodeProvider",
         "use_node_id_as_ip": True,
         "disable_node_updaters": True,
         "disable_launch_config_check": True,
@@ -37,7 +39,9 @@ CONFIG = {
     "file_mounts": {},
     "cluster_synced_files": [],
     "setup_commands": [],
+    "head_setup_commands": [],
     "worker_setup_commands": [],
+    "head_start_ray_commands": [],
     "worker_start_ray_commands": [],
     "initialization_commands": [],
 }
@@ -108,7 +112,7 @@ def test_a_job_grows_from_no_workers_survives_a_drained_node_and_shrinks_again(c
     wait_until(lambda: cluster.workers() == [], 300)
     overrides = {"optimiser.generations": generations_in(out), "model.pause": 0}
     townsmith.run(study, whole := cluster.folder / "whole", workers=0, overrides=overrides)
-    assert repeatable_table(out).equals(repeatable_table(whole))
+    assert repeatable_table(out).to_pylist() == repeatable_table(whole).to_pylist()
 
 
 def test_a_sweep_is_submitted_followed_and_fetched(cluster):

@@ -119,6 +119,16 @@ def test_each_call_has_the_files_the_packages_the_initialisers_work_and_a_clean_
     )
 
 
+def test_a_call_that_goes_into_its_scratch_folder_leaves_nobody_in_a_removed_one():
+    def wander(_):
+        began_in = os.getcwd()
+        os.chdir(townsmith.scratch())
+        return began_in
+
+    with townsmith.connect(workers=0) as service:
+        assert service.map(wander, range(2)) == [os.getcwd()] * 2
+
+
 @each_way
 def test_an_initialiser_that_fails_is_named(workers):
     with (

@@ -1,4 +1,7 @@
-"""How far a job has got. The job adds it to its own metadata on the head, so listing jobs brings it at no cost."""
+"""A job's dealings with Ray from the inside.
+
+It adds its progress to its own metadata on the head, so listing jobs brings that at no cost.
+"""
 
 import json
 import logging
@@ -9,7 +12,7 @@ from typing import NamedTuple, Self
 
 _log = logging.getLogger(__name__)
 
-_KEY = "progress"
+_KEY, _JOB_CONFIG = "progress", "RAY_JOB_CONFIG_JSON_ENV_VAR"
 _EVERY_SECONDS, _PATIENCE = 2.0, 5.0
 
 
@@ -24,6 +27,11 @@ class JobProgress(NamedTuple):
             return cls(*json.loads(metadata[_KEY]))
         except (KeyError, ValueError, TypeError):
             return cls()
+
+
+def keep_upload_from_workers() -> None:
+    """In a job, before it connects. Every node would otherwise download the job's folder, and work in its copy."""
+    os.environ[_JOB_CONFIG] = json.dumps(json.loads(os.environ[_JOB_CONFIG]) | {"runtime_env": {}})
 
 
 class ProgressPublisher:
@@ -64,7 +72,7 @@ class _Head:
         from ray._raylet import GcsClient  # type: ignore[attr-defined]
         from ray.dashboard.modules.job.common import JobInfoStorageClient
 
-        job_id = json.loads(os.environ["RAY_JOB_CONFIG_JSON_ENV_VAR"])["metadata"]["job_submission_id"]
+        job_id = json.loads(os.environ[_JOB_CONFIG])["metadata"]["job_submission_id"]
         self._key, self._namespace = JobInfoStorageClient.JOB_DATA_KEY.format(job_id=job_id).encode(), KV_NAMESPACE_JOB
         self._client = GcsClient(address=os.environ["RAY_ADDRESS"])
 
