@@ -43,6 +43,13 @@ class Work:
     """A digest that stands for both, if they never change."""
     title: str | None = None
     """In place of the function's name."""
+    takes_genomes: bool = False
+    """Whether the first argument is a genome's text, which a ledger then keeps whole as the call's `arguments`."""
+
+    def shown(self, arguments: Sequence[Any], keywords: Mapping[str, Any]) -> str:
+        """A call's arguments, for a ledger's reader."""
+        given = [*arguments, *[keywords] * bool(keywords)]
+        return given[0] if self.takes_genomes else described(given[0] if len(given) == 1 else given)
 
     @property
     def name(self) -> str:
@@ -99,8 +106,7 @@ class Calls:
                 results[place] = replayed
                 continue
             if entries:
-                shown = [*arguments, *[keywords] * bool(keywords)]
-                entries[place] = entries[place]._replace(arguments=described(shown[0] if len(shown) == 1 else shown))
+                entries[place] = entries[place]._replace(arguments=work.shown(arguments, keywords))
             item = arguments, keywords, seeds[place]
             items[place] = pickled(item) if may_change and is_remote else item
 

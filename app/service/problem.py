@@ -66,7 +66,7 @@ class Problem:
         self._space, self._next_id = SearchSpace(brief.prepared.problem.space), 0
         self._calls: Calls | None = None
         code = _code_of(brief) if settings.out is not None else "study"
-        self._work = Work(_Design(brief.prepared.problem), code=code, title=brief.study.title)
+        self._work = Work(_Design(brief.prepared.problem), code=code, title=brief.study.title, takes_genomes=True)
 
     def __repr__(self) -> str:
         return f"<Problem {self._brief.study.title!r}: {len(self.space.parameters):,} parameters>"
@@ -104,10 +104,11 @@ class Problem:
         return rows.append_column("genome", pa.array(texts, pa.string()))
 
     def design(self, genome: Any, design_id: int = 0) -> Design:
-        """Develop a genome, or a row of `evaluate` as a dict, to draw or export it."""
-        if isinstance(genome, Mapping) and {"genome", "design_id"} <= genome.keys():
-            genome, design_id = genome["genome"], genome["design_id"]
-        title = f"{self._brief.study.title}: design {design_id}"
+        """Develop a genome, to draw or export it. A row of `evaluate`, or of its ledger, will do as a dict."""
+        is_row = isinstance(genome, Mapping) and {"design_id", "status"} <= genome.keys()
+        if is_row:
+            genome, design_id = genome.get("genome") or genome.get("arguments"), genome["design_id"]
+        title = self._brief.study.title + f": design {design_id}" * bool(is_row or design_id)
         return developed(self._brief, self._space._inward(genome), design_id, title)
 
     def close(self) -> None:

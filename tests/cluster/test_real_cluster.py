@@ -19,6 +19,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import townsmith
+from tests import scripts
 from tests.app.own_code import write_ramp
 from tests.cluster.network import Network
 from tests.commands import cli, generations_in, repeatable_table, start, wait_until
@@ -289,6 +290,20 @@ def test_a_job_outlives_its_sender_stops_resumes_and_is_fetched(network, out):
     assert_as_in_process(study, out)
     assert "left as it is" in laptop("jobs", "fetch", second, "--to", study.parent).stderr
     assert laptop("jobs", "follow", first).returncode == 1
+
+
+def test_a_script_is_a_job_that_keeps_a_ledger_and_shows_its_progress(network, out, tmp_path):
+    def laptop(command, *arguments):
+        return cli(command, "--address", network.jobs_address, *arguments, **network.on("laptop")).stdout
+
+    script, tally = scripts.copied_to(network.private / "scripts") / "gp.py", tmp_path / "tally"
+    expected, calls = scripts.run(script, tally)
+    output = laptop("submit", script, "--follow", "--", tally, "auto")
+    job = re.search(r"townsmith-\w{8}", output)[0]
+    assert "Sent gp.py, harness.py, neat.cfg." in output and expected in output
+    assert "Fetched the ledger" in laptop("jobs", "fetch", job, "--to", out)
+    assert len(townsmith.open_run(out).evaluations) == calls
+    assert re.search(f"{job} +succeeded +{calls} +\\d", laptop("jobs"))
 
 
 def test_the_job_server_refuses_a_client_with_no_token(network, ramp):

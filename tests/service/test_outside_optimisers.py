@@ -153,6 +153,7 @@ def test_a_problem_takes_values_vectors_and_text_alike_and_replays_from_its_ledg
         assert townsmith.open_run(tmp_path).record.computed == computed
     assert problem.space.values(table["genome"][1].as_py()) == values
     assert problem.design(table.to_pylist()[0]).layers["site"]["geometry"][0].area == 6.5 * 9
+    assert problem.design(townsmith.open_run(tmp_path).best).metrics["width"] == 6.5
     for wrong, message in (
         ([values | {"roof": "x"}], "not among"),
         ([{"storey": 1}], "Did you mean storeys"),
