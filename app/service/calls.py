@@ -48,7 +48,7 @@ class Work:
 
     def shown(self, arguments: Sequence[Any], keywords: Mapping[str, Any]) -> str:
         """A call's arguments, for a ledger's reader."""
-        given = [*arguments, *[keywords] * bool(keywords)]
+        given: list[Any] = [*arguments, *[keywords] * bool(keywords)]
         return given[0] if self.takes_genomes else described(given[0] if len(given) == 1 else given)
 
     @property
