@@ -6,6 +6,7 @@ import secrets
 import threading
 import time
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -166,7 +167,6 @@ class ClusterScaling(Scaling):
         self._counter.join(2 * _CENSUS_SECONDS)
         if self.head_answers:
             self._show_demand(0)
-            internal_kv._internal_kv_del(self._id, namespace=_PREFIX)
 
     def _silence(self) -> float:
         """How long the head has left a question unanswered. A driver that was merely busy or asleep asked none."""
@@ -195,6 +195,8 @@ class ClusterScaling(Scaling):
                 self._census, self._asked_at = _take_census(), None
             except Exception:  # The silence grows, and `target` reports it.
                 continue
+        with suppress(Exception):
+            internal_kv._internal_kv_del(self._id, namespace=_PREFIX)
 
 
 def _take_census() -> _Census:

@@ -3,6 +3,7 @@
 import copy
 import gc
 import pickle
+import signal
 import time
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -34,6 +35,8 @@ class Worker:
     def __init__(self, node: str, shares_kernels: bool) -> None:
         # As in the command line: it speeds the imports.
         gc.set_threshold(50_000)
+        # Ray's handler raises SystemExit in the task, which would be recorded as its failure when a node is shut down.
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
         this_process.node, this_process.expendable = node, True
         this_process.temporary = reaper.start()
         this_process.shared_store = ClusterStore("townsmith-kernels") if shares_kernels else None

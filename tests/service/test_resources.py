@@ -1,4 +1,5 @@
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -210,6 +211,17 @@ def test_a_call_that_kills_its_worker_keeps_its_last_words(plain):
 
     (error,) = plain.evaluate(crash, [0])["error"].to_pylist()
     assert "worker died" in error and error.endswith("out of cells")
+
+
+def test_a_worker_that_is_told_to_end_is_no_failure_of_its_call(plain, tmp_path):
+    def shut_down_once(_):
+        if not (told := tmp_path / "told").exists():
+            told.touch()
+            os.kill(os.getpid(), signal.SIGTERM)
+            time.sleep(60)
+        return 1
+
+    assert plain.evaluate(shut_down_once, [0])["status"].to_pylist() == ["ok"]
 
 
 MODEL_FILE = """
