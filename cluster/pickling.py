@@ -4,6 +4,7 @@ Left to itself, cloudpickle would send a copy of the global random generator, ma
 arrives, and overwrite the script's own classes with the copies that come back in results.
 """
 
+import copy
 import copyreg
 import io
 import itertools
@@ -12,7 +13,7 @@ import pickle
 import random
 import secrets
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from operator import attrgetter
@@ -28,6 +29,7 @@ from townsmith.core.this_process import this_process
 
 WITHOUT_REFERENCES = 2
 """The last version of `marshal` whose bytes do not depend on which values are shared."""
+_GENERATORS = ("Random", "RandomState", "Generator")
 _script_names: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
 """On a worker: what the driver's script calls each of its classes and functions."""
 _deap_tokens: WeakKeyDictionary[type, str] = WeakKeyDictionary()
@@ -43,6 +45,10 @@ class Pickled:
     data: bytes = field(repr=False)
     modules: frozenset[str]
     """That it refers to."""
+    definitions: Sequence[Any] = field(default=(), compare=False, repr=False)
+    """The modules, classes, functions and code that it holds or refers to."""
+    has_generator: bool = field(default=False, compare=False)
+    """Whether it holds a copy of a random generator."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return loads, (self.data,)
@@ -55,7 +61,10 @@ class _Pickler(cloudpickle.Pickler):
             if not is_deap_class(value):
                 return copyreg.dispatch_table[type(value)](value)
             _deap_classes[token := _deap_tokens.setdefault(value, secrets.token_hex(8))] = value
-            return _deap_class, (token, *vars(value)["reduce_args"])
+            made = token, *vars(value)["reduce_args"]
+            return _deap_class, made, deap_attributes(value), None, None, _set_deap_attributes
+        if isinstance(value, BaseException) and not _can_be_rebuilt(value):
+            return _exception, (type(value), value.args), vars(value)
         if (generator := global_generator_name(value)) is not None:
             return _global_generator, (generator,)
         return neat_config_reduced(value) or super().reducer_override(value)
@@ -66,8 +75,14 @@ class _SendingPickler(_Pickler):
         super().__init__(file)
         self.modules: set[str] = set()
         self.script_names: dict[Any, str] = {}
+        self.definitions: list[Any] = []
+        self.has_generator = False
 
     def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, ModuleType | type | FunctionType | CodeType):
+            self.definitions.append(value)
+        elif type(value).__name__ in _GENERATORS and hasattr(value, "shuffle") and not global_generator_name(value):
+            self.has_generator = True
         if isinstance(value, ModuleType):
             self.modules.add(value.__name__)
         elif isinstance(value, type | FunctionType):
@@ -101,7 +116,7 @@ def pickled(value: Any) -> Pickled:
             f"Something cannot be sent to the workers: {describe(error)}. Open files, locks and connections cannot "
             "travel, so create them inside the function that uses them, or in an initializer."
         ) from error
-    return Pickled(file.getvalue(), frozenset(pickler.modules))
+    return Pickled(file.getvalue(), frozenset(pickler.modules), pickler.definitions, pickler.has_generator)
 
 
 def loads(data: bytes) -> Any:
@@ -123,6 +138,11 @@ def dumps_result(value: Any) -> bytes:
 def is_deap_class(value: Any) -> bool:
     """Whether `deap.creator` made it."""
     return type(value).__name__ == "MetaCreator" and type(value).__module__ == "deap.creator"
+
+
+def deap_attributes(kind: type) -> dict[str, Any]:
+    """Of a class that `deap.creator` made, with any that the script has set since."""
+    return {name: value for name, value in vars(kind).items() if name[:1] != "_" and name != "reduce_args"}
 
 
 def global_generator_name(value: Any) -> str | None:
@@ -163,6 +183,26 @@ def _name_in_script(value: type | Callable[..., Any]) -> str | None:
 
 def _in_script(name: str) -> Any:
     return attrgetter(name)(sys.modules["__main__"])
+
+
+def _can_be_rebuilt(error: BaseException) -> bool:
+    """An exception whose `__init__` does not take its own `args` pickles, and then fails to load."""
+    try:
+        return copy.copy(error).args == error.args
+    except Exception:
+        return False
+
+
+def _exception(kind: type[BaseException], arguments: tuple[Any, ...]) -> BaseException:
+    error = kind.__new__(kind)
+    error.args = arguments
+    return error
+
+
+def _set_deap_attributes(kind: type, attributes: dict[str, Any]) -> None:
+    if this_process.expendable:
+        for name, value in attributes.items():
+            setattr(kind, name, value)
 
 
 def _deap_class(token: str, name: str, base: type, attributes: dict[str, Any]) -> type:

@@ -17,4 +17,4 @@ def pack(value: Any, sample_item: Any = None) -> Shipment:
     """The sample shows which of the user's modules the items need."""
     body = pickled(value)
     modules = body.modules | pickled(sample_item).modules
-    return Shipment(sources_of(sorted(modules & sys.modules.keys())), body.data)
+    return Shipment(sources_of(sorted(modules & sys.modules.keys()), as_imported=True), body.data)

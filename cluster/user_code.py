@@ -24,12 +24,15 @@ _MOST_COMPILED_BYTES = 100 * 2**20
 
 Code = dict[str, dict[str, bytes]]
 """For each folder on the import path, its files by relative name."""
+_first_read: dict[Path, tuple[object, bytes]] = {}
+"""For a module's file, the module's spec, which a reload replaces, and what the file held."""
 
 
-def sources_of(modules: Iterable[str]) -> Code:
+def sources_of(modules: Iterable[str], as_imported: bool = False) -> Code:
     """The files of these modules, and of what they import, except what is installed.
 
     A package goes whole, with any compiled modules. Imports are read from the source, so those inside functions count.
+    `as_imported` passes over edits to a module's file until the module is reloaded, as Python does.
     """
     code: Code = {}
     waiting, seen = [name.partition(".")[0] for name in modules], {"townsmith", *sys.stdlib_module_names}
@@ -39,12 +42,22 @@ def sources_of(modules: Iterable[str]) -> Code:
             continue
         seen.add(name)
         for root, path in _files_of(name):
-            source = path.read_bytes()
+            source = _as_imported(root, path) if as_imported else path.read_bytes()
             waiting += imports_in(source) if path.suffix == ".py" else []
             # A script's own functions travel by value. Only what it imports must go as files.
             if name != "__main__":
                 code.setdefault(str(root), {})[path.relative_to(root).as_posix()] = source
     return code
+
+
+def _as_imported(root: Path, path: Path) -> bytes:
+    name = ".".join(path.relative_to(root).with_suffix("").parts).removesuffix(".__init__")
+    is_script = str(path) == getattr(sys.modules["__main__"], "__file__", None)
+    if (spec := "script" if is_script else getattr(sys.modules.get(name), "__spec__", None)) is None:
+        return path.read_bytes()
+    if path not in _first_read or _first_read[path][0] is not spec:
+        _first_read[path] = spec, path.read_bytes()
+    return _first_read[path][1]
 
 
 def install(code: Code, packages: Container[str]) -> None:
@@ -144,9 +157,19 @@ def imports_in(source: bytes) -> list[str]:
     return [name.partition(".")[0] for name in names]
 
 
-def is_installed(path: Path) -> bool:
+def is_library(module: str | None) -> bool:
+    """Whether a module that has been imported is none of the user's own."""
+    package = (module or "builtins").partition(".")[0]
+    if package == "townsmith" or package in sys.stdlib_module_names:
+        return True
+    loaded = sys.modules.get(module or "") or sys.modules.get(package)
+    origin = getattr(loaded, "__file__", None) or next(iter(getattr(loaded, "__path__", ())), None)
+    return package != "__main__" and origin is not None and is_installed(origin)
+
+
+def is_installed(path: Path | str) -> bool:
     """Whether it is part of this Python, or among the pip packages that townsmith installed for evaluations."""
-    return str(path).startswith(_installation_folders()) or "pip-packages" in path.parts
+    return str(path).startswith(_installation_folders()) or f"{os.sep}pip-packages{os.sep}" in str(path)
 
 
 @cache

@@ -4,14 +4,16 @@ import copy
 import gc
 import pickle
 import signal
+import sys
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import PurePosixPath
 from typing import Any
 
 from townsmith.cluster import pickling, reaper
 from townsmith.cluster.cluster_store import ClusterStore
+from townsmith.cluster.module_variables import Variable, VariableSetter, WithVariables, is_users
 from townsmith.cluster.shipping import Shipment
 from townsmith.cluster.user_code import Code, install
 from townsmith.core.running import describe, run_task, warm_up
@@ -27,6 +29,7 @@ class _Shared:
     code: Code
     pickled: bytes
     value: Any = _NOT_LOADED
+    variables: Sequence[Variable] = ()
 
 
 class Worker:
@@ -40,7 +43,7 @@ class Worker:
         this_process.node, this_process.expendable = node, True
         this_process.temporary = reaper.start()
         this_process.shared_store = ClusterStore("townsmith-kernels") if shares_kernels else None
-        self._workplace = BARE
+        self._workplace, self._setter = BARE, VariableSetter()
         self._shared: dict[str, _Shared] = {}
         self._installed: dict[str, dict[str, bytes]] = {}
         """The files of each of the user's packages, as they are now imported."""
@@ -75,11 +78,15 @@ class Worker:
         Workplace(pip=pip).set_up()
         self._install(shipment.code)
         workplace: Workplace = pickling.loads(shipment.value)
+        workplace.initializer, in_modules = _unwrapped(workplace.initializer)
+        self._setter.set(in_modules)
+        states, modules = self._setter.states(in_modules), set(sys.modules)
         function = getattr(workplace.initializer, "func", workplace.initializer)
         variables = getattr(function, "__globals__", {})
         # A script's functions each arrive with a copy of its globals, so they would not see what this one sets.
         before = {} if "__loader__" in variables else {name: _state_of(value) for name, value in variables.items()}
         workplace.set_up()
+        self._setter.keep(in_modules, states, list(filter(is_users, sys.modules.keys() - modules)))
         if before:
             changed = {name: value for name, value in variables.items() if _state_of(value) != before.get(name)}
             pickling.initialised[variables["__name__"]] = changed
@@ -88,10 +95,12 @@ class Worker:
     def _value_of(self, shared: _Shared) -> Any:
         if shared.value is _NOT_LOADED:
             self._install(shared.code)
-            value = pickling.loads(shared.pickled)
+            value, shared.variables = _unwrapped(pickling.loads(shared.pickled))
+            self._setter.set(shared.variables)
             with self._workplace.evaluating():
                 warm_up(value)
             shared.value = value
+        self._setter.set(shared.variables)
         return shared.value
 
     def _install(self, code: Code) -> None:
@@ -103,6 +112,10 @@ class Worker:
                 other.value = _NOT_LOADED
         install(code, changed)
         self._installed |= packages
+
+
+def _unwrapped(value: Any) -> WithVariables:
+    return value if isinstance(value, WithVariables) else WithVariables(value, ())
 
 
 def _state_of(value: Any) -> tuple[int, int | None]:
@@ -130,8 +143,7 @@ def _without_exception(result: TaskResult, options: TaskOptions) -> TaskResult:
 
 def _survives_travel(error: BaseException) -> bool:
     try:
-        # An exception whose `__init__` does not take its own `args` pickles, and then fails to load.
-        copy.deepcopy(error)
+        copy.deepcopy((error.args, vars(error)))
         pickling.dumps_result(error)
     except Exception:
         return False

@@ -1,30 +1,43 @@
 """Digests of functions and arguments, by their content, that are the same in every run of a script.
 
 A pickle will not do: it changes with line numbers, paths, the order of a set and which objects happen to be shared.
-Where this cannot tell whether a change matters, it takes it that it does. A call is then only computed again.
+It errs towards seeing a change, since a call is then only computed again. docs/ledger.md says what it cannot see.
 """
 
 import copyreg
 import dis
+import gc
+import importlib
 import marshal
 import pickle
+import re
 import sys
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import cache, lru_cache, partial
 from hashlib import blake2b
 from importlib import metadata
-from pathlib import Path
+from itertools import pairwise
 from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from townsmith.cluster.pickling import WITHOUT_REFERENCES, global_generator_name, is_deap_class, neat_config_reduced
-from townsmith.cluster.user_code import is_installed, sources_of
+from townsmith.cluster.pickling import (
+    WITHOUT_REFERENCES,
+    deap_attributes,
+    global_generator_name,
+    is_deap_class,
+    neat_config_reduced,
+)
+from townsmith.cluster.user_code import is_library, sources_of
 
 _ATOMS = frozenset((type(None), bool, int, float, complex, str, bytes))
 _SHORT = 64
 _BOOKKEEPING = frozenset(("_abc_impl", "_value2member_map_", "_hashable_values_"))
+_DEFAULTS = ("__pydantic_fields__",)
+_FINDS_BY_TEXT = frozenset(("globals", "eval", "exec", "query", "__subclasses__"))
+"""Code that names one of these may use a variable or a definition of its module's without naming it."""
 
 
 class Digester:
@@ -80,7 +93,9 @@ class Digester:
             counts = value.co_argcount, value.co_kwonlyargcount, value.co_flags
             return "code", [value.co_code, value.co_exceptiontable, value.co_consts, names, counts]
         if isinstance(value, ModuleType):
-            return "module", [value.__name__, self._source_of(value.__name__)]
+            return "module", [value.__name__, self._source_of(value.__name__), _variables_of(value)]
+        if kind is np.ufunc:
+            return "ufunc", [value.__name__, [each for each in gc.get_referents(value) if callable(each)]]
         if kind is MethodType:
             return "method", [value.__func__, value.__self__]
         if kind in (staticmethod, classmethod):
@@ -90,7 +105,7 @@ class Digester:
         if (generator := global_generator_name(value)) is not None:
             return generator, []
         is_wrapper = kind is not partial and callable(value) and "__wrapped__" in getattr(value, "__dict__", ())
-        if is_wrapper and _is_library(kind.__module__):
+        if is_wrapper and is_library(kind.__module__):
             # As numba and `lru_cache` make. They hold ids and caches that differ from run to run.
             return "wrapper", [kind, value.__wrapped__, getattr(value, "targetoptions", None)]
         return self._reduced(value)
@@ -109,16 +124,17 @@ class Digester:
 
     def _class_parts(self, kind: type) -> list[Any]:
         if is_deap_class(kind):
-            return list(vars(kind)["reduce_args"])
+            return [*vars(kind)["reduce_args"], deap_attributes(kind)]
         if type(kind).__name__ == "MetaEphemeral":
             return [vars(kind)[name] for name in ("name", "func", "ret")]
         parts = [kind.__module__, kind.__qualname__, self._source_of(kind.__module__)]
-        if _is_library(kind.__module__):
+        if is_library(kind.__module__):
             return parts
         members = {
             name: member
             for name, member in vars(kind).items()
-            if name not in _BOOKKEEPING and (not name.startswith("__") or isinstance(member, FunctionType))
+            if name not in _BOOKKEEPING
+            and (not name.startswith("__") or name in _DEFAULTS or isinstance(member, FunctionType))
         }
         return [*parts, kind.__bases__, members]
 
@@ -126,13 +142,27 @@ class Digester:
         module, code = function.__globals__.get("__name__") or "__main__", function.__code__
         closure = [_contents(cell) for cell in function.__closure__ or ()]
         parts = [self._source_of(module), closure, function.__defaults__, function.__kwdefaults__]
-        if _is_library(module):
+        if is_library(module):
             return [module, function.__qualname__, *parts[:2], vars(function).get("__wrapped__")]
-        variables, attributes, imports = _names_in(code)
-        used = {name: function.__globals__[name] for name in variables if name in function.__globals__}
-        modules = [value for value in (*used.values(), *closure) if isinstance(value, ModuleType)]
-        settings = [_attributes_of(each, attributes) for each in modules]
-        return [code, *parts, vars(function), used, settings, list(map(self._source_of, imports))]
+        names, variables = _names_in(code), function.__globals__
+        used = {name: variables[name] for name in names.variables if name in variables}
+        if not _FINDS_BY_TEXT.isdisjoint(names.attributes):
+            used |= _found_by_text(variables, [*names.texts, *used.values(), *closure, *(function.__defaults__ or ())])
+        # Of a module that is only ever written as `module.name`, the other variables cannot matter.
+        for name in used.keys() - names.passed_on:
+            if isinstance(used[name], ModuleType):
+                used[name] = self._attributes_of(used[name], names)
+        relative = (sys.modules.get(f"{variables.get('__package__')}.{name}") for name in names.imports)
+        imported = [*map(_users_module, names.imports), *relative]
+        return [code, *parts, vars(function), used, imported, list(map(self._source_of, names.imports))]
+
+    def _attributes_of(self, module: ModuleType, names: "_Names", depth: int = 3) -> list[Any]:
+        """Those that some code may read: data that the module loaded, or that the script has set."""
+        found = {name: value for name, value in _variables_of(module).items() if name in names.attributes}
+        for name, value in found.items():
+            if isinstance(value, ModuleType) and depth and name not in names.passed_on:
+                found[name] = self._attributes_of(value, names, depth - 1)
+        return [module.__name__, self._source_of(module.__name__), found]
 
     def _source_of(self, module: str) -> bytes:
         """The user's files with all that they import, or a package's version. The script is not read whole."""
@@ -140,7 +170,7 @@ class Digester:
         if package not in self._sources:
             if package == "__main__" or package in sys.stdlib_module_names:
                 described: Any = None
-            elif code := sources_of([package]):
+            elif code := sources_of([package], as_imported=True):
                 files = sorted(pair for own in code.values() for pair in own.items())
                 described = [(name, source.replace(b"\r\n", b"\n")) for name, source in files]
             else:
@@ -160,42 +190,62 @@ def _contents(cell: Any) -> Any:
         return None
 
 
-def _attributes_of(module: ModuleType, names: Iterable[str], depth: int = 3) -> dict[str, Any]:
-    """Those that a function may read as `module.name`: data that the module loaded, or that the script has set."""
-    if _is_library(module.__name__) and module.__name__ != "deap.creator":
+def _variables_of(module: ModuleType) -> dict[str, Any]:
+    """A library's are taken to follow from its version."""
+    if module.__name__ == "deap.creator":
+        return {name: value for name, value in vars(module).items() if is_deap_class(value)}
+    if is_library(module.__name__):
         return {}
-    found = {name: vars(module)[name] for name in names if name in vars(module)}
-    inner = {name: each for name, each in found.items() if isinstance(each, ModuleType) and depth}
-    return found | {name: _attributes_of(each, names, depth - 1) for name, each in inner.items()}
+    return {name: value for name, value in vars(module).items() if not name.startswith("__")}
+
+
+def _users_module(name: str) -> ModuleType | None:
+    """One that a function imports as it runs. It is imported now, or the digest would depend on whether it had run."""
+    if name not in sys.modules and sources_of([name], as_imported=True):
+        with suppress(Exception):
+            importlib.import_module(name)
+    return None if is_library(name) else sys.modules.get(name)
+
+
+def _found_by_text(variables: dict[str, Any], values: Iterable[Any]) -> dict[str, Any]:
+    """A module's own functions and classes, and those of its variables that any text among these values names."""
+    texts = (inner for value in values for inner in (value if type(value) in (list, tuple, dict) else [value]))
+    words = {word for text in texts if isinstance(text, str) for word in re.findall(r"\w+", text)}
+    return {
+        name: value
+        for name, value in variables.items()
+        if name in words or (isinstance(value, type | FunctionType) and value.__module__ == variables.get("__name__"))
+    }
+
+
+class _Names(NamedTuple):
+    """What some code, or any within it, mentions."""
+
+    variables: list[str]
+    attributes: list[str]
+    imports: list[str]
+    passed_on: list[str]
+    """Variables and attributes that it uses in any other way than to take an attribute of theirs."""
+    texts: list[Any]
+    """Its constants."""
 
 
 @lru_cache(maxsize=4096)
-def _names_in(code: CodeType) -> tuple[list[str], list[str], list[str]]:
-    """The global variables, the attributes and the imports that some code, or any within it, names."""
-    found: dict[str, list[str]] = {}
-    for step in dis.get_instructions(code):
-        found.setdefault(step.opname, []).append(step.argval)
-    variables = [*found.get("LOAD_GLOBAL", ()), *found.get("LOAD_NAME", ())]
-    attributes, imports = list(code.co_names), [name for name in found.get("IMPORT_NAME", ()) if name]
+def _names_in(code: CodeType) -> _Names:
+    names = _Names([], list(code.co_names), [], [], list(code.co_consts))
+    for step, following in pairwise(each for each in dis.get_instructions(code) if each.opname != "EXTENDED_ARG"):
+        if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
+            names.variables.append(step.argval)
+        elif step.opname == "IMPORT_NAME" and step.argval:
+            names.imports.append(step.argval)
+        takes_attribute = following.opname in ("LOAD_ATTR", "LOAD_METHOD") and following.argval != "__dict__"
+        if step.opname in ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_ATTR") and not takes_attribute:
+            names.passed_on.append(step.argval)
     for inner in code.co_consts:
         if isinstance(inner, CodeType):
-            for names, more in zip((variables, attributes, imports), _names_in(inner), strict=True):
-                names += more
-    return variables, attributes, imports
-
-
-def _is_library(module: str | None) -> bool:
-    package = (module or "builtins").partition(".")[0]
-    if package == "townsmith" or package in sys.stdlib_module_names:
-        return True
-    loaded = sys.modules.get(module or "") or sys.modules.get(package)
-    origin = getattr(loaded, "__file__", None) or next(iter(getattr(loaded, "__path__", ())), None)
-    return package != "__main__" and origin is not None and _is_installed(origin)
-
-
-@cache
-def _is_installed(origin: str) -> bool:
-    return is_installed(Path(origin))
+            for own, more in zip(names, _names_in(inner), strict=True):
+                own += more
+    return names
 
 
 @cache

@@ -1,6 +1,5 @@
 """Whether a study may carry on the run in a folder, and what of it then replaces what is stored."""
 
-import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -46,6 +45,20 @@ def require_same(folder: RunFolder, study: StoredStudy) -> None:
     )
 
 
+def require_same_contents(folder: RunFolder, study: StoredStudy) -> None:
+    """Files may be added to `[resources]` or left out. One that has changed would score later designs another way."""
+    if not folder.evaluations.generation_count():
+        return
+    names = (name for name in study.files if name.startswith((f"{FILES_FOLDER}/", f"{CODE_FOLDER}/")))
+    changed = [name for name in names if folder.store.read(name) not in (None, study.files[name])]
+    if changed:
+        phrases = [f"the contents of {name.split('/', 2)[2]} differ" for name in changed]
+        raise InputError(
+            f"{folder.store.location}: was run with other files, and is left as it is:{listed(phrases)}\n"
+            "Undo that, name a new folder, or use `townsmith resume`, which has the stored ones."
+        )
+
+
 def differences(stored: Mapping[str, Any], new: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
     """A phrase for each key."""
     for key in dict.fromkeys([*stored, *new]):
@@ -72,15 +85,12 @@ def adjust(folder: RunFolder, study: StoredStudy) -> None:
     """Store the timeout and resources that the run now has. The caller has seen that all else is the same."""
     store, folders = folder.store, (f"{FILES_FOLDER}/", f"{CODE_FOLDER}/")
     before, now = (stored_tables(folder, text) for text in (store.read("study.toml") or b"", study.files["study.toml"]))
-    changed = [name for name, data in study.files.items() if name.startswith(folders) and store.read(name) != data]
-    for name in changed:
-        store.write(name, study.files[name])
+    for name, data in study.files.items():
+        if name.startswith(folders) and store.read(name) != data:
+            store.write(name, data)
     if any(before.get(key) != now.get(key) for key in ADJUSTABLE):
         kept = {key: table for key, table in before.items() if key not in ADJUSTABLE}
         store.write("study.toml", tomli_w.dumps(kept | {key: now[key] for key in ADJUSTABLE if key in now}).encode())
     if "resources" in before:
         for name in {name for own in folders for name in store.files(own)} - study.files.keys():
             store.remove(name)
-    if changed and folder.evaluations.generation_count():
-        names = ", ".join(name.split("/", 2)[2] for name in changed[:_MOST_NAMED])
-        warnings.warn(f"Changed since the run began: {names}. The results that it has are kept.", stacklevel=1)

@@ -23,6 +23,7 @@ class EverythingFailed(TownsmithError):
             f"\n  {count:,} × {reason}" for reason, count in Counter(map(reason_in, errors)).most_common(3)
         )
         details = (errors[0] or "").removeprefix(reason_in(errors[0])) if errors else ""
+        details = details.replace("Traceback (most recent call last):", "Where it was raised:")
         first = f"\nThe first of them:{textwrap.indent(details, '  ')}" if details else ""
         super().__init__(f"{which} failed, so the run has stopped:{listed}{first}\n{cure}")
 

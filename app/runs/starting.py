@@ -9,7 +9,7 @@ from typing import Any
 
 from townsmith.core.errors import InputError
 from townsmith.core.resources import ONE_CORE
-from townsmith.runs.carrying_on import adjust, require_same
+from townsmith.runs.carrying_on import adjust, require_same, require_same_contents
 from townsmith.runs.folder import RunFolder
 from townsmith.runs.lifecycle import Options, ReadyRun, Workers
 from townsmith.runs.store import Store
@@ -78,6 +78,8 @@ def ready_to_resume(
             raise InputError(f"{location}: stopped before it had stored its study. Repeat the `townsmith run` command.")
         brief, done = stored_brief(folder, trust_code, overrides), folder.evaluations.generation_count()
         limits = brief.study.optimiser.limits()
+        if overrides:
+            require_same_contents(folder, stored_study(brief))
         if generations is not None:
             if generations < max(done, 1):
                 raise InputError(
@@ -109,6 +111,7 @@ def lay_out(brief: Brief, study: StoredStudy, store: Store, begun_in_format: int
             store.write(name, data)
     else:
         require_same(folder, study)
+        require_same_contents(folder, study)
         limits["generations"] = max(limits["generations"], folder.evaluations.generation_count())
         set_limits(folder, limits)
         adjust(folder, study)

@@ -1,18 +1,20 @@
 """Makes calls of the user's functions: seeds each, replays those that the ledger holds, and records the rest."""
 
+import importlib
 import random
 import threading
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, InvalidStateError
-from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from dataclasses import dataclass, replace
 from functools import partial
 from hashlib import blake2b
 from pathlib import Path
 from typing import Any
 
+from townsmith.cluster.module_variables import with_variables
 from townsmith.cluster.opening import open_executor
 from townsmith.cluster.pickling import Pickled, pickled
 from townsmith.core.errors import InputError
@@ -43,13 +45,13 @@ class Work:
     """A digest that stands for both, if they never change."""
     title: str | None = None
     """In place of the function's name."""
-    takes_genomes: bool = False
-    """Whether the first argument is a genome's text, which a ledger then keeps whole as the call's `arguments`."""
+    first_id: int | None = None
+    """Given if the calls are of designs. A ledger then keeps their ids, and their genomes whole as `arguments`."""
 
     def shown(self, arguments: Sequence[Any], keywords: Mapping[str, Any]) -> str:
         """A call's arguments, for a ledger's reader."""
         given: list[Any] = [*arguments, *[keywords] * bool(keywords)]
-        return given[0] if self.takes_genomes else described(given[0] if len(given) == 1 else given)
+        return given[0] if self.first_id is not None else described(given[0] if len(given) == 1 else given)
 
     @property
     def name(self) -> str:
@@ -83,22 +85,30 @@ class Calls:
         self._settings, self._lock, self._codec = settings, threading.Lock(), RowCodec()
         self._repeats: Counter[bytes] = Counter()
         self._frozen: dict[str, Pickled] = {}
-        self._has_warned = False
+        self._as_it_began: dict[str, str] = {}
+        """For a function that calls in this process have changed, its digest before they did."""
+        self._has_warned, workplace = False, settings.workplace
         if settings.out is not None:
             refuse_other_contents(open_store(settings.out))
+            # Arrow imports this on first use, which Python refuses if that is as it exits.
+            importlib.import_module("concurrent.futures.thread")
+        self._surroundings = "" if settings.out is None else Digester().digest(_what_decides_results(workplace))
+        if settings.workers != 0 and workplace.initializer is not None:
+            workplace = replace(workplace, initializer=with_variables(workplace.initializer))  # type: ignore[arg-type]
         with ExitStack() as unless_ready, _random_left_as_it_is():
-            executor = open_executor(settings.workers, settings.address, settings.demand, settings.workplace)
+            executor = open_executor(settings.workers, settings.address, settings.demand, workplace)
             options = TaskOptions(settings.timeout, keep_exceptions=True)
             self.sender = (RemoteSender if executor.remote else LocalSender)(executor, options)
             unless_ready.callback(self.sender.close)
             self._ledger = None if settings.out is None else open_writer(settings.out)
-            self._surroundings = Digester().digest(_what_decides_results(settings.workplace)) if self._ledger else ""
             unless_ready.pop_all()
 
     def start(self, work: Work, calls: Sequence[Arguments], may_change: bool = False) -> Future[list[TaskResult]]:
         """The results, in order. `may_change` says that the caller does not wait, and may alter the arguments."""
         results: list[Any] = [None] * len(calls)
-        seeds, entries = self._identify(work, calls)
+        code = _digest_of(work) if self._ledger is not None and calls else ""
+        code = self._as_it_began.get(code, code)
+        seeds, entries = self._identify(work, code, calls)
         is_remote = isinstance(self.sender, RemoteSender)
         items: dict[int, CallItem | Pickled] = {}
         for place, (arguments, keywords) in enumerate(calls):
@@ -124,7 +134,8 @@ class Calls:
 
         batch = Batch(items, on_results, on_end)
         if items:
-            self.sender.send(self._shared(work) if is_remote else Function(work.function, work.constants), batch)
+            with self._noting_changes(work, code, calls[min(items)]) if code and not is_remote else nullcontext():
+                self.sender.send(self._shared(work) if is_remote else Function(work.function, work.constants), batch)
             future.add_done_callback(lambda _: batch.cancel())
         else:
             on_end(None)
@@ -151,16 +162,26 @@ class Calls:
             self._frozen[work.code] = pickled(Function(work.function, work.constants))
         return self._frozen[work.code]
 
-    def _identify(self, work: Work, calls: Sequence[Arguments]) -> tuple[Sequence[int | None], list[Entry]]:
+    @contextmanager
+    def _noting_changes(self, work: Work, code: str, sample: Arguments) -> Iterator[None]:
+        """What calls in this process do to their function or their arguments, a replay will not do."""
+        before = Digester().digest(sample)
+        yield
+        self._as_it_began[_digest_of(work)] = code
+        # neat-python's evaluators commonly set the fitness that they return.
+        if not work.constants and Digester().digest(sample) != before:
+            warnings.warn(
+                f"{work.name} changes its argument. That happens neither on a worker nor when a call is replayed, so "
+                "the search would take another course there. Return the changed value, and use that.",
+                stacklevel=1,
+            )
+
+    def _identify(self, work: Work, code: str, calls: Sequence[Arguments]) -> tuple[Sequence[int | None], list[Entry]]:
         if (own_seed := self._settings.seed) is None or not calls:
             return [None] * len(calls), []
         digester, name = Digester(), work.name
-        try:
-            # The function is read last, so that whether there is a ledger changes no seed.
+        with _within_reason(work):
             digests = [digester.digest((tuple(arguments), dict(keywords))) for arguments, keywords in calls]
-            code = self._ledger and (work.code or Digester().digest((work.function, work.constants)))
-        except RecursionError:
-            raise InputError(f"{name} or its arguments are nested too deeply to be told apart. Flatten them.") from None
         seeds = []
         with self._lock:
             for digest in digests:
@@ -170,6 +191,7 @@ class Calls:
             return seeds, []
         code = _hash(f"{code}/{self._surroundings}")
         batch, first = self._ledger.begin_batch(code[:12], len(calls))
+        first = first if work.first_id is None else work.first_id
         return seeds, [
             Entry(first + place, batch, name, code[:12], seed, _hash(f"{code}/{digest}/{seed}"), goal_of(arguments))
             for place, (seed, digest, (arguments, _)) in enumerate(zip(seeds, digests, calls, strict=True))
@@ -194,6 +216,20 @@ class Calls:
             return None
         self._ledger.note_replay(entry.function, entry.goal, scores_of(value)[0] if row["status"] == "ok" else None)
         return TaskResult(place, "ok", value, None, row["node"], row["seconds"])
+
+
+def _digest_of(work: Work) -> str:
+    with _within_reason(work):
+        return work.code or Digester().digest((work.function, work.constants))
+
+
+@contextmanager
+def _within_reason(work: Work) -> Iterator[None]:
+    try:
+        yield
+    except RecursionError:
+        message = f"{work.name} or its arguments are nested too deeply to be told apart. Flatten them."
+        raise InputError(message) from None
 
 
 def _what_decides_results(workplace: Workplace) -> Any:

@@ -3,6 +3,7 @@
 import atexit
 import threading
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -66,7 +67,7 @@ class Problem:
         self._space, self._next_id = SearchSpace(brief.prepared.problem.space), 0
         self._calls: Calls | None = None
         code = _code_of(brief) if settings.out is not None else "study"
-        self._work = Work(_Design(brief.prepared.problem), code=code, title=brief.study.title, takes_genomes=True)
+        self._work = Work(_Design(brief.prepared.problem), code=code, title=brief.study.title)
 
     def __repr__(self) -> str:
         return f"<Problem {self._brief.study.title!r}: {len(self.space.parameters):,} parameters>"
@@ -99,7 +100,7 @@ class Problem:
         arguments: list[Arguments] = [
             ((text, derive_seed(seed, first + place)), {}) for place, text in enumerate(texts)
         ]
-        outcomes = [_outcome(first, result) for result in calls.results(self._work, arguments)]
+        outcomes = [_outcome(first, result) for result in calls.results(replace(self._work, first_id=first), arguments)]
         rows = results_table(outcomes, columns_of(outcomes, model.metrics))
         return rows.append_column("genome", pa.array(texts, pa.string()))
 

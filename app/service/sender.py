@@ -1,15 +1,22 @@
 """Sends batches of calls to an executor from any thread, and hands over their results as they arrive."""
 
 import threading
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from townsmith.cluster.module_variables import with_variables
 from townsmith.cluster.pickling import Pickled, pickled
 from townsmith.core.evaluation import CallItem, call
 from townsmith.core.tasks import Executor, Submission, TaskOptions, TaskQueue, TaskResult
 
 _LONGEST_WAIT = 0.5
+_COPIED_GENERATOR = (
+    "The function refers to a random generator of the script's own. Each worker gets a copy of it, so calls that draw "
+    "from it will repeat one another's numbers. Give connect a seed, and within the function use random, np.random or "
+    "np.random.default_rng(random.getrandbits(64))."
+)
 
 
 @dataclass(eq=False)
@@ -81,7 +88,10 @@ class RemoteSender:
         """A `shared` value that comes pickled is taken never to change, and its queue stays open."""
         is_kept, first = isinstance(shared, Pickled), next(iter(batch.items.values()))
         # A queue sends the modules that its first item needs.
-        key = shared if is_kept else pickled(shared), (first if isinstance(first, Pickled) else pickled(first)).modules
+        sample = first if isinstance(first, Pickled) else pickled(first)
+        key = shared if is_kept else with_variables(shared, sample), sample.modules
+        if key[0].has_generator and not is_kept:
+            warnings.warn(_COPIED_GENERATOR, stacklevel=1)
         with self._lock:
             line = self._lines.get(key) or _Line(self._executor.queue(call, key[0], self._options), is_kept)
             self._batches += 1

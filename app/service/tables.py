@@ -52,5 +52,9 @@ def _column(values: list[Any]) -> pa.Array:
     """Values that Arrow has no one type for are kept as text."""
     try:
         return pa.array([value.tolist() if isinstance(value, np.ndarray) else value for value in values])
-    except (pa.ArrowException, OverflowError):
-        return pa.array([None if value is None else repr(value) for value in values])
+    except (pa.ArrowException, OverflowError, UnicodeError):
+        return pa.array([value if value is None or _is_text(value) else repr(value) for value in values])
+
+
+def _is_text(value: Any) -> bool:
+    return isinstance(value, str) and value.encode(errors="replace").decode() == value

@@ -13,7 +13,8 @@ from townsmith.ledger.digests import Digester
 SCRIPT = """
 import dataclasses, enum, functools, logging, threading
 import numpy as np
-import helper
+import helper, local, passed, pydantic
+from deap import creator
 from townsmith.ledger.digests import Digester
 
 SCALE, NAMES, TABLE = 2, {"a", "b", "c", "d"}, np.arange(5.0)
@@ -33,13 +34,31 @@ class Model:
 def cached(x):
     return x - 7
 
+class Rule:
+    pass
+
+class Setback(Rule):
+    metres = 11
+
+class Brief(pydantic.BaseModel):
+    homes: int = 12
+
+LIMIT, DOUBLED = 13, np.frompyfunc(lambda x: x * 14, 1, 1)
+creator.create("Plot", list)
+creator.Plot.scale, passed.WEIGHT, local.SHARE = 15, 16, 17
+
+def indirect(settings):
+    import local
+    rules = Rule.__subclasses__()
+    return eval("LIMIT"), settings.WEIGHT, local.SHARE, rules, Brief(), DOUBLED(1), creator.Plot().scale
+
 def make(step):
     def measure(x, power=3):
         import late
         with LOCK:
             LOG.debug("measuring")
         parts = [cached(n) * SCALE for n in TABLE]
-        others = helper.shift() + helper.OFFSET + late.N + Side.LEFT.value
+        others = indirect(passed) + helper.shift() + helper.OFFSET + late.N + Side.LEFT.value
         return sum(parts) + step + x**power + len(NAMES) + Model().area() + others
     return measure
 
@@ -50,6 +69,8 @@ FILES = {
     "helper.py": "import inner\ndef shift():\n    return inner.N\n",
     "inner.py": "N = 5",
     "late.py": "N = 6",
+    "local.py": "SHARE = 0",
+    "passed.py": "WEIGHT = 0",
 }
 # Many digests from one start of Python.
 RUNNER = """
@@ -67,6 +88,7 @@ MATTER = [
     *(("x - 7", "x - 8"), ("** 2", "** 3"), ("= 1.5", "= 1.6"), ("make(0.5)", "make(0.6)"), ("power=4", "power=5")),
     *(("power=3", "power=2"), ("OFFSET = 1", "OFFSET = 2"), ("N = 5", "N = 4"), ("N = 6", "N = 7")),
     *(("LEFT = 1", "LEFT = 2"), ("* SCALE", "/ SCALE")),
+    *((str(number), "99") for number in range(11, 18)),
 ]
 DO_NOT = [("", ""), ("LOG = 10", "LOG = 300"), ("def make", "# A note.\n\ndef make"), ("print(", "cached(1); print(")]
 

@@ -163,6 +163,30 @@ def test_a_ledger_and_a_run_are_never_taken_for_each_other(tmp_path):
     assert "run the script again" in cli("resume", tmp_path / "ledger").stderr
 
 
+def test_a_service_that_is_never_closed_stores_everything_as_python_exits(tmp_path):
+    code = "import sys, townsmith; townsmith.connect(workers=0, out=sys.argv[1]).map(abs, [-1, 2])"
+    assert subprocess.run([sys.executable, "-c", code, tmp_path], capture_output=True, check=True).stderr == b""
+    assert townsmith.open_run(tmp_path).status == "finished" and len(pq.read_table(tmp_path / "evaluations")) == 2
+
+
+def test_a_function_that_keeps_its_working_state_in_itself_is_replayed(tmp_path):
+    for computed in (3, 0):
+        ant = {"place": None}
+
+        def walk(x):
+            ant["place"] = x  # noqa: B023
+            return x
+
+        with townsmith.connect(workers=0, out=tmp_path) as service:
+            assert [service.map(walk, [x]) for x in range(3)] == [[0], [1], [2]]
+        assert townsmith.open_run(tmp_path).record.computed == computed
+
+
+def test_a_function_that_changes_its_argument_is_warned_of(tmp_path):
+    with pytest.warns(UserWarning, match="changes its argument"):
+        mapped(tmp_path, lambda genes: genes.pop(), [[1, 2]])
+
+
 def test_a_script_that_sends_nothing_is_told_so():
     code = "import townsmith; townsmith.connect(workers=0); list(map(abs, [1]))"
     assert (

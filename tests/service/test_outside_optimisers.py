@@ -164,6 +164,14 @@ def test_a_problem_takes_values_vectors_and_text_alike_and_replays_from_its_ledg
             problem.evaluate(wrong)
 
 
+def test_a_problems_ledger_keeps_each_designs_id_and_so_its_seed(tmp_path):
+    problem = townsmith.problem(write_ramp(tmp_path), workers=0, out=tmp_path / "ledger")
+    for first in (0, 3):
+        with problem:
+            problem.evaluate(map(problem.space.random, range(first, first + 3)))
+    assert townsmith.open_run(tmp_path / "ledger").evaluations["design_id"].to_pylist() == list(range(6))
+
+
 def test_a_problem_gives_a_runs_genomes_the_runs_rows(tmp_path):
     study = write_ramp(tmp_path, generations=2)
     rows = townsmith.run(study, tmp_path / "run", workers=0).evaluations

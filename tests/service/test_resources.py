@@ -263,6 +263,9 @@ def test_a_study_takes_its_resources_with_it_and_may_change_them_but_nothing_els
         townsmith.run(study, out, workers=0, resume=True, overrides={"optimiser.population": 5})
     with pytest.raises(townsmith.InputError, match="seed cannot change"):
         townsmith.resume(out, overrides={"seed": 2})
+    (folder / "data/offset.txt").write_text("20")
+    with pytest.raises(townsmith.InputError, match=r"the contents of data/offset.txt differ"):
+        townsmith.run(study, out, workers=0, resume=True)
     (folder / "solving.py").write_text(MODEL_FILE + "# Edited.")
     with pytest.raises(townsmith.InputError, match=r"the code in solving.py differs"):
         townsmith.run(study, out, workers=0, resume=True)

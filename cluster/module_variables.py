@@ -1,0 +1,279 @@
+"""Gives the user's modules on a worker the values that their variables have on the driver.
+
+A worker imports them afresh, and so would miss `settings.WEIGHT = 10` in the script. Only the variables that a function
+may read are sent. One that a module works out as it is imported, such as the path of a program, is the worker's own
+unless something assigns it.
+"""
+
+import ast
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from enum import Enum
+from functools import lru_cache
+from hashlib import blake2b
+from numbers import Number
+from pathlib import PurePath
+from types import CodeType, FunctionType, ModuleType
+from typing import Any, NamedTuple
+
+from townsmith.cluster.pickling import Pickled, pickled
+from townsmith.cluster.user_code import is_library, sources_of
+from townsmith.core.errors import InputError
+
+Owner = ModuleType | type
+_LOOKS_UP_ANY_NAME = frozenset(("getattr", "vars", "__dict__", "globals", "eval", "exec"))
+_MOST_UNASSIGNED_BYTES = 2**20
+"""A larger value that nothing assigns is taken to be data that the module loaded."""
+_large: dict[tuple[Owner, str], int] = {}
+"""The ids of those, so that each is measured once."""
+
+
+class Variable(NamedTuple):
+    owner: Owner
+    name: str
+    value: Any
+    digest: bytes
+    is_assigned: bool
+    """Whether the user's code may have given the name another object, and not only changed that one."""
+
+
+class WithVariables(NamedTuple):
+    """They are one pickle, so that objects which are shared stay shared."""
+
+    value: Any
+    variables: Sequence[Variable]
+
+
+def with_variables(value: Any, sample_item: Pickled | None = None) -> Pickled:
+    """On the driver. It arrives as the value, or as a `WithVariables` if any are needed."""
+    alone, reach = pickled(value), _Reach()
+    for definition in (*alone.definitions, *(sample_item.definitions if sample_item else ())):
+        reach.note(definition)
+    variables = list(reach.variables())
+    return pickled(WithVariables(value, variables)) if variables else alone
+
+
+class VariableSetter:
+    """On a worker. It sets a variable only when the driver's value changes, so a cache that calls have filled stays."""
+
+    def __init__(self) -> None:
+        self._digests: dict[tuple[Owner, str], bytes | None] = {}
+        self._originals: dict[tuple[Owner, str], Any] = {}
+        self._kept: set[tuple[Owner, str] | str] = set()
+        """The variables and whole modules that the initialiser has set up."""
+
+    def set(self, variables: Sequence[Variable]) -> None:
+        variables = [each for each in variables if self._kept.isdisjoint((each[:2], _module_of(each.owner)))]
+        for each in variables:
+            if each[:2] not in self._digests:
+                self._digests[each[:2]] = _own_digest(each)
+        changed = {each[:2] for each in variables if self._digests[each[:2]] != each.digest}
+        # Objects may refer to one another, so if one is replaced, all are.
+        objects = {each[:2] for each in variables if not _is_fixed(each.value)}
+        for owner, name, value, digest, is_assigned in variables:
+            if (owner, name) in changed or ((owner, name) in objects and objects & changed):
+                if not is_assigned:
+                    _refill(self._originals.setdefault((owner, name), vars(owner).get(name)), value)
+                setattr(owner, name, value)
+                self._digests[owner, name] = digest
+
+    def keep(self, variables: Sequence[Variable], states: Sequence[bytes | None], new_modules: Sequence[str]) -> None:
+        """After the initialiser: what it has changed from these `states`, or imported, is never set again."""
+        self._kept |= {each[:2] for each, state in zip(variables, states, strict=True) if _own_digest(each) != state}
+        self._kept |= set(new_modules)
+
+    @staticmethod
+    def states(variables: Sequence[Variable]) -> list[bytes | None]:
+        return list(map(_own_digest, variables))
+
+
+class _Reach:
+    """The names that some code mentions, and the modules and classes of the user's in which it may find them."""
+
+    def __init__(self) -> None:
+        self._names: set[str] = set()
+        self._owners: dict[Owner, set[str]] = {}
+        """With the names of each that have been looked at."""
+        self._noted: dict[int, Any] = {}
+
+    def note(self, thing: Any) -> None:
+        if id(thing) in self._noted:
+            return
+        self._noted[id(thing)] = thing
+        for inner in self._leads_of(thing):
+            self.note(inner)
+
+    def _leads_of(self, thing: Any) -> Iterator[Any]:
+        if isinstance(thing, CodeType):
+            self._names.update(thing.co_names, (text for text in thing.co_consts if isinstance(text, str)))
+            yield from (inner for inner in thing.co_consts if isinstance(inner, CodeType))
+            yield from (sys.modules[name] for name in thing.co_names if name in sys.modules)
+        elif isinstance(thing, ModuleType):
+            if is_users(thing.__name__) or thing.__name__ == "deap.creator":
+                self._owners[thing] = set()
+                yield sys.modules.get(thing.__name__.rpartition(".")[0])
+        elif isinstance(thing, FunctionType):
+            held = [*(thing.__defaults__ or ()), *(thing.__kwdefaults__ or {}).values()]
+            for cell in thing.__closure__ or ():
+                with suppress(ValueError):
+                    held.append(cell.cell_contents)
+            yield from held
+            if is_users(module := thing.__globals__.get("__name__", "")):
+                ids = {id(each) for each in held if not _is_fixed(each)}
+                self._names.update(name for name, value in thing.__globals__.items() if id(value) in ids)
+                yield from (thing.__code__, sys.modules[module])
+        elif isinstance(thing, type):
+            if is_users(thing.__module__):
+                if "<locals>" not in thing.__qualname__ and not issubclass(thing, Enum):
+                    self._owners[thing] = set()
+                yield from (*thing.__bases__, *filter(_is_method, vars(thing).values()))
+        elif isinstance(thing, property):
+            yield thing.fget
+        elif _is_method(thing) or _is_wrapper(thing):
+            yield getattr(thing, "__wrapped__", None) or getattr(thing, "func", None)
+
+    def variables(self) -> Iterator[Variable]:
+        while waiting := [(owner, name) for owner in self._owners for name in self._unread(owner)]:
+            for owner, name in waiting:
+                self._owners[owner].add(name)
+                if (variable := self._variable(owner, name, vars(owner)[name])) is not None:
+                    yield variable
+
+    def _unread(self, owner: Owner) -> list[str]:
+        takes_all = not self._names.isdisjoint(_LOOKS_UP_ANY_NAME)
+        unread = (name for name in vars(owner) if name not in self._owners[owner] and not name.startswith("__"))
+        return [name for name in unread if takes_all or name in self._names]
+
+    def _variable(self, owner: Owner, name: str, value: Any) -> Variable | None:
+        module = _module_of(owner)
+        if module == "deap.creator":
+            is_made = isinstance(value, type) and "reduce_args" in vars(value)
+            return Variable(owner, name, value, _digest(pickled(value)), True) if is_made else None
+        self.note(value)
+        is_assigned, is_literal = _bindings_of(module, name)
+        if (isinstance(owner, type) and _is_method(value)) or (_is_fixed(value) and not (is_assigned or is_literal)):
+            return None
+        if _large.get((owner, name)) == id(value):
+            return None
+        try:
+            alone = pickled(value)
+        except (InputError, RecursionError, RuntimeError, ValueError):
+            # A connection or a lock, of which the worker has its own.
+            return None
+        for definition in alone.definitions:
+            self.note(definition)
+        if len(alone.data) > _MOST_UNASSIGNED_BYTES and not (is_assigned or is_literal):
+            _large[owner, name] = id(value)
+            return None
+        return Variable(owner, name, value, _digest(alone), is_assigned)
+
+
+def _bindings_of(module: str, name: str) -> tuple[bool, bool]:
+    """Whether any of the user's code may assign a module's variable, and whether it begins as a plain literal."""
+    cells = getattr(sys.modules["__main__"], "In", None)
+    assigned, literals = _bindings_in_files(module, id(sys.modules[module].__spec__))
+    in_cells = (_bindings_in(cell)[0] for cell in cells if isinstance(cell, str)) if isinstance(cells, list) else ()
+    wanted = {name, f"{module.rpartition('.')[2]}.*"}
+    return any(not wanted.isdisjoint(names) for names in (assigned, *in_cells)), name in literals
+
+
+@lru_cache(maxsize=256)
+def _bindings_in_files(module: str, _spec: int) -> tuple[set[str], set[str]]:
+    """Of the script, the module and all that they import. The second are of the module alone."""
+    found = sources_of(["__main__", module], as_imported=True).values()
+    files = {name: source for own in found for name, source in own.items() if name.endswith(".py")}
+    with suppress(OSError, AttributeError, TypeError), open(sys.modules["__main__"].__file__ or "", "rb") as script:
+        files["__main__"] = script.read()
+    path = module.replace(".", "/")
+    own = files.get(f"{path}.py") or files.get(f"{path}/__init__.py") or b""
+    return set().union(*(_bindings_in(source)[0] for source in files.values())), _bindings_in(own)[1]
+
+
+@lru_cache(maxsize=4096)
+def _bindings_in(source: bytes | str) -> tuple[set[str], set[str]]:
+    """The names that it assigns as attributes or as globals, with `x.*` for `setattr(x, ...)`; and its constants."""
+    try:
+        tree = ast.parse(source)
+    except (SyntaxError, ValueError):
+        return set(), set()
+    assigned: set[str] = set()
+    for node in ast.walk(tree):
+        match node:
+            case ast.Attribute(value=ast.Name(id="self")):
+                pass
+            case ast.Attribute(attr=name, ctx=ast.Store()):
+                assigned.add(name)
+            case ast.Global(names=names):
+                assigned.update(names)
+            case ast.Call(func=ast.Name(id="setattr"), args=[ast.Name(id=name) | ast.Attribute(attr=name), *_]):
+                assigned.add(f"{name}.*")
+    return assigned, _constants_in(tree.body)
+
+
+def _constants_in(statements: Sequence[ast.stmt]) -> set[str]:
+    constants: set[str] = set()
+    for statement in statements:
+        match statement:
+            case ast.ClassDef(body=body):
+                constants |= _constants_in(body)
+            case ast.Assign(value=value) | ast.AnnAssign(value=ast.expr() as value) if not _names_in(value):
+                constants |= _names_in(statement, ast.Store)
+            case ast.FunctionDef() | ast.AsyncFunctionDef():
+                pass
+            case _:
+                constants -= _names_in(statement, ast.Store)
+    return constants
+
+
+def _names_in(tree: ast.AST, use: type = ast.Load) -> set[str]:
+    return {node.id for node in ast.walk(tree) if isinstance(node, ast.Name) and isinstance(node.ctx, use)}
+
+
+def is_users(module: str | None) -> bool:
+    """The script is not: what it defines travels by value."""
+    return module != "__main__" and hasattr(sys.modules.get(module or ""), "__file__") and not is_library(module)
+
+
+def _module_of(owner: Owner) -> str:
+    return owner.__name__ if isinstance(owner, ModuleType) else owner.__module__
+
+
+def _is_method(member: Any) -> bool:
+    return hasattr(type(member), "__get__")
+
+
+def _is_wrapper(value: Any) -> bool:
+    return callable(value) and "__wrapped__" in getattr(value, "__dict__", ())
+
+
+def _is_fixed(value: Any) -> bool:
+    """Whether it cannot be changed in place."""
+    if isinstance(value, tuple | frozenset):
+        return all(map(_is_fixed, value))
+    plain = isinstance(value, Number | str | bytes | PurePath | Enum | ModuleType | type | FunctionType)
+    return plain or value is None or type(value) is object or _is_wrapper(value)
+
+
+def _digest(value: Pickled) -> bytes:
+    return blake2b(value.data, digest_size=16).digest()
+
+
+def _own_digest(variable: Variable) -> bytes | None:
+    try:
+        return _digest(pickled(vars(variable.owner)[variable.name]))
+    except Exception:
+        return None
+
+
+def _refill(old: Any, new: Any) -> None:
+    """Default arguments and closures still hold the object that the module made."""
+    if old is new or type(old) is not type(new):
+        return
+    if type(old) is list:
+        old[:] = new
+    elif isinstance(old, Mapping | set) and hasattr(old, "update"):
+        old.clear()  # type: ignore[union-attr]
+        old.update(new)
+    elif is_users(type(old).__module__) and hasattr(old, "__dict__"):
+        vars(old).update(vars(new))
