@@ -122,6 +122,16 @@ def test_a_stored_sweep_opens_and_its_runs_resume(archive, tmp_path):
         assert townsmith.resume(run.location, generations=3, workers=0).evaluations["generation"][-1].as_py() == 2
 
 
+def test_a_stored_ledger_opens_reports_and_is_replayed(tmp_path):
+    ledger = townsmith.open_run(unpacked("ledger-1.zip", tmp_path))
+    rows = ledger.evaluations
+    assert rows["status"].to_pylist() == ["ok"] * 5 + ["failed"] and rows["roof"][3].as_py() == "flat"
+    assert ledger.best["fitness"] == 3 and "ValueError" in townsmith.report(tmp_path).read_text()
+    with townsmith.connect(workers=0, out=tmp_path, seed=4) as service:
+        assert service.map(abs, [-1, -2, -3, -4]) == [1, 2, 3, 4]
+    assert (ledger.record.replayed, ledger.record.computed, len(ledger.evaluations)) == (3, 1, 7)
+
+
 def test_a_study_carries_on_in_the_folder_of_a_release_that_had_fewer_settings(tmp_path):
     def run(generations, **options):
         overrides = {"optimiser.generations": generations}

@@ -1,7 +1,7 @@
 """Small runs as they were stored. They are never remade: every later release must open them.
 
 A new format gets a new folder: `python -m tests.stored [NAME...]`. continued.json describes the tables that the
-release of format 2 gave when it carried some of them on to seven generations.
+release of format 2 gave when it carried some of them on to seven generations. ledger-1.zip is a ledger of format 1.
 """
 
 import zipfile
