@@ -15,9 +15,9 @@ from benchmarks.machine import row, timed
 from townsmith.cluster.embedded import embedded_ray
 
 WORKERS = 8
-TRIALS = {1.0: 160, 0.01: 1_000}
+TRIALS = {1.0: 160, 0.01: 500}
 """For each length of sleep."""
-ROUNDS, LEDGER_ROUNDS, LEDGER_BATCHES, LEDGER_BATCH = 3, 7, 20, 200
+ROUNDS, LEDGER_ROUNDS, LEDGER_BATCHES, LEDGER_BATCH = 3, 11, 20, 200
 
 
 def trial(config):
@@ -74,11 +74,11 @@ def cost_of_the_ledger():
         while len({each["worker"] for each in warm.map(trial, configs(0.05, range(64)))}) < WORKERS:
             pass
         shares, replays = [], []
-        for _ in range(LEDGER_ROUNDS):
+        for turn in range(LEDGER_ROUNDS):
             with TemporaryDirectory() as folder:
-                without, recorded, replayed = (timed(search, out)[0] for out in (None, folder, folder))
-            shares.append(recorded / without - 1)
-            replays.append(replayed)
+                times = {out: timed(search, out)[0] for out in (None, folder)[:: -1 if turn % 2 else 1]}
+                shares.append(times[folder] / times[None] - 1)
+                replays.append(timed(search, folder)[0])
     calls, spread = LEDGER_BATCHES * LEDGER_BATCH, f"from {min(shares):.1%} to {max(shares):.1%}"
     row(f"What a ledger adds to {calls:,} calls of 10 ms", f"**{median(shares):.1%}**", spread)
     row("Replaying those", f"{calls / median(replays):,.0f} a second")

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
 
-from townsmith.cluster.user_code import sources_of
+from townsmith.cluster.imported_code import imported_sources
 
 
 def bindings_of(module: str, name: str) -> tuple[bool, bool]:
@@ -22,7 +22,7 @@ def bindings_of(module: str, name: str) -> tuple[bool, bool]:
 @lru_cache(maxsize=256)
 def _bindings_in_files(module: str, _spec: int) -> tuple[set[str], set[str]]:
     """Of the script, the module and all that they import. The second are of the module alone."""
-    found = sources_of(["__main__", module], as_imported=True).values()
+    found = imported_sources(["__main__", module]).values()
     files = {name: source for own in found for name, source in own.items() if name.endswith(".py")}
     with suppress(OSError, AttributeError, TypeError), open(sys.modules["__main__"].__file__ or "", "rb") as script:
         files["__main__"] = script.read()

@@ -3,8 +3,9 @@
 import sys
 from typing import Any, NamedTuple
 
+from townsmith.cluster.imported_code import imported_sources
 from townsmith.cluster.pickling import pickled
-from townsmith.cluster.user_code import Code, sources_of
+from townsmith.cluster.user_code import Code
 
 
 class Shipment(NamedTuple):
@@ -17,4 +18,4 @@ def pack(value: Any, sample_item: Any = None) -> Shipment:
     """The sample shows which of the user's modules the items need."""
     body = pickled(value)
     modules = body.modules | pickled(sample_item).modules
-    return Shipment(sources_of(sorted(modules & sys.modules.keys()), as_imported=True), body.data)
+    return Shipment(imported_sources(modules & sys.modules.keys()), body.data)

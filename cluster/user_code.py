@@ -11,7 +11,7 @@ import site
 import sys
 import sysconfig
 import tempfile
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from functools import cache, lru_cache
 from importlib import metadata
 from importlib.machinery import EXTENSION_SUFFIXES
@@ -24,15 +24,13 @@ _MOST_COMPILED_BYTES = 100 * 2**20
 
 Code = dict[str, dict[str, bytes]]
 """For each folder on the import path, its files by relative name."""
-_first_read: dict[Path, tuple[object, bytes]] = {}
-"""For a module's file, the module's spec, which a reload replaces, and what the file held."""
 
 
-def sources_of(modules: Iterable[str], as_imported: bool = False) -> Code:
+def sources_of(modules: Iterable[str], read: Callable[[Path, Path], bytes] | None = None) -> Code:
     """The files of these modules, and of what they import, except what is installed.
 
     A package goes whole, with any compiled modules. Imports are read from the source, so those inside functions count.
-    `as_imported` passes over edits to a module's file until the module is reloaded, as Python does.
+    `read` takes a folder on the import path, and a file in it.
     """
     code: Code = {}
     waiting, seen = [name.partition(".")[0] for name in modules], {"townsmith", *sys.stdlib_module_names}
@@ -42,22 +40,12 @@ def sources_of(modules: Iterable[str], as_imported: bool = False) -> Code:
             continue
         seen.add(name)
         for root, path in _files_of(name):
-            source = _as_imported(root, path) if as_imported else path.read_bytes()
+            source = path.read_bytes() if read is None else read(root, path)
             waiting += imports_in(source) if path.suffix == ".py" else []
             # A script's own functions travel by value. Only what it imports must go as files.
             if name != "__main__":
                 code.setdefault(str(root), {})[path.relative_to(root).as_posix()] = source
     return code
-
-
-def _as_imported(root: Path, path: Path) -> bytes:
-    name = ".".join(path.relative_to(root).with_suffix("").parts).removesuffix(".__init__")
-    is_script = str(path) == getattr(sys.modules["__main__"], "__file__", None)
-    if (spec := "script" if is_script else getattr(sys.modules.get(name), "__spec__", None)) is None:
-        return path.read_bytes()
-    if path not in _first_read or _first_read[path][0] is not spec:
-        _first_read[path] = spec, path.read_bytes()
-    return _first_read[path][1]
 
 
 def install(code: Code, packages: Container[str]) -> None:

@@ -4,11 +4,12 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from townsmith.core.global_random import seeded_globally
+from townsmith.core.global_random import seed_globally, seeded_globally
 from townsmith.core.protocols import Candidate, FallsShort, Outcome, Problem
 from townsmith.core.results import RESERVED, RESERVED_IN_RUNS
 from townsmith.core.running import run_task, warm_up
 from townsmith.core.tasks import TaskResult
+from townsmith.core.this_process import this_process
 
 _OWN_COLUMNS = RESERVED | RESERVED_IN_RUNS
 CallItem = tuple[Sequence[Any], Mapping[str, Any], int | None]
@@ -49,10 +50,12 @@ class Function(NamedTuple):
 def call(shared: Function, item: CallItem) -> Any:
     """The task for a caller's own function."""
     (function, constants), (arguments, keywords, seed) = shared, item
-    if seed is None:
-        return function(*arguments, *constants, **keywords)
-    with seeded_globally(seed):
-        return function(*arguments, *constants, **keywords)
+    if seed is not None and not this_process.expendable:
+        with seeded_globally(seed):
+            return function(*arguments, *constants, **keywords)
+    if seed is not None:
+        seed_globally(seed)
+    return function(*arguments, *constants, **keywords)
 
 
 def _text(value: str) -> str:

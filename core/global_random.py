@@ -10,14 +10,19 @@ import numpy as np
 _LENT = threading.RLock()
 
 
+def seed_globally(seed: int) -> None:
+    """For a worker, whose generators have no state worth putting back."""
+    random.seed(seed)
+    # With more than 32 bits numpy takes three times as long, which is felt by a call of a few milliseconds.
+    np.random.seed(seed & 0xFFFFFFFF)  # noqa: NPY002
+
+
 @contextmanager
 def seeded_globally(seed: int) -> Iterator[None]:
     """One thread at a time."""
     with _LENT:
         before = random.getstate(), np.random.get_state(legacy=False)  # noqa: NPY002
-        random.seed(seed)
-        # Both are Mersenne Twisters, and from the same words they would give the same numbers.
-        np.random.seed([seed & 0xFFFFFFFF, seed >> 32, 1])  # noqa: NPY002
+        seed_globally(seed)
         try:
             yield
         finally:

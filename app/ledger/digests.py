@@ -23,6 +23,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from townsmith.cluster.imported_code import imported_sources
 from townsmith.cluster.pickling import (
     WITHOUT_REFERENCES,
     deap_attributes,
@@ -30,7 +31,7 @@ from townsmith.cluster.pickling import (
     is_deap_class,
     neat_config_reduced,
 )
-from townsmith.cluster.user_code import is_library, sources_of
+from townsmith.cluster.user_code import Code, is_library
 
 _ATOMS = frozenset((type(None), bool, int, float, complex, str, bytes))
 _SHORT = 64
@@ -38,6 +39,7 @@ _BOOKKEEPING = frozenset(("_abc_impl", "_value2member_map_", "_hashable_values_"
 _DEFAULTS = ("__pydantic_fields__",)
 _FINDS_BY_TEXT = frozenset(("globals", "eval", "exec", "query", "__subclasses__"))
 """Code that names one of these may use a variable or a definition of its module's without naming it."""
+_digested: dict[str, tuple[Code, bytes]] = {}
 
 
 class Digester:
@@ -170,13 +172,19 @@ class Digester:
         if package not in self._sources:
             if package == "__main__" or package in sys.stdlib_module_names:
                 described: Any = None
-            elif code := sources_of([package], as_imported=True):
-                files = sorted(pair for own in code.values() for pair in own.items())
-                described = [(name, source.replace(b"\r\n", b"\n")) for name, source in files]
+            elif code := imported_sources([package]):
+                described = _digest_of_files(package, code)
             else:
                 described = _version_of(package)
             self._sources[package] = _shortened(marshal.dumps(described, WITHOUT_REFERENCES))
         return self._sources[package]
+
+
+def _digest_of_files(package: str, code: Code) -> bytes:
+    if package not in _digested or _digested[package][0] is not code:
+        files = sorted((name, source.replace(b"\r\n", b"\n")) for own in code.values() for name, source in own.items())
+        _digested[package] = code, blake2b(marshal.dumps(files, WITHOUT_REFERENCES)).digest()
+    return _digested[package][1]
 
 
 def _shortened(encoded: bytes) -> bytes:
@@ -201,7 +209,7 @@ def _variables_of(module: ModuleType) -> dict[str, Any]:
 
 def _users_module(name: str) -> ModuleType | None:
     """One that a function imports as it runs. It is imported now, or the digest would depend on whether it had run."""
-    if name not in sys.modules and sources_of([name], as_imported=True):
+    if name not in sys.modules and imported_sources([name]):
         with suppress(Exception):
             importlib.import_module(name)
     return None if is_library(name) else sys.modules.get(name)

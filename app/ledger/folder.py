@@ -2,7 +2,8 @@
 
 import base64
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -112,11 +113,11 @@ class LedgerFolder:
         stems = (name.removesuffix(suffix) for name in self.store.names(folder))
         return [int(stem) for stem in stems if stem.isdecimal()]
 
-    def add_to_journal(self, number: int, rows: Sequence[Row]) -> None:
-        lines = (
-            exact_json(row | {"pickle": row["pickle"] and base64.b64encode(row["pickle"]).decode()}) for row in rows
-        )
-        self.store.append(_journal(number), "".join(f"{line}\n" for line in lines).encode())
+    @contextmanager
+    def journalling(self, number: int) -> Iterator[Callable[[Sequence[Row]], object]]:
+        """Yields a way to add rows to a journal."""
+        with self.store.appending(_journal(number)) as append:
+            yield lambda rows: append("".join(map(_line_of, rows)).encode())
 
     def journalled(self) -> Iterator[Row]:
         """A line that a crash cut short is left out."""
@@ -154,6 +155,10 @@ def widened(table: pa.Table, metrics: dict[str, pa.DataType]) -> pa.Table:
 
 def metrics_in(schema: pa.Schema) -> dict[str, pa.DataType]:
     return {column.name: column.type for column in schema if column.name not in SCHEMA.names}
+
+
+def _line_of(row: Row) -> str:
+    return exact_json(row | {"pickle": row["pickle"] and base64.b64encode(row["pickle"]).decode()}) + "\n"
 
 
 def _journal(number: int) -> str:

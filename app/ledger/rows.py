@@ -47,8 +47,9 @@ class NotReplayable(Exception):
 
 def goal_of(arguments: Sequence[Any]) -> str:
     """A DEAP individual knows which way its first objective is better."""
-    with suppress(Exception):
-        return "min" if vars(arguments[0])["fitness"].weights[0] < 0 else "max"
+    if arguments and hasattr(arguments[0], "__dict__"):
+        with suppress(Exception):
+            return "min" if vars(arguments[0])["fitness"].weights[0] < 0 else "max"
     return "max"
 
 

@@ -4,7 +4,7 @@ import sys
 import threading
 import time
 from collections import Counter, OrderedDict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -72,6 +72,8 @@ class LedgerWriter:
         self._unsaved: list[Row] = []
         self._growing: pa.Table | None = None
         self._number = self._journal = 0
+        self._journalling = ExitStack()
+        self._add_to_journal: Callable[[Sequence[Row]], object] | None = None
 
         refuse_other_contents(store)
         with ExitStack() as lock:
@@ -120,7 +122,9 @@ class LedgerWriter:
                     self._note_fitness(row["function"], row["goal"], row["fitness"])
             if new := [row for row in rows if self._index(row, row)]:
                 self._unsaved += new
-                self.folder.add_to_journal(self._journal, new)
+                if self._add_to_journal is None:
+                    self._add_to_journal = self._journalling.enter_context(self.folder.journalling(self._journal))
+                self._add_to_journal(new)
 
     def release(self, status: Status) -> None:
         """The last user's call stores everything, writes the report, and frees the folder."""
@@ -186,7 +190,8 @@ class LedgerWriter:
         with self._saving:
             with self._lock:
                 rows, counts, journal = list(self._unsaved), self._counts.copy(), self._journal
-                self._journal += 1
+                self._journal, self._add_to_journal = journal + 1, None
+                self._journalling.close()
                 main = self._fitnesses.most_common(1)
                 best, code = self._best[main[0][0]] if main else None, list(self._code)
             if rows:

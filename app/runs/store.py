@@ -4,7 +4,7 @@ import os
 import re
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
@@ -50,8 +50,10 @@ class Store(ABC):
     @abstractmethod
     def within(self, folder: str) -> "Store": ...
 
-    def append(self, name: str, data: bytes) -> None:  # noqa: B027
-        """Add to a journal, so that it outlives this process. A bucket cannot, and keeps none."""
+    @contextmanager
+    def appending(self, name: str) -> Iterator[Callable[[bytes], object]]:
+        """Yields a way to add to a journal, so that it outlives this process. A bucket cannot, and keeps none."""
+        yield len
 
     def in_use(self) -> InputError:
         return InputError(
@@ -121,15 +123,22 @@ class DiskStore(Store):
                 draft.unlink()
             raise self._not_written(name, error) from error
 
-    def append(self, name: str, data: bytes) -> None:
-        path = self._root / name
+    @contextmanager
+    def appending(self, name: str) -> Iterator[Callable[[bytes], object]]:
+        def append(data: bytes) -> None:
+            try:
+                while data:
+                    data = data[file.write(data) :]
+            except OSError as error:
+                raise self._not_written(name, error) from error
+
         try:
-            if not path.parent.is_dir():
-                path.parent.mkdir(exist_ok=True)
-            with path.open("ab") as file:
-                file.write(data)
+            (path := self._root / name).parent.mkdir(exist_ok=True)
+            file = path.open("ab", buffering=0)
         except OSError as error:
             raise self._not_written(name, error) from error
+        with file:
+            yield append
 
     def _not_written(self, name: str, error: OSError) -> TownsmithError:
         return TownsmithError(

@@ -24,6 +24,7 @@ from townsmith.core.seeds import derive_seed
 from townsmith.core.tasks import TaskOptions, TaskResult
 from townsmith.core.workplace import Workplace
 from townsmith.ledger.digests import Digester
+from townsmith.ledger.folder import Row
 from townsmith.ledger.rows import Entry, NotReplayable, RowCodec, Untrusted, goal_of, scores_of
 from townsmith.ledger.values import described
 from townsmith.ledger.writer import open_writer, refuse_other_contents
@@ -111,20 +112,26 @@ class Calls:
         seeds, entries = self._identify(work, code, calls)
         is_remote = isinstance(self.sender, RemoteSender)
         items: dict[int, CallItem | Pickled] = {}
+        shown: dict[int, str] = {}
         for place, (arguments, keywords) in enumerate(calls):
             if entries and (replayed := self._replayed(place, entries[place])) is not None:
                 results[place] = replayed
                 continue
-            if entries:
-                entries[place] = entries[place]._replace(arguments=work.shown(arguments, keywords))
+            if entries and (may_change or not is_remote):
+                shown[place] = work.shown(arguments, keywords)
             item = arguments, keywords, seeds[place]
             items[place] = pickled(item) if may_change and is_remote else item
 
         future: Future[list[TaskResult]] = Future()
 
+        def row_of(result: TaskResult) -> Row:
+            # Arguments that cannot change are described only now, while the workers are busy.
+            arguments = shown.get(result.key) or work.shown(*calls[result.key])
+            return self._codec.row(entries[result.key]._replace(arguments=arguments), result)
+
         def on_results(arrived: Sequence[TaskResult]) -> None:
             if self._ledger is not None and arrived:
-                self._ledger.add([self._codec.row(entries[result.key], result) for result in arrived])
+                self._ledger.add(list(map(row_of, arrived)))
             for result in arrived:
                 results[result.key] = result
 
