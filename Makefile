@@ -16,7 +16,7 @@ test: $(VENV)/installed-test
 
 # These need root, and the Debian packages that docs/deploying.md lists.
 test-deployments: $(VENV)/installed-test
-	$(BIN)/python -m pytest -m deployment --durations 0 tests/deployment
+	$(BIN)/python -m pytest -m deployment --durations 0
 
 bench: $(VENV)/installed-test
 	@$(BIN)/python -m benchmarks

@@ -12,7 +12,7 @@ import marshal
 import pickle
 import re
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import cache, lru_cache, partial
 from hashlib import blake2b
@@ -53,6 +53,11 @@ class Digester:
 
     def digest(self, value: Any) -> str:
         return blake2b(self._encoded(value), digest_size=16).hexdigest()
+
+    def of_call(self, arguments: Iterable[Any], keywords: Mapping[str, Any]) -> str:
+        """Of one call's arguments."""
+        named = b"=" + self._encoded(dict(keywords)) if keywords else b""
+        return blake2b(b"".join(map(self._encoded, arguments)) + named, digest_size=16).hexdigest()
 
     def _encoded(self, value: Any) -> bytes:
         kind = type(value)

@@ -1,6 +1,7 @@
 """A ledger's report. Its charts are plain SVG, so that a script that ends is not kept waiting."""
 
 from collections import Counter
+from functools import cache
 from importlib.resources import files
 from typing import Any, NamedTuple
 
@@ -58,10 +59,15 @@ def ledger_report(folder: LedgerFolder, record: LedgerRecord, live: bool = False
             for reason, count in Counter(map(reason_in, errors)).most_common(_MOST_REASONS)
         ],
     }
+    return _template().render(**words)
+
+
+@cache
+def _template() -> jinja2.Template:
     page = files("townsmith.reports") / "page"
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    template = environment.from_string((page / "ledger.html").read_text("utf-8"))
-    return template.render(**words, style=(page / "page.css").read_text("utf-8"))
+    style = (page / "page.css").read_text("utf-8")
+    return environment.from_string((page / "ledger.html").read_text("utf-8"), {"style": style})
 
 
 def _totals(rows: pa.Table, by: str) -> list[dict[str, Any]]:

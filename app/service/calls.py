@@ -188,7 +188,7 @@ class Calls:
             return [None] * len(calls), []
         digester, name = Digester(), work.name
         with _within_reason(work):
-            digests = [digester.digest((tuple(arguments), dict(keywords))) for arguments, keywords in calls]
+            digests = [digester.of_call(*each) for each in calls]
         seeds = []
         with self._lock:
             for digest in digests:

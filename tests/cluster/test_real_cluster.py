@@ -147,9 +147,10 @@ def test_every_schedule_survives_a_killed_actor_a_cut_off_node_a_killed_node_and
         assert_as_in_process(run / "study.toml", run)
 
 
-def test_twenty_killed_drivers_each_free_their_cores_and_leave_every_schedules_table(network, every_schedule, out):
+@pytest.mark.parametrize("kills", [4, pytest.param(20, marks=pytest.mark.deployment)])
+def test_killed_drivers_each_free_their_cores_and_leave_every_schedules_table(network, every_schedule, out, kills):
     rng = random.Random(0)
-    for kill in range(20):
+    for kill in range(kills):
         with Driver(network, every_schedule, out) as driver:
             # One in three gets as far as new results. The others die as they start, join or replay.
             if kill % 3 == 0:

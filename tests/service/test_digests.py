@@ -141,6 +141,11 @@ def test_arguments_that_are_equal_but_not_the_same_differ():
     assert len({Digester().digest(value) for value in values}) == len(values)
 
 
+def test_calls_differ_by_how_their_arguments_are_given():
+    calls = [((), {}), ((1, 2), {}), (((1, 2),), {}), ((1,), {"y": 2}), ((1, {"y": 2}), {}), ((1,), {"z": 2})]
+    assert len({Digester().of_call(*call) for call in calls}) == len(calls)
+
+
 @pytest.mark.parametrize("kind", [list, dict])
 def test_sharing_does_not_matter_and_a_loop_ends(kind):
     inner = kind()
