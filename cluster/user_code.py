@@ -65,7 +65,7 @@ def install(code: Code, packages: Container[str]) -> None:
             for name, source in files.items():
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
                 (folder / name).write_bytes(source)
-        _forget(names)
+        forget(names)
         # The others there are unchanged, and keep what an initialiser has set in them.
         import_from(folder, names)
 
@@ -76,11 +76,12 @@ def import_from(folder: Path, names: Iterable[str]) -> None:
     for name in names:
         origin = getattr(sys.modules.get(name), "__file__", None)
         if origin and name != "townsmith" and not is_installed(Path(origin)) and _root_of(Path(origin)) != folder:
-            _forget({name})
+            forget({name})
     importlib.invalidate_caches()
 
 
-def _forget(packages: set[str]) -> None:
+def forget(packages: set[str]) -> None:
+    """They are read afresh when they are next imported."""
     for loaded in [loaded for loaded in sys.modules if loaded.partition(".")[0] in packages]:
         del sys.modules[loaded]
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
-from townsmith.cluster.user_code import import_from, sources_of
+from townsmith.cluster.user_code import forget, import_from, sources_of
 from townsmith.core.errors import InputError
 from townsmith.core.running import describe
 
@@ -20,6 +20,8 @@ CODE_FOLDER = "inputs/code"
 _REFERENCE = re.compile(r"[\w.]+:[\w.]+")
 _in_use: dict[str, dict[str, bytes]] = {}
 """The user's files, for each run that is going in this process."""
+_loaded: dict[str, dict[str, bytes]] = {}
+"""Those that have been loaded from each folder, as they then were."""
 
 
 def installed(group: str) -> dict[str, str]:
@@ -47,6 +49,7 @@ class Plugins:
                 _refuse_clash(folder)
                 import_from(folder, [path.stem for path in folder.iterdir() if path.suffix == ".py" or path.is_dir()])
                 break
+        _forget_edited(module)
         try:
             found = resolve_name(reference)
         except (Exception, SystemExit) as error:
@@ -56,8 +59,9 @@ class Plugins:
             ) from error
         if not callable(found):
             raise InputError(f'{key} is "{name}", which is not a class or function. Check the name.')
-        for files in sources_of([module]).values():
+        for root, files in sources_of([module]).items():
             self.code |= files
+            _loaded.setdefault(root, {}).update(files)
         return found
 
     @contextmanager
@@ -68,6 +72,13 @@ class Plugins:
             yield
         finally:
             _in_use.pop(run, None)
+
+
+def _forget_edited(module: str) -> None:
+    """A run stores its code from the files, and so must run what they now hold, as after an edit in a notebook."""
+    for root, files in sources_of([module]).items():
+        if any(_loaded.get(root, {}).get(name, source) != source for name, source in files.items()):
+            forget({Path(name).parts[0].partition(".")[0] for name in _loaded.pop(root)})
 
 
 def _refuse_clash(folder: Path) -> None:

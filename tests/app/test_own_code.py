@@ -174,3 +174,10 @@ def test_config_files_as_people_have_them_run(tmp_path, name, population):
     rows = run_with_config(tmp_path, real_file(f"neat-configs/{name}.cfg")).evaluations
     assert np.bincount(rows["generation"])[0] == population < len(rows)
     assert set(rows["status"].to_pylist()) == {"ok"}
+
+
+def test_a_model_that_is_edited_between_two_runs_of_one_process_runs_as_edited(tmp_path):
+    study = write_ramp(tmp_path, generations=1)
+    assert townsmith.run(study, tmp_path / "before", workers=0).best["fitness"] > -1
+    (tmp_path / "arithmetic.py").write_text("def mean_error(a, b):\n    return 7\n")
+    assert townsmith.run(study, tmp_path / "after", workers=0).best["fitness"] == -7
