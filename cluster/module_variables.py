@@ -16,7 +16,7 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 from townsmith.cluster.bindings import bindings_of
-from townsmith.cluster.pickling import Pickled, pickled
+from townsmith.cluster.pickling import Pickled, is_deap_class, pickled
 from townsmith.cluster.user_code import is_library
 from townsmith.core.errors import InputError
 
@@ -147,8 +147,7 @@ class _Reach:
     def _variable(self, owner: Owner, name: str, value: Any) -> Variable | None:
         module = _module_of(owner)
         if module == "deap.creator":
-            is_made = isinstance(value, type) and "reduce_args" in vars(value)
-            return Variable(owner, name, value, _digest(pickled(value)), True) if is_made else None
+            return Variable(owner, name, value, _digest(pickled(value)), True) if is_deap_class(value) else None
         self.note(value)
         is_assigned, is_literal = bindings_of(module, name)
         if (isinstance(owner, type) and _is_method(value)) or (_is_fixed(value) and not (is_assigned or is_literal)):

@@ -48,15 +48,18 @@ def sources_of(modules: Iterable[str], read: Callable[[Path, Path], bytes] | Non
     return code
 
 
+def package_of(file: str) -> str:
+    """The top-level package or module that holds a file, given its name on the import path."""
+    return Path(file).parts[0].partition(".")[0]
+
+
 def install(code: Code, packages: Container[str]) -> None:
     """Make these packages importable: from their own folder if this machine has it, so that data there is found too."""
     for root, files in code.items():
         folder = Path(root)
-        names = {name for path in files if (name := Path(path).parts[0].partition(".")[0]) in packages}
+        names = {name for path in files if (name := package_of(path)) in packages}
         # Compiled code cannot be imported a second time.
-        names -= {
-            Path(path).parts[0].partition(".")[0] for path in files if path.endswith(tuple(EXTENSION_SUFFIXES))
-        } & sys.modules.keys()
+        names -= {package_of(path) for path in files if path.endswith(tuple(EXTENSION_SUFFIXES))} & sys.modules.keys()
         if not names:
             continue
         if not all(_holds(folder / name, source) for name, source in files.items()):

@@ -8,14 +8,13 @@ import sys
 import time
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from pathlib import PurePosixPath
 from typing import Any
 
 from townsmith.cluster import pickling, reaper
 from townsmith.cluster.cluster_store import ClusterStore
 from townsmith.cluster.module_variables import Variable, VariableSetter, WithVariables, is_users
 from townsmith.cluster.shipping import Shipment
-from townsmith.cluster.user_code import Code, install
+from townsmith.cluster.user_code import Code, install, package_of
 from townsmith.core.running import describe, run_task, warm_up
 from townsmith.core.tasks import TaskOptions, TaskResult
 from townsmith.core.this_process import this_process
@@ -130,7 +129,7 @@ def _by_package(code: Code) -> dict[str, dict[str, bytes]]:
     packages: dict[str, dict[str, bytes]] = {}
     for root, files in code.items():
         for name, source in files.items():
-            packages.setdefault(PurePosixPath(name).parts[0].partition(".")[0], {})[f"{root}/{name}"] = source
+            packages.setdefault(package_of(name), {})[f"{root}/{name}"] = source
     return packages
 
 

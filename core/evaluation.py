@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from townsmith.core.exact_json import storable
 from townsmith.core.global_random import seed_globally, seeded_globally
 from townsmith.core.protocols import Candidate, FallsShort, Outcome, Problem
 from townsmith.core.results import RESERVED, RESERVED_IN_RUNS
@@ -58,16 +59,11 @@ def call(shared: Function, item: CallItem) -> Any:
     return function(*arguments, *constants, **keywords)
 
 
-def _text(value: str) -> str:
-    """A lone surrogate cannot be stored."""
-    return value.encode(errors="replace").decode()
-
-
 def _checked(measured: Any, problem: Problem) -> dict[str, Any]:
     if not isinstance(measured, dict | Mapping) or measured.get("fitness") is None:
         raise TypeError(f"measure must return a mapping with a fitness, and it returned {measured!r:.200}")
     numbers: dict[str, Any] = {
-        str(key): _text(value) if isinstance(value, str) and key != "fitness" else float(value)
+        str(key): storable(value) if isinstance(value, str) and key != "fitness" else float(value)
         for key, value in measured.items()
         if value is not None
     }

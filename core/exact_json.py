@@ -22,10 +22,15 @@ def canonical_json(value: Any) -> str:
     return exact_json(_tidied(value, ordered=True))
 
 
+def storable(text: str) -> str:
+    """With a question mark for each lone surrogate, which neither JSON nor Arrow can hold."""
+    return text.encode(errors="replace").decode()
+
+
 def _tidied(value: Any, ordered: bool = False) -> Any:
     if isinstance(value, dict):
         keys = sorted(value, key=str) if ordered else value
         return {_tidied(key): _tidied(value[key], ordered) for key in keys}
     if isinstance(value, list | tuple):
         return [_tidied(each, ordered) for each in value]
-    return value.encode(errors="replace").decode() if isinstance(value, str) else value
+    return storable(value) if isinstance(value, str) else value

@@ -11,6 +11,7 @@ from contextlib import suppress
 from functools import cache
 from typing import Any, Self
 
+from townsmith.core.exact_json import storable
 from townsmith.core.this_process import this_process
 
 MOST_BYTES, _MOST_LINES = 4_000, 20
@@ -22,7 +23,7 @@ _WARNING = re.compile(r"^.+:\d+: \w*Warning: .*\n(  .*\n)?", re.MULTILINE)
 def last_lines(output: bytes | str) -> str:
     """As much of the end of some output as a row keeps."""
     text = output[-MOST_BYTES:]
-    text = text.decode(errors="replace") if isinstance(text, bytes) else text.encode(errors="replace").decode()
+    text = text.decode(errors="replace") if isinstance(text, bytes) else storable(text)
     return "\n".join(_WARNING.sub("", text).strip("\r\n").splitlines()[-_MOST_LINES:])
 
 

@@ -38,7 +38,7 @@ def ledger_report(folder: LedgerFolder, record: LedgerRecord, live: bool = False
     rows = current_rows(everything, record)
     best, failed = (
         ranked(rows).slice(0, _MOST_BEST),
-        rows.filter(pc.is_in(rows["status"], pa.array(["failed", "timeout"]))),
+        rows.filter(_has_failed(rows)),
     )
     errors = failed["error"].to_pylist()
     examples = {reason_in(error): error for error in reversed(errors)}
@@ -70,8 +70,12 @@ def _template() -> jinja2.Template:
     return environment.from_string((page / "ledger.html").read_text("utf-8"), {"style": style})
 
 
+def _has_failed(rows: pa.Table) -> pa.ChunkedArray:
+    return pc.is_in(rows["status"], pa.array(["failed", "timeout"]))
+
+
 def _totals(rows: pa.Table, by: str) -> list[dict[str, Any]]:
-    failed = pc.is_in(rows["status"], pa.array(["failed", "timeout"])).cast(pa.int64())
+    failed = _has_failed(rows).cast(pa.int64())
     table = pa.table({"name": rows[by], "seconds": rows["seconds"], "failed": failed})
     totals = table.group_by("name", use_threads=False).aggregate(
         [("seconds", "count"), ("seconds", "mean"), ("failed", "sum")]

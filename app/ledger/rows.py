@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from townsmith.cluster.pickling import dumps_result
+from townsmith.core.exact_json import storable
 from townsmith.core.protocols import FallsShort
 from townsmith.core.tasks import TaskResult
 from townsmith.ledger.folder import Row
@@ -83,7 +84,10 @@ class RowCodec:
         if isinstance(value, FallsShort):
             row["status"], row["error"] = "infeasible", "\n".join(value.unmet)
         if isinstance(value, Mapping):
-            cells = {_text(key): _text(own) if isinstance(own, str) else _number(own) for key, own in value.items()}
+            cells = {
+                storable(str(key)): storable(str(own)) if isinstance(own, str) else _number(own)
+                for key, own in value.items()
+            }
             row["metrics"] = {name: cell for name, cell in cells.items() if cell is not None}
         try:
             row["value"] = to_text(value)
@@ -116,7 +120,3 @@ def _number(value: Any) -> float | None:
         return float(value) if isinstance(value, Real | np.bool_) else None
     except OverflowError:
         return None
-
-
-def _text(value: Any) -> str:
-    return str(value).encode(errors="replace").decode()

@@ -19,7 +19,7 @@ from typing import Any
 
 import numpy as np
 
-from townsmith.core.exact_json import exact_json
+from townsmith.core.exact_json import exact_json, storable
 from townsmith.core.protocols import FallsShort
 
 _LONGEST_DESCRIPTION, _MOST_DESCRIBED = 10_000, 1_000
@@ -99,7 +99,7 @@ def _base64(data: bytes | bytearray) -> str:
 
 
 def _is_unicode(text: str) -> bool:
-    return text.isascii() or text.encode(errors="replace").decode() == text
+    return text.isascii() or storable(text) == text
 
 
 _OTHERS: dict[type, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {

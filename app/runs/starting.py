@@ -78,16 +78,16 @@ def ready_to_resume(
             raise InputError(f"{location}: stopped before it had stored its study. Repeat the `townsmith run` command.")
         brief, done = stored_brief(folder, trust_code, overrides), folder.evaluations.generation_count()
         limits = brief.study.optimiser.limits()
-        if overrides:
-            require_same_contents(folder, stored_study(brief))
+        if adjusted := stored_study(brief) if overrides else None:
+            require_same_contents(folder, adjusted)
         if generations is not None:
             if generations < max(done, 1):
                 raise InputError(
                     f"{location}: has {done} generations, and --generations is the new total. Give more than {done}."
                 )
             set_limits(folder, limits := {"generations": generations})
-        if overrides:
-            adjust(folder, stored_study(brief))
+        if adjusted:
+            adjust(folder, adjusted)
         return ReadyRun(brief, folder, limits, options).take_over(Workers(options, brief.study), lock.pop_all())
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from townsmith.core.evaluation import outcome_of
+from townsmith.core.exact_json import storable
 from townsmith.core.protocols import Outcome
 from townsmith.core.results import RESERVED, results_table
 from townsmith.core.tasks import TaskResult
@@ -57,4 +58,4 @@ def _column(values: list[Any]) -> pa.Array:
 
 
 def _is_text(value: Any) -> bool:
-    return isinstance(value, str) and value.encode(errors="replace").decode() == value
+    return isinstance(value, str) and storable(value) == value

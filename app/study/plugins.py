@@ -9,7 +9,7 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
-from townsmith.cluster.user_code import forget, import_from, sources_of
+from townsmith.cluster.user_code import forget, import_from, package_of, sources_of
 from townsmith.core.errors import InputError
 from townsmith.core.running import describe
 
@@ -78,7 +78,7 @@ def _forget_edited(module: str) -> None:
     """A run stores its code from the files, and so must run what they now hold, as after an edit in a notebook."""
     for root, files in sources_of([module]).items():
         if any(_loaded.get(root, {}).get(name, source) != source for name, source in files.items()):
-            forget({Path(name).parts[0].partition(".")[0] for name in _loaded.pop(root)})
+            forget(set(map(package_of, _loaded.pop(root))))
 
 
 def _refuse_clash(folder: Path) -> None:
