@@ -9,26 +9,26 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from townsmith.api import Check, check, example, export, open_run, report, resume, run, score, start, sweep
-    from townsmith.batch.jobs import Job, jobs
-    from townsmith.batch.submitting import submit
+    from townsmith.api.commands import Check, check, example, export, open_run, report, resume, run, score, start, sweep
+    from townsmith.api.design import Design
+    from townsmith.api.jobs.job import Job, jobs
+    from townsmith.api.jobs.submitting import submit
+    from townsmith.api.ledger import Ledger
+    from townsmith.api.live_run import LiveRun
+    from townsmith.api.problem import Problem, problem
+    from townsmith.api.rasters import patch_metrics, typology
+    from townsmith.api.run import Run
+    from townsmith.api.service import Service, connect
+    from townsmith.api.sweep import Sweep
     from townsmith.core.cppn import CppnSpace
     from townsmith.core.errors import InputError, TownsmithError
     from townsmith.core.parameters import Choice, Integer, Real
     from townsmith.core.workplace import scratch
-    from townsmith.landscapes import patch_metrics, typology
-    from townsmith.ledger.folder import LedgerRecord
-    from townsmith.ledger.results import Ledger
+    from townsmith.engine.events import Event
     from townsmith.optimisers.own_search import Result
     from townsmith.optimisers.search_space import SearchSpace
-    from townsmith.runs.design import Design
-    from townsmith.runs.events import Event
-    from townsmith.runs.live import LiveRun
-    from townsmith.runs.record import RunRecord
-    from townsmith.runs.results import Run
-    from townsmith.service.problem import Problem, problem
-    from townsmith.service.service import Service, connect
-    from townsmith.sweeps.results import Sweep
+    from townsmith.store.ledger.folder import LedgerRecord
+    from townsmith.store.record import RunRecord
 
 __all__ = [
     "Check",
@@ -71,25 +71,25 @@ __all__ = [
 ]
 
 _HOMES = {
-    "batch.jobs": ("Job", "jobs"),
-    "batch.submitting": ("submit",),
+    "api.jobs.job": ("Job", "jobs"),
+    "api.jobs.submitting": ("submit",),
     "core.cppn": ("CppnSpace",),
     "core.errors": ("InputError", "TownsmithError"),
     "core.parameters": ("Choice", "Integer", "Real"),
     "core.workplace": ("scratch",),
-    "landscapes": ("patch_metrics", "typology"),
-    "ledger.folder": ("LedgerRecord",),
-    "ledger.results": ("Ledger",),
+    "api.rasters": ("patch_metrics", "typology"),
+    "store.ledger.folder": ("LedgerRecord",),
+    "api.ledger": ("Ledger",),
     "optimisers.own_search": ("Result",),
     "optimisers.search_space": ("SearchSpace",),
-    "runs.design": ("Design",),
-    "runs.events": ("Event",),
-    "runs.live": ("LiveRun",),
-    "runs.record": ("RunRecord",),
-    "runs.results": ("Run",),
-    "service.problem": ("Problem", "problem"),
-    "service.service": ("Service", "connect"),
-    "sweeps.results": ("Sweep",),
+    "api.design": ("Design",),
+    "engine.events": ("Event",),
+    "api.live_run": ("LiveRun",),
+    "store.record": ("RunRecord",),
+    "api.run": ("Run",),
+    "api.problem": ("Problem", "problem"),
+    "api.service": ("Service", "connect"),
+    "api.sweep": ("Sweep",),
 }
 
 # The log says nothing until the program sets it up.
@@ -100,7 +100,7 @@ def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version("townsmith")
     if name in __all__:
-        home = next((module for module, names in _HOMES.items() if name in names), "api")
+        home = next((module for module, names in _HOMES.items() if name in names), "api.commands")
         return getattr(import_module(f"townsmith.{home}"), name)
     raise AttributeError(f"module 'townsmith' has no attribute {name!r}")
 

@@ -5,13 +5,13 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from benchmarks import daylight_peers as peers
-from benchmarks import embree_peer as embree
-from benchmarks.exported import Exported
 from benchmarks.machine import row, timed
+from oracles import embree
+from oracles import sky_component as peers
+from oracles.exported import Exported
 from townsmith.evaluators.skylight import vertical_sky_components
-from townsmith.gis.geopackage import write_geopackage
-from townsmith.study.brief import open_brief
+from townsmith.files.gis.geopackage import write_geopackage
+from townsmith.study.prepared import open_study
 
 COUNTS = (21, 34, 55, 89, 144, 233, 377, 610)
 
@@ -40,7 +40,7 @@ def compare(prepared, design, path):
 
 
 if __name__ == "__main__":
-    prepared, rng = open_brief("waterfront", {}).prepared, np.random.default_rng(1)
+    prepared, rng = open_study("waterfront", {}).prepared, np.random.default_rng(1)
     with TemporaryDirectory() as scratch:
         designs = [prepared.problem.develop(prepared.problem.space.random(rng), 0) for _ in range(4)]
         rows = [compare(prepared, design, Path(scratch, f"{number}.gpkg")) for number, design in enumerate(designs)]

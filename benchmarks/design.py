@@ -13,10 +13,10 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 import townsmith
-from benchmarks import embree_peer as embree
-from benchmarks.exported import Exported
 from benchmarks.machine import row, timed
-from townsmith.study.brief import open_brief
+from oracles import embree
+from oracles.exported import Exported
+from townsmith.study.prepared import open_study
 
 REPEATS = 7
 
@@ -46,7 +46,7 @@ def compare(problem, genome, design):
 
 
 def main(study="waterfront"):
-    problem = open_brief(study, {}).prepared.problem
+    problem = open_study(study, {}).prepared.problem
     rows, agreements = [], []
     with TemporaryDirectory() as scratch:
         run = townsmith.run(study, Path(scratch, "run"), workers=0, overrides={"optimiser.generations": 19})

@@ -24,7 +24,7 @@ WITH_STOPWATCHES = """
 import atexit, json, os, time
 import psutil
 from townsmith.cli import main
-from townsmith.runs import lifecycle, progress
+from townsmith.engine import lifecycle, progress
 
 marks = {"memory": [], "generation": []}
 

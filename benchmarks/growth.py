@@ -7,8 +7,8 @@ import sys
 import numpy as np
 
 from benchmarks.machine import row, timed
-from tests import cities
-from tests.growth_twin import Twin
+from oracles.growth_twin import Twin
+from samples import cities
 from townsmith.models.growth import uses as use
 from townsmith.models.growth.city import City
 from townsmith.models.growth.clusters import cluster_sizes, power_law_exponent

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 from benchmarks.machine import row
 from townsmith.cluster.opening import open_executor
-from townsmith.runs.folder import RunFolder
-from townsmith.runs.search import LONGEST_WAIT, Search
-from townsmith.runs.starting import lay_out
-from townsmith.runs.store import open_store
-from townsmith.runs.stored_study import stored_study
-from townsmith.study.brief import open_brief
+from townsmith.engine.search import LONGEST_WAIT, Search
+from townsmith.engine.starting import lay_out
+from townsmith.store.file_store import open_store
+from townsmith.store.run_folder import RunFolder
+from townsmith.store.stored_study import stored_study
+from townsmith.study.prepared import open_study
 
 
 class Cost(NamedTuple):
@@ -25,7 +25,7 @@ class Cost(NamedTuple):
 
 def cost(executor, **keys):
     """All of this process's threads, Ray's too, from the first design being bred to the last being stored."""
-    brief = open_brief("waterfront-tuned", {f"optimiser.{key}": value for key, value in keys.items()})
+    brief = open_study("waterfront-tuned", {f"optimiser.{key}": value for key, value in keys.items()})
     with TemporaryDirectory() as scratch:
         folder = RunFolder(open_store(Path(scratch)))
         limits = lay_out(brief, stored_study(brief), folder.store)

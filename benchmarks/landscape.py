@@ -18,17 +18,17 @@ import shapely
 from scipy import ndimage
 
 import townsmith
-from benchmarks.landscape_peers import farmland_criteria_met
 from benchmarks.machine import row, timed
-from townsmith.core.dice import new_dice
+from oracles.landscape_criteria import farmland_criteria_met
+from townsmith.core.rng import new_rng
 from townsmith.models.landscape.annealing import Annealer
-from townsmith.study.brief import open_brief
+from townsmith.study.prepared import open_study
 
 SEEDS, PAPERS_SEEDS, CAP = 100, 3, 6_000_000
 
 
 def solve(seeds, **settings):
-    prepared = open_brief("farmland", {f"model.{key}": value for key, value in settings.items()}).prepared
+    prepared = open_study("farmland", {f"model.{key}": value for key, value in settings.items()}).prepared
     prepared.problem.warm_up()
     runs = [timed(prepared.problem.develop, np.empty(0), seed) for seed in range(seeds)]
     plans = [prepared.draw(design).raster.values[0] for _, design in runs]
@@ -45,7 +45,7 @@ def cost_of_a_move():
         for times in (1, 10, 100):
             outline = shapely.box(0, 0, 300 * np.sqrt(times), 198 * np.sqrt(times))
             Path(scratch, "site.geojson").write_text(shapely.to_geojson(outline))
-            annealers.append(Annealer(open_brief(study, {}).prepared.problem.parcels[0].task, new_dice(1)))
+            annealers.append(Annealer(open_study(study, {}).prepared.problem.parcels[0].task, new_rng(1)))
     costs = []
     for _ in range(12):
         for annealer in annealers:

@@ -10,8 +10,8 @@ import pyogrio
 import shapely
 
 from benchmarks.machine import row, timed
-from tests.sites import BRITISH_GRID, layer, write_study
-from townsmith.gis.geopackage import write_geopackage
+from samples.sites import BRITISH_GRID, layer, write_study
+from townsmith.files.gis.geopackage import write_geopackage
 
 CHECK = """import re, sys, townsmith
 assert any(line.startswith("Neighbours: 100,000") for line in townsmith.check(sys.argv[1]).facts)

@@ -17,11 +17,11 @@ from benchmarks.machine import row
 from townsmith.cluster.opening import open_executor
 from townsmith.optimisers.neat_genomes import network_of
 from townsmith.optimisers.neat_settings import NeatSettings
-from townsmith.study.brief import open_brief
+from townsmith.study.prepared import open_study
 
 WORKERS = 2
 REPEATS = 21
-problem = open_brief("waterfront", {}).prepared.problem
+problem = open_study("waterfront", {}).prepared.problem
 
 
 def fitness(genome, config):

@@ -7,11 +7,11 @@ import numpy as np
 import shapely
 
 import townsmith
-from benchmarks.exported import read_layers
 from benchmarks.machine import row, timed
-from tests.sites import layer
-from townsmith.gis.geopackage import write_geopackage
-from townsmith.study.brief import open_brief
+from oracles.exported import read_layers
+from samples.sites import layer
+from townsmith.files.gis.geopackage import write_geopackage
+from townsmith.study.prepared import open_study
 
 
 def enlarged(folder, times):
@@ -26,7 +26,7 @@ def enlarged(folder, times):
         stretched.append(layer(name, list(shapes), **columns))
     write_geopackage(stretched, None, folder / "waterfront.gpkg")
     brief = {"residential_area": 2_400_000, "commercial_area": 1_000_000, "parks": 3}
-    return open_brief(study, {f"model.{key}": value * times for key, value in brief.items()}).prepared.problem
+    return open_study(study, {f"model.{key}": value * times for key, value in brief.items()}).prepared.problem
 
 
 def cost(problem, genome):

@@ -11,7 +11,7 @@ import pyproj
 import shapely
 
 import townsmith
-from tests.sites import write_study
+from samples.sites import write_study
 
 SHORT = {"massing": "", "streets": "cycles = 200", "regeneration": ""}
 

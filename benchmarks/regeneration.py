@@ -19,8 +19,8 @@ import shapely
 import townsmith
 from benchmarks.machine import in_fresh_process, row, timed
 from townsmith.evaluators.deprivation import ranks_by_anfis, ranks_by_distance
-from townsmith.gis.site_reading import read_site
-from townsmith.study.brief import open_brief
+from townsmith.files.gis.site_reading import read_site
+from townsmith.study.prepared import open_study
 from townsmith.study.schema import SiteSettings
 
 SEARCHES = {"ga": {}, "99% mutation": {"optimiser.mutation_rate": 0.99}, "random": {"optimiser.kind": "random"}}
@@ -55,13 +55,13 @@ def speed(times):
         overrides = {}
         if times > 1:
             outline = shapely.transform(
-                open_brief("regeneration", {}).site.boundary, lambda points: points * times**0.5
+                open_study("regeneration", {}).site.boundary, lambda points: points * times**0.5
             )
             Path(scratch, "site.geojson").write_text(shapely.to_geojson(outline))
             boundary = {"path": str(Path(scratch, "site.geojson")), "crs": "local"}
             overrides = {"site.boundary": boundary, "model.programme.residential.count": 300 * times}
-        open_brief("regeneration", {}).prepared.problem.warm_up()
-        preparing, brief = timed(open_brief, "regeneration", overrides)
+        open_study("regeneration", {}).prepared.problem.warm_up()
+        preparing, brief = timed(open_study, "regeneration", overrides)
     problem, rng, rounds = brief.prepared.problem, np.random.default_rng(0), []
     graph = graph_of(problem.stage.estate)
     for _ in range(10):

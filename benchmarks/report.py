@@ -9,8 +9,8 @@ import pyarrow as pa
 import townsmith
 from benchmarks.machine import row, timed
 from townsmith.core.results import metrics_among
-from townsmith.runs.evaluations import EvaluationWriter
-from townsmith.runs.folder import RunFolder
+from townsmith.store.evaluations import EvaluationWriter
+from townsmith.store.run_folder import RunFolder
 
 GENERATIONS, POPULATION = 1000, 1000
 

@@ -19,14 +19,14 @@ from benchmarks.machine import row
 from townsmith.cluster.opening import open_executor
 from townsmith.core.evaluation import call, evaluate_here
 from townsmith.optimisers.schedules.costs import HANDLING, cores_fed
-from townsmith.study.brief import open_brief
+from townsmith.study.prepared import open_study
 
 CORES = (2, 8, 32, 128, 1000)
 STEADY_BUSY = 0.9
 
 
 def cost_of_breeding():
-    brief, spent, designs = open_brief("waterfront-tuned", {}), 0.0, 0
+    brief, spent, designs = open_study("waterfront-tuned", {}), 0.0, 0
     problem = brief.prepared.problem
     search = brief.study.optimiser.start(problem.space, 1)
     for _ in range(20):

@@ -15,8 +15,8 @@ from scipy.stats import mannwhitneyu
 
 import townsmith
 from benchmarks.machine import row
-from townsmith.reports.history import History
-from townsmith.runs.folder import RunFolder
+from townsmith.render.reports.history import History
+from townsmith.store.run_folder import RunFolder
 
 PAPERS_DESIGNS, OTHER_DESIGNS = 27_000, 5_000
 SEEDS, PAPERS_SEEDS = 10, 3

@@ -6,7 +6,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from benchmarks.machine import row
-from tests.optimisers import peers
+from oracles import searches as peers
 
 if __name__ == "__main__":
     for name in ("zdt1", "dtlz2"):

@@ -15,8 +15,8 @@ import numpy as np
 import shapely
 
 from benchmarks.machine import in_fresh_process, row, timed
-from benchmarks.street_peers import Streets
-from townsmith.core.dice import new_dice
+from oracles.straightness import Streets
+from townsmith.core.rng import new_rng
 from townsmith.models.site import Site
 from townsmith.models.streets.growth import Growth, accept_or_reject, propose
 from townsmith.models.streets.layout import take_back
@@ -29,12 +29,12 @@ MIXES = {"the paper's mix": PAPERS_CYCLE, "links and cuts alone": PAPERS_CYCLE *
 
 
 @numba.njit(_nrt=False)
-def measure_changes(tissue, layout, table, firings, cycles, dice):
+def measure_changes(tissue, layout, table, firings, cycles, rng):
     measured = 0
     for _ in range(cycles):
         for gene in range(len(firings)):
             for _ in range(firings[gene]):
-                if propose(tissue, layout, table, gene, dice):
+                if propose(tissue, layout, table, gene, rng):
                     accept_or_reject(tissue, layout, table, 0.0, np.inf)
                     measured += 1
                 else:
@@ -64,7 +64,7 @@ def one_start(hectares):
 def acceptance():
     prepared = prepared_square(25)
     place = prepared.problem.neighbourhoods[0]
-    growth = Growth(place.tissue, place.embryo, new_dice(1))
+    growth = Growth(place.tissue, place.embryo, new_rng(1))
     grown = growth.run(PAPERS_CYCLE, np.linspace(0.25, 0, 2000), 0.05)
     plan = finish(grown, place, [], prepared.problem.rules, "voronoi")
     peer = Streets(prepared.draw(plan).tables())
@@ -72,7 +72,7 @@ def acceptance():
     for name, firings in MIXES.items():
         rounds = []
         for _ in range(16):
-            seconds, count = timed(measure_changes, place.tissue, growth.layout, growth.table, firings, 50, growth.dice)
+            seconds, count = timed(measure_changes, place.tissue, growth.layout, growth.table, firings, 50, growth.rng)
             rounds.append((seconds / count, timed(peer.by_scipy)[0], timed(peer.by_networkx)[0]))
         ours, scipy, networkx = np.median(rounds[1:], axis=0)
         row(

@@ -24,7 +24,7 @@ from townsmith.optimisers.mating import MatingSettings
 from townsmith.optimisers.network_settings import NetworkSettings
 from townsmith.optimisers.settings import OptimiserSettings
 from townsmith.study import schema
-from townsmith.sweeps.plan import SweepSettings
+from townsmith.study.sweep_cases import SweepSettings
 
 TABLES: dict[str, type[Settings]] = {
     "## Top level": schema.Outline,

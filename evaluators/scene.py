@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from townsmith.core.arrays import Floats, Ints
 from townsmith.core.compiled import kernel, lean
+from townsmith.core.shapes import outline_segments
 from townsmith.evaluators.lanes import aligned_rows, padded
 
 STAND_OFF = 0.02
@@ -107,17 +108,6 @@ def copy_walls(walls: Walls, found: Ints, count: int, nearby: Walls) -> int:
     for slot in range(count, padded(count)):
         nearby.top[slot] = -np.inf
     return padded(count)
-
-
-def outline_segments(shapes: Any) -> tuple[Floats, Ints]:
-    """The edges (n, 4) of polygons, holes included, with the inside on the left; and each edge's shape."""
-    import shapely
-
-    polygons, shape_of_polygon = shapely.get_parts(np.asarray(shapes, object), return_index=True)
-    rings, polygon_of_ring = shapely.get_rings(shapely.orient_polygons(polygons), return_index=True)
-    points, ring = shapely.get_coordinates(rings, return_index=True)
-    real = (ring[:-1] == ring[1:]) & (points[:-1] != points[1:]).any(axis=1)
-    return np.hstack([points[:-1], points[1:]])[real], shape_of_polygon[polygon_of_ring[ring[:-1][real]]]
 
 
 def prism_segments(footprints: Sequence[Any] | np.ndarray, heights: ArrayLike) -> Floats:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from townsmith.core.arrays import Bools, Floats, Ints, Shapes
+from townsmith.core.arrays import Bools, Floats, Shapes
 from townsmith.models.land_maps import LandMaps, Terrain
 
 LANDMARK_KINDS = ("desirable", "undesirable", "station")
@@ -73,25 +73,3 @@ class Site:
 
     def landmarks_of(self, kind: str) -> Floats:
         return self.landmarks[[found == kind for found in self.landmark_kinds]].reshape(-1, 3)
-
-
-def polygons_in(shapes: object) -> Shapes:
-    """The polygons within one or many geometries of any type."""
-    return _parts(shapes, 2)
-
-
-def lines_in(shapes: object) -> Shapes:
-    return _parts(shapes, 1)
-
-
-def segments_of(lines: Shapes) -> tuple[Floats, Ints]:
-    """The distinct vertices of some lines, and the (n, 2) distinct pairs of them that a line joins."""
-    vertices, line = shapely.get_coordinates(lines, return_index=True)
-    points, node = np.unique(vertices.round(6), axis=0, return_inverse=True)
-    pairs = np.column_stack([node[:-1], node[1:]])[(line[:-1] == line[1:]) & (node[:-1] != node[1:])]
-    return points, np.unique(np.sort(pairs, axis=1), axis=0)
-
-
-def _parts(shapes: object, dimensions: int) -> Shapes:
-    parts = shapely.get_parts(shapely.get_parts(shapes))
-    return parts[(shapely.get_dimensions(parts) == dimensions) & ~shapely.is_empty(parts)]

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from townsmith.core.arrays import Floats, Shapes
-from townsmith.models.site import polygons_in
+from townsmith.core.shapes import polygons_in
 
 _PARCELS_BETWEEN_PRIMARIES = 3
 _SCRAP = 0.35

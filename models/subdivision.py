@@ -12,7 +12,7 @@ import shapely
 
 from townsmith.core.arrays import Shapes
 from townsmith.core.seeds import derive_seed
-from townsmith.models.site import polygons_in
+from townsmith.core.shapes import polygons_in
 
 Ratios = Callable[[int], float]
 """Where each cut falls, from 0.4 to 0.6. The first cut is number 1, and those of its halves are 2n and 2n + 1."""

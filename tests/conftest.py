@@ -3,8 +3,8 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.sites import write_harbour
-from townsmith.study.brief import open_brief
+from samples.sites import write_harbour
+from townsmith.study.prepared import open_study
 
 settings.register_profile(
     "quick", derandomize=True, database=None, deadline=None, max_examples=30, suppress_health_check=list(HealthCheck)
@@ -23,7 +23,7 @@ def own_record_of_trusted_code(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def waterfront():
-    return open_brief("waterfront", {})
+    return open_study("waterfront", {})
 
 
 @pytest.fixture(scope="session")
@@ -33,4 +33,4 @@ def harbour_study(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def harbour(harbour_study):
-    return open_brief(harbour_study, {})
+    return open_study(harbour_study, {})

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from townsmith.study.brief import open_brief
+from townsmith.study.prepared import open_study
 
 ROOT = Path(__file__).parents[1]
 MAY_IMPORT = {
@@ -54,7 +54,7 @@ def test_help_loads_nothing_heavy():
 
 @pytest.mark.parametrize("study", ["waterfront", "suburb", "farmland", "regeneration", "city"])
 def test_a_worker_loads_no_gis_or_plotting_code(study, tmp_path):
-    (tmp_path / "problem").write_bytes(pickle.dumps(open_brief(study, {}).prepared.problem))
+    (tmp_path / "problem").write_bytes(pickle.dumps(open_study(study, {}).prepared.problem))
     loaded = modules_loaded_by(
         "import pickle, townsmith.cluster.worker\n"
         f"pickle.loads(open({str(tmp_path / 'problem')!r}, 'rb').read()).warm_up()"

@@ -16,8 +16,8 @@ import jsonschema
 import pytest
 import yaml
 
+from samples.sites import real_file
 from tests.deployment.image import instructions, variables_in
-from tests.sites import real_file
 
 DEPLOY = Path(__file__).parents[1] / "deploy"
 

@@ -12,9 +12,9 @@ import pytest
 import shapely
 
 import townsmith
-from tests.sites import BRITISH_GRID, layer, write_harbour
+from samples.sites import BRITISH_GRID, layer, write_harbour
 from townsmith.core.resources import Resources
-from townsmith.gis.geopackage import write_geopackage
+from townsmith.files.gis.geopackage import write_geopackage
 
 DOCS = Path(__file__).parents[1] / "docs"
 

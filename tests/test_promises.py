@@ -13,12 +13,12 @@ import tomli_w
 import typer
 
 import townsmith
-from benchmarks.exported import read_layers
+from oracles.exported import read_layers
 from tests.stored import HERE, unpacked
 from townsmith.cli import app
-from townsmith.runs.folder import RunFolder
-from townsmith.runs.stored_study import stored_brief, stored_study, write_files
-from townsmith.study.brief import open_brief
+from townsmith.store.run_folder import RunFolder
+from townsmith.store.stored_study import open_stored_study, stored_study, write_files
+from townsmith.study.prepared import open_study
 
 PROMISED = Path(__file__).with_name("public_interface.json")
 CONTINUED = json.loads((HERE / "continued.json").read_text())
@@ -90,7 +90,7 @@ def test_a_stored_run_opens_exports_and_resumes(archive, tmp_path):
 @pytest.mark.parametrize("archive", stored("neat"))
 def test_every_stored_design_develops_as_it_did(archive, tmp_path):
     folder = RunFolder.existing(unpacked(archive, tmp_path))
-    problem = stored_brief(folder, trust_code=False).prepared.problem
+    problem = open_stored_study(folder, trust_code=False).prepared.problem
     for row in townsmith.open_run(tmp_path).evaluations.to_pylist():
         design = problem.develop(problem.space.decode(row["genome"]), 0)
         assert problem.measure(design)["fitness"] == pytest.approx(row["fitness"], abs=1e-6)
@@ -151,8 +151,8 @@ def test_a_study_carries_on_in_the_folder_of_a_release_that_had_fewer_settings(t
 
 @pytest.mark.parametrize("study", ["waterfront", "quayside", "suburb", "farmland", "regeneration", "city"])
 def test_settings_come_back_from_a_run_folder_down_to_their_types(study, tmp_path):
-    brief = open_brief(study, {})
+    brief = open_study(study, {})
     write_files(stored_study(brief).files, tmp_path)
-    first, again = brief.study, open_brief(tmp_path / "study.toml", {}).study
+    first, again = brief.study, open_study(tmp_path / "study.toml", {}).study
     assert repr(first.model_settings.model_dump()) == repr(again.model_settings.model_dump())
     assert repr(first.optimiser.model_dump()) == repr(again.optimiser.model_dump())

@@ -12,15 +12,15 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import townsmith
-from townsmith.batch.bundle import ORDER, Order
+from townsmith.api.jobs.bundle import ORDER, Order
 from townsmith.cli import console
 from townsmith.cluster.inside_job import JobProgress, ProgressPublisher, keep_upload_from_workers
 from townsmith.core.errors import TownsmithError
-from townsmith.ledger.folder import LedgerFolder
-from townsmith.ledger.writer import open_writer, refuse_other_contents
-from townsmith.runs.events import Event
-from townsmith.runs.folder import LEDGER
-from townsmith.runs.store import Store, open_store
+from townsmith.engine.events import Event
+from townsmith.engine.ledger_writer import open_writer, refuse_other_contents
+from townsmith.store.file_store import Store, open_store
+from townsmith.store.ledger.folder import LedgerFolder
+from townsmith.store.run_folder import LEDGER
 
 _LOOK_SECONDS = 2.0
 
@@ -58,7 +58,7 @@ class _Totals:
 
 
 def _unpacked(order: Order, key: str, scratch: Path) -> Path:
-    from townsmith.runs.stored_study import write_files
+    from townsmith.store.stored_study import write_files
 
     folder = scratch / key.replace("/", "-")
     if not (study := folder / f"{order.name}.toml").exists():
@@ -76,16 +76,16 @@ def _study(order: Order, scratch: Path, publisher: ProgressPublisher) -> None:
 
 
 def _sweep(order: Order, scratch: Path, publisher: ProgressPublisher) -> None:
+    from townsmith.api.sweep import Sweep
     from townsmith.cli.sweeps import report
-    from townsmith.runs.lifecycle import Options
-    from townsmith.study.brief import Brief, open_brief
-    from townsmith.sweeps.plan import Case
-    from townsmith.sweeps.results import Sweep
-    from townsmith.sweeps.running import SweepPlan, lay_out_sweep, resume_sweep
+    from townsmith.engine.lifecycle import Options
+    from townsmith.engine.sweeps import SweepPlan, lay_out_sweep, resume_sweep
+    from townsmith.study.prepared import PreparedStudy, open_study
+    from townsmith.study.sweep_cases import Case
 
-    def open_case(number: int, seed: int) -> Brief:
+    def open_case(number: int, seed: int) -> PreparedStudy:
         key = f"{number}/{seed}" if f"{number}/{seed}" in order.studies else f"{number}/{order.seeds[0]}"
-        return open_brief(_unpacked(order, key, scratch), {}, seed)
+        return open_study(_unpacked(order, key, scratch), {}, seed)
 
     store, totals = open_store(order.out), _Totals(publisher)
     lay_out_sweep(store, SweepPlan([Case(*case) for case in order.cases.items()], order.seeds), open_case)

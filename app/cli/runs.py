@@ -79,7 +79,7 @@ def check(
     quick: Annotated[bool, typer.Option("--quick", help="Leave out the picture and the estimate.")] = False,
 ) -> None:
     """Validate a study, say what was read and assumed, draw the site, and estimate the run's time."""
-    from townsmith.study.brief import describe
+    from townsmith.study.prepared import describe
 
     if to is None and not quick and os.access(".", os.W_OK):
         to = Path(f"{Path(study).stem or 'study'}-site.png")
@@ -169,7 +169,7 @@ def export(
     if study is None:
         print(f"Wrote {townsmith.export(run, to, design=design, trust_code=trust_code)}")
         return
-    from townsmith.runs.folder import RunFolder as Folder
+    from townsmith.store.run_folder import RunFolder as Folder
 
     print(f"Wrote {townsmith.Run(Folder.existing(run)).design(design, study=study, trust_code=trust_code).export(to)}")
 
@@ -197,7 +197,7 @@ def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, A
 
 
 def summarise(run: "townsmith.Run", started: float) -> None:
-    from townsmith.runs.progress import duration
+    from townsmith.engine.progress import duration
 
     record = run.record
     counts = ((record.infeasible, "fell short"), (record.failures, "failed"))

@@ -36,7 +36,7 @@ def code(
     trust_code: TrustCode = False,
 ) -> None:
     """Write a massing design's regulating plan and parcel table, and test how robust they are."""
-    from townsmith.runs.folder import RunFolder as Folder
+    from townsmith.store.run_folder import RunFolder as Folder
 
     chosen = townsmith.Run(Folder.existing(run)).design(design, study=study, trust_code=trust_code)
     rows = chosen.code(to, variations=variations).to_pylist()

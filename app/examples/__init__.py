@@ -19,7 +19,7 @@ EXAMPLES = {
 
 def write_example(name: str, folder: Path) -> Path:
     """Write a bundled study and its data into a folder. Returns the study file."""
-    from townsmith.gis.geopackage import write_geopackage
+    from townsmith.files.gis.geopackage import write_geopackage
 
     if name not in EXAMPLES:
         raise InputError(f'There is no bundled study called "{name}". {suggest(name, EXAMPLES)}')
@@ -36,7 +36,7 @@ def write_example(name: str, folder: Path) -> Path:
     module = import_module(f"{__name__}.{site}")
     write_geopackage(module.layers(), None, data)
     if hasattr(module, "elevation"):
-        from townsmith.gis.rasters import geotiff
+        from townsmith.files.gis.rasters import geotiff
 
         data.with_suffix(".tif").write_bytes(geotiff(module.elevation(), None))
     return study

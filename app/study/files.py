@@ -12,13 +12,13 @@ import shapely
 
 from townsmith.core.errors import InputError
 from townsmith.core.settings import Settings
-from townsmith.gis.features import existing_file, read_features
-from townsmith.gis.projection import LOCAL, Projection, crs_of
+from townsmith.files.gis.features import existing_file, read_features
+from townsmith.files.gis.projection import LOCAL, Projection, crs_of
+from townsmith.files.text import parse_toml, read_text
 from townsmith.models.model import Image
 from townsmith.study.plugins import Plugins
 from townsmith.study.schema import Source
 from townsmith.study.validation import validated
-from townsmith.text_files import parse_toml, read_text
 
 _Schema = TypeVar("_Schema", bound=Settings)
 _WKT = re.compile(r"\s*((MULTI)?(POINT|LINESTRING|POLYGON)|GEOMETRYCOLLECTION)\s*Z?\s*\([^\0]*[^a-z]$", re.IGNORECASE)
@@ -35,7 +35,7 @@ class StudyFiles:
         return parse_toml(read_text(existing_file(path, path, self.folder, (".toml",))))
 
     def image(self, path: str) -> Image:
-        from townsmith.gis.rasters import read_image
+        from townsmith.files.gis.rasters import read_image
 
         return read_image(path, self.folder)
 

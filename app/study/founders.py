@@ -10,9 +10,9 @@ from townsmith.core.errors import InputError, about
 from townsmith.core.protocols import Space
 from townsmith.core.ranges import RangeSpace
 from townsmith.optimisers.settings import OptimiserSettings
-from townsmith.runs.folder import RunFolder
-from townsmith.runs.selection import best_genomes
-from townsmith.runs.store import is_remote
+from townsmith.store.file_store import is_remote
+from townsmith.store.run_folder import RunFolder
+from townsmith.store.selection import best_genomes
 
 
 def with_founders(settings: OptimiserSettings, folder: Path) -> OptimiserSettings:

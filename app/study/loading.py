@@ -8,6 +8,7 @@ from pkgutil import resolve_name
 from typing import Any
 
 from townsmith.core.errors import InputError, about, suggest
+from townsmith.files.text import parse_toml, read_text
 from townsmith.models import MODELS
 from townsmith.models.model import Model
 from townsmith.optimisers import OPTIMISERS
@@ -19,7 +20,6 @@ from townsmith.study.plugins import EVALUATOR_GROUP, MODEL_GROUP, Plugins, insta
 from townsmith.study.provisions import provide_for
 from townsmith.study.schema import SITE_LAYERS, Outline, SiteSettings, Study
 from townsmith.study.validation import validated
-from townsmith.text_files import parse_toml, read_text
 
 
 def load_study(path: Path, overrides: Mapping[str, Any], name: str | None = None) -> Study:

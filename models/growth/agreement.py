@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from townsmith.core.arrays import Bools, Ints
+from townsmith.core.land_uses import NODATA
 from townsmith.models.growth.history import IS_BUILT
-from townsmith.models.growth.uses import NODATA
 
 
 class Change(NamedTuple):

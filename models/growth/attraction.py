@@ -6,8 +6,8 @@ import numpy as np
 
 from townsmith.core.arrays import Floats, Ints
 from townsmith.core.compiled import lean
+from townsmith.core.land_uses import RESIDENTIAL, ROADS
 from townsmith.models.growth.land import Kinds, Land
-from townsmith.models.growth.uses import RESIDENTIAL, ROADS
 
 NO_ROAD = 2**30
 UNITS_IN_A_METRE = 8

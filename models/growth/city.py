@@ -7,19 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from townsmith.core.arrays import Bools, Floats, Ints
-from townsmith.models.growth import attraction, expansion, land, planning, roads
-from townsmith.models.growth.economy import economy_of, open_books, trade
-from townsmith.models.growth.interventions import carry_out
-from townsmith.models.growth.land import HELD, STEEP, Kinds, Land, in_turn, lots_of, take_census
-from townsmith.models.growth.luck import streams
-from townsmith.models.growth.metabolism import Pace, live
-from townsmith.models.growth.settings import GrowthSettings, Intervention
-from townsmith.models.growth.uses import (
+from townsmith.core.grid import Grid
+from townsmith.core.land_uses import (
     AGRICULTURE,
     BROWNFIELD,
     COUNT,
     EDUCATION,
-    GROWING,
     HEALTH,
     NAMES,
     NODATA,
@@ -28,7 +21,14 @@ from townsmith.models.growth.uses import (
     VEGETATION,
     among,
 )
-from townsmith.models.land_maps import Grid
+from townsmith.models.growth import attraction, expansion, land, planning, roads
+from townsmith.models.growth.economy import economy_of, open_books, trade
+from townsmith.models.growth.interventions import carry_out
+from townsmith.models.growth.land import HELD, STEEP, Kinds, Land, in_turn, lots_of, take_census
+from townsmith.models.growth.luck import streams
+from townsmith.models.growth.metabolism import Pace, live
+from townsmith.models.growth.settings import GrowthSettings, Intervention
+from townsmith.models.growth.uses import GROWING
 
 _SAVINGS = 0.2
 """What each resident or job starts with, as a share of a person's yearly income."""

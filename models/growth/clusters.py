@@ -3,9 +3,9 @@
 import numpy as np
 
 from townsmith.core.arrays import Ints
+from townsmith.core.land_uses import RAIL, ROADS, among
 from townsmith.evaluators.patches import label_patches
 from townsmith.models.growth.history import IS_BUILT
-from townsmith.models.growth.uses import RAIL, ROADS, among
 
 _COUNTED = IS_BUILT & ~among([ROADS, RAIL])
 

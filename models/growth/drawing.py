@@ -3,10 +3,10 @@
 import numpy as np
 import shapely
 
+from townsmith.core.land_uses import NODATA, PALETTE
 from townsmith.core.layers import Chart, Drawing, Layer, Raster
 from townsmith.models.growth.economy import MARKETS
 from townsmith.models.growth.history import History
-from townsmith.models.growth.uses import NODATA, PALETTE
 from townsmith.models.site import Site
 
 

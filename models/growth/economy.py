@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from townsmith.core import land_uses
 from townsmith.core.arrays import Bools, Floats, Ints
 from townsmith.core.compiled import inlined, lean
-from townsmith.models.growth import uses as use
+from townsmith.core.land_uses import COUNT, EDUCATION, HEALTH, RESIDENTIAL, WAREHOUSE
 from townsmith.models.growth.settings import GrowthSettings
-from townsmith.models.growth.uses import COUNT, EDUCATION, HEALTH, RESIDENTIAL, WAREHOUSE
+from townsmith.models.growth.uses import GROWING, PRODUCERS, SHOPS
 
 MARKETS = ("product", "retail", "labour", "property")
 BOXES = ("tax", "maintenance", "energy", "rent", "public_space", "transport")
@@ -30,9 +31,9 @@ _KEPT = 0.83
 _BENEFIT = 0.5
 """Of the wages that the unemployed miss, the share that the tax box pays them."""
 _SPONSORS = {
-    TAX: (use.HERITAGE, use.PUBLIC_BUILDINGS, use.MILITARY, HEALTH, EDUCATION),
-    PUBLIC_SPACE: (use.URBAN_GREEN, use.SQUARE),
-    TRANSPORT: (use.ROADS, use.RAIL, use.INTERCHANGE, use.CAR_PARK),
+    TAX: (land_uses.HERITAGE, land_uses.PUBLIC_BUILDINGS, land_uses.MILITARY, HEALTH, EDUCATION),
+    PUBLIC_SPACE: (land_uses.URBAN_GREEN, land_uses.SQUARE),
+    TRANSPORT: (land_uses.ROADS, land_uses.RAIL, land_uses.INTERCHANGE, land_uses.CAR_PARK),
 }
 
 
@@ -67,19 +68,19 @@ def economy_of(settings: GrowthSettings, usual: Floats, vacant: Bools, energy: F
     for box, sponsored in _SPONSORS.items():
         sponsor[list(sponsored)] = box
 
-    active = [code for code in (*use.GROWING, *np.flatnonzero(sponsor >= 0)) if not vacant[code]]
+    active = [code for code in (*GROWING, *np.flatnonzero(sponsor >= 0)) if not vacant[code]]
     upkeep[active, ENERGY] = energy[active] * cell_area * settings.energy_price
     upkeep[[code for code in active if sponsor[code] != PUBLIC_SPACE], MAINTENANCE] = cell_area * settings.maintenance
 
-    employers = [*use.PRODUCERS, *use.SHOPS, WAREHOUSE, HEALTH, EDUCATION]
+    employers = [*PRODUCERS, *SHOPS, WAREHOUSE, HEALTH, EDUCATION]
     buys[employers, LABOUR], buys[employers, PROPERTY] = wage, job["rent"]
     pays[employers, TRANSPORT], pays[employers, PUBLIC_SPACE] = job["transport"], job["public_space"]
-    buys[[use.LEISURE, EDUCATION], PRODUCT], buys[use.RETAIL, PRODUCT] = job["supplies"], job["stock"]
+    buys[[land_uses.LEISURE, EDUCATION], PRODUCT], buys[land_uses.RETAIL, PRODUCT] = job["supplies"], job["stock"]
     buys[HEALTH, RETAIL] = job["supplies"]
-    pays[use.INDUSTRY, WAREHOUSE] = job["storage"]
+    pays[land_uses.INDUSTRY, WAREHOUSE] = job["storage"]
     upkeep_by_head = np.divide(upkeep.sum(1), usual[:COUNT], out=np.zeros(COUNT), where=usual[:COUNT] > 0)
     takings = (buys.sum(1) + pays.sum(1) + upkeep_by_head) / _KEPT
-    for market, sellers in ((PRODUCT, list(use.PRODUCERS)), (RETAIL, list(use.SHOPS))):
+    for market, sellers in ((PRODUCT, list(PRODUCERS)), (RETAIL, list(SHOPS))):
         sells[sellers, market] = takings[sellers]
 
     levy = _OF_WAGE["public_space"] * people.income
@@ -114,7 +115,7 @@ def open_books(economy: Economy, cells: Ints, heads: Floats) -> Books:
             less, more = sorted((supply[market], demand[market]))
             local[int(demand[market] > supply[market]), market] = less / more
     empty = np.zeros((ACCOUNTS, ACCOUNTS))
-    return Books(np.ones(len(MARKETS)), np.zeros(len(BOXES)), local, empty, np.zeros((3, use.NODATA + 1)))
+    return Books(np.ones(len(MARKETS)), np.zeros(len(BOXES)), local, empty, np.zeros((3, land_uses.NODATA + 1)))
 
 
 @lean

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from townsmith.core.arrays import Floats
+from townsmith.core.land_uses import NODATA
 from townsmith.core.layers import Chart, Drawing
 from townsmith.core.seeds import derive_seed
 from townsmith.models.growth.city import City
@@ -13,7 +14,6 @@ from townsmith.models.growth.clusters import cluster_sizes, grain
 from townsmith.models.growth.drawing import on_the_map
 from townsmith.models.growth.history import IS_BUILT
 from townsmith.models.growth.problem import HEADLINES, GrowthProblem
-from townsmith.models.growth.uses import NODATA
 from townsmith.models.growth.validation import validate
 from townsmith.models.model import Findings, Sequel
 from townsmith.models.site import Site

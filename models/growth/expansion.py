@@ -6,11 +6,11 @@ import numpy as np
 
 from townsmith.core.arrays import Floats, Ints
 from townsmith.core.compiled import as_float32, inlined, lean
+from townsmith.core.land_uses import AGRICULTURE
 from townsmith.core.prefetch import prefetch
 from townsmith.models.growth.attraction import Pull, attractiveness
 from townsmith.models.growth.land import Kinds, Land, clear, is_fixed
 from townsmith.models.growth.luck import luck
-from townsmith.models.growth.uses import AGRICULTURE
 
 TAKEN = -1e30
 

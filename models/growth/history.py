@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from townsmith.core.arrays import Floats, Ints
+from townsmith.core.land_uses import COUNT, NAMES, RESIDENTIAL, among
 from townsmith.models.growth import land
 from townsmith.models.growth.city import City, Deed, Ground, by_use
 from townsmith.models.growth.economy import BOXES, MARKETS
-from townsmith.models.growth.uses import COUNT, NAMES, RESIDENTIAL, UNBUILT, among
+from townsmith.models.growth.uses import UNBUILT
 
 IS_BUILT = among(code for code in range(COUNT) if code not in UNBUILT)
 _MOVEMENTS = {"arrivals": land.ARRIVALS, "departures": land.DEPARTURES, "births": land.BIRTHS, "deaths": land.DEATHS}

@@ -3,9 +3,9 @@
 import numpy as np
 
 from townsmith.core.arrays import Floats, Ints
+from townsmith.core.land_uses import NODATA, RESIDENTIAL, ROADS, code_of
 from townsmith.models.growth.land import ARRIVALS, FROM_OUTSIDE, HELD, Kinds, Land, convert
 from townsmith.models.growth.settings import Intervention
-from townsmith.models.growth.uses import NODATA, RESIDENTIAL, ROADS, code_of
 
 
 def carry_out(

@@ -6,8 +6,8 @@ import numpy as np
 
 from townsmith.core.arrays import Bools, Floats, Ints
 from townsmith.core.compiled import inlined, lean
+from townsmith.core.land_uses import COUNT, NODATA, RESIDENTIAL
 from townsmith.models.growth.luck import luck
-from townsmith.models.growth.uses import COUNT, NODATA, RESIDENTIAL
 
 HELD, STEEP = 1, 2
 """Bits of `Land.barred`: protected land, and land too steep to build on."""

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from townsmith.core.arrays import Floats, Ints
 from townsmith.core.compiled import lean
+from townsmith.core.land_uses import BROWNFIELD, RESIDENTIAL
 from townsmith.models.growth.land import (
     ARRIVALS,
     BIRTHS,
@@ -15,7 +16,6 @@ from townsmith.models.growth.land import (
     clear,
     is_fixed,
 )
-from townsmith.models.growth.uses import BROWNFIELD, RESIDENTIAL
 
 
 class Pace(NamedTuple):

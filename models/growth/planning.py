@@ -4,10 +4,10 @@ import numpy as np
 
 from townsmith.core.arrays import Floats, Ints
 from townsmith.core.compiled import lean
+from townsmith.core.land_uses import COUNT, code_of
 from townsmith.models.growth.land import Kinds, Land, is_fixed
 from townsmith.models.growth.luck import luck
 from townsmith.models.growth.settings import GrowthSettings
-from townsmith.models.growth.uses import COUNT, code_of
 
 
 def cells_for_each_person(settings: GrowthSettings, cell_area: float) -> Floats:

@@ -9,6 +9,8 @@ import shapely
 
 from townsmith.core.arrays import Ints
 from townsmith.core.errors import InputError, about
+from townsmith.core.grid_cells import cells_under
+from townsmith.core.land_uses import BROWNFIELD, NAMES, NODATA, ROADS, among
 from townsmith.core.ranges import RangeSpace
 from townsmith.models.growth.agreement import Change
 from townsmith.models.growth.city import Ground, kinds_of
@@ -16,8 +18,7 @@ from townsmith.models.growth.drawing import draw
 from townsmith.models.growth.ensembles import follow_up
 from townsmith.models.growth.problem import GrowthProblem, calendar_year
 from townsmith.models.growth.settings import GrowthSettings, Intervention
-from townsmith.models.growth.shapes import cells_under
-from townsmith.models.growth.uses import BROWNFIELD, GROWING, NAMES, NODATA, ROADS, USES, among
+from townsmith.models.growth.uses import GROWING, USES
 from townsmith.models.land_maps import LandMaps
 from townsmith.models.model import Baseline, Files, Prepared
 from townsmith.models.site import Site

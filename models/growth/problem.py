@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from townsmith.core.arrays import Floats, Ints
+from townsmith.core.grid import Grid
+from townsmith.core.land_uses import RESIDENTIAL, ROADS
 from townsmith.core.ranges import RangeSpace
 from townsmith.models.growth.agreement import Change
 from townsmith.models.growth.city import Deed, Ground
 from townsmith.models.growth.clusters import cluster_sizes, grain, power_law_exponent
 from townsmith.models.growth.history import History, simulate
 from townsmith.models.growth.settings import GrowthSettings
-from townsmith.models.growth.uses import RESIDENTIAL, ROADS
-from townsmith.models.land_maps import Grid
 
 HEADLINES = ("population", "jobs", "energy_tj", "co2_t", "built_ha")
 _GRAIN = ("clusters", "clustered_cells", "largest_cluster", "cluster_exponent")

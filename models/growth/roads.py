@@ -6,10 +6,10 @@ import numpy as np
 
 from townsmith.core.arrays import Floats, Ints
 from townsmith.core.compiled import lean
+from townsmith.core.land_uses import ROADS
 from townsmith.models.growth.attraction import UNITS_IN_A_METRE, Pull, attractiveness
 from townsmith.models.growth.land import Kinds, Land, clear, is_fixed
 from townsmith.models.growth.luck import luck
-from townsmith.models.growth.uses import ROADS
 
 
 class RoadRules(NamedTuple):

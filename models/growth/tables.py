@@ -4,8 +4,8 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from townsmith.core.land_uses import NAMES, code_of
 from townsmith.core.settings import Settings
-from townsmith.models.growth.uses import NAMES, code_of
 
 UseName = Annotated[str, BeforeValidator(lambda use: NAMES[code_of(use)])]
 _Percent = Annotated[float, Field(ge=0, le=100)]

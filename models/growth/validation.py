@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from townsmith.core.arrays import Floats, Ints
+from townsmith.core.land_uses import NODATA
 from townsmith.models.growth.agreement import Change
 from townsmith.models.growth.city import City
 from townsmith.models.growth.drawing import on_the_map
 from townsmith.models.growth.history import IS_BUILT
 from townsmith.models.growth.land import in_turn
 from townsmith.models.growth.problem import GrowthProblem
-from townsmith.models.growth.uses import NODATA
 from townsmith.models.model import Findings, Sequel
 from townsmith.models.site import Site
 

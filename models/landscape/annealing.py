@@ -10,8 +10,8 @@ import numpy as np
 
 from townsmith.core.arrays import Floats, Ints
 from townsmith.core.compiled import as_int, lean
-from townsmith.core.dice import below, uniform
 from townsmith.core.lists import listed
+from townsmith.core.rng import below, uniform
 from townsmith.models.landscape.canvas import BORDER, ROUGH, TOUCHED, Canvas, clear, keep, new_canvas, take_back
 from townsmith.models.landscape.criteria import AREA, BOTTOM, LEFT, RIGHT, TOP, shortfall
 from townsmith.models.landscape.moves import propose, stamp
@@ -39,8 +39,8 @@ class Energy(NamedTuple):
 
 
 class Annealer:
-    def __init__(self, task: Task, dice: Ints) -> None:
-        self.task, self.dice, self.canvas = task, dice, new_canvas(task)
+    def __init__(self, task: Task, rng: Ints) -> None:
+        self.task, self.rng, self.canvas = task, rng, new_canvas(task)
         rows = len(self.canvas.tallies)
         self.energy = Energy(
             np.ones(len(task.criteria.low)), np.zeros(rows), np.zeros(rows), np.zeros(rows + 2, np.int64)
@@ -51,12 +51,12 @@ class Annealer:
     def begin(self) -> None:
         self.energy.weight[:] = 1
         order = np.argsort(-self.task.size, kind="stable")
-        _sketch(self.task, self.canvas, self.energy, order, self.members, self.dice)
+        _sketch(self.task, self.canvas, self.energy, order, self.members, self.rng)
 
     def sweep(self, temperature: float, large: float, tidying: bool = False) -> int:
         """Returns the criteria still unmet. Unless it is tidying, it stops as soon as there are none."""
         moves = _MOVES_A_CELL * int(self.canvas.counts[BORDER]) * (2 if tidying else 1)
-        arguments = (moves, float(temperature), float(large), tidying, self.members, self.dice)
+        arguments = (moves, float(temperature), float(large), tidying, self.members, self.rng)
         self.moves += _sweep(self.task, self.canvas, self.energy, *arguments)
         return _reweigh(self.task, self.canvas, self.energy)
 
@@ -65,9 +65,9 @@ class Annealer:
         return self.canvas.component_of[self.canvas.label].reshape(self.task.inside.shape)
 
 
-def anneal(task: Task, dice: Ints, temperature: float, large: float, coolings: int) -> tuple[Ints, int]:
+def anneal(task: Task, rng: Ints, temperature: float, large: float, coolings: int) -> tuple[Ints, int]:
     """The component of each cell in the plan with the fewest unmet criteria, and the moves that it took."""
-    annealer, fewest, best = Annealer(task, dice), np.inf, task.around
+    annealer, fewest, best = Annealer(task, rng), np.inf, task.around
     for cooling in range(coolings):
         if cooling % _COOLINGS_A_START == 0:
             annealer.begin()
@@ -83,27 +83,27 @@ def anneal(task: Task, dice: Ints, temperature: float, large: float, coolings: i
 
 
 @lean
-def _sketch(task: Task, canvas: Canvas, energy: Energy, order: Ints, members: Ints, dice: Ints) -> None:
+def _sketch(task: Task, canvas: Canvas, energy: Energy, order: Ints, members: Ints, rng: Ints) -> None:
     """Stamp the labels in turn, each in the best of several places."""
     clear(task, canvas)
     _reweigh(task, canvas, energy)
     for label in order:
         for _ in range(0 if label == task.base else 1 if label < task.instances else 8):
             wanted = task.size[label] - canvas.tallies[label, AREA]
-            least, luckiest = np.inf, dice[0]
+            least, luckiest = np.inf, rng[0]
             for _ in range(_PLACES_TRIED * (wanted > 0)):
-                luck = dice[0]
-                if stamp(task, canvas, label, wanted, members, dice):
+                luck = rng[0]
+                if stamp(task, canvas, label, wanted, members, rng):
                     rise = _rise(task, canvas, energy) + task.size[label] - canvas.tallies[label, AREA]
                     if rise < least:
                         least, luckiest = rise, luck
                 take_back(task, canvas)
             if least < np.inf:
-                later, dice[0] = dice[0], luckiest
-                stamp(task, canvas, label, wanted, members, dice)
+                later, rng[0] = rng[0], luckiest
+                stamp(task, canvas, label, wanted, members, rng)
                 _rise(task, canvas, energy)
                 _accept(task, canvas, energy)
-                dice[0] = later
+                rng[0] = later
     _reweigh(task, canvas, energy)
 
 
@@ -117,17 +117,17 @@ def _sweep(
     large: float,
     tidying: bool,
     members: Ints,
-    dice: Ints,
+    rng: Ints,
 ) -> int:
     for move in range(moves):
         if not (energy.failing[0] or tidying):
             return move
-        rough, cell = canvas.counts[ROUGH], _any_cell(task, canvas, energy, dice)
-        if propose(task, canvas, cell, large, members, dice):
+        rough, cell = canvas.counts[ROUGH], _any_cell(task, canvas, energy, rng)
+        if propose(task, canvas, cell, large, members, rng):
             rise = _rise(task, canvas, energy)
             if not (tidying and rise > 0) and rise + _ROUGHNESS * (
                 canvas.counts[ROUGH] - rough
-            ) <= -temperature * np.log(1 - uniform(dice)):
+            ) <= -temperature * np.log(1 - uniform(rng)):
                 _accept(task, canvas, energy)
                 continue
         take_back(task, canvas)
@@ -135,19 +135,19 @@ def _sweep(
 
 
 @lean
-def _any_cell(task: Task, canvas: Canvas, energy: Energy, dice: Ints) -> int:
+def _any_cell(task: Task, canvas: Canvas, energy: Energy, rng: Ints) -> int:
     """One on a border. Half the time it is sought in the box of an instance that misses a criterion."""
-    if energy.failing[1] and uniform(dice) < 0.5:
-        tally = canvas.tallies[energy.failing[2 + below(dice, energy.failing[1])]]
+    if energy.failing[1] and uniform(rng) < 0.5:
+        tally = canvas.tallies[energy.failing[2 + below(rng, energy.failing[1])]]
         for _ in range(4):
             row, column = (
-                below(dice, as_int(tally[BOTTOM] - tally[TOP] + 1)),
-                below(dice, as_int(tally[RIGHT] - tally[LEFT] + 1)),
+                below(rng, as_int(tally[BOTTOM] - tally[TOP] + 1)),
+                below(rng, as_int(tally[RIGHT] - tally[LEFT] + 1)),
             )
             cell = (tally[TOP] + row) * task.inside.shape[1] + tally[LEFT] + column
             if canvas.place_in_border[cell] >= 0:
                 return cell
-    return as_int(canvas.border[below(dice, canvas.counts[BORDER])])
+    return as_int(canvas.border[below(rng, canvas.counts[BORDER])])
 
 
 @lean

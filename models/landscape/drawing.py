@@ -7,13 +7,14 @@ import shapely
 from scipy.ndimage import distance_transform_edt
 
 from townsmith.core.arrays import Ints, Shapes
+from townsmith.core.frame import Frame
 from townsmith.core.layers import Drawing, Layer, Raster
-from townsmith.models.frame import Frame
+from townsmith.core.shapes import polygons_in
 from townsmith.models.landscape.grid import Grid
 from townsmith.models.landscape.legend import BUILDINGS, NOTHING, Legend
 from townsmith.models.landscape.problem import Landscape, LandscapeProblem
 from townsmith.models.landscape.verdict import in_words
-from townsmith.models.site import Site, polygons_in
+from townsmith.models.site import Site
 
 _FINER = 3
 """Parcels whose grids differ share a raster with this many pixels to a cell's side."""

@@ -8,7 +8,7 @@ from scipy.ndimage import binary_dilation
 
 from townsmith.core.arrays import Bools, Ints, Shapes
 from townsmith.core.errors import InputError
-from townsmith.models.frame import Frame, main_direction
+from townsmith.core.frame import Frame, main_direction
 
 _MOST_CELLS = 4_000_000
 

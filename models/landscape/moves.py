@@ -2,7 +2,7 @@
 
 from townsmith.core.arrays import Ints
 from townsmith.core.compiled import as_int, lean
-from townsmith.core.dice import below, uniform
+from townsmith.core.rng import below, uniform
 from townsmith.models.landscape.canvas import BORDER, Canvas, try_paint
 from townsmith.models.landscape.criteria import AREA, BOTTOM, LEFT, RIGHT, TOP
 from townsmith.models.landscape.task import NATURAL, Task
@@ -15,21 +15,21 @@ _SMALL = 40
 
 
 @lean
-def propose(task: Task, canvas: Canvas, cell: int, large: float, members: Ints, dice: Ints) -> bool:
+def propose(task: Task, canvas: Canvas, cell: int, large: float, members: Ints, rng: Ints) -> bool:
     """A move at a cell. `large` is the chance that a whole instance moves, and `members` is working space."""
-    side = 2 * below(dice, as_int(4))
-    if uniform(dice) < 0.5 and canvas.label[cell + canvas.ring[side]] < len(task.size):
+    side = 2 * below(rng, as_int(4))
+    if uniform(rng) < 0.5 and canvas.label[cell + canvas.ring[side]] < len(task.size):
         cell, side = cell + canvas.ring[side], side ^ 4
     old, new = as_int(canvas.label[cell]), as_int(canvas.label[cell + canvas.ring[side]])
-    if uniform(dice) < large:
-        if old >= task.instances or uniform(dice) * canvas.tallies[old, AREA] > _SMALL:
+    if uniform(rng) < large:
+        if old >= task.instances or uniform(rng) * canvas.tallies[old, AREA] > _SMALL:
             return False
-        if uniform(dice) < 0.5:
+        if uniform(rng) < 0.5:
             return _slide(task, canvas, cell, canvas.ring[side], members)
-        return _erase(task, canvas, cell, members, dice) and stamp(task, canvas, old, task.size[old], members, dice)
-    cells = _push(task, canvas, cell, side, _LONGEST_RUN if uniform(dice) < 0.3 else 1)
-    if cells and uniform(dice) < 0.5:
-        _give_back(task, canvas, cell, old, new, cells, dice)
+        return _erase(task, canvas, cell, members, rng) and stamp(task, canvas, old, task.size[old], members, rng)
+    cells = _push(task, canvas, cell, side, _LONGEST_RUN if uniform(rng) < 0.3 else 1)
+    if cells and uniform(rng) < 0.5:
+        _give_back(task, canvas, cell, old, new, cells, rng)
     return cells > 0 and (old >= task.instances or canvas.tallies[old, AREA] > 0)
 
 
@@ -50,12 +50,12 @@ def _push(task: Task, canvas: Canvas, cell: int, side: int, most: int) -> int:
 
 
 @lean
-def _give_back(task: Task, canvas: Canvas, near: int, old: int, new: int, cells: int, dice: Ints) -> None:
+def _give_back(task: Task, canvas: Canvas, near: int, old: int, new: int, cells: int, rng: Ints) -> None:
     """Return as many cells from `new` to `old` nearby, so that the two have in effect swapped."""
     smaller = old if canvas.tallies[old, AREA] < canvas.tallies[new, AREA] else new
     for _ in range(_TRIES):
-        cell = _cell_near(task, canvas, smaller, near, dice)
-        side = 2 * below(dice, as_int(4))
+        cell = _cell_near(task, canvas, smaller, near, rng)
+        side = 2 * below(rng, as_int(4))
         for turn in range(0, 8, 2):
             if cells and canvas.label[cell] == new and canvas.label[cell + canvas.ring[(side + turn) % 8]] == old:
                 cells -= _push(task, canvas, cell, (side + turn) % 8, cells)
@@ -64,7 +64,7 @@ def _give_back(task: Task, canvas: Canvas, near: int, old: int, new: int, cells:
 
 
 @lean
-def _cell_near(task: Task, canvas: Canvas, label: int, near: int, dice: Ints) -> int:
+def _cell_near(task: Task, canvas: Canvas, label: int, near: int, rng: Ints) -> int:
     """Near a cell, and in or beside an instance's box. It is never in the margin."""
     rows, columns = task.inside.shape
     row, column, tally = near // columns, near % columns, canvas.tallies[label]
@@ -73,7 +73,7 @@ def _cell_near(task: Task, canvas: Canvas, label: int, near: int, dice: Ints) ->
     if label < task.instances and tally[AREA]:
         top, bottom = max(top, min(tally[TOP] - 1, row)), min(bottom, max(tally[BOTTOM] + 1, row))
         left, right = max(left, min(tally[LEFT] - 1, column)), min(right, max(tally[RIGHT] + 1, column))
-    return (top + below(dice, bottom - top + 1)) * columns + left + below(dice, right - left + 1)
+    return (top + below(rng, bottom - top + 1)) * columns + left + below(rng, right - left + 1)
 
 
 @lean
@@ -111,9 +111,9 @@ def _slide(task: Task, canvas: Canvas, cell: int, step: int, members: Ints) -> b
 
 
 @lean
-def _erase(task: Task, canvas: Canvas, cell: int, members: Ints, dice: Ints) -> bool:
+def _erase(task: Task, canvas: Canvas, cell: int, members: Ints, rng: Ints) -> bool:
     """Give an instance's cells to the base label, or half the time to its neighbours."""
-    share_out = uniform(dice) < 0.5
+    share_out = uniform(rng) < 0.5
     for member in members[: _gather(canvas, cell, members)][::-1]:
         cell = as_int(member)
         painted = not share_out and try_paint(task, canvas, cell, task.base)
@@ -125,11 +125,11 @@ def _erase(task: Task, canvas: Canvas, cell: int, members: Ints, dice: Ints) -> 
 
 
 @lean
-def stamp(task: Task, canvas: Canvas, label: int, area: int, members: Ints, dice: Ints) -> bool:
+def stamp(task: Task, canvas: Canvas, label: int, area: int, members: Ints, rng: Ints) -> bool:
     """Paint a new patch anywhere, or against its host. It fills one of its boxes, or two crossing bars within it."""
     rows, columns = task.inside.shape
-    short, long = task.boxes[label, below(dice, task.boxes.shape[1])]
-    height, width = (short, long) if uniform(dice) < 0.5 or long > rows - 2 else (long, short)
+    short, long = task.boxes[label, below(rng, task.boxes.shape[1])]
+    height, width = (short, long) if uniform(rng) < 0.5 or long > rows - 2 else (long, short)
     rounded = task.style[label] == NATURAL and short > 2
     cover = area / (0.8 if rounded else 1.0)
     bar_height, bar_width = height, width
@@ -137,13 +137,13 @@ def stamp(task: Task, canvas: Canvas, label: int, area: int, members: Ints, dice
         thickness = (height + width - ((height + width) ** 2 - 4 * cover) ** 0.5) / 2
         bar_height, bar_width = min(height, int(thickness + 0.5)), min(width, int(thickness + 0.99))
     bar_height, bar_width = max(bar_height, 1), max(bar_width, 1)
-    bar_top, bar_left = below(dice, height - bar_height + 1), below(dice, width - bar_width + 1)
+    bar_top, bar_left = below(rng, height - bar_height + 1), below(rng, width - bar_width + 1)
 
     # The first cell is where the bars cross: in the middle, or against a host, anywhere there.
-    seed, host = _seed_cell(task, canvas, label, dice), task.host[label]
-    top = seed // columns - bar_top - (below(dice, bar_height) if host >= 0 else bar_height // 2)
-    left = seed % columns - bar_left - (below(dice, bar_width) if host >= 0 else bar_width // 2)
-    overwrite = host if uniform(dice) < 0.5 else -1
+    seed, host = _seed_cell(task, canvas, label, rng), task.host[label]
+    top = seed // columns - bar_top - (below(rng, bar_height) if host >= 0 else bar_height // 2)
+    left = seed % columns - bar_left - (below(rng, bar_width) if host >= 0 else bar_width // 2)
+    overwrite = host if uniform(rng) < 0.5 else -1
     if not try_paint(task, canvas, seed, label):
         return False
     members[0], count, done = seed, 1, 0
@@ -181,15 +181,15 @@ def _is_spare(task: Task, canvas: Canvas, label: int) -> bool:
 
 
 @lean
-def _seed_cell(task: Task, canvas: Canvas, label: int, dice: Ints) -> int:
+def _seed_cell(task: Task, canvas: Canvas, label: int, rng: Ints) -> int:
     rows, columns = task.inside.shape
     for _ in range(4 * _TRIES * (task.host[label] >= 0)):
-        cell = as_int(canvas.border[below(dice, canvas.counts[BORDER])])
-        beside = canvas.label[cell + canvas.ring[2 * below(dice, as_int(4))]]
+        cell = as_int(canvas.border[below(rng, canvas.counts[BORDER])])
+        beside = canvas.label[cell + canvas.ring[2 * below(rng, as_int(4))]]
         if canvas.component_of[beside] == task.host[label] and _is_spare(task, canvas, canvas.label[cell]):
             return cell
     for _ in range(4 * _TRIES):
-        cell = below(dice, rows * columns)
+        cell = below(rng, rows * columns)
         if canvas.label[cell] == task.base:
             return cell
     return 0

@@ -7,6 +7,7 @@ import numpy as np
 
 from townsmith.core.arrays import Ints
 from townsmith.core.errors import InputError, about
+from townsmith.core.shapes import polygons_in
 from townsmith.models.landscape.conflicts import conflicts
 from townsmith.models.landscape.drawing import Ground, draw
 from townsmith.models.landscape.grid import Grid, rasterise, surround
@@ -19,7 +20,7 @@ from townsmith.models.landscape.settings import LandscapeSettings
 from townsmith.models.landscape.task import task_of
 from townsmith.models.landscape.typology import Typology
 from townsmith.models.model import Prepared
-from townsmith.models.site import Site, polygons_in
+from townsmith.models.site import Site
 
 _FEWEST_CELLS = 9
 _OFFCUT = 0.1

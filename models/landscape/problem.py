@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from townsmith.core.arrays import Floats, Ints
-from townsmith.core.dice import new_dice
 from townsmith.core.protocols import FallsShort
 from townsmith.core.ranges import RangeSpace
+from townsmith.core.rng import new_rng
 from townsmith.core.seeds import derive_seed
 from townsmith.models.landscape.annealing import anneal
 from townsmith.models.landscape.settings import LandscapeSettings
@@ -74,4 +74,4 @@ def _solve(task: Task, settings: LandscapeSettings, seed: int) -> tuple[Ints, in
     if settings.solver == "swapping":
         return swap_in_order(task, seed, settings.swaps)
     temperature, large = np.array([settings.temperature, settings.large_moves], float)
-    return anneal(task, new_dice(seed), temperature, large, settings.coolings)
+    return anneal(task, new_rng(seed), temperature, large, settings.coolings)

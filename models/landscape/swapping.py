@@ -4,8 +4,8 @@ import numpy as np
 
 from townsmith.core.arrays import Bools, Ints
 from townsmith.core.compiled import as_int, lean
-from townsmith.core.dice import below, new_dice
 from townsmith.core.lists import listed
+from townsmith.core.rng import below, new_rng
 from townsmith.models.landscape.criteria import CONTACT, shortfall
 from townsmith.models.landscape.recount import Recount, new_recount, recount
 from townsmith.models.landscape.task import Task
@@ -16,14 +16,14 @@ _CELLS_A_CALL = 20_000_000
 
 def swap_in_order(task: Task, seed: int, swaps: int) -> tuple[Ints, int]:
     """The component of each cell once all criteria are met or the swaps are used up, and the swaps that it took."""
-    plan, cells, dice = task.around.copy(), np.flatnonzero(task.inside), new_dice(seed)
+    plan, cells, rng = task.around.copy(), np.flatnonzero(task.inside), new_rng(seed)
     scattered = np.resize(np.repeat(task.component_of, task.size), len(cells))
     plan.flat[cells] = np.random.default_rng(seed).permutation(scattered)
     found, done = new_recount(task.inside, len(task.size) - task.instances), 0
     matches, taken = np.zeros(task.instances, np.int64), np.zeros(len(found.tallies), np.bool_)
     while done < swaps and len(np.unique(scattered)) > 1:
         batch = min(swaps - done, 1 + _CELLS_A_CALL // plan.size)
-        made = _swap(task, plan, cells, found, matches, taken, batch, dice)
+        made = _swap(task, plan, cells, found, matches, taken, batch, rng)
         done += made
         if made < batch:
             break
@@ -32,7 +32,7 @@ def swap_in_order(task: Task, seed: int, swaps: int) -> tuple[Ints, int]:
 
 @lean
 def _swap(
-    task: Task, plan: Ints, cells: Ints, found: Recount, matches: Ints, taken: Bools, swaps: int, dice: Ints
+    task: Task, plan: Ints, cells: Ints, found: Recount, matches: Ints, taken: Bools, swaps: int, rng: Ints
 ) -> int:
     columns, standing = plan.shape[1], _standing(task, plan, found, matches, taken)
     for made in range(swaps):
@@ -41,8 +41,8 @@ def _swap(
         one = other = (0, 0)
         while plan[one] == plan[other]:
             one, other = (
-                divmod(cells[below(dice, len(cells))], columns),
-                divmod(cells[below(dice, len(cells))], columns),
+                divmod(cells[below(rng, len(cells))], columns),
+                divmod(cells[below(rng, len(cells))], columns),
             )
         plan[one], plan[other] = plan[other], plan[one]
         tried = _standing(task, plan, found, matches, taken)

@@ -6,7 +6,8 @@ import numpy as np
 import shapely
 
 from townsmith.core.arrays import Floats, Ints, Shapes
-from townsmith.evaluators.scene import STAND_OFF, outline_segments
+from townsmith.core.shapes import outline_segments
+from townsmith.evaluators.scene import STAND_OFF
 from townsmith.models.massing.blocks import HOUSE, PODIUM, UNIT, VARIANTS, Catalogue
 from townsmith.models.massing.plans import Bays, Plan
 from townsmith.models.massing.typologies import Fit

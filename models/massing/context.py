@@ -7,15 +7,16 @@ import shapely
 
 from townsmith.core.arrays import Floats, Ints, Shapes
 from townsmith.core.errors import InputError
+from townsmith.core.frame import Frame
+from townsmith.core.shapes import outline_segments, polygons_in
 from townsmith.evaluators.location import ROAD_REACH
-from townsmith.evaluators.scene import STAND_OFF, outline_segments, prism_segments, stacks_of_rows, walls_of_segments
+from townsmith.evaluators.scene import STAND_OFF, prism_segments, stacks_of_rows, walls_of_segments
 from townsmith.evaluators.skylight import vertical_sky_components
 from townsmith.evaluators.solar import day_of_suns, solstice_suns
-from townsmith.models.frame import Frame
 from townsmith.models.massing.scoring import Parcels, Surroundings, Windows
 from townsmith.models.massing.settings import MassingSettings
 from townsmith.models.massing.walking import MOST_PARCELS, footways_round
-from townsmith.models.site import Site, polygons_in
+from townsmith.models.site import Site
 
 _WINDOW_SPACING, _NEIGHBOURS_STOREY, _LOWEST_WINDOW = 6.0, 3.0, 1.6
 _SHORTEST_WALL, _LEAST_VSC = 3.0, 5.0

@@ -9,13 +9,13 @@ import shapely
 from townsmith.core.arrays import Shapes
 from townsmith.core.cppn import Cppn
 from townsmith.core.layers import Drawing, Field, Layer
+from townsmith.core.shapes import polygons_in
 from townsmith.models.massing.blocks import VARIANTS
 from townsmith.models.massing.code import FIELDS
 from townsmith.models.massing.context import Context
 from townsmith.models.massing.land import Land
 from townsmith.models.massing.problem import Massing, MassingProblem, fields_at
 from townsmith.models.massing.score_layers import PARK_COLOUR, buildings_layer, ground_layers, score_layers, unstack
-from townsmith.models.site import polygons_in
 
 _FIELD_SAMPLES = 120
 

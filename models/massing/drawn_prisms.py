@@ -8,8 +8,8 @@ import shapely
 
 from townsmith.core.arrays import Bools, Floats, Ints, Shapes
 from townsmith.core.errors import InputError, suggest
+from townsmith.core.shapes import polygons_in
 from townsmith.models.massing.context import Context
-from townsmith.models.site import polygons_in
 
 _USES = {use: use for use in ("residential", "commercial", "core", "context", "park")}
 _USES |= dict.fromkeys(("", "housing", "homes", "apartments", "flats", "house"), "residential")

@@ -10,6 +10,7 @@ import shapely
 from townsmith.core.arrays import Bools, Floats, Shapes
 from townsmith.core.errors import InputError
 from townsmith.core.layers import Drawing, Layer
+from townsmith.core.shapes import polygons_in
 from townsmith.evaluators.scene import prism_segments, stacks_of_rows, walls_of_segments
 from townsmith.models.massing.blocks import UNIT, Homes
 from townsmith.models.massing.bulk import Bulk
@@ -21,7 +22,6 @@ from townsmith.models.massing.plans import Bays
 from townsmith.models.massing.score_layers import PARK_COLOUR, buildings_layer, ground_layers, score_layers
 from townsmith.models.massing.scoring import Built, summarise
 from townsmith.models.model import Scored
-from townsmith.models.site import polygons_in
 
 
 class _Dwellings(NamedTuple):

@@ -8,13 +8,13 @@ import shapely
 
 from townsmith.core.arrays import Floats, Ints, Shapes
 from townsmith.core.errors import InputError
-from townsmith.models.frame import Frame
+from townsmith.core.frame import Frame
+from townsmith.core.shapes import polygons_in
 from townsmith.models.massing.context import Context
 from townsmith.models.massing.perimeter import DEPTH
 from townsmith.models.massing.settings import MassingSettings
 from townsmith.models.massing.typologies import Fit, fit_parcels
 from townsmith.models.massing.typology_settings import in_use
-from townsmith.models.site import polygons_in
 from townsmith.models.street_grid import lay_grid
 from townsmith.models.subdivision import seeded_ratios, subdivide
 

@@ -6,11 +6,11 @@ import numpy as np
 import shapely
 
 from townsmith.core.arrays import Floats, Shapes
+from townsmith.core.shapes import polygons_in
 from townsmith.models.massing.blocks import CORE, UNIT, UNLIMITED
 from townsmith.models.massing.plans import Bays, Plan
 from townsmith.models.massing.towers import central_towers, order_of_towers
 from townsmith.models.massing.typology_settings import Typology
-from townsmith.models.site import polygons_in
 
 DEPTH, BAY_WIDTH = 12.0, 9.6
 _SMALLEST_UNIT, _LARGEST_UNIT = 15 / 16, 45 / 16

@@ -6,11 +6,11 @@ import numpy as np
 import shapely
 
 from townsmith.core.arrays import Floats
+from townsmith.core.shapes import polygons_in
 from townsmith.models.massing.blocks import PODIUM, UNLIMITED
 from townsmith.models.massing.plans import Bays, Plan
 from townsmith.models.massing.towers import corner_towers, order_of_towers
 from townsmith.models.massing.typology_settings import Typology
-from townsmith.models.site import polygons_in
 
 _TOWER_INSET = 3.0
 _WIDEST_BAY = 12.0

@@ -10,6 +10,7 @@ import shapely
 
 from townsmith.core.arrays import Floats, Ints, Shapes
 from townsmith.core.layers import Layer
+from townsmith.core.shapes import polygons_in
 from townsmith.evaluators.scene import Stacks
 from townsmith.models.massing.context import Context
 from townsmith.models.massing.scoring import (
@@ -22,7 +23,6 @@ from townsmith.models.massing.scoring import (
     light_of,
     score,
 )
-from townsmith.models.site import polygons_in
 
 PARK_COLOUR = "#81b46a"
 _USE_COLOURS = {"residential": "#f0c05a", "commercial": "#4f8fc9", "core": "#55585e", "context": "#e9e7e2"}

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from townsmith.core.arrays import Floats, Shapes
-from townsmith.evaluators.scene import outline_segments
+from townsmith.core.shapes import outline_segments
 from townsmith.models.massing.blocks import CORE, UNIT
 from townsmith.models.massing.plans import Bays, Plan
 from townsmith.models.massing.typology_settings import Typology

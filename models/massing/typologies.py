@@ -9,7 +9,8 @@ import shapely
 
 from townsmith.core.arrays import Floats
 from townsmith.core.errors import InputError
-from townsmith.models.frame import Frame, main_direction
+from townsmith.core.frame import Frame, main_direction
+from townsmith.core.shapes import polygons_in
 from townsmith.models.massing.blocks import PODIUM
 from townsmith.models.massing.perimeter import BAY_WIDTH, DEPTH, Perimeter, opened
 from townsmith.models.massing.plans import Plan
@@ -17,7 +18,6 @@ from townsmith.models.massing.podium import type_c
 from townsmith.models.massing.slabs import type_b
 from townsmith.models.massing.terraces import terraces
 from townsmith.models.massing.typology_settings import Typology
-from townsmith.models.site import polygons_in
 
 _DIRECTIONS = np.array([[1.0, 0.0], [0.0, 1.0], [-1.0, 0.0], [0.0, -1.0]])
 _AREA_TO_A_TOWER = 14_000.0

@@ -10,11 +10,12 @@ from scipy.spatial import KDTree
 
 from townsmith.core.arrays import Floats, Shapes
 from townsmith.core.errors import InputError
+from townsmith.core.frame import Frame
 from townsmith.core.layers import Field
+from townsmith.core.shapes import lines_in, segments_of
 from townsmith.evaluators.deprivation import NEIGHBOURS, ranks_by_anfis, ranks_by_distance
-from townsmith.models.frame import Frame
 from townsmith.models.regeneration.settings import RegenerationSettings
-from townsmith.models.site import DOMAINS, Site, lines_in, segments_of
+from townsmith.models.site import DOMAINS, Site
 
 _ROAD_STEP, _BESIDE = 20.0, 40.0
 """Metres between the places where a road may be left, and within which one is beside the site."""

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import shapely
 
+from townsmith.core.frame import Frame
 from townsmith.core.layers import Drawing, Field, Layer
-from townsmith.models.frame import Frame
+from townsmith.core.shapes import polygons_in
 from townsmith.models.regeneration.placement import VACANT
 from townsmith.models.regeneration.problem import Scheme
-from townsmith.models.site import DOMAINS, SERVICE_KINDS, Site, polygons_in
+from townsmith.models.site import DOMAINS, SERVICE_KINDS, Site
 
 if TYPE_CHECKING:
     import networkx as nx

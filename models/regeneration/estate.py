@@ -12,13 +12,14 @@ from scipy.spatial.distance import cdist
 from townsmith.core.arrays import Bools, Floats, Ints, Shapes
 from townsmith.core.errors import InputError
 from townsmith.core.lists import lists_of
+from townsmith.core.shapes import lines_in, polygons_in, segments_of
 from townsmith.evaluators.deprivation import suitability
 from townsmith.evaluators.walks import Walks, walks_from, walks_in, walks_on
 from townsmith.models.regeneration.context import Context
 from townsmith.models.regeneration.lots import Lots, cut_lots
 from townsmith.models.regeneration.placement import Ground
 from townsmith.models.regeneration.settings import RegenerationSettings
-from townsmith.models.site import DOMAINS, lines_in, polygons_in, segments_of
+from townsmith.models.site import DOMAINS
 from townsmith.models.subdivision import Ratios, subdivide
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import shapely
 
 from townsmith.core.arrays import Floats, Ints, Shapes
-from townsmith.evaluators.scene import outline_segments
-from townsmith.models.frame import Frame
+from townsmith.core.frame import Frame
+from townsmith.core.shapes import outline_segments
 
 LEAST_FRONTAGE, _LEAST_CONTACT = 3.0, 1.5
 _TOUCHING = 1e-5

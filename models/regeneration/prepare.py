@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from townsmith.core.errors import InputError, suggest
-from townsmith.models.frame import Frame
+from townsmith.core.frame import Frame
 from townsmith.models.model import Baseline, Prepared
 from townsmith.models.regeneration.context import survey
 from townsmith.models.regeneration.drawing import draw

@@ -7,9 +7,10 @@ import numpy as np
 import shapely
 
 from townsmith.core.arrays import Ints, Shapes
+from townsmith.core.frame import Frame
 from townsmith.core.layers import Chart, Drawing, Layer
-from townsmith.models.frame import Frame
-from townsmith.models.site import Site, polygons_in
+from townsmith.core.shapes import polygons_in
+from townsmith.models.site import Site
 from townsmith.models.streets.ground import Ground
 from townsmith.models.streets.lattice import EXISTING, LOCKED
 from townsmith.models.streets.plan import Plan

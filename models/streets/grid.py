@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from townsmith.core.arrays import Bools
-from townsmith.core.dice import new_dice
+from townsmith.core.rng import new_rng
 from townsmith.models.streets.growth import ADD_DWELLING, Grown, Growth
 from townsmith.models.streets.joining import CutOff, joined
 from townsmith.models.streets.lattice import GROWN, Lattice
@@ -65,7 +65,7 @@ def fill_with_lots(tissue: Tissue, streets: Bools, cycles: int) -> Grown:
     """Let the lots settle along streets that stay as they are."""
     firings = np.zeros(4, np.int64)
     firings[ADD_DWELLING] = 8 * streets.sum()
-    return Growth(tissue, streets, new_dice(0)).run(firings, np.linspace(0.2, 0, cycles))
+    return Growth(tissue, streets, new_rng(0)).run(firings, np.linspace(0.2, 0, cycles))
 
 
 def _streets(grid: Grid, lattice: Lattice, tissue: Tissue) -> Bools:

@@ -7,8 +7,9 @@ import shapely
 
 from townsmith.core.arrays import Bools, Floats, Shapes
 from townsmith.core.errors import InputError
-from townsmith.models.frame import Frame, main_direction
-from townsmith.models.site import Site, lines_in, polygons_in
+from townsmith.core.frame import Frame, main_direction
+from townsmith.core.shapes import lines_in, polygons_in
+from townsmith.models.site import Site
 from townsmith.models.streets.rules import Rules
 
 _NEAR_ENOUGH = 10.0

@@ -6,8 +6,8 @@ import numpy as np
 
 from townsmith.core.arrays import Bools, Floats, Ints
 from townsmith.core.compiled import as_bool, as_int, lean
-from townsmith.core.dice import below, uniform
 from townsmith.core.lists import listed
+from townsmith.core.rng import below, uniform
 from townsmith.models.streets import operators
 from townsmith.models.streets.cramping import void_cramped_lots
 from townsmith.models.streets.distance_table import ROWS, SPARE, Distances, new_distances
@@ -42,14 +42,14 @@ class Grown(NamedTuple):
 class Growth:
     """A layout and its distances. `built` must be one network that holds every entry."""
 
-    def __init__(self, tissue: Tissue, built: Bools, dice: Ints) -> None:
+    def __init__(self, tissue: Tissue, built: Bools, rng: Ints) -> None:
         network = tissue.network
         root, nodes = int(np.argmax(network.entry)), len(network.entry)
         # No layout worth having covers half the lattice with streets.
         rows = min(nodes, max(nodes // 2, 500) + int(built.sum()))
-        self.tissue, self.dice = tissue, dice
+        self.tissue, self.rng = tissue, rng
         self.layout, self.table = new_layout(network), new_distances(network, root, rows)
-        _plant(tissue, self.layout, self.table, built, root, dice)
+        _plant(tissue, self.layout, self.table, built, root, rng)
 
     def run(self, firings: Ints, temperatures: Floats, street_cost: float = 0.0, patience: int | None = None) -> Grown:
         """A cycle for each temperature, with each gene's `firings`. Returns the best layout that a cycle ended on."""
@@ -65,7 +65,7 @@ class Growth:
                 curve[done:],
                 *best,
                 record,
-                self.dice,
+                self.rng,
             )
             done += _cycles(self.tissue, layout, self.table, *arguments)
         return Grown(*best, curve[:done])
@@ -76,7 +76,7 @@ class Growth:
 
 
 @lean
-def _plant(tissue: Tissue, layout: Layout, table: Distances, built: Bools, root: int, dice: Ints) -> None:
+def _plant(tissue: Tissue, layout: Layout, table: Distances, built: Bools, root: int, rng: Ints) -> None:
     """Lay the first streets outwards from an entry, and line them with lots."""
     network, node, done = tissue.network, root, 0
     while True:
@@ -87,7 +87,7 @@ def _plant(tissue: Tissue, layout: Layout, table: Distances, built: Bools, root:
             break
         node = as_int(network.head[noted(layout, STEPS)[done]])
         done += 1
-    differentiate(tissue, layout, dice)
+    differentiate(tissue, layout, rng)
     replay(network, layout, table, as_bool(True))
     void_cramped_lots(tissue, layout, table)
     keep(layout)
@@ -106,15 +106,15 @@ def _cycles(
     best_built: Bools,
     best_lot: Bools,
     record: Floats,
-    dice: Ints,
+    rng: Ints,
 ) -> int:
     """`record` holds the best fitness less cost, and the cycles since. Returns the cycles done."""
     current = fitness(tissue.network, table)
     for cycle, temperature in enumerate(temperatures):
         for gene in range(len(firings)):
             for _ in range(firings[gene]):
-                if propose(tissue, layout, table, gene, dice):
-                    allowed = temperature * np.log(1 - uniform(dice)) + cost * (layout.outlay[0] - layout.outlay[1])
+                if propose(tissue, layout, table, gene, rng):
+                    allowed = temperature * np.log(1 - uniform(rng)) + cost * (layout.outlay[0] - layout.outlay[1])
                     if may_pass(tissue.network, layout, table, allowed):
                         current = accept_or_reject(tissue, layout, table, current, current + allowed)
                         continue
@@ -134,24 +134,24 @@ def _cycles(
 
 
 @lean
-def propose(tissue: Tissue, layout: Layout, table: Distances, gene: int, dice: Ints) -> bool:
+def propose(tissue: Tissue, layout: Layout, table: Distances, gene: int, rng: Ints) -> bool:
     """Fire a gene at a random node, and verify the result. Whatever it did is in the journal."""
     node = as_int(-1)
     while node < 0:
-        node = as_int(table.node_of[below(dice, table.counts[ROWS])])
+        node = as_int(table.node_of[below(rng, table.counts[ROWS])])
     if gene == ADD_DWELLING:
-        fired = operators.add_dwelling(tissue, layout, node, dice)
+        fired = operators.add_dwelling(tissue, layout, node, rng)
     elif gene == CUT:
-        fired = operators.cut(tissue, layout, node, dice)
+        fired = operators.cut(tissue, layout, node, rng)
     elif gene == LINK:
-        fired = operators.link(tissue, layout, node, dice)
+        fired = operators.link(tissue, layout, node, rng)
     else:
-        fired = operators.add_cells(tissue, layout, node, dice)
+        fired = operators.add_cells(tissue, layout, node, rng)
     if not (fired and streets_are_sound(tissue, layout)):
         return False
     if _new_nodes(tissue, layout, table) > len(table.node_of) - table.counts[ROWS] + table.counts[SPARE]:
         return False
-    differentiate(tissue, layout, dice)
+    differentiate(tissue, layout, rng)
     return True
 
 

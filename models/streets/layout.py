@@ -6,8 +6,8 @@ import numpy as np
 
 from townsmith.core.arrays import Bools, Floats, Ints
 from townsmith.core.compiled import as_bool, as_int, inlined, lean
-from townsmith.core.dice import below
 from townsmith.core.lists import listed
+from townsmith.core.rng import below
 from townsmith.models.streets.distance_table import Distances
 from townsmith.models.streets.distances import add_home, join, remove_home, sever
 from townsmith.models.streets.tissue import BUDS, RAYS, Network, Tissue
@@ -187,7 +187,7 @@ def _has_a_stub(tissue: Tissue, layout: Layout, node: int) -> bool:
 
 
 @lean
-def differentiate(tissue: Tissue, layout: Layout, dice: Ints) -> None:
+def differentiate(tissue: Tissue, layout: Layout, rng: Ints) -> None:
     """Void the lots under new streets. Then let every bud that the change has freed be a lot, in random order."""
     for way in noted(layout, STEPS):
         if way >= 0 and layout.built[way >> 1]:
@@ -204,7 +204,7 @@ def differentiate(tissue: Tissue, layout: Layout, dice: Ints) -> None:
 
     hopeful = noted(layout, HOPEFUL)
     for left in range(len(hopeful), 0, -1):
-        drawn = below(dice, left)
+        drawn = below(rng, left)
         bud, hopeful[drawn] = hopeful[drawn], hopeful[left - 1]
         layout.seen[bud] = False
         for rival in listed(tissue.bud_rivals, bud):

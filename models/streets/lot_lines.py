@@ -11,7 +11,7 @@ import shapely
 from scipy.spatial import Voronoi
 
 from townsmith.core.arrays import Bools, Floats, Ints, Shapes
-from townsmith.models.site import lines_in
+from townsmith.core.shapes import lines_in
 
 _OVERSHOOT = 0.01
 

@@ -7,8 +7,7 @@ import numpy as np
 import shapely
 
 from townsmith.core.arrays import Bools, Floats, Ints, Shapes
-from townsmith.evaluators.scene import outline_segments
-from townsmith.models.site import polygons_in
+from townsmith.core.shapes import outline_segments, polygons_in
 from townsmith.models.streets.lot_lines import STYLES, diagram_of
 from townsmith.models.streets.rules import Rules
 

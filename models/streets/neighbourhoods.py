@@ -9,7 +9,7 @@ import shapely
 
 from townsmith.core.arrays import Bools, Floats, Shapes
 from townsmith.core.errors import InputError
-from townsmith.models.site import polygons_in
+from townsmith.core.shapes import polygons_in
 from townsmith.models.streets.ground import Ground, possible_entries
 from townsmith.models.streets.inhibition import culture
 from townsmith.models.streets.joining import CutOff, joined, pieces

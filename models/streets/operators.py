@@ -2,8 +2,8 @@
 
 from townsmith.core.arrays import Ints
 from townsmith.core.compiled import as_int, inlined, lean
-from townsmith.core.dice import below, uniform
 from townsmith.core.lists import listed
+from townsmith.core.rng import below, uniform
 from townsmith.models.streets.layout import HOPEFUL, STEPS, Layout, could_be_lot, express, lay, lift, noted, void
 from townsmith.models.streets.tissue import BUDS, Network, Tissue
 
@@ -16,9 +16,9 @@ _NOTHING, _DEAD_END, _LOOP = range(3)
 
 
 @lean
-def add_dwelling(tissue: Tissue, layout: Layout, node: int, dice: Ints) -> bool:
+def add_dwelling(tissue: Tissue, layout: Layout, node: int, rng: Ints) -> bool:
     """One of the node's buds becomes a lot, and inhibits its rivals."""
-    bud = BUDS * node + below(dice, as_int(BUDS))
+    bud = BUDS * node + below(rng, as_int(BUDS))
     if not could_be_lot(tissue, layout, bud):
         return False
     for rival in listed(tissue.bud_rivals, bud):
@@ -28,40 +28,38 @@ def add_dwelling(tissue: Tissue, layout: Layout, node: int, dice: Ints) -> bool:
 
 
 @lean
-def add_cells(tissue: Tissue, layout: Layout, node: int, dice: Ints) -> bool:
-    way = _any_way(tissue.network, layout, node, False, dice)
-    return _shoot(tissue, layout, way, 1 + below(dice, as_int(_SHOOT)), dice) != _NOTHING
+def add_cells(tissue: Tissue, layout: Layout, node: int, rng: Ints) -> bool:
+    way = _any_way(tissue.network, layout, node, False, rng)
+    return _shoot(tissue, layout, way, 1 + below(rng, as_int(_SHOOT)), rng) != _NOTHING
 
 
 @lean
-def link(tissue: Tissue, layout: Layout, node: int, dice: Ints) -> bool:
+def link(tissue: Tissue, layout: Layout, node: int, rng: Ints) -> bool:
     """Grow until another street is met. Half the time a street nearby is cut, so that the link replaces it."""
-    if _shoot(tissue, layout, _any_way(tissue.network, layout, node, False, dice), as_int(_LINK), dice) != _LOOP:
+    if _shoot(tissue, layout, _any_way(tissue.network, layout, node, False, rng), as_int(_LINK), rng) != _LOOP:
         return False
-    if uniform(dice) < 0.5:
-        _prune(
-            tissue, layout, _any_way(tissue.network, layout, _node_near(tissue, layout, node, dice), True, dice), dice
-        )
+    if uniform(rng) < 0.5:
+        _prune(tissue, layout, _any_way(tissue.network, layout, _node_near(tissue, layout, node, rng), True, rng), rng)
     return True
 
 
 @lean
-def cut(tissue: Tissue, layout: Layout, node: int, dice: Ints) -> bool:
+def cut(tissue: Tissue, layout: Layout, node: int, rng: Ints) -> bool:
     """Remove a stretch of street, and let up to two shoots try the room that it leaves."""
     network = tissue.network
-    if not _prune(tissue, layout, _any_way(network, layout, node, True, dice), dice):
+    if not _prune(tissue, layout, _any_way(network, layout, node, True, rng), rng):
         return False
     last = ~noted(layout, STEPS)[-1]
-    for _ in range(below(dice, as_int(3))):
+    for _ in range(below(rng, as_int(3))):
         node = network.head[last ^ 1]
-        if uniform(dice) < 0.5 or not layout.degree[node]:
-            node = _node_near(tissue, layout, node, dice)
-        _shoot(tissue, layout, _any_way(network, layout, node, False, dice), 1 + below(dice, as_int(_LINK)), dice)
+        if uniform(rng) < 0.5 or not layout.degree[node]:
+            node = _node_near(tissue, layout, node, rng)
+        _shoot(tissue, layout, _any_way(network, layout, node, False, rng), 1 + below(rng, as_int(_LINK)), rng)
     return True
 
 
 @lean
-def _shoot(tissue: Tissue, layout: Layout, way: int, cells: int, dice: Ints) -> int:
+def _shoot(tissue: Tissue, layout: Layout, way: int, cells: int, rng: Ints) -> int:
     """Lay cells one after another, until there are enough or they meet a street or the site's edge."""
     network, grown = tissue.network, _NOTHING
     for _ in range(cells):
@@ -73,27 +71,27 @@ def _shoot(tissue: Tissue, layout: Layout, way: int, cells: int, dice: Ints) -> 
             return _LOOP
         grown = _DEAD_END
         way = as_int(tissue.onward[way])
-        if uniform(dice) < _TURN or (way >= 0 and not tissue.passable[way >> 1]):
-            way = _any_way(network, layout, node, False, dice)
+        if uniform(rng) < _TURN or (way >= 0 and not tissue.passable[way >> 1]):
+            way = _any_way(network, layout, node, False, rng)
     return grown
 
 
 @lean
-def _prune(tissue: Tissue, layout: Layout, way: int, dice: Ints) -> bool:
+def _prune(tissue: Tissue, layout: Layout, way: int, rng: Ints) -> bool:
     """Remove the cul-de-sac that a way leads into, or some of the loop that it is on. Nothing is ever cut off."""
     if way < 0:
         return False
     network, tip = tissue.network, way
     while layout.degree[network.head[tip]] == 2 and not network.entry[network.head[tip]]:
         tip = _next_way(network, layout, tip)
-    cells = 1 + below(dice, as_int(_LINK))
+    cells = 1 + below(rng, as_int(_LINK))
     if layout.degree[network.head[tip]] == 1 and not network.entry[network.head[tip]]:
         return _retreat(tissue, layout, as_int(network.head[tip]), cells) > 0
     if tissue.locked[way >> 1] or not _is_on_a_loop(network, layout, way):
         return False
     lift(network, layout, way)
     _retreat(tissue, layout, as_int(network.head[way]), cells - 1)
-    if uniform(dice) < 0.5:
+    if uniform(rng) < 0.5:
         _retreat(tissue, layout, as_int(network.head[way ^ 1]), cells - 1)
     return True
 
@@ -144,12 +142,12 @@ def _next_way(network: Network, layout: Layout, way: int) -> int:
 
 
 @lean
-def _any_way(network: Network, layout: Layout, node: int, built: bool, dice: Ints) -> int:
+def _any_way(network: Network, layout: Layout, node: int, built: bool, rng: Ints) -> int:
     """A built or an unbuilt way out of a node on the network, or −1."""
     if node < 0 or not layout.degree[node]:
         return -1
     ways = listed(network.ways_out, node)
-    left = below(dice, layout.degree[node] if built else len(ways) - layout.degree[node])
+    left = below(rng, layout.degree[node] if built else len(ways) - layout.degree[node])
     for way in ways:
         left -= layout.built[way >> 1] == built
         if left < 0:
@@ -158,10 +156,10 @@ def _any_way(network: Network, layout: Layout, node: int, built: bool, dice: Int
 
 
 @lean
-def _node_near(tissue: Tissue, layout: Layout, node: int, dice: Ints) -> int:
+def _node_near(tissue: Tissue, layout: Layout, node: int, rng: Ints) -> int:
     around = listed(tissue.around, node)
     for _ in range(len(around)):
-        other = as_int(around[below(dice, as_int(len(around)))])
+        other = as_int(around[below(rng, as_int(len(around)))])
         if layout.degree[other]:
             return other
     return -1

@@ -7,8 +7,8 @@ import numpy as np
 import shapely
 
 from townsmith.core.arrays import Bools, Floats, Ints, Shapes
+from townsmith.core.shapes import polygons_in
 from townsmith.evaluators.straightness import cul_de_sacs, straightness
-from townsmith.models.site import polygons_in
 from townsmith.models.streets.growth import Grown
 from townsmith.models.streets.lattice import Lattice
 from townsmith.models.streets.lots import carriageway_of, cut_lots

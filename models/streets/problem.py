@@ -7,9 +7,9 @@ import numpy as np
 import shapely
 
 from townsmith.core.arrays import Bools, Floats
-from townsmith.core.dice import new_dice
 from townsmith.core.errors import InputError
 from townsmith.core.ranges import RangeSpace
+from townsmith.core.rng import new_rng
 from townsmith.models.streets.grid import best_grids, fill_with_lots
 from townsmith.models.streets.growth import Grown, Growth
 from townsmith.models.streets.neighbourhoods import Neighbourhood
@@ -38,7 +38,7 @@ class StreetsProblem:
 
     def warm_up(self) -> None:
         first = self.neighbourhoods[0]
-        Growth(first.tissue, first.embryo, new_dice(0)).run(np.ones(4, np.int64), np.zeros(1))
+        Growth(first.tissue, first.embryo, new_rng(0)).run(np.ones(4, np.int64), np.zeros(1))
 
     def develop(self, genome: Floats, seed: int) -> Plan:
         settings = self.settings.model_copy(update=self.space.named(genome))
@@ -55,10 +55,10 @@ class StreetsProblem:
         rates = np.array([settings.add_cells, settings.add_dwellings, settings.links, settings.cuts])
         firings = np.ceil(rates * (place.land.area / self.neighbourhoods[0].land.area)).astype(np.int64)
         cooling = np.linspace(1, 0, settings.cycles or 1) * np.asarray(settings.temperature)
-        temperatures, dice = cooling * (settings.acceptance == "stochastic"), new_dice(seed)
+        temperatures, rng = cooling * (settings.acceptance == "stochastic"), new_rng(seed)
 
         def grow(place: Neighbourhood, built: Bools, heat: Floats) -> Grown:
-            return Growth(place.tissue, built, dice).run(firings, heat, settings.street_cost, settings.patience)
+            return Growth(place.tissue, built, rng).run(firings, heat, settings.street_cost, settings.patience)
 
         if not self._uses_of(place):
             return finish(grow(place, place.embryo, temperatures), place, [], self.rules, settings.lots)

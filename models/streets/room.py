@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 from townsmith.core.arrays import Floats, Ints
 from townsmith.core.compiled import as_float32, kernel
 from townsmith.core.lists import lists_of
-from townsmith.evaluators.scene import outline_segments
+from townsmith.core.shapes import outline_segments
 from townsmith.models.streets.cramping import RAY_X, RAY_Y
 from townsmith.models.streets.lattice import Lattice
 from townsmith.models.streets.plots import dwelling_points

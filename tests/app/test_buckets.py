@@ -11,7 +11,7 @@ from pyarrow import fs
 import townsmith
 from tests.app.own_code import write_ramp
 from tests.commands import cli, start, wait_until
-from townsmith.runs.store import open_store
+from townsmith.store.file_store import open_store
 
 
 @pytest.fixture(scope="module")
@@ -63,8 +63,8 @@ def test_a_second_writer_is_refused_and_a_killed_one_is_taken_over(endpoint, tmp
     finally:
         driver.kill()
         driver.communicate()
-    monkeypatch.setattr("townsmith.runs.bucket_store.LEASE_SECONDS", 2)
-    monkeypatch.setattr("townsmith.runs.bucket_store.HEARTBEAT_SECONDS", 0.5)
+    monkeypatch.setattr("townsmith.store.bucket_store.LEASE_SECONDS", 2)
+    monkeypatch.setattr("townsmith.store.bucket_store.HEARTBEAT_SECONDS", 0.5)
     wait_until(lambda: townsmith.open_run(out).status == "stopped")
     total = rows(out)["generation"][-1].as_py() + 4
     townsmith.resume(out, generations=total, workers=0)

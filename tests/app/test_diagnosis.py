@@ -5,8 +5,8 @@ import townsmith
 from tests.app.own_code import write_ramp
 from townsmith.core.goals import standings
 from townsmith.core.layers import Field
-from townsmith.reports.diagnosis import findings
-from townsmith.reports.history import History
+from townsmith.render.reports.diagnosis import findings
+from townsmith.render.reports.history import History
 
 
 @pytest.fixture(scope="module")

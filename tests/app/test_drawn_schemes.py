@@ -6,9 +6,9 @@ import shapely
 from shapely import box
 
 import townsmith
-from tests.sites import BRITISH_GRID, layer, on_the_map, write_study
-from townsmith.gis.geopackage import write_geopackage
-from townsmith.study.brief import open_brief
+from samples.sites import BRITISH_GRID, layer, on_the_map, write_study
+from townsmith.files.gis.geopackage import write_geopackage
+from townsmith.study.prepared import open_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SLAB = box(20, 20, 80, 34)
@@ -66,7 +66,7 @@ def test_storeys_that_cannot_fit_are_refused(tmp_path):
 def test_a_neighbours_height(tmp_path, columns, choice, metres):
     neighbours = placed("buildings", [box(-60, 0, -20, 40), box(-50, 10, -30, 30)], **columns)
     study = study_with(tmp_path, neighbours, buildings={"path": "site.gpkg", **choice})
-    assert open_brief(study, {}).site.building_heights == pytest.approx(metres)
+    assert open_study(study, {}).site.building_heights == pytest.approx(metres)
 
 
 def test_a_drawing_in_millimetres_on_a_grid_and_landmarks_with_a_z_column(tmp_path):
@@ -76,5 +76,5 @@ def test_a_drawing_in_millimetres_on_a_grid_and_landmarks_with_a_z_column(tmp_pa
     drawing.saveas(tmp_path / "site.dxf")
     (tmp_path / "marks.csv").write_text("x,y,z,kind\n200500,60000,80,\n")
     study = write_study(tmp_path / "s.toml", {"boundary": "site.dxf", "landmarks": "marks.csv", "crs": BRITISH_GRID})
-    site = open_brief(study, {}).site
+    site = open_study(study, {}).site
     assert (round(site.boundary.area), site.landmarks[0, 2], site.landmark_kinds) == (40_000, 80, ("desirable",))

@@ -11,8 +11,8 @@ import pytest
 import shapely
 
 import townsmith
+from samples.sites import BRITISH_GRID
 from tests.app.test_formats_in import moved
-from tests.sites import BRITISH_GRID
 
 
 @pytest.fixture(scope="module")

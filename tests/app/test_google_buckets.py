@@ -8,7 +8,7 @@ from gcp_storage_emulator.server import create_server
 
 import townsmith
 from tests.app.own_code import write_ramp
-from townsmith.runs.store import open_store
+from townsmith.store.file_store import open_store
 
 
 @pytest.fixture(scope="module")
@@ -27,8 +27,8 @@ def use_emulator(emulator, monkeypatch, tmp_path):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     # A client that looked for credentials would fail at this missing file, before it tried a metadata address.
     monkeypatch.setenv("GOOGLE_APPLICATION_CREDENTIALS", str(tmp_path / "absent.json"))
-    monkeypatch.setattr("townsmith.runs.bucket_store.HEARTBEAT_SECONDS", 0.1)
-    monkeypatch.setattr("townsmith.runs.bucket_store._SETTLE_SECONDS", 0.0)
+    monkeypatch.setattr("townsmith.store.bucket_store.HEARTBEAT_SECONDS", 0.1)
+    monkeypatch.setattr("townsmith.store.bucket_store._SETTLE_SECONDS", 0.0)
 
 
 def rows(run):
@@ -56,7 +56,7 @@ def test_a_second_writer_is_refused_and_an_abandoned_lock_is_taken_over(monkeypa
     assert not second.has_writer()
 
     first.write(".lock", b"left by a writer that was killed")
-    monkeypatch.setattr("townsmith.runs.bucket_store.LEASE_SECONDS", 0.3)
+    monkeypatch.setattr("townsmith.store.bucket_store.LEASE_SECONDS", 0.3)
     with second.writing():
         assert b"killed" not in second.read(".lock")
 

@@ -10,11 +10,11 @@ from PIL import Image
 from rasterio.warp import calculate_default_transform, reproject
 
 import townsmith
+from samples.sites import BRITISH_GRID, layer, real_file, write_study
 from tests.commands import repeatable_table
-from tests.sites import BRITISH_GRID, layer, real_file, write_study
-from townsmith.gis.geopackage import write_geopackage
+from townsmith.files.gis.geopackage import write_geopackage
 from townsmith.models.growth import uses as use
-from townsmith.study.brief import open_brief
+from townsmith.study.prepared import open_study
 
 WEST, NORTH = 400_000, 300_000
 CORNER = rasterio.Affine(100, 0, WEST, 0, -100, NORTH)
@@ -41,7 +41,7 @@ def study_of(folder, model="", optimiser=FEW, **site):
 
 
 def land_of(*arguments, **site):
-    return open_brief(study_of(*arguments, **site), {}).site.land
+    return open_study(study_of(*arguments, **site), {}).site.land
 
 
 def box(left, top, right, bottom):
@@ -92,7 +92,7 @@ def test_a_lever_is_searched_like_any_genome(tmp_path):
 
 
 def test_calibration_recovers_a_known_rate_and_never_sees_the_last_map(tmp_path):
-    truth = open_brief(study_of(tmp_path, "years = 8\ngrowth_rate = 0.12"), {}).prepared.problem
+    truth = open_study(study_of(tmp_path, "years = 8\ngrowth_rate = 0.12"), {}).prepared.problem
     maps = truth.develop(np.empty(0), 5).maps
     elsewhere = maps[4].copy()
     elsewhere[:3, 20:] = use.RESIDENTIAL
@@ -137,7 +137,7 @@ def test_layers_on_other_grids_are_aligned(tmp_path):
     degrees = np.zeros((height, width), np.uint8)
     reproject(kept, degrees, src_transform=CORNER, src_crs=BRITISH_GRID, dst_transform=moved, dst_crs="EPSG:4326")
     write_raster(tmp_path / "kept.tif", degrees, moved, "EPSG:4326")
-    brief = open_brief(study_of(tmp_path, slope="slope.asc", exclusion="kept.tif"), {})
+    brief = open_study(study_of(tmp_path, slope="slope.asc", exclusion="kept.tif"), {})
     land = brief.site.land
     np.testing.assert_allclose(land.slope[10], np.arange(40) + 0.25)
     assert land.slope[0, 10] == pytest.approx(31 / 3) and np.isnan(land.slope[1, 10])
@@ -193,7 +193,7 @@ def test_plans_leave_the_past_and_the_random_start_alone(tmp_path):
     later[9, 15:25] = 2
     write_raster(tmp_path / "later.tif", later, nodata=-9)
     site = {"land_use": {"path": "town.tif", "classes": CLASSES, "year": 2000}}
-    problem = open_brief(
+    problem = open_study(
         study_of(tmp_path, park, **site, calibration={"path": "later.tif", "year": 2003}), {}
     ).prepared.problem
     assert problem.decided(problem.space.random(np.random.default_rng(0)))[1] == []

@@ -12,16 +12,16 @@ from PIL import Image
 from shapely import affinity
 
 import townsmith
-from benchmarks.exported import read_layers
-from benchmarks.landscape_peers import farmland_criteria_met
+from oracles.exported import read_layers
+from oracles.landscape_checks import LEGEND, draw_hamlet, meets
+from oracles.landscape_criteria import farmland_criteria_met
+from samples.sites import BRITISH_GRID, layer, on_the_map, real_file, write_study
 from tests.commands import cli, repeatable_table
-from tests.landscapes import LEGEND, draw_hamlet, meets
-from tests.sites import BRITISH_GRID, layer, on_the_map, real_file, write_study
-from townsmith.gis.geopackage import write_geopackage
-from townsmith.gis.rasters import read_image
+from townsmith.files.gis.geopackage import write_geopackage
+from townsmith.files.gis.rasters import read_image
 from townsmith.models.landscape.examples import component_map
 from townsmith.models.landscape.settings import Example
-from townsmith.study.brief import open_brief
+from townsmith.study.prepared import open_study
 
 TWO = "population = 2\ngenerations = 1"
 
@@ -72,7 +72,7 @@ def test_an_image_meets_the_typology_derived_from_it(hamlet, tmp_path):
         8,
         8,
     )
-    problem = open_brief(box_study(tmp_path, f'typology = "{hamlet.with_suffix(".toml")}"'), {}).prepared.problem
+    problem = open_study(box_study(tmp_path, f'typology = "{hamlet.with_suffix(".toml")}"'), {}).prepared.problem
     cells, names, _ = component_map(
         read_image(str(hamlet), tmp_path), Example(image="-", legend=LEGEND, pixel_size=0.5), 6
     )
@@ -92,7 +92,7 @@ def test_an_image_meets_the_typology_derived_from_it(hamlet, tmp_path):
 def test_new_plans_on_real_parcels_meet_a_derived_typology(hamlet, tmp_path, name, where):
     boundary = {"path": real_file(f"sites/{name}")} | ({"where": where} if where else {})
     study = landscape_study(tmp_path, {"boundary": boundary}, f'typology = "{hamlet.with_suffix(".toml")}"')
-    problem = open_brief(study, {}).prepared.problem
+    problem = open_study(study, {}).prepared.problem
     assert meets(problem.parcels[0].task, problem.develop(np.empty(0), 0).plans[0])
 
 

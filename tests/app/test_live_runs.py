@@ -12,8 +12,9 @@ import pytest
 import townsmith
 from tests.app.own_code import write_ramp
 from tests.commands import repeatable_table
-from townsmith.runs import evaluations, saving, usage
-from townsmith.study.brief import open_brief
+from townsmith.engine import usage
+from townsmith.store import evaluations, saving
+from townsmith.study.prepared import open_study
 
 ENDLESS = {"optimiser.generations": 100_000}
 SCHEDULES = {
@@ -84,7 +85,7 @@ def test_an_interrupt_in_the_middle_of_a_step_leaves_no_checkpoint_of_that_momen
             raise KeyboardInterrupt
         return generations
 
-    schedule = type(open_brief(study, SCHEDULES[name]).new_schedule())
+    schedule = type(open_study(study, SCHEDULES[name]).new_schedule())
     collect = schedule._collect
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(schedule, "_collect", interrupted)

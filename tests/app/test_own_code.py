@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import townsmith
-from benchmarks.exported import read_layer
+from oracles.exported import read_layer
+from samples.sites import real_file, write_harbour
 from tests.app.own_code import write_ramp
 from tests.commands import cli, generations_in, repeatable_table
-from tests.sites import real_file, write_harbour
 from townsmith.optimisers.neat_settings import NeatSettings
 
 
@@ -45,14 +45,14 @@ def test_a_strangers_run_opens_but_its_code_does_not_run_until_trusted(tmp_path)
 
 
 def test_a_model_may_take_the_site_and_need_no_genome(harbour_study, tmp_path):
-    (tmp_path / "dice.py").write_text(
+    (tmp_path / "rng.py").write_text(
         "class Dice:\n"
         "    def __init__(self, site, sides): self.hectares, self.sides = round(site.area / 1e4), sides\n"
         "    def develop(self, genome, seed): return seed % self.sides\n"
         "    def measure(self, roll): return self.hectares * 100 + roll\n"
     )
     (tmp_path / "s.toml").write_text(
-        f"site.boundary = '{harbour_study.with_suffix('.gpkg')}'\nmodel = {{ kind = 'dice:Dice', sides = 6 }}\n"
+        f"site.boundary = '{harbour_study.with_suffix('.gpkg')}'\nmodel = {{ kind = 'rng:Dice', sides = 6 }}\n"
     )
     run = townsmith.run(tmp_path / "s.toml", tmp_path / "run", workers=0, overrides={"optimiser.generations": 1})
     assert set(run.evaluations["fitness"].to_pylist()) == set(range(1200, 1206))
@@ -109,7 +109,7 @@ def test_a_run_in_which_everything_fails_stops_at_once_and_says_why(tmp_path):
 
 
 def test_slow_failures_stop_a_run_without_waiting_for_the_whole_generation(tmp_path, monkeypatch):
-    monkeypatch.setattr("townsmith.runs.failures._PATIENCE", 0.2)
+    monkeypatch.setattr("townsmith.engine.failures._PATIENCE", 0.2)
     with pytest.raises(townsmith.TownsmithError, match="8 × Still running after the timeout"):
         townsmith.run(write_ramp(tmp_path, population=500, pause=9, top="timeout = 0.05"), tmp_path / "run", workers=0)
 

@@ -8,10 +8,10 @@ import pytest
 import shapely
 
 import townsmith
-from benchmarks.exported import read_layer, read_layers
+from oracles.exported import read_layer, read_layers
+from samples.sites import BRITISH_GRID, kaisaniemi, layer, on_the_map, write_study
 from tests.commands import cli, repeatable_table
-from tests.sites import BRITISH_GRID, kaisaniemi, layer, on_the_map, write_study
-from townsmith.gis.geopackage import write_geopackage
+from townsmith.files.gis.geopackage import write_geopackage
 
 SHORT = {"model.street_steps": 2, "optimiser.population": 8, "optimiser.generations": 2}
 
@@ -104,8 +104,8 @@ def test_on_kaisaniemi_a_design_beats_an_even_spread_on_both_objectives(helsinki
 
 def test_vsc_in_helsinki_is_radiances(helsinki):
     pytest.importorskip("embreex", reason="embreex has wheels for x86-64 only")
-    from benchmarks.daylight_peers import by_radiance
-    from benchmarks.exported import Exported
+    from oracles.exported import Exported
+    from oracles.sky_component import by_radiance
 
     seen = Exported(f"{helsinki.location}/best.gpkg")
     some = np.random.default_rng(0).permutation(len(seen.points))[:200]

@@ -9,13 +9,13 @@ import pytest
 import shapely
 
 import townsmith
-from benchmarks.exported import read_layers
+from oracles.exported import read_layers
+from oracles.regeneration_checks import check_scheme
+from samples.sites import BRITISH_GRID, layer, on_the_map, real_file, write_study
 from tests.commands import repeatable_table
-from tests.regeneration_checks import check_scheme
-from tests.sites import BRITISH_GRID, layer, on_the_map, real_file, write_study
-from townsmith.gis.geopackage import write_geopackage
+from townsmith.files.gis.geopackage import write_geopackage
 from townsmith.models.regeneration.settings import RegenerationSettings
-from townsmith.study.brief import open_brief
+from townsmith.study.prepared import open_study
 
 SHORT = "population = 8\ngenerations = 3"
 PLAIN = "code,Employment_rank,Crime_rank,Health_rank,Housing_and_Access_rank"
@@ -103,7 +103,7 @@ def test_the_log_has_a_row_for_each_generation_and_keeps_text_as_text(town, tmp_
     ],
 )
 def test_ranks_are_read_however_they_were_saved(tmp_path, text, encoding):
-    areas = open_brief(write_town(tmp_path, text, encoding), {}).site.deprivation
+    areas = open_study(write_town(tmp_path, text, encoding), {}).site.deprivation
     assert np.array_equal(areas.ranks, RANKS)
     assert tuple(areas.centres[0]) == pytest.approx(on_the_map(shapely.Point(-500, -520)).coords[0])
 
@@ -141,7 +141,7 @@ def test_it_runs_in_bilston_on_the_published_ranks(tmp_path, year, predictor):
     write_geopackage([layer("boundary", [shapely.Polygon(corners)])], BRITISH_GRID, tmp_path / "bilston.gpkg")
     outlines, ranks = (real_file(f"deprivation/wolverhampton_{name}") for name in ("lsoa11.geojson", f"imd{year}.csv"))
     site = {"boundary": "bilston.gpkg", "deprivation": {"path": outlines, "ranks": ranks}}
-    brief = open_brief(
+    brief = open_study(
         write_study(tmp_path / "study.toml", site, f'predictor = "{predictor}"', SHORT, kind="regeneration"), {}
     )
     problem = brief.prepared.problem

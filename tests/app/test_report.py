@@ -15,7 +15,7 @@ from tests.app.browser import chromium, drag, opened, repainting
 from tests.app.own_code import write_ramp
 from tests.commands import generations_in, start, wait_until
 from tests.stored import unpacked
-from townsmith.models.growth.uses import PALETTE
+from townsmith.core.land_uses import PALETTE
 from townsmith.models.landscape.legend import PAPERS
 from townsmith.models.massing import score_layers
 from townsmith.models.regeneration import drawing

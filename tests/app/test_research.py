@@ -12,7 +12,7 @@ from scipy import stats
 
 import townsmith
 from tests.commands import cli, generations_in, repeatable_table, start, wait_until
-from townsmith.sweeps.statistics import against_control, median_interval
+from townsmith.store.statistics import against_control, median_interval
 
 MODEL = """
 import time

@@ -11,9 +11,9 @@ import pytest
 from matplotlib.image import imread
 
 import townsmith
-from benchmarks.exported import read_layer
+from oracles.exported import read_layer
+from samples.sites import write_harbour
 from tests.commands import cli, generations_in, repeatable_table, start, wait_until
-from tests.sites import write_harbour
 
 SIX = {"optimiser.generations": 6}
 

@@ -7,11 +7,11 @@ import pytest
 import shapely
 
 import townsmith
-from tests import sites
-from tests.sites import BRITISH_GRID, layer, write_study
-from townsmith.gis.geopackage import write_geopackage
-from townsmith.runs.stored_study import stored_study
-from townsmith.study.brief import open_brief
+from samples import sites
+from samples.sites import BRITISH_GRID, layer, write_study
+from townsmith.files.gis.geopackage import write_geopackage
+from townsmith.store.stored_study import stored_study
+from townsmith.study.prepared import open_study
 
 PLOT = shapely.box(530_000, 180_000, 530_300, 180_200)
 
@@ -24,7 +24,7 @@ def converted(shape, crs):
 def brief_of(folder, *layers, crs=BRITISH_GRID, **site):
     for each in layers:
         write_geopackage([each], crs, folder / f"{each.name}.gpkg")
-    return open_brief(write_study(folder / "s.toml", {each.name: f"{each.name}.gpkg" for each in layers} | site), {})
+    return open_study(write_study(folder / "s.toml", {each.name: f"{each.name}.gpkg" for each in layers} | site), {})
 
 
 def geojson(path, shape):
@@ -60,7 +60,7 @@ def test_metres_in_geojson_need_their_crs(tmp_path):
     with pytest.raises(townsmith.InputError, match="Give its real CRS"):
         brief_of(tmp_path, boundary=boundary)
     study = write_study(tmp_path / "s.toml", {"boundary": boundary, "crs": BRITISH_GRID})
-    assert open_brief(study, {}).site.boundary.area == 60_000
+    assert open_study(study, {}).site.boundary.area == 60_000
 
 
 def test_degrees_with_no_crs_are_not_read_as_metres(tmp_path):
@@ -132,16 +132,16 @@ def test_convoys_wharf_has_its_true_area_from_web_mercator_kml_and_dxf(tmp_path)
     studies = [sites.convoys_wharf(tmp_path)]
     for name in ("convoys_wharf.kml", "convoys_wharf_27700.dxf"):
         studies.append(write_study(tmp_path / f"{name}.toml", {"boundary": sites.real_file(f"sites/{name}")}))
-    assert [open_brief(study, {}).site.boundary.area for study in studies] == pytest.approx([205_000] * 3, rel=0.005)
+    assert [open_study(study, {}).site.boundary.area for study in studies] == pytest.approx([205_000] * 3, rel=0.005)
 
 
 @pytest.mark.parametrize("write", [sites.write_harbour, sites.convoys_wharf, sites.kaisaniemi])
 def test_the_stored_study_gives_the_very_same_problem(tmp_path, write):
-    brief = open_brief(write(tmp_path), {})
+    brief = open_study(write(tmp_path), {})
     (tmp_path / "run" / "inputs").mkdir(parents=True)
     for name, data in stored_study(brief).files.items():
         (tmp_path / "run" / name).write_bytes(data)
-    stored = open_brief(tmp_path / "run", {})
+    stored = open_study(tmp_path / "run", {})
     assert pickle.dumps(stored.prepared.problem) == pickle.dumps(brief.prepared.problem)
 
 
@@ -174,7 +174,7 @@ def test_geojson_in_local_metres_reads_in_any_encoding(tmp_path, encoding):
     (tmp_path / "plot.geojson").write_text(json.dumps(feature, ensure_ascii=False), encoding)
     site = {"boundary": {"path": "plot.geojson"}, "crs": "local"}
     study = write_study(tmp_path / "s.toml", site)
-    assert open_brief(study, {"site.boundary.where": "name = 'Café'"}).site.boundary.area == 4_800
+    assert open_study(study, {"site.boundary.where": "name = 'Café'"}).site.boundary.area == 4_800
 
 
 def test_one_large_parcel_among_small_ones_is_not_risked_as_a_park(tmp_path):

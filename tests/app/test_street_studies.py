@@ -10,11 +10,11 @@ import shapely
 from PIL import Image
 
 import townsmith
-from benchmarks.exported import read_layers
+from oracles.exported import read_layers
+from oracles.street_checks import check_plan
+from samples.sites import BRITISH_GRID, layer, on_the_map, write_study
 from tests.commands import cli, repeatable_table
-from tests.sites import BRITISH_GRID, layer, on_the_map, write_study
-from tests.street_checks import check_plan
-from townsmith.gis.geopackage import write_geopackage
+from townsmith.files.gis.geopackage import write_geopackage
 from townsmith.models.streets.settings import StreetsSettings
 
 SMALL = "population = 3\ngenerations = 1"

@@ -4,7 +4,7 @@ import pytest
 
 import townsmith
 from tests.commands import cli
-from townsmith.text_files import parse_toml
+from townsmith.files.text import parse_toml
 
 
 @pytest.fixture

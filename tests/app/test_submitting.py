@@ -6,7 +6,7 @@ import pytest
 
 import townsmith
 from tests.app.own_code import write_ramp
-from townsmith.batch.scripts import files_of_script
+from townsmith.api.jobs.scripts import files_of_script
 
 NO_SERVER = "http://"
 

@@ -3,7 +3,7 @@ import os
 import pytest
 
 from townsmith import TownsmithError
-from townsmith.batch.transfer import receive, send
+from townsmith.api.jobs.transfer import receive, send
 
 
 def test_a_folder_crosses_in_any_pieces_amid_other_output(tmp_path, capsys):

@@ -19,11 +19,11 @@ import pyarrow.parquet as pq
 import pytest
 
 import townsmith
+from samples.sites import write_harbour
 from tests import scripts
 from tests.app.own_code import write_ramp
 from tests.cluster.network import Network
 from tests.commands import cli, generations_in, repeatable_table, start, wait_until
-from tests.sites import write_harbour
 
 ENDLESS = ("--set", "optimiser.generations=100000")
 SCHEDULES = """

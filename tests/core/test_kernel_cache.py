@@ -31,4 +31,4 @@ def test_a_kernels_hash_follows_what_it_imports_and_nothing_else(monkeypatch):
 
     before = after_editing("nothing.py")
     assert after_editing("landscape/moves.py") == before
-    assert all(after_editing(name) != before for name in ("streets/growth.py", "streets/distances.py", "core/dice.py"))
+    assert all(after_editing(name) != before for name in ("streets/growth.py", "streets/distances.py", "core/rng.py"))

@@ -8,7 +8,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from scipy import ndimage
 
 import townsmith
-from tests.sites import real_file
+from samples.sites import real_file
 from townsmith.evaluators.patches import find_patches
 
 

@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from shapely import affinity
 
-from townsmith.evaluators.scene import STAND_OFF, outline_segments, stacks_on_walls, walls_of_prisms
+from townsmith.core.shapes import outline_segments
+from townsmith.evaluators.scene import STAND_OFF, stacks_on_walls, walls_of_prisms
 from townsmith.evaluators.sightlines import direction_targets, point_targets, targets_seen
 from townsmith.evaluators.view import view_scores
 from townsmith.evaluators.vista import scenic_scores, sun_scores

@@ -1,18 +1,18 @@
 import numpy as np
 import pytest
 
-from tests import sites
-from townsmith.gis.geopackage import write_geopackage
-from townsmith.study.brief import open_brief
+from samples import sites
+from townsmith.files.gis.geopackage import write_geopackage
+from townsmith.study.prepared import open_study
 
 pytest.importorskip("embreex", reason="embreex has wheels for x86-64 only")
-from benchmarks.exported import Exported
+from oracles.exported import Exported
 
 
 @pytest.mark.parametrize("site", ["waterfront", "harbour", "convoys_wharf", "kaisaniemi"])
 def test_exported_scores_are_those_that_embree_traces(site, request, tmp_path):
     real = getattr(sites, site, None)
-    brief = open_brief(real(tmp_path), {}) if real else request.getfixturevalue(site)
+    brief = open_study(real(tmp_path), {}) if real else request.getfixturevalue(site)
     problem, rng = brief.prepared.problem, np.random.default_rng(3)
     designs = [problem.develop(problem.space.random(rng), 0) for _ in range(30)]
     most_mixed = max(designs, key=lambda design: np.bincount(design.code.typology, minlength=3).min())

@@ -5,9 +5,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage, stats
 
-from tests import cities
-from tests.cities import ground_of, grown, settings_with
-from tests.growth_twin import Twin
+from oracles.growth_twin import Twin
+from samples import cities
+from samples.cities import ground_of, grown, settings_with
+from townsmith.core.grid_cells import cells_under
 from townsmith.models.growth import economy, land
 from townsmith.models.growth import uses as use
 from townsmith.models.growth.city import City, Deed
@@ -15,7 +16,6 @@ from townsmith.models.growth.clusters import cluster_sizes, power_law_exponent
 from townsmith.models.growth.ensembles import paired_interval
 from townsmith.models.growth.history import IS_BUILT, simulate
 from townsmith.models.growth.settings import Intervention
-from townsmith.models.growth.shapes import cells_under
 
 SEEDS = range(30)
 OPEN = ["brownfield", "vegetation", "other"]

@@ -10,10 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from shapely import affinity
 
-from benchmarks.landscape_peers import BUILDING, FOREST, HARD, HOUSE, farmland_criteria_met, patches_of
-from tests.landscapes import codes_of, meets
+from oracles.landscape_checks import codes_of, meets
+from oracles.landscape_criteria import BUILDING, FOREST, HARD, HOUSE, farmland_criteria_met, patches_of
 from townsmith import InputError
-from townsmith.core.dice import new_dice
+from townsmith.core.rng import new_rng
 from townsmith.models.landscape.annealing import Annealer
 from townsmith.models.landscape.boxes import Shape, boxes, least_perimeter
 from townsmith.models.landscape.criteria import AREA, BOTTOM, CONTACT, COUNT, LEFT, PERIMETER, RIGHT, TOP
@@ -24,15 +24,15 @@ from townsmith.models.landscape.scaling import scaled_perimeter
 from townsmith.models.landscape.settings import LandscapeSettings
 from townsmith.models.landscape.verdict import judge
 from townsmith.models.site import Site
-from townsmith.study.brief import open_brief
 from townsmith.study.files import StudyFiles
+from townsmith.study.prepared import open_study
 
 ODD = shapely.Polygon([(0, 0), (310, 20), (330, 190), (150, 260), (-20, 200)]) - shapely.Point(90, 90).buffer(15)
 
 
 @pytest.fixture(scope="module")
 def farmland():
-    return open_brief("farmland", {}).prepared
+    return open_study("farmland", {}).prepared
 
 
 def prepared_for(typology, shape=None, **chosen):
@@ -67,7 +67,7 @@ def test_the_verdict_on_a_spoilt_plan_is_the_independent_one(farmland):
 @given(st.sampled_from(BUNDLED), st.integers(0, 2**63 - 1), st.lists(st.sampled_from([0.1, 1.0, 20.0]), max_size=4))
 def test_tallies_kept_up_to_date_equal_a_full_recount_after_any_moves(name, seed, temperatures):
     task = prepared_for(name, ODD).problem.parcels[0].task
-    annealer = Annealer(task, new_dice(seed))
+    annealer = Annealer(task, new_rng(seed))
     annealer.begin()
     for temperature in temperatures:
         annealer.sweep(temperature, 0.3)

@@ -9,9 +9,9 @@ import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from oracles.regeneration_checks import check_scheme
+from samples.sites import on_the_map
 from tests.optimisers.searches import tell
-from tests.regeneration_checks import check_scheme
-from tests.sites import on_the_map
 from townsmith import InputError
 from townsmith.evaluators.deprivation import suitability
 from townsmith.models.regeneration.prepare import prepare
@@ -19,7 +19,7 @@ from townsmith.models.regeneration.settings import RegenerationSettings
 from townsmith.models.site import DOMAINS, SERVICE_KINDS, Deprivation, Site
 from townsmith.optimisers.ga import GaSettings
 from townsmith.optimisers.random_search import RandomSettings
-from townsmith.study.brief import open_brief
+from townsmith.study.prepared import open_study
 
 SQUARE = shapely.box(0, 0, 300, 300)
 CENTRES = np.array([(-200.0, 150), (500, 150), (150, -200), (150, 500), (-200, -200), (900, 900)])
@@ -31,7 +31,7 @@ AREAS = Deprivation(shapely.points(CENTRES), tuple("ABCDEF"), RANKS, CENTRES)
 
 @pytest.fixture(scope="module")
 def bundled():
-    return open_brief("regeneration", {}).prepared
+    return open_study("regeneration", {}).prepared
 
 
 def prepared_for(site, **chosen):
@@ -177,7 +177,7 @@ def test_evolved_genes_change_the_streets_and_the_seed_does_too():
         evolved.develop(evolved.space.random(np.random.default_rng(seed)), 0).stage.estate for seed in (1, 2)
     )
     assert not np.array_equal(first.points, second.points)
-    one, other = (open_brief("regeneration", {}, seed).prepared.problem.stage.estate for seed in (1, 2))
+    one, other = (open_study("regeneration", {}, seed).prepared.problem.stage.estate for seed in (1, 2))
     assert not np.array_equal(one.points, other.points)
 
 

@@ -15,14 +15,14 @@ from townsmith.models.massing.prepare import prepare
 from townsmith.models.massing.settings import MassingSettings
 from townsmith.models.massing.walking import footways_round, nearness_on_foot
 from townsmith.models.site import Site
-from townsmith.study.brief import open_brief
+from townsmith.study.prepared import open_study
 
 SQUARE = shapely.box(0, 0, 316, 206)
 
 
 @pytest.fixture(scope="module")
 def quayside():
-    return open_brief(
+    return open_study(
         "quayside", {"model.street_steps": 2, "objectives": {}, "constraints": {}, "model.park_sun": False}
     )
 

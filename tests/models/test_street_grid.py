@@ -3,9 +3,9 @@ import pytest
 import shapely
 from shapely import affinity
 
-from townsmith.models.frame import main_direction
+from townsmith.core.frame import main_direction
 from townsmith.models.street_grid import lay_grid
-from townsmith.study.brief import open_brief
+from townsmith.study.prepared import open_study
 
 
 def test_a_square_kilometre_gets_the_papers_grid():
@@ -31,7 +31,7 @@ def test_the_main_direction_follows_the_long_edges_and_not_a_cut_corner(turn, ex
 
 
 def test_massing_can_take_its_parcels_from_the_binary_subdivision(harbour_study):
-    prepared = open_brief(harbour_study, {"model.subdivision": "map", "model.residential_area": 150_000}).prepared
+    prepared = open_study(harbour_study, {"model.subdivision": "map", "model.residential_area": 150_000}).prepared
     design = prepared.problem.develop(prepared.problem.space.random(np.random.default_rng(0)), 0)
     parcels = prepared.draw(design, "parcels").tables()["parcels"]["geometry"]
     gaps = shapely.distance(parcels[:, None], parcels) + 99 * np.eye(len(parcels))

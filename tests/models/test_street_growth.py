@@ -7,7 +7,7 @@ import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
-from townsmith.core.dice import new_dice
+from townsmith.core.rng import new_rng
 from townsmith.evaluators.straightness import cul_de_sacs, straightness
 from townsmith.models.site import Site
 from townsmith.models.streets.cramping import lot_area
@@ -30,7 +30,7 @@ def problem():
 
 def new_growth(problem, seed):
     place = problem.neighbourhoods[0]
-    return Growth(place.tissue, place.embryo, new_dice(seed))
+    return Growth(place.tissue, place.embryo, new_rng(seed))
 
 
 @given(st.integers(0, 2**63 - 1), st.integers(0, 30), st.sampled_from([0.0, 0.3, 3.0]))
@@ -56,7 +56,7 @@ def test_a_rejected_change_leaves_no_trace(problem):
     tissue, layout, table = growth.tissue, growth.layout, growth.table
     before, measured = (layout.built.copy(), layout.lot.copy(), layout.outlay.copy(), growth.fitness), 0
     for trial in range(2000):
-        if propose(tissue, layout, table, trial % 4, growth.dice):
+        if propose(tissue, layout, table, trial % 4, growth.rng):
             accept_or_reject(tissue, layout, table, 0.0, np.inf)
             measured += 1
         else:

@@ -7,13 +7,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from shapely import affinity
 
-from tests.sites import on_the_map, real_file, write_study
-from tests.street_checks import check_plan
+from oracles.street_checks import check_plan
+from samples.sites import on_the_map, real_file, write_study
 from townsmith import InputError
 from townsmith.models.site import Site
 from townsmith.models.streets.prepare import prepare
 from townsmith.models.streets.settings import StreetsSettings
-from townsmith.study.brief import open_brief
+from townsmith.study.prepared import open_study
 
 SQUARE, SOUTH = shapely.box(0, 0, 260, 260), np.array([[130.0, 0]])
 
@@ -205,7 +205,7 @@ def test_the_baseline_is_a_full_regular_grid_under_the_same_rules():
 
 def test_growth_beats_the_grid_on_a_real_site(tmp_path):
     site = {"boundary": real_file("sites/helsinki_kaisaniemi_park_3067.gpkg")}
-    prepared = open_brief(write_study(tmp_path / "study.toml", site, kind="streets"), {}).prepared
+    prepared = open_study(write_study(tmp_path / "study.toml", site, kind="streets"), {}).prepared
     _, grown, _ = checked(prepared)
     assert grown["fitness"] > prepared.problem.measure(prepared.baseline.develop())["fitness"]
     assert grown["open_share"] < 0.02

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import convolve
 
-from tests.optimisers import peers
+from oracles import searches as peers
 from tests.optimisers.searches import REALS, SPACE, numbers, tell
 from townsmith.core.ranges import RangeSpace
 from townsmith.optimisers.cma import CmaSettings

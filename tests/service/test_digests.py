@@ -8,14 +8,14 @@ import sys
 import numpy as np
 import pytest
 
-from townsmith.ledger.digests import Digester
+from townsmith.store.ledger.digests import Digester
 
 SCRIPT = """
 import dataclasses, enum, functools, logging, threading
 import numpy as np
 import helper, local, passed, pydantic
 from deap import creator
-from townsmith.ledger.digests import Digester
+from townsmith.store.ledger.digests import Digester
 
 SCALE, NAMES, TABLE = 2, {"a", "b", "c", "d"}, np.arange(5.0)
 GENERATIONS, LOCK, LOG = 10, threading.Lock(), logging.getLogger("mine")
@@ -40,7 +40,7 @@ class Rule:
 class Setback(Rule):
     metres = 11
 
-class Brief(pydantic.BaseModel):
+class PreparedStudy(pydantic.BaseModel):
     homes: int = 12
 
 LIMIT, DOUBLED = 13, np.frompyfunc(lambda x: x * 14, 1, 1)
@@ -50,7 +50,7 @@ creator.Plot.scale, passed.WEIGHT, local.SHARE = 15, 16, 17
 def indirect(settings):
     import local
     rules = Rule.__subclasses__()
-    return eval("LIMIT"), settings.WEIGHT, local.SHARE, rules, Brief(), DOUBLED(1), creator.Plot().scale
+    return eval("LIMIT"), settings.WEIGHT, local.SHARE, rules, PreparedStudy(), DOUBLED(1), creator.Plot().scale
 
 def make(step):
     def measure(x, power=3):

@@ -12,8 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
-from townsmith.ledger.digests import Digester
-from townsmith.ledger.values import NeedsPickle, described, from_text, to_text
+from townsmith.store.ledger.digests import Digester
+from townsmith.store.ledger.values import NeedsPickle, described, from_text, to_text
 
 ATOMS = (
     st.none()

@@ -5,7 +5,7 @@ from tempfile import TemporaryDirectory
 
 import townsmith
 from tests.stored import HERE, STUDIES
-from townsmith.runs.folder import FORMAT_VERSION
+from townsmith.store.run_folder import FORMAT_VERSION
 
 PICTURES = ("best.", "report.", "ensembles")
 

@@ -1,0 +1,87 @@
+"""The jobs on a server: following, stopping and fetching them."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from townsmith.api.commands import open_run
+from townsmith.api.jobs.fetching import copy_folder, kind_of, refuse_unless_copy
+from townsmith.api.jobs.transfer import receive
+from townsmith.cluster.inside_job import JobProgress
+from townsmith.cluster.job_server import JobRecord, JobServer
+from townsmith.core.errors import InputError
+from townsmith.store.file_store import DiskStore, Store, is_remote, open_store
+
+
+class Job:
+    """What `submit` and `jobs` return."""
+
+    def __init__(self, server: JobServer, record: JobRecord) -> None:
+        self._server, self._record = server, record
+        self._sent: list[str] = []
+        self.id = record.id
+        self.out = record.metadata["out"]
+        """Its folder: a bucket, or a path on the cluster's head."""
+
+    def __repr__(self) -> str:
+        return f"<Job {self.id}: {self.out}>"
+
+    @property
+    def status(self) -> str:
+        """`pending`, `running`, `succeeded`, `failed` or `stopped`."""
+        return self._current().status
+
+    @property
+    def designs(self) -> int:
+        """Those evaluated so far, or a script's calls. This and the next two are a few seconds behind."""
+        return JobProgress.of(self._current().metadata).designs
+
+    @property
+    def share(self) -> float | None:
+        """How much is done, from 0 to 1. None for a script, and for a study with no fixed end."""
+        return JobProgress.of(self._current().metadata).share
+
+    @property
+    def best_fitness(self) -> float | None:
+        """So far. Of a sweep, it is the best of any run."""
+        return JobProgress.of(self._current().metadata).best_fitness
+
+    def follow(self) -> Iterator[str]:
+        """Its output, piece by piece, until it ends."""
+        yield from self._server.follow(self.id)
+        # A job that never started has no output of its own.
+        if self.status == "failed" and "exit code" not in self._record.message:
+            yield f"{self._record.message}\n"
+
+    def stop(self) -> None:
+        """What it has done is kept. Submitting it again carries on."""
+        self._server.stop(self.id)
+
+    def fetch(self, to: str | Path) -> Any:
+        """Copy its folder, finished or not, to a new one or over an earlier copy, and return it as `open_run` does."""
+        refuse_unless_copy(target := open_store(to))
+        with TemporaryDirectory() as scratch:
+            source = open_store(self.out) if is_remote(self.out) else self._download(Path(scratch))
+            if kind_of(source) is None:
+                raise InputError(
+                    f"Job {self.id} has stored nothing yet. `townsmith jobs follow` shows what it is doing."
+                )
+            copy_folder(source, target)
+        return open_run(to)
+
+    def _download(self, folder: Path) -> Store:
+        with self._server.passing_job(["-m", "townsmith.api.jobs.transfer", self.out]) as output:
+            receive(output, folder)
+        return DiskStore(folder)
+
+    def _current(self) -> JobRecord:
+        if not self._record.ended:
+            self._record = self._server.record(self.id)
+        return self._record
+
+
+def jobs(address: str) -> list[Job]:
+    """The studies, sweeps and scripts that have been submitted to a job server, oldest first."""
+    server = JobServer(address)
+    return [Job(server, record) for record in server.records() if "out" in record.metadata]

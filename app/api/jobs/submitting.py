@@ -1,0 +1,123 @@
+"""Checks a study, a sweep or a script here, and sends it to a job server."""
+
+import hashlib
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from townsmith.api.jobs.bundle import Bundle, Order
+from townsmith.api.jobs.job import Job
+from townsmith.api.jobs.scripts import files_of_script
+from townsmith.cluster.job_server import JobServer
+from townsmith.core.errors import InputError
+from townsmith.core.exact_json import canonical_json
+from townsmith.engine.sweeps import brief_of_case, has_sweep, plan_of
+from townsmith.store.file_store import is_remote, without_password
+from townsmith.store.stored_study import stored_study
+from townsmith.study.prepared import open_study
+
+_RUNS_ON_THE_HEAD = "~/townsmith-runs"
+
+
+def submit(
+    study: str | Path,
+    address: str,
+    *,
+    out: str | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    arguments: Sequence[str] = (),
+    files: Iterable[str | Path] = (),
+) -> Job:
+    """Send a study or a `.py` script, with its data and code, to the Ray job server at `address`, and return at once.
+
+    A study with a `[sweep]` table runs as a sweep. `out` is a bucket, or a folder on the head. By default it is named
+    after what is sent. If it holds an earlier part of this work, the job carries on from there.
+    `arguments` are a script's, and `files` are any that it needs and does not plainly name.
+    """
+    if workers is not None and workers < 1:
+        raise InputError(f"--workers is {workers}. Give the most cores that the job may use, or leave it out for all.")
+    if str(out) != without_password(str(out)):
+        raise InputError(
+            "--out holds a password, which all the cluster's users would see. Give the head credentials instead."
+        )
+    named, overrides = [str(files)] if isinstance(files, str | Path) else list(map(str, files)), dict(overrides or {})
+    if Path(study).suffix.lower() == ".py":
+        if overrides:
+            raise InputError(f"{study}: is a script, and --set is for studies. Give its own arguments after --.")
+        bundle, identities = _script(Path(study).expanduser(), seed, list(map(str, arguments)), named)
+    elif arguments or named:
+        raise InputError(
+            f"{study}: is a study, and arguments and --file are for scripts. Use --set, and [resources] files."
+        )
+    else:
+        overrides |= {} if seed is None else {"seed": seed}
+        bundle, identities = (_sweep if has_sweep(study, overrides) else _study)(study, overrides)
+
+    order, title = bundle.order, _plain(bundle.order.name.removesuffix(".py"))
+    order.workers, order.out = workers, _on_the_head(str(out or f"{title}-{identities[0][:8]}"))
+    with TemporaryDirectory() as scratch:
+        bundle.write(archive := Path(scratch, "job.zip"))
+        server = JobServer(address)
+        others = server.records()
+        former = _on_the_head(f"{title}-{identities[-1][:8]}")
+        if out is None and former != order.out and any(other.metadata.get("out") == former for other in others):
+            # A release that counted the timeout began it, under another name.
+            order.out = former
+            bundle.write(archive)
+        for other in others:
+            if other.metadata.get("out") == order.out and not other.ended:
+                raise InputError(
+                    f"Job {other.id} is already writing to {order.out}. Follow it, stop it, or give another --out."
+                )
+        job_id = server.submit(["-m", "townsmith.batch"], {"out": order.out, "kind": order.kind}, archive)
+    job = Job(server, server.record(job_id))
+    job._sent = sorted(bundle.files) if order.kind == "script" else []
+    return job
+
+
+def _study(study: str | Path, overrides: Mapping[str, Any]) -> tuple[Bundle, list[str]]:
+    brief = open_study(study, overrides)
+    bundle, stored = Bundle(Order("study", _plain(brief.study.title))), stored_study(brief)
+    bundle.add_study("", stored.files)
+    return bundle, [stored.identity, stored.former_identity]
+
+
+def _sweep(study: str | Path, overrides: Mapping[str, Any]) -> tuple[Bundle, list[str]]:
+    cases, seeds = plan_of(study, {}, overrides)
+    bundle, identities = Bundle(Order("sweep", "", cases=dict(cases), seeds=seeds)), []
+    for number, case in enumerate(cases):
+        for seed in seeds:
+            brief = brief_of_case(study, overrides, case, seed)
+            bundle.add_study(f"{number}/{seed}", (stored := stored_study(brief)).files)
+            bundle.order.name = _plain(brief.study.title)
+            identities += [stored.identity] * (seed == seeds[0])
+            if not brief.study.model.takes_seed:
+                break
+    return bundle, [_digest([list(dict(cases)), identities])]
+
+
+def _script(script: Path, seed: int | None, arguments: list[str], named: list[str]) -> tuple[Bundle, list[str]]:
+    if seed is not None and seed < 0:
+        raise InputError(f"--seed is {seed}. Give a whole number from 0.")
+    files = files_of_script(script, named)
+    contents = {name: hashlib.sha256(data).hexdigest() for name, data in files.items()}
+    return Bundle(Order("script", script.name, seed=seed, arguments=arguments), files), [
+        _digest([contents, seed, arguments])
+    ]
+
+
+def _on_the_head(out: str) -> str:
+    """A job's own working folder is deleted when it ends."""
+    return (out if is_remote(out) or out.startswith(("/", "~")) else f"{_RUNS_ON_THE_HEAD}/{out}").rstrip("/")
+
+
+def _plain(title: str) -> str:
+    return re.sub(r"\W+", "-", title).strip("-") or "run"
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(canonical_json(value).encode()).hexdigest()

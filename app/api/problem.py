@@ -1,0 +1,155 @@
+"""A study's model, for an optimiser that is not ours."""
+
+import atexit
+import threading
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Self
+
+import pyarrow as pa
+
+from townsmith.api.design import Design, developed
+from townsmith.api.service import as_the_job_says
+from townsmith.cluster.opening import check_workers
+from townsmith.core import protocols
+from townsmith.core.errors import InputError
+from townsmith.core.evaluation import evaluate, outcome_of
+from townsmith.core.exact_json import canonical_json
+from townsmith.core.fingerprint import source_fingerprint
+from townsmith.core.protocols import FallsShort
+from townsmith.core.results import columns_of, results_table
+from townsmith.core.seeds import derive_seed
+from townsmith.core.tasks import TaskResult
+from townsmith.engine.calls import Arguments, Calls, CallSettings, Work
+from townsmith.optimisers.search_space import SearchSpace
+from townsmith.store.record import Status
+from townsmith.store.stored_study import stored_study
+from townsmith.study.prepared import PreparedStudy, open_study
+
+
+def problem(
+    study: str | Path,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+    out: str | Path | None = None,
+) -> "Problem":
+    """A study's site, model, objectives and resources, without its optimiser.
+
+    >>> with townsmith.problem("quayside") as problem:
+    ...     table = problem.evaluate([problem.space.random(seed) for seed in range(50)])
+
+    Args:
+        study: A TOML file, or the name of a bundled study.
+        overrides: Replaces keys of the study, as in `{"model.parks": 3}`.
+        seed: Replaces the study's seed.
+        workers: The most cores to use. 0 means this process. They start when they are first needed.
+        address: The head of a Ray cluster.
+        out: A folder or bucket for a ledger, from which a script that is run again is answered.
+    """
+    check_workers(workers, address)
+    brief = open_study(study, overrides, seed)
+    needs, own_seed = brief.study.provisions, None if out is None else brief.study.seed
+    settings = CallSettings(
+        address, workers, brief.study.timeout, needs.resources.demand, needs.workplace, out, own_seed, False
+    )
+    return Problem(brief, as_the_job_says(settings))
+
+
+class Problem:
+    """What `problem` returns. Any thread may use it. Close it, or it closes when Python exits."""
+
+    def __init__(self, brief: PreparedStudy, settings: CallSettings) -> None:
+        self._brief, self._settings, self._lock = brief, settings, threading.Lock()
+        self._space, self._next_id = SearchSpace(brief.prepared.problem.space), 0
+        self._calls: Calls | None = None
+        code = _code_of(brief) if settings.out is not None else "study"
+        self._work = Work(_Design(brief.prepared.problem), code=code, title=brief.study.title)
+
+    def __repr__(self) -> str:
+        return f"<Problem {self._brief.study.title!r}: {len(self.space.parameters):,} parameters>"
+
+    @property
+    def space(self) -> SearchSpace:
+        """Its parameters, and ways to draw and read genomes."""
+        return self._space
+
+    @property
+    def objectives(self) -> dict[str, str]:
+        """`"max"` or `"min"`, for each column that the study wants improved. By default that is `fitness`."""
+        return {name: objective.goal for name, objective in self._brief.goals.objectives}
+
+    def evaluate(self, genomes: Iterable[Any]) -> pa.Table:
+        """A row for each genome, in order, with the columns that a run has. A design that fails harms no other.
+
+        Designs are numbered from 0 across calls, and each has the seed that a run's design of that id would have.
+        """
+        if isinstance(genomes, Mapping | str) or not isinstance(genomes, Iterable):
+            raise InputError("evaluate takes many genomes. To evaluate one, put it in a list.")
+        model, inner = self._brief.prepared.problem, list(map(self._space._inward, genomes))
+        with self._lock:
+            if self._calls is None:
+                self._calls = Calls(self._settings)
+                atexit.register(self.close)
+            calls, first, self._next_id = self._calls, self._next_id, self._next_id + len(inner)
+        # As text they are readable in a ledger, and reach the model just as a stored run's do.
+        texts, seed = list(map(model.space.encode, inner)), self._brief.study.seed
+        arguments: list[Arguments] = [
+            ((text, derive_seed(seed, first + place)), {}) for place, text in enumerate(texts)
+        ]
+        outcomes = [_outcome(first, result) for result in calls.results(replace(self._work, first_id=first), arguments)]
+        rows = results_table(outcomes, columns_of(outcomes, model.metrics))
+        return rows.append_column("genome", pa.array(texts, pa.string()))
+
+    def design(self, genome: Any, design_id: int = 0) -> Design:
+        """Develop a genome, to draw or export it. A row of `evaluate`, or of its ledger, will do as a dict."""
+        is_row = isinstance(genome, Mapping) and {"design_id", "status"} <= genome.keys()
+        if is_row:
+            genome, design_id = genome.get("genome") or genome.get("arguments"), genome["design_id"]
+        title = self._brief.study.title + f": design {design_id}" * bool(is_row or design_id)
+        return developed(self._brief, self._space._inward(genome), design_id, title)
+
+    def close(self) -> None:
+        """Release the workers, and finish any ledger. Evaluating again starts them anew."""
+        self._end("finished")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, trace: object) -> None:
+        self._end("finished" if error is None else "failed" if isinstance(error, Exception) else "interrupted")
+
+    def _end(self, status: Status) -> None:
+        with self._lock:
+            calls, self._calls = self._calls, None
+        if calls is not None:
+            atexit.unregister(self.close)
+            calls.close(status)
+
+
+class _Design:
+    """The function that a worker calls."""
+
+    def __init__(self, model: protocols.Problem) -> None:
+        self._model = model
+
+    def warm_up(self) -> None:
+        self._model.warm_up()
+
+    def __call__(self, genome: str, seed: int) -> Mapping[str, Any]:
+        metrics, unmet = evaluate(self._model, (self._model.space.decode(genome), seed))
+        return metrics if unmet is None else FallsShort(metrics, unmet.split("\n"))
+
+
+def _code_of(brief: PreparedStudy) -> str:
+    """Its optimiser decides nothing here, and townsmith's own models do."""
+    deciding = {key: table for key, table in stored_study(brief).deciding.items() if key != "optimiser"}
+    return canonical_json([deciding, list(brief.study.objectives), source_fingerprint()])
+
+
+def _outcome(first_id: int, result: TaskResult) -> protocols.Outcome:
+    unmet = "\n".join(result.value.unmet) if isinstance(result.value, FallsShort) else None
+    return outcome_of(result._replace(key=first_id + result.key, value=(result.value, unmet)))

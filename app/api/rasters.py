@@ -1,0 +1,118 @@
+"""The landscape tools that need no study: typology files, and the patch metrics of any raster."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from townsmith.core.errors import InputError, about
+from townsmith.evaluators.patches import by_class, find_patches
+from townsmith.models.model import Image
+
+
+def typology(
+    source: str | Path,
+    to: str | Path,
+    *,
+    legend: Mapping[Any, str] | None = None,
+    pixel_size: float | None = None,
+    cell_size: float = 6.0,
+) -> Path:
+    """Write a new typology file: one derived from an example image, or a bundled one by name."""
+    from townsmith.models.landscape.library import BUNDLED, bundled_text, typology_from
+    from townsmith.models.landscape.settings import LandscapeSettings
+    from townsmith.study.files import StudyFiles
+
+    path, files = Path(to).expanduser(), StudyFiles(Path())
+    if path.suffix.lower() != ".toml":
+        raise InputError(f"{path}: a typology is a TOML file. End the name with .toml.")
+    if path.exists():
+        raise InputError(f"{path}: already exists, and is left as it is. Name another file.")
+    if source in BUNDLED:
+        text = bundled_text(str(source))
+    else:
+        example = {
+            "image": str(source),
+            "legend": {str(k): v for k, v in (legend or {}).items()},
+            "pixel_size": pixel_size,
+        }
+        with about(str(source)):
+            files.validated(LandscapeSettings, {"cell_size": cell_size})
+            derived = typology_from(example if Path(source).suffix else str(source), cell_size, files)
+        text = _as_toml(derived.model_dump(exclude_none=True))
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}). Name another file.") from error
+    return path
+
+
+def patch_metrics(
+    raster: Any, *, neighbours: int = 8, cell_size: float | None = None, nodata: float | None = None
+) -> tuple[pa.Table, pa.Table]:
+    """A row for each patch, and a row for each class, of a GeoTIFF or a 2D array. Lengths are in metres.
+
+    `cell_size` and `nodata` are for an array, or a file that lacks them. NaN and masked cells are always nodata.
+    """
+    if neighbours not in (4, 8):
+        raise InputError(f"neighbours is {neighbours!r}. Give 4 or 8.")
+    if cell_size is not None and not cell_size > 0:
+        raise InputError(f"cell_size is {cell_size!r}. Give a length in metres.")
+    if isinstance(raster, str | Path):
+        from townsmith.files.gis.rasters import read_image
+
+        image = read_image(str(raster), Path())
+    else:
+        image = _from_array(raster)
+    if image.values is None:
+        raise InputError(f"{raster} holds colours, not classes. Give a raster with one band of codes.")
+    valid = image.valid if nodata is None else image.valid & (image.values != nodata)
+    cell = (cell_size, cell_size) if cell_size else image.pixel_size or (1.0, 1.0)
+    found = find_patches(image.values, valid, neighbours, cell)
+    patches = {"class": found.value, "area": found.area, "perimeter": found.perimeter}
+    classes = by_class(found)._asdict()
+    return (
+        pa.table(patches | {"fractal_dimension": found.fractal_dimension}),
+        pa.table({"class": classes.pop("value"), **classes}),
+    )
+
+
+def _from_array(raster: Any) -> Image:
+    values, valid = np.ma.getdata(raster), ~np.ma.getmaskarray(raster)
+    if values.ndim != 2 or values.dtype.kind not in "biuf":
+        raise InputError(
+            f"The raster has the shape {values.shape} and the type {values.dtype}. Give a 2D array of codes."
+        )
+    if values.dtype.kind == "f":
+        valid = valid & np.isfinite(values)
+        values = np.where(valid, values, 0)
+        if (values % 1 != 0).any():
+            raise InputError("The raster holds fractions, not classes. Give each cell a whole number.")
+    return Image(values, None, valid, None)
+
+
+def _as_toml(table: dict[str, Any]) -> str:
+    """With an instance on each line, which a general TOML writer would spread over many."""
+
+    def key(name: str) -> str:
+        return name if name.isascii() and name.isidentifier() else json.dumps(name, ensure_ascii=False)
+
+    def value(item: Any) -> str:
+        if isinstance(item, dict):
+            return "{ " + ", ".join(pairs(item)) + " }"
+        if isinstance(item, list):
+            return "[\n" + "".join(f"    {value(each)},\n" for each in item) + "]"
+        return json.dumps(item, ensure_ascii=False) if isinstance(item, str) else f"{item:.10g}"
+
+    def pairs(items: dict[str, Any]) -> list[str]:
+        return [f"{key(name)} = {value(item)}" for name, item in items.items()]
+
+    components = table.pop("components")
+    lines = ["# Areas are in cells, perimeters in cell sides, and shares in per cent.", *pairs(table)]
+    for name, component in components.items():
+        lines += ["", f"[components.{key(name)}]", *pairs(component)]
+    return "\n".join(lines) + "\n"

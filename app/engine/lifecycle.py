@@ -1,0 +1,198 @@
+"""Takes a run from its folder being ready to its folder saying how it ended."""
+
+import shlex
+import threading
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, Self
+
+from townsmith.api.design import redevelop
+from townsmith.api.run import Run
+from townsmith.cluster.opening import check_workers, open_executor
+from townsmith.core.errors import InputError, TownsmithError
+from townsmith.core.running import describe
+from townsmith.core.tasks import Executor
+from townsmith.engine.events import Callbacks, Subscriber, require_callable
+from townsmith.engine.follow_up import follow_up, store_findings
+from townsmith.engine.interruption import stop_on_signals
+from townsmith.engine.progress import Progress
+from townsmith.engine.search import LONGEST_WAIT, Search
+from townsmith.render.reports.writing import run_report
+from townsmith.store.run_folder import RunFolder
+from townsmith.study.prepared import PreparedStudy
+from townsmith.study.schema import Study
+
+_SHARE_FOR_THE_GALLERY, _MOST_FOR_THE_GALLERY = 0.04, 0.25
+"""Of a run's time: as a rule, and where designs are few and slow. `townsmith report` has longer."""
+_DRAWING = threading.Lock()
+"""matplotlib draws one picture at a time."""
+
+
+@dataclass(frozen=True)
+class Options:
+    """How a run is carried out. None of it changes the results."""
+
+    workers: int | None
+    address: str | None
+    progress: bool
+    on_event: Subscriber | None = None
+
+    def __post_init__(self) -> None:
+        check_workers(self.workers, self.address)
+        if self.on_event is not None:
+            require_callable(self.on_event)
+
+    def callbacks(self) -> Callbacks:
+        callbacks = Callbacks()
+        if self.on_event is not None:
+            callbacks.add(self.on_event)
+        return callbacks
+
+    def resume_command(self, location: str) -> str:
+        address = f" --address {shlex.quote(self.address)}" if self.address else ""
+        return f"townsmith resume {shlex.quote(location)}{address}"
+
+
+class Interrupted(KeyboardInterrupt):
+    """The run stopped on request, with everything stored."""
+
+
+class Workers(ExitStack):
+    """An executor that is opened when it is first needed."""
+
+    def __init__(self, options: Options, study: Study) -> None:
+        super().__init__()
+        self._options, self._provisions = options, study.provisions
+        self._executor: Executor | None = None
+
+    def executor(self) -> Executor:
+        if self._executor is None:
+            options, demand, workplace = self._options, self._provisions.resources.demand, self._provisions.workplace
+            self._executor = self.enter_context(open_executor(options.workers, options.address, demand, workplace))
+        return self._executor
+
+
+class ReadyRun:
+    """A run whose folder holds its study. It is the folder's writer until `carry_out` ends."""
+
+    def __init__(self, brief: PreparedStudy, folder: RunFolder, limits: dict[str, Any], options: Options) -> None:
+        """The caller has the folder's lock. Raises `InputError` if what is stored cannot be carried on."""
+        self._brief, self._folder, self._limits, self._options = brief, folder, limits, options
+        self.run, self.callbacks = Run(folder, brief), options.callbacks()
+        self._stop, self._progress = self.callbacks.stop, Progress(limits, options.progress)
+        self._caught_up = Search(brief, folder, limits, [self._progress, self.callbacks])
+
+    def take_over(self, workers: Workers, lock: ExitStack) -> Self:
+        """Both are closed when `carry_out` ends."""
+        self._workers, self._lock = workers, lock
+        lock.enter_context(self._brief.study.plugins.in_use_by(self.run.location))
+        return self
+
+    def carry_out(self) -> None:
+        """Raises `Interrupted` if it is asked to stop, or a signal comes, before the end."""
+        with self._workers, self._lock, self._progress:
+            try:
+                self._to_its_end(self._caught_up)
+            except Interrupted:
+                if self.callbacks.error is None:
+                    raise
+        if self.callbacks.error is not None:
+            raise self.callbacks.error
+
+    def _to_its_end(self, search: Search) -> None:
+        again = self._options.resume_command(self._folder.store.location)
+        ending: dict[str, Any] = {"status": "failed"}
+        try:
+            search.announce()
+            if not search.finished or self._brief.prepared.follow_up is not None:
+                executor = self._workers.executor()
+                # Only now, because starting Ray replaces the signal handlers.
+                with stop_on_signals(self._stop):
+                    self._search(search, executor)
+                    self._follow_up(search, executor)
+            concluded = search.conclude()
+            self._write_best_as_workers_close(search, concluded)
+            ending = concluded
+        except KeyboardInterrupt:
+            ending = {"status": "interrupted"}
+            total = f" of {self._limits['generations']}" if len(self._limits) == 1 else ""
+            stored = "all their results" if self._brief.study.optimiser.islands > 1 else "all results"
+            raise Interrupted(
+                f"Stopped after {search.tally.generations}{total} generations, with {stored} stored. "
+                f"Continue with: {again}"
+            ) from None
+        except TownsmithError as error:
+            ending["error"] = str(error)
+            if error.resumable:
+                raise type(error)(f"{error}\nThen continue with: {again}") from error.__cause__
+            raise
+        except Exception as error:
+            ending["error"] = describe(error)
+            raise
+        finally:
+            try:
+                search.end(**ending)
+            except TownsmithError:
+                # On a full disk even this fails, and the first error is the one to report.
+                if ending["status"] == "finished":
+                    raise
+
+    def _search(self, search: Search, executor: Executor) -> None:
+        if not search.finished:
+            with search.running_on(executor):
+                while True:
+                    executor.want(search.schedule.helpful_cores())
+                    must_wait = search.advance()
+                    if search.finished or self._stop.is_set():
+                        break
+                    if must_wait:
+                        executor.wait(LONGEST_WAIT)
+        if not search.finished:
+            raise KeyboardInterrupt
+
+    def _follow_up(self, search: Search, executor: Executor) -> None:
+        if (work := self._brief.prepared.follow_up) is not None:
+            findings = follow_up(self._brief, self.run._best_of(search.tally)["genome"], executor, work, self._stop)
+            with _DRAWING:
+                store_findings(findings, self._brief, self._folder)
+            search.update(findings=list(findings.lines))
+
+    def _write_best_as_workers_close(self, search: Search, ending: dict[str, Any]) -> None:
+        with ThreadPoolExecutor(1) as background:
+            try:
+                written = background.submit(self._write_best, search, ending)
+            except RuntimeError:
+                # Python is exiting, and starts no more threads.
+                self._write_best(search, ending)
+                return
+            self._workers.close()
+            written.result()
+
+    def _write_best(self, search: Search, ending: dict[str, Any]) -> None:
+        brief, store, row = self._brief, self._folder.store, self.run._best_of(search.tally)
+        baseline, best = brief.prepared.baseline, None
+        if baseline is not None and search.record.baseline is None:
+            try:
+                with brief.evaluating():
+                    metrics = dict(brief.prepared.problem.measure(brief.baseline_design))
+                search.update(baseline={"name": baseline.name, "metrics": metrics})
+            except (InputError, ValueError) as error:
+                warnings.warn(str(error), stacklevel=1)
+        try:
+            best = brief.prepared.draw and redevelop(brief, row, search.record)
+        except InputError as error:
+            warnings.warn(f"The results are stored, without a picture. {error}", stacklevel=1)
+        with _DRAWING:
+            if best is not None:
+                first = "best.gif" if best._export.drawing.is_map else "best.gpkg"
+                with TemporaryDirectory() as scratch:
+                    for name in (first, "best.png", *(["best.tif"] if best._export.drawing.raster else [])):
+                        store.write(name, best.export(Path(scratch, name)).read_bytes())
+            three_designs = min(3.5 * row["seconds"], _MOST_FOR_THE_GALLERY * search.seconds)
+            seconds = max(_SHARE_FOR_THE_GALLERY * search.seconds, three_designs, 1.0)
+            record = replace(search.record, **ending, seconds=search.seconds)
+            store.write("report.html", run_report(self.run, seconds, best=best, record=record).encode())

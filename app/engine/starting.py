@@ -1,0 +1,120 @@
+"""Makes a folder ready for a run: a new one, or one that is to be carried on."""
+
+import shlex
+import sys
+from collections.abc import Mapping
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+from townsmith.core.errors import InputError
+from townsmith.core.resources import ONE_CORE
+from townsmith.engine.lifecycle import Options, ReadyRun, Workers
+from townsmith.store.carrying_on import adjust, require_same, require_same_contents
+from townsmith.store.file_store import Store
+from townsmith.store.run_folder import RunFolder
+from townsmith.store.stored_study import StoredStudy, as_begun, open_stored_study, set_limits, stored_study
+from townsmith.study.prepared import PreparedStudy, describe, open_study
+
+
+def holds_a_run(store: Store) -> bool:
+    """False too for a run that was killed before it had stored its study: nothing in that is worth keeping."""
+    if store.read("run.json") is None:
+        return False
+    with suppress(InputError):
+        return RunFolder(store).record().status != "starting" or store.read("study.toml") is not None
+    return True
+
+
+def refuse_if_in_use(store: Store, resume: bool) -> None:
+    if holds_a_run(store) and not resume:
+        raise InputError(
+            f"{store.location}: already holds a run, and is left as it is. Name a new folder, or continue with: "
+            f"townsmith resume {shlex.quote(store.location)}"
+        )
+    if store.read("run.json") is None and store.names():
+        raise InputError(f"{store.location}: is not empty, and is left as it is. Name a new folder for the run.")
+
+
+def ready_to_start(
+    source: str | Path,
+    overrides: Mapping[str, Any] | None,
+    seed: int | None,
+    store: Store,
+    options: Options,
+    resume: bool,
+    workers_first: bool = False,
+) -> ReadyRun:
+    """With `resume`, a folder that holds this same study is carried on.
+
+    With `workers_first`, an address or resources that may be refused, the workers are up before anything is written.
+    """
+    refuse_if_in_use(store, resume)
+    brief = open_study(source, overrides, seed)
+    if resume and holds_a_run(store):
+        brief = as_begun(brief, RunFolder(store))
+    if options.progress:
+        print(describe(brief.facts, brief.assumptions), end="\n\n", file=sys.stderr)
+    study = stored_study(brief)
+    with ExitStack() as lock, ExitStack() as unless_ready:
+        workers = unless_ready.enter_context(Workers(options, brief.study))
+        if workers_first or options.address or brief.study.provisions.resources.demand != ONE_CORE:
+            workers.executor()
+        lock.enter_context(store.writing())
+        refuse_if_in_use(store, resume)
+        ready = ReadyRun(brief, RunFolder(store), lay_out(brief, study, store), options)
+        unless_ready.pop_all()
+        return ready.take_over(workers, lock.pop_all())
+
+
+def ready_to_resume(
+    folder: RunFolder, generations: int | None, options: Options, trust_code: bool, overrides: Mapping[str, Any]
+) -> ReadyRun:
+    """`generations` replaces the run's limits, and `overrides` its timeout or resources."""
+    location = folder.store.location
+    with ExitStack() as lock:
+        lock.enter_context(folder.store.writing())
+        if not holds_a_run(folder.store):
+            raise InputError(f"{location}: stopped before it had stored its study. Repeat the `townsmith run` command.")
+        brief, done = open_stored_study(folder, trust_code, overrides), folder.evaluations.generation_count()
+        limits = brief.study.optimiser.limits()
+        if adjusted := stored_study(brief) if overrides else None:
+            require_same_contents(folder, adjusted)
+        if generations is not None:
+            if generations < max(done, 1):
+                raise InputError(
+                    f"{location}: has {done} generations, and --generations is the new total. Give more than {done}."
+                )
+            set_limits(folder, limits := {"generations": generations})
+        if adjusted:
+            adjust(folder, adjusted)
+        return ReadyRun(brief, folder, limits, options).take_over(Workers(options, brief.study), lock.pop_all())
+
+
+def lay_out(
+    brief: PreparedStudy, study: StoredStudy, store: Store, begun_in_format: int | None = None
+) -> dict[str, Any]:
+    """Store a study, or see that it is the one stored. Returns the limits that it now has."""
+    folder, search = RunFolder(store), brief.study.optimiser
+    limits = search.limits()
+    if not holds_a_run(store):
+        tables, features_and_bins = brief.study.tables(), search.features_and_bins
+        folder.begin(
+            begun_in_format=begun_in_format,
+            name=brief.study.title,
+            study=study.identity,
+            facts=brief.facts,
+            assumptions=brief.assumptions,
+            objectives=tables.get("objectives"),
+            constraints=tables.get("constraints"),
+            map=features_and_bins and dict(zip(("features", "bins"), features_and_bins, strict=True)),
+        )
+        for name, data in study.files.items():
+            store.write(name, data)
+    else:
+        require_same(folder, study)
+        require_same_contents(folder, study)
+        limits["generations"] = max(limits["generations"], folder.evaluations.generation_count())
+        set_limits(folder, limits)
+        adjust(folder, study)
+    return limits

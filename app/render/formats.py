@@ -1,0 +1,163 @@
+"""Writes a design in the format that a file's suffix names."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from townsmith.core.errors import InputError, TownsmithError
+from townsmith.core.layers import Drawing, Layer
+
+
+@dataclass(frozen=True)
+class Export:
+    drawing: Drawing
+    crs: str | None
+    title: str
+    figures: Mapping[str, Mapping[str, float | None]]
+    """The design's metrics and then any baseline's, each under its heading."""
+
+    @property
+    def metrics(self) -> Mapping[str, float | None]:
+        return next(iter(self.figures.values()))
+
+
+def _layers(export: Export) -> list[Layer]:
+    if export.drawing.raster is None or not export.drawing.is_map:
+        return list(export.drawing.layers)
+    from townsmith.files.gis.rasters import as_polygons
+
+    return [*export.drawing.layers, as_polygons(export.drawing.raster)]
+
+
+def _geopackage(export: Export, path: Path) -> None:
+    from townsmith.files.gis.geopackage import write_geopackage
+
+    write_geopackage(_layers(export), export.crs, path)
+
+
+def _geojson(export: Export, path: Path) -> None:
+    from townsmith.render.exports.geojson import write_geojson
+
+    write_geojson(_layers(export), export.crs, path)
+
+
+def _dxf(export: Export, path: Path) -> None:
+    from townsmith.render.exports.dxf import write_dxf
+
+    write_dxf(_layers(export), export.crs, path)
+
+
+def _solid(export: Export) -> Drawing:
+    if not export.drawing.has_height:
+        raise InputError(f"{export.title}: this design has no heights. Export it as .gpkg, .geojson, .dxf or .svg.")
+    return export.drawing
+
+
+def _mesh(export: Export, path: Path) -> None:
+    from townsmith.render.exports.meshes import write_mesh
+
+    write_mesh(_solid(export), export.crs, path)
+
+
+def _cityjson(export: Export, path: Path) -> None:
+    from townsmith.render.exports.cityjson import write_cityjson
+
+    write_cityjson(_solid(export), export.title, export.crs, path)
+
+
+def _picture(export: Export, path: Path) -> None:
+    """An SVG is always a plan, so that it can be edited."""
+    from townsmith.render.pictures.map_sheet import write_maps
+    from townsmith.render.pictures.plan_sheet import write_plan
+    from townsmith.render.pictures.sheet import write_picture
+
+    solid = (export.drawing.fields or export.drawing.has_height) and path.suffix == ".png"
+    write = write_maps if export.drawing.is_map else write_picture if solid else write_plan
+    write(export.drawing, export.title, export.figures, path)
+
+
+def _geotiff(export: Export, path: Path) -> None:
+    from townsmith.files.gis.rasters import geotiff
+
+    if export.drawing.raster is None:
+        raise InputError(
+            f"{export.title}: this design has no raster, or one too large to write. Export it as .gpkg or .png."
+        )
+    path.write_bytes(geotiff(export.drawing.raster, export.crs))
+
+
+def _animation(export: Export, path: Path) -> None:
+    from townsmith.render.pictures.map_sheet import write_animation
+
+    if not export.drawing.is_map:
+        raise InputError(f"{export.title}: this design does not change over the years. Export it as .png.")
+    write_animation(export.drawing, path)
+
+
+def _years(export: Export, path: Path) -> None:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    if "years" not in export.drawing.records:
+        raise InputError(f"{export.title}: this design has no table of years. Export it as .gpkg.")
+    pq.write_table(pa.table(dict(export.drawing.records["years"])), path)
+
+
+def _x3d(export: Export, path: Path) -> None:
+    from townsmith.render.exports.x3d import write_x3d
+
+    if export.drawing.is_map:
+        raise InputError(f"{export.title}: this design is a flat map. Export it as .tif, .gpkg or .png.")
+    write_x3d(export.drawing, export.title, export.crs, path)
+
+
+TABLES = (".csv", ".xlsx")
+"""The suffixes that ask for the results, and not for a design."""
+WRITERS: dict[str, Callable[[Export, Path], None]] = {
+    ".gpkg": _geopackage,
+    ".geojson": _geojson,
+    ".dxf": _dxf,
+    **dict.fromkeys((".png", ".svg"), _picture),
+    **dict.fromkeys((".glb", ".gltf", ".obj"), _mesh),
+    **dict.fromkeys((".city.json", ".cityjson"), _cityjson),
+    ".x3d": _x3d,
+    **dict.fromkeys((".tif", ".tiff"), _geotiff),
+    ".gif": _animation,
+    ".parquet": _years,
+}
+
+
+def _suffix(path: Path) -> str:
+    return ".city.json" if path.name.lower().endswith(".city.json") else path.suffix.lower()
+
+
+def check_target(path: Path) -> None:
+    if _suffix(path) not in (*WRITERS, *TABLES):
+        raise InputError(
+            f"{path}: that format cannot be written. End the name with one of: {', '.join([*WRITERS, *TABLES])}."
+        )
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder. Name a file.")
+
+
+def write_export(export: Export, path: Path) -> None:
+    write_whole(partial(WRITERS[_suffix(path)], export), path)
+
+
+def write_whole(write: Callable[[Path], None], path: Path) -> None:
+    """A file that is there already is replaced only once the new one is whole."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        scratch = TemporaryDirectory(prefix=".", dir=path.parent)
+    except OSError as error:
+        raise InputError(f"{path}: its folder cannot be written to ({error.strerror}). Name another.") from error
+    with scratch as folder:
+        draft = Path(folder, f"draft{path.suffix.lower()}")
+        try:
+            write(draft)
+            os.replace(draft, path)
+        except OSError as error:
+            raise TownsmithError(f"{path}: could not be written ({error}). Check that the disk has room.") from error

@@ -1,0 +1,57 @@
+"""What the pictures share: ink, numbers and legends."""
+
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from matplotlib import rc_context
+from matplotlib.artist import Artist
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from townsmith.core.layers import Layer
+from townsmith.render.wording import words_and_unit
+
+INK = "#2b2b2b"
+Figures = Mapping[str, Mapping[str, float | None]]
+
+
+def save(figure: Figure, path: Path) -> None:
+    if path.suffix == ".png":
+        figure.savefig(path, pil_kwargs={"compress_level": 3})
+    else:
+        with rc_context({"svg.fonttype": "none", "svg.hashsalt": "townsmith"}):
+            figure.savefig(path, metadata={"Date": None})
+
+
+def label(metric: str) -> str:
+    return words_and_unit(metric)[0]
+
+
+def number(value: float | None) -> str:
+    return "" if value is None else f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def round_length(most: float) -> float:
+    """For a scale bar."""
+    power = 10.0 ** math.floor(math.log10(most))
+    return max(step * power for step in (1, 2, 5) if step * power <= most)
+
+
+def legend_handles(layers: Sequence[Layer]) -> list[Artist]:
+    """An entry for each colour in use."""
+    handles: dict[str, Artist] = {}
+    for layer in layers:
+        for entry, colour in layer.colours.items():
+            # A dollar sign would start a formula, and matplotlib hides a label that starts with an underscore.
+            text = entry.replace("$", r"\$").replace("_", " ")
+            if not entry or entry not in (layer.legend or ()):
+                continue
+            if "Point" in layer.geometry_type:
+                handles[entry] = Line2D([], [], marker="o", ls="", color=colour, label=text)
+            elif "Line" in layer.geometry_type:
+                handles[entry] = Line2D([], [], lw=2, color=colour, label=text)
+            else:
+                handles[entry] = Patch(facecolor=colour, edgecolor="#777777", linewidth=0.5, label=text)
+    return list(handles.values())

@@ -1,0 +1,117 @@
+"""One picture of a design: its model, a legend, and the fields that made it."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
+
+from townsmith.core.frame import Frame
+from townsmith.core.layers import Drawing, Field, Layer
+from townsmith.core.shapes import outline_segments
+from townsmith.render.pictures.axonometric import Camera, render
+from townsmith.render.pictures.lettering import INK, Figures, label, legend_handles, number, round_length, save
+from townsmith.render.pictures.plan_view import outline_path
+from townsmith.render.wording import headlines_first, in_words
+
+_WIDTH, _HEIGHT, _DPI = 1900, 1000, 100
+_MODEL_WIDTH, _MODEL_HEIGHT = 1320, 840
+
+
+def write_picture(drawing: Drawing, title: str, figures: Figures, path: Path) -> None:
+    """The first layer is the site: it sets what is in view."""
+    shown = [layer for layer in drawing.layers if layer.legend is not None and len(layer.shapes)]
+    areas = [layer for layer in shown if "Polygon" in layer.geometry_type]
+    points = [layer for layer in shown if "Point" in layer.geometry_type]
+    site = shapely.union_all(drawing.layers[0].shapes)
+    frame = Frame.along(site)
+    extent = frame.shapes_out(frame.shapes_in(site).envelope.buffer(0.13 * np.sqrt(site.area) + 20, join_style="mitre"))
+    ground = Layer("ground", "Polygon", np.array([extent]), legend=["ground"], colours={"ground": "#f7f7f5"})
+    image, camera = render([ground, *areas], extent, _MODEL_WIDTH, _MODEL_HEIGHT, drawing.floor)
+
+    figure = Figure(figsize=(_WIDTH / _DPI, _HEIGHT / _DPI), dpi=_DPI)
+    figure.text(0.015, 0.975, title, size=19, weight="bold", va="top", color=INK, parse_math=False)
+    metrics = next(iter(figures.values()))
+    own = [
+        f"{label(key)}: {in_words(key, metrics[key])}" for key in headlines_first(metrics) if metrics[key] is not None
+    ]
+    figure.text(0.015, 0.935, "  ·  ".join(own[:6]), size=12.5, va="top", color=INK, parse_math=False)
+    model = figure.add_axes((10 / _WIDTH, 60 / _HEIGHT, _MODEL_WIDTH / _WIDTH, _MODEL_HEIGHT / _HEIGHT))
+    model.imshow(image, interpolation="none")
+    model.set(xlim=(0, _MODEL_WIDTH), ylim=(_MODEL_HEIGHT, 0))
+    model.set_axis_off()
+    _mark_points(model, camera, points, extent)
+    _compass_and_scale(model, camera, site, float(drawing.layers[0].columns.get("north", np.zeros(1))[0]))
+    _legend(figure, [*areas[::-1], *points])
+
+    lines = [layer.shapes for layer in areas[1:] if "top" not in layer.columns and len(layer.shapes) < 300][-1:]
+    for index, field in enumerate(drawing.fields[:4]):
+        panel = figure.add_axes((0.705 + 0.148 * (index % 2), 0.55 - 0.39 * (index // 2), 0.138, 0.3))
+        _field_panel(panel, field, site, np.concatenate([[site], *lines]))
+    save(figure, path)
+
+
+def _mark_points(axes: Axes, camera: Camera, layers: Sequence[Layer], extent: shapely.Polygon) -> None:
+    for layer in layers:
+        inside = shapely.intersects(extent, layer.shapes)
+        places = camera.project(np.nan_to_num(shapely.get_coordinates(layer.shapes[inside], include_z=True)))
+        colours = [layer.colours.get(entry, INK) for entry in np.array(layer.legend)[inside]]
+        axes.scatter(places[:, 0], places[:, 1], c=colours or None, s=42, edgecolors="white", linewidths=1)
+
+
+def _compass_and_scale(axes: Axes, camera: Camera, site: shapely.Geometry, north: float) -> None:
+    """Both lie on the ground plane, so they are foreshortened as the model is."""
+    metres = round_length(np.sqrt(site.area) / 6)
+    start = np.array([150.0, _MODEL_HEIGHT - 30.0])
+    step = camera.matrix[:2, :2] @ (np.sin(np.radians(north)), np.cos(np.radians(north))) * metres
+    axes.annotate(
+        "",
+        tuple(start + step),
+        tuple(start),
+        arrowprops={"arrowstyle": "-|>", "color": INK, "shrinkA": 0, "shrinkB": 0},
+    )
+    tip = start + step + 14 * step / np.hypot(*step)
+    axes.text(tip[0], tip[1], "N", ha="center", va="center", size=12, color=INK)
+    axes.text(start[0] + 8, start[1], f"{metres:g} m", va="center", size=11, color=INK)
+
+
+def _legend(figure: Figure, layers: Sequence[Layer]) -> None:
+    figure.legend(
+        handles=legend_handles(layers),
+        loc="lower left",
+        bbox_to_anchor=(0.01, 0.005),
+        ncols=12,
+        frameon=False,
+        fontsize=12,
+        columnspacing=1.4,
+        handletextpad=0.5,
+    )
+
+
+def _field_panel(axes: Axes, field: Field, site: shapely.Geometry, outlines: np.ndarray) -> None:
+    """Colours span the field's own range: it is the differences across the site that shape a design."""
+    on_site = field.values[shapely.intersects_xy(site, field.x, field.y)]
+    low, high = (on_site.min(), on_site.max()) if len(on_site) else (0.0, 1.0)
+    even = high - low < 1e-12
+    shown = np.full_like(field.values, low) if even else (field.values - low) / (high - low)
+    mesh = axes.pcolormesh(field.x, field.y, shown, cmap="viridis", vmin=0, vmax=1, shading="nearest")
+    mesh.set_clip_path(PathPatch(outline_path(site), transform=axes.transData))
+    axes.add_collection(
+        LineCollection(list(outline_segments(outlines)[0].reshape(-1, 2, 2)), colors="white", linewidths=0.5)
+    )
+    west, south, east, north = site.bounds
+    axes.set(xlim=(west, east), ylim=(south, north), aspect="equal")
+    axes.set_title(
+        f"{field.name} field{', by rank' if field.by_rank else ''}", y=1.02, size=13, color=INK, parse_math=False
+    )
+    axes.set_axis_off()
+    if even:
+        axes.text(0.5, -0.08, f"{low:.2g} everywhere", transform=axes.transAxes, ha="center", va="top", size=10)
+        return
+    bar = axes.figure.colorbar(mesh, cax=axes.inset_axes((0.15, -0.09, 0.7, 0.035)), orientation="horizontal")
+    digits = next((digits for digits in range(2, 13) if f"{low:.{digits}g}" != f"{high:.{digits}g}"), 12)
+    bar.set_ticks([0, 1], labels=[number(end) if high - low > 100 else f"{end:.{digits}g}" for end in (low, high)])

@@ -1,0 +1,81 @@
+"""Develops the designs that a report shows, as far as its time and its size allow."""
+
+import base64
+import gzip
+import math
+import shlex
+import time
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from townsmith.api.design import Design
+from townsmith.api.run import Run
+from townsmith.core.errors import InputError
+from townsmith.core.exact_json import exact_json
+from townsmith.core.layers import Field
+from townsmith.core.results import metrics_among
+from townsmith.render.reports.designs import packed
+
+_MOST_BYTES = 7_000_000
+
+
+class Gallery:
+    def __init__(self, seconds: float, trust_code: bool) -> None:
+        self.designs: list[dict[str, Any]] = []
+        self.notes: list[str] = []
+        self.first_fields: Sequence[Field] = ()
+        """Those that shaped the first design."""
+        self._seconds, self._trust_code, self._room = seconds, trust_code, _MOST_BYTES
+        self.restart_clock()
+
+    def restart_clock(self) -> None:
+        self._deadline = time.monotonic() + self._seconds
+
+    def has_time_for(self, seconds: float) -> bool:
+        return time.monotonic() + seconds < self._deadline and self._room > 0
+
+    def add(self, run: Run, row: Mapping[str, Any], title: str, design: Design | None = None) -> None:
+        """A design that cannot be drawn still has its figures."""
+        key = row.get("design_id", "baseline")
+        entry = {"id": key, "title": title, "command": export_command(run, key), "drawing": None}
+        entry["metrics"] = {
+            name: row[name] for name in ("fitness", *metrics_among(row)) if not isinstance(row[name], str)
+        }
+        entry["unmet"] = (row.get("error") or "").splitlines()
+        self.designs.append(entry)
+        try:
+            if design is None and run._stored_study(self._trust_code).prepared.draw is None:
+                entry["command"] = None
+                return
+            design = design or (
+                run.design(key, trust_code=self._trust_code)
+                if key == "baseline"
+                else run._developed(row, self._trust_code)
+            )
+            if len(self.designs) == 1:
+                self.first_fields = design._export.drawing.fields
+            if len(drawing := compressed(packed(design._export.drawing))) < self._room:
+                entry["drawing"] = drawing
+            else:
+                self.notes.append("Some designs are too large to draw here. Export them to see them.")
+            self._room -= len(drawing)
+        except InputError as error:
+            self.notes.append(str(error))
+
+
+def export_command(run: Run, design: object) -> str:
+    return f"townsmith export {shlex.quote(run.location.partition('?')[0])} --design {design} --to design-{design}.gpkg"
+
+
+def compressed(value: Any) -> str:
+    """As base64, which no name in it can break out of."""
+    return base64.b64encode(gzip.compress(exact_json(_finite(value)).encode(), 5, mtime=0)).decode()
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN or infinity."""
+    if isinstance(value, dict):
+        return {key: _finite(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_finite, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value

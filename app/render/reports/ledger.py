@@ -1,0 +1,147 @@
+"""A ledger's report. Its charts are plain SVG, so that a script that ends is not kept waiting."""
+
+from collections import Counter
+from functools import cache
+from importlib.resources import files
+from typing import Any, NamedTuple
+
+import jinja2
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from townsmith.api.ledger import current_rows, latest_rows, ranked, scored
+from townsmith.core.arrays import Floats
+from townsmith.core.running import reason_in
+from townsmith.engine.progress import duration
+from townsmith.store.ledger.folder import LedgerFolder, LedgerRecord, metrics_in
+
+_MOST_POINTS, _MOST_BEST, _MOST_REASONS, _MOST_METRICS, _MOST_GROUPS = 2500, 10, 8, 6, 40
+_LEFT, _RIGHT, _TOP, _BOTTOM = 76, 620, 12, 290
+"""The plot's edges within its picture."""
+
+
+class Chart(NamedTuple):
+    """In the picture's own units."""
+
+    title: str
+    across: str
+    points: list[tuple[float, float]]
+    line: list[tuple[float, float]]
+    x_ticks: list[tuple[float, str]]
+    y_ticks: list[tuple[float, str]]
+
+
+def ledger_report(folder: LedgerFolder, record: LedgerRecord, live: bool = False) -> str:
+    """`live` makes the page reload itself."""
+    everything = latest_rows(folder)
+    rows = current_rows(everything, record)
+    best, failed = (
+        ranked(rows).slice(0, _MOST_BEST),
+        rows.filter(_has_failed(rows)),
+    )
+    errors = failed["error"].to_pylist()
+    examples = {reason_in(error): error for error in reversed(errors)}
+    words: dict[str, Any] = {
+        "title": record.name or "Ledger",
+        "record": record,
+        "took": duration(record.seconds),
+        "live": live,
+        "calls": len(rows),
+        "superseded": len(everything) - len(rows),
+        "best": best.to_pylist(),
+        "metrics": [name for name in metrics_in(rows.schema) if best[name].null_count < len(best)][:_MOST_METRICS],
+        "charts": _charts(scored(rows)),
+        "functions": _totals(rows, "function"),
+        "nodes": _totals(rows, "node"),
+        "failures": [
+            {"reason": reason, "count": count, "details": examples[reason].removeprefix(reason).strip("\n")}
+            for reason, count in Counter(map(reason_in, errors)).most_common(_MOST_REASONS)
+        ],
+    }
+    return _template().render(**words)
+
+
+@cache
+def _template() -> jinja2.Template:
+    page = files("townsmith.render.reports") / "page"
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    style = (page / "page.css").read_text("utf-8")
+    return environment.from_string((page / "ledger.html").read_text("utf-8"), {"style": style})
+
+
+def _has_failed(rows: pa.Table) -> pa.ChunkedArray:
+    return pc.is_in(rows["status"], pa.array(["failed", "timeout"]))
+
+
+def _totals(rows: pa.Table, by: str) -> list[dict[str, Any]]:
+    failed = _has_failed(rows).cast(pa.int64())
+    table = pa.table({"name": rows[by], "seconds": rows["seconds"], "failed": failed})
+    totals = table.group_by("name", use_threads=False).aggregate(
+        [("seconds", "count"), ("seconds", "mean"), ("failed", "sum")]
+    )
+    return totals.sort_by([("seconds_count", "descending")]).slice(0, _MOST_GROUPS).to_pylist()
+
+
+def _charts(rows: pa.Table) -> list[Chart]:
+    if len(rows) < 2:
+        return []
+    calls, fitness, lower = rows["design_id"].to_numpy(), rows["fitness"].to_numpy(), rows["goal"][0].as_py() == "min"
+    is_feasible, worst = pc.equal(rows["status"], "ok").to_numpy(), np.inf if lower else -np.inf
+    so_far = (np.minimum if lower else np.maximum).accumulate(np.where(is_feasible, fitness, worst))
+    steps = np.flatnonzero(np.isfinite(so_far) & np.append(True, so_far[1:] != so_far[:-1]))
+    line = np.column_stack(
+        [np.append(np.repeat(calls[steps], 2)[1:], calls[-1:])[: 2 * len(steps)], np.repeat(so_far[steps], 2)]
+    )
+    title = f"Fitness of each call, and the best so far ({'lower' if lower else 'higher'} is better)"
+    charts = [_chart(title, "Call", np.column_stack([calls, fitness]), line)]
+    pairs = [own[:2] for own in _sample(rows["objectives"]).to_pylist() if own and len(own) > 1]
+    if len(finite := np.array([pair for pair in pairs if np.isfinite(pair).all()])) > 1:
+        charts.append(_chart("The second objective against the first", "First objective", finite, finite[:0]))
+    return charts
+
+
+def _sample(values: Any) -> Any:
+    """Of an array's rows or a column's values. A regular stride would fall in step with the generations."""
+    places = np.sort(np.random.default_rng(0).permutation(len(values))[:_MOST_POINTS])
+    return values[places] if isinstance(values, np.ndarray) else values.take(places)
+
+
+def _chart(title: str, across: str, points: Floats, line: Floats) -> Chart:
+    shown = _sample(points)
+    xs, ys = _ticks(points[:, 0].min(), points[:, 0].max()), _ticks(*_bulk(shown[:, 1], line[-1:, 1]))
+
+    def placed(pairs: Floats) -> list[tuple[float, float]]:
+        x, y = (
+            np.interp(pairs[:, 0], xs[[0, -1]], (_LEFT, _RIGHT)),
+            np.interp(pairs[:, 1], ys[[0, -1]], (_BOTTOM, _TOP)),
+        )
+        return list(zip(x.round(1).tolist(), y.round(1).tolist(), strict=True))
+
+    def labelled(ticks: Floats, start: int, end: int) -> list[tuple[float, str]]:
+        places = np.linspace(start, end, len(ticks)).round(1).tolist()
+        return [(place, f"{tick + 0.0:,.7g}") for place, tick in zip(places, ticks, strict=True)]
+
+    inside = (shown[:, 1] >= ys[0]) & (shown[:, 1] <= ys[-1])
+    title += "" if inside.all() else f". {1 - inside.mean():.0%} are off the scale".replace(" 0%", " A few")
+    return Chart(
+        title, across, placed(shown[inside]), placed(line), labelled(xs, _LEFT, _RIGHT), labelled(ys, _BOTTOM, _TOP)
+    )
+
+
+def _bulk(values: Floats, kept: Floats) -> tuple[float, float]:
+    """The range without its outliers, since one huge penalty would flatten all the rest."""
+    low, high = np.quantile(values, [0.2, 0.8], method="nearest")
+    near = values if high == low else values[(values >= low - 5 * (high - low)) & (values <= high + 5 * (high - low))]
+    near = np.append(near, kept)
+    return near.min(), near.max()
+
+
+def _ticks(low: float, high: float) -> Floats:
+    """Round numbers that span a range."""
+    low, high = np.clip([low, high], -1e300, 1e300)
+    if high - low <= max(1e-9 * abs(high), 1e-300):
+        low, high = low - (abs(low) or 1) / 10, high + (abs(high) or 1) / 10
+    power = 10.0 ** np.floor(np.log10((high - low) / 6))
+    step = next(power * times for times in (1, 2, 5, 10) if (high - low) / (power * times) <= 6)
+    return np.arange(np.floor(low / step), np.ceil(high / step) + 1) * step

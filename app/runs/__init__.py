@@ -1,1 +1,0 @@
-"""Runs: the folder that holds one, the loop that fills it, and reading its results."""

@@ -1,0 +1,184 @@
+"""Files under one root, each of which appears whole or not at all. Names are relative, with forward slashes."""
+
+import os
+import re
+import sys
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from townsmith.core.errors import InputError, TownsmithError
+
+LOCK = ".lock"
+_LOCK_PATIENCE = 0.5
+"""Seconds. A reader holds the lock for an instant, to see whether anyone else does."""
+
+
+class Store(ABC):
+    location: str
+    """As the user gave it, less any password."""
+
+    @abstractmethod
+    def read(self, name: str) -> bytes | None:
+        """None if there is no such file."""
+
+    @abstractmethod
+    def names(self, folder: str = "") -> list[str]:
+        """What a folder holds directly, in order."""
+
+    @abstractmethod
+    def files(self, folder: str = "") -> list[str]:
+        """Every file at any depth in a folder, by its full name, in order."""
+
+    @abstractmethod
+    def write(self, name: str, data: bytes) -> None: ...
+
+    @abstractmethod
+    def remove(self, name: str) -> None: ...
+
+    @abstractmethod
+    def writing(self) -> AbstractContextManager[None]:
+        """Be the only writer for the length of the block."""
+
+    @abstractmethod
+    def has_writer(self) -> bool:
+        """Whether any process is in such a block. It changes nothing, so it works on a folder that is read-only."""
+
+    @abstractmethod
+    def within(self, folder: str) -> "Store": ...
+
+    @contextmanager
+    def appending(self, name: str) -> Iterator[Callable[[bytes], object]]:
+        """Yields a way to add to a journal, so that it outlives this process. A bucket cannot, and keeps none."""
+        yield len
+
+    def in_use(self) -> InputError:
+        return InputError(
+            f"{self.location}: another run is writing to this folder. Wait for it, stop it, or name another folder."
+        )
+
+
+def is_remote(location: str | Path) -> bool:
+    return "://" in str(location)
+
+
+def without_password(location: str) -> str:
+    return re.sub(r"(?<=://)[^/:]*:[^/]*@", "", location)
+
+
+def open_store(location: str | Path) -> Store:
+    if is_remote(location):
+        from townsmith.store.bucket_store import BucketStore
+
+        return BucketStore(str(location))
+    return DiskStore(location)
+
+
+def is_bookkeeping(name: str) -> bool:
+    """The lock, or a draft that a crash left behind."""
+    name = name.rpartition("/")[2]
+    return name == LOCK or (name.startswith(".") and name.endswith(".draft"))
+
+
+class DiskStore(Store):
+    def __init__(self, location: str | Path) -> None:
+        self.location = str(location)
+        self._root = Path(location).expanduser().absolute()
+        if os.path.isfile(self._root):
+            raise InputError(f"{location}: is a file, and a run is a folder. Name a folder.")
+
+    def read(self, name: str) -> bytes | None:
+        try:
+            return (self._root / name).read_bytes()
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        except OSError as error:
+            raise InputError(f"{self.location}: cannot read {name} ({error.strerror}). Check the path.") from None
+
+    def names(self, folder: str = "") -> list[str]:
+        try:
+            return sorted(name for name in os.listdir(self._root / folder) if not is_bookkeeping(name))
+        except (FileNotFoundError, NotADirectoryError):
+            return []
+
+    def files(self, folder: str = "") -> list[str]:
+        paths = (path for path in (self._root / folder).rglob("*") if path.is_file() and not is_bookkeeping(path.name))
+        return sorted(path.relative_to(self._root).as_posix() for path in paths)
+
+    def write(self, name: str, data: bytes) -> None:
+        path = self._root / name
+        draft = path.with_name(f".{path.name}.draft")
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with draft.open("wb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            os.replace(draft, path)
+        except OSError as error:
+            with suppress(OSError):
+                draft.unlink()
+            raise self._not_written(name, error) from error
+
+    @contextmanager
+    def appending(self, name: str) -> Iterator[Callable[[bytes], object]]:
+        def append(data: bytes) -> None:
+            try:
+                while data:
+                    data = data[file.write(data) :]
+            except OSError as error:
+                raise self._not_written(name, error) from error
+
+        try:
+            (path := self._root / name).parent.mkdir(exist_ok=True)
+            file = path.open("ab", buffering=0)
+        except OSError as error:
+            raise self._not_written(name, error) from error
+        with file:
+            yield append
+
+    def _not_written(self, name: str, error: OSError) -> TownsmithError:
+        return TownsmithError(
+            f"{self.location}: could not write {name} ({error.strerror}). What was stored before is intact. "
+            "Make room on the disk, or move the folder to another."
+        )
+
+    def within(self, folder: str) -> Store:
+        return DiskStore(Path(self.location, folder).as_posix())
+
+    def remove(self, name: str) -> None:
+        (self._root / name).unlink(missing_ok=True)
+
+    def has_writer(self) -> bool:
+        try:
+            with (self._root / LOCK).open("rb") as lock:
+                if sys.platform == "win32":
+                    lock.read(1)
+                else:
+                    import fcntl
+
+                    fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except FileNotFoundError:
+            return False
+        except OSError:
+            # It is held, or this disk cannot say.
+            return True
+        return False
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        """The system drops the lock when its process dies, so it is never stale."""
+        try:
+            self._root.mkdir(parents=True, exist_ok=True)
+            held = FileLock(self._root / LOCK, thread_local=False).acquire(timeout=_LOCK_PATIENCE)
+        except Timeout:
+            raise self.in_use() from None
+        except OSError as error:
+            raise InputError(
+                f"{self.location}: cannot be written to ({error.strerror}). Name another folder."
+            ) from None
+        with held:
+            yield

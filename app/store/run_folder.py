@@ -1,0 +1,154 @@
+"""The run folder's format. docs/run-folder.md describes it for users."""
+
+import json
+import platform
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+from pydantic import TypeAdapter, ValidationError
+
+from townsmith.core.errors import InputError
+from townsmith.core.exact_json import exact_json
+from townsmith.core.protocols import Outcome
+from townsmith.core.results import outcome_of_row
+from townsmith.core.row_files import parquet_of
+from townsmith.store.evaluations import Evaluations
+from townsmith.store.file_store import Store, open_store
+from townsmith.store.record import RunRecord
+
+FORMAT_VERSION = 3
+LEDGER = "ledger.json"
+_PACKAGES = ("townsmith", "numpy", "numba", "ray", "neat-python", "deap", "scipy", "shapely", "pyarrow")
+_UNFINISHED = "results.parquet"
+
+
+class RunFolder:
+    def __init__(self, store: Store, sweep: Store | None = None) -> None:
+        """`sweep` is that which the run is part of, if any."""
+        self.store, self._sweep = store, sweep
+        self.evaluations = Evaluations(self)
+
+    @classmethod
+    def existing(cls, location: str | Path) -> "RunFolder":
+        folder = cls(open_store(location))
+        folder.record()
+        return folder
+
+    def record(self) -> RunRecord:
+        """As it was last written."""
+        stored = self._json("run.json")
+        if stored is None and self.store.read("sweep.json") is not None:
+            raise InputError(f"{self.store.location}: is a sweep. Name one of the folders in its runs/.")
+        if stored is None and self.store.read(LEDGER) is not None:
+            raise InputError(
+                f"{self.store.location}: is a script's ledger, and holds no study. "
+                "To carry it on, run the script again."
+            )
+        if stored is None:
+            raise InputError(
+                f"{self.store.location}: is not a run folder: it has no run.json. Name the --out of a run."
+            )
+        if not isinstance(stored.get("format_version"), int):
+            raise self.damaged("run.json", "it has no format_version")
+        if stored["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{self.store.location}: has format {stored['format_version']}, and this townsmith reads up to "
+                f"{FORMAT_VERSION}. Upgrade townsmith."
+            )
+        try:
+            return _record_reader().validate_python(stored)
+        except ValidationError as error:
+            first = error.errors()[0]
+            raise self.damaged("run.json", f"{first['loc'][0]}: {first['msg']}") from None
+
+    def current_record(self) -> RunRecord:
+        """A run that says that it is going, but has no writer, was killed. It is then `stopped`."""
+        record = self.record()
+        if record.status not in ("starting", "running") or self.store.has_writer():
+            return record
+        if record.status == "starting" and self._sweep is not None and self._sweep.has_writer():
+            return record
+        # It may have ended, or begun again, just now.
+        latest = self.record()
+        return replace(record, status="stopped") if latest == record else latest
+
+    def first_format(self) -> int:
+        """That in which the run was begun."""
+        record = self.record()
+        return record.begun_in_format or record.format_version
+
+    def begin(self, **fields: Any) -> None:
+        versions = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
+        self.write_record(RunRecord(format_version=FORMAT_VERSION, versions=versions, **fields))
+
+    def upgrade(self) -> None:
+        """Before anything is added to a run of an earlier format, which an earlier release could then misread."""
+        if self.record().format_version < FORMAT_VERSION:
+            self.update(format_version=FORMAT_VERSION, begun_in_format=self.first_format())
+
+    def update(self, **changes: Any) -> None:
+        self.write_record(replace(self.record(), **changes))
+
+    def write_record(self, record: RunRecord) -> None:
+        stored = {key: value for key, value in vars(record).items() if value is not None or key.startswith("best_")}
+        self._write_json("run.json", stored, indent=2)
+
+    def checkpoint(self, has_islands: bool) -> dict[str, Any] | None:
+        """None for one of another shape: the optimiser is then brought up to date by breeding from the start."""
+        saved = self._json("checkpoint.json")
+        return saved if saved and saved.get("format_version") in ((3,) if has_islands else (2, 3)) else None
+
+    def save_checkpoint(self, generation: int, optimiser: dict[str, Any]) -> None:
+        saved = {"format_version": FORMAT_VERSION, "generation": generation, "optimiser": optimiser}
+        self._write_json("checkpoint.json", saved)
+
+    def unfinished(self) -> dict[int, tuple[str, Outcome]]:
+        """The results kept from generations that were cut short, by id, each with its genome."""
+        tables = (self.read_table(f"unfinished/{name}") for name in self.store.names("unfinished"))
+        return {row["design_id"]: (row["genome"], outcome_of_row(row)) for table in tables for row in table.to_pylist()}
+
+    def save_unfinished(self, rows: pa.Table | None) -> None:
+        """In place of all those kept before."""
+        if rows:
+            self.write_table(f"unfinished/{_UNFINISHED}", rows)
+        for name in self.store.names("unfinished"):
+            if not rows or name != _UNFINISHED:
+                self.store.remove(f"unfinished/{name}")
+
+    def damaged(self, name: str, cause: object) -> InputError:
+        return InputError(f"{self.store.location}: {name} is damaged ({cause}). Restore it from a copy of the run.")
+
+    def _json(self, name: str) -> dict[str, Any] | None:
+        data = self.store.read(name)
+        try:
+            return None if data is None else dict(json.loads(data))
+        except (ValueError, TypeError) as error:
+            raise self.damaged(name, error) from None
+
+    def _write_json(self, name: str, value: dict[str, Any], indent: int | None = None) -> None:
+        self.store.write(name, exact_json(value, indent).encode() + b"\n")
+
+    def read_table(self, name: str, columns: Sequence[str] | None = None, leave_out: Sequence[str] = ()) -> pa.Table:
+        data = self.store.read(name)
+        if data is None:
+            raise self.damaged(name, "it is missing")
+        try:
+            file = pq.ParquetFile(pa.BufferReader(data))
+            columns = columns or [name for name in file.schema_arrow.names if name not in leave_out]
+            return file.read(columns, use_threads=False)
+        except (pa.ArrowException, OSError) as error:
+            raise self.damaged(name, error) from None
+
+    def write_table(self, name: str, rows: pa.Table) -> None:
+        self.store.write(name, parquet_of(rows))
+
+
+@cache
+def _record_reader() -> TypeAdapter[RunRecord]:
+    return TypeAdapter(RunRecord)

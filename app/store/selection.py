@@ -1,0 +1,133 @@
+"""Picks designs out of a stored run: its front, its map, unlike good ones, and a design's ancestors."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from townsmith.core.errors import InputError
+from townsmith.core.goals import MODEL_FITNESS, VIOLATION, Goals, are_feasible, best_first, numbers_of
+from townsmith.core.results import numbers_among
+from townsmith.store.archive import Archive
+from townsmith.store.evaluations import BULKY
+from townsmith.store.run_folder import RunFolder
+
+_MOST_TO_CLUSTER = 2000
+_LEADERS = 20_000
+
+
+def nothing_yet(folder: RunFolder) -> InputError:
+    if error := folder.record().error:
+        return InputError(f"{folder.store.location}: has no measured design. {error}")
+    return InputError(
+        f"{folder.store.location}: has no measured design yet. Wait for its first generation, or resume it."
+    )
+
+
+def rows_of(folder: RunFolder, ids: Iterable[int]) -> pa.Table:
+    """In the order given."""
+    return _picked(folder, ids, ())
+
+
+def figures_of(folder: RunFolder, ids: Iterable[int]) -> pa.Table:
+    return _picked(folder, ids, BULKY)
+
+
+def _picked(folder: RunFolder, ids: Iterable[int], leave_out: Sequence[str]) -> pa.Table:
+    wanted = pa.array(list(ids), pa.int64())
+    parts = list(folder.evaluations.holding(wanted, leave_out))
+    if not parts:
+        raise nothing_yet(folder)
+    rows = pa.concat_tables(parts)
+    return rows.take(pc.index_in(wanted, rows["design_id"]).drop_null())
+
+
+def front_rows(folder: RunFolder, archive: Archive) -> pa.Table:
+    return rows_of(folder, archive.front[np.argsort(-archive.gains[:, 0], kind="stable")])
+
+
+def elite_rows(folder: RunFolder, archive: Archive) -> pa.Table:
+    assert archive.niches is not None
+    cells = sorted(archive.elites)
+    rows = rows_of(folder, (archive.elites[cell][1] for cell in cells))
+    for place, name in enumerate(archive.niches.ranges):
+        rows = rows.append_column(f"{name}_bin", pa.array([cell[place] for cell in cells], pa.int32()))
+    return rows
+
+
+def leaders(folder: RunFolder, most: int) -> pa.Table:
+    """The figures of the best designs, the best first. Memory does not grow with the run."""
+    goals, kept = Goals.of(folder.record().objectives or {}), list[pa.Table]()
+
+    def best() -> pa.Table:
+        rows = pa.concat_tables(kept)
+        return rows.take(pa.array(best_first(rows, goals)[:most], pa.int64()))
+
+    for generation in folder.evaluations.generations(leave_out=BULKY):
+        kept.append(generation.rows)
+        if sum(map(len, kept)) > 2 * max(most, _LEADERS):
+            kept = [best()]
+    if not kept or not len(rows := best()):
+        raise nothing_yet(folder)
+    return rows
+
+
+def best_genomes(folder: RunFolder, count: int) -> list[str]:
+    genomes = rows_of(folder, leaders(folder, 2 * count)["design_id"].to_pylist())["genome"].to_pylist()
+    return list(dict.fromkeys(genomes))[:count]
+
+
+def shortlist(folder: RunFolder, count: int) -> pa.Table:
+    """The good designs are clustered on their metrics by Ward's method, and each cluster sends its best.
+
+    On a front none is best, so it is clustered on the objectives, and each cluster sends its most typical.
+    """
+    from scipy.cluster.hierarchy import fcluster, linkage
+
+    archive = Archive.of(folder)
+    good, is_front = _good_designs(folder, archive, count), archive.goals.several and len(archive.front) >= count
+    names = [name for name in numbers_among(good) if name not in (VIOLATION, MODEL_FITNESS)]
+    names = archive.goals.columns if is_front else names
+    values = np.ma.masked_invalid(numbers_of(good, names or ["fitness"]))
+    varied = values.std(0).filled(0) > 0.002 * np.abs(values.mean(0)).filled(0)
+    scaled = np.where(varied, ((values - values.mean(0)) / values.std(0)).filled(0), 0)
+    clusters = np.arange(len(good))
+    if len(good) > count:
+        clusters = fcluster(linkage(scaled, "ward"), count, "maxclust")
+    _, firsts, sizes = np.unique(clusters, return_index=True, return_counts=True)
+    if is_front:
+        groups = [np.flatnonzero(clusters == each) for each in np.unique(clusters)]
+        firsts = np.array([own[np.linalg.norm(scaled[own] - scaled[own].mean(0), axis=1).argmin()] for own in groups])
+    order = np.argsort(firsts)
+    rows = rows_of(folder, good["design_id"].to_numpy()[firsts[order]])
+    return rows.append_column("cluster_size", pa.array(sizes[order]))
+
+
+def _good_designs(folder: RunFolder, archive: Archive, count: int) -> pa.Table:
+    """The best first: the front, the better half of a map, or else the best quarter of the run."""
+    if archive.goals.several and len(archive.front) >= count:
+        good = figures_of(folder, archive.front[np.argsort(-archive.gains[:, 0], kind="stable")])
+    elif len(archive.elites) >= 2 * count:
+        good = figures_of(
+            folder, [key for _, key in sorted(archive.elites.values(), reverse=True)][: len(archive.elites) // 2]
+        )
+    else:
+        designs = sum(map(len, folder.evaluations.tables(["design_id"])))
+        good = leaders(folder, max(min(designs // 4, _LEADERS), 2 * count))
+    if (feasible := are_feasible(good)).any():
+        good = good.filter(feasible)
+    return good.take(np.unique(np.linspace(0, len(good) - 1, _MOST_TO_CLUSTER).astype(int)))
+
+
+def ancestry(folder: RunFolder, design_id: int) -> pa.Table:
+    """The design, and then its ancestors from the latest to the earliest."""
+    lineage = pa.concat_tables(folder.evaluations.tables(["design_id", "parents"]))
+    ids, parents = lineage["design_id"].to_numpy(), lineage["parents"].combine_chunks()
+    order, places, sought = np.argsort(ids), set[int](), [design_id]
+    while sought:
+        if (place := int(order[np.searchsorted(ids, sought.pop(), sorter=order)])) not in places:
+            places.add(place)
+            sought += parents[place].as_py()
+    # Under a steady schedule, a parent may be earlier in its child's own generation.
+    return rows_of(folder, ids[sorted(places, reverse=True)].tolist())

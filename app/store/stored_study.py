@@ -1,0 +1,219 @@
+"""The copy of a study, its data and its code that makes a run folder, or a job, stand alone."""
+
+import atexit
+import hashlib
+import math
+import shutil
+import tempfile
+import tomllib
+from collections.abc import Container, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from townsmith.core.errors import InputError
+from townsmith.core.exact_json import canonical_json
+from townsmith.core.layers import Raster
+from townsmith.core.resources import Resources
+from townsmith.core.workplace import name_when_sent, read_files
+from townsmith.files.gis.site_writing import site_digest, write_site
+from townsmith.models import MODELS
+from townsmith.optimisers.settings import ENDLESS, LIMITS
+from townsmith.store import trust
+from townsmith.store.run_folder import RunFolder
+from townsmith.study.loading import load_study, optimiser_settings
+from townsmith.study.plugins import CODE_FOLDER
+from townsmith.study.prepared import PreparedStudy, prepare_study
+from townsmith.study.provisions import FILES_FOLDER
+from townsmith.study.schema import SITE_LAYERS, STORED_SITE, STORED_TERRAIN
+from townsmith.study.validation import validated
+
+ADJUSTABLE = ("timeout", "resources")
+"""The keys that may change when a run is carried on, besides its limits."""
+
+
+@dataclass(frozen=True)
+class StoredStudy:
+    files: dict[str, bytes]
+    """`study.toml`, with every default filled in, comes last: once it is there, so is all that it names."""
+    identity: str
+    """The same for two studies that give the same results, however long each runs for and with what resources."""
+    deciding: dict[str, Any]
+    """What the identity is made from: the tables, with digests of the site under `site data` and of each code file."""
+    former_identity: str
+    """As releases that counted the timeout had it."""
+
+
+def stored_study(brief: PreparedStudy) -> StoredStudy:
+    """Storing a study means that its user is running it, so its code is trusted on this machine from now on."""
+    study, site = brief.study, ""
+    files = {f"{CODE_FOLDER}/{name}": source for name, source in study.code.items()}
+    if brief.site is not None and brief.site.land is not None:
+        from townsmith.files.gis.land_writing import write_land
+
+        maps, table, site = write_land(brief.site.land, brief.site.crs)
+        study, files = replace(study, site=table), files | maps
+    elif brief.site is not None and study.site is not None:
+        with tempfile.TemporaryDirectory() as scratch:
+            study = replace(study, site=write_site(brief.site, study.site, Path(scratch, "site.gpkg")))
+            files[STORED_SITE], site = Path(scratch, "site.gpkg").read_bytes(), site_digest(brief.site)
+        if (terrain := brief.site.terrain) is not None:
+            from townsmith.files.gis.rasters import geotiff
+
+            files[STORED_TERRAIN] = geotiff(
+                Raster(terrain.heights[None], terrain.grid.transform, math.nan, {}), brief.crs
+            )
+    text = tomli_w.dumps(replace(study, provisions=study.provisions.as_stored()).tables())
+    stored = study.provisions.stored_files() | files | {"study.toml": text.encode()}
+    if _own_code_in(tables := tomllib.loads(text)):
+        trust.remember(_code_digest(tables, stored))
+
+    def identity(more: dict[str, Any]) -> str:
+        parts = [deciding | more, list(study.objectives), site, _code_digest(deciding, files)]
+        return hashlib.sha256(canonical_json(parts).encode()).hexdigest()[:16]
+
+    deciding, timeout = deciding_tables(text), {"timeout": _plainest(repr(study.timeout))} if study.timeout else {}
+    digests = {name: hashlib.sha256(source).hexdigest() for name, source in study.code.items()}
+    return StoredStudy(stored, identity({}), deciding | {"site data": site, "code": digests}, identity(timeout))
+
+
+def deciding_tables(text: str) -> dict[str, Any]:
+    """Those of a stored study, less all that may change when its run is carried on."""
+    tables = {key: table for key, table in tomllib.loads(text, parse_float=_plainest).items() if key not in ADJUSTABLE}
+    tables["optimiser"] = _with_limits(tables["optimiser"], {})
+    if tables["optimiser"].get("schedule") == "generations":
+        # Before this key, a study had the same results, and a job's default folder is named after its identity.
+        del tables["optimiser"]["schedule"]
+    return tables
+
+
+def _plainest(text: str) -> float:
+    """96.0 is the same setting as 96."""
+    return int(number) if (number := float(text)).is_integer() else number
+
+
+def open_stored_study(folder: RunFolder, trust_code: bool, overrides: Mapping[str, Any] | None = None) -> PreparedStudy:
+    """The study is read from a private copy, so that what was checked for trust is what runs.
+
+    `overrides` may replace its timeout and resources.
+    """
+    store = folder.store
+    files = {name: store.read(name) or b"" for name in (*store.files("inputs"), "study.toml")}
+    tables = stored_tables(folder, files["study.toml"])
+    if own_code := _own_code_in(tables):
+        trust.require(_code_digest(tables, files), store.location, own_code, trust_code)
+    if _predates_terraces(folder, tables["model"].get("kind"), tables["model"]):
+        files = _without_terraces(files)
+    overrides = dict(overrides or {})
+    for key in overrides:
+        if key.partition(".")[0] not in ADJUSTABLE or key == "resources":
+            raise InputError(
+                f"{store.location}: {key} cannot change within a run. Only timeout and the keys of resources can, such "
+                "as resources.cpus. To change anything else, run the study in a new folder."
+            )
+    if "resources.files" in overrides:
+        paths = validated(Resources, {"files": overrides["resources.files"]}, "resources").files
+        files = {name: data for name, data in files.items() if not name.startswith(f"{FILES_FOLDER}/")}
+        files |= {f"{FILES_FOLDER}/{name}": data for name, data in read_files(paths, Path(), "resources.files").items()}
+        overrides["resources.files"] = [f"{FILES_FOLDER}/{name_when_sent(path)}" for path in paths]
+    return study_from_files(files, f"{store.location}/study.toml", overrides)
+
+
+def as_begun(brief: PreparedStudy, folder: RunFolder) -> PreparedStudy:
+    """A study with the defaults of the release that began this run."""
+    brief = _with_former_search(brief, folder)
+    if _predates_terraces(folder, brief.study.tables()["model"]["kind"], brief.study.model_settings.model_fields_set):
+        return study_from_files(_without_terraces(stored_study(brief).files), brief.study.name)
+    return brief
+
+
+def _with_former_search(brief: PreparedStudy, folder: RunFolder) -> PreparedStudy:
+    """Before format 3, a study that named no search for its networks had NEAT, or NEAT's mutations."""
+    study, now = brief.study, brief.study.tables()["optimiser"]
+    former = "neat" if now["kind"] == "bumps" else now["kind"] if "network_mutation" in now else None
+    if former is None or {"kind", "network_mutation"} & study.optimiser_keys or folder.first_format() >= 3:
+        return brief
+    stored = stored_tables(folder, folder.store.read("study.toml") or b"")["optimiser"]
+    given = {key: now[key] for key in study.optimiser_keys & now.keys()}
+    if stored.get("kind") != former or given.keys() - optimiser_settings(stored).model_dump().keys() - set(LIMITS):
+        return brief
+    endless = {"generations": ENDLESS} if now["generations"] == ENDLESS else {}
+    return replace(brief, study=replace(study, optimiser=optimiser_settings(_with_limits(stored, endless) | given)))
+
+
+def _predates_terraces(folder: RunFolder, kind: object, given: Container[str]) -> bool:
+    return kind == "massing" and "typologies" not in given and folder.first_format() == 1
+
+
+def _without_terraces(files: dict[str, bytes]) -> dict[str, bytes]:
+    tables = tomllib.loads(files["study.toml"].decode("utf-8-sig"))
+    tables["model"]["typologies"] = {"T": False}
+    return files | {"study.toml": tomli_w.dumps(tables).encode()}
+
+
+def study_from_files(files: dict[str, bytes], name: str, overrides: Mapping[str, Any] | None = None) -> PreparedStudy:
+    """From a stored study's files. It runs any code among them."""
+    copy = Path(tempfile.mkdtemp(prefix="townsmith-study-"))
+    # The user's code may import its other files at any time.
+    atexit.register(shutil.rmtree, copy, ignore_errors=True)
+    write_files(files, copy)
+    return prepare_study(load_study(copy / "study.toml", overrides or {}, name))
+
+
+def write_files(files: dict[str, bytes], folder: Path) -> None:
+    for name, data in files.items():
+        if (folder / name).resolve().is_relative_to(folder.resolve()):
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_bytes(data)
+
+
+def set_limits(folder: RunFolder, limits: dict[str, Any]) -> None:
+    tables = stored_tables(folder, folder.store.read("study.toml") or b"")
+    tables["optimiser"] = _with_limits(tables["optimiser"], limits)
+    folder.store.write("study.toml", tomli_w.dumps(tables).encode())
+
+
+def _with_limits(optimiser: dict[str, Any], limits: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in optimiser.items() if key not in LIMITS or key in limits} | limits
+
+
+def stored_tables(folder: RunFolder, text: bytes) -> dict[str, Any]:
+    try:
+        tables = tomllib.loads(text.decode("utf-8-sig"))
+    except ValueError as error:
+        raise folder.damaged("study.toml", error) from None
+    if not all(isinstance(tables.get(name), dict) for name in ("model", "optimiser")):
+        raise folder.damaged("study.toml", "it is missing or incomplete")
+    return tables
+
+
+def _own_code_in(tables: dict[str, Any]) -> list[str]:
+    kind = str(tables["model"].get("kind"))
+    typologies = tables["model"].get("typologies")
+    forms = (
+        [each.get("form") for each in typologies.values() if isinstance(each, dict)]
+        if isinstance(typologies, dict)
+        else []
+    )
+    own = [form for form in map(str, forms) if ":" in form]
+    own += ([] if kind in MODELS else [kind]) + ([str(tables["evaluator"])] if "evaluator" in tables else [])
+    more = _other_code_in(tables)
+    own += [str(more["optimiser"]["kind"])] if "optimiser" in more else []
+    return own + [f"resources.{key} = {value}" for key, value in more.items() if key != "optimiser"]
+
+
+def _other_code_in(tables: dict[str, Any]) -> dict[str, Any]:
+    resources = tables["resources"] if isinstance(tables.get("resources"), dict) else {}
+    found = {key: resources[key] for key in ("initializer", "pip", "files") if key in resources}
+    if ":" in str(tables["optimiser"].get("kind")):
+        found["optimiser"] = _with_limits(tables["optimiser"], {})
+    return found
+
+
+def _code_digest(tables: dict[str, Any], files: dict[str, bytes]) -> str:
+    settings = canonical_json([tables["model"], tables.get("evaluator"), *filter(None, [_other_code_in(tables)])])
+    data_files = {"study.toml", STORED_SITE, *(f"inputs/{role}.tif" for role in SITE_LAYERS)}
+    code = {name: data for name, data in files.items() if name not in data_files and "__pycache__" not in name}
+    return trust.digest_of(settings, code)

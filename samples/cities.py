@@ -1,0 +1,74 @@
+"""Cities for the tests and benchmarks, and the measures of the paper's findings."""
+
+from functools import cache
+
+import numpy as np
+from scipy import ndimage
+
+from townsmith.core.grid import Grid
+from townsmith.core.land_uses import ROADS
+from townsmith.models.growth.city import City, Ground
+from townsmith.models.growth.clusters import cluster_sizes
+from townsmith.models.growth.history import IS_BUILT
+from townsmith.study.prepared import open_study
+
+NO_GENOME = np.empty(0)
+
+
+@cache
+def bundled():
+    return open_study("city", {}).prepared.problem
+
+
+def settings_with(**changes):
+    return bundled().settings.model_copy(update=changes)
+
+
+def ground_of(uses, cell=(100.0, 100.0), **layers):
+    return Ground(Grid(uses.shape, (cell[0], 0, 0, 0, -cell[1], 0), cell), uses.astype(np.uint8), **layers)
+
+
+def grown(seed, scenario=None, until=lambda city: city.year == 25, **changes):
+    """The bundled city's first and last maps."""
+    city = City(bundled().ground, settings_with(**changes), bundled().decided(NO_GENOME, scenario)[1], seed)
+    first = city.uses.copy()
+    while not until(city):
+        city.step()
+    return first, city.uses
+
+
+def road_following(first, last):
+    """The built share of cells within 500 m of a main road, over that of others as far from the middle."""
+    near = ndimage.distance_transform_edt(first != ROADS) <= 5
+    ring = (np.hypot(*np.mgrid[-49.5:50, -49.5:50]) // 2).astype(int)
+    open_land, built = first == 0, IS_BUILT[last]
+    rings = [(open_land & (ring == each)) for each in range(5, 25)]
+    shares = np.array([[built[cells & side].mean() for side in (near, ~near)] for cells in rings])
+    return shares[:, 0].sum() / shares[:, 1].sum()
+
+
+def secondary_roads(first, last):
+    """Their cells, and how many of those are joined side to side to a main road."""
+    labels, _ = ndimage.label(last == ROADS)
+    new = (last == ROADS) & (first != ROADS)
+    return int(new.sum()), int(np.isin(labels[new], labels[first == ROADS]).sum())
+
+
+def shuffled(uses, seed):
+    """The same cells, dealt out at random over the built area."""
+    dealt, built = uses.copy(), IS_BUILT[uses] & (uses != ROADS)
+    dealt[built] = np.random.default_rng(seed).permutation(uses[built])
+    return dealt
+
+
+def sizes_of(uses, *codes):
+    return cluster_sizes(np.where(np.isin(uses, codes), uses, 0).astype(np.uint8))
+
+
+def tail_advantage(sizes):
+    """The mean log-likelihood of a power law, less that of a geometric distribution. Both are fitted."""
+    from scipy import stats
+
+    from townsmith.models.growth.clusters import power_law_exponent
+
+    return (stats.zipf.logpmf(sizes, power_law_exponent(sizes)) - stats.geom.logpmf(sizes, 1 / sizes.mean())).mean()
