@@ -16,7 +16,7 @@ import townsmith
 from benchmarks.machine import row, timed
 from oracles import embree
 from oracles.exported import Exported
-from townsmith.study.prepared import open_study
+from townsmith.engine.opening import open_study
 
 REPEATS = 7
 

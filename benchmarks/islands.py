@@ -12,7 +12,7 @@ from townsmith.engine.starting import lay_out
 from townsmith.store.file_store import open_store
 from townsmith.store.run_folder import RunFolder
 from townsmith.store.stored_study import stored_study
-from townsmith.study.prepared import open_study
+from townsmith.engine.opening import open_study
 
 
 class Cost(NamedTuple):

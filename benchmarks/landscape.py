@@ -22,7 +22,7 @@ from benchmarks.machine import row, timed
 from oracles.landscape_criteria import farmland_criteria_met
 from townsmith.core.rng import new_rng
 from townsmith.models.landscape.annealing import Annealer
-from townsmith.study.prepared import open_study
+from townsmith.engine.opening import open_study
 
 SEEDS, PAPERS_SEEDS, CAP = 100, 3, 6_000_000
 

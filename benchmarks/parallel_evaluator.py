@@ -17,7 +17,7 @@ from benchmarks.machine import row
 from townsmith.cluster.opening import open_executor
 from townsmith.optimisers.neat_genomes import network_of
 from townsmith.optimisers.neat_settings import NeatSettings
-from townsmith.study.prepared import open_study
+from townsmith.engine.opening import open_study
 
 WORKERS = 2
 REPEATS = 21

@@ -11,7 +11,7 @@ from benchmarks.machine import row, timed
 from oracles.exported import read_layers
 from samples.sites import layer
 from townsmith.files.gis.geopackage import write_geopackage
-from townsmith.study.prepared import open_study
+from townsmith.engine.opening import open_study
 
 
 def enlarged(folder, times):

@@ -19,7 +19,7 @@ from benchmarks.machine import row
 from townsmith.cluster.opening import open_executor
 from townsmith.core.evaluation import call, evaluate_here
 from townsmith.optimisers.schedules.costs import HANDLING, cores_fed
-from townsmith.study.prepared import open_study
+from townsmith.engine.opening import open_study
 
 CORES = (2, 8, 32, 128, 1000)
 STEADY_BUSY = 0.9

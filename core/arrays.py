@@ -10,3 +10,5 @@ Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 Shapes = NDArray[np.object_]
 """Shapely geometries."""
+Column = NDArray[Any]
+"""A table's values of any one type."""

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from townsmith.core.exact_json import storable
 from townsmith.core.global_random import seed_globally, seeded_globally
-from townsmith.core.protocols import Candidate, FallsShort, Outcome, Problem
+from townsmith.core.protocols import Candidate, Evaluation, MetricValues, Outcome, Problem
 from townsmith.core.results import RESERVED, RESERVED_IN_RUNS
 from townsmith.core.running import run_task, warm_up
 from townsmith.core.tasks import TaskResult
@@ -19,8 +19,8 @@ CallItem = tuple[Sequence[Any], Mapping[str, Any], int | None]
 
 def evaluate(problem: Problem, item: tuple[Any, int]) -> tuple[dict[str, Any], str | None]:
     """Develop a genome with a seed, and measure it. Returns the metrics and, if it is infeasible, what it misses."""
-    measured = problem.measure(problem.develop(*item))
-    return _checked(measured, problem), "\n".join(measured.unmet) if isinstance(measured, FallsShort) else None
+    evaluation = Evaluation({}).merged(problem.measure(problem.develop(*item)))
+    return _checked(evaluation.metrics, problem), None if evaluation.feasible else "\n".join(evaluation.violations)
 
 
 def outcome_of(result: TaskResult) -> Outcome:
@@ -59,8 +59,8 @@ def call(shared: Function, item: CallItem) -> Any:
     return function(*arguments, *constants, **keywords)
 
 
-def _checked(measured: Any, problem: Problem) -> dict[str, Any]:
-    if not isinstance(measured, dict | Mapping) or measured.get("fitness") is None:
+def _checked(measured: MetricValues, problem: Problem) -> dict[str, Any]:
+    if measured.get("fitness") is None:
         raise TypeError(f"measure must return a mapping with a fitness, and it returned {measured!r:.200}")
     numbers: dict[str, Any] = {
         str(key): storable(value) if isinstance(value, str) and key != "fitness" else float(value)

@@ -1,19 +1,22 @@
 """A shape's main direction, and coordinates that follow it."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
-import shapely
 
 from townsmith.core.arrays import Floats
 from townsmith.core.shapes import outline_segments
 
+if TYPE_CHECKING:
+    import shapely
+
+_Shapes = TypeVar("_Shapes")
 _QUARTER = np.pi / 2
 _AGREEMENT = np.radians(6)
 
 
-def main_direction(shape: shapely.Geometry) -> float:
+def main_direction(shape: "shapely.Geometry") -> float:
     """Radians from +x, within ±45°: the direction of the edge that most of the outline is parallel or square to."""
     edges, _ = outline_segments([shape.simplify(np.sqrt(shape.area) / 100)])
     dx, dy = (edges[:, 2:] - edges[:, :2]).T
@@ -36,7 +39,7 @@ class Frame:
     angle: float
 
     @classmethod
-    def along(cls, shape: shapely.Geometry) -> "Frame":
+    def along(cls, shape: "shapely.Geometry") -> "Frame":
         """Centred on a shape, to the nearest metre, and turned to its main direction."""
         west, south, east, north = shape.bounds
         return cls(round((west + east) / 2), round((south + north) / 2), main_direction(shape))
@@ -46,18 +49,27 @@ class Frame:
         return np.column_stack([_turn(points[:, :2] - (self.x, self.y), -self.angle), points[:, 2:]])
 
     def points_out(self, points: Floats) -> Floats:
+        """The site's own coordinates of local points (n, 2) or (n, 3)."""
         return np.column_stack([self.vectors_out(points[:, :2]) + np.array([self.x, self.y]), points[:, 2:]])
 
     def vectors_in(self, vectors: Floats) -> Floats:
+        """Directions (n, 2), turned into the frame."""
         return _turn(vectors, -self.angle)
 
     def vectors_out(self, vectors: Floats) -> Floats:
+        """Local directions (n, 2), turned back."""
         return _turn(vectors, self.angle)
 
-    def shapes_in(self, shapes: Any) -> Any:
+    def shapes_in(self, shapes: _Shapes) -> _Shapes:
+        """One shape or an array of them, in local coordinates."""
+        import shapely
+
         return shapely.transform(shapes, self.points_in)
 
-    def shapes_out(self, shapes: Any) -> Any:
+    def shapes_out(self, shapes: _Shapes) -> _Shapes:
+        """One local shape or an array of them, in the site's own coordinates."""
+        import shapely
+
         return shapely.transform(shapes, self.points_out)
 
 

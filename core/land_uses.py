@@ -34,7 +34,6 @@ COLOURS = {
 }
 """How maps show each use, in the order of their codes."""
 NAMES = tuple(COLOURS)
-PALETTE = dict(enumerate(COLOURS.items()))
 COUNT, NODATA = len(NAMES), 255
 
 BROWNFIELD, ROADS, INDUSTRY, RETAIL, RESIDENTIAL, WATER, OFFICE, WAREHOUSE, URBAN_GREEN, VEGETATION = range(10)

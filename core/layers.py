@@ -1,55 +1,149 @@
-"""How a design describes itself. The application turns these into files and pictures."""
+"""What a plan's layers hold that can be exported: shapes with columns, rasters, tables, fields and charts.
+
+They are data alone. `Style` says how they look.
+"""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
-from townsmith.core.arrays import Floats, Ints, Shapes
-from townsmith.core.cppn import Cppn
+from townsmith.core.arrays import Bools, Column, Floats, Ints, Shapes
+from townsmith.core.grid import Grid
+
+if TYPE_CHECKING:
+    from townsmith.core.cppn import Cppn
+
+Cell = float | int | str | bool | None
+"""One value of a column."""
 
 
-@dataclass(frozen=True)
 class Layer:
-    """A table with a shape in each row, in the site's coordinates.
+    """A table with a shape in each row, in the site's own coordinates.
 
-    Polygons with `base` and `top` columns are prisms. NaN and None are empty cells.
+    >>> towers = townsmith.Layer(footprints, {"top": [30, 45], "use": "residential"})
+    >>> towers["top"].max(), len(towers)
+    (45.0, 2)
+
+    Polygons with a `top` column are prisms, which rise from their `base` or from 0. NaN and None are empty cells.
+
+    Args:
+        shapes: Shapely geometries, all points, all lines or all polygons.
+        columns: For each name, a value for each row, or one value for all of them.
+        geometry_type: As GDAL names it, such as `Polygon` or `Point Z`. By default it is that of the shapes.
     """
 
-    name: str
-    geometry_type: str
-    """As GDAL names it, such as `Polygon` or `Point Z`."""
     shapes: Shapes
-    columns: Mapping[str, NDArray[Any]] = field(default_factory=dict)
-    legend: Sequence[str] | None = None
-    """What each row is called in a picture's legend. A layer without one is not drawn, and "" is not listed."""
-    colours: Mapping[str, str] = field(default_factory=dict)
-    """The colour of each legend entry."""
-    labels: Sequence[str] | None = field(default=None, kw_only=True)
-    """Text to write on each shape in a plan."""
-    faint: bool = False
-    """Context, to be drawn paler than the design."""
+    columns: dict[str, Column]
+    geometry_type: str
 
-    def rows(self) -> list[dict[str, Any]]:
-        """As plain values, with None in each empty cell."""
+    def __init__(
+        self,
+        shapes: Iterable[object],
+        columns: Mapping[str, ArrayLike] | None = None,
+        geometry_type: str | None = None,
+    ) -> None:
+        self.shapes = _as_shapes(shapes)
+        self.columns = {name: _as_column(name, cells, len(self)) for name, cells in (columns or {}).items()}
+        self.geometry_type = geometry_type or _geometry_type(self.shapes)
+        if "top" in self.columns:
+            self.columns.setdefault("base", np.zeros(len(self)))
+
+    @classmethod
+    def from_table(cls, table: Mapping[str, Any]) -> "Layer":
+        """From a dict of columns that has the shapes under `geometry`."""
+        return cls(table["geometry"], {str(name): cells for name, cells in table.items() if name != "geometry"})
+
+    def __repr__(self) -> str:
+        return f"<Layer of {len(self):,} {self.geometry_type}: {', '.join(self.columns)}>"
+
+    def __len__(self) -> int:
+        return len(self.shapes)
+
+    def __getitem__(self, column: str) -> Column:
+        """A column, or with `geometry` the shapes."""
+        return self.shapes if column == "geometry" else self.columns[column]
+
+    def where(self, rows: Bools | Ints) -> "Layer":
+        """Some rows, chosen by a mask or by their places."""
+        columns = {name: values[rows] for name, values in self.columns.items()}
+        return Layer(self.shapes[rows], columns, self.geometry_type)
+
+    def with_columns(self, columns: Mapping[str, ArrayLike]) -> "Layer":
+        """A copy with these columns added or replaced."""
+        return Layer(self.shapes, {**self.columns, **columns}, self.geometry_type)
+
+    def rows(self) -> list[dict[str, Cell]]:
+        """The columns as plain values, row by row, with None in each empty cell."""
         columns = {name: values.tolist() for name, values in self.columns.items()}
-        rows = ({name: cells[row] for name, cells in columns.items()} for row in range(len(self.shapes)))
+        rows = ({name: cells[row] for name, cells in columns.items()} for row in range(len(self)))
         return [
             {k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in row.items()} for row in rows
         ]
 
-    @classmethod
-    def of_one_kind(
-        cls, name: str, geometry_type: str, shapes: Any, label: str, colour: str, **columns: NDArray[Any]
-    ) -> "Layer":
-        """A layer whose rows all share one legend entry."""
-        return cls(name, geometry_type, np.array(shapes, object), columns, [label] * len(shapes), {label: colour})
+
+def _as_shapes(shapes: Iterable[object]) -> Shapes:
+    if isinstance(shapes, np.ndarray):
+        return shapes.astype(object, copy=False)
+    return np.array([shapes] if hasattr(shapes, "geom_type") else list(shapes), object)
 
 
-@dataclass(frozen=True)
+def _as_column(name: str, cells: ArrayLike, rows: int) -> Column:
+    values = np.asanyarray(cells, float if name in ("base", "top") else None)
+    if values.shape not in ((), (rows,)):
+        raise ValueError(f"has {rows} shapes, and {values.size} values of {name}")
+    values = values.astype(object) if values.dtype.kind == "U" else values
+    return values if values.shape else np.full(rows, values, values.dtype)
+
+
+def _geometry_type(shapes: Shapes) -> str:
+    import shapely
+
+    present = shapes[~(shapely.is_missing(shapes) | shapely.is_empty(shapes))]
+    kinds = {shape.geom_type.replace("LinearRing", "LineString") for shape in present}
+    if len({kind.removeprefix("Multi") for kind in kinds}) > 1 or "GeometryCollection" in kinds:
+        raise ValueError("mixes points, lines and polygons, which each need a layer of their own")
+    return max(kinds, key=len, default="Polygon") + (" Z" if shapely.has_z(present).any() else "")
+
+
+@dataclass(frozen=True, eq=False)
+class Raster:
+    """Class codes on a grid or, with no `classes`, quantities.
+
+    >>> site.raster("elevation").at(np.array([[530_100.0, 180_250.0]]))
+    array([12.4])
+    """
+
+    values: Ints | Floats
+    """(bands, rows, columns)"""
+    grid: Grid
+    nodata: float = math.nan
+    classes: Mapping[int, str] = field(default_factory=dict)
+    """The name of each code."""
+    bands: Sequence[str] = ()
+    """Their names, such as years. With these the raster is the design itself, and pictures show it."""
+    year: int | None = None
+    """That a map of the site shows."""
+
+    def at(self, points: Floats) -> Floats:
+        """The first band's quantity at points (n, 2), interpolated between the cells' centres."""
+        from scipy.ndimage import map_coordinates
+
+        places = np.array(self.grid.place_of(points[:, 0], points[:, 1])) - 0.5
+        return map_coordinates(self.values[0], places, float, order=1, mode="nearest")
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Rows without shapes."""
+
+    columns: Mapping[str, Column]
+
+
+@dataclass(frozen=True, eq=False)
 class Field:
     """A quantity sampled on a mesh over the site. All three arrays are (rows, columns)."""
 
@@ -61,24 +155,15 @@ class Field:
     """Whether only their order matters, so that each value is the share of the mesh that is lower."""
 
 
-@dataclass(frozen=True)
-class Raster:
-    """Class codes on a grid or, with an empty palette, quantities."""
+@dataclass(frozen=True, eq=False)
+class Fields:
+    """The fields that shaped a design, and any network that made them."""
 
-    values: Ints | Floats
-    """(bands, rows, columns)"""
-    transform: tuple[float, float, float, float, float, float]
-    """(a, b, c, d, e, f): a cell's corner is at x = a × column + b × row + c, y = d × column + e × row + f."""
-    nodata: float
-    palette: Mapping[int, tuple[str, str]]
-    """The name and colour of each code."""
-    bands: Sequence[str] = ()
-    """Their names, such as years. With these the raster is the design itself, and pictures show it."""
-    cell: tuple[float, float] = (1.0, 1.0)
-    """Width and height in metres, for those pictures."""
+    fields: Sequence[Field]
+    network: "Cppn | None" = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Chart:
     """Named curves over one axis."""
 
@@ -90,38 +175,8 @@ class Chart:
     """Low and high, to shade about a curve."""
 
 
-@dataclass(frozen=True)
-class Drawing:
-    """Layers from the ground up, and what shaped them. The first layer is the site."""
+@dataclass(frozen=True, eq=False)
+class Charts:
+    """Those that are shown beside a design."""
 
-    layers: Sequence[Layer]
-    fields: Sequence[Field] = ()
-    charts: Sequence[Chart] = ()
-    raster: Raster | None = None
-    graph: Callable[[], Any] | None = None
-    """Builds the networkx graph of a design that has streets."""
-    records: Mapping[str, Mapping[str, NDArray[Any]]] = field(default_factory=dict)
-    """Tables without shapes."""
-    network: Cppn | None = None
-    """That made the fields."""
-
-    @property
-    def floor(self) -> float:
-        """The height that flat layers lie at."""
-        bases = (layer.columns["base"].min() for layer in self.layers if "base" in layer.columns and len(layer.shapes))
-        return float(min(bases, default=0.0))
-
-    @property
-    def has_height(self) -> bool:
-        return any("top" in layer.columns for layer in self.layers)
-
-    @property
-    def is_map(self) -> bool:
-        return self.raster is not None and bool(self.raster.bands)
-
-    def tables(self) -> dict[str, dict[str, Any]]:
-        """The layers as the user's own code sees them."""
-        tables = {layer.name: {"geometry": layer.shapes, **layer.columns} for layer in self.layers}
-        if self.raster is not None and self.is_map:
-            tables["maps"] = {"band": np.array(self.raster.bands), "values": self.raster.values}
-        return tables | {name: dict(columns) for name, columns in self.records.items()}
+    charts: Sequence[Chart]

@@ -1,9 +1,14 @@
 """The protocols that join models and optimisers, and the values that pass between them."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+
+MetricValue = float | str | None
+MetricValues = Mapping[str, Any]
+"""A `MetricValue` for each name. Whoever reads one knows which kind it is."""
 
 
 class Candidate(NamedTuple):
@@ -27,16 +32,44 @@ class Outcome(NamedTuple):
 
     @property
     def measured(self) -> bool:
+        """Whether it has metrics, feasible or not."""
         return self.status in ("ok", "infeasible")
 
 
-class FallsShort(dict[str, Any]):
-    """What `measure` returns for a design that misses a requirement. Its status is `infeasible`."""
+@dataclass(frozen=True)
+class Evaluation:
+    """What measuring a design gives: its metrics, and any requirements that it misses.
 
-    def __init__(self, metrics: Mapping[str, Any], unmet: Sequence[str]) -> None:
-        super().__init__(metrics)
-        self.unmet = unmet
-        """A line for each, with what was wanted and what was achieved."""
+    >>> townsmith.Evaluation({"trees_lost": 3}, ["3 protected trees are built over"]).feasible
+    False
+
+    Args:
+        metrics: Numbers or text by name. None is a metric that does not apply.
+        violations: A line for each requirement missed. With any, the design's status is `infeasible`.
+    """
+
+    metrics: MetricValues
+    violations: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        if isinstance(self.violations, str):
+            object.__setattr__(self, "violations", [self.violations])
+
+    @property
+    def feasible(self) -> bool:
+        """Whether it misses no requirement."""
+        return not self.violations
+
+    def merged(self, measured: "Measured") -> "Evaluation":
+        """With what an evaluator returned: another evaluation, metrics to add or replace, or a new fitness."""
+        if isinstance(measured, Evaluation):
+            return Evaluation({**self.metrics, **measured.metrics}, [*self.violations, *measured.violations])
+        added = measured if isinstance(measured, Mapping) else {"fitness": measured}
+        return Evaluation({**self.metrics, **added}, self.violations)
+
+
+Measured = Evaluation | MetricValues | float
+"""What an evaluator may return."""
 
 
 class Lineage(NamedTuple):
@@ -89,8 +122,8 @@ class Problem(Protocol):
     def develop(self, genome: Any, seed: int) -> Any:
         """Grow a design. The same genome and seed always give the same one."""
 
-    def measure(self, design: Any) -> Mapping[str, float | None]:
-        """`fitness` (higher is better) and the metrics. A metric that does not apply is None."""
+    def measure(self, design: Any) -> Evaluation:
+        """Its `fitness` (higher is better), its other metrics, and any requirements that it misses."""
 
 
 class Optimiser(Protocol):

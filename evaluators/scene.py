@@ -3,8 +3,7 @@
 Coordinates are float32 metres. Keep the origin within a few kilometres, where they are good to a millimetre.
 """
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +15,11 @@ from townsmith.evaluators.lanes import aligned_rows, padded
 
 STAND_OFF = 0.02
 """Metres between a facade's viewpoint and its wall, so that rounding never puts it inside."""
+
+X0, Y0, X1, Y1, FOOT, TOP = range(6)
+"""The columns of a wall's row: its ends, the height of the roof that it rises from, and its top."""
+X, Y, NORMAL_X, NORMAL_Y, LOWEST, STOREYS = range(6)
+"""The columns of a stack's row: its position, its direction, its lowest viewpoint, and how many it has."""
 
 
 class Walls(NamedTuple):
@@ -58,15 +62,16 @@ class Stacks(NamedTuple):
 def walls_of_segments(segments: Floats) -> Walls:
     """Walls from float64 rows (n, 6) of x0, y0, x1, y1, foot and top. No segment may have zero length."""
     columns = aligned_rows(9, len(segments))
+    normal_x, normal_y, offset = columns[TOP + 1], columns[TOP + 2], columns[TOP + 3]
     for wall in range(len(segments)):
         for column in range(6):
             columns[column, wall] = segments[wall, column]
-        dx, dy = segments[wall, 2] - segments[wall, 0], segments[wall, 3] - segments[wall, 1]
+        dx, dy = segments[wall, X1] - segments[wall, X0], segments[wall, Y1] - segments[wall, Y0]
         length = np.sqrt(dx * dx + dy * dy)
-        columns[6, wall], columns[7, wall] = dy / length, -dx / length
-        columns[8, wall] = (dy * segments[wall, 0] - dx * segments[wall, 1]) / length
+        normal_x[wall], normal_y[wall] = dy / length, -dx / length
+        offset[wall] = (dy * segments[wall, X0] - dx * segments[wall, Y0]) / length
     c = columns
-    return Walls(c[0], c[1], c[2], c[3], c[4], c[5], c[6], c[7], c[8])
+    return Walls(c[X0], c[Y0], c[X1], c[Y1], c[FOOT], c[TOP], normal_x, normal_y, offset)
 
 
 @kernel
@@ -77,8 +82,8 @@ def stacks_of_rows(rows: Floats, storey_height: float) -> Stacks:
     for stack in range(len(rows)):
         for column in range(5):
             columns[column, stack] = rows[stack, column]
-        first[stack + 1] = first[stack] + int(rows[stack, 5])
-    return Stacks(columns[0], columns[1], columns[2], columns[3], columns[4], first, storey_height)
+        first[stack + 1] = first[stack] + int(rows[stack, STOREYS])
+    return Stacks(columns[X], columns[Y], columns[NORMAL_X], columns[NORMAL_Y], columns[LOWEST], first, storey_height)
 
 
 @lean
@@ -110,13 +115,13 @@ def copy_walls(walls: Walls, found: Ints, count: int, nearby: Walls) -> int:
     return padded(count)
 
 
-def prism_segments(footprints: Sequence[Any] | np.ndarray, heights: ArrayLike) -> Floats:
+def prism_segments(footprints: object, heights: ArrayLike) -> Floats:
     """Rows for `walls_of_segments`, from shapely polygons that rise from the ground. They may overlap."""
     edges, prism = outline_segments(footprints)
     return np.column_stack([edges, np.zeros(len(edges)), np.asarray(heights, float)[prism]])
 
 
-def walls_of_prisms(footprints: Sequence[Any], heights: ArrayLike) -> Walls:
+def walls_of_prisms(footprints: object, heights: ArrayLike) -> Walls:
     """Walls from shapely polygons, at any angle and with any holes, that rise from the ground."""
     return walls_of_segments(prism_segments(footprints, heights))
 
@@ -127,7 +132,19 @@ def stacks_on_walls(
     """Stacks at plan points (n, 2) on walls with outward normals (n, 2). Each viewpoint stands off its wall."""
     directions = np.asarray(normals, float).reshape(-1, 2)
     directions = directions / np.hypot(*directions.T)[:, None]
-    rows = np.empty((len(directions), 6))
-    rows[:, :2] = np.asarray(points, float).reshape(-1, 2) + STAND_OFF * directions
-    rows[:, 2:4], rows[:, 4], rows[:, 5] = directions, lowest, storeys
-    return stacks_of_rows(rows, float(storey_height))
+    places = np.asarray(points, float).reshape(-1, 2) + STAND_OFF * directions
+    return stacks_of_rows(stack_rows(places, directions, lowest, storeys), float(storey_height))
+
+
+def stack_rows(points: Floats, normals: Floats, lowest: ArrayLike, storeys: ArrayLike) -> Floats:
+    """Rows for `stacks_of_rows`, from viewpoints (n, 2) and unit normals (n, 2)."""
+    rows = np.empty((len(points), 6))
+    rows[:, [X, Y]], rows[:, [NORMAL_X, NORMAL_Y]] = points, normals
+    rows[:, LOWEST], rows[:, STOREYS] = lowest, storeys
+    return rows
+
+
+def unstack(counts: Ints) -> tuple[Ints, Ints]:
+    """For each member of each pile, such as the facades of stacks: its pile, and its place in it."""
+    pile = np.repeat(np.arange(len(counts)), counts)
+    return pile, np.arange(len(pile)) - (np.cumsum(counts) - counts)[pile]

@@ -1,133 +1,114 @@
-"""What a model hands to the application."""
+"""A model: a design method, fitted to a site as a list of stages and the evaluators that it is judged by."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol, TypeVar
+from collections.abc import Callable, Collection, Mapping, Sequence
+from types import MappingProxyType
+from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar
 
-from townsmith.core.arrays import Bools, Ints
-from townsmith.core.layers import Drawing
-from townsmith.core.protocols import Problem
+from townsmith.core.evaluator import Evaluator
+from townsmith.core.images import Image
+from townsmith.core.inputs import InputLayer
+from townsmith.core.plan import Layers
 from townsmith.core.settings import Settings
+from townsmith.core.site import Site
+from townsmith.core.stage import Stage
+from townsmith.core.style import Styles
 
 _Schema = TypeVar("_Schema", bound=Settings)
+StudyTable = Mapping[str, Any]
+"""One table of a study, as TOML values."""
 
 
-class Image(NamedTuple):
-    """It has values, colours or, with a palette, both."""
+class StudyContext(Protocol):
+    """What a model may ask of its study. The readers take paths relative to it, and raise `InputError`.
 
-    values: Ints | None
-    """(rows, columns)"""
-    colours: Ints | None
-    """(rows, columns, 3)"""
-    valid: Bools
-    pixel_size: tuple[float, float] | None
-    """Width and height in metres."""
-    names: Mapping[int, str] | None = None
-    """What the file calls its values. None if they may be only places in a palette."""
+    A run stores its model's settings, and not the files that they name. So put what is read into the settings.
+    """
 
+    @property
+    def wanted(self) -> Collection[str]:
+        """The metrics that the study's objectives, constraints and features name."""
 
-class Files(Protocol):
-    """The application's readers, for files that a model's settings name. Each raises `InputError`."""
+    def table(self, path: str) -> dict[str, Any]:
+        """The values in a TOML file."""
 
-    def table(self, path: str) -> dict[str, Any]: ...
+    def image(self, path: str) -> Image:
+        """A GeoTIFF or PNG of classes or colours."""
 
-    def image(self, path: str) -> Image: ...
+    def shape(self, key: str, given: object) -> str:
+        """WKT in the site's coordinates, from WKT or from a file. Errors name the `key`."""
 
-    def shape(self, key: str, given: Any) -> str:
-        """WKT in the site's coordinates, from WKT or from a file."""
+    def function(self, key: str, name: str) -> Callable[..., Any]:
+        """The user's own `module:object`. It is stored with the run."""
 
-    def function(self, key: str, name: str) -> Callable[..., Any]: ...
-
-    def validated(self, schema: type[_Schema], table: Mapping[str, Any]) -> _Schema: ...
+    def validated(self, schema: type[_Schema], table: StudyTable) -> _Schema:
+        """A table, checked against a schema."""
 
 
-@dataclass(frozen=True)
-class Baseline:
-    """The ordinary design that a search should beat."""
+class Baseline(NamedTuple):
+    """The ordinary design that a search should beat.
+
+    >>> townsmith.Baseline("three equal towers", lambda: {"buildings": towers})
+
+    Args:
+        name: To follow "against".
+        layers: Gives the layers that the stages with genes would add. The other stages then run as usual.
+    """
 
     name: str
-    """To follow "against", as in "the best regular grid"."""
-    develop: Callable[[], Any]
+    layers: Callable[[], Layers]
 
 
-class Sequel(NamedTuple):
-    """What a model is lent once the search is over."""
-
-    genome: Any
-    """The best."""
-    seed: int
-    population: int
-    run: Callable[[Callable[[Any, Any], Any], Any, Sequence[Any]], Iterator[tuple[int, Any]]]
-    """`run(function, shared, items)` has the workers call `function(shared, item)`. It yields each item's place with
-    what was returned, in any order."""
-
-
-class Findings(NamedTuple):
-    """Tables and drawings by the names of their files, and lines for the user."""
-
-    tables: Mapping[str, Mapping[str, Any]]
-    drawings: Mapping[str, Drawing]
-    lines: Sequence[str]
-
-    def joined(self, other: "Findings") -> "Findings":
-        return Findings(
-            {**self.tables, **other.tables}, {**self.drawings, **other.drawings}, [*self.lines, *other.lines]
-        )
-
-
-class Scored(NamedTuple):
-    drawing: Drawing
-    metrics: Mapping[str, Any]
-    assumptions: Sequence[str]
-    breaches: Sequence[str]
-
-
-class Regulation(NamedTuple):
-    plan: Drawing
-    table: Mapping[str, Any]
-    variations: Sequence[Mapping[str, float | None]]
-    """The metrics of other designs within the code."""
-
-
-@dataclass(frozen=True, repr=False)
-class Prepared:
-    """A model fitted to a site. Only `problem` travels to the workers."""
-
-    problem: Problem
-    settings: Settings
-    """With every default filled in."""
-    draw: Callable[..., Drawing] | None
-    """`draw(design, only=None)` describes a design. Given a layer's name, it may leave the others out."""
-    facts: Sequence[str] = ()
-    assumptions: Sequence[str] = ()
-    baseline: Baseline | None = None
-    follow_up: Callable[[Sequel], Findings] | None = None
-    score: Callable[[Mapping[str, Mapping[str, Any]]], Scored] | None = None
-    """Measures the layers of a scheme that was drawn elsewhere."""
-    regulate: Callable[[Any, int], Regulation] | None = None
-    """Takes a design, and the number of variations to try."""
-
-
-def _no_change(site: Collection[str], table: Mapping[str, Any]) -> dict[str, Any]:
-    return {}
-
-
-@dataclass(frozen=True)
 class Model:
-    settings: type[Settings]
-    prepare: Callable[[Any, Any], Prepared]
-    """Takes a `Site` and the settings. Raises `InputError` when the settings cannot be met on the site."""
-    default_optimiser: str
-    needs_site: bool = True
-    site_layers: Sequence[str] = ("boundary",)
-    """The keys of `[site]` that it takes account of."""
-    optimiser_defaults: Mapping[str, int] = field(default_factory=dict)
-    """The `population` and `generations` that suit the model, for its default optimiser and for `random`."""
-    optimiser_for: Callable[[Collection[str], Mapping[str, Any]], dict[str, Any]] = _no_change
-    """Takes the keys of `[site]` and the `[model]` table. Returns any `[optimiser]` keys that suit them better."""
-    wanting: Callable[[Any, Collection[str]], Settings] | None = None
-    """Takes the settings and the metrics that the study names. Returns settings that measure them."""
-    takes_seed: bool = False
-    """Whether its settings have a `seed`, which is the study's unless given."""
-    read_inputs: Callable[[Any, Any, Files], Settings] | None = None
-    """Takes the `Site`, the settings and the readers. Returns settings that hold what the files did."""
+    """A design method. Its class says what it reads, and `__init__` fits it to a site.
+
+    >>> class Estate(townsmith.Model):
+    ...     inputs = ["boundary", "obstacles"]
+    ...
+    ...     def __init__(self, site, settings, study):
+    ...         self.stages = [Plots(site), Towers()]
+    ...         self.evaluators = ["daylight", FloorArea()]
+
+    `__init__` does all the work that does not depend on a genome, and raises `InputError` if the settings cannot be
+    met on the site. The model itself stays on the driver: only stages and evaluators go to the workers.
+
+    Args:
+        site: What exists. None if the model has no `inputs` and the study no `[site]`.
+        settings: The `[model]` table, checked against `schema`.
+        study: The metrics that the study names, and readers for files that the settings name.
+    """
+
+    schema: ClassVar[type[Settings]] = Settings
+    """The keys of `[model]`. One called `seed` is the study's seed, unless it is given."""
+    inputs: ClassVar[Sequence[str | InputLayer]] = ("boundary",)
+    """The keys of `[site]` that it reads: the names of standard ones, and any of its own."""
+    former_defaults: ClassVar[Mapping[int, StudyTable]] = MappingProxyType({})
+    """For a run format, the settings that runs begun in it had by default, where those have since changed."""
+
+    settings: Any = None
+    """Set this to have the run store other settings than it was given, such as those with defaults filled in."""
+    stages: Sequence[Stage] = ()
+    """In order."""
+    evaluators: Sequence[Evaluator | str] = ()
+    """Those that every study of it runs, as objects or by registered name. One of them usually gives `fitness`."""
+    measures: Mapping[str, StudyTable] = MappingProxyType({})
+    """For registered evaluators, defaults that suit it better than their own. They do not turn one on."""
+    styles: Styles = MappingProxyType({})
+    """For each layer. One without a style gets a colour of its own."""
+    baseline: Baseline | None = None
+    facts: Sequence[str] = ()
+    """What it found, for `check`."""
+    assumptions: Sequence[str] = ()
+    """What it has defaulted or left out, for `check`."""
+    quick: bool = False
+    """Whether a design takes so little time that a worker may as well warm up by evaluating one."""
+
+    def __init__(self, site: Site, settings: Any, study: StudyContext) -> None:
+        self.settings = settings
+
+    @classmethod
+    def default_search(cls, site_keys: Collection[str], table: StudyTable) -> dict[str, Any]:
+        """The `[optimiser]` keys that suit it, given the keys of `[site]` and the `[model]` table.
+
+        With no `kind`, it is `ga` for a model with genes, and `random` for one without.
+        """
+        return {}

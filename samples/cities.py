@@ -10,7 +10,7 @@ from townsmith.core.land_uses import ROADS
 from townsmith.models.growth.city import City, Ground
 from townsmith.models.growth.clusters import cluster_sizes
 from townsmith.models.growth.history import IS_BUILT
-from townsmith.study.prepared import open_study
+from townsmith.engine.opening import open_study
 
 NO_GENOME = np.empty(0)
 

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from samples.sites import write_harbour
-from townsmith.study.prepared import open_study
+from townsmith.engine.opening import open_study
 
 settings.register_profile(
     "quick", derandomize=True, database=None, deadline=None, max_examples=30, suppress_health_check=list(HealthCheck)

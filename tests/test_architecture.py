@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from townsmith.study.prepared import open_study
+from townsmith.engine.opening import open_study
 
 ROOT = Path(__file__).parents[1]
 MAY_IMPORT = {

@@ -8,16 +8,20 @@ from typing import TYPE_CHECKING, Any
 
 from townsmith.api.ledger import Ledger
 from townsmith.api.run import Run
-from townsmith.api.sweep import PLAN, Sweep
+from townsmith.api.sweep import Sweep
+from townsmith.store.sweep_folder import SWEEP, SweepFolder
+from townsmith.store.ledger.folder import LedgerFolder
 from townsmith.core.errors import InputError
 from townsmith.examples import write_example
-from townsmith.render.formats import check_target, write_whole
+from townsmith.render.formats import check_target
+from townsmith.files.writing import write_whole
 from townsmith.store.file_store import open_store
 from townsmith.store.run_folder import LEDGER, RunFolder
 
 if TYPE_CHECKING:
     from townsmith.api.design import Design
     from townsmith.api.live_run import LiveRun
+    from townsmith.engine.lifecycle import Options
     from townsmith.engine.events import Event
 
 
@@ -49,17 +53,20 @@ def check(
 ) -> Check:
     """Read a study and fit it to its site, without running it. It can draw the site, and time a few designs."""
     from townsmith.engine.estimate import estimate
-    from townsmith.study.prepared import open_study
+    from townsmith.engine.opening import open_study
 
-    brief = open_study(study, overrides)
-    drawn = None if picture is None or brief.site is None else Path(picture).expanduser()
-    if drawn is not None and brief.site is not None:
+    prepared = open_study(study, overrides)
+    drawn = None if picture is None or prepared.site is None else Path(picture).expanduser()
+    if drawn is not None and prepared.site is not None:
+        from townsmith.files.inputs import STANDARD_LAYERS
         from townsmith.render.pictures.site_sheet import write_site_picture
 
         if drawn.suffix.lower() not in (".png", ".svg"):
             raise InputError(f"{drawn}: the site is drawn as a picture. End the name with .png or .svg.")
-        write_whole(partial(write_site_picture, brief.site, f"{brief.study.title}: the site as it was read"), drawn)
-    return Check(brief.facts, brief.assumptions, brief.study.tables(), estimate(brief) if timed else None, drawn)
+        inputs = {**STANDARD_LAYERS, **{layer.name: layer for layer in prepared.study.declared_inputs}}
+        title = f"{prepared.study.title}: the site as it was read"
+        write_whole(partial(write_site_picture, prepared.site, inputs, title), drawn)
+    return Check(prepared.facts, prepared.assumptions, prepared.study.tables(), estimate(prepared) if timed else None, drawn)
 
 
 def run(
@@ -81,14 +88,13 @@ def run(
     `on_event` is called with each `Event`, and stops the run if it raises.
     Ctrl-C stores what is done, and then raises `KeyboardInterrupt`.
     """
-    from townsmith.engine.lifecycle import Options
     from townsmith.engine.starting import ready_to_start
 
     ready = ready_to_start(
-        study, overrides, seed, open_store(out), Options(workers, address, progress, on_event), resume
+        study, overrides, seed, open_store(out), _options(workers, address, progress, on_event), resume
     )
     ready.carry_out()
-    return ready.run
+    return Run(ready.run.folder, ready.run)
 
 
 def start(
@@ -107,12 +113,11 @@ def start(
     Several runs may go at once, and share the workers. When Python exits they are stopped, with all results stored.
     """
     from townsmith.api.live_run import LiveRun
-    from townsmith.engine.lifecycle import Options
     from townsmith.engine.starting import ready_to_start
 
-    options = Options(workers, address, False, on_event)
+    options = _options(workers, address, False, on_event)
     ready = ready_to_start(study, overrides, seed, open_store(out), options, resume, workers_first=True)
-    return LiveRun(ready.run, ready.callbacks, ready.carry_out)
+    return LiveRun(Run(ready.run.folder, ready.run), ready.callbacks, ready.carry_out)
 
 
 def resume(
@@ -125,27 +130,26 @@ def resume(
     progress: bool = False,
     on_event: "Callable[[Event], object] | None" = None,
     overrides: Mapping[str, Any] | None = None,
-) -> Any:
+) -> Run | Sweep:
     """Continue a `Run` or a `Sweep` exactly as if it had never stopped.
 
     `generations` replaces a run's limits. `overrides` may change its `timeout` and the keys of its `resources`.
     """
-    from townsmith.engine.lifecycle import Options
     from townsmith.engine.starting import ready_to_resume
     from townsmith.engine.sweeps import resume_sweep
 
-    options = Options(workers, address, progress, on_event)
-    if (store := open_store(run)).read(PLAN) is not None:
+    options = _options(workers, address, progress, on_event)
+    if (store := open_store(run)).read(SWEEP) is not None:
         if generations is not None:
             raise InputError(f"{run}: is a sweep. To extend it, repeat its command with --set optimiser.generations=N.")
         if overrides:
             raise InputError(
                 f"{run}: is a sweep. To change its timeout or resources, repeat its command with that --set."
             )
-        return resume_sweep(store, options, trust_code)
+        return Sweep(resume_sweep(store, options, trust_code))
     ready = ready_to_resume(RunFolder.existing(run), generations, options, trust_code, overrides or {})
     ready.carry_out()
-    return ready.run
+    return Run(ready.run.folder, ready.run)
 
 
 def sweep(
@@ -162,51 +166,61 @@ def sweep(
     on_event: "Callable[[Event], object] | None" = None,
 ) -> Sweep:
     """Run each case of a study with each seed. `vary`, `seeds` and `samples` replace those of its `[sweep]` table."""
-    from townsmith.engine.lifecycle import Options
     from townsmith.engine.sweeps import start_sweep
 
     given = {
         key: value for key, value in {"vary": vary, "seeds": seeds, "samples": samples}.items() if value is not None
     }
-    return start_sweep(study, open_store(out), given, overrides or {}, Options(workers, address, progress, on_event))
+    options = _options(workers, address, progress, on_event)
+    return Sweep(start_sweep(study, open_store(out), given, overrides or {}, options))
 
 
 def score(
     study: str | Path, design: str | Path, to: str | Path | None = None, *, overrides: Mapping[str, Any] | None = None
 ) -> "Design":
-    """Measure a scheme that was drawn elsewhere, on a massing study's site, with daylight on."""
+    """Measure a scheme that was drawn elsewhere, on a study's site, with daylight on."""
+    from townsmith.api.design import Design
     from townsmith.engine.schemes import score_design
-    from townsmith.study.prepared import open_study
+    from townsmith.engine.opening import open_study
 
     path = Path(design).expanduser()
     if to is not None:
         check_target(target := Path(to).expanduser())
         if target.resolve() == path.resolve():
             raise InputError(f"{to}: is the scheme itself, which is left as it is. Name another file.")
-    scored = score_design(open_study(study, overrides), path)
+    scored = Design(score_design(open_study(study, overrides), path))
     if to is not None:
         scored.export(to)
     return scored
 
 
-def open_run(run: str | Path) -> Any:
+def open_run(run: str | Path) -> Run | Sweep | Ledger:
     """Open a `Run`, a `Sweep` or a `Ledger`, finished or not."""
     store = open_store(run)
     if store.read(LEDGER) is not None:
         return Ledger(store)
-    return Run(RunFolder.existing(run)) if store.read(PLAN) is None else Sweep(store)
+    return Run(RunFolder.existing(run)) if store.read(SWEEP) is None else Sweep(SweepFolder(store))
 
 
 def report(*runs: str | Path, to: str | Path | None = None, watch: bool = False, trust_code: bool = False) -> Path:
     """Write the report of a run or a ledger, finished or not, or one that compares several runs or a sweep's cases."""
-    from townsmith.render.reports.refreshing import write_report
+    from townsmith.render.reports.refreshing import open_reported, write_report
 
     if not runs:
         raise InputError("A report needs a run. Name one or more run folders, or a sweep.")
-    return write_report([open_run(run) for run in runs], to, watch, trust_code)
+    return write_report([open_reported(run) for run in runs], to, watch, trust_code)
 
 
 def export(run: str | Path, to: str | Path, *, design: int | str = "best", trust_code: bool = False) -> Path:
     """Write one design of a run. The suffix of `to` picks the format."""
     opened = open_run(run)
     return opened.export(to) if isinstance(opened, Sweep | Ledger) else opened.export(to, design, trust_code=trust_code)
+
+
+def _options(
+    workers: int | None, address: str | None, progress: bool, on_event: "Callable[[Event], object] | None"
+) -> "Options":
+    from townsmith.engine.lifecycle import Options
+    from townsmith.render.outputs import FolderOutputs
+
+    return Options(workers, address, progress, FolderOutputs(), on_event)

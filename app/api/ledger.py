@@ -1,5 +1,6 @@
 """A stored ledger, opened for reading. Nothing here unpickles."""
 
+from townsmith.store.ledger.reading import current_rows, latest_rows, ranked
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,11 +11,11 @@ import pyarrow.compute as pc
 
 from townsmith.api.run import in_a_frame
 from townsmith.core.errors import InputError
-from townsmith.render.formats import TABLES, check_target, write_whole
+from townsmith.render.formats import TABLES, check_target
+from townsmith.files.writing import write_whole
 from townsmith.store.file_store import Store
 from townsmith.store.ledger.folder import LedgerFolder, LedgerRecord, metrics_in, table_of, widened
 
-_INTERNAL = ("pickle", "signature")
 
 
 class Ledger:
@@ -33,7 +34,7 @@ class Ledger:
         return f"<Ledger {self.location!r}: {self.status}>"
 
     def _repr_html_(self) -> str:
-        return in_a_frame(self)
+        return in_a_frame(self._folder)
 
     @property
     def location(self) -> str:
@@ -74,35 +75,3 @@ class Ledger:
         return path
 
 
-def latest_rows(folder: LedgerFolder) -> pa.Table:
-    # The journal is read first: its rows may move into Parquet at any moment, and never back.
-    journalled = list(folder.journalled())
-    tables = [folder.read(number, leave_out=_INTERNAL) for number in folder.numbers()]
-    metrics = {name: kind for table in tables for name, kind in metrics_in(table.schema).items()}
-    tables.append(table_of(journalled, metrics).drop_columns(list(_INTERNAL)))
-    rows = pa.concat_tables([widened(table, metrics).select(tables[-1].column_names) for table in tables])
-    places = pa.table({"key": rows["key"], "place": np.arange(len(rows))})
-    latest = places.group_by("key", use_threads=False).aggregate([("place", "max")])["place_max"]
-    return rows.take(np.sort(latest.to_numpy())).sort_by("design_id")
-
-
-def current_rows(rows: pa.Table, record: LedgerRecord) -> pa.Table:
-    """Without those of code that has since changed."""
-    current = rows.filter(pc.is_in(rows["code"], pa.array(record.code, pa.string())))
-    return current if len(current) else rows
-
-
-def scored(rows: pa.Table) -> pa.Table:
-    """The rows with a fitness, of the function that has most."""
-    rows = rows.filter(rows["fitness"].is_valid())
-    if not len(rows):
-        return rows
-    counts = pc.value_counts(rows["function"]).to_pylist()
-    return rows.filter(pc.equal(rows["function"], max(counts, key=lambda each: each["counts"])["values"]))
-
-
-def ranked(rows: pa.Table) -> pa.Table:
-    """`scored`, the best first. A feasible one outranks any other."""
-    rows = scored(rows)
-    gains = rows["fitness"].to_numpy() * np.where(pc.equal(rows["goal"], "min").to_numpy(), -1, 1)
-    return rows.take(np.lexsort((-gains, pc.not_equal(rows["status"], "ok").to_numpy())))

@@ -9,15 +9,16 @@ from typing import Any, Self
 
 import pyarrow as pa
 
-from townsmith.api.design import Design, developed
-from townsmith.api.service import as_the_job_says
+from townsmith.api.design import Design
+from townsmith.engine.designs import developed
+from townsmith.api.service import as_the_job_says, ledger_page
 from townsmith.cluster.opening import check_workers
 from townsmith.core import protocols
 from townsmith.core.errors import InputError
 from townsmith.core.evaluation import evaluate, outcome_of
 from townsmith.core.exact_json import canonical_json
 from townsmith.core.fingerprint import source_fingerprint
-from townsmith.core.protocols import FallsShort
+from townsmith.core.protocols import Evaluation, MetricValues
 from townsmith.core.results import columns_of, results_table
 from townsmith.core.seeds import derive_seed
 from townsmith.core.tasks import TaskResult
@@ -25,7 +26,8 @@ from townsmith.engine.calls import Arguments, Calls, CallSettings, Work
 from townsmith.optimisers.search_space import SearchSpace
 from townsmith.store.record import Status
 from townsmith.store.stored_study import stored_study
-from townsmith.study.prepared import PreparedStudy, open_study
+from townsmith.study.prepared import PreparedStudy
+from townsmith.engine.opening import open_study
 
 
 def problem(
@@ -51,26 +53,26 @@ def problem(
         out: A folder or bucket for a ledger, from which a script that is run again is answered.
     """
     check_workers(workers, address)
-    brief = open_study(study, overrides, seed)
-    needs, own_seed = brief.study.provisions, None if out is None else brief.study.seed
+    prepared = open_study(study, overrides, seed)
+    needs, own_seed = prepared.study.provisions, None if out is None else prepared.study.seed
     settings = CallSettings(
-        address, workers, brief.study.timeout, needs.resources.demand, needs.workplace, out, own_seed, False
+        address, workers, prepared.study.timeout, needs.resources.demand, needs.workplace, out, own_seed, False, ledger_page
     )
-    return Problem(brief, as_the_job_says(settings))
+    return Problem(prepared, as_the_job_says(settings))
 
 
 class Problem:
     """What `problem` returns. Any thread may use it. Close it, or it closes when Python exits."""
 
-    def __init__(self, brief: PreparedStudy, settings: CallSettings) -> None:
-        self._brief, self._settings, self._lock = brief, settings, threading.Lock()
-        self._space, self._next_id = SearchSpace(brief.prepared.problem.space), 0
+    def __init__(self, prepared: PreparedStudy, settings: CallSettings) -> None:
+        self._prepared, self._settings, self._lock = prepared, settings, threading.Lock()
+        self._space, self._next_id = SearchSpace(prepared.problem.space), 0
         self._calls: Calls | None = None
-        code = _code_of(brief) if settings.out is not None else "study"
-        self._work = Work(_Design(brief.prepared.problem), code=code, title=brief.study.title)
+        code = _code_of(prepared) if settings.out is not None else "study"
+        self._work = Work(_Design(prepared.problem), code=code, title=prepared.study.title)
 
     def __repr__(self) -> str:
-        return f"<Problem {self._brief.study.title!r}: {len(self.space.parameters):,} parameters>"
+        return f"<Problem {self._prepared.study.title!r}: {len(self.space.parameters):,} parameters>"
 
     @property
     def space(self) -> SearchSpace:
@@ -80,7 +82,7 @@ class Problem:
     @property
     def objectives(self) -> dict[str, str]:
         """`"max"` or `"min"`, for each column that the study wants improved. By default that is `fitness`."""
-        return {name: objective.goal for name, objective in self._brief.goals.objectives}
+        return {name: objective.goal for name, objective in self._prepared.goals.objectives}
 
     def evaluate(self, genomes: Iterable[Any]) -> pa.Table:
         """A row for each genome, in order, with the columns that a run has. A design that fails harms no other.
@@ -89,14 +91,14 @@ class Problem:
         """
         if isinstance(genomes, Mapping | str) or not isinstance(genomes, Iterable):
             raise InputError("evaluate takes many genomes. To evaluate one, put it in a list.")
-        model, inner = self._brief.prepared.problem, list(map(self._space._inward, genomes))
+        model, inner = self._prepared.problem, list(map(self._space._inward, genomes))
         with self._lock:
             if self._calls is None:
                 self._calls = Calls(self._settings)
                 atexit.register(self.close)
             calls, first, self._next_id = self._calls, self._next_id, self._next_id + len(inner)
         # As text they are readable in a ledger, and reach the model just as a stored run's do.
-        texts, seed = list(map(model.space.encode, inner)), self._brief.study.seed
+        texts, seed = list(map(model.space.encode, inner)), self._prepared.study.seed
         arguments: list[Arguments] = [
             ((text, derive_seed(seed, first + place)), {}) for place, text in enumerate(texts)
         ]
@@ -109,8 +111,8 @@ class Problem:
         is_row = isinstance(genome, Mapping) and {"design_id", "status"} <= genome.keys()
         if is_row:
             genome, design_id = genome.get("genome") or genome.get("arguments"), genome["design_id"]
-        title = self._brief.study.title + f": design {design_id}" * bool(is_row or design_id)
-        return developed(self._brief, self._space._inward(genome), design_id, title)
+        title = self._prepared.study.title + f": design {design_id}" * bool(is_row or design_id)
+        return Design(developed(self._prepared, self._space._inward(genome), design_id, title))
 
     def close(self) -> None:
         """Release the workers, and finish any ledger. Evaluating again starts them anew."""
@@ -139,17 +141,18 @@ class _Design:
     def warm_up(self) -> None:
         self._model.warm_up()
 
-    def __call__(self, genome: str, seed: int) -> Mapping[str, Any]:
+    def __call__(self, genome: str, seed: int) -> MetricValues | Evaluation:
         metrics, unmet = evaluate(self._model, (self._model.space.decode(genome), seed))
-        return metrics if unmet is None else FallsShort(metrics, unmet.split("\n"))
+        return metrics if unmet is None else Evaluation(metrics, unmet.split("\n"))
 
 
-def _code_of(brief: PreparedStudy) -> str:
+def _code_of(prepared: PreparedStudy) -> str:
     """Its optimiser decides nothing here, and townsmith's own models do."""
-    deciding = {key: table for key, table in stored_study(brief).deciding.items() if key != "optimiser"}
-    return canonical_json([deciding, list(brief.study.objectives), source_fingerprint()])
+    deciding = {key: table for key, table in stored_study(prepared).deciding.items() if key != "optimiser"}
+    return canonical_json([deciding, list(prepared.study.objectives), source_fingerprint()])
 
 
 def _outcome(first_id: int, result: TaskResult) -> protocols.Outcome:
-    unmet = "\n".join(result.value.unmet) if isinstance(result.value, FallsShort) else None
-    return outcome_of(result._replace(key=first_id + result.key, value=(result.value, unmet)))
+    value = result.value
+    measured = (value.metrics, "\n".join(value.violations)) if isinstance(value, Evaluation) else (value, None)
+    return outcome_of(result._replace(key=first_id + result.key, value=measured))

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from townsmith.core.errors import InputError, about
 from townsmith.evaluators.patches import by_class, find_patches
-from townsmith.models.model import Image
+from townsmith.core.images import Image
 
 
 def typology(
@@ -24,7 +24,7 @@ def typology(
     """Write a new typology file: one derived from an example image, or a bundled one by name."""
     from townsmith.models.landscape.library import BUNDLED, bundled_text, typology_from
     from townsmith.models.landscape.settings import LandscapeSettings
-    from townsmith.study.files import StudyFiles
+    from townsmith.study.context import StudyFiles
 
     path, files = Path(to).expanduser(), StudyFiles(Path())
     if path.suffix.lower() != ".toml":

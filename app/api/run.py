@@ -2,14 +2,15 @@
 
 import html
 from collections.abc import Mapping
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
 from townsmith.core.errors import InputError
-from townsmith.render.formats import TABLES, check_target, write_export, write_whole
+from townsmith.render.formats import TABLES, check_target, write_export
+from townsmith.files.writing import write_whole
 from townsmith.store import selection
 from townsmith.store.archive import Archive
 from townsmith.store.record import RunRecord
@@ -18,10 +19,11 @@ from townsmith.store.tally import Tally
 
 if TYPE_CHECKING:
     from townsmith.api.design import Design
-    from townsmith.study.prepared import PreparedStudy
+    from townsmith.engine.stored_run import StoredRun
+    from townsmith.render.reports.refreshing import Reported
 
 
-def in_a_frame(opened: Any) -> str:
+def in_a_frame(opened: "Reported") -> str:
     """A report for a notebook, kept apart from the notebook's own scripts and styles."""
     from townsmith.render.reports.refreshing import page_of
 
@@ -30,19 +32,32 @@ def in_a_frame(opened: Any) -> str:
 
 
 class Run:
-    """What `run`, `resume` and `open_run` return. Each property reads the folder as it is now."""
+    """What `run`, `resume` and `open_run` return. Each property reads the folder as it is now.
 
-    def __init__(self, folder: RunFolder, brief: "PreparedStudy | None" = None) -> None:
-        self._folder, self._brief = folder, brief
+    >>> run = townsmith.open_run("runs/first")
+    >>> run.status, run.evaluations.num_rows, run.best["fitness"]
+    ('finished', 27000, -0.06)
+    """
+
+    def __init__(self, folder: RunFolder, stored: "StoredRun | None" = None) -> None:
+        self._folder, self._given = folder, stored
+
+    @cached_property
+    def _stored(self) -> "StoredRun":
+        """Reading results loads no model, and no GIS code."""
+        from townsmith.engine.stored_run import StoredRun
+
+        return self._given or StoredRun(self._folder)
 
     def __repr__(self) -> str:
         return f"<Run {self.location!r}: {self.status}>"
 
     def _repr_html_(self) -> str:
-        return in_a_frame(self)
+        return in_a_frame(self._stored)
 
     @property
     def location(self) -> str:
+        """Its folder or bucket."""
         return self._folder.store.location
 
     @property
@@ -66,7 +81,7 @@ class Run:
     @property
     def best(self) -> dict[str, Any]:
         """The row of the fittest design. It is `infeasible` only if all are."""
-        return self._best_of(Tally.of(self._folder))
+        return selection.row_named(self._folder, "best")
 
     @property
     def front(self) -> pa.Table:
@@ -81,12 +96,7 @@ class Run:
 
     def ancestry(self, design: int | str = "best") -> pa.Table:
         """A design's row, and then those of all its ancestors, back to the founders."""
-        return selection.ancestry(self._folder, self._row_named(design)["design_id"])
-
-    def _best_of(self, tally: Tally) -> dict[str, Any]:
-        if tally.best_design is None:
-            raise selection.nothing_yet(self._folder)
-        return self._row(tally.best_design)
+        return selection.ancestry(self._folder, selection.row_named(self._folder, design)["design_id"])
 
     def design(
         self, design: int | str = "best", *, study: str | Path | None = None, trust_code: bool = False
@@ -95,20 +105,9 @@ class Run:
 
         With `study`, its network is applied to that study's site and programme.
         """
-        from townsmith.api.design import applied, baseline_design
-        from townsmith.study.prepared import open_study
+        from townsmith.api.design import Design
 
-        if design == "baseline":
-            brief = self._stored_study(trust_code) if study is None else open_study(study, {})
-            return baseline_design(brief, self._folder.record().name if study is None else brief.study.title)
-        if study is not None:
-            return applied(self._stored_study(trust_code), self._row_named(design), open_study(study, {}))
-        return self._developed(self._row_named(design), trust_code)
-
-    def _developed(self, row: Mapping[str, Any], trust_code: bool) -> "Design":
-        from townsmith.api.design import redevelop
-
-        return redevelop(self._stored_study(trust_code), row, self._folder.record())
+        return Design(self._stored.design(design, trust_code, study))
 
     def export(self, to: str | Path, design: int | str = "best", *, trust_code: bool = False) -> Path:
         """Develop a design afresh and write it, or write the results to a .csv or .xlsx file."""
@@ -125,28 +124,5 @@ class Run:
             as_csv = partial(write_csv, self._folder.evaluations.tables())
             write_whole(as_csv if path.suffix.lower() == ".csv" else partial(write_log, self._folder), path)
         else:
-            write_export(self.design(design, trust_code=trust_code)._export, path)
+            self.design(design, trust_code=trust_code).export(path)
         return path
-
-    def _stored_study(self, trust_code: bool) -> "PreparedStudy":
-        from townsmith.store.stored_study import open_stored_study
-
-        if self._brief is None:
-            self._brief = open_stored_study(self._folder, trust_code)
-        return self._brief
-
-    def _row(self, design_id: int) -> dict[str, Any]:
-        for rows in self._folder.evaluations.holding(pa.array([min(design_id, 2**63 - 1)], pa.int64())):
-            if len(rows):
-                return rows.to_pylist()[0]
-        raise InputError(
-            f"{self.location}: has no design {design_id}. The design_id column of its evaluations lists them."
-        )
-
-    def _row_named(self, design: int | str) -> dict[str, Any]:
-        if design != "best" and not str(design).isdecimal():
-            raise InputError(
-                f'{self.location}: "{design}" is not an evaluated design. Give "best" or a design_id such as 120, '
-                'or "baseline" to export that.'
-            )
-        return self.best if design == "best" else self._row(int(design))

@@ -1,5 +1,6 @@
 """`connect`, and the service that it returns."""
 
+from townsmith.store.ledger.folder import LedgerFolder, LedgerRecord
 import atexit
 import itertools
 import math
@@ -76,8 +77,15 @@ def connect(
     given = {"cpus": cpus, "gpus": gpus, "memory": memory, "files": _names(files), "pip": _names(pip)}
     resources = validated(Resources, given | {"scratch": scratch})
     workplace = Workplace(read_files(resources.files, Path()), tuple(resources.pip), initializer, resources.scratch)
-    settings = CallSettings(address, workers, timeout, resources.demand, workplace, out, seed, trust_code)
+    settings = CallSettings(address, workers, timeout, resources.demand, workplace, out, seed, trust_code, ledger_page)
     return Service(Calls(as_the_job_says(settings)))
+
+
+def ledger_page(folder: LedgerFolder, record: LedgerRecord) -> str:
+    """A ledger's report. What draws it is loaded only once a script with a ledger ends."""
+    from townsmith.render.reports.ledger import ledger_report
+
+    return ledger_report(folder, record)
 
 
 def as_the_job_says(settings: CallSettings) -> CallSettings:

@@ -77,10 +77,13 @@ def _study(order: Order, scratch: Path, publisher: ProgressPublisher) -> None:
 
 def _sweep(order: Order, scratch: Path, publisher: ProgressPublisher) -> None:
     from townsmith.api.sweep import Sweep
+    from townsmith.render.outputs import FolderOutputs
+    from townsmith.store.sweep_folder import SweepFolder
     from townsmith.cli.sweeps import report
     from townsmith.engine.lifecycle import Options
-    from townsmith.engine.sweeps import SweepPlan, lay_out_sweep, resume_sweep
-    from townsmith.study.prepared import PreparedStudy, open_study
+    from townsmith.engine.sweeps import SweepRuns, lay_out_sweep, resume_sweep
+    from townsmith.study.prepared import PreparedStudy
+    from townsmith.engine.opening import open_study
     from townsmith.study.sweep_cases import Case
 
     def open_case(number: int, seed: int) -> PreparedStudy:
@@ -88,13 +91,14 @@ def _sweep(order: Order, scratch: Path, publisher: ProgressPublisher) -> None:
         return open_study(_unpacked(order, key, scratch), {}, seed)
 
     store, totals = open_store(order.out), _Totals(publisher)
-    lay_out_sweep(store, SweepPlan([Case(*case) for case in order.cases.items()], order.seeds), open_case)
+    lay_out_sweep(store, SweepRuns([Case(*case) for case in order.cases.items()], order.seeds), open_case)
     # Runs that are finished already will send no event.
-    for run in Sweep(store).runs.values():
+    for run in Sweep(SweepFolder(store)).runs.values():
         record = run.record
         totals.runs[run.location] = JobProgress(record.designs, float(record.status == "finished"), record.best_fitness)
     publisher.show(totals.sum)
-    report(resume_sweep(store, Options(order.workers, "auto", True, totals), trust_code=False))
+    options = Options(order.workers, "auto", True, FolderOutputs(), totals)
+    report(Sweep(resume_sweep(store, options, trust_code=False)))
 
 
 def _script(order: Order, scratch: Path, publisher: ProgressPublisher) -> None:

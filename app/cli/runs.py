@@ -61,7 +61,7 @@ def typology(
     pixel_size: Annotated[float | None, typer.Option(metavar="METRES", help="For an image with no scale.")] = None,
     cell_size: Annotated[float, typer.Option(metavar="METRES", help="Finer pixels are merged to this.")] = 6.0,
 ) -> None:
-    """Derive a landscape typology from an example image, or copy out a bundled one to edit."""
+    """Derive a typology from an example image, or copy out a bundled one to edit."""
     for entry in legend or ():
         if "=" not in entry:
             raise townsmith.InputError(

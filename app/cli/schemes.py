@@ -9,7 +9,7 @@ import townsmith
 from townsmith.cli.options import OtherStudy, Overrides, RunFolder, Study, TrustCode, WhichDesign, figure, parsed
 
 commands = typer.Typer()
-_HEADLINES = ("fitness", "model_fitness", "mean_score", "units", "residential_area", "share_vsc_27", "harmed_facades")
+_MOST_SHOWN = 7
 
 
 @commands.command()
@@ -35,12 +35,15 @@ def code(
     variations: Annotated[int, typer.Option(metavar="N", min=1, help="Other designs to try within the code.")] = 100,
     trust_code: TrustCode = False,
 ) -> None:
-    """Write a massing design's regulating plan and parcel table, and test how robust they are."""
+    """Write a design's regulating plan and parcel table, and test how robust they are."""
+    from townsmith.engine.stored_run import StoredRun
+    from townsmith.render.wording import Wording
     from townsmith.store.run_folder import RunFolder as Folder
 
-    chosen = townsmith.Run(Folder.existing(run)).design(design, study=study, trust_code=trust_code)
-    rows = chosen.code(to, variations=variations).to_pylist()
+    stored = StoredRun(Folder.existing(run))
+    chosen = townsmith.Design(stored.design(design, trust_code, study))
+    rows = {row["metric"]: row for row in chosen.code(to, variations=variations).to_pylist()}
     print(f"Of {variations} other designs within the code, nine in ten have:")
-    for row in (row for row in rows if row["metric"] in _HEADLINES):
+    for row in map(rows.__getitem__, Wording(stored.metrics(trust_code)).headlines_first(rows)[:_MOST_SHOWN]):
         print(f"  {row['metric']:<18}{figure(row['p5'])} to {figure(row['p95'])}, against {figure(row['design'])}")
     print(f"Wrote {to}")

@@ -23,7 +23,7 @@ from townsmith.core.resources import Demand
 from townsmith.core.seeds import derive_seed
 from townsmith.core.tasks import TaskOptions, TaskResult
 from townsmith.core.workplace import Workplace
-from townsmith.engine.ledger_writer import open_writer, refuse_other_contents
+from townsmith.engine.ledger_writer import LedgerReport, open_writer, refuse_other_contents
 from townsmith.engine.sender import Batch, LocalSender, RemoteSender
 from townsmith.store.file_store import open_store
 from townsmith.store.ledger.digests import Digester
@@ -73,6 +73,7 @@ class CallSettings:
     seed: int | None
     """With a ledger there must be one."""
     trust_code: bool
+    report: LedgerReport
 
 
 class Calls:

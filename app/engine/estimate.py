@@ -18,15 +18,15 @@ _BREEDING = 0.0005
 """All in seconds. The last is the driver's share of a design."""
 
 
-def estimate(brief: PreparedStudy) -> str:
-    problem, search, cores = brief.prepared.problem, brief.study.optimiser, available_cores()
-    workplace = brief.study.provisions.workplace
-    cores = max(int(cores / brief.study.provisions.resources.cpus), 1)
-    with brief.evaluating():
+def estimate(prepared: PreparedStudy) -> str:
+    problem, search, cores = prepared.problem, prepared.study.optimiser, available_cores()
+    workplace = prepared.study.provisions.workplace
+    cores = max(int(cores / prepared.study.provisions.resources.cpus), 1)
+    with prepared.evaluating():
         problem.warm_up()
     outcomes, began = list[Outcome](), time.monotonic()
     while len(outcomes) < 20 and (not outcomes or time.monotonic() - began < _SAMPLING):
-        seed = derive_seed(brief.study.seed, len(outcomes))
+        seed = derive_seed(prepared.study.seed, len(outcomes))
         candidate = Candidate(0, problem.space.random(np.random.default_rng(seed)), seed)
         with workplace.in_use():
             outcomes.append(evaluate_here(problem, candidate, _PATIENCE))

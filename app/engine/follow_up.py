@@ -1,5 +1,8 @@
 """Runs what a model asks for once the search is over, and stores what it finds."""
 
+from townsmith.engine.designs import DevelopedDesign
+from townsmith.engine.outputs import Outputs
+from townsmith.models.abilities import Findings, FollowsUp, PostRunContext
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -10,38 +13,31 @@ import pyarrow as pa
 
 from townsmith.core.errors import TownsmithError
 from townsmith.core.tasks import Executor, TaskOptions
-from townsmith.models.model import Findings, Sequel
-from townsmith.render.formats import Export, write_export
 from townsmith.store.run_folder import RunFolder
 from townsmith.study.prepared import PreparedStudy
 
 
-def follow_up(
-    brief: PreparedStudy, genome: str, executor: Executor, work: Callable[[Sequel], Findings], stop: Event
-) -> Findings:
+def follow_up(prepared: PreparedStudy, model: FollowsUp, genome: str, executor: Executor, stop: Event) -> Findings:
     """Raises `KeyboardInterrupt` once `stop` is set."""
 
     def run(function: Callable[[Any, Any], Any], shared: Any, items: Sequence[Any]) -> Iterator[tuple[int, Any]]:
         executor.want(len(items))
-        with executor.queue(function, shared, TaskOptions(brief.study.timeout)) as queue:
+        with executor.queue(function, shared, TaskOptions(prepared.study.timeout)) as queue:
             for result in executor.results(queue, items, stop):
                 if result.status != "ok":
-                    raise TownsmithError(f"The search is stored, but a run of the ensemble failed: {result.error}")
+                    raise TownsmithError(f"The search is stored, but a task that follows it failed: {result.error}")
                 yield result.key, result.value
         if stop.is_set():
             raise KeyboardInterrupt
 
-    study = brief.study
-    return work(Sequel(brief.prepared.problem.space.decode(genome), study.seed, study.optimiser.population, run))
+    study = prepared.study
+    return model.follow_up(PostRunContext(prepared.problem.space.decode(genome), study.seed, study.optimiser.population, run))
 
 
-def store_findings(findings: Findings, brief: PreparedStudy, folder: RunFolder) -> None:
+def store_findings(findings: Findings, prepared: PreparedStudy, folder: RunFolder, outputs: Outputs) -> None:
+    """Each table as Parquet, and each map as a picture and a file for GIS."""
     for name, columns in findings.tables.items():
         folder.write_table(f"{name}.parquet", pa.table(dict(columns)))
-    with TemporaryDirectory() as scratch:
-        for name, drawing in findings.drawings.items():
-            title = f"{folder.record().name}: {name.rpartition('/')[2]}"
-            for suffix in (".tif", ".png"):
-                path = Path(scratch, f"map{suffix}")
-                write_export(Export(drawing, brief.crs, title, {}), path)
-                folder.store.write(name + suffix, path.read_bytes())
+    for name, (plan, styles) in findings.maps.items():
+        title = f"{folder.record().name}: {name.rpartition('/')[2]}"
+        outputs.of_map(DevelopedDesign(plan, styles, prepared.crs, title, {}, ()), folder.store, name)

@@ -1,5 +1,6 @@
 """Records calls in a ledger as their results arrive, and finds those that it holds already."""
 
+from collections.abc import Callable
 import sys
 import threading
 import time
@@ -25,6 +26,9 @@ _USUAL_PAUSE, _LONGEST_PAUSE, _PAUSE_FOR_CPU = 1.0, 10.0, 100
 _ENOUGH_BYTES, _FILES_IN_MEMORY = 8 * 2**20, 3
 _MEASURED = ("ok", "infeasible")
 _WORSE = ("finished", "interrupted", "failed")
+
+LedgerReport = Callable[[LedgerFolder, LedgerRecord], str]
+"""Makes a ledger's page."""
 
 _open: dict[str, "LedgerWriter"] = {}
 _opening = threading.Lock()
@@ -126,10 +130,8 @@ class LedgerWriter:
                     self._add_to_journal = self._journalling.enter_context(self.folder.journalling(self._journal))
                 self._add_to_journal(new)
 
-    def release(self, status: Status) -> None:
+    def release(self, status: Status, report: LedgerReport) -> None:
         """The last user's call stores everything, writes the report, and frees the folder."""
-        from townsmith.render.reports.ledger import ledger_report
-
         with _opening:
             self._status = max(self._status, status, key=_WORSE.index)
             self.users -= 1
@@ -142,7 +144,7 @@ class LedgerWriter:
             with self._held:
                 self._record = replace(self._record, status=self._status)
                 self._save()
-                self.folder.store.write("report.html", ledger_report(self.folder, self.folder.record()).encode())
+                self.folder.store.write("report.html", report(self.folder, self.folder.record()).encode())
 
     def _note_fitness(self, function: str, goal: str, fitness: float | None) -> None:
         if fitness is not None:

@@ -1,5 +1,10 @@
 """Takes a run from its folder being ready to its folder saying how it ended."""
 
+from townsmith.engine.designs import redevelop
+from townsmith.engine.outputs import Outputs
+from townsmith.engine.stored_run import StoredRun
+from townsmith.models.abilities import FollowsUp
+from townsmith.store.selection import row_of
 import shlex
 import threading
 import warnings
@@ -10,8 +15,6 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, Self
 
-from townsmith.api.design import redevelop
-from townsmith.api.run import Run
 from townsmith.cluster.opening import check_workers, open_executor
 from townsmith.core.errors import InputError, TownsmithError
 from townsmith.core.running import describe
@@ -21,15 +24,12 @@ from townsmith.engine.follow_up import follow_up, store_findings
 from townsmith.engine.interruption import stop_on_signals
 from townsmith.engine.progress import Progress
 from townsmith.engine.search import LONGEST_WAIT, Search
-from townsmith.render.reports.writing import run_report
 from townsmith.store.run_folder import RunFolder
 from townsmith.study.prepared import PreparedStudy
 from townsmith.study.schema import Study
 
 _SHARE_FOR_THE_GALLERY, _MOST_FOR_THE_GALLERY = 0.04, 0.25
 """Of a run's time: as a rule, and where designs are few and slow. `townsmith report` has longer."""
-_DRAWING = threading.Lock()
-"""matplotlib draws one picture at a time."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,7 @@ class Options:
     workers: int | None
     address: str | None
     progress: bool
+    outputs: Outputs
     on_event: Subscriber | None = None
 
     def __post_init__(self) -> None:
@@ -79,17 +80,17 @@ class Workers(ExitStack):
 class ReadyRun:
     """A run whose folder holds its study. It is the folder's writer until `carry_out` ends."""
 
-    def __init__(self, brief: PreparedStudy, folder: RunFolder, limits: dict[str, Any], options: Options) -> None:
+    def __init__(self, prepared: PreparedStudy, folder: RunFolder, limits: dict[str, Any], options: Options) -> None:
         """The caller has the folder's lock. Raises `InputError` if what is stored cannot be carried on."""
-        self._brief, self._folder, self._limits, self._options = brief, folder, limits, options
-        self.run, self.callbacks = Run(folder, brief), options.callbacks()
+        self._prepared, self._folder, self._limits, self._options = prepared, folder, limits, options
+        self.run, self.callbacks = StoredRun(folder, prepared), options.callbacks()
         self._stop, self._progress = self.callbacks.stop, Progress(limits, options.progress)
-        self._caught_up = Search(brief, folder, limits, [self._progress, self.callbacks])
+        self._caught_up = Search(prepared, folder, limits, [self._progress, self.callbacks])
 
     def take_over(self, workers: Workers, lock: ExitStack) -> Self:
         """Both are closed when `carry_out` ends."""
         self._workers, self._lock = workers, lock
-        lock.enter_context(self._brief.study.plugins.in_use_by(self.run.location))
+        lock.enter_context(self._prepared.study.plugins.in_use_by(self._folder.store.location))
         return self
 
     def carry_out(self) -> None:
@@ -108,7 +109,7 @@ class ReadyRun:
         ending: dict[str, Any] = {"status": "failed"}
         try:
             search.announce()
-            if not search.finished or self._brief.prepared.follow_up is not None:
+            if not search.finished or isinstance(self._prepared.model, FollowsUp):
                 executor = self._workers.executor()
                 # Only now, because starting Ray replaces the signal handlers.
                 with stop_on_signals(self._stop):
@@ -120,7 +121,7 @@ class ReadyRun:
         except KeyboardInterrupt:
             ending = {"status": "interrupted"}
             total = f" of {self._limits['generations']}" if len(self._limits) == 1 else ""
-            stored = "all their results" if self._brief.study.optimiser.islands > 1 else "all results"
+            stored = "all their results" if self._prepared.study.optimiser.islands > 1 else "all results"
             raise Interrupted(
                 f"Stopped after {search.tally.generations}{total} generations, with {stored} stored. "
                 f"Continue with: {again}"
@@ -155,10 +156,10 @@ class ReadyRun:
             raise KeyboardInterrupt
 
     def _follow_up(self, search: Search, executor: Executor) -> None:
-        if (work := self._brief.prepared.follow_up) is not None:
-            findings = follow_up(self._brief, self.run._best_of(search.tally)["genome"], executor, work, self._stop)
-            with _DRAWING:
-                store_findings(findings, self._brief, self._folder)
+        if isinstance(model := self._prepared.model, FollowsUp):
+            genome = row_of(self._folder, search.tally.best_design)["genome"]
+            findings = follow_up(self._prepared, model, genome, executor, self._stop)
+            store_findings(findings, self._prepared, self._folder, self._options.outputs)
             search.update(findings=list(findings.lines))
 
     def _write_best_as_workers_close(self, search: Search, ending: dict[str, Any]) -> None:
@@ -173,26 +174,18 @@ class ReadyRun:
             written.result()
 
     def _write_best(self, search: Search, ending: dict[str, Any]) -> None:
-        brief, store, row = self._brief, self._folder.store, self.run._best_of(search.tally)
-        baseline, best = brief.prepared.baseline, None
-        if baseline is not None and search.record.baseline is None:
+        prepared, row, best = self._prepared, row_of(self._folder, search.tally.best_design), None
+        if (baseline := prepared.model.baseline) is not None and search.record.baseline is None:
             try:
-                with brief.evaluating():
-                    metrics = dict(brief.prepared.problem.measure(brief.baseline_design))
+                with prepared.evaluating():
+                    metrics = dict(prepared.pipeline.measure(prepared.baseline_plan).metrics)
                 search.update(baseline={"name": baseline.name, "metrics": metrics})
             except (InputError, ValueError) as error:
                 warnings.warn(str(error), stacklevel=1)
         try:
-            best = brief.prepared.draw and redevelop(brief, row, search.record)
+            best = redevelop(prepared, row, search.record) if prepared.can_draw else None
         except InputError as error:
             warnings.warn(f"The results are stored, without a picture. {error}", stacklevel=1)
-        with _DRAWING:
-            if best is not None:
-                first = "best.gif" if best._export.drawing.is_map else "best.gpkg"
-                with TemporaryDirectory() as scratch:
-                    for name in (first, "best.png", *(["best.tif"] if best._export.drawing.raster else [])):
-                        store.write(name, best.export(Path(scratch, name)).read_bytes())
-            three_designs = min(3.5 * row["seconds"], _MOST_FOR_THE_GALLERY * search.seconds)
-            seconds = max(_SHARE_FOR_THE_GALLERY * search.seconds, three_designs, 1.0)
-            record = replace(search.record, **ending, seconds=search.seconds)
-            store.write("report.html", run_report(self.run, seconds, best=best, record=record).encode())
+        three_designs = min(3.5 * row["seconds"], _MOST_FOR_THE_GALLERY * search.seconds)
+        seconds = max(_SHARE_FOR_THE_GALLERY * search.seconds, three_designs, 1.0)
+        self._options.outputs.of_run(self.run, best, replace(search.record, **ending, seconds=search.seconds), seconds)

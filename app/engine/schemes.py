@@ -1,5 +1,15 @@
 """Measures a scheme that was drawn elsewhere, as a study measures its own."""
 
+from dataclasses import replace
+from pkgutil import resolve_name
+from townsmith.core.arrays import Column
+from townsmith.core.layers import Layer
+from townsmith.core.protocols import Evaluation
+from townsmith.engine.designs import DevelopedDesign, built
+from townsmith.files.gis.features import numbers_in
+from townsmith.models import MODELS
+from townsmith.models.abilities import ReadsSchemes
+from townsmith.study.prepared import pipeline_of, styles_of
 import re
 import warnings
 from collections.abc import Mapping
@@ -10,17 +20,14 @@ import numpy as np
 import pyogrio
 import pyproj
 
-from townsmith.api.design import Design
 from townsmith.core.errors import InputError, about
-from townsmith.core.protocols import FallsShort
 from townsmith.files.gis.features import Features, as_text, read_features, truths
 from townsmith.files.gis.heights import HEIGHT_COLUMNS, STOREY_COLUMNS, first_numbers
 from townsmith.files.gis.outlines import as_areas
 from townsmith.files.gis.projection import LOCAL, Projection, crs_of
-from townsmith.render.formats import Export
 from townsmith.study.goals import WithGoals
 from townsmith.study.prepared import PreparedStudy
-from townsmith.study.schema import Source
+from townsmith.files.sources import Source
 
 _OTHERS = {
     "parcels": (),
@@ -31,35 +38,39 @@ _OTHERS = {
 }
 
 
-def score_design(brief: PreparedStudy, path: Path) -> Design:
-    if brief.prepared.score is None:
-        raise InputError(f"{brief.study.name}: only a massing study can score a scheme. Give one of those.")
-    layers = _read_scheme(brief, path)
+def score_design(prepared: PreparedStudy, path: Path) -> DevelopedDesign:
+    """Whatever had to be assumed is a warning."""
+    study, model = prepared.study, prepared.model
+    if not isinstance(model, ReadsSchemes):
+        able = [kind for kind, home in MODELS.items() if issubclass(resolve_name(home), ReadsSchemes)]
+        raise InputError(f"{study.name}: only a {' or '.join(able)} study can score a scheme. Give one of those.")
+    layers = _read_scheme(prepared, path)
     with about(str(path)):
-        drawing, metrics, notes, breaches = brief.prepared.score(layers)
-    if brief.study.evaluator is not None:
-        with brief.evaluating():
-            added = brief.study.evaluator[1](drawing.tables(), dict(metrics))
-        metrics = {**metrics, **(added if isinstance(added, Mapping) else {"fitness": added})}
-    unmet: list[str] = []
-    if isinstance(held := brief.prepared.problem, WithGoals):
+        scheme = model.read_scheme(layers)
+        pipeline, _ = pipeline_of(scheme.stages, scheme.evaluators, study, model, prepared.site)
+    notes = list(scheme.assumptions)
+    with prepared.evaluating():
+        plan = pipeline.complete({})
+        measured = replace(pipeline, criteria=None).measure(plan)
+        whole = built(plan, prepared)
+    evaluation = Evaluation(measured.metrics, [*scheme.violations, *measured.violations])
+    if pipeline.criteria is not None:
         try:
-            judged: Any = held.judge(metrics)
-            metrics, unmet = judged, list(getattr(judged, "unmet", ()))
+            evaluation = pipeline.criteria.judge(evaluation, prepared.problem.metrics is not None)
         except ValueError as error:
-            notes = [*notes, f"The fitness is the model's own, because {error}."]
+            notes.append(f"The fitness is the model's own, because {error}.")
     for note in notes:
         warnings.warn(note, stacklevel=3)
-    figures = {"this scheme": FallsShort(metrics, [*breaches, *unmet])}
-    return Design(Export(drawing, brief.crs, f"{brief.study.title}: {path.stem}", figures))
+    styles, title = styles_of(study, model, pipeline.evaluators), f"{study.title}: {path.stem}"
+    return DevelopedDesign(whole, styles, prepared.crs, title, {"this scheme": evaluation}, pipeline.described)
 
 
-def _read_scheme(brief: PreparedStudy, path: Path) -> dict[str, dict[str, Any]]:
-    projection = Projection(None if brief.crs is None else pyproj.CRS(brief.crs))
+def _read_scheme(prepared: PreparedStudy, path: Path) -> dict[str, Layer]:
+    projection = Projection(None if prepared.crs is None else pyproj.CRS(prepared.crs))
 
     def read(role: str, **choice: str) -> Features:
-        features = read_features(f"design.{role}", Source(path=str(path), **choice), Path(), brief.crs)
-        return projection.bring(features, crs_of(features, None, brief.crs or LOCAL))
+        features = read_features(f"design.{role}", Source(path=str(path), **choice), Path(), prepared.crs)
+        return projection.bring(features, crs_of(features, None, prepared.crs or LOCAL))
 
     buildings = read("buildings")
     found = {"buildings": buildings}
@@ -70,34 +81,24 @@ def _read_scheme(brief: PreparedStudy, path: Path) -> dict[str, dict[str, Any]]:
             name.lower(): read(name, layer=name) for name, _ in pyogrio.list_layers(path) if name.lower() in _OTHERS
         }
 
-    layers: dict[str, dict[str, Any]] = {}
-    for name, features in found.items():
-        if name in ("units", "facades"):
-            columns = {key: _numbers(features, key) for key in _OTHERS[name]}
-        else:
-            features, columns = as_areas(features)[0], {}
-        layers[name] = {"geometry": features.shapes, **columns}
-        if name == "parcels":
-            layers[name]["park"] = truths(features, "park", False)
-        if name == "buildings":
-            uses = features.column("use")
-            layers[name] |= {key: _numbers(features, key) for key in ("base", "top")}
-            layers[name]["use"] = np.array(
-                [""] * len(features.shapes) if uses is None else [as_text(use).lower() for use in uses], object
-            )
-            layers[name]["height"] = first_numbers(features, HEIGHT_COLUMNS)
-            layers[name]["storeys"] = first_numbers(features, STOREY_COLUMNS)
+    layers = {name: _as_layer(name, features) for name, features in found.items()}
     # An export's parks are the site's fixed ones, which count already.
     if "parks" in layers and "units" not in layers:
         layers["own_parks"] = layers["parks"]
     return layers
 
 
-def _numbers(features: Features, name: str) -> np.ndarray:
-    column = features.column(name)
-    if column is None or column.dtype.kind in "iuf":
-        return np.full(len(features.shapes), np.nan) if column is None else column.astype(float)
-    try:
-        return np.array([float(re.sub(r"\s*m$", "", as_text(cell)).replace(",", ".") or "nan") for cell in column])
-    except ValueError as error:
-        raise InputError(f"{features.label} has text in its {name} column ({error}). Give plain numbers.") from None
+def _as_layer(name: str, features: Features) -> Layer:
+    """With the columns that a model may read, in the forms that it expects."""
+    if name in ("units", "facades"):
+        return Layer(features.shapes, {key: numbers_in(features, key) for key in _OTHERS[name]}, "Point Z")
+    features, columns = as_areas(features)[0], dict[str, Column]()
+    if name == "parcels":
+        columns["park"] = truths(features, "park", False)
+    if name == "buildings":
+        uses = features.column("use")
+        columns |= {key: numbers_in(features, key) for key in ("base", "top")}
+        columns["use"] = np.array([as_text(use).lower() for use in ([""] * len(features.shapes) if uses is None else uses)], object)
+        columns["height"] = first_numbers(features, HEIGHT_COLUMNS)
+        columns["storeys"] = first_numbers(features, STOREY_COLUMNS)
+    return Layer(features.shapes, columns, "MultiPolygon")

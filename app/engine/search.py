@@ -42,19 +42,19 @@ class Search:
 
     def __init__(
         self,
-        brief: PreparedStudy,
+        prepared: PreparedStudy,
         folder: RunFolder,
         limits: Mapping[str, float],
         subscribers: Sequence[Subscriber] = (),
     ) -> None:
         """Pick up from whatever the folder holds. The caller must be its writer."""
         self._folder, self._limits, self._subscribers = folder, limits, (log, *subscribers)
-        self._settings, self.record = brief.study.optimiser, folder.record()
+        self._settings, self.record = prepared.study.optimiser, folder.record()
         self._archive, self._began = Archive(self.record), time.monotonic() - self.record.seconds
         self.tally = Tally.of(folder, self._archive)
         self._designs_before = self.tally.designs
         self._failures = FailureWatch(self.tally.best_design is not None)
-        self.schedule = brief.new_schedule(lockstep_migration=folder.first_format() < 3)
+        self.schedule = prepared.new_schedule(lockstep_migration=folder.first_format() < 3)
         self._catch_up()
         self._reported, self._reported_at = 0, 0.0
 

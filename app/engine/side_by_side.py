@@ -22,12 +22,12 @@ class SweptRun:
     """One run of a sweep, from taking its folder to saying there how it ended. It draws no picture."""
 
     def __init__(
-        self, brief: PreparedStudy, folder: RunFolder, label: str, shown: bool, subscriber: Subscriber
+        self, prepared: PreparedStudy, folder: RunFolder, label: str, shown: bool, subscriber: Subscriber
     ) -> None:
         self._label, self._shown, self._searching = label, shown, ExitStack()
         with ExitStack() as lock:
             lock.enter_context(folder.store.writing())
-            self.search = Search(brief, folder, brief.study.optimiser.limits(), [subscriber])
+            self.search = Search(prepared, folder, prepared.study.optimiser.limits(), [subscriber])
             self.was_finished = self.search.finished and self.search.record.status == "finished"
             self._lock = ExitStack() if self.was_finished else lock.pop_all()
         self.has_ended = self.was_finished

@@ -14,7 +14,8 @@ from townsmith.store.carrying_on import adjust, require_same, require_same_conte
 from townsmith.store.file_store import Store
 from townsmith.store.run_folder import RunFolder
 from townsmith.store.stored_study import StoredStudy, as_begun, open_stored_study, set_limits, stored_study
-from townsmith.study.prepared import PreparedStudy, describe, open_study
+from townsmith.study.prepared import PreparedStudy, describe
+from townsmith.engine.opening import open_study
 
 
 def holds_a_run(store: Store) -> bool:
@@ -50,19 +51,19 @@ def ready_to_start(
     With `workers_first`, an address or resources that may be refused, the workers are up before anything is written.
     """
     refuse_if_in_use(store, resume)
-    brief = open_study(source, overrides, seed)
+    prepared = open_study(source, overrides, seed)
     if resume and holds_a_run(store):
-        brief = as_begun(brief, RunFolder(store))
+        prepared = as_begun(prepared, RunFolder(store))
     if options.progress:
-        print(describe(brief.facts, brief.assumptions), end="\n\n", file=sys.stderr)
-    study = stored_study(brief)
+        print(describe(prepared.facts, prepared.assumptions), end="\n\n", file=sys.stderr)
+    study = stored_study(prepared)
     with ExitStack() as lock, ExitStack() as unless_ready:
-        workers = unless_ready.enter_context(Workers(options, brief.study))
-        if workers_first or options.address or brief.study.provisions.resources.demand != ONE_CORE:
+        workers = unless_ready.enter_context(Workers(options, prepared.study))
+        if workers_first or options.address or prepared.study.provisions.resources.demand != ONE_CORE:
             workers.executor()
         lock.enter_context(store.writing())
         refuse_if_in_use(store, resume)
-        ready = ReadyRun(brief, RunFolder(store), lay_out(brief, study, store), options)
+        ready = ReadyRun(prepared, RunFolder(store), lay_out(study, store), options)
         unless_ready.pop_all()
         return ready.take_over(workers, lock.pop_all())
 
@@ -76,9 +77,9 @@ def ready_to_resume(
         lock.enter_context(folder.store.writing())
         if not holds_a_run(folder.store):
             raise InputError(f"{location}: stopped before it had stored its study. Repeat the `townsmith run` command.")
-        brief, done = open_stored_study(folder, trust_code, overrides), folder.evaluations.generation_count()
-        limits = brief.study.optimiser.limits()
-        if adjusted := stored_study(brief) if overrides else None:
+        prepared, done = open_stored_study(folder, trust_code, overrides), folder.evaluations.generation_count()
+        limits = prepared.study.optimiser.limits()
+        if adjusted := stored_study(prepared) if overrides else None:
             require_same_contents(folder, adjusted)
         if generations is not None:
             if generations < max(done, 1):
@@ -88,27 +89,15 @@ def ready_to_resume(
             set_limits(folder, limits := {"generations": generations})
         if adjusted:
             adjust(folder, adjusted)
-        return ReadyRun(brief, folder, limits, options).take_over(Workers(options, brief.study), lock.pop_all())
+        return ReadyRun(prepared, folder, limits, options).take_over(Workers(options, prepared.study), lock.pop_all())
 
 
-def lay_out(
-    brief: PreparedStudy, study: StoredStudy, store: Store, begun_in_format: int | None = None
-) -> dict[str, Any]:
+def lay_out(study: StoredStudy, store: Store, begun_in_format: int | None = None) -> dict[str, Any]:
     """Store a study, or see that it is the one stored. Returns the limits that it now has."""
-    folder, search = RunFolder(store), brief.study.optimiser
-    limits = search.limits()
+    folder, limits = RunFolder(store), dict(study.limits)
     if not holds_a_run(store):
-        tables, features_and_bins = brief.study.tables(), search.features_and_bins
-        folder.begin(
-            begun_in_format=begun_in_format,
-            name=brief.study.title,
-            study=study.identity,
-            facts=brief.facts,
-            assumptions=brief.assumptions,
-            objectives=tables.get("objectives"),
-            constraints=tables.get("constraints"),
-            map=features_and_bins and dict(zip(("features", "bins"), features_and_bins, strict=True)),
-        )
+        folder.begin(begun_in_format=begun_in_format, **study.record)
+        folder.write_metrics(study.metrics)
         for name, data in study.files.items():
             store.write(name, data)
     else:

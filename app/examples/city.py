@@ -6,9 +6,10 @@ import shapely
 from townsmith.core.layers import Layer
 
 
-def layers() -> list[Layer]:
+def layers() -> dict[str, Layer]:
+    """Those of its GeoPackage."""
     roads = [[(0, 4250), (4000, 4950), (10_000, 5650)], [(5650, 0), (5050, 5500), (3950, 10_000)]]
-    return [
-        Layer("boundary", "Polygon", np.array([shapely.box(0, 0, 10_000, 10_000)])),
-        Layer("roads", "LineString", np.array([shapely.LineString(road) for road in roads])),
-    ]
+    return {
+        "boundary": Layer(np.array([shapely.box(0, 0, 10_000, 10_000)])),
+        "roads": Layer(np.array([shapely.LineString(road) for road in roads])),
+    }

@@ -9,7 +9,8 @@ from townsmith.core.layers import Layer
 _TURN = 17
 
 
-def layers() -> list[Layer]:
+def layers() -> dict[str, Layer]:
+    """Those of its GeoPackage."""
     parcel = shapely.Polygon([(0, 0), (300, 0), (300, 180), (20.5, 216), (0, 216)])
     cover = {
         "water": shapely.box(-60, -9, 360, 0),
@@ -18,7 +19,7 @@ def layers() -> list[Layer]:
     }
     cover["grass"] = shapely.box(-60, -60, 360, 276) - shapely.union_all(list(cover.values()))
     shapes = np.array([affinity.rotate(shape, _TURN, (0, 0)) for shape in (parcel, *cover.values())])
-    return [
-        Layer("boundary", "Polygon", shapes[:1]),
-        Layer("topography", "MultiPolygon", shapes[1:], {"component": np.array(list(cover), object)}),
-    ]
+    return {
+        "boundary": Layer(shapes[:1]),
+        "topography": Layer(shapes[1:], {"component": np.array(list(cover), object)}, geometry_type="MultiPolygon"),
+    }

@@ -10,7 +10,8 @@ _WORST = {"employment": (-500, 500), "crime": (900, 800), "health": (100, -600),
 """Where each kind of deprivation is deepest."""
 
 
-def layers() -> list[Layer]:
+def layers() -> dict[str, Layer]:
+    """Those of its GeoPackage."""
     site = shapely.Polygon([(0, 40), (330, 0), (690, 60), (720, 330), (520, 520), (40, 480)])
     column, row = np.divmod(np.arange(_ACROSS**2), _ACROSS)
     x, y = _PITCH * (column - 3.3 + row % 2 / 2), _PITCH * (row - 3.0)
@@ -24,8 +25,8 @@ def layers() -> list[Layer]:
     }
     codes = np.array([f"A{number:02d}" for number in range(kept.sum())], object)
     services = {"health": (-1250, 250), "convenience": (900, 560), "transport": (-150, -120)}
-    return [
-        Layer("boundary", "Polygon", np.array([site])),
-        Layer("deprivation", "MultiPolygon", areas[kept], {"code": codes, **ranks}),
-        Layer("services", "Point", shapely.points(list(services.values())), {"use": np.array(list(services), object)}),
-    ]
+    return {
+        "boundary": Layer(np.array([site])),
+        "deprivation": Layer(areas[kept], {"code": codes, **ranks}, geometry_type="MultiPolygon"),
+        "services": Layer(shapely.points(list(services.values())), {"use": np.array(list(services), object)}),
+    }

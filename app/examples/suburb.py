@@ -6,8 +6,9 @@ import shapely
 from townsmith.core.layers import Layer
 
 
-def layers() -> list[Layer]:
-    return [
-        Layer("boundary", "Polygon", np.array([shapely.box(0, 0, 500, 500)])),
-        Layer("entries", "Point", np.array([shapely.Point(250, 0)])),
-    ]
+def layers() -> dict[str, Layer]:
+    """Those of its GeoPackage."""
+    return {
+        "boundary": Layer(np.array([shapely.box(0, 0, 500, 500)])),
+        "entries": Layer(np.array([shapely.Point(250, 0)])),
+    }

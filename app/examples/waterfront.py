@@ -12,7 +12,8 @@ _POINTS = 12
 _EYE_LEVEL = 1.5
 
 
-def layers() -> list[Layer]:
+def layers() -> dict[str, Layer]:
+    """Those of its GeoPackage."""
     expressway = shapely.box(-250, _SIDE, _SIDE + 250, _SIDE + _EXPRESSWAY_WIDTH)
     along = (np.arange(_POINTS) + 0.5) * _SIDE / _POINTS
     landmarks = [
@@ -21,12 +22,12 @@ def layers() -> list[Layer]:
         (_SIDE / 2, _SIDE, _EYE_LEVEL),
     ]
     kinds = ["desirable"] * _POINTS + ["undesirable"] * _POINTS + ["station"]
-    return [
-        Layer("boundary", "Polygon", np.array([shapely.box(0, 0, _SIDE, _SIDE)])),
-        _neighbours(),
-        Layer("roads", "Polygon", np.array([expressway])),
-        Layer("landmarks", "Point Z", shapely.points(landmarks), {"kind": np.array(kinds, object)}),
-    ]
+    return {
+        "boundary": Layer(np.array([shapely.box(0, 0, _SIDE, _SIDE)])),
+        "buildings": _neighbours(),
+        "roads": Layer(np.array([expressway])),
+        "landmarks": Layer(shapely.points(landmarks), {"kind": np.array(kinds, object)}),
+    }
 
 
 def _neighbours() -> Layer:
@@ -38,4 +39,4 @@ def _neighbours() -> Layer:
         for row, y in enumerate(np.linspace(0, _SIDE - _PARCEL, 9)):
             footprints += [shapely.box(x + 3, y + 3, x + 93, y + 93), shapely.box(x + 28, y + 28, x + 68, y + 68)]
             heights += [16.0, 60.0 + 20 * ((3 * row + 2 * column) % 5)]
-    return Layer("buildings", "Polygon", np.array(footprints), {"height": np.array(heights)})
+    return Layer(np.array(footprints), {"height": np.array(heights)})

@@ -1,5 +1,6 @@
 """Writes a design in the format that a file's suffix names."""
 
+from typing import TYPE_CHECKING
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -8,34 +9,47 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from townsmith.core.errors import InputError, TownsmithError
-from townsmith.core.layers import Drawing, Layer
+from townsmith.core.style import NOT_DRAWN
+from townsmith.files.writing import write_whole
+
+if TYPE_CHECKING:
+    from townsmith.engine.designs import DevelopedDesign
+    from townsmith.render.drawing import Drawing, DrawnLayer
+    from townsmith.render.wording import Figures
 
 
 @dataclass(frozen=True)
 class Export:
-    drawing: Drawing
+    """All that any format needs of a design."""
+
+    drawing: "Drawing"
     crs: str | None
     title: str
-    figures: Mapping[str, Mapping[str, float | None]]
-    """The design's metrics and then any baseline's, each under its heading."""
-
-    @property
-    def metrics(self) -> Mapping[str, float | None]:
-        return next(iter(self.figures.values()))
+    figures: "Figures"
 
 
-def _layers(export: Export) -> list[Layer]:
+def export_of(design: "DevelopedDesign") -> Export:
+    """With its styles applied."""
+    from townsmith.render.drawing import drawing_of
+    from townsmith.render.wording import Figures, Wording
+
+    figures = Figures(design.evaluations, Wording(design.metrics))
+    return Export(drawing_of(design.plan, design.styles), design.crs, design.title, figures)
+
+
+def _layers(export: Export) -> "list[DrawnLayer]":
     if export.drawing.raster is None or not export.drawing.is_map:
         return list(export.drawing.layers)
     from townsmith.files.gis.rasters import as_polygons
+    from townsmith.render.drawing import DrawnLayer
 
-    return [*export.drawing.layers, as_polygons(export.drawing.raster)]
+    return [*export.drawing.layers, DrawnLayer("land_use", as_polygons(export.drawing.raster), NOT_DRAWN)]
 
 
 def _geopackage(export: Export, path: Path) -> None:
     from townsmith.files.gis.geopackage import write_geopackage
 
-    write_geopackage(_layers(export), export.crs, path)
+    write_geopackage({layer.name: layer for layer in _layers(export)}, export.crs, path)
 
 
 def _geojson(export: Export, path: Path) -> None:
@@ -50,7 +64,7 @@ def _dxf(export: Export, path: Path) -> None:
     write_dxf(_layers(export), export.crs, path)
 
 
-def _solid(export: Export) -> Drawing:
+def _solid(export: Export) -> "Drawing":
     if not export.drawing.has_height:
         raise InputError(f"{export.title}: this design has no heights. Export it as .gpkg, .geojson, .dxf or .svg.")
     return export.drawing
@@ -86,7 +100,7 @@ def _geotiff(export: Export, path: Path) -> None:
         raise InputError(
             f"{export.title}: this design has no raster, or one too large to write. Export it as .gpkg or .png."
         )
-    path.write_bytes(geotiff(export.drawing.raster, export.crs))
+    path.write_bytes(geotiff(export.drawing.raster, export.crs, export.drawing.class_colours))
 
 
 def _animation(export: Export, path: Path) -> None:
@@ -97,13 +111,13 @@ def _animation(export: Export, path: Path) -> None:
     write_animation(export.drawing, path)
 
 
-def _years(export: Export, path: Path) -> None:
+def _table(export: Export, path: Path) -> None:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    if "years" not in export.drawing.records:
+    if not export.drawing.tables:
         raise InputError(f"{export.title}: this design has no table of years. Export it as .gpkg.")
-    pq.write_table(pa.table(dict(export.drawing.records["years"])), path)
+    pq.write_table(pa.table(dict(next(iter(export.drawing.tables.values())).columns)), path)
 
 
 def _x3d(export: Export, path: Path) -> None:
@@ -126,7 +140,7 @@ WRITERS: dict[str, Callable[[Export, Path], None]] = {
     ".x3d": _x3d,
     **dict.fromkeys((".tif", ".tiff"), _geotiff),
     ".gif": _animation,
-    ".parquet": _years,
+    ".parquet": _table,
 }
 
 
@@ -135,6 +149,7 @@ def _suffix(path: Path) -> str:
 
 
 def check_target(path: Path) -> None:
+    """Raises `InputError` unless its suffix names a format."""
     if _suffix(path) not in (*WRITERS, *TABLES):
         raise InputError(
             f"{path}: that format cannot be written. End the name with one of: {', '.join([*WRITERS, *TABLES])}."
@@ -144,20 +159,7 @@ def check_target(path: Path) -> None:
 
 
 def write_export(export: Export, path: Path) -> None:
+    """Whole, or not at all."""
     write_whole(partial(WRITERS[_suffix(path)], export), path)
 
 
-def write_whole(write: Callable[[Path], None], path: Path) -> None:
-    """A file that is there already is replaced only once the new one is whole."""
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        scratch = TemporaryDirectory(prefix=".", dir=path.parent)
-    except OSError as error:
-        raise InputError(f"{path}: its folder cannot be written to ({error.strerror}). Name another.") from error
-    with scratch as folder:
-        draft = Path(folder, f"draft{path.suffix.lower()}")
-        try:
-            write(draft)
-            os.replace(draft, path)
-        except OSError as error:
-            raise TownsmithError(f"{path}: could not be written ({error}). Check that the disk has room.") from error

@@ -1,5 +1,10 @@
 """The run folder's format. docs/run-folder.md describes it for users."""
 
+from collections.abc import Iterable
+from dataclasses import asdict
+from pydantic import TypeAdapter
+from townsmith.core.metrics import Metric
+from townsmith.core.exact_json import exact_json
 import json
 import platform
 from collections.abc import Sequence
@@ -26,6 +31,8 @@ FORMAT_VERSION = 3
 LEDGER = "ledger.json"
 _PACKAGES = ("townsmith", "numpy", "numba", "ray", "neat-python", "deap", "scipy", "shapely", "pyarrow")
 _UNFINISHED = "results.parquet"
+
+METRICS = "metrics.json"
 
 
 class RunFolder:
@@ -77,6 +84,19 @@ class RunFolder:
         # It may have ended, or begun again, just now.
         latest = self.record()
         return replace(record, status="stopped") if latest == record else latest
+
+    def metrics(self) -> list[Metric] | None:
+        """What its columns mean, or None if it has not stored that."""
+        if (stored := self._json(METRICS)) is None:
+            return None
+        try:
+            return TypeAdapter(list[Metric]).validate_python(stored.get("metrics"))
+        except ValidationError as error:
+            raise self.damaged(METRICS, error.errors()[0]["msg"]) from None
+
+    def write_metrics(self, metrics: Iterable[Metric]) -> None:
+        """So that a report can label the columns without running the study's code."""
+        self.store.write(METRICS, exact_json({"metrics": list(map(asdict, metrics))}, indent=2).encode())
 
     def first_format(self) -> int:
         """That in which the run was begun."""

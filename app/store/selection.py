@@ -1,5 +1,7 @@
 """Picks designs out of a stored run: its front, its map, unlike good ones, and a design's ancestors."""
 
+from typing import Any
+from townsmith.store.tally import Tally
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -131,3 +133,25 @@ def ancestry(folder: RunFolder, design_id: int) -> pa.Table:
             sought += parents[place].as_py()
     # Under a steady schedule, a parent may be earlier in its child's own generation.
     return rows_of(folder, ids[sorted(places, reverse=True)].tolist())
+
+
+def row_of(folder: RunFolder, design_id: int | None) -> dict[str, Any]:
+    """One design's row. None is the best design of a run that has none yet."""
+    if design_id is None:
+        raise nothing_yet(folder)
+    for rows in folder.evaluations.holding(pa.array([min(design_id, 2**63 - 1)], pa.int64())):
+        if len(rows):
+            return rows.to_pylist()[0]
+    raise InputError(
+        f"{folder.store.location}: has no design {design_id}. The design_id column of its evaluations lists them."
+    )
+
+
+def row_named(folder: RunFolder, design: int | str) -> dict[str, Any]:
+    """The row of `best`, or of a design_id."""
+    if design != "best" and not str(design).isdecimal():
+        raise InputError(
+            f'{folder.store.location}: "{design}" is not an evaluated design. Give "best" or a design_id such as 120, '
+            'or "baseline" to export that.'
+        )
+    return row_of(folder, Tally.of(folder).best_design if design == "best" else int(design))

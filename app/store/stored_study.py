@@ -1,5 +1,12 @@
 """The copy of a study, its data and its code that makes a run folder, or a job, stand alone."""
 
+from collections.abc import Sequence
+from townsmith.core.metrics import Metric
+from collections.abc import Callable
+from functools import partial
+from pkgutil import resolve_name
+from townsmith.evaluators import EVALUATORS
+from townsmith.files.inputs import STANDARD_LAYERS
 import atexit
 import hashlib
 import math
@@ -18,7 +25,7 @@ from townsmith.core.exact_json import canonical_json
 from townsmith.core.layers import Raster
 from townsmith.core.resources import Resources
 from townsmith.core.workplace import name_when_sent, read_files
-from townsmith.files.gis.site_writing import site_digest, write_site
+from townsmith.files.site_writing import stored_site
 from townsmith.models import MODELS
 from townsmith.optimisers.settings import ENDLESS, LIMITS
 from townsmith.store import trust
@@ -27,7 +34,7 @@ from townsmith.study.loading import load_study, optimiser_settings
 from townsmith.study.plugins import CODE_FOLDER
 from townsmith.study.prepared import PreparedStudy, prepare_study
 from townsmith.study.provisions import FILES_FOLDER
-from townsmith.study.schema import SITE_LAYERS, STORED_SITE, STORED_TERRAIN
+from townsmith.files.sources import STORED_SITE
 from townsmith.study.validation import validated
 
 ADJUSTABLE = ("timeout", "resources")
@@ -36,6 +43,8 @@ ADJUSTABLE = ("timeout", "resources")
 
 @dataclass(frozen=True)
 class StoredStudy:
+    """All that a folder is given when a run begins. It holds none of the study's arrays."""
+
     files: dict[str, bytes]
     """`study.toml`, with every default filled in, comes last: once it is there, so is all that it names."""
     identity: str
@@ -44,30 +53,23 @@ class StoredStudy:
     """What the identity is made from: the tables, with digests of the site under `site data` and of each code file."""
     former_identity: str
     """As releases that counted the timeout had it."""
+    limits: dict[str, Any]
+    """Of its search."""
+    metrics: Sequence[Metric]
+    record: dict[str, Any]
+    """The fields that its run's record starts with."""
 
 
-def stored_study(brief: PreparedStudy) -> StoredStudy:
+def stored_study(prepared: PreparedStudy) -> StoredStudy:
     """Storing a study means that its user is running it, so its code is trusted on this machine from now on."""
-    study, site = brief.study, ""
+    study, site = prepared.study, ""
     files = {f"{CODE_FOLDER}/{name}": source for name, source in study.code.items()}
-    if brief.site is not None and brief.site.land is not None:
-        from townsmith.files.gis.land_writing import write_land
-
-        maps, table, site = write_land(brief.site.land, brief.site.crs)
-        study, files = replace(study, site=table), files | maps
-    elif brief.site is not None and study.site is not None:
-        with tempfile.TemporaryDirectory() as scratch:
-            study = replace(study, site=write_site(brief.site, study.site, Path(scratch, "site.gpkg")))
-            files[STORED_SITE], site = Path(scratch, "site.gpkg").read_bytes(), site_digest(brief.site)
-        if (terrain := brief.site.terrain) is not None:
-            from townsmith.files.gis.rasters import geotiff
-
-            files[STORED_TERRAIN] = geotiff(
-                Raster(terrain.heights[None], terrain.grid.transform, math.nan, {}), brief.crs
-            )
+    if prepared.site is not None and study.site is not None:
+        site_files, table, site = stored_site(prepared.site, study.site)
+        study, files = replace(study, site=table), files | site_files
     text = tomli_w.dumps(replace(study, provisions=study.provisions.as_stored()).tables())
     stored = study.provisions.stored_files() | files | {"study.toml": text.encode()}
-    if _own_code_in(tables := tomllib.loads(text)):
+    if _own_code_in(tables := tomllib.loads(text)) or study.plugins.references:
         trust.remember(_code_digest(tables, stored))
 
     def identity(more: dict[str, Any]) -> str:
@@ -76,7 +78,19 @@ def stored_study(brief: PreparedStudy) -> StoredStudy:
 
     deciding, timeout = deciding_tables(text), {"timeout": _plainest(repr(study.timeout))} if study.timeout else {}
     digests = {name: hashlib.sha256(source).hexdigest() for name, source in study.code.items()}
-    return StoredStudy(stored, identity({}), deciding | {"site data": site, "code": digests}, identity(timeout))
+    features_and_bins = study.optimiser.features_and_bins
+    record: dict[str, Any] = {"name": study.title, "study": identity({}), "facts": prepared.facts, "assumptions": prepared.assumptions}
+    record |= {key: prepared.study.tables().get(key) for key in ("objectives", "constraints")}
+    record["map"] = features_and_bins and dict(zip(("features", "bins"), features_and_bins, strict=True))
+    return StoredStudy(
+        files=stored,
+        identity=identity({}),
+        deciding=deciding | {"site data": site, "code": digests},
+        former_identity=identity(timeout),
+        limits=study.optimiser.limits(),
+        metrics=prepared.pipeline.described,
+        record=record,
+    )
 
 
 def deciding_tables(text: str) -> dict[str, Any]:
@@ -102,10 +116,11 @@ def open_stored_study(folder: RunFolder, trust_code: bool, overrides: Mapping[st
     store = folder.store
     files = {name: store.read(name) or b"" for name in (*store.files("inputs"), "study.toml")}
     tables = stored_tables(folder, files["study.toml"])
+    require_trust = partial(trust.require, _code_digest(tables, files), store.location, granted=trust_code)
     if own_code := _own_code_in(tables):
-        trust.require(_code_digest(tables, files), store.location, own_code, trust_code)
-    if _predates_terraces(folder, tables["model"].get("kind"), tables["model"]):
-        files = _without_terraces(files)
+        require_trust(own_code)
+    if former := _former_defaults(folder, tables["model"].get("kind"), tables["model"]):
+        files = _with_settings(files, former)
     overrides = dict(overrides or {})
     for key in overrides:
         if key.partition(".")[0] not in ADJUSTABLE or key == "resources":
@@ -118,48 +133,57 @@ def open_stored_study(folder: RunFolder, trust_code: bool, overrides: Mapping[st
         files = {name: data for name, data in files.items() if not name.startswith(f"{FILES_FOLDER}/")}
         files |= {f"{FILES_FOLDER}/{name}": data for name, data in read_files(paths, Path(), "resources.files").items()}
         overrides["resources.files"] = [f"{FILES_FOLDER}/{name_when_sent(path)}" for path in paths]
-    return study_from_files(files, f"{store.location}/study.toml", overrides)
+    return study_from_files(files, f"{store.location}/study.toml", overrides, lambda name: require_trust([name]))
 
 
-def as_begun(brief: PreparedStudy, folder: RunFolder) -> PreparedStudy:
+def as_begun(prepared: PreparedStudy, folder: RunFolder) -> PreparedStudy:
     """A study with the defaults of the release that began this run."""
-    brief = _with_former_search(brief, folder)
-    if _predates_terraces(folder, brief.study.tables()["model"]["kind"], brief.study.model_settings.model_fields_set):
-        return study_from_files(_without_terraces(stored_study(brief).files), brief.study.name)
-    return brief
+    prepared = _with_former_search(prepared, folder)
+    if former := _former_defaults(folder, prepared.study.kind, prepared.study.model_settings.model_fields_set):
+        return study_from_files(_with_settings(stored_study(prepared).files, former), prepared.study.name)
+    return prepared
 
 
-def _with_former_search(brief: PreparedStudy, folder: RunFolder) -> PreparedStudy:
+def _with_former_search(prepared: PreparedStudy, folder: RunFolder) -> PreparedStudy:
     """Before format 3, a study that named no search for its networks had NEAT, or NEAT's mutations."""
-    study, now = brief.study, brief.study.tables()["optimiser"]
+    study, now = prepared.study, prepared.study.tables()["optimiser"]
     former = "neat" if now["kind"] == "bumps" else now["kind"] if "network_mutation" in now else None
     if former is None or {"kind", "network_mutation"} & study.optimiser_keys or folder.first_format() >= 3:
-        return brief
+        return prepared
     stored = stored_tables(folder, folder.store.read("study.toml") or b"")["optimiser"]
     given = {key: now[key] for key in study.optimiser_keys & now.keys()}
     if stored.get("kind") != former or given.keys() - optimiser_settings(stored).model_dump().keys() - set(LIMITS):
-        return brief
+        return prepared
     endless = {"generations": ENDLESS} if now["generations"] == ENDLESS else {}
-    return replace(brief, study=replace(study, optimiser=optimiser_settings(_with_limits(stored, endless) | given)))
+    return replace(prepared, study=replace(study, optimiser=optimiser_settings(_with_limits(stored, endless) | given)))
 
 
-def _predates_terraces(folder: RunFolder, kind: object, given: Container[str]) -> bool:
-    return kind == "massing" and "typologies" not in given and folder.first_format() == 1
+def _former_defaults(folder: RunFolder, kind: object, given: Container[str]) -> dict[str, Any]:
+    """The model's settings whose defaults have changed since the run began. Only our own models have any."""
+    if not isinstance(kind, str) or kind not in MODELS:
+        return {}
+    former = resolve_name(MODELS[kind]).former_defaults.get(folder.first_format(), {})
+    return {key: value for key, value in former.items() if key not in given}
 
 
-def _without_terraces(files: dict[str, bytes]) -> dict[str, bytes]:
+def _with_settings(files: dict[str, bytes], settings: Mapping[str, Any]) -> dict[str, bytes]:
     tables = tomllib.loads(files["study.toml"].decode("utf-8-sig"))
-    tables["model"]["typologies"] = {"T": False}
+    tables["model"] |= settings
     return files | {"study.toml": tomli_w.dumps(tables).encode()}
 
 
-def study_from_files(files: dict[str, bytes], name: str, overrides: Mapping[str, Any] | None = None) -> PreparedStudy:
-    """From a stored study's files. It runs any code among them."""
+def study_from_files(
+    files: dict[str, bytes],
+    name: str,
+    overrides: Mapping[str, Any] | None = None,
+    before_loading: Callable[[str], None] | None = None,
+) -> PreparedStudy:
+    """From a stored study's files. It runs any code among them, unless `before_loading` raises."""
     copy = Path(tempfile.mkdtemp(prefix="townsmith-study-"))
     # The user's code may import its other files at any time.
     atexit.register(shutil.rmtree, copy, ignore_errors=True)
     write_files(files, copy)
-    return prepare_study(load_study(copy / "study.toml", overrides or {}, name))
+    return prepare_study(load_study(copy / "study.toml", overrides or {}, name, before_loading))
 
 
 def write_files(files: dict[str, bytes], folder: Path) -> None:
@@ -190,18 +214,14 @@ def stored_tables(folder: RunFolder, text: bytes) -> dict[str, Any]:
 
 
 def _own_code_in(tables: dict[str, Any]) -> list[str]:
-    kind = str(tables["model"].get("kind"))
-    typologies = tables["model"].get("typologies")
-    forms = (
-        [each.get("form") for each in typologies.values() if isinstance(each, dict)]
-        if isinstance(typologies, dict)
-        else []
-    )
-    own = [form for form in map(str, forms) if ":" in form]
-    own += ([] if kind in MODELS else [kind]) + ([str(tables["evaluator"])] if "evaluator" in tables else [])
+    """What is known to be the user's code before the model is loaded. Its settings may name more."""
+    kind, named = str(tables["model"].get("kind")), tables.get("evaluator", [])
+    own = [] if kind in MODELS else [kind]
+    own += map(str, named if isinstance(named, list) else [named])
     more = _other_code_in(tables)
     own += [str(more["optimiser"]["kind"])] if "optimiser" in more else []
-    return own + [f"resources.{key} = {value}" for key, value in more.items() if key != "optimiser"]
+    own += more.get("measures", ())
+    return own + [f"resources.{key} = {value}" for key, value in more.items() if key not in ("optimiser", "measures")]
 
 
 def _other_code_in(tables: dict[str, Any]) -> dict[str, Any]:
@@ -209,11 +229,14 @@ def _other_code_in(tables: dict[str, Any]) -> dict[str, Any]:
     found = {key: resources[key] for key in ("initializer", "pip", "files") if key in resources}
     if ":" in str(tables["optimiser"].get("kind")):
         found["optimiser"] = _with_limits(tables["optimiser"], {})
+    measures = tables["measures"] if isinstance(tables.get("measures"), dict) else {}
+    if own := {name: table for name, table in measures.items() if name not in EVALUATORS}:
+        found["measures"] = own
     return found
 
 
 def _code_digest(tables: dict[str, Any], files: dict[str, bytes]) -> str:
     settings = canonical_json([tables["model"], tables.get("evaluator"), *filter(None, [_other_code_in(tables)])])
-    data_files = {"study.toml", STORED_SITE, *(f"inputs/{role}.tif" for role in SITE_LAYERS)}
+    data_files = {"study.toml", STORED_SITE, *(f"inputs/{role}.tif" for role in STANDARD_LAYERS)}
     code = {name: data for name, data in files.items() if name not in data_files and "__pycache__" not in name}
     return trust.digest_of(settings, code)

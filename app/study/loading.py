@@ -1,5 +1,19 @@
 """From a TOML file and the command line's overrides to a checked `Study`."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from tempfile import TemporaryDirectory
+from townsmith.examples import EXAMPLES, write_example
+import inspect
+from collections.abc import Sequence
+from pydantic import create_model
+from townsmith.core.evaluator import Evaluator
+from townsmith.core.inputs import InputLayer
+from townsmith.core.settings import Settings
+from townsmith.files.inputs import STANDARD_LAYERS
+from townsmith.files.site_reading import site_schema
+from townsmith.files.sources import SiteOptions
+from townsmith.study.measures import load_measures
 import copy
 import tomllib
 from collections.abc import Callable, Mapping
@@ -14,55 +28,139 @@ from townsmith.models.model import Model
 from townsmith.optimisers import OPTIMISERS
 from townsmith.optimisers.own_search import GIVEN_BY_US, OwnSearchSettings
 from townsmith.optimisers.settings import ENDLESS, OptimiserSettings
-from townsmith.study.own_model import own_model
+from townsmith.study.plain_code import PlainModel, plain_model
 from townsmith.study.own_settings import settings_of
 from townsmith.study.plugins import EVALUATOR_GROUP, MODEL_GROUP, Plugins, installed
 from townsmith.study.provisions import provide_for
-from townsmith.study.schema import SITE_LAYERS, Outline, SiteSettings, Study
+from townsmith.study.schema import Outline, Study, wanted_metrics
 from townsmith.study.validation import validated
 
 
-def load_study(path: Path, overrides: Mapping[str, Any], name: str | None = None) -> Study:
+@contextmanager
+def study_file(study: str | Path) -> Iterator[tuple[Path, str]]:
+    """`study` is a TOML file, a folder with a `study.toml`, or a bundled name. Yields the file, and what to call it."""
+    path = Path(study).expanduser()
+    if not path.is_file() and study in EXAMPLES:
+        with TemporaryDirectory() as folder:
+            yield write_example(str(study), Path(folder)), str(study)
+        return
+    if (path / "study.toml").is_file():
+        path /= "study.toml"
+    if not path.is_file():
+        beside = [str(other) for other in path.parent.glob("*.toml")]
+        raise InputError(
+            f"{study}: there is no such study file or bundled study. {suggest(str(study), [*EXAMPLES, *beside])}"
+        )
+    yield path, str(path)
+
+
+def load_study(
+    path: Path, overrides: Mapping[str, Any], name: str | None = None, before_loading: Callable[[str], None] | None = None
+) -> Study:
+    """Read and check a study file, and import the code that it names.
+
+    Args:
+        path: The TOML file.
+        overrides: Values by their dotted keys.
+        name: What messages call it, if not its path.
+        before_loading: Is given each `module:object` before it is imported, and raises if that may not run.
+    """
     name = name or str(path)
     text = read_text(path)
     with about(name):
         values = study_values(text, overrides)
-        outline, plugins = validated(Outline, values), Plugins(path.parent)
+        outline, plugins = validated(Outline, values), Plugins(path.parent, before_loading=before_loading)
         provisions = provide_for(outline.resources, path.parent)
         model = _model(outline.model.get("kind"), plugins)
-        _require_site(model, outline.site)
-        optimiser, assumptions = _optimiser_table(model, outline, path.parent)
-        seeded = {"seed": outline.seed} if model.takes_seed else {}
-        evaluator = outline.evaluator
+        table, assumptions = _optimiser_table(model, outline, path.parent)
+        seeded = {"seed": outline.seed} if takes_seed(model) else {}
+        model_settings = validated(_schema_of(model, outline.model["kind"]), seeded | outline.model, "model")
+        optimiser, last = optimiser_settings(table, plugins), outline.evaluator or []
+        wanted = wanted_metrics(outline.objectives, outline.constraints, optimiser)
+        measures = load_measures(outline.measures, [last] if isinstance(last, str) else last, wanted, plugins)
+        declared = _declared_inputs([model, *measures.classes])
         return Study(
             name=name,
             folder=path.parent,
             seed=outline.seed,
             timeout=outline.timeout,
-            site=outline.site,
+            site=_site(_with_own_paths(outline.site, overrides, declared), model, declared),
+            declared_inputs=declared,
             model=model,
-            model_settings=validated(model.settings, seeded | outline.model, "model"),
-            optimiser=optimiser_settings(optimiser, plugins),
+            model_settings=model_settings,
+            optimiser=optimiser,
             optimiser_keys=frozenset(outline.optimiser),
             objectives=outline.objectives,
             constraints=outline.constraints,
-            evaluator=None if evaluator is None else (evaluator, plugins.load("evaluator", evaluator, EVALUATOR_GROUP)),
+            evaluator=outline.evaluator,
+            measures=measures,
             plugins=plugins,
             provisions=provisions,
             assumptions=assumptions,
         )
 
 
+def takes_seed(model: type[Model]) -> bool:
+    """Whether fitting it to a site depends on the study's seed."""
+    return "seed" in model.schema.model_fields and not issubclass(model, PlainModel)
+
+
+def _schema_of(model: type[Model], kind: str) -> type[Settings]:
+    if not (inspect.isclass(model.schema) and issubclass(model.schema, Settings)):
+        raise InputError(f'model.kind "{kind}" has a schema that is not a subclass of townsmith.Settings. Make it one.')
+    if kind in MODELS or issubclass(model, PlainModel):
+        return model.schema
+    return create_model(model.schema.__name__, __base__=model.schema, kind=(str, kind))
+
+
+def _declared_inputs(readers: Sequence[type[Model] | type[Evaluator]]) -> list[InputLayer]:
+    declared: dict[str, InputLayer] = {}
+    for reader in readers:
+        for layer in [reader.inputs] if isinstance(reader.inputs, str) else reader.inputs:
+            if not isinstance(layer, InputLayer):
+                if layer not in STANDARD_LAYERS or isinstance(reader.inputs, str):
+                    raise InputError(
+                        f"{reader.__name__} has {layer!r:.80} for its inputs. List InputLayer objects, and the names "
+                        f"of standard layers. {suggest(str(layer), STANDARD_LAYERS)}"
+                    )
+            elif layer.name in site_schema().model_fields or declared.setdefault(layer.name, layer) is not layer:
+                raise InputError(
+                    f'{reader.__name__} declares an input layer "{layer.name}", and [site] has that key already. '
+                    "Rename it, or list the other among its inputs."
+                )
+    return list(declared.values())
+
+
+def _with_own_paths(
+    table: dict[str, Any] | None, overrides: Mapping[str, Any], declared: Sequence[InputLayer]
+) -> dict[str, Any] | None:
+    """The layers that code declares were not known when the command line's paths were made absolute."""
+    typed = {layer.name for layer in declared if {f"site.{layer.name}", f"site.{layer.name}.path"} & overrides.keys()}
+    return table and {key: _from_working_folder(value) if key in typed else value for key, value in table.items()}
+
+
+def _site(table: dict[str, Any] | None, model: type[Model], declared: Sequence[InputLayer]) -> SiteOptions | None:
+    key, file = ("land_use", "map.tif") if "land_use" in model.inputs else ("boundary", "site.gpkg")
+    if table is None:
+        if model.inputs or declared:
+            raise InputError(f'site is missing. Add a [site] table with a {key}, such as {key} = "{file}".')
+        return None
+    site = validated(site_schema(*declared), table, "site")
+    if not {"boundary", key} & site.sources().keys():
+        raise InputError(f'site.{key} is missing. Add it under [site], such as {key} = "{file}".')
+    return site
+
+
 def study_values(text: str, overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """The tables of a study's text, with the overrides in place. They are not yet checked."""
     values = parse_toml(text)
     _override(values, copy.deepcopy(dict(overrides)))
     return values
 
 
-def _optimiser_table(model: Model, outline: Outline, folder: Path) -> tuple[dict[str, Any], list[str]]:
+def _optimiser_table(model: type[Model], outline: Outline, folder: Path) -> tuple[dict[str, Any], list[str]]:
     """With the defaults that suit the model and the objectives."""
-    suited = {"kind": model.default_optimiser, **model.optimiser_defaults}
-    suited |= model.optimiser_for(outline.site.model_fields_set if outline.site else (), outline.model)
+    suited = {"kind": "ga"} | model.default_search(outline.site or (), outline.model)
     if len(outline.objectives) > 1 and suited["kind"] != "random":
         with_bumps = suited["kind"] == "bumps" and not {"kind", "network"} & outline.optimiser.keys()
         suited = {"kind": "nsga2"} | ({"network_mutation": "bumps"} if with_bumps else {})
@@ -105,17 +203,10 @@ def _own_search(table: Mapping[str, Any], factory: Callable[..., Any]) -> Optimi
     return settings
 
 
-def _require_site(model: Model, site: SiteSettings | None) -> None:
-    key, file = ("land_use", "map.tif") if "land_use" in model.site_layers else ("boundary", "site.gpkg")
-    if site is None and model.needs_site:
-        raise InputError(f'site is missing. Add a [site] table with a {key}, such as {key} = "{file}".')
-    if site is not None and site.boundary is None and getattr(site, key) is None:
-        raise InputError(f'site.{key} is missing. Add it under [site], such as {key} = "{file}".')
-
-
-def _model(kind: Any, plugins: Plugins) -> Model:
+def _model(kind: object, plugins: Plugins) -> type[Model]:
     if isinstance(kind, str) and kind not in MODELS and (":" in kind or kind in installed(MODEL_GROUP)):
-        return own_model(kind, plugins.load("model.kind", kind, MODEL_GROUP))
+        own = plugins.load("model.kind", kind, MODEL_GROUP)
+        return own if inspect.isclass(own) and issubclass(own, Model) else plain_model(kind, own)
     return _kind(installed(MODEL_GROUP) | MODELS, kind, "model")
 
 
@@ -189,7 +280,7 @@ def _is_path(key: str) -> bool:
         "optimiser.start_from",
         "model.typology",
         "site.deprivation.ranks",
-        *(f"site.{layer}" for layer in SITE_LAYERS),
+        *(f"site.{layer}" for layer in STANDARD_LAYERS),
     ]
 
 

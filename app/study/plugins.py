@@ -1,7 +1,7 @@
 """Loads what a study names as `module:object`, or by an entry point."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from importlib.metadata import entry_points
@@ -24,7 +24,20 @@ _loaded: dict[str, dict[str, bytes]] = {}
 """Those that have been loaded from each folder, as they then were."""
 
 
+@contextmanager
+def users_code(key: str, maker: object) -> Iterator[None]:
+    """Explain whatever goes wrong in setting up a class of the user's. A fault in one of ours keeps its traceback."""
+    try:
+        yield
+    except Exception as error:
+        is_ours = getattr(maker, "__module__", "").startswith(("townsmith.models.", "townsmith.evaluators."))
+        if is_ours or isinstance(error, InputError):
+            raise
+        raise InputError(f"{key} could not be set up: {describe(error)}. Check it and its settings.") from error
+
+
 def installed(group: str) -> dict[str, str]:
+    """The `module:object` of each entry point in a group, by its name."""
     return {point.name: point.value for point in entry_points(group=group)}
 
 
@@ -35,8 +48,17 @@ class Plugins:
     folder: Path
     code: dict[str, bytes] = field(default_factory=dict)
     """The user's files that have been loaded, by their names on the import path."""
+    before_loading: Callable[[str], None] | None = None
+    """Is given each `module:object` before it is imported, and raises if that may not run."""
+    references: list[str] = field(default_factory=list)
+    """Each `module:object` that has been loaded."""
 
     def load(self, key: str, name: str, group: str) -> Any:
+        """The class or function that the study's `key` names. `group` is that of its entry points."""
+        if _REFERENCE.fullmatch(name):
+            self.references.append(name)
+            if self.before_loading is not None:
+                self.before_loading(name)
         reference = installed(group).get(name, name)
         if not _REFERENCE.fullmatch(reference):
             raise InputError(

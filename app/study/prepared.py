@@ -1,62 +1,92 @@
 """A study with its site read and its model fitted: everything that can be refused has been."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Any
 
+from townsmith.core.criteria import Criteria
 from townsmith.core.errors import InputError, about, suggest
+from townsmith.core.evaluator import Evaluator
 from townsmith.core.goals import Goals
+from townsmith.core.inputs import InputLayer
+from townsmith.core.layers import Layer, Raster
+from townsmith.core.pipeline import Pipeline, space_of
+from townsmith.core.plan import Plan, spec_of
+from townsmith.core.protocols import SeedOnly
 from townsmith.core.resources import ONE_CORE, Resources
 from townsmith.core.running import describe as describe_error
-from townsmith.examples import EXAMPLES, write_example
-from townsmith.files.gis.layer_reader import Notes
-from townsmith.files.gis.site_reading import read_site
+from townsmith.core.site import Site
+from townsmith.core.stage import Stage
+from townsmith.core.style import Style, Styles
+from townsmith.evaluators import EVALUATORS
+from townsmith.files.inputs.reader import Notes
+from townsmith.files.site_reading import read_site
 from townsmith.models import MODELS
-from townsmith.models.model import Prepared
-from townsmith.models.site import Site
+from townsmith.models.model import Model
 from townsmith.optimisers.schedules import Schedule, SearchSpec, new_schedule
-from townsmith.study.files import StudyFiles
-from townsmith.study.founders import decoded_founders, with_founders
-from townsmith.study.goals import WithGoals, require_metrics
-from townsmith.study.loading import load_study
-from townsmith.study.own_evaluator import WithEvaluator
-from townsmith.study.schema import SITE_LAYERS, Study
+from townsmith.optimisers.settings import OptimiserSettings
+from townsmith.study.assembly import stages_for
+from townsmith.study.context import StudyFiles
+from townsmith.study.founders import decoded_founders
+from townsmith.study.loading import optimiser_settings
+from townsmith.study.measures import Chosen, choose_evaluators
+from townsmith.study.plain_code import PlainModel
+from townsmith.study.plugins import users_code
+from townsmith.study.schema import Study
 
 
 @dataclass(frozen=True, repr=False)
 class PreparedStudy:
+    """All that a run, an export or a check works from."""
+
     study: Study
     """With every default filled in."""
     site: Site | None
-    prepared: Prepared
+    model: Model
+    pipeline: Pipeline
+    """Whole, for drawing."""
+    problem: Pipeline
+    """The part of it that goes to the workers."""
+    styles: Styles
     facts: list[str]
     assumptions: list[str]
 
     @property
     def crs(self) -> str | None:
+        """The site's, if it has one."""
         return None if self.site is None else self.site.crs
 
     @cached_property
-    def baseline_design(self) -> Any:
-        assert self.prepared.baseline is not None
-        return self.prepared.baseline.develop()
+    def baseline_plan(self) -> Plan:
+        """Of a model that has a baseline."""
+        assert self.model.baseline is not None
+        return self.pipeline.complete(self.model.baseline.layers())
 
     @property
     def goals(self) -> Goals:
+        """Its objectives."""
         return Goals.of(self.study.objectives)
+
+    @property
+    def has_own_code(self) -> bool:
+        """Whether its model, or any of its evaluators, is not ours."""
+        study = self.study
+        return study.kind not in MODELS or bool(study.evaluator or study.measures.tables.keys() - EVALUATORS.keys())
+
+    @property
+    def can_draw(self) -> bool:
+        """Whether its plans have any shapes or maps."""
+        added = (spec_of(key) for stage in self.pipeline.stages for key in stage.adds)
+        return any(spec.holds in (Layer, Raster) for spec in added)
 
     def new_schedule(self, lockstep_migration: bool = False) -> Schedule:
         """The study's search, from its start."""
-        study, problem = self.study, self.prepared.problem
+        study, problem = self.study, self.problem
         with about(study.name):
             founders = decoded_founders(study.optimiser, problem.space)
             spec = SearchSpec(problem, study.optimiser, self.goals, study.seed, study.timeout, founders)
-            is_own = study.evaluator is not None or study.model_settings.model_dump()["kind"] not in MODELS
-            return new_schedule(replace(spec, lockstep_migration=lockstep_migration, may_give_text=is_own))
+            return new_schedule(replace(spec, lockstep_migration=lockstep_migration, may_give_text=self.has_own_code))
 
     @contextmanager
     def evaluating(self) -> Iterator[None]:
@@ -74,93 +104,138 @@ class PreparedStudy:
             ) from error
 
 
-def open_study(study: str | Path, overrides: Mapping[str, Any] | None, seed: int | None = None) -> PreparedStudy:
-    overrides = {**(overrides or {}), **({} if seed is None else {"seed": seed})}
-    with study_file(study) as (path, name):
-        return prepare_study(load_study(path, overrides, name))
-
-
-@contextmanager
-def study_file(study: str | Path) -> Iterator[tuple[Path, str]]:
-    """`study` is a TOML file, a folder with a `study.toml`, or a bundled name. Yields the file, and what to call it."""
-    path = Path(study).expanduser()
-    if not path.is_file() and study in EXAMPLES:
-        with TemporaryDirectory() as folder:
-            yield write_example(str(study), Path(folder)), str(study)
-        return
-    if (path / "study.toml").is_file():
-        path /= "study.toml"
-    if not path.is_file():
-        beside = [str(other) for other in path.parent.glob("*.toml")]
-        raise InputError(
-            f"{study}: there is no such study file or bundled study. {suggest(str(study), [*EXAMPLES, *beside])}"
-        )
-    yield path, str(path)
-
-
 def prepare_study(study: Study) -> PreparedStudy:
+    """Read its site, fit its model, and prepare its evaluators. Raises `InputError`."""
     with about(study.name):
-        site, notes = (
-            (None, Notes()) if study.site is None else read_site(study.site, study.folder, study.model.site_layers)
-        )
-        settings = study.model_settings
-        if study.model.wanting is not None:
-            features = (study.optimiser.features_and_bins or [()])[0]
-            settings = study.model.wanting(settings, [*study.objectives, *study.constraints, *features])
-        if study.model.read_inputs is not None:
-            settings = study.model.read_inputs(
-                site, settings, StudyFiles(study.folder, study.plugins, site.crs if site else None)
-            )
+        site, notes = None, Notes()
+        if study.site is not None:
+            wanted = [layer for layer in study.model.inputs if isinstance(layer, str)]
+            site, notes = read_site(study.site, study.folder, wanted, study.declared_inputs)
+        _require_inputs(study, study.model)
+        context = StudyFiles(study.folder, study.plugins, None if site is None else site.crs, study.wanted)
         with study.provisions.workplace.evaluating(set_up=False):
-            prepared = study.model.prepare(site, settings)
-    if study.evaluator is not None:
-        prepared = replace(prepared, problem=WithEvaluator(prepared.problem, prepared.draw, study.evaluator[1]))
-    with about(study.name):
-        study = replace(study, optimiser=with_founders(study.optimiser, study.folder))
-        prepared = _held_to_goals(prepared, study)
-    facts = [*notes.facts, *prepared.facts, *([f"Your code: {', '.join(study.code)}."] if study.code else [])]
-    facts += _needs(study.provisions.resources, study.provisions.workplace.files)
-    assumptions = [*notes.assumptions, *_unused_layers(study), *prepared.assumptions, *study.assumptions]
-    assumptions += study.optimiser.idle_settings()
-    brief = PreparedStudy(replace(study, model_settings=prepared.settings), site, prepared, facts, assumptions)
-    brief.new_schedule()
-    return brief
+            with users_code(f'model.kind "{study.kind}"', study.model):
+                model = study.model(site, study.model_settings, context)  # type: ignore[arg-type]
+            pipeline, chosen = pipeline_of(model.stages, model.evaluators, study, model, site)
+        _require_metrics(study, pipeline)
+        study = _completed(study, model, pipeline, chosen)
+    evaluators = list(chosen.by_key.values())
+    facts = [*notes.facts, *model.facts, *(fact for each in evaluators for fact in each.facts)]
+    facts += _study_facts(study, chosen)
+    assumptions = [*notes.assumptions, *_unused_layers(study, evaluators), *model.assumptions]
+    assumptions += dict.fromkeys(line for each in evaluators for line in each.assumptions)
+    assumptions += [*chosen.assumptions, *_unweighed(study), *study.assumptions, *study.optimiser.idle_settings()]
+    styles = styles_of(study, model, evaluators)
+    prepared = PreparedStudy(study, site, model, pipeline, pipeline.for_measuring(), styles, facts, assumptions)
+    prepared.new_schedule()
+    return prepared
 
 
-def _held_to_goals(prepared: Prepared, study: Study) -> Prepared:
-    search, features = study.optimiser, list((study.optimiser.features_and_bins or [()])[0])
-    named: dict[str, Any] = {
-        "objectives": study.objectives,
-        "constraints": study.constraints,
-        "optimiser.features": features,
-    }
+def pipeline_of(
+    stages: Sequence[Stage], own: Sequence[Evaluator | str], study: Study, model: Model, site: Site | None
+) -> tuple[Pipeline, Chosen]:
+    """Some of a model's stages and evaluators, with the study's further evaluators and its criteria."""
+    _require_inputs(study, *(study.measures.makers[name] for name in (*study.measures.tables, *study.measures.last)))
+    chosen = choose_evaluators(own, model.measures, study.measures, study.wanted, site, study.plugins)
+    _require_inputs(study, *map(type, chosen.by_key.values()))
+    with about(f'model.kind "{study.kind}"'):
+        space = space_of(stage for stage in stages if isinstance(stage, Stage))
+    stages = stages_for(stages, chosen.by_key, site, study.declared_inputs)
+    features = list((study.optimiser.features_and_bins or [()])[0])
+    criteria = Criteria(Goals.of(study.objectives), study.constraints, features) if study.wanted else None
+    return Pipeline(space, stages, list(chosen.by_key.values()), criteria, len(own) if model.quick else 0), chosen
+
+
+def styles_of(study: Study, model: Model, evaluators: Iterable[Evaluator]) -> Styles:
+    """The model's come before those of the evaluators and the input layers."""
+    styles = {layer.name: layer.style for layer in study.declared_inputs if layer.style is not None}
+    if not isinstance(model, PlainModel):
+        styles["site"] = Style({"site": "#d9d6cf"})
+    for evaluator in evaluators:
+        styles |= evaluator.styles
+    return {**styles, **model.styles}
+
+
+def _require_inputs(study: Study, *readers: object) -> None:
+    given = {} if study.site is None else study.site.sources()
+    for layer in (layer for reader in readers for layer in getattr(reader, "inputs", ())):
+        if isinstance(layer, InputLayer) and layer.required and layer.name not in given:
+            example = f'{layer.name} = "{layer.name}.{"tif" if layer.geometry == "raster" else "gpkg"}"'
+            raise InputError(f"site.{layer.name} is missing. Add it under [site], such as {example}. {layer.meaning}")
+
+
+def _require_metrics(study: Study, pipeline: Pipeline) -> None:
+    if pipeline.metrics is None:
+        return
+    has_fitness = any(metric.name == "fitness" for each in pipeline.evaluators for metric in each.metrics or ())
+    known = [*(["fitness"] if has_fitness else []), *pipeline.metrics]
+    features = (study.optimiser.features_and_bins or [()])[0]
+    named = {"objectives": study.objectives, "constraints": study.constraints, "optimiser.features": features}
     for key, names in named.items():
-        require_metrics(key, names, prepared.problem.metrics)
-    facts, notes = [f"Founders from another run: {len(search.founders or ())}."] * bool(search.founders), []
-    if len(study.objectives) > 1 and not search.weighs_several:
-        first = next(iter(study.objectives))
-        notes.append(f'"{search.kind}" follows only the first objective, {first}. "nsga2" weighs them all.')
-    problem = prepared.problem
-    if any(named.values()):
-        problem = WithGoals(problem, Goals.of(study.objectives), study.constraints, features)
-    return replace(
-        prepared, problem=problem, facts=[*prepared.facts, *facts], assumptions=[*prepared.assumptions, *notes]
-    )
+        for name in (name for name in names if name not in known):
+            raise InputError(f'{key} names "{name}", which this study does not measure. {suggest(name, known)}')
+    if not (has_fitness or study.objectives):
+        raise InputError(
+            "no evaluator lists a metric called fitness, so there is nothing to search for. Add [objectives], with "
+            f'"max" or "min" for any of: {", ".join(known) or "the metrics of a table under [measures]"}.'
+        )
+
+
+def _completed(study: Study, model: Model, pipeline: Pipeline, chosen: Chosen) -> Study:
+    """With the defaults that were known only once the model was fitted."""
+    search = study.optimiser
+    suited = study.model.default_search(study.site.sources() if study.site else (), study.model_settings.model_dump())
+    if isinstance(pipeline.space, SeedOnly) and "kind" not in {*suited, *study.optimiser_keys}:
+        common = search.model_dump(include=set(OptimiserSettings.model_fields), exclude_unset=True)
+        search = optimiser_settings(common | {"kind": "random"})
+    settings = study.model_settings if model.settings is None else model.settings
+    if not isinstance(settings, type(study.model_settings)):
+        raise InputError(f'model.kind "{study.kind}" has replaced its settings. Use settings.model_copy(update=...).')
+    offered = [name for name in study.measures.offered if name not in chosen.tables]
+    measures = replace(study.measures, tables=chosen.tables, offered=offered)
+    return replace(study, model_settings=settings, optimiser=search, measures=measures)
+
+
+def _study_facts(study: Study, chosen: Chosen) -> list[str]:
+    facts = []
+    for name in (*study.measures.tables, *study.measures.last):
+        evaluator = chosen.by_key.get(f"measures.{name}") or chosen.by_key.get(f'evaluator "{name}"')
+        if evaluator is not None and evaluator.metrics:
+            facts.append(f"Measured by {name}: {', '.join(metric.name for metric in evaluator.metrics)}.")
+    if study.kind not in MODELS and not issubclass(study.model, PlainModel):
+        own = [each for key, each in chosen.by_key.items() if key.startswith("the model's")]
+        names = [metric.name for each in own for metric in each.metrics or ()]
+        facts.insert(0, f"Model: {study.kind}" + (f", which measures {', '.join(names)}." if names else "."))
+    if study.optimiser.founders:
+        facts.append(f"Founders from another run: {len(study.optimiser.founders)}.")
+    if study.code:
+        facts.append(f"Your code: {', '.join(study.code)}.")
+    return facts + _needs(study.provisions.resources, study.provisions.workplace.files)
+
+
+def _unweighed(study: Study) -> list[str]:
+    if len(study.objectives) < 2 or study.optimiser.weighs_several:
+        return []
+    first = next(iter(study.objectives))
+    return [f'"{study.optimiser.kind}" follows only the first objective, {first}. "nsga2" weighs them all.']
 
 
 def _needs(resources: Resources, files: Mapping[str, bytes]) -> list[str]:
     facts = [] if resources.demand == ONE_CORE else [f"Each evaluation has {resources.demand}."]
     if files:
-        names = ", ".join(list(files)[:8]) + f" and {len(files) - 8:,} more" * (len(files) > 8)
+        names = ", ".join(list(files)[:8]) + (f" and {len(files) - 8:,} more" if len(files) > 8 else "")
         facts.append(f"Sent to each worker: {names} ({sum(map(len, files.values())) / 1e6:,.1f} MB).")
     return facts
 
 
-def _unused_layers(study: Study) -> list[str]:
-    unused = [name for name in SITE_LAYERS if name not in study.model.site_layers and getattr(study.site, name, None)]
+def _unused_layers(study: Study, evaluators: Iterable[Evaluator]) -> list[str]:
+    read = (layer for reader in (study.model, *evaluators) for layer in reader.inputs)
+    used = {"boundary", *(layer if isinstance(layer, str) else layer.name for layer in read)}
+    unused = [name for name in (study.site.sources() if study.site else ()) if name not in used]
     return [f"site.{name} is not used by this kind of model." for name in unused]
 
 
 def describe(facts: list[str], assumptions: list[str]) -> str:
+    """What `check` prints."""
     sections = {"Read": facts, "Assumed": assumptions}
     return "\n".join("\n  ".join([heading, *lines]) for heading, lines in sections.items() if lines)

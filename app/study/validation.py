@@ -1,5 +1,6 @@
 """Checks a table against its schema, and says what is wrong in the user's terms."""
 
+from townsmith.models import MODELS
 from collections.abc import Iterator, Mapping
 from typing import Any, TypeVar, get_args, get_origin
 
@@ -10,12 +11,13 @@ from townsmith.core.errors import InputError, suggest
 _Schema = TypeVar("_Schema", bound=BaseModel)
 
 _CURES = {
-    "model": 'Add a [model] table with a kind, such as kind = "massing".',
+    "model": f'Add a [model] table with a kind, such as kind = "{next(iter(MODELS))}".',
 }
 _TEXT_EXAMPLES = {"crs": ', such as "EPSG:27700"'}
 
 
-def validated(schema: type[_Schema], values: Mapping[str, Any], table: str = "") -> _Schema:
+def validated(schema: type[_Schema], values: object, table: str = "") -> _Schema:
+    """Raises `InputError` with a line for each fault. `table` is the key that the values stand under."""
     try:
         return schema.model_validate(values)
     except ValidationError as error:

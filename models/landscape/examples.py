@@ -10,7 +10,7 @@ from townsmith.core.errors import InputError
 from townsmith.models.landscape.legend import PAPERS, name_in
 from townsmith.models.landscape.settings import Example
 from townsmith.models.landscape.typology import plain_name
-from townsmith.models.model import Image
+from townsmith.core.images import Image
 
 _SAME_COLOUR = 40
 """The distance in RGB within which a pixel counts as a legend's colour."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from townsmith.core.arrays import Floats, Ints
 from townsmith.core.compiled import inlined, kernel
-from townsmith.models.massing.code import Code
+from townsmith.models.massing.allocation import Code
 
 UNIT, CORE, PODIUM, HOUSE = range(4)
 VARIANTS = 8

@@ -10,25 +10,23 @@ from townsmith.models.massing.blocks import Blocks, Catalogue
 
 
 class Bulk(NamedTuple):
+    """A design's totals, in metres and m²."""
+
+    residential_area: float
+    commercial_area: float
+    tallest: float
+    storey_height: float
     footprint: float
     walls: float
-
-    def metrics(
-        self, homes: float, shops: float, tallest: float, storey_height: float, areas: Floats, park: Bools
-    ) -> dict[str, float]:
-        return {
-            "residential_area": homes,
-            "commercial_area": shops,
-            "max_height": tallest,
-            "mean_height": (homes + shops) / self.footprint * storey_height,
-            "coverage": self.footprint / areas[~park].sum(),
-            "open_space": areas.sum() - self.footprint,
-            "envelope_ratio": (self.walls + self.footprint) / (homes + shops),
-        }
+    land: float
+    """All the parcels."""
+    built_land: float
+    """Those that are not parks."""
 
 
 @lean
-def measure_bulk(blocks: Blocks, catalogue: Catalogue, segments: Floats) -> Bulk:
+def footprint_and_walls(blocks: Blocks, catalogue: Catalogue, segments: Floats) -> tuple[float, float]:
+    """The area of each. `segments` are the design's own rows for `walls_of_segments`."""
     footprint = walls = 0.0
     for parcel in range(len(blocks.variant)):
         if blocks.variant[parcel] >= 0:
@@ -39,4 +37,4 @@ def measure_bulk(blocks: Blocks, catalogue: Catalogue, segments: Floats) -> Bulk
     for row in range(len(segments)):
         across, along = segments[row, 2] - segments[row, 0], segments[row, 3] - segments[row, 1]
         walls += np.sqrt(across * across + along * along) * (segments[row, 5] - segments[row, 4])
-    return Bulk(footprint, walls)
+    return footprint, walls

@@ -1,5 +1,7 @@
 """The buildings of a scheme that was drawn elsewhere, as prisms that do not overlap, and the rules that they break."""
 
+from townsmith.core.layers import Layer
+from townsmith.core.arrays import Column
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -9,18 +11,17 @@ import shapely
 from townsmith.core.arrays import Bools, Floats, Ints, Shapes
 from townsmith.core.errors import InputError, suggest
 from townsmith.core.shapes import polygons_in
-from townsmith.models.massing.context import Context
+from townsmith.models.massing.site import MassingSite
 
 _USES = {use: use for use in ("residential", "commercial", "core", "context", "park")}
 _USES |= dict.fromkeys(("", "housing", "homes", "apartments", "flats", "house"), "residential")
 _USES |= dict.fromkeys(("office", "offices", "retail", "school", "parking", "other"), "commercial")
 _LEAST_STOREY, _SLACK = 1.8, 0.05
-Table = Mapping[str, Any]
 
 
 class Prisms(NamedTuple):
     shapes: Shapes
-    use: Any
+    use: Column
     base: Floats
     top: Floats
     storeys: Ints
@@ -28,20 +29,20 @@ class Prisms(NamedTuple):
     """The ground that each is measured from."""
 
 
-def read_prisms(context: Context, table: Table, notes: list[str]) -> tuple[Prisms, Shapes]:
+def read_prisms(local: MassingSite, table: Layer, notes: list[str]) -> tuple[Prisms, Shapes]:
     """And any footprints whose use is park."""
-    shapes, row = shapely.get_parts(context.frame.shapes_in(table["geometry"]), return_index=True)
+    shapes, row = shapely.get_parts(local.frame.shapes_in(table["geometry"]), return_index=True)
     for use in sorted(set(table["use"]) - _USES.keys()):
         raise InputError(f'has a building whose use is "{use}". {suggest(use, set(_USES.values()))}')
     use = np.array([_USES[each] for each in table["use"][row]], object)
     own = ~np.isin(use, ("context", "park"))
     parks, shapes, row, use = shapes[use == "park"], shapes[own], row[own], use[own]
-    if not shapely.intersects(context.boundary, shapes).any():
+    if not shapely.intersects(local.boundary, shapes).any():
         raise InputError("has no building on the site. Check that it is the right file, and its CRS.")
-    level, storey = context.levels(shapes), context.settings.storey_height
+    level, storey = local.levels(shapes), local.settings.storey_height
     base, top, height, storeys = (table[name][row] for name in ("base", "top", "height", "storeys"))
-    base = np.where(np.isnan(base), level, base - context.datum)
-    top = np.where(np.isnan(top), base + np.where(np.isnan(height), storeys * storey, height), top - context.datum)
+    base = np.where(np.isnan(base), level, base - local.datum)
+    top = np.where(np.isnan(top), base + np.where(np.isnan(height), storeys * storey, height), top - local.datum)
     if count := int((~(top > base)).sum()):
         raise InputError(
             f"has {count:,} footprints with no height from 0 to 1,000 m. Give each a height in metres, or a base and a "
@@ -64,12 +65,12 @@ def read_prisms(context: Context, table: Table, notes: list[str]) -> tuple[Prism
     floor = base.copy()
     np.minimum.at(floor, upper, base[under])
     # On a slope a block's platform is not quite the ground under each of its parts.
-    raised = floor > level + (0.01 if context.site.terrain is None else 2 * storey)
+    raised = floor > level + (0.01 if local.is_level else 2 * storey)
     if raised.any():
         notes.append(
             f"Raised buildings with nothing under them cast shade as if they reached the ground: {raised.sum():,}."
         )
-    ground = level if context.site.terrain is None else np.where(raised, level, floor)
+    ground = level if local.is_level else np.where(raised, level, floor)
     return _without_overlaps(Prisms(shapes, use, base, top, storeys, ground), notes), parks
 
 
@@ -93,24 +94,24 @@ def _without_overlaps(prisms: Prisms, notes: list[str]) -> Prisms:
     return Prisms(parts, prisms.use[row], base[row], tops, counts, prisms.level[row])
 
 
-def breaches(context: Context, prisms: Prisms, parks: Shapes) -> list[str]:
-    site, settings, into = context.site, context.settings, context.frame.shapes_in
+def breaches(local: MassingSite, prisms: Prisms, parks: Shapes) -> list[str]:
+    site, settings, into = local.site, local.settings, local.frame.shapes_in
     inner, limits = shapely.buffer(prisms.shapes, -_SLACK), np.full(len(prisms.top), settings.max_height or np.inf)
-    prism, zone = shapely.STRtree(into(site.height_zones)).query(inner, "intersects")
-    np.minimum.at(limits, prism, site.height_limits[zone])
+    prism, zone = shapely.STRtree(local.shapes("height_limits")).query(inner, "intersects")
+    np.minimum.at(limits, prism, site.column("height_limits", "max_height")[zone])
 
     def meeting(shapes: Shapes) -> Bools:
         return np.isin(np.arange(len(inner)), shapely.STRtree(shapes).query(inner, "intersects")[0])
 
-    edges = shapely.boundary(into(site.parcels))
+    edges = shapely.boundary(local.shapes("parcels"))
     broken = {
         "above their height limit": prisms.top - prisms.level > limits + 0.01,
-        "on a no-build area or a standing building": meeting(into(np.concatenate([site.obstacles, site.buildings]))),
-        "on a park": meeting(np.concatenate([into(site.parks), parks])),
-        "on a main road": meeting(into(site.roads)),
+        "on a no-build area or a standing building": meeting(into(np.concatenate([site.shapes("obstacles"), local.neighbours.shapes]))),
+        "on a park": meeting(np.concatenate([local.shapes("parks"), parks])),
+        "on a main road": meeting(local.shapes("roads")),
         "within the setback of a given parcel": meeting(shapely.buffer(edges, max(settings.setback, _SLACK / 2))),
         "outside the boundary, or within its setback": ~shapely.covers(
-            context.boundary.buffer(-settings.boundary_setback), inner
+            local.boundary.buffer(-settings.boundary_setback), inner
         )
         & ~shapely.is_empty(inner),
     }

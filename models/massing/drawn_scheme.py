@@ -1,5 +1,12 @@
-"""Scores a scheme that was drawn elsewhere, from its footprints and heights."""
+"""Makes a plan of a scheme that was drawn elsewhere, from its footprints and heights."""
 
+from townsmith.core.stage import derived_layers
+from townsmith.evaluators.plan_layers import OUTLOOKS, WALLS, neighbour_segments
+from townsmith.evaluators.views.evaluator import Views, ViewSettings
+from townsmith.models.abilities import Scheme
+from townsmith.models.massing.scoring import BulkFigures, DwellingScores, Location
+from townsmith.models.massing.shared_layers import Builders, Plots, buildings_layer, dwelling_layers, ground_layers
+from townsmith.models.massing.stages import BULK, NEIGHBOURHOOD, FindParks, Neighbourhood, outlooks_of
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -9,19 +16,16 @@ import shapely
 
 from townsmith.core.arrays import Bools, Floats, Shapes
 from townsmith.core.errors import InputError
-from townsmith.core.layers import Drawing, Layer
+from townsmith.core.layers import Layer
 from townsmith.core.shapes import polygons_in
 from townsmith.evaluators.scene import prism_segments, stacks_of_rows, walls_of_segments
 from townsmith.models.massing.blocks import UNIT, Homes
 from townsmith.models.massing.bulk import Bulk
 from townsmith.models.massing.catalogue import facade_rows
-from townsmith.models.massing.context import Context
-from townsmith.models.massing.drawn_prisms import Prisms, Table, breaches, read_prisms
+from townsmith.models.massing.site import MassingSite
+from townsmith.models.massing.drawn_prisms import Prisms, breaches, read_prisms
 from townsmith.models.massing.perimeter import Perimeter
 from townsmith.models.massing.plans import Bays
-from townsmith.models.massing.score_layers import PARK_COLOUR, buildings_layer, ground_layers, score_layers
-from townsmith.models.massing.scoring import Built, summarise
-from townsmith.models.model import Scored
 
 
 class _Dwellings(NamedTuple):
@@ -31,17 +35,15 @@ class _Dwellings(NamedTuple):
     """(n, 6): x, y, z, normal x, normal y, unit."""
 
 
-def score_scheme(context: Context, layers: Mapping[str, Table]) -> Scored:
+def read_scheme(local: MassingSite, layers: Mapping[str, Layer]) -> Scheme:
     """`layers` are in the site's coordinates. Its `buildings` have `use`, `height`, `base`, `top` and `storeys`."""
-    measures = {"daylight": True, "neighbours": True, "park_sun": True}
-    context, notes = replace(context, settings=context.settings.model_copy(update=measures)), list[str]()
-    around, into = context.surroundings(), context.frame.shapes_in
-    prisms, parks = read_prisms(context, layers["buildings"], notes)
+    notes: list[str] = []
+    prisms, parks = read_prisms(local, layers["buildings"], notes)
     plots, park = _plots(
-        context, layers.get("parcels"), prisms, np.concatenate([parks, _shapes(context, layers, "own_parks")])
+        local, layers.get("parcels"), prisms, np.concatenate([parks, _shapes(local, layers, "own_parks")])
     )
-    roads = _shapes(context, layers, "main_roads") if "main_roads" in layers else into(context.site.roads)
-    dwellings = _given_dwellings(context, layers, prisms, notes) or _cut_dwellings(prisms, notes)
+    roads = _shapes(local, layers, "main_roads") if "main_roads" in layers else local.shapes("roads")
+    dwellings = _given_dwellings(local, layers, prisms, notes) or _cut_dwellings(prisms, notes)
     (x, y, z, area, storey), facades = dwellings.units.T.copy(), dwellings.facades
     if not len(x):
         raise InputError(
@@ -53,48 +55,54 @@ def score_scheme(context: Context, layers: Mapping[str, Table]) -> Scored:
     homes = Homes(
         x, y, area, parcel, storey.astype(np.int64), np.ones(len(x), np.int64), rows, facades[:, 5].astype(np.int64)
     )
-    walls = walls_of_segments(np.vstack([around.neighbours, prism_segments(prisms.shapes, prisms.top)]))
-    built = Built(
-        context.parcels(plots, roads), park, homes, walls, stacks_of_rows(rows, context.settings.storey_height)
-    )
-
+    parcels, storey_height = local.parcels(plots, roads), local.settings.storey_height
     floor, shops = shapely.area(prisms.shapes) * prisms.storeys, prisms.use == "commercial"
-    areas = (
-        built.parcels.areas
-        if "parcels" in layers
-        else np.array([context.boundary.area - built.parcels.areas[park].sum(), *built.parcels.areas[park]])
-    )
-    bulk = _bulk(prisms).metrics(
-        floor[~shops].sum(),
-        floor[shops].sum(),
-        (prisms.top - prisms.level).max(),
-        context.settings.storey_height,
-        areas,
-        park if "parcels" in layers else np.arange(len(areas)) > 0,
-    )
-    about = {"parcel": shapely.STRtree(plots).nearest(shapely.point_on_surface(prisms.shapes))} | prisms._asdict()
-    legend, colours = ["park" if each else "parcel" for each in park], {"parcel": "#f3efe4", "park": PARK_COLOUR}
-    builders = ground_layers(context, roads, plots, context.levels(plots), park) | {
-        "parcels": lambda name: Layer(
-            name, "Polygon", context.frame.shapes_out(plots), {"park": park}, legend, colours
+    footprint, walls = _footprint_and_walls(prisms)
+    built_land = parcels.areas[~park].sum() if "parcels" in layers else local.boundary.area - parcels.areas[park].sum()
+    arrays: Builders = {
+        NEIGHBOURHOOD: lambda _: Neighbourhood(parcels, park, homes),
+        OUTLOOKS: lambda _: outlooks_of(homes, storey_height),
+        WALLS: lambda _: walls_of_segments(
+            np.vstack([neighbour_segments(local), prism_segments(prisms.shapes, prisms.top)])
         ),
-        "buildings": lambda _: buildings_layer(context, context.frame.shapes_out(prisms.shapes), about),
+        BULK: lambda _: Bulk(
+            residential_area=floor[~shops].sum(),
+            commercial_area=floor[shops].sum(),
+            tallest=(prisms.top - prisms.level).max(),
+            storey_height=storey_height,
+            footprint=footprint,
+            walls=walls,
+            land=parcels.areas.sum() if "parcels" in layers else local.boundary.area,
+            built_land=built_land,
+        ),
     }
-    drawing = Drawing([build(name) for name, build in (builders | score_layers(context, around, built, z)).items()])
-    return Scored(drawing, summarise(built, around, bulk), notes, breaches(context, prisms, plots[park]))
+    about = {"parcel": shapely.STRtree(plots).nearest(shapely.point_on_surface(prisms.shapes))} | prisms._asdict()
+    shapes = ground_layers(local, lambda _: Plots(roads, plots, local.levels(plots))) | {
+        "parcels": lambda _: Layer(local.frame.shapes_out(plots), {"park": park}, "Polygon"),
+        "buildings": lambda _: buildings_layer(local, local.frame.shapes_out(prisms.shapes), about),
+    }
+    shapes |= dwelling_layers(local, lambda _: z)
+    views = Views(local.site, ViewSettings(sun=local.settings.sun))
+    location = Location(local, bool(park.any() or len(parcels.road_edges)))
+    return Scheme(
+        [*derived_layers((), arrays), FindParks(), *derived_layers((NEIGHBOURHOOD,), shapes)],
+        [DwellingScores(views, location), BulkFigures(), "daylight", "neighbours", "park_sun", views, location],
+        notes,
+        breaches(local, prisms, plots[park]),
+    )
 
 
-def _shapes(context: Context, layers: Mapping[str, Table], name: str) -> Shapes:
-    return context.frame.shapes_in(polygons_in(layers[name]["geometry"])) if name in layers else np.empty(0, object)
+def _shapes(local: MassingSite, layers: Mapping[str, Layer], name: str) -> Shapes:
+    return local.frame.shapes_in(polygons_in(layers[name]["geometry"])) if name in layers else np.empty(0, object)
 
 
-def _plots(context: Context, table: Table | None, prisms: Prisms, parks: Shapes) -> tuple[Shapes, Bools]:
+def _plots(local: MassingSite, table: Layer | None, prisms: Prisms, parks: Shapes) -> tuple[Shapes, Bools]:
     """Without parcels, each block is its own."""
     if table is None:
         plots = polygons_in(shapely.union_all(shapely.buffer(prisms.shapes, 1, join_style="mitre")))
         park = np.zeros(len(plots), bool)
     else:
-        plots, row = shapely.get_parts(context.frame.shapes_in(table["geometry"]), return_index=True)
+        plots, row = shapely.get_parts(local.frame.shapes_in(table["geometry"]), return_index=True)
         park = table["park"][row]
     return np.concatenate([plots, parks]), np.concatenate([park, np.ones(len(parks), bool)])
 
@@ -108,17 +116,17 @@ def _inside(prisms: Prisms, points: Floats, wanted: Any = True) -> tuple[Bools, 
 
 
 def _given_dwellings(
-    context: Context, layers: Mapping[str, Table], prisms: Prisms, notes: list[str]
+    local: MassingSite, layers: Mapping[str, Layer], prisms: Prisms, notes: list[str]
 ) -> _Dwellings | None:
     """Those of an export, so long as its buildings have not been edited since."""
     if "units" not in layers or "facades" not in layers:
         return None
     units, facades = layers["units"], layers["facades"]
     middles, points = (
-        context.frame.points_in(shapely.get_coordinates(each["geometry"], include_z=True)) - (0, 0, context.datum)
+        local.frame.points_in(shapely.get_coordinates(each["geometry"], include_z=True)) - (0, 0, local.datum)
         for each in (units, facades)
     )
-    normals = context.frame.vectors_in(np.column_stack([facades["normal_x"], facades["normal_y"]]))
+    normals = local.frame.vectors_in(np.column_stack([facades["normal_x"], facades["normal_y"]]))
     homes, order = prisms.use == "residential", np.argsort(units["unit"])
     on_walls = _inside(prisms, points - np.column_stack([0.1 * normals, np.zeros(len(points))]), homes)[0]
     floor = shapely.area(prisms.shapes[homes]) @ prisms.storeys[homes]
@@ -171,7 +179,7 @@ def _slices(shape: shapely.Geometry) -> Bays:
     return Bays(pieces[shapely.area(pieces) > 1], np.full((shapely.area(pieces) > 1).sum(), UNIT))
 
 
-def _bulk(prisms: Prisms) -> Bulk:
+def _footprint_and_walls(prisms: Prisms) -> tuple[float, float]:
     """Walls are the outline of each slice between one roof or floor and the next."""
     grown, walls = shapely.buffer(prisms.shapes, 1e-3, join_style="mitre"), 0.0
     blocks = polygons_in(shapely.union_all(grown))
@@ -181,4 +189,4 @@ def _bulk(prisms: Prisms) -> Bulk:
             walls += (high - low) * shapely.union_all(
                 grown[own[(prisms.base[own] <= low) & (prisms.top[own] >= high)]]
             ).length
-    return Bulk(float(shapely.area(blocks).sum()), walls)
+    return float(shapely.area(blocks).sum()), walls

@@ -10,7 +10,7 @@ from townsmith.core.arrays import Floats, Ints, Shapes
 from townsmith.core.errors import InputError
 from townsmith.core.frame import Frame
 from townsmith.core.shapes import polygons_in
-from townsmith.models.massing.context import Context
+from townsmith.models.massing.site import MassingSite
 from townsmith.models.massing.perimeter import DEPTH
 from townsmith.models.massing.settings import MassingSettings
 from townsmith.models.massing.typologies import Fit, fit_parcels
@@ -25,7 +25,7 @@ _MOST_PARCELS = 10_000
 
 @dataclass(frozen=True)
 class Land:
-    """All in the context's frame."""
+    """All in the local frame."""
 
     parcels: Shapes
     fits: list[Fit]
@@ -39,12 +39,13 @@ class Land:
     assumptions: list[str]
 
 
-def divide(context: Context, settings: Any) -> Land:
+def divide(local: MassingSite, settings: MassingSettings) -> Land:
     """`settings` has a number for each range."""
-    site, frame, boundary = context.site, context.frame, context.boundary
-    main_roads, turned = frame.shapes_in(site.roads), Frame(0, 0, np.radians(settings.grid_angle))
+    site, frame, boundary = local.site, local.frame, local.boundary
+    given = site.shapes("parcels")
+    main_roads, turned = frame.shapes_in(site.shapes("roads")), Frame(0, 0, np.radians(settings.grid_angle))
     grid = (settings.parcel_size, settings.street_width, settings.primary_street_width)
-    expected = len(site.parcels) or round(boundary.envelope.area / (grid[0] + grid[1]) ** 2)
+    expected = len(given) or round(boundary.envelope.area / (grid[0] + grid[1]) ** 2)
     if expected > _MOST_PARCELS:
         raise InputError(
             f"site.boundary spans about {expected:,} parcels, and the limit is {_MOST_PARCELS:,}. "
@@ -53,10 +54,10 @@ def divide(context: Context, settings: Any) -> Land:
 
     assumptions = []
     pieces: list[shapely.Polygon] = []
-    if len(site.parcels):
-        for parcel in frame.shapes_in(site.parcels):
+    if len(given):
+        for parcel in frame.shapes_in(given):
             pieces.extend([parcel] if parcel.area <= _LARGEST_PARCEL else _subdivided(parcel, grid))
-        if large := int((shapely.area(site.parcels) > _LARGEST_PARCEL).sum()):
+        if large := int((shapely.area(given) > _LARGEST_PARCEL).sum()):
             assumptions.append(f"Parcels over {_LARGEST_PARCEL / 1e4:g} ha are cut by a street grid: {large}.")
     elif settings.subdivision == "map":
         # Halving leaves a side between 0.4 and 1 times the limit.
@@ -74,15 +75,15 @@ def divide(context: Context, settings: Any) -> Land:
             f"a bearing of {round(-np.degrees(frame.angle) - site.north) % 90}°.{primaries}"
         )
 
-    barred = np.concatenate([site.roads, site.buildings, site.obstacles, site.parks])
+    barred = np.concatenate([site.shapes("roads"), local.neighbours.shapes, site.shapes("obstacles"), site.shapes("parks")])
     parcels = _clear_of(np.array(pieces, object), frame.shapes_in(barred))
-    fits, limits = fit_all(context, settings, parcels), _height_limits(context, parcels)
+    fits, limits = fit_all(local, settings, parcels), _height_limits(local, parcels)
     usable = np.array([fit is not None for fit in fits], bool) & (limits >= settings.storey_height)
     if not usable.any():
         what = (
-            f"site.parcels ({len(site.parcels):,})" if len(site.parcels) else f"site.boundary ({boundary.area:,.0f} m²)"
+            f"site.parcels ({len(given):,})" if len(given) else f"site.boundary ({boundary.area:,.0f} m²)"
         )
-        cure = "Merge them, or leave them out for a street grid" if len(site.parcels) else "Check the site's units"
+        cure = "Merge them, or leave them out for a street grid" if len(given) else "Check the site's units"
         raise InputError(
             f"{what} has no parcel with room for a block. One needs about "
             f"{DEPTH:g} × {2 * DEPTH:g} m behind a setback of {settings.setback:g} m, clear of roads and neighbours. "
@@ -96,26 +97,26 @@ def divide(context: Context, settings: Any) -> Land:
     main_roads = polygons_in(shapely.union_all(shapely.make_valid(main_roads)))
     most = [each.max_storeys for each in in_use(settings.typologies).values()]
     storeys = np.minimum(np.floor(limits[usable, None] / settings.storey_height + 1e-9), most).astype(np.int64)
-    kept, levels = [fit for fit, so in zip(fits, usable, strict=True) if fit and so], context.levels(parcels[usable])
+    kept, levels = [fit for fit, so in zip(fits, usable, strict=True) if fit and so], local.levels(parcels[usable])
     return Land(parcels[usable], kept, levels, limits[usable], storeys, parcels[~usable], main_roads, assumptions)
 
 
-def fit_all(context: Context, settings: MassingSettings, parcels: Shapes) -> list[Fit | None]:
+def fit_all(local: MassingSite, settings: MassingSettings, parcels: Shapes) -> list[Fit | None]:
     if (further := settings.boundary_setback - settings.setback) > 0:
-        allowed = context.boundary.buffer(-further, join_style="mitre")
+        allowed = local.boundary.buffer(-further, join_style="mitre")
         parcels = np.array(
             [shapely.multipolygons(polygons_in(parcel & allowed)) or shapely.Polygon() for parcel in parcels], object
         )
-    return fit_parcels(list(parcels), settings.setback, list(in_use(settings.typologies).values()), settings._own_forms)
+    return fit_parcels(list(parcels), settings.setback, list(in_use(settings.typologies).values()), local.own_forms)
 
 
-def _height_limits(context: Context, parcels: Shapes) -> Floats:
+def _height_limits(local: MassingSite, parcels: Shapes) -> Floats:
     """The lowest of the zones that reach behind each parcel's setback."""
-    site, settings = context.site, context.settings
-    limits, zones = np.full(len(parcels), settings.max_height or np.inf), context.frame.shapes_in(site.height_zones)
+    site, settings = local.site, local.settings
+    limits, zones = np.full(len(parcels), settings.max_height or np.inf), local.shapes("height_limits")
     if len(zones):
         parcel, zone = shapely.STRtree(zones).query(shapely.buffer(parcels, -settings.setback - 1e-4), "intersects")
-        np.minimum.at(limits, parcel, site.height_limits[zone])
+        np.minimum.at(limits, parcel, site.column("height_limits", "max_height")[zone])
     return limits
 
 

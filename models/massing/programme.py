@@ -6,7 +6,7 @@ import numpy as np
 
 from townsmith.core.arrays import Floats
 from townsmith.core.errors import InputError
-from townsmith.models.massing.code import Programme
+from townsmith.models.massing.allocation import Programme
 from townsmith.models.massing.settings import MassingSettings
 from townsmith.models.massing.typology_settings import in_use
 

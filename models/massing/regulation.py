@@ -1,5 +1,12 @@
 """A design's form-based code: a regulating plan, a table of parcels, and how much other buildings within it vary."""
 
+from townsmith.core.arrays import Bools
+from townsmith.core.plan import Plan
+from townsmith.core.style import Style
+from townsmith.models.abilities import FormBasedCode
+from townsmith.models.massing.shared_layers import PARK_COLOUR, STYLES
+from townsmith.models.massing.stages import ALLOCATION, BLOCKS
+from townsmith.models.massing.typology_settings import in_use
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -7,107 +14,98 @@ import numpy as np
 import shapely
 
 from townsmith.core.arrays import Floats, Ints
-from townsmith.core.layers import Drawing, Layer
+from townsmith.core.layers import Layer
 from townsmith.models.massing.blocks import VARIANTS, Catalogue
 from townsmith.models.massing.catalogue import pack
-from townsmith.models.massing.context import Context
-from townsmith.models.massing.drawing import draw
+from townsmith.models.massing.site import MassingSite
 from townsmith.models.massing.land import Land, fit_all
-from townsmith.models.massing.problem import Massing, MassingProblem
-from townsmith.models.massing.score_layers import PARK_COLOUR
 from townsmith.models.massing.typologies import Fit
-from townsmith.models.model import Regulation
 
 _HEADROOM, _SIZES, _UNEVENNESS = 1.15, (0.9, 1.1), 0.12
+_HEADLINES = ("units", "residential_area", "commercial_area", "max_height")
 _COLOURS = ("#f6e8a6", "#f0b35a", "#7fb6dd", "#b58ac9", "#e58f8f", "#8fd0c4")
 
 
-def regulate(
-    context: Context, lands: Sequence[Land], problem: MassingProblem, design: Massing, variations: int
-) -> Regulation:
-    land, drawing = lands[design.district], draw(context, lands, problem, design)
-    layers = {layer.name: layer for layer in drawing.layers}
-    parcels, own = layers["parcels"], np.maximum(design.blocks.variant, 0)
+def form_based_code(local: MassingSite, lands: Sequence[Land], plan: Plan, variations: int) -> FormBasedCode:
+    """Each parcel's rules leave a little headroom, and the variations build within them in other ways."""
+    allocation, parcels, own = plan[ALLOCATION], plan["parcels"], np.maximum(plan[BLOCKS].variant, 0)
+    land, code, settings = lands[allocation.number], allocation.code, local.settings
     allowed = np.minimum(
         np.ceil(parcels.columns["storeys"] * _HEADROOM), land.storeys[np.arange(len(own)), own // VARIANTS]
     ).astype(int)
     turns = (
-        np.array([fit.frame.angle for fit in land.fits]) + context.frame.angle + design.code.quarter_turns * np.pi / 2
+        np.array([fit.frame.angle for fit in land.fits]) + local.frame.angle + code.quarter_turns * np.pi / 2
     )
-    bearings = np.where(design.code.park, np.nan, ((90 - np.degrees(turns) - context.site.north).round() % 360))
+    bearings = np.where(code.park, np.nan, ((90 - np.degrees(turns) - local.site.north).round() % 360))
     table = {name: parcels.columns[name] for name in ("parcel", "park", "typology", "form")}
     table |= {"area": shapely.area(parcels.shapes).round()}
     table |= {name: parcels.columns[name].round(3) for name in ("residential_ratio", "commercial_ratio")}
     table |= {
         "height": parcels.columns["height"],
         "max_storeys": allowed,
-        "max_height": (allowed * problem.storey_height).round(2),
+        "max_height": (allowed * settings.storey_height).round(2),
     }
     table |= {
         "orientation": bearings,
         "level": parcels.columns["level"],
-        "setback": np.full(len(own), context.settings.setback),
+        "setback": np.full(len(own), local.settings.setback),
     }
 
-    kinds = {name: f"{name}: {context.settings.typologies[name].form}" for name in problem.typologies}
-    colours = {kind: _COLOURS[place % len(_COLOURS)] for place, kind in enumerate(kinds.values())} | {
-        "park": PARK_COLOUR
+    kinds = {name: f"{name}: {each.form}" for name, each in in_use(settings.typologies).items()}
+    colours = {kind: _COLOURS[place % len(_COLOURS)] for place, kind in enumerate(kinds.values())}
+    styles = STYLES | {
+        "code": Style(
+            colours | {"park": PARK_COLOUR}, lambda layer: [kinds.get(name, "park") for name in layer["typology"]], _labels
+        ),
+        "orientation": Style({"orientation": "#222222"}),
+        "existing": Style({"existing": "#dcd9d2"}),
     }
-    rows = Layer("code", "Polygon", parcels.shapes, table).rows()
-    labels = [
+    layers = {name: plan[name] for name in plan if name in ("site", "main_roads", "no_build", "parks", "open_space")}
+    neighbours = local.neighbours.shapes
+    layers |= {
+        "code": Layer(parcels.shapes, table, "Polygon"),
+        "orientation": _fronts(local, land, code.park, turns),
+        "existing": Layer(neighbours[shapely.dwithin(local.site.boundary, neighbours, 30)], {}, "Polygon"),
+    }
+    catalogue, rng = _alternatives(local, land, allowed), np.random.default_rng(0)
+    held = allocation._replace(code=code._replace(typology=own // VARIANTS))
+    varied = (
+        {ALLOCATION: held._replace(district=held.district._replace(catalogue=_varied(catalogue, len(own), rng)))}
+        for _ in range(variations)
+    )
+    return FormBasedCode(Plan(layers), styles, table, varied, _HEADLINES)
+
+
+def _labels(code: Layer) -> list[str]:
+    return [
         f"{row['parcel']}\npark"
         if row["park"]
         else f"{row['parcel']} · {row['typology']}\n"
         f"R {row['residential_ratio']:.1f}  C {row['commercial_ratio']:.1f}\n≤ {row['max_height']:.0f} m"
-        for row in rows
+        for row in code.rows()
     ]
-    code = Layer(
-        "code",
-        "Polygon",
-        parcels.shapes,
-        table,
-        [kinds.get(row["typology"], "park") for row in rows],
-        colours,
-        labels=labels,
-    )
-    plan = [
-        layer for name, layer in layers.items() if name in ("site", "main_roads", "no_build", "parks", "open_space")
-    ]
-    near = context.site.buildings[shapely.dwithin(context.site.boundary, context.site.buildings, 30)]
-    plan += [
-        code,
-        _fronts(context, land, design, turns),
-        Layer.of_one_kind("existing", "Polygon", near, "existing", "#dcd9d2"),
-    ]
-    catalogue, rng = _alternatives(context, land, allowed), np.random.default_rng(0)
-    held = design.code._replace(typology=own // VARIANTS)
-    varied = [
-        problem.measure(problem.build(design.genome, design.district, held, _varied(catalogue, len(own), rng)))
-        for _ in range(variations)
-    ]
-    return Regulation(Drawing(plan), table, varied)
 
 
-def _fronts(context: Context, land: Land, design: Massing, turns: Floats) -> Layer:
+def _fronts(local: MassingSite, land: Land, park: Bools, turns: Floats) -> Layer:
     """A tick on the side that each block's orientation points to."""
-    shapes = context.frame.shapes_out(land.parcels)[~design.code.park]
+    shapes = local.frame.shapes_out(land.parcels)[~park]
     middles = shapely.get_coordinates(shapely.point_on_surface(shapes))
-    steps = np.column_stack([np.cos(turns), np.sin(turns)])[~design.code.park]
+    steps = np.column_stack([np.cos(turns), np.sin(turns)])[~park]
     rays = shapely.linestrings(np.stack([middles, middles + 1000 * steps], axis=1))
     reach = shapely.distance(shapely.points(middles), shapely.intersection(rays, shapely.boundary(shapes)))[:, None]
     ticks = shapely.linestrings(np.stack([middles + 0.75 * reach * steps, middles + reach * steps], axis=1))
-    return Layer.of_one_kind("orientation", "LineString", ticks, "orientation", "#222222")
+    return Layer(ticks, {}, "LineString")
 
 
-def _alternatives(context: Context, land: Land, allowed: Ints) -> Catalogue:
+def _alternatives(local: MassingSite, land: Land, allowed: Ints) -> Catalogue:
     """Each parcel's plans with thinner and deeper blocks too, as further parcels. No typology gives way to another."""
     fits = list(land.fits)
     for scale in _SIZES:
         sizes = {
             name: each.model_copy(update={"depth": each.depth * scale, "bay_width": each.bay_width / scale})
-            for name, each in context.settings.typologies.items()
+            for name, each in local.settings.typologies.items()
         }
-        refitted = fit_all(context, context.settings.model_copy(update={"typologies": sizes}), land.parcels)
+        refitted = fit_all(local, local.settings.model_copy(update={"typologies": sizes}), land.parcels)
         fits += [_like(own, other) for own, other in zip(land.fits, refitted, strict=True)]
     copies = 1 + len(_SIZES)
     catalogue = pack(fits, np.tile(allowed[:, None], (copies, land.storeys.shape[1])), np.tile(land.levels, copies))

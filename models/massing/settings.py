@@ -1,5 +1,6 @@
 """The `[model]` table of a massing study. None means that the default depends on the site."""
 
+from townsmith.evaluators.daylight.sun import as_day
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -71,12 +72,8 @@ class MassingSettings(Settings):
     neighbour_reach: float = Field(100.0, gt=0, le=1000)
     """Metres from the site within which neighbours are assessed."""
 
-    _own_forms: dict[str, Callable[..., Any]] = PrivateAttr(default_factory=dict)
 
     @field_validator("sun_date", mode="before")
     @classmethod
-    def _with_a_year(cls, given: Any) -> Any:
-        if isinstance(given, date) or (isinstance(given, str) and re.fullmatch(r"(\d{4}-)?\d\d-\d\d", given)):
-            with suppress(ValueError):
-                return date.fromisoformat(f"2025-{given}"[-10:] if isinstance(given, str) else given.isoformat()[:10])
-        raise ValueError(f'is {given!r:.40}, but it should be a month and day, such as "03-21".')
+    def _with_a_year(cls, given: object) -> date:
+        return as_day(given)

@@ -6,7 +6,7 @@ import numpy as np
 
 from townsmith.core.arrays import Floats, Ints
 from townsmith.core.compiled import kernel
-from townsmith.evaluators.location import PARK_REACH
+from townsmith.evaluators.access.location import PARK_REACH
 
 MOST_PARCELS = 1000
 _SPACING, _CROSSING = 12.0, 45.0

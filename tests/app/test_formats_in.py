@@ -21,7 +21,7 @@ import townsmith
 from samples.sites import BRITISH_GRID, layer, on_the_map, real_file, write_study
 from tests.commands import cli
 from townsmith.files.gis.geopackage import write_geopackage
-from townsmith.files.gis.site_reading import read_site
+from townsmith.files.site_reading import read_site
 from townsmith.files.gis.tables import read_table
 from townsmith.study.schema import SiteSettings
 

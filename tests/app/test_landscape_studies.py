@@ -21,7 +21,7 @@ from townsmith.files.gis.geopackage import write_geopackage
 from townsmith.files.gis.rasters import read_image
 from townsmith.models.landscape.examples import component_map
 from townsmith.models.landscape.settings import Example
-from townsmith.study.prepared import open_study
+from townsmith.engine.opening import open_study
 
 TWO = "population = 2\ngenerations = 1"
 

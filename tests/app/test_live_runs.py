@@ -14,7 +14,7 @@ from tests.app.own_code import write_ramp
 from tests.commands import repeatable_table
 from townsmith.engine import usage
 from townsmith.store import evaluations, saving
-from townsmith.study.prepared import open_study
+from townsmith.engine.opening import open_study
 
 ENDLESS = {"optimiser.generations": 100_000}
 SCHEDULES = {

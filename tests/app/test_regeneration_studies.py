@@ -15,7 +15,7 @@ from samples.sites import BRITISH_GRID, layer, on_the_map, real_file, write_stud
 from tests.commands import repeatable_table
 from townsmith.files.gis.geopackage import write_geopackage
 from townsmith.models.regeneration.settings import RegenerationSettings
-from townsmith.study.prepared import open_study
+from townsmith.engine.opening import open_study
 
 SHORT = "population = 8\ngenerations = 3"
 PLAIN = "code,Employment_rank,Crime_rank,Health_rank,Housing_and_Access_rank"

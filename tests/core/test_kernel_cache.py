@@ -4,7 +4,7 @@ import sys
 
 from townsmith.core import fingerprint
 
-CODE = "from townsmith.evaluators.location import *; print(proximity(np.zeros(1), np.ones(1), np.zeros((1, 4)), 4.0))"
+CODE = "from townsmith.evaluators.access.location import *; print(proximity(np.zeros(1), np.ones(1), np.zeros((1, 4)), 4.0))"
 
 
 def run_kernel(cache):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from townsmith.evaluators.solar import solstice_suns
+from townsmith.evaluators.daylight.sun import solstice_suns
 
 
 @pytest.mark.parametrize("latitude", [1.3, 51.5, 60.2, -33.9])

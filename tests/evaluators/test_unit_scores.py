@@ -1,8 +1,8 @@
 import numpy as np
 import shapely
 
-from townsmith.evaluators.location import location_scores, proximity
-from townsmith.evaluators.units import mean_and_worst_quarter, unit_scores, unit_vistas
+from townsmith.evaluators.access.location import location_scores, proximity
+from townsmith.evaluators.dwellings import mean_and_worst_quarter, unit_scores, unit_vistas
 
 
 def test_proximity_is_linear_in_the_distance_that_shapely_measures():

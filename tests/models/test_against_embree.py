@@ -3,7 +3,7 @@ import pytest
 
 from samples import sites
 from townsmith.files.gis.geopackage import write_geopackage
-from townsmith.study.prepared import open_study
+from townsmith.engine.opening import open_study
 
 pytest.importorskip("embreex", reason="embreex has wheels for x86-64 only")
 from oracles.exported import Exported

@@ -24,8 +24,8 @@ from townsmith.models.landscape.scaling import scaled_perimeter
 from townsmith.models.landscape.settings import LandscapeSettings
 from townsmith.models.landscape.verdict import judge
 from townsmith.models.site import Site
-from townsmith.study.files import StudyFiles
-from townsmith.study.prepared import open_study
+from townsmith.study.context import StudyFiles
+from townsmith.engine.opening import open_study
 
 ODD = shapely.Polygon([(0, 0), (310, 20), (330, 190), (150, 260), (-20, 200)]) - shapely.Point(90, 90).buffer(15)
 

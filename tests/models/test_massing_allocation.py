@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from townsmith.models.massing.code import Programme, allocate, normalised, plot_ratios
+from townsmith.models.massing.allocation import Programme, allocate, normalised, plot_ratios
 
 AREAS = np.full(12, 9216.0)
 

@@ -19,7 +19,7 @@ from townsmith.models.regeneration.settings import RegenerationSettings
 from townsmith.models.site import DOMAINS, SERVICE_KINDS, Deprivation, Site
 from townsmith.optimisers.ga import GaSettings
 from townsmith.optimisers.random_search import RandomSettings
-from townsmith.study.prepared import open_study
+from townsmith.engine.opening import open_study
 
 SQUARE = shapely.box(0, 0, 300, 300)
 CENTRES = np.array([(-200.0, 150), (500, 150), (150, -200), (150, 500), (-200, -200), (900, 900)])

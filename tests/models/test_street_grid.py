@@ -5,7 +5,7 @@ from shapely import affinity
 
 from townsmith.core.frame import main_direction
 from townsmith.models.street_grid import lay_grid
-from townsmith.study.prepared import open_study
+from townsmith.engine.opening import open_study
 
 
 def test_a_square_kilometre_gets_the_papers_grid():

@@ -13,7 +13,7 @@ from townsmith import InputError
 from townsmith.models.site import Site
 from townsmith.models.streets.prepare import prepare
 from townsmith.models.streets.settings import StreetsSettings
-from townsmith.study.prepared import open_study
+from townsmith.engine.opening import open_study
 
 SQUARE, SOUTH = shapely.box(0, 0, 260, 260), np.array([[130.0, 0]])
 

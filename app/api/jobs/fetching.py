@@ -3,13 +3,13 @@
 from dataclasses import replace
 
 from townsmith.api.ledger import latest_rows
-from townsmith.api.sweep import PLAN, Sweep
+from townsmith.store.sweep_folder import SWEEP, SweepFolder
 from townsmith.core.errors import InputError
 from townsmith.store.file_store import Store
 from townsmith.store.ledger.folder import LedgerFolder
 from townsmith.store.run_folder import LEDGER, RunFolder
 
-RECORDS = ("run.json", PLAN, LEDGER)
+RECORDS = ("run.json", SWEEP, LEDGER)
 """A folder's kind is known by which of these it has."""
 
 
@@ -32,8 +32,8 @@ def copy_folder(source: Store, target: Store) -> None:
         # Until its record is replaced, last of all, a copy that was cut short does not claim to be finished.
         if kind == LEDGER:
             LedgerFolder(target).write_record(replace(LedgerFolder(source).record(), status="interrupted"))
-        elif kind == PLAN:
-            target.write(PLAN, source.read(PLAN) or b"")
+        elif kind == SWEEP:
+            target.write(SWEEP, source.read(SWEEP) or b"")
         for theirs, ours in _runs(source, target, kind):
             ours.write_record(replace(theirs.record(), status="interrupted"))
         # A copy that was carried on here may have its rows in other files.
@@ -52,8 +52,8 @@ def _require_earlier_copy(source: Store, target: Store, kind: str) -> None:
     if kind == LEDGER:
         our_keys, their_keys = (set(latest_rows(LedgerFolder(each))["key"].to_pylist()) for each in (target, source))
         is_further = not our_keys <= their_keys
-    elif kind == PLAN:
-        our_plan, their_plan = Sweep(target)._plan, Sweep(source)._plan
+    elif kind == SWEEP:
+        our_plan, their_plan = SweepFolder(target).record()._asdict(), SweepFolder(source).record()._asdict()
         if list(our_plan["cases"].items()) != list(their_plan["cases"].items()):
             raise _holds_something_else(target)
         is_further = not set(our_plan["seeds"]) <= set(their_plan["seeds"])
@@ -67,7 +67,7 @@ def _require_earlier_copy(source: Store, target: Store, kind: str) -> None:
 
 
 def _runs(source: Store, target: Store, kind: str) -> list[tuple[RunFolder, RunFolder]]:
-    if kind != PLAN:
+    if kind != SWEEP:
         return [(RunFolder(source), RunFolder(target))] if kind != LEDGER else []
     names = [f"runs/{name}" for name in source.names("runs")]
     return [(RunFolder(source.within(name)), RunFolder(target.within(name))) for name in names]

@@ -1,5 +1,6 @@
 """Checks a study, a sweep or a script here, and sends it to a job server."""
 
+from townsmith.study.loading import takes_seed
 import hashlib
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -13,10 +14,10 @@ from townsmith.api.jobs.scripts import files_of_script
 from townsmith.cluster.job_server import JobServer
 from townsmith.core.errors import InputError
 from townsmith.core.exact_json import canonical_json
-from townsmith.engine.sweeps import brief_of_case, has_sweep, plan_of
+from townsmith.engine.sweeps import open_case_of, has_sweep, runs_of
 from townsmith.store.file_store import is_remote, without_password
 from townsmith.store.stored_study import stored_study
-from townsmith.study.prepared import open_study
+from townsmith.engine.opening import open_study
 
 _RUNS_ON_THE_HEAD = "~/townsmith-runs"
 
@@ -80,22 +81,22 @@ def submit(
 
 
 def _study(study: str | Path, overrides: Mapping[str, Any]) -> tuple[Bundle, list[str]]:
-    brief = open_study(study, overrides)
-    bundle, stored = Bundle(Order("study", _plain(brief.study.title))), stored_study(brief)
+    prepared = open_study(study, overrides)
+    bundle, stored = Bundle(Order("study", _plain(prepared.study.title))), stored_study(prepared)
     bundle.add_study("", stored.files)
     return bundle, [stored.identity, stored.former_identity]
 
 
 def _sweep(study: str | Path, overrides: Mapping[str, Any]) -> tuple[Bundle, list[str]]:
-    cases, seeds = plan_of(study, {}, overrides)
+    cases, seeds = runs_of(study, {}, overrides)
     bundle, identities = Bundle(Order("sweep", "", cases=dict(cases), seeds=seeds)), []
     for number, case in enumerate(cases):
         for seed in seeds:
-            brief = brief_of_case(study, overrides, case, seed)
-            bundle.add_study(f"{number}/{seed}", (stored := stored_study(brief)).files)
-            bundle.order.name = _plain(brief.study.title)
+            prepared = open_case_of(study, overrides, case, seed)
+            bundle.add_study(f"{number}/{seed}", (stored := stored_study(prepared)).files)
+            bundle.order.name = _plain(prepared.study.title)
             identities += [stored.identity] * (seed == seeds[0])
-            if not brief.study.model.takes_seed:
+            if not takes_seed(prepared.study.model):
                 break
     return bundle, [_digest([list(dict(cases)), identities])]
 

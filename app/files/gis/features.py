@@ -1,5 +1,7 @@
 """Reads one layer of a vector file as it is: shapes, columns and CRS."""
 
+import re
+from townsmith.core.arrays import Floats
 import os
 import sqlite3
 from contextlib import closing
@@ -14,7 +16,7 @@ from townsmith.core.errors import InputError, suggest
 from townsmith.files.gis import drawings, own_formats
 from townsmith.files.gis.gdal_files import choose_layer, not_a_condition, read_layer
 from townsmith.files.gis.tables import TABLE_SUFFIXES
-from townsmith.study.schema import Source
+from townsmith.files.sources import Source
 
 _PARQUET = (".parquet", ".geoparquet")
 SUFFIXES = (
@@ -71,6 +73,17 @@ def truths(features: Features, name: str, default: bool) -> Bools:
     for word in sorted(set(words) - {"", *meanings}):
         raise InputError(f'{features.label} has "{word}" in its {name} column. Use true or false.')
     return np.array([meanings.get(word, default) for word in words], bool)
+
+
+def numbers_in(features: Features, name: str) -> Floats:
+    """A column of plain numbers or lengths in metres, with NaN in its gaps, and throughout if it is missing."""
+    column = features.column(name)
+    if column is None or column.dtype.kind in "iuf":
+        return np.full(len(features.shapes), np.nan) if column is None else column.astype(float)
+    try:
+        return np.array([float(re.sub(r"\s*m$", "", as_text(cell)).replace(",", ".") or "nan") for cell in column])
+    except ValueError as error:
+        raise InputError(f"{features.label} has text in its {name} column ({error}). Give plain numbers.") from None
 
 
 def read_features(role: str, source: Source, folder: Path, site_crs: str | None = None) -> Features:

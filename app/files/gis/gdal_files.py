@@ -17,7 +17,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from townsmith.core.errors import InputError, suggest
 from townsmith.files.gis.limits import MOST_SHAPES, MOST_VERTICES, opened_archive, require_count, require_size
 from townsmith.files.text import decoded
-from townsmith.study.schema import Source
+from townsmith.files.sources import Source
 
 _JSON = rb'\s*\{(?s:.*)"(type|features)"'
 _STARTS = {

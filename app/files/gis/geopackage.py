@@ -2,7 +2,7 @@
 
 import shutil
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -15,7 +15,7 @@ from townsmith.core.layers import Layer
 from townsmith.files.gis.gdal_files import is_awkward
 
 
-def write_geopackage(layers: Sequence[Layer], crs: str | None, path: Path) -> None:
+def write_geopackage(layers: Mapping[str, Layer], crs: str | None, path: Path) -> None:
     """Write a new file, in local metres if `crs` is None. Raises `OSError` if it cannot be written."""
     if is_awkward(path):
         with TemporaryDirectory() as folder:
@@ -25,10 +25,10 @@ def write_geopackage(layers: Sequence[Layer], crs: str | None, path: Path) -> No
         _write(layers, crs, path)
 
 
-def _write(layers: Sequence[Layer], crs: str | None, path: Path) -> None:
+def _write(layers: Mapping[str, Layer], crs: str | None, path: Path) -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="'crs' was not provided")
-        for layer in layers:
+        for name, layer in layers.items():
             masks = [np.ma.getmaskarray(v) if np.ma.isMaskedArray(v) else None for v in layer.columns.values()]
             try:
                 pyogrio.raw.write(
@@ -37,7 +37,7 @@ def _write(layers: Sequence[Layer], crs: str | None, path: Path) -> None:
                     [np.asarray(values) for values in layer.columns.values()],
                     list(layer.columns),
                     field_mask=masks,
-                    layer=layer.name,
+                    layer=name,
                     driver="GPKG",
                     geometry_type=layer.geometry_type,
                     crs=crs,

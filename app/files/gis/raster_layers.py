@@ -19,7 +19,7 @@ from townsmith.core.errors import InputError
 from townsmith.core.grid import Grid
 from townsmith.files.gis.features import Features, existing_file
 from townsmith.files.gis.projection import crs_of
-from townsmith.study.schema import RasterSource
+from townsmith.files.sources import RasterSource
 
 RASTER_SUFFIXES = (".tif", ".tiff", ".asc")
 _MOST_READ = 40_000_000

@@ -3,6 +3,7 @@
 Both go through memory, so that GDAL opens no file beside the one named.
 """
 
+from collections.abc import Mapping
 import io
 import math
 import re
@@ -23,7 +24,7 @@ from townsmith.core.errors import InputError
 from townsmith.core.grid import Grid
 from townsmith.core.layers import Layer, Raster
 from townsmith.files.gis.features import existing_file
-from townsmith.models.model import Image
+from townsmith.core.images import Image
 
 _SUFFIXES = (".tif", ".tiff", ".png")
 _MOST_PIXELS = 100_000_000
@@ -104,17 +105,19 @@ def true_cell_size(crs: pyproj.CRS | None, grid: Grid) -> tuple[float, float]:
     return round(float(true[0]), 6), round(float(true[1]), 6)
 
 
-def geotiff(raster: Raster, crs: str | None) -> bytes:
+def geotiff(raster: Raster, crs: str | None, colours: Mapping[str, str] | None = None) -> bytes:
+    """As a file's bytes. `colours` are by class, for the colour table of a single band."""
     bands, height, width = raster.values.shape
-    layout = {"count": bands, "height": height, "width": width, "dtype": "uint8" if raster.palette else "float32"}
+    layout = {"count": bands, "height": height, "width": width, "dtype": "uint8" if raster.classes else "float32"}
     # Otherwise GDAL would take three or four years for red, green, blue and transparency.
     layout |= {"photometric": "MINISBLACK", "interleave": "band"} if bands > 1 else {}
-    place = {"crs": crs, "transform": rasterio.Affine(*raster.transform)}
+    place = {"crs": crs, "transform": rasterio.Affine(*raster.grid.transform)}
     with rasterio.MemoryFile() as memory:
         with memory.open(driver="GTiff", compress="deflate", nodata=raster.nodata, **layout, **place) as file:
-            if raster.palette and bands == 1:
-                file.write_colormap(1, {code: ImageColor.getrgb(hue) for code, (_, hue) in raster.palette.items()})
-            file.update_tags(**{f"class_{code}": name for code, (name, _) in raster.palette.items()})
+            if raster.classes and colours and bands == 1:
+                known = {code: colours[name] for code, name in raster.classes.items() if name in colours}
+                file.write_colormap(1, {code: ImageColor.getrgb(colour) for code, colour in known.items()})
+            file.update_tags(**{f"class_{code}": name for code, name in raster.classes.items()})
             for band, name in enumerate(raster.bands, 1):
                 file.set_band_description(band, name)
             file.write(raster.values)
@@ -124,7 +127,7 @@ def geotiff(raster: Raster, crs: str | None) -> bytes:
 def as_polygons(raster: Raster) -> Layer:
     """The patches of the last band."""
     values = raster.values[-1]
-    found = list(shapes(values, values != raster.nodata, transform=rasterio.Affine(*raster.transform)))
+    found = list(shapes(values, values != raster.nodata, transform=rasterio.Affine(*raster.grid.transform)))
     codes = np.array([code for _, code in found], np.int32)
-    columns = {"code": codes, "use": np.array([raster.palette[code][0] for code in codes], object)}
-    return Layer("land_use", "Polygon", np.array([shapely.geometry.shape(each) for each, _ in found], object), columns)
+    columns = {"code": codes, "use": np.array([raster.classes[code] for code in codes], object)}
+    return Layer([shapely.geometry.shape(each) for each, _ in found], columns, "Polygon")

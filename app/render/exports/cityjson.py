@@ -8,7 +8,7 @@ import numpy as np
 import pyproj
 import shapely
 
-from townsmith.core.layers import Drawing
+from townsmith.render.drawing import Drawing
 
 _SCALE = 0.001
 

@@ -9,12 +9,12 @@ import shapely
 from ezdxf.filemanagement import new
 from matplotlib.colors import to_rgb
 
-from townsmith.core.layers import Layer
+from townsmith.render.drawing import DrawnLayer
 
 _METRES = 6
 
 
-def write_dxf(layers: Sequence[Layer], crs: str | None, path: Path) -> None:
+def write_dxf(layers: Sequence[DrawnLayer], crs: str | None, path: Path) -> None:
     """A prism is a closed polyline at its base, whose thickness is its height."""
     document = new("R2010", units=_METRES)
     document.header.custom_vars.append("CRS", " ".join((crs or "local").split())[:250])

@@ -9,10 +9,10 @@ import numpy as np
 import pyproj
 import shapely
 
-from townsmith.core.layers import Layer
+from townsmith.render.drawing import DrawnLayer
 
 
-def write_geojson(layers: Sequence[Layer], crs: str | None, path: Path) -> None:
+def write_geojson(layers: Sequence[DrawnLayer], crs: str | None, path: Path) -> None:
     if crs is None:
         warnings.warn("The site has no CRS, so the GeoJSON is in local metres. Set site.crs to place it.", stacklevel=1)
     transformer = crs and pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)

@@ -5,7 +5,7 @@ from pathlib import Path
 import trimesh
 from trimesh.exchange import gltf, obj
 
-from townsmith.core.layers import Drawing
+from townsmith.render.drawing import Drawing
 from townsmith.render.exports.solids import meshes_of
 
 

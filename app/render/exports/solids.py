@@ -7,7 +7,7 @@ import shapely
 from matplotlib.colors import to_rgba
 
 from townsmith.core.arrays import Floats, Ints
-from townsmith.core.layers import Drawing
+from townsmith.render.drawing import Drawing
 from townsmith.render.pictures.axonometric import faces_of
 
 _SHEET = 0.05

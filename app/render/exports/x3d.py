@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import numpy as np
 import shapely
 
-from townsmith.core.layers import Drawing
+from townsmith.render.drawing import Drawing
 from townsmith.render.exports.solids import Mesh, meshes_of
 
 

@@ -8,7 +8,7 @@ import shapely
 from matplotlib.colors import to_rgb
 
 from townsmith.core.arrays import Floats, Ints
-from townsmith.core.layers import Layer
+from townsmith.render.drawing import DrawnLayer
 from townsmith.core.shapes import outline_segments
 from townsmith.render.pictures.rasteriser import rasterise, shade
 
@@ -42,7 +42,7 @@ class Camera:
 
 
 def render(
-    layers: Sequence[Layer], extent: shapely.Polygon, width: int, height: int, floor: float
+    layers: Sequence[DrawnLayer], extent: shapely.Polygon, width: int, height: int, floor: float
 ) -> tuple[np.ndarray, Camera]:
     """An RGB image of what lies within `extent`, and the camera that gives a point's place in it."""
     triangles, faces, normals = [], [], []
@@ -73,7 +73,7 @@ def render(
 
 
 def faces_of(
-    layer: Layer, extent: shapely.Polygon, ground: float, floors: bool = False
+    layer: DrawnLayer, extent: shapely.Polygon, ground: float, floors: bool = False
 ) -> tuple[Floats, Ints, Ints, Floats]:
     """Triangles (n, 3, 3) and the face of each; then each face's row in the layer, and its normal."""
     shapes = layer.shapes.copy()

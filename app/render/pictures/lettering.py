@@ -10,11 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from townsmith.core.layers import Layer
-from townsmith.render.wording import words_and_unit
+from townsmith.render.drawing import DrawnLayer
 
 INK = "#2b2b2b"
-Figures = Mapping[str, Mapping[str, float | None]]
 
 
 def save(figure: Figure, path: Path) -> None:
@@ -23,10 +21,6 @@ def save(figure: Figure, path: Path) -> None:
     else:
         with rc_context({"svg.fonttype": "none", "svg.hashsalt": "townsmith"}):
             figure.savefig(path, metadata={"Date": None})
-
-
-def label(metric: str) -> str:
-    return words_and_unit(metric)[0]
 
 
 def number(value: float | None) -> str:
@@ -39,7 +33,7 @@ def round_length(most: float) -> float:
     return max(step * power for step in (1, 2, 5) if step * power <= most)
 
 
-def legend_handles(layers: Sequence[Layer]) -> list[Artist]:
+def legend_handles(layers: Sequence[DrawnLayer]) -> list[Artist]:
     """An entry for each colour in use."""
     handles: dict[str, Artist] = {}
     for layer in layers:

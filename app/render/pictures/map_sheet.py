@@ -11,10 +11,11 @@ from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
 from PIL import Image
 
-from townsmith.core.layers import Drawing, Raster
-from townsmith.render.pictures.lettering import INK, Figures, label, round_length, save
+from townsmith.core.layers import Raster
+from townsmith.render.drawing import Drawing
+from townsmith.render.pictures.lettering import INK, round_length, save
 from townsmith.render.pictures.plan_sheet import plot_chart
-from townsmith.render.wording import in_words
+from townsmith.render.wording import Figures
 
 _MOST_FRAMES = 120
 
@@ -23,24 +24,24 @@ def write_maps(drawing: Drawing, title: str, figures: Figures, path: Path) -> No
     """Of classes, the first and last bands are shown. Of quantities, all are."""
     raster = drawing.raster
     assert raster is not None
-    bands = sorted({0, len(raster.bands) - 1}) if raster.palette else list(range(len(raster.bands)))
+    bands = sorted({0, len(raster.bands) - 1}) if raster.classes else list(range(len(raster.bands)))
     tall = float(np.clip(16 / len(bands) * _proportion(raster), 3, 8.5)) + 1.6
     figure = Figure(figsize=(16, tall + 3 * bool(drawing.charts)), dpi=120, layout="constrained")
     figure.suptitle(title, x=0.01, ha="left", size=19, weight="bold", color=INK, parse_math=False)
     top, below = np.ravel(figure.subfigures(2, 1, False, height_ratios=(tall, 3 if drawing.charts else 0.01)))
     for axes, band in zip(top.subplots(1, len(bands), squeeze=False)[0], bands, strict=True):
         _draw_band(axes, drawing, raster, band)
-    _add_legend(top, raster, bands, 8)
+    _add_legend(top, drawing, raster, bands, 8)
     if drawing.charts:
-        panels = below.subplots(1, len(drawing.charts) + bool(figures), squeeze=False)[0]
+        panels = below.subplots(1, len(drawing.charts) + bool(figures.own.metrics), squeeze=False)[0]
         for axes, chart in zip(panels, drawing.charts, strict=False):
             plot_chart(axes, chart)
-        for metrics in list(figures.values())[:1]:
+        if metrics := figures.own.metrics:
             panels[-1].set_axis_off()
             for line, (name, value) in enumerate(list(metrics.items())[:11]):
-                panels[-1].text(0.1, 1 - line / 10, label(name), size=11, color=INK, parse_math=False)
+                panels[-1].text(0.1, 1 - line / 10, figures.wording.of(name).label, size=11, color=INK, parse_math=False)
                 panels[-1].text(
-                    0.95, 1 - line / 10, in_words(name, value), ha="right", size=11, color=INK, parse_math=False
+                    0.95, 1 - line / 10, figures.wording.in_words(name, value), ha="right", size=11, color=INK, parse_math=False
                 )
     save(figure, path)
 
@@ -52,12 +53,12 @@ def write_animation(drawing: Drawing, path: Path) -> None:
     figure = Figure(figsize=(8, float(np.clip(8 * _proportion(raster), 3, 9)) + 1.3), dpi=90, layout="constrained")
     axes, canvas = figure.subplots(), FigureCanvasAgg(figure)
     image = _draw_band(axes, drawing, raster, 0)
-    _add_legend(figure, raster, bands, 4)
+    _add_legend(figure, drawing, raster, bands, 4)
     heading = axes.set_title(raster.bands[0], loc="left", size=13, color=INK, parse_math=False, animated=True)
     canvas.draw()
     background, frames = canvas.copy_from_bbox(figure.bbox), []
     for band in bands:
-        image.set_data(_coloured(raster, band))
+        image.set_data(_coloured(drawing, raster, band))
         heading.set_text(raster.bands[band])
         canvas.restore_region(background)
         axes.draw_artist(image)
@@ -69,23 +70,23 @@ def write_animation(drawing: Drawing, path: Path) -> None:
 
 
 def _proportion(raster: Raster) -> float:
-    return raster.values.shape[1] * raster.cell[1] / (raster.values.shape[2] * raster.cell[0])
+    return raster.values.shape[1] * raster.grid.cell[1] / (raster.values.shape[2] * raster.grid.cell[0])
 
 
-def _coloured(raster: Raster, band: int) -> np.ndarray:
+def _coloured(drawing: Drawing, raster: Raster, band: int) -> np.ndarray:
     colours = np.full((256, 4), 255, np.uint8)
-    for code, (_, colour) in raster.palette.items():
+    for code, (_, colour) in drawing.palette.items():
         colours[code] = np.rint(np.array(to_rgba(colour)) * 255)
     return colours[raster.values[band]]
 
 
 def _draw_band(axes: Axes, drawing: Drawing, raster: Raster, band: int) -> AxesImage:
     values = raster.values[band]
-    width, height = values.shape[1] * raster.cell[0], values.shape[0] * raster.cell[1]
-    a, _, _, d, e, _ = raster.transform
+    width, height = values.shape[1] * raster.grid.cell[0], values.shape[0] * raster.grid.cell[1]
+    a, _, _, d, e, _ = raster.grid.transform
     place = {"extent": (0, width, 0, height), "origin": "lower" if e > 0 else "upper", "interpolation": "nearest"}
-    if raster.palette:
-        image = axes.imshow(_coloured(raster, band), **place)  # type: ignore[arg-type]
+    if drawing.palette:
+        image = axes.imshow(_coloured(drawing, raster, band), **place)  # type: ignore[arg-type]
     else:
         signed, most = np.nanmin(values) < 0 or " less " in raster.bands[band], np.nanmax(np.abs(values)) or 1
         scale = {"cmap": "RdBu_r" if signed else "YlOrBr", "vmin": -most * signed, "vmax": most}
@@ -97,7 +98,7 @@ def _draw_band(axes: Axes, drawing: Drawing, raster: Raster, band: int) -> AxesI
     axes.plot([0, metres], [level] * 2, color=INK, lw=3, solid_capstyle="butt")
     words = f"{metres / 1000:g} km" if metres >= 1000 else f"{metres:g} m"
     axes.text(metres + span / 100, level, words, va="center", size=11, color=INK)
-    north = float(drawing.layers[0].columns["north"][0]) + np.degrees(np.arctan2(d, a))
+    north = drawing.north + np.degrees(np.arctan2(d, a))
     axes.text(width, level, "N ", ha="right", va="center", size=11, color=INK)
     axes.text(width - span / 22, level, "↑", ha="center", va="center", size=15, color=INK, rotation=-north)
     axes.set(xlim=(0, width), ylim=(2 * level, height))
@@ -105,12 +106,12 @@ def _draw_band(axes: Axes, drawing: Drawing, raster: Raster, band: int) -> AxesI
     return image
 
 
-def _add_legend(figure: Figure | SubFigure, raster: Raster, bands: list[int], columns: int) -> None:
-    if raster.palette:
+def _add_legend(figure: Figure | SubFigure, drawing: Drawing, raster: Raster, bands: list[int], columns: int) -> None:
+    if drawing.palette:
         present = sum(np.bincount(raster.values[band].ravel(), minlength=256) for band in bands) > 0
         handles = [
             Patch(facecolor=colour, edgecolor="#777777", linewidth=0.5, label=name.replace("_", " "))
-            for code, (name, colour) in raster.palette.items()
+            for code, (name, colour) in drawing.palette.items()
             if np.asarray(present)[code]
         ]
         figure.legend(handles=handles, loc="outside lower left", ncols=columns, frameon=False, fontsize=11)

@@ -9,10 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from townsmith.core.layers import Chart, Drawing
-from townsmith.render.pictures.lettering import INK, Figures, label, legend_handles, save
+from townsmith.core.layers import Chart
+from townsmith.render.drawing import Drawing
+from townsmith.render.pictures.lettering import INK, legend_handles, save
 from townsmith.render.pictures.plan_view import draw_plan
-from townsmith.render.wording import headlines_first, in_words
+from townsmith.render.wording import Figures
 
 _PANEL, _LINE = 0.69, 0.026
 """Where the side panel starts, and the height of a line in it, as shares of the sheet."""
@@ -23,31 +24,31 @@ def write_plan(drawing: Drawing, title: str, figures: Figures, path: Path) -> No
     shown = [layer for layer in drawing.layers if layer.legend is not None and len(layer.shapes)]
     site, figure = drawing.layers[0], Figure(figsize=(16, 11), dpi=120)
     figure.text(0.015, 0.98, title, size=19, weight="bold", va="top", color=INK, parse_math=False)
-    north = float(site.columns.get("north", np.zeros(1))[0])
-    draw_plan(figure.add_axes((0.01, 0.06, _PANEL - 0.04, 0.88)), shown, shapely.union_all(site.shapes), north)
+    draw_plan(figure.add_axes((0.01, 0.06, _PANEL - 0.04, 0.88)), shown, shapely.union_all(site.shapes), drawing.north)
     figure.legend(handles=legend_handles(shown), loc="lower left", ncols=7, frameon=False, fontsize=11)
 
-    metrics, height = headlines_first(next(iter(figures.values())))[:_MOST_FIGURES], 0.9
-    for place, (heading, values) in enumerate(figures.items()):
-        right = 0.985 - 0.085 * (len(figures) - 1 - place)
+    wording = figures.wording
+    metrics, height = wording.headlines_first(figures.own.metrics)[:_MOST_FIGURES], 0.9
+    for place, (heading, evaluation) in enumerate(figures.by_heading.items()):
+        right = 0.985 - 0.085 * (len(figures.by_heading) - 1 - place)
         text = heading.replace(" regular ", "\nregular ")
         figure.text(right, height, text, ha="right", size=11, weight="bold", color=INK, parse_math=False)
         for line, metric in enumerate(metrics, 1):
             figure.text(
-                right, height - _LINE * line, in_words(metric, values.get(metric)), ha="right", size=12, color=INK
+                right, height - _LINE * line, wording.in_words(metric, evaluation.metrics.get(metric)), ha="right", size=12, color=INK, parse_math=False
             )
     for line, metric in enumerate(metrics, 1):
         figure.text(
             _PANEL,
             height - _LINE * line,
-            shorten(label(metric), 34, placeholder="…"),
+            shorten(wording.of(metric).label, 34, placeholder="…"),
             size=12,
             color=INK,
             parse_math=False,
         )
     height -= _LINE * (len(metrics) + 2)
-    if unmet := getattr(next(iter(figures.values())), "unmet", ()):
-        more = [f"and {len(unmet) - _MOST_UNMET:,} more"] * (len(unmet) > _MOST_UNMET)
+    if unmet := figures.own.violations:
+        more = [f"and {len(unmet) - _MOST_UNMET:,} more"] if len(unmet) > _MOST_UNMET else []
         text = "\n".join(
             ["Criteria not met", *(fill(line, 56, subsequent_indent="    ") for line in unmet[:_MOST_UNMET]), *more]
         )

@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.colors import to_rgba_array
 from matplotlib.path import Path as Outline
 
-from townsmith.core.layers import Layer
+from townsmith.render.drawing import DrawnLayer
 from townsmith.render.pictures.lettering import INK, round_length
 
 
@@ -18,7 +18,7 @@ def outline_path(shape: shapely.Geometry) -> Outline:
     return Outline.make_compound_path(*(Outline(shapely.get_coordinates(ring), closed=True) for ring in rings))
 
 
-def draw_plan(axes: Axes, layers: Sequence[Layer], site: shapely.Geometry, north: float) -> None:
+def draw_plan(axes: Axes, layers: Sequence[DrawnLayer], site: shapely.Geometry, north: float) -> None:
     west, south, east, top = shapely.total_bounds([site, *(s for layer in layers if layer.faint for s in layer.shapes)])
     span = max(east - west, top - south)
     for level, layer in enumerate(layers):

@@ -1,5 +1,7 @@
 """One picture of a design: its model, a legend, and the fields that made it."""
 
+from townsmith.core.layers import Layer
+from townsmith.core.style import Style
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -11,12 +13,13 @@ from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 
 from townsmith.core.frame import Frame
-from townsmith.core.layers import Drawing, Field, Layer
+from townsmith.core.layers import Field
+from townsmith.render.drawing import Drawing, DrawnLayer
 from townsmith.core.shapes import outline_segments
 from townsmith.render.pictures.axonometric import Camera, render
-from townsmith.render.pictures.lettering import INK, Figures, label, legend_handles, number, round_length, save
+from townsmith.render.pictures.lettering import INK, legend_handles, number, round_length, save
 from townsmith.render.pictures.plan_view import outline_path
-from townsmith.render.wording import headlines_first, in_words
+from townsmith.render.wording import Figures
 
 _WIDTH, _HEIGHT, _DPI = 1900, 1000, 100
 _MODEL_WIDTH, _MODEL_HEIGHT = 1320, 840
@@ -30,22 +33,21 @@ def write_picture(drawing: Drawing, title: str, figures: Figures, path: Path) ->
     site = shapely.union_all(drawing.layers[0].shapes)
     frame = Frame.along(site)
     extent = frame.shapes_out(frame.shapes_in(site).envelope.buffer(0.13 * np.sqrt(site.area) + 20, join_style="mitre"))
-    ground = Layer("ground", "Polygon", np.array([extent]), legend=["ground"], colours={"ground": "#f7f7f5"})
+    ground = DrawnLayer("ground", Layer([extent]), Style({"ground": "#f7f7f5"}))
     image, camera = render([ground, *areas], extent, _MODEL_WIDTH, _MODEL_HEIGHT, drawing.floor)
 
     figure = Figure(figsize=(_WIDTH / _DPI, _HEIGHT / _DPI), dpi=_DPI)
     figure.text(0.015, 0.975, title, size=19, weight="bold", va="top", color=INK, parse_math=False)
-    metrics = next(iter(figures.values()))
-    own = [
-        f"{label(key)}: {in_words(key, metrics[key])}" for key in headlines_first(metrics) if metrics[key] is not None
-    ]
+    metrics, wording = figures.own.metrics, figures.wording
+    shown_first = [name for name in wording.headlines_first(metrics) if metrics[name] is not None]
+    own = [f"{wording.of(name).label}: {wording.in_words(name, metrics[name])}" for name in shown_first]
     figure.text(0.015, 0.935, "  ·  ".join(own[:6]), size=12.5, va="top", color=INK, parse_math=False)
     model = figure.add_axes((10 / _WIDTH, 60 / _HEIGHT, _MODEL_WIDTH / _WIDTH, _MODEL_HEIGHT / _HEIGHT))
     model.imshow(image, interpolation="none")
     model.set(xlim=(0, _MODEL_WIDTH), ylim=(_MODEL_HEIGHT, 0))
     model.set_axis_off()
     _mark_points(model, camera, points, extent)
-    _compass_and_scale(model, camera, site, float(drawing.layers[0].columns.get("north", np.zeros(1))[0]))
+    _compass_and_scale(model, camera, site, drawing.north)
     _legend(figure, [*areas[::-1], *points])
 
     lines = [layer.shapes for layer in areas[1:] if "top" not in layer.columns and len(layer.shapes) < 300][-1:]
@@ -55,7 +57,7 @@ def write_picture(drawing: Drawing, title: str, figures: Figures, path: Path) ->
     save(figure, path)
 
 
-def _mark_points(axes: Axes, camera: Camera, layers: Sequence[Layer], extent: shapely.Polygon) -> None:
+def _mark_points(axes: Axes, camera: Camera, layers: Sequence[DrawnLayer], extent: shapely.Polygon) -> None:
     for layer in layers:
         inside = shapely.intersects(extent, layer.shapes)
         places = camera.project(np.nan_to_num(shapely.get_coordinates(layer.shapes[inside], include_z=True)))
@@ -79,7 +81,7 @@ def _compass_and_scale(axes: Axes, camera: Camera, site: shapely.Geometry, north
     axes.text(start[0] + 8, start[1], f"{metres:g} m", va="center", size=11, color=INK)
 
 
-def _legend(figure: Figure, layers: Sequence[Layer]) -> None:
+def _legend(figure: Figure, layers: Sequence[DrawnLayer]) -> None:
     figure.legend(
         handles=legend_handles(layers),
         loc="lower left",

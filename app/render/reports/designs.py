@@ -8,7 +8,8 @@ import shapely
 from matplotlib.colors import to_hex
 
 from townsmith.core.cppn import ACTIVATIONS
-from townsmith.core.layers import Chart, Drawing, Field, Layer, Raster
+from townsmith.core.layers import Chart, Field, Raster
+from townsmith.render.drawing import Drawing, DrawnLayer
 
 _MOST_CELLS, _MOST_BANDS, _FIELD_CELLS = 450, 51, 60
 _MOST_SHAPES = 60_000
@@ -24,7 +25,7 @@ def packed(drawing: Drawing) -> dict[str, Any]:
     return {
         "half": ((high - low) / 2).tolist(),
         "margin": margin,
-        "north": float(site.columns.get("north", np.zeros(1))[0]),
+        "north": drawing.north,
         "solid": drawing.has_height,
         "layers": [
             _layer(layer, origin, view) for layer in drawing.layers if layer.legend is not None and len(layer.shapes)
@@ -32,7 +33,7 @@ def packed(drawing: Drawing) -> dict[str, Any]:
         "units": _units(layers["units"], layers.get("facades"), origin) if _has_scores(layers.get("units")) else None,
         "fields": [_field(field, origin) for field in drawing.fields],
         "charts": list(map(_chart, drawing.charts)),
-        "map": _map(drawing.raster) if drawing.raster is not None and drawing.is_map else None,
+        "map": _map(drawing.raster, drawing.palette) if drawing.raster is not None and drawing.is_map else None,
         "network": drawing.network
         and {
             "outputs": drawing.network.outputs,
@@ -49,7 +50,7 @@ def numbers(values: Any, digits: int = 5) -> list[float | None]:
     ]
 
 
-def _layer(layer: Layer, origin: np.ndarray, view: tuple[float, ...]) -> dict[str, Any]:
+def _layer(layer: DrawnLayer, origin: np.ndarray, view: tuple[float, ...]) -> dict[str, Any]:
     """Each shape is its legend entry, its rings or its one line and, for a prism, its base, top and roof triangles."""
     parts, row = shapely.get_parts(shapely.force_2d(layer.shapes), return_index=True)
     near = np.flatnonzero(shapely.intersects(shapely.box(*view), parts))[:_MOST_SHAPES]
@@ -87,11 +88,11 @@ def _flat(shapes: Any, origin: np.ndarray) -> list[list[float]]:
     return [points[start:end] for start, end in zip([0, *ends], ends, strict=False)]
 
 
-def _has_scores(units: Layer | None) -> bool:
+def _has_scores(units: DrawnLayer | None) -> bool:
     return units is not None and units.geometry_type == "Point Z" and 0 < len(units.shapes) <= 3 * _MOST_SHAPES
 
 
-def _units(units: Layer, facades: Layer | None, origin: np.ndarray) -> dict[str, Any]:
+def _units(units: DrawnLayer, facades: DrawnLayer | None, origin: np.ndarray) -> dict[str, Any]:
     """A score that only facades have is that of each dwelling's best one."""
     scores = {
         name: values for name, values in units.columns.items() if name not in _NOT_SCORES and values.dtype.kind == "f"
@@ -132,15 +133,15 @@ def _chart(chart: Chart) -> dict[str, Any]:
     return {"title": chart.title, "label": chart.x_label, "x": numbers(np.asarray(chart.x)[shown], 7), "curves": curves}
 
 
-def _map(raster: Raster) -> dict[str, Any]:
+def _map(raster: Raster, palette: dict[int, tuple[str, str]]) -> dict[str, Any]:
     bands = np.unique(np.linspace(0, len(raster.bands) - 1, _MOST_BANDS).round().astype(int))
     step = -(-max(raster.values.shape[1:]) // _MOST_CELLS)
-    values = raster.values[bands, ::step, ::step][:, :: -1 if raster.transform[4] > 0 else 1]
+    values = raster.values[bands, ::step, ::step][:, :: -1 if raster.grid.transform[4] > 0 else 1]
     return {
         "bands": [raster.bands[band] for band in bands],
         "places": (bands / max(bands[-1], 1)).tolist(),
         "shape": values.shape[1:],
-        "cell": [step * side for side in raster.cell],
+        "cell": [step * side for side in raster.grid.cell],
         "bytes": _bytes(values),
-        "legend": {int(code): raster.palette[code] for code in np.unique(values) if code in raster.palette},
+        "legend": {int(code): palette[code] for code in np.unique(values) if code in palette},
     }

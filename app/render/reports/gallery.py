@@ -1,5 +1,8 @@
 """Develops the designs that a report shows, as far as its time and its size allow."""
 
+from townsmith.engine.designs import DevelopedDesign
+from townsmith.engine.stored_run import StoredRun
+from townsmith.render.drawing import drawing_of
 import base64
 import gzip
 import math
@@ -8,8 +11,6 @@ import time
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from townsmith.api.design import Design
-from townsmith.api.run import Run
 from townsmith.core.errors import InputError
 from townsmith.core.exact_json import exact_json
 from townsmith.core.layers import Field
@@ -34,7 +35,7 @@ class Gallery:
     def has_time_for(self, seconds: float) -> bool:
         return time.monotonic() + seconds < self._deadline and self._room > 0
 
-    def add(self, run: Run, row: Mapping[str, Any], title: str, design: Design | None = None) -> None:
+    def add(self, run: StoredRun, row: Mapping[str, Any], title: str, design: DevelopedDesign | None = None) -> None:
         """A design that cannot be drawn still has its figures."""
         key = row.get("design_id", "baseline")
         entry = {"id": key, "title": title, "command": export_command(run, key), "drawing": None}
@@ -44,17 +45,15 @@ class Gallery:
         entry["unmet"] = (row.get("error") or "").splitlines()
         self.designs.append(entry)
         try:
-            if design is None and run._stored_study(self._trust_code).prepared.draw is None:
+            if design is None and not run.prepared(self._trust_code).can_draw:
                 entry["command"] = None
                 return
-            design = design or (
-                run.design(key, trust_code=self._trust_code)
-                if key == "baseline"
-                else run._developed(row, self._trust_code)
-            )
+            if design is None:
+                design = run.design(key, self._trust_code) if key == "baseline" else run.design_of(row, self._trust_code)
+            drawn = drawing_of(design.plan, design.styles)
             if len(self.designs) == 1:
-                self.first_fields = design._export.drawing.fields
-            if len(drawing := compressed(packed(design._export.drawing))) < self._room:
+                self.first_fields = drawn.fields
+            if len(drawing := compressed(packed(drawn))) < self._room:
                 entry["drawing"] = drawing
             else:
                 self.notes.append("Some designs are too large to draw here. Export them to see them.")
@@ -63,8 +62,8 @@ class Gallery:
             self.notes.append(str(error))
 
 
-def export_command(run: Run, design: object) -> str:
-    return f"townsmith export {shlex.quote(run.location.partition('?')[0])} --design {design} --to design-{design}.gpkg"
+def export_command(run: StoredRun, design: object) -> str:
+    return f"townsmith export {shlex.quote(run.folder.store.location.partition('?')[0])} --design {design} --to design-{design}.gpkg"
 
 
 def compressed(value: Any) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from townsmith.api.ledger import current_rows, latest_rows, ranked, scored
+from townsmith.store.ledger.reading import current_rows, latest_rows, ranked, scored
 from townsmith.core.arrays import Floats
 from townsmith.core.running import reason_in
 from townsmith.engine.progress import duration

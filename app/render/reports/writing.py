@@ -1,5 +1,9 @@
 """Puts a report together: its words on the server's side, so that they show without scripts, and its data packed."""
 
+from townsmith.engine.designs import DevelopedDesign
+from townsmith.engine.stored_run import StoredRun
+from townsmith.store.selection import row_of, shortlist
+from townsmith.store.sweep_folder import SweepFolder, summary_of
 import math
 from collections.abc import Mapping, Sequence
 from functools import cache
@@ -8,16 +12,13 @@ from typing import Any
 
 import jinja2
 
-from townsmith.api.design import Design
-from townsmith.api.run import Run
-from townsmith.api.sweep import Sweep, summary_of
 from townsmith.core.goals import Goals
 from townsmith.core.results import metrics_among
 from townsmith.engine.progress import duration
 from townsmith.render.reports.diagnosis import findings
 from townsmith.render.reports.gallery import Gallery, compressed, export_command
 from townsmith.render.reports.history import History
-from townsmith.render.wording import headlines_first, in_words, words_and_unit
+from townsmith.render.wording import Wording
 from townsmith.store.record import RunRecord
 
 _SHORTLIST, _MOST_CURVES, _HEADLINES = 8, 200, 8
@@ -25,24 +26,25 @@ _SCRIPTS = ("plan.js", "model.js", "viewer.js", "charts.js", "page.js")
 
 
 def run_report(
-    run: Run,
+    run: StoredRun,
     seconds: float,
     trust_code: bool = False,
-    best: Design | None = None,
+    best: DevelopedDesign | None = None,
     live: bool = False,
     record: RunRecord | None = None,
 ) -> str:
     """`seconds` is the time for designs other than the best and the baseline. `record` replaces the stored one."""
-    history = History(run._folder)
+    history = History(run.folder)
     record, tally = record or history.record, history.tally
     words: dict[str, Any] = {"title": record.name, "record": record, "tally": tally, "live": live}
     if tally.best_design is None:
         return _page(words | {"waiting": True}, None)
-    row, gallery, baseline = run._best_of(tally), Gallery(seconds, trust_code), record.baseline
+    row, gallery, baseline = row_of(run.folder, tally.best_design), Gallery(seconds, trust_code), record.baseline
     gallery.add(run, row, f"Design {row['design_id']}, the best", best)
     if baseline:
         gallery.add(run, baseline["metrics"], baseline["name"][:1].upper() + baseline["name"][1:])
-    others = [other for other in run.shortlist(_SHORTLIST).to_pylist() if other["design_id"] != row["design_id"]]
+    shortlisted = shortlist(run.folder, _SHORTLIST).to_pylist()
+    others = [other for other in shortlisted if other["design_id"] != row["design_id"]]
     gallery.restart_clock()
     for other in others:
         if gallery.has_time_for(other["seconds"]):
@@ -50,9 +52,10 @@ def run_report(
     words["undrawn"] = len(others) + 1 + bool(baseline) - len(gallery.designs)
 
     goals, against = history.archive.goals, baseline or {"name": "a typical first try", "metrics": history.typical}
-    names = _in_order(gallery.designs[0]["metrics"], goals)
-    figures = [_figure(name, row[name], against["metrics"].get(name), goals) for name in names if row[name] is not None]
-    figures += [_figure(name, row[name], None, goals) for name in metrics_among(row) if isinstance(row[name], str)]
+    wording = Wording(run.metrics(trust_code))
+    names, theirs = _in_order(gallery.designs[0]["metrics"], goals, wording), against["metrics"]
+    figures = [_figure(wording, name, row[name], theirs.get(name), goals) for name in names if row[name] is not None]
+    figures += [_figure(wording, name, row[name], None, goals) for name in metrics_among(row) if isinstance(row[name], str)]
     words |= {"best": row, "against": against["name"], "figures": figures[:_HEADLINES], "more": figures[_HEADLINES:]}
     words |= {
         "cluster": history.cluster(),
@@ -67,22 +70,22 @@ def run_report(
         "search": search,
         "command": gallery.designs[0]["command"] and export_command(run, "\0"),
     }
-    return _page(words, data | _vocabulary(names, goals))
+    return _page(words, data | _vocabulary(names, goals, wording))
 
 
 def comparison(
-    runs: Mapping[str, Sequence[Run]], sweep: Sweep | None, seconds: float, trust_code: bool, live: bool
+    runs: Mapping[str, Sequence[StoredRun]], sweep: SweepFolder | None, seconds: float, trust_code: bool, live: bool
 ) -> str:
     """`runs` are by case. The best design of each case is shown."""
     cases, champions = list[dict[str, Any]](), []
     for name, own in runs.items():
-        histories = [History(run._folder, capped=sweep is not None) for run in own]
+        histories = [History(run.folder, capped=sweep is not None) for run in own]
         scored = [(run, each) for run, each in zip(own, histories, strict=True) if each.tally.best_design is not None]
         curves = [each.curves() for _, each in scored[: max(_MOST_CURVES // len(runs), 1)]]
         cases.append({"name": name, "curves": [{key: curve[key] for key in ("designs", "best")} for curve in curves]})
         if scored:
             run, history = max(scored, key=lambda pair: pair[1].tally.standing)
-            champions.append((name, run, run._best_of(history.tally), history))
+            champions.append((name, run, row_of(run.folder, history.tally.best_design), history))
     gallery = Gallery(seconds, trust_code)
     if empty := [name for name in runs if all(name != each[0] for each in champions)]:
         gallery.notes.append(f"These have no measured design: {', '.join(empty)}.")
@@ -100,55 +103,55 @@ def comparison(
     if not champions:
         return _page(words, None)
     goals, measured = aims[0], {name: None for entry in gallery.designs for name in entry["metrics"]}
-    names = list(dict.fromkeys([*(name for each in aims for name in each.columns), *_in_order(measured, goals)]))
+    wording = Wording(metric for _, run, *_ in champions[:_SHORTLIST] for metric in run.metrics(trust_code))
+    objectives = [name for each in aims for name in each.columns]
+    names = list(dict.fromkeys([*objectives, *_in_order(measured, goals, wording)]))
     words |= {"comparable": len(aims) == 1, "feasible": champions[0][3].tally.best_is_feasible}
     words["notes"] = list(dict.fromkeys(gallery.notes))
     if len(aims) > 1:
         words["notes"].append("These runs have different objectives, so their fitnesses cannot be compared.")
-    words["headings"] = [words_and_unit(name)[0] for name in names[:5]]
+    words["headings"] = [wording.of(name).label for name in names[:5]]
     words["champions"] = [
-        {"name": name, "designs": history.tally.designs, "values": [in_words(key, row.get(key)) for key in names[:5]]}
+        {"name": name, "designs": history.tally.designs, "values": [wording.in_words(key, row.get(key)) for key in names[:5]]}
         for name, _, row, history in champions
     ]
     if sweep is not None:
-        results = sweep.results
+        results = sweep.results()
         words["cases"] = summary_of(results).to_pylist()
         if (measure := words["cases"][0]["measure"]) == "fitness" and len(aims) == 1:
-            measure = words_and_unit(goals.columns[0])[0] + ", negated" * bool(goals.signs[0] < 0)
+            measure = wording.of(goals.columns[0]).label + (", negated" if goals.signs[0] < 0 else "")
         words["measure"] = measure
         for row in results.select(["case", words["cases"][0]["measure"]]).to_pylist():
             next(case for case in cases if case["name"] == row["case"]).setdefault("results", []).append(
                 [*row.values()][1]
             )
-    return _page(words, {"designs": gallery.designs, "cases": cases} | _vocabulary(names, goals))
+    return _page(words, {"designs": gallery.designs, "cases": cases} | _vocabulary(names, goals, wording))
 
 
-def _in_order(metrics: Mapping[str, Any], goals: Goals) -> list[str]:
+def _in_order(metrics: Mapping[str, Any], goals: Goals, wording: Wording) -> list[str]:
     """The objectives come first. Where `fitness` only repeats one, it is left out."""
-    return list(dict.fromkeys([*goals.columns, *(name for name in headlines_first(metrics) if name != "fitness")]))
+    return list(dict.fromkeys([*goals.columns, *(name for name in wording.headlines_first(metrics) if name != "fitness")]))
 
 
-def _figure(name: str, value: float, other: float | None, goals: Goals) -> dict[str, Any]:
-    (words, unit), signs = words_and_unit(name), dict(zip(goals.columns, goals.signs, strict=True))
-    gain = (
-        0
-        if other is None or isinstance(other, str) or math.isclose(value, other)
-        else signs.get(name, 0) * (value - other)
-    )
-    hint = {1: "higher is better", -1: "lower is better"}.get(signs.get(name, 0), unit if len(unit) >= 7 else "")
-    verdict = "better" if gain > 0 else "worse" if gain < 0 else ""
+def _figure(wording: Wording, name: str, value: float, other: float | None, goals: Goals) -> dict[str, str]:
+    """Which way is better is the study's to say, and otherwise the metric's."""
+    metric, objective = wording.of(name), dict(goals.objectives).get(name)
+    sign = {"max": 1, "min": -1, None: 0}[metric.goal if objective is None else objective.goal]
+    differs = not (other is None or isinstance(other, str) or math.isclose(value, other))
+    gain = sign * (value - other) if differs and other is not None else 0
     return {
-        "words": words,
-        "value": in_words(name, value),
-        "other": in_words(name, other),
-        "hint": hint,
-        "verdict": verdict,
+        "words": metric.label,
+        "meaning": metric.meaning,
+        "value": wording.in_words(name, value),
+        "other": wording.in_words(name, other),
+        "hint": wording.scale(name) if objective is None else "higher is better" if sign > 0 else "lower is better",
+        "verdict": "better" if gain > 0 else "worse" if gain < 0 else "",
     }
 
 
-def _vocabulary(names: list[str], goals: Goals) -> dict[str, Any]:
+def _vocabulary(names: list[str], goals: Goals, wording: Wording) -> dict[str, Any]:
     return {
-        "metrics": [[name, *words_and_unit(name)] for name in names],
+        "metrics": [[name, wording.of(name).label, wording.of(name).unit] for name in names],
         "objectives": goals.columns,
         "signs": goals.signs.tolist(),
     }

@@ -13,7 +13,7 @@ import numpy as np
 
 from townsmith.cluster.pickling import dumps_result
 from townsmith.core.exact_json import storable
-from townsmith.core.protocols import FallsShort
+from townsmith.core.protocols import Evaluation
 from townsmith.core.tasks import TaskResult
 from townsmith.store import trust
 from townsmith.store.ledger.folder import Row
@@ -80,13 +80,14 @@ class RowCodec:
         if result.status != "ok":
             return row | {"status": "timeout" if result.status == "timeout" else "failed"}
         value, row["status"] = result.value, "ok"
-        row["fitness"], row["objectives"] = scores_of(value)
-        if isinstance(value, FallsShort):
-            row["status"], row["error"] = "infeasible", "\n".join(value.unmet)
-        if isinstance(value, Mapping):
+        if isinstance(value, Evaluation) and not value.feasible:
+            row["status"], row["error"] = "infeasible", "\n".join(value.violations)
+        figures = value.metrics if isinstance(value, Evaluation) else value
+        row["fitness"], row["objectives"] = scores_of(figures)
+        if isinstance(figures, Mapping):
             cells = {
                 storable(str(key)): storable(str(own)) if isinstance(own, str) else _number(own)
-                for key, own in value.items()
+                for key, own in figures.items()
             }
             row["metrics"] = {name: cell for name, cell in cells.items() if cell is not None}
         try:

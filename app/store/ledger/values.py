@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 
 from townsmith.core.exact_json import exact_json, storable
-from townsmith.core.protocols import FallsShort
+from townsmith.core.protocols import Evaluation
 
 _LONGEST_DESCRIPTION, _MOST_DESCRIBED = 10_000, 1_000
 _ADDRESS = re.compile(r" at 0x[0-9a-f]+")
@@ -114,12 +114,14 @@ _OTHERS: dict[type, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
     datetime: (datetime.isoformat, datetime.fromisoformat),
     timedelta: (lambda value: [value.days, value.seconds, value.microseconds], lambda parts: timedelta(*parts)),
     PosixPath: (lambda value: _plain(str(value)), Path),
-    FallsShort: (lambda value: _plain([dict(value), list(value.unmet)]), lambda parts: FallsShort(*parts)),
+    Evaluation: (lambda value: _plain([dict(value.metrics), list(value.violations)]), lambda parts: Evaluation(*parts)),
 }
 """For each type, how it is written and how it is read."""
 _READERS: dict[str, Callable[[Any], Any]] = {
     **{kind.__name__: kind for kind in (tuple, set, frozenset, dict, float)},
     **{kind.__name__: read for kind, (_, read) in _OTHERS.items()},
+    # Stored ledgers also know an evaluation by this name.
+    "FallsShort": _OTHERS[Evaluation][1],
     "int": lambda text: int(text, 16),
     "str": lambda text: base64.b64decode(text).decode(errors="surrogatepass"),
     "float64": lambda number: np.float64(float(number)),

@@ -1,0 +1,143 @@
+"""Designs developed afresh in this process, whole, to be drawn or exported."""
+
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from townsmith.core.cppn import Cppn, CppnSpace
+from townsmith.core.errors import InputError
+from townsmith.core.layers import Charts, Fields, Layer, Raster, Table
+from townsmith.core.metrics import Metric
+from townsmith.core.plan import Layers, Plan, extended, specs_in
+from townsmith.core.protocols import Evaluation, MetricValues
+from townsmith.core.running import describe, reason_in
+from townsmith.core.seeds import derive_seed
+from townsmith.core.style import Styles
+from townsmith.models.abilities import FormBasedCode, WritesCodes
+from townsmith.store.record import RunRecord
+from townsmith.study.prepared import PreparedStudy
+
+Row = Mapping[str, Any]
+"""One row of a run's evaluations."""
+_SHOWN = (Layer, Raster, Table, Fields, Charts)
+
+
+@dataclass(frozen=True, eq=False)
+class DevelopedDesign:
+    """A plan with every layer that can be shown already built, and all that is needed to show it."""
+
+    plan: Plan
+    styles: Styles
+    crs: str | None
+    title: str
+    evaluations: Mapping[str, Evaluation]
+    """Its own and then any baseline's, each under its heading."""
+    metrics: Sequence[Metric]
+    source: PreparedStudy | None = None
+    """The study whose model made it, unless it was drawn elsewhere."""
+
+    @property
+    def evaluation(self) -> Evaluation:
+        """Its own."""
+        return next(iter(self.evaluations.values()))
+
+
+def developed(prepared: PreparedStudy, genome: object, design_id: int, title: str) -> DevelopedDesign:
+    """Any genome of a study's, with the seed that a design of that id has."""
+    _require_layers(prepared)
+    with prepared.evaluating():
+        plan = prepared.pipeline.develop(genome, derive_seed(prepared.study.seed, design_id))
+        return _finished(prepared, plan, title, "this design")
+
+
+def redevelop(prepared: PreparedStudy, row: Row, record: RunRecord) -> DevelopedDesign:
+    """A stored design. It warns if its fitness is not the stored one."""
+    design_id = row["design_id"]
+    if row["fitness"] is None:
+        raise InputError(f"Design {design_id} was never measured ({reason_in(row['error'])}). Export another.")
+    title = f"{record.name}: design {design_id}, generation {row['generation']}"
+    design = developed(prepared, prepared.problem.space.decode(row["genome"]), design_id, title)
+    fitness = design.evaluation.metrics["fitness"]
+    # Some scores are sums of 32-bit numbers, whose order a release may change.
+    if fitness is None or not math.isclose(fitness, row["fitness"], rel_tol=1e-6, abs_tol=1e-7):
+        warnings.warn(
+            f"Design {design_id} now has the fitness {fitness}, and {row['fitness']} was stored. The study, its data "
+            "or townsmith has changed since the run. The export shows the design as it is now.",
+            stacklevel=4,
+        )
+    if record.baseline is None:
+        return design
+    baseline = {record.baseline["name"]: Evaluation(record.baseline["metrics"])}
+    return replace(design, evaluations={**design.evaluations, **baseline})
+
+
+def baseline_design(prepared: PreparedStudy, run_name: str) -> DevelopedDesign:
+    """The model's ordinary design."""
+    if (baseline := prepared.model.baseline) is None:
+        raise InputError(f'{prepared.study.name}: its model has no baseline. Give "best", or a design_id such as 120.')
+    _require_layers(prepared)
+    with prepared.evaluating():
+        return _finished(prepared, prepared.baseline_plan, f"{run_name}: {baseline.name}", baseline.name)
+
+
+def applied(source: PreparedStudy, row: Row, other: PreparedStudy) -> DevelopedDesign:
+    """A network knows positions from 0 to 1 across a site, so it can shape any site and programme."""
+    genome = source.problem.space.decode(row["genome"])
+    is_network = isinstance(genome, Cppn) and isinstance(other.problem.space, CppnSpace)
+    if not is_network or source.study.kind != other.study.kind:
+        raise InputError(f"{other.study.name}: only a network can be applied, and only to a study of the same model.")
+    return developed(other, genome, row["design_id"], f"{other.study.title}: the network of design {row['design_id']}")
+
+
+def form_based_code(design: DevelopedDesign, variations: int) -> tuple[FormBasedCode, list[MetricValues]]:
+    """Its code, and the metrics of other designs within that, as the model's own evaluators give them."""
+    prepared = design.source
+    if prepared is None or not isinstance(prepared.model, WritesCodes):
+        raise InputError(f"{design.title}: has no form-based code. Only a design that evolved as parcels of blocks has.")
+    pipeline, own = prepared.pipeline, len(prepared.model.evaluators)
+    if len(pipeline.evaluators) > own:
+        pipeline = replace(pipeline, evaluators=pipeline.evaluators[:own], criteria=None)
+    code = prepared.model.form_based_code(design.plan, variations)
+    return code, [pipeline.measure(pipeline.complete(layers)).metrics for layers in code.variations]
+
+
+def built(plan: Plan, prepared: PreparedStudy) -> Plan:
+    """With each layer that can be shown built now. Those of the user's own code are checked too."""
+    shown = [spec for spec in specs_in(plan) if spec.holds in _SHOWN]
+    if not prepared.has_own_code:
+        for spec in shown:
+            plan[spec]
+        return plan
+    from townsmith.core.exportable import exportable
+
+    layers: Layers = {}
+    for spec in shown:
+        try:
+            held = plan[spec]
+            if held is not None and not isinstance(held, spec.holds):
+                raise TypeError(f"it should be a {spec.holds.__name__}, and is {held!r:.60}")
+            layers = {**layers, spec: exportable(spec.name, held) if isinstance(held, Layer) else held}
+        except InputError:
+            raise
+        except Exception as error:
+            raise InputError(
+                f'{prepared.study.name}: the layer "{spec.name}" could not be drawn: {describe(error)}. Check the stage '
+                "or evaluator that adds it. A layer that is not of shapes needs a LayerSpec."
+            ) from error
+    return extended(plan, layers, lambda: layers, same_design=True)
+
+
+def _finished(prepared: PreparedStudy, plan: Plan, title: str, heading: str) -> DevelopedDesign:
+    whole, evaluation = built(plan, prepared), prepared.pipeline.measure(plan)
+    metrics = prepared.pipeline.described
+    return DevelopedDesign(whole, prepared.styles, prepared.crs, title, {heading: evaluation}, metrics, prepared)
+
+
+def _require_layers(prepared: PreparedStudy) -> None:
+    if not prepared.can_draw:
+        raise InputError(
+            f"{prepared.study.name}: its model has no layers(design) method, or stage that adds shapes, so there is "
+            "nothing to export."
+        )

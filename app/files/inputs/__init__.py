@@ -1,0 +1,34 @@
+"""The input layers that every study knows, each defined beside its reader.
+
+Reading, storing, hashing and drawing a site all loop over these and over any that a model or an evaluator declares,
+which `declared.py` reads. So a new standard layer is a `StandardLayer` in a file here, and a line below.
+"""
+
+from townsmith.files.inputs import access, deprivation, maps, reader, site_rules, surroundings, topography
+
+STANDARD_LAYERS = {
+    layer.name: layer
+    for layer in (
+        reader.BOUNDARY,
+        surroundings.PARCELS,
+        surroundings.BUILDINGS,
+        surroundings.ROADS,
+        surroundings.LANDMARKS,
+        access.ENTRIES,
+        access.OBSTACLES,
+        access.STREETS,
+        topography.TOPOGRAPHY,
+        deprivation.DEPRIVATION,
+        deprivation.CENTRES,
+        deprivation.SERVICES,
+        deprivation.NETWORK,
+        site_rules.HEIGHT_LIMITS,
+        site_rules.PARKS,
+        maps.LAND_USE,
+        maps.CALIBRATION,
+        maps.VALIDATION,
+        maps.SLOPE,
+        site_rules.ELEVATION,
+        maps.EXCLUSION,
+    )
+}

@@ -1,0 +1,64 @@
+"""Stores a site as it was understood, so that a run needs none of the user's files."""
+
+import hashlib
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
+
+import shapely
+
+from townsmith.core.layers import Layer, Raster
+from townsmith.core.plan import LayerSpec, specs_in
+from townsmith.core.site import Site
+from townsmith.files.gis.geopackage import write_geopackage
+from townsmith.files.inputs import STANDARD_LAYERS
+from townsmith.files.sources import STORED_SITE, SiteOptions
+
+_STORED_ORDER = (
+    *("boundary", "parcels", "buildings", "height_limits", "parks", "roads", "landmarks", "entries", "obstacles"),
+    *("streets", "topography", "services", "network", "deprivation", "centres"),
+)
+"""Stored runs know their sites by digests that were taken in this order. Any other layer follows, by name."""
+
+
+class StoredSite(NamedTuple):
+    """A site as a run keeps it."""
+
+    files: dict[str, bytes]
+    """By their paths in the run."""
+    settings: SiteOptions
+    """The `[site]` table that reads them back."""
+    digest: str
+    """Tells sites apart. A GeoPackage's bytes cannot, because they hold the time of writing."""
+
+
+def stored_site(site: Site, settings: SiteOptions) -> StoredSite:
+    """Its shapes go in one GeoPackage, and each raster in a GeoTIFF."""
+    names = {kind: [spec.name for spec in specs_in(site) if spec.holds is kind] for kind in (Layer, Raster)}
+    in_order = [name for name in dict.fromkeys([*_STORED_ORDER, *sorted(names[Layer])]) if name in names[Layer]]
+    shapes = {name: site[name] for name in in_order if len(site[name])}
+    rasters = {name: site[LayerSpec(name, Raster)] for name in names[Raster]}
+    files = {}
+    table: dict[str, Any] = {name: {"path": STORED_SITE, "layer": name} for name in shapes}
+    if shapes:
+        with TemporaryDirectory() as scratch:
+            write_geopackage(shapes, site.crs, path := Path(scratch, "site.gpkg"))
+            files[STORED_SITE] = path.read_bytes()
+    for name, raster in rasters.items():
+        from townsmith.files.gis.rasters import geotiff
+
+        style = STANDARD_LAYERS[name].style if name in STANDARD_LAYERS else None
+        table[name] = {"path": f"inputs/{name}.tif"} | ({} if raster.year is None else {"year": raster.year})
+        files[table[name]["path"]] = geotiff(raster, site.crs, style.colours if style else None)
+    if "land_use" not in rasters:
+        table |= settings.model_dump(include=set(SiteOptions.model_fields)) | {"crs": None, "latitude": site.latitude}
+    return StoredSite(files, type(settings).model_validate(table), _digest(site.crs, shapes, rasters))
+
+
+def _digest(crs: str | None, shapes: dict[str, Layer], rasters: dict[str, Raster]) -> str:
+    digest = hashlib.sha256(repr((rasters["land_use"].grid, crs) if "land_use" in rasters else crs).encode())
+    for raster in rasters.values():
+        digest.update(raster.values.tobytes())
+    for name, layer in shapes.items():
+        digest.update(repr((name, shapely.to_wkb(layer.shapes).tolist(), layer.rows())).encode())
+    return digest.hexdigest()

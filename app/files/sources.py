@@ -1,0 +1,107 @@
+"""How a study's `[site]` table names its files, and says how they are to be read."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from townsmith.core.settings import Settings
+
+STORED_SITE = "inputs/site.gpkg"
+"""Where a run keeps its site's shapes. Each raster is beside it, under its layer's name."""
+
+
+class Source(Settings):
+    """Features from a file. A study may give the path alone."""
+
+    path: str = Field(min_length=1)
+    """Relative to the study."""
+    layer: str | None = None
+    """By default the one named after the key, or the only one with suitable shapes."""
+    where: str | None = None
+    """An SQL condition on the columns."""
+    crs: str | None = None
+    """Overrides the file's own. `local` means plain metres."""
+    units: Literal["m", "mm", "cm", "ft", "in"] | None = None
+    """Of coordinates that are to become metres."""
+    sheet: str | None = None
+    """Of a workbook."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_path(cls, value: object) -> object:
+        return {"path": str(value)} if isinstance(value, str | Path) else value
+
+
+class BuildingSource(Source):
+    """Footprints or zones, with heights."""
+
+    column: str | None = None
+    """The one that holds heights, where it is not a usual one."""
+    height_unit: Literal["m", "ft"] | None = None
+    """Of heights that are plain numbers."""
+
+
+class ClassedSource(Source):
+    """Shapes that each have a class."""
+
+    column: str | None = None
+    """The one that holds each feature's class."""
+    classes: dict[str, str] | None = None
+    """What the model should call each class."""
+
+
+class RankedSource(Source):
+    """Areas that each have ranks."""
+
+    ranks: str | None = None
+    """A table to join by code. Without it, the ranks are among the outlines' own columns."""
+    columns: dict[str, str] | None = None
+    """The heading of each domain's ranks, where it is not plain."""
+
+
+def _legend_or_table(classes: object) -> object:
+    if isinstance(classes, dict) and all(type(use) in (str, int) for use in classes.values()):
+        return {str(key): use for key, use in classes.items()}
+    if classes is None or isinstance(classes, str):
+        return classes
+    raise ValueError('should be "corine", "nlcd", or a table such as { 1 = "vegetation", 2 = "residential" }.')
+
+
+class RasterSource(Source):
+    """One band of a raster."""
+
+    band: int = Field(1, ge=1)
+    """Counted from 1."""
+
+
+class MapSource(RasterSource):
+    """Land uses, as a raster or as shapes."""
+
+    year: int | None = Field(None, ge=1000, le=9999)
+    """That the map shows."""
+    column: str | None = None
+    """The one that holds each shape's class."""
+    classes: Annotated[str | dict[str, str | int] | None, BeforeValidator(_legend_or_table)] = None
+    """`"corine"`, `"nlcd"`, or a table from the map's codes to uses."""
+
+
+class SiteOptions(Settings):
+    """The keys of `[site]` that are not layers. A study's own schema adds a key for each layer."""
+
+    cell_size: float | None = Field(None, ge=1, le=10_000)
+    """Of a land-use map. By default a raster keeps its grid, and shapes get 100."""
+    crs: str | None = None
+    """For files that name none."""
+    latitude: float | None = Field(None, ge=-90, le=90)
+    """For a site in local metres. Any other site's comes from its position."""
+    existing: Literal["clear", "keep"] = "clear"
+    """What becomes of buildings on the site, unless they have a `keep` column."""
+    default_height: float = Field(15.0, gt=0, le=1000)
+    """Of a neighbour with neither a height nor a number of storeys."""
+    road_width: float = Field(14.0, gt=0, le=200)
+    """Of a main road given as a line."""
+
+    def sources(self) -> dict[str, Source]:
+        """The layers that are given, by name."""
+        return {name: value for name, value in self if isinstance(value, Source)}

@@ -1,0 +1,24 @@
+"""Writes a file whole, or not at all."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from townsmith.core.errors import InputError, TownsmithError
+
+
+def write_whole(write: Callable[[Path], object], path: Path) -> None:
+    """A file that is there already is replaced only once the new one is whole."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        scratch = TemporaryDirectory(prefix=".", dir=path.parent)
+    except OSError as error:
+        raise InputError(f"{path}: its folder cannot be written to ({error.strerror}). Name another.") from error
+    with scratch as folder:
+        draft = Path(folder, f"draft{path.suffix.lower()}")
+        try:
+            write(draft)
+            os.replace(draft, path)
+        except OSError as error:
+            raise TownsmithError(f"{path}: could not be written ({error}). Check that the disk has room.") from error

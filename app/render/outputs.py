@@ -1,0 +1,47 @@
+"""The pictures and reports that finished work leaves in its folder."""
+
+import threading
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from townsmith.engine.designs import DevelopedDesign
+from townsmith.engine.stored_run import StoredRun
+from townsmith.render.formats import Export, export_of, write_export
+from townsmith.render.reports.refreshing import page_of
+from townsmith.render.reports.writing import run_report
+from townsmith.store.file_store import Store
+from townsmith.store.record import RunRecord
+from townsmith.store.sweep_folder import SweepFolder
+
+_DRAWING = threading.Lock()
+"""matplotlib draws one picture at a time."""
+
+
+class FolderOutputs:
+    """The engine's `Outputs`."""
+
+    def of_run(self, run: StoredRun, best: DevelopedDesign | None, record: RunRecord, seconds: float) -> None:
+        """`best.png`, the best design in the formats that suit it, and `report.html`."""
+        with _DRAWING:
+            if best is not None:
+                export = export_of(best)
+                suffixes = [".gif" if export.drawing.is_map else ".gpkg", ".png"]
+                _store(export, run.folder.store, "best", [*suffixes, ".tif"] if export.drawing.raster else suffixes)
+            run.folder.store.write("report.html", run_report(run, seconds, best=best, record=record).encode())
+
+    def of_map(self, found: DevelopedDesign, store: Store, name: str) -> None:
+        """As a picture, and as a GeoTIFF or a GeoPackage."""
+        with _DRAWING:
+            export = export_of(found)
+            _store(export, store, name, [".tif" if export.drawing.raster else ".gpkg", ".png"])
+
+    def of_sweep(self, sweep: SweepFolder, trust_code: bool) -> None:
+        """`report.html`."""
+        sweep.store.write("report.html", page_of([sweep], trust_code).encode())
+
+
+def _store(export: Export, store: Store, name: str, suffixes: list[str]) -> None:
+    with TemporaryDirectory() as scratch:
+        for suffix in suffixes:
+            write_export(export, path := Path(scratch, f"design{suffix}"))
+            store.write(name + suffix, path.read_bytes())

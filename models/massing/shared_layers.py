@@ -1,0 +1,142 @@
+"""The layers of shapes that an evolved design and a hand-drawn one share, and how all of the model's layers look."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, cast
+
+import contourpy
+import numpy as np
+import shapely
+
+from townsmith.core.arrays import Bools, Column, Floats, Ints, Shapes
+from townsmith.core.layers import Layer
+from townsmith.core.plan import LayerKey, Plan
+from townsmith.core.shapes import polygons_in
+from townsmith.core.style import LANDMARK_STYLE, NOT_DRAWN, Style
+from townsmith.evaluators.plan_layers import placed
+from townsmith.evaluators.scene import LOWEST, NORMAL_X, NORMAL_Y, STOREYS, X, Y, unstack
+from townsmith.models.massing.blocks import Homes
+from townsmith.models.massing.site import MassingSite
+from townsmith.models.massing.stages import NEIGHBOURHOOD
+
+PARK_COLOUR = "#81b46a"
+_STREET, _PARCEL, _NO_BUILDING = "#c9c9c9", "#f3efe4", "#c5d8e0"
+
+STYLES = {
+    "site": Style({"street": _STREET}),
+    "main_roads": Style({"main road": "#9d9d9d"}),
+    "no_build": Style({"no building": _NO_BUILDING}),
+    "parks": Style({"park": PARK_COLOUR}),
+    "ground": Style(
+        {"parcel": _PARCEL, "park": PARK_COLOUR, "street": _STREET, "no building": _NO_BUILDING, "": "#f1f1ee"}, "cover"
+    ),
+    "open_space": Style({"open space": "#cfe3bd"}),
+    "parcels": Style({"parcel": _PARCEL, "park": PARK_COLOUR}, lambda layer: np.where(layer["park"], "park", "parcel")),
+    "buildings": Style(
+        {"residential": "#f0c05a", "commercial": "#4f8fc9", "core": "#55585e", "context": "#e9e7e2"}, "use"
+    ),
+    "units": NOT_DRAWN,
+    "facades": NOT_DRAWN,
+    "landmarks": LANDMARK_STYLE,
+}
+
+Builders = dict[LayerKey, Callable[[Plan], object]]
+
+
+class Plots(NamedTuple):
+    """A design's land, in the frame."""
+
+    main_roads: Shapes
+    parcels: Shapes
+    levels: Floats
+    """Of each parcel's platform."""
+
+
+def ground_layers(local: MassingSite, plots_of: Callable[[Plan], Plots]) -> Builders:
+    """The site, its main roads, and whichever of obstacles, fixed parks and terrain it has."""
+    site = local.site
+    about = {"latitude": np.array([site.latitude], float), "north": site.north}
+    builders: Builders = {
+        "site": lambda _: Layer([site.boundary], about, "MultiPolygon"),
+        "main_roads": lambda plan: Layer(local.frame.shapes_out(plots_of(plan).main_roads), {}, "Polygon"),
+    }
+    if len(site.shapes("obstacles")):
+        builders["no_build"] = lambda _: Layer(site.shapes("obstacles"), {}, "Polygon")
+    if len(site.shapes("parks")):
+        builders["parks"] = lambda _: Layer(site.shapes("parks"), {}, "Polygon")
+    if not local.is_level:
+        builders["ground"] = lambda plan: _ground(local, plots_of(plan), plan[NEIGHBOURHOOD].park)
+    return builders
+
+
+def dwelling_layers(local: MassingSite, heights_of: Callable[[Plan], Floats]) -> Builders:
+    """The dwellings, their facades and the landmarks. `heights_of` gives those of the dwellings' middles."""
+    kinds = local.site.column("landmarks", "kind").astype(object)
+    return {
+        "units": lambda plan: _units(local, plan[NEIGHBOURHOOD].homes, heights_of(plan)),
+        "facades": lambda plan: _facades(local, plan[NEIGHBOURHOOD].homes),
+        "landmarks": lambda _: Layer(_points(local, local.landmarks()), {"kind": kinds}, "Point Z"),
+    }
+
+
+def buildings_layer(local: MassingSite, footprints: Shapes, columns: Mapping[str, Column]) -> Layer:
+    """The design's prisms, with `parcel`, `use`, `base`, `top` and `storeys`; and then the neighbours."""
+    neighbours = local.neighbours
+    levels, heights = local.levels(local.frame.shapes_in(neighbours.shapes)), neighbours["height"]
+    others = {"parcel": np.full(len(levels), -1), "use": np.full(len(levels), "context", object)}
+    others |= {"base": levels, "top": levels + heights}
+    others["storeys"] = np.maximum(1, heights / local.settings.storey_height).round().astype(int)
+    both: dict[str, Column] = {name: np.concatenate([columns[name], others[name]]) for name in others}
+    both |= {name: (both[name] + local.datum).round(6) for name in ("base", "top")}
+    both |= {"parcel": np.ma.masked_less(both["parcel"], 0), "use": both["use"].astype(object)}
+    return Layer(np.concatenate([footprints, neighbours.shapes]), both, "Polygon")
+
+
+def _points(local: MassingSite, points: Floats) -> Shapes:
+    return placed(local.frame, local.datum, points)
+
+
+def _ground(local: MassingSite, plots: Plots, park: Bools) -> Layer:
+    """The terrain in steps, as a card model has it, and a platform for each parcel."""
+    span = np.sqrt(local.boundary.envelope.area)
+    (west, south, east, north), step = local.boundary.buffer(0.15 * span + 25).bounds, max(span / 60, 4.0)
+    x, y = np.meshgrid(np.arange(west, east + step, step), np.arange(south, north + step, step))
+    heights = local.ground_at(np.column_stack([x.ravel(), y.ravel()])).reshape(x.shape)
+    cuts = np.linspace(heights.min() - 1e-6, heights.max() + 1e-6, min(int(np.ptp(heights)), 25) + 2)
+    contours = contourpy.contour_generator(x, y, heights, fill_type="OuterOffset")
+    bands = cast(list[tuple[list[Floats], list[Ints]]], contours.multi_filled(cuts))
+    outlines = [[np.split(own, at[1:-1]) for own, at in zip(*band, strict=True)] for band in bands]
+    polygons = [[shapely.Polygon(rings[0], rings[1:]) for rings in own] for own in outlines]
+    steps = [shapely.union_all(shapely.make_valid(own)) for own in polygons]
+    covers = {"park": local.shapes("parks"), "no building": local.shapes("obstacles")}
+    covers |= {"street": np.array([local.boundary]), "": np.array(steps)}
+    shapes, tops, legend = [plots.parcels], [plots.levels], ["park" if each else "parcel" for each in park]
+    rest = shapely.difference(steps, shapely.union_all(plots.parcels))
+    for name, cover in zip(covers, map(shapely.union_all, covers.values()), strict=True):
+        pieces = [polygons_in(piece) for piece in shapely.intersection(rest, cover)]
+        pieces, rest = [own[shapely.area(own) > 0.01] for own in pieces], shapely.difference(rest, cover)
+        shapes += pieces
+        tops.append(np.repeat(cuts[:-1], list(map(len, pieces))))
+        legend += [name] * len(tops[-1])
+    top = np.concatenate(tops) + local.datum
+    columns = {"base": top.min() - 1, "top": top, "cover": np.array(legend, object)}
+    return Layer(local.frame.shapes_out(np.concatenate(shapes)), columns, "Polygon")
+
+
+def _units(local: MassingSite, homes: Homes, heights: Floats) -> Layer:
+    column, above = unstack(homes.units)
+    columns = {
+        "unit": np.arange(len(column)),
+        "parcel": homes.parcel[column],
+        "storey": homes.lowest_storey[column] + above,
+        "area": homes.area[column],
+    }
+    return Layer(_points(local, np.column_stack([homes.x[column], homes.y[column], heights])), columns, "Point Z")
+
+
+def _facades(local: MassingSite, homes: Homes) -> Layer:
+    stack, above = unstack(homes.stack_rows[:, STOREYS].astype(np.int64))
+    rows = homes.stack_rows[stack]
+    points = np.column_stack([rows[:, [X, Y]], rows[:, LOWEST] + above * local.settings.storey_height])
+    normal_x, normal_y = local.frame.vectors_out(rows[:, [NORMAL_X, NORMAL_Y]]).T
+    columns = {"unit": homes.first_unit[stack] + above, "normal_x": normal_x, "normal_y": normal_y}
+    return Layer(_points(local, points), columns, "Point Z")

@@ -1,0 +1,165 @@
+"""From a genome to a district of blocks, in four stages. They hold arrays alone."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from townsmith.core.arrays import Bools, Floats
+from townsmith.core.cppn import Cppn, CppnSpace
+from townsmith.core.plan import Layers, LayerSpec, Plan
+from townsmith.core.ranges import VectorSpace
+from townsmith.core.stage import Stage
+from townsmith.evaluators.plan_layers import OUTLOOKS, PARK_POINTS, WALLS, GroundPoints, Outlooks
+from townsmith.evaluators.scene import stacks_of_rows, walls_of_segments
+from townsmith.models.massing.allocation import FIELDS, Code, Programme, allocate, normalised
+from townsmith.models.massing.blocks import Blocks, Catalogue, Homes, raise_blocks
+from townsmith.models.massing.bulk import Bulk, footprint_and_walls
+from townsmith.models.massing.homes import find_homes, wall_segments
+from townsmith.models.massing.site import Parcels
+
+_MIDDLE = np.array([[0.5, 0.5]])
+
+
+class District(NamedTuple):
+    """One layout of streets and parcels."""
+
+    parcels: Parcels
+    catalogue: Catalogue
+    capacity: Floats | None
+    """The plot ratio that each parcel can hold, if heights are limited."""
+    place: tuple[float, float]
+    """Its grid's angle and parcel size, each from 0 to 1 within its range."""
+    grid: dict[str, float]
+    """Those of the two that evolve."""
+
+
+class Allocation(NamedTuple):
+    """What a genome decides: a layout, and each parcel's share of the programme."""
+
+    genome: Cppn | Floats
+    number: int
+    """Of the district."""
+    district: District
+    code: Code
+
+
+class Neighbourhood(NamedTuple):
+    """Where the dwellings are, among parcels and parks."""
+
+    parcels: Parcels
+    park: Bools
+    homes: Homes
+
+
+ALLOCATION = LayerSpec("allocation", Allocation)
+BLOCKS = LayerSpec("block_arrays", Blocks)
+NEIGHBOURHOOD = LayerSpec("neighbourhood", Neighbourhood)
+BULK = LayerSpec("bulk", Bulk)
+
+
+@dataclass(eq=False)
+class Allocate(Stage):
+    """Samples the genome's fields at each parcel, and shares out the parks and the floor area by them."""
+
+    districts: Sequence[District]
+    programme: Programme
+    genes: CppnSpace | VectorSpace
+
+    adds = (ALLOCATION,)
+
+    def develop(self, plan: Plan, genes: Cppn | Floats, seed: int) -> Layers:
+        """The seed plays no part."""
+        number = self._district_of(genes)
+        return self._allocated(genes, number, fields_at(genes, self.districts[number].parcels.uv))
+
+    def even_spread(self) -> Layers:
+        """Every parcel has the same plot ratios, and the parks are those nearest the middle."""
+        number = self._nearest(_MIDDLE[0])
+        uv = self.districts[number].parcels.uv
+        fields = np.zeros((len(FIELDS), len(uv)))
+        fields[FIELDS.index("park")] = np.hypot(*(uv - _MIDDLE).T).round(9)
+        return self._allocated(fields.T.ravel(), number, fields)
+
+    def _allocated(self, genome: Cppn | Floats, number: int, fields: Floats) -> Layers:
+        district = self.districts[number]
+        code = allocate(fields, district.parcels.areas, self.programme, district.capacity)
+        return {ALLOCATION: Allocation(genome, number, district, code)}
+
+    def _district_of(self, genome: Cppn | Floats) -> int:
+        """Two more outputs at the middle of the site, or the last two numbers, pick the streets."""
+        if len(self.districts) == 1:
+            return 0
+        picks = normalised(genome.sample(_MIDDLE)[len(FIELDS) :, 0]) if isinstance(genome, Cppn) else genome[-2:]
+        return self._nearest(picks if len(picks) else _MIDDLE[0])
+
+    def _nearest(self, place: Floats) -> int:
+        return int(((np.array([each.place for each in self.districts]) - place) ** 2).sum(1).argmin())
+
+
+class RaiseBlocks(Stage):
+    """Picks each parcel's typology, and gives each of its bays a number of storeys."""
+
+    needs, adds = (ALLOCATION,), (BLOCKS,)
+
+    def develop(self, plan: Plan, genes: None, seed: int) -> Layers:
+        """The floor areas are met to the nearest bay."""
+        district, code = plan[ALLOCATION].district, plan[ALLOCATION].code
+        return {BLOCKS: raise_blocks(code, district.parcels.areas, district.catalogue)}
+
+
+@dataclass(eq=False)
+class FindHomes(Stage):
+    """Finds the blocks' walls, their dwellings, and the facades that those look out from."""
+
+    storey_height: float
+    neighbours: Floats
+    """Rows for `walls_of_segments`."""
+
+    needs, adds = (ALLOCATION, BLOCKS), (NEIGHBOURHOOD, OUTLOOKS, WALLS, BULK)
+
+    def develop(self, plan: Plan, genes: None, seed: int) -> Layers:
+        """The neighbours' walls come first."""
+        allocation, blocks, storey = plan[ALLOCATION], plan[BLOCKS], self.storey_height
+        parcels, catalogue, park = allocation.district.parcels, allocation.district.catalogue, allocation.code.park
+        homes, segments = find_homes(blocks, catalogue, storey), wall_segments(blocks, catalogue, storey, self.neighbours)
+        footprint, walls = footprint_and_walls(blocks, catalogue, segments[len(self.neighbours) :])
+        return {
+            NEIGHBOURHOOD: Neighbourhood(parcels, park, homes),
+            OUTLOOKS: outlooks_of(homes, storey),
+            WALLS: walls_of_segments(segments),
+            BULK: Bulk(
+                residential_area=blocks.residential_area,
+                commercial_area=blocks.commercial_area,
+                tallest=int(blocks.storeys.max()) * storey,
+                storey_height=storey,
+                footprint=footprint,
+                walls=walls,
+                land=parcels.areas.sum(),
+                built_land=parcels.areas[~park].sum(),
+            ),
+        }
+
+
+class FindParks(Stage):
+    """Picks out the points of the parcels that are parks."""
+
+    needs, adds = (NEIGHBOURHOOD,), (PARK_POINTS,)
+
+    def develop(self, plan: Plan, genes: None, seed: int) -> Layers:
+        """Every parcel's points were found beforehand."""
+        points, park = plan[NEIGHBOURHOOD].parcels.points, plan[NEIGHBOURHOOD].park
+        return {PARK_POINTS: GroundPoints(*(values[park[points.owner]] for values in points))}
+
+
+def outlooks_of(homes: Homes, storey_height: float) -> Outlooks:
+    """The dwellings' facades, as the evaluators take them."""
+    return Outlooks(stacks_of_rows(homes.stack_rows, storey_height), homes.first_unit, int(homes.units.sum()))
+
+
+def fields_at(genome: Cppn | Floats, uv: Floats) -> Floats:
+    """(fields, points), each from 0 to 1. A direct genome has a value of each field for each parcel."""
+    if isinstance(genome, Cppn):
+        return normalised(genome.sample(uv)[: len(FIELDS)])
+    return normalised(genome[: len(FIELDS) * len(uv)].reshape(-1, len(FIELDS)).T.copy())
