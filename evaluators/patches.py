@@ -7,8 +7,12 @@ import numpy as np
 from townsmith.core.arrays import Bools, Floats, Ints
 from townsmith.core.compiled import inlined, kernel, lean
 
+_COLUMNS = 6
+_VALUE, _CELLS, _LEVEL_SIDES, _UPRIGHT_SIDES, _LEVEL_EDGES, _UPRIGHT_EDGES = range(_COLUMNS)
+"""What is counted of each patch. Level sides run along a row, and edges are the sides that border another patch."""
 
-class Patches(NamedTuple):
+
+class PatchMetrics(NamedTuple):
     """An entry for each patch, in the order that a scan of the rows meets them. Lengths are in the cell size's unit."""
 
     labels: Ints
@@ -27,40 +31,60 @@ class Patches(NamedTuple):
         return np.divide(2 * np.log(self.perimeter / 4), scale, out=np.ones_like(scale), where=scale != 0)
 
 
-class Classes(NamedTuple):
+class ClassMetrics(NamedTuple):
+    """An entry for each class, in rising order of value. `total_edge` leaves out sides against nodata."""
+
     value: Ints
     area: Floats
     patches: Ints
     total_edge: Floats
 
 
-def find_patches(values: Ints, valid: Bools, neighbours: int = 8, cell: tuple[float, float] = (1, 1)) -> Patches:
-    """`neighbours` is 4 or 8, and `cell` is the width and the height."""
+def find_patches(values: Ints, valid: Bools, neighbours: int = 8, cell: tuple[float, float] = (1, 1)) -> PatchMetrics:
+    """Find and measure the patches of a raster: the groups of joined cells that have one value.
+
+    Args:
+        values: (rows, columns): each cell's class.
+        valid: (rows, columns): false for nodata.
+        neighbours: 4 if cells join only by their sides, or 8 if corners count too.
+        cell: The width and the height, in the unit wanted for the results.
+
+    Example:
+        >>> values = np.array([[1, 1, 2]])
+        >>> find_patches(values, values > 0, cell=(10, 10)).perimeter
+        array([60., 40.])
+    """
     values, valid = np.ascontiguousarray(values, np.int64), np.ascontiguousarray(valid, np.bool_)
     labels = np.empty(values.shape, np.int32)
     count = label_patches(values, valid, neighbours == 8, labels, np.empty(values.size, np.int32))
-    value, cells, *sides = _measure(values, labels, count).T
+    table = _measure(values, labels, count)
     width, height = map(float, cell)
-    return Patches(
+    return PatchMetrics(
         labels,
-        value,
-        cells * (width * height),
-        sides[0] * width + sides[1] * height,
-        sides[2] * width + sides[3] * height,
+        value=table[:, _VALUE],
+        area=table[:, _CELLS] * (width * height),
+        perimeter=table[:, _LEVEL_SIDES] * width + table[:, _UPRIGHT_SIDES] * height,
+        edge=table[:, _LEVEL_EDGES] * width + table[:, _UPRIGHT_EDGES] * height,
     )
 
 
-def by_class(patches: Patches) -> Classes:
+def by_class(patches: PatchMetrics) -> ClassMetrics:
+    """The area, the number of patches and the edge of each class, summed over its patches."""
     value, index, counts = np.unique(patches.value, return_inverse=True, return_counts=True)
     area, edge = (np.bincount(index, each, len(value)).astype(float) for each in (patches.area, patches.edge))
-    return Classes(value, area, counts, edge)
+    return ClassMetrics(value, area, counts, edge)
 
 
 @lean
 def label_patches(values: Ints, valid: Bools, diagonals: bool, labels: Ints, parent: Ints) -> int:
-    """Fill `labels`, and return the number of patches. `parent` is working space, with an entry for each cell.
+    """Fill `labels` with each cell's patch, or −1 where it is not valid, and return the number of patches.
 
     Each run of like cells in a row gets a number, and numbers that turn out to touch are merged into the lowest.
+
+    Args:
+        values: (rows, columns), like `valid` and `labels`.
+        diagonals: Whether cells that share only a corner are joined.
+        parent: (rows × columns,) working space.
     """
     rows, columns = values.shape
     runs = 0
@@ -111,9 +135,9 @@ def _root(parent: Ints, run: int) -> int:
 
 @kernel
 def _measure(values: Ints, labels: Ints, count: int) -> Ints:
-    """For each patch: its value, its cells, its level and upright sides, and those of each that border a patch."""
+    """(patches, `_COLUMNS`)"""
     rows, columns = labels.shape
-    table = np.zeros((count, 6), np.int64)
+    table = np.zeros((count, _COLUMNS), np.int64)
     for row in range(rows):
         for column in range(columns):
             patch = labels[row, column]
@@ -123,10 +147,10 @@ def _measure(values: Ints, labels: Ints, count: int) -> Ints:
                 left = labels[row, column - 1] if column else -1
                 right = labels[row, column + 1] if column + 1 < columns else -1
                 level, upright = (above != patch) + (below != patch), (left != patch) + (right != patch)
-                table[patch, 0] = values[row, column]
-                table[patch, 1] += 1
-                table[patch, 2] += level
-                table[patch, 3] += upright
-                table[patch, 4] += level - (above < 0) - (below < 0)
-                table[patch, 5] += upright - (left < 0) - (right < 0)
+                table[patch, _VALUE] = values[row, column]
+                table[patch, _CELLS] += 1
+                table[patch, _LEVEL_SIDES] += level
+                table[patch, _UPRIGHT_SIDES] += upright
+                table[patch, _LEVEL_EDGES] += level - (above < 0) - (below < 0)
+                table[patch, _UPRIGHT_EDGES] += upright - (left < 0) - (right < 0)
     return table
