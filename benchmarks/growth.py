@@ -7,27 +7,28 @@ import sys
 import numpy as np
 
 from benchmarks.machine import row, timed
-from oracles.growth_twin import Twin
+from oracles.growth_twin import PlainCity
 from samples import cities
-from townsmith.models.growth import uses as use
-from townsmith.models.growth.city import City
-from townsmith.models.growth.clusters import cluster_sizes, power_law_exponent
-from townsmith.models.growth.history import simulate
+from townsmith.core import land_uses as use
+from townsmith.models.growth.city import City, simulate
+from townsmith.models.growth.map_metrics import cluster_sizes, power_law_exponent
 
 YEARS, SEEDS = 25, range(30)
 
 
 def run(model):
+    """Step a city, or its plain twin, through the years."""
     for _ in range(YEARS):
         model.step()
 
 
 def against_the_twin():
-    ground, rules, times = cities.bundled().ground, cities.settings_with(), []
-    run(City(ground, rules, [], 0))
+    """Print the time of the bundled city beside that of its plain-Python twin."""
+    start_map, rules, times = cities.bundled().start_map, cities.settings_with(), []
+    run(City(start_map, rules, [], 0))
     for seed in range(7):
-        city = City(ground, rules, [], seed)
-        twin = Twin(city, rules, seed)
+        city = City(start_map, rules, [], seed)
+        twin = PlainCity(city, rules, seed)
         times.append((timed(run, city)[0], timed(run, twin)[0]))
         assert city.land.use.tolist() == twin.use
     ours, plain = np.median(times, axis=0)
@@ -40,12 +41,13 @@ def against_the_twin():
 
 def region(side):
     """The bundled roads repeated, and a start scattered over all of it, so that every size is as busy."""
-    uses = np.tile(cities.bundled().ground.uses, (10, 10))[:side, :side]
+    uses = np.tile(cities.bundled().start_map.uses, (10, 10))[:side, :side]
     rules = cities.settings_with(scatter=0.01, scatter_radius=None)
-    return timed(simulate, cities.ground_of(uses), rules, [], 1, YEARS)[0]
+    return timed(simulate, cities.start_map_of(uses), rules, [], 1, YEARS)[0]
 
 
 def scaling():
+    """Print how time grows with the number of cells, and the memory of the largest map."""
     sides = (100, 316, 1000)
     # Each size is given the same work in a round, because the machine's speed drifts.
     rounds = np.array([[np.mean([region(side) for _ in range(10**6 // side**2)]) for side in sides] for _ in range(7)])
@@ -59,7 +61,8 @@ def scaling():
 
 
 def findings():
-    on, off = ([cities.grown(seed, road_attraction=pull) for seed in SEEDS] for pull in (1, 0))
+    """Print the measures of the paper's findings, each beside its control."""
+    on, off = ([cities.grown(seed, road_attraction=attraction) for seed in SEEDS] for attraction in (1, 0))
     following = [np.median([cities.road_following(*maps) for maps in runs]) for runs in (on, off)]
     row(
         "Building within 500 m of a road, over that as far from the middle",

@@ -7,9 +7,9 @@ from scipy import ndimage
 
 from townsmith.core.grid import Grid
 from townsmith.core.land_uses import ROADS
-from townsmith.models.growth.city import City, Ground
-from townsmith.models.growth.clusters import cluster_sizes
-from townsmith.models.growth.history import IS_BUILT
+from townsmith.models.growth.city import City, StartMap
+from townsmith.models.growth.map_metrics import cluster_sizes, power_law_exponent
+from townsmith.models.growth.uses import IS_BUILT
 from townsmith.study.prepared import open_study
 
 NO_GENOME = np.empty(0)
@@ -17,20 +17,24 @@ NO_GENOME = np.empty(0)
 
 @cache
 def bundled():
+    """The problem of the bundled study `city`."""
     return open_study("city", {}).prepared.problem
 
 
 def settings_with(**changes):
+    """The bundled city's settings, with changes that are not validated."""
     return bundled().settings.model_copy(update=changes)
 
 
-def ground_of(uses, cell=(100.0, 100.0), **layers):
-    return Ground(Grid(uses.shape, (cell[0], 0, 0, 0, -cell[1], 0), cell), uses.astype(np.uint8), **layers)
+def start_map_of(uses, cell=(100.0, 100.0), **layers):
+    """A `StartMap` of `uses` (rows, columns), with cells of this width and height in metres."""
+    return StartMap(Grid(uses.shape, (cell[0], 0, 0, 0, -cell[1], 0), cell), uses.astype(np.uint8), **layers)
 
 
 def grown(seed, scenario=None, until=lambda city: city.year == 25, **changes):
     """The bundled city's first and last maps."""
-    city = City(bundled().ground, settings_with(**changes), bundled().decided(NO_GENOME, scenario)[1], seed)
+    _, schedule = bundled().decided(NO_GENOME, scenario)
+    city = City(bundled().start_map, settings_with(**changes), schedule, seed)
     first = city.uses.copy()
     while not until(city):
         city.step()
@@ -62,13 +66,12 @@ def shuffled(uses, seed):
 
 
 def sizes_of(uses, *codes):
+    """The cells in each cluster of these uses alone."""
     return cluster_sizes(np.where(np.isin(uses, codes), uses, 0).astype(np.uint8))
 
 
 def tail_advantage(sizes):
     """The mean log-likelihood of a power law, less that of a geometric distribution. Both are fitted."""
     from scipy import stats
-
-    from townsmith.models.growth.clusters import power_law_exponent
 
     return (stats.zipf.logpmf(sizes, power_law_exponent(sizes)) - stats.geom.logpmf(sizes, 1 / sizes.mean())).mean()

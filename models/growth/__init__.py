@@ -1,1 +1,19 @@
-"""A city that grows year by year, as in CAST (Jankovic 2019)."""
+"""A city's land use, simulated year by year on a grid of cells.
+
+The method is CAST, from Ljubomir Jankovic (2019), "Design implications of model-generated urban data", Enquiry 16(2).
+Each cell has one use and a number of *heads*, which are its residents or jobs. The uses trade with each other, and
+what a cell has earned less what it has spent is its *fitness*. Profitable cells fill up, and crowded ones expand into
+the most appealing open land nearby. Terrain, scenarios and calibration on real maps are additions to the paper.
+
+The simulation:
+    city: `City`, whose `step` is one year, and `simulate`. Start here.
+    land, uses: The state of the cells, and the figures for each land use.
+    economy, occupancy, attraction, expansion, facilities, roads, interventions: The parts of a year, in order.
+    streams: Random numbers by year, purpose and cell.
+
+The study around it:
+    settings, model, prepare: The `[model]` table, and how it is fitted to a site.
+    problem, map_metrics: What the search develops and measures.
+    ensembles, validation: What follows the search.
+    drawing: Maps and charts.
+"""

@@ -7,14 +7,16 @@ import numpy as np
 from townsmith.core.arrays import Floats, Ints
 from townsmith.core.compiled import lean
 from townsmith.core.land_uses import RESIDENTIAL, ROADS
-from townsmith.models.growth.land import Kinds, Land
+from townsmith.models.growth.land import CityLand, UseTraits
 
 NO_ROAD = 2**30
 UNITS_IN_A_METRE = 8
 """Distances to roads are whole numbers, so that two equal ones are equal whichever way they were added up."""
 
 
-class Pull(NamedTuple):
+class AttractionRules(NamedTuple):
+    """What makes land attractive. All but `savings` are the settings of the same names, with reaches in metres."""
+
     road_attraction: float
     activity_attraction: float
     activity_reach: float
@@ -24,8 +26,11 @@ class Pull(NamedTuple):
 
 
 @lean
-def measure_to_roads(land: Land, distance: Ints) -> None:
-    """The shortest way to a road by steps to any of the eight neighbours, in a sweep down and a sweep up."""
+def measure_to_roads(land: CityLand, distance: Ints) -> None:
+    """Fill `distance` (cells,) with the way to the nearest road in eighths of a metre, or `NO_ROAD`.
+
+    It is the shortest way by steps to any of the eight neighbours, found in a sweep down and a sweep up.
+    """
     across, along = max(round(land.width * UNITS_IN_A_METRE), 1), max(round(land.height * UNITS_IN_A_METRE), 1)
     diagonal, columns = round(np.hypot(land.width, land.height) * UNITS_IN_A_METRE), land.columns
     for cell in range(len(distance)):
@@ -48,7 +53,10 @@ def measure_to_roads(land: Land, distance: Ints) -> None:
 
 @lean
 def diffuse_from_roads(distance: Ints, reach: float, nearness: Floats) -> None:
-    """The steady state of diffusion with decay from a straight road held at 1."""
+    """Fill `nearness` (cells,), which is 1 on a road and falls by a factor of e in each `reach` metres.
+
+    That is the steady state of diffusion with decay from a straight road. `distance` is from `measure_to_roads`.
+    """
     for cell in range(len(distance)):
         far = distance[cell] == NO_ROAD
         nearness[cell] = 0.0 if far else np.exp(-distance[cell] / (reach * UNITS_IN_A_METRE))
@@ -56,24 +64,36 @@ def diffuse_from_roads(distance: Ints, reach: float, nearness: Floats) -> None:
 
 @lean
 def diffuse_activity(
-    land: Land, kinds: Kinds, pull: Pull, centre: tuple[float, float], activity: Floats, spare: Floats, carry: Floats
+    land: CityLand,
+    traits: UseTraits,
+    attraction: AttractionRules,
+    centre: tuple[float, float],
+    activity: Floats,
+    spare: Floats,
+    carry: Floats,
 ) -> None:
-    """A mean of the cells' own attractiveness, with weights that fall by e at each reach along a row or a column.
+    """Fill `activity` (cells,), from 0 to 1: how much fit and central land lies around each cell.
 
+    It is a mean of the cells' own attractiveness, with weights that fall by e at each reach along a row or a column.
     Such a mean is a running sum in each direction, so a long reach costs no more than a short one.
+
+    Args:
+        centre: The row and column of the centre of activity.
+        spare: (cells,) working space.
+        carry: (columns,) working space.
     """
-    columns = land.columns
-    keep = np.exp(-land.width / pull.activity_reach)
+    columns, (centre_row, centre_column) = land.columns, centre
+    keep = np.exp(-land.width / attraction.activity_reach)
     for row in range(land.rows):
         start, running = row * columns, 0.0
-        down = (row - centre[0]) * land.height
+        down = (row - centre_row) * land.height
         for column in range(columns):
             own, fitness = 0.0, land.fitness[start + column]
             if fitness > 0:
-                use, across = land.use[start + column], (column - centre[1]) * land.width
-                half = pull.savings * kinds.usual[use if kinds.grows[use] else RESIDENTIAL]
+                use, across = land.use[start + column], (column - centre_column) * land.width
+                half = attraction.savings * traits.usual_heads[use if traits.grows[use] else RESIDENTIAL]
                 far = np.sqrt(down * down + across * across)
-                own = fitness * pull.centre_reach / ((fitness + half) * (pull.centre_reach + far))
+                own = fitness * attraction.centre_reach / ((fitness + half) * (attraction.centre_reach + far))
             carry[column] = own
             running = _flushed(own + keep * running)
             spare[start + column] = running
@@ -83,7 +103,7 @@ def diffuse_activity(
             running = _flushed(carry[column] + keep * running)
 
     scale = (1 - keep) / (1 + keep)
-    keep = np.exp(-land.height / pull.activity_reach)
+    keep = np.exp(-land.height / attraction.activity_reach)
     scale *= (1 - keep) / (1 + keep)
     for column in range(columns):
         carry[column] = 0.0
@@ -107,5 +127,6 @@ def _flushed(value: float) -> float:
 
 
 @lean
-def attractiveness(pull: Pull, nearness: float, activity: float) -> float:
-    return 1 - (1 - pull.road_attraction * nearness) * (1 - pull.activity_attraction * activity)
+def attractiveness(attraction: AttractionRules, nearness: float, activity: float) -> float:
+    """From 0 to 1, for a cell's nearness to a road and the activity around it. Either can make up for the other."""
+    return 1 - (1 - attraction.road_attraction * nearness) * (1 - attraction.activity_attraction * activity)

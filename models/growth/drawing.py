@@ -1,16 +1,20 @@
 """A simulated city as a map for each year, with its curves."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import shapely
 
+from townsmith.core.arrays import Floats, Ints
 from townsmith.core.land_uses import NODATA, PALETTE
 from townsmith.core.layers import Chart, Drawing, Layer, Raster
+from townsmith.models.growth.city import CityHistory
 from townsmith.models.growth.economy import MARKETS
-from townsmith.models.growth.history import History
 from townsmith.models.site import Site
 
 
-def draw(site: Site, history: History, only: str | None = None) -> Drawing:
+def draw(site: Site, history: CityHistory, only: str | None = None) -> Drawing:
+    """A run's land use as a raster with a band for each year, and charts of its people, prices and CO₂."""
     years = history.years
     charts = [
         Chart("People", "year", years["year"], {"residents": years["population"], "jobs": years["jobs"]}),
@@ -22,8 +26,20 @@ def draw(site: Site, history: History, only: str | None = None) -> Drawing:
 
 
 def on_the_map(
-    site: Site, values: np.ndarray, bands: list[str], palette: dict, charts: list[Chart], records: dict
+    site: Site,
+    values: Ints | Floats,
+    bands: list[str],
+    palette: Mapping[int, tuple[str, str]],
+    charts: list[Chart],
+    records: Mapping[str, Mapping[str, Floats]],
 ) -> Drawing:
+    """A drawing of `values` (bands, rows, columns) on the site's grid, within its outline.
+
+    Args:
+        bands: The name of each.
+        palette: The name and colour of each code. If it is empty, the values are quantities with NaN as nodata.
+        records: Tables to go with it, by name.
+    """
     assert site.land is not None
     grid = site.land.grid
     outline = Layer("site", "Polygon", np.array([shapely.Polygon(grid.corners())]), {"north": np.array([site.north])})

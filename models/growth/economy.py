@@ -1,7 +1,8 @@
 """A year's trade: the four markets, the six boxes, and the payments of the paper's Table 1 and Figure 2.
 
-Every payment is an entry `ledger[payer, payee]`. The accounts are the 23 uses and those named here. Quantities are
-measured by their value at the prices of year 0.
+A *box* is the paper's word for an account that collects one kind of payment, such as tax or rent. Every payment is an
+entry `ledger[payer, payee]`. The accounts are the 23 uses and those named here. Quantities are measured by their value
+at the prices of year 0.
 """
 
 from typing import NamedTuple
@@ -22,6 +23,10 @@ MARKET = COUNT
 """The first market's account."""
 TAX, MAINTENANCE, ENERGY, RENT, PUBLIC_SPACE, TRANSPORT, OUTSIDE = range(MARKET + 4, MARKET + 11)
 ACCOUNTS = OUTSIDE + 1
+SUPPLY, DEMAND = range(2)
+"""The rows of `CityAccounts.local`."""
+INCOME_PER_HEAD, SPENDING_PER_HEAD, SPENDING_PER_CELL = range(3)
+"""The rows of `CityAccounts.rates`."""
 
 _FALL, _RISE = 0.95, 1.05
 _OF_WAGE = {"rent": 0.1, "transport": 0.05, "public_space": 0.01, "storage": 0.05, "stock": 2.0, "supplies": 0.3}
@@ -30,7 +35,7 @@ _KEPT = 0.83
 """The share of income that goes on everything but tax, at the usual density and the prices of year 0."""
 _BENEFIT = 0.5
 """Of the wages that the unemployed miss, the share that the tax box pays them."""
-_SPONSORS = {
+_FUNDERS = {
     TAX: (land_uses.HERITAGE, land_uses.PUBLIC_BUILDINGS, land_uses.MILITARY, HEALTH, EDUCATION),
     PUBLIC_SPACE: (land_uses.URBAN_GREEN, land_uses.SQUARE),
     TRANSPORT: (land_uses.ROADS, land_uses.RAIL, land_uses.INTERCHANGE, land_uses.CAR_PARK),
@@ -49,7 +54,7 @@ class Economy(NamedTuple):
     """(uses, accounts), for each head, whatever the prices."""
     upkeep: Floats
     """(uses, accounts), for each cell."""
-    sponsor: Ints
+    funder: Ints
     """(uses): the box that meets its costs, or −1."""
     storage: float
     """What a job in a warehouse earns."""
@@ -57,20 +62,30 @@ class Economy(NamedTuple):
     other_income: float
 
 
-def economy_of(settings: GrowthSettings, usual: Floats, vacant: Bools, energy: Floats, cell_area: float) -> Economy:
+def economy_of(
+    settings: GrowthSettings, usual_heads: Floats, vacant: Bools, energy: Floats, cell_area: float
+) -> Economy:
+    """The payments that follow from the settings' incomes, spending and costs.
+
+    Args:
+        usual_heads: (256,) by use: the residents or jobs in a cell.
+        vacant: (256,) by use: whether it is open land, which pays nothing.
+        energy: (256,) by use, in TJ for a m² a year.
+        cell_area: In m².
+    """
     people, spending = settings.people, settings.people.spending.model_dump()
     earned = people.income * (people.from_employment + people.from_self_employment) / 100
     pension, wage = people.income * people.from_pensions / 100, earned / (people.working / 100)
     job = {name: share * wage for name, share in _OF_WAGE.items()}
     buys, sells = np.zeros((2, COUNT, len(MARKETS)))
     pays, upkeep = np.zeros((2, COUNT, ACCOUNTS))
-    sponsor = np.full(COUNT, -1)
-    for box, sponsored in _SPONSORS.items():
-        sponsor[list(sponsored)] = box
+    funder = np.full(COUNT, -1)
+    for box, funded in _FUNDERS.items():
+        funder[list(funded)] = box
 
-    active = [code for code in (*GROWING, *np.flatnonzero(sponsor >= 0)) if not vacant[code]]
+    active = [code for code in (*GROWING, *np.flatnonzero(funder >= 0)) if not vacant[code]]
     upkeep[active, ENERGY] = energy[active] * cell_area * settings.energy_price
-    upkeep[[code for code in active if sponsor[code] != PUBLIC_SPACE], MAINTENANCE] = cell_area * settings.maintenance
+    upkeep[[code for code in active if funder[code] != PUBLIC_SPACE], MAINTENANCE] = cell_area * settings.maintenance
 
     employers = [*PRODUCERS, *SHOPS, WAREHOUSE, HEALTH, EDUCATION]
     buys[employers, LABOUR], buys[employers, PROPERTY] = wage, job["rent"]
@@ -78,7 +93,7 @@ def economy_of(settings: GrowthSettings, usual: Floats, vacant: Bools, energy: F
     buys[[land_uses.LEISURE, EDUCATION], PRODUCT], buys[land_uses.RETAIL, PRODUCT] = job["supplies"], job["stock"]
     buys[HEALTH, RETAIL] = job["supplies"]
     pays[land_uses.INDUSTRY, WAREHOUSE] = job["storage"]
-    upkeep_by_head = np.divide(upkeep.sum(1), usual[:COUNT], out=np.zeros(COUNT), where=usual[:COUNT] > 0)
+    upkeep_by_head = np.divide(upkeep.sum(1), usual_heads[:COUNT], out=np.zeros(COUNT), where=usual_heads[:COUNT] > 0)
     takings = (buys.sum(1) + pays.sum(1) + upkeep_by_head) / _KEPT
     for market, sellers in ((PRODUCT, list(PRODUCERS)), (RETAIL, list(SHOPS))):
         sells[sellers, market] = takings[sellers]
@@ -90,38 +105,53 @@ def economy_of(settings: GrowthSettings, usual: Floats, vacant: Bools, energy: F
     for account, name in ((HEALTH, "health"), (EDUCATION, "education"), (TRANSPORT, "transport")):
         pays[RESIDENTIAL, account] = spent.pop(name)
     pays[RESIDENTIAL, PUBLIC_SPACE], buys[RESIDENTIAL, RETAIL] = levy, sum(spent.values())
-    offers, rest = buys[:, PROPERTY] * usual[:COUNT], max(people.income - earned - pension, 0.0)
-    return Economy(buys, sells, offers, pays, upkeep, sponsor, float(takings[WAREHOUSE]), pension, rest)
+    offers, rest = buys[:, PROPERTY] * usual_heads[:COUNT], max(people.income - earned - pension, 0.0)
+    return Economy(buys, sells, offers, pays, upkeep, funder, float(takings[WAREHOUSE]), pension, rest)
 
 
-class Books(NamedTuple):
+class CityAccounts(NamedTuple):
     """What carries over from year to year, and the latest year's accounts."""
 
     prices: Floats
+    """(markets,): 1 in year 0."""
     boxes: Floats
+    """(boxes,): the money that each holds."""
     local: Floats
     """(2, markets): the shares of supply and of demand that stay in the city. The rest is trade with the outside."""
     ledger: Floats
+    """(accounts, accounts): the year's payments, by payer and payee."""
     rates: Floats
     """(3, 256): by use, the income for each head, the spending for each head, and the spending for each cell."""
 
 
-def open_books(economy: Economy, cells: Ints, heads: Floats) -> Books:
-    """The first map is taken to be in balance: what it lacks or has to spare is standing trade with the outside."""
+def open_accounts(economy: Economy, cells: Ints, heads: Floats) -> CityAccounts:
+    """The accounts of year 0, for a city with these `cells` and `heads` (uses,) of each use.
+
+    The first map is taken to be in balance: what it lacks or has to spare is standing trade with the outside.
+    """
     supply, demand = heads @ economy.sells, heads @ economy.buys
     local = np.ones((2, len(MARKETS)))
     for market in (PRODUCT, RETAIL, LABOUR):
         if supply[market] != demand[market]:
             less, more = sorted((supply[market], demand[market]))
-            local[int(demand[market] > supply[market]), market] = less / more
+            local[DEMAND if demand[market] > supply[market] else SUPPLY, market] = less / more
     empty = np.zeros((ACCOUNTS, ACCOUNTS))
-    return Books(np.ones(len(MARKETS)), np.zeros(len(BOXES)), local, empty, np.zeros((3, land_uses.NODATA + 1)))
+    return CityAccounts(np.ones(len(MARKETS)), np.zeros(len(BOXES)), local, empty, np.zeros((3, land_uses.NODATA + 1)))
 
 
 @lean
-def trade(economy: Economy, books: Books, cells: Ints, heads: Floats, tax_rate: float, tolerance: float) -> None:
-    """Move the prices, and fill in the year's ledger and rates."""
-    ledger = books.ledger
+def trade(
+    economy: Economy, accounts: CityAccounts, cells: Ints, heads: Floats, tax_rate: float, tolerance: float
+) -> None:
+    """Move the prices, and fill in the year's ledger, rates and boxes.
+
+    Args:
+        cells: (uses,): the number of each use.
+        heads: (uses,): their residents or jobs.
+        tax_rate: The share of income, from 0 to 1.
+        tolerance: The share by which supply and demand may differ with no change of price.
+    """
+    ledger = accounts.ledger
     for payer in range(ACCOUNTS):
         for payee in range(ACCOUNTS):
             ledger[payer, payee] = 0.0
@@ -130,37 +160,39 @@ def trade(economy: Economy, books: Books, cells: Ints, heads: Floats, tax_rate: 
             # A service that the city lacks is bought outside.
             at = OUTSIDE if payee < COUNT and heads[payee] == 0 else payee
             ledger[code, at] += heads[code] * economy.pays[code, payee] + cells[code] * economy.upkeep[code, payee]
-    for market in range(4):
-        sold = _hold_market(economy, books, cells, heads, market, tolerance)
+    for market in range(len(MARKETS)):
+        sold = _clear_market(economy, accounts, cells, heads, market, tolerance)
         if market == LABOUR:
-            missed = heads[RESIDENTIAL] * economy.sells[RESIDENTIAL, LABOUR] * (1 - sold) * books.prices[LABOUR]
+            missed = heads[RESIDENTIAL] * economy.sells[RESIDENTIAL, LABOUR] * (1 - sold) * accounts.prices[LABOUR]
             ledger[TAX, RESIDENTIAL] = heads[RESIDENTIAL] * economy.pension + _BENEFIT * missed
         if market == PRODUCT:
-            takings = heads[WAREHOUSE] * economy.storage * sold * books.prices[PRODUCT]
+            takings = heads[WAREHOUSE] * economy.storage * sold * accounts.prices[PRODUCT]
             _settle(ledger, WAREHOUSE, takings - _income(ledger, WAREHOUSE), OUTSIDE)
     ledger[OUTSIDE, RESIDENTIAL] = heads[RESIDENTIAL] * economy.other_income
 
     for code in range(COUNT):
         income = _income(ledger, code)
-        if economy.sponsor[code] >= 0:
-            _settle(ledger, code, _spending(ledger, code) - income, economy.sponsor[code])
+        if economy.funder[code] >= 0:
+            _settle(ledger, code, _spending(ledger, code) - income, economy.funder[code])
         elif heads[code] > 0:
             ledger[code, TAX] += tax_rate * income
             upkeep = economy.upkeep[code, ENERGY] + economy.upkeep[code, MAINTENANCE]
-            books.rates[0, code] = income / heads[code]
-            books.rates[1, code] = (_spending(ledger, code) - cells[code] * upkeep) / heads[code]
-            books.rates[2, code] = upkeep
+            accounts.rates[INCOME_PER_HEAD, code] = income / heads[code]
+            accounts.rates[SPENDING_PER_HEAD, code] = (_spending(ledger, code) - cells[code] * upkeep) / heads[code]
+            accounts.rates[SPENDING_PER_CELL, code] = upkeep
 
     for box in range(TAX, OUTSIDE):
-        balance = books.boxes[box - TAX] + _income(ledger, box) - _spending(ledger, box)
+        balance = accounts.boxes[box - TAX] + _income(ledger, box) - _spending(ledger, box)
         # Energy, repairs and rent go to suppliers and landlords outside. The city's own boxes save, or borrow.
         kept = 0.0 if MAINTENANCE <= box <= RENT else max(balance, 0.0)
         _settle(ledger, box, kept - balance, OUTSIDE)
-        books.boxes[box - TAX] = kept
+        accounts.boxes[box - TAX] = kept
 
 
 @lean
-def _hold_market(economy: Economy, books: Books, cells: Ints, heads: Floats, market: int, tolerance: float) -> float:
+def _clear_market(
+    economy: Economy, accounts: CityAccounts, cells: Ints, heads: Floats, market: int, tolerance: float
+) -> float:
     """Returns the share of the supply that found a buyer. What buyers still lack is brought in from outside."""
     supply = demand = 0.0
     for code in range(COUNT):
@@ -170,22 +202,22 @@ def _hold_market(economy: Economy, books: Books, cells: Ints, heads: Floats, mar
         demand += heads[code] * economy.buys[code, market]
     if market == PROPERTY:
         # Higher rents pay for taller buildings. Without this, a full city's rents would rise until it emptied.
-        supply *= books.prices[PROPERTY]
-    surplus = supply * books.local[0, market] - demand * books.local[1, market]
+        supply *= accounts.prices[PROPERTY]
+    surplus = supply * accounts.local[SUPPLY, market] - demand * accounts.local[DEMAND, market]
     if abs(surplus) > tolerance * max(supply, demand):
-        books.prices[market] *= _FALL if surplus > 0 else _RISE
+        accounts.prices[market] *= _FALL if surplus > 0 else _RISE
 
-    price, account = books.prices[market], MARKET + market
+    price, account = accounts.prices[market], MARKET + market
     for code in range(COUNT):
-        books.ledger[code, account] += heads[code] * economy.buys[code, market] * price
+        accounts.ledger[code, account] += heads[code] * economy.buys[code, market] * price
     if market == PROPERTY:
-        books.ledger[account, RENT] = demand * price
+        accounts.ledger[account, RENT] = demand * price
         return 1.0
-    sold = min(supply, supply * (1 - books.local[0, market]) + demand)
+    sold = min(supply, supply * (1 - accounts.local[SUPPLY, market]) + demand)
     share = sold / supply if supply > 0 else 1.0
     for code in range(COUNT):
-        books.ledger[account, code] += heads[code] * economy.sells[code, market] * share * price
-    _settle(books.ledger, account, (sold - demand) * price, OUTSIDE)
+        accounts.ledger[account, code] += heads[code] * economy.sells[code, market] * share * price
+    _settle(accounts.ledger, account, (sold - demand) * price, OUTSIDE)
     return share
 
 

@@ -1,19 +1,20 @@
 """What follows the search: each scenario run from the same seeds as the baseline, and the differences between them."""
 
 from collections import defaultdict
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from townsmith.core.arrays import Floats
+from townsmith.core.arrays import Floats, Ints
 from townsmith.core.land_uses import NODATA
 from townsmith.core.layers import Chart, Drawing
 from townsmith.core.seeds import derive_seed
 from townsmith.models.growth.city import City
-from townsmith.models.growth.clusters import cluster_sizes, grain
 from townsmith.models.growth.drawing import on_the_map
-from townsmith.models.growth.history import IS_BUILT
+from townsmith.models.growth.map_metrics import cluster_sizes, cluster_summary
 from townsmith.models.growth.problem import HEADLINES, GrowthProblem
+from townsmith.models.growth.uses import IS_BUILT
 from townsmith.models.growth.validation import validate
 from townsmith.models.model import Findings, Sequel
 from townsmith.models.site import Site
@@ -23,46 +24,87 @@ _MOST_BY_DEFAULT = 100
 _WORDS = {"population": "residents", "jobs": "jobs", "co2_t": "t of CO₂ a year", "built_ha": "ha built"}
 
 
-def _member(forecast: GrowthProblem, item: tuple[Floats, str, int]) -> dict[str, Any]:
-    """One run of a scenario, from a genome, the scenario's name and a seed."""
+_Columns = dict[str, Floats | Ints]
+_Curves = dict[str, Floats]
+"""(members, years) for each headline metric."""
+
+
+class _MemberRun(NamedTuple):
+    years: _Columns
+    clusters: _Columns
+
+
+class _Difference(NamedTuple):
+    """A row of `scenarios.parquet`."""
+
+    scenario: str
+    metric: str
+    year: int
+    baseline: float
+    mean: float
+    difference: float
+    low: float
+    high: float
+
+
+def _member(forecast: GrowthProblem, item: tuple[Floats, str, int]) -> tuple[_MemberRun, Ints]:
+    """One run of a scenario, from a genome, the scenario's name and a seed.
+
+    With it come packed bits of (2, rows, columns): the cells that changed, and those that ended built.
+    """
     genome, scenario, seed = item
-    before_interventions = City(forecast.ground, forecast.decided(genome)[0], [], seed).uses
+    settings, _ = forecast.decided(genome)
+    before_interventions = City(forecast.start_map, settings, [], seed).uses
     design = forecast.develop(genome, seed, None if scenario == BASELINE else scenario)
     sizes = [cluster_sizes(uses) for uses in design.maps]
-    grains, tallies = [grain(each) for each in sizes], [np.unique(each, return_counts=True) for each in sizes]
-    years = design.years | {name: np.array([each[name] for each in grains]) for name in grains[0]}
+    summaries, histograms = (
+        [cluster_summary(each) for each in sizes],
+        [np.unique(each, return_counts=True) for each in sizes],
+    )
+    years = design.years | {name: np.array([each[name] for each in summaries]) for name in summaries[0]}
     clusters = {
-        "year": np.repeat(years["year"], [len(size) for size, _ in tallies]),
-        **dict(zip(("cells", "clusters"), map(np.concatenate, zip(*tallies, strict=True)), strict=True)),
+        "year": np.repeat(years["year"], [len(size) for size, _ in histograms]),
+        "cells": np.concatenate([size for size, _ in histograms]),
+        "clusters": np.concatenate([count for _, count in histograms]),
     }
     flags = np.stack([design.maps[-1] != before_interventions, IS_BUILT[design.maps[-1]]])
-    return {"years": years, "clusters": clusters, "flags": np.packbits(flags)}
+    return _MemberRun(years, clusters), np.packbits(flags)
 
 
 def follow_up(site: Site, forecast: GrowthProblem, unseen: GrowthProblem | None, sequel: Sequel) -> Findings:
-    settings, shape = forecast.settings, forecast.ground.grid.shape
+    """Run the best genome for the baseline and each scenario from the same seeds, and compare them.
+
+    Args:
+        forecast: The years from the latest map on.
+        unseen: A period with a real outcome that the search was not fitted to, if there is one to validate on.
+    """
+    settings, shape = forecast.settings, forecast.start_map.grid.shape
     members = settings.ensemble or min(sequel.population, _MOST_BY_DEFAULT)
     seeds, names = [derive_seed(sequel.seed, member) for member in range(members)], [BASELINE, *settings.scenarios]
     runs = [(name, member) for name in names for member in range(members)]
     items = [(sequel.genome, name, seeds[member]) for name, member in runs]
-    results: dict[tuple[str, int], Any] = {}
-    counts: dict[str, Any] = defaultdict(lambda: np.zeros((2, *shape), np.uint16))
-    for number, result in sequel.run(_member, forecast, items):
-        results[runs[number]] = result
-        counts[runs[number][0]] += np.unpackbits(result.pop("flags"), count=2 * shape[0] * shape[1]).reshape(2, *shape)
+    results: dict[tuple[str, int], _MemberRun] = {}
+    counts: dict[str, NDArray[np.uint16]] = defaultdict(lambda: np.zeros((2, *shape), np.uint16))
+    for number, (result, flags) in sequel.run(_member, forecast, items):
+        name, member = runs[number]
+        results[name, member] = result
+        counts[name] += np.unpackbits(flags, count=2 * shape[0] * shape[1]).reshape(2, *shape)
 
-    tables = {table: _joined([(*run, results[run][table]) for run in runs]) for table in ("years", "clusters")}
-    years = results[runs[0]]["years"]["year"]
-    curves = {
-        name: {key: np.array([results[name, member]["years"][key] for member in range(members)]) for key in HEADLINES}
+    tables = {
+        "years": _joined([(*run, results[run].years) for run in runs]),
+        "clusters": _joined([(*run, results[run].clusters) for run in runs]),
+    }
+    years = results[runs[0]].years["year"]
+    curves: dict[str, _Curves] = {
+        name: {key: np.array([results[name, member].years[key] for member in range(members)]) for key in HEADLINES}
         for name in names
     }
-    chances = {name: np.where(forecast.ground.uses == NODATA, np.nan, counts[name] / members) for name in names}
+    chances = {name: np.where(forecast.start_map.uses == NODATA, np.nan, counts[name] / members) for name in names}
     drawings = {f"ensembles/{name}": _picture(site, name, years, curves, chances) for name in names}
     rows = [row for name in names[1:] for row in _differences(name, years, curves[name], curves[BASELINE])]
     lines = []
     if rows:
-        tables["scenarios"] = {key: np.array([row[key] for row in rows]) for key in rows[0]}
+        tables["scenarios"] = {key: np.array([getattr(row, key) for row in rows]) for key in _Difference._fields}
         lines = [f"Against the baseline in year {years[-1]}, over {members} seeds, with 95% intervals:"]
         lines += [f"  {name}: {_in_words(rows, name, years[-1])}." for name in names[1:]]
     found = Findings(tables, drawings, lines)
@@ -78,17 +120,16 @@ def paired_interval(differences: Floats) -> tuple[Floats, Floats, Floats]:
     return mean, mean - half, mean + half
 
 
-def _joined(parts: list[tuple[str, int, dict[str, Any]]]) -> dict[str, Any]:
+def _joined(parts: list[tuple[str, int, _Columns]]) -> dict[str, np.ndarray]:
     names, members, tables = zip(*parts, strict=True)
     lengths = [len(table["year"]) for table in tables]
     columns = {key: np.concatenate([table[key] for table in tables]) for key in tables[0]}
     return {"scenario": np.repeat(names, lengths), "member": np.repeat(members, lengths), **columns}
 
 
-def _differences(name: str, years: Floats, own: dict[str, Floats], baseline: dict[str, Floats]) -> list[dict[str, Any]]:
-    keys = ("year", "baseline", "mean", "difference", "low", "high")
+def _differences(name: str, years: Floats | Ints, own: _Curves, baseline: _Curves) -> list[_Difference]:
     return [
-        {"scenario": name, "metric": key, **dict(zip(keys, values, strict=True))}
+        _Difference(name, key, *values)
         for key in HEADLINES
         for values in zip(
             years, baseline[key].mean(0), own[key].mean(0), *paired_interval(own[key] - baseline[key]), strict=True
@@ -96,16 +137,18 @@ def _differences(name: str, years: Floats, own: dict[str, Floats], baseline: dic
     ]
 
 
-def _in_words(rows: list[dict[str, Any]], name: str, year: int) -> str:
+def _in_words(rows: list[_Difference], name: str, year: int) -> str:
     return ", ".join(
-        f"{row['difference']:+,.0f} {_WORDS[row['metric']]}"
-        + (f" ({row['low']:+,.0f} to {row['high']:+,.0f})" if np.isfinite(row["low"]) else "")
+        f"{row.difference:+,.0f} {_WORDS[row.metric]}"
+        + (f" ({row.low:+,.0f} to {row.high:+,.0f})" if np.isfinite(row.low) else "")
         for row in rows
-        if (row["scenario"], row["year"]) == (name, year) and row["metric"] in _WORDS
+        if (row.scenario, row.year) == (name, year) and row.metric in _WORDS
     )
 
 
-def _picture(site: Site, name: str, years: Floats, curves: dict[str, Any], chances: dict[str, Floats]) -> Drawing:
+def _picture(
+    site: Site, name: str, years: Floats | Ints, curves: dict[str, _Curves], chances: dict[str, Floats]
+) -> Drawing:
     bands, values, charts = ["chance of change", "chance of being built"], chances[name], []
     if name != BASELINE:
         bands.append("chance of being built, less the baseline's")

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import shapely
@@ -12,10 +11,11 @@ from townsmith.core.errors import InputError, about
 from townsmith.core.grid_cells import cells_under
 from townsmith.core.land_uses import BROWNFIELD, NAMES, NODATA, ROADS, among
 from townsmith.core.ranges import RangeSpace
-from townsmith.models.growth.agreement import Change
-from townsmith.models.growth.city import Ground, kinds_of
+from townsmith.models.growth.city import StartMap, use_traits
 from townsmith.models.growth.drawing import draw
 from townsmith.models.growth.ensembles import follow_up
+from townsmith.models.growth.interventions import cells_in_circle
+from townsmith.models.growth.map_metrics import ObservedChange
 from townsmith.models.growth.problem import GrowthProblem, calendar_year
 from townsmith.models.growth.settings import GrowthSettings, Intervention
 from townsmith.models.growth.uses import GROWING, USES
@@ -52,6 +52,8 @@ _CALIBRATED_WITH = {
 
 
 def read_shapes(site: Site, settings: GrowthSettings, files: Files) -> GrowthSettings:
+    """The settings with each intervention's `shape` read, as WKT in the site's coordinates."""
+
     def read(key: str, listed: list[Intervention]) -> list[Intervention]:
         shapes = [
             None if each.shape is None else files.shape(f"{key}.{n}", each.shape) for n, each in enumerate(listed)
@@ -65,13 +67,16 @@ def read_shapes(site: Site, settings: GrowthSettings, files: Files) -> GrowthSet
 
 
 def prepare(site: Site, settings: GrowthSettings) -> Prepared:
-    """`settings` are as `read_shapes` leaves them."""
+    """Fit the model to a site. With a calibration map the search fits that period, and otherwise it forecasts.
+
+    `settings` are as `read_shapes` leaves them. Raises `InputError` if they cannot be simulated on these maps.
+    """
     land, notes = site.land, list[str]()
     assert land is not None
     settings = _completed(settings, land, notes)
-    grounds = [Ground(land.grid, *dated, land.excluded, land.slope, land.elevation) for dated in _dated(land)]
-    first, latest, years = grounds[0], grounds[-1], settings.years or 0
-    spans = np.diff([ground.year for ground in grounds]).tolist()
+    starts = [StartMap(land.grid, *dated, land.excluded, land.slope, land.elevation) for dated in _dated(land)]
+    first, latest, years = starts[0], starts[-1], settings.years or 0
+    spans = np.diff([start_map.year for start_map in starts]).tolist()
     if latest.uses.size * (max([years, *spans]) + 1) > _MOST_CELL_YEARS:
         raise InputError(
             f"{latest.uses.size:,} cells for {max([years, *spans])} years is more than {_MOST_CELL_YEARS:,} in all. "
@@ -87,15 +92,17 @@ def prepare(site: Site, settings: GrowthSettings) -> Prepared:
                 cells[name].append(_cells_of(each, latest, settings, key, notes))
     forecast = GrowthProblem(latest, years, settings, cells, latest.year, first.year)
     periods = [
-        replace(forecast, ground=ground, years=span, observed=Change.between(ground.uses, later.uses))
-        for ground, later, span in zip(grounds, grounds[1:], spans, strict=False)
+        replace(forecast, start_map=start_map, years=span, observed=ObservedChange.between(start_map.uses, later.uses))
+        for start_map, later, span in zip(starts, starts[1:], spans, strict=False)
     ]
-    facts = [f"Simulated: {years} years" + f" from {latest.year}" * bool(latest.year) + "."]
+    facts = [f"Simulated: {years} years from {latest.year}." if latest.year else f"Simulated: {years} years."]
     for key, period in zip(("calibration", "validation"), periods, strict=False):
         assert period.observed is not None
-        if not (count := period.observed.did.sum()):
+        if not (count := period.observed.newly_built.sum()):
             raise InputError(f"site.{key} shows no newly built cell since the map before. Check its file and classes.")
-        facts.append(f"Newly built from {period.ground.year} to {period.ground.year + period.years}: {count:,} cells.")
+        facts.append(
+            f"Newly built from {period.start_map.year} to {period.start_map.year + period.years}: {count:,} cells."
+        )
     if settings.scenarios:
         facts.append(f"Scenarios: {', '.join(settings.scenarios)}.")
     problem = periods[0] if periods else forecast
@@ -114,18 +121,23 @@ def _dated(land: LandMaps) -> list[tuple[Ints, int]]:
 
 def _completed(settings: GrowthSettings, land: LandMaps, notes: list[str]) -> GrowthSettings:
     uses, given = land.maps[0].uses, settings.model_fields_set
-    filled: dict[str, Any] = {"years": settings.years or 25, "mix": settings.mix or _MIX}
-    for table in ("density", "energy", "co2"):
-        filled[table] = {use.name: float(getattr(use, table)) for use in USES} | getattr(settings, table)
-    if empty := [NAMES[code] for code in GROWING if not filled["density"][NAMES[code]]]:
+    mix, density = settings.mix or _MIX, {use.name: float(use.density) for use in USES} | settings.density
+    filled: dict[str, object] = {
+        "years": settings.years or 25,
+        "mix": mix,
+        "density": density,
+        "energy": {use.name: float(use.energy) for use in USES} | settings.energy,
+        "co2": {use.name: float(use.co2) for use in USES} | settings.co2,
+    }
+    if empty := [NAMES[code] for code in GROWING if not density[NAMES[code]]]:
         raise InputError(f"model.density.{empty[0]} is 0, but that use lives by its people. Give more than 0.")
     if "residential" not in settings.density and among(["residential"])[uses].any():
-        homes = filled["density"]["residential"]
+        homes = density["residential"]
         notes.append(f"Residential land holds {homes:g} people a hectare. Set model.density.residential from a census.")
-    if not any(filled["mix"].values()):
+    if not any(mix.values()):
         raise InputError("model.mix is 0 for every use. Give shares, as in mix = { residential = 70, retail = 30 }.")
-    alive = bool((among(GROWING) & ~among(settings.open_land))[uses].any())
-    alive = alive or any(
+    inhabited = bool((among(GROWING) & ~among(settings.open_land))[uses].any())
+    inhabited = inhabited or any(
         each.use in [NAMES[code] for code in GROWING] and each.year in (0, land.maps[0].year)
         for each in settings.interventions
     )
@@ -138,13 +150,13 @@ def _completed(settings: GrowthSettings, land: LandMaps, notes: list[str]) -> Gr
     if "agriculture" not in settings.co2 and among(["agriculture"])[uses].any():
         notes.append("Farmland emits as much as roads, as the paper has it. Set model.co2 and model.energy.")
     if settings.scatter is None:
-        filled["scatter"] = 0.0 if alive else _SCATTER
-        if not alive and not (uses == BROWNFIELD).any():
+        filled["scatter"] = 0.0 if inhabited else _SCATTER
+        if not inhabited and not (uses == BROWNFIELD).any():
             raise InputError(
                 "site.land_use has no homes or workplaces to grow from, and no brownfield to scatter them on. Check "
                 'its classes, or add an intervention with action = "place".'
             )
-        if not alive:
+        if not inhabited:
             notes.append(
                 f"The map has no homes or workplaces, so {_SCATTER:.0%} of its brownfield is settled at random."
             )
@@ -173,17 +185,19 @@ def _check_levers(each: Intervention, scenario: str | None, first_year: int, yea
             raise InputError(f"year is {year:g}, but the run is from {year_zero} to {year_zero + years}.{cure}")
 
 
-def _cells_of(each: Any, ground: Ground, settings: GrowthSettings, key: str, notes: list[str]) -> Ints | None:
-    grid, free = ground.grid, RangeSpace.of(each).bounds.keys() & {"x", "y", "radius"}
+def _cells_of(
+    each: Intervention, start_map: StartMap, settings: GrowthSettings, key: str, notes: list[str]
+) -> Ints | None:
+    grid, free = start_map.grid, RangeSpace.of(each).bounds.keys() & {"x", "y", "radius"}
     if free:
         corners = shapely.multipoints([(x, y) for x in np.atleast_1d(each.x) for y in np.atleast_1d(each.y)])
-        middle = grid.cells_within(np.mean(each.x), np.mean(each.y), np.max(each.radius))
+        middle = grid.cells_within(float(np.mean(each.x)), float(np.mean(each.y)), float(np.max(each.radius)))
         cells = np.union1d(cells_under(grid, corners.convex_hull), middle)
     elif each.shape is None:
-        cells = grid.cells_within(each.x, each.y, each.radius)
+        cells = cells_in_circle(grid, each)
     else:
         cells = cells_under(grid, shapely.from_wkt(each.shape), unbroken=each.action == "road")
-    cells = cells[ground.uses.flat[cells] != NODATA]
+    cells = cells[start_map.uses.flat[cells] != NODATA]
     if not len(cells):
         (west, south), (east, north) = grid.corners().min(0), grid.corners().max(0)
         raise InputError(
@@ -193,8 +207,10 @@ def _cells_of(each: Any, ground: Ground, settings: GrowthSettings, key: str, not
     if free:
         return None
     if each.action != "protect":
-        uses = ground.uses.flat[cells]
-        kept = kinds_of(settings, 1.0).protected[uses] | (ground.excluded is not None and ground.excluded.flat[cells])
+        uses = start_map.uses.flat[cells]
+        kept = use_traits(settings, 1.0).protected[uses] | (
+            start_map.excluded is not None and start_map.excluded.flat[cells]
+        )
         if count := int((kept & (uses != NAMES.index(each.use or "roads"))).sum()):
             notes.append(f"{key} leaves {count:,} of its {len(cells):,} cells as they are, because they are protected.")
     return cells

@@ -3,28 +3,33 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from townsmith.core.arrays import Floats, Ints
 from townsmith.core.grid import Grid
-from townsmith.core.land_uses import RESIDENTIAL, ROADS
+from townsmith.core.land_uses import BROWNFIELD, RESIDENTIAL, ROADS
 from townsmith.core.ranges import RangeSpace
-from townsmith.models.growth.agreement import Change
-from townsmith.models.growth.city import Deed, Ground
-from townsmith.models.growth.clusters import cluster_sizes, grain, power_law_exponent
-from townsmith.models.growth.history import History, simulate
-from townsmith.models.growth.settings import GrowthSettings
+from townsmith.models.growth.city import CityHistory, StartMap, simulate
+from townsmith.models.growth.interventions import ScheduledIntervention, cells_in_circle
+from townsmith.models.growth.map_metrics import (
+    ChangeScore,
+    ObservedChange,
+    cluster_sizes,
+    cluster_summary,
+    power_law_exponent,
+)
+from townsmith.models.growth.settings import GrowthSettings, as_number
 
 HEADLINES = ("population", "jobs", "energy_tj", "co2_t", "built_ha")
-_GRAIN = ("clusters", "clustered_cells", "largest_cluster", "cluster_exponent")
-_AGREEMENT = ("figure_of_merit", "hits", "misses", "false_alarms")
+_CLUSTER_METRICS = ("clusters", "clustered_cells", "largest_cluster", "cluster_exponent")
 
 
 @dataclass(frozen=True, eq=False)
 class GrowthProblem:
-    ground: Ground
+    """A period to simulate, from one map for so many years. Its genome has a number for each range in the settings."""
+
+    start_map: StartMap
     years: int
     settings: GrowthSettings
     """With every default filled in."""
@@ -33,56 +38,66 @@ class GrowthProblem:
     year_zero: int
     """What an intervention's year is counted from, unless it is a calendar year."""
     first_year: int
-    observed: Change | None = None
+    """The calendar year of the site's first map, or 0 if it has none."""
+    observed: ObservedChange | None = None
     """What a calibration should match."""
 
     @property
     def metrics(self) -> tuple[str, ...]:
-        return (*(_AGREEMENT if self.observed else ()), *HEADLINES, *_GRAIN)
+        """The names of what `measure` gives besides fitness."""
+        return (*(ChangeScore._fields if self.observed else ()), *HEADLINES, *_CLUSTER_METRICS)
 
     @cached_property
     def space(self) -> RangeSpace:
+        """The ranges among the settings, and then those among the interventions of every run."""
         bounds = RangeSpace.of(self.settings).bounds
         for place, intervention in enumerate(self.settings.interventions):
             bounds |= {f"interventions.{place}.{key}": ends for key, ends in RangeSpace.of(intervention).bounds.items()}
         return RangeSpace(bounds)
 
     def warm_up(self) -> None:
-        uses = np.array([[ROADS, RESIDENTIAL, 0]], np.uint8)
-        ground = Ground(Grid(uses.shape, self.ground.grid.transform, self.ground.grid.cell), uses)
-        hamlet = replace(self, ground=ground, years=1, cells={None: []}, observed=None)
-        hamlet.measure(hamlet.develop(self.space.random(np.random.default_rng(0)), 0))
+        """Compile the kernels, on a map of three cells."""
+        uses = np.array([[ROADS, RESIDENTIAL, BROWNFIELD]], np.uint8)
+        start_map = StartMap(Grid(uses.shape, self.start_map.grid.transform, self.start_map.grid.cell), uses)
+        tiny = replace(self, start_map=start_map, years=1, cells={None: []}, observed=None)
+        tiny.measure(tiny.develop(self.space.random(np.random.default_rng(0)), 0))
 
-    def develop(self, genome: Floats, seed: int, scenario: str | None = None) -> History:
-        return simulate(self.ground, *self.decided(genome, scenario), seed, self.years)
+    def develop(self, genome: Floats, seed: int, scenario: str | None = None) -> CityHistory:
+        """Simulate the period, with a scenario's interventions if one is named."""
+        return simulate(self.start_map, *self.decided(genome, scenario), seed, self.years)
 
-    def decided(self, genome: Floats, scenario: str | None = None) -> tuple[Any, list[Deed]]:
+    def decided(
+        self, genome: Floats, scenario: str | None = None
+    ) -> tuple[GrowthSettings, list[ScheduledIntervention]]:
         """The settings with a number for each range, and what is done in these years."""
         chosen = self.space.named(genome)
-        deeds = []
+        schedule = []
         for name in dict.fromkeys((None, scenario)):
             listed = self.settings.interventions if name is None else self.settings.scenarios[name]
             for place, (given, cells) in enumerate(zip(listed, self.cells[name], strict=False)):
-                deed: Any = given if name else given.model_copy(update=_under(f"interventions.{place}.", chosen))
-                year = calendar_year(round(deed.year), self.first_year, self.year_zero) - self.ground.year
-                # What was built before a map was made is on it already, unlike protection. The past knows no plans.
-                if (year >= 0 or deed.action == "protect") and (self.observed is None or year < self.years):
-                    covered = self.ground.grid.cells_within(deed.x, deed.y, deed.radius) if cells is None else cells
-                    deeds.append(Deed(max(year, 0), deed, covered))
-        return self.settings.model_copy(update={key: chosen[key] for key in chosen if "." not in key}), deeds
+                intervention = given if name else given.model_copy(update=_under(f"interventions.{place}.", chosen))
+                when = calendar_year(round(as_number(intervention.year)), self.first_year, self.year_zero)
+                year = when - self.start_map.year
+                # What was built before a map was made is on it already, unlike protection.
+                # A period that is compared with a real map has only the interventions dated within it.
+                if (year >= 0 or intervention.action == "protect") and (self.observed is None or year < self.years):
+                    covered = cells_in_circle(self.start_map.grid, intervention) if cells is None else cells
+                    schedule.append(ScheduledIntervention(max(year, 0), intervention, covered))
+        return self.settings.model_copy(update={key: chosen[key] for key in chosen if "." not in key}), schedule
 
-    def measure(self, design: History) -> dict[str, float | None]:
+    def measure(self, design: CityHistory) -> dict[str, float | None]:
+        """The last year's metrics. Fitness is residents for each tonne of CO₂, or the match to `observed`."""
         last, sizes = {name: float(design.years[name][-1]) for name in HEADLINES}, cluster_sizes(design.maps[-1])
-        metrics = {**last, **grain(sizes), "cluster_exponent": power_law_exponent(sizes)}
+        metrics = {**last, **cluster_summary(sizes), "cluster_exponent": power_law_exponent(sizes)}
         if self.observed is None:
             return {"fitness": last["population"] / max(last["co2_t"], 1.0), **metrics}
         score = self.observed.score(self.observed.built_in(design.maps[-1]))
         # The figure of merit alone would reward building too much.
-        fewer, more = sorted(score["hits"] + score[wrong] for wrong in ("misses", "false_alarms"))
-        return {"fitness": score["figure_of_merit"] * fewer / max(more, 1), **score, **metrics}
+        fewer, more = sorted((score.hits + score.misses, score.hits + score.false_alarms))
+        return {"fitness": score.figure_of_merit * fewer / max(more, 1), **score._asdict(), **metrics}
 
 
-def calendar_year(year: float, first_year: int, year_zero: int) -> Any:
+def calendar_year(year: int, first_year: int, year_zero: int) -> int:
     """A year before the first map's is a count of years from the latest one."""
     return year if year >= first_year else year + year_zero
 

@@ -1,13 +1,13 @@
-"""The `[model]` table of a growth study."""
+"""The `[model]` table of a growth study. It includes the paper's Tables 2 and 4, which a study may replace by key."""
 
 import re
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
+from townsmith.core.land_uses import NAMES, code_of
 from townsmith.core.ranges import Tunable, between
 from townsmith.core.settings import Settings
-from townsmith.models.growth.tables import ByUse, Facilities, People, UseName
 
 _Share = Annotated[Tunable, between(0, 1)]
 _Weight = Annotated[Tunable, between(-10, 10)]
@@ -15,7 +15,107 @@ _Metres = Annotated[Tunable, between(1, 100_000)]
 _Coordinate = Annotated[Tunable, between(-1e8, 1e8)]
 
 
+UseName = Annotated[str, BeforeValidator(lambda use: NAMES[code_of(use)])]
+_Percent = Annotated[float, Field(ge=0, le=100)]
+ByUse = Annotated[
+    dict[str, Annotated[float, Field(ge=0, le=1e6)]],
+    AfterValidator(lambda table: {NAMES[code_of(use)]: value for use, value in table.items()}),
+]
+
+
+class Spending(Settings):
+    """The percentages of a household's budget, from the paper's Table 2. They are scaled to add up to 100."""
+
+    food: _Percent = 18.7
+    alcohol_and_tobacco: _Percent = 2.8
+    clothing: _Percent = 19.8
+    housing: _Percent = 6.6
+    furnishings: _Percent = 7.2
+    health: _Percent = 5.2
+    transport: _Percent = 15
+    communication: _Percent = 3.3
+    recreation: _Percent = 4.8
+    education: _Percent = 1.3
+    restaurants: _Percent = 9.5
+    miscellaneous: _Percent = 6.1
+
+    @model_validator(mode="after")
+    def _not_all_zero(self) -> "Spending":
+        if not any(self.model_dump().values()):
+            raise ValueError("is 0 for everything. Give at least one share.")
+        return self
+
+
+class People(Settings):
+    """The population's incomes, births and deaths, from the paper's Table 2. Rates and shares are percentages."""
+
+    income: float = Field(20_000, ge=1, le=1e10)
+    """For each person and year. It sets the unit of money."""
+    birth_rate: _Percent = 1.123
+    death_rate: _Percent = 1.018
+    working: float = Field(45, ge=1, le=100)
+    from_employment: _Percent = 49.6
+    from_self_employment: _Percent = 9.8
+    from_pensions: _Percent = 19.4
+    spending: Spending = Spending()
+
+    @model_validator(mode="after")
+    def _incomes_add_up(self) -> "People":
+        earned = self.from_employment + self.from_self_employment
+        if earned < 1 or earned + self.from_pensions > 100 + 1e-9:
+            raise ValueError("should have 1% or more of income from work, and no more than 100% from all three.")
+        return self
+
+
+class Facility(Settings):
+    """A row of the paper's Table 4: something that a population calls for, such as a school, and its land use."""
+
+    use: UseName
+    people: float = Field(ge=0, le=1e10)
+    """That call for one. With 0, none is ever planned."""
+    area: float = Field(10_000, gt=0, le=1e8)
+    """In m²."""
+
+
+_TABLE_4 = {
+    "education": {
+        "nursery": 5000,
+        "pre_primary": 900,
+        "primary": 2000,
+        "lower_secondary": 3800,
+        "upper_secondary": 13_000,
+        "university": 200_000,
+        "professional_education": 50_000,
+    },
+    "health": {"national_hospital": 3_000_000, "regional_hospital": 200_000, "primary_care": 4000, "ambulance": 10_000},
+    "public_buildings": {"police": 10_000, "fire": 40_000, "public_building": 10_000},
+    "square": {"square": 20_000},
+    "military": {"military": 200_000},
+    "urban_green": {"urban_green": 200_000, "open_space": 10_000},
+    "leisure": {"sports_centre": 800, "leisure_centre": 10_000},
+    "water": {"water": 20_000},
+    "retail": {"local_shop": 10_000, "shopping_centre": 100_000},
+    "warehouse": {"warehouse": 100_000},
+}
+
+
+def _over_table_4(given: object) -> object:
+    if not isinstance(given, dict):
+        return given
+    table = {name: {"use": use, "people": people} for use, rules in _TABLE_4.items() for name, people in rules.items()}
+    for name, rule in given.items():
+        if isinstance(rule, Facility):
+            rule = rule.model_dump()
+        table[name] = table.get(name, {}) | (rule if isinstance(rule, dict) else {"people": rule})
+    return table
+
+
+Facilities = Annotated[dict[str, Facility], BeforeValidator(_over_table_4), Field(validate_default=True)]
+
+
 class Intervention(Settings):
+    """Something done to a part of the map in one year. The part is a shape or a circle."""
+
     action: Literal["place", "road", "protect", "invest"]
     """What is done to the cells."""
     year: Annotated[Tunable, between(0, 9999)] = 0
@@ -47,6 +147,8 @@ class Intervention(Settings):
 
 
 class GrowthSettings(Settings):
+    """The `[model]` table. Appeal is attractiveness, from 0 to 1, less the resistances."""
+
     kind: Literal["growth"] = "growth"
     years: int | None = Field(None, ge=1, le=1000)
     """From the latest map. By default 25."""
@@ -98,9 +200,9 @@ class GrowthSettings(Settings):
     distance_resistance: _Weight = 0.3
     """Appeal lost at that distance."""
     vegetation_resistance: _Weight = 0.1
-    """Appeal lost by that cover."""
+    """Appeal lost by vegetation."""
     farmland_resistance: _Weight = 0.05
-    """Likewise."""
+    """Appeal lost by farmland."""
     infill_resistance: _Weight = 0
     """Appeal lost, times the square of the activity around. It keeps the last gaps in a town open."""
     slope_resistance: _Weight = 0.3
@@ -112,14 +214,14 @@ class GrowthSettings(Settings):
     lowland_height: Annotated[Tunable, between(0.1, 9000)] = 5
     """Metres below which land loses appeal."""
     randomness: Annotated[Tunable, between(0, 10)] = 0.1
-    """The most appeal that luck adds."""
+    """The most appeal that chance adds."""
     takeover_chance: _Share = 0.05
     """For a cell in a year."""
     mutation_rate: _Share = 0.002
-    """Likewise."""
+    """The chance that a cell is drawn in a year, to become a facility."""
 
     road_chance: _Share = 0.002
-    """Likewise, of starting a road."""
+    """The chance that a cell is drawn in a year, to start a road."""
     road_spacing: _Metres = 400
     """The least metres from a road at which another may start."""
     road_length: _Metres = 2000
@@ -141,7 +243,7 @@ class GrowthSettings(Settings):
     energy: ByUse = Field(default_factory=dict)
     """TJ for a m² a year, by use. By default the paper's Table 3."""
     co2: ByUse = Field(default_factory=dict)
-    """Tonnes, likewise."""
+    """Tonnes for a m² a year, by use. By default the paper's Table 3."""
     facilities: Facilities = Field(default_factory=dict)
     """The people that call for one, as in `primary = 2500`, or `{ use, people, area }`. By default the paper's Table 4,
     with 10,000 m² each."""
@@ -153,14 +255,14 @@ class GrowthSettings(Settings):
 
     @field_validator("scenarios", mode="before")
     @classmethod
-    def _lists(cls, scenarios: Any) -> Any:
+    def _lists(cls, scenarios: object) -> object:
         if isinstance(scenarios, dict):
             return {name: [given] if isinstance(given, dict) else given for name, given in scenarios.items()}
         return scenarios
 
     @field_validator("scenarios")
     @classmethod
-    def _fit_for_file_names(cls, scenarios: dict[str, Any]) -> dict[str, Any]:
+    def _fit_for_file_names(cls, scenarios: dict[str, list[Intervention]]) -> dict[str, list[Intervention]]:
         taken = {"baseline", "validation"}
         for name in scenarios:
             if not re.fullmatch(r"\w[\w -]{0,59}", name) or name.lower() in taken:
@@ -177,3 +279,9 @@ class GrowthSettings(Settings):
         if {"residential", "roads"} & set(uses):
             raise ValueError("should not hold residential or roads. It lists the land that a city may grow into.")
         return uses if "brownfield" in uses else ["brownfield", *uses]
+
+
+def as_number(setting: Tunable) -> float:
+    """The value of a setting that may be a range in a study, once a genome has replaced each range with a number."""
+    assert not isinstance(setting, tuple)
+    return float(setting)

@@ -1,83 +1,102 @@
 """Predicts a period that the calibration never saw, with and without being told how much was built."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from townsmith.core.arrays import Floats, Ints
 from townsmith.core.land_uses import NODATA
-from townsmith.models.growth.agreement import Change
 from townsmith.models.growth.city import City
 from townsmith.models.growth.drawing import on_the_map
-from townsmith.models.growth.history import IS_BUILT
-from townsmith.models.growth.land import in_turn
+from townsmith.models.growth.map_metrics import ChangeScore, ObservedChange
 from townsmith.models.growth.problem import GrowthProblem
+from townsmith.models.growth.streams import in_random_order
+from townsmith.models.growth.uses import IS_BUILT
 from townsmith.models.model import Findings, Sequel
 from townsmith.models.site import Site
 
-_PATIENCE = 5
+_LONGEST_RUN = 5
 """Times the real period, that a simulation may take to build the real amount."""
-_PALETTE = dict(
-    enumerate(
-        [
-            ("stayed open", "#f1efe9"),
-            ("miss", "#0072b2"),
-            ("false alarm", "#e69f00"),
-            ("hit", "#111111"),
-            ("built before", "#c4c4c4"),
-        ]
-    )
-)
+_STAYED_OPEN, _MISS, _FALSE_ALARM, _HIT, _BUILT_BEFORE = range(5)
+_PALETTE = {
+    _STAYED_OPEN: ("stayed open", "#f1efe9"),
+    _MISS: ("miss", "#0072b2"),
+    _FALSE_ALARM: ("false alarm", "#e69f00"),
+    _HIT: ("hit", "#111111"),
+    _BUILT_BEFORE: ("built before", "#c4c4c4"),
+}
 
 
-def _predict(period: GrowthProblem, item: tuple[Floats, int]) -> dict[str, Ints]:
+class _Prediction(NamedTuple):
+    """The cells that one run newly built on."""
+
+    given: Ints
+    """The earliest, up to the true number."""
+    predicted: Ints
+    """All those built by the end of the period."""
+
+
+class _ScoreRow(NamedTuple):
+    amount: str
+    map: str
+    score: ChangeScore
+
+
+def _predict(period: GrowthProblem, item: tuple[Floats, int]) -> _Prediction:
     """From a genome and a seed. Of the real change it uses only which cells could be built on, and how many were."""
     (genome, seed), change = item, period.observed
     assert change is not None
-    city = City(period.ground, *period.decided(genome), seed)
-    amount, years = int(change.did.sum()), period.years
+    city = City(period.start_map, *period.decided(genome), seed)
+    amount, years = int(change.newly_built.sum()), period.years
     earliest: Ints = np.empty(0, np.int64)
     by_then = earliest
-    while city.year < years or (len(earliest) < amount and city.year < _PATIENCE * years):
+    while city.year < years or (len(earliest) < amount and city.year < _LONGEST_RUN * years):
         city.step()
         built = change.built_in(city.uses)
-        earliest = np.concatenate([earliest, in_turn(seed, np.setdiff1d(built, earliest))])
+        earliest = np.concatenate([earliest, in_random_order(seed, np.setdiff1d(built, earliest))])
         if city.year == years:
             by_then = built
-    return {"given": earliest[:amount], "predicted": by_then}
+    return _Prediction(earliest[:amount], by_then)
 
 
 def validate(site: Site, period: GrowthProblem, sequel: Sequel, seeds: list[int]) -> Findings:
-    change, start = period.observed, period.ground.uses
+    """Score the best genome on a period with an observed change, from each seed and by their consensus.
+
+    The findings are a table of scores, a map of hits, misses and false alarms, and a summary.
+    """
+    change, first_uses = period.observed, period.start_map.uses
     assert change is not None
-    results = dict(sequel.run(_predict, period, [(sequel.genome, seed) for seed in seeds]))
-    rows: list[dict[str, Any]] = []
-    maps, true_amount = [], int(change.did.sum())
-    lines = [f"Figure of merit for {period.ground.year} to {period.ground.year + period.years}, which was not fitted:"]
-    for amount in ("given", "predicted"):
-        runs = [results[member][amount] for member in range(len(seeds))]
+    results: dict[int, _Prediction] = dict(sequel.run(_predict, period, [(sequel.genome, seed) for seed in seeds]))
+    rows: list[_ScoreRow] = []
+    maps, true_amount = [], int(change.newly_built.sum())
+    lines = [
+        f"Figure of merit for {period.start_map.year} to {period.start_map.year + period.years}, which was not fitted:"
+    ]
+    for amount in _Prediction._fields:
+        runs = [getattr(results[member], amount) for member in range(len(seeds))]
         count = true_amount if amount == "given" else round(np.mean([len(cells) for cells in runs]))
         agreed, scores = _likeliest(runs, count, change, sequel.seed), [change.score(cells) for cells in runs]
-        single = {key: float(np.mean([score[key] for score in scores])) for key in scores[0]}
-        rows += [{"amount": amount, "map": "single run", **single}]
-        rows += [{"amount": amount, "map": "consensus", **change.score(agreed)}]
+        single = ChangeScore(*(float(np.mean(column)) for column in zip(*scores, strict=True)))
+        consensus = change.score(agreed)
+        rows += [_ScoreRow(amount, "single run", single), _ScoreRow(amount, "consensus", consensus)]
         lines.append(
-            f"  with the amount {amount} ({count:,} cells): {single['figure_of_merit']:.3f} for a single run, "
-            f"{rows[-1]['figure_of_merit']:.3f} for the consensus of {len(seeds)}."
+            f"  with the amount {amount} ({count:,} cells): {single.figure_of_merit:.3f} for a single run, "
+            f"{consensus.figure_of_merit:.3f} for the consensus of {len(seeds)}."
         )
-        verdict = change.did.astype(np.uint8)
-        verdict[agreed] += 2
-        verdict[~change.could] = np.where(IS_BUILT[start], 4, NODATA).ravel()[~change.could]
-        maps.append(verdict.reshape(start.shape))
-    share = true_amount / change.could.sum()
+        outcomes = np.where(change.newly_built, _MISS, _STAYED_OPEN).astype(np.uint8)
+        outcomes[agreed] = np.where(change.newly_built[agreed], _HIT, _FALSE_ALARM)
+        outcomes[~change.buildable] = np.where(IS_BUILT[first_uses], _BUILT_BEFORE, NODATA).ravel()[~change.buildable]
+        maps.append(outcomes.reshape(first_uses.shape))
+    share = true_amount / change.buildable.sum()
     lines.append(f"  Placing the true amount at random would score {share / (2 - share):.3f}.")
     drawing = on_the_map(site, np.array(maps), ["amount given", "amount predicted"], _PALETTE, [], {})
-    table = {key: np.array([row[key] for row in rows]) for key in rows[0]}
+    table = {"amount": np.array([row.amount for row in rows]), "map": np.array([row.map for row in rows])}
+    table |= {key: np.array([getattr(row.score, key) for row in rows]) for key in ChangeScore._fields}
     return Findings({"validation": table}, {"ensembles/validation": drawing}, lines)
 
 
-def _likeliest(runs: list[Ints], count: int, change: Change, seed: int) -> Ints:
-    """The cells that most runs built on. Equals are drawn by lot."""
-    votes = np.bincount(np.concatenate(runs), minlength=len(change.could))
-    cells = in_turn(seed, np.flatnonzero(change.could))
+def _likeliest(runs: list[Ints], count: int, change: ObservedChange, seed: int) -> Ints:
+    """The cells that most runs built on. Ties are broken at random."""
+    votes = np.bincount(np.concatenate(runs), minlength=len(change.buildable))
+    cells = in_random_order(seed, np.flatnonzero(change.buildable))
     return cells[np.argsort(-votes[cells], kind="stable")[:count]]
