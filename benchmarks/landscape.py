@@ -28,16 +28,18 @@ SEEDS, PAPERS_SEEDS, CAP = 100, 3, 6_000_000
 
 
 def solve(seeds, **settings):
+    """The mean seconds for a `farmland` plan, how many meet all the criteria, and how many differ."""
     prepared = open_study("farmland", {f"model.{key}": value for key, value in settings.items()}).prepared
     prepared.problem.warm_up()
     runs = [timed(prepared.problem.develop, np.empty(0), seed) for seed in range(seeds)]
-    plans = [prepared.draw(design).raster.values[0] for _, design in runs]
-    met = [farmland_criteria_met(plan) for plan in plans]
+    cover_maps = [prepared.draw(design).raster.values[0] for _, design in runs]
+    met = [farmland_criteria_met(cover_map) for cover_map in cover_maps]
     seconds = np.mean([seconds for seconds, _ in runs])
-    return seconds, f"{met.count(32)} of {seeds}", len({plan.tobytes() for plan in plans})
+    return seconds, f"{met.count(32)} of {seeds}", len({cover_map.tobytes() for cover_map in cover_maps})
 
 
 def cost_of_a_move():
+    """Print the time of an annealing move on sites of three sizes."""
     annealers = []
     with TemporaryDirectory() as scratch:
         study = Path(scratch, "study.toml")
@@ -45,7 +47,7 @@ def cost_of_a_move():
         for times in (1, 10, 100):
             outline = shapely.box(0, 0, 300 * np.sqrt(times), 198 * np.sqrt(times))
             Path(scratch, "site.geojson").write_text(shapely.to_geojson(outline))
-            annealers.append(Annealer(open_study(study, {}).prepared.problem.parcels[0].task, new_rng(1)))
+            annealers.append(Annealer(open_study(study, {}).prepared.problem.parcels[0].spec, new_rng(1)))
     costs = []
     for _ in range(12):
         for annealer in annealers:
@@ -56,10 +58,11 @@ def cost_of_a_move():
             costs.append((time.perf_counter() - started, annealer.moves - before))
     seconds, moves = np.reshape(costs, (-1, len(annealers), 2))[1:].sum(axis=0).T
     for annealer, cost in zip(annealers, seconds / moves, strict=True):
-        row(f"A move on {annealer.task.inside.sum():,} cells", f"{cost * 1e6:.1f} µs")
+        row(f"A move on {annealer.spec.inside.sum():,} cells", f"{cost * 1e6:.1f} µs")
 
 
 def patch_metrics(path):
+    """Print the time of patch metrics beside that of pylandstats, on a GeoTIFF or an invented raster."""
     if path:
         with rasterio.open(path) as file:
             codes = file.read(1)
@@ -84,6 +87,7 @@ def patch_metrics(path):
 
 
 def main(raster=None):
+    """Print every row."""
     patch_metrics(raster)
     cost_of_a_move()
     ours, met, unlike = solve(SEEDS)

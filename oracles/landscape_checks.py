@@ -1,11 +1,11 @@
-"""Example images, and a check of any plan against its criteria that shares no code with the solvers."""
+"""Example images, and a check of any cover map against its criteria that shares no code with the solvers."""
 
 import networkx as nx
 import numpy as np
 from PIL import Image, ImageDraw
 
 from oracles.landscape_criteria import patches_of
-from townsmith.models.landscape.criteria import AREA, ASPECT, COUNT, EDGE, FILL, PERIMETER
+from townsmith.models.landscape.criteria import AREA, ASPECT, COUNT, EDGE, FILL, PERIMETER, Criterion
 
 LEGEND = {"#d0e8a0": "grass", "#909090": "hard space", "#c03020": "house", "#205020": "forest", "#60a0e0": "water"}
 
@@ -28,10 +28,10 @@ def draw_hamlet(path):
     return path
 
 
-def meets(task, plan):
+def meets(spec, cover_map):
     """Whether every criterion can be met at once, with each instance given a patch of its own."""
-    criteria = list(zip(*task.criteria, strict=True))
-    patches = {kind: patches_of(plan + 1, kind + 1, task.inside) for kind in set(task.criteria.component)}
+    criteria = [Criterion(*row) for row in zip(*spec.criteria, strict=True)]
+    patches = {kind: patches_of(cover_map + 1, kind + 1, spec.inside) for kind in set(spec.criteria.component)}
 
     def holds(criterion, own):
         measure, _, _, low, high, other = criterion
@@ -45,17 +45,20 @@ def meets(task, plan):
         }[measure]()
         return low - 1e-9 <= value <= high + 1e-9
 
-    instances, fits = {each[2] for each in criteria} - {-1}, nx.Graph()
+    instances, fits = {each.instance for each in criteria} - {-1}, nx.Graph()
     fits.add_nodes_from(instances)
     for instance in instances:
-        own = [each for each in criteria if each[2] == instance]
-        for number, patch in enumerate(patches[own[0][1]]):
+        own = [each for each in criteria if each.instance == instance]
+        for number, patch in enumerate(patches[own[0].component]):
             if all(holds(each, [patch]) for each in own):
-                fits.add_edge(instance, (own[0][1], number))
+                fits.add_edge(instance, (own[0].component, number))
     matched = nx.bipartite.maximum_matching(fits, instances)
-    return instances <= matched.keys() and all(holds(each, patches[each[1]]) for each in criteria if each[2] < 0)
+    return instances <= matched.keys() and all(
+        holds(each, patches[each.component]) for each in criteria if each.instance < 0
+    )
 
 
 def codes_of(prepared, seed=0):
+    """A design from this seed, after its raster (rows, columns) of component codes."""
     design = prepared.problem.develop(np.empty(0), seed)
     return prepared.draw(design).raster.values[0], design

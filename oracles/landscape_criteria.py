@@ -10,7 +10,9 @@ from scipy import ndimage
 MAIZE, BUILDING, HOUSE, HARD, FOREST = 1, 3, 4, 5, 7
 
 
-class Patch(NamedTuple):
+class MeasuredPatch(NamedTuple):
+    """A patch's area in cells, its perimeter in cell sides, and its bounding box's aspect and fill."""
+
     area: int
     perimeter: int
     aspect: float
@@ -19,6 +21,7 @@ class Patch(NamedTuple):
     """Its sides against each code."""
 
     def edge(self, code):
+        """The share of its perimeter against a code, from 0 to 1."""
         return self.edges[code] / self.perimeter
 
 
@@ -33,7 +36,7 @@ def patches_of(codes, code, inside=None):
         for axis, step in ((0, 1), (0, -1), (1, 1), (1, -1)):
             edges.update(near[np.roll(own, step, axis) & ~own].tolist())
         short, long = sorted(labels[box].shape)
-        found.append(Patch(int(own.sum()), edges.total(), long / short, own.sum() / (short * long), edges))
+        found.append(MeasuredPatch(int(own.sum()), edges.total(), long / short, own.sum() / (short * long), edges))
     return found
 
 

@@ -3,12 +3,15 @@
 from collections.abc import Collection, Iterator
 
 from townsmith.core.errors import suggest
-from townsmith.models.landscape.boxes import Shape, boxes, least_perimeter
-from townsmith.models.landscape.programme import Cover, Patch, Span
+from townsmith.models.landscape.bounding_boxes import ShapeLimits, feasible_boxes, least_perimeter
+from townsmith.models.landscape.programme import CoverTarget, IntRange, PatchTarget
 
 
-def conflicts(covers: list[Cover], known: Collection[str], around: Collection[str]) -> Iterator[str]:
-    """`known` are all the components' names, and `around` those in the surround."""
+def conflicts(covers: list[CoverTarget], known: Collection[str], surround: Collection[str]) -> Iterator[str]:
+    """A message for each conflict in a programme, which names the criteria and the cure.
+
+    `known` are all the components' names, and `surround` those that lie around the parcel.
+    """
     cells = sum(cover.size for cover in covers)
     present = {cover.name for cover in covers if all(each.high for each in (cover.area, cover.count) if each)}
     for cover in covers:
@@ -18,18 +21,18 @@ def conflicts(covers: list[Cover], known: Collection[str], around: Collection[st
             if (patch.area, patch.shape, patch.edges) not in seen:
                 seen.append((patch.area, patch.shape, patch.edges))
                 yield from _of_shape(patch, _possible_area(patch, cover, cells))
-                yield from _of_edges(patch, known, {*present} - {cover.name} | {*around})
+                yield from _of_edges(patch, known, {*present} - {cover.name} | {*surround})
 
 
-def _possible_area(patch: Patch, cover: Cover, cells: int) -> Span:
+def _possible_area(patch: PatchTarget, cover: CoverTarget, cells: int) -> IntRange:
     """Its own, or what its component's other instances leave it."""
-    whole, others = cover.area or Span(0, cells), [other.area for other in cover.patches if other is not patch]
+    whole, others = cover.area or IntRange(0, cells), [other.area for other in cover.patches if other is not patch]
     settled = cover.count is not None and cover.count.high == len(cover.patches)
     least = whole.low - sum((area or whole).high for area in others) if settled else 1
-    return patch.area or Span(max(least, 1), max(1, whole.high - sum(area.low if area else 1 for area in others)))
+    return patch.area or IntRange(max(least, 1), max(1, whole.high - sum(area.low if area else 1 for area in others)))
 
 
-def _of_cover(cover: Cover) -> Iterator[str]:
+def _of_cover(cover: CoverTarget) -> Iterator[str]:
     areas = [patch.area for patch in cover.patches if patch.area]
     fewest = max(len(areas), cover.count.low if cover.count else 0)
     least = sum(area.low for area in areas) + fewest - len(areas)
@@ -57,24 +60,24 @@ def _of_cover(cover: Cover) -> Iterator[str]:
         )
 
 
-def _of_shape(patch: Patch, area: Span) -> Iterator[str]:
+def _of_shape(patch: PatchTarget, area: IntRange) -> Iterator[str]:
     shape = patch.shape
     if shape.max_perimeter < least_perimeter(area.low):
         yield (
             f"{patch.name} has max_perimeter = {shape.max_perimeter:g}, but an area of {area.low:,} cells needs at "
             f"least {least_perimeter(area.low)}. Raise it, or lower the area."
         )
-    elif not any(len(boxes(cells, shape)) for cells in range(area.low, min(area.high, area.low + 20_000) + 1)):
+    elif not any(len(feasible_boxes(cells, shape)) for cells in range(area.low, min(area.high, area.low + 20_000) + 1)):
         given = [
             f"{key} = {value * (100 if 'fill' in key else 1):g}"
-            for key, value, default in zip(Shape._fields, shape, Shape(), strict=True)
+            for key, value, default in zip(ShapeLimits._fields, shape, ShapeLimits(), strict=True)
             if value != default
         ]
         cells = f"{area.low:,}" if area.low == area.high else f"{area.low:,} to {area.high:,}"
         yield f"{patch.name} has {' and '.join(given)}, which no patch of {cells} cells can have. Loosen one."
 
 
-def _of_edges(patch: Patch, known: Collection[str], reachable: Collection[str]) -> Iterator[str]:
+def _of_edges(patch: PatchTarget, known: Collection[str], reachable: Collection[str]) -> Iterator[str]:
     for other, (least, most) in patch.edges.items():
         if other not in known:
             yield f'{patch.name} has an edge to "{other}", which is not a component. {suggest(other, known)}'

@@ -1,4 +1,4 @@
-"""Criteria as both solvers and the verdict see them: a measure of a component or an instance, and its range.
+"""Criteria as both solvers and the assessment see them: a measure of a component or an instance, and its range.
 
 A tally is a row of whole numbers that describes one component or instance.
 """
@@ -21,6 +21,11 @@ _MISSING = 20.0
 
 
 class Criterion(NamedTuple):
+    """A measure of a component or an instance, and the range from `low` to `high` that it should lie in.
+
+    Areas are in cells, perimeters in cell sides, and fills and edges are shares from 0 to 1.
+    """
+
     measure: int
     component: int
     """Like `other`, a place in the list of components."""
@@ -29,10 +34,11 @@ class Criterion(NamedTuple):
     low: float
     high: float
     other: int = 0
+    """The component that an `EDGE` is against."""
 
 
 class Criteria(NamedTuple):
-    """A list of `Criterion`, by column."""
+    """A list of `Criterion` for kernels, with an array (criteria,) for each field."""
 
     measure: Ints
     component: Ints
@@ -43,13 +49,20 @@ class Criteria(NamedTuple):
 
     @classmethod
     def of(cls, criteria: Sequence[Criterion]) -> "Criteria":
-        kinds = (np.int64, np.int64, np.int64, float, float, np.int64)
-        return cls(*(np.array([each[column] for each in criteria], kind) for column, kind in enumerate(kinds)))
+        """Pack a list, in its order."""
+        return cls(
+            measure=np.array([each.measure for each in criteria], np.int64),
+            component=np.array([each.component for each in criteria], np.int64),
+            instance=np.array([each.instance for each in criteria], np.int64),
+            low=np.array([each.low for each in criteria], float),
+            high=np.array([each.high for each in criteria], float),
+            other=np.array([each.other for each in criteria], np.int64),
+        )
 
 
 @inlined
 def shortfall(criteria: Criteria, index: int, tallies: Ints, row: int) -> float:
-    """0 if a tally meets a criterion. Otherwise, roughly how many cells would have to change."""
+    """0 if `tallies[row]` meets the criterion at `index`. Otherwise, roughly how many cells would have to change."""
     measure, low, high = criteria.measure[index], criteria.low[index], criteria.high[index]
     if measure <= COUNT:
         amount, base, weight = tallies[row, measure], 1, 0.5 if measure == PERIMETER else 1.0
@@ -69,6 +82,7 @@ def shortfall(criteria: Criteria, index: int, tallies: Ints, row: int) -> float:
 
 
 def achieved(criterion: Criterion, tally: Ints) -> float:
+    """The value of a criterion's measure for one tally, in the criterion's own unit."""
     height, width = tally[BOTTOM] - tally[TOP] + 1, tally[RIGHT] - tally[LEFT] + 1
     if criterion.measure == ASPECT:
         return max(height, width) / min(height, width)

@@ -10,10 +10,10 @@ from townsmith.core.arrays import Ints, Shapes
 from townsmith.core.frame import Frame
 from townsmith.core.layers import Drawing, Layer, Raster
 from townsmith.core.shapes import polygons_in
-from townsmith.models.landscape.grid import Grid
+from townsmith.models.landscape.assessment import in_words
 from townsmith.models.landscape.legend import BUILDINGS, NOTHING, Legend
+from townsmith.models.landscape.parcel_grid import ParcelGrid
 from townsmith.models.landscape.problem import Landscape, LandscapeProblem
-from townsmith.models.landscape.verdict import in_words
 from townsmith.models.site import Site
 
 _FINER = 3
@@ -23,27 +23,39 @@ _CONTEXT = 0.04
 """Of the site's extent."""
 
 
-class Ground(NamedTuple):
+class GriddedParcel(NamedTuple):
+    """A parcel's outline in the site's coordinates, the name of its typology, and its grid."""
+
     shape: shapely.Polygon
     typology: str
-    grid: Grid
+    grid: ParcelGrid
 
 
 def draw(
     site: Site,
-    grounds: list[Ground],
+    gridded_parcels: list[GriddedParcel],
     legend: Legend,
     covering: Ints,
     problem: LandscapeProblem,
     design: Landscape,
     only: str | None = None,
 ) -> Drawing:
+    """A design's layers (site, surround, components, parcels and criteria), and a raster of its components' codes.
+
+    Args:
+        gridded_parcels: In the order of `problem.parcels`.
+        covering: (polygons,): the place in the legend of the component of each polygon of `site.topography`.
+    """
     names, codes = np.array(list(legend), object), np.array([entry.code for entry in legend.values()])
     colours = {name: entry.colour for name, entry in legend.items()}
     patches = [
         (number, component, polygon)
-        for number, (ground, plan, parcel) in enumerate(zip(grounds, design.plans, problem.parcels, strict=True), 1)
-        for component, polygons in _vectorised(ground, plan, parcel.task.component_of[parcel.task.base], list(names))
+        for number, (gridded, cover_map, parcel) in enumerate(
+            zip(gridded_parcels, design.cover_maps, problem.parcels, strict=True), 1
+        )
+        for component, polygons in _vectorised(
+            gridded, cover_map, parcel.spec.component_of[parcel.spec.base], list(names)
+        )
         for polygon in polygons
     ]
     numbers, components, shapes = (np.array(column) for column in zip(*patches, strict=True))
@@ -55,11 +67,11 @@ def draw(
     }
     west, south, east, north = site.boundary.bounds
     context = site.boundary.buffer(_CONTEXT * max(east - west, north - south)) - shapely.union_all(
-        [g.shape for g in grounds]
+        [g.shape for g in gridded_parcels]
     )
     cover = shapely.intersection(site.topography, context)
     seen = shapely.area(cover) > 0
-    around = np.array([shapely.multipolygons(polygons_in(shape)) for shape in cover[seen]], object)
+    surround = np.array([shapely.multipolygons(polygons_in(shape)) for shape in cover[seen]], object)
     layers = [
         Layer(
             "site",
@@ -72,27 +84,32 @@ def draw(
         Layer(
             "surround",
             "MultiPolygon",
-            around,
+            surround,
             {"component": names[covering[seen]]},
             list(names[covering[seen]]),
             colours,
             faint=True,
         ),
         Layer("components", "Polygon", shapes, columns, list(names[components]), colours),
-        *_verdicts(grounds, problem, design),
+        *_assessment_layers(gridded_parcels, problem, design),
     ]
     palette = {entry.code: (name, entry.colour) for name, entry in legend.items()}
-    return Drawing(layers, raster=_raster(grounds, [np.append(codes, NOTHING)[plan] for plan in design.plans], palette))
+    return Drawing(
+        layers,
+        raster=_raster(
+            gridded_parcels, [np.append(codes, NOTHING)[cover_map] for cover_map in design.cover_maps], palette
+        ),
+    )
 
 
-def _vectorised(ground: Ground, plan: Ints, base: int, names: list[str]) -> list[tuple[int, Shapes]]:
+def _vectorised(gridded: GriddedParcel, cover_map: Ints, base: int, names: list[str]) -> list[tuple[int, Shapes]]:
     """Slivers between the cells and the parcel's edge take the nearest cell's component, unless that is built."""
-    grid = ground.grid
-    filled = plan[tuple(distance_transform_edt(~grid.inside, return_distances=False, return_indices=True))]
+    grid = gridded.grid
+    filled = cover_map[tuple(distance_transform_edt(~grid.inside, return_distances=False, return_indices=True))]
     filled[~grid.inside & np.isin(filled, [names.index(name) for name in BUILDINGS])] = base
     rows, starts = np.nonzero(np.diff(filled, axis=1, prepend=-1))
-    widths = np.diff(rows * plan.shape[1] + starts, append=plan.size)
-    runs, kinds, parcel = grid.squares(rows, starts, widths), filled[rows, starts], grid.frame.shapes_in(ground.shape)
+    widths = np.diff(rows * cover_map.shape[1] + starts, append=cover_map.size)
+    runs, kinds, parcel = grid.squares(rows, starts, widths), filled[rows, starts], grid.frame.shapes_in(gridded.shape)
     found = []
     for component in np.unique(kinds).tolist():
         polygons = polygons_in(shapely.intersection(shapely.union_all(runs[kinds == component]), parcel))
@@ -100,39 +117,43 @@ def _vectorised(ground: Ground, plan: Ints, base: int, names: list[str]) -> list
     return found
 
 
-def _verdicts(grounds: list[Ground], problem: LandscapeProblem, design: Landscape) -> list[Layer]:
-    shapes = np.array([ground.shape for ground in grounds], object)
+def _assessment_layers(
+    gridded_parcels: list[GriddedParcel], problem: LandscapeProblem, design: Landscape
+) -> list[Layer]:
+    shapes = np.array([gridded.shape for gridded in gridded_parcels], object)
     parcels = {
-        "parcel": np.arange(len(grounds)) + 1,
-        "typology": np.array([ground.typology for ground in grounds], object),
-        "cells": np.array([ground.grid.inside.sum() for ground in grounds]),
-        "grid_angle": np.degrees([ground.grid.frame.angle for ground in grounds]),
-        "criteria_unmet": np.array([sum(not each.met for each in findings) for findings in design.findings]),
+        "parcel": np.arange(len(gridded_parcels)) + 1,
+        "typology": np.array([gridded.typology for gridded in gridded_parcels], object),
+        "cells": np.array([gridded.grid.inside.sum() for gridded in gridded_parcels]),
+        "grid_angle": np.degrees([gridded.grid.frame.angle for gridded in gridded_parcels]),
+        "criteria_unmet": np.array([sum(not each.met for each in results) for results in design.results]),
     }
-    owner = np.repeat(np.arange(len(grounds)), [len(findings) for findings in design.findings])
-    findings = [finding for findings in design.findings for finding in findings]
+    owner = np.repeat(np.arange(len(gridded_parcels)), [len(results) for results in design.results])
+    results = [result for results in design.results for result in results]
     words = [
         in_words(f, problem.names, problem.parcels[p].instance_names)
-        for f, p in zip(findings, owner.tolist(), strict=True)
+        for f, p in zip(results, owner.tolist(), strict=True)
     ]
     criteria = dict(
         zip(("criterion", "wanted", "achieved"), np.array(words, object).reshape(-1, 3).T.copy(), strict=True)
     )
-    criteria = {"parcel": owner + 1, **criteria, "met": np.array([finding.met for finding in findings], bool)}
+    criteria = {"parcel": owner + 1, **criteria, "met": np.array([result.met for result in results], bool)}
     return [
         Layer("parcels", "Polygon", shapes, parcels, [""] * len(shapes), {"": "none"}),
         Layer("criteria", "Point", shapely.point_on_surface(shapes)[owner], criteria),
     ]
 
 
-def _raster(grounds: list[Ground], plans: list[Ints], palette: dict[int, tuple[str, str]]) -> Raster | None:
+def _raster(
+    gridded_parcels: list[GriddedParcel], cover_maps: list[Ints], palette: dict[int, tuple[str, str]]
+) -> Raster | None:
     """On the grid of the largest parcel: its very cells, if the other parcels' line up with them."""
-    main = max(grounds, key=lambda ground: ground.shape.area).grid
+    main = max(gridded_parcels, key=lambda gridded: gridded.shape.area).grid
     corners = [
         each.grid.frame.points_out(
             np.array([(0, 0), (1, 0), (0, -1), (1, -1)]) * each.grid.inside.shape[::-1] * main.cell_size
         )
-        for each in grounds
+        for each in gridded_parcels
     ]
     steps = main.frame.points_in(np.concatenate(corners)) / main.cell_size * (1, -1)
     pixels = 1 if np.abs(steps - steps.round()).max() < 1e-3 else _FINER
@@ -142,13 +163,13 @@ def _raster(grounds: list[Ground], plans: list[Ints], palette: dict[int, tuple[s
     size, origin = main.cell_size / pixels, main.frame.points_out(low[None] * (1, -1) * main.cell_size)[0]
     frame = Frame(origin[0], origin[1], main.frame.angle)
     values = np.full((pixels * (high - low)).astype(int)[::-1], NOTHING, np.uint8)
-    for ground, plan, box in zip(grounds, plans, corners, strict=True):
-        span = np.clip(frame.points_in(box) / size * (1, -1), 0, values.shape[::-1])
-        first, last = np.floor(span.min(axis=0)).astype(int), np.ceil(span.max(axis=0)).astype(int)
+    for gridded, cover_map, box in zip(gridded_parcels, cover_maps, corners, strict=True):
+        as_range = np.clip(frame.points_in(box) / size * (1, -1), 0, values.shape[::-1])
+        first, last = np.floor(as_range.min(axis=0)).astype(int), np.ceil(as_range.max(axis=0)).astype(int)
         at = np.mgrid[first[0] : last[0], first[1] : last[1]].reshape(2, -1).T
-        cell = ground.grid.frame.points_in(frame.points_out((at + 0.5) * (size, -size))) * (1, -1) // main.cell_size
-        column, row = np.clip(cell, 0, np.subtract(plan.shape[::-1], 1)).astype(int).T
-        on = ground.grid.inside[row, column]
-        values[at[on, 1], at[on, 0]] = plan[row[on], column[on]]
+        cell = gridded.grid.frame.points_in(frame.points_out((at + 0.5) * (size, -size))) * (1, -1) // main.cell_size
+        column, row = np.clip(cell, 0, np.subtract(cover_map.shape[::-1], 1)).astype(int).T
+        on = gridded.grid.inside[row, column]
+        values[at[on, 1], at[on, 0]] = cover_map[row[on], column[on]]
     (a, d), (b, e) = frame.vectors_out(np.array([(size, 0), (0, -size)])).tolist()
     return Raster(values[None], (a, b, float(origin[0]), d, e, float(origin[1])), NOTHING, palette)

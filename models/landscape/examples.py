@@ -1,15 +1,20 @@
-"""Turns an example image into a map of components, at the size of the cells."""
+"""Derives a typology from an example image: first a map of its components, and then criteria that this map meets."""
 
+import math
 import re
+from collections import Counter
 
 import numpy as np
+from scipy import ndimage
 from scipy.ndimage import distance_transform_edt
 
-from townsmith.core.arrays import Ints
+from townsmith.core.arrays import Bools, Ints
 from townsmith.core.errors import InputError
-from townsmith.models.landscape.legend import PAPERS, name_in
+from townsmith.models.landscape.criteria import AREA, BOTTOM, CONTACT, LEFT, PERIMETER, RIGHT, TOP
+from townsmith.models.landscape.legend import BUILDINGS, PAPERS, name_in
+from townsmith.models.landscape.recount import new_recount, recount
 from townsmith.models.landscape.settings import Example
-from townsmith.models.landscape.typology import plain_name
+from townsmith.models.landscape.typology import LandscapeTypology, plain_name
 from townsmith.models.model import Image
 
 _SAME_COLOUR = 40
@@ -17,10 +22,24 @@ _SAME_COLOUR = 40
 _STRAY = 0.08
 """The share of pixels that may be blends or lines. They take the components around them."""
 _IGNORED = ("", "none", "nodata")
+_MOST_INSTANCES = 1000
+_TOLERANCE = 10
+_ASPECT_SLACK, _FILL_SLACK, _EDGE_SLACK = 1.3, 0.12, 0.7
+_NOTABLE_EDGE = 0.2
+
+_InstanceKeys = tuple[tuple[str, float | tuple[tuple[str, int], ...]], ...]
+"""The keys and values of an instance's table, as pairs so that equal instances can be counted."""
 
 
 def component_map(image: Image, example: Example, cell_size: float) -> tuple[Ints, list[str], float]:
-    """Places in the list of names, or −1 for nodata; that list; and the size of the map's cells."""
+    """Read an image's pixels as components, and merge them by majority into cells of at least `cell_size` metres.
+
+    Returns:
+        The map (rows, columns) of places in a list of names, with −1 for nodata; that list; and the cells' size.
+
+    Raises:
+        InputError: If the pixels' size is not known, or the legend does not account for the image.
+    """
     pixel = (example.pixel_size, example.pixel_size) if example.pixel_size else image.pixel_size
     if pixel is None:
         raise InputError("it does not say how large a pixel is. Give pixel_size, in metres.")
@@ -49,8 +68,9 @@ def _by_value(image: Image, legend: dict[str, str]) -> tuple[list[str], Ints]:
     entries = [(legend if replaced else own | legend).get(str(value)) for value in values.tolist()]
     if unknown := [str(value) for value, entry in zip(values, entries, strict=True) if entry is None]:
         where = "its legend" if replaced else "the codes 1 to 7"
+        more = ", ..." if len(unknown) > 20 else ""
         raise InputError(
-            f"it has the values {', '.join(unknown[:20])}{', ...' * (len(unknown) > 20)}, which are not in {where}. "
+            f"it has the values {', '.join(unknown[:20])}{more}, which are not in {where}. "
             f'Give each a component, as in legend = {{ {unknown[0]} = "forest" }}, or "none" to leave it out.'
         )
     return [entry or "" for entry in entries], pixels
@@ -91,3 +111,89 @@ def _by_majority(votes: Ints, components: int, pixels_a_cell: tuple[float, float
     height, width = np.maximum(1, np.round(votes.shape / steps)).astype(int)
     counts = counts.reshape(shape)[:height, :width]
     return np.where(2 * counts[..., -1] < counts.sum(axis=2), counts[..., :-1].argmax(axis=2), -1)
+
+
+def derive(example: Ints, names: list[str], cell_size: float, about: str) -> LandscapeTypology:
+    """A typology that a map meets. The largest component takes what is left, and each other patch is an instance.
+
+    Args:
+        example: (rows, columns): places in `names`, or −1 for nodata.
+        cell_size: Of the map, in metres.
+        about: The typology's description.
+
+    Raises:
+        InputError: If the map has only one component, or too many patches.
+    """
+    inside = np.pad(example >= 0, 1)
+    cover_map = np.where(inside, np.pad(example, 1), len(names)).astype(np.int64)
+    found = new_recount(inside, len(names))
+    patches = recount(cover_map, inside, found)
+    tallies, kinds = found.tallies[len(names) + 1 :][:patches], found.component_of[:patches]
+    areas = found.tallies[: len(names), AREA]
+    background = int(np.argmax(areas * [1e-6 if name in BUILDINGS else 1 for name in names]))
+    if (count := int((kinds != background).sum())) > _MOST_INSTANCES:
+        raise InputError(
+            f"it has {count:,} patches at a cell size of {cell_size:g} m, and a typology can have {_MOST_INSTANCES:,}. "
+            "Crop it, or give a larger cell size."
+        )
+    if not count:
+        raise InputError(
+            f"it is all {names[background]} at a cell size of {cell_size:g} m. Check its legend and its pixel size."
+        )
+
+    components: dict[str, dict[str, object]] = {}
+    for kind in sorted(set(kinds.tolist()) - {background}, key=lambda kind: -areas[kind]):
+        # Only the lesser of two components is tied to the other, which may grow when it does not.
+        adjoined = [k for k in range(len(names)) if k != background and _should_adjoin(kind, k, names, tallies, kinds)]
+        own = sorted(tallies[kinds == kind], key=lambda tally: -tally[AREA])
+        alike = Counter(_criteria(tally, {names[k]: k for k in adjoined}, names[kind] in BUILDINGS) for tally in own)
+        components[names[kind]] = {
+            "instances": len(own),
+            "edges": "natural" if _is_rounded(cover_map == kind) else "straight",
+            **({"tolerance": 0} if names[kind] in BUILDINGS else {}),
+            "instance": [_as_table(criteria, repeat) for criteria, repeat in alike.items()],
+        }
+    components[names[background]] = {}
+    table = {"about": about, "cell_size": cell_size, "cells": int(inside.sum()), "tolerance": _TOLERANCE}
+    return LandscapeTypology.model_validate(table | {"components": components})
+
+
+def _should_adjoin(kind: int, other: int, names: list[str], tallies: Ints, kinds: Ints) -> bool:
+    if other == kind or other not in kinds or names[other] in BUILDINGS:
+        return False
+    return names[kind] in BUILDINGS or tallies[kinds == other, AREA].mean() > tallies[kinds == kind, AREA].mean()
+
+
+def _criteria(tally: Ints, adjoined: dict[str, int], building: bool) -> _InstanceKeys:
+    area, perimeter = int(tally[AREA]), int(tally[PERIMETER])
+    short, long = sorted((int(tally[BOTTOM] - tally[TOP] + 1), int(tally[RIGHT] - tally[LEFT] + 1)))
+    aspect, fill = long / short, area / (long * short)
+    criteria: dict[str, float | tuple[tuple[str, int], ...]] = {"area": area}
+    if area > 2:
+        looser, fuller = (1.0, 0.0) if building else (_ASPECT_SLACK, _FILL_SLACK)
+        limits = {
+            "max_perimeter": perimeter,
+            "min_aspect": math.floor(10 * aspect / looser) / 10 if aspect / looser >= 1.1 else None,
+            "max_aspect": math.ceil(10 * aspect * looser) / 10,
+            "min_fill": math.floor(100 * fill * (1 - 2 * fuller)),
+            "max_fill": math.ceil(100 * fill * (1 + 2 * fuller)) if fill < 0.75 else None,
+        }
+        criteria |= {key: value for key, value in limits.items() if value}
+    shares = {name: tally[CONTACT + kind] / perimeter for name, kind in adjoined.items()}
+    edges = tuple(
+        (name, math.floor(100 * _EDGE_SLACK * share)) for name, share in shares.items() if share >= _NOTABLE_EDGE
+    )
+    if edges:
+        criteria["min_edge"] = edges
+    return tuple(criteria.items())
+
+
+def _as_table(criteria: _InstanceKeys, repeat: int) -> dict[str, object]:
+    table: dict[str, object] = {key: dict(value) if isinstance(value, tuple) else value for key, value in criteria}
+    return {"repeat": repeat, **table} if repeat > 1 else table
+
+
+def _is_rounded(cells: Bools) -> bool:
+    """A rounded outline steps inwards often. A rectangle never does, and an L does once."""
+    fours = ndimage.convolve(cells.astype(int), np.ones((2, 2), int), mode="constant")
+    return bool((fours == 3).sum() > 0.1 * ((fours > 0) & (fours < 4)).sum())

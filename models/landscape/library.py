@@ -1,15 +1,14 @@
 """Finds the typologies that a study names: bundled, written out in it, in a file, or derived from an image."""
 
 import tomllib
+from collections.abc import Iterable
 from importlib.resources import files as package_files
 from pathlib import PurePosixPath
-from typing import Any
 
 from townsmith.core.errors import InputError, about, suggest
-from townsmith.models.landscape.derivation import derive
-from townsmith.models.landscape.examples import component_map
+from townsmith.models.landscape.examples import component_map, derive
 from townsmith.models.landscape.settings import Example, LandscapeSettings
-from townsmith.models.landscape.typology import Typology, plain_name
+from townsmith.models.landscape.typology import LandscapeTypology, plain_name
 from townsmith.models.model import Files
 from townsmith.models.site import Site
 
@@ -18,6 +17,7 @@ _IMAGES = (".tif", ".tiff", ".png")
 
 
 def bundled_text(name: str) -> str:
+    """The TOML of one of the `BUNDLED` typologies."""
     return (package_files(__package__) / "typologies" / f"{name}.toml").read_text(encoding="utf-8")
 
 
@@ -38,7 +38,12 @@ def read_typologies(site: Site, settings: LandscapeSettings, files: Files) -> La
     return settings.model_copy(update={"typology": default, "typologies": found})
 
 
-def typology_from(source: Any, cell_size: float, files: Files, others: Any = ()) -> Typology:
+def typology_from(source: object, cell_size: float, files: Files, others: Iterable[str] = ()) -> LandscapeTypology:
+    """The typology that a study gives as a bundled name, a path, an image table or a table of its own.
+
+    An image is read in cells of `cell_size` metres. `others` are further names to suggest in the `InputError` for one
+    that is not known.
+    """
     if isinstance(source, str):
         suffix = PurePosixPath(source).suffix.lower()
         if plain_name(source) in BUNDLED:
@@ -53,7 +58,7 @@ def typology_from(source: Any, cell_size: float, files: Files, others: Any = ())
     if not isinstance(source, dict):
         raise InputError(f"it is {source!r:.80}, but it should be a name, a file or a table.")
     if "image" not in source:
-        return files.validated(Typology, source)
+        return files.validated(LandscapeTypology, source)
     example = files.validated(Example, source)
     cells, names, size = component_map(files.image(example.image), example, cell_size)
     return derive(cells, names, size, f"Derived from {PurePosixPath(example.image.replace(chr(92), '/')).name}")

@@ -9,16 +9,16 @@ from townsmith.core.arrays import Ints
 from townsmith.core.errors import InputError, about
 from townsmith.core.shapes import polygons_in
 from townsmith.models.landscape.conflicts import conflicts
-from townsmith.models.landscape.drawing import Ground, draw
-from townsmith.models.landscape.grid import Grid, rasterise, surround
+from townsmith.models.landscape.drawing import GriddedParcel, draw
 from townsmith.models.landscape.legend import Legend, legend_of, name_in
 from townsmith.models.landscape.library import BUNDLED
-from townsmith.models.landscape.problem import LandscapeProblem, Parcel
-from townsmith.models.landscape.programme import Cover, programme_of
+from townsmith.models.landscape.parcel_grid import ParcelGrid, rasterise, surround_components
+from townsmith.models.landscape.parcel_spec import parcel_spec
+from townsmith.models.landscape.problem import LandscapeProblem, ParcelProblem
+from townsmith.models.landscape.programme import CoverTarget, programme_of
 from townsmith.models.landscape.scaling import scaled
 from townsmith.models.landscape.settings import LandscapeSettings
-from townsmith.models.landscape.task import task_of
-from townsmith.models.landscape.typology import Typology
+from townsmith.models.landscape.typology import LandscapeTypology
 from townsmith.models.model import Prepared
 from townsmith.models.site import Site
 
@@ -29,24 +29,31 @@ _MOST_INSTANCES = 5000
 
 
 def prepare(site: Site, settings: LandscapeSettings) -> Prepared:
-    """`settings` are as `read_typologies` leaves them."""
+    """Fit the model to each parcel of a site, or to each part of its boundary if it has none.
+
+    `settings` are as `read_typologies` leaves them. Raises `InputError` if a typology's criteria conflict, or do not
+    fit their parcel.
+    """
     legend = legend_of(settings.typologies.values())
     names, covering = list(legend), _topography(site, legend)
     shapes = site.parcels if len(site.parcels) else polygons_in(site.boundary)
     chosen = [name or settings.typology or BUNDLED[0] for name in site.parcel_typologies or [""] * len(shapes)]
-    grounds, parcels, scales = [], [], []
+    gridded_parcels, parcels, scales = [], [], []
     for shape, name in zip(shapes, chosen, strict=True):
         x, y = shape.point_on_surface().coords[0]
-        with about(f'typology "{name}"' + f", on the parcel at ({x:,.0f}, {y:,.0f})" * (len(shapes) > 1)):
+        where = f", on the parcel at ({x:,.0f}, {y:,.0f})" if len(shapes) > 1 else ""
+        with about(f'typology "{name}"{where}'):
             grid = rasterise(shape, settings.cell_size, settings.grid_angle)
             offcut = not len(site.parcels) and shape.area < _OFFCUT * max(each.area for each in shapes)
             if offcut or grid.inside.sum() < _FEWEST_CELLS:
                 continue
-            around = surround(grid, site.topography, covering, len(names))
-            covers = _fitted(settings.typologies[name], grid, names, [names[k] for k in np.unique(around)[:-1]])
-        grounds.append(Ground(shape, name, grid))
+            surround = surround_components(grid, site.topography, covering, len(names))
+            covers = _fitted(settings.typologies[name], grid, names, [names[k] for k in np.unique(surround)[:-1]])
+        gridded_parcels.append(GriddedParcel(shape, name, grid))
         instance_names = [patch.name for cover in covers for patch in cover.patches]
-        parcels.append(Parcel(task_of(covers, names, grid.inside, around, grid.room), instance_names))
+        parcels.append(
+            ParcelProblem(parcel_spec(covers, names, grid.inside, surround, grid.largest_box), instance_names)
+        )
         scales.append(_scale(settings.typologies[name], grid))
     if not parcels:
         raise InputError(
@@ -54,8 +61,9 @@ def prepare(site: Site, settings: LandscapeSettings) -> Prepared:
             "model.cell_size."
         )
 
-    cells, criteria = sum(each.grid.inside.sum() for each in grounds), sum(len(p.task.criteria.low) for p in parcels)
-    uses = Counter(ground.typology for ground in grounds)
+    cells = sum(gridded.grid.inside.sum() for gridded in gridded_parcels)
+    criteria = sum(len(parcel.spec.criteria.low) for parcel in parcels)
+    uses = Counter(gridded.typology for gridded in gridded_parcels)
     facts = [
         f"Grid: {cells:,} cells of {settings.cell_size:g} m. Criteria: {criteria:,}.",
         f"Parcels: {', '.join(f'{count:,} of {name}' for name, count in uses.items())}.",
@@ -70,23 +78,25 @@ def prepare(site: Site, settings: LandscapeSettings) -> Prepared:
     }
     problem = LandscapeProblem(settings.model_copy(update={"typologies": {}}), names, parcels)
     assumptions = [note for note, applies in notes.items() if applies]
-    return Prepared(problem, settings, partial(draw, site, grounds, legend, covering, problem), facts, assumptions)
+    return Prepared(
+        problem, settings, partial(draw, site, gridded_parcels, legend, covering, problem), facts, assumptions
+    )
 
 
-def _scale(typology: Typology, grid: Grid) -> float:
+def _scale(typology: LandscapeTypology, grid: ParcelGrid) -> float:
     cells = int(grid.inside.sum())
     return cells * grid.cell_size**2 / (typology.cells * typology.cell_size**2) if typology.cells else 1.0
 
 
-def _fitted(typology: Typology, grid: Grid, names: list[str], around: list[str]) -> list[Cover]:
+def _fitted(typology: LandscapeTypology, grid: ParcelGrid, names: list[str], surround: list[str]) -> list[CoverTarget]:
     """Conflicts are sought in the typology's own figures, so that the message shows what the user wrote."""
     cells, cell_sizes = int(grid.inside.sum()), (typology.cell_size, grid.cell_size)
-    own_cells = typology.cells or max(1, round(cells * (cell_sizes[1] / cell_sizes[0]) ** 2))
+    own_cells = typology.cells or max(1, round(cells * (grid.cell_size / typology.cell_size) ** 2))
     covers = programme_of(typology, own_cells)
-    if found := list(conflicts(covers, names, around)):
+    if found := list(conflicts(covers, names, surround)):
         raise InputError("\n".join(found))
-    if own_cells != cells or cell_sizes[0] != cell_sizes[1]:
-        covers = scaled(covers, cell_sizes, cells, grid.room)
+    if own_cells != cells or typology.cell_size != grid.cell_size:
+        covers = scaled(covers, cell_sizes, cells, grid.largest_box)
     if (instances := sum(len(cover.patches) for cover in covers)) > _MOST_INSTANCES:
         raise InputError(
             f"it would have {instances:,} instances, and the most is {_MOST_INSTANCES:,}. Divide the parcel."

@@ -1,4 +1,4 @@
-"""The landscape problem: fill each parcel from a seed, and judge the result. It holds arrays and names alone."""
+"""The landscape problem: fill each parcel from a seed, and assess the result. It holds arrays and names alone."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,66 +12,88 @@ from townsmith.core.ranges import RangeSpace
 from townsmith.core.rng import new_rng
 from townsmith.core.seeds import derive_seed
 from townsmith.models.landscape.annealing import anneal
+from townsmith.models.landscape.assessment import CriterionResult, assess, in_words
+from townsmith.models.landscape.parcel_spec import ParcelSpec
 from townsmith.models.landscape.settings import LandscapeSettings
 from townsmith.models.landscape.swapping import swap_in_order
-from townsmith.models.landscape.task import Task
-from townsmith.models.landscape.verdict import Finding, in_words, judge
 
 
-class Parcel(NamedTuple):
-    task: Task
+class ParcelProblem(NamedTuple):
+    """One parcel to fill: what the solvers need, and what its instances are called in messages."""
+
+    spec: ParcelSpec
     instance_names: list[str]
+
+    @property
+    def task(self) -> ParcelSpec:
+        """Another name for `spec`."""
+        return self.spec
 
 
 class Landscape(NamedTuple):
-    """By parcel."""
+    """A design: a cover map for each parcel, and how it fares against each of that parcel's criteria."""
 
-    plans: list[Ints]
-    findings: list[list[Finding]]
+    cover_maps: list[Ints]
+    """(rows, columns) each: the place of each cell's component in the list of names."""
+    results: list[list[CriterionResult]]
     moves: int
+    """That the solver tried, on all the parcels."""
+
+    @property
+    def plans(self) -> list[Ints]:
+        """Another name for `cover_maps`."""
+        return self.cover_maps
 
 
 @dataclass(frozen=True, eq=False)
 class LandscapeProblem:
+    """A site's parcels, each filled separately. Designs differ by seed, and by any ranges among the settings."""
+
     settings: LandscapeSettings
     names: list[str]
     """Of the components."""
-    parcels: Sequence[Parcel]
+    parcels: Sequence[ParcelProblem]
 
     metrics = ("criteria_met", "criteria_unmet", "moves")
 
     @property
     def space(self) -> RangeSpace:
+        """The ranges among the settings."""
         return RangeSpace.of(self.settings)
 
     def warm_up(self) -> None:
-        task = min((parcel.task for parcel in self.parcels), key=lambda task: task.inside.size)
-        brief = self.settings.model_copy(update={"coolings": 1, "swaps": 1, "temperature": 0, "large_moves": 0})
-        judge(task, _solve(task, brief, 0)[0])
+        """Compile the kernels, on the smallest parcel."""
+        spec = min((parcel.spec for parcel in self.parcels), key=lambda spec: spec.inside.size)
+        quickest = self.settings.model_copy(update={"coolings": 1, "swaps": 1, "temperature": 0, "large_moves": 0})
+        cover_map, _ = _solve(spec, quickest, 0)
+        assess(spec, cover_map)
 
     def develop(self, genome: Floats, seed: int) -> Landscape:
+        """Solve and assess each parcel, from a seed of its own."""
         settings = self.settings.model_copy(update=self.space.named(genome))
-        solved = [_solve(task, settings, derive_seed(seed, number)) for number, (task, _) in enumerate(self.parcels)]
-        findings = [judge(task, plan) for (task, _), (plan, _) in zip(self.parcels, solved, strict=True)]
-        return Landscape([plan for plan, _ in solved], findings, sum(moves for _, moves in solved))
+        solved = [_solve(spec, settings, derive_seed(seed, number)) for number, (spec, _) in enumerate(self.parcels)]
+        results = [assess(spec, cover_map) for (spec, _), (cover_map, _) in zip(self.parcels, solved, strict=True)]
+        return Landscape([cover_map for cover_map, _ in solved], results, sum(moves for _, moves in solved))
 
     def measure(self, design: Landscape) -> dict[str, float]:
-        met = [finding.met for findings in design.findings for finding in findings]
+        """Fitness is the share of criteria met, from 0 to 1. Any that are missed come with it, in words."""
+        met = [result.met for results in design.results for result in results]
         share = float(np.mean(met)) if met else 1.0
         metrics = {"fitness": share, "criteria_met": share, "criteria_unmet": met.count(False), "moves": design.moves}
         unmet = [
             "{}{}: wanted {}, achieved {}".format(
-                f"parcel {number}, " * (len(self.parcels) > 1), *in_words(finding, self.names, parcel.instance_names)
+                f"parcel {number}, " if len(self.parcels) > 1 else "",
+                *in_words(result, self.names, parcel.instance_names),
             )
-            for number, (parcel, findings) in enumerate(zip(self.parcels, design.findings, strict=True), 1)
-            for finding in findings
-            if not finding.met
+            for number, (parcel, results) in enumerate(zip(self.parcels, design.results, strict=True), 1)
+            for result in results
+            if not result.met
         ]
         return FallsShort(metrics, unmet) if unmet else metrics
 
 
-def _solve(task: Task, settings: LandscapeSettings, seed: int) -> tuple[Ints, int]:
+def _solve(spec: ParcelSpec, settings: LandscapeSettings, seed: int) -> tuple[Ints, int]:
     if settings.solver == "swapping":
-        return swap_in_order(task, seed, settings.swaps)
+        return swap_in_order(spec, seed, settings.swaps)
     temperature, large = np.array([settings.temperature, settings.large_moves], float)
-    return anneal(task, new_rng(seed), temperature, large, settings.coolings)
+    return anneal(spec, new_rng(seed), temperature, large, settings.coolings)

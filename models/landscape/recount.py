@@ -1,4 +1,4 @@
-"""Tallies of a plan counted from scratch, from the components of its cells alone."""
+"""Tallies counted from scratch, from a cover map alone."""
 
 from typing import NamedTuple
 
@@ -11,6 +11,8 @@ from townsmith.models.landscape.criteria import AREA, BOTTOM, CONTACT, COUNT, LE
 
 
 class Recount(NamedTuple):
+    """The arrays that `recount` fills. They have room for a patch in every cell, so that they can be used again."""
+
     labels: Ints
     """(rows, columns): the patch of each cell."""
     tallies: Ints
@@ -21,31 +23,35 @@ class Recount(NamedTuple):
 
 
 def new_recount(inside: Bools, components: int) -> Recount:
+    """Empty arrays for a parcel with these cells `inside` (rows, columns), and so many components."""
     tallies = np.zeros((components + 1 + int(inside.sum()), CONTACT + components + 1), np.int32)
     return Recount(np.zeros(inside.shape, np.int32), tallies, *np.zeros((2, inside.size), np.int32))
 
 
 @lean
-def recount(plan: Ints, inside: Bools, found: Recount) -> int:
-    """Returns the number of patches. `plan` has a margin of one cell."""
+def recount(cover_map: Ints, inside: Bools, found: Recount) -> int:
+    """Find and tally the patches of a cover map into `found`, and return how many there are.
+
+    `cover_map` and `inside` are (rows, columns), with a margin of one cell.
+    """
     labels, tallies, first = found.labels, found.tallies, found.tallies.shape[1] - CONTACT
-    patches = label_patches(plan, inside, as_bool(False), labels, found.work)
+    patches = label_patches(cover_map, inside, as_bool(False), labels, found.work)
     for row in range(first + patches):
         for column in range(tallies.shape[1]):
             tallies[row, column] = 0
-    for y in range(1, plan.shape[0] - 1):
-        for x in range(1, plan.shape[1] - 1):
+    for y in range(1, cover_map.shape[0] - 1):
+        for x in range(1, cover_map.shape[1] - 1):
             patch = labels[y, x]
             if patch < 0:
                 continue
             row = first + patch
             tallies[row, AREA] += 1
             if tallies[row, AREA] == 1:
-                found.component_of[patch], tallies[row, TOP], tallies[row, LEFT] = plan[y, x], y, x
+                found.component_of[patch], tallies[row, TOP], tallies[row, LEFT] = cover_map[y, x], y, x
             for near_y, near_x in ((y - 1, x), (y + 1, x), (y, x - 1), (y, x + 1)):
                 if labels[near_y, near_x] != patch:
                     tallies[row, PERIMETER] += 1
-                    tallies[row, CONTACT + plan[near_y, near_x]] += 1
+                    tallies[row, CONTACT + cover_map[near_y, near_x]] += 1
                     tallies[row, BOTTOM] = y
                     tallies[row, LEFT], tallies[row, RIGHT] = min(tallies[row, LEFT], x), max(tallies[row, RIGHT], x)
     for patch in range(patches):

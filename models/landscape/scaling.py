@@ -8,22 +8,33 @@ import math
 from dataclasses import replace
 
 from townsmith.core.errors import InputError
-from townsmith.models.landscape.boxes import attainable, boxes, least_perimeter
+from townsmith.models.landscape.bounding_boxes import attainable, feasible_boxes, least_perimeter
 from townsmith.models.landscape.legend import BUILDINGS
-from townsmith.models.landscape.programme import Cover, Patch, Span, filling
+from townsmith.models.landscape.programme import CoverTarget, EdgeShare, IntRange, PatchTarget, fill_site
 
 
 def scaled_perimeter(perimeter: float, area: float, new_area: float) -> float:
-    """In metres and m²: 4 × exp(FRAC × ln(new area) ÷ 2), with the FRAC of the first two."""
+    """The perimeter in metres of a patch that grows from `area` to `new_area` m², and keeps its fractal dimension.
+
+    That is 4 × exp(FRAC × ln(new area) ÷ 2), where FRAC = 2 ln(perimeter ÷ 4) ÷ ln(area).
+    """
     if not math.isfinite(perimeter) or area <= 1:
         return perimeter * math.sqrt(new_area / area) if area else perimeter
     dimension = 2 * math.log(perimeter / 4) / math.log(area)
     return 4 * math.exp(dimension * math.log(new_area) / 2)
 
 
-def scaled(covers: list[Cover], cell_sizes: tuple[float, float], cells: int, room: tuple[int, int]) -> list[Cover]:
-    """`cell_sizes` are the programme's and the site's. `room` is the site's rows and columns, fewest first."""
-    before, resolution = sum(cover.size for cover in covers), (cell_sizes[0] / cell_sizes[1]) ** 2
+def scaled(
+    covers: list[CoverTarget], cell_sizes: tuple[float, float], cells: int, largest_box: tuple[int, int]
+) -> list[CoverTarget]:
+    """A programme's targets, scaled to a parcel of so many cells. Raises `InputError` if its instances do not fit.
+
+    Args:
+        cell_sizes: The programme's and the parcel's, in metres.
+        largest_box: The parcel's rows and columns, fewest first.
+    """
+    old_cell, new_cell = cell_sizes
+    before, resolution = sum(cover.size for cover in covers), (old_cell / new_cell) ** 2
     ratio = cells / (before * resolution)
     covers = [_as_needed(cover, covers, ratio) for cover in covers]
     multiples = [_multiplied(cover, ratio) for cover in covers]
@@ -36,23 +47,21 @@ def scaled(covers: list[Cover], cell_sizes: tuple[float, float], cells: int, roo
         )
     growth = (cells - rigid) / max(before - rigid_before, 1)
 
-    def perimeter(sides: float, size: int, new_size: int, area: Span | None) -> float:
-        metres = scaled_perimeter(
-            sides * cell_sizes[0], size * cell_sizes[0] ** 2, max(new_size, 1) * cell_sizes[1] ** 2
-        )
+    def perimeter(sides: float, size: int, new_size: int, area: IntRange | None) -> float:
+        metres = scaled_perimeter(sides * old_cell, size * old_cell**2, max(new_size, 1) * new_cell**2)
         return (
-            max(round(metres / cell_sizes[1]), least_perimeter(area.low if area else new_size))
+            max(round(metres / new_cell), least_perimeter(area.low if area else new_size))
             if math.isfinite(metres)
             else metres
         )
 
-    def resized(patch: Patch) -> Patch:
+    def resized(patch: PatchTarget) -> PatchTarget:
         factor = growth if patch.scaling == "size" else resolution
         size = max(1, round(patch.size * factor))
         area = patch.area and patch.area.times(factor)
         shape = patch.shape._replace(max_perimeter=perimeter(patch.shape.max_perimeter, patch.size, size, area))
-        if not (area and len(boxes(area.low, shape, room))):
-            shape = attainable(size, shape, room)
+        if not (area and len(feasible_boxes(area.low, shape, largest_box))):
+            shape = attainable(size, shape, largest_box)
         return replace(patch, size=size, area=area, shape=shape, edges=_in_whole_sides(patch.edges, size))
 
     fitted = []
@@ -68,28 +77,30 @@ def scaled(covers: list[Cover], cell_sizes: tuple[float, float], cells: int, roo
         limit = max(limit, sum(least_perimeter(patch.area.low if patch.area else 1) for patch in patches))
         count = cover.count and cover.count.moved(more)
         fitted.append(replace(cover, size=size, area=area, count=count, max_perimeter=limit, patches=patches))
-    return _with_room_for_contacts(filling(_with_the_rest(fitted, cells), cells))
+    return _with_room_for_contacts(fill_site(_with_the_rest(fitted, cells), cells))
 
 
-def _as_needed(cover: Cover, covers: list[Cover], ratio: float) -> Cover:
+def _as_needed(cover: CoverTarget, covers: list[CoverTarget], ratio: float) -> CoverTarget:
     """Loose cells have no number to change, and a yard does not shrink under the buildings that stand on it."""
     if cover.scaling == "number" and not cover.patches:
         return replace(cover, scaling="size")
-    guests = [patch for other in covers if other.name in BUILDINGS for patch in other.patches]
-    if ratio < 1 and cover.patches and any(patch.edges.get(cover.name, (0, 1))[0] for patch in guests):
+    adjoining = [
+        patch for other in covers if other.name in BUILDINGS for patch in other.patches if cover.name in patch.edges
+    ]
+    if ratio < 1 and cover.patches and any(patch.edges[cover.name].least for patch in adjoining):
         return replace(cover, scaling="fixed", patches=[replace(patch, scaling="fixed") for patch in cover.patches])
     return cover
 
 
-def _in_whole_sides(edges: dict[str, tuple[float, float]], size: int) -> dict[str, tuple[float, float]]:
+def _in_whole_sides(edges: dict[str, EdgeShare], size: int) -> dict[str, EdgeShare]:
     """Shares that need more sides than a small patch has are rounded down to whole ones."""
     sides = least_perimeter(size)
     if sum(math.ceil(least * sides - 1e-9) for least, _ in edges.values()) <= sides:
         return edges
-    return {name: (math.floor(least * sides + 1e-9) / sides, most) for name, (least, most) in edges.items()}
+    return {name: EdgeShare(math.floor(least * sides + 1e-9) / sides, most) for name, (least, most) in edges.items()}
 
 
-def _multiplied(cover: Cover, ratio: float) -> list[Patch]:
+def _multiplied(cover: CoverTarget, ratio: float) -> list[PatchTarget]:
     """A smaller site has fewer trees, but as many buildings."""
     repeated = [patch for patch in cover.patches if patch.scaling == "number"]
     if not repeated:
@@ -103,12 +114,12 @@ def _multiplied(cover: Cover, ratio: float) -> list[Patch]:
     return [patch for patch in cover.patches if patch.scaling != "number"] + chosen
 
 
-def _rigid_size(cover: Cover, patches: list[Patch], resolution: float) -> int:
-    loose = (cover.size - sum(patch.size for patch in cover.patches)) * (cover.scaling != "size")
+def _rigid_size(cover: CoverTarget, patches: list[PatchTarget], resolution: float) -> int:
+    loose = 0 if cover.scaling == "size" else cover.size - sum(patch.size for patch in cover.patches)
     return round(loose * resolution) + sum(max(1, round(p.size * resolution)) for p in patches if p.scaling != "size")
 
 
-def _with_the_rest(covers: list[Cover], cells: int) -> list[Cover]:
+def _with_the_rest(covers: list[CoverTarget], cells: int) -> list[CoverTarget]:
     """The largest component takes up what rounding each instance has left over."""
     largest, left = max(covers, key=lambda cover: cover.size), cells - sum(cover.size for cover in covers)
     patches = largest.patches
@@ -126,12 +137,12 @@ def _with_the_rest(covers: list[Cover], cells: int) -> list[Cover]:
     return [mended if cover is largest else cover for cover in covers]
 
 
-def _with_room_for_contacts(covers: list[Cover]) -> list[Cover]:
+def _with_room_for_contacts(covers: list[CoverTarget]) -> list[CoverTarget]:
     """A yard or a lane is allowed perimeter enough for all that must border it, which may have multiplied."""
     fitted = []
     for cover in covers:
-        guests = [patch for other in covers for patch in other.patches if cover.name in patch.edges]
-        wanted = sum(math.ceil(patch.edges[cover.name][0] * least_perimeter(patch.size)) for patch in guests)
+        adjoining = [patch for other in covers for patch in other.patches if cover.name in patch.edges]
+        wanted = sum(math.ceil(patch.edges[cover.name].least * least_perimeter(patch.size)) for patch in adjoining)
         patches = []
         for patch in cover.patches:
             needed = round(1.5 * wanted * patch.size / max(cover.size, 1))

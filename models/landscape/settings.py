@@ -20,6 +20,8 @@ class Example(Settings):
 
 
 class LandscapeSettings(Settings):
+    """The `[model]` table. `typology` and `typologies` are checked once `read_typologies` has read their files."""
+
     kind: Literal["landscape"] = "landscape"
     typology: Any = None
     """For parcels that name none: a bundled name, one from `typologies`, a file, an image table, or a typology written

@@ -7,62 +7,66 @@ from townsmith.core.compiled import as_int, lean
 from townsmith.core.lists import listed
 from townsmith.core.rng import below, new_rng
 from townsmith.models.landscape.criteria import CONTACT, shortfall
+from townsmith.models.landscape.parcel_spec import ParcelSpec
 from townsmith.models.landscape.recount import Recount, new_recount, recount
-from townsmith.models.landscape.task import Task
 
 _CELLS_A_CALL = 20_000_000
 """Python must get its turn now and then, to notice a signal."""
 
 
-def swap_in_order(task: Task, seed: int, swaps: int) -> tuple[Ints, int]:
-    """The component of each cell once all criteria are met or the swaps are used up, and the swaps that it took."""
-    plan, cells, rng = task.around.copy(), np.flatnonzero(task.inside), new_rng(seed)
-    scattered = np.resize(np.repeat(task.component_of, task.size), len(cells))
-    plan.flat[cells] = np.random.default_rng(seed).permutation(scattered)
-    found, done = new_recount(task.inside, len(task.size) - task.instances), 0
-    matches, taken = np.zeros(task.instances, np.int64), np.zeros(len(found.tallies), np.bool_)
+def swap_in_order(spec: ParcelSpec, seed: int, swaps: int) -> tuple[Ints, int]:
+    """The cover map (rows, columns) once all criteria are met or `swaps` are used up, and the swaps that it took.
+
+    A swap is kept unless it worsens the first unmet criterion, or breaks an earlier one.
+    """
+    cover_map, cells, rng = spec.surround.copy(), np.flatnonzero(spec.inside), new_rng(seed)
+    scattered = np.resize(np.repeat(spec.component_of, spec.size), len(cells))
+    cover_map.flat[cells] = np.random.default_rng(seed).permutation(scattered)
+    found, done = new_recount(spec.inside, len(spec.size) - spec.instances), 0
+    matches, taken = np.zeros(spec.instances, np.int64), np.zeros(len(found.tallies), np.bool_)
     while done < swaps and len(np.unique(scattered)) > 1:
-        batch = min(swaps - done, 1 + _CELLS_A_CALL // plan.size)
-        made = _swap(task, plan, cells, found, matches, taken, batch, rng)
+        batch = min(swaps - done, 1 + _CELLS_A_CALL // cover_map.size)
+        made = _swap(spec, cover_map, cells, found, matches, taken, batch, rng)
         done += made
         if made < batch:
             break
-    return plan, done
+    return cover_map, done
 
 
 @lean
 def _swap(
-    task: Task, plan: Ints, cells: Ints, found: Recount, matches: Ints, taken: Bools, swaps: int, rng: Ints
+    spec: ParcelSpec, cover_map: Ints, cells: Ints, found: Recount, matches: Ints, taken: Bools, swaps: int, rng: Ints
 ) -> int:
-    columns, standing = plan.shape[1], _standing(task, plan, found, matches, taken)
+    columns, progress = cover_map.shape[1], _progress(spec, cover_map, found, matches, taken)
     for made in range(swaps):
-        if standing[0] == 0:
+        remaining, _ = progress
+        if remaining == 0:
             return made
         one = other = (0, 0)
-        while plan[one] == plan[other]:
+        while cover_map[one] == cover_map[other]:
             one, other = (
                 divmod(cells[below(rng, len(cells))], columns),
                 divmod(cells[below(rng, len(cells))], columns),
             )
-        plan[one], plan[other] = plan[other], plan[one]
-        tried = _standing(task, plan, found, matches, taken)
-        if tried <= standing:
-            standing = tried
+        cover_map[one], cover_map[other] = cover_map[other], cover_map[one]
+        tried = _progress(spec, cover_map, found, matches, taken)
+        if tried <= progress:
+            progress = tried
         else:
-            plan[one], plan[other] = plan[other], plan[one]
+            cover_map[one], cover_map[other] = cover_map[other], cover_map[one]
     return swaps
 
 
 @lean
-def _standing(task: Task, plan: Ints, found: Recount, matches: Ints, taken: Bools) -> tuple[int, float]:
+def _progress(spec: ParcelSpec, cover_map: Ints, found: Recount, matches: Ints, taken: Bools) -> tuple[int, float]:
     """How many criteria remain from the first unmet one on, and how far short that one is. Less is better."""
-    criteria, patches, matched = task.criteria, recount(plan, task.inside, found), -1
+    criteria, patches, matched = spec.criteria, recount(cover_map, spec.inside, found), -1
     for index in range(len(criteria.low)):
         row = criteria.component[index]
         if criteria.instance[index] >= 0:
             if matched != row:
                 matched = row
-                _match(task, found, patches, row, matches, taken)
+                _match(spec, found, patches, row, matches, taken)
             row = matches[criteria.instance[index]]
         short = shortfall(criteria, index, found.tallies, row)
         if short:
@@ -71,19 +75,19 @@ def _standing(task: Task, plan: Ints, found: Recount, matches: Ints, taken: Bool
 
 
 @lean
-def _match(task: Task, found: Recount, patches: int, component: int, matches: Ints, taken: Bools) -> None:
+def _match(spec: ParcelSpec, found: Recount, patches: int, component: int, matches: Ints, taken: Bools) -> None:
     """Give each of a component's instances in turn the free patch that fits it best, or the empty tally."""
     first = found.tallies.shape[1] - CONTACT
     for row in range(first + patches):
         taken[row] = False
-    for instance in range(task.instances):
-        if task.component_of[instance] == component and len(listed(task.criteria_of, instance)):
+    for instance in range(spec.instances):
+        if spec.component_of[instance] == component and len(listed(spec.criteria_of, instance)):
             least, matches[instance] = np.inf, first - 1
             for row in range(first, first + patches):
                 if found.component_of[row - first] == component and not taken[row]:
                     misfit = 0.0
-                    for index in listed(task.criteria_of, instance):
-                        misfit += shortfall(task.criteria, index, found.tallies, as_int(row))
+                    for index in listed(spec.criteria_of, instance):
+                        misfit += shortfall(spec.criteria, index, found.tallies, as_int(row))
                     if misfit < least:
                         least, matches[instance] = misfit, row
             taken[matches[instance]] = True

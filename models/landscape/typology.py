@@ -1,6 +1,6 @@
 """What a typology file may hold. Areas are in cells, perimeters in cell sides, and shares in per cent."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
@@ -10,14 +10,15 @@ from townsmith.core.settings import Settings
 Cells = Annotated[Tunable, between(0, 1e8)]
 Share = Annotated[Tunable, between(0, 100)]
 Percent = Annotated[float, Field(ge=0, le=100)]
-Scaling = Literal["size", "number", "fixed"]
+ScalingRule = Literal["size", "number", "fixed"]
 
 
-def plain_name(name: Any) -> str:
+def plain_name(name: object) -> str:
+    """A name in lower case with underscores, so that "Hard space" and "hard-space" are both `hard_space`."""
     return "_".join(str(name).lower().replace("-", " ").split())
 
 
-def _plain_keys(table: Any) -> Any:
+def _plain_keys(table: object) -> object:
     return {plain_name(key): value for key, value in table.items()} if isinstance(table, dict) else table
 
 
@@ -40,16 +41,18 @@ class Instance(Settings):
     min_edge: Edges | None = None
     """The share of its perimeter that borders each named component."""
     max_edge: Edges | None = None
-    scaling: Scaling | None = None
+    scaling: ScalingRule | None = None
 
 
 class Component(Settings):
+    """The criteria on all the cells of one kind of land cover, and a list of those on its instances."""
+
     share: Share | None = None
     area: Cells | None = None
     instances: Annotated[Tunable, between(0, 5000)] | None = None
     max_perimeter: float | None = Field(None, gt=0)
     tolerance: Percent | None = None
-    scaling: Scaling | None = None
+    scaling: ScalingRule | None = None
     edges: Literal["straight", "natural"] | None = None
     code: int | None = Field(None, ge=8, le=254)
     """For a component that is not one of the paper's."""
@@ -57,7 +60,9 @@ class Component(Settings):
     instance: list[Instance] | None = None
 
 
-class Typology(Settings):
+class LandscapeTypology(Settings):
+    """A kind of landscape, described by criteria on each of its components. `cell_size` is in metres."""
+
     about: str | None = None
     cell_size: float = Field(6.0, gt=0, le=1000)
     cells: int | None = Field(None, ge=1)
@@ -67,5 +72,6 @@ class Typology(Settings):
     components: Annotated[dict[str, Component], BeforeValidator(_plain_keys), Field(min_length=1, max_length=100)]
 
 
-def span(value: float | tuple[float, float]) -> tuple[float, float]:
+def as_range(value: float | tuple[float, float]) -> tuple[float, float]:
+    """The low and high ends of a range, or a number as both."""
     return value if isinstance(value, tuple) else (value, value)

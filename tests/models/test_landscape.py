@@ -15,14 +15,14 @@ from oracles.landscape_criteria import BUILDING, FOREST, HARD, HOUSE, farmland_c
 from townsmith import InputError
 from townsmith.core.rng import new_rng
 from townsmith.models.landscape.annealing import Annealer
-from townsmith.models.landscape.boxes import Shape, boxes, least_perimeter
+from townsmith.models.landscape.assessment import assess
+from townsmith.models.landscape.bounding_boxes import ShapeLimits, feasible_boxes, least_perimeter
 from townsmith.models.landscape.criteria import AREA, BOTTOM, CONTACT, COUNT, LEFT, PERIMETER, RIGHT, TOP
-from townsmith.models.landscape.grid import rasterise, surround
 from townsmith.models.landscape.library import BUNDLED, read_typologies
+from townsmith.models.landscape.parcel_grid import rasterise, surround_components
 from townsmith.models.landscape.prepare import prepare
 from townsmith.models.landscape.scaling import scaled_perimeter
 from townsmith.models.landscape.settings import LandscapeSettings
-from townsmith.models.landscape.verdict import judge
 from townsmith.models.site import Site
 from townsmith.study.files import StudyFiles
 from townsmith.study.prepared import open_study
@@ -43,49 +43,49 @@ def prepared_for(typology, shape=None, **chosen):
 
 
 def test_farmland_meets_the_papers_32_criteria_in_different_ways(farmland):
-    plans = [codes_of(farmland, seed)[0] for seed in range(20)]
-    assert len(farmland.problem.parcels[0].task.criteria.low) == 32
-    assert [(plan > 0).sum() for plan in plans] == [1660] * 20
-    assert [farmland_criteria_met(plan) for plan in plans] == [32] * 20
-    assert len({tuple(np.argwhere(plan == HOUSE)[0]) for plan in plans}) >= 18
+    cover_maps = [codes_of(farmland, seed)[0] for seed in range(20)]
+    assert len(farmland.problem.parcels[0].spec.criteria.low) == 32
+    assert [(cover_map > 0).sum() for cover_map in cover_maps] == [1660] * 20
+    assert [farmland_criteria_met(cover_map) for cover_map in cover_maps] == [32] * 20
+    assert len({tuple(np.argwhere(cover_map == HOUSE)[0]) for cover_map in cover_maps}) >= 18
 
 
-def test_the_verdict_on_a_spoilt_plan_is_the_independent_one(farmland):
-    task, rng, counts = farmland.problem.parcels[0].task, np.random.default_rng(0), set()
-    plan = farmland.problem.develop(np.empty(0), 0).plans[0]
+def test_the_assessment_of_a_spoilt_map_is_the_independent_one(farmland):
+    spec, rng, counts = farmland.problem.parcels[0].spec, np.random.default_rng(0), set()
+    cover_map = farmland.problem.develop(np.empty(0), 0).cover_maps[0]
     for _ in range(40):
-        spoilt = plan.copy()
-        spoilt.flat[rng.choice(np.flatnonzero(task.inside & (plan > 0)))] = rng.choice([0, 4, 6])
-        met = sum(finding.met for finding in judge(task, np.where(task.inside, spoilt, 7)))
-        assert (met == 32) == meets(task, np.where(task.inside, spoilt, 7))
-        if len(patches_of(np.where(task.inside, spoilt + 1, 0), FOREST)) == 5:
-            assert met == farmland_criteria_met(np.where(task.inside, spoilt + 1, 0))
+        spoilt = cover_map.copy()
+        spoilt.flat[rng.choice(np.flatnonzero(spec.inside & (cover_map > 0)))] = rng.choice([0, 4, 6])
+        met = sum(result.met for result in assess(spec, np.where(spec.inside, spoilt, 7)))
+        assert (met == 32) == meets(spec, np.where(spec.inside, spoilt, 7))
+        if len(patches_of(np.where(spec.inside, spoilt + 1, 0), FOREST)) == 5:
+            assert met == farmland_criteria_met(np.where(spec.inside, spoilt + 1, 0))
         counts.add(met)
     assert len(counts) > 3
 
 
 @given(st.sampled_from(BUNDLED), st.integers(0, 2**63 - 1), st.lists(st.sampled_from([0.1, 1.0, 20.0]), max_size=4))
 def test_tallies_kept_up_to_date_equal_a_full_recount_after_any_moves(name, seed, temperatures):
-    task = prepared_for(name, ODD).problem.parcels[0].task
-    annealer = Annealer(task, new_rng(seed))
+    spec = prepared_for(name, ODD).problem.parcels[0].spec
+    annealer = Annealer(spec, new_rng(seed))
     annealer.begin()
     for temperature in temperatures:
         annealer.sweep(temperature, 0.3)
-    canvas, codes, labels = annealer.canvas, annealer.components + 1, len(task.size)
-    label = canvas.label.reshape(task.inside.shape)
-    for instance in np.flatnonzero(canvas.tallies[: task.instances, AREA]):
+    labelling, codes, labels = annealer.labelling, annealer.cover_map + 1, len(spec.size)
+    label = labelling.label.reshape(spec.inside.shape)
+    for instance in np.flatnonzero(labelling.tallies[: spec.instances, AREA]):
         (patch,), tally = (
-            patches_of(codes, task.component_of[instance] + 1, label == instance),
-            canvas.tallies[instance],
+            patches_of(codes, spec.component_of[instance] + 1, label == instance),
+            labelling.tallies[instance],
         )
         rows, columns = np.nonzero(label == instance)
         assert (patch.area, patch.perimeter) == (tally[AREA], tally[PERIMETER])
         assert tally[[TOP, BOTTOM, LEFT, RIGHT]].tolist() == [rows.min(), rows.max(), columns.min(), columns.max()]
         assert tally[CONTACT:].tolist() == [patch.edges[code + 1] for code in range(len(tally) - CONTACT)]
-    for component, tally in enumerate(canvas.tallies[labels:]):
-        patches = patches_of(codes, component + 1, task.inside)
+    for component, tally in enumerate(labelling.tallies[labels:]):
+        patches = patches_of(codes, component + 1, spec.inside)
         assert (tally[AREA], tally[PERIMETER]) == (sum(p.area for p in patches), sum(p.perimeter for p in patches))
-        assert component not in task.component_of[: task.instances] or tally[COUNT] == len(patches)
+        assert component not in spec.component_of[: spec.instances] or tally[COUNT] == len(patches)
 
 
 @pytest.mark.parametrize("name", BUNDLED)
@@ -94,7 +94,7 @@ def test_each_bundled_typology_is_met_on_an_odd_parcel_of_another_size(name, sca
     problem = prepared_for(name, affinity.scale(ODD, scale, scale)).problem
     design = problem.develop(np.empty(0), 1)
     assert problem.measure(design)["criteria_met"] == 1
-    assert meets(problem.parcels[0].task, design.plans[0])
+    assert meets(problem.parcels[0].spec, design.cover_maps[0])
 
 
 ALL_TEN = """
@@ -114,8 +114,8 @@ instance = [{ max_fill = 60, min_edge = { water = 10 }, max_edge = { grass = 85 
 @pytest.mark.parametrize("solver", ["annealing", "swapping"])
 def test_both_solvers_meet_all_ten_kinds_of_criterion(solver):
     prepared = prepared_for(ALL_TEN, solver=solver, swaps=300_000)
-    plans = (codes_of(prepared, seed) for seed in range(6))
-    codes = next(codes for codes, design in plans if all(finding.met for finding in design.findings[0]))
+    cover_maps = (codes_of(prepared, seed) for seed in range(6))
+    codes = next(codes for codes, design in cover_maps if all(result.met for result in design.results[0]))
     (small, large), (wood,) = sorted(patches_of(codes, 6)), patches_of(codes, FOREST)
     assert (small.area, small.aspect, large.area, large.fill, wood.area) == (8, 2, 12, 1, 9)
     assert small.perimeter <= 12 and small.perimeter + large.perimeter <= 34
@@ -178,7 +178,7 @@ def test_the_surround_takes_the_component_with_the_largest_area():
             shapely.box(22, 6, 23.5, 12),
         ]
     )
-    assert surround(grid, shapes, np.array([5, 1, 6, 6]), 7)[:, -1].tolist() == [7, 5, 6, 1, 7]
+    assert surround_components(grid, shapes, np.array([5, 1, 6, 6]), 7)[:, -1].tolist() == [7, 5, 6, 1, 7]
 
 
 def test_boxes_are_those_of_real_patches():
@@ -188,13 +188,22 @@ def test_boxes_are_those_of_real_patches():
         patches = {frozenset((y - min(p)[0], x - min(p)[1]) for y, x in p) for p in grown if len(p) == area}
         real = {tuple(sorted(np.ptp(list(p), axis=0) + 1)) for p in patches}
         assert least_perimeter(area) == min(2 * sum(box) for box in real)
-        for shape in (Shape(), Shape(max_fill=0.6), Shape(12, 1.5), Shape(max_aspect=1, min_fill=0.7)):
+        for shape in (
+            ShapeLimits(),
+            ShapeLimits(max_fill=0.6),
+            ShapeLimits(12, 1.5),
+            ShapeLimits(max_aspect=1, min_fill=0.7),
+        ):
             fit = [
                 (s, n)
                 for s, n in real
-                if 2 * (s + n) <= shape[0] and shape[1] <= n / s <= shape[2] and shape[3] <= area / (s * n) <= shape[4]
+                if 2 * (s + n) <= shape.max_perimeter
+                and shape.min_aspect <= n / s <= shape.max_aspect
+                and shape.min_fill <= area / (s * n) <= shape.max_fill
             ]
-            assert {*map(tuple, boxes(area, shape))} == {min(box for box in fit if box[0] == s) for s, _ in fit}
+            assert {*map(tuple, feasible_boxes(area, shape))} == {
+                min(box for box in fit if box[0] == s) for s, _ in fit
+            }
 
 
 @pytest.mark.parametrize(
@@ -233,7 +242,7 @@ def test_criteria_that_plainly_conflict_are_refused_by_name(components, message)
 def test_ranges_of_shares_are_met_as_written(cells, most):
     rows = "".join(f"{name} = {{ share = [10, {most}] }}\n" for name in ("forest", "water", "grass", "maize"))
     codes, design = codes_of(prepared_for(f"{cells}\n[components]\n{rows}"))
-    assert all(finding.met for finding in design.findings[0])
+    assert all(result.met for result in design.results[0])
     assert all(40 <= (codes == code).sum() <= 4 * most for code in (1, 2, 6, 7))
 
 
@@ -249,7 +258,7 @@ def test_what_has_no_area_gets_a_sensible_one():
 )
 def test_small_parcels_and_coarse_cells_leave_the_criteria_possible(name, side, cell_size):
     _, design = codes_of(prepared_for(name, shapely.box(0, 0, side, side), cell_size=cell_size))
-    assert all(finding.met for finding in design.findings[0])
+    assert all(result.met for result in design.results[0])
 
 
 def test_an_offcut_is_left_out_and_a_parcel_too_small_is_refused():

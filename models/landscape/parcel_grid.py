@@ -13,7 +13,9 @@ from townsmith.core.frame import Frame, main_direction
 _MOST_CELLS = 4_000_000
 
 
-class Grid(NamedTuple):
+class ParcelGrid(NamedTuple):
+    """Square cells of `cell_size` metres that cover a parcel, turned as it is."""
+
     frame: Frame
     """Its origin is the top left corner of the first cell. Rows run down its y axis."""
     cell_size: float
@@ -21,18 +23,23 @@ class Grid(NamedTuple):
     """(rows, columns), with a margin of one cell."""
 
     @property
-    def room(self) -> tuple[int, int]:
+    def largest_box(self) -> tuple[int, int]:
+        """The numbers of rows and of columns that the parcel spans, fewest first."""
         rows, columns = (int(self.inside.any(axis=axis).sum()) for axis in (1, 0))
         return min(rows, columns), max(rows, columns)
 
     def squares(self, rows: Ints, columns: Ints, width: Ints | int = 1) -> Shapes:
-        """In the frame."""
+        """Rectangles in the frame's coordinates, each of `width` cells from one of these along its row."""
         size = self.cell_size
         return shapely.box(columns * size, -(rows + 1) * size, (columns + width) * size, -rows * size)
 
 
-def rasterise(parcel: shapely.Polygon, cell_size: float, degrees: float | None) -> Grid:
-    """A cell is inside when over half of it is."""
+def rasterise(parcel: shapely.Polygon, cell_size: float, degrees: float | None) -> ParcelGrid:
+    """Lay a grid of `cell_size` metres over a parcel. A cell is inside when over half of it is.
+
+    `degrees` are anticlockwise from +x, or None for the parcel's main direction. Raises `InputError` if the grid
+    would be too large.
+    """
     x, y = shapely.get_coordinates(parcel)[0]
     turned = Frame(x, y, main_direction(parcel) if degrees is None else float(np.radians(degrees)))
     west, south, east, north = turned.shapes_in(parcel).bounds
@@ -42,7 +49,9 @@ def rasterise(parcel: shapely.Polygon, cell_size: float, degrees: float | None) 
             f"its grid would have {rows * columns:,} cells, and the most is {_MOST_CELLS:,}. Raise model.cell_size."
         )
     corner = turned.points_out(np.array([[west - cell_size, north + cell_size]]))[0]
-    grid = Grid(Frame(float(corner[0]), float(corner[1]), turned.angle), cell_size, np.zeros((rows, columns), bool))
+    grid = ParcelGrid(
+        Frame(float(corner[0]), float(corner[1]), turned.angle), cell_size, np.zeros((rows, columns), bool)
+    )
     local, (row, column) = grid.frame.shapes_in(parcel), np.indices((rows, columns))
     x, y, fringe = (column + 0.5) * cell_size, -(row + 0.5) * cell_size, local.boundary.buffer(0.75 * cell_size)
     shapely.prepare([local, fringe])
@@ -53,14 +62,18 @@ def rasterise(parcel: shapely.Polygon, cell_size: float, degrees: float | None) 
     return grid
 
 
-def surround(grid: Grid, shapes: Shapes, components: Ints, nothing: int) -> Ints:
-    """For each cell beside the site, the component that covers most of it. All others are `nothing`."""
-    around = np.full(grid.inside.shape, nothing, np.int64)
+def surround_components(grid: ParcelGrid, shapes: Shapes, components: Ints, nothing: int) -> Ints:
+    """(rows, columns): for each cell beside the parcel, the component that covers most of it.
+
+    `shapes` (n,) are polygons in the site's coordinates, with their `components` (n,). All other cells get `nothing`,
+    which is one more than the last component.
+    """
+    surround = np.full(grid.inside.shape, nothing, np.int64)
     rows, columns = np.nonzero(binary_dilation(grid.inside, np.ones((3, 3))) & ~grid.inside)
     squares = grid.frame.shapes_out(grid.squares(rows, columns))
     cell, shape = shapely.STRtree(shapes).query(squares, "intersects")
     areas = np.zeros((len(squares), nothing + 1))
     areas[:, nothing] = 1e-6 * grid.cell_size**2
     np.add.at(areas, (cell, components[shape]), shapely.area(shapely.intersection(squares[cell], shapes[shape])))
-    around[rows, columns] = areas.argmax(axis=1)
-    return around
+    surround[rows, columns] = areas.argmax(axis=1)
+    return surround
