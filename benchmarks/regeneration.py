@@ -18,26 +18,13 @@ import shapely
 
 import townsmith
 from benchmarks.machine import in_fresh_process, row, timed
+from oracles.estate_graph import graph_of
 from townsmith.evaluators.deprivation import ranks_by_anfis, ranks_by_distance
 from townsmith.files.gis.site_reading import read_site
 from townsmith.study.prepared import open_study
 from townsmith.study.schema import SiteSettings
 
 SEARCHES = {"ga": {}, "99% mutation": {"optimiser.mutation_rate": 0.99}, "random": {"optimiser.kind": "random"}}
-
-
-def graph_of(estate):
-    """Lot n is the node ("lot", n)."""
-    graph, stops = nx.Graph(), [[] for _ in estate.streets]
-    for lot, street in enumerate(estate.walks.street):
-        stops[street].append((("lot", lot), estate.entrances[lot]))
-    for (start, end), on_it in zip(estate.streets.tolist(), stops, strict=True):
-        on_it.sort(key=lambda stop, start=start: np.hypot(*(stop[1] - estate.points[start])))
-        nodes, places = zip((start, estate.points[start]), *on_it, (end, estate.points[end]), strict=True)
-        graph.add_weighted_edges_from(
-            zip(nodes, nodes[1:], np.hypot(*np.diff(places, axis=0).T).tolist(), strict=False)
-        )
-    return graph
 
 
 def log_f_by_networkx(graph, scheme):

@@ -1,29 +1,26 @@
 """How directly a street network joins its dwellings (Vragović, Louis and Díaz-Guilera 2005; Sun and Taplin 2018)."""
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
 from townsmith.core.arrays import Bools, Floats, Ints
+from townsmith.core.street_network import StreetNetwork
 
 _SOURCES_AT_ONCE = 256
 
 
-def straightness(points: Floats, streets: Ints, dwellings: Floats, node_of: Ints, cul_de_sac: Ints) -> float:
+def straightness(network: StreetNetwork, dwellings: Floats, node_of: Ints, cul_de_sac: Ints) -> float:
     """The mean over pairs of dwellings of straight distance ÷ street distance, connectors included.
 
     `streets` (n, 2) are straight lines between `points`, each given once. Each dwelling has a connector to the point
     `node_of`. Pairs with no route are left out, and so are those with the same `cul_de_sac`, unless it is −1. With no
     pairs it is 0.
     """
-    lengths = np.hypot(*(points[streets[:, 0]] - points[streets[:, 1]]).T)
-    graph = csr_array((lengths, tuple(streets.T)), shape=(len(points), len(points)))
-    connectors, (x, y) = np.hypot(*(dwellings - points[node_of]).T), dwellings.T
+    connectors, (x, y) = np.hypot(*(dwellings - network.points[node_of]).T), dwellings.T
     total, pairs, order = 0.0, 0, np.argsort(node_of, kind="stable")
     for start in range(0, len(order), _SOURCES_AT_ONCE):
         some = order[start : start + _SOURCES_AT_ONCE, None]
         sources, row = np.unique(node_of[some], return_inverse=True)
-        routes = dijkstra(graph, directed=False, indices=sources)[row, node_of] + connectors[some] + connectors
+        routes = network.distances(sources)[row, node_of] + connectors[some] + connectors
         counted = (some < np.arange(len(x))) & ((cul_de_sac[some] != cul_de_sac) | (cul_de_sac < 0))
         counted &= np.isfinite(routes)
         total += (np.hypot(x[some] - x, y[some] - y)[counted] / routes[counted]).sum()
@@ -31,13 +28,13 @@ def straightness(points: Floats, streets: Ints, dwellings: Floats, node_of: Ints
     return float(total / pairs) if pairs else 0.0
 
 
-def cul_de_sacs(streets: Ints, entry: Bools) -> Ints:
+def cul_de_sacs(network: StreetNetwork, entry: Bools) -> Ints:
     """The cul-de-sac of each node, or −1.
 
     One runs from a dead end up to, but not including, the first junction. A street that reaches an entry first is none.
     """
     neighbours: list[list[int]] = [[] for _ in entry]
-    for start, end in streets.tolist():
+    for start, end in network.streets.tolist():
         neighbours[start].append(end)
         neighbours[end].append(start)
     numbers, count = np.full(len(entry), -1), 0

@@ -3,11 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
 from townsmith.core.arrays import Floats, Ints
 from townsmith.core.compiled import kernel, lean
+from townsmith.core.street_network import StreetNetwork, StreetPositions
 
 
 class Walks(NamedTuple):
@@ -20,12 +19,10 @@ class Walks(NamedTuple):
     to_ends: Floats
 
 
-def walks_on(points: Floats, streets: Ints, street: Ints, along: Floats) -> Walks:
-    """`streets` (n, 2) are straight lines between `points`. Each place is `along` metres from its `street`'s start."""
-    lengths = np.hypot(*(points[streets[:, 0]] - points[streets[:, 1]]).T)
-    between = dijkstra(csr_array((lengths, tuple(streets.T)), shape=(len(points),) * 2), directed=False)
-    ends = streets[street].astype(np.uint32)
-    return Walks(between, street.astype(np.int64), ends, np.column_stack([along, lengths[street] - along]))
+def walks_on(network: StreetNetwork, positions: StreetPositions) -> Walks:
+    street, along = positions
+    ends, to_ends = network.streets[street].astype(np.uint32), np.column_stack([along, network.lengths[street] - along])
+    return Walks(network.distances(), street.astype(np.int64), ends, to_ends)
 
 
 @lean

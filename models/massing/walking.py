@@ -1,11 +1,13 @@
 """Walking distances through a district: round the edges of its parcels, and straight across its streets."""
 
-from typing import Any, NamedTuple
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from townsmith.core.arrays import Floats, Ints
+from townsmith.core.arrays import Floats, Ints, Shapes
 from townsmith.core.compiled import kernel
+from townsmith.core.street_network import StreetNetwork
 from townsmith.evaluators.location import PARK_REACH
 
 MOST_PARCELS = 1000
@@ -22,11 +24,9 @@ class Footways(NamedTuple):
     to_stations: Floats
 
 
-def footways_round(parcels: Any, barriers: Any, fixed_parks: Any, stations: Floats) -> Footways:
+def footways_round(parcels: Shapes, barriers: Shapes, fixed_parks: Shapes, stations: Floats) -> Footways:
     """No walk crosses a parcel or a barrier. A station or fixed park is joined straight to the nearest doors."""
     import shapely
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import dijkstra
     from scipy.spatial import KDTree
 
     blocks = np.concatenate([parcels, barriers])
@@ -34,29 +34,17 @@ def footways_round(parcels: Any, barriers: Any, fixed_parks: Any, stations: Floa
     pairs = KDTree(doors).query_pairs(_CROSSING, output_type="ndarray")
     solid = shapely.STRtree(shapely.buffer(blocks, -0.05, join_style="mitre"))
     pairs = np.delete(pairs, solid.query(shapely.linestrings(doors[pairs]), "intersects")[0], axis=0)
-    lengths = np.hypot(*(doors[pairs[:, 0]] - doors[pairs[:, 1]]).T) + 1e-6
+    network = StreetNetwork(doors, pairs, padding=1e-6)
 
-    def from_doors(start: Floats) -> Floats:
-        """`start` is the distance already walked to each door, or infinity."""
-        gates, count = np.flatnonzero(np.isfinite(start)), len(doors)
-        ends = np.concatenate([pairs, np.column_stack([np.full(len(gates), count), gates])])
-        graph = csr_array((np.concatenate([lengths, start[gates] + 1e-6]), tuple(ends.T)), shape=(count + 1,) * 2)
-        return dijkstra(graph, directed=False, indices=count)[:-1]
-
-    def from_outside(shapes: Any) -> Floats:
+    def from_outside(shapes: Shapes) -> Floats:
         straight = shapely.distance(np.asarray(shapes, object)[:, None], shapely.points(doors))
         joined = straight <= straight.min(1, keepdims=True) + _CROSSING
-        return from_doors(np.where(joined, straight, np.inf).min(0, initial=np.inf))
+        return network.distances_from_outside(np.where(joined, straight, np.inf).min(0, initial=np.inf))
 
-    first, graph = (
-        np.searchsorted(owner, np.arange(len(parcels) + 1)),
-        csr_array((lengths, tuple(pairs.T)), shape=(len(doors),) * 2),
-    )
+    first = np.searchsorted(owner, np.arange(len(parcels) + 1))
     to_parks = [
-        dijkstra(graph, False, np.arange(*first[parcel : parcel + 2]), limit=PARK_REACH, min_only=True).astype(
-            np.float32
-        )
-        for parcel in range(len(parcels))
+        network.distances_from_nearest(np.arange(start, end), PARK_REACH).astype(np.float32)
+        for start, end in pairwise(first)
     ]
     return Footways(doors, first, np.array(to_parks), from_outside(fixed_parks), from_outside(shapely.points(stations)))
 

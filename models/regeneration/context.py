@@ -4,15 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import KDTree
 
 from townsmith.core.arrays import Floats, Shapes
 from townsmith.core.errors import InputError
 from townsmith.core.frame import Frame
 from townsmith.core.layers import Field
-from townsmith.core.shapes import lines_in, segments_of
+from townsmith.core.shapes import lines_in
+from townsmith.core.street_network import StreetNetwork
 from townsmith.evaluators.deprivation import NEIGHBOURS, ranks_by_anfis, ranks_by_distance
 from townsmith.models.regeneration.settings import RegenerationSettings
 from townsmith.models.site import DOMAINS, Site
@@ -83,16 +82,17 @@ def survey(site: Site, frame: Frame, settings: RegenerationSettings) -> tuple[Co
 
 def _by_road(centres: Floats, roads: Shapes, boundary: shapely.Geometry) -> list[Floats]:
     """People join the largest connected piece of the roads where it is nearest, and leave it beside the site."""
-    points, pairs = segments_of(shapely.segmentize(lines_in(shapely.union_all(roads, grid_size=0.1)), _ROAD_STEP))
-    graph = csr_array((np.hypot(*(points[pairs[:, 0]] - points[pairs[:, 1]]).T), tuple(pairs.T)), (len(points),) * 2)
-    piece = connected_components(graph, directed=False)[1]
+    network = StreetNetwork.from_lines(
+        shapely.segmentize(lines_in(shapely.union_all(roads, grid_size=0.1)), _ROAD_STEP)
+    )
+    points, piece = network.points, network.pieces()
     main = np.flatnonzero(piece == np.argmax(np.bincount(piece)))
     remoteness = shapely.distance(boundary, shapely.points(points[main]))
     if remoteness.min() > _FARTHEST_ROAD:
         return []
     beside = main[remoteness <= remoteness.min() + _BESIDE]
     to_road, start = KDTree(points[main]).query(centres)
-    distances = dijkstra(graph, directed=False, indices=main[start])[:, beside] + to_road[:, None]
+    distances = network.distances(main[start])[:, beside] + to_road[:, None]
     # Where the roads given are farther off than the site itself, they cannot be all the roads.
     direct = to_road > shapely.distance(boundary, shapely.points(centres))
     return [

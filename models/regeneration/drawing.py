@@ -1,8 +1,8 @@
 """A scheme as named layers with simple buildings, and as a graph, in the site's coordinates."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
-from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ import shapely
 from townsmith.core.frame import Frame
 from townsmith.core.layers import Drawing, Field, Layer
 from townsmith.core.shapes import polygons_in
+from townsmith.core.street_network import StreetPositions
 from townsmith.models.regeneration.placement import VACANT
 from townsmith.models.regeneration.problem import Scheme
 from townsmith.models.site import DOMAINS, SERVICE_KINDS, Site
@@ -55,7 +56,7 @@ def draw(site: Site, frame: Frame, fields: Sequence[Field], scheme: Scheme, only
     structure = np.ma.masked_array(np.cumsum(built) - 1, ~built)
     indices = {f"index_{name}": estate.indices[lots, at] for at, name in enumerate(DOMAINS)}
     columns = {"use": uses, "structure": structure, "area": shapely.area(shapes), **indices}
-    lines = shapely.linestrings(estate.points[estate.streets])
+    lines = estate.network.lines()
     through = shapely.intersects(
         shapely.union_all(shapes[built]), shapely.line_interpolate_point(lines, 0.5, normalized=True)
     )
@@ -159,16 +160,13 @@ def _footprint(plot: Plot, front: np.ndarray, paths: shapely.Geometry) -> shapel
 
 def _graph(scheme: Scheme, frame: Frame, structures: list[Plot]) -> "nx.Graph":
     """Each structure is a node on its street, at its entrance."""
-    import networkx as nx
-
-    estate, graph = scheme.stage.estate, nx.Graph()
-    places = frame.points_out(np.concatenate([estate.points, estate.entrances[[plot.lot for plot in structures]]]))
-    kinds = ["street"] * len(estate.points) + [plot.use for plot in structures]
-    graph.add_nodes_from((node, {"x": x, "y": y, "kind": kinds[node]}) for node, (x, y) in enumerate(places.tolist()))
-    stops: list[list[tuple[float, int]]] = [[] for _ in estate.streets]
-    for node, plot in enumerate(structures, len(estate.points)):
-        stops[estate.walks.street[plot.lot]].append((estate.walks.to_ends[plot.lot, 0], node))
-    for (start, end), on_it in zip(estate.streets.tolist(), stops, strict=True):
-        for one, other in pairwise([start, *(node for _, node in sorted(on_it)), end]):
-            graph.add_edge(one, other, length=float(np.hypot(*(places[one] - places[other]))))
+    estate, lots = scheme.stage.estate, [plot.lot for plot in structures]
+    first = len(estate.network.points)
+    points, entrances = np.split(
+        frame.points_out(np.concatenate([estate.network.points, estate.entrances[lots]])), [first]
+    )
+    positions = StreetPositions(estate.positions.street[lots], estate.positions.along[lots])
+    graph = replace(estate.network, points=points).graph_with_stops(entrances, positions)
+    for node, kind in enumerate(["street"] * first + [plot.use for plot in structures]):
+        graph.nodes[node]["kind"] = kind
     return graph

@@ -9,10 +9,11 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from townsmith.core.arrays import Bools, Floats, Ints, Shapes
+from townsmith.core.arrays import Bools, Floats, Shapes
 from townsmith.core.errors import InputError
 from townsmith.core.lists import lists_of
-from townsmith.core.shapes import lines_in, polygons_in, segments_of
+from townsmith.core.shapes import lines_in, polygons_in
+from townsmith.core.street_network import StreetNetwork, StreetPositions
 from townsmith.evaluators.deprivation import suitability
 from townsmith.evaluators.walks import Walks, walks_from, walks_in, walks_on
 from townsmith.models.regeneration.context import Context
@@ -24,13 +25,12 @@ from townsmith.models.subdivision import Ratios, subdivide
 
 
 class Estate(NamedTuple):
-    points: Floats
-    streets: Ints
-    """(n, 2): straight lines between `points`."""
+    network: StreetNetwork
     blocks: Shapes
     lots: Lots
     entrances: Floats
     """(lots, 2): where each joins its street's centre line."""
+    positions: StreetPositions
     ground: Ground
     walks: Walks
     indices: Floats
@@ -55,25 +55,21 @@ def lay_out(
             f"The site, of {land.area:,.0f} m², is too small or narrow for one lot with a street around it. "
             "Check the boundary and its CRS, and the area of a home."
         )
-    points, streets, on_perimeter = _network(regions)
-    lines = shapely.linestrings(points[streets])
-    doors = shapely.points((lots.fronts[:, :2] + lots.fronts[:, 2:]) / 2)
-    street = shapely.STRtree(lines).query_nearest(doors, all_matches=False)[1]
-    along = shapely.line_locate_point(lines[street], doors)
-    entrances = shapely.get_coordinates(shapely.line_interpolate_point(lines[street], along))
-    walks, ground = walks_on(points, streets, street, along), _ground(lots, land, bits)
-    index: Floats = np.ones((len(street), len(DOMAINS)))
+    network, on_perimeter = _network(regions)
+    positions = network.locate((lots.fronts[:, :2] + lots.fronts[:, 2:]) / 2)
+    entrances, walks, ground = network.points_at(positions), walks_on(network, positions), _ground(lots, land, bits)
+    index: Floats = np.ones((len(entrances), len(DOMAINS)))
     need: Floats = index
-    from_neighbours = np.empty((0, len(street)))
+    from_neighbours = np.empty((0, len(entrances)))
     if context is not None:
         gates, centres = np.flatnonzero(on_perimeter), np.column_stack([ground.x, ground.y])
         to_gates = [
-            (cdist(points[gates], n.arrivals[:, :2]) + n.arrivals[:, 2]).min(axis=1) for n in context.neighbours
+            (cdist(network.points[gates], n.arrivals[:, :2]) + n.arrivals[:, 2]).min(axis=1) for n in context.neighbours
         ]
         from_neighbours = np.array([walks_in(walks, gates, each) for each in to_gates])
         index = _suitability(context, walks, centres, from_neighbours, settings.cell_size)
         need = 1 / context.ranks[KDTree(context.cells).query(centres)[1]]
-    return Estate(points, streets, blocks, lots, entrances, ground, walks, index, need, from_neighbours)
+    return Estate(network, blocks, lots, entrances, positions, ground, walks, index, need, from_neighbours)
 
 
 def _suitability(context: Context, walks: Walks, centres: Floats, from_neighbours: Floats, least: float) -> Floats:
@@ -85,9 +81,10 @@ def _suitability(context: Context, walks: Walks, centres: Floats, from_neighbour
     return np.column_stack(columns)
 
 
-def _network(regions: Shapes) -> tuple[Floats, Ints, Bools]:
+def _network(regions: Shapes) -> tuple[StreetNetwork, Bools]:
     """Separate pieces of the site are joined by the shortest straight links between their corners."""
-    points, streets = segments_of(lines_in(shapely.union_all(shapely.boundary(regions))))
+    outlines = StreetNetwork.from_lines(lines_in(shapely.union_all(shapely.boundary(regions))))
+    points = outlines.points
     pieces, places = polygons_in(shapely.union_all(regions)), shapely.points(points)
     rims = [np.flatnonzero(shapely.dwithin(piece.exterior, places, 1e-4)) for piece in pieces]
     gaps = np.array([[cdist(points[one], points[other]).min() for other in rims] for one in rims])
@@ -95,8 +92,8 @@ def _network(regions: Shapes) -> tuple[Floats, Ints, Bools]:
     for one, other in zip(*minimum_spanning_tree(csr_array(gaps)).nonzero(), strict=True):
         first, second = divmod(int(cdist(points[rims[one]], points[rims[other]]).argmin()), len(rims[other]))
         links.append((rims[one][first], rims[other][second]))
-    streets = np.concatenate([streets, np.array(links, int).reshape(-1, 2)])
-    return points, streets, np.isin(np.arange(len(points)), np.concatenate(rims))
+    streets = np.concatenate([outlines.streets, np.array(links, int).reshape(-1, 2)])
+    return StreetNetwork(points, streets), np.isin(np.arange(len(points)), np.concatenate(rims))
 
 
 def _ground(lots: Lots, land: shapely.Geometry, bits: int) -> Ground:

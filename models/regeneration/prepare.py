@@ -54,7 +54,7 @@ def prepare(site: Site, settings: RegenerationSettings) -> Prepared:
         f"Order of placing: {', '.join(dict.fromkeys(SERVICE_KINDS[use] for use in problem.stage.worth.use))}, homes.",
         *([f"Nearest areas: {', '.join(each.code for each in context.neighbours)}."] if context else []),
     ]
-    lines = shapely.linestrings(problem.stage.estate.points[problem.stage.estate.streets])
+    lines = problem.stage.estate.network.lines()
     if links := int((~shapely.contains(land, lines)).sum()):
         notes.append(f"Straight links that cross an obstacle or leave the site, to join its pieces: {links}.")
     if not settings.programme.model_fields_set:

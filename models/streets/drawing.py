@@ -1,5 +1,6 @@
 """A street plan as named layers, and as a graph, in the site's coordinates."""
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -26,16 +27,16 @@ def draw(
     site: Site, ground: Ground, stranded: Shapes, road_width: float, plan: Plan, only: str | None = None
 ) -> Drawing:
     frame = ground.frame
-    points, dwellings = frame.points_out(plan.points), frame.points_out(plan.dwellings)
+    points, dwellings = frame.points_out(plan.network.points), frame.points_out(plan.dwellings)
     numbers = {"dwelling": np.arange(len(dwellings))}
     cul_de_sac = plan.cul_de_sac
-    streets = np.concatenate([shapely.linestrings(points[plan.streets]), frame.shapes_out(stranded)])
+    streets = np.concatenate([replace(plan.network, points=points).lines(), frame.shapes_out(stranded)])
     kinds = np.append(plan.kinds, np.full(len(stranded), LOCKED))
     street_columns = {
         "length": shapely.length(streets),
         "existing": kinds >= EXISTING,
         "locked": kinds == LOCKED,
-        "cul_de_sac": _or_null(np.append(cul_de_sac[plan.streets].max(axis=1), np.full(len(stranded), -1))),
+        "cul_de_sac": _or_null(np.append(cul_de_sac[plan.network.streets].max(axis=1), np.full(len(stranded), -1))),
     }
     lots = frame.shapes_out(plan.lots)
     names = [use.name for use in plan.uses]
@@ -97,15 +98,13 @@ def _or_null(numbers: Ints) -> Ints:
 
 
 def _graph(plan: Plan, frame: Frame) -> "nx.Graph":
-    import networkx as nx
-
-    graph, first = nx.Graph(), len(plan.points)
-    places = frame.points_out(np.concatenate([plan.points, plan.dwellings]))
-    cul_de_sac = np.concatenate([plan.cul_de_sac, plan.cul_de_sac[plan.node_of]]).tolist()
-    for node, (x, y) in enumerate(places.tolist()):
-        kind = "dwelling" if node >= first else "entry" if plan.entry[node] else "street"
-        graph.add_node(node, x=x, y=y, kind=kind, cul_de_sac=cul_de_sac[node] if cul_de_sac[node] >= 0 else None)
-    for start, end in [*plan.streets.tolist(), *enumerate(plan.node_of.tolist(), first)]:
-        length = float(np.hypot(*(places[start] - places[end])))
-        graph.add_edge(start, end, length=length, kind="connector" if start >= first else "street")
+    first = len(plan.network.points)
+    points, dwellings = np.split(frame.points_out(np.concatenate([plan.network.points, plan.dwellings])), [first])
+    graph = replace(plan.network, points=points).graph_with_connectors(dwellings, plan.node_of)
+    kinds = ["entry" if entry else "street" for entry in plan.entry] + ["dwelling"] * len(dwellings)
+    cul_de_sac = plan.cul_de_sac
+    for node, number in enumerate(np.concatenate([cul_de_sac, cul_de_sac[plan.node_of]]).tolist()):
+        graph.nodes[node].update(kind=kinds[node], cul_de_sac=number if number >= 0 else None)
+    for start, end, edge in graph.edges(data=True):
+        edge["kind"] = "connector" if max(start, end) >= first else "street"
     return graph

@@ -61,11 +61,10 @@ def _tight(lattice: Lattice, land: shapely.Geometry, rules: Rules) -> Bools:
 
 
 def _network(lattice: Lattice, dwellings: Floats, land: shapely.Geometry, rules: Rules) -> Network:
-    starts, ends = lattice.points[lattice.ends.T]
     x, y = np.nan_to_num(dwellings).astype(np.float32).T.copy()
     return Network(
         head=lattice.ends[:, ::-1].ravel().astype(np.int32),
-        length=np.round(np.hypot(*(ends - starts).T) * UNITS_A_METRE).astype(np.int32),
+        length=np.round(lattice.street_network().lengths * UNITS_A_METRE).astype(np.int32),
         heading=np.round(np.arctan2(*way_directions(lattice).T[::-1]) / BUD_STEP).astype(np.int32),
         ways_out=lists_of(lattice.ends.ravel(), np.arange(lattice.ends.size), len(lattice.points)),
         entry=lattice.entry,
@@ -158,7 +157,7 @@ def _buds_under_sections(
     (centres, radius), (middles, half) = _centres_and_radius(plots[buds]), _centres_and_radius(strips)
     near = KDTree(centres).sparse_distance_matrix(KDTree(middles), radius + half, output_type="ndarray")
     bud, section = buds[near["i"]], near["j"]
-    offsets, lengths = dwellings[bud] - starts[section], np.hypot(*(ends - starts).T)
+    offsets, lengths = dwellings[bud] - starts[section], lattice.street_network().lengths
     offsets -= ahead[section] * np.clip((offsets * ahead[section]).sum(axis=1), 0, lengths[section])[:, None]
     # Just over cos 45°, so that no dwelling stands aslant a straight street.
     clearance = 0.75 * rules.connector

@@ -5,11 +5,10 @@ from heapq import heappop, heappush
 from itertools import islice
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from townsmith.core.arrays import Bools, Ints
 from townsmith.core.lists import Lists
+from townsmith.core.street_network import connected_pieces
 from townsmith.models.streets.tissue import Tissue
 
 _LOOK_BACK = 24
@@ -23,16 +22,14 @@ class CutOff(Exception):
         self.nodes = nodes
 
 
-def pieces(ends: Ints, nodes: int) -> Ints:
-    """Numbers each node by the connected piece that it is in."""
-    return connected_components(coo_array((np.ones(len(ends)), tuple(ends.T)), (nodes, nodes)), directed=False)[1]
-
-
 def joined(tissue: Tissue, built: Bools, needed: Bools) -> Bools:
     """Link the entries and the pieces of `built`. One that cannot be linked goes, unless a section is `needed`."""
     built, ends, entry = built.copy(), tissue.network.head.reshape(-1, 2), tissue.network.entry
     while True:
-        degree, piece = np.bincount(ends[built].ravel(), minlength=len(entry)), pieces(ends[built], len(entry))
+        degree, piece = (
+            np.bincount(ends[built].ravel(), minlength=len(entry)),
+            connected_pieces(ends[built], len(entry)),
+        )
         numbers, sizes = np.unique(piece[entry | (degree > 0)], return_counts=True)
         if len(numbers) == 1:
             return built

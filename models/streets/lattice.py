@@ -11,8 +11,8 @@ import shapely
 from scipy.spatial import KDTree
 
 from townsmith.core.arrays import Bools, Floats, Ints, Shapes
+from townsmith.core.street_network import StreetNetwork
 from townsmith.models.streets.ground import Ground
-from townsmith.models.streets.joining import pieces
 from townsmith.models.streets.rules import SHARPEST, Rules
 
 GROWN, SPUR, EXISTING, LOCKED = range(4)
@@ -34,9 +34,13 @@ class Lattice(NamedTuple):
     """(sections, 2). A spur starts off the lattice."""
     kind: Ints
 
+    def street_network(self, chosen: Bools | Ints | None = None) -> StreetNetwork:
+        """Some of the sections, or all, as streets. Every node is kept, with its number."""
+        return StreetNetwork(self.points, self.ends if chosen is None else self.ends[chosen])
+
     @property
     def lines(self) -> Shapes:
-        return shapely.linestrings(self.points[self.ends])
+        return self.street_network().lines()
 
 
 def lay_lattice(ground: Ground, rules: Rules, diagonals: bool) -> Lattice:
@@ -160,7 +164,7 @@ def _with_spurs(lattice: Lattice, ground: Ground, rules: Rules) -> Lattice:
     roots = np.flatnonzero(np.isnan(lattice.steps[:, 0]) & np.where(on_street, ~np.isnan(lattice.bearing), True))
     if not len(grown) or not len(roots):
         return lattice
-    piece = pieces(grown, len(nodes))
+    piece = lattice.street_network(lattice.kind == GROWN).pieces()
     size = np.bincount(piece)[piece]
     targets = np.flatnonzero(size >= min(size.max(), _WORTH_JOINING))
     tree, land = KDTree(lattice.points[targets]), ground.land.buffer(1e-6)

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from townsmith.core.arrays import Bools, Floats, Ints, Shapes
+from townsmith.core.arrays import Bools, Floats, Shapes
 from townsmith.core.shapes import outline_segments, polygons_in
+from townsmith.core.street_network import StreetNetwork
 from townsmith.models.streets.lot_lines import STYLES, diagram_of
 from townsmith.models.streets.rules import Rules
 
@@ -26,15 +27,15 @@ class Lots(NamedTuple):
         return ~shapely.is_missing(self.shapes)
 
 
-def carriageway_of(points: Floats, streets: Ints, entry: Bools, rules: Rules) -> shapely.Geometry:
+def carriageway_of(network: StreetNetwork, entry: Bools, rules: Rules) -> shapely.Geometry:
     """With a turning circle at each dead end and each right-angled bend."""
-    offsets = points[streets[:, 1]] - points[streets[:, 0]]
-    offsets /= np.hypot(*offsets.T)[:, None]
+    points, streets = network.points, network.streets
+    starts, ends = points[streets.T]
+    offsets = (ends - starts) / network.lengths[:, None]
     pull = np.zeros_like(points)
     np.add.at(pull, streets.T.ravel(), np.concatenate([offsets, -offsets]))
-    degree = np.bincount(streets.ravel(), minlength=len(points))
-    turning = (degree <= 2) & (np.hypot(*pull.T) > 0.99) & ~entry
-    lines = shapely.get_parts(shapely.line_merge(shapely.multilinestrings(shapely.linestrings(points[streets]))))
+    turning = (network.degrees <= 2) & (np.hypot(*pull.T) > 0.99) & ~entry
+    lines = shapely.get_parts(shapely.line_merge(shapely.multilinestrings(network.lines())))
     strips = shapely.buffer(shapely.simplify(lines, _GRID), rules.road_width / 2, quad_segs=8, join_style="mitre")
     circles = shapely.buffer(shapely.points(points[turning]), rules.turning_radius, quad_segs=6)
     return shapely.union_all([*strips, *circles], grid_size=_GRID)

@@ -12,7 +12,7 @@ from townsmith.core.errors import InputError
 from townsmith.core.shapes import polygons_in
 from townsmith.models.streets.ground import Ground, possible_entries
 from townsmith.models.streets.inhibition import culture
-from townsmith.models.streets.joining import CutOff, joined, pieces
+from townsmith.models.streets.joining import CutOff, joined
 from townsmith.models.streets.lattice import EXISTING, Lattice, lay_lattice
 from townsmith.models.streets.rules import Rules
 from townsmith.models.streets.tissue import Tissue
@@ -114,7 +114,7 @@ def _served(lattice: Lattice, rules: Rules) -> shapely.Geometry:
 
 def _main_piece(lattice: Lattice, among: Bools) -> Bools:
     """The nodes of the largest connected piece that holds one of the nodes `among`."""
-    piece = pieces(lattice.ends, len(lattice.points))
+    piece = lattice.street_network().pieces()
     return piece == piece[among][np.argmax(np.bincount(piece)[piece[among]])]
 
 

@@ -8,6 +8,7 @@ import shapely
 
 from townsmith.core.arrays import Bools, Floats, Ints, Shapes
 from townsmith.core.shapes import polygons_in
+from townsmith.core.street_network import StreetNetwork
 from townsmith.evaluators.straightness import cul_de_sacs, straightness
 from townsmith.models.streets.growth import Grown
 from townsmith.models.streets.lattice import Lattice
@@ -32,10 +33,8 @@ class Use(NamedTuple):
 class Plan:
     """In the ground's frame."""
 
-    points: Floats
+    network: StreetNetwork
     entry: Bools
-    streets: Ints
-    """(n, 2): straight sections between `points`."""
     kinds: Ints
     carriageway: shapely.Geometry
     dwellings: Floats
@@ -50,11 +49,7 @@ class Plan:
     @property
     def cul_de_sac(self) -> Ints:
         """Of each node, or −1."""
-        return cul_de_sacs(self.streets, self.entry)
-
-    @property
-    def degree(self) -> Ints:
-        return np.bincount(self.streets.ravel(), minlength=len(self.points))
+        return cul_de_sacs(self.network, self.entry)
 
 
 def finish(grown: Grown, place: Neighbourhood, uses: list[Use], rules: Rules, style: str) -> Plan:
@@ -63,7 +58,7 @@ def finish(grown: Grown, place: Neighbourhood, uses: list[Use], rules: Rules, st
     buds, places = np.flatnonzero(grown.lot), dwelling_points(lattice, rules)
     built = _without_idle_ends(grown.built, buds // BUDS, lattice, tissue.locked)
     while True:
-        carriageway = carriageway_of(lattice.points, lattice.ends[built], lattice.entry, rules)
+        carriageway = carriageway_of(lattice.street_network(built), lattice.entry, rules)
         lots = cut_lots(land, carriageway, places[buds], lattice.points[buds // BUDS], rules, style)
         buds, before = buds[lots.kept], built
         built = _without_idle_ends(built, buds // BUDS, lattice, tissue.locked)
@@ -71,9 +66,8 @@ def finish(grown: Grown, place: Neighbourhood, uses: list[Use], rules: Rules, st
             break
     nodes, streets = np.unique(lattice.ends[built], return_inverse=True)
     return Plan(
-        points=lattice.points[nodes],
+        network=StreetNetwork(lattice.points[nodes], streets),
         entry=lattice.entry[nodes],
-        streets=streets,
         kinds=lattice.kind[built],
         carriageway=shapely.multipolygons(polygons_in(shapely.intersection(carriageway, land))),
         dwellings=places[buds],
@@ -88,12 +82,16 @@ def finish(grown: Grown, place: Neighbourhood, uses: list[Use], rules: Rules, st
 
 def merged(plans: list[Plan], land: shapely.Geometry) -> Plan:
     """The plans of a site's neighbourhoods as one."""
-    firsts, cycles = np.cumsum([0, *(len(plan.points) for plan in plans[:-1])]), max(len(plan.curve) for plan in plans)
-    joined = ("points", "entry", "kinds", "dwellings", "lots", "frontage")
+    firsts = np.cumsum([0, *(len(plan.network.points) for plan in plans[:-1])])
+    cycles = max(len(plan.curve) for plan in plans)
     uses = [use for plan in plans for use in plan.uses]
     return Plan(
-        **{name: np.concatenate([getattr(plan, name) for plan in plans]) for name in joined},
-        streets=np.concatenate([plan.streets + first for plan, first in zip(plans, firsts, strict=True)]),
+        network=StreetNetwork.concatenate([plan.network for plan in plans]),
+        entry=np.concatenate([plan.entry for plan in plans]),
+        kinds=np.concatenate([plan.kinds for plan in plans]),
+        dwellings=np.concatenate([plan.dwellings for plan in plans]),
+        lots=np.concatenate([plan.lots for plan in plans]),
+        frontage=np.concatenate([plan.frontage for plan in plans]),
         node_of=np.concatenate([plan.node_of + first for plan, first in zip(plans, firsts, strict=True)]),
         carriageway=shapely.union_all([plan.carriageway for plan in plans]),
         uses=uses,
@@ -106,7 +104,7 @@ def _without_idle_ends(built: Bools, inhabited: Ints, lattice: Lattice, locked: 
     built, wanted = built.copy(), lattice.entry.copy()
     wanted[inhabited] = True
     while True:
-        tips = (np.bincount(lattice.ends[built].ravel(), minlength=len(wanted)) == 1) & ~wanted
+        tips = (lattice.street_network(built).degrees == 1) & ~wanted
         idle = built & ~locked & tips[lattice.ends].any(axis=1)
         if not idle.any() or idle.sum() == built.sum():
             return built
@@ -115,14 +113,14 @@ def _without_idle_ends(built: Bools, inhabited: Ints, lattice: Lattice, locked: 
 
 def figures(plan: Plan) -> dict[str, float | None]:
     dwellings, cul_de_sac, areas = len(plan.dwellings), plan.cul_de_sac, shapely.area(plan.lots)
-    directness = straightness(plan.points, plan.streets, plan.dwellings, plan.node_of, cul_de_sac[plan.node_of])
-    length = np.hypot(*(plan.points[plan.streets[:, 0]] - plan.points[plan.streets[:, 1]]).T).sum()
+    directness = straightness(plan.network, plan.dwellings, plan.node_of, cul_de_sac[plan.node_of])
+    length = plan.network.lengths.sum()
     return {
         "fitness": dwellings * directness,
         "dwellings": dwellings,
         "straightness": directness,
         "street_per_dwelling": float(length / dwellings) if dwellings else None,
-        "junctions": int((plan.degree >= 3).sum()),
+        "junctions": int((plan.network.degrees >= 3).sum()),
         "cul_de_sacs": int(cul_de_sac.max() + 1),
         "mean_lot_area": float(areas.mean()) if dwellings else None,
         "lot_area_spread": float(areas.std() / areas.mean()) if dwellings else None,

@@ -56,8 +56,9 @@ def _by_preference(use: LargeUse, built: Bools, lattice: Lattice, rng: np.random
         return sections
     import networkx as nx
 
+    # The routes are sampled from the graph's nodes, so it holds only those on a street.
     graph, ends = nx.Graph(), lattice.ends[sections]
-    lengths = np.hypot(*(lattice.points[ends[:, 0]] - lattice.points[ends[:, 1]]).T).round(3)
+    lengths = lattice.street_network(sections).lengths.round(3)
     graph.add_weighted_edges_from(zip(*ends.T.tolist(), lengths.tolist(), strict=True))
     passing = nx.betweenness_centrality(
         graph, min(_SOURCES, len(graph)), weight="weight", seed=int(rng.integers(2**31))

@@ -9,6 +9,7 @@ import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from oracles.estate_graph import graph_of
 from oracles.regeneration_checks import check_scheme
 from samples.sites import on_the_map
 from tests.optimisers.searches import tell
@@ -105,13 +106,13 @@ def test_fitness_is_the_logarithm_of_equation_7_on_the_exported_layers():
 
 
 def test_the_index_is_equation_5_with_the_walk_from_the_most_deprived_of_five_neighbours():
-    from benchmarks.regeneration import graph_of
-
     problem = prepared_for(Site(SQUARE, deprivation=AREAS)).problem
     estate, context = problem.stage.estate, problem.context
     graph = graph_of(estate)
-    rim = np.flatnonzero(np.abs(estate.points).max(axis=1) > 144).tolist()
-    graph.add_weighted_edges_from(("A", node, np.hypot(*(estate.points[node] - (CENTRES[0] - 150)))) for node in rim)
+    rim = np.flatnonzero(np.abs(estate.network.points).max(axis=1) > 144).tolist()
+    graph.add_weighted_edges_from(
+        ("A", node, np.hypot(*(estate.network.points[node] - (CENTRES[0] - 150)))) for node in rim
+    )
     to_outer = nx.single_source_dijkstra_path_length(graph, "A")
     graph.remove_node("A")
     worst = context.cells[context.ranks[:, 0].argmin()]
@@ -176,9 +177,9 @@ def test_evolved_genes_change_the_streets_and_the_seed_does_too():
     first, second = (
         evolved.develop(evolved.space.random(np.random.default_rng(seed)), 0).stage.estate for seed in (1, 2)
     )
-    assert not np.array_equal(first.points, second.points)
+    assert not np.array_equal(first.network.points, second.network.points)
     one, other = (open_study("regeneration", {}, seed).prepared.problem.stage.estate for seed in (1, 2))
-    assert not np.array_equal(one.points, other.points)
+    assert not np.array_equal(one.network.points, other.network.points)
 
 
 def test_the_ga_finds_the_optimum_of_a_case_small_enough_to_enumerate():

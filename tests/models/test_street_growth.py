@@ -46,7 +46,8 @@ def test_distances_and_fitness_kept_up_to_date_equal_those_from_scratch(problem,
         nx.floyd_warshall_numpy(graph), abs=0.01
     )
     dwellings, nodes = dwelling_points(lattice, problem.rules)[buds], buds // BUDS
-    exact = straightness(lattice.points, streets, dwellings, nodes, cul_de_sacs(streets, lattice.entry)[nodes])
+    built = lattice.street_network(growth.layout.built)
+    exact = straightness(built, dwellings, nodes, cul_de_sacs(built, lattice.entry)[nodes])
     assert growth.fitness == pytest.approx(len(buds) * exact, rel=1e-5)
 
 
