@@ -18,9 +18,9 @@ from benchmarks.machine import in_fresh_process, row, timed
 from oracles.straightness import Streets
 from townsmith.core.rng import new_rng
 from townsmith.models.site import Site
-from townsmith.models.streets.growth import Growth, accept_or_reject, propose
-from townsmith.models.streets.layout import take_back
-from townsmith.models.streets.plan import finish
+from townsmith.models.streets.design import finish_design
+from townsmith.models.streets.growth import StreetGrowth, accept_or_reject, propose
+from townsmith.models.streets.layout import roll_back
 from townsmith.models.streets.prepare import prepare
 from townsmith.models.streets.settings import StreetsSettings
 
@@ -29,16 +29,16 @@ MIXES = {"the paper's mix": PAPERS_CYCLE, "links and cuts alone": PAPERS_CYCLE *
 
 
 @numba.njit(_nrt=False)
-def measure_changes(tissue, layout, table, firings, cycles, rng):
+def measure_changes(tables, layout, distances, firings, cycles, rng):
     measured = 0
     for _ in range(cycles):
-        for gene in range(len(firings)):
-            for _ in range(firings[gene]):
-                if propose(tissue, layout, table, gene, rng):
-                    accept_or_reject(tissue, layout, table, 0.0, np.inf)
+        for operator in range(len(firings)):
+            for _ in range(firings[operator]):
+                if propose(tables, layout, distances, operator, rng):
+                    accept_or_reject(tables, layout, distances, 0.0, np.inf)
                     measured += 1
                 else:
-                    take_back(tissue.network, layout)
+                    roll_back(tables.graph, layout)
     return measured
 
 
@@ -63,16 +63,18 @@ def one_start(hectares):
 
 def acceptance():
     prepared = prepared_square(25)
-    place = prepared.problem.neighbourhoods[0]
-    growth = Growth(place.tissue, place.embryo, new_rng(1))
+    neighbourhood = prepared.problem.neighbourhoods[0]
+    growth = StreetGrowth(neighbourhood.tables, neighbourhood.first_streets, new_rng(1))
     grown = growth.run(PAPERS_CYCLE, np.linspace(0.25, 0, 2000), 0.05)
-    plan = finish(grown, place, [], prepared.problem.rules, "voronoi")
-    peer = Streets(prepared.draw(plan).tables())
-    np.testing.assert_allclose(prepared.problem.measure(plan)["straightness"], peer.by_networkx(), rtol=1e-6)
+    design = finish_design(grown, neighbourhood, [], prepared.problem.rules, "voronoi")
+    peer = Streets(prepared.draw(design).tables())
+    np.testing.assert_allclose(prepared.problem.measure(design)["straightness"], peer.by_networkx(), rtol=1e-6)
     for name, firings in MIXES.items():
         rounds = []
         for _ in range(16):
-            seconds, count = timed(measure_changes, place.tissue, growth.layout, growth.table, firings, 50, growth.rng)
+            seconds, count = timed(
+                measure_changes, neighbourhood.tables, growth.layout, growth.distances, firings, 50, growth.rng
+            )
             rounds.append((seconds / count, timed(peer.by_scipy)[0], timed(peer.by_networkx)[0]))
         ours, scipy, networkx = np.median(rounds[1:], axis=0)
         row(

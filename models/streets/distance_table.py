@@ -8,17 +8,22 @@ from typing import NamedTuple
 import numpy as np
 
 from townsmith.core.arrays import Bools, Floats, Ints
-from townsmith.core.compiled import as_float32, as_int32, inlined
-from townsmith.models.streets.tissue import BUDS, UNITS_A_METRE, Network
+from townsmith.core.compiled import as_bool, as_float32, as_int, as_int32, inlined, lean
+from townsmith.core.lists import listed
+from townsmith.models.streets.site_tables import BUDS, UNITS_A_METRE, SectionGraph
 
 ONE = 2**24
 """The straightness of a straight route."""
 _SCALE = as_float32(ONE * UNITS_A_METRE)
-ROWS, SPARE, HOMES, TOTAL = range(4)
+ROWS, SPARE, DWELLINGS, TOTAL = _COUNTS = range(4)
 """What `counts` holds: rows ever used, rows now free, dwellings, and the sum of straightness over all their pairs."""
+_NO_ROUTE = as_int32(2**30)
+_SIDE, _FAR, _GATE_IN, _GATE_OUT, _GATE_LENGTH, _FRESH, _STACK, _STACK_FARS, _DWELLINGS_AT = _WORK_ROWS = range(9)
+"""The rows of the working space."""
+_IS_NEAR, _IS_FAR, _NEITHER = range(3)
 
 
-class Homes(NamedTuple):
+class DwellingList(NamedTuple):
     """A packed list of dwellings."""
 
     x: Floats
@@ -26,7 +31,7 @@ class Homes(NamedTuple):
     row: Ints
 
 
-class Distances(NamedTuple):
+class DistanceTable(NamedTuple):
     between: Ints
     """(rows, rows). Each node on a street has a row, and rows are reused."""
     row_of: Ints
@@ -36,43 +41,254 @@ class Distances(NamedTuple):
     joined: Bools
     degree: Ints
     """By row."""
-    homes: Homes
-    home_of: Ints
+    dwellings: DwellingList
+    dwelling_of: Ints
     """By bud, or −1."""
     bud_of: Ints
     counts: Ints
-    chosen: Homes
+    chosen: DwellingList
     """This and the rest are working space."""
     at_row: Floats
     work: Ints
 
 
-def new_distances(network: Network, root: int, rows: int) -> Distances:
+def new_distance_table(graph: SectionGraph, root: int, rows: int) -> DistanceTable:
     """For a layout that is one node as yet, and may grow to `rows` nodes. Memory is touched only as it is used."""
-    nodes, buds = len(network.entry), len(network.bud_x)
+    nodes, buds = len(graph.entry), len(graph.bud_x)
 
-    def homes() -> Homes:
-        return Homes(np.zeros(buds, np.float32), np.zeros(buds, np.float32), np.zeros(buds, np.uint32))
+    def empty_list() -> DwellingList:
+        return DwellingList(np.zeros(buds, np.float32), np.zeros(buds, np.float32), np.zeros(buds, np.uint32))
 
-    table = Distances(
+    distances = DistanceTable(
         between=np.zeros((rows, rows), np.int32),
         row_of=np.full(nodes, -1, np.int32),
         node_of=np.full(rows, -1, np.int32),
         spare=np.zeros(rows, np.int32),
-        joined=np.zeros(len(network.length), np.bool_),
+        joined=np.zeros(len(graph.length), np.bool_),
         degree=np.zeros(rows, np.int32),
-        homes=homes(),
-        home_of=np.full(buds, -1, np.int32),
+        dwellings=empty_list(),
+        dwelling_of=np.full(buds, -1, np.int32),
         bud_of=np.zeros(buds, np.int32),
-        counts=np.array([1, 0, 0, 0]),
-        chosen=homes(),
+        counts=np.zeros(len(_COUNTS), np.int64),
+        chosen=empty_list(),
         at_row=np.zeros((rows, BUDS, 2), np.float32),
-        work=np.zeros((9, len(network.head)), np.int32),
+        work=np.zeros((len(_WORK_ROWS), len(graph.head)), np.int32),
     )
-    table.row_of[root], table.node_of[0] = 0, root
-    return table
+    distances.row_of[root], distances.node_of[0], distances.counts[ROWS] = 0, root, 1
+    return distances
 
 
 @inlined
 def straightness_of(dx: float, dy: float, route: int) -> int:
     return as_int32(np.sqrt(dx * dx + dy * dy) * _SCALE / as_float32(as_int32(route)))
+
+
+@lean
+def fitness(graph: SectionGraph, distances: DistanceTable) -> float:
+    """Dwellings × their mean straightness, leaving out pairs in one cul-de-sac."""
+    dwellings = distances.counts[DWELLINGS]
+    total, pairs = distances.counts[TOTAL], dwellings * (dwellings - 1) // 2
+    for row in range(distances.counts[ROWS]):
+        if distances.degree[row] == 1:
+            within = _gather_cul_de_sac(graph, distances, distances.node_of[row])
+            pairs -= within * (within - 1) // 2
+            for dwelling in range(1, within):
+                x, y, start = distances.chosen.x[dwelling], distances.chosen.y[dwelling], distances.chosen.row[dwelling]
+                total -= _straightness_from(
+                    x, y, distances.between[start], graph.connectors, distances.chosen, as_int(dwelling)
+                )
+    return dwellings * total / (pairs * ONE) if pairs else 0.0
+
+
+@lean
+def insert_dwelling(graph: SectionGraph, distances: DistanceTable, bud: int) -> None:
+    dwellings, last, row = distances.dwellings, distances.counts[DWELLINGS], distances.row_of[bud // BUDS]
+    x, y = graph.bud_x[bud], graph.bud_y[bud]
+    distances.counts[TOTAL] += _straightness_from(x, y, distances.between[row], graph.connectors, dwellings, last)
+    dwellings.x[last], dwellings.y[last], dwellings.row[last] = x, y, row
+    distances.dwelling_of[bud], distances.bud_of[last] = last, bud
+    distances.counts[DWELLINGS] += 1
+
+
+@lean
+def delete_dwelling(graph: SectionGraph, distances: DistanceTable, bud: int) -> None:
+    distances.counts[DWELLINGS] -= 1
+    dwellings, last, dwelling = distances.dwellings, distances.counts[DWELLINGS], distances.dwelling_of[bud]
+    x, y, row = dwellings.x[dwelling], dwellings.y[dwelling], dwellings.row[dwelling]
+    dwellings.x[dwelling], dwellings.y[dwelling], dwellings.row[dwelling] = (
+        dwellings.x[last],
+        dwellings.y[last],
+        dwellings.row[last],
+    )
+    distances.bud_of[dwelling] = distances.bud_of[last]
+    distances.dwelling_of[distances.bud_of[dwelling]], distances.dwelling_of[bud] = dwelling, -1
+    distances.counts[TOTAL] -= _straightness_from(x, y, distances.between[row], graph.connectors, dwellings, last)
+
+
+@lean
+def insert_section(graph: SectionGraph, distances: DistanceTable, way: int) -> None:
+    """Add a section, along a way that starts on the network."""
+    start, end, length = (
+        distances.row_of[graph.head[way ^ 1]],
+        distances.row_of[graph.head[way]],
+        graph.length[way >> 1],
+    )
+    if end >= 0:
+        distances.counts[TOTAL] += reroute(graph, distances, start, end, length, as_bool(True), as_int(0))
+    else:
+        if distances.counts[SPARE]:
+            distances.counts[SPARE] -= 1
+            end = distances.spare[distances.counts[SPARE]]
+        else:
+            end = distances.counts[ROWS]
+            distances.counts[ROWS] += 1
+        distances.row_of[graph.head[way]], distances.node_of[end] = end, graph.head[way]
+        for row in range(distances.counts[ROWS]):
+            distances.between[end, row] = distances.between[row, end] = distances.between[start, row] + length
+        distances.between[end, end] = 0
+    distances.joined[way >> 1] = True
+    distances.degree[start] += 1
+    distances.degree[end] += 1
+
+
+@lean
+def delete_section(graph: SectionGraph, distances: DistanceTable, way: int) -> None:
+    """Remove a section that lies on a loop, or along a way that leads to a dead end with no dwelling."""
+    start, end = distances.row_of[graph.head[way ^ 1]], distances.row_of[graph.head[way]]
+    distances.joined[way >> 1] = False
+    distances.degree[start] -= 1
+    distances.degree[end] -= 1
+    if distances.degree[end]:
+        distances.counts[TOTAL] += reroute(
+            graph, distances, start, end, graph.length[way >> 1], as_bool(False), as_int(0)
+        )
+    else:
+        distances.row_of[graph.head[way]] = distances.node_of[end] = -1
+        distances.spare[distances.counts[SPARE]] = end
+        distances.counts[SPARE] += 1
+
+
+@lean
+def _straightness_from(x: float, y: float, routes: Ints, connectors: int, dwellings: DwellingList, count: int) -> int:
+    """The sum from one dwelling to the first `count` of a list."""
+    total = 0
+    for dwelling in range(count):
+        total += straightness_of(
+            dwellings.x[dwelling] - x, dwellings.y[dwelling] - y, routes[dwellings.row[dwelling]] + connectors
+        )
+    return total
+
+
+@inlined
+def _choose(distances: DistanceTable, place: int, dwelling: int) -> None:
+    chosen, dwellings = distances.chosen, distances.dwellings
+    chosen.x[place], chosen.y[place], chosen.row[place] = (
+        dwellings.x[dwelling],
+        dwellings.y[dwelling],
+        dwellings.row[dwelling],
+    )
+
+
+@inlined
+def _gather_cul_de_sac(graph: SectionGraph, distances: DistanceTable, node: int) -> int:
+    """Choose the dwellings from a dead end back to the first junction, or none if an entry comes first."""
+    chosen, came = 0, -1
+    while distances.degree[distances.row_of[node]] < 3:
+        if graph.entry[node]:
+            return 0
+        for bud in range(BUDS * node, BUDS * node + BUDS):
+            if distances.dwelling_of[bud] >= 0:
+                _choose(distances, chosen, distances.dwelling_of[bud])
+                chosen += 1
+        for way in listed(graph.ways_out, node):
+            if distances.joined[way >> 1] and way >> 1 != came:
+                node, came = graph.head[way], way >> 1
+                break
+    return chosen
+
+
+@lean
+def reroute(
+    graph: SectionGraph, distances: DistanceTable, start: int, end: int, length: int, opening: bool, enough: int
+) -> int:
+    """The change in the sum of straightness. A closing section must be marked as not joined.
+
+    With `enough` at 0 the distances are updated. Otherwise they are left alone, and the sum stops at that size.
+    """
+    between, work = distances.between, distances.work
+    side, far, fresh, dwellings_at = work[_SIDE], work[_FAR], work[_FRESH], work[_DWELLINGS_AT]
+    fars = _take_sides(distances, start, end, length + opening)
+    if opening:
+        work[_GATE_IN, 0], work[_GATE_OUT, 0], work[_GATE_LENGTH, 0], gates = start, end, length, 1
+    else:
+        gates = _find_gates(graph, distances)
+    work[_STACK, 0], work[_STACK_FARS, 0], depth, change = start, fars, 1, 0
+    while depth and (not enough or abs(change) < enough):
+        depth -= 1
+        row, fars, changed = work[_STACK, depth], work[_STACK_FARS, depth], 0
+        old = between[row]
+        for index in range(fars):
+            fresh[index] = old[np.uint32(far[index])] if opening else _NO_ROUTE
+        for gate in range(gates):
+            to_gate = as_int32(old[work[_GATE_IN, gate]] + work[_GATE_LENGTH, gate])
+            beyond = between[work[_GATE_OUT, gate]]
+            for index in range(fars):
+                fresh[index] = min(fresh[index], as_int32(to_gate + beyond[np.uint32(far[index])]))
+        for index in range(fars):
+            other = far[index]
+            if fresh[index] != old[other]:
+                far[index], far[changed], fresh[changed] = far[changed], other, fresh[index]
+                changed += 1
+        for dwelling in range(dwellings_at[row]):
+            x, y = distances.at_row[row, dwelling, 0], distances.at_row[row, dwelling, 1]
+            for index in range(changed):
+                other = np.uint32(far[index])
+                for second in range(dwellings_at[other]):
+                    dx, dy = distances.at_row[other, second, 0] - x, distances.at_row[other, second, 1] - y
+                    change += straightness_of(dx, dy, fresh[index] + graph.connectors)
+                    change -= straightness_of(dx, dy, old[other] + graph.connectors)
+        if not enough:
+            for index in range(changed):
+                old[far[index]] = between[far[index], row] = fresh[index]
+        for way in listed(graph.ways_out, distances.node_of[row]):
+            if changed and distances.joined[way >> 1]:
+                behind = distances.row_of[graph.head[way]]
+                if side[behind] == _IS_NEAR and between[start, behind] == old[start] + graph.length[way >> 1]:
+                    side[behind] = _NEITHER
+                    work[_STACK, depth], work[_STACK_FARS, depth] = behind, changed
+                    depth += 1
+    return change
+
+
+@lean
+def _take_sides(distances: DistanceTable, start: int, end: int, margin: int) -> int:
+    """Sort the nodes into near and far, and list each one's dwellings. Returns how many are far."""
+    side, dwellings_at, fars = distances.work[_SIDE], distances.work[_DWELLINGS_AT], 0
+    for row in range(distances.counts[ROWS]):
+        lead, side[row], dwellings_at[row] = distances.between[end, row] - distances.between[start, row], _NEITHER, 0
+        if distances.node_of[row] >= 0 and abs(lead) >= margin:
+            side[row] = _IS_NEAR if lead > 0 else _IS_FAR
+            distances.work[_FAR, fars] = row
+            fars += lead < 0
+    dwellings = distances.dwellings
+    for dwelling in range(distances.counts[DWELLINGS]):
+        row = dwellings.row[dwelling]
+        distances.at_row[row, dwellings_at[row], 0], distances.at_row[row, dwellings_at[row], 1] = (
+            dwellings.x[dwelling],
+            dwellings.y[dwelling],
+        )
+        dwellings_at[row] += 1
+    return fars
+
+
+@lean
+def _find_gates(graph: SectionGraph, distances: DistanceTable) -> int:
+    work, gates = distances.work, 0
+    for row in range(distances.counts[ROWS]):
+        if work[_SIDE, row] == _IS_NEAR:
+            for way in listed(graph.ways_out, distances.node_of[row]):
+                if distances.joined[way >> 1] and work[_SIDE, distances.row_of[graph.head[way]]] != _IS_NEAR:
+                    work[_GATE_IN, gates], work[_GATE_OUT, gates] = row, distances.row_of[graph.head[way]]
+                    work[_GATE_LENGTH, gates] = graph.length[way >> 1]
+                    gates += 1
+    return gates

@@ -12,9 +12,9 @@ from townsmith.core.frame import Frame
 from townsmith.core.layers import Chart, Drawing, Layer
 from townsmith.core.shapes import polygons_in
 from townsmith.models.site import Site
-from townsmith.models.streets.ground import Ground
+from townsmith.models.streets.design import StreetDesign
 from townsmith.models.streets.lattice import EXISTING, LOCKED
-from townsmith.models.streets.plan import Plan
+from townsmith.models.streets.survey import SiteSurvey
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -24,24 +24,24 @@ _USE_COLOURS = ("#b58ac4", "#ea9077", "#61b6ab")
 
 
 def draw(
-    site: Site, ground: Ground, stranded: Shapes, road_width: float, plan: Plan, only: str | None = None
+    site: Site, survey: SiteSurvey, stranded: Shapes, road_width: float, design: StreetDesign, only: str | None = None
 ) -> Drawing:
-    frame = ground.frame
-    points, dwellings = frame.points_out(plan.network.points), frame.points_out(plan.dwellings)
+    frame = survey.frame
+    points, dwellings = frame.points_out(design.network.points), frame.points_out(design.dwellings)
     numbers = {"dwelling": np.arange(len(dwellings))}
-    cul_de_sac = plan.cul_de_sac
-    streets = np.concatenate([replace(plan.network, points=points).lines(), frame.shapes_out(stranded)])
-    kinds = np.append(plan.kinds, np.full(len(stranded), LOCKED))
+    cul_de_sac = design.cul_de_sac
+    streets = np.concatenate([replace(design.network, points=points).lines(), frame.shapes_out(stranded)])
+    kinds = np.append(design.kinds, np.full(len(stranded), LOCKED))
     street_columns = {
         "length": shapely.length(streets),
         "existing": kinds >= EXISTING,
         "locked": kinds == LOCKED,
-        "cul_de_sac": _or_null(np.append(cul_de_sac[plan.network.streets].max(axis=1), np.full(len(stranded), -1))),
+        "cul_de_sac": _or_null(np.append(cul_de_sac[design.network.streets].max(axis=1), np.full(len(stranded), -1))),
     }
-    lots = frame.shapes_out(plan.lots)
-    names = [use.name for use in plan.uses]
-    apart = shapely.intersection(shapely.buffer(stranded, road_width / 2), ground.land)
-    paved = polygons_in(frame.shapes_out(shapely.union_all([plan.carriageway, *apart])))
+    lots = frame.shapes_out(design.lots)
+    names = [use.name for use in design.uses]
+    apart = shapely.intersection(shapely.buffer(stranded, road_width / 2), survey.land)
+    paved = polygons_in(frame.shapes_out(shapely.union_all([design.carriageway, *apart])))
     layers = [
         Layer.of_one_kind(
             "site", "MultiPolygon", [site.boundary], "open land", "#bccaa9", north=np.array([site.north])
@@ -49,20 +49,20 @@ def draw(
         Layer.of_one_kind(
             "obstacles",
             "Polygon",
-            polygons_in(frame.shapes_out(ground.obstacles & ground.boundary)),
+            polygons_in(frame.shapes_out(survey.obstacles & survey.boundary)),
             "obstacle",
             "#a3c9e0",
         ),
         Layer(
             "uses",
             "Polygon",
-            frame.shapes_out(np.array([use.plot for use in plan.uses], object)),
-            {"name": np.array(names, object), "area": np.array([use.plot.area for use in plan.uses])},
+            frame.shapes_out(np.array([use.plot for use in design.uses], object)),
+            {"name": np.array(names, object), "area": np.array([use.plot.area for use in design.uses])},
             names,
             {name: _colour(name, index) for index, name in enumerate(dict.fromkeys(names))},
         ),
         Layer.of_one_kind(
-            "lots", "Polygon", lots, "lot", "#f6e7c1", **numbers, area=shapely.area(lots), frontage=plan.frontage
+            "lots", "Polygon", lots, "lot", "#f6e7c1", **numbers, area=shapely.area(lots), frontage=design.frontage
         ),
         Layer.of_one_kind("carriageway", "Polygon", paved, "carriageway", "#8a8a8a"),
         Layer(
@@ -73,7 +73,9 @@ def draw(
             ["existing street" if kind >= EXISTING else "new street" for kind in kinds],
             {"new street": "#d4d4d4", "existing street": "#1a1a1a"},
         ),
-        Layer("connectors", "LineString", shapely.linestrings(np.stack([dwellings, points[plan.node_of]], 1)), numbers),
+        Layer(
+            "connectors", "LineString", shapely.linestrings(np.stack([dwellings, points[design.node_of]], 1)), numbers
+        ),
         Layer.of_one_kind(
             "dwellings",
             "Point",
@@ -81,12 +83,12 @@ def draw(
             "dwelling",
             "#a5492f",
             **numbers,
-            cul_de_sac=_or_null(cul_de_sac[plan.node_of]),
+            cul_de_sac=_or_null(cul_de_sac[design.node_of]),
         ),
-        Layer.of_one_kind("entries", "Point", shapely.points(points[plan.entry]), "entry", "#0b62a4"),
+        Layer.of_one_kind("entries", "Point", shapely.points(points[design.entry]), "entry", "#0b62a4"),
     ]
-    curve = Chart("Fitness during growth", "cycle", np.arange(len(plan.curve)) + 1, {"fitness": plan.curve})
-    return Drawing(layers, charts=[curve] if len(plan.curve) else [], graph=partial(_graph, plan, frame))
+    curve = Chart("Fitness during growth", "cycle", np.arange(len(design.curve)) + 1, {"fitness": design.curve})
+    return Drawing(layers, charts=[curve] if len(design.curve) else [], graph=partial(_graph, design, frame))
 
 
 def _colour(use: str, index: int) -> str:
@@ -97,13 +99,13 @@ def _or_null(numbers: Ints) -> Ints:
     return np.ma.masked_less(numbers, 0)
 
 
-def _graph(plan: Plan, frame: Frame) -> "nx.Graph":
-    first = len(plan.network.points)
-    points, dwellings = np.split(frame.points_out(np.concatenate([plan.network.points, plan.dwellings])), [first])
-    graph = replace(plan.network, points=points).graph_with_connectors(dwellings, plan.node_of)
-    kinds = ["entry" if entry else "street" for entry in plan.entry] + ["dwelling"] * len(dwellings)
-    cul_de_sac = plan.cul_de_sac
-    for node, number in enumerate(np.concatenate([cul_de_sac, cul_de_sac[plan.node_of]]).tolist()):
+def _graph(design: StreetDesign, frame: Frame) -> "nx.Graph":
+    first = len(design.network.points)
+    points, dwellings = np.split(frame.points_out(np.concatenate([design.network.points, design.dwellings])), [first])
+    graph = replace(design.network, points=points).graph_with_connectors(dwellings, design.node_of)
+    kinds = ["entry" if entry else "street" for entry in design.entry] + ["dwelling"] * len(dwellings)
+    cul_de_sac = design.cul_de_sac
+    for node, number in enumerate(np.concatenate([cul_de_sac, cul_de_sac[design.node_of]]).tolist()):
         graph.nodes[node].update(kind=kinds[node], cul_de_sac=number if number >= 0 else None)
     for start, end, edge in graph.edges(data=True):
         edge["kind"] = "connector" if max(start, end) >= first else "street"

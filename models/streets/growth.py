@@ -5,99 +5,119 @@ from typing import NamedTuple
 import numpy as np
 
 from townsmith.core.arrays import Bools, Floats, Ints
-from townsmith.core.compiled import as_bool, as_int, lean
+from townsmith.core.compiled import as_bool, as_int, as_int32, lean
 from townsmith.core.lists import listed
 from townsmith.core.rng import below, uniform
 from townsmith.models.streets import operators
-from townsmith.models.streets.cramping import void_cramped_lots
-from townsmith.models.streets.distance_table import ROWS, SPARE, Distances, new_distances
-from townsmith.models.streets.distances import fitness
+from townsmith.models.streets.distance_table import (
+    DWELLINGS,
+    ONE,
+    ROWS,
+    SPARE,
+    DistanceTable,
+    fitness,
+    new_distance_table,
+    reroute,
+)
 from townsmith.models.streets.layout import (
+    BEFORE,
+    GAINED,
+    LOST,
+    NOW,
     STEPS,
     Layout,
-    differentiate,
-    keep,
-    lay,
+    commit,
+    journal_list,
+    lay_section,
     new_layout,
-    noted,
     replay,
+    roll_back,
     streets_are_sound,
-    take_back,
+    update_lots,
 )
-from townsmith.models.streets.screening import may_pass
-from townsmith.models.streets.tissue import Tissue
+from townsmith.models.streets.lot_estimate import void_small_lots
+from townsmith.models.streets.site_tables import SectionGraph, SiteTables
 
-ADD_CELLS, ADD_DWELLING, LINK, CUT = range(4)
+ADD_CELLS, ADD_DWELLING, LINK, CUT = OPERATORS = range(4)
+"""The places of the operators in an array of firings."""
+_BEST_MERIT, _CYCLES_SINCE = range(2)
+"""What `progress` holds: the best fitness less street cost so far, and the cycles since it was reached."""
 _CYCLES_A_CALL = 50
 """Python must get its turn now and then, to notice a signal."""
+_A_DWELLING, _A_SECTION_SAVED, _MARGIN = 0.72, 0.3, 0.4
+"""Generous guesses of what a change adds to the fitness."""
 
 
-class Grown(NamedTuple):
+class GrownLayout(NamedTuple):
     built: Bools
     lot: Bools
     curve: Floats
     """The fitness after each cycle."""
 
 
-class Growth:
+class StreetGrowth:
     """A layout and its distances. `built` must be one network that holds every entry."""
 
-    def __init__(self, tissue: Tissue, built: Bools, rng: Ints) -> None:
-        network = tissue.network
-        root, nodes = int(np.argmax(network.entry)), len(network.entry)
+    def __init__(self, tables: SiteTables, built: Bools, rng: Ints) -> None:
+        graph = tables.graph
+        root, nodes = int(np.argmax(graph.entry)), len(graph.entry)
         # No layout worth having covers half the lattice with streets.
         rows = min(nodes, max(nodes // 2, 500) + int(built.sum()))
-        self.tissue, self.rng = tissue, rng
-        self.layout, self.table = new_layout(network), new_distances(network, root, rows)
-        _plant(tissue, self.layout, self.table, built, root, rng)
+        self.tables, self.rng = tables, rng
+        self.layout, self.distances = new_layout(graph), new_distance_table(graph, root, rows)
+        _lay_first_streets(tables, self.layout, self.distances, built, root, rng)
 
-    def run(self, firings: Ints, temperatures: Floats, street_cost: float = 0.0, patience: int | None = None) -> Grown:
+    def run(
+        self, firings: Ints, temperatures: Floats, street_cost: float = 0.0, patience: int | None = None
+    ) -> GrownLayout:
         """A cycle for each temperature, with each gene's `firings`. Returns the best layout that a cycle ended on."""
         layout, curve, done = self.layout, np.zeros(len(temperatures)), 0
-        best, record = (layout.built.copy(), layout.lot.copy()), np.array([-np.inf, 0.0])
-        while done < len(curve) and record[1] < (patience or np.inf):
-            heat = temperatures[done : done + _CYCLES_A_CALL]
+        best, progress = (layout.built.copy(), layout.lot.copy()), np.array([-np.inf, 0.0])
+        while done < len(curve) and progress[_CYCLES_SINCE] < (patience or np.inf):
+            batch = temperatures[done : done + _CYCLES_A_CALL]
             arguments = (
                 firings,
-                heat,
-                street_cost / self.tissue.network.section,
+                batch,
+                street_cost / self.tables.graph.section,
                 patience or len(curve),
                 curve[done:],
                 *best,
-                record,
+                progress,
                 self.rng,
             )
-            done += _cycles(self.tissue, layout, self.table, *arguments)
-        return Grown(*best, curve[:done])
+            done += _run_cycles(self.tables, layout, self.distances, *arguments)
+        return GrownLayout(*best, curve[:done])
 
     @property
     def fitness(self) -> float:
-        return fitness(self.tissue.network, self.table)
+        return fitness(self.tables.graph, self.distances)
 
 
 @lean
-def _plant(tissue: Tissue, layout: Layout, table: Distances, built: Bools, root: int, rng: Ints) -> None:
+def _lay_first_streets(
+    tables: SiteTables, layout: Layout, distances: DistanceTable, built: Bools, root: int, rng: Ints
+) -> None:
     """Lay the first streets outwards from an entry, and line them with lots."""
-    network, node, done = tissue.network, root, 0
+    graph, node, done = tables.graph, root, 0
     while True:
-        for way in listed(network.ways_out, node):
+        for way in listed(graph.ways_out, node):
             if built[way >> 1] and not layout.built[way >> 1]:
-                lay(network, layout, as_int(way))
-        if done == layout.entries[STEPS]:
+                lay_section(graph, layout, as_int(way))
+        if done == layout.journal_sizes[STEPS]:
             break
-        node = as_int(network.head[noted(layout, STEPS)[done]])
+        node = as_int(graph.head[journal_list(layout, STEPS)[done]])
         done += 1
-    differentiate(tissue, layout, rng)
-    replay(network, layout, table, as_bool(True))
-    void_cramped_lots(tissue, layout, table)
-    keep(layout)
+    update_lots(tables, layout, rng)
+    replay(graph, layout, distances, as_bool(True))
+    void_small_lots(tables, layout, distances)
+    commit(layout)
 
 
 @lean
-def _cycles(
-    tissue: Tissue,
+def _run_cycles(
+    tables: SiteTables,
     layout: Layout,
-    table: Distances,
+    distances: DistanceTable,
     firings: Ints,
     temperatures: Floats,
     cost: float,
@@ -105,74 +125,117 @@ def _cycles(
     curve: Floats,
     best_built: Bools,
     best_lot: Bools,
-    record: Floats,
+    progress: Floats,
     rng: Ints,
 ) -> int:
-    """`record` holds the best fitness less cost, and the cycles since. Returns the cycles done."""
-    current = fitness(tissue.network, table)
+    """Run a cycle for each temperature, keeping the best layout up to date. Returns the cycles done."""
+    current = fitness(tables.graph, distances)
     for cycle, temperature in enumerate(temperatures):
-        for gene in range(len(firings)):
-            for _ in range(firings[gene]):
-                if propose(tissue, layout, table, gene, rng):
-                    allowed = temperature * np.log(1 - uniform(rng)) + cost * (layout.outlay[0] - layout.outlay[1])
-                    if may_pass(tissue.network, layout, table, allowed):
-                        current = accept_or_reject(tissue, layout, table, current, current + allowed)
+        for operator in range(len(firings)):
+            for _ in range(firings[operator]):
+                if propose(tables, layout, distances, operator, rng):
+                    allowed = temperature * np.log(1 - uniform(rng)) + cost * (
+                        layout.charged_length[NOW] - layout.charged_length[BEFORE]
+                    )
+                    if may_pass(tables.graph, layout, distances, allowed):
+                        current = accept_or_reject(tables, layout, distances, current, current + allowed)
                         continue
-                take_back(tissue.network, layout)
+                roll_back(tables.graph, layout)
         curve[cycle] = current
-        merit = current - cost * layout.outlay[0]
-        record[1] = 0 if merit > record[0] else record[1] + 1
-        if merit > record[0]:
-            record[0] = merit
+        merit = current - cost * layout.charged_length[NOW]
+        progress[_CYCLES_SINCE] = 0 if merit > progress[_BEST_MERIT] else progress[_CYCLES_SINCE] + 1
+        if merit > progress[_BEST_MERIT]:
+            progress[_BEST_MERIT] = merit
             for section, built in enumerate(layout.built):
                 best_built[section] = built
             for bud, lot in enumerate(layout.lot):
                 best_lot[bud] = lot
-        if record[1] >= patience:
+        if progress[_CYCLES_SINCE] >= patience:
             return cycle + 1
     return len(temperatures)
 
 
 @lean
-def propose(tissue: Tissue, layout: Layout, table: Distances, gene: int, rng: Ints) -> bool:
+def propose(tables: SiteTables, layout: Layout, distances: DistanceTable, operator: int, rng: Ints) -> bool:
     """Fire a gene at a random node, and verify the result. Whatever it did is in the journal."""
     node = as_int(-1)
     while node < 0:
-        node = as_int(table.node_of[below(rng, table.counts[ROWS])])
-    if gene == ADD_DWELLING:
-        fired = operators.add_dwelling(tissue, layout, node, rng)
-    elif gene == CUT:
-        fired = operators.cut(tissue, layout, node, rng)
-    elif gene == LINK:
-        fired = operators.link(tissue, layout, node, rng)
+        node = as_int(distances.node_of[below(rng, distances.counts[ROWS])])
+    if operator == ADD_DWELLING:
+        fired = operators.add_dwelling(tables, layout, node, rng)
+    elif operator == CUT:
+        fired = operators.cut(tables, layout, node, rng)
+    elif operator == LINK:
+        fired = operators.link(tables, layout, node, rng)
     else:
-        fired = operators.add_cells(tissue, layout, node, rng)
-    if not (fired and streets_are_sound(tissue, layout)):
+        fired = operators.add_cells(tables, layout, node, rng)
+    if not (fired and streets_are_sound(tables, layout)):
         return False
-    if _new_nodes(tissue, layout, table) > len(table.node_of) - table.counts[ROWS] + table.counts[SPARE]:
+    if (
+        _new_nodes(tables, layout, distances)
+        > len(distances.node_of) - distances.counts[ROWS] + distances.counts[SPARE]
+    ):
         return False
-    differentiate(tissue, layout, rng)
+    update_lots(tables, layout, rng)
     return True
 
 
 @lean
-def accept_or_reject(tissue: Tissue, layout: Layout, table: Distances, current: float, least: float) -> float:
+def accept_or_reject(
+    tables: SiteTables, layout: Layout, distances: DistanceTable, current: float, least: float
+) -> float:
     """The acceptance test of the change in the journal. Returns the fitness that the layout is left with."""
-    replay(tissue.network, layout, table, as_bool(True))
-    tried = fitness(tissue.network, table)
-    if tried >= least and void_cramped_lots(tissue, layout, table):
-        tried = fitness(tissue.network, table)
+    replay(tables.graph, layout, distances, as_bool(True))
+    tried = fitness(tables.graph, distances)
+    if tried >= least and void_small_lots(tables, layout, distances):
+        tried = fitness(tables.graph, distances)
     if tried >= least:
-        keep(layout)
+        commit(layout)
         return tried
-    replay(tissue.network, layout, table, as_bool(False))
-    take_back(tissue.network, layout)
+    replay(tables.graph, layout, distances, as_bool(False))
+    roll_back(tables.graph, layout)
     return current
 
 
 @lean
-def _new_nodes(tissue: Tissue, layout: Layout, table: Distances) -> int:
+def _new_nodes(tables: SiteTables, layout: Layout, distances: DistanceTable) -> int:
     count = 0
-    for way in noted(layout, STEPS):
-        count += way >= 0 and table.row_of[tissue.network.head[way]] < 0
+    for way in journal_list(layout, STEPS):
+        count += way >= 0 and distances.row_of[tables.graph.head[way]] < 0
     return count
+
+
+@lean
+def may_pass(graph: SectionGraph, layout: Layout, distances: DistanceTable, allowed: float) -> bool:
+    """Whether the change in the journal might add `allowed` to the fitness. The distances are those from before it."""
+    lacking = allowed - _A_DWELLING * (layout.journal_sizes[GAINED] - layout.journal_sizes[LOST]) - _MARGIN
+    origin, travelled, links, saved = as_int32(0), 0, 0, 0
+    link_start = link_end = link_length = origin
+    for way in journal_list(layout, STEPS):
+        if way >= 0:
+            start, end = distances.row_of[graph.head[way ^ 1]], distances.row_of[graph.head[way]]
+            if start >= 0:
+                origin, travelled = start, 0
+            travelled += graph.length[way >> 1]
+            if end >= 0 and layout.degree[graph.head[way]] > 1:
+                links += 1
+                if distances.between[origin, end] > travelled:
+                    saved += distances.between[origin, end] - travelled
+                    link_start, link_end, link_length = origin, end, as_int32(travelled)
+    if _A_SECTION_SAVED * saved / graph.section < lacking:
+        return False
+
+    # The same question as a sum of straightness, put to the one link or the one cut that the change has.
+    enough = as_int(abs(lacking) * ONE * distances.counts[DWELLINGS] / 2) + 1
+    if lacking > 0 and links == 1:
+        return reroute(graph, distances, link_start, link_end, link_length, as_bool(True), enough) >= enough
+    if links or not layout.journal_sizes[STEPS] or layout.journal[STEPS, 0] >= 0:
+        return True
+    way = ~layout.journal[STEPS, 0]
+    start, end = distances.row_of[graph.head[way ^ 1]], distances.row_of[graph.head[way]]
+    if distances.degree[end] == 1:
+        return True
+    distances.joined[way >> 1] = False
+    lost = -reroute(graph, distances, start, end, graph.length[way >> 1], as_bool(False), enough)
+    distances.joined[way >> 1] = True
+    return lost < enough

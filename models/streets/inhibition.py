@@ -5,64 +5,76 @@ import shapely
 from scipy.spatial import KDTree
 
 from townsmith.core.arrays import Bools, Floats, Ints
+from townsmith.core.compiled import as_float32, kernel
 from townsmith.core.lists import Lists, lists_of, mutual_lists
-from townsmith.models.streets.ground import Ground
+from townsmith.core.shapes import outline_segments
 from townsmith.models.streets.lattice import EXISTING, LOCKED, SPUR, Lattice
 from townsmith.models.streets.plots import dwelling_points, overlaps, plots_of
-from townsmith.models.streets.room import room_of
-from townsmith.models.streets.rules import BUD_STEP, SHARPEST, Rules
-from townsmith.models.streets.tissue import BUDS, UNITS_A_METRE, Network, Tissue
+from townsmith.models.streets.rules import BUD_STEP, SHARPEST, LayoutRules
+from townsmith.models.streets.site_tables import (
+    BUDS,
+    RAY_X,
+    RAY_Y,
+    RAYS,
+    UNITS_A_METRE,
+    LotLimits,
+    SectionGraph,
+    SiteTables,
+)
+from townsmith.models.streets.survey import SiteSurvey
 
 _OVERLAP = 0.1
 """The share of `lot_area` by which plots may overlap. The lot lines will share it out."""
 _SLACK = 1e-6
 
 
-def culture(lattice: Lattice, ground: Ground, rules: Rules, diagonals: bool) -> Tissue:
+def build_site_tables(lattice: Lattice, survey: SiteSurvey, rules: LayoutRules, diagonals: bool) -> SiteTables:
     dwellings, plots = dwelling_points(lattice, rules), plots_of(lattice, rules)
-    fertile = _buds_that_fit(lattice, ground.land, rules)
-    fertile[1::2] &= diagonals
-    network = _network(lattice, dwellings, ground.land, rules)
+    lot_fits = _buds_that_fit(lattice, survey.land, rules)
+    lot_fits[1::2] &= diagonals
+    graph = _network(lattice, dwellings, survey.land, rules)
     buds, sections, nodes = len(dwellings), len(lattice.ends), KDTree(lattice.points)
-    bud, section = _buds_under_sections(lattice, dwellings, plots, fertile, rules)
+    bud, section = _buds_under_sections(lattice, dwellings, plots, lot_fits, rules)
 
     def within(metres: float) -> Lists:
         return mutual_lists(nodes.query_pairs(max(metres - _SLACK, 0), output_type="ndarray"), len(lattice.points))
 
-    return Tissue(
-        network=network,
-        room=room_of(lattice, ground.land, rules),
-        onward=_onward_ways(lattice, network),
+    return SiteTables(
+        graph=graph,
+        lot_limits=_lot_limits(lattice, survey.land, rules),
+        onward=_onward_ways(lattice, graph),
         section_rivals=mutual_lists(_rival_sections(lattice, rules), sections),
-        bud_rivals=mutual_lists(_rival_buds(dwellings, plots, fertile, rules), buds),
+        bud_rivals=mutual_lists(_rival_buds(dwellings, plots, lot_fits, rules), buds),
         buds_under=lists_of(section, bud, sections),
         sections_over=lists_of(bud, section, buds),
         # Junctions at the two ends of a diagonal section would let growth pave whole blocks.
         too_near=within(max(rules.junction_spacing, 0.75 * rules.section_length)),
         around=within(2.5 * rules.section_length),
-        fertile=fertile,
+        lot_fits=lot_fits,
         passable=np.ones(sections, bool),
         locked=lattice.kind == LOCKED,
     )
 
 
-def on_less_land(tissue: Tissue, lattice: Lattice, land: shapely.Geometry, rules: Rules) -> Tissue:
-    return tissue._replace(
-        network=tissue.network._replace(tight=_tight(lattice, land, rules)),
-        fertile=tissue.fertile & _buds_that_fit(lattice, land, rules),
-        room=room_of(lattice, land, rules),
+def tables_for_less_land(
+    tables: SiteTables, lattice: Lattice, land: shapely.Geometry, rules: LayoutRules
+) -> SiteTables:
+    return tables._replace(
+        graph=tables.graph._replace(tight=_tight(lattice, land, rules)),
+        lot_fits=tables.lot_fits & _buds_that_fit(lattice, land, rules),
+        lot_limits=_lot_limits(lattice, land, rules),
     )
 
 
-def _tight(lattice: Lattice, land: shapely.Geometry, rules: Rules) -> Bools:
+def _tight(lattice: Lattice, land: shapely.Geometry, rules: LayoutRules) -> Bools:
     room = land.buffer(_SLACK - rules.turning_radius)
     shapely.prepare(room)
     return ~shapely.contains_xy(room, *lattice.points.T) & ~lattice.entry
 
 
-def _network(lattice: Lattice, dwellings: Floats, land: shapely.Geometry, rules: Rules) -> Network:
+def _network(lattice: Lattice, dwellings: Floats, land: shapely.Geometry, rules: LayoutRules) -> SectionGraph:
     x, y = np.nan_to_num(dwellings).astype(np.float32).T.copy()
-    return Network(
+    return SectionGraph(
         head=lattice.ends[:, ::-1].ravel().astype(np.int32),
         length=np.round(lattice.street_network().lengths * UNITS_A_METRE).astype(np.int32),
         heading=np.round(np.arctan2(*way_directions(lattice).T[::-1]) / BUD_STEP).astype(np.int32),
@@ -82,18 +94,18 @@ def way_directions(lattice: Lattice) -> Floats:
     return offsets / np.hypot(*offsets.T)[:, None]
 
 
-def _onward_ways(lattice: Lattice, network: Network) -> Ints:
-    directions, (first, ways) = way_directions(lattice), network.ways_out
+def _onward_ways(lattice: Lattice, graph: SectionGraph) -> Ints:
+    directions, (first, ways) = way_directions(lattice), graph.ways_out
     onward, straightest = np.full(len(directions), -1, np.int32), np.full(len(directions), np.cos(BUD_STEP / 2))
     for rank in range(int(np.diff(first).max())):
-        option = ways[np.minimum(first[network.head] + rank, first[network.head + 1] - 1)]
+        option = ways[np.minimum(first[graph.head] + rank, first[graph.head + 1] - 1)]
         agreement = (directions * directions[option]).sum(axis=1)
         better = agreement > straightest
         onward[better], straightest[better] = option[better], agreement[better]
     return onward
 
 
-def _rival_sections(lattice: Lattice, rules: Rules) -> Ints:
+def _rival_sections(lattice: Lattice, rules: LayoutRules) -> Ints:
     """Pairs that meet too sharply or at an entry, or that do not meet and whose carriageways would touch."""
     lines, ends, kind = lattice.lines, lattice.ends, lattice.kind
     gap = rules.clearance
@@ -115,20 +127,20 @@ def _rival_sections(lattice: Lattice, rules: Rules) -> Ints:
     return pairs[sharp | ~meet]
 
 
-def _buds_that_fit(lattice: Lattice, land: shapely.Geometry, rules: Rules) -> Bools:
+def _buds_that_fit(lattice: Lattice, land: shapely.Geometry, rules: LayoutRules) -> Bools:
     """Environmental inhibition."""
     dwellings, plots = dwelling_points(lattice, rules), plots_of(lattice, rules)
     room = land.buffer(-rules.spacing / 2 + _SLACK)
     shapely.prepare([room, land])
-    fertile = shapely.contains_xy(room, *dwellings.T)
-    buds = np.flatnonzero(fertile)
+    lot_fits = shapely.contains_xy(room, *dwellings.T)
+    buds = np.flatnonzero(lot_fits)
     connectors = shapely.linestrings(np.stack([lattice.points[buds // BUDS], dwellings[buds]], axis=1))
-    fertile[buds] = shapely.contains(land, connectors)
+    lot_fits[buds] = shapely.contains(land, connectors)
     shapes = shapely.polygons(plots[buds])
     partly = ~shapely.contains(land, shapes)
     lost = shapely.area(shapes[partly]) - shapely.area(shapely.intersection(shapes[partly], land))
-    fertile[buds[partly]] &= lost <= 2 * _OVERLAP * rules.lot_area
-    return fertile
+    lot_fits[buds[partly]] &= lost <= 2 * _OVERLAP * rules.lot_area
+    return lot_fits
 
 
 def _centres_and_radius(outlines: Floats) -> tuple[Floats, float]:
@@ -136,9 +148,9 @@ def _centres_and_radius(outlines: Floats) -> tuple[Floats, float]:
     return centres, float(np.linalg.norm(outlines - centres[:, None], axis=2).max(initial=0))
 
 
-def _rival_buds(dwellings: Floats, plots: Floats, fertile: Bools, rules: Rules) -> Ints:
+def _rival_buds(dwellings: Floats, plots: Floats, lot_fits: Bools, rules: LayoutRules) -> Ints:
     """Lateral inhibition between lots."""
-    buds = np.flatnonzero(fertile).astype(np.int32)
+    buds = np.flatnonzero(lot_fits).astype(np.int32)
     centres, radius = _centres_and_radius(plots[buds])
     pairs = buds[KDTree(centres).query_pairs(2 * radius, output_type="ndarray")]
     rivals = overlaps(plots, plots, pairs) > _OVERLAP * rules.lot_area
@@ -147,10 +159,10 @@ def _rival_buds(dwellings: Floats, plots: Floats, fertile: Bools, rules: Rules) 
 
 
 def _buds_under_sections(
-    lattice: Lattice, dwellings: Floats, plots: Floats, fertile: Bools, rules: Rules
+    lattice: Lattice, dwellings: Floats, plots: Floats, lot_fits: Bools, rules: LayoutRules
 ) -> tuple[Ints, Ints]:
     """Lateral inhibition of lots by streets: the carriageway takes from the plot, or passes close to the dwelling."""
-    buds, (starts, ends) = np.flatnonzero(fertile), lattice.points[lattice.ends.T]
+    buds, (starts, ends) = np.flatnonzero(lot_fits), lattice.points[lattice.ends.T]
     ahead = way_directions(lattice)[::2]
     left = ahead[:, ::-1] * (-1, 1) * rules.road_width / 2
     strips = np.stack([starts - left, ends - left, ends + left, starts + left], axis=1)
@@ -165,3 +177,39 @@ def _buds_under_sections(
     under |= overlaps(plots, strips, np.column_stack([bud, section]).astype(np.int32)) > _OVERLAP * rules.lot_area
     order = np.lexsort((section[under], bud[under]))
     return bud[under][order], section[under][order]
+
+
+def _lot_limits(lattice: Lattice, land: shapely.Geometry, rules: LayoutRules) -> LotLimits:
+    deepest, nodes = rules.reach(rules.section_length / np.sqrt(2)), np.arange(len(lattice.points))
+    pairs = KDTree(lattice.points).query_pairs(2.15 * deepest, output_type="ndarray")
+    pairs = np.unique(np.concatenate([pairs, pairs[:, ::-1], np.column_stack([nodes, nodes])]), axis=0)
+    dwellings, edges = np.nan_to_num(dwelling_points(lattice, rules)), outline_segments([land])[0]
+    near_bud, near_edge = shapely.STRtree(shapely.linestrings(edges.reshape(-1, 2, 2))).query(
+        shapely.points(dwellings), "dwithin", deepest
+    )
+    x, y = lattice.points.astype(np.float32).T.copy()
+    return LotLimits(
+        node_x=x,
+        node_y=y,
+        edge_nearness=_edge_nearness(dwellings, edges, near_bud, near_edge, deepest),
+        in_sight=lists_of(pairs[:, 0], pairs[:, 1], len(nodes)),
+        kerb=as_float32(rules.road_width / 2),
+        turning_radius=as_float32(rules.turning_radius),
+        influence=as_float32(deepest),
+        least_area=float(rules.min_lot_area),
+    )
+
+
+@kernel
+def _edge_nearness(dwellings: Floats, edges: Floats, near_bud: Ints, near_edge: Ints, farthest: float) -> Floats:
+    """(buds, RAYS): 1 ÷ the length of each ray, from the pairs of a bud and an edge of the land that are near."""
+    nearness = np.full((len(dwellings), RAYS), 1 / farthest, np.float32)
+    for pair in range(len(near_bud)):
+        bud = near_bud[pair]
+        start_x, start_y, end_x, end_y = edges[near_edge[pair]]
+        x, y, dx, dy = start_x - dwellings[bud, 0], start_y - dwellings[bud, 1], end_x - start_x, end_y - start_y
+        for ray in range(RAYS):
+            across = RAY_X[ray] * dy - RAY_Y[ray] * dx
+            if 0 <= (x * RAY_Y[ray] - y * RAY_X[ray]) / across <= 1:
+                nearness[bud, ray] = max(nearness[bud, ray], across / (x * dy - y * dx))
+    return nearness

@@ -9,22 +9,22 @@ import numpy as np
 from townsmith.core.arrays import Bools, Ints
 from townsmith.core.lists import Lists
 from townsmith.core.street_network import connected_pieces
-from townsmith.models.streets.tissue import Tissue
+from townsmith.models.streets.site_tables import SiteTables
 
 _LOOK_BACK = 24
 """The sections of its own that a route is kept from crossing. A shortest one never comes back from farther."""
 
 
-class CutOff(Exception):
+class Unreachable(Exception):
     """No street can reach some nodes within the rules."""
 
     def __init__(self, nodes: Bools) -> None:
         self.nodes = nodes
 
 
-def joined(tissue: Tissue, built: Bools, needed: Bools) -> Bools:
+def link_pieces(tables: SiteTables, built: Bools, needed: Bools) -> Bools:
     """Link the entries and the pieces of `built`. One that cannot be linked goes, unless a section is `needed`."""
-    built, ends, entry = built.copy(), tissue.network.head.reshape(-1, 2), tissue.network.entry
+    built, ends, entry = built.copy(), tables.graph.head.reshape(-1, 2), tables.graph.entry
     while True:
         degree, piece = (
             np.bincount(ends[built].ravel(), minlength=len(entry)),
@@ -34,24 +34,24 @@ def joined(tissue: Tissue, built: Bools, needed: Bools) -> Bools:
         if len(numbers) == 1:
             return built
         smallest = piece == numbers[np.argmin(sizes)]
-        route = _route(tissue, built, degree, smallest)
+        route = _route(tables, built, degree, smallest)
         if route:
             built[route] = True
         elif (entry & smallest).any() or (needed & smallest[ends[:, 0]]).any():
-            raise CutOff(smallest)
+            raise Unreachable(smallest)
         else:
             built &= ~smallest[ends[:, 0]]
 
 
-def _route(tissue: Tissue, built: Bools, degree: Ints, start: Bools) -> list[int]:
+def _route(tables: SiteTables, built: Bools, degree: Ints, start: Bools) -> list[int]:
     """The shortest new street from some nodes to any other street or entry, with each bend counted as a section."""
-    network = tissue.network
+    graph = tables.graph
 
     def of(lists: Lists, owner: int) -> Ints:
         return lists.items[lists.first[owner] : lists.first[owner + 1]]
 
     def may_branch(node: int, other_end: int) -> bool:
-        near = of(tissue.too_near, node)
+        near = of(tables.too_near, node)
         crowded = degree[near] + (near == other_end) >= 3
         return degree[node] < 2 or not crowded.any()
 
@@ -66,12 +66,12 @@ def _route(tissue: Tissue, built: Bools, degree: Ints, start: Bools) -> list[int
 
     def branch_out(node: int, came: int, cost: int, origin: int) -> None:
         recent = list(islice(behind(came), _LOOK_BACK))
-        for way in of(network.ways_out, node).tolist():
-            rivals = of(tissue.section_rivals, way >> 1)
-            free = way not in before and way != came ^ 1 and tissue.passable[way >> 1] and not start[network.head[way]]
+        for way in of(graph.ways_out, node).tolist():
+            rivals = of(tables.section_rivals, way >> 1)
+            free = way not in before and way != came ^ 1 and tables.passable[way >> 1] and not start[graph.head[way]]
             if free and not built[rivals].any() and set(rivals.tolist()).isdisjoint(recent):
-                bend = network.section * (came >= 0 and way != tissue.onward[came])
-                heappush(queue, (cost + int(network.length[way >> 1] + bend), way, came, origin))
+                bend = graph.section * (came >= 0 and way != tables.onward[came])
+                heappush(queue, (cost + int(graph.length[way >> 1] + bend), way, came, origin))
 
     for node in np.flatnonzero(start).tolist():
         if may_branch(node, -1):
@@ -80,8 +80,8 @@ def _route(tissue: Tissue, built: Bools, degree: Ints, start: Bools) -> list[int
         cost, way, came, origin = heappop(queue)
         if before.setdefault(way, came) != came:
             continue
-        node = int(network.head[way])
-        if not (degree[node] or network.entry[node]):
+        node = int(graph.head[way])
+        if not (degree[node] or graph.entry[node]):
             branch_out(node, way, cost, origin)
         elif may_branch(node, origin):
             return list(behind(way))

@@ -12,8 +12,8 @@ from scipy.spatial import KDTree
 
 from townsmith.core.arrays import Bools, Floats, Ints, Shapes
 from townsmith.core.street_network import StreetNetwork
-from townsmith.models.streets.ground import Ground
-from townsmith.models.streets.rules import SHARPEST, Rules
+from townsmith.models.streets.rules import SHARPEST, LayoutRules
+from townsmith.models.streets.survey import SiteSurvey
 
 GROWN, SPUR, EXISTING, LOCKED = range(4)
 """Kinds of section."""
@@ -43,10 +43,10 @@ class Lattice(NamedTuple):
         return self.street_network().lines()
 
 
-def lay_lattice(ground: Ground, rules: Rules, diagonals: bool) -> Lattice:
-    steps, ends = _squares(ground, rules, diagonals)
-    points = _origin(ground, rules) + rules.section_length * steps
-    room = ground.land.buffer(1e-6 - rules.road_width / 2)
+def lay_lattice(survey: SiteSurvey, rules: LayoutRules, diagonals: bool) -> Lattice:
+    steps, ends = _squares(survey, rules, diagonals)
+    points = _origin(survey, rules) + rules.section_length * steps
+    room = survey.land.buffer(1e-6 - rules.road_width / 2)
     shapely.prepare(room)
     inside = shapely.contains_xy(room, *points.T)
     ends = ends[inside[ends].all(axis=1)]
@@ -56,22 +56,22 @@ def lay_lattice(ground: Ground, rules: Rules, diagonals: bool) -> Lattice:
     lattice = Lattice(
         points[used], np.zeros(nodes), steps[used], np.zeros(nodes, bool), ends, np.full(len(ends), GROWN)
     )
-    return _with_spurs(_with_entries(_with_streets(lattice, ground, rules), ground, rules), ground, rules)
+    return _with_spurs(_with_entries(_with_streets(lattice, survey, rules), survey, rules), survey, rules)
 
 
-def _origin(ground: Ground, rules: Rules) -> Floats:
+def _origin(survey: SiteSurvey, rules: LayoutRules) -> Floats:
     """Centred on the land, and then moved so that a line runs straight in from the first entry."""
-    low, high = np.reshape(ground.land.bounds, (2, 2))
+    low, high = np.reshape(survey.land.bounds, (2, 2))
     origin = (low + high) / 2 + np.round((high - low) / rules.section_length + 1) % 2 * rules.section_length / 2
-    entry = shapely.Point(ground.entries[0])
-    ahead = entry.buffer(rules.section_length).intersection(ground.land).centroid
+    entry = shapely.Point(survey.entries[0])
+    ahead = entry.buffer(rules.section_length).intersection(survey.land).centroid
     across = int(abs(ahead.x - entry.x) > abs(ahead.y - entry.y))
-    origin[across] = ground.entries[0, across]
+    origin[across] = survey.entries[0, across]
     return origin
 
 
-def _squares(ground: Ground, rules: Rules, diagonals: bool) -> tuple[Floats, Ints]:
-    low, high = (np.reshape(ground.land.bounds, (2, 2)) - _origin(ground, rules)) / rules.section_length
+def _squares(survey: SiteSurvey, rules: LayoutRules, diagonals: bool) -> tuple[Floats, Ints]:
+    low, high = (np.reshape(survey.land.bounds, (2, 2)) - _origin(survey, rules)) / rules.section_length
     steps = np.stack(np.meshgrid(*map(np.arange, np.floor(low), np.ceil(high) + 1), indexing="ij"), axis=-1)
     corner = np.arange(steps[..., 0].size).reshape(steps.shape[:2])
     pairs = [(corner[:-1], corner[1:]), (corner[:, :-1], corner[:, 1:])]
@@ -105,13 +105,13 @@ def _with_sections(lattice: Lattice, ends: Ints, kind: Ints) -> Lattice:
     return lattice._replace(ends=ends[first], kind=kind[first])
 
 
-def _with_streets(lattice: Lattice, ground: Ground, rules: Rules) -> Lattice:
+def _with_streets(lattice: Lattice, survey: SiteSurvey, rules: LayoutRules) -> Lattice:
     """Each keeps its vertices, and gains a node with buds about every section's length."""
-    if not len(ground.streets):
+    if not len(survey.streets):
         return lattice
-    points, bearings, kinds, origin = [], [], [], _origin(ground, rules)
-    for kind, chosen in ((LOCKED, ground.locked), (EXISTING, ~ground.locked)):
-        for street in shapely.get_parts(shapely.line_merge(shapely.multilinestrings(ground.streets[chosen]))):
+    points, bearings, kinds, origin = [], [], [], _origin(survey, rules)
+    for kind, chosen in ((LOCKED, survey.locked), (EXISTING, ~survey.locked)):
+        for street in shapely.get_parts(shapely.line_merge(shapely.multilinestrings(survey.streets[chosen]))):
             if street is not None:
                 along, bearing = _stations(street, origin, rules.section_length)
                 points.append(along)
@@ -146,11 +146,11 @@ def _stations(street: shapely.LineString, origin: Floats, length: float) -> tupl
     return at(along), np.where(np.isin(along, stations), np.arctan2(dy, dx), np.nan)
 
 
-def _with_entries(lattice: Lattice, ground: Ground, rules: Rules) -> Lattice:
+def _with_entries(lattice: Lattice, survey: SiteSurvey, rules: LayoutRules) -> Lattice:
     """An entry on or beside an existing street is that street's nearest node."""
-    places, on_streets = ground.entries.copy(), np.unique(lattice.ends[lattice.kind >= EXISTING])
+    places, on_streets = survey.entries.copy(), np.unique(lattice.ends[lattice.kind >= EXISTING])
     if len(on_streets):
-        beside = shapely.dwithin(shapely.multilinestrings(ground.streets), shapely.points(places), rules.clearance)
+        beside = shapely.dwithin(shapely.multilinestrings(survey.streets), shapely.points(places), rules.clearance)
         places[beside] = lattice.points[on_streets[KDTree(lattice.points[on_streets]).query(places[beside])[1]]]
     lattice, nodes = _with_nodes(lattice, places, np.full(len(places), np.nan))
     lattice.entry[nodes] = True
@@ -158,7 +158,7 @@ def _with_entries(lattice: Lattice, ground: Ground, rules: Rules) -> Lattice:
     return lattice
 
 
-def _with_spurs(lattice: Lattice, ground: Ground, rules: Rules) -> Lattice:
+def _with_spurs(lattice: Lattice, survey: SiteSurvey, rules: LayoutRules) -> Lattice:
     grown, nodes = lattice.ends[lattice.kind == GROWN], np.arange(len(lattice.points))
     on_street = np.isin(nodes, lattice.ends[lattice.kind >= EXISTING])
     roots = np.flatnonzero(np.isnan(lattice.steps[:, 0]) & np.where(on_street, ~np.isnan(lattice.bearing), True))
@@ -167,7 +167,7 @@ def _with_spurs(lattice: Lattice, ground: Ground, rules: Rules) -> Lattice:
     piece = lattice.street_network(lattice.kind == GROWN).pieces()
     size = np.bincount(piece)[piece]
     targets = np.flatnonzero(size >= min(size.max(), _WORTH_JOINING))
-    tree, land = KDTree(lattice.points[targets]), ground.land.buffer(1e-6)
+    tree, land = KDTree(lattice.points[targets]), survey.land.buffer(1e-6)
     shapely.prepare(land)
     step = np.pi / 4 if (lattice.steps[targets] % 1).any() else np.pi / 2
     spurs = []
@@ -175,7 +175,7 @@ def _with_spurs(lattice: Lattice, ground: Ground, rules: Rules) -> Lattice:
         # An entry may lie at the end of a long, narrow strip.
         for sections in (2.6,) if on_street[root] else (2.2, 5, 15):
             near = targets[tree.query_ball_point(lattice.points[root], sections * rules.section_length)]
-            found = _spur_ends(lattice, root, np.sort(near), step, land, ground, rules)
+            found = _spur_ends(lattice, root, np.sort(near), step, land, survey, rules)
             if found:
                 spurs += [(root, end) for end in found]
                 break
@@ -183,7 +183,7 @@ def _with_spurs(lattice: Lattice, ground: Ground, rules: Rules) -> Lattice:
 
 
 def _spur_ends(
-    lattice: Lattice, root: int, near: Ints, step: float, land: shapely.Geometry, ground: Ground, rules: Rules
+    lattice: Lattice, root: int, near: Ints, step: float, land: shapely.Geometry, survey: SiteSurvey, rules: LayoutRules
 ) -> list[int]:
     """For each of the lattice's directions, the node that keeps nearest to it for the least length."""
     points, from_street = lattice.points, not np.isnan(lattice.bearing[root])
@@ -191,19 +191,19 @@ def _spur_ends(
     lengths, angles = np.hypot(*offsets.T), np.arctan2(offsets[:, 1], offsets[:, 0]) / step
     lines = shapely.linestrings(np.stack([np.broadcast_to(points[root], offsets.shape), points[near]], axis=1))
     usable = (lengths >= rules.road_width - 1e-6) & shapely.contains(land, lines)
-    usable &= ~shapely.dwithin(lines, ground.obstacles, rules.road_width / 2 - 1e-6)
+    usable &= ~shapely.dwithin(lines, survey.obstacles, rules.road_width / 2 - 1e-6)
     # It must draw away from the boundary, and not run along it.
     inner = shapely.linestrings(
         np.stack([points[root] + offsets * (rules.road_width / lengths)[:, None], points[near]], 1)
     )
-    usable &= ~shapely.dwithin(inner, ground.boundary.boundary, rules.road_width / 2 - 1e-6)
+    usable &= ~shapely.dwithin(inner, survey.boundary.boundary, rules.road_width / 2 - 1e-6)
     if from_street:
         # Off to one side, or from a dead end, onwards.
         along, dead_end = np.abs(np.cos(angles * step - lattice.bearing[root])), (lattice.ends == root).sum() == 1
         usable &= (along < np.cos(SHARPEST + 0.02)) | dead_end
-    if len(ground.streets):
+    if len(survey.streets):
         usable &= ~shapely.dwithin(
-            shapely.multilinestrings(ground.streets), shapely.points(points[near]), rules.clearance
+            shapely.multilinestrings(survey.streets), shapely.points(points[near]), rules.clearance
         )
     cost = np.where(usable, 5 * step * np.abs(angles - np.round(angles)) + lengths / rules.section_length, np.inf)
     directions, ends = np.round(angles) % round(2 * np.pi / step), []

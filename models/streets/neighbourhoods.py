@@ -10,12 +10,12 @@ import shapely
 from townsmith.core.arrays import Bools, Floats, Shapes
 from townsmith.core.errors import InputError
 from townsmith.core.shapes import polygons_in
-from townsmith.models.streets.ground import Ground, possible_entries
-from townsmith.models.streets.inhibition import culture
-from townsmith.models.streets.joining import CutOff, joined
+from townsmith.models.streets.inhibition import build_site_tables
+from townsmith.models.streets.joining import Unreachable, link_pieces
 from townsmith.models.streets.lattice import EXISTING, Lattice, lay_lattice
-from townsmith.models.streets.rules import Rules
-from townsmith.models.streets.tissue import Tissue
+from townsmith.models.streets.rules import LayoutRules
+from townsmith.models.streets.site_tables import SiteTables
+from townsmith.models.streets.survey import SiteSurvey, possible_entries
 
 _ENTRIES_TRIED = 30
 _FEWEST_LOTS = 3
@@ -25,12 +25,12 @@ _ON = 0.01
 class Neighbourhood(NamedTuple):
     land: shapely.Geometry
     lattice: Lattice
-    tissue: Tissue
-    embryo: Bools
+    tables: SiteTables
+    first_streets: Bools
     """The first sections: the seed cell, any existing streets, and the links between them."""
 
 
-class Division(NamedTuple):
+class SiteDivision(NamedTuple):
     neighbourhoods: list[Neighbourhood]
     """Largest first."""
     stranded: Shapes
@@ -38,29 +38,30 @@ class Division(NamedTuple):
     assumptions: list[str]
 
 
-def divide(ground: Ground, rules: Rules, diagonals: bool, roads: Shapes) -> Division:
+def divide_site(survey: SiteSurvey, rules: LayoutRules, diagonals: bool, roads: Shapes) -> SiteDivision:
     """Where no entry is given, each piece of land gets one."""
-    waiting, found, chosen = list(polygons_in(ground.land)), [], []
+    waiting, found, chosen = list(polygons_in(survey.land)), [], []
     while waiting:
-        piece = _piece(ground, waiting.pop(int(np.argmax(shapely.area(waiting)))))
+        piece = _survey_of_piece(survey, waiting.pop(int(np.argmax(shapely.area(waiting)))))
         if not holds_a_cell(piece.land, rules):
             continue
-        choosing = not (ground.entries_given or len(piece.entries))
+        choosing = not (survey.entries_given or len(piece.entries))
         piece = _with_an_entry(piece, rules, diagonals, roads) if choosing else piece
         if not len(piece.entries):
             continue
         try:
-            neighbourhood, beyond = _settle(piece, ground.streets[ground.locked], rules, diagonals)
+            neighbourhood, beyond = _neighbourhood_on(piece, survey.streets[survey.locked], rules, diagonals)
         except _InTheWay as error:
             waiting += list(polygons_in(piece.land - error.shape.buffer(rules.road_width / 2, cap_style="square")))
             continue
-        if neighbourhood.tissue.fertile.sum() >= _FEWEST_LOTS:
+        if neighbourhood.tables.lot_fits.sum() >= _FEWEST_LOTS:
             found.append(neighbourhood)
-            chosen += [place(piece.entries[0], ground)] * choosing
+            if choosing:
+                chosen.append(_coordinates_of(piece.entries[0], survey))
         waiting += list(beyond)
     found.sort(key=lambda neighbourhood: -neighbourhood.land.area)
-    stranded = _not_among(ground.streets[ground.locked], [each.lattice for each in found])
-    return Division(found, stranded, _notes(found, stranded, chosen, ground, rules, bool(len(roads))))
+    stranded = _not_among(survey.streets[survey.locked], [each.lattice for each in found])
+    return SiteDivision(found, stranded, _notes(found, stranded, chosen, survey, rules, bool(len(roads))))
 
 
 class _InTheWay(Exception):
@@ -70,24 +71,26 @@ class _InTheWay(Exception):
         self.shape = shape
 
 
-def _piece(ground: Ground, land: shapely.Polygon) -> Ground:
-    on_it = shapely.contains(land.buffer(1), ground.streets)
-    entries = ground.entries[shapely.dwithin(land, shapely.points(ground.entries), _ON)]
-    return replace(ground, land=land, entries=entries, streets=ground.streets[on_it], locked=ground.locked[on_it])
+def _survey_of_piece(survey: SiteSurvey, land: shapely.Polygon) -> SiteSurvey:
+    on_it = shapely.contains(land.buffer(1), survey.streets)
+    entries = survey.entries[shapely.dwithin(land, shapely.points(survey.entries), _ON)]
+    return replace(survey, land=land, entries=entries, streets=survey.streets[on_it], locked=survey.locked[on_it])
 
 
-def _settle(piece: Ground, locked: Shapes, rules: Rules, diagonals: bool) -> tuple[Neighbourhood, Shapes]:
+def _neighbourhood_on(
+    piece: SiteSurvey, locked: Shapes, rules: LayoutRules, diagonals: bool
+) -> tuple[Neighbourhood, Shapes]:
     """Also returns what lies beyond any neck too narrow for a street."""
     lattice = _reachable(lay_lattice(piece, rules, diagonals), piece, rules)
-    beyond = polygons_in(piece.land - _served(lattice, rules))
+    beyond = polygons_in(piece.land - _land_in_reach(lattice, rules))
     beyond = beyond[[holds_a_cell(part, rules) for part in beyond]]
     piece = replace(piece, land=piece.land - shapely.union_all(beyond) if len(beyond) else piece.land)
     strays = _not_among(locked, [lattice])
     strays = strays[shapely.dwithin(piece.land, strays, 0.49 * rules.road_width)]
     if len(strays):
         raise _InTheWay(shapely.multilinestrings(strays))
-    tissue = culture(lattice, piece, rules, diagonals)
-    return Neighbourhood(piece.land, lattice, tissue, _embryo(lattice, tissue, piece, rules)), beyond
+    tables = build_site_tables(lattice, piece, rules, diagonals)
+    return Neighbourhood(piece.land, lattice, tables, _first_streets(lattice, tables, piece, rules)), beyond
 
 
 def _not_among(streets: Shapes, lattices: list[Lattice]) -> Shapes:
@@ -96,17 +99,17 @@ def _not_among(streets: Shapes, lattices: list[Lattice]) -> Shapes:
     return np.delete(streets, shapely.STRtree(kept).query(middles, "dwithin", 2 * _ON)[0])
 
 
-def holds_a_cell(land: shapely.Geometry, rules: Rules) -> bool:
+def holds_a_cell(land: shapely.Geometry, rules: LayoutRules) -> bool:
     depth = rules.reach(rules.section_length) + rules.road_width / 2
     return land.area >= _FEWEST_LOTS * rules.lot_area and not land.buffer(-0.45 * depth).is_empty
 
 
-def place(point: Floats, ground: Ground) -> str:
-    x, y = ground.frame.points_out(point[None])[0]
+def _coordinates_of(point: Floats, survey: SiteSurvey) -> str:
+    x, y = survey.frame.points_out(point[None])[0]
     return f"({x:.0f}, {y:.0f})"
 
 
-def _served(lattice: Lattice, rules: Rules) -> shapely.Geometry:
+def _land_in_reach(lattice: Lattice, rules: LayoutRules) -> shapely.Geometry:
     corners = ~(lattice.steps % 1 > 0).any(axis=1) | (np.bincount(lattice.ends.ravel()) < 4)
     around = shapely.points(lattice.points[corners])
     return shapely.union_all(shapely.buffer(around, rules.reach(rules.section_length), cap_style="square"))
@@ -118,73 +121,86 @@ def _main_piece(lattice: Lattice, among: Bools) -> Bools:
     return piece == piece[among][np.argmax(np.bincount(piece)[piece[among]])]
 
 
-def _with_an_entry(ground: Ground, rules: Rules, diagonals: bool, roads: Shapes) -> Ground:
-    places = possible_entries(ground, rules, roads)
+def _with_an_entry(survey: SiteSurvey, rules: LayoutRules, diagonals: bool, roads: Shapes) -> SiteSurvey:
+    places = possible_entries(survey, rules, roads)
     for point in places[:: 1 + len(places) // (3 * _ENTRIES_TRIED)][:_ENTRIES_TRIED]:
-        tried = replace(ground, entries=point[None])
+        tried = replace(survey, entries=point[None])
         lattice = lay_lattice(tried, rules, diagonals)
         if len(lattice.ends) and _main_piece(lattice, np.ones_like(lattice.entry))[lattice.entry].all():
             return tried
-    return ground
+    return survey
 
 
-def _give_up(entry: Floats, cause: str, ground: Ground) -> NoReturn:
-    if not ground.entries_given:
+def _refuse_entry(entry: Floats, cause: str, survey: SiteSurvey) -> NoReturn:
+    if not survey.entries_given:
         raise _InTheWay(shapely.Point(entry))
-    raise InputError(f"site.entries: from {place(entry, ground)}, {cause}. Move or remove that entry.")
+    raise InputError(f"site.entries: from {_coordinates_of(entry, survey)}, {cause}. Move or remove that entry.")
 
 
-def _reachable(lattice: Lattice, ground: Ground, rules: Rules) -> Lattice:
+def _reachable(lattice: Lattice, survey: SiteSurvey, rules: LayoutRules) -> Lattice:
     for entry in np.flatnonzero(lattice.entry & ~np.isin(np.arange(len(lattice.entry)), lattice.ends)):
-        _give_up(lattice.points[entry], f"there is no room for a street {rules.road_width:g} m wide to run in", ground)
+        _refuse_entry(
+            lattice.points[entry], f"there is no room for a street {rules.road_width:g} m wide to run in", survey
+        )
     main = _main_piece(lattice, lattice.entry)
     kept = main[lattice.ends[:, 0]]
-    nodes = {name: getattr(lattice, name)[main] for name in ("points", "bearing", "steps", "entry")}
-    return Lattice(**nodes, ends=(np.cumsum(main) - 1)[lattice.ends[kept]], kind=lattice.kind[kept])
+    return Lattice(
+        points=lattice.points[main],
+        bearing=lattice.bearing[main],
+        steps=lattice.steps[main],
+        entry=lattice.entry[main],
+        ends=(np.cumsum(main) - 1)[lattice.ends[kept]],
+        kind=lattice.kind[kept],
+    )
 
 
-def _embryo(lattice: Lattice, tissue: Tissue, ground: Ground, rules: Rules) -> Bools:
+def _first_streets(lattice: Lattice, tables: SiteTables, survey: SiteSurvey, rules: LayoutRules) -> Bools:
     try:
-        built = joined(tissue, lattice.kind >= EXISTING, tissue.locked)
-    except CutOff as error:
+        built = link_pieces(tables, lattice.kind >= EXISTING, tables.locked)
+    except Unreachable as error:
         cut_off = (lattice.kind >= EXISTING) & error.nodes[lattice.ends[:, 0]]
         if cut_off.any():
             raise _InTheWay(shapely.multilinestrings(lattice.lines[cut_off])) from None
         cause = f"no street can reach the others with junctions {rules.junction_spacing:g} m apart"
-        _give_up(lattice.points[error.nodes & lattice.entry][0], cause, ground)
+        _refuse_entry(lattice.points[error.nodes & lattice.entry][0], cause, survey)
     if not built.any():
         spurs = np.flatnonzero(lattice.entry[lattice.ends[:, 0]])
-        built[spurs[np.argmin(tissue.network.length[spurs])]] = True
+        built[spurs[np.argmin(tables.graph.length[spurs])]] = True
     # Growth seldom crosses a long neck with no lots on it, so each lobe of the land gets a seed, linked to the rest.
-    lobes = polygons_in(ground.land.buffer(-rules.reach(rules.section_length)))
+    lobes = polygons_in(survey.land.buffer(-rules.reach(rules.section_length)))
     lobes, lines = lobes[shapely.area(lobes) > _FEWEST_LOTS * rules.lot_area], lattice.lines
     for lobe in lobes if len(lobes) > 1 else ():
         if not shapely.intersects(lobe, lines[built]).any():
             seeded = built.copy()
             seeded[np.argmin(shapely.distance(lines, lobe.point_on_surface()))] = True
-            with suppress(CutOff):
-                built = joined(tissue, seeded, tissue.locked)
+            with suppress(Unreachable):
+                built = link_pieces(tables, seeded, tables.locked)
     return built
 
 
 def _notes(
-    found: list[Neighbourhood], stranded: Shapes, chosen: list[str], ground: Ground, rules: Rules, by_road: bool
+    found: list[Neighbourhood],
+    stranded: Shapes,
+    chosen: list[str],
+    survey: SiteSurvey,
+    rules: LayoutRules,
+    by_road: bool,
 ) -> list[str]:
     entries = sum(int(each.lattice.entry.sum()) for each in found)
-    unreached = ground.land.area - sum(each.land.area for each in found)
-    lost = shapely.length(_not_among(ground.streets[~ground.locked], [each.lattice for each in found])).sum()
+    unreached = survey.land.area - sum(each.land.area for each in found)
+    lost = shapely.length(_not_among(survey.streets[~survey.locked], [each.lattice for each in found])).sum()
     where = "nearest a main road" if by_road else "on the longest side"
     notes = {
         f"There is no site.entries, so existing streets enter where they meet the boundary: {entries - len(chosen)}.": (
-            not ground.entries_given and entries > len(chosen)
+            not survey.entries_given and entries > len(chosen)
         ),
         f"There is no site.entries, so an entry is placed {where}, at {', '.join(chosen)}.": chosen,
         f"The site is in pieces that no street can join. Each gets its own network: {len(found)}.": len(found) > 1,
         f"Land that is too narrow, or that no entry leads to, stays open: {unreached / 1e4:,.1f} ha.": (
             unreached > _FEWEST_LOTS * rules.lot_area
         ),
-        f"Entries that lead to no usable land are left out: {len(ground.entries) - entries}.": (
-            ground.entries_given and len(ground.entries) > entries
+        f"Entries that lead to no usable land are left out: {len(survey.entries) - entries}.": (
+            survey.entries_given and len(survey.entries) > entries
         ),
         f"Locked streets that no new street can join stay, with no lots: {shapely.length(stranded).sum():,.0f} m.": (
             len(stranded)

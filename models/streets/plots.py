@@ -9,11 +9,11 @@ import numpy as np
 from townsmith.core.arrays import Floats, Ints
 from townsmith.core.compiled import kernel, lean
 from townsmith.models.streets.lattice import Lattice
-from townsmith.models.streets.rules import BUD_STEP, Rules
-from townsmith.models.streets.tissue import BUDS
+from townsmith.models.streets.rules import BUD_STEP, LayoutRules
+from townsmith.models.streets.site_tables import BUDS
 
 
-def dwelling_points(lattice: Lattice, rules: Rules) -> Floats:
+def dwelling_points(lattice: Lattice, rules: LayoutRules) -> Floats:
     """(buds, 2). NaN for a node that has none."""
     return np.repeat(lattice.points, BUDS, axis=0) + rules.connector * _bud_directions(lattice)
 
@@ -23,7 +23,7 @@ def _bud_directions(lattice: Lattice) -> Floats:
     return np.column_stack([np.cos(angles), np.sin(angles)])
 
 
-def plots_of(lattice: Lattice, rules: Rules) -> Floats:
+def plots_of(lattice: Lattice, rules: LayoutRules) -> Floats:
     """(buds, 6, 2), anticlockwise."""
 
     def outline(frontage: float) -> list[tuple[float, float]]:

@@ -11,7 +11,7 @@ SHARPEST = math.radians(70)
 """The least angle between two streets at a node."""
 
 
-class Rules(NamedTuple):
+class LayoutRules(NamedTuple):
     """Each is the setting of that name."""
 
     lot_area: float
@@ -42,11 +42,11 @@ class Rules(NamedTuple):
         return max(self.road_width / 2 + self.lot_area / frontage, self.connector + self.spacing / 2)
 
 
-def rules_of(settings: StreetsSettings) -> Rules:
+def rules_of(settings: StreetsSettings) -> LayoutRules:
     area, width = settings.lot_area, settings.road_width
     # Streets three sections apart then hold two rows of lots exactly: area = length × (1.5 × length − width ÷ 2).
     length = settings.section_length or math.ceil(100 * (width / 2 + math.sqrt(width**2 / 4 + 6 * area)) / 3) / 100
-    rules = Rules(
+    rules = LayoutRules(
         lot_area=area,
         section_length=length,
         spacing=settings.spacing or round(0.6 * length, 1),

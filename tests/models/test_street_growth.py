@@ -10,14 +10,14 @@ from hypothesis import strategies as st
 from townsmith.core.rng import new_rng
 from townsmith.evaluators.straightness import cul_de_sacs, straightness
 from townsmith.models.site import Site
-from townsmith.models.streets.cramping import lot_area
-from townsmith.models.streets.growth import Grown, Growth, accept_or_reject, propose
-from townsmith.models.streets.layout import take_back
-from townsmith.models.streets.plan import finish
+from townsmith.models.streets.design import finish_design
+from townsmith.models.streets.growth import OPERATORS, GrownLayout, StreetGrowth, accept_or_reject, propose
+from townsmith.models.streets.layout import roll_back
+from townsmith.models.streets.lot_estimate import estimate_lot_area
 from townsmith.models.streets.plots import dwelling_points, overlaps
 from townsmith.models.streets.prepare import prepare
 from townsmith.models.streets.settings import StreetsSettings
-from townsmith.models.streets.tissue import BUDS, UNITS_A_METRE
+from townsmith.models.streets.site_tables import BUDS, UNITS_A_METRE
 
 FIRINGS = np.array([100, 300, 40, 20])
 
@@ -29,8 +29,8 @@ def problem():
 
 
 def new_growth(problem, seed):
-    place = problem.neighbourhoods[0]
-    return Growth(place.tissue, place.embryo, new_rng(seed))
+    neighbourhood = problem.neighbourhoods[0]
+    return StreetGrowth(neighbourhood.tables, neighbourhood.first_streets, new_rng(seed))
 
 
 @given(st.integers(0, 2**63 - 1), st.integers(0, 30), st.sampled_from([0.0, 0.3, 3.0]))
@@ -41,8 +41,8 @@ def test_distances_and_fitness_kept_up_to_date_equal_those_from_scratch(problem,
 
     graph = nx.Graph()
     graph.add_weighted_edges_from((a, b, np.hypot(*(lattice.points[a] - lattice.points[b]))) for a, b in streets)
-    rows = growth.table.row_of[list(graph)]
-    assert growth.table.between[np.ix_(rows, rows)] / UNITS_A_METRE == pytest.approx(
+    rows = growth.distances.row_of[list(graph)]
+    assert growth.distances.between[np.ix_(rows, rows)] / UNITS_A_METRE == pytest.approx(
         nx.floyd_warshall_numpy(graph), abs=0.01
     )
     dwellings, nodes = dwelling_points(lattice, problem.rules)[buds], buds // BUDS
@@ -54,25 +54,27 @@ def test_distances_and_fitness_kept_up_to_date_equal_those_from_scratch(problem,
 def test_a_rejected_change_leaves_no_trace(problem):
     growth = new_growth(problem, 3)
     growth.run(FIRINGS, np.full(30, 0.2), 0.05)
-    tissue, layout, table = growth.tissue, growth.layout, growth.table
-    before, measured = (layout.built.copy(), layout.lot.copy(), layout.outlay.copy(), growth.fitness), 0
+    tables, layout, distances = growth.tables, growth.layout, growth.distances
+    before, measured = (layout.built.copy(), layout.lot.copy(), layout.charged_length.copy(), growth.fitness), 0
     for trial in range(2000):
-        if propose(tissue, layout, table, trial % 4, growth.rng):
-            accept_or_reject(tissue, layout, table, 0.0, np.inf)
+        if propose(tables, layout, distances, trial % len(OPERATORS), growth.rng):
+            accept_or_reject(tables, layout, distances, 0.0, np.inf)
             measured += 1
         else:
-            take_back(tissue.network, layout)
+            roll_back(tables.graph, layout)
     assert measured > 100
-    np.testing.assert_equal((layout.built, layout.lot, layout.outlay, growth.fitness), before)
+    np.testing.assert_equal((layout.built, layout.lot, layout.charged_length, growth.fitness), before)
 
 
 def test_the_estimate_of_a_small_lots_area_is_just_under_its_true_area(problem):
     growth = new_growth(problem, 5)
     growth.run(FIRINGS, np.full(100, 0.1), 0.05)
     layout = growth.layout
-    plan = finish(Grown(layout.built, layout.lot, np.empty(0)), problem.neighbourhoods[0], [], problem.rules, "voronoi")
-    estimates = np.array([lot_area(growth.tissue, layout, bud) for bud in np.flatnonzero(layout.lot)])
-    shares = (estimates / shapely.area(plan.lots))[shapely.area(plan.lots) < 500]
+    design = finish_design(
+        GrownLayout(layout.built, layout.lot, np.empty(0)), problem.neighbourhoods[0], [], problem.rules, "voronoi"
+    )
+    estimates = np.array([estimate_lot_area(growth.tables, layout, bud) for bud in np.flatnonzero(layout.lot)])
+    shares = (estimates / shapely.area(design.lots))[shapely.area(design.lots) < 500]
     assert len(shares) > 20
     assert 0.85 < shares.min() < shares.max() < 1.03
 

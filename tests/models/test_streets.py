@@ -23,10 +23,10 @@ def grow(site, seed=0, baseline=False, **chosen):
 
 
 def checked(prepared, seed=0, baseline=False):
-    plan = prepared.baseline.develop() if baseline else prepared.problem.develop(np.empty(0), seed)
-    layers, metrics = prepared.draw(plan).tables(), prepared.problem.measure(plan)
+    design = prepared.baseline.develop() if baseline else prepared.problem.develop(np.empty(0), seed)
+    layers, metrics = prepared.draw(design).tables(), prepared.problem.measure(design)
     check_plan(layers, metrics, prepared.settings)
-    return layers, metrics, plan
+    return layers, metrics, design
 
 
 def bearings(lines):
@@ -46,7 +46,7 @@ def sites(draw):
     return Site(
         on_the_map(outline),
         entries=shapely.get_coordinates([on_the_map(entry) for entry in entries]),
-        obstacles=np.array([on_the_map(lake)] * draw(st.booleans()), object),
+        obstacles=np.array([on_the_map(lake)] if draw(st.booleans()) else [], object),
     )
 
 
@@ -96,23 +96,23 @@ def test_deterministic_acceptance_never_goes_back_and_stochastic_does():
 
 def test_growth_stops_when_its_patience_runs_out():
     chosen = {"acceptance": "deterministic", "street_cost": 0, "cycles": 5000, "patience": 12}
-    _, metrics, plan = grow(Site(SQUARE, entries=SOUTH), **chosen)
+    _, metrics, design = grow(Site(SQUARE, entries=SOUTH), **chosen)
     assert metrics["cycles"] < 5000
-    assert plan.curve[-14] < plan.curve[-13] == plan.curve[-1]
+    assert design.curve[-14] < design.curve[-13] == design.curve[-1]
 
 
 def test_the_three_styles_give_different_lots_for_the_same_streets():
-    plans = {style: grow(Site(SQUARE, entries=SOUTH), lots=style)[2] for style in ("voronoi", "midpoints", "square")}
-    assert all(np.array_equal(plan.dwellings, plans["voronoi"].dwellings) for plan in plans.values())
-    assert len({round(shapely.length(plan.lots).sum()) for plan in plans.values()}) == 3
+    designs = {style: grow(Site(SQUARE, entries=SOUTH), lots=style)[2] for style in ("voronoi", "midpoints", "square")}
+    assert all(np.array_equal(design.dwellings, designs["voronoi"].dwellings) for design in designs.values())
+    assert len({round(shapely.length(design.lots).sum()) for design in designs.values()}) == 3
 
-    def share_square_to_the_kerb(plan):
-        lines = shapely.get_parts(shapely.line_merge(shapely.union_all(shapely.boundary(plan.lots), grid_size=1e-4)))
+    def share_square_to_the_kerb(design):
+        lines = shapely.get_parts(shapely.line_merge(shapely.union_all(shapely.boundary(design.lots), grid_size=1e-4)))
         lines = np.concatenate([lines, shapely.reverse(lines)])
-        kerb, inner = (shapely.distance(plan.carriageway, shapely.line_interpolate_point(lines, d)) for d in (0, 2))
+        kerb, inner = (shapely.distance(design.carriageway, shapely.line_interpolate_point(lines, d)) for d in (0, 2))
         return np.mean(inner[(kerb < 0.001) & (inner > 0.2)] > 2 * np.cos(np.radians(5)))
 
-    assert share_square_to_the_kerb(plans["square"]) > max(0.8, share_square_to_the_kerb(plans["voronoi"]) + 0.1)
+    assert share_square_to_the_kerb(designs["square"]) > max(0.8, share_square_to_the_kerb(designs["voronoi"]) + 0.1)
 
 
 def test_locked_streets_stay_and_new_ones_grow_from_them():

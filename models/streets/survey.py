@@ -10,7 +10,7 @@ from townsmith.core.errors import InputError
 from townsmith.core.frame import Frame, main_direction
 from townsmith.core.shapes import lines_in, polygons_in
 from townsmith.models.site import Site
-from townsmith.models.streets.rules import Rules
+from townsmith.models.streets.rules import LayoutRules
 
 _NEAR_ENOUGH = 10.0
 """Metres by which an entry may miss the boundary, as a point placed by eye or on the road outside does."""
@@ -22,7 +22,7 @@ _LARGEST = 30_000
 
 
 @dataclass(frozen=True)
-class Ground:
+class SiteSurvey:
     frame: Frame
     boundary: shapely.Geometry
     land: shapely.Geometry
@@ -37,7 +37,7 @@ class Ground:
     assumptions: list[str]
 
 
-def survey(site: Site, rules: Rules, street_angle: float | None) -> Ground:
+def survey_site(site: Site, rules: LayoutRules, street_angle: float | None) -> SiteSurvey:
     frame = Frame.along(site.boundary)
     if street_angle is not None:
         frame = replace(frame, angle=float(np.radians(street_angle)))
@@ -72,10 +72,12 @@ def survey(site: Site, rules: Rules, street_angle: float | None) -> Ground:
     repeats = np.tril(gaps < 2 * rules.road_width, -1).any(axis=1)
     if len(site.entries) and repeats.any():
         notes.append(f"Entries within two road widths of an earlier one are taken to be it: {repeats.sum()}.")
-    return Ground(frame, boundary, land, obstacles, entries[~repeats], bool(len(site.entries)), streets, locked, notes)
+    return SiteSurvey(
+        frame, boundary, land, obstacles, entries[~repeats], bool(len(site.entries)), streets, locked, notes
+    )
 
 
-def _along_streets(frame: Frame, streets: shapely.Geometry, rules: Rules) -> Frame:
+def _along_streets(frame: Frame, streets: shapely.Geometry, rules: LayoutRules) -> Frame:
     """New streets follow the existing ones, unless those run at 45° steps from the site's direction already."""
     if streets.length < 3 * rules.section_length:
         return frame
@@ -83,12 +85,12 @@ def _along_streets(frame: Frame, streets: shapely.Geometry, rules: Rules) -> Fra
     return frame if abs(np.sin(4 * (angle - frame.angle))) < 0.01 else replace(frame, angle=angle)
 
 
-def possible_entries(ground: Ground, rules: Rules, roads: Shapes) -> Floats:
+def possible_entries(survey: SiteSurvey, rules: LayoutRules, roads: Shapes) -> Floats:
     """Places on the boundary where a street might enter the land, best first.
 
     The best is nearest a main road, if there is one, and otherwise in the middle of the longest side.
     """
-    piece = ground.land
+    piece = survey.land
     cores = polygons_in(piece.buffer(-1.5 * rules.section_length))
     body = max(cores, key=lambda core: core.area) if len(cores) else piece
     corners = shapely.get_coordinates(body.exterior.simplify(rules.road_width))
@@ -98,10 +100,10 @@ def possible_entries(ground: Ground, rules: Rules, roads: Shapes) -> Floats:
     places = shapely.line_interpolate_point(piece.exterior, along)
     remoteness = shapely.distance(places, places[0])
     if len(roads):
-        to_road = shapely.distance(places, shapely.union_all(ground.frame.shapes_in(roads)))
+        to_road = shapely.distance(places, shapely.union_all(survey.frame.shapes_in(roads)))
         remoteness += 1e6 * (to_road > to_road.min() + rules.section_length)
     places = places[np.argsort(remoteness, kind="stable")]
-    return shapely.get_coordinates(places[shapely.dwithin(places, ground.boundary.boundary, 1e-6)])
+    return shapely.get_coordinates(places[shapely.dwithin(places, survey.boundary.boundary, 1e-6)])
 
 
 def _on_the_edge(

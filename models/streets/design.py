@@ -10,13 +10,13 @@ from townsmith.core.arrays import Bools, Floats, Ints, Shapes
 from townsmith.core.shapes import polygons_in
 from townsmith.core.street_network import StreetNetwork
 from townsmith.evaluators.straightness import cul_de_sacs, straightness
-from townsmith.models.streets.growth import Grown
+from townsmith.models.streets.growth import GrownLayout
 from townsmith.models.streets.lattice import Lattice
 from townsmith.models.streets.lots import carriageway_of, cut_lots
 from townsmith.models.streets.neighbourhoods import Neighbourhood
 from townsmith.models.streets.plots import dwelling_points
-from townsmith.models.streets.rules import Rules
-from townsmith.models.streets.tissue import BUDS
+from townsmith.models.streets.rules import LayoutRules
+from townsmith.models.streets.site_tables import BUDS
 
 METRICS = (
     *("dwellings", "straightness", "street_per_dwelling", "junctions", "cul_de_sacs"),
@@ -24,13 +24,13 @@ METRICS = (
 )
 
 
-class Use(NamedTuple):
+class PlacedUse(NamedTuple):
     name: str
     plot: shapely.Polygon
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class StreetDesign:
     """In the ground's frame."""
 
     network: StreetNetwork
@@ -41,7 +41,7 @@ class Plan:
     node_of: Ints
     lots: Shapes
     frontage: Floats
-    uses: list[Use]
+    uses: list[PlacedUse]
     land: shapely.Geometry
     """Without obstacles and uses."""
     curve: Floats
@@ -52,20 +52,22 @@ class Plan:
         return cul_de_sacs(self.network, self.entry)
 
 
-def finish(grown: Grown, place: Neighbourhood, uses: list[Use], rules: Rules, style: str) -> Plan:
+def finish_design(
+    grown: GrownLayout, neighbourhood: Neighbourhood, uses: list[PlacedUse], rules: LayoutRules, lot_lines: str
+) -> StreetDesign:
     """Dwellings whose lots break the rules go, and so do dead ends that then serve nobody."""
-    land, lattice, tissue, _ = place
+    land, lattice, tables, _ = neighbourhood
     buds, places = np.flatnonzero(grown.lot), dwelling_points(lattice, rules)
-    built = _without_idle_ends(grown.built, buds // BUDS, lattice, tissue.locked)
+    built = _without_idle_ends(grown.built, buds // BUDS, lattice, tables.locked)
     while True:
         carriageway = carriageway_of(lattice.street_network(built), lattice.entry, rules)
-        lots = cut_lots(land, carriageway, places[buds], lattice.points[buds // BUDS], rules, style)
+        lots = cut_lots(land, carriageway, places[buds], lattice.points[buds // BUDS], rules, lot_lines)
         buds, before = buds[lots.kept], built
-        built = _without_idle_ends(built, buds // BUDS, lattice, tissue.locked)
+        built = _without_idle_ends(built, buds // BUDS, lattice, tables.locked)
         if built.sum() == before.sum():
             break
     nodes, streets = np.unique(lattice.ends[built], return_inverse=True)
-    return Plan(
+    return StreetDesign(
         network=StreetNetwork(lattice.points[nodes], streets),
         entry=lattice.entry[nodes],
         kinds=lattice.kind[built],
@@ -80,23 +82,23 @@ def finish(grown: Grown, place: Neighbourhood, uses: list[Use], rules: Rules, st
     )
 
 
-def merged(plans: list[Plan], land: shapely.Geometry) -> Plan:
+def merge_designs(designs: list[StreetDesign], land: shapely.Geometry) -> StreetDesign:
     """The plans of a site's neighbourhoods as one."""
-    firsts = np.cumsum([0, *(len(plan.network.points) for plan in plans[:-1])])
-    cycles = max(len(plan.curve) for plan in plans)
-    uses = [use for plan in plans for use in plan.uses]
-    return Plan(
-        network=StreetNetwork.concatenate([plan.network for plan in plans]),
-        entry=np.concatenate([plan.entry for plan in plans]),
-        kinds=np.concatenate([plan.kinds for plan in plans]),
-        dwellings=np.concatenate([plan.dwellings for plan in plans]),
-        lots=np.concatenate([plan.lots for plan in plans]),
-        frontage=np.concatenate([plan.frontage for plan in plans]),
-        node_of=np.concatenate([plan.node_of + first for plan, first in zip(plans, firsts, strict=True)]),
-        carriageway=shapely.union_all([plan.carriageway for plan in plans]),
+    firsts = np.cumsum([0, *(len(design.network.points) for design in designs[:-1])])
+    cycles = max(len(design.curve) for design in designs)
+    uses = [use for design in designs for use in design.uses]
+    return StreetDesign(
+        network=StreetNetwork.concatenate([design.network for design in designs]),
+        entry=np.concatenate([design.entry for design in designs]),
+        kinds=np.concatenate([design.kinds for design in designs]),
+        dwellings=np.concatenate([design.dwellings for design in designs]),
+        lots=np.concatenate([design.lots for design in designs]),
+        frontage=np.concatenate([design.frontage for design in designs]),
+        node_of=np.concatenate([design.node_of + first for design, first in zip(designs, firsts, strict=True)]),
+        carriageway=shapely.union_all([design.carriageway for design in designs]),
         uses=uses,
         land=land - shapely.union_all([use.plot for use in uses]) if uses else land,
-        curve=np.sum([np.pad(plan.curve, (0, cycles - len(plan.curve)), "edge") for plan in plans], axis=0),
+        curve=np.sum([np.pad(design.curve, (0, cycles - len(design.curve)), "edge") for design in designs], axis=0),
     )
 
 
@@ -111,19 +113,21 @@ def _without_idle_ends(built: Bools, inhabited: Ints, lattice: Lattice, locked: 
         built &= ~idle
 
 
-def figures(plan: Plan) -> dict[str, float | None]:
-    dwellings, cul_de_sac, areas = len(plan.dwellings), plan.cul_de_sac, shapely.area(plan.lots)
-    directness = straightness(plan.network, plan.dwellings, plan.node_of, cul_de_sac[plan.node_of])
-    length = plan.network.lengths.sum()
+def measure_design(design: StreetDesign) -> dict[str, float | None]:
+    dwellings, cul_de_sac, areas = len(design.dwellings), design.cul_de_sac, shapely.area(design.lots)
+    directness = straightness(design.network, design.dwellings, design.node_of, cul_de_sac[design.node_of])
+    length = design.network.lengths.sum()
     return {
         "fitness": dwellings * directness,
         "dwellings": dwellings,
         "straightness": directness,
         "street_per_dwelling": float(length / dwellings) if dwellings else None,
-        "junctions": int((plan.network.degrees >= 3).sum()),
+        "junctions": int((design.network.degrees >= 3).sum()),
         "cul_de_sacs": int(cul_de_sac.max() + 1),
         "mean_lot_area": float(areas.mean()) if dwellings else None,
         "lot_area_spread": float(areas.std() / areas.mean()) if dwellings else None,
-        "open_share": round(max(0.0, plan.land.area - plan.carriageway.area - float(areas.sum())) / plan.land.area, 6),
-        "cycles": len(plan.curve) or None,
+        "open_share": round(
+            max(0.0, design.land.area - design.carriageway.area - float(areas.sum())) / design.land.area, 6
+        ),
+        "cycles": len(design.curve) or None,
     }

@@ -7,12 +7,12 @@ import shapely
 
 from townsmith.core.arrays import Bools, Ints
 from townsmith.core.errors import InputError
-from townsmith.models.streets.inhibition import on_less_land
-from townsmith.models.streets.joining import CutOff, joined
+from townsmith.models.streets.design import PlacedUse
+from townsmith.models.streets.inhibition import tables_for_less_land
+from townsmith.models.streets.joining import Unreachable, link_pieces
 from townsmith.models.streets.lattice import Lattice
 from townsmith.models.streets.neighbourhoods import Neighbourhood
-from townsmith.models.streets.plan import Use
-from townsmith.models.streets.rules import Rules
+from townsmith.models.streets.rules import LayoutRules
 from townsmith.models.streets.settings import LargeUse
 
 _SOURCES = 100
@@ -21,12 +21,12 @@ _PROPORTIONS = (1.0, 2.0, 0.5)
 
 
 def place_uses(
-    wanted: Sequence[LargeUse], built: Bools, place: Neighbourhood, rules: Rules, seed: int
-) -> tuple[list[Use], Bools, Neighbourhood]:
+    wanted: Sequence[LargeUse], built: Bools, neighbourhood: Neighbourhood, rules: LayoutRules, seed: int
+) -> tuple[list[PlacedUse], Bools, Neighbourhood]:
     """The largest goes first. Returns the uses, the streets that remain, and what is left of the neighbourhood."""
     if not wanted:
-        return [], built, place
-    land, lattice, tissue, _ = place
+        return [], built, neighbourhood
+    land, lattice, tables, _ = neighbourhood
     uses, lines, rng = [], shapely.STRtree(lattice.lines), np.random.default_rng(seed)
     for use in sorted(wanted, key=lambda use: -use.area):
         room = land.buffer(1e-6)
@@ -34,20 +34,20 @@ def place_uses(
         for section, plot in _plots(use.area, _by_preference(use, built, lattice, rng), lattice, rules):
             covered = np.zeros(len(built), bool)
             covered[lines.query(plot, "dwithin", rules.road_width / 2 - 1e-6)] = True
-            if not room.contains(plot) or (covered & tissue.locked).any():
+            if not room.contains(plot) or (covered & tables.locked).any():
                 continue
-            locked = tissue.locked | (np.arange(len(built)) == section)
-            inhibited = tissue._replace(passable=tissue.passable & ~covered, locked=locked)
+            locked = tables.locked | (np.arange(len(built)) == section)
+            inhibited = tables._replace(passable=tables.passable & ~covered, locked=locked)
             try:
-                built, tissue = joined(inhibited, built & ~covered, locked), inhibited
-            except CutOff:
+                built, tables = link_pieces(inhibited, built & ~covered, locked), inhibited
+            except Unreachable:
                 continue
-            uses.append(Use(use.name, plot))
+            uses.append(PlacedUse(use.name, plot))
             land = land - plot
             break
         else:
             raise InputError(f'There is no room beside a street for "{use.name}". Lower its area in model.uses.')
-    return uses, built, place._replace(land=land, tissue=on_less_land(tissue, lattice, land, rules))
+    return uses, built, neighbourhood._replace(land=land, tables=tables_for_less_land(tables, lattice, land, rules))
 
 
 def _by_preference(use: LargeUse, built: Bools, lattice: Lattice, rng: np.random.Generator) -> Ints:
@@ -66,7 +66,7 @@ def _by_preference(use: LargeUse, built: Bools, lattice: Lattice, rng: np.random
     return sections[np.argsort([-min(passing[start], passing[end]) for start, end in ends.tolist()], kind="stable")]
 
 
-def _plots(area: float, sections: Ints, lattice: Lattice, rules: Rules) -> Iterator[tuple[int, shapely.Polygon]]:
+def _plots(area: float, sections: Ints, lattice: Lattice, rules: LayoutRules) -> Iterator[tuple[int, shapely.Polygon]]:
     """Rectangles on either kerb of each section: squares, or failing those, oblongs."""
     for proportion in _PROPORTIONS:
         half, depth, kerb = np.sqrt(area * proportion) / 2, np.sqrt(area / proportion), rules.road_width / 2

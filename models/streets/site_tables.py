@@ -5,16 +5,21 @@ Section s has two directions of travel, the ways 2s and 2s + 1. Node n has the b
 
 from typing import NamedTuple
 
+import numpy as np
+
 from townsmith.core.arrays import Bools, Floats, Ints
 from townsmith.core.lists import Lists
 
 BUDS = 8
 RAYS = 32
+"""Cast from a dwelling to estimate its lot's area. `RAY_X` and `RAY_Y` are their directions."""
+RAY_X = np.cos(2 * np.pi * (np.arange(RAYS) + 0.5) / RAYS).astype(np.float32)
+RAY_Y = np.sin(2 * np.pi * (np.arange(RAYS) + 0.5) / RAYS).astype(np.float32)
 UNITS_A_METRE = 4096
 """Lengths are whole numbers, so that equal routes tie exactly and every update can be undone exactly."""
 
 
-class Network(NamedTuple):
+class SectionGraph(NamedTuple):
     """What distances depend on."""
 
     head: Ints
@@ -38,7 +43,7 @@ class Network(NamedTuple):
     """The length of an orthogonal one."""
 
 
-class Room(NamedTuple):
+class LotLimits(NamedTuple):
     """What the estimate of a lot's area depends on. Lengths are in metres."""
 
     node_x: Floats
@@ -54,9 +59,9 @@ class Room(NamedTuple):
     least_area: float
 
 
-class Tissue(NamedTuple):
-    network: Network
-    room: Room
+class SiteTables(NamedTuple):
+    graph: SectionGraph
+    lot_limits: LotLimits
     onward: Ints
     """The way that carries each way straight on, or −1."""
     section_rivals: Lists
@@ -70,7 +75,7 @@ class Tissue(NamedTuple):
     """The nodes within the junction spacing of each node."""
     around: Lists
     """The nodes within about a block of each node."""
-    fertile: Bools
+    lot_fits: Bools
     """Whether the site lets each bud be a lot."""
     passable: Bools
     """Whether each section may be built."""
