@@ -27,13 +27,13 @@ from townsmith.study.schema import SiteSettings
 SEARCHES = {"ga": {}, "99% mutation": {"optimiser.mutation_rate": 0.99}, "random": {"optimiser.kind": "random"}}
 
 
-def log_f_by_networkx(graph, scheme):
-    worth = scheme.stage.worth
-    homes, total = [("lot", lot) for lot in np.flatnonzero(scheme.owner >= len(worth.use)).tolist()], 0.0
-    for use, lot in zip(worth.use, scheme.entrance.tolist(), strict=False):
+def log_f_by_networkx(graph, design):
+    weights = design.setup.weights
+    homes, total = [("lot", lot) for lot in np.flatnonzero(design.owner >= len(weights.use)).tolist()], 0.0
+    for use, lot in zip(weights.use, design.entrance.tolist(), strict=False):
         lengths = nx.single_source_dijkstra_path_length(graph, ("lot", lot))
-        closeness = np.sum(worth.weight[use] / np.maximum([lengths[home] for home in homes], worth.least))
-        total += np.log(worth.balance[lot] * closeness)
+        closeness = np.sum(weights.weight[use] / np.maximum([lengths[home] for home in homes], weights.least_distance))
+        total += np.log(weights.balance[lot] * closeness)
     return total
 
 
@@ -48,9 +48,9 @@ def speed(times):
             boundary = {"path": str(Path(scratch, "site.geojson")), "crs": "local"}
             overrides = {"site.boundary": boundary, "model.programme.residential.count": 300 * times}
         open_study("regeneration", {}).prepared.problem.warm_up()
-        preparing, brief = timed(open_study, "regeneration", overrides)
-    problem, rng, rounds = brief.prepared.problem, np.random.default_rng(0), []
-    graph = graph_of(problem.stage.estate)
+        preparing, study = timed(open_study, "regeneration", overrides)
+    problem, rng, rounds = study.prepared.problem, np.random.default_rng(0), []
+    graph = graph_of(problem.setup.estate)
     for _ in range(10):
         genomes = [problem.space.random(rng) for _ in range(200)]
         ours, found = timed(lambda genomes=genomes: [problem.measure(problem.develop(each, 0)) for each in genomes])
@@ -61,7 +61,7 @@ def speed(times):
         rounds.append((ours / 200, theirs / 4))
     ours, theirs = np.median(rounds, axis=0)
     return (
-        f"A design on {len(problem.stage.estate.entrances):,} lots, after {preparing:.1f} s to prepare",
+        f"A design on {len(problem.setup.estate.entrances):,} lots, after {preparing:.1f} s to prepare",
         f"{ours * 1e6:.0f} µs, {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB",
         f"networkx: **{theirs / ours:.0f} times** as long",
     )

@@ -15,7 +15,7 @@ import numpy as np
 import shapely
 
 from benchmarks.machine import in_fresh_process, row, timed
-from oracles.straightness import Streets
+from oracles.straightness import ExportedStreets
 from townsmith.core.rng import new_rng
 from townsmith.models.site import Site
 from townsmith.models.streets.design import finish_design
@@ -67,7 +67,7 @@ def acceptance():
     growth = StreetGrowth(neighbourhood.tables, neighbourhood.first_streets, new_rng(1))
     grown = growth.run(PAPERS_CYCLE, np.linspace(0.25, 0, 2000), 0.05)
     design = finish_design(grown, neighbourhood, [], prepared.problem.rules, "voronoi")
-    peer = Streets(prepared.draw(design).tables())
+    peer = ExportedStreets(prepared.draw(design).tables())
     np.testing.assert_allclose(prepared.problem.measure(design)["straightness"], peer.by_networkx(), rtol=1e-6)
     for name, firings in MIXES.items():
         rounds = []

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from townsmith.core.arrays import Floats
+from townsmith.core.arrays import Floats, Ints
 
 
 class Anfis(NamedTuple):
@@ -54,11 +54,12 @@ def fit_anfis(inputs: Floats, targets: Floats, sets: int = 2, epochs: int = 40, 
         offsets = (scaled[:, :, None] - centres) / widths
         gradient = np.array([(slope * offsets).sum(axis=0), (slope * offsets**2).sum(axis=0)]) / widths
         gradient *= step / max(float(np.linalg.norm(gradient)), 1e-300)
-        centres, widths = centres - gradient[0], np.maximum(widths - gradient[1], 0.02)
+        centre_step, width_step = gradient
+        centres, widths = centres - centre_step, np.maximum(widths - width_step, 0.02)
     return best
 
 
-def _rules(inputs: int, sets: int) -> np.ndarray:
+def _rules(inputs: int, sets: int) -> Ints:
     return np.array(list(product(range(sets), repeat=inputs)))
 
 

@@ -8,8 +8,11 @@ from townsmith.core.arrays import Floats, Ints
 from townsmith.core.compiled import kernel, lean
 from townsmith.core.street_network import StreetNetwork, StreetPositions
 
+_START, _END = range(2)
+"""The columns of `ends` and `to_ends`."""
 
-class Walks(NamedTuple):
+
+class WalkTable(NamedTuple):
     between: Floats
     """(nodes, nodes)"""
     street: Ints
@@ -19,36 +22,37 @@ class Walks(NamedTuple):
     to_ends: Floats
 
 
-def walks_on(network: StreetNetwork, positions: StreetPositions) -> Walks:
+def walk_table(network: StreetNetwork, positions: StreetPositions) -> WalkTable:
     street, along = positions
     ends, to_ends = network.streets[street].astype(np.uint32), np.column_stack([along, network.lengths[street] - along])
-    return Walks(network.distances(), street.astype(np.int64), ends, to_ends)
+    return WalkTable(network.distances(), street.astype(np.int64), ends, to_ends)
 
 
 @lean
-def walk(walks: Walks, start: int, end: int) -> float:
-    if walks.street[start] == walks.street[end]:
-        return abs(walks.to_ends[start, 0] - walks.to_ends[end, 0])
-    first, last, shortest = walks.ends[end, 0], walks.ends[end, 1], np.inf
-    for side in range(2):
-        node = walks.ends[start, side]
+def walk_between(walks: WalkTable, origin: int, destination: int) -> float:
+    if walks.street[origin] == walks.street[destination]:
+        return abs(walks.to_ends[origin, _START] - walks.to_ends[destination, _START])
+    first, last, shortest = walks.ends[destination, _START], walks.ends[destination, _END], np.inf
+    for side in range(_START, _END + 1):
+        node = walks.ends[origin, side]
         onwards = min(
-            walks.between[node, first] + walks.to_ends[end, 0], walks.between[node, last] + walks.to_ends[end, 1]
+            walks.between[node, first] + walks.to_ends[destination, _START],
+            walks.between[node, last] + walks.to_ends[destination, _END],
         )
-        shortest = min(shortest, walks.to_ends[start, side] + onwards)
+        shortest = min(shortest, walks.to_ends[origin, side] + onwards)
     return shortest
 
 
 @kernel
-def walks_from(walks: Walks, start: int) -> Floats:
+def walks_from(walks: WalkTable, origin: int) -> Floats:
     """To every place."""
     found = np.empty(len(walks.street))
-    for end in range(len(found)):
-        found[end] = walk(walks, start, end)
+    for destination in range(len(found)):
+        found[destination] = walk_between(walks, origin, destination)
     return found
 
 
-def walks_in(walks: Walks, gates: Ints, to_gates: Floats) -> Floats:
+def walks_from_outside(walks: WalkTable, gates: Ints, to_gates: Floats) -> Floats:
     """To every place, from a point outside that is `to_gates` from each of some nodes."""
     to_nodes = (walks.between[gates] + to_gates[:, None]).min(axis=0)
     return (to_nodes[walks.ends] + walks.to_ends).min(axis=1)

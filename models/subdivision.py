@@ -45,7 +45,8 @@ def subdivide(land: shapely.Geometry, street_width: float, depth: float, length:
         region, cut = waiting.pop()
         halves = _cut(region, max(depth, _THINNEST * street_width), length, ratios(cut))
         waiting += [(half, 2 * cut + side) for half, side in halves]
-        regions += [] if halves else [region]
+        if not halves:
+            regions.append(region)
     outlines = np.array(regions, object)
     return Subdivision(outlines, polygons_in(shapely.buffer(outlines, -street_width / 2, join_style="mitre")))
 
@@ -61,13 +62,10 @@ def _cut(region: shapely.Polygon, depth: float, length: float, ratio: float) -> 
             return []
         axis = int(np.argmax(sides))
         at = shapely.Polygon(region.interiors[0]).point_on_surface().coords[0][axis]
-    boxes = np.array([[*(low - 1), *(high + 1)]] * 2)
-    boxes[0, 2 + axis] = boxes[1, axis] = at
-    pieces = [
-        (piece, side)
-        for side, box in enumerate(shapely.box(*boxes.T))
-        for piece in polygons_in(region.intersection(box))
-    ]
+    first_high, second_low = high + 1, low - 1
+    first_high[axis] = second_low[axis] = at
+    boxes = shapely.box(*(low - 1), *first_high), shapely.box(*second_low, *(high + 1))
+    pieces = [(piece, side) for side, box in enumerate(boxes) for piece in polygons_in(region.intersection(box))]
     kept = [(piece, side) for piece, side in pieces if piece.area > _SCRAP * depth**2 or region.interiors]
     for scrap in (piece for piece, side in pieces if (piece, side) not in kept):
         contact = [scrap.intersection(piece).length for piece, _ in kept]

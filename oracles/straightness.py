@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 
-class Streets:
+class ExportedStreets:
     """`layers` maps each name to its columns, with the shapes under `geometry`."""
 
     def __init__(self, layers):

@@ -8,14 +8,14 @@ import pytest
 import shapely
 from scipy.spatial.distance import pdist
 
-from oracles.straightness import Streets
+from oracles.straightness import ExportedStreets
 
 NOISE = 1e-4
 
 
 def check_plan(layers, metrics, settings):
     shapes = {name: table["geometry"] for name, table in layers.items()}
-    peer = Streets(layers)
+    peer = ExportedStreets(layers)
     reached = check_network(shapes, peer.graph, settings, new=~np.asarray(layers["streets"]["existing"], bool))
     check_lots(shapes, settings)
     assert set(peer.nodes) <= set(reached)

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import shapely
 
+from townsmith.core.arrays import Floats, Shapes
 from townsmith.core.frame import Frame
 from townsmith.core.layers import Drawing, Field, Layer
 from townsmith.core.shapes import polygons_in
 from townsmith.core.street_network import StreetPositions
 from townsmith.models.regeneration.placement import VACANT
-from townsmith.models.regeneration.problem import Scheme
+from townsmith.models.regeneration.problem import RegenerationDesign
 from townsmith.models.site import DOMAINS, SERVICE_KINDS, Site
 
 if TYPE_CHECKING:
@@ -41,15 +42,17 @@ _HEIGHTS = {
 _SEAM, _PATH_WIDTH = 1e-4, 2.5
 
 
-class Plot(NamedTuple):
+class _DrawnLot(NamedTuple):
     shape: shapely.Polygon
     use: str
     lot: int
     """That it is entered by."""
 
 
-def draw(site: Site, frame: Frame, fields: Sequence[Field], scheme: Scheme, only: str | None = None) -> Drawing:
-    estate, plots = scheme.stage.estate, list(_plots(scheme))
+def draw(
+    site: Site, frame: Frame, fields: Sequence[Field], design: RegenerationDesign, only: str | None = None
+) -> Drawing:
+    estate, plots = design.setup.estate, list(_drawn_lots(design))
     shapes, uses = np.array([plot.shape for plot in plots], object), np.array([plot.use for plot in plots], object)
     lots = np.array([plot.lot for plot in plots])
     built = uses != "vacant"
@@ -98,15 +101,15 @@ def draw(site: Site, frame: Frame, fields: Sequence[Field], scheme: Scheme, only
         ),
     ]
     return Drawing(
-        layers, fields, graph=partial(_graph, scheme, frame, [plot for plot in plots if plot.use != "vacant"])
+        layers, fields, graph=partial(_graph, design, frame, [plot for plot in plots if plot.use != "vacant"])
     )
 
 
-def _plots(scheme: Scheme) -> Iterator[Plot]:
+def _drawn_lots(design: RegenerationDesign) -> Iterator[_DrawnLot]:
     """A service's lots are merged into one. One that is smaller than its lot is cut from it."""
-    lots, queue = scheme.stage.estate.lots, scheme.stage.queue
-    for item, lot in enumerate(scheme.entrance[queue.homes == 0].tolist()):
-        use, own = _USES[queue.use[item]], scheme.owner == item
+    lots, queue = design.setup.estate.lots, design.setup.queue
+    for item, lot in enumerate(design.entrance[queue.homes == 0].tolist()):
+        use, own = _USES[queue.use[item]], design.owner == item
         if own.sum() > 1:
             parts = [
                 *lots.shapes[own],
@@ -115,18 +118,24 @@ def _plots(scheme: Scheme) -> Iterator[Plot]:
             merged = shapely.union_all(shapely.buffer(parts, _SEAM, join_style="mitre")).buffer(
                 -_SEAM, join_style="mitre"
             )
-            yield Plot(_without_junctions(merged, lots.shapes[~own], queue.most[item]).simplify(_SEAM), use, lot)
-        elif lots.shapes[lot].area <= queue.most[item]:
-            yield Plot(lots.shapes[lot], use, lot)
+            yield _DrawnLot(
+                _without_junctions(merged, lots.shapes[~own], queue.most_area[item]).simplify(_SEAM), use, lot
+            )
+        elif lots.shapes[lot].area <= queue.most_area[item]:
+            yield _DrawnLot(lots.shapes[lot], use, lot)
         else:
-            bay, cutter = _bay(lots.shapes[lot], lots.fronts[lot], (queue.least[item] + queue.most[item]) / 2)
-            yield Plot(bay, use, lot)
-            yield from (Plot(rest, "vacant", lot) for rest in polygons_in(lots.shapes[lot] - cutter) if rest.area > 1)
-    for lot in np.flatnonzero((scheme.owner == VACANT) | (queue.homes[scheme.owner] > 0)).tolist():
-        yield Plot(lots.shapes[lot], "vacant" if scheme.owner[lot] == VACANT else "residential", lot)
+            corner, cutter = _corner_of(
+                lots.shapes[lot], lots.fronts[lot], (queue.least_area[item] + queue.most_area[item]) / 2
+            )
+            yield _DrawnLot(corner, use, lot)
+            yield from (
+                _DrawnLot(rest, "vacant", lot) for rest in polygons_in(lots.shapes[lot] - cutter) if rest.area > 1
+            )
+    for lot in np.flatnonzero((design.owner == VACANT) | (queue.homes[design.owner] > 0)).tolist():
+        yield _DrawnLot(lots.shapes[lot], "vacant" if design.owner[lot] == VACANT else "residential", lot)
 
 
-def _without_junctions(shape: shapely.Polygon, other_lots: np.ndarray, most: float) -> shapely.Polygon:
+def _without_junctions(shape: shapely.Polygon, other_lots: Shapes, most: float) -> shapely.Polygon:
     """Junctions that a structure surrounds become part of it too, if its area allows."""
     holes = shapely.polygons(list(shape.interiors)) if shape.interiors else []
     inhabited = [hole.exterior for hole in holes if shapely.intersects(hole.buffer(-0.01), other_lots).any()]
@@ -134,23 +143,25 @@ def _without_junctions(shape: shapely.Polygon, other_lots: np.ndarray, most: flo
     return filled if filled.area <= most else shape
 
 
-def _bay(lot: shapely.Polygon, front: np.ndarray, area: float) -> tuple[shapely.Polygon, shapely.Polygon]:
+def _corner_of(lot: shapely.Polygon, front: Floats, area: float) -> tuple[shapely.Polygon, shapely.Polygon]:
     """The corner of a lot that has this area, and the box that cuts it off. The rest keeps half of the frontage."""
-    frame = Frame(front[0], front[1], float(np.arctan2(front[3] - front[1], front[2] - front[0])))
-    half, low, high = np.hypot(*(front[2:] - front[:2])) / 2, 0.0, 3 * lot.length
+    start, end = front
+    (x, y), (dx, dy) = start, end - start
+    frame = Frame(x, y, float(np.arctan2(dy, dx)))
+    half, low, high = np.hypot(dx, dy) / 2, 0.0, 3 * lot.length
     for _ in range(40):
         size = (low + high) / 2
         cutter = frame.shapes_out(shapely.box(-size, -size, min(size, half) + max(0, size - lot.length), size))
-        bay = max(polygons_in(lot.intersection(cutter)), key=lambda part: part.area, default=lot)
-        low, high = (size, high) if bay.area < area else (low, size)
-    return bay, cutter
+        corner = max(polygons_in(lot.intersection(cutter)), key=lambda part: part.area, default=lot)
+        low, high = (size, high) if corner.area < area else (low, size)
+    return corner, cutter
 
 
-def _footprint(plot: Plot, front: np.ndarray, paths: shapely.Geometry) -> shapely.Polygon:
+def _footprint(plot: _DrawnLot, front: Floats, paths: shapely.Geometry) -> shapely.Polygon:
     """What lies behind a margin of the lot's edge, within a building's depth of its entrance, and off the paths."""
     size = np.sqrt(plot.shape.area)
     inner = plot.shape.buffer(-size / 16, join_style="mitre")
-    near = shapely.LineString(front.reshape(2, 2)).buffer(max(14.0, 0.45 * size), cap_style="square")
+    near = shapely.LineString(front).buffer(max(14.0, 0.45 * size), cap_style="square")
     return max(
         polygons_in((inner & near) - paths if paths.intersects(plot.shape) else inner & near),
         key=lambda part: part.area,
@@ -158,9 +169,9 @@ def _footprint(plot: Plot, front: np.ndarray, paths: shapely.Geometry) -> shapel
     )
 
 
-def _graph(scheme: Scheme, frame: Frame, structures: list[Plot]) -> "nx.Graph":
+def _graph(design: RegenerationDesign, frame: Frame, structures: list[_DrawnLot]) -> "nx.Graph":
     """Each structure is a node on its street, at its entrance."""
-    estate, lots = scheme.stage.estate, [plot.lot for plot in structures]
+    estate, lots = design.setup.estate, [plot.lot for plot in structures]
     first = len(estate.network.points)
     points, entrances = np.split(
         frame.points_out(np.concatenate([estate.network.points, estate.entrances[lots]])), [first]

@@ -1,6 +1,6 @@
 """A site divided into streets and lots, with all that placing and scoring need to know of each lot."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -15,10 +15,11 @@ from townsmith.core.lists import lists_of
 from townsmith.core.shapes import lines_in, polygons_in
 from townsmith.core.street_network import StreetNetwork, StreetPositions
 from townsmith.evaluators.deprivation import suitability
-from townsmith.evaluators.walks import Walks, walks_from, walks_in, walks_on
-from townsmith.models.regeneration.context import Context
-from townsmith.models.regeneration.lots import Lots, cut_lots
-from townsmith.models.regeneration.placement import Ground
+from townsmith.evaluators.walks import WalkTable, walk_table, walks_from, walks_from_outside
+from townsmith.models.regeneration.deprivation import SiteDeprivation
+from townsmith.models.regeneration.lots import BlockLots, cut_lots
+from townsmith.models.regeneration.placement import LotTable
+from townsmith.models.regeneration.programme import requirements_of
 from townsmith.models.regeneration.settings import RegenerationSettings
 from townsmith.models.site import DOMAINS
 from townsmith.models.subdivision import Ratios, subdivide
@@ -27,12 +28,12 @@ from townsmith.models.subdivision import Ratios, subdivide
 class Estate(NamedTuple):
     network: StreetNetwork
     blocks: Shapes
-    lots: Lots
+    lots: BlockLots
     entrances: Floats
     """(lots, 2): where each joins its street's centre line."""
     positions: StreetPositions
-    ground: Ground
-    walks: Walks
+    lot_table: LotTable
+    walks: WalkTable
     indices: Floats
     """(lots, domains): the suitability index."""
     need: Floats
@@ -41,14 +42,18 @@ class Estate(NamedTuple):
     """(neighbours, lots): the walk."""
 
 
-def lay_out(
-    land: shapely.Geometry, context: Context | None, settings: RegenerationSettings, ratios: Ratios, bits: int
+def lay_out_estate(
+    land: shapely.Geometry,
+    deprivation: SiteDeprivation | None,
+    settings: RegenerationSettings,
+    ratios: Ratios,
+    bits: int,
 ) -> Estate:
     """`bits` is how many a gene has for each of x and y."""
     depth, length = sorted((settings.block_depth or 0, settings.block_length))
     regions, blocks = subdivide(land, settings.street_width, depth, length, ratios)
-    homes: Any = settings.programme.residential
-    sizes, rng = (homes.area[0], settings.max_lot_area or 0), np.random.default_rng(settings.seed)
+    homes = requirements_of(settings.programme).housing
+    sizes, rng = (homes.least_area, settings.max_lot_area or 0), np.random.default_rng(settings.seed)
     lots = cut_lots(blocks, *sizes, settings.street_width, rng) if len(blocks) else None
     if lots is None or not len(lots.shapes):
         raise InputError(
@@ -56,28 +61,34 @@ def lay_out(
             "Check the boundary and its CRS, and the area of a home."
         )
     network, on_perimeter = _network(regions)
-    positions = network.locate((lots.fronts[:, :2] + lots.fronts[:, 2:]) / 2)
-    entrances, walks, ground = network.points_at(positions), walks_on(network, positions), _ground(lots, land, bits)
+    positions = network.locate(lots.fronts.mean(axis=1))
+    entrances, walks, lot_table = (
+        network.points_at(positions),
+        walk_table(network, positions),
+        _lot_table(lots, land, bits),
+    )
     index: Floats = np.ones((len(entrances), len(DOMAINS)))
     need: Floats = index
     from_neighbours = np.empty((0, len(entrances)))
-    if context is not None:
-        gates, centres = np.flatnonzero(on_perimeter), np.column_stack([ground.x, ground.y])
+    if deprivation is not None:
+        gates, centres = np.flatnonzero(on_perimeter), np.column_stack([lot_table.x, lot_table.y])
         to_gates = [
-            (cdist(network.points[gates], n.arrivals[:, :2]) + n.arrivals[:, 2]).min(axis=1) for n in context.neighbours
+            (cdist(network.points[gates], area.arrivals) + area.walked).min(axis=1) for area in deprivation.neighbours
         ]
-        from_neighbours = np.array([walks_in(walks, gates, each) for each in to_gates])
-        index = _suitability(context, walks, centres, from_neighbours, settings.cell_size)
-        need = 1 / context.ranks[KDTree(context.cells).query(centres)[1]]
-    return Estate(network, blocks, lots, entrances, positions, ground, walks, index, need, from_neighbours)
+        from_neighbours = np.array([walks_from_outside(walks, gates, each) for each in to_gates])
+        index = _suitability(deprivation, walks, centres, from_neighbours, settings.cell_size)
+        need = 1 / deprivation.ranks[KDTree(deprivation.cells).query(centres)[1]]
+    return Estate(network, blocks, lots, entrances, positions, lot_table, walks, index, need, from_neighbours)
 
 
-def _suitability(context: Context, walks: Walks, centres: Floats, from_neighbours: Floats, least: float) -> Floats:
-    outer, columns = np.array([neighbour.ranks for neighbour in context.neighbours]), []
-    worst_lots = KDTree(centres).query(context.cells[context.ranks.argmin(axis=0)])[1]
+def _suitability(
+    deprivation: SiteDeprivation, walks: WalkTable, centres: Floats, from_neighbours: Floats, least: float
+) -> Floats:
+    outer, columns = np.array([neighbour.ranks for neighbour in deprivation.neighbours]), []
+    worst_lots = KDTree(centres).query(deprivation.cells[deprivation.ranks.argmin(axis=0)])[1]
     for domain, (neighbour, lot) in enumerate(zip(outer.argmin(axis=0), worst_lots, strict=True)):
         to_outer, to_inner = np.maximum([from_neighbours[neighbour], walks_from(walks, int(lot))], least)
-        columns.append(suitability(outer[neighbour, domain], to_outer, context.ranks[:, domain].min(), to_inner))
+        columns.append(suitability(outer[neighbour, domain], to_outer, deprivation.ranks[:, domain].min(), to_inner))
     return np.column_stack(columns)
 
 
@@ -96,7 +107,7 @@ def _network(regions: Shapes) -> tuple[StreetNetwork, Bools]:
     return StreetNetwork(points, streets), np.isin(np.arange(len(points)), np.concatenate(rims))
 
 
-def _ground(lots: Lots, land: shapely.Geometry, bits: int) -> Ground:
+def _lot_table(lots: BlockLots, land: shapely.Geometry, bits: int) -> LotTable:
     centres, count = shapely.get_coordinates(shapely.centroid(lots.shapes)), len(lots.shapes)
     _, block = np.unique(lots.block, return_inverse=True)
     middles = np.column_stack([np.bincount(block, values) / np.bincount(block) for values in centres.T])
@@ -105,7 +116,7 @@ def _ground(lots: Lots, land: shapely.Geometry, bits: int) -> Ground:
     owners, others = np.concatenate([lots.pairs, lots.pairs[:, ::-1]]).T
     crossing = np.tile(np.nan_to_num(shapely.area(lots.crossings)), 2)
     x, y = centres.T.copy()
-    return Ground(
+    return LotTable(
         x=x,
         y=y,
         area=shapely.area(lots.shapes),

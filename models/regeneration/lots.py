@@ -14,24 +14,26 @@ _TOUCHING = 1e-5
 _SAMPLES = 33
 
 
-class Lots(NamedTuple):
+class BlockLots(NamedTuple):
     """Block by block, and along each block."""
 
     shapes: Shapes
     block: Ints
     fronts: Floats
-    """(lots, 4): the longest stretch of kerb, with the lot on its left."""
+    """(lots, 2, 2): the start and end of the longest stretch of kerb, with the lot on its left."""
     pairs: Ints
     """(n, 2): lots that share a boundary, or face each other across a street."""
     crossings: Shapes
     """For each pair, the street between them, or None."""
 
 
-def cut_lots(blocks: Shapes, least: float, largest: float, street_width: float, rng: np.random.Generator) -> Lots:
+def cut_lots(blocks: Shapes, least: float, largest: float, street_width: float, rng: np.random.Generator) -> BlockLots:
     by_block = [_lots_of(block, least, largest, rng) for block in blocks]
     shapes, block = np.concatenate(by_block), np.repeat(np.arange(len(blocks)), [len(lots) for lots in by_block])
     edges, lot = outline_segments(shapes)
-    middles, lengths = shapely.points((edges[:, :2] + edges[:, 2:]) / 2), np.hypot(*(edges[:, 2:] - edges[:, :2]).T)
+    edges = edges.reshape(-1, 2, 2)
+    starts, ends = edges.swapaxes(0, 1)
+    middles, lengths = shapely.points((starts + ends) / 2), np.hypot(*(ends - starts).T)
     on_kerb = shapely.distance(middles, shapely.boundary(blocks)[block[lot]]) < _TOUCHING
     longest = np.lexsort((lengths * on_kerb, lot))[np.cumsum(np.bincount(lot)) - 1]
     usable = ((lengths * on_kerb)[longest] >= LEAST_FRONTAGE) & (shapely.area(shapes) > largest / 8)
@@ -39,7 +41,7 @@ def cut_lots(blocks: Shapes, least: float, largest: float, street_width: float, 
     beside, _ = _facing(edges[wanted & ~on_kerb], number[lot[wanted & ~on_kerb]], None)
     across, crossings = _facing(edges[wanted & on_kerb], number[lot[wanted & on_kerb]], street_width)
     crossings = np.concatenate([np.full(len(beside), None), crossings])
-    return Lots(shapes[usable], block[usable], edges[longest[usable]], np.concatenate([beside, across]), crossings)
+    return BlockLots(shapes[usable], block[usable], edges[longest[usable]], np.concatenate([beside, across]), crossings)
 
 
 def _lots_of(block: shapely.Polygon, least: float, largest: float, rng: np.random.Generator) -> Shapes:
@@ -77,14 +79,15 @@ def _halved(start: float, end: float, largest: float, rng: np.random.Generator) 
 
 def _facing(edges: Floats, lot: Ints, gap: float | None) -> tuple[Ints, Shapes]:
     """Pairs of lots with edges that face each other, touching or `gap` apart, and the rectangles between them."""
-    starts, steps = edges[:, :2], edges[:, 2:] - edges[:, :2]
+    starts, ends = edges.swapaxes(0, 1)
+    steps = ends - starts
     lengths = np.hypot(*steps.T)
     ahead = steps / lengths[:, None]
     outwards = ahead[:, ::-1] * (1, -1) * (gap or 0)
-    moved = shapely.linestrings((edges + np.tile(outwards, 2) / 2).reshape(-1, 2, 2))
+    moved = shapely.linestrings(edges + outwards[:, None] / 2)
     one, other = shapely.STRtree(moved).query(moved, "dwithin", _TOUCHING)
-    ends = ((edges[other].reshape(-1, 2, 2) - starts[one, None]) * ahead[one, None]).sum(axis=2)
-    first, last = np.maximum(ends[:, 1], 0), np.minimum(ends[:, 0], lengths[one])
+    other_start, other_end = ((edges[other] - starts[one, None]) * ahead[one, None]).sum(axis=2).T
+    first, last = np.maximum(other_end, 0), np.minimum(other_start, lengths[one])
     found = (
         (lot[one] < lot[other])
         & ((ahead[one] * ahead[other]).sum(axis=1) < -1 + 1e-9)

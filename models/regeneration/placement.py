@@ -10,11 +10,15 @@ from townsmith.core.compiled import as_int, inlined, kernel, lean
 from townsmith.core.lists import Lists
 
 VACANT = -1
+"""The owner of a lot that nothing stands on."""
+_WELL_SPACED, _ALLOWED, _ANYWHERE = range(3)
+"""The lots that a service tries, in turn."""
+_ATTEMPTS = _ANYWHERE + 1
 _OWN_BLOCK = 0.7
 """How much a lot's block counts in its nearness. Structures then fill one block before they cross a street."""
 
 
-class Ground(NamedTuple):
+class LotTable(NamedTuple):
     """The first four are by lot."""
 
     x: Floats
@@ -33,12 +37,12 @@ class Ground(NamedTuple):
     """(x, y): the lot that a gene names."""
 
 
-class Queue(NamedTuple):
+class PlacingQueue(NamedTuple):
     """The services in order of priority, and then the groups of homes. Each has a gene."""
 
     use: Ints
-    least: Floats
-    most: Floats
+    least_area: Floats
+    most_area: Floats
     homes: Ints
     """In the group, or 0 for a service."""
     spacing: Floats
@@ -48,7 +52,7 @@ class Queue(NamedTuple):
 
 
 @inlined
-def _gray(genome: Ints, start: int, bits: int) -> int:
+def _decode_gray(genome: Ints, start: int, bits: int) -> int:
     """In a Gray code, the next place along is always one flip away."""
     value = 0
     for bit in genome[start : start + 2 * bits : 2]:
@@ -57,21 +61,23 @@ def _gray(genome: Ints, start: int, bits: int) -> int:
 
 
 @kernel
-def place(genome: Ints, bits: int, ground: Ground, queue: Queue) -> tuple[Ints, Ints, int]:
+def place_structures(genome: Ints, bits: int, lot_table: LotTable, queue: PlacingQueue) -> tuple[Ints, Ints, int]:
     """The place in the queue of what stands on each lot, the entrance lot of each service, and how many
     services stand where they are not allowed. That is −1 if something found no room.
 
     A gene's bits are those of x and y in turn, so its first half says roughly where, and its second exactly.
     """
-    owner, entrance = np.full(len(ground.x), VACANT, np.int32), np.zeros(len(queue.use), np.int64)
-    tried = np.full(len(ground.x), -1, np.int32)
+    owner, entrance = np.full(len(lot_table.x), VACANT, np.int32), np.zeros(len(queue.use), np.int64)
+    tried = np.full(len(lot_table.x), -1, np.int32)
     misplaced = 0
     for item in range(len(queue.use)):
-        wanted = ground.lot_at[_gray(genome, 2 * bits * item, bits), _gray(genome, 2 * bits * item + 1, bits)]
+        wanted = lot_table.lot_at[
+            _decode_gray(genome, 2 * bits * item, bits), _decode_gray(genome, 2 * bits * item + 1, bits)
+        ]
         if queue.homes[item]:
-            entrance[item] = wanted if _settle_homes(ground, queue, item, wanted, owner) else -1
+            entrance[item] = wanted if _place_homes(lot_table, queue, item, wanted, owner) else -1
         else:
-            entrance[item] = _settle_service(ground, queue, item, wanted, owner, entrance, tried)
+            entrance[item] = _place_service(lot_table, queue, item, wanted, owner, entrance, tried)
             misplaced += not queue.allowed[queue.use[item], entrance[item]]
         if entrance[item] < 0:
             return owner, entrance, -1
@@ -79,14 +85,14 @@ def place(genome: Ints, bits: int, ground: Ground, queue: Queue) -> tuple[Ints, 
 
 
 @lean
-def _settle_homes(ground: Ground, queue: Queue, item: int, wanted: int, owner: Ints) -> bool:
+def _place_homes(lot_table: LotTable, queue: PlacingQueue, item: int, wanted: int, owner: Ints) -> bool:
     left = queue.homes[item]
-    for block in ground.blocks_around[ground.block[wanted]]:
-        first, last = ground.first_lot[block], ground.first_lot[block + 1] - 1
-        forwards = _gap(ground, first, wanted) <= _gap(ground, last, wanted)
+    for block in lot_table.blocks_around[lot_table.block[wanted]]:
+        first, last = lot_table.first_lot[block], lot_table.first_lot[block + 1] - 1
+        forwards = _squared_distance(lot_table, first, wanted) <= _squared_distance(lot_table, last, wanted)
         for step in range(last - first + 1):
             lot = first + step if forwards else last - step
-            if left and owner[lot] == VACANT and queue.least[item] <= ground.area[lot] <= queue.most[item]:
+            if left and owner[lot] == VACANT and queue.least_area[item] <= lot_table.area[lot] <= queue.most_area[item]:
                 owner[lot], left = item, left - 1
         if not left:
             break
@@ -94,34 +100,39 @@ def _settle_homes(ground: Ground, queue: Queue, item: int, wanted: int, owner: I
 
 
 @lean
-def _gap(ground: Ground, one: int, other: int) -> float:
-    return (ground.x[one] - ground.x[other]) ** 2 + (ground.y[one] - ground.y[other]) ** 2
+def _squared_distance(lot_table: LotTable, one: int, other: int) -> float:
+    return (lot_table.x[one] - lot_table.x[other]) ** 2 + (lot_table.y[one] - lot_table.y[other]) ** 2
 
 
 @inlined
-def _settle_service(
-    ground: Ground, queue: Queue, item: int, wanted: int, owner: Ints, entrance: Ints, tried: Ints
+def _place_service(
+    lot_table: LotTable, queue: PlacingQueue, item: int, wanted: int, owner: Ints, entrance: Ints, tried: Ints
 ) -> int:
     """Allowed and well spaced if it can be, or else allowed, or else anywhere. Returns its entrance lot, or −1."""
     found = -1
-    for attempt in range(3 * item, 3 * item + 3):
-        for block in ground.blocks_around[ground.block[wanted]]:
+    for choice in range(_ATTEMPTS):
+        attempt = _ATTEMPTS * item + choice
+        for block in lot_table.blocks_around[lot_table.block[wanted]]:
             while found < 0:
                 lot = -1
-                for other in range(ground.first_lot[block], ground.first_lot[block + 1]):
+                for other in range(lot_table.first_lot[block], lot_table.first_lot[block + 1]):
                     if owner[other] != VACANT or tried[other] == attempt:
                         continue
-                    if attempt % 3 < 2 and not queue.allowed[queue.use[item], other]:
+                    if choice != _ANYWHERE and not queue.allowed[queue.use[item], other]:
                         continue
-                    nearer = lot < 0 or _gap(ground, other, wanted) < _gap(ground, lot, wanted)
-                    if nearer and (attempt % 3 or _is_spaced(ground, queue, item, other, entrance)):
+                    nearer = lot < 0 or _squared_distance(lot_table, other, wanted) < _squared_distance(
+                        lot_table, lot, wanted
+                    )
+                    if nearer and (choice != _WELL_SPACED or _is_spaced(lot_table, queue, item, other, entrance)):
                         lot = other
                 if lot < 0:
                     break
                 tried[lot] = attempt
-                if ground.area[lot] >= queue.least[item]:
+                if lot_table.area[lot] >= queue.least_area[item]:
                     owner[lot], found = item, lot
-                elif _spread(ground, queue.least[item], queue.most[item], item, lot, owner):
+                elif _take_neighbouring_lots(
+                    lot_table, queue.least_area[item], queue.most_area[item], item, lot, owner
+                ):
                     found = lot
             if found >= 0:
                 break
@@ -129,25 +140,27 @@ def _settle_service(
 
 
 @lean
-def _is_spaced(ground: Ground, queue: Queue, item: int, lot: int, entrance: Ints) -> bool:
+def _is_spaced(lot_table: LotTable, queue: PlacingQueue, item: int, lot: int, entrance: Ints) -> bool:
     spaced, use = True, queue.use[item]
     for earlier in range(item):
-        spaced &= queue.use[earlier] != use or _gap(ground, lot, entrance[earlier]) >= queue.spacing[use] ** 2
+        spaced &= (
+            queue.use[earlier] != use or _squared_distance(lot_table, lot, entrance[earlier]) >= queue.spacing[use] ** 2
+        )
     return spaced
 
 
 @kernel
-def _spread(ground: Ground, least: float, most: float, item: int, start: int, owner: Ints) -> bool:
+def _take_neighbouring_lots(lot_table: LotTable, least: float, most: float, item: int, start: int, owner: Ints) -> bool:
     """Take neighbouring lots, and the street between those that face each other, until the area is enough."""
-    (first, beside), x, y = ground.beside, ground.x[start], ground.y[start]
-    waiting, taken, area = [(0.0, start)], [start][:0], 0.0
+    (first, beside), x, y = lot_table.beside, lot_table.x[start], lot_table.y[start]
+    waiting, taken, area = [(0.0, start)], [], 0.0
     queued = np.zeros(len(owner), np.bool_)
     queued[start] = True
     while waiting and area < least:
-        lot = heappop(waiting)[1]
-        more = ground.area[lot]
+        _, lot = heappop(waiting)
+        more = lot_table.area[lot]
         for link in range(first[lot], first[lot + 1]):
-            more += ground.crossing[link] * (owner[beside[link]] == item)
+            more += lot_table.crossing[link] * (owner[beside[link]] == item)
         if area + more > most:
             continue
         owner[lot], area = item, area + more
@@ -155,12 +168,35 @@ def _spread(ground: Ground, least: float, most: float, item: int, start: int, ow
         for link in range(first[lot], first[lot + 1]):
             other = as_int(beside[link])
             if owner[other] == VACANT and not queued[other]:
-                queued[other], block = True, ground.block[other]
-                to_block = (block != ground.block[start]) * (
-                    (ground.block_middle[block, 0] - x) ** 2 + (ground.block_middle[block, 1] - y) ** 2
+                queued[other], block = True, lot_table.block[other]
+                to_block = (block != lot_table.block[start]) * (
+                    (lot_table.block_middle[block, 0] - x) ** 2 + (lot_table.block_middle[block, 1] - y) ** 2
                 )
-                heappush(waiting, (_OWN_BLOCK * to_block + (1 - _OWN_BLOCK) * _gap(ground, other, start), other))
+                heappush(
+                    waiting,
+                    (_OWN_BLOCK * to_block + (1 - _OWN_BLOCK) * _squared_distance(lot_table, other, start), other),
+                )
     if area < least:
         for lot in taken:
             owner[lot] = VACANT
     return area >= least
+
+
+def even_genome(lot_table: LotTable, queue: PlacingQueue, bounds: Floats, bits: int) -> Ints:
+    """Each of a use's n structures asks for the middle of an nth of the lots. `bounds` is the site's two corners."""
+    lots, uses = np.column_stack([lot_table.x, lot_table.y]), queue.use
+    places = np.empty((len(uses), 2))
+    for use in np.unique(uses):
+        places[uses == use] = _middles(lots, int((uses == use).sum()))
+    steps = ((places - bounds[0]) / np.ptp(bounds, axis=0) * 2**bits).astype(np.int64)
+    gray = steps ^ steps >> 1
+    return (gray[:, None, :] >> np.arange(bits)[::-1, None] & 1).astype(np.uint8).ravel()
+
+
+def _middles(lots: Floats, parts: int) -> list[Floats]:
+    """Of equal parts, each cut across its longer side."""
+    if parts == 1 or len(lots) == 1:
+        return [lots.mean(axis=0)] * parts
+    ordered = lots[np.argsort(lots[:, np.ptp(lots, axis=0).argmax()], kind="stable")]
+    cut = max(1, len(lots) * (parts // 2) // parts)
+    return _middles(ordered[:cut], parts // 2) + _middles(ordered[cut:], parts - parts // 2)

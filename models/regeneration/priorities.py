@@ -1,70 +1,73 @@
 """Table 2 of the paper: the order in which services are placed, and the lots that each may have."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from townsmith.core.arrays import Floats
-from townsmith.models.regeneration.context import Context
+from townsmith.models.regeneration.deprivation import SiteDeprivation
 from townsmith.models.regeneration.estate import Estate
-from townsmith.models.regeneration.placement import Queue
-from townsmith.models.regeneration.scoring import Worth
+from townsmith.models.regeneration.placement import PlacingQueue
+from townsmith.models.regeneration.programme import HousingRequirement, ServiceRequirement, requirements_of
+from townsmith.models.regeneration.scoring import ScoreWeights
 from townsmith.models.regeneration.settings import RegenerationSettings
 from townsmith.models.site import DOMAINS, SERVICE_KINDS
 
 
-class Stage(NamedTuple):
+class EstateSetup(NamedTuple):
     """An estate, ready for a genome."""
 
     estate: Estate
-    queue: Queue
-    worth: Worth
+    queue: PlacingQueue
+    weights: ScoreWeights
     waived: list[str]
     """Sentences on the rules that no lot meets."""
 
 
-def set_stage(
-    estate: Estate, context: Context | None, existing: dict[str, Floats], settings: RegenerationSettings
-) -> Stage:
+def set_up_estate(
+    estate: Estate, deprivation: SiteDeprivation | None, existing: dict[str, Floats], settings: RegenerationSettings
+) -> EstateSetup:
     """The service whose domains have the lowest rank goes first. One within reach of every lot already goes last."""
-    rows: list[Any] = [getattr(settings.programme, use) for use in SERVICE_KINDS]
+    services, homes = requirements_of(settings.programme)
+    rows = list(services.values())
     domains = [[DOMAINS.index(name) for name in row.domains] for row in rows]
-    outer = np.array([each.ranks for each in context.neighbours]) if context else np.empty((0, len(DOMAINS)))
-    lowest = np.concatenate([outer, context.ranks]).min(axis=0) if context else np.ones(len(DOMAINS))
+    outer = np.array([each.ranks for each in deprivation.neighbours]) if deprivation else np.empty((0, len(DOMAINS)))
+    lowest = np.concatenate([outer, deprivation.ranks]).min(axis=0) if deprivation else np.ones(len(DOMAINS))
     allowed, priority, waived = [], [], []
     for use, row, own in zip(SERVICE_KINDS, rows, domains, strict=True):
         clear = cdist(estate.entrances, existing[use]).min(axis=1, initial=np.inf) >= row.vicinity
         priority.append((not clear.any(), lowest[own].min()))
         if not clear.any():
-            waived += [
-                f"Every lot is within {row.vicinity:g} m of an existing {use}, so the new one is placed last."
-            ] * bool(row.count)
+            if row.number:
+                waived.append(
+                    f"Every lot is within {row.vicinity:g} m of an existing {use}, so the new one is placed last."
+                )
             clear[:] = True
         suitable = clear & (estate.indices[:, own[np.argmin(lowest[own])]] <= settings.threshold)
-        if not suitable.any() and context and row.count:
+        if not suitable.any() and deprivation and row.number:
             waived.append(f"No lot open to {use} has an index within model.threshold, so it may stand on any.")
         allowed.append(suitable if suitable.any() else clear)
 
-    uses = [use for use in sorted(range(len(rows)), key=priority.__getitem__) for _ in range(rows[use].count)]
-    homes: Any = settings.programme.residential
-    groups = [(homes.count + group) // homes.groups for group in range(homes.groups)]
-    least, most = np.array([rows[use].area for use in uses] + [homes.area] * len(groups), float).T.copy()
-    queue = Queue(
+    uses = [use for use in sorted(range(len(rows)), key=priority.__getitem__) for _ in range(rows[use].number)]
+    groups = [(homes.number + group) // homes.groups for group in range(homes.groups)]
+    placed: list[ServiceRequirement | HousingRequirement] = [rows[use] for use in uses]
+    placed += [homes] * len(groups)
+    queue = PlacingQueue(
         use=np.array(uses + [len(rows)] * len(groups)),
-        least=least,
-        most=most,
+        least_area=np.array([row.least_area for row in placed], float),
+        most_area=np.array([row.most_area for row in placed], float),
         homes=np.array([0] * len(uses) + groups),
         spacing=np.array([row.spacing for row in rows], float),
         allowed=np.array(allowed),
     )
-    worth = Worth(
+    weights = ScoreWeights(
         use=np.array(uses, np.int64),
         weight=np.array([row.weight for row in rows]),
         balance=np.take_along_axis(estate.indices, np.abs(estate.indices - 1).argmin(axis=1)[:, None], 1).ravel(),
         need=np.array([estate.need[:, own].mean(axis=1) for own in domains]),
         neighbour_need=np.array([(1 / outer)[:, own].mean(axis=1) for own in domains]),
         from_neighbours=estate.from_neighbours,
-        least=float(settings.cell_size),
+        least_distance=float(settings.cell_size),
     )
-    return Stage(estate, queue, worth, waived)
+    return EstateSetup(estate, queue, weights, waived)

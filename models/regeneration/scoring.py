@@ -6,7 +6,7 @@ import numpy as np
 
 from townsmith.core.arrays import Floats, Ints
 from townsmith.core.compiled import kernel
-from townsmith.evaluators.walks import Walks, walk
+from townsmith.evaluators.walks import WalkTable, walk_between
 from townsmith.models.site import SERVICE_KINDS
 
 _EACH = ("walk", "within_400", "within_800")
@@ -14,10 +14,12 @@ METRICS = (
     *("log_f", "mean_walk", "within_400", "within_800", "deprived_walk", "neighbour_walk"),
     *(f"{measure}_{use}" for use in SERVICE_KINDS for measure in _EACH),
 )
-_USES = len(SERVICE_KINDS)
+_LOG_F, _MEAN_WALK, _WITHIN_400, _WITHIN_800, _DEPRIVED_WALK, _NEIGHBOUR_WALK, _FIRST_BY_USE = range(7)
+"""Places in `METRICS`. From the last on, each use has the measures of `_EACH` in turn."""
+_USES, _MEASURES_A_USE, _METRIC_COUNT = len(SERVICE_KINDS), len(_EACH), len(METRICS)
 
 
-class Worth(NamedTuple):
+class ScoreWeights(NamedTuple):
     use: Ints
     """Of each service in the queue."""
     weight: Floats
@@ -29,44 +31,50 @@ class Worth(NamedTuple):
     neighbour_need: Floats
     """(uses, neighbours)"""
     from_neighbours: Floats
-    least: float
+    least_distance: float
     """The least that a distance counts as in equation 7."""
 
 
 @kernel
-def score(owner: Ints, entrance: Ints, walks: Walks, worth: Worth) -> Floats:
+def score(owner: Ints, entrance: Ints, walks: WalkTable, weights: ScoreWeights) -> Floats:
     """The metrics in order, with NaN for those that do not apply."""
-    homes, figures = np.flatnonzero(owner >= len(worth.use)), np.full(6 + 3 * _USES, np.nan)
-    nearest, outside = np.full((_USES, len(homes)), np.inf), np.full(worth.neighbour_need.shape, np.inf)
-    figures[0] = 0.0
-    for item, use in enumerate(worth.use):
+    homes, figures = np.flatnonzero(owner >= len(weights.use)), np.full(_METRIC_COUNT, np.nan)
+    nearest, outside = np.full((_USES, len(homes)), np.inf), np.full(weights.neighbour_need.shape, np.inf)
+    figures[_LOG_F] = 0.0
+    for item, use in enumerate(weights.use):
         lot, closeness = entrance[item], 0.0
         for home in range(len(homes)):
-            distance = walk(walks, lot, homes[home])
-            closeness += 1 / max(distance, worth.least)
+            distance = walk_between(walks, lot, homes[home])
+            closeness += 1 / max(distance, weights.least_distance)
             nearest[use, home] = min(nearest[use, home], distance)
-        figures[0] += np.log(worth.balance[lot] * worth.weight[use] * closeness)
-        for neighbour in range(len(worth.from_neighbours)):
-            outside[use, neighbour] = min(outside[use, neighbour], worth.from_neighbours[neighbour, lot])
+        figures[_LOG_F] += np.log(weights.balance[lot] * weights.weight[use] * closeness)
+        for neighbour in range(len(weights.from_neighbours)):
+            outside[use, neighbour] = min(outside[use, neighbour], weights.from_neighbours[neighbour, lot])
 
-    sums, weights = np.zeros(5), np.zeros(5)
+    sums, divisors = np.zeros(_FIRST_BY_USE), np.zeros(_FIRST_BY_USE)
     for use in range(_USES):
         if nearest[use, 0] == np.inf:
             continue
-        total = near = within_reach = deprived = need = 0.0
+        total = within_400 = within_800 = deprived = need = 0.0
         for home in range(len(homes)):
             distance = nearest[use, home]
-            total, near, within_reach = total + distance, near + (distance <= 400), within_reach + (distance <= 800)
-            deprived, need = deprived + worth.need[use, homes[home]] * distance, need + worth.need[use, homes[home]]
-        for measure, value in enumerate((total, near, within_reach)):
-            figures[6 + 3 * use + measure] = value / len(homes)
-            sums[measure] += worth.weight[use] * value
-            weights[measure] += worth.weight[use] * len(homes)
-        sums[3] += worth.weight[use] * deprived
-        weights[3] += worth.weight[use] * need
-        for neighbour in range(len(worth.from_neighbours)):
-            sums[4] += worth.weight[use] * worth.neighbour_need[use, neighbour] * outside[use, neighbour]
-            weights[4] += worth.weight[use] * worth.neighbour_need[use, neighbour]
-    for measure in range(5):
-        figures[1 + measure] = sums[measure] / weights[measure]
+            total, within_400, within_800 = (
+                total + distance,
+                within_400 + (distance <= 400),
+                within_800 + (distance <= 800),
+            )
+            deprived, need = deprived + weights.need[use, homes[home]] * distance, need + weights.need[use, homes[home]]
+        for measure, value in enumerate((total, within_400, within_800)):
+            figures[_FIRST_BY_USE + _MEASURES_A_USE * use + measure] = value / len(homes)
+            sums[_MEAN_WALK + measure] += weights.weight[use] * value
+            divisors[_MEAN_WALK + measure] += weights.weight[use] * len(homes)
+        sums[_DEPRIVED_WALK] += weights.weight[use] * deprived
+        divisors[_DEPRIVED_WALK] += weights.weight[use] * need
+        for neighbour in range(len(weights.from_neighbours)):
+            sums[_NEIGHBOUR_WALK] += (
+                weights.weight[use] * weights.neighbour_need[use, neighbour] * outside[use, neighbour]
+            )
+            divisors[_NEIGHBOUR_WALK] += weights.weight[use] * weights.neighbour_need[use, neighbour]
+    for metric in range(_MEAN_WALK, _FIRST_BY_USE):
+        figures[metric] = sums[metric] / divisors[metric]
     return figures

@@ -36,7 +36,7 @@ class Service(Need):
     """The kinds of deprivation that it answers."""
 
 
-class Homes(Need):
+class Housing(Need):
     count: int | None = Field(None, ge=1, le=100_000)
     groups: int | None = Field(None, ge=1, le=1000)
     """That homes are placed in. By default one for every 50."""
@@ -51,7 +51,7 @@ class Programme(Settings):
     health: Service = Service()
     open_space: Service = Service()
     transport: Service = Service()
-    residential: Homes = Homes()
+    residential: Housing = Housing()
 
 
 class RegenerationSettings(Settings):

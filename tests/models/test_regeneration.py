@@ -45,8 +45,8 @@ def only(**rows):
 
 def checked(prepared, seed):
     problem = prepared.problem
-    scheme = problem.develop(problem.space.random(np.random.default_rng(seed)), 0)
-    layers, metrics = prepared.draw(scheme).tables(), problem.measure(scheme)
+    design = problem.develop(problem.space.random(np.random.default_rng(seed)), 0)
+    layers, metrics = prepared.draw(design).tables(), problem.measure(design)
     return layers, metrics, check_scheme(layers, metrics, prepared.settings)
 
 
@@ -79,15 +79,15 @@ def test_any_genome_meets_the_papers_programme(bundled, seed):
 def test_any_genome_meets_the_programme_on_any_polygon(radii, pond, subdivision, seed):
     angles = np.linspace(0, 2 * np.pi, len(radii), endpoint=False)
     outline = shapely.Polygon(np.column_stack([np.cos(angles), np.sin(angles)]) * np.array(radii)[:, None])
-    pieces = [outline, shapely.box(260, 0, 340, 70)][: 1 + seed % 2]
-    obstacles = np.array([on_the_map(shapely.Point(9, 4).buffer(pond))] * bool(pond), object)
+    pieces = [outline, shapely.box(260, 0, 340, 70)] if seed % 2 else [outline]
+    obstacles = np.array([on_the_map(shapely.Point(9, 4).buffer(pond))] if pond else [], object)
     checked(
         prepared_for(Site(on_the_map(shapely.MultiPolygon(pieces)), obstacles=obstacles), subdivision=subdivision), seed
     )
 
 
 def test_a_programme_that_barely_fits_is_still_met_by_any_genome():
-    lots = len(prepared_for(Site(SQUARE)).problem.stage.estate.entrances)
+    lots = len(prepared_for(Site(SQUARE)).problem.setup.estate.entrances)
     programme = only(open_space={"area": [20_000, 22_000]}, residential={"count": int(0.68 * lots)})
     for seed in range(6):
         checked(prepared_for(Site(SQUARE), programme=programme), seed)
@@ -107,7 +107,7 @@ def test_fitness_is_the_logarithm_of_equation_7_on_the_exported_layers():
 
 def test_the_index_is_equation_5_with_the_walk_from_the_most_deprived_of_five_neighbours():
     problem = prepared_for(Site(SQUARE, deprivation=AREAS)).problem
-    estate, context = problem.stage.estate, problem.context
+    estate, deprivation = problem.setup.estate, problem.deprivation
     graph = graph_of(estate)
     rim = np.flatnonzero(np.abs(estate.network.points).max(axis=1) > 144).tolist()
     graph.add_weighted_edges_from(
@@ -115,11 +115,11 @@ def test_the_index_is_equation_5_with_the_walk_from_the_most_deprived_of_five_ne
     )
     to_outer = nx.single_source_dijkstra_path_length(graph, "A")
     graph.remove_node("A")
-    worst = context.cells[context.ranks[:, 0].argmin()]
-    start = int(np.hypot(estate.ground.x - worst[0], estate.ground.y - worst[1]).argmin())
+    worst = deprivation.cells[deprivation.ranks[:, 0].argmin()]
+    start = int(np.hypot(estate.lot_table.x - worst[0], estate.lot_table.y - worst[1]).argmin())
     to_inner = nx.single_source_dijkstra_path_length(graph, ("lot", start))
     expected = [
-        305 * to_outer["lot", lot] / (context.ranks[:, 0].min() * max(to_inner["lot", lot], 20))
+        305 * to_outer["lot", lot] / (deprivation.ranks[:, 0].min() * max(to_inner["lot", lot], 20))
         for lot in range(len(estate.indices))
     ]
     assert estate.indices[:, 0] == pytest.approx(expected)
@@ -135,8 +135,8 @@ def test_roads_lengthen_the_walk_from_a_neighbour():
     direct, by_road = (
         prepared_for(Site(SQUARE, deprivation=AREAS, network=np.array(roads, object))) for roads in ([], [detour])
     )
-    assert direct.problem.stage.estate.from_neighbours[0].min() < 250
-    assert by_road.problem.stage.estate.from_neighbours[0].min() == pytest.approx(750 + 350 + 595, abs=60)
+    assert direct.problem.setup.estate.from_neighbours[0].min() < 250
+    assert by_road.problem.setup.estate.from_neighbours[0].min() == pytest.approx(750 + 350 + 595, abs=60)
     assert "straight lines" in direct.assumptions[0] and not any("straight" in note for note in by_road.assumptions)
 
 
@@ -175,21 +175,21 @@ def test_walks_weighted_by_deprivation_count_the_deprived_for_more():
 def test_evolved_genes_change_the_streets_and_the_seed_does_too():
     evolved = prepared_for(Site(SQUARE), subdivision="evolved").problem
     first, second = (
-        evolved.develop(evolved.space.random(np.random.default_rng(seed)), 0).stage.estate for seed in (1, 2)
+        evolved.develop(evolved.space.random(np.random.default_rng(seed)), 0).setup.estate for seed in (1, 2)
     )
     assert not np.array_equal(first.network.points, second.network.points)
-    one, other = (open_study("regeneration", {}, seed).prepared.problem.stage.estate for seed in (1, 2))
+    one, other = (open_study("regeneration", {}, seed).prepared.problem.setup.estate for seed in (1, 2))
     assert not np.array_equal(one.network.points, other.network.points)
 
 
 def test_the_ga_finds_the_optimum_of_a_case_small_enough_to_enumerate():
     programme = only(health={}, convenience={"count": 1}, residential={"count": 8})
     problem = prepared_for(Site(shapely.box(0, 0, 170, 70), deprivation=AREAS), programme=programme).problem
-    ground, bits = problem.stage.estate.ground, problem.bits
+    lot_table, bits = problem.setup.estate.lot_table, problem.bits
     genes = {}
     for gene in product((0, 1), repeat=2 * bits):
         x, y = (int("".join(map(str, np.cumsum(gene[axis::2]) % 2)), 2) for axis in (0, 1))
-        genes[ground.lot_at[x, y]] = gene
+        genes[lot_table.lot_at[x, y]] = gene
     every = [
         problem.measure(problem.develop(np.ravel(g).astype(np.uint8), 0))["fitness"]
         for g in product(genes.values(), repeat=3)
@@ -252,14 +252,14 @@ def test_a_service_that_must_break_its_rule_makes_the_design_infeasible():
 def test_the_baseline_spreads_each_use_evenly(subdivision):
     programme = only(health={"count": 1}, convenience={"count": 4})
     prepared = prepared_for(Site(SQUARE), programme=programme, subdivision=subdivision)
-    scheme = prepared.baseline.develop()
-    check_scheme(prepared.draw(scheme).tables(), prepared.problem.measure(scheme), prepared.settings)
-    stage = scheme.stage
+    design = prepared.baseline.develop()
+    check_scheme(prepared.draw(design).tables(), prepared.problem.measure(design), prepared.settings)
+    setup = design.setup
     corner = np.array(prepared.problem.land.bounds[:2])
     quarters = list(product((75, 225), repeat=2))
     for use, places in (("health", [(150, 150)]), ("convenience", quarters)):
-        lots = scheme.entrance[stage.queue.use == SERVICE_KINDS.index(use)]
+        lots = design.entrance[setup.queue.use == SERVICE_KINDS.index(use)]
         found = shapely.multipoints(
-            np.column_stack([stage.estate.ground.x[lots], stage.estate.ground.y[lots]]) - corner
+            np.column_stack([setup.estate.lot_table.x[lots], setup.estate.lot_table.y[lots]]) - corner
         )
         assert shapely.hausdorff_distance(found, shapely.multipoints(places)) < 35

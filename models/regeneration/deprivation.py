@@ -23,27 +23,38 @@ _FEWEST_TO_LEARN = 30
 _MOST_CELLS = 400
 
 
-class Neighbour(NamedTuple):
+class NeighbouringArea(NamedTuple):
     """One of the areas nearest the site."""
 
     code: str
     ranks: Floats
     """By domain."""
     arrivals: Floats
-    """(n, 3): where its people leave the roads for the site, and how far they have come."""
+    """(n, 2): where its people leave the roads for the site."""
+    walked: Floats
+    """(n,): the metres that they have come to each."""
 
 
-class Context(NamedTuple):
+class _Approach(NamedTuple):
+    """As the fields of `NeighbouringArea`."""
+
+    arrivals: Floats
+    walked: Floats
+
+
+class SiteDeprivation(NamedTuple):
     """In the site's frame."""
 
-    neighbours: list[Neighbour]
+    neighbours: list[NeighbouringArea]
     cells: Floats
     """(n, 2): the centres of a grid over the site."""
     ranks: Floats
     """(n, domains): as predicted there."""
 
 
-def survey(site: Site, frame: Frame, settings: RegenerationSettings) -> tuple[Context | None, list[Field], list[str]]:
+def survey_deprivation(
+    site: Site, frame: Frame, settings: RegenerationSettings
+) -> tuple[SiteDeprivation | None, list[Field], list[str]]:
     """Also returns the predicted ranks as fields to draw, and what was assumed."""
     if site.deprivation is None:
         return None, [], ["There is no site.deprivation, so every lot is equally suitable and only walks count."]
@@ -59,10 +70,8 @@ def survey(site: Site, frame: Frame, settings: RegenerationSettings) -> tuple[Co
     x, y = np.meshgrid(
         *(np.arange(start + step / 2, end + step / 2, step) for start, end in zip(low, high, strict=True))
     )
-    cells, predict = (
-        np.column_stack([x.ravel(), y.ravel()]),
-        ranks_by_anfis if settings.predictor == "anfis" else ranks_by_distance,
-    )
+    cells = np.column_stack([x.ravel(), y.ravel()])
+    predict = ranks_by_anfis if settings.predictor == "anfis" else ranks_by_distance
     ranks = np.column_stack([predict(centres, column, cells) for column in areas.ranks.T])
     east, north = frame.points_out(cells).T.reshape(2, *x.shape)
     fields = [Field(f"{name} rank", east, north, ranks[:, at].reshape(x.shape)) for at, name in enumerate(DOMAINS)]
@@ -70,17 +79,23 @@ def survey(site: Site, frame: Frame, settings: RegenerationSettings) -> tuple[Co
     remoteness = shapely.distance(boundary, shapely.points(centres))
     nearest = np.argsort(np.where(remoteness > 0, remoteness, np.inf), kind="stable")[:NEIGHBOURS]
     roads = lines_in(shapely.intersection(frame.shapes_in(site.network), boundary.envelope.buffer(_ROADS_REACH)))
-    arrivals = _by_road(centres[nearest], roads, boundary) if len(roads) else []
-    if not arrivals:
-        arrivals = [np.array([[*centre, 0.0]]) for centre in centres[nearest]]
+    approaches = _by_road(centres[nearest], roads, boundary) if len(roads) else []
+    if not approaches:
+        approaches = [_straight_from(centre) for centre in centres[nearest]]
         lacking = "The roads do not lead to the site" if len(site.network) else "There are no site.roads as lines"
         notes.append(f"{lacking}, so distances outside the site are straight lines.")
-    neighbours = [Neighbour(areas.codes[at], areas.ranks[at], each) for at, each in zip(nearest, arrivals, strict=True)]
+    neighbours = [
+        NeighbouringArea(areas.codes[at], areas.ranks[at], *each) for at, each in zip(nearest, approaches, strict=True)
+    ]
     on_site = shapely.dwithin(boundary, shapely.points(cells), step / 2)
-    return Context(neighbours, cells[on_site], ranks[on_site]), fields, notes
+    return SiteDeprivation(neighbours, cells[on_site], ranks[on_site]), fields, notes
 
 
-def _by_road(centres: Floats, roads: Shapes, boundary: shapely.Geometry) -> list[Floats]:
+def _straight_from(centre: Floats) -> _Approach:
+    return _Approach(centre[None], np.zeros(1))
+
+
+def _by_road(centres: Floats, roads: Shapes, boundary: shapely.Geometry) -> list[_Approach]:
     """People join the largest connected piece of the roads where it is nearest, and leave it beside the site."""
     network = StreetNetwork.from_lines(
         shapely.segmentize(lines_in(shapely.union_all(roads, grid_size=0.1)), _ROAD_STEP)
@@ -96,6 +111,6 @@ def _by_road(centres: Floats, roads: Shapes, boundary: shapely.Geometry) -> list
     # Where the roads given are farther off than the site itself, they cannot be all the roads.
     direct = to_road > shapely.distance(boundary, shapely.points(centres))
     return [
-        np.array([[*centre, 0.0]]) if straight else np.column_stack([points[beside], row])
+        _straight_from(centre) if straight else _Approach(points[beside], row)
         for centre, straight, row in zip(centres, direct, distances, strict=True)
     ]
