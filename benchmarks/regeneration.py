@@ -28,6 +28,7 @@ SEARCHES = {"ga": {}, "99% mutation": {"optimiser.mutation_rate": 0.99}, "random
 
 
 def log_f_by_networkx(graph, design):
+    """The logarithm of equation 7, on the graph that `graph_of` gives."""
     weights = design.setup.weights
     homes, total = [("lot", lot) for lot in np.flatnonzero(design.owner >= len(weights.use)).tolist()], 0.0
     for use, lot in zip(weights.use, design.entrance.tolist(), strict=False):
@@ -38,6 +39,7 @@ def log_f_by_networkx(graph, design):
 
 
 def speed(times):
+    """A row of results: the time and memory of a design, on the bundled site with `times` the area and homes."""
     with TemporaryDirectory() as scratch:
         overrides = {}
         if times > 1:
@@ -68,6 +70,7 @@ def speed(times):
 
 
 def searches():
+    """Print the GA's best F against those of its controls."""
     medians = {}
     with TemporaryDirectory() as scratch:
         for name, overrides in SEARCHES.items():
@@ -103,6 +106,7 @@ def predictors(outlines, ranks):
 
 
 def main(*published):
+    """Print every row. `published` is a file of areas' outlines and one of their ranks, or nothing."""
     in_fresh_process(speed, 1)
     for times in (1, 10):
         row(*in_fresh_process(speed, times))

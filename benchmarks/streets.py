@@ -30,6 +30,7 @@ MIXES = {"the paper's mix": PAPERS_CYCLE, "links and cuts alone": PAPERS_CYCLE *
 
 @numba.njit(_nrt=False)
 def measure_changes(tables, layout, distances, firings, cycles, rng):
+    """Propose changes, and measure and undo each valid one. Returns how many were measured."""
     measured = 0
     for _ in range(cycles):
         for operator in range(len(firings)):
@@ -43,6 +44,7 @@ def measure_changes(tables, layout, distances, firings, cycles, rng):
 
 
 def prepared_square(hectares):
+    """A square site with one entry, with its kernels loaded."""
     side = 100 * np.sqrt(hectares)
     prepared = prepare(Site(shapely.box(0, 0, side, side), entries=np.array([[side / 2, 0]])), StreetsSettings())
     prepared.problem.warm_up()
@@ -50,6 +52,7 @@ def prepared_square(hectares):
 
 
 def one_start(hectares):
+    """A row of results: the time, memory and fitness of one start, beside the best grid's fitness."""
     problem = prepared_square(hectares).problem
     seconds, metrics = timed(lambda: problem.measure(problem.develop(np.empty(0), 1)))
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
@@ -62,6 +65,7 @@ def one_start(hectares):
 
 
 def acceptance():
+    """Print the time of an acceptance test, against recomputing with scipy and networkx."""
     prepared = prepared_square(25)
     neighbourhood = prepared.problem.neighbourhoods[0]
     growth = StreetGrowth(neighbourhood.tables, neighbourhood.first_streets, new_rng(1))
@@ -85,6 +89,7 @@ def acceptance():
 
 
 def main(*hectares):
+    """Print every row, with a start on each size of site."""
     # First, because a child process inherits its parent's peak memory.
     in_fresh_process(one_start, 5)
     for size in map(float, hectares or (25, 250)):

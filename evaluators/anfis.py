@@ -9,25 +9,33 @@ from townsmith.core.arrays import Floats, Ints
 
 
 class Anfis(NamedTuple):
-    """There is a rule for each combination of the inputs' Gaussian fuzzy sets. Inputs are scaled to 0–1 first."""
+    """A fitted system, with a rule for each combination of the inputs' Gaussian fuzzy sets."""
 
     low: Floats
+    """(inputs,): with `span`, it scales each input to 0–1 first."""
     span: Floats
     centres: Floats
     """(inputs, sets), like `widths`."""
     widths: Floats
     consequents: Floats
-    """(rules, inputs + 1)"""
+    """(rules, inputs + 1): each rule's linear model, with the constant last."""
 
     def predict(self, inputs: Floats) -> Floats:
+        """(n,): the output for each row of `inputs` (n, inputs)."""
         scaled = (inputs - self.low) / self.span
         return (_strengths(scaled, self.centres, self.widths) * (_with_ones(scaled) @ self.consequents.T)).sum(axis=1)
 
 
 def fit_anfis(inputs: Floats, targets: Floats, sets: int = 2, epochs: int = 40, ridge: float = 1e-6) -> Anfis:
-    """Each epoch solves for the consequents by least squares, and moves the sets one step down the error's gradient.
+    """Fit a system to data, and return it as it was in the epoch with the least squared error.
 
-    `ridge` draws each rule towards the one linear model that fits all the data, which matters when there is little.
+    Each epoch solves for the consequents by least squares, and moves the sets one step down the error's gradient.
+
+    Args:
+        inputs: (n, inputs).
+        targets: (n,).
+        sets: The fuzzy sets for each input, two or more. There are sets ** inputs rules.
+        ridge: Draws each rule towards the one linear model that fits all the data, which matters when there is little.
     """
     low, span = inputs.min(axis=0), np.maximum(np.ptp(inputs, axis=0), 1e-12)
     scaled = (inputs - low) / span

@@ -11,9 +11,13 @@ _SOURCES_AT_ONCE = 256
 def straightness(network: StreetNetwork, dwellings: Floats, node_of: Ints, cul_de_sac: Ints) -> float:
     """The mean over pairs of dwellings of straight distance ÷ street distance, connectors included.
 
-    `streets` (n, 2) are straight lines between `points`, each given once. Each dwelling has a connector to the point
-    `node_of`. Pairs with no route are left out, and so are those with the same `cul_de_sac`, unless it is −1. With no
-    pairs it is 0.
+    It is 1 if every route is straight, and about 0.8 on a fine square grid. Pairs with no route are left out, and so
+    are those in one cul-de-sac. With no pairs it is 0.
+
+    Args:
+        dwellings: (n, 2), in metres.
+        node_of: (n,) the node that a straight connector joins each to.
+        cul_de_sac: (n,) the cul-de-sac that each is in, or −1: `cul_de_sacs(network, entry)[node_of]`.
     """
     connectors, (x, y) = np.hypot(*(dwellings - network.points[node_of]).T), dwellings.T
     total, pairs, order = 0.0, 0, np.argsort(node_of, kind="stable")
@@ -29,9 +33,12 @@ def straightness(network: StreetNetwork, dwellings: Floats, node_of: Ints, cul_d
 
 
 def cul_de_sacs(network: StreetNetwork, entry: Bools) -> Ints:
-    """The cul-de-sac of each node, or −1.
+    """(nodes,): the cul-de-sac that each node is in, numbered from 0, or −1.
 
     One runs from a dead end up to, but not including, the first junction. A street that reaches an entry first is none.
+
+    Args:
+        entry: (nodes,) whether each is an entry to the site.
     """
     neighbours: list[list[int]] = [[] for _ in entry]
     for start, end in network.streets.tolist():

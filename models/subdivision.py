@@ -24,17 +24,24 @@ _SCRAP = 0.2
 
 
 class Subdivision(NamedTuple):
+    """Land divided by streets, as polygons."""
+
     regions: Shapes
     """Their outlines are the streets' centre lines."""
     blocks: Shapes
+    """What is left of the regions inside the kerbs."""
 
 
 def seeded_ratios(seed: int) -> Ratios:
+    """Random ratios. Each depends only on the seed and its cut's number, and not on the order of asking."""
     return lambda cut: 0.4 + 0.2 * derive_seed(seed, f"cut {cut}") / 2**63
 
 
 def subdivide(land: shapely.Geometry, street_width: float, depth: float, length: float, ratios: Ratios) -> Subdivision:
-    """Until no region is longer than `length`, or deeper than `depth`, between centre lines."""
+    """Cut land by streets until no region is longer than `length`, or deeper than `depth`.
+
+    Both are in metres between centre lines. Land too narrow for a street around it gives no region.
+    """
     inset, narrowest = street_width / 2 + _SMOOTHING, street_width
     opened = (
         land.simplify(_SMOOTHING).buffer(-inset - narrowest, join_style="mitre").buffer(narrowest, join_style="mitre")

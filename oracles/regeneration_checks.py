@@ -9,6 +9,7 @@ NOISE = 1e-3
 
 
 def check_scheme(layers, metrics, settings):
+    """Assert that a design's layers meet its programme, and that its walks are theirs. Returns the walking graph."""
     lots, streets = layers["lots"], layers["streets"]["geometry"]
     shapes = lots["geometry"]
     assert {shape.geom_type for shape in shapes} == {"Polygon"} and shapely.is_valid(shapes).all()
@@ -38,7 +39,7 @@ def check_scheme(layers, metrics, settings):
 
 
 def walking_graph(streets, entrances):
-    """Entrance n is the node n."""
+    """The streets, divided at the entrances. Entrance n is the node n, and an edge's `weight` is in metres."""
     graph, street_of = nx.Graph(), shapely.STRtree(streets).query_nearest(entrances, all_matches=False)[1]
     for number, line in enumerate(streets):
         stops = sorted((line.project(entrances[each]), int(each)) for each in np.flatnonzero(street_of == number))

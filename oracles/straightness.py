@@ -8,7 +8,10 @@ from scipy.sparse.csgraph import dijkstra
 
 
 class ExportedStreets:
-    """`layers` maps each name to its columns, with the shapes under `geometry`."""
+    """A design's streets and pairs of dwellings, made ready so that only the distances remain to be found.
+
+    `layers` maps each name to its columns, with the shapes under `geometry`.
+    """
 
     def __init__(self, layers):
         lines, connectors = layers["streets"]["geometry"], layers["connectors"]["geometry"]
@@ -33,12 +36,14 @@ class ExportedStreets:
         self._cells = self._row[first] * len(self._sources) + self._row[second]
 
     def by_networkx(self):
+        """The straightness, from networkx's shortest paths."""
         nodes = list(self.graph)
         wanted = [nodes[source] for source in self._sources]
         found = (nx.single_source_dijkstra_path_length(self.graph, node) for node in wanted)
         return self._mean(np.array([[lengths.get(node, np.inf) for node in wanted] for lengths in found]))
 
     def by_scipy(self):
+        """The straightness, from scipy's shortest paths."""
         return self._mean(dijkstra(self._matrix, indices=self._sources)[:, self._sources])
 
     def _mean(self, distances):

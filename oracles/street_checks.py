@@ -14,6 +14,7 @@ NOISE = 1e-4
 
 
 def check_plan(layers, metrics, settings):
+    """Assert that a design's layers keep every rule of its settings, and that its metrics are theirs."""
     shapes = {name: table["geometry"] for name, table in layers.items()}
     peer = ExportedStreets(layers)
     reached = check_network(shapes, peer.graph, settings, new=~np.asarray(layers["streets"]["existing"], bool))
@@ -28,6 +29,7 @@ def check_plan(layers, metrics, settings):
 
 
 def check_network(shapes, graph, settings, new):
+    """Assert that streets keep to the land and the junction spacing. Returns the graph that the entries reach."""
     streets, site = shapes["streets"], shapes["site"][0]
     reached = set().union(*(nx.node_connected_component(graph, entry.coords[0]) for entry in shapes["entries"]))
     assert reached >= {end for street in streets[new] for end in street.coords}
@@ -52,6 +54,7 @@ def check_network(shapes, graph, settings, new):
 
 
 def check_lots(shapes, settings):
+    """Assert that each lot holds its dwelling, overlaps nothing, and has the least area and frontage."""
     lots, dwellings = shapes["lots"], shapes["dwellings"]
     assert shapely.is_valid(lots).all()
     assert shapely.contains(lots, dwellings).all()

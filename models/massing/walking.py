@@ -15,17 +15,27 @@ _SPACING, _CROSSING = 12.0, 45.0
 
 
 class Footways(NamedTuple):
+    """Walks in metres from the doors of a district, which are the points where a walk may leave a parcel."""
+
     doors: Floats
     """(n, 2): points round each parcel's edge."""
     first_door: Ints
+    """(parcels + 1,): where each parcel's doors start."""
     to_parks: Floats
-    """(parcels, n): to each parcel, should it be a park."""
+    """(parcels, n): to each parcel, should it be a park. Infinite beyond `PARK_REACH`."""
     to_fixed_parks: Floats
+    """(n,): to the nearest, like `to_stations`. Infinite if there is none."""
     to_stations: Floats
 
 
 def footways_round(parcels: Shapes, barriers: Shapes, fixed_parks: Shapes, stations: Floats) -> Footways:
-    """No walk crosses a parcel or a barrier. A station or fixed park is joined straight to the nearest doors."""
+    """Measure the walks around some parcels. No walk crosses a parcel or a barrier.
+
+    Args:
+        parcels, barriers: Polygons, in metres.
+        fixed_parks: Polygons. Each is joined straight to the nearest doors, and so is each station.
+        stations: (k, 2).
+    """
     import shapely
     from scipy.spatial import KDTree
 
@@ -51,7 +61,14 @@ def footways_round(parcels: Shapes, barriers: Shapes, fixed_parks: Shapes, stati
 
 @kernel
 def nearness_on_foot(x: Floats, y: Floats, parcel: Ints, footways: Footways, onward: Floats, reach: float) -> Floats:
-    """As `proximity`, for a walk straight to the edge of a home's own parcel, and then `onward` from that door."""
+    """(homes,): 1 for a home at its destination, falling evenly to 0 at `reach` metres.
+
+    The walk goes straight to a door of the home's own parcel, and then on from there.
+
+    Args:
+        x, y, parcel: (homes,) where each is.
+        onward: (doors,) the metres from each door to the destination.
+    """
     scores = np.empty(len(x))
     for home in range(len(x)):
         shortest = reach

@@ -24,7 +24,7 @@ _MOST_CELLS = 400
 
 
 class NeighbouringArea(NamedTuple):
-    """One of the areas nearest the site."""
+    """One of the published areas nearest the site, and how its people reach it."""
 
     code: str
     ranks: Floats
@@ -43,7 +43,7 @@ class _Approach(NamedTuple):
 
 
 class SiteDeprivation(NamedTuple):
-    """In the site's frame."""
+    """Ranks on a site and around it, in metres in the site's frame. Rank 1 is the most deprived."""
 
     neighbours: list[NeighbouringArea]
     cells: Floats
@@ -55,7 +55,14 @@ class SiteDeprivation(NamedTuple):
 def survey_deprivation(
     site: Site, frame: Frame, settings: RegenerationSettings
 ) -> tuple[SiteDeprivation | None, list[Field], list[str]]:
-    """Also returns the predicted ranks as fields to draw, and what was assumed."""
+    """Predict the ranks across a site, and find the walks to it from the nearest areas.
+
+    Returns them, or None if the site has no deprivation layer; the predicted ranks as fields to draw; and sentences on
+    what was assumed.
+
+    Raises:
+        InputError: If ANFIS is asked for with too few areas to learn from.
+    """
     if site.deprivation is None:
         return None, [], ["There is no site.deprivation, so every lot is equally suitable and only walks count."]
     areas, boundary = site.deprivation, frame.shapes_in(site.boundary)

@@ -1,4 +1,4 @@
-"""A scheme as named layers with simple buildings, and as a graph, in the site's coordinates."""
+"""A regeneration design as named layers with simple buildings, and as a graph, in the site's coordinates."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -52,6 +52,7 @@ class _DrawnLot(NamedTuple):
 def draw(
     site: Site, frame: Frame, fields: Sequence[Field], design: RegenerationDesign, only: str | None = None
 ) -> Drawing:
+    """The layers of a design, with the predicted ranks as `fields` and its graph on demand. `only` is not used."""
     estate, plots = design.setup.estate, list(_drawn_lots(design))
     shapes, uses = np.array([plot.shape for plot in plots], object), np.array([plot.use for plot in plots], object)
     lots = np.array([plot.lot for plot in plots])

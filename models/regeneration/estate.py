@@ -26,20 +26,24 @@ from townsmith.models.subdivision import Ratios, subdivide
 
 
 class Estate(NamedTuple):
+    """The streets, blocks and lots of one subdivision, in metres in the site's frame."""
+
     network: StreetNetwork
     blocks: Shapes
     lots: BlockLots
     entrances: Floats
     """(lots, 2): where each joins its street's centre line."""
     positions: StreetPositions
+    """Of those entrances, on the network."""
     lot_table: LotTable
     walks: WalkTable
+    """Between the entrances."""
     indices: Floats
     """(lots, domains): the suitability index."""
     need: Floats
     """(lots, domains): 1 ÷ the predicted rank."""
     from_neighbours: Floats
-    """(neighbours, lots): the walk."""
+    """(neighbours, lots): the walk from each of the nearest areas."""
 
 
 def lay_out_estate(
@@ -49,7 +53,17 @@ def lay_out_estate(
     ratios: Ratios,
     bits: int,
 ) -> Estate:
-    """`bits` is how many a gene has for each of x and y."""
+    """Divide land into streets and lots, and measure each lot's walks and suitability.
+
+    Args:
+        deprivation: With None, every lot is equally suitable.
+        settings: With their defaults filled in.
+        ratios: Where each street cuts its region.
+        bits: How many a gene has for each of x and y.
+
+    Raises:
+        InputError: If not one lot fits.
+    """
     depth, length = sorted((settings.block_depth or 0, settings.block_length))
     regions, blocks = subdivide(land, settings.street_width, depth, length, ratios)
     homes = requirements_of(settings.programme).housing

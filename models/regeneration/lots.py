@@ -15,10 +15,11 @@ _SAMPLES = 33
 
 
 class BlockLots(NamedTuple):
-    """Block by block, and along each block."""
+    """The lots of an estate: block by block, and along each block."""
 
     shapes: Shapes
     block: Ints
+    """(lots,): the block that each is in."""
     fronts: Floats
     """(lots, 2, 2): the start and end of the longest stretch of kerb, with the lot on its left."""
     pairs: Ints
@@ -28,6 +29,11 @@ class BlockLots(NamedTuple):
 
 
 def cut_lots(blocks: Shapes, least: float, largest: float, street_width: float, rng: np.random.Generator) -> BlockLots:
+    """Cut each block, a polygon, into one or two rows of lots of about `least` to `largest` m².
+
+    Slivers, and lots with under `LEAST_FRONTAGE` metres of kerb, are left out. `street_width` is the metres between
+    blocks.
+    """
     by_block = [_lots_of(block, least, largest, rng) for block in blocks]
     shapes, block = np.concatenate(by_block), np.repeat(np.arange(len(blocks)), [len(lots) for lots in by_block])
     edges, lot = outline_segments(shapes)

@@ -1,4 +1,4 @@
-"""Decodes a genome: each structure goes to the lot that its gene names, or to the nearest where it can."""
+"""Genomes: each structure goes to the lot that its gene names, or to the nearest where it can."""
 
 from heapq import heappop, heappush
 from typing import NamedTuple
@@ -19,18 +19,20 @@ _OWN_BLOCK = 0.7
 
 
 class LotTable(NamedTuple):
-    """The first four are by lot."""
+    """An estate's lots, packed for kernels. `x`, `y`, `area` and `block` are by lot, in metres and m²."""
 
     x: Floats
     y: Floats
     area: Floats
     block: Ints
     block_middle: Floats
+    """(blocks, 2)"""
     first_lot: Ints
     """Of each block, and then the number of lots."""
     blocks_around: Ints
     """(blocks, blocks): nearest first."""
     beside: Lists
+    """The lots that each touches, or faces across a street."""
     crossing: Floats
     """For each item of `beside`, the area of street between the two lots."""
     lot_at: Ints
@@ -41,12 +43,14 @@ class PlacingQueue(NamedTuple):
     """The services in order of priority, and then the groups of homes. Each has a gene."""
 
     use: Ints
+    """A place in `SERVICE_KINDS`, or one past the last for homes."""
     least_area: Floats
+    """With `most_area`: the range in m² of the service, or of each home's lot."""
     most_area: Floats
     homes: Ints
     """In the group, or 0 for a service."""
     spacing: Floats
-    """By use."""
+    """(uses,): the metres wanted between new services of one use."""
     allowed: Bools
     """(uses, lots): by the threshold and the vicinity rule."""
 
@@ -62,10 +66,14 @@ def _decode_gray(genome: Ints, start: int, bits: int) -> int:
 
 @kernel
 def place_structures(genome: Ints, bits: int, lot_table: LotTable, queue: PlacingQueue) -> tuple[Ints, Ints, int]:
-    """The place in the queue of what stands on each lot, the entrance lot of each service, and how many
-    services stand where they are not allowed. That is −1 if something found no room.
+    """Decode a genome, placing each item of the queue in turn.
 
-    A gene's bits are those of x and y in turn, so its first half says roughly where, and its second exactly.
+    A gene has `bits` for each of x and y, taken in turn, so its first half says roughly where, and its second exactly.
+
+    Returns:
+        (lots,): the item that stands on each lot, or `VACANT`.
+        (items,): the lot that each service is entered by.
+        How many services stand where they are not allowed, or −1 if something found no room.
     """
     owner, entrance = np.full(len(lot_table.x), VACANT, np.int32), np.zeros(len(queue.use), np.int64)
     tried = np.full(len(lot_table.x), -1, np.int32)
@@ -183,7 +191,10 @@ def _take_neighbouring_lots(lot_table: LotTable, least: float, most: float, item
 
 
 def even_genome(lot_table: LotTable, queue: PlacingQueue, bounds: Floats, bits: int) -> Ints:
-    """Each of a use's n structures asks for the middle of an nth of the lots. `bounds` is the site's two corners."""
+    """The baseline's genome: each of a use's n structures asks for the middle of an nth of the lots.
+
+    `bounds` (2, 2) are the site's lowest and highest corners, and `bits` is how many a gene has for each of x and y.
+    """
     lots, uses = np.column_stack([lot_table.x, lot_table.y]), queue.use
     places = np.empty((len(uses), 2))
     for use in np.unique(uses):

@@ -23,6 +23,11 @@ _SHALLOWEST = 15
 
 
 def prepare(site: Site, settings: RegenerationSettings) -> Prepared:
+    """Fill in the settings' defaults, survey and divide the site, and build the problem that workers evaluate.
+
+    Raises:
+        InputError: If the programme does not fit the site, or the settings contradict each other.
+    """
     frame = Frame.along(site.boundary)
     land = shapely.make_valid(frame.shapes_in(site.boundary - shapely.union_all([shapely.Polygon(), *site.obstacles])))
     if not land.area:

@@ -16,7 +16,7 @@ from townsmith.models.site import DOMAINS, SERVICE_KINDS
 
 
 class EstateSetup(NamedTuple):
-    """An estate, ready for a genome."""
+    """An estate with its programme queued and weighted: all that placing and scoring a genome need."""
 
     estate: Estate
     queue: PlacingQueue
@@ -28,7 +28,14 @@ class EstateSetup(NamedTuple):
 def set_up_estate(
     estate: Estate, deprivation: SiteDeprivation | None, existing: dict[str, Floats], settings: RegenerationSettings
 ) -> EstateSetup:
-    """The service whose domains have the lowest rank goes first. One within reach of every lot already goes last."""
+    """Put the programme in order, and find the lots that each service may have.
+
+    The service whose domains have the lowest rank goes first. One that exists within reach of every lot goes last.
+
+    Args:
+        existing: For each use, the places (n, 2) of the services outside the site, in its frame.
+        settings: With their defaults filled in.
+    """
     services, homes = requirements_of(settings.programme)
     rows = list(services.values())
     domains = [[DOMAINS.index(name) for name in row.domains] for row in rows]

@@ -24,18 +24,26 @@ _REMEMBERED = _PACKINGS = 64
 
 
 class RegenerationDesign(NamedTuple):
+    """A programme placed on an estate."""
+
     setup: EstateSetup
     owner: Ints
+    """(lots,): the item of the queue that stands on each, or `VACANT`."""
     entrance: Ints
+    """(items,): the lot that each service is entered by."""
     unmet: list[str]
+    """A sentence for each service that stands where it is not allowed."""
 
 
 @dataclass(frozen=True, eq=False)
 class RegenerationProblem:
+    """Places and measures designs for one site, in its frame. It is sent to each worker."""
+
     settings: RegenerationSettings
     land: shapely.Geometry
     deprivation: SiteDeprivation | None
     existing: dict[str, Floats]
+    """For each use, the places (n, 2) of the services outside the site."""
     bits: int
     """For each of a structure's x and y."""
     _evolved: dict[bytes, EstateSetup] = field(default_factory=dict)
@@ -44,11 +52,12 @@ class RegenerationProblem:
 
     @cached_property
     def setup(self) -> EstateSetup:
-        """As the seed divides the site."""
+        """The estate that the settings' seed gives, ready for a genome."""
         return self._set_up([])
 
     @cached_property
     def space(self) -> BitSpace:
+        """A gene for each item of the queue, and then one for each cut if the subdivision evolves."""
         cuts = (_BITS_A_CUT,) * _EVOLVED_CUTS if self.settings.subdivision == "evolved" else ()
         return BitSpace((2 * self.bits,) * len(self.setup.queue.use) + cuts)
 
@@ -67,17 +76,21 @@ class RegenerationProblem:
         return None
 
     def warm_up(self) -> None:
+        """Compile or load the kernels, by evaluating one design."""
         self.measure(self.develop(np.zeros(sum(self.space.lengths), np.uint8), 0))
 
     def develop(self, genome: Ints, seed: int) -> RegenerationDesign:
+        """The design that a genome gives, or `packed` if it leaves no room. The seed plays no part."""
         setup = self.setup if self.settings.subdivision == "fixed" else self._setup_for(genome)
         return self._placed(genome, setup)
 
     def even_spread(self) -> RegenerationDesign:
+        """The baseline: each use spread over the site, with no regard to deprivation."""
         setup, bounds = self.setup, np.reshape(self.land.bounds, (2, 2))
         return self._placed(even_genome(setup.estate.lot_table, setup.queue, bounds, self.bits), setup)
 
     def measure(self, design: RegenerationDesign) -> dict[str, float | None]:
+        """The fitness and each of `metrics`, with any rules that the design breaks."""
         figures = score(design.owner, design.entrance, design.setup.estate.walks, design.setup.weights).tolist()
         metrics = {name: value if value == value else None for name, value in zip(METRICS, figures, strict=True)}
         objective = "log_f" if self.settings.objective == "paper" else self.settings.objective

@@ -20,6 +20,8 @@ _USES, _MEASURES_A_USE, _METRIC_COUNT = len(SERVICE_KINDS), len(_EACH), len(METR
 
 
 class ScoreWeights(NamedTuple):
+    """How much each walk counts in the score."""
+
     use: Ints
     """Of each service in the queue."""
     weight: Floats
@@ -27,17 +29,21 @@ class ScoreWeights(NamedTuple):
     balance: Floats
     """By lot: of its four suitability indices, the one closest to 1."""
     need: Floats
-    """(uses, lots)"""
+    """(uses, lots): the mean over the use's domains of 1 ÷ the predicted rank."""
     neighbour_need: Floats
-    """(uses, neighbours)"""
+    """(uses, neighbours): the same for the nearest areas."""
     from_neighbours: Floats
+    """(neighbours, lots): the walk in metres."""
     least_distance: float
-    """The least that a distance counts as in equation 7."""
+    """The fewest metres that a walk counts as in equation 7."""
 
 
 @kernel
 def score(owner: Ints, entrance: Ints, walks: WalkTable, weights: ScoreWeights) -> Floats:
-    """The metrics in order, with NaN for those that do not apply."""
+    """The values of `METRICS` in order, with NaN for those that do not apply. Walks are in metres.
+
+    `owner` and `entrance` are as `place_structures` gives them.
+    """
     homes, figures = np.flatnonzero(owner >= len(weights.use)), np.full(_METRIC_COUNT, np.nan)
     nearest, outside = np.full((_USES, len(homes)), np.inf), np.full(weights.neighbour_need.shape, np.inf)
     figures[_LOG_F] = 0.0

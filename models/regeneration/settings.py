@@ -26,6 +26,8 @@ class Need(Settings):
 
 
 class Service(Need):
+    """The programme's row for one kind of service."""
+
     weight: float = Field(1.0, gt=0, le=1)
     """How much its walks count."""
     vicinity: float | None = Field(None, ge=0)
@@ -37,6 +39,8 @@ class Service(Need):
 
 
 class Housing(Need):
+    """The programme's row for homes."""
+
     count: int | None = Field(None, ge=1, le=100_000)
     groups: int | None = Field(None, ge=1, le=1000)
     """That homes are placed in. By default one for every 50."""
@@ -55,6 +59,8 @@ class Programme(Settings):
 
 
 class RegenerationSettings(Settings):
+    """What is to be built, how the site is divided, and what counts as best. Lengths are in metres."""
+
     kind: Literal["regeneration"] = "regeneration"
     programme: Programme = Programme()
     """A table for each of `education`, `commercial`, `convenience`, `health`, `open_space`, `transport` and

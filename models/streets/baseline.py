@@ -21,10 +21,11 @@ _EFFORT = 40_000
 
 
 class GridPattern(NamedTuple):
-    """Lengths are in sections."""
+    """A regular grid of streets on the lattice. Lengths are in sections."""
 
     diagonal: bool
     axis: int
+    """The coordinate, 0 or 1, that is constant along a long street."""
     pitch: int
     """From one long street to the next."""
     offset: int
@@ -34,7 +35,10 @@ class GridPattern(NamedTuple):
 
 
 def best_grids(lattice: Lattice, tables: SiteTables, rules: LayoutRules, diagonals: bool) -> Iterator[Bools]:
-    """The streets of the fittest grid in each direction. Its two spacings are searched in turn, with their offsets."""
+    """The fittest grid in each direction, as a mask (sections,) of its streets.
+
+    The two spacings are searched in turn, with their offsets. A direction in which no grid fits gives nothing.
+    """
 
     @cache
     def merit(pattern: GridPattern) -> float:
@@ -64,7 +68,7 @@ def best_grids(lattice: Lattice, tables: SiteTables, rules: LayoutRules, diagona
 
 
 def fill_with_lots(tables: SiteTables, streets: Bools, cycles: int) -> GrownLayout:
-    """Let the lots settle along streets that stay as they are."""
+    """Line fixed streets, a mask (sections,), with as many lots as `cycles` of adding dwellings can find."""
     firings = np.zeros(len(OPERATORS), np.int64)
     firings[ADD_DWELLING] = 8 * streets.sum()
     return StreetGrowth(tables, streets, new_rng(0)).run(firings, np.linspace(0.2, 0, cycles))

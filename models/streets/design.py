@@ -1,4 +1,4 @@
-"""A finished design: a grown layout with its lots cut and verified, and its figures."""
+"""A finished design: a grown layout with its lots cut and verified, and its metrics."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -25,37 +25,49 @@ METRICS = (
 
 
 class PlacedUse(NamedTuple):
+    """A large use, such as a park, and the land that it takes."""
+
     name: str
     plot: shapely.Polygon
 
 
 @dataclass(frozen=True, eq=False)
 class StreetDesign:
-    """In the ground's frame."""
+    """Streets, dwellings and lots, in metres in the survey's frame."""
 
     network: StreetNetwork
     entry: Bools
+    """(nodes,): whether each is an entry to the site."""
     kinds: Ints
+    """(streets,): `GROWN`, `SPUR`, `EXISTING` or `LOCKED`, as in the lattice."""
     carriageway: shapely.Geometry
     dwellings: Floats
+    """(dwellings, 2)"""
     node_of: Ints
+    """(dwellings,): the node that each one's connector joins."""
     lots: Shapes
+    """(dwellings,): polygons."""
     frontage: Floats
+    """(dwellings,): the metres of kerb that each lot has."""
     uses: list[PlacedUse]
     land: shapely.Geometry
     """Without obstacles and uses."""
     curve: Floats
+    """(cycles,): the fitness after each cycle of growth."""
 
     @property
     def cul_de_sac(self) -> Ints:
-        """Of each node, or −1."""
+        """(nodes,): the number of the cul-de-sac that each is in, or −1."""
         return cul_de_sacs(self.network, self.entry)
 
 
 def finish_design(
     grown: GrownLayout, neighbourhood: Neighbourhood, uses: list[PlacedUse], rules: LayoutRules, lot_lines: str
 ) -> StreetDesign:
-    """Dwellings whose lots break the rules go, and so do dead ends that then serve nobody."""
+    """Cut the lots of a grown layout, by the method in `LOT_LINE_METHODS` that `lot_lines` names.
+
+    Dwellings whose lots break the rules go, and so do dead ends that then serve nobody.
+    """
     land, lattice, tables, _ = neighbourhood
     buds, places = np.flatnonzero(grown.lot), dwelling_points(lattice, rules)
     built = _without_idle_ends(grown.built, buds // BUDS, lattice, tables.locked)
@@ -83,7 +95,7 @@ def finish_design(
 
 
 def merge_designs(designs: list[StreetDesign], land: shapely.Geometry) -> StreetDesign:
-    """The plans of a site's neighbourhoods as one."""
+    """The designs of a site's neighbourhoods as one. `land` is the whole site's, without its obstacles."""
     firsts = np.cumsum([0, *(len(design.network.points) for design in designs[:-1])])
     cycles = max(len(design.curve) for design in designs)
     uses = [use for design in designs for use in design.uses]
@@ -114,6 +126,7 @@ def _without_idle_ends(built: Bools, inhabited: Ints, lattice: Lattice, locked: 
 
 
 def measure_design(design: StreetDesign) -> dict[str, float | None]:
+    """The fitness and each of `METRICS`, in metres and m². One that does not apply is None."""
     dwellings, cul_de_sac, areas = len(design.dwellings), design.cul_de_sac, shapely.area(design.lots)
     directness = straightness(design.network, design.dwellings, design.node_of, cul_de_sac[design.node_of])
     length = design.network.lengths.sum()

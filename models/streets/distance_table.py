@@ -1,4 +1,4 @@
-"""The street distances of a layout, and its dwellings.
+"""The street distances and the fitness of a layout, kept up to date one section or dwelling at a time.
 
 Distances and each pair's straightness are whole numbers. So nothing drifts, and a change is undone by its opposite.
 """
@@ -24,7 +24,7 @@ _IS_NEAR, _IS_FAR, _NEITHER = range(3)
 
 
 class DwellingList(NamedTuple):
-    """A packed list of dwellings."""
+    """A packed list of dwellings: where each stands in metres, and its node's row in the distance table."""
 
     x: Floats
     y: Floats
@@ -32,20 +32,26 @@ class DwellingList(NamedTuple):
 
 
 class DistanceTable(NamedTuple):
+    """The distance between every two nodes on a layout's streets, and the straightness of its dwellings' routes."""
+
     between: Ints
     """(rows, rows). Each node on a street has a row, and rows are reused."""
     row_of: Ints
+    """By node, or −1 for one on no street."""
     node_of: Ints
-    """−1 for a free row."""
+    """By row, or −1 for a free row."""
     spare: Ints
+    """The free rows."""
     joined: Bools
+    """By section: whether the distances count it."""
     degree: Ints
     """By row."""
     dwellings: DwellingList
     dwelling_of: Ints
-    """By bud, or −1."""
+    """By bud: its place in `dwellings`, or −1."""
     bud_of: Ints
     counts: Ints
+    """See `ROWS`, `SPARE`, `DWELLINGS` and `TOTAL`."""
     chosen: DwellingList
     """This and the rest are working space."""
     at_row: Floats
@@ -53,7 +59,10 @@ class DistanceTable(NamedTuple):
 
 
 def new_distance_table(graph: SectionGraph, root: int, rows: int) -> DistanceTable:
-    """For a layout that is one node as yet, and may grow to `rows` nodes. Memory is touched only as it is used."""
+    """For a layout that is only the node `root` as yet, and may grow to `rows` nodes.
+
+    Memory is touched only as it is used.
+    """
     nodes, buds = len(graph.entry), len(graph.bud_x)
 
     def empty_list() -> DwellingList:
@@ -80,6 +89,7 @@ def new_distance_table(graph: SectionGraph, root: int, rows: int) -> DistanceTab
 
 @inlined
 def straightness_of(dx: float, dy: float, route: int) -> int:
+    """Straight distance ÷ `route`, as a share of `ONE`. `dx` and `dy` are in metres, and `route` in integer units."""
     return as_int32(np.sqrt(dx * dx + dy * dy) * _SCALE / as_float32(as_int32(route)))
 
 
@@ -102,6 +112,7 @@ def fitness(graph: SectionGraph, distances: DistanceTable) -> float:
 
 @lean
 def insert_dwelling(graph: SectionGraph, distances: DistanceTable, bud: int) -> None:
+    """Count a dwelling on a bud whose node is on a street, with its routes to all the others."""
     dwellings, last, row = distances.dwellings, distances.counts[DWELLINGS], distances.row_of[bud // BUDS]
     x, y = graph.bud_x[bud], graph.bud_y[bud]
     distances.counts[TOTAL] += _straightness_from(x, y, distances.between[row], graph.connectors, dwellings, last)
@@ -112,6 +123,7 @@ def insert_dwelling(graph: SectionGraph, distances: DistanceTable, bud: int) -> 
 
 @lean
 def delete_dwelling(graph: SectionGraph, distances: DistanceTable, bud: int) -> None:
+    """Stop counting the dwelling on a bud. The last in the list takes its place."""
     distances.counts[DWELLINGS] -= 1
     dwellings, last, dwelling = distances.dwellings, distances.counts[DWELLINGS], distances.dwelling_of[bud]
     x, y, row = dwellings.x[dwelling], dwellings.y[dwelling], dwellings.row[dwelling]
@@ -211,9 +223,18 @@ def _gather_cul_de_sac(graph: SectionGraph, distances: DistanceTable, node: int)
 def reroute(
     graph: SectionGraph, distances: DistanceTable, start: int, end: int, length: int, opening: bool, enough: int
 ) -> int:
-    """The change in the sum of straightness. A closing section must be marked as not joined.
+    """The change in the sum of straightness when one section on a loop opens or closes.
 
-    With `enough` at 0 the distances are updated. Otherwise they are left alone, and the sum stops at that size.
+    Only routes from a near node, whose best way to the section's end is through it, to a far node, whose best way to
+    its start is, can change. A new route leaves the near nodes by some section, a gate, and both its halves are already
+    known. Walking back from the start, each near node's changed routes are among those of the node before it, so few
+    others are looked at.
+
+    Args:
+        start, end: The rows of the section's nodes.
+        length: The section's, in integer units.
+        opening: If false, the section must be marked as not `joined` already.
+        enough: At 0 the distances are updated. Otherwise they are left alone, and the sum stops at this size.
     """
     between, work = distances.between, distances.work
     side, far, fresh, dwellings_at = work[_SIDE], work[_FAR], work[_FRESH], work[_DWELLINGS_AT]

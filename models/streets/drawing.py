@@ -1,4 +1,4 @@
-"""A street plan as named layers, and as a graph, in the site's coordinates."""
+"""A street design as named layers, and as a graph, in the site's coordinates."""
 
 from dataclasses import replace
 from functools import partial
@@ -26,6 +26,10 @@ _USE_COLOURS = ("#b58ac4", "#ea9077", "#61b6ab")
 def draw(
     site: Site, survey: SiteSurvey, stranded: Shapes, road_width: float, design: StreetDesign, only: str | None = None
 ) -> Drawing:
+    """The layers of a design, the chart of its growth, and its graph on demand.
+
+    `stranded` are the locked streets that belong to no network, in the survey's frame. `only` is not used.
+    """
     frame = survey.frame
     points, dwellings = frame.points_out(design.network.points), frame.points_out(design.dwellings)
     numbers = {"dwelling": np.arange(len(dwellings))}

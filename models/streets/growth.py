@@ -1,4 +1,4 @@
-"""The computing cycle: fire each gene a set number of times, and keep the changes that pass the acceptance test."""
+"""The computing cycle: fire each operator a set number of times, and keep the changes that pass the acceptance test."""
 
 from typing import NamedTuple
 
@@ -49,14 +49,24 @@ _A_DWELLING, _A_SECTION_SAVED, _MARGIN = 0.72, 0.3, 0.4
 
 
 class GrownLayout(NamedTuple):
+    """What growth ends with."""
+
     built: Bools
+    """(sections,): whether each is a street."""
     lot: Bools
+    """(buds,): whether each is a lot."""
     curve: Floats
     """The fitness after each cycle."""
 
 
 class StreetGrowth:
-    """A layout and its distances. `built` must be one network that holds every entry."""
+    """A layout that is growing, with its distances.
+
+    Args:
+        tables: What may be built.
+        built: (sections,) the first streets. They must be one network that holds every entry.
+        rng: From `new_rng`. It is advanced in place.
+    """
 
     def __init__(self, tables: SiteTables, built: Bools, rng: Ints) -> None:
         graph = tables.graph
@@ -70,7 +80,14 @@ class StreetGrowth:
     def run(
         self, firings: Ints, temperatures: Floats, street_cost: float = 0.0, patience: int | None = None
     ) -> GrownLayout:
-        """A cycle for each temperature, with each gene's `firings`. Returns the best layout that a cycle ended on."""
+        """Grow on, and return the best layout that a cycle ended on.
+
+        Args:
+            firings: How often each of `OPERATORS` fires in a cycle.
+            temperatures: (cycles,) in units of fitness. At 0 no change for the worse is kept.
+            street_cost: The fitness that a section must earn.
+            patience: The cycles without a new best after which to stop.
+        """
         layout, curve, done = self.layout, np.zeros(len(temperatures)), 0
         best, progress = (layout.built.copy(), layout.lot.copy()), np.array([-np.inf, 0.0])
         while done < len(curve) and progress[_CYCLES_SINCE] < (patience or np.inf):
@@ -90,6 +107,7 @@ class StreetGrowth:
 
     @property
     def fitness(self) -> float:
+        """Dwellings × straightness, of the layout as it now stands."""
         return fitness(self.tables.graph, self.distances)
 
 
@@ -157,7 +175,7 @@ def _run_cycles(
 
 @lean
 def propose(tables: SiteTables, layout: Layout, distances: DistanceTable, operator: int, rng: Ints) -> bool:
-    """Fire a gene at a random node, and verify the result. Whatever it did is in the journal."""
+    """Fire an operator at a random node, and say whether it made a valid change. Whatever it did is in the journal."""
     node = as_int(-1)
     while node < 0:
         node = as_int(distances.node_of[below(rng, distances.counts[ROWS])])
@@ -184,7 +202,10 @@ def propose(tables: SiteTables, layout: Layout, distances: DistanceTable, operat
 def accept_or_reject(
     tables: SiteTables, layout: Layout, distances: DistanceTable, current: float, least: float
 ) -> float:
-    """The acceptance test of the change in the journal. Returns the fitness that the layout is left with."""
+    """Keep the change in the journal if it gives a fitness of `least` or more, and otherwise undo it.
+
+    Returns the fitness that the layout is left with: the new one, or `current`.
+    """
     replay(tables.graph, layout, distances, as_bool(True))
     tried = fitness(tables.graph, distances)
     if tried >= least and void_small_lots(tables, layout, distances):
@@ -207,7 +228,10 @@ def _new_nodes(tables: SiteTables, layout: Layout, distances: DistanceTable) -> 
 
 @lean
 def may_pass(graph: SectionGraph, layout: Layout, distances: DistanceTable, allowed: float) -> bool:
-    """Whether the change in the journal might add `allowed` to the fitness. The distances are those from before it."""
+    """Whether the change in the journal might add `allowed` to the fitness. The distances are those from before it.
+
+    Most changes lose more dwellings than their shortcuts could repay. This turns them down before they are measured.
+    """
     lacking = allowed - _A_DWELLING * (layout.journal_sizes[GAINED] - layout.journal_sizes[LOST]) - _MARGIN
     origin, travelled, links, saved = as_int32(0), 0, 0, 0
     link_start = link_end = link_length = origin

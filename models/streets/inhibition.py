@@ -29,6 +29,7 @@ _SLACK = 1e-6
 
 
 def build_site_tables(lattice: Lattice, survey: SiteSurvey, rules: LayoutRules, diagonals: bool) -> SiteTables:
+    """Work out every inhibition on a lattice. Without `diagonals`, the diagonal buds can never be lots."""
     dwellings, plots = dwelling_points(lattice, rules), plots_of(lattice, rules)
     lot_fits = _buds_that_fit(lattice, survey.land, rules)
     lot_fits[1::2] &= diagonals
@@ -59,6 +60,7 @@ def build_site_tables(lattice: Lattice, survey: SiteSurvey, rules: LayoutRules, 
 def tables_for_less_land(
     tables: SiteTables, lattice: Lattice, land: shapely.Geometry, rules: LayoutRules
 ) -> SiteTables:
+    """The same tables for the `land` that is left after large uses have taken some."""
     return tables._replace(
         graph=tables.graph._replace(tight=_tight(lattice, land, rules)),
         lot_fits=tables.lot_fits & _buds_that_fit(lattice, land, rules),
@@ -90,6 +92,7 @@ def _network(lattice: Lattice, dwellings: Floats, land: shapely.Geometry, rules:
 
 
 def way_directions(lattice: Lattice) -> Floats:
+    """(ways, 2): a unit vector along each way."""
     offsets = lattice.points[lattice.ends[:, ::-1].ravel()] - lattice.points[lattice.ends.ravel()]
     return offsets / np.hypot(*offsets.T)[:, None]
 
@@ -180,6 +183,7 @@ def _buds_under_sections(
 
 
 def _lot_limits(lattice: Lattice, land: shapely.Geometry, rules: LayoutRules) -> LotLimits:
+    """What the estimate of a lot's area needs to know of the site."""
     deepest, nodes = rules.reach(rules.section_length / np.sqrt(2)), np.arange(len(lattice.points))
     pairs = KDTree(lattice.points).query_pairs(2.15 * deepest, output_type="ndarray")
     pairs = np.unique(np.concatenate([pairs, pairs[:, ::-1], np.column_stack([nodes, nodes])]), axis=0)

@@ -1,4 +1,4 @@
-"""The prior links: streets that make one network of the entries and of whatever must stay."""
+"""Links the entries, and whatever streets must stay, into one network."""
 
 from collections.abc import Iterator
 from heapq import heappop, heappush
@@ -16,14 +16,20 @@ _LOOK_BACK = 24
 
 
 class Unreachable(Exception):
-    """No street can reach some nodes within the rules."""
+    """No street can reach some nodes within the rules. `nodes` is a mask (nodes,) of them."""
 
     def __init__(self, nodes: Bools) -> None:
         self.nodes = nodes
 
 
 def link_pieces(tables: SiteTables, built: Bools, needed: Bools) -> Bools:
-    """Link the entries and the pieces of `built`. One that cannot be linked goes, unless a section is `needed`."""
+    """The sections `built`, with the shortest new ones that make one network of them and the entries.
+
+    The arguments and the result are masks (sections,). A piece that cannot be linked is left out.
+
+    Raises:
+        Unreachable: If that piece holds an entry or a section that is `needed`.
+    """
     built, ends, entry = built.copy(), tables.graph.head.reshape(-1, 2), tables.graph.entry
     while True:
         degree, piece = (

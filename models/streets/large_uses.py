@@ -1,4 +1,4 @@
-"""Uses that need more clearance than a dwelling: a bud swells into a plot, and inhibits all that it covers."""
+"""Places parks, schools and the like. Each is a rectangle on a kerb, and inhibits all that it covers."""
 
 from collections.abc import Iterator, Sequence
 
@@ -23,7 +23,13 @@ _PROPORTIONS = (1.0, 2.0, 0.5)
 def place_uses(
     wanted: Sequence[LargeUse], built: Bools, neighbourhood: Neighbourhood, rules: LayoutRules, seed: int
 ) -> tuple[list[PlacedUse], Bools, Neighbourhood]:
-    """The largest goes first. Returns the uses, the streets that remain, and what is left of the neighbourhood."""
+    """Place each use beside one of the streets `built`, a mask (sections,). The largest goes first.
+
+    Returns the uses, the streets that remain, and what is left of the neighbourhood.
+
+    Raises:
+        InputError: If a use has no room beside any street.
+    """
     if not wanted:
         return [], built, neighbourhood
     land, lattice, tables, _ = neighbourhood

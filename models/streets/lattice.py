@@ -23,6 +23,8 @@ _WORTH_JOINING = 12
 
 
 class Lattice(NamedTuple):
+    """The nodes and sections that a layout may choose from, in metres in the survey's frame."""
+
     points: Floats
     """(nodes, 2)"""
     bearing: Floats
@@ -33,6 +35,7 @@ class Lattice(NamedTuple):
     ends: Ints
     """(sections, 2). A spur starts off the lattice."""
     kind: Ints
+    """(sections,): `GROWN` on the lattice, a `SPUR` onto it, or an `EXISTING` or `LOCKED` street."""
 
     def street_network(self, chosen: Bools | Ints | None = None) -> StreetNetwork:
         """Some of the sections, or all, as streets. Every node is kept, with its number."""
@@ -40,10 +43,12 @@ class Lattice(NamedTuple):
 
     @property
     def lines(self) -> Shapes:
+        """(sections,): each as a line string."""
         return self.street_network().lines()
 
 
 def lay_lattice(survey: SiteSurvey, rules: LayoutRules, diagonals: bool) -> Lattice:
+    """Every section that fits on the survey's land, with its entries and existing streets. It needs an entry."""
     steps, ends = _squares(survey, rules, diagonals)
     points = _origin(survey, rules) + rules.section_length * steps
     room = survey.land.buffer(1e-6 - rules.road_width / 2)

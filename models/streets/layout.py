@@ -1,4 +1,4 @@
-"""A layout in the making, with a journal of the change being tried, so that it can be scored or taken back."""
+"""A layout in the making, with a journal of the change being tried, so that it can be scored or rolled back."""
 
 from typing import NamedTuple
 
@@ -22,20 +22,24 @@ STEPS, LOST, GAINED, PENDING = _JOURNAL_LISTS = range(4)
 NOW, BEFORE = _MOMENTS = range(2)
 """What `charged_length` holds: its value with the change in the journal, and without."""
 TURNING_CIRCLE_PENALTY = 4
-"""The least awkwardness of a node with a turning circle."""
+"""The least `turn_penalty` of a node with a turning circle."""
 
 
 class Layout(NamedTuple):
+    """Which sections are built and which buds are lots. Kernels change it in place."""
+
     built: Bools
+    """Whether each section is a street."""
     degree: Ints
+    """The built sections at each node."""
     lot: Bools
     """Whether each bud is a lot."""
     journal: Ints
-    """(4, n)"""
+    """(lists, n): a row for each of `STEPS`, `LOST`, `GAINED` and `PENDING`."""
     journal_sizes: Ints
     """How long each of the journal's lists is."""
     charged_length: Ints
-    """The length of street with an allowance for bends and dead ends: now, and before the change."""
+    """The length of street with the penalties for bends and dead ends, in integer units: `NOW` and `BEFORE`."""
     seen: Bools
     """Working space, all false between calls."""
     nearness: Floats
@@ -43,6 +47,7 @@ class Layout(NamedTuple):
 
 
 def new_layout(graph: SectionGraph) -> Layout:
+    """A layout with no streets and no lots."""
     buds = len(graph.bud_x)
     return Layout(
         built=np.zeros(len(graph.length), np.bool_),
@@ -58,18 +63,20 @@ def new_layout(graph: SectionGraph) -> Layout:
 
 @inlined
 def journal_list(layout: Layout, which: int) -> Ints:
+    """A view of the journal's `STEPS`, its lots `LOST` or `GAINED`, or the buds `PENDING` a check."""
     return layout.journal[which, : layout.journal_sizes[which]]
 
 
 @inlined
 def add_to_journal(layout: Layout, which: int, value: int) -> None:
+    """Append a step or a bud to one of the journal's lists."""
     layout.journal[which, layout.journal_sizes[which]] = value
     layout.journal_sizes[which] += 1
 
 
 @lean
 def turn_penalty(graph: SectionGraph, layout: Layout, node: int) -> int:
-    """In sections: two for each 45° of a bend, and four for a dead end."""
+    """The extra sections that a node counts as: two for each 45° of a bend, and four for a dead end."""
     sections = TURNING_CIRCLE_PENALTY * (layout.degree[node] == 1)
     if layout.degree[node] == 2:
         turn = 0
@@ -120,6 +127,7 @@ def lift_section(graph: SectionGraph, layout: Layout, way: int) -> None:
 
 @inlined
 def void_lot(layout: Layout, bud: int) -> None:
+    """Make a bud void, if it is a lot."""
     if layout.lot[bud]:
         layout.lot[bud] = False
         add_to_journal(layout, LOST, bud)
@@ -139,13 +147,14 @@ def withdraw_lot(layout: Layout, bud: int) -> None:
 
 @inlined
 def make_lot(layout: Layout, bud: int) -> None:
+    """Make a void bud a lot. Its rivals must be void."""
     layout.lot[bud] = True
     add_to_journal(layout, GAINED, bud)
 
 
 @lean
 def could_be_lot(tables: SiteTables, layout: Layout, bud: int) -> bool:
-    """Whether only other lots might be in the way."""
+    """Whether a void bud could be a lot, were no other lot in the way."""
     clear = layout.degree[bud // BUDS] > 0 and tables.lot_fits[bud] and not layout.lot[bud]
     if clear:
         for section in listed(tables.sections_over, bud):
@@ -240,6 +249,7 @@ def _consider_one(tables: SiteTables, layout: Layout, bud: int) -> None:
 
 @lean
 def commit(layout: Layout) -> None:
+    """Keep the change that was being tried, and empty the journal."""
     layout.charged_length[BEFORE] = layout.charged_length[NOW]
     for which in range(len(layout.journal_sizes)):
         layout.journal_sizes[which] = 0
@@ -247,6 +257,7 @@ def commit(layout: Layout) -> None:
 
 @lean
 def roll_back(graph: SectionGraph, layout: Layout) -> None:
+    """Undo the change in the journal. The distances are left alone: see `replay`."""
     for bud in journal_list(layout, GAINED):
         layout.lot[bud] = False
     for bud in journal_list(layout, LOST):

@@ -69,6 +69,7 @@ def _queue_lots_near(tables: SiteTables, layout: Layout, near: int, x: float, y:
 
 @lean
 def estimate_lot_area(tables: SiteTables, layout: Layout, bud: int) -> float:
+    """The area in m² of the lot on a bud, a little under what its Voronoi lot will have."""
     graph, limits, nearness = tables.graph, tables.lot_limits, layout.nearness
     x, y = graph.bud_x[bud], graph.bud_y[bud]
     for ray in range(RAYS):

@@ -1,4 +1,8 @@
-"""Cuts the land between the streets into lots, and gives up the dwellings whose lots break the rules."""
+"""Cuts the land between the streets into lots, and gives up the dwellings whose lots break the rules.
+
+The paper has three ways to draw lot boundaries, `LOT_LINE_METHODS`. Each gives lines that divide one block among its
+dwellings. The first is Voronoi's. The other two redraw those lines, except around the dwellings that are `pinned`.
+"""
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -18,18 +22,19 @@ _OVERSHOOT = 0.01
 
 
 class DwellingLots(NamedTuple):
-    """By dwelling. One that is given up has no shape."""
+    """The lot of each dwelling, and its frontage in metres. One that is given up has None for a shape."""
 
     shapes: Shapes
     frontage: Floats
 
     @property
     def kept(self) -> Bools:
+        """(dwellings,): whether each has a lot."""
         return ~shapely.is_missing(self.shapes)
 
 
 def carriageway_of(network: StreetNetwork, entry: Bools, rules: LayoutRules) -> shapely.Geometry:
-    """With a turning circle at each dead end and each right-angled bend."""
+    """The land that streets take, with a turning circle at each right-angled bend and each dead end but an `entry`."""
     points, streets = network.points, network.streets
     starts, ends = points[streets.T]
     offsets = (ends - starts) / network.lengths[:, None]
@@ -50,7 +55,13 @@ def cut_lots(
     rules: LayoutRules,
     method: str,
 ) -> DwellingLots:
-    """`nodes` are the street ends of the dwellings' connectors."""
+    """Divide the land outside the carriageway among the dwellings.
+
+    Args:
+        dwellings: (n, 2), in metres.
+        nodes: (n, 2) the street ends of their connectors.
+        method: A key of `LOT_LINE_METHODS`. A lot that it would spoil keeps its Voronoi lines.
+    """
     lots = DwellingLots(np.full(len(dwellings), None, object), np.zeros(len(dwellings)))
     shapely.prepare(carriageway)
     usable = shapely.intersection(land, _within_reach(dwellings, nodes, rules), grid_size=_PRECISION)
@@ -134,6 +145,8 @@ def _worst_apart(soundness: Floats, dwellings: Floats, gap: float) -> list[int]:
 
 
 class VoronoiDiagram(NamedTuple):
+    """The lines halfway between the dwellings (n, 2) of one block, which meet at `corners` (k, 2)."""
+
     dwellings: Floats
     corners: Floats
     ridges: Ints
@@ -143,6 +156,7 @@ class VoronoiDiagram(NamedTuple):
 
 
 def diagram_of(block: shapely.Polygon, dwellings: Floats) -> VoronoiDiagram:
+    """The Voronoi diagram of two or more dwellings (n, 2), with every cell closed outside the block."""
     low, high = np.reshape(block.bounds, (2, 2))
     # Far points close every cell, and take none of the block.
     far = (low + high) / 2 + 3 * np.hypot(*(high - low)) * np.array([(1, 0.1), (-0.1, 1), (-1, -0.2), (0.3, -1)])

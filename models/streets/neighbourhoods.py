@@ -23,14 +23,18 @@ _ON = 0.01
 
 
 class Neighbourhood(NamedTuple):
+    """A piece of land that one street network serves, ready for growth."""
+
     land: shapely.Geometry
     lattice: Lattice
     tables: SiteTables
     first_streets: Bools
-    """The first sections: the seed cell, any existing streets, and the links between them."""
+    """(sections,): whether each is the first cell, an existing street, or a link between them."""
 
 
 class SiteDivision(NamedTuple):
+    """A site's neighbourhoods, what is left over, and sentences on what was assumed."""
+
     neighbourhoods: list[Neighbourhood]
     """Largest first."""
     stranded: Shapes
@@ -39,7 +43,13 @@ class SiteDivision(NamedTuple):
 
 
 def divide_site(survey: SiteSurvey, rules: LayoutRules, diagonals: bool, roads: Shapes) -> SiteDivision:
-    """Where no entry is given, each piece of land gets one."""
+    """Divide the land wherever no street can pass. There may be no neighbourhood at all.
+
+    Where no entry is given, each piece gets one, facing the main `roads` (in the site's coordinates) if there are any.
+
+    Raises:
+        InputError: If no street can run in from a given entry, or join it to the others.
+    """
     waiting, found, chosen = list(polygons_in(survey.land)), [], []
     while waiting:
         piece = _survey_of_piece(survey, waiting.pop(int(np.argmax(shapely.area(waiting)))))
@@ -100,6 +110,7 @@ def _not_among(streets: Shapes, lattices: list[Lattice]) -> Shapes:
 
 
 def holds_a_cell(land: shapely.Geometry, rules: LayoutRules) -> bool:
+    """Whether some land is large and wide enough for a section with a few lots."""
     depth = rules.reach(rules.section_length) + rules.road_width / 2
     return land.area >= _FEWEST_LOTS * rules.lot_area and not land.buffer(-0.45 * depth).is_empty
 

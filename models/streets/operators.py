@@ -1,4 +1,4 @@
-"""The genes: add, link and cut. Each changes the layout at one node, and says whether it found anything to do."""
+"""The operators: add, link and cut. Each changes the layout at one node, and says whether it found anything to do."""
 
 from townsmith.core.arrays import Ints
 from townsmith.core.compiled import as_int, inlined, lean
@@ -21,7 +21,7 @@ _MOST_CELLS_ADDED = 5
 """The most cells that are added in one go."""
 _MOST_CELLS_IN_A_LINK = 12
 _TURN_CHANCE = 0.1
-"""The chance that a shoot turns at the end of a cell."""
+"""The chance that a new street turns at the end of a cell."""
 _NOTHING, _DEAD_END, _LOOP = range(3)
 
 
@@ -39,6 +39,7 @@ def add_dwelling(tables: SiteTables, layout: Layout, node: int, rng: Ints) -> bo
 
 @lean
 def add_cells(tables: SiteTables, layout: Layout, node: int, rng: Ints) -> bool:
+    """Lay one to five cells from the node, in a random direction."""
     way = _any_way(tables.graph, layout, node, False, rng)
     return _extend_street(tables, layout, way, 1 + below(rng, as_int(_MOST_CELLS_ADDED)), rng) != _NOTHING
 
@@ -62,7 +63,7 @@ def link(tables: SiteTables, layout: Layout, node: int, rng: Ints) -> bool:
 
 @lean
 def cut(tables: SiteTables, layout: Layout, node: int, rng: Ints) -> bool:
-    """Remove a stretch of street, and let up to two shoots try the room that it leaves."""
+    """Remove a stretch of street, and let up to two new ones try the room that it leaves."""
     graph = tables.graph
     if not _remove_stretch(tables, layout, _any_way(graph, layout, node, True, rng), rng):
         return False

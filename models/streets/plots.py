@@ -14,7 +14,7 @@ from townsmith.models.streets.site_tables import BUDS
 
 
 def dwelling_points(lattice: Lattice, rules: LayoutRules) -> Floats:
-    """(buds, 2). NaN for a node that has none."""
+    """(buds, 2): where each bud's dwelling would stand, in metres. NaN for a node that has no buds."""
     return np.repeat(lattice.points, BUDS, axis=0) + rules.connector * _bud_directions(lattice)
 
 
@@ -24,7 +24,7 @@ def _bud_directions(lattice: Lattice) -> Floats:
 
 
 def plots_of(lattice: Lattice, rules: LayoutRules) -> Floats:
-    """(buds, 6, 2), anticlockwise."""
+    """(buds, 6, 2): the corners of each bud's plot in metres, anticlockwise."""
 
     def outline(frontage: float) -> list[tuple[float, float]]:
         kerb, back, slope = rules.road_width / 2, rules.reach(frontage), np.tan(BUD_STEP / 2)
@@ -40,7 +40,12 @@ def plots_of(lattice: Lattice, rules: LayoutRules) -> Floats:
 
 @kernel
 def overlaps(firsts: Floats, seconds: Floats, pairs: Ints) -> Floats:
-    """The area shared by each pair of convex, anticlockwise outlines."""
+    """(n,): the area shared by each pair of convex, anticlockwise outlines.
+
+    Args:
+        firsts, seconds: (outlines, corners, 2).
+        pairs: (n, 2) a row of `firsts` and a row of `seconds`.
+    """
     areas, work = np.zeros(len(pairs), np.float32), np.zeros((2, 32, 2))
     for index in range(len(pairs)):
         areas[index] = _overlap(firsts[pairs[index, 0]], seconds[pairs[index, 1]], work)

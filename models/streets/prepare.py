@@ -19,6 +19,11 @@ _FEWEST_CYCLES, _MOST_CYCLES = 500, 10_000
 
 
 def prepare(site: Site, settings: StreetsSettings) -> Prepared:
+    """Survey and divide a site, fill in the settings' defaults, and build the problem that workers evaluate.
+
+    Raises:
+        InputError: If the site cannot be laid out with these settings.
+    """
     rules, diagonals = rules_of(settings), settings.mode == "45"
     survey = survey_site(site, rules, settings.street_angle)
     neighbourhoods, stranded, notes = divide_site(survey, rules, diagonals, site.roads)

@@ -24,6 +24,8 @@ _BEFORE_USES = 0.3
 
 @dataclass(frozen=True, eq=False)
 class StreetsProblem:
+    """Grows and measures designs for one site. It is sent to each worker."""
+
     settings: StreetsSettings
     rules: LayoutRules
     land: shapely.Geometry
@@ -34,17 +36,21 @@ class StreetsProblem:
 
     @property
     def space(self) -> RangeSpace:
+        """The settings that are given as ranges. With none, designs differ by seed alone."""
         return RangeSpace.of(self.settings)
 
     def warm_up(self) -> None:
+        """Compile or load the kernels, by growing for one cycle."""
         first = self.neighbourhoods[0]
         StreetGrowth(first.tables, first.first_streets, new_rng(0)).run(np.ones(len(OPERATORS), np.int64), np.zeros(1))
 
     def develop(self, genome: Floats, seed: int) -> StreetDesign:
+        """Grow every neighbourhood, with the genome's values for the settings that are ranges."""
         settings = self.settings.model_copy(update=self.space.named(genome))
         return merge_designs([self._grow(each, settings, seed) for each in self.neighbourhoods], self.land)
 
     def measure(self, design: StreetDesign) -> dict[str, float | None]:
+        """The fitness and each of `metrics`."""
         return measure_design(design)
 
     def baseline(self) -> StreetDesign:

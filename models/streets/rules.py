@@ -12,7 +12,7 @@ SHARPEST = math.radians(70)
 
 
 class LayoutRules(NamedTuple):
-    """Each is the setting of that name."""
+    """The settings of the same names, in metres and m², and the distances that follow from them."""
 
     lot_area: float
     section_length: float
@@ -43,6 +43,11 @@ class LayoutRules(NamedTuple):
 
 
 def rules_of(settings: StreetsSettings) -> LayoutRules:
+    """The rules that some settings give, with each default worked out from the lot area and road width.
+
+    Raises:
+        InputError: If they contradict each other.
+    """
     area, width = settings.lot_area, settings.road_width
     # Streets three sections apart then hold two rows of lots exactly: area = length × (1.5 × length − width ÷ 2).
     length = settings.section_length or math.ceil(100 * (width / 2 + math.sqrt(width**2 / 4 + 6 * area)) / 3) / 100

@@ -22,6 +22,8 @@ class LargeUse(Settings):
 
 
 class StreetsSettings(Settings):
+    """The lots and streets wanted, and how hard growth looks for them. Lengths are in metres."""
+
     kind: Literal["streets"] = "streets"
     mode: Annotated[Literal["45", "orthogonal"], BeforeValidator(str)] = "45"
     """Whether streets may run diagonally."""

@@ -1,6 +1,7 @@
 """Every section and bud that could grow on a site, and which of them inhibit which. Kernels see nothing else.
 
-Section s has two directions of travel, the ways 2s and 2s + 1. Node n has the buds 8n to 8n + 7, at 45° steps.
+A *way* is a section in one direction of travel. Section s has the ways 2s and 2s + 1, so `way >> 1` is a way's section
+and `way ^ 1` its reverse. Node n has the buds 8n to 8n + 7, at 45° steps.
 """
 
 from typing import NamedTuple
@@ -20,7 +21,7 @@ UNITS_A_METRE = 4096
 
 
 class SectionGraph(NamedTuple):
-    """What distances depend on."""
+    """Every section that could be built, packed for kernels. Lengths are integers: see `UNITS_A_METRE`."""
 
     head: Ints
     """The node that each way leads to. It starts from the head of `way ^ 1`."""
@@ -31,16 +32,18 @@ class SectionGraph(NamedTuple):
     ways_out: Lists
     """Of each node."""
     entry: Bools
+    """Whether each node is an entry to the site."""
     tight: Bools
     """Whether a turning circle at each node would not fit on the land."""
     by_entry: Bools
     """Whether each node is within the junction spacing of an entry."""
     bud_x: Floats
+    """With `bud_y`: where each bud's dwelling would stand, in metres."""
     bud_y: Floats
     connectors: int
-    """The length of two."""
+    """The length of two connectors, one at each end of a route between dwellings."""
     section: int
-    """The length of an orthogonal one."""
+    """The length of an orthogonal section."""
 
 
 class LotLimits(NamedTuple):
@@ -53,6 +56,7 @@ class LotLimits(NamedTuple):
     in_sight: Lists
     """The nodes whose lots might border each node's, itself included."""
     kerb: float
+    """From a street's centre line to its edge."""
     turning_radius: float
     influence: float
     """Within this of a change, a small lot may have shrunk."""
@@ -60,6 +64,8 @@ class LotLimits(NamedTuple):
 
 
 class SiteTables(NamedTuple):
+    """All that growth needs to know of a neighbourhood. `build_site_tables` makes it, and growth never changes it."""
+
     graph: SectionGraph
     lot_limits: LotLimits
     onward: Ints
@@ -67,6 +73,7 @@ class SiteTables(NamedTuple):
     section_rivals: Lists
     """The sections that cannot be built beside each section."""
     bud_rivals: Lists
+    """The buds that cannot be lots while each bud is one."""
     buds_under: Lists
     """The buds that each section inhibits."""
     sections_over: Lists

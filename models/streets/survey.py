@@ -23,21 +23,32 @@ _LARGEST = 30_000
 
 @dataclass(frozen=True)
 class SiteSurvey:
+    """What growth starts from, in metres in `frame`."""
+
     frame: Frame
     boundary: shapely.Geometry
     land: shapely.Geometry
     """Without the obstacles."""
     obstacles: shapely.Geometry
     entries: Floats
+    """(n, 2), on the boundary."""
     entries_given: bool
     """If not, they are where existing streets meet the boundary."""
     streets: Shapes
-    """They meet only at their ends."""
+    """The existing ones, as line strings that meet only at their ends."""
     locked: Bools
+    """Whether each of those must stay."""
     assumptions: list[str]
 
 
 def survey_site(site: Site, rules: LayoutRules, street_angle: float | None) -> SiteSurvey:
+    """Turn a site to the direction of its streets, and clean its obstacles, entries and existing streets.
+
+    `street_angle` is in degrees anticlockwise from +x. With None it follows the existing streets, or else the site.
+
+    Raises:
+        InputError: If there is no land or too much, or an entry is far from the boundary or in an obstacle.
+    """
     frame = Frame.along(site.boundary)
     if street_angle is not None:
         frame = replace(frame, angle=float(np.radians(street_angle)))
@@ -86,7 +97,7 @@ def _along_streets(frame: Frame, streets: shapely.Geometry, rules: LayoutRules) 
 
 
 def possible_entries(survey: SiteSurvey, rules: LayoutRules, roads: Shapes) -> Floats:
-    """Places on the boundary where a street might enter the land, best first.
+    """(n, 2): places on the boundary where a street might enter the land, best first.
 
     The best is nearest a main road, if there is one, and otherwise in the middle of the longest side.
     """
