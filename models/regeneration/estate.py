@@ -76,11 +76,9 @@ def lay_out_estate(
         )
     network, on_perimeter = _network(regions)
     positions = network.locate(lots.fronts.mean(axis=1))
-    entrances, walks, lot_table = (
-        network.points_at(positions),
-        walk_table(network, positions),
-        _lot_table(lots, land, bits),
-    )
+    entrances = network.points_at(positions)
+    walks = walk_table(network, positions)
+    lot_table = _lot_table(lots, land, bits)
     index: Floats = np.ones((len(entrances), len(DOMAINS)))
     need: Floats = index
     from_neighbours = np.empty((0, len(entrances)))

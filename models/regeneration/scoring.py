@@ -64,11 +64,9 @@ def score(owner: Ints, entrance: Ints, walks: WalkTable, weights: ScoreWeights) 
         total = within_400 = within_800 = deprived = need = 0.0
         for home in range(len(homes)):
             distance = nearest[use, home]
-            total, within_400, within_800 = (
-                total + distance,
-                within_400 + (distance <= 400),
-                within_800 + (distance <= 800),
-            )
+            total += distance
+            within_400 += distance <= 400
+            within_800 += distance <= 800
             deprived, need = deprived + weights.need[use, homes[home]] * distance, need + weights.need[use, homes[home]]
         for measure, value in enumerate((total, within_400, within_800)):
             figures[_FIRST_BY_USE + _MEASURES_A_USE * use + measure] = value / len(homes)
@@ -77,10 +75,9 @@ def score(owner: Ints, entrance: Ints, walks: WalkTable, weights: ScoreWeights) 
         sums[_DEPRIVED_WALK] += weights.weight[use] * deprived
         divisors[_DEPRIVED_WALK] += weights.weight[use] * need
         for neighbour in range(len(weights.from_neighbours)):
-            sums[_NEIGHBOUR_WALK] += (
-                weights.weight[use] * weights.neighbour_need[use, neighbour] * outside[use, neighbour]
-            )
-            divisors[_NEIGHBOUR_WALK] += weights.weight[use] * weights.neighbour_need[use, neighbour]
+            weight = weights.weight[use] * weights.neighbour_need[use, neighbour]
+            sums[_NEIGHBOUR_WALK] += weight * outside[use, neighbour]
+            divisors[_NEIGHBOUR_WALK] += weight
     for metric in range(_MEAN_WALK, _FIRST_BY_USE):
         figures[metric] = sums[metric] / divisors[metric]
     return figures

@@ -4,7 +4,7 @@ The method is COULD, from Sun and Taplin (2018), "Adapting principles of develop
 for automated urban residential layout design", Environment and Planning B 45(5). Operators make small random changes to
 a layout, and an acceptance test keeps or undoes each. Fitness is dwellings × straightness.
 
-The method takes its words from biology:
+Its terms, most of them from biology:
 
 - A *section* is a short, straight piece of street between two nodes.
 - A *bud* is one of the places around a node, at 45° steps, where a dwelling could stand. It is a lot, or *void*.

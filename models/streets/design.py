@@ -130,6 +130,7 @@ def measure_design(design: StreetDesign) -> dict[str, float | None]:
     dwellings, cul_de_sac, areas = len(design.dwellings), design.cul_de_sac, shapely.area(design.lots)
     directness = straightness(design.network, design.dwellings, design.node_of, cul_de_sac[design.node_of])
     length = design.network.lengths.sum()
+    open_land = max(0.0, design.land.area - design.carriageway.area - float(areas.sum()))
     return {
         "fitness": dwellings * directness,
         "dwellings": dwellings,
@@ -139,8 +140,6 @@ def measure_design(design: StreetDesign) -> dict[str, float | None]:
         "cul_de_sacs": int(cul_de_sac.max() + 1),
         "mean_lot_area": float(areas.mean()) if dwellings else None,
         "lot_area_spread": float(areas.std() / areas.mean()) if dwellings else None,
-        "open_share": round(
-            max(0.0, design.land.area - design.carriageway.area - float(areas.sum())) / design.land.area, 6
-        ),
+        "open_share": round(open_land / design.land.area, 6),
         "cycles": len(design.curve) or None,
     }

@@ -68,7 +68,7 @@ def new_distance_table(graph: SectionGraph, root: int, rows: int) -> DistanceTab
     def empty_list() -> DwellingList:
         return DwellingList(np.zeros(buds, np.float32), np.zeros(buds, np.float32), np.zeros(buds, np.uint32))
 
-    distances = DistanceTable(
+    table = DistanceTable(
         between=np.zeros((rows, rows), np.int32),
         row_of=np.full(nodes, -1, np.int32),
         node_of=np.full(rows, -1, np.int32),
@@ -83,8 +83,8 @@ def new_distance_table(graph: SectionGraph, root: int, rows: int) -> DistanceTab
         at_row=np.zeros((rows, BUDS, 2), np.float32),
         work=np.zeros((len(_WORK_ROWS), len(graph.head)), np.int32),
     )
-    distances.row_of[root], distances.node_of[0], distances.counts[ROWS] = 0, root, 1
-    return distances
+    table.row_of[root], table.node_of[0], table.counts[ROWS] = 0, root, 1
+    return table
 
 
 @inlined
@@ -94,90 +94,84 @@ def straightness_of(dx: float, dy: float, route: int) -> int:
 
 
 @lean
-def fitness(graph: SectionGraph, distances: DistanceTable) -> float:
+def fitness(graph: SectionGraph, table: DistanceTable) -> float:
     """Dwellings × their mean straightness, leaving out pairs in one cul-de-sac."""
-    dwellings = distances.counts[DWELLINGS]
-    total, pairs = distances.counts[TOTAL], dwellings * (dwellings - 1) // 2
-    for row in range(distances.counts[ROWS]):
-        if distances.degree[row] == 1:
-            within = _gather_cul_de_sac(graph, distances, distances.node_of[row])
+    dwellings = table.counts[DWELLINGS]
+    total, pairs = table.counts[TOTAL], dwellings * (dwellings - 1) // 2
+    for row in range(table.counts[ROWS]):
+        if table.degree[row] == 1:
+            within = _gather_cul_de_sac(graph, table, table.node_of[row])
             pairs -= within * (within - 1) // 2
             for dwelling in range(1, within):
-                x, y, start = distances.chosen.x[dwelling], distances.chosen.y[dwelling], distances.chosen.row[dwelling]
+                x, y, start = table.chosen.x[dwelling], table.chosen.y[dwelling], table.chosen.row[dwelling]
                 total -= _straightness_from(
-                    x, y, distances.between[start], graph.connectors, distances.chosen, as_int(dwelling)
+                    x, y, table.between[start], graph.connectors, table.chosen, as_int(dwelling)
                 )
     return dwellings * total / (pairs * ONE) if pairs else 0.0
 
 
 @lean
-def insert_dwelling(graph: SectionGraph, distances: DistanceTable, bud: int) -> None:
+def insert_dwelling(graph: SectionGraph, table: DistanceTable, bud: int) -> None:
     """Count a dwelling on a bud whose node is on a street, with its routes to all the others."""
-    dwellings, last, row = distances.dwellings, distances.counts[DWELLINGS], distances.row_of[bud // BUDS]
+    dwellings, last, row = table.dwellings, table.counts[DWELLINGS], table.row_of[bud // BUDS]
     x, y = graph.bud_x[bud], graph.bud_y[bud]
-    distances.counts[TOTAL] += _straightness_from(x, y, distances.between[row], graph.connectors, dwellings, last)
+    table.counts[TOTAL] += _straightness_from(x, y, table.between[row], graph.connectors, dwellings, last)
     dwellings.x[last], dwellings.y[last], dwellings.row[last] = x, y, row
-    distances.dwelling_of[bud], distances.bud_of[last] = last, bud
-    distances.counts[DWELLINGS] += 1
+    table.dwelling_of[bud], table.bud_of[last] = last, bud
+    table.counts[DWELLINGS] += 1
 
 
 @lean
-def delete_dwelling(graph: SectionGraph, distances: DistanceTable, bud: int) -> None:
+def delete_dwelling(graph: SectionGraph, table: DistanceTable, bud: int) -> None:
     """Stop counting the dwelling on a bud. The last in the list takes its place."""
-    distances.counts[DWELLINGS] -= 1
-    dwellings, last, dwelling = distances.dwellings, distances.counts[DWELLINGS], distances.dwelling_of[bud]
+    table.counts[DWELLINGS] -= 1
+    dwellings, last, dwelling = table.dwellings, table.counts[DWELLINGS], table.dwelling_of[bud]
     x, y, row = dwellings.x[dwelling], dwellings.y[dwelling], dwellings.row[dwelling]
-    dwellings.x[dwelling], dwellings.y[dwelling], dwellings.row[dwelling] = (
-        dwellings.x[last],
-        dwellings.y[last],
-        dwellings.row[last],
-    )
-    distances.bud_of[dwelling] = distances.bud_of[last]
-    distances.dwelling_of[distances.bud_of[dwelling]], distances.dwelling_of[bud] = dwelling, -1
-    distances.counts[TOTAL] -= _straightness_from(x, y, distances.between[row], graph.connectors, dwellings, last)
+    dwellings.x[dwelling] = dwellings.x[last]
+    dwellings.y[dwelling] = dwellings.y[last]
+    dwellings.row[dwelling] = dwellings.row[last]
+    table.bud_of[dwelling] = table.bud_of[last]
+    table.dwelling_of[table.bud_of[dwelling]], table.dwelling_of[bud] = dwelling, -1
+    table.counts[TOTAL] -= _straightness_from(x, y, table.between[row], graph.connectors, dwellings, last)
 
 
 @lean
-def insert_section(graph: SectionGraph, distances: DistanceTable, way: int) -> None:
+def insert_section(graph: SectionGraph, table: DistanceTable, way: int) -> None:
     """Add a section, along a way that starts on the network."""
-    start, end, length = (
-        distances.row_of[graph.head[way ^ 1]],
-        distances.row_of[graph.head[way]],
-        graph.length[way >> 1],
-    )
+    start = table.row_of[graph.head[way ^ 1]]
+    end = table.row_of[graph.head[way]]
+    length = graph.length[way >> 1]
     if end >= 0:
-        distances.counts[TOTAL] += reroute(graph, distances, start, end, length, as_bool(True), as_int(0))
+        table.counts[TOTAL] += reroute(graph, table, start, end, length, as_bool(True), as_int(0))
     else:
-        if distances.counts[SPARE]:
-            distances.counts[SPARE] -= 1
-            end = distances.spare[distances.counts[SPARE]]
+        if table.counts[SPARE]:
+            table.counts[SPARE] -= 1
+            end = table.spare[table.counts[SPARE]]
         else:
-            end = distances.counts[ROWS]
-            distances.counts[ROWS] += 1
-        distances.row_of[graph.head[way]], distances.node_of[end] = end, graph.head[way]
-        for row in range(distances.counts[ROWS]):
-            distances.between[end, row] = distances.between[row, end] = distances.between[start, row] + length
-        distances.between[end, end] = 0
-    distances.joined[way >> 1] = True
-    distances.degree[start] += 1
-    distances.degree[end] += 1
+            end = table.counts[ROWS]
+            table.counts[ROWS] += 1
+        table.row_of[graph.head[way]], table.node_of[end] = end, graph.head[way]
+        for row in range(table.counts[ROWS]):
+            table.between[end, row] = table.between[row, end] = table.between[start, row] + length
+        table.between[end, end] = 0
+    table.joined[way >> 1] = True
+    table.degree[start] += 1
+    table.degree[end] += 1
 
 
 @lean
-def delete_section(graph: SectionGraph, distances: DistanceTable, way: int) -> None:
+def delete_section(graph: SectionGraph, table: DistanceTable, way: int) -> None:
     """Remove a section that lies on a loop, or along a way that leads to a dead end with no dwelling."""
-    start, end = distances.row_of[graph.head[way ^ 1]], distances.row_of[graph.head[way]]
-    distances.joined[way >> 1] = False
-    distances.degree[start] -= 1
-    distances.degree[end] -= 1
-    if distances.degree[end]:
-        distances.counts[TOTAL] += reroute(
-            graph, distances, start, end, graph.length[way >> 1], as_bool(False), as_int(0)
-        )
+    start, end = table.row_of[graph.head[way ^ 1]], table.row_of[graph.head[way]]
+    table.joined[way >> 1] = False
+    table.degree[start] -= 1
+    table.degree[end] -= 1
+    if table.degree[end]:
+        table.counts[TOTAL] += reroute(graph, table, start, end, graph.length[way >> 1], as_bool(False), as_int(0))
     else:
-        distances.row_of[graph.head[way]] = distances.node_of[end] = -1
-        distances.spare[distances.counts[SPARE]] = end
-        distances.counts[SPARE] += 1
+        table.row_of[graph.head[way]] = table.node_of[end] = -1
+        table.spare[table.counts[SPARE]] = end
+        table.counts[SPARE] += 1
 
 
 @lean
@@ -192,28 +186,26 @@ def _straightness_from(x: float, y: float, routes: Ints, connectors: int, dwelli
 
 
 @inlined
-def _choose(distances: DistanceTable, place: int, dwelling: int) -> None:
-    chosen, dwellings = distances.chosen, distances.dwellings
-    chosen.x[place], chosen.y[place], chosen.row[place] = (
-        dwellings.x[dwelling],
-        dwellings.y[dwelling],
-        dwellings.row[dwelling],
-    )
+def _choose(table: DistanceTable, place: int, dwelling: int) -> None:
+    chosen, dwellings = table.chosen, table.dwellings
+    chosen.x[place] = dwellings.x[dwelling]
+    chosen.y[place] = dwellings.y[dwelling]
+    chosen.row[place] = dwellings.row[dwelling]
 
 
 @inlined
-def _gather_cul_de_sac(graph: SectionGraph, distances: DistanceTable, node: int) -> int:
+def _gather_cul_de_sac(graph: SectionGraph, table: DistanceTable, node: int) -> int:
     """Choose the dwellings from a dead end back to the first junction, or none if an entry comes first."""
     chosen, came = 0, -1
-    while distances.degree[distances.row_of[node]] < 3:
+    while table.degree[table.row_of[node]] < 3:
         if graph.entry[node]:
             return 0
         for bud in range(BUDS * node, BUDS * node + BUDS):
-            if distances.dwelling_of[bud] >= 0:
-                _choose(distances, chosen, distances.dwelling_of[bud])
+            if table.dwelling_of[bud] >= 0:
+                _choose(table, chosen, table.dwelling_of[bud])
                 chosen += 1
         for way in listed(graph.ways_out, node):
-            if distances.joined[way >> 1] and way >> 1 != came:
+            if table.joined[way >> 1] and way >> 1 != came:
                 node, came = graph.head[way], way >> 1
                 break
     return chosen
@@ -221,7 +213,7 @@ def _gather_cul_de_sac(graph: SectionGraph, distances: DistanceTable, node: int)
 
 @lean
 def reroute(
-    graph: SectionGraph, distances: DistanceTable, start: int, end: int, length: int, opening: bool, enough: int
+    graph: SectionGraph, table: DistanceTable, start: int, end: int, length: int, opening: bool, enough: int
 ) -> int:
     """The change in the sum of straightness when one section on a loop opens or closes.
 
@@ -236,13 +228,13 @@ def reroute(
         opening: If false, the section must be marked as not `joined` already.
         enough: At 0 the distances are updated. Otherwise they are left alone, and the sum stops at this size.
     """
-    between, work = distances.between, distances.work
+    between, work = table.between, table.work
     side, far, fresh, dwellings_at = work[_SIDE], work[_FAR], work[_FRESH], work[_DWELLINGS_AT]
-    fars = _take_sides(distances, start, end, length + opening)
+    fars = _take_sides(table, start, end, length + opening)
     if opening:
         work[_GATE_IN, 0], work[_GATE_OUT, 0], work[_GATE_LENGTH, 0], gates = start, end, length, 1
     else:
-        gates = _find_gates(graph, distances)
+        gates = _find_gates(graph, table)
     work[_STACK, 0], work[_STACK_FARS, 0], depth, change = start, fars, 1, 0
     while depth and (not enough or abs(change) < enough):
         depth -= 1
@@ -261,19 +253,19 @@ def reroute(
                 far[index], far[changed], fresh[changed] = far[changed], other, fresh[index]
                 changed += 1
         for dwelling in range(dwellings_at[row]):
-            x, y = distances.at_row[row, dwelling, 0], distances.at_row[row, dwelling, 1]
+            x, y = table.at_row[row, dwelling, 0], table.at_row[row, dwelling, 1]
             for index in range(changed):
                 other = np.uint32(far[index])
                 for second in range(dwellings_at[other]):
-                    dx, dy = distances.at_row[other, second, 0] - x, distances.at_row[other, second, 1] - y
+                    dx, dy = table.at_row[other, second, 0] - x, table.at_row[other, second, 1] - y
                     change += straightness_of(dx, dy, fresh[index] + graph.connectors)
                     change -= straightness_of(dx, dy, old[other] + graph.connectors)
         if not enough:
             for index in range(changed):
                 old[far[index]] = between[far[index], row] = fresh[index]
-        for way in listed(graph.ways_out, distances.node_of[row]):
-            if changed and distances.joined[way >> 1]:
-                behind = distances.row_of[graph.head[way]]
+        for way in listed(graph.ways_out, table.node_of[row]):
+            if changed and table.joined[way >> 1]:
+                behind = table.row_of[graph.head[way]]
                 if side[behind] == _IS_NEAR and between[start, behind] == old[start] + graph.length[way >> 1]:
                     side[behind] = _NEITHER
                     work[_STACK, depth], work[_STACK_FARS, depth] = behind, changed
@@ -282,19 +274,19 @@ def reroute(
 
 
 @lean
-def _take_sides(distances: DistanceTable, start: int, end: int, margin: int) -> int:
+def _take_sides(table: DistanceTable, start: int, end: int, margin: int) -> int:
     """Sort the nodes into near and far, and list each one's dwellings. Returns how many are far."""
-    side, dwellings_at, fars = distances.work[_SIDE], distances.work[_DWELLINGS_AT], 0
-    for row in range(distances.counts[ROWS]):
-        lead, side[row], dwellings_at[row] = distances.between[end, row] - distances.between[start, row], _NEITHER, 0
-        if distances.node_of[row] >= 0 and abs(lead) >= margin:
+    side, dwellings_at, fars = table.work[_SIDE], table.work[_DWELLINGS_AT], 0
+    for row in range(table.counts[ROWS]):
+        lead, side[row], dwellings_at[row] = table.between[end, row] - table.between[start, row], _NEITHER, 0
+        if table.node_of[row] >= 0 and abs(lead) >= margin:
             side[row] = _IS_NEAR if lead > 0 else _IS_FAR
-            distances.work[_FAR, fars] = row
+            table.work[_FAR, fars] = row
             fars += lead < 0
-    dwellings = distances.dwellings
-    for dwelling in range(distances.counts[DWELLINGS]):
+    dwellings = table.dwellings
+    for dwelling in range(table.counts[DWELLINGS]):
         row = dwellings.row[dwelling]
-        distances.at_row[row, dwellings_at[row], 0], distances.at_row[row, dwellings_at[row], 1] = (
+        table.at_row[row, dwellings_at[row], 0], table.at_row[row, dwellings_at[row], 1] = (
             dwellings.x[dwelling],
             dwellings.y[dwelling],
         )
@@ -303,13 +295,13 @@ def _take_sides(distances: DistanceTable, start: int, end: int, margin: int) -> 
 
 
 @lean
-def _find_gates(graph: SectionGraph, distances: DistanceTable) -> int:
-    work, gates = distances.work, 0
-    for row in range(distances.counts[ROWS]):
+def _find_gates(graph: SectionGraph, table: DistanceTable) -> int:
+    work, gates = table.work, 0
+    for row in range(table.counts[ROWS]):
         if work[_SIDE, row] == _IS_NEAR:
-            for way in listed(graph.ways_out, distances.node_of[row]):
-                if distances.joined[way >> 1] and work[_SIDE, distances.row_of[graph.head[way]]] != _IS_NEAR:
-                    work[_GATE_IN, gates], work[_GATE_OUT, gates] = row, distances.row_of[graph.head[way]]
+            for way in listed(graph.ways_out, table.node_of[row]):
+                if table.joined[way >> 1] and work[_SIDE, table.row_of[graph.head[way]]] != _IS_NEAR:
+                    work[_GATE_IN, gates], work[_GATE_OUT, gates] = row, table.row_of[graph.head[way]]
                     work[_GATE_LENGTH, gates] = graph.length[way >> 1]
                     gates += 1
     return gates

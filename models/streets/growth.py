@@ -152,9 +152,8 @@ def _run_cycles(
         for operator in range(len(firings)):
             for _ in range(firings[operator]):
                 if propose(tables, layout, distances, operator, rng):
-                    allowed = temperature * np.log(1 - uniform(rng)) + cost * (
-                        layout.charged_length[NOW] - layout.charged_length[BEFORE]
-                    )
+                    added = layout.charged_length[NOW] - layout.charged_length[BEFORE]
+                    allowed = temperature * np.log(1 - uniform(rng)) + cost * added
                     if may_pass(tables.graph, layout, distances, allowed):
                         current = accept_or_reject(tables, layout, distances, current, current + allowed)
                         continue
@@ -189,10 +188,8 @@ def propose(tables: SiteTables, layout: Layout, distances: DistanceTable, operat
         fired = operators.add_cells(tables, layout, node, rng)
     if not (fired and streets_are_sound(tables, layout)):
         return False
-    if (
-        _new_nodes(tables, layout, distances)
-        > len(distances.node_of) - distances.counts[ROWS] + distances.counts[SPARE]
-    ):
+    free_rows = len(distances.node_of) - distances.counts[ROWS] + distances.counts[SPARE]
+    if _new_nodes(tables, layout, distances) > free_rows:
         return False
     update_lots(tables, layout, rng)
     return True

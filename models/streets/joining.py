@@ -32,10 +32,8 @@ def link_pieces(tables: SiteTables, built: Bools, needed: Bools) -> Bools:
     """
     built, ends, entry = built.copy(), tables.graph.head.reshape(-1, 2), tables.graph.entry
     while True:
-        degree, piece = (
-            np.bincount(ends[built].ravel(), minlength=len(entry)),
-            connected_pieces(ends[built], len(entry)),
-        )
+        degree = np.bincount(ends[built].ravel(), minlength=len(entry))
+        piece = connected_pieces(ends[built], len(entry))
         numbers, sizes = np.unique(piece[entry | (degree > 0)], return_counts=True)
         if len(numbers) == 1:
             return built

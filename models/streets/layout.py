@@ -195,10 +195,8 @@ def _has_a_stub(tables: SiteTables, layout: Layout, node: int) -> bool:
     for way in listed(graph.ways_out, node):
         other = as_int(graph.head[way])
         if layout.built[way >> 1] and not (tables.locked[way >> 1] or graph.entry[other]):
-            fewest, most = (
-                min(layout.degree[node], layout.degree[other]),
-                max(layout.degree[node], layout.degree[other]),
-            )
+            fewest = min(layout.degree[node], layout.degree[other])
+            most = max(layout.degree[node], layout.degree[other])
             if (fewest == 1 and most >= 3) or (turns and turn_penalty(graph, layout, other) >= TURNING_CIRCLE_PENALTY):
                 return True
     return False
