@@ -18,6 +18,7 @@ import shapely
 
 import townsmith
 from benchmarks.machine import in_fresh_process, row, timed
+from oracles.estate_graph import graph_of
 from townsmith.evaluators.deprivation import ranks_by_anfis, ranks_by_distance
 from townsmith.files.site_reading import read_site
 from townsmith.engine.opening import open_study
@@ -26,31 +27,19 @@ from townsmith.study.schema import SiteSettings
 SEARCHES = {"ga": {}, "99% mutation": {"optimiser.mutation_rate": 0.99}, "random": {"optimiser.kind": "random"}}
 
 
-def graph_of(estate):
-    """Lot n is the node ("lot", n)."""
-    graph, stops = nx.Graph(), [[] for _ in estate.streets]
-    for lot, street in enumerate(estate.walks.street):
-        stops[street].append((("lot", lot), estate.entrances[lot]))
-    for (start, end), on_it in zip(estate.streets.tolist(), stops, strict=True):
-        on_it.sort(key=lambda stop, start=start: np.hypot(*(stop[1] - estate.points[start])))
-        nodes, places = zip((start, estate.points[start]), *on_it, (end, estate.points[end]), strict=True)
-        graph.add_weighted_edges_from(
-            zip(nodes, nodes[1:], np.hypot(*np.diff(places, axis=0).T).tolist(), strict=False)
-        )
-    return graph
-
-
-def log_f_by_networkx(graph, scheme):
-    worth = scheme.stage.worth
-    homes, total = [("lot", lot) for lot in np.flatnonzero(scheme.owner >= len(worth.use)).tolist()], 0.0
-    for use, lot in zip(worth.use, scheme.entrance.tolist(), strict=False):
+def log_f_by_networkx(graph, design):
+    """The logarithm of equation 7, on the graph that `graph_of` gives."""
+    weights = design.setup.weights
+    homes, total = [("lot", lot) for lot in np.flatnonzero(design.owner >= len(weights.use)).tolist()], 0.0
+    for use, lot in zip(weights.use, design.entrance.tolist(), strict=False):
         lengths = nx.single_source_dijkstra_path_length(graph, ("lot", lot))
-        closeness = np.sum(worth.weight[use] / np.maximum([lengths[home] for home in homes], worth.least))
-        total += np.log(worth.balance[lot] * closeness)
+        closeness = np.sum(weights.weight[use] / np.maximum([lengths[home] for home in homes], weights.least_distance))
+        total += np.log(weights.balance[lot] * closeness)
     return total
 
 
 def speed(times):
+    """A row of results: the time and memory of a design, on the bundled site with `times` the area and homes."""
     with TemporaryDirectory() as scratch:
         overrides = {}
         if times > 1:
@@ -61,9 +50,9 @@ def speed(times):
             boundary = {"path": str(Path(scratch, "site.geojson")), "crs": "local"}
             overrides = {"site.boundary": boundary, "model.programme.residential.count": 300 * times}
         open_study("regeneration", {}).prepared.problem.warm_up()
-        preparing, brief = timed(open_study, "regeneration", overrides)
-    problem, rng, rounds = brief.prepared.problem, np.random.default_rng(0), []
-    graph = graph_of(problem.stage.estate)
+        preparing, study = timed(open_study, "regeneration", overrides)
+    problem, rng, rounds = study.prepared.problem, np.random.default_rng(0), []
+    graph = graph_of(problem.setup.estate)
     for _ in range(10):
         genomes = [problem.space.random(rng) for _ in range(200)]
         ours, found = timed(lambda genomes=genomes: [problem.measure(problem.develop(each, 0)) for each in genomes])
@@ -74,13 +63,14 @@ def speed(times):
         rounds.append((ours / 200, theirs / 4))
     ours, theirs = np.median(rounds, axis=0)
     return (
-        f"A design on {len(problem.stage.estate.entrances):,} lots, after {preparing:.1f} s to prepare",
+        f"A design on {len(problem.setup.estate.entrances):,} lots, after {preparing:.1f} s to prepare",
         f"{ours * 1e6:.0f} µs, {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB",
         f"networkx: **{theirs / ours:.0f} times** as long",
     )
 
 
 def searches():
+    """Print the GA's best F against those of its controls."""
     medians = {}
     with TemporaryDirectory() as scratch:
         for name, overrides in SEARCHES.items():
@@ -116,6 +106,7 @@ def predictors(outlines, ranks):
 
 
 def main(*published):
+    """Print every row. `published` is a file of areas' outlines and one of their ranks, or nothing."""
     in_fresh_process(speed, 1)
     for times in (1, 10):
         row(*in_fresh_process(speed, times))

@@ -15,12 +15,12 @@ import numpy as np
 import shapely
 
 from benchmarks.machine import in_fresh_process, row, timed
-from oracles.straightness import Streets
+from oracles.straightness import ExportedStreets
 from townsmith.core.rng import new_rng
 from townsmith.models.site import Site
-from townsmith.models.streets.growth import Growth, accept_or_reject, propose
-from townsmith.models.streets.layout import take_back
-from townsmith.models.streets.plan import finish
+from townsmith.models.streets.design import finish_design
+from townsmith.models.streets.growth import StreetGrowth, accept_or_reject, propose
+from townsmith.models.streets.layout import roll_back
 from townsmith.models.streets.prepare import prepare
 from townsmith.models.streets.settings import StreetsSettings
 
@@ -29,20 +29,22 @@ MIXES = {"the paper's mix": PAPERS_CYCLE, "links and cuts alone": PAPERS_CYCLE *
 
 
 @numba.njit(_nrt=False)
-def measure_changes(tissue, layout, table, firings, cycles, rng):
+def measure_changes(tables, layout, distances, firings, cycles, rng):
+    """Propose changes, and measure and undo each valid one. Returns how many were measured."""
     measured = 0
     for _ in range(cycles):
-        for gene in range(len(firings)):
-            for _ in range(firings[gene]):
-                if propose(tissue, layout, table, gene, rng):
-                    accept_or_reject(tissue, layout, table, 0.0, np.inf)
+        for operator in range(len(firings)):
+            for _ in range(firings[operator]):
+                if propose(tables, layout, distances, operator, rng):
+                    accept_or_reject(tables, layout, distances, 0.0, np.inf)
                     measured += 1
                 else:
-                    take_back(tissue.network, layout)
+                    roll_back(tables.graph, layout)
     return measured
 
 
 def prepared_square(hectares):
+    """A square site with one entry, with its kernels loaded."""
     side = 100 * np.sqrt(hectares)
     prepared = prepare(Site(shapely.box(0, 0, side, side), entries=np.array([[side / 2, 0]])), StreetsSettings())
     prepared.problem.warm_up()
@@ -50,6 +52,7 @@ def prepared_square(hectares):
 
 
 def one_start(hectares):
+    """A row of results: the time, memory and fitness of one start, beside the best grid's fitness."""
     problem = prepared_square(hectares).problem
     seconds, metrics = timed(lambda: problem.measure(problem.develop(np.empty(0), 1)))
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
@@ -62,17 +65,20 @@ def one_start(hectares):
 
 
 def acceptance():
+    """Print the time of an acceptance test, against recomputing with scipy and networkx."""
     prepared = prepared_square(25)
-    place = prepared.problem.neighbourhoods[0]
-    growth = Growth(place.tissue, place.embryo, new_rng(1))
+    neighbourhood = prepared.problem.neighbourhoods[0]
+    growth = StreetGrowth(neighbourhood.tables, neighbourhood.first_streets, new_rng(1))
     grown = growth.run(PAPERS_CYCLE, np.linspace(0.25, 0, 2000), 0.05)
-    plan = finish(grown, place, [], prepared.problem.rules, "voronoi")
-    peer = Streets(prepared.draw(plan).tables())
-    np.testing.assert_allclose(prepared.problem.measure(plan)["straightness"], peer.by_networkx(), rtol=1e-6)
+    design = finish_design(grown, neighbourhood, [], prepared.problem.rules, "voronoi")
+    peer = ExportedStreets(prepared.draw(design).tables())
+    np.testing.assert_allclose(prepared.problem.measure(design)["straightness"], peer.by_networkx(), rtol=1e-6)
     for name, firings in MIXES.items():
         rounds = []
         for _ in range(16):
-            seconds, count = timed(measure_changes, place.tissue, growth.layout, growth.table, firings, 50, growth.rng)
+            seconds, count = timed(
+                measure_changes, neighbourhood.tables, growth.layout, growth.distances, firings, 50, growth.rng
+            )
             rounds.append((seconds / count, timed(peer.by_scipy)[0], timed(peer.by_networkx)[0]))
         ours, scipy, networkx = np.median(rounds[1:], axis=0)
         row(
@@ -83,6 +89,7 @@ def acceptance():
 
 
 def main(*hectares):
+    """Print every row, with a start on each size of site."""
     # First, because a child process inherits its parent's peak memory.
     in_fresh_process(one_start, 5)
     for size in map(float, hectares or (25, 250)):

@@ -24,17 +24,24 @@ _SCRAP = 0.2
 
 
 class Subdivision(NamedTuple):
+    """Land divided by streets, as polygons."""
+
     regions: Shapes
     """Their outlines are the streets' centre lines."""
     blocks: Shapes
+    """What is left of the regions inside the kerbs."""
 
 
 def seeded_ratios(seed: int) -> Ratios:
+    """Random ratios. Each depends only on the seed and its cut's number, and not on the order of asking."""
     return lambda cut: 0.4 + 0.2 * derive_seed(seed, f"cut {cut}") / 2**63
 
 
 def subdivide(land: shapely.Geometry, street_width: float, depth: float, length: float, ratios: Ratios) -> Subdivision:
-    """Until no region is longer than `length`, or deeper than `depth`, between centre lines."""
+    """Cut land by streets until no region is longer than `length`, or deeper than `depth`.
+
+    Both are in metres between centre lines. Land too narrow for a street around it gives no region.
+    """
     inset, narrowest = street_width / 2 + _SMOOTHING, street_width
     opened = (
         land.simplify(_SMOOTHING).buffer(-inset - narrowest, join_style="mitre").buffer(narrowest, join_style="mitre")
@@ -45,7 +52,8 @@ def subdivide(land: shapely.Geometry, street_width: float, depth: float, length:
         region, cut = waiting.pop()
         halves = _cut(region, max(depth, _THINNEST * street_width), length, ratios(cut))
         waiting += [(half, 2 * cut + side) for half, side in halves]
-        regions += [] if halves else [region]
+        if not halves:
+            regions.append(region)
     outlines = np.array(regions, object)
     return Subdivision(outlines, polygons_in(shapely.buffer(outlines, -street_width / 2, join_style="mitre")))
 
@@ -61,13 +69,10 @@ def _cut(region: shapely.Polygon, depth: float, length: float, ratio: float) -> 
             return []
         axis = int(np.argmax(sides))
         at = shapely.Polygon(region.interiors[0]).point_on_surface().coords[0][axis]
-    boxes = np.array([[*(low - 1), *(high + 1)]] * 2)
-    boxes[0, 2 + axis] = boxes[1, axis] = at
-    pieces = [
-        (piece, side)
-        for side, box in enumerate(shapely.box(*boxes.T))
-        for piece in polygons_in(region.intersection(box))
-    ]
+    first_high, second_low = high + 1, low - 1
+    first_high[axis] = second_low[axis] = at
+    boxes = shapely.box(*(low - 1), *first_high), shapely.box(*second_low, *(high + 1))
+    pieces = [(piece, side) for side, box in enumerate(boxes) for piece in polygons_in(region.intersection(box))]
     kept = [(piece, side) for piece, side in pieces if piece.area > _SCRAP * depth**2 or region.interiors]
     for scrap in (piece for piece, side in pieces if (piece, side) not in kept):
         contact = [scrap.intersection(piece).length for piece, _ in kept]

@@ -10,7 +10,7 @@ from townsmith.core.land_uses import ROADS
 from townsmith.models.growth.city import City, StartMap
 from townsmith.models.growth.map_metrics import cluster_sizes, power_law_exponent
 from townsmith.models.growth.uses import IS_BUILT
-from townsmith.study.prepared import open_study
+from townsmith.engine.opening import open_study
 
 NO_GENOME = np.empty(0)
 

@@ -15,7 +15,7 @@ from townsmith.models.landscape.legend import BUILDINGS, PAPERS, name_in
 from townsmith.models.landscape.recount import new_recount, recount
 from townsmith.models.landscape.settings import Example
 from townsmith.models.landscape.typology import LandscapeTypology, plain_name
-from townsmith.models.model import Image
+from townsmith.core.images import Image
 
 _SAME_COLOUR = 40
 """The distance in RGB within which a pixel counts as a legend's colour."""

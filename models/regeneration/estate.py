@@ -1,6 +1,6 @@
 """A site divided into streets and lots, with all that placing and scoring need to know of each lot."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -9,85 +9,105 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from townsmith.core.arrays import Bools, Floats, Ints, Shapes
+from townsmith.core.arrays import Bools, Floats, Shapes
 from townsmith.core.errors import InputError
 from townsmith.core.lists import lists_of
-from townsmith.core.shapes import lines_in, polygons_in, segments_of
+from townsmith.core.shapes import lines_in, polygons_in
+from townsmith.core.street_network import StreetNetwork, StreetPositions
 from townsmith.evaluators.deprivation import suitability
-from townsmith.evaluators.walks import Walks, walks_from, walks_in, walks_on
-from townsmith.models.regeneration.context import Context
-from townsmith.models.regeneration.lots import Lots, cut_lots
-from townsmith.models.regeneration.placement import Ground
+from townsmith.evaluators.walks import WalkTable, walk_table, walks_from, walks_from_outside
+from townsmith.models.regeneration.deprivation import SiteDeprivation
+from townsmith.models.regeneration.lots import BlockLots, cut_lots
+from townsmith.models.regeneration.placement import LotTable
+from townsmith.models.regeneration.programme import requirements_of
 from townsmith.models.regeneration.settings import RegenerationSettings
 from townsmith.models.site import DOMAINS
 from townsmith.models.subdivision import Ratios, subdivide
 
 
 class Estate(NamedTuple):
-    points: Floats
-    streets: Ints
-    """(n, 2): straight lines between `points`."""
+    """The streets, blocks and lots of one subdivision, in metres in the site's frame."""
+
+    network: StreetNetwork
     blocks: Shapes
-    lots: Lots
+    lots: BlockLots
     entrances: Floats
     """(lots, 2): where each joins its street's centre line."""
-    ground: Ground
-    walks: Walks
+    positions: StreetPositions
+    """Of those entrances, on the network."""
+    lot_table: LotTable
+    walks: WalkTable
+    """Between the entrances."""
     indices: Floats
     """(lots, domains): the suitability index."""
     need: Floats
     """(lots, domains): 1 ÷ the predicted rank."""
     from_neighbours: Floats
-    """(neighbours, lots): the walk."""
+    """(neighbours, lots): the walk from each of the nearest areas."""
 
 
-def lay_out(
-    land: shapely.Geometry, context: Context | None, settings: RegenerationSettings, ratios: Ratios, bits: int
+def lay_out_estate(
+    land: shapely.Geometry,
+    deprivation: SiteDeprivation | None,
+    settings: RegenerationSettings,
+    ratios: Ratios,
+    bits: int,
 ) -> Estate:
-    """`bits` is how many a gene has for each of x and y."""
+    """Divide land into streets and lots, and measure each lot's walks and suitability.
+
+    Args:
+        deprivation: With None, every lot is equally suitable.
+        settings: With their defaults filled in.
+        ratios: Where each street cuts its region.
+        bits: How many a gene has for each of x and y.
+
+    Raises:
+        InputError: If not one lot fits.
+    """
     depth, length = sorted((settings.block_depth or 0, settings.block_length))
     regions, blocks = subdivide(land, settings.street_width, depth, length, ratios)
-    homes: Any = settings.programme.residential
-    sizes, rng = (homes.area[0], settings.max_lot_area or 0), np.random.default_rng(settings.seed)
+    homes = requirements_of(settings.programme).housing
+    sizes, rng = (homes.least_area, settings.max_lot_area or 0), np.random.default_rng(settings.seed)
     lots = cut_lots(blocks, *sizes, settings.street_width, rng) if len(blocks) else None
     if lots is None or not len(lots.shapes):
         raise InputError(
             f"The site, of {land.area:,.0f} m², is too small or narrow for one lot with a street around it. "
             "Check the boundary and its CRS, and the area of a home."
         )
-    points, streets, on_perimeter = _network(regions)
-    lines = shapely.linestrings(points[streets])
-    doors = shapely.points((lots.fronts[:, :2] + lots.fronts[:, 2:]) / 2)
-    street = shapely.STRtree(lines).query_nearest(doors, all_matches=False)[1]
-    along = shapely.line_locate_point(lines[street], doors)
-    entrances = shapely.get_coordinates(shapely.line_interpolate_point(lines[street], along))
-    walks, ground = walks_on(points, streets, street, along), _ground(lots, land, bits)
-    index: Floats = np.ones((len(street), len(DOMAINS)))
+    network, on_perimeter = _network(regions)
+    positions = network.locate(lots.fronts.mean(axis=1))
+    entrances = network.points_at(positions)
+    walks = walk_table(network, positions)
+    lot_table = _lot_table(lots, land, bits)
+    index: Floats = np.ones((len(entrances), len(DOMAINS)))
     need: Floats = index
-    from_neighbours = np.empty((0, len(street)))
-    if context is not None:
-        gates, centres = np.flatnonzero(on_perimeter), np.column_stack([ground.x, ground.y])
+    from_neighbours = np.empty((0, len(entrances)))
+    if deprivation is not None:
+        gates, centres = np.flatnonzero(on_perimeter), np.column_stack([lot_table.x, lot_table.y])
         to_gates = [
-            (cdist(points[gates], n.arrivals[:, :2]) + n.arrivals[:, 2]).min(axis=1) for n in context.neighbours
+            (cdist(network.points[gates], area.arrivals) + area.walked).min(axis=1) for area in deprivation.neighbours
         ]
-        from_neighbours = np.array([walks_in(walks, gates, each) for each in to_gates])
-        index = _suitability(context, walks, centres, from_neighbours, settings.cell_size)
-        need = 1 / context.ranks[KDTree(context.cells).query(centres)[1]]
-    return Estate(points, streets, blocks, lots, entrances, ground, walks, index, need, from_neighbours)
+        from_neighbours = np.array([walks_from_outside(walks, gates, each) for each in to_gates])
+        index = _suitability(deprivation, walks, centres, from_neighbours, settings.cell_size)
+        need = 1 / deprivation.ranks[KDTree(deprivation.cells).query(centres)[1]]
+    return Estate(network, blocks, lots, entrances, positions, lot_table, walks, index, need, from_neighbours)
 
 
-def _suitability(context: Context, walks: Walks, centres: Floats, from_neighbours: Floats, least: float) -> Floats:
-    outer, columns = np.array([neighbour.ranks for neighbour in context.neighbours]), []
-    worst_lots = KDTree(centres).query(context.cells[context.ranks.argmin(axis=0)])[1]
+def _suitability(
+    deprivation: SiteDeprivation, walks: WalkTable, centres: Floats, from_neighbours: Floats, least: float
+) -> Floats:
+    outer, columns = np.array([neighbour.ranks for neighbour in deprivation.neighbours]), []
+    worst_lots = KDTree(centres).query(deprivation.cells[deprivation.ranks.argmin(axis=0)])[1]
     for domain, (neighbour, lot) in enumerate(zip(outer.argmin(axis=0), worst_lots, strict=True)):
         to_outer, to_inner = np.maximum([from_neighbours[neighbour], walks_from(walks, int(lot))], least)
-        columns.append(suitability(outer[neighbour, domain], to_outer, context.ranks[:, domain].min(), to_inner))
+        columns.append(suitability(outer[neighbour, domain], to_outer, deprivation.ranks[:, domain].min(), to_inner))
     return np.column_stack(columns)
 
 
-def _network(regions: Shapes) -> tuple[Floats, Ints, Bools]:
+def _network(regions: Shapes) -> tuple[StreetNetwork, Bools]:
     """Separate pieces of the site are joined by the shortest straight links between their corners."""
-    points, streets = segments_of(lines_in(shapely.union_all(shapely.boundary(regions))))
+    outlines = StreetNetwork.from_lines(lines_in(shapely.union_all(shapely.boundary(regions))))
+    points = outlines.points
     pieces, places = polygons_in(shapely.union_all(regions)), shapely.points(points)
     rims = [np.flatnonzero(shapely.dwithin(piece.exterior, places, 1e-4)) for piece in pieces]
     gaps = np.array([[cdist(points[one], points[other]).min() for other in rims] for one in rims])
@@ -95,11 +115,11 @@ def _network(regions: Shapes) -> tuple[Floats, Ints, Bools]:
     for one, other in zip(*minimum_spanning_tree(csr_array(gaps)).nonzero(), strict=True):
         first, second = divmod(int(cdist(points[rims[one]], points[rims[other]]).argmin()), len(rims[other]))
         links.append((rims[one][first], rims[other][second]))
-    streets = np.concatenate([streets, np.array(links, int).reshape(-1, 2)])
-    return points, streets, np.isin(np.arange(len(points)), np.concatenate(rims))
+    streets = np.concatenate([outlines.streets, np.array(links, int).reshape(-1, 2)])
+    return StreetNetwork(points, streets), np.isin(np.arange(len(points)), np.concatenate(rims))
 
 
-def _ground(lots: Lots, land: shapely.Geometry, bits: int) -> Ground:
+def _lot_table(lots: BlockLots, land: shapely.Geometry, bits: int) -> LotTable:
     centres, count = shapely.get_coordinates(shapely.centroid(lots.shapes)), len(lots.shapes)
     _, block = np.unique(lots.block, return_inverse=True)
     middles = np.column_stack([np.bincount(block, values) / np.bincount(block) for values in centres.T])
@@ -108,7 +128,7 @@ def _ground(lots: Lots, land: shapely.Geometry, bits: int) -> Ground:
     owners, others = np.concatenate([lots.pairs, lots.pairs[:, ::-1]]).T
     crossing = np.tile(np.nan_to_num(shapely.area(lots.crossings)), 2)
     x, y = centres.T.copy()
-    return Ground(
+    return LotTable(
         x=x,
         y=y,
         area=shapely.area(lots.shapes),
