@@ -63,7 +63,7 @@ def install(code: Code, packages: Container[str]) -> None:
         if not names:
             continue
         if not all(_holds(folder / name, source) for name, source in files.items()):
-            folder = Path(tempfile.mkdtemp(prefix="townsmith-code-", dir=this_process.temporary))
+            folder = Path(tempfile.mkdtemp(prefix="townsmith-code-", dir=this_process.temporary_folder))
             atexit.register(shutil.rmtree, folder, ignore_errors=True)
             for name, source in files.items():
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)

@@ -40,7 +40,7 @@ class Worker:
         # Ray's handler raises SystemExit in the task, which would be recorded as its failure when a node is shut down.
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         this_process.node, this_process.expendable = node, True
-        this_process.temporary = reaper.start()
+        this_process.temporary_folder = reaper.start()
         this_process.shared_store = ClusterStore("townsmith-kernels") if shares_kernels else None
         self._workplace, self._setter = BARE, VariableSetter()
         self._shared: dict[str, _Shared] = {}

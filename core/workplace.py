@@ -106,7 +106,7 @@ class Workplace:
         return folder
 
     def _new_folder(self, purpose: str) -> Path:
-        folder = Path(tempfile.mkdtemp(prefix=f"townsmith-{purpose}-", dir=this_process.temporary))
+        folder = Path(tempfile.mkdtemp(prefix=f"townsmith-{purpose}-", dir=this_process.temporary_folder))
         weakref.finalize(self, remove_folder, folder)
         return folder
 
@@ -138,7 +138,7 @@ class Scratch:
 
     def folder(self) -> Path:
         if self._cleaning is None:
-            self._folder = Path(tempfile.mkdtemp(prefix="townsmith-scratch-", dir=this_process.temporary))
+            self._folder = Path(tempfile.mkdtemp(prefix="townsmith-scratch-", dir=this_process.temporary_folder))
             self._cleaning = ExitStack()
             self._cleaning.callback(remove_folder, self._folder)
             with suppress(OSError):

@@ -9,17 +9,17 @@ Nothing checks bounds: an array must hold `WIDTH` values from the index given, w
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from llvmlite import binding, ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 from townsmith.core.arrays import Floats
 from townsmith.core.compiled import inlined, kernel
+from townsmith.core.numba_internals import Context, Signature, array_data, declared_function, pack_values, unpack_values
 
 WIDTH = 16
 
@@ -30,6 +30,12 @@ _VECTOR = ir.VectorType(ir.FloatType(), _PART)
 _INDEX = ir.IntType(32)
 _SET_BITS = b"".join(bytes(bit for bit in range(8) if byte >> bit & 1).ljust(8, b"\0") for byte in range(256))
 """For each byte, the places of its set bits. LLVM's own compression branches on every lane without AVX-512."""
+
+_Generator = Callable[[Context, ir.IRBuilder, Signature, Sequence[ir.Value]], ir.Value]
+"""Writes the instructions for one call of an intrinsic."""
+_Definition = tuple[Signature, _Generator]
+_Instruction = Callable[..., ir.Value]
+"""Takes a builder and one part of each operand."""
 
 
 class _LanesType(types.Type):
@@ -45,67 +51,69 @@ _lanes, _mask = _LanesType("lanes"), _MaskType("lane_mask")
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, ir.ArrayType(_VECTOR, len(_STARTS)))
+    def __init__(self, data_models: object, kind: types.Type) -> None:
+        super().__init__(data_models, kind, ir.ArrayType(_VECTOR, len(_STARTS)))
 
 
 @register_model(_MaskType)
 class _MaskModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, ir.ArrayType(ir.VectorType(ir.IntType(1), _PART), len(_STARTS)))
+    def __init__(self, data_models: object, kind: types.Type) -> None:
+        super().__init__(data_models, kind, ir.ArrayType(ir.VectorType(ir.IntType(1), _PART), len(_STARTS)))
 
 
-def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
+def _shuffle(builder: ir.IRBuilder, vector: ir.Value, order: list[int]) -> ir.Value:
     return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, len(order)), order))
 
 
-def _parts(context: Any, builder: Any, kind: Any, value: Any) -> list[Any]:
+def _parts(context: Context, builder: ir.IRBuilder, kind: types.Type, value: ir.Value) -> list[ir.Value]:
     """A number is repeated across the lanes."""
     if not isinstance(kind, types.Number):
-        return cgutils.unpack_tuple(builder, value)
+        return unpack_values(builder, value)
     first = builder.insert_element(_VECTOR(ir.Undefined), context.cast(builder, value, kind, types.float32), _INDEX(0))
     return [_shuffle(builder, first, [0] * _PART)] * len(_STARTS)
 
 
-def _part_by_part(emit: Callable[..., Any]) -> Callable[..., Any]:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _part_by_part(emit: _Instruction) -> _Generator:
+    def generate(context: Context, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]) -> ir.Value:
         operands = (_parts(context, builder, *each) for each in zip(signature.args, values, strict=True))
-        return cgutils.pack_array(builder, [emit(builder, *parts) for parts in zip(*operands, strict=True)])
+        return pack_values(builder, [emit(builder, *parts) for parts in zip(*operands, strict=True)])
 
     return generate
 
 
-def _call(builder: Any, name: str, vector: Any) -> Any:
+def _call(builder: ir.IRBuilder, name: str, vector: ir.Value) -> ir.Value:
     shape = ir.FunctionType(_VECTOR, [_VECTOR])
-    return builder.call(cgutils.get_or_insert_function(builder.module, shape, f"llvm.{name}.v{_PART}f32"), [vector])
+    return builder.call(declared_function(builder, shape, f"llvm.{name}.v{_PART}f32"), [vector])
 
 
-def _addresses(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
-    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+def _addresses(
+    context: Context, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+) -> list[ir.Value]:
+    data = array_data(context, builder, signature.args[0], values[0])
     first = builder.gep(data, [context.cast(builder, values[1], signature.args[1], types.intp)])
     return [builder.bitcast(builder.gep(first, [_INDEX(start)]), _VECTOR.as_pointer()) for start in _STARTS]
 
 
-def _is_float32_row(array: Any) -> bool:
+def _is_float32_row(array: types.Type) -> bool:
     return isinstance(array, types.Array) and (array.dtype, array.ndim, array.layout) == (types.float32, 1, "C")
 
 
 @intrinsic
-def load(_: Any, array: Any, index: Any) -> Any:
+def load(_: object, array: types.Type, index: types.Integer) -> _Definition | None:
     """`array[index : index + WIDTH]`."""
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def emit(context: Context, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]) -> ir.Value:
         addresses = _addresses(context, builder, signature, values)
-        return cgutils.pack_array(builder, [builder.load(address, align=4) for address in addresses])
+        return pack_values(builder, [builder.load(address, align=4) for address in addresses])
 
     return (_lanes(array, index), emit) if _is_float32_row(array) else None
 
 
 @intrinsic
-def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+def store(_: object, array: types.Type, index: types.Integer, value: types.Type) -> _Definition | None:
     """`array[index : index + WIDTH] = value`."""
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def emit(context: Context, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]) -> ir.Value:
         parts = _parts(context, builder, signature.args[2], values[2])
         for part, address in zip(parts, _addresses(context, builder, signature, values), strict=True):
             # Unfenced, a running maximum becomes a masked store, which AMD processors take many cycles over.
@@ -116,13 +124,13 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
-def where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
+def where(_: object, mask: _MaskType, yes: types.Type, no: types.Type) -> _Definition:
     """`yes` in the lanes where the mask holds, and `no` in the others."""
     return _lanes(mask, yes, no), _part_by_part(ir.IRBuilder.select)
 
 
 @intrinsic
-def spread(_: Any, number: Any) -> Any:
+def spread(_: object, number: types.Number) -> _Definition:
     """The number in every lane."""
     return _lanes(number), _part_by_part(lambda _, part: part)
 
@@ -135,11 +143,11 @@ root, whole = _each_lane("sqrt"), _each_lane("floor")
 
 
 @intrinsic
-def total(_: Any, value: Any) -> Any:
+def total(_: object, value: _LanesType) -> _Definition:
     """The sum of the lanes, added by halves."""
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        parts, half = cgutils.unpack_tuple(builder, values[0]), _PART // 2
+    def emit(context: Context, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]) -> ir.Value:
+        parts, half = unpack_values(builder, values[0]), _PART // 2
         vector = parts[0] if len(parts) == 1 else builder.fadd(*parts)
         while half:
             low, high = list(range(half)), list(range(half, 2 * half))
@@ -151,19 +159,21 @@ def total(_: Any, value: Any) -> Any:
 
 
 @intrinsic
-def append_indices(_: Any, found: Any, count: Any, mask: Any, first: Any) -> Any:
+def append_indices(
+    _: object, found: types.Array, count: types.Integer, mask: _MaskType, first: types.Integer
+) -> _Definition | None:
     """Write `first + lane` to the int32 array `found`, from `count` on, for each lane where the mask holds.
 
     Returns the new count. There is no branch in it to mispredict. It may write `WIDTH` entries, whatever the mask.
     """
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    def emit(context: Context, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]) -> ir.Value:
+        data = array_data(context, builder, signature.args[0], values[0])
         start = context.cast(builder, values[1], signature.args[1], types.intp)
         offset = context.cast(builder, values[3], signature.args[3], types.int32)
         eight, bytes_ = ir.VectorType(_INDEX, 8), ir.VectorType(ir.IntType(8), 8)
         table = builder.bitcast(context.insert_const_bytes(builder.module, _SET_BITS, "set_bits"), bytes_.as_pointer())
-        masks = cgutils.unpack_tuple(builder, values[2])
+        masks = unpack_values(builder, values[2])
         for half in range(0, WIDTH, 8):
             own = _shuffle(builder, masks[half // _PART], list(range(half % _PART, half % _PART + 8)))
             pattern = builder.zext(builder.bitcast(own, ir.IntType(8)), start.type)
@@ -177,9 +187,9 @@ def append_indices(_: Any, found: Any, count: Any, mask: Any, first: Any) -> Any
     return (types.intp(found, count, mask, first), emit) if found.dtype == types.int32 else None
 
 
-def _define(operation: Callable[..., Any], operand: Any, result: Any, emit: Callable[..., Any]) -> None:
+def _define(operation: Callable[..., object], operand: types.Type, result: types.Type, emit: _Instruction) -> None:
     @intrinsic
-    def instruction(_: Any, left: Any, right: Any) -> Any:
+    def instruction(_: object, left: types.Type, right: types.Type) -> _Definition:
         return result(left, right), _part_by_part(emit)
 
     def choose(left, right):  # type: ignore[no-untyped-def]  # numba wants this signature to equal the lambda's
@@ -188,7 +198,7 @@ def _define(operation: Callable[..., Any], operand: Any, result: Any, emit: Call
     overload(operation, jit_options={"forceinline": True})(choose)
 
 
-def _comparison(symbol: str) -> Callable[..., Any]:
+def _comparison(symbol: str) -> _Instruction:
     return lambda builder, left, right: builder.fcmp_ordered(symbol, left, right)
 
 
@@ -206,11 +216,13 @@ _define(operator.or_, _mask, _mask, ir.IRBuilder.or_)
 
 @inlined
 def larger(left: Any, right: Any) -> Any:
+    """The greater of the two in each lane. One of them may be a number."""
     return where(left > right, left, right)
 
 
 @inlined
 def smaller(left: Any, right: Any) -> Any:
+    """The lesser of the two in each lane. One of them may be a number."""
     return where(left < right, left, right)
 
 
