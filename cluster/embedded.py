@@ -1,6 +1,5 @@
 """A private Ray for one machine. It listens on loopback, contacts nothing outside, and leaves nothing behind."""
 
-import logging
 import os
 import secrets
 import shutil
@@ -11,16 +10,13 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
-from unittest.mock import patch
 
 from townsmith.cluster.environment import NO_USAGE_REPORTS, environment, thread_limits
+from townsmith.cluster.ray_internals import fresh_token, local_raylet_pid, loopback_only, start_local_ray
 from townsmith.core.errors import TownsmithError
 
 _LONGEST_TEMP_PARENT = 24
 """Ray's sockets live in its temporary folder, and a socket's path stops at 107 bytes."""
-_UNUSED_HELPERS = ("start_api_server", "start_monitor", "start_log_monitor")
-"""Processes that one machine has no use for. They take half of the start-up, and `ray.init` cannot leave them out."""
 _UNREAD_REPORTS = {
     "RAY_task_events_report_interval_ms": "0",
     "RAY_enable_metrics_collection": "false",
@@ -59,10 +55,9 @@ def embedded_ray(cores: int) -> Iterator[dict[str, str]]:
             **_UNREAD_REPORTS,
         }
         stack.enter_context(environment(throughout))
-        stack.enter_context(own_token())
+        stack.enter_context(fresh_token())
         stack.enter_context(loopback_only())
         import ray
-        from ray._private.node import Node
 
         for_children = {
             **NO_USAGE_REPORTS,
@@ -72,57 +67,24 @@ def embedded_ray(cores: int) -> Iterator[dict[str, str]]:
             "PYTHONUSERBASE": site.getuserbase(),
         }
         stack.callback(ray.shutdown)
-        with environment(for_children), ExitStack() as starting:
-            for helper in _UNUSED_HELPERS:
-                starting.enter_context(patch.object(Node, helper))
+        with environment(for_children):
             try:
-                ray.init(
-                    address="local",
-                    num_cpus=cores,
-                    object_store_memory=_OBJECT_STORE_BYTES,
-                    include_dashboard=False,
-                    log_to_driver=False,
-                    logging_level=logging.ERROR,
-                    _temp_dir=str(folder),
-                )
+                start_local_ray(cores, _OBJECT_STORE_BYTES, folder)
             except Exception as error:
                 raise TownsmithError(f"Ray did not start: {error}\nUse --workers 0 to run without it.") from error
-        stack.enter_context(_janitor(folder))
+        stack.enter_context(_cleanup_if_killed(folder))
         yield real_home
 
 
 @contextmanager
-def _janitor(folder: Path) -> Iterator[None]:
+def _cleanup_if_killed(folder: Path) -> Iterator[None]:
     import psutil
-    from ray._private import worker
 
-    node: Any = worker._global_node
-    raylet = psutil.Process(node.all_processes["raylet"][0].process.pid)
+    raylet = psutil.Process(local_raylet_pid())
     agents = [str(child.pid) for child in raylet.children()]
-    command = [sys.executable, "-P", str(Path(__file__).with_name("janitor.py")), str(folder), *agents]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True) as janitor:
+    command = [sys.executable, "-P", str(Path(__file__).with_name("driver_cleanup.py")), str(folder), *agents]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True) as cleanup:
         try:
             yield
         finally:
-            janitor.kill()
-
-
-@contextmanager
-def loopback_only() -> Iterator[None]:
-    """Have this process bind to loopback, and look up no route to the outside. Ray reads the switch on import."""
-    from ray._private import ray_constants
-
-    with patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False):
-        yield
-
-
-@contextmanager
-def own_token() -> Iterator[None]:
-    """Ray keeps the first token that it reads, and each cluster that this process meets has another."""
-    from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
-
-    AuthenticationTokenLoader.instance().reset_cache()
-    try:
-        yield
-    finally:
-        AuthenticationTokenLoader.instance().reset_cache()
+            cleanup.kill()

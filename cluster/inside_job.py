@@ -10,10 +10,12 @@ import threading
 from collections.abc import Callable, Mapping
 from typing import NamedTuple, Self
 
+from townsmith.cluster.ray_internals import HeadClient
+
 _log = logging.getLogger(__name__)
 
 _KEY, _JOB_CONFIG = "progress", "RAY_JOB_CONFIG_JSON_ENV_VAR"
-_EVERY_SECONDS, _PATIENCE = 2.0, 5.0
+_EVERY_SECONDS, _TIMEOUT = 2.0, 5.0
 
 
 class JobProgress(NamedTuple):
@@ -47,7 +49,7 @@ class ProgressPublisher:
 
     def __exit__(self, *_: object) -> None:
         self._done.set()
-        self._thread.join(_PATIENCE)
+        self._thread.join(_TIMEOUT)
 
     def show(self, progress: Callable[[], JobProgress]) -> None:
         """It is called when it is next needed, in another thread."""
@@ -59,24 +61,9 @@ class ProgressPublisher:
             is_last = self._done.wait(_EVERY_SECONDS)
             try:
                 if self._latest is not None and (progress := self._latest()) != self._published:
-                    head = head or _Head()
-                    head.publish(progress)
+                    head = head or HeadClient(os.environ["RAY_ADDRESS"])
+                    job_id = json.loads(os.environ[_JOB_CONFIG])["metadata"]["job_submission_id"]
+                    head.set_job_metadata(job_id, _KEY, json.dumps(progress), _TIMEOUT)
                     self._published = progress
             except Exception as error:
                 _log.info("The job's progress could not be published: %s", error)
-
-
-class _Head:
-    def __init__(self) -> None:
-        from ray._private.ray_constants import KV_NAMESPACE_JOB
-        from ray._raylet import GcsClient  # type: ignore[attr-defined]
-        from ray.dashboard.modules.job.common import JobInfoStorageClient
-
-        job_id = json.loads(os.environ[_JOB_CONFIG])["metadata"]["job_submission_id"]
-        self._key, self._namespace = JobInfoStorageClient.JOB_DATA_KEY.format(job_id=job_id).encode(), KV_NAMESPACE_JOB
-        self._client = GcsClient(address=os.environ["RAY_ADDRESS"])
-
-    def publish(self, progress: JobProgress) -> None:
-        record = json.loads(self._client.internal_kv_get(self._key, self._namespace, _PATIENCE))
-        record["metadata"][_KEY] = json.dumps(progress)
-        self._client.internal_kv_put(self._key, json.dumps(record).encode(), True, self._namespace, _PATIENCE)

@@ -1,7 +1,6 @@
 """Ray's Jobs API, with its failures put into words."""
 
 import asyncio
-import logging
 import secrets
 import shlex
 import threading
@@ -14,13 +13,13 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from townsmith.cluster.addresses import TOKEN_CURE, reach
-from townsmith.cluster.embedded import own_token
 from townsmith.cluster.environment import environment
+from townsmith.cluster.ray_internals import fresh_token, job_client
 from townsmith.core.errors import InputError, TownsmithError, suggest
 
 _DEFAULT_PORT = 8265
 _POLL_SECONDS = 0.5
-_PATIENCE = 60.0
+_CONNECT_TIMEOUT, _READ_TIMEOUT = 5.0, 60.0
 _MOST_BREAKS = 5
 _OURS = "townsmith"
 _FIND_PYTHON = (
@@ -56,18 +55,9 @@ class JobServer:
         reach(parts.hostname, port, address)
         self.address = parts._replace(netloc=parts.netloc if parts.port else f"{parts.netloc}:{port}").geturl()
 
-        from ray.job_submission import JobSubmissionClient
-
-        class Client(JobSubmissionClient):
-            def _do_request(self, *arguments: Any, **options: Any) -> Any:
-                options.setdefault("timeout", (5, _PATIENCE))
-                return super()._do_request(*arguments, **options)
-
-        logging.getLogger("ray.dashboard.modules.dashboard_sdk").setLevel(logging.ERROR)
-        logging.getLogger("ray._private.runtime_env.packaging").setLevel(logging.ERROR)
         # Either variable would override the address given.
-        with own_token(), environment({"RAY_ADDRESS": None, "RAY_API_SERVER_ADDRESS": None}), self._explained():
-            self._client = Client(self.address)
+        with fresh_token(), environment({"RAY_ADDRESS": None, "RAY_API_SERVER_ADDRESS": None}), self._explained():
+            self._client = job_client(self.address, _CONNECT_TIMEOUT, _READ_TIMEOUT)
 
     def submit(self, arguments: Sequence[str], metadata: Mapping[str, str], archive: Path | None = None) -> str:
         """Run Python with these arguments on the head, in a folder made from a zip file. Returns the job's id."""

@@ -1,8 +1,6 @@
 """Joins a running Ray cluster, and names whatever is in the way."""
 
 import atexit
-import json
-import logging
 import os
 import platform
 import socket
@@ -14,17 +12,23 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
-from typing import Any
 from urllib.parse import urlsplit
 
 from townsmith.cluster.addresses import TOKEN_CURE, is_loopback, reach
-from townsmith.cluster.embedded import loopback_only, own_token
 from townsmith.cluster.environment import NO_USAGE_REPORTS, environment
+from townsmith.cluster.ray_internals import (
+    HeadClient,
+    connect_driver,
+    fresh_token,
+    local_head_addresses,
+    loopback_only,
+    require_token,
+)
 from townsmith.core.errors import InputError, TownsmithError
 
 _DEFAULT_PORT = 6379
-_PATIENCE = 5.0
-_GUEST_PATIENCE = 60.0
+_TIMEOUT = 5.0
+_NODE_START_TIMEOUT = 60.0
 
 
 @contextmanager
@@ -35,16 +39,14 @@ def joined_ray(address: str) -> Iterator[None]:
     head = f"[{head_ip}]:{port}" if ":" in head_ip else f"{head_ip}:{port}"
     with ExitStack() as stack:
         stack.enter_context(environment(NO_USAGE_REPORTS))
-        stack.enter_context(own_token())
+        stack.enter_context(fresh_token())
         if is_loopback(head_ip):
             stack.enter_context(loopback_only())
-        import ray
-
-        client = _greet(head, address)
-        node_ip = _own_node(client) or stack.enter_context(_guest_node(client, head, own_ip))
-        stack.callback(_leave)
+        client = _checked_client(head, address)
+        node_ip = _local_node_ip(client) or stack.enter_context(_client_node(client, head, own_ip))
+        stack.callback(_disconnect)
         try:
-            ray.init(address=head, _node_ip_address=node_ip, log_to_driver=False, logging_level=logging.ERROR)
+            connect_driver(head, node_ip)
         except Exception as error:
             raise TownsmithError(f"Could not join the cluster at {address}: {error.__cause__ or error}") from error
         yield
@@ -52,9 +54,8 @@ def joined_ray(address: str) -> Iterator[None]:
 
 def _head_of(address: str) -> tuple[str, int]:
     if address == "auto":
-        from ray._private.services import find_gcs_addresses
-
-        found = [os.environ["RAY_ADDRESS"]] if os.environ.get("RAY_ADDRESS", "auto") != "auto" else find_gcs_addresses()
+        given = os.environ.get("RAY_ADDRESS", "auto")
+        found = local_head_addresses() if given == "auto" else {given}
         if len(found) != 1:
             raise InputError(
                 f"--address auto needs one Ray cluster on this machine, and there are {len(found)}. "
@@ -75,27 +76,25 @@ def _head_of(address: str) -> tuple[str, int]:
     raise InputError(f'--address "{address}" is not HOST:PORT. Give the head\'s address, such as 10.0.0.5:6379.')
 
 
-def _greet(head: str, address: str) -> Any:
+def _checked_client(head: str, address: str) -> HeadClient:
     """A client of the head's control store, once it has accepted our token and our versions agree."""
     import ray
-    from ray._private.authentication.authentication_token_setup import ensure_token_if_auth_enabled
     from ray.exceptions import AuthenticationError
 
-    answer: Future[tuple[Any, bytes | None]] = Future()
+    answer: Future[tuple[HeadClient, dict[str, str]]] = Future()
 
     def ask() -> None:
         try:
-            client = ray._raylet.GcsClient(address=head)  # type: ignore[attr-defined]
-            answer.set_result((client, client.internal_kv_get(b"CLUSTER_METADATA", b"cluster")))
+            client = HeadClient(head)
+            answer.set_result((client, client.versions()))
         except Exception as error:
             answer.set_exception(error)
 
     try:
-        # Without a token, the client would abort the whole process.
-        ensure_token_if_auth_enabled(create_token_if_missing=False)
+        require_token()
         # In a thread that can be left behind, because Ray retries for minutes.
         threading.Thread(target=ask, daemon=True).start()
-        client, metadata = answer.result(_PATIENCE)
+        client, theirs = answer.result(_TIMEOUT)
     except AuthenticationError:
         raise InputError(
             f"The cluster at {address} refused this machine's token, or it has none. {TOKEN_CURE}"
@@ -105,9 +104,8 @@ def _greet(head: str, address: str) -> Any:
             f"Something listens at {address}, but it does not answer as a Ray head. "
             f"The head's port is usually {_DEFAULT_PORT}."
         ) from None
-    theirs = json.loads(metadata or "{}")
     for name, ours in (("Ray", ray.__version__), ("Python", platform.python_version())):
-        if (found := theirs.get(f"{name.lower()}_version", ours)) != ours:
+        if (found := theirs.get(name, ours)) != ours:
             raise InputError(
                 f"Version mismatch: the cluster at {address} runs {name} {found}, and this machine {ours}. "
                 "They must be the same, down to the patch. Install that version here, or use `townsmith submit`."
@@ -115,36 +113,31 @@ def _greet(head: str, address: str) -> Any:
     return client
 
 
-def _own_node(client: Any) -> str | None:
+def _local_node_ip(client: HeadClient) -> str | None:
     """The address of a living node that runs on this machine, if there is one."""
-    from ray._private.services import find_node_ids
-
-    local = find_node_ids()
-    for node in client.get_all_node_info(timeout=_PATIENCE).values():
-        if node.state == node.ALIVE and node.node_id.hex() in local:
-            # Containers and network namespaces can see one another's processes, but not bind one another's address.
-            family = socket.AF_INET6 if ":" in node.node_manager_address else socket.AF_INET
-            with socket.socket(family) as probe:
-                try:
-                    probe.bind((node.node_manager_address, 0))
-                except OSError:
-                    continue
-            return node.node_manager_address
+    for ip in client.local_node_ips(_TIMEOUT):
+        # Containers and network namespaces can see one another's processes, but not bind one another's address.
+        with socket.socket(socket.AF_INET6 if ":" in ip else socket.AF_INET) as probe:
+            try:
+                probe.bind((ip, 0))
+            except OSError:
+                continue
+        return ip
     return None
 
 
 @contextmanager
-def _guest_node(client: Any, head: str, own_ip: str) -> Iterator[str]:
+def _client_node(client: HeadClient, head: str, own_ip: str) -> Iterator[str]:
     """A driver needs a node beside it. This one offers no cores, and ends with the driver."""
     start = ["start", "--block", f"--address={head}", f"--node-ip-address={own_ip}", "--num-cpus=0", "--num-gpus=0"]
-    command = [sys.executable, "-m", "townsmith.cluster.guest", *start, "--object-store-memory=500000000"]
+    command = [sys.executable, "-m", "townsmith.cluster.client_node", *start, "--object-store-memory=500000000"]
     with (
         tempfile.TemporaryFile() as log,
-        subprocess.Popen(command, stdin=subprocess.PIPE, stdout=log, stderr=log, start_new_session=True) as guest,
+        subprocess.Popen(command, stdin=subprocess.PIPE, stdout=log, stderr=log, start_new_session=True) as node,
     ):
-        deadline = time.monotonic() + _GUEST_PATIENCE
-        while _own_node(client) is None:
-            if guest.poll() is not None or time.monotonic() > deadline:
+        deadline = time.monotonic() + _NODE_START_TIMEOUT
+        while _local_node_ip(client) is None:
+            if node.poll() is not None or time.monotonic() > deadline:
                 log.seek(0)
                 raise TownsmithError(
                     f"This machine could not join the cluster at {head} as a node. The nodes must be able to reach "
@@ -155,12 +148,12 @@ def _guest_node(client: Any, head: str, own_ip: str) -> Iterator[str]:
         yield own_ip
 
 
-def _leave() -> None:
-    """If the head is gone, Ray's own farewell waits a minute for it. Give it a few seconds, and go."""
+def _disconnect() -> None:
+    """If the head is gone, Ray's own shutdown waits a minute for it. Give it a few seconds, and go."""
     import ray
 
-    farewell = threading.Thread(target=ray.shutdown, daemon=True)
-    farewell.start()
-    farewell.join(_PATIENCE)
-    if farewell.is_alive():
+    shutdown = threading.Thread(target=ray.shutdown, daemon=True)
+    shutdown.start()
+    shutdown.join(_TIMEOUT)
+    if shutdown.is_alive():
         atexit.unregister(ray.shutdown)

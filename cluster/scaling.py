@@ -11,10 +11,10 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import ray
-from ray.experimental import internal_kv
 
 from townsmith.cluster.actors import asking
 from townsmith.cluster.addresses import answers
+from townsmith.cluster.ray_internals import HeadStore
 from townsmith.core.errors import TownsmithError
 from townsmith.core.resources import Demand
 
@@ -190,13 +190,14 @@ class ClusterScaling(Scaling):
         while not self._closed.wait(_CENSUS_SECONDS):
             self._asked_at = self._asked_at or time.monotonic()
             try:
-                claim = f"{math.ceil(self._claim.cores)}{' stuck' * self._claim.is_stuck}"
-                internal_kv._internal_kv_put(self._id, claim, namespace=_PREFIX)
+                claim = self._claim
+                text = f"{math.ceil(claim.cores)} stuck" if claim.is_stuck else f"{math.ceil(claim.cores)}"
+                HeadStore(_PREFIX).put(self._id, text.encode())
                 self._census, self._asked_at = _take_census(), None
             except Exception:  # The silence grows, and `target` reports it.
                 continue
         with suppress(Exception):
-            internal_kv._internal_kv_del(self._id, namespace=_PREFIX)
+            HeadStore(_PREFIX).delete(self._id)
 
 
 def _take_census() -> _Census:
@@ -209,7 +210,7 @@ def _take_census() -> _Census:
                 wants[driver] = max(wants.get(driver, 0), int(want))
     claims = {}
     for driver, want in wants.items():
-        cores, *stuck = (internal_kv._internal_kv_get(driver, namespace=_PREFIX) or b"%d" % want).split()
+        cores, *stuck = (HeadStore(_PREFIX).get(driver) or b"%d" % want).split()
         claims[driver] = Claim(int(cores), bool(stuck))
     return _Census(
         sizes=[Demand.on_node(node["Resources"]) for node in nodes],

@@ -7,12 +7,13 @@ import signal
 import sys
 import time
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from townsmith.cluster import pickling, reaper
-from townsmith.cluster.cluster_store import ClusterStore
+from townsmith.cluster import pickling, worker_cleanup
 from townsmith.cluster.module_variables import Variable, VariableSetter, WithVariables, is_users
+from townsmith.cluster.ray_internals import HeadStore
 from townsmith.cluster.shipping import Shipment
 from townsmith.cluster.user_code import Code, install, package_of
 from townsmith.core.running import describe, run_task, warm_up
@@ -31,6 +32,27 @@ class _Shared:
     variables: Sequence[Variable] = ()
 
 
+class _KernelStore:
+    """Compiled kernels on the head. It only saves work, so a head that does not answer is taken to hold nothing."""
+
+    def __init__(self) -> None:
+        self._store = HeadStore("townsmith-kernels")
+
+    def has(self, name: str) -> bool:
+        with suppress(Exception):
+            return self._store.has(name)
+        return False
+
+    def get(self, name: str) -> bytes | None:
+        with suppress(Exception):
+            return self._store.get(name)
+        return None
+
+    def put(self, name: str, data: bytes) -> None:
+        with suppress(Exception):
+            self._store.put(name, data, overwrite=False)
+
+
 class Worker:
     """Holds the shared values of several queues, by digest."""
 
@@ -40,8 +62,8 @@ class Worker:
         # Ray's handler raises SystemExit in the task, which would be recorded as its failure when a node is shut down.
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         this_process.node, this_process.expendable = node, True
-        this_process.temporary_folder = reaper.start()
-        this_process.shared_store = ClusterStore("townsmith-kernels") if shares_kernels else None
+        this_process.temporary_folder = worker_cleanup.start()
+        this_process.shared_store = _KernelStore() if shares_kernels else None
         self._workplace, self._setter = BARE, VariableSetter()
         self._shared: dict[str, _Shared] = {}
         self._installed: dict[str, dict[str, bytes]] = {}

@@ -1,4 +1,4 @@
-"""Clears up after a driver that is killed outright: `janitor.py FOLDER PID...`, with a pipe from it as input.
+"""Clears up after a driver that is killed outright: `driver_cleanup.py FOLDER PID...`, with a pipe from it as input.
 
 Ray's agents would otherwise spend a minute trying to tell a dead head of the death. Each process is looked up at
 the start, and psutil checks that it is still the same one, so an id that is later reused is not hit.
