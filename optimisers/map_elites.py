@@ -10,8 +10,8 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from townsmith.core.errors import InputError
-from townsmith.core.goals import FAILED, Goals
-from townsmith.core.niches import Niches
+from townsmith.core.goals import Goals
+from townsmith.core.niches import Cell, Elite, EliteMap, Niches
 from townsmith.core.protocols import Space
 from townsmith.optimisers.mating import MatingSettings
 from townsmith.optimisers.own_random import random
@@ -59,18 +59,17 @@ class MapElites(Population):
     def __init__(self, settings: MapElitesSettings, space: Space) -> None:
         super().__init__(space, settings.population, list(settings.features))
         self._settings, self._mating = settings, settings.mating(space)
-        self._niches: Niches | None = None
-        self._elites: dict[tuple[int, ...], Member] = {}
-        self._visits: Counter[tuple[int, ...]] = Counter()
-        self._room: dict[tuple[int, ...], int] = {}
+        self._map = EliteMap[Member](settings.features, settings.bins)
+        self._visits: Counter[Cell] = Counter()
+        self._room: dict[Cell, int] = {}
         """For each filled cell, the empty ones of the map that touch it."""
         self._newcomers: list[Member] = []
         """In a steady search, the first designs wait here until there are enough to give the map its ranges."""
 
     def breed(self, ids: range, rng: np.random.Generator) -> list[Child]:
-        if not self._elites:
+        if not self._map.elites:
             return self._mating.founders(len(ids), rng)
-        members, block = list(self._elites.values()), 3 ** len(self._settings.features)
+        members, block = self._members(), 3 ** len(self._settings.features)
         best = nlargest(3, members, key=lambda member: member.standing)
         # Cells that few designs have fallen in, among empty ones, lie at the edge of what has been reached.
         promise = list(accumulate(self._visits[cell] ** -2 * (block - room) ** -4 for cell, room in self._room.items()))
@@ -84,23 +83,21 @@ class MapElites(Population):
 
     def admit(self, member: Member) -> None:
         self._newcomers.append(member)
-        if self._niches is not None or len(self._newcomers) >= self.size:
+        if self._map.niches is not None or len(self._newcomers) >= self.size:
             self.learn(self._newcomers)
             self._newcomers = []
 
     def learn(self, members: Sequence[Member]) -> None:
         features = np.array([member.measures for member in members], float)
-        self._niches = self._niches or Niches.about(features, *self._settings.features_and_bins)
-        for member, cell in zip(members, self._niches.cells_at(features) if self._niches else (), strict=False):
-            if cell is None or member.standing[0] == FAILED:
-                continue
+        for cell, _ in self._map.add(members, [member.standing for member in members], features):
             self._visits[cell] += 1
             if cell not in self._room:
                 self._fill(cell)
-            if cell not in self._elites or member.standing > self._elites[cell].standing:
-                self._elites[cell] = member
 
-    def _fill(self, cell: tuple[int, ...]) -> None:
+    def _members(self) -> list[Member]:
+        return [elite.design for elite in self._map.elites.values()]
+
+    def _fill(self, cell: Cell) -> None:
         room = -1
         for other in product(*(range(max(at - 1, 0), min(at + 2, self._settings.bins)) for at in cell)):
             if other in self._room:
@@ -110,14 +107,18 @@ class MapElites(Population):
         self._room[cell] = room
 
     def memory(self) -> dict[str, Any]:
-        ranges, cells = self._niches and self._niches.ranges, [[*cell, self._visits[cell]] for cell in self._elites]
-        members, newcomers = self.saved(list(self._elites.values())), self.saved(self._newcomers)
+        ranges, cells = (
+            self._map.niches and self._map.niches.ranges,
+            [[*cell, self._visits[cell]] for cell in self._map.elites],
+        )
+        members, newcomers = self.saved(self._members()), self.saved(self._newcomers)
         return {"ranges": ranges, "cells": cells, "members": members, "newcomers": newcomers}
 
     def recall(self, state: Mapping[str, Any]) -> None:
-        self._niches = state["ranges"] and Niches(state["ranges"], self._settings.bins)
+        self._map.niches = state["ranges"] and Niches(state["ranges"], self._settings.bins)
         self._visits = Counter({tuple(cell): visits for *cell, visits in state["cells"]})
-        self._elites = dict(zip(self._visits, self.loaded(state["members"]), strict=True))
+        elites = (Elite(member.standing, member) for member in self.loaded(state["members"]))
+        self._map.elites = dict(zip(self._visits, elites, strict=True))
         self._room, self._newcomers = {}, self.loaded(state.get("newcomers", []))
-        for cell in self._elites:
+        for cell in self._map.elites:
             self._fill(cell)
