@@ -13,7 +13,10 @@ _UNLIMITED = {"CPU": 2**20, "GPU": 2**20, "memory": 2**62}
 
 
 def require_room(demand: Demand, is_cluster: bool) -> None:
-    """A plain request for one core waits for nodes to join. Any other must fit one that is there, or may be started."""
+    """Raises `InputError` unless the demand fits a node that is there, or may be started.
+
+    A plain request for one core is never refused: it waits for nodes to join.
+    """
     if demand == ONE_CORE:
         return
     sizes = [Demand.on_node(node["Resources"]) for node in ray.nodes() if node["Alive"]]

@@ -7,21 +7,21 @@ import os
 import sys
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from townsmith.cluster.user_code import Code, sources_of
 
-_MOST_ANSWERS = 256
+_MOST_CACHED = 256
 
 
-class _Answer(NamedTuple):
+class _CachedSources(NamedTuple):
     code: Code
     watched: list[tuple[str, str]]
     """Each file with its module's name, and each folder with none."""
-    state: list[Any]
+    state: list[object]
 
 
-_answers: dict[tuple[Any, ...], _Answer] = {}
+_cached: dict[tuple[object, ...], _CachedSources] = {}
 _first_read: dict[Path, tuple[object, bytes]] = {}
 """For a module's file, the module's spec, which a reload replaces, and what the file held."""
 
@@ -30,19 +30,19 @@ def imported_sources(modules: Iterable[str]) -> Code:
     """As `sources_of`. While nothing changes it gives the very same object, which must not be altered."""
     packages = sorted({name.partition(".")[0] for name in modules})
     key = (*((name, id(sys.modules.get(name))) for name in packages), *sys.path)
-    if (answer := _answers.get(key)) is not None and _state_of(answer.watched) == answer.state:
-        return answer.code
+    if (cached := _cached.get(key)) is not None and _state_of(cached.watched) == cached.state:
+        return cached.code
     code = sources_of(packages, _as_imported)
     files = {Path(root, name): _module_in(Path(name)) for root, own in code.items() for name in own}
     folders = {path.parent for path in files} | {Path(entry or ".") for entry in sys.path[:1]}
     watched = [(str(path), module) for path, module in (*files.items(), *((folder, "") for folder in folders))]
-    if len(_answers) >= _MOST_ANSWERS:
-        _answers.clear()
-    _answers[key] = _Answer(code, watched, _state_of(watched))
+    if len(_cached) >= _MOST_CACHED:
+        _cached.clear()
+    _cached[key] = _CachedSources(code, watched, _state_of(watched))
     return code
 
 
-def _state_of(watched: Iterable[tuple[str, str]]) -> list[Any]:
+def _state_of(watched: Iterable[tuple[str, str]]) -> list[object]:
     return [id(spec) if (spec := _spec_of(module)) else _stamp_of(path) for path, module in watched]
 
 

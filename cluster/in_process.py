@@ -2,41 +2,40 @@
 
 import time
 from collections import deque
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Mapping
 
 from townsmith.core.errors import TownsmithError
 from townsmith.core.running import describe, run_task, warm_up
 from townsmith.core.tasks import (
     DEFAULT_OPTIONS,
     Executor,
+    Key,
     Submission,
     Task,
+    TaskFunction,
     TaskOptions,
     TaskQueue,
     TaskResult,
-    handed_over,
-    tasks_of,
+    new_submission,
+    take_wanted,
 )
 from townsmith.core.this_process import this_process
 from townsmith.core.workplace import BARE, Workplace
 
-_TURN = 0.01
-"""Seconds. Quick tasks are run several at a time, or handing them back would cost more than they do."""
+_SECONDS_PER_QUEUE = 0.01
+"""Quick tasks are run several at a time, or handing them back would cost more than they do."""
 
 
 class _LocalQueue(TaskQueue):
-    def __init__(
-        self, function: Callable[[Any, Any], Any], shared: Any, options: TaskOptions, workplace: Workplace
-    ) -> None:
+    def __init__(self, function: TaskFunction, shared: object, options: TaskOptions, workplace: Workplace) -> None:
         self._function, self._shared, self._options, self._workplace = function, shared, options, workplace
         self._waiting: deque[Task] = deque()
         self._arrivals: list[tuple[Submission, TaskResult]] = []
         self._warm = self.closed = False
         self._error: TownsmithError | None = None
 
-    def submit(self, items: Mapping[Any, Any]) -> Submission:
-        submission, tasks = tasks_of(items)
+    def submit(self, items: Mapping[Key, object]) -> Submission:
+        submission, tasks = new_submission(items)
         self._waiting.extend(tasks)
         return submission
 
@@ -44,7 +43,7 @@ class _LocalQueue(TaskQueue):
         if self._error is not None:
             raise self._error
         arrivals, self._arrivals = self._arrivals, []
-        return handed_over(arrivals)
+        return take_wanted(arrivals)
 
     def close(self) -> None:
         self.closed = True
@@ -85,9 +84,7 @@ class InProcessExecutor(Executor):
         self._workplace = workplace
         self._queues: deque[_LocalQueue] = deque()
 
-    def queue(
-        self, function: Callable[[Any, Any], Any], shared: Any, options: TaskOptions = DEFAULT_OPTIONS
-    ) -> TaskQueue:
+    def queue(self, function: TaskFunction, shared: object, options: TaskOptions = DEFAULT_OPTIONS) -> TaskQueue:
         self._queues = deque(queue for queue in self._queues if not queue.closed)
         self._queues.append(_LocalQueue(function, shared, options, self._workplace))
         return self._queues[-1]
@@ -95,7 +92,7 @@ class InProcessExecutor(Executor):
     def wait(self, seconds: float) -> None:
         for _ in range(len(self._queues)):
             self._queues.rotate(-1)
-            ends = time.perf_counter() + _TURN
+            ends = time.perf_counter() + _SECONDS_PER_QUEUE
             with self._workplace.in_use():
                 if self._queues[-1].run_next():
                     while time.perf_counter() < ends and self._queues[-1].run_next():

@@ -19,12 +19,15 @@ _EVERY_SECONDS, _TIMEOUT = 2.0, 5.0
 
 
 class JobProgress(NamedTuple):
+    """How far a job has got, as `townsmith jobs` lists it. `share` runs from 0 to 1."""
+
     designs: int = 0
     share: float | None = None
     best_fitness: float | None = None
 
     @classmethod
     def of(cls, metadata: Mapping[str, str]) -> "JobProgress":
+        """From a job's metadata. It is blank if the job has published none."""
         try:
             return cls(*json.loads(metadata[_KEY]))
         except (KeyError, ValueError, TypeError):
@@ -37,7 +40,10 @@ def keep_upload_from_workers() -> None:
 
 
 class ProgressPublisher:
-    """For a `with` block in a job. Ray changes a job's record only before and after its process, so nothing is lost."""
+    """Publishes a job's progress every few seconds, for the length of a `with` block.
+
+    Ray changes a job's record only before and after its process, so neither overwrites the other.
+    """
 
     def __enter__(self) -> Self:
         self._latest: Callable[[], JobProgress] | None = None
@@ -52,7 +58,7 @@ class ProgressPublisher:
         self._thread.join(_TIMEOUT)
 
     def show(self, progress: Callable[[], JobProgress]) -> None:
-        """It is called when it is next needed, in another thread."""
+        """From now on, publish what this function returns. It is called when it is next needed, in another thread."""
         self._latest = progress
 
     def _keep_publishing(self) -> None:

@@ -5,11 +5,11 @@ import secrets
 import shlex
 import threading
 import time
-from collections.abc import Generator, Iterator, Mapping, Sequence
+from collections.abc import AsyncGenerator, AsyncIterator, Generator, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
 from townsmith.cluster.addresses import TOKEN_CURE, reach
@@ -17,11 +17,14 @@ from townsmith.cluster.environment import environment
 from townsmith.cluster.ray_internals import fresh_token, job_client
 from townsmith.core.errors import InputError, TownsmithError, suggest
 
+if TYPE_CHECKING:
+    from ray.job_submission import JobDetails
+
 _DEFAULT_PORT = 8265
 _POLL_SECONDS = 0.5
 _CONNECT_TIMEOUT, _READ_TIMEOUT = 5.0, 60.0
 _MOST_BREAKS = 5
-_OURS = "townsmith"
+_ID_PREFIX = "townsmith"
 _FIND_PYTHON = (
     r"raylet=$(grep -soP '^PPid:\s*\K\d+' /proc/$PPID/status); "
     r"python=$(grep -sazoP '^--python_worker_command=\K\S+' /proc/$raylet/cmdline | tr -d '\0')"
@@ -31,6 +34,8 @@ _FIND_PYTHON = (
 
 @dataclass(frozen=True)
 class JobRecord:
+    """One job, as its server lists it. `started` is in seconds since 1970."""
+
     id: str
     status: str
     """`pending`, `running`, `succeeded`, `failed` or `stopped`."""
@@ -40,10 +45,13 @@ class JobRecord:
 
     @property
     def ended(self) -> bool:
+        """Whether it has succeeded, failed or been stopped."""
         return self.status not in ("pending", "running")
 
 
 class JobServer:
+    """The job server of one cluster, at a URL or `HOST:PORT`. Raises `InputError` if none answers there."""
+
     def __init__(self, address: str) -> None:
         try:
             parts = urlsplit(address if "://" in address else f"http://{address}")
@@ -65,7 +73,7 @@ class JobServer:
             return self._client.submit_job(
                 # Replacing the shell, Python is the one to hear a request to stop.
                 entrypoint=f'{_FIND_PYTHON}; exec "${{python:-python}}" -u {shlex.join(arguments)}',
-                submission_id=f"{_OURS}-{secrets.token_hex(4)}",
+                submission_id=f"{_ID_PREFIX}-{secrets.token_hex(4)}",
                 runtime_env={} if archive is None else {"working_dir": str(archive)},
                 metadata=dict(metadata),
             )
@@ -73,10 +81,11 @@ class JobServer:
     def records(self) -> list[JobRecord]:
         """Our jobs, oldest first."""
         with self._explained():
-            jobs = [job for job in self._client.list_jobs() if (job.submission_id or "").startswith(f"{_OURS}-")]
+            jobs = [job for job in self._client.list_jobs() if (job.submission_id or "").startswith(f"{_ID_PREFIX}-")]
         return sorted(map(_record, jobs), key=lambda record: record.started)
 
     def record(self, job_id: str) -> JobRecord:
+        """One of our jobs. Raises `InputError` if the server has none with this id."""
         records = {record.id: record for record in self.records()}
         if job_id not in records:
             hint = suggest(job_id, records) if records else "It has none: a head forgets its jobs when it restarts."
@@ -107,6 +116,7 @@ class JobServer:
             time.sleep(breaks * _POLL_SECONDS)
 
     def stop(self, job_id: str) -> None:
+        """Ask a job to stop, and wait until it has."""
         with self._explained():
             self._client.stop_job(job_id)
         self._wait(job_id)
@@ -146,7 +156,7 @@ class JobServer:
             raise TownsmithError(f"{self.address} refused the request: {str(error).strip().splitlines()[-1]}") from None
 
 
-def _in_this_thread(pieces: Any) -> Iterator[str]:
+def _in_this_thread(pieces: AsyncIterator[str]) -> Iterator[str]:
     """An asynchronous generator as a plain one. Its loop has a thread of its own, because a notebook's has one."""
     loop = asyncio.new_event_loop()
 
@@ -158,7 +168,8 @@ def _in_this_thread(pieces: Any) -> Iterator[str]:
         for task in others:
             task.cancel()
         await asyncio.gather(*others, return_exceptions=True)
-        await pieces.aclose()
+        if isinstance(pieces, AsyncGenerator):
+            await pieces.aclose()
 
     (thread := threading.Thread(target=loop.run_forever, daemon=True)).start()
     try:
@@ -172,6 +183,6 @@ def _in_this_thread(pieces: Any) -> Iterator[str]:
         loop.close()
 
 
-def _record(job: Any) -> JobRecord:
+def _record(job: "JobDetails") -> JobRecord:
     started = (job.start_time or 0) / 1000
-    return JobRecord(job.submission_id, job.status.value.lower(), job.message or "", started, job.metadata or {})
+    return JobRecord(job.submission_id or "", job.status.value.lower(), job.message or "", started, job.metadata or {})

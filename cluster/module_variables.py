@@ -29,47 +29,55 @@ _large: dict[tuple[Owner, str], int] = {}
 
 
 class Variable(NamedTuple):
+    """One variable of a module or class of the user's, with its value on the driver."""
+
     owner: Owner
     name: str
-    value: Any
+    value: object
     digest: bytes
     is_assigned: bool
     """Whether the user's code may have given the name another object, and not only changed that one."""
 
+    @property
+    def key(self) -> tuple[Owner, str]:
+        """What tells it from every other variable."""
+        return self.owner, self.name
+
 
 class WithVariables(NamedTuple):
-    """They are one pickle, so that objects which are shared stay shared."""
+    """A value and the variables that it may read. They are one pickle, so that shared objects stay shared."""
 
-    value: Any
+    value: object
     variables: Sequence[Variable]
 
 
-def with_variables(value: Any, sample_item: Pickled | None = None) -> Pickled:
-    """On the driver. It arrives as the value, or as a `WithVariables` if any are needed."""
-    alone, reach = pickled(value), _Reach()
+def with_variables(value: object, sample_item: Pickled | None = None) -> Pickled:
+    """Pickle a value on the driver. It arrives as itself, or as a `WithVariables` if it may read any."""
+    alone, finder = pickled(value), _VariableFinder()
     for definition in (*alone.definitions, *(sample_item.definitions if sample_item else ())):
-        reach.note(definition)
-    variables = list(reach.variables())
+        finder.note(definition)
+    variables = list(finder.variables())
     return pickled(WithVariables(value, variables)) if variables else alone
 
 
 class VariableSetter:
-    """On a worker. It sets a variable only when the driver's value changes, so a cache that calls have filled stays."""
+    """Sets variables on a worker, and only when the driver's value changes, so a cache that calls have filled stays."""
 
     def __init__(self) -> None:
         self._digests: dict[tuple[Owner, str], bytes | None] = {}
-        self._originals: dict[tuple[Owner, str], Any] = {}
+        self._originals: dict[tuple[Owner, str], object] = {}
         self._kept: set[tuple[Owner, str] | str] = set()
         """The variables and whole modules that the initialiser has set up."""
 
     def set(self, variables: Sequence[Variable]) -> None:
-        variables = [each for each in variables if self._kept.isdisjoint((each[:2], _module_of(each.owner)))]
+        """Give these variables the driver's values, unless they have them or the initialiser has set them up."""
+        variables = [each for each in variables if self._kept.isdisjoint((each.key, _module_of(each.owner)))]
         for each in variables:
-            if each[:2] not in self._digests:
-                self._digests[each[:2]] = _own_digest(each)
-        changed = {each[:2] for each in variables if self._digests[each[:2]] != each.digest}
+            if each.key not in self._digests:
+                self._digests[each.key] = _own_digest(each)
+        changed = {each.key for each in variables if self._digests[each.key] != each.digest}
         # Objects may refer to one another, so if one is replaced, all are.
-        objects = {each[:2] for each in variables if not _is_fixed(each.value)}
+        objects = {each.key for each in variables if not _is_immutable(each.value)}
         for owner, name, value, digest, is_assigned in variables:
             if (owner, name) in changed or ((owner, name) in objects and objects & changed):
                 if not is_assigned:
@@ -79,31 +87,32 @@ class VariableSetter:
 
     def keep(self, variables: Sequence[Variable], states: Sequence[bytes | None], new_modules: Sequence[str]) -> None:
         """After the initialiser: what it has changed from these `states`, or imported, is never set again."""
-        self._kept |= {each[:2] for each, state in zip(variables, states, strict=True) if _own_digest(each) != state}
+        self._kept |= {each.key for each, state in zip(variables, states, strict=True) if _own_digest(each) != state}
         self._kept |= set(new_modules)
 
     @staticmethod
     def states(variables: Sequence[Variable]) -> list[bytes | None]:
+        """A digest of each variable's value in this process, for `keep`."""
         return list(map(_own_digest, variables))
 
 
-class _Reach:
+class _VariableFinder:
     """The names that some code mentions, and the modules and classes of the user's in which it may find them."""
 
     def __init__(self) -> None:
         self._names: set[str] = set()
         self._owners: dict[Owner, set[str]] = {}
         """With the names of each that have been looked at."""
-        self._noted: dict[int, Any] = {}
+        self._noted: dict[int, object] = {}
 
-    def note(self, thing: Any) -> None:
+    def note(self, thing: object) -> None:
         if id(thing) in self._noted:
             return
         self._noted[id(thing)] = thing
-        for inner in self._leads_of(thing):
+        for inner in self._referents_of(thing):
             self.note(inner)
 
-    def _leads_of(self, thing: Any) -> Iterator[Any]:
+    def _referents_of(self, thing: object) -> Iterator[object]:
         if isinstance(thing, CodeType):
             self._names.update(thing.co_names, (text for text in thing.co_consts if isinstance(text, str)))
             yield from (inner for inner in thing.co_consts if isinstance(inner, CodeType))
@@ -119,7 +128,7 @@ class _Reach:
                     held.append(cell.cell_contents)
             yield from held
             if is_users(module := thing.__globals__.get("__name__", "")):
-                ids = {id(each) for each in held if not _is_fixed(each)}
+                ids = {id(each) for each in held if not _is_immutable(each)}
                 self._names.update(name for name, value in thing.__globals__.items() if id(value) in ids)
                 yield from (thing.__code__, sys.modules[module])
         elif isinstance(thing, type):
@@ -144,13 +153,15 @@ class _Reach:
         unread = (name for name in vars(owner) if name not in self._owners[owner] and not name.startswith("__"))
         return [name for name in unread if takes_all or name in self._names]
 
-    def _variable(self, owner: Owner, name: str, value: Any) -> Variable | None:
+    def _variable(self, owner: Owner, name: str, value: object) -> Variable | None:
         module = _module_of(owner)
         if module == "deap.creator":
             return Variable(owner, name, value, _digest(pickled(value)), True) if is_deap_class(value) else None
         self.note(value)
         is_assigned, is_literal = bindings_of(module, name)
-        if (isinstance(owner, type) and _is_method(value)) or (_is_fixed(value) and not (is_assigned or is_literal)):
+        if (isinstance(owner, type) and _is_method(value)) or (
+            _is_immutable(value) and not (is_assigned or is_literal)
+        ):
             return None
         if _large.get((owner, name)) == id(value):
             return None
@@ -168,7 +179,7 @@ class _Reach:
 
 
 def is_users(module: str | None) -> bool:
-    """The script is not: what it defines travels by value."""
+    """Whether a module is one of the user's files. The script is not: what it defines travels by value."""
     return module != "__main__" and hasattr(sys.modules.get(module or ""), "__file__") and not is_library(module)
 
 
@@ -176,18 +187,18 @@ def _module_of(owner: Owner) -> str:
     return owner.__name__ if isinstance(owner, ModuleType) else owner.__module__
 
 
-def _is_method(member: Any) -> bool:
+def _is_method(member: object) -> bool:
     return hasattr(type(member), "__get__")
 
 
-def _is_wrapper(value: Any) -> bool:
+def _is_wrapper(value: object) -> bool:
     return callable(value) and "__wrapped__" in getattr(value, "__dict__", ())
 
 
-def _is_fixed(value: Any) -> bool:
+def _is_immutable(value: object) -> bool:
     """Whether it cannot be changed in place."""
     if isinstance(value, tuple | frozenset):
-        return all(map(_is_fixed, value))
+        return all(map(_is_immutable, value))
     plain = isinstance(value, Number | str | bytes | PurePath | Enum | ModuleType | type | FunctionType)
     return plain or value is None or type(value) is object or _is_wrapper(value)
 

@@ -11,7 +11,7 @@ from concurrent.futures import Future
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from townsmith.cluster.embedded import available_cores, embedded_ray
 from townsmith.cluster.environment import thread_limits
@@ -24,18 +24,19 @@ from townsmith.core.workplace import BARE, Workplace
 
 if TYPE_CHECKING:
     from townsmith.cluster.dispatcher import Dispatcher
+    from townsmith.cluster.scaling import Claim
 
 _WorkerKind = tuple[Demand, bytes | None]
 """What a worker holds of its node, and its packed workplace."""
 
 
 @dataclass
-class _Ray:
+class _RunningRay:
     address: str | None
     is_embedded: bool = False
     environment: dict[str, str] = field(default_factory=dict)
     """That its workers should set."""
-    claims: dict[str, Any] = field(default_factory=dict)
+    claims: dict[str, "Claim"] = field(default_factory=dict)
     """Of this process's dispatchers on an embedded one."""
 
 
@@ -47,7 +48,7 @@ class _Connection:
 
     def __init__(self) -> None:
         self._lock, self._stack = threading.Lock(), ExitStack()
-        self._ray: _Ray | None = None
+        self._ray: _RunningRay | None = None
         self._dispatchers: dict[_WorkerKind, Dispatcher] = {}
         self._users: Counter[_WorkerKind] = Counter()
 
@@ -95,16 +96,16 @@ def _is_connected() -> bool:
     return "ray" in sys.modules and sys.modules["ray"].is_initialized()
 
 
-def _connect(workers: int | None, address: str | None, stack: ExitStack) -> _Ray:
+def _connect(workers: int | None, address: str | None, stack: ExitStack) -> _RunningRay:
     if _is_connected():
-        return _Ray(address)
+        return _RunningRay(address)
     if address is not None:
         stack.enter_context(joined_ray(address))
-        return _Ray(address)
-    return _Ray(None, True, stack.enter_context(embedded_ray(workers or available_cores())))
+        return _RunningRay(address)
+    return _RunningRay(None, True, stack.enter_context(embedded_ray(workers or available_cores())))
 
 
-def _new_dispatcher(connected: _Ray, demand: Demand, workplace: bytes | None) -> "Dispatcher":
+def _new_dispatcher(connected: _RunningRay, demand: Demand, workplace: bytes | None) -> "Dispatcher":
     from townsmith.cluster.actors import WorkerSpec
     from townsmith.cluster.capacity import only_node, require_room
     from townsmith.cluster.dispatcher import Dispatcher
@@ -117,11 +118,11 @@ def _new_dispatcher(connected: _Ray, demand: Demand, workplace: bytes | None) ->
     return Dispatcher(scaling, WorkerSpec(demand, environment, workplace, shares_kernels=is_cluster))
 
 
-def _in_lasting_thread(connect: Callable[[], _Ray], stack: ExitStack) -> _Ray:
+def _in_lasting_thread(connect: Callable[[], _RunningRay], stack: ExitStack) -> _RunningRay:
     """On Linux, Ray's processes die with the thread that started them, and any but the main one may end early."""
     if threading.current_thread() is threading.main_thread():
         return connect()
-    connected: Future[_Ray] = Future()
+    connected: Future[_RunningRay] = Future()
     closed = threading.Event()
 
     def hold() -> None:
@@ -140,6 +141,7 @@ _connection = _Connection()
 
 
 def check_workers(workers: int | None, address: str | None) -> None:
+    """Raises `InputError` if the number of workers makes no sense, alone or with an address."""
     if workers is not None and workers < 0:
         raise InputError(f"--workers is {workers}. Give a number of processes, or 0 to run without Ray.")
     if workers == 0 and address is not None:
@@ -165,9 +167,9 @@ def open_executor(
             f"Each evaluation asks for {demand.cpus:g} CPUs, and workers is {workers}, which is the most cores to use. "
             "Raise it, or leave it out."
         )
-    from townsmith.cluster.shipping import pack
+    from townsmith.cluster.pickling import pickled_with_code
 
-    kind = demand, None if workplace.is_bare else pickle.dumps((workplace.pip, pack(workplace)))
+    kind = demand, None if workplace.is_bare else pickle.dumps((workplace.pip, pickled_with_code(workplace)))
     dispatcher = _connection.acquire(workers, address, kind)
     from townsmith.cluster.ray_executor import RayExecutor
 

@@ -13,28 +13,32 @@ import pickle
 import random
 import secrets
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from operator import attrgetter
 from types import CodeType, FunctionType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary, WeakValueDictionary
 
 import cloudpickle
 
+from townsmith.cluster.imported_code import imported_sources
+from townsmith.cluster.user_code import Code
 from townsmith.core.errors import InputError
 from townsmith.core.running import describe
 from townsmith.core.this_process import this_process
 
+# Ledgers hold pickles and digests that name the functions of this file, so those keep their names and their place.
+
 WITHOUT_REFERENCES = 2
 """The last version of `marshal` whose bytes do not depend on which values are shared."""
 _GENERATORS = ("Random", "RandomState", "Generator")
-_script_names: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
+_script_names: WeakKeyDictionary[object, str] = WeakKeyDictionary()
 """On a worker: what the driver's script calls each of its classes and functions."""
 _deap_tokens: WeakKeyDictionary[type, str] = WeakKeyDictionary()
 _deap_classes: WeakValueDictionary[str, type] = WeakValueDictionary()
-initialised: dict[str, dict[str, Any]] = {}
+initialised: dict[str, dict[str, object]] = {}
 """On a worker: the global variables that the initialiser set, by module. They stand in for the driver's values."""
 
 
@@ -45,17 +49,25 @@ class Pickled:
     data: bytes = field(repr=False)
     modules: frozenset[str]
     """That it refers to."""
-    definitions: Sequence[Any] = field(default=(), compare=False, repr=False)
+    definitions: Sequence[object] = field(default=(), compare=False, repr=False)
     """The modules, classes, functions and code that it holds or refers to."""
     has_generator: bool = field(default=False, compare=False)
     """Whether it holds a copy of a random generator."""
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return loads, (self.data,)
 
 
+class PickledWithCode(NamedTuple):
+    """A value for the workers, with the user's files that it needs."""
+
+    code: Code
+    value: bytes
+    """For `loads`, once the code is installed."""
+
+
 class _Pickler(cloudpickle.Pickler):
-    def reducer_override(self, value: Any) -> Any:
+    def reducer_override(self, value: object) -> object:
         if isinstance(value, type) and type(value) in copyreg.dispatch_table:
             # cloudpickle would overlook the metaclass's own way.
             if not is_deap_class(value):
@@ -74,11 +86,11 @@ class _SendingPickler(_Pickler):
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
         self.modules: set[str] = set()
-        self.script_names: dict[Any, str] = {}
-        self.definitions: list[Any] = []
+        self.script_names: dict[object, str] = {}
+        self.definitions: list[object] = []
         self.has_generator = False
 
-    def reducer_override(self, value: Any) -> Any:
+    def reducer_override(self, value: object) -> object:
         if isinstance(value, ModuleType | type | FunctionType | CodeType):
             self.definitions.append(value)
         elif type(value).__name__ in _GENERATORS and hasattr(value, "shuffle") and not global_generator_name(value):
@@ -98,14 +110,14 @@ class _SendingPickler(_Pickler):
 
 
 class _ReturningPickler(_Pickler):
-    def reducer_override(self, value: Any) -> Any:
+    def reducer_override(self, value: object) -> object:
         if isinstance(value, type | FunctionType) and (name := _script_names.get(value) or _name_in_script(value)):
             return _in_script, (name,)
         return super().reducer_override(value)
 
 
-def pickled(value: Any) -> Pickled:
-    """For a worker, which reads it with `loads`."""
+def pickled(value: object) -> Pickled:
+    """Pickle a value for a worker, which reads it with `loads`. Raises `InputError` if it cannot travel."""
     pickler = _SendingPickler(file := io.BytesIO())
     try:
         pickler.dump(value)
@@ -119,6 +131,13 @@ def pickled(value: Any) -> Pickled:
     return Pickled(file.getvalue(), frozenset(pickler.modules), pickler.definitions, pickler.has_generator)
 
 
+def pickled_with_code(value: object, sample_item: object = None) -> PickledWithCode:
+    """For a worker that may lack the user's modules. The sample shows which of them a queue's items need."""
+    body = pickled(value)
+    modules = body.modules | pickled(sample_item).modules
+    return PickledWithCode(imported_sources(modules & sys.modules.keys()), body.data)
+
+
 def loads(data: bytes) -> Any:
     """What `pickled` was given."""
     unpickler = pickle.Unpickler(io.BytesIO(data))
@@ -129,31 +148,34 @@ def loads(data: bytes) -> Any:
     return value
 
 
-def dumps_result(value: Any) -> bytes:
-    """For the driver, in this run of its script or a later one. Plain `pickle.loads` reads it."""
+def dumps_result(value: object) -> bytes:
+    """Pickle a value for the driver, in this run of its script or a later one. Plain `pickle.loads` reads it."""
     _ReturningPickler(file := io.BytesIO()).dump(value)
     return file.getvalue()
 
 
-def is_deap_class(value: Any) -> bool:
+def is_deap_class(value: object) -> bool:
     """Whether `deap.creator` made it."""
     return type(value).__name__ == "MetaCreator" and type(value).__module__ == "deap.creator"
 
 
-def deap_attributes(kind: type) -> dict[str, Any]:
-    """Of a class that `deap.creator` made, with any that the script has set since."""
+def deap_attributes(kind: type) -> dict[str, object]:
+    """The attributes of a class that `deap.creator` made, with any that the script has set since."""
     return {name: value for name, value in vars(kind).items() if name[:1] != "_" and name != "reduce_args"}
 
 
-def global_generator_name(value: Any) -> str | None:
+def global_generator_name(value: object) -> str | None:
     """`random` or `numpy.random`, if it is the generator behind that module's functions."""
     if type(value).__name__ not in ("Random", "RandomState"):
         return None
     return next((name for name in ("random", "numpy.random") if value is _global_generator(name)), None)
 
 
-def neat_config_reduced(value: Any) -> Any:
-    """None for anything else. neat-python's own way of pickling one uses up a node id, and so changes the run."""
+def neat_config_reduced(value: Any) -> str | tuple[object, ...] | None:
+    """How to pickle a neat-python genome config, or None for anything else.
+
+    Its own way uses up a node id, and so changes the run.
+    """
     if type(value).__name__ != "DefaultGenomeConfig" or getattr(value, "node_indexer", None) is None:
         return None
     value.node_indexer = itertools.count(following := next(value.node_indexer))
@@ -164,15 +186,15 @@ def neat_config_reduced(value: Any) -> Any:
 
 
 @cache
-def _global_generator(name: str) -> Any:
+def _global_generator(name: str) -> object:
     if name == "random":
         return random.random.__self__  # type: ignore[attr-defined]
     from numpy.random import mtrand
 
-    return mtrand._rand
+    return mtrand.random_sample.__self__  # type: ignore[attr-defined]
 
 
-def _name_in_script(value: type | Callable[..., Any]) -> str | None:
+def _name_in_script(value: type | FunctionType) -> str | None:
     if value.__module__ != "__main__":
         return None
     try:
@@ -181,7 +203,7 @@ def _name_in_script(value: type | Callable[..., Any]) -> str | None:
         return None
 
 
-def _in_script(name: str) -> Any:
+def _in_script(name: str) -> object:
     return attrgetter(name)(sys.modules["__main__"])
 
 
@@ -193,19 +215,19 @@ def _can_be_rebuilt(error: BaseException) -> bool:
         return False
 
 
-def _exception(kind: type[BaseException], arguments: tuple[Any, ...]) -> BaseException:
+def _exception(kind: type[BaseException], arguments: tuple[object, ...]) -> BaseException:
     error = kind.__new__(kind)
     error.args = arguments
     return error
 
 
-def _set_deap_attributes(kind: type, attributes: dict[str, Any]) -> None:
+def _set_deap_attributes(kind: type, attributes: dict[str, object]) -> None:
     if this_process.expendable:
         for name, value in attributes.items():
             setattr(kind, name, value)
 
 
-def _deap_class(token: str, name: str, base: type, attributes: dict[str, Any]) -> type:
+def _deap_class(token: str, name: str, base: type, attributes: dict[str, object]) -> type:
     """A worker takes on the driver's class. The driver always keeps its own."""
     from deap import creator
 

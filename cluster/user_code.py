@@ -84,7 +84,7 @@ def import_from(folder: Path, names: Iterable[str]) -> None:
 
 
 def forget(packages: set[str]) -> None:
-    """They are read afresh when they are next imported."""
+    """Drop these packages' modules, so that they are read afresh when they are next imported."""
     for loaded in [loaded for loaded in sys.modules if loaded.partition(".")[0] in packages]:
         del sys.modules[loaded]
 

@@ -9,12 +9,11 @@ import time
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 from townsmith.cluster import pickling, worker_cleanup
 from townsmith.cluster.module_variables import Variable, VariableSetter, WithVariables, is_users
+from townsmith.cluster.pickling import PickledWithCode
 from townsmith.cluster.ray_internals import HeadStore
-from townsmith.cluster.shipping import Shipment
 from townsmith.cluster.user_code import Code, install, package_of
 from townsmith.core.running import describe, run_task, warm_up
 from townsmith.core.tasks import TaskOptions, TaskResult
@@ -28,7 +27,7 @@ _NOT_LOADED = object()
 class _Shared:
     code: Code
     pickled: bytes
-    value: Any = _NOT_LOADED
+    value: object = _NOT_LOADED
     variables: Sequence[Variable] = ()
 
 
@@ -54,7 +53,7 @@ class _KernelStore:
 
 
 class Worker:
-    """Holds the shared values of several queues, by digest."""
+    """Runs batches of tasks. It holds the shared values of several queues, by digest."""
 
     def __init__(self, node: str, shares_kernels: bool) -> None:
         # As in the command line: it speeds the imports.
@@ -72,7 +71,7 @@ class Worker:
     def load(self, digest: str, packed: bytes, keep: Collection[str], workplace: bytes | None) -> None:
         """Take a new shared value, and forget all others but those to keep. The workplace comes with the first."""
         if workplace is not None and self._workplace is BARE:
-            self._move_in(*pickle.loads(workplace))
+            self._set_up_workplace(*pickle.loads(workplace))
         self._shared = {key: shared for key, shared in self._shared.items() if key in keep}
         shared = _Shared(*pickle.loads(packed))
         self._value_of(shared)
@@ -92,14 +91,16 @@ class Worker:
         try:
             return pickling.dumps_result(results)
         except Exception:
-            return pickling.dumps_result([_fit_to_travel(TaskResult(None, *result))[1:] for result in results])
+            return pickling.dumps_result([_sendable(TaskResult(None, *result))[1:] for result in results])
 
-    def _move_in(self, pip: tuple[str, ...], shipment: Shipment) -> None:
+    def _set_up_workplace(self, pip: tuple[str, ...], with_code: PickledWithCode) -> None:
         # The initialiser's module may import the packages.
         Workplace(pip=pip).set_up()
-        self._install(shipment.code)
-        workplace: Workplace = pickling.loads(shipment.value)
-        workplace.initializer, in_modules = _unwrapped(workplace.initializer)
+        self._install(with_code.code)
+        workplace: Workplace = pickling.loads(with_code.value)
+        initializer, in_modules = _unwrapped(workplace.initializer)
+        assert initializer is None or callable(initializer)
+        workplace.initializer = initializer
         self._setter.set(in_modules)
         states, modules = self._setter.states(in_modules), set(sys.modules)
         function = getattr(workplace.initializer, "func", workplace.initializer)
@@ -113,7 +114,7 @@ class Worker:
             pickling.initialised[variables["__name__"]] = changed
         self._workplace = workplace
 
-    def _value_of(self, shared: _Shared) -> Any:
+    def _value_of(self, shared: _Shared) -> object:
         if shared.value is _NOT_LOADED:
             self._install(shared.code)
             value, shared.variables = _unwrapped(pickling.loads(shared.pickled))
@@ -135,11 +136,11 @@ class Worker:
         self._installed |= packages
 
 
-def _unwrapped(value: Any) -> WithVariables:
+def _unwrapped(value: object) -> WithVariables:
     return value if isinstance(value, WithVariables) else WithVariables(value, ())
 
 
-def _state_of(value: Any) -> tuple[int, int | None]:
+def _state_of(value: object) -> tuple[int, int | None]:
     """It differs once a variable has been assigned, or its value changed in place."""
     try:
         return id(value), hash(pickling.dumps_result(value))
@@ -157,12 +158,12 @@ def _by_package(code: Code) -> dict[str, dict[str, bytes]]:
 
 def _without_exception(result: TaskResult, options: TaskOptions) -> TaskResult:
     """A failed task's exception stays only if it is wanted, and would arrive whole."""
-    if result.status != "failed" or (options.keep_exceptions and _survives_travel(result.value)):
+    if result.status != "failed" or (options.keep_exceptions and _can_be_sent(result.value)):
         return result
     return result._replace(value=None)
 
 
-def _survives_travel(error: BaseException) -> bool:
+def _can_be_sent(error: BaseException) -> bool:
     try:
         copy.deepcopy((error.args, vars(error)))
         pickling.dumps_result(error)
@@ -171,7 +172,7 @@ def _survives_travel(error: BaseException) -> bool:
     return True
 
 
-def _fit_to_travel(result: TaskResult) -> TaskResult:
+def _sendable(result: TaskResult) -> TaskResult:
     try:
         pickling.dumps_result(result.value)
     except Exception as error:

@@ -17,7 +17,7 @@ _WAIT_AND_RUN = 'exec 3<&0; (read _ <&3; exec "$@") &'
 
 
 def start() -> str | None:
-    """Returns the folder that will be cleared."""
+    """Arrange the clearing up for this process. Returns a folder that will be cleared, where that can be done."""
     if os.name != "posix":
         return None
     folder, (waiting, _held_until_exit) = tempfile.mkdtemp(prefix="townsmith-worker-"), os.pipe()

@@ -36,6 +36,7 @@ class Cppn:
 
     @classmethod
     def of(cls, outputs: int, nodes: Iterable[Node], links: Iterable[Link]) -> "Cppn":
+        """A network from its nodes, whose functions are given by name, and its links."""
         numbered = [(key, ACTIVATIONS.index(act), AGGREGATIONS.index(agg), b, r) for key, act, agg, b, r in nodes]
         return cls(outputs, np.array(numbered, float).reshape(-1, 5), np.array(list(links), float).reshape(-1, 3))
 
@@ -56,13 +57,27 @@ def _from_bytes(outputs: int, nodes: bytes, links: bytes) -> Cppn:
 
 @dataclass(frozen=True)
 class CppnSpace:
-    """All networks with so many inputs and outputs."""
+    """The space of a model whose genome is a network that draws a smooth pattern: a CPPN.
+
+    A genome's `sample(points)` takes (n, inputs) and gives (outputs, n). With the default activations, each
+    output lies between 0 and 1.
+
+    Args:
+        inputs: The numbers that describe a point, such as 2 for x and y. Scale them to run from 0 to 1.
+        outputs: The numbers that a network gives at each point.
+
+    Example:
+        >>> space = townsmith.CppnSpace(inputs=2, outputs=3)
+        >>> genome = space.random(np.random.default_rng(1))
+        >>> genome.sample(np.array([[0.0, 0.0], [0.5, 1.0]])).shape
+        (3, 2)
+    """
 
     inputs: int
     outputs: int
 
     def random(self, rng: np.random.Generator) -> Cppn:
-        """A fully connected sigmoid network with normal weights, like those that NEAT starts from."""
+        """Draw a fully connected sigmoid network with normal weights, like those that NEAT starts from."""
         inputs = range(-1, -self.inputs - 1, -1)
         outputs = range(self.outputs)
         hidden = range(self.outputs, self.outputs + _RANDOM_HIDDEN_NODES)
@@ -71,10 +86,12 @@ class CppnSpace:
         return Cppn.of(self.outputs, nodes, [(a, b, rng.normal()) for a, b in pairs])
 
     def encode(self, genome: Cppn) -> str:
+        """A network as JSON text, without loss. A table's `genome` column holds this."""
         nodes = [(int(k), ACTIVATIONS[int(f)], AGGREGATIONS[int(g)], b, r) for k, f, g, b, r in genome.nodes.tolist()]
         links = [(int(source), int(target), weight) for source, target, weight in genome.links.tolist()]
         return exact_json({"nodes": nodes, "links": links})
 
     def decode(self, text: str) -> Cppn:
+        """The network that `encode` wrote."""
         network = json.loads(text)
         return Cppn.of(self.outputs, network["nodes"], network["links"])

@@ -7,9 +7,12 @@ from typing import Any
 
 from pydantic_core import to_json
 
+Json = Any
+"""A value that JSON can hold. Only whoever wrote it knows its shape."""
 
-def exact_json(value: Any, indent: int | None = None) -> str:
-    """What JSON has no form for is written as text."""
+
+def exact_json(value: object, indent: int | None = None) -> str:
+    """A value as JSON text. What JSON has no form for is written as a string."""
     try:
         return to_json(value, indent=indent, fallback=str).decode()
     except ValueError:
@@ -17,17 +20,17 @@ def exact_json(value: Any, indent: int | None = None) -> str:
         return to_json(_tidied(value), indent=indent, fallback=str).decode()
 
 
-def canonical_json(value: Any) -> str:
-    """The same whatever the order of the keys."""
+def canonical_json(value: object) -> str:
+    """As `exact_json`, but the same whatever the order of the keys."""
     return exact_json(_tidied(value, ordered=True))
 
 
 def storable(text: str) -> str:
-    """With a question mark for each lone surrogate, which neither JSON nor Arrow can hold."""
+    """The text with a question mark for each lone surrogate, which neither JSON nor Arrow can hold."""
     return text.encode(errors="replace").decode()
 
 
-def _tidied(value: Any, ordered: bool = False) -> Any:
+def _tidied(value: object, ordered: bool = False) -> object:
     if isinstance(value, dict):
         keys = sorted(value, key=str) if ordered else value
         return {_tidied(key): _tidied(value[key], ordered) for key in keys}

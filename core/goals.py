@@ -3,12 +3,12 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from pydantic import model_validator
 
-from townsmith.core.arrays import Bools, Floats
+from townsmith.core.arrays import Bools, Floats, Ints
 from townsmith.core.protocols import Outcome
 from townsmith.core.settings import Settings
 
@@ -23,6 +23,8 @@ _SENSES = {"maximise": "max", "maximize": "max", "minimise": "min", "minimize": 
 
 
 class Objective(Settings):
+    """One metric to improve. A study may give only its goal, as a word."""
+
     goal: Literal["max", "min"]
     """Which way is better."""
     reference: float | None = None
@@ -30,7 +32,7 @@ class Objective(Settings):
 
     @model_validator(mode="before")
     @classmethod
-    def _from_word(cls, value: Any) -> Any:
+    def _from_word(cls, value: object) -> object:
         value = {"goal": value} if isinstance(value, str) else value
         if not isinstance(value, dict | cls):
             raise ValueError(f'is {value!r:.80}, but it should be "max" or "min".')
@@ -40,6 +42,8 @@ class Objective(Settings):
 
 
 class Bounds(Settings):
+    """The values of one metric that are feasible. A study may give them as `[min, max]`."""
+
     min: float | None = None
     """The least that is feasible."""
     max: float | None = None
@@ -47,7 +51,7 @@ class Bounds(Settings):
 
     @model_validator(mode="before")
     @classmethod
-    def _from_pair(cls, value: Any) -> Any:
+    def _from_pair(cls, value: object) -> object:
         if isinstance(value, list | tuple) and len(value) == 2:
             return {"min": value[0], "max": value[1]}
         if not isinstance(value, dict | cls) or not value:
@@ -68,21 +72,25 @@ class Goals:
     objectives: tuple[tuple[str, Objective], ...] = (("fitness", Objective(goal="max")),)
 
     @classmethod
-    def of(cls, objectives: Mapping[str, Any]) -> "Goals":
+    def of(cls, objectives: Mapping[str, object]) -> "Goals":
+        """From a study's `objectives` table. With none, the goal is the highest fitness."""
         checked = [(name, Objective.model_validate(each)) for name, each in objectives.items()] or cls().objectives
         replaced = (checked[0][0], checked[0][1].goal) != ("fitness", "max")
         return cls(tuple((MODEL_FITNESS if replaced and name == "fitness" else name, each) for name, each in checked))
 
     @property
     def columns(self) -> list[str]:
+        """The column of the rows that holds each objective."""
         return [name for name, _ in self.objectives]
 
     @property
     def several(self) -> bool:
+        """Whether there is more than one objective, and so a front rather than a best design."""
         return len(self.objectives) > 1
 
     @property
     def signs(self) -> Floats:
+        """(objectives,): 1 for each to be maximised, and -1 for each to be minimised."""
         return np.array([1.0 if each.goal == "max" else -1.0 for _, each in self.objectives])
 
     def gains(self, rows: "pa.Table") -> Floats:
@@ -90,7 +98,7 @@ class Goals:
         return numbers_of(rows, self.columns) * self.signs
 
     def reference(self, gains: Floats) -> Floats:
-        """As gains. Where the study gives none, it is a tenth of their range beyond the worst of these."""
+        """The point to measure hypervolume from, as gains. By default a tenth of their range beyond the worst."""
         spread = np.where(np.ptp(gains, axis=0) > 0, np.ptp(gains, axis=0), np.abs(gains[0]) + 1)
         given = np.array([each.reference for _, each in self.objectives], float) * self.signs
         return np.where(np.isnan(given), gains.min(0) - spread / 10, given)
@@ -100,6 +108,7 @@ FITNESS_ALONE = Goals()
 
 
 def numbers_of(rows: "pa.Table", columns: list[str]) -> Floats:
+    """(rows, columns). NaN where a value, or a whole column, is missing."""
     missing = np.full(len(rows), np.nan)
     return np.column_stack([rows[name].to_numpy() if name in rows.column_names else missing for name in columns])
 
@@ -111,7 +120,7 @@ def metrics_of(outcomes: Sequence[Outcome], names: Sequence[str]) -> Floats:
 
 
 def standing_of(outcome: Outcome) -> Standing:
-    """As `standings` gives for its row."""
+    """How good an outcome is. It is the same as `standings` gives for its row."""
     fitness = outcome.metrics.get("fitness")
     if fitness is None:
         return FAILED, 0.0, 0.0
@@ -122,12 +131,14 @@ def standing_of(outcome: Outcome) -> Standing:
 
 
 def are_feasible(rows: "pa.Table") -> Bools:
+    """(rows,): whether each was measured and met every constraint."""
     import pyarrow.compute as pc
 
     return np.asarray(pc.equal(rows["status"], "ok"), bool)
 
 
 def standings(rows: "pa.Table") -> list[Standing]:
+    """How good each row is, in a form that sorts from the worst to the best."""
     violations = np.nan_to_num(numbers_of(rows, [VIOLATION])[:, 0]).tolist()
     return [
         (FAILED, 0.0, 0.0)
@@ -148,22 +159,22 @@ def best_first(rows: "pa.Table", goals: Goals) -> list[int]:
 
 def ranked(each_standing: Sequence[Standing], gains: Floats) -> list[int]:
     """`best_first`, for designs given by their standings and their gains."""
-    ranks: list[Any] = list(each_standing)
+    ranks = list(each_standing)
     if gains.shape[1] > 1 and (feasible := [place for place, rank in enumerate(ranks) if rank[0] == FEASIBLE]):
         import moocore
 
         fronts = moocore.pareto_rank(gains[feasible], maximise=True)
-        for place, front, room in zip(feasible, fronts, _room(gains[feasible], fronts), strict=True):
-            ranks[place] = (FEASIBLE, -front, room)
+        for place, front, distance in zip(feasible, fronts, _crowding_distances(gains[feasible], fronts), strict=True):
+            ranks[place] = (FEASIBLE, -front, distance)
     return sorted((place for place, rank in enumerate(ranks) if rank[0] != FAILED), key=ranks.__getitem__, reverse=True)
 
 
-def _room(gains: Floats, fronts: Any) -> Floats:
-    room = np.zeros(len(gains))
+def _crowding_distances(gains: Floats, fronts: Ints) -> Floats:
+    distances = np.zeros(len(gains))
     for values in gains.T:
         order = np.lexsort((values, fronts))
         inner = (fronts[order] == np.roll(fronts[order], 1)) & (fronts[order] == np.roll(fronts[order], -1))
         inner[[0, -1]] = False
         gaps = (np.roll(values[order], -1) - np.roll(values[order], 1)) / (np.ptp(values) or 1)
-        room[order] += np.where(inner, gaps, np.inf)
-    return room
+        distances[order] += np.where(inner, gaps, np.inf)
+    return distances

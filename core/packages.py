@@ -7,10 +7,9 @@ import shutil
 import site
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib import metadata
 from pathlib import Path
-from typing import Any
 
 from filelock import FileLock
 from packaging.requirements import InvalidRequirement, Requirement
@@ -18,6 +17,7 @@ from packaging.utils import canonicalize_name
 
 from townsmith.core.cache_folder import cache_folder
 from townsmith.core.errors import InputError
+from townsmith.core.exact_json import Json
 from townsmith.core.stderr import last_lines
 
 
@@ -55,11 +55,12 @@ def _install(requirements: Sequence[str], folder: Path) -> None:
     shutil.rmtree(draft, ignore_errors=True)
     draft.mkdir()
     if missing:
-        _pip(requirements, "--no-deps", "--target", str(draft), "--", *map(_exactly, missing))
+        _pip(requirements, "--no-deps", "--target", str(draft), "--", *map(_pinned, missing))
     draft.rename(folder)
 
 
-def _exactly(found: dict[str, Any]) -> str:
+def _pinned(found: Mapping[str, Json]) -> str:
+    """A requirement for just the release that an entry of pip's report names."""
     source = found["download_info"]
     if not found["is_direct"]:
         return f"{found['metadata']['name']}=={found['metadata']['version']}"

@@ -9,16 +9,25 @@ from typing import Any
 
 import numpy as np
 
-from townsmith.core.arrays import Floats
+from townsmith.core.arrays import Bools, Floats
 from townsmith.core.errors import InputError
 from townsmith.core.ranges import RangeSpace
 
 
 @dataclass(frozen=True)
 class Real:
-    """Any number from `low` to `high`. With `log`, each factor of ten is searched as much as the next.
+    """A parameter that may be any number in a range.
 
-    >>> space = {"rate": townsmith.Real(1e-4, 1, log=True)}
+    Args:
+        low: The least value.
+        high: The greatest value, which must be above `low`.
+        log: Whether each factor of ten is searched as much as the next. `low` must then be above 0.
+
+    Raises:
+        InputError: If the ends are not finite numbers in rising order, or a log scale would reach 0.
+
+    Example:
+        >>> space = {"depth": townsmith.Real(8, 18), "rate": townsmith.Real(1e-4, 1, log=True)}
     """
 
     low: float
@@ -31,9 +40,18 @@ class Real:
 
 @dataclass(frozen=True)
 class Integer:
-    """A whole number from `low` to `high`, both included.
+    """A parameter that may be any whole number in a range.
 
-    >>> space = {"storeys": townsmith.Integer(2, 12)}
+    Args:
+        low: The least value, which is included.
+        high: The greatest value, which is included too, and must be above `low`.
+        log: Whether each factor of ten is searched as much as the next. `low` must then be above 0.
+
+    Raises:
+        InputError: If the ends are not whole numbers of up to 15 digits in rising order, or a log scale would reach 0.
+
+    Example:
+        >>> space = {"storeys": townsmith.Integer(2, 12)}
     """
 
     low: int
@@ -48,9 +66,17 @@ class Integer:
 
 @dataclass(frozen=True, init=False)
 class Choice:
-    """One of some options, which have no order. Each is text, a number, a truth value or None.
+    """A parameter that is one of some options, which have no order.
 
-    >>> space = {"roof": townsmith.Choice("flat", "pitched", "green")}
+    Args:
+        *options: Two or more, all different. Each is text, a number, a truth value or None. They may also be given as
+            one list, tuple or range.
+
+    Raises:
+        InputError: If there are fewer than two, one is repeated, or one is of another type.
+
+    Example:
+        >>> space = {"roof": townsmith.Choice("flat", "pitched", "green")}
     """
 
     options: tuple[str | float | bool | None, ...]
@@ -75,19 +101,20 @@ def _check_range(parameter: Real | Integer) -> None:
 
 
 def ends_of(parameter: Parameter) -> tuple[float, float]:
-    """Of its number in a genome. A choice's number is its option's place."""
+    """The least and greatest that a parameter's number in a genome may be. A choice's is its option's place."""
     if isinstance(parameter, Choice):
         return 0.0, len(parameter.options) - 1.0
     return float(parameter.low), float(parameter.high)
 
 
-def place_of(choice: Choice, option: Any) -> int:
-    """Raises `ValueError`. True is not taken for 1 if both are options."""
+def place_of(choice: Choice, option: object) -> int:
+    """An option's place in a choice, or `ValueError`. True is not taken for 1 if both are options."""
     exact = [place for place, own in enumerate(choice.options) if own == option and type(own) is type(option)]
     return exact[0] if exact else choice.options.index(option)
 
 
 def value_of(parameter: Parameter, number: float) -> Any:
+    """What a number in a genome stands for: an option, a whole number, or itself."""
     if isinstance(parameter, Choice):
         return parameter.options[round(number)]
     return round(number) if isinstance(parameter, Integer) else number
@@ -95,12 +122,16 @@ def value_of(parameter: Parameter, number: float) -> Any:
 
 @dataclass(frozen=True)
 class MixedSpace(RangeSpace):
-    """Searches work in a unit cube, in which each whole number has an equal stretch and a log scale is straight."""
+    """Vectors with a number for each `Real`, `Integer` or `Choice`.
+
+    Searches work in a unit cube, in which each whole number has an equal stretch and a log scale is straight.
+    """
 
     parameters: Mapping[str, Parameter]
 
     @classmethod
     def with_parameters(cls, parameters: Mapping[str, Parameter]) -> "MixedSpace":
+        """The space of these parameters, in this order."""
         return cls({name: ends_of(each) for name, each in parameters.items()}, dict(parameters))
 
     def random(self, rng: np.random.Generator) -> Floats:
@@ -132,7 +163,7 @@ class MixedSpace(RangeSpace):
         tidy = np.reshape([float(f"{number:.12g}") for number in numbers.ravel().tolist()], numbers.shape)
         return np.clip(np.where(is_whole, np.round(numbers), tidy), *self.ends) + 0.0
 
-    def _scales(self) -> tuple[Any, Any, Floats, Floats]:
+    def _scales(self) -> tuple[Bools, Bools, Floats, Floats]:
         is_log = np.array([getattr(each, "log", False) for each in self.parameters.values()], bool)
         is_whole = np.array([not isinstance(each, Real) for each in self.parameters.values()])
         low, high = self.ends

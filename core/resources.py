@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from pydantic import Field, field_validator
 
@@ -14,7 +14,7 @@ _LEAST_MEMORY = 10**6
 
 
 class Demand(NamedTuple):
-    """Of one worker."""
+    """The cores, GPUs and memory that one worker holds, or that a node has."""
 
     cpus: float = 1.0
     gpus: float = 0.0
@@ -34,9 +34,9 @@ class Demand(NamedTuple):
         return math.floor(min(counts) + 1e-9)
 
     def __str__(self) -> str:
-        parts = [f"{self.cpus:g} CPU{'s' * (self.cpus != 1)}"]
+        parts = [_counted(self.cpus, "CPU")]
         if self.gpus:
-            parts.append(f"{self.gpus:g} GPU{'s' * (self.gpus != 1)}")
+            parts.append(_counted(self.gpus, "GPU"))
         if self.memory:
             parts.append(f"{self.memory / 1e9:,.4g} GB of memory")
         return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
@@ -72,10 +72,10 @@ class Resources(Settings):
 
     @field_validator("memory", mode="before")
     @classmethod
-    def _a_size(cls, memory: Any) -> Any:
+    def _a_size(cls, memory: object) -> int | str | None:
         if memory is not None and _bytes_in(memory) < _LEAST_MEMORY:
             raise ValueError(f'is {memory!r:.80}. Give a size with its unit, such as "4 GB" or "512 MiB".')
-        return memory if memory is None or isinstance(memory, str) else int(memory)
+        return memory if memory is None or isinstance(memory, str) else _bytes_in(memory)
 
     @field_validator("pip")
     @classmethod
@@ -89,10 +89,15 @@ class Resources(Settings):
 
     @property
     def demand(self) -> Demand:
+        """The part of these that a node must have room for."""
         return Demand(self.cpus, self.gpus, _bytes_in(self.memory or 0))
 
 
-def _bytes_in(size: Any) -> int:
+def _counted(count: float, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:g} {noun}s"
+
+
+def _bytes_in(size: object) -> int:
     """0 if it is not a size."""
     if isinstance(size, int | float) and math.isfinite(size):
         return int(size)

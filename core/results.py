@@ -1,10 +1,10 @@
 """Outcomes as Arrow tables, and back."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
 
 import pyarrow as pa
 
+from townsmith.core.exact_json import Json
 from townsmith.core.protocols import Lineage, Outcome
 
 RESERVED = frozenset(("design_id", "status", "error", "node", "seconds"))
@@ -12,9 +12,11 @@ RESERVED_IN_RUNS = frozenset(("generation", "species", "parents", "genome"))
 """Columns that are not metrics."""
 Columns = Mapping[str, bool]
 """The metrics of a table besides `fitness`, each with whether it is text."""
+_Value = float | str | None
 
 
 def metrics_among(names: Iterable[str]) -> list[str]:
+    """The names that are neither `fitness` nor one of a table's own columns, each once and in order."""
     return [name for name in dict.fromkeys(names) if name not in {"fitness", *RESERVED, *RESERVED_IN_RUNS}]
 
 
@@ -24,6 +26,7 @@ def numbers_among(rows: pa.Table) -> list[str]:
 
 
 def columns_in(rows: pa.Table) -> Columns:
+    """The metrics that a table of rows has."""
     return {name: rows.schema.field(name).type == pa.string() for name in metrics_among(rows.column_names)}
 
 
@@ -91,7 +94,7 @@ def within_columns(outcome: Outcome, columns: Columns | None, declared: Sequence
     return outcome if metrics is outcome.metrics else outcome._replace(metrics=metrics)
 
 
-def _is_text(value: Any) -> bool:
+def _is_text(value: _Value) -> bool:
     if isinstance(value, str):
         try:
             float(value)
@@ -100,19 +103,19 @@ def _is_text(value: Any) -> bool:
     return False
 
 
-def _cell(value: Any, is_text: bool) -> Any:
+def _cell(value: _Value, is_text: bool) -> _Value:
     if value is None or isinstance(value, str) == is_text:
         return value
     return repr(value).removesuffix(".0") if is_text else float(value)
 
 
-def _column(values: list[Any], is_text: bool) -> pa.Array:
+def _column(values: list[_Value], is_text: bool) -> pa.Array:
     if is_text or str in map(type, values):
         values = [_cell(value, is_text) for value in values]
     return pa.array(values, pa.string() if is_text else pa.float64())
 
 
-def outcome_of_row(row: dict) -> Outcome:
+def outcome_of_row(row: Mapping[str, Json]) -> Outcome:
     """The outcome that `results_table` made this row from."""
     numbers = {name: row[name] for name in ("fitness", *metrics_among(row)) if row[name] is not None}
     return Outcome(row["design_id"], row["status"], numbers, row["error"], row["node"], row["seconds"])

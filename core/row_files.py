@@ -23,23 +23,24 @@ def stream_of(tables: Sequence[pa.Table], compression: str | None = None) -> byt
 
 
 def tables_in(stream: bytes) -> list[pa.Table]:
-    """One for each chunk of the tables that were written."""
+    """The tables in a stream from `stream_of`: one for each chunk of those that were written."""
     batches = pa.ipc.open_stream(stream, options=pa.ipc.IpcReadOptions(use_threads=False))
     return [pa.Table.from_batches([batch]) for batch in batches]
 
 
 def packed(rows: pa.Table) -> pa.Table:
-    """With all its genomes as one group."""
+    """The rows, with all their genomes compressed as one group."""
     genomes = stream_of([rows.select(["genome"])], "zstd")
     return _with_genomes(rows, pa.array([genomes, *[None] * (len(rows) - 1)], pa.binary()))
 
 
 def is_packed(rows: pa.Table) -> bool:
+    """Whether the rows' genomes are packed."""
     return "genome" in rows.schema.names and rows.schema.field("genome").type == pa.binary()
 
 
 def unpacked(rows: pa.Table) -> pa.Table:
-    """Any other table is left as it is."""
+    """The rows with each genome as text again. A table that is not packed is left as it is."""
     if not is_packed(rows):
         return rows
     groups = [table for stream in rows["genome"].drop_null().to_pylist() for table in tables_in(stream)]
@@ -47,6 +48,7 @@ def unpacked(rows: pa.Table) -> pa.Table:
 
 
 def parquet_of(rows: pa.Table) -> bytes:
+    """The bytes of a Parquet file of the rows, packed or not."""
     sink = pa.BufferOutputStream()
     statistics = ["design_id", "fitness"]
     pq.write_table(unpacked(rows), sink, compression="zstd", use_dictionary=False, write_statistics=statistics)

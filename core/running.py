@@ -8,15 +8,14 @@ import textwrap
 import threading
 import time
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from itertools import dropwhile
 from pathlib import Path
-from typing import Any
 
 from townsmith.core.process_tree import ProcessTree
 from townsmith.core.stderr import StderrWatch, last_lines
-from townsmith.core.tasks import TaskResult, TaskStatus
+from townsmith.core.tasks import TaskFunction, TaskResult, TaskStatus
 from townsmith.core.this_process import this_process
 from townsmith.core.workplace import Scratch
 
@@ -26,12 +25,12 @@ _LONGEST_REASON, _MOST_FRAMES, _MOST_CAUSES = 2_000, 30, 3
 _OUR_FOLDERS = (os.path.dirname(sys.modules["townsmith"].__file__ or "") + os.sep, os.path.dirname(__file__) + os.sep)
 
 
-class _TimeIsUp(BaseException):
+class _TimedOut(BaseException):
     """Not an `Exception`, so that a handler in the user's code does not swallow it."""
 
 
 def run_task(
-    function: Callable[[Any, Any], Any], shared: Any, key: Any, item: Any, timeout: float | None = None
+    function: TaskFunction, shared: object, key: Hashable, item: object, timeout: float | None = None
 ) -> TaskResult:
     """`function(shared, item)`. If that raises, the result's value is the exception.
 
@@ -47,36 +46,41 @@ def run_task(
                 else:
                     with _time_limit(timeout):
                         value = function(shared, item)
-        except _TimeIsUp:
+        except _TimedOut:
             status, value, error = "timeout", None, with_stderr(timeout_reason(timeout), stderr.tail())
         except (Exception, SystemExit) as failure:
-            said = "\n".join(filter(None, [stderr.tail(), _captured_stderr(failure)]))
-            status, value, error = "failed", failure, with_stderr(describe(failure) + _traceback(failure), said)
+            output = "\n".join(filter(None, [stderr.tail(), _captured_stderr(failure)]))
+            status, value, error = "failed", failure, with_stderr(describe(failure) + _traceback(failure), output)
     return TaskResult(key, status, value, error, this_process.node, time.perf_counter() - started)
 
 
 def with_stderr(reason: str, stderr: str) -> str:
+    """An error's text, followed by the end of stderr if there is any."""
     return f"{reason}\nThe end of stderr:\n{textwrap.indent(stderr, '  ')}" if stderr else reason
 
 
 def reason_in(error: str | None) -> str:
-    """Without the traceback and stderr."""
+    """The reason in a task's error, without the traceback and stderr that follow it."""
     return (error or "").split("\nTraceback (most recent")[0].split("\nThe end of stderr:")[0]
 
 
-def warm_up(shared: Any) -> None:
+def warm_up(shared: object) -> None:
     """Let a shared value load or compile what its first task would otherwise wait for."""
-    if hasattr(type(shared), "warm_up"):
+    # Its type is asked first, because a class that is passed as a value has only its instances' method.
+    if hasattr(type(shared), "warm_up") and hasattr(shared, "warm_up"):
         shared.warm_up()
 
 
 def timeout_reason(timeout: float | None) -> str:
+    """The error of a task that ran for longer than so many seconds."""
     return f"Still running after the timeout of {timeout:g} s."
 
 
 def describe(failure: BaseException) -> str:
     """The exception and the line that raised it. The file's folder is left out: it differs from node to node."""
-    frames = [frame for frame in traceback.extract_tb(failure.__traceback__) if not _is_plumbing(Path(frame.filename))]
+    frames = [
+        frame for frame in traceback.extract_tb(failure.__traceback__) if not _is_executor_source(Path(frame.filename))
+    ]
     place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
     text = f"{type(failure).__name__}: {failure}"[:_LONGEST_REASON]
     return text.encode(errors="backslashreplace").decode() + place
@@ -87,9 +91,10 @@ def _traceback(failure: BaseException) -> str:
     lines, cause = list[str](), failure
     for depth in range(_MOST_CAUSES):
         frames = [(frame.f_code, line) for frame, line in traceback.walk_tb(cause.__traceback__)]
-        frames = [(code, line) for code, line in frames if not _is_plumbing(Path(code.co_filename))]
+        frames = [(code, line) for code, line in frames if not _is_executor_source(Path(code.co_filename))]
         users = list(dropwhile(lambda frame: frame[0].co_filename.startswith(_OUR_FOLDERS), frames))
-        lines += [f"Which came from {describe(cause)}:"] if depth else []
+        if depth:
+            lines.append(f"Which came from {describe(cause)}:")
         lines += [
             f'  File "{Path(code.co_filename).name}", line {line}, in {code.co_name}'
             for code, line in (users or frames)[-_MOST_FRAMES:]
@@ -102,11 +107,11 @@ def _traceback(failure: BaseException) -> str:
 
 def _captured_stderr(failure: BaseException) -> str:
     """Of a program that was run with its output captured."""
-    said = getattr(failure, "stderr", None)
-    return last_lines(said) if isinstance(said, bytes | str) else ""
+    output = getattr(failure, "stderr", None)
+    return last_lines(output) if isinstance(output, bytes | str) else ""
 
 
-def _is_plumbing(source: Path) -> bool:
+def _is_executor_source(source: Path) -> bool:
     here = Path(__file__)
     ours = (here, here.with_name("evaluation.py"), here.with_name("workplace.py"))
     return source in ours or source.parent == here.parent.with_name("cluster")
@@ -130,13 +135,13 @@ def _time_limit(seconds: float) -> Iterator[None]:
             finally:
                 timer.cancel()
             if time.perf_counter() - started >= seconds:
-                raise _TimeIsUp
+                raise _TimedOut
             return
 
         def interrupt(*_: object) -> None:
             # Before the exception, on which `subprocess` would kill the shell and so lose its children.
             tree.end()
-            raise _TimeIsUp
+            raise _TimedOut
 
         previous = signal.signal(signal.SIGALRM, interrupt)
         try:

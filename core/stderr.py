@@ -9,7 +9,7 @@ import time
 from collections import deque
 from contextlib import suppress
 from functools import cache
-from typing import Any, Self
+from typing import Self, TextIO
 
 from townsmith.core.exact_json import storable
 from townsmith.core.this_process import this_process
@@ -30,48 +30,49 @@ def last_lines(output: bytes | str) -> str:
 class StderrWatch:
     """For a `with` block, within which `tail` gives what has been written so far.
 
-    A worker's stderr is a log file, which is simply read. In the caller's own process it is diverted through a file.
+    A worker's stderr is a log file, which is simply read. In the caller's own process it is redirected through a file.
     """
 
     def __enter__(self) -> Self:
         self._file = _log_file() if this_process.expendable else None
-        self._diversion = None
+        self._redirection = None
         if self._file is None and threading.current_thread() is threading.main_thread():
-            self._diversion = _diversion(os.getpid())
-            if self._diversion is not None:
-                self._diversion.begin()
-                self._file = self._diversion.file
+            self._redirection = _redirection(os.getpid())
+            if self._redirection is not None:
+                self._redirection.begin()
+                self._file = self._redirection.file
         self._start = 0 if self._file is None else os.fstat(self._file).st_size
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._diversion is not None:
-            self._diversion.end()
+        if self._redirection is not None:
+            self._redirection.end()
 
     def tail(self) -> str:
+        """The last lines that were written within the block."""
         if self._file is None:
             return ""
         _flush()
         start = max(self._start, os.fstat(self._file).st_size - MOST_BYTES)
-        copied = "".join(self._diversion.copied) if self._diversion else ""
+        copied = "".join(self._redirection.copied) if self._redirection else ""
         return last_lines(copied + os.pread(self._file, MOST_BYTES, start).decode(errors="replace"))
 
 
-class _Copying:
+class _CopyingStream:
     """Stands in for a `sys.stderr` that is not the process's own, as in a notebook."""
 
-    def __init__(self, stream: Any, copied: deque[str]) -> None:
+    def __init__(self, stream: TextIO, copied: deque[str]) -> None:
         self.stream, self._copied = stream, copied
 
-    def write(self, text: str) -> Any:
+    def write(self, text: str) -> int:
         self._copied.append(text[-MOST_BYTES:])
         return self.stream.write(text)
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> object:
         return getattr(self.stream, name)
 
 
-class _Diversion:
+class _Redirection:
     """Points descriptor 2 at a file, and passes on what lands there: at the end, and now and then before."""
 
     def __init__(self) -> None:
@@ -82,8 +83,8 @@ class _Diversion:
         fcntl.fcntl(self.file, fcntl.F_SETFL, os.O_APPEND)
         self.copied: deque[str] = deque(maxlen=10 * _MOST_LINES)
         self._lock, self._real = threading.Lock(), os.dup(2)
-        self._depth = self._passed_on = 0
-        threading.Thread(target=self._keep_passing_on, name="townsmith-stderr", daemon=True).start()
+        self._depth = self._forwarded = 0
+        threading.Thread(target=self._keep_forwarding, name="townsmith-stderr", daemon=True).start()
 
     def begin(self) -> None:
         self._depth += 1
@@ -93,38 +94,38 @@ class _Diversion:
             os.dup2(self.file, 2)
             self.copied.clear()
             if sys.stderr is not sys.__stderr__:
-                sys.stderr = _Copying(sys.stderr, self.copied)
+                sys.stderr = _CopyingStream(sys.stderr, self.copied)
 
     def end(self) -> None:
         self._depth -= 1
         if not self._depth:
             _flush()
             os.dup2(self._real, 2)
-            if isinstance(sys.stderr, _Copying):
+            if isinstance(sys.stderr, _CopyingStream):
                 sys.stderr = sys.stderr.stream
-            self._pass_on()
-            if self._passed_on > 256 * MOST_BYTES:
+            self._forward()
+            if self._forwarded > 256 * MOST_BYTES:
                 with self._lock:
                     os.ftruncate(self.file, 0)
-                    self._passed_on = 0
+                    self._forwarded = 0
 
-    def _pass_on(self) -> None:
+    def _forward(self) -> None:
         with self._lock, suppress(OSError):
-            while data := os.pread(self.file, 16 * MOST_BYTES, self._passed_on):
-                self._passed_on += os.write(self._real, data)
+            while data := os.pread(self.file, 16 * MOST_BYTES, self._forwarded):
+                self._forwarded += os.write(self._real, data)
 
-    def _keep_passing_on(self) -> None:
+    def _keep_forwarding(self) -> None:
         """Also what a program writes after the task that started it has returned."""
         while True:
             time.sleep(_FORWARD_SECONDS)
-            self._pass_on()
+            self._forward()
 
 
 @cache
-def _diversion(pid: int) -> _Diversion | None:
+def _redirection(pid: int) -> _Redirection | None:
     """One for each process, a forked one included."""
     try:
-        return _Diversion()
+        return _Redirection()
     except (OSError, ImportError):
         return None
 

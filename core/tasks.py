@@ -15,9 +15,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from threading import Event
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self, TypeVar
 
 TaskStatus = Literal["ok", "failed", "timeout", "died"]
+TaskFunction = Callable[[Any, Any], object]
+"""`function(shared, item)`. What those two are is between it and whoever submits the tasks."""
+Key = TypeVar("Key", bound=Hashable)
 
 
 class TaskResult(NamedTuple):
@@ -42,7 +45,7 @@ class TaskOptions:
     """Seconds that one may take."""
     attempts: int = 3
     """How often one may be there when its worker dies, before it is given up."""
-    prompt: bool = False
+    low_latency: bool = False
     """Whether later work waits on each result, so that tasks should not wait behind one another in long batches."""
     keep_exceptions: bool = False
     """Whether a failed task's `value` is its exception."""
@@ -68,7 +71,7 @@ class TaskQueue(ABC):
     """Tasks start in the order submitted. The queues of an executor share its workers evenly."""
 
     @abstractmethod
-    def submit(self, items: Mapping[Any, Any]) -> Submission:
+    def submit(self, items: Mapping[Key, object]) -> Submission:
         """Add a task for each item, and return at once. Its result will have the item's key."""
 
     @abstractmethod
@@ -93,9 +96,7 @@ class Executor(ABC):
     """Whether tasks run in other processes."""
 
     @abstractmethod
-    def queue(
-        self, function: Callable[[Any, Any], Any], shared: Any, options: TaskOptions = DEFAULT_OPTIONS
-    ) -> TaskQueue:
+    def queue(self, function: TaskFunction, shared: object, options: TaskOptions = DEFAULT_OPTIONS) -> TaskQueue:
         """A queue for calls of `function(shared, item)`. A worker first calls `shared.warm_up()`, if it has one."""
 
     @abstractmethod
@@ -121,7 +122,7 @@ class Executor(ABC):
     def close(self) -> None:
         """Close its queues, and release the workers."""
 
-    def results(self, queue: TaskQueue, items: Iterable[Any], stop: Event | None = None) -> Iterator[TaskResult]:
+    def results(self, queue: TaskQueue, items: Iterable[object], stop: Event | None = None) -> Iterator[TaskResult]:
         """Submit items to a queue that has no other work. Yields their results as they come, keyed by place.
 
         Once `stop` is set, the rest are cancelled.
@@ -147,23 +148,24 @@ class Task:
 
     submission: Submission
     key: Hashable
-    item: Any
+    item: object
     done: bool = False
     deaths: int = 0
     """Of workers that were running it."""
 
     @property
     def is_awaited(self) -> bool:
+        """Whether its result is still wanted."""
         return not self.done and not self.submission.cancelled
 
 
-def tasks_of(items: Mapping[Any, Any]) -> tuple[Submission, list[Task]]:
+def new_submission(items: Mapping[Key, object]) -> tuple[Submission, list[Task]]:
     """A new submission, and its tasks."""
     submission = Submission(len(items))
     return submission, [Task(submission, key, item) for key, item in items.items()]
 
 
-def handed_over(arrivals: Iterable[tuple[Submission, TaskResult]]) -> list[TaskResult]:
+def take_wanted(arrivals: Iterable[tuple[Submission, TaskResult]]) -> list[TaskResult]:
     """The results that are still wanted, counted off their submissions."""
     results = []
     for submission, result in arrivals:

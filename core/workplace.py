@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path, PurePath
-from typing import Any, Self
+from typing import Self
 
 from townsmith.core.errors import InputError, TownsmithError, suggest
 from townsmith.core.this_process import this_process
@@ -26,7 +26,7 @@ _WORKING_FOLDER = threading.RLock()
 
 @dataclass(eq=False)
 class Workplace:
-    """It is plain data until `set_up` is called, in whichever process is to evaluate."""
+    """What evaluations need around them. It is plain data until `set_up` is called, in the process that evaluates."""
 
     files: Mapping[str, bytes] = field(default_factory=dict)
     """By their names in the working folder."""
@@ -38,7 +38,7 @@ class Workplace:
         self._is_set_up = False
         self._originals: Path | None = None
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Workplace, (self.files, self.pip, self.initializer, self.scratch)
 
     @property
@@ -48,6 +48,7 @@ class Workplace:
 
     @property
     def is_bare(self) -> bool:
+        """Whether it asks for nothing, so that any worker will do."""
         return not (self.has_own_folder or self.pip or self.initializer)
 
     def set_up(self) -> None:
@@ -86,7 +87,7 @@ class Workplace:
         with self.in_use(), Scratch():
             yield
 
-    def furnish(self, folder: Path) -> None:
+    def put_files_in(self, folder: Path) -> None:
         """Put the files in a folder."""
         room = _COPIED_BYTES
         for name in sorted(self.files, key=lambda name: len(self.files[name])):
@@ -102,7 +103,7 @@ class Workplace:
             (folder / name).symlink_to(original)
 
     def _lasting_folder(self, purpose: str) -> Path:
-        self.furnish(folder := self._new_folder(purpose))
+        self.put_files_in(folder := self._new_folder(purpose))
         return folder
 
     def _new_folder(self, purpose: str) -> Path:
@@ -125,7 +126,7 @@ class Scratch:
             folder = self.folder()
             assert self._cleaning is not None
             with self._cleaning as cleaning:
-                workplace.furnish(folder)
+                workplace.put_files_in(folder)
                 cleaning.enter_context(_working_in(folder))
                 self._cleaning = cleaning.pop_all()
         self._token = _scratch.set(self)
@@ -137,6 +138,7 @@ class Scratch:
             self._cleaning.close()
 
     def folder(self) -> Path:
+        """The evaluation's own folder, which is made on the first call."""
         if self._cleaning is None:
             self._folder = Path(tempfile.mkdtemp(prefix="townsmith-scratch-", dir=this_process.temporary_folder))
             self._cleaning = ExitStack()
@@ -154,11 +156,21 @@ def _leave(folder: Path, to: str) -> None:
 
 
 def scratch() -> Path:
-    """A folder for the evaluation that calls this. It is cleared when that ends, however it ends.
+    """An empty folder for the evaluation that calls this, such as for a program's input and output.
 
-    >>> def measure(mesh):
-    ...     (path := townsmith.scratch() / "mesh.obj").write_text(mesh)
-    ...     return float(subprocess.check_output(["solver", path]))
+    It is on the machine that runs the evaluation, and is deleted when that ends, however it ends. With the resources
+    `files` or `scratch` it is also the working folder, and holds those files.
+
+    Returns:
+        The folder. Every call within one evaluation gives the same one.
+
+    Raises:
+        InputError: If it is called outside a function that townsmith is running.
+
+    Example:
+        >>> def measure(mesh):
+        ...     (path := townsmith.scratch() / "mesh.obj").write_text(mesh)
+        ...     return float(subprocess.check_output(["solver", path]))
     """
     if (current := _scratch.get()) is None:
         raise InputError("townsmith.scratch() belongs to an evaluation. Call it in a function that townsmith runs.")
@@ -166,7 +178,7 @@ def scratch() -> Path:
 
 
 def remove_folder(folder: Path) -> None:
-    """Even if a program has left parts of it read-only."""
+    """Delete a folder and all in it, even if a program has left parts of it read-only."""
     shutil.rmtree(folder, ignore_errors=True)
     if folder.exists():
         for parent, inner, _ in os.walk(folder):
@@ -178,7 +190,7 @@ def remove_folder(folder: Path) -> None:
 
 
 def name_when_sent(path: str) -> str:
-    """A relative path keeps its folders. One that leads outside is known by its last part."""
+    """A file's name in the working folder. A relative path keeps its folders, and any other only its last part."""
     given = PurePath(os.path.normpath(os.path.expanduser(path.replace("\\", "/"))))
     return given.name if given.is_absolute() or ".." in given.parts else given.as_posix()
 

@@ -55,7 +55,7 @@ class BredDifferently(Exception):
 class Schedule(ABC):
     """It never waits. Its caller calls `collect` and `send` in turn, and waits on the executor in between."""
 
-    _prompt = False
+    _low_latency = False
 
     def __init__(self, spec: SearchSpec) -> None:
         self.spec = spec
@@ -90,7 +90,9 @@ class Schedule(ABC):
 
     def begin(self, executor: Executor, kept: Kept) -> None:
         self._executor = executor
-        self.queue = DesignQueue(executor, self.spec.problem, TaskOptions(self.spec.timeout, prompt=self._prompt), kept)
+        self.queue = DesignQueue(
+            executor, self.spec.problem, TaskOptions(self.spec.timeout, low_latency=self._low_latency), kept
+        )
 
     def collect(self) -> list[pa.Table]:
         """Take in what has arrived. Returns the generations that are newly complete. Their genomes may be packed."""

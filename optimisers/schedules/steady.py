@@ -17,7 +17,7 @@ _SNAPSHOT_SECONDS = 5.0
 
 
 class SteadySchedule(Schedule):
-    _prompt = True
+    _low_latency = True
 
     def __init__(self, spec: SearchSpec) -> None:
         super().__init__(spec)

@@ -184,12 +184,12 @@ def test_two_drivers_share_the_cores_and_the_autoscaler_sees_that_they_want_more
 MODEST = """
 import sys, time
 from townsmith.cluster.opening import open_executor
-from townsmith.cluster.scaling import _take_census
+from townsmith.cluster.scaling import read_cluster_state
 from townsmith.core.evaluation import call
 with open_executor(address=sys.argv[1]) as executor, executor.queue(call, (abs, ())) as queue:
     for cores in (50, 1):
         executor.want(cores)
-        while [claim.cores for claim in _take_census().claims.values()] != [cores]:
+        while [claim.cores for claim in read_cluster_state().claims.values()] != [cores]:
             list(executor.results(queue, [((1,), {}, None)]))
             time.sleep(0.2)
 """

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from townsmith.core.row_files import unpacked
 from townsmith.core.running import run_task
-from townsmith.core.tasks import DEFAULT_OPTIONS, Executor, TaskQueue, handed_over, tasks_of
+from townsmith.core.tasks import DEFAULT_OPTIONS, Executor, TaskQueue, new_submission, take_wanted
 
 
 class _Queue(TaskQueue):
@@ -18,13 +18,13 @@ class _Queue(TaskQueue):
         self.executor, self.function, self.shared, self.options, self.arrivals = executor, function, shared, options, []
 
     def submit(self, items):
-        submission, tasks = tasks_of(items)
+        submission, tasks = new_submission(items)
         self.executor.waiting.extend((self, task) for task in tasks)
         return submission
 
     def take(self):
         arrivals, self.arrivals = self.arrivals, []
-        return handed_over(arrivals)
+        return take_wanted(arrivals)
 
     def close(self):
         self.executor.waiting.clear()
