@@ -35,7 +35,7 @@ _QUEUE_AHEAD_BELOW = 0.02
 _LOW_LATENCY_AHEAD_BELOW = 1.0
 """The same for tasks that go one by one, while enough are waiting that no other actor will go short."""
 _WORTH_A_CORE = 0.05
-"""Of work in hand, that makes it worth resource_options the autoscaler for one more core."""
+"""Of work in hand, that makes it worth asking the autoscaler for one more core."""
 _CANCELLED_MAY_RUN = 2.0
 """Ending a task costs a new worker, so a short one is left to finish."""
 _CLOSING_TIMEOUT = 10.0

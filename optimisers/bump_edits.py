@@ -1,17 +1,18 @@
 """Small changes to a network of shapes. Each touches one output in one place, or moves the whole pattern.
 
-The inputs are taken to run from 0 to 1. Chance comes from the stand-in for `random`.
+The inputs are taken to run from 0 to 1. Chance comes from `thread_random`.
 """
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from townsmith.core.cppn import Cppn, CppnSpace
+from townsmith.core.exact_json import Json
 from townsmith.optimisers.bump_networks import BAND, BUMP, STEP, Pattern, Shape
-from townsmith.optimisers.own_random import random
+from townsmith.optimisers.thread_random import random
 
 MOVES = {"add": 0.5, "remove": 0.08, "shift": 0.16, "resize": 0.12, "scale": 0.14}
 """What can be done to one output, and how often before anything is known."""
@@ -27,21 +28,25 @@ _OWN_LINK_SHARE = 0.2
 
 
 class Edit(NamedTuple):
-    """It can be applied to any pattern that has the shapes to remove."""
+    """Shapes to take out of a pattern, and shapes to put in. It applies to any pattern that has those to remove."""
 
     removed: tuple[Shape, ...] = ()
     added: tuple[Shape, ...] = ()
 
     @classmethod
-    def from_json(cls, stored: Sequence[Any]) -> "Edit":
+    def from_json(cls, stored: Sequence[Json]) -> "Edit":
+        """An edit that has been through JSON, which makes lists of its tuples."""
         return cls(*(tuple(Shape(*numbers, tuple(slopes)) for *numbers, slopes in own) for own in stored))  # type: ignore[call-arg]
 
     def is_new_to(self, pattern: Pattern) -> bool:
+        """Whether the pattern has all the shapes to remove, and none of those to add."""
         shapes = set(pattern.shapes)
         return shapes.issuperset(self.removed) and shapes.isdisjoint(self.added)
 
 
 class BumpEdits:
+    """Draws and applies edits for the networks of one space, which may have up to `most_shapes` shapes."""
+
     def __init__(self, space: CppnSpace, most_shapes: int) -> None:
         self._space, self._most = space, most_shapes
 
@@ -56,12 +61,12 @@ class BumpEdits:
         return Pattern.flat(self._space)._replace(shapes=tuple(shapes))
 
     def applied(self, pattern: Pattern, edit: Edit) -> Pattern:
-        """Where that makes too many shapes, a slight one goes from the output that has most."""
+        """The pattern after an edit. If it has too many shapes, a slight one goes from the output that has most."""
         kept = [shape for shape in pattern.shapes if shape not in edit.removed]
         while kept and len(kept) + len(edit.added) > self._most:
             outputs = [shape.output for shape in kept]
             fullest = max(outputs, key=outputs.count)
-            own = sorted((shape for shape in kept if shape.output == fullest), key=_bulk)
+            own = sorted((shape for shape in kept if shape.output == fullest), key=_influence)
             kept.remove(own[int(len(own) * random.random() ** 3)])
         return pattern._replace(shapes=(*kept, *edit.added))
 
@@ -136,7 +141,7 @@ class BumpEdits:
 
 
 class BumpVariation:
-    """The same edits, for `ga`, `nsga2` and `map-elites`. Genes are a list that holds one pattern."""
+    """The same edits as a `Variation`, for `ga`, `nsga2` and `map-elites`. Genes are a list that holds one pattern."""
 
     def __init__(self, space: CppnSpace, most_shapes: int) -> None:
         self._space, self._edits = space, BumpEdits(space, most_shapes)
@@ -170,7 +175,7 @@ class BumpVariation:
                 pattern, edits.local_edit(pattern, output, move)
             )
 
-    nudge = mutate
+    force_change = mutate
 
 
 def _height() -> float:
@@ -190,5 +195,5 @@ def _unit(vector: Sequence[float]) -> list[float]:
     return [x / length for x in vector]
 
 
-def _bulk(shape: Shape) -> float:
+def _influence(shape: Shape) -> float:
     return abs(shape.height) * {BUMP: shape.width, BAND: math.sqrt(shape.width), STEP: 1.0}[shape.kind]

@@ -26,7 +26,7 @@ Row = tuple[float, ...]
 
 
 class Shape(NamedTuple):
-    """As the numbers that the network holds, so that it is read back from one exactly."""
+    """A bump, band or step, as the numbers that the network holds, so that it is read back from one exactly."""
 
     output: int
     kind: int
@@ -58,6 +58,7 @@ class Shape(NamedTuple):
 
     @property
     def across(self) -> list[float]:
+        """The unit vector along which a band or a step changes."""
         length = math.hypot(*self.slopes) or 1.0
         return [slope / length for slope in self.slopes]
 
@@ -86,9 +87,11 @@ class Pattern(NamedTuple):
 
     @classmethod
     def flat(cls, space: CppnSpace) -> "Pattern":
+        """One with no shapes, whose outputs are 0.5 everywhere."""
         return cls(tuple((key, _SIGMOID, _SUM, 0.0, 1.0) for key in range(space.outputs)), (), ())
 
     def network(self, space: CppnSpace) -> Cppn:
+        """The network that draws this pattern."""
         inputs, first = range(-1, -space.inputs - 1, -1), int(max(node[0] for node in self.nodes)) + 1
         nodes, links = _squared_length(first, space)
         squared_length = first + space.inputs
@@ -115,12 +118,11 @@ class Pattern(NamedTuple):
         shapes = []
         for key, kind, _, bias, _ in added:
             (output, height), weights = outgoing.get(key, (-1, 0.0)), [*incoming[key], 0.0]
-            shapes.append(
-                Shape(output, int(kind), height, bias, weights[-1 - (kind == BUMP)], tuple(weights[: space.inputs]))
-            )
+            curvature = weights[-2] if kind == BUMP else 0.0
+            shapes.append(Shape(output, int(kind), height, bias, curvature, tuple(weights[: space.inputs])))
         own_nodes = tuple(node for node in nodes if node[0] < first)
         pattern = cls(own_nodes, tuple(link for link in links if max(link[:2]) < first), tuple(shapes))
-        if own_nodes and all(_is_sound(shape, space) for shape in shapes):
+        if own_nodes and all(_is_valid(shape, space) for shape in shapes):
             again = pattern.network(space)
             if np.array_equal(again.nodes, network.nodes) and np.array_equal(again.links, network.links):
                 return pattern
@@ -134,7 +136,7 @@ def _squared_length(first: int, space: CppnSpace) -> tuple[list[Row], list[Row]]
     return nodes, [*links, *((key, total, 1.0) for key in squares)]
 
 
-def _is_sound(shape: Shape, space: CppnSpace) -> bool:
+def _is_valid(shape: Shape, space: CppnSpace) -> bool:
     has_width = shape.curvature < 0 if shape.kind == BUMP else shape.kind in _STEEPNESS and any(shape.slopes)
     return has_width and 0 <= shape.output < space.outputs and len(shape.slopes) == space.inputs
 

@@ -11,20 +11,21 @@ A child differs from its parent in one place, so it often improves on it. Three 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from townsmith.core.cppn import CppnSpace
+from townsmith.core.exact_json import Json
 from townsmith.core.goals import FAILED, FEASIBLE, Goals, Standing
 from townsmith.core.protocols import Space
 from townsmith.optimisers.bump_edits import MOVES, WHOLE_PATTERN_SHARE, BumpEdits, Edit
 from townsmith.optimisers.bump_networks import Pattern
 from townsmith.optimisers.network_settings import MOST_SHAPES, require_networks
-from townsmith.optimisers.own_random import random
 from townsmith.optimisers.population import Child, Member, Population
 from townsmith.optimisers.settings import ENDLESS, PopulationSettings
+from townsmith.optimisers.thread_random import random
 
 _MOST_FOUNDERS = 100
 _MOST_RETRIED, _MOST_COMBINED = 10, 4
@@ -36,6 +37,8 @@ _FADE = 0.999
 
 
 class BumpSettings(PopulationSettings):
+    """The `[optimiser]` table for `kind = "bumps"`."""
+
     kind: Literal["bumps"] = "bumps"
     population: int = Field(50, ge=1, le=100_000)
     generations: int = Field(540, ge=1, le=ENDLESS)
@@ -50,23 +53,23 @@ class BumpSettings(PopulationSettings):
         return BumpSearch(self, require_networks(self.kind, space))
 
 
-class _Note(NamedTuple):
+class _Origin(NamedTuple):
     """How a child was made."""
 
     family: int
     parent: Standing | None = None
-    arm: int | None = None
+    move_number: int | None = None
     """The number of its output and move, if it was drawn afresh."""
     edit: Edit | None = None
     is_retry: bool = False
 
     @classmethod
-    def of(cls, note: Sequence[Any]) -> "_Note":
+    def of(cls, note: Sequence[Json]) -> "_Origin":
         """It may have been through JSON."""
         if isinstance(note, cls):
             return note
-        family, parent, arm, edit, is_retry = note
-        return cls(family, parent and tuple(parent), arm, edit and Edit.from_json(edit), is_retry)
+        family, parent, move_number, edit, is_retry = note
+        return cls(family, parent and tuple(parent), move_number, edit and Edit.from_json(edit), is_retry)
 
 
 class _Success(NamedTuple):
@@ -98,6 +101,8 @@ class _Family:
 
 
 class BumpSearch(Population):
+    """The family that is being improved, any champion that it challenges, and how well each move has done."""
+
     def __init__(self, settings: BumpSettings, space: CppnSpace) -> None:
         super().__init__(space, settings.population)
         self._settings, self._space, self._edits = settings, space, BumpEdits(space, settings.max_shapes)
@@ -105,23 +110,25 @@ class BumpSearch(Population):
         self._family = _Family(0)
         self._champion: _Family | None = None
         """A family that has stalled, and that no later one has beaten."""
-        self._arms = [(output, move) for output in range(space.outputs) for move in MOVES]
-        self._tries, self._wins = np.zeros((2, len(self._arms)))
-        self._boldness = np.ones(len(self._arms))
+        self._moves = [(output, move) for output in range(space.outputs) for move in MOVES]
+        self._tries, self._wins = np.zeros((2, len(self._moves)))
+        self._boldness = np.ones(len(self._moves))
         self._patterns: dict[int, Pattern] = {}
 
     def breed(self, ids: range, rng: np.random.Generator) -> list[Child]:
         families = [family for family in (self._family, self._champion) if family is not None]
-        brood = [child for family in families for child in self._retries(family)][: -(-len(ids) // 2)]
+        children = [child for family in families for child in self._retries(family)][: -(-len(ids) // 2)]
         rates = (self._wins + 0.5) / (self._tries + 5)
-        chances = list(accumulate(MOVES[move] * own for (_, move), own in zip(self._arms, rates.tolist(), strict=True)))
-        while len(brood) < len(ids):
+        chances = list(
+            accumulate(MOVES[move] * own for (_, move), own in zip(self._moves, rates.tolist(), strict=True))
+        )
+        while len(children) < len(ids):
             family = self._champion if self._champion and random.random() < _CHAMPIONS_SHARE else self._family
             if self._is_founded(family):
-                brood.append(self._edited(family, chances))
+                children.append(self._edited(family, chances))
             else:
-                brood.append(self._child(self._edits.founder(), (), _Note(family.number)))
-        return brood
+                children.append(self._child(self._edits.founder(), (), _Origin(family.number)))
+        return children
 
     def _is_founded(self, family: _Family) -> bool:
         return bool(family.members) and family.designs >= self._founders
@@ -133,29 +140,29 @@ class BumpSearch(Population):
         best, single, combined = family.members[0], list[Child](), list[Child]()
         pattern = together = self._pattern_of(best)
         for place, (_, design_id, edit) in enumerate(family.successes):
-            note = _Note(family.number, best.standing, None, edit, is_retry=True)
+            note = _Origin(family.number, best.standing, None, edit, is_retry=True)
             single.append(self._child(self._edits.applied(pattern, edit), (best.design_id, design_id), note))
             if place <= _MOST_COMBINED and edit.is_new_to(together):
                 together = self._edits.applied(together, edit)
                 if place:
                     parents = (best.design_id, *(each.design_id for each in family.successes[: place + 1]))
-                    combined.append(self._child(together, parents, _Note(family.number)))
+                    combined.append(self._child(together, parents, _Origin(family.number)))
         return single + combined
 
     def _edited(self, family: _Family, chances: Sequence[float]) -> Child:
         parent = family.members[int(len(family.members) * random.random() ** 2)]
         pattern, parents = self._pattern_of(parent), (parent.design_id,)
         if pattern.shapes and random.random() < WHOLE_PATTERN_SHARE:
-            return self._child(self._edits.moved_whole(pattern), parents, _Note(family.number))
+            return self._child(self._edits.moved_whole(pattern), parents, _Origin(family.number))
         if changed := self._edits.with_link_changed(pattern):
-            return self._child(changed, parents, _Note(family.number))
-        (arm,) = random.choices(range(len(self._arms)), cum_weights=chances)
-        edit = self._edits.local_edit(pattern, *self._arms[arm], float(self._boldness[arm]))
+            return self._child(changed, parents, _Origin(family.number))
+        (move_number,) = random.choices(range(len(self._moves)), cum_weights=chances)
+        edit = self._edits.local_edit(pattern, *self._moves[move_number], float(self._boldness[move_number]))
         return self._child(
-            self._edits.applied(pattern, edit), parents, _Note(family.number, parent.standing, arm, edit)
+            self._edits.applied(pattern, edit), parents, _Origin(family.number, parent.standing, move_number, edit)
         )
 
-    def _child(self, pattern: Pattern, parents: tuple[int, ...], note: _Note) -> Child:
+    def _child(self, pattern: Pattern, parents: tuple[int, ...], note: _Origin) -> Child:
         return Child(pattern.network(self._space), parents, note.family, note)
 
     def _pattern_of(self, member: Member) -> Pattern:
@@ -166,7 +173,7 @@ class BumpSearch(Population):
         return self._patterns[member.design_id]
 
     def sent(self, children: Sequence[Child]) -> None:
-        notes = [_Note.of(child.note) for child in children if child.note is not None]
+        notes = [_Origin.of(child.note) for child in children if child.note is not None]
         retried = {note.edit for note in notes if note.is_retry}
         for family in filter(None, (self._family, self._champion)):
             family.successes = [success for success in family.successes if success.edit not in retried]
@@ -187,8 +194,8 @@ class BumpSearch(Population):
 
     def _take(self, member: Member) -> None:
         family = self._champion or self._family
-        if not member.is_guest:
-            note = _Note.of(member.note)
+        if not member.is_introduced:
+            note = _Origin.of(member.note)
             family = self._family if note.family == self._family.number else family
             self._learn_about_move(note, member.standing)
             if note.family != family.number:
@@ -196,8 +203,10 @@ class BumpSearch(Population):
             if note.edit and note.parent and member.standing > note.parent:
                 gain = _score(member.standing) - _score(note.parent) if member.standing[0] == note.parent[0] else 1e300
                 family.successes.append(_Success(gain, member.design_id, note.edit))
-        # A guest is worth starting from, so no more founders are needed.
-        family.designs = max(family.designs + 1, self._founders * member.is_guest)
+        family.designs += 1
+        if member.is_introduced:
+            # It is worth starting from, so no more founders are needed.
+            family.designs = max(family.designs, self._founders)
         if member.standing[0] != FAILED:
             self._rank(family, member)
 
@@ -215,28 +224,29 @@ class BumpSearch(Population):
         elif best > before:
             family.records.append((family.designs, _score(best)))
 
-    def _learn_about_move(self, note: _Note, standing: Standing) -> None:
-        if note.arm is not None and note.parent is not None:
+    def _learn_about_move(self, note: _Origin, standing: Standing) -> None:
+        if note.move_number is not None and note.parent is not None:
             self._tries *= _FADE
             self._wins *= _FADE
             # One that changes nothing counts double, as its evaluation is wholly wasted.
-            self._tries[note.arm] += 1 + (standing == note.parent)
-            self._wins[note.arm] += standing > note.parent
-            bolder = self._boldness[note.arm] * (1.1 if standing == note.parent else 0.98)
-            self._boldness[note.arm] = min(max(bolder, 1.0), 4.0)
+            self._tries[note.move_number] += 2 if standing == note.parent else 1
+            if standing > note.parent:
+                self._wins[note.move_number] += 1
+            bolder = self._boldness[note.move_number] * (1.1 if standing == note.parent else 0.98)
+            self._boldness[note.move_number] = min(max(bolder, 1.0), 4.0)
 
-    def memory(self) -> dict[str, Any]:
+    def state(self) -> dict[str, Json]:
         families = [
-            [each.number, self.saved(each.members), list(each.successes), each.designs, list(each.records)]
+            [each.number, self.encode_members(each.members), list(each.successes), each.designs, list(each.records)]
             for each in filter(None, (self._family, self._champion))
         ]
         return {"families": families, "moves": [own.tolist() for own in (self._tries, self._wins, self._boldness)]}
 
-    def recall(self, state: Mapping[str, Any]) -> None:
+    def restore(self, state: Mapping[str, Json]) -> None:
         self._family, *others = (
             _Family(
                 number,
-                self.loaded(members),
+                self.decode_members(members),
                 [_Success(gain, design_id, Edit.from_json(edit)) for gain, design_id, edit in successes],
                 designs,
                 [(at, score) for at, score in records],

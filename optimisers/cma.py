@@ -7,20 +7,24 @@ import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from pydantic import Field
 
 from townsmith.core.arrays import Floats
 from townsmith.core.errors import InputError
-from townsmith.core.goals import FAILED, FITNESS_ALONE, Goals
+from townsmith.core.exact_json import Json
+from townsmith.core.goals import FAILED, FITNESS_ALONE, Goals, Standing
 from townsmith.core.protocols import Optimiser, Space
 from townsmith.core.ranges import RangeSpace
 from townsmith.core.seeds import derive_seed
 from townsmith.optimisers.generational import Generational
-from townsmith.optimisers.population import Child, Member, Population
+from townsmith.optimisers.population import Child, Genome, Member, Population
 from townsmith.optimisers.settings import ENDLESS, OptimiserSettings
+
+if TYPE_CHECKING:
+    from threadpoolctl import ThreadpoolController
 
 _MOST_NUMBERS = 2000
 _SAVED = ("centroid", "sigma", "C", "pc", "ps", "update_count")
@@ -28,6 +32,8 @@ _LIMITING = threading.RLock()
 
 
 class CmaSettings(OptimiserSettings):
+    """The `[optimiser]` table for `kind = "cma"`."""
+
     kind: Literal["cma"] = "cma"
     population: int = Field(30, ge=4, le=100_000)
     generations: int = Field(100, ge=1, le=ENDLESS)
@@ -44,11 +50,11 @@ class CmaSettings(OptimiserSettings):
 
 
 class _Sample(list[float]):
-    fitness: Any
+    fitness: Standing
 
 
 class Cma(Population):
-    """It learns from whole generations only, whose samples it draws again from their first id."""
+    """DEAP's `Strategy`. It learns from whole generations only, whose samples it draws again from their first id."""
 
     def __init__(self, settings: CmaSettings, space: RangeSpace, seed: int) -> None:
         super().__init__(space, settings.population)
@@ -56,10 +62,10 @@ class Cma(Population):
         self._in_cube, self._from_cube = space.to_unit, space.from_unit
         self._begin(np.full(len(space.bounds), 0.5))
 
-    def start_near(self, genome: Any) -> None:
+    def start_near(self, genome: Genome) -> None:
         self._begin(self._in_cube(genome))
 
-    def _begin(self, centroid: Floats, **more: Any) -> None:
+    def _begin(self, centroid: Floats, **more: Floats) -> None:
         from deap.cma import Strategy
 
         with _one_thread():
@@ -84,7 +90,7 @@ class Cma(Population):
         strategy, samples = self._strategy, self._samples(first_id)
         with _one_thread(), np.errstate(invalid="ignore"):
             for place, member in enumerate(members):
-                if member.is_guest:
+                if member.is_introduced:
                     samples[place] = self._within_a_step(self._in_cube(member.genome))
             population = [_Sample(sample) for sample in samples]
             for sample, member in zip(population, members, strict=True):
@@ -97,7 +103,7 @@ class Cma(Population):
             self._begin(np.random.default_rng(derive_seed(self._seed, f"restart {first_id}")).random(strategy.dim))
 
     def _within_a_step(self, point: Floats) -> Floats:
-        """A guest's nearest mirror image, drawn in to where a sample might have been (Hansen 2011)."""
+        """An introduced point's nearest mirror image, drawn in to where a sample might have been (Hansen 2011)."""
         strategy = self._strategy
         steps = (np.array([point, -point]) - strategy.centroid + 1) % 2 - 1
         step = np.where(np.abs(steps[0]) < np.abs(steps[1]), *steps)
@@ -106,10 +112,10 @@ class Cma(Population):
             1.0, length / (np.sqrt(strategy.dim) + 2 * strategy.dim / (strategy.dim + 2))
         )
 
-    def memory(self) -> dict[str, Any]:
+    def state(self) -> dict[str, Json]:
         return {name: np.asarray(getattr(self._strategy, name)).tolist() for name in _SAVED}
 
-    def recall(self, state: Mapping[str, Any]) -> None:
+    def restore(self, state: Mapping[str, Json]) -> None:
         self._begin(state["centroid"], cmatrix=np.array(state["C"]))
         for name in _SAVED:
             setattr(self._strategy, name, np.array(state[name]) if isinstance(state[name], list) else state[name])
@@ -123,7 +129,7 @@ def _one_thread() -> Iterator[None]:
 
 
 @cache
-def _thread_pools() -> Any:
+def _thread_pools() -> "ThreadpoolController":
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()

@@ -1,18 +1,19 @@
 """`ga`: a genetic algorithm on DEAP's operators."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from townsmith.core.errors import InputError
+from townsmith.core.exact_json import Json
 from townsmith.core.goals import Goals
 from townsmith.core.protocols import Space
 from townsmith.optimisers.mating import MatingSettings
-from townsmith.optimisers.own_random import redirected
 from townsmith.optimisers.population import Child, Member, Population, best_of
 from townsmith.optimisers.settings import ENDLESS
+from townsmith.optimisers.thread_random import redirected
 
 _MOST_RETRIED = 12
 
@@ -35,6 +36,8 @@ class GaSettings(MatingSettings):
 
 
 class Mutation(NamedTuple):
+    """The genes that changed in a child that beat its parents, and their new values."""
+
     design_id: int
     places: list[int]
     values: list[float]
@@ -53,7 +56,7 @@ class GeneticSearch(Population):
         self._members: list[Member] = []
         self._helpful: list[Mutation] = []
         """The latest first."""
-        self._has_news = False
+        self._has_untried = False
         """Whether the latest has yet to be tried."""
 
     def generation_size(self) -> int:
@@ -63,9 +66,9 @@ class GeneticSearch(Population):
         members, select, among = self._members, redirected("deap.tools").selTournament, self._settings.tournament
         if len(members) < self.size:
             return self._mating.founders(len(ids), rng)
-        brood = self._retry() if self._has_news else []
-        return brood + self._mating.children(
-            len(ids) - len(brood), members, lambda: select(members, 2, among, "standing")
+        children = self._retry() if self._has_untried else []
+        return children + self._mating.children(
+            len(ids) - len(children), members, lambda: select(members, 2, among, "standing")
         )
 
     def _retry(self) -> list[Child]:
@@ -77,7 +80,7 @@ class GeneticSearch(Population):
         return [] if np.array_equal(genome, best.genome) else [Child(genome, tuple(parents))]
 
     def sent(self, children: Sequence[Child]) -> None:
-        self._has_news = False
+        self._has_untried = False
 
     def learn(self, members: Sequence[Member]) -> None:
         self._members = [*best_of(self._members, self._settings.elitism), *members]
@@ -89,11 +92,15 @@ class GeneticSearch(Population):
             places, to_beat = member.note
             if places and member.standing > tuple(to_beat):
                 mutation = Mutation(member.design_id, places, member.genome[places].tolist())
-                self._helpful, self._has_news = [mutation, *self._helpful][:_MOST_RETRIED], True
+                self._helpful, self._has_untried = [mutation, *self._helpful][:_MOST_RETRIED], True
 
-    def memory(self) -> dict[str, Any]:
-        return {"members": self.saved(self._members), "helpful": list(self._helpful), "has_news": self._has_news}
+    def state(self) -> dict[str, Json]:
+        return {
+            "members": self.encode_members(self._members),
+            "helpful": list(self._helpful),
+            "has_news": self._has_untried,
+        }
 
-    def recall(self, state: Mapping[str, Any]) -> None:
-        self._members, self._has_news = self.loaded(state["members"]), state.get("has_news", False)
+    def restore(self, state: Mapping[str, Json]) -> None:
+        self._members, self._has_untried = self.decode_members(state["members"]), state.get("has_news", False)
         self._helpful = [Mutation(*each) for each in state.get("helpful", [])]

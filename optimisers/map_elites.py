@@ -4,21 +4,24 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from heapq import nlargest
 from itertools import accumulate, product
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import Field, field_validator
 
 from townsmith.core.errors import InputError
+from townsmith.core.exact_json import Json
 from townsmith.core.goals import Goals
 from townsmith.core.niches import Cell, Elite, EliteMap, Niches
 from townsmith.core.protocols import Space
 from townsmith.optimisers.mating import MatingSettings
-from townsmith.optimisers.own_random import random
 from townsmith.optimisers.population import Child, Member, Population
+from townsmith.optimisers.thread_random import random
 
 
 class MapElitesSettings(MatingSettings):
+    """The `[optimiser]` table for `kind = "map-elites"`."""
+
     kind: Literal["map-elites"] = "map-elites"
     population: int = Field(100, ge=1, le=100_000)
     crossover_rate: float = Field(0.3, ge=0, le=1)
@@ -31,7 +34,7 @@ class MapElitesSettings(MatingSettings):
 
     @field_validator("features", mode="before")
     @classmethod
-    def _from_names(cls, features: Any) -> Any:
+    def _from_names(cls, features: object) -> object:
         features = [features] if isinstance(features, str) else features
         return {str(name): [] for name in features} if isinstance(features, list) else features
 
@@ -56,12 +59,14 @@ class MapElitesSettings(MatingSettings):
 
 
 class MapElites(Population):
+    """A map of elites. Parents come from its very best cells, or from the edge of what has been reached."""
+
     def __init__(self, settings: MapElitesSettings, space: Space) -> None:
         super().__init__(space, settings.population, list(settings.features))
         self._settings, self._mating = settings, settings.mating(space)
         self._map = EliteMap[Member](settings.features, settings.bins)
         self._visits: Counter[Cell] = Counter()
-        self._room: dict[Cell, int] = {}
+        self._empty_neighbours: dict[Cell, int] = {}
         """For each filled cell, the empty ones of the map that touch it."""
         self._newcomers: list[Member] = []
         """In a steady search, the first designs wait here until there are enough to give the map its ranges."""
@@ -72,14 +77,18 @@ class MapElites(Population):
         members, block = self._members(), 3 ** len(self._settings.features)
         best = nlargest(3, members, key=lambda member: member.standing)
         # Cells that few designs have fallen in, among empty ones, lie at the edge of what has been reached.
-        promise = list(accumulate(self._visits[cell] ** -2 * (block - room) ** -4 for cell, room in self._room.items()))
+        weights = list(
+            accumulate(
+                self._visits[cell] ** -2 * (block - empty) ** -4 for cell, empty in self._empty_neighbours.items()
+            )
+        )
 
-        def couple() -> list[Member]:
+        def choose_parents() -> list[Member]:
             if random.random() < self._settings.greed:
                 return random.choices(best, k=2)
-            return random.choices(members, cum_weights=promise, k=2)
+            return random.choices(members, cum_weights=weights, k=2)
 
-        return self._mating.children(len(ids), members, couple)
+        return self._mating.children(len(ids), members, choose_parents)
 
     def admit(self, member: Member) -> None:
         self._newcomers.append(member)
@@ -91,34 +100,34 @@ class MapElites(Population):
         features = np.array([member.measures for member in members], float)
         for cell, _ in self._map.add(members, [member.standing for member in members], features):
             self._visits[cell] += 1
-            if cell not in self._room:
+            if cell not in self._empty_neighbours:
                 self._fill(cell)
 
     def _members(self) -> list[Member]:
         return [elite.design for elite in self._map.elites.values()]
 
     def _fill(self, cell: Cell) -> None:
-        room = -1
+        empty = -1
         for other in product(*(range(max(at - 1, 0), min(at + 2, self._settings.bins)) for at in cell)):
-            if other in self._room:
-                self._room[other] -= 1
+            if other in self._empty_neighbours:
+                self._empty_neighbours[other] -= 1
             else:
-                room += 1
-        self._room[cell] = room
+                empty += 1
+        self._empty_neighbours[cell] = empty
 
-    def memory(self) -> dict[str, Any]:
+    def state(self) -> dict[str, Json]:
         ranges, cells = (
             self._map.niches and self._map.niches.ranges,
             [[*cell, self._visits[cell]] for cell in self._map.elites],
         )
-        members, newcomers = self.saved(self._members()), self.saved(self._newcomers)
+        members, newcomers = self.encode_members(self._members()), self.encode_members(self._newcomers)
         return {"ranges": ranges, "cells": cells, "members": members, "newcomers": newcomers}
 
-    def recall(self, state: Mapping[str, Any]) -> None:
+    def restore(self, state: Mapping[str, Json]) -> None:
         self._map.niches = state["ranges"] and Niches(state["ranges"], self._settings.bins)
         self._visits = Counter({tuple(cell): visits for *cell, visits in state["cells"]})
-        elites = (Elite(member.standing, member) for member in self.loaded(state["members"]))
+        elites = (Elite(member.standing, member) for member in self.decode_members(state["members"]))
         self._map.elites = dict(zip(self._visits, elites, strict=True))
-        self._room, self._newcomers = {}, self.loaded(state.get("newcomers", []))
+        self._empty_neighbours, self._newcomers = {}, self.decode_members(state.get("newcomers", []))
         for cell in self._map.elites:
             self._fill(cell)

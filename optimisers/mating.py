@@ -1,7 +1,7 @@
 """How `ga`, `nsga2` and `map-elites` make children from parents, for each kind of genome."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
@@ -14,15 +14,17 @@ from townsmith.core.protocols import Space
 from townsmith.core.ranges import RangeSpace
 from townsmith.optimisers.bump_edits import BumpVariation
 from townsmith.optimisers.network_settings import MOST_SHAPES, NetworkSettings
-from townsmith.optimisers.own_random import random
 from townsmith.optimisers.population import Child, Member
 from townsmith.optimisers.settings import PopulationSettings
-from townsmith.optimisers.variation import BitVariation, MixedVariation, RealVariation
+from townsmith.optimisers.thread_random import random
+from townsmith.optimisers.variation import BitVariation, MixedVariation, RealVariation, Variation
 
-_NUDGES = 8
+_MOST_FORCED_CHANGES = 8
 
 
 class MatingSettings(PopulationSettings):
+    """The keys of the kinds that cross and mutate pairs of parents."""
+
     crossover_rate: float = Field(0.8, ge=0, le=1)
     """For each pair of parents."""
     mutation_rate: float | None = Field(None, ge=0, le=1)
@@ -34,7 +36,7 @@ class MatingSettings(PopulationSettings):
     names neither a `kind` nor a `network`."""
 
     def mating(self, space: Space, spread: float = 10.0) -> "Mating":
-        """The higher the `spread` index, the nearer a real vector's children are to it."""
+        """The operators for a space, or `InputError`. The higher `spread`, the nearer a real vector's children."""
         if self.network_mutation is not None and not isinstance(space, CppnSpace):
             raise InputError("optimiser.network_mutation is for networks, and this genome is not one. Remove it.")
         if isinstance(space, BitSpace):
@@ -50,7 +52,7 @@ class MatingSettings(PopulationSettings):
         cure = "Free a setting of the model by giving it a range" if isinstance(space, RangeSpace) else 'Use "random"'
         raise InputError(f'optimiser.kind "{self.kind}" evolves bits, numbers or networks, and there are none. {cure}.')
 
-    def _network_variation(self, space: CppnSpace) -> Any:
+    def _network_variation(self, space: CppnSpace) -> Variation:
         if self.network_mutation != "bumps":
             from townsmith.optimisers.network_variation import NetworkVariation
 
@@ -61,19 +63,27 @@ class MatingSettings(PopulationSettings):
 
 
 class Mating:
-    def __init__(self, variation: Any, crossover_rate: float) -> None:
+    """Makes children from pairs of parents, and avoids copies of genomes that are known already."""
+
+    def __init__(self, variation: Variation, crossover_rate: float) -> None:
         self._variation, self._crossover_rate = variation, crossover_rate
         self._has_places = isinstance(variation, BitVariation | RealVariation)
 
     def founders(self, count: int, rng: np.random.Generator) -> list[Child]:
+        """Children with no parents, for the first generation."""
         return [Child(self._variation.founder(rng)) for _ in range(count)]
 
-    def children(self, count: int, members: Sequence[Member], couple: Callable[[], Sequence[Member]]) -> list[Child]:
-        """The note of a child of bits or numbers has the places that mutated, and its better parent's standing."""
-        variation, brood = self._variation, list[Child]()
+    def children(
+        self, count: int, members: Sequence[Member], choose_parents: Callable[[], Sequence[Member]]
+    ) -> list[Child]:
+        """So many children, none of which should be a copy of a member.
+
+        The note of a child of bits or numbers has the places that mutated, and its better parent's standing.
+        """
+        variation, children = self._variation, list[Child]()
         known = {variation.identity(member.genome) for member in members}
-        while len(brood) < count:
-            parents = couple()
+        while len(children) < count:
+            parents = choose_parents()
             pair, crossed = [variation.genes(each.genome) for each in parents], random.random() < self._crossover_rate
             if crossed:
                 variation.cross(*pair)
@@ -82,14 +92,14 @@ class Mating:
                 variation.mutate(genes)
                 genome = variation.genome(genes)
                 # A copy would waste its evaluation.
-                for _ in range(_NUDGES):
+                for _ in range(_MOST_FORCED_CHANGES):
                     if variation.identity(genome) not in known:
                         break
-                    variation.nudge(genes)
+                    variation.force_change(genes)
                     genome = variation.genome(genes)
                 known.add(variation.identity(genome))
                 own, note = parents if crossed else [parent], None
                 if inherited is not None:
                     note = np.flatnonzero(genome != inherited).tolist(), max(each.standing for each in own)
-                brood.append(Child(genome, tuple(each.design_id for each in own), note=note))
-        return brood[:count]
+                children.append(Child(genome, tuple(each.design_id for each in own), note=note))
+        return children[:count]

@@ -47,7 +47,7 @@ def read_config(text: str) -> tuple[Sections, int | None, list[str]]:
 
 
 def completed(given: Mapping[str, Mapping[str, object]]) -> Sections:
-    """Checked, and with each key that is left out set to what neat-python documents as its default."""
+    """A config's sections, checked, and with each key that is left out set to its documented default."""
     for name in given:
         if name not in _PARSERS:
             raise InputError(f"has the section [{name}], which is not supported. {suggest(name, _PARSERS)}")

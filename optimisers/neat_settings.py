@@ -1,8 +1,9 @@
 """The settings of `neat`. Defaults are Janssen's where he gives them, and else those of neat-python's examples."""
 
+from collections.abc import Mapping
 from typing import Any, Literal
 
-from pydantic import Field, model_serializer
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 
 from townsmith.core.errors import InputError
 from townsmith.core.goals import FITNESS_ALONE, Goals
@@ -15,6 +16,8 @@ _WITH_CONFIG = {*OptimiserSettings.model_fields, "config"}
 
 
 class NeatSettings(NetworkSettings, OptimiserSettings):
+    """The `[optimiser]` table for `kind = "neat"`."""
+
     kind: Literal["neat"] = "neat"
     population: int = Field(200, ge=2, le=100_000)
     config: dict[str, dict[str, Any]] | None = None
@@ -31,7 +34,7 @@ class NeatSettings(NetworkSettings, OptimiserSettings):
     """The best species, which never die of stagnation."""
 
     @model_serializer(mode="wrap")
-    def _without_unused(self, serialise: Any) -> dict[str, Any]:
+    def _without_unused(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
         return {key: value for key, value in serialise(self).items() if self.config is None or key in _WITH_CONFIG}
 
     def start(self, space: Space, seed: int, goals: Goals = FITNESS_ALONE) -> Optimiser:
@@ -60,7 +63,7 @@ class NeatSettings(NetworkSettings, OptimiserSettings):
         }
         return {name: {key: str(value) for key, value in section.items()} for name, section in sections.items()}
 
-    def _sections_of_config(self, config: dict[str, dict[str, Any]]) -> dict[str, dict[str, str]]:
+    def _sections_of_config(self, config: Mapping[str, Mapping[str, object]]) -> dict[str, dict[str, str]]:
         from townsmith.optimisers.neat_config import completed
 
         if doubled := sorted(self.model_fields_set - _WITH_CONFIG):

@@ -7,15 +7,16 @@ species, which is drawn by its members' mean. Fitness is taken by rank, so faile
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
+from neat import DefaultGenome
 
 from townsmith.core.cppn import CppnSpace
+from townsmith.core.exact_json import Json
 from townsmith.core.goals import FAILED, Standing
 from townsmith.optimisers.network_variation import NetworkVariation
-from townsmith.optimisers.own_random import random, redirected
 from townsmith.optimisers.population import Child, Member, Population
+from townsmith.optimisers.thread_random import random, redirected
 
 neat = redirected("neat")
 
@@ -34,7 +35,7 @@ class _Species:
 
 
 class SteadyNeat(Population):
-    """It reads the same sections of a neat-python config as `NeatSearch`."""
+    """Species whose members come and go one by one. It reads the same sections of a config as `NeatSearch`."""
 
     def __init__(self, sections: Mapping[str, Mapping[str, str]], space: CppnSpace, size: int) -> None:
         super().__init__(space, size)
@@ -44,7 +45,7 @@ class SteadyNeat(Population):
         self._reproduction = neat.DefaultReproduction.parse_config(sections["DefaultReproduction"])
         self._species: list[_Species] = []
         self._next_species = self._latest = 0
-        self._genes: dict[int, Any] = {}
+        self._genes: dict[int, DefaultGenome] = {}
         """Of the members that stand for species, which are compared with every child."""
 
     def breed(self, ids: range, rng: np.random.Generator) -> list[Child]:
@@ -92,11 +93,11 @@ class SteadyNeat(Population):
         """Stagnant species go first, and the run's best design never does."""
         ranks, living = self._ranks(), {species.key for species in self._not_stagnant()}
 
-        def worth(species: _Species) -> tuple[bool, bool, float]:
+        def claim_to_stay(species: _Species) -> tuple[bool, bool, float]:
             rank = ranks[species.members[-1].design_id]
             return rank == len(ranks), species.key in living, rank / len(species.members)
 
-        min(self._species, key=worth).members.pop()
+        min(self._species, key=claim_to_stay).members.pop()
         self._species = [species for species in self._species if species.members]
 
     def _ranks(self) -> dict[int, int]:
@@ -109,10 +110,14 @@ class SteadyNeat(Population):
         order = sorted(self._species, key=lambda species: species.members[0].standing, reverse=True)
         return [each for place, each in enumerate(order) if place < kept or self._latest - each.improved_at <= patience]
 
-    def memory(self) -> dict[str, Any]:
-        species = [[each.key, each.improved_at, list(each.record), self.saved(each.members)] for each in self._species]
+    def state(self) -> dict[str, Json]:
+        species = [
+            [each.key, each.improved_at, list(each.record), self.encode_members(each.members)] for each in self._species
+        ]
         return {"species": species, "next_species": self._next_species, "latest": self._latest}
 
-    def recall(self, state: Mapping[str, Any]) -> None:
+    def restore(self, state: Mapping[str, Json]) -> None:
         self._next_species, self._latest, self._genes = state["next_species"], state["latest"], {}
-        self._species = [_Species(key, at, tuple(best), self.loaded(own)) for key, at, best, own in state["species"]]
+        self._species = [
+            _Species(key, at, tuple(best), self.decode_members(own)) for key, at, best, own in state["species"]
+        ]

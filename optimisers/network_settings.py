@@ -16,6 +16,8 @@ _Share = Annotated[float, Field(ge=0, le=1)]
 
 
 class NetworkSettings(Settings):
+    """The keys that say how NEAT's operators found and mutate networks."""
+
     hidden_nodes: int = Field(5, ge=0, le=100)
     """In the first generation, whose networks are fully connected. The default is Janssen's."""
     activations: list[str] = Field(["sigmoid"], min_length=1)

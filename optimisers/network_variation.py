@@ -4,20 +4,20 @@ A link is known by its two ends, and a new node draws its key at random, so any 
 """
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
+from neat import DefaultGenome
 
 from townsmith.core.cppn import Cppn, CppnSpace
 from townsmith.optimisers.neat_genomes import genome_of_network, network_of
-from townsmith.optimisers.own_random import random, redirected
+from townsmith.optimisers.thread_random import random, redirected
 
-neat = redirected("neat")
+redirected("neat")
 
 _KEYS = 2**31
 
 
-class _Markings:
+class _GeneKeys:
     """Stands in for both of neat-python's counters."""
 
     def __next__(self) -> int:
@@ -28,40 +28,42 @@ class _Markings:
 
 
 class NetworkVariation:
+    """A `Variation` for networks, set up by the `[DefaultGenome]` section of a neat-python config."""
+
     def __init__(self, space: CppnSpace, genome_section: Mapping[str, str]) -> None:
         shape = {"num_inputs": str(space.inputs), "num_outputs": str(space.outputs), "feed_forward": "true"}
-        self._config = neat.DefaultGenome.parse_config({**genome_section, **shape})
-        self._config.innovation_tracker = self._markings = _Markings()
+        self._config = DefaultGenome.parse_config({**genome_section, **shape})
+        self._config.innovation_tracker = self._gene_keys = _GeneKeys()
         self._outputs = space.outputs
 
     def founder(self, rng: np.random.Generator) -> Cppn:
         self._config.node_indexer = iter(range(self._outputs, _KEYS))
-        genes = neat.DefaultGenome(0)
+        genes = DefaultGenome(0)
         genes.configure_new(self._config)
         return self.genome(genes)
 
-    def genes(self, genome: Cppn) -> Any:
-        return genome_of_network(genome, 0, self._markings.get_innovation_number)
+    def genes(self, genome: Cppn) -> DefaultGenome:
+        return genome_of_network(genome, 0, self._gene_keys.get_innovation_number)
 
-    def genome(self, genes: Any) -> Cppn:
+    def genome(self, genes: DefaultGenome) -> Cppn:
         return network_of(genes, self._outputs)
 
     def identity(self, genome: Cppn) -> bytes:
         return genome.nodes.tobytes() + genome.links.tobytes()
 
-    def cross(self, first: Any, second: Any) -> None:
+    def cross(self, first: DefaultGenome, second: DefaultGenome) -> None:
         """Each keeps its own shape, and takes about half of the values of the genes that they share."""
         for ours, theirs in ((first.nodes, second.nodes), (first.connections, second.connections)):
             for key in ours:
                 if key in theirs:
                     ours[key], theirs[key] = ours[key].crossover(theirs[key]), theirs[key].crossover(ours[key])
 
-    def distance(self, first: Any, second: Any) -> float:
+    def distance(self, first: DefaultGenome, second: DefaultGenome) -> float:
         """NEAT's measure of how unlike two networks' genes are."""
         return first.distance(second, self._config)
 
-    def mutate(self, genes: Any) -> None:
-        self._config.node_indexer = self._markings
+    def mutate(self, genes: DefaultGenome) -> None:
+        self._config.node_indexer = self._gene_keys
         genes.mutate(self._config)
 
-    nudge = mutate
+    force_change = mutate

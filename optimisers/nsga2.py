@@ -3,17 +3,18 @@
 from collections.abc import Mapping, Sequence
 from functools import cache
 from types import SimpleNamespace
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
 
+from townsmith.core.exact_json import Json
 from townsmith.core.goals import FEASIBLE, Goals
 from townsmith.core.protocols import Space
 from townsmith.optimisers.mating import MatingSettings
-from townsmith.optimisers.own_random import random
 from townsmith.optimisers.population import Child, Member, Population
 from townsmith.optimisers.settings import ENDLESS
+from townsmith.optimisers.thread_random import random
 
 _SPREAD = 20.0
 _SORTS_A_GENERATION = 25
@@ -21,6 +22,8 @@ _SORTS_A_GENERATION = 25
 
 
 class Nsga2Settings(MatingSettings):
+    """The `[optimiser]` table for `kind = "nsga2"`."""
+
     kind: Literal["nsga2"] = "nsga2"
     population: int = Field(100, ge=2, le=100_000)
     generations: int = Field(200, ge=1, le=ENDLESS)
@@ -32,6 +35,8 @@ class Nsga2Settings(MatingSettings):
 
 
 class Nsga2(Population):
+    """Parents and children compete for places: by feasibility, then front by front, the least crowded first."""
+
     def __init__(self, settings: Nsga2Settings, space: Space, goals: Goals) -> None:
         super().__init__(space, settings.population, goals.columns)
         self._mating, self._goals = settings.mating(space, _SPREAD), goals
@@ -44,10 +49,10 @@ class Nsga2(Population):
         if len(members) < self.size:
             return self._mating.founders(len(ids), rng)
 
-        def couple() -> list[Member]:
+        def choose_parents() -> list[Member]:
             return [members[min(random.sample(range(len(members)), 2))] for _ in range(2)]
 
-        return self._mating.children(len(ids), members, couple)
+        return self._mating.children(len(ids), members, choose_parents)
 
     def learn(self, members: Sequence[Member]) -> None:
         gains = np.nan_to_num(np.array([member.measures for member in members], float) * self._goals.signs).tolist()
@@ -64,11 +69,14 @@ class Nsga2(Population):
             self.learn(self._newcomers)
             self._newcomers = []
 
-    def memory(self) -> dict[str, Any]:
-        return {"members": self.saved(self._members), "newcomers": self.saved(self._newcomers)}
+    def state(self) -> dict[str, Json]:
+        return {"members": self.encode_members(self._members), "newcomers": self.encode_members(self._newcomers)}
 
-    def recall(self, state: Mapping[str, Any]) -> None:
-        self._members, self._newcomers = self.loaded(state["members"]), self.loaded(state.get("newcomers", []))
+    def restore(self, state: Mapping[str, Json]) -> None:
+        self._members, self._newcomers = (
+            self.decode_members(state["members"]),
+            self.decode_members(state.get("newcomers", [])),
+        )
 
 
 def _by_front_and_crowding(members: list[Member], wanted: int) -> list[Member]:

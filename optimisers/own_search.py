@@ -9,12 +9,14 @@ from typing import Any, NamedTuple
 from pydantic import ConfigDict, Field, PrivateAttr
 
 from townsmith.core.errors import InputError, TownsmithError
+from townsmith.core.exact_json import Json
 from townsmith.core.global_random import seeded_globally
 from townsmith.core.goals import FITNESS_ALONE, Goals
 from townsmith.core.protocols import Candidate, Lineage, Optimiser, Outcome, Space, SteadyOptimiser
 from townsmith.core.running import describe
 from townsmith.core.seeds import derive_seed
-from townsmith.optimisers.search_space import SearchSpace
+from townsmith.optimisers.population import Genome
+from townsmith.optimisers.search_space import GenomeConverter, SearchSpace
 from townsmith.optimisers.settings import ENDLESS, OptimiserSettings
 
 GIVEN_BY_US = ("space", "seed", "objectives", *OptimiserSettings.model_fields)
@@ -22,27 +24,41 @@ GIVEN_BY_US = ("space", "seed", "objectives", *OptimiserSettings.model_fields)
 
 
 class Result(NamedTuple):
-    """What your own optimiser is told of one design."""
+    """What your own optimiser is told of one design. Its `tell` is given a list of these.
+
+    Args:
+        design_id: It counts the designs that this optimiser has been told of, from 0.
+        genome: As the `SearchSpace` shows it, which as a rule is an array with a number for each parameter.
+        status: `ok`, `infeasible`, `failed` or `timeout`.
+        fitness: Higher is better. None unless the design was measured.
+        metrics: All that was measured, by name. Empty unless the design was measured.
+
+    Example:
+        >>> def tell(self, results):
+        ...     feasible = [result for result in results if result.status == "ok"]
+        ...     self.best = max(feasible, key=lambda result: result.fitness, default=self.best)
+    """
 
     design_id: int
-    """It counts the designs that this optimiser has been told of, from 0."""
-    genome: Any
+    genome: Genome
     status: str
-    """`ok`, `infeasible`, `failed` or `timeout`."""
     fitness: float | None
-    """Higher is better. None unless it was measured."""
     metrics: Mapping[str, Any]
 
 
 class OwnSearchSettings(OptimiserSettings):
-    """Its other keys are the parameters of the user's class, checked already."""
+    """The `[optimiser]` table for a class of the user's. Its other keys are that class's, checked already."""
 
     model_config = ConfigDict(extra="allow")
     population: int = Field(30, ge=1, le=100_000)
     generations: int = Field(100, ge=1, le=ENDLESS)
     weighs_several = True
-    _factory: Callable[..., Any] = PrivateAttr()
+    _factory: Callable[..., object] = PrivateAttr()
     _wants: Sequence[str] = PrivateAttr()
+
+    def set_factory(self, factory: Callable[..., object], wants: Sequence[str]) -> None:
+        """Before `start`: give it the user's class, and those of `GIVEN_BY_US` that the class takes."""
+        self._factory, self._wants = factory, wants
 
     def start(self, space: Space, seed: int, goals: Goals = FITNESS_ALONE) -> Optimiser:
         return _ByGenerations(self._new_search(space, seed, goals), self.population)
@@ -51,10 +67,9 @@ class OwnSearchSettings(OptimiserSettings):
         return self._new_search(space, seed, goals)
 
     def _new_search(self, space: Space, seed: int, goals: Goals) -> "_OwnSearch":
-        outside = SearchSpace(space)
         objectives = {name: objective.goal for name, objective in goals.objectives}
         # Most libraries take a seed of 32 bits.
-        ours = {"space": outside, "seed": seed % 2**32, "objectives": objectives, **dict(self)}
+        ours = {"space": SearchSpace(space), "seed": seed % 2**32, "objectives": objectives, **dict(self)}
         try:
             with seeded_globally(derive_seed(seed, "start")):
                 own = self._factory(**{name: ours[name] for name in self._wants}, **(self.model_extra or {}))
@@ -62,36 +77,38 @@ class OwnSearchSettings(OptimiserSettings):
             raise InputError(
                 f'optimiser.kind "{self.kind}" could not be set up: {describe(error)}. Check it and its settings.'
             ) from error
-        needed = ["ask", "tell", *["state", "restore"] * (self.islands > 1 or hasattr(own, "state"))]
+        needed = ["ask", "tell"]
+        if self.islands > 1 or hasattr(own, "state"):
+            needed += ["state", "restore"]
         for method in needed:
             if not callable(getattr(own, method, None)):
                 raise InputError(
                     f'optimiser.kind "{self.kind}" has no {method} method. It needs ask(count) and tell(results). '
                     "For islands, or to be checkpointed, it needs both state() and restore(state) too."
                 )
-        return _OwnSearch(self.kind, own, outside, seed)
+        return _OwnSearch(self.kind, own, GenomeConverter.of(space), seed)
 
 
 class _OwnSearch:
     """A `SteadyOptimiser`. The global generators are seeded for each step, so it may draw from them."""
 
-    def __init__(self, name: str, own: Any, space: SearchSpace, seed: int) -> None:
-        self._name, self._own, self._space, self._seed = name, own, space, seed
+    def __init__(self, name: str, own: Any, converter: GenomeConverter, seed: int) -> None:
+        self._name, self._own, self._converter, self._seed = name, own, converter, seed
         self._next_id = 0
-        self._guests: deque[Any] = deque()
-        self._outstanding: dict[int, Any] = {}
+        self._introduced: deque[Genome] = deque()
+        self._outstanding: dict[int, Genome] = {}
 
-    def introduce(self, genomes: Sequence[Any]) -> None:
-        self._guests = deque(genomes)
+    def introduce(self, genomes: Sequence[Genome]) -> None:
+        self._introduced = deque(genomes)
 
     def ask(self, count: int, exactly: bool = True) -> list[tuple[Candidate, Lineage]]:
-        genomes = [self._guests.popleft() for _ in range(min(count, len(self._guests)))]
+        genomes = [self._introduced.popleft() for _ in range(min(count, len(self._introduced)))]
         if wanted := count - len(genomes):
             with self._step("ask", self._next_id):
                 proposed = list(self._own.ask(wanted))
                 if len(proposed) != wanted and (exactly or not proposed):
                     raise InputError(f"it was asked for {wanted} genomes, and gave {len(proposed)}")
-                genomes += map(self._space._inward, proposed)
+                genomes += map(self._converter.to_model, proposed)
         ids = range(self._next_id, self._next_id + len(genomes))
         self._outstanding.update(zip(ids, genomes, strict=True))
         self._next_id = ids.stop
@@ -99,7 +116,13 @@ class _OwnSearch:
 
     def tell(self, outcomes: Sequence[Outcome]) -> None:
         results = [
-            Result(key, self._space._outward(self._outstanding.pop(key)), status, metrics.get("fitness"), dict(metrics))
+            Result(
+                key,
+                self._converter.from_model(self._outstanding.pop(key)),
+                status,
+                metrics.get("fitness"),
+                dict(metrics),
+            )
             for key, status, metrics, *_ in outcomes
         ]
         with self._step("tell", results[0].design_id):
@@ -108,20 +131,20 @@ class _OwnSearch:
     def outstanding(self) -> list[tuple[Candidate, Lineage]]:
         return list(map(self._proposal, self._outstanding))
 
-    def state(self) -> dict[str, Any]:
+    def state(self) -> dict[str, Json]:
         """Empty if it has none. A resumed run then tells it everything again."""
         if not hasattr(self._own, "state"):
             return {}
         with self._step("state", self._next_id):
             # As text, so that `restore` is given the same on an island, from a checkpoint and in a test.
             own = json.dumps(self._own.state(), default=_as_list)
-        encode = self._space._space.encode
+        encode = self._converter.space.encode
         outstanding = [[key, encode(genome)] for key, genome in self._outstanding.items()]
-        return {"own": own, "next_id": self._next_id, "guests": list(map(encode, self._guests)), "out": outstanding}
+        return {"own": own, "next_id": self._next_id, "guests": list(map(encode, self._introduced)), "out": outstanding}
 
-    def restore(self, state: Mapping[str, Any]) -> None:
-        decode = self._space._space.decode
-        self._next_id, self._guests = int(state["next_id"]), deque(map(decode, state["guests"]))
+    def restore(self, state: Mapping[str, Json]) -> None:
+        decode = self._converter.space.decode
+        self._next_id, self._introduced = int(state["next_id"]), deque(map(decode, state["guests"]))
         self._outstanding = {key: decode(text) for key, text in state["out"]}
         with self._step("restore", self._next_id):
             self._own.restore(json.loads(state["own"]))
@@ -158,7 +181,7 @@ class _ByGenerations:
         return [Lineage()] * len(self.ask())
 
 
-def _as_list(value: Any) -> Any:
+def _as_list(value: object) -> object:
     if hasattr(value, "tolist"):
         return value.tolist()
     raise TypeError(f"a state holds numbers, text, lists, dicts and arrays, and not a {type(value).__name__}")

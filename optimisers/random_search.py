@@ -1,10 +1,11 @@
 """`random`: independent draws. It is the control for other searches, and runs many starts of a seeded model."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
+from townsmith.core.exact_json import Json
 from townsmith.core.goals import Goals
 from townsmith.core.protocols import Space
 from townsmith.core.seeds import derive_seed
@@ -13,6 +14,8 @@ from townsmith.optimisers.settings import PopulationSettings
 
 
 class RandomSettings(PopulationSettings):
+    """The `[optimiser]` table for `kind = "random"`."""
+
     kind: Literal["random"] = "random"
     weighs_several = True
 
@@ -21,6 +24,8 @@ class RandomSettings(PopulationSettings):
 
 
 class RandomSearch(Population):
+    """Draws every genome afresh from its space."""
+
     def __init__(self, space: Space, size: int, seed: int) -> None:
         super().__init__(space, size)
         self._seed = seed
@@ -33,8 +38,8 @@ class RandomSearch(Population):
     def learn(self, members: Sequence[Member]) -> None:
         """It learns nothing."""
 
-    def memory(self) -> dict[str, Any]:
+    def state(self) -> dict[str, Json]:
         return {}
 
-    def recall(self, state: Mapping[str, Any]) -> None:
-        """It has nothing to recall."""
+    def restore(self, state: Mapping[str, Json]) -> None:
+        """It has nothing to restore."""

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 from pydantic import Field, model_validator
 
@@ -22,6 +22,8 @@ _OF_ISLANDS = ("migration_interval", "migrants")
 
 
 class OptimiserSettings(Settings):
+    """The keys that every kind has. Each kind extends this, and makes its optimiser in `start`."""
+
     kind: str
     population: int = Field(200, ge=1, le=100_000)
     """Of each island. A kind or a model may have its own default, which `check` shows."""
@@ -67,16 +69,17 @@ class OptimiserSettings(Settings):
 
     @property
     def can_be_steady(self) -> bool:
+        """Whether this kind can run under a steady schedule."""
         return type(self).start_steady is not OptimiserSettings.start_steady
 
     @property
     def designs_in_flight(self) -> int:
-        """Under a steady schedule."""
+        """How many are out at once under a steady schedule."""
         return self.in_flight or max(_USUAL_IN_FLIGHT, self.population)
 
     @property
     def features_and_bins(self) -> tuple[Mapping[str, Sequence[float]], int] | None:
-        """Of a search that keeps a map."""
+        """The metrics that a search maps, with their ranges, and the cells along each. None if it keeps no map."""
         return None
 
     @abstractmethod
@@ -108,16 +111,17 @@ class OptimiserSettings(Settings):
             )
         return notes
 
-    def limits(self) -> dict[str, Any]:
+    def limits(self) -> dict[str, float]:
+        """Those of `LIMITS` that are set."""
         return {name: value for name in LIMITS if (value := getattr(self, name)) is not None}
 
 
 class PopulationSettings(OptimiserSettings):
-    """Of a kind whose one `Population` serves both schedules."""
+    """The settings of a kind whose one `Population` serves both schedules."""
 
     @abstractmethod
     def new_population(self, space: Space, seed: int, goals: Goals) -> Population:
-        """Raises `InputError` if it cannot handle this kind of genome."""
+        """One that knows nothing yet. Raises `InputError` if it cannot handle this kind of genome."""
 
     def start(self, space: Space, seed: int, goals: Goals = FITNESS_ALONE) -> Optimiser:
         return Generational(self.new_population(space, seed, goals), seed)

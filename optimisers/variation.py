@@ -1,6 +1,7 @@
-"""How bits and real vectors are crossed and mutated. Genes are lists, changed in place."""
+"""What crossover and mutation must provide, and those for bits and real vectors, whose genes are lists."""
 
-from typing import Any
+from types import ModuleType
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -8,17 +9,45 @@ from townsmith.core.arrays import Floats, Ints
 from townsmith.core.bits import BitSpace
 from townsmith.core.parameters import Choice, Integer, MixedSpace
 from townsmith.core.ranges import RangeSpace
-from townsmith.optimisers.own_random import random, redirected
+from townsmith.optimisers.population import Genome
+from townsmith.optimisers.thread_random import random, redirected
+
+Genes = TypeVar("Genes")
 
 
-def _deap() -> Any:
+class Variation(Protocol[Genes]):
+    """Crossover and mutation for one kind of genome. They work on its genes: a copy that is changed in place."""
+
+    def founder(self, rng: np.random.Generator) -> Genome:
+        """Draw a genome for the first generation."""
+
+    def genes(self, genome: Genome) -> Genes:
+        """A copy of a genome, in the form that the operators take."""
+
+    def genome(self, genes: Genes) -> Genome:
+        """The reverse of `genes`."""
+
+    def identity(self, genome: Genome) -> bytes:
+        """The same for equal genomes, and for no others."""
+
+    def cross(self, first: Genes, second: Genes) -> None:
+        """Make two parents' genes into those of their two children."""
+
+    def mutate(self, genes: Genes) -> None:
+        """Mutate at the usual rate, which may change nothing."""
+
+    def force_change(self, genes: Genes) -> None:
+        """Mutate a child that has turned out a copy of another."""
+
+
+def _deap() -> ModuleType:
     return redirected("deap.tools")
 
 
 class _Vectors:
     _space: BitSpace | RangeSpace
 
-    def founder(self, rng: np.random.Generator) -> Any:
+    def founder(self, rng: np.random.Generator) -> Ints | Floats:
         return self._space.random(rng)
 
     def genes(self, genome: Ints | Floats) -> list[Any]:
@@ -29,7 +58,7 @@ class _Vectors:
 
 
 class BitVariation(_Vectors):
-    """Each segment is crossed at a point of its own, so every structure takes after both parents."""
+    """A `Variation` for bits. Each segment is crossed at its own point, so that each takes after both parents."""
 
     def __init__(self, space: BitSpace, rate: float | None) -> None:
         self._space, self._segments, self._rate = space, space.segments, 0.01 if rate is None else rate
@@ -47,12 +76,12 @@ class BitVariation(_Vectors):
     def mutate(self, genes: list[int]) -> None:
         _deap().mutFlipBit(genes, self._rate)
 
-    def nudge(self, genes: list[int]) -> None:
+    def force_change(self, genes: list[int]) -> None:
         genes[random.randrange(len(genes))] ^= 1
 
 
 class RealVariation(_Vectors):
-    """Simulated binary crossover and polynomial mutation, within the ranges."""
+    """A `Variation` for numbers: simulated binary crossover and polynomial mutation, within the ranges."""
 
     def __init__(self, space: RangeSpace, rate: float | None, spread: float) -> None:
         self._space, self._spread = space, spread
@@ -68,7 +97,7 @@ class RealVariation(_Vectors):
     def mutate(self, genes: list[float]) -> None:
         _deap().mutPolynomialBounded(genes, self._spread, self._low, self._high, self._rate)
 
-    def nudge(self, genes: list[float]) -> None:
+    def force_change(self, genes: list[float]) -> None:
         _deap().mutPolynomialBounded(genes, self._spread, self._low, self._high, 1 / len(genes))
 
 
@@ -100,7 +129,7 @@ class MixedVariation(RealVariation):
             if random.random() < self._rate:
                 self._change(genes, place)
 
-    def nudge(self, genes: list[float]) -> None:
+    def force_change(self, genes: list[float]) -> None:
         self._change(genes, random.randrange(len(genes)))
 
     def _change(self, genes: list[float], place: int) -> None:

@@ -12,7 +12,7 @@ _MEMORY = 2_000
 
 @dataclass
 class Costs:
-    """Running means. They steer where work runs, and never what it gives."""
+    """Running means of the seconds that a design takes. They steer where work runs, and never what it gives."""
 
     _designs: float = 0.0
     _evaluating: float = 0.0
@@ -41,5 +41,5 @@ class Costs:
 
 
 def cores_fed(design: float, driver: float) -> int:
-    """For these seconds a design, with a margin for noise in them."""
+    """The cores that one driver keeps busy, given a worker's and the driver's seconds a design, with a margin."""
     return math.ceil(_MARGIN * design / driver) + 1

@@ -9,15 +9,15 @@ from townsmith.core.protocols import Candidate, Outcome, Problem
 from townsmith.core.results import columns_of, results_table
 from townsmith.core.tasks import Executor, TaskOptions
 
-Kept = Mapping[int, tuple[str, Outcome]]
+KeptResults = Mapping[int, tuple[str, Outcome]]
 """Results from before a stop, by id, each with its genome."""
 _FIRST = 8
 
 
 class DesignQueue:
-    """A result that was kept is used in place of evaluating that design again."""
+    """Evaluates candidates, and holds their outcomes. A result that was kept is used in place of evaluating again."""
 
-    def __init__(self, executor: Executor, problem: Problem, options: TaskOptions, kept: Kept) -> None:
+    def __init__(self, executor: Executor, problem: Problem, options: TaskOptions, kept: KeptResults) -> None:
         self._tasks, self._space, self._kept = executor.queue(evaluate, problem, options), problem.space, dict(kept)
         self._recalled: list[Outcome] = []
         self.genomes: dict[int, str] = {}
@@ -26,6 +26,7 @@ class DesignQueue:
         """Of the first few designs that were sent."""
 
     def send(self, candidates: Sequence[Candidate]) -> None:
+        """Have these evaluated, and return at once."""
         new = {design_id: (genome, seed) for design_id, genome, seed in candidates if design_id not in self._kept}
         self._tasks.submit(new)
         for design_id, genome, seed in candidates:
@@ -44,12 +45,13 @@ class DesignQueue:
         return bool(self._recalled)
 
     def take(self) -> list[Outcome]:
-        """Those that have arrived since the last call."""
+        """The outcomes that have arrived since the last call."""
         arrived, self._recalled = [*self._recalled, *map(outcome_of, self._tasks.take())], []
         self.outcomes.update((outcome.design_id, outcome) for outcome in arrived)
         return arrived
 
     def forget(self, design_ids: Iterable[int]) -> None:
+        """Drop the genomes and outcomes of designs that are now part of a whole generation."""
         for design_id in design_ids:
             self.genomes.pop(design_id, None)
             self.outcomes.pop(design_id, None)
@@ -63,4 +65,5 @@ class DesignQueue:
         return rows.append_column("genome", pa.array([self.genomes[key] for key in self.outcomes], pa.string()))
 
     def close(self) -> None:
+        """Cancel the designs that are still out."""
         self._tasks.close()

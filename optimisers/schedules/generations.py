@@ -12,6 +12,8 @@ _FIRST_SENT = 16
 
 
 class GenerationalSchedule(Schedule):
+    """Asks for a generation, and tells the optimiser once all of it is back."""
+
     def __init__(self, spec: SearchSpec) -> None:
         super().__init__(spec)
         self._optimiser = spec.settings.start(spec.problem.space, spec.seed, spec.goals)
@@ -37,7 +39,7 @@ class GenerationalSchedule(Schedule):
             return []
         out, self._out = self._out, {}
         self._settle_columns(self.queue.outcomes.values())
-        outcomes = [self._fitted(self.queue.outcomes[design_id]) for design_id in out]
+        outcomes = [self._within_columns(self.queue.outcomes[design_id]) for design_id in out]
         self._optimiser.tell(outcomes)
         return [self._completed(outcomes, list(out.values()))]
 
@@ -50,7 +52,7 @@ class GenerationalSchedule(Schedule):
             start, count = start + count, 2 * count
         self._out = dict(zip((each.design_id for each in candidates), self._optimiser.lineage(), strict=True))
 
-    def _cure_for_waiting(self, cores: int) -> str:
+    def _advice_on_waiting(self, cores: int) -> str:
         cause = "Each generation waits for its last design."
         if not self.spec.settings.can_be_steady:
             return f"{cause} optimiser.islands = {max(-(-in_flight_for(cores) // self.designs_at_once), 2)} would not."

@@ -27,6 +27,8 @@ Migrant = tuple[int | None, str]
 
 @dataclass(frozen=True)
 class IslandSpec:
+    """All that decides one island's rows, but for the problem and the migrants that reach it."""
+
     settings: OptimiserSettings
     goals: Goals
     seed: int
@@ -34,7 +36,7 @@ class IslandSpec:
     lockstep: bool
 
 
-class Brood(NamedTuple):
+class IslandGeneration(NamedTuple):
     """One generation of one island, with the ids that they have in the run."""
 
     candidates: list[Candidate]
@@ -68,11 +70,11 @@ class Island:
             self._leaders = [_Leader(key, text, tuple(rank), gains) for key, text, rank, gains in saved["leaders"]]
 
     def state(self) -> bytes:
-        """Between generations. It is compressed JSON."""
+        """All that it knows between two generations, as compressed JSON."""
         saved = {"search": self._search.state(), "generations": self.generations, "leaders": self._leaders}
         return zlib.compress(exact_json(saved).encode(), 1)
 
-    def breed(self, arrivals: Sequence[Migrant] = ()) -> Brood:
+    def breed(self, arrivals: Sequence[Migrant] = ()) -> IslandGeneration:
         """The next generation, in which the arrivals come first."""
         if arrivals:
             self._search.introduce([self._space.decode(text) for _, text in arrivals])
@@ -83,9 +85,12 @@ class Island:
         ]
         for place, (origin, _) in enumerate(arrivals[: len(lineage)]):
             lineage[place] = lineage[place]._replace(parents=() if origin is None else (origin,))
-        return Brood([Candidate(key, genome, derive_seed(self._spec.seed, key)) for key, genome in ids], lineage)
+        return IslandGeneration(
+            [Candidate(key, genome, derive_seed(self._spec.seed, key)) for key, genome in ids], lineage
+        )
 
     def tell(self, outcomes: Sequence[Outcome], genomes: Sequence[str]) -> None:
+        """Take the outcomes of the generation that was bred, with their encoded genomes."""
         settings, goals = self._spec.settings, self._spec.goals
         self._search.tell([outcome._replace(design_id=outcome.design_id // settings.islands) for outcome in outcomes])
         self.generations += 1
@@ -119,6 +124,8 @@ class IslandTask(NamedTuple):
 
 
 class IslandResult(NamedTuple):
+    """What comes back from an `IslandTask`."""
+
     state: bytes
     emigrants: list[Migrant]
     rows: bytes
@@ -133,14 +140,14 @@ def advance_island(problem: Problem, task: IslandTask) -> IslandResult:
     island, arrivals = Island(task.spec, problem.space, task.state), task.arrivals
     began, evaluating, tables = time.perf_counter(), 0.0, []
     while (generation := island.generations) < task.until:
-        brood, arrivals = island.breed(arrivals), ()
-        genomes = [problem.space.encode(candidate.genome) for candidate in brood.candidates]
+        bred, arrivals = island.breed(arrivals), ()
+        genomes = [problem.space.encode(candidate.genome) for candidate in bred.candidates]
         outcomes = [
             within_columns(evaluate_here(problem, candidate, task.timeout), task.columns, problem.metrics)
-            for candidate in brood.candidates
+            for candidate in bred.candidates
         ]
         island.tell(outcomes, genomes)
-        tables.append(packed(generation_table(generation, outcomes, brood.lineage, genomes, task.columns)))
+        tables.append(packed(generation_table(generation, outcomes, bred.lineage, genomes, task.columns)))
         evaluating += sum(outcome.seconds for outcome in outcomes)
     breeding = time.perf_counter() - began - evaluating
     return IslandResult(island.state(), island.emigrants, stream_of(tables), evaluating, breeding)

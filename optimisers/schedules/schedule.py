@@ -5,23 +5,28 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pyarrow as pa
 
+from townsmith.core.exact_json import Json
 from townsmith.core.goals import Goals
 from townsmith.core.protocols import Lineage, Outcome, Problem
 from townsmith.core.results import Columns, columns_of, generation_table, outcome_of_row, within_columns
 from townsmith.core.tasks import Executor, TaskOptions
+from townsmith.optimisers.population import Genome
 from townsmith.optimisers.schedules.costs import Costs
-from townsmith.optimisers.schedules.design_queue import DesignQueue, Kept
+from townsmith.optimisers.schedules.design_queue import DesignQueue, KeptResults
 from townsmith.optimisers.settings import OptimiserSettings
 
 BUSY_ENOUGH = 0.75
 
 
 def in_flight_for(cores: int) -> int:
-    """Enough to keep them about 90% busy where times are log-normal with σ = 1. More designs hold a slower slowest."""
+    """The designs in flight that keep so many cores about 90% busy, where times are log-normal with σ = 1.
+
+    It grows faster than the cores, because more designs hold a slower slowest.
+    """
     return min(4 * cores * (math.ceil(math.log2(cores)) + 1), 100_000)
 
 
@@ -34,7 +39,7 @@ class SearchSpec:
     goals: Goals
     seed: int
     timeout: float | None = None
-    founders: Sequence[Any] = ()
+    founders: Sequence[Genome] = ()
     lockstep_migration: bool = False
     """The rule of runs begun in formats 1 and 2: see `Island`."""
     may_give_text: bool = False
@@ -42,9 +47,11 @@ class SearchSpec:
 
 
 class Checkpoint(NamedTuple):
+    """A schedule's state between two generations, as plain JSON values."""
+
     generations: int
     """That were complete."""
-    state: dict[str, Any]
+    state: dict[str, Json]
     """Empty if the optimiser cannot be saved."""
 
 
@@ -53,7 +60,10 @@ class BredDifferently(Exception):
 
 
 class Schedule(ABC):
-    """It never waits. Its caller calls `collect` and `send` in turn, and waits on the executor in between."""
+    """Drives one optimiser on an executor, and gives whole generations of rows.
+
+    It never waits. Its caller calls `collect` and `send` in turn, and waits on the executor in between.
+    """
 
     _low_latency = False
 
@@ -72,7 +82,7 @@ class Schedule(ABC):
 
     @abstractmethod
     def restore(self, checkpoint: Checkpoint) -> None:
-        """Before anything else."""
+        """Before anything else: return to a checkpoint."""
 
     @abstractmethod
     def replay(self, rows: pa.Table) -> None:
@@ -88,7 +98,8 @@ class Schedule(ABC):
     @abstractmethod
     def _send(self, until: int) -> None: ...
 
-    def begin(self, executor: Executor, kept: Kept) -> None:
+    def begin(self, executor: Executor, kept: KeptResults) -> None:
+        """Open its queues. The `kept` results, from before a stop, are not evaluated again."""
         self._executor = executor
         self.queue = DesignQueue(
             executor, self.spec.problem, TaskOptions(self.spec.timeout, low_latency=self._low_latency), kept
@@ -100,7 +111,7 @@ class Schedule(ABC):
         if arrived:
             self.evaluated += len(arrived)
             # The first generation's breeding is mostly imports.
-            breeding, self._breeding = self._breeding * bool(self.generations), 0.0
+            breeding, self._breeding = (self._breeding if self.generations else 0.0), 0.0
             self.costs.add(len(arrived), sum(outcome.seconds for outcome in arrived), breeding)
         generations = self._collect(arrived)
         self._breeding += time.thread_time() - began
@@ -122,7 +133,7 @@ class Schedule(ABC):
         return self.spec.settings.population * self.spec.settings.islands
 
     def helpful_cores(self) -> int:
-        """More would only stand idle."""
+        """The cores that it can keep busy. More would only stand idle."""
         return min(self.designs_at_once, self.costs.cores_fed() or self.designs_at_once)
 
     def advice(self, cores: int, busy: float) -> str | None:
@@ -138,17 +149,17 @@ class Schedule(ABC):
         working = busy * min(helpful, cores)
         if working >= BUSY_ENOUGH * cores or cores == 1:
             return None
-        return f"This run keeps {working:,.1f} of {cores:,} cores busy. {self._cure_for_waiting(cores)}"
+        return f"This run keeps {working:,.1f} of {cores:,} cores busy. {self._advice_on_waiting(cores)}"
 
     @abstractmethod
-    def _cure_for_waiting(self, cores: int) -> str: ...
+    def _advice_on_waiting(self, cores: int) -> str: ...
 
     def _settle_columns(self, first_generation: Iterable[Outcome]) -> Columns:
         if self.columns is None:
             self.columns = columns_of(list(first_generation), self.spec.problem.metrics)
         return self.columns
 
-    def _fitted(self, outcome: Outcome) -> Outcome:
+    def _within_columns(self, outcome: Outcome) -> Outcome:
         return within_columns(outcome, self.columns, self.spec.problem.metrics)
 
     def _completed(self, outcomes: Sequence[Outcome], lineage: Sequence[Lineage]) -> pa.Table:
@@ -160,7 +171,7 @@ class Schedule(ABC):
         self.generations += 1
         return rows
 
-    def _stored_outcomes(self, rows: pa.Table, bred: Mapping[int, Any]) -> list[Outcome]:
+    def _stored_outcomes(self, rows: pa.Table, bred: Mapping[int, Genome]) -> list[Outcome]:
         """The outcomes in stored rows, which must be of just these genomes."""
         space, stored = self.spec.problem.space, rows.to_pylist()
         if [row["design_id"] for row in stored] != list(bred):

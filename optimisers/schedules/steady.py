@@ -17,6 +17,8 @@ _SNAPSHOT_SECONDS = 5.0
 
 
 class SteadySchedule(Schedule):
+    """Keeps `in_flight` designs out, and breeds one more each time that the oldest comes back."""
+
     _low_latency = True
 
     def __init__(self, spec: SearchSpec) -> None:
@@ -59,7 +61,7 @@ class SteadySchedule(Schedule):
         generations = []
         while self._sent and self._sent[0][0] in self.queue.outcomes:
             design_id, lineage = self._sent.popleft()
-            outcome = self._fitted(self.queue.outcomes[design_id])
+            outcome = self._within_columns(self.queue.outcomes[design_id])
             self._optimiser.tell([outcome])
             self._breed()
             self._told.append((outcome, lineage))
@@ -83,7 +85,7 @@ class SteadySchedule(Schedule):
         if candidates:
             self.queue.send(candidates)
 
-    def _cure_for_waiting(self, cores: int) -> str:
+    def _advice_on_waiting(self, cores: int) -> str:
         more = min(max(in_flight_for(cores), 2 * self.designs_at_once), 100_000)
         return (
             f"New designs wait for the slowest of those in flight. optimiser.in_flight = {more} would let it use more."

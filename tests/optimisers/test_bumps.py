@@ -14,7 +14,7 @@ from townsmith.optimisers.bump_edits import BumpEdits, BumpVariation
 from townsmith.optimisers.bump_networks import BAND, BUMP, STEP, Pattern, Shape
 from townsmith.optimisers.bumps import BumpSettings
 from townsmith.optimisers.neat_settings import NeatSettings
-from townsmith.optimisers.own_random import drawing_from
+from townsmith.optimisers.thread_random import drawing_from
 
 SPACE = CppnSpace(2, 2)
 GRID = np.stack(np.meshgrid(*[np.linspace(0, 1, 9)] * 2), -1).reshape(-1, 2)

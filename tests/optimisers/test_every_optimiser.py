@@ -94,10 +94,10 @@ def test_failed_candidates_do_not_end_the_search(kind, failing):
 
 
 def test_an_introduced_genome_is_evaluated_and_the_search_goes_on(kind):
-    guest = kind.space.decode(history(kind.start(9), 5, kind.space)[-1][2])
+    introduced = kind.space.decode(history(kind.start(9), 5, kind.space)[-1][2])
     search = kind.start()
-    search.introduce([guest])
-    assert history(search, 4, kind.space)[0][2] == kind.space.encode(guest)
+    search.introduce([introduced])
+    assert history(search, 4, kind.space)[0][2] == kind.space.encode(introduced)
 
 
 def test_a_bound_is_reached_though_fitness_pulls_the_other_way(kind):

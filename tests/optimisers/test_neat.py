@@ -6,7 +6,7 @@ import neat
 import pytest
 
 from tests.optimisers.searches import SPACE, history, tell
-from townsmith.optimisers.neat_breeding import Breeding, Child
+from townsmith.optimisers.neat_breeding import DeferredGenome, FixedSizeReproduction
 from townsmith.optimisers.neat_genomes import genome_state
 from townsmith.optimisers.neat_settings import NeatSettings
 from townsmith.optimisers.random_search import RandomSettings
@@ -83,14 +83,14 @@ def test_a_child_grown_late_is_the_child_that_neat_python_breeds():
             reproduction_config=neat.DefaultReproduction.parse_config(sections["DefaultReproduction"]),
         )
         random.seed(4)
-        line = list(Breeding(config, 2).founders(config.genome_config, 2).values())
+        line = list(FixedSizeReproduction(config, 2).founders(config.genome_config, 2).values())
         for key in range(2, 80):
             line[-1].fitness, line[-2].fitness = random.random(), random.random()
             line.append(child := kind(key))
             child.configure_crossover(line[-2], line[-3], config.genome_config)
             child.mutate(config.genome_config)
-            if kind is Child:
+            if kind is DeferredGenome:
                 child.grow(config.genome_config)
         return genome_state(line[-1])
 
-    assert child_of(Child) == child_of(neat.DefaultGenome)
+    assert child_of(DeferredGenome) == child_of(neat.DefaultGenome)

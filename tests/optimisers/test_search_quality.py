@@ -54,8 +54,10 @@ def test_map_elites_counts_the_empty_cells_around_each_elite():
     for *cell, _ in search.state()["cells"]:
         empty[tuple(cell)] = 0
     around = convolve(empty, np.ones((3, 3), int), mode="constant")
-    assert search._population._room == {tuple(cell): around[tuple(cell)] for cell in np.argwhere(empty == 0)}
-    assert len(set(search._population._room.values())) > 3
+    assert search._population._empty_neighbours == {
+        tuple(cell): around[tuple(cell)] for cell in np.argwhere(empty == 0)
+    }
+    assert len(set(search._population._empty_neighbours.values())) > 3
 
 
 def test_the_ga_evolves_networks():
