@@ -63,7 +63,7 @@ def install(code: Code, packages: Container[str]) -> None:
         if not names:
             continue
         if not all(_holds(folder / name, source) for name, source in files.items()):
-            folder = Path(tempfile.mkdtemp(prefix="townsmith-code-", dir=this_process.temporary))
+            folder = Path(tempfile.mkdtemp(prefix="townsmith-code-", dir=this_process.temporary_folder))
             atexit.register(shutil.rmtree, folder, ignore_errors=True)
             for name, source in files.items():
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
@@ -84,7 +84,7 @@ def import_from(folder: Path, names: Iterable[str]) -> None:
 
 
 def forget(packages: set[str]) -> None:
-    """They are read afresh when they are next imported."""
+    """Drop these packages' modules, so that they are read afresh when they are next imported."""
     for loaded in [loaded for loaded in sys.modules if loaded.partition(".")[0] in packages]:
         del sys.modules[loaded]
 

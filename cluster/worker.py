@@ -7,13 +7,13 @@ import signal
 import sys
 import time
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
-from townsmith.cluster import pickling, reaper
-from townsmith.cluster.cluster_store import ClusterStore
+from townsmith.cluster import pickling, worker_cleanup
 from townsmith.cluster.module_variables import Variable, VariableSetter, WithVariables, is_users
-from townsmith.cluster.shipping import Shipment
+from townsmith.cluster.pickling import PickledWithCode
+from townsmith.cluster.ray_internals import HeadStore
 from townsmith.cluster.user_code import Code, install, package_of
 from townsmith.core.running import describe, run_task, warm_up
 from townsmith.core.tasks import TaskOptions, TaskResult
@@ -27,12 +27,33 @@ _NOT_LOADED = object()
 class _Shared:
     code: Code
     pickled: bytes
-    value: Any = _NOT_LOADED
+    value: object = _NOT_LOADED
     variables: Sequence[Variable] = ()
 
 
+class _KernelStore:
+    """Compiled kernels on the head. It only saves work, so a head that does not answer is taken to hold nothing."""
+
+    def __init__(self) -> None:
+        self._store = HeadStore("townsmith-kernels")
+
+    def has(self, name: str) -> bool:
+        with suppress(Exception):
+            return self._store.has(name)
+        return False
+
+    def get(self, name: str) -> bytes | None:
+        with suppress(Exception):
+            return self._store.get(name)
+        return None
+
+    def put(self, name: str, data: bytes) -> None:
+        with suppress(Exception):
+            self._store.put(name, data, overwrite=False)
+
+
 class Worker:
-    """Holds the shared values of several queues, by digest."""
+    """Runs batches of tasks. It holds the shared values of several queues, by digest."""
 
     def __init__(self, node: str, shares_kernels: bool) -> None:
         # As in the command line: it speeds the imports.
@@ -40,8 +61,8 @@ class Worker:
         # Ray's handler raises SystemExit in the task, which would be recorded as its failure when a node is shut down.
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         this_process.node, this_process.expendable = node, True
-        this_process.temporary = reaper.start()
-        this_process.shared_store = ClusterStore("townsmith-kernels") if shares_kernels else None
+        this_process.temporary_folder = worker_cleanup.start()
+        this_process.shared_store = _KernelStore() if shares_kernels else None
         self._workplace, self._setter = BARE, VariableSetter()
         self._shared: dict[str, _Shared] = {}
         self._installed: dict[str, dict[str, bytes]] = {}
@@ -50,7 +71,7 @@ class Worker:
     def load(self, digest: str, packed: bytes, keep: Collection[str], workplace: bytes | None) -> None:
         """Take a new shared value, and forget all others but those to keep. The workplace comes with the first."""
         if workplace is not None and self._workplace is BARE:
-            self._move_in(*pickle.loads(workplace))
+            self._set_up_workplace(*pickle.loads(workplace))
         self._shared = {key: shared for key, shared in self._shared.items() if key in keep}
         shared = _Shared(*pickle.loads(packed))
         self._value_of(shared)
@@ -70,14 +91,16 @@ class Worker:
         try:
             return pickling.dumps_result(results)
         except Exception:
-            return pickling.dumps_result([_fit_to_travel(TaskResult(None, *result))[1:] for result in results])
+            return pickling.dumps_result([_sendable(TaskResult(None, *result))[1:] for result in results])
 
-    def _move_in(self, pip: tuple[str, ...], shipment: Shipment) -> None:
+    def _set_up_workplace(self, pip: tuple[str, ...], with_code: PickledWithCode) -> None:
         # The initialiser's module may import the packages.
         Workplace(pip=pip).set_up()
-        self._install(shipment.code)
-        workplace: Workplace = pickling.loads(shipment.value)
-        workplace.initializer, in_modules = _unwrapped(workplace.initializer)
+        self._install(with_code.code)
+        workplace: Workplace = pickling.loads(with_code.value)
+        initializer, in_modules = _unwrapped(workplace.initializer)
+        assert initializer is None or callable(initializer)
+        workplace.initializer = initializer
         self._setter.set(in_modules)
         states, modules = self._setter.states(in_modules), set(sys.modules)
         function = getattr(workplace.initializer, "func", workplace.initializer)
@@ -91,7 +114,7 @@ class Worker:
             pickling.initialised[variables["__name__"]] = changed
         self._workplace = workplace
 
-    def _value_of(self, shared: _Shared) -> Any:
+    def _value_of(self, shared: _Shared) -> object:
         if shared.value is _NOT_LOADED:
             self._install(shared.code)
             value, shared.variables = _unwrapped(pickling.loads(shared.pickled))
@@ -113,11 +136,11 @@ class Worker:
         self._installed |= packages
 
 
-def _unwrapped(value: Any) -> WithVariables:
+def _unwrapped(value: object) -> WithVariables:
     return value if isinstance(value, WithVariables) else WithVariables(value, ())
 
 
-def _state_of(value: Any) -> tuple[int, int | None]:
+def _state_of(value: object) -> tuple[int, int | None]:
     """It differs once a variable has been assigned, or its value changed in place."""
     try:
         return id(value), hash(pickling.dumps_result(value))
@@ -135,12 +158,12 @@ def _by_package(code: Code) -> dict[str, dict[str, bytes]]:
 
 def _without_exception(result: TaskResult, options: TaskOptions) -> TaskResult:
     """A failed task's exception stays only if it is wanted, and would arrive whole."""
-    if result.status != "failed" or (options.keep_exceptions and _survives_travel(result.value)):
+    if result.status != "failed" or (options.keep_exceptions and _can_be_sent(result.value)):
         return result
     return result._replace(value=None)
 
 
-def _survives_travel(error: BaseException) -> bool:
+def _can_be_sent(error: BaseException) -> bool:
     try:
         copy.deepcopy((error.args, vars(error)))
         pickling.dumps_result(error)
@@ -149,7 +172,7 @@ def _survives_travel(error: BaseException) -> bool:
     return True
 
 
-def _fit_to_travel(result: TaskResult) -> TaskResult:
+def _sendable(result: TaskResult) -> TaskResult:
     try:
         pickling.dumps_result(result.value)
     except Exception as error:
