@@ -22,34 +22,63 @@ if TYPE_CHECKING:
     from townsmith.api.sweep import Sweep
     from townsmith.core.cppn import CppnSpace
     from townsmith.core.errors import InputError, TownsmithError
+    from townsmith.core.evaluator import Evaluator
+    from townsmith.core.inputs import InputLayer
+    from townsmith.core.layers import Layer, Raster, Table
+    from townsmith.core.metrics import Metric
     from townsmith.core.parameters import Choice, Integer, Real
+    from townsmith.core.plan import LayerSpec, Plan
+    from townsmith.core.protocols import Evaluation
+    from townsmith.core.settings import Settings
+    from townsmith.core.site import Site
+    from townsmith.core.stage import Stage
+    from townsmith.core.style import Style
     from townsmith.core.workplace import scratch
     from townsmith.engine.events import Event
+    from townsmith.models.abilities import Findings, Scheme
+    from townsmith.models.model import Baseline, Model
     from townsmith.optimisers.own_search import Result
     from townsmith.optimisers.search_space import SearchSpace
     from townsmith.store.ledger.folder import LedgerRecord
     from townsmith.store.record import RunRecord
 
 __all__ = [
+    "Baseline",
     "Check",
     "Choice",
     "CppnSpace",
     "Design",
+    "Evaluation",
+    "Evaluator",
     "Event",
+    "Findings",
     "InputError",
+    "InputLayer",
     "Integer",
     "Job",
+    "Layer",
+    "LayerSpec",
     "Ledger",
     "LedgerRecord",
     "LiveRun",
+    "Metric",
+    "Model",
+    "Plan",
     "Problem",
+    "Raster",
     "Real",
     "Result",
     "Run",
     "RunRecord",
+    "Scheme",
     "SearchSpace",
     "Service",
+    "Settings",
+    "Site",
+    "Stage",
+    "Style",
     "Sweep",
+    "Table",
     "TownsmithError",
     "check",
     "connect",
@@ -73,6 +102,18 @@ __all__ = [
 _HOMES = {
     "api.jobs.job": ("Job", "jobs"),
     "api.jobs.submitting": ("submit",),
+    "core.evaluator": ("Evaluator",),
+    "core.inputs": ("InputLayer",),
+    "core.layers": ("Layer", "Raster", "Table"),
+    "core.metrics": ("Metric",),
+    "core.plan": ("LayerSpec", "Plan"),
+    "core.protocols": ("Evaluation",),
+    "core.settings": ("Settings",),
+    "core.site": ("Site",),
+    "core.stage": ("Stage",),
+    "core.style": ("Style",),
+    "models.abilities": ("Findings", "Scheme"),
+    "models.model": ("Baseline", "Model"),
     "core.cppn": ("CppnSpace",),
     "core.errors": ("InputError", "TownsmithError"),
     "core.parameters": ("Choice", "Integer", "Real"),

@@ -9,9 +9,9 @@ from benchmarks.machine import row, timed
 from oracles import embree
 from oracles import sky_component as peers
 from oracles.exported import Exported
+from townsmith.engine.opening import open_study
 from townsmith.evaluators.daylight.skylight import vertical_sky_components
 from townsmith.files.gis.geopackage import write_geopackage
-from townsmith.engine.opening import open_study
 
 COUNTS = (21, 34, 55, 89, 144, 233, 377, 610)
 

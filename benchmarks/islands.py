@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 from benchmarks.machine import row
 from townsmith.cluster.opening import open_executor
+from townsmith.engine.opening import open_study
 from townsmith.engine.search import LONGEST_WAIT, Search
 from townsmith.engine.starting import lay_out
 from townsmith.store.file_store import open_store
 from townsmith.store.run_folder import RunFolder
 from townsmith.store.stored_study import stored_study
-from townsmith.engine.opening import open_study
 
 
 class Cost(NamedTuple):

@@ -21,8 +21,8 @@ import townsmith
 from benchmarks.machine import row, timed
 from oracles.landscape_criteria import farmland_criteria_met
 from townsmith.core.rng import new_rng
-from townsmith.models.landscape.annealing import Annealer
 from townsmith.engine.opening import open_study
+from townsmith.models.landscape.annealing import Annealer
 
 SEEDS, PAPERS_SEEDS, CAP = 100, 3, 6_000_000
 

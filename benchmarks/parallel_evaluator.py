@@ -15,9 +15,9 @@ import numpy as np
 from benchmarks.dispatch import evaluated
 from benchmarks.machine import row
 from townsmith.cluster.opening import open_executor
+from townsmith.engine.opening import open_study
 from townsmith.optimisers.neat_genomes import network_of
 from townsmith.optimisers.neat_settings import NeatSettings
-from townsmith.engine.opening import open_study
 
 WORKERS = 2
 REPEATS = 21

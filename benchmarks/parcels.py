@@ -10,8 +10,8 @@ import townsmith
 from benchmarks.machine import row, timed
 from oracles.exported import read_layers
 from samples.sites import layer
-from townsmith.files.gis.geopackage import write_geopackage
 from townsmith.engine.opening import open_study
+from townsmith.files.gis.geopackage import write_geopackage
 
 
 def enlarged(folder, times):

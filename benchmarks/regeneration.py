@@ -19,9 +19,9 @@ import shapely
 import townsmith
 from benchmarks.machine import in_fresh_process, row, timed
 from oracles.estate_graph import graph_of
+from townsmith.engine.opening import open_study
 from townsmith.evaluators.deprivation import ranks_by_anfis, ranks_by_distance
 from townsmith.files.site_reading import read_site
-from townsmith.engine.opening import open_study
 from townsmith.study.schema import SiteSettings
 
 SEARCHES = {"ga": {}, "99% mutation": {"optimiser.mutation_rate": 0.99}, "random": {"optimiser.kind": "random"}}

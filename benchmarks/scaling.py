@@ -18,8 +18,8 @@ from benchmarks.islands import cost
 from benchmarks.machine import row
 from townsmith.cluster.opening import open_executor
 from townsmith.core.evaluation import call, evaluate_here
-from townsmith.optimisers.schedules.costs import HANDLING, cores_fed
 from townsmith.engine.opening import open_study
+from townsmith.optimisers.schedules.costs import HANDLING, cores_fed
 
 CORES = (2, 8, 32, 128, 1000)
 STEADY_BUSY = 0.9

@@ -17,11 +17,11 @@ import shapely
 from benchmarks.machine import in_fresh_process, row, timed
 from oracles.straightness import ExportedStreets
 from townsmith.core.rng import new_rng
-from townsmith.models.site import Site
+from townsmith.core.site import Site
 from townsmith.models.streets.design import finish_design
 from townsmith.models.streets.growth import StreetGrowth, accept_or_reject, propose
 from townsmith.models.streets.layout import roll_back
-from townsmith.models.streets.prepare import prepare
+from townsmith.models.streets.model import prepare
 from townsmith.models.streets.settings import StreetsSettings
 
 PAPERS_CYCLE = np.array([100, 300, 40, 20])

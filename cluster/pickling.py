@@ -222,7 +222,7 @@ def _exception(kind: type[BaseException], arguments: tuple[object, ...]) -> Base
 
 
 def _set_deap_attributes(kind: type, attributes: dict[str, object]) -> None:
-    if this_process.expendable:
+    if this_process.is_worker:
         for name, value in attributes.items():
             setattr(kind, name, value)
 
@@ -232,11 +232,11 @@ def _deap_class(token: str, name: str, base: type, attributes: dict[str, object]
     from deap import creator
 
     known = _deap_classes.get(token)
-    if known is None and not this_process.expendable and is_deap_class(own := getattr(creator, name, None)):
+    if known is None and not this_process.is_worker and is_deap_class(own := getattr(creator, name, None)):
         return own  # type: ignore[return-value]
     if known is None:
         known = _deap_classes[token] = creator.MetaCreator(name, base, attributes)
         _deap_tokens[known] = token
-    if this_process.expendable or not hasattr(creator, name):
+    if this_process.is_worker or not hasattr(creator, name):
         setattr(creator, name, known)
     return known

@@ -60,7 +60,7 @@ class Worker:
         gc.set_threshold(50_000)
         # Ray's handler raises SystemExit in the task, which would be recorded as its failure when a node is shut down.
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
-        this_process.node, this_process.expendable = node, True
+        this_process.node, this_process.is_worker = node, True
         this_process.temporary_folder = worker_cleanup.start()
         this_process.shared_store = _KernelStore() if shares_kernels else None
         self._workplace, self._setter = BARE, VariableSetter()

@@ -51,7 +51,7 @@ class Function(NamedTuple):
 def call(shared: Function, item: CallItem) -> Any:
     """The task for a caller's own function."""
     (function, constants), (arguments, keywords, seed) = shared, item
-    if seed is not None and not this_process.expendable:
+    if seed is not None and not this_process.is_worker:
         with seeded_globally(seed):
             return function(*arguments, *constants, **keywords)
     if seed is not None:

@@ -5,8 +5,6 @@ from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from numpy.typing import ArrayLike
-
 from townsmith.core.inputs import InputLayer
 from townsmith.core.layers import Layer
 from townsmith.core.metrics import Metric
@@ -18,7 +16,7 @@ from townsmith.core.style import Styles
 if TYPE_CHECKING:
     from townsmith.core.site import Site
 
-Details = Mapping[str, Layer | Mapping[str, ArrayLike]]
+Details = Mapping[str, Layer | Mapping[str, object]]
 """By the layer's name: a new layer, or more columns for one of the plan's."""
 
 

@@ -5,12 +5,11 @@ from collections.abc import Mapping
 
 import numpy as np
 import shapely
-from numpy.typing import ArrayLike
 
 from townsmith.core.layers import Layer
 
 
-def exportable(name: str, given: Layer | Mapping[str, ArrayLike]) -> Layer:
+def exportable(name: str, given: Layer | Mapping[str, object]) -> Layer:
     """Without rows that have no shape, or names that a GeoPackage keeps for itself. Raises `ValueError`."""
     if not re.fullmatch(r"\w[\w .-]*", name) or name.lower().startswith(("gpkg", "sqlite_")):
         raise ValueError(f'a GeoPackage cannot hold a layer called "{name:.60}"')

@@ -9,16 +9,12 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from townsmith.core.arrays import Bools, Column, Floats, Ints, Shapes
 from townsmith.core.grid import Grid
 
 if TYPE_CHECKING:
     from townsmith.core.cppn import Cppn
-
-Cell = float | int | str | bool | None
-"""One value of a column."""
 
 
 class Layer:
@@ -43,7 +39,7 @@ class Layer:
     def __init__(
         self,
         shapes: Iterable[object],
-        columns: Mapping[str, ArrayLike] | None = None,
+        columns: Mapping[str, object] | None = None,
         geometry_type: str | None = None,
     ) -> None:
         self.shapes = _as_shapes(shapes)
@@ -72,11 +68,11 @@ class Layer:
         columns = {name: values[rows] for name, values in self.columns.items()}
         return Layer(self.shapes[rows], columns, self.geometry_type)
 
-    def with_columns(self, columns: Mapping[str, ArrayLike]) -> "Layer":
+    def with_columns(self, columns: Mapping[str, object]) -> "Layer":
         """A copy with these columns added or replaced."""
         return Layer(self.shapes, {**self.columns, **columns}, self.geometry_type)
 
-    def rows(self) -> list[dict[str, Cell]]:
+    def rows(self) -> list[dict[str, Any]]:
         """The columns as plain values, row by row, with None in each empty cell."""
         columns = {name: values.tolist() for name, values in self.columns.items()}
         rows = ({name: cells[row] for name, cells in columns.items()} for row in range(len(self)))
@@ -91,7 +87,7 @@ def _as_shapes(shapes: Iterable[object]) -> Shapes:
     return np.array([shapes] if hasattr(shapes, "geom_type") else list(shapes), object)
 
 
-def _as_column(name: str, cells: ArrayLike, rows: int) -> Column:
+def _as_column(name: str, cells: object, rows: int) -> Column:
     values = np.asanyarray(cells, float if name in ("base", "top") else None)
     if values.shape not in ((), (rows,)):
         raise ValueError(f"has {rows} shapes, and {values.size} values of {name}")

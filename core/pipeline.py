@@ -125,7 +125,7 @@ class Pipeline:
 def _detailed_layer(evaluator: Evaluator, plan: Plan, name: str) -> Layers:
     details = plan.remembered(("details", id(evaluator)), evaluator.details)
     if name not in details:
-        return {name: plan[name] if name in plan else None}
+        return {name: plan[name]} if name in plan else {name: None}
     detail = details[name]
     return {name: detail if isinstance(detail, Layer) or "geometry" in detail else plan[name].with_columns(detail)}
 

@@ -155,10 +155,10 @@ def _time_limit(seconds: float) -> Iterator[None]:
 @contextmanager
 def _watchdog(seconds: float) -> Iterator[None]:
     """It is a C thread, so it works while compiled code holds the interpreter."""
-    if this_process.expendable:
+    if this_process.is_worker:
         faulthandler.dump_traceback_later(seconds + HARD_TIMEOUT_GRACE, exit=True, file=2)
     try:
         yield
     finally:
-        if this_process.expendable:
+        if this_process.is_worker:
             faulthandler.cancel_dump_traceback_later()

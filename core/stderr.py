@@ -34,7 +34,7 @@ class StderrWatch:
     """
 
     def __enter__(self) -> Self:
-        self._file = _log_file() if this_process.expendable else None
+        self._file = _log_file() if this_process.is_worker else None
         self._redirection = None
         if self._file is None and threading.current_thread() is threading.main_thread():
             self._redirection = _redirection(os.getpid())

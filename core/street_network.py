@@ -122,6 +122,26 @@ class StreetNetwork:
 
         return shapely.get_coordinates(shapely.line_interpolate_point(self.lines()[positions.street], positions.along))
 
+    def divided_at(self, positions: StreetPositions) -> tuple["StreetNetwork", Ints]:
+        """The same streets with a node at each position, and those nodes. The nodes that it has keep their numbers."""
+        street, along = positions.street, positions.along.round(6)
+        at_start, at_end = along <= 0, along >= self.lengths[street] - self.padding - 1e-6
+        inner = ~(at_start | at_end)
+        cuts, cut_of = np.unique(np.column_stack([street, along])[inner], axis=0, return_inverse=True)
+        cut_street, new_nodes = cuts[:, 0].astype(np.int64), len(self.points) + np.arange(len(cuts))
+        nodes = self.streets[street, at_end.astype(int)].astype(np.int64)
+        nodes[inner] = new_nodes[cut_of.ravel()]
+        # Each street becomes a run of nodes: its first, its cuts in order, and its last.
+        every = np.arange(len(self.streets))
+        owner, run = (
+            np.concatenate([every, cut_street, every]),
+            np.concatenate([self.streets[:, 0], new_nodes, self.streets[:, 1]]),
+        )
+        order = np.argsort(owner, kind="stable")
+        pairs = np.column_stack([run[order][:-1], run[order][1:]])[np.diff(owner[order]) == 0]
+        points = np.concatenate([self.points, self.points_at(StreetPositions(cut_street, cuts[:, 1]))])
+        return StreetNetwork(points, pairs, self.padding), nodes
+
     def graph(self) -> "nx.Graph":
         """As a networkx graph. Nodes keep their numbers and have `x` and `y`, and edges have `length`."""
         return self._graph_of(self.points, self.streets.tolist())

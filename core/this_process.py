@@ -22,7 +22,7 @@ class SharedStore(Protocol):
 class _Process:
     node: str
     """The name or address of its machine, as a row's `node` gives it."""
-    expendable: bool = False
+    is_worker: bool = False
     """Whether it is a worker, which may be ended to stop a task."""
     temporary_folder: str | None = None
     """A folder that is cleared however the process ends."""

@@ -3,8 +3,6 @@
 Those of solids are in the coordinates of a `LocalSite`.
 """
 
-from townsmith.core.shapes import outline_segments
-from townsmith.evaluators.scene import STAND_OFF
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +10,18 @@ import numpy as np
 from townsmith.core.arrays import Floats, Ints, Shapes
 from townsmith.core.frame import Frame
 from townsmith.core.plan import LayerSpec
+from townsmith.core.shapes import outline_segments
 from townsmith.core.site import LocalSite
 from townsmith.evaluators.dwellings import best_of_facades
-from townsmith.evaluators.scene import Stacks, Walls, prism_segments, stacks_on_walls, unstack, walls_of_segments
+from townsmith.evaluators.scene import (
+    STAND_OFF,
+    Stacks,
+    Walls,
+    prism_segments,
+    stacks_on_walls,
+    unstack,
+    walls_of_segments,
+)
 
 
 class Outlooks(NamedTuple):

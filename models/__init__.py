@@ -1,10 +1,19 @@
-"""The design methods. A model reads and writes no files: it takes a `Site` and gives layers."""
+"""The design methods. Each is a `Model`: it takes a `Site`, and gives stages and evaluators. None touches a file.
+
+- `model.py` has the base class, and `abilities.py` what else a model may do.
+- `massing/`, `streets/`, `landscape/`, `regeneration/` and `growth/` each implement one published method. In each,
+  start at `model.py`, and then read `stages.py`.
+- `street_grid.py` and `subdivision.py` divide land, for any model.
+"""
 
 MODELS = {
-    "massing": "townsmith.models.massing.model:MASSING",
-    "streets": "townsmith.models.streets.model:STREETS",
-    "landscape": "townsmith.models.landscape.model:LANDSCAPE",
-    "regeneration": "townsmith.models.regeneration.model:REGENERATION",
-    "growth": "townsmith.models.growth.model:GROWTH",
+    "massing": "townsmith.models.massing.model:Massing",
+    "streets": "townsmith.models.streets.model:Streets",
+    "landscape": "townsmith.models.landscape.model:Landscape",
+    "regeneration": "townsmith.models.regeneration.model:Regeneration",
+    "growth": "townsmith.models.growth.model:Growth",
 }
 """Each kind of model, and where its `Model` is. It is imported only when a study asks for it."""
+
+TYPOLOGY_TEXT = "townsmith.models.landscape.library:typology_text"
+"""Where the function behind `townsmith.typology` is."""

@@ -189,9 +189,6 @@ class SearchSpace:
         """The genome in such a text. A network of another shape, as NEAT evolves, stays one, and can be evaluated."""
         return self._converter.from_model(self._converter.to_model(text))
 
-    def _inward(self, genome: Genome) -> Genome:
-        return self._converter.to_model(genome)
-
     @property
     def _converter(self) -> GenomeConverter:
         # Not stored: a ledger's digest of a function that holds a space is made from the space's attributes.

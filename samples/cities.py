@@ -7,10 +7,10 @@ from scipy import ndimage
 
 from townsmith.core.grid import Grid
 from townsmith.core.land_uses import ROADS
+from townsmith.engine.opening import open_study
 from townsmith.models.growth.city import City, StartMap
 from townsmith.models.growth.map_metrics import cluster_sizes, power_law_exponent
 from townsmith.models.growth.uses import IS_BUILT
-from townsmith.engine.opening import open_study
 
 NO_GENOME = np.empty(0)
 

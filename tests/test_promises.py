@@ -16,9 +16,9 @@ import townsmith
 from oracles.exported import read_layers
 from tests.stored import HERE, unpacked
 from townsmith.cli import app
+from townsmith.engine.opening import open_study
 from townsmith.store.run_folder import RunFolder
 from townsmith.store.stored_study import open_stored_study, stored_study, write_files
-from townsmith.engine.opening import open_study
 
 PROMISED = Path(__file__).with_name("public_interface.json")
 CONTINUED = json.loads((HERE / "continued.json").read_text())

@@ -9,20 +9,19 @@ from typing import TYPE_CHECKING, Any
 from townsmith.api.ledger import Ledger
 from townsmith.api.run import Run
 from townsmith.api.sweep import Sweep
-from townsmith.store.sweep_folder import SWEEP, SweepFolder
-from townsmith.store.ledger.folder import LedgerFolder
 from townsmith.core.errors import InputError
 from townsmith.examples import write_example
-from townsmith.render.formats import check_target
 from townsmith.files.writing import write_whole
+from townsmith.render.formats import check_target
 from townsmith.store.file_store import open_store
 from townsmith.store.run_folder import LEDGER, RunFolder
+from townsmith.store.sweep_folder import SWEEP, SweepFolder
 
 if TYPE_CHECKING:
     from townsmith.api.design import Design
     from townsmith.api.live_run import LiveRun
-    from townsmith.engine.lifecycle import Options
     from townsmith.engine.events import Event
+    from townsmith.engine.lifecycle import Options
 
 
 @dataclass(frozen=True)
@@ -66,7 +65,9 @@ def check(
         inputs = {**STANDARD_LAYERS, **{layer.name: layer for layer in prepared.study.declared_inputs}}
         title = f"{prepared.study.title}: the site as it was read"
         write_whole(partial(write_site_picture, prepared.site, inputs, title), drawn)
-    return Check(prepared.facts, prepared.assumptions, prepared.study.tables(), estimate(prepared) if timed else None, drawn)
+    return Check(
+        prepared.facts, prepared.assumptions, prepared.study.tables(), estimate(prepared) if timed else None, drawn
+    )
 
 
 def run(
@@ -180,8 +181,8 @@ def score(
 ) -> "Design":
     """Measure a scheme that was drawn elsewhere, on a study's site, with daylight on."""
     from townsmith.api.design import Design
-    from townsmith.engine.schemes import score_design
     from townsmith.engine.opening import open_study
+    from townsmith.engine.schemes import score_design
 
     path = Path(design).expanduser()
     if to is not None:

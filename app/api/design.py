@@ -43,7 +43,8 @@ class Design:
     @property
     def metrics(self) -> dict[str, Any]:
         """Its `fitness` and its other figures. One that does not apply is None."""
-        return dict(self._developed.evaluation.metrics)
+        metrics = self._developed.evaluation.metrics
+        return {"fitness": metrics.get("fitness"), **metrics}
 
     @property
     def unmet(self) -> list[str]:

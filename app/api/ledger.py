@@ -1,21 +1,18 @@
 """A stored ledger, opened for reading. Nothing here unpickles."""
 
-from townsmith.store.ledger.reading import current_rows, latest_rows, ranked
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from townsmith.api.run import in_a_frame
 from townsmith.core.errors import InputError
-from townsmith.render.formats import TABLES, check_target
 from townsmith.files.writing import write_whole
+from townsmith.render.formats import TABLES, check_target
 from townsmith.store.file_store import Store
-from townsmith.store.ledger.folder import LedgerFolder, LedgerRecord, metrics_in, table_of, widened
-
+from townsmith.store.ledger.folder import LedgerFolder, LedgerRecord
+from townsmith.store.ledger.reading import current_rows, latest_rows, ranked
 
 
 class Ledger:
@@ -73,5 +70,3 @@ class Ledger:
         check_target(path)
         write_whole(partial(write_table, self.evaluations), path)
         return path
-
-

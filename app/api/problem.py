@@ -10,7 +10,6 @@ from typing import Any, Self
 import pyarrow as pa
 
 from townsmith.api.design import Design
-from townsmith.engine.designs import developed
 from townsmith.api.service import as_the_job_says, ledger_page
 from townsmith.cluster.opening import check_workers
 from townsmith.core import protocols
@@ -23,11 +22,12 @@ from townsmith.core.results import columns_of, results_table
 from townsmith.core.seeds import derive_seed
 from townsmith.core.tasks import TaskResult
 from townsmith.engine.calls import Arguments, Calls, CallSettings, Work
-from townsmith.optimisers.search_space import SearchSpace
+from townsmith.engine.designs import developed
+from townsmith.engine.opening import open_study
+from townsmith.optimisers.search_space import GenomeConverter, SearchSpace
 from townsmith.store.record import Status
 from townsmith.store.stored_study import stored_study
 from townsmith.study.prepared import PreparedStudy
-from townsmith.engine.opening import open_study
 
 
 def problem(
@@ -56,7 +56,15 @@ def problem(
     prepared = open_study(study, overrides, seed)
     needs, own_seed = prepared.study.provisions, None if out is None else prepared.study.seed
     settings = CallSettings(
-        address, workers, prepared.study.timeout, needs.resources.demand, needs.workplace, out, own_seed, False, ledger_page
+        address,
+        workers,
+        prepared.study.timeout,
+        needs.resources.demand,
+        needs.workplace,
+        out,
+        own_seed,
+        False,
+        ledger_page,
     )
     return Problem(prepared, as_the_job_says(settings))
 
@@ -67,6 +75,7 @@ class Problem:
     def __init__(self, prepared: PreparedStudy, settings: CallSettings) -> None:
         self._prepared, self._settings, self._lock = prepared, settings, threading.Lock()
         self._space, self._next_id = SearchSpace(prepared.problem.space), 0
+        self._converter = GenomeConverter.of(prepared.problem.space)
         self._calls: Calls | None = None
         code = _code_of(prepared) if settings.out is not None else "study"
         self._work = Work(_Design(prepared.problem), code=code, title=prepared.study.title)
@@ -91,7 +100,7 @@ class Problem:
         """
         if isinstance(genomes, Mapping | str) or not isinstance(genomes, Iterable):
             raise InputError("evaluate takes many genomes. To evaluate one, put it in a list.")
-        model, inner = self._prepared.problem, list(map(self._space._inward, genomes))
+        model, inner = self._prepared.problem, list(map(self._converter.to_model, genomes))
         with self._lock:
             if self._calls is None:
                 self._calls = Calls(self._settings)
@@ -112,7 +121,7 @@ class Problem:
         if is_row:
             genome, design_id = genome.get("genome") or genome.get("arguments"), genome["design_id"]
         title = self._prepared.study.title + f": design {design_id}" * bool(is_row or design_id)
-        return Design(developed(self._prepared, self._space._inward(genome), design_id, title))
+        return Design(developed(self._prepared, self._converter.to_model(genome), design_id, title))
 
     def close(self) -> None:
         """Release the workers, and finish any ledger. Evaluating again starts them anew."""

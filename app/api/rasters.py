@@ -1,16 +1,17 @@
-"""The landscape tools that need no study: typology files, and the patch metrics of any raster."""
+"""The tools that need no study: typology files, and the patch metrics of any raster."""
 
-import json
 from collections.abc import Mapping
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from townsmith.core.errors import InputError, about
-from townsmith.evaluators.patches import by_class, find_patches
+from townsmith.core.errors import InputError
 from townsmith.core.images import Image
+from townsmith.evaluators.patches import by_class, find_patches
+from townsmith.models import TYPOLOGY_TEXT
 
 
 def typology(
@@ -22,27 +23,14 @@ def typology(
     cell_size: float = 6.0,
 ) -> Path:
     """Write a new typology file: one derived from an example image, or a bundled one by name."""
-    from townsmith.models.landscape.library import BUNDLED, bundled_text, typology_from
-    from townsmith.models.landscape.settings import LandscapeSettings
     from townsmith.study.context import StudyFiles
 
-    path, files = Path(to).expanduser(), StudyFiles(Path())
+    path = Path(to).expanduser()
     if path.suffix.lower() != ".toml":
         raise InputError(f"{path}: a typology is a TOML file. End the name with .toml.")
     if path.exists():
         raise InputError(f"{path}: already exists, and is left as it is. Name another file.")
-    if source in BUNDLED:
-        text = bundled_text(str(source))
-    else:
-        example = {
-            "image": str(source),
-            "legend": {str(k): v for k, v in (legend or {}).items()},
-            "pixel_size": pixel_size,
-        }
-        with about(str(source)):
-            files.validated(LandscapeSettings, {"cell_size": cell_size})
-            derived = typology_from(example if Path(source).suffix else str(source), cell_size, files)
-        text = _as_toml(derived.model_dump(exclude_none=True))
+    text = resolve_name(TYPOLOGY_TEXT)(str(source), legend or {}, pixel_size, cell_size, StudyFiles(Path()))
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(text, encoding="utf-8")
@@ -93,26 +81,3 @@ def _from_array(raster: Any) -> Image:
         if (values % 1 != 0).any():
             raise InputError("The raster holds fractions, not classes. Give each cell a whole number.")
     return Image(values, None, valid, None)
-
-
-def _as_toml(table: dict[str, Any]) -> str:
-    """With an instance on each line, which a general TOML writer would spread over many."""
-
-    def key(name: str) -> str:
-        return name if name.isascii() and name.isidentifier() else json.dumps(name, ensure_ascii=False)
-
-    def value(item: Any) -> str:
-        if isinstance(item, dict):
-            return "{ " + ", ".join(pairs(item)) + " }"
-        if isinstance(item, list):
-            return "[\n" + "".join(f"    {value(each)},\n" for each in item) + "]"
-        return json.dumps(item, ensure_ascii=False) if isinstance(item, str) else f"{item:.10g}"
-
-    def pairs(items: dict[str, Any]) -> list[str]:
-        return [f"{key(name)} = {value(item)}" for name, item in items.items()]
-
-    components = table.pop("components")
-    lines = ["# Areas are in cells, perimeters in cell sides, and shares in per cent.", *pairs(table)]
-    for name, component in components.items():
-        lines += ["", f"[components.{key(name)}]", *pairs(component)]
-    return "\n".join(lines) + "\n"

@@ -1,7 +1,6 @@
 """A stored run, opened for reading."""
 
 import html
-from collections.abc import Mapping
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,13 +8,12 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 
 from townsmith.core.errors import InputError
-from townsmith.render.formats import TABLES, check_target, write_export
 from townsmith.files.writing import write_whole
+from townsmith.render.formats import TABLES, check_target
 from townsmith.store import selection
 from townsmith.store.archive import Archive
 from townsmith.store.record import RunRecord
 from townsmith.store.run_folder import RunFolder
-from townsmith.store.tally import Tally
 
 if TYPE_CHECKING:
     from townsmith.api.design import Design

@@ -1,6 +1,5 @@
 """`connect`, and the service that it returns."""
 
-from townsmith.store.ledger.folder import LedgerFolder, LedgerRecord
 import atexit
 import itertools
 import math
@@ -28,6 +27,7 @@ from townsmith.core.tasks import TaskResult
 from townsmith.core.workplace import Workplace, read_files
 from townsmith.engine.calls import Arguments, Calls, CallSettings, Work
 from townsmith.store.file_store import without_password
+from townsmith.store.ledger.folder import LedgerFolder, LedgerRecord
 from townsmith.store.record import Status
 from townsmith.study.validation import validated
 

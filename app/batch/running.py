@@ -13,6 +13,7 @@ from tempfile import TemporaryDirectory
 
 import townsmith
 from townsmith.api.jobs.bundle import ORDER, Order
+from townsmith.api.service import ledger_page
 from townsmith.cli import console
 from townsmith.cluster.inside_job import JobProgress, ProgressPublisher, keep_upload_from_workers
 from townsmith.core.errors import TownsmithError
@@ -77,13 +78,13 @@ def _study(order: Order, scratch: Path, publisher: ProgressPublisher) -> None:
 
 def _sweep(order: Order, scratch: Path, publisher: ProgressPublisher) -> None:
     from townsmith.api.sweep import Sweep
-    from townsmith.render.outputs import FolderOutputs
-    from townsmith.store.sweep_folder import SweepFolder
     from townsmith.cli.sweeps import report
     from townsmith.engine.lifecycle import Options
-    from townsmith.engine.sweeps import SweepRuns, lay_out_sweep, resume_sweep
-    from townsmith.study.prepared import PreparedStudy
     from townsmith.engine.opening import open_study
+    from townsmith.engine.sweeps import SweepRuns, lay_out_sweep, resume_sweep
+    from townsmith.render.outputs import FolderOutputs
+    from townsmith.store.sweep_folder import SweepFolder
+    from townsmith.study.prepared import PreparedStudy
     from townsmith.study.sweep_cases import Case
 
     def open_case(number: int, seed: int) -> PreparedStudy:
@@ -122,7 +123,7 @@ def _script(order: Order, scratch: Path, publisher: ProgressPublisher) -> None:
     if (record_now := store.read(LEDGER)) == record_before and not script.returncode:
         print("The script never called townsmith.connect() or townsmith.problem(), so it ran on the head alone.")
     if record_now is None:
-        open_writer(order.out).release("failed" if script.returncode else "finished")
+        open_writer(order.out).release("failed" if script.returncode else "finished", ledger_page)
     for path in _files_in(scratch):
         if before.get(path) != path.stat().st_mtime_ns:
             store.write(f"outputs/{path.relative_to(scratch).as_posix()}", path.read_bytes())

@@ -160,7 +160,7 @@ class Calls:
     def close(self, status: Status) -> None:
         with ExitStack() as closing, _random_left_as_it_is():
             if self._ledger is not None:
-                closing.callback(self._ledger.release, status)
+                closing.callback(self._ledger.release, status, self._settings.report)
             self.sender.close()
 
     def _shared(self, work: Work) -> Any:

@@ -95,7 +95,9 @@ def form_based_code(design: DevelopedDesign, variations: int) -> tuple[FormBased
     """Its code, and the metrics of other designs within that, as the model's own evaluators give them."""
     prepared = design.source
     if prepared is None or not isinstance(prepared.model, WritesCodes):
-        raise InputError(f"{design.title}: has no form-based code. Only a design that evolved as parcels of blocks has.")
+        raise InputError(
+            f"{design.title}: has no form-based code. Only a design that evolved as parcels of blocks has."
+        )
     pipeline, own = prepared.pipeline, len(prepared.model.evaluators)
     if len(pipeline.evaluators) > own:
         pipeline = replace(pipeline, evaluators=pipeline.evaluators[:own], criteria=None)

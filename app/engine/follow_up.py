@@ -1,11 +1,6 @@
 """Runs what a model asks for once the search is over, and stores what it finds."""
 
-from townsmith.engine.designs import DevelopedDesign
-from townsmith.engine.outputs import Outputs
-from townsmith.models.abilities import Findings, FollowsUp, PostRunContext
 from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from threading import Event
 from typing import Any
 
@@ -13,6 +8,9 @@ import pyarrow as pa
 
 from townsmith.core.errors import TownsmithError
 from townsmith.core.tasks import Executor, TaskOptions
+from townsmith.engine.designs import DevelopedDesign
+from townsmith.engine.outputs import Outputs
+from townsmith.models.abilities import Findings, FollowsUp, PostRunContext
 from townsmith.store.run_folder import RunFolder
 from townsmith.study.prepared import PreparedStudy
 
@@ -31,7 +29,9 @@ def follow_up(prepared: PreparedStudy, model: FollowsUp, genome: str, executor: 
             raise KeyboardInterrupt
 
     study = prepared.study
-    return model.follow_up(PostRunContext(prepared.problem.space.decode(genome), study.seed, study.optimiser.population, run))
+    return model.follow_up(
+        PostRunContext(prepared.problem.space.decode(genome), study.seed, study.optimiser.population, run)
+    )
 
 
 def store_findings(findings: Findings, prepared: PreparedStudy, folder: RunFolder, outputs: Outputs) -> None:

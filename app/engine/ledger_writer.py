@@ -1,6 +1,5 @@
 """Records calls in a ledger as their results arrive, and finds those that it holds already."""
 
-from collections.abc import Callable
 import sys
 import threading
 import time

@@ -1,30 +1,27 @@
 """Takes a run from its folder being ready to its folder saying how it ended."""
 
-from townsmith.engine.designs import redevelop
-from townsmith.engine.outputs import Outputs
-from townsmith.engine.stored_run import StoredRun
-from townsmith.models.abilities import FollowsUp
-from townsmith.store.selection import row_of
 import shlex
-import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any, Self
 
 from townsmith.cluster.opening import check_workers, open_executor
 from townsmith.core.errors import InputError, TownsmithError
 from townsmith.core.running import describe
 from townsmith.core.tasks import Executor
+from townsmith.engine.designs import redevelop
 from townsmith.engine.events import Callbacks, Subscriber, require_callable
 from townsmith.engine.follow_up import follow_up, store_findings
 from townsmith.engine.interruption import stop_on_signals
+from townsmith.engine.outputs import Outputs
 from townsmith.engine.progress import Progress
 from townsmith.engine.search import LONGEST_WAIT, Search
+from townsmith.engine.stored_run import StoredRun
+from townsmith.models.abilities import FollowsUp
 from townsmith.store.run_folder import RunFolder
+from townsmith.store.selection import row_of
 from townsmith.study.prepared import PreparedStudy
 from townsmith.study.schema import Study
 

@@ -1,33 +1,27 @@
 """Measures a scheme that was drawn elsewhere, as a study measures its own."""
 
-from dataclasses import replace
-from pkgutil import resolve_name
-from townsmith.core.arrays import Column
-from townsmith.core.layers import Layer
-from townsmith.core.protocols import Evaluation
-from townsmith.engine.designs import DevelopedDesign, built
-from townsmith.files.gis.features import numbers_in
-from townsmith.models import MODELS
-from townsmith.models.abilities import ReadsSchemes
-from townsmith.study.prepared import pipeline_of, styles_of
-import re
 import warnings
-from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from pkgutil import resolve_name
 
 import numpy as np
 import pyogrio
 import pyproj
 
+from townsmith.core.arrays import Column
 from townsmith.core.errors import InputError, about
-from townsmith.files.gis.features import Features, as_text, read_features, truths
+from townsmith.core.layers import Layer
+from townsmith.core.protocols import Evaluation
+from townsmith.engine.designs import DevelopedDesign, built
+from townsmith.files.gis.features import Features, as_text, numbers_in, read_features, truths
 from townsmith.files.gis.heights import HEIGHT_COLUMNS, STOREY_COLUMNS, first_numbers
 from townsmith.files.gis.outlines import as_areas
 from townsmith.files.gis.projection import LOCAL, Projection, crs_of
-from townsmith.study.goals import WithGoals
-from townsmith.study.prepared import PreparedStudy
 from townsmith.files.sources import Source
+from townsmith.models import MODELS
+from townsmith.models.abilities import ReadsSchemes
+from townsmith.study.prepared import PreparedStudy, pipeline_of, styles_of
 
 _OTHERS = {
     "parcels": (),
@@ -98,7 +92,9 @@ def _as_layer(name: str, features: Features) -> Layer:
     if name == "buildings":
         uses = features.column("use")
         columns |= {key: numbers_in(features, key) for key in ("base", "top")}
-        columns["use"] = np.array([as_text(use).lower() for use in ([""] * len(features.shapes) if uses is None else uses)], object)
+        columns["use"] = np.array(
+            [as_text(use).lower() for use in ([""] * len(features.shapes) if uses is None else uses)], object
+        )
         columns["height"] = first_numbers(features, HEIGHT_COLUMNS)
         columns["storeys"] = first_numbers(features, STOREY_COLUMNS)
     return Layer(features.shapes, columns, "MultiPolygon")

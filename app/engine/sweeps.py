@@ -1,7 +1,5 @@
 """Lays a sweep out as ordinary run folders, and runs them side by side on one executor."""
 
-from townsmith.store.sweep_folder import SWEEP, SweepFolder, SweepRecord
-from townsmith.study.loading import takes_seed
 import json
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
@@ -15,6 +13,7 @@ from townsmith.core.exact_json import exact_json
 from townsmith.engine.events import Callbacks
 from townsmith.engine.interruption import stop_on_signals
 from townsmith.engine.lifecycle import Interrupted, Options, Workers
+from townsmith.engine.opening import open_study
 from townsmith.engine.side_by_side import SweptRun, side_by_side
 from townsmith.engine.starting import holds_a_run, lay_out
 from townsmith.files.text import read_text
@@ -23,10 +22,9 @@ from townsmith.store.file_store import Store
 from townsmith.store.run_folder import FORMAT_VERSION as RUN_FORMAT
 from townsmith.store.run_folder import RunFolder
 from townsmith.store.stored_study import as_begun, open_stored_study, stored_study
-from townsmith.study.loading import study_values
+from townsmith.store.sweep_folder import SWEEP, SweepFolder, SweepRecord
+from townsmith.study.loading import study_file, study_values, takes_seed
 from townsmith.study.prepared import PreparedStudy
-from townsmith.study.loading import study_file
-from townsmith.engine.opening import open_study
 from townsmith.study.sweep_cases import Case, SweepSettings, cases_of, seeds_of
 from townsmith.study.validation import validated
 
@@ -93,12 +91,12 @@ def lay_out_sweep(store: Store, sweep: SweepRuns, open_case: Callable[[int, int]
     studies = []
     for number in range(len(cases)):
         # Seeds that are added to a case get the search that it began with.
-        earlier = next(
-            (own for own in (folder.store_of(number, seed) for seed in seeds) if holds_a_run(own)), None
-        )
+        earlier = next((own for own in (folder.store_of(number, seed) for seed in seeds) if holds_a_run(own)), None)
         prepared, begun_in = prepare(number, seeds[0], earlier), RunFolder(earlier).first_format() if earlier else None
         for seed in seeds:
-            prepared = prepare(number, seed, earlier) if takes_seed(prepared.study.model) else _with_seed(prepared, seed)
+            prepared = (
+                prepare(number, seed, earlier) if takes_seed(prepared.study.model) else _with_seed(prepared, seed)
+            )
             studies.append((folder.store_of(number, seed), stored_study(prepared), begun_in))
     with store.writing():
         for run, stored, begun_in in studies:

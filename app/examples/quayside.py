@@ -4,8 +4,8 @@ import numpy as np
 import shapely
 from shapely import affinity
 
-from townsmith.core.layers import Layer, Raster
 from townsmith.core.grid import Grid
+from townsmith.core.layers import Layer, Raster
 
 _OUTLINE = [(0, 20), (150, 0), (330, 25), (420, 90), (395, 250), (300, 320), (120, 335), (25, 270), (-15, 150)]
 

@@ -29,7 +29,7 @@ def site_schema(*declared: InputLayer) -> type[SiteOptions]:
         for layer in (*STANDARD_LAYERS.values(), *declared)
     }
     layers = create_model("SiteLayers", __base__=Settings, **keys)
-    return create_model("SiteSettings", __base__=(SiteOptions, layers))  # type: ignore[return-value]
+    return create_model("SiteSettings", __base__=(SiteOptions, layers))  # type: ignore[arg-type]
 
 
 def _source_of(layer: InputLayer) -> type[Source]:

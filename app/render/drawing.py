@@ -59,7 +59,9 @@ class Drawing:
     @property
     def floor(self) -> float:
         """The height that flat layers lie at."""
-        return float(min((each["base"].min() for each in self.layers if "base" in each.columns and len(each)), default=0))
+        return float(
+            min((each["base"].min() for each in self.layers if "base" in each.columns and len(each)), default=0)
+        )
 
     @property
     def north(self) -> float:

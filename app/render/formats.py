@@ -1,14 +1,12 @@
 """Writes a design in the format that a file's suffix names."""
 
-from typing import TYPE_CHECKING
-import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING
 
-from townsmith.core.errors import InputError, TownsmithError
+from townsmith.core.errors import InputError
 from townsmith.core.style import NOT_DRAWN
 from townsmith.files.writing import write_whole
 
@@ -161,5 +159,3 @@ def check_target(path: Path) -> None:
 def write_export(export: Export, path: Path) -> None:
     """Whole, or not at all."""
     write_whole(partial(WRITERS[_suffix(path)], export), path)
-
-

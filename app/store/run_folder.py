@@ -1,14 +1,9 @@
 """The run folder's format. docs/run-folder.md describes it for users."""
 
-from collections.abc import Iterable
-from dataclasses import asdict
-from pydantic import TypeAdapter
-from townsmith.core.metrics import Metric
-from townsmith.core.exact_json import exact_json
 import json
 import platform
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, replace
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -20,6 +15,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from townsmith.core.errors import InputError
 from townsmith.core.exact_json import exact_json
+from townsmith.core.metrics import Metric
 from townsmith.core.protocols import Outcome
 from townsmith.core.results import outcome_of_row
 from townsmith.core.row_files import parquet_of

@@ -1,8 +1,7 @@
 """Picks designs out of a stored run: its front, its map, unlike good ones, and a design's ancestors."""
 
-from typing import Any
-from townsmith.store.tally import Tally
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -14,6 +13,7 @@ from townsmith.core.results import numbers_among
 from townsmith.store.archive import Archive
 from townsmith.store.evaluations import BULKY
 from townsmith.store.run_folder import RunFolder
+from townsmith.store.tally import Tally
 
 _MOST_TO_CLUSTER = 2000
 _LEADERS = 20_000

@@ -1,31 +1,28 @@
 """The copy of a study, its data and its code that makes a run folder, or a job, stand alone."""
 
-from collections.abc import Sequence
-from townsmith.core.metrics import Metric
-from collections.abc import Callable
-from functools import partial
-from pkgutil import resolve_name
-from townsmith.evaluators import EVALUATORS
-from townsmith.files.inputs import STANDARD_LAYERS
 import atexit
 import hashlib
-import math
 import shutil
 import tempfile
 import tomllib
-from collections.abc import Container, Mapping
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 import tomli_w
 
 from townsmith.core.errors import InputError
 from townsmith.core.exact_json import canonical_json
-from townsmith.core.layers import Raster
+from townsmith.core.metrics import Metric
 from townsmith.core.resources import Resources
 from townsmith.core.workplace import name_when_sent, read_files
+from townsmith.evaluators import EVALUATORS
+from townsmith.files.inputs import STANDARD_LAYERS
 from townsmith.files.site_writing import stored_site
+from townsmith.files.sources import STORED_SITE
 from townsmith.models import MODELS
 from townsmith.optimisers.settings import ENDLESS, LIMITS
 from townsmith.store import trust
@@ -34,7 +31,6 @@ from townsmith.study.loading import load_study, optimiser_settings
 from townsmith.study.plugins import CODE_FOLDER
 from townsmith.study.prepared import PreparedStudy, prepare_study
 from townsmith.study.provisions import FILES_FOLDER
-from townsmith.files.sources import STORED_SITE
 from townsmith.study.validation import validated
 
 ADJUSTABLE = ("timeout", "resources")
@@ -79,7 +75,12 @@ def stored_study(prepared: PreparedStudy) -> StoredStudy:
     deciding, timeout = deciding_tables(text), {"timeout": _plainest(repr(study.timeout))} if study.timeout else {}
     digests = {name: hashlib.sha256(source).hexdigest() for name, source in study.code.items()}
     features_and_bins = study.optimiser.features_and_bins
-    record: dict[str, Any] = {"name": study.title, "study": identity({}), "facts": prepared.facts, "assumptions": prepared.assumptions}
+    record: dict[str, Any] = {
+        "name": study.title,
+        "study": identity({}),
+        "facts": prepared.facts,
+        "assumptions": prepared.assumptions,
+    }
     record |= {key: prepared.study.tables().get(key) for key in ("objectives", "constraints")}
     record["map"] = features_and_bins and dict(zip(("features", "bins"), features_and_bins, strict=True))
     return StoredStudy(

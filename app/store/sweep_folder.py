@@ -1,18 +1,15 @@
 """A stored sweep: a row for each run, and a summary of each case."""
 
-from typing import NamedTuple
-from townsmith.core.exact_json import exact_json
 import json
 from collections.abc import Iterator
 from dataclasses import asdict
-from functools import partial
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from townsmith.core.errors import InputError
+from townsmith.core.exact_json import exact_json
 from townsmith.core.results import metrics_among
 from townsmith.store.archive import Archive
 from townsmith.store.file_store import Store

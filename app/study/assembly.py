@@ -1,13 +1,12 @@
 """Joins a model's stages and a study's evaluators into a pipeline in which each has the layers that it needs."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import chain
 
 from townsmith.core.errors import InputError
 from townsmith.core.evaluator import Evaluator
 from townsmith.core.inputs import InputLayer
 from townsmith.core.layers import Layer
-from townsmith.core.plan import ANY_LAYER, LayerKey, LayerSpec, Plan, name_of, spec_of
+from townsmith.core.plan import ANY_LAYER, LayerKey, Plan, name_of, spec_of
 from townsmith.core.site import Site
 from townsmith.core.stage import Stage, derived_layers
 from townsmith.evaluators.derived import DERIVATIONS

@@ -11,13 +11,13 @@ import pyproj
 import shapely
 
 from townsmith.core.errors import InputError
+from townsmith.core.images import Image
 from townsmith.core.settings import Settings
 from townsmith.files.gis.features import existing_file, read_features
 from townsmith.files.gis.projection import LOCAL, Projection, crs_of
-from townsmith.files.text import parse_toml, read_text
-from townsmith.core.images import Image
-from townsmith.study.plugins import Plugins
 from townsmith.files.sources import Source
+from townsmith.files.text import parse_toml, read_text
+from townsmith.study.plugins import Plugins
 from townsmith.study.validation import validated
 
 _Schema = TypeVar("_Schema", bound=Settings)

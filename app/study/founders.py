@@ -1,12 +1,11 @@
 """The genomes that a search starts from, as the study's own space has them."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from townsmith.core.cppn import Cppn, CppnSpace
-from townsmith.core.errors import InputError, about
+from townsmith.core.errors import InputError
 from townsmith.core.protocols import Space
 from townsmith.core.ranges import RangeSpace
 from townsmith.optimisers.settings import OptimiserSettings

@@ -1,36 +1,35 @@
 """From a TOML file and the command line's overrides to a checked `Study`."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from tempfile import TemporaryDirectory
-from townsmith.examples import EXAMPLES, write_example
+import copy
 import inspect
-from collections.abc import Sequence
+import tomllib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from pkgutil import resolve_name
+from tempfile import TemporaryDirectory
+from typing import Any
+
 from pydantic import create_model
+
+from townsmith.core.errors import InputError, about, suggest
 from townsmith.core.evaluator import Evaluator
 from townsmith.core.inputs import InputLayer
 from townsmith.core.settings import Settings
+from townsmith.examples import EXAMPLES, write_example
 from townsmith.files.inputs import STANDARD_LAYERS
 from townsmith.files.site_reading import site_schema
 from townsmith.files.sources import SiteOptions
-from townsmith.study.measures import load_measures
-import copy
-import tomllib
-from collections.abc import Callable, Mapping
-from pathlib import Path
-from pkgutil import resolve_name
-from typing import Any
-
-from townsmith.core.errors import InputError, about, suggest
 from townsmith.files.text import parse_toml, read_text
 from townsmith.models import MODELS
 from townsmith.models.model import Model
 from townsmith.optimisers import OPTIMISERS
 from townsmith.optimisers.own_search import GIVEN_BY_US, OwnSearchSettings
 from townsmith.optimisers.settings import ENDLESS, OptimiserSettings
-from townsmith.study.plain_code import PlainModel, plain_model
+from townsmith.study.measures import load_measures
 from townsmith.study.own_settings import settings_of
-from townsmith.study.plugins import EVALUATOR_GROUP, MODEL_GROUP, Plugins, installed
+from townsmith.study.plain_code import PlainModel, plain_model
+from townsmith.study.plugins import MODEL_GROUP, Plugins, installed
 from townsmith.study.provisions import provide_for
 from townsmith.study.schema import Outline, Study, wanted_metrics
 from townsmith.study.validation import validated
@@ -55,7 +54,10 @@ def study_file(study: str | Path) -> Iterator[tuple[Path, str]]:
 
 
 def load_study(
-    path: Path, overrides: Mapping[str, Any], name: str | None = None, before_loading: Callable[[str], None] | None = None
+    path: Path,
+    overrides: Mapping[str, Any],
+    name: str | None = None,
+    before_loading: Callable[[str], None] | None = None,
 ) -> Study:
     """Read and check a study file, and import the code that it names.
 
@@ -199,7 +201,7 @@ def _own_search(table: Mapping[str, Any], factory: Callable[..., Any]) -> Optimi
         raise InputError(f"optimiser.{key} is not a known key. {suggest(key, known)}")
     own = validated(schema, {key: table[key] for key in table.keys() - common.keys()}, "optimiser")
     settings = validated(OwnSearchSettings, dict(own) | common, "optimiser")
-    settings._factory, settings._wants = factory, wanted
+    settings.set_factory(factory, wanted)
     return settings
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pkgutil import resolve_name
-from typing import Any, NamedTuple, TypeGuard
+from typing import Any, NamedTuple, TypeGuard, cast
 
 from townsmith.core.errors import InputError, suggest
 from townsmith.core.evaluator import Evaluator
@@ -147,7 +147,7 @@ def _prepared(maker: Maker, key: str, table: StudyTable, site: Site | None) -> t
     if not is_evaluator(maker):
         if table:
             raise InputError(f"{key} is a function, which takes no settings. Leave its table empty.")
-        return PlainEvaluator(maker), {}
+        return PlainEvaluator(cast(Callable[..., Any], maker)), {}
     if site is None and maker.inputs:
         raise InputError(f'{key} needs a site. Add a [site] table with a boundary, such as boundary = "site.gpkg".')
     settings = validated(maker.schema, table, key)

@@ -79,7 +79,9 @@ class _Develop(Stage):
     adds = (_DESIGN,)
 
     def develop(self, plan: Plan, genes: Any, seed: int) -> Layers:
-        return {_DESIGN: self.own.develop(self.genes.named(genes) if isinstance(self.genes, MixedSpace) else genes, seed)}
+        return {
+            _DESIGN: self.own.develop(self.genes.named(genes) if isinstance(self.genes, MixedSpace) else genes, seed)
+        }
 
     def warm_up(self) -> None:
         if hasattr(self.own, "warm_up"):

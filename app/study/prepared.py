@@ -158,7 +158,8 @@ def styles_of(study: Study, model: Model, evaluators: Iterable[Evaluator]) -> St
 
 def _require_inputs(study: Study, *readers: object) -> None:
     given = {} if study.site is None else study.site.sources()
-    for layer in (layer for reader in readers for layer in getattr(reader, "inputs", ())):
+    inputs: list[Iterable[object]] = [getattr(reader, "inputs", ()) for reader in readers]
+    for layer in (layer for own in inputs for layer in own):
         if isinstance(layer, InputLayer) and layer.required and layer.name not in given:
             example = f'{layer.name} = "{layer.name}.{"tif" if layer.geometry == "raster" else "gpkg"}"'
             raise InputError(f"site.{layer.name} is missing. Add it under [site], such as {example}. {layer.meaning}")
@@ -229,7 +230,7 @@ def _needs(resources: Resources, files: Mapping[str, bytes]) -> list[str]:
 
 
 def _unused_layers(study: Study, evaluators: Iterable[Evaluator]) -> list[str]:
-    read = (layer for reader in (study.model, *evaluators) for layer in reader.inputs)
+    read = [*study.model.inputs, *(layer for evaluator in evaluators for layer in evaluator.inputs)]
     used = {"boundary", *(layer if isinstance(layer, str) else layer.name for layer in read)}
     unused = [name for name in (study.site.sources() if study.site else ()) if name not in used]
     return [f"site.{name} is not used by this kind of model." for name in unused]

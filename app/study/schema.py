@@ -1,23 +1,23 @@
 """What a study file may hold. The `[model]` and `[optimiser]` tables have a schema for each kind."""
 
 from collections.abc import Iterable, Sequence
-from townsmith.core.inputs import InputLayer
-from townsmith.files.sources import SiteOptions
-from townsmith.study.measures import Measures
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field
 
 from townsmith.core.goals import Bounds, Objective
+from townsmith.core.inputs import InputLayer
 from townsmith.core.resources import Resources
 from townsmith.core.settings import Settings
+from townsmith.files.sources import SiteOptions
 from townsmith.models.model import Model
 from townsmith.optimisers.settings import OptimiserSettings
+from townsmith.study.measures import Measures
 from townsmith.study.plugins import Plugins
 from townsmith.study.provisions import Provisions
+
 
 def _names(given: object) -> object:
     if given is None or all(isinstance(name, str) for name in (given if isinstance(given, list) else [given])):

@@ -1,12 +1,12 @@
 """Checks a table against its schema, and says what is wrong in the user's terms."""
 
-from townsmith.models import MODELS
 from collections.abc import Iterator, Mapping
 from typing import Any, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
 from townsmith.core.errors import InputError, suggest
+from townsmith.models import MODELS
 
 _Schema = TypeVar("_Schema", bound=BaseModel)
 

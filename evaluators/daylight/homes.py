@@ -8,6 +8,7 @@ from townsmith.core.metrics import SHARE, Metric
 from townsmith.core.plan import Plan
 from townsmith.core.protocols import MetricValues
 from townsmith.core.site import LocalSite, Site
+from townsmith.core.style import NOT_DRAWN
 from townsmith.evaluators.daylight.skylight import vertical_sky_components
 from townsmith.evaluators.daylight.sun import SunSettings, day_of_suns, sun_hours
 from townsmith.evaluators.dwellings import mean_and_worst_quarter
@@ -66,6 +67,7 @@ class Daylight(Evaluator):
     needs = (OUTLOOKS, WALLS)
     metrics: tuple[Metric, ...] = (*_SKY_METRICS, *_SUN_METRICS)
     adds = ("units", "facades")
+    styles = dict.fromkeys(adds, NOT_DRAWN)
 
     def __init__(self, site: Site, settings: SunSettings) -> None:
         self._day, self.assumptions = None, [SCREENING]

@@ -54,7 +54,9 @@ class NeighboursDaylight(Evaluator):
             priority=4,
         ),
         Metric("harmed_share", "Share of neighbours' facades harmed", SHARE, "Of those that face the site.", "min"),
-        Metric("neighbour_vsc_loss", "Neighbours' average loss of VSC", "points", "At those that face the site.", "min"),
+        Metric(
+            "neighbour_vsc_loss", "Neighbours' average loss of VSC", "points", "At those that face the site.", "min"
+        ),
     )
     adds = ("neighbour_facades",)
     styles = {"neighbour_facades": NOT_DRAWN}  # noqa: RUF012

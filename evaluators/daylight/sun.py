@@ -10,8 +10,8 @@ from datetime import date
 from typing import NamedTuple
 
 import numpy as np
-
 from pydantic import Field, field_validator
+
 from townsmith.core.arrays import Floats
 from townsmith.core.settings import Settings
 from townsmith.evaluators.scene import Stacks, Walls, stack_rows, stacks_of_rows

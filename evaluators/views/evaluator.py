@@ -12,6 +12,7 @@ from townsmith.core.plan import Plan
 from townsmith.core.protocols import MetricValues
 from townsmith.core.settings import Settings
 from townsmith.core.site import LocalSite, Site
+from townsmith.core.style import NOT_DRAWN
 from townsmith.evaluators.daylight.sun import TROPIC, solstice_suns
 from townsmith.evaluators.dwellings import mean_and_worst_quarter
 from townsmith.evaluators.plan_layers import OUTLOOKS, WALLS, smallest_scene
@@ -67,6 +68,7 @@ class Views(Evaluator):
         metric for name, meaning in _MEANINGS.items() for metric in score_metrics(name, meaning, int(name == "view"))
     )
     adds = ("units", "facades")
+    styles = dict.fromkeys(adds, NOT_DRAWN)
 
     def __init__(self, site: Site, settings: ViewSettings) -> None:
         local, latitude = LocalSite(site), site.latitude

@@ -8,16 +8,19 @@ from numpy.typing import NDArray
 
 from townsmith.core.arrays import Floats, Ints
 from townsmith.core.land_uses import NODATA
-from townsmith.core.layers import Chart, Drawing
+from townsmith.core.layers import Chart
+from townsmith.core.plan import Plan
 from townsmith.core.seeds import derive_seed
+from townsmith.core.site import Site
+from townsmith.core.style import Styles
+from townsmith.models.abilities import Findings, PostRunContext
 from townsmith.models.growth.city import City
-from townsmith.models.growth.drawing import on_the_map
+from townsmith.models.growth.design_layers import on_the_map
 from townsmith.models.growth.map_metrics import cluster_sizes, cluster_summary
-from townsmith.models.growth.problem import HEADLINES, GrowthProblem
+from townsmith.models.growth.scoring import HEADLINES
+from townsmith.models.growth.stages import SimulateYears
 from townsmith.models.growth.uses import IS_BUILT
 from townsmith.models.growth.validation import validate
-from townsmith.models.model import Findings, Sequel
-from townsmith.models.site import Site
 
 BASELINE = "baseline"
 _MOST_BY_DEFAULT = 100
@@ -47,7 +50,7 @@ class _Difference(NamedTuple):
     high: float
 
 
-def _member(forecast: GrowthProblem, item: tuple[Floats, str, int]) -> tuple[_MemberRun, Ints]:
+def _member(forecast: SimulateYears, item: tuple[Floats, str, int]) -> tuple[_MemberRun, Ints]:
     """One run of a scenario, from a genome, the scenario's name and a seed.
 
     With it come packed bits of (2, rows, columns): the cells that changed, and those that ended built.
@@ -55,7 +58,7 @@ def _member(forecast: GrowthProblem, item: tuple[Floats, str, int]) -> tuple[_Me
     genome, scenario, seed = item
     settings, _ = forecast.decided(genome)
     before_interventions = City(forecast.start_map, settings, [], seed).uses
-    design = forecast.develop(genome, seed, None if scenario == BASELINE else scenario)
+    design = forecast.history(genome, seed, None if scenario == BASELINE else scenario)
     sizes = [cluster_sizes(uses) for uses in design.maps]
     summaries, histograms = (
         [cluster_summary(each) for each in sizes],
@@ -71,7 +74,7 @@ def _member(forecast: GrowthProblem, item: tuple[Floats, str, int]) -> tuple[_Me
     return _MemberRun(years, clusters), np.packbits(flags)
 
 
-def follow_up(site: Site, forecast: GrowthProblem, unseen: GrowthProblem | None, sequel: Sequel) -> Findings:
+def follow_up(site: Site, forecast: SimulateYears, unseen: SimulateYears | None, context: PostRunContext) -> Findings:
     """Run the best genome for the baseline and each scenario from the same seeds, and compare them.
 
     Args:
@@ -79,13 +82,13 @@ def follow_up(site: Site, forecast: GrowthProblem, unseen: GrowthProblem | None,
         unseen: A period with a real outcome that the search was not fitted to, if there is one to validate on.
     """
     settings, shape = forecast.settings, forecast.start_map.grid.shape
-    members = settings.ensemble or min(sequel.population, _MOST_BY_DEFAULT)
-    seeds, names = [derive_seed(sequel.seed, member) for member in range(members)], [BASELINE, *settings.scenarios]
+    members = settings.ensemble or min(context.population, _MOST_BY_DEFAULT)
+    seeds, names = [derive_seed(context.seed, member) for member in range(members)], [BASELINE, *settings.scenarios]
     runs = [(name, member) for name in names for member in range(members)]
-    items = [(sequel.genome, name, seeds[member]) for name, member in runs]
+    items = [(context.genome, name, seeds[member]) for name, member in runs]
     results: dict[tuple[str, int], _MemberRun] = {}
     counts: dict[str, NDArray[np.uint16]] = defaultdict(lambda: np.zeros((2, *shape), np.uint16))
-    for number, (result, flags) in sequel.run(_member, forecast, items):
+    for number, (result, flags) in context.run(_member, forecast, items):
         name, member = runs[number]
         results[name, member] = result
         counts[name] += np.unpackbits(flags, count=2 * shape[0] * shape[1]).reshape(2, *shape)
@@ -107,8 +110,10 @@ def follow_up(site: Site, forecast: GrowthProblem, unseen: GrowthProblem | None,
         tables["scenarios"] = {key: np.array([getattr(row, key) for row in rows]) for key in _Difference._fields}
         lines = [f"Against the baseline in year {years[-1]}, over {members} seeds, with 95% intervals:"]
         lines += [f"  {name}: {_in_words(rows, name, years[-1])}." for name in names[1:]]
-    found = Findings(tables, drawings, lines)
-    return found if unseen is None else validate(site, unseen, sequel, seeds).joined(found)
+    if unseen is None:
+        return Findings(lines, tables, drawings)
+    tested = validate(site, unseen, context, seeds)
+    return Findings([*tested.lines, *lines], {**tested.tables, **tables}, {**tested.maps, **drawings})
 
 
 def paired_interval(differences: Floats) -> tuple[Floats, Floats, Floats]:
@@ -148,7 +153,7 @@ def _in_words(rows: list[_Difference], name: str, year: int) -> str:
 
 def _picture(
     site: Site, name: str, years: Floats | Ints, curves: dict[str, _Curves], chances: dict[str, Floats]
-) -> Drawing:
+) -> tuple[Plan, Styles]:
     bands, values, charts = ["chance of change", "chance of being built"], chances[name], []
     if name != BASELINE:
         bands.append("chance of being built, less the baseline's")
@@ -160,4 +165,4 @@ def _picture(
         else:
             title, (mean, low, high) = f"{words}, less the baseline's", paired_interval(own - curves[BASELINE][key])
         charts.append(Chart(title, "year", years, {name: mean}, {name: (low, high)}))
-    return on_the_map(site, values.astype(np.float32), bands, {}, charts, {})
+    return on_the_map(site, values.astype(np.float32), bands, {}, charts)

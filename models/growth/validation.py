@@ -6,14 +6,14 @@ import numpy as np
 
 from townsmith.core.arrays import Floats, Ints
 from townsmith.core.land_uses import NODATA
+from townsmith.core.site import Site
+from townsmith.models.abilities import Findings, PostRunContext
 from townsmith.models.growth.city import City
-from townsmith.models.growth.drawing import on_the_map
+from townsmith.models.growth.design_layers import on_the_map
 from townsmith.models.growth.map_metrics import ChangeScore, ObservedChange
-from townsmith.models.growth.problem import GrowthProblem
+from townsmith.models.growth.stages import SimulateYears
 from townsmith.models.growth.streams import in_random_order
 from townsmith.models.growth.uses import IS_BUILT
-from townsmith.models.model import Findings, Sequel
-from townsmith.models.site import Site
 
 _LONGEST_RUN = 5
 """Times the real period, that a simulation may take to build the real amount."""
@@ -42,7 +42,7 @@ class _ScoreRow(NamedTuple):
     score: ChangeScore
 
 
-def _predict(period: GrowthProblem, item: tuple[Floats, int]) -> _Prediction:
+def _predict(period: SimulateYears, item: tuple[Floats, int]) -> _Prediction:
     """From a genome and a seed. Of the real change it uses only which cells could be built on, and how many were."""
     (genome, seed), change = item, period.observed
     assert change is not None
@@ -59,14 +59,14 @@ def _predict(period: GrowthProblem, item: tuple[Floats, int]) -> _Prediction:
     return _Prediction(earliest[:amount], by_then)
 
 
-def validate(site: Site, period: GrowthProblem, sequel: Sequel, seeds: list[int]) -> Findings:
+def validate(site: Site, period: SimulateYears, context: PostRunContext, seeds: list[int]) -> Findings:
     """Score the best genome on a period with an observed change, from each seed and by their consensus.
 
     The findings are a table of scores, a map of hits, misses and false alarms, and a summary.
     """
     change, first_uses = period.observed, period.start_map.uses
     assert change is not None
-    results: dict[int, _Prediction] = dict(sequel.run(_predict, period, [(sequel.genome, seed) for seed in seeds]))
+    results: dict[int, _Prediction] = dict(context.run(_predict, period, [(context.genome, seed) for seed in seeds]))
     rows: list[_ScoreRow] = []
     maps, true_amount = [], int(change.newly_built.sum())
     lines = [
@@ -75,7 +75,7 @@ def validate(site: Site, period: GrowthProblem, sequel: Sequel, seeds: list[int]
     for amount in _Prediction._fields:
         runs = [getattr(results[member], amount) for member in range(len(seeds))]
         count = true_amount if amount == "given" else round(np.mean([len(cells) for cells in runs]))
-        agreed, scores = _likeliest(runs, count, change, sequel.seed), [change.score(cells) for cells in runs]
+        agreed, scores = _likeliest(runs, count, change, context.seed), [change.score(cells) for cells in runs]
         single = ChangeScore(*(float(np.mean(column)) for column in zip(*scores, strict=True)))
         consensus = change.score(agreed)
         rows += [_ScoreRow(amount, "single run", single), _ScoreRow(amount, "consensus", consensus)]
@@ -89,10 +89,10 @@ def validate(site: Site, period: GrowthProblem, sequel: Sequel, seeds: list[int]
         maps.append(outcomes.reshape(first_uses.shape))
     share = true_amount / change.buildable.sum()
     lines.append(f"  Placing the true amount at random would score {share / (2 - share):.3f}.")
-    drawing = on_the_map(site, np.array(maps), ["amount given", "amount predicted"], _PALETTE, [], {})
+    drawing = on_the_map(site, np.array(maps), ["amount given", "amount predicted"], _PALETTE)
     table = {"amount": np.array([row.amount for row in rows]), "map": np.array([row.map for row in rows])}
     table |= {key: np.array([getattr(row.score, key) for row in rows]) for key in ChangeScore._fields}
-    return Findings({"validation": table}, {"ensembles/validation": drawing}, lines)
+    return Findings(lines, {"validation": table}, {"ensembles/validation": drawing})
 
 
 def _likeliest(runs: list[Ints], count: int, change: ObservedChange, seed: int) -> Ints:

@@ -10,12 +10,12 @@ from scipy.ndimage import distance_transform_edt
 
 from townsmith.core.arrays import Bools, Ints
 from townsmith.core.errors import InputError
+from townsmith.core.images import Image
 from townsmith.models.landscape.criteria import AREA, BOTTOM, CONTACT, LEFT, PERIMETER, RIGHT, TOP
 from townsmith.models.landscape.legend import BUILDINGS, PAPERS, name_in
 from townsmith.models.landscape.recount import new_recount, recount
 from townsmith.models.landscape.settings import Example
 from townsmith.models.landscape.typology import LandscapeTypology, plain_name
-from townsmith.core.images import Image
 
 _SAME_COLOUR = 40
 """The distance in RGB within which a pixel counts as a legend's colour."""

@@ -1,16 +1,18 @@
 """Finds the typologies that a study names: bundled, written out in it, in a file, or derived from an image."""
 
+import json
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from importlib.resources import files as package_files
-from pathlib import PurePosixPath
+from pathlib import PurePath, PurePosixPath
+from typing import Any
 
 from townsmith.core.errors import InputError, about, suggest
+from townsmith.core.site import Site
 from townsmith.models.landscape.examples import component_map, derive
 from townsmith.models.landscape.settings import Example, LandscapeSettings
 from townsmith.models.landscape.typology import LandscapeTypology, plain_name
-from townsmith.models.model import Files
-from townsmith.models.site import Site
+from townsmith.models.model import StudyContext
 
 BUNDLED = ("farmland", "estate", "polder", "villas")
 _IMAGES = (".tif", ".tiff", ".png")
@@ -21,13 +23,13 @@ def bundled_text(name: str) -> str:
     return (package_files(__package__) / "typologies" / f"{name}.toml").read_text(encoding="utf-8")
 
 
-def read_typologies(site: Site, settings: LandscapeSettings, files: Files) -> LandscapeSettings:
+def read_typologies(site: Site, settings: LandscapeSettings, files: StudyContext) -> LandscapeSettings:
     """The settings with every typology in use written out by name."""
     sources, default = dict(settings.typologies), settings.typology
     if default is not None and not isinstance(default, str):
         sources, default = sources | {"typology": default}, "typology"
-    used = [name for name in site.parcel_typologies if name]
-    if len(used) < max(len(site.parcels), 1):
+    used = [name for name in site.column("parcels", "typology") if name]
+    if len(used) < max(len(site.shapes("parcels")), 1):
         default = default or (next(iter(sources)) if len(sources) == 1 else None)
         used.append(default or BUNDLED[0])
     found = {}
@@ -38,7 +40,9 @@ def read_typologies(site: Site, settings: LandscapeSettings, files: Files) -> La
     return settings.model_copy(update={"typology": default, "typologies": found})
 
 
-def typology_from(source: object, cell_size: float, files: Files, others: Iterable[str] = ()) -> LandscapeTypology:
+def typology_from(
+    source: object, cell_size: float, files: StudyContext, others: Iterable[str] = ()
+) -> LandscapeTypology:
     """The typology that a study gives as a bundled name, a path, an image table or a table of its own.
 
     An image is read in cells of `cell_size` metres. `others` are further names to suggest in the `InputError` for one
@@ -62,3 +66,39 @@ def typology_from(source: object, cell_size: float, files: Files, others: Iterab
     example = files.validated(Example, source)
     cells, names, size = component_map(files.image(example.image), example, cell_size)
     return derive(cells, names, size, f"Derived from {PurePosixPath(example.image.replace(chr(92), '/')).name}")
+
+
+def typology_text(
+    source: str, legend: Mapping[object, str], pixel_size: float | None, cell_size: float, files: StudyContext
+) -> str:
+    """The TOML of a bundled typology, or of one derived from an example image."""
+    if source in BUNDLED:
+        return bundled_text(source)
+    example = {"image": source, "legend": {str(key): name for key, name in legend.items()}, "pixel_size": pixel_size}
+    with about(source):
+        files.validated(LandscapeSettings, {"cell_size": cell_size})
+        derived = typology_from(example if PurePath(source).suffix else source, cell_size, files)
+    return _as_toml(derived.model_dump(exclude_none=True))
+
+
+def _as_toml(table: dict[str, Any]) -> str:
+    """With an instance on each line, which a general TOML writer would spread over many."""
+
+    def key(name: str) -> str:
+        return name if name.isascii() and name.isidentifier() else json.dumps(name, ensure_ascii=False)
+
+    def value(item: object) -> str:
+        if isinstance(item, dict):
+            return "{ " + ", ".join(pairs(item)) + " }"
+        if isinstance(item, list):
+            return "[\n" + "".join(f"    {value(each)},\n" for each in item) + "]"
+        return json.dumps(item, ensure_ascii=False) if isinstance(item, str) else f"{item:.10g}"
+
+    def pairs(items: dict[str, Any]) -> list[str]:
+        return [f"{key(name)} = {value(item)}" for name, item in items.items()]
+
+    components = table.pop("components")
+    lines = ["# Areas are in cells, perimeters in cell sides, and shares in per cent.", *pairs(table)]
+    for name, component in components.items():
+        lines += ["", f"[components.{key(name)}]", *pairs(component)]
+    return "\n".join(lines) + "\n"

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from townsmith.core.arrays import Bools, Floats
+from townsmith.core.arrays import Floats
 from townsmith.core.compiled import lean
 from townsmith.models.massing.blocks import Blocks, Catalogue
 

@@ -1,15 +1,13 @@
 """The buildings of a scheme that was drawn elsewhere, as prisms that do not overlap, and the rules that they break."""
 
-from townsmith.core.layers import Layer
-from townsmith.core.arrays import Column
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 
-from townsmith.core.arrays import Bools, Floats, Ints, Shapes
+from townsmith.core.arrays import Bools, Column, Floats, Ints, Shapes
 from townsmith.core.errors import InputError, suggest
+from townsmith.core.layers import Layer
 from townsmith.core.shapes import polygons_in
 from townsmith.models.massing.site import MassingSite
 
@@ -106,7 +104,9 @@ def breaches(local: MassingSite, prisms: Prisms, parks: Shapes) -> list[str]:
     edges = shapely.boundary(local.shapes("parcels"))
     broken = {
         "above their height limit": prisms.top - prisms.level > limits + 0.01,
-        "on a no-build area or a standing building": meeting(into(np.concatenate([site.shapes("obstacles"), local.neighbours.shapes]))),
+        "on a no-build area or a standing building": meeting(
+            into(np.concatenate([site.shapes("obstacles"), local.neighbours.shapes]))
+        ),
         "on a park": meeting(np.concatenate([local.shapes("parks"), parks])),
         "on a main road": meeting(local.shapes("roads")),
         "within the setback of a given parcel": meeting(shapely.buffer(edges, max(settings.setback, _SLACK / 2))),

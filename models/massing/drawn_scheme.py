@@ -1,14 +1,6 @@
 """Makes a plan of a scheme that was drawn elsewhere, from its footprints and heights."""
 
-from townsmith.core.stage import derived_layers
-from townsmith.evaluators.plan_layers import OUTLOOKS, WALLS, neighbour_segments
-from townsmith.evaluators.views.evaluator import Views, ViewSettings
-from townsmith.models.abilities import Scheme
-from townsmith.models.massing.scoring import BulkFigures, DwellingScores, Location
-from townsmith.models.massing.shared_layers import Builders, Plots, buildings_layer, dwelling_layers, ground_layers
-from townsmith.models.massing.stages import BULK, NEIGHBOURHOOD, FindParks, Neighbourhood, outlooks_of
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,14 +10,21 @@ from townsmith.core.arrays import Bools, Floats, Shapes
 from townsmith.core.errors import InputError
 from townsmith.core.layers import Layer
 from townsmith.core.shapes import polygons_in
-from townsmith.evaluators.scene import prism_segments, stacks_of_rows, walls_of_segments
+from townsmith.core.stage import derived_layers
+from townsmith.evaluators.plan_layers import OUTLOOKS, WALLS, neighbour_segments
+from townsmith.evaluators.scene import prism_segments, walls_of_segments
+from townsmith.evaluators.views.evaluator import Views, ViewSettings
+from townsmith.models.abilities import Scheme
 from townsmith.models.massing.blocks import UNIT, Homes
 from townsmith.models.massing.bulk import Bulk
 from townsmith.models.massing.catalogue import facade_rows
-from townsmith.models.massing.site import MassingSite
 from townsmith.models.massing.drawn_prisms import Prisms, breaches, read_prisms
 from townsmith.models.massing.perimeter import Perimeter
 from townsmith.models.massing.plans import Bays
+from townsmith.models.massing.scoring import BulkFigures, DwellingScores, Location
+from townsmith.models.massing.shared_layers import Builders, Plots, buildings_layer, dwelling_layers, ground_layers
+from townsmith.models.massing.site import MassingSite
+from townsmith.models.massing.stages import BULK, NEIGHBOURHOOD, FindParks, Neighbourhood, outlooks_of
 
 
 class _Dwellings(NamedTuple):

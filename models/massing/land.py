@@ -1,7 +1,6 @@
 """Divides a site into the parcels that can be built on, the streets, and the scraps left over."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import shapely
@@ -10,9 +9,9 @@ from townsmith.core.arrays import Floats, Ints, Shapes
 from townsmith.core.errors import InputError
 from townsmith.core.frame import Frame
 from townsmith.core.shapes import polygons_in
-from townsmith.models.massing.site import MassingSite
 from townsmith.models.massing.perimeter import DEPTH
 from townsmith.models.massing.settings import MassingSettings
+from townsmith.models.massing.site import MassingSite
 from townsmith.models.massing.typologies import Fit, fit_parcels
 from townsmith.models.massing.typology_settings import in_use
 from townsmith.models.street_grid import lay_grid
@@ -43,8 +42,11 @@ def divide(local: MassingSite, settings: MassingSettings) -> Land:
     """`settings` has a number for each range."""
     site, frame, boundary = local.site, local.frame, local.boundary
     given = site.shapes("parcels")
-    main_roads, turned = frame.shapes_in(site.shapes("roads")), Frame(0, 0, np.radians(settings.grid_angle))
-    grid = (settings.parcel_size, settings.street_width, settings.primary_street_width)
+    main_roads, turned = (
+        frame.shapes_in(site.shapes("roads")),
+        Frame(0, 0, np.radians(float(np.mean(settings.grid_angle)))),
+    )
+    grid = (float(np.mean(settings.parcel_size)), settings.street_width, settings.primary_street_width)
     expected = len(given) or round(boundary.envelope.area / (grid[0] + grid[1]) ** 2)
     if expected > _MOST_PARCELS:
         raise InputError(
@@ -75,14 +77,14 @@ def divide(local: MassingSite, settings: MassingSettings) -> Land:
             f"a bearing of {round(-np.degrees(frame.angle) - site.north) % 90}°.{primaries}"
         )
 
-    barred = np.concatenate([site.shapes("roads"), local.neighbours.shapes, site.shapes("obstacles"), site.shapes("parks")])
+    barred = np.concatenate(
+        [site.shapes("roads"), local.neighbours.shapes, site.shapes("obstacles"), site.shapes("parks")]
+    )
     parcels = _clear_of(np.array(pieces, object), frame.shapes_in(barred))
     fits, limits = fit_all(local, settings, parcels), _height_limits(local, parcels)
     usable = np.array([fit is not None for fit in fits], bool) & (limits >= settings.storey_height)
     if not usable.any():
-        what = (
-            f"site.parcels ({len(given):,})" if len(given) else f"site.boundary ({boundary.area:,.0f} m²)"
-        )
+        what = f"site.parcels ({len(given):,})" if len(given) else f"site.boundary ({boundary.area:,.0f} m²)"
         cure = "Merge them, or leave them out for a street grid" if len(given) else "Check the site's units"
         raise InputError(
             f"{what} has no parcel with room for a block. One needs about "

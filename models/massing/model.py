@@ -8,6 +8,7 @@ import numpy as np
 
 from townsmith.core.cppn import CppnSpace
 from townsmith.core.errors import InputError
+from townsmith.core.evaluator import Evaluator
 from townsmith.core.layers import Layer
 from townsmith.core.plan import Plan
 from townsmith.core.ranges import VectorSpace
@@ -33,7 +34,7 @@ from townsmith.models.massing.stages import Allocate, District, FindHomes, FindP
 from townsmith.models.massing.typology_settings import FORMS, in_use
 from townsmith.models.model import Baseline, Model, StudyContext, StudyTable
 
-_SWITCHES = {"daylight": Daylight, "neighbours": NeighboursDaylight, "park_sun": ParkSun}
+_SWITCHES: dict[str, type[Evaluator]] = {"daylight": Daylight, "neighbours": NeighboursDaylight, "park_sun": ParkSun}
 """The keys of `[model]` that each turn on the evaluator of the same name."""
 
 
@@ -73,7 +74,10 @@ class Massing(Model):
         self.baseline = Baseline("an even spread", allocate.even_spread)
 
         has_roads = any(len(each.parcels.road_edges) for each in districts)
-        views, location = Views(site, ViewSettings(sun=settings.sun)), Location(local, bool(programme.parks or has_roads))
+        views, location = (
+            Views(site, ViewSettings(sun=settings.sun)),
+            Location(local, bool(programme.parks or has_roads)),
+        )
         self.evaluators = [
             DwellingScores(views, location),
             BulkFigures(),
@@ -88,8 +92,13 @@ class Massing(Model):
 
         parks = programme.parks + len(site.shapes("parks"))
         if settings.park_sun and not (parks and site.latitude is not None):
-            raise InputError("Sun on parks needs a park and a latitude. Set model.parks or site.parks, and site.latitude.")
-        self.settings, self.facts = settings.model_copy(update=programme.settings), _facts(districts, programme, self.lands)
+            raise InputError(
+                "Sun on parks needs a park and a latitude. Set model.parks or site.parks, and site.latitude."
+            )
+        self.settings, self.facts = (
+            settings.model_copy(update=programme.settings),
+            _facts(districts, programme, self.lands),
+        )
         notes += _criteria_left_out(views, location, parks, has_roads)
         self.assumptions = [*self.lands[0].assumptions, *assumed, *notes]
 
@@ -135,7 +144,10 @@ def _fitting(
     programme, assumed, refusal, fitting = None, [], None, []
     settings, has_parks = local.settings, bool(len(local.site.shapes("parks")))
     for place in sorted(range(len(layouts)), key=lambda place: layouts[place][1].parcels.areas.sum()):
-        given, district = settings if programme is None else settings.model_copy(update=programme.settings), layouts[place][1]
+        given, district = (
+            settings if programme is None else settings.model_copy(update=programme.settings),
+            layouts[place][1],
+        )
         try:
             programme, found = settle(given, district.parcels.areas, district.capacity, has_parks)
         except InputError as error:

@@ -1,25 +1,24 @@
 """A design's form-based code: a regulating plan, a table of parcels, and how much other buildings within it vary."""
 
-from townsmith.core.arrays import Bools
-from townsmith.core.plan import Plan
-from townsmith.core.style import Style
-from townsmith.models.abilities import FormBasedCode
-from townsmith.models.massing.shared_layers import PARK_COLOUR, STYLES
-from townsmith.models.massing.stages import ALLOCATION, BLOCKS
-from townsmith.models.massing.typology_settings import in_use
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import shapely
 
-from townsmith.core.arrays import Floats, Ints
+from townsmith.core.arrays import Bools, Floats, Ints
 from townsmith.core.layers import Layer
+from townsmith.core.plan import Plan
+from townsmith.core.style import Style
+from townsmith.models.abilities import FormBasedCode
 from townsmith.models.massing.blocks import VARIANTS, Catalogue
 from townsmith.models.massing.catalogue import pack
-from townsmith.models.massing.site import MassingSite
 from townsmith.models.massing.land import Land, fit_all
+from townsmith.models.massing.shared_layers import PARK_COLOUR, STYLES
+from townsmith.models.massing.site import MassingSite
+from townsmith.models.massing.stages import ALLOCATION, BLOCKS
 from townsmith.models.massing.typologies import Fit
+from townsmith.models.massing.typology_settings import in_use
 
 _HEADROOM, _SIZES, _UNEVENNESS = 1.15, (0.9, 1.1), 0.12
 _HEADLINES = ("units", "residential_area", "commercial_area", "max_height")
@@ -33,9 +32,7 @@ def form_based_code(local: MassingSite, lands: Sequence[Land], plan: Plan, varia
     allowed = np.minimum(
         np.ceil(parcels.columns["storeys"] * _HEADROOM), land.storeys[np.arange(len(own)), own // VARIANTS]
     ).astype(int)
-    turns = (
-        np.array([fit.frame.angle for fit in land.fits]) + local.frame.angle + code.quarter_turns * np.pi / 2
-    )
+    turns = np.array([fit.frame.angle for fit in land.fits]) + local.frame.angle + code.quarter_turns * np.pi / 2
     bearings = np.where(code.park, np.nan, ((90 - np.degrees(turns) - local.site.north).round() % 360))
     table = {name: parcels.columns[name] for name in ("parcel", "park", "typology", "form")}
     table |= {"area": shapely.area(parcels.shapes).round()}
@@ -55,7 +52,9 @@ def form_based_code(local: MassingSite, lands: Sequence[Land], plan: Plan, varia
     colours = {kind: _COLOURS[place % len(_COLOURS)] for place, kind in enumerate(kinds.values())}
     styles = STYLES | {
         "code": Style(
-            colours | {"park": PARK_COLOUR}, lambda layer: [kinds.get(name, "park") for name in layer["typology"]], _labels
+            colours | {"park": PARK_COLOUR},
+            lambda layer: [kinds.get(name, "park") for name in layer["typology"]],
+            _labels,
         ),
         "orientation": Style({"orientation": "#222222"}),
         "existing": Style({"existing": "#dcd9d2"}),

@@ -28,7 +28,7 @@ _GRID_METRICS = {
 class Location(Evaluator):
     """Near a park or a station is good, and near a main road is bad. With none of those it gives no metrics."""
 
-    needs, adds = (NEIGHBOURHOOD,), ("units",)
+    needs = (NEIGHBOURHOOD,)
 
     def __init__(self, local: LocalSite, has_parks_or_roads: bool) -> None:
         stations = local.landmarks("station")[:, :2]
@@ -45,11 +45,6 @@ class Location(Evaluator):
         if (scores := self.scores(plan)) is None:
             return {}
         return dict(zip(("mean_location", "worst_location"), mean_and_worst_quarter(scores), strict=True))
-
-    def details(self, plan: Plan) -> Details:
-        """`location` for each dwelling."""
-        scores = self.scores(plan)
-        return {"units": {"location": np.nan if scores is None else scores.astype(float)}}
 
     def _scores(self, plan: Plan) -> Floats | None:
         parcels, is_park, homes = plan[NEIGHBOURHOOD]
@@ -92,8 +87,13 @@ class DwellingScores(Evaluator):
 
     def details(self, plan: Plan) -> Details:
         """Each dwelling's `score`, after the parts that it is made of."""
-        views, location = self._views.details(plan), self._location.details(plan)
-        return {**views, "units": {**views["units"], **location["units"], "score": self._scores(plan).astype(float)}}
+        views, location = self._views.scores(plan), self._location.scores(plan)
+        units = {"vista": views.vista, "location": location, "score": self._scores(plan)}
+        facades = {"view": views.view, "scenic": views.scenic, "sun": views.sun}
+        return {
+            layer: {name: np.nan if own is None else own.astype(float) for name, own in scores.items()}
+            for layer, scores in (("units", units), ("facades", facades))
+        }
 
     def _scores(self, plan: Plan) -> Floats:
         vista, location = self._views.scores(plan).vista, self._location.scores(plan)
@@ -109,7 +109,9 @@ class BulkFigures(Evaluator):
         Metric("commercial_area", "Commercial floor", "m²", "Gross."),
         Metric("max_height", "Tallest building", "m", "From its own ground.", priority=2),
         Metric("mean_height", "Average height", "m", "Weighted by footprint."),
-        Metric("coverage", "Ground built on", SHARE, "Footprints, as a share of the parcels but for parks.", priority=2),
+        Metric(
+            "coverage", "Ground built on", SHARE, "Footprints, as a share of the parcels but for parks.", priority=2
+        ),
         Metric("open_space", "Open space", "m²", "The parcels, parks included, less the footprints."),
         Metric("envelope_ratio", "Walls and roofs for each m² of floor", "m²", "Less loses less heat.", "min"),
     )

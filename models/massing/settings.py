@@ -1,16 +1,13 @@
 """The `[model]` table of a massing study. None means that the default depends on the site."""
 
-from townsmith.evaluators.daylight.sun import as_day
-import re
-from collections.abc import Callable
-from contextlib import suppress
 from datetime import date
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
-from pydantic import Field, PrivateAttr, field_validator
+from pydantic import Field, field_validator
 
 from townsmith.core.ranges import Tunable, between
 from townsmith.core.settings import Settings
+from townsmith.evaluators.daylight.sun import as_day
 from townsmith.models.massing.typology_settings import Typologies
 
 
@@ -71,7 +68,6 @@ class MassingSettings(Settings):
     """Degrees below which the sun does not count."""
     neighbour_reach: float = Field(100.0, gt=0, le=1000)
     """Metres from the site within which neighbours are assessed."""
-
 
     @field_validator("sun_date", mode="before")
     @classmethod

@@ -123,7 +123,10 @@ class FindHomes(Stage):
         """The neighbours' walls come first."""
         allocation, blocks, storey = plan[ALLOCATION], plan[BLOCKS], self.storey_height
         parcels, catalogue, park = allocation.district.parcels, allocation.district.catalogue, allocation.code.park
-        homes, segments = find_homes(blocks, catalogue, storey), wall_segments(blocks, catalogue, storey, self.neighbours)
+        homes, segments = (
+            find_homes(blocks, catalogue, storey),
+            wall_segments(blocks, catalogue, storey, self.neighbours),
+        )
         footprint, walls = footprint_and_walls(blocks, catalogue, segments[len(self.neighbours) :])
         return {
             NEIGHBOURHOOD: Neighbourhood(parcels, park, homes),
@@ -150,7 +153,8 @@ class FindParks(Stage):
     def develop(self, plan: Plan, genes: None, seed: int) -> Layers:
         """Every parcel's points were found beforehand."""
         points, park = plan[NEIGHBOURHOOD].parcels.points, plan[NEIGHBOURHOOD].park
-        return {PARK_POINTS: GroundPoints(*(values[park[points.owner]] for values in points))}
+        kept = park[points.owner]
+        return {PARK_POINTS: GroundPoints(points.points[kept], points.areas[kept], points.owner[kept])}
 
 
 def outlooks_of(homes: Homes, storey_height: float) -> Outlooks:

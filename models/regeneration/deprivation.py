@@ -11,10 +11,10 @@ from townsmith.core.errors import InputError
 from townsmith.core.frame import Frame
 from townsmith.core.layers import Field
 from townsmith.core.shapes import lines_in
+from townsmith.core.site import DOMAINS, Site
 from townsmith.core.street_network import StreetNetwork
 from townsmith.evaluators.deprivation import NEIGHBOURS, ranks_by_anfis, ranks_by_distance
 from townsmith.models.regeneration.settings import RegenerationSettings
-from townsmith.models.site import DOMAINS, Site
 
 _ROAD_STEP, _BESIDE = 20.0, 40.0
 """Metres between the places where a road may be left, and within which one is beside the site."""
@@ -63,10 +63,11 @@ def survey_deprivation(
     Raises:
         InputError: If ANFIS is asked for with too few areas to learn from.
     """
-    if site.deprivation is None:
+    if "deprivation" not in site:
         return None, [], ["There is no site.deprivation, so every lot is equally suitable and only walks count."]
-    areas, boundary = site.deprivation, frame.shapes_in(site.boundary)
-    centres, notes = frame.points_in(areas.centres), []
+    areas, boundary = site["deprivation"], frame.shapes_in(site.boundary)
+    published = np.column_stack([areas[f"{domain}_rank"] for domain in DOMAINS])
+    centres, notes = frame.points_in(site.points("centres")), []
     if settings.predictor == "anfis" and len(centres) < _FEWEST_TO_LEARN:
         raise InputError(
             f'model.predictor "anfis" needs {_FEWEST_TO_LEARN} areas to learn from, and site.deprivation has '
@@ -79,20 +80,24 @@ def survey_deprivation(
     )
     cells = np.column_stack([x.ravel(), y.ravel()])
     predict = ranks_by_anfis if settings.predictor == "anfis" else ranks_by_distance
-    ranks = np.column_stack([predict(centres, column, cells) for column in areas.ranks.T])
+    ranks = np.column_stack([predict(centres, column, cells) for column in published.T])
     east, north = frame.points_out(cells).T.reshape(2, *x.shape)
     fields = [Field(f"{name} rank", east, north, ranks[:, at].reshape(x.shape)) for at, name in enumerate(DOMAINS)]
 
     remoteness = shapely.distance(boundary, shapely.points(centres))
     nearest = np.argsort(np.where(remoteness > 0, remoteness, np.inf), kind="stable")[:NEIGHBOURS]
-    roads = lines_in(shapely.intersection(frame.shapes_in(site.network), boundary.envelope.buffer(_ROADS_REACH)))
+    roads = lines_in(
+        shapely.intersection(frame.shapes_in(site.shapes("network")), boundary.envelope.buffer(_ROADS_REACH))
+    )
     approaches = _by_road(centres[nearest], roads, boundary) if len(roads) else []
     if not approaches:
         approaches = [_straight_from(centre) for centre in centres[nearest]]
-        lacking = "The roads do not lead to the site" if len(site.network) else "There are no site.roads as lines"
+        lacking = (
+            "The roads do not lead to the site" if len(site.shapes("network")) else "There are no site.roads as lines"
+        )
         notes.append(f"{lacking}, so distances outside the site are straight lines.")
     neighbours = [
-        NeighbouringArea(areas.codes[at], areas.ranks[at], *each) for at, each in zip(nearest, approaches, strict=True)
+        NeighbouringArea(areas["code"][at], published[at], *each) for at, each in zip(nearest, approaches, strict=True)
     ]
     on_site = shapely.dwithin(boundary, shapely.points(cells), step / 2)
     return SiteDeprivation(neighbours, cells[on_site], ranks[on_site]), fields, notes

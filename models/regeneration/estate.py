@@ -13,15 +13,15 @@ from townsmith.core.arrays import Bools, Floats, Shapes
 from townsmith.core.errors import InputError
 from townsmith.core.lists import lists_of
 from townsmith.core.shapes import lines_in, polygons_in
+from townsmith.core.site import DOMAINS
 from townsmith.core.street_network import StreetNetwork, StreetPositions
+from townsmith.evaluators.access.walks import WalkTable, walk_table, walks_from, walks_from_outside
 from townsmith.evaluators.deprivation import suitability
-from townsmith.evaluators.walks import WalkTable, walk_table, walks_from, walks_from_outside
 from townsmith.models.regeneration.deprivation import SiteDeprivation
 from townsmith.models.regeneration.lots import BlockLots, cut_lots
 from townsmith.models.regeneration.placement import LotTable
 from townsmith.models.regeneration.programme import requirements_of
 from townsmith.models.regeneration.settings import RegenerationSettings
-from townsmith.models.site import DOMAINS
 from townsmith.models.subdivision import Ratios, subdivide
 
 

@@ -6,13 +6,13 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from townsmith.core.arrays import Floats
+from townsmith.core.site import DOMAINS, SERVICE_KINDS
 from townsmith.models.regeneration.deprivation import SiteDeprivation
 from townsmith.models.regeneration.estate import Estate
 from townsmith.models.regeneration.placement import PlacingQueue
 from townsmith.models.regeneration.programme import HousingRequirement, ServiceRequirement, requirements_of
 from townsmith.models.regeneration.scoring import ScoreWeights
 from townsmith.models.regeneration.settings import RegenerationSettings
-from townsmith.models.site import DOMAINS, SERVICE_KINDS
 
 
 class EstateSetup(NamedTuple):

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
+from townsmith.core.site import SERVICE_KINDS
 from townsmith.models.regeneration.settings import Domain, Housing, Programme, Service
-from townsmith.models.site import SERVICE_KINDS
 
 
 class ServiceRequirement(NamedTuple):

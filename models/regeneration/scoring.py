@@ -6,8 +6,8 @@ import numpy as np
 
 from townsmith.core.arrays import Floats, Ints
 from townsmith.core.compiled import kernel
-from townsmith.evaluators.walks import WalkTable, walk_between
-from townsmith.models.site import SERVICE_KINDS
+from townsmith.core.site import SERVICE_KINDS
+from townsmith.evaluators.access.walks import WalkTable, walk_between
 
 _EACH = ("walk", "within_400", "within_800")
 METRICS = (

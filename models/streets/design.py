@@ -9,7 +9,7 @@ import shapely
 from townsmith.core.arrays import Bools, Floats, Ints, Shapes
 from townsmith.core.shapes import polygons_in
 from townsmith.core.street_network import StreetNetwork
-from townsmith.evaluators.straightness import cul_de_sacs, straightness
+from townsmith.evaluators.access.straightness import cul_de_sacs, straightness
 from townsmith.models.streets.growth import GrownLayout
 from townsmith.models.streets.lattice import Lattice
 from townsmith.models.streets.lots import carriageway_of, cut_lots
@@ -17,11 +17,6 @@ from townsmith.models.streets.neighbourhoods import Neighbourhood
 from townsmith.models.streets.plots import dwelling_points
 from townsmith.models.streets.rules import LayoutRules
 from townsmith.models.streets.site_tables import BUDS
-
-METRICS = (
-    *("dwellings", "straightness", "street_per_dwelling", "junctions", "cul_de_sacs"),
-    *("mean_lot_area", "lot_area_spread", "open_share", "cycles"),
-)
 
 
 class PlacedUse(NamedTuple):
@@ -59,6 +54,12 @@ class StreetDesign:
     def cul_de_sac(self) -> Ints:
         """(nodes,): the number of the cul-de-sac that each is in, or −1."""
         return cul_de_sacs(self.network, self.entry)
+
+    @property
+    def fitness(self) -> float:
+        """The number of dwellings × the straightness of the routes between them."""
+        directness = straightness(self.network, self.dwellings, self.node_of, self.cul_de_sac[self.node_of])
+        return len(self.dwellings) * directness
 
 
 def finish_design(
@@ -123,23 +124,3 @@ def _without_idle_ends(built: Bools, inhabited: Ints, lattice: Lattice, locked: 
         if not idle.any() or idle.sum() == built.sum():
             return built
         built &= ~idle
-
-
-def measure_design(design: StreetDesign) -> dict[str, float | None]:
-    """The fitness and each of `METRICS`, in metres and m². One that does not apply is None."""
-    dwellings, cul_de_sac, areas = len(design.dwellings), design.cul_de_sac, shapely.area(design.lots)
-    directness = straightness(design.network, design.dwellings, design.node_of, cul_de_sac[design.node_of])
-    length = design.network.lengths.sum()
-    open_land = max(0.0, design.land.area - design.carriageway.area - float(areas.sum()))
-    return {
-        "fitness": dwellings * directness,
-        "dwellings": dwellings,
-        "straightness": directness,
-        "street_per_dwelling": float(length / dwellings) if dwellings else None,
-        "junctions": int((design.network.degrees >= 3).sum()),
-        "cul_de_sacs": int(cul_de_sac.max() + 1),
-        "mean_lot_area": float(areas.mean()) if dwellings else None,
-        "lot_area_spread": float(areas.std() / areas.mean()) if dwellings else None,
-        "open_share": round(open_land / design.land.area, 6),
-        "cycles": len(design.curve) or None,
-    }

@@ -9,7 +9,7 @@ from townsmith.core.arrays import Bools, Floats, Shapes
 from townsmith.core.errors import InputError
 from townsmith.core.frame import Frame, main_direction
 from townsmith.core.shapes import lines_in, polygons_in
-from townsmith.models.site import Site
+from townsmith.core.site import Site
 from townsmith.models.streets.rules import LayoutRules
 
 _NEAR_ENOUGH = 10.0
@@ -49,17 +49,18 @@ def survey_site(site: Site, rules: LayoutRules, street_angle: float | None) -> S
     Raises:
         InputError: If there is no land or too much, or an entry is far from the boundary or in an obstacle.
     """
-    frame = Frame.along(site.boundary)
+    given_streets, given_locked = site.shapes("streets"), site.column("streets", "locked").astype(bool)
+    given_entries, frame = site.points("entries"), Frame.along(site.boundary)
     if street_angle is not None:
         frame = replace(frame, angle=float(np.radians(street_angle)))
-    elif len(site.streets):
+    elif len(given_streets):
         frame = _along_streets(
-            frame, shapely.intersection(shapely.multilinestrings(site.streets), site.boundary), rules
+            frame, shapely.intersection(shapely.multilinestrings(given_streets), site.boundary), rules
         )
     boundary = frame.shapes_in(site.boundary)
-    lines, notes = frame.shapes_in(site.streets), []
-    obstacles = shapely.union_all([shapely.Polygon(), *shapely.make_valid(frame.shapes_in(site.obstacles))])
-    bridges = lines[site.streets_locked & shapely.intersects(obstacles, lines)]
+    lines, notes = frame.shapes_in(given_streets), []
+    obstacles = shapely.union_all([shapely.Polygon(), *shapely.make_valid(frame.shapes_in(site.shapes("obstacles")))])
+    bridges = lines[given_locked & shapely.intersects(obstacles, lines)]
     if len(bridges):
         obstacles -= shapely.union_all(shapely.buffer(bridges, rules.road_width / 2))
         notes.append(f"Locked streets that cross an obstacle are taken to bridge it: {len(bridges)}.")
@@ -71,20 +72,20 @@ def survey_site(site: Site, rules: LayoutRules, street_angle: float | None) -> S
             f"The site has {land.area / 1e4:,.0f} ha, and streets can be grown on "
             f"{_LARGEST * rules.section_length**2 / 1e4:,.0f} ha at this lot size. Divide it into neighbourhoods."
         )
-    streets, locked = _existing_streets(lines, site.streets_locked, land, notes)
+    streets, locked = _existing_streets(lines, given_locked, land, notes)
     edge = shapely.multilinestrings(shapely.get_exterior_ring(polygons_in(boundary)))
-    if len(site.entries):
-        entries = _on_the_edge(site.entries, frame, boundary.boundary, obstacles, notes)
+    if len(given_entries):
+        entries = _on_the_edge(given_entries, frame, boundary.boundary, obstacles, notes)
     else:
         ends = shapely.points(shapely.get_coordinates(shapely.boundary(np.concatenate([streets, lines]))))
         ends = ends[shapely.dwithin(edge, ends, _AT_THE_EDGE) & ~shapely.intersects(obstacles, ends)]
         entries = shapely.get_coordinates(shapely.shortest_line(edge, ends))[::2]
     gaps = np.linalg.norm(entries[:, None] - entries, axis=2)
     repeats = np.tril(gaps < 2 * rules.road_width, -1).any(axis=1)
-    if len(site.entries) and repeats.any():
+    if len(given_entries) and repeats.any():
         notes.append(f"Entries within two road widths of an earlier one are taken to be it: {repeats.sum()}.")
     return SiteSurvey(
-        frame, boundary, land, obstacles, entries[~repeats], bool(len(site.entries)), streets, locked, notes
+        frame, boundary, land, obstacles, entries[~repeats], bool(len(given_entries)), streets, locked, notes
     )
 
 

@@ -7,8 +7,8 @@ from shapely import box
 
 import townsmith
 from samples.sites import BRITISH_GRID, layer, on_the_map, write_study
-from townsmith.files.gis.geopackage import write_geopackage
 from townsmith.engine.opening import open_study
+from townsmith.files.gis.geopackage import write_geopackage
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SLAB = box(20, 20, 80, 34)

@@ -21,8 +21,8 @@ import townsmith
 from samples.sites import BRITISH_GRID, layer, on_the_map, real_file, write_study
 from tests.commands import cli
 from townsmith.files.gis.geopackage import write_geopackage
-from townsmith.files.site_reading import read_site
 from townsmith.files.gis.tables import read_table
+from townsmith.files.site_reading import read_site
 from townsmith.study.schema import SiteSettings
 
 YARD = shapely.box(0, 0, 300, 200) - shapely.box(100, 50, 150, 100)

@@ -12,9 +12,9 @@ from rasterio.warp import calculate_default_transform, reproject
 import townsmith
 from samples.sites import BRITISH_GRID, layer, real_file, write_study
 from tests.commands import repeatable_table
+from townsmith.engine.opening import open_study
 from townsmith.files.gis.geopackage import write_geopackage
 from townsmith.models.growth import uses as use
-from townsmith.engine.opening import open_study
 
 WEST, NORTH = 400_000, 300_000
 CORNER = rasterio.Affine(100, 0, WEST, 0, -100, NORTH)

@@ -17,11 +17,11 @@ from oracles.landscape_checks import LEGEND, draw_hamlet, meets
 from oracles.landscape_criteria import farmland_criteria_met
 from samples.sites import BRITISH_GRID, layer, on_the_map, real_file, write_study
 from tests.commands import cli, repeatable_table
+from townsmith.engine.opening import open_study
 from townsmith.files.gis.geopackage import write_geopackage
 from townsmith.files.gis.rasters import read_image
 from townsmith.models.landscape.examples import component_map
 from townsmith.models.landscape.settings import Example
-from townsmith.engine.opening import open_study
 
 TWO = "population = 2\ngenerations = 1"
 

@@ -13,8 +13,8 @@ import townsmith
 from tests.app.own_code import write_ramp
 from tests.commands import repeatable_table
 from townsmith.engine import usage
-from townsmith.store import evaluations, saving
 from townsmith.engine.opening import open_study
+from townsmith.store import evaluations, saving
 
 ENDLESS = {"optimiser.generations": 100_000}
 SCHEDULES = {

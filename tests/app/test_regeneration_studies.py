@@ -13,9 +13,9 @@ from oracles.exported import read_layers
 from oracles.regeneration_checks import check_scheme
 from samples.sites import BRITISH_GRID, layer, on_the_map, real_file, write_study
 from tests.commands import repeatable_table
+from townsmith.engine.opening import open_study
 from townsmith.files.gis.geopackage import write_geopackage
 from townsmith.models.regeneration.settings import RegenerationSettings
-from townsmith.engine.opening import open_study
 
 SHORT = "population = 8\ngenerations = 3"
 PLAIN = "code,Employment_rank,Crime_rank,Health_rank,Housing_and_Access_rank"

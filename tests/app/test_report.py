@@ -18,7 +18,7 @@ from tests.stored import unpacked
 from townsmith.core.land_uses import PALETTE
 from townsmith.models.landscape.legend import PAPERS
 from townsmith.models.massing import score_layers
-from townsmith.models.regeneration import drawing
+from townsmith.models.regeneration import design_layers as drawing
 
 HOSTILE = "<script>document.title='run'</script><img src=http://127.0.0.1:9/x>"
 MODEL = """

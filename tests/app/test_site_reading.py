@@ -9,9 +9,9 @@ import shapely
 import townsmith
 from samples import sites
 from samples.sites import BRITISH_GRID, layer, write_study
+from townsmith.engine.opening import open_study
 from townsmith.files.gis.geopackage import write_geopackage
 from townsmith.store.stored_study import stored_study
-from townsmith.engine.opening import open_study
 
 PLOT = shapely.box(530_000, 180_000, 530_300, 180_200)
 

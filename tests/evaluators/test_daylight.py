@@ -7,10 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.evaluators.test_visibility import Town
-from townsmith.evaluators.scene import STAND_OFF, stacks_on_walls, walls_of_prisms
 from townsmith.evaluators.daylight.skylight import vertical_sky_components
-from townsmith.evaluators.daylight.sun import day_of_suns, sun_directions
-from townsmith.evaluators.daylight.sun import ground_sun_hours, sun_hours
+from townsmith.evaluators.daylight.sun import day_of_suns, ground_sun_hours, sun_directions, sun_hours
+from townsmith.evaluators.scene import STAND_OFF, stacks_on_walls, walls_of_prisms
 
 NORTH_FACING, NOTHING = stacks_on_walls([(0, 0)], [(0, 1)], 2.0), walls_of_prisms([], [])
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from townsmith.core.street_network import StreetNetwork
-from townsmith.evaluators.straightness import cul_de_sacs, straightness
+from townsmith.evaluators.access.straightness import cul_de_sacs, straightness
 
 POINTS = np.array([(0, 0), (30, 0), (30, 40), (60, 0), (30, 60), (500, 0), (500, 10)], float)
 NETWORK = StreetNetwork(POINTS, np.array([(0, 1), (1, 2), (1, 3), (2, 4), (5, 6)]))

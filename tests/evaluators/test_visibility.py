@@ -10,8 +10,8 @@ from shapely import affinity
 from townsmith.core.shapes import outline_segments
 from townsmith.evaluators.scene import STAND_OFF, stacks_on_walls, walls_of_prisms
 from townsmith.evaluators.sightlines import direction_targets, point_targets, targets_seen
-from townsmith.evaluators.views.open_view import view_scores
 from townsmith.evaluators.views.evaluator import scenic_scores, sun_scores
+from townsmith.evaluators.views.open_view import view_scores
 
 STOREY = 7.0
 NOTHING = np.empty((0, 3))

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from samples import sites
-from townsmith.files.gis.geopackage import write_geopackage
 from townsmith.engine.opening import open_study
+from townsmith.files.gis.geopackage import write_geopackage
 
 pytest.importorskip("embreex", reason="embreex has wheels for x86-64 only")
 from oracles.exported import Exported

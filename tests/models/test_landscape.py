@@ -14,18 +14,18 @@ from oracles.landscape_checks import codes_of, meets
 from oracles.landscape_criteria import BUILDING, FOREST, HARD, HOUSE, farmland_criteria_met, patches_of
 from townsmith import InputError
 from townsmith.core.rng import new_rng
+from townsmith.core.site import Site
+from townsmith.engine.opening import open_study
 from townsmith.models.landscape.annealing import Annealer
 from townsmith.models.landscape.assessment import assess
 from townsmith.models.landscape.bounding_boxes import ShapeLimits, feasible_boxes, least_perimeter
 from townsmith.models.landscape.criteria import AREA, BOTTOM, CONTACT, COUNT, LEFT, PERIMETER, RIGHT, TOP
 from townsmith.models.landscape.library import BUNDLED, read_typologies
+from townsmith.models.landscape.model import prepare
 from townsmith.models.landscape.parcel_grid import rasterise, surround_components
-from townsmith.models.landscape.prepare import prepare
 from townsmith.models.landscape.scaling import scaled_perimeter
 from townsmith.models.landscape.settings import LandscapeSettings
-from townsmith.models.site import Site
 from townsmith.study.context import StudyFiles
-from townsmith.engine.opening import open_study
 
 ODD = shapely.Polygon([(0, 0), (310, 20), (330, 190), (150, 260), (-20, 200)]) - shapely.Point(90, 90).buffer(15)
 

@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from townsmith.core.cppn import ACTIVATIONS, Cppn
+from townsmith.core.site import Site
 from townsmith.models.massing.prepare import prepare
 from townsmith.models.massing.settings import MassingSettings
-from townsmith.core.site import Site
 
 PAIRS = [(a, b) for a in (-1, -2) for b in range(7)] + [(a, b) for a in range(4, 7) for b in range(4)]
 

@@ -14,13 +14,13 @@ from oracles.regeneration_checks import check_scheme
 from samples.sites import on_the_map
 from tests.optimisers.searches import tell
 from townsmith import InputError
+from townsmith.core.site import DOMAINS, SERVICE_KINDS, Deprivation, Site
+from townsmith.engine.opening import open_study
 from townsmith.evaluators.deprivation import suitability
-from townsmith.models.regeneration.prepare import prepare
+from townsmith.models.regeneration.model import prepare
 from townsmith.models.regeneration.settings import RegenerationSettings
-from townsmith.models.site import DOMAINS, SERVICE_KINDS, Deprivation, Site
 from townsmith.optimisers.ga import GaSettings
 from townsmith.optimisers.random_search import RandomSettings
-from townsmith.engine.opening import open_study
 
 SQUARE = shapely.box(0, 0, 300, 300)
 CENTRES = np.array([(-200.0, 150), (500, 150), (150, -200), (150, 500), (-200, -200), (900, 900)])

@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 
 from tests.models.test_massing import flat_genome, genomes, layers_of
 from townsmith.core.errors import InputError
+from townsmith.core.site import Site
+from townsmith.engine.opening import open_study
 from townsmith.models.massing.allocation import Programme, allocate
 from townsmith.models.massing.prepare import prepare
 from townsmith.models.massing.settings import MassingSettings
 from townsmith.models.massing.walking import footways_round, nearness_on_foot
-from townsmith.core.site import Site
-from townsmith.engine.opening import open_study
 
 SQUARE = shapely.box(0, 0, 316, 206)
 

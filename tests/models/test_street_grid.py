@@ -4,8 +4,8 @@ import shapely
 from shapely import affinity
 
 from townsmith.core.frame import main_direction
-from townsmith.models.street_grid import lay_grid
 from townsmith.engine.opening import open_study
+from townsmith.models.street_grid import lay_grid
 
 
 def test_a_square_kilometre_gets_the_papers_grid():

@@ -8,14 +8,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from townsmith.core.rng import new_rng
-from townsmith.evaluators.straightness import cul_de_sacs, straightness
-from townsmith.models.site import Site
+from townsmith.core.site import Site
+from townsmith.evaluators.access.straightness import cul_de_sacs, straightness
 from townsmith.models.streets.design import finish_design
 from townsmith.models.streets.growth import OPERATORS, GrownLayout, StreetGrowth, accept_or_reject, propose
 from townsmith.models.streets.layout import roll_back
 from townsmith.models.streets.lot_estimate import estimate_lot_area
+from townsmith.models.streets.model import prepare
 from townsmith.models.streets.plots import dwelling_points, overlaps
-from townsmith.models.streets.prepare import prepare
 from townsmith.models.streets.settings import StreetsSettings
 from townsmith.models.streets.site_tables import BUDS, UNITS_A_METRE
 

@@ -10,10 +10,10 @@ from shapely import affinity
 from oracles.street_checks import check_plan
 from samples.sites import on_the_map, real_file, write_study
 from townsmith import InputError
-from townsmith.models.site import Site
-from townsmith.models.streets.prepare import prepare
-from townsmith.models.streets.settings import StreetsSettings
+from townsmith.core.site import Site
 from townsmith.engine.opening import open_study
+from townsmith.models.streets.model import prepare
+from townsmith.models.streets.settings import StreetsSettings
 
 SQUARE, SOUTH = shapely.box(0, 0, 260, 260), np.array([[130.0, 0]])
 

@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 from townsmith.api.ledger import latest_rows
-from townsmith.store.sweep_folder import SWEEP, SweepFolder
 from townsmith.core.errors import InputError
 from townsmith.store.file_store import Store
 from townsmith.store.ledger.folder import LedgerFolder
 from townsmith.store.run_folder import LEDGER, RunFolder
+from townsmith.store.sweep_folder import SWEEP, SweepFolder
 
 RECORDS = ("run.json", SWEEP, LEDGER)
 """A folder's kind is known by which of these it has."""

@@ -1,6 +1,5 @@
 """Checks a study, a sweep or a script here, and sends it to a job server."""
 
-from townsmith.study.loading import takes_seed
 import hashlib
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -14,10 +13,11 @@ from townsmith.api.jobs.scripts import files_of_script
 from townsmith.cluster.job_server import JobServer
 from townsmith.core.errors import InputError
 from townsmith.core.exact_json import canonical_json
-from townsmith.engine.sweeps import open_case_of, has_sweep, runs_of
+from townsmith.engine.opening import open_study
+from townsmith.engine.sweeps import has_sweep, open_case_of, runs_of
 from townsmith.store.file_store import is_remote, without_password
 from townsmith.store.stored_study import stored_study
-from townsmith.engine.opening import open_study
+from townsmith.study.loading import takes_seed
 
 _RUNS_ON_THE_HEAD = "~/townsmith-runs"
 

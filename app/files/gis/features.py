@@ -1,8 +1,7 @@
 """Reads one layer of a vector file as it is: shapes, columns and CRS."""
 
-import re
-from townsmith.core.arrays import Floats
 import os
+import re
 import sqlite3
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -11,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from townsmith.core.arrays import Bools, Shapes
+from townsmith.core.arrays import Bools, Floats, Shapes
 from townsmith.core.errors import InputError, suggest
 from townsmith.files.gis import drawings, own_formats
 from townsmith.files.gis.gdal_files import choose_layer, not_a_condition, read_layer

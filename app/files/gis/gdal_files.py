@@ -16,8 +16,8 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from townsmith.core.errors import InputError, suggest
 from townsmith.files.gis.limits import MOST_SHAPES, MOST_VERTICES, opened_archive, require_count, require_size
-from townsmith.files.text import decoded
 from townsmith.files.sources import Source
+from townsmith.files.text import decoded
 
 _JSON = rb'\s*\{(?s:.*)"(type|features)"'
 _STARTS = {

@@ -3,11 +3,11 @@
 Both go through memory, so that GDAL opens no file beside the one named.
 """
 
-from collections.abc import Mapping
 import io
 import math
 import re
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -22,9 +22,9 @@ from rasterio.features import shapes
 
 from townsmith.core.errors import InputError
 from townsmith.core.grid import Grid
+from townsmith.core.images import Image
 from townsmith.core.layers import Layer, Raster
 from townsmith.files.gis.features import existing_file
-from townsmith.core.images import Image
 
 _SUFFIXES = (".tif", ".tiff", ".png")
 _MOST_PIXELS = 100_000_000

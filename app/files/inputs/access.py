@@ -1,18 +1,15 @@
 """Reads what streets must respect: entries, obstacles and an existing layout."""
 
-from townsmith.core.layers import Layer, Raster
-from townsmith.core.style import Style
-from townsmith.files.inputs.reader import StandardLayer
-from townsmith.files.sources import BuildingSource, ClassedSource, RankedSource, RasterSource, MapSource, Source
-from townsmith.files.inputs.surroundings import read_footprints
 import numpy as np
 import shapely
 
-from townsmith.core.arrays import Bools, Floats, Shapes
 from townsmith.core.errors import InputError
+from townsmith.core.layers import Layer
 from townsmith.core.shapes import polygons_in
+from townsmith.core.style import Style
 from townsmith.files.gis.features import truths
-from townsmith.files.inputs.reader import LayerReader
+from townsmith.files.inputs.reader import LayerReader, StandardLayer
+from townsmith.files.inputs.surroundings import read_footprints
 
 _NOT_STREETS = (
     "footway",

@@ -46,7 +46,7 @@ def _of_one_kind(features: Features, declared: InputLayer, reader: LayerReader) 
     return features
 
 
-def _column(features: Features, name: str, declared: object, reader: LayerReader) -> Column:
+def _column(features: Features, name: str, declared: type | float | str, reader: LayerReader) -> Column:
     needed = isinstance(declared, type)
     kind, cells = declared if needed else type(declared), features.column(name.lower())
     if cells is None and needed:
@@ -61,7 +61,7 @@ def _column(features: Features, name: str, declared: object, reader: LayerReader
     gaps = np.isnan(values) if values.dtype.kind == "f" else texts == ""
     if needed and kind is not str and gaps.any():
         raise InputError(f'{features.label} has {gaps.sum():,} shapes with no "{name}". Fill them in.')
-    if not needed and declared != "":
+    if not isinstance(declared, type) and declared != "":
         reader.assume(f"Shapes in {features.label} with no {name} get {declared}", int(gaps.sum()))
         values[gaps] = declared
     return values
@@ -80,5 +80,7 @@ def _raster(name: str, reader: LayerReader) -> Raster | None:
     if np.isnan(on_site).all():
         raise InputError(f"{layer.label} has no data on the site. Check that it covers it, and its CRS.")
     reader.assume(f"Cells of the site where {layer.label} has no data, which are NaN", int(np.isnan(on_site).sum()))
-    reader.notes.facts.append(f"{name.replace('_', ' ').capitalize()}: {np.nanmin(on_site):g} to {np.nanmax(on_site):g}.")
+    reader.notes.facts.append(
+        f"{name.replace('_', ' ').capitalize()}: {np.nanmin(on_site):g} to {np.nanmax(on_site):g}."
+    )
     return Raster(values.astype(np.float32)[None], grid)

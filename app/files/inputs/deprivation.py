@@ -1,22 +1,18 @@
 """Reads deprivation as it is published, and the services and roads around a site."""
 
-from townsmith.core.style import NOT_DRAWN
-from townsmith.core.layers import Layer, Raster
-from townsmith.core.style import Style
-from townsmith.files.inputs.reader import StandardLayer
-from townsmith.files.sources import BuildingSource, ClassedSource, RankedSource, RasterSource, MapSource, Source
-from townsmith.core.site import DOMAINS
 import numpy as np
 import shapely
 
-from townsmith.core.arrays import Floats, Shapes
 from townsmith.core.errors import InputError, suggest
+from townsmith.core.layers import Layer
 from townsmith.core.shapes import lines_in
+from townsmith.core.site import DOMAINS, SERVICE_KINDS
+from townsmith.core.style import NOT_DRAWN, Style
 from townsmith.files.gis.features import Features, as_text, existing_file
-from townsmith.files.inputs.reader import LayerReader
-from townsmith.files.inputs.rank_tables import ranks_in
 from townsmith.files.gis.tables import TABLE_SUFFIXES, Columns, read_table
-from townsmith.core.site import SERVICE_KINDS
+from townsmith.files.inputs.rank_tables import ranks_in
+from townsmith.files.inputs.reader import LayerReader, StandardLayer
+from townsmith.files.sources import RankedSource
 
 _REACH, _NEAR = 10_000.0, 1000.0
 """Metres within which areas and roads are kept, and within which every area must have its ranks."""
@@ -152,5 +148,9 @@ SERVICES = StandardLayer(
     "services", "points", "Those that exist outside the site.", style=Style({"services": "#1f5fa8"}), read=read_services
 )
 NETWORK = StandardLayer(
-    "network", "lines", "Every road to walk on, in place of `roads`.", style=Style({"streets": "#444444"}), read=read_network
+    "network",
+    "lines",
+    "Every road to walk on, in place of `roads`.",
+    style=Style({"streets": "#444444"}),
+    read=read_network,
 )

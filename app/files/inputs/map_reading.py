@@ -1,13 +1,9 @@
 """Reads a site's land-use maps and terrain onto one grid."""
 
-from townsmith.core.layers import Raster
-from collections.abc import Callable
-from townsmith.files.inputs.land_classes import Classes
-from townsmith.files.sources import MapSource, RasterSource, SiteOptions
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import rasterio
@@ -19,14 +15,16 @@ from townsmith.core.errors import InputError
 from townsmith.core.grid import Grid
 from townsmith.core.grid_cells import cells_under
 from townsmith.core.land_uses import BROWNFIELD, NAMES, NODATA, ROADS
+from townsmith.core.layers import Raster
 from townsmith.files.gis.features import Features, as_text, read_features
-from townsmith.files.inputs.land_classes import uses_of
-from townsmith.files.inputs.reader import LayerReader, Notes
 from townsmith.files.gis.projection import Projection, crs_of, projection_for
 from townsmith.files.gis.raster_layers import RasterLayer, is_raster
 from townsmith.files.gis.rasters import true_cell_size
+from townsmith.files.inputs.land_classes import Classes, uses_of
+from townsmith.files.inputs.reader import LayerReader
 from townsmith.files.inputs.surroundings import main_roads
 from townsmith.files.inputs.topography import class_column
+from townsmith.files.sources import MapSource, RasterSource, SiteOptions
 
 MAPS = ("land_use", "calibration", "validation")
 MOST_CELLS = 16_000_000
@@ -36,7 +34,8 @@ _CELL_SIZE = 100.0
 def map_reader(settings: SiteOptions, folder: Path) -> LayerReader:
     """A reader whose `grid` is that of the first map."""
     _check_dates(settings)
-    reader, reader.grid = _frame(settings, folder)
+    reader, grid = _frame(settings, folder)
+    reader.grid = grid
     return reader
 
 
@@ -143,7 +142,13 @@ def _cropped(grid: Grid, reader: LayerReader) -> Grid:
     return grid._replace(cell=true_cell_size(reader.projection.crs, grid))
 
 
-def _values(reader: LayerReader, layer: RasterLayer, grid: Grid, resampling: str, translate: Callable[[Floats], Floats] | None = None) -> Floats:
+def _values(
+    reader: LayerReader,
+    layer: RasterLayer,
+    grid: Grid,
+    resampling: str,
+    translate: Callable[[Floats], Floats] | None = None,
+) -> Floats:
     crs = reader.projection.crs
     values = layer.values_on(grid, crs, resampling, translate)
     if layer.crs is None and crs is not None:
@@ -238,7 +243,7 @@ def read_terrain(reader: LayerReader, role: str) -> Raster:
 def read_exclusion(reader: LayerReader) -> Raster:
     """1 where land never changes, and otherwise 0."""
     grid = _grid_of(reader)
-    if is_raster(reader.sources["exclusion"]):
+    if (source := reader.source("exclusion", RasterSource)) and is_raster(source):
         values = _values(
             reader, _raster(reader, "exclusion"), grid, "mode", lambda own: 1.0 * (np.nan_to_num(own) != 0)
         )

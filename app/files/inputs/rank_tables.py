@@ -7,8 +7,8 @@ import numpy as np
 
 from townsmith.core.arrays import Floats
 from townsmith.core.errors import InputError, suggest
-from townsmith.files.gis.tables import Columns
 from townsmith.core.site import DOMAINS
+from townsmith.files.gis.tables import Columns
 
 _WORDS = {"access": ("access", "barriers", "transport")}
 _PLAIN = {*DOMAINS, *_WORDS["access"], "housing", "and", "to", "services", "deprivation", "disability"}

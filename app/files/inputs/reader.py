@@ -1,24 +1,23 @@
 """Reads a study's boundary, and brings its other layers into the same CRS, keeping a note of all that it assumes."""
 
-from townsmith.core.style import Style
 from collections.abc import Callable, Collection, Hashable
-from typing import TypeVar, cast
-from townsmith.core.grid import Grid
-from townsmith.core.inputs import InputLayer
-from townsmith.core.layers import Layer, Raster
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TypeVar, cast
 
 import shapely
 
 from townsmith.core.errors import InputError
+from townsmith.core.grid import Grid
+from townsmith.core.inputs import InputLayer
+from townsmith.core.layers import Layer, Raster
 from townsmith.core.shapes import polygons_in
+from townsmith.core.style import Style
 from townsmith.files.gis.features import Features, read_features, without_duplicates
 from townsmith.files.gis.limits import MOST_IN_A_BOUNDARY, require_count
 from townsmith.files.gis.outlines import as_areas, nested_lines_joined, segments_joined
 from townsmith.files.gis.projection import Projection, crs_of, projection_for
-from townsmith.files.sources import SiteOptions
-from townsmith.files.sources import STORED_SITE, Source
+from townsmith.files.sources import STORED_SITE, SiteOptions, Source
 
 _ONE_SITE_GAP = 60.0
 """Metres. Boundary features farther apart than a wide street are taken to be different sites."""

@@ -1,22 +1,20 @@
 """Reads what buildings must respect: height limits, fixed parks and the lie of the land."""
 
-from townsmith.core.layers import Layer, Raster
-from townsmith.core.style import Style
-from townsmith.files.inputs.reader import StandardLayer
-from townsmith.files.sources import BuildingSource, ClassedSource, RankedSource, RasterSource, MapSource, Source
-from townsmith.files.inputs.maps import read_elevation_on_map
 import math
 
 import numpy as np
 import shapely
 
-from townsmith.core.arrays import Floats, Shapes
 from townsmith.core.errors import InputError
 from townsmith.core.grid import Grid
+from townsmith.core.layers import Layer, Raster
 from townsmith.core.shapes import polygons_in
+from townsmith.core.style import Style
 from townsmith.files.gis.drawings import UNITS
 from townsmith.files.gis.heights import first_numbers
-from townsmith.files.inputs.reader import LayerReader
+from townsmith.files.inputs.maps import read_elevation_on_map
+from townsmith.files.inputs.reader import LayerReader, StandardLayer
+from townsmith.files.sources import BuildingSource, RasterSource
 
 _LIMIT_COLUMNS = ("max_height", "height_limit", "height_lim", "limit", "height")
 _MARGIN, _FINEST, _MOST_ACROSS = 300.0, 2.0, 500
@@ -93,11 +91,18 @@ HEIGHT_LIMITS = StandardLayer(
     "height_limits",
     "polygons",
     "Zones with a `max_height`.",
-    style=Style({"height zone": "#a5281b33"}, labels=lambda zones: [f"≤ {limit:.3g} m" for limit in zones["max_height"]]),
+    style=Style(
+        {"height zone": "#a5281b33"}, labels=lambda zones: [f"≤ {limit:.3g} m" for limit in zones["max_height"]]
+    ),
     source=BuildingSource,
     read=read_height_zones,
 )
 PARKS = StandardLayer("parks", "polygons", "Fixed ones.", style=Style({"fixed parks": "#81b46a"}), read=read_parks)
 ELEVATION = StandardLayer(
-    "elevation", "raster", "Metres above the sea.", source=RasterSource, read=read_terrain, read_on_map=read_elevation_on_map
+    "elevation",
+    "raster",
+    "Metres above the sea.",
+    source=RasterSource,
+    read=read_terrain,
+    read_on_map=read_elevation_on_map,
 )

@@ -1,25 +1,23 @@
 """Reads the parcels, and what stands around a site: buildings, main roads and landmarks."""
 
-from townsmith.core.layers import Layer, Raster
-from townsmith.core.style import Style
-from townsmith.files.inputs.reader import StandardLayer
-from townsmith.files.sources import BuildingSource, ClassedSource, RankedSource, RasterSource, MapSource, Source
-from townsmith.core.style import LANDMARK_STYLE
-from typing import NamedTuple
 from collections import Counter
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 
 from townsmith.core.arrays import Bools, Floats, Shapes
 from townsmith.core.errors import InputError, suggest
+from townsmith.core.layers import Layer
 from townsmith.core.shapes import polygons_in
+from townsmith.core.site import LANDMARK_KINDS
+from townsmith.core.style import LANDMARK_STYLE, Style
 from townsmith.files.gis.features import Features, as_text, truths
 from townsmith.files.gis.heights import STOREY_HEIGHT, building_heights, first_numbers
-from townsmith.files.inputs.reader import LayerReader
 from townsmith.files.gis.projection import crs_of, metres_in_a_unit
-from townsmith.core.site import LANDMARK_KINDS
+from townsmith.files.inputs.reader import LayerReader, StandardLayer
+from townsmith.files.sources import BuildingSource
 
 _MAIN_HIGHWAYS = ("motorway", "trunk", "primary", "secondary")
 _EYE_LEVEL = 1.5

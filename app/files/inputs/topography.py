@@ -1,16 +1,14 @@
 """Reads the land cover on and around a site."""
 
-from townsmith.core.layers import Layer, Raster
-from townsmith.core.style import Style
-from townsmith.files.inputs.reader import StandardLayer
-from townsmith.files.sources import BuildingSource, ClassedSource, RankedSource, RasterSource, MapSource, Source
 import numpy as np
 import shapely
 
-from townsmith.core.arrays import Shapes
 from townsmith.core.errors import InputError, suggest
+from townsmith.core.layers import Layer
+from townsmith.core.style import Style
 from townsmith.files.gis.features import Features, as_text
-from townsmith.files.inputs.reader import LayerReader
+from townsmith.files.inputs.reader import LayerReader, StandardLayer
+from townsmith.files.sources import ClassedSource
 
 _COLUMNS = (
     "component",

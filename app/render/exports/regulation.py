@@ -1,15 +1,14 @@
 """Writes a form-based code as a folder: its regulating plan, its table, and the spread of designs within it."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
-from townsmith.files.sheets import write_csv
 from townsmith.core.protocols import MetricValues
+from townsmith.files.sheets import write_csv
 from townsmith.files.writing import write_whole
 from townsmith.models.abilities import FormBasedCode
 from townsmith.render.drawing import drawing_of

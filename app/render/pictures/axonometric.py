@@ -8,8 +8,8 @@ import shapely
 from matplotlib.colors import to_rgb
 
 from townsmith.core.arrays import Floats, Ints
-from townsmith.render.drawing import DrawnLayer
 from townsmith.core.shapes import outline_segments
+from townsmith.render.drawing import DrawnLayer
 from townsmith.render.pictures.rasteriser import rasterise, shade
 
 _VIEW = (215.0, 38.0)

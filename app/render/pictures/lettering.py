@@ -1,7 +1,7 @@
 """What the pictures share: ink, numbers and legends."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from matplotlib import rc_context

@@ -39,9 +39,17 @@ def write_maps(drawing: Drawing, title: str, figures: Figures, path: Path) -> No
         if metrics := figures.own.metrics:
             panels[-1].set_axis_off()
             for line, (name, value) in enumerate(list(metrics.items())[:11]):
-                panels[-1].text(0.1, 1 - line / 10, figures.wording.of(name).label, size=11, color=INK, parse_math=False)
                 panels[-1].text(
-                    0.95, 1 - line / 10, figures.wording.in_words(name, value), ha="right", size=11, color=INK, parse_math=False
+                    0.1, 1 - line / 10, figures.wording.of(name).label, size=11, color=INK, parse_math=False
+                )
+                panels[-1].text(
+                    0.95,
+                    1 - line / 10,
+                    figures.wording.in_words(name, value),
+                    ha="right",
+                    size=11,
+                    color=INK,
+                    parse_math=False,
                 )
     save(figure, path)
 

@@ -3,7 +3,6 @@
 from pathlib import Path
 from textwrap import fill, shorten
 
-import numpy as np
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -35,7 +34,13 @@ def write_plan(drawing: Drawing, title: str, figures: Figures, path: Path) -> No
         figure.text(right, height, text, ha="right", size=11, weight="bold", color=INK, parse_math=False)
         for line, metric in enumerate(metrics, 1):
             figure.text(
-                right, height - _LINE * line, wording.in_words(metric, evaluation.metrics.get(metric)), ha="right", size=12, color=INK, parse_math=False
+                right,
+                height - _LINE * line,
+                wording.in_words(metric, evaluation.metrics.get(metric)),
+                ha="right",
+                size=12,
+                color=INK,
+                parse_math=False,
             )
     for line, metric in enumerate(metrics, 1):
         figure.text(

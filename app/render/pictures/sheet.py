@@ -1,7 +1,5 @@
 """One picture of a design: its model, a legend, and the fields that made it."""
 
-from townsmith.core.layers import Layer
-from townsmith.core.style import Style
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -13,9 +11,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 
 from townsmith.core.frame import Frame
-from townsmith.core.layers import Field
-from townsmith.render.drawing import Drawing, DrawnLayer
+from townsmith.core.layers import Field, Layer
 from townsmith.core.shapes import outline_segments
+from townsmith.core.style import Style
+from townsmith.render.drawing import Drawing, DrawnLayer
 from townsmith.render.pictures.axonometric import Camera, render
 from townsmith.render.pictures.lettering import INK, legend_handles, number, round_length, save
 from townsmith.render.pictures.plan_view import outline_path

@@ -29,7 +29,7 @@ def write_site_picture(site: Site, inputs: Mapping[str, InputLayer], title: str,
     maps = {name: raster for name in inputs if inputs[name].geometry == "raster" and (raster := site.raster(name))}
     if maps := {name: raster for name, raster in maps.items() if raster.classes}:
         name, first = next(iter(maps.items()))
-        values = np.concatenate([each.values for each in maps.values()])
+        values = np.concatenate([each.values for each in maps.values()]).astype(np.uint8)
         dated: Raster = replace(first, values=values, bands=[str(each.year or "") for each in maps.values()])
         plan = Plan({"site": Layer([site.boundary], {"north": site.north}), MAPS: dated})
         write_maps(drawing_of(plan, {MAPS.name: styles[name]}), title, Figures.alone({}), path)
@@ -43,11 +43,18 @@ def write_site_picture(site: Site, inputs: Mapping[str, InputLayer], title: str,
         stands = "height" in layer.columns
         return name != "boundary", _GROUND_UP.index(inputs[name].geometry), stands, -shapely.area(layer.shapes).sum()
 
-    plan = Plan({"in view": Layer([view], {"north": site.north})} | {name: shown[name] for name in sorted(shown, key=level)})
+    plan = Plan(
+        {"in view": Layer([view], {"north": site.north})} | {name: shown[name] for name in sorted(shown, key=level)}
+    )
     figures = {"area": site.boundary.area / 1e4, "latitude": site.latitude, "north": site.north}
-    figures |= {"neighbours": len(buildings_of(site, kept=True)) or None, "parcels": len(site.shapes("parcels")) or None}
+    figures |= {
+        "neighbours": len(buildings_of(site, kept=True)) or None,
+        "parcels": len(site.shapes("parcels")) or None,
+    }
     known = {name: value for name, value in figures.items() if value is not None}
-    write_plan(drawing_of(plan, styles | {"in view": Style({"": "#ffffff"})}), title, Figures.alone(known, _METRICS), path)
+    write_plan(
+        drawing_of(plan, styles | {"in view": Style({"": "#ffffff"})}), title, Figures.alone(known, _METRICS), path
+    )
 
 
 def _within(layer: Layer, view: shapely.Polygon) -> Layer:

@@ -1,8 +1,5 @@
 """Develops the designs that a report shows, as far as its time and its size allow."""
 
-from townsmith.engine.designs import DevelopedDesign
-from townsmith.engine.stored_run import StoredRun
-from townsmith.render.drawing import drawing_of
 import base64
 import gzip
 import math
@@ -15,6 +12,9 @@ from townsmith.core.errors import InputError
 from townsmith.core.exact_json import exact_json
 from townsmith.core.layers import Field
 from townsmith.core.results import metrics_among
+from townsmith.engine.designs import DevelopedDesign
+from townsmith.engine.stored_run import StoredRun
+from townsmith.render.drawing import drawing_of
 from townsmith.render.reports.designs import packed
 
 _MOST_BYTES = 7_000_000
@@ -49,7 +49,9 @@ class Gallery:
                 entry["command"] = None
                 return
             if design is None:
-                design = run.design(key, self._trust_code) if key == "baseline" else run.design_of(row, self._trust_code)
+                design = (
+                    run.design(key, self._trust_code) if key == "baseline" else run.design_of(row, self._trust_code)
+                )
             drawn = drawing_of(design.plan, design.styles)
             if len(self.designs) == 1:
                 self.first_fields = drawn.fields

@@ -10,11 +10,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from townsmith.store.ledger.reading import current_rows, latest_rows, ranked, scored
 from townsmith.core.arrays import Floats
 from townsmith.core.running import reason_in
 from townsmith.engine.progress import duration
 from townsmith.store.ledger.folder import LedgerFolder, LedgerRecord, metrics_in
+from townsmith.store.ledger.reading import current_rows, latest_rows, ranked, scored
 
 _MOST_POINTS, _MOST_BEST, _MOST_REASONS, _MOST_METRICS, _MOST_GROUPS = 2500, 10, 8, 6, 40
 _LEFT, _RIGHT, _TOP, _BOTTOM = 76, 620, 12, 290

@@ -1,22 +1,20 @@
 """Writes the report of some runs or of a sweep, once or for as long as they are running."""
 
-from functools import partial
-from townsmith.engine.stored_run import StoredRun
-from townsmith.store.file_store import open_store
-from townsmith.store.ledger.folder import LedgerFolder
-from townsmith.store.run_folder import LEDGER, RunFolder
-from townsmith.store.sweep_folder import SWEEP, SweepFolder
 import time
 from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 from townsmith.core.errors import InputError
+from townsmith.engine.stored_run import StoredRun
 from townsmith.files.writing import write_whole
 from townsmith.render.reports.ledger import ledger_report
 from townsmith.render.reports.writing import comparison, run_report
-from townsmith.store.file_store import is_remote
+from townsmith.store.file_store import is_remote, open_store
+from townsmith.store.ledger.folder import LedgerFolder
+from townsmith.store.run_folder import LEDGER, RunFolder
+from townsmith.store.sweep_folder import SWEEP, SweepFolder
 
 SECONDS_FOR_DESIGNS = 60.0
 _LEAST_PAUSE = 5.0

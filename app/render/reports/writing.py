@@ -1,9 +1,5 @@
 """Puts a report together: its words on the server's side, so that they show without scripts, and its data packed."""
 
-from townsmith.engine.designs import DevelopedDesign
-from townsmith.engine.stored_run import StoredRun
-from townsmith.store.selection import row_of, shortlist
-from townsmith.store.sweep_folder import SweepFolder, summary_of
 import math
 from collections.abc import Mapping, Sequence
 from functools import cache
@@ -14,12 +10,16 @@ import jinja2
 
 from townsmith.core.goals import Goals
 from townsmith.core.results import metrics_among
+from townsmith.engine.designs import DevelopedDesign
 from townsmith.engine.progress import duration
+from townsmith.engine.stored_run import StoredRun
 from townsmith.render.reports.diagnosis import findings
 from townsmith.render.reports.gallery import Gallery, compressed, export_command
 from townsmith.render.reports.history import History
 from townsmith.render.wording import Wording
 from townsmith.store.record import RunRecord
+from townsmith.store.selection import row_of, shortlist
+from townsmith.store.sweep_folder import SweepFolder, summary_of
 
 _SHORTLIST, _MOST_CURVES, _HEADLINES = 8, 200, 8
 _SCRIPTS = ("plan.js", "model.js", "viewer.js", "charts.js", "page.js")
@@ -55,7 +55,9 @@ def run_report(
     wording = Wording(run.metrics(trust_code))
     names, theirs = _in_order(gallery.designs[0]["metrics"], goals, wording), against["metrics"]
     figures = [_figure(wording, name, row[name], theirs.get(name), goals) for name in names if row[name] is not None]
-    figures += [_figure(wording, name, row[name], None, goals) for name in metrics_among(row) if isinstance(row[name], str)]
+    figures += [
+        _figure(wording, name, row[name], None, goals) for name in metrics_among(row) if isinstance(row[name], str)
+    ]
     words |= {"best": row, "against": against["name"], "figures": figures[:_HEADLINES], "more": figures[_HEADLINES:]}
     words |= {
         "cluster": history.cluster(),
@@ -112,7 +114,11 @@ def comparison(
         words["notes"].append("These runs have different objectives, so their fitnesses cannot be compared.")
     words["headings"] = [wording.of(name).label for name in names[:5]]
     words["champions"] = [
-        {"name": name, "designs": history.tally.designs, "values": [wording.in_words(key, row.get(key)) for key in names[:5]]}
+        {
+            "name": name,
+            "designs": history.tally.designs,
+            "values": [wording.in_words(key, row.get(key)) for key in names[:5]],
+        }
         for name, _, row, history in champions
     ]
     if sweep is not None:
@@ -130,7 +136,9 @@ def comparison(
 
 def _in_order(metrics: Mapping[str, Any], goals: Goals, wording: Wording) -> list[str]:
     """The objectives come first. Where `fitness` only repeats one, it is left out."""
-    return list(dict.fromkeys([*goals.columns, *(name for name in wording.headlines_first(metrics) if name != "fitness")]))
+    return list(
+        dict.fromkeys([*goals.columns, *(name for name in wording.headlines_first(metrics) if name != "fitness")])
+    )
 
 
 def _figure(wording: Wording, name: str, value: float, other: float | None, goals: Goals) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""The landscape problem: fill each parcel from a seed, and assess the result. It holds arrays and names alone."""
+"""The stage that fills each parcel from a seed, and the evaluator of the result. Both hold arrays and names alone."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,10 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from townsmith.core.arrays import Floats, Ints
-from townsmith.core.protocols import FallsShort
+from townsmith.core.evaluator import Evaluator
+from townsmith.core.metrics import SHARE, Metric, fitness_metric
+from townsmith.core.plan import Layers, LayerSpec, Plan
+from townsmith.core.protocols import Evaluation, MetricValues
 from townsmith.core.ranges import RangeSpace
 from townsmith.core.rng import new_rng
 from townsmith.core.seeds import derive_seed
+from townsmith.core.stage import Stage
 from townsmith.models.landscape.annealing import anneal
 from townsmith.models.landscape.assessment import CriterionResult, assess, in_words
 from townsmith.models.landscape.parcel_spec import ParcelSpec
@@ -24,13 +28,8 @@ class ParcelProblem(NamedTuple):
     spec: ParcelSpec
     instance_names: list[str]
 
-    @property
-    def task(self) -> ParcelSpec:
-        """Another name for `spec`."""
-        return self.spec
 
-
-class Landscape(NamedTuple):
+class LandscapeDesign(NamedTuple):
     """A design: a cover map for each parcel, and how it fares against each of that parcel's criteria."""
 
     cover_maps: list[Ints]
@@ -39,14 +38,12 @@ class Landscape(NamedTuple):
     moves: int
     """That the solver tried, on all the parcels."""
 
-    @property
-    def plans(self) -> list[Ints]:
-        """Another name for `cover_maps`."""
-        return self.cover_maps
+
+DESIGN = LayerSpec("landscape_design", LandscapeDesign)
 
 
-@dataclass(frozen=True, eq=False)
-class LandscapeProblem:
+@dataclass(eq=False)
+class FillParcels(Stage):
     """A site's parcels, each filled separately. Designs differ by seed, and by any ranges among the settings."""
 
     settings: LandscapeSettings
@@ -54,12 +51,9 @@ class LandscapeProblem:
     """Of the components."""
     parcels: Sequence[ParcelProblem]
 
-    metrics = ("criteria_met", "criteria_unmet", "moves")
+    genes: RangeSpace
 
-    @property
-    def space(self) -> RangeSpace:
-        """The ranges among the settings."""
-        return RangeSpace.of(self.settings)
+    adds = (DESIGN,)
 
     def warm_up(self) -> None:
         """Compile the kernels, on the smallest parcel."""
@@ -68,18 +62,35 @@ class LandscapeProblem:
         cover_map, _ = _solve(spec, quickest, 0)
         assess(spec, cover_map)
 
-    def develop(self, genome: Floats, seed: int) -> Landscape:
+    def develop(self, plan: Plan, genes: Floats, seed: int) -> Layers:
         """Solve and assess each parcel, from a seed of its own."""
-        settings = self.settings.model_copy(update=self.space.named(genome))
+        settings = self.settings.model_copy(update=self.genes.named(genes))
         solved = [_solve(spec, settings, derive_seed(seed, number)) for number, (spec, _) in enumerate(self.parcels)]
         results = [assess(spec, cover_map) for (spec, _), (cover_map, _) in zip(self.parcels, solved, strict=True)]
-        return Landscape([cover_map for cover_map, _ in solved], results, sum(moves for _, moves in solved))
+        moves = sum(moves for _, moves in solved)
+        return {DESIGN: LandscapeDesign([cover_map for cover_map, _ in solved], results, moves)}
 
-    def measure(self, design: Landscape) -> dict[str, float]:
-        """Fitness is the share of criteria met, from 0 to 1. Any that are missed come with it, in words."""
+
+class CriteriaMet(Evaluator):
+    """Counts the criteria of the typologies that a design meets."""
+
+    needs = (DESIGN,)
+    metrics = (
+        fitness_metric("The share of criteria met."),
+        Metric("criteria_met", "Criteria met", SHARE, "Of those of every parcel's typology.", "max", priority=3),
+        Metric("criteria_unmet", "Criteria not met", "", "Any makes the design infeasible.", "min", priority=2),
+        Metric("moves", "Moves", "", "That the solver tried."),
+    )
+
+    def __init__(self, names: list[str], parcels: Sequence[ParcelProblem]) -> None:
+        self.names, self.parcels = names, parcels
+
+    def measure(self, plan: Plan, metrics: MetricValues) -> Evaluation:
+        """Each criterion that is missed is a violation, in words."""
+        design = plan[DESIGN]
         met = [result.met for results in design.results for result in results]
         share = float(np.mean(met)) if met else 1.0
-        metrics = {"fitness": share, "criteria_met": share, "criteria_unmet": met.count(False), "moves": design.moves}
+        found = {"fitness": share, "criteria_met": share, "criteria_unmet": met.count(False), "moves": design.moves}
         unmet = [
             "{}{}: wanted {}, achieved {}".format(
                 f"parcel {number}, " if len(self.parcels) > 1 else "",
@@ -89,7 +100,7 @@ class LandscapeProblem:
             for result in results
             if not result.met
         ]
-        return FallsShort(metrics, unmet) if unmet else metrics
+        return Evaluation(found, unmet)
 
 
 def _solve(spec: ParcelSpec, settings: LandscapeSettings, seed: int) -> tuple[Ints, int]:

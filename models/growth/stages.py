@@ -1,4 +1,4 @@
-"""The growth problem: simulate the years from a seed, with any freed settings taken from the genome."""
+"""The stage that simulates the years from a seed, with any freed settings taken from the genome."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -9,24 +9,22 @@ import numpy as np
 from townsmith.core.arrays import Floats, Ints
 from townsmith.core.grid import Grid
 from townsmith.core.land_uses import BROWNFIELD, RESIDENTIAL, ROADS
+from townsmith.core.plan import Layers, LayerSpec, Plan
 from townsmith.core.ranges import RangeSpace
+from townsmith.core.stage import Stage
 from townsmith.models.growth.city import CityHistory, StartMap, simulate
 from townsmith.models.growth.interventions import ScheduledIntervention, cells_in_circle
 from townsmith.models.growth.map_metrics import (
-    ChangeScore,
     ObservedChange,
     cluster_sizes,
-    cluster_summary,
-    power_law_exponent,
 )
 from townsmith.models.growth.settings import GrowthSettings, as_number
 
-HEADLINES = ("population", "jobs", "energy_tj", "co2_t", "built_ha")
-_CLUSTER_METRICS = ("clusters", "clustered_cells", "largest_cluster", "cluster_exponent")
+HISTORY = LayerSpec("city_history", CityHistory)
 
 
-@dataclass(frozen=True, eq=False)
-class GrowthProblem:
+@dataclass(eq=False)
+class SimulateYears(Stage):
     """A period to simulate, from one map for so many years. Its genome has a number for each range in the settings."""
 
     start_map: StartMap
@@ -42,10 +40,10 @@ class GrowthProblem:
     observed: ObservedChange | None = None
     """What a calibration should match."""
 
-    @property
-    def metrics(self) -> tuple[str, ...]:
-        """The names of what `measure` gives besides fitness."""
-        return (*(ChangeScore._fields if self.observed else ()), *HEADLINES, *_CLUSTER_METRICS)
+    adds = (HISTORY,)
+
+    def __post_init__(self) -> None:
+        self.genes = self.space
 
     @cached_property
     def space(self) -> RangeSpace:
@@ -60,9 +58,13 @@ class GrowthProblem:
         uses = np.array([[ROADS, RESIDENTIAL, BROWNFIELD]], np.uint8)
         start_map = StartMap(Grid(uses.shape, self.start_map.grid.transform, self.start_map.grid.cell), uses)
         tiny = replace(self, start_map=start_map, years=1, cells={None: []}, observed=None)
-        tiny.measure(tiny.develop(self.space.random(np.random.default_rng(0)), 0))
+        cluster_sizes(tiny.history(self.space.random(np.random.default_rng(0)), 0).maps[-1])
 
-    def develop(self, genome: Floats, seed: int, scenario: str | None = None) -> CityHistory:
+    def develop(self, plan: Plan, genes: Floats, seed: int) -> Layers:
+        """The period, without any scenario."""
+        return {HISTORY: self.history(genes, seed)}
+
+    def history(self, genome: Floats, seed: int, scenario: str | None = None) -> CityHistory:
         """Simulate the period, with a scenario's interventions if one is named."""
         return simulate(self.start_map, *self.decided(genome, scenario), seed, self.years)
 
@@ -84,17 +86,6 @@ class GrowthProblem:
                     covered = cells_in_circle(self.start_map.grid, intervention) if cells is None else cells
                     schedule.append(ScheduledIntervention(max(year, 0), intervention, covered))
         return self.settings.model_copy(update={key: chosen[key] for key in chosen if "." not in key}), schedule
-
-    def measure(self, design: CityHistory) -> dict[str, float | None]:
-        """The last year's metrics. Fitness is residents for each tonne of CO₂, or the match to `observed`."""
-        last, sizes = {name: float(design.years[name][-1]) for name in HEADLINES}, cluster_sizes(design.maps[-1])
-        metrics = {**last, **cluster_summary(sizes), "cluster_exponent": power_law_exponent(sizes)}
-        if self.observed is None:
-            return {"fitness": last["population"] / max(last["co2_t"], 1.0), **metrics}
-        score = self.observed.score(self.observed.built_in(design.maps[-1]))
-        # The figure of merit alone would reward building too much.
-        fewer, more = sorted((score.hits + score.misses, score.hits + score.false_alarms))
-        return {"fitness": score.figure_of_merit * fewer / max(more, 1), **score._asdict(), **metrics}
 
 
 def calendar_year(year: int, first_year: int, year_zero: int) -> int:

@@ -1,4 +1,4 @@
-"""The regeneration problem: place a programme on a divided site, and score the walks."""
+"""The stage that places a programme on a divided site."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,14 +9,14 @@ import shapely
 
 from townsmith.core.arrays import Floats, Ints
 from townsmith.core.bits import BitSpace
-from townsmith.core.protocols import FallsShort
+from townsmith.core.plan import Layers, LayerSpec, Plan
+from townsmith.core.site import SERVICE_KINDS
+from townsmith.core.stage import Stage
 from townsmith.models.regeneration.deprivation import SiteDeprivation
 from townsmith.models.regeneration.estate import lay_out_estate
 from townsmith.models.regeneration.placement import even_genome, place_structures
 from townsmith.models.regeneration.priorities import EstateSetup, set_up_estate
-from townsmith.models.regeneration.scoring import METRICS, score
 from townsmith.models.regeneration.settings import RegenerationSettings
-from townsmith.models.site import SERVICE_KINDS
 from townsmith.models.subdivision import seeded_ratios
 
 _EVOLVED_CUTS, _BITS_A_CUT = 7, 2
@@ -35,9 +35,12 @@ class RegenerationDesign(NamedTuple):
     """A sentence for each service that stands where it is not allowed."""
 
 
-@dataclass(frozen=True, eq=False)
-class RegenerationProblem:
-    """Places and measures designs for one site, in its frame. It is sent to each worker."""
+DESIGN = LayerSpec("regeneration_design", RegenerationDesign)
+
+
+@dataclass(eq=False)
+class PlaceProgramme(Stage):
+    """Places each service, and then the homes, on the lots nearest to where its genes point. It works in the frame."""
 
     settings: RegenerationSettings
     land: shapely.Geometry
@@ -48,18 +51,17 @@ class RegenerationProblem:
     """For each of a structure's x and y."""
     _evolved: dict[bytes, EstateSetup] = field(default_factory=dict)
 
-    metrics = METRICS
+    adds = (DESIGN,)
+
+    def __post_init__(self) -> None:
+        # A gene for each item of the queue, and then one for each cut if the subdivision evolves.
+        cuts = (_BITS_A_CUT,) * _EVOLVED_CUTS if self.settings.subdivision == "evolved" else ()
+        self.genes = BitSpace((2 * self.bits,) * len(self.setup.queue.use) + cuts)
 
     @cached_property
     def setup(self) -> EstateSetup:
         """The estate that the settings' seed gives, ready for a genome."""
         return self._set_up([])
-
-    @cached_property
-    def space(self) -> BitSpace:
-        """A gene for each item of the queue, and then one for each cut if the subdivision evolves."""
-        cuts = (_BITS_A_CUT,) * _EVOLVED_CUTS if self.settings.subdivision == "evolved" else ()
-        return BitSpace((2 * self.bits,) * len(self.setup.queue.use) + cuts)
 
     @cached_property
     def packed(self) -> RegenerationDesign | None:
@@ -75,33 +77,21 @@ class RegenerationProblem:
                 return RegenerationDesign(setup, owner, entrance, _broken_rules(setup, entrance))
         return None
 
-    def warm_up(self) -> None:
-        """Compile or load the kernels, by evaluating one design."""
-        self.measure(self.develop(np.zeros(sum(self.space.lengths), np.uint8), 0))
-
-    def develop(self, genome: Ints, seed: int) -> RegenerationDesign:
+    def develop(self, plan: Plan, genes: Ints, seed: int) -> Layers:
         """The design that a genome gives, or `packed` if it leaves no room. The seed plays no part."""
-        setup = self.setup if self.settings.subdivision == "fixed" else self._setup_for(genome)
-        return self._placed(genome, setup)
+        setup = self.setup if self.settings.subdivision == "fixed" else self._setup_for(genes)
+        return {DESIGN: self._placed(genes, setup)}
 
-    def even_spread(self) -> RegenerationDesign:
+    def even_spread(self) -> Layers:
         """The baseline: each use spread over the site, with no regard to deprivation."""
         setup, bounds = self.setup, np.reshape(self.land.bounds, (2, 2))
-        return self._placed(even_genome(setup.estate.lot_table, setup.queue, bounds, self.bits), setup)
-
-    def measure(self, design: RegenerationDesign) -> dict[str, float | None]:
-        """The fitness and each of `metrics`, with any rules that the design breaks."""
-        figures = score(design.owner, design.entrance, design.setup.estate.walks, design.setup.weights).tolist()
-        metrics = {name: value if value == value else None for name, value in zip(METRICS, figures, strict=True)}
-        objective = "log_f" if self.settings.objective == "paper" else self.settings.objective
-        metrics = {"fitness": figures[METRICS.index(objective)] * (-1 if "walk" in objective else 1)} | metrics
-        return FallsShort(metrics, design.unmet) if design.unmet else metrics
+        return {DESIGN: self._placed(even_genome(setup.estate.lot_table, setup.queue, bounds, self.bits), setup)}
 
     def _placed(self, genome: Ints, setup: EstateSetup) -> RegenerationDesign:
         owner, entrance, misplaced = place_structures(genome, self.bits, setup.estate.lot_table, setup.queue)
         if misplaced >= 0:
             return RegenerationDesign(setup, owner, entrance, _broken_rules(setup, entrance) if misplaced else [])
-        assert self.packed is not None, "prepare refuses a programme that cannot be packed"
+        assert self.packed is not None, "the model refuses a programme that cannot be packed"
         return self.packed
 
     def _setup_for(self, genome: Ints) -> EstateSetup:

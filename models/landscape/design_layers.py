@@ -6,15 +6,19 @@ import numpy as np
 import shapely
 from scipy.ndimage import distance_transform_edt
 
-from townsmith.core.arrays import Ints, Shapes
+from townsmith.core.arrays import Column, Ints, Shapes
 from townsmith.core.frame import Frame
-from townsmith.core.layers import Drawing, Layer, Raster
+from townsmith.core.grid import Grid
+from townsmith.core.layers import Layer, Raster
+from townsmith.core.plan import LayerSpec, Plan
 from townsmith.core.shapes import polygons_in
+from townsmith.core.site import Site
+from townsmith.core.stage import Stage, derived_layers
+from townsmith.core.style import NOT_DRAWN, Style, Styles
 from townsmith.models.landscape.assessment import in_words
 from townsmith.models.landscape.legend import BUILDINGS, NOTHING, Legend
 from townsmith.models.landscape.parcel_grid import ParcelGrid
-from townsmith.models.landscape.problem import Landscape, LandscapeProblem
-from townsmith.models.site import Site
+from townsmith.models.landscape.stages import DESIGN, FillParcels, LandscapeDesign
 
 _FINER = 3
 """Parcels whose grids differ share a raster with this many pixels to a cell's side."""
@@ -31,27 +35,57 @@ class GriddedParcel(NamedTuple):
     grid: ParcelGrid
 
 
-def draw(
-    site: Site,
-    gridded_parcels: list[GriddedParcel],
-    legend: Legend,
-    covering: Ints,
-    problem: LandscapeProblem,
-    design: Landscape,
-    only: str | None = None,
-) -> Drawing:
-    """A design's layers (site, surround, components, parcels and criteria), and a raster of its components' codes.
+_COVER_RASTER = LayerSpec("cover_raster", Raster)
+
+
+def styles_for(legend: Legend) -> Styles:
+    """Each component has its legend's colour."""
+    colours = {name: entry.colour for name, entry in legend.items()}
+    return {
+        "site": Style({"": "#ffffff"}),
+        "surround": Style(colours, "component", faint=True),
+        "components": Style(colours, "component"),
+        "parcels": Style({"": "none"}),
+        "criteria": NOT_DRAWN,
+        _COVER_RASTER.name: Style(colours),
+    }
+
+
+def design_layers(
+    site: Site, gridded_parcels: list[GriddedParcel], legend: Legend, covering: Ints, fill: FillParcels
+) -> list[Stage]:
+    """A stage for each exported layer, and one for a raster of the components' codes.
 
     Args:
-        gridded_parcels: In the order of `problem.parcels`.
-        covering: (polygons,): the place in the legend of the component of each polygon of `site.topography`.
+        gridded_parcels: In the order of `fill.parcels`.
+        covering: (polygons,): the place in the legend of the component of each polygon of the site's topography.
     """
     names, codes = np.array(list(legend), object), np.array([entry.code for entry in legend.values()])
-    colours = {name: entry.colour for name, entry in legend.items()}
+
+    def raster(plan: Plan) -> Raster | None:
+        maps = [np.append(codes, NOTHING)[cover_map] for cover_map in plan[DESIGN].cover_maps]
+        return _raster(gridded_parcels, maps, dict(zip(codes.tolist(), names, strict=True)))
+
+    return derived_layers(
+        (DESIGN,),
+        {
+            "site": lambda _: Layer([site.boundary], {"north": site.north}, "MultiPolygon"),
+            "surround": lambda _: _surround(site, gridded_parcels, names[covering]),
+            "components": lambda plan: _components(gridded_parcels, names, codes, fill, plan[DESIGN]),
+            "parcels": lambda plan: _parcels(gridded_parcels, plan[DESIGN]),
+            "criteria": lambda plan: _criteria(gridded_parcels, fill, plan[DESIGN]),
+            _COVER_RASTER: raster,
+        },
+    )
+
+
+def _components(
+    gridded_parcels: list[GriddedParcel], names: Column, codes: Ints, fill: FillParcels, design: LandscapeDesign
+) -> Layer:
     patches = [
         (number, component, polygon)
         for number, (gridded, cover_map, parcel) in enumerate(
-            zip(gridded_parcels, design.cover_maps, problem.parcels, strict=True), 1
+            zip(gridded_parcels, design.cover_maps, fill.parcels, strict=True), 1
         )
         for component, polygons in _vectorised(
             gridded, cover_map, parcel.spec.component_of[parcel.spec.base], list(names)
@@ -65,41 +99,18 @@ def draw(
         "code": codes[components],
         "area": shapely.area(shapes),
     }
+    return Layer(shapes, columns, "Polygon")
+
+
+def _surround(site: Site, gridded_parcels: list[GriddedParcel], components: Column) -> Layer:
     west, south, east, north = site.boundary.bounds
     context = site.boundary.buffer(_CONTEXT * max(east - west, north - south)) - shapely.union_all(
         [g.shape for g in gridded_parcels]
     )
-    cover = shapely.intersection(site.topography, context)
+    cover = shapely.intersection(site.shapes("topography"), context)
     seen = shapely.area(cover) > 0
     surround = np.array([shapely.multipolygons(polygons_in(shape)) for shape in cover[seen]], object)
-    layers = [
-        Layer(
-            "site",
-            "MultiPolygon",
-            np.array([site.boundary], object),
-            {"north": np.array([site.north])},
-            [""],
-            {"": "#ffffff"},
-        ),
-        Layer(
-            "surround",
-            "MultiPolygon",
-            surround,
-            {"component": names[covering[seen]]},
-            list(names[covering[seen]]),
-            colours,
-            faint=True,
-        ),
-        Layer("components", "Polygon", shapes, columns, list(names[components]), colours),
-        *_assessment_layers(gridded_parcels, problem, design),
-    ]
-    palette = {entry.code: (name, entry.colour) for name, entry in legend.items()}
-    return Drawing(
-        layers,
-        raster=_raster(
-            gridded_parcels, [np.append(codes, NOTHING)[cover_map] for cover_map in design.cover_maps], palette
-        ),
-    )
+    return Layer(surround, {"component": components[seen]}, "MultiPolygon")
 
 
 def _vectorised(gridded: GriddedParcel, cover_map: Ints, base: int, names: list[str]) -> list[tuple[int, Shapes]]:
@@ -117,9 +128,7 @@ def _vectorised(gridded: GriddedParcel, cover_map: Ints, base: int, names: list[
     return found
 
 
-def _assessment_layers(
-    gridded_parcels: list[GriddedParcel], problem: LandscapeProblem, design: Landscape
-) -> list[Layer]:
+def _parcels(gridded_parcels: list[GriddedParcel], design: LandscapeDesign) -> Layer:
     shapes = np.array([gridded.shape for gridded in gridded_parcels], object)
     parcels = {
         "parcel": np.arange(len(gridded_parcels)) + 1,
@@ -128,25 +137,23 @@ def _assessment_layers(
         "grid_angle": np.degrees([gridded.grid.frame.angle for gridded in gridded_parcels]),
         "criteria_unmet": np.array([sum(not each.met for each in results) for results in design.results]),
     }
+    return Layer(shapes, parcels, "Polygon")
+
+
+def _criteria(gridded_parcels: list[GriddedParcel], fill: FillParcels, design: LandscapeDesign) -> Layer:
     owner = np.repeat(np.arange(len(gridded_parcels)), [len(results) for results in design.results])
     results = [result for results in design.results for result in results]
     words = [
-        in_words(f, problem.names, problem.parcels[p].instance_names)
-        for f, p in zip(results, owner.tolist(), strict=True)
+        in_words(f, fill.names, fill.parcels[p].instance_names) for f, p in zip(results, owner.tolist(), strict=True)
     ]
     criteria = dict(
         zip(("criterion", "wanted", "achieved"), np.array(words, object).reshape(-1, 3).T.copy(), strict=True)
     )
     criteria = {"parcel": owner + 1, **criteria, "met": np.array([result.met for result in results], bool)}
-    return [
-        Layer("parcels", "Polygon", shapes, parcels, [""] * len(shapes), {"": "none"}),
-        Layer("criteria", "Point", shapely.point_on_surface(shapes)[owner], criteria),
-    ]
+    return Layer(shapely.point_on_surface([each.shape for each in gridded_parcels])[owner], criteria, "Point")
 
 
-def _raster(
-    gridded_parcels: list[GriddedParcel], cover_maps: list[Ints], palette: dict[int, tuple[str, str]]
-) -> Raster | None:
+def _raster(gridded_parcels: list[GriddedParcel], cover_maps: list[Ints], classes: dict[int, str]) -> Raster | None:
     """On the grid of the largest parcel: its very cells, if the other parcels' line up with them."""
     main = max(gridded_parcels, key=lambda gridded: gridded.shape.area).grid
     corners = [
@@ -172,4 +179,5 @@ def _raster(
         on = gridded.grid.inside[row, column]
         values[at[on, 1], at[on, 0]] = cover_map[row[on], column[on]]
     (a, d), (b, e) = frame.vectors_out(np.array([(size, 0), (0, -size)])).tolist()
-    return Raster(values[None], (a, b, float(origin[0]), d, e, float(origin[1])), NOTHING, palette)
+    grid = Grid((len(values), values.shape[1]), (a, b, float(origin[0]), d, e, float(origin[1])), (size, size))
+    return Raster(values[None], grid, NOTHING, classes)

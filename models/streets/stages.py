@@ -1,4 +1,4 @@
-"""The streets problem: grow a layout from a seed, and measure it."""
+"""The stages that grow a layout from a seed, and give the evaluators its homes and uses."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,10 +8,14 @@ import shapely
 
 from townsmith.core.arrays import Bools, Floats
 from townsmith.core.errors import InputError
+from townsmith.core.frame import Frame
+from townsmith.core.plan import Layers, LayerSpec, Plan
 from townsmith.core.ranges import RangeSpace
 from townsmith.core.rng import new_rng
+from townsmith.core.stage import Stage
+from townsmith.evaluators.access.addresses import ADDRESSES, DESTINATIONS, Addresses, Destinations
 from townsmith.models.streets.baseline import best_grids, fill_with_lots
-from townsmith.models.streets.design import METRICS, StreetDesign, finish_design, measure_design, merge_designs
+from townsmith.models.streets.design import StreetDesign, finish_design, merge_designs
 from townsmith.models.streets.growth import OPERATORS, GrownLayout, StreetGrowth
 from townsmith.models.streets.large_uses import place_uses
 from townsmith.models.streets.neighbourhoods import Neighbourhood
@@ -22,9 +26,12 @@ _BEFORE_USES = 0.3
 """The share of the cycles after which there are streets enough to place large uses by."""
 
 
-@dataclass(frozen=True, eq=False)
-class StreetsProblem:
-    """Grows and measures designs for one site. It is sent to each worker."""
+DESIGN = LayerSpec("street_design", StreetDesign)
+
+
+@dataclass(eq=False)
+class GrowStreets(Stage):
+    """Grows streets and dwellings from the entries, and cuts their lots. Its genes are any settings that are ranges."""
 
     settings: StreetsSettings
     rules: LayoutRules
@@ -32,30 +39,23 @@ class StreetsProblem:
     neighbourhoods: Sequence[Neighbourhood]
     """The first is the largest, and takes the large uses."""
 
-    metrics = METRICS
+    genes: RangeSpace
 
-    @property
-    def space(self) -> RangeSpace:
-        """The settings that are given as ranges. With none, designs differ by seed alone."""
-        return RangeSpace.of(self.settings)
+    adds = (DESIGN,)
 
     def warm_up(self) -> None:
         """Compile or load the kernels, by growing for one cycle."""
         first = self.neighbourhoods[0]
         StreetGrowth(first.tables, first.first_streets, new_rng(0)).run(np.ones(len(OPERATORS), np.int64), np.zeros(1))
 
-    def develop(self, genome: Floats, seed: int) -> StreetDesign:
-        """Grow every neighbourhood, with the genome's values for the settings that are ranges."""
-        settings = self.settings.model_copy(update=self.space.named(genome))
-        return merge_designs([self._grow(each, settings, seed) for each in self.neighbourhoods], self.land)
+    def develop(self, plan: Plan, genes: Floats, seed: int) -> Layers:
+        """Every neighbourhood grows by itself."""
+        settings = self.settings.model_copy(update=self.genes.named(genes))
+        return {DESIGN: merge_designs([self._grow(each, settings, seed) for each in self.neighbourhoods], self.land)}
 
-    def measure(self, design: StreetDesign) -> dict[str, float | None]:
-        """The fitness and each of `metrics`."""
-        return measure_design(design)
-
-    def baseline(self) -> StreetDesign:
+    def best_grid(self) -> Layers:
         """The fittest regular grid."""
-        return merge_designs([self._best_grid(each) for each in self.neighbourhoods], self.land)
+        return {DESIGN: merge_designs([self._best_grid(each) for each in self.neighbourhoods], self.land)}
 
     def _grow(self, neighbourhood: Neighbourhood, settings: StreetsSettings, seed: int) -> StreetDesign:
         rates = np.array([settings.add_cells, settings.add_dwellings, settings.links, settings.cuts])
@@ -94,7 +94,25 @@ class StreetsProblem:
             raise InputError(
                 "No regular grid fits this site and joins its entries and locked streets, so there is no baseline."
             )
-        return max(designs, key=lambda design: measure_design(design)["fitness"] or 0)
+        return max(designs, key=lambda design: design.fitness)
 
     def _uses_of(self, neighbourhood: Neighbourhood) -> list[LargeUse]:
         return self.settings.uses if neighbourhood is self.neighbourhoods[0] else []
+
+
+@dataclass(eq=False)
+class ListAddresses(Stage):
+    """The design's streets, dwellings and large uses, as walks are measured on them."""
+
+    frame: Frame
+
+    needs, adds = (DESIGN,), (ADDRESSES, DESTINATIONS)
+
+    def develop(self, plan: Plan, genes: None, seed: int) -> Layers:
+        """Each dwelling has its node already."""
+        design = plan[DESIGN]
+        plots, names = (np.array([getattr(use, part) for use in design.uses], object) for part in ("plot", "name"))
+        return {
+            ADDRESSES: Addresses(design.network, self.frame, design.entry, design.dwellings, design.node_of),
+            DESTINATIONS: Destinations(plots, names),
+        }
