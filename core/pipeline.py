@@ -123,7 +123,7 @@ class Pipeline:
 
 
 def _detailed_layer(evaluator: Evaluator, plan: Plan, name: str) -> Layers:
-    details = plan.remembered(("details", id(evaluator)), evaluator.details)
+    details = plan.remembered(evaluator.details)
     if name not in details:
         return {name: plan[name]} if name in plan else {name: None}
     detail = details[name]

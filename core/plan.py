@@ -88,11 +88,11 @@ class Plan:
         """The layers' names, from the ground up."""
         return (spec.name for spec in specs_in(self))
 
-    def remembered(self, owner: Hashable, compute: Callable[["Plan"], _Held]) -> _Held:
+    def remembered(self, compute: Callable[["Plan"], _Held]) -> _Held:
         """`compute(plan)`, worked out once for this design. An evaluator's `measure` and `details` can so share it."""
-        if owner not in self._remembered:
-            self._remembered[owner] = compute(self)
-        return cast(_Held, self._remembered[owner])
+        if compute not in self._remembered:
+            self._remembered[compute] = compute(self)
+        return cast(_Held, self._remembered[compute])
 
 
 def extended(plan: Plan, adds: Iterable[LayerKey], build: Callable[[], Layers], *, same_design: bool = False) -> Plan:

@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from townsmith.core.plan import LayerKey, Layers, Plan
@@ -44,11 +43,9 @@ class Stage(ABC):
         """Compile or load whatever the first design would otherwise wait for. It runs once on each worker."""
 
 
-@dataclass(eq=False)
 class _Derived(Stage):
-    needs: Sequence[LayerKey]
-    adds: Sequence[LayerKey]
-    build: Callable[[Plan], object]
+    def __init__(self, needs: Sequence[LayerKey], key: LayerKey, build: Callable[[Plan], object]) -> None:
+        self.needs, self.adds, self.build = needs, (key,), build
 
     def develop(self, plan: Plan, genes: None, seed: int) -> Layers:
         return {self.adds[0]: self.build(plan)}
@@ -56,4 +53,4 @@ class _Derived(Stage):
 
 def derived_layers(needs: Sequence[LayerKey], builders: Mapping[Any, Callable[[Plan], object]]) -> list[Stage]:
     """A stage for each layer that is only another form of what the plan holds, such as the shapes of its arrays."""
-    return [_Derived(needs, (key,), build) for key, build in builders.items()]
+    return [_Derived(needs, key, build) for key, build in builders.items()]

@@ -13,11 +13,20 @@ from pydantic.fields import FieldInfo
 from townsmith.core.goals import Bounds, Objective
 from townsmith.core.resources import Resources
 from townsmith.core.settings import Settings
+from townsmith.evaluators import EVALUATORS
+from townsmith.evaluators.access.evaluators import WalkSettings
+from townsmith.evaluators.daylight.neighbours import NeighbourSettings
+from townsmith.evaluators.daylight.sun import SunSettings
+from townsmith.evaluators.views.evaluator import ViewSettings
+from townsmith.files import sources
+from townsmith.files.inputs import STANDARD_LAYERS
+from townsmith.files.site_reading import site_schema
+from townsmith.models import MODELS
 from townsmith.models.growth.settings import GrowthSettings, Intervention
 from townsmith.models.landscape.settings import Example, LandscapeSettings
 from townsmith.models.massing.settings import MassingSettings
 from townsmith.models.massing.typology_settings import Typology
-from townsmith.models.regeneration.settings import Homes, Need, RegenerationSettings, Service
+from townsmith.models.regeneration.settings import Housing, Need, RegenerationSettings, Service
 from townsmith.models.streets.settings import LargeUse, StreetsSettings
 from townsmith.optimisers import OPTIMISERS
 from townsmith.optimisers.mating import MatingSettings
@@ -28,13 +37,13 @@ from townsmith.study.sweep_cases import SweepSettings
 
 TABLES: dict[str, type[Settings]] = {
     "## Top level": schema.Outline,
-    "## Site": schema.SiteSettings,
-    "### Any layer": schema.Source,
-    "### `buildings` and `height_limits`": schema.BuildingSource,
-    "### `topography`": schema.ClassedSource,
-    "### `deprivation`": schema.RankedSource,
-    "### Rasters": schema.RasterSource,
-    "### Land-use maps": schema.MapSource,
+    "## Site": site_schema(),
+    "### Any layer": sources.Source,
+    "### `buildings` and `height_limits`": sources.BuildingSource,
+    "### `topography`": sources.ClassedSource,
+    "### `deprivation`": sources.RankedSource,
+    "### Rasters": sources.RasterSource,
+    "### Land-use maps": sources.MapSource,
     "## Massing": MassingSettings,
     "### Each of `typologies`": Typology,
     "## Streets": StreetsSettings,
@@ -44,7 +53,7 @@ TABLES: dict[str, type[Settings]] = {
     "## Regeneration": RegenerationSettings,
     "### Each use in `programme`": Need,
     "### Services": Service,
-    "### `residential`": Homes,
+    "### `residential`": Housing,
     "## Growth": GrowthSettings,
     "### Each intervention": Intervention,
     "## Optimiser": OptimiserSettings,
@@ -54,6 +63,11 @@ TABLES: dict[str, type[Settings]] = {
     **{f"### `{kind}`": pkgutil.resolve_name(home) for kind, home in OPTIMISERS.items() if kind != "random"},
     "## Each objective": Objective,
     "## Each constraint": Bounds,
+    "## Measures\n\nEach is a table such as `[measures.daylight]`. [Measures](measures.md) says what they give.\n\n"
+    "### `daylight` and `park_sun`": SunSettings,
+    "### `neighbours`": NeighbourSettings,
+    "### `views`": ViewSettings,
+    "### `walks`": WalkSettings,
     "## Resources": Resources,
     "## Sweep": SweepSettings,
 }
@@ -65,8 +79,11 @@ angles in degrees. A key marked † may be a range, such as `[0.1, 0.5]`, which 
 
 def rows(table: type[Settings]) -> Iterator[str]:
     """Inherited keys are left to the parent's table, unless their default differs."""
-    inherited = {key: field for parent in table.__bases__ for key, field in parent.model_fields.items()}
-    meanings = docstrings(table)
+    if table is site_schema():
+        inherited, meanings = {}, docstrings(sources.SiteOptions) | {key: about(key) for key in STANDARD_LAYERS}
+    else:
+        inherited = {key: field for parent in table.__bases__ for key, field in parent.model_fields.items()}
+        meanings = docstrings(table)
     for key, field in table.model_fields.items():
         if key == "kind" or (key in inherited and inherited[key].default == field.default):
             continue
@@ -75,6 +92,14 @@ def rows(table: type[Settings]) -> Iterator[str]:
         meaning = "" if key in inherited else " ".join(meanings[key].split())
         mark = " †" * (field.annotation == float | tuple[float, float])
         yield f"| `{key}`{mark} | {default(field)} | {allowed(field)} | {meaning} |"
+
+
+def about(layer: str) -> str:
+    """An input layer's meaning, and the models and measures that declare it."""
+    readers = [
+        f"`{name}`" for name, home in (MODELS | EVALUATORS).items() if layer in pkgutil.resolve_name(home).inputs
+    ]
+    return f"{STANDARD_LAYERS[layer].meaning} Read by {', '.join(readers)}."
 
 
 def docstrings(table: type[Settings]) -> dict[str, str]:

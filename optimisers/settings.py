@@ -28,7 +28,7 @@ class OptimiserSettings(Settings):
     population: int = Field(200, ge=1, le=100_000)
     """Of each island. A kind or a model may have its own default, which `check` shows."""
     generations: int = Field(300, ge=1, le=ENDLESS)
-    """Likewise."""
+    """The most to run. A kind or a model may have its own default, which `check` shows."""
     evaluations: int | None = Field(None, ge=1)
     """Stop after this many designs."""
     seconds: float | None = Field(None, gt=0)

@@ -125,8 +125,8 @@ def built(plan: Plan, prepared: PreparedStudy) -> Plan:
             raise
         except Exception as error:
             raise InputError(
-                f'{prepared.study.name}: the layer "{spec.name}" could not be drawn: {describe(error)}. Check the stage '
-                "or evaluator that adds it. A layer that is not of shapes needs a LayerSpec."
+                f'{prepared.study.name}: the layer "{spec.name}" could not be drawn: {describe(error)}. Check the '
+                "stage or evaluator that adds it. A layer that is not of shapes needs a LayerSpec."
             ) from error
     return extended(plan, layers, lambda: layers, same_design=True)
 

@@ -115,8 +115,8 @@ def _require_same(sweep: SweepFolder, given: SweepRecord) -> None:
     found += [f"the seed {seed} is gone" for seed in stored.seeds if seed not in given.seeds]
     if found:
         raise InputError(
-            f"{sweep.store.location}: holds a different sweep, and is left as it is:{listed(found)}\nUndo that, or name a "
-            "new folder."
+            f"{sweep.store.location}: holds a different sweep, and is left as it is:{listed(found)}\nUndo that, "
+            "or name a new folder."
         )
 
 

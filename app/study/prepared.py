@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 
 from townsmith.core.criteria import Criteria
 from townsmith.core.errors import InputError, about, suggest
@@ -30,7 +31,7 @@ from townsmith.study.assembly import stages_for
 from townsmith.study.context import StudyFiles
 from townsmith.study.founders import decoded_founders
 from townsmith.study.loading import optimiser_settings
-from townsmith.study.measures import Chosen, choose_evaluators
+from townsmith.study.measures import Chosen, choose_evaluators, is_evaluator
 from townsmith.study.plain_code import PlainModel
 from townsmith.study.plugins import users_code
 from townsmith.study.schema import Study
@@ -135,7 +136,8 @@ def pipeline_of(
     stages: Sequence[Stage], own: Sequence[Evaluator | str], study: Study, model: Model, site: Site | None
 ) -> tuple[Pipeline, Chosen]:
     """Some of a model's stages and evaluators, with the study's further evaluators and its criteria."""
-    _require_inputs(study, *(study.measures.makers[name] for name in (*study.measures.tables, *study.measures.last)))
+    named = (study.measures.makers[name] for name in (*study.measures.tables, *study.measures.last))
+    _require_inputs(study, *filter(is_evaluator, named))
     chosen = choose_evaluators(own, model.measures, study.measures, study.wanted, site, study.plugins)
     _require_inputs(study, *map(type, chosen.by_key.values()))
     with about(f'model.kind "{study.kind}"'):
@@ -156,10 +158,9 @@ def styles_of(study: Study, model: Model, evaluators: Iterable[Evaluator]) -> St
     return {**styles, **model.styles}
 
 
-def _require_inputs(study: Study, *readers: object) -> None:
+def _require_inputs(study: Study, *readers: type[Model] | type[Evaluator]) -> None:
     given = {} if study.site is None else study.site.sources()
-    inputs: list[Iterable[object]] = [getattr(reader, "inputs", ()) for reader in readers]
-    for layer in (layer for own in inputs for layer in own):
+    for layer in chain.from_iterable(reader.inputs for reader in readers):
         if isinstance(layer, InputLayer) and layer.required and layer.name not in given:
             example = f'{layer.name} = "{layer.name}.{"tif" if layer.geometry == "raster" else "gpkg"}"'
             raise InputError(f"site.{layer.name} is missing. Add it under [site], such as {example}. {layer.meaning}")
@@ -171,7 +172,11 @@ def _require_metrics(study: Study, pipeline: Pipeline) -> None:
     has_fitness = any(metric.name == "fitness" for each in pipeline.evaluators for metric in each.metrics or ())
     known = [*(["fitness"] if has_fitness else []), *pipeline.metrics]
     features = (study.optimiser.features_and_bins or [()])[0]
-    named = {"objectives": study.objectives, "constraints": study.constraints, "optimiser.features": features}
+    named: dict[str, Iterable[str]] = {
+        "objectives": study.objectives,
+        "constraints": study.constraints,
+        "optimiser.features": features,
+    }
     for key, names in named.items():
         for name in (name for name in names if name not in known):
             raise InputError(f'{key} names "{name}", which this study does not measure. {suggest(name, known)}')

@@ -91,7 +91,7 @@ class HomeWalks(Evaluator):
         """A use that the plan lacks has no metrics. Homes with no route make it infeasible, and are left out."""
         found: dict[str, float | None] = dict.fromkeys(metric.name for metric in self.metrics)
         violations, everything = [], []
-        for use, walks in plan.remembered(self, self._walks).items():
+        for use, walks in plan.remembered(self._walks).items():
             if cut_off := int(np.isinf(walks).sum()):
                 violations.append(f"walk_{use}: {cut_off:,} homes have no route along the streets")
             if len(walks := walks[np.isfinite(walks)]):
@@ -105,7 +105,7 @@ class HomeWalks(Evaluator):
         """A point for each home, with its walk to each use."""
         import shapely
 
-        addresses, walks = plan[ADDRESSES], plan.remembered(self, self._walks)
+        addresses, walks = plan[ADDRESSES], plan.remembered(self._walks)
         columns = {f"walk_{use}": np.where(np.isfinite(each), each, np.nan) for use, each in walks.items()}
         return {"walks": Layer(shapely.points(addresses.frame.points_out(addresses.homes)), columns, "Point")}
 

@@ -84,7 +84,7 @@ class Daylight(Evaluator):
         outlooks = plan[OUTLOOKS]
         if not outlooks.units:
             return dict.fromkeys(metric.name for metric in self.metrics)
-        light = plan.remembered(self, self._light)
+        light = plan.remembered(self._light)
         best = outlooks.best(light.vsc)
         mean, worst = mean_and_worst_quarter(best / _MOST_VSC)
         found = {"share_vsc_27": float((best >= GOOD_VSC).mean())}
@@ -97,7 +97,7 @@ class Daylight(Evaluator):
 
     def details(self, plan: Plan) -> Details:
         """`vsc` and `sun_hours`, for each facade and each dwelling."""
-        light = plan.remembered(self, self._light)._asdict()
+        light = plan.remembered(self._light)._asdict()
         facades = {name: values.astype(float) for name, values in light.items() if values is not None}
         units = {name: plan[OUTLOOKS].best(values).astype(float) for name, values in facades.items()}
         return {"units": units, "facades": facades}

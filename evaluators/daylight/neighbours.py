@@ -73,13 +73,13 @@ class NeighboursDaylight(Evaluator):
 
     def measure(self, plan: Plan, metrics: MetricValues) -> MetricValues:
         """With no neighbours, each metric is 0."""
-        after, count = plan.remembered(self, self._after), max(len(self._before), 1)
+        after, count = plan.remembered(self._after), max(len(self._before), 1)
         harmed, lost = int(_are_harmed(self._before, after).sum()), float((self._before - after).sum(dtype=float))
         return {"harmed_facades": harmed, "harmed_share": harmed / count, "neighbour_vsc_loss": lost / count}
 
     def details(self, plan: Plan) -> Details:
         """A point for each window, with its VSC before and after."""
-        (points, normals), after = viewpoints(self._windows), plan.remembered(self, self._after)
+        (points, normals), after = viewpoints(self._windows), plan.remembered(self._after)
         normal_x, normal_y = self._frame.vectors_out(normals).T
         columns = {"normal_x": normal_x, "normal_y": normal_y, "vsc_before": self._before.astype(float)}
         columns |= {"vsc": after.astype(float), "harmed": _are_harmed(self._before, after)}

@@ -49,7 +49,7 @@ class ParkSun(Evaluator):
 
     def measure(self, plan: Plan, metrics: MetricValues) -> MetricValues:
         """A plan with no park has neither metric."""
-        if (hours := plan.remembered(self, self._hours)) is None:
+        if (hours := plan.remembered(self._hours)) is None:
             return {}
         areas = np.concatenate([self._fixed.areas, plan[PARK_POINTS].areas])
         share, mean = (float(np.average(values, weights=areas)) for values in (hours >= PARK_HOURS, hours))
@@ -57,7 +57,7 @@ class ParkSun(Evaluator):
 
     def details(self, plan: Plan) -> Details:
         """The points, each with its `sun_hours`."""
-        shapes, hours = placed(self._frame, self._datum, self._points(plan)), plan.remembered(self, self._hours)
+        shapes, hours = placed(self._frame, self._datum, self._points(plan)), plan.remembered(self._hours)
         return {"park_sun": Layer(shapes, {"sun_hours": np.nan if hours is None else hours}, "Point Z")}
 
     def warm_up(self) -> None:

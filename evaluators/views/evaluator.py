@@ -80,7 +80,7 @@ class Views(Evaluator):
 
     def scores(self, plan: Plan) -> ViewScores:
         """They are worked out once for a design, however many ask."""
-        return plan.remembered(self, self._scores)
+        return plan.remembered(self._scores)
 
     def measure(self, plan: Plan, metrics: MetricValues) -> MetricValues:
         """A plan with no dwellings has none of the metrics."""

@@ -70,8 +70,8 @@ class Growth(Model):
         spans = np.diff([start_map.year for start_map in starts]).tolist()
         if latest.uses.size * (max([years, *spans]) + 1) > _MOST_CELL_YEARS:
             raise InputError(
-                f"{latest.uses.size:,} cells for {max([years, *spans])} years is more than {_MOST_CELL_YEARS:,} in all. "
-                "Raise site.cell_size, give a smaller site.boundary, or lower model.years."
+                f"{latest.uses.size:,} cells for {max([years, *spans])} years is more than {_MOST_CELL_YEARS:,} in "
+                "all. Raise site.cell_size, give a smaller site.boundary, or lower model.years."
             )
         cells: dict[str | None, list[Ints | None]] = {}
         for name, listed in [(None, settings.interventions), *settings.scenarios.items()]:

@@ -63,7 +63,7 @@ def divide(local: MassingSite, settings: MassingSettings) -> Land:
             assumptions.append(f"Parcels over {_LARGEST_PARCEL / 1e4:g} ha are cut by a street grid: {large}.")
     elif settings.subdivision == "map":
         # Halving leaves a side between 0.4 and 1 times the limit.
-        limit = 1.45 * (settings.parcel_size + settings.street_width)
+        limit = 1.45 * (grid[0] + grid[1])
         ratios = seeded_ratios(settings.subdivision_seed)
         pieces = list(subdivide(boundary, settings.street_width, limit, limit, ratios).blocks)
         assumptions.append("No parcels were given, so the site is halved by streets, inside a perimeter street.")

@@ -38,7 +38,7 @@ class Location(Evaluator):
 
     def scores(self, plan: Plan) -> Floats | None:
         """For each dwelling."""
-        return plan.remembered(self, self._scores)
+        return plan.remembered(self._scores)
 
     def measure(self, plan: Plan, metrics: MetricValues) -> MetricValues:
         """The mean, and that of the worst quarter."""

@@ -63,7 +63,8 @@ class Regeneration(Model):
         facts = [
             f"Lots: {len(lot_table.area):,} of {lot_table.area.min():,.0f} to {lot_table.area.max():,.0f} m², in "
             f"{len(lot_table.block_middle):,} blocks.",
-            f"Programme: {counts}. It needs at least {needed / 1e4:,.1f} of their {lot_table.area.sum() / 1e4:,.1f} ha.",
+            f"Programme: {counts}. It needs at least {needed / 1e4:,.1f} of their "
+            f"{lot_table.area.sum() / 1e4:,.1f} ha.",
             f"Order of placing: {', '.join(order)}, homes.",
             *([f"Nearest areas: {', '.join(each.code for each in deprivation.neighbours)}."] if deprivation else []),
         ]

@@ -44,8 +44,10 @@ class Streets(Model):
         filled = settings.model_copy(update={**rules._asdict(), "cycles": settings.cycles or cycles})
 
         self.facts = [
-            f"Land to lay out: {area / 1e4:,.1f} ha. Entries: {sum(each.lattice.entry.sum() for each in neighbourhoods)}. "
-            f"Streets run at {np.degrees(survey.frame.angle):.1f}° to the x axis, in steps of {45 if diagonals else 90}°.",
+            f"Land to lay out: {area / 1e4:,.1f} ha. "
+            f"Entries: {sum(each.lattice.entry.sum() for each in neighbourhoods)}. "
+            f"Streets run at {np.degrees(survey.frame.angle):.1f}° to the x axis, "
+            f"in steps of {45 if diagonals else 90}°.",
             f"Lots: aiming at {rules.lot_area:,g} m², and at least {rules.min_lot_area:,g} m² with "
             f"{rules.min_frontage:g} m "
             "of frontage.",

@@ -60,11 +60,11 @@ class StreetsSettings(Settings):
     add_cells: Rate = 100
     """Firings of that operator in a cycle. The four defaults are the paper's."""
     add_dwellings: Rate = 300
-    """Likewise."""
+    """Times in a cycle that a dwelling is added."""
     links: Rate = 40
-    """Likewise."""
+    """Times in a cycle that a link is tried."""
     cuts: Rate = 20
-    """Likewise."""
+    """Times in a cycle that a cut is tried."""
     cycles: int | None = Field(None, ge=1, le=10_000_000)
     """More give better plans. By default 7 for each `lot_area` of land, from 500 to 10,000."""
     patience: int | None = Field(None, ge=1)

@@ -9,7 +9,8 @@ import pytest
 
 from townsmith.core import fingerprint, numba_internals
 
-CODE = "from townsmith.evaluators.access.location import *; print(proximity(np.zeros(1), np.ones(1), np.zeros((1, 4)), 4.0))"
+CODE = "from townsmith.evaluators.access.location import *\n"
+CODE += "print(proximity(np.zeros(1), np.ones(1), np.zeros((1, 4)), 4.0))"
 
 
 def run_kernel(cache):

@@ -133,7 +133,7 @@ def main_roads(reader: LayerReader) -> Features | None:
 
 
 def read_roads(reader: LayerReader) -> Layer | None:
-    """As polygons of their full width. For a model that reads a `network`, they are to walk on, and are read as that."""
+    """As polygons of their full width. A model that reads a `network` gets them as that, to walk on."""
     if "network" in reader.wanted or (layer := main_roads(reader)) is None:
         return None
     shapes = shapely.force_2d(layer.shapes)

@@ -65,7 +65,9 @@ class Gallery:
 
 
 def export_command(run: StoredRun, design: object) -> str:
-    return f"townsmith export {shlex.quote(run.folder.store.location.partition('?')[0])} --design {design} --to design-{design}.gpkg"
+    """For a shell. A bucket's options are left out, because they may hold a secret."""
+    location = shlex.quote(run.folder.store.location.partition("?")[0])
+    return f"townsmith export {location} --design {design} --to design-{design}.gpkg"
 
 
 def compressed(value: Any) -> str:
