@@ -24,13 +24,14 @@ bench: $(VENV)/installed-test
 docs: $(VENV)/installed
 	$(BIN)/python docs/write_settings.py > docs/settings.md
 
-# mypy cannot follow the folder mapping of pyproject.toml, so it is shown the package as installed.
+# mypy and import-linter cannot follow the folder mapping of pyproject.toml, so they are shown the package as installed.
 lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	rm -rf build/typed && mkdir -p build/typed
 	cp -R app build/typed/townsmith && cp -R cluster core evaluators models optimisers build/typed/townsmith/
 	cd build/typed && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache townsmith
+	cd build/typed && $(abspath $(BIN))/lint-imports --config ../../pyproject.toml --no-cache
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -1,7 +1,14 @@
 """Generative urban design: evolve thousands of designs for a real site, on a laptop or a cluster.
 
+>>> run = townsmith.run("quayside", "runs/quayside")
+>>> run.export("plan.gpkg")
+
+A study names a site, a model and a search. The model's stages develop each genome into a plan, evaluators measure it,
+and the results land in a run folder.
+
 The names in `__all__` are the public interface. Each is imported on first use, so that `--help` and the workers
-load nothing that they do not need.
+load nothing that they do not need. The application is in layers, each of which imports only those before it: `files`,
+`study`, `store`, `engine`, `render`, `api` and `cli`.
 """
 
 import logging
@@ -35,7 +42,7 @@ if TYPE_CHECKING:
     from townsmith.core.style import Style
     from townsmith.core.workplace import scratch
     from townsmith.engine.events import Event
-    from townsmith.models.abilities import Findings, Scheme
+    from townsmith.models.abilities import Findings, FormBasedCode, Scheme
     from townsmith.models.model import Baseline, Model
     from townsmith.optimisers.own_search import Result
     from townsmith.optimisers.search_space import SearchSpace
@@ -52,6 +59,7 @@ __all__ = [
     "Evaluator",
     "Event",
     "Findings",
+    "FormBasedCode",
     "InputError",
     "InputLayer",
     "Integer",
@@ -112,7 +120,7 @@ _HOMES = {
     "core.site": ("Site",),
     "core.stage": ("Stage",),
     "core.style": ("Style",),
-    "models.abilities": ("Findings", "Scheme"),
+    "models.abilities": ("Findings", "FormBasedCode", "Scheme"),
     "models.model": ("Baseline", "Model"),
     "core.cppn": ("CppnSpace",),
     "core.errors": ("InputError", "TownsmithError"),

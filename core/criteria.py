@@ -10,6 +10,8 @@ from townsmith.core.metrics import Metric, fitness_metric
 from townsmith.core.protocols import Evaluation, MetricValue
 
 _VIOLATION = Metric(VIOLATION, meaning="How far it is beyond its constraints, as shares of their limits.", goal="min")
+_AN_OBJECTIVE = 100
+"""The priority of a metric that the study searches for."""
 _UNMEASURED = 1e6
 """The violation of a constraint whose metric has no value."""
 
@@ -28,12 +30,14 @@ class Criteria:
         return self.goals.columns[0] != "fitness"
 
     def described(self, metrics: Mapping[str, Metric]) -> list[Metric]:
-        """The evaluators' metrics, and those that `judge` adds."""
+        """The evaluators' metrics, and those that `judge` adds. Objectives come first among the headlines."""
         described = dict(metrics)
         if self._replaces_fitness:
             own = metrics.get("fitness", Metric("fitness"))
             described["fitness"] = fitness_metric("The first objective, negated if it is to be minimised.")
             described[MODEL_FITNESS] = replace(own, name=MODEL_FITNESS, label="The model's own fitness")
+        for name in described.keys() & self.goals.columns:
+            described[name] = replace(described[name], priority=_AN_OBJECTIVE)
         return [*described.values(), *([_VIOLATION] if self.constraints else [])]
 
     def judge(self, evaluation: Evaluation, declared: bool) -> Evaluation:

@@ -45,6 +45,7 @@ class Function(NamedTuple):
     """Arguments that follow each call's own."""
 
     def warm_up(self) -> None:
+        """Lets a function that has a `warm_up` of its own run it."""
         warm_up(self.function)
 
 

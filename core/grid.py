@@ -24,10 +24,12 @@ class Grid(NamedTuple):
         return (a * north - d * east) / area, (e * east - b * north) / area
 
     def point_at(self, row: Floats, column: Floats) -> tuple[Floats, Floats]:
+        """The x and y at a row and column, in fractions of a cell from the grid's corner."""
         a, b, c, d, e, f = self.transform
         return a * column + b * row + c, d * column + e * row + f
 
     def corners(self) -> Floats:
+        """(4, 2): its outline."""
         return np.column_stack(
             self.point_at(np.array([0, 1, 1, 0]) * self.shape[0], np.array([0, 0, 1, 1]) * self.shape[1])
         )

@@ -9,6 +9,8 @@ from townsmith.core.compiled import inlined
 
 
 class Lists(NamedTuple):
+    """Owner n has the `items` from `first[n]` up to `first[n + 1]`."""
+
     first: Ints
     items: Ints
 
@@ -31,4 +33,5 @@ def mutual_lists(pairs: Ints, count: int) -> Lists:
 
 @inlined
 def listed(lists: Lists, owner: int) -> Ints:
+    """One owner's items, without copying them."""
     return lists.items[lists.first[owner] : lists.first[owner + 1]]

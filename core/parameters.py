@@ -135,13 +135,16 @@ class MixedSpace(RangeSpace):
         return cls({name: ends_of(each) for name, each in parameters.items()}, dict(parameters))
 
     def random(self, rng: np.random.Generator) -> Floats:
+        """Each parameter is drawn evenly, on its own scale."""
         return self.from_unit(rng.random(len(self.bounds)))
 
     def named(self, genome: Floats) -> dict[str, Any]:
+        """Whole numbers and options as themselves."""
         pairs = zip(self.parameters.items(), genome.tolist(), strict=True)
         return {name: value_of(parameter, number) for (name, parameter), number in pairs}
 
     def decode(self, text: str) -> Floats:
+        """Raises `ValueError` if it has other parameters."""
         values = json.loads(text)
         if values.keys() != self.parameters.keys():
             raise ValueError("the genome has other parameters")
@@ -152,10 +155,12 @@ class MixedSpace(RangeSpace):
         return np.array(list(numbers), float)
 
     def to_unit(self, genomes: Floats) -> Floats:
+        """As points in a cube from 0 to 1, with logarithmic parameters spread evenly."""
         is_log, _, start, end = self._scales()
         return (np.log(genomes, where=is_log, out=genomes.astype(float)) - start) / (end - start)
 
     def from_unit(self, points: Floats) -> Floats:
+        """The nearest genomes to points in that cube."""
         is_log, is_whole, start, end = self._scales()
         straight = start + points * (end - start)
         numbers = np.exp(straight, where=is_log, out=straight)

@@ -59,12 +59,19 @@ class Pipeline:
         return self._finished(plan)
 
     def complete(self, given: Layers) -> Plan:
-        """The plan of a design that has no genome, such as a baseline. Its layers stand in for the stages' own."""
-        plan, names = Plan(given), set(map(name_of, given))
+        """The plan of a design that has no genome, such as a baseline.
+
+        Each given layer stands in for that of the first stage that adds it. Stages with genes do not run.
+        """
+        waiting = set(map(name_of, given))
+        added = {name_of(key) for stage in self.stages for key in stage.adds}
+        plan = Plan({key: held for key, held in given.items() if name_of(key) not in added})
         for stage in self.stages:
-            wanted = [key for key in stage.adds if name_of(key) not in names]
-            if wanted and stage.genes is None:
-                plan = extended(plan, wanted, partial(stage.develop, plan, None, 0))
+            own = partial(stage.develop, plan, None, 0)
+            if stage.genes is None:
+                plan = extended(plan, stage.adds, own)
+            plan = extended(plan, [key for key in stage.adds if name_of(key) in waiting], lambda: given)
+            waiting -= set(map(name_of, stage.adds))
         return self._finished(plan)
 
     def measure(self, design: Plan) -> Evaluation:

@@ -96,12 +96,15 @@ class SeedOnly:
     """The space of a model that has no genome: its candidates differ by seed alone."""
 
     def random(self, rng: np.random.Generator) -> None:
+        """There is nothing to draw."""
         return None
 
     def encode(self, genome: None) -> str:
+        """JSON's null."""
         return "null"
 
     def decode(self, text: str) -> None:
+        """Always None."""
         return None
 
 

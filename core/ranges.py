@@ -90,10 +90,13 @@ class VectorSpace(RangeSpace):
         return cls(dict.fromkeys(map(str, range(size)), (0.0, 1.0)))
 
     def random(self, rng: np.random.Generator) -> Floats:
+        """Each number is drawn evenly."""
         return rng.uniform(*np.array(list(self.bounds.values())).T)
 
     def encode(self, genome: Floats) -> str:
+        """As a JSON list."""
         return exact_json(genome.tolist())
 
     def decode(self, text: str) -> Floats:
+        """The genome that `encode` wrote."""
         return np.array(json.loads(text), float).reshape(len(self.bounds))

@@ -16,7 +16,7 @@ from townsmith.core.plan import ANY_LAYER, Layers, LayerSpec, Plan, specs_in
 from townsmith.core.shapes import lines_in, polygons_in
 from townsmith.core.site import LocalSite, Site
 from townsmith.core.stage import Stage
-from townsmith.core.street_network import StreetNetwork
+from townsmith.core.street_network import StreetNetwork, StreetPositions, connected_pieces
 from townsmith.evaluators.access.addresses import ADDRESSES, DESTINATIONS, Addresses, Destinations
 from townsmith.evaluators.plan_layers import (
     OUTLOOKS,
@@ -36,7 +36,7 @@ _PARK_USES = ("park", "open_space")
 _STOREY = 3.0
 _HOUSE_AREA, _HOUSE_STOREYS = 300.0, 3
 """A building with no larger a footprint, and no more storeys, is one dwelling."""
-_AT_THE_EDGE = 2.0
+_AT_THE_EDGE, _TOUCHING = 2.0, 1e-3
 
 
 class _Solids(NamedTuple):
@@ -205,13 +205,21 @@ class FindAddresses(_FromShapes):
 
 
 def network_of(lines: Shapes) -> StreetNetwork:
-    """Lines join wherever they cross, or come within a millimetre. Raises `ValueError` if there are none."""
+    """Lines join wherever they cross, or end within a millimetre of another. Raises `ValueError` if there are none."""
     if not len(lines := lines_in(shapely.force_2d(lines))):
         raise ValueError("there are no streets to walk along. They are centre lines")
-    joined = shapely.union_all(lines)
-    return StreetNetwork.from_lines(
-        lines_in(shapely.union_all(lines_in(shapely.snap(joined, joined, 1e-3)), grid_size=1e-6))
-    )
+    network = StreetNetwork.from_lines(lines_in(shapely.union_all(lines)))
+    ends = np.flatnonzero(network.degrees == 1)
+    points, lines = shapely.points(network.points[ends]), network.lines()
+    end, street = shapely.STRtree(lines).query(points, "dwithin", distance=_TOUCHING)
+    apart = (network.streets[street] != ends[end, None]).all(axis=1)
+    end, street = end[apart], street[apart]
+    positions = StreetPositions(street, shapely.line_locate_point(lines[street], points[end]))
+    network, nodes = network.divided_at(positions)
+    # Nodes that are to be one all take the number of the first of them.
+    group = connected_pieces(np.column_stack([ends[end], nodes]), len(network.points))
+    streets = np.sort(np.unique(group, return_index=True)[1][group][network.streets], axis=1)
+    return StreetNetwork(network.points, np.unique(streets[streets[:, 0] != streets[:, 1]], axis=0))
 
 
 class FindDestinations(_FromShapes):

@@ -37,7 +37,9 @@ class Wording:
         if (unit := self.of(name).unit) == SHARE:
             return f"{value:.1%}"
         number = f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
-        return f"{number} {unit}" if unit and not self.scale(name) else number
+        if not unit or self.scale(name):
+            return number
+        return number + unit if unit == "°" else f"{number} {unit}"
 
 
 class Figures(NamedTuple):

@@ -74,6 +74,11 @@ def _maker(key: str, name: str, plugins: Plugins, prefer_installed: bool = False
     return plugins.load(key, name, EVALUATOR_GROUP)
 
 
+def registered_metrics() -> set[str]:
+    """Those that a study can have measured just by naming them, if its plans have the layers."""
+    return {metric.name for _, kind in _registered() for metric in kind.metrics or ()}
+
+
 def _registered() -> Iterator[tuple[str, type[Evaluator]]]:
     """An installed one that cannot be imported is passed over. Naming it under `[measures]` says why."""
     for name, reference in (EVALUATORS | installed(EVALUATOR_GROUP) | EVALUATORS).items():

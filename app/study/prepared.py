@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from functools import cached_property
 from itertools import chain
 
@@ -31,7 +32,7 @@ from townsmith.study.assembly import stages_for
 from townsmith.study.context import StudyFiles
 from townsmith.study.founders import decoded_founders
 from townsmith.study.loading import optimiser_settings
-from townsmith.study.measures import Chosen, choose_evaluators, is_evaluator
+from townsmith.study.measures import Chosen, choose_evaluators, is_evaluator, registered_metrics
 from townsmith.study.plain_code import PlainModel
 from townsmith.study.plugins import users_code
 from townsmith.study.schema import Study
@@ -62,7 +63,8 @@ class PreparedStudy:
     def baseline_plan(self) -> Plan:
         """Of a model that has a baseline."""
         assert self.model.baseline is not None
-        return self.pipeline.complete(self.model.baseline.layers())
+        with about(self.study.name), users_code("the model's baseline", self.study.model):
+            return self.pipeline.complete(self.model.baseline.layers())
 
     @property
     def goals(self) -> Goals:
@@ -179,7 +181,9 @@ def _require_metrics(study: Study, pipeline: Pipeline) -> None:
     }
     for key, names in named.items():
         for name in (name for name in names if name not in known):
-            raise InputError(f'{key} names "{name}", which this study does not measure. {suggest(name, known)}')
+            others = get_close_matches(name, registered_metrics() - {name}, cutoff=0.8)
+            hint = suggest(name, [*known, *others])
+            raise InputError(f'{key} names "{name}", which this study does not measure. {hint}')
     if not (has_fitness or study.objectives):
         raise InputError(
             "no evaluator lists a metric called fitness, so there is nothing to search for. Add [objectives], with "
