@@ -10,9 +10,13 @@ _STEPS = 2**24
 
 @kernel
 def best_of_facades(values: Floats, first_facade: Ints, first_unit: Ints, units: int) -> Floats:
-    """Each unit's best facade: its designer would turn the main rooms that way.
+    """(units,): the value of each unit's best facade, since its designer would turn the main rooms that way.
 
-    Stack `s` has the facades from `first_facade[s]`, which belong to the units from `first_unit[s]`, one a storey.
+    Args:
+        values: (facades,), each at least −1. A unit with no facade gets −1.
+        first_facade: (stacks + 1,) where each stack's facades start. They go upward, one to a storey.
+        first_unit: (stacks,) the unit behind each stack's lowest facade. Those above it are numbered on from there.
+        units: How many there are.
     """
     best = np.full(units, -1.0, np.float32)
     for stack in range(len(first_unit)):
@@ -23,7 +27,7 @@ def best_of_facades(values: Floats, first_facade: Ints, first_unit: Ints, units:
 
 
 def mean_and_worst_quarter(scores: Floats) -> tuple[float, float]:
-    """The means of all the scores, and of the lowest 25% of them, their number rounded up.
+    """The mean of scores (n,), and that of the lowest 25% of them, their number rounded up.
 
     Scores run from −1 to 1, and are added as whole steps of 6e-8, so that their order cannot matter.
     """

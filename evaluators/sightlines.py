@@ -7,12 +7,12 @@ short, contiguous run of them, and raises their heights sixteen at a time. No ra
 A target is a row x, y, z, w: a point has w = 1, and a direction (a point at infinity) has w = 0.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from townsmith.core.arrays import Floats, Ints
-from townsmith.core.compiled import inlined, kernel, lean
+from townsmith.core.compiled import as_float32, inlined, kernel, lean
 from townsmith.evaluators.lanes import (
     WIDTH,
     aligned_rows,
@@ -29,10 +29,20 @@ from townsmith.evaluators.lanes import (
 from townsmith.evaluators.scene import Stacks, Walls
 
 _BINS = 256
-_ZERO: Any = np.float32(0)
-_LAST_BIN: Any = np.float32(_BINS - 1)
+_ZERO = as_float32(0)
+_LAST_BIN = as_float32(_BINS - 1)
 _GRAZING = 1e-6
 """The cosine below which a target counts as level with a facade, and not in front of it."""
+
+_X, _Y, _Z, _W = range(4)
+"""The columns of a target's row."""
+_VIEWER_X, _VIEWER_Y, _BEARING, _HORIZON, _UNSORTED_BEARING = range(5)
+_LOW, _HIGH, _INVERSE_GAP, _RISE = range(4)
+"""The rows of the two working arrays, which `_Viewers` and `_Shades` are views of."""
+
+_Target = tuple[float, float, float, float]
+_Lanes = Floats
+"""`WIDTH` values. The type exists only in compiled code, where its arithmetic is that of an array."""
 
 
 class _Viewers(NamedTuple):
@@ -57,35 +67,47 @@ class _Shades(NamedTuple):
 
 
 def point_targets(points: Floats) -> Floats:
-    """Targets from points (n, 3)."""
+    """Targets (n, 4) for `targets_seen`, from points (n, 3) in metres."""
     return np.column_stack([np.reshape(points, (-1, 3)), np.ones(len(points))])
 
 
 def direction_targets(directions: Floats) -> Floats:
-    """Targets from unit vectors (n, 3) that point level or upward."""
+    """Targets (n, 4) for `targets_seen`, from unit vectors (n, 3) that point level or upward."""
     return np.column_stack([np.reshape(directions, (-1, 3)), np.zeros(len(directions))])
 
 
 @kernel
 def targets_seen(stacks: Stacks, walls: Walls, targets: Floats) -> Ints:
-    """For each facade, how many of the targets (n, 4) are strictly in front of it with no solid in the way."""
+    """(facades,): how many of the targets are strictly in front of each facade, with no solid in the way.
+
+    Args:
+        stacks: The facades to look from.
+        walls: Everything that can hide a target. A point inside a solid is seen by none.
+        targets: (n, 4), from `point_targets` or `direction_targets`.
+    """
     count, room = len(stacks.first) - 1, len(stacks.x) + WIDTH
     seen = np.zeros(stacks.first[count] + 1, np.int32)
-    v, s = aligned_rows(5, room), aligned_rows(4, len(walls.top))
-    viewers = _Viewers(np.empty(room, np.int32), v[0], v[1], v[2], v[3], np.empty(_BINS + 2, np.int32))
-    shades = _Shades(s[0], s[1], s[2], s[3])
+    by_stack, by_wall = aligned_rows(5, room), aligned_rows(4, len(walls.top))
+    viewers = _Viewers(
+        np.empty(room, np.int32),
+        by_stack[_VIEWER_X],
+        by_stack[_VIEWER_Y],
+        by_stack[_BEARING],
+        by_stack[_HORIZON],
+        np.empty(_BINS + 2, np.int32),
+    )
+    shades = _Shades(by_wall[_LOW], by_wall[_HIGH], by_wall[_INVERSE_GAP], by_wall[_RISE])
     found = np.empty(max(room, len(walls.top) + WIDTH), np.int32)
     bins = np.empty(room, np.int32)
 
     for row in range(len(targets)):
-        target = (targets[row, 0], targets[row, 1], targets[row, 2], targets[row, 3])
-        if target[3] != 0 and _is_buried(walls, target):
+        target = (targets[row, _X], targets[row, _Y], targets[row, _Z], targets[row, _W])
+        if target[_W] != 0 and _is_inside_solid(walls, target):
             continue
-        facing, least, most = _sort_viewers(stacks, target, v[4], found, bins, viewers)
+        facing, least, most = _sort_viewers(stacks, target, by_stack[_UNSORTED_BEARING], found, bins, viewers)
         if facing:
-            _raise_horizons(
-                walls, found, _find_shades(walls, target, least, most, found, shades), shades, viewers, least, most
-            )
+            shading = _find_shades(walls, target, least, most, found, shades)
+            _raise_horizons(walls, found, shading, shades, viewers, least, most)
             _mark_first_storeys(stacks, viewers, facing, seen)
 
     # A storey that sees a target passes it on to all those above.
@@ -98,41 +120,41 @@ def targets_seen(stacks: Stacks, walls: Walls, targets: Floats) -> Ints:
 
 
 @inlined
-def _axis(target: Any) -> tuple[float, float]:
+def _axis(target: _Target) -> tuple[float, float]:
     """The level unit vector from the target towards the origin, which bearings are measured from."""
-    length = np.sqrt(target[0] ** 2 + target[1] ** 2)
-    return (-target[0] / length, -target[1] / length) if length > 0 else (1.0, 0.0)
+    length = np.sqrt(target[_X] ** 2 + target[_Y] ** 2)
+    return (-target[_X] / length, -target[_Y] / length) if length > 0 else (1.0, 0.0)
 
 
 @inlined
-def _bearing(x: Any, y: Any, target: Any, axis_x: float, axis_y: float) -> Any:
+def _bearing(x: _Lanes, y: _Lanes, target: _Target, axis_x: float, axis_y: float) -> _Lanes:
     """A number that is the same all along a line of sight, and grows anticlockwise around the target.
 
     For a direction it is the sideways offset. For a point it runs from −2 to 2, without trigonometry.
     """
     sideways = y * axis_x - x * axis_y
-    if target[3] == 0:
+    if target[_W] == 0:
         return sideways
-    ahead = x * axis_x + y * axis_y - (target[0] * axis_x + target[1] * axis_y)
+    ahead = x * axis_x + y * axis_y - (target[_X] * axis_x + target[_Y] * axis_y)
     slope = sideways / (larger(ahead, 0.0 - ahead) + larger(sideways, 0.0 - sideways) + 1e-20)
     return where(ahead >= 0.0, slope, where(sideways >= 0.0, 2.0, -2.0) - slope)
 
 
 @inlined
-def _bin(bearing: Any, least: Any, scale: Any) -> Any:
+def _bin(bearing: float, least: float, scale: float) -> np.uint32:
     """Unsigned, like most indices here, because numba then leaves out its test for a negative one."""
     return np.uint32(min(max((bearing - least) * scale, _ZERO), _LAST_BIN))
 
 
 @inlined
-def _bin_scale(least: float, most: float) -> Any:
-    return np.float32(_BINS / max(most - least, 1e-12))
+def _bin_scale(least: float, most: float) -> float:
+    return as_float32(_BINS / max(most - least, 1e-12))
 
 
 @lean
-def _is_buried(walls: Walls, target: Any) -> bool:
+def _is_inside_solid(walls: Walls, target: _Target) -> bool:
     """Whether a point is inside a solid: a level ray from it leaves more solids than it enters."""
-    x, y, z = target[0], target[1], max(target[2], 0.0)
+    x, y, z = target[_X], target[_Y], max(target[_Z], 0.0)
     winding = spread(0.0)
     for at in range(0, len(walls.top), WIDTH):
         y0, y1 = load(walls.y0, at), load(walls.y1, at)
@@ -146,7 +168,7 @@ def _is_buried(walls: Walls, target: Any) -> bool:
 
 @lean
 def _sort_viewers(
-    stacks: Stacks, target: Any, bearings: Floats, found: Ints, bins: Ints, viewers: _Viewers
+    stacks: Stacks, target: _Target, bearings: Floats, found: Ints, bins: Ints, viewers: _Viewers
 ) -> tuple[int, float, float]:
     """Counting-sort the stacks that face the target. Returns their number, and their least and greatest bearing."""
     axis_x, axis_y = _axis(target)
@@ -154,7 +176,7 @@ def _sort_viewers(
     lows, highs = spread(np.inf), spread(-np.inf)
     for at in range(0, len(stacks.x), WIDTH):
         x, y = load(stacks.x, at), load(stacks.y, at)
-        to_x, to_y = target[0] - x * target[3], target[1] - y * target[3]
+        to_x, to_y = target[_X] - x * target[_W], target[_Y] - y * target[_W]
         faces = to_x * load(stacks.normal_x, at) + to_y * load(stacks.normal_y, at) > _GRAZING
         bearing = _bearing(x, y, target, axis_x, axis_y)
         store(bearings, at, bearing)
@@ -186,7 +208,7 @@ def _sort_viewers(
 
 
 @lean
-def _find_shades(walls: Walls, target: Any, least: float, most: float, found: Ints, shades: _Shades) -> int:
+def _find_shades(walls: Walls, target: _Target, least: float, most: float, found: Ints, shades: _Shades) -> int:
     """List the walls that can set a viewer's horizon, and return their number.
 
     A line of sight that falls to the target clears a solid if it clears the edge nearest the target. One that
@@ -195,15 +217,15 @@ def _find_shades(walls: Walls, target: Any, least: float, most: float, found: In
     axis_x, axis_y = _axis(target)
     count = 0
     for at in range(0, len(walls.top), WIDTH):
-        facing = load(walls.normal_x, at) * target[0] + load(walls.normal_y, at) * target[1]
-        gap = facing - load(walls.offset, at) * target[3]
-        rise = load(walls.top, at) * target[3] - target[2]
+        facing = load(walls.normal_x, at) * target[_X] + load(walls.normal_y, at) * target[_Y]
+        gap = facing - load(walls.offset, at) * target[_W]
+        rise = load(walls.top, at) * target[_W] - target[_Z]
         falls, climbs = (rise > 0.0) & (gap > _GRAZING), (rise <= 0.0) & (gap < -_GRAZING)
         start = _bearing(load(walls.x0, at), load(walls.y0, at), target, axis_x, axis_y)
         end = _bearing(load(walls.x1, at), load(walls.y1, at), target, axis_x, axis_y)
         low, high = where(falls, end, start), where(falls, start, end)
         # Directly behind a point the bearings jump from 2 to −2. Elsewhere low > high is only rounding.
-        wraps = (low - high) * target[3] > 1.0
+        wraps = (low - high) * target[_W] > 1.0
         store(shades.low, at, where(wraps, low, smaller(low, high)))
         store(shades.high, at, where(wraps, high, larger(low, high)))
         store(shades.inverse_gap, at, 1.0 / gap)
@@ -224,7 +246,7 @@ def _raise_horizons(
         inverse, top, rise = shades.inverse_gap[wall], walls.top[wall], shades.rise[wall]
         per_x, per_y, constant = walls.normal_x[wall], walls.normal_y[wall], walls.offset[wall]
         low, last = shades.low[wall], shades.high[wall]
-        high = last if low <= last else np.float32(np.inf)
+        high = last if low <= last else as_float32(np.inf)
         while True:
             # Whole, aligned lanes: a viewer outside the run fails the test on its bearing.
             at = starts[_bin(low, least, scale)] & -WIDTH
@@ -238,7 +260,7 @@ def _raise_horizons(
                 at += WIDTH
             if high == last:
                 break
-            low, high = np.float32(-np.inf), last
+            low, high = as_float32(-np.inf), last
 
 
 @lean

@@ -4,18 +4,22 @@ import numpy as np
 
 from townsmith.core.arrays import Floats
 from townsmith.core.compiled import kernel
+from townsmith.evaluators.scene import X0, X1, Y0, Y1
 
 PARK_REACH = 300.0
 STATION_REACH = 500.0
 ROAD_REACH = 30.0
+"""Each is the distance in metres at which nearness falls to 0."""
 _RUN = 128
 
 
 @kernel
 def proximity(x: Floats, y: Floats, segments: Floats, reach: float) -> Floats:
-    """For each point: 1 on the nearest of the segments (n, 4), falling evenly to 0 at `reach` metres.
+    """(points,): 1 for a point on the nearest segment, falling evenly to 0 at `reach` metres from it.
 
-    A segment of no length is a point. With no segments the score is 0.
+    Args:
+        x, y: (points,), in metres.
+        segments: (n, 4) rows of x0, y0, x1, y1. One of no length is a point. With none, every score is 0.
     """
     scores = np.full(len(x), reach * reach)
     # Points come block by block, so a run of them has small bounds, and most segments are out of its reach.
@@ -27,7 +31,7 @@ def proximity(x: Floats, y: Floats, segments: Floats, reach: float) -> Floats:
             west, east = min(west, xs[point]), max(east, xs[point])
             south, north = min(south, ys[point]), max(north, ys[point])
         for segment in range(len(segments)):
-            x0, y0, x1, y1 = segments[segment, 0], segments[segment, 1], segments[segment, 2], segments[segment, 3]
+            x0, y0, x1, y1 = segments[segment, X0], segments[segment, Y0], segments[segment, X1], segments[segment, Y1]
             if max(min(x0, x1) - east, west - max(x0, x1), min(y0, y1) - north, south - max(y0, y1)) > reach:
                 continue
             dx, dy = x1 - x0, y1 - y0
@@ -42,5 +46,8 @@ def proximity(x: Floats, y: Floats, segments: Floats, reach: float) -> Floats:
 
 
 def location_scores(park: Floats, station: Floats, road: Floats) -> Floats:
-    """The better of the two desirable proximities, less the undesirable one."""
+    """(points,), from −1 to 1: the greater of the nearness to a park and to a station, less that to a main road.
+
+    Each argument is (points,), from 0 to 1, as `proximity` gives it.
+    """
     return np.maximum(park, station) - road

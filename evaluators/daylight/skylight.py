@@ -20,13 +20,18 @@ from townsmith.evaluators.lanes import (
     where,
     whole,
 )
-from townsmith.evaluators.scene import Stacks, Walls, cluster_of, copy_walls
+from townsmith.evaluators.scene import FOOT, TOP, X0, X1, Y0, Y1, Stacks, Walls, cluster_of, copy_walls
 
 RAYS = 32
 _SINES = ((2 * np.arange(RAYS) + 1) / RAYS - 1).astype(np.float32)
 _COSINES = np.sqrt(1 - _SINES * _SINES)
 _STOREYS = np.arange(WIDTH, dtype=np.float32)
 _CLUSTER = 100.0
+"""Metres across a run of stacks that shares one shortlist of walls."""
+_NORMAL_X, _NORMAL_Y, _OFFSET = range(TOP + 1, TOP + 4)
+"""The fields of `Walls` that follow those of a wall's row."""
+_FIRST, _LAST, _AHEAD, _ASIDE = range(4)
+"""The rows of the working array that `_across_a_ray` fills."""
 
 
 def _light_above(closed: Floats) -> Floats:
@@ -43,13 +48,22 @@ _POLYNOMIAL = np.polyfit(_NODES, _light_above(_NODES), 9).round(3).astype(np.flo
 
 @kernel
 def vertical_sky_components(stacks: Stacks, walls: Walls) -> Floats:
-    """A lane is a storey, so a wall costs one step for each ray that meets it, for sixteen storeys at once."""
+    """(facades,): the Vertical Sky Component of each facade, in percent: 39.6 in the open.
+
+    A lane is a storey, so a wall costs one step for each ray that meets it, for sixteen storeys at once.
+
+    Args:
+        stacks: The facades to measure.
+        walls: Everything that can hide the sky.
+    """
     count, room = len(stacks.first) - 1, len(walls.top) + WIDTH
     components, found = np.empty(stacks.first[count] + WIDTH, np.float32), np.empty(room, np.int32)
-    c, work = aligned_rows(9, room), aligned_rows(4, room)
-    nearby = Walls(c[0], c[1], c[2], c[3], c[4], c[5], c[6], c[7], c[8])
+    rows, work = aligned_rows(9, room), aligned_rows(4, room)
+    nearby = Walls(
+        rows[X0], rows[Y0], rows[X1], rows[Y1], rows[FOOT], rows[TOP], rows[_NORMAL_X], rows[_NORMAL_Y], rows[_OFFSET]
+    )
     slopes = aligned_rows(1, RAYS * WIDTH)[0]
-    start, first, last, ahead, aside = 0, work[0], work[1], work[2], work[3]
+    start, first, last, ahead, aside = 0, work[_FIRST], work[_LAST], work[_AHEAD], work[_ASIDE]
     while start < count:
         end, west, south, east, north = cluster_of(stacks, start, _CLUSTER)
         lanes = copy_walls(walls, found, _facing_a_box(walls, west, south, east, north, found), nearby)

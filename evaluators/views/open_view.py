@@ -1,7 +1,6 @@
 """Unobstructed view (Janssen 2017): how much of a level sector in front of each facade is open."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from townsmith.evaluators.lanes import (
     total,
     where,
 )
-from townsmith.evaluators.scene import Stacks, Walls, cluster_of, copy_walls
+from townsmith.evaluators.scene import FOOT, TOP, X0, X1, Y0, Y1, Stacks, Walls, cluster_of, copy_walls
 
 DEPTH = 100.0
 HALF_ANGLE = math.radians(30.0)
@@ -29,11 +28,16 @@ RAYS = 2 * WIDTH
 is wrong by nearly 0.02 on average, because every facade misses the same gaps."""
 _ANGLES = HALF_ANGLE * ((2 * np.arange(RAYS) + 1) / RAYS - 1)
 _COSINES, _SINES = np.cos(_ANGLES).astype(np.float32), np.sin(_ANGLES).astype(np.float32)
+_NORMAL_X, _NORMAL_Y, _OFFSET = range(TOP + 1, TOP + 4)
+"""The fields of `Walls` that follow those of a wall's row."""
+
+_Lanes = Floats
+"""`WIDTH` values. The type exists only in compiled code, where its arithmetic is that of an array."""
 
 
 @kernel
 def view_scores(stacks: Stacks, walls: Walls) -> Floats:
-    """For each facade, 2 × (open area of the 60°, 100 m sector ÷ its full area) − 1.
+    """(facades,): 2 × (open area of the 60°, 100 m sector ÷ its full area) − 1. A clear view scores 1.
 
     Stacks that follow each other and stand close together share one shortlist of walls, so the kernel is
     fastest when they come block by block.
@@ -45,8 +49,10 @@ def view_scores(stacks: Stacks, walls: Walls) -> Floats:
         tallest = max(tallest, stacks.first[stack + 1] - stacks.first[stack])
     nearness = aligned_rows(1, (tallest + 1) * RAYS)[0]
     found = np.empty(len(walls.top) + WIDTH, np.int32)
-    c = aligned_rows(9, len(walls.top))
-    nearby = Walls(c[0], c[1], c[2], c[3], c[4], c[5], c[6], c[7], c[8])
+    rows = aligned_rows(9, len(walls.top))
+    nearby = Walls(
+        rows[X0], rows[Y0], rows[X1], rows[Y1], rows[FOOT], rows[TOP], rows[_NORMAL_X], rows[_NORMAL_Y], rows[_OFFSET]
+    )
 
     start = 0
     while start < count:
@@ -103,16 +109,16 @@ def _score_cluster(
 
 
 @inlined
-def _rays(nx: float, ny: float, first: int) -> tuple[Any, Any]:
+def _rays(nx: float, ny: float, first: int) -> tuple[_Lanes, _Lanes]:
     cosines, sines = load(_COSINES, first), load(_SINES, first)
     return cosines * nx - sines * ny, sines * nx + cosines * ny
 
 
 @inlined
-def _hits(rays: tuple[Any, Any], ends: tuple[Any, ...], per_x: float, per_y: float) -> Any:
+def _hits(rays: tuple[_Lanes, _Lanes], ends: tuple[float, float, float, float], per_x: float, per_y: float) -> _Lanes:
     """The nearness of a wall, which is DEPTH ÷ its distance, along each ray that passes between its ends."""
     x, y = rays
-    return where((x * ends[1] >= y * ends[0]) & (x * ends[3] <= y * ends[2]), x * per_x + y * per_y, 0.0)
+    return where((x * ends[Y0] >= y * ends[X0]) & (x * ends[Y1] <= y * ends[X1]), x * per_x + y * per_y, 0.0)
 
 
 @inlined
