@@ -10,11 +10,13 @@ from townsmith.core.arrays import Floats, Shapes
 from townsmith.core.shapes import polygons_in
 
 _PARCELS_BETWEEN_PRIMARIES = 3
-_SCRAP = 0.35
+_LEAST_CELL_SHARE = 0.35
 """A cell that keeps less than this share of its area joins a neighbour."""
 
 
-class Grid(NamedTuple):
+class StreetGrid(NamedTuple):
+    """The polygons that `lay_grid` cuts land into. What lies between them is the lesser streets."""
+
     parcels: Shapes
     """Row by row, from the least y and x."""
     primary_streets: Shapes
@@ -27,10 +29,13 @@ class _Axis(NamedTuple):
     """A primary street runs just before each of these cells."""
 
 
-def lay_grid(land: shapely.Geometry, parcel_size: float, street_width: float, primary_width: float) -> Grid:
-    """Cut land into parcels of about the given size, along the x and y axes.
+def lay_grid(land: shapely.Geometry, parcel_size: float, street_width: float, primary_width: float) -> StreetGrid:
+    """Cut land into parcels, along the x and y axes. From six parcels across, about every third street is primary.
 
-    From six parcels across, about every third street is a primary one.
+    Args:
+        land: Polygons, in metres.
+        parcel_size: The side of a parcel in metres, which is stretched so that a whole number fits.
+        street_width, primary_width: In metres.
     """
     west, south, east, north = land.bounds
     columns = _divide(west, east, parcel_size, street_width, primary_width)
@@ -40,15 +45,15 @@ def lay_grid(land: shapely.Geometry, parcel_size: float, street_width: float, pr
 
     blocks = list(cells[kept > 0])
     for row, column in product(*map(range, cells.shape)):
-        if 0 < kept[row, column] < _SCRAP:
-            blocks.extend(_bridge(cells, kept, row, column, rows, columns, land))
+        if 0 < kept[row, column] < _LEAST_CELL_SHARE:
+            blocks.extend(_joining_block(cells, kept, row, column, rows, columns, land))
     parcels = polygons_in(shapely.intersection(polygons_in(shapely.union_all(blocks)), land))
     centres = shapely.get_coordinates(shapely.centroid(parcels))
     order = np.lexsort((centres[:, 0], np.searchsorted(rows.ends, centres[:, 1])))
 
     primaries = [shapely.box(columns.ends[i - 1], south, columns.starts[i], north) for i in sorted(columns.primaries)]
     primaries += [shapely.box(west, rows.ends[i - 1], east, rows.starts[i]) for i in sorted(rows.primaries)]
-    return Grid(shapely.simplify(parcels[order], 1e-6), polygons_in(shapely.intersection(primaries, land)))
+    return StreetGrid(shapely.simplify(parcels[order], 1e-6), polygons_in(shapely.intersection(primaries, land)))
 
 
 def _divide(low: float, high: float, size: float, street: float, primary: float) -> _Axis:
@@ -67,17 +72,21 @@ def _divide(low: float, high: float, size: float, street: float, primary: float)
     return _Axis(starts, starts + stretched(count), primaries)
 
 
-def _bridge(
+def _joining_block(
     cells: Shapes, kept: Floats, row: int, column: int, rows: _Axis, columns: _Axis, land: shapely.Geometry
 ) -> list[shapely.Polygon]:
     """The block that closes the street between a scrap and the larger neighbour that it has most contact with."""
     options = []
-    for r, c in ((row - 1, column), (row + 1, column), (row, column - 1), (row, column + 1)):
-        if not (0 <= r < cells.shape[0] and 0 <= c < cells.shape[1]) or kept[r, c] <= kept[row, column]:
+    for other_row, other_column in ((row - 1, column), (row + 1, column), (row, column - 1), (row, column + 1)):
+        if (
+            not (0 <= other_row < cells.shape[0] and 0 <= other_column < cells.shape[1])
+            or kept[other_row, other_column] <= kept[row, column]
+        ):
             continue
-        if max(r, row) in rows.primaries if r != row else max(c, column) in columns.primaries:
+        axis, later = (rows, max(other_row, row)) if other_row != row else (columns, max(other_column, column))
+        if later in axis.primaries:
             continue
-        pair = shapely.union(cells[row, column], cells[r, c])
+        pair = shapely.union(cells[row, column], cells[other_row, other_column])
         options.append((pair.envelope.difference(pair).intersection(land).area, pair.envelope))
     contact, block = max(options, key=lambda option: option[0], default=(0.0, None))
     return [block] if contact > 0 else []
