@@ -8,31 +8,39 @@ from townsmith.core.arrays import Bools, Floats, Ints
 from townsmith.core.compiled import kernel
 
 FIELDS = ("park", "residential", "commercial", "rotation")
+_PARK, _RESIDENTIAL, _COMMERCIAL, _ROTATION = range(len(FIELDS))
 
 
 class Programme(NamedTuple):
+    """What every design must hold: the m² of floor of each use, within bounds on the plot ratio, and some parks."""
+
     residential_area: float
     commercial_area: float
     min_plot_ratio: float
     max_plot_ratio: float
+    """Both bounds are for each use, on each built parcel."""
     parks: int
+    """How many parcels are left as parks."""
     bands: tuple[float, ...] = (3.5, 6.0)
     """The sums of the two plot ratios at which the typology changes."""
 
     @property
     def settings(self) -> dict[str, float]:
+        """The values that are keys of `[model]`, by name."""
         return {name: value for name, value in self._asdict().items() if name != "bands"}
 
     def shares(self, capacity: Floats) -> tuple[Floats, Floats]:
-        """Plot ratios for homes and shops that fill each parcel's capacity, in the programme's proportions."""
-        homes = self.residential_area / (self.residential_area + self.commercial_area)
-        return np.minimum(capacity * homes, self.max_plot_ratio), np.minimum(
-            capacity * (1 - homes), self.max_plot_ratio
-        )
+        """Residential and commercial plot ratios (parcels,) that fill a capacity, in the programme's proportions.
+
+        Args:
+            capacity: (parcels,) the plot ratio that each can hold, both uses together.
+        """
+        share, high = self.residential_area / (self.residential_area + self.commercial_area), self.max_plot_ratio
+        return np.minimum(capacity * share, high), np.minimum(capacity * (1 - share), high)
 
 
 class Code(NamedTuple):
-    """One value for each parcel. A park has plot ratios of 0."""
+    """A form-based code: the rules for each parcel, as arrays (parcels,). A park has plot ratios of 0."""
 
     park: Bools
     residential_ratio: Floats
@@ -48,40 +56,52 @@ def normalised(outputs: Floats) -> Floats:
 
 
 def allocate(fields: Floats, areas: Floats, programme: Programme, capacity: Floats | None = None) -> Code:
-    """The code for fields (4, parcels) in [0, 1]. The lowest park values become parks, the first parcel on a tie."""
+    """Share a programme among parcels. Those with the lowest park values become parks, the first parcel on a tie.
+
+    Args:
+        fields: (4, parcels), from 0 to 1, in the order of `FIELDS`.
+        areas: (parcels,), in m².
+        capacity: (parcels,) the plot ratio that each can hold, both uses together. None if there is no limit.
+    """
     park = np.zeros(len(areas), bool)
-    park[np.argsort(fields[0], kind="stable")[: programme.parks]] = True
+    park[np.argsort(fields[_PARK], kind="stable")[: programme.parks]] = True
     built = np.where(park, 0.0, areas)
     low, high = programme.min_plot_ratio, programme.max_plot_ratio
-    residential = plot_ratios(fields[1], built, programme.residential_area, low, high)
-    commercial = plot_ratios(fields[2], built, programme.commercial_area, low, high)
+    residential = plot_ratios(fields[_RESIDENTIAL], built, programme.residential_area, low, high)
+    commercial = plot_ratios(fields[_COMMERCIAL], built, programme.commercial_area, low, high)
     if capacity is not None:
-        residential, commercial = _within(np.where(park, 0.0, capacity), residential, commercial, built, programme)
+        capacity = np.where(park, 0.0, capacity)
+        residential, commercial = _within_capacity(capacity, residential, commercial, built, programme)
     typology = np.searchsorted(programme.bands, residential + commercial, side="right")
-    return Code(park, residential, commercial, typology, np.minimum(fields[3] * 4, 3).astype(np.int64))
+    return Code(park, residential, commercial, typology, np.minimum(fields[_ROTATION] * 4, 3).astype(np.int64))
 
 
-def _within(
-    capacity: Floats, homes: Floats, shops: Floats, areas: Floats, programme: Programme
+def _within_capacity(
+    capacity: Floats, residential: Floats, commercial: Floats, areas: Floats, programme: Programme
 ) -> tuple[Floats, Floats]:
     """Each parcel's two ratios are cut in proportion to fit it, and what is cut goes to the parcels with room."""
-    if (homes + shops <= capacity).all():
-        return homes, shops
-    high, scale = programme.max_plot_ratio, np.minimum(capacity / np.maximum(homes + shops, 1e-300), 1)
-    kept_homes, kept_shops = homes * scale, shops * scale
-    safe_homes, safe_shops = programme.shares(capacity)
+    if (residential + commercial <= capacity).all():
+        return residential, commercial
+    high, scale = programme.max_plot_ratio, np.minimum(capacity / np.maximum(residential + commercial, 1e-300), 1)
+    kept_residential, kept_commercial = residential * scale, commercial * scale
+    safe_residential, safe_commercial = programme.shares(capacity)
     for pull in (0.0, 0.25, 0.5, 1.0):
-        # The maximum ratio can leave homes no room. They always have it once shops keep to their own share.
-        homes, shops = (
+        # The maximum ratio can leave homes no room. They always have it once commercial floor keeps to its share.
+        residential, commercial = (
             kept - pull * np.maximum(kept - safe, 0)
-            for kept, safe in ((kept_homes, safe_homes), (kept_shops, safe_shops))
+            for kept, safe in ((kept_residential, safe_residential), (kept_commercial, safe_commercial))
         )
-        most = np.minimum(capacity - homes, high)
-        shops = _topped_up(shops, np.minimum(most, safe_shops) if pull == 1 else most, areas, programme.commercial_area)
-        homes = _topped_up(homes, np.minimum(capacity - shops, high), areas, programme.residential_area)
-        if ((homes + shops) * areas).sum() >= (programme.residential_area + programme.commercial_area) * (1 - 1e-12):
+        most = np.minimum(capacity - residential, high)
+        if pull == 1:
+            most = np.minimum(most, safe_commercial)
+        commercial = _topped_up(commercial, most, areas, programme.commercial_area)
+        residential = _topped_up(
+            residential, np.minimum(capacity - commercial, high), areas, programme.residential_area
+        )
+        placed = ((residential + commercial) * areas).sum()
+        if placed >= (programme.residential_area + programme.commercial_area) * (1 - 1e-12):
             break
-    return homes, shops
+    return residential, commercial
 
 
 def _topped_up(ratios: Floats, most: Floats, areas: Floats, required: float) -> Floats:
@@ -91,11 +111,17 @@ def _topped_up(ratios: Floats, most: Floats, areas: Floats, required: float) -> 
 
 @kernel
 def plot_ratios(values: Floats, areas: Floats, required: float, low: float, high: float) -> Floats:
-    """Equation 1: every parcel gets the minimum, and the rest of the floor area goes by the field.
+    """(parcels,): one use's plot ratios, by Janssen's equation 1. Each gets the minimum, and the rest goes by a field.
 
     A parcel's share is its value times its area, which is the published rule when parcels are equal, and can
     always meet the cap when they are not. Where the cap would be passed, the least constant that prevents it is
     added to every value. Parcels of no area, and a use with no floor area, get 0.
+
+    Args:
+        values: (parcels,) the field, from 0 to 1.
+        areas: (parcels,), in m².
+        required: The m² of floor to share out.
+        low, high: The least and the greatest plot ratio.
     """
     land = weighted = peak = 0.0
     for parcel in range(len(areas)):

@@ -1,138 +1,70 @@
-"""Packs the plans of all parcels into the plain arrays that the block kernel reads."""
+"""The floor plans of a layout's parcels as plain arrays, which is all that the kernels know of geometry.
 
-from functools import cache
+A floor plan is made of bays. On a residential storey each bay is one unit or one core. `packing.py` fills the arrays.
+"""
 
-import numpy as np
-import shapely
+from typing import NamedTuple
 
-from townsmith.core.arrays import Floats, Ints, Shapes
-from townsmith.core.shapes import outline_segments
-from townsmith.evaluators.scene import STAND_OFF
-from townsmith.models.massing.blocks import HOUSE, PODIUM, UNIT, VARIANTS, Catalogue
-from townsmith.models.massing.plans import Bays, Plan
-from townsmith.models.massing.typologies import Fit
+from townsmith.core.arrays import Floats, Ints
+from townsmith.core.compiled import inlined
 
-_SHORTEST_FACADE = 4.0
-_MOST_FACADES = 3
-_SAME_ASPECT = np.cos(np.radians(40))
-_TOUCH = 1e-3
+UNIT, CORE, PODIUM, HOUSE = range(4)
+"""The kinds of bay. A `UNIT` is a flat on each storey, and a `HOUSE` is one dwelling on all its storeys."""
+ROTATIONS = 4
+VARIANTS = 2 * ROTATIONS
+"""The floor plans of one typology on one parcel: each rotation with few towers, and then each with more."""
+UNLIMITED = 1e6
+"""The `max_storeys` of a bay that only its parcel's height limit stops."""
 
-
-def pack(fits: list[Fit], storeys: Ints, levels: Floats) -> Catalogue:
-    """`storeys` are the most for each parcel and typology."""
-    plans = list({id(plan): plan for fit in fits for plan in fit.plans}.values())
-    layouts = list({id(plan.bays): plan.bays for plan in plans}.values())
-    plan_number = {id(plan): number for number, plan in enumerate(plans)}
-    layout_number = {id(bays): number for number, bays in enumerate(layouts)}
-
-    bays, edges, facades = zip(*map(_layout_rows, layouts), strict=True)
-    steps = [_step_rows(plan) for plan in plans]
-    limits = np.repeat(storeys, VARIANTS, axis=1)
-    holds = cache(lambda plan, limit: _holds(steps[plan], plans[plan], limit))
-    return Catalogue(
-        frames=np.array([(f.frame.x, f.frame.y, np.cos(f.frame.angle), np.sin(f.frame.angle)) for f in fits]),
-        plan_of_parcel=np.array([[plan_number[id(plan)] for plan in fit.plans] for fit in fits]),
-        limits=limits,
-        holds=np.array(
-            [
-                [*map(holds, (plan_number[id(plan)] for plan in fit.plans), row)]
-                for fit, row in zip(fits, limits.tolist(), strict=True)
-            ]
-        ),
-        levels=levels,
-        layout_of_plan=np.array([layout_number[id(plan.bays)] for plan in plans]),
-        first_step=_starts(steps),
-        steps=np.vstack(steps),
-        first_bay=_starts(bays),
-        bays=np.vstack(bays),
-        first_edge=_starts(edges),
-        edges=np.vstack(edges),
-        first_facade=_starts(facades),
-        facades=np.vstack(facades),
-    )
+STEP_BAY, STEP_AREA, STEP_PACE, STEP_DELAY, STEP_MAX_STOREYS, STEP_MIN_STOREYS = range(6)
+"""The columns of `Catalogue.steps`: a bay's number, its area in m², and how it rises, as `FloorPlan` explains."""
+BAY_X, BAY_Y, BAY_AREA, BAY_KIND = range(4)
+"""The columns of `Catalogue.bays`: the centre, the area in m², and the kind."""
+EDGE_LEFT_BAY, EDGE_RIGHT_BAY, EDGE_CONTINUES = range(4, 7)
+"""The columns of `Catalogue.edges` after a wall's `X0`, `Y0`, `X1` and `Y1`: the bay on its left, that on its right
+or −1, and 1 if it continues the row before in a straight line."""
+FACADE_BAY = 4
+"""The column of `Catalogue.facades` after a stack's `X`, `Y`, `NORMAL_X` and `NORMAL_Y`: the bay that looks out."""
 
 
-def capacity_of(catalogue: Catalogue, areas: Floats, ample: float) -> Floats | None:
-    """The plot ratio that some typology can hold on each parcel at every rotation. None if that is ample on all."""
-    most = catalogue.holds.reshape(len(areas), -1, 2, 4).max(axis=(1, 2)).min(axis=1) / areas
-    return None if most.min() >= ample else most
+class Catalogue(NamedTuple):
+    """Every floor plan for every parcel. Those that differ only in how they rise share one layout of bays.
+
+    Each `first_` array gives, for a floor plan or a layout, where its rows start in the table that follows. Bays are
+    numbered within their layout, and coordinates are metres in the parcel's frame.
+    """
+
+    frames: Floats
+    """(parcels, 4): x, y, and the cosine and sine of the frame's angle."""
+    plan_of_parcel: Ints
+    """(parcels, typologies × `VARIANTS`): the number of each floor plan."""
+    limits: Ints
+    """(parcels, typologies × `VARIANTS`): the most storeys."""
+    holds: Floats
+    """(parcels, typologies × `VARIANTS`): the m² of floor that are sure to fit in so many storeys."""
+    levels: Floats
+    """(parcels,): the height in metres that each block stands at."""
+    layout_of_plan: Ints
+    """(floor plans,)"""
+    first_step: Ints
+    """(floor plans + 1,)"""
+    steps: Floats
+    """(n, 6): a row for each bay of each floor plan, in the order that they are built."""
+    first_bay: Ints
+    """(layouts + 1,)"""
+    bays: Floats
+    """(n, 4): a row for each bay of each layout."""
+    first_edge: Ints
+    """(layouts + 1,)"""
+    edges: Floats
+    """(n, 7): the bays' outlines, in pieces that each have one bay or none on the other side."""
+    first_facade: Ints
+    """(layouts + 1,)"""
+    facades: Floats
+    """(n, 5): the viewpoints on the units' outside walls, bay by bay."""
 
 
-def _holds(steps: Floats, plan: Plan, limit: int) -> float:
-    """A podium may waste up to a storey of its towers' height."""
-    return float((steps[:, 1] * np.minimum(steps[:, 4], limit - (plan.form == "podium"))).sum())
-
-
-def _starts(tables: list[Floats] | tuple[Floats, ...]) -> Ints:
-    return np.concatenate([[0], np.cumsum([len(table) for table in tables])])
-
-
-def _step_rows(plan: Plan) -> Floats:
-    columns = np.broadcast_arrays(
-        np.arange(len(plan.order)), shapely.area(plan.bays.shapes), plan.pace, plan.delay, plan.cap, plan.least
-    )
-    return np.column_stack(columns)[plan.order]
-
-
-def _layout_rows(bays: Bays) -> tuple[Floats, Floats, Floats]:
-    return (
-        np.column_stack([bays.centres, shapely.area(bays.shapes), bays.kinds]),
-        _edge_rows(bays.shapes),
-        facade_rows(bays),
-    )
-
-
-def _shared_edges(shapes: Shapes) -> tuple[Floats, Ints, Ints]:
-    """The shapes' edges, cut wherever another shape's corner touches them; each one's shape; and the shape across
-    it, or −1."""
-    edges, owner = outline_segments(shapes)
-    start, step = edges[:, :2] @ (1, 1j), (edges[:, 2:] - edges[:, :2]) @ (1, 1j)
-    length = np.abs(step)
-    relative = (np.unique(start.round(5)) - start[:, None]) * (length / step)[:, None]
-    inside = (np.abs(relative.imag) < _TOUCH) & (relative.real > _TOUCH) & (relative.real < length[:, None] - _TOUCH)
-    cut_edge, cut_point = np.nonzero(inside)
-
-    edge = np.concatenate([np.arange(len(edges)), cut_edge])
-    begins = np.concatenate([np.zeros(len(edges)), relative.real[cut_edge, cut_point] / length[cut_edge]])
-    order = np.lexsort((begins, edge))
-    edge, begins = edge[order], begins[order]
-    ends = np.where(np.append(edge[1:] == edge[:-1], False), np.roll(begins, -1), 1.0)
-    real = (ends - begins) * length[edge] > 1e-5
-    edge, a, b = edge[real], (start[edge] + begins * step[edge])[real], (start[edge] + ends * step[edge])[real]
-
-    probes = (a + b) / 2 - 1j * _TOUCH * step[edge] / length[edge]
-    probe, shape = shapely.STRtree(shapes).query(shapely.points(probes.real, probes.imag), "intersects")
-    across = np.full(len(edge), -1)
-    across[probe] = shape
-    return np.column_stack([a.real, a.imag, b.real, b.imag]), owner[edge], across
-
-
-def _edge_rows(shapes: Shapes) -> Floats:
-    """Edges sorted so that those that continue one another in a straight line are consecutive, and marked."""
-    edges, owner, across = _shared_edges(shapes)
-    start, end = edges[:, :2] @ (1, 1j), edges[:, 2:] @ (1, 1j)
-    direction = ((end - start) / np.abs(end - start)).round(4) + 0.0
-    position = start / direction
-    order = np.lexsort((position.real, position.imag.round(1), direction.imag, direction.real))
-    start, end, direction = start[order], end[order], direction[order]
-    continues = np.append(False, (np.abs(start[1:] - end[:-1]) < 1e-4) & (direction[1:] == direction[:-1]))
-    return np.column_stack([edges[order], owner[order], across[order], continues])
-
-
-def facade_rows(bays: Bays) -> Floats:
-    """For each unit, the middles of its longest outside walls: one for each way that it faces, and three at most."""
-    above_podium = np.flatnonzero(bays.kinds != PODIUM)
-    edges, owner, across = _shared_edges(bays.shapes[above_podium])
-    owner, step = above_podium[owner], edges[:, 2:] - edges[:, :2]
-    length = np.hypot(*step.T)
-    normals = (step[:, ::-1] * (1, -1) / length[:, None]).round(12) + 0.0
-    outside = np.flatnonzero((across < 0) & np.isin(bays.kinds[owner], (UNIT, HOUSE)) & (length >= _SHORTEST_FACADE))
-
-    chosen: dict[int, list[int]] = {}
-    for edge in outside[np.lexsort((-length[outside].round(6), owner[outside]))]:
-        taken = chosen.setdefault(owner[edge], [])
-        if len(taken) < _MOST_FACADES and all(normals[edge] @ normals[other] < _SAME_ASPECT for other in taken):
-            taken.append(edge)
-    picked = np.array([edge for taken in chosen.values() for edge in taken], int)
-    points = edges[picked, :2] + step[picked] / 2 + STAND_OFF * normals[picked]
-    return np.column_stack([points, normals[picked], owner[picked]])
+@inlined
+def layout_of(catalogue: Catalogue, parcel: int, variant: int) -> int:
+    """The number of the layout of bays that a parcel has, when built as a column of `plan_of_parcel`."""
+    return catalogue.layout_of_plan[catalogue.plan_of_parcel[parcel, variant]]

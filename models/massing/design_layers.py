@@ -15,9 +15,9 @@ from townsmith.core.shapes import polygons_in
 from townsmith.core.stage import Stage, derived_layers
 from townsmith.evaluators.scene import unstack
 from townsmith.models.massing.allocation import FIELDS
-from townsmith.models.massing.blocks import VARIANTS
+from townsmith.models.massing.catalogue import FACADE_BAY, VARIANTS
 from townsmith.models.massing.land import Land
-from townsmith.models.massing.shared_layers import Plots, buildings_layer, dwelling_layers, ground_layers
+from townsmith.models.massing.shared_layers import LandShapes, buildings_layer, dwelling_layers, ground_layers
 from townsmith.models.massing.site import MassingSite
 from townsmith.models.massing.stages import ALLOCATION, BLOCKS, NEIGHBOURHOOD, fields_at
 from townsmith.models.massing.typology_settings import in_use
@@ -26,13 +26,13 @@ _FIELD_SAMPLES = 120
 
 
 def design_layers(local: MassingSite, lands: Sequence[Land]) -> list[Stage]:
-    """A stage for each exported layer, from the ground up. `lands` are by district."""
+    """A stage for each exported layer, from the ground up. `lands` has one for each of the model's districts."""
 
     def land_of(plan: Plan) -> Land:
         return lands[plan[ALLOCATION].number]
 
-    def plots_of(plan: Plan) -> Plots:
-        return Plots(land_of(plan).main_roads, land_of(plan).parcels, land_of(plan).levels)
+    def shapes_of(plan: Plan) -> LandShapes:
+        return LandShapes(land_of(plan).main_roads, land_of(plan).parcels, land_of(plan).levels)
 
     def heights_of(plan: Plan) -> Floats:
         homes = plan[NEIGHBOURHOOD].homes
@@ -40,7 +40,7 @@ def design_layers(local: MassingSite, lands: Sequence[Land]) -> list[Stage]:
         storeys = homes.lowest_storey[column] + above + 0.5
         return land_of(plan).levels[homes.parcel[column]] + storeys * local.settings.storey_height
 
-    builders = ground_layers(local, plots_of) | {
+    builders = ground_layers(local, shapes_of) | {
         "open_space": lambda plan: Layer(local.frame.shapes_out(land_of(plan).leftovers), {}, "Polygon"),
         "parcels": lambda plan: _parcels(local, land_of(plan), plan),
         "buildings": lambda plan: _buildings(local, land_of(plan), plan),
@@ -52,7 +52,7 @@ def design_layers(local: MassingSite, lands: Sequence[Land]) -> list[Stage]:
 def _parcels(local: MassingSite, land: Land, plan: Plan) -> Layer:
     code, blocks, nothing = plan[ALLOCATION].code, plan[BLOCKS], np.array(None)
     typologies = np.array(list(in_use(local.settings.typologies)), object)
-    forms = [fit.plans[variant].form for fit, variant in zip(land.fits, blocks.variant, strict=True)]
+    forms = [fit.floor_plans[variant].form for fit, variant in zip(land.fits, blocks.variant, strict=True)]
     storeys = np.array([own.max(initial=0) for own in np.split(blocks.storeys, blocks.first[1:-1])])
     columns = {
         "parcel": np.arange(len(code.park)),
@@ -76,14 +76,14 @@ def _buildings(local: MassingSite, land: Land, plan: Plan) -> Layer:
     catalogue = plan[ALLOCATION].district.catalogue
     for parcel in np.flatnonzero(blocks.variant >= 0):
         fit, groups = land.fits[parcel], defaultdict(list)
-        bays = fit.plans[blocks.variant[parcel]].bays
+        bays = fit.floor_plans[blocks.variant[parcel]].bays
         layout = catalogue.layout_of_plan[catalogue.plan_of_parcel[parcel, blocks.variant[parcel]]]
         # A bay with no window cannot be a home.
-        lived_in = set(catalogue.facades[slice(*catalogue.first_facade[layout : layout + 2]), 4].tolist())
+        lived_in = set(catalogue.facades[slice(*catalogue.first_facade[layout : layout + 2]), FACADE_BAY].tolist())
         for bay in range(len(bays.shapes)):
-            shops, storeys = (each[blocks.first[parcel] + bay] for each in (blocks.commercial, blocks.storeys))
-            groups["commercial", 0, shops].append(bay)
-            groups["residential" if bay in lived_in else "core", shops, storeys].append(bay)
+            commercial, storeys = (each[blocks.first[parcel] + bay] for each in (blocks.commercial, blocks.storeys))
+            groups["commercial", 0, commercial].append(bay)
+            groups["residential" if bay in lived_in else "core", commercial, storeys].append(bay)
         for (use, base, top), members in groups.items():
             if top > base:
                 placed = local.frame.shapes_out(fit.frame.shapes_out(_dissolve(bays.shapes[members])))
@@ -100,10 +100,10 @@ def _buildings(local: MassingSite, land: Land, plan: Plan) -> Layer:
 
 
 def _dissolve(bays: Shapes) -> Shapes:
-    """Bays meet only to within rounding, so grow them by a hair, join them, and shrink the result back."""
-    hair = 1e-5
-    joined = shapely.buffer(shapely.geometrycollections(bays), hair, join_style="mitre")
-    pieces = polygons_in(shapely.buffer(joined, -hair, join_style="mitre"))
+    """Bays meet only to within rounding, so grow them a little, join them, and shrink the result back."""
+    margin = 1e-5
+    joined = shapely.buffer(shapely.geometrycollections(bays), margin, join_style="mitre")
+    pieces = polygons_in(shapely.buffer(joined, -margin, join_style="mitre"))
     return shapely.simplify(pieces, 1e-4)
 
 
@@ -121,6 +121,7 @@ def _fields(local: MassingSite, land: Land, plan: Plan) -> Fields:
     fields = [Field(name, x, y, field.reshape(x.shape)) for name, field in zip(FIELDS, values, strict=True)]
     if isinstance(genome, Cppn):
         # The lowest values become parks, and they often differ by too little to see.
-        ranks = np.searchsorted(np.sort(values[0]), values[0]) / len(uv)
-        fields[0] = Field(FIELDS[0], x, y, ranks.reshape(x.shape), by_rank=True)
+        park = FIELDS.index("park")
+        ranks = np.searchsorted(np.sort(values[park]), values[park]) / len(uv)
+        fields[park] = Field(FIELDS[park], x, y, ranks.reshape(x.shape), by_rank=True)
     return Fields(fields, genome if isinstance(genome, Cppn) else None)

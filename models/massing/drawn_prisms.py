@@ -17,9 +17,12 @@ _USES |= dict.fromkeys(("office", "offices", "retail", "school", "parking", "oth
 _LEAST_STOREY, _SLACK = 1.8, 0.05
 
 
-class Prisms(NamedTuple):
+class DrawnPrisms(NamedTuple):
+    """A scheme's buildings, as arrays (n,). Shapes are in the local frame, and heights in metres above its datum."""
+
     shapes: Shapes
     use: Column
+    """`residential`, `commercial` or `core`."""
     base: Floats
     top: Floats
     storeys: Ints
@@ -27,11 +30,20 @@ class Prisms(NamedTuple):
     """The ground that each is measured from."""
 
 
-def read_prisms(local: MassingSite, table: Layer, notes: list[str]) -> tuple[Prisms, Shapes]:
-    """And any footprints whose use is park."""
+def read_prisms(local: MassingSite, table: Layer, notes: list[str]) -> tuple[DrawnPrisms, Shapes]:
+    """The scheme's own buildings, and the polygons whose use is park. Both are in the local frame.
+
+    Args:
+        table: Footprints in the site's coordinates, with `use`, `storeys`, and `height`, `base` and `top` in metres.
+            A number that was not given is NaN.
+        notes: Gains a sentence for each thing that had to be assumed.
+
+    Raises:
+        InputError: If no building is on the site, or one has an unknown use or an impossible height.
+    """
     shapes, row = shapely.get_parts(local.frame.shapes_in(table["geometry"]), return_index=True)
-    for use in sorted(set(table["use"]) - _USES.keys()):
-        raise InputError(f'has a building whose use is "{use}". {suggest(use, set(_USES.values()))}')
+    if unknown := sorted(set(table["use"]) - _USES.keys()):
+        raise InputError(f'has a building whose use is "{unknown[0]}". {suggest(unknown[0], set(_USES.values()))}')
     use = np.array([_USES[each] for each in table["use"][row]], object)
     own = ~np.isin(use, ("context", "park"))
     parks, shapes, row, use = shapes[use == "park"], shapes[own], row[own], use[own]
@@ -50,9 +62,7 @@ def read_prisms(local: MassingSite, table: Layer, notes: list[str]) -> tuple[Pri
         raise InputError(
             "has roofs below the ground. On sloping ground, base and top are elevations: give height instead."
         )
-    storeys = np.where(np.isnan(storeys), np.maximum((top - base) / storey + 0.25, 1), np.maximum(storeys, 1)).astype(
-        np.int64
-    )
+    storeys = np.maximum(np.where(np.isnan(storeys), (top - base) / storey + 0.25, storeys), 1).astype(np.int64)
     if count := int(((top - base) / storeys < _LEAST_STOREY).sum()):
         raise InputError(
             f"has {count:,} footprints whose storeys would be under {_LEAST_STOREY:g} m high. Correct their heights, "
@@ -69,30 +79,35 @@ def read_prisms(local: MassingSite, table: Layer, notes: list[str]) -> tuple[Pri
             f"Raised buildings with nothing under them cast shade as if they reached the ground: {raised.sum():,}."
         )
     ground = level if local.is_level else np.where(raised, level, floor)
-    return _without_overlaps(Prisms(shapes, use, base, top, storeys, ground), notes), parks
+    return _without_overlaps(DrawnPrisms(shapes, use, base, top, storeys, ground), notes), parks
 
 
-def _without_overlaps(prisms: Prisms, notes: list[str]) -> Prisms:
+def _without_overlaps(prisms: DrawnPrisms, notes: list[str]) -> DrawnPrisms:
     """Where two share space, it belongs to the taller, and then to the first."""
     shapes, _, base, top, storeys, _ = prisms
     rank = np.argsort(np.argsort(-top, kind="stable"))
-    loser, winner = shapely.STRtree(shapes).query(shapely.buffer(shapes, -_SLACK), "intersects")
-    clash = (rank[winner] < rank[loser]) & (base[winner] < top[loser] - _SLACK)
+    lower, taller = shapely.STRtree(shapes).query(shapely.buffer(shapes, -_SLACK), "intersects")
+    clash = (rank[taller] < rank[lower]) & (base[taller] < top[lower] - _SLACK)
     if not clash.any():
         return prisms
-    notes.append(f"Footprints that overlap another count once, and give way to the taller: {len(set(loser[clash])):,}.")
+    notes.append(f"Footprints that overlap another count once, and give way to the taller: {len(set(lower[clash])):,}.")
     pieces = []
     for own, rest in enumerate(shapes):
-        for other in sorted(winner[clash & (loser == own)], key=base.__getitem__):
+        for other in sorted(taller[clash & (lower == own)], key=base.__getitem__):
             if (below := round(storeys[own] * (base[other] - base[own]) / (top[own] - base[own]))) > 0:
                 pieces += [(own, part, base[other], below) for part in polygons_in(rest & shapes[other])]
             rest -= shapes[other]
         pieces += [(own, part, top[own], storeys[own]) for part in polygons_in(rest)]
     row, parts, tops, counts = map(np.array, zip(*(each for each in pieces if each[1].area > 0.01), strict=True))
-    return Prisms(parts, prisms.use[row], base[row], tops, counts, prisms.level[row])
+    return DrawnPrisms(parts, prisms.use[row], base[row], tops, counts, prisms.level[row])
 
 
-def breaches(local: MassingSite, prisms: Prisms, parks: Shapes) -> list[str]:
+def broken_rules(local: MassingSite, prisms: DrawnPrisms, parks: Shapes) -> list[str]:
+    """A line for each rule of the site that some of the prisms break, with how many do.
+
+    Args:
+        parks: The scheme's own, as polygons in the local frame.
+    """
     site, settings, into = local.site, local.settings, local.frame.shapes_in
     inner, limits = shapely.buffer(prisms.shapes, -_SLACK), np.full(len(prisms.top), settings.max_height or np.inf)
     prism, zone = shapely.STRtree(local.shapes("height_limits")).query(inner, "intersects")

@@ -1,61 +1,76 @@
 """Makes a plan of a scheme that was drawn elsewhere, from its footprints and heights."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 
-from townsmith.core.arrays import Bools, Floats, Shapes
+from townsmith.core.arrays import Bools, Floats, Ints, Shapes
 from townsmith.core.errors import InputError
 from townsmith.core.layers import Layer
 from townsmith.core.shapes import polygons_in
 from townsmith.core.stage import derived_layers
 from townsmith.evaluators.plan_layers import OUTLOOKS, WALLS, neighbour_segments
-from townsmith.evaluators.scene import prism_segments, walls_of_segments
+from townsmith.evaluators.scene import NORMAL_X, NORMAL_Y, X, Y, prism_segments, stack_rows, walls_of_segments
 from townsmith.evaluators.views.evaluator import Views, ViewSettings
 from townsmith.models.abilities import Scheme
-from townsmith.models.massing.blocks import UNIT, Homes
 from townsmith.models.massing.bulk import Bulk
-from townsmith.models.massing.catalogue import facade_rows
-from townsmith.models.massing.drawn_prisms import Prisms, breaches, read_prisms
+from townsmith.models.massing.catalogue import FACADE_BAY, UNIT
+from townsmith.models.massing.drawn_prisms import DrawnPrisms, broken_rules, read_prisms
+from townsmith.models.massing.floor_plans import Bays
+from townsmith.models.massing.homes import Homes
+from townsmith.models.massing.packing import facade_rows
 from townsmith.models.massing.perimeter import Perimeter
-from townsmith.models.massing.plans import Bays
 from townsmith.models.massing.scoring import BulkFigures, DwellingScores, Location
-from townsmith.models.massing.shared_layers import Builders, Plots, buildings_layer, dwelling_layers, ground_layers
+from townsmith.models.massing.shared_layers import Builders, LandShapes, buildings_layer, dwelling_layers, ground_layers
 from townsmith.models.massing.site import MassingSite
 from townsmith.models.massing.stages import BULK, NEIGHBOURHOOD, FindParks, Neighbourhood, outlooks_of
 
 
-class _Dwellings(NamedTuple):
-    units: Floats
-    """(n, 5): x, y, z, area, storey."""
-    facades: Floats
-    """(n, 6): x, y, z, normal x, normal y, unit."""
+class _Units(NamedTuple):
+    middles: Floats
+    """(n, 3)"""
+    area: Floats
+    storey: Ints
+
+
+class _Facades(NamedTuple):
+    points: Floats
+    """(n, 3)"""
+    normals: Floats
+    """(n, 2)"""
+    unit: Ints
 
 
 def read_scheme(local: MassingSite, layers: Mapping[str, Layer]) -> Scheme:
-    """`layers` are in the site's coordinates. Its `buildings` have `use`, `height`, `base`, `top` and `storeys`."""
+    """The stages and evaluators that measure a drawn scheme as an evolved design is measured, with daylight on.
+
+    Args:
+        layers: In the site's coordinates. `buildings` is needed, with the columns that `read_prisms` takes. `parcels`,
+            `main_roads`, `own_parks`, and an export's `units` and `facades`, are used if they are there.
+
+    Raises:
+        InputError: If its buildings cannot be read, or hold no dwelling.
+    """
     notes: list[str] = []
     prisms, parks = read_prisms(local, layers["buildings"], notes)
-    plots, park = _plots(
+    outlines, park = _parcel_outlines(
         local, layers.get("parcels"), prisms, np.concatenate([parks, _shapes(local, layers, "own_parks")])
     )
     roads = _shapes(local, layers, "main_roads") if "main_roads" in layers else local.shapes("roads")
-    dwellings = _given_dwellings(local, layers, prisms, notes) or _cut_dwellings(prisms, notes)
-    (x, y, z, area, storey), facades = dwellings.units.T.copy(), dwellings.facades
+    units, facades = _given_dwellings(local, layers, prisms, notes) or _cut_dwellings(prisms, notes)
+    x, y, z = units.middles.T.copy()
     if not len(x):
         raise InputError(
             'has no dwellings to score. It needs footprints large enough for a home, with the use "residential" or '
             "none."
         )
-    parcel = shapely.STRtree(plots).nearest(shapely.points(x, y))
-    rows = np.column_stack([facades[:, [0, 1, 3, 4, 2]], np.ones(len(facades))])
-    homes = Homes(
-        x, y, area, parcel, storey.astype(np.int64), np.ones(len(x), np.int64), rows, facades[:, 5].astype(np.int64)
-    )
-    parcels, storey_height = local.parcels(plots, roads), local.settings.storey_height
-    floor, shops = shapely.area(prisms.shapes) * prisms.storeys, prisms.use == "commercial"
+    parcel = shapely.STRtree(outlines).nearest(shapely.points(x, y))
+    rows = stack_rows(facades.points[:, :2], facades.normals, lowest=facades.points[:, 2], storeys=1)
+    homes = Homes(x, y, units.area, parcel, units.storey, np.ones(len(x), np.int64), rows, facades.unit)
+    parcels, storey_height = local.parcels(outlines, roads), local.settings.storey_height
+    floor, commercial = shapely.area(prisms.shapes) * prisms.storeys, prisms.use == "commercial"
     footprint, walls = _footprint_and_walls(prisms)
     built_land = parcels.areas[~park].sum() if "parcels" in layers else local.boundary.area - parcels.areas[park].sum()
     arrays: Builders = {
@@ -65,8 +80,8 @@ def read_scheme(local: MassingSite, layers: Mapping[str, Layer]) -> Scheme:
             np.vstack([neighbour_segments(local), prism_segments(prisms.shapes, prisms.top)])
         ),
         BULK: lambda _: Bulk(
-            residential_area=floor[~shops].sum(),
-            commercial_area=floor[shops].sum(),
+            residential_area=floor[~commercial].sum(),
+            commercial_area=floor[commercial].sum(),
             tallest=(prisms.top - prisms.level).max(),
             storey_height=storey_height,
             footprint=footprint,
@@ -75,9 +90,9 @@ def read_scheme(local: MassingSite, layers: Mapping[str, Layer]) -> Scheme:
             built_land=built_land,
         ),
     }
-    about = {"parcel": shapely.STRtree(plots).nearest(shapely.point_on_surface(prisms.shapes))} | prisms._asdict()
-    shapes = ground_layers(local, lambda _: Plots(roads, plots, local.levels(plots))) | {
-        "parcels": lambda _: Layer(local.frame.shapes_out(plots), {"park": park}, "Polygon"),
+    about = {"parcel": shapely.STRtree(outlines).nearest(shapely.point_on_surface(prisms.shapes))} | prisms._asdict()
+    shapes = ground_layers(local, lambda _: LandShapes(roads, outlines, local.levels(outlines))) | {
+        "parcels": lambda _: Layer(local.frame.shapes_out(outlines), {"park": park}, "Polygon"),
         "buildings": lambda _: buildings_layer(local, local.frame.shapes_out(prisms.shapes), about),
     }
     shapes |= dwelling_layers(local, lambda _: z)
@@ -87,7 +102,7 @@ def read_scheme(local: MassingSite, layers: Mapping[str, Layer]) -> Scheme:
         [*derived_layers((), arrays), FindParks(), *derived_layers((NEIGHBOURHOOD,), shapes)],
         [DwellingScores(views, location), BulkFigures(), "daylight", "neighbours", "park_sun", views, location],
         notes,
-        breaches(local, prisms, plots[park]),
+        broken_rules(local, prisms, outlines[park]),
     )
 
 
@@ -95,28 +110,31 @@ def _shapes(local: MassingSite, layers: Mapping[str, Layer], name: str) -> Shape
     return local.frame.shapes_in(polygons_in(layers[name]["geometry"])) if name in layers else np.empty(0, object)
 
 
-def _plots(local: MassingSite, table: Layer | None, prisms: Prisms, parks: Shapes) -> tuple[Shapes, Bools]:
+def _parcel_outlines(
+    local: MassingSite, table: Layer | None, prisms: DrawnPrisms, parks: Shapes
+) -> tuple[Shapes, Bools]:
     """Without parcels, each block is its own."""
     if table is None:
-        plots = polygons_in(shapely.union_all(shapely.buffer(prisms.shapes, 1, join_style="mitre")))
-        park = np.zeros(len(plots), bool)
+        outlines = polygons_in(shapely.union_all(shapely.buffer(prisms.shapes, 1, join_style="mitre")))
+        park = np.zeros(len(outlines), bool)
     else:
-        plots, row = shapely.get_parts(local.frame.shapes_in(table["geometry"]), return_index=True)
+        outlines, row = shapely.get_parts(local.frame.shapes_in(table["geometry"]), return_index=True)
         park = table["park"][row]
-    return np.concatenate([plots, parks]), np.concatenate([park, np.ones(len(parks), bool)])
+    return np.concatenate([outlines, parks]), np.concatenate([park, np.ones(len(parks), bool)])
 
 
-def _inside(prisms: Prisms, points: Floats, wanted: Any = True) -> tuple[Bools, Bools]:
-    """Which points (n, 3) are within a prism, and which prisms hold one."""
-    point, prism = shapely.STRtree(prisms.shapes).query(shapely.points(points[:, :2]), "intersects")
-    level = (prisms.base[prism] <= points[point, 2]) & (points[point, 2] < prisms.top[prism])
+def _inside(prisms: DrawnPrisms, points: Floats, wanted: Bools | bool = True) -> Bools:
+    """Which points (n, 3) are within one of the wanted prisms."""
+    x, y, z = points.T
+    point, prism = shapely.STRtree(prisms.shapes).query(shapely.points(x, y), "intersects")
+    level = (prisms.base[prism] <= z[point]) & (z[point] < prisms.top[prism])
     level &= np.broadcast_to(wanted, len(prisms.top))[prism]
-    return np.isin(np.arange(len(points)), point[level]), np.isin(np.arange(len(prisms.top)), prism[level])
+    return np.isin(np.arange(len(points)), point[level])
 
 
 def _given_dwellings(
-    local: MassingSite, layers: Mapping[str, Layer], prisms: Prisms, notes: list[str]
-) -> _Dwellings | None:
+    local: MassingSite, layers: Mapping[str, Layer], prisms: DrawnPrisms, notes: list[str]
+) -> tuple[_Units, _Facades] | None:
     """Those of an export, so long as its buildings have not been edited since."""
     if "units" not in layers or "facades" not in layers:
         return None
@@ -127,22 +145,22 @@ def _given_dwellings(
     )
     normals = local.frame.vectors_in(np.column_stack([facades["normal_x"], facades["normal_y"]]))
     homes, order = prisms.use == "residential", np.argsort(units["unit"])
-    on_walls = _inside(prisms, points - np.column_stack([0.1 * normals, np.zeros(len(points))]), homes)[0]
+    on_walls = _inside(prisms, points - np.column_stack([0.1 * normals, np.zeros(len(points))]), homes)
     floor = shapely.area(prisms.shapes[homes]) @ prisms.storeys[homes]
     known = np.array_equal(np.unique(facades["unit"]), units["unit"][order])
     if not (known and on_walls.mean() > 0.999 and abs(units["area"].sum() / floor - 1) < 1e-3):
         notes.append("Its units and facades do not match its buildings, so they are ignored.")
         return None
     unit = order[np.searchsorted(units["unit"][order], facades["unit"])]
-    return _Dwellings(
-        np.column_stack([middles, units["area"], np.nan_to_num(units["storey"])]),
-        np.column_stack([points, normals, unit]),
-    )
+    storey = np.nan_to_num(units["storey"]).astype(np.int64)
+    return _Units(middles, units["area"], storey), _Facades(points, normals, unit)
 
 
-def _cut_dwellings(prisms: Prisms, notes: list[str]) -> _Dwellings:
+def _cut_dwellings(prisms: DrawnPrisms, notes: list[str]) -> tuple[_Units, _Facades]:
     """Footprints are cut into flats as a ring is. One too small for that is a flat on each storey."""
-    units, facades = [np.empty((0, 5))], [np.empty((0, 6))]
+    units = [_Units(np.empty((0, 3)), np.empty(0), np.empty(0, np.int64))]
+    facades = [_Facades(np.empty((0, 3)), np.empty((0, 2)), np.empty(0, np.int64))]
+    count = 0
     for shape, use, base, top, storeys, level in zip(*prisms, strict=True):
         if use != "residential":
             continue
@@ -153,17 +171,25 @@ def _cut_dwellings(prisms: Prisms, notes: list[str]) -> _Dwellings:
         if len(bays.shapes) < 3 or bays.area < 0.5 * shape.area:
             bays = _slices(shape)
         rows, height = facade_rows(bays), (top - base) / storeys
-        lived, unit = np.unique(rows[:, 4].astype(int), return_inverse=True)
+        lived, unit = np.unique(rows[:, FACADE_BAY].astype(int), return_inverse=True)
+        centres, areas = bays.centres[lived] + origin, shapely.area(bays.shapes[lived])
         for storey in range(storeys):
-            z, first = base + (storey + 0.5) * height, sum(map(len, units))
-            about = np.broadcast_arrays(z, shapely.area(bays.shapes[lived]), round((base - level) / height) + storey)
-            units.append(np.column_stack([bays.centres[lived] + origin, *about]))
-            facades.append(np.column_stack([rows[:, :2] + origin, np.full(len(rows), z), rows[:, 2:4], first + unit]))
-    all_units, all_facades = np.vstack(units), np.vstack(facades)
-    all_facades = all_facades[~_inside(prisms, all_facades[:, :3])[0]]
-    lit, all_facades[:, 5] = np.unique(all_facades[:, 5].astype(int), return_inverse=True)
+            z, number = base + (storey + 0.5) * height, round((base - level) / height) + storey
+            units.append(_Units(_at_height(centres, z), areas, np.full(len(lived), number)))
+            facades.append(
+                _Facades(_at_height(rows[:, [X, Y]] + origin, z), rows[:, [NORMAL_X, NORMAL_Y]], count + unit)
+            )
+            count += len(lived)
+    middles, area, storey_of_unit = map(np.concatenate, zip(*units, strict=True))
+    points, normals, unit = map(np.concatenate, zip(*facades, strict=True))
+    outside = ~_inside(prisms, points)
+    lit, unit = np.unique(unit[outside], return_inverse=True)
     notes.append(f"The residential footprints are cut into {len(lit):,} dwellings, as the model cuts its own.")
-    return _Dwellings(all_units[lit], all_facades)
+    return _Units(middles[lit], area[lit], storey_of_unit[lit]), _Facades(points[outside], normals[outside], unit)
+
+
+def _at_height(points: Floats, z: float) -> Floats:
+    return np.column_stack([points, np.full(len(points), z)])
 
 
 def _slices(shape: shapely.Geometry) -> Bays:
@@ -178,7 +204,7 @@ def _slices(shape: shapely.Geometry) -> Bays:
     return Bays(pieces[shapely.area(pieces) > 1], np.full((shapely.area(pieces) > 1).sum(), UNIT))
 
 
-def _footprint_and_walls(prisms: Prisms) -> tuple[float, float]:
+def _footprint_and_walls(prisms: DrawnPrisms) -> tuple[float, float]:
     """Walls are the outline of each slice between one roof or floor and the next."""
     grown, walls = shapely.buffer(prisms.shapes, 1e-3, join_style="mitre"), 0.0
     blocks = polygons_in(shapely.union_all(grown))

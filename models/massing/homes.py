@@ -1,51 +1,41 @@
-"""What raised blocks give the evaluators: their walls, their dwellings, and a viewpoint on each facade."""
+"""The dwellings of raised blocks, and a viewpoint on each of their facades."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from townsmith.core.arrays import Floats
+from townsmith.core.arrays import Floats, Ints
 from townsmith.core.compiled import kernel
-from townsmith.models.massing.blocks import HOUSE, Blocks, Catalogue, Homes, layout_of
+from townsmith.evaluators.scene import LOWEST, NORMAL_X, NORMAL_Y, STOREYS, X, Y
+from townsmith.models.massing.blocks import Blocks
+from townsmith.models.massing.catalogue import BAY_AREA, BAY_KIND, BAY_X, BAY_Y, FACADE_BAY, HOUSE, Catalogue, layout_of
+
+_AREA = 2
+"""The row of a working array that follows its `X` and `Y`."""
+_PARCEL, _LOWEST_STOREY, _UNITS = range(3)
 
 
-@kernel
-def wall_segments(blocks: Blocks, catalogue: Catalogue, storey_height: float, neighbours: Floats) -> Floats:
-    """Rows for `walls_of_segments`: the neighbours', and a wall wherever a bay is higher than what lies beside it."""
-    most = len(neighbours)
-    for parcel in range(len(blocks.variant)):
-        if blocks.variant[parcel] >= 0:
-            layout = layout_of(catalogue, parcel, blocks.variant[parcel])
-            most += catalogue.first_edge[layout + 1] - catalogue.first_edge[layout]
-    rows, edges, storeys = np.empty((most, 6)), catalogue.edges, blocks.storeys
-    for row in range(len(neighbours)):
-        for column in range(6):
-            rows[row, column] = neighbours[row, column]
+class Homes(NamedTuple):
+    """Columns of units, one above another, and the stacks of facades that they look out from."""
 
-    count = len(neighbours)
-    for parcel in range(len(blocks.variant)):
-        if blocks.variant[parcel] < 0:
-            continue
-        layout, first = layout_of(catalogue, parcel, blocks.variant[parcel]), blocks.first[parcel]
-        x, y, cos, sin = catalogue.frames[parcel]
-        last_top = last_foot = 0
-        level = catalogue.levels[parcel]
-        for edge in range(np.uint64(catalogue.first_edge[layout]), np.uint64(catalogue.first_edge[layout + 1])):
-            top = storeys[np.uint64(first + int(edges[edge, 4]))]
-            foot = storeys[np.uint64(first + int(edges[edge, 5]))] if edges[edge, 5] >= 0 else 0
-            if top > foot:
-                if not (edges[edge, 6] and top == last_top and foot == last_foot):
-                    rows[count, 0] = x + edges[edge, 0] * cos - edges[edge, 1] * sin
-                    rows[count, 1] = y + edges[edge, 0] * sin + edges[edge, 1] * cos
-                    rows[count, 4], rows[count, 5] = level + foot * storey_height, level + top * storey_height
-                    count += 1
-                rows[count - 1, 2] = x + edges[edge, 2] * cos - edges[edge, 3] * sin
-                rows[count - 1, 3] = y + edges[edge, 2] * sin + edges[edge, 3] * cos
-            last_top, last_foot = top, foot
-    return rows[:count]
+    x: Floats
+    y: Floats
+    """(columns,): the centre, in metres."""
+    area: Floats
+    """(columns,): of one unit, in m²."""
+    parcel: Ints
+    lowest_storey: Ints
+    units: Ints
+    """(columns,): how many each has. They are numbered column by column, upward."""
+    stack_rows: Floats
+    """(stacks, 6), for `stacks_of_rows`."""
+    first_unit: Ints
+    """(stacks,): the unit behind each one's lowest facade."""
 
 
 @kernel
 def find_homes(blocks: Blocks, catalogue: Catalogue, storey_height: float) -> Homes:
-    """The units on the residential storeys, and a viewpoint half-way up each of their facades."""
+    """The units on the residential storeys, and a viewpoint half-way up each facade. `storey_height` is in metres."""
     most = len(blocks.storeys)
     places, numbers = np.empty((3, most)), np.empty((3, most), np.int64)
     stack_rows, first_unit = np.empty((3 * most, 6)), np.empty(3 * most, np.int64)
@@ -58,39 +48,41 @@ def find_homes(blocks: Blocks, catalogue: Catalogue, storey_height: float) -> Ho
         x, y, cos, sin = catalogue.frames[parcel]
         last_bay = -1
         for facade in range(catalogue.first_facade[layout], catalogue.first_facade[layout + 1]):
-            bay = int(facades[facade, 4])
+            bay = int(facades[facade, FACADE_BAY])
             lowest = blocks.commercial[first + bay]
             storeys = blocks.storeys[first + bay] - lowest
             if storeys == 0:
                 continue
-            row, area = catalogue.first_bay[layout] + bay, bays[catalogue.first_bay[layout] + bay, 2]
-            if bays[row, 3] == HOUSE:
+            row = catalogue.first_bay[layout] + bay
+            area = bays[row, BAY_AREA]
+            if bays[row, BAY_KIND] == HOUSE:
                 # One dwelling, judged from its lowest storey.
                 area, storeys = area * storeys, 1
             if bay != last_bay:
-                places[0, columns] = x + bays[row, 0] * cos - bays[row, 1] * sin
-                places[1, columns] = y + bays[row, 0] * sin + bays[row, 1] * cos
-                places[2, columns] = area
-                numbers[0, columns], numbers[1, columns], numbers[2, columns] = parcel, lowest, storeys
+                places[X, columns] = x + bays[row, BAY_X] * cos - bays[row, BAY_Y] * sin
+                places[Y, columns] = y + bays[row, BAY_X] * sin + bays[row, BAY_Y] * cos
+                places[_AREA, columns] = area
+                numbers[_PARCEL, columns], numbers[_LOWEST_STOREY, columns], numbers[_UNITS, columns] = (
+                    parcel,
+                    lowest,
+                    storeys,
+                )
                 columns, units, last_bay = columns + 1, units + storeys, bay
-            stack_rows[stacks, 0] = x + facades[facade, 0] * cos - facades[facade, 1] * sin
-            stack_rows[stacks, 1] = y + facades[facade, 0] * sin + facades[facade, 1] * cos
-            stack_rows[stacks, 2] = facades[facade, 2] * cos - facades[facade, 3] * sin
-            stack_rows[stacks, 3] = facades[facade, 2] * sin + facades[facade, 3] * cos
-            stack_rows[stacks, 4], stack_rows[stacks, 5] = (
-                catalogue.levels[parcel] + (lowest + 0.5) * storey_height,
-                storeys,
-            )
+            stack_rows[stacks, X] = x + facades[facade, X] * cos - facades[facade, Y] * sin
+            stack_rows[stacks, Y] = y + facades[facade, X] * sin + facades[facade, Y] * cos
+            stack_rows[stacks, NORMAL_X] = facades[facade, NORMAL_X] * cos - facades[facade, NORMAL_Y] * sin
+            stack_rows[stacks, NORMAL_Y] = facades[facade, NORMAL_X] * sin + facades[facade, NORMAL_Y] * cos
+            stack_rows[stacks, LOWEST] = catalogue.levels[parcel] + (lowest + 0.5) * storey_height
+            stack_rows[stacks, STOREYS] = storeys
             first_unit[stacks] = units - storeys
             stacks += 1
-    p, n = places, numbers
     return Homes(
-        p[0][:columns],
-        p[1][:columns],
-        p[2][:columns],
-        n[0][:columns],
-        n[1][:columns],
-        n[2][:columns],
+        places[X][:columns],
+        places[Y][:columns],
+        places[_AREA][:columns],
+        numbers[_PARCEL][:columns],
+        numbers[_LOWEST_STOREY][:columns],
+        numbers[_UNITS][:columns],
         stack_rows[:stacks],
         first_unit[:stacks],
     )

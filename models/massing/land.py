@@ -1,5 +1,6 @@
 """Divides a site into the parcels that can be built on, the streets, and the scraps left over."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,10 +11,9 @@ from townsmith.core.errors import InputError
 from townsmith.core.frame import Frame
 from townsmith.core.shapes import polygons_in
 from townsmith.models.massing.perimeter import DEPTH
-from townsmith.models.massing.settings import MassingSettings
 from townsmith.models.massing.site import MassingSite
-from townsmith.models.massing.typologies import Fit, fit_parcels
-from townsmith.models.massing.typology_settings import in_use
+from townsmith.models.massing.typologies import ParcelFit, fit_parcels
+from townsmith.models.massing.typology_settings import Typology, in_use
 from townsmith.models.street_grid import lay_grid
 from townsmith.models.subdivision import seeded_ratios, subdivide
 
@@ -24,30 +24,39 @@ _MOST_PARCELS = 10_000
 
 @dataclass(frozen=True)
 class Land:
-    """All in the local frame."""
+    """One layout of streets and parcels, as polygons in metres in the local frame, with the floor plans that fit."""
 
     parcels: Shapes
-    fits: list[Fit]
+    fits: list[ParcelFit]
+    """One for each parcel."""
     levels: Floats
+    """(parcels,): the height in metres that each block stands at."""
     height_limits: Floats
+    """(parcels,): metres above that, or infinity."""
     storeys: Ints
-    """(parcels, typologies): the most."""
+    """(parcels, typologies): the most that are allowed."""
     leftovers: Shapes
+    """Land with no room for a block, which is left open."""
     main_roads: Shapes
     """The site's own, and the primary streets of a new grid."""
     assumptions: list[str]
 
 
-def divide(local: MassingSite, settings: MassingSettings) -> Land:
-    """`settings` has a number for each range."""
-    site, frame, boundary = local.site, local.frame, local.boundary
+def divide(local: MassingSite, grid_angle: float, parcel_size: float) -> Land:
+    """Take the site's parcels, or lay streets to make some, and fit every typology to each.
+
+    Args:
+        grid_angle: Of any street grid, in degrees anticlockwise from the site's main direction.
+        parcel_size: The side of a new parcel, in metres.
+
+    Raises:
+        InputError: If there would be too many parcels, or none with room for a block.
+    """
+    site, frame, boundary, settings = local.site, local.frame, local.boundary, local.settings
     given = site.shapes("parcels")
-    main_roads, turned = (
-        frame.shapes_in(site.shapes("roads")),
-        Frame(0, 0, np.radians(float(np.mean(settings.grid_angle)))),
-    )
-    grid = (float(np.mean(settings.parcel_size)), settings.street_width, settings.primary_street_width)
-    expected = len(given) or round(boundary.envelope.area / (grid[0] + grid[1]) ** 2)
+    main_roads, turned = frame.shapes_in(site.shapes("roads")), Frame(0, 0, np.radians(grid_angle))
+    street_width, typologies = settings.street_width, list(in_use(settings.typologies).values())
+    expected = len(given) or round(boundary.envelope.area / (parcel_size + street_width) ** 2)
     if expected > _MOST_PARCELS:
         raise InputError(
             f"site.boundary spans about {expected:,} parcels, and the limit is {_MOST_PARCELS:,}. "
@@ -58,17 +67,19 @@ def divide(local: MassingSite, settings: MassingSettings) -> Land:
     pieces: list[shapely.Polygon] = []
     if len(given):
         for parcel in frame.shapes_in(given):
-            pieces.extend([parcel] if parcel.area <= _LARGEST_PARCEL else _subdivided(parcel, grid))
+            pieces.extend(
+                [parcel] if parcel.area <= _LARGEST_PARCEL else _cut_by_grid(parcel, parcel_size, street_width)
+            )
         if large := int((shapely.area(given) > _LARGEST_PARCEL).sum()):
             assumptions.append(f"Parcels over {_LARGEST_PARCEL / 1e4:g} ha are cut by a street grid: {large}.")
     elif settings.subdivision == "map":
         # Halving leaves a side between 0.4 and 1 times the limit.
-        limit = 1.45 * (grid[0] + grid[1])
+        limit = 1.45 * (parcel_size + street_width)
         ratios = seeded_ratios(settings.subdivision_seed)
-        pieces = list(subdivide(boundary, settings.street_width, limit, limit, ratios).blocks)
+        pieces = list(subdivide(boundary, street_width, limit, limit, ratios).blocks)
         assumptions.append("No parcels were given, so the site is halved by streets, inside a perimeter street.")
     else:
-        laid = lay_grid(turned.shapes_in(boundary), *grid)
+        laid = lay_grid(turned.shapes_in(boundary), parcel_size, street_width, settings.primary_street_width)
         pieces = list(turned.shapes_out(laid.parcels))
         main_roads = np.concatenate([main_roads, turned.shapes_out(laid.primary_streets)])
         primaries = " Its primary streets count as main roads." if len(laid.primary_streets) else ""
@@ -81,7 +92,7 @@ def divide(local: MassingSite, settings: MassingSettings) -> Land:
         [site.shapes("roads"), local.neighbours.shapes, site.shapes("obstacles"), site.shapes("parks")]
     )
     parcels = _clear_of(np.array(pieces, object), frame.shapes_in(barred))
-    fits, limits = fit_all(local, settings, parcels), _height_limits(local, parcels)
+    fits, limits = fit_within_setbacks(local, typologies, parcels), _height_limits(local, parcels)
     usable = np.array([fit is not None for fit in fits], bool) & (limits >= settings.storey_height)
     if not usable.any():
         what = f"site.parcels ({len(given):,})" if len(given) else f"site.boundary ({boundary.area:,.0f} m²)"
@@ -97,19 +108,26 @@ def divide(local: MassingSite, settings: MassingSettings) -> Land:
             f"{shapely.area(parcels[~usable]).sum():,.0f} m² in all."
         )
     main_roads = polygons_in(shapely.union_all(shapely.make_valid(main_roads)))
-    most = [each.max_storeys for each in in_use(settings.typologies).values()]
+    most = [each.max_storeys for each in typologies]
     storeys = np.minimum(np.floor(limits[usable, None] / settings.storey_height + 1e-9), most).astype(np.int64)
     kept, levels = [fit for fit, so in zip(fits, usable, strict=True) if fit and so], local.levels(parcels[usable])
     return Land(parcels[usable], kept, levels, limits[usable], storeys, parcels[~usable], main_roads, assumptions)
 
 
-def fit_all(local: MassingSite, settings: MassingSettings, parcels: Shapes) -> list[Fit | None]:
+def fit_within_setbacks(local: MassingSite, typologies: Sequence[Typology], parcels: Shapes) -> list[ParcelFit | None]:
+    """Each parcel's floor plans, behind both its own setback and the site's. None for one with no room for a block.
+
+    Args:
+        typologies: Those in use, by rising plot ratio.
+        parcels: Polygons in the local frame.
+    """
+    settings = local.settings
     if (further := settings.boundary_setback - settings.setback) > 0:
         allowed = local.boundary.buffer(-further, join_style="mitre")
         parcels = np.array(
             [shapely.multipolygons(polygons_in(parcel & allowed)) or shapely.Polygon() for parcel in parcels], object
         )
-    return fit_parcels(list(parcels), settings.setback, list(in_use(settings.typologies).values()), local.own_forms)
+    return fit_parcels(list(parcels), settings.setback, typologies, local.own_forms)
 
 
 def _height_limits(local: MassingSite, parcels: Shapes) -> Floats:
@@ -122,9 +140,9 @@ def _height_limits(local: MassingSite, parcels: Shapes) -> Floats:
     return limits
 
 
-def _subdivided(parcel: shapely.Polygon, grid: tuple[float, float, float]) -> Shapes:
+def _cut_by_grid(parcel: shapely.Polygon, parcel_size: float, street_width: float) -> Shapes:
     frame = Frame.along(parcel)
-    return frame.shapes_out(lay_grid(frame.shapes_in(parcel), grid[0], grid[1], grid[1]).parcels)
+    return frame.shapes_out(lay_grid(frame.shapes_in(parcel), parcel_size, street_width, street_width).parcels)
 
 
 def _clear_of(parcels: Shapes, obstacles: Shapes) -> Shapes:

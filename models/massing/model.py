@@ -20,11 +20,11 @@ from townsmith.evaluators.plan_layers import neighbour_segments
 from townsmith.evaluators.views.evaluator import Views, ViewSettings, usual_sun
 from townsmith.models.abilities import FormBasedCode, Scheme
 from townsmith.models.massing.allocation import FIELDS, Programme
-from townsmith.models.massing.catalogue import capacity_of, pack
 from townsmith.models.massing.design_layers import design_layers
 from townsmith.models.massing.drawn_scheme import read_scheme
 from townsmith.models.massing.land import Land, divide
-from townsmith.models.massing.programme import settle
+from townsmith.models.massing.packing import capacity_of, pack
+from townsmith.models.massing.programme import complete_programme
 from townsmith.models.massing.regulation import form_based_code
 from townsmith.models.massing.scoring import BulkFigures, Choices, DwellingScores, Location
 from townsmith.models.massing.settings import MassingSettings
@@ -149,7 +149,7 @@ def _fitting(
             layouts[place][1],
         )
         try:
-            programme, found = settle(given, district.parcels.areas, district.capacity, has_parks)
+            programme, found = complete_programme(given, district.parcels.areas, district.capacity, has_parks)
         except InputError as error:
             refusal = error
         else:
@@ -175,7 +175,7 @@ def _layouts(local: MassingSite) -> Iterator[tuple[Land, District]]:
         places = dict(zip(ranges, picks, strict=True))
         grid = {name: float(np.interp(places[name], steps[[0, -1]], ends)) for name, ends in ranges.items()}
         try:
-            land = divide(local, settings.model_copy(update=grid))
+            land = divide(local, *(grid.get(name, getattr(settings, name)) for name in ("grid_angle", "parcel_size")))
         except InputError as error:
             refusal = error
             continue

@@ -5,14 +5,15 @@ from itertools import pairwise
 import numpy as np
 import shapely
 
-from townsmith.core.arrays import Floats, Shapes
+from townsmith.core.arrays import Floats, Ints, Shapes
 from townsmith.core.shapes import polygons_in
-from townsmith.models.massing.blocks import CORE, UNIT, UNLIMITED
-from townsmith.models.massing.plans import Bays, Plan
+from townsmith.models.massing.catalogue import CORE, UNIT, UNLIMITED
+from townsmith.models.massing.floor_plans import Bays, FloorPlan
 from townsmith.models.massing.towers import central_towers, order_of_towers
 from townsmith.models.massing.typology_settings import Typology
 
 DEPTH, BAY_WIDTH = 12.0, 9.6
+"""In metres, of the ring that every parcel must have room for."""
 _SMALLEST_UNIT, _LARGEST_UNIT = 15 / 16, 45 / 16
 """In bays: 108 and 324 m² at the usual size."""
 _TOWER = Typology(form="podium", from_ratio=0)
@@ -22,8 +23,8 @@ _TALLEST_TOWER = 32
 _CORNER = np.radians(30)
 
 
-def opened(shape: shapely.Geometry, width: float) -> shapely.Geometry:
-    """The shape without its parts that are narrower than `width`, sharp corners cut off."""
+def without_narrow_parts(shape: shapely.Geometry, width: float) -> shapely.Geometry:
+    """The shape less its parts that are narrower than `width` metres, with sharp corners cut off."""
     shrunk = shape.buffer(-width / 2, join_style="mitre")
     return shapely.MultiPolygon(
         list(polygons_in(shrunk.buffer(width / 2, join_style="mitre", mitre_limit=1.5) & shape))
@@ -31,33 +32,53 @@ def opened(shape: shapely.Geometry, width: float) -> shapely.Geometry:
 
 
 class Perimeter:
-    """The ring that fits a plot. Where a plot is too narrow for a courtyard, its flats stand back to back."""
+    """The ring that fits a plot. Where a plot is too narrow for a courtyard, its flats stand back to back.
+
+    Its bays are `ring`, and there are none if it does not fit.
+
+    Args:
+        plot: The ground that may be built on, in metres.
+        depth, bay_width: Of the ring, and of each flat along it, in metres.
+    """
 
     def __init__(self, plot: shapely.Geometry, depth: float = DEPTH, bay_width: float = BAY_WIDTH) -> None:
-        self._courtyard = opened(plot.buffer(-depth, join_style="mitre"), _NARROWEST_COURTYARD)
+        self._courtyard = without_narrow_parts(plot.buffer(-depth, join_style="mitre"), _NARROWEST_COURTYARD)
         shapes = _bays_of_band(plot, plot - self._courtyard, depth, bay_width)
         cores = np.arange(len(shapes)) % _BAYS_TO_A_CORE == min(2, len(shapes) - 1)
         self.ring = Bays(shapes, np.where(cores, CORE, UNIT))
 
-    def plain(self, direction: Floats) -> Plan:
-        """The ring alone, as high as it needs to be."""
-        return Plan("perimeter", self.ring, self._order(direction), cap=self._caps(direction, UNLIMITED))
+    def ring_only(self, direction: Floats) -> FloorPlan:
+        """The ring alone, as high as it needs to be. Its gateway is towards the unit vector `direction` (2,)."""
+        return FloorPlan(
+            "perimeter", self.ring, self._order(direction), max_storeys=self._max_storeys(direction, UNLIMITED)
+        )
 
-    def type_a(self, directions: Floats, most_floor: float, wanted: int, size: Typology) -> list[Plan]:
-        """A plan for each direction, which is the side that the courtyard opens to."""
-        towers = central_towers(self._courtyard.buffer(-size.gap, join_style="mitre"), wanted, _TOWER)
-        overflow = most_floor - size.low_storeys * self.ring.area
+    def with_towers(
+        self, directions: Floats, most_floor: float, most_towers: int, typology: Typology
+    ) -> list[FloorPlan]:
+        """For each direction, a low ring with towers in its courtyard, or the ring alone if they would not do.
+
+        Args:
+            directions: (n, 2) unit vectors, each towards the side that the courtyard opens to.
+            most_floor: The m² of floor that the block may have to hold.
+            most_towers: How many to place, if they fit.
+            typology: Gives the ring's storeys, and its gap from the towers.
+        """
+        towers = central_towers(self._courtyard.buffer(-typology.gap, join_style="mitre"), most_towers, _TOWER)
+        overflow = most_floor - typology.low_storeys * self.ring.area
         if not towers or overflow > _TALLEST_TOWER * sum(tower.area for tower in towers):
-            return [self.plain(direction) for direction in directions]
+            return [self.ring_only(direction) for direction in directions]
         bays, count = Bays.joined([self.ring, *towers]), len(self.ring.shapes)
         in_tower = np.arange(len(bays.shapes)) >= count
         return [
-            Plan(
+            FloorPlan(
                 "perimeter",
                 bays,
                 np.concatenate([self._order(direction), count + order_of_towers(towers, direction)]),
-                delay=np.where(in_tower, size.low_storeys, 0.0),
-                cap=np.concatenate([self._caps(direction, size.low_storeys), np.full(in_tower.sum(), UNLIMITED)]),
+                delay=np.where(in_tower, typology.low_storeys, 0.0),
+                max_storeys=np.concatenate(
+                    [self._max_storeys(direction, typology.low_storeys), np.full(in_tower.sum(), UNLIMITED)]
+                ),
             )
             for direction in directions
         ]
@@ -66,33 +87,33 @@ class Perimeter:
         offsets = self.ring.centres - self.ring.centres.mean(axis=0)
         return np.abs(np.angle((offsets @ (1, 1j)) / (direction @ (1, 1j)))).round(6)
 
-    def _order(self, direction: Floats) -> np.ndarray:
+    def _order(self, direction: Floats) -> Ints:
         """A part storey starts opposite the opening, and spreads both ways."""
         return np.argsort(-self._angles_from(direction), kind="stable")
 
-    def _caps(self, direction: Floats, storeys: float) -> Floats:
-        caps = np.full(len(self.ring.shapes), float(storeys))
+    def _max_storeys(self, direction: Floats, storeys: float) -> Floats:
+        most = np.full(len(self.ring.shapes), float(storeys))
         gateways = (self.ring.kinds == UNIT) & shapely.dwithin(self.ring.shapes, self._courtyard, 0.01)
         if gateways.any():
-            caps[np.argmin(np.where(gateways, self._angles_from(direction), np.inf))] = 0
-        return caps
+            most[np.argmin(np.where(gateways, self._angles_from(direction), np.inf))] = 0
+        return most
 
 
 def _bays_of_band(plot: shapely.Geometry, band: shapely.Geometry, depth: float, bay_width: float) -> Shapes:
     """Cut the band into bays, in order around the ring: each takes the ground nearest its point on the midline."""
     midlines = shapely.get_rings(polygons_in(plot.buffer(-depth / 2 + 0.01, join_style="mitre")))
-    points = [point for midline in midlines for point in _stations(midline, bay_width)]
+    points = [point for midline in midlines for point in _bay_centres(midline, bay_width)]
     spaced: list[Floats] = []
     for point in points:
         if not spaced or np.hypot(*(np.array(spaced) - point).T).min() > 0.6 * bay_width:
             spaced.append(point)
     if len(spaced) < 2:
         return np.empty(0, object)
-    regions = [_nearest_ground(point, np.array(spaced), 2 * max(depth, bay_width)) for point in spaced]
+    regions = [_voronoi_cell(point, np.array(spaced), 2 * max(depth, bay_width)) for point in spaced]
     return _merge_small(list(polygons_in(shapely.intersection(regions, band, grid_size=1e-6))), depth * bay_width)
 
 
-def _nearest_ground(point: Floats, all_points: Floats, reach: float) -> shapely.Polygon:
+def _voronoi_cell(point: Floats, all_points: Floats, reach: float) -> shapely.Polygon:
     """A point's Voronoi cell, within a square. GEOS's own gives wrong cells for evenly spaced points in rows."""
     corners = [complex(x, y) * reach for x, y in ((-1, -1), (1, -1), (1, 1), (-1, 1))]
     for other in ((all_points - point) @ (1, 1j)).tolist():
@@ -110,7 +131,7 @@ def _nearest_ground(point: Floats, all_points: Floats, reach: float) -> shapely.
     return shapely.Polygon(point + np.column_stack([np.real(corners), np.imag(corners)]))
 
 
-def _stations(midline: shapely.LinearRing, bay_width: float) -> list[Floats]:
+def _bay_centres(midline: shapely.LinearRing, bay_width: float) -> list[Floats]:
     """A point at each corner, and others evenly between, at least a bay apart."""
     steps = np.diff(shapely.get_coordinates(midline), axis=0) @ (1, 1j)
     steps = steps[np.abs(steps) > 1e-9]

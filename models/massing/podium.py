@@ -7,8 +7,8 @@ import shapely
 
 from townsmith.core.arrays import Floats
 from townsmith.core.shapes import polygons_in
-from townsmith.models.massing.blocks import PODIUM, UNLIMITED
-from townsmith.models.massing.plans import Bays, Plan
+from townsmith.models.massing.catalogue import PODIUM, UNLIMITED
+from townsmith.models.massing.floor_plans import Bays, FloorPlan
 from townsmith.models.massing.towers import corner_towers, order_of_towers
 from townsmith.models.massing.typology_settings import Typology
 
@@ -18,33 +18,43 @@ _LESSER_TOWER = 0.8
 """The height of every second tower against the first's, so that a half turn gives another block."""
 
 
-def type_c(plot: shapely.Geometry, direction: Floats, wanted: int, size: Typology) -> Plan | None:
-    """A podium with up to `wanted` towers, the tallest to the left of the direction. None if no tower fits."""
-    towers = corner_towers(plot.buffer(-_TOWER_INSET, join_style="mitre"), wanted, direction, size)
+def podium_floor_plan(
+    plot: shapely.Geometry, direction: Floats, most_towers: int, typology: Typology
+) -> FloorPlan | None:
+    """A podium with towers in its corners. None if no tower fits.
+
+    Args:
+        plot: The ground that may be built on, in metres.
+        direction: (2,) a unit vector. The tallest tower is to the left of it.
+        most_towers: How many to place, if they fit.
+        typology: Gives the side of a tower, and the gap between two.
+    """
+    towers = corner_towers(plot.buffer(-_TOWER_INSET, join_style="mitre"), most_towers, direction, typology)
     if not towers:
         return None
     bounds = np.array([shapely.total_bounds(tower.shapes) for tower in towers])
-    skirt = _skirt(plot, bounds)
-    bays = Bays.joined([*towers, skirt])
-    count = len(bays.shapes) - len(skirt.shapes)
+    podium = _podium_bays(plot, bounds)
+    bays = Bays.joined([*towers, podium])
+    count = len(bays.shapes) - len(podium.shapes)
     paces = [np.full(len(tower.shapes), _LESSER_TOWER if index % 2 else 1.0) for index, tower in enumerate(towers)]
-    return Plan(
+    return FloorPlan(
         "podium",
         bays,
-        np.concatenate([order_of_towers(towers, direction), count + np.arange(len(skirt.shapes))]),
-        pace=np.concatenate([*paces, np.ones(len(skirt.shapes))]),
-        cap=np.where(bays.kinds == PODIUM, 0, UNLIMITED),
+        np.concatenate([order_of_towers(towers, direction), count + np.arange(len(podium.shapes))]),
+        pace=np.concatenate([*paces, np.ones(len(podium.shapes))]),
+        max_storeys=np.where(bays.kinds == PODIUM, 0, UNLIMITED),
     )
 
 
-def _skirt(plot: shapely.Geometry, towers: Floats) -> Bays:
+def _podium_bays(plot: shapely.Geometry, tower_bounds: Floats) -> Bays:
     """The rest of the plot, cut on lines that continue the towers' walls, and sorted in rings around the towers."""
     west, south, east, north = plot.bounds
-    xs, ys = _cuts([west, east, *towers[:, ::2].ravel()]), _cuts([south, north, *towers[:, 1::2].ravel()])
+    tower_west, tower_south, tower_east, tower_north = tower_bounds.T
+    xs, ys = _cuts([west, east, *tower_west, *tower_east]), _cuts([south, north, *tower_south, *tower_north])
     cells = shapely.box(xs[:-1], ys[:-1, None], xs[1:], ys[1:, None]).ravel()
     x, y = shapely.get_coordinates(shapely.centroid(cells)).T[:, :, None]
-    beyond_x = np.maximum(towers[:, 0] - x, x - towers[:, 2])
-    beyond_y = np.maximum(towers[:, 1] - y, y - towers[:, 3])
+    beyond_x = np.maximum(tower_west - x, x - tower_east)
+    beyond_y = np.maximum(tower_south - y, y - tower_north)
     beyond = np.maximum(beyond_x, beyond_y)
     ring, tower = beyond.min(axis=1).round(3), beyond.argmin(axis=1)
     # Within a ring, finish one straight side before starting the next.

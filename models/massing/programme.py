@@ -1,4 +1,4 @@
-"""Settles the brief: fills in its defaults, and refuses one that some choice of parks could not hold."""
+"""Completes the programme with its defaults, and refuses one that some choice of parks could not hold."""
 
 import math
 
@@ -17,10 +17,19 @@ _MOST_LAND_IN_PARKS = 0.4
 _DEFAULT_MINIMUM = 0.4
 
 
-def settle(
+def complete_programme(
     settings: MassingSettings, areas: Floats, capacity: Floats | None, has_parks: bool
 ) -> tuple[Programme, list[str]]:
-    """The programme for parcels of these areas, and what was assumed to complete it."""
+    """The programme for some parcels, and a sentence for each thing that was assumed to complete it.
+
+    Args:
+        areas: (parcels,), in m².
+        capacity: (parcels,) the plot ratio that each can hold, or None if there is no limit.
+        has_parks: Whether the site has fixed ones.
+
+    Raises:
+        InputError: If the programme would not fit, for some choice of parks.
+    """
     assumptions = []
     parks = settings.parks
     if parks is None and has_parks:
@@ -69,15 +78,13 @@ def settle(
 
     for key, area in required.items():
         if area > high * least * (1 + 1e-12):
-            raise InputError(
+            message = (
                 f"model.{key} is {area:,.0f} m², but {_parcels(built)} at plot ratio {high:g} can hold at most "
                 f"{math.floor(high * least + 1e-6):,} m². Lower it, or raise model.max_plot_ratio."
-                + (
-                    " The largest parcels may become parks, so lowering model.parks also helps."
-                    if least < most - 1
-                    else ""
-                )
             )
+            if least < most - 1:
+                message += " The largest parcels may become parks, so lowering model.parks also helps."
+            raise InputError(message)
         if 0 < area < low * most * (1 - 1e-12):
             raise InputError(
                 f"model.{key} is {area:,.0f} m², but {_parcels(built)} at plot ratio {low:g} must hold at least "
@@ -88,17 +95,19 @@ def settle(
         float(required["residential_area"]), float(required["commercial_area"]), low, high, parks, bands
     )
     if capacity is not None:
+        floor_areas = programme.residential_area, programme.commercial_area
         fits = min(
             after_parks(ratios) / area
-            for ratios, area in zip(programme.shares(capacity), programme[:2], strict=True)
+            for ratios, area in zip(programme.shares(capacity), floor_areas, strict=True)
             if area
         )
         if fits < 1 - 1e-12:
-            homes, shops = (math.floor(fits * area) for area in programme[:2])
+            residential, commercial = (math.floor(fits * area) for area in floor_areas)
             raise InputError(
-                f"The programme has {sum(programme[:2]):,.0f} m², but under the site's rules only {homes + shops:,} m² "
-                f"would fit: {homes:,} residential and {shops:,} commercial, in its proportions. Lower "
-                "model.residential_area, ease the height limits or setbacks, or have fewer parks."
+                f"The programme has {sum(floor_areas):,.0f} m², but under the site's rules only "
+                f"{residential + commercial:,} m² would fit: {residential:,} residential and {commercial:,} "
+                "commercial, in its proportions. Lower model.residential_area, ease the height limits or setbacks, "
+                "or have fewer parks."
             )
     return programme, assumptions
 

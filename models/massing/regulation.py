@@ -11,22 +11,30 @@ from townsmith.core.layers import Layer
 from townsmith.core.plan import Plan
 from townsmith.core.style import Style
 from townsmith.models.abilities import FormBasedCode
-from townsmith.models.massing.blocks import VARIANTS, Catalogue
-from townsmith.models.massing.catalogue import pack
-from townsmith.models.massing.land import Land, fit_all
+from townsmith.models.massing.catalogue import STEP_PACE, VARIANTS, Catalogue
+from townsmith.models.massing.land import Land, fit_within_setbacks
+from townsmith.models.massing.packing import pack
 from townsmith.models.massing.shared_layers import PARK_COLOUR, STYLES
 from townsmith.models.massing.site import MassingSite
 from townsmith.models.massing.stages import ALLOCATION, BLOCKS
-from townsmith.models.massing.typologies import Fit
+from townsmith.models.massing.typologies import ParcelFit
 from townsmith.models.massing.typology_settings import in_use
 
-_HEADROOM, _SIZES, _UNEVENNESS = 1.15, (0.9, 1.1), 0.12
+_HEADROOM, _DEPTH_SCALES, _UNEVENNESS = 1.15, (0.9, 1.1), 0.12
 _HEADLINES = ("units", "residential_area", "commercial_area", "max_height")
 _COLOURS = ("#f6e8a6", "#f0b35a", "#7fb6dd", "#b58ac9", "#e58f8f", "#8fd0c4")
 
 
 def form_based_code(local: MassingSite, lands: Sequence[Land], plan: Plan, variations: int) -> FormBasedCode:
-    """Each parcel's rules leave a little headroom, and the variations build within them in other ways."""
+    """The rules for each parcel of an evolved design, and other designs that keep to them.
+
+    Heights may be 15% above what was built, within the site's limits.
+
+    Args:
+        lands: One for each of the model's districts.
+        plan: The design, with its exported layers.
+        variations: How many other designs to offer. Their blocks are up to 10% deeper or thinner, and rise unevenly.
+    """
     allocation, parcels, own = plan[ALLOCATION], plan["parcels"], np.maximum(plan[BLOCKS].variant, 0)
     land, code, settings = lands[allocation.number], allocation.code, local.settings
     allowed = np.minimum(
@@ -63,7 +71,7 @@ def form_based_code(local: MassingSite, lands: Sequence[Land], plan: Plan, varia
     neighbours = local.neighbours.shapes
     layers |= {
         "code": Layer(parcels.shapes, table, "Polygon"),
-        "orientation": _fronts(local, land, code.park, turns),
+        "orientation": _orientation_ticks(local, land, code.park, turns),
         "existing": Layer(neighbours[shapely.dwithin(local.site.boundary, neighbours, 30)], {}, "Polygon"),
     }
     catalogue, rng = _alternatives(local, land, allowed), np.random.default_rng(0)
@@ -85,7 +93,7 @@ def _labels(code: Layer) -> list[str]:
     ]
 
 
-def _fronts(local: MassingSite, land: Land, park: Bools, turns: Floats) -> Layer:
+def _orientation_ticks(local: MassingSite, land: Land, park: Bools, turns: Floats) -> Layer:
     """A tick on the side that each block's orientation points to."""
     shapes = local.frame.shapes_out(land.parcels)[~park]
     middles = shapely.get_coordinates(shapely.point_on_surface(shapes))
@@ -97,33 +105,32 @@ def _fronts(local: MassingSite, land: Land, park: Bools, turns: Floats) -> Layer
 
 
 def _alternatives(local: MassingSite, land: Land, allowed: Ints) -> Catalogue:
-    """Each parcel's plans with thinner and deeper blocks too, as further parcels. No typology gives way to another."""
+    """Each parcel's floor plans, and thinner and deeper ones as further parcels. No typology gives way to another."""
     fits = list(land.fits)
-    for scale in _SIZES:
-        sizes = {
+    for scale in _DEPTH_SCALES:
+        scaled = {
             name: each.model_copy(update={"depth": each.depth * scale, "bay_width": each.bay_width / scale})
             for name, each in local.settings.typologies.items()
         }
-        refitted = fit_all(local, local.settings.model_copy(update={"typologies": sizes}), land.parcels)
-        fits += [_like(own, other) for own, other in zip(land.fits, refitted, strict=True)]
-    copies = 1 + len(_SIZES)
+        refitted = fit_within_setbacks(local, list(in_use(scaled).values()), land.parcels)
+        fits += [_where_same_form(own, other) for own, other in zip(land.fits, refitted, strict=True)]
+    copies = 1 + len(_DEPTH_SCALES)
     catalogue = pack(fits, np.tile(allowed[:, None], (copies, land.storeys.shape[1])), np.tile(land.levels, copies))
     return catalogue._replace(holds=np.full_like(catalogue.holds, np.inf))
 
 
-def _like(own: Fit, other: Fit | None) -> Fit:
-    """The other fit's plans, wherever they are still of the same form."""
+def _where_same_form(own: ParcelFit, other: ParcelFit | None) -> ParcelFit:
+    """The other fit's floor plans, wherever they are still of the same form."""
     if other is None:
         return own
-    return replace(
-        own, plans=[new if new.form == old.form else old for old, new in zip(own.plans, other.plans, strict=True)]
-    )
+    pairs = zip(own.floor_plans, other.floor_plans, strict=True)
+    return replace(own, floor_plans=[new if new.form == old.form else old for old, new in pairs])
 
 
 def _varied(catalogue: Catalogue, parcels: int, rng: np.random.Generator) -> Catalogue:
-    picks = rng.integers(1 + len(_SIZES), size=parcels) * parcels + np.arange(parcels)
+    picks = rng.integers(1 + len(_DEPTH_SCALES), size=parcels) * parcels + np.arange(parcels)
     steps = catalogue.steps.copy()
-    steps[:, 2] *= np.minimum(rng.lognormal(-_UNEVENNESS, _UNEVENNESS, len(steps)), 1)
+    steps[:, STEP_PACE] *= np.minimum(rng.lognormal(-_UNEVENNESS, _UNEVENNESS, len(steps)), 1)
     by_parcel = {
         name: getattr(catalogue, name)[picks] for name in ("frames", "plan_of_parcel", "limits", "holds", "levels")
     }

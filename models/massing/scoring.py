@@ -15,7 +15,7 @@ from townsmith.evaluators.access.location import PARK_REACH, ROAD_REACH, STATION
 from townsmith.evaluators.dwellings import mean_and_worst_quarter
 from townsmith.evaluators.plan_layers import OUTLOOKS, WALLS
 from townsmith.evaluators.views.evaluator import SCORE, Views, score_metrics
-from townsmith.models.massing.blocks import VARIANTS
+from townsmith.models.massing.catalogue import VARIANTS
 from townsmith.models.massing.stages import ALLOCATION, BLOCKS, BULK, NEIGHBOURHOOD
 from townsmith.models.massing.walking import nearness_on_foot
 

@@ -12,6 +12,8 @@ from townsmith.models.massing.typology_settings import Typologies
 
 
 class MassingSettings(Settings):
+    """The programme, the streets, the rules of the site, and what is measured. Lengths are in metres."""
+
     kind: Literal["massing"] = "massing"
     encoding: Literal["cppn", "direct"] = "cppn"
     """A network, or four numbers for each parcel."""

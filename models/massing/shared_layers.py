@@ -1,4 +1,4 @@
-"""The layers of shapes that an evolved design and a hand-drawn one share, and how all of the model's layers look."""
+"""The layers of shapes that an evolved design and a drawn scheme share, and how all of the model's layers look."""
 
 from collections.abc import Callable, Mapping
 from typing import NamedTuple, cast
@@ -14,7 +14,7 @@ from townsmith.core.shapes import polygons_in
 from townsmith.core.style import LANDMARK_STYLE, NOT_DRAWN, Style
 from townsmith.evaluators.plan_layers import placed
 from townsmith.evaluators.scene import LOWEST, NORMAL_X, NORMAL_Y, STOREYS, X, Y, unstack
-from townsmith.models.massing.blocks import Homes
+from townsmith.models.massing.homes import Homes
 from townsmith.models.massing.site import MassingSite
 from townsmith.models.massing.stages import NEIGHBOURHOOD
 
@@ -40,36 +40,41 @@ STYLES = {
 }
 
 Builders = dict[LayerKey, Callable[[Plan], object]]
+"""For each layer, the function that makes it from a plan."""
 
 
-class Plots(NamedTuple):
-    """A design's land, in the frame."""
+class LandShapes(NamedTuple):
+    """A design's main roads and parcels, as polygons in the local frame."""
 
     main_roads: Shapes
     parcels: Shapes
     levels: Floats
-    """Of each parcel's platform."""
+    """(parcels,): the height of each one's platform, in metres."""
 
 
-def ground_layers(local: MassingSite, plots_of: Callable[[Plan], Plots]) -> Builders:
-    """The site, its main roads, and whichever of obstacles, fixed parks and terrain it has."""
+def ground_layers(local: MassingSite, land_of: Callable[[Plan], LandShapes]) -> Builders:
+    """Builders for the site, its main roads, and whichever of obstacles, fixed parks and terrain it has."""
     site = local.site
     about = {"latitude": np.array([site.latitude], float), "north": site.north}
     builders: Builders = {
         "site": lambda _: Layer([site.boundary], about, "MultiPolygon"),
-        "main_roads": lambda plan: Layer(local.frame.shapes_out(plots_of(plan).main_roads), {}, "Polygon"),
+        "main_roads": lambda plan: Layer(local.frame.shapes_out(land_of(plan).main_roads), {}, "Polygon"),
     }
     if len(site.shapes("obstacles")):
         builders["no_build"] = lambda _: Layer(site.shapes("obstacles"), {}, "Polygon")
     if len(site.shapes("parks")):
         builders["parks"] = lambda _: Layer(site.shapes("parks"), {}, "Polygon")
     if not local.is_level:
-        builders["ground"] = lambda plan: _ground(local, plots_of(plan), plan[NEIGHBOURHOOD].park)
+        builders["ground"] = lambda plan: _ground(local, land_of(plan), plan[NEIGHBOURHOOD].park)
     return builders
 
 
 def dwelling_layers(local: MassingSite, heights_of: Callable[[Plan], Floats]) -> Builders:
-    """The dwellings, their facades and the landmarks. `heights_of` gives those of the dwellings' middles."""
+    """Builders for the dwellings, their facades and the landmarks, as points in the site's coordinates.
+
+    Args:
+        heights_of: Gives (units,) the height of each dwelling's middle, in metres above the site's datum.
+    """
     kinds = local.site.column("landmarks", "kind").astype(object)
     return {
         "units": lambda plan: _units(local, plan[NEIGHBOURHOOD].homes, heights_of(plan)),
@@ -79,7 +84,12 @@ def dwelling_layers(local: MassingSite, heights_of: Callable[[Plan], Floats]) ->
 
 
 def buildings_layer(local: MassingSite, footprints: Shapes, columns: Mapping[str, Column]) -> Layer:
-    """The design's prisms, with `parcel`, `use`, `base`, `top` and `storeys`; and then the neighbours."""
+    """The layer of a design's prisms, followed by the neighbours.
+
+    Args:
+        footprints: (n,) polygons in the site's coordinates.
+        columns: (n,) each of `parcel`, `use`, `storeys`, and `base` and `top` in metres above the site's datum.
+    """
     neighbours = local.neighbours
     levels, heights = local.levels(local.frame.shapes_in(neighbours.shapes)), neighbours["height"]
     others = {"parcel": np.full(len(levels), -1), "use": np.full(len(levels), "context", object)}
@@ -95,7 +105,7 @@ def _points(local: MassingSite, points: Floats) -> Shapes:
     return placed(local.frame, local.datum, points)
 
 
-def _ground(local: MassingSite, plots: Plots, park: Bools) -> Layer:
+def _ground(local: MassingSite, land: LandShapes, park: Bools) -> Layer:
     """The terrain in steps, as a card model has it, and a platform for each parcel."""
     span = np.sqrt(local.boundary.envelope.area)
     (west, south, east, north), step = local.boundary.buffer(0.15 * span + 25).bounds, max(span / 60, 4.0)
@@ -109,8 +119,8 @@ def _ground(local: MassingSite, plots: Plots, park: Bools) -> Layer:
     steps = [shapely.union_all(shapely.make_valid(own)) for own in polygons]
     covers = {"park": local.shapes("parks"), "no building": local.shapes("obstacles")}
     covers |= {"street": np.array([local.boundary]), "": np.array(steps)}
-    shapes, tops, legend = [plots.parcels], [plots.levels], ["park" if each else "parcel" for each in park]
-    rest = shapely.difference(steps, shapely.union_all(plots.parcels))
+    shapes, tops, legend = [land.parcels], [land.levels], ["park" if each else "parcel" for each in park]
+    rest = shapely.difference(steps, shapely.union_all(land.parcels))
     for name, cover in zip(covers, map(shapely.union_all, covers.values()), strict=True):
         pieces = [polygons_in(piece) for piece in shapely.intersection(rest, cover)]
         pieces, rest = [own[shapely.area(own) > 0.01] for own in pieces], shapely.difference(rest, cover)

@@ -1,7 +1,6 @@
 """The site as the massing model works on it, and its parcels as arrays."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from townsmith.core.site import LocalSite, Site
 from townsmith.evaluators.access.location import ROAD_REACH
 from townsmith.evaluators.plan_layers import GroundPoints, points_over
 from townsmith.models.massing.settings import MassingSettings
+from townsmith.models.massing.typology_settings import OwnForms
 from townsmith.models.massing.walking import MOST_PARCELS, Footways, footways_round
 
 
@@ -21,26 +21,29 @@ class Parcels(NamedTuple):
     uv: Floats
     """(parcels, 2): each centre, from 0 to 1 across the site."""
     areas: Floats
+    """(parcels,), in m²."""
     edges: Floats
     """(n, 4): the outlines, to measure from when a parcel is a park."""
     parcel_of_edge: Ints
     points: GroundPoints
     """To measure the sun at when a parcel is a park."""
     road_edges: Floats
+    """(k, 4): the outlines of the main roads that are near enough to count."""
     footways: Footways | None
+    """None if distances are measured in straight lines."""
 
 
 class MassingSite(LocalSite):
     """A site in local coordinates, with the settings that it is to be built by."""
 
-    def __init__(self, site: Site, settings: MassingSettings, own_forms: Mapping[str, Callable[..., Any]]) -> None:
+    def __init__(self, site: Site, settings: MassingSettings, own_forms: OwnForms) -> None:
         super().__init__(site)
         self.settings = settings
         self.own_forms = own_forms
         """The user's functions that typologies name as their form."""
 
     def parcels(self, shapes: Shapes, main_roads: Shapes) -> Parcels:
-        """From polygons in the frame."""
+        """The arrays for a layout, from the polygons of its parcels and main roads, in metres in the local frame."""
         import shapely
 
         low, high = np.reshape(self.boundary.bounds, (2, 2))

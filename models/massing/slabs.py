@@ -7,8 +7,8 @@ import shapely
 
 from townsmith.core.arrays import Floats, Shapes
 from townsmith.core.shapes import outline_segments
-from townsmith.models.massing.blocks import CORE, UNIT
-from townsmith.models.massing.plans import Bays, Plan
+from townsmith.models.massing.catalogue import CORE, UNIT
+from townsmith.models.massing.floor_plans import Bays, FloorPlan
 from townsmith.models.massing.typology_settings import Typology
 
 _BAYS_TO_A_CORE = 5
@@ -25,6 +25,7 @@ class _Slab(NamedTuple):
 
     @property
     def inward(self) -> Floats:
+        """The unit vector from its outer wall towards the courtyard."""
         return np.array([-self.along[1], self.along[0]])
 
     def boxes(self, start: Floats | float, end: Floats | float, near: Floats | float, far: Floats | float) -> Shapes:
@@ -33,22 +34,28 @@ class _Slab(NamedTuple):
         return shapely.transform(shapely.box(start, near, end, far), lambda points: self.corner + points @ axes)
 
 
-def type_b(plot: shapely.Geometry, directions: Floats, size: Typology) -> list[Plan]:
-    """A plan for each direction, which is the side of the tallest slab. Empty if no slab fits."""
-    slabs = _pinwheel(plot, size)
+def slab_floor_plans(plot: shapely.Geometry, directions: Floats, typology: Typology) -> list[FloorPlan]:
+    """For each direction, slabs along the plot's longest edges. Empty if no slab fits.
+
+    Args:
+        plot: The ground that may be built on, in metres.
+        directions: (n, 2) unit vectors, each towards the side of the tallest slab.
+        typology: Gives the slabs' depth, the width of their bays, and the gap between them.
+    """
+    slabs = _place_slabs(plot, typology)
     if not slabs:
         return []
-    parts = [_bays_of(slab, size) for slab in slabs]
+    parts = [_bays_of(slab, typology) for slab in slabs]
     bays = Bays.joined(parts)
     outward = np.repeat([-slab.inward for slab in slabs], [len(part.shapes) for part in parts], axis=0)
-    plans = []
+    floor_plans = []
     for direction in directions:
         pace = (0.8 + 0.2 * outward @ direction).round(6)
-        plans.append(Plan("slabs", bays, np.argsort(-pace, kind="stable"), pace=pace))
-    return plans
+        floor_plans.append(FloorPlan("slabs", bays, np.argsort(-pace, kind="stable"), pace=pace))
+    return floor_plans
 
 
-def _pinwheel(plot: shapely.Geometry, size: Typology) -> list[_Slab]:
+def _place_slabs(plot: shapely.Geometry, typology: Typology) -> list[_Slab]:
     """Slabs along the longest edges, taken in order around the plot. Each stops short to let the next one in."""
     edges, _ = outline_segments([plot.simplify(3.0)])
     longest = np.argsort(-np.hypot(*(edges[:, 2:] - edges[:, :2]).T).round(6), kind="stable")
@@ -56,51 +63,55 @@ def _pinwheel(plot: shapely.Geometry, size: Typology) -> list[_Slab]:
     for index in [*sorted(longest[:4]), *longest[4:10]]:
         start, end = edges[index].reshape(2, 2)
         along = (end - start) / np.hypot(*(end - start))
-        free = _clear_of(plot, slabs, along, size)
+        free = _clear_of(plot, slabs, along, typology)
         edge = _Slab(start, along, float(np.hypot(*(end - start))))
         slab = max(
-            (_longest_run(free, edge, inset, size) for inset in _INSETS), key=lambda slab: slab.length // size.bay_width
+            (_longest_run(free, edge, inset, typology) for inset in _INSETS),
+            key=lambda slab: slab.length // typology.bay_width,
         )
-        if len(slabs) < 3 and slab.length > _SHORTEST_TO_TRIM and not plot.buffer(-size.depth - size.gap / 2).is_empty:
-            slab = slab._replace(length=slab.length - size.depth - size.gap / 2)
-        if slab.length >= 2 * size.bay_width:
+        can_trim = len(slabs) < 3 and slab.length > _SHORTEST_TO_TRIM
+        if can_trim and not plot.buffer(-typology.depth - typology.gap / 2).is_empty:
+            slab = slab._replace(length=slab.length - typology.depth - typology.gap / 2)
+        if slab.length >= 2 * typology.bay_width:
             slabs.append(slab)
         if len(slabs) == 4:
             break
     # Where the next slab never came, take the room back.
     for index, slab in enumerate(slabs):
-        grown = _longest_run(_clear_of(plot, slabs[:index] + slabs[index + 1 :], slab.along, size), slab, 0.0, size)
+        free = _clear_of(plot, slabs[:index] + slabs[index + 1 :], slab.along, typology)
+        grown = _longest_run(free, slab, 0.0, typology)
         slabs[index] = max(slab, grown, key=lambda slab: slab.length)
     return slabs
 
 
-def _clear_of(plot: shapely.Geometry, slabs: list[_Slab], along: Floats, size: Typology) -> shapely.Geometry:
+def _clear_of(plot: shapely.Geometry, slabs: list[_Slab], along: Floats, typology: Typology) -> shapely.Geometry:
     """The ground left for a slab that runs in a direction."""
     for slab in slabs:
-        gap = (size.gap if abs(slab.along @ along) > 0.7 else size.gap / 2) - 0.05
-        plot = plot - slab.boxes(-gap, slab.length + gap, -gap, size.depth + gap)
+        gap = (typology.gap if abs(slab.along @ along) > 0.7 else typology.gap / 2) - 0.05
+        plot = plot - slab.boxes(-gap, slab.length + gap, -gap, typology.depth + gap)
     return plot
 
 
-def _longest_run(free: shapely.Geometry, edge: _Slab, inset: float, size: Typology) -> _Slab:
-    starts = np.arange(-2 * size.depth, edge.length + 2 * size.depth, _STEP)
+def _longest_run(free: shapely.Geometry, edge: _Slab, inset: float, typology: Typology) -> _Slab:
+    starts = np.arange(-2 * typology.depth, edge.length + 2 * typology.depth, _STEP)
     room = free.buffer(1e-7, join_style="mitre")
     shapely.prepare(room)
-    fits = shapely.contains(room, edge.boxes(starts, starts + _STEP, inset, inset + size.depth))
+    fits = shapely.contains(room, edge.boxes(starts, starts + _STEP, inset, inset + typology.depth))
     changes = np.flatnonzero(np.diff(np.concatenate([[False], fits, [False]]))).reshape(-1, 2)
     if not len(changes):
         return edge._replace(length=0.0)
-    first, last = changes[np.argmax(changes[:, 1] - changes[:, 0])]
+    firsts, lasts = changes.T
+    first, last = changes[np.argmax(lasts - firsts)]
     return _Slab(edge.corner + starts[first] * edge.along + inset * edge.inward, edge.along, (last - first) * _STEP)
 
 
-def _bays_of(slab: _Slab, size: Typology) -> Bays:
+def _bays_of(slab: _Slab, typology: Typology) -> Bays:
     """Two rows, with the cores on the courtyard side. The bays come from the middle outward."""
-    count = int(slab.length / size.bay_width)
+    count = int(slab.length / typology.bay_width)
     cuts = np.linspace(0, slab.length, count + 1)
     cores = max(1, round(count / _BAYS_TO_A_CORE))
     column = np.repeat(np.argsort(np.abs(np.arange(count) - count // 2), kind="stable"), 2)
     inner = np.tile([1, 0], count)
     is_core = (inner == 1) & np.isin(column, ((np.arange(cores) + 0.5) * count / cores).astype(int))
-    shapes = slab.boxes(cuts[column], cuts[column + 1], inner * size.depth / 2, (inner + 1) * size.depth / 2)
+    shapes = slab.boxes(cuts[column], cuts[column + 1], inner * typology.depth / 2, (inner + 1) * typology.depth / 2)
     return Bays(shapes, np.where(is_core, CORE, UNIT))

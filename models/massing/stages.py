@@ -14,9 +14,10 @@ from townsmith.core.stage import Stage
 from townsmith.evaluators.plan_layers import OUTLOOKS, PARK_POINTS, WALLS, GroundPoints, Outlooks
 from townsmith.evaluators.scene import stacks_of_rows, walls_of_segments
 from townsmith.models.massing.allocation import FIELDS, Code, Programme, allocate, normalised
-from townsmith.models.massing.blocks import Blocks, Catalogue, Homes, raise_blocks
-from townsmith.models.massing.bulk import Bulk, footprint_and_walls
-from townsmith.models.massing.homes import find_homes, wall_segments
+from townsmith.models.massing.blocks import Blocks, raise_blocks
+from townsmith.models.massing.bulk import Bulk, footprint_and_walls, wall_segments
+from townsmith.models.massing.catalogue import Catalogue
+from townsmith.models.massing.homes import Homes, find_homes
 from townsmith.models.massing.site import Parcels
 
 _MIDDLE = np.array([[0.5, 0.5]])
