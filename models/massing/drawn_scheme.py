@@ -72,7 +72,12 @@ def read_scheme(local: MassingSite, layers: Mapping[str, Layer]) -> Scheme:
     parcels, storey_height = local.parcels(outlines, roads), local.settings.storey_height
     floor, commercial = shapely.area(prisms.shapes) * prisms.storeys, prisms.use == "commercial"
     footprint, walls = _footprint_and_walls(prisms)
-    built_land = parcels.areas[~park].sum() if "parcels" in layers else local.boundary.area - parcels.areas[park].sum()
+    if "parcels" in layers:
+        land, built_land = parcels.areas.sum(), parcels.areas[~park].sum()
+    else:
+        # All of the site that is not a park counts as one parcel.
+        built_land = local.boundary.area - parcels.areas[park].sum()
+        land = np.sum([built_land, *parcels.areas[park]])
     arrays: Builders = {
         NEIGHBOURHOOD: lambda _: Neighbourhood(parcels, park, homes),
         OUTLOOKS: lambda _: outlooks_of(homes, storey_height),
@@ -86,7 +91,7 @@ def read_scheme(local: MassingSite, layers: Mapping[str, Layer]) -> Scheme:
             storey_height=storey_height,
             footprint=footprint,
             walls=walls,
-            land=parcels.areas.sum() if "parcels" in layers else local.boundary.area,
+            land=land,
             built_land=built_land,
         ),
     }
