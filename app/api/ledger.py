@@ -10,7 +10,7 @@ from townsmith.api.run import in_a_frame
 from townsmith.core.errors import InputError
 from townsmith.files.writing import write_whole
 from townsmith.render.formats import TABLES, check_target
-from townsmith.store.file_store import Store
+from townsmith.store.abstract_store import Store
 from townsmith.store.ledger.folder import LedgerFolder, LedgerRecord
 from townsmith.store.ledger.reading import current_rows, latest_rows, ranked
 

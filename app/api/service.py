@@ -26,7 +26,7 @@ from townsmith.core.running import run_task
 from townsmith.core.tasks import TaskResult
 from townsmith.core.workplace import Workplace, read_files
 from townsmith.engine.calls import Arguments, Calls, CallSettings, Work
-from townsmith.store.file_store import without_password
+from townsmith.store.abstract_store import without_password
 from townsmith.store.ledger.folder import LedgerFolder, LedgerRecord
 from townsmith.store.record import Status
 from townsmith.study.validation import validated

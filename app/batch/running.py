@@ -14,12 +14,14 @@ from tempfile import TemporaryDirectory
 import townsmith
 from townsmith.api.jobs.bundle import ORDER, Order
 from townsmith.api.service import ledger_page
-from townsmith.cli import console
+from townsmith.cli.console import errors_explained, prepare_console
+from townsmith.cli.summaries import print_run_summary, print_sweep_summary
 from townsmith.cluster.inside_job import JobProgress, ProgressPublisher, keep_upload_from_workers
 from townsmith.core.errors import TownsmithError
 from townsmith.engine.events import Event
 from townsmith.engine.ledger_writer import open_writer, refuse_other_contents
-from townsmith.store.file_store import Store, open_store
+from townsmith.store.abstract_store import Store
+from townsmith.store.file_store import open_store
 from townsmith.store.ledger.folder import LedgerFolder
 from townsmith.store.run_folder import LEDGER
 
@@ -27,13 +29,13 @@ _LOOK_SECONDS = 2.0
 
 
 def main() -> None:
-    console.prepare()
+    prepare_console()
     order = Order.read(Path())
     # A script's functions may open the files beside it.
     if order.kind != "script":
         keep_upload_from_workers()
     with (
-        console.errors_explained(),
+        errors_explained(),
         TemporaryDirectory(prefix="townsmith-job-") as scratch,
         ProgressPublisher() as publisher,
     ):
@@ -69,16 +71,13 @@ def _unpacked(order: Order, key: str, scratch: Path) -> Path:
 
 
 def _study(order: Order, scratch: Path, publisher: ProgressPublisher) -> None:
-    from townsmith.cli.runs import summarise
-
     study, began = _unpacked(order, "", scratch), time.monotonic()
     options = {"workers": order.workers, "address": "auto", "on_event": _Totals(publisher)}
-    summarise(townsmith.run(study, order.out, resume=True, progress=True, **options), began)  # type: ignore[arg-type]
+    print_run_summary(townsmith.run(study, order.out, resume=True, progress=True, **options), began)  # type: ignore[arg-type]
 
 
 def _sweep(order: Order, scratch: Path, publisher: ProgressPublisher) -> None:
     from townsmith.api.sweep import Sweep
-    from townsmith.cli.sweeps import report
     from townsmith.engine.lifecycle import Options
     from townsmith.engine.opening import open_study
     from townsmith.engine.sweeps import SweepRuns, lay_out_sweep, resume_sweep
@@ -99,7 +98,7 @@ def _sweep(order: Order, scratch: Path, publisher: ProgressPublisher) -> None:
         totals.runs[run.location] = JobProgress(record.designs, float(record.status == "finished"), record.best_fitness)
     publisher.show(totals.sum)
     options = Options(order.workers, "auto", True, FolderOutputs(), totals)
-    report(Sweep(resume_sweep(store, options, trust_code=False)))
+    print_sweep_summary(Sweep(resume_sweep(store, options, trust_code=False)))
 
 
 def _script(order: Order, scratch: Path, publisher: ProgressPublisher) -> None:

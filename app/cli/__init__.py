@@ -31,7 +31,7 @@ def _options(
 
 
 def main() -> None:
-    console.prepare()
+    console.prepare_console()
     command = typer.main.get_command(app)
     invoke = command.invoke
 

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from townsmith.core.errors import InputError, TownsmithError
 
 
-def prepare() -> None:
+def prepare_console() -> None:
     # Imports make millions of objects that never die. Looking through them slows both the start and the exit.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
@@ -28,3 +28,7 @@ def errors_explained() -> Iterator[None]:
     except (TownsmithError, KeyboardInterrupt) as error:
         print(str(error) or "Stopped.", file=sys.stderr)
         raise SystemExit(2 if isinstance(error, InputError) else 1) from None
+
+
+def figure(value: float) -> str:
+    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:.4g}"

@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 
 import townsmith
-from townsmith.cli.options import Overrides, Seed, figure, parsed
+from townsmith.cli.console import figure
+from townsmith.cli.options import Overrides, Seed, parsed
 from townsmith.cluster.inside_job import JobProgress
 from townsmith.core.errors import InputError, TownsmithError, suggest
 
@@ -49,6 +50,8 @@ def submit(
     follow: Annotated[bool, typer.Option("--follow", help="Stay, and show its output.")] = False,
 ) -> None:
     """Run a study, a sweep or a script on a cluster as a batch job. Submitted again to the same output, it resumes."""
+    from townsmith.api.jobs.job import files_sent
+
     job = townsmith.submit(
         study,
         address,
@@ -59,7 +62,7 @@ def submit(
         arguments=arguments or (),
         files=files or (),
     )
-    if sent := job._sent:
+    if sent := files_sent(job):
         print(f"Sent {', '.join(sent[:12])}{f' and {len(sent) - 12:,} more' * (len(sent) > 12)}. --file adds others.")
     which = f"{job.id} --address {shlex.quote(address)}"
     print(f"Submitted {job.id}, writing to {job.out}. This machine is no longer needed.")
@@ -78,6 +81,8 @@ def jobs(
     ] = None,
 ) -> None:
     """List batch jobs with their progress, or follow, stop or fetch one."""
+    from townsmith.api.jobs.job import current_record
+
     found = {job.id: job for job in townsmith.jobs(address)}
     if action is Action.LIST:
         print("\n".join([_HEADINGS, *map(_line, found.values())]) if found else f"{address} has no jobs.")
@@ -97,13 +102,15 @@ def jobs(
         kind = type(copy).__name__.lower()
         print(
             f"Fetched the {kind} to {copy.location}. "
-            f"The job {'has' if job._current().ended else 'is still'} {job.status}."
+            f"The job {'has' if current_record(job).ended else 'is still'} {job.status}."
         )
 
 
 def _line(job: "townsmith.Job") -> str:
     """From the listing, which is not asked for again."""
-    record = job._record
+    from townsmith.api.jobs.job import last_record
+
+    record = last_record(job)
     designs, share, best = JobProgress.of(record.metadata)
     done, fitness = "" if share is None else f"{int(100 * share)}%", "" if best is None else figure(best)
     return _LINE.format(job.id, record.status, done, f"{designs:,}", fitness, job.out)

@@ -22,10 +22,6 @@ OtherStudy = Annotated[
 ]
 
 
-def figure(value: float) -> str:
-    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:.4g}"
-
-
 def parsed(overrides: list[str] | None) -> dict[str, Any]:
     from townsmith.study.loading import parse_override
 

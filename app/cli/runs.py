@@ -3,7 +3,6 @@
 import json
 import os
 import shlex
-import textwrap
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,7 +11,6 @@ from typing import Annotated, Any
 import typer
 
 import townsmith
-from townsmith.cli import sweeps
 from townsmith.cli.options import (
     Address,
     OtherStudy,
@@ -23,16 +21,11 @@ from townsmith.cli.options import (
     TrustCode,
     WhichDesign,
     Workers,
-    figure,
     parsed,
 )
+from townsmith.cli.summaries import print_run_summary, print_sweep_summary
 
 commands = typer.Typer()
-_STOPS = {
-    "evaluations": ", when it had its evaluations",
-    "seconds": ", when its time was up",
-    "stagnation": ", when it had stopped improving",
-}
 
 
 @commands.command()
@@ -107,7 +100,7 @@ def run(
 ) -> None:
     """Run a study."""
     started = time.monotonic()
-    summarise(
+    print_run_summary(
         townsmith.run(
             study,
             out,
@@ -145,9 +138,9 @@ def resume(
         overrides=parsed(overrides),
     )
     if isinstance(done, townsmith.Run):
-        summarise(done, started)
+        print_run_summary(done, started)
     else:
-        sweeps.report(done)
+        print_sweep_summary(done)
 
 
 @commands.command()
@@ -194,34 +187,3 @@ def report(
 def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in table.items():
         yield from _flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else [(prefix + key, value)]
-
-
-def summarise(run: "townsmith.Run", started: float) -> None:
-    from townsmith.engine.progress import duration
-
-    record = run.record
-    counts = ((record.infeasible, "fell short"), (record.failures, "failed"))
-    mishaps = [f"{count:,} {words}" for count, words in counts if count]
-    mishap = f" ({' and '.join(mishaps)}: see the error column)" if mishaps else ""
-    generations = f"{record.generations:,} generation{'s' * (record.generations != 1)}"
-    print(
-        f"Finished in {duration(time.monotonic() - started)}: {record.designs:,} designs{mishap} over "
-        f"{generations}{_STOPS.get(record.stopped_by or '', '')}."
-    )
-    name, objective = next(iter((record.objectives or {"fitness": {"goal": "max"}}).items()))
-    sign = 1 if objective["goal"] == "max" else -1
-    best = f"design {record.best_design}, with {name} {figure(sign * (record.best_fitness or 0.0))}"
-    if against := record.baseline:
-        best += f", against {figure(sign * against['metrics']['fitness'])} for {against['name']}"
-    if record.best_is_feasible:
-        print(f"The best is {best}.")
-    else:
-        print(f"No design meets every criterion. The nearest is {best}. It misses:")
-        print(textwrap.indent(run.best["error"], "  "))
-    if record.front:
-        print(f"front.parquet holds the {record.front:,} best trade-offs. Hypervolume: {record.hypervolume:.4g}.")
-    if record.elites is not None:
-        print(f"elites.parquet holds the best design in each of {record.elites:,} cells of the map.")
-    for line in record.findings or ():
-        print(line)
-    print(f"Results are in {run.location}. Open its report.html.")

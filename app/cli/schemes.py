@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 import townsmith
-from townsmith.cli.options import OtherStudy, Overrides, RunFolder, Study, TrustCode, WhichDesign, figure, parsed
+from townsmith.cli.console import figure
+from townsmith.cli.options import OtherStudy, Overrides, RunFolder, Study, TrustCode, WhichDesign, parsed
 
 commands = typer.Typer()
 _MOST_SHOWN = 7

@@ -6,6 +6,7 @@ import typer
 
 import townsmith
 from townsmith.cli.options import Address, Overrides, Study, Workers, parsed
+from townsmith.cli.summaries import print_sweep_summary
 
 commands = typer.Typer()
 
@@ -26,7 +27,7 @@ def sweep(
 ) -> None:
     """Run a study over a grid or a sample of settings, times seeds, and compare the results."""
     choices: dict[str, Any] = {"vary": dict(map(_varied, vary)) if vary else None, "seeds": seeds, "samples": samples}
-    report(
+    print_sweep_summary(
         townsmith.sweep(
             study, out, **choices, workers=workers, address=address, overrides=parsed(overrides), progress=True
         )
@@ -50,31 +51,3 @@ def _varied(text: str) -> tuple[str, Any]:
     if not isinstance(listed, list):
         listed = [value_of(part) for part in values.removeprefix("[").removesuffix("]").split(",")]
     return key.strip(), listed[0] if len(listed) == 1 and isinstance(listed[0], list) else listed
-
-
-def report(done: "townsmith.Sweep") -> None:
-    rows = done.summary.to_pylist()
-
-    def shown(value: float | None, form: str = ".4g") -> str:
-        return "-" if value is None else format(value, form)
-
-    lines = [["case", "feasible", f"median {rows[0]['measure']}", f"{rows[0]['confidence']:.0%} interval", "p"]]
-    for row in rows:
-        interval = f"{shown(row['low'])} to {shown(row['high'])}"
-        lines.append(
-            [
-                row["case"],
-                f"{row['feasible']} of {row['runs']}",
-                shown(row["median"]),
-                interval,
-                shown(row["p_holm"], ".2g"),
-            ]
-        )
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        print("  ".join(map(str.ljust, line, widths)).rstrip())
-    if len(rows) > 1:
-        print("Higher is better. p is that of a rank test against the first case, corrected for the number of cases.")
-    if failed := sum(run.status == "failed" for run in done.runs.values()):
-        print(f"Runs in which every design failed: {failed}. Each one's run.json has the error.")
-    print(f"Results are in {done.location}")

@@ -6,6 +6,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 
+class Interrupted(KeyboardInterrupt):
+    """The run stopped on request, with everything stored."""
+
+
 @contextmanager
 def stop_on_signals(requested: threading.Event) -> Iterator[None]:
     """The first signal sets the event. A second one interrupts at once."""

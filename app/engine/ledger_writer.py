@@ -14,7 +14,8 @@ import pyarrow as pa
 
 from townsmith.core.errors import InputError, TownsmithError
 from townsmith.core.running import reason_in
-from townsmith.store.file_store import Store, is_remote, open_store
+from townsmith.store.abstract_store import Store
+from townsmith.store.file_store import is_remote, open_store
 from townsmith.store.ledger.folder import LedgerFolder, LedgerRecord, Row, metrics_in, table_of, widened
 from townsmith.store.ledger.rows import REPLAYED_FROM
 from townsmith.store.record import Status

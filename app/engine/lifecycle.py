@@ -14,7 +14,7 @@ from townsmith.core.tasks import Executor
 from townsmith.engine.designs import redevelop
 from townsmith.engine.events import Callbacks, Subscriber, require_callable
 from townsmith.engine.follow_up import follow_up, store_findings
-from townsmith.engine.interruption import stop_on_signals
+from townsmith.engine.interruption import Interrupted, stop_on_signals
 from townsmith.engine.outputs import Outputs
 from townsmith.engine.progress import Progress
 from townsmith.engine.search import LONGEST_WAIT, Search
@@ -53,10 +53,6 @@ class Options:
     def resume_command(self, location: str) -> str:
         address = f" --address {shlex.quote(self.address)}" if self.address else ""
         return f"townsmith resume {shlex.quote(location)}{address}"
-
-
-class Interrupted(KeyboardInterrupt):
-    """The run stopped on request, with everything stored."""
 
 
 class Workers(ExitStack):

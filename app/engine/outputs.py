@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Protocol
 if TYPE_CHECKING:
     from townsmith.engine.designs import DevelopedDesign
     from townsmith.engine.stored_run import StoredRun
-    from townsmith.store.file_store import Store
+    from townsmith.store.abstract_store import Store
     from townsmith.store.record import RunRecord
     from townsmith.store.sweep_folder import SweepFolder
 

@@ -11,8 +11,8 @@ from townsmith.core.errors import InputError
 from townsmith.core.resources import ONE_CORE
 from townsmith.engine.lifecycle import Options, ReadyRun, Workers
 from townsmith.engine.opening import open_study
+from townsmith.store.abstract_store import Store
 from townsmith.store.carrying_on import adjust, require_same, require_same_contents
-from townsmith.store.file_store import Store
 from townsmith.store.run_folder import RunFolder
 from townsmith.store.stored_study import StoredStudy, as_begun, open_stored_study, set_limits, stored_study
 from townsmith.study.prepared import describe

@@ -11,14 +11,14 @@ from typing import Any, NamedTuple
 from townsmith.core.errors import InputError, about
 from townsmith.core.exact_json import exact_json
 from townsmith.engine.events import Callbacks
-from townsmith.engine.interruption import stop_on_signals
-from townsmith.engine.lifecycle import Interrupted, Options, Workers
+from townsmith.engine.interruption import Interrupted, stop_on_signals
+from townsmith.engine.lifecycle import Options, Workers
 from townsmith.engine.opening import open_study
 from townsmith.engine.side_by_side import SweptRun, side_by_side
 from townsmith.engine.starting import holds_a_run, lay_out
 from townsmith.files.text import read_text
+from townsmith.store.abstract_store import Store
 from townsmith.store.carrying_on import differences, listed
-from townsmith.store.file_store import Store
 from townsmith.store.run_folder import FORMAT_VERSION as RUN_FORMAT
 from townsmith.store.run_folder import RunFolder
 from townsmith.store.stored_study import as_begun, open_stored_study, stored_study

@@ -9,7 +9,7 @@ from townsmith.engine.stored_run import StoredRun
 from townsmith.render.formats import Export, export_of, write_export
 from townsmith.render.reports.refreshing import page_of
 from townsmith.render.reports.writing import run_report
-from townsmith.store.file_store import Store
+from townsmith.store.abstract_store import Store
 from townsmith.store.record import RunRecord
 from townsmith.store.sweep_folder import SweepFolder
 

@@ -12,7 +12,7 @@ import pyarrow as pa
 from pyarrow import fs
 
 from townsmith.core.errors import InputError, TownsmithError
-from townsmith.store.file_store import LOCK, Store, is_bookkeeping, without_password
+from townsmith.store.abstract_store import LOCK, Store, is_bookkeeping, without_password
 
 HEARTBEAT_SECONDS = 2.0
 LEASE_SECONDS = 12.0

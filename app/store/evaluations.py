@@ -7,7 +7,7 @@ folder is one table with every row once. A run of format 1 or 2 has a file for e
 import json
 import tomllib
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -15,9 +15,7 @@ import pyarrow.compute as pc
 
 from townsmith.core.exact_json import exact_json
 from townsmith.core.row_files import PACKING, is_packed, parquet_of
-
-if TYPE_CHECKING:
-    from townsmith.store.run_folder import RunFolder
+from townsmith.store.stored_folder import StoredFolder
 
 BULKY = ("genome", "error", "parents")
 _ENOUGH_BYTES, _MOST_BYTES = 8 * 2**20, 128 * 2**20
@@ -42,7 +40,7 @@ class Generation(NamedTuple):
 class Evaluations:
     """Reads them as they are now, a file at a time. `leave_out` names columns that are not wanted."""
 
-    def __init__(self, folder: "RunFolder") -> None:
+    def __init__(self, folder: StoredFolder) -> None:
         self._folder = folder
 
     def generation_count(self) -> int:
@@ -106,7 +104,7 @@ class Draft(NamedTuple):
 class EvaluationWriter:
     """Adds generations after those that the folder has."""
 
-    def __init__(self, folder: "RunFolder", generations: int) -> None:
+    def __init__(self, folder: StoredFolder, generations: int) -> None:
         self._folder, self._first = folder, generations
         self.stored = generations
         """The generations that are in the folder."""

@@ -1,72 +1,22 @@
-"""Files under one root, each of which appears whole or not at all. Names are relative, with forward slashes."""
+"""A store on a disk, and the choice between that and a bucket."""
 
 import os
-import re
 import sys
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from townsmith.core.errors import InputError, TownsmithError
+from townsmith.store.abstract_store import LOCK, Store, is_bookkeeping
 
-LOCK = ".lock"
 _LOCK_PATIENCE = 0.5
 """Seconds. A reader holds the lock for an instant, to see whether anyone else does."""
 
 
-class Store(ABC):
-    location: str
-    """As the user gave it, less any password."""
-
-    @abstractmethod
-    def read(self, name: str) -> bytes | None:
-        """None if there is no such file."""
-
-    @abstractmethod
-    def names(self, folder: str = "") -> list[str]:
-        """What a folder holds directly, in order."""
-
-    @abstractmethod
-    def files(self, folder: str = "") -> list[str]:
-        """Every file at any depth in a folder, by its full name, in order."""
-
-    @abstractmethod
-    def write(self, name: str, data: bytes) -> None: ...
-
-    @abstractmethod
-    def remove(self, name: str) -> None: ...
-
-    @abstractmethod
-    def writing(self) -> AbstractContextManager[None]:
-        """Be the only writer for the length of the block."""
-
-    @abstractmethod
-    def has_writer(self) -> bool:
-        """Whether any process is in such a block. It changes nothing, so it works on a folder that is read-only."""
-
-    @abstractmethod
-    def within(self, folder: str) -> "Store": ...
-
-    @contextmanager
-    def appending(self, name: str) -> Iterator[Callable[[bytes], object]]:
-        """Yields a way to add to a journal, so that it outlives this process. A bucket cannot, and keeps none."""
-        yield len
-
-    def in_use(self) -> InputError:
-        return InputError(
-            f"{self.location}: another run is writing to this folder. Wait for it, stop it, or name another folder."
-        )
-
-
 def is_remote(location: str | Path) -> bool:
     return "://" in str(location)
-
-
-def without_password(location: str) -> str:
-    return re.sub(r"(?<=://)[^/:]*:[^/]*@", "", location)
 
 
 def open_store(location: str | Path) -> Store:
@@ -75,12 +25,6 @@ def open_store(location: str | Path) -> Store:
 
         return BucketStore(str(location))
     return DiskStore(location)
-
-
-def is_bookkeeping(name: str) -> bool:
-    """The lock, or a draft that a crash left behind."""
-    name = name.rpartition("/")[2]
-    return name == LOCK or (name.startswith(".") and name.endswith(".draft"))
 
 
 class DiskStore(Store):

@@ -2,7 +2,7 @@
 
 import json
 import platform
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import asdict, replace
 from functools import cache
 from importlib.metadata import version
@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 from pydantic import TypeAdapter, ValidationError
 
 from townsmith.core.errors import InputError
@@ -18,10 +17,11 @@ from townsmith.core.exact_json import exact_json
 from townsmith.core.metrics import Metric
 from townsmith.core.protocols import Outcome
 from townsmith.core.results import outcome_of_row
-from townsmith.core.row_files import parquet_of
+from townsmith.store.abstract_store import Store
 from townsmith.store.evaluations import Evaluations
-from townsmith.store.file_store import Store, open_store
+from townsmith.store.file_store import open_store
 from townsmith.store.record import RunRecord
+from townsmith.store.stored_folder import StoredFolder
 
 FORMAT_VERSION = 3
 LEDGER = "ledger.json"
@@ -31,10 +31,11 @@ _UNFINISHED = "results.parquet"
 METRICS = "metrics.json"
 
 
-class RunFolder:
+class RunFolder(StoredFolder):
     def __init__(self, store: Store, sweep: Store | None = None) -> None:
         """`sweep` is that which the run is part of, if any."""
-        self.store, self._sweep = store, sweep
+        super().__init__(store)
+        self._sweep = sweep
         self.evaluations = Evaluations(self)
 
     @classmethod
@@ -137,9 +138,6 @@ class RunFolder:
             if not rows or name != _UNFINISHED:
                 self.store.remove(f"unfinished/{name}")
 
-    def damaged(self, name: str, cause: object) -> InputError:
-        return InputError(f"{self.store.location}: {name} is damaged ({cause}). Restore it from a copy of the run.")
-
     def _json(self, name: str) -> dict[str, Any] | None:
         data = self.store.read(name)
         try:
@@ -149,20 +147,6 @@ class RunFolder:
 
     def _write_json(self, name: str, value: dict[str, Any], indent: int | None = None) -> None:
         self.store.write(name, exact_json(value, indent).encode() + b"\n")
-
-    def read_table(self, name: str, columns: Sequence[str] | None = None, leave_out: Sequence[str] = ()) -> pa.Table:
-        data = self.store.read(name)
-        if data is None:
-            raise self.damaged(name, "it is missing")
-        try:
-            file = pq.ParquetFile(pa.BufferReader(data))
-            columns = columns or [name for name in file.schema_arrow.names if name not in leave_out]
-            return file.read(columns, use_threads=False)
-        except (pa.ArrowException, OSError) as error:
-            raise self.damaged(name, error) from None
-
-    def write_table(self, name: str, rows: pa.Table) -> None:
-        self.store.write(name, parquet_of(rows))
 
 
 @cache

@@ -11,10 +11,11 @@ import pyarrow as pa
 from townsmith.core.errors import InputError
 from townsmith.core.exact_json import exact_json
 from townsmith.core.results import metrics_among
+from townsmith.store.abstract_store import Store
 from townsmith.store.archive import Archive
-from townsmith.store.file_store import Store
 from townsmith.store.run_folder import RunFolder
 from townsmith.store.statistics import against_control, median_interval
+from townsmith.store.stored_folder import StoredFolder
 from townsmith.store.tally import Tally
 from townsmith.study.sweep_cases import as_text
 
@@ -29,11 +30,8 @@ class SweepRecord(NamedTuple):
     seeds: list[int]
 
 
-class SweepFolder:
+class SweepFolder(StoredFolder):
     """`sweep.json`, and an ordinary run folder under `runs/` for each case and seed."""
-
-    def __init__(self, store: Store) -> None:
-        self.store = store
 
     def results(self) -> pa.Table:
         """A row for each run."""
@@ -58,7 +56,7 @@ class SweepFolder:
             newer = stored["format_version"] > FORMAT_VERSION
             record = SweepRecord(dict(stored["cases"]), [int(seed) for seed in stored["seeds"]])
         except (ValueError, KeyError, TypeError) as error:
-            raise RunFolder(self.store).damaged(SWEEP, repr(error)) from None
+            raise self.damaged(SWEEP, repr(error)) from None
         if newer:
             raise InputError(f"{self.store.location}: was made by a later townsmith. Upgrade it.")
         return record
@@ -79,9 +77,9 @@ class SweepFolder:
 
     def write_tables(self) -> None:
         """Store the results and their summary."""
-        folder, results = RunFolder(self.store), self.results()
-        folder.write_table("results.parquet", results)
-        folder.write_table("summary.parquet", summary_of(results))
+        results = self.results()
+        self.write_table("results.parquet", results)
+        self.write_table("summary.parquet", summary_of(results))
 
 
 def _outcome(folder: RunFolder) -> tuple[dict[str, Any], Archive]:

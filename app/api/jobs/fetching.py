@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from townsmith.api.ledger import latest_rows
 from townsmith.core.errors import InputError
-from townsmith.store.file_store import Store
+from townsmith.store.abstract_store import Store
 from townsmith.store.ledger.folder import LedgerFolder
+from townsmith.store.ledger.reading import latest_rows
 from townsmith.store.run_folder import LEDGER, RunFolder
 from townsmith.store.sweep_folder import SWEEP, SweepFolder
 

@@ -11,7 +11,8 @@ from townsmith.api.jobs.transfer import receive
 from townsmith.cluster.inside_job import JobProgress
 from townsmith.cluster.job_server import JobRecord, JobServer
 from townsmith.core.errors import InputError
-from townsmith.store.file_store import DiskStore, Store, is_remote, open_store
+from townsmith.store.abstract_store import Store
+from townsmith.store.file_store import DiskStore, is_remote, open_store
 
 
 class Job:
@@ -85,3 +86,25 @@ def jobs(address: str) -> list[Job]:
     """The studies, sweeps and scripts that have been submitted to a job server, oldest first."""
     server = JobServer(address)
     return [Job(server, record) for record in server.records() if "out" in record.metadata]
+
+
+def submitted_job(server: JobServer, job_id: str, sent: list[str]) -> Job:
+    """The job that this process has just submitted, with the names of any script's files that went with it."""
+    job = Job(server, server.record(job_id))
+    job._sent = sent
+    return job
+
+
+def files_sent(job: Job) -> list[str]:
+    """The files that went with a script. Empty for a study, and for a job that was not submitted just now."""
+    return job._sent
+
+
+def last_record(job: Job) -> JobRecord:
+    """What the server last said of a job, without asking again."""
+    return job._record
+
+
+def current_record(job: Job) -> JobRecord:
+    """What the server says of a job now. It is not asked about one that has ended."""
+    return job._current()

@@ -8,14 +8,15 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from townsmith.api.jobs.bundle import Bundle, Order
-from townsmith.api.jobs.job import Job
+from townsmith.api.jobs.job import Job, submitted_job
 from townsmith.api.jobs.scripts import files_of_script
 from townsmith.cluster.job_server import JobServer
 from townsmith.core.errors import InputError
 from townsmith.core.exact_json import canonical_json
 from townsmith.engine.opening import open_study
 from townsmith.engine.sweeps import has_sweep, open_case_of, runs_of
-from townsmith.store.file_store import is_remote, without_password
+from townsmith.store.abstract_store import without_password
+from townsmith.store.file_store import is_remote
 from townsmith.store.stored_study import stored_study
 from townsmith.study.loading import takes_seed
 
@@ -75,9 +76,7 @@ def submit(
                     f"Job {other.id} is already writing to {order.out}. Follow it, stop it, or give another --out."
                 )
         job_id = server.submit(["-m", "townsmith.batch"], {"out": order.out, "kind": order.kind}, archive)
-    job = Job(server, server.record(job_id))
-    job._sent = sorted(bundle.files) if order.kind == "script" else []
-    return job
+    return submitted_job(server, job_id, sorted(bundle.files) if order.kind == "script" else [])
 
 
 def _study(study: str | Path, overrides: Mapping[str, Any]) -> tuple[Bundle, list[str]]:

@@ -12,9 +12,9 @@ from pydantic import TypeAdapter, ValidationError
 
 from townsmith.core.errors import InputError
 from townsmith.core.exact_json import exact_json
-from townsmith.store.file_store import Store
 from townsmith.store.record import Status
-from townsmith.store.run_folder import LEDGER, RunFolder
+from townsmith.store.run_folder import LEDGER
+from townsmith.store.stored_folder import StoredFolder
 
 FORMAT_VERSION = 1
 _MOST_METRICS = 500
@@ -64,11 +64,8 @@ class LedgerRecord:
     """The digests of the functions that it called. Rows with any other are from code that has since changed."""
 
 
-class LedgerFolder:
+class LedgerFolder(StoredFolder):
     """Rows go to a journal as they arrive, and from there into Parquet. Only the last Parquet file grows."""
-
-    def __init__(self, store: Store) -> None:
-        self.store, self._files = store, RunFolder(store)
 
     def record(self) -> LedgerRecord:
         """As it was last written."""
@@ -78,7 +75,7 @@ class LedgerFolder:
                 raise InputError(f"{self.store.location}: was made by a later townsmith. Upgrade it.")
             return TypeAdapter(LedgerRecord).validate_python(stored)
         except (ValueError, KeyError, TypeError, ValidationError) as error:
-            raise self._files.damaged(LEDGER, repr(error)[:200]) from None
+            raise self.damaged(LEDGER, repr(error)[:200]) from None
 
     def current_record(self) -> LedgerRecord:
         """One that says that it is going, but has no writer, was killed."""
@@ -96,10 +93,10 @@ class LedgerFolder:
         return self._numbered("evaluations", ".parquet")
 
     def read(self, number: int, columns: Sequence[str] | None = None, leave_out: Sequence[str] = ()) -> pa.Table:
-        return self._files.read_table(_file(number), columns, leave_out)
+        return self.read_table(_file(number), columns, leave_out)
 
     def write(self, number: int, rows: pa.Table) -> None:
-        self._files.write_table(_file(number), rows)
+        self.write_table(_file(number), rows)
 
     def journals(self) -> list[int]:
         return self._numbered("unfinished", ".jsonl")

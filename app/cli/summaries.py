@@ -1,0 +1,72 @@
+"""What is printed when a run or a sweep has finished, here or in a batch job."""
+
+import textwrap
+import time
+
+import townsmith
+from townsmith.cli.console import figure
+
+_STOPS = {
+    "evaluations": ", when it had its evaluations",
+    "seconds": ", when its time was up",
+    "stagnation": ", when it had stopped improving",
+}
+
+
+def print_run_summary(run: "townsmith.Run", started: float) -> None:
+    from townsmith.engine.progress import duration
+
+    record = run.record
+    counts = ((record.infeasible, "fell short"), (record.failures, "failed"))
+    mishaps = [f"{count:,} {words}" for count, words in counts if count]
+    mishap = f" ({' and '.join(mishaps)}: see the error column)" if mishaps else ""
+    generations = f"{record.generations:,} generation{'s' * (record.generations != 1)}"
+    print(
+        f"Finished in {duration(time.monotonic() - started)}: {record.designs:,} designs{mishap} over "
+        f"{generations}{_STOPS.get(record.stopped_by or '', '')}."
+    )
+    name, objective = next(iter((record.objectives or {"fitness": {"goal": "max"}}).items()))
+    sign = 1 if objective["goal"] == "max" else -1
+    best = f"design {record.best_design}, with {name} {figure(sign * (record.best_fitness or 0.0))}"
+    if against := record.baseline:
+        best += f", against {figure(sign * against['metrics']['fitness'])} for {against['name']}"
+    if record.best_is_feasible:
+        print(f"The best is {best}.")
+    else:
+        print(f"No design meets every criterion. The nearest is {best}. It misses:")
+        print(textwrap.indent(run.best["error"], "  "))
+    if record.front:
+        print(f"front.parquet holds the {record.front:,} best trade-offs. Hypervolume: {record.hypervolume:.4g}.")
+    if record.elites is not None:
+        print(f"elites.parquet holds the best design in each of {record.elites:,} cells of the map.")
+    for line in record.findings or ():
+        print(line)
+    print(f"Results are in {run.location}. Open its report.html.")
+
+
+def print_sweep_summary(done: "townsmith.Sweep") -> None:
+    rows = done.summary.to_pylist()
+
+    def shown(value: float | None, form: str = ".4g") -> str:
+        return "-" if value is None else format(value, form)
+
+    lines = [["case", "feasible", f"median {rows[0]['measure']}", f"{rows[0]['confidence']:.0%} interval", "p"]]
+    for row in rows:
+        interval = f"{shown(row['low'])} to {shown(row['high'])}"
+        lines.append(
+            [
+                row["case"],
+                f"{row['feasible']} of {row['runs']}",
+                shown(row["median"]),
+                interval,
+                shown(row["p_holm"], ".2g"),
+            ]
+        )
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        print("  ".join(map(str.ljust, line, widths)).rstrip())
+    if len(rows) > 1:
+        print("Higher is better. p is that of a rank test against the first case, corrected for the number of cases.")
+    if failed := sum(run.status == "failed" for run in done.runs.values()):
+        print(f"Runs in which every design failed: {failed}. Each one's run.json has the error.")
+    print(f"Results are in {done.location}")
