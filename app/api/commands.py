@@ -11,17 +11,17 @@ from townsmith.api.run import Run
 from townsmith.api.sweep import Sweep
 from townsmith.core.errors import InputError
 from townsmith.examples import write_example
-from townsmith.files.writing import write_whole
+from townsmith.files.atomic_writing import write_atomically
 from townsmith.render.formats import check_target
 from townsmith.store.file_store import open_store
-from townsmith.store.run_folder import LEDGER, RunFolder
-from townsmith.store.sweep_folder import SWEEP, SweepFolder
+from townsmith.store.run_folder import LEDGER_FILE, RunFolder
+from townsmith.store.sweep_folder import SWEEP_FILE, SweepFolder
 
 if TYPE_CHECKING:
     from townsmith.api.design import Design
     from townsmith.api.live_run import LiveRun
     from townsmith.engine.events import Event
-    from townsmith.engine.lifecycle import Options
+    from townsmith.engine.lifecycle import RunOptions
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ def check(
             raise InputError(f"{drawn}: the site is drawn as a picture. End the name with .png or .svg.")
         inputs = {**STANDARD_LAYERS, **{layer.name: layer for layer in prepared.study.declared_inputs}}
         title = f"{prepared.study.title}: the site as it was read"
-        write_whole(partial(write_site_picture, prepared.site, inputs, title), drawn)
+        write_atomically(partial(write_site_picture, prepared.site, inputs, title), drawn)
     return Check(
         prepared.facts, prepared.assumptions, prepared.study.tables(), estimate(prepared) if timed else None, drawn
     )
@@ -94,7 +94,7 @@ def run(
     ready = ready_to_start(
         study, overrides, seed, open_store(out), _options(workers, address, progress, on_event), resume
     )
-    ready.carry_out()
+    ready.execute()
     return Run(ready.run.folder, ready.run)
 
 
@@ -118,7 +118,7 @@ def start(
 
     options = _options(workers, address, False, on_event)
     ready = ready_to_start(study, overrides, seed, open_store(out), options, resume, workers_first=True)
-    return LiveRun(Run(ready.run.folder, ready.run), ready.callbacks, ready.carry_out)
+    return LiveRun(Run(ready.run.folder, ready.run), ready.callbacks, ready.execute)
 
 
 def resume(
@@ -140,7 +140,7 @@ def resume(
     from townsmith.engine.sweeps import resume_sweep
 
     options = _options(workers, address, progress, on_event)
-    if (store := open_store(run)).read(SWEEP) is not None:
+    if (store := open_store(run)).read(SWEEP_FILE) is not None:
         if generations is not None:
             raise InputError(f"{run}: is a sweep. To extend it, repeat its command with --set optimiser.generations=N.")
         if overrides:
@@ -149,7 +149,7 @@ def resume(
             )
         return Sweep(resume_sweep(store, options, trust_code))
     ready = ready_to_resume(RunFolder.existing(run), generations, options, trust_code, overrides or {})
-    ready.carry_out()
+    ready.execute()
     return Run(ready.run.folder, ready.run)
 
 
@@ -198,18 +198,18 @@ def score(
 def open_run(run: str | Path) -> Run | Sweep | Ledger:
     """Open a `Run`, a `Sweep` or a `Ledger`, finished or not."""
     store = open_store(run)
-    if store.read(LEDGER) is not None:
+    if store.read(LEDGER_FILE) is not None:
         return Ledger(store)
-    return Run(RunFolder.existing(run)) if store.read(SWEEP) is None else Sweep(SweepFolder(store))
+    return Run(RunFolder.existing(run)) if store.read(SWEEP_FILE) is None else Sweep(SweepFolder(store))
 
 
 def report(*runs: str | Path, to: str | Path | None = None, watch: bool = False, trust_code: bool = False) -> Path:
     """Write the report of a run or a ledger, finished or not, or one that compares several runs or a sweep's cases."""
-    from townsmith.render.reports.refreshing import open_reported, write_report
+    from townsmith.render.reports.report_files import open_subject, write_report
 
     if not runs:
         raise InputError("A report needs a run. Name one or more run folders, or a sweep.")
-    return write_report([open_reported(run) for run in runs], to, watch, trust_code)
+    return write_report([open_subject(run) for run in runs], to, watch, trust_code)
 
 
 def export(run: str | Path, to: str | Path, *, design: int | str = "best", trust_code: bool = False) -> Path:
@@ -220,8 +220,8 @@ def export(run: str | Path, to: str | Path, *, design: int | str = "best", trust
 
 def _options(
     workers: int | None, address: str | None, progress: bool, on_event: "Callable[[Event], object] | None"
-) -> "Options":
-    from townsmith.engine.lifecycle import Options
+) -> "RunOptions":
+    from townsmith.engine.lifecycle import RunOptions
     from townsmith.render.outputs import FolderOutputs
 
-    return Options(workers, address, progress, FolderOutputs(), on_event)
+    return RunOptions(workers, address, progress, FolderOutputs(), on_event)

@@ -10,8 +10,8 @@ import pyarrow as pa
 from townsmith.core.errors import InputError
 from townsmith.core.plan import GRAPH
 from townsmith.engine.designs import DevelopedDesign, form_based_code
-from townsmith.files.writing import write_whole
-from townsmith.render.formats import TABLES, Export, check_target, export_of, write_export
+from townsmith.files.atomic_writing import write_atomically
+from townsmith.render.formats import TABLE_FORMATS, DesignExport, check_target, export_of, write_export
 from townsmith.study.plain_code import PlainLayers
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ class Design:
             return self.export(Path(scratch, "design.png")).read_bytes()
 
     @cached_property
-    def _export(self) -> Export:
+    def _export(self) -> DesignExport:
         return export_of(self._developed)
 
     @property
@@ -61,20 +61,20 @@ class Design:
         """Write it to a file, whose suffix picks the format. A .csv or .xlsx file gets its metrics."""
         path = Path(to).expanduser()
         check_target(path)
-        if path.suffix.lower() in TABLES:
+        if path.suffix.lower() in TABLE_FORMATS:
             from townsmith.files.sheets import write_table
 
-            write_whole(partial(write_table, pa.Table.from_pylist([self.metrics])), path)
+            write_atomically(partial(write_table, pa.Table.from_pylist([self.metrics])), path)
         else:
             write_export(self._export, path)
         return path
 
     def code(self, folder: str | Path, *, variations: int = 100) -> pa.Table:
         """Write its form-based code. Returns the spread of each metric over other designs within that."""
-        from townsmith.render.exports.regulation import write_regulation
+        from townsmith.render.exports.form_based_code import write_form_based_code
 
         code, varied = form_based_code(self._developed, variations)
-        return write_regulation(code, varied, self._export, Path(folder).expanduser())
+        return write_form_based_code(code, varied, self._export, Path(folder).expanduser())
 
     def graph(self) -> "nx.Graph":
         """The street network, with a node for each dwelling."""

@@ -6,10 +6,10 @@ from typing import Any
 
 import pyarrow as pa
 
-from townsmith.api.run import in_a_frame
+from townsmith.api.run import notebook_frame
 from townsmith.core.errors import InputError
-from townsmith.files.writing import write_whole
-from townsmith.render.formats import TABLES, check_target
+from townsmith.files.atomic_writing import write_atomically
+from townsmith.render.formats import TABLE_FORMATS, check_target
 from townsmith.store.abstract_store import Store
 from townsmith.store.ledger.folder import LedgerFolder, LedgerRecord
 from townsmith.store.ledger.reading import current_rows, latest_rows, ranked
@@ -31,7 +31,7 @@ class Ledger:
         return f"<Ledger {self.location!r}: {self.status}>"
 
     def _repr_html_(self) -> str:
-        return in_a_frame(self._folder)
+        return notebook_frame(self._folder)
 
     @property
     def location(self) -> str:
@@ -65,8 +65,8 @@ class Ledger:
         from townsmith.files.sheets import write_table
 
         path = Path(to).expanduser()
-        if path.suffix.lower() not in TABLES:
+        if path.suffix.lower() not in TABLE_FORMATS:
             raise InputError(f"{self.location}: is a script's ledger, and has no designs. Export it as .csv or .xlsx.")
         check_target(path)
-        write_whole(partial(write_table, self.evaluations), path)
+        write_atomically(partial(write_table, self.evaluations), path)
         return path

@@ -25,15 +25,15 @@ class LiveRun:
     >>> live.wait().best["fitness"]
     """
 
-    def __init__(self, run: Run, callbacks: Callbacks, carry_out: Callable[[], None]) -> None:
+    def __init__(self, run: Run, callbacks: Callbacks, execute: Callable[[], None]) -> None:
         self._run, self._record, self._callbacks = run, run.record, callbacks
         self._changed = threading.Condition()
         self._events: deque[Event] = deque(maxlen=_EVENTS_KEPT)
         self._published, self._ended = 0, False
         self._error: BaseException | None = None
-        self._thread = threading.Thread(target=self._work, args=(carry_out,), name="townsmith-run", daemon=True)
+        self._thread = threading.Thread(target=self._work, args=(execute,), name="townsmith-run", daemon=True)
         callbacks.add(self._publish)
-        _not_seen_to_end.add(self)
+        _unawaited.add(self)
         # Registered anew, so that it comes before Ray's own farewell and the clearing of the study's copy.
         atexit.unregister(_stop_all)
         atexit.register(_stop_all)
@@ -80,21 +80,21 @@ class LiveRun:
         with self._changed:
             if not self._changed.wait_for(lambda: self._ended, timeout):
                 raise TimeoutError(f"{self.location}: is still going after {timeout:g} s. Wait again, or stop it.")
-        _not_seen_to_end.discard(self)
+        _unawaited.discard(self)
         if self._error is not None:
             raise self._error
         return self._run
 
-    def _work(self, carry_out: Callable[[], None]) -> None:
+    def _work(self, execute: Callable[[], None]) -> None:
         try:
-            carry_out()
+            execute()
         except KeyboardInterrupt:
             pass
         except BaseException as error:
             self._error = error
         finally:
             if self._error is None:
-                _not_seen_to_end.discard(self)
+                _unawaited.discard(self)
             with self._changed:
                 self._ended = True
                 self._changed.notify_all()
@@ -106,12 +106,12 @@ class LiveRun:
             self._changed.notify_all()
 
 
-_not_seen_to_end: set[LiveRun] = set()
+_unawaited: set[LiveRun] = set()
 
 
 def _stop_all() -> None:
     """When Python exits. A failure that nobody has waited for is shown, or it would pass unseen."""
-    for live in (going := list(_not_seen_to_end)):
+    for live in (going := list(_unawaited)):
         live.stop()
     for live in going:
         try:

@@ -10,7 +10,7 @@ from typing import Any, Self
 import pyarrow as pa
 
 from townsmith.api.design import Design
-from townsmith.api.service import as_the_job_says, ledger_page
+from townsmith.api.service import ledger_page, with_job_settings
 from townsmith.cluster.opening import check_workers
 from townsmith.core import protocols
 from townsmith.core.errors import InputError
@@ -21,7 +21,7 @@ from townsmith.core.protocols import Evaluation, MetricValues
 from townsmith.core.results import columns_of, results_table
 from townsmith.core.seeds import derive_seed
 from townsmith.core.tasks import TaskResult
-from townsmith.engine.calls import Arguments, Calls, CallSettings, Work
+from townsmith.engine.calls import Arguments, CallDispatcher, CalledFunction, CallSettings
 from townsmith.engine.designs import developed
 from townsmith.engine.opening import open_study
 from townsmith.optimisers.search_space import GenomeConverter, SearchSpace
@@ -54,19 +54,19 @@ def problem(
     """
     check_workers(workers, address)
     prepared = open_study(study, overrides, seed)
-    needs, own_seed = prepared.study.provisions, None if out is None else prepared.study.seed
+    provisions, own_seed = prepared.study.provisions, None if out is None else prepared.study.seed
     settings = CallSettings(
         address,
         workers,
         prepared.study.timeout,
-        needs.resources.demand,
-        needs.workplace,
+        provisions.resources.demand,
+        provisions.workplace,
         out,
         own_seed,
         False,
         ledger_page,
     )
-    return Problem(prepared, as_the_job_says(settings))
+    return Problem(prepared, with_job_settings(settings))
 
 
 class Problem:
@@ -76,9 +76,9 @@ class Problem:
         self._prepared, self._settings, self._lock = prepared, settings, threading.Lock()
         self._space, self._next_id = SearchSpace(prepared.problem.space), 0
         self._converter = GenomeConverter.of(prepared.problem.space)
-        self._calls: Calls | None = None
+        self._calls: CallDispatcher | None = None
         code = _code_of(prepared) if settings.out is not None else "study"
-        self._work = Work(_Design(prepared.problem), code=code, title=prepared.study.title)
+        self._called = CalledFunction(_EvaluateGenome(prepared.problem), code=code, title=prepared.study.title)
 
     def __repr__(self) -> str:
         return f"<Problem {self._prepared.study.title!r}: {len(self.space.parameters):,} parameters>"
@@ -100,19 +100,21 @@ class Problem:
         """
         if isinstance(genomes, Mapping | str) or not isinstance(genomes, Iterable):
             raise InputError("evaluate takes many genomes. To evaluate one, put it in a list.")
-        model, inner = self._prepared.problem, list(map(self._converter.to_model, genomes))
+        pipeline, inner = self._prepared.problem, list(map(self._converter.to_model, genomes))
         with self._lock:
             if self._calls is None:
-                self._calls = Calls(self._settings)
+                self._calls = CallDispatcher(self._settings)
                 atexit.register(self.close)
             calls, first, self._next_id = self._calls, self._next_id, self._next_id + len(inner)
         # As text they are readable in a ledger, and reach the model just as a stored run's do.
-        texts, seed = list(map(model.space.encode, inner)), self._prepared.study.seed
+        texts, seed = list(map(pipeline.space.encode, inner)), self._prepared.study.seed
         arguments: list[Arguments] = [
             ((text, derive_seed(seed, first + place)), {}) for place, text in enumerate(texts)
         ]
-        outcomes = [_outcome(first, result) for result in calls.results(replace(self._work, first_id=first), arguments)]
-        rows = results_table(outcomes, columns_of(outcomes, model.metrics))
+        outcomes = [
+            _outcome(first, result) for result in calls.results(replace(self._called, first_id=first), arguments)
+        ]
+        rows = results_table(outcomes, columns_of(outcomes, pipeline.metrics))
         return rows.append_column("genome", pa.array(texts, pa.string()))
 
     def design(self, genome: Any, design_id: int = 0) -> Design:
@@ -120,7 +122,9 @@ class Problem:
         is_row = isinstance(genome, Mapping) and {"design_id", "status"} <= genome.keys()
         if is_row:
             genome, design_id = genome.get("genome") or genome.get("arguments"), genome["design_id"]
-        title = self._prepared.study.title + f": design {design_id}" * bool(is_row or design_id)
+        title = self._prepared.study.title
+        if is_row or design_id:
+            title += f": design {design_id}"
         return Design(developed(self._prepared, self._converter.to_model(genome), design_id, title))
 
     def close(self) -> None:
@@ -141,17 +145,17 @@ class Problem:
             calls.close(status)
 
 
-class _Design:
+class _EvaluateGenome:
     """The function that a worker calls."""
 
-    def __init__(self, model: protocols.Problem) -> None:
-        self._model = model
+    def __init__(self, pipeline: protocols.Problem) -> None:
+        self._pipeline = pipeline
 
     def warm_up(self) -> None:
-        self._model.warm_up()
+        self._pipeline.warm_up()
 
     def __call__(self, genome: str, seed: int) -> MetricValues | Evaluation:
-        metrics, unmet = evaluate(self._model, (self._model.space.decode(genome), seed))
+        metrics, unmet = evaluate(self._pipeline, (self._pipeline.space.decode(genome), seed))
         return metrics if unmet is None else Evaluation(metrics, unmet.split("\n"))
 
 

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 
 from townsmith.core.errors import InputError
-from townsmith.files.writing import write_whole
-from townsmith.render.formats import TABLES, check_target
+from townsmith.files.atomic_writing import write_atomically
+from townsmith.render.formats import TABLE_FORMATS, check_target
 from townsmith.store import selection
 from townsmith.store.archive import Archive
 from townsmith.store.record import RunRecord
@@ -18,12 +18,12 @@ from townsmith.store.run_folder import RunFolder
 if TYPE_CHECKING:
     from townsmith.api.design import Design
     from townsmith.engine.stored_run import StoredRun
-    from townsmith.render.reports.refreshing import Reported
+    from townsmith.render.reports.report_files import ReportSubject
 
 
-def in_a_frame(opened: "Reported") -> str:
+def notebook_frame(opened: "ReportSubject") -> str:
     """A report for a notebook, kept apart from the notebook's own scripts and styles."""
-    from townsmith.render.reports.refreshing import page_of
+    from townsmith.render.reports.report_files import page_of
 
     style = "width: 100%; height: 760px; border: 0"
     return f'<iframe sandbox="allow-scripts" style="{style}" srcdoc="{html.escape(page_of([opened]))}"></iframe>'
@@ -51,7 +51,7 @@ class Run:
         return f"<Run {self.location!r}: {self.status}>"
 
     def _repr_html_(self) -> str:
-        return in_a_frame(self._stored)
+        return notebook_frame(self._stored)
 
     @property
     def location(self) -> str:
@@ -73,7 +73,7 @@ class Run:
         """A row for each evaluated design."""
         tables = list(self._folder.evaluations.tables())
         if not tables:
-            raise selection.nothing_yet(self._folder)
+            raise selection.no_designs_error(self._folder)
         return pa.concat_tables(tables, promote_options="default")
 
     @property
@@ -113,14 +113,16 @@ class Run:
         check_target(path)
         if path.resolve().is_relative_to(Path(self.location, "inputs").expanduser().resolve()):
             raise InputError(f"{path}: is among the run's own inputs, which are left as they are. Name another file.")
-        if path.suffix.lower() in TABLES:
+        if path.suffix.lower() in TABLE_FORMATS:
             from townsmith.files.sheets import write_csv
-            from townsmith.render.exports.workbook import write_log
+            from townsmith.render.exports.workbook import write_run_workbook
 
             if not self._folder.evaluations.generation_count():
-                raise selection.nothing_yet(self._folder)
+                raise selection.no_designs_error(self._folder)
             as_csv = partial(write_csv, self._folder.evaluations.tables())
-            write_whole(as_csv if path.suffix.lower() == ".csv" else partial(write_log, self._folder), path)
+            write_atomically(
+                as_csv if path.suffix.lower() == ".csv" else partial(write_run_workbook, self._folder), path
+            )
         else:
             self.design(design, trust_code=trust_code).export(path)
         return path

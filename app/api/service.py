@@ -25,7 +25,7 @@ from townsmith.core.resources import Resources
 from townsmith.core.running import run_task
 from townsmith.core.tasks import TaskResult
 from townsmith.core.workplace import Workplace, read_files
-from townsmith.engine.calls import Arguments, Calls, CallSettings, Work
+from townsmith.engine.calls import Arguments, CallDispatcher, CalledFunction, CallSettings
 from townsmith.store.abstract_store import without_password
 from townsmith.store.ledger.folder import LedgerFolder, LedgerRecord
 from townsmith.store.record import Status
@@ -78,7 +78,7 @@ def connect(
     resources = validated(Resources, given | {"scratch": scratch})
     workplace = Workplace(read_files(resources.files, Path()), tuple(resources.pip), initializer, resources.scratch)
     settings = CallSettings(address, workers, timeout, resources.demand, workplace, out, seed, trust_code, ledger_page)
-    return Service(Calls(as_the_job_says(settings)))
+    return Service(CallDispatcher(with_job_settings(settings)))
 
 
 def ledger_page(folder: LedgerFolder, record: LedgerRecord) -> str:
@@ -88,7 +88,7 @@ def ledger_page(folder: LedgerFolder, record: LedgerRecord) -> str:
     return ledger_report(folder, record)
 
 
-def as_the_job_says(settings: CallSettings) -> CallSettings:
+def with_job_settings(settings: CallSettings) -> CallSettings:
     """Checks the seed. A batch job gives its script a ledger, and perhaps a seed and a limit on cores."""
     out, seed, workers = settings.out, settings.seed, settings.workers
     if seed is not None and (not isinstance(seed, Integral) or isinstance(seed, bool) or seed < 0):
@@ -111,12 +111,12 @@ class Service:
     Any thread may use it. Sent to a worker, as in a DEAP toolbox, it makes its calls there one after another.
     """
 
-    def __init__(self, calls: Calls | None) -> None:
+    def __init__(self, calls: CallDispatcher | None) -> None:
         self._calls, self._closed, self._was_used = calls, False, False
         self._status: Status = "finished"
         self._futures: set[Future[Any]] = set()
         self._finished: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
-        self._settler: threading.Thread | None = None
+        self._callback_thread: threading.Thread | None = None
         self._lock = threading.Lock()
         if calls is not None:
             atexit.register(self._close_at_exit)
@@ -136,24 +136,27 @@ class Service:
         A number that the function returns is the `fitness`. A mapping gives a column for each key, and anything
         else is the column `value`.
         """
-        return table_of(self._results(Work(function), [((item,), {}) for item in items]))
+        return table_of(self._results(CalledFunction(function), [((item,), {}) for item in items]))
 
     def map(self, function: Callable[..., Any], *iterables: Iterable[Any]) -> list[Any]:
         """Like the built-in `map`, and so fit for DEAP: `toolbox.register("map", service.map)`.
 
         The first item to fail raises its own exception.
         """
-        return _values(self._results(Work(function), [(each, {}) for each in zip(*iterables, strict=False)]))
+        return _values(self._results(CalledFunction(function), [(each, {}) for each in zip(*iterables, strict=False)]))
 
     def neat(self, eval_genome: Callable[[Any, Any], float]) -> Callable[[Any, Any], None]:
         """A fitness function for neat-python's `Population.run`, from what `ParallelEvaluator` would be given."""
 
         def eval_genomes(genomes: Iterable[tuple[int, Any]], config: Any) -> None:
-            members, work = [genome for _, genome in genomes], Work(eval_genome, [_without_counters(config)])
-            fitnesses = _values(self._results(work, [((genome,), {}) for genome in members]))
+            members, called = (
+                [genome for _, genome in genomes],
+                CalledFunction(eval_genome, [_without_counters(config)]),
+            )
+            fitnesses = _values(self._results(called, [((genome,), {}) for genome in members]))
             if any(fitness is None for fitness in fitnesses):
                 raise InputError(
-                    f"{work.name} returned None. It should take one genome and the config, and return its fitness."
+                    f"{called.name} returned None. It should take one genome and the config, and return its fitness."
                 )
             for genome, fitness in zip(members, fitnesses, strict=True):
                 genome.fitness = fitness
@@ -165,23 +168,25 @@ class Service:
 
         The call sees its arguments as they are at this moment. It can be cancelled until it is done.
         """
-        work, future = Work(function), Future[Any]()
-        if (calls := self._calls_for(work)) is None:
+        called, future = CalledFunction(function), Future[Any]()
+        if (calls := self._dispatcher_for(called)) is None:
             started = Future[list[TaskResult]]()
-            started.set_result(_here(work, [(arguments, keywords)]))
+            started.set_result(_call_in_process(called, [(arguments, keywords)]))
         else:
-            started = calls.start(work, [(arguments, keywords)], may_change=True)
+            started = calls.start(called, [(arguments, keywords)], may_change=True)
         if started.done():
-            _settle(future, started)
+            _resolve(future, started)
             return future
         with self._lock:
             self._futures.add(future)
-            if self._settler is None:
+            if self._callback_thread is None:
                 # The user's callbacks run there, where they may wait for other calls without holding those up.
-                self._settler = threading.Thread(target=self._keep_settling, name="townsmith-futures", daemon=True)
-                self._settler.start()
+                self._callback_thread = threading.Thread(
+                    target=self._run_callbacks, name="townsmith-futures", daemon=True
+                )
+                self._callback_thread.start()
         future.add_done_callback(lambda _: started.cancel())
-        started.add_done_callback(lambda _: self._finished.put(partial(self._hand_over, future, started)))
+        started.add_done_callback(lambda _: self._finished.put(partial(self._resolve_and_forget, future, started)))
         return future
 
     def close(self) -> None:
@@ -205,7 +210,7 @@ class Service:
         if isinstance(error, SystemExit) and not error.code:
             error = None
         try:
-            while error is None and self._futures and threading.current_thread() is not self._settler:
+            while error is None and self._futures and threading.current_thread() is not self._callback_thread:
                 wait(list(self._futures))
                 self._finished.put((settled := threading.Event()).set)
                 settled.wait()
@@ -228,36 +233,36 @@ class Service:
                 stacklevel=3,
             )
 
-    def _calls_for(self, work: Work) -> Calls | None:
+    def _dispatcher_for(self, called: CalledFunction) -> CallDispatcher | None:
         """None within a call, which makes its own calls itself."""
-        if not callable(work.function):
-            raise InputError(f"The first argument is {work.function!r:.80}, but it should be the function to call.")
+        if not callable(called.function):
+            raise InputError(f"The first argument is {called.function!r:.80}, but it should be the function to call.")
         if self._closed:
             raise InputError("This service is closed. Call townsmith.connect() again.")
         self._was_used = True
         return None if self._calls is None or self._calls.sender.is_within_a_call else self._calls
 
-    def _results(self, work: Work, arguments: Sequence[Arguments]) -> list[TaskResult]:
-        if (calls := self._calls_for(work)) is None:
-            return _here(work, arguments)
+    def _results(self, called: CalledFunction, arguments: Sequence[Arguments]) -> list[TaskResult]:
+        if (calls := self._dispatcher_for(called)) is None:
+            return _call_in_process(called, arguments)
         try:
-            results = calls.results(work, arguments)
+            results = calls.results(called, arguments)
         except (KeyboardInterrupt, SystemExit):
             self._status = "interrupted"
             raise
         self._status = "finished"
         return results
 
-    def _keep_settling(self) -> None:
+    def _run_callbacks(self) -> None:
         while (step := self._finished.get()) is not None:
             step()
 
-    def _hand_over(self, future: Future[Any], started: Future[list[TaskResult]]) -> None:
-        _settle(future, started)
+    def _resolve_and_forget(self, future: Future[Any], started: Future[list[TaskResult]]) -> None:
+        _resolve(future, started)
         self._futures.discard(future)
 
 
-def _settle(future: Future[Any], started: Future[list[TaskResult]]) -> None:
+def _resolve(future: Future[Any], started: Future[list[TaskResult]]) -> None:
     if future.set_running_or_notify_cancel():
         try:
             (value,) = _values(started.result())
@@ -267,8 +272,8 @@ def _settle(future: Future[Any], started: Future[list[TaskResult]]) -> None:
             future.set_result(value)
 
 
-def _here(work: Work, calls: Sequence[Arguments]) -> list[TaskResult]:
-    shared = Function(work.function, work.constants)
+def _call_in_process(called: CalledFunction, calls: Sequence[Arguments]) -> list[TaskResult]:
+    shared = Function(called.function, called.constants)
     return [run_task(call, shared, place, (*each, None)) for place, each in enumerate(calls)]
 
 

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from townsmith.api.run import Run, in_a_frame
+from townsmith.api.run import Run, notebook_frame
 from townsmith.core.errors import InputError
-from townsmith.files.writing import write_whole
-from townsmith.render.formats import TABLES, check_target
+from townsmith.files.atomic_writing import write_atomically
+from townsmith.render.formats import TABLE_FORMATS, check_target
 from townsmith.store.sweep_folder import SweepFolder, summary_of
 
 
@@ -26,7 +26,7 @@ class Sweep:
         return f"<Sweep {self.location!r}>"
 
     def _repr_html_(self) -> str:
-        return in_a_frame(self._folder)
+        return notebook_frame(self._folder)
 
     @property
     def location(self) -> str:
@@ -53,7 +53,7 @@ class Sweep:
         from townsmith.files.sheets import add_sheet, rows_in, workbook, write_csv
 
         path, results = Path(to).expanduser(), self.results
-        if path.suffix.lower() not in TABLES:
+        if path.suffix.lower() not in TABLE_FORMATS:
             raise InputError(f"{self.location}: is a sweep. Export it as .csv or .xlsx, or name a folder in its runs/.")
 
         def write_workbook(draft: Path) -> None:
@@ -62,5 +62,5 @@ class Sweep:
                     add_sheet(book, name, table.column_names, rows_in(table))
 
         check_target(path)
-        write_whole(partial(write_csv, [results]) if path.suffix.lower() == ".csv" else write_workbook, path)
+        write_atomically(partial(write_csv, [results]) if path.suffix.lower() == ".csv" else write_workbook, path)
         return path

@@ -30,5 +30,5 @@ def errors_explained() -> Iterator[None]:
         raise SystemExit(2 if isinstance(error, InputError) else 1) from None
 
 
-def figure(value: float) -> str:
+def format_number(value: float) -> str:
     return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:.4g}"

@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 import townsmith
-from townsmith.cli.console import figure
-from townsmith.cli.options import Overrides, Seed, parsed
+from townsmith.cli.console import format_number
+from townsmith.cli.options import OverridesOption, SeedOption, parse_overrides
 from townsmith.cluster.inside_job import JobProgress
 from townsmith.core.errors import InputError, TownsmithError, suggest
 
@@ -16,13 +16,13 @@ commands = typer.Typer()
 _LINE = "{:<18}  {:<9}  {:>4}  {:>11}  {:>12}  {}"
 _HEADINGS = _LINE.format("job", "status", "done", "evaluations", "best fitness", "out")
 
-Server = Annotated[
+ServerOption = Annotated[
     str,
     typer.Option(metavar="URL", envvar="RAY_API_SERVER_ADDRESS", help="The job server, such as http://10.0.0.5:8265."),
 ]
 
 
-class Action(StrEnum):
+class JobAction(StrEnum):
     LIST = "list"
     FOLLOW = "follow"
     STOP = "stop"
@@ -32,7 +32,7 @@ class Action(StrEnum):
 @commands.command()
 def submit(
     study: Annotated[str, typer.Argument(metavar="STUDY|SCRIPT.py", help="A study, one with [sweep], or a script.")],
-    address: Server,
+    address: ServerOption,
     arguments: Annotated[list[str] | None, typer.Argument(metavar="[-- ARGUMENTS]", help="For the script.")] = None,
     out: Annotated[
         str | None,
@@ -40,9 +40,9 @@ def submit(
             metavar="RUN", help="s3://..., gs://..., or a folder on the head. Default: named after the study."
         ),
     ] = None,
-    seed: Seed = None,
+    seed: SeedOption = None,
     workers: Annotated[int | None, typer.Option(metavar="N", help="The most cores to use.")] = None,
-    overrides: Overrides = None,
+    overrides: OverridesOption = None,
     files: Annotated[
         list[str] | None,
         typer.Option("--file", metavar="PATH", help="A further file or folder for the script. Repeatable."),
@@ -58,12 +58,13 @@ def submit(
         out=out,
         seed=seed,
         workers=workers,
-        overrides=parsed(overrides),
+        overrides=parse_overrides(overrides),
         arguments=arguments or (),
         files=files or (),
     )
     if sent := files_sent(job):
-        print(f"Sent {', '.join(sent[:12])}{f' and {len(sent) - 12:,} more' * (len(sent) > 12)}. --file adds others.")
+        more = f" and {len(sent) - 12:,} more" if len(sent) > 12 else ""
+        print(f"Sent {', '.join(sent[:12])}{more}. --file adds others.")
     which = f"{job.id} --address {shlex.quote(address)}"
     print(f"Submitted {job.id}, writing to {job.out}. This machine is no longer needed.")
     print(f"  townsmith jobs follow {which}\n  townsmith jobs fetch {which} --to RUN", flush=True)
@@ -73,8 +74,8 @@ def submit(
 
 @commands.command()
 def jobs(
-    address: Server,
-    action: Annotated[Action, typer.Argument(help="What to do.")] = Action.LIST,
+    address: ServerOption,
+    action: Annotated[JobAction, typer.Argument(help="What to do.")] = JobAction.LIST,
     job_id: Annotated[str | None, typer.Argument(metavar="[JOB]", help="A job's id.")] = None,
     to: Annotated[
         str | None, typer.Option(metavar="RUN", help="Where fetch puts the run. Default: the job's id.")
@@ -84,7 +85,7 @@ def jobs(
     from townsmith.api.jobs.job import current_record
 
     found = {job.id: job for job in townsmith.jobs(address)}
-    if action is Action.LIST:
+    if action is JobAction.LIST:
         print("\n".join([_HEADINGS, *map(_line, found.values())]) if found else f"{address} has no jobs.")
         return
     if job_id not in found:
@@ -92,9 +93,9 @@ def jobs(
         hint = suggest(job_id or "", found) if found else "It has none: a head forgets its jobs when it restarts."
         raise InputError(f"{problem} {hint}")
     job = found[job_id]
-    if action is Action.FOLLOW:
+    if action is JobAction.FOLLOW:
         _follow(job)
-    elif action is Action.STOP:
+    elif action is JobAction.STOP:
         job.stop()
         print(f"Job {job.id} has {job.status}. Its results are kept, and submitting it again carries on.")
     else:
@@ -112,7 +113,7 @@ def _line(job: "townsmith.Job") -> str:
 
     record = last_record(job)
     designs, share, best = JobProgress.of(record.metadata)
-    done, fitness = "" if share is None else f"{int(100 * share)}%", "" if best is None else figure(best)
+    done, fitness = "" if share is None else f"{int(100 * share)}%", "" if best is None else format_number(best)
     return _LINE.format(job.id, record.status, done, f"{designs:,}", fitness, job.out)
 
 

@@ -4,25 +4,29 @@ from typing import Annotated, Any
 
 import typer
 
-Study = Annotated[str, typer.Argument(metavar="STUDY", help="A TOML file, or the name of a bundled study.")]
-Seed = Annotated[int | None, typer.Option(metavar="N", help="Replaces the study's seed.")]
-Overrides = Annotated[
+StudyArgument = Annotated[str, typer.Argument(metavar="STUDY", help="A TOML file, or the name of a bundled study.")]
+SeedOption = Annotated[int | None, typer.Option(metavar="N", help="Replaces the study's seed.")]
+OverridesOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override one key, as in optimiser.generations=5. Repeatable."),
 ]
-Workers = Annotated[
+WorkersOption = Annotated[
     int | None, typer.Option(metavar="N", help="Worker processes: one a core by default, or 0 to run without Ray.")
 ]
-Address = Annotated[str | None, typer.Option(metavar="HOST:PORT", help="The head of a Ray cluster to run on, or auto.")]
-RunFolder = Annotated[str, typer.Argument(metavar="RUN", help="A run folder.")]
-TrustCode = Annotated[bool, typer.Option("--trust-code", help="Let the study's own code, kept in the run, execute.")]
-WhichDesign = Annotated[str, typer.Option(metavar="best|baseline|ID", help="Which design.")]
-OtherStudy = Annotated[
+AddressOption = Annotated[
+    str | None, typer.Option(metavar="HOST:PORT", help="The head of a Ray cluster to run on, or auto.")
+]
+RunArgument = Annotated[str, typer.Argument(metavar="RUN", help="A run folder.")]
+TrustCodeOption = Annotated[
+    bool, typer.Option("--trust-code", help="Let the study's own code, kept in the run, execute.")
+]
+DesignOption = Annotated[str, typer.Option(metavar="best|baseline|ID", help="Which design.")]
+OtherStudyOption = Annotated[
     str | None, typer.Option("--study", metavar="STUDY", help="Apply its network to this study's site and programme.")
 ]
 
 
-def parsed(overrides: list[str] | None) -> dict[str, Any]:
+def parse_overrides(overrides: list[str] | None) -> dict[str, Any]:
     from townsmith.study.loading import parse_override
 
     return dict(map(parse_override, overrides or []))

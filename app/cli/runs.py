@@ -12,16 +12,16 @@ import typer
 
 import townsmith
 from townsmith.cli.options import (
-    Address,
-    OtherStudy,
-    Overrides,
-    RunFolder,
-    Seed,
-    Study,
-    TrustCode,
-    WhichDesign,
-    Workers,
-    parsed,
+    AddressOption,
+    DesignOption,
+    OtherStudyOption,
+    OverridesOption,
+    RunArgument,
+    SeedOption,
+    StudyArgument,
+    TrustCodeOption,
+    WorkersOption,
+    parse_overrides,
 )
 from townsmith.cli.summaries import print_run_summary, print_sweep_summary
 
@@ -66,8 +66,8 @@ def typology(
 
 @commands.command()
 def check(
-    study: Study,
-    overrides: Overrides = None,
+    study: StudyArgument,
+    overrides: OverridesOption = None,
     to: Annotated[Path | None, typer.Option(metavar="FILE", help="The site's picture. Default: NAME-site.png.")] = None,
     quick: Annotated[bool, typer.Option("--quick", help="Leave out the picture and the estimate.")] = False,
 ) -> None:
@@ -76,7 +76,7 @@ def check(
 
     if to is None and not quick and os.access(".", os.W_OK):
         to = Path(f"{Path(study).stem or 'study'}-site.png")
-    found = townsmith.check(study, overrides=parsed(overrides), picture=to, timed=not quick)
+    found = townsmith.check(study, overrides=parse_overrides(overrides), picture=to, timed=not quick)
     print(describe(found.facts, found.assumptions))
     print("Settings")
     for key, value in _flattened(found.settings):
@@ -90,12 +90,12 @@ def check(
 
 @commands.command()
 def run(
-    study: Study,
+    study: StudyArgument,
     out: Annotated[str, typer.Option(metavar="RUN", help="A new folder, s3://... or gs://..., for the results.")],
-    seed: Seed = None,
-    workers: Workers = None,
-    address: Address = None,
-    overrides: Overrides = None,
+    seed: SeedOption = None,
+    workers: WorkersOption = None,
+    address: AddressOption = None,
+    overrides: OverridesOption = None,
     resume: Annotated[bool, typer.Option("--resume", help="If RUN already holds this study, carry it on.")] = False,
 ) -> None:
     """Run a study."""
@@ -107,7 +107,7 @@ def run(
             seed=seed,
             workers=workers,
             address=address,
-            overrides=parsed(overrides),
+            overrides=parse_overrides(overrides),
             resume=resume,
             progress=True,
         ),
@@ -117,11 +117,11 @@ def run(
 
 @commands.command()
 def resume(
-    run: RunFolder,
+    run: RunArgument,
     generations: Annotated[int | None, typer.Option(metavar="N", help="A new total, to extend the run.")] = None,
-    workers: Workers = None,
-    address: Address = None,
-    trust_code: TrustCode = False,
+    workers: WorkersOption = None,
+    address: AddressOption = None,
+    trust_code: TrustCodeOption = False,
     overrides: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A new timeout, or a key of resources.")
     ] = None,
@@ -135,7 +135,7 @@ def resume(
         address=address,
         trust_code=trust_code,
         progress=True,
-        overrides=parsed(overrides),
+        overrides=parse_overrides(overrides),
     )
     if isinstance(done, townsmith.Run):
         print_run_summary(done, started)
@@ -145,14 +145,14 @@ def resume(
 
 @commands.command()
 def export(
-    run: RunFolder,
+    run: RunArgument,
     to: Annotated[
         Path,
         typer.Option(metavar="FILE", help="The suffix picks the format."),
     ],
-    design: WhichDesign = "best",
-    study: OtherStudy = None,
-    trust_code: TrustCode = False,
+    design: DesignOption = "best",
+    study: OtherStudyOption = None,
+    trust_code: TrustCodeOption = False,
 ) -> None:
     """Write one design of a run, or its results, to a file.
 
@@ -162,9 +162,11 @@ def export(
     if study is None:
         print(f"Wrote {townsmith.export(run, to, design=design, trust_code=trust_code)}")
         return
-    from townsmith.store.run_folder import RunFolder as Folder
+    from townsmith.store.run_folder import RunFolder
 
-    print(f"Wrote {townsmith.Run(Folder.existing(run)).design(design, study=study, trust_code=trust_code).export(to)}")
+    print(
+        f"Wrote {townsmith.Run(RunFolder.existing(run)).design(design, study=study, trust_code=trust_code).export(to)}"
+    )
 
 
 @commands.command()
@@ -176,7 +178,7 @@ def report(
         Path | None, typer.Option(metavar="FILE", help="Default: report.html, in the folder of one run.")
     ] = None,
     watch: Annotated[bool, typer.Option("--watch", help="Keep it fresh until the run ends.")] = False,
-    trust_code: TrustCode = False,
+    trust_code: TrustCodeOption = False,
 ) -> None:
     """Write one web page that shows a run, finished or not, and opens offline."""
     if watch:

@@ -6,8 +6,16 @@ from typing import Annotated
 import typer
 
 import townsmith
-from townsmith.cli.console import figure
-from townsmith.cli.options import OtherStudy, Overrides, RunFolder, Study, TrustCode, WhichDesign, parsed
+from townsmith.cli.console import format_number
+from townsmith.cli.options import (
+    DesignOption,
+    OtherStudyOption,
+    OverridesOption,
+    RunArgument,
+    StudyArgument,
+    TrustCodeOption,
+    parse_overrides,
+)
 
 commands = typer.Typer()
 _MOST_SHOWN = 7
@@ -15,36 +23,38 @@ _MOST_SHOWN = 7
 
 @commands.command()
 def score(
-    study: Study,
+    study: StudyArgument,
     design: Annotated[Path, typer.Option(metavar="FILE", help="Footprints with height, or with base and top.")],
     to: Annotated[Path | None, typer.Option(metavar="FILE", help="For its scored layers, such as a .gpkg.")] = None,
-    overrides: Overrides = None,
+    overrides: OverridesOption = None,
 ) -> None:
     """Measure a scheme that was drawn elsewhere, with daylight on."""
-    scored = townsmith.score(study, design, to, overrides=parsed(overrides))
+    scored = townsmith.score(study, design, to, overrides=parse_overrides(overrides))
     for name, value in scored.metrics.items():
-        print(f"{name:<20}{'' if value is None else figure(value)}")
+        print(f"{name:<20}{'' if value is None else format_number(value)}")
     print(*(f"Not met: {line}" for line in scored.unmet), *([f"Wrote {to}"] if to else []), sep="\n")
 
 
 @commands.command()
 def code(
-    run: RunFolder,
+    run: RunArgument,
     to: Annotated[Path, typer.Option(metavar="DIR", help="A folder for the plan and the tables.")],
-    design: WhichDesign = "best",
-    study: OtherStudy = None,
+    design: DesignOption = "best",
+    study: OtherStudyOption = None,
     variations: Annotated[int, typer.Option(metavar="N", min=1, help="Other designs to try within the code.")] = 100,
-    trust_code: TrustCode = False,
+    trust_code: TrustCodeOption = False,
 ) -> None:
     """Write a design's regulating plan and parcel table, and test how robust they are."""
     from townsmith.engine.stored_run import StoredRun
     from townsmith.render.wording import Wording
-    from townsmith.store.run_folder import RunFolder as Folder
+    from townsmith.store.run_folder import RunFolder
 
-    stored = StoredRun(Folder.existing(run))
+    stored = StoredRun(RunFolder.existing(run))
     chosen = townsmith.Design(stored.design(design, trust_code, study))
     rows = {row["metric"]: row for row in chosen.code(to, variations=variations).to_pylist()}
     print(f"Of {variations} other designs within the code, nine in ten have:")
     for row in map(rows.__getitem__, Wording(stored.metrics(trust_code)).headlines_first(rows)[:_MOST_SHOWN]):
-        print(f"  {row['metric']:<18}{figure(row['p5'])} to {figure(row['p95'])}, against {figure(row['design'])}")
+        print(
+            f"  {row['metric']:<18}{format_number(row['p5'])} to {format_number(row['p95'])}, against {format_number(row['design'])}"
+        )
     print(f"Wrote {to}")

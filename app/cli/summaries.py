@@ -4,9 +4,9 @@ import textwrap
 import time
 
 import townsmith
-from townsmith.cli.console import figure
+from townsmith.cli.console import format_number
 
-_STOPS = {
+_STOP_REASONS = {
     "evaluations": ", when it had its evaluations",
     "seconds": ", when its time was up",
     "stagnation": ", when it had stopped improving",
@@ -18,18 +18,18 @@ def print_run_summary(run: "townsmith.Run", started: float) -> None:
 
     record = run.record
     counts = ((record.infeasible, "fell short"), (record.failures, "failed"))
-    mishaps = [f"{count:,} {words}" for count, words in counts if count]
-    mishap = f" ({' and '.join(mishaps)}: see the error column)" if mishaps else ""
-    generations = f"{record.generations:,} generation{'s' * (record.generations != 1)}"
+    problems = [f"{count:,} {words}" for count, words in counts if count]
+    aside = f" ({' and '.join(problems)}: see the error column)" if problems else ""
+    generations = f"{record.generations:,} generation{'' if record.generations == 1 else 's'}"
     print(
-        f"Finished in {duration(time.monotonic() - started)}: {record.designs:,} designs{mishap} over "
-        f"{generations}{_STOPS.get(record.stopped_by or '', '')}."
+        f"Finished in {duration(time.monotonic() - started)}: {record.designs:,} designs{aside} over "
+        f"{generations}{_STOP_REASONS.get(record.stopped_by or '', '')}."
     )
     name, objective = next(iter((record.objectives or {"fitness": {"goal": "max"}}).items()))
     sign = 1 if objective["goal"] == "max" else -1
-    best = f"design {record.best_design}, with {name} {figure(sign * (record.best_fitness or 0.0))}"
+    best = f"design {record.best_design}, with {name} {format_number(sign * (record.best_fitness or 0.0))}"
     if against := record.baseline:
-        best += f", against {figure(sign * against['metrics']['fitness'])} for {against['name']}"
+        best += f", against {format_number(sign * against['metrics']['fitness'])} for {against['name']}"
     if record.best_is_feasible:
         print(f"The best is {best}.")
     else:

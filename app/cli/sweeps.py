@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 import townsmith
-from townsmith.cli.options import Address, Overrides, Study, Workers, parsed
+from townsmith.cli.options import AddressOption, OverridesOption, StudyArgument, WorkersOption, parse_overrides
 from townsmith.cli.summaries import print_sweep_summary
 
 commands = typer.Typer()
@@ -13,7 +13,7 @@ commands = typer.Typer()
 
 @commands.command()
 def sweep(
-    study: Study,
+    study: StudyArgument,
     out: Annotated[str, typer.Option(metavar="SWEEP", help="A new folder, or one that holds this sweep to carry on.")],
     vary: Annotated[
         list[str] | None,
@@ -21,15 +21,15 @@ def sweep(
     ] = None,
     seeds: Annotated[int | None, typer.Option(metavar="N", help="Runs of each case. Default: 5.")] = None,
     samples: Annotated[int | None, typer.Option(metavar="N", help="Draw so many cases, in place of the grid.")] = None,
-    workers: Workers = None,
-    address: Address = None,
-    overrides: Overrides = None,
+    workers: WorkersOption = None,
+    address: AddressOption = None,
+    overrides: OverridesOption = None,
 ) -> None:
     """Run a study over a grid or a sample of settings, times seeds, and compare the results."""
     choices: dict[str, Any] = {"vary": dict(map(_varied, vary)) if vary else None, "seeds": seeds, "samples": samples}
     print_sweep_summary(
         townsmith.sweep(
-            study, out, **choices, workers=workers, address=address, overrides=parsed(overrides), progress=True
+            study, out, **choices, workers=workers, address=address, overrides=parse_overrides(overrides), progress=True
         )
     )
 

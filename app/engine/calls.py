@@ -24,11 +24,11 @@ from townsmith.core.seeds import derive_seed
 from townsmith.core.tasks import TaskOptions, TaskResult
 from townsmith.core.workplace import Workplace
 from townsmith.engine.ledger_writer import LedgerReport, open_writer, refuse_other_contents
-from townsmith.engine.sender import Batch, LocalSender, RemoteSender
+from townsmith.engine.sender import CallBatch, LocalSender, RemoteSender
 from townsmith.store.file_store import open_store
 from townsmith.store.ledger.digests import Digester
-from townsmith.store.ledger.folder import Row
-from townsmith.store.ledger.rows import Entry, NotReplayable, RowCodec, Untrusted, goal_of, scores_of
+from townsmith.store.ledger.folder import LedgerRow
+from townsmith.store.ledger.rows import CallEntry, NotReplayable, RowCodec, Untrusted, goal_of, scores_of
 from townsmith.store.ledger.values import described
 from townsmith.store.record import Status
 
@@ -37,7 +37,7 @@ Arguments = tuple[Sequence[Any], Mapping[str, Any]]
 
 
 @dataclass(frozen=True)
-class Work:
+class CalledFunction:
     """A function, with any arguments that follow each call's own and are sent once."""
 
     function: Callable[..., Any]
@@ -51,8 +51,8 @@ class Work:
 
     def shown(self, arguments: Sequence[Any], keywords: Mapping[str, Any]) -> str:
         """A call's arguments, for a ledger's reader."""
-        given: list[Any] = [*arguments, *[keywords] * bool(keywords)]
-        return given[0] if self.first_id is not None else described(given[0] if len(given) == 1 else given)
+        given: list[object] = [*arguments, keywords] if keywords else list(arguments)
+        return str(given[0]) if self.first_id is not None else described(given[0] if len(given) == 1 else given)
 
     @property
     def name(self) -> str:
@@ -76,7 +76,7 @@ class CallSettings:
     report: LedgerReport
 
 
-class Calls:
+class CallDispatcher:
     """Any thread may use it.
 
     A call's seed follows from the service's, the function's name, the arguments, and how often that same call has been
@@ -86,18 +86,18 @@ class Calls:
     def __init__(self, settings: CallSettings) -> None:
         self._settings, self._lock, self._codec = settings, threading.Lock(), RowCodec()
         self._repeats: Counter[bytes] = Counter()
-        self._frozen: dict[str, Pickled] = {}
-        self._as_it_began: dict[str, str] = {}
+        self._pickled: dict[str, Pickled] = {}
+        self._original_digests: dict[str, str] = {}
         """For a function that calls in this process have changed, its digest before they did."""
         self._has_warned, workplace = False, settings.workplace
         if settings.out is not None:
             refuse_other_contents(open_store(settings.out))
             # Arrow imports this on first use, which Python refuses if that is as it exits.
             importlib.import_module("concurrent.futures.thread")
-        self._surroundings = "" if settings.out is None else Digester().digest(_what_decides_results(workplace))
+        self._workplace_digest = "" if settings.out is None else Digester().digest(_what_decides_results(workplace))
         if settings.workers != 0 and workplace.initializer is not None:
             workplace = replace(workplace, initializer=with_variables(workplace.initializer))  # type: ignore[arg-type]
-        with ExitStack() as unless_ready, _random_left_as_it_is():
+        with ExitStack() as unless_ready, _preserving_random_state():
             executor = open_executor(settings.workers, settings.address, settings.demand, workplace)
             options = TaskOptions(settings.timeout, keep_exceptions=True)
             self.sender = (RemoteSender if executor.remote else LocalSender)(executor, options)
@@ -105,12 +105,14 @@ class Calls:
             self._ledger = None if settings.out is None else open_writer(settings.out)
             unless_ready.pop_all()
 
-    def start(self, work: Work, calls: Sequence[Arguments], may_change: bool = False) -> Future[list[TaskResult]]:
+    def start(
+        self, called: CalledFunction, calls: Sequence[Arguments], may_change: bool = False
+    ) -> Future[list[TaskResult]]:
         """The results, in order. `may_change` says that the caller does not wait, and may alter the arguments."""
         results: list[Any] = [None] * len(calls)
-        code = _digest_of(work) if self._ledger is not None and calls else ""
-        code = self._as_it_began.get(code, code)
-        seeds, entries = self._identify(work, code, calls)
+        code = _digest_of(called) if self._ledger is not None and calls else ""
+        code = self._original_digests.get(code, code)
+        seeds, entries = self._identify(called, code, calls)
         is_remote = isinstance(self.sender, RemoteSender)
         items: dict[int, CallItem | Pickled] = {}
         shown: dict[int, str] = {}
@@ -119,15 +121,15 @@ class Calls:
                 results[place] = replayed
                 continue
             if entries and (may_change or not is_remote):
-                shown[place] = work.shown(arguments, keywords)
+                shown[place] = called.shown(arguments, keywords)
             item = arguments, keywords, seeds[place]
             items[place] = pickled(item) if may_change and is_remote else item
 
         future: Future[list[TaskResult]] = Future()
 
-        def row_of(result: TaskResult) -> Row:
+        def row_of(result: TaskResult) -> LedgerRow:
             # Arguments that cannot change are described only now, while the workers are busy.
-            arguments = shown.get(result.key) or work.shown(*calls[result.key])
+            arguments = shown.get(result.key) or called.shown(*calls[result.key])
             return self._codec.row(entries[result.key]._replace(arguments=arguments), result)
 
         def on_results(arrived: Sequence[TaskResult]) -> None:
@@ -140,55 +142,59 @@ class Calls:
             with suppress(InvalidStateError):
                 future.set_result(results) if error is None else future.set_exception(error)
 
-        batch = Batch(items, on_results, on_end)
+        batch = CallBatch(items, on_results, on_end)
         if items:
-            with self._noting_changes(work, code, calls[min(items)]) if code and not is_remote else nullcontext():
-                self.sender.send(self._shared(work) if is_remote else Function(work.function, work.constants), batch)
+            with self._noting_changes(called, code, calls[min(items)]) if code and not is_remote else nullcontext():
+                self.sender.send(
+                    self._shared(called) if is_remote else Function(called.function, called.constants), batch
+                )
             future.add_done_callback(lambda _: batch.cancel())
         else:
             on_end(None)
         return future
 
-    def results(self, work: Work, calls: Sequence[Arguments]) -> list[TaskResult]:
+    def results(self, called: CalledFunction, calls: Sequence[Arguments]) -> list[TaskResult]:
         """Wait for them. Ctrl-C cancels those that are left."""
-        future = self.start(work, calls)
+        future = self.start(called, calls)
         try:
             return future.result()
         finally:
             future.cancel()
 
     def close(self, status: Status) -> None:
-        with ExitStack() as closing, _random_left_as_it_is():
+        with ExitStack() as closing, _preserving_random_state():
             if self._ledger is not None:
                 closing.callback(self._ledger.release, status, self._settings.report)
             self.sender.close()
 
-    def _shared(self, work: Work) -> Any:
-        if work.code is None:
-            return Function(work.function, work.constants)
-        if work.code not in self._frozen:
-            self._frozen[work.code] = pickled(Function(work.function, work.constants))
-        return self._frozen[work.code]
+    def _shared(self, called: CalledFunction) -> Any:
+        if called.code is None:
+            return Function(called.function, called.constants)
+        if called.code not in self._pickled:
+            self._pickled[called.code] = pickled(Function(called.function, called.constants))
+        return self._pickled[called.code]
 
     @contextmanager
-    def _noting_changes(self, work: Work, code: str, sample: Arguments) -> Iterator[None]:
+    def _noting_changes(self, called: CalledFunction, code: str, sample: Arguments) -> Iterator[None]:
         """What calls in this process do to their function or their arguments, a replay will not do."""
         before = Digester().digest(sample)
         yield
-        self._as_it_began[_digest_of(work)] = code
+        self._original_digests[_digest_of(called)] = code
         # neat-python's evaluators commonly set the fitness that they return.
-        if not work.constants and Digester().digest(sample) != before:
+        if not called.constants and Digester().digest(sample) != before:
             warnings.warn(
-                f"{work.name} changes its argument. That happens neither on a worker nor when a call is replayed, so "
+                f"{called.name} changes its argument. That happens neither on a worker nor when a call is replayed, so "
                 "the search would take another course there. Return the changed value, and use that.",
                 stacklevel=1,
             )
 
-    def _identify(self, work: Work, code: str, calls: Sequence[Arguments]) -> tuple[Sequence[int | None], list[Entry]]:
+    def _identify(
+        self, called: CalledFunction, code: str, calls: Sequence[Arguments]
+    ) -> tuple[Sequence[int | None], list[CallEntry]]:
         if (own_seed := self._settings.seed) is None or not calls:
             return [None] * len(calls), []
-        digester, name = Digester(), work.name
-        with _within_reason(work):
+        digester, name = Digester(), called.name
+        with _explaining_recursion(called):
             digests = [digester.of_call(*each) for each in calls]
         seeds = []
         with self._lock:
@@ -197,15 +203,15 @@ class Calls:
                 seeds.append(derive_seed(own_seed, f"{same.hex()}/{self._repeats[same]}"))
         if self._ledger is None:
             return seeds, []
-        code = _hash(f"{code}/{self._surroundings}")
+        code = _hash(f"{code}/{self._workplace_digest}")
         batch, first = self._ledger.begin_batch(code[:12], len(calls))
-        first = first if work.first_id is None else work.first_id
+        first = first if called.first_id is None else called.first_id
         return seeds, [
-            Entry(first + place, batch, name, code[:12], seed, _hash(f"{code}/{digest}/{seed}"), goal_of(arguments))
+            CallEntry(first + place, batch, name, code[:12], seed, _hash(f"{code}/{digest}/{seed}"), goal_of(arguments))
             for place, (seed, digest, (arguments, _)) in enumerate(zip(seeds, digests, calls, strict=True))
         ]
 
-    def _replayed(self, place: int, entry: Entry) -> TaskResult | None:
+    def _replayed(self, place: int, entry: CallEntry) -> TaskResult | None:
         assert self._ledger is not None
         if (row := self._ledger.stored(entry.key)) is None:
             return None
@@ -226,17 +232,17 @@ class Calls:
         return TaskResult(place, "ok", value, None, row["node"], row["seconds"])
 
 
-def _digest_of(work: Work) -> str:
-    with _within_reason(work):
-        return work.code or Digester().digest((work.function, work.constants))
+def _digest_of(called: CalledFunction) -> str:
+    with _explaining_recursion(called):
+        return called.code or Digester().digest((called.function, called.constants))
 
 
 @contextmanager
-def _within_reason(work: Work) -> Iterator[None]:
+def _explaining_recursion(called: CalledFunction) -> Iterator[None]:
     try:
         yield
     except RecursionError:
-        message = f"{work.name} or its arguments are nested too deeply to be told apart. Flatten them."
+        message = f"{called.name} or its arguments are nested too deeply to be told apart. Flatten them."
         raise InputError(message) from None
 
 
@@ -249,7 +255,7 @@ def _hash(text: str) -> str:
 
 
 @contextmanager
-def _random_left_as_it_is() -> Iterator[None]:
+def _preserving_random_state() -> Iterator[None]:
     """Ray draws from the global generator as it starts and ends, which would change the caller's search."""
     state = random.getstate()
     try:

@@ -45,6 +45,6 @@ def estimate(prepared: PreparedStudy) -> str:
         search.seconds or np.inf,
     )
     many = "" if search.seconds else f" for up to {designs:,} designs"
-    here = f"{available_cores()} core{'s' * (available_cores() > 1)}"
+    here = f"{available_cores()} {'cores' if available_cores() > 1 else 'core'}"
     total = f"{'over' if slow else 'roughly'} {duration(seconds + _START_UP)}"
     return f"{cost}. On this machine's {here}, expect {total}{many}."

@@ -12,7 +12,7 @@ from townsmith.core.running import reason_in
 
 _PATIENCE = 15.0
 """Seconds. Quick failures get their whole first generation in which to find one success."""
-_BARREN_GENERATIONS, _BARREN_DESIGNS = 3, 24
+_MOST_FAILED_GENERATIONS, _MOST_FAILED_DESIGNS = 3, 24
 
 
 class EverythingFailed(TownsmithError):
@@ -33,9 +33,9 @@ class FailureWatch:
 
     def __init__(self, has_succeeded: bool) -> None:
         self._has_succeeded = has_succeeded
-        self._barren: list[list[str | None]] = []
+        self._failed_generations: list[list[str | None]] = []
 
-    def look(self, first_ids: Sequence[int], done: Mapping[int, Outcome], seconds: float) -> None:
+    def check_first_designs(self, first_ids: Sequence[int], done: Mapping[int, Outcome], seconds: float) -> None:
         """During a generation. It judges the first candidates, not the first to arrive: failures are quick."""
         if self._has_succeeded or seconds < _PATIENCE:
             return
@@ -43,17 +43,17 @@ class FailureWatch:
         if not self._has_succeeded and all(design_id in done for design_id in first_ids):
             raise self._from_the_start([outcome.error for outcome in done.values()])
 
-    def review(self, rows: pa.Table) -> None:
+    def check_generation(self, rows: pa.Table) -> None:
         """At the end of a generation."""
         if rows["fitness"].null_count < len(rows):
-            self._has_succeeded, self._barren = True, []
+            self._has_succeeded, self._failed_generations = True, []
             return
-        self._barren.append(rows["error"].to_pylist())
-        errors = [error for generation in self._barren for error in generation]
+        self._failed_generations.append(rows["error"].to_pylist())
+        errors = [error for generation in self._failed_generations for error in generation]
         if not self._has_succeeded:
             raise self._from_the_start(errors)
-        if len(self._barren) >= _BARREN_GENERATIONS and len(errors) >= _BARREN_DESIGNS:
-            which = f"Every design of the last {len(self._barren)} generations"
+        if len(self._failed_generations) >= _MOST_FAILED_GENERATIONS and len(errors) >= _MOST_FAILED_DESIGNS:
+            which = f"Every design of the last {len(self._failed_generations)} generations"
             raise EverythingFailed(which, errors, "If the cause has passed, `townsmith resume` carries on.")
 
     def _from_the_start(self, errors: Sequence[str | None]) -> EverythingFailed:

@@ -16,16 +16,16 @@ from townsmith.core.errors import InputError, TownsmithError
 from townsmith.core.running import reason_in
 from townsmith.store.abstract_store import Store
 from townsmith.store.file_store import is_remote, open_store
-from townsmith.store.ledger.folder import LedgerFolder, LedgerRecord, Row, metrics_in, table_of, widened
+from townsmith.store.ledger.folder import LedgerFolder, LedgerRecord, LedgerRow, metrics_in, table_of, widened
 from townsmith.store.ledger.rows import REPLAYED_FROM
 from townsmith.store.record import Status
-from townsmith.store.run_folder import LEDGER
+from townsmith.store.run_folder import LEDGER_FILE
 
 _USUAL_PAUSE, _LONGEST_PAUSE, _PAUSE_FOR_CPU = 1.0, 10.0, 100
 """Seconds between saves. The last is for each second of CPU that the last save took."""
 _ENOUGH_BYTES, _FILES_IN_MEMORY = 8 * 2**20, 3
 _MEASURED = ("ok", "infeasible")
-_WORSE = ("finished", "interrupted", "failed")
+_STATUSES_BY_SEVERITY = ("finished", "interrupted", "failed")
 
 LedgerReport = Callable[[LedgerFolder, LedgerRecord], str]
 """Makes a ledger's page."""
@@ -46,7 +46,7 @@ def open_writer(location: str | Path) -> "LedgerWriter":
 
 def refuse_other_contents(store: Store) -> None:
     """A batch job's script may have stored its outputs, and nothing else."""
-    if store.read(LEDGER) is None and set(store.names()) - {"outputs"}:
+    if store.read(LEDGER_FILE) is None and set(store.names()) - {"outputs"}:
         raise InputError(
             f"{store.location}: holds something other than a ledger, and is left as it is. Name a new folder."
         )
@@ -68,16 +68,16 @@ class LedgerWriter:
         self._best: dict[str, float] = {}
         """Both by function."""
 
-        self._places: dict[str, int | Row] = {}
+        self._places: dict[str, int | LedgerRow] = {}
         """For the key of each call that gave a result, its file's number, or its row until it has one."""
         self._failures: dict[str, int] = {}
-        self._read: OrderedDict[int, dict[str, Row]] = OrderedDict()
+        self._read: OrderedDict[int, dict[str, LedgerRow]] = OrderedDict()
         self._metrics: dict[str, pa.DataType] = {}
-        self._unsaved: list[Row] = []
-        self._growing: pa.Table | None = None
+        self._unsaved: list[LedgerRow] = []
+        self._last_file: pa.Table | None = None
         self._number = self._journal = 0
         self._journalling = ExitStack()
-        self._add_to_journal: Callable[[Sequence[Row]], object] | None = None
+        self._add_to_journal: Callable[[Sequence[LedgerRow]], object] | None = None
 
         refuse_other_contents(store)
         with ExitStack() as lock:
@@ -94,11 +94,11 @@ class LedgerWriter:
             raise self._error
         with self._lock:
             batch, first, is_new = self._counts["batches"], self._counts["calls"], code not in self._code
-            self._counts.update(batches=1, calls=calls, news=is_new)
+            self._counts.update(batches=1, calls=calls, changes=is_new)
             self._code[code] = None
             return batch, first
 
-    def stored(self, key: str) -> Row | None:
+    def stored(self, key: str) -> LedgerRow | None:
         """The row of a call that gave a result."""
         with self._lock:
             place = self._places.get(key)
@@ -113,13 +113,13 @@ class LedgerWriter:
 
     def note_replay(self, function: str, goal: str, fitness: float | None) -> None:
         with self._lock:
-            self._counts.update(replayed=1, news=1)
+            self._counts.update(replayed=1, changes=1)
             self._note_fitness(function, goal, fitness)
 
-    def add(self, rows: Sequence[Row]) -> None:
+    def add(self, rows: Sequence[LedgerRow]) -> None:
         """On a disk they outlive this process once this returns. A call that fails as it did before is not added."""
         with self._lock:
-            self._counts.update(computed=len(rows), news=1)
+            self._counts.update(computed=len(rows), changes=1)
             self._counts["failures"] += sum(row["status"] not in _MEASURED for row in rows)
             for row in rows:
                 if row["status"] == "ok":
@@ -133,7 +133,7 @@ class LedgerWriter:
     def release(self, status: Status, report: LedgerReport) -> None:
         """The last user's call stores everything, writes the report, and frees the folder."""
         with _opening:
-            self._status = max(self._status, status, key=_WORSE.index)
+            self._status = max(self._status, status, key=_STATUSES_BY_SEVERITY.index)
             self.users -= 1
             if self.users:
                 self._save()
@@ -151,7 +151,7 @@ class LedgerWriter:
             self._fitnesses[function] += 1
             self._best[function] = (min if goal == "min" else max)(self._best.get(function, fitness), fitness)
 
-    def _index(self, row: Row, place: int | Row) -> bool:
+    def _index(self, row: LedgerRow, place: int | LedgerRow) -> bool:
         """Whether the row tells anything new."""
         if row["status"] in _MEASURED:
             self._places[row["key"]] = place
@@ -164,7 +164,7 @@ class LedgerWriter:
 
     def _catch_up(self) -> None:
         folder = self.folder
-        if folder.store.read(LEDGER) is not None:
+        if folder.store.read(LEDGER_FILE) is not None:
             folder.record()
         for number in folder.numbers():
             if not self._number:
@@ -178,7 +178,7 @@ class LedgerWriter:
     def _keep_saving(self) -> None:
         pause = _USUAL_PAUSE
         while not self._closed.wait(pause):
-            if self._counts["news"]:
+            if self._counts["changes"]:
                 cpu = time.thread_time()
                 try:
                     self._save()
@@ -201,18 +201,18 @@ class LedgerWriter:
             self._write_record(counts, best, code)
             self.folder.remove_journals(journal)
             with self._lock:
-                self._counts["news"] -= counts["news"]
+                self._counts["changes"] -= counts["changes"]
 
     def _write_record(self, counts: Counter[str], best: float | None, code: list[str]) -> None:
         totals: dict[str, Any] = {name: counts[name] for name in ("computed", "replayed", "failures", "stored")}
         seconds = round(time.monotonic() - self._began, 3)
         self.folder.write_record(replace(self._record, **totals, seconds=seconds, best_fitness=best, code=code))
 
-    def _store(self, rows: Sequence[Row]) -> None:
+    def _store(self, rows: Sequence[LedgerRow]) -> None:
         metrics, number = dict(self._metrics), self._number
         table = table_of(rows, metrics)
-        if self._growing is not None:
-            table = pa.concat_tables([widened(self._growing, metrics), table])
+        if self._last_file is not None:
+            table = pa.concat_tables([widened(self._last_file, metrics), table])
         if metrics != self._metrics and (first := min(self.folder.numbers(), default=number)) != number:
             # Those who read the folder as one table take its columns from the first file.
             self.folder.write(first, widened(self.folder.read(first), metrics))
@@ -221,4 +221,4 @@ class LedgerWriter:
             self._metrics, self._unsaved = metrics, self._unsaved[len(rows) :]
             self._read.pop(number, None)
             self._places.update((row["key"], number) for row in rows if self._places.get(row["key"]) is row)
-            self._growing, self._number = (table, number) if table.nbytes < _ENOUGH_BYTES else (None, number + 1)
+            self._last_file, self._number = (table, number) if table.nbytes < _ENOUGH_BYTES else (None, number + 1)

@@ -30,7 +30,7 @@ _SHARE_FOR_THE_GALLERY, _MOST_FOR_THE_GALLERY = 0.04, 0.25
 
 
 @dataclass(frozen=True)
-class Options:
+class RunOptions:
     """How a run is carried out. None of it changes the results."""
 
     workers: int | None
@@ -55,10 +55,10 @@ class Options:
         return f"townsmith resume {shlex.quote(location)}{address}"
 
 
-class Workers(ExitStack):
+class LazyExecutor(ExitStack):
     """An executor that is opened when it is first needed."""
 
-    def __init__(self, options: Options, study: Study) -> None:
+    def __init__(self, options: RunOptions, study: Study) -> None:
         super().__init__()
         self._options, self._provisions = options, study.provisions
         self._executor: Executor | None = None
@@ -71,34 +71,34 @@ class Workers(ExitStack):
 
 
 class ReadyRun:
-    """A run whose folder holds its study. It is the folder's writer until `carry_out` ends."""
+    """A run whose folder holds its study. It is the folder's writer until `execute` ends."""
 
-    def __init__(self, prepared: PreparedStudy, folder: RunFolder, limits: dict[str, Any], options: Options) -> None:
+    def __init__(self, prepared: PreparedStudy, folder: RunFolder, limits: dict[str, Any], options: RunOptions) -> None:
         """The caller has the folder's lock. Raises `InputError` if what is stored cannot be carried on."""
         self._prepared, self._folder, self._limits, self._options = prepared, folder, limits, options
         self.run, self.callbacks = StoredRun(folder, prepared), options.callbacks()
         self._stop, self._progress = self.callbacks.stop, Progress(limits, options.progress)
-        self._caught_up = Search(prepared, folder, limits, [self._progress, self.callbacks])
+        self._resumed_search = Search(prepared, folder, limits, [self._progress, self.callbacks])
 
-    def take_over(self, workers: Workers, lock: ExitStack) -> Self:
-        """Both are closed when `carry_out` ends."""
+    def take_over(self, workers: LazyExecutor, lock: ExitStack) -> Self:
+        """Both are closed when `execute` ends."""
         self._workers, self._lock = workers, lock
         lock.enter_context(self._prepared.study.plugins.in_use_by(self._folder.store.location))
         return self
 
-    def carry_out(self) -> None:
+    def execute(self) -> None:
         """Raises `Interrupted` if it is asked to stop, or a signal comes, before the end."""
         with self._workers, self._lock, self._progress:
             try:
-                self._to_its_end(self._caught_up)
+                self._run_to_end(self._resumed_search)
             except Interrupted:
                 if self.callbacks.error is None:
                     raise
         if self.callbacks.error is not None:
             raise self.callbacks.error
 
-    def _to_its_end(self, search: Search) -> None:
-        again = self._options.resume_command(self._folder.store.location)
+    def _run_to_end(self, search: Search) -> None:
+        resume_command = self._options.resume_command(self._folder.store.location)
         ending: dict[str, Any] = {"status": "failed"}
         try:
             search.announce()
@@ -117,12 +117,12 @@ class ReadyRun:
             stored = "all their results" if self._prepared.study.optimiser.islands > 1 else "all results"
             raise Interrupted(
                 f"Stopped after {search.tally.generations}{total} generations, with {stored} stored. "
-                f"Continue with: {again}"
+                f"Continue with: {resume_command}"
             ) from None
         except TownsmithError as error:
             ending["error"] = str(error)
             if error.resumable:
-                raise type(error)(f"{error}\nThen continue with: {again}") from error.__cause__
+                raise type(error)(f"{error}\nThen continue with: {resume_command}") from error.__cause__
             raise
         except Exception as error:
             ending["error"] = describe(error)

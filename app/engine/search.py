@@ -15,7 +15,7 @@ from townsmith.core.results import columns_in
 from townsmith.core.tasks import Executor
 from townsmith.engine.events import Event, EventKind, Subscriber, log
 from townsmith.engine.failures import EverythingFailed, FailureWatch
-from townsmith.engine.usage import Usage
+from townsmith.engine.usage import WorkerUsage
 from townsmith.optimisers.schedules.schedule import BredDifferently, Checkpoint
 from townsmith.optimisers.settings import ENDLESS
 from townsmith.store import selection
@@ -97,7 +97,7 @@ class Search:
 
         `shared` says that other searches use the executor too, so that its workers' idle time is not this one's.
         """
-        self._usage = Usage(self.schedule, shared)
+        self._usage = WorkerUsage(self.schedule, shared)
         self._executor, self._saver = executor, Saver(self._folder, self.schedule, executor)
         self.schedule.begin(executor, self._folder.unfinished())
         return self
@@ -123,7 +123,9 @@ class Search:
                     self._add(rows, timing, is_latest=rows is generations[-1])
         elif schedule.evaluated:
             self._usage.note_first_results()
-            self._failures.look(schedule.queue.first_ids, schedule.queue.outcomes, self._usage.seconds_working)
+            self._failures.check_first_designs(
+                schedule.queue.first_ids, schedule.queue.outcomes, self._usage.seconds_working
+            )
         if self.finished:
             return False
         schedule.send(self._generations_needed())
@@ -156,7 +158,7 @@ class Search:
         return ending
 
     def _add(self, rows: pa.Table, timing: Timing, is_latest: bool) -> None:
-        self._failures.review(rows)
+        self._failures.check_generation(rows)
         tally, best = self.tally, self.tally.best_design
         tally.add(rows, self._archive)
         self._saver.writer.add(rows, timing)

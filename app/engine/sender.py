@@ -20,7 +20,7 @@ _COPIED_GENERATOR = (
 
 
 @dataclass(eq=False)
-class Batch:
+class CallBatch:
     """Calls of one function. Its callbacks are called in the sender's thread, and must not wait."""
 
     items: Mapping[int, CallItem | Pickled]
@@ -35,12 +35,12 @@ class Batch:
 
 
 @dataclass
-class _Line:
+class _OpenQueue:
     """One queue, and its batches that are not finished."""
 
     queue: TaskQueue
     is_kept: bool
-    batches: dict[int, Batch] = field(default_factory=dict)
+    batches: dict[int, CallBatch] = field(default_factory=dict)
 
 
 class LocalSender:
@@ -54,7 +54,7 @@ class LocalSender:
     def is_within_a_call(self) -> bool:
         return self._running == threading.get_ident()
 
-    def send(self, shared: Any, batch: Batch) -> None:
+    def send(self, shared: Any, batch: CallBatch) -> None:
         with self._lock, self._executor.queue(call, shared, self._options) as queue:
             self._running = threading.get_ident()
             try:
@@ -79,12 +79,12 @@ class RemoteSender:
 
     def __init__(self, executor: Executor, options: TaskOptions) -> None:
         self._executor, self._options, self._lock = executor, options, threading.Lock()
-        self._lines: dict[tuple[Pickled, frozenset[str]], _Line] = {}
+        self._queues: dict[tuple[Pickled, frozenset[str]], _OpenQueue] = {}
         self._batches, self._closed = 0, False
         self._thread = threading.Thread(target=self._receive, name="townsmith-service", daemon=True)
         self._thread.start()
 
-    def send(self, shared: Any, batch: Batch) -> None:
+    def send(self, shared: Any, batch: CallBatch) -> None:
         """A `shared` value that comes pickled is taken never to change, and its queue stays open."""
         is_kept, first = isinstance(shared, Pickled), next(iter(batch.items.values()))
         # A queue sends the modules that its first item needs.
@@ -93,10 +93,12 @@ class RemoteSender:
         if key[0].has_generator and not is_kept:
             warnings.warn(_COPIED_GENERATOR, stacklevel=1)
         with self._lock:
-            line = self._lines.get(key) or _Line(self._executor.queue(call, key[0], self._options), is_kept)
+            opened = self._queues.get(key) or _OpenQueue(self._executor.queue(call, key[0], self._options), is_kept)
             self._batches += 1
-            batch.submission = line.queue.submit({(self._batches, place): item for place, item in batch.items.items()})
-            self._lines[key], line.batches[self._batches] = line, batch
+            batch.submission = opened.queue.submit(
+                {(self._batches, place): item for place, item in batch.items.items()}
+            )
+            self._queues[key], opened.batches[self._batches] = opened, batch
 
     def close(self) -> None:
         self._closed = True
@@ -108,8 +110,8 @@ class RemoteSender:
         while not self._closed:
             self._executor.wait(_LONGEST_WAIT)
             with self._lock:
-                news = [each for key in list(self._lines) for each in self._news_of(key)]
-            for batch, results, error, has_ended in news:
+                arrivals = [each for key in list(self._queues) for each in self._arrivals_of(key)]
+            for batch, results, error, has_ended in arrivals:
                 try:
                     batch.on_results(results)
                 except Exception as failure:
@@ -118,30 +120,30 @@ class RemoteSender:
                 if has_ended:
                     batch.on_end(error)
 
-    def _news_of(
+    def _arrivals_of(
         self, key: tuple[Pickled, frozenset[str]]
-    ) -> list[tuple[Batch, list[TaskResult], Exception | None, bool]]:
-        line, arrived = self._lines[key], dict[int, list[TaskResult]]()
+    ) -> list[tuple[CallBatch, list[TaskResult], Exception | None, bool]]:
+        opened, arrived = self._queues[key], dict[int, list[TaskResult]]()
         try:
-            for result in line.queue.take():
+            for result in opened.queue.take():
                 arrived.setdefault(result.key[0], []).append(result._replace(key=result.key[1]))
         except Exception as error:
-            awaited = list(filter(_is_awaited, line.batches.values()))
-            self._lines.pop(key).queue.close()
+            awaited = list(filter(_is_awaited, opened.batches.values()))
+            self._queues.pop(key).queue.close()
             return [(batch, [], error, True) for batch in awaited]
-        news: list[Any] = []
+        arrivals: list[Any] = []
         for number, results in arrived.items():
-            batch = line.batches[number]
-            news.append((batch, results, None, not _is_awaited(batch)))
+            batch = opened.batches[number]
+            arrivals.append((batch, results, None, not _is_awaited(batch)))
             if not _is_awaited(batch):
-                del line.batches[number]
+                del opened.batches[number]
         # Those that were cancelled give no news, and are dropped once nothing else is left.
-        if not any(map(_is_awaited, line.batches.values())):
-            line.batches.clear()
-            if not line.is_kept:
-                self._lines.pop(key).queue.close()
-        return news
+        if not any(map(_is_awaited, opened.batches.values())):
+            opened.batches.clear()
+            if not opened.is_kept:
+                self._queues.pop(key).queue.close()
+        return arrivals
 
 
-def _is_awaited(batch: Batch) -> bool:
+def _is_awaited(batch: CallBatch) -> bool:
     return batch.submission is not None and batch.submission.unfinished > 0

@@ -60,12 +60,12 @@ class SweptRun:
                 finally:
                     self.search.end(status="interrupted")
 
-    def _end(self, words: str, **ending: Any) -> None:
+    def _end(self, summary: str, **ending: Any) -> None:
         self.has_ended = True
         with self._lock:
             self.search.end(**ending)
         if self._shown:
-            print(f"{self._label}: {words}", file=sys.stderr)
+            print(f"{self._label}: {summary}", file=sys.stderr)
 
 
 def _helpful_cores(schedules: Sequence[Schedule]) -> int:
@@ -75,26 +75,26 @@ def _helpful_cores(schedules: Sequence[Schedule]) -> int:
     return min(wanted, islands + max(schedule.costs.cores_fed() or wanted for schedule in schedules))
 
 
-def side_by_side(waiting: Iterator[SweptRun], executor: Executor, stop: Event) -> None:
+def run_side_by_side(waiting: Iterator[SweptRun], executor: Executor, stop: Event) -> None:
     """Enough runs go at once to fill the cores. Raises `KeyboardInterrupt` once `stop` is set."""
-    going: list[SweptRun] = []
+    active: list[SweptRun] = []
     try:
         while not stop.is_set():
-            wanted = sum(run.search.schedule.helpful_cores() for run in going)
-            has_room = len(going) < _AT_ONCE or (wanted < 2 * executor.cores() and len(going) < _MOST_AT_ONCE)
+            wanted = sum(run.search.schedule.helpful_cores() for run in active)
+            has_room = len(active) < _AT_ONCE or (wanted < 2 * executor.cores() and len(active) < _MOST_AT_ONCE)
             if has_room and (run := next(waiting, None)) is not None:
-                going.append(run)
+                active.append(run)
                 run.begin(executor)
                 run.advance()
-            elif going:
-                executor.want(_helpful_cores([run.search.schedule for run in going]))
-                if all([run.advance() for run in going]):  # noqa: C419
+            elif active:
+                executor.want(_helpful_cores([run.search.schedule for run in active]))
+                if all([run.advance() for run in active]):  # noqa: C419
                     executor.wait(LONGEST_WAIT)
             else:
                 return
-            going = [run for run in going if not run.has_ended]
+            active = [run for run in active if not run.has_ended]
         raise KeyboardInterrupt
     finally:
-        with ExitStack() as every_one:
-            for run in going:
-                every_one.callback(run.interrupt)
+        with ExitStack() as interruptions:
+            for run in active:
+                interruptions.callback(run.interrupt)

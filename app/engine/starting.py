@@ -9,10 +9,10 @@ from typing import Any
 
 from townsmith.core.errors import InputError
 from townsmith.core.resources import ONE_CORE
-from townsmith.engine.lifecycle import Options, ReadyRun, Workers
+from townsmith.engine.lifecycle import LazyExecutor, ReadyRun, RunOptions
 from townsmith.engine.opening import open_study
 from townsmith.store.abstract_store import Store
-from townsmith.store.carrying_on import adjust, require_same, require_same_contents
+from townsmith.store.resuming import require_same, require_same_contents, store_adjustments
 from townsmith.store.run_folder import RunFolder
 from townsmith.store.stored_study import StoredStudy, as_begun, open_stored_study, set_limits, stored_study
 from townsmith.study.prepared import describe
@@ -42,7 +42,7 @@ def ready_to_start(
     overrides: Mapping[str, Any] | None,
     seed: int | None,
     store: Store,
-    options: Options,
+    options: RunOptions,
     resume: bool,
     workers_first: bool = False,
 ) -> ReadyRun:
@@ -58,7 +58,7 @@ def ready_to_start(
         print(describe(prepared.facts, prepared.assumptions), end="\n\n", file=sys.stderr)
     study = stored_study(prepared)
     with ExitStack() as lock, ExitStack() as unless_ready:
-        workers = unless_ready.enter_context(Workers(options, prepared.study))
+        workers = unless_ready.enter_context(LazyExecutor(options, prepared.study))
         if workers_first or options.address or prepared.study.provisions.resources.demand != ONE_CORE:
             workers.executor()
         lock.enter_context(store.writing())
@@ -69,7 +69,7 @@ def ready_to_start(
 
 
 def ready_to_resume(
-    folder: RunFolder, generations: int | None, options: Options, trust_code: bool, overrides: Mapping[str, Any]
+    folder: RunFolder, generations: int | None, options: RunOptions, trust_code: bool, overrides: Mapping[str, Any]
 ) -> ReadyRun:
     """`generations` replaces the run's limits, and `overrides` its timeout or resources."""
     location = folder.store.location
@@ -88,8 +88,10 @@ def ready_to_resume(
                 )
             set_limits(folder, limits := {"generations": generations})
         if adjusted:
-            adjust(folder, adjusted)
-        return ReadyRun(prepared, folder, limits, options).take_over(Workers(options, prepared.study), lock.pop_all())
+            store_adjustments(folder, adjusted)
+        return ReadyRun(prepared, folder, limits, options).take_over(
+            LazyExecutor(options, prepared.study), lock.pop_all()
+        )
 
 
 def lay_out(study: StoredStudy, store: Store, begun_in_format: int | None = None) -> dict[str, Any]:
@@ -105,5 +107,5 @@ def lay_out(study: StoredStudy, store: Store, begun_in_format: int | None = None
         require_same_contents(folder, study)
         limits["generations"] = max(limits["generations"], folder.evaluations.generation_count())
         set_limits(folder, limits)
-        adjust(folder, study)
+        store_adjustments(folder, study)
     return limits

@@ -12,17 +12,17 @@ from townsmith.core.errors import InputError, about
 from townsmith.core.exact_json import exact_json
 from townsmith.engine.events import Callbacks
 from townsmith.engine.interruption import Interrupted, stop_on_signals
-from townsmith.engine.lifecycle import Options, Workers
+from townsmith.engine.lifecycle import LazyExecutor, RunOptions
 from townsmith.engine.opening import open_study
-from townsmith.engine.side_by_side import SweptRun, side_by_side
+from townsmith.engine.side_by_side import SweptRun, run_side_by_side
 from townsmith.engine.starting import holds_a_run, lay_out
 from townsmith.files.text import read_text
 from townsmith.store.abstract_store import Store
-from townsmith.store.carrying_on import differences, listed
+from townsmith.store.resuming import differences, indented_list
 from townsmith.store.run_folder import FORMAT_VERSION as RUN_FORMAT
 from townsmith.store.run_folder import RunFolder
 from townsmith.store.stored_study import as_begun, open_stored_study, stored_study
-from townsmith.store.sweep_folder import SWEEP, SweepFolder, SweepRecord
+from townsmith.store.sweep_folder import SWEEP_FILE, SweepFolder, SweepRecord
 from townsmith.study.loading import study_file, study_values, takes_seed
 from townsmith.study.prepared import PreparedStudy
 from townsmith.study.sweep_cases import Case, SweepSettings, cases_of, seeds_of
@@ -37,7 +37,7 @@ class SweepRuns(NamedTuple):
 
 
 def start_sweep(
-    study: str | Path, store: Store, given: Mapping[str, Any], overrides: Mapping[str, Any], options: Options
+    study: str | Path, store: Store, given: Mapping[str, Any], overrides: Mapping[str, Any], options: RunOptions
 ) -> SweepFolder:
     """A folder that holds this same sweep is carried on, with any further seeds and any new limits."""
     runs = runs_of(study, given, overrides)
@@ -78,7 +78,7 @@ def lay_out_sweep(store: Store, sweep: SweepRuns, open_case: Callable[[int, int]
     """Store the study of every run. `open_case` takes a case's place and a seed."""
     cases, seeds = sweep
     folder, record = SweepFolder(store), SweepRecord(json.loads(exact_json(dict(cases))), seeds)
-    if store.read(SWEEP) is not None:
+    if store.read(SWEEP_FILE) is not None:
         _require_same(folder, record)
     elif set(store.names()) - {"runs"}:
         raise InputError(f"{store.location}: is not empty, and is left as it is. Name a new folder for the sweep.")
@@ -115,20 +115,22 @@ def _require_same(sweep: SweepFolder, given: SweepRecord) -> None:
     found += [f"the seed {seed} is gone" for seed in stored.seeds if seed not in given.seeds]
     if found:
         raise InputError(
-            f"{sweep.store.location}: holds a different sweep, and is left as it is:{listed(found)}\nUndo that, "
+            f"{sweep.store.location}: holds a different sweep, and is left as it is:{indented_list(found)}\nUndo that, "
             "or name a new folder."
         )
 
 
-def resume_sweep(store: Store, options: Options, trust_code: bool) -> SweepFolder:
+def resume_sweep(store: Store, options: RunOptions, trust_code: bool) -> SweepFolder:
     sweep, callbacks = SweepFolder(store), options.callbacks()
     with store.writing(), ExitStack() as stack:
         # All its runs have the same resources.
         first = open_stored_study(next(sweep.runs())[2], trust_code)
-        executor = stack.enter_context(Workers(options, first.study)).executor()
+        executor = stack.enter_context(LazyExecutor(options, first.study)).executor()
         try:
             with stop_on_signals(callbacks.stop):
-                side_by_side(_unfinished_runs(sweep, first, options, callbacks, trust_code), executor, callbacks.stop)
+                run_side_by_side(
+                    _unfinished_runs(sweep, first, options, callbacks, trust_code), executor, callbacks.stop
+                )
         except KeyboardInterrupt:
             again = options.resume_command(store.location)
             raise callbacks.error or Interrupted(f"Stopped, with all results stored. Continue with: {again}") from None
@@ -142,7 +144,7 @@ def _with_seed(prepared: PreparedStudy, seed: int) -> PreparedStudy:
 
 
 def _unfinished_runs(
-    sweep: SweepFolder, first: PreparedStudy | None, options: Options, callbacks: Callbacks, trust_code: bool
+    sweep: SweepFolder, first: PreparedStudy | None, options: RunOptions, callbacks: Callbacks, trust_code: bool
 ) -> Iterator[SweptRun]:
     """Runs of a case share one problem, so the workers hold it once. `first` is the first run's study."""
     for case, runs in groupby(sweep.runs(), lambda run: run[0]):

@@ -14,7 +14,7 @@ _ENOUGH_SECONDS, _ENOUGH_GENERATIONS = 5.0, 3
 """To judge by, with the same workers throughout."""
 
 
-class Usage:
+class WorkerUsage:
     def __init__(self, schedule: Schedule, shares_executor: bool) -> None:
         self._schedule, self._shares_executor = schedule, shares_executor
         self._began: float | None = None

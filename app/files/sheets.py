@@ -17,7 +17,8 @@ def write_csv(tables: Iterable[pa.Table], path: Path) -> None:
     with path.open("w", encoding="utf-8-sig", newline="") as file:
         writer = csv.writer(file)
         for place, table in enumerate(tables):
-            for row in [table.column_names] * (place == 0) + list(rows_in(table)):
+            headings = [table.column_names] if place == 0 else []
+            for row in chain(headings, rows_in(table)):
                 risky = [isinstance(cell, str) and cell.lstrip(" ").startswith(tuple("=+-@\t\r\n")) for cell in row]
                 writer.writerow([f"'{cell}" if guard else cell for cell, guard in zip(row, risky, strict=True)])
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from townsmith.core.errors import InputError
 from townsmith.core.style import NOT_DRAWN
-from townsmith.files.writing import write_whole
+from townsmith.files.atomic_writing import write_atomically
 
 if TYPE_CHECKING:
     from townsmith.engine.designs import DevelopedDesign
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Export:
+class DesignExport:
     """All that any format needs of a design."""
 
     drawing: "Drawing"
@@ -26,16 +26,16 @@ class Export:
     figures: "Figures"
 
 
-def export_of(design: "DevelopedDesign") -> Export:
+def export_of(design: "DevelopedDesign") -> DesignExport:
     """With its styles applied."""
     from townsmith.render.drawing import drawing_of
     from townsmith.render.wording import Figures, Wording
 
     figures = Figures(design.evaluations, Wording(design.metrics))
-    return Export(drawing_of(design.plan, design.styles), design.crs, design.title, figures)
+    return DesignExport(drawing_of(design.plan, design.styles), design.crs, design.title, figures)
 
 
-def _layers(export: Export) -> "list[DrawnLayer]":
+def _layers(export: DesignExport) -> "list[DrawnLayer]":
     if export.drawing.raster is None or not export.drawing.is_map:
         return list(export.drawing.layers)
     from townsmith.files.gis.rasters import as_polygons
@@ -44,54 +44,54 @@ def _layers(export: Export) -> "list[DrawnLayer]":
     return [*export.drawing.layers, DrawnLayer("land_use", as_polygons(export.drawing.raster), NOT_DRAWN)]
 
 
-def _geopackage(export: Export, path: Path) -> None:
+def _geopackage(export: DesignExport, path: Path) -> None:
     from townsmith.files.gis.geopackage import write_geopackage
 
     write_geopackage({layer.name: layer for layer in _layers(export)}, export.crs, path)
 
 
-def _geojson(export: Export, path: Path) -> None:
+def _geojson(export: DesignExport, path: Path) -> None:
     from townsmith.render.exports.geojson import write_geojson
 
     write_geojson(_layers(export), export.crs, path)
 
 
-def _dxf(export: Export, path: Path) -> None:
+def _dxf(export: DesignExport, path: Path) -> None:
     from townsmith.render.exports.dxf import write_dxf
 
     write_dxf(_layers(export), export.crs, path)
 
 
-def _solid(export: Export) -> "Drawing":
+def _solid(export: DesignExport) -> "Drawing":
     if not export.drawing.has_height:
         raise InputError(f"{export.title}: this design has no heights. Export it as .gpkg, .geojson, .dxf or .svg.")
     return export.drawing
 
 
-def _mesh(export: Export, path: Path) -> None:
+def _mesh(export: DesignExport, path: Path) -> None:
     from townsmith.render.exports.meshes import write_mesh
 
     write_mesh(_solid(export), export.crs, path)
 
 
-def _cityjson(export: Export, path: Path) -> None:
+def _cityjson(export: DesignExport, path: Path) -> None:
     from townsmith.render.exports.cityjson import write_cityjson
 
     write_cityjson(_solid(export), export.title, export.crs, path)
 
 
-def _picture(export: Export, path: Path) -> None:
+def _picture(export: DesignExport, path: Path) -> None:
     """An SVG is always a plan, so that it can be edited."""
+    from townsmith.render.pictures.axonometric_sheet import write_axonometric
     from townsmith.render.pictures.map_sheet import write_maps
     from townsmith.render.pictures.plan_sheet import write_plan
-    from townsmith.render.pictures.sheet import write_picture
 
     solid = (export.drawing.fields or export.drawing.has_height) and path.suffix == ".png"
-    write = write_maps if export.drawing.is_map else write_picture if solid else write_plan
+    write = write_maps if export.drawing.is_map else write_axonometric if solid else write_plan
     write(export.drawing, export.title, export.figures, path)
 
 
-def _geotiff(export: Export, path: Path) -> None:
+def _geotiff(export: DesignExport, path: Path) -> None:
     from townsmith.files.gis.rasters import geotiff
 
     if export.drawing.raster is None:
@@ -101,7 +101,7 @@ def _geotiff(export: Export, path: Path) -> None:
     path.write_bytes(geotiff(export.drawing.raster, export.crs, export.drawing.class_colours))
 
 
-def _animation(export: Export, path: Path) -> None:
+def _animation(export: DesignExport, path: Path) -> None:
     from townsmith.render.pictures.map_sheet import write_animation
 
     if not export.drawing.is_map:
@@ -109,7 +109,7 @@ def _animation(export: Export, path: Path) -> None:
     write_animation(export.drawing, path)
 
 
-def _table(export: Export, path: Path) -> None:
+def _table(export: DesignExport, path: Path) -> None:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
@@ -118,7 +118,7 @@ def _table(export: Export, path: Path) -> None:
     pq.write_table(pa.table(dict(next(iter(export.drawing.tables.values())).columns)), path)
 
 
-def _x3d(export: Export, path: Path) -> None:
+def _x3d(export: DesignExport, path: Path) -> None:
     from townsmith.render.exports.x3d import write_x3d
 
     if export.drawing.is_map:
@@ -126,9 +126,9 @@ def _x3d(export: Export, path: Path) -> None:
     write_x3d(export.drawing, export.title, export.crs, path)
 
 
-TABLES = (".csv", ".xlsx")
+TABLE_FORMATS = (".csv", ".xlsx")
 """The suffixes that ask for the results, and not for a design."""
-WRITERS: dict[str, Callable[[Export, Path], None]] = {
+WRITERS: dict[str, Callable[[DesignExport, Path], None]] = {
     ".gpkg": _geopackage,
     ".geojson": _geojson,
     ".dxf": _dxf,
@@ -148,14 +148,14 @@ def _suffix(path: Path) -> str:
 
 def check_target(path: Path) -> None:
     """Raises `InputError` unless its suffix names a format."""
-    if _suffix(path) not in (*WRITERS, *TABLES):
+    if _suffix(path) not in (*WRITERS, *TABLE_FORMATS):
         raise InputError(
-            f"{path}: that format cannot be written. End the name with one of: {', '.join([*WRITERS, *TABLES])}."
+            f"{path}: that format cannot be written. End the name with one of: {', '.join([*WRITERS, *TABLE_FORMATS])}."
         )
     if path.is_dir():
         raise InputError(f"{path}: is a folder. Name a file.")
 
 
-def write_export(export: Export, path: Path) -> None:
+def write_export(export: DesignExport, path: Path) -> None:
     """Whole, or not at all."""
-    write_whole(partial(WRITERS[_suffix(path)], export), path)
+    write_atomically(partial(WRITERS[_suffix(path)], export), path)

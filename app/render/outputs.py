@@ -6,9 +6,9 @@ from tempfile import TemporaryDirectory
 
 from townsmith.engine.designs import DevelopedDesign
 from townsmith.engine.stored_run import StoredRun
-from townsmith.render.formats import Export, export_of, write_export
-from townsmith.render.reports.refreshing import page_of
-from townsmith.render.reports.writing import run_report
+from townsmith.render.formats import DesignExport, export_of, write_export
+from townsmith.render.reports.pages import run_report
+from townsmith.render.reports.report_files import page_of
 from townsmith.store.abstract_store import Store
 from townsmith.store.record import RunRecord
 from townsmith.store.sweep_folder import SweepFolder
@@ -40,7 +40,7 @@ class FolderOutputs:
         sweep.store.write("report.html", page_of([sweep], trust_code).encode())
 
 
-def _store(export: Export, store: Store, name: str, suffixes: list[str]) -> None:
+def _store(export: DesignExport, store: Store, name: str, suffixes: list[str]) -> None:
     with TemporaryDirectory() as scratch:
         for suffix in suffixes:
             write_export(export, path := Path(scratch, f"design{suffix}"))

@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, contextmanager
 
 from townsmith.core.errors import InputError
 
-LOCK = ".lock"
+LOCK_FILE = ".lock"
 
 
 class Store(ABC):
@@ -48,7 +48,7 @@ class Store(ABC):
         """Yields a way to add to a journal, so that it outlives this process. A bucket cannot, and keeps none."""
         yield len
 
-    def in_use(self) -> InputError:
+    def in_use_error(self) -> InputError:
         return InputError(
             f"{self.location}: another run is writing to this folder. Wait for it, stop it, or name another folder."
         )
@@ -61,4 +61,4 @@ def without_password(location: str) -> str:
 def is_bookkeeping(name: str) -> bool:
     """The lock, or a draft that a crash left behind."""
     name = name.rpartition("/")[2]
-    return name == LOCK or (name.startswith(".") and name.endswith(".draft"))
+    return name == LOCK_FILE or (name.startswith(".") and name.endswith(".draft"))

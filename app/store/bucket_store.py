@@ -12,7 +12,7 @@ import pyarrow as pa
 from pyarrow import fs
 
 from townsmith.core.errors import InputError, TownsmithError
-from townsmith.store.abstract_store import LOCK, Store, is_bookkeeping, without_password
+from townsmith.store.abstract_store import LOCK_FILE, Store, is_bookkeeping, without_password
 
 HEARTBEAT_SECONDS = 2.0
 LEASE_SECONDS = 12.0
@@ -84,51 +84,51 @@ class BucketStore(Store):
         self._wait_out_lease()
         mark = secrets.token_hex(8).encode()
         with self._explained("be written to", InputError):
-            self._put(LOCK, mark)
+            self._put(LOCK_FILE, mark)
         # Of two writers that start together, the later one's mark stands.
         time.sleep(_SETTLE_SECONDS)
-        if self.read(LOCK) != mark:
-            raise self.in_use()
+        if self.read(LOCK_FILE) != mark:
+            raise self.in_use_error()
         done = threading.Event()
-        heart = threading.Thread(target=self._beat, args=(mark, done), daemon=True)
-        heart.start()
+        heartbeat = threading.Thread(target=self._renew_lease, args=(mark, done), daemon=True)
+        heartbeat.start()
         try:
             yield
         finally:
             done.set()
-            heart.join()
+            heartbeat.join()
             if not self._lease_lost:
                 with suppress(TownsmithError):
-                    self.remove(LOCK)
+                    self.remove(LOCK_FILE)
 
     def has_writer(self) -> bool:
         """A lock that looks old is also watched for two heartbeats, in case this machine's clock is wrong."""
         with self._explained("be read", InputError):
-            lock = self._bucket.get_file_info(f"{self._root}/{LOCK}")
+            lock = self._bucket.get_file_info(f"{self._root}/{LOCK_FILE}")
         if not lock.is_file or time.time() - lock.mtime.timestamp() < LEASE_SECONDS:
             return lock.is_file
-        first = self.read(LOCK)
+        first = self.read(LOCK_FILE)
         time.sleep(2 * HEARTBEAT_SECONDS)
-        return self.read(LOCK) != first
+        return self.read(LOCK_FILE) != first
 
     def _wait_out_lease(self) -> None:
-        first, deadline = self.read(LOCK), time.monotonic() + LEASE_SECONDS
+        first, deadline = self.read(LOCK_FILE), time.monotonic() + LEASE_SECONDS
         while first is not None and time.monotonic() < deadline:
             time.sleep(HEARTBEAT_SECONDS / 2)
-            latest = self.read(LOCK)
+            latest = self.read(LOCK_FILE)
             if latest is None:
                 return
             if latest != first:
-                raise self.in_use()
+                raise self.in_use_error()
 
-    def _beat(self, mark: bytes, done: threading.Event) -> None:
+    def _renew_lease(self, mark: bytes, done: threading.Event) -> None:
         while not done.wait(HEARTBEAT_SECONDS):
             # A passing fault is no reason to stop. A lasting one fails the run's own writes.
             with suppress(TownsmithError, OSError):
-                if not (self.read(LOCK) or mark).startswith(mark):
+                if not (self.read(LOCK_FILE) or mark).startswith(mark):
                     self._lease_lost = True
                     return
-                self._put(LOCK, mark + secrets.token_hex(4).encode())
+                self._put(LOCK_FILE, mark + secrets.token_hex(4).encode())
 
     @contextmanager
     def _explained(self, action: str, kind: type[TownsmithError]) -> Iterator[None]:

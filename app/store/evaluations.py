@@ -91,7 +91,7 @@ class Evaluations:
         return self._folder.read_table(_file(first), columns, leave_out)
 
 
-class Draft(NamedTuple):
+class PendingFile(NamedTuple):
     """The last file, as it should now be."""
 
     name: str
@@ -116,7 +116,7 @@ class EvaluationWriter:
         self._open.append((rows, timing))
         self._bytes += _size(rows)
         if self._bytes >= _MOST_BYTES * (PACKING if is_packed(rows) else 1) or len(self._open) >= _MOST_GENERATIONS:
-            self.store(self.draft()._replace(is_full=True))
+            self.store(self.pending()._replace(is_full=True))
 
     @property
     def is_behind(self) -> bool:
@@ -124,22 +124,22 @@ class EvaluationWriter:
 
     def flush(self) -> None:
         if self.is_behind:
-            self.store(self.draft())
+            self.store(self.pending())
 
-    def draft(self) -> Draft:
+    def pending(self) -> PendingFile:
         """Of a writer that is behind."""
         tables, timings = zip(*self._open, strict=True)
         rows = pa.concat_tables(tables).replace_schema_metadata({"timing": exact_json([t._asdict() for t in timings])})
         is_full = self._bytes >= _MOST_BYTES or (self._bytes >= _ENOUGH_BYTES and len(tables) >= _FEWEST_GENERATIONS)
-        return Draft(_file(self._first), rows, self._first + len(tables), is_full)
+        return PendingFile(_file(self._first), rows, self._first + len(tables), is_full)
 
-    def store(self, draft: Draft, encoded: bytes | None = None) -> None:
-        """`encoded` is its Parquet, if that was made elsewhere. A draft that a later one has overtaken is ignored."""
-        if draft.generations <= self.stored:
+    def store(self, pending: PendingFile, encoded: bytes | None = None) -> None:
+        """`encoded` is its Parquet, if that was made elsewhere. One that a later one has overtaken is ignored."""
+        if pending.generations <= self.stored:
             return
-        self._folder.store.write(draft.name, encoded or parquet_of(draft.rows))
-        self.stored = draft.generations
-        if draft.is_full:
+        self._folder.store.write(pending.name, encoded or parquet_of(pending.rows))
+        self.stored = pending.generations
+        if pending.is_full:
             self._first, self._open = self.stored, self._open[self.stored - self._first :]
             self._bytes = sum(_size(rows) for rows, _ in self._open)
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from townsmith.core.errors import InputError, TownsmithError
-from townsmith.store.abstract_store import LOCK, Store, is_bookkeeping
+from townsmith.store.abstract_store import LOCK_FILE, Store, is_bookkeeping
 
 _LOCK_PATIENCE = 0.5
 """Seconds. A reader holds the lock for an instant, to see whether anyone else does."""
@@ -98,7 +98,7 @@ class DiskStore(Store):
 
     def has_writer(self) -> bool:
         try:
-            with (self._root / LOCK).open("rb") as lock:
+            with (self._root / LOCK_FILE).open("rb") as lock:
                 if sys.platform == "win32":
                     lock.read(1)
                 else:
@@ -117,9 +117,9 @@ class DiskStore(Store):
         """The system drops the lock when its process dies, so it is never stale."""
         try:
             self._root.mkdir(parents=True, exist_ok=True)
-            held = FileLock(self._root / LOCK, thread_local=False).acquire(timeout=_LOCK_PATIENCE)
+            held = FileLock(self._root / LOCK_FILE, thread_local=False).acquire(timeout=_LOCK_PATIENCE)
         except Timeout:
-            raise self.in_use() from None
+            raise self.in_use_error() from None
         except OSError as error:
             raise InputError(
                 f"{self.location}: cannot be written to ({error.strerror}). Name another folder."

@@ -24,11 +24,11 @@ from townsmith.store.record import RunRecord
 from townsmith.store.stored_folder import StoredFolder
 
 FORMAT_VERSION = 3
-LEDGER = "ledger.json"
+LEDGER_FILE = "ledger.json"
 _PACKAGES = ("townsmith", "numpy", "numba", "ray", "neat-python", "deap", "scipy", "shapely", "pyarrow")
 _UNFINISHED = "results.parquet"
 
-METRICS = "metrics.json"
+METRICS_FILE = "metrics.json"
 
 
 class RunFolder(StoredFolder):
@@ -49,7 +49,7 @@ class RunFolder(StoredFolder):
         stored = self._json("run.json")
         if stored is None and self.store.read("sweep.json") is not None:
             raise InputError(f"{self.store.location}: is a sweep. Name one of the folders in its runs/.")
-        if stored is None and self.store.read(LEDGER) is not None:
+        if stored is None and self.store.read(LEDGER_FILE) is not None:
             raise InputError(
                 f"{self.store.location}: is a script's ledger, and holds no study. "
                 "To carry it on, run the script again."
@@ -84,16 +84,16 @@ class RunFolder(StoredFolder):
 
     def metrics(self) -> list[Metric] | None:
         """What its columns mean, or None if it has not stored that."""
-        if (stored := self._json(METRICS)) is None:
+        if (stored := self._json(METRICS_FILE)) is None:
             return None
         try:
             return TypeAdapter(list[Metric]).validate_python(stored.get("metrics"))
         except ValidationError as error:
-            raise self.damaged(METRICS, error.errors()[0]["msg"]) from None
+            raise self.damaged(METRICS_FILE, error.errors()[0]["msg"]) from None
 
     def write_metrics(self, metrics: Iterable[Metric]) -> None:
         """So that a report can label the columns without running the study's code."""
-        self.store.write(METRICS, exact_json({"metrics": list(map(asdict, metrics))}, indent=2).encode())
+        self.store.write(METRICS_FILE, exact_json({"metrics": list(map(asdict, metrics))}, indent=2).encode())
 
     def first_format(self) -> int:
         """That in which the run was begun."""

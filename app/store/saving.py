@@ -12,7 +12,7 @@ from townsmith.core.row_files import encode_file, stream_of
 from townsmith.core.tasks import Executor
 from townsmith.optimisers.schedules import Schedule
 from townsmith.optimisers.schedules.schedule import Checkpoint
-from townsmith.store.evaluations import Draft, EvaluationWriter
+from townsmith.store.evaluations import EvaluationWriter, PendingFile
 from townsmith.store.record import RunRecord
 from townsmith.store.run_folder import RunFolder
 
@@ -30,9 +30,9 @@ class Saver:
         self._folder, self._schedule = folder, schedule
         self.writer = EvaluationWriter(folder, schedule.generations)
         # Islands leave the driver so little to do that making the Parquet would be most of it.
-        has_help = executor.remote and schedule.spec.settings.islands > 1
-        self._encoder = executor.queue(encode_file, None) if has_help else None
-        self._with_encoder: tuple[Draft, RunRecord, Checkpoint | None] | None = None
+        encodes_remotely = executor.remote and schedule.spec.settings.islands > 1
+        self._encoder = executor.queue(encode_file, None) if encodes_remotely else None
+        self._with_encoder: tuple[PendingFile, RunRecord, Checkpoint | None] | None = None
         self._first_saved_at: float | None = None
         self._due_at = 0.0
         self._checkpointed, self._checkpointed_at = -1, time.monotonic()
@@ -43,8 +43,8 @@ class Saver:
     def is_due(self) -> bool:
         if self._with_encoder is not None:
             return False
-        has_news = self.writer.is_behind or (self._schedule.evaluated and self._unfinished != self._kept)
-        return bool(has_news) and time.monotonic() >= self._due_at
+        has_changes = self.writer.is_behind or (self._schedule.evaluated and self._unfinished != self._kept)
+        return bool(has_changes) and time.monotonic() >= self._due_at
 
     @property
     def _unfinished(self) -> tuple[int, int]:
@@ -56,18 +56,18 @@ class Saver:
         is_due = time.monotonic() - self._checkpointed_at > _CHECKPOINT_EVERY
         checkpoint = self._schedule.checkpoint() if is_due and self._schedule.generations > self._checkpointed else None
         if self._encoder is not None and self.writer.is_behind and not self._schedule.queue.genomes:
-            self._with_encoder = (draft := self.writer.draft()), record, checkpoint
-            self._encoder.submit({None: stream_of([draft.rows])})
+            self._with_encoder = (pending := self.writer.pending()), record, checkpoint
+            self._encoder.submit({None: stream_of([pending.rows])})
         else:
             self._save(self.writer.flush, record, checkpoint)
 
     def collect(self) -> None:
         """Store the file that a worker has made, if it has. If it failed to, the file is made here."""
         if self._encoder is not None and self._with_encoder is not None:
-            draft, record, checkpoint = self._with_encoder
+            pending, record, checkpoint = self._with_encoder
             for result in self._encoder.take():
                 self._with_encoder = None
-                self._save(partial(self.writer.store, draft, result.value), record, checkpoint)
+                self._save(partial(self.writer.store, pending, result.value), record, checkpoint)
 
     def close(self, record: RunRecord, checkpoint: bool, keep_unfinished: bool) -> None:
         """Store all that there is."""

@@ -19,7 +19,7 @@ _MOST_TO_CLUSTER = 2000
 _LEADERS = 20_000
 
 
-def nothing_yet(folder: RunFolder) -> InputError:
+def no_designs_error(folder: RunFolder) -> InputError:
     if error := folder.record().error:
         return InputError(f"{folder.store.location}: has no measured design. {error}")
     return InputError(
@@ -40,7 +40,7 @@ def _picked(folder: RunFolder, ids: Iterable[int], leave_out: Sequence[str]) -> 
     wanted = pa.array(list(ids), pa.int64())
     parts = list(folder.evaluations.holding(wanted, leave_out))
     if not parts:
-        raise nothing_yet(folder)
+        raise no_designs_error(folder)
     rows = pa.concat_tables(parts)
     return rows.take(pc.index_in(wanted, rows["design_id"]).drop_null())
 
@@ -71,7 +71,7 @@ def leaders(folder: RunFolder, most: int) -> pa.Table:
         if sum(map(len, kept)) > 2 * max(most, _LEADERS):
             kept = [best()]
     if not kept or not len(rows := best()):
-        raise nothing_yet(folder)
+        raise no_designs_error(folder)
     return rows
 
 
@@ -138,7 +138,7 @@ def ancestry(folder: RunFolder, design_id: int) -> pa.Table:
 def row_of(folder: RunFolder, design_id: int | None) -> dict[str, Any]:
     """One design's row. None is the best design of a run that has none yet."""
     if design_id is None:
-        raise nothing_yet(folder)
+        raise no_designs_error(folder)
     for rows in folder.evaluations.holding(pa.array([min(design_id, 2**63 - 1)], pa.int64())):
         if len(rows):
             return rows.to_pylist()[0]

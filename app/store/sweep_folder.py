@@ -17,9 +17,9 @@ from townsmith.store.run_folder import RunFolder
 from townsmith.store.statistics import against_control, median_interval
 from townsmith.store.stored_folder import StoredFolder
 from townsmith.store.tally import Tally
-from townsmith.study.sweep_cases import as_text
+from townsmith.study.sweep_cases import setting_text
 
-SWEEP, FORMAT_VERSION = "sweep.json", 1
+SWEEP_FILE, FORMAT_VERSION = "sweep.json", 1
 
 
 class SweepRecord(NamedTuple):
@@ -52,18 +52,20 @@ class SweepFolder(StoredFolder):
     def record(self) -> SweepRecord:
         """Raises `InputError` if it cannot be read."""
         try:
-            stored = json.loads(self.store.read(SWEEP) or b"")
+            stored = json.loads(self.store.read(SWEEP_FILE) or b"")
             newer = stored["format_version"] > FORMAT_VERSION
             record = SweepRecord(dict(stored["cases"]), [int(seed) for seed in stored["seeds"]])
         except (ValueError, KeyError, TypeError) as error:
-            raise self.damaged(SWEEP, repr(error)) from None
+            raise self.damaged(SWEEP_FILE, repr(error)) from None
         if newer:
             raise InputError(f"{self.store.location}: was made by a later townsmith. Upgrade it.")
         return record
 
     def write_record(self, record: SweepRecord) -> None:
         """Once this is there, the folder is a sweep."""
-        self.store.write(SWEEP, exact_json({"format_version": FORMAT_VERSION, **record._asdict()}, indent=2).encode())
+        self.store.write(
+            SWEEP_FILE, exact_json({"format_version": FORMAT_VERSION, **record._asdict()}, indent=2).encode()
+        )
 
     def store_of(self, case: int, seed: int) -> Store:
         """That of one run, by its case's place."""
@@ -101,7 +103,7 @@ def _outcome(folder: RunFolder) -> tuple[dict[str, Any], Archive]:
 def _column(values: list[Any]) -> pa.Array:
     kinds = {type(value) for value in values if value is not None}
     plain = kinds <= {int, float} or kinds in ({str}, {bool})
-    return pa.array(values if plain else [None if value is None else as_text(value) for value in values])
+    return pa.array(values if plain else [None if value is None else setting_text(value) for value in values])
 
 
 def summary_of(results: pa.Table) -> pa.Table:

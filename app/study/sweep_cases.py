@@ -16,7 +16,7 @@ from townsmith.study.validation import validated
 MOST_RUNS = 10_000
 
 
-class Span(Settings):
+class ValueRange(Settings):
     min: int | float
     max: int | float
     log: bool = False
@@ -63,12 +63,7 @@ def cases_of(settings: SweepSettings, seed: int, repeats: int) -> list[Case]:
         )
     rows = _sampled(choices, settings.samples, seed) if settings.samples else itertools.product(*choices.values())
     points = [dict(zip(choices, row, strict=True)) for row in rows] or [{}]
-    cases = {
-        ", ".join([name] * bool(name) + [f"{key}={as_text(value)}" for key, value in point.items()])
-        or "the study": table | point
-        for name, table in named.items()
-        for point in points
-    }
+    cases = {_case_name(name, point): table | point for name, table in named.items() for point in points}
     if settings.control is not None and settings.control not in cases:
         raise InputError(
             f'sweep.control is "{settings.control}", which is not a case. {suggest(settings.control, cases)}'
@@ -76,8 +71,13 @@ def cases_of(settings: SweepSettings, seed: int, repeats: int) -> list[Case]:
     return [Case(*case) for case in sorted(cases.items(), key=lambda case: case[0] != settings.control)]
 
 
-def as_text(value: Any) -> str:
+def setting_text(value: Any) -> str:
     return value if isinstance(value, str) else exact_json(value)
+
+
+def _case_name(name: str, point: Mapping[str, object]) -> str:
+    settings = [f"{key}={setting_text(value)}" for key, value in point.items()]
+    return ", ".join([name, *settings] if name else settings) or "the study"
 
 
 def _dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -93,7 +93,7 @@ def _choices(key: str, values: Any, sampling: bool) -> Any:
         return list(values)
     if not isinstance(values, dict):
         raise InputError(f"sweep.vary.{key} is {values!r:.80}. Give a list of values, or {{ min = 1, max = 9 }}.")
-    span = validated(Span, values, f"sweep.vary.{key}")
+    span = validated(ValueRange, values, f"sweep.vary.{key}")
     if not sampling:
         raise InputError(f"sweep.vary.{key} is a range. List its values, or say how many to draw with --samples.")
     if span.min >= span.max or (span.log and span.min <= 0):

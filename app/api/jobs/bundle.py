@@ -10,13 +10,13 @@ from typing import Any, Literal
 from townsmith.core.errors import InputError
 from townsmith.core.exact_json import exact_json
 
-ORDER = ".townsmith-job.json"
+SPEC_FILE = ".townsmith-job.json"
 MOST_BYTES = 99 * 2**20
 """Ray's job server takes 100 MiB in a request."""
 
 
 @dataclass
-class Order:
+class JobSpec:
     """What the job is to do."""
 
     kind: Literal["study", "sweep", "script"]
@@ -33,35 +33,35 @@ class Order:
     seeds: list[int] = field(default_factory=list)
 
     @classmethod
-    def read(cls, folder: Path) -> "Order":
-        return cls(**json.loads((folder / ORDER).read_bytes()))
+    def read(cls, folder: Path) -> "JobSpec":
+        return cls(**json.loads((folder / SPEC_FILE).read_bytes()))
 
 
 @dataclass
-class Bundle:
-    order: Order
+class JobBundle:
+    spec: JobSpec
     files: dict[str, bytes] = field(default_factory=dict)
 
     def add_study(self, key: str, files: dict[str, bytes]) -> None:
         """The cases of a sweep mostly share their files, and each is sent once."""
         names = {name: f"studies/{hashlib.sha256(data).hexdigest()[:24]}" for name, data in files.items()}
-        self.order.studies[key] = names
+        self.spec.studies[key] = names
         self.files |= {names[name]: data for name, data in files.items()}
 
     def write(self, path: Path) -> None:
         """Raises `InputError` if it is too large to send."""
         with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-            for name, data in {ORDER: exact_json(asdict(self.order)).encode(), **self.files}.items():
+            for name, data in {SPEC_FILE: exact_json(asdict(self.spec)).encode(), **self.files}.items():
                 # With no date, the same job is the same upload.
                 archive.writestr(zipfile.ZipInfo(name), data, zipfile.ZIP_DEFLATED, 1)
             sizes = sorted(((each.compress_size, each.filename) for each in archive.infolist()), reverse=True)
         if (size := path.stat().st_size) > MOST_BYTES:
-            titles = {blob: name for own in self.order.studies.values() for name, blob in own.items()}
+            titles = {blob: name for own in self.spec.studies.values() for name, blob in own.items()}
             largest = ", ".join(
                 f"{titles.get(name, name)} ({own / 2**20:,.0f} MiB)" for own, name in sizes[:3] if own > 2**20
             )
             raise InputError(
-                f"{self.order.name}: its inputs are {size / 2**20:,.0f} MiB when compressed, and Ray's job server "
+                f"{self.spec.name}: its inputs are {size / 2**20:,.0f} MiB when compressed, and Ray's job server "
                 "takes "
                 f"100 MiB. The largest: {largest or 'none is over 1 MiB'}. "
                 "Put large data on a disk that the nodes share, "

@@ -6,18 +6,18 @@ from townsmith.core.errors import InputError
 from townsmith.store.abstract_store import Store
 from townsmith.store.ledger.folder import LedgerFolder
 from townsmith.store.ledger.reading import latest_rows
-from townsmith.store.run_folder import LEDGER, RunFolder
-from townsmith.store.sweep_folder import SWEEP, SweepFolder
+from townsmith.store.run_folder import LEDGER_FILE, RunFolder
+from townsmith.store.sweep_folder import SWEEP_FILE, SweepFolder
 
-RECORDS = ("run.json", SWEEP, LEDGER)
+RECORD_FILES = ("run.json", SWEEP_FILE, LEDGER_FILE)
 """A folder's kind is known by which of these it has."""
 
 
 def kind_of(store: Store) -> str | None:
-    return next((name for name in RECORDS if store.read(name) is not None), None)
+    return next((name for name in RECORD_FILES if store.read(name) is not None), None)
 
 
-def refuse_unless_copy(target: Store) -> None:
+def require_empty_or_copy(target: Store) -> None:
     """A first look, before anything is downloaded."""
     if target.names() and kind_of(target) is None:
         raise _holds_something_else(target)
@@ -30,17 +30,17 @@ def copy_folder(source: Store, target: Store) -> None:
         if target.names():
             _require_earlier_copy(source, target, kind)
         # Until its record is replaced, last of all, a copy that was cut short does not claim to be finished.
-        if kind == LEDGER:
+        if kind == LEDGER_FILE:
             LedgerFolder(target).write_record(replace(LedgerFolder(source).record(), status="interrupted"))
-        elif kind == SWEEP:
-            target.write(SWEEP, source.read(SWEEP) or b"")
+        elif kind == SWEEP_FILE:
+            target.write(SWEEP_FILE, source.read(SWEEP_FILE) or b"")
         for theirs, ours in _runs(source, target, kind):
             ours.write_record(replace(theirs.record(), status="interrupted"))
         # A copy that was carried on here may have its rows in other files.
         for name in sorted(set(target.files()) - set(names), reverse=True):
             if name.split("/")[-2:-1] in (["evaluations"], ["unfinished"]):
                 target.remove(name)
-        for name in sorted(names, key=lambda name: name.rpartition("/")[2] in RECORDS):
+        for name in sorted(names, key=lambda name: name.rpartition("/")[2] in RECORD_FILES):
             if (data := source.read(name)) is not None:
                 target.write(name, data)
 
@@ -49,14 +49,14 @@ def _require_earlier_copy(source: Store, target: Store, kind: str) -> None:
     if kind_of(target) != kind:
         raise _holds_something_else(target)
     is_further = False
-    if kind == LEDGER:
+    if kind == LEDGER_FILE:
         our_keys, their_keys = (set(latest_rows(LedgerFolder(each))["key"].to_pylist()) for each in (target, source))
         is_further = not our_keys <= their_keys
-    elif kind == SWEEP:
-        our_plan, their_plan = SweepFolder(target).record()._asdict(), SweepFolder(source).record()._asdict()
-        if list(our_plan["cases"].items()) != list(their_plan["cases"].items()):
+    elif kind == SWEEP_FILE:
+        our_sweep, their_sweep = SweepFolder(target).record(), SweepFolder(source).record()
+        if list(our_sweep.cases.items()) != list(their_sweep.cases.items()):
             raise _holds_something_else(target)
-        is_further = not set(our_plan["seeds"]) <= set(their_plan["seeds"])
+        is_further = not set(our_sweep.seeds) <= set(their_sweep.seeds)
     for theirs, ours in _runs(source, target, kind):
         if ours.store.read("run.json") is not None:
             if ours.record().study != theirs.record().study:
@@ -67,8 +67,8 @@ def _require_earlier_copy(source: Store, target: Store, kind: str) -> None:
 
 
 def _runs(source: Store, target: Store, kind: str) -> list[tuple[RunFolder, RunFolder]]:
-    if kind != SWEEP:
-        return [(RunFolder(source), RunFolder(target))] if kind != LEDGER else []
+    if kind != SWEEP_FILE:
+        return [(RunFolder(source), RunFolder(target))] if kind != LEDGER_FILE else []
     names = [f"runs/{name}" for name in source.names("runs")]
     return [(RunFolder(source.within(name)), RunFolder(target.within(name))) for name in names]
 

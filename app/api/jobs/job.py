@@ -6,7 +6,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from townsmith.api.commands import open_run
-from townsmith.api.jobs.fetching import copy_folder, kind_of, refuse_unless_copy
+from townsmith.api.jobs.fetching import copy_folder, kind_of, require_empty_or_copy
 from townsmith.api.jobs.transfer import receive
 from townsmith.cluster.inside_job import JobProgress
 from townsmith.cluster.job_server import JobRecord, JobServer
@@ -61,7 +61,7 @@ class Job:
 
     def fetch(self, to: str | Path) -> Any:
         """Copy its folder, finished or not, to a new one or over an earlier copy, and return it as `open_run` does."""
-        refuse_unless_copy(target := open_store(to))
+        require_empty_or_copy(target := open_store(to))
         with TemporaryDirectory() as scratch:
             source = open_store(self.out) if is_remote(self.out) else self._download(Path(scratch))
             if kind_of(source) is None:

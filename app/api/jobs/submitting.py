@@ -7,7 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from townsmith.api.jobs.bundle import Bundle, Order
+from townsmith.api.jobs.bundle import JobBundle, JobSpec
 from townsmith.api.jobs.job import Job, submitted_job
 from townsmith.api.jobs.scripts import files_of_script
 from townsmith.cluster.job_server import JobServer
@@ -59,53 +59,54 @@ def submit(
         overrides |= {} if seed is None else {"seed": seed}
         bundle, identities = (_sweep if has_sweep(study, overrides) else _study)(study, overrides)
 
-    order, title = bundle.order, _plain(bundle.order.name.removesuffix(".py"))
-    order.workers, order.out = workers, _on_the_head(str(out or f"{title}-{identities[0][:8]}"))
+    spec, title = bundle.spec, _slug(bundle.spec.name.removesuffix(".py"))
+    spec.workers, spec.out = workers, _on_the_head(str(out or f"{title}-{identities[0][:8]}"))
     with TemporaryDirectory() as scratch:
         bundle.write(archive := Path(scratch, "job.zip"))
         server = JobServer(address)
         others = server.records()
         former = _on_the_head(f"{title}-{identities[-1][:8]}")
-        if out is None and former != order.out and any(other.metadata.get("out") == former for other in others):
+        if out is None and former != spec.out and any(other.metadata.get("out") == former for other in others):
             # A release that counted the timeout began it, under another name.
-            order.out = former
+            spec.out = former
             bundle.write(archive)
         for other in others:
-            if other.metadata.get("out") == order.out and not other.ended:
+            if other.metadata.get("out") == spec.out and not other.ended:
                 raise InputError(
-                    f"Job {other.id} is already writing to {order.out}. Follow it, stop it, or give another --out."
+                    f"Job {other.id} is already writing to {spec.out}. Follow it, stop it, or give another --out."
                 )
-        job_id = server.submit(["-m", "townsmith.batch"], {"out": order.out, "kind": order.kind}, archive)
-    return submitted_job(server, job_id, sorted(bundle.files) if order.kind == "script" else [])
+        job_id = server.submit(["-m", "townsmith.batch"], {"out": spec.out, "kind": spec.kind}, archive)
+    return submitted_job(server, job_id, sorted(bundle.files) if spec.kind == "script" else [])
 
 
-def _study(study: str | Path, overrides: Mapping[str, Any]) -> tuple[Bundle, list[str]]:
+def _study(study: str | Path, overrides: Mapping[str, Any]) -> tuple[JobBundle, list[str]]:
     prepared = open_study(study, overrides)
-    bundle, stored = Bundle(Order("study", _plain(prepared.study.title))), stored_study(prepared)
+    bundle, stored = JobBundle(JobSpec("study", _slug(prepared.study.title))), stored_study(prepared)
     bundle.add_study("", stored.files)
     return bundle, [stored.identity, stored.former_identity]
 
 
-def _sweep(study: str | Path, overrides: Mapping[str, Any]) -> tuple[Bundle, list[str]]:
+def _sweep(study: str | Path, overrides: Mapping[str, Any]) -> tuple[JobBundle, list[str]]:
     cases, seeds = runs_of(study, {}, overrides)
-    bundle, identities = Bundle(Order("sweep", "", cases=dict(cases), seeds=seeds)), []
+    bundle, identities = JobBundle(JobSpec("sweep", "", cases=dict(cases), seeds=seeds)), []
     for number, case in enumerate(cases):
         for seed in seeds:
             prepared = open_case_of(study, overrides, case, seed)
             bundle.add_study(f"{number}/{seed}", (stored := stored_study(prepared)).files)
-            bundle.order.name = _plain(prepared.study.title)
-            identities += [stored.identity] * (seed == seeds[0])
+            bundle.spec.name = _slug(prepared.study.title)
+            if seed == seeds[0]:
+                identities.append(stored.identity)
             if not takes_seed(prepared.study.model):
                 break
     return bundle, [_digest([list(dict(cases)), identities])]
 
 
-def _script(script: Path, seed: int | None, arguments: list[str], named: list[str]) -> tuple[Bundle, list[str]]:
+def _script(script: Path, seed: int | None, arguments: list[str], named: list[str]) -> tuple[JobBundle, list[str]]:
     if seed is not None and seed < 0:
         raise InputError(f"--seed is {seed}. Give a whole number from 0.")
     files = files_of_script(script, named)
     contents = {name: hashlib.sha256(data).hexdigest() for name, data in files.items()}
-    return Bundle(Order("script", script.name, seed=seed, arguments=arguments), files), [
+    return JobBundle(JobSpec("script", script.name, seed=seed, arguments=arguments), files), [
         _digest([contents, seed, arguments])
     ]
 
@@ -115,7 +116,7 @@ def _on_the_head(out: str) -> str:
     return (out if is_remote(out) or out.startswith(("/", "~")) else f"{_RUNS_ON_THE_HEAD}/{out}").rstrip("/")
 
 
-def _plain(title: str) -> str:
+def _slug(title: str) -> str:
     return re.sub(r"\W+", "-", title).strip("-") or "run"
 
 

@@ -12,8 +12,8 @@ import shapely
 
 from townsmith.core.arrays import Bools, Floats, Shapes
 from townsmith.core.errors import InputError, suggest
-from townsmith.files.gis import drawings, own_formats
-from townsmith.files.gis.gdal_files import choose_layer, not_a_condition, read_layer
+from townsmith.files.gis import dxf_drawings, other_formats
+from townsmith.files.gis.gdal_files import bad_where_error, choose_layer, read_layer
 from townsmith.files.gis.tables import TABLE_SUFFIXES
 from townsmith.files.sources import Source
 
@@ -93,11 +93,11 @@ def read_features(role: str, source: Source, folder: Path, site_crs: str | None 
         cure = "Save it as DXF" if suffix == ".dwg" else f"Save it as one of: {', '.join(SUFFIXES)}"
         raise InputError(f"{label} is not a kind of file that can be read. {cure}.")
     if suffix in _PARQUET:
-        features = Features(label, *own_formats.read_geoparquet(label, path))
+        features = Features(label, *other_formats.read_geoparquet(label, path))
     elif suffix in TABLE_SUFFIXES:
-        features = Features(label, *own_formats.read_shape_table(label, path, source.sheet))
-    elif own_formats.is_cityjson(path):
-        features = Features(label, *own_formats.read_cityjson(label, path))
+        features = Features(label, *other_formats.read_shape_table(label, path, source.sheet))
+    elif other_formats.is_cityjson(path):
+        features = Features(label, *other_formats.read_cityjson(label, path))
     else:
         geometry, columns, crs = read_layer(label, role, source, path)
         features = Features(label, shapely.from_wkb(geometry, on_invalid="fix"), columns, crs)
@@ -111,15 +111,15 @@ def read_features(role: str, source: Source, folder: Path, site_crs: str | None 
         names = features.columns["Layer"]
         if source.layer not in (None, "entities") or (source.where is None and source.layer is None):
             wanted &= names == choose_layer(
-                label, role, source, drawings.layer_kinds(names[~blank], features.shapes[~blank])
+                label, role, source, dxf_drawings.layer_kinds(names[~blank], features.shapes[~blank])
             )
         if source.units is None and (source.crs or site_crs or "local").lower() == "local":
-            unit, stated = drawings.stated_unit(path, features.shapes[~blank])
+            unit, stated = dxf_drawings.stated_unit(path, features.shapes[~blank])
             if stated is not None:
                 notes.append(
                     f'{label} says that it is in {stated}, and is read in {unit}. Give units = "..." to change that.'
                 )
-        elif source.units is None and drawings.is_in_millimetres(path, features.shapes[~blank]):
+        elif source.units is None and dxf_drawings.is_in_millimetres(path, features.shapes[~blank]):
             unit = "mm"
             notes.append(f"{label} is read in mm, as it says.")
     if (blank & wanted).any():
@@ -127,7 +127,8 @@ def read_features(role: str, source: Source, folder: Path, site_crs: str | None 
     features = features.subset(wanted & ~blank)
     if unit != "m":
         features = replace(
-            features, shapes=shapely.transform(features.shapes, lambda xyz: xyz * drawings.UNITS[unit], include_z=None)
+            features,
+            shapes=shapely.transform(features.shapes, lambda xyz: xyz * dxf_drawings.UNITS[unit], include_z=None),
         )
     return replace(features, notes=tuple(notes))
 
@@ -141,7 +142,7 @@ def without_duplicates(features: Features) -> Features:
         key = (shapely.normalize(features.shapes[row]).wkb, *(as_text(values[row]) for values in own))
         kept[row] = key not in seen
         seen.add(key)
-    note = (f"Duplicates left out in {features.label}: {(~kept).sum():,}.",) * (not kept.all())
+    note = () if kept.all() else (f"Duplicates left out in {features.label}: {(~kept).sum():,}.",)
     return replace(features.subset(kept), notes=features.notes + note)
 
 
@@ -180,5 +181,5 @@ def _matching(features: Features, where: str) -> Bools:
             database.executemany(f"INSERT INTO layer VALUES ({', '.join('?' * len(names))})", rows)
             found = [row for (row,) in database.execute(f"SELECT FID FROM layer WHERE ({where})")]
         except sqlite3.Error:
-            raise not_a_condition(features.label, where, features.columns) from None
+            raise bad_where_error(features.label, where, features.columns) from None
     return np.isin(np.arange(len(features.shapes)), found)

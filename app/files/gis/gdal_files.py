@@ -79,7 +79,7 @@ def choose_layer(label: str, role: str, source: Source, kinds: dict[str, str]) -
     )
 
 
-def is_awkward(path: Path) -> bool:
+def confuses_gdal(path: Path) -> bool:
     """pyogrio takes these characters for parts of a URL or of a path into an archive."""
     return any(mark in str(path.absolute()) for mark in "!?#;")
 
@@ -97,10 +97,10 @@ def _read(label: str, path: Path, layer: str, where: str | None) -> Any:
     except (ValueError, DataLayerError):
         if where is None:
             raise
-        raise not_a_condition(label, where, pyogrio.read_info(path, layer=layer)["fields"]) from None
+        raise bad_where_error(label, where, pyogrio.read_info(path, layer=layer)["fields"]) from None
 
 
-def not_a_condition(label: str, where: str, columns: Any) -> InputError:
+def bad_where_error(label: str, where: str, columns: Any) -> InputError:
     return InputError(
         f'{label}: where = "{where}" is not a condition on this layer. Text goes in single quotes, '
         f"and the columns are: {', '.join(columns)}."
@@ -135,8 +135,8 @@ def _readable_copy(label: str, role: str, source: Source, path: Path) -> Iterato
         suffix, text = path.suffix.lower(), None
         require_size(label, path.stat().st_size, "file" if suffix in (".gpkg", ".shp", ".fgb") else "text")
         if suffix in (".geojson", ".json", ".kml", ".dxf"):
-            text = _respelt(label, path.read_bytes(), suffix)
-        if text is not None or is_awkward(path):
+            text = _reencoded(label, path.read_bytes(), suffix)
+        if text is not None or confuses_gdal(path):
             copy = Path(scratch, re.sub("[!?#;]", "_", path.name))
             for part in path.parent.iterdir():
                 if part == path or (suffix == ".shp" and part.stem == path.stem and part.suffix.lower() in _SIDECARS):
@@ -151,7 +151,7 @@ def _readable_copy(label: str, role: str, source: Source, path: Path) -> Iterato
         yield path
 
 
-def _respelt(label: str, data: bytes, suffix: str) -> bytes | None:
+def _reencoded(label: str, data: bytes, suffix: str) -> bytes | None:
     """A text file as GDAL needs it, or None if it is so already."""
     if suffix == ".dxf" and not data.startswith((b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff")):
         return None

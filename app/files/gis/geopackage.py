@@ -12,12 +12,12 @@ import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from townsmith.core.layers import Layer
-from townsmith.files.gis.gdal_files import is_awkward
+from townsmith.files.gis.gdal_files import confuses_gdal
 
 
 def write_geopackage(layers: Mapping[str, Layer], crs: str | None, path: Path) -> None:
     """Write a new file, in local metres if `crs` is None. Raises `OSError` if it cannot be written."""
-    if is_awkward(path):
+    if confuses_gdal(path):
         with TemporaryDirectory() as folder:
             _write(layers, crs, Path(folder, "layers.gpkg"))
             shutil.move(Path(folder, "layers.gpkg"), path)

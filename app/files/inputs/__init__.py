@@ -4,7 +4,7 @@ Reading, storing, hashing and drawing a site all loop over these and over any th
 which `declared.py` reads. So a new standard layer is a `StandardLayer` in a file here, and a line below.
 """
 
-from townsmith.files.inputs import access, deprivation, maps, reader, site_rules, surroundings, topography
+from townsmith.files.inputs import deprivation, maps, reader, site_rules, street_constraints, surroundings, topography
 
 STANDARD_LAYERS = {
     layer.name: layer
@@ -14,9 +14,9 @@ STANDARD_LAYERS = {
         surroundings.BUILDINGS,
         surroundings.ROADS,
         surroundings.LANDMARKS,
-        access.ENTRIES,
-        access.OBSTACLES,
-        access.STREETS,
+        street_constraints.ENTRIES,
+        street_constraints.OBSTACLES,
+        street_constraints.STREETS,
         topography.TOPOGRAPHY,
         deprivation.DEPRIVATION,
         deprivation.CENTRES,

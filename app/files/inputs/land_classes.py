@@ -28,7 +28,7 @@ def uses_of(label: str, found: Sequence[str], classes: Classes, named: Mapping[s
         known = f'If this is {fitting[-1].upper()}, add classes = "{fitting[-1]}". Otherwise map' if fitting else "Map"
         raise InputError(
             f"{label} has classes that are not mapped to a land use: {', '.join(unmapped[:60])}"
-            f"{', ...' * (len(unmapped) > 60)}. {known} each one, as in "
+            f"{', ...' if len(unmapped) > 60 else ''}. {known} each one, as in "
             f'classes = {{ "{unmapped[0]}" = "residential" }}, or to "nodata".'
         )
     return np.array(codes, np.uint8)

@@ -27,7 +27,7 @@ _DEGREE = 111_000.0
 
 _Result = TypeVar("_Result")
 _Source = TypeVar("_Source", bound=Source)
-Reading = Callable[["LayerReader"], Layer | Raster | None]
+ReadInput = Callable[["LayerReader"], Layer | Raster | None]
 """Reads one input layer. It is called whether or not the layer is given, and returns None for nothing."""
 
 
@@ -37,9 +37,9 @@ class StandardLayer(InputLayer):
 
     source: type[Source] = Source
     """The keys that it may have in `[site]`."""
-    read: Reading | None = None
+    read: ReadInput | None = None
     """On a site of shapes."""
-    read_on_map: Reading | None = None
+    read_on_map: ReadInput | None = None
     """On a site that is a land-use map."""
 
 

@@ -10,7 +10,7 @@ from townsmith.core.grid import Grid
 from townsmith.core.layers import Layer, Raster
 from townsmith.core.shapes import polygons_in
 from townsmith.core.style import Style
-from townsmith.files.gis.drawings import UNITS
+from townsmith.files.gis.dxf_drawings import UNITS
 from townsmith.files.gis.heights import first_numbers
 from townsmith.files.inputs.maps import read_elevation_on_map
 from townsmith.files.inputs.reader import LayerReader, StandardLayer
@@ -59,7 +59,7 @@ def grid_over(reader: LayerReader) -> Grid:
     )
 
 
-def read_terrain(reader: LayerReader) -> Raster | None:
+def read_elevation(reader: LayerReader) -> Raster | None:
     """Where there is no data, the ground is as at the nearest cell that has."""
     if (source := reader.source("elevation", RasterSource)) is None:
         return None
@@ -103,6 +103,6 @@ ELEVATION = StandardLayer(
     "raster",
     "Metres above the sea.",
     source=RasterSource,
-    read=read_terrain,
+    read=read_elevation,
     read_on_map=read_elevation_on_map,
 )

@@ -18,8 +18,8 @@ def write_geojson(layers: Sequence[DrawnLayer], crs: str | None, path: Path) -> 
     transformer = crs and pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
 
     def placed(points: np.ndarray) -> np.ndarray:
-        plan = np.column_stack(transformer.transform(points[:, 0], points[:, 1])) if transformer else points[:, :2]
-        return np.column_stack([plan.round(9), points[:, 2:].round(3)])
+        xy = np.column_stack(transformer.transform(points[:, 0], points[:, 1])) if transformer else points[:, :2]
+        return np.column_stack([xy.round(9), points[:, 2:].round(3)])
 
     features = []
     for layer in layers:

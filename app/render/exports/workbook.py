@@ -14,9 +14,9 @@ from townsmith.store.tally import Tally
 _HEADINGS = ("generation", "designs", "failed", "best so far", "best", "mean", "worst", "best design")
 
 
-def write_log(folder: RunFolder, path: Path) -> None:
+def write_run_workbook(folder: RunFolder, path: Path) -> None:
     tally, record = Tally(), folder.record()
-    generations, champions, metrics = [], [], []
+    generations, best_rows, metrics = [], [], []
     for generation, rows, _ in folder.evaluations.generations(leave_out=BULKY):
         own = Tally()
         tally.add(rows)
@@ -26,14 +26,14 @@ def write_log(folder: RunFolder, path: Path) -> None:
             [generation, own.designs, own.failures, tally.best_fitness, own.best_fitness, *spread, own.best_design]
         )
         metrics = ["generation", "design_id", "status", "fitness", *metrics_among(rows.column_names)]
-        champions += [
+        best_rows += [
             row.values() for row in rows.filter(pc.field("design_id") == own.best_design).select(metrics).to_pylist()
         ]
     about = [("name", record.name), ("status", folder.current_record().status)]
     about += [*(("read", line) for line in record.facts), *(("assumed", line) for line in record.assumptions)]
     with workbook(path) as book:
         _add_chart(book, add_sheet(book, "Generations", _HEADINGS, generations), len(generations))
-        add_sheet(book, "Best designs", metrics, champions)
+        add_sheet(book, "Best designs", metrics, best_rows)
         add_sheet(book, "Study", ("", ""), about).set_column(1, 1, 120)
         headings = next(folder.evaluations.tables(leave_out=["genome"])).column_names
         tables = folder.evaluations.tables(headings)

@@ -13,8 +13,8 @@ from PIL import Image
 
 from townsmith.core.layers import Raster
 from townsmith.render.drawing import Drawing
-from townsmith.render.pictures.lettering import INK, round_length, save
 from townsmith.render.pictures.plan_sheet import plot_chart
+from townsmith.render.pictures.sheet_parts import INK, round_length, save
 from townsmith.render.wording import Figures
 
 _MOST_FRAMES = 120
@@ -26,7 +26,7 @@ def write_maps(drawing: Drawing, title: str, figures: Figures, path: Path) -> No
     assert raster is not None
     bands = sorted({0, len(raster.bands) - 1}) if raster.classes else list(range(len(raster.bands)))
     tall = float(np.clip(16 / len(bands) * _proportion(raster), 3, 8.5)) + 1.6
-    figure = Figure(figsize=(16, tall + 3 * bool(drawing.charts)), dpi=120, layout="constrained")
+    figure = Figure(figsize=(16, tall + 3 if drawing.charts else tall), dpi=120, layout="constrained")
     figure.suptitle(title, x=0.01, ha="left", size=19, weight="bold", color=INK, parse_math=False)
     top, below = np.ravel(figure.subfigures(2, 1, False, height_ratios=(tall, 3 if drawing.charts else 0.01)))
     for axes, band in zip(top.subplots(1, len(bands), squeeze=False)[0], bands, strict=True):

@@ -10,8 +10,8 @@ from matplotlib.ticker import MaxNLocator
 
 from townsmith.core.layers import Chart
 from townsmith.render.drawing import Drawing
-from townsmith.render.pictures.lettering import INK, legend_handles, save
 from townsmith.render.pictures.plan_view import draw_plan
+from townsmith.render.pictures.sheet_parts import INK, legend_handles, save
 from townsmith.render.wording import Figures
 
 _PANEL, _LINE = 0.69, 0.026

@@ -10,7 +10,7 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.path import Path as Outline
 
 from townsmith.render.drawing import DrawnLayer
-from townsmith.render.pictures.lettering import INK, round_length
+from townsmith.render.pictures.sheet_parts import INK, round_length
 
 
 def outline_path(shape: shapely.Geometry) -> Outline:

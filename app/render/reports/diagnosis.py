@@ -12,7 +12,7 @@ from townsmith.core.arrays import Bools, Floats, Ints
 from townsmith.core.goals import VIOLATION, are_feasible, numbers_of
 from townsmith.core.layers import Field
 from townsmith.core.results import numbers_among
-from townsmith.render.reports.designs import numbers
+from townsmith.render.reports.design_data import rounded
 
 _POINTS, _FEWEST_IN_A_POINT = 40, 50
 _FLAT_WITHIN = 0.02
@@ -21,7 +21,7 @@ _TIED_FOR_LOWEST = 0.05
 _MANY_REPEATS, _FEW_IMPROVEMENTS = 0.25, 0.04
 
 
-class Finding(NamedTuple):
+class Indicator(NamedTuple):
     name: str
     figure: str
     meaning: str
@@ -80,19 +80,19 @@ class Diagnosis:
         measured, repeated, bred, improved = (np.add.reduceat(each.astype(int), edges[:-1]) for each in self._judged)
         with np.errstate(invalid="ignore"):
             curves = {"designs": edges[1:], "repeated": repeated / measured, "improved": improved / bred}
-        return {name: numbers(values, 8) for name, values in curves.items()}
+        return {name: rounded(values, 8) for name, values in curves.items()}
 
 
-def findings(diagnosis: Diagnosis, fields: Sequence[Field], idle: float | None, advice: str | None) -> list[Finding]:
+def findings(diagnosis: Diagnosis, fields: Sequence[Field], idle: float | None, advice: str | None) -> list[Indicator]:
     """Each that applies, with a cure where it is poor. `fields` are the best design's."""
     poor = diagnosis.repeated > _MANY_REPEATS
     meaning = "These scored exactly as an earlier design did, on every measure."
     cure = " Their evaluations were wasted: the search has converged, or its changes are too slight."
-    found = [Finding("Repeated designs", f"{diagnosis.repeated:.0%}", meaning + cure * poor, poor)]
+    found = [Indicator("Repeated designs", f"{diagnosis.repeated:.0%}", meaning + cure if poor else meaning, poor)]
     if (improved := diagnosis.improved) is not None:
         poor, meaning = improved < _FEW_IMPROVEMENTS, "These rank above all their parents."
         cure = " That is few: the search has converged, or its changes are too rough."
-        found.append(Finding("Children that improve", f"{improved:.1%}", meaning + cure * poor, poor))
+        found.append(Indicator("Children that improve", f"{improved:.1%}", meaning + cure if poor else meaning, poor))
     if fields:
         flat = [field.name for field in fields if _is_flat(field)]
         meaning = "Each of the best design's fields varies over the site."
@@ -100,10 +100,10 @@ def findings(diagnosis: Diagnosis, fields: Sequence[Field], idle: float | None, 
             meaning = (
                 f"In the best design these hardly vary where it matters, so ties may decide them: {', '.join(flat)}."
             )
-        found.append(Finding("Flat fields", f"{len(flat)} of {len(fields)}", meaning, bool(flat)))
+        found.append(Indicator("Flat fields", f"{len(flat)} of {len(fields)}", meaning, bool(flat)))
     if idle is not None:
         meaning = f"The share of the workers' time that was not spent on designs. {advice or ''}".strip()
-        found.append(Finding("Idle cores", f"{idle:.0%}", meaning, advice is not None))
+        found.append(Indicator("Idle cores", f"{idle:.0%}", meaning, advice is not None))
     return found
 
 

@@ -15,7 +15,7 @@ from townsmith.core.results import metrics_among
 from townsmith.engine.designs import DevelopedDesign
 from townsmith.engine.stored_run import StoredRun
 from townsmith.render.drawing import drawing_of
-from townsmith.render.reports.designs import packed
+from townsmith.render.reports.design_data import design_data
 
 _MOST_BYTES = 7_000_000
 
@@ -55,7 +55,7 @@ class Gallery:
             drawn = drawing_of(design.plan, design.styles)
             if len(self.designs) == 1:
                 self.first_fields = drawn.fields
-            if len(drawing := compressed(packed(drawn))) < self._room:
+            if len(drawing := compressed(design_data(drawn))) < self._room:
                 entry["drawing"] = drawing
             else:
                 self.notes.append("Some designs are too large to draw here. Export them to see them.")

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from townsmith.core.goals import are_feasible, numbers_of, standings
 from townsmith.core.results import numbers_among
-from townsmith.render.reports.designs import numbers
+from townsmith.render.reports.design_data import rounded
 from townsmith.render.reports.diagnosis import Diagnosis
 from townsmith.store import selection
 from townsmith.store.archive import Archive
@@ -81,7 +81,7 @@ class History:
         self._wall = self._counted = 0.0
 
     def curves(self) -> dict[str, list[float | None]]:
-        return {name: numbers(values, 8) for name, values in self.curve.items()}
+        return {name: rounded(values, 8) for name, values in self.curve.items()}
 
     def search(self, shown: Iterable[int]) -> dict[str, Any]:
         """With a sample of the designs, and then the front, the map's elites and those that are shown."""
@@ -91,7 +91,7 @@ class History:
         rows = pa.concat_tables([*self._sample, selection.figures_of(self.folder, kept)])
         rows = rows.take(np.unique(rows["design_id"].to_numpy(), return_index=True)[1])
         rows = rows.filter(rows["fitness"].is_valid())
-        columns = {name: numbers(numbers_of(rows, [name])[:, 0], 7) for name in ("fitness", *numbers_among(rows)[:80])}
+        columns = {name: rounded(numbers_of(rows, [name])[:, 0], 7) for name in ("fitness", *numbers_among(rows)[:80])}
         columns |= {name: rows[name].to_pylist() for name in ("design_id", "generation")}
         largest = [key for key, _ in sum(self._species, Counter()).most_common(_MOST_SPECIES)]
         species = {f"species {key}": [each[key] for each in self._species] for key in sorted(largest)}

@@ -21,11 +21,11 @@ _LEFT, _RIGHT, _TOP, _BOTTOM = 76, 620, 12, 290
 """The plot's edges within its picture."""
 
 
-class Chart(NamedTuple):
+class SvgPlot(NamedTuple):
     """In the picture's own units."""
 
     title: str
-    across: str
+    x_label: str
     points: list[tuple[float, float]]
     line: list[tuple[float, float]]
     x_ticks: list[tuple[float, str]]
@@ -42,7 +42,7 @@ def ledger_report(folder: LedgerFolder, record: LedgerRecord, live: bool = False
     )
     errors = failed["error"].to_pylist()
     examples = {reason_in(error): error for error in reversed(errors)}
-    words: dict[str, Any] = {
+    context: dict[str, Any] = {
         "title": record.name or "Ledger",
         "record": record,
         "took": duration(record.seconds),
@@ -51,7 +51,7 @@ def ledger_report(folder: LedgerFolder, record: LedgerRecord, live: bool = False
         "superseded": len(everything) - len(rows),
         "best": best.to_pylist(),
         "metrics": [name for name in metrics_in(rows.schema) if best[name].null_count < len(best)][:_MOST_METRICS],
-        "charts": _charts(scored(rows)),
+        "charts": _plots(scored(rows)),
         "functions": _totals(rows, "function"),
         "nodes": _totals(rows, "node"),
         "failures": [
@@ -59,7 +59,7 @@ def ledger_report(folder: LedgerFolder, record: LedgerRecord, live: bool = False
             for reason, count in Counter(map(reason_in, errors)).most_common(_MOST_REASONS)
         ],
     }
-    return _template().render(**words)
+    return _template().render(**context)
 
 
 @cache
@@ -83,7 +83,7 @@ def _totals(rows: pa.Table, by: str) -> list[dict[str, Any]]:
     return totals.sort_by([("seconds_count", "descending")]).slice(0, _MOST_GROUPS).to_pylist()
 
 
-def _charts(rows: pa.Table) -> list[Chart]:
+def _plots(rows: pa.Table) -> list[SvgPlot]:
     if len(rows) < 2:
         return []
     calls, fitness, lower = rows["design_id"].to_numpy(), rows["fitness"].to_numpy(), rows["goal"][0].as_py() == "min"
@@ -94,11 +94,11 @@ def _charts(rows: pa.Table) -> list[Chart]:
         [np.append(np.repeat(calls[steps], 2)[1:], calls[-1:])[: 2 * len(steps)], np.repeat(so_far[steps], 2)]
     )
     title = f"Fitness of each call, and the best so far ({'lower' if lower else 'higher'} is better)"
-    charts = [_chart(title, "Call", np.column_stack([calls, fitness]), line)]
+    plots = [_plot(title, "Call", np.column_stack([calls, fitness]), line)]
     pairs = [own[:2] for own in _sample(rows["objectives"]).to_pylist() if own and len(own) > 1]
     if len(finite := np.array([pair for pair in pairs if np.isfinite(pair).all()])) > 1:
-        charts.append(_chart("The second objective against the first", "First objective", finite, finite[:0]))
-    return charts
+        plots.append(_plot("The second objective against the first", "First objective", finite, finite[:0]))
+    return plots
 
 
 def _sample(values: Any) -> Any:
@@ -107,9 +107,9 @@ def _sample(values: Any) -> Any:
     return values[places] if isinstance(values, np.ndarray) else values.take(places)
 
 
-def _chart(title: str, across: str, points: Floats, line: Floats) -> Chart:
+def _plot(title: str, x_label: str, points: Floats, line: Floats) -> SvgPlot:
     shown = _sample(points)
-    xs, ys = _ticks(points[:, 0].min(), points[:, 0].max()), _ticks(*_bulk(shown[:, 1], line[-1:, 1]))
+    xs, ys = _ticks(points[:, 0].min(), points[:, 0].max()), _ticks(*_range_without_outliers(shown[:, 1], line[-1:, 1]))
 
     def placed(pairs: Floats) -> list[tuple[float, float]]:
         x, y = (
@@ -124,12 +124,12 @@ def _chart(title: str, across: str, points: Floats, line: Floats) -> Chart:
 
     inside = (shown[:, 1] >= ys[0]) & (shown[:, 1] <= ys[-1])
     title += "" if inside.all() else f". {1 - inside.mean():.0%} are off the scale".replace(" 0%", " A few")
-    return Chart(
-        title, across, placed(shown[inside]), placed(line), labelled(xs, _LEFT, _RIGHT), labelled(ys, _BOTTOM, _TOP)
+    return SvgPlot(
+        title, x_label, placed(shown[inside]), placed(line), labelled(xs, _LEFT, _RIGHT), labelled(ys, _BOTTOM, _TOP)
     )
 
 
-def _bulk(values: Floats, kept: Floats) -> tuple[float, float]:
+def _range_without_outliers(values: Floats, kept: Floats) -> tuple[float, float]:
     """The range without its outliers, since one huge penalty would flatten all the rest."""
     low, high = np.quantile(values, [0.2, 0.8], method="nearest")
     near = values if high == low else values[(values >= low - 5 * (high - low)) & (values <= high + 5 * (high - low))]

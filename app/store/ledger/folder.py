@@ -13,7 +13,7 @@ from pydantic import TypeAdapter, ValidationError
 from townsmith.core.errors import InputError
 from townsmith.core.exact_json import exact_json
 from townsmith.store.record import Status
-from townsmith.store.run_folder import LEDGER
+from townsmith.store.run_folder import LEDGER_FILE
 from townsmith.store.stored_folder import StoredFolder
 
 FORMAT_VERSION = 1
@@ -40,7 +40,7 @@ SCHEMA = pa.schema(
     }
 )
 """Of every file. A column for each number or text in the mappings that were returned follows `objectives`."""
-Row = dict[str, Any]
+LedgerRow = dict[str, Any]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,12 +70,12 @@ class LedgerFolder(StoredFolder):
     def record(self) -> LedgerRecord:
         """As it was last written."""
         try:
-            stored = json.loads(self.store.read(LEDGER) or b"")
+            stored = json.loads(self.store.read(LEDGER_FILE) or b"")
             if stored["format_version"] > FORMAT_VERSION:
                 raise InputError(f"{self.store.location}: was made by a later townsmith. Upgrade it.")
             return TypeAdapter(LedgerRecord).validate_python(stored)
         except (ValueError, KeyError, TypeError, ValidationError) as error:
-            raise self.damaged(LEDGER, repr(error)[:200]) from None
+            raise self.damaged(LEDGER_FILE, repr(error)[:200]) from None
 
     def current_record(self) -> LedgerRecord:
         """One that says that it is going, but has no writer, was killed."""
@@ -86,7 +86,7 @@ class LedgerFolder(StoredFolder):
         return replace(record, status="stopped") if latest == record else latest
 
     def write_record(self, record: LedgerRecord) -> None:
-        self.store.write(LEDGER, exact_json(vars(record), 2).encode() + b"\n")
+        self.store.write(LEDGER_FILE, exact_json(vars(record), 2).encode() + b"\n")
 
     def numbers(self) -> list[int]:
         """Of its Parquet files."""
@@ -111,12 +111,12 @@ class LedgerFolder(StoredFolder):
         return [int(stem) for stem in stems if stem.isdecimal()]
 
     @contextmanager
-    def journalling(self, number: int) -> Iterator[Callable[[Sequence[Row]], object]]:
+    def journalling(self, number: int) -> Iterator[Callable[[Sequence[LedgerRow]], object]]:
         """Yields a way to add rows to a journal."""
         with self.store.appending(_journal(number)) as append:
             yield lambda rows: append("".join(map(_line_of, rows)).encode())
 
-    def journalled(self) -> Iterator[Row]:
+    def journalled(self) -> Iterator[LedgerRow]:
         """A line that a crash cut short is left out."""
         for number in self.journals():
             for line in (self.store.read(_journal(number)) or b"").splitlines():
@@ -128,7 +128,7 @@ class LedgerFolder(StoredFolder):
                 yield row
 
 
-def table_of(rows: Sequence[Row], metrics: dict[str, pa.DataType]) -> pa.Table:
+def table_of(rows: Sequence[LedgerRow], metrics: dict[str, pa.DataType]) -> pa.Table:
     """`metrics` has the columns so far, and gains those that are new. A value of another type is left in `value`."""
     for row in rows:
         for name, value in row["metrics"].items():
@@ -154,7 +154,7 @@ def metrics_in(schema: pa.Schema) -> dict[str, pa.DataType]:
     return {column.name: column.type for column in schema if column.name not in SCHEMA.names}
 
 
-def _line_of(row: Row) -> str:
+def _line_of(row: LedgerRow) -> str:
     return exact_json(row | {"pickle": row["pickle"] and base64.b64encode(row["pickle"]).decode()}) + "\n"
 
 

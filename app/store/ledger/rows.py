@@ -16,14 +16,14 @@ from townsmith.core.exact_json import storable
 from townsmith.core.protocols import Evaluation
 from townsmith.core.tasks import TaskResult
 from townsmith.store import trust
-from townsmith.store.ledger.folder import Row
+from townsmith.store.ledger.folder import LedgerRow
 from townsmith.store.ledger.values import NeedsPickle, described, from_text, to_text
 
 _MOST_OBJECTIVES = 32
 REPLAYED_FROM = ("key", "status", "value", "pickle", "signature", "node", "seconds")
 
 
-class Entry(NamedTuple):
+class CallEntry(NamedTuple):
     """What is known of a call before it is made."""
 
     design_id: int
@@ -74,8 +74,8 @@ class RowCodec:
     def _sign(self) -> Any:
         return trust.signer()
 
-    def row(self, entry: Entry, result: TaskResult) -> Row:
-        row: Row = entry._asdict() | {"node": result.node, "seconds": result.seconds, "error": result.error}
+    def row(self, entry: CallEntry, result: TaskResult) -> LedgerRow:
+        row: LedgerRow = entry._asdict() | {"node": result.node, "seconds": result.seconds, "error": result.error}
         row |= dict.fromkeys(("fitness", "objectives", "value", "pickle", "signature")) | {"metrics": {}}
         if result.status != "ok":
             return row | {"status": "timeout" if result.status == "timeout" else "failed"}
@@ -102,7 +102,7 @@ class RowCodec:
                 row["signature"] = self._sign(entry.key.encode() + row["pickle"])
         return row
 
-    def value(self, row: Row, trust_code: bool) -> Any:
+    def value(self, row: LedgerRow, trust_code: bool) -> Any:
         """Raises `Untrusted` or `NotReplayable`."""
         if row["pickle"] is not None and not trust_code:
             ours = self._sign(row["key"].encode() + row["pickle"])

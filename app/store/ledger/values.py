@@ -139,7 +139,7 @@ def _readable(value: Any, depth: int) -> Any:
     # A DEAP tree is a list, and has better words of its own.
     if depth and type(value).__str__ is object.__str__:
         if isinstance(value, list | tuple | array.array):
-            more = ["…"] * (len(value) > _MOST_DESCRIBED)
+            more = ["…"] if len(value) > _MOST_DESCRIBED else []
             return [*(_readable(inner, depth - 1) for inner in islice(value, _MOST_DESCRIBED)), *more]
         if isinstance(value, Mapping):
             return {str(key): _readable(inner, depth - 1) for key, inner in islice(value.items(), _MOST_DESCRIBED)}

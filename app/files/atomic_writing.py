@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 from townsmith.core.errors import InputError, TownsmithError
 
 
-def write_whole(write: Callable[[Path], object], path: Path) -> None:
+def write_atomically(write: Callable[[Path], object], path: Path) -> None:
     """A file that is there already is replaced only once the new one is whole."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -16,7 +16,7 @@ _MOST_SHAPES = 60_000
 _NOT_SCORES = ("unit", "parcel", "storey", "area", "normal_x", "normal_y")
 
 
-def packed(drawing: Drawing) -> dict[str, Any]:
+def design_data(drawing: Drawing) -> dict[str, Any]:
     site = drawing.layers[0]
     low, high = np.reshape(shapely.total_bounds(site.shapes), (2, 2))
     origin, margin = np.append((low + high) / 2, drawing.floor), 0.14 * np.sqrt(np.prod(high - low)) + 15
@@ -43,7 +43,7 @@ def packed(drawing: Drawing) -> dict[str, Any]:
     }
 
 
-def numbers(values: Any, digits: int = 5) -> list[float | None]:
+def rounded(values: Any, digits: int = 5) -> list[float | None]:
     """To so many significant figures, with None for what is not a number."""
     return [
         float(f"{value:.{digits}g}") if np.isfinite(value) else None for value in np.asarray(values, float).tolist()
@@ -129,8 +129,8 @@ def _field(field: Field, origin: np.ndarray) -> dict[str, Any]:
 
 def _chart(chart: Chart) -> dict[str, Any]:
     shown = np.unique(np.linspace(0, len(chart.x) - 1, 500).astype(int))
-    curves = {name: numbers(np.asarray(values)[shown]) for name, values in chart.curves.items()}
-    return {"title": chart.title, "label": chart.x_label, "x": numbers(np.asarray(chart.x)[shown], 7), "curves": curves}
+    curves = {name: rounded(np.asarray(values)[shown]) for name, values in chart.curves.items()}
+    return {"title": chart.title, "label": chart.x_label, "x": rounded(np.asarray(chart.x)[shown], 7), "curves": curves}
 
 
 def _map(raster: Raster, palette: dict[int, tuple[str, str]]) -> dict[str, Any]:

@@ -8,30 +8,30 @@ from pathlib import Path
 
 from townsmith.core.errors import InputError
 from townsmith.engine.stored_run import StoredRun
-from townsmith.files.writing import write_whole
+from townsmith.files.atomic_writing import write_atomically
 from townsmith.render.reports.ledger import ledger_report
-from townsmith.render.reports.writing import comparison, run_report
+from townsmith.render.reports.pages import comparison, run_report
 from townsmith.store.file_store import is_remote, open_store
 from townsmith.store.ledger.folder import LedgerFolder
-from townsmith.store.run_folder import LEDGER, RunFolder
-from townsmith.store.sweep_folder import SWEEP, SweepFolder
+from townsmith.store.run_folder import LEDGER_FILE, RunFolder
+from townsmith.store.sweep_folder import SWEEP_FILE, SweepFolder
 
 SECONDS_FOR_DESIGNS = 60.0
 _LEAST_PAUSE = 5.0
 
 
-Reported = StoredRun | SweepFolder | LedgerFolder
+ReportSubject = StoredRun | SweepFolder | LedgerFolder
 
 
-def open_reported(location: str | Path) -> Reported:
+def open_subject(location: str | Path) -> ReportSubject:
     """Whichever kind of folder is there."""
     store = open_store(location)
-    if store.read(LEDGER) is not None:
+    if store.read(LEDGER_FILE) is not None:
         return LedgerFolder(store)
-    return StoredRun(RunFolder.existing(location)) if store.read(SWEEP) is None else SweepFolder(store)
+    return StoredRun(RunFolder.existing(location)) if store.read(SWEEP_FILE) is None else SweepFolder(store)
 
 
-def page_of(opened: Sequence[Reported], trust_code: bool = False, live: bool = False) -> str:
+def page_of(opened: Sequence[ReportSubject], trust_code: bool = False, live: bool = False) -> str:
     """The report of one run or ledger, or a comparison. A `live` one reloads itself, and draws fewer designs."""
     seconds, alone = _LEAST_PAUSE if live else SECONDS_FOR_DESIGNS, opened[0] if len(opened) == 1 else None
     if isinstance(alone, LedgerFolder):
@@ -41,7 +41,7 @@ def page_of(opened: Sequence[Reported], trust_code: bool = False, live: bool = F
     return comparison(_by_case(opened), alone, seconds, trust_code, live)
 
 
-def write_report(opened: Sequence[Reported], to: str | Path | None, watch: bool, trust_code: bool) -> Path:
+def write_report(opened: Sequence[ReportSubject], to: str | Path | None, watch: bool, trust_code: bool) -> Path:
     """By default it goes in the one folder that it is of. With `watch` it is written again until all have ended."""
     beside = len(opened) == 1 and not is_remote(_location(opened[0]))
     path = Path(to or Path(_location(opened[0]) if beside else "", "report.html")).expanduser()
@@ -53,14 +53,14 @@ def write_report(opened: Sequence[Reported], to: str | Path | None, watch: bool,
         live = watch and any(status in ("starting", "running") for status, _ in state)
         if state != shown:
             page, shown = page_of(opened, trust_code, live).encode(), state
-            write_whole(partial(Path.write_bytes, data=page), path)
+            write_atomically(partial(Path.write_bytes, data=page), path)
         if not live:
             return path
         # It leaves most of this machine's time to the run.
         time.sleep(max(_LEAST_PAUSE, 2 * (time.monotonic() - began)))
 
 
-def _state_of(opened: Sequence[Reported]) -> list[tuple[str, int]]:
+def _state_of(opened: Sequence[ReportSubject]) -> list[tuple[str, int]]:
     """The status of each, and how much it holds."""
     if len(opened) == 1 and isinstance(opened[0], LedgerFolder):
         return [((record := opened[0].current_record()).status, record.stored)]
@@ -68,7 +68,7 @@ def _state_of(opened: Sequence[Reported]) -> list[tuple[str, int]]:
     return [(folder.current_record().status, folder.evaluations.generation_count()) for folder in folders]
 
 
-def _by_case(opened: Sequence[Reported]) -> dict[str, list[StoredRun]]:
+def _by_case(opened: Sequence[ReportSubject]) -> dict[str, list[StoredRun]]:
     names = Counter(Path(_location(each)).name for each in opened)
     cases: dict[str, list[StoredRun]] = {}
     for each, location in zip(opened, map(_location, opened), strict=True):
@@ -83,5 +83,5 @@ def _by_case(opened: Sequence[Reported]) -> dict[str, list[StoredRun]]:
     return cases
 
 
-def _location(opened: Reported) -> str:
+def _location(opened: ReportSubject) -> str:
     return (opened.folder if isinstance(opened, StoredRun) else opened).store.location

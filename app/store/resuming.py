@@ -40,7 +40,7 @@ def require_same(folder: RunFolder, study: StoredStudy) -> None:
         theirs, ours = deciding_tables(tomli_w.dumps(tables)), deciding_tables(study.files["study.toml"].decode())
     found = list(differences(theirs, ours)) or ["its site, its code or the order of its objectives differs"]
     raise InputError(
-        f"{folder.store.location}: holds a run of a different study, and is left as it is:{listed(found)}\n"
+        f"{folder.store.location}: holds a run of a different study, and is left as it is:{indented_list(found)}\n"
         "Only its limits, timeout and [resources] may change. Undo the rest, or name a new folder."
     )
 
@@ -54,7 +54,7 @@ def require_same_contents(folder: RunFolder, study: StoredStudy) -> None:
     if changed:
         phrases = [f"the contents of {name.split('/', 2)[2]} differ" for name in changed]
         raise InputError(
-            f"{folder.store.location}: was run with other files, and is left as it is:{listed(phrases)}\n"
+            f"{folder.store.location}: was run with other files, and is left as it is:{indented_list(phrases)}\n"
             "Undo that, name a new folder, or use `townsmith resume`, which has the stored ones."
         )
 
@@ -76,12 +76,12 @@ def differences(stored: Mapping[str, Any], new: Mapping[str, Any], prefix: str =
             yield f"{prefix}{key} was {was}, and is now {becomes}"
 
 
-def listed(phrases: list[str]) -> str:
-    more = [f"and {len(phrases) - _MOST_NAMED} more"] * (len(phrases) > _MOST_NAMED)
+def indented_list(phrases: list[str]) -> str:
+    more = [f"and {len(phrases) - _MOST_NAMED} more"] if len(phrases) > _MOST_NAMED else []
     return "".join(f"\n  {phrase}" for phrase in [*phrases[:_MOST_NAMED], *more])
 
 
-def adjust(folder: RunFolder, study: StoredStudy) -> None:
+def store_adjustments(folder: RunFolder, study: StoredStudy) -> None:
     """Store the timeout and resources that the run now has. The caller has seen that all else is the same."""
     store, folders = folder.store, (f"{FILES_FOLDER}/", f"{CODE_FOLDER}/")
     before, now = (stored_tables(folder, text) for text in (store.read("study.toml") or b"", study.files["study.toml"]))

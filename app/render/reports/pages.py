@@ -36,9 +36,9 @@ def run_report(
     """`seconds` is the time for designs other than the best and the baseline. `record` replaces the stored one."""
     history = History(run.folder)
     record, tally = record or history.record, history.tally
-    words: dict[str, Any] = {"title": record.name, "record": record, "tally": tally, "live": live}
+    context: dict[str, Any] = {"title": record.name, "record": record, "tally": tally, "live": live}
     if tally.best_design is None:
-        return _page(words | {"waiting": True}, None)
+        return _page(context | {"waiting": True}, None)
     row, gallery, baseline = row_of(run.folder, tally.best_design), Gallery(seconds, trust_code), record.baseline
     gallery.add(run, row, f"Design {row['design_id']}, the best", best)
     if baseline:
@@ -49,7 +49,7 @@ def run_report(
     for other in others:
         if gallery.has_time_for(other["seconds"]):
             gallery.add(run, other, f"Design {other['design_id']}")
-    words["undrawn"] = len(others) + 1 + bool(baseline) - len(gallery.designs)
+    context["undrawn"] = len(others) + 1 + bool(baseline) - len(gallery.designs)
 
     goals, against = history.archive.goals, baseline or {"name": "a typical first try", "metrics": history.typical}
     wording = Wording(run.metrics(trust_code))
@@ -58,28 +58,28 @@ def run_report(
     figures += [
         _figure(wording, name, row[name], None, goals) for name in metrics_among(row) if isinstance(row[name], str)
     ]
-    words |= {"best": row, "against": against["name"], "figures": figures[:_HEADLINES], "more": figures[_HEADLINES:]}
-    words |= {
+    context |= {"best": row, "against": against["name"], "figures": figures[:_HEADLINES], "more": figures[_HEADLINES:]}
+    context |= {
         "cluster": history.cluster(),
         "diagnosis": findings(history.diagnosis, gallery.first_fields, history.idle_share, record.advice),
         "took": duration(record.seconds),
         "notes": list(dict.fromkeys(gallery.notes)),
     }
-    words["front"] = len(history.archive.front) if goals.several else 0
+    context["front"] = len(history.archive.front) if goals.several else 0
     search = history.search(entry["id"] for entry in gallery.designs if entry["id"] != "baseline")
     data = {
         "designs": gallery.designs,
         "search": search,
         "command": gallery.designs[0]["command"] and export_command(run, "\0"),
     }
-    return _page(words, data | _vocabulary(names, goals, wording))
+    return _page(context, data | _labels(names, goals, wording))
 
 
 def comparison(
     runs: Mapping[str, Sequence[StoredRun]], sweep: SweepFolder | None, seconds: float, trust_code: bool, live: bool
 ) -> str:
     """`runs` are by case. The best design of each case is shown."""
-    cases, champions = list[dict[str, Any]](), []
+    cases, winners = list[dict[str, Any]](), []
     for name, own in runs.items():
         histories = [History(run.folder, capped=sweep is not None) for run in own]
         scored = [(run, each) for run, each in zip(own, histories, strict=True) if each.tally.best_design is not None]
@@ -87,51 +87,51 @@ def comparison(
         cases.append({"name": name, "curves": [{key: curve[key] for key in ("designs", "best")} for curve in curves]})
         if scored:
             run, history = max(scored, key=lambda pair: pair[1].tally.standing)
-            champions.append((name, run, row_of(run.folder, history.tally.best_design), history))
+            winners.append((name, run, row_of(run.folder, history.tally.best_design), history))
     gallery = Gallery(seconds, trust_code)
-    if empty := [name for name in runs if all(name != each[0] for each in champions)]:
+    if empty := [name for name in runs if all(name != each[0] for each in winners)]:
         gallery.notes.append(f"These have no measured design: {', '.join(empty)}.")
-    aims = list(dict.fromkeys(history.archive.goals for *_, history in champions))
-    if len(aims) == 1:
-        champions.sort(key=lambda each: each[3].tally.standing, reverse=True)
-    for name, run, row, _ in champions[:_SHORTLIST]:
+    all_goals = list(dict.fromkeys(history.archive.goals for *_, history in winners))
+    if len(all_goals) == 1:
+        winners.sort(key=lambda each: each[3].tally.standing, reverse=True)
+    for name, run, row, _ in winners[:_SHORTLIST]:
         if not gallery.designs or gallery.has_time_for(row["seconds"]):
             gallery.add(run, row, f"{name}: design {row['design_id']}")
-    words: dict[str, Any] = {
+    context: dict[str, Any] = {
         "title": "Runs compared" if sweep is None else "Sweep",
         "live": live,
-        "waiting": not champions,
+        "waiting": not winners,
     }
-    if not champions:
-        return _page(words, None)
-    goals, measured = aims[0], {name: None for entry in gallery.designs for name in entry["metrics"]}
-    wording = Wording(metric for _, run, *_ in champions[:_SHORTLIST] for metric in run.metrics(trust_code))
-    objectives = [name for each in aims for name in each.columns]
+    if not winners:
+        return _page(context, None)
+    goals, measured = all_goals[0], {name: None for entry in gallery.designs for name in entry["metrics"]}
+    wording = Wording(metric for _, run, *_ in winners[:_SHORTLIST] for metric in run.metrics(trust_code))
+    objectives = [name for each in all_goals for name in each.columns]
     names = list(dict.fromkeys([*objectives, *_in_order(measured, goals, wording)]))
-    words |= {"comparable": len(aims) == 1, "feasible": champions[0][3].tally.best_is_feasible}
-    words["notes"] = list(dict.fromkeys(gallery.notes))
-    if len(aims) > 1:
-        words["notes"].append("These runs have different objectives, so their fitnesses cannot be compared.")
-    words["headings"] = [wording.of(name).label for name in names[:5]]
-    words["champions"] = [
+    context |= {"comparable": len(all_goals) == 1, "feasible": winners[0][3].tally.best_is_feasible}
+    context["notes"] = list(dict.fromkeys(gallery.notes))
+    if len(all_goals) > 1:
+        context["notes"].append("These runs have different objectives, so their fitnesses cannot be compared.")
+    context["headings"] = [wording.of(name).label for name in names[:5]]
+    context["champions"] = [
         {
             "name": name,
             "designs": history.tally.designs,
             "values": [wording.in_words(key, row.get(key)) for key in names[:5]],
         }
-        for name, _, row, history in champions
+        for name, _, row, history in winners
     ]
     if sweep is not None:
         results = sweep.results()
-        words["cases"] = summary_of(results).to_pylist()
-        if (measure := words["cases"][0]["measure"]) == "fitness" and len(aims) == 1:
+        context["cases"] = summary_of(results).to_pylist()
+        if (measure := context["cases"][0]["measure"]) == "fitness" and len(all_goals) == 1:
             measure = wording.of(goals.columns[0]).label + (", negated" if goals.signs[0] < 0 else "")
-        words["measure"] = measure
-        for row in results.select(["case", words["cases"][0]["measure"]]).to_pylist():
+        context["measure"] = measure
+        for row in results.select(["case", context["cases"][0]["measure"]]).to_pylist():
             next(case for case in cases if case["name"] == row["case"]).setdefault("results", []).append(
                 [*row.values()][1]
             )
-    return _page(words, {"designs": gallery.designs, "cases": cases} | _vocabulary(names, goals, wording))
+    return _page(context, {"designs": gallery.designs, "cases": cases} | _labels(names, goals, wording))
 
 
 def _in_order(metrics: Mapping[str, Any], goals: Goals, wording: Wording) -> list[str]:
@@ -157,7 +157,7 @@ def _figure(wording: Wording, name: str, value: float, other: float | None, goal
     }
 
 
-def _vocabulary(names: list[str], goals: Goals, wording: Wording) -> dict[str, Any]:
+def _labels(names: list[str], goals: Goals, wording: Wording) -> dict[str, Any]:
     return {
         "metrics": [[name, wording.of(name).label, wording.of(name).unit] for name in names],
         "objectives": goals.columns,
@@ -165,11 +165,11 @@ def _vocabulary(names: list[str], goals: Goals, wording: Wording) -> dict[str, A
     }
 
 
-def _page(words: dict[str, Any], data: dict[str, Any] | None) -> str:
+def _page(context: dict[str, Any], data: dict[str, Any] | None) -> str:
     scripts = [] if data is None else [_plotly(), *map(_asset, _SCRIPTS)]
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     template = environment.from_string(_asset("page.html"))
-    return template.render(**words, style=_asset("page.css"), scripts=scripts, data=data and compressed(data))
+    return template.render(**context, style=_asset("page.css"), scripts=scripts, data=data and compressed(data))
 
 
 def _asset(name: str) -> str:

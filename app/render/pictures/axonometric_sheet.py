@@ -16,15 +16,15 @@ from townsmith.core.shapes import outline_segments
 from townsmith.core.style import Style
 from townsmith.render.drawing import Drawing, DrawnLayer
 from townsmith.render.pictures.axonometric import Camera, render
-from townsmith.render.pictures.lettering import INK, legend_handles, number, round_length, save
 from townsmith.render.pictures.plan_view import outline_path
+from townsmith.render.pictures.sheet_parts import INK, legend_handles, number_text, round_length, save
 from townsmith.render.wording import Figures
 
 _WIDTH, _HEIGHT, _DPI = 1900, 1000, 100
-_MODEL_WIDTH, _MODEL_HEIGHT = 1320, 840
+_VIEW_WIDTH, _VIEW_HEIGHT = 1320, 840
 
 
-def write_picture(drawing: Drawing, title: str, figures: Figures, path: Path) -> None:
+def write_axonometric(drawing: Drawing, title: str, figures: Figures, path: Path) -> None:
     """The first layer is the site: it sets what is in view."""
     shown = [layer for layer in drawing.layers if layer.legend is not None and len(layer.shapes)]
     areas = [layer for layer in shown if "Polygon" in layer.geometry_type]
@@ -33,7 +33,7 @@ def write_picture(drawing: Drawing, title: str, figures: Figures, path: Path) ->
     frame = Frame.along(site)
     extent = frame.shapes_out(frame.shapes_in(site).envelope.buffer(0.13 * np.sqrt(site.area) + 20, join_style="mitre"))
     ground = DrawnLayer("ground", Layer([extent]), Style({"ground": "#f7f7f5"}))
-    image, camera = render([ground, *areas], extent, _MODEL_WIDTH, _MODEL_HEIGHT, drawing.floor)
+    image, camera = render([ground, *areas], extent, _VIEW_WIDTH, _VIEW_HEIGHT, drawing.floor)
 
     figure = Figure(figsize=(_WIDTH / _DPI, _HEIGHT / _DPI), dpi=_DPI)
     figure.text(0.015, 0.975, title, size=19, weight="bold", va="top", color=INK, parse_math=False)
@@ -41,12 +41,12 @@ def write_picture(drawing: Drawing, title: str, figures: Figures, path: Path) ->
     shown_first = [name for name in wording.headlines_first(metrics) if metrics[name] is not None]
     own = [f"{wording.of(name).label}: {wording.in_words(name, metrics[name])}" for name in shown_first]
     figure.text(0.015, 0.935, "  ·  ".join(own[:6]), size=12.5, va="top", color=INK, parse_math=False)
-    model = figure.add_axes((10 / _WIDTH, 60 / _HEIGHT, _MODEL_WIDTH / _WIDTH, _MODEL_HEIGHT / _HEIGHT))
-    model.imshow(image, interpolation="none")
-    model.set(xlim=(0, _MODEL_WIDTH), ylim=(_MODEL_HEIGHT, 0))
-    model.set_axis_off()
-    _mark_points(model, camera, points, extent)
-    _compass_and_scale(model, camera, site, drawing.north)
+    view = figure.add_axes((10 / _WIDTH, 60 / _HEIGHT, _VIEW_WIDTH / _WIDTH, _VIEW_HEIGHT / _HEIGHT))
+    view.imshow(image, interpolation="none")
+    view.set(xlim=(0, _VIEW_WIDTH), ylim=(_VIEW_HEIGHT, 0))
+    view.set_axis_off()
+    _mark_points(view, camera, points, extent)
+    _compass_and_scale(view, camera, site, drawing.north)
     _legend(figure, [*areas[::-1], *points])
 
     lines = [layer.shapes for layer in areas[1:] if "top" not in layer.columns and len(layer.shapes) < 300][-1:]
@@ -67,7 +67,7 @@ def _mark_points(axes: Axes, camera: Camera, layers: Sequence[DrawnLayer], exten
 def _compass_and_scale(axes: Axes, camera: Camera, site: shapely.Geometry, north: float) -> None:
     """Both lie on the ground plane, so they are foreshortened as the model is."""
     metres = round_length(np.sqrt(site.area) / 6)
-    start = np.array([150.0, _MODEL_HEIGHT - 30.0])
+    start = np.array([150.0, _VIEW_HEIGHT - 30.0])
     step = camera.matrix[:2, :2] @ (np.sin(np.radians(north)), np.cos(np.radians(north))) * metres
     axes.annotate(
         "",
@@ -115,4 +115,4 @@ def _field_panel(axes: Axes, field: Field, site: shapely.Geometry, outlines: np.
         return
     bar = axes.figure.colorbar(mesh, cax=axes.inset_axes((0.15, -0.09, 0.7, 0.035)), orientation="horizontal")
     digits = next((digits for digits in range(2, 13) if f"{low:.{digits}g}" != f"{high:.{digits}g}"), 12)
-    bar.set_ticks([0, 1], labels=[number(end) if high - low > 100 else f"{end:.{digits}g}" for end in (low, high)])
+    bar.set_ticks([0, 1], labels=[number_text(end) if high - low > 100 else f"{end:.{digits}g}" for end in (low, high)])

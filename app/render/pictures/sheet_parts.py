@@ -23,7 +23,7 @@ def save(figure: Figure, path: Path) -> None:
             figure.savefig(path, metadata={"Date": None})
 
 
-def number(value: float | None) -> str:
+def number_text(value: float | None) -> str:
     return "" if value is None else f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 

@@ -17,13 +17,13 @@ from townsmith.files.gis.limits import MOST_SHAPES, MOST_VERTICES, require_count
 from townsmith.files.gis.tables import Columns, read_table
 from townsmith.files.text import decoded
 
-Read = tuple[Shapes, dict[str, Any], str | None]
+FileContents = tuple[Shapes, dict[str, Any], str | None]
 """Shapes, columns and CRS."""
 _DEGREES = [(x, y) for x in ("lon", "lng", "long", "longitude") for y in ("lat", "latitude")]
 _METRES = [("x", "y"), ("easting", "northing"), ("eastings", "northings"), ("geox", "geoy"), ("point_x", "point_y")]
 
 
-def read_geoparquet(label: str, path: Path) -> Read:
+def read_geoparquet(label: str, path: Path) -> FileContents:
     try:
         with pq.ParquetFile(path) as file:
             about = file.metadata
@@ -61,7 +61,7 @@ def is_cityjson(path: Path) -> bool:
     return b'"CityObjects"' in ends or b'"CityJSON"' in ends
 
 
-def read_cityjson(label: str, path: Path) -> Read:
+def read_cityjson(label: str, path: Path) -> FileContents:
     """Each building or part is the outline of its most detailed geometry, and as high as that is."""
     require_size(label, path.stat().st_size, "table")
     try:
@@ -102,7 +102,7 @@ def _outline(geometry: dict[str, Any], vertices: Floats) -> tuple[shapely.Geomet
     return shapely.union_all(seen), round(float(np.ptp(np.concatenate([own[0][:, 2] for own in rings]))), 3)
 
 
-def read_shape_table(label: str, path: Path, sheet: str | None) -> Read:
+def read_shape_table(label: str, path: Path, sheet: str | None) -> FileContents:
     table = read_table(label, path, sheet)
     require_count(label, len(next(iter(table.values()))), MOST_SHAPES, "rows")
     names = {re.sub(r"\s*[(\[].*", "", name.lower()): name for name in table}

@@ -8,25 +8,29 @@ import numpy as np
 import pyarrow as pa
 
 from townsmith.core.protocols import MetricValues
+from townsmith.files.atomic_writing import write_atomically
 from townsmith.files.sheets import write_csv
-from townsmith.files.writing import write_whole
 from townsmith.models.abilities import FormBasedCode
 from townsmith.render.drawing import drawing_of
-from townsmith.render.formats import Export, write_export
+from townsmith.render.formats import DesignExport, write_export
 from townsmith.render.wording import Figures
 
 
-def write_regulation(code: FormBasedCode, varied: Sequence[MetricValues], design: Export, folder: Path) -> pa.Table:
+def write_form_based_code(
+    code: FormBasedCode, varied: Sequence[MetricValues], design: DesignExport, folder: Path
+) -> pa.Table:
     """`varied` are the metrics of its variations. Returns their spread."""
     metrics, wording = design.figures.own.metrics, design.figures.wording
     figures = Figures.alone({name: metrics[name] for name in code.headlines}, map(wording.of, code.headlines))
-    plan = Export(drawing_of(code.plan, code.styles), design.crs, f"Regulating plan, {design.title}", figures)
+    regulating_plan = DesignExport(
+        drawing_of(code.plan, code.styles), design.crs, f"Regulating plan, {design.title}", figures
+    )
     for name in ("regulating-plan.png", "regulating-plan.svg", "code.gpkg"):
-        write_export(plan, folder / name)
+        write_export(regulating_plan, folder / name)
     spread = pa.Table.from_pylist([_spread(name, metrics, varied) for name in (varied or [{}])[0]])
     table = pa.table({name: pa.array(values, from_pandas=True) for name, values in code.table.items()})
     for name, rows in (("code.csv", table), ("robustness.csv", spread)):
-        write_whole(partial(write_csv, [rows]), folder / name)
+        write_atomically(partial(write_csv, [rows]), folder / name)
     return spread
 
 
