@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -49,7 +48,7 @@ def _fitness_alone(outcome: Outcome) -> dict[str, float | None]:
     return {"fitness": None if fitness is None else float(fitness)}
 
 
-def _column(values: list[Any]) -> pa.Array:
+def _column(values: list[object]) -> pa.Array:
     """Values that Arrow has no one type for are kept as text."""
     try:
         return pa.array([value.tolist() if isinstance(value, np.ndarray) else value for value in values])
@@ -57,5 +56,5 @@ def _column(values: list[Any]) -> pa.Array:
         return pa.array([value if value is None or _is_text(value) else repr(value) for value in values])
 
 
-def _is_text(value: Any) -> bool:
+def _is_text(value: object) -> bool:
     return isinstance(value, str) and storable(value) == value

@@ -4,12 +4,13 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from townsmith.api.ledger import Ledger
 from townsmith.api.run import Run
 from townsmith.api.sweep import Sweep
 from townsmith.core.errors import InputError
+from townsmith.core.exact_json import Json
 from townsmith.examples import write_example
 from townsmith.files.atomic_writing import write_atomically
 from townsmith.render.formats import check_target
@@ -32,7 +33,7 @@ class Check:
     """What was read."""
     assumptions: list[str]
     """What was repaired, defaulted or left out."""
-    settings: dict[str, Any]
+    settings: dict[str, Json]
     """The study's tables, with every default filled in."""
     estimate: str | None = None
     picture: Path | None = None
@@ -46,7 +47,7 @@ def example(name: str, folder: str | Path | None = None) -> Path:
 def check(
     study: str | Path,
     *,
-    overrides: Mapping[str, Any] | None = None,
+    overrides: Mapping[str, object] | None = None,
     picture: str | Path | None = None,
     timed: bool = False,
 ) -> Check:
@@ -77,7 +78,7 @@ def run(
     seed: int | None = None,
     workers: int | None = None,
     address: str | None = None,
-    overrides: Mapping[str, Any] | None = None,
+    overrides: Mapping[str, object] | None = None,
     resume: bool = False,
     progress: bool = False,
     on_event: "Callable[[Event], object] | None" = None,
@@ -105,7 +106,7 @@ def start(
     seed: int | None = None,
     workers: int | None = None,
     address: str | None = None,
-    overrides: Mapping[str, Any] | None = None,
+    overrides: Mapping[str, object] | None = None,
     resume: bool = False,
     on_event: "Callable[[Event], object] | None" = None,
 ) -> "LiveRun":
@@ -130,7 +131,7 @@ def resume(
     trust_code: bool = False,
     progress: bool = False,
     on_event: "Callable[[Event], object] | None" = None,
-    overrides: Mapping[str, Any] | None = None,
+    overrides: Mapping[str, object] | None = None,
 ) -> Run | Sweep:
     """Continue a `Run` or a `Sweep` exactly as if it had never stopped.
 
@@ -157,12 +158,12 @@ def sweep(
     study: str | Path,
     out: str | Path,
     *,
-    vary: Mapping[str, Any] | None = None,
+    vary: Mapping[str, object] | None = None,
     seeds: int | Sequence[int] | None = None,
     samples: int | None = None,
     workers: int | None = None,
     address: str | None = None,
-    overrides: Mapping[str, Any] | None = None,
+    overrides: Mapping[str, object] | None = None,
     progress: bool = False,
     on_event: "Callable[[Event], object] | None" = None,
 ) -> Sweep:
@@ -177,7 +178,11 @@ def sweep(
 
 
 def score(
-    study: str | Path, design: str | Path, to: str | Path | None = None, *, overrides: Mapping[str, Any] | None = None
+    study: str | Path,
+    design: str | Path,
+    to: str | Path | None = None,
+    *,
+    overrides: Mapping[str, object] | None = None,
 ) -> "Design":
     """Measure a scheme that was drawn elsewhere, on a study's site, with daylight on."""
     from townsmith.api.design import Design

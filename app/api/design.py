@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
+from townsmith.core.arrays import Column
 from townsmith.core.errors import InputError
 from townsmith.core.plan import GRAPH
 from townsmith.engine.designs import DevelopedDesign, form_based_code
@@ -52,7 +53,7 @@ class Design:
         return list(self._developed.evaluation.violations)
 
     @property
-    def layers(self) -> dict[str, dict[str, Any]]:
+    def layers(self) -> dict[str, dict[str, Column]]:
         """For each layer, a dict of columns, with the shapes under `geometry`."""
         shapes = {layer.name: {"geometry": layer.shapes, **layer.columns} for layer in self._export.drawing.layers}
         return shapes | dict(PlainLayers(self._developed.plan))

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import pyarrow as pa
 
@@ -24,6 +24,7 @@ from townsmith.core.tasks import TaskResult
 from townsmith.engine.calls import Arguments, CallDispatcher, CalledFunction, CallSettings
 from townsmith.engine.designs import developed
 from townsmith.engine.opening import open_study
+from townsmith.optimisers.population import Genome
 from townsmith.optimisers.search_space import GenomeConverter, SearchSpace
 from townsmith.store.record import Status
 from townsmith.store.stored_study import stored_study
@@ -33,7 +34,7 @@ from townsmith.study.prepared import PreparedStudy
 def problem(
     study: str | Path,
     *,
-    overrides: Mapping[str, Any] | None = None,
+    overrides: Mapping[str, object] | None = None,
     seed: int | None = None,
     workers: int | None = None,
     address: str | None = None,
@@ -93,7 +94,7 @@ class Problem:
         """`"max"` or `"min"`, for each column that the study wants improved. By default that is `fitness`."""
         return {name: objective.goal for name, objective in self._prepared.goals.objectives}
 
-    def evaluate(self, genomes: Iterable[Any]) -> pa.Table:
+    def evaluate(self, genomes: Iterable[Genome]) -> pa.Table:
         """A row for each genome, in order, with the columns that a run has. A design that fails harms no other.
 
         Designs are numbered from 0 across calls, and each has the seed that a run's design of that id would have.
@@ -117,7 +118,7 @@ class Problem:
         rows = results_table(outcomes, columns_of(outcomes, pipeline.metrics))
         return rows.append_column("genome", pa.array(texts, pa.string()))
 
-    def design(self, genome: Any, design_id: int = 0) -> Design:
+    def design(self, genome: Genome, design_id: int = 0) -> Design:
         """Develop a genome, to draw or export it. A row of `evaluate`, or of its ledger, will do as a dict."""
         is_row = isinstance(genome, Mapping) and {"design_id", "status"} <= genome.keys()
         if is_row:

@@ -40,7 +40,7 @@ def typology(
 
 
 def patch_metrics(
-    raster: Any, *, neighbours: int = 8, cell_size: float | None = None, nodata: float | None = None
+    raster: str | Path | np.ndarray, *, neighbours: int = 8, cell_size: float | None = None, nodata: float | None = None
 ) -> tuple[pa.Table, pa.Table]:
     """A row for each patch, and a row for each class, of a GeoTIFF or a 2D array. Lengths are in metres.
 
@@ -69,7 +69,7 @@ def patch_metrics(
     )
 
 
-def _from_array(raster: Any) -> Image:
+def _from_array(raster: np.ndarray) -> Image:
     values, valid = np.ma.getdata(raster), ~np.ma.getmaskarray(raster)
     if values.ndim != 2 or values.dtype.kind not in "biuf":
         raise InputError(

@@ -3,7 +3,7 @@
 import html
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
@@ -12,6 +12,7 @@ from townsmith.files.atomic_writing import write_atomically
 from townsmith.render.formats import TABLE_FORMATS, check_target
 from townsmith.store import selection
 from townsmith.store.archive import Archive
+from townsmith.store.evaluations import DesignRow
 from townsmith.store.record import RunRecord
 from townsmith.store.run_folder import RunFolder
 
@@ -77,7 +78,7 @@ class Run:
         return pa.concat_tables(tables, promote_options="default")
 
     @property
-    def best(self) -> dict[str, Any]:
+    def best(self) -> DesignRow:
         """The row of the fittest design. It is `infeasible` only if all are."""
         return selection.row_named(self._folder, "best")
 

@@ -14,7 +14,7 @@ from functools import partial
 from numbers import Integral, Real
 from pathlib import Path
 from queue import SimpleQueue
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import pyarrow as pa
 
@@ -30,6 +30,9 @@ from townsmith.store.abstract_store import without_password
 from townsmith.store.ledger.folder import LedgerFolder, LedgerRecord
 from townsmith.store.record import Status
 from townsmith.study.validation import validated
+
+_Item = TypeVar("_Item")
+_Value = TypeVar("_Value")
 
 _services_in_job = itertools.count()
 
@@ -121,7 +124,7 @@ class Service:
         if calls is not None:
             atexit.register(self._close_at_exit)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type["Service"], tuple[None]]:
         return Service, (None,)
 
     def __copy__(self) -> Self:
@@ -130,7 +133,7 @@ class Service:
     def __deepcopy__(self, _: object) -> Self:
         return self
 
-    def evaluate(self, function: Callable[[Any], Any], items: Iterable[Any]) -> pa.Table:
+    def evaluate(self, function: Callable[[_Item], object], items: Iterable[_Item]) -> pa.Table:
         """A row for each item, in order. An item that fails has the reason in its row, and harms no other.
 
         A number that the function returns is the `fitness`. A mapping gives a column for each key, and anything
@@ -138,7 +141,7 @@ class Service:
         """
         return table_of(self._results(CalledFunction(function), [((item,), {}) for item in items]))
 
-    def map(self, function: Callable[..., Any], *iterables: Iterable[Any]) -> list[Any]:
+    def map(self, function: Callable[..., _Value], *iterables: Iterable[object]) -> list[_Value]:
         """Like the built-in `map`, and so fit for DEAP: `toolbox.register("map", service.map)`.
 
         The first item to fail raises its own exception.
@@ -163,12 +166,12 @@ class Service:
 
         return eval_genomes
 
-    def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
+    def submit(self, function: Callable[..., _Value], /, *arguments: object, **keywords: object) -> Future[_Value]:
         """Start one call, and return its `concurrent.futures.Future` at once. With no workers it is made now.
 
         The call sees its arguments as they are at this moment. It can be cancelled until it is done.
         """
-        called, future = CalledFunction(function), Future[Any]()
+        called, future = CalledFunction(function), Future[_Value]()
         if (calls := self._dispatcher_for(called)) is None:
             started = Future[list[TaskResult]]()
             started.set_result(_call_in_process(called, [(arguments, keywords)]))
@@ -257,12 +260,12 @@ class Service:
         while (step := self._finished.get()) is not None:
             step()
 
-    def _resolve_and_forget(self, future: Future[Any], started: Future[list[TaskResult]]) -> None:
+    def _resolve_and_forget(self, future: Future[_Value], started: Future[list[TaskResult]]) -> None:
         _resolve(future, started)
         self._futures.discard(future)
 
 
-def _resolve(future: Future[Any], started: Future[list[TaskResult]]) -> None:
+def _resolve(future: Future[_Value], started: Future[list[TaskResult]]) -> None:
     if future.set_running_or_notify_cancel():
         try:
             (value,) = _values(started.result())
@@ -277,7 +280,7 @@ def _call_in_process(called: CalledFunction, calls: Sequence[Arguments]) -> list
     return [run_task(call, shared, place, (*each, None)) for place, each in enumerate(calls)]
 
 
-def _names(given: Any) -> Any:
+def _names(given: object) -> object:
     """One name may be given without a list."""
     if isinstance(given, str | Path):
         return [str(given)]
@@ -295,10 +298,10 @@ def _number_in(variable: str) -> int | None:
     return int(text) if text else None
 
 
-def _without_counters(config: Any) -> Any:
+def _without_counters(config: Any) -> object:
     """A copy of a neat-python config. Without what breeding changes, the workers need be sent it only once."""
 
-    def shallow(value: Any, **changes: Any) -> Any:
+    def shallow(value: object, **changes: object) -> object:
         clone = object.__new__(type(value))
         vars(clone).update(vars(value), **changes)
         return clone

@@ -72,8 +72,11 @@ def _unpacked(spec: JobSpec, key: str, scratch: Path) -> Path:
 
 def _study(spec: JobSpec, scratch: Path, publisher: ProgressPublisher) -> None:
     study, began = _unpacked(spec, "", scratch), time.monotonic()
-    options = {"workers": spec.workers, "address": "auto", "on_event": _Totals(publisher)}
-    print_run_summary(townsmith.run(study, spec.out, resume=True, progress=True, **options), began)  # type: ignore[arg-type]
+    totals = _Totals(publisher)
+    run = townsmith.run(
+        study, spec.out, workers=spec.workers, address="auto", resume=True, progress=True, on_event=totals
+    )
+    print_run_summary(run, began)
 
 
 def _sweep(spec: JobSpec, scratch: Path, publisher: ProgressPublisher) -> None:

@@ -1,6 +1,6 @@
 """The command line. Exit status: 0 done, 2 the user's input is wrong, 1 anything else."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -35,7 +35,7 @@ def main() -> None:
     command = typer.main.get_command(app)
     invoke = command.invoke
 
-    def explained(context: Any) -> Any:
+    def explained(context: typer.Context) -> object:
         with console.errors_explained():
             return invoke(context)
 

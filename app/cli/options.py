@@ -1,6 +1,6 @@
 """Arguments that several commands take."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -26,7 +26,7 @@ OtherStudyOption = Annotated[
 ]
 
 
-def parse_overrides(overrides: list[str] | None) -> dict[str, Any]:
+def parse_overrides(overrides: list[str] | None) -> dict[str, object]:
     from townsmith.study.loading import parse_override
 
     return dict(map(parse_override, overrides or []))

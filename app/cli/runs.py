@@ -6,7 +6,7 @@ import shlex
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -186,6 +186,6 @@ def report(
     print(f"Wrote {townsmith.report(*runs, to=to, watch=watch, trust_code=trust_code)}")
 
 
-def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def _flattened(table: dict[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:
     for key, value in table.items():
         yield from _flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else [(prefix + key, value)]

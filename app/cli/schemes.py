@@ -54,7 +54,6 @@ def code(
     rows = {row["metric"]: row for row in chosen.code(to, variations=variations).to_pylist()}
     print(f"Of {variations} other designs within the code, nine in ten have:")
     for row in map(rows.__getitem__, Wording(stored.metrics(trust_code)).headlines_first(rows)[:_MOST_SHOWN]):
-        print(
-            f"  {row['metric']:<18}{format_number(row['p5'])} to {format_number(row['p95'])}, against {format_number(row['design'])}"
-        )
+        low, high, own = (format_number(row[key]) for key in ("p5", "p95", "design"))
+        print(f"  {row['metric']:<18}{low} to {high}, against {own}")
     print(f"Wrote {to}")

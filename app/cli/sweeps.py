@@ -1,6 +1,6 @@
 """The command for sweeps."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -26,22 +26,28 @@ def sweep(
     overrides: OverridesOption = None,
 ) -> None:
     """Run a study over a grid or a sample of settings, times seeds, and compare the results."""
-    choices: dict[str, Any] = {"vary": dict(map(_varied, vary)) if vary else None, "seeds": seeds, "samples": samples}
-    print_sweep_summary(
-        townsmith.sweep(
-            study, out, **choices, workers=workers, address=address, overrides=parse_overrides(overrides), progress=True
-        )
+    done = townsmith.sweep(
+        study,
+        out,
+        vary=dict(map(_varied, vary)) if vary else None,
+        seeds=seeds,
+        samples=samples,
+        workers=workers,
+        address=address,
+        overrides=parse_overrides(overrides),
+        progress=True,
     )
+    print_sweep_summary(done)
 
 
-def _varied(text: str) -> tuple[str, Any]:
+def _varied(text: str) -> tuple[str, object]:
     from townsmith.study.loading import parse_override
 
     key, equals, values = text.partition("=")
     if not (equals and key.strip() and values.strip()):
         raise townsmith.InputError(f'--vary "{text}" is not KEY=VALUES. Write it like --vary model.parks=1,3,5.')
 
-    def value_of(part: str) -> Any:
+    def value_of(part: str) -> object:
         return parse_override(f"value={part}")[1]
 
     ends = [value_of(end) for end in values.split("..")]

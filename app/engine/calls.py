@@ -12,7 +12,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from hashlib import blake2b
 from pathlib import Path
-from typing import Any
 
 from townsmith.cluster.module_variables import with_variables
 from townsmith.cluster.opening import open_executor
@@ -32,7 +31,7 @@ from townsmith.store.ledger.rows import CallEntry, NotReplayable, RowCodec, Untr
 from townsmith.store.ledger.values import described
 from townsmith.store.record import Status
 
-Arguments = tuple[Sequence[Any], Mapping[str, Any]]
+Arguments = tuple[Sequence[object], Mapping[str, object]]
 """By place, and by name."""
 
 
@@ -40,8 +39,8 @@ Arguments = tuple[Sequence[Any], Mapping[str, Any]]
 class CalledFunction:
     """A function, with any arguments that follow each call's own and are sent once."""
 
-    function: Callable[..., Any]
-    constants: Sequence[Any] = ()
+    function: Callable[..., object]
+    constants: Sequence[object] = ()
     code: str | None = None
     """A digest that stands for both, if they never change."""
     title: str | None = None
@@ -49,7 +48,7 @@ class CalledFunction:
     first_id: int | None = None
     """Given if the calls are of designs. A ledger then keeps their ids, and their genomes whole as `arguments`."""
 
-    def shown(self, arguments: Sequence[Any], keywords: Mapping[str, Any]) -> str:
+    def shown(self, arguments: Sequence[object], keywords: Mapping[str, object]) -> str:
         """A call's arguments, for a ledger's reader."""
         given: list[object] = [*arguments, keywords] if keywords else list(arguments)
         return str(given[0]) if self.first_id is not None else described(given[0] if len(given) == 1 else given)
@@ -109,7 +108,7 @@ class CallDispatcher:
         self, called: CalledFunction, calls: Sequence[Arguments], may_change: bool = False
     ) -> Future[list[TaskResult]]:
         """The results, in order. `may_change` says that the caller does not wait, and may alter the arguments."""
-        results: list[Any] = [None] * len(calls)
+        results: dict[int, TaskResult] = {}
         code = _digest_of(called) if self._ledger is not None and calls else ""
         code = self._original_digests.get(code, code)
         seeds, entries = self._identify(called, code, calls)
@@ -140,7 +139,10 @@ class CallDispatcher:
 
         def on_end(error: BaseException | None) -> None:
             with suppress(InvalidStateError):
-                future.set_result(results) if error is None else future.set_exception(error)
+                if error is not None:
+                    future.set_exception(error)
+                elif not future.done():
+                    future.set_result([results[place] for place in range(len(calls))])
 
         batch = CallBatch(items, on_results, on_end)
         if items:
@@ -167,7 +169,7 @@ class CallDispatcher:
                 closing.callback(self._ledger.release, status, self._settings.report)
             self.sender.close()
 
-    def _shared(self, called: CalledFunction) -> Any:
+    def _shared(self, called: CalledFunction) -> Function | Pickled:
         if called.code is None:
             return Function(called.function, called.constants)
         if called.code not in self._pickled:
@@ -246,7 +248,7 @@ def _explaining_recursion(called: CalledFunction) -> Iterator[None]:
         raise InputError(message) from None
 
 
-def _what_decides_results(workplace: Workplace) -> Any:
+def _what_decides_results(workplace: Workplace) -> object:
     return dict(workplace.files), workplace.pip, workplace.initializer
 
 

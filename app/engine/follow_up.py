@@ -1,13 +1,12 @@
 """Runs what a model asks for once the search is over, and stores what it finds."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from threading import Event
-from typing import Any
 
 import pyarrow as pa
 
 from townsmith.core.errors import TownsmithError
-from townsmith.core.tasks import Executor, TaskOptions
+from townsmith.core.tasks import Executor, TaskFunction, TaskOptions
 from townsmith.engine.designs import DevelopedDesign
 from townsmith.engine.outputs import Outputs
 from townsmith.models.abilities import Findings, FollowsUp, PostRunContext
@@ -18,7 +17,7 @@ from townsmith.study.prepared import PreparedStudy
 def follow_up(prepared: PreparedStudy, model: FollowsUp, genome: str, executor: Executor, stop: Event) -> Findings:
     """Raises `KeyboardInterrupt` once `stop` is set."""
 
-    def run(function: Callable[[Any, Any], Any], shared: Any, items: Sequence[Any]) -> Iterator[tuple[int, Any]]:
+    def run(function: TaskFunction, shared: object, items: Sequence[object]) -> Iterator[tuple[int, object]]:
         executor.want(len(items))
         with executor.queue(function, shared, TaskOptions(prepared.study.timeout)) as queue:
             for result in executor.results(queue, items, stop):

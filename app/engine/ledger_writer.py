@@ -8,7 +8,6 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
 
@@ -204,9 +203,17 @@ class LedgerWriter:
                 self._counts["changes"] -= counts["changes"]
 
     def _write_record(self, counts: Counter[str], best: float | None, code: list[str]) -> None:
-        totals: dict[str, Any] = {name: counts[name] for name in ("computed", "replayed", "failures", "stored")}
-        seconds = round(time.monotonic() - self._began, 3)
-        self.folder.write_record(replace(self._record, **totals, seconds=seconds, best_fitness=best, code=code))
+        record = replace(
+            self._record,
+            computed=counts["computed"],
+            replayed=counts["replayed"],
+            failures=counts["failures"],
+            stored=counts["stored"],
+            seconds=round(time.monotonic() - self._began, 3),
+            best_fitness=best,
+            code=code,
+        )
+        self.folder.write_record(record)
 
     def _store(self, rows: Sequence[LedgerRow]) -> None:
         metrics, number = dict(self._metrics), self._number

@@ -5,7 +5,7 @@ import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 from townsmith.cluster.opening import check_workers, open_executor
 from townsmith.core.errors import InputError, TownsmithError
@@ -20,6 +20,7 @@ from townsmith.engine.progress import Progress
 from townsmith.engine.search import LONGEST_WAIT, Search
 from townsmith.engine.stored_run import StoredRun
 from townsmith.models.abilities import FollowsUp
+from townsmith.store.record import RecordChanges
 from townsmith.store.run_folder import RunFolder
 from townsmith.store.selection import row_of
 from townsmith.study.prepared import PreparedStudy
@@ -73,7 +74,9 @@ class LazyExecutor(ExitStack):
 class ReadyRun:
     """A run whose folder holds its study. It is the folder's writer until `execute` ends."""
 
-    def __init__(self, prepared: PreparedStudy, folder: RunFolder, limits: dict[str, Any], options: RunOptions) -> None:
+    def __init__(
+        self, prepared: PreparedStudy, folder: RunFolder, limits: dict[str, float], options: RunOptions
+    ) -> None:
         """The caller has the folder's lock. Raises `InputError` if what is stored cannot be carried on."""
         self._prepared, self._folder, self._limits, self._options = prepared, folder, limits, options
         self.run, self.callbacks = StoredRun(folder, prepared), options.callbacks()
@@ -99,7 +102,7 @@ class ReadyRun:
 
     def _run_to_end(self, search: Search) -> None:
         resume_command = self._options.resume_command(self._folder.store.location)
-        ending: dict[str, Any] = {"status": "failed"}
+        ending: RecordChanges = {"status": "failed"}
         try:
             search.announce()
             if not search.finished or isinstance(self._prepared.model, FollowsUp):
@@ -155,7 +158,7 @@ class ReadyRun:
             store_findings(findings, self._prepared, self._folder, self._options.outputs)
             search.update(findings=list(findings.lines))
 
-    def _write_best_as_workers_close(self, search: Search, ending: dict[str, Any]) -> None:
+    def _write_best_as_workers_close(self, search: Search, ending: RecordChanges) -> None:
         with ThreadPoolExecutor(1) as background:
             try:
                 written = background.submit(self._write_best, search, ending)
@@ -166,7 +169,7 @@ class ReadyRun:
             self._workers.close()
             written.result()
 
-    def _write_best(self, search: Search, ending: dict[str, Any]) -> None:
+    def _write_best(self, search: Search, ending: RecordChanges) -> None:
         prepared, row, best = self._prepared, row_of(self._folder, search.tally.best_design), None
         if (baseline := prepared.model.baseline) is not None and search.record.baseline is None:
             try:

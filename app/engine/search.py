@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from types import TracebackType
-from typing import Any, Self
+from typing import Self, Unpack
 
 import pyarrow as pa
 
@@ -21,6 +21,7 @@ from townsmith.optimisers.settings import ENDLESS
 from townsmith.store import selection
 from townsmith.store.archive import Archive
 from townsmith.store.evaluations import BULKY, Timing
+from townsmith.store.record import RecordChanges
 from townsmith.store.run_folder import RunFolder
 from townsmith.store.saving import Saver
 from townsmith.store.tally import Tally
@@ -72,16 +73,19 @@ class Search:
         if not self.finished:
             self._folder.upgrade()
         self.record = self._folder.record()
-        self.update(status="running", error=None, **({} if self.finished else {"stopped_by": None, "advice": None}))
+        if self.finished:
+            self.update(status="running", error=None)
+        else:
+            self.update(status="running", error=None, stopped_by=None, advice=None)
         done = self.tally.generations
         self._emit("started", f"Carrying on from generation {done:,}." if done else "Started.")
 
-    def update(self, **changes: Any) -> None:
+    def update(self, **changes: Unpack[RecordChanges]) -> None:
         """Change the run's record, and store it."""
         self._refresh(**changes)
         self._folder.write_record(self.record)
 
-    def end(self, **changes: Any) -> None:
+    def end(self, **changes: Unpack[RecordChanges]) -> None:
         """Store how the run ended, and say so."""
         try:
             self.update(**changes)
@@ -144,17 +148,18 @@ class Search:
             self._saver.save(self.record)
         return not schedule.queue.has_recalled
 
-    def conclude(self) -> dict[str, Any]:
+    def conclude(self) -> RecordChanges:
         """Store the front and the map, if it has them. Returns what the finished run's record should say."""
         archive, folder = self._archive, self._folder
-        ending: dict[str, Any] = {"status": "finished", "stopped_by": self._stopped_by}
+        ending: RecordChanges = {"status": "finished", "stopped_by": self._stopped_by}
         if archive.goals.several:
             folder.write_table("front.parquet", selection.front_rows(folder, archive))
             reference = None if archive.reference is None else (archive.reference * archive.goals.signs).tolist()
             ending |= {"front": len(archive.front), "hypervolume": archive.hypervolume(), "reference": reference}
         if archive.niches is not None:
             folder.write_table("elites.parquet", selection.elite_rows(folder, archive))
-            ending |= {"elites": len(archive.elites), "map_ranges": archive.niches.ranges}
+            ranges = {name: list(ends) for name, ends in archive.niches.ranges.items()}
+            ending |= {"elites": len(archive.elites), "map_ranges": ranges}
         return ending
 
     def _add(self, rows: pa.Table, timing: Timing, is_latest: bool) -> None:
@@ -182,7 +187,7 @@ class Search:
             needed = min(needed, self.tally.generations + left)
         return needed
 
-    def _refresh(self, **changes: Any) -> None:
+    def _refresh(self, **changes: Unpack[RecordChanges]) -> None:
         self.record = replace(self.record, **vars(self.tally), seconds=self.seconds, **changes)
 
     def _emit(self, kind: EventKind, message: str) -> None:

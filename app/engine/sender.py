@@ -4,11 +4,11 @@ import threading
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NamedTuple
 
 from townsmith.cluster.module_variables import with_variables
 from townsmith.cluster.pickling import Pickled, pickled
-from townsmith.core.evaluation import CallItem, call
+from townsmith.core.evaluation import CallItem, Function, call
 from townsmith.core.tasks import Executor, Submission, TaskOptions, TaskQueue, TaskResult
 
 _LONGEST_WAIT = 0.5
@@ -43,6 +43,15 @@ class _OpenQueue:
     batches: dict[int, CallBatch] = field(default_factory=dict)
 
 
+class _Arrival(NamedTuple):
+    """What has come for one batch since it was last looked at."""
+
+    batch: CallBatch
+    results: list[TaskResult]
+    error: Exception | None
+    has_ended: bool
+
+
 class LocalSender:
     """Without workers, a batch is run by the thread that sends it, so that timeouts and debuggers work."""
 
@@ -54,7 +63,7 @@ class LocalSender:
     def is_within_a_call(self) -> bool:
         return self._running == threading.get_ident()
 
-    def send(self, shared: Any, batch: CallBatch) -> None:
+    def send(self, shared: Function | Pickled, batch: CallBatch) -> None:
         with self._lock, self._executor.queue(call, shared, self._options) as queue:
             self._running = threading.get_ident()
             try:
@@ -84,12 +93,12 @@ class RemoteSender:
         self._thread = threading.Thread(target=self._receive, name="townsmith-service", daemon=True)
         self._thread.start()
 
-    def send(self, shared: Any, batch: CallBatch) -> None:
+    def send(self, shared: Function | Pickled, batch: CallBatch) -> None:
         """A `shared` value that comes pickled is taken never to change, and its queue stays open."""
         is_kept, first = isinstance(shared, Pickled), next(iter(batch.items.values()))
         # A queue sends the modules that its first item needs.
         sample = first if isinstance(first, Pickled) else pickled(first)
-        key = shared if is_kept else with_variables(shared, sample), sample.modules
+        key = shared if isinstance(shared, Pickled) else with_variables(shared, sample), sample.modules
         if key[0].has_generator and not is_kept:
             warnings.warn(_COPIED_GENERATOR, stacklevel=1)
         with self._lock:
@@ -120,9 +129,7 @@ class RemoteSender:
                 if has_ended:
                     batch.on_end(error)
 
-    def _arrivals_of(
-        self, key: tuple[Pickled, frozenset[str]]
-    ) -> list[tuple[CallBatch, list[TaskResult], Exception | None, bool]]:
+    def _arrivals_of(self, key: tuple[Pickled, frozenset[str]]) -> list[_Arrival]:
         opened, arrived = self._queues[key], dict[int, list[TaskResult]]()
         try:
             for result in opened.queue.take():
@@ -130,11 +137,11 @@ class RemoteSender:
         except Exception as error:
             awaited = list(filter(_is_awaited, opened.batches.values()))
             self._queues.pop(key).queue.close()
-            return [(batch, [], error, True) for batch in awaited]
-        arrivals: list[Any] = []
+            return [_Arrival(batch, [], error, True) for batch in awaited]
+        arrivals = []
         for number, results in arrived.items():
             batch = opened.batches[number]
-            arrivals.append((batch, results, None, not _is_awaited(batch)))
+            arrivals.append(_Arrival(batch, results, None, not _is_awaited(batch)))
             if not _is_awaited(batch):
                 del opened.batches[number]
         # Those that were cancelled give no news, and are dropped once nothing else is left.

@@ -4,13 +4,14 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from threading import Event
-from typing import Any
+from typing import Unpack
 
 from townsmith.core.tasks import Executor
 from townsmith.engine.events import Subscriber
 from townsmith.engine.failures import EverythingFailed
 from townsmith.engine.search import LONGEST_WAIT, Search
 from townsmith.optimisers.schedules import Schedule
+from townsmith.store.record import RecordChanges
 from townsmith.store.run_folder import RunFolder
 from townsmith.study.prepared import PreparedStudy
 
@@ -60,7 +61,7 @@ class SweptRun:
                 finally:
                     self.search.end(status="interrupted")
 
-    def _end(self, summary: str, **ending: Any) -> None:
+    def _end(self, summary: str, **ending: Unpack[RecordChanges]) -> None:
         self.has_ended = True
         with self._lock:
             self.search.end(**ending)

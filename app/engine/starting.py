@@ -5,7 +5,6 @@ import sys
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any
 
 from townsmith.core.errors import InputError
 from townsmith.core.resources import ONE_CORE
@@ -39,7 +38,7 @@ def refuse_if_in_use(store: Store, resume: bool) -> None:
 
 def ready_to_start(
     source: str | Path,
-    overrides: Mapping[str, Any] | None,
+    overrides: Mapping[str, object] | None,
     seed: int | None,
     store: Store,
     options: RunOptions,
@@ -69,7 +68,7 @@ def ready_to_start(
 
 
 def ready_to_resume(
-    folder: RunFolder, generations: int | None, options: RunOptions, trust_code: bool, overrides: Mapping[str, Any]
+    folder: RunFolder, generations: int | None, options: RunOptions, trust_code: bool, overrides: Mapping[str, object]
 ) -> ReadyRun:
     """`generations` replaces the run's limits, and `overrides` its timeout or resources."""
     location = folder.store.location
@@ -86,7 +85,8 @@ def ready_to_resume(
                 raise InputError(
                     f"{location}: has {done} generations, and --generations is the new total. Give more than {done}."
                 )
-            set_limits(folder, limits := {"generations": generations})
+            limits = {"generations": generations}
+            set_limits(folder, limits)
         if adjusted:
             store_adjustments(folder, adjusted)
         return ReadyRun(prepared, folder, limits, options).take_over(
@@ -94,11 +94,11 @@ def ready_to_resume(
         )
 
 
-def lay_out(study: StoredStudy, store: Store, begun_in_format: int | None = None) -> dict[str, Any]:
+def lay_out(study: StoredStudy, store: Store, begun_in_format: int | None = None) -> dict[str, float]:
     """Store a study, or see that it is the one stored. Returns the limits that it now has."""
     folder, limits = RunFolder(store), dict(study.limits)
     if not holds_a_run(store):
-        folder.begin(begun_in_format=begun_in_format, **study.record)
+        folder.begin(study.record, begun_in_format)
         folder.write_metrics(study.metrics)
         for name, data in study.files.items():
             store.write(name, data)

@@ -6,10 +6,10 @@ from contextlib import ExitStack
 from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from townsmith.core.errors import InputError, about
-from townsmith.core.exact_json import exact_json
+from townsmith.core.exact_json import Json, exact_json
 from townsmith.engine.events import Callbacks
 from townsmith.engine.interruption import Interrupted, stop_on_signals
 from townsmith.engine.lifecycle import LazyExecutor, RunOptions
@@ -37,7 +37,7 @@ class SweepRuns(NamedTuple):
 
 
 def start_sweep(
-    study: str | Path, store: Store, given: Mapping[str, Any], overrides: Mapping[str, Any], options: RunOptions
+    study: str | Path, store: Store, given: Mapping[str, object], overrides: Mapping[str, object], options: RunOptions
 ) -> SweepFolder:
     """A folder that holds this same sweep is carried on, with any further seeds and any new limits."""
     runs = runs_of(study, given, overrides)
@@ -45,11 +45,11 @@ def start_sweep(
     return resume_sweep(store, options, trust_code=False)
 
 
-def has_sweep(study: str | Path, overrides: Mapping[str, Any]) -> bool:
+def has_sweep(study: str | Path, overrides: Mapping[str, object]) -> bool:
     return "sweep" in _values_of(study, overrides)[0]
 
 
-def runs_of(study: str | Path, given: Mapping[str, Any], overrides: Mapping[str, Any]) -> SweepRuns:
+def runs_of(study: str | Path, given: Mapping[str, object], overrides: Mapping[str, object]) -> SweepRuns:
     """`given` replaces keys of its `[sweep]` table."""
     values, name = _values_of(study, overrides)
     with about(name):
@@ -62,14 +62,14 @@ def runs_of(study: str | Path, given: Mapping[str, Any], overrides: Mapping[str,
         return SweepRuns(cases_of(settings, abs(first), len(seeds)), seeds)
 
 
-def _values_of(study: str | Path, overrides: Mapping[str, Any]) -> tuple[dict[str, Any], str]:
+def _values_of(study: str | Path, overrides: Mapping[str, object]) -> tuple[dict[str, Json], str]:
     with study_file(study) as (path, name):
         text = read_text(path)
     with about(name):
         return study_values(text, overrides), name
 
 
-def open_case_of(study: str | Path, overrides: Mapping[str, Any], case: Case, seed: int) -> PreparedStudy:
+def open_case_of(study: str | Path, overrides: Mapping[str, object], case: Case, seed: int) -> PreparedStudy:
     with about(f'case "{case.name}"'):
         return open_study(study, {**overrides, **case.overrides}, seed)
 

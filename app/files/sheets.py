@@ -5,9 +5,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pyarrow as pa
+
+if TYPE_CHECKING:
+    from xlsxwriter import Workbook
+    from xlsxwriter.worksheet import Worksheet
 
 _MOST_ROWS = 1_048_575
 
@@ -23,13 +27,13 @@ def write_csv(tables: Iterable[pa.Table], path: Path) -> None:
                 writer.writerow([f"'{cell}" if guard else cell for cell, guard in zip(row, risky, strict=True)])
 
 
-def rows_in(table: pa.Table) -> Iterator[list[Any]]:
+def rows_in(table: pa.Table) -> Iterator[list[object]]:
     for row in zip(*(column.to_pylist() for column in table.columns), strict=True):
         yield [" ".join(map(str, cell)) if isinstance(cell, list) else cell for cell in row]
 
 
 @contextmanager
-def workbook(path: Path) -> Iterator[Any]:
+def workbook(path: Path) -> Iterator["Workbook"]:
     import xlsxwriter
     from xlsxwriter.exceptions import XlsxFileError
 
@@ -40,7 +44,7 @@ def workbook(path: Path) -> Iterator[Any]:
         raise OSError(str(error)) from error
 
 
-def add_sheet(book: Any, name: str, headings: Sequence[str], rows: Iterable[Iterable[Any]]) -> Any:
+def add_sheet(book: "Workbook", name: str, headings: Sequence[str], rows: Iterable[Iterable[object]]) -> "Worksheet":
     """Rows that a sheet has no room for go on further ones."""
     sheet, rows = book.add_worksheet(name), iter(rows)
     sheet.add_write_handler(str, lambda own, *cell: own.write_string(*cell))

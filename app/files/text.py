@@ -4,9 +4,9 @@ import codecs
 import re
 import tomllib
 from pathlib import Path
-from typing import Any
 
 from townsmith.core.errors import InputError
+from townsmith.core.exact_json import Json
 
 _WINDOWS_PATH = re.compile(r'"([^"\n\'=]*\\[^"\n\'=]*\.[A-Za-z]\w{1,7})"')
 """A file name with backslashes, in the double quotes that would make TOML read them as escapes."""
@@ -55,7 +55,7 @@ def decoded(data: bytes) -> str | None:
     return None
 
 
-def parse_toml(text: str) -> dict[str, Any]:
+def parse_toml(text: str) -> dict[str, Json]:
     text = _WINDOWS_PATH.sub(_with_forward_slashes, text)
     try:
         return tomllib.loads(_PASTED_SPACE.sub(lambda found: found[1] or " ", text))

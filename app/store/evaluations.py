@@ -13,10 +13,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from townsmith.core.exact_json import exact_json
+from townsmith.core.exact_json import Json, exact_json
 from townsmith.core.row_files import PACKING, is_packed, parquet_of
 from townsmith.store.stored_folder import StoredFolder
 
+DesignRow = dict[str, Any]
+"""One design's row. Its columns depend on the study's metrics, which the user's own code may give."""
 BULKY = ("genome", "error", "parents")
 _ENOUGH_BYTES, _MOST_BYTES = 8 * 2**20, 128 * 2**20
 _FEWEST_GENERATIONS, _MOST_GENERATIONS = 10, 2000
@@ -157,7 +159,7 @@ def _split(rows: pa.Table) -> Iterator[Generation]:
 
 
 def _timings(rows: pa.Table) -> list[Timing]:
-    stored: Any = json.loads((rows.schema.metadata or {}).get(b"timing", b"[]"))
+    stored: Json = json.loads((rows.schema.metadata or {}).get(b"timing", b"[]"))
     return [Timing(**each) for each in ([stored] if isinstance(stored, dict) else stored)]
 
 

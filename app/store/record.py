@@ -1,7 +1,9 @@
 """The one record of a run's state, which its folder holds as `run.json`."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Literal, TypedDict
+
+from townsmith.core.exact_json import Json
 
 Status = Literal["starting", "running", "interrupted", "stopped", "failed", "finished"]
 
@@ -27,10 +29,10 @@ class RunRecord:
     """What was read."""
     assumptions: list[str] = field(default_factory=list, repr=False)
     """What was repaired, defaulted or left out."""
-    objectives: dict[str, Any] | None = field(default=None, repr=False)
-    constraints: dict[str, Any] | None = field(default=None, repr=False)
+    objectives: dict[str, Json] | None = field(default=None, repr=False)
+    constraints: dict[str, Json] | None = field(default=None, repr=False)
     """Both as the study gives them."""
-    map: dict[str, Any] | None = field(default=None, repr=False)
+    map: dict[str, Json] | None = field(default=None, repr=False)
     """The `features` and `bins` of a search that keeps one."""
 
     status: Status = "starting"
@@ -62,7 +64,35 @@ class RunRecord:
     elites: int | None = field(default=None, repr=False)
     """The filled cells of the map."""
     map_ranges: dict[str, list[float]] | None = field(default=None, repr=False)
-    baseline: dict[str, Any] | None = field(default=None, repr=False)
+    baseline: dict[str, Json] | None = field(default=None, repr=False)
     """The `name` and `metrics` of the model's ordinary design."""
     findings: list[str] | None = field(default=None, repr=False)
     """What the model found after the search."""
+
+
+class RecordStart(TypedDict):
+    """The fields of a `RunRecord` that its study decides, and that it has from the start."""
+
+    name: str
+    study: str
+    facts: list[str]
+    assumptions: list[str]
+    objectives: dict[str, Json] | None
+    constraints: dict[str, Json] | None
+    map: dict[str, Json] | None
+
+
+class RecordChanges(TypedDict, total=False):
+    """The fields of a `RunRecord` that are set as a run goes on or ends, other than its totals."""
+
+    status: Status
+    error: str | None
+    advice: str | None
+    stopped_by: str | None
+    front: int
+    hypervolume: float
+    reference: list[float] | None
+    elites: int
+    map_ranges: dict[str, list[float]]
+    baseline: dict[str, Json]
+    findings: list[str]

@@ -1,12 +1,11 @@
 """Whether a study may carry on the run in a folder, and what of it then replaces what is stored."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import tomli_w
 
 from townsmith.core.errors import InputError
-from townsmith.core.exact_json import exact_json
+from townsmith.core.exact_json import Json, exact_json
 from townsmith.store.run_folder import RunFolder
 from townsmith.store.stored_study import (
     ADJUSTABLE,
@@ -59,7 +58,7 @@ def require_same_contents(folder: RunFolder, study: StoredStudy) -> None:
         )
 
 
-def differences(stored: Mapping[str, Any], new: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
+def differences(stored: Mapping[str, Json], new: Mapping[str, Json], prefix: str = "") -> Iterator[str]:
     """A phrase for each key."""
     for key in dict.fromkeys([*stored, *new]):
         before, now = stored.get(key), new.get(key)

@@ -7,20 +7,19 @@ from dataclasses import asdict, replace
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
 from pydantic import TypeAdapter, ValidationError
 
 from townsmith.core.errors import InputError
-from townsmith.core.exact_json import exact_json
+from townsmith.core.exact_json import Json, exact_json
 from townsmith.core.metrics import Metric
 from townsmith.core.protocols import Outcome
 from townsmith.core.results import outcome_of_row
 from townsmith.store.abstract_store import Store
 from townsmith.store.evaluations import Evaluations
 from townsmith.store.file_store import open_store
-from townsmith.store.record import RunRecord
+from townsmith.store.record import RecordStart, RunRecord
 from townsmith.store.stored_folder import StoredFolder
 
 FORMAT_VERSION = 3
@@ -100,28 +99,29 @@ class RunFolder(StoredFolder):
         record = self.record()
         return record.begun_in_format or record.format_version
 
-    def begin(self, **fields: Any) -> None:
+    def begin(self, start: RecordStart, begun_in_format: int | None = None) -> None:
         versions = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
-        self.write_record(RunRecord(format_version=FORMAT_VERSION, versions=versions, **fields))
+        self.write_record(
+            RunRecord(format_version=FORMAT_VERSION, begun_in_format=begun_in_format, versions=versions, **start)
+        )
 
     def upgrade(self) -> None:
         """Before anything is added to a run of an earlier format, which an earlier release could then misread."""
         if self.record().format_version < FORMAT_VERSION:
-            self.update(format_version=FORMAT_VERSION, begun_in_format=self.first_format())
-
-    def update(self, **changes: Any) -> None:
-        self.write_record(replace(self.record(), **changes))
+            self.write_record(
+                replace(self.record(), format_version=FORMAT_VERSION, begun_in_format=self.first_format())
+            )
 
     def write_record(self, record: RunRecord) -> None:
         stored = {key: value for key, value in vars(record).items() if value is not None or key.startswith("best_")}
         self._write_json("run.json", stored, indent=2)
 
-    def checkpoint(self, has_islands: bool) -> dict[str, Any] | None:
+    def checkpoint(self, has_islands: bool) -> dict[str, Json] | None:
         """None for one of another shape: the optimiser is then brought up to date by breeding from the start."""
         saved = self._json("checkpoint.json")
         return saved if saved and saved.get("format_version") in ((3,) if has_islands else (2, 3)) else None
 
-    def save_checkpoint(self, generation: int, optimiser: dict[str, Any]) -> None:
+    def save_checkpoint(self, generation: int, optimiser: dict[str, Json]) -> None:
         saved = {"format_version": FORMAT_VERSION, "generation": generation, "optimiser": optimiser}
         self._write_json("checkpoint.json", saved)
 
@@ -138,14 +138,14 @@ class RunFolder(StoredFolder):
             if not rows or name != _UNFINISHED:
                 self.store.remove(f"unfinished/{name}")
 
-    def _json(self, name: str) -> dict[str, Any] | None:
+    def _json(self, name: str) -> dict[str, Json] | None:
         data = self.store.read(name)
         try:
             return None if data is None else dict(json.loads(data))
         except (ValueError, TypeError) as error:
             raise self.damaged(name, error) from None
 
-    def _write_json(self, name: str, value: dict[str, Any], indent: int | None = None) -> None:
+    def _write_json(self, name: str, value: dict[str, Json], indent: int | None = None) -> None:
         self.store.write(name, exact_json(value, indent).encode() + b"\n")
 
 

@@ -1,7 +1,6 @@
 """Picks designs out of a stored run: its front, its map, unlike good ones, and a design's ancestors."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -11,7 +10,7 @@ from townsmith.core.errors import InputError
 from townsmith.core.goals import MODEL_FITNESS, VIOLATION, Goals, are_feasible, best_first, numbers_of
 from townsmith.core.results import numbers_among
 from townsmith.store.archive import Archive
-from townsmith.store.evaluations import BULKY
+from townsmith.store.evaluations import BULKY, DesignRow
 from townsmith.store.run_folder import RunFolder
 from townsmith.store.tally import Tally
 
@@ -135,7 +134,7 @@ def ancestry(folder: RunFolder, design_id: int) -> pa.Table:
     return rows_of(folder, ids[sorted(places, reverse=True)].tolist())
 
 
-def row_of(folder: RunFolder, design_id: int | None) -> dict[str, Any]:
+def row_of(folder: RunFolder, design_id: int | None) -> DesignRow:
     """One design's row. None is the best design of a run that has none yet."""
     if design_id is None:
         raise no_designs_error(folder)
@@ -147,7 +146,7 @@ def row_of(folder: RunFolder, design_id: int | None) -> dict[str, Any]:
     )
 
 
-def row_named(folder: RunFolder, design: int | str) -> dict[str, Any]:
+def row_named(folder: RunFolder, design: int | str) -> DesignRow:
     """The row of `best`, or of a design_id."""
     if design != "best" and not str(design).isdecimal():
         raise InputError(

@@ -10,12 +10,11 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import Any
 
 import tomli_w
 
 from townsmith.core.errors import InputError
-from townsmith.core.exact_json import canonical_json
+from townsmith.core.exact_json import Json, canonical_json
 from townsmith.core.metrics import Metric
 from townsmith.core.resources import Resources
 from townsmith.core.workplace import name_when_sent, read_files
@@ -26,6 +25,7 @@ from townsmith.files.sources import STORED_SITE
 from townsmith.models import MODELS
 from townsmith.optimisers.settings import ENDLESS, LIMITS
 from townsmith.store import trust
+from townsmith.store.record import RecordStart
 from townsmith.store.run_folder import RunFolder
 from townsmith.study.loading import load_study, optimiser_settings
 from townsmith.study.plugins import CODE_FOLDER
@@ -45,14 +45,14 @@ class StoredStudy:
     """`study.toml`, with every default filled in, comes last: once it is there, so is all that it names."""
     identity: str
     """The same for two studies that give the same results, however long each runs for and with what resources."""
-    deciding: dict[str, Any]
+    deciding: dict[str, Json]
     """What the identity is made from: the tables, with digests of the site under `site data` and of each code file."""
     former_identity: str
     """As releases that counted the timeout had it."""
-    limits: dict[str, Any]
+    limits: dict[str, float]
     """Of its search."""
     metrics: Sequence[Metric]
-    record: dict[str, Any]
+    record: RecordStart
     """The fields that its run's record starts with."""
 
 
@@ -68,21 +68,23 @@ def stored_study(prepared: PreparedStudy) -> StoredStudy:
     if _own_code_in(tables := tomllib.loads(text)) or study.plugins.references:
         trust.remember(_code_digest(tables, stored))
 
-    def identity(more: dict[str, Any]) -> str:
+    def identity(more: dict[str, Json]) -> str:
         parts = [deciding | more, list(study.objectives), site, _code_digest(deciding, files)]
         return hashlib.sha256(canonical_json(parts).encode()).hexdigest()[:16]
 
     deciding, timeout = deciding_tables(text), {"timeout": _plainest(repr(study.timeout))} if study.timeout else {}
     digests = {name: hashlib.sha256(source).hexdigest() for name, source in study.code.items()}
     features_and_bins = study.optimiser.features_and_bins
-    record: dict[str, Any] = {
-        "name": study.title,
-        "study": identity({}),
-        "facts": prepared.facts,
-        "assumptions": prepared.assumptions,
-    }
-    record |= {key: prepared.study.tables().get(key) for key in ("objectives", "constraints")}
-    record["map"] = features_and_bins and dict(zip(("features", "bins"), features_and_bins, strict=True))
+    given = prepared.study.tables()
+    record = RecordStart(
+        name=study.title,
+        study=identity({}),
+        facts=prepared.facts,
+        assumptions=prepared.assumptions,
+        objectives=given.get("objectives"),
+        constraints=given.get("constraints"),
+        map=dict(zip(("features", "bins"), features_and_bins, strict=True)) if features_and_bins else None,
+    )
     return StoredStudy(
         files=stored,
         identity=identity({}),
@@ -94,7 +96,7 @@ def stored_study(prepared: PreparedStudy) -> StoredStudy:
     )
 
 
-def deciding_tables(text: str) -> dict[str, Any]:
+def deciding_tables(text: str) -> dict[str, Json]:
     """Those of a stored study, less all that may change when its run is carried on."""
     tables = {key: table for key, table in tomllib.loads(text, parse_float=_plainest).items() if key not in ADJUSTABLE}
     tables["optimiser"] = _with_limits(tables["optimiser"], {})
@@ -109,7 +111,9 @@ def _plainest(text: str) -> float:
     return int(number) if (number := float(text)).is_integer() else number
 
 
-def open_stored_study(folder: RunFolder, trust_code: bool, overrides: Mapping[str, Any] | None = None) -> PreparedStudy:
+def open_stored_study(
+    folder: RunFolder, trust_code: bool, overrides: Mapping[str, object] | None = None
+) -> PreparedStudy:
     """The study is read from a private copy, so that what was checked for trust is what runs.
 
     `overrides` may replace its timeout and resources.
@@ -159,7 +163,7 @@ def _with_former_search(prepared: PreparedStudy, folder: RunFolder) -> PreparedS
     return replace(prepared, study=replace(study, optimiser=optimiser_settings(_with_limits(stored, endless) | given)))
 
 
-def _former_defaults(folder: RunFolder, kind: object, given: Container[str]) -> dict[str, Any]:
+def _former_defaults(folder: RunFolder, kind: object, given: Container[str]) -> dict[str, Json]:
     """The model's settings whose defaults have changed since the run began. Only our own models have any."""
     if not isinstance(kind, str) or kind not in MODELS:
         return {}
@@ -167,7 +171,7 @@ def _former_defaults(folder: RunFolder, kind: object, given: Container[str]) -> 
     return {key: value for key, value in former.items() if key not in given}
 
 
-def _with_settings(files: dict[str, bytes], settings: Mapping[str, Any]) -> dict[str, bytes]:
+def _with_settings(files: dict[str, bytes], settings: Mapping[str, Json]) -> dict[str, bytes]:
     tables = tomllib.loads(files["study.toml"].decode("utf-8-sig"))
     tables["model"] |= settings
     return files | {"study.toml": tomli_w.dumps(tables).encode()}
@@ -176,7 +180,7 @@ def _with_settings(files: dict[str, bytes], settings: Mapping[str, Any]) -> dict
 def study_from_files(
     files: dict[str, bytes],
     name: str,
-    overrides: Mapping[str, Any] | None = None,
+    overrides: Mapping[str, object] | None = None,
     before_loading: Callable[[str], None] | None = None,
 ) -> PreparedStudy:
     """From a stored study's files. It runs any code among them, unless `before_loading` raises."""
@@ -194,17 +198,17 @@ def write_files(files: dict[str, bytes], folder: Path) -> None:
             (folder / name).write_bytes(data)
 
 
-def set_limits(folder: RunFolder, limits: dict[str, Any]) -> None:
+def set_limits(folder: RunFolder, limits: dict[str, float]) -> None:
     tables = stored_tables(folder, folder.store.read("study.toml") or b"")
     tables["optimiser"] = _with_limits(tables["optimiser"], limits)
     folder.store.write("study.toml", tomli_w.dumps(tables).encode())
 
 
-def _with_limits(optimiser: dict[str, Any], limits: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in optimiser.items() if key not in LIMITS or key in limits} | limits
+def _with_limits(optimiser: dict[str, Json], limits: Mapping[str, float]) -> dict[str, Json]:
+    return {key: value for key, value in optimiser.items() if key not in LIMITS or key in limits} | dict(limits)
 
 
-def stored_tables(folder: RunFolder, text: bytes) -> dict[str, Any]:
+def stored_tables(folder: RunFolder, text: bytes) -> dict[str, Json]:
     try:
         tables = tomllib.loads(text.decode("utf-8-sig"))
     except ValueError as error:
@@ -214,7 +218,7 @@ def stored_tables(folder: RunFolder, text: bytes) -> dict[str, Any]:
     return tables
 
 
-def _own_code_in(tables: dict[str, Any]) -> list[str]:
+def _own_code_in(tables: dict[str, Json]) -> list[str]:
     """What is known to be the user's code before the model is loaded. Its settings may name more."""
     kind, named = str(tables["model"].get("kind")), tables.get("evaluator", [])
     own = [] if kind in MODELS else [kind]
@@ -225,7 +229,7 @@ def _own_code_in(tables: dict[str, Any]) -> list[str]:
     return own + [f"resources.{key} = {value}" for key, value in more.items() if key not in ("optimiser", "measures")]
 
 
-def _other_code_in(tables: dict[str, Any]) -> dict[str, Any]:
+def _other_code_in(tables: dict[str, Json]) -> dict[str, Json]:
     resources = tables["resources"] if isinstance(tables.get("resources"), dict) else {}
     found = {key: resources[key] for key in ("initializer", "pip", "files") if key in resources}
     if ":" in str(tables["optimiser"].get("kind")):
@@ -236,7 +240,7 @@ def _other_code_in(tables: dict[str, Any]) -> dict[str, Any]:
     return found
 
 
-def _code_digest(tables: dict[str, Any], files: dict[str, bytes]) -> str:
+def _code_digest(tables: dict[str, Json], files: dict[str, bytes]) -> str:
     settings = canonical_json([tables["model"], tables.get("evaluator"), *filter(None, [_other_code_in(tables)])])
     data_files = {"study.toml", STORED_SITE, *(f"inputs/{role}.tif" for role in STANDARD_LAYERS)}
     code = {name: data for name, data in files.items() if name not in data_files and "__pycache__" not in name}

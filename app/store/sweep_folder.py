@@ -3,13 +3,13 @@
 import json
 from collections.abc import Iterator
 from dataclasses import asdict
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from townsmith.core.errors import InputError
-from townsmith.core.exact_json import exact_json
+from townsmith.core.exact_json import Json, exact_json
 from townsmith.core.results import metrics_among
 from townsmith.store.abstract_store import Store
 from townsmith.store.archive import Archive
@@ -25,7 +25,7 @@ SWEEP_FILE, FORMAT_VERSION = "sweep.json", 1
 class SweepRecord(NamedTuple):
     """What a sweep is to run."""
 
-    cases: dict[str, dict[str, Any]]
+    cases: dict[str, dict[str, Json]]
     """The overrides of each case, by its name."""
     seeds: list[int]
 
@@ -84,23 +84,26 @@ class SweepFolder(StoredFolder):
         self.write_table("summary.parquet", summary_of(results))
 
 
-def _outcome(folder: RunFolder) -> tuple[dict[str, Any], Archive]:
+def _outcome(folder: RunFolder) -> tuple[dict[str, object], Archive]:
     """Designs past a limit on evaluations are not counted, so that searches are compared at exactly that number."""
     record, tally, best = folder.current_record(), Tally(), {}
     archive = Archive(record)
     for _, rows, _ in folder.evaluations.within_budget():
         tally.add(rows, archive)
         if tally.best_generation == tally.generations - 1:
-            row = rows.slice(rows["design_id"].to_pylist().index(tally.best_design), 1).to_pylist()[0]
-            best = {name: row[name] for name in metrics_among(row)}
+            best_row = rows.slice(rows["design_id"].to_pylist().index(tally.best_design), 1).to_pylist()[0]
+            best = {name: best_row[name] for name in metrics_among(best_row)}
     counts = {name: asdict(tally)[name] for name in ("generations", "designs", "failures", "best_design")}
-    row = {"run": "/".join(folder.store.location.partition("?")[0].split("/")[-2:]), "status": record.status}
+    row: dict[str, object] = {
+        "run": "/".join(folder.store.location.partition("?")[0].split("/")[-2:]),
+        "status": record.status,
+    }
     row |= {"feasible": tally.best_is_feasible, "fitness": tally.best_fitness, **counts, "seconds": record.seconds}
     row |= {"elites": len(archive.elites)} if archive.niches else {}
     return row | {name: value for name, value in best.items() if name not in (*row, "case", "seed")}, archive
 
 
-def _column(values: list[Any]) -> pa.Array:
+def _column(values: list[object]) -> pa.Array:
     kinds = {type(value) for value in values if value is not None}
     plain = kinds <= {int, float} or kinds in ({str}, {bool})
     return pa.array(values if plain else [None if value is None else setting_text(value) for value in values])

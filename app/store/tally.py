@@ -59,6 +59,10 @@ class Tally:
 
     def shares_of(self, limits: Mapping[str, float], seconds: float) -> dict[str, float]:
         """How near each limit is, where 1 has reached it."""
-        reached = {"generations": self.generations, "evaluations": self.designs, "stagnation": self.stagnant}
-        reached |= {"seconds": seconds if self.generations else 0}  # type: ignore[dict-item]
+        reached: dict[str, float] = {
+            "generations": self.generations,
+            "evaluations": self.designs,
+            "stagnation": self.stagnant,
+        }
+        reached |= {"seconds": seconds if self.generations else 0}
         return {name: reached[name] / limit for name, limit in limits.items()}

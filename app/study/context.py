@@ -11,6 +11,7 @@ import pyproj
 import shapely
 
 from townsmith.core.errors import InputError
+from townsmith.core.exact_json import Json
 from townsmith.core.images import Image
 from townsmith.core.settings import Settings
 from townsmith.files.gis.features import existing_file, read_features
@@ -34,7 +35,7 @@ class StudyFiles:
     """The site's."""
     wanted: Collection[str] = ()
 
-    def table(self, path: str) -> dict[str, Any]:
+    def table(self, path: str) -> dict[str, Json]:
         return parse_toml(read_text(existing_file(path, path, self.folder, (".toml",))))
 
     def image(self, path: str) -> Image:
@@ -60,5 +61,5 @@ class StudyFiles:
     def function(self, key: str, name: str) -> Callable[..., Any]:
         return (self.plugins or Plugins(self.folder)).load(key, name, "townsmith.forms")
 
-    def validated(self, schema: type[_Schema], table: Mapping[str, Any]) -> _Schema:
+    def validated(self, schema: type[_Schema], table: Mapping[str, Json]) -> _Schema:
         return validated(schema, table)

@@ -1,17 +1,16 @@
 """The genomes that a search starts from, as the study's own space has them."""
 
-from typing import Any
-
 import numpy as np
 
 from townsmith.core.cppn import Cppn, CppnSpace
 from townsmith.core.errors import InputError
 from townsmith.core.protocols import Space
 from townsmith.core.ranges import RangeSpace
+from townsmith.optimisers.population import Genome
 from townsmith.optimisers.settings import OptimiserSettings
 
 
-def decoded_founders(settings: OptimiserSettings, space: Space) -> list[Any]:
+def decoded_founders(settings: OptimiserSettings, space: Space) -> list[Genome]:
     """Raises `InputError` if they are of another shape."""
     try:
         return [_fitted(space.decode(text), space) for text in settings.founders or ()]
@@ -22,7 +21,7 @@ def decoded_founders(settings: OptimiserSettings, space: Space) -> list[Any]:
         ) from None
 
 
-def _fitted(genome: Any, space: Space) -> Any:
+def _fitted(genome: Genome, space: Space) -> Genome:
     if isinstance(space, RangeSpace) and space.bounds:
         return np.clip(genome, *space.ends)
     if isinstance(space, CppnSpace) and isinstance(genome, Cppn):

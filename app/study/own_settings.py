@@ -12,7 +12,7 @@ from townsmith.core.settings import Settings
 
 
 def settings_of(
-    key: str, name: str, factory: Callable[..., Any], given: Container[str]
+    key: str, name: str, factory: Callable[..., object], given: Container[str]
 ) -> tuple[type[Settings], list[str]]:
     """A schema with `kind` and the factory's parameters; and, left out of that, those that townsmith has `given`."""
     try:

@@ -3,13 +3,13 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from townsmith.core.errors import InputError, suggest
-from townsmith.core.exact_json import exact_json
+from townsmith.core.exact_json import Json, exact_json
 from townsmith.core.settings import Settings
 from townsmith.study.validation import validated
 
@@ -27,9 +27,9 @@ class SweepSettings(Settings):
     """How many, from the study's own; or which."""
     samples: int | None = Field(None, ge=1, le=MOST_RUNS)
     """Draw so many combinations, in place of the grid."""
-    vary: dict[str, Any] = Field(default_factory=dict)
+    vary: dict[str, Json] = Field(default_factory=dict)
     """For each key of the study, a list of values, or `{ min, max }` to sample from, with `log = true` if wanted."""
-    cases: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    cases: dict[str, dict[str, Json]] = Field(default_factory=dict)
     """For each name, the keys that it overrides."""
     control: str | None = None
     """The case that the others are tested against. By default the first."""
@@ -37,7 +37,7 @@ class SweepSettings(Settings):
 
 class Case(NamedTuple):
     name: str
-    overrides: dict[str, Any]
+    overrides: dict[str, Json]
 
 
 def seeds_of(settings: SweepSettings, first: int) -> list[int]:
@@ -56,12 +56,14 @@ def cases_of(settings: SweepSettings, seed: int, repeats: int) -> list[Case]:
         if key.partition(".")[0] in ("seed", "timeout", "resources"):
             raise InputError(f"{key} cannot be varied. " + ("Use sweep.seeds." if key == "seed" else "Set it for all."))
     choices = {key: _choices(key, values, settings.samples is not None) for key, values in varied.items()}
-    count = (settings.samples or math.prod(map(len, choices.values()))) * len(named) * repeats
+    # A range is refused unless it is sampled, so a grid has only lists.
+    grid = [values for values in choices.values() if isinstance(values, list)]
+    count = (settings.samples or math.prod(map(len, grid))) * len(named) * repeats
     if count > MOST_RUNS:
         raise InputError(
             f"The sweep has {count:,} runs, and the most is {MOST_RUNS:,}. Vary less, or set sweep.samples."
         )
-    rows = _sampled(choices, settings.samples, seed) if settings.samples else itertools.product(*choices.values())
+    rows = _sampled(choices, settings.samples, seed) if settings.samples else itertools.product(*grid)
     points = [dict(zip(choices, row, strict=True)) for row in rows] or [{}]
     cases = {_case_name(name, point): table | point for name, table in named.items() for point in points}
     if settings.control is not None and settings.control not in cases:
@@ -71,7 +73,7 @@ def cases_of(settings: SweepSettings, seed: int, repeats: int) -> list[Case]:
     return [Case(*case) for case in sorted(cases.items(), key=lambda case: case[0] != settings.control)]
 
 
-def setting_text(value: Any) -> str:
+def setting_text(value: object) -> str:
     return value if isinstance(value, str) else exact_json(value)
 
 
@@ -80,7 +82,7 @@ def _case_name(name: str, point: Mapping[str, object]) -> str:
     return ", ".join([name, *settings] if name else settings) or "the study"
 
 
-def _dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def _dotted(table: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:
     for key, value in table.items():
         if isinstance(value, dict) and value and not value.keys() & {"min", "max", "path"}:
             yield from _dotted(value, f"{prefix}{key}.")
@@ -88,7 +90,7 @@ def _dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, A
             yield prefix + key, value
 
 
-def _choices(key: str, values: Any, sampling: bool) -> Any:
+def _choices(key: str, values: object, sampling: bool) -> list[object] | ValueRange:
     if isinstance(values, list | tuple | range) and len(values):
         return list(values)
     if not isinstance(values, dict):
@@ -101,7 +103,7 @@ def _choices(key: str, values: Any, sampling: bool) -> Any:
     return span
 
 
-def _sampled(choices: Mapping[str, Any], count: int, seed: int) -> Iterator[tuple[Any, ...]]:
+def _sampled(choices: Mapping[str, list[object] | ValueRange], count: int, seed: int) -> Iterator[tuple[object, ...]]:
     """A Latin hypercube, so that each key's values are spread evenly."""
     rng = np.random.default_rng(seed)
     columns = [
@@ -111,7 +113,7 @@ def _sampled(choices: Mapping[str, Any], count: int, seed: int) -> Iterator[tupl
     return zip(*columns, strict=True)
 
 
-def _at(options: Any, share: float) -> Any:
+def _at(options: list[object] | ValueRange, share: float) -> object:
     if isinstance(options, list):
         return options[int(share * len(options))]
     whole = isinstance(options.min, int) and isinstance(options.max, int)

@@ -1,9 +1,10 @@
 """Checks a table against its schema, and says what is wrong in the user's terms."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any, TypeVar, get_args, get_origin
+from collections.abc import Iterator
+from typing import TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
 
 from townsmith.core.errors import InputError, suggest
 from townsmith.models import MODELS
@@ -27,7 +28,7 @@ def validated(schema: type[_Schema], values: object, table: str = "") -> _Schema
         raise InputError("\n".join(_explain(problem, schema, table) for problem in unknown or problems)) from None
 
 
-def _explain(problem: Mapping[str, Any], schema: type[BaseModel], table: str) -> str:
+def _explain(problem: ErrorDetails, schema: type[BaseModel], table: str) -> str:
     key = ".".join(str(part) for part in (table, *problem["loc"]) if part != "")
     kind, value = problem["type"], problem["input"]
     if kind == "extra_forbidden":
@@ -41,14 +42,15 @@ def _explain(problem: Mapping[str, Any], schema: type[BaseModel], table: str) ->
     if kind in ("float_parsing", "int_parsing"):
         return f"{key} is {value!r:.80}, but it should be a plain number, such as 400_000, with no units or commas."
     if kind == "string_type":
-        return f"{key} is {value!r:.80}, but it should be text in quotes{_TEXT_EXAMPLES.get(problem['loc'][-1], '')}."
+        example = _TEXT_EXAMPLES.get(str(problem["loc"][-1]), "")
+        return f"{key} is {value!r:.80}, but it should be text in quotes{example}."
     if kind == "list_type":
         return f'{key} is {value!r:.80}, but it should be a list in brackets, such as ["{value!s:.80}"].'
     wanted = problem["msg"].partition(" should ")[2]
     return f"{key} is {value!r:.80}, but it should {wanted}." if wanted else f"{key}: {problem['msg']}."
 
 
-def _keys_at(schema: type[BaseModel], location: tuple[Any, ...]) -> list[str]:
+def _keys_at(schema: type[BaseModel], location: tuple[int | str, ...]) -> list[str]:
     """The location also holds places in lists, and the user's own names in tables."""
     named = False
     for name in location:
@@ -60,7 +62,7 @@ def _keys_at(schema: type[BaseModel], location: tuple[Any, ...]) -> list[str]:
     return list(schema.model_fields)
 
 
-def _schemas_in(annotation: Any) -> Iterator[type[BaseModel]]:
+def _schemas_in(annotation: object) -> Iterator[type[BaseModel]]:
     if get_origin(annotation) is None and isinstance(annotation, type) and issubclass(annotation, BaseModel):
         yield annotation
     for argument in get_args(annotation):

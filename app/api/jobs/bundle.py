@@ -5,10 +5,10 @@ import json
 import zipfile
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 from townsmith.core.errors import InputError
-from townsmith.core.exact_json import exact_json
+from townsmith.core.exact_json import Json, exact_json
 
 SPEC_FILE = ".townsmith-job.json"
 MOST_BYTES = 99 * 2**20
@@ -29,7 +29,7 @@ class JobSpec:
     """These two are a script's."""
     studies: dict[str, dict[str, str]] = field(default_factory=dict)
     """For each stored study, the bundle's name for each of its files. A sweep's are by `case/seed`."""
-    cases: dict[str, dict[str, Any]] = field(default_factory=dict)
+    cases: dict[str, dict[str, Json]] = field(default_factory=dict)
     seeds: list[int] = field(default_factory=list)
 
     @classmethod

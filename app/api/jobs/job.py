@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
 from townsmith.api.commands import open_run
 from townsmith.api.jobs.fetching import copy_folder, kind_of, require_empty_or_copy
 from townsmith.api.jobs.transfer import receive
+from townsmith.api.ledger import Ledger
+from townsmith.api.run import Run
+from townsmith.api.sweep import Sweep
 from townsmith.cluster.inside_job import JobProgress
 from townsmith.cluster.job_server import JobRecord, JobServer
 from townsmith.core.errors import InputError
@@ -59,7 +61,7 @@ class Job:
         """What it has done is kept. Submitting it again carries on."""
         self._server.stop(self.id)
 
-    def fetch(self, to: str | Path) -> Any:
+    def fetch(self, to: str | Path) -> Run | Sweep | Ledger:
         """Copy its folder, finished or not, to a new one or over an earlier copy, and return it as `open_run` does."""
         require_empty_or_copy(target := open_store(to))
         with TemporaryDirectory() as scratch:

@@ -5,7 +5,6 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
 from townsmith.api.jobs.bundle import JobBundle, JobSpec
 from townsmith.api.jobs.job import Job, submitted_job
@@ -30,7 +29,7 @@ def submit(
     out: str | None = None,
     seed: int | None = None,
     workers: int | None = None,
-    overrides: Mapping[str, Any] | None = None,
+    overrides: Mapping[str, object] | None = None,
     arguments: Sequence[str] = (),
     files: Iterable[str | Path] = (),
 ) -> Job:
@@ -79,14 +78,14 @@ def submit(
     return submitted_job(server, job_id, sorted(bundle.files) if spec.kind == "script" else [])
 
 
-def _study(study: str | Path, overrides: Mapping[str, Any]) -> tuple[JobBundle, list[str]]:
+def _study(study: str | Path, overrides: Mapping[str, object]) -> tuple[JobBundle, list[str]]:
     prepared = open_study(study, overrides)
     bundle, stored = JobBundle(JobSpec("study", _slug(prepared.study.title))), stored_study(prepared)
     bundle.add_study("", stored.files)
     return bundle, [stored.identity, stored.former_identity]
 
 
-def _sweep(study: str | Path, overrides: Mapping[str, Any]) -> tuple[JobBundle, list[str]]:
+def _sweep(study: str | Path, overrides: Mapping[str, object]) -> tuple[JobBundle, list[str]]:
     cases, seeds = runs_of(study, {}, overrides)
     bundle, identities = JobBundle(JobSpec("sweep", "", cases=dict(cases), seeds=seeds)), []
     for number, case in enumerate(cases):
@@ -120,5 +119,5 @@ def _slug(title: str) -> str:
     return re.sub(r"\W+", "-", title).strip("-") or "run"
 
 
-def _digest(value: Any) -> str:
+def _digest(value: object) -> str:
     return hashlib.sha256(canonical_json(value).encode()).hexdigest()

@@ -5,16 +5,17 @@ import shutil
 import warnings
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
-from typing import Any
 
 import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
+from townsmith.core.arrays import Column
 from townsmith.core.errors import InputError, suggest
+from townsmith.core.exact_json import Json
 from townsmith.files.gis.limits import MOST_SHAPES, MOST_VERTICES, opened_archive, require_count, require_size
 from townsmith.files.sources import Source
 from townsmith.files.text import decoded
@@ -40,7 +41,7 @@ _SHAPE_OF_ROLE = dict.fromkeys(("roads", "streets", "network"), "Line") | dict.f
 )
 
 
-def read_layer(label: str, role: str, source: Source, path: Path) -> tuple[Any, dict[str, Any], str | None]:
+def read_layer(label: str, role: str, source: Source, path: Path) -> tuple[Column, dict[str, Column], str | None]:
     """Its shapes as WKB, its columns and its CRS. A drawing's entities are all one layer."""
     with _readable_copy(label, role, source, path) as copy, _offline(), warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -84,8 +85,10 @@ def confuses_gdal(path: Path) -> bool:
     return any(mark in str(path.absolute()) for mark in "!?#;")
 
 
-def _read(label: str, path: Path, layer: str, where: str | None) -> Any:
-    options: dict[str, Any] = {"layer": layer, "datetime_as_string": True}
+def _read(
+    label: str, path: Path, layer: str, where: str | None
+) -> tuple[dict[str, Json], Column | None, Column, list[Column]]:
+    options: dict[str, object] = {"layer": layer, "datetime_as_string": True}
     if path.suffix.lower() == ".shp" and _is_unmarked_utf8(path):
         options["encoding"] = "UTF-8"
     if where is None:
@@ -100,7 +103,7 @@ def _read(label: str, path: Path, layer: str, where: str | None) -> Any:
         raise bad_where_error(label, where, pyogrio.read_info(path, layer=layer)["fields"]) from None
 
 
-def bad_where_error(label: str, where: str, columns: Any) -> InputError:
+def bad_where_error(label: str, where: str, columns: Iterable[str]) -> InputError:
     return InputError(
         f'{label}: where = "{where}" is not a condition on this layer. Text goes in single quotes, '
         f"and the columns are: {', '.join(columns)}."

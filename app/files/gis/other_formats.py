@@ -3,21 +3,20 @@
 import json
 import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import shapely
 
-from townsmith.core.arrays import Floats, Shapes
+from townsmith.core.arrays import Column, Floats, Shapes
 from townsmith.core.errors import InputError
-from townsmith.core.exact_json import exact_json
+from townsmith.core.exact_json import Json, exact_json
 from townsmith.files.gis.limits import MOST_SHAPES, MOST_VERTICES, require_count, require_size
 from townsmith.files.gis.tables import Columns, read_table
 from townsmith.files.text import decoded
 
-FileContents = tuple[Shapes, dict[str, Any], str | None]
+FileContents = tuple[Shapes, dict[str, Column], str | None]
 """Shapes, columns and CRS."""
 _DEGREES = [(x, y) for x in ("lon", "lng", "long", "longitude") for y in ("lat", "latitude")]
 _METRES = [("x", "y"), ("easting", "northing"), ("eastings", "northings"), ("geox", "geoy"), ("point_x", "point_y")]
@@ -92,7 +91,7 @@ def read_cityjson(label: str, path: Path) -> FileContents:
     return np.array(shapes, object), columns, system and f"EPSG:{system[1]}"
 
 
-def _outline(geometry: dict[str, Any], vertices: Floats) -> tuple[shapely.Geometry, float]:
+def _outline(geometry: dict[str, Json], vertices: Floats) -> tuple[shapely.Geometry, float]:
     surfaces = geometry["boundaries"]
     while isinstance(surfaces[0][0][0], list):
         surfaces = [surface for shell in surfaces for surface in shell]

@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyproj
@@ -112,7 +111,7 @@ class RasterLayer:
         )
 
     @contextmanager
-    def _opened(self) -> Iterator[Any]:
+    def _opened(self) -> Iterator[rasterio.DatasetReader]:
         """Only these two drivers, because others can make GDAL open further files and addresses."""
         try:
             with self._path.open("rb") as file:
@@ -127,7 +126,7 @@ class RasterLayer:
                 f"{self.label} cannot be read as a GeoTIFF or an ASCII grid. Save it again as one of those."
             ) from None
 
-    def _world_file(self) -> Any:
+    def _world_file(self) -> tuple[float, float, float, float, float, float] | None:
         for path in map(self._path.with_suffix, (".tfw", ".TFW", ".tifw", ".wld")):
             if path.is_file():
                 try:

@@ -9,7 +9,6 @@ import re
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyproj
@@ -82,7 +81,7 @@ def _geotiff(given: str, data: bytes) -> Image:
         return Image(values, colours, valid, _pixel_size(file), names)
 
 
-def _pixel_size(file: Any) -> tuple[float, float] | None:
+def _pixel_size(file: rasterio.DatasetReader) -> tuple[float, float] | None:
     if file.transform.is_identity:
         return None
     crs = pyproj.CRS(file.crs.to_wkt()) if file.crs else None

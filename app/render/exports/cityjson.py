@@ -2,12 +2,12 @@
 
 import json
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyproj
 import shapely
 
+from townsmith.core.exact_json import Json
 from townsmith.render.drawing import Drawing
 
 _SCALE = 0.001
@@ -16,7 +16,7 @@ _SCALE = 0.001
 def write_cityjson(drawing: Drawing, title: str, crs: str | None, path: Path) -> None:
     corner = np.floor(shapely.total_bounds(drawing.layers[0].shapes)[:2])
     vertices: dict[tuple[int, int, int], int] = {}
-    objects: dict[str, Any] = {}
+    objects: dict[str, Json] = {}
 
     def ring_at(ring: np.ndarray, level: float) -> list[int]:
         return [vertices.setdefault((x, y, round(level / _SCALE)), len(vertices)) for x, y in ring.tolist()]

@@ -1,7 +1,7 @@
 """A run's log as a spreadsheet: each generation, the best design of each, and every design."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pyarrow.compute as pc
 
@@ -10,6 +10,10 @@ from townsmith.files.sheets import add_sheet, rows_in, workbook
 from townsmith.store.evaluations import BULKY
 from townsmith.store.run_folder import RunFolder
 from townsmith.store.tally import Tally
+
+if TYPE_CHECKING:
+    from xlsxwriter import Workbook
+    from xlsxwriter.worksheet import Worksheet
 
 _HEADINGS = ("generation", "designs", "failed", "best so far", "best", "mean", "worst", "best design")
 
@@ -40,7 +44,7 @@ def write_run_workbook(folder: RunFolder, path: Path) -> None:
         add_sheet(book, "Evaluations", headings, (row for table in tables for row in rows_in(table)))
 
 
-def _add_chart(book: Any, sheet: Any, count: int) -> None:
+def _add_chart(book: "Workbook", sheet: "Worksheet", count: int) -> None:
     chart = book.add_chart({"type": "line"})
     for column in (3, 5):
         cells = {"categories": [sheet.name, 1, 0, count, 0], "values": [sheet.name, 1, column, count, column]}

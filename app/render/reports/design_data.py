@@ -1,13 +1,15 @@
 """A design's layers as the page draws them: plain lists, in metres from the middle of the site."""
 
 import base64
-from typing import Any
 
 import numpy as np
 import shapely
 from matplotlib.colors import to_hex
+from numpy.typing import ArrayLike
 
+from townsmith.core.arrays import Shapes
 from townsmith.core.cppn import ACTIVATIONS
+from townsmith.core.exact_json import Json
 from townsmith.core.layers import Chart, Field, Raster
 from townsmith.render.drawing import Drawing, DrawnLayer
 
@@ -16,7 +18,7 @@ _MOST_SHAPES = 60_000
 _NOT_SCORES = ("unit", "parcel", "storey", "area", "normal_x", "normal_y")
 
 
-def design_data(drawing: Drawing) -> dict[str, Any]:
+def design_data(drawing: Drawing) -> dict[str, Json]:
     site = drawing.layers[0]
     low, high = np.reshape(shapely.total_bounds(site.shapes), (2, 2))
     origin, margin = np.append((low + high) / 2, drawing.floor), 0.14 * np.sqrt(np.prod(high - low)) + 15
@@ -43,14 +45,14 @@ def design_data(drawing: Drawing) -> dict[str, Any]:
     }
 
 
-def rounded(values: Any, digits: int = 5) -> list[float | None]:
+def rounded(values: ArrayLike, digits: int = 5) -> list[float | None]:
     """To so many significant figures, with None for what is not a number."""
     return [
         float(f"{value:.{digits}g}") if np.isfinite(value) else None for value in np.asarray(values, float).tolist()
     ]
 
 
-def _layer(layer: DrawnLayer, origin: np.ndarray, view: tuple[float, ...]) -> dict[str, Any]:
+def _layer(layer: DrawnLayer, origin: np.ndarray, view: tuple[float, ...]) -> dict[str, Json]:
     """Each shape is its legend entry, its rings or its one line and, for a prism, its base, top and roof triangles."""
     parts, row = shapely.get_parts(shapely.force_2d(layer.shapes), return_index=True)
     near = np.flatnonzero(shapely.intersects(shapely.box(*view), parts))[:_MOST_SHAPES]
@@ -66,7 +68,7 @@ def _layer(layer: DrawnLayer, origin: np.ndarray, view: tuple[float, ...]) -> di
         if layer.legend
         else {}
     )
-    shapes: list[list[Any]] = [[entries[layer.legend[at]] if layer.legend else 0, []] for at in row]
+    shapes: list[list[Json]] = [[entries[layer.legend[at]] if layer.legend else 0, []] for at in row]
     for shape, points in zip(owner, _flat(lines, origin), strict=True):
         shapes[shape][1].append(points)
     if solid := is_area and "top" in layer.columns:
@@ -82,7 +84,7 @@ def _layer(layer: DrawnLayer, origin: np.ndarray, view: tuple[float, ...]) -> di
     }
 
 
-def _flat(shapes: Any, origin: np.ndarray) -> list[list[float]]:
+def _flat(shapes: Shapes, origin: np.ndarray) -> list[list[float]]:
     points = (shapely.get_coordinates(shapes) - origin[:2]).round(2).ravel().tolist()
     ends = (2 * np.cumsum(shapely.get_num_coordinates(shapes))).tolist()
     return [points[start:end] for start, end in zip([0, *ends], ends, strict=False)]
@@ -92,7 +94,7 @@ def _has_scores(units: DrawnLayer | None) -> bool:
     return units is not None and units.geometry_type == "Point Z" and 0 < len(units.shapes) <= 3 * _MOST_SHAPES
 
 
-def _units(units: DrawnLayer, facades: DrawnLayer | None, origin: np.ndarray) -> dict[str, Any]:
+def _units(units: DrawnLayer, facades: DrawnLayer | None, origin: np.ndarray) -> dict[str, Json]:
     """A score that only facades have is that of each dwelling's best one."""
     scores = {
         name: values for name, values in units.columns.items() if name not in _NOT_SCORES and values.dtype.kind == "f"
@@ -106,7 +108,7 @@ def _units(units: DrawnLayer, facades: DrawnLayer | None, origin: np.ndarray) ->
     return {"places": places.T.tolist(), "scores": {name: _shades(values) for name, values in known.items()}}
 
 
-def _shades(values: np.ndarray) -> dict[str, Any]:
+def _shades(values: np.ndarray) -> dict[str, Json]:
     """A byte each, with 255 for none."""
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
     return {
@@ -120,20 +122,20 @@ def _bytes(values: np.ndarray) -> str:
     return base64.b64encode(values.astype(np.uint8).tobytes()).decode()
 
 
-def _field(field: Field, origin: np.ndarray) -> dict[str, Any]:
+def _field(field: Field, origin: np.ndarray) -> dict[str, Json]:
     step = max(len(field.values) // _FIELD_CELLS, 1)
     x, y, values = (each[::step, ::step] for each in (field.x - origin[0], field.y - origin[1], field.values))
     corners = [[float(x[at]), float(y[at])] for at in ((0, 0), (0, -1), (-1, 0))]
     return {"name": field.name, "by_rank": field.by_rank, "shape": values.shape, "corners": corners, **_shades(values)}
 
 
-def _chart(chart: Chart) -> dict[str, Any]:
+def _chart(chart: Chart) -> dict[str, Json]:
     shown = np.unique(np.linspace(0, len(chart.x) - 1, 500).astype(int))
     curves = {name: rounded(np.asarray(values)[shown]) for name, values in chart.curves.items()}
     return {"title": chart.title, "label": chart.x_label, "x": rounded(np.asarray(chart.x)[shown], 7), "curves": curves}
 
 
-def _map(raster: Raster, palette: dict[int, tuple[str, str]]) -> dict[str, Any]:
+def _map(raster: Raster, palette: dict[int, tuple[str, str]]) -> dict[str, Json]:
     bands = np.unique(np.linspace(0, len(raster.bands) - 1, _MOST_BANDS).round().astype(int))
     step = -(-max(raster.values.shape[1:]) // _MOST_CELLS)
     values = raster.values[bands, ::step, ::step][:, :: -1 if raster.grid.transform[4] > 0 else 1]

@@ -5,14 +5,14 @@ import gzip
 import math
 import shlex
 import time
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Literal, TypedDict
 
 from townsmith.core.errors import InputError
 from townsmith.core.exact_json import exact_json
 from townsmith.core.layers import Field
 from townsmith.core.results import metrics_among
-from townsmith.engine.designs import DevelopedDesign
+from townsmith.engine.designs import DevelopedDesign, Row
 from townsmith.engine.stored_run import StoredRun
 from townsmith.render.drawing import drawing_of
 from townsmith.render.reports.design_data import design_data
@@ -20,9 +20,22 @@ from townsmith.render.reports.design_data import design_data
 _MOST_BYTES = 7_000_000
 
 
+class GalleryEntry(TypedDict):
+    """One design, as the page's scripts read it."""
+
+    id: int | Literal["baseline"]
+    title: str
+    command: str | None
+    """The shell command that exports it, if it has shapes."""
+    drawing: str | None
+    """Its `design_data`, compressed, if it could be drawn."""
+    metrics: dict[str, float | None]
+    unmet: list[str]
+
+
 class Gallery:
     def __init__(self, seconds: float, trust_code: bool) -> None:
-        self.designs: list[dict[str, Any]] = []
+        self.designs: list[GalleryEntry] = []
         self.notes: list[str] = []
         self.first_fields: Sequence[Field] = ()
         """Those that shaped the first design."""
@@ -35,14 +48,18 @@ class Gallery:
     def has_time_for(self, seconds: float) -> bool:
         return time.monotonic() + seconds < self._deadline and self._room > 0
 
-    def add(self, run: StoredRun, row: Mapping[str, Any], title: str, design: DevelopedDesign | None = None) -> None:
+    def add(self, run: StoredRun, row: Row, title: str, design: DevelopedDesign | None = None) -> None:
         """A design that cannot be drawn still has its figures."""
         key = row.get("design_id", "baseline")
-        entry = {"id": key, "title": title, "command": export_command(run, key), "drawing": None}
-        entry["metrics"] = {
-            name: row[name] for name in ("fitness", *metrics_among(row)) if not isinstance(row[name], str)
-        }
-        entry["unmet"] = (row.get("error") or "").splitlines()
+        names = [name for name in ("fitness", *metrics_among(row)) if not isinstance(row[name], str)]
+        entry = GalleryEntry(
+            id=key,
+            title=title,
+            command=export_command(run, key),
+            drawing=None,
+            metrics={name: row[name] for name in names},
+            unmet=(row.get("error") or "").splitlines(),
+        )
         self.designs.append(entry)
         try:
             if design is None and not run.prepared(self._trust_code).can_draw:
@@ -70,12 +87,12 @@ def export_command(run: StoredRun, design: object) -> str:
     return f"townsmith export {location} --design {design} --to design-{design}.gpkg"
 
 
-def compressed(value: Any) -> str:
+def compressed(value: object) -> str:
     """As base64, which no name in it can break out of."""
     return base64.b64encode(gzip.compress(exact_json(_finite(value)).encode(), 5, mtime=0)).decode()
 
 
-def _finite(value: Any) -> Any:
+def _finite(value: object) -> object:
     """JSON has no NaN or infinity."""
     if isinstance(value, dict):
         return {key: _finite(each) for key, each in value.items()}

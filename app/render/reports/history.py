@@ -2,12 +2,13 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
+from dataclasses import dataclass
 from itertools import islice
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from townsmith.core.exact_json import Json
 from townsmith.core.goals import are_feasible, numbers_of, standings
 from townsmith.core.results import numbers_among
 from townsmith.render.reports.design_data import rounded
@@ -21,16 +22,26 @@ from townsmith.store.tally import Tally
 _SAMPLE, _MOST_POINTS, _MOST_KEPT, _MOST_SPECIES, _MOST_REASONS = 4000, 400, 1500, 11, 8
 
 
+@dataclass
+class _NodeTotals:
+    designs: int = 0
+    seconds: float = 0
+    busy: float = 0
+    """The part of `seconds` in which the run had its workers to itself."""
+    available: float = 0
+    """Worker-seconds that the run had to itself."""
+
+
 class History:
     def __init__(self, folder: RunFolder, capped: bool = False) -> None:
         """`capped` leaves out designs past the limit on evaluations, as a sweep does."""
         self.folder, self.record, self.tally = folder, folder.current_record(), Tally()
         self.archive, self.diagnosis = Archive(self.record), Diagnosis()
-        self.curve: dict[str, list[Any]] = defaultdict(list)
+        self.curve: dict[str, list[float]] = defaultdict(list)
         self.typical: dict[str, float] = {}
         """The median of each metric in the first generation."""
         self._species: list[Counter[int]] = []
-        self._nodes: dict[str, Any] = defaultdict(Counter)
+        self._nodes: dict[str, _NodeTotals] = defaultdict(_NodeTotals)
         self._reasons: Counter[tuple[str, str]] = Counter()
         self._sample: list[pa.Table] = []
         self._wall = self._counted = 0.0
@@ -50,9 +61,12 @@ class History:
         totals = rows.group_by("node", use_threads=False).aggregate([("seconds", "sum"), ("seconds", "count")])
         for row in totals.to_pylist():
             own, seconds = self._nodes[row["node"]], row["seconds_sum"]
-            own.update(designs=row["seconds_count"], seconds=seconds, busy=seconds if timing.workers else 0)
+            own.designs += row["seconds_count"]
+            own.seconds += seconds
+            if timing.workers:
+                own.busy += seconds
         for node, workers in timing.workers.items():
-            self._nodes[node].update(available=workers * timing.seconds)
+            self._nodes[node].available += workers * timing.seconds
         self._wall, self._counted = self._wall + timing.seconds, self._counted + len(rows)
         if not are_feasible(rows).all():
             for row in rows.select(["status", "error"]).to_pylist():
@@ -83,7 +97,7 @@ class History:
     def curves(self) -> dict[str, list[float | None]]:
         return {name: rounded(values, 8) for name, values in self.curve.items()}
 
-    def search(self, shown: Iterable[int]) -> dict[str, Any]:
+    def search(self, shown: Iterable[int]) -> dict[str, Json]:
         """With a sample of the designs, and then the front, the map's elites and those that are shown."""
         archive = self.archive
         front = _thinned(archive.front.tolist()) if archive.goals.several else []
@@ -110,15 +124,15 @@ class History:
     @property
     def idle_share(self) -> float | None:
         """Of its workers' time. None if it shared them with other runs."""
-        timed = [own for own in self._nodes.values() if own["available"]]
-        return max(1 - sum(own["busy"] for own in timed) / sum(own["available"] for own in timed), 0) if timed else None
+        timed = [own for own in self._nodes.values() if own.available]
+        return max(1 - sum(own.busy for own in timed) / sum(own.available for own in timed), 0) if timed else None
 
-    def cluster(self) -> dict[str, Any]:
+    def cluster(self) -> dict[str, Json]:
         nodes = [
             {
                 "name": name,
-                "designs": own["designs"],
-                "busy": min(own["busy"] / own["available"], 1) if own["available"] else None,
+                "designs": own.designs,
+                "busy": min(own.busy / own.available, 1) if own.available else None,
             }
             for name, own in sorted(self._nodes.items())
         ]
@@ -129,7 +143,7 @@ class History:
         return {
             "nodes": nodes,
             "reasons": reasons,
-            "each": sum(own["seconds"] for own in self._nodes.values()) / max(self.tally.designs, 1),
+            "each": sum(own.seconds for own in self._nodes.values()) / max(self.tally.designs, 1),
         }
 
 

@@ -3,14 +3,14 @@
 from collections import Counter
 from functools import cache
 from importlib.resources import files
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jinja2
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from townsmith.core.arrays import Floats
+from townsmith.core.arrays import Floats, Ints
 from townsmith.core.running import reason_in
 from townsmith.engine.progress import duration
 from townsmith.store.ledger.folder import LedgerFolder, LedgerRecord, metrics_in
@@ -42,7 +42,7 @@ def ledger_report(folder: LedgerFolder, record: LedgerRecord, live: bool = False
     )
     errors = failed["error"].to_pylist()
     examples = {reason_in(error): error for error in reversed(errors)}
-    context: dict[str, Any] = {
+    context: dict[str, object] = {
         "title": record.name or "Ledger",
         "record": record,
         "took": duration(record.seconds),
@@ -74,7 +74,7 @@ def _has_failed(rows: pa.Table) -> pa.ChunkedArray:
     return pc.is_in(rows["status"], pa.array(["failed", "timeout"]))
 
 
-def _totals(rows: pa.Table, by: str) -> list[dict[str, Any]]:
+def _totals(rows: pa.Table, by: str) -> list[dict[str, object]]:
     failed = _has_failed(rows).cast(pa.int64())
     table = pa.table({"name": rows[by], "seconds": rows["seconds"], "failed": failed})
     totals = table.group_by("name", use_threads=False).aggregate(
@@ -95,20 +95,19 @@ def _plots(rows: pa.Table) -> list[SvgPlot]:
     )
     title = f"Fitness of each call, and the best so far ({'lower' if lower else 'higher'} is better)"
     plots = [_plot(title, "Call", np.column_stack([calls, fitness]), line)]
-    pairs = [own[:2] for own in _sample(rows["objectives"]).to_pylist() if own and len(own) > 1]
+    pairs = [own[:2] for own in rows["objectives"].take(_sample(len(rows))).to_pylist() if own and len(own) > 1]
     if len(finite := np.array([pair for pair in pairs if np.isfinite(pair).all()])) > 1:
         plots.append(_plot("The second objective against the first", "First objective", finite, finite[:0]))
     return plots
 
 
-def _sample(values: Any) -> Any:
-    """Of an array's rows or a column's values. A regular stride would fall in step with the generations."""
-    places = np.sort(np.random.default_rng(0).permutation(len(values))[:_MOST_POINTS])
-    return values[places] if isinstance(values, np.ndarray) else values.take(places)
+def _sample(count: int) -> Ints:
+    """The places of the points to draw. A regular stride would fall in step with the generations."""
+    return np.sort(np.random.default_rng(0).permutation(count)[:_MOST_POINTS])
 
 
 def _plot(title: str, x_label: str, points: Floats, line: Floats) -> SvgPlot:
-    shown = _sample(points)
+    shown = points[_sample(len(points))]
     xs, ys = _ticks(points[:, 0].min(), points[:, 0].max()), _ticks(*_range_without_outliers(shown[:, 1], line[-1:, 1]))
 
     def placed(pairs: Floats) -> list[tuple[float, float]]:

@@ -1,13 +1,13 @@
 """Puts a report together: its words on the server's side, so that they show without scripts, and its data packed."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from importlib.resources import files
-from typing import Any
 
 import jinja2
 
+from townsmith.core.exact_json import Json
 from townsmith.core.goals import Goals
 from townsmith.core.results import metrics_among
 from townsmith.engine.designs import DevelopedDesign
@@ -36,7 +36,7 @@ def run_report(
     """`seconds` is the time for designs other than the best and the baseline. `record` replaces the stored one."""
     history = History(run.folder)
     record, tally = record or history.record, history.tally
-    context: dict[str, Any] = {"title": record.name, "record": record, "tally": tally, "live": live}
+    context: dict[str, object] = {"title": record.name, "record": record, "tally": tally, "live": live}
     if tally.best_design is None:
         return _page(context | {"waiting": True}, None)
     row, gallery, baseline = row_of(run.folder, tally.best_design), Gallery(seconds, trust_code), record.baseline
@@ -79,7 +79,7 @@ def comparison(
     runs: Mapping[str, Sequence[StoredRun]], sweep: SweepFolder | None, seconds: float, trust_code: bool, live: bool
 ) -> str:
     """`runs` are by case. The best design of each case is shown."""
-    cases, winners = list[dict[str, Any]](), []
+    cases, winners = list[dict[str, Json]](), []
     for name, own in runs.items():
         histories = [History(run.folder, capped=sweep is not None) for run in own]
         scored = [(run, each) for run, each in zip(own, histories, strict=True) if each.tally.best_design is not None]
@@ -97,7 +97,7 @@ def comparison(
     for name, run, row, _ in winners[:_SHORTLIST]:
         if not gallery.designs or gallery.has_time_for(row["seconds"]):
             gallery.add(run, row, f"{name}: design {row['design_id']}")
-    context: dict[str, Any] = {
+    context: dict[str, Json] = {
         "title": "Runs compared" if sweep is None else "Sweep",
         "live": live,
         "waiting": not winners,
@@ -134,7 +134,7 @@ def comparison(
     return _page(context, {"designs": gallery.designs, "cases": cases} | _labels(names, goals, wording))
 
 
-def _in_order(metrics: Mapping[str, Any], goals: Goals, wording: Wording) -> list[str]:
+def _in_order(metrics: Iterable[str], goals: Goals, wording: Wording) -> list[str]:
     """The objectives come first. Where `fitness` only repeats one, it is left out."""
     return list(
         dict.fromkeys([*goals.columns, *(name for name in wording.headlines_first(metrics) if name != "fitness")])
@@ -157,7 +157,7 @@ def _figure(wording: Wording, name: str, value: float, other: float | None, goal
     }
 
 
-def _labels(names: list[str], goals: Goals, wording: Wording) -> dict[str, Any]:
+def _labels(names: list[str], goals: Goals, wording: Wording) -> dict[str, Json]:
     return {
         "metrics": [[name, wording.of(name).label, wording.of(name).unit] for name in names],
         "objectives": goals.columns,
@@ -165,7 +165,7 @@ def _labels(names: list[str], goals: Goals, wording: Wording) -> dict[str, Any]:
     }
 
 
-def _page(context: dict[str, Any], data: dict[str, Any] | None) -> str:
+def _page(context: Mapping[str, object], data: dict[str, Json] | None) -> str:
     scripts = [] if data is None else [_plotly(), *map(_asset, _SCRIPTS)]
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     template = environment.from_string(_asset("page.html"))

@@ -18,7 +18,7 @@ from functools import cache, lru_cache, partial
 from hashlib import blake2b
 from importlib import metadata
 from itertools import pairwise
-from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
+from types import CellType, CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,15 +46,15 @@ class Digester:
     """Use one for values that do not change meanwhile: it reads each class and module once."""
 
     def __init__(self) -> None:
-        self._known: dict[int, tuple[Any, bytes]] = {}
+        self._known: dict[int, tuple[object, bytes]] = {}
         self._depths: dict[int, int] = {}
         """Of the values that are being read."""
         self._sources: dict[str, bytes] = {}
 
-    def digest(self, value: Any) -> str:
+    def digest(self, value: object) -> str:
         return blake2b(self._encoded(value), digest_size=16).hexdigest()
 
-    def of_call(self, arguments: Iterable[Any], keywords: Mapping[str, Any]) -> str:
+    def of_call(self, arguments: Iterable[object], keywords: Mapping[str, object]) -> str:
         """Of one call's arguments."""
         named = b"=" + self._encoded(dict(keywords)) if keywords else b""
         return blake2b(b"".join(map(self._encoded, arguments)) + named, digest_size=16).hexdigest()
@@ -79,7 +79,7 @@ class Digester:
         self._known[id(value)] = value, encoded
         return encoded
 
-    def _parts(self, value: Any) -> tuple[str, Iterable[Any]]:
+    def _parts(self, value: Any) -> tuple[str, Iterable[object]]:
         kind = type(value)
         if kind in (list, tuple):
             return kind.__name__, value
@@ -117,7 +117,7 @@ class Digester:
             return "wrapper", [kind, value.__wrapped__, getattr(value, "targetoptions", None)]
         return self._reduced(value)
 
-    def _reduced(self, value: Any) -> tuple[str, Iterable[Any]]:
+    def _reduced(self, value: object) -> tuple[str, Iterable[object]]:
         kind = type(value)
         try:
             reduce = copyreg.dispatch_table.get(kind)
@@ -129,12 +129,12 @@ class Digester:
             return "named", [kind, reduced, self._source_of(getattr(value, "__module__", None) or "builtins")]
         return "object", [list(part) if isinstance(part, Iterator) else part for part in reduced]
 
-    def _class_parts(self, kind: type) -> list[Any]:
+    def _class_parts(self, kind: type) -> list[object]:
         if is_deap_class(kind):
             return [*vars(kind)["reduce_args"], deap_attributes(kind)]
         if type(kind).__name__ == "MetaEphemeral":
             return [vars(kind)[name] for name in ("name", "func", "ret")]
-        parts = [kind.__module__, kind.__qualname__, self._source_of(kind.__module__)]
+        parts: list[object] = [kind.__module__, kind.__qualname__, self._source_of(kind.__module__)]
         if is_library(kind.__module__):
             return parts
         members = {
@@ -145,7 +145,7 @@ class Digester:
         }
         return [*parts, kind.__bases__, members]
 
-    def _function_parts(self, function: FunctionType) -> list[Any]:
+    def _function_parts(self, function: FunctionType) -> list[object]:
         module, code = function.__globals__.get("__name__") or "__main__", function.__code__
         closure = [_contents(cell) for cell in function.__closure__ or ()]
         parts = [self._source_of(module), closure, function.__defaults__, function.__kwdefaults__]
@@ -163,7 +163,7 @@ class Digester:
         imported = [*map(_users_module, names.imports), *relative]
         return [code, *parts, vars(function), used, imported, list(map(self._source_of, names.imports))]
 
-    def _attributes_of(self, module: ModuleType, names: "_Names", depth: int = 3) -> list[Any]:
+    def _attributes_of(self, module: ModuleType, names: "_Names", depth: int = 3) -> list[object]:
         """Those that some code may read: data that the module loaded, or that the script has set."""
         found = {name: value for name, value in _variables_of(module).items() if name in names.attributes}
         for name, value in found.items():
@@ -176,7 +176,7 @@ class Digester:
         package = module.partition(".")[0]
         if package not in self._sources:
             if package == "__main__" or package in sys.stdlib_module_names:
-                described: Any = None
+                described: bytes | str | None = None
             elif code := imported_sources([package]):
                 described = _digest_of_files(package, code)
             else:
@@ -196,14 +196,14 @@ def _shortened(encoded: bytes) -> bytes:
     return encoded if len(encoded) <= _SHORT else b"#" + blake2b(encoded, digest_size=20).digest()
 
 
-def _contents(cell: Any) -> Any:
+def _contents(cell: CellType) -> object:
     try:
         return cell.cell_contents
     except ValueError:
         return None
 
 
-def _variables_of(module: ModuleType) -> dict[str, Any]:
+def _variables_of(module: ModuleType) -> dict[str, object]:
     """A library's are taken to follow from its version."""
     if module.__name__ == "deap.creator":
         return {name: value for name, value in vars(module).items() if is_deap_class(value)}
@@ -220,7 +220,7 @@ def _users_module(name: str) -> ModuleType | None:
     return None if is_library(name) else sys.modules.get(name)
 
 
-def _found_by_text(variables: dict[str, Any], values: Iterable[Any]) -> dict[str, Any]:
+def _found_by_text(variables: dict[str, object], values: Iterable[Any]) -> dict[str, object]:
     """A module's own functions and classes, and those of its variables that any text among these values names."""
     texts = (inner for value in values for inner in (value if type(value) in (list, tuple, dict) else [value]))
     words = {word for text in texts if isinstance(text, str) for word in re.findall(r"\w+", text)}
@@ -239,7 +239,7 @@ class _Names(NamedTuple):
     imports: list[str]
     passed_on: list[str]
     """Variables and attributes that it uses in any other way than to take an attribute of theirs."""
-    texts: list[Any]
+    texts: list[object]
     """Its constants."""
 
 
@@ -256,8 +256,12 @@ def _names_in(code: CodeType) -> _Names:
             names.passed_on.append(step.argval)
     for inner in code.co_consts:
         if isinstance(inner, CodeType):
-            for own, more in zip(names, _names_in(inner), strict=True):
-                own += more
+            within = _names_in(inner)
+            names.variables.extend(within.variables)
+            names.attributes.extend(within.attributes)
+            names.imports.extend(within.imports)
+            names.passed_on.extend(within.passed_on)
+            names.texts.extend(within.texts)
     return names
 
 

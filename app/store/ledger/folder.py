@@ -5,7 +5,7 @@ import json
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TypedDict
 
 import pyarrow as pa
 from pydantic import TypeAdapter, ValidationError
@@ -40,7 +40,30 @@ SCHEMA = pa.schema(
     }
 )
 """Of every file. A column for each number or text in the mappings that were returned follows `objectives`."""
-LedgerRow = dict[str, Any]
+
+
+class LedgerRow(TypedDict, total=False):
+    """One call, with the columns of `SCHEMA`. A row that is read back has only those that were asked for."""
+
+    design_id: int
+    batch: int
+    function: str
+    code: str
+    seed: int
+    key: str
+    goal: str
+    arguments: str
+    node: str
+    seconds: float
+    error: str | None
+    status: str
+    fitness: float | None
+    objectives: list[float] | None
+    value: str | None
+    pickle: bytes | None
+    signature: str | None
+    metrics: dict[str, float | str]
+    """The numbers and text in a mapping that was returned. Each becomes a column."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -155,7 +178,7 @@ def metrics_in(schema: pa.Schema) -> dict[str, pa.DataType]:
 
 
 def _line_of(row: LedgerRow) -> str:
-    return exact_json(row | {"pickle": row["pickle"] and base64.b64encode(row["pickle"]).decode()}) + "\n"
+    return exact_json({**row, "pickle": row["pickle"] and base64.b64encode(row["pickle"]).decode()}) + "\n"
 
 
 def _journal(number: int) -> str:

@@ -3,7 +3,7 @@
 import hmac
 import math
 import pickle
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 from numbers import Real
@@ -46,7 +46,7 @@ class NotReplayable(Exception):
     """The result could not be stored, or can no longer be read."""
 
 
-def goal_of(arguments: Sequence[Any]) -> str:
+def goal_of(arguments: Sequence[object]) -> str:
     """A DEAP individual knows which way its first objective is better."""
     if arguments and hasattr(arguments[0], "__dict__"):
         with suppress(Exception):
@@ -59,10 +59,10 @@ def scores_of(value: Any) -> tuple[float | None, list[float] | None]:
     if isinstance(value, Mapping):
         value = value.get("fitness")
     if type(value) in (tuple, list) or (type(value) is np.ndarray and value.ndim == 1):
-        numbers = list(map(_number, value[:_MOST_OBJECTIVES]))
-        if not 0 < len(value) <= _MOST_OBJECTIVES or None in numbers:
+        numbers = [number for number in map(_number, value[:_MOST_OBJECTIVES]) if number is not None]
+        if not 0 < len(value) == len(numbers):
             return None, None
-        return scores_of(numbers[0])[0], numbers  # type: ignore[return-value]
+        return scores_of(numbers[0])[0], numbers
     number = _number(value)
     return number if number is not None and math.isfinite(number) else None, None
 
@@ -71,14 +71,32 @@ class RowCodec:
     """It signs each pickle that it writes, and reads no other unless told to trust them."""
 
     @cached_property
-    def _sign(self) -> Any:
+    def _sign(self) -> Callable[[bytes], str]:
         return trust.signer()
 
     def row(self, entry: CallEntry, result: TaskResult) -> LedgerRow:
-        row: LedgerRow = entry._asdict() | {"node": result.node, "seconds": result.seconds, "error": result.error}
-        row |= dict.fromkeys(("fitness", "objectives", "value", "pickle", "signature")) | {"metrics": {}}
+        row = LedgerRow(
+            design_id=entry.design_id,
+            batch=entry.batch,
+            function=entry.function,
+            code=entry.code,
+            seed=entry.seed,
+            key=entry.key,
+            goal=entry.goal,
+            arguments=entry.arguments,
+            node=result.node,
+            seconds=result.seconds,
+            error=result.error,
+            fitness=None,
+            objectives=None,
+            value=None,
+            pickle=None,
+            signature=None,
+            metrics={},
+        )
         if result.status != "ok":
-            return row | {"status": "timeout" if result.status == "timeout" else "failed"}
+            row["status"] = "timeout" if result.status == "timeout" else "failed"
+            return row
         value, row["status"] = result.value, "ok"
         if isinstance(value, Evaluation) and not value.feasible:
             row["status"], row["error"] = "infeasible", "\n".join(value.violations)
@@ -95,26 +113,26 @@ class RowCodec:
         except NeedsPickle:
             row["value"] = described(value)
             try:
-                row["pickle"] = dumps_result(value)
+                row["pickle"] = data = dumps_result(value)
             except Exception:
                 row["value"] = None
             else:
-                row["signature"] = self._sign(entry.key.encode() + row["pickle"])
+                row["signature"] = self._sign(entry.key.encode() + data)
         return row
 
-    def value(self, row: LedgerRow, trust_code: bool) -> Any:
+    def value(self, row: LedgerRow, trust_code: bool) -> object:
         """Raises `Untrusted` or `NotReplayable`."""
         if row["pickle"] is not None and not trust_code:
             ours = self._sign(row["key"].encode() + row["pickle"])
             if not hmac.compare_digest(ours.encode(), (row["signature"] or "").encode()):
                 raise Untrusted
         try:
-            return from_text(row["value"]) if row["pickle"] is None else pickle.loads(row["pickle"])
+            return from_text(row["value"] or "") if row["pickle"] is None else pickle.loads(row["pickle"])
         except Exception as error:
             raise NotReplayable from error
 
 
-def _number(value: Any) -> float | None:
+def _number(value: object) -> float | None:
     if type(value) is float:
         return value
     try:

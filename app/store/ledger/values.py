@@ -19,7 +19,7 @@ from typing import Any
 
 import numpy as np
 
-from townsmith.core.exact_json import exact_json, storable
+from townsmith.core.exact_json import Json, exact_json, storable
 from townsmith.core.protocols import Evaluation
 
 _LONGEST_DESCRIPTION, _MOST_DESCRIBED = 10_000, 1_000
@@ -30,7 +30,7 @@ class NeedsPickle(Exception):
     """The value is of a kind that only a pickle can hold."""
 
 
-def to_text(value: Any) -> str:
+def to_text(value: object) -> str:
     """Raises `NeedsPickle`."""
     try:
         return exact_json(_plain(value))
@@ -38,7 +38,7 @@ def to_text(value: Any) -> str:
         raise NeedsPickle from None
 
 
-def from_text(text: str) -> Any:
+def from_text(text: str) -> object:
     """Raises `ValueError` if `to_text` did not write it."""
     try:
         return json.loads(text, object_hook=_revived)
@@ -46,13 +46,13 @@ def from_text(text: str) -> Any:
         raise ValueError(repr(error)) from None
 
 
-def described(value: Any) -> str:
+def described(value: object) -> str:
     """For people to read. It is JSON, unless it was too long and has been cut."""
     text = exact_json(_readable(value, 6))
     return text if len(text) <= _LONGEST_DESCRIPTION else text[:_LONGEST_DESCRIPTION] + "…"
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Any) -> Json:
     kind = type(value)
     if value is None or kind is bool:
         return value
@@ -80,13 +80,13 @@ def _plain(value: Any) -> Any:
     raise NeedsPickle
 
 
-def _revived(table: dict[str, Any]) -> Any:
+def _revived(table: dict[str, Json]) -> object:
     if len(table) != 1 or not (tag := next(iter(table))).startswith("$"):
         return table
     return _READERS[tag[1:]](table[tag])
 
 
-def _numpy(stored: Sequence[Any]) -> Any:
+def _numpy(stored: Sequence[Json]) -> np.ndarray | np.generic:
     kind, shape, data = stored
     if np.dtype(kind).kind not in "biufcmMSU":
         raise ValueError(f"{kind} is not a kind of number or text")
@@ -102,7 +102,7 @@ def _is_unicode(text: str) -> bool:
     return text.isascii() or storable(text) == text
 
 
-_OTHERS: dict[type, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
+_OTHERS: dict[type, tuple[Callable[[Any], Json], Callable[[Json], object]]] = {
     bytes: (_base64, base64.b64decode),
     bytearray: (_base64, lambda text: bytearray(base64.b64decode(text))),
     complex: (lambda value: _plain([value.real, value.imag]), lambda parts: complex(*parts)),
@@ -117,7 +117,7 @@ _OTHERS: dict[type, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
     Evaluation: (lambda value: _plain([dict(value.metrics), list(value.violations)]), lambda parts: Evaluation(*parts)),
 }
 """For each type, how it is written and how it is read."""
-_READERS: dict[str, Callable[[Any], Any]] = {
+_READERS: dict[str, Callable[[Json], object]] = {
     **{kind.__name__: kind for kind in (tuple, set, frozenset, dict, float)},
     **{kind.__name__: read for kind, (_, read) in _OTHERS.items()},
     # Stored ledgers also know an evaluation by this name.
@@ -129,7 +129,7 @@ _READERS: dict[str, Callable[[Any], Any]] = {
 }
 
 
-def _readable(value: Any, depth: int) -> Any:
+def _readable(value: Any, depth: int) -> Json:
     if value is None or type(value) in (bool, str):
         return value
     if type(value) in (int, float):
