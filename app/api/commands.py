@@ -27,7 +27,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Check:
-    """What `check` found."""
+    """What `check` found: how the study was understood, before anything is run.
+
+    >>> found = townsmith.check("quayside")
+    >>> print(*found.assumptions, sep="\\n")
+    """
 
     facts: list[str]
     """What was read."""
@@ -36,11 +40,27 @@ class Check:
     settings: dict[str, Json]
     """The study's tables, with every default filled in."""
     estimate: str | None = None
+    """How long the run should take, in words, if it was timed."""
     picture: Path | None = None
+    """Where the site was drawn, if it was."""
 
 
 def example(name: str, folder: str | Path | None = None) -> Path:
-    """Copy a bundled study and its data into a folder, by default one of its own name. Returns the study file."""
+    """Copy a bundled study and its data into a folder, to edit.
+
+    >>> townsmith.example("quayside", "mine")
+    PosixPath('mine/study.toml')
+
+    Args:
+        name: One of those that `townsmith example` lists.
+        folder: Where to put it. By default it is named after the study.
+
+    Returns:
+        The study file.
+
+    Raises:
+        InputError: There is no such study, its files are there already, or the folder cannot be written to.
+    """
     return write_example(name, Path(folder or name).expanduser())
 
 
@@ -51,7 +71,23 @@ def check(
     picture: str | Path | None = None,
     timed: bool = False,
 ) -> Check:
-    """Read a study and fit it to its site, without running it. It can draw the site, and time a few designs."""
+    """Read a study and fit it to its site, without running it.
+
+    >>> townsmith.check("quayside", picture="site.png").settings["seed"]
+    1
+
+    Args:
+        study: A TOML file, a folder with a `study.toml`, or the name of a bundled study.
+        overrides: Replaces keys of the study, as in `{"optimiser.generations": 5}`.
+        picture: A .png or .svg file to draw the site in, as it was read. A study with no site has none.
+        timed: Evaluate a few designs here, to estimate how long the run will take.
+
+    Returns:
+        What was read and assumed, and every setting with its default filled in.
+
+    Raises:
+        InputError: The study or its data is wrong.
+    """
     from townsmith.engine.estimate import estimate
     from townsmith.engine.opening import open_study
 
@@ -83,12 +119,31 @@ def run(
     progress: bool = False,
     on_event: "Callable[[Event], object] | None" = None,
 ) -> Run:
-    """Run a study, given as a TOML file or a bundled name, into a new folder.
+    """Search for the best designs of a study, and store every one that is evaluated.
 
-    `workers` defaults to one a core, and 0 runs in this process without Ray. `overrides` replaces keys of the study,
-    as in `{"optimiser.generations": 5}`. With `resume`, a folder that holds this study is carried on.
-    `on_event` is called with each `Event`, and stops the run if it raises.
-    Ctrl-C stores what is done, and then raises `KeyboardInterrupt`.
+    The results depend on the study and its seed alone, and not on the workers.
+
+    >>> run = townsmith.run("waterfront", "runs/short", overrides={"optimiser.generations": 5})
+    >>> run.best["fitness"], run.export("plan.gpkg")
+
+    Args:
+        study: A TOML file, a folder with a `study.toml`, or the name of a bundled study.
+        out: A new folder, or an `s3://` or `gs://` address, for the results.
+        seed: Replaces the study's seed.
+        workers: The most cores to use. By default it is all of them, and 0 means this process, without Ray.
+        address: The head of a Ray cluster to run on, or "auto". By default it runs on this machine.
+        overrides: Replaces keys of the study, as in `{"optimiser.generations": 5}`.
+        resume: If `out` already holds this study, carry it on.
+        progress: Show how it is going on stderr.
+        on_event: Is called with each `Event`. If it raises, the work stops with its results stored.
+
+    Returns:
+        The finished run. Its folder also has `report.html`, and a picture of any best design that can be drawn.
+
+    Raises:
+        InputError: The study or its data is wrong, or `out` holds something else.
+        TownsmithError: Every design failed, or the results could not be stored.
+        KeyboardInterrupt: After Ctrl-C, once all that is done has been stored.
     """
     from townsmith.engine.starting import ready_to_start
 
@@ -110,9 +165,29 @@ def start(
     resume: bool = False,
     on_event: "Callable[[Event], object] | None" = None,
 ) -> "LiveRun":
-    """Like `run`, but in the background. It returns once the study is stored and Ray is up, so bad input raises here.
+    """Like `run`, but in the background. It returns once the study is stored and Ray is up.
 
     Several runs may go at once, and share the workers. When Python exits they are stopped, with all results stored.
+
+    >>> live = townsmith.start("waterfront-tuned", "runs/live")
+    >>> live.record.generations
+    >>> live.wait().best["fitness"]
+
+    Args:
+        study: A TOML file, a folder with a `study.toml`, or the name of a bundled study.
+        out: A new folder, or an `s3://` or `gs://` address, for the results.
+        seed: Replaces the study's seed.
+        workers: The most cores to use. By default it is all of them, and 0 means this process, without Ray.
+        address: The head of a Ray cluster to run on, or "auto". By default it runs on this machine.
+        overrides: Replaces keys of the study, as in `{"optimiser.generations": 5}`.
+        resume: If `out` already holds this study, carry it on.
+        on_event: Is called with each `Event`. If it raises, the work stops with its results stored.
+
+    Returns:
+        A handle to follow, stop or wait for the run. Its `wait` raises whatever goes wrong later.
+
+    Raises:
+        InputError: The study or its data is wrong, or `out` holds something else.
     """
     from townsmith.api.live_run import LiveRun
     from townsmith.engine.starting import ready_to_start
@@ -133,9 +208,28 @@ def resume(
     on_event: "Callable[[Event], object] | None" = None,
     overrides: Mapping[str, object] | None = None,
 ) -> Run | Sweep:
-    """Continue a `Run` or a `Sweep` exactly as if it had never stopped.
+    """Continue a run or a sweep exactly as if it had never stopped.
 
-    `generations` replaces a run's limits. `overrides` may change its `timeout` and the keys of its `resources`.
+    >>> townsmith.resume("runs/short", generations=20).record.generations
+    20
+
+    Args:
+        run: Its folder or bucket. It needs none of the study's original files.
+        generations: A new total, which replaces all of a run's limits.
+        workers: The most cores to use. By default it is all of them, and 0 means this process, without Ray.
+        address: The head of a Ray cluster to run on, or "auto". By default it runs on this machine.
+        trust_code: Let the study's own code, kept in the run, execute although it has not on this machine before.
+        progress: Show how it is going on stderr.
+        on_event: Is called with each `Event`. If it raises, the work stops with its results stored.
+        overrides: May change a run's `timeout`, and the keys of its `resources`.
+
+    Returns:
+        The finished `Run` or `Sweep`, whichever the folder holds.
+
+    Raises:
+        InputError: The folder holds neither, is being written to, or has code that is not trusted; or a change is not
+            allowed.
+        KeyboardInterrupt: After Ctrl-C, once all that is done has been stored.
     """
     from townsmith.engine.starting import ready_to_resume
     from townsmith.engine.sweeps import resume_sweep
@@ -167,7 +261,32 @@ def sweep(
     progress: bool = False,
     on_event: "Callable[[Event], object] | None" = None,
 ) -> Sweep:
-    """Run each case of a study with each seed. `vary`, `seeds` and `samples` replace those of its `[sweep]` table."""
+    """Run each case of a study with each seed, and compare the cases.
+
+    `vary`, `seeds` and `samples` replace those of the study's `[sweep]` table.
+
+    >>> sweep = townsmith.sweep("quayside", "runs/parks", vary={"model.parks": [1, 3]}, seeds=5)
+    >>> sweep.summary.select(["case", "median", "p_holm"])
+
+    Args:
+        study: A TOML file, a folder with a `study.toml`, or the name of a bundled study.
+        out: A new folder or bucket, or one that holds this same sweep, to carry it on.
+        vary: For each dotted key, a list of values, or `{"min": 1, "max": 9}` to sample from.
+        seeds: How many runs each case has, counted up from the study's seed; or which seeds.
+        samples: Draw so many cases, in place of every combination.
+        workers: The most cores to use. By default it is all of them, and 0 means this process, without Ray.
+        address: The head of a Ray cluster to run on, or "auto". By default it runs on this machine.
+        overrides: Replaces keys of the study, as in `{"optimiser.generations": 5}`.
+        progress: Show how it is going on stderr.
+        on_event: Is called with each `Event`. If it raises, the work stops with its results stored.
+
+    Returns:
+        The finished sweep. A run in which every design failed is marked so, and stops no other.
+
+    Raises:
+        InputError: Any case is wrong, or `out` holds something else.
+        KeyboardInterrupt: After Ctrl-C, once all that is done has been stored.
+    """
     from townsmith.engine.sweeps import start_sweep
 
     given = {
@@ -184,7 +303,25 @@ def score(
     *,
     overrides: Mapping[str, object] | None = None,
 ) -> "Design":
-    """Measure a scheme that was drawn elsewhere, on a study's site, with daylight on."""
+    """Measure a scheme that was drawn elsewhere, on a study's site, with daylight on.
+
+    Whatever has to be assumed about it is a warning.
+
+    >>> scored = townsmith.score("study.toml", "scheme.gpkg")
+    >>> scored.metrics["fitness"], scored.unmet
+
+    Args:
+        study: A TOML file, a folder with a `study.toml`, or the name of a bundled study.
+        design: A file of footprints that have a `height`, or a `base` and a `top`.
+        to: A file to export the scored design to. Its suffix picks the format.
+        overrides: Replaces keys of the study, as in `{"optimiser.generations": 5}`.
+
+    Returns:
+        The scheme, with its metrics and the criteria that it misses.
+
+    Raises:
+        InputError: The study's model cannot score schemes, a file cannot be read, or `to` is the scheme itself.
+    """
     from townsmith.api.design import Design
     from townsmith.engine.opening import open_study
     from townsmith.engine.schemes import score_design
@@ -201,7 +338,20 @@ def score(
 
 
 def open_run(run: str | Path) -> Run | Sweep | Ledger:
-    """Open a `Run`, a `Sweep` or a `Ledger`, finished or not."""
+    """Open stored results for reading, finished or not. None of their code is executed.
+
+    >>> townsmith.open_run("runs/first").evaluations.num_rows
+    27000
+
+    Args:
+        run: The `out` of a run, a sweep or a service.
+
+    Returns:
+        A `Run`, a `Sweep` or a `Ledger`, whichever is there.
+
+    Raises:
+        InputError: It is none of those, is damaged, or was made by a later townsmith.
+    """
     store = open_store(run)
     if store.read(LEDGER_FILE) is not None:
         return Ledger(store)
@@ -209,7 +359,23 @@ def open_run(run: str | Path) -> Run | Sweep | Ledger:
 
 
 def report(*runs: str | Path, to: str | Path | None = None, watch: bool = False, trust_code: bool = False) -> Path:
-    """Write the report of a run or a ledger, finished or not, or one that compares several runs or a sweep's cases."""
+    """Write one web page that shows a run or a ledger, or compares runs. It opens offline.
+
+    >>> townsmith.report("runs/first", "runs/second", to="both.html")
+    PosixPath('both.html')
+
+    Args:
+        runs: One run, sweep or ledger, finished or not; or several runs and sweeps to compare.
+        to: An .html file. By default it is `report.html`, in the one local folder named or else the working one.
+        watch: Keep it fresh, and return only when the work has ended.
+        trust_code: Let the study's own code, kept in the run, execute although it has not on this machine before.
+
+    Returns:
+        The file that was written.
+
+    Raises:
+        InputError: No run is named, one cannot be opened, or `to` is not a web page.
+    """
     from townsmith.render.reports.report_files import open_subject, write_report
 
     if not runs:
@@ -218,7 +384,23 @@ def report(*runs: str | Path, to: str | Path | None = None, watch: bool = False,
 
 
 def export(run: str | Path, to: str | Path, *, design: int | str = "best", trust_code: bool = False) -> Path:
-    """Write one design of a run. The suffix of `to` picks the format."""
+    """Write one design of a run, or all its results, to a file.
+
+    >>> townsmith.export("runs/first", "plan.gpkg", design=120)
+    PosixPath('plan.gpkg')
+
+    Args:
+        run: Its folder or bucket. A sweep or a ledger can be exported only as a table.
+        to: Its suffix picks the format. A .csv or .xlsx file gets the results, and any other a design.
+        design: "best", "baseline" or a `design_id`.
+        trust_code: Let the study's own code, kept in the run, execute although it has not on this machine before.
+
+    Returns:
+        The file that was written.
+
+    Raises:
+        InputError: There is no such run or design, the format does not suit it, or the study's code is not trusted.
+    """
     opened = open_run(run)
     return opened.export(to) if isinstance(opened, Sweep | Ledger) else opened.export(to, design, trust_code=trust_code)
 

@@ -71,7 +71,18 @@ class Design:
         return path
 
     def code(self, folder: str | Path, *, variations: int = 100) -> pa.Table:
-        """Write its form-based code. Returns the spread of each metric over other designs within that."""
+        """Write its form-based code: the rules that would lead others to build much this design.
+
+        Args:
+            folder: For the regulating plan and the tables.
+            variations: How many other designs within the code to measure.
+
+        Returns:
+            A row for each metric, with its spread over those.
+
+        Raises:
+            InputError: Its model writes no such code.
+        """
         from townsmith.render.exports.form_based_code import write_form_based_code
 
         code, varied = form_based_code(self._developed, variations)

@@ -35,6 +35,7 @@ class Ledger:
 
     @property
     def location(self) -> str:
+        """Its folder or bucket, without any password."""
         return self._folder.store.location
 
     @property

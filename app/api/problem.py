@@ -52,6 +52,12 @@ def problem(
         workers: The most cores to use. 0 means this process. They start when they are first needed.
         address: The head of a Ray cluster.
         out: A folder or bucket for a ledger, from which a script that is run again is answered.
+
+    Returns:
+        A problem, to close or to use in a `with` block.
+
+    Raises:
+        InputError: The study, its data or an argument is wrong.
     """
     check_workers(workers, address)
     prepared = open_study(study, overrides, seed)
@@ -71,7 +77,14 @@ def problem(
 
 
 class Problem:
-    """What `problem` returns. Any thread may use it. Close it, or it closes when Python exits."""
+    """A study's model for your own optimiser to search, as `problem` returns it.
+
+    Any thread may use it. Close it, or it closes when Python exits.
+
+    >>> with townsmith.problem("quayside") as problem:
+    ...     row = problem.evaluate([problem.space.random(1)]).to_pylist()[0]
+    ...     problem.design(row).export("plan.png")
+    """
 
     def __init__(self, prepared: PreparedStudy, settings: CallSettings) -> None:
         self._prepared, self._settings, self._lock = prepared, settings, threading.Lock()

@@ -22,7 +22,24 @@ def typology(
     pixel_size: float | None = None,
     cell_size: float = 6.0,
 ) -> Path:
-    """Write a new typology file: one derived from an example image, or a bundled one by name."""
+    """Write a new typology file: one derived from an example image, or a bundled one to edit.
+
+    >>> townsmith.typology("cover.tif", "mine.toml", legend={41: "forest", 81: "grass"})
+    PosixPath('mine.toml')
+
+    Args:
+        source: A GeoTIFF, a PNG, or the name of a bundled typology.
+        to: A .toml file that does not exist yet.
+        legend: The component that each value or colour, such as "#2f6b3c", stands for.
+        pixel_size: In metres, for an image with no scale.
+        cell_size: In metres. Finer pixels are merged to this by majority.
+
+    Returns:
+        The file that was written.
+
+    Raises:
+        InputError: The image cannot be read or understood, or `to` exists or cannot be written.
+    """
     from townsmith.study.context import StudyFiles
 
     path = Path(to).expanduser()
@@ -42,9 +59,26 @@ def typology(
 def patch_metrics(
     raster: str | Path | np.ndarray, *, neighbours: int = 8, cell_size: float | None = None, nodata: float | None = None
 ) -> tuple[pa.Table, pa.Table]:
-    """A row for each patch, and a row for each class, of a GeoTIFF or a 2D array. Lengths are in metres.
+    """Measure the patches of a map of classes, by FRAGSTATS' definitions, in metres and m².
 
-    `cell_size` and `nodata` are for an array, or a file that lacks them. NaN and masked cells are always nodata.
+    A patch is a group of joined cells of one class.
+
+    >>> patches, classes = townsmith.patch_metrics(np.array([[1, 1], [1, 2]]), cell_size=10)
+    >>> classes["area"].to_pylist()
+    [300.0, 100.0]
+
+    Args:
+        raster: A GeoTIFF, or a 2D array of whole numbers. NaN and masked cells are always nodata.
+        neighbours: 8 if cells that meet at a corner are joined, and 4 if only those that share a side are.
+        cell_size: In metres. By default it is the file's own, or else 1.
+        nodata: A further value that marks cells to leave out.
+
+    Returns:
+        A row for each patch, with its `class`, `area`, `perimeter` and `fractal_dimension`; and a row for each `class`,
+        with its `area`, `patches` and `total_edge`, which leaves out edges against nodata.
+
+    Raises:
+        InputError: The raster cannot be read or does not hold classes, or an argument is out of range.
     """
     if neighbours not in (4, 8):
         raise InputError(f"neighbours is {neighbours!r}. Give 4 or 8.")

@@ -100,9 +100,15 @@ class Run:
     def design(
         self, design: int | str = "best", *, study: str | Path | None = None, trust_code: bool = False
     ) -> "Design":
-        """Develop a design afresh: `best`, `baseline` or a design_id. Warns if its fitness is not the stored one.
+        """Develop a design afresh from its stored genome. It warns if its fitness is not the stored one.
 
-        With `study`, its network is applied to that study's site and programme.
+        Args:
+            design: "best", "baseline" or a `design_id`.
+            study: Another study of the same model. The design's network is applied to its site and programme.
+            trust_code: Let the study's own code, kept in the run, execute although it has not on this machine before.
+
+        Raises:
+            InputError: There is no such design, it was never measured, or the study's code is not trusted.
         """
         from townsmith.api.design import Design
 

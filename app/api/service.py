@@ -60,6 +60,7 @@ def connect(
     [0, 1, 4, 9]
 
     Args:
+        address: The head of a Ray cluster.
         workers: The most cores to use. 0 means this process.
         timeout: The seconds that one call may take. Any programs that it started are ended with it.
         out: A folder or bucket for a ledger. Every call is recorded there, and replayed if the script is run again.
@@ -72,6 +73,12 @@ def connect(
         pip: Packages to install where they are missing.
         initializer: Called once on each worker, with no arguments, before its first call.
         scratch: Run each call in an empty folder, which is cleared afterwards. With `files` it always is.
+
+    Returns:
+        A service, to close or to use in a `with` block.
+
+    Raises:
+        InputError: An argument is wrong, or `out` holds something other than a ledger.
     """
     if timeout is not None and not (isinstance(timeout, Real) and 0 < timeout < math.inf):
         raise InputError(f"timeout is {timeout!r}. Give a number of seconds above 0, or None for no limit.")
@@ -112,6 +119,9 @@ class Service:
     """What `connect` returns. Close it, or use it in a `with` block. Otherwise it closes when Python exits.
 
     Any thread may use it. Sent to a worker, as in a DEAP toolbox, it makes its calls there one after another.
+
+    >>> with townsmith.connect() as service:
+    ...     table = service.evaluate(simulate, layouts)
     """
 
     def __init__(self, calls: CallDispatcher | None) -> None:

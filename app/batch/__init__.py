@@ -1,5 +1,5 @@
-"""Batch jobs: a study, a sweep or a script that runs on a cluster with no need of the machine that sent it.
+"""Batch jobs from the cluster's side: `python -m townsmith.batch` is what Ray's job server starts on the head.
 
-`submitting` packs a `bundle`, which `running` carries out on the head. `jobs` follows them, and `fetching` brings the
-results back, by `transfer` where they are not in a bucket.
+Its working folder is the bundle that `townsmith.api.jobs` sent. `running.py` carries out the study, sweep or script
+in that, and publishes how far it has got.
 """

@@ -1,3 +1,5 @@
+"""The entry point of every batch job."""
+
 from townsmith.batch.running import main
 
 main()

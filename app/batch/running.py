@@ -1,4 +1,4 @@
-"""What a job does on the head: carry out its bundle's order, and say how far it has got."""
+"""What a job does on the head: carry out what its bundle specifies, and say how far it has got."""
 
 import os
 import shutil
@@ -29,6 +29,7 @@ _LOOK_SECONDS = 2.0
 
 
 def main() -> None:
+    """Run the study, sweep or script whose bundle is the working folder."""
     prepare_console()
     spec = JobSpec.read(Path())
     # A script's functions may open the files beside it.

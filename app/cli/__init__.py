@@ -1,4 +1,12 @@
-"""The command line. Exit status: 0 done, 2 the user's input is wrong, 1 anything else."""
+"""The command line. Exit status: 0 done, 2 the user's input is wrong, 1 anything else.
+
+Each command parses its arguments, calls the Python interface, and prints. Anything heavy is imported within a command,
+so that `--help` is instant. A command's docstring is its help.
+
+- `runs.py`, `sweeps.py`, `schemes.py` and `jobs.py`: the commands.
+- `options.py`: the arguments that several take.
+- `console.py` and `summaries.py`: errors, numbers, and what is said when work ends.
+"""
 
 from typing import Annotated
 
@@ -31,6 +39,7 @@ def _options(
 
 
 def main() -> None:
+    """Run the command in `sys.argv`, and exit with its status."""
     console.prepare_console()
     command = typer.main.get_command(app)
     invoke = command.invoke

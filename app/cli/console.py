@@ -11,6 +11,7 @@ from townsmith.core.errors import InputError, TownsmithError
 
 
 def prepare_console() -> None:
+    """Set up a process of our own: short warnings, output that cannot fail to encode, and a quick exit."""
     # Imports make millions of objects that never die. Looking through them slows both the start and the exit.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
@@ -31,4 +32,5 @@ def errors_explained() -> Iterator[None]:
 
 
 def format_number(value: float) -> str:
+    """A metric's value for the console: to four significant figures, or whole if it is large."""
     return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:.4g}"

@@ -23,6 +23,8 @@ ServerOption = Annotated[
 
 
 class JobAction(StrEnum):
+    """The first argument of `townsmith jobs`."""
+
     LIST = "list"
     FOLLOW = "follow"
     STOP = "stop"

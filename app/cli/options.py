@@ -27,6 +27,7 @@ OtherStudyOption = Annotated[
 
 
 def parse_overrides(overrides: list[str] | None) -> dict[str, object]:
+    """The values of each `--set KEY=VALUE`, by their dotted keys."""
     from townsmith.study.loading import parse_override
 
     return dict(map(parse_override, overrides or []))

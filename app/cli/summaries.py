@@ -14,6 +14,7 @@ _STOP_REASONS = {
 
 
 def print_run_summary(run: "townsmith.Run", started: float) -> None:
+    """Say how a run went and which design won. `started` is when it began, by `time.monotonic`."""
     from townsmith.engine.progress import duration
 
     record = run.record
@@ -45,6 +46,7 @@ def print_run_summary(run: "townsmith.Run", started: float) -> None:
 
 
 def print_sweep_summary(done: "townsmith.Sweep") -> None:
+    """Print a line for each case, with its median, its interval and its test against the control."""
     rows = done.summary.to_pylist()
 
     def shown(value: float | None, form: str = ".4g") -> str:

@@ -55,6 +55,7 @@ class CalledFunction:
 
     @property
     def name(self) -> str:
+        """What messages, seeds and a ledger know the function by."""
         function = self.function
         while isinstance(function, partial):
             function = function.func
@@ -63,6 +64,8 @@ class CalledFunction:
 
 @dataclass(frozen=True)
 class CallSettings:
+    """Where a service's calls run, what each needs, and where they are recorded. `connect` explains the fields."""
+
     address: str | None
     workers: int | None
     timeout: float | None
@@ -76,7 +79,7 @@ class CallSettings:
 
 
 class CallDispatcher:
-    """Any thread may use it.
+    """Makes the calls of one service or problem, on its workers or from its ledger. Any thread may use it.
 
     A call's seed follows from the service's, the function's name, the arguments, and how often that same call has been
     made before. So adding or removing calls leaves the others' seeds, and their stored results, as they were.
@@ -107,7 +110,10 @@ class CallDispatcher:
     def start(
         self, called: CalledFunction, calls: Sequence[Arguments], may_change: bool = False
     ) -> Future[list[TaskResult]]:
-        """The results, in order. `may_change` says that the caller does not wait, and may alter the arguments."""
+        """Send off the calls that cannot be replayed, and return a future of all the results, in order.
+
+        `may_change` says that the caller does not wait, and may alter the arguments.
+        """
         results: dict[int, TaskResult] = {}
         code = _digest_of(called) if self._ledger is not None and calls else ""
         code = self._original_digests.get(code, code)
@@ -156,7 +162,7 @@ class CallDispatcher:
         return future
 
     def results(self, called: CalledFunction, calls: Sequence[Arguments]) -> list[TaskResult]:
-        """Wait for them. Ctrl-C cancels those that are left."""
+        """Make the calls, and wait for their results. Ctrl-C cancels those that are left."""
         future = self.start(called, calls)
         try:
             return future.result()
@@ -164,6 +170,7 @@ class CallDispatcher:
             future.cancel()
 
     def close(self, status: Status) -> None:
+        """Release the workers, and leave any ledger with this status."""
         with ExitStack() as closing, _preserving_random_state():
             if self._ledger is not None:
                 closing.callback(self._ledger.release, status, self._settings.report)

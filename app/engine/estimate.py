@@ -19,6 +19,7 @@ _BREEDING = 0.0005
 
 
 def estimate(prepared: PreparedStudy) -> str:
+    """What a design costs and how long the run should take on this machine, in words for the user."""
     problem, search, cores = prepared.problem, prepared.study.optimiser, available_cores()
     workplace = prepared.study.provisions.workplace
     cores = max(int(cores / prepared.study.provisions.resources.cpus), 1)

@@ -49,10 +49,12 @@ class Callbacks:
         self._callbacks: tuple[Subscriber, ...] = ()
 
     def add(self, callback: Subscriber) -> None:
+        """Subscribe it to every event from now on. Raises `InputError` if it cannot be called."""
         require_callable(callback)
         self._callbacks += (callback,)
 
     def __call__(self, event: Event) -> None:
+        """Pass an event to each callback, in the order that they were added."""
         for callback in self._callbacks:
             try:
                 callback(event)
@@ -63,6 +65,7 @@ class Callbacks:
 
 
 def require_callable(callback: object) -> None:
+    """Raise `InputError` unless the user's callback is a function."""
     if not callable(callback):
         raise InputError(f"The callback is {callback!r:.80}. Give a function that takes an event.")
 

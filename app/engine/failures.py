@@ -16,6 +16,8 @@ _MOST_FAILED_GENERATIONS, _MOST_FAILED_DESIGNS = 3, 24
 
 
 class EverythingFailed(TownsmithError):
+    """No design could be measured. Its message has the commonest reasons, and where the first arose."""
+
     resumable = False
 
     def __init__(self, which: str, errors: Sequence[str | None], cure: str) -> None:
@@ -29,14 +31,17 @@ class EverythingFailed(TownsmithError):
 
 
 class FailureWatch:
-    """A generation that trips it is not stored, so after a passing fault `resume` evaluates it again."""
+    """Raises `EverythingFailed` when designs only fail.
+
+    The generation that trips it is not stored, so after a passing fault `resume` evaluates it again.
+    """
 
     def __init__(self, has_succeeded: bool) -> None:
         self._has_succeeded = has_succeeded
         self._failed_generations: list[list[str | None]] = []
 
     def check_first_designs(self, first_ids: Sequence[int], done: Mapping[int, Outcome], seconds: float) -> None:
-        """During a generation. It judges the first candidates, not the first to arrive: failures are quick."""
+        """Judge a generation under way by its first candidates, not the first to arrive: failures are quick."""
         if self._has_succeeded or seconds < _PATIENCE:
             return
         self._has_succeeded = any(outcome.measured for outcome in done.values())
@@ -44,7 +49,7 @@ class FailureWatch:
             raise self._from_the_start([outcome.error for outcome in done.values()])
 
     def check_generation(self, rows: pa.Table) -> None:
-        """At the end of a generation."""
+        """Judge a complete generation. Once any design has succeeded, it takes several bad ones in a row."""
         if rows["fitness"].null_count < len(rows):
             self._has_succeeded, self._failed_generations = True, []
             return

@@ -15,7 +15,7 @@ from townsmith.study.prepared import PreparedStudy
 
 
 def follow_up(prepared: PreparedStudy, model: FollowsUp, genome: str, executor: Executor, stop: Event) -> Findings:
-    """Raises `KeyboardInterrupt` once `stop` is set."""
+    """Lend the model the best genome and the workers. Raises `KeyboardInterrupt` once `stop` is set."""
 
     def run(function: TaskFunction, shared: object, items: Sequence[object]) -> Iterator[tuple[int, object]]:
         executor.want(len(items))

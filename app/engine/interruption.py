@@ -12,7 +12,7 @@ class Interrupted(KeyboardInterrupt):
 
 @contextmanager
 def stop_on_signals(requested: threading.Event) -> Iterator[None]:
-    """The first signal sets the event. A second one interrupts at once."""
+    """Within the block, the first signal sets the event, and a second one interrupts at once."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

@@ -44,7 +44,7 @@ def open_writer(location: str | Path) -> "LedgerWriter":
 
 
 def refuse_other_contents(store: Store) -> None:
-    """A batch job's script may have stored its outputs, and nothing else."""
+    """Raise `InputError` unless the folder is a ledger, is empty, or has only a batch job's outputs."""
     if store.read(LEDGER_FILE) is None and set(store.names()) - {"outputs"}:
         raise InputError(
             f"{store.location}: holds something other than a ledger, and is left as it is. Name a new folder."
@@ -52,7 +52,7 @@ def refuse_other_contents(store: Store) -> None:
 
 
 class LedgerWriter:
-    """Any thread may use it. A thread of its own moves rows from the journal into Parquet."""
+    """The one writer of a ledger, for any thread to use. A thread of its own moves journalled rows into Parquet."""
 
     def __init__(self, store: Store, name: str) -> None:
         self.folder, self._name, self.users = LedgerFolder(store), name, 0
@@ -88,7 +88,7 @@ class LedgerWriter:
         self._saver.start()
 
     def begin_batch(self, code: str, calls: int) -> tuple[int, int]:
-        """The batch's number, and the id of its first call."""
+        """Reserve ids for so many calls of one function. Returns the batch's number, and its first id."""
         if self._error is not None:
             raise self._error
         with self._lock:
@@ -111,6 +111,7 @@ class LedgerWriter:
             return self._read[place].get(key)
 
     def note_replay(self, function: str, goal: str, fitness: float | None) -> None:
+        """Count a call that was answered from the ledger. Its fitness may still be this run's best."""
         with self._lock:
             self._counts.update(replayed=1, changes=1)
             self._note_fitness(function, goal, fitness)

@@ -46,12 +46,14 @@ class RunOptions:
             require_callable(self.on_event)
 
     def callbacks(self) -> Callbacks:
+        """A new set of subscribers for one run or sweep, starting with `on_event`."""
         callbacks = Callbacks()
         if self.on_event is not None:
             callbacks.add(self.on_event)
         return callbacks
 
     def resume_command(self, location: str) -> str:
+        """The shell command that carries on the work in a folder, on the same cluster."""
         address = f" --address {shlex.quote(self.address)}" if self.address else ""
         return f"townsmith resume {shlex.quote(location)}{address}"
 
@@ -65,6 +67,7 @@ class LazyExecutor(ExitStack):
         self._executor: Executor | None = None
 
     def executor(self) -> Executor:
+        """Start the workers if they are not up yet. They are released when this closes."""
         if self._executor is None:
             options, demand, workplace = self._options, self._provisions.resources.demand, self._provisions.workplace
             self._executor = self.enter_context(open_executor(options.workers, options.address, demand, workplace))
@@ -84,13 +87,16 @@ class ReadyRun:
         self._resumed_search = Search(prepared, folder, limits, [self._progress, self.callbacks])
 
     def take_over(self, workers: LazyExecutor, lock: ExitStack) -> Self:
-        """Both are closed when `execute` ends."""
+        """Take charge of the workers and the folder's lock. Both are closed when `execute` ends."""
         self._workers, self._lock = workers, lock
         lock.enter_context(self._prepared.study.plugins.in_use_by(self._folder.store.location))
         return self
 
     def execute(self) -> None:
-        """Raises `Interrupted` if it is asked to stop, or a signal comes, before the end."""
+        """Search to the end, and write the outputs.
+
+        Raises `Interrupted` if it is asked to stop, or a signal comes, before that.
+        """
         with self._workers, self._lock, self._progress:
             try:
                 self._run_to_end(self._resumed_search)

@@ -17,6 +17,8 @@ _RATE_WINDOW = 80
 
 
 class Progress:
+    """Shows one run's generation, best fitness, speed and time left on stderr, unless `shown` is false."""
+
     def __init__(self, limits: Mapping[str, float], shown: bool) -> None:
         self._total = f"/{limits['generations']}" if limits["generations"] < ENDLESS else ""
         self._history: deque[tuple[float, int, float]] = deque(maxlen=_RATE_WINDOW)
@@ -36,6 +38,7 @@ class Progress:
             self._bar.stop()
 
     def __call__(self, event: Event) -> None:
+        """Redraw the bar, or print a line if one is due."""
         if not self._shown:
             return
         if event.kind == "started" and self._live and event.share != 1:
@@ -68,6 +71,7 @@ class Progress:
 
 
 def duration(seconds: float) -> str:
+    """A time in its two largest units, such as "3 min 20 s"."""
     minutes, seconds = divmod(round(seconds), 60)
     hours, minutes = divmod(minutes, 60)
     return f"{hours} h {minutes} min" if hours else f"{minutes} min {seconds} s" if minutes else f"{seconds} s"

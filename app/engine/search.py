@@ -33,7 +33,7 @@ LONGEST_WAIT = 1.0
 
 
 class Search:
-    """It never waits, so one thread can keep many going:
+    """A run's loop, taken a step at a time. It never waits, so one thread can keep many going:
 
     with search.running_on(executor):
         while not search.finished:
@@ -61,6 +61,7 @@ class Search:
 
     @property
     def seconds(self) -> float:
+        """How long the run has taken, including the time before it was resumed."""
         return round(time.monotonic() - self._began, 3)
 
     @property

@@ -30,6 +30,7 @@ class CallBatch:
     submission: Submission | None = None
 
     def cancel(self) -> None:
+        """Give up its unfinished calls. It does nothing before the batch is sent."""
         if self.submission is not None:
             self.submission.cancel()
 
@@ -61,9 +62,11 @@ class LocalSender:
 
     @property
     def is_within_a_call(self) -> bool:
+        """Whether this thread is inside one of the user's functions, where sending would deadlock."""
         return self._running == threading.get_ident()
 
     def send(self, shared: Function | Pickled, batch: CallBatch) -> None:
+        """Make a batch's calls now, and return once they are all done."""
         with self._lock, self._executor.queue(call, shared, self._options) as queue:
             self._running = threading.get_ident()
             try:
@@ -78,6 +81,7 @@ class LocalSender:
         batch.on_end(None)
 
     def close(self) -> None:
+        """Close the executor, which the sender owns."""
         self._executor.close()
 
 
@@ -94,7 +98,10 @@ class RemoteSender:
         self._thread.start()
 
     def send(self, shared: Function | Pickled, batch: CallBatch) -> None:
-        """A `shared` value that comes pickled is taken never to change, and its queue stays open."""
+        """Queue a batch, and return at once.
+
+        A `shared` value that comes pickled is taken never to change, and its queue stays open.
+        """
         is_kept, first = isinstance(shared, Pickled), next(iter(batch.items.values()))
         # A queue sends the modules that its first item needs.
         sample = first if isinstance(first, Pickled) else pickled(first)
@@ -110,6 +117,7 @@ class RemoteSender:
             self._queues[key], opened.batches[self._batches] = opened, batch
 
     def close(self) -> None:
+        """Stop receiving results, and release the workers."""
         self._closed = True
         self._executor.wake()
         self._thread.join()

@@ -34,6 +34,7 @@ class SweptRun:
         self.has_ended = self.was_finished
 
     def begin(self, executor: Executor) -> None:
+        """Mark the run as going, and join the executor that the sweep's runs share."""
         self.search.announce()
         if not self.search.finished:
             self._searching.enter_context(self.search.running_on(executor, shared=True))
@@ -54,6 +55,7 @@ class SweptRun:
         return False
 
     def interrupt(self) -> None:
+        """Store what is done, mark the run as interrupted, and free its folder, unless it has ended."""
         if not self.has_ended:
             with self._lock:
                 try:

@@ -18,7 +18,7 @@ from townsmith.study.prepared import describe
 
 
 def holds_a_run(store: Store) -> bool:
-    """False too for a run that was killed before it had stored its study: nothing in that is worth keeping."""
+    """Whether there is a run worth keeping. One that was killed before it had stored its study is not."""
     if store.read("run.json") is None:
         return False
     with suppress(InputError):
@@ -27,6 +27,7 @@ def holds_a_run(store: Store) -> bool:
 
 
 def refuse_if_in_use(store: Store, resume: bool) -> None:
+    """Raise `InputError` unless the folder is empty or, with `resume`, holds a run."""
     if holds_a_run(store) and not resume:
         raise InputError(
             f"{store.location}: already holds a run, and is left as it is. Name a new folder, or continue with: "
@@ -45,7 +46,9 @@ def ready_to_start(
     resume: bool,
     workers_first: bool = False,
 ) -> ReadyRun:
-    """With `resume`, a folder that holds this same study is carried on.
+    """Prepare a study, lock a folder, and store the study there.
+
+    With `resume`, a folder that holds this same study is carried on.
 
     With `workers_first`, an address or resources that may be refused, the workers are up before anything is written.
     """
@@ -70,7 +73,10 @@ def ready_to_start(
 def ready_to_resume(
     folder: RunFolder, generations: int | None, options: RunOptions, trust_code: bool, overrides: Mapping[str, object]
 ) -> ReadyRun:
-    """`generations` replaces the run's limits, and `overrides` its timeout or resources."""
+    """Lock a run's folder, and open its study.
+
+    `generations` replaces the run's limits, and `overrides` its timeout or resources.
+    """
     location = folder.store.location
     with ExitStack() as lock:
         lock.enter_context(folder.store.writing())

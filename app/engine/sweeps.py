@@ -39,18 +39,22 @@ class SweepRuns(NamedTuple):
 def start_sweep(
     study: str | Path, store: Store, given: Mapping[str, object], overrides: Mapping[str, object], options: RunOptions
 ) -> SweepFolder:
-    """A folder that holds this same sweep is carried on, with any further seeds and any new limits."""
+    """Lay a sweep out, and run it.
+
+    A folder that holds this same sweep is carried on, with any further seeds and any new limits.
+    """
     runs = runs_of(study, given, overrides)
     lay_out_sweep(store, runs, lambda number, seed: open_case_of(study, overrides, runs.cases[number], seed))
     return resume_sweep(store, options, trust_code=False)
 
 
 def has_sweep(study: str | Path, overrides: Mapping[str, object]) -> bool:
+    """Whether the study has a `[sweep]` table, once the overrides are in place."""
     return "sweep" in _values_of(study, overrides)[0]
 
 
 def runs_of(study: str | Path, given: Mapping[str, object], overrides: Mapping[str, object]) -> SweepRuns:
-    """`given` replaces keys of its `[sweep]` table."""
+    """The cases and seeds of a study's sweep. `given` replaces keys of its `[sweep]` table."""
     values, name = _values_of(study, overrides)
     with about(name):
         table = values.get("sweep", {})
@@ -70,6 +74,7 @@ def _values_of(study: str | Path, overrides: Mapping[str, object]) -> tuple[dict
 
 
 def open_case_of(study: str | Path, overrides: Mapping[str, object], case: Case, seed: int) -> PreparedStudy:
+    """Prepare the study of one run. The case's keys win over the `overrides`, and errors name the case."""
     with about(f'case "{case.name}"'):
         return open_study(study, {**overrides, **case.overrides}, seed)
 
@@ -121,6 +126,7 @@ def _require_same(sweep: SweepFolder, given: SweepRecord) -> None:
 
 
 def resume_sweep(store: Store, options: RunOptions, trust_code: bool) -> SweepFolder:
+    """Finish every run of a stored sweep, and write its tables and report. Raises `Interrupted` if it is stopped."""
     sweep, callbacks = SweepFolder(store), options.callbacks()
     with store.writing(), ExitStack() as stack:
         # All its runs have the same resources.

@@ -15,6 +15,8 @@ _ENOUGH_SECONDS, _ENOUGH_GENERATIONS = 5.0, 3
 
 
 class WorkerUsage:
+    """Times a search's generations, and compares the time that its workers had with the time spent on designs."""
+
     def __init__(self, schedule: Schedule, shares_executor: bool) -> None:
         self._schedule, self._shares_executor = schedule, shares_executor
         self._began: float | None = None
@@ -26,9 +28,11 @@ class WorkerUsage:
 
     @property
     def seconds_working(self) -> float:
+        """The time since the first design began, or 0 before any result has come."""
         return 0.0 if self._began is None else time.monotonic() - self._began
 
     def note_first_results(self) -> None:
+        """Start the clock, back at when the slowest of the results so far must have begun."""
         if self._began is None:
             outcomes = self._schedule.queue.outcomes.values()
             self._began = time.monotonic() - max((outcome.seconds for outcome in outcomes), default=0.0)

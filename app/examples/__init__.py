@@ -1,4 +1,8 @@
-"""The bundled studies. Each is a TOML file here, and a module that draws its invented site."""
+"""The bundled studies, whose names can be given wherever a study file can.
+
+Each is a TOML file here, and a module whose `layers()` draw its invented site. So no data is shipped: it is written
+when the study is asked for. A name such as `waterfront-tuned` uses the site of its first word.
+"""
 
 from importlib import import_module
 from importlib.resources import files

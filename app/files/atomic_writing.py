@@ -9,7 +9,7 @@ from townsmith.core.errors import InputError, TownsmithError
 
 
 def write_atomically(write: Callable[[Path], object], path: Path) -> None:
-    """A file that is there already is replaced only once the new one is whole."""
+    """Have `write` make a draft beside the path, and move that into place once it is whole."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         scratch = TemporaryDirectory(prefix=".", dir=path.parent)

@@ -17,7 +17,10 @@ _MOST_ROWS = 1_048_575
 
 
 def write_csv(tables: Iterable[pa.Table], path: Path) -> None:
-    """The byte-order mark tells Excel that it is UTF-8, and an apostrophe that a cell is text."""
+    """Write tables with the same columns as one file.
+
+    The byte-order mark tells Excel that it is UTF-8, and an apostrophe that a cell is text.
+    """
     with path.open("w", encoding="utf-8-sig", newline="") as file:
         writer = csv.writer(file)
         for place, table in enumerate(tables):
@@ -28,12 +31,14 @@ def write_csv(tables: Iterable[pa.Table], path: Path) -> None:
 
 
 def rows_in(table: pa.Table) -> Iterator[list[object]]:
+    """Each row's cells as plain values. A list becomes text, with spaces between its items."""
     for row in zip(*(column.to_pylist() for column in table.columns), strict=True):
         yield [" ".join(map(str, cell)) if isinstance(cell, list) else cell for cell in row]
 
 
 @contextmanager
 def workbook(path: Path) -> Iterator["Workbook"]:
+    """A new .xlsx file, whose rows must be written in order. Failing to save it raises `OSError`."""
     import xlsxwriter
     from xlsxwriter.exceptions import XlsxFileError
 
@@ -45,7 +50,7 @@ def workbook(path: Path) -> Iterator["Workbook"]:
 
 
 def add_sheet(book: "Workbook", name: str, headings: Sequence[str], rows: Iterable[Iterable[object]]) -> "Worksheet":
-    """Rows that a sheet has no room for go on further ones."""
+    """Add a sheet with bold, frozen headings. Rows that it has no room for go on further ones."""
     sheet, rows = book.add_worksheet(name), iter(rows)
     sheet.add_write_handler(str, lambda own, *cell: own.write_string(*cell))
     sheet.write_row(0, 0, headings, book.add_format({"bold": True}))
@@ -60,6 +65,7 @@ def add_sheet(book: "Workbook", name: str, headings: Sequence[str], rows: Iterab
 
 
 def write_table(table: pa.Table, path: Path) -> None:
+    """As CSV if the path ends with .csv, and otherwise as a workbook of one sheet."""
     if path.suffix == ".csv":
         write_csv([table], path)
         return

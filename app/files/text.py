@@ -41,7 +41,7 @@ def read_text(path: Path) -> str:
 
 
 def decoded(data: bytes) -> str | None:
-    """None if it is not text. What is not Unicode is taken as Windows-1252."""
+    """The text in some bytes, or None if they are not text. What is not Unicode is taken as Windows-1252."""
     encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1] or ["utf-8", "cp1252"]
     if len(encodings) > 1 and b"\0" in data[:2]:
         encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
@@ -56,6 +56,7 @@ def decoded(data: bytes) -> str | None:
 
 
 def parse_toml(text: str) -> dict[str, Json]:
+    """The values in TOML text, forgiving backslashes in paths and spaces pasted from the web. Raises `InputError`."""
     text = _WINDOWS_PATH.sub(_with_forward_slashes, text)
     try:
         return tomllib.loads(_PASTED_SPACE.sub(lambda found: found[1] or " ", text))

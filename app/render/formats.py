@@ -27,7 +27,7 @@ class DesignExport:
 
 
 def export_of(design: "DevelopedDesign") -> DesignExport:
-    """With its styles applied."""
+    """Apply a design's styles and word its figures, once for any number of formats."""
     from townsmith.render.drawing import drawing_of
     from townsmith.render.wording import Figures, Wording
 
@@ -157,5 +157,5 @@ def check_target(path: Path) -> None:
 
 
 def write_export(export: DesignExport, path: Path) -> None:
-    """Whole, or not at all."""
+    """Write a design in the format of the path's suffix: whole, or not at all."""
     write_atomically(partial(WRITERS[_suffix(path)], export), path)

@@ -22,6 +22,8 @@ _REPLACED, _READS = (".json", ".parquet"), 5
 
 
 class BucketStore(Store):
+    """The objects under an `s3://` or `gs://` address, reached through Arrow's file systems."""
+
     def __init__(self, uri: str) -> None:
         self._uri, self.location = uri, without_password(uri)
         if urlsplit(uri).scheme not in ("s3", "gs") or not urlsplit(uri).netloc:
@@ -34,6 +36,7 @@ class BucketStore(Store):
         self._lease_lost = False
 
     def within(self, folder: str) -> Store:
+        """The address keeps its options, such as an endpoint."""
         path, mark, query = self._uri.partition("?")
         return BucketStore(f"{path.rstrip('/')}/{folder}{mark}{query}")
 
@@ -49,12 +52,14 @@ class BucketStore(Store):
         return None
 
     def names(self, folder: str = "") -> list[str]:
+        """The objects and prefixes directly under a prefix, in order."""
         if self._bucket.type_name == "gcs":
             # Here Arrow lists a folder only if an object marks it, so folders are found from the files in them.
             return sorted({name.removeprefix(folder).lstrip("/").partition("/")[0] for name in self.files(folder)})
         return sorted(info.base_name for info in self._listing(folder, recursive=False))
 
     def files(self, folder: str = "") -> list[str]:
+        """Every object under a prefix, by its name from the root, in order."""
         return sorted(
             info.path[len(self._root) + 1 :] for info in self._listing(folder, recursive=True) if info.is_file
         )
@@ -65,6 +70,7 @@ class BucketStore(Store):
             return [info for info in self._bucket.get_file_info(selector) if not is_bookkeeping(info.path)]
 
     def write(self, name: str, data: bytes) -> None:
+        """Upload an object. Raises `TownsmithError` if another writer has taken the lock over."""
         if self._lease_lost:
             raise TownsmithError(f"{self.location}: another writer has taken this run over. Let that one finish.")
         with self._explained(f"take {name}", TownsmithError):
@@ -75,6 +81,7 @@ class BucketStore(Store):
             stream.write(data)
 
     def remove(self, name: str) -> None:
+        """Delete an object, if it is there."""
         with self._explained(f"drop {name}", TownsmithError), suppress(FileNotFoundError):
             self._bucket.delete_file(f"{self._root}/{name}")
 

@@ -26,7 +26,7 @@ _FEWEST_GENERATIONS, _MOST_GENERATIONS = 10, 2000
 
 
 class Timing(NamedTuple):
-    """Of one generation."""
+    """How long one generation took, and with how many workers."""
 
     seconds: float = 0.0
     workers: dict[str, int] = {}  # noqa: RUF012
@@ -34,6 +34,8 @@ class Timing(NamedTuple):
 
 
 class Generation(NamedTuple):
+    """One stored generation. They are numbered from 0."""
+
     number: int
     rows: pa.Table
     timing: Timing
@@ -46,6 +48,7 @@ class Evaluations:
         self._folder = folder
 
     def generation_count(self) -> int:
+        """How many are stored. It reads one column of the last file."""
         firsts = self._firsts()
         return self._read(firsts[-1], ["generation"])["generation"][-1].as_py() + 1 if firsts else 0
 
@@ -114,7 +117,7 @@ class EvaluationWriter:
         self._bytes = 0
 
     def add(self, rows: pa.Table, timing: Timing) -> None:
-        """It is stored later, or at once if it would otherwise take too much memory."""
+        """Take the next generation. It is stored later, or at once if it would otherwise take too much memory."""
         self._open.append((rows, timing))
         self._bytes += _size(rows)
         if self._bytes >= _MOST_BYTES * (PACKING if is_packed(rows) else 1) or len(self._open) >= _MOST_GENERATIONS:
@@ -122,14 +125,16 @@ class EvaluationWriter:
 
     @property
     def is_behind(self) -> bool:
+        """Whether it holds generations that the folder lacks."""
         return self.stored < self._first + len(self._open)
 
     def flush(self) -> None:
+        """Store every generation that has been added."""
         if self.is_behind:
             self.store(self.pending())
 
     def pending(self) -> PendingFile:
-        """Of a writer that is behind."""
+        """The file that would bring the folder up to date. The writer must be behind."""
         tables, timings = zip(*self._open, strict=True)
         rows = pa.concat_tables(tables).replace_schema_metadata({"timing": exact_json([t._asdict() for t in timings])})
         is_full = self._bytes >= _MOST_BYTES or (self._bytes >= _ENOUGH_BYTES and len(tables) >= _FEWEST_GENERATIONS)

@@ -16,10 +16,12 @@ _LOCK_PATIENCE = 0.5
 
 
 def is_remote(location: str | Path) -> bool:
+    """Whether a location is an address such as `s3://...`, and not a path."""
     return "://" in str(location)
 
 
 def open_store(location: str | Path) -> Store:
+    """The store at a path or a bucket's address. Nothing is made there until it is written to."""
     if is_remote(location):
         from townsmith.store.bucket_store import BucketStore
 
@@ -28,6 +30,8 @@ def open_store(location: str | Path) -> Store:
 
 
 class DiskStore(Store):
+    """A folder on a local or shared disk, locked through the operating system."""
+
     def __init__(self, location: str | Path) -> None:
         self.location = str(location)
         self._root = Path(location).expanduser().absolute()
@@ -35,6 +39,7 @@ class DiskStore(Store):
             raise InputError(f"{location}: is a file, and a run is a folder. Name a folder.")
 
     def read(self, name: str) -> bytes | None:
+        """None if the file or its folder is missing. Any other fault is an `InputError`."""
         try:
             return (self._root / name).read_bytes()
         except (FileNotFoundError, NotADirectoryError):
@@ -43,16 +48,19 @@ class DiskStore(Store):
             raise InputError(f"{self.location}: cannot read {name} ({error.strerror}). Check the path.") from None
 
     def names(self, folder: str = "") -> list[str]:
+        """In order. A folder that is missing holds nothing."""
         try:
             return sorted(name for name in os.listdir(self._root / folder) if not is_bookkeeping(name))
         except (FileNotFoundError, NotADirectoryError):
             return []
 
     def files(self, folder: str = "") -> list[str]:
+        """In order, with forward slashes on every system."""
         paths = (path for path in (self._root / folder).rglob("*") if path.is_file() and not is_bookkeeping(path.name))
         return sorted(path.relative_to(self._root).as_posix() for path in paths)
 
     def write(self, name: str, data: bytes) -> None:
+        """A hidden draft is flushed to the disk, and then renamed."""
         path = self._root / name
         draft = path.with_name(f".{path.name}.draft")
         try:
@@ -69,6 +77,8 @@ class DiskStore(Store):
 
     @contextmanager
     def appending(self, name: str) -> Iterator[Callable[[bytes], object]]:
+        """Nothing is buffered, so what has been added survives if this process is killed."""
+
         def append(data: bytes) -> None:
             try:
                 while data:
@@ -91,12 +101,15 @@ class DiskStore(Store):
         )
 
     def within(self, folder: str) -> Store:
+        """The folder need not exist yet."""
         return DiskStore(Path(self.location, folder).as_posix())
 
     def remove(self, name: str) -> None:
+        """Its folder stays, even if that leaves it empty."""
         (self._root / name).unlink(missing_ok=True)
 
     def has_writer(self) -> bool:
+        """It tries the lock for an instant. A disk that cannot say is taken to have one."""
         try:
             with (self._root / LOCK_FILE).open("rb") as lock:
                 if sys.platform == "win32":

@@ -59,7 +59,7 @@ def require_same_contents(folder: RunFolder, study: StoredStudy) -> None:
 
 
 def differences(stored: Mapping[str, Json], new: Mapping[str, Json], prefix: str = "") -> Iterator[str]:
-    """A phrase for each key."""
+    """A phrase for each key whose value is not the same in two nested tables."""
     for key in dict.fromkeys([*stored, *new]):
         before, now = stored.get(key), new.get(key)
         if before == now:
@@ -76,6 +76,7 @@ def differences(stored: Mapping[str, Json], new: Mapping[str, Json], prefix: str
 
 
 def indented_list(phrases: list[str]) -> str:
+    """The first few phrases, each on a new line, to follow a colon in a message."""
     more = [f"and {len(phrases) - _MOST_NAMED} more"] if len(phrases) > _MOST_NAMED else []
     return "".join(f"\n  {phrase}" for phrase in [*phrases[:_MOST_NAMED], *more])
 

@@ -31,6 +31,8 @@ METRICS_FILE = "metrics.json"
 
 
 class RunFolder(StoredFolder):
+    """One run's files: its record, its evaluations, its checkpoint, and results from generations cut short."""
+
     def __init__(self, store: Store, sweep: Store | None = None) -> None:
         """`sweep` is that which the run is part of, if any."""
         super().__init__(store)
@@ -39,12 +41,13 @@ class RunFolder(StoredFolder):
 
     @classmethod
     def existing(cls, location: str | Path) -> "RunFolder":
+        """Open a run at a path or address. Raises `InputError`, saying what is there, if it is not one."""
         folder = cls(open_store(location))
         folder.record()
         return folder
 
     def record(self) -> RunRecord:
-        """As it was last written."""
+        """Its state as it was last written. Raises `InputError` if that is missing, damaged or of a later format."""
         stored = self._json("run.json")
         if stored is None and self.store.read("sweep.json") is not None:
             raise InputError(f"{self.store.location}: is a sweep. Name one of the folders in its runs/.")
@@ -95,11 +98,12 @@ class RunFolder(StoredFolder):
         self.store.write(METRICS_FILE, exact_json({"metrics": list(map(asdict, metrics))}, indent=2).encode())
 
     def first_format(self) -> int:
-        """That in which the run was begun."""
+        """The format that the run was begun in, whose rules it keeps."""
         record = self.record()
         return record.begun_in_format or record.format_version
 
     def begin(self, start: RecordStart, begun_in_format: int | None = None) -> None:
+        """Write a new run's first record, with the versions of Python and the main packages."""
         versions = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
         self.write_record(
             RunRecord(format_version=FORMAT_VERSION, begun_in_format=begun_in_format, versions=versions, **start)
@@ -113,6 +117,7 @@ class RunFolder(StoredFolder):
             )
 
     def write_record(self, record: RunRecord) -> None:
+        """Replace `run.json`. Fields that are None are left out, except those of the best design."""
         stored = {key: value for key, value in vars(record).items() if value is not None or key.startswith("best_")}
         self._write_json("run.json", stored, indent=2)
 
@@ -122,6 +127,7 @@ class RunFolder(StoredFolder):
         return saved if saved and saved.get("format_version") in ((3,) if has_islands else (2, 3)) else None
 
     def save_checkpoint(self, generation: int, optimiser: dict[str, Json]) -> None:
+        """Store the optimiser's state as it was after so many generations."""
         saved = {"format_version": FORMAT_VERSION, "generation": generation, "optimiser": optimiser}
         self._write_json("checkpoint.json", saved)
 

@@ -41,6 +41,7 @@ class Saver:
 
     @property
     def is_due(self) -> bool:
+        """Whether there is anything new to store, the pause since the last save is over, and none is under way."""
         if self._with_encoder is not None:
             return False
         has_changes = self.writer.is_behind or (self._schedule.evaluated and self._unfinished != self._kept)

@@ -19,6 +19,7 @@ _LEADERS = 20_000
 
 
 def no_designs_error(folder: RunFolder) -> InputError:
+    """The error for a run with no measured design. It has the run's own error, if it failed."""
     if error := folder.record().error:
         return InputError(f"{folder.store.location}: has no measured design. {error}")
     return InputError(
@@ -27,11 +28,12 @@ def no_designs_error(folder: RunFolder) -> InputError:
 
 
 def rows_of(folder: RunFolder, ids: Iterable[int]) -> pa.Table:
-    """In the order given."""
+    """The whole rows of some designs, in the order of their ids as given."""
     return _picked(folder, ids, ())
 
 
 def figures_of(folder: RunFolder, ids: Iterable[int]) -> pa.Table:
+    """As `rows_of`, without the bulky columns: the genome, the error and the parents."""
     return _picked(folder, ids, BULKY)
 
 
@@ -45,10 +47,12 @@ def _picked(folder: RunFolder, ids: Iterable[int], leave_out: Sequence[str]) -> 
 
 
 def front_rows(folder: RunFolder, archive: Archive) -> pa.Table:
+    """The rows of the Pareto front, from the best on the first objective."""
     return rows_of(folder, archive.front[np.argsort(-archive.gains[:, 0], kind="stable")])
 
 
 def elite_rows(folder: RunFolder, archive: Archive) -> pa.Table:
+    """The row of the best design in each cell of the map, with a `_bin` column for each feature."""
     assert archive.niches is not None
     cells = sorted(archive.elites)
     rows = rows_of(folder, (archive.elites[cell][1] for cell in cells))
@@ -75,6 +79,7 @@ def leaders(folder: RunFolder, most: int) -> pa.Table:
 
 
 def best_genomes(folder: RunFolder, count: int) -> list[str]:
+    """Up to so many different genomes, as text, the best first."""
     genomes = rows_of(folder, leaders(folder, 2 * count)["design_id"].to_pylist())["genome"].to_pylist()
     return list(dict.fromkeys(genomes))[:count]
 

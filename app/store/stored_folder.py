@@ -17,6 +17,7 @@ class StoredFolder:
         self.store = store
 
     def read_table(self, name: str, columns: Sequence[str] | None = None, leave_out: Sequence[str] = ()) -> pa.Table:
+        """A Parquet file's `columns`, or else all but those to `leave_out`. Raises `InputError` if it is damaged."""
         data = self.store.read(name)
         if data is None:
             raise self.damaged(name, "it is missing")
@@ -28,7 +29,9 @@ class StoredFolder:
             raise self.damaged(name, error) from None
 
     def write_table(self, name: str, rows: pa.Table) -> None:
+        """Make or replace a Parquet file."""
         self.store.write(name, parquet_of(rows))
 
     def damaged(self, name: str, cause: object) -> InputError:
+        """The error for one of its files that is missing or cannot be understood."""
         return InputError(f"{self.store.location}: {name} is damaged ({cause}). Restore it from a copy of the run.")

@@ -192,6 +192,7 @@ def study_from_files(
 
 
 def write_files(files: dict[str, bytes], folder: Path) -> None:
+    """Write files by their relative names. Any name that would lead out of the folder is passed over."""
     for name, data in files.items():
         if (folder / name).resolve().is_relative_to(folder.resolve()):
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
@@ -199,6 +200,7 @@ def write_files(files: dict[str, bytes], folder: Path) -> None:
 
 
 def set_limits(folder: RunFolder, limits: dict[str, float]) -> None:
+    """Replace all the limits on the search in a run's `study.toml`."""
     tables = stored_tables(folder, folder.store.read("study.toml") or b"")
     tables["optimiser"] = _with_limits(tables["optimiser"], limits)
     folder.store.write("study.toml", tomli_w.dumps(tables).encode())
@@ -209,6 +211,7 @@ def _with_limits(optimiser: dict[str, Json], limits: Mapping[str, float]) -> dic
 
 
 def stored_tables(folder: RunFolder, text: bytes) -> dict[str, Json]:
+    """Parse a run's `study.toml`. Raises `InputError` unless it has its model and its optimiser."""
     try:
         tables = tomllib.loads(text.decode("utf-8-sig"))
     except ValueError as error:

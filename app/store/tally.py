@@ -14,6 +14,8 @@ from townsmith.store.run_folder import RunFolder
 
 @dataclass
 class Tally:
+    """A run's counts and its best design so far. Each field is the `RunRecord`'s of the same name."""
+
     generations: int = 0
     designs: int = 0
     failures: int = 0
@@ -28,6 +30,7 @@ class Tally:
 
     @classmethod
     def of(cls, folder: RunFolder, archive: Archive | None = None) -> "Tally":
+        """Count all the generations that a run has stored, and offer each to the archive if one is given."""
         tally = cls()
         for generation in folder.evaluations.generations(leave_out=BULKY):
             tally.add(generation.rows, archive)

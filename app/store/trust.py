@@ -21,6 +21,7 @@ def remember(digest: str) -> None:
 
 
 def require(digest: str, location: str, names: list[str], granted: bool) -> None:
+    """Raise `InputError`, naming the code, unless its digest is remembered or the user has now `granted` trust."""
     if granted:
         remember(digest)
         return
@@ -34,6 +35,7 @@ def require(digest: str, location: str, names: list[str], granted: bool) -> None
 
 
 def digest_of(settings: str, code: Mapping[str, bytes]) -> str:
+    """What trust is remembered by: a hash of the settings that name some code, and of its files."""
     digest = hashlib.sha256(settings.encode())
     for name in sorted(code):
         digest.update(f"\0{name}\0{len(code[name])}\0".encode() + code[name])

@@ -36,14 +36,17 @@ class StudyFiles:
     wanted: Collection[str] = ()
 
     def table(self, path: str) -> dict[str, Json]:
+        """The values in a TOML file beside the study."""
         return parse_toml(read_text(existing_file(path, path, self.folder, (".toml",))))
 
     def image(self, path: str) -> Image:
+        """A GeoTIFF or PNG of classes or colours, beside the study."""
         from townsmith.files.gis.rasters import read_image
 
         return read_image(path, self.folder)
 
     def shape(self, key: str, given: object) -> str:
+        """WKT in the site's coordinates, from WKT or from a file. Errors name the `key`."""
         if isinstance(given, str) and _WKT.match(given):
             with np.errstate(invalid="ignore", over="ignore"):
                 shape = shapely.from_wkt(given, on_invalid="ignore")
@@ -59,7 +62,9 @@ class StudyFiles:
         return shapely.to_wkt(shapely.geometrycollections(features.shapes), rounding_precision=-1, output_dimension=2)
 
     def function(self, key: str, name: str) -> Callable[..., Any]:
+        """Load the user's own `module:object`, so that it is stored with the run."""
         return (self.plugins or Plugins(self.folder)).load(key, name, "townsmith.forms")
 
     def validated(self, schema: type[_Schema], table: Mapping[str, Json]) -> _Schema:
+        """A table checked against a schema, with any faults worded as a study's are."""
         return validated(schema, table)

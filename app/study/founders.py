@@ -11,7 +11,7 @@ from townsmith.optimisers.settings import OptimiserSettings
 
 
 def decoded_founders(settings: OptimiserSettings, space: Space) -> list[Genome]:
-    """Raises `InputError` if they are of another shape."""
+    """The founders as genomes, clipped to the space's bounds. Raises `InputError` if they are of another shape."""
     try:
         return [_fitted(space.decode(text), space) for text in settings.founders or ()]
     except (ValueError, KeyError, TypeError, IndexError, AttributeError):

@@ -13,6 +13,8 @@ FILES_FOLDER = "inputs/files"
 
 @dataclass(frozen=True)
 class Provisions:
+    """What each evaluation is provided with: the `[resources]` table, and the workplace made from it."""
+
     resources: Resources
     workplace: Workplace
     code: dict[str, bytes]
@@ -31,7 +33,10 @@ class Provisions:
 
 
 def provide_for(resources: Resources, folder: Path) -> Provisions:
-    """The packages come first, because the study's own code may import them."""
+    """Install the packages, load the initialiser and read the files.
+
+    The packages come first, because the study's own code may import them.
+    """
     Workplace(pip=tuple(resources.pip)).set_up()
     plugins, stored = Plugins(folder), f"{FILES_FOLDER}/"
     initializer = resources.initializer and plugins.load(

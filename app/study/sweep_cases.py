@@ -17,12 +17,16 @@ MOST_RUNS = 10_000
 
 
 class ValueRange(Settings):
+    """The ends that a key is sampled between. It takes whole numbers if both ends are."""
+
     min: int | float
     max: int | float
     log: bool = False
 
 
 class SweepSettings(Settings):
+    """A study's `[sweep]` table."""
+
     seeds: int | list[int] = 5
     """How many, from the study's own; or which."""
     samples: int | None = Field(None, ge=1, le=MOST_RUNS)
@@ -36,11 +40,14 @@ class SweepSettings(Settings):
 
 
 class Case(NamedTuple):
+    """One variant of a study: what the results call it, and the dotted keys that it replaces."""
+
     name: str
     overrides: dict[str, Json]
 
 
 def seeds_of(settings: SweepSettings, first: int) -> list[int]:
+    """The seeds that are listed, or so many counted up from `first`. Raises `InputError` if any repeat."""
     given = settings.seeds
     seeds = given if isinstance(given, list) else list(range(first, first + min(given, MOST_RUNS + 1)))
     if not seeds or len(set(seeds)) < len(seeds):
@@ -74,6 +81,7 @@ def cases_of(settings: SweepSettings, seed: int, repeats: int) -> list[Case]:
 
 
 def setting_text(value: object) -> str:
+    """A varied value as a case's name shows it: text as it is, and anything else as JSON."""
     return value if isinstance(value, str) else exact_json(value)
 
 

@@ -34,22 +34,25 @@ class JobSpec:
 
     @classmethod
     def read(cls, folder: Path) -> "JobSpec":
+        """From a bundle that has been unpacked into this folder."""
         return cls(**json.loads((folder / SPEC_FILE).read_bytes()))
 
 
 @dataclass
 class JobBundle:
+    """A job's specification with the files that it needs, by their names in the zip file."""
+
     spec: JobSpec
     files: dict[str, bytes] = field(default_factory=dict)
 
     def add_study(self, key: str, files: dict[str, bytes]) -> None:
-        """The cases of a sweep mostly share their files, and each is sent once."""
+        """Add a stored study's files. The cases of a sweep mostly share theirs, and each is sent once."""
         names = {name: f"studies/{hashlib.sha256(data).hexdigest()[:24]}" for name, data in files.items()}
         self.spec.studies[key] = names
         self.files |= {names[name]: data for name, data in files.items()}
 
     def write(self, path: Path) -> None:
-        """Raises `InputError` if it is too large to send."""
+        """Write the zip file. Raises `InputError` if it is too large to send."""
         with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
             for name, data in {SPEC_FILE: exact_json(asdict(self.spec)).encode(), **self.files}.items():
                 # With no date, the same job is the same upload.

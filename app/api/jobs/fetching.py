@@ -14,16 +14,18 @@ RECORD_FILES = ("run.json", SWEEP_FILE, LEDGER_FILE)
 
 
 def kind_of(store: Store) -> str | None:
+    """The record file that marks a folder as a run, a sweep or a ledger. None if it is none of those."""
     return next((name for name in RECORD_FILES if store.read(name) is not None), None)
 
 
 def require_empty_or_copy(target: Store) -> None:
-    """A first look, before anything is downloaded."""
+    """Refuse a target that cannot be an earlier copy, before anything is downloaded."""
     if target.names() and kind_of(target) is None:
         raise _holds_something_else(target)
 
 
 def copy_folder(source: Store, target: Store) -> None:
+    """Bring the target up to date with the source. Raises `InputError` if it holds other work, or is further on."""
     names, kind = [name for name in source.files() if ".." not in name.split("/")], kind_of(source)
     assert kind is not None
     with target.writing():

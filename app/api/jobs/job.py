@@ -18,7 +18,12 @@ from townsmith.store.file_store import DiskStore, is_remote, open_store
 
 
 class Job:
-    """What `submit` and `jobs` return."""
+    """A batch job on a cluster, as `submit` and `jobs` return it. Until it ends, each property asks the server.
+
+    >>> job = townsmith.jobs("http://10.0.0.5:8265")[-1]
+    >>> job.status, job.share
+    ('running', 0.4)
+    """
 
     def __init__(self, server: JobServer, record: JobRecord) -> None:
         self._server, self._record = server, record
@@ -62,7 +67,17 @@ class Job:
         self._server.stop(self.id)
 
     def fetch(self, to: str | Path) -> Run | Sweep | Ledger:
-        """Copy its folder, finished or not, to a new one or over an earlier copy, and return it as `open_run` does."""
+        """Copy its folder to this machine, finished or not.
+
+        Args:
+            to: A new folder, or one that holds an earlier copy.
+
+        Returns:
+            The copy, as `open_run` returns it.
+
+        Raises:
+            InputError: The job has stored nothing yet, or `to` holds something else or is further on.
+        """
         require_empty_or_copy(target := open_store(to))
         with TemporaryDirectory() as scratch:
             source = open_store(self.out) if is_remote(self.out) else self._download(Path(scratch))
@@ -85,7 +100,19 @@ class Job:
 
 
 def jobs(address: str) -> list[Job]:
-    """The studies, sweeps and scripts that have been submitted to a job server, oldest first."""
+    """The studies, sweeps and scripts that have been submitted to a job server.
+
+    >>> [(job.id, job.status) for job in townsmith.jobs("http://10.0.0.5:8265")]
+
+    Args:
+        address: The URL of the cluster's Ray job server.
+
+    Returns:
+        Its jobs, oldest first. A head forgets them when it restarts.
+
+    Raises:
+        InputError: No job server answers there, or it refuses this machine's token.
+    """
     server = JobServer(address)
     return [Job(server, record) for record in server.records() if "out" in record.metadata]
 

@@ -33,11 +33,31 @@ def submit(
     arguments: Sequence[str] = (),
     files: Iterable[str | Path] = (),
 ) -> Job:
-    """Send a study or a `.py` script, with its data and code, to the Ray job server at `address`, and return at once.
+    """Send a study or a script, with its data and code, to run on a cluster, and return at once.
 
-    A study with a `[sweep]` table runs as a sweep. `out` is a bucket, or a folder on the head. By default it is named
-    after what is sent. If it holds an earlier part of this work, the job carries on from there.
-    `arguments` are a script's, and `files` are any that it needs and does not plainly name.
+    It is checked here first. After that, this machine is no longer needed.
+
+    >>> job = townsmith.submit("study.toml", "http://10.0.0.5:8265")
+    >>> print(*job.follow(), sep="")
+    >>> job.fetch("runs/remote")
+
+    Args:
+        study: A study, which runs as a sweep if it has a `[sweep]` table; or a `.py` script.
+        address: The URL of the cluster's Ray job server.
+        out: A bucket, or a folder on the head. By default it is named after what is sent. If it holds an earlier part
+            of this work, the job carries on from there.
+        seed: Replaces the study's seed, or that of the script's services.
+        workers: The most cores that the job may use. By default it is all of them.
+        overrides: Replaces keys of the study, as in `{"optimiser.generations": 5}`.
+        arguments: A script's command line.
+        files: Any files or folders that a script needs and does not plainly name.
+
+    Returns:
+        The job, to follow, stop or fetch.
+
+    Raises:
+        InputError: The study or script is wrong or too large to send, the server cannot be reached, or
+            another job is writing to `out`.
     """
     if workers is not None and workers < 1:
         raise InputError(f"--workers is {workers}. Give the most cores that the job may use, or leave it out for all.")

@@ -36,6 +36,8 @@ SUFFIXES = (
 
 @dataclass(frozen=True)
 class Features:
+    """The rows of one layer of a file: a shape for each, their columns, and the CRS that the file states."""
+
     label: str
     """The study's key and the file, for messages."""
     shapes: Shapes
@@ -50,6 +52,7 @@ class Features:
         return next((found[name] for name in names if name in found), None)
 
     def subset(self, rows: np.ndarray) -> "Features":
+        """Only some rows, picked by a mask or by their places."""
         return replace(
             self, shapes=self.shapes[rows], columns={name: each[rows] for name, each in self.columns.items()}
         )
@@ -86,6 +89,10 @@ def numbers_in(features: Features, name: str) -> Floats:
 
 
 def read_features(role: str, source: Source, folder: Path, site_crs: str | None = None) -> Features:
+    """Read a source's layer, less rows with no shape or that fail its `where`.
+
+    `role` is the key that names it in the study, and `folder` is what its path is relative to.
+    """
     label = f"{role if '.' in role else f'site.{role}'} ({source.path})"
     path = existing_file(label, source.path, folder)
     suffix, notes, filtered = path.suffix.lower(), [], False
@@ -147,6 +154,10 @@ def without_duplicates(features: Features) -> Features:
 
 
 def existing_file(label: str, given: str, folder: Path, suffixes: tuple[str, ...] = SUFFIXES) -> Path:
+    """The absolute path of a local file that the user names.
+
+    If there is none, the `InputError` suggests files beside it that have one of the `suffixes`.
+    """
     if "://" in given or given.startswith("/vsi"):
         raise InputError(f"{label} is a network address. Download the file, and give its path.")
     path = (folder / os.path.expanduser(given.strip().replace("\\", "/"))).absolute()

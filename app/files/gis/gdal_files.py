@@ -63,6 +63,10 @@ def read_layer(label: str, role: str, source: Source, path: Path) -> tuple[Colum
 
 
 def choose_layer(label: str, role: str, source: Source, kinds: dict[str, str]) -> str:
+    """The layer that the source names, else the only one, the one named after its role, or the one of suitable shapes.
+
+    `kinds` has each layer's geometry type.
+    """
     if not kinds:
         raise InputError(f"{label} holds no shapes. Check that it is the right file.")
     if source.layer is not None:
@@ -81,7 +85,7 @@ def choose_layer(label: str, role: str, source: Source, kinds: dict[str, str]) -
 
 
 def confuses_gdal(path: Path) -> bool:
-    """pyogrio takes these characters for parts of a URL or of a path into an archive."""
+    """Whether a path has characters that pyogrio takes for parts of a URL or of a path into an archive."""
     return any(mark in str(path.absolute()) for mark in "!?#;")
 
 
@@ -104,6 +108,7 @@ def _read(
 
 
 def bad_where_error(label: str, where: str, columns: Iterable[str]) -> InputError:
+    """The error for a `where` that cannot be evaluated. It lists the columns that there are."""
     return InputError(
         f'{label}: where = "{where}" is not a condition on this layer. Text goes in single quotes, '
         f"and the columns are: {', '.join(columns)}."

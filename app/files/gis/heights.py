@@ -28,6 +28,8 @@ _LENGTH = re.compile(
 
 
 class Heights(NamedTuple):
+    """Each building's height, with how many were worked out from storeys and how many took the default."""
+
     metres: Floats
     from_storeys: int
     defaulted: int

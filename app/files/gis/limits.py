@@ -11,6 +11,7 @@ _CURE = "Cut it down to the site and its surroundings in your GIS"
 
 
 def require_size(label: str, size: int, kind: str) -> None:
+    """Raise `InputError` if so many bytes are over the limit for this kind, a key of `MEGABYTES`."""
     if size > MEGABYTES[kind] * 2**20:
         cure = "Keep only the rows that you need" if kind == "table" else _CURE
         raise InputError(
@@ -19,6 +20,7 @@ def require_size(label: str, size: int, kind: str) -> None:
 
 
 def require_count(label: str, count: int, most: int, things: str) -> None:
+    """Raise `InputError` if there are more than the most. `things` is their name, for the message."""
     if count > most:
         raise InputError(
             f"{label} has more than {most:,} {things}, which is the most that is read. {_CURE}, or simplify it."
@@ -26,7 +28,10 @@ def require_count(label: str, count: int, most: int, things: str) -> None:
 
 
 def opened_archive(label: str, path: Path, kind: str) -> zipfile.ZipFile:
-    """zipfile never gives more of a member than its stated size, so that can be trusted."""
+    """Open a zip file that is small enough once unpacked.
+
+    zipfile never gives more of a member than its stated size, so that can be trusted.
+    """
     try:
         archive = zipfile.ZipFile(path)
     except (zipfile.BadZipFile, NotImplementedError):

@@ -23,6 +23,7 @@ _METRES = [("x", "y"), ("easting", "northing"), ("eastings", "northings"), ("geo
 
 
 def read_geoparquet(label: str, path: Path) -> FileContents:
+    """Its primary geometry, which must be WKB, and all its columns that are not nested."""
     try:
         with pq.ParquetFile(path) as file:
             about = file.metadata
@@ -51,6 +52,7 @@ def read_geoparquet(label: str, path: Path) -> FileContents:
 
 
 def is_cityjson(path: Path) -> bool:
+    """Judged by the suffix or, for a .json file that might be GeoJSON, by the words at its two ends."""
     if path.suffix.lower() != ".json":
         return path.suffix.lower() == ".cityjson"
     with path.open("rb") as file:
@@ -102,6 +104,7 @@ def _outline(geometry: dict[str, Json], vertices: Floats) -> tuple[shapely.Geome
 
 
 def read_shape_table(label: str, path: Path, sheet: str | None) -> FileContents:
+    """A CSV file or a sheet with a column of WKT, or two of coordinates. Longitude and latitude imply WGS 84."""
     table = read_table(label, path, sheet)
     require_count(label, len(next(iter(table.values()))), MOST_SHAPES, "rows")
     names = {re.sub(r"\s*[(\[].*", "", name.lower()): name for name in table}

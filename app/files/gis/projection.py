@@ -18,6 +18,8 @@ _STEP = 100.0
 
 @dataclass(frozen=True)
 class Projection:
+    """The CRS that a site is worked in, with its latitude and its bearing of true north, both in degrees."""
+
     crs: pyproj.CRS | None
     """None for local metres."""
     latitude: float | None = None
@@ -25,6 +27,7 @@ class Projection:
 
     @property
     def text(self) -> str | None:
+        """The CRS as files store it, such as "EPSG:27700". None for local metres."""
         return None if self.crs is None else self.crs.to_string()
 
     def centred_on(self, boundary: shapely.Geometry) -> "Projection":
@@ -57,6 +60,7 @@ class Projection:
 
 
 def metres_in_a_unit(crs: pyproj.CRS | None) -> float:
+    """The length of a projected CRS's unit, such as 0.3048 for feet. It is 1 for degrees, and for no CRS."""
     return crs.axis_info[0].unit_conversion_factor if crs is not None and crs.is_projected else 1.0
 
 

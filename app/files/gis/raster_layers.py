@@ -27,10 +27,13 @@ _NO_CRS = "EPSG:3857"
 
 
 def is_raster(source: RasterSource) -> bool:
+    """Whether a source that may be either a raster or shapes is the first, by its suffix."""
     return Path(source.path).suffix.lower() in (*RASTER_SUFFIXES, ".grd")
 
 
 class RasterLayer:
+    """One band of a GeoTIFF or an ASCII grid, with only its header read. `placed` says whether it has a position."""
+
     def __init__(self, role: str, source: RasterSource, folder: Path, site_crs: str | None) -> None:
         self.label, self._band = f"site.{role} ({source.path})", source.band
         self._path = existing_file(self.label, source.path, folder, RASTER_SUFFIXES)
@@ -50,7 +53,10 @@ class RasterLayer:
     def values_on(
         self, grid: Grid, crs: pyproj.CRS | None, resampling: str, translate: Callable[[Floats], Floats] | None = None
     ) -> Floats:
-        """NaN where it has no data. Where the grids differ, values are translated first, and then resampled."""
+        """Its value in each cell of a grid, or NaN where it has no data.
+
+        Where the grids differ, values are translated first, and then resampled.
+        """
         if self.crs is not None and crs is None:
             raise InputError(
                 f"{self.label} is in {self.crs.name}, but the land-use map has no CRS, so they cannot be matched. "

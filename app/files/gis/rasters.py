@@ -32,6 +32,7 @@ _TRUE_ENOUGH = 0.02
 
 
 def read_image(given: str, folder: Path) -> Image:
+    """A whole GeoTIFF or PNG, told apart by content. `given` is its path from `folder`."""
     data = existing_file(given, given, folder, _SUFFIXES).read_bytes()
     try:
         with warnings.catch_warnings():

@@ -2,6 +2,11 @@
 
 Reading, storing, hashing and drawing a site all loop over these and over any that a model or an evaluator declares,
 which `declared.py` reads. So a new standard layer is a `StandardLayer` in a file here, and a line below.
+
+- `reader.py`: the boundary, and the `LayerReader` that all the others are given.
+- `surroundings.py`, `street_constraints.py`, `site_rules.py` and `topography.py`: what is on and around a site.
+- `deprivation.py` and `rank_tables.py`: ranked areas, services and the roads to them.
+- `maps.py`, `map_reading.py` and `land_classes.py`: a site that is a land-use map.
 """
 
 from townsmith.files.inputs import deprivation, maps, reader, site_rules, street_constraints, surroundings, topography

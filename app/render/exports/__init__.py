@@ -1,1 +1,9 @@
-"""A writer for each format that a design, or a run's results, can be exported in."""
+"""A writer for each format that a design, or a run's results, can be exported in.
+
+A design's writer takes its drawing or its layers, a CRS and a path, and knows nothing of the model that made them.
+
+- `geojson.py` and `dxf.py`: flat layers, for GIS and CAD.
+- `cityjson.py`, `meshes.py` and `x3d.py`: buildings in 3D. The last two take their triangles from `solids.py`.
+- `form_based_code.py`: a regulating plan with its tables.
+- `workbook.py`: a run's results as a spreadsheet.
+"""

@@ -14,6 +14,7 @@ _SCALE = 0.001
 
 
 def write_cityjson(drawing: Drawing, title: str, crs: str | None, path: Path) -> None:
+    """Each part of each prism is a `Building` with its row's columns, and with vertices to the millimetre."""
     corner = np.floor(shapely.total_bounds(drawing.layers[0].shapes)[:2])
     vertices: dict[tuple[int, int, int], int] = {}
     objects: dict[str, Json] = {}

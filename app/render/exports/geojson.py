@@ -13,6 +13,7 @@ from townsmith.render.drawing import DrawnLayer
 
 
 def write_geojson(layers: Sequence[DrawnLayer], crs: str | None, path: Path) -> None:
+    """Each feature names its `layer`. With no CRS it warns, and writes local metres."""
     if crs is None:
         warnings.warn("The site has no CRS, so the GeoJSON is in local metres. Set site.crs to place it.", stacklevel=1)
     transformer = crs and pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)

@@ -10,6 +10,7 @@ from townsmith.render.exports.solids import meshes_of
 
 
 def write_mesh(drawing: Drawing, crs: str | None, path: Path) -> None:
+    """The path's suffix picks .obj, .glb or .gltf. Each is one file, with its colours in it."""
     meshes, origin = meshes_of(drawing)
     scene, place = trimesh.Scene(), {"crs": " ".join((crs or "local").split()), "origin": list(origin)}
     for name, colour, points, triangles in meshes:

@@ -15,6 +15,8 @@ _SHEET = 0.05
 
 
 class Mesh(NamedTuple):
+    """Triangles of one colour: RGB from 0 to 1, points (n, 3), and triangles (m, 3) as places among those."""
+
     name: str
     colour: tuple[float, ...]
     points: Floats

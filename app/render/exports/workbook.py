@@ -19,6 +19,7 @@ _HEADINGS = ("generation", "designs", "failed", "best so far", "best", "mean", "
 
 
 def write_run_workbook(folder: RunFolder, path: Path) -> None:
+    """Write the sheets Generations (with a chart), Best designs, Study and Evaluations. Genomes are left out."""
     tally, record = Tally(), folder.record()
     generations, best_rows, metrics = [], [], []
     for generation, rows, _ in folder.evaluations.generations(leave_out=BULKY):

@@ -12,6 +12,7 @@ from townsmith.render.exports.solids import Mesh, meshes_of
 
 
 def write_x3d(drawing: Drawing, title: str, crs: str | None, path: Path) -> None:
+    """The scene is viewed from the south, and its metadata has the CRS and the origin."""
     west, south, east, north = shapely.total_bounds(drawing.layers[0].shapes)
     (meshes, origin), span = meshes_of(drawing), max(east - west, north - south)
     root = ElementTree.Element("X3D", profile="Interchange", version="3.3")

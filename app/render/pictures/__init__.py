@@ -1,1 +1,10 @@
-"""Pictures of a design, made from its layers alone."""
+"""Pictures of a design, made from its layers alone.
+
+A sheet is one whole picture, with its title, legend and figures. A view is the design within it.
+
+- `plan_sheet.py` and `plan_view.py`: from above.
+- `axonometric_sheet.py` and `axonometric.py`: in 3D with shadows, through `rasteriser.py`.
+- `map_sheet.py`: rasters, still or animated.
+- `site_sheet.py`: the site as it was read.
+- `sheet_parts.py`: what the sheets share.
+"""

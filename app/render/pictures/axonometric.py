@@ -22,11 +22,14 @@ _SHEET = 0.02
 
 @dataclass(frozen=True)
 class Camera:
+    """A parallel projection from the site's metres to a picture's pixels."""
+
     matrix: Floats
     """(4, 4): from x, y, z to column, row and nearness, all in pixels."""
 
     @classmethod
     def framing(cls, points: Floats, direction: tuple[float, float], width: int, height: int) -> "Camera":
+        """The camera that just fits these points (n, 3) into a picture, seen from a bearing and an altitude."""
         toward = _unit_vector(direction)
         right = np.array([-toward[1], toward[0], 0]) / np.hypot(*toward[:2])
         axes = np.array([right, -np.cross(toward, right), toward])
@@ -38,6 +41,7 @@ class Camera:
         return cls(matrix)
 
     def project(self, points: Floats) -> Floats:
+        """The column, row and nearness of points (..., 3)."""
         return points @ self.matrix[:3, :3].T + self.matrix[:3, 3]
 
 

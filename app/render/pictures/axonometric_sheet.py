@@ -1,4 +1,4 @@
-"""One picture of a design: its model, a legend, and the fields that made it."""
+"""One picture of a design: its view in 3D, a legend, and the fields that made it."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -25,7 +25,7 @@ _VIEW_WIDTH, _VIEW_HEIGHT = 1320, 840
 
 
 def write_axonometric(drawing: Drawing, title: str, figures: Figures, path: Path) -> None:
-    """The first layer is the site: it sets what is in view."""
+    """Draw the sheet as a PNG. The first layer is the site: it sets what is in view."""
     shown = [layer for layer in drawing.layers if layer.legend is not None and len(layer.shapes)]
     areas = [layer for layer in shown if "Polygon" in layer.geometry_type]
     points = [layer for layer in shown if "Point" in layer.geometry_type]

@@ -55,6 +55,7 @@ def write_maps(drawing: Drawing, title: str, figures: Figures, path: Path) -> No
 
 
 def write_animation(drawing: Drawing, path: Path) -> None:
+    """A looping GIF with a frame for each band of the raster, or for an even sample of very many."""
     raster = drawing.raster
     assert raster is not None
     bands = np.unique(np.linspace(0, len(raster.bands) - 1, _MOST_FRAMES).round().astype(int)).tolist()

@@ -20,6 +20,7 @@ _MOST_FIGURES = _MOST_UNMET = 14
 
 
 def write_plan(drawing: Drawing, title: str, figures: Figures, path: Path) -> None:
+    """Draw the sheet as a PNG or an SVG. The first layer is the site: it sets what is in view."""
     shown = [layer for layer in drawing.layers if layer.legend is not None and len(layer.shapes)]
     site, figure = drawing.layers[0], Figure(figsize=(16, 11), dpi=120)
     figure.text(0.015, 0.98, title, size=19, weight="bold", va="top", color=INK, parse_math=False)
@@ -65,6 +66,7 @@ def write_plan(drawing: Drawing, title: str, figures: Figures, path: Path) -> No
 
 
 def plot_chart(axes: Axes, chart: Chart) -> None:
+    """Draw each curve, with a band for its range where it has one."""
     for name, values in chart.curves.items():
         axes.plot(chart.x, values, lw=1.2, label=name)
         if name in chart.ranges:

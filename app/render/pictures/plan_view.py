@@ -14,11 +14,13 @@ from townsmith.render.pictures.sheet_parts import INK, round_length
 
 
 def outline_path(shape: shapely.Geometry) -> Outline:
+    """A polygon or multipolygon as one matplotlib path, wound so that its holes are left unfilled."""
     rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shape)))
     return Outline.make_compound_path(*(Outline(shapely.get_coordinates(ring), closed=True) for ring in rings))
 
 
 def draw_plan(axes: Axes, layers: Sequence[DrawnLayer], site: shapely.Geometry, north: float) -> None:
+    """Draw layers from the ground up, framed on the site. `north` is in degrees clockwise from +y."""
     west, south, east, top = shapely.total_bounds([site, *(s for layer in layers if layer.faint for s in layer.shapes)])
     span = max(east - west, top - south)
     for level, layer in enumerate(layers):

@@ -16,6 +16,7 @@ INK = "#2b2b2b"
 
 
 def save(figure: Figure, path: Path) -> None:
+    """Write a PNG or an SVG. An SVG keeps its text editable, and is the same bytes each time."""
     if path.suffix == ".png":
         figure.savefig(path, pil_kwargs={"compress_level": 3})
     else:
@@ -24,11 +25,12 @@ def save(figure: Figure, path: Path) -> None:
 
 
 def number_text(value: float | None) -> str:
+    """To three significant figures, or whole from 100 up. None is blank."""
     return "" if value is None else f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
 def round_length(most: float) -> float:
-    """For a scale bar."""
+    """The longest of 1, 2 or 5 times a power of ten that is at most this, for a scale bar."""
     power = 10.0 ** math.floor(math.log10(most))
     return max(step * power for step in (1, 2, 5) if step * power <= most)
 

@@ -19,6 +19,7 @@ _NOT_SCORES = ("unit", "parcel", "storey", "area", "normal_x", "normal_y")
 
 
 def design_data(drawing: Drawing) -> dict[str, Json]:
+    """All that the page's viewer needs of one design, thinned where it is too large to show whole."""
     site = drawing.layers[0]
     low, high = np.reshape(shapely.total_bounds(site.shapes), (2, 2))
     origin, margin = np.append((low + high) / 2, drawing.floor), 0.14 * np.sqrt(np.prod(high - low)) + 15

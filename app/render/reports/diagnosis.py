@@ -22,6 +22,8 @@ _MANY_REPEATS, _FEW_IMPROVEMENTS = 0.25, 0.04
 
 
 class Indicator(NamedTuple):
+    """One sign of a search's health, as a row of the report: its figure, what that means, and whether it is poor."""
+
     name: str
     figure: str
     meaning: str
@@ -36,6 +38,7 @@ class Diagnosis:
         self._count = 0
 
     def add(self, rows: pa.Table) -> None:
+        """Take the next generation's rows, which must have their `parents`."""
         metrics = numbers_of(rows, ["fitness", *numbers_among(rows)])
         hashes = np.array([hash(row.tobytes()) for row in metrics], np.int64)
         violations = np.nan_to_num(numbers_of(rows, [VIOLATION])[:, 0])

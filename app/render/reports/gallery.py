@@ -34,6 +34,8 @@ class GalleryEntry(TypedDict):
 
 
 class Gallery:
+    """The designs that a page shows, and notes on any that it cannot. It has so many seconds to develop them."""
+
     def __init__(self, seconds: float, trust_code: bool) -> None:
         self.designs: list[GalleryEntry] = []
         self.notes: list[str] = []
@@ -43,13 +45,15 @@ class Gallery:
         self.restart_clock()
 
     def restart_clock(self) -> None:
+        """Give the designs that follow the whole allowance of time."""
         self._deadline = time.monotonic() + self._seconds
 
     def has_time_for(self, seconds: float) -> bool:
+        """Whether a design that takes this long would end in time, with room left on the page."""
         return time.monotonic() + seconds < self._deadline and self._room > 0
 
     def add(self, run: StoredRun, row: Row, title: str, design: DevelopedDesign | None = None) -> None:
-        """A design that cannot be drawn still has its figures."""
+        """Develop a row's design, unless it is given, and add it. One that cannot be drawn still has its figures."""
         key = row.get("design_id", "baseline")
         names = [name for name in ("fitness", *metrics_among(row)) if not isinstance(row[name], str)]
         entry = GalleryEntry(

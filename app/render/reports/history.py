@@ -33,6 +33,8 @@ class _NodeTotals:
 
 
 class History:
+    """A run read once from start to end, for its curves, a sample of its designs, and the totals of each node."""
+
     def __init__(self, folder: RunFolder, capped: bool = False) -> None:
         """`capped` leaves out designs past the limit on evaluations, as a sweep does."""
         self.folder, self.record, self.tally = folder, folder.current_record(), Tally()
@@ -95,6 +97,7 @@ class History:
         self._wall = self._counted = 0.0
 
     def curves(self) -> dict[str, list[float | None]]:
+        """The best and the spread of the first objective, and the speed, at up to 400 generations."""
         return {name: rounded(values, 8) for name, values in self.curve.items()}
 
     def search(self, shown: Iterable[int]) -> dict[str, Json]:
@@ -128,6 +131,7 @@ class History:
         return max(1 - sum(own.busy for own in timed) / sum(own.available for own in timed), 0) if timed else None
 
     def cluster(self) -> dict[str, Json]:
+        """How many designs each node took and how busy it was, why designs failed, and the mean seconds for `each`."""
         nodes = [
             {
                 "name": name,

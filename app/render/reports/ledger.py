@@ -22,7 +22,7 @@ _LEFT, _RIGHT, _TOP, _BOTTOM = 76, 620, 12, 290
 
 
 class SvgPlot(NamedTuple):
-    """In the picture's own units."""
+    """A scatter of points with a line through it, in the picture's own units."""
 
     title: str
     x_label: str
@@ -33,7 +33,7 @@ class SvgPlot(NamedTuple):
 
 
 def ledger_report(folder: LedgerFolder, record: LedgerRecord, live: bool = False) -> str:
-    """`live` makes the page reload itself."""
+    """The page's HTML: its best calls, its plots, its totals and its failures. `live` makes it reload itself."""
     everything = latest_rows(folder)
     rows = current_rows(everything, record)
     best, failed = (

@@ -52,10 +52,11 @@ class Digester:
         self._sources: dict[str, bytes] = {}
 
     def digest(self, value: object) -> str:
+        """32 hexadecimal digits that stand for a value, and for any code and data that it refers to."""
         return blake2b(self._encoded(value), digest_size=16).hexdigest()
 
     def of_call(self, arguments: Iterable[object], keywords: Mapping[str, object]) -> str:
-        """Of one call's arguments."""
+        """The digest of one call's arguments, by place and by name."""
         named = b"=" + self._encoded(dict(keywords)) if keywords else b""
         return blake2b(b"".join(map(self._encoded, arguments)) + named, digest_size=16).hexdigest()
 

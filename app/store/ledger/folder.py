@@ -91,7 +91,7 @@ class LedgerFolder(StoredFolder):
     """Rows go to a journal as they arrive, and from there into Parquet. Only the last Parquet file grows."""
 
     def record(self) -> LedgerRecord:
-        """As it was last written."""
+        """Its state as it was last written. Raises `InputError` if that is damaged, or of a later format."""
         try:
             stored = json.loads(self.store.read(LEDGER_FILE) or b"")
             if stored["format_version"] > FORMAT_VERSION:
@@ -101,7 +101,7 @@ class LedgerFolder(StoredFolder):
             raise self.damaged(LEDGER_FILE, repr(error)[:200]) from None
 
     def current_record(self) -> LedgerRecord:
-        """One that says that it is going, but has no writer, was killed."""
+        """Its state now. One that says that it is going, but has no writer, was killed, and is `stopped`."""
         record = self.record()
         if record.status != "running" or self.store.has_writer():
             return record
@@ -109,22 +109,27 @@ class LedgerFolder(StoredFolder):
         return replace(record, status="stopped") if latest == record else latest
 
     def write_record(self, record: LedgerRecord) -> None:
+        """Replace `ledger.json`, which is what marks the folder as a ledger."""
         self.store.write(LEDGER_FILE, exact_json(vars(record), 2).encode() + b"\n")
 
     def numbers(self) -> list[int]:
-        """Of its Parquet files."""
+        """The numbers of its Parquet files, in order."""
         return self._numbered("evaluations", ".parquet")
 
     def read(self, number: int, columns: Sequence[str] | None = None, leave_out: Sequence[str] = ()) -> pa.Table:
+        """The rows of the Parquet file with this number."""
         return self.read_table(_file(number), columns, leave_out)
 
     def write(self, number: int, rows: pa.Table) -> None:
+        """Make or replace the Parquet file with this number."""
         self.write_table(_file(number), rows)
 
     def journals(self) -> list[int]:
+        """The numbers of the journals that have not been removed, in order."""
         return self._numbered("unfinished", ".jsonl")
 
     def remove_journals(self, last: int) -> None:
+        """Remove those up to and including `last`. Their rows must be in Parquet already."""
         for number in self.journals():
             if number <= last:
                 self.store.remove(_journal(number))
@@ -140,7 +145,7 @@ class LedgerFolder(StoredFolder):
             yield lambda rows: append("".join(map(_line_of, rows)).encode())
 
     def journalled(self) -> Iterator[LedgerRow]:
-        """A line that a crash cut short is left out."""
+        """The rows of all its journals. A line that a crash cut short is left out."""
         for number in self.journals():
             for line in (self.store.read(_journal(number)) or b"").splitlines():
                 try:
@@ -174,6 +179,7 @@ def widened(table: pa.Table, metrics: dict[str, pa.DataType]) -> pa.Table:
 
 
 def metrics_in(schema: pa.Schema) -> dict[str, pa.DataType]:
+    """The type of each column that came from a returned mapping, and is not one of the ledger's own."""
     return {column.name: column.type for column in schema if column.name not in SCHEMA.names}
 
 

@@ -75,6 +75,7 @@ class RowCodec:
         return trust.signer()
 
     def row(self, entry: CallEntry, result: TaskResult) -> LedgerRow:
+        """The row that records a result. Its value is text if it can be, and otherwise a signed pickle."""
         row = LedgerRow(
             design_id=entry.design_id,
             batch=entry.batch,
@@ -121,7 +122,7 @@ class RowCodec:
         return row
 
     def value(self, row: LedgerRow, trust_code: bool) -> object:
-        """Raises `Untrusted` or `NotReplayable`."""
+        """What a stored call returned. Raises `Untrusted` or `NotReplayable`."""
         if row["pickle"] is not None and not trust_code:
             ours = self._sign(row["key"].encode() + row["pickle"])
             if not hmac.compare_digest(ours.encode(), (row["signature"] or "").encode()):

@@ -31,7 +31,7 @@ class NeedsPickle(Exception):
 
 
 def to_text(value: object) -> str:
-    """Raises `NeedsPickle`."""
+    """The JSON text that `from_text` reads back exactly. Raises `NeedsPickle` if there is none."""
     try:
         return exact_json(_plain(value))
     except RecursionError:
@@ -39,7 +39,7 @@ def to_text(value: object) -> str:
 
 
 def from_text(text: str) -> object:
-    """Raises `ValueError` if `to_text` did not write it."""
+    """The value that `to_text` wrote. Raises `ValueError` for any other text."""
     try:
         return json.loads(text, object_hook=_revived)
     except (TypeError, KeyError, ArithmeticError, RecursionError) as error:
