@@ -3,27 +3,28 @@
 import html
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
 from townsmith.core.errors import InputError
-from townsmith.files.writing import write_whole
-from townsmith.render.formats import TABLES, check_target
+from townsmith.files.atomic_writing import write_atomically
+from townsmith.render.formats import TABLE_FORMATS, check_target
 from townsmith.store import selection
 from townsmith.store.archive import Archive
+from townsmith.store.evaluations import DesignRow
 from townsmith.store.record import RunRecord
 from townsmith.store.run_folder import RunFolder
 
 if TYPE_CHECKING:
     from townsmith.api.design import Design
     from townsmith.engine.stored_run import StoredRun
-    from townsmith.render.reports.refreshing import Reported
+    from townsmith.render.reports.report_files import ReportSubject
 
 
-def in_a_frame(opened: "Reported") -> str:
+def notebook_frame(opened: "ReportSubject") -> str:
     """A report for a notebook, kept apart from the notebook's own scripts and styles."""
-    from townsmith.render.reports.refreshing import page_of
+    from townsmith.render.reports.report_files import page_of
 
     style = "width: 100%; height: 760px; border: 0"
     return f'<iframe sandbox="allow-scripts" style="{style}" srcdoc="{html.escape(page_of([opened]))}"></iframe>'
@@ -51,7 +52,7 @@ class Run:
         return f"<Run {self.location!r}: {self.status}>"
 
     def _repr_html_(self) -> str:
-        return in_a_frame(self._stored)
+        return notebook_frame(self._stored)
 
     @property
     def location(self) -> str:
@@ -73,11 +74,11 @@ class Run:
         """A row for each evaluated design."""
         tables = list(self._folder.evaluations.tables())
         if not tables:
-            raise selection.nothing_yet(self._folder)
+            raise selection.no_designs_error(self._folder)
         return pa.concat_tables(tables, promote_options="default")
 
     @property
-    def best(self) -> dict[str, Any]:
+    def best(self) -> DesignRow:
         """The row of the fittest design. It is `infeasible` only if all are."""
         return selection.row_named(self._folder, "best")
 
@@ -99,9 +100,15 @@ class Run:
     def design(
         self, design: int | str = "best", *, study: str | Path | None = None, trust_code: bool = False
     ) -> "Design":
-        """Develop a design afresh: `best`, `baseline` or a design_id. Warns if its fitness is not the stored one.
+        """Develop a design afresh from its stored genome. It warns if its fitness is not the stored one.
 
-        With `study`, its network is applied to that study's site and programme.
+        Args:
+            design: "best", "baseline" or a `design_id`.
+            study: Another study of the same model. The design's network is applied to its site and programme.
+            trust_code: Let the study's own code, kept in the run, execute although it has not on this machine before.
+
+        Raises:
+            InputError: There is no such design, it was never measured, or the study's code is not trusted.
         """
         from townsmith.api.design import Design
 
@@ -113,14 +120,16 @@ class Run:
         check_target(path)
         if path.resolve().is_relative_to(Path(self.location, "inputs").expanduser().resolve()):
             raise InputError(f"{path}: is among the run's own inputs, which are left as they are. Name another file.")
-        if path.suffix.lower() in TABLES:
+        if path.suffix.lower() in TABLE_FORMATS:
             from townsmith.files.sheets import write_csv
-            from townsmith.render.exports.workbook import write_log
+            from townsmith.render.exports.workbook import write_run_workbook
 
             if not self._folder.evaluations.generation_count():
-                raise selection.nothing_yet(self._folder)
+                raise selection.no_designs_error(self._folder)
             as_csv = partial(write_csv, self._folder.evaluations.tables())
-            write_whole(as_csv if path.suffix.lower() == ".csv" else partial(write_log, self._folder), path)
+            write_atomically(
+                as_csv if path.suffix.lower() == ".csv" else partial(write_run_workbook, self._folder), path
+            )
         else:
             self.design(design, trust_code=trust_code).export(path)
         return path

@@ -3,36 +3,29 @@
 import json
 import os
 import shlex
-import textwrap
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import townsmith
-from townsmith.cli import sweeps
 from townsmith.cli.options import (
-    Address,
-    OtherStudy,
-    Overrides,
-    RunFolder,
-    Seed,
-    Study,
-    TrustCode,
-    WhichDesign,
-    Workers,
-    figure,
-    parsed,
+    AddressOption,
+    DesignOption,
+    OtherStudyOption,
+    OverridesOption,
+    RunArgument,
+    SeedOption,
+    StudyArgument,
+    TrustCodeOption,
+    WorkersOption,
+    parse_overrides,
 )
+from townsmith.cli.summaries import print_run_summary, print_sweep_summary
 
 commands = typer.Typer()
-_STOPS = {
-    "evaluations": ", when it had its evaluations",
-    "seconds": ", when its time was up",
-    "stagnation": ", when it had stopped improving",
-}
 
 
 @commands.command()
@@ -73,8 +66,8 @@ def typology(
 
 @commands.command()
 def check(
-    study: Study,
-    overrides: Overrides = None,
+    study: StudyArgument,
+    overrides: OverridesOption = None,
     to: Annotated[Path | None, typer.Option(metavar="FILE", help="The site's picture. Default: NAME-site.png.")] = None,
     quick: Annotated[bool, typer.Option("--quick", help="Leave out the picture and the estimate.")] = False,
 ) -> None:
@@ -83,7 +76,7 @@ def check(
 
     if to is None and not quick and os.access(".", os.W_OK):
         to = Path(f"{Path(study).stem or 'study'}-site.png")
-    found = townsmith.check(study, overrides=parsed(overrides), picture=to, timed=not quick)
+    found = townsmith.check(study, overrides=parse_overrides(overrides), picture=to, timed=not quick)
     print(describe(found.facts, found.assumptions))
     print("Settings")
     for key, value in _flattened(found.settings):
@@ -97,24 +90,24 @@ def check(
 
 @commands.command()
 def run(
-    study: Study,
+    study: StudyArgument,
     out: Annotated[str, typer.Option(metavar="RUN", help="A new folder, s3://... or gs://..., for the results.")],
-    seed: Seed = None,
-    workers: Workers = None,
-    address: Address = None,
-    overrides: Overrides = None,
+    seed: SeedOption = None,
+    workers: WorkersOption = None,
+    address: AddressOption = None,
+    overrides: OverridesOption = None,
     resume: Annotated[bool, typer.Option("--resume", help="If RUN already holds this study, carry it on.")] = False,
 ) -> None:
     """Run a study."""
     started = time.monotonic()
-    summarise(
+    print_run_summary(
         townsmith.run(
             study,
             out,
             seed=seed,
             workers=workers,
             address=address,
-            overrides=parsed(overrides),
+            overrides=parse_overrides(overrides),
             resume=resume,
             progress=True,
         ),
@@ -124,11 +117,11 @@ def run(
 
 @commands.command()
 def resume(
-    run: RunFolder,
+    run: RunArgument,
     generations: Annotated[int | None, typer.Option(metavar="N", help="A new total, to extend the run.")] = None,
-    workers: Workers = None,
-    address: Address = None,
-    trust_code: TrustCode = False,
+    workers: WorkersOption = None,
+    address: AddressOption = None,
+    trust_code: TrustCodeOption = False,
     overrides: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A new timeout, or a key of resources.")
     ] = None,
@@ -142,24 +135,24 @@ def resume(
         address=address,
         trust_code=trust_code,
         progress=True,
-        overrides=parsed(overrides),
+        overrides=parse_overrides(overrides),
     )
     if isinstance(done, townsmith.Run):
-        summarise(done, started)
+        print_run_summary(done, started)
     else:
-        sweeps.report(done)
+        print_sweep_summary(done)
 
 
 @commands.command()
 def export(
-    run: RunFolder,
+    run: RunArgument,
     to: Annotated[
         Path,
         typer.Option(metavar="FILE", help="The suffix picks the format."),
     ],
-    design: WhichDesign = "best",
-    study: OtherStudy = None,
-    trust_code: TrustCode = False,
+    design: DesignOption = "best",
+    study: OtherStudyOption = None,
+    trust_code: TrustCodeOption = False,
 ) -> None:
     """Write one design of a run, or its results, to a file.
 
@@ -169,9 +162,11 @@ def export(
     if study is None:
         print(f"Wrote {townsmith.export(run, to, design=design, trust_code=trust_code)}")
         return
-    from townsmith.store.run_folder import RunFolder as Folder
+    from townsmith.store.run_folder import RunFolder
 
-    print(f"Wrote {townsmith.Run(Folder.existing(run)).design(design, study=study, trust_code=trust_code).export(to)}")
+    print(
+        f"Wrote {townsmith.Run(RunFolder.existing(run)).design(design, study=study, trust_code=trust_code).export(to)}"
+    )
 
 
 @commands.command()
@@ -183,7 +178,7 @@ def report(
         Path | None, typer.Option(metavar="FILE", help="Default: report.html, in the folder of one run.")
     ] = None,
     watch: Annotated[bool, typer.Option("--watch", help="Keep it fresh until the run ends.")] = False,
-    trust_code: TrustCode = False,
+    trust_code: TrustCodeOption = False,
 ) -> None:
     """Write one web page that shows a run, finished or not, and opens offline."""
     if watch:
@@ -191,37 +186,6 @@ def report(
     print(f"Wrote {townsmith.report(*runs, to=to, watch=watch, trust_code=trust_code)}")
 
 
-def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def _flattened(table: dict[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:
     for key, value in table.items():
         yield from _flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else [(prefix + key, value)]
-
-
-def summarise(run: "townsmith.Run", started: float) -> None:
-    from townsmith.engine.progress import duration
-
-    record = run.record
-    counts = ((record.infeasible, "fell short"), (record.failures, "failed"))
-    mishaps = [f"{count:,} {words}" for count, words in counts if count]
-    mishap = f" ({' and '.join(mishaps)}: see the error column)" if mishaps else ""
-    generations = f"{record.generations:,} generation{'s' * (record.generations != 1)}"
-    print(
-        f"Finished in {duration(time.monotonic() - started)}: {record.designs:,} designs{mishap} over "
-        f"{generations}{_STOPS.get(record.stopped_by or '', '')}."
-    )
-    name, objective = next(iter((record.objectives or {"fitness": {"goal": "max"}}).items()))
-    sign = 1 if objective["goal"] == "max" else -1
-    best = f"design {record.best_design}, with {name} {figure(sign * (record.best_fitness or 0.0))}"
-    if against := record.baseline:
-        best += f", against {figure(sign * against['metrics']['fitness'])} for {against['name']}"
-    if record.best_is_feasible:
-        print(f"The best is {best}.")
-    else:
-        print(f"No design meets every criterion. The nearest is {best}. It misses:")
-        print(textwrap.indent(run.best["error"], "  "))
-    if record.front:
-        print(f"front.parquet holds the {record.front:,} best trade-offs. Hypervolume: {record.hypervolume:.4g}.")
-    if record.elites is not None:
-        print(f"elites.parquet holds the best design in each of {record.elites:,} cells of the map.")
-    for line in record.findings or ():
-        print(line)
-    print(f"Results are in {run.location}. Open its report.html.")

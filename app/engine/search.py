@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from types import TracebackType
-from typing import Any, Self
+from typing import Self, Unpack
 
 import pyarrow as pa
 
@@ -15,12 +15,13 @@ from townsmith.core.results import columns_in
 from townsmith.core.tasks import Executor
 from townsmith.engine.events import Event, EventKind, Subscriber, log
 from townsmith.engine.failures import EverythingFailed, FailureWatch
-from townsmith.engine.usage import Usage
+from townsmith.engine.usage import WorkerUsage
 from townsmith.optimisers.schedules.schedule import BredDifferently, Checkpoint
 from townsmith.optimisers.settings import ENDLESS
 from townsmith.store import selection
 from townsmith.store.archive import Archive
 from townsmith.store.evaluations import BULKY, Timing
+from townsmith.store.record import RecordChanges
 from townsmith.store.run_folder import RunFolder
 from townsmith.store.saving import Saver
 from townsmith.store.tally import Tally
@@ -32,7 +33,7 @@ LONGEST_WAIT = 1.0
 
 
 class Search:
-    """It never waits, so one thread can keep many going:
+    """A run's loop, taken a step at a time. It never waits, so one thread can keep many going:
 
     with search.running_on(executor):
         while not search.finished:
@@ -60,6 +61,7 @@ class Search:
 
     @property
     def seconds(self) -> float:
+        """How long the run has taken, including the time before it was resumed."""
         return round(time.monotonic() - self._began, 3)
 
     @property
@@ -72,16 +74,19 @@ class Search:
         if not self.finished:
             self._folder.upgrade()
         self.record = self._folder.record()
-        self.update(status="running", error=None, **({} if self.finished else {"stopped_by": None, "advice": None}))
+        if self.finished:
+            self.update(status="running", error=None)
+        else:
+            self.update(status="running", error=None, stopped_by=None, advice=None)
         done = self.tally.generations
         self._emit("started", f"Carrying on from generation {done:,}." if done else "Started.")
 
-    def update(self, **changes: Any) -> None:
+    def update(self, **changes: Unpack[RecordChanges]) -> None:
         """Change the run's record, and store it."""
         self._refresh(**changes)
         self._folder.write_record(self.record)
 
-    def end(self, **changes: Any) -> None:
+    def end(self, **changes: Unpack[RecordChanges]) -> None:
         """Store how the run ended, and say so."""
         try:
             self.update(**changes)
@@ -97,7 +102,7 @@ class Search:
 
         `shared` says that other searches use the executor too, so that its workers' idle time is not this one's.
         """
-        self._usage = Usage(self.schedule, shared)
+        self._usage = WorkerUsage(self.schedule, shared)
         self._executor, self._saver = executor, Saver(self._folder, self.schedule, executor)
         self.schedule.begin(executor, self._folder.unfinished())
         return self
@@ -123,7 +128,9 @@ class Search:
                     self._add(rows, timing, is_latest=rows is generations[-1])
         elif schedule.evaluated:
             self._usage.note_first_results()
-            self._failures.look(schedule.queue.first_ids, schedule.queue.outcomes, self._usage.seconds_working)
+            self._failures.check_first_designs(
+                schedule.queue.first_ids, schedule.queue.outcomes, self._usage.seconds_working
+            )
         if self.finished:
             return False
         schedule.send(self._generations_needed())
@@ -142,21 +149,22 @@ class Search:
             self._saver.save(self.record)
         return not schedule.queue.has_recalled
 
-    def conclude(self) -> dict[str, Any]:
+    def conclude(self) -> RecordChanges:
         """Store the front and the map, if it has them. Returns what the finished run's record should say."""
         archive, folder = self._archive, self._folder
-        ending: dict[str, Any] = {"status": "finished", "stopped_by": self._stopped_by}
+        ending: RecordChanges = {"status": "finished", "stopped_by": self._stopped_by}
         if archive.goals.several:
             folder.write_table("front.parquet", selection.front_rows(folder, archive))
             reference = None if archive.reference is None else (archive.reference * archive.goals.signs).tolist()
             ending |= {"front": len(archive.front), "hypervolume": archive.hypervolume(), "reference": reference}
         if archive.niches is not None:
             folder.write_table("elites.parquet", selection.elite_rows(folder, archive))
-            ending |= {"elites": len(archive.elites), "map_ranges": archive.niches.ranges}
+            ranges = {name: list(ends) for name, ends in archive.niches.ranges.items()}
+            ending |= {"elites": len(archive.elites), "map_ranges": ranges}
         return ending
 
     def _add(self, rows: pa.Table, timing: Timing, is_latest: bool) -> None:
-        self._failures.review(rows)
+        self._failures.check_generation(rows)
         tally, best = self.tally, self.tally.best_design
         tally.add(rows, self._archive)
         self._saver.writer.add(rows, timing)
@@ -180,7 +188,7 @@ class Search:
             needed = min(needed, self.tally.generations + left)
         return needed
 
-    def _refresh(self, **changes: Any) -> None:
+    def _refresh(self, **changes: Unpack[RecordChanges]) -> None:
         self.record = replace(self.record, **vars(self.tally), seconds=self.seconds, **changes)
 
     def _emit(self, kind: EventKind, message: str) -> None:

@@ -4,9 +4,9 @@ import codecs
 import re
 import tomllib
 from pathlib import Path
-from typing import Any
 
 from townsmith.core.errors import InputError
+from townsmith.core.exact_json import Json
 
 _WINDOWS_PATH = re.compile(r'"([^"\n\'=]*\\[^"\n\'=]*\.[A-Za-z]\w{1,7})"')
 """A file name with backslashes, in the double quotes that would make TOML read them as escapes."""
@@ -41,7 +41,7 @@ def read_text(path: Path) -> str:
 
 
 def decoded(data: bytes) -> str | None:
-    """None if it is not text. What is not Unicode is taken as Windows-1252."""
+    """The text in some bytes, or None if they are not text. What is not Unicode is taken as Windows-1252."""
     encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1] or ["utf-8", "cp1252"]
     if len(encodings) > 1 and b"\0" in data[:2]:
         encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
@@ -55,7 +55,8 @@ def decoded(data: bytes) -> str | None:
     return None
 
 
-def parse_toml(text: str) -> dict[str, Any]:
+def parse_toml(text: str) -> dict[str, Json]:
+    """The values in TOML text, forgiving backslashes in paths and spaces pasted from the web. Raises `InputError`."""
     text = _WINDOWS_PATH.sub(_with_forward_slashes, text)
     try:
         return tomllib.loads(_PASTED_SPACE.sub(lambda found: found[1] or " ", text))

@@ -7,18 +7,18 @@ folder is one table with every row once. A run of format 1 or 2 has a file for e
 import json
 import tomllib
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from townsmith.core.exact_json import exact_json
+from townsmith.core.exact_json import Json, exact_json
 from townsmith.core.row_files import PACKING, is_packed, parquet_of
+from townsmith.store.stored_folder import StoredFolder
 
-if TYPE_CHECKING:
-    from townsmith.store.run_folder import RunFolder
-
+DesignRow = dict[str, Any]
+"""One design's row. Its columns depend on the study's metrics, which the user's own code may give."""
 BULKY = ("genome", "error", "parents")
 _ENOUGH_BYTES, _MOST_BYTES = 8 * 2**20, 128 * 2**20
 _FEWEST_GENERATIONS, _MOST_GENERATIONS = 10, 2000
@@ -26,7 +26,7 @@ _FEWEST_GENERATIONS, _MOST_GENERATIONS = 10, 2000
 
 
 class Timing(NamedTuple):
-    """Of one generation."""
+    """How long one generation took, and with how many workers."""
 
     seconds: float = 0.0
     workers: dict[str, int] = {}  # noqa: RUF012
@@ -34,6 +34,8 @@ class Timing(NamedTuple):
 
 
 class Generation(NamedTuple):
+    """One stored generation. They are numbered from 0."""
+
     number: int
     rows: pa.Table
     timing: Timing
@@ -42,10 +44,11 @@ class Generation(NamedTuple):
 class Evaluations:
     """Reads them as they are now, a file at a time. `leave_out` names columns that are not wanted."""
 
-    def __init__(self, folder: "RunFolder") -> None:
+    def __init__(self, folder: StoredFolder) -> None:
         self._folder = folder
 
     def generation_count(self) -> int:
+        """How many are stored. It reads one column of the last file."""
         firsts = self._firsts()
         return self._read(firsts[-1], ["generation"])["generation"][-1].as_py() + 1 if firsts else 0
 
@@ -93,7 +96,7 @@ class Evaluations:
         return self._folder.read_table(_file(first), columns, leave_out)
 
 
-class Draft(NamedTuple):
+class PendingFile(NamedTuple):
     """The last file, as it should now be."""
 
     name: str
@@ -106,7 +109,7 @@ class Draft(NamedTuple):
 class EvaluationWriter:
     """Adds generations after those that the folder has."""
 
-    def __init__(self, folder: "RunFolder", generations: int) -> None:
+    def __init__(self, folder: StoredFolder, generations: int) -> None:
         self._folder, self._first = folder, generations
         self.stored = generations
         """The generations that are in the folder."""
@@ -114,34 +117,36 @@ class EvaluationWriter:
         self._bytes = 0
 
     def add(self, rows: pa.Table, timing: Timing) -> None:
-        """It is stored later, or at once if it would otherwise take too much memory."""
+        """Take the next generation. It is stored later, or at once if it would otherwise take too much memory."""
         self._open.append((rows, timing))
         self._bytes += _size(rows)
         if self._bytes >= _MOST_BYTES * (PACKING if is_packed(rows) else 1) or len(self._open) >= _MOST_GENERATIONS:
-            self.store(self.draft()._replace(is_full=True))
+            self.store(self.pending()._replace(is_full=True))
 
     @property
     def is_behind(self) -> bool:
+        """Whether it holds generations that the folder lacks."""
         return self.stored < self._first + len(self._open)
 
     def flush(self) -> None:
+        """Store every generation that has been added."""
         if self.is_behind:
-            self.store(self.draft())
+            self.store(self.pending())
 
-    def draft(self) -> Draft:
-        """Of a writer that is behind."""
+    def pending(self) -> PendingFile:
+        """The file that would bring the folder up to date. The writer must be behind."""
         tables, timings = zip(*self._open, strict=True)
         rows = pa.concat_tables(tables).replace_schema_metadata({"timing": exact_json([t._asdict() for t in timings])})
         is_full = self._bytes >= _MOST_BYTES or (self._bytes >= _ENOUGH_BYTES and len(tables) >= _FEWEST_GENERATIONS)
-        return Draft(_file(self._first), rows, self._first + len(tables), is_full)
+        return PendingFile(_file(self._first), rows, self._first + len(tables), is_full)
 
-    def store(self, draft: Draft, encoded: bytes | None = None) -> None:
-        """`encoded` is its Parquet, if that was made elsewhere. A draft that a later one has overtaken is ignored."""
-        if draft.generations <= self.stored:
+    def store(self, pending: PendingFile, encoded: bytes | None = None) -> None:
+        """`encoded` is its Parquet, if that was made elsewhere. One that a later one has overtaken is ignored."""
+        if pending.generations <= self.stored:
             return
-        self._folder.store.write(draft.name, encoded or parquet_of(draft.rows))
-        self.stored = draft.generations
-        if draft.is_full:
+        self._folder.store.write(pending.name, encoded or parquet_of(pending.rows))
+        self.stored = pending.generations
+        if pending.is_full:
             self._first, self._open = self.stored, self._open[self.stored - self._first :]
             self._bytes = sum(_size(rows) for rows, _ in self._open)
 
@@ -159,7 +164,7 @@ def _split(rows: pa.Table) -> Iterator[Generation]:
 
 
 def _timings(rows: pa.Table) -> list[Timing]:
-    stored: Any = json.loads((rows.schema.metadata or {}).get(b"timing", b"[]"))
+    stored: Json = json.loads((rows.schema.metadata or {}).get(b"timing", b"[]"))
     return [Timing(**each) for each in ([stored] if isinstance(stored, dict) else stored)]
 
 

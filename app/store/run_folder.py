@@ -2,53 +2,56 @@
 
 import json
 import platform
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import asdict, replace
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 from pydantic import TypeAdapter, ValidationError
 
 from townsmith.core.errors import InputError
-from townsmith.core.exact_json import exact_json
+from townsmith.core.exact_json import Json, exact_json
 from townsmith.core.metrics import Metric
 from townsmith.core.protocols import Outcome
 from townsmith.core.results import outcome_of_row
-from townsmith.core.row_files import parquet_of
+from townsmith.store.abstract_store import Store
 from townsmith.store.evaluations import Evaluations
-from townsmith.store.file_store import Store, open_store
-from townsmith.store.record import RunRecord
+from townsmith.store.file_store import open_store
+from townsmith.store.record import RecordStart, RunRecord
+from townsmith.store.stored_folder import StoredFolder
 
 FORMAT_VERSION = 3
-LEDGER = "ledger.json"
+LEDGER_FILE = "ledger.json"
 _PACKAGES = ("townsmith", "numpy", "numba", "ray", "neat-python", "deap", "scipy", "shapely", "pyarrow")
 _UNFINISHED = "results.parquet"
 
-METRICS = "metrics.json"
+METRICS_FILE = "metrics.json"
 
 
-class RunFolder:
+class RunFolder(StoredFolder):
+    """One run's files: its record, its evaluations, its checkpoint, and results from generations cut short."""
+
     def __init__(self, store: Store, sweep: Store | None = None) -> None:
         """`sweep` is that which the run is part of, if any."""
-        self.store, self._sweep = store, sweep
+        super().__init__(store)
+        self._sweep = sweep
         self.evaluations = Evaluations(self)
 
     @classmethod
     def existing(cls, location: str | Path) -> "RunFolder":
+        """Open a run at a path or address. Raises `InputError`, saying what is there, if it is not one."""
         folder = cls(open_store(location))
         folder.record()
         return folder
 
     def record(self) -> RunRecord:
-        """As it was last written."""
+        """Its state as it was last written. Raises `InputError` if that is missing, damaged or of a later format."""
         stored = self._json("run.json")
         if stored is None and self.store.read("sweep.json") is not None:
             raise InputError(f"{self.store.location}: is a sweep. Name one of the folders in its runs/.")
-        if stored is None and self.store.read(LEDGER) is not None:
+        if stored is None and self.store.read(LEDGER_FILE) is not None:
             raise InputError(
                 f"{self.store.location}: is a script's ledger, and holds no study. "
                 "To carry it on, run the script again."
@@ -83,44 +86,48 @@ class RunFolder:
 
     def metrics(self) -> list[Metric] | None:
         """What its columns mean, or None if it has not stored that."""
-        if (stored := self._json(METRICS)) is None:
+        if (stored := self._json(METRICS_FILE)) is None:
             return None
         try:
             return TypeAdapter(list[Metric]).validate_python(stored.get("metrics"))
         except ValidationError as error:
-            raise self.damaged(METRICS, error.errors()[0]["msg"]) from None
+            raise self.damaged(METRICS_FILE, error.errors()[0]["msg"]) from None
 
     def write_metrics(self, metrics: Iterable[Metric]) -> None:
         """So that a report can label the columns without running the study's code."""
-        self.store.write(METRICS, exact_json({"metrics": list(map(asdict, metrics))}, indent=2).encode())
+        self.store.write(METRICS_FILE, exact_json({"metrics": list(map(asdict, metrics))}, indent=2).encode())
 
     def first_format(self) -> int:
-        """That in which the run was begun."""
+        """The format that the run was begun in, whose rules it keeps."""
         record = self.record()
         return record.begun_in_format or record.format_version
 
-    def begin(self, **fields: Any) -> None:
+    def begin(self, start: RecordStart, begun_in_format: int | None = None) -> None:
+        """Write a new run's first record, with the versions of Python and the main packages."""
         versions = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
-        self.write_record(RunRecord(format_version=FORMAT_VERSION, versions=versions, **fields))
+        self.write_record(
+            RunRecord(format_version=FORMAT_VERSION, begun_in_format=begun_in_format, versions=versions, **start)
+        )
 
     def upgrade(self) -> None:
         """Before anything is added to a run of an earlier format, which an earlier release could then misread."""
         if self.record().format_version < FORMAT_VERSION:
-            self.update(format_version=FORMAT_VERSION, begun_in_format=self.first_format())
-
-    def update(self, **changes: Any) -> None:
-        self.write_record(replace(self.record(), **changes))
+            self.write_record(
+                replace(self.record(), format_version=FORMAT_VERSION, begun_in_format=self.first_format())
+            )
 
     def write_record(self, record: RunRecord) -> None:
+        """Replace `run.json`. Fields that are None are left out, except those of the best design."""
         stored = {key: value for key, value in vars(record).items() if value is not None or key.startswith("best_")}
         self._write_json("run.json", stored, indent=2)
 
-    def checkpoint(self, has_islands: bool) -> dict[str, Any] | None:
+    def checkpoint(self, has_islands: bool) -> dict[str, Json] | None:
         """None for one of another shape: the optimiser is then brought up to date by breeding from the start."""
         saved = self._json("checkpoint.json")
         return saved if saved and saved.get("format_version") in ((3,) if has_islands else (2, 3)) else None
 
-    def save_checkpoint(self, generation: int, optimiser: dict[str, Any]) -> None:
+    def save_checkpoint(self, generation: int, optimiser: dict[str, Json]) -> None:
+        """Store the optimiser's state as it was after so many generations."""
         saved = {"format_version": FORMAT_VERSION, "generation": generation, "optimiser": optimiser}
         self._write_json("checkpoint.json", saved)
 
@@ -137,32 +144,15 @@ class RunFolder:
             if not rows or name != _UNFINISHED:
                 self.store.remove(f"unfinished/{name}")
 
-    def damaged(self, name: str, cause: object) -> InputError:
-        return InputError(f"{self.store.location}: {name} is damaged ({cause}). Restore it from a copy of the run.")
-
-    def _json(self, name: str) -> dict[str, Any] | None:
+    def _json(self, name: str) -> dict[str, Json] | None:
         data = self.store.read(name)
         try:
             return None if data is None else dict(json.loads(data))
         except (ValueError, TypeError) as error:
             raise self.damaged(name, error) from None
 
-    def _write_json(self, name: str, value: dict[str, Any], indent: int | None = None) -> None:
+    def _write_json(self, name: str, value: dict[str, Json], indent: int | None = None) -> None:
         self.store.write(name, exact_json(value, indent).encode() + b"\n")
-
-    def read_table(self, name: str, columns: Sequence[str] | None = None, leave_out: Sequence[str] = ()) -> pa.Table:
-        data = self.store.read(name)
-        if data is None:
-            raise self.damaged(name, "it is missing")
-        try:
-            file = pq.ParquetFile(pa.BufferReader(data))
-            columns = columns or [name for name in file.schema_arrow.names if name not in leave_out]
-            return file.read(columns, use_threads=False)
-        except (pa.ArrowException, OSError) as error:
-            raise self.damaged(name, error) from None
-
-    def write_table(self, name: str, rows: pa.Table) -> None:
-        self.store.write(name, parquet_of(rows))
 
 
 @cache

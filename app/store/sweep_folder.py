@@ -3,37 +3,35 @@
 import json
 from collections.abc import Iterator
 from dataclasses import asdict
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from townsmith.core.errors import InputError
-from townsmith.core.exact_json import exact_json
+from townsmith.core.exact_json import Json, exact_json
 from townsmith.core.results import metrics_among
+from townsmith.store.abstract_store import Store
 from townsmith.store.archive import Archive
-from townsmith.store.file_store import Store
 from townsmith.store.run_folder import RunFolder
 from townsmith.store.statistics import against_control, median_interval
+from townsmith.store.stored_folder import StoredFolder
 from townsmith.store.tally import Tally
-from townsmith.study.sweep_cases import as_text
+from townsmith.study.sweep_cases import setting_text
 
-SWEEP, FORMAT_VERSION = "sweep.json", 1
+SWEEP_FILE, FORMAT_VERSION = "sweep.json", 1
 
 
 class SweepRecord(NamedTuple):
     """What a sweep is to run."""
 
-    cases: dict[str, dict[str, Any]]
+    cases: dict[str, dict[str, Json]]
     """The overrides of each case, by its name."""
     seeds: list[int]
 
 
-class SweepFolder:
+class SweepFolder(StoredFolder):
     """`sweep.json`, and an ordinary run folder under `runs/` for each case and seed."""
-
-    def __init__(self, store: Store) -> None:
-        self.store = store
 
     def results(self) -> pa.Table:
         """A row for each run."""
@@ -54,18 +52,20 @@ class SweepFolder:
     def record(self) -> SweepRecord:
         """Raises `InputError` if it cannot be read."""
         try:
-            stored = json.loads(self.store.read(SWEEP) or b"")
+            stored = json.loads(self.store.read(SWEEP_FILE) or b"")
             newer = stored["format_version"] > FORMAT_VERSION
             record = SweepRecord(dict(stored["cases"]), [int(seed) for seed in stored["seeds"]])
         except (ValueError, KeyError, TypeError) as error:
-            raise RunFolder(self.store).damaged(SWEEP, repr(error)) from None
+            raise self.damaged(SWEEP_FILE, repr(error)) from None
         if newer:
             raise InputError(f"{self.store.location}: was made by a later townsmith. Upgrade it.")
         return record
 
     def write_record(self, record: SweepRecord) -> None:
         """Once this is there, the folder is a sweep."""
-        self.store.write(SWEEP, exact_json({"format_version": FORMAT_VERSION, **record._asdict()}, indent=2).encode())
+        self.store.write(
+            SWEEP_FILE, exact_json({"format_version": FORMAT_VERSION, **record._asdict()}, indent=2).encode()
+        )
 
     def store_of(self, case: int, seed: int) -> Store:
         """That of one run, by its case's place."""
@@ -79,31 +79,34 @@ class SweepFolder:
 
     def write_tables(self) -> None:
         """Store the results and their summary."""
-        folder, results = RunFolder(self.store), self.results()
-        folder.write_table("results.parquet", results)
-        folder.write_table("summary.parquet", summary_of(results))
+        results = self.results()
+        self.write_table("results.parquet", results)
+        self.write_table("summary.parquet", summary_of(results))
 
 
-def _outcome(folder: RunFolder) -> tuple[dict[str, Any], Archive]:
+def _outcome(folder: RunFolder) -> tuple[dict[str, object], Archive]:
     """Designs past a limit on evaluations are not counted, so that searches are compared at exactly that number."""
     record, tally, best = folder.current_record(), Tally(), {}
     archive = Archive(record)
     for _, rows, _ in folder.evaluations.within_budget():
         tally.add(rows, archive)
         if tally.best_generation == tally.generations - 1:
-            row = rows.slice(rows["design_id"].to_pylist().index(tally.best_design), 1).to_pylist()[0]
-            best = {name: row[name] for name in metrics_among(row)}
+            best_row = rows.slice(rows["design_id"].to_pylist().index(tally.best_design), 1).to_pylist()[0]
+            best = {name: best_row[name] for name in metrics_among(best_row)}
     counts = {name: asdict(tally)[name] for name in ("generations", "designs", "failures", "best_design")}
-    row = {"run": "/".join(folder.store.location.partition("?")[0].split("/")[-2:]), "status": record.status}
+    row: dict[str, object] = {
+        "run": "/".join(folder.store.location.partition("?")[0].split("/")[-2:]),
+        "status": record.status,
+    }
     row |= {"feasible": tally.best_is_feasible, "fitness": tally.best_fitness, **counts, "seconds": record.seconds}
     row |= {"elites": len(archive.elites)} if archive.niches else {}
     return row | {name: value for name, value in best.items() if name not in (*row, "case", "seed")}, archive
 
 
-def _column(values: list[Any]) -> pa.Array:
+def _column(values: list[object]) -> pa.Array:
     kinds = {type(value) for value in values if value is not None}
     plain = kinds <= {int, float} or kinds in ({str}, {bool})
-    return pa.array(values if plain else [None if value is None else as_text(value) for value in values])
+    return pa.array(values if plain else [None if value is None else setting_text(value) for value in values])
 
 
 def summary_of(results: pa.Table) -> pa.Table:

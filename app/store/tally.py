@@ -14,6 +14,8 @@ from townsmith.store.run_folder import RunFolder
 
 @dataclass
 class Tally:
+    """A run's counts and its best design so far. Each field is the `RunRecord`'s of the same name."""
+
     generations: int = 0
     designs: int = 0
     failures: int = 0
@@ -28,6 +30,7 @@ class Tally:
 
     @classmethod
     def of(cls, folder: RunFolder, archive: Archive | None = None) -> "Tally":
+        """Count all the generations that a run has stored, and offer each to the archive if one is given."""
         tally = cls()
         for generation in folder.evaluations.generations(leave_out=BULKY):
             tally.add(generation.rows, archive)
@@ -59,6 +62,10 @@ class Tally:
 
     def shares_of(self, limits: Mapping[str, float], seconds: float) -> dict[str, float]:
         """How near each limit is, where 1 has reached it."""
-        reached = {"generations": self.generations, "evaluations": self.designs, "stagnation": self.stagnant}
-        reached |= {"seconds": seconds if self.generations else 0}  # type: ignore[dict-item]
+        reached: dict[str, float] = {
+            "generations": self.generations,
+            "evaluations": self.designs,
+            "stagnation": self.stagnant,
+        }
+        reached |= {"seconds": seconds if self.generations else 0}
         return {name: reached[name] / limit for name, limit in limits.items()}

@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyproj
@@ -28,10 +27,13 @@ _NO_CRS = "EPSG:3857"
 
 
 def is_raster(source: RasterSource) -> bool:
+    """Whether a source that may be either a raster or shapes is the first, by its suffix."""
     return Path(source.path).suffix.lower() in (*RASTER_SUFFIXES, ".grd")
 
 
 class RasterLayer:
+    """One band of a GeoTIFF or an ASCII grid, with only its header read. `placed` says whether it has a position."""
+
     def __init__(self, role: str, source: RasterSource, folder: Path, site_crs: str | None) -> None:
         self.label, self._band = f"site.{role} ({source.path})", source.band
         self._path = existing_file(self.label, source.path, folder, RASTER_SUFFIXES)
@@ -51,7 +53,10 @@ class RasterLayer:
     def values_on(
         self, grid: Grid, crs: pyproj.CRS | None, resampling: str, translate: Callable[[Floats], Floats] | None = None
     ) -> Floats:
-        """NaN where it has no data. Where the grids differ, values are translated first, and then resampled."""
+        """Its value in each cell of a grid, or NaN where it has no data.
+
+        Where the grids differ, values are translated first, and then resampled.
+        """
         if self.crs is not None and crs is None:
             raise InputError(
                 f"{self.label} is in {self.crs.name}, but the land-use map has no CRS, so they cannot be matched. "
@@ -112,7 +117,7 @@ class RasterLayer:
         )
 
     @contextmanager
-    def _opened(self) -> Iterator[Any]:
+    def _opened(self) -> Iterator[rasterio.DatasetReader]:
         """Only these two drivers, because others can make GDAL open further files and addresses."""
         try:
             with self._path.open("rb") as file:
@@ -127,7 +132,7 @@ class RasterLayer:
                 f"{self.label} cannot be read as a GeoTIFF or an ASCII grid. Save it again as one of those."
             ) from None
 
-    def _world_file(self) -> Any:
+    def _world_file(self) -> tuple[float, float, float, float, float, float] | None:
         for path in map(self._path.with_suffix, (".tfw", ".TFW", ".tifw", ".wld")):
             if path.is_file():
                 try:

@@ -2,9 +2,14 @@
 
 Reading, storing, hashing and drawing a site all loop over these and over any that a model or an evaluator declares,
 which `declared.py` reads. So a new standard layer is a `StandardLayer` in a file here, and a line below.
+
+- `reader.py`: the boundary, and the `LayerReader` that all the others are given.
+- `surroundings.py`, `street_constraints.py`, `site_rules.py` and `topography.py`: what is on and around a site.
+- `deprivation.py` and `rank_tables.py`: ranked areas, services and the roads to them.
+- `maps.py`, `map_reading.py` and `land_classes.py`: a site that is a land-use map.
 """
 
-from townsmith.files.inputs import access, deprivation, maps, reader, site_rules, surroundings, topography
+from townsmith.files.inputs import deprivation, maps, reader, site_rules, street_constraints, surroundings, topography
 
 STANDARD_LAYERS = {
     layer.name: layer
@@ -14,9 +19,9 @@ STANDARD_LAYERS = {
         surroundings.BUILDINGS,
         surroundings.ROADS,
         surroundings.LANDMARKS,
-        access.ENTRIES,
-        access.OBSTACLES,
-        access.STREETS,
+        street_constraints.ENTRIES,
+        street_constraints.OBSTACLES,
+        street_constraints.STREETS,
         topography.TOPOGRAPHY,
         deprivation.DEPRIVATION,
         deprivation.CENTRES,

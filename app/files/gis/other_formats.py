@@ -3,27 +3,27 @@
 import json
 import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import shapely
 
-from townsmith.core.arrays import Floats, Shapes
+from townsmith.core.arrays import Column, Floats, Shapes
 from townsmith.core.errors import InputError
-from townsmith.core.exact_json import exact_json
+from townsmith.core.exact_json import Json, exact_json
 from townsmith.files.gis.limits import MOST_SHAPES, MOST_VERTICES, require_count, require_size
 from townsmith.files.gis.tables import Columns, read_table
 from townsmith.files.text import decoded
 
-Read = tuple[Shapes, dict[str, Any], str | None]
+FileContents = tuple[Shapes, dict[str, Column], str | None]
 """Shapes, columns and CRS."""
 _DEGREES = [(x, y) for x in ("lon", "lng", "long", "longitude") for y in ("lat", "latitude")]
 _METRES = [("x", "y"), ("easting", "northing"), ("eastings", "northings"), ("geox", "geoy"), ("point_x", "point_y")]
 
 
-def read_geoparquet(label: str, path: Path) -> Read:
+def read_geoparquet(label: str, path: Path) -> FileContents:
+    """Its primary geometry, which must be WKB, and all its columns that are not nested."""
     try:
         with pq.ParquetFile(path) as file:
             about = file.metadata
@@ -52,6 +52,7 @@ def read_geoparquet(label: str, path: Path) -> Read:
 
 
 def is_cityjson(path: Path) -> bool:
+    """Judged by the suffix or, for a .json file that might be GeoJSON, by the words at its two ends."""
     if path.suffix.lower() != ".json":
         return path.suffix.lower() == ".cityjson"
     with path.open("rb") as file:
@@ -61,7 +62,7 @@ def is_cityjson(path: Path) -> bool:
     return b'"CityObjects"' in ends or b'"CityJSON"' in ends
 
 
-def read_cityjson(label: str, path: Path) -> Read:
+def read_cityjson(label: str, path: Path) -> FileContents:
     """Each building or part is the outline of its most detailed geometry, and as high as that is."""
     require_size(label, path.stat().st_size, "table")
     try:
@@ -92,7 +93,7 @@ def read_cityjson(label: str, path: Path) -> Read:
     return np.array(shapes, object), columns, system and f"EPSG:{system[1]}"
 
 
-def _outline(geometry: dict[str, Any], vertices: Floats) -> tuple[shapely.Geometry, float]:
+def _outline(geometry: dict[str, Json], vertices: Floats) -> tuple[shapely.Geometry, float]:
     surfaces = geometry["boundaries"]
     while isinstance(surfaces[0][0][0], list):
         surfaces = [surface for shell in surfaces for surface in shell]
@@ -102,7 +103,8 @@ def _outline(geometry: dict[str, Any], vertices: Floats) -> tuple[shapely.Geomet
     return shapely.union_all(seen), round(float(np.ptp(np.concatenate([own[0][:, 2] for own in rings]))), 3)
 
 
-def read_shape_table(label: str, path: Path, sheet: str | None) -> Read:
+def read_shape_table(label: str, path: Path, sheet: str | None) -> FileContents:
+    """A CSV file or a sheet with a column of WKT, or two of coordinates. Longitude and latitude imply WGS 84."""
     table = read_table(label, path, sheet)
     require_count(label, len(next(iter(table.values()))), MOST_SHAPES, "rows")
     names = {re.sub(r"\s*[(\[].*", "", name.lower()): name for name in table}
