@@ -22,7 +22,7 @@ from townsmith.cluster.actors import Actor, Call, WorkerSpec
 from townsmith.cluster.backlog import LONGEST_BATCH, LONGEST_LOW_LATENCY_BATCH, Backlog, ExecutorState, batch_size
 from townsmith.cluster.scaling import Scaling
 from townsmith.core.errors import TownsmithError
-from townsmith.core.running import describe
+from townsmith.core.failures import describe
 from townsmith.core.tasks import Task, TaskResult
 
 _log = logging.getLogger(__name__)

@@ -5,7 +5,8 @@ from collections import deque
 from collections.abc import Mapping
 
 from townsmith.core.errors import TownsmithError
-from townsmith.core.running import describe, run_task, warm_up
+from townsmith.core.failures import describe
+from townsmith.core.running import run_task, warm_up
 from townsmith.core.tasks import (
     DEFAULT_OPTIONS,
     Executor,

@@ -26,7 +26,7 @@ import cloudpickle
 from townsmith.cluster.imported_code import imported_sources
 from townsmith.cluster.user_code import Code
 from townsmith.core.errors import InputError
-from townsmith.core.running import describe
+from townsmith.core.failures import describe
 from townsmith.core.this_process import this_process
 
 # Ledgers hold pickles and digests that name the functions of this file, so those keep their names and their place.

@@ -15,7 +15,8 @@ from townsmith.cluster.module_variables import Variable, VariableSetter, WithVar
 from townsmith.cluster.pickling import PickledWithCode
 from townsmith.cluster.ray_internals import HeadStore
 from townsmith.cluster.user_code import Code, install, package_of
-from townsmith.core.running import describe, run_task, warm_up
+from townsmith.core.failures import describe
+from townsmith.core.running import run_task, warm_up
 from townsmith.core.tasks import TaskOptions, TaskResult
 from townsmith.core.this_process import this_process
 from townsmith.core.workplace import BARE, Workplace

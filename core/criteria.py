@@ -17,7 +17,7 @@ _UNMEASURED = 1e6
 
 
 @dataclass(frozen=True, eq=False)
-class Criteria:
+class StudyCriteria:
     """What a study asks of each design."""
 
     goals: Goals

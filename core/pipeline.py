@@ -8,7 +8,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from townsmith.core.cppn import CppnSpace
-from townsmith.core.criteria import Criteria
+from townsmith.core.criteria import StudyCriteria
 from townsmith.core.errors import InputError
 from townsmith.core.evaluator import Evaluator
 from townsmith.core.layers import Layer
@@ -26,7 +26,7 @@ class Pipeline:
     space: Space
     stages: Sequence[Stage]
     evaluators: Sequence[Evaluator]
-    criteria: Criteria | None = None
+    criteria: StudyCriteria | None = None
     """The study's objectives and constraints."""
     rehearsed: int = 0
     """How many of the first evaluators a worker warms up by measuring a whole design."""

@@ -1,18 +1,14 @@
 """Runs one task, and records whatever it does wrong. Every executor's workers do exactly this."""
 
 import faulthandler
-import os
 import signal
-import sys
 import textwrap
 import threading
 import time
-import traceback
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
-from itertools import dropwhile
-from pathlib import Path
 
+from townsmith.core.failures import describe, portable_traceback
 from townsmith.core.process_tree import ProcessTree
 from townsmith.core.stderr import StderrWatch, last_lines
 from townsmith.core.tasks import TaskFunction, TaskResult, TaskStatus
@@ -21,8 +17,6 @@ from townsmith.core.workplace import Scratch
 
 HARD_TIMEOUT_GRACE = 1.0
 """Seconds past the timeout after which a task that cannot be interrupted takes its worker with it."""
-_LONGEST_REASON, _MOST_FRAMES, _MOST_CAUSES = 2_000, 30, 3
-_OUR_FOLDERS = (os.path.dirname(sys.modules["townsmith"].__file__ or "") + os.sep, os.path.dirname(__file__) + os.sep)
 
 
 class _TimedOut(BaseException):
@@ -50,18 +44,17 @@ def run_task(
             status, value, error = "timeout", None, with_stderr(timeout_reason(timeout), stderr.tail())
         except (Exception, SystemExit) as failure:
             output = "\n".join(filter(None, [stderr.tail(), _captured_stderr(failure)]))
-            status, value, error = "failed", failure, with_stderr(describe(failure) + _traceback(failure), output)
+            status, value, error = (
+                "failed",
+                failure,
+                with_stderr(describe(failure) + portable_traceback(failure), output),
+            )
     return TaskResult(key, status, value, error, this_process.node, time.perf_counter() - started)
 
 
 def with_stderr(reason: str, stderr: str) -> str:
     """An error's text, followed by the end of stderr if there is any."""
     return f"{reason}\nThe end of stderr:\n{textwrap.indent(stderr, '  ')}" if stderr else reason
-
-
-def reason_in(error: str | None) -> str:
-    """The reason in a task's error, without the traceback and stderr that follow it."""
-    return (error or "").split("\nTraceback (most recent")[0].split("\nThe end of stderr:")[0]
 
 
 def warm_up(shared: object) -> None:
@@ -76,45 +69,10 @@ def timeout_reason(timeout: float | None) -> str:
     return f"Still running after the timeout of {timeout:g} s."
 
 
-def describe(failure: BaseException) -> str:
-    """The exception and the line that raised it. The file's folder is left out: it differs from node to node."""
-    frames = [
-        frame for frame in traceback.extract_tb(failure.__traceback__) if not _is_executor_source(Path(frame.filename))
-    ]
-    place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
-    text = f"{type(failure).__name__}: {failure}"[:_LONGEST_REASON]
-    return text.encode(errors="backslashreplace").decode() + place
-
-
-def _traceback(failure: BaseException) -> str:
-    """It is the same on every node: it has no folders, no frames of ours above the user's, and no source text."""
-    lines, cause = list[str](), failure
-    for depth in range(_MOST_CAUSES):
-        frames = [(frame.f_code, line) for frame, line in traceback.walk_tb(cause.__traceback__)]
-        frames = [(code, line) for code, line in frames if not _is_executor_source(Path(code.co_filename))]
-        users = list(dropwhile(lambda frame: frame[0].co_filename.startswith(_OUR_FOLDERS), frames))
-        if depth:
-            lines.append(f"Which came from {describe(cause)}:")
-        lines += [
-            f'  File "{Path(code.co_filename).name}", line {line}, in {code.co_name}'
-            for code, line in (users or frames)[-_MOST_FRAMES:]
-        ]
-        if (earlier := cause.__cause__ or (None if cause.__suppress_context__ else cause.__context__)) is None:
-            break
-        cause = earlier
-    return "\n".join(["", "Traceback (most recent call last):", *lines]) if lines else ""
-
-
 def _captured_stderr(failure: BaseException) -> str:
     """Of a program that was run with its output captured."""
     output = getattr(failure, "stderr", None)
     return last_lines(output) if isinstance(output, bytes | str) else ""
-
-
-def _is_executor_source(source: Path) -> bool:
-    here = Path(__file__)
-    ours = (here, here.with_name("evaluation.py"), here.with_name("workplace.py"))
-    return source in ours or source.parent == here.parent.with_name("cluster")
 
 
 @contextmanager

@@ -14,6 +14,7 @@ from pathlib import Path, PurePath
 from typing import Self
 
 from townsmith.core.errors import InputError, TownsmithError, suggest
+from townsmith.core.failures import describe
 from townsmith.core.this_process import this_process
 
 MOST_BYTES = 2**30
@@ -60,8 +61,6 @@ class Workplace:
 
             provide(self.pip)
         if self.initializer is not None:
-            from townsmith.core.running import describe
-
             try:
                 # What it opens or starts may need its files for as long as the process lives.
                 with _working_in(self._lasting_folder("initializer")) if self.has_own_folder else ExitStack():

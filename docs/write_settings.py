@@ -26,7 +26,7 @@ from townsmith.models.growth.settings import GrowthSettings, Intervention
 from townsmith.models.landscape.settings import Example, LandscapeSettings
 from townsmith.models.massing.settings import MassingSettings
 from townsmith.models.massing.typology_settings import Typology
-from townsmith.models.regeneration.settings import Housing, Need, RegenerationSettings, Service
+from townsmith.models.regeneration.settings import Housing, Need, RegenerationSettings, ServiceNeed
 from townsmith.models.streets.settings import LargeUse, StreetsSettings
 from townsmith.optimisers import OPTIMISERS
 from townsmith.optimisers.mating import MatingSettings
@@ -52,7 +52,7 @@ TABLES: dict[str, type[Settings]] = {
     "### An image table": Example,
     "## Regeneration": RegenerationSettings,
     "### Each use in `programme`": Need,
-    "### Services": Service,
+    "### Services": ServiceNeed,
     "### `residential`": Housing,
     "## Growth": GrowthSettings,
     "### Each intervention": Intervention,

@@ -18,6 +18,8 @@ STAND_OFF = 0.02
 
 X0, Y0, X1, Y1, FOOT, TOP = range(6)
 """The columns of a wall's row: its ends, the height of the roof that it rises from, and its top."""
+WALL_NORMAL_X, WALL_NORMAL_Y, WALL_OFFSET = range(TOP + 1, TOP + 4)
+"""The fields of `Walls` that follow those."""
 X, Y, NORMAL_X, NORMAL_Y, LOWEST, STOREYS = range(6)
 """The columns of a stack's row: its position, its direction, its lowest viewpoint, and how many it has."""
 
@@ -62,7 +64,7 @@ class Stacks(NamedTuple):
 def walls_of_segments(segments: Floats) -> Walls:
     """Walls from float64 rows (n, 6) of x0, y0, x1, y1, foot and top. No segment may have zero length."""
     columns = aligned_rows(9, len(segments))
-    normal_x, normal_y, offset = columns[TOP + 1], columns[TOP + 2], columns[TOP + 3]
+    normal_x, normal_y, offset = columns[WALL_NORMAL_X], columns[WALL_NORMAL_Y], columns[WALL_OFFSET]
     for wall in range(len(segments)):
         for column in range(6):
             columns[column, wall] = segments[wall, column]

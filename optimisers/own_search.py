@@ -10,10 +10,10 @@ from pydantic import ConfigDict, Field, PrivateAttr
 
 from townsmith.core.errors import InputError, TownsmithError
 from townsmith.core.exact_json import Json
+from townsmith.core.failures import describe
 from townsmith.core.global_random import seeded_globally
 from townsmith.core.goals import FITNESS_ALONE, Goals
 from townsmith.core.protocols import Candidate, Lineage, Optimiser, Outcome, Space, SteadyOptimiser
-from townsmith.core.running import describe
 from townsmith.core.seeds import derive_seed
 from townsmith.optimisers.population import Genome
 from townsmith.optimisers.search_space import GenomeConverter, SearchSpace

@@ -4,23 +4,21 @@ import math
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 from townsmith.core.cppn import Cppn, CppnSpace
 from townsmith.core.errors import InputError
+from townsmith.core.failures import describe, reason_in
 from townsmith.core.layers import Charts, Fields, Layer, Raster, Table
 from townsmith.core.metrics import Metric
 from townsmith.core.plan import Layers, Plan, extended, specs_in
 from townsmith.core.protocols import Evaluation, MetricValues
-from townsmith.core.running import describe, reason_in
 from townsmith.core.seeds import derive_seed
 from townsmith.core.style import Styles
 from townsmith.models.abilities import FormBasedCode, WritesCodes
+from townsmith.store.evaluations import DesignRow
 from townsmith.store.record import RunRecord
 from townsmith.study.prepared import PreparedStudy
 
-Row = Mapping[str, Any]
-"""One row of a run's evaluations."""
 _SHOWN = (Layer, Raster, Table, Fields, Charts)
 
 
@@ -52,7 +50,7 @@ def developed(prepared: PreparedStudy, genome: object, design_id: int, title: st
         return _finished(prepared, plan, title, "this design")
 
 
-def redevelop(prepared: PreparedStudy, row: Row, record: RunRecord) -> DevelopedDesign:
+def redevelop(prepared: PreparedStudy, row: DesignRow, record: RunRecord) -> DevelopedDesign:
     """A stored design. It warns if its fitness is not the stored one."""
     design_id = row["design_id"]
     if row["fitness"] is None:
@@ -82,7 +80,7 @@ def baseline_design(prepared: PreparedStudy, run_name: str) -> DevelopedDesign:
         return _finished(prepared, prepared.baseline_plan, f"{run_name}: {baseline.name}", baseline.name)
 
 
-def applied(source: PreparedStudy, row: Row, other: PreparedStudy) -> DevelopedDesign:
+def applied(source: PreparedStudy, row: DesignRow, other: PreparedStudy) -> DevelopedDesign:
     """A network knows positions from 0 to 1 across a site, so it can shape any site and programme."""
     genome = source.problem.space.decode(row["genome"])
     is_network = isinstance(genome, Cppn) and isinstance(other.problem.space, CppnSpace)

@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 import pyarrow as pa
 
 from townsmith.core.errors import TownsmithError
+from townsmith.core.failures import reason_in
 from townsmith.core.protocols import Outcome
-from townsmith.core.running import reason_in
 
 _PATIENCE = 15.0
 """Seconds. Quick failures get their whole first generation in which to find one success."""

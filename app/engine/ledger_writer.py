@@ -12,7 +12,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from townsmith.core.errors import InputError, TownsmithError
-from townsmith.core.running import reason_in
+from townsmith.core.failures import reason_in
 from townsmith.store.abstract_store import Store
 from townsmith.store.file_store import is_remote, open_store
 from townsmith.store.ledger.folder import LedgerFolder, LedgerRecord, LedgerRow, metrics_in, table_of, widened

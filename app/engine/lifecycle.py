@@ -9,7 +9,7 @@ from typing import Self
 
 from townsmith.cluster.opening import check_workers, open_executor
 from townsmith.core.errors import InputError, TownsmithError
-from townsmith.core.running import describe
+from townsmith.core.failures import describe
 from townsmith.core.tasks import Executor
 from townsmith.engine.designs import redevelop
 from townsmith.engine.events import Callbacks, Subscriber, require_callable

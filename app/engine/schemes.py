@@ -14,7 +14,7 @@ from townsmith.core.errors import InputError, about
 from townsmith.core.layers import Layer
 from townsmith.core.protocols import Evaluation
 from townsmith.engine.designs import DevelopedDesign, built
-from townsmith.files.gis.features import Features, as_text, numbers_in, read_features, truths
+from townsmith.files.gis.features import Features, as_text, booleans_in, numbers_in, read_features
 from townsmith.files.gis.heights import HEIGHT_COLUMNS, STOREY_COLUMNS, first_numbers
 from townsmith.files.gis.outlines import as_areas
 from townsmith.files.gis.projection import LOCAL, Projection, crs_of
@@ -88,7 +88,7 @@ def _as_layer(name: str, features: Features) -> Layer:
         return Layer(features.shapes, {key: numbers_in(features, key) for key in _OTHERS[name]}, "Point Z")
     features, columns = as_areas(features)[0], dict[str, Column]()
     if name == "parcels":
-        columns["park"] = truths(features, "park", False)
+        columns["park"] = booleans_in(features, "park", False)
     if name == "buildings":
         uses = features.column("use")
         columns |= {key: numbers_in(features, key) for key in ("base", "top")}

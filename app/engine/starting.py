@@ -65,7 +65,7 @@ def ready_to_start(
             workers.executor()
         lock.enter_context(store.writing())
         refuse_if_in_use(store, resume)
-        ready = ReadyRun(prepared, RunFolder(store), lay_out(study, store), options)
+        ready = ReadyRun(prepared, RunFolder(store), store_study(study, store), options)
         unless_ready.pop_all()
         return ready.take_over(workers, lock.pop_all())
 
@@ -100,7 +100,7 @@ def ready_to_resume(
         )
 
 
-def lay_out(study: StoredStudy, store: Store, begun_in_format: int | None = None) -> dict[str, float]:
+def store_study(study: StoredStudy, store: Store, begun_in_format: int | None = None) -> dict[str, float]:
     """Store a study, or see that it is the one stored. Returns the limits that it now has."""
     folder, limits = RunFolder(store), dict(study.limits)
     if not holds_a_run(store):

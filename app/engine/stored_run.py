@@ -5,8 +5,9 @@ from pathlib import Path
 
 from townsmith.core.errors import InputError
 from townsmith.core.metrics import Metric
-from townsmith.engine.designs import DevelopedDesign, Row, applied, baseline_design, redevelop
+from townsmith.engine.designs import DevelopedDesign, applied, baseline_design, redevelop
 from townsmith.engine.opening import open_study
+from townsmith.store.evaluations import DesignRow
 from townsmith.store.run_folder import RunFolder
 from townsmith.store.selection import row_named
 from townsmith.store.stored_study import open_stored_study
@@ -42,6 +43,6 @@ class StoredRun:
             return applied(self.prepared(trust_code), row_named(self.folder, design), open_study(study, {}))
         return self.design_of(row_named(self.folder, design), trust_code)
 
-    def design_of(self, row: Row, trust_code: bool) -> DevelopedDesign:
+    def design_of(self, row: DesignRow, trust_code: bool) -> DevelopedDesign:
         """The design of one of its rows."""
         return redevelop(self.prepared(trust_code), row, self.folder.record())

@@ -15,7 +15,7 @@ from townsmith.engine.interruption import Interrupted, stop_on_signals
 from townsmith.engine.lifecycle import LazyExecutor, RunOptions
 from townsmith.engine.opening import open_study
 from townsmith.engine.side_by_side import SweptRun, run_side_by_side
-from townsmith.engine.starting import holds_a_run, lay_out
+from townsmith.engine.starting import holds_a_run, store_study
 from townsmith.files.text import read_text
 from townsmith.store.abstract_store import Store
 from townsmith.store.resuming import differences, indented_list
@@ -106,7 +106,7 @@ def lay_out_sweep(store: Store, sweep: SweepRuns, open_case: Callable[[int, int]
     with store.writing():
         for run, stored, begun_in in studies:
             with run.writing():
-                lay_out(stored, run, None if begun_in == RUN_FORMAT else begun_in)
+                store_study(stored, run, None if begun_in == RUN_FORMAT else begun_in)
         folder.write_record(record)
 
 

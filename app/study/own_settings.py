@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import PydanticUserError, create_model
 
 from townsmith.core.errors import InputError
-from townsmith.core.running import describe
+from townsmith.core.failures import describe
 from townsmith.core.settings import Settings
 
 

@@ -13,6 +13,7 @@ from townsmith.core.arrays import Column
 from townsmith.core.cppn import CppnSpace
 from townsmith.core.errors import InputError, about
 from townsmith.core.evaluator import Evaluator
+from townsmith.core.failures import describe
 from townsmith.core.layers import Layer, Raster, Table
 from townsmith.core.metrics import Metric
 from townsmith.core.parameters import MixedSpace, Real
@@ -20,7 +21,6 @@ from townsmith.core.pipeline import parameters_in
 from townsmith.core.plan import ANY_LAYER, MAPS, Layers, LayerSpec, Plan, specs_in
 from townsmith.core.protocols import Measured, MetricValues, Space
 from townsmith.core.ranges import RangeSpace
-from townsmith.core.running import describe
 from townsmith.core.settings import Settings
 from townsmith.core.site import Site
 from townsmith.core.stage import Stage

@@ -11,7 +11,7 @@ from typing import Any
 
 from townsmith.cluster.user_code import forget, import_from, package_of, sources_of
 from townsmith.core.errors import InputError
-from townsmith.core.running import describe
+from townsmith.core.failures import describe
 
 MODEL_GROUP, EVALUATOR_GROUP = "townsmith.models", "townsmith.evaluators"
 CODE_FOLDER = "inputs/code"

@@ -7,9 +7,10 @@ from difflib import get_close_matches
 from functools import cached_property
 from itertools import chain
 
-from townsmith.core.criteria import Criteria
+from townsmith.core.criteria import StudyCriteria
 from townsmith.core.errors import InputError, about, suggest
 from townsmith.core.evaluator import Evaluator
+from townsmith.core.failures import describe as describe_error
 from townsmith.core.goals import Goals
 from townsmith.core.inputs import InputLayer
 from townsmith.core.layers import Layer, Raster
@@ -17,7 +18,6 @@ from townsmith.core.pipeline import Pipeline, space_of
 from townsmith.core.plan import Plan, spec_of
 from townsmith.core.protocols import SeedOnly
 from townsmith.core.resources import ONE_CORE, Resources
-from townsmith.core.running import describe as describe_error
 from townsmith.core.site import Site
 from townsmith.core.stage import Stage
 from townsmith.core.style import Style, Styles
@@ -146,7 +146,7 @@ def pipeline_of(
         space = space_of(stage for stage in stages if isinstance(stage, Stage))
     stages = stages_for(stages, chosen.by_key, site, study.declared_inputs)
     features = list((study.optimiser.features_and_bins or [()])[0])
-    criteria = Criteria(Goals.of(study.objectives), study.constraints, features) if study.wanted else None
+    criteria = StudyCriteria(Goals.of(study.objectives), study.constraints, features) if study.wanted else None
     return Pipeline(space, stages, list(chosen.by_key.values()), criteria, len(own) if model.quick else 0), chosen
 
 

@@ -20,7 +20,21 @@ from townsmith.evaluators.lanes import (
     where,
     whole,
 )
-from townsmith.evaluators.scene import FOOT, TOP, X0, X1, Y0, Y1, Stacks, Walls, cluster_of, copy_walls
+from townsmith.evaluators.scene import (
+    FOOT,
+    TOP,
+    WALL_NORMAL_X,
+    WALL_NORMAL_Y,
+    WALL_OFFSET,
+    X0,
+    X1,
+    Y0,
+    Y1,
+    Stacks,
+    Walls,
+    cluster_of,
+    copy_walls,
+)
 
 RAYS = 32
 _SINES = ((2 * np.arange(RAYS) + 1) / RAYS - 1).astype(np.float32)
@@ -28,8 +42,6 @@ _COSINES = np.sqrt(1 - _SINES * _SINES)
 _STOREYS = np.arange(WIDTH, dtype=np.float32)
 _CLUSTER = 100.0
 """Metres across a run of stacks that shares one shortlist of walls."""
-_NORMAL_X, _NORMAL_Y, _OFFSET = range(TOP + 1, TOP + 4)
-"""The fields of `Walls` that follow those of a wall's row."""
 _FIRST, _LAST, _AHEAD, _ASIDE = range(4)
 """The rows of the working array that `_across_a_ray` fills."""
 
@@ -60,7 +72,15 @@ def vertical_sky_components(stacks: Stacks, walls: Walls) -> Floats:
     components, found = np.empty(stacks.first[count] + WIDTH, np.float32), np.empty(room, np.int32)
     rows, work = aligned_rows(9, room), aligned_rows(4, room)
     nearby = Walls(
-        rows[X0], rows[Y0], rows[X1], rows[Y1], rows[FOOT], rows[TOP], rows[_NORMAL_X], rows[_NORMAL_Y], rows[_OFFSET]
+        rows[X0],
+        rows[Y0],
+        rows[X1],
+        rows[Y1],
+        rows[FOOT],
+        rows[TOP],
+        rows[WALL_NORMAL_X],
+        rows[WALL_NORMAL_Y],
+        rows[WALL_OFFSET],
     )
     slopes = aligned_rows(1, RAYS * WIDTH)[0]
     start, first, last, ahead, aside = 0, work[_FIRST], work[_LAST], work[_AHEAD], work[_ASIDE]

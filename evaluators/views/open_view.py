@@ -18,7 +18,21 @@ from townsmith.evaluators.lanes import (
     total,
     where,
 )
-from townsmith.evaluators.scene import FOOT, TOP, X0, X1, Y0, Y1, Stacks, Walls, cluster_of, copy_walls
+from townsmith.evaluators.scene import (
+    FOOT,
+    TOP,
+    WALL_NORMAL_X,
+    WALL_NORMAL_Y,
+    WALL_OFFSET,
+    X0,
+    X1,
+    Y0,
+    Y1,
+    Stacks,
+    Walls,
+    cluster_of,
+    copy_walls,
+)
 
 DEPTH = 100.0
 HALF_ANGLE = math.radians(30.0)
@@ -28,8 +42,6 @@ RAYS = 2 * WIDTH
 is wrong by nearly 0.02 on average, because every facade misses the same gaps."""
 _ANGLES = HALF_ANGLE * ((2 * np.arange(RAYS) + 1) / RAYS - 1)
 _COSINES, _SINES = np.cos(_ANGLES).astype(np.float32), np.sin(_ANGLES).astype(np.float32)
-_NORMAL_X, _NORMAL_Y, _OFFSET = range(TOP + 1, TOP + 4)
-"""The fields of `Walls` that follow those of a wall's row."""
 
 _Lanes = Floats
 """`WIDTH` values. The type exists only in compiled code, where its arithmetic is that of an array."""
@@ -51,7 +63,15 @@ def view_scores(stacks: Stacks, walls: Walls) -> Floats:
     found = np.empty(len(walls.top) + WIDTH, np.int32)
     rows = aligned_rows(9, len(walls.top))
     nearby = Walls(
-        rows[X0], rows[Y0], rows[X1], rows[Y1], rows[FOOT], rows[TOP], rows[_NORMAL_X], rows[_NORMAL_Y], rows[_OFFSET]
+        rows[X0],
+        rows[Y0],
+        rows[X1],
+        rows[Y1],
+        rows[FOOT],
+        rows[TOP],
+        rows[WALL_NORMAL_X],
+        rows[WALL_NORMAL_Y],
+        rows[WALL_OFFSET],
     )
 
     start = 0

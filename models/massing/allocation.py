@@ -11,7 +11,7 @@ FIELDS = ("park", "residential", "commercial", "rotation")
 _PARK, _RESIDENTIAL, _COMMERCIAL, _ROTATION = range(len(FIELDS))
 
 
-class Programme(NamedTuple):
+class FloorProgramme(NamedTuple):
     """What every design must hold: the m² of floor of each use, within bounds on the plot ratio, and some parks."""
 
     residential_area: float
@@ -55,7 +55,7 @@ def normalised(outputs: Floats) -> Floats:
     return np.fmin(np.fmax(outputs, 0.0), 1.0)
 
 
-def allocate(fields: Floats, areas: Floats, programme: Programme, capacity: Floats | None = None) -> Code:
+def allocate(fields: Floats, areas: Floats, programme: FloorProgramme, capacity: Floats | None = None) -> Code:
     """Share a programme among parcels. Those with the lowest park values become parks, the first parcel on a tie.
 
     Args:
@@ -77,7 +77,7 @@ def allocate(fields: Floats, areas: Floats, programme: Programme, capacity: Floa
 
 
 def _within_capacity(
-    capacity: Floats, residential: Floats, commercial: Floats, areas: Floats, programme: Programme
+    capacity: Floats, residential: Floats, commercial: Floats, areas: Floats, programme: FloorProgramme
 ) -> tuple[Floats, Floats]:
     """Each parcel's two ratios are cut in proportion to fit it, and what is cut goes to the parcels with room."""
     if (residential + commercial <= capacity).all():

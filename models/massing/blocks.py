@@ -33,7 +33,7 @@ class Blocks(NamedTuple):
     """The height of each bay of a design. Parcel `p` has the bays from `first[p]` up to `first[p + 1]`."""
 
     variant: Ints
-    """(parcels,): each one's column of `plan_of_parcel`, or −1 for a park."""
+    """(parcels,): each one's column of `floor_plan_of_parcel`, or −1 for a park."""
     first: Ints
     """(parcels + 1,)"""
     commercial: Ints
@@ -87,7 +87,7 @@ def raise_blocks(code: Code, areas: Floats, catalogue: Catalogue) -> Blocks:
 
 @kernel
 def _steps(catalogue: Catalogue, parcel: int, variant: int) -> Floats:
-    floor_plan = catalogue.plan_of_parcel[parcel, variant]
+    floor_plan = catalogue.floor_plan_of_parcel[parcel, variant]
     return catalogue.steps[catalogue.first_step[floor_plan] : catalogue.first_step[floor_plan + 1]]
 
 
@@ -108,7 +108,10 @@ def _choose_variant(code: Code, parcel: int, area: float, catalogue: Catalogue) 
         if not 0 <= typology < count:
             continue
         variant = VARIANTS * typology + turn
-        if catalogue.plan_of_parcel[parcel, variant] != catalogue.plan_of_parcel[parcel, variant + ROTATIONS]:
+        if (
+            catalogue.floor_plan_of_parcel[parcel, variant]
+            != catalogue.floor_plan_of_parcel[parcel, variant + ROTATIONS]
+        ):
             steps, footprint = _steps(catalogue, parcel, variant), 0.0
             for step in range(len(steps)):
                 footprint += steps[step, STEP_AREA] if steps[step, STEP_MAX_STOREYS] > 0 else 0.0

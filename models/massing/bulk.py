@@ -88,8 +88,8 @@ def footprint_and_walls(blocks: Blocks, catalogue: Catalogue, segments: Floats) 
     footprint = walls = 0.0
     for parcel in range(len(blocks.variant)):
         if blocks.variant[parcel] >= 0:
-            floor_plan, first = catalogue.plan_of_parcel[parcel, blocks.variant[parcel]], blocks.first[parcel]
-            start = catalogue.first_bay[catalogue.layout_of_plan[floor_plan]]
+            floor_plan, first = catalogue.floor_plan_of_parcel[parcel, blocks.variant[parcel]], blocks.first[parcel]
+            start = catalogue.first_bay[catalogue.layout_of_floor_plan[floor_plan]]
             for bay in range(blocks.first[parcel + 1] - first):
                 footprint += catalogue.bays[start + bay, BAY_AREA] * (blocks.storeys[first + bay] > 0)
     for row in range(len(segments)):

@@ -36,7 +36,7 @@ class Catalogue(NamedTuple):
 
     frames: Floats
     """(parcels, 4): x, y, and the cosine and sine of the frame's angle."""
-    plan_of_parcel: Ints
+    floor_plan_of_parcel: Ints
     """(parcels, typologies × `VARIANTS`): the number of each floor plan."""
     limits: Ints
     """(parcels, typologies × `VARIANTS`): the most storeys."""
@@ -44,7 +44,7 @@ class Catalogue(NamedTuple):
     """(parcels, typologies × `VARIANTS`): the m² of floor that are sure to fit in so many storeys."""
     levels: Floats
     """(parcels,): the height in metres that each block stands at."""
-    layout_of_plan: Ints
+    layout_of_floor_plan: Ints
     """(floor plans,)"""
     first_step: Ints
     """(floor plans + 1,)"""
@@ -66,5 +66,5 @@ class Catalogue(NamedTuple):
 
 @inlined
 def layout_of(catalogue: Catalogue, parcel: int, variant: int) -> int:
-    """The number of the layout of bays that a parcel has, when built as a column of `plan_of_parcel`."""
-    return catalogue.layout_of_plan[catalogue.plan_of_parcel[parcel, variant]]
+    """The number of the layout of bays that a parcel has, when built as a column of `floor_plan_of_parcel`."""
+    return catalogue.layout_of_floor_plan[catalogue.floor_plan_of_parcel[parcel, variant]]

@@ -19,7 +19,7 @@ from townsmith.models.massing.catalogue import FACADE_BAY, VARIANTS
 from townsmith.models.massing.land import Land
 from townsmith.models.massing.shared_layers import LandShapes, buildings_layer, dwelling_layers, ground_layers
 from townsmith.models.massing.site import MassingSite
-from townsmith.models.massing.stages import ALLOCATION, BLOCKS, NEIGHBOURHOOD, fields_at
+from townsmith.models.massing.stages import ALLOCATION, BLOCKS, PLACED_HOMES, fields_at
 from townsmith.models.massing.typology_settings import in_use
 
 _FIELD_SAMPLES = 120
@@ -35,7 +35,7 @@ def design_layers(local: MassingSite, lands: Sequence[Land]) -> list[Stage]:
         return LandShapes(land_of(plan).main_roads, land_of(plan).parcels, land_of(plan).levels)
 
     def heights_of(plan: Plan) -> Floats:
-        homes = plan[NEIGHBOURHOOD].homes
+        homes = plan[PLACED_HOMES].homes
         column, above = unstack(homes.units)
         storeys = homes.lowest_storey[column] + above + 0.5
         return land_of(plan).levels[homes.parcel[column]] + storeys * local.settings.storey_height
@@ -46,7 +46,7 @@ def design_layers(local: MassingSite, lands: Sequence[Land]) -> list[Stage]:
         "buildings": lambda plan: _buildings(local, land_of(plan), plan),
     }
     builders |= dwelling_layers(local, heights_of) | {FIELDS_LAYER: lambda plan: _fields(local, land_of(plan), plan)}
-    return derived_layers((ALLOCATION, BLOCKS, NEIGHBOURHOOD), builders)
+    return derived_layers((ALLOCATION, BLOCKS, PLACED_HOMES), builders)
 
 
 def _parcels(local: MassingSite, land: Land, plan: Plan) -> Layer:
@@ -77,7 +77,7 @@ def _buildings(local: MassingSite, land: Land, plan: Plan) -> Layer:
     for parcel in np.flatnonzero(blocks.variant >= 0):
         fit, groups = land.fits[parcel], defaultdict(list)
         bays = fit.floor_plans[blocks.variant[parcel]].bays
-        layout = catalogue.layout_of_plan[catalogue.plan_of_parcel[parcel, blocks.variant[parcel]]]
+        layout = catalogue.layout_of_floor_plan[catalogue.floor_plan_of_parcel[parcel, blocks.variant[parcel]]]
         # A bay with no window cannot be a home.
         lived_in = set(catalogue.facades[slice(*catalogue.first_facade[layout : layout + 2]), FACADE_BAY].tolist())
         for bay in range(len(bays.shapes)):

@@ -25,7 +25,7 @@ from townsmith.models.massing.perimeter import Perimeter
 from townsmith.models.massing.scoring import BulkFigures, DwellingScores, Location
 from townsmith.models.massing.shared_layers import Builders, LandShapes, buildings_layer, dwelling_layers, ground_layers
 from townsmith.models.massing.site import MassingSite
-from townsmith.models.massing.stages import BULK, NEIGHBOURHOOD, FindParks, Neighbourhood, outlooks_of
+from townsmith.models.massing.stages import BULK, PLACED_HOMES, PickParkPoints, PlacedHomes, outlooks_of
 
 
 class _Units(NamedTuple):
@@ -79,7 +79,7 @@ def read_scheme(local: MassingSite, layers: Mapping[str, Layer]) -> Scheme:
         built_land = local.boundary.area - parcels.areas[park].sum()
         land = np.sum([built_land, *parcels.areas[park]])
     arrays: Builders = {
-        NEIGHBOURHOOD: lambda _: Neighbourhood(parcels, park, homes),
+        PLACED_HOMES: lambda _: PlacedHomes(parcels, park, homes),
         OUTLOOKS: lambda _: outlooks_of(homes, storey_height),
         WALLS: lambda _: walls_of_segments(
             np.vstack([neighbour_segments(local), prism_segments(prisms.shapes, prisms.top)])
@@ -104,7 +104,7 @@ def read_scheme(local: MassingSite, layers: Mapping[str, Layer]) -> Scheme:
     views = Views(local.site, ViewSettings(sun=local.settings.sun))
     location = Location(local, bool(park.any() or len(parcels.road_edges)))
     return Scheme(
-        [*derived_layers((), arrays), FindParks(), *derived_layers((NEIGHBOURHOOD,), shapes)],
+        [*derived_layers((), arrays), PickParkPoints(), *derived_layers((PLACED_HOMES,), shapes)],
         [DwellingScores(views, location), BulkFigures(), "daylight", "neighbours", "park_sun", views, location],
         notes,
         broken_rules(local, prisms, outlines[park]),

@@ -19,7 +19,7 @@ from townsmith.evaluators.daylight.parks import ParkSun
 from townsmith.evaluators.plan_layers import neighbour_segments
 from townsmith.evaluators.views.evaluator import Views, ViewSettings, usual_sun
 from townsmith.models.abilities import FormBasedCode, Scheme
-from townsmith.models.massing.allocation import FIELDS, Programme
+from townsmith.models.massing.allocation import FIELDS, FloorProgramme
 from townsmith.models.massing.design_layers import design_layers
 from townsmith.models.massing.drawn_scheme import read_scheme
 from townsmith.models.massing.land import Land, divide
@@ -30,7 +30,7 @@ from townsmith.models.massing.scoring import BulkFigures, Choices, DwellingScore
 from townsmith.models.massing.settings import MassingSettings
 from townsmith.models.massing.shared_layers import STYLES
 from townsmith.models.massing.site import MassingSite
-from townsmith.models.massing.stages import Allocate, District, FindHomes, FindParks, RaiseBlocks
+from townsmith.models.massing.stages import Allocate, District, FindHomes, PickParkPoints, RaiseBlocks
 from townsmith.models.massing.typology_settings import FORMS, in_use
 from townsmith.models.model import Baseline, Model, StudyContext, StudyTable
 
@@ -68,7 +68,7 @@ class Massing(Model):
             allocate,
             RaiseBlocks(),
             FindHomes(settings.storey_height, neighbour_segments(local)),
-            FindParks(),
+            PickParkPoints(),
             *design_layers(local, self.lands),
         ]
         self.baseline = Baseline("an even spread", allocate.even_spread)
@@ -139,7 +139,7 @@ def _space(settings: MassingSettings, lands: Sequence[Land], streets_evolve: boo
 
 def _fitting(
     layouts: Sequence[tuple[Land, District]], local: MassingSite
-) -> tuple[Sequence[Land], Sequence[District], Programme, list[str]]:
+) -> tuple[Sequence[Land], Sequence[District], FloorProgramme, list[str]]:
     """The layouts that can hold the programme, whose defaults are those of the one with least land."""
     programme, assumed, refusal, fitting = None, [], None, []
     settings, has_parks = local.settings, bool(len(local.site.shapes("parks")))
@@ -190,7 +190,7 @@ def _layouts(local: MassingSite) -> Iterator[tuple[Land, District]]:
         raise refusal
 
 
-def _facts(districts: Sequence[District], programme: Programme, lands: Sequence[Land]) -> list[str]:
+def _facts(districts: Sequence[District], programme: FloorProgramme, lands: Sequence[Land]) -> list[str]:
     def span(values: list[float], form: str = ",.0f") -> str:
         return " to ".join(dict.fromkeys(format(end, form) for end in (min(values), max(values))))
 

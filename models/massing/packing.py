@@ -43,16 +43,16 @@ def pack(fits: list[ParcelFit], storeys: Ints, levels: Floats) -> Catalogue:
 
     bays, edges, facades = zip(*map(_layout_rows, layouts), strict=True)
     steps = [_step_rows(floor_plan) for floor_plan in floor_plans]
-    plan_of_parcel = [[floor_plan_number[id(floor_plan)] for floor_plan in fit.floor_plans] for fit in fits]
+    floor_plan_of_parcel = [[floor_plan_number[id(floor_plan)] for floor_plan in fit.floor_plans] for fit in fits]
     limits = np.repeat(storeys, VARIANTS, axis=1)
     holds = cache(lambda number, limit: _holds(steps[number], floor_plans[number], limit))
     return Catalogue(
         frames=np.array([(f.frame.x, f.frame.y, np.cos(f.frame.angle), np.sin(f.frame.angle)) for f in fits]),
-        plan_of_parcel=np.array(plan_of_parcel),
+        floor_plan_of_parcel=np.array(floor_plan_of_parcel),
         limits=limits,
-        holds=np.array([[*map(holds, *rows)] for rows in zip(plan_of_parcel, limits.tolist(), strict=True)]),
+        holds=np.array([[*map(holds, *rows)] for rows in zip(floor_plan_of_parcel, limits.tolist(), strict=True)]),
         levels=levels,
-        layout_of_plan=np.array([layout_number[id(floor_plan.bays)] for floor_plan in floor_plans]),
+        layout_of_floor_plan=np.array([layout_number[id(floor_plan.bays)] for floor_plan in floor_plans]),
         first_step=_starts(steps),
         steps=np.vstack(steps),
         first_bay=_starts(bays),

@@ -6,7 +6,7 @@ import numpy as np
 
 from townsmith.core.arrays import Floats
 from townsmith.core.errors import InputError
-from townsmith.models.massing.allocation import Programme
+from townsmith.models.massing.allocation import FloorProgramme
 from townsmith.models.massing.settings import MassingSettings
 from townsmith.models.massing.typology_settings import in_use
 
@@ -19,7 +19,7 @@ _DEFAULT_MINIMUM = 0.4
 
 def complete_programme(
     settings: MassingSettings, areas: Floats, capacity: Floats | None, has_parks: bool
-) -> tuple[Programme, list[str]]:
+) -> tuple[FloorProgramme, list[str]]:
     """The programme for some parcels, and a sentence for each thing that was assumed to complete it.
 
     Args:
@@ -91,7 +91,7 @@ def complete_programme(
                 f"{math.ceil(low * most - 1e-6):,} m². Raise it, or lower model.min_plot_ratio."
             )
     bands = tuple(each.from_ratio for each in in_use(settings.typologies).values())[1:]
-    programme = Programme(
+    programme = FloorProgramme(
         float(required["residential_area"]), float(required["commercial_area"]), low, high, parks, bands
     )
     if capacity is not None:

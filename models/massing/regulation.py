@@ -132,6 +132,7 @@ def _varied(catalogue: Catalogue, parcels: int, rng: np.random.Generator) -> Cat
     steps = catalogue.steps.copy()
     steps[:, STEP_PACE] *= np.minimum(rng.lognormal(-_UNEVENNESS, _UNEVENNESS, len(steps)), 1)
     by_parcel = {
-        name: getattr(catalogue, name)[picks] for name in ("frames", "plan_of_parcel", "limits", "holds", "levels")
+        name: getattr(catalogue, name)[picks]
+        for name in ("frames", "floor_plan_of_parcel", "limits", "holds", "levels")
     }
     return catalogue._replace(steps=steps, **by_parcel)

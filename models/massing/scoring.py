@@ -16,7 +16,7 @@ from townsmith.evaluators.dwellings import mean_and_worst_quarter
 from townsmith.evaluators.plan_layers import OUTLOOKS, WALLS
 from townsmith.evaluators.views.evaluator import SCORE, Views, score_metrics
 from townsmith.models.massing.catalogue import VARIANTS
-from townsmith.models.massing.stages import ALLOCATION, BLOCKS, BULK, NEIGHBOURHOOD
+from townsmith.models.massing.stages import ALLOCATION, BLOCKS, BULK, PLACED_HOMES
 from townsmith.models.massing.walking import nearness_on_foot
 
 _GRID_METRICS = {
@@ -28,7 +28,7 @@ _GRID_METRICS = {
 class Location(Evaluator):
     """Near a park or a station is good, and near a main road is bad. With none of those it gives no metrics."""
 
-    needs = (NEIGHBOURHOOD,)
+    needs = (PLACED_HOMES,)
 
     def __init__(self, local: LocalSite, has_parks_or_roads: bool) -> None:
         stations = local.landmarks("station")[:, :2]
@@ -47,7 +47,7 @@ class Location(Evaluator):
         return dict(zip(("mean_location", "worst_location"), mean_and_worst_quarter(scores), strict=True))
 
     def _scores(self, plan: Plan) -> Floats | None:
-        parcels, is_park, homes = plan[NEIGHBOURHOOD]
+        parcels, is_park, homes = plan[PLACED_HOMES]
         x, y = homes.x, homes.y
         park_edges = np.concatenate([self._park_edges, parcels.edges[is_park[parcels.parcel_of_edge]]])
         if not (len(park_edges) or len(self.stations) or len(parcels.road_edges)):
@@ -65,7 +65,7 @@ class Location(Evaluator):
 class DwellingScores(Evaluator):
     """A dwelling is as good as the worse of its vista and its location, and a design as its worst quarter."""
 
-    needs, adds = (NEIGHBOURHOOD, OUTLOOKS, WALLS), ("units", "facades")
+    needs, adds = (PLACED_HOMES, OUTLOOKS, WALLS), ("units", "facades")
     metrics = (
         fitness_metric("The mean score of the worst quarter of dwellings. 0 is acceptable."),
         Metric("mean_score", "Average dwelling's score", SCORE, "The worse of vista and location.", "max", priority=2),

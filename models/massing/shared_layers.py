@@ -16,7 +16,7 @@ from townsmith.evaluators.plan_layers import placed
 from townsmith.evaluators.scene import LOWEST, NORMAL_X, NORMAL_Y, STOREYS, X, Y, unstack
 from townsmith.models.massing.homes import Homes
 from townsmith.models.massing.site import MassingSite
-from townsmith.models.massing.stages import NEIGHBOURHOOD
+from townsmith.models.massing.stages import PLACED_HOMES
 
 PARK_COLOUR = "#81b46a"
 _STREET, _PARCEL, _NO_BUILDING = "#c9c9c9", "#f3efe4", "#c5d8e0"
@@ -65,7 +65,7 @@ def ground_layers(local: MassingSite, land_of: Callable[[Plan], LandShapes]) -> 
     if len(site.shapes("parks")):
         builders["parks"] = lambda _: Layer(site.shapes("parks"), {}, "Polygon")
     if not local.is_level:
-        builders["ground"] = lambda plan: _ground(local, land_of(plan), plan[NEIGHBOURHOOD].park)
+        builders["ground"] = lambda plan: _ground(local, land_of(plan), plan[PLACED_HOMES].park)
     return builders
 
 
@@ -77,8 +77,8 @@ def dwelling_layers(local: MassingSite, heights_of: Callable[[Plan], Floats]) ->
     """
     kinds = local.site.column("landmarks", "kind").astype(object)
     return {
-        "units": lambda plan: _units(local, plan[NEIGHBOURHOOD].homes, heights_of(plan)),
-        "facades": lambda plan: _facades(local, plan[NEIGHBOURHOOD].homes),
+        "units": lambda plan: _units(local, plan[PLACED_HOMES].homes, heights_of(plan)),
+        "facades": lambda plan: _facades(local, plan[PLACED_HOMES].homes),
         "landmarks": lambda _: Layer(_points(local, local.landmarks()), {"kind": kinds}, "Point Z"),
     }
 

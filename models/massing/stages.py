@@ -13,7 +13,7 @@ from townsmith.core.ranges import VectorSpace
 from townsmith.core.stage import Stage
 from townsmith.evaluators.plan_layers import OUTLOOKS, PARK_POINTS, WALLS, GroundPoints, Outlooks
 from townsmith.evaluators.scene import stacks_of_rows, walls_of_segments
-from townsmith.models.massing.allocation import FIELDS, Code, Programme, allocate, normalised
+from townsmith.models.massing.allocation import FIELDS, Code, FloorProgramme, allocate, normalised
 from townsmith.models.massing.blocks import Blocks, raise_blocks
 from townsmith.models.massing.bulk import Bulk, footprint_and_walls, wall_segments
 from townsmith.models.massing.catalogue import Catalogue
@@ -46,7 +46,7 @@ class Allocation(NamedTuple):
     code: Code
 
 
-class Neighbourhood(NamedTuple):
+class PlacedHomes(NamedTuple):
     """Where the dwellings are, among parcels and parks."""
 
     parcels: Parcels
@@ -56,7 +56,7 @@ class Neighbourhood(NamedTuple):
 
 ALLOCATION = LayerSpec("allocation", Allocation)
 BLOCKS = LayerSpec("block_arrays", Blocks)
-NEIGHBOURHOOD = LayerSpec("neighbourhood", Neighbourhood)
+PLACED_HOMES = LayerSpec("placed_homes", PlacedHomes)
 BULK = LayerSpec("bulk", Bulk)
 
 
@@ -65,7 +65,7 @@ class Allocate(Stage):
     """Samples the genome's fields at each parcel, and shares out the parks and the floor area by them."""
 
     districts: Sequence[District]
-    programme: Programme
+    programme: FloorProgramme
     genes: CppnSpace | VectorSpace
 
     adds = (ALLOCATION,)
@@ -118,7 +118,7 @@ class FindHomes(Stage):
     neighbours: Floats
     """Rows for `walls_of_segments`."""
 
-    needs, adds = (ALLOCATION, BLOCKS), (NEIGHBOURHOOD, OUTLOOKS, WALLS, BULK)
+    needs, adds = (ALLOCATION, BLOCKS), (PLACED_HOMES, OUTLOOKS, WALLS, BULK)
 
     def develop(self, plan: Plan, genes: None, seed: int) -> Layers:
         """The neighbours' walls come first."""
@@ -130,7 +130,7 @@ class FindHomes(Stage):
         )
         footprint, walls = footprint_and_walls(blocks, catalogue, segments[len(self.neighbours) :])
         return {
-            NEIGHBOURHOOD: Neighbourhood(parcels, park, homes),
+            PLACED_HOMES: PlacedHomes(parcels, park, homes),
             OUTLOOKS: outlooks_of(homes, storey),
             WALLS: walls_of_segments(segments),
             BULK: Bulk(
@@ -146,14 +146,14 @@ class FindHomes(Stage):
         }
 
 
-class FindParks(Stage):
+class PickParkPoints(Stage):
     """Picks out the points of the parcels that are parks."""
 
-    needs, adds = (NEIGHBOURHOOD,), (PARK_POINTS,)
+    needs, adds = (PLACED_HOMES,), (PARK_POINTS,)
 
     def develop(self, plan: Plan, genes: None, seed: int) -> Layers:
         """Every parcel's points were found beforehand."""
-        points, park = plan[NEIGHBOURHOOD].parcels.points, plan[NEIGHBOURHOOD].park
+        points, park = plan[PLACED_HOMES].parcels.points, plan[PLACED_HOMES].park
         kept = park[points.owner]
         return {PARK_POINTS: GroundPoints(points.points[kept], points.areas[kept], points.owner[kept])}
 

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from townsmith.core.site import SERVICE_KINDS
-from townsmith.models.regeneration.settings import Domain, Housing, Programme, Service
+from townsmith.models.regeneration.settings import Domain, Housing, Programme, ServiceNeed
 
 
 class ServiceRequirement(NamedTuple):
@@ -64,7 +64,7 @@ def completed(programme: Programme, land_area: float) -> Programme:
     """
     scale, rows = min(1.0, land_area / _PAPERS_LAND), {}
     for use, papers in _PAPERS_SERVICES.items():
-        given: Service = getattr(programme, use)
+        given: ServiceNeed = getattr(programme, use)
         count, least = papers.number if given.count is None else given.count, papers.least_area
         if least >= _LARGE_SERVICE:
             least = max(400, round(least * scale, -2))
@@ -88,7 +88,7 @@ def requirements_of(programme: Programme) -> Requirements:
     return Requirements(services, _housing_requirement(programme.residential))
 
 
-def _service_requirement(row: Service) -> ServiceRequirement:
+def _service_requirement(row: ServiceNeed) -> ServiceRequirement:
     assert row.count is not None and row.area and row.vicinity is not None and row.domains and row.spacing is not None
     least, most = row.area
     return ServiceRequirement(row.count, least, most, row.vicinity, row.domains, row.spacing, row.weight)

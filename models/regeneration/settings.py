@@ -25,7 +25,7 @@ class Need(Settings):
         return area and sorted(area)
 
 
-class Service(Need):
+class ServiceNeed(Need):
     """The programme's row for one kind of service."""
 
     weight: float = Field(1.0, gt=0, le=1)
@@ -49,12 +49,12 @@ class Housing(Need):
 class Programme(Settings):
     """In the order of the paper's priority queue."""
 
-    education: Service = Service()
-    commercial: Service = Service()
-    convenience: Service = Service()
-    health: Service = Service()
-    open_space: Service = Service()
-    transport: Service = Service()
+    education: ServiceNeed = ServiceNeed()
+    commercial: ServiceNeed = ServiceNeed()
+    convenience: ServiceNeed = ServiceNeed()
+    health: ServiceNeed = ServiceNeed()
+    open_space: ServiceNeed = ServiceNeed()
+    transport: ServiceNeed = ServiceNeed()
     residential: Housing = Housing()
 
 

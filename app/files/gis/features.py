@@ -65,7 +65,7 @@ def as_text(cell: object) -> str:
     return "" if cell is None else str(cell).strip()
 
 
-def truths(features: Features, name: str, default: bool) -> Bools:
+def booleans_in(features: Features, name: str, default: bool) -> Bools:
     """A column of yes and no."""
     column = features.column(name)
     words = [""] * len(features.shapes) if column is None else [as_text(value).lower() for value in column]

@@ -31,7 +31,7 @@ def is_raster(source: RasterSource) -> bool:
     return Path(source.path).suffix.lower() in (*RASTER_SUFFIXES, ".grd")
 
 
-class RasterLayer:
+class RasterBand:
     """One band of a GeoTIFF or an ASCII grid, with only its header read. `placed` says whether it has a position."""
 
     def __init__(self, role: str, source: RasterSource, folder: Path, site_crs: str | None) -> None:

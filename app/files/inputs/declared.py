@@ -7,7 +7,7 @@ from townsmith.core.arrays import Column
 from townsmith.core.errors import InputError, suggest
 from townsmith.core.inputs import InputLayer
 from townsmith.core.layers import Layer, Raster
-from townsmith.files.gis.features import Features, as_text, numbers_in, truths
+from townsmith.files.gis.features import Features, as_text, booleans_in, numbers_in
 from townsmith.files.inputs.reader import LayerReader
 from townsmith.files.inputs.site_rules import grid_over
 from townsmith.files.sources import RasterSource
@@ -55,7 +55,7 @@ def _column(features: Features, name: str, declared: type | float | str, reader:
     texts = np.array([""] * len(features.shapes) if cells is None else list(map(as_text, cells)), object)
     values: Column
     if kind is bool:
-        values = truths(features, name.lower(), not needed and bool(declared))
+        values = booleans_in(features, name.lower(), not needed and bool(declared))
     else:
         values = texts if kind is str else numbers_in(features, name.lower())
     gaps = np.isnan(values) if values.dtype.kind == "f" else texts == ""
@@ -70,9 +70,9 @@ def _column(features: Features, name: str, declared: type | float | str, reader:
 def _raster(name: str, reader: LayerReader) -> Raster | None:
     if (source := reader.source(name, RasterSource)) is None:
         return None
-    from townsmith.files.gis.raster_layers import RasterLayer
+    from townsmith.files.gis.raster_layers import RasterBand
 
-    layer, grid = RasterLayer(name, source, reader.folder, reader.settings.crs), reader.grid or grid_over(reader)
+    layer, grid = RasterBand(name, source, reader.folder, reader.settings.crs), reader.grid or grid_over(reader)
     if not layer.placed:
         raise InputError(f"{layer.label} has no position. Georeference it in your GIS.")
     values = layer.values_on(grid, reader.projection.crs, "nearest")

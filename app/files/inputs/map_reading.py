@@ -18,7 +18,7 @@ from townsmith.core.land_uses import BROWNFIELD, NAMES, NODATA, ROADS
 from townsmith.core.layers import Raster
 from townsmith.files.gis.features import Features, as_text, read_features
 from townsmith.files.gis.projection import Projection, crs_of, projection_for
-from townsmith.files.gis.raster_layers import RasterLayer, is_raster
+from townsmith.files.gis.raster_layers import RasterBand, is_raster
 from townsmith.files.gis.rasters import true_cell_size
 from townsmith.files.inputs.land_classes import Classes, uses_of
 from townsmith.files.inputs.reader import LayerReader
@@ -105,7 +105,7 @@ def _frame(settings: SiteOptions, folder: Path) -> tuple[LayerReader, Grid]:
         west, _, _, north = reader.boundary.bounds
         return reader, _cropped(Grid((2**40, 2**40), (size, 0, west, 0, -size, north), (size, size)), reader)
 
-    layer = RasterLayer("land_use", source, folder, settings.crs)
+    layer = RasterBand("land_use", source, folder, settings.crs)
     grid = layer.grid
     if not layer.placed:
         if settings.cell_size is None:
@@ -144,7 +144,7 @@ def _cropped(grid: Grid, reader: LayerReader) -> Grid:
 
 def _values(
     reader: LayerReader,
-    layer: RasterLayer,
+    layer: RasterBand,
     grid: Grid,
     resampling: str,
     translate: Callable[[Floats], Floats] | None = None,
@@ -183,10 +183,10 @@ def _uses(reader: LayerReader, role: str, source: MapSource, grid: Grid) -> Ints
     return np.nan_to_num(_values(reader, layer, grid, "mode", as_uses), nan=NODATA).astype(np.uint8)
 
 
-def _raster(reader: LayerReader, role: str) -> RasterLayer:
+def _raster(reader: LayerReader, role: str) -> RasterBand:
     source = reader.source(role, RasterSource)
     assert source is not None
-    return RasterLayer(role, source, reader.folder, reader.settings.crs)
+    return RasterBand(role, source, reader.folder, reader.settings.crs)
 
 
 def _drawn(reader: LayerReader, layer: Features | None, column: str | None, classes: Classes, grid: Grid) -> Ints:

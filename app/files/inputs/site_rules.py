@@ -65,10 +65,10 @@ def read_elevation(reader: LayerReader) -> Raster | None:
         return None
     from scipy.ndimage import distance_transform_edt
 
-    from townsmith.files.gis.raster_layers import RasterLayer
+    from townsmith.files.gis.raster_layers import RasterBand
 
     grid = grid_over(reader)
-    layer = RasterLayer("elevation", source, reader.folder, reader.settings.crs)
+    layer = RasterBand("elevation", source, reader.folder, reader.settings.crs)
     if not layer.placed:
         raise InputError(f"{layer.label} has no position. Georeference it in your GIS.")
     heights = layer.values_on(grid, reader.projection.crs, "bilinear") * UNITS[source.units or "m"]

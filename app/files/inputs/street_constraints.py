@@ -7,7 +7,7 @@ from townsmith.core.errors import InputError
 from townsmith.core.layers import Layer
 from townsmith.core.shapes import polygons_in
 from townsmith.core.style import Style
-from townsmith.files.gis.features import truths
+from townsmith.files.gis.features import booleans_in
 from townsmith.files.inputs.reader import LayerReader, StandardLayer
 from townsmith.files.inputs.surroundings import read_footprints
 
@@ -76,7 +76,7 @@ def read_streets(reader: LayerReader) -> Layer | None:
     lines &= shapely.dwithin(reader.boundary, parts, _TOUCHING)
     if not lines.any():
         reader.assume(f"{layer.label} has no street on the site.")
-    locked = truths(layer.subset(owner[lines]), "locked", True)
+    locked = booleans_in(layer.subset(owner[lines]), "locked", True)
     reader.notes.facts.append(f"Existing streets: {len(locked):,} lines, {locked.sum():,} of them locked.")
     return Layer(parts[lines], {"locked": locked}, "LineString")
 

@@ -13,7 +13,7 @@ from townsmith.core.layers import Layer
 from townsmith.core.shapes import polygons_in
 from townsmith.core.site import LANDMARK_KINDS
 from townsmith.core.style import LANDMARK_STYLE, Style
-from townsmith.files.gis.features import Features, as_text, truths
+from townsmith.files.gis.features import Features, as_text, booleans_in
 from townsmith.files.gis.heights import STOREY_HEIGHT, building_heights, first_numbers
 from townsmith.files.gis.projection import crs_of, metres_in_a_unit
 from townsmith.files.inputs.reader import LayerReader, StandardLayer
@@ -83,7 +83,7 @@ def read_footprints(reader: LayerReader) -> Footprints:
     on_site[on_site] = (
         shapely.area(shapely.intersection(parts[on_site], reader.boundary)) > shapely.area(parts[on_site]) / 2
     )
-    stays = ~on_site | truths(layer, "keep", reader.settings.existing == "keep")
+    stays = ~on_site | booleans_in(layer, "keep", reader.settings.existing == "keep")
     heights, everyone = (
         building_heights(each, reader.settings.default_height, source.column, unit)
         for each in (layer.subset(stays), layer)

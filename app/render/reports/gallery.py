@@ -12,10 +12,11 @@ from townsmith.core.errors import InputError
 from townsmith.core.exact_json import exact_json
 from townsmith.core.layers import Field
 from townsmith.core.results import metrics_among
-from townsmith.engine.designs import DevelopedDesign, Row
+from townsmith.engine.designs import DevelopedDesign
 from townsmith.engine.stored_run import StoredRun
 from townsmith.render.drawing import drawing_of
 from townsmith.render.reports.design_data import design_data
+from townsmith.store.evaluations import DesignRow
 
 _MOST_BYTES = 7_000_000
 
@@ -52,7 +53,7 @@ class Gallery:
         """Whether a design that takes this long would end in time, with room left on the page."""
         return time.monotonic() + seconds < self._deadline and self._room > 0
 
-    def add(self, run: StoredRun, row: Row, title: str, design: DevelopedDesign | None = None) -> None:
+    def add(self, run: StoredRun, row: DesignRow, title: str, design: DevelopedDesign | None = None) -> None:
         """Develop a row's design, unless it is given, and add it. One that cannot be drawn still has its figures."""
         key = row.get("design_id", "baseline")
         names = [name for name in ("fitness", *metrics_among(row)) if not isinstance(row[name], str)]

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from townsmith.core.arrays import Floats, Ints
-from townsmith.core.running import reason_in
+from townsmith.core.failures import reason_in
 from townsmith.engine.progress import duration
 from townsmith.store.ledger.folder import LedgerFolder, LedgerRecord, metrics_in
 from townsmith.store.ledger.reading import current_rows, latest_rows, ranked, scored
