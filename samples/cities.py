@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 from scipy import ndimage
 
+from samples.plans import NO_GENOME, first_stage
 from townsmith.core.grid import Grid
 from townsmith.core.land_uses import ROADS
 from townsmith.engine.opening import open_study
@@ -12,13 +13,11 @@ from townsmith.models.growth.city import City, StartMap
 from townsmith.models.growth.map_metrics import cluster_sizes, power_law_exponent
 from townsmith.models.growth.uses import IS_BUILT
 
-NO_GENOME = np.empty(0)
-
 
 @cache
 def bundled():
-    """The problem of the bundled study `city`."""
-    return open_study("city", {}).prepared.problem
+    """The stage that simulates the bundled study `city`."""
+    return first_stage(open_study("city", {}))
 
 
 def settings_with(**changes):

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pyproj
 import pytest
 import shapely
 from shapely import affinity
@@ -26,10 +27,17 @@ def on_the_map(shape):
     return affinity.translate(affinity.rotate(shape, 27, origin=(0, 0)), 200_000, 60_000)
 
 
+def reprojected(shapes, source, target):
+    """From one CRS to another, by pyproj alone."""
+    transformer = pyproj.Transformer.from_crs(source, target, always_xy=True)
+    return shapely.transform(shapes, lambda points: np.column_stack(transformer.transform(*points.T)))
+
+
 def layer(name, shapes, **columns):
+    """One layer under its name, as `write_geopackage` takes it. Join several with `|`."""
     kind = shapes[0].geom_type + (" Z" if shapes[0].has_z else "")
     arrays = {key: np.array(v, object if isinstance(v[0], str) else None) for key, v in columns.items()}
-    return Layer(name, kind, np.array(shapes, object), arrays)
+    return {name: Layer(shapes, arrays, kind)}
 
 
 def write_study(path, site, model="", optimiser="population = 12\ngenerations = 3", top="", kind="massing"):
@@ -66,14 +74,14 @@ def write_harbour(folder):
         (0, 300, 1),
     ]
     kinds = ["desirable"] * 4 + ["undesirable"] * 2 + ["station"]
-    layers = [
-        layer("boundary", [on_the_map(outline)]),
-        layer("buildings", [on_the_map(shape) for shape in buildings], height=[22.0, 64.0, 18.0, 45.0, 30.0]),
-        layer("roads", [on_the_map(shapely.LineString([(400, -100), (425, 60), (470, 300)]))]),
-        layer("landmarks", [on_the_map(shapely.Point(point)) for point in landmarks], kind=kinds),
-    ]
+    layers = (
+        layer("boundary", [on_the_map(outline)])
+        | layer("buildings", [on_the_map(shape) for shape in buildings], height=[22.0, 64.0, 18.0, 45.0, 30.0])
+        | layer("roads", [on_the_map(shapely.LineString([(400, -100), (425, 60), (470, 300)]))])
+        | layer("landmarks", [on_the_map(shapely.Point(point)) for point in landmarks], kind=kinds)
+    )
     write_geopackage(layers, BRITISH_GRID, folder / "harbour.gpkg")
-    site = {each.name: "harbour.gpkg" for each in layers}
+    site = dict.fromkeys(layers, "harbour.gpkg")
     return write_study(folder / "harbour.toml", site, "residential_area = 240_000\ncommercial_area = 110_000")
 
 

@@ -37,7 +37,9 @@ def test_a_kernels_hash_follows_what_it_imports_and_nothing_else(monkeypatch):
 
     before = after_editing("nothing.py")
     assert after_editing("landscape/moves.py") == before
-    assert all(after_editing(name) != before for name in ("streets/growth.py", "streets/distances.py", "core/rng.py"))
+    assert all(
+        after_editing(name) != before for name in ("streets/growth.py", "streets/distance_table.py", "core/rng.py")
+    )
 
 
 SHARING = """
@@ -53,7 +55,7 @@ class FolderStore:
 
 this_process.shared_store = FolderStore()
 numba_internals.TESTED_VERSIONS = (numba.version_info.short,) if sys.argv[2] == "tested" else ()
-from townsmith.evaluators.location import proximity
+from townsmith.evaluators.access.location import proximity
 print(proximity(np.zeros(1), np.ones(1), np.zeros((1, 4)), 4.0), "loaded" if proximity.stats.cache_hits else "compiled")
 """
 

@@ -1,8 +1,13 @@
+from types import SimpleNamespace
+
 import numpy as np
 import shapely
 
+from townsmith.core.plan import Plan
 from townsmith.evaluators.access.location import location_scores, proximity
-from townsmith.evaluators.dwellings import mean_and_worst_quarter, unit_scores, unit_vistas
+from townsmith.evaluators.dwellings import best_of_facades, mean_and_worst_quarter
+from townsmith.evaluators.views.evaluator import ViewScores
+from townsmith.models.massing.scoring import DwellingScores
 
 
 def test_proximity_is_linear_in_the_distance_that_shapely_measures():
@@ -21,9 +26,11 @@ def test_location_is_the_best_amenity_less_the_road():
 
 def test_a_unit_has_its_best_facade_and_the_worse_of_vista_and_location():
     facades = np.array([0.5, -0.5, 0.25, 0.0, -1.0], np.float32)
-    vista = unit_vistas(facades, np.array([0, 2, 4, 5]), np.array([0, 0, 2]), 3)
+    vista = best_of_facades(facades, np.array([0, 2, 4, 5]), np.array([0, 0, 2]), 3)
     assert vista.tolist() == [0.5, 0.0, -1.0]
-    assert unit_scores(vista, np.full(3, 0.25)).tolist() == [0.25, 0.0, -1.0]
+    views = SimpleNamespace(scores=lambda plan: ViewScores(facades, None, None, vista))
+    location = SimpleNamespace(scores=lambda plan: np.full(3, 0.25))
+    assert DwellingScores(views, location).details(Plan())["units"]["score"].tolist() == [0.25, 0.0, -1.0]
 
 
 def test_fitness_is_the_mean_of_the_worst_quarter_rounded_up():

@@ -1,7 +1,6 @@
 """The landscape model: its solvers, its scaling and its refusals."""
 
 import tomllib
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,8 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from shapely import affinity
 
-from oracles.landscape_checks import codes_of, meets
+from oracles.landscape_checks import meets
 from oracles.landscape_criteria import BUILDING, FOREST, HARD, HOUSE, farmland_criteria_met, patches_of
+from samples.landscapes import codes_of
+from samples.plans import NO_GENOME, first_stage, fitted
 from townsmith import InputError
 from townsmith.core.rng import new_rng
 from townsmith.core.site import Site
@@ -20,39 +21,37 @@ from townsmith.models.landscape.annealing import Annealer
 from townsmith.models.landscape.assessment import assess
 from townsmith.models.landscape.bounding_boxes import ShapeLimits, feasible_boxes, least_perimeter
 from townsmith.models.landscape.criteria import AREA, BOTTOM, CONTACT, COUNT, LEFT, PERIMETER, RIGHT, TOP
-from townsmith.models.landscape.library import BUNDLED, read_typologies
-from townsmith.models.landscape.model import prepare
+from townsmith.models.landscape.library import BUNDLED
+from townsmith.models.landscape.model import Landscape
 from townsmith.models.landscape.parcel_grid import rasterise, surround_components
 from townsmith.models.landscape.scaling import scaled_perimeter
-from townsmith.models.landscape.settings import LandscapeSettings
-from townsmith.study.context import StudyFiles
+from townsmith.models.landscape.stages import DESIGN
 
 ODD = shapely.Polygon([(0, 0), (310, 20), (330, 190), (150, 260), (-20, 200)]) - shapely.Point(90, 90).buffer(15)
 
 
 @pytest.fixture(scope="module")
 def farmland():
-    return open_study("farmland", {}).prepared
+    return open_study("farmland", {})
 
 
 def prepared_for(typology, shape=None, **chosen):
     """`typology` is a name or TOML. The default site is 20 × 20 cells."""
-    site = Site(shape or shapely.box(0, 0, 120, 120))
-    settings = LandscapeSettings(typology=typology if typology in BUNDLED else tomllib.loads(typology), **chosen)
-    return prepare(site, read_typologies(site, settings, StudyFiles(Path())))
+    typology = typology if typology in BUNDLED else tomllib.loads(typology)
+    return fitted(Landscape, Site(shape or shapely.box(0, 0, 120, 120)), typology=typology, **chosen)
 
 
 def test_farmland_meets_the_papers_32_criteria_in_different_ways(farmland):
     cover_maps = [codes_of(farmland, seed)[0] for seed in range(20)]
-    assert len(farmland.problem.parcels[0].spec.criteria.low) == 32
+    assert len(first_stage(farmland).parcels[0].spec.criteria.low) == 32
     assert [(cover_map > 0).sum() for cover_map in cover_maps] == [1660] * 20
     assert [farmland_criteria_met(cover_map) for cover_map in cover_maps] == [32] * 20
     assert len({tuple(np.argwhere(cover_map == HOUSE)[0]) for cover_map in cover_maps}) >= 18
 
 
 def test_the_assessment_of_a_spoilt_map_is_the_independent_one(farmland):
-    spec, rng, counts = farmland.problem.parcels[0].spec, np.random.default_rng(0), set()
-    cover_map = farmland.problem.develop(np.empty(0), 0).cover_maps[0]
+    spec, rng, counts = first_stage(farmland).parcels[0].spec, np.random.default_rng(0), set()
+    cover_map = farmland.problem.develop(NO_GENOME, 0)[DESIGN].cover_maps[0]
     for _ in range(40):
         spoilt = cover_map.copy()
         spoilt.flat[rng.choice(np.flatnonzero(spec.inside & (cover_map > 0)))] = rng.choice([0, 4, 6])
@@ -66,7 +65,7 @@ def test_the_assessment_of_a_spoilt_map_is_the_independent_one(farmland):
 
 @given(st.sampled_from(BUNDLED), st.integers(0, 2**63 - 1), st.lists(st.sampled_from([0.1, 1.0, 20.0]), max_size=4))
 def test_tallies_kept_up_to_date_equal_a_full_recount_after_any_moves(name, seed, temperatures):
-    spec = prepared_for(name, ODD).problem.parcels[0].spec
+    spec = first_stage(prepared_for(name, ODD)).parcels[0].spec
     annealer = Annealer(spec, new_rng(seed))
     annealer.begin()
     for temperature in temperatures:
@@ -91,10 +90,10 @@ def test_tallies_kept_up_to_date_equal_a_full_recount_after_any_moves(name, seed
 @pytest.mark.parametrize("name", BUNDLED)
 @pytest.mark.parametrize("scale", [0.9, 2.2])
 def test_each_bundled_typology_is_met_on_an_odd_parcel_of_another_size(name, scale):
-    problem = prepared_for(name, affinity.scale(ODD, scale, scale)).problem
-    design = problem.develop(np.empty(0), 1)
-    assert problem.measure(design)["criteria_met"] == 1
-    assert meets(problem.parcels[0].spec, design.cover_maps[0])
+    prepared = prepared_for(name, affinity.scale(ODD, scale, scale))
+    plan = prepared.problem.develop(NO_GENOME, 1)
+    assert prepared.problem.measure(plan).metrics["criteria_met"] == 1
+    assert meets(first_stage(prepared).parcels[0].spec, plan[DESIGN].cover_maps[0])
 
 
 ALL_TEN = """
@@ -136,9 +135,10 @@ def test_a_search_that_falls_short_says_what_was_wanted_and_achieved():
     walled = "[components.water]\narea = 4\n[components.house]\ninstances = 1\n"
     walled += "instance = [{ area = 9, min_edge = { water = 100 } }]\n[components.grass]"
     problem = prepared_for(walled, coolings=2).problem
-    metrics = problem.measure(problem.develop(np.empty(0), 0))
+    evaluation = problem.measure(problem.develop(NO_GENOME, 0))
+    metrics, unmet = evaluation.metrics, evaluation.violations
     assert (metrics["criteria_met"], metrics["criteria_unmet"]) == (0.75, 1)
-    assert " wanted " in metrics.unmet[0] and ", achieved " in metrics.unmet[0]
+    assert " wanted " in unmet[0] and ", achieved " in unmet[0]
 
 
 def test_buildings_keep_their_size_and_the_rest_its_share_and_fractal_dimension():
@@ -263,6 +263,6 @@ def test_small_parcels_and_coarse_cells_leave_the_criteria_possible(name, side, 
 
 def test_an_offcut_is_left_out_and_a_parcel_too_small_is_refused():
     prepared = prepared_for("farmland", shapely.box(0, 0, 300, 200) | shapely.box(400, 0, 424, 24))
-    assert "Offcuts and tiny parcels are left out: 1." in prepared.assumptions
+    assert "Offcuts and tiny parcels are left out: 1." in prepared.model.assumptions
     with pytest.raises(InputError, match="do not fit in 16 cells"):
         prepared_for("farmland", shapely.box(0, 0, 24, 24))

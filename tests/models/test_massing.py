@@ -6,37 +6,15 @@ import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from townsmith.core.cppn import ACTIVATIONS, Cppn
+from samples.districts import flat_genome, genomes, layers_of
+from samples.plans import fitted
 from townsmith.core.site import Site
-from townsmith.models.massing.prepare import prepare
-from townsmith.models.massing.settings import MassingSettings
-
-PAIRS = [(a, b) for a in (-1, -2) for b in range(7)] + [(a, b) for a in range(4, 7) for b in range(4)]
-
-
-@st.composite
-def genomes(draw):
-    """From nearly flat to saturated, with any activations."""
-    rng = np.random.default_rng(draw(st.integers(0, 10**6)))
-    scale = draw(st.sampled_from([1.0, 0.0, 0.3, 3.0, 30.0]))
-    functions = draw(st.sampled_from([("sigmoid",), ("sin", "gauss"), ACTIVATIONS]))
-    nodes = [(key, str(rng.choice(functions)), "sum", rng.normal(), 1.0) for key in range(7)]
-    return Cppn.of(4, nodes, [(a, b, scale * rng.normal()) for a, b in PAIRS])
-
-
-def flat_genome(rotation=0.0):
-    return Cppn.of(4, [(key, "identity", "sum", rotation, 1.0) for key in range(4)], [])
-
-
-def layers_of(prepared, genome):
-    design = prepared.problem.develop(genome, 0)
-    layers = {layer.name: {"shape": layer.shapes, **layer.columns} for layer in prepared.draw(design).layers}
-    return layers, prepared.problem.measure(design)
+from townsmith.models.massing.model import Massing
 
 
 def check_design(prepared, genome):
     layers, metrics = layers_of(prepared, genome)
-    parcels, units, brief = layers["parcels"], layers["units"], prepared.settings
+    parcels, units, brief = layers["parcels"], layers["units"], prepared.model.settings
     ours = layers["buildings"]["use"] != "context"
     buildings = {name: np.asarray(values)[ours] for name, values in layers["buildings"].items()}
     shapes, floor = buildings["shape"], shapely.area(buildings["shape"]) * buildings["storeys"]
@@ -74,7 +52,7 @@ def check_design(prepared, genome):
 @settings(max_examples=15)
 @given(genomes())
 def test_any_genome_gives_a_sound_waterfront(waterfront, genome):
-    layers, metrics = check_design(waterfront.prepared, genome)
+    layers, metrics = check_design(waterfront, genome)
     assert 15_000 <= metrics["units"] <= 21_000
     assert 22_000 <= metrics["facades"] <= 32_000
     parcels = layers["parcels"]
@@ -85,7 +63,7 @@ def test_any_genome_gives_a_sound_waterfront(waterfront, genome):
 
 @given(genomes())
 def test_any_genome_gives_a_sound_irregular_district(harbour, genome):
-    check_design(harbour.prepared, genome)
+    check_design(harbour, genome)
 
 
 @settings(max_examples=10)
@@ -95,17 +73,19 @@ def test_any_outline_gives_a_sound_district(seed, setback, genome):
     corners = rng.integers(4, 40)
     angles = (np.arange(corners) + rng.random(corners) * 0.7) * 2 * np.pi / corners
     outline = shapely.Polygon((rng.uniform(90, 170, corners) * [np.cos(angles), np.sin(angles)]).T)
-    check_design(prepare(Site(outline, latitude=45), MassingSettings(setback=setback)), genome)
+    check_design(fitted(Massing, Site(outline, latitude=45), setback=setback), genome)
 
 
 def test_a_programme_may_have_no_commercial_floor(harbour):
-    layers, _ = check_design(prepare(harbour.site, MassingSettings(commercial_area=0)), flat_genome())
+    layers, _ = check_design(fitted(Massing, harbour.site, commercial_area=0), flat_genome())
     assert "commercial" not in layers["buildings"]["use"]
 
 
 def one_parcel(residential, commercial, rotation=0.0):
-    brief = MassingSettings(residential_area=residential * 9216, commercial_area=commercial * 9216)
-    return check_design(prepare(Site(shapely.box(0, 0, 96, 96)), brief), flat_genome(rotation))[0]["buildings"]
+    brief = {"residential_area": residential * 9216, "commercial_area": commercial * 9216}
+    return check_design(fitted(Massing, Site(shapely.box(0, 0, 96, 96)), **brief), flat_genome(rotation))[0][
+        "buildings"
+    ]
 
 
 def masses_above(buildings, height):
@@ -147,7 +127,7 @@ def test_rotation_turns_a_block_by_quarters(ratios):
 @settings(max_examples=4)
 @given(genomes())
 def test_fitness_follows_from_the_exported_facades_parks_roads_and_station(harbour, genome):
-    layers, metrics = layers_of(harbour.prepared, genome)
+    layers, metrics = layers_of(harbour, genome)
     facades, units, landmarks = layers["facades"], layers["units"], layers["landmarks"]
     vista = np.full(len(units["unit"]), -np.inf)
     np.maximum.at(vista, facades["unit"], np.min([facades[name] for name in ("view", "scenic", "sun")], axis=0))
@@ -157,7 +137,7 @@ def test_fitness_follows_from_the_exported_facades_parks_roads_and_station(harbo
 
     park = nearness(layers["parcels"]["shape"][layers["parcels"]["park"]], 300)
     station = nearness(landmarks["shape"][landmarks["kind"] == "station"], 500)
-    location = np.maximum(park, station) - nearness(harbour.site.roads, 30)
+    location = np.maximum(park, station) - nearness(harbour.site.shapes("roads"), 30)
     scores = np.minimum(vista, location)
     np.testing.assert_allclose(
         [units["vista"], units["location"], units["score"]], [vista, location, scores], atol=1e-6
@@ -167,9 +147,9 @@ def test_fitness_follows_from_the_exported_facades_parks_roads_and_station(harbo
 
 
 def test_criteria_without_data_are_left_out_and_named():
-    prepared = prepare(Site(shapely.box(0, 0, 200, 100)), MassingSettings())
+    prepared = fitted(Massing, Site(shapely.box(0, 0, 200, 100)))
     layers, _ = layers_of(prepared, flat_genome())
     assert np.isnan([layers["facades"]["scenic"], layers["facades"]["sun"]]).all()
     assert np.isnan(layers["units"]["location"]).all()
     assert (layers["units"]["score"] == layers["units"]["vista"]).all()
-    assert sum("left out of the score" in note for note in prepared.assumptions) == 5
+    assert sum("left out of the score" in note for note in prepared.model.assumptions) == 5

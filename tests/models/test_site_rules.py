@@ -8,13 +8,17 @@ import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.models.test_massing import flat_genome, genomes, layers_of
+from samples.districts import flat_genome, genomes, layers_of
+from samples.plans import first_stage, fitted
 from townsmith.core.errors import InputError
-from townsmith.core.site import Site
+from townsmith.core.site import Site, buildings_of
 from townsmith.engine.opening import open_study
+from townsmith.evaluators.daylight.homes import Daylight
+from townsmith.evaluators.daylight.neighbours import NeighboursDaylight
+from townsmith.evaluators.daylight.parks import ParkSun
 from townsmith.models.massing.allocation import Programme, allocate
-from townsmith.models.massing.prepare import prepare
-from townsmith.models.massing.settings import MassingSettings
+from townsmith.models.massing.model import Massing
+from townsmith.models.massing.stages import FindParks
 from townsmith.models.massing.walking import footways_round, nearness_on_foot
 
 SQUARE = shapely.box(0, 0, 316, 206)
@@ -30,24 +34,25 @@ def quayside():
 @settings(max_examples=25)
 @given(genomes(), st.integers(0, 3))
 def test_no_genome_breaks_a_rule(quayside, genome, streets):
-    site, problem = quayside.site, quayside.prepared.problem
-    district = problem.districts[streets % len(problem.districts)]
+    site, districts = quayside.site, first_stage(quayside).districts
+    district = districts[streets % len(districts)]
     fields = np.nan_to_num(genome.sample(district.parcels.uv)).clip(0, 1).T.ravel()
-    layers, metrics = layers_of(quayside.prepared, np.append(fields, district.place))
+    layers, metrics = layers_of(quayside, np.append(fields, district.place))
     buildings, parcels = layers["buildings"], layers["parcels"]
     own = buildings["use"] != "context"
     shapes, parcel = shapely.buffer(buildings["shape"][own], -0.002), np.asarray(buildings["parcel"][own])
     heights = buildings["top"][own] - parcels["level"][parcel]
     assert heights.max() <= 60 and metrics["grid_angle"] == district.grid["grid_angle"]
-    for zone, limit in zip(site.height_zones, site.height_limits, strict=True):
+    for zone, limit in zip(site["height_limits"].shapes, site["height_limits"]["max_height"], strict=True):
         assert (heights[shapely.intersects(zone, shapes)] <= limit + 1e-6).all()
     assert shapely.distance(shapes, site.boundary.boundary).min() >= 5 and shapely.covers(site.boundary, shapes).all()
-    assert shapely.distance(shapes, shapely.union_all([*site.obstacles, *site.parks, *site.buildings])).min() >= 2.99
+    kept_clear = [*site.shapes("obstacles"), *site.shapes("parks"), *buildings_of(site, kept=True).shapes]
+    assert shapely.distance(shapes, shapely.union_all(kept_clear)).min() >= 2.99
     assert shapely.covers(shapely.buffer(parcels["shape"], -3)[parcel], shapes).all()
     assert (heights[parcels["form"][parcel] == "terraces"] < 10).all()
     assert metrics["residential_area"] == pytest.approx(135_000, rel=0.01)
     assert metrics["commercial_area"] == pytest.approx(12_000, rel=0.02)
-    ground = site.terrain.at(shapely.get_coordinates(shapely.centroid(parcels["shape"])))
+    ground = site.raster("elevation").at(shapely.get_coordinates(shapely.centroid(parcels["shape"])))
     for number in np.unique(parcel):
         assert buildings["base"][own][parcel == number].min() == pytest.approx(ground[number], abs=0.01)
 
@@ -69,24 +74,24 @@ def test_any_fields_fill_the_programme_within_each_parcels_capacity(seed, fullne
 
 def test_an_impossible_programme_is_refused_with_what_would_fit():
     with pytest.raises(InputError, match="would fit") as refusal:
-        prepare(Site(SQUARE), MassingSettings(residential_area=200_000, commercial_area=0, max_height=14))
+        fitted(Massing, Site(SQUARE), residential_area=200_000, commercial_area=0, max_height=14)
     fits = float(re.search(r"only ([\d,]+)", str(refusal.value))[1].replace(",", ""))
     _, metrics = layers_of(
-        prepare(Site(SQUARE), MassingSettings(residential_area=fits, commercial_area=0, max_height=14)), flat_genome()
+        fitted(Massing, Site(SQUARE), residential_area=fits, commercial_area=0, max_height=14), flat_genome()
     )
     assert metrics["residential_area"] == pytest.approx(fits, rel=0.005) and metrics["max_height"] <= 14
 
 
 def test_a_low_density_is_terraces_of_whole_houses():
     layers, metrics = layers_of(
-        prepare(Site(SQUARE), MassingSettings(residential_area=25_000, commercial_area=0)), flat_genome()
+        fitted(Massing, Site(SQUARE), residential_area=25_000, commercial_area=0), flat_genome()
     )
     assert metrics["type_t_parcels"] == 5 and set(layers["buildings"]["storeys"]) == {2}
     assert layers["units"]["area"] == pytest.approx(110) and metrics["facades"] >= 2 * metrics["units"]
 
 
 def test_bulk_metrics_are_those_of_the_exported_prisms(harbour):
-    layers, metrics = layers_of(harbour.prepared, flat_genome(0.3))
+    layers, metrics = layers_of(harbour, flat_genome(0.3))
     own = {name: values[layers["buildings"]["use"] != "context"] for name, values in layers["buildings"].items()}
     grown = shapely.buffer(own["shape"], 1e-3, join_style="mitre")
     slices = [shapely.union_all(grown[own["top"] > z]) for z in np.arange(1, own["top"].max(), 3.3)]
@@ -111,5 +116,6 @@ def test_a_walk_goes_round_a_block():
 
 
 def test_measures_that_are_not_asked_for_are_not_taken(waterfront):
-    around = waterfront.prepared.problem.surroundings
-    assert (around.daylight, around.day, around.windows, around.park_sun) == (False, None, None, False)
+    problem = waterfront.problem
+    assert not [each for each in problem.evaluators if isinstance(each, Daylight | NeighboursDaylight | ParkSun)]
+    assert not [stage for stage in problem.stages if isinstance(stage, FindParks)]

@@ -3,6 +3,7 @@ import pytest
 import shapely
 from shapely import affinity
 
+from samples.plans import plan_of
 from townsmith.core.frame import main_direction
 from townsmith.engine.opening import open_study
 from townsmith.models.street_grid import lay_grid
@@ -31,9 +32,9 @@ def test_the_main_direction_follows_the_long_edges_and_not_a_cut_corner(turn, ex
 
 
 def test_massing_can_take_its_parcels_from_the_binary_subdivision(harbour_study):
-    prepared = open_study(harbour_study, {"model.subdivision": "map", "model.residential_area": 150_000}).prepared
-    design = prepared.problem.develop(prepared.problem.space.random(np.random.default_rng(0)), 0)
-    parcels = prepared.draw(design, "parcels").tables()["parcels"]["geometry"]
+    prepared = open_study(harbour_study, {"model.subdivision": "map", "model.residential_area": 150_000})
+    plan = plan_of(prepared)
+    parcels = plan["parcels"].shapes
     gaps = shapely.distance(parcels[:, None], parcels) + 99 * np.eye(len(parcels))
     assert gaps.min(axis=1) == pytest.approx(14)
-    assert prepared.problem.measure(design)["residential_area"] == pytest.approx(150_000, rel=0.02)
+    assert prepared.pipeline.measure(plan).metrics["residential_area"] == pytest.approx(150_000, rel=0.02)
