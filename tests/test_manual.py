@@ -34,7 +34,7 @@ def test_the_own_model_is_searched_exported_and_reported(tmp_path):
     (tmp_path / "towers.py").write_text(examples("your-own-model.md", "python")[0])
     (tmp_path / "towers.toml").write_text(examples("your-own-model.md", "toml")[0])
     site = shapely.Polygon([(0, 0), (400, 0), (0, 300)])
-    write_geopackage([layer("boundary", [site])], BRITISH_GRID, tmp_path / "site.gpkg")
+    write_geopackage(layer("boundary", [site]), BRITISH_GRID, tmp_path / "site.gpkg")
     run = townsmith.run(tmp_path / "towers.toml", tmp_path / "run", workers=0)
     towers = run.design().layers["towers"]
     assert shapely.contains(site, towers["geometry"]).all() and run.best["fitness"] > 100

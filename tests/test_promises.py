@@ -90,10 +90,10 @@ def test_a_stored_run_opens_exports_and_resumes(archive, tmp_path):
 @pytest.mark.parametrize("archive", stored("neat"))
 def test_every_stored_design_develops_as_it_did(archive, tmp_path):
     folder = RunFolder.existing(unpacked(archive, tmp_path))
-    problem = open_stored_study(folder, trust_code=False).prepared.problem
+    problem = open_stored_study(folder, trust_code=False).problem
     for row in townsmith.open_run(tmp_path).evaluations.to_pylist():
         design = problem.develop(problem.space.decode(row["genome"]), 0)
-        assert problem.measure(design)["fitness"] == pytest.approx(row["fitness"], abs=1e-6)
+        assert problem.measure(design).metrics["fitness"] == pytest.approx(row["fitness"], abs=1e-6)
 
 
 def test_a_massing_study_carries_on_in_its_folder_of_format_1(tmp_path):

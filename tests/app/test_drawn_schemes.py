@@ -7,6 +7,7 @@ from shapely import box
 
 import townsmith
 from samples.sites import BRITISH_GRID, layer, on_the_map, write_study
+from townsmith.core.site import buildings_of
 from townsmith.engine.opening import open_study
 from townsmith.files.gis.geopackage import write_geopackage
 
@@ -18,15 +19,15 @@ def placed(name, shapes, **columns):
     return layer(name, list(map(on_the_map, shapes)), **columns)
 
 
-def study_with(folder, *layers, **site):
-    write_geopackage([placed("boundary", [box(0, 0, 200, 200)]), *layers], BRITISH_GRID, folder / "site.gpkg")
-    site = {"boundary": "site.gpkg"} | {each.name: "site.gpkg" for each in layers} | site
+def study_with(folder, layers, **site):
+    write_geopackage(placed("boundary", [box(0, 0, 200, 200)]) | layers, BRITISH_GRID, folder / "site.gpkg")
+    site = {"boundary": "site.gpkg"} | dict.fromkeys(layers, "site.gpkg") | site
     return write_study(folder / "s.toml", site, "max_height = 30\nresidential_area = 30_000")
 
 
-def scored(folder, shapes, *layers, **columns):
-    write_geopackage([placed("blocks", shapes, **columns)], BRITISH_GRID, folder / "scheme.gpkg")
-    return townsmith.score(study_with(folder, *layers), folder / "scheme.gpkg")
+def scored(folder, shapes, layers=None, **columns):
+    write_geopackage(placed("blocks", shapes, **columns), BRITISH_GRID, folder / "scheme.gpkg")
+    return townsmith.score(study_with(folder, layers or {}), folder / "scheme.gpkg")
 
 
 @pytest.mark.parametrize(
@@ -43,9 +44,9 @@ def test_space_that_two_footprints_share_counts_once(tmp_path, shapes, base, top
 
 
 def test_each_broken_rule_is_listed(tmp_path):
-    around = placed("buildings", [box(-30, 20, 25, 34)], height=[9]), placed("roads", [box(50, -9, 60, 209)])
+    around = placed("buildings", [box(-30, 20, 25, 34)], height=[9]) | placed("roads", [box(50, -9, 60, 209)])
     columns = {"use": ["homes", "park"], "base": [5, 0], "height": [29, 0]}
-    design = scored(tmp_path, [SLAB, box(70, 10, 99, 40)], *around, **columns)
+    design = scored(tmp_path, [SLAB, box(70, 10, 99, 40)], around, **columns)
     assert design.metrics["max_height"] == pytest.approx(34) and len(design.unmet) == 4
     assert all(rule in " ".join(design.unmet) for rule in ("height limit", "standing building", "park", "main road"))
 
@@ -66,7 +67,7 @@ def test_storeys_that_cannot_fit_are_refused(tmp_path):
 def test_a_neighbours_height(tmp_path, columns, choice, metres):
     neighbours = placed("buildings", [box(-60, 0, -20, 40), box(-50, 10, -30, 30)], **columns)
     study = study_with(tmp_path, neighbours, buildings={"path": "site.gpkg", **choice})
-    assert open_study(study, {}).site.building_heights == pytest.approx(metres)
+    assert buildings_of(open_study(study, {}).site, kept=True)["height"] == pytest.approx(metres)
 
 
 def test_a_drawing_in_millimetres_on_a_grid_and_landmarks_with_a_z_column(tmp_path):
@@ -77,4 +78,5 @@ def test_a_drawing_in_millimetres_on_a_grid_and_landmarks_with_a_z_column(tmp_pa
     (tmp_path / "marks.csv").write_text("x,y,z,kind\n200500,60000,80,\n")
     study = write_study(tmp_path / "s.toml", {"boundary": "site.dxf", "landmarks": "marks.csv", "crs": BRITISH_GRID})
     site = open_study(study, {}).site
-    assert (round(site.boundary.area), site.landmarks[0, 2], site.landmark_kinds) == (40_000, 80, ("desirable",))
+    landmarks = site["landmarks"]
+    assert (round(site.boundary.area), landmarks.shapes[0].z, landmarks["kind"].tolist()) == (40_000, 80, ["desirable"])

@@ -18,36 +18,35 @@ import pytest
 import shapely
 
 import townsmith
-from samples.sites import BRITISH_GRID, layer, on_the_map, real_file, write_study
+from samples.sites import BRITISH_GRID, layer, on_the_map, real_file, reprojected, write_study
 from tests.commands import cli
+from townsmith.core.site import buildings_of
 from townsmith.files.gis.geopackage import write_geopackage
 from townsmith.files.gis.tables import read_table
-from townsmith.files.site_reading import read_site
-from townsmith.study.schema import SiteSettings
+from townsmith.files.site_reading import read_site, site_schema
 
 YARD = shapely.box(0, 0, 300, 200) - shapely.box(100, 50, 150, 100)
 PLOT, OTHER = on_the_map(YARD), on_the_map(shapely.box(900, 0, 1000, 100))
 NAMES = np.array(["Café wharf", "Other"], object)
 
 
-def moved(shapes, source, target):
-    transformer = pyproj.Transformer.from_crs(source, target, always_xy=True)
-    return shapely.transform(shapes, lambda points: np.column_stack(transformer.transform(*points.T)))
-
-
 def write_with_gdal(path, shapes, crs, **options):
-    wkb = shapely.to_wkb(moved(np.array(shapes), BRITISH_GRID, crs))
+    wkb = shapely.to_wkb(reprojected(np.array(shapes), BRITISH_GRID, crs))
     pyogrio.raw.write(path, wkb, [NAMES[: len(shapes)]], ["name"], geometry_type="Polygon", crs=crs, **options)
 
 
-def site_of(folder, **layers):
-    site, notes = read_site(SiteSettings(**layers), folder, ())
+def site_read_from(folder, **layers):
+    site, notes = read_site(site_schema()(**layers), folder, ())
     return site, "\n".join(notes.facts + notes.assumptions)
+
+
+def neighbours(site):
+    return buildings_of(site, kept=True)
 
 
 @pytest.fixture
 def plot(tmp_path):
-    write_geopackage([layer("site", [PLOT])], BRITISH_GRID, tmp_path / "plot.gpkg")
+    write_geopackage(layer("site", [PLOT]), BRITISH_GRID, tmp_path / "plot.gpkg")
     return "plot.gpkg"
 
 
@@ -91,10 +90,10 @@ def many_files(tmp_path_factory):
 )
 def test_a_site_picked_from_any_file_has_its_area_and_place(many_files, name):
     with pytest.raises(townsmith.InputError, match=r"2 separate outlines(?s:.*)Café wharf"):
-        site_of(many_files, boundary=name, crs=BRITISH_GRID)
-    site, _ = site_of(many_files, boundary={"path": name, "where": "name = 'Café wharf'"}, crs=BRITISH_GRID)
+        site_read_from(many_files, boundary=name, crs=BRITISH_GRID)
+    site, _ = site_read_from(many_files, boundary={"path": name, "where": "name = 'Café wharf'"}, crs=BRITISH_GRID)
     assert site.boundary.area == pytest.approx(57_500, rel=0.003)
-    assert shapely.hausdorff_distance(moved(site.boundary, site.crs, BRITISH_GRID), PLOT) < 0.05
+    assert shapely.hausdorff_distance(reprojected(site.boundary, site.crs, BRITISH_GRID), PLOT) < 0.05
 
 
 @pytest.mark.parametrize(("code", "scale"), [(6, 1), (4, 1000), (4, 1), (1, 1), (2, 1 / 0.3048), (0, 1)])
@@ -108,8 +107,8 @@ def test_a_drawing_is_read_by_layer_in_its_true_unit(tmp_path, code, scale):
     )
     space.add_text("Site plan", dxfattribs={"layer": "Notes"})
     document.saveas(tmp_path / "plan.dxf")
-    site, _ = site_of(tmp_path, boundary="plan.dxf", buildings={"path": "plan.dxf", "layer": "blocks"})
-    assert [site.boundary.area, *shapely.area(site.buildings)] == pytest.approx([60_000, 1200], rel=1e-4)
+    site, _ = site_read_from(tmp_path, boundary="plan.dxf", buildings={"path": "plan.dxf", "layer": "blocks"})
+    assert [site.boundary.area, *shapely.area(neighbours(site).shapes)] == pytest.approx([60_000, 1200], rel=1e-4)
 
 
 def test_cityjson_buildings_keep_their_courtyards_and_heights_above_their_own_ground(tmp_path, plot):
@@ -132,9 +131,9 @@ def test_cityjson_buildings_keep_their_courtyards_and_heights_above_their_own_gr
     city["transform"] = {"scale": [0.001] * 3, "translate": [200_000, 59_900, 87]}
     city["metadata"] = {"referenceSystem": "https://www.opengis.net/def/crs/EPSG/0/7405"}
     (tmp_path / "city.json").write_text(json.dumps(city))
-    site, _ = site_of(tmp_path, boundary=plot, buildings="city.json")
-    assert (shapely.area(site.buildings).tolist(), site.building_heights.tolist()) == ([1100], [12.5])
-    assert site.buildings[0].bounds == (200_000, 59_900, 200_040, 59_930)
+    site, _ = site_read_from(tmp_path, boundary=plot, buildings="city.json")
+    assert (shapely.area(neighbours(site).shapes).tolist(), neighbours(site)["height"].tolist()) == ([1100], [12.5])
+    assert neighbours(site).shapes[0].bounds == (200_000, 59_900, 200_040, 59_930)
 
 
 CLEAN = "kind,x,y,height\ndesirable,200100.5,59950.25,12.5\nstation,200300,60400,3\n"
@@ -169,9 +168,12 @@ def test_a_table_of_points_reads_however_it_was_saved(tmp_path, plot, spelling):
         book.save(path)
     else:
         path.write_bytes(SPELLINGS[spelling])
-    site, _ = site_of(tmp_path, boundary=plot, landmarks=path.name)
-    assert site.landmarks.tolist() == [[200100.5, 59950.25, 12.5], [200300, 60400, 3]]
-    assert site.landmark_kinds == ("desirable", "station")
+    site, _ = site_read_from(tmp_path, boundary=plot, landmarks=path.name)
+    assert shapely.get_coordinates(site.shapes("landmarks"), include_z=True).tolist() == [
+        [200100.5, 59950.25, 12.5],
+        [200300, 60400, 3],
+    ]
+    assert site["landmarks"]["kind"].tolist() == ["desirable", "station"]
 
 
 @pytest.mark.parametrize(
@@ -188,7 +190,7 @@ def test_a_table_of_points_reads_however_it_was_saved(tmp_path, plot, spelling):
 def test_an_ambiguous_table_is_refused(tmp_path, plot, text, message):
     (tmp_path / "points.csv").write_text(text)
     with pytest.raises(townsmith.InputError, match=message):
-        site_of(tmp_path, boundary=plot, landmarks="points.csv")
+        site_read_from(tmp_path, boundary=plot, landmarks="points.csv")
 
 
 def test_a_national_table_is_not_too_large(tmp_path):
@@ -204,9 +206,9 @@ def test_heights_in_feet_and_kept_buildings(tmp_path, plot):
         OTHER.buffer(-1) & OTHER,
     ]
     columns = {"Height (ft)": ["100", "10 m", "12'6\"", "?", "5", "5"], "KEEP": ["yes", "", "no", "", "", ""]}
-    write_geopackage([layer("buildings", shapes, **columns)], BRITISH_GRID, tmp_path / "b.gpkg")
-    site, notes = site_of(tmp_path, boundary=plot, buildings="b.gpkg")
-    assert site.building_heights == pytest.approx([30.48, 3.81, 15, 1.524]) and len(site.obstacles) == 1
+    write_geopackage(layer("buildings", shapes, **columns), BRITISH_GRID, tmp_path / "b.gpkg")
+    site, notes = site_read_from(tmp_path, boundary=plot, buildings="b.gpkg")
+    assert neighbours(site)["height"] == pytest.approx([30.48, 3.81, 15, 1.524]) and len(site["obstacles"]) == 1
     assert "Duplicates left out in site.buildings (b.gpkg): 1." in notes
     study = write_study(
         tmp_path / "s.toml",
@@ -227,23 +229,28 @@ def test_zugs_and_helsinkis_neighbours_stand_at_their_heights_and_places(tmp_pat
         ("sites/helsinki_kaisaniemi_park_3067.gpkg", helsinki, "height"),
     ]
     for boundary, buildings, column in cases:
-        site, _ = site_of(tmp_path, boundary=real_file(boundary), buildings=buildings)
+        site, _ = site_read_from(tmp_path, boundary=real_file(boundary), buildings=buildings)
         meta, _, shapes, (heights,) = pyogrio.raw.read(buildings, layer=0, columns=[column])
-        shapes = moved(shapely.from_wkb(shapes, on_invalid="fix"), meta["crs"], site.crs)
+        shapes = reprojected(shapely.from_wkb(shapes, on_invalid="fix"), meta["crs"], site.crs)
         stated = [
             (s, float(str(h).removesuffix("m"))) for s, h in zip(shapes, heights, strict=True) if h and s.is_valid
         ]
         outside = [(shape, height) for shape, height in stated if not shape.intersects(site.boundary)]
         assert len(outside) > 10
         for shape, height in outside:
-            assert height in site.building_heights[shapely.intersects(shape.point_on_surface(), site.buildings)]
+            assert (
+                height
+                in neighbours(site)["height"][shapely.intersects(shape.point_on_surface(), neighbours(site).shapes)]
+            )
 
 
 def test_convoys_wharf_in_feet_has_the_same_area(tmp_path):
-    site, _ = site_of(tmp_path, boundary=real_file("sites/convoys_wharf.kml"))
+    site, _ = site_read_from(tmp_path, boundary=real_file("sites/convoys_wharf.kml"))
     feet = "+proj=tmerc +lon_0=0 +lat_0=51 +datum=WGS84 +units=ft"
-    write_geopackage([layer("site", [moved(site.boundary, site.crs, feet)])], feet, tmp_path / "feet.gpkg")
-    assert site_of(tmp_path, boundary="feet.gpkg")[0].boundary.area == pytest.approx(site.boundary.area, rel=1e-4)
+    write_geopackage(layer("site", [reprojected(site.boundary, site.crs, feet)]), feet, tmp_path / "feet.gpkg")
+    assert site_read_from(tmp_path, boundary="feet.gpkg")[0].boundary.area == pytest.approx(
+        site.boundary.area, rel=1e-4
+    )
 
 
 def test_no_data_file_opens_an_address(tmp_path):
@@ -273,7 +280,7 @@ def test_no_data_file_opens_an_address(tmp_path):
             if name in files:
                 (tmp_path / name).write_text(files[name])
             with pytest.raises(townsmith.InputError):
-                site_of(tmp_path, boundary=name)
+                site_read_from(tmp_path, boundary=name)
         server.shutdown()
     assert not asked
 
@@ -287,8 +294,8 @@ def test_input_past_a_limit_is_refused_within_2_gb(tmp_path):
     ):
         for _ in range(510):
             file.write(bytes(2**20))
-    write_geopackage([layer("site", [YARD.segmentize(0.005)])], None, tmp_path / "fine.gpkg")
-    write_geopackage([layer("site", [shapely.box(0, 0, 9e5, 9e5)])], None, tmp_path / "country.gpkg")
+    write_geopackage(layer("site", [YARD.segmentize(0.005)]), None, tmp_path / "fine.gpkg")
+    write_geopackage(layer("site", [shapely.box(0, 0, 9e5, 9e5)]), None, tmp_path / "country.gpkg")
     cases = [("huge.geojson", "massing"), ("bomb.zip", "massing"), ("fine.gpkg", "massing")]
     for name, kind in cases + [
         ("country.gpkg", kind) for kind in ("massing", "streets", "landscape", "regeneration", "growth")

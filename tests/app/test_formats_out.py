@@ -11,8 +11,7 @@ import pytest
 import shapely
 
 import townsmith
-from samples.sites import BRITISH_GRID
-from tests.app.test_formats_in import moved
+from samples.sites import BRITISH_GRID, reprojected
 
 
 @pytest.fixture(scope="module")
@@ -43,7 +42,7 @@ def assert_same_solids(triangles, prisms):
 
 def test_geojson_is_in_degrees_and_lands_on_the_site(run, prisms, tmp_path):
     shapes, columns = read(run.export(tmp_path / "a.geojson"), where="layer = 'buildings'")
-    assert shapely.hausdorff_distance(moved(shapes, 4326, BRITISH_GRID), prisms[0]).max() < 0.02
+    assert shapely.hausdorff_distance(reprojected(shapes, 4326, BRITISH_GRID), prisms[0]).max() < 0.02
     assert columns["top"].tolist() == prisms[2].tolist() and shapely.is_ccw(shapely.get_exterior_ring(shapes)).all()
 
 

@@ -10,11 +10,13 @@ from PIL import Image
 from rasterio.warp import calculate_default_transform, reproject
 
 import townsmith
+from samples.plans import NO_GENOME, first_stage
 from samples.sites import BRITISH_GRID, layer, real_file, write_study
 from tests.commands import repeatable_table
+from townsmith.core import land_uses as use
 from townsmith.engine.opening import open_study
 from townsmith.files.gis.geopackage import write_geopackage
-from townsmith.models.growth import uses as use
+from townsmith.models.growth.stages import HISTORY
 
 WEST, NORTH = 400_000, 300_000
 CORNER = rasterio.Affine(100, 0, WEST, 0, -100, NORTH)
@@ -41,7 +43,7 @@ def study_of(folder, model="", optimiser=FEW, **site):
 
 
 def land_of(*arguments, **site):
-    return open_study(study_of(*arguments, **site), {}).site.land
+    return open_study(study_of(*arguments, **site), {}).site.raster("land_use")
 
 
 def box(left, top, right, bottom):
@@ -49,7 +51,7 @@ def box(left, top, right, bottom):
 
 
 def test_a_run_stands_alone_and_its_scenarios_are_paired(tmp_path):
-    write_geopackage([layer("belt", [box(25, 0, 40, 30)])], BRITISH_GRID, tmp_path / "belt.gpkg")
+    write_geopackage(layer("belt", [box(25, 0, 40, 30)]), BRITISH_GRID, tmp_path / "belt.gpkg")
     model = """years = 8\ngrowth_rate = 0.15
     scenarios.belt = { action = "protect", shape = "belt.gpkg", year = 2020 }
     scenarios.works = { action = "place", use = "Industry", x = 400500, y = 297800, radius = 250, year = 5 }"""
@@ -92,8 +94,8 @@ def test_a_lever_is_searched_like_any_genome(tmp_path):
 
 
 def test_calibration_recovers_a_known_rate_and_never_sees_the_last_map(tmp_path):
-    truth = open_study(study_of(tmp_path, "years = 8\ngrowth_rate = 0.12"), {}).prepared.problem
-    maps = truth.develop(np.empty(0), 5).maps
+    truth = open_study(study_of(tmp_path, "years = 8\ngrowth_rate = 0.12"), {}).problem
+    maps = truth.develop(NO_GENOME, 5)[HISTORY].maps
     elsewhere = maps[4].copy()
     elsewhere[:3, 20:] = use.RESIDENTIAL
     for name, values in {"0": maps[0], "4": maps[4], "8": maps[8], "other": elsewhere}.items():
@@ -137,12 +139,12 @@ def test_layers_on_other_grids_are_aligned(tmp_path):
     degrees = np.zeros((height, width), np.uint8)
     reproject(kept, degrees, src_transform=CORNER, src_crs=BRITISH_GRID, dst_transform=moved, dst_crs="EPSG:4326")
     write_raster(tmp_path / "kept.tif", degrees, moved, "EPSG:4326")
-    brief = open_study(study_of(tmp_path, slope="slope.asc", exclusion="kept.tif"), {})
-    land = brief.site.land
-    np.testing.assert_allclose(land.slope[10], np.arange(40) + 0.25)
-    assert land.slope[0, 10] == pytest.approx(31 / 3) and np.isnan(land.slope[1, 10])
-    assert (land.excluded == kept).all()
-    assert sum("is on another grid, and is aligned" in line for line in brief.assumptions) == 2
+    prepared = open_study(study_of(tmp_path, slope="slope.asc", exclusion="kept.tif"), {})
+    aligned, excluded = (prepared.site.raster(name).values[0] for name in ("slope", "exclusion"))
+    np.testing.assert_allclose(aligned[10], np.arange(40) + 0.25)
+    assert aligned[0, 10] == pytest.approx(31 / 3) and np.isnan(aligned[1, 10])
+    assert (excluded == kept).all()
+    assert sum("is on another grid, and is aligned" in line for line in prepared.assumptions) == 2
 
 
 def test_cells_in_feet_and_degrees_have_their_true_size(tmp_path):
@@ -154,22 +156,22 @@ def test_cells_in_feet_and_degrees_have_their_true_size(tmp_path):
 
 
 def test_a_boundary_crops_a_map_and_a_cell_size_coarsens_it(tmp_path):
-    write_geopackage([layer("site", [box(10, 6, 30, 22) - box(10, 6, 12, 8)])], BRITISH_GRID, tmp_path / "site.gpkg")
-    uses = land_of(tmp_path, boundary="site.gpkg").maps[0].uses
+    write_geopackage(layer("site", [box(10, 6, 30, 22) - box(10, 6, 12, 8)]), BRITISH_GRID, tmp_path / "site.gpkg")
+    uses = land_of(tmp_path, boundary="site.gpkg").values[0]
     assert uses.shape == (16, 20) and (uses == use.NODATA).sum() == 4 and (uses == use.RESIDENTIAL).sum() == 90
     coarse = land_of(tmp_path, cell_size=500)
-    assert coarse.grid.cell == (500, 500) and (coarse.maps[0].uses == use.RESIDENTIAL).sum() == 4
+    assert coarse.grid.cell == (500, 500) and (coarse.values[0] == use.RESIDENTIAL).sum() == 4
 
 
 def test_drawn_shapes_and_corine_polygons_make_maps(tmp_path):
     shapes = [box(2, 2, 4, 4), box(0, 0, 10, 10), box(20, 0, 30, 10)]
-    write_geopackage([layer("clc", shapes, Code_18=["121", "112", "312"])], BRITISH_GRID, tmp_path / "clc.gpkg")
-    uses = land_of(tmp_path, land_use={"path": "clc.gpkg", "classes": "corine"}).maps[0].uses
+    write_geopackage(layer("clc", shapes, Code_18=["121", "112", "312"]), BRITISH_GRID, tmp_path / "clc.gpkg")
+    uses = land_of(tmp_path, land_use={"path": "clc.gpkg", "classes": "corine"}).values[0]
     assert dict(zip(*np.unique(uses, return_counts=True), strict=True)) == {2: 4, 4: 96, 9: 100, 255: 100}
-    drawn = [layer("site", [box(0, 0, 40, 20)]), layer("uses", shapes[:2], use=["Retail", "urban green"])]
+    drawn = layer("site", [box(0, 0, 40, 20)]) | layer("uses", shapes[:2], use=["Retail", "urban green"])
     write_geopackage(drawn, BRITISH_GRID, tmp_path / "drawn.gpkg")
     site = {"boundary": {"path": "drawn.gpkg", "layer": "site"}, "land_use": {"path": "drawn.gpkg", "layer": "uses"}}
-    assert np.bincount(land_of(tmp_path, **site).maps[0].uses.ravel())[[0, 3, 8]].tolist() == [700, 4, 96]
+    assert np.bincount(land_of(tmp_path, **site).values[0].ravel())[[0, 3, 8]].tolist() == [700, 4, 96]
 
 
 def test_coarsening_counts_uses_and_nodata_and_a_world_file_places_a_map(tmp_path):
@@ -178,13 +180,13 @@ def test_coarsening_counts_uses_and_nodata_and_a_world_file_places_a_map(tmp_pat
         write_raster(tmp_path / "plain.tif", codes, None, None, 0)
     (tmp_path / "plain.tfw").write_text(f"30\n0\n0\n-30\n{WEST + 15}\n{NORTH - 15}\n")
     land = land_of(tmp_path, land_use={"path": "plain.tif", "classes": "nlcd"}, cell_size=90, crs=BRITISH_GRID)
-    assert land.maps[0].uses.tolist() == [[use.RESIDENTIAL, use.NODATA]]
+    assert land.values[0].tolist() == [[use.RESIDENTIAL, use.NODATA]]
     assert land.grid.transform == (90, 0, WEST, 0, -90, NORTH)
 
 
 def test_a_narrow_road_drawn_as_a_polygon_is_unbroken(tmp_path):
-    write_geopackage([layer("road", [box(0, 7.1, 40, 7.3)])], BRITISH_GRID, tmp_path / "road.gpkg")
-    assert (land_of(tmp_path, roads="road.gpkg").maps[0].uses[7] == use.ROADS).all()
+    write_geopackage(layer("road", [box(0, 7.1, 40, 7.3)]), BRITISH_GRID, tmp_path / "road.gpkg")
+    assert (land_of(tmp_path, roads="road.gpkg").values[0][7] == use.ROADS).all()
 
 
 def test_plans_leave_the_past_and_the_random_start_alone(tmp_path):
@@ -193,11 +195,11 @@ def test_plans_leave_the_past_and_the_random_start_alone(tmp_path):
     later[9, 15:25] = 2
     write_raster(tmp_path / "later.tif", later, nodata=-9)
     site = {"land_use": {"path": "town.tif", "classes": CLASSES, "year": 2000}}
-    problem = open_study(
-        study_of(tmp_path, park, **site, calibration={"path": "later.tif", "year": 2003}), {}
-    ).prepared.problem
-    assert problem.decided(problem.space.random(np.random.default_rng(0)))[1] == []
-    write_geopackage([layer("site", [box(0, 0, 40, 20)])], BRITISH_GRID, tmp_path / "site.gpkg")
+    stage = first_stage(
+        open_study(study_of(tmp_path, park, **site, calibration={"path": "later.tif", "year": 2003}), {})
+    )
+    assert stage.decided(stage.space.random(np.random.default_rng(0)))[1] == []
+    write_geopackage(layer("site", [box(0, 0, 40, 20)]), BRITISH_GRID, tmp_path / "site.gpkg")
     study = write_study(tmp_path / "empty.toml", {"boundary": "site.gpkg"}, park, FEW, kind="growth")
     assert townsmith.check(study).settings["model"]["scatter"] > 0
 
@@ -206,7 +208,7 @@ def test_nlcd_is_known(tmp_path):
     path = real_file("land-use/augusta_nlcd.tif")
     with pytest.raises(townsmith.InputError, match=r'24, 31, 41.*add classes = "nlcd"'):
         land_of(tmp_path, land_use=path)
-    uses = land_of(tmp_path, land_use={"path": path, "classes": "nlcd"}).maps[0].uses
+    uses = land_of(tmp_path, land_use={"path": path, "classes": "nlcd"}).values[0]
     with rasterio.open(path) as file:
         assert ((uses == use.RESIDENTIAL) == np.isin(file.read(1), (22, 23))).all()
 

@@ -13,8 +13,10 @@ from shapely import affinity
 
 import townsmith
 from oracles.exported import read_layers
-from oracles.landscape_checks import LEGEND, draw_hamlet, meets
+from oracles.landscape_checks import meets
 from oracles.landscape_criteria import farmland_criteria_met
+from samples.landscapes import LEGEND, draw_hamlet
+from samples.plans import NO_GENOME, first_stage
 from samples.sites import BRITISH_GRID, layer, on_the_map, real_file, write_study
 from tests.commands import cli, repeatable_table
 from townsmith.engine.opening import open_study
@@ -22,6 +24,7 @@ from townsmith.files.gis.geopackage import write_geopackage
 from townsmith.files.gis.rasters import read_image
 from townsmith.models.landscape.examples import component_map
 from townsmith.models.landscape.settings import Example
+from townsmith.models.landscape.stages import DESIGN
 
 TWO = "population = 2\ngenerations = 1"
 
@@ -31,7 +34,7 @@ def landscape_study(folder, site, model=""):
 
 
 def box_study(folder, model, width=240, height=210):
-    write_geopackage([layer("boundary", [shapely.box(0, 0, width, height)])], None, folder / "box.gpkg")
+    write_geopackage(layer("boundary", [shapely.box(0, 0, width, height)]), None, folder / "box.gpkg")
     return landscape_study(folder, {"boundary": "box.gpkg"}, model)
 
 
@@ -72,13 +75,13 @@ def test_an_image_meets_the_typology_derived_from_it(hamlet, tmp_path):
         8,
         8,
     )
-    problem = open_study(box_study(tmp_path, f'typology = "{hamlet.with_suffix(".toml")}"'), {}).prepared.problem
+    stage = first_stage(open_study(box_study(tmp_path, f'typology = "{hamlet.with_suffix(".toml")}"'), {}))
     cells, names, _ = component_map(
         read_image(str(hamlet), tmp_path), Example(image="-", legend=LEGEND, pixel_size=0.5), 6
     )
-    plan = np.pad(np.array([problem.names.index(name) for name in names])[cells], 1, constant_values=7)
-    assert meets(problem.parcels[0].task, plan)
-    assert not meets(problem.parcels[0].task, np.where(np.arange(42) == 20, 1, plan))
+    plan = np.pad(np.array([stage.names.index(name) for name in names])[cells], 1, constant_values=7)
+    assert meets(stage.parcels[0].spec, plan)
+    assert not meets(stage.parcels[0].spec, np.where(np.arange(42) == 20, 1, plan))
 
 
 @pytest.mark.parametrize(
@@ -92,8 +95,8 @@ def test_an_image_meets_the_typology_derived_from_it(hamlet, tmp_path):
 def test_new_plans_on_real_parcels_meet_a_derived_typology(hamlet, tmp_path, name, where):
     boundary = {"path": real_file(f"sites/{name}")} | ({"where": where} if where else {})
     study = landscape_study(tmp_path, {"boundary": boundary}, f'typology = "{hamlet.with_suffix(".toml")}"')
-    problem = open_study(study, {}).prepared.problem
-    assert meets(problem.parcels[0].task, problem.develop(np.empty(0), 0).plans[0])
+    prepared = open_study(study, {})
+    assert meets(first_stage(prepared).parcels[0].spec, prepared.problem.develop(NO_GENOME, 0)[DESIGN].cover_maps[0])
 
 
 def test_a_geotiff_in_any_units_or_a_png_in_the_products_colours_gives_the_same_typology(tmp_path):
@@ -131,11 +134,11 @@ def test_many_parcels_each_with_its_typology_are_one_run_that_stands_alone(hamle
         affinity.rotate(shapely.box(340, 0, 580, 200), 12),
         shapely.box(0, 220, 280, 430),
     ]
-    layers = [
-        layer("boundary", [on_the_map(shapely.box(0, -30, 620, 430))]),
-        layer("parcels", [on_the_map(parcel) for parcel in parcels], Typology=["Villas", "hamlet", ""]),
-        layer("topography", [on_the_map(shapely.box(-30, 0, 0, 430))], use=["Canal"]),
-    ]
+    layers = (
+        layer("boundary", [on_the_map(shapely.box(0, -30, 620, 430))])
+        | layer("parcels", [on_the_map(parcel) for parcel in parcels], Typology=["Villas", "hamlet", ""])
+        | layer("topography", [on_the_map(shapely.box(-30, 0, 0, 430))], use=["Canal"])
+    )
     (source := tmp_path / "source").mkdir()
     shutil.copy(hamlet, source)
     write_geopackage(layers, BRITISH_GRID, source / "site.gpkg")

@@ -54,10 +54,10 @@ def test_a_network_shapes_another_site(quayside, harbour_study):
 def test_a_hand_drawn_slab_is_scored_against_a_closed_form(tmp_path):
     """Two long slabs, 30 m apart, and a neighbour 20 m behind the second."""
     site, neighbour = shapely.box(-400, -10, 400, 64), shapely.box(-400, 74, 400, 84)
-    layers = [layer("boundary", [on_the_map(site)]), layer("buildings", [on_the_map(neighbour)], height=[3.0])]
+    layers = layer("boundary", [on_the_map(site)]) | layer("buildings", [on_the_map(neighbour)], height=[3.0])
     write_geopackage(layers, BRITISH_GRID, tmp_path / "site.gpkg")
     slabs = [on_the_map(shapely.box(-390, y, 390, y + 12)) for y in (0, 42)]
-    write_geopackage([layer("blocks", slabs, Height=["3.3 m", "15,64"])], BRITISH_GRID, tmp_path / "scheme.gpkg")
+    write_geopackage(layer("blocks", slabs, Height=["3.3 m", "15,64"]), BRITISH_GRID, tmp_path / "scheme.gpkg")
     study = write_study(tmp_path / "s.toml", dict.fromkeys(("boundary", "buildings"), "site.gpkg"), "max_height = 12")
     done = cli("score", study, "--design", tmp_path / "scheme.gpkg", "--to", tmp_path / "scored.gpkg")
     assert "Not met: buildings above their height limit: 1" in done.stdout
@@ -73,7 +73,7 @@ def test_a_form_of_ones_own_is_cut_to_the_plot_and_needs_trust_elsewhere(tmp_pat
         "import shapely\ndef cross(plot, direction):\n"
         "    return [shapely.box(-99, -7, 99, 7), shapely.box(-7, -99, 7, 99)]"
     )
-    write_geopackage([layer("site", [shapely.box(0, 0, 96, 96)])], None, tmp_path / "site.gpkg")
+    write_geopackage(layer("site", [shapely.box(0, 0, 96, 96)]), None, tmp_path / "site.gpkg")
     model = 'typologies.X = { form = "forms:cross", from_ratio = 1 }'
     study = write_study(tmp_path / "s.toml", {"boundary": "site.gpkg"}, model, "population = 2\ngenerations = 1")
     townsmith.run(study, tmp_path / "run", workers=0)

@@ -11,8 +11,10 @@ import shapely
 import townsmith
 from oracles.exported import read_layers
 from oracles.regeneration_checks import check_scheme
+from samples.plans import plan_of, tables_of
 from samples.sites import BRITISH_GRID, layer, on_the_map, real_file, write_study
 from tests.commands import repeatable_table
+from townsmith.core.site import DOMAINS
 from townsmith.engine.opening import open_study
 from townsmith.files.gis.geopackage import write_geopackage
 from townsmith.models.regeneration.settings import RegenerationSettings
@@ -33,17 +35,17 @@ def table(heading=PLAIN, cell="{}".format, separator=",", code="E{}".format, ran
 
 def write_town(folder, text=None, encoding="utf-8"):
     squares = [shapely.box(x, y, x + 500, y + 500) for x in (-600, -100, 400) for y in (-600, -100, 400)]
-    layers = [
-        layer("boundary", [on_the_map(shapely.box(0, 0, 280, 240))]),
-        layer("deprivation", [on_the_map(square) for square in squares], LSOA11CD=[f"E{n}" for n in range(9)]),
-        layer("centres", [on_the_map(shapely.Point(-500, -520))]),
-        layer("roads", [on_the_map(shapely.LineString([(-600, -10), (900, -10)]))], highway=["residential"]),
-        layer("services", [on_the_map(shapely.Point(-300, 0))], use=["Open space"]),
-    ]
+    layers = (
+        layer("boundary", [on_the_map(shapely.box(0, 0, 280, 240))])
+        | layer("deprivation", [on_the_map(square) for square in squares], LSOA11CD=[f"E{n}" for n in range(9)])
+        | layer("centres", [on_the_map(shapely.Point(-500, -520))])
+        | layer("roads", [on_the_map(shapely.LineString([(-600, -10), (900, -10)]))], highway=["residential"])
+        | layer("services", [on_the_map(shapely.Point(-300, 0))], use=["Open space"])
+    )
     (folder / "town.gpkg").unlink(missing_ok=True)
     write_geopackage(layers, BRITISH_GRID, folder / "town.gpkg")
     (folder / "ranks.csv").write_text(text or table(), encoding)
-    site = {each.name: "town.gpkg" for each in layers} | {"deprivation": {"path": "town.gpkg", "ranks": "ranks.csv"}}
+    site = dict.fromkeys(layers, "town.gpkg") | {"deprivation": {"path": "town.gpkg", "ranks": "ranks.csv"}}
     return write_study(folder / "=town.toml", site, "", SHORT, kind="regeneration")
 
 
@@ -103,9 +105,9 @@ def test_the_log_has_a_row_for_each_generation_and_keeps_text_as_text(town, tmp_
     ],
 )
 def test_ranks_are_read_however_they_were_saved(tmp_path, text, encoding):
-    areas = open_study(write_town(tmp_path, text, encoding), {}).site.deprivation
-    assert np.array_equal(areas.ranks, RANKS)
-    assert tuple(areas.centres[0]) == pytest.approx(on_the_map(shapely.Point(-500, -520)).coords[0])
+    site = open_study(write_town(tmp_path, text, encoding), {}).site
+    assert np.array_equal(np.column_stack([site["deprivation"][f"{domain}_rank"] for domain in DOMAINS]), RANKS)
+    assert tuple(site.points("centres")[0]) == pytest.approx(on_the_map(shapely.Point(-500, -520)).coords[0])
 
 
 @pytest.mark.parametrize(
@@ -138,13 +140,12 @@ def test_it_runs_in_bilston_on_the_published_ranks(tmp_path, year, predictor):
         (394_750, 296_050),
         (394_480, 295_850),
     ]
-    write_geopackage([layer("boundary", [shapely.Polygon(corners)])], BRITISH_GRID, tmp_path / "bilston.gpkg")
+    write_geopackage(layer("boundary", [shapely.Polygon(corners)]), BRITISH_GRID, tmp_path / "bilston.gpkg")
     outlines, ranks = (real_file(f"deprivation/wolverhampton_{name}") for name in ("lsoa11.geojson", f"imd{year}.csv"))
     site = {"boundary": "bilston.gpkg", "deprivation": {"path": outlines, "ranks": ranks}}
-    brief = open_study(
+    prepared = open_study(
         write_study(tmp_path / "study.toml", site, f'predictor = "{predictor}"', SHORT, kind="regeneration"), {}
     )
-    problem = brief.prepared.problem
-    scheme = problem.develop(problem.space.random(np.random.default_rng(0)), 0)
-    check_scheme(brief.prepared.draw(scheme).tables(), problem.measure(scheme), brief.study.model_settings)
-    assert (len(brief.site.deprivation.codes), round(brief.site.boundary.area / 1e4, -1)) == (158, 40)
+    plan = plan_of(prepared)
+    check_scheme(tables_of(plan), prepared.pipeline.measure(plan).metrics, prepared.study.model_settings)
+    assert (len(prepared.site["deprivation"]["code"]), round(prepared.site.boundary.area / 1e4, -1)) == (158, 40)

@@ -15,10 +15,10 @@ from tests.app.browser import chromium, drag, opened, repainting
 from tests.app.own_code import write_ramp
 from tests.commands import generations_in, start, wait_until
 from tests.stored import unpacked
-from townsmith.core.land_uses import PALETTE
+from townsmith.core import land_uses
 from townsmith.models.landscape.legend import PAPERS
-from townsmith.models.massing import score_layers
-from townsmith.models.regeneration import design_layers as drawing
+from townsmith.models.massing import shared_layers as massing
+from townsmith.models.regeneration import design_layers as regeneration
 
 HOSTILE = "<script>document.title='run'</script><img src=http://127.0.0.1:9/x>"
 MODEL = """
@@ -167,10 +167,13 @@ def test_watch_follows_a_run_until_it_stops(tmp_path):
 def test_the_colours_of_each_legend_differ_to_colour_blind_readers(sight):
     """By Machado's simulation, in CAM02-UCS, where a difference of about 1 is just noticeable."""
     for colours in (
-        [colour for _, colour in PALETTE.values()],
+        land_uses.COLOURS.values(),
         [entry.colour for entry in PAPERS.values()],
-        drawing._COLOURS.values(),
-        [score_layers.PARK_COLOUR, *score_layers._USE_COLOURS.values(), *score_layers._LANDMARK_COLOURS.values()],
+        regeneration.COLOURS.values(),
+        [
+            massing.PARK_COLOUR,
+            *(own for name in ("buildings", "landmarks") for own in massing.STYLES[name].colours.values()),
+        ],
     ):
         seen = cspace_convert(
             list(map(to_rgb, colours)), {"name": "sRGB1+CVD", "cvd_type": sight, "severity": 100}, "sRGB1"

@@ -1,5 +1,6 @@
 import json
 import pickle
+from collections import ChainMap
 
 import numpy as np
 import pyproj
@@ -8,7 +9,9 @@ import shapely
 
 import townsmith
 from samples import sites
+from samples.plans import first_stage
 from samples.sites import BRITISH_GRID, layer, write_study
+from townsmith.core.site import buildings_of
 from townsmith.engine.opening import open_study
 from townsmith.files.gis.geopackage import write_geopackage
 from townsmith.store.stored_study import stored_study
@@ -21,10 +24,15 @@ def converted(shape, crs):
     return shapely.transform(shape, transformer.transform, interleaved=False)
 
 
-def brief_of(folder, *layers, crs=BRITISH_GRID, **site):
-    for each in layers:
-        write_geopackage([each], crs, folder / f"{each.name}.gpkg")
-    return open_study(write_study(folder / "s.toml", {each.name: f"{each.name}.gpkg" for each in layers} | site), {})
+def prepared_with(folder, *layers, crs=BRITISH_GRID, **site):
+    layers = dict(ChainMap(*layers))
+    for name, each in layers.items():
+        write_geopackage({name: each}, crs, folder / f"{name}.gpkg")
+    return open_study(write_study(folder / "s.toml", {name: f"{name}.gpkg" for name in layers} | site), {})
+
+
+def neighbours_of(site):
+    return buildings_of(site, kept=True)
 
 
 def geojson(path, shape):
@@ -40,7 +48,7 @@ def geojson(path, shape):
     ],
 )
 def test_any_crs_gives_true_metres_and_true_north(tmp_path, crs, working):
-    site = brief_of(tmp_path, layer("boundary", [converted(PLOT, crs)]), crs=crs).site
+    site = prepared_with(tmp_path, layer("boundary", [converted(PLOT, crs)]), crs=crs).site
     assert site.crs == working
     assert site.boundary.area == pytest.approx(60_000, rel=2e-3)
     assert site.latitude == pytest.approx(51.505, abs=0.005)
@@ -51,21 +59,21 @@ def test_any_crs_gives_true_metres_and_true_north(tmp_path, crs, working):
 def test_layers_in_different_crs_land_together(tmp_path):
     next_door = shapely.box(530_310, 180_000, 530_330, 180_020)
     neighbours = geojson(tmp_path / "next.geojson", converted(next_door, "EPSG:4326"))
-    site = brief_of(tmp_path, layer("boundary", [PLOT]), buildings=neighbours).site
-    assert shapely.hausdorff_distance(site.buildings[0], next_door) < 0.05
+    site = prepared_with(tmp_path, layer("boundary", [PLOT]), buildings=neighbours).site
+    assert shapely.hausdorff_distance(neighbours_of(site).shapes[0], next_door) < 0.05
 
 
 def test_metres_in_geojson_need_their_crs(tmp_path):
     boundary = geojson(tmp_path / "plot.geojson", PLOT)
     with pytest.raises(townsmith.InputError, match="Give its real CRS"):
-        brief_of(tmp_path, boundary=boundary)
+        prepared_with(tmp_path, boundary=boundary)
     study = write_study(tmp_path / "s.toml", {"boundary": boundary, "crs": BRITISH_GRID})
     assert open_study(study, {}).site.boundary.area == 60_000
 
 
 def test_degrees_with_no_crs_are_not_read_as_metres(tmp_path):
     with pytest.raises(townsmith.InputError, match="look like degrees"):
-        brief_of(tmp_path, layer("boundary", [converted(PLOT, "EPSG:4326")]), crs=None)
+        prepared_with(tmp_path, layer("boundary", [converted(PLOT, "EPSG:4326")]), crs=None)
 
 
 def test_heights_come_from_text_or_storeys_and_buildings_on_the_site_are_cleared(tmp_path):
@@ -76,9 +84,11 @@ def test_heights_come_from_text_or_storeys_and_buildings_on_the_site_are_cleared
         HEIGHT=["12.13 m", "12,5", "40 ft", None, "tall", "9"],
         floors=["1", None, None, "4", None, None],
     )
-    brief = brief_of(tmp_path, layer("boundary", [PLOT]), buildings)
-    assert brief.site.building_heights == pytest.approx([12.13, 12.5, 12.192, 12, 15])
-    assert 'Buildings that stand mostly on the site are cleared, unless site.existing = "keep": 1.' in brief.assumptions
+    prepared = prepared_with(tmp_path, layer("boundary", [PLOT]), buildings)
+    assert neighbours_of(prepared.site)["height"] == pytest.approx([12.13, 12.5, 12.192, 12, 15])
+    assert (
+        'Buildings that stand mostly on the site are cleared, unless site.existing = "keep": 1.' in prepared.assumptions
+    )
 
 
 def test_given_parcels_are_used_and_kept_clear_of_roads_and_neighbours(tmp_path):
@@ -88,15 +98,16 @@ def test_given_parcels_are_used_and_kept_clear_of_roads_and_neighbours(tmp_path)
         shapely.box(529_950, 180_000, 530_010, 180_020),
     )
     layers = (layer("parcels", parcels), layer("roads", [road]), layer("buildings", [neighbour]))
-    problem = brief_of(tmp_path, layer("boundary", [PLOT]), *layers).prepared.problem
-    assert problem.districts[0].parcels.areas == pytest.approx([90 * 193 - 200, 90 * 193, 90 * 193])
+    stage = first_stage(prepared_with(tmp_path, layer("boundary", [PLOT]), *layers))
+    assert stage.districts[0].parcels.areas == pytest.approx([90 * 193 - 200, 90 * 193, 90 * 193])
 
 
 def test_a_landmark_inside_a_neighbour_is_lifted_to_its_roof(tmp_path):
     church = shapely.box(529_900, 180_000, 529_950, 180_050)
     layers = (layer("buildings", [church], height=[40.0]), layer("landmarks", [church.centroid]))
-    site = brief_of(tmp_path, layer("boundary", [PLOT]), *layers).site
-    assert (site.landmarks.tolist(), site.landmark_kinds) == ([[529_925, 180_025, 41]], ("desirable",))
+    site = prepared_with(tmp_path, layer("boundary", [PLOT]), *layers).site
+    points, kinds = shapely.get_coordinates(site.shapes("landmarks"), include_z=True), site["landmarks"]["kind"]
+    assert (points.tolist(), kinds.tolist()) == ([[529_925, 180_025, 41]], ["desirable"])
 
 
 @pytest.mark.parametrize(
@@ -115,7 +126,7 @@ def test_a_landmark_inside_a_neighbour_is_lifted_to_its_roof(tmp_path):
 )
 def test_a_site_that_makes_no_sense_is_refused(tmp_path, layers, message):
     with pytest.raises(townsmith.InputError, match=message):
-        brief_of(tmp_path, *layers)
+        prepared_with(tmp_path, *layers)
 
 
 @pytest.mark.parametrize(
@@ -125,7 +136,7 @@ def test_a_site_that_makes_no_sense_is_refused(tmp_path, layers, message):
 def test_a_file_that_is_not_what_it_says_is_refused(tmp_path, content, message):
     (tmp_path / "plot.geojson").write_text(content)
     with pytest.raises(townsmith.InputError, match=message):
-        brief_of(tmp_path, boundary="plot.geojson")
+        prepared_with(tmp_path, boundary="plot.geojson")
 
 
 def test_convoys_wharf_has_its_true_area_from_web_mercator_kml_and_dxf(tmp_path):
@@ -137,31 +148,34 @@ def test_convoys_wharf_has_its_true_area_from_web_mercator_kml_and_dxf(tmp_path)
 
 @pytest.mark.parametrize("write", [sites.write_harbour, sites.convoys_wharf, sites.kaisaniemi])
 def test_the_stored_study_gives_the_very_same_problem(tmp_path, write):
-    brief = open_study(write(tmp_path), {})
+    prepared = open_study(write(tmp_path), {})
     (tmp_path / "run" / "inputs").mkdir(parents=True)
-    for name, data in stored_study(brief).files.items():
+    for name, data in stored_study(prepared).files.items():
         (tmp_path / "run" / name).write_bytes(data)
     stored = open_study(tmp_path / "run", {})
-    assert pickle.dumps(stored.prepared.problem) == pickle.dumps(brief.prepared.problem)
+    assert pickle.dumps(stored.problem) == pickle.dumps(prepared.problem)
 
 
 def test_a_closed_line_inside_another_is_a_hole(tmp_path):
     lines = [
         shapely.LineString(shape.exterior.coords) for shape in (PLOT, shapely.box(530_100, 180_050, 530_200, 180_150))
     ]
-    assert brief_of(tmp_path, layer("boundary", lines)).site.boundary.area == 50_000
+    assert prepared_with(tmp_path, layer("boundary", lines)).site.boundary.area == 50_000
 
 
 def test_a_height_that_means_no_data_gives_way_to_the_next_column(tmp_path):
     footprints = [shapely.box(530_000 + 20 * n, 179_980, 530_010 + 20 * n, 179_990) for n in range(2)]
     buildings = layer("buildings", footprints, height=[0.0, -9999.0], building_height=[60.0, 80.0])
-    assert brief_of(tmp_path, layer("boundary", [PLOT]), buildings).site.building_heights.tolist() == [60, 80]
+    assert neighbours_of(prepared_with(tmp_path, layer("boundary", [PLOT]), buildings).site)["height"].tolist() == [
+        60,
+        80,
+    ]
 
 
 @pytest.mark.parametrize("name", ["final!", "option #2", "why?", "a;b"])
 def test_any_folder_name_can_be_read_from_and_written_to(tmp_path, name):
     (tmp_path / name).mkdir()
-    assert brief_of(tmp_path / name, layer("boundary", [PLOT])).site.boundary.area == 60_000
+    assert prepared_with(tmp_path / name, layer("boundary", [PLOT])).site.boundary.area == 60_000
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
@@ -180,16 +194,16 @@ def test_geojson_in_local_metres_reads_in_any_encoding(tmp_path, encoding):
 def test_one_large_parcel_among_small_ones_is_not_risked_as_a_park(tmp_path):
     small = [shapely.box(530_220, 180_000 + 50 * n, 530_260, 180_040 + 50 * n) for n in range(3)]
     parcels = layer("parcels", [shapely.box(530_000, 180_000, 530_200, 180_200), *small])
-    settings = brief_of(tmp_path, layer("boundary", [PLOT]), parcels).prepared.settings
+    settings = prepared_with(tmp_path, layer("boundary", [PLOT]), parcels).model.settings
     assert (settings.parks, settings.residential_area) == (0, 110_000)
 
 
 def test_road_classes_match_in_any_case_and_a_road_out_of_reach_is_left_out(tmp_path):
     roads = layer("roads", [shapely.LineString([(529_000, 179_962.5), (531_000, 179_962.5)])], HIGHWAY=["Primary"])
-    brief = brief_of(tmp_path, layer("boundary", [PLOT]), roads)
-    assert (len(brief.site.roads), len(brief.prepared.problem.districts[0].parcels.road_edges)) == (1, 0)
+    prepared = prepared_with(tmp_path, layer("boundary", [PLOT]), roads)
+    assert (len(prepared.site.shapes("roads")), len(first_stage(prepared).districts[0].parcels.road_edges)) == (1, 0)
 
 
 def test_a_file_of_many_sites_is_listed_by_name_even_if_most_have_none(tmp_path):
     with pytest.raises(townsmith.InputError, match="site_name holds: "):
-        brief_of(tmp_path, boundary=sites.real_file("sites/trafford_greenspace_sites.geojson"))
+        prepared_with(tmp_path, boundary=sites.real_file("sites/trafford_greenspace_sites.geojson"))

@@ -22,15 +22,15 @@ SMALL = "population = 3\ngenerations = 1"
 
 def write_lakeside(folder, model="cycles = 60", locked=("yes", "no")):
     lanes = [shapely.LineString([(-20, 60), (120, 70), (150, 120)]), shapely.LineString([(60, 65), (60, 130)])]
-    layers = [
-        layer("boundary", [on_the_map(shapely.Polygon([(0, 0), (320, 0), (300, 250), (0, 220)]))]),
-        layer("entries", [on_the_map(shapely.Point(point)) for point in ((0, 61), (200, -3))]),
-        layer("obstacles", [on_the_map(shapely.Point(220, 160).buffer(30))]),
-        layer("streets", [on_the_map(lane) for lane in lanes], locked=locked),
-        layer("buildings", [on_the_map(shapely.box(-40, 0, -20, 20))], height=[9.0]),
-    ]
+    layers = (
+        layer("boundary", [on_the_map(shapely.Polygon([(0, 0), (320, 0), (300, 250), (0, 220)]))])
+        | layer("entries", [on_the_map(shapely.Point(point)) for point in ((0, 61), (200, -3))])
+        | layer("obstacles", [on_the_map(shapely.Point(220, 160).buffer(30))])
+        | layer("streets", [on_the_map(lane) for lane in lanes], locked=locked)
+        | layer("buildings", [on_the_map(shapely.box(-40, 0, -20, 20))], height=[9.0])
+    )
     write_geopackage(layers, BRITISH_GRID, folder / "lakeside.gpkg")
-    site = {each.name: "lakeside.gpkg" for each in layers}
+    site = dict.fromkeys(layers, "lakeside.gpkg")
     return write_study(folder / "lakeside.toml", site, model, SMALL, kind="streets")
 
 
