@@ -9,29 +9,31 @@ from benchmarks.machine import row, timed
 from oracles import embree
 from oracles import sky_component as peers
 from oracles.exported import Exported
+from samples.plans import shape_layers
 from townsmith.engine.opening import open_study
 from townsmith.evaluators.daylight.skylight import vertical_sky_components
+from townsmith.evaluators.plan_layers import OUTLOOKS, WALLS
 from townsmith.files.gis.geopackage import write_geopackage
 
 COUNTS = (21, 34, 55, 89, 144, 233, 377, 610)
 
 
-def compare(prepared, design, path):
-    write_geopackage(prepared.draw(design).layers, None, path)
+def compare(plan, path):
+    write_geopackage(shape_layers(plan), None, path)
     seen = Exported(path)
     scene, some = embree.build_scene(seen.triangles), np.random.default_rng(0).permutation(len(seen.points))[:1000]
 
     def traced(count):
         return peers.by_embree(scene, peers.sky_rays(seen.points[some], seen.normals[some], count), len(some))
 
-    truth, built = traced(4181), design.built
-    error = np.abs(vertical_sky_components(built.stacks, built.walls)[some] - truth).mean()
+    truth, stacks, walls = traced(4181), plan[OUTLOOKS].stacks, plan[WALLS]
+    error = np.abs(vertical_sky_components(stacks, walls)[some] - truth).mean()
     # The most rays that are still less accurate than we are, so that Embree has the benefit of the doubt.
     count = max(count for count in COUNTS if count == COUNTS[0] or np.abs(traced(count) - truth).mean() >= error)
     rays = peers.sky_rays(seen.points, seen.normals, count)
     times = [
         (
-            timed(vertical_sky_components, built.stacks, built.walls)[0],
+            timed(vertical_sky_components, stacks, walls)[0],
             timed(lambda: embree.clear(embree.build_scene(seen.triangles), rays))[0],
         )
         for _ in range(3)
@@ -40,10 +42,10 @@ def compare(prepared, design, path):
 
 
 if __name__ == "__main__":
-    prepared, rng = open_study("waterfront", {}).prepared, np.random.default_rng(1)
+    pipeline, rng = open_study("waterfront", {}).pipeline, np.random.default_rng(1)
     with TemporaryDirectory() as scratch:
-        designs = [prepared.problem.develop(prepared.problem.space.random(rng), 0) for _ in range(4)]
-        rows = [compare(prepared, design, Path(scratch, f"{number}.gpkg")) for number, design in enumerate(designs)]
+        plans = [pipeline.develop(pipeline.space.random(rng), 0) for _ in range(4)]
+        rows = [compare(plan, Path(scratch, f"{number}.gpkg")) for number, plan in enumerate(plans)]
     ours, theirs, error, count = np.mean(rows, axis=0)
     row(
         "The VSC of every facade",

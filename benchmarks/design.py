@@ -46,7 +46,7 @@ def compare(problem, genome, design):
 
 
 def main(study="waterfront"):
-    problem = open_study(study, {}).prepared.problem
+    problem = open_study(study, {}).problem
     rows, agreements = [], []
     with TemporaryDirectory() as scratch:
         run = townsmith.run(study, Path(scratch, "run"), workers=0, overrides={"optimiser.generations": 19})

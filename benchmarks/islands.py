@@ -25,12 +25,12 @@ class Cost(NamedTuple):
 
 def cost(executor, **keys):
     """All of this process's threads, Ray's too, from the first design being bred to the last being stored."""
-    brief = open_study("waterfront-tuned", {f"optimiser.{key}": value for key, value in keys.items()})
+    prepared = open_study("waterfront-tuned", {f"optimiser.{key}": value for key, value in keys.items()})
     with TemporaryDirectory() as scratch:
         folder = RunFolder(open_store(Path(scratch)))
-        limits = lay_out(brief, stored_study(brief), folder.store)
+        limits = lay_out(prepared, stored_study(prepared), folder.store)
         began = time.process_time()
-        with Search(brief, folder, limits).running_on(executor) as search:
+        with Search(prepared, folder, limits).running_on(executor) as search:
             while not search.finished:
                 executor.want(search.schedule.helpful_cores())
                 if search.advance():

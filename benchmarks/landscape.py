@@ -20,6 +20,8 @@ from scipy import ndimage
 import townsmith
 from benchmarks.machine import row, timed
 from oracles.landscape_criteria import farmland_criteria_met
+from samples.landscapes import cover_codes
+from samples.plans import NO_GENOME, first_stage
 from townsmith.core.rng import new_rng
 from townsmith.engine.opening import open_study
 from townsmith.models.landscape.annealing import Annealer
@@ -29,10 +31,10 @@ SEEDS, PAPERS_SEEDS, CAP = 100, 3, 6_000_000
 
 def solve(seeds, **settings):
     """The mean seconds for a `farmland` plan, how many meet all the criteria, and how many differ."""
-    prepared = open_study("farmland", {f"model.{key}": value for key, value in settings.items()}).prepared
+    prepared = open_study("farmland", {f"model.{key}": value for key, value in settings.items()})
     prepared.problem.warm_up()
-    runs = [timed(prepared.problem.develop, np.empty(0), seed) for seed in range(seeds)]
-    cover_maps = [prepared.draw(design).raster.values[0] for _, design in runs]
+    runs = [timed(prepared.pipeline.develop, NO_GENOME, seed) for seed in range(seeds)]
+    cover_maps = [cover_codes(plan) for _, plan in runs]
     met = [farmland_criteria_met(cover_map) for cover_map in cover_maps]
     seconds = np.mean([seconds for seconds, _ in runs])
     return seconds, f"{met.count(32)} of {seeds}", len({cover_map.tobytes() for cover_map in cover_maps})
@@ -47,7 +49,7 @@ def cost_of_a_move():
         for times in (1, 10, 100):
             outline = shapely.box(0, 0, 300 * np.sqrt(times), 198 * np.sqrt(times))
             Path(scratch, "site.geojson").write_text(shapely.to_geojson(outline))
-            annealers.append(Annealer(open_study(study, {}).prepared.problem.parcels[0].spec, new_rng(1)))
+            annealers.append(Annealer(first_stage(open_study(study, {})).parcels[0].spec, new_rng(1)))
     costs = []
     for _ in range(12):
         for annealer in annealers:

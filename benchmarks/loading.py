@@ -23,7 +23,7 @@ if __name__ == "__main__":
     shapes = shapely.buffer(shapely.points(x, y), 4, quad_segs=2)
     shapes = shapes[~shapely.intersects(site, shapes)][:100_000]
     with TemporaryDirectory() as scratch:
-        write_geopackage([layer("site", [site])], BRITISH_GRID, Path(scratch, "site.gpkg"))
+        write_geopackage(layer("site", [site]), BRITISH_GRID, Path(scratch, "site.gpkg"))
         for name in ("city.gpkg", "city.shp", "city.geojson"):
             heights = np.random.default_rng(0).uniform(5, 40, len(shapes))
             layout = {"geometry_type": "Polygon", "crs": BRITISH_GRID}

@@ -21,11 +21,11 @@ from townsmith.optimisers.neat_settings import NeatSettings
 
 WORKERS = 2
 REPEATS = 21
-problem = open_study("waterfront", {}).prepared.problem
+problem = open_study("waterfront", {}).problem
 
 
 def fitness(genome, config):
-    return problem.measure(problem.develop(network_of(genome, 4), 0))["fitness"]
+    return problem.measure(problem.develop(network_of(genome, 4), 0)).metrics["fitness"]
 
 
 def first_generation():

@@ -9,6 +9,7 @@ import shapely
 import townsmith
 from benchmarks.machine import row, timed
 from oracles.exported import read_layers
+from samples.plans import first_stage
 from samples.sites import layer
 from townsmith.engine.opening import open_study
 from townsmith.files.gis.geopackage import write_geopackage
@@ -20,13 +21,13 @@ def enlarged(folder, times):
     layers = read_layers(folder / "waterfront.gpkg")
     (folder / "waterfront.gpkg").unlink()
     stretch = [times**0.5, times**0.5, 1]
-    stretched = []
+    stretched = {}
     for name, columns in layers.items():
         shapes = shapely.transform(columns.pop("geometry"), lambda p: p * stretch[: p.shape[1]], include_z=None)
-        stretched.append(layer(name, list(shapes), **columns))
+        stretched |= layer(name, list(shapes), **columns)
     write_geopackage(stretched, None, folder / "waterfront.gpkg")
     brief = {"residential_area": 2_400_000, "commercial_area": 1_000_000, "parks": 3}
-    return open_study(study, {f"model.{key}": value * times for key, value in brief.items()}).prepared.problem
+    return open_study(study, {f"model.{key}": value * times for key, value in brief.items()})
 
 
 def cost(problem, genome):
@@ -35,8 +36,9 @@ def cost(problem, genome):
 
 if __name__ == "__main__":
     with TemporaryDirectory() as scratch:
-        problems = [enlarged(Path(scratch, str(times)), times) for times in (1, 10)]
+        studies = [enlarged(Path(scratch, str(times)), times) for times in (1, 10)]
+    problems = [prepared.problem for prepared in studies]
     genomes = [problems[0].space.random(np.random.default_rng(seed)) for seed in range(61)]
     small, large = np.sum([[cost(problem, genome) for problem in problems] for genome in genomes][1:], axis=0) / 60
-    few, many = (len(problem.districts[0].parcels.areas) for problem in problems)
+    few, many = (len(first_stage(prepared).districts[0].parcels.areas) for prepared in studies)
     row(f"A design on {many} parcels", f"{large * 1e3:.0f} ms", f"{large / small:.1f} times one on {few}")

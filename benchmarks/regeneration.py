@@ -12,30 +12,20 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import networkx as nx
 import numpy as np
 import shapely
 
 import townsmith
 from benchmarks.machine import in_fresh_process, row, timed
-from oracles.estate_graph import graph_of
+from oracles.estate_graph import graph_of, log_f_by_networkx
+from samples.plans import first_stage, metrics_of
+from townsmith.core.site import DOMAINS
 from townsmith.engine.opening import open_study
 from townsmith.evaluators.deprivation import ranks_by_anfis, ranks_by_distance
-from townsmith.files.site_reading import read_site
-from townsmith.study.schema import SiteSettings
+from townsmith.files.site_reading import read_site, site_schema
+from townsmith.models.regeneration.stages import DESIGN
 
 SEARCHES = {"ga": {}, "99% mutation": {"optimiser.mutation_rate": 0.99}, "random": {"optimiser.kind": "random"}}
-
-
-def log_f_by_networkx(graph, design):
-    """The logarithm of equation 7, on the graph that `graph_of` gives."""
-    weights = design.setup.weights
-    homes, total = [("lot", lot) for lot in np.flatnonzero(design.owner >= len(weights.use)).tolist()], 0.0
-    for use, lot in zip(weights.use, design.entrance.tolist(), strict=False):
-        lengths = nx.single_source_dijkstra_path_length(graph, ("lot", lot))
-        closeness = np.sum(weights.weight[use] / np.maximum([lengths[home] for home in homes], weights.least_distance))
-        total += np.log(weights.balance[lot] * closeness)
-    return total
 
 
 def speed(times):
@@ -49,21 +39,22 @@ def speed(times):
             Path(scratch, "site.geojson").write_text(shapely.to_geojson(outline))
             boundary = {"path": str(Path(scratch, "site.geojson")), "crs": "local"}
             overrides = {"site.boundary": boundary, "model.programme.residential.count": 300 * times}
-        open_study("regeneration", {}).prepared.problem.warm_up()
+        open_study("regeneration", {}).problem.warm_up()
         preparing, study = timed(open_study, "regeneration", overrides)
-    problem, rng, rounds = study.prepared.problem, np.random.default_rng(0), []
-    graph = graph_of(problem.setup.estate)
+    problem, rng, rounds = study.problem, np.random.default_rng(0), []
+    estate = first_stage(study).setup.estate
+    graph = graph_of(estate)
     for _ in range(10):
         genomes = [problem.space.random(rng) for _ in range(200)]
-        ours, found = timed(lambda genomes=genomes: [problem.measure(problem.develop(each, 0)) for each in genomes])
+        ours, found = timed(lambda genomes=genomes: [metrics_of(problem, each) for each in genomes])
         theirs, check = timed(
-            lambda few=genomes[:4]: [log_f_by_networkx(graph, problem.develop(each, 0)) for each in few]
+            lambda few=genomes[:4]: [log_f_by_networkx(graph, problem.develop(each, 0)[DESIGN]) for each in few]
         )
         np.testing.assert_allclose(check, [each["log_f"] for each in found[:4]], atol=1e-6)
         rounds.append((ours / 200, theirs / 4))
     ours, theirs = np.median(rounds, axis=0)
     return (
-        f"A design on {len(problem.setup.estate.entrances):,} lots, after {preparing:.1f} s to prepare",
+        f"A design on {len(estate.entrances):,} lots, after {preparing:.1f} s to prepare",
         f"{ours * 1e6:.0f} µs, {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB",
         f"networkx: **{theirs / ours:.0f} times** as long",
     )
@@ -87,8 +78,10 @@ def searches():
 def predictors(outlines, ranks):
     """Ten-fold: an area that is held out is no one's neighbour either."""
     boundary = {"path": outlines}
-    settings = SiteSettings(boundary=boundary, deprivation={"path": outlines, "ranks": ranks})
-    areas = read_site(settings, Path(), ())[0].deprivation
+    settings = site_schema()(boundary=boundary, deprivation={"path": outlines, "ranks": ranks})
+    site, _ = read_site(settings, Path(), ())
+    centres = site.points("centres")
+    published = np.column_stack([site["deprivation"][f"{domain}_rank"] for domain in DOMAINS])
     methods = {
         "anfis": ranks_by_anfis,
         "distance": ranks_by_distance,
@@ -97,12 +90,12 @@ def predictors(outlines, ranks):
     for name, predict in methods.items():
         errors = []
         for repeat in range(5):
-            fold = np.random.default_rng(repeat).permutation(len(areas.ranks)) % 10
+            fold = np.random.default_rng(repeat).permutation(len(published)) % 10
             for held in (fold == number for number in range(10)):
-                found = [predict(areas.centres[~held], column[~held], areas.centres[held]) for column in areas.ranks.T]
-                errors.append(np.transpose(found) - areas.ranks[held])
+                found = [predict(centres[~held], column[~held], centres[held]) for column in published.T]
+                errors.append(np.transpose(found) - published[held])
         squares = np.concatenate(errors) ** 2
-        row(f"RMS error in rank over {len(areas.ranks)} areas: {name}", f"{np.sqrt(squares.mean()):,.0f}")
+        row(f"RMS error in rank over {len(published)} areas: {name}", f"{np.sqrt(squares.mean()):,.0f}")
 
 
 def main(*published):

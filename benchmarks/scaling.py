@@ -26,9 +26,9 @@ STEADY_BUSY = 0.9
 
 
 def cost_of_breeding():
-    brief, spent, designs = open_study("waterfront-tuned", {}), 0.0, 0
-    problem = brief.prepared.problem
-    search = brief.study.optimiser.start(problem.space, 1)
+    prepared, spent, designs = open_study("waterfront-tuned", {}), 0.0, 0
+    problem = prepared.problem
+    search = prepared.study.optimiser.start(problem.space, 1)
     for _ in range(20):
         began, asked = time.perf_counter(), search.ask()
         spent += time.perf_counter() - began

@@ -16,13 +16,13 @@ import shapely
 
 from benchmarks.machine import in_fresh_process, row, timed
 from oracles.straightness import ExportedStreets
+from samples.plans import NO_GENOME, first_stage, fitted, metrics_of, site_of, tables_of
 from townsmith.core.rng import new_rng
-from townsmith.core.site import Site
 from townsmith.models.streets.design import finish_design
 from townsmith.models.streets.growth import StreetGrowth, accept_or_reject, propose
 from townsmith.models.streets.layout import roll_back
-from townsmith.models.streets.model import prepare
-from townsmith.models.streets.settings import StreetsSettings
+from townsmith.models.streets.model import Streets
+from townsmith.models.streets.stages import DESIGN
 
 PAPERS_CYCLE = np.array([100, 300, 40, 20])
 MIXES = {"the paper's mix": PAPERS_CYCLE, "links and cuts alone": PAPERS_CYCLE * [0, 0, 1, 1]}
@@ -46,17 +46,17 @@ def measure_changes(tables, layout, distances, firings, cycles, rng):
 def prepared_square(hectares):
     """A square site with one entry, with its kernels loaded."""
     side = 100 * np.sqrt(hectares)
-    prepared = prepare(Site(shapely.box(0, 0, side, side), entries=np.array([[side / 2, 0]])), StreetsSettings())
+    prepared = fitted(Streets, site_of(shapely.box(0, 0, side, side), entries=np.array([[side / 2, 0]])))
     prepared.problem.warm_up()
     return prepared
 
 
 def one_start(hectares):
     """A row of results: the time, memory and fitness of one start, beside the best grid's fitness."""
-    problem = prepared_square(hectares).problem
-    seconds, metrics = timed(lambda: problem.measure(problem.develop(np.empty(0), 1)))
+    prepared = prepared_square(hectares)
+    seconds, metrics = timed(metrics_of, prepared.problem, NO_GENOME, 1)
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    grid = problem.measure(problem.baseline())
+    grid = prepared.pipeline.measure(prepared.baseline_plan).metrics
     return (
         f"One start on {hectares:g} ha, {metrics['cycles']:,} cycles",
         f"{seconds:.3g} s, {megabytes:.0f} MB, fitness {metrics['fitness']:,.0f}",
@@ -67,12 +67,13 @@ def one_start(hectares):
 def acceptance():
     """Print the time of an acceptance test, against recomputing with scipy and networkx."""
     prepared = prepared_square(25)
-    neighbourhood = prepared.problem.neighbourhoods[0]
+    neighbourhood = first_stage(prepared).neighbourhoods[0]
     growth = StreetGrowth(neighbourhood.tables, neighbourhood.first_streets, new_rng(1))
     grown = growth.run(PAPERS_CYCLE, np.linspace(0.25, 0, 2000), 0.05)
-    design = finish_design(grown, neighbourhood, [], prepared.problem.rules, "voronoi")
-    peer = ExportedStreets(prepared.draw(design).tables())
-    np.testing.assert_allclose(prepared.problem.measure(design)["straightness"], peer.by_networkx(), rtol=1e-6)
+    design = finish_design(grown, neighbourhood, [], first_stage(prepared).rules, "voronoi")
+    plan = prepared.pipeline.complete({DESIGN: design})
+    peer = ExportedStreets(tables_of(plan))
+    np.testing.assert_allclose(prepared.pipeline.measure(plan).metrics["straightness"], peer.by_networkx(), rtol=1e-6)
     for name, firings in MIXES.items():
         rounds = []
         for _ in range(16):

@@ -17,3 +17,14 @@ def graph_of(estate):
             zip(nodes, nodes[1:], np.hypot(*np.diff(places, axis=0).T).tolist(), strict=False)
         )
     return graph
+
+
+def log_f_by_networkx(graph, design):
+    """The logarithm of equation 7, on the graph that `graph_of` gives."""
+    weights = design.setup.weights
+    homes, total = [("lot", lot) for lot in np.flatnonzero(design.owner >= len(weights.use)).tolist()], 0.0
+    for use, lot in zip(weights.use, design.entrance.tolist(), strict=False):
+        lengths = nx.single_source_dijkstra_path_length(graph, ("lot", lot))
+        closeness = np.sum(weights.weight[use] / np.maximum([lengths[home] for home in homes], weights.least_distance))
+        total += np.log(weights.balance[lot] * closeness)
+    return total
