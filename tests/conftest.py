@@ -3,6 +3,7 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
+from samples.own_code import write_hills, write_house
 from samples.sites import write_harbour
 from townsmith.engine.opening import open_study
 
@@ -34,3 +35,13 @@ def harbour_study(tmp_path_factory):
 @pytest.fixture(scope="session")
 def harbour(harbour_study):
     return open_study(harbour_study, {})
+
+
+@pytest.fixture
+def hills(tmp_path):
+    return write_hills(tmp_path)
+
+
+@pytest.fixture(scope="module")
+def house(tmp_path_factory):
+    return write_house(tmp_path_factory.mktemp("house"))

@@ -9,7 +9,7 @@ from moto.server import ThreadedMotoServer
 from pyarrow import fs
 
 import townsmith
-from tests.app.own_code import write_ramp
+from samples.own_code import write_ramp
 from tests.commands import cli, start, wait_until
 from townsmith.store.file_store import open_store
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import townsmith
-from tests.app.own_code import write_ramp
+from samples.own_code import write_ramp
 from townsmith.core.goals import standings
 from townsmith.core.layers import Field
 from townsmith.render.reports.diagnosis import findings

@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import townsmith
-from tests.app.own_code import write_ramp
+from samples.own_code import write_ramp
 from tests.commands import cli, generations_in, repeatable_table, start, wait_until
 
 

@@ -7,7 +7,7 @@ import pytest
 from gcp_storage_emulator.server import create_server
 
 import townsmith
-from tests.app.own_code import write_ramp
+from samples.own_code import write_ramp
 from townsmith.store.file_store import open_store
 
 

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import townsmith
-from tests.app.own_code import write_ramp
+from samples.own_code import write_ramp
 from tests.commands import repeatable_table
 from townsmith.engine import usage
 from townsmith.engine.opening import open_study

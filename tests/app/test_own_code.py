@@ -7,8 +7,8 @@ import pytest
 
 import townsmith
 from oracles.exported import read_layer
+from samples.own_code import write_ramp
 from samples.sites import real_file, write_harbour
-from tests.app.own_code import write_ramp
 from tests.commands import cli, generations_in, repeatable_table
 from townsmith.optimisers.neat_settings import NeatSettings
 

@@ -11,8 +11,8 @@ from matplotlib.colors import to_rgb
 from scipy.spatial.distance import pdist
 
 import townsmith
-from tests.app.browser import chromium, drag, opened, repainting
-from tests.app.own_code import write_ramp
+from samples.own_code import write_ramp
+from tests.app.render.browser import chromium, drag, opened, repainting
 from tests.commands import generations_in, start, wait_until
 from tests.stored import unpacked
 from townsmith.core import land_uses

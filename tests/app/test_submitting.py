@@ -5,7 +5,7 @@ import os
 import pytest
 
 import townsmith
-from tests.app.own_code import write_ramp
+from samples.own_code import write_ramp
 from townsmith.api.jobs.scripts import files_of_script
 
 NO_SERVER = "http://"

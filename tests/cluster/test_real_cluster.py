@@ -19,9 +19,9 @@ import pyarrow.parquet as pq
 import pytest
 
 import townsmith
+from samples.own_code import write_ramp
 from samples.sites import write_harbour
 from tests import scripts
-from tests.app.own_code import write_ramp
 from tests.cluster.network import Network
 from tests.commands import cli, generations_in, repeatable_table, start, wait_until
 

@@ -8,8 +8,8 @@ import sys
 import pytest
 
 import townsmith
+from samples.own_code import write_ramp
 from tests import scripts
-from tests.app.own_code import write_ramp
 from tests.commands import COMMAND, generations_in, repeatable_table, wait_until
 from tests.deployment.hosts import Hosts
 

@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 import townsmith
-from tests.app.own_code import write_ramp
+from samples.own_code import write_ramp
 from tests.commands import repeatable_table, wait_until
 from tests.deployment.hosts import Hosts
 from tests.deployment.image import DEPLOY, docker

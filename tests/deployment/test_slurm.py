@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import townsmith
-from tests.app.own_code import write_ramp
+from samples.own_code import write_ramp
 from tests.commands import generations_in, repeatable_table, wait_until
 from tests.deployment.hosts import Hosts, require
 from tests.deployment.image import DEPLOY

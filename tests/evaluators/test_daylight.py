@@ -6,7 +6,8 @@ import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.evaluators.test_visibility import Town
+from oracles.sightlines import sky_components
+from samples.towns import Town
 from townsmith.evaluators.daylight.skylight import vertical_sky_components
 from townsmith.evaluators.daylight.sun import day_of_suns, ground_sun_hours, sun_directions, sun_hours
 from townsmith.evaluators.scene import STAND_OFF, stacks_on_walls, walls_of_prisms
@@ -23,16 +24,8 @@ def test_vsc_in_the_open_and_opposite_an_endless_obstruction():
 @settings(max_examples=10)
 @given(st.integers(0, 10**6))
 def test_vsc_is_as_by_cutting_each_bearing_and_summing_the_sky(seed):
-    town, expected = Town(seed), []
-    up = (np.arange(900) + 0.5) * np.pi / 1800
-    light = (1 + 2 * np.sin(up)) / 3 * np.cos(up) ** 2 * np.pi / 1800 * 2 / (7 * np.pi / 9)
-    for eye, normal in town.eyes:
-        ends = (normal @ (1, 1j)) * np.exp(1j * np.arcsin((np.arange(32) + 0.5) / 16 - 1)) * 1000
-        rays = shapely.linestrings([[eye[:2], eye[:2] + np.array([end.real, end.imag])] for end in ends])
-        reach = shapely.distance(shapely.Point(eye[:2]), shapely.intersection(rays[:, None], town.footprints))
-        horizons = np.nan_to_num(np.arctan2(town.heights - eye[2], reach)).max(1)
-        expected.append(100 * ((up > horizons[:, None]) @ light).mean())
-    np.testing.assert_allclose(vertical_sky_components(town.stacks, town.walls), expected, atol=0.06)
+    town = Town(seed)
+    np.testing.assert_allclose(vertical_sky_components(town.stacks, town.walls), sky_components(town), atol=0.06)
 
 
 @pytest.mark.parametrize("latitude", [78.2, 51.5, 1.3, -33.9, -77.8])

@@ -6,61 +6,10 @@ import numpy as np
 import pytest
 
 import townsmith
-from tests.app.own_code import write_ramp
+from samples.own_code import write_ramp
 from tests.commands import repeatable_table
 from townsmith import Choice, Integer, Real
 from townsmith.core.parameters import MixedSpace
-
-HOUSES = """
-import math, random
-import shapely, townsmith
-
-class House:
-    space = {
-        "storeys": townsmith.Integer(1, 30),
-        "roof": townsmith.Choice("flat", "=pitched", "green", "007"),
-        "rate": townsmith.Real(1e-6, 1, log=True),
-        "width": (5, 20),
-    }
-    def develop(self, genome, seed):
-        assert type(genome["storeys"]) is int
-        return genome
-    def measure(self, house):
-        misses = abs(house["storeys"] - 23) + 5 * (house["roof"] != "=pitched") + abs(math.log10(house["rate"]) + 4)
-        return {"fitness": -misses, "roof": house["roof"], "printed": str(house["storeys"]), "width": house["width"]}
-    def layers(self, house):
-        return {"site": {"geometry": [shapely.box(0, 0, house["width"], 9)]}}
-
-class Climb:
-    def __init__(self, space, step: float = 0.2):
-        self.space, self.step, self.best, self.score = space, step, None, None
-    def ask(self, count):
-        fresh = [self.space.random(random.getrandbits(32)) for _ in range(count)]
-        if self.best is None:
-            return fresh
-        return [[new if random.random() < self.step else old for new, old in zip(each, self.best)] for each in fresh]
-    def tell(self, results):
-        for result in results:
-            if result.fitness is not None and (self.score is None or result.fitness > self.score):
-                self.best, self.score = result.genome, result.fitness
-
-class Saved(Climb):
-    def state(self):
-        return {"best": self.best, "score": self.score}
-    def restore(self, state):
-        self.best, self.score = state["best"], state["score"]
-
-class Lost(Climb):
-    def ask(self, count):
-        return [self.space.upper + 9] * count
-"""
-
-
-@pytest.fixture(scope="module")
-def house(tmp_path_factory):
-    (folder := tmp_path_factory.mktemp("house")).joinpath("houses.py").write_text(HOUSES)
-    (folder / "house.toml").write_text('model.kind = "houses:House"\noptimiser = { population = 16, generations = 30 }')
-    return folder / "house.toml"
 
 
 def test_whole_numbers_and_options_are_drawn_evenly_and_a_log_scale_by_its_decades():
