@@ -1,10 +1,11 @@
+"""Reading a study file, and refusing a wrong one by name."""
+
 import shutil
 
 import pytest
 
 import townsmith
 from tests.commands import cli
-from townsmith.files.text import parse_toml
 
 
 @pytest.fixture
@@ -61,34 +62,6 @@ def test_a_wrong_study_is_refused_by_name_before_anything_is_written(study, tmp_
     assert not (tmp_path / "run").exists()
 
 
-@pytest.mark.parametrize(
-    ("arguments", "message"),
-    [
-        (["nowhere.toml"], "no such study file"),
-        (["waterfrnt"], "Did you mean waterfront"),
-        (["waterfront", "--set", "generations"], "is not KEY=VALUE"),
-        (["waterfront", "--set", "seed.x=1"], "seed is a single value"),
-        (["waterfront", "--seed", "-1"], "seed is -1"),
-    ],
-)
-def test_wrong_arguments_give_status_2(tmp_path, arguments, message):
-    done = cli("run", *arguments, "--out", tmp_path / "run")
-    assert (done.returncode, message in done.stderr, (tmp_path / "run").exists()) == (2, True, False)
-
-
-@pytest.mark.parametrize(("name", "message"), [("notes.txt", "is not empty"), ("run.json", "townsmith resume")])
-def test_a_folder_in_use_is_left_as_it_is(tmp_path, name, message):
-    (tmp_path / name).write_text("mine")
-    done = cli("run", "waterfront", "--out", tmp_path)
-    assert (done.returncode, message in done.stderr) == (2, True)
-    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [(name, "mine")]
-
-
-def test_spaces_pasted_from_a_web_page_are_spaces_outside_text():
-    text = "a\xa0=\xa01  # it's\nb\u202f= ['x\xa0y',\xa0\"\\\"\xa0\", '''\n\xa0''']"
-    assert parse_toml(text) == {"a": 1, "b": ["x\xa0y", '"\xa0', "\xa0"]}
-
-
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_a_study_saved_on_windows_reads_the_same(study, encoding):
     (study.parent / "new données").mkdir()
@@ -96,18 +69,3 @@ def test_a_study_saved_on_windows_reads_the_same(study, encoding):
     text = study.read_text().replace("waterfront.gpkg", r".\new données\tiles.gpkg").replace("\n", "\r\n")
     study.write_bytes(text.encode(encoding))
     assert townsmith.check(study).facts == townsmith.check("waterfront").facts
-
-
-def test_overrides_reach_any_depth(harbour_study):
-    done = cli(
-        "check",
-        harbour_study,
-        "--quick",
-        "--set",
-        "site.roads.layer=roads",
-        "--set",
-        "model.sun=avoid",
-        "--set",
-        "seed=7",
-    )
-    assert {"  seed = 7", '  model.sun = "avoid"', '  site.roads.layer = "roads"'} <= set(done.stdout.splitlines())

@@ -1,7 +1,7 @@
+"""A finished run's folder: what it holds, and resuming and exporting from it."""
+
 import json
-import os
 import shutil
-import signal
 import tomllib
 
 import numpy as np
@@ -13,7 +13,7 @@ from matplotlib.image import imread
 import townsmith
 from oracles.exported import read_layer
 from samples.sites import write_harbour
-from tests.commands import cli, generations_in, repeatable_table, start, wait_until
+from tests.commands import cli, repeatable_table
 
 SIX = {"optimiser.generations": 6}
 
@@ -28,17 +28,6 @@ def finished(harbour_study, tmp_path_factory):
 @pytest.fixture
 def copy(finished, tmp_path):
     return shutil.copytree(finished, tmp_path / "copy")
-
-
-def test_one_seed_gives_one_table_with_any_number_of_workers(tmp_path):
-    small = ["--set", "optimiser.population=40", "--set", "optimiser.generations=4"]
-    for workers in (0, 2):
-        done = cli("run", "waterfront", "--out", tmp_path / str(workers), "--workers", workers, *small)
-        assert done.returncode == 0, done.stderr
-        assert "generation 4/4, best -0." in done.stderr
-    alone, two = (repeatable_table(tmp_path / str(workers)) for workers in (0, 2))
-    assert set(alone["status"].to_pylist()) == {"ok"}
-    assert alone.equals(two)
 
 
 def test_another_seed_gives_another_table(harbour_study, finished, tmp_path):
@@ -127,23 +116,6 @@ def test_a_run_resumes_exactly_from_whatever_was_stored(finished, copy, lost):
         finished / "study.toml", copy.parent / "again", workers=0, overrides={"optimiser.generations": 8}
     )
     assert repeatable_table(copy).equals(again.evaluations.drop_columns(["node", "seconds"]))
-
-
-def test_ctrl_c_stops_cleanly_and_the_printed_command_carries_on(harbour_study, tmp_path):
-    out = tmp_path / "run"
-    driver = start("run", harbour_study, "--out", out, "--workers", 0, "--set", "optimiser.generations=100000")
-    wait_until(lambda: generations_in(out) > 2)
-    second_writer = cli("resume", out)
-    os.killpg(driver.pid, signal.SIGINT)
-    _, messages = driver.communicate(timeout=60)
-    assert (second_writer.returncode, "another run is writing" in second_writer.stderr) == (2, True)
-    assert (driver.returncode, messages.splitlines()[-1].split("with: ")[-1]) == (1, f"townsmith resume {out}")
-    assert townsmith.open_run(out).status == "interrupted"
-
-    total = generations_in(out) + 2
-    assert townsmith.resume(out, generations=total, workers=0).status == "finished"
-    townsmith.run(harbour_study, tmp_path / "whole", workers=0, overrides={"optimiser.generations": total})
-    assert repeatable_table(out).equals(repeatable_table(tmp_path / "whole"))
 
 
 def test_an_export_says_so_when_the_fitness_has_changed(copy):

@@ -6,7 +6,9 @@ import shapely
 from shapely import box
 
 import townsmith
+from oracles.exported import read_layers
 from samples.sites import BRITISH_GRID, layer, on_the_map, write_study
+from tests.commands import cli
 from townsmith.core.site import buildings_of
 from townsmith.engine.opening import open_study
 from townsmith.files.gis.geopackage import write_geopackage
@@ -80,3 +82,20 @@ def test_a_drawing_in_millimetres_on_a_grid_and_landmarks_with_a_z_column(tmp_pa
     site = open_study(study, {}).site
     landmarks = site["landmarks"]
     assert (round(site.boundary.area), landmarks.shapes[0].z, landmarks["kind"].tolist()) == (40_000, 80, ["desirable"])
+
+
+def test_a_hand_drawn_slab_is_scored_against_a_closed_form(tmp_path):
+    """Two long slabs, 30 m apart, and a neighbour 20 m behind the second."""
+    site, neighbour = shapely.box(-400, -10, 400, 64), shapely.box(-400, 74, 400, 84)
+    layers = layer("boundary", [on_the_map(site)]) | layer("buildings", [on_the_map(neighbour)], height=[3.0])
+    write_geopackage(layers, BRITISH_GRID, tmp_path / "site.gpkg")
+    slabs = [on_the_map(shapely.box(-390, y, 390, y + 12)) for y in (0, 42)]
+    write_geopackage(layer("blocks", slabs, Height=["3.3 m", "15,64"]), BRITISH_GRID, tmp_path / "scheme.gpkg")
+    study = write_study(tmp_path / "s.toml", dict.fromkeys(("boundary", "buildings"), "site.gpkg"), "max_height = 12")
+    done = cli("score", study, "--design", tmp_path / "scheme.gpkg", "--to", tmp_path / "scored.gpkg")
+    assert "Not met: buildings above their height limit: 1" in done.stdout
+    layers = read_layers(tmp_path / "scored.gpkg")
+    facades, windows = layers["facades"], layers["neighbour_facades"]
+    opposite = shapely.dwithin(facades["geometry"], on_the_map(shapely.LineString([(-50, 12), (50, 12)])), 0.1)
+    assert opposite.sum() > 5 and facades["vsc"][opposite] == pytest.approx(27.3, abs=0.2)
+    assert windows["vsc_before"] == pytest.approx(39.6, abs=0.1) and windows["harmed"].mean() > 0.9

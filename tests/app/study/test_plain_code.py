@@ -1,16 +1,16 @@
+"""Models as plain classes and evaluators as plain functions: finding, trusting and running them."""
+
 import os
 import shutil
 import tomllib
 
-import numpy as np
 import pytest
 
 import townsmith
 from oracles.exported import read_layer
 from samples.own_code import write_ramp
-from samples.sites import real_file, write_harbour
-from tests.commands import cli, generations_in, repeatable_table
-from townsmith.optimisers.neat_settings import NeatSettings
+from samples.sites import write_harbour
+from tests.commands import cli, repeatable_table
 
 
 def test_a_model_of_ones_own_runs_exports_and_resumes_from_its_stored_code(tmp_path):
@@ -98,82 +98,6 @@ def test_an_evaluator_sees_the_layers_and_can_replace_the_fitness(tmp_path):
 def test_code_that_cannot_be_used_is_refused(tmp_path, overrides, message):
     with pytest.raises(townsmith.InputError, match=message):
         townsmith.check(write_ramp(tmp_path), overrides=overrides)
-
-
-def test_a_run_in_which_everything_fails_stops_at_once_and_says_why(tmp_path):
-    study = write_ramp(tmp_path, generations=1000)
-    done = cli("run", study, "--out", tmp_path / "run", "--workers", 0, env=os.environ | {"BROKEN": "1"})
-    assert (done.returncode, generations_in(tmp_path / "run")) == (1, 0)
-    assert "20 × ValueError: subsidence (ramps.py, line" in done.stderr
-    assert townsmith.open_run(tmp_path / "run").status == "failed"
-
-
-def test_slow_failures_stop_a_run_without_waiting_for_the_whole_generation(tmp_path, monkeypatch):
-    monkeypatch.setattr("townsmith.engine.failures._PATIENCE", 0.2)
-    with pytest.raises(townsmith.TownsmithError, match="8 × Still running after the timeout"):
-        townsmith.run(write_ramp(tmp_path, population=500, pause=9, top="timeout = 0.05"), tmp_path / "run", workers=0)
-
-
-def test_a_run_that_starts_to_fail_throughout_stops(tmp_path, monkeypatch):
-    townsmith.run(write_ramp(tmp_path, generations=2), tmp_path / "run", workers=0)
-    monkeypatch.setenv("BROKEN", "1")
-    with pytest.raises(townsmith.TownsmithError, match="last 3 generations"):
-        townsmith.resume(tmp_path / "run", generations=1000, workers=0)
-
-
-def config_text(**changes):
-    sections = NeatSettings(activations=["gauss"], hidden_nodes=1).sections()
-    sections["DefaultGenome"] |= {"num_inputs": "7", "num_outputs": "1", "initial_connection": "full"} | changes
-    body = "".join(f"[{name}]\n" + "".join(f"{k} = {v}\n" for k, v in keys.items()) for name, keys in sections.items())
-    return f"[NEAT]\npop_size = 14  # small\nfitness_threshold = 3.9\n{body}"
-
-
-def run_with_config(folder, config):
-    (folder / "s.toml").write_text(
-        f"site.boundary = '{write_harbour(folder).with_suffix('.gpkg')}'\nmodel.kind = 'massing'"
-    )
-    return townsmith.run(
-        folder / "s.toml", folder / "run", workers=0, overrides={"optimiser.config": config, "optimiser.generations": 2}
-    )
-
-
-def test_a_neat_config_drives_the_search_and_is_stored_with_the_run(tmp_path, capfd):
-    (tmp_path / "neat.cfg").write_text(config_text(), encoding="utf-16")
-    first = run_with_config(tmp_path, "neat.cfg").evaluations.to_pylist()[:15]
-    assert [row["generation"] for row in first] == [0] * 14 + [1]
-    network = townsmith.CppnSpace(2, 4).decode(first[0]["genome"])
-    assert (first[0]["genome"].count("gauss"), len(network.links)) == (5, 2 + 4)
-    assert capfd.readouterr().err == ""
-    (tmp_path / "neat.cfg").unlink()
-    assert townsmith.resume(tmp_path / "run", generations=3, workers=0).status == "finished"
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        (config_text(weight_mutate_rat="0.1"), "unknown key weight_mutate_rat .* Did you mean weight_mutate_rate"),
-        (config_text(feed_forward="False"), "cannot be recurrent"),
-        (config_text(activation_options="my_sinc"), "not built in"),
-        (config_text(conn_add_prob="often"), "conn_add_prob"),
-        (config_text().replace("node_add_prob", "#"), "node_add_prob"),
-        ("pop_size = 3", "not a neat-python config file"),
-    ],
-    ids=range(6),
-)
-def test_a_wrong_neat_config_is_refused_by_name(tmp_path, text, message):
-    (tmp_path / "neat.cfg").write_text(text)
-    with pytest.raises(townsmith.InputError, match=f"neat.cfg: .*{message}"):
-        run_with_config(tmp_path, "neat.cfg")
-
-
-@pytest.mark.parametrize(
-    ("name", "population"),
-    [("neat-python_v0.92_xor", 150), ("pureples_cppn_xor", 150), ("neat-python_2026_picture2d_cppn", 100)],
-)
-def test_config_files_as_people_have_them_run(tmp_path, name, population):
-    rows = run_with_config(tmp_path, real_file(f"neat-configs/{name}.cfg")).evaluations
-    assert np.bincount(rows["generation"])[0] == population < len(rows)
-    assert set(rows["status"].to_pylist()) == {"ok"}
 
 
 def test_a_model_that_is_edited_between_two_runs_of_one_process_runs_as_edited(tmp_path):

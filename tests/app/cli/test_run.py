@@ -1,0 +1,35 @@
+"""`townsmith run`, on any number of workers and under Ctrl-C."""
+
+import os
+import signal
+
+import townsmith
+from tests.commands import cli, generations_in, repeatable_table, start, wait_until
+
+
+def test_one_seed_gives_one_table_with_any_number_of_workers(tmp_path):
+    small = ["--set", "optimiser.population=40", "--set", "optimiser.generations=4"]
+    for workers in (0, 2):
+        done = cli("run", "waterfront", "--out", tmp_path / str(workers), "--workers", workers, *small)
+        assert done.returncode == 0, done.stderr
+        assert "generation 4/4, best -0." in done.stderr
+    alone, two = (repeatable_table(tmp_path / str(workers)) for workers in (0, 2))
+    assert set(alone["status"].to_pylist()) == {"ok"}
+    assert alone.equals(two)
+
+
+def test_ctrl_c_stops_cleanly_and_the_printed_command_carries_on(harbour_study, tmp_path):
+    out = tmp_path / "run"
+    driver = start("run", harbour_study, "--out", out, "--workers", 0, "--set", "optimiser.generations=100000")
+    wait_until(lambda: generations_in(out) > 2)
+    second_writer = cli("resume", out)
+    os.killpg(driver.pid, signal.SIGINT)
+    _, messages = driver.communicate(timeout=60)
+    assert (second_writer.returncode, "another run is writing" in second_writer.stderr) == (2, True)
+    assert (driver.returncode, messages.splitlines()[-1].split("with: ")[-1]) == (1, f"townsmith resume {out}")
+    assert townsmith.open_run(out).status == "interrupted"
+
+    total = generations_in(out) + 2
+    assert townsmith.resume(out, generations=total, workers=0).status == "finished"
+    townsmith.run(harbour_study, tmp_path / "whole", workers=0, overrides={"optimiser.generations": total})
+    assert repeatable_table(out).equals(repeatable_table(tmp_path / "whole"))
