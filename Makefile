@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALL ?= $(BIN)/python -m pip install
 OUT ?= runs/waterfront-$(shell date +%Y%m%d-%H%M%S)
 
-.PHONY: demo test test-deployments lint bench docs
+.PHONY: demo test test-quick test-deployments lint bench docs
 
 demo: $(VENV)/installed
 	$(BIN)/townsmith run waterfront-tuned --out $(OUT)
@@ -13,6 +13,10 @@ demo: $(VENV)/installed
 # In file order: xdist would otherwise leave the files of few, slow tests to the end, with one core idle.
 test: $(VENV)/installed-test
 	$(BIN)/python -m pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder
+
+# No Ray, no browser and no root: the tests that have no marker.
+test-quick: $(VENV)/installed-test
+	$(BIN)/python -m pytest --quick --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 # These need root, and the Debian packages that docs/deploying.md lists.
 test-deployments: $(VENV)/installed-test

@@ -1,10 +1,12 @@
 import os
+import re
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from samples.own_code import write_hills, write_house
 from samples.sites import write_harbour
+from tests.tiers import QuickTier
 from townsmith.engine.opening import open_study
 
 settings.register_profile(
@@ -13,6 +15,25 @@ settings.register_profile(
 settings.load_profile("quick")
 # Ray lowers its workers' priority, so other tests would starve one that holds the lock on a kernel's cache.
 os.environ.setdefault("RAY_worker_niceness", "0")
+
+# These are marked from here, so that the file of promises changes only when a promise does.
+SLOW_PROMISES = re.compile(
+    r"test_promises\.py::.*(format-1/streets|format-2/(islands|neat)\.zip|in_its_folder|quayside|fewer)"
+)
+
+
+def pytest_itemcollected(item):
+    if SLOW_PROMISES.search(item.nodeid):
+        item.add_marker(pytest.mark.slow)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="only the unmarked tests, with Ray and the browser barred")
+
+
+def pytest_configure(config):
+    if config.getoption("quick"):
+        config.pluginmanager.register(QuickTier())
 
 
 @pytest.fixture(scope="session", autouse=True)

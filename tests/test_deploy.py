@@ -54,6 +54,7 @@ def test_compose():
     assert {service["environment"]["RAY_AUTH_MODE"] for service in services} == {"token"}
 
 
+@pytest.mark.ray
 def test_aws():
     config = read("aws.yaml")
     jsonschema.validate(config, json.loads((files("ray") / "autoscaler" / "ray-schema.json").read_text()))
@@ -62,6 +63,7 @@ def test_aws():
     assert not any(card["AssociatePublicIpAddress"] for node in nodes.values() for card in node["NetworkInterfaces"])
 
 
+@pytest.mark.slow
 def test_rayjob():
     definition = yaml.load(Path(real_file("schemas/ray.io_rayjobs.yaml")).read_text(), yaml.CSafeLoader)
     (schema,) = (each["schema"]["openAPIV3Schema"] for each in definition["spec"]["versions"] if each["name"] == "v1")

@@ -23,6 +23,7 @@ def examples(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
 
 
+@pytest.mark.ray
 def test_the_python_page_runs_and_lists_every_public_name(tmp_path):
     subprocess.run([sys.executable, "-c", "\n".join(examples("python.md", "python"))], cwd=tmp_path, check=True)
     assert (tmp_path / "plan.gpkg").exists() and townsmith.open_run(tmp_path / "runs/live").status == "interrupted"
@@ -42,6 +43,7 @@ def test_the_own_model_is_searched_exported_and_reported(tmp_path):
     assert "Tallest building" in (tmp_path / "run/report.html").read_text()
 
 
+@pytest.mark.ray
 def test_the_tutorial_runs_and_its_results_display_themselves(tmp_path, monkeypatch):
     from IPython.core.interactiveshell import InteractiveShell
 
@@ -76,6 +78,7 @@ def test_every_link_leads_to_a_file_and_a_heading():
             )
 
 
+@pytest.mark.ray
 def test_the_function_and_evaluator_examples(tmp_path):
     function, evaluator = examples("your-own-code.md", "python")
     (evaluator_line,) = examples("your-own-code.md", "toml")
@@ -97,6 +100,7 @@ def in_one_process(source):
     return source.replace("out=", "workers=0, out=")
 
 
+@pytest.mark.slow
 def test_the_ledger_example_is_replayed_the_second_time(tmp_path):
     (source,) = map(in_one_process, examples("ledger.md", "python"))
     (best, *first), (again, *second) = (run_page(source, tmp_path).split() for _ in range(2))
@@ -112,6 +116,7 @@ def test_the_resources_example(tmp_path):
     assert Resources(**tomllib.loads(table)["resources"]).demand == (2, 0.5, 4 * 10**9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("place", "name", "written"), [(0, "optuna", "best.png"), (1, "pymoo", "fittest.gpkg")])
 def test_optuna_and_pymoo_improve_on_their_random_starts(place, name, written, tmp_path):
     run_page(in_one_process(examples("your-own-optimiser.md", "python")[place]), tmp_path)
@@ -120,6 +125,7 @@ def test_optuna_and_pymoo_improve_on_their_random_starts(place, name, written, t
     assert (tmp_path / written).exists()
 
 
+@pytest.mark.slow
 def test_the_own_optimiser_climbs_and_resumes(tmp_path):
     (tmp_path / "climbing.py").write_text(examples("your-own-optimiser.md", "python")[2])
     study = write_harbour(tmp_path)

@@ -12,6 +12,7 @@ import pytest
 
 from tests.commands import cli, generations_in, start, wait_until
 
+pytestmark = pytest.mark.ray
 LOOPBACK_ONLY = ["unshare", "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
 
 
@@ -20,6 +21,7 @@ def is_loopback(address):
     return (getattr(parsed, "ipv4_mapped", None) or parsed).is_loopback
 
 
+@pytest.mark.root
 def test_it_binds_and_sends_to_loopback_alone_and_leaves_no_file(harbour_study, tmp_path):
     trace = tmp_path / "trace"
     watch = [*LOOPBACK_ONLY, "strace", "-f", "--seccomp-bpf", "-qq", "-e", "trace=connect,bind,sendto", "-o", trace]

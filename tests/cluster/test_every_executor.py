@@ -14,10 +14,10 @@ from townsmith.core.errors import TownsmithError
 from townsmith.core.evaluation import evaluate
 
 TIMEOUT = 1.0
-on_ray = pytest.mark.parametrize("executor", [2], indirect=True)
+on_ray = pytest.mark.parametrize("executor", [pytest.param(2, marks=pytest.mark.ray)], indirect=True)
 
 
-@pytest.fixture(scope="module", params=[0, 2])
+@pytest.fixture(scope="module", params=[0, pytest.param(2, marks=pytest.mark.ray)])
 def executor(request):
     with open_executor(request.param) as opened:
         yield opened

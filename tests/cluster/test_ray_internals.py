@@ -46,6 +46,7 @@ def test_the_pinned_ray_is_the_tested_one():
     assert ray_internals.is_tested_version()
 
 
+@pytest.mark.ray
 def test_an_untested_ray_is_not_started_and_nothing_is_left_behind(untested_ray, tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "mkdtemp", lambda **_: (folder := tmp_path / "ray").mkdir() or str(folder))
     before = dict(os.environ)
@@ -54,6 +55,7 @@ def test_an_untested_ray_is_not_started_and_nothing_is_left_behind(untested_ray,
     assert (dict(os.environ), list(tmp_path.iterdir())) == (before, [])
 
 
+@pytest.mark.ray
 def test_an_untested_ray_joins_no_cluster_and_reaches_no_job_server(untested_ray, listening):
     with pytest.raises(TownsmithError, match=CURE):
         open_executor(address=listening)
@@ -61,11 +63,13 @@ def test_an_untested_ray_joins_no_cluster_and_reaches_no_job_server(untested_ray
         JobServer(listening)
 
 
+@pytest.mark.ray
 def test_work_without_ray_does_not_mind_its_version(untested_ray):
     with open_executor(workers=0) as executor, executor.queue(pow, 2) as queue:
         assert [result.value for result in executor.results(queue, [3])] == [8]
 
 
+@pytest.mark.ray
 def test_what_only_saves_work_is_skipped_on_an_untested_ray(untested_ray):
     store = ray_internals.HeadStore("test")
     store.put("name", b"data")
@@ -74,6 +78,7 @@ def test_what_only_saves_work_is_skipped_on_an_untested_ray(untested_ray):
     assert ray_internals.startable_node_types(1.0) is None
 
 
+@pytest.mark.ray
 def test_rays_switch_for_loopback_is_put_back_after_a_failure(monkeypatch):
     from ray._private import ray_constants
 

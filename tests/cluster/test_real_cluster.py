@@ -25,6 +25,7 @@ from tests import scripts
 from tests.cluster.network import Network
 from tests.commands import cli, generations_in, repeatable_table, start, wait_until
 
+pytestmark = [pytest.mark.ray, pytest.mark.root]
 ENDLESS = ("--set", "optimiser.generations=100000")
 SCHEDULES = """
 [sweep]

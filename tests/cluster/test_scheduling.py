@@ -3,9 +3,9 @@ import heapq
 import pytest
 
 from townsmith.cluster.backlog import batch_size
-from townsmith.cluster.scaling import fair_shares
 
 
+@pytest.mark.ray
 @pytest.mark.parametrize(
     ("cores", "wants", "shares"),
     [
@@ -16,6 +16,8 @@ from townsmith.cluster.scaling import fair_shares
     ],
 )
 def test_drivers_share_cores_evenly_and_pass_on_what_they_do_not_want(cores, wants, shares):
+    from townsmith.cluster.scaling import fair_shares
+
     assert fair_shares(cores, wants) == shares
 
 

@@ -23,6 +23,7 @@ def test_kernels_are_cached_in_the_folder_named(tmp_path):
     assert list(tmp_path.glob("kernels-*/location-*/*/location.proximity*.nbc"))
 
 
+@pytest.mark.slow
 def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     (tmp_path / "file").touch()
     assert run_kernel(tmp_path / "file" / "cache").stdout.strip() == "[0.75]"
@@ -66,12 +67,14 @@ def run_on_node(folder, node, version):
     return subprocess.check_output([sys.executable, "-c", SHARING, store, version], env=environment, text=True).strip()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not numba_internals.is_tested_version(), reason="kernels are not shared with this numba")
 def test_a_node_loads_the_kernel_that_another_compiled(tmp_path):
     assert run_on_node(tmp_path, "first", "tested") == "[0.75] compiled"
     assert run_on_node(tmp_path, "second", "tested") == "[0.75] loaded"
 
 
+@pytest.mark.slow
 def test_an_untested_numba_still_caches_kernels_but_shares_none(tmp_path):
     assert run_on_node(tmp_path, "first", "untested") == "[0.75] compiled"
     assert run_on_node(tmp_path, "first", "untested") == "[0.75] loaded"

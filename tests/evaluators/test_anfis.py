@@ -5,6 +5,7 @@ from townsmith.evaluators.anfis import fit_anfis
 from townsmith.evaluators.deprivation import ranks_by_anfis, ranks_by_distance
 
 
+@pytest.mark.slow
 def test_it_fits_jangs_two_input_sinc_and_training_the_sets_helps():
     known, unseen = np.random.default_rng(0).uniform(-10, 10, (2, 1500, 2))
 

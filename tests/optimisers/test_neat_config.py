@@ -24,6 +24,7 @@ def run_with_config(folder, config):
     )
 
 
+@pytest.mark.slow
 def test_a_neat_config_drives_the_search_and_is_stored_with_the_run(tmp_path, capfd):
     (tmp_path / "neat.cfg").write_text(config_text(), encoding="utf-16")
     first = run_with_config(tmp_path, "neat.cfg").evaluations.to_pylist()[:15]
@@ -53,6 +54,7 @@ def test_a_wrong_neat_config_is_refused_by_name(tmp_path, text, message):
         run_with_config(tmp_path, "neat.cfg")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "population"),
     [("neat-python_v0.92_xor", 150), ("pureples_cppn_xor", 150), ("neat-python_2026_picture2d_cppn", 100)],

@@ -12,7 +12,7 @@ from tests.commands import repeatable_table
     [
         {"kind": "houses:Climb"},
         {"kind": "houses:Saved", "schedule": "steady", "in_flight": 5},
-        {"kind": "houses:Saved", "islands": 2, "migration_interval": 2},
+        pytest.param({"kind": "houses:Saved", "islands": 2, "migration_interval": 2}, marks=pytest.mark.ray),
     ],
     ids=str,
 )

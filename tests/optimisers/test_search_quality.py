@@ -11,6 +11,7 @@ from townsmith.optimisers.map_elites import MapElitesSettings
 from townsmith.optimisers.random_search import RandomSettings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["zdt1", "dtlz2"])
 def test_nsga2_is_near_pymoo(name):
     ours, theirs = np.median([peers.hypervolumes(name, seed, 120, 60) for seed in range(3)], axis=0)

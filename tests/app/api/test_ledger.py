@@ -202,6 +202,7 @@ def ray_is_up():
         yield
 
 
+@pytest.mark.ray
 @pytest.mark.usefixtures("ray_is_up")
 class TestOnRay:
     def test_seeds_and_replays_do_not_depend_on_the_workers_or_the_method(self, tmp_path):

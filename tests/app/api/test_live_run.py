@@ -40,6 +40,7 @@ def study(tmp_path_factory):
     return write_ramp(tmp_path_factory.mktemp("ramp"), population=12, generations=9)
 
 
+@pytest.mark.ray
 @pytest.mark.parametrize("name", SCHEDULES)
 def test_a_schedule_gives_one_table_at_0_1_and_3_workers_and_after_a_resume(name, study, tmp_path, ray_is_up):
     for workers in (0, 1, 3):
@@ -51,6 +52,7 @@ def test_a_schedule_gives_one_table_at_0_1_and_3_workers_and_after_a_resume(name
     assert len(townsmith.open_run(tmp_path / "3").ancestry(alone["design_id"][-1].as_py())) > 1
 
 
+@pytest.mark.ray
 @pytest.mark.parametrize("workers", [0, 2])
 def test_two_runs_at_once_are_those_run_alone_whatever_the_caller_draws(workers, study, tmp_path, ray_is_up):
     cases = [{"seed": 2, "optimiser.generations": 30}, SCHEDULES["steady"] | {"optimiser.generations": 30}]
@@ -63,6 +65,7 @@ def test_two_runs_at_once_are_those_run_alone_whatever_the_caller_draws(workers,
         assert repeatable_table(tmp_path / f"{number}") == repeatable_table(tmp_path / f"alone-{number}")
 
 
+@pytest.mark.ray
 def test_a_run_is_refused_while_another_has_a_different_module_of_the_same_name(tmp_path, ray_is_up):
     studies = [write_ramp(tmp_path / name, generations=2) for name in ("one", "two")]
     for study, error in zip(studies, (1, 2), strict=True):
@@ -98,6 +101,7 @@ def test_an_interrupt_in_the_middle_of_a_step_leaves_no_checkpoint_of_that_momen
     assert repeatable_table(tmp_path / "run") == repeatable_table(tmp_path / "whole")
 
 
+@pytest.mark.slow
 def test_at_exit_a_run_is_stopped_or_finished_and_an_unseen_failure_is_shown(study, tmp_path):
     script = f"""
 import time, townsmith
@@ -143,6 +147,7 @@ def test_events_tell_the_runs_story_to_readers_callbacks_and_the_log(study, tmp_
     assert caplog.messages[-1] == f"{tmp_path}: Finished at generation 9, with {len(rows)} designs."
 
 
+@pytest.mark.ray
 @pytest.mark.parametrize("name", SCHEDULES)
 def test_a_callback_stops_a_run_which_then_carries_on_exactly(name, study, tmp_path, ray_is_up):
     live = townsmith.start(study, tmp_path / "run", workers=2, overrides=SCHEDULES[name] | ENDLESS)
@@ -186,6 +191,7 @@ def test_a_long_run_has_few_files_which_read_as_one_table(study, tmp_path, monke
         townsmith.start(study, tmp_path, workers=0, resume=True)
 
 
+@pytest.mark.ray
 def test_a_run_that_leaves_cores_idle_says_what_would_use_them(study, tmp_path, ray_is_up, monkeypatch):
     monkeypatch.setattr(usage, "_ENOUGH_SECONDS", 0.2)
     one_at_a_time = {"optimiser.schedule": "steady", "optimiser.in_flight": 1, "model.pause": 0.01}

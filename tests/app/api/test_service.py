@@ -11,7 +11,7 @@ from townsmith.optimisers.neat_genomes import genome_state
 from townsmith.optimisers.neat_settings import NeatSettings
 
 
-@pytest.fixture(scope="module", params=[0, 2])
+@pytest.fixture(scope="module", params=[0, pytest.param(2, marks=pytest.mark.ray)])
 def service(request):
     with townsmith.connect(workers=request.param, timeout=20) as connected:
         yield connected
@@ -54,6 +54,7 @@ def test_each_call_sees_the_functions_current_state(service):
     assert service.map(scaled, range(9)) == [2 * value for value in first]
 
 
+@pytest.mark.ray
 @pytest.mark.parametrize("service", [2], indirect=True)
 def test_what_cannot_travel_is_named(service):
     lock = threading.Lock()
@@ -111,6 +112,7 @@ def test_a_deap_script_gives_what_it_gave_serially(service):
     assert script(service.map) == script(map)
 
 
+@pytest.mark.ray
 @pytest.mark.parametrize("service", [2], indirect=True)
 def test_a_second_service_in_one_process_gets_the_cores_and_gives_them_back(service):
     assert service.map(abs, [-1, -2, -3]) == [1, 2, 3]

@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+pytestmark = pytest.mark.ray
 SETTINGS = """
 import os
 WEIGHT, TERMS, HOME, UNSET = 1, {"sun": 1}, os.getpid(), object()

@@ -12,6 +12,7 @@ import pytest
 import townsmith
 from tests.commands import cli, repeatable_table, wait_until
 
+pytestmark = pytest.mark.ray
 each_way = pytest.mark.parametrize("workers", [0, 2])
 
 

@@ -5,6 +5,7 @@ import pytest
 from tests.commands import cli
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

@@ -3,10 +3,13 @@
 import os
 import signal
 
+import pytest
+
 import townsmith
 from tests.commands import cli, generations_in, repeatable_table, start, wait_until
 
 
+@pytest.mark.ray
 def test_one_seed_gives_one_table_with_any_number_of_workers(tmp_path):
     small = ["--set", "optimiser.population=40", "--set", "optimiser.generations=4"]
     for workers in (0, 2):
@@ -18,6 +21,7 @@ def test_one_seed_gives_one_table_with_any_number_of_workers(tmp_path):
     assert alone.equals(two)
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_cleanly_and_the_printed_command_carries_on(harbour_study, tmp_path):
     out = tmp_path / "run"
     driver = start("run", harbour_study, "--out", out, "--workers", 0, "--set", "optimiser.generations=100000")

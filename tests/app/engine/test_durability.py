@@ -21,6 +21,7 @@ def kept(run):
     return sum(pq.ParquetFile(file).metadata.num_rows for file in run.glob("unfinished/*.parquet"))
 
 
+@pytest.mark.slow
 def test_ten_kills_at_random_moments_leave_the_same_table(tmp_path):
     study, out, rng = write_ramp(tmp_path, generations=100_000, pause=0.002), tmp_path / "run", random.Random(0)
     for kill in range(10):
@@ -82,6 +83,7 @@ def test_run_with_resume_extends_the_same_study_and_refuses_another(tmp_path):
             townsmith.run(study, out, workers=0, resume=True, overrides=change)
 
 
+@pytest.mark.root
 def test_a_full_disk_stops_the_run_with_its_folder_intact(tmp_path):
     (disk := tmp_path / "disk").mkdir()
     if subprocess.run(

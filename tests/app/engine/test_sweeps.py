@@ -42,6 +42,7 @@ def test_a_sampled_sweep_compares_fronts_and_survives_a_broken_case(hills, tmp_p
     assert done.summary["measure"][0].as_py() == "hypervolume"
 
 
+@pytest.mark.ray
 def test_a_sweep_on_ray_is_stopped_moved_and_resumed(hills, tmp_path):
     arguments = ["--vary", "optimiser.kind=random,cma", "--seeds", 2, "--set", "model.pause=0.004"]
     process = start("sweep", hills, "--out", tmp_path / "first", "--workers", 2, *arguments)

@@ -285,6 +285,7 @@ def test_no_data_file_opens_an_address(tmp_path):
     assert not asked
 
 
+@pytest.mark.slow
 def test_input_past_a_limit_is_refused_within_2_gb(tmp_path):
     with (tmp_path / "huge.geojson").open("wb") as file:
         file.truncate(3 * 2**30)

@@ -139,6 +139,7 @@ def test_a_file_that_is_not_what_it_says_is_refused(tmp_path, content, message):
         prepared_with(tmp_path, boundary="plot.geojson")
 
 
+@pytest.mark.slow
 def test_convoys_wharf_has_its_true_area_from_web_mercator_kml_and_dxf(tmp_path):
     studies = [sites.convoys_wharf(tmp_path)]
     for name in ("convoys_wharf.kml", "convoys_wharf_27700.dxf"):
@@ -146,7 +147,13 @@ def test_convoys_wharf_has_its_true_area_from_web_mercator_kml_and_dxf(tmp_path)
     assert [open_study(study, {}).site.boundary.area for study in studies] == pytest.approx([205_000] * 3, rel=0.005)
 
 
-@pytest.mark.parametrize("write", [sites.write_harbour, sites.convoys_wharf, sites.kaisaniemi])
+@pytest.mark.parametrize(
+    "write",
+    [
+        sites.write_harbour,
+        *(pytest.param(real, marks=pytest.mark.slow) for real in (sites.convoys_wharf, sites.kaisaniemi)),
+    ],
+)
 def test_the_stored_study_gives_the_very_same_problem(tmp_path, write):
     prepared = open_study(write(tmp_path), {})
     (tmp_path / "run" / "inputs").mkdir(parents=True)

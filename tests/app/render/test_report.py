@@ -53,6 +53,7 @@ def own_study(folder, layers=None, name="b", more=""):
     return folder / "s.toml"
 
 
+@pytest.mark.browser
 @pytest.mark.parametrize("model", ["massing", "streets", "landscape", "regeneration", "growth"])
 def test_picking_filtering_and_recolouring_change_what_is_shown(browser, model, tmp_path):
     run = unpacked(f"format-2/{model}.zip", tmp_path)
@@ -88,18 +89,21 @@ def test_picking_filtering_and_recolouring_change_what_is_shown(browser, model, 
         assert page.inner_text("#matching").startswith(f"{everyone} of")
 
 
+@pytest.mark.browser
 def test_a_run_of_format_1_has_no_baseline_and_is_compared_with_its_first_generation(browser, tmp_path):
     with opened(browser, townsmith.report(unpacked("format-1/neat.zip", tmp_path))) as page:
         assert "Design 55 is the best of 59" in page.inner_text("body")
         assert "A typical first try" in page.inner_text("body")
 
 
+@pytest.mark.browser
 def test_a_sweep_is_compared_and_fits_a_phone(browser, tmp_path):
     with opened(browser, townsmith.report(unpacked("format-2/sweep.zip", tmp_path)), width=375) as page:
         assert page.locator(".card").count() == page.locator("#comparison figure").count() == 2
         assert page.evaluate("document.documentElement.scrollWidth") <= 375
 
 
+@pytest.mark.browser
 def test_a_new_model_gets_a_report_from_its_layers_and_its_names_stay_text(browser, tmp_path):
     layers = (
         '{"trees": {"geometry": [Point(*design), None], "fid": "oak"}, "hut": {"geometry": box(1, 1, 3, 3), "top": 3}}'
@@ -148,6 +152,7 @@ def test_comparisons_keep_to_the_budget_and_name_no_winner_among_unlike_aims(tmp
     assert "cannot be compared" in page and "design is that of" not in page
 
 
+@pytest.mark.slow
 def test_watch_follows_a_run_until_it_stops(tmp_path):
     study, out = write_ramp(tmp_path, generations=100_000, pause=0.01), tmp_path / "run"
     with start("run", study, "--out", out, "--workers", 0) as running:

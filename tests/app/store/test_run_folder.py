@@ -30,6 +30,7 @@ def copy(finished, tmp_path):
     return shutil.copytree(finished, tmp_path / "copy")
 
 
+@pytest.mark.slow
 def test_another_seed_gives_another_table(harbour_study, finished, tmp_path):
     other = townsmith.run(harbour_study, tmp_path, seed=2, workers=0, overrides=SIX)
     assert other.evaluations["genome"][0] != repeatable_table(finished)["genome"][0]
@@ -90,6 +91,7 @@ def test_the_picture_shows_homes_and_shops(finished):
     assert (blue - red > 0.25).mean() > 0.005
 
 
+@pytest.mark.slow
 def test_a_moved_run_resumes_and_exports_without_its_inputs(finished, tmp_path, recwarn):
     (tmp_path / "inputs").mkdir()
     townsmith.run(write_harbour(tmp_path / "inputs"), tmp_path / "first", workers=0)
@@ -105,6 +107,7 @@ def test_a_moved_run_resumes_and_exports_without_its_inputs(finished, tmp_path, 
     assert not recwarn.list
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lost", ["checkpoint", "generation"])
 def test_a_run_resumes_exactly_from_whatever_was_stored(finished, copy, lost):
     if lost == "checkpoint":
@@ -118,6 +121,7 @@ def test_a_run_resumes_exactly_from_whatever_was_stored(finished, copy, lost):
     assert repeatable_table(copy).equals(again.evaluations.drop_columns(["node", "seconds"]))
 
 
+@pytest.mark.slow
 def test_an_export_says_so_when_the_fitness_has_changed(copy):
     study = copy / "study.toml"
     study.write_text(study.read_text().replace("storey_height = 3.3", "storey_height = 5"))
@@ -126,6 +130,7 @@ def test_an_export_says_so_when_the_fitness_has_changed(copy):
     assert "was stored" in done.stderr
 
 
+@pytest.mark.slow
 def test_switching_to_random_drops_the_settings_of_the_former_kind(finished, tmp_path):
     run = townsmith.run(finished / "study.toml", tmp_path, workers=0, overrides={"optimiser.kind": "random"})
     assert run.evaluations["species"].null_count == len(run.evaluations) == 12 * 6

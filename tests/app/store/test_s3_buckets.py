@@ -40,6 +40,7 @@ def rows(run):
     return townsmith.open_run(run).evaluations.drop_columns(["node", "seconds"])
 
 
+@pytest.mark.slow
 def test_a_run_in_a_bucket_extends_exports_and_reads_as_one_table(endpoint, harbour_study, tmp_path):
     townsmith.run(harbour_study, "s3://plans/harbour/", workers=0)
     townsmith.resume("s3://plans/harbour", generations=5, workers=0)
@@ -52,6 +53,7 @@ def test_a_run_in_a_bucket_extends_exports_and_reads_as_one_table(endpoint, harb
         townsmith.run(harbour_study, "s3://plans/harbour", workers=0)
 
 
+@pytest.mark.slow
 def test_a_second_writer_is_refused_and_a_killed_one_is_taken_over(endpoint, tmp_path, monkeypatch):
     study, out = write_ramp(tmp_path, generations=10_000, pause=0.002), "s3://plans/ramp"
     driver = start("run", study, "--out", out, "--workers", 0)
@@ -72,6 +74,7 @@ def test_a_second_writer_is_refused_and_a_killed_one_is_taken_over(endpoint, tmp
     assert rows(out).equals(rows(tmp_path / "whole"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("out", "message"),
     [("s3://key:secret@absent/run", "that the bucket exists"), ("ftp://127.0.0.1/run", "s3://BUCKET")],

@@ -66,10 +66,12 @@ def test_an_installed_model_is_found_by_its_entry_point(tmp_path, monkeypatch):
     (info / "METADATA").write_text("Name: ramps\nVersion: 1.0\n")
     (info / "entry_points.txt").write_text("[townsmith.models]\nslope = ramps:Ramp\n")
     (tmp_path / "s.toml").write_text("model.kind = 'slope'")
-    done = cli("check", tmp_path / "s.toml", env=os.environ | {"PYTHONPATH": str(tmp_path / "site-packages")})
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path / "site-packages"), prepend=os.pathsep)
+    done = cli("check", tmp_path / "s.toml")
     assert {"  model.slope = 0.5", '  optimiser.kind = "neat"'} <= set(done.stdout.splitlines())
 
 
+@pytest.mark.slow
 def test_an_evaluator_sees_the_layers_and_can_replace_the_fitness(tmp_path):
     study = write_harbour(tmp_path)
     (tmp_path / "evenness.py").write_text(

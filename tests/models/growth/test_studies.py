@@ -50,6 +50,7 @@ def box(left, top, right, bottom):
     return shapely.box(WEST + 100 * left, NORTH - 100 * bottom, WEST + 100 * right, NORTH - 100 * top)
 
 
+@pytest.mark.ray
 def test_a_run_stands_alone_and_its_scenarios_are_paired(tmp_path):
     write_geopackage(layer("belt", [box(25, 0, 40, 30)]), BRITISH_GRID, tmp_path / "belt.gpkg")
     model = """years = 8\ngrowth_rate = 0.15
@@ -93,6 +94,7 @@ def test_a_lever_is_searched_like_any_genome(tmp_path):
     assert float(run.best["genome"].split(":")[1].strip("}")) < 160
 
 
+@pytest.mark.slow
 def test_calibration_recovers_a_known_rate_and_never_sees_the_last_map(tmp_path):
     truth = open_study(study_of(tmp_path, "years = 8\ngrowth_rate = 0.12"), {}).problem
     maps = truth.develop(NO_GENOME, 5)[HISTORY].maps
@@ -113,6 +115,7 @@ def test_calibration_recovers_a_known_rate_and_never_sees_the_last_map(tmp_path)
     assert right[1]["misses"] == right[1]["false_alarms"]
 
 
+@pytest.mark.slow
 def test_plum_island_is_predicted_better_than_by_nearness(tmp_path):
     def dated(year):
         return {"path": real_file(f"land-use/plum_island_{year}.tif"), "year": year}

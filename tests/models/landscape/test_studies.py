@@ -128,6 +128,7 @@ def test_a_geotiff_in_any_units_or_a_png_in_the_products_colours_gives_the_same_
     assert all(table == tables[0] for table in tables)
 
 
+@pytest.mark.ray
 def test_many_parcels_each_with_its_typology_are_one_run_that_stands_alone(hamlet, tmp_path):
     parcels = [
         shapely.box(0, 0, 300, 200),

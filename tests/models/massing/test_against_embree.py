@@ -11,7 +11,13 @@ pytest.importorskip("embreex", reason="embreex has wheels for x86-64 only")
 from oracles.exported import Exported
 
 
-@pytest.mark.parametrize("site", ["waterfront", "harbour", "convoys_wharf", "kaisaniemi"])
+@pytest.mark.parametrize(
+    "site",
+    [
+        "harbour",
+        *(pytest.param(name, marks=pytest.mark.slow) for name in ("waterfront", "convoys_wharf", "kaisaniemi")),
+    ],
+)
 def test_exported_scores_are_those_that_embree_traces(site, request, tmp_path):
     real = getattr(sites, site, None)
     prepared = open_study(real(tmp_path), {}) if real else request.getfixturevalue(site)

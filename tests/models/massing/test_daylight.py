@@ -18,6 +18,7 @@ def helsinki(tmp_path_factory):
     return townsmith.run(kaisaniemi(folder), folder / "run", workers=0, overrides=keys)
 
 
+@pytest.mark.slow
 def test_on_kaisaniemi_a_design_beats_an_even_spread_on_both_objectives(helsinki):
     even = helsinki.design("baseline").metrics
     assert any(
@@ -26,7 +27,13 @@ def test_on_kaisaniemi_a_design_beats_an_even_spread_on_both_objectives(helsinki
     )
 
 
-@pytest.mark.parametrize("run", ["invented_harbour", "helsinki"])
+@pytest.fixture(scope="module")
+def invented_harbour(harbour_study, tmp_path_factory):
+    keys = {"model.daylight": True, "optimiser.generations": 1}
+    return townsmith.run(harbour_study, tmp_path_factory.mktemp("daylight") / "run", workers=0, overrides=keys)
+
+
+@pytest.mark.parametrize("run", ["invented_harbour", pytest.param("helsinki", marks=pytest.mark.slow)])
 def test_vsc_among_neighbours_is_radiances(run, request):
     pytest.importorskip("embreex", reason="embreex has wheels for x86-64 only")
     from oracles.exported import Exported

@@ -49,6 +49,7 @@ def check_design(prepared, genome):
     return layers, metrics
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(genomes())
 def test_any_genome_gives_a_sound_waterfront(waterfront, genome):

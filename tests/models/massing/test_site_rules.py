@@ -31,6 +31,7 @@ def quayside():
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(genomes(), st.integers(0, 3))
 def test_no_genome_breaks_a_rule(quayside, genome, streets):

@@ -20,6 +20,7 @@ def quayside(tmp_path_factory):
     return townsmith.run("quayside", tmp_path_factory.mktemp("quayside") / "run", workers=0, overrides=SHORT)
 
 
+@pytest.mark.slow
 def test_a_run_on_a_slope_stands_alone_and_its_export_scores_as_stored(quayside, tmp_path):
     shutil.copytree(quayside.location, tmp_path / "moved")
     stored = townsmith.resume(tmp_path / "moved", generations=3, workers=0).best
@@ -33,6 +34,7 @@ def test_a_run_on_a_slope_stands_alone_and_its_export_scores_as_stored(quayside,
         assert scored.unmet == []
 
 
+@pytest.mark.slow
 def test_the_code_holds_the_design_and_its_variations_keep_the_programme(quayside, tmp_path):
     design = quayside.design()
     spread = {row["metric"]: row for row in design.code(tmp_path, variations=12).to_pylist()}
@@ -45,6 +47,7 @@ def test_the_code_holds_the_design_and_its_variations_keep_the_programme(quaysid
     assert (tmp_path / "regulating-plan.png").exists()
 
 
+@pytest.mark.slow
 def test_a_network_shapes_another_site(quayside, harbour_study):
     design = quayside.design(study=harbour_study)
     assert design.metrics["residential_area"] == pytest.approx(240_000, rel=0.01)

@@ -186,6 +186,7 @@ def test_evolved_genes_change_the_streets_and_the_seed_does_too():
     assert not np.array_equal(one.network.points, other.network.points)
 
 
+@pytest.mark.slow
 def test_the_ga_finds_the_optimum_of_a_case_small_enough_to_enumerate():
     programme = only(health={}, convenience={"count": 1}, residential={"count": 8})
     prepared = prepared_for(site_of(shapely.box(0, 0, 170, 70), **AREAS), programme=programme)
@@ -200,6 +201,7 @@ def test_the_ga_finds_the_optimum_of_a_case_small_enough_to_enumerate():
     assert sum(best_found(problem, GaSettings(), seed) == pytest.approx(max(every)) for seed in range(10)) >= 9
 
 
+@pytest.mark.slow
 def test_the_ga_beats_the_papers_baseline_and_random_search(bundled):
     searches = (GaSettings(), GaSettings(mutation_rate=0.99), RandomSettings(population=30, generations=100))
     ga, *controls = (np.median([best_found(bundled.problem, search, seed) for seed in range(3)]) for search in searches)

@@ -66,6 +66,7 @@ def test_the_exported_layers_meet_the_programme_and_give_the_stored_walks(town):
     assert np.mean([lengths[n] for n in graph if kinds[n] == "residential"]) == pytest.approx(run.best["walk_health"])
 
 
+@pytest.mark.ray
 def test_a_moved_run_extends_on_ray_to_the_table_of_an_unbroken_one(town, tmp_path):
     shutil.copytree(town[2], tmp_path / "moved")
     townsmith.resume(tmp_path / "moved", generations=6, workers=1)

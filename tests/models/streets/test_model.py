@@ -51,6 +51,7 @@ def sites(draw):
     )
 
 
+@pytest.mark.slow
 @given(
     sites(),
     st.integers(0, 2**63 - 1),
@@ -205,6 +206,7 @@ def test_the_baseline_is_a_full_regular_grid_under_the_same_rules():
     assert metrics["dwellings"] * 500 > 2 / 3 * SQUARE.area
 
 
+@pytest.mark.slow
 def test_growth_beats_the_grid_on_a_real_site(tmp_path):
     site = {"boundary": real_file("sites/helsinki_kaisaniemi_park_3067.gpkg")}
     prepared = open_study(write_study(tmp_path / "study.toml", site, kind="streets"), {})

@@ -54,6 +54,7 @@ def test_a_range_frees_a_setting_as_the_genome(lakeside):
     assert all(list(genome) == ["temperature"] and 0.1 <= genome["temperature"] <= 0.5 for genome in genomes)
 
 
+@pytest.mark.ray
 def test_a_moved_run_extends_on_ray_to_the_table_of_an_unbroken_one(lakeside, tmp_path):
     study, _, folder = lakeside
     shutil.copytree(folder, tmp_path / "moved")

@@ -22,6 +22,7 @@ def test_a_script_takes_its_modules_and_the_files_that_it_names_but_no_secrets_o
     assert sorted(sent) == ["beside_it.py", "config.txt", "data/a.csv", "evolve.py", "extra/b.csv"]
 
 
+@pytest.mark.slow
 def test_inputs_that_the_job_server_would_not_take_are_refused_by_name(tmp_path):
     (tmp_path / "evolve.py").write_text("open('survey.bin')")
     (tmp_path / "survey.bin").write_bytes(os.urandom(2**20) * 101)
