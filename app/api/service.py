@@ -14,7 +14,7 @@ from functools import partial
 from numbers import Integral, Real
 from pathlib import Path
 from queue import SimpleQueue
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import pyarrow as pa
 
@@ -25,11 +25,14 @@ from townsmith.core.resources import Resources
 from townsmith.core.running import run_task
 from townsmith.core.tasks import TaskResult
 from townsmith.core.workplace import Workplace, read_files
-from townsmith.engine.calls import Arguments, Calls, CallSettings, Work
-from townsmith.store.file_store import without_password
+from townsmith.engine.calls import Arguments, CallDispatcher, CalledFunction, CallSettings
+from townsmith.store.abstract_store import without_password
 from townsmith.store.ledger.folder import LedgerFolder, LedgerRecord
 from townsmith.store.record import Status
 from townsmith.study.validation import validated
+
+_Item = TypeVar("_Item")
+_Value = TypeVar("_Value")
 
 _services_in_job = itertools.count()
 
@@ -57,6 +60,7 @@ def connect(
     [0, 1, 4, 9]
 
     Args:
+        address: The head of a Ray cluster.
         workers: The most cores to use. 0 means this process.
         timeout: The seconds that one call may take. Any programs that it started are ended with it.
         out: A folder or bucket for a ledger. Every call is recorded there, and replayed if the script is run again.
@@ -69,6 +73,12 @@ def connect(
         pip: Packages to install where they are missing.
         initializer: Called once on each worker, with no arguments, before its first call.
         scratch: Run each call in an empty folder, which is cleared afterwards. With `files` it always is.
+
+    Returns:
+        A service, to close or to use in a `with` block.
+
+    Raises:
+        InputError: An argument is wrong, or `out` holds something other than a ledger.
     """
     if timeout is not None and not (isinstance(timeout, Real) and 0 < timeout < math.inf):
         raise InputError(f"timeout is {timeout!r}. Give a number of seconds above 0, or None for no limit.")
@@ -78,7 +88,7 @@ def connect(
     resources = validated(Resources, given | {"scratch": scratch})
     workplace = Workplace(read_files(resources.files, Path()), tuple(resources.pip), initializer, resources.scratch)
     settings = CallSettings(address, workers, timeout, resources.demand, workplace, out, seed, trust_code, ledger_page)
-    return Service(Calls(as_the_job_says(settings)))
+    return Service(CallDispatcher(with_job_settings(settings)))
 
 
 def ledger_page(folder: LedgerFolder, record: LedgerRecord) -> str:
@@ -88,7 +98,7 @@ def ledger_page(folder: LedgerFolder, record: LedgerRecord) -> str:
     return ledger_report(folder, record)
 
 
-def as_the_job_says(settings: CallSettings) -> CallSettings:
+def with_job_settings(settings: CallSettings) -> CallSettings:
     """Checks the seed. A batch job gives its script a ledger, and perhaps a seed and a limit on cores."""
     out, seed, workers = settings.out, settings.seed, settings.workers
     if seed is not None and (not isinstance(seed, Integral) or isinstance(seed, bool) or seed < 0):
@@ -109,19 +119,22 @@ class Service:
     """What `connect` returns. Close it, or use it in a `with` block. Otherwise it closes when Python exits.
 
     Any thread may use it. Sent to a worker, as in a DEAP toolbox, it makes its calls there one after another.
+
+    >>> with townsmith.connect() as service:
+    ...     table = service.evaluate(simulate, layouts)
     """
 
-    def __init__(self, calls: Calls | None) -> None:
+    def __init__(self, calls: CallDispatcher | None) -> None:
         self._calls, self._closed, self._was_used = calls, False, False
         self._status: Status = "finished"
         self._futures: set[Future[Any]] = set()
         self._finished: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
-        self._settler: threading.Thread | None = None
+        self._callback_thread: threading.Thread | None = None
         self._lock = threading.Lock()
         if calls is not None:
             atexit.register(self._close_at_exit)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type["Service"], tuple[None]]:
         return Service, (None,)
 
     def __copy__(self) -> Self:
@@ -130,58 +143,63 @@ class Service:
     def __deepcopy__(self, _: object) -> Self:
         return self
 
-    def evaluate(self, function: Callable[[Any], Any], items: Iterable[Any]) -> pa.Table:
+    def evaluate(self, function: Callable[[_Item], object], items: Iterable[_Item]) -> pa.Table:
         """A row for each item, in order. An item that fails has the reason in its row, and harms no other.
 
         A number that the function returns is the `fitness`. A mapping gives a column for each key, and anything
         else is the column `value`.
         """
-        return table_of(self._results(Work(function), [((item,), {}) for item in items]))
+        return table_of(self._results(CalledFunction(function), [((item,), {}) for item in items]))
 
-    def map(self, function: Callable[..., Any], *iterables: Iterable[Any]) -> list[Any]:
+    def map(self, function: Callable[..., _Value], *iterables: Iterable[object]) -> list[_Value]:
         """Like the built-in `map`, and so fit for DEAP: `toolbox.register("map", service.map)`.
 
         The first item to fail raises its own exception.
         """
-        return _values(self._results(Work(function), [(each, {}) for each in zip(*iterables, strict=False)]))
+        return _values(self._results(CalledFunction(function), [(each, {}) for each in zip(*iterables, strict=False)]))
 
     def neat(self, eval_genome: Callable[[Any, Any], float]) -> Callable[[Any, Any], None]:
         """A fitness function for neat-python's `Population.run`, from what `ParallelEvaluator` would be given."""
 
         def eval_genomes(genomes: Iterable[tuple[int, Any]], config: Any) -> None:
-            members, work = [genome for _, genome in genomes], Work(eval_genome, [_without_counters(config)])
-            fitnesses = _values(self._results(work, [((genome,), {}) for genome in members]))
+            members, called = (
+                [genome for _, genome in genomes],
+                CalledFunction(eval_genome, [_without_counters(config)]),
+            )
+            fitnesses = _values(self._results(called, [((genome,), {}) for genome in members]))
             if any(fitness is None for fitness in fitnesses):
                 raise InputError(
-                    f"{work.name} returned None. It should take one genome and the config, and return its fitness."
+                    f"{called.name} returned None. It should take one genome and the config, and return its fitness."
                 )
             for genome, fitness in zip(members, fitnesses, strict=True):
                 genome.fitness = fitness
 
         return eval_genomes
 
-    def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
+    def submit(self, function: Callable[..., _Value], /, *arguments: object, **keywords: object) -> Future[_Value]:
         """Start one call, and return its `concurrent.futures.Future` at once. With no workers it is made now.
 
         The call sees its arguments as they are at this moment. It can be cancelled until it is done.
         """
-        work, future = Work(function), Future[Any]()
-        if (calls := self._calls_for(work)) is None:
+        called, future = CalledFunction(function), Future[_Value]()
+        if (calls := self._dispatcher_for(called)) is None:
             started = Future[list[TaskResult]]()
-            started.set_result(_here(work, [(arguments, keywords)]))
+            started.set_result(_call_in_process(called, [(arguments, keywords)]))
         else:
-            started = calls.start(work, [(arguments, keywords)], may_change=True)
+            started = calls.start(called, [(arguments, keywords)], may_change=True)
         if started.done():
-            _settle(future, started)
+            _resolve(future, started)
             return future
         with self._lock:
             self._futures.add(future)
-            if self._settler is None:
+            if self._callback_thread is None:
                 # The user's callbacks run there, where they may wait for other calls without holding those up.
-                self._settler = threading.Thread(target=self._keep_settling, name="townsmith-futures", daemon=True)
-                self._settler.start()
+                self._callback_thread = threading.Thread(
+                    target=self._run_callbacks, name="townsmith-futures", daemon=True
+                )
+                self._callback_thread.start()
         future.add_done_callback(lambda _: started.cancel())
-        started.add_done_callback(lambda _: self._finished.put(partial(self._hand_over, future, started)))
+        started.add_done_callback(lambda _: self._finished.put(partial(self._resolve_and_forget, future, started)))
         return future
 
     def close(self) -> None:
@@ -205,7 +223,7 @@ class Service:
         if isinstance(error, SystemExit) and not error.code:
             error = None
         try:
-            while error is None and self._futures and threading.current_thread() is not self._settler:
+            while error is None and self._futures and threading.current_thread() is not self._callback_thread:
                 wait(list(self._futures))
                 self._finished.put((settled := threading.Event()).set)
                 settled.wait()
@@ -228,36 +246,36 @@ class Service:
                 stacklevel=3,
             )
 
-    def _calls_for(self, work: Work) -> Calls | None:
+    def _dispatcher_for(self, called: CalledFunction) -> CallDispatcher | None:
         """None within a call, which makes its own calls itself."""
-        if not callable(work.function):
-            raise InputError(f"The first argument is {work.function!r:.80}, but it should be the function to call.")
+        if not callable(called.function):
+            raise InputError(f"The first argument is {called.function!r:.80}, but it should be the function to call.")
         if self._closed:
             raise InputError("This service is closed. Call townsmith.connect() again.")
         self._was_used = True
         return None if self._calls is None or self._calls.sender.is_within_a_call else self._calls
 
-    def _results(self, work: Work, arguments: Sequence[Arguments]) -> list[TaskResult]:
-        if (calls := self._calls_for(work)) is None:
-            return _here(work, arguments)
+    def _results(self, called: CalledFunction, arguments: Sequence[Arguments]) -> list[TaskResult]:
+        if (calls := self._dispatcher_for(called)) is None:
+            return _call_in_process(called, arguments)
         try:
-            results = calls.results(work, arguments)
+            results = calls.results(called, arguments)
         except (KeyboardInterrupt, SystemExit):
             self._status = "interrupted"
             raise
         self._status = "finished"
         return results
 
-    def _keep_settling(self) -> None:
+    def _run_callbacks(self) -> None:
         while (step := self._finished.get()) is not None:
             step()
 
-    def _hand_over(self, future: Future[Any], started: Future[list[TaskResult]]) -> None:
-        _settle(future, started)
+    def _resolve_and_forget(self, future: Future[_Value], started: Future[list[TaskResult]]) -> None:
+        _resolve(future, started)
         self._futures.discard(future)
 
 
-def _settle(future: Future[Any], started: Future[list[TaskResult]]) -> None:
+def _resolve(future: Future[_Value], started: Future[list[TaskResult]]) -> None:
     if future.set_running_or_notify_cancel():
         try:
             (value,) = _values(started.result())
@@ -267,12 +285,12 @@ def _settle(future: Future[Any], started: Future[list[TaskResult]]) -> None:
             future.set_result(value)
 
 
-def _here(work: Work, calls: Sequence[Arguments]) -> list[TaskResult]:
-    shared = Function(work.function, work.constants)
+def _call_in_process(called: CalledFunction, calls: Sequence[Arguments]) -> list[TaskResult]:
+    shared = Function(called.function, called.constants)
     return [run_task(call, shared, place, (*each, None)) for place, each in enumerate(calls)]
 
 
-def _names(given: Any) -> Any:
+def _names(given: object) -> object:
     """One name may be given without a list."""
     if isinstance(given, str | Path):
         return [str(given)]
@@ -290,10 +308,10 @@ def _number_in(variable: str) -> int | None:
     return int(text) if text else None
 
 
-def _without_counters(config: Any) -> Any:
+def _without_counters(config: Any) -> object:
     """A copy of a neat-python config. Without what breeding changes, the workers need be sent it only once."""
 
-    def shallow(value: Any, **changes: Any) -> Any:
+    def shallow(value: object, **changes: object) -> object:
         clone = object.__new__(type(value))
         vars(clone).update(vars(value), **changes)
         return clone

@@ -5,7 +5,7 @@ import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 from townsmith.cluster.opening import check_workers, open_executor
 from townsmith.core.errors import InputError, TownsmithError
@@ -14,12 +14,13 @@ from townsmith.core.tasks import Executor
 from townsmith.engine.designs import redevelop
 from townsmith.engine.events import Callbacks, Subscriber, require_callable
 from townsmith.engine.follow_up import follow_up, store_findings
-from townsmith.engine.interruption import stop_on_signals
+from townsmith.engine.interruption import Interrupted, stop_on_signals
 from townsmith.engine.outputs import Outputs
 from townsmith.engine.progress import Progress
 from townsmith.engine.search import LONGEST_WAIT, Search
 from townsmith.engine.stored_run import StoredRun
 from townsmith.models.abilities import FollowsUp
+from townsmith.store.record import RecordChanges
 from townsmith.store.run_folder import RunFolder
 from townsmith.store.selection import row_of
 from townsmith.study.prepared import PreparedStudy
@@ -30,7 +31,7 @@ _SHARE_FOR_THE_GALLERY, _MOST_FOR_THE_GALLERY = 0.04, 0.25
 
 
 @dataclass(frozen=True)
-class Options:
+class RunOptions:
     """How a run is carried out. None of it changes the results."""
 
     workers: int | None
@@ -45,29 +46,28 @@ class Options:
             require_callable(self.on_event)
 
     def callbacks(self) -> Callbacks:
+        """A new set of subscribers for one run or sweep, starting with `on_event`."""
         callbacks = Callbacks()
         if self.on_event is not None:
             callbacks.add(self.on_event)
         return callbacks
 
     def resume_command(self, location: str) -> str:
+        """The shell command that carries on the work in a folder, on the same cluster."""
         address = f" --address {shlex.quote(self.address)}" if self.address else ""
         return f"townsmith resume {shlex.quote(location)}{address}"
 
 
-class Interrupted(KeyboardInterrupt):
-    """The run stopped on request, with everything stored."""
-
-
-class Workers(ExitStack):
+class LazyExecutor(ExitStack):
     """An executor that is opened when it is first needed."""
 
-    def __init__(self, options: Options, study: Study) -> None:
+    def __init__(self, options: RunOptions, study: Study) -> None:
         super().__init__()
         self._options, self._provisions = options, study.provisions
         self._executor: Executor | None = None
 
     def executor(self) -> Executor:
+        """Start the workers if they are not up yet. They are released when this closes."""
         if self._executor is None:
             options, demand, workplace = self._options, self._provisions.resources.demand, self._provisions.workplace
             self._executor = self.enter_context(open_executor(options.workers, options.address, demand, workplace))
@@ -75,35 +75,40 @@ class Workers(ExitStack):
 
 
 class ReadyRun:
-    """A run whose folder holds its study. It is the folder's writer until `carry_out` ends."""
+    """A run whose folder holds its study. It is the folder's writer until `execute` ends."""
 
-    def __init__(self, prepared: PreparedStudy, folder: RunFolder, limits: dict[str, Any], options: Options) -> None:
+    def __init__(
+        self, prepared: PreparedStudy, folder: RunFolder, limits: dict[str, float], options: RunOptions
+    ) -> None:
         """The caller has the folder's lock. Raises `InputError` if what is stored cannot be carried on."""
         self._prepared, self._folder, self._limits, self._options = prepared, folder, limits, options
         self.run, self.callbacks = StoredRun(folder, prepared), options.callbacks()
         self._stop, self._progress = self.callbacks.stop, Progress(limits, options.progress)
-        self._caught_up = Search(prepared, folder, limits, [self._progress, self.callbacks])
+        self._resumed_search = Search(prepared, folder, limits, [self._progress, self.callbacks])
 
-    def take_over(self, workers: Workers, lock: ExitStack) -> Self:
-        """Both are closed when `carry_out` ends."""
+    def take_over(self, workers: LazyExecutor, lock: ExitStack) -> Self:
+        """Take charge of the workers and the folder's lock. Both are closed when `execute` ends."""
         self._workers, self._lock = workers, lock
         lock.enter_context(self._prepared.study.plugins.in_use_by(self._folder.store.location))
         return self
 
-    def carry_out(self) -> None:
-        """Raises `Interrupted` if it is asked to stop, or a signal comes, before the end."""
+    def execute(self) -> None:
+        """Search to the end, and write the outputs.
+
+        Raises `Interrupted` if it is asked to stop, or a signal comes, before that.
+        """
         with self._workers, self._lock, self._progress:
             try:
-                self._to_its_end(self._caught_up)
+                self._run_to_end(self._resumed_search)
             except Interrupted:
                 if self.callbacks.error is None:
                     raise
         if self.callbacks.error is not None:
             raise self.callbacks.error
 
-    def _to_its_end(self, search: Search) -> None:
-        again = self._options.resume_command(self._folder.store.location)
-        ending: dict[str, Any] = {"status": "failed"}
+    def _run_to_end(self, search: Search) -> None:
+        resume_command = self._options.resume_command(self._folder.store.location)
+        ending: RecordChanges = {"status": "failed"}
         try:
             search.announce()
             if not search.finished or isinstance(self._prepared.model, FollowsUp):
@@ -121,12 +126,12 @@ class ReadyRun:
             stored = "all their results" if self._prepared.study.optimiser.islands > 1 else "all results"
             raise Interrupted(
                 f"Stopped after {search.tally.generations}{total} generations, with {stored} stored. "
-                f"Continue with: {again}"
+                f"Continue with: {resume_command}"
             ) from None
         except TownsmithError as error:
             ending["error"] = str(error)
             if error.resumable:
-                raise type(error)(f"{error}\nThen continue with: {again}") from error.__cause__
+                raise type(error)(f"{error}\nThen continue with: {resume_command}") from error.__cause__
             raise
         except Exception as error:
             ending["error"] = describe(error)
@@ -159,7 +164,7 @@ class ReadyRun:
             store_findings(findings, self._prepared, self._folder, self._options.outputs)
             search.update(findings=list(findings.lines))
 
-    def _write_best_as_workers_close(self, search: Search, ending: dict[str, Any]) -> None:
+    def _write_best_as_workers_close(self, search: Search, ending: RecordChanges) -> None:
         with ThreadPoolExecutor(1) as background:
             try:
                 written = background.submit(self._write_best, search, ending)
@@ -170,7 +175,7 @@ class ReadyRun:
             self._workers.close()
             written.result()
 
-    def _write_best(self, search: Search, ending: dict[str, Any]) -> None:
+    def _write_best(self, search: Search, ending: RecordChanges) -> None:
         prepared, row, best = self._prepared, row_of(self._folder, search.tally.best_design), None
         if (baseline := prepared.model.baseline) is not None and search.record.baseline is None:
             try:

@@ -5,21 +5,20 @@ import sys
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any
 
 from townsmith.core.errors import InputError
 from townsmith.core.resources import ONE_CORE
-from townsmith.engine.lifecycle import Options, ReadyRun, Workers
+from townsmith.engine.lifecycle import LazyExecutor, ReadyRun, RunOptions
 from townsmith.engine.opening import open_study
-from townsmith.store.carrying_on import adjust, require_same, require_same_contents
-from townsmith.store.file_store import Store
+from townsmith.store.abstract_store import Store
+from townsmith.store.resuming import require_same, require_same_contents, store_adjustments
 from townsmith.store.run_folder import RunFolder
 from townsmith.store.stored_study import StoredStudy, as_begun, open_stored_study, set_limits, stored_study
 from townsmith.study.prepared import describe
 
 
 def holds_a_run(store: Store) -> bool:
-    """False too for a run that was killed before it had stored its study: nothing in that is worth keeping."""
+    """Whether there is a run worth keeping. One that was killed before it had stored its study is not."""
     if store.read("run.json") is None:
         return False
     with suppress(InputError):
@@ -28,6 +27,7 @@ def holds_a_run(store: Store) -> bool:
 
 
 def refuse_if_in_use(store: Store, resume: bool) -> None:
+    """Raise `InputError` unless the folder is empty or, with `resume`, holds a run."""
     if holds_a_run(store) and not resume:
         raise InputError(
             f"{store.location}: already holds a run, and is left as it is. Name a new folder, or continue with: "
@@ -39,14 +39,16 @@ def refuse_if_in_use(store: Store, resume: bool) -> None:
 
 def ready_to_start(
     source: str | Path,
-    overrides: Mapping[str, Any] | None,
+    overrides: Mapping[str, object] | None,
     seed: int | None,
     store: Store,
-    options: Options,
+    options: RunOptions,
     resume: bool,
     workers_first: bool = False,
 ) -> ReadyRun:
-    """With `resume`, a folder that holds this same study is carried on.
+    """Prepare a study, lock a folder, and store the study there.
+
+    With `resume`, a folder that holds this same study is carried on.
 
     With `workers_first`, an address or resources that may be refused, the workers are up before anything is written.
     """
@@ -58,7 +60,7 @@ def ready_to_start(
         print(describe(prepared.facts, prepared.assumptions), end="\n\n", file=sys.stderr)
     study = stored_study(prepared)
     with ExitStack() as lock, ExitStack() as unless_ready:
-        workers = unless_ready.enter_context(Workers(options, prepared.study))
+        workers = unless_ready.enter_context(LazyExecutor(options, prepared.study))
         if workers_first or options.address or prepared.study.provisions.resources.demand != ONE_CORE:
             workers.executor()
         lock.enter_context(store.writing())
@@ -69,9 +71,12 @@ def ready_to_start(
 
 
 def ready_to_resume(
-    folder: RunFolder, generations: int | None, options: Options, trust_code: bool, overrides: Mapping[str, Any]
+    folder: RunFolder, generations: int | None, options: RunOptions, trust_code: bool, overrides: Mapping[str, object]
 ) -> ReadyRun:
-    """`generations` replaces the run's limits, and `overrides` its timeout or resources."""
+    """Lock a run's folder, and open its study.
+
+    `generations` replaces the run's limits, and `overrides` its timeout or resources.
+    """
     location = folder.store.location
     with ExitStack() as lock:
         lock.enter_context(folder.store.writing())
@@ -86,17 +91,20 @@ def ready_to_resume(
                 raise InputError(
                     f"{location}: has {done} generations, and --generations is the new total. Give more than {done}."
                 )
-            set_limits(folder, limits := {"generations": generations})
+            limits = {"generations": generations}
+            set_limits(folder, limits)
         if adjusted:
-            adjust(folder, adjusted)
-        return ReadyRun(prepared, folder, limits, options).take_over(Workers(options, prepared.study), lock.pop_all())
+            store_adjustments(folder, adjusted)
+        return ReadyRun(prepared, folder, limits, options).take_over(
+            LazyExecutor(options, prepared.study), lock.pop_all()
+        )
 
 
-def lay_out(study: StoredStudy, store: Store, begun_in_format: int | None = None) -> dict[str, Any]:
+def lay_out(study: StoredStudy, store: Store, begun_in_format: int | None = None) -> dict[str, float]:
     """Store a study, or see that it is the one stored. Returns the limits that it now has."""
     folder, limits = RunFolder(store), dict(study.limits)
     if not holds_a_run(store):
-        folder.begin(begun_in_format=begun_in_format, **study.record)
+        folder.begin(study.record, begun_in_format)
         folder.write_metrics(study.metrics)
         for name, data in study.files.items():
             store.write(name, data)
@@ -105,5 +113,5 @@ def lay_out(study: StoredStudy, store: Store, begun_in_format: int | None = None
         require_same_contents(folder, study)
         limits["generations"] = max(limits["generations"], folder.evaluations.generation_count())
         set_limits(folder, limits)
-        adjust(folder, study)
+        store_adjustments(folder, study)
     return limits

@@ -5,30 +5,40 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pyarrow as pa
+
+if TYPE_CHECKING:
+    from xlsxwriter import Workbook
+    from xlsxwriter.worksheet import Worksheet
 
 _MOST_ROWS = 1_048_575
 
 
 def write_csv(tables: Iterable[pa.Table], path: Path) -> None:
-    """The byte-order mark tells Excel that it is UTF-8, and an apostrophe that a cell is text."""
+    """Write tables with the same columns as one file.
+
+    The byte-order mark tells Excel that it is UTF-8, and an apostrophe that a cell is text.
+    """
     with path.open("w", encoding="utf-8-sig", newline="") as file:
         writer = csv.writer(file)
         for place, table in enumerate(tables):
-            for row in [table.column_names] * (place == 0) + list(rows_in(table)):
+            headings = [table.column_names] if place == 0 else []
+            for row in chain(headings, rows_in(table)):
                 risky = [isinstance(cell, str) and cell.lstrip(" ").startswith(tuple("=+-@\t\r\n")) for cell in row]
                 writer.writerow([f"'{cell}" if guard else cell for cell, guard in zip(row, risky, strict=True)])
 
 
-def rows_in(table: pa.Table) -> Iterator[list[Any]]:
+def rows_in(table: pa.Table) -> Iterator[list[object]]:
+    """Each row's cells as plain values. A list becomes text, with spaces between its items."""
     for row in zip(*(column.to_pylist() for column in table.columns), strict=True):
         yield [" ".join(map(str, cell)) if isinstance(cell, list) else cell for cell in row]
 
 
 @contextmanager
-def workbook(path: Path) -> Iterator[Any]:
+def workbook(path: Path) -> Iterator["Workbook"]:
+    """A new .xlsx file, whose rows must be written in order. Failing to save it raises `OSError`."""
     import xlsxwriter
     from xlsxwriter.exceptions import XlsxFileError
 
@@ -39,8 +49,8 @@ def workbook(path: Path) -> Iterator[Any]:
         raise OSError(str(error)) from error
 
 
-def add_sheet(book: Any, name: str, headings: Sequence[str], rows: Iterable[Iterable[Any]]) -> Any:
-    """Rows that a sheet has no room for go on further ones."""
+def add_sheet(book: "Workbook", name: str, headings: Sequence[str], rows: Iterable[Iterable[object]]) -> "Worksheet":
+    """Add a sheet with bold, frozen headings. Rows that it has no room for go on further ones."""
     sheet, rows = book.add_worksheet(name), iter(rows)
     sheet.add_write_handler(str, lambda own, *cell: own.write_string(*cell))
     sheet.write_row(0, 0, headings, book.add_format({"bold": True}))
@@ -55,6 +65,7 @@ def add_sheet(book: Any, name: str, headings: Sequence[str], rows: Iterable[Iter
 
 
 def write_table(table: pa.Table, path: Path) -> None:
+    """As CSV if the path ends with .csv, and otherwise as a workbook of one sheet."""
     if path.suffix == ".csv":
         write_csv([table], path)
         return

@@ -1,75 +1,27 @@
-"""Files under one root, each of which appears whole or not at all. Names are relative, with forward slashes."""
+"""A store on a disk, and the choice between that and a bucket."""
 
 import os
-import re
 import sys
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from townsmith.core.errors import InputError, TownsmithError
+from townsmith.store.abstract_store import LOCK_FILE, Store, is_bookkeeping
 
-LOCK = ".lock"
 _LOCK_PATIENCE = 0.5
 """Seconds. A reader holds the lock for an instant, to see whether anyone else does."""
 
 
-class Store(ABC):
-    location: str
-    """As the user gave it, less any password."""
-
-    @abstractmethod
-    def read(self, name: str) -> bytes | None:
-        """None if there is no such file."""
-
-    @abstractmethod
-    def names(self, folder: str = "") -> list[str]:
-        """What a folder holds directly, in order."""
-
-    @abstractmethod
-    def files(self, folder: str = "") -> list[str]:
-        """Every file at any depth in a folder, by its full name, in order."""
-
-    @abstractmethod
-    def write(self, name: str, data: bytes) -> None: ...
-
-    @abstractmethod
-    def remove(self, name: str) -> None: ...
-
-    @abstractmethod
-    def writing(self) -> AbstractContextManager[None]:
-        """Be the only writer for the length of the block."""
-
-    @abstractmethod
-    def has_writer(self) -> bool:
-        """Whether any process is in such a block. It changes nothing, so it works on a folder that is read-only."""
-
-    @abstractmethod
-    def within(self, folder: str) -> "Store": ...
-
-    @contextmanager
-    def appending(self, name: str) -> Iterator[Callable[[bytes], object]]:
-        """Yields a way to add to a journal, so that it outlives this process. A bucket cannot, and keeps none."""
-        yield len
-
-    def in_use(self) -> InputError:
-        return InputError(
-            f"{self.location}: another run is writing to this folder. Wait for it, stop it, or name another folder."
-        )
-
-
 def is_remote(location: str | Path) -> bool:
+    """Whether a location is an address such as `s3://...`, and not a path."""
     return "://" in str(location)
 
 
-def without_password(location: str) -> str:
-    return re.sub(r"(?<=://)[^/:]*:[^/]*@", "", location)
-
-
 def open_store(location: str | Path) -> Store:
+    """The store at a path or a bucket's address. Nothing is made there until it is written to."""
     if is_remote(location):
         from townsmith.store.bucket_store import BucketStore
 
@@ -77,13 +29,9 @@ def open_store(location: str | Path) -> Store:
     return DiskStore(location)
 
 
-def is_bookkeeping(name: str) -> bool:
-    """The lock, or a draft that a crash left behind."""
-    name = name.rpartition("/")[2]
-    return name == LOCK or (name.startswith(".") and name.endswith(".draft"))
-
-
 class DiskStore(Store):
+    """A folder on a local or shared disk, locked through the operating system."""
+
     def __init__(self, location: str | Path) -> None:
         self.location = str(location)
         self._root = Path(location).expanduser().absolute()
@@ -91,6 +39,7 @@ class DiskStore(Store):
             raise InputError(f"{location}: is a file, and a run is a folder. Name a folder.")
 
     def read(self, name: str) -> bytes | None:
+        """None if the file or its folder is missing. Any other fault is an `InputError`."""
         try:
             return (self._root / name).read_bytes()
         except (FileNotFoundError, NotADirectoryError):
@@ -99,16 +48,19 @@ class DiskStore(Store):
             raise InputError(f"{self.location}: cannot read {name} ({error.strerror}). Check the path.") from None
 
     def names(self, folder: str = "") -> list[str]:
+        """In order. A folder that is missing holds nothing."""
         try:
             return sorted(name for name in os.listdir(self._root / folder) if not is_bookkeeping(name))
         except (FileNotFoundError, NotADirectoryError):
             return []
 
     def files(self, folder: str = "") -> list[str]:
+        """In order, with forward slashes on every system."""
         paths = (path for path in (self._root / folder).rglob("*") if path.is_file() and not is_bookkeeping(path.name))
         return sorted(path.relative_to(self._root).as_posix() for path in paths)
 
     def write(self, name: str, data: bytes) -> None:
+        """A hidden draft is flushed to the disk, and then renamed."""
         path = self._root / name
         draft = path.with_name(f".{path.name}.draft")
         try:
@@ -125,6 +77,8 @@ class DiskStore(Store):
 
     @contextmanager
     def appending(self, name: str) -> Iterator[Callable[[bytes], object]]:
+        """Nothing is buffered, so what has been added survives if this process is killed."""
+
         def append(data: bytes) -> None:
             try:
                 while data:
@@ -147,14 +101,17 @@ class DiskStore(Store):
         )
 
     def within(self, folder: str) -> Store:
+        """The folder need not exist yet."""
         return DiskStore(Path(self.location, folder).as_posix())
 
     def remove(self, name: str) -> None:
+        """Its folder stays, even if that leaves it empty."""
         (self._root / name).unlink(missing_ok=True)
 
     def has_writer(self) -> bool:
+        """It tries the lock for an instant. A disk that cannot say is taken to have one."""
         try:
-            with (self._root / LOCK).open("rb") as lock:
+            with (self._root / LOCK_FILE).open("rb") as lock:
                 if sys.platform == "win32":
                     lock.read(1)
                 else:
@@ -173,9 +130,9 @@ class DiskStore(Store):
         """The system drops the lock when its process dies, so it is never stale."""
         try:
             self._root.mkdir(parents=True, exist_ok=True)
-            held = FileLock(self._root / LOCK, thread_local=False).acquire(timeout=_LOCK_PATIENCE)
+            held = FileLock(self._root / LOCK_FILE, thread_local=False).acquire(timeout=_LOCK_PATIENCE)
         except Timeout:
-            raise self.in_use() from None
+            raise self.in_use_error() from None
         except OSError as error:
             raise InputError(
                 f"{self.location}: cannot be written to ({error.strerror}). Name another folder."

@@ -1,7 +1,6 @@
 """Picks designs out of a stored run: its front, its map, unlike good ones, and a design's ancestors."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -11,7 +10,7 @@ from townsmith.core.errors import InputError
 from townsmith.core.goals import MODEL_FITNESS, VIOLATION, Goals, are_feasible, best_first, numbers_of
 from townsmith.core.results import numbers_among
 from townsmith.store.archive import Archive
-from townsmith.store.evaluations import BULKY
+from townsmith.store.evaluations import BULKY, DesignRow
 from townsmith.store.run_folder import RunFolder
 from townsmith.store.tally import Tally
 
@@ -19,7 +18,8 @@ _MOST_TO_CLUSTER = 2000
 _LEADERS = 20_000
 
 
-def nothing_yet(folder: RunFolder) -> InputError:
+def no_designs_error(folder: RunFolder) -> InputError:
+    """The error for a run with no measured design. It has the run's own error, if it failed."""
     if error := folder.record().error:
         return InputError(f"{folder.store.location}: has no measured design. {error}")
     return InputError(
@@ -28,11 +28,12 @@ def nothing_yet(folder: RunFolder) -> InputError:
 
 
 def rows_of(folder: RunFolder, ids: Iterable[int]) -> pa.Table:
-    """In the order given."""
+    """The whole rows of some designs, in the order of their ids as given."""
     return _picked(folder, ids, ())
 
 
 def figures_of(folder: RunFolder, ids: Iterable[int]) -> pa.Table:
+    """As `rows_of`, without the bulky columns: the genome, the error and the parents."""
     return _picked(folder, ids, BULKY)
 
 
@@ -40,16 +41,18 @@ def _picked(folder: RunFolder, ids: Iterable[int], leave_out: Sequence[str]) -> 
     wanted = pa.array(list(ids), pa.int64())
     parts = list(folder.evaluations.holding(wanted, leave_out))
     if not parts:
-        raise nothing_yet(folder)
+        raise no_designs_error(folder)
     rows = pa.concat_tables(parts)
     return rows.take(pc.index_in(wanted, rows["design_id"]).drop_null())
 
 
 def front_rows(folder: RunFolder, archive: Archive) -> pa.Table:
+    """The rows of the Pareto front, from the best on the first objective."""
     return rows_of(folder, archive.front[np.argsort(-archive.gains[:, 0], kind="stable")])
 
 
 def elite_rows(folder: RunFolder, archive: Archive) -> pa.Table:
+    """The row of the best design in each cell of the map, with a `_bin` column for each feature."""
     assert archive.niches is not None
     cells = sorted(archive.elites)
     rows = rows_of(folder, (archive.elites[cell][1] for cell in cells))
@@ -71,11 +74,12 @@ def leaders(folder: RunFolder, most: int) -> pa.Table:
         if sum(map(len, kept)) > 2 * max(most, _LEADERS):
             kept = [best()]
     if not kept or not len(rows := best()):
-        raise nothing_yet(folder)
+        raise no_designs_error(folder)
     return rows
 
 
 def best_genomes(folder: RunFolder, count: int) -> list[str]:
+    """Up to so many different genomes, as text, the best first."""
     genomes = rows_of(folder, leaders(folder, 2 * count)["design_id"].to_pylist())["genome"].to_pylist()
     return list(dict.fromkeys(genomes))[:count]
 
@@ -135,10 +139,10 @@ def ancestry(folder: RunFolder, design_id: int) -> pa.Table:
     return rows_of(folder, ids[sorted(places, reverse=True)].tolist())
 
 
-def row_of(folder: RunFolder, design_id: int | None) -> dict[str, Any]:
+def row_of(folder: RunFolder, design_id: int | None) -> DesignRow:
     """One design's row. None is the best design of a run that has none yet."""
     if design_id is None:
-        raise nothing_yet(folder)
+        raise no_designs_error(folder)
     for rows in folder.evaluations.holding(pa.array([min(design_id, 2**63 - 1)], pa.int64())):
         if len(rows):
             return rows.to_pylist()[0]
@@ -147,7 +151,7 @@ def row_of(folder: RunFolder, design_id: int | None) -> dict[str, Any]:
     )
 
 
-def row_named(folder: RunFolder, design: int | str) -> dict[str, Any]:
+def row_named(folder: RunFolder, design: int | str) -> DesignRow:
     """The row of `best`, or of a design_id."""
     if design != "best" and not str(design).isdecimal():
         raise InputError(

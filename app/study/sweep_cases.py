@@ -3,44 +3,51 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from townsmith.core.errors import InputError, suggest
-from townsmith.core.exact_json import exact_json
+from townsmith.core.exact_json import Json, exact_json
 from townsmith.core.settings import Settings
 from townsmith.study.validation import validated
 
 MOST_RUNS = 10_000
 
 
-class Span(Settings):
+class ValueRange(Settings):
+    """The ends that a key is sampled between. It takes whole numbers if both ends are."""
+
     min: int | float
     max: int | float
     log: bool = False
 
 
 class SweepSettings(Settings):
+    """A study's `[sweep]` table."""
+
     seeds: int | list[int] = 5
     """How many, from the study's own; or which."""
     samples: int | None = Field(None, ge=1, le=MOST_RUNS)
     """Draw so many combinations, in place of the grid."""
-    vary: dict[str, Any] = Field(default_factory=dict)
+    vary: dict[str, Json] = Field(default_factory=dict)
     """For each key of the study, a list of values, or `{ min, max }` to sample from, with `log = true` if wanted."""
-    cases: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    cases: dict[str, dict[str, Json]] = Field(default_factory=dict)
     """For each name, the keys that it overrides."""
     control: str | None = None
     """The case that the others are tested against. By default the first."""
 
 
 class Case(NamedTuple):
+    """One variant of a study: what the results call it, and the dotted keys that it replaces."""
+
     name: str
-    overrides: dict[str, Any]
+    overrides: dict[str, Json]
 
 
 def seeds_of(settings: SweepSettings, first: int) -> list[int]:
+    """The seeds that are listed, or so many counted up from `first`. Raises `InputError` if any repeat."""
     given = settings.seeds
     seeds = given if isinstance(given, list) else list(range(first, first + min(given, MOST_RUNS + 1)))
     if not seeds or len(set(seeds)) < len(seeds):
@@ -56,19 +63,16 @@ def cases_of(settings: SweepSettings, seed: int, repeats: int) -> list[Case]:
         if key.partition(".")[0] in ("seed", "timeout", "resources"):
             raise InputError(f"{key} cannot be varied. " + ("Use sweep.seeds." if key == "seed" else "Set it for all."))
     choices = {key: _choices(key, values, settings.samples is not None) for key, values in varied.items()}
-    count = (settings.samples or math.prod(map(len, choices.values()))) * len(named) * repeats
+    # A range is refused unless it is sampled, so a grid has only lists.
+    grid = [values for values in choices.values() if isinstance(values, list)]
+    count = (settings.samples or math.prod(map(len, grid))) * len(named) * repeats
     if count > MOST_RUNS:
         raise InputError(
             f"The sweep has {count:,} runs, and the most is {MOST_RUNS:,}. Vary less, or set sweep.samples."
         )
-    rows = _sampled(choices, settings.samples, seed) if settings.samples else itertools.product(*choices.values())
+    rows = _sampled(choices, settings.samples, seed) if settings.samples else itertools.product(*grid)
     points = [dict(zip(choices, row, strict=True)) for row in rows] or [{}]
-    cases = {
-        ", ".join([name] * bool(name) + [f"{key}={as_text(value)}" for key, value in point.items()])
-        or "the study": table | point
-        for name, table in named.items()
-        for point in points
-    }
+    cases = {_case_name(name, point): table | point for name, table in named.items() for point in points}
     if settings.control is not None and settings.control not in cases:
         raise InputError(
             f'sweep.control is "{settings.control}", which is not a case. {suggest(settings.control, cases)}'
@@ -76,11 +80,17 @@ def cases_of(settings: SweepSettings, seed: int, repeats: int) -> list[Case]:
     return [Case(*case) for case in sorted(cases.items(), key=lambda case: case[0] != settings.control)]
 
 
-def as_text(value: Any) -> str:
+def setting_text(value: object) -> str:
+    """A varied value as a case's name shows it: text as it is, and anything else as JSON."""
     return value if isinstance(value, str) else exact_json(value)
 
 
-def _dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def _case_name(name: str, point: Mapping[str, object]) -> str:
+    settings = [f"{key}={setting_text(value)}" for key, value in point.items()]
+    return ", ".join([name, *settings] if name else settings) or "the study"
+
+
+def _dotted(table: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:
     for key, value in table.items():
         if isinstance(value, dict) and value and not value.keys() & {"min", "max", "path"}:
             yield from _dotted(value, f"{prefix}{key}.")
@@ -88,12 +98,12 @@ def _dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, A
             yield prefix + key, value
 
 
-def _choices(key: str, values: Any, sampling: bool) -> Any:
+def _choices(key: str, values: object, sampling: bool) -> list[object] | ValueRange:
     if isinstance(values, list | tuple | range) and len(values):
         return list(values)
     if not isinstance(values, dict):
         raise InputError(f"sweep.vary.{key} is {values!r:.80}. Give a list of values, or {{ min = 1, max = 9 }}.")
-    span = validated(Span, values, f"sweep.vary.{key}")
+    span = validated(ValueRange, values, f"sweep.vary.{key}")
     if not sampling:
         raise InputError(f"sweep.vary.{key} is a range. List its values, or say how many to draw with --samples.")
     if span.min >= span.max or (span.log and span.min <= 0):
@@ -101,7 +111,7 @@ def _choices(key: str, values: Any, sampling: bool) -> Any:
     return span
 
 
-def _sampled(choices: Mapping[str, Any], count: int, seed: int) -> Iterator[tuple[Any, ...]]:
+def _sampled(choices: Mapping[str, list[object] | ValueRange], count: int, seed: int) -> Iterator[tuple[object, ...]]:
     """A Latin hypercube, so that each key's values are spread evenly."""
     rng = np.random.default_rng(seed)
     columns = [
@@ -111,7 +121,7 @@ def _sampled(choices: Mapping[str, Any], count: int, seed: int) -> Iterator[tupl
     return zip(*columns, strict=True)
 
 
-def _at(options: Any, share: float) -> Any:
+def _at(options: list[object] | ValueRange, share: float) -> object:
     if isinstance(options, list):
         return options[int(share * len(options))]
     whole = isinstance(options.min, int) and isinstance(options.max, int)

@@ -3,19 +3,27 @@
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
 from townsmith.api.commands import open_run
-from townsmith.api.jobs.fetching import copy_folder, kind_of, refuse_unless_copy
+from townsmith.api.jobs.fetching import copy_folder, kind_of, require_empty_or_copy
 from townsmith.api.jobs.transfer import receive
+from townsmith.api.ledger import Ledger
+from townsmith.api.run import Run
+from townsmith.api.sweep import Sweep
 from townsmith.cluster.inside_job import JobProgress
 from townsmith.cluster.job_server import JobRecord, JobServer
 from townsmith.core.errors import InputError
-from townsmith.store.file_store import DiskStore, Store, is_remote, open_store
+from townsmith.store.abstract_store import Store
+from townsmith.store.file_store import DiskStore, is_remote, open_store
 
 
 class Job:
-    """What `submit` and `jobs` return."""
+    """A batch job on a cluster, as `submit` and `jobs` return it. Until it ends, each property asks the server.
+
+    >>> job = townsmith.jobs("http://10.0.0.5:8265")[-1]
+    >>> job.status, job.share
+    ('running', 0.4)
+    """
 
     def __init__(self, server: JobServer, record: JobRecord) -> None:
         self._server, self._record = server, record
@@ -58,9 +66,19 @@ class Job:
         """What it has done is kept. Submitting it again carries on."""
         self._server.stop(self.id)
 
-    def fetch(self, to: str | Path) -> Any:
-        """Copy its folder, finished or not, to a new one or over an earlier copy, and return it as `open_run` does."""
-        refuse_unless_copy(target := open_store(to))
+    def fetch(self, to: str | Path) -> Run | Sweep | Ledger:
+        """Copy its folder to this machine, finished or not.
+
+        Args:
+            to: A new folder, or one that holds an earlier copy.
+
+        Returns:
+            The copy, as `open_run` returns it.
+
+        Raises:
+            InputError: The job has stored nothing yet, or `to` holds something else or is further on.
+        """
+        require_empty_or_copy(target := open_store(to))
         with TemporaryDirectory() as scratch:
             source = open_store(self.out) if is_remote(self.out) else self._download(Path(scratch))
             if kind_of(source) is None:
@@ -82,6 +100,40 @@ class Job:
 
 
 def jobs(address: str) -> list[Job]:
-    """The studies, sweeps and scripts that have been submitted to a job server, oldest first."""
+    """The studies, sweeps and scripts that have been submitted to a job server.
+
+    >>> [(job.id, job.status) for job in townsmith.jobs("http://10.0.0.5:8265")]
+
+    Args:
+        address: The URL of the cluster's Ray job server.
+
+    Returns:
+        Its jobs, oldest first. A head forgets them when it restarts.
+
+    Raises:
+        InputError: No job server answers there, or it refuses this machine's token.
+    """
     server = JobServer(address)
     return [Job(server, record) for record in server.records() if "out" in record.metadata]
+
+
+def submitted_job(server: JobServer, job_id: str, sent: list[str]) -> Job:
+    """The job that this process has just submitted, with the names of any script's files that went with it."""
+    job = Job(server, server.record(job_id))
+    job._sent = sent
+    return job
+
+
+def files_sent(job: Job) -> list[str]:
+    """The files that went with a script. Empty for a study, and for a job that was not submitted just now."""
+    return job._sent
+
+
+def last_record(job: Job) -> JobRecord:
+    """What the server last said of a job, without asking again."""
+    return job._record
+
+
+def current_record(job: Job) -> JobRecord:
+    """What the server says of a job now. It is not asked about one that has ended."""
+    return job._current()

@@ -5,16 +5,17 @@ import shutil
 import warnings
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
-from typing import Any
 
 import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
+from townsmith.core.arrays import Column
 from townsmith.core.errors import InputError, suggest
+from townsmith.core.exact_json import Json
 from townsmith.files.gis.limits import MOST_SHAPES, MOST_VERTICES, opened_archive, require_count, require_size
 from townsmith.files.sources import Source
 from townsmith.files.text import decoded
@@ -40,7 +41,7 @@ _SHAPE_OF_ROLE = dict.fromkeys(("roads", "streets", "network"), "Line") | dict.f
 )
 
 
-def read_layer(label: str, role: str, source: Source, path: Path) -> tuple[Any, dict[str, Any], str | None]:
+def read_layer(label: str, role: str, source: Source, path: Path) -> tuple[Column, dict[str, Column], str | None]:
     """Its shapes as WKB, its columns and its CRS. A drawing's entities are all one layer."""
     with _readable_copy(label, role, source, path) as copy, _offline(), warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -62,6 +63,10 @@ def read_layer(label: str, role: str, source: Source, path: Path) -> tuple[Any, 
 
 
 def choose_layer(label: str, role: str, source: Source, kinds: dict[str, str]) -> str:
+    """The layer that the source names, else the only one, the one named after its role, or the one of suitable shapes.
+
+    `kinds` has each layer's geometry type.
+    """
     if not kinds:
         raise InputError(f"{label} holds no shapes. Check that it is the right file.")
     if source.layer is not None:
@@ -79,13 +84,15 @@ def choose_layer(label: str, role: str, source: Source, kinds: dict[str, str]) -
     )
 
 
-def is_awkward(path: Path) -> bool:
-    """pyogrio takes these characters for parts of a URL or of a path into an archive."""
+def confuses_gdal(path: Path) -> bool:
+    """Whether a path has characters that pyogrio takes for parts of a URL or of a path into an archive."""
     return any(mark in str(path.absolute()) for mark in "!?#;")
 
 
-def _read(label: str, path: Path, layer: str, where: str | None) -> Any:
-    options: dict[str, Any] = {"layer": layer, "datetime_as_string": True}
+def _read(
+    label: str, path: Path, layer: str, where: str | None
+) -> tuple[dict[str, Json], Column | None, Column, list[Column]]:
+    options: dict[str, object] = {"layer": layer, "datetime_as_string": True}
     if path.suffix.lower() == ".shp" and _is_unmarked_utf8(path):
         options["encoding"] = "UTF-8"
     if where is None:
@@ -97,10 +104,11 @@ def _read(label: str, path: Path, layer: str, where: str | None) -> Any:
     except (ValueError, DataLayerError):
         if where is None:
             raise
-        raise not_a_condition(label, where, pyogrio.read_info(path, layer=layer)["fields"]) from None
+        raise bad_where_error(label, where, pyogrio.read_info(path, layer=layer)["fields"]) from None
 
 
-def not_a_condition(label: str, where: str, columns: Any) -> InputError:
+def bad_where_error(label: str, where: str, columns: Iterable[str]) -> InputError:
+    """The error for a `where` that cannot be evaluated. It lists the columns that there are."""
     return InputError(
         f'{label}: where = "{where}" is not a condition on this layer. Text goes in single quotes, '
         f"and the columns are: {', '.join(columns)}."
@@ -135,8 +143,8 @@ def _readable_copy(label: str, role: str, source: Source, path: Path) -> Iterato
         suffix, text = path.suffix.lower(), None
         require_size(label, path.stat().st_size, "file" if suffix in (".gpkg", ".shp", ".fgb") else "text")
         if suffix in (".geojson", ".json", ".kml", ".dxf"):
-            text = _respelt(label, path.read_bytes(), suffix)
-        if text is not None or is_awkward(path):
+            text = _reencoded(label, path.read_bytes(), suffix)
+        if text is not None or confuses_gdal(path):
             copy = Path(scratch, re.sub("[!?#;]", "_", path.name))
             for part in path.parent.iterdir():
                 if part == path or (suffix == ".shp" and part.stem == path.stem and part.suffix.lower() in _SIDECARS):
@@ -151,7 +159,7 @@ def _readable_copy(label: str, role: str, source: Source, path: Path) -> Iterato
         yield path
 
 
-def _respelt(label: str, data: bytes, suffix: str) -> bytes | None:
+def _reencoded(label: str, data: bytes, suffix: str) -> bytes | None:
     """A text file as GDAL needs it, or None if it is so already."""
     if suffix == ".dxf" and not data.startswith((b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff")):
         return None

@@ -10,8 +10,8 @@ from matplotlib.ticker import MaxNLocator
 
 from townsmith.core.layers import Chart
 from townsmith.render.drawing import Drawing
-from townsmith.render.pictures.lettering import INK, legend_handles, save
 from townsmith.render.pictures.plan_view import draw_plan
+from townsmith.render.pictures.sheet_parts import INK, legend_handles, save
 from townsmith.render.wording import Figures
 
 _PANEL, _LINE = 0.69, 0.026
@@ -20,6 +20,7 @@ _MOST_FIGURES = _MOST_UNMET = 14
 
 
 def write_plan(drawing: Drawing, title: str, figures: Figures, path: Path) -> None:
+    """Draw the sheet as a PNG or an SVG. The first layer is the site: it sets what is in view."""
     shown = [layer for layer in drawing.layers if layer.legend is not None and len(layer.shapes)]
     site, figure = drawing.layers[0], Figure(figsize=(16, 11), dpi=120)
     figure.text(0.015, 0.98, title, size=19, weight="bold", va="top", color=INK, parse_math=False)
@@ -65,6 +66,7 @@ def write_plan(drawing: Drawing, title: str, figures: Figures, path: Path) -> No
 
 
 def plot_chart(axes: Axes, chart: Chart) -> None:
+    """Draw each curve, with a band for its range where it has one."""
     for name, values in chart.curves.items():
         axes.plot(chart.x, values, lw=1.2, label=name)
         if name in chart.ranges:

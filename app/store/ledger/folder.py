@@ -5,16 +5,16 @@ import json
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TypedDict
 
 import pyarrow as pa
 from pydantic import TypeAdapter, ValidationError
 
 from townsmith.core.errors import InputError
 from townsmith.core.exact_json import exact_json
-from townsmith.store.file_store import Store
 from townsmith.store.record import Status
-from townsmith.store.run_folder import LEDGER, RunFolder
+from townsmith.store.run_folder import LEDGER_FILE
+from townsmith.store.stored_folder import StoredFolder
 
 FORMAT_VERSION = 1
 _MOST_METRICS = 500
@@ -40,7 +40,30 @@ SCHEMA = pa.schema(
     }
 )
 """Of every file. A column for each number or text in the mappings that were returned follows `objectives`."""
-Row = dict[str, Any]
+
+
+class LedgerRow(TypedDict, total=False):
+    """One call, with the columns of `SCHEMA`. A row that is read back has only those that were asked for."""
+
+    design_id: int
+    batch: int
+    function: str
+    code: str
+    seed: int
+    key: str
+    goal: str
+    arguments: str
+    node: str
+    seconds: float
+    error: str | None
+    status: str
+    fitness: float | None
+    objectives: list[float] | None
+    value: str | None
+    pickle: bytes | None
+    signature: str | None
+    metrics: dict[str, float | str]
+    """The numbers and text in a mapping that was returned. Each becomes a column."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,24 +87,21 @@ class LedgerRecord:
     """The digests of the functions that it called. Rows with any other are from code that has since changed."""
 
 
-class LedgerFolder:
+class LedgerFolder(StoredFolder):
     """Rows go to a journal as they arrive, and from there into Parquet. Only the last Parquet file grows."""
 
-    def __init__(self, store: Store) -> None:
-        self.store, self._files = store, RunFolder(store)
-
     def record(self) -> LedgerRecord:
-        """As it was last written."""
+        """Its state as it was last written. Raises `InputError` if that is damaged, or of a later format."""
         try:
-            stored = json.loads(self.store.read(LEDGER) or b"")
+            stored = json.loads(self.store.read(LEDGER_FILE) or b"")
             if stored["format_version"] > FORMAT_VERSION:
                 raise InputError(f"{self.store.location}: was made by a later townsmith. Upgrade it.")
             return TypeAdapter(LedgerRecord).validate_python(stored)
         except (ValueError, KeyError, TypeError, ValidationError) as error:
-            raise self._files.damaged(LEDGER, repr(error)[:200]) from None
+            raise self.damaged(LEDGER_FILE, repr(error)[:200]) from None
 
     def current_record(self) -> LedgerRecord:
-        """One that says that it is going, but has no writer, was killed."""
+        """Its state now. One that says that it is going, but has no writer, was killed, and is `stopped`."""
         record = self.record()
         if record.status != "running" or self.store.has_writer():
             return record
@@ -89,22 +109,27 @@ class LedgerFolder:
         return replace(record, status="stopped") if latest == record else latest
 
     def write_record(self, record: LedgerRecord) -> None:
-        self.store.write(LEDGER, exact_json(vars(record), 2).encode() + b"\n")
+        """Replace `ledger.json`, which is what marks the folder as a ledger."""
+        self.store.write(LEDGER_FILE, exact_json(vars(record), 2).encode() + b"\n")
 
     def numbers(self) -> list[int]:
-        """Of its Parquet files."""
+        """The numbers of its Parquet files, in order."""
         return self._numbered("evaluations", ".parquet")
 
     def read(self, number: int, columns: Sequence[str] | None = None, leave_out: Sequence[str] = ()) -> pa.Table:
-        return self._files.read_table(_file(number), columns, leave_out)
+        """The rows of the Parquet file with this number."""
+        return self.read_table(_file(number), columns, leave_out)
 
     def write(self, number: int, rows: pa.Table) -> None:
-        self._files.write_table(_file(number), rows)
+        """Make or replace the Parquet file with this number."""
+        self.write_table(_file(number), rows)
 
     def journals(self) -> list[int]:
+        """The numbers of the journals that have not been removed, in order."""
         return self._numbered("unfinished", ".jsonl")
 
     def remove_journals(self, last: int) -> None:
+        """Remove those up to and including `last`. Their rows must be in Parquet already."""
         for number in self.journals():
             if number <= last:
                 self.store.remove(_journal(number))
@@ -114,13 +139,13 @@ class LedgerFolder:
         return [int(stem) for stem in stems if stem.isdecimal()]
 
     @contextmanager
-    def journalling(self, number: int) -> Iterator[Callable[[Sequence[Row]], object]]:
+    def journalling(self, number: int) -> Iterator[Callable[[Sequence[LedgerRow]], object]]:
         """Yields a way to add rows to a journal."""
         with self.store.appending(_journal(number)) as append:
             yield lambda rows: append("".join(map(_line_of, rows)).encode())
 
-    def journalled(self) -> Iterator[Row]:
-        """A line that a crash cut short is left out."""
+    def journalled(self) -> Iterator[LedgerRow]:
+        """The rows of all its journals. A line that a crash cut short is left out."""
         for number in self.journals():
             for line in (self.store.read(_journal(number)) or b"").splitlines():
                 try:
@@ -131,7 +156,7 @@ class LedgerFolder:
                 yield row
 
 
-def table_of(rows: Sequence[Row], metrics: dict[str, pa.DataType]) -> pa.Table:
+def table_of(rows: Sequence[LedgerRow], metrics: dict[str, pa.DataType]) -> pa.Table:
     """`metrics` has the columns so far, and gains those that are new. A value of another type is left in `value`."""
     for row in rows:
         for name, value in row["metrics"].items():
@@ -154,11 +179,12 @@ def widened(table: pa.Table, metrics: dict[str, pa.DataType]) -> pa.Table:
 
 
 def metrics_in(schema: pa.Schema) -> dict[str, pa.DataType]:
+    """The type of each column that came from a returned mapping, and is not one of the ledger's own."""
     return {column.name: column.type for column in schema if column.name not in SCHEMA.names}
 
 
-def _line_of(row: Row) -> str:
-    return exact_json(row | {"pickle": row["pickle"] and base64.b64encode(row["pickle"]).decode()}) + "\n"
+def _line_of(row: LedgerRow) -> str:
+    return exact_json({**row, "pickle": row["pickle"] and base64.b64encode(row["pickle"]).decode()}) + "\n"
 
 
 def _journal(number: int) -> str:
