@@ -79,8 +79,8 @@ class PreparedStudy:
 
     @property
     def can_draw(self) -> bool:
-        """Whether its plans have any shapes or maps."""
-        added = (spec_of(key) for stage in self.pipeline.stages for key in stage.adds)
+        """Whether its model adds any shapes or maps to those of the site."""
+        added = (spec_of(key) for stage in self.model.stages for key in stage.adds)
         return any(spec.holds in (Layer, Raster) for spec in added)
 
     def new_schedule(self, lockstep_migration: bool = False) -> Schedule:
