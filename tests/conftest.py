@@ -1,5 +1,4 @@
 import os
-import re
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -17,13 +16,14 @@ settings.load_profile("quick")
 os.environ.setdefault("RAY_worker_niceness", "0")
 
 # These are marked from here, so that the file of promises changes only when a promise does.
-SLOW_PROMISES = re.compile(
-    r"test_promises\.py::.*(format-1/streets|format-2/(islands|neat)\.zip|in_its_folder|quayside|fewer)"
+SLOW_PROMISES = (
+    *("format-1/streets", "format-1/regeneration", "format-2/islands", "format-2/landscape", "format-2/massing"),
+    *("format-2/neat", "format-2/streets", "format-2/sweep", "in_its_folder", "had_fewer_settings", "quayside"),
 )
 
 
 def pytest_itemcollected(item):
-    if SLOW_PROMISES.search(item.nodeid):
+    if item.path.name == "test_promises.py" and any(part in item.name for part in SLOW_PROMISES):
         item.add_marker(pytest.mark.slow)
 
 

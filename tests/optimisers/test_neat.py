@@ -34,6 +34,7 @@ def test_elites_are_not_asked_again_and_children_name_their_parents():
     assert {parent for entry in search.lineage() for parent in entry.parents} <= set(range(40, 50))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [

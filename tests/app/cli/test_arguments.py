@@ -21,6 +21,7 @@ def test_wrong_arguments_give_status_2(tmp_path, arguments, message):
     assert (done.returncode, message in done.stderr, (tmp_path / "run").exists()) == (2, True, False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "message"), [("notes.txt", "is not empty"), ("run.json", "townsmith resume")])
 def test_a_folder_in_use_is_left_as_it_is(tmp_path, name, message):
     (tmp_path / name).write_text("mine")

@@ -311,6 +311,7 @@ def test_input_past_a_limit_is_refused_within_2_gb(tmp_path):
         )
 
 
+@pytest.mark.slow
 def test_check_draws_the_site_and_estimates_the_time(harbour_study, tmp_path):
     done = cli("check", harbour_study, cwd=tmp_path)
     assert "expect roughly" in done.stdout and (tmp_path / "harbour-site.png").stat().st_size > 20_000

@@ -13,6 +13,7 @@ from samples.sites import write_harbour
 from tests.commands import cli, repeatable_table
 
 
+@pytest.mark.slow
 def test_a_model_of_ones_own_runs_exports_and_resumes_from_its_stored_code(tmp_path):
     study = write_ramp(tmp_path / "mine", kind="DrawnRamp")
     whole = townsmith.run(study, tmp_path / "whole", workers=0)

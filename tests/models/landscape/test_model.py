@@ -88,7 +88,7 @@ def test_tallies_kept_up_to_date_equal_a_full_recount_after_any_moves(name, seed
 
 
 @pytest.mark.parametrize("name", BUNDLED)
-@pytest.mark.parametrize("scale", [0.9, 2.2])
+@pytest.mark.parametrize("scale", [0.9, pytest.param(2.2, marks=pytest.mark.slow)])
 def test_each_bundled_typology_is_met_on_an_odd_parcel_of_another_size(name, scale):
     prepared = prepared_for(name, affinity.scale(ODD, scale, scale))
     plan = prepared.problem.develop(NO_GENOME, 1)
@@ -110,7 +110,7 @@ instance = [{ max_fill = 60, min_edge = { water = 10 }, max_edge = { grass = 85 
 """
 
 
-@pytest.mark.parametrize("solver", ["annealing", "swapping"])
+@pytest.mark.parametrize("solver", ["annealing", pytest.param("swapping", marks=pytest.mark.slow)])
 def test_both_solvers_meet_all_ten_kinds_of_criterion(solver):
     prepared = prepared_for(ALL_TEN, solver=solver, swaps=300_000)
     cover_maps = (codes_of(prepared, seed) for seed in range(6))

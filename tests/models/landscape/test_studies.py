@@ -166,6 +166,7 @@ def test_many_parcels_each_with_its_typology_are_one_run_that_stands_alone(hamle
         assert file.crs.to_string() == BRITISH_GRID
 
 
+@pytest.mark.slow
 def test_a_run_that_falls_short_is_never_called_a_success(tmp_path):
     model = "coolings = 1\n[model.typology.components]\ngrass = {}\nwater = { area = 1, instances = 1 }\n"
     model += "house = { area = 4, instances = 1, instance = [{ min_edge = { water = 90 } }] }"

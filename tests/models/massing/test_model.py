@@ -67,6 +67,7 @@ def test_any_genome_gives_a_sound_irregular_district(harbour, genome):
     check_design(harbour, genome)
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(st.integers(0, 10**6), st.sampled_from([0.0, 3.0]), genomes())
 def test_any_outline_gives_a_sound_district(seed, setback, genome):

@@ -74,6 +74,7 @@ def test_any_genome_meets_the_papers_programme(bundled, seed):
     checked(bundled, seed)
 
 
+@pytest.mark.slow
 @given(
     st.lists(st.floats(110, 230), min_size=5, max_size=9),
     st.sampled_from([0, 12, 35]),

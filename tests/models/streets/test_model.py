@@ -159,6 +159,7 @@ def test_a_locked_street_bridges_a_stream():
     assert grow(site, cycles=150)[1]["open_share"] < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("site", "chosen"),
     [
@@ -174,6 +175,7 @@ def test_awkward_entries_and_rules_still_fill_the_site_with_lots(site, chosen):
     assert layers["lots"]["area"].sum() > 0.65 * site.boundary.area
 
 
+@pytest.mark.slow
 def test_a_use_placed_by_betweenness_is_more_central_than_one_placed_at_random():
     def remoteness(placement):
         uses = [{"name": "park", "area": 2500, "placement": placement}]
