@@ -9,7 +9,7 @@ from benchmarks.machine import row
 from townsmith.cluster.opening import open_executor
 from townsmith.engine.opening import open_study
 from townsmith.engine.search import LONGEST_WAIT, Search
-from townsmith.engine.starting import store_study
+from townsmith.engine.starting import lay_out
 from townsmith.store.file_store import open_store
 from townsmith.store.run_folder import RunFolder
 from townsmith.store.stored_study import stored_study
@@ -25,12 +25,12 @@ class Cost(NamedTuple):
 
 def cost(executor, **keys):
     """All of this process's threads, Ray's too, from the first design being bred to the last being stored."""
-    brief = open_study("waterfront-tuned", {f"optimiser.{key}": value for key, value in keys.items()})
+    prepared = open_study("waterfront-tuned", {f"optimiser.{key}": value for key, value in keys.items()})
     with TemporaryDirectory() as scratch:
         folder = RunFolder(open_store(Path(scratch)))
-        limits = store_study(brief, stored_study(brief), folder.store)
+        limits = lay_out(prepared, stored_study(prepared), folder.store)
         began = time.process_time()
-        with Search(brief, folder, limits).running_on(executor) as search:
+        with Search(prepared, folder, limits).running_on(executor) as search:
             while not search.finished:
                 executor.want(search.schedule.helpful_cores())
                 if search.advance():

@@ -1,6 +1,7 @@
 """An exception in words, which are the same on every node."""
 
 import os
+import sys
 import traceback
 from itertools import dropwhile
 from pathlib import Path

@@ -3,7 +3,9 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
+from samples.own_code import write_hills, write_house
 from samples.sites import write_harbour
+from tests.tiers import QuickTier
 from townsmith.engine.opening import open_study
 
 settings.register_profile(
@@ -12,6 +14,26 @@ settings.register_profile(
 settings.load_profile("quick")
 # Ray lowers its workers' priority, so other tests would starve one that holds the lock on a kernel's cache.
 os.environ.setdefault("RAY_worker_niceness", "0")
+
+# These are marked from here, so that the file of promises changes only when a promise does.
+SLOW_PROMISES = (
+    *("format-1/streets", "format-1/regeneration", "format-2/islands", "format-2/landscape", "format-2/massing"),
+    *("format-2/neat", "format-2/streets", "format-2/sweep", "in_its_folder", "had_fewer_settings", "quayside"),
+)
+
+
+def pytest_itemcollected(item):
+    if item.path.name == "test_promises.py" and any(part in item.name for part in SLOW_PROMISES):
+        item.add_marker(pytest.mark.slow)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="only the unmarked tests, with Ray and the browser barred")
+
+
+def pytest_configure(config):
+    if config.getoption("quick"):
+        config.pluginmanager.register(QuickTier())
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -34,3 +56,13 @@ def harbour_study(tmp_path_factory):
 @pytest.fixture(scope="session")
 def harbour(harbour_study):
     return open_study(harbour_study, {})
+
+
+@pytest.fixture
+def hills(tmp_path):
+    return write_hills(tmp_path)
+
+
+@pytest.fixture(scope="module")
+def house(tmp_path_factory):
+    return write_house(tmp_path_factory.mktemp("house"))

@@ -19,12 +19,13 @@ import pyarrow.parquet as pq
 import pytest
 
 import townsmith
+from samples.own_code import write_ramp
 from samples.sites import write_harbour
 from tests import scripts
-from tests.app.own_code import write_ramp
 from tests.cluster.network import Network
 from tests.commands import cli, generations_in, repeatable_table, start, wait_until
 
+pytestmark = [pytest.mark.ray, pytest.mark.root]
 ENDLESS = ("--set", "optimiser.generations=100000")
 SCHEDULES = """
 [sweep]

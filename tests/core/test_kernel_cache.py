@@ -23,6 +23,7 @@ def test_kernels_are_cached_in_the_folder_named(tmp_path):
     assert list(tmp_path.glob("kernels-*/location-*/*/location.proximity*.nbc"))
 
 
+@pytest.mark.slow
 def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     (tmp_path / "file").touch()
     assert run_kernel(tmp_path / "file" / "cache").stdout.strip() == "[0.75]"
@@ -37,7 +38,9 @@ def test_a_kernels_hash_follows_what_it_imports_and_nothing_else(monkeypatch):
 
     before = after_editing("nothing.py")
     assert after_editing("landscape/moves.py") == before
-    assert all(after_editing(name) != before for name in ("streets/growth.py", "streets/distances.py", "core/rng.py"))
+    assert all(
+        after_editing(name) != before for name in ("streets/growth.py", "streets/distance_table.py", "core/rng.py")
+    )
 
 
 SHARING = """
@@ -53,7 +56,7 @@ class FolderStore:
 
 this_process.shared_store = FolderStore()
 numba_internals.TESTED_VERSIONS = (numba.version_info.short,) if sys.argv[2] == "tested" else ()
-from townsmith.evaluators.location import proximity
+from townsmith.evaluators.access.location import proximity
 print(proximity(np.zeros(1), np.ones(1), np.zeros((1, 4)), 4.0), "loaded" if proximity.stats.cache_hits else "compiled")
 """
 
@@ -64,12 +67,14 @@ def run_on_node(folder, node, version):
     return subprocess.check_output([sys.executable, "-c", SHARING, store, version], env=environment, text=True).strip()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not numba_internals.is_tested_version(), reason="kernels are not shared with this numba")
 def test_a_node_loads_the_kernel_that_another_compiled(tmp_path):
     assert run_on_node(tmp_path, "first", "tested") == "[0.75] compiled"
     assert run_on_node(tmp_path, "second", "tested") == "[0.75] loaded"
 
 
+@pytest.mark.slow
 def test_an_untested_numba_still_caches_kernels_but_shares_none(tmp_path):
     assert run_on_node(tmp_path, "first", "untested") == "[0.75] compiled"
     assert run_on_node(tmp_path, "first", "untested") == "[0.75] loaded"
