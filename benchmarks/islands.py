@@ -9,7 +9,7 @@ from benchmarks.machine import row
 from townsmith.cluster.opening import open_executor
 from townsmith.engine.opening import open_study
 from townsmith.engine.search import LONGEST_WAIT, Search
-from townsmith.engine.starting import lay_out
+from townsmith.engine.starting import store_study
 from townsmith.store.file_store import open_store
 from townsmith.store.run_folder import RunFolder
 from townsmith.store.stored_study import stored_study
@@ -28,7 +28,7 @@ def cost(executor, **keys):
     prepared = open_study("waterfront-tuned", {f"optimiser.{key}": value for key, value in keys.items()})
     with TemporaryDirectory() as scratch:
         folder = RunFolder(open_store(Path(scratch)))
-        limits = lay_out(prepared, stored_study(prepared), folder.store)
+        limits = store_study(prepared, stored_study(prepared), folder.store)
         began = time.process_time()
         with Search(prepared, folder, limits).running_on(executor) as search:
             while not search.finished:
