@@ -25,6 +25,7 @@ import atexit, json, os, time
 import psutil
 from townsmith.cli import main
 from townsmith.engine import lifecycle, progress
+from townsmith.render import outputs
 
 marks = {"memory": [], "generation": []}
 
@@ -42,7 +43,7 @@ def note(_, event):
         marks["memory"].append(psutil.Process().memory_info().rss)
 
 watch(lifecycle, "open_executor")
-watch(lifecycle, "run_report")
+watch(outputs, "run_report")
 progress.Progress.__call__ = note
 atexit.register(lambda: open(os.environ["MARKS"], "w").write(json.dumps(marks)))
 main()
