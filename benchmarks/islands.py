@@ -28,7 +28,7 @@ def cost(executor, **keys):
     prepared = open_study("waterfront-tuned", {f"optimiser.{key}": value for key, value in keys.items()})
     with TemporaryDirectory() as scratch:
         folder = RunFolder(open_store(Path(scratch)))
-        limits = store_study(prepared, stored_study(prepared), folder.store)
+        limits = store_study(stored_study(prepared), folder.store)
         began = time.process_time()
         with Search(prepared, folder, limits).running_on(executor) as search:
             while not search.finished:
