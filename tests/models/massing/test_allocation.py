@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from townsmith.models.massing.allocation import Programme, allocate, normalised, plot_ratios
+from townsmith.models.massing.allocation import FloorProgramme, allocate, normalised, plot_ratios
 
 AREAS = np.full(12, 9216.0)
 
@@ -33,7 +33,7 @@ def test_any_field_on_any_parcels_gives_the_area_within_bounds(values, areas, me
 
 
 def test_empty_fields_share_evenly_and_the_first_parcels_become_parks():
-    code = allocate(np.zeros((4, 12)), AREAS, Programme(20 * 9216.0, 10 * 9216.0, 0.4, 6.0, 2))
+    code = allocate(np.zeros((4, 12)), AREAS, FloorProgramme(20 * 9216.0, 10 * 9216.0, 0.4, 6.0, 2))
     assert code.park.tolist() == [True] * 2 + [False] * 10
     assert code.residential_ratio == pytest.approx([0] * 2 + [2] * 10)
     assert code.commercial_ratio == pytest.approx([0] * 2 + [1] * 10)
@@ -41,7 +41,7 @@ def test_empty_fields_share_evenly_and_the_first_parcels_become_parks():
 
 def test_the_fields_are_park_residential_commercial_and_rotation():
     fields = np.array([[1, 1, 1, 0.5], [1, 2, 4, 0], [1, 1, 1, 0], [0.24, 0.25, 0.7, 1]]) / [[1], [4], [1], [1]]
-    code = allocate(fields, np.ones(4), Programme(10.5, 3.0, 0.0, 6.0, 1))
+    code = allocate(fields, np.ones(4), FloorProgramme(10.5, 3.0, 0.0, 6.0, 1))
     assert code.park.tolist() == [False, False, False, True]
     assert code.residential_ratio == pytest.approx([1.5, 3, 6, 0])
     assert code.typology[:3].tolist() == [0, 1, 2]

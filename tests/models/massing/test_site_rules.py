@@ -16,9 +16,9 @@ from townsmith.engine.opening import open_study
 from townsmith.evaluators.daylight.homes import Daylight
 from townsmith.evaluators.daylight.neighbours import NeighboursDaylight
 from townsmith.evaluators.daylight.parks import ParkSun
-from townsmith.models.massing.allocation import Programme, allocate
+from townsmith.models.massing.allocation import FloorProgramme, allocate
 from townsmith.models.massing.model import Massing
-from townsmith.models.massing.stages import FindParks
+from townsmith.models.massing.stages import PickParkPoints
 from townsmith.models.massing.walking import footways_round, nearness_on_foot
 
 SQUARE = shapely.box(0, 0, 316, 206)
@@ -63,11 +63,11 @@ def test_no_genome_breaks_a_rule(quayside, genome, streets):
 def test_any_fields_fill_the_programme_within_each_parcels_capacity(seed, fullness, mix):
     rng = np.random.default_rng(seed)
     areas, capacity, fields = rng.uniform(1, 9, 8), rng.uniform(0.3, 14, 8), rng.random((4, 8)) ** 6
-    unit = Programme(1.0, mix, 0.0, 6.0, 0)
+    unit = FloorProgramme(1.0, mix, 0.0, 6.0, 0)
     scale = fullness * min(
         ratios @ areas / area for ratios, area in zip(unit.shares(capacity), unit, strict=False) if area > 1e-9
     )
-    code = allocate(fields, areas, Programme(scale, scale * mix, 0.0, 6.0, 0), capacity)
+    code = allocate(fields, areas, FloorProgramme(scale, scale * mix, 0.0, 6.0, 0), capacity)
     assert [code.residential_ratio @ areas, code.commercial_ratio @ areas] == pytest.approx([scale, scale * mix])
     assert (code.residential_ratio + code.commercial_ratio <= capacity + 1e-9).all()
     assert max(code.residential_ratio.max(), code.commercial_ratio.max()) <= 6 + 1e-9
@@ -119,4 +119,4 @@ def test_a_walk_goes_round_a_block():
 def test_measures_that_are_not_asked_for_are_not_taken(waterfront):
     problem = waterfront.problem
     assert not [each for each in problem.evaluators if isinstance(each, Daylight | NeighboursDaylight | ParkSun)]
-    assert not [stage for stage in problem.stages if isinstance(stage, FindParks)]
+    assert not [stage for stage in problem.stages if isinstance(stage, PickParkPoints)]
