@@ -42,7 +42,7 @@ class Evaluator(ABC):
     inputs: ClassVar[Sequence[str | InputLayer]] = ()
     """The layers of the site that it reads: the names of standard ones, and any of its own."""
     needs: Sequence[LayerKey] = ()
-    """The layers of the plan that it reads."""
+    """The layers of the plan that `measure` reads. It is given no others."""
     metrics: Sequence[Metric] | None = ()
     """On the class, all that it can give, by which a study finds it. `__init__` may narrow them to suit the site.
     With None, they are whatever the first generation's designs give."""

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 
 import numpy as np
 
@@ -14,9 +14,11 @@ from townsmith.core.evaluator import Evaluator
 from townsmith.core.layers import Layer
 from townsmith.core.metrics import Metric
 from townsmith.core.parameters import Choice, MixedSpace, Parameter, Real
-from townsmith.core.plan import ANY_LAYER, LayerKey, Layers, Plan, extended, name_of, spec_of
+from townsmith.core.plan import ANY_LAYER, LayerKey, Layers, LayerSpec, Plan, extended, name_of, restricted, spec_of
 from townsmith.core.protocols import Evaluation, SeedOnly, Space
 from townsmith.core.stage import Stage
+
+_UNDETAILED = LayerSpec("before details", Plan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +57,7 @@ class Pipeline:
                 genes: object = {name: named[name] for name in map(str, stage.genes)}
             else:
                 genes = None if stage.genes is None else genome
-            plan = extended(plan, stage.adds, partial(stage.develop, plan, genes, seed))
+            plan = extended(plan, stage.adds, partial(_run, stage, plan, genes, seed))
         return self._finished(plan)
 
     def complete(self, given: Layers) -> Plan:
@@ -67,18 +69,26 @@ class Pipeline:
         added = {name_of(key) for stage in self.stages for key in stage.adds}
         plan = Plan({key: held for key, held in given.items() if name_of(key) not in added})
         for stage in self.stages:
-            own = partial(stage.develop, plan, None, 0)
-            if stage.genes is None:
-                plan = extended(plan, stage.adds, own)
+            if _has_no_genes(stage):
+                plan = extended(plan, stage.adds, partial(_run, stage, plan, stage.genes, 0))
             plan = extended(plan, [key for key in stage.adds if name_of(key) in waiting], lambda: given)
             waiting -= set(map(name_of, stage.adds))
         return self._finished(plan)
 
     def measure(self, design: Plan) -> Evaluation:
-        """Run each evaluator in turn, and hold the result to the study's objectives and constraints."""
-        evaluation = Evaluation({})
-        for evaluator in self.evaluators:
-            evaluation = evaluation.merged(evaluator.measure(design, dict(evaluation.metrics)))
+        """Run each evaluator in turn, and hold the result to the study's objectives and constraints.
+
+        Each sees the layers that it needs, with the details of the evaluators before it.
+        """
+        evaluation, plan = Evaluation({}), design
+        if _UNDETAILED in design:
+            plan = design[_UNDETAILED]
+        for evaluator, is_read in zip(self.evaluators, self._details_are_read, strict=True):
+            evaluation = evaluation.merged(
+                evaluator.measure(restricted(plan, evaluator.needs), dict(evaluation.metrics))
+            )
+            if is_read:
+                plan = _with_details(plan, evaluator)
         return evaluation if self.criteria is None else self.criteria.judge(evaluation, self.metrics is not None)
 
     def warm_up(self) -> None:
@@ -99,9 +109,6 @@ class Pipeline:
     def for_measuring(self) -> "Pipeline":
         """Without the stages, or the details, that no evaluator reads."""
         wanted = {name_of(key) for each in self.evaluators for key in each.needs}
-        if ANY_LAYER in wanted:
-            return self
-        detailed = any(wanted & set(each.adds) for each in self.evaluators)
         declared = {name_of(key) for each in self.stages for key in each.adds}
         kept: list[Stage] = []
         for stage in reversed(self.stages):
@@ -109,28 +116,60 @@ class Pipeline:
             if adds & wanted or ANY_LAYER in wanted or (ANY_LAYER in adds and wanted - declared):
                 kept.insert(0, stage)
                 wanted |= set(map(name_of, stage.needs))
-        return replace(self, stages=kept, detailed=detailed)
+        return replace(self, stages=kept, detailed=False)
 
     @cached_property
     def _has_named_genes(self) -> bool:
-        return any(isinstance(stage.genes, Mapping) for stage in self.stages)
+        return any(isinstance(stage.genes, Mapping) and stage.genes for stage in self.stages)
 
     @cached_property
     def _needed(self) -> list[LayerKey]:
         later = {ANY_LAYER, *(name for each in self.evaluators for name in each.adds)}
         return list({name_of(key): key for each in self.evaluators for key in each.needs if key not in later}.values())
 
+    @cached_property
+    def _details_are_read(self) -> list[bool]:
+        needs = [set(map(name_of, each.needs)) for each in self.evaluators]
+        return [
+            bool(each.adds) and any(later & {ANY_LAYER, *each.adds} for later in needs[place + 1 :])
+            for place, each in enumerate(self.evaluators)
+        ]
+
     def _finished(self, plan: Plan) -> Plan:
         for key in self._needed:
             plan[spec_of(key)]
-        for evaluator in self.evaluators if self.detailed else ():
-            for name in evaluator.adds:
-                plan = extended(plan, [name], partial(_detailed_layer, evaluator, plan, name), same_design=True)
-        return plan
+        if not self.detailed:
+            return plan
+        undetailed = {_UNDETAILED: plan}
+        plan = extended(plan, undetailed, lambda: undetailed, same_design=True)
+        return reduce(_with_details, self.evaluators, plan)
+
+
+def _has_no_genes(stage: Stage) -> bool:
+    return stage.genes is None or (isinstance(stage.genes, Mapping) and not stage.genes)
+
+
+def _run(stage: Stage, plan: Plan, genes: object, seed: int) -> Layers:
+    layers = stage.develop(restricted(plan, stage.needs), genes, seed)
+    if not isinstance(layers, Mapping):
+        raise TypeError(f"{type(stage).__name__}.develop must return its layers by name, and returned {layers!r:.60}")
+    listed, returned = set(map(name_of, stage.adds)), set(map(name_of, layers))
+    if listed != returned and ANY_LAYER not in listed:
+        raise ValueError(f"{type(stage).__name__} lists {sorted(listed)} in `adds`, but returned {sorted(returned)}")
+    return layers
+
+
+def _with_details(plan: Plan, evaluator: Evaluator) -> Plan:
+    detailed = plan
+    for name in evaluator.adds:
+        detailed = extended(detailed, [name], partial(_detailed_layer, evaluator, plan, name), same_design=True)
+    return detailed
 
 
 def _detailed_layer(evaluator: Evaluator, plan: Plan, name: str) -> Layers:
     details = plan.remembered(evaluator.details)
+    if unlisted := details.keys() - set(evaluator.adds):
+        raise ValueError(f"{type(evaluator).__name__}.details gave {min(unlisted)}, which its `adds` does not list")
     if name not in details:
         return {name: plan[name]} if name in plan else {name: None}
     detail = details[name]
@@ -139,7 +178,7 @@ def _detailed_layer(evaluator: Evaluator, plan: Plan, name: str) -> Layers:
 
 def space_of(stages: Iterable[Stage]) -> Space:
     """The genome that these stages take between them: one stage's own space, or all their genes by name."""
-    genes = [stage.genes for stage in stages if stage.genes is not None]
+    genes = [stage.genes for stage in stages if stage.genes is not None and not _has_no_genes(stage)]
     if not genes:
         return SeedOnly()
     if len(genes) == 1 and not isinstance(genes[0], Mapping):
@@ -151,7 +190,7 @@ def space_of(stages: Iterable[Stage]) -> Space:
         if shared := parameters.keys() & map(str, own):
             raise InputError(f"two of its stages have a gene called {min(shared)}. Rename one.")
         parameters |= parameters_in(own)
-    return MixedSpace.with_parameters(parameters) if parameters else SeedOnly()
+    return MixedSpace.with_parameters(parameters)
 
 
 def parameters_in(genes: Mapping[str, object]) -> dict[str, Parameter]:

@@ -75,9 +75,9 @@ class Plan:
         name = name_of(key)
         entry = self._entries.get(name) or self._entries.get(ANY_LAYER)
         if entry is None or (name not in entry.source.layers and name not in self._entries):
-            raise KeyError(f'the plan has no layer "{name}" here: list it in `needs`. {suggest(name, self)}')
+            raise KeyError(f'the plan has no layer "{name}" here: list it in `needs`')
         if name not in entry.source.layers:
-            raise ValueError(f'the layer "{name}" is listed in `adds`, but was not returned')
+            raise KeyError(f'the plan has no layer "{name}". {suggest(name, entry.source.layers)}')
         return entry.source.layers[name]
 
     def __contains__(self, key: LayerKey) -> bool:
@@ -107,6 +107,17 @@ def extended(plan: Plan, adds: Iterable[LayerKey], build: Callable[[], Layers], 
     return larger
 
 
+def restricted(plan: Plan, keys: Iterable[LayerKey]) -> Plan:
+    """The same design with only these layers, so that what is read is the same on a worker as in an export."""
+    names = list(map(name_of, keys))
+    if ANY_LAYER in names:
+        return plan
+    smaller, entries = Plan(), plan._entries
+    smaller._entries = {name: entry for name in names if (entry := entries.get(name) or entries.get(ANY_LAYER))}
+    smaller._remembered = plan._remembered
+    return smaller
+
+
 def specs_in(plan: Plan) -> list[LayerSpec[Any]]:
     """The name and type of each layer, from the ground up."""
     types: dict[str, type] = {}
@@ -125,10 +136,7 @@ class _Source:
     @property
     def layers(self) -> dict[str, object]:
         if self._built is None:
-            built = self._build()
-            if not isinstance(built, Mapping):
-                raise TypeError(f"a stage must return its layers by name, and one returned {built!r:.60}")
-            self._built = {name_of(key): _as_layer(key, held) for key, held in built.items()}
+            self._built = {name_of(key): _as_layer(key, held) for key, held in self._build().items()}
         return self._built
 
 

@@ -1,11 +1,13 @@
 """A site: the plan of what exists, with its place on the Earth."""
 
+from collections.abc import Collection
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from townsmith.core.arrays import Column, Floats, Shapes
+from townsmith.core.errors import suggest
 from townsmith.core.frame import Frame
 from townsmith.core.layers import Layer, Raster
 from townsmith.core.plan import Layers, LayerSpec, Plan
@@ -30,6 +32,7 @@ class Site(Plan):
         latitude: In degrees, if it is known.
         north: The bearing of true north in degrees, clockwise from +y.
         crs: None for local metres.
+        known: The names of all the layers that it could have had. Asking for another is then an error.
     """
 
     boundary: "shapely.Polygon | shapely.MultiPolygon"
@@ -44,13 +47,15 @@ class Site(Plan):
         latitude: float | None = None,
         north: float = 0.0,
         crs: str | None = None,
+        known: Collection[str] | None = None,
     ) -> None:
         super().__init__(layers)
+        self._known = known
         self.boundary, self.latitude, self.north, self.crs = boundary, latitude, north, crs
 
     def shapes(self, layer: str) -> Shapes:
         """A layer's shapes. There are none if it was not given."""
-        return self[layer].shapes if layer in self else np.empty(0, object)
+        return self[layer].shapes if self._has(layer) else np.empty(0, object)
 
     def points(self, layer: str) -> Floats:
         """(n, 2): the positions in a layer of points."""
@@ -59,12 +64,21 @@ class Site(Plan):
         return shapely.get_coordinates(self.shapes(layer))
 
     def column(self, layer: str, name: str) -> Column:
-        """One of a layer's columns. It is empty if the layer was not given, or lacks it."""
-        return self[layer][name] if layer in self and name in self[layer].columns else np.empty(0)
+        """One of a layer's columns. It is empty if the layer was not given."""
+        if not self._has(layer):
+            return np.empty(0)
+        if name not in (columns := self[layer].columns):
+            raise KeyError(f'site.{layer} has no column "{name}". It keeps: {", ".join(columns) or "none"}')
+        return columns[name]
 
     def raster(self, layer: str) -> Raster | None:
         """A raster layer, or None if it was not given."""
-        return self[LayerSpec(layer, Raster)] if layer in self else None
+        return self[LayerSpec(layer, Raster)] if self._has(layer) else None
+
+    def _has(self, layer: str) -> bool:
+        if self._known is not None and layer not in self._known:
+            raise KeyError(f'"{layer}" is not a standard layer, or among any inputs. {suggest(layer, self._known)}')
+        return layer in self
 
 
 def buildings_of(site: Site, *, kept: bool) -> Layer:

@@ -23,7 +23,7 @@ class Stage(ABC):
     """
 
     needs: Sequence[LayerKey] = ()
-    """The layers that it reads, which earlier stages add."""
+    """The layers that it reads, which earlier stages add. It is given no others."""
     adds: Sequence[LayerKey] = ()
     """The layers that it returns. They replace any earlier ones of the same names."""
     genes: Mapping[str, object] | Space | None = None

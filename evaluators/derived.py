@@ -14,7 +14,7 @@ from townsmith.core.arrays import Bools, Floats, Ints, Shapes
 from townsmith.core.layers import Layer
 from townsmith.core.plan import ANY_LAYER, Layers, LayerSpec, Plan, specs_in
 from townsmith.core.shapes import lines_in, polygons_in
-from townsmith.core.site import LocalSite, Site
+from townsmith.core.site import LocalSite, Site, buildings_of
 from townsmith.core.stage import Stage
 from townsmith.core.street_network import StreetNetwork, StreetPositions, connected_pieces
 from townsmith.evaluators.access.addresses import ADDRESSES, DESTINATIONS, Addresses, Destinations
@@ -31,7 +31,11 @@ from townsmith.evaluators.plan_layers import (
 )
 from townsmith.evaluators.scene import prism_segments, stack_rows, stacks_of_rows, unstack, walls_of_segments
 
-_HOME_USES = ("", "none", "residential", "housing", "homes", "apartments", "flats", "house", "mixed")
+_HOME_USES = (
+    *("", "none", "residential", "housing", "home", "homes", "dwelling", "dwellings", "mixed"),
+    *("apartment", "apartments", "flat", "flats", "house", "houses", "villa", "villas", "terrace", "terraces"),
+)
+NEIGHBOURS = "neighbour_buildings"
 _PARK_USES = ("park", "open_space")
 _STOREY = 3.0
 _HOUSE_AREA, _HOUSE_STOREYS = 300.0, 3
@@ -43,6 +47,7 @@ class _Solids(NamedTuple):
     """A design's own prisms, in local coordinates."""
 
     shapes: Shapes
+    ground: Floats
     base: Floats
     top: Floats
     storeys: Ints
@@ -51,8 +56,9 @@ class _Solids(NamedTuple):
 
 class _Dwellings(NamedTuple):
     points: Floats
-    """(n, 3)"""
+    """(n, 3), with heights above the ground as the buildings have theirs."""
     storeys: Ints
+    facade_heights: Floats
 
 
 _DWELLINGS = LayerSpec("dwelling_arrays", _Dwellings)
@@ -74,7 +80,11 @@ class _FromShapes(Stage):
         """Those of `buildings` or, in a plan whose layers go by its author's own names, of all that have a `top`."""
         layers = [plan["buildings"]] if "buildings" in plan else []
         if not layers and ANY_LAYER in self.needs:
-            layers = [plan[spec.name] for spec in specs_in(plan) if spec.holds is Layer and spec.name != "ground"]
+            layers = [
+                plan[spec.name]
+                for spec in specs_in(plan)
+                if spec.holds is Layer and spec.name not in ("ground", NEIGHBOURS)
+            ]
         if not (layers := [layer for layer in layers if "top" in layer.columns]):
             raise ValueError('the plan has no buildings to measure. They are polygons with a "top" column')
         return _Solids(*map(np.concatenate, zip(*map(self._solids_in, layers), strict=True)))
@@ -84,11 +94,11 @@ class _FromShapes(Stage):
         shapes, row = shapely.get_parts(self.local.frame.shapes_in(layer.shapes), return_index=True)
         layer, shapes = layer.where(row[shapely.area(shapes) > 0]), shapes[shapely.area(shapes) > 0]
         heights = layer["top"] - layer["base"]
-        # A base of 0 is on the ground, wherever that is. Any other is an elevation.
-        base = np.where(layer["base"] == 0, self.local.levels(shapes), layer["base"] - self.local.datum)
+        ground = self.local.levels(shapes)
+        base = ground + layer["base"]
         stated = np.asarray(layer.columns.get("storeys", np.nan), float)
         storeys = np.maximum(np.where(stated >= 1, stated, heights / _STOREY + 0.25).astype(int), 1)
-        return _Solids(shapes, base, base + heights, storeys, np.isin(_uses_in(layer), _HOME_USES))
+        return _Solids(shapes, ground, base, base + heights, storeys, np.isin(_uses_in(layer), _HOME_USES))
 
 
 def _uses_in(layer: Layer) -> Shapes:
@@ -110,6 +120,20 @@ class FindWalls(_FromShapes):
         return {WALLS: walls_of_segments(np.vstack([self._neighbours, prism_segments(solids.shapes, solids.top)]))}
 
 
+class DrawNeighbours(Stage):
+    """The buildings that a design was measured among, for its pictures and exports."""
+
+    adds = (NEIGHBOURS,)
+
+    def __init__(self, site: Site, available: Collection[str]) -> None:
+        self._neighbours = buildings_of(site, kept=True)
+
+    def develop(self, plan: Plan, genes: None, seed: int) -> Layers:
+        """A site with none has no such layer."""
+        prisms = Layer(self._neighbours.shapes, {"base": 0, "top": self._neighbours["height"]}, "Polygon")
+        return {NEIGHBOURS: prisms if len(prisms) else None}
+
+
 class FindDwellings(_FromShapes):
     """A window every few metres along each wall of the residential buildings, but for walls that another hides.
 
@@ -121,7 +145,8 @@ class FindDwellings(_FromShapes):
     def develop(self, plan: Plan, genes: None, seed: int) -> Layers:
         """Each window is a stack of its own, because storey heights differ between buildings."""
         solids = self.solids(plan)
-        homes = np.flatnonzero(solids.lived_in)
+        if not len(homes := np.flatnonzero(solids.lived_in)):
+            raise ValueError('no building holds dwellings. Give those that do the use "residential", or no use')
         is_house = (shapely.area(solids.shapes) <= _HOUSE_AREA) & (solids.storeys <= _HOUSE_STOREYS)
         points, normals, owner = windows_along(solids.shapes[homes])
         window, storey = unstack(np.where(is_house, 1, solids.storeys)[homes[owner]])
@@ -133,12 +158,12 @@ class FindDwellings(_FromShapes):
         dwelling = np.where(is_house[owner], owner, len(is_house) + np.arange(len(owner)))[kept]
         _, first, unit = np.unique(dwelling, return_index=True, return_inverse=True)
         stacks = stacks_of_rows(stack_rows(points[kept], normals[kept], heights[kept], 1), _STOREY)
-        rows = kept[first]
+        rows, above_ground = kept[first], heights - solids.ground[owner]
         middles = shapely.get_coordinates(shapely.centroid(solids.shapes))[owner[rows]]
         places = np.where(is_house[owner[rows], None], middles, points[rows] - normals[rows])
         return {
             OUTLOOKS: Outlooks(stacks, unit.astype(np.int64), len(first)),
-            _DWELLINGS: _Dwellings(np.column_stack([places, heights[rows]]), storey[rows]),
+            _DWELLINGS: _Dwellings(np.column_stack([places, above_ground[rows]]), storey[rows], above_ground[kept]),
         }
 
 
@@ -148,19 +173,19 @@ class DrawDwellings(Stage):
     needs, adds = (OUTLOOKS, _DWELLINGS), ("units", "facades")
 
     def __init__(self, site: Site, available: Collection[str]) -> None:
-        local = LocalSite(site)
-        self._frame, self._datum = local.frame, local.datum
+        self._frame = LocalSite(site).frame
 
     def develop(self, plan: Plan, genes: None, seed: int) -> Layers:
         """Both are points in three dimensions."""
-        outlooks, (places, storeys) = plan[OUTLOOKS], plan[_DWELLINGS]
+        outlooks, (places, storeys, heights) = plan[OUTLOOKS], plan[_DWELLINGS]
         points, normals = viewpoints(outlooks.stacks)
+        points[:, 2] = heights
         normal_x, normal_y = self._frame.vectors_out(normals).T
         facades = {"unit": outlooks.first_unit, "normal_x": normal_x, "normal_y": normal_y}
         units = {"unit": np.arange(outlooks.units), "storey": storeys}
         return {
-            "units": Layer(placed(self._frame, self._datum, places), units, "Point Z"),
-            "facades": Layer(placed(self._frame, self._datum, points), facades, "Point Z"),
+            "units": Layer(placed(self._frame, 0, places), units, "Point Z"),
+            "facades": Layer(placed(self._frame, 0, points), facades, "Point Z"),
         }
 
 
@@ -256,7 +281,7 @@ _BUILDINGS, _HOMES = ("buildings",), ("dwellings", "homes", "buildings")
 DERIVATIONS = {
     each.gives.name: each
     for each in (
-        Derivation(WALLS, 'a layer of "buildings"', (_BUILDINGS,), (FindWalls,)),
+        Derivation(WALLS, 'a layer of "buildings"', (_BUILDINGS,), (FindWalls, DrawNeighbours)),
         Derivation(OUTLOOKS, 'a layer of "buildings"', (_BUILDINGS,), (FindDwellings, DrawDwellings)),
         Derivation(PARK_POINTS, "a site", (), (FindParks,)),
         Derivation(ADDRESSES, 'centre lines of "streets", and homes', (("streets",), _HOMES), (FindAddresses,)),

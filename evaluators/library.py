@@ -24,6 +24,8 @@ from townsmith.evaluators.views.open_view import view_scores
 
 _FARTHEST = 50_000.0
 """Metres from their middle within which points may lie. The kernels' 32-bit numbers are good to 4 mm there."""
+_LEAST_LENGTH = 0.5
+"""No street or outline is so short in metres, and few are so long in degrees."""
 _SOURCES_AT_ONCE = 256
 
 
@@ -182,6 +184,12 @@ def _shapes(name: str, given: Iterable[shapely.Geometry]) -> Shapes:
     shapes = np.array(listed, object)
     if not np.isfinite(shapely.get_coordinates(shapes)).all():
         raise InputError(f"{name} has a coordinate that is not a number. Leave out that shape.")
+    on_a_globe = (np.abs(shapely.get_coordinates(shapes)) <= (360, 360)).all()
+    if len(shapes) and on_a_globe and 0 < np.median(shapely.length(shapes)) < _LEAST_LENGTH:
+        raise InputError(
+            f"{name} seems to be in degrees. Project everything to metres first, as with "
+            "frame.to_crs(frame.estimate_utm_crs())."
+        )
     return shapes
 
 

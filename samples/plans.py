@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from townsmith.core.context import with_context
 from townsmith.core.layers import Layer
 from townsmith.core.pipeline import Pipeline, space_of
 from townsmith.core.plan import specs_in
@@ -75,4 +76,5 @@ def tables_of(plan):
 
 def shape_layers(plan):
     """A plan's layers of shapes, as `write_geopackage` takes them."""
+    plan = with_context(plan)
     return {spec.name: plan[spec] for spec in specs_in(plan) if spec.holds is Layer}

@@ -18,7 +18,6 @@ from townsmith.cli.options import (
 )
 
 commands = typer.Typer()
-_MOST_SHOWN = 7
 
 
 @commands.command()
@@ -53,7 +52,8 @@ def code(
     chosen = townsmith.Design(stored.design(design, trust_code, study))
     rows = {row["metric"]: row for row in chosen.code(to, variations=variations).to_pylist()}
     print(f"Of {variations} other designs within the code, nine in ten have:")
-    for row in map(rows.__getitem__, Wording(stored.metrics(trust_code)).headlines_first(rows)[:_MOST_SHOWN]):
+    wording = Wording(stored.metrics(trust_code))
+    for row in (rows[name] for name in wording.headlines_first(rows) if name == "fitness" or wording.of(name).priority):
         low, high, own = (format_number(row[key]) for key in ("p5", "p95", "design"))
         print(f"  {row['metric']:<18}{low} to {high}, against {own}")
     print(f"Wrote {to}")

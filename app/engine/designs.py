@@ -4,13 +4,15 @@ import math
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
+from townsmith.core.context import with_context
 from townsmith.core.cppn import Cppn, CppnSpace
 from townsmith.core.errors import InputError
 from townsmith.core.failures import describe, reason_in
 from townsmith.core.layers import Charts, Fields, Layer, Raster, Table
 from townsmith.core.metrics import Metric
-from townsmith.core.plan import Layers, Plan, extended, specs_in
+from townsmith.core.plan import Layers, LayerSpec, Plan, extended, name_of, specs_in
 from townsmith.core.protocols import Evaluation, MetricValues
 from townsmith.core.seeds import derive_seed
 from townsmith.core.style import Styles
@@ -20,6 +22,8 @@ from townsmith.store.record import RunRecord
 from townsmith.study.prepared import PreparedStudy
 
 _SHOWN = (Layer, Raster, Table, Fields, Charts)
+_SITE, _UNDER, _DESIGN, _OVER = range(4)
+"""The order of exported layers. Declared input areas lie under the design, and lines and points over it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,29 +108,38 @@ def form_based_code(design: DevelopedDesign, variations: int) -> tuple[FormBased
 
 
 def built(plan: Plan, prepared: PreparedStudy) -> Plan:
-    """With each layer that can be shown built now. Those of the user's own code are checked too."""
-    shown = [spec for spec in specs_in(plan) if spec.holds in _SHOWN]
+    """As it is exported: with its context, from the ground up, and with each layer that can be shown built now."""
+    plan, own = with_context(plan), {name_of(key) for stage in prepared.model.stages for key in stage.adds}
+    given = {layer.name: layer.geometry for layer in prepared.study.declared_inputs if layer.name not in own}
+    specs = specs_in(plan)
+    site = next((spec.name for spec in specs if spec.holds is Layer and spec.name not in given), None)
+    levels = {name: _UNDER if geometry == "polygons" else _OVER for name, geometry in given.items()}
+    whole = Plan()
+    for spec in sorted(specs, key=lambda spec: _SITE if spec.name == site else levels.get(spec.name, _DESIGN)):
+        whole = extended(whole, [spec], partial(_layer_of, plan, spec, prepared))
+        if spec.holds in _SHOWN:
+            whole[spec]
+    return whole
+
+
+def _layer_of(plan: Plan, spec: LayerSpec[object], prepared: PreparedStudy) -> Layers:
+    """What the user's own code has made is checked too."""
     if not prepared.has_own_code:
-        for spec in shown:
-            plan[spec]
-        return plan
+        return {spec: plan[spec]}
     from townsmith.core.exportable import exportable
 
-    layers: Layers = {}
-    for spec in shown:
-        try:
-            held = plan[spec]
-            if held is not None and not isinstance(held, spec.holds):
-                raise TypeError(f"it should be a {spec.holds.__name__}, and is {held!r:.60}")
-            layers = {**layers, spec: exportable(spec.name, held) if isinstance(held, Layer) else held}
-        except InputError:
-            raise
-        except Exception as error:
-            raise InputError(
-                f'{prepared.study.name}: the layer "{spec.name}" could not be drawn: {describe(error)}. Check the '
-                "stage or evaluator that adds it. A layer that is not of shapes needs a LayerSpec."
-            ) from error
-    return extended(plan, layers, lambda: layers, same_design=True)
+    try:
+        held = plan[spec]
+        if spec.holds in _SHOWN and held is not None and not isinstance(held, spec.holds):
+            raise TypeError(f"it should be a {spec.holds.__name__}, or have a LayerSpec, and is {held!r:.60}")
+        return {spec: exportable(spec.name, held) if isinstance(held, Layer) else held}
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f'{prepared.study.name}: the layer "{spec.name}" could not be drawn: {describe(error)}. Check the stage or '
+            "evaluator that adds it."
+        ) from error
 
 
 def _finished(prepared: PreparedStudy, plan: Plan, title: str, heading: str) -> DevelopedDesign:

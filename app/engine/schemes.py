@@ -37,7 +37,10 @@ def score_design(prepared: PreparedStudy, path: Path) -> DevelopedDesign:
     study, model = prepared.study, prepared.model
     if not isinstance(model, ReadsSchemes):
         able = [kind for kind, home in MODELS.items() if issubclass(resolve_name(home), ReadsSchemes)]
-        raise InputError(f"{study.name}: only a {' or '.join(able)} study can score a scheme. Give one of those.")
+        raise InputError(
+            f"{study.name}: only a {' or '.join(able)} study can score a scheme, or a model of your own "
+            "that has a read_scheme method. Give one of those."
+        )
     layers = _read_scheme(prepared, path)
     with about(str(path)):
         scheme = model.read_scheme(layers)

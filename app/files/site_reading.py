@@ -3,7 +3,7 @@
 A site that has been read and stored reads back unchanged, which is what lets a run resume exactly.
 """
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -39,7 +39,7 @@ def _source_of(layer: InputLayer) -> type[Source]:
 
 
 def read_site(
-    settings: SiteOptions, folder: Path, wanted: Collection[str], declared: Iterable[InputLayer] = ()
+    settings: SiteOptions, folder: Path, wanted: Collection[str], declared: Collection[InputLayer] = ()
 ) -> tuple[Site, Notes]:
     """Every layer that is given is read, used or not.
 
@@ -71,5 +71,6 @@ def read_site(
         if isinstance(found, Raster) or (found is not None and len(found)):
             layers[name] = found
     layers |= {each.name: own for each in declared if (own := read_declared(each, reader)) is not None}
+    known = [*STANDARD_LAYERS, *(each.name for each in declared)]
     crs = reader.projection.text if reader.grid is None else place.text
-    return Site(outline, layers, latitude, place.north, crs), reader.notes
+    return Site(outline, layers, latitude, place.north, crs, known), reader.notes

@@ -9,6 +9,7 @@ import shapely
 
 from townsmith.core.cppn import Cppn
 from townsmith.core.errors import InputError
+from townsmith.core.failures import describe
 from townsmith.core.layers import Chart, Charts, Field, Fields, Layer, Raster, Table
 from townsmith.core.plan import Plan, specs_in
 from townsmith.core.style import Style, Styles
@@ -23,17 +24,26 @@ class DrawnLayer(Layer):
     def __init__(self, name: str, layer: Layer, style: Style) -> None:
         super().__init__(layer.shapes, layer.columns, layer.geometry_type)
         self.name, self.colours, self.faint = name, style.colours, style.faint
-        self.legend = _entries(name, layer, style) if style.colours else None
-        """What each row is called. A layer without these is not drawn, and "" is not listed."""
-        self.labels = None if style.labels is None else list(style.labels(layer))
+        try:
+            self.legend = _entries(layer, style) if style.colours else None
+            """What each row is called. A layer without these is not drawn, and "" is not listed."""
+            self.labels = None if style.labels is None else list(map(str, style.labels(layer)))
+        except Exception as error:
+            raise InputError(f"The style of {name} cannot be applied: {describe(error)}. Correct it.") from error
 
 
-def _entries(name: str, layer: Layer, style: Style) -> list[str]:
+def _entries(layer: Layer, style: Style) -> list[str]:
+    from matplotlib.colors import to_rgba_array
+
+    to_rgba_array(list(style.colours.values()))
     if style.by is None:
         return [next(iter(style.colours))] * len(layer)
     if isinstance(style.by, str) and style.by not in layer.columns:
-        raise InputError(f'The style of {name} goes by "{style.by}", which is not one of its columns. Correct one.')
-    return list(map(str, layer[style.by] if isinstance(style.by, str) else style.by(layer)))
+        raise ValueError(f'it goes by "{style.by}", and the columns are {", ".join(layer.columns) or "none"}')
+    entries = list(map(str, layer[style.by] if isinstance(style.by, str) else style.by(layer)))
+    if len(entries) != len(layer):
+        raise ValueError(f"it gives {len(entries)} entries for {len(layer)} shapes")
+    return entries
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,11 @@
 """The pictures and reports that finished work leaves in its folder."""
 
 import threading
+import warnings
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from townsmith.core.errors import InputError
 from townsmith.engine.designs import DevelopedDesign
 from townsmith.engine.stored_run import StoredRun
 from townsmith.render.formats import DesignExport, export_of, write_export
@@ -23,8 +25,12 @@ class FolderOutputs:
     def of_run(self, run: StoredRun, best: DevelopedDesign | None, record: RunRecord, seconds: float) -> None:
         """`best.png`, the best design in the formats that suit it, and `report.html`."""
         with _DRAWING:
-            if best is not None:
-                export = export_of(best)
+            try:
+                export = None if best is None else export_of(best)
+            except InputError as error:
+                warnings.warn(f"The results are stored, without a picture. {error}", stacklevel=1)
+                export = None
+            if export is not None:
                 suffixes = [".gif" if export.drawing.is_map else ".gpkg", ".png"]
                 _store(export, run.folder.store, "best", [*suffixes, ".tif"] if export.drawing.raster else suffixes)
             run.folder.store.write("report.html", run_report(run, seconds, best=best, record=record).encode())

@@ -1,6 +1,9 @@
 """Joins a model's stages and a study's evaluators into a pipeline in which each has the layers that it needs."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
+
+import numpy as np
 
 from townsmith.core.errors import InputError
 from townsmith.core.evaluator import Evaluator
@@ -36,6 +39,8 @@ def stages_for(
     for key, evaluator in evaluators.items():
         if isinstance(evaluator.needs, str):
             raise InputError(f'{key} must list its layers, as in needs = ["{evaluator.needs}"].')
+        if isinstance(evaluator.adds, str) or (type(evaluator).details is not Evaluator.details and not evaluator.adds):
+            raise InputError(f'{key} must list the layers that its details give, as in adds = ["buildings"].')
         for derivation in (DERIVATIONS.get(name_of(need)) for need in evaluator.needs):
             if derivation is None or derivation.gives.name in available:
                 continue
@@ -53,31 +58,20 @@ def stages_for(
 
 
 def _with_the_site(own: Sequence[Stage], site: Site | None, declared: Iterable[InputLayer]) -> list[Stage]:
-    """A design is drawn on its site. Declared areas lie under it, and lines and points over it."""
-    added = {name_of(key) for stage in own for key in stage.adds}
+    """Every plan starts with the site's outline and its declared shapes, unless the model draws those itself."""
     if site is None:
         return list(own)
-    needed = {name_of(key) for stage in own for key in stage.needs}
-    under, over = dict[str, Layer](), dict[str, Layer]()
-    if not added & {"site", ANY_LAYER}:
-        under["site"] = Layer([site.boundary], {"north": site.north})
+    added, needed = ({name_of(key) for stage in own for key in getattr(stage, part)} for part in ("adds", "needs"))
+    given = {} if added & {"site", ANY_LAYER} else {"site": Layer([site.boundary], {"north": site.north})}
     for layer in declared:
         if layer.geometry != "raster" and (layer.name in needed or layer.name not in added):
-            is_under = layer.name in needed or (layer.geometry == "polygons" and "site" in under)
-            (under if is_under else over)[layer.name] = site[layer.name]
-    return [*_constant(under), *own, *_constant(over)]
+            given[layer.name] = site[layer.name]
+    return [*derived_layers((), {name: partial(_copy_of, layer) for name, layer in given.items()}), *own]
 
 
-def _constant(layers: Mapping[str, Layer]) -> list[Stage]:
-    return derived_layers((), {name: _Constant(layer) for name, layer in layers.items()})
-
-
-class _Constant:
-    def __init__(self, layer: Layer) -> None:
-        self._layer = layer
-
-    def __call__(self, plan: Plan) -> Layer:
-        return self._layer
+def _copy_of(layer: Layer, plan: Plan) -> Layer:
+    """Each design has its own, so that code which changes one in place cannot affect the next."""
+    return layer.where(np.arange(len(layer)))
 
 
 def _require(needs: Iterable[LayerKey], available: Mapping[str, LayerKey], who: str, why: str) -> None:

@@ -118,11 +118,13 @@ def _schema_of(model: type[Model], kind: str) -> type[Settings]:
 def _declared_inputs(readers: Sequence[type[Model] | type[Evaluator]]) -> list[InputLayer]:
     declared: dict[str, InputLayer] = {}
     for reader in readers:
-        for layer in [reader.inputs] if isinstance(reader.inputs, str) else reader.inputs:
+        if not isinstance(reader.inputs, list | tuple):
+            raise InputError(f'{reader.__name__} must list its inputs in brackets, as in inputs = [TREES, "parks"].')
+        for layer in reader.inputs:
             if not isinstance(layer, InputLayer):
-                if layer not in STANDARD_LAYERS or isinstance(reader.inputs, str):
+                if not isinstance(layer, str) or layer not in STANDARD_LAYERS:
                     raise InputError(
-                        f"{reader.__name__} has {layer!r:.80} for its inputs. List InputLayer objects, and the names "
+                        f"{reader.__name__} has {layer!r:.80} among its inputs. List InputLayer objects, and the names "
                         f"of standard layers. {suggest(str(layer), STANDARD_LAYERS)}"
                     )
             elif layer.name in site_schema().model_fields or declared.setdefault(layer.name, layer) is not layer:
@@ -147,7 +149,13 @@ def _site(table: dict[str, Any] | None, model: type[Model], declared: Sequence[I
         if model.inputs or declared:
             raise InputError(f'site is missing. Add a [site] table with a {key}, such as {key} = "{file}".')
         return None
-    site = validated(site_schema(*declared), table, "site")
+    schema = site_schema(*declared)
+    for name in table.keys() - schema.model_fields.keys() if not model.__module__.startswith("townsmith.") else ():
+        raise InputError(
+            f"site.{name} is not a known key. {suggest(name, schema.model_fields)} A layer of your own must be among "
+            "the inputs of the model, or of an evaluator that the study names."
+        )
+    site = validated(schema, table, "site")
     if not {"boundary", key} & site.sources().keys():
         raise InputError(f'site.{key} is missing. Add it under [site], such as {key} = "{file}".')
     return site

@@ -3,13 +3,14 @@
 A model may be a plain class with `develop` and `measure`, and an evaluator a plain function of layers and metrics.
 """
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
 from townsmith.core.arrays import Column
+from townsmith.core.context import with_context
 from townsmith.core.cppn import CppnSpace
 from townsmith.core.errors import InputError, about
 from townsmith.core.evaluator import Evaluator
@@ -117,10 +118,10 @@ class _Measure(Evaluator):
 
     def __init__(self, own: Any) -> None:
         self._own, listed = own, getattr(own, "metrics", None)
-        if listed is None:
+        if not isinstance(listed, Iterable):
             self.metrics = None
         else:
-            self.metrics = [each if isinstance(each, Metric) else Metric(each) for each in ("fitness", *listed)]
+            self.metrics = [each if isinstance(each, Metric) else Metric(str(each)) for each in ("fitness", *listed)]
 
     def measure(self, plan: Plan, metrics: MetricValues) -> Measured:
         return self._own.measure(plan[_DESIGN])
@@ -143,7 +144,7 @@ class PlainLayers(Mapping[str, dict[str, Column]]):
     """A plan's exported layers, each as a dict of columns with its shapes under `geometry`, built when it is read."""
 
     def __init__(self, plan: Plan) -> None:
-        self._plan = plan
+        self._plan = with_context(plan)
 
     def __getitem__(self, name: str) -> dict[str, Column]:
         held = self._plan[LayerSpec(name, object)] if name in self._plan else None

@@ -22,6 +22,7 @@ from townsmith.core.site import Site
 from townsmith.core.stage import Stage
 from townsmith.core.style import Style, Styles
 from townsmith.evaluators import EVALUATORS
+from townsmith.evaluators.derived import NEIGHBOURS
 from townsmith.files.inputs.reader import Notes
 from townsmith.files.site_reading import read_site
 from townsmith.models import MODELS
@@ -155,14 +156,22 @@ def styles_of(study: Study, model: Model, evaluators: Iterable[Evaluator]) -> St
     styles = {layer.name: layer.style for layer in study.declared_inputs if layer.style is not None}
     if not isinstance(model, PlainModel):
         styles["site"] = Style({"site": "#d9d6cf"})
-    for evaluator in evaluators:
-        styles |= evaluator.styles
-    return {**styles, **model.styles}
+    styles[NEIGHBOURS] = Style({"neighbours": "#e9e7e2"})
+    for own in (*(evaluator.styles for evaluator in evaluators), model.styles):
+        styles |= own
+    for name, style in styles.items():
+        if not (isinstance(style, Style) and isinstance(style.colours, Mapping)):
+            raise InputError(
+                f'{study.name}: the style of {name} is {style!r:.80}. Write it like Style({{"label": "#81b46a"}}).'
+            )
+    return styles
 
 
 def _require_inputs(study: Study, *readers: type[Model] | type[Evaluator]) -> None:
     given = {} if study.site is None else study.site.sources()
     for layer in chain.from_iterable(reader.inputs for reader in readers):
+        if isinstance(layer, InputLayer) and layer not in study.declared_inputs:
+            raise InputError(f"one of the model's evaluators reads site.{layer.name}. List that in its own inputs too.")
         if isinstance(layer, InputLayer) and layer.required and layer.name not in given:
             example = f'{layer.name} = "{layer.name}.{"tif" if layer.geometry == "raster" else "gpkg"}"'
             raise InputError(f"site.{layer.name} is missing. Add it under [site], such as {example}. {layer.meaning}")
@@ -182,7 +191,8 @@ def _require_metrics(study: Study, pipeline: Pipeline) -> None:
     for key, names in named.items():
         for name in (name for name in names if name not in known):
             others = get_close_matches(name, registered_metrics() - {name}, cutoff=0.8)
-            hint = suggest(name, [*known, *others])
+            reasons = [line for each in pipeline.evaluators if each.gives(name) for line in each.assumptions[-1:]]
+            hint = " ".join(reasons) or suggest(name, [*known, *others])
             raise InputError(f'{key} names "{name}", which this study does not measure. {hint}')
     if not (has_fitness or study.objectives):
         raise InputError(

@@ -78,7 +78,10 @@ class HomeWalks(Evaluator):
         named = {_key_of(use): use for use in (*settings.uses, *sorted(set(self._outside_uses)))}
         if not named:
             named = {ENTRY: ENTRY}
-            self.assumptions = ["There are no uses or site.services to walk to, so walks are to the nearest entry."]
+            self.assumptions = [
+                "Walks are to the nearest entry. For other places, give site.services, or name the plan's own in "
+                "measures.walks.uses."
+            ]
         self._uses = list(named)
         self.metrics = (*WALK_METRICS, *(metric for use in named.values() for metric in walk_metrics_for(use)))
 
@@ -88,10 +91,13 @@ class HomeWalks(Evaluator):
         return super().gives(metric) or bool(re.fullmatch(rf"(walk|within_{NEAR}|within_{WITHIN_REACH})_\w+", metric))
 
     def measure(self, plan: Plan, metrics: MetricValues) -> Evaluation:
-        """A use that the plan lacks has no metrics. Homes with no route make it infeasible, and are left out."""
+        """Homes that cannot reach a use, or a use that it lacks, make it infeasible, and are left out of its means."""
         found: dict[str, float | None] = dict.fromkeys(metric.name for metric in self.metrics)
-        violations, everything = [], []
-        for use, walks in plan.remembered(self._walks).items():
+        by_use, everything = plan.remembered(self._walks), []
+        violations = [
+            f"walk_{use}: there is no such place to walk to, or no home" for use in self._uses if use not in by_use
+        ]
+        for use, walks in by_use.items():
             if cut_off := int(np.isinf(walks).sum()):
                 violations.append(f"walk_{use}: {cut_off:,} homes have no route along the streets")
             if len(walks := walks[np.isfinite(walks)]):

@@ -65,7 +65,9 @@ class Views(Evaluator):
     inputs = ("buildings", "landmarks", "elevation")
     needs = (OUTLOOKS, WALLS)
     metrics: tuple[Metric, ...] = tuple(
-        metric for name, meaning in _MEANINGS.items() for metric in score_metrics(name, meaning, int(name == "view"))
+        metric
+        for name, meaning in _MEANINGS.items()
+        for metric in score_metrics(name, meaning, 2 if name == "view" else 0)
     )
     adds = ("units", "facades")
     styles = dict.fromkeys(adds, NOT_DRAWN)

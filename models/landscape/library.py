@@ -23,12 +23,17 @@ def bundled_text(name: str) -> str:
     return (package_files(__package__) / "typologies" / f"{name}.toml").read_text(encoding="utf-8")
 
 
+def typologies_named(site: Site) -> list[str]:
+    """By parcel, with "" for one that names none. It is empty if none does."""
+    return list(site["parcels"].columns.get("typology", ())) if "parcels" in site else []
+
+
 def read_typologies(site: Site, settings: LandscapeSettings, files: StudyContext) -> LandscapeSettings:
     """The settings with every typology in use written out by name."""
     sources, default = dict(settings.typologies), settings.typology
     if default is not None and not isinstance(default, str):
         sources, default = sources | {"typology": default}, "typology"
-    used = [name for name in site.column("parcels", "typology") if name]
+    used = [name for name in typologies_named(site) if name]
     if len(used) < max(len(site.shapes("parcels")), 1):
         default = default or (next(iter(sources)) if len(sources) == 1 else None)
         used.append(default or BUNDLED[0])

@@ -14,7 +14,7 @@ from townsmith.core.site import Site
 from townsmith.models.landscape.conflicts import conflicts
 from townsmith.models.landscape.design_layers import GriddedParcel, design_layers, styles_for
 from townsmith.models.landscape.legend import Legend, legend_of, name_in
-from townsmith.models.landscape.library import BUNDLED, read_typologies
+from townsmith.models.landscape.library import BUNDLED, read_typologies, typologies_named
 from townsmith.models.landscape.parcel_grid import ParcelGrid, rasterise, surround_components
 from townsmith.models.landscape.parcel_spec import parcel_spec
 from townsmith.models.landscape.programme import CoverTarget, programme_of
@@ -39,7 +39,7 @@ class Landscape(Model):
     def __init__(self, site: Site, settings: LandscapeSettings, study: StudyContext) -> None:
         self.settings = settings = read_typologies(site, settings, study)
         given, topography = site.shapes("parcels"), site.shapes("topography")
-        named = site.column("parcels", "typology").tolist()
+        named = typologies_named(site)
         legend = legend_of(settings.typologies.values())
         names, covering = list(legend), _topography(site, legend)
         shapes = given if len(given) else polygons_in(site.boundary)

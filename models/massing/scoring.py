@@ -105,7 +105,7 @@ class BulkFigures(Evaluator):
 
     needs = (BULK,)
     metrics = (
-        Metric("residential_area", "Residential floor", "m²", "Gross, with cores."),
+        Metric("residential_area", "Residential floor", "m²", "Gross, with cores.", priority=1),
         Metric("commercial_area", "Commercial floor", "m²", "Gross."),
         Metric("max_height", "Tallest building", "m", "From its own ground.", priority=2),
         Metric("mean_height", "Average height", "m", "Weighted by footprint."),

@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from townsmith.core.arrays import Bools, Column, Floats, Ints, Shapes
+from townsmith.core.context import CONTEXT, ContextBuildings
 from townsmith.core.layers import Layer
 from townsmith.core.plan import LayerKey, Plan
 from townsmith.core.shapes import polygons_in
@@ -70,13 +71,14 @@ def ground_layers(local: MassingSite, land_of: Callable[[Plan], LandShapes]) -> 
 
 
 def dwelling_layers(local: MassingSite, heights_of: Callable[[Plan], Floats]) -> Builders:
-    """Builders for the dwellings, their facades and the landmarks, as points in the site's coordinates.
+    """Builders for the neighbours, the dwellings, their facades and the landmarks, in the site's coordinates.
 
     Args:
         heights_of: Gives (units,) the height of each dwelling's middle, in metres above the site's datum.
     """
     kinds = local.site.column("landmarks", "kind").astype(object)
     return {
+        CONTEXT: lambda _: _neighbours(local),
         "units": lambda plan: _units(local, plan[PLACED_HOMES].homes, heights_of(plan)),
         "facades": lambda plan: _facades(local, plan[PLACED_HOMES].homes),
         "landmarks": lambda _: Layer(_points(local, local.landmarks()), {"kind": kinds}, "Point Z"),
@@ -84,21 +86,25 @@ def dwelling_layers(local: MassingSite, heights_of: Callable[[Plan], Floats]) ->
 
 
 def buildings_layer(local: MassingSite, footprints: Shapes, columns: Mapping[str, Column]) -> Layer:
-    """The layer of a design's prisms, followed by the neighbours.
+    """The layer of a design's own prisms.
 
     Args:
         footprints: (n,) polygons in the site's coordinates.
         columns: (n,) each of `parcel`, `use`, `storeys`, and `base` and `top` in metres above the site's datum.
     """
-    neighbours = local.neighbours
-    levels, heights = local.levels(local.frame.shapes_in(neighbours.shapes)), neighbours["height"]
-    others = {"parcel": np.full(len(levels), -1), "use": np.full(len(levels), "context", object)}
-    others |= {"base": levels, "top": levels + heights}
-    others["storeys"] = np.maximum(1, heights / local.settings.storey_height).round().astype(int)
-    both: dict[str, Column] = {name: np.concatenate([columns[name], others[name]]) for name in others}
-    both |= {name: (both[name] + local.datum).round(6) for name in ("base", "top")}
-    both |= {"parcel": np.ma.masked_less(both["parcel"], 0), "use": both["use"].astype(object)}
-    return Layer(np.concatenate([footprints, neighbours.shapes]), both, "Polygon")
+    own = {"parcel": columns["parcel"], "use": columns["use"].astype(object)}
+    own |= {name: (columns[name] + local.datum).round(6) for name in ("base", "top")}
+    return Layer(footprints, own | {"storeys": columns["storeys"]}, "Polygon")
+
+
+def _neighbours(local: MassingSite) -> ContextBuildings:
+    footprints, heights = local.neighbours.shapes, local.neighbours["height"]
+    levels = local.levels(local.frame.shapes_in(footprints))
+    storeys = np.maximum(1, heights / local.settings.storey_height).round().astype(int)
+    base, top = ((level + local.datum).round(6) for level in (levels, levels + heights))
+    return ContextBuildings(
+        Layer(footprints, {"use": "context", "base": base, "top": top, "storeys": storeys}, "Polygon")
+    )
 
 
 def _points(local: MassingSite, points: Floats) -> Shapes:

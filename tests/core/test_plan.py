@@ -45,7 +45,7 @@ def test_a_stage_runs_once_if_read_and_sees_the_plan_as_it_was_before_it(pipelin
     assert pipeline.measure(plan).metrics == {"fitness": 4}
     assert [stage.runs for stage in pipeline.stages] == [1, 0, 1, 0]
     assert (plan[TWICE], plan[TWICE], plan["dots"]["number"].tolist()) == (6, 6, [0, 1, 2, 3])
-    assert [stage.runs for stage in pipeline.stages] == [1, 1, 1, 1] and list(plan) == ["count", "twice", "dots"]
+    assert [stage.runs for stage in pipeline.stages] == [1, 1, 1, 1] and list(plan)[:3] == ["count", "twice", "dots"]
 
 
 def test_workers_get_only_the_stages_that_measuring_needs(pipeline):

@@ -12,6 +12,7 @@ import shapely
 import townsmith
 from oracles.walks import walks_by_networkx
 from townsmith import Layer, Site, evaluators
+from townsmith.core.grid import Grid
 from townsmith.core.pipeline import Pipeline
 from townsmith.core.protocols import SeedOnly
 from townsmith.core.stage import derived_layers
@@ -92,6 +93,26 @@ def test_the_sites_buildings_shade_a_plan_and_are_shaded_by_it():
     assert opposite.sum() <= evaluation.metrics["harmed_facades"] < len(opposite)
 
 
+def test_a_tower_stays_on_its_podium_on_high_ground():
+    shapes = [shapely.box(100, 100, 160, 160), shapely.box(120, 120, 144, 144)]
+    layers = {"buildings": Layer(shapes, {"base": [0, 9], "top": [9, 30], "use": ["shops", "Villas"]})}
+    heights = np.full((1, 50, 50), 32.0)
+    heights[0, -1] = 2
+    ground = {"elevation": townsmith.Raster(heights, Grid((50, 50), (10, 0, -50, 0, -10, 450), (10, 10)))}
+    (level, _), (raised, plan) = measured("daylight", layers), measured("daylight", layers, ground)
+    assert raised.metrics == pytest.approx(level.metrics)
+    assert np.unique(shapely.get_z(plan["facades"].shapes)).tolist() == np.arange(10.5, 30, 3).tolist()
+    with pytest.raises(ValueError, match="no building holds dwellings"):
+        measured("daylight", {"buildings": layers["buildings"].with_columns({"use": "shops"})})
+
+
+def test_a_metric_that_cannot_be_measured_says_why():
+    with pytest.raises(townsmith.InputError, match=r"mean_sun_hours.*Set site\.latitude"):
+        townsmith.check("regeneration", overrides={"objectives.mean_sun_hours": "max"})
+    with pytest.raises(townsmith.InputError, match=r"walk_school.*measures\.walks\.uses"):
+        townsmith.check("suburb", overrides={"objectives.walk_school": "min"})
+
+
 def test_walks_leave_by_an_entry_and_a_home_with_no_route_is_a_violation():
     streets = [shapely.LineString(each) for each in ([(0, 100), (200, 100)], [(0, 300), (50, 300)])]
     layers = {"streets": Layer(streets), "homes": Layer(shapely.points([(150, 110), (40, 310)]))}
@@ -102,7 +123,10 @@ def test_walks_leave_by_an_entry_and_a_home_with_no_route_is_a_violation():
     _, plan = measured("walks", layers, uses=["shop"])
     assert plan["walks"]["walk_shop"] == pytest.approx([50, 100 + 200 + 40])
     evaluation, _ = measured("walks", layers | {"entries": Layer([shapely.Point(0, 100)])}, uses=["shop", "clinic"])
-    assert evaluation.violations == ["walk_shop: 1 homes have no route along the streets"]
+    assert evaluation.violations == [
+        "walk_clinic: there is no such place to walk to, or no home",
+        "walk_shop: 1 homes have no route along the streets",
+    ]
     assert (evaluation.metrics["mean_walk"], evaluation.metrics["walk_clinic"]) == (pytest.approx(50), None)
 
 

@@ -75,6 +75,8 @@ def test_nothing_gives_nothing():
         (lambda: evaluators.view(([None], [1]), [(0, 0, 1)], NORTH), "leave out rows that have none"),
         (lambda: evaluators.sun_hours(NOTHING, [(0, 0, 1)], latitude=5, day="spring"), "a month and day"),
         (lambda: evaluators.sun_hours(NOTHING, [(0, 0, 1)], latitude=95), "latitude from -90 to 90"),
+        (lambda: evaluators.view(([shapely.box(24.9, 60.1, 24.901, 60.101)], 9), [(24.9, 60, 1)], NORTH), "in degrees"),
+        (lambda: evaluators.straightness([shapely.LineString([(24.9, 60.1), (24.92, 60.1)])], []), "in degrees"),
         (lambda: evaluators.walks([shapely.Point(0, 0)], [(0, 0)], [(1, 1)]), "holds no lines"),
     ],
 )

@@ -11,6 +11,7 @@ import rasterio
 import shapely
 
 import townsmith
+from samples.sites import write_harbour
 
 CODE = """
 import numpy as np, shapely, townsmith
@@ -145,9 +146,59 @@ class Wind(townsmith.Evaluator):
 
 
 def test_a_model_with_no_genes_is_searched_by_seed(study):
-    code = "Choose.genes = Raise.genes = None"
+    code = "Choose.genes, Raise.genes = {}, None"
     assert townsmith.check(study(code)).settings["optimiser"]["kind"] == "random"
     assert townsmith.check(study()).settings["optimiser"]["kind"] == "ga"
+
+
+@pytest.mark.parametrize(
+    ("code", "message"),
+    [
+        ('Raise.adds = ["buildings", "roofs"]', "Raise lists ['buildings', 'roofs'] in `adds`, but returned ['build"),
+        ("Raise.needs = []", 'no layer "height" here: list it in `needs`'),
+        ("Raise.develop = lambda *_: None", "Raise.develop must return its layers by name"),
+    ],
+)
+def test_a_stage_that_breaks_its_word_is_named(study, code, message):
+    assert message in townsmith.check(study(code), timed=True).estimate
+
+
+def test_a_search_asks_for_no_details_and_a_bad_style_costs_only_the_picture(study, tmp_path):
+    code = """
+Volume.adds, Block.styles = ["buildings"], {"buildings": townsmith.Style({"a": "red"}, by="kind")}
+def details(self, plan):
+    open(CALLS, "a").write("x")
+    return {"buildings": {"one": 1}}
+Volume.details = details
+"""
+    calls = tmp_path / "calls"
+    with pytest.warns(UserWarning, match='without a picture.*it goes by "kind"'):
+        run = townsmith.run(study(code.replace("CALLS", repr(str(calls)))), tmp_path / "run", workers=0)
+    assert run.status == "finished" and 0 < len(calls.read_text()) <= 9 < len(run.evaluations)
+
+
+def test_on_our_models_an_evaluator_sees_only_new_buildings_and_its_areas_lie_under_them(tmp_path):
+    study = write_harbour(tmp_path)
+    (tmp_path / "own_zones.py").write_text("""
+import shapely, townsmith
+class Cover(townsmith.Evaluator):
+    inputs = [townsmith.InputLayer("zones", "polygons", columns={"depth": 2.0})]
+    needs, adds = ["buildings", "zones"], ["buildings"]
+    metrics = [townsmith.Metric("prisms"), townsmith.Metric("depth")]
+    def measure(self, plan, metrics):
+        depth = plan["zones"]["depth"]
+        depth *= 2
+        return {"prisms": len(plan["buildings"]), "depth": depth[0]}
+    def details(self, plan):
+        return {"buildings": {"area": shapely.area(plan["buildings"].shapes)}}
+""")
+    zones = {"path": "harbour.gpkg", "layer": "boundary"}
+    overrides = {"measures": {"own_zones:Cover": {}}, "site.zones": zones, "optimiser.generations": 1}
+    run = townsmith.run(study, tmp_path / "run", workers=0, overrides=overrides)
+    layers = run.design().layers
+    is_new = layers["buildings"]["use"] != "context"
+    assert run.best["prisms"] == is_new.sum() < len(is_new) and list(layers)[:2] == ["site", "zones"]
+    assert (layers["buildings"]["area"].mask == ~is_new).all() and set(run.evaluations["depth"].to_pylist()) == {4}
 
 
 DECLARING = 'Block.inputs = [townsmith.InputLayer("{}", "polygons", columns={{"age": float}}, required=True)]'
@@ -170,6 +221,12 @@ DECLARING = 'Block.inputs = [townsmith.InputLayer("{}", "polygons", columns={{"a
         ("", {"tables": "[measures.walks]"}, 'measures.walks needs centre lines of "streets"'),
         ("", {"tables": "storeys = 2"}, "model.storeys is not a known key"),
         ("Block.__init__ = lambda *_: 1 / 0", {}, "could not be set up: ZeroDivisionError"),
+        ('Block.inputs = townsmith.InputLayer("woods", "points")', {}, "must list its inputs in brackets"),
+        ('Block.styles = {"buildings": "red"}', {}, "the style of buildings is 'red'. Write it like"),
+        ("Volume.details = lambda *_: {}", {}, "must list the layers that its details give"),
+        ('Volume.inputs = [townsmith.InputLayer("woods", "points")]', {}, "site.woods. List that in its own inputs"),
+        ("", {"site": 'woods = "site.gpkg"'}, "must be among the inputs of the model"),
+        ('Block.__init__ = lambda _, site, *__: site.shapes("park")', {}, "Did you mean parks"),
         ('Block.inputs = ["building"]', {}, "Did you mean buildings"),
         (DECLARING.format("parks"), {}, r"\[site\] has that key already"),
         (DECLARING.format("woods"), {}, "site.woods is missing"),

@@ -27,9 +27,9 @@ _VIEW_WIDTH, _VIEW_HEIGHT = 1320, 840
 def write_axonometric(drawing: Drawing, title: str, figures: Figures, path: Path) -> None:
     """Draw the sheet as a PNG. The first layer is the site: it sets what is in view."""
     shown = [layer for layer in drawing.layers if layer.legend is not None and len(layer.shapes)]
-    areas = [layer for layer in shown if "Polygon" in layer.geometry_type]
     points = [layer for layer in shown if "Point" in layer.geometry_type]
     site = shapely.union_all(drawing.layers[0].shapes)
+    areas = [_as_area(layer, np.sqrt(site.area) / 400) for layer in shown if "Point" not in layer.geometry_type]
     frame = Frame.along(site)
     extent = frame.shapes_out(frame.shapes_in(site).envelope.buffer(0.13 * np.sqrt(site.area) + 20, join_style="mitre"))
     ground = DrawnLayer("ground", Layer([extent]), Style({"ground": "#f7f7f5"}))
@@ -54,6 +54,14 @@ def write_axonometric(drawing: Drawing, title: str, figures: Figures, path: Path
         panel = figure.add_axes((0.705 + 0.148 * (index % 2), 0.55 - 0.39 * (index // 2), 0.138, 0.3))
         _field_panel(panel, field, site, np.concatenate([[site], *lines]))
     save(figure, path)
+
+
+def _as_area(layer: DrawnLayer, half_width: float) -> DrawnLayer:
+    """Lines become strips on the ground, so that buildings hide them."""
+    if "Polygon" in layer.geometry_type:
+        return layer
+    strips = Layer(shapely.buffer(layer.shapes, half_width, quad_segs=2), {"entry": layer.legend}, "MultiPolygon")
+    return DrawnLayer(layer.name, strips, Style(layer.colours, "entry"))
 
 
 def _mark_points(axes: Axes, camera: Camera, layers: Sequence[DrawnLayer], extent: shapely.Polygon) -> None:
