@@ -53,7 +53,7 @@ class Pipeline:
         plan = Plan()
         named = self.space.named(genome) if self._has_named_genes else {}  # type: ignore[attr-defined]
         for stage in self.stages:
-            if isinstance(stage.genes, Mapping):
+            if stage.genes is not None and isinstance(stage.genes, Mapping):
                 genes: object = {name: named[name] for name in map(str, stage.genes)}
             else:
                 genes = None if stage.genes is None else genome
@@ -151,6 +151,8 @@ def _has_no_genes(stage: Stage) -> bool:
 
 def _run(stage: Stage, plan: Plan, genes: object, seed: int) -> Layers:
     layers = stage.develop(restricted(plan, stage.needs), genes, seed)
+    if type(layers) is dict and tuple(layers) == stage.adds:
+        return layers
     if not isinstance(layers, Mapping):
         raise TypeError(f"{type(stage).__name__}.develop must return its layers by name, and returned {layers!r:.60}")
     listed, returned = set(map(name_of, stage.adds)), set(map(name_of, layers))

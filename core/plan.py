@@ -60,9 +60,11 @@ class Plan:
     """
 
     def __init__(self, layers: Layers | None = None) -> None:
-        given = _Source(lambda: layers or {})
-        self._entries = {name_of(key): _Entry(_type_of(key, held), given) for key, held in (layers or {}).items()}
+        self._entries: dict[str, _Entry] = {}
         self._remembered: dict[Hashable, object] = {}
+        if layers:
+            given = _Source(lambda: layers)
+            self._entries = {name_of(key): _Entry(_type_of(key, held), given) for key, held in layers.items()}
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {', '.join(self._entries)}>"
@@ -72,13 +74,12 @@ class Plan:
     @overload
     def __getitem__(self, key: LayerSpec[_Held]) -> _Held: ...
     def __getitem__(self, key: LayerKey) -> object:
-        name = name_of(key)
-        entry = self._entries.get(name) or self._entries.get(ANY_LAYER)
-        if entry is None or (name not in entry.source.layers and name not in self._entries):
+        name = key if isinstance(key, str) else key.name
+        if (entry := self._entries.get(name) or self._entries.get(ANY_LAYER)) is None:
             raise KeyError(f'the plan has no layer "{name}" here: list it in `needs`')
-        if name not in entry.source.layers:
-            raise KeyError(f'the plan has no layer "{name}". {suggest(name, entry.source.layers)}')
-        return entry.source.layers[name]
+        if name not in (layers := entry.source.layers):
+            raise KeyError(f'the plan has no layer "{name}". {suggest(name, layers)}')
+        return layers[name]
 
     def __contains__(self, key: LayerKey) -> bool:
         rest = self._entries.get(ANY_LAYER)
@@ -109,7 +110,7 @@ def extended(plan: Plan, adds: Iterable[LayerKey], build: Callable[[], Layers], 
 
 def restricted(plan: Plan, keys: Iterable[LayerKey]) -> Plan:
     """The same design with only these layers, so that what is read is the same on a worker as in an export."""
-    names = list(map(name_of, keys))
+    names = [key if isinstance(key, str) else key.name for key in keys]
     if ANY_LAYER in names:
         return plan
     smaller, entries = Plan(), plan._entries
@@ -140,7 +141,7 @@ class _Source:
         return self._built
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class _Entry:
     holds: type
     source: _Source

@@ -64,7 +64,7 @@ class Evaluation:
         """With what an evaluator returned: another evaluation, metrics to add or replace, or a new fitness."""
         if isinstance(measured, Evaluation):
             return Evaluation({**self.metrics, **measured.metrics}, [*self.violations, *measured.violations])
-        added = measured if isinstance(measured, Mapping) else {"fitness": measured}
+        added = measured if isinstance(measured, dict | Mapping) else {"fitness": measured}
         return Evaluation({**self.metrics, **added}, self.violations)
 
 
