@@ -17,7 +17,14 @@ os.environ.setdefault("RAY_worker_niceness", "0")
 
 # These are marked from here, so that the file of promises changes only when a promise does.
 SLOW_PROMISES = (
-    *("format-1/streets", "format-1/regeneration", "format-2/islands", "format-2/landscape", "format-2/massing"),
+    *(
+        "format-1/neat",
+        "format-1/streets",
+        "format-1/regeneration",
+        "format-2/islands",
+        "format-2/landscape",
+        "format-2/massing",
+    ),
     *("format-2/neat", "format-2/streets", "format-2/sweep", "in_its_folder", "had_fewer_settings", "quayside"),
 )
 

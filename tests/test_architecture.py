@@ -100,6 +100,7 @@ def test_help_loads_nothing_heavy():
 
 
 @pytest.mark.parametrize("study", ["waterfront", "suburb", "farmland", "regeneration", "city"])
+@pytest.mark.slow
 def test_a_worker_loads_no_gis_or_plotting_code(study, tmp_path):
     (tmp_path / "problem").write_bytes(pickle.dumps(open_study(study, {}).problem))
     loaded = modules_loaded_by(

@@ -138,6 +138,7 @@ def test_a_metric_of_a_plain_function_turns_on_no_measure_of_ours(tmp_path):
 
 
 @pytest.mark.parametrize("study", ["quayside", "suburb", "farmland", "regeneration", "city"])
+@pytest.mark.slow
 def test_every_metric_says_what_it_means(study):
     prepared = open_study(study, {})
     described = {metric.name: metric for metric in prepared.pipeline.described}

@@ -33,6 +33,7 @@ def test_patches_are_those_of_ndimage(values, neighbours):
 
 @pytest.mark.parametrize("neighbours", [4, 8])
 @pytest.mark.parametrize("source", ["invented", "land-use/augusta_nlcd.tif"])
+@pytest.mark.slow
 def test_patch_and_class_metrics_equal_pylandstats(source, neighbours):
     import pylandstats
 

@@ -19,6 +19,8 @@ import pytest
 import shapely
 from PIL import Image
 
+pytestmark = pytest.mark.slow
+
 PAGE = (Path(__file__).parents[2] / "docs/extending.md").read_text()
 CORNER = np.array([531_000, 181_000])
 SITE = shapely.box(*CORNER, *(CORNER + np.array([260, 220])))

@@ -177,6 +177,7 @@ Volume.details = details
     assert run.status == "finished" and 0 < len(calls.read_text()) <= 9 < len(run.evaluations)
 
 
+@pytest.mark.slow
 def test_on_our_models_an_evaluator_sees_only_new_buildings_and_its_areas_lie_under_them(tmp_path):
     study = write_harbour(tmp_path)
     (tmp_path / "own_zones.py").write_text("""

@@ -10,6 +10,7 @@ import townsmith
 @pytest.mark.parametrize(
     "search", [{"kind": "ga"}, {"kind": "cma"}, {"schedule": "steady", "in_flight": 8}, {"islands": 2}], ids=str
 )
+@pytest.mark.slow
 def test_our_searches_find_the_best_of_a_mixed_space_and_text_is_a_column(house, search, tmp_path):
     overrides = {f"optimiser.{key}": value for key, value in search.items()}
     townsmith.run(house, tmp_path / "run", workers=0, overrides=overrides | {"optimiser.generations": 29})

@@ -49,6 +49,7 @@ def schedule_of(kind, seed=5, founders=(), metrics=None, **keys):
 
 
 @pytest.mark.parametrize(("kind", "name"), EVERY_PAIR)
+@pytest.mark.slow
 def test_the_rows_do_not_depend_on_workers_costs_order_or_deaths(kind, name):
     alone = repeatable(generations_of(schedule_of(kind, **SCHEDULES[name]), InProcessExecutor(), 9))
     for cluster, listed in ((Simulation(3, 1, deaths=0.3), ("lean", "size")), (Simulation(40, 2, seconds=60), None)):

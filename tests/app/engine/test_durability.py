@@ -12,6 +12,8 @@ import townsmith
 from samples.own_code import write_ramp
 from tests.commands import cli, generations_in, repeatable_table, start, wait_until
 
+pytestmark = pytest.mark.slow
+
 
 def lines_in(path):
     return path.read_text().split() if path.exists() else []
@@ -21,7 +23,6 @@ def kept(run):
     return sum(pq.ParquetFile(file).metadata.num_rows for file in run.glob("unfinished/*.parquet"))
 
 
-@pytest.mark.slow
 def test_ten_kills_at_random_moments_leave_the_same_table(tmp_path):
     study, out, rng = write_ramp(tmp_path, generations=100_000, pause=0.002), tmp_path / "run", random.Random(0)
     for kill in range(10):

@@ -154,6 +154,7 @@ def test_convoys_wharf_has_its_true_area_from_web_mercator_kml_and_dxf(tmp_path)
         *(pytest.param(real, marks=pytest.mark.slow) for real in (sites.convoys_wharf, sites.kaisaniemi)),
     ],
 )
+@pytest.mark.slow
 def test_the_stored_study_gives_the_very_same_problem(tmp_path, write):
     prepared = open_study(write(tmp_path), {})
     (tmp_path / "run" / "inputs").mkdir(parents=True)

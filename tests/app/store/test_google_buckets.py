@@ -10,6 +10,8 @@ import townsmith
 from samples.own_code import write_ramp
 from townsmith.store.file_store import open_store
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def emulator():

@@ -32,6 +32,7 @@ def test_a_model_of_ones_own_runs_exports_and_resumes_from_its_stored_code(tmp_p
     assert (tmp_path / "whole" / "best.png").exists()
 
 
+@pytest.mark.slow
 def test_a_strangers_run_opens_but_its_code_does_not_run_until_trusted(tmp_path):
     townsmith.run(write_ramp(tmp_path / "mine", kind="DrawnRamp"), tmp_path / "run", workers=0)
     with (tmp_path / "run" / "inputs" / "code" / "ramps.py").open("a") as code:

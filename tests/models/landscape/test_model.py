@@ -41,6 +41,7 @@ def prepared_for(typology, shape=None, **chosen):
     return fitted(Landscape, Site(shape or shapely.box(0, 0, 120, 120)), typology=typology, **chosen)
 
 
+@pytest.mark.slow
 def test_farmland_meets_the_papers_32_criteria_in_different_ways(farmland):
     cover_maps = [codes_of(farmland, seed)[0] for seed in range(20)]
     assert len(first_stage(farmland).parcels[0].spec.criteria.low) == 32

@@ -17,6 +17,8 @@ from tests.commands import cli, repeatable_table
 from townsmith.files.gis.geopackage import write_geopackage
 from townsmith.models.streets.settings import StreetsSettings
 
+pytestmark = pytest.mark.slow
+
 SMALL = "population = 3\ngenerations = 1"
 
 
