@@ -32,6 +32,10 @@ class Source(Settings):
     def _from_path(cls, value: object) -> object:
         return {"path": str(value)} if isinstance(value, str | Path) else value
 
+    def paths(self) -> tuple[str, ...]:
+        """Each file or folder that it names."""
+        return (self.path,)
+
 
 class BuildingSource(Source):
     """Footprints or zones, with heights."""
