@@ -14,10 +14,12 @@ from townsmith.core.errors import InputError, about
 from townsmith.core.layers import Layer
 from townsmith.core.protocols import Evaluation
 from townsmith.engine.designs import DevelopedDesign, built
-from townsmith.files.gis.features import Features, as_text, booleans_in, numbers_in, read_features
+from townsmith.files.gis.features import Features, as_text, booleans_in, numbers_in
 from townsmith.files.gis.heights import HEIGHT_COLUMNS, STOREY_COLUMNS, first_numbers
 from townsmith.files.gis.outlines import as_areas
 from townsmith.files.gis.projection import LOCAL, Projection, crs_of
+from townsmith.files.gis.request import Request
+from townsmith.files.gis.vector_files import read_features
 from townsmith.files.sources import Source
 from townsmith.models import MODELS
 from townsmith.models.abilities import ReadsSchemes
@@ -66,7 +68,7 @@ def _read_scheme(prepared: PreparedStudy, path: Path) -> dict[str, Layer]:
     projection = Projection(None if prepared.crs is None else pyproj.CRS(prepared.crs))
 
     def read(role: str, **choice: str) -> Features:
-        features = read_features(f"design.{role}", Source(path=str(path), **choice), Path(), prepared.crs)
+        features = read_features(Request(f"design.{role}", Source(path=str(path), **choice), prepared.crs), Path())
         return projection.bring(features, crs_of(features, None, prepared.crs or LOCAL))
 
     buildings = read("buildings")
@@ -89,7 +91,7 @@ def _as_layer(name: str, features: Features) -> Layer:
     """With the columns that a model may read, in the forms that it expects."""
     if name in ("units", "facades"):
         return Layer(features.shapes, {key: numbers_in(features, key) for key in _OTHERS[name]}, "Point Z")
-    features, columns = as_areas(features)[0], dict[str, Column]()
+    features, columns = as_areas(features), dict[str, Column]()
     if name == "parcels":
         columns["park"] = booleans_in(features, "park", False)
     if name == "buildings":

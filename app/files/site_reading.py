@@ -70,7 +70,9 @@ def read_site(
         found = None if read is None else reader.once(read)
         if isinstance(found, Raster) or (found is not None and len(found)):
             layers[name] = found
+    reader.require_something_from_osm()
     layers |= {each.name: own for each in declared if (own := read_declared(each, reader)) is not None}
+    reader.notes.assumptions = list(dict.fromkeys(reader.notes.assumptions))
     known = [*STANDARD_LAYERS, *(each.name for each in declared)]
     crs = reader.projection.text if reader.grid is None else place.text
     return Site(outline, layers, latitude, place.north, crs, known), reader.notes

@@ -51,7 +51,8 @@ def stored_site(site: Site, settings: SiteOptions) -> StoredSite:
         table[name] = {"path": f"inputs/{name}.tif"} | ({} if raster.year is None else {"year": raster.year})
         files[table[name]["path"]] = geotiff(raster, site.crs, style.colours if style else None)
     if "land_use" not in rasters:
-        table |= settings.model_dump(include=set(SiteOptions.model_fields)) | {"crs": None, "latitude": site.latitude}
+        table |= settings.model_dump(include=set(SiteOptions.model_fields) - {"osm"})
+        table |= {"crs": None, "latitude": site.latitude}
     return StoredSite(files, type(settings).model_validate(table), _digest(site.crs, shapes, rasters))
 
 

@@ -23,7 +23,7 @@ class Source(Settings):
     crs: str | None = None
     """Overrides the file's own. `local` means plain metres."""
     units: Literal["m", "mm", "cm", "ft", "in"] | None = None
-    """Of coordinates that are to become metres."""
+    """Of coordinates that are to become metres, or of an elevation raster's values."""
     sheet: str | None = None
     """Of a workbook."""
 
@@ -38,12 +38,14 @@ class Source(Settings):
 
 
 class BuildingSource(Source):
-    """Footprints or zones, with heights."""
+    """Footprints, zones or landmarks, with heights."""
 
     column: str | None = None
     """The one that holds heights, where it is not a usual one."""
     height_unit: Literal["m", "ft"] | None = None
     """Of heights that are plain numbers."""
+    height_datum: Literal["ground", "sea"] | None = None
+    """What heights are measured from. `sea` needs `elevation`."""
 
 
 class ClassedSource(Source):
@@ -77,6 +79,21 @@ class RasterSource(Source):
 
     band: int = Field(1, ge=1)
     """Counted from 1."""
+    tiles: list[str] | None = None
+    """Further files on the same grid. `path` may also be a list of them all, or their folder."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_list(cls, value: object) -> object:
+        table = {"path": value} if isinstance(value, list) else value
+        if isinstance(table, dict) and isinstance(paths := table.get("path"), list) and paths:
+            first, *rest = (str(path) if isinstance(path, Path) else path for path in paths)
+            return {"tiles": rest or None} | table | {"path": first}
+        return table
+
+    def paths(self) -> tuple[str, ...]:
+        """Each file or folder that it names."""
+        return (self.path, *(self.tiles or ()))
 
 
 class MapSource(RasterSource):
@@ -93,6 +110,9 @@ class MapSource(RasterSource):
 class SiteOptions(Settings):
     """The keys of `[site]` that are not layers. A study's own schema adds a key for each layer."""
 
+    osm: Source | None = None
+    """An OpenStreetMap extract. It stands in for any of `buildings`, `roads`, `network`, `water`, `parks`, `landmarks`
+    and `services` that is not given."""
     cell_size: float | None = Field(None, ge=1, le=10_000)
     """Of a land-use map. By default a raster keeps its grid, and shapes get 100."""
     crs: str | None = None
@@ -102,10 +122,10 @@ class SiteOptions(Settings):
     existing: Literal["clear", "keep"] = "clear"
     """What becomes of buildings on the site, unless they have a `keep` column."""
     default_height: float = Field(15.0, gt=0, le=1000)
-    """Of a neighbour with neither a height nor a number of storeys."""
+    """Of a neighbour with neither a height nor a number of storeys. One under 30 m² gets at most 3."""
     road_width: float = Field(14.0, gt=0, le=200)
     """Of a main road given as a line."""
 
     def sources(self) -> dict[str, Source]:
-        """The layers that are given, by name."""
+        """The layers that are given, and `osm`, by name."""
         return {name: value for name, value in self if isinstance(value, Source)}

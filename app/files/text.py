@@ -55,6 +55,19 @@ def decoded(data: bytes) -> str | None:
     return None
 
 
+def xml_in_utf8(label: str, data: bytes) -> bytes:
+    """An XML file with no declaration. One that defines entities is refused, since they can name files, or swell."""
+    declared = re.match(rb"""\s*<\?xml[^>]{0,200}encoding=["'](?!utf)([\w-]+)""", data, re.IGNORECASE)
+    try:
+        text = data.decode(declared[1].decode()) if declared else decoded(data)
+    except (LookupError, ValueError):
+        text = decoded(data)
+    if text is None or "<!ENTITY" in text:
+        problem = "it is not XML inside" if text is None else "it defines XML entities"
+        raise InputError(f"{label} cannot be read: {problem}. Save it again from your GIS.")
+    return re.sub(r"^<\?xml[^>]*>\s*", "", text.strip().rstrip("\x1a")).encode(errors="replace")
+
+
 def parse_toml(text: str) -> dict[str, Json]:
     """The values in TOML text, forgiving backslashes in paths and spaces pasted from the web. Raises `InputError`."""
     text = _WINDOWS_PATH.sub(_with_forward_slashes, text)

@@ -14,8 +14,10 @@ from townsmith.core.errors import InputError
 from townsmith.core.exact_json import Json
 from townsmith.core.images import Image
 from townsmith.core.settings import Settings
-from townsmith.files.gis.features import existing_file, read_features
+from townsmith.files.gis.paths import existing_file
 from townsmith.files.gis.projection import LOCAL, Projection, crs_of
+from townsmith.files.gis.request import Request
+from townsmith.files.gis.vector_files import read_features
 from townsmith.files.sources import Source
 from townsmith.files.text import parse_toml, read_text
 from townsmith.study.plugins import Plugins
@@ -54,9 +56,9 @@ class StudyFiles:
                 raise InputError(f"{key}.shape is not valid WKT. Write it like POLYGON ((0 0, 90 0, 90 50, 0 0)).")
             return given
         source = validated(Source, given, f"{key}.shape")
-        features = read_features(f"{key}.shape", source, self.folder, self.crs)
-        if not len(features.shapes):
-            raise InputError(f"{features.label} holds no shapes. Check its layer and where.")
+        features = read_features(Request(f"{key}.shape", source, self.crs), self.folder)
+        if not len(features):
+            raise features.nothing_usable("shapes", "Check its layer and where.")
         projection = Projection(None if self.crs is None else pyproj.CRS(self.crs))
         features = projection.bring(features, crs_of(features, source.crs, self.crs or LOCAL))
         return shapely.to_wkt(shapely.geometrycollections(features.shapes), rounding_precision=-1, output_dimension=2)

@@ -263,7 +263,7 @@ def _override(values: dict[str, Any], overrides: Mapping[str, Any]) -> None:
         *tables, last = key.split(".")
         table = values
         for depth, name in enumerate(tables):
-            if tables[:depth] == ["site"] and isinstance(table.get(name), str):
+            if tables[:depth] == ["site"] and isinstance(table.get(name), str | list):
                 table[name] = {"path": table[name]}
             table = table.setdefault(name, {})
             if not isinstance(table, dict):
@@ -290,6 +290,7 @@ def _is_path(key: str) -> bool:
         "optimiser.start_from",
         "model.typology",
         "site.deprivation.ranks",
+        "site.osm",
         *(f"site.{layer}" for layer in STANDARD_LAYERS),
     ]
 
@@ -300,6 +301,8 @@ def _from_working_folder(value: Any) -> Any:
         return value | {"path": _from_working_folder(value["path"])}
     if isinstance(value, dict) and "image" in value:
         return value | {"image": _from_working_folder(value["image"])}
+    if isinstance(value, list):
+        return [_from_working_folder(each) for each in value]
     if isinstance(value, str | Path):
         return str(Path(value).absolute() if Path(value).exists() else value)
     return value

@@ -23,7 +23,7 @@ from townsmith.core.stage import Stage
 from townsmith.core.style import Style, Styles
 from townsmith.evaluators import EVALUATORS
 from townsmith.evaluators.derived import NEIGHBOURS
-from townsmith.files.inputs.reader import Notes
+from townsmith.files.inputs.reader import FROM_OSM, Notes
 from townsmith.files.site_reading import read_site
 from townsmith.models import MODELS
 from townsmith.models.model import Model
@@ -251,6 +251,8 @@ def _needs(resources: Resources, files: Mapping[str, bytes]) -> list[str]:
 def _unused_layers(study: Study, evaluators: Iterable[Evaluator]) -> list[str]:
     read = [*study.model.inputs, *(layer for evaluator in evaluators for layer in evaluator.inputs)]
     used = {"boundary", *(layer if isinstance(layer, str) else layer.name for layer in read)}
+    used |= {"water"} if "obstacles" in used else set()
+    used |= {"osm"} if used.intersection(FROM_OSM) else set()
     unused = [name for name in (study.site.sources() if study.site else ()) if name not in used]
     return [f"site.{name} is not used by this kind of model." for name in unused]
 

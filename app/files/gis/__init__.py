@@ -1,11 +1,13 @@
 """Geographic files in and out. Nothing here knows what a layer means to a design.
 
-A vector file becomes `Features`: shapes, columns and a CRS. GDAL is shown only plain local data, because some files
-can make it open other files and addresses.
+A vector file becomes `Features`: shapes, columns, a CRS, and an account of what was left out. No file can make a
+reader open another file or an address.
 
-- `features.py` reads any vector file, through `gdal_files.py`, `other_formats.py` and `dxf_drawings.py`.
-- `projection.py` chooses a CRS in true metres, `outlines.py` repairs areas, and `heights.py` finds buildings' heights.
-- `rasters.py` reads and writes whole images, and `raster_layers.py` resamples one onto a grid.
+- `vector_files.py` reads any vector file, through `archives.py` and the readers in `formats/`. `request.py` picks its
+  layer, `conditions.py` applies `where`, and `nested_columns.py` unpacks tags.
+- `projection.py` chooses a CRS in true metres. `outlines.py` makes areas of lines, and `solids.py` prisms of faces.
+- `heights.py` knows the columns of heights. `published_classes.py` and `osm_tags.py` tell buildings from lakes.
+- `rasters.py` reads and writes whole images. `raster_layers.py` resamples a band onto a grid, from `raster_files.py`.
 - `tables.py` reads CSV and xlsx, and `geopackage.py` writes layers.
-- `limits.py` refuses input that is too large.
+- `paths.py` finds files, and `limits.py` refuses those that are too large.
 """

@@ -1,61 +1,153 @@
-"""Reads one layer of a vector file as it is: shapes, columns and CRS."""
+"""The rows of one layer of a file, with an account of every feature that the file held."""
 
-import os
 import re
-import sqlite3
-from contextlib import closing
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 
-from townsmith.core.arrays import Bools, Floats, Shapes
-from townsmith.core.errors import InputError, suggest
-from townsmith.files.gis import dxf_drawings, other_formats
-from townsmith.files.gis.gdal_files import bad_where_error, choose_layer, read_layer
-from townsmith.files.gis.tables import TABLE_SUFFIXES
-from townsmith.files.sources import Source
+from townsmith.core.arrays import Bools, Column, Floats, Ints, Shapes
+from townsmith.core.errors import InputError
 
-_PARQUET = (".parquet", ".geoparquet")
-SUFFIXES = (
-    ".gpkg",
-    ".shp",
-    ".zip",
-    ".geojson",
-    ".json",
-    ".cityjson",
-    ".kml",
-    ".kmz",
-    ".dxf",
-    ".fgb",
-    *_PARQUET,
-    *TABLE_SUFFIXES,
-)
+UNITS = {"m": 1.0, "mm": 0.001, "cm": 0.01, "dm": 0.1, "km": 1000.0, "ft": 0.3048, "in": 0.0254, "yd": 0.9144}
+"""In metres."""
+
+
+class LeftOut(NamedTuple):
+    """Some of a file's features that are not used."""
+
+    what: str
+    """Names them by the reason, as the start of a sentence: "Duplicates"."""
+    number: int
+    cure: str = ""
 
 
 @dataclass(frozen=True)
 class Features:
-    """The rows of one layer of a file: a shape for each, their columns, and the CRS that the file states."""
+    """A shape for each row, their columns, and the CRS that the file states. Make them with `Features.read`.
+
+    Rows are split, joined and dropped on their way to a site. Through all that, `held` stays equal to `used` plus the
+    numbers in `left_out`, so long as rows are dropped with `without` and joined with `replacing`.
+    """
 
     label: str
     """The study's key and the file, for messages."""
     shapes: Shapes
-    columns: dict[str, np.ndarray]
+    columns: dict[str, Column]
     crs: str | None
+    ids: Ints
+    """The feature that each row came from. The parts of one feature share it."""
+    weights: Ints
+    """How many of the file's features that id stands for: 4 for an outline that was drawn as four lines."""
+    levels: Floats
+    """(n, 2): the base and the top that the geometry gives a row, or NaN."""
+    held: int
+    """By the file's layer."""
+    layer: str = ""
+    """Its name in the file."""
+    left_out: tuple[LeftOut, ...] = ()
     notes: tuple[str, ...] = ()
-    """What was assumed in reading them."""
+    """What else was assumed or repaired."""
+    filtered: bool = False
+    """Whether the source's `where` has been applied."""
 
-    def column(self, *names: str) -> np.ndarray | None:
+    @classmethod
+    def read(
+        cls, label: str, shapes: Shapes, columns: Mapping[str, Column], crs: str | None, *unread: LeftOut
+    ) -> "Features":
+        """A row for each feature. `unread` are those that the file holds besides."""
+        count, left_out = len(shapes), tuple(each for each in unread if each.number)
+        held = count + sum(each.number for each in left_out)
+        rows = np.arange(count), np.ones(count, int), np.full((count, 2), np.nan)
+        return cls(label, shapes, dict(columns), crs, *rows, held, left_out=left_out)
+
+    def __len__(self) -> int:
+        return len(self.shapes)
+
+    @property
+    def used(self) -> int:
+        """How many of the file's features are in these rows, wholly or in part."""
+        return int(self.weights[np.unique(self.ids, return_index=True)[1]].sum())
+
+    def column(self, *names: str) -> Column | None:
         """The first of these columns that exists, in any letter case."""
         found = {name.lower().strip(): values for name, values in self.columns.items()}
         return next((found[name] for name in names if name in found), None)
 
-    def subset(self, rows: np.ndarray) -> "Features":
-        """Only some rows, picked by a mask or by their places."""
-        return replace(
-            self, shapes=self.shapes[rows], columns={name: each[rows] for name, each in self.columns.items()}
+    def texts(self, *names: str) -> list[str]:
+        """The first of these columns as small letters, with "" in its gaps, and throughout if there is none."""
+        column = self.column(*names)
+        return [""] * len(self) if column is None else [as_text(cell).lower() for cell in column]
+
+    def subset(self, rows: Bools | Ints) -> "Features":
+        """Some rows, picked by a mask or by their places. It does not account for the others."""
+        columns = {name: each[rows] for name, each in self.columns.items()}
+        by_row = {"ids": self.ids[rows], "weights": self.weights[rows], "levels": self.levels[rows]}
+        return replace(self, shapes=self.shapes[rows], columns=columns, **by_row)
+
+    def without(self, rows: Bools, what: str, cure: str = "") -> "Features":
+        """Less some rows, which are accounted for as `what`. Parts of features that stay in use get a note."""
+        if not rows.any():
+            return self
+        rest = self.subset(~rows)
+        lost, parts = self.used - rest.used, int(np.isin(self.ids[rows], rest.ids).sum())
+        rest = rest.noting(f"{what} left out in {self.label}, as parts of features that are used", parts)
+        return replace(rest, left_out=(*rest.left_out, LeftOut(what, lost, cure))) if lost else rest
+
+    def in_parts(self) -> "Features":
+        """With one point, line or polygon to a row."""
+        parts, owner = shapely.get_parts(self.shapes, return_index=True)
+        split = replace(self.subset(owner), shapes=parts)
+        return split.in_parts() if (shapely.get_type_id(parts) > shapely.GeometryType.POLYGON).any() else split
+
+    def replacing(self, into: Ints, shapes: Shapes, like: Ints) -> "Features":
+        """With some rows joined into new shapes.
+
+        Args:
+            into: For each row, the new shape that accounts for it, or −1 if it stays as it is.
+            shapes: The new ones.
+            like: For each, the row whose columns and place it takes.
+        """
+        joined, stay = into >= 0, np.flatnonzero(into < 0)
+        first = np.isin(np.arange(len(self)), np.unique(self.ids, return_index=True)[1])
+        counted = joined & first & ~np.isin(self.ids, self.ids[stay])
+        weights = np.bincount(into[counted], self.weights[counted], len(shapes)).astype(int)
+        ids = self.ids.max(initial=0) + 1 + np.arange(len(shapes))
+        rows = np.concatenate([stay, like])
+        whole = replace(
+            self.subset(rows),
+            shapes=np.concatenate([self.shapes[stay], shapes]),
+            ids=np.concatenate([self.ids[stay], ids]),
+            weights=np.concatenate([self.weights[stay], weights]),
         )
+        return whole.subset(np.argsort(rows, kind="stable"))
+
+    def scaled(self, across: float, up: float) -> "Features":
+        """With x and y multiplied by one factor, and z and the levels by another."""
+        if across == up == 1:
+            return self
+        factors = np.array([across, across, up])
+        shapes = shapely.transform(self.shapes, lambda points: points * factors[: points.shape[1]], include_z=None)
+        return replace(self, shapes=shapes, levels=self.levels * up)
+
+    def noting(self, text: str, count: int | bool = True) -> "Features":
+        """With a further note, unless the count is 0 or false. A number is added to the text."""
+        return replace(self, notes=(*self.notes, text if count is True else f"{text}: {count:,}.")) if count else self
+
+    def remarks(self) -> list[str]:
+        """Its notes, and a sentence for each reason that features were left out."""
+        return [
+            *self.notes,
+            *(f"{what} left out in {self.label}: {number:,}. {cure}".strip() for what, number, cure in self.left_out),
+        ]
+
+    def nothing_usable(self, things: str, cure: str) -> InputError:
+        """The error for a layer that has no rows left. `things` are what it should have given."""
+        reasons = "".join(f" {what}: {number:,}. {own}".rstrip() for what, number, own in self.left_out)
+        found = f" Of its {self.held:,} features, these are left out.{reasons}" if reasons else ""
+        return InputError(f"{self.label} holds no {things}.{found} {cure}")
 
 
 def as_text(cell: object) -> str:
@@ -65,10 +157,14 @@ def as_text(cell: object) -> str:
     return "" if cell is None else str(cell).strip()
 
 
+def as_objects(values: list) -> Column:
+    """An array with one item for each value, whatever their types."""
+    return np.fromiter(values, object, len(values))
+
+
 def booleans_in(features: Features, name: str, default: bool) -> Bools:
     """A column of yes and no."""
-    column = features.column(name)
-    words = [""] * len(features.shapes) if column is None else [as_text(value).lower() for value in column]
+    words = features.texts(name)
     meanings = dict.fromkeys(("true", "t", "yes", "y", "1"), True) | dict.fromkeys(
         ("false", "f", "no", "n", "0"), False
     )
@@ -88,109 +184,14 @@ def numbers_in(features: Features, name: str) -> Floats:
         raise InputError(f"{features.label} has text in its {name} column ({error}). Give plain numbers.") from None
 
 
-def read_features(role: str, source: Source, folder: Path, site_crs: str | None = None) -> Features:
-    """Read a source's layer, less rows with no shape or that fail its `where`.
-
-    `role` is the key that names it in the study, and `folder` is what its path is relative to.
-    """
-    label = f"{role if '.' in role else f'site.{role}'} ({source.path})"
-    path = existing_file(label, source.path, folder)
-    suffix, notes, filtered = path.suffix.lower(), [], False
-    if suffix not in SUFFIXES:
-        cure = "Save it as DXF" if suffix == ".dwg" else f"Save it as one of: {', '.join(SUFFIXES)}"
-        raise InputError(f"{label} is not a kind of file that can be read. {cure}.")
-    if suffix in _PARQUET:
-        features = Features(label, *other_formats.read_geoparquet(label, path))
-    elif suffix in TABLE_SUFFIXES:
-        features = Features(label, *other_formats.read_shape_table(label, path, source.sheet))
-    elif other_formats.is_cityjson(path):
-        features = Features(label, *other_formats.read_cityjson(label, path))
-    else:
-        geometry, columns, crs = read_layer(label, role, source, path)
-        features = Features(label, shapely.from_wkb(geometry, on_invalid="fix"), columns, crs)
-        filtered = "EntityHandle" not in columns
-    blank = shapely.is_missing(features.shapes) | shapely.is_empty(features.shapes)
-    if not np.isfinite(shapely.get_coordinates(features.shapes)).all():
-        raise InputError(f"{label} has coordinates that are not numbers. Repair its geometry in your GIS.")
-    wanted = _matching(features, source.where) if source.where and not filtered else np.ones(len(blank), bool)
-    unit: str = source.units or "m"
-    if suffix == ".dxf":
-        names = features.columns["Layer"]
-        if source.layer not in (None, "entities") or (source.where is None and source.layer is None):
-            wanted &= names == choose_layer(
-                label, role, source, dxf_drawings.layer_kinds(names[~blank], features.shapes[~blank])
-            )
-        if source.units is None and (source.crs or site_crs or "local").lower() == "local":
-            unit, stated = dxf_drawings.stated_unit(path, features.shapes[~blank])
-            if stated is not None:
-                notes.append(
-                    f'{label} says that it is in {stated}, and is read in {unit}. Give units = "..." to change that.'
-                )
-        elif source.units is None and dxf_drawings.is_in_millimetres(path, features.shapes[~blank]):
-            unit = "mm"
-            notes.append(f"{label} is read in mm, as it says.")
-    if (blank & wanted).any():
-        notes.append(f"Rows with no readable shape left out in {label}: {(blank & wanted).sum():,}.")
-    features = features.subset(wanted & ~blank)
-    if unit != "m":
-        features = replace(
-            features,
-            shapes=shapely.transform(features.shapes, lambda xyz: xyz * dxf_drawings.UNITS[unit], include_z=None),
-        )
-    return replace(features, notes=tuple(notes))
-
-
 def without_duplicates(features: Features) -> Features:
     """Rows with the same shape, and the same values apart from their ids, count once."""
     own = [values for name, values in features.columns.items() if not name.lower().endswith(("id", "handle"))]
     _, group, sizes = np.unique(shapely.bounds(features.shapes), axis=0, return_inverse=True, return_counts=True)
-    kept, seen = np.ones(len(features.shapes), bool), set()
+    again, seen = np.zeros(len(features), bool), set()
     for row in np.flatnonzero(sizes[group.ravel()] > 1):
-        key = (shapely.normalize(features.shapes[row]).wkb, *(as_text(values[row]) for values in own))
-        kept[row] = key not in seen
+        shape = shapely.normalize(features.shapes[row]).wkb
+        key = (shape, features.levels[row].tobytes(), *(as_text(values[row]) for values in own))
+        again[row] = key in seen
         seen.add(key)
-    note = () if kept.all() else (f"Duplicates left out in {features.label}: {(~kept).sum():,}.",)
-    return replace(features.subset(kept), notes=features.notes + note)
-
-
-def existing_file(label: str, given: str, folder: Path, suffixes: tuple[str, ...] = SUFFIXES) -> Path:
-    """The absolute path of a local file that the user names.
-
-    If there is none, the `InputError` suggests files beside it that have one of the `suffixes`.
-    """
-    if "://" in given or given.startswith("/vsi"):
-        raise InputError(f"{label} is a network address. Download the file, and give its path.")
-    path = (folder / os.path.expanduser(given.strip().replace("\\", "/"))).absolute()
-    if not os.path.isfile(path):
-        beside = [other.name for other in path.parent.glob("*") if other.suffix.lower() in suffixes]
-        # A study written on Windows need not have its letter case right.
-        if len(same := [name for name in beside if name.lower() == path.name.lower()]) == 1 and not path.exists():
-            return existing_file(label, same[0], path.parent, ())
-        hint = f" {suggest(path.name, beside[:20])}" if beside else ""
-        problem = "is a folder, not a file" if os.path.isdir(path) else "does not exist"
-        raise InputError(f"{label} {problem}. Paths are relative to the study file.{hint}")
-    if not os.access(path, os.R_OK):
-        raise InputError(f"{label} cannot be read. Check its permissions.")
-    if path.suffix.lower() == ".shp" and not any(path.with_suffix(index).exists() for index in (".shx", ".SHX")):
-        raise InputError(f"{label} lacks its .shx file. A Shapefile is several files: keep them all in one folder.")
-    return path
-
-
-def _matching(features: Features, where: str) -> Bools:
-    names = {name.lower(): name for name in features.columns} | {"fid": "FID"}
-    columns = [
-        range(len(features.shapes)) if name == "FID" else features.columns[name].tolist() for name in names.values()
-    ]
-    rows = (
-        [cell if type(cell) in (int, float, bool) else as_text(cell) or None for cell in row]
-        for row in zip(*columns, strict=True)
-    )
-    headings = ", ".join('"{}" NUMERIC'.format(name.replace('"', '""')) for name in names.values())
-    with closing(sqlite3.connect(":memory:")) as database:
-        try:
-            database.execute(f"CREATE TABLE layer ({headings})")
-            database.executemany(f"INSERT INTO layer VALUES ({', '.join('?' * len(names))})", rows)
-            found = [row for (row,) in database.execute(f"SELECT FID FROM layer WHERE ({where})")]
-        except sqlite3.Error:
-            raise bad_where_error(features.label, where, features.columns) from None
-    return np.isin(np.arange(len(features.shapes)), found)
+    return features.without(again, "Duplicates")

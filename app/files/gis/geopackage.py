@@ -12,7 +12,7 @@ import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from townsmith.core.layers import Layer
-from townsmith.files.gis.gdal_files import confuses_gdal
+from townsmith.files.gis.formats.gdal import confuses_gdal
 
 
 def write_geopackage(layers: Mapping[str, Layer], crs: str | None, path: Path) -> None:

@@ -1,80 +1,117 @@
-"""Building heights from the columns that surveys and OpenStreetMap use."""
+"""Heights and storeys from the columns that surveys and OpenStreetMap use."""
 
 import re
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import shapely
 
-from townsmith.core.arrays import Floats
-from townsmith.core.errors import InputError, suggest
-from townsmith.files.gis.features import Features
+from townsmith.core.arrays import Column, Floats
+from townsmith.files.gis.features import UNITS, Features
 
+_IN_FEET = ("height_ft", "heightft", "heightroof", "height_roof")
 HEIGHT_COLUMNS = (
     *("height", "height_m", "height_ag", "building:height", "building_height", "building_h", "building:h"),
-    *("measuredheight", "bldg_height", "relhmax", "hoehe", "höhe", "hauteur", "altura", "hoogte"),
-    *("height_ft", "heightft", "heightroof", "height_roof"),
+    *("measuredheight", "measured_height", "bldg_height", "bldg_ht", "relhmax", "relativeheightmaximum"),
+    *("hoehe", "höhe", "hauteur", "altura", "hoogte", *_IN_FEET),
 )
-_IN_FEET = HEIGHT_COLUMNS[-4:]
 STOREY_COLUMNS = (
     *("storeys", "stories", "floors", "floors_ag", "levels", "building:levels", "building_levels", "building_l"),
-    *("building:l", "num_floors", "numfloors", "storeysaboveground"),
+    *("building:l", "num_floors", "numfloors", "storeysaboveground", "num_stories", "number_of_floors"),
 )
 STOREY_HEIGHT = 3.0
-_TALLEST, _HIGHEST_GROUND, _FOOT = 1000.0, 9000.0, 0.3048
+TALLEST, LOWEST_GROUND, HIGHEST_GROUND = 1000.0, -500.0, 9000.0
+_SHAPEFILE_HEADING = 10
+"""Letters. A Shapefile cuts longer ones short."""
 _LENGTH = re.compile(
-    r"""(\d+(?:[.,]\d+)?)\s*(?:(m|metres?|meters?)|(ft|feet|foot|'|′)\s*(?:(\d+)\s*(?:in|"|″))?)?\.?""", re.I
+    r"""([-−]?\d+(?:[.,]\d+)?) ?(?:(m|metres?|meters?)|(ft|feet|foot|'|′) ?(?:(\d+) ?(?:in|"|″))?)?\.?""", re.I
+)
+_ROOF = re.compile(r"top|roof|ridge|dak|dach|toit|z_?max|max_?z|abs_?h_?max|absoluteheightmaximum|max_?elev")
+_GROUND = re.compile(
+    r"base|ground|grnd|gnd|terrain|maaiveld|boden|sol|z_?min|min_?z|abs_?h_?min|absoluteheightminimum|min_?elev"
+)
+_OF_A_LEVEL = re.compile(r"elev\w*|alt\w*|level|lvl|height|hoehe|h|z|b3|abs|aod|m|ft|feet|max\w*|min\w*|\d\dp|_")
+"""What else the heading of a roof's or the ground's elevation may hold."""
+_LIKELY = re.compile(
+    r"h(ei)?g?ht|heig|(^|_)(ht|h|z|alt|label)($|_)|hoe?h|höh|haut|altu|altez|hoog|roof|floor|stor[eiy]|level|etag|gesch|elev|^top"
 )
 
 
-class Heights(NamedTuple):
-    """Each building's height, with how many were worked out from storeys and how many took the default."""
+class Lengths(NamedTuple):
+    """A number for each row, and the heading that it came from."""
 
     metres: Floats
-    from_storeys: int
-    defaulted: int
+    """NaN where no column has one."""
+    headings: Column
+    """Or ""."""
+    plain: bool
+    """Whether any was a bare number whose unit nothing gave."""
 
 
-def building_heights(buildings: Features, default: float, column: str | None, unit: str | None) -> Heights:
-    """Each building's height, else its storeys at 3 m each, else the default."""
-    if column is not None and buildings.column(column.lower().strip()) is None:
-        raise InputError(f'{buildings.label} has no column "{column}". {suggest(column, buildings.columns)}')
-    stated = first_numbers(buildings, (column,) if column else HEIGHT_COLUMNS, unit)
-    if column is None and buildings.column("top") is not None:
-        stated = np.where(np.isnan(stated), _above_their_ground(buildings, unit), stated)
-    counted = first_numbers(buildings, STOREY_COLUMNS) * STOREY_HEIGHT
-    has_height, has_storeys = stated > 0, counted < _TALLEST
-    metres = np.where(has_height, stated, np.where(has_storeys, counted, default))
-    return Heights(metres, int((~has_height & has_storeys).sum()), int((~has_height & ~has_storeys).sum()))
+def first_lengths(
+    features: Features, names: Sequence[str], unit: str | None = None, least: float = 0, most: float = TALLEST
+) -> Lengths:
+    """For each feature, the first of these columns that holds a number or a length between two bounds.
+
+    `unit` is that of bare numbers. Without it, they are in what their heading says, or else metres.
+    """
+    metres, headings, plain = np.full(len(features), np.nan), np.full(len(features), "", object), False
+    for heading, own_unit in _matches(features, names):
+        column, bare = features.columns[heading], UNITS[unit or own_unit or "m"]
+        values = _in_metres(column, bare)
+        taken = np.isnan(metres) & (values > least) & (values < most)
+        metres[taken], headings[taken] = values[taken], f"{heading}, in feet" if bare != 1 else heading
+        plain |= not (unit or own_unit) and bool((_in_metres(column[taken], np.nan) != values[taken]).any())
+    return Lengths(metres, headings, plain)
 
 
-def _above_their_ground(buildings: Features, unit: str | None) -> Floats:
-    """`top` and `base` may be elevations. The ground is the lowest base under each part."""
-    top, base = (first_numbers(buildings, (name,), unit, _HIGHEST_GROUND) for name in ("top", "base"))
-    base = np.nan_to_num(base)
-    ground = base.copy()
-    upper, under = shapely.STRtree(buildings.shapes).query(shapely.point_on_surface(buildings.shapes), "intersects")
-    np.minimum.at(ground, upper, base[under])
-    return np.where(top - ground < _TALLEST, top - ground, np.nan)
+def first_numbers(features: Features, names: Sequence[str], unit: str | None = None) -> Floats:
+    """The `metres` of `first_lengths`."""
+    return first_lengths(features, names, unit).metres
 
 
-def first_numbers(
-    features: Features, names: tuple[str, ...], unit: str | None = None, most: float = _TALLEST
-) -> Floats:
-    """For each feature, the first of these columns that holds a plausible number or length, and else NaN."""
-    numbers, columns = np.full(len(features.shapes), np.nan), {_key(name): name for name in features.columns}
+def has_column(features: Features, name: str) -> bool:
+    """Whether `first_lengths` would find a column by this name."""
+    return any(_matches(features, [name]))
+
+
+def roof_and_ground(features: Features) -> tuple[str, str | None] | None:
+    """The headings of the roof's elevation and of the ground's. `top` needs no ground."""
+    roofs, grounds = (
+        [
+            name
+            for name in features.columns
+            if kind.search(key := _key(name)) and not _OF_A_LEVEL.sub("", kind.sub("", key))
+        ]
+        for kind in (_ROOF, _GROUND)
+    )
+    # The 3D BAG gives several, of which this is what its own block model uses.
+    roofs.sort(key=lambda name: (name.lower() != "top", "70p" not in name, "min" in name.lower()))
+    grounds.sort(key=lambda name: name.lower() != "base")
+    if roofs and (grounds or roofs[0].lower() == "top"):
+        return roofs[0], grounds[0] if grounds else None
+    return None
+
+
+def likely_columns(features: Features, known: Sequence[str] = ()) -> list[str]:
+    """The columns, other than the `known`, whose headings and values could be of heights or storeys."""
+    used = {heading for heading, _ in _matches(features, known)}
+    return [
+        name
+        for name, cells in features.columns.items()
+        if name not in used and _LIKELY.search(_key(name)) and (_in_metres(cells, 1) > 0).any()
+    ]
+
+
+def _matches(features: Features, names: Sequence[str]) -> Iterator[tuple[str, str | None]]:
+    """The headings that stand for these names, each with the unit that it implies."""
+    columns = {_key(name): name for name in features.columns}
     for name in map(_key, names):
-        for key, feet in (
-            (name, name in _IN_FEET or name.endswith(("_ft", "_feet"))),
-            (f"{name}_m", False),
-            (f"{name}_ft", True),
-            (f"{name}_feet", True),
-        ):
-            if key in columns:
-                column, bare = features.columns[columns[key]], _FOOT if unit == "ft" or (feet and not unit) else 1.0
-                values = column * bare if column.dtype.kind in "iuf" else np.array([_metres(v, bare) for v in column])
-                numbers = np.where(np.isnan(numbers) & (values > 0) & (values < most), values, numbers)
-    return numbers
+        unit = "ft" if name in _IN_FEET or name.endswith(("_ft", "_feet")) else "m" if name.endswith("_m") else None
+        options = [(name, unit), (f"{name}_m", "m"), (f"{name}_ft", "ft"), (f"{name}_feet", "ft")]
+        if len(name) > _SHAPEFILE_HEADING:
+            options.append((name[:_SHAPEFILE_HEADING].rstrip("_"), unit))
+        yield from ((columns[key], own) for key, own in options if key in columns)
 
 
 def _key(heading: str) -> str:
@@ -82,10 +119,16 @@ def _key(heading: str) -> str:
     return re.sub(r"[\W_]+", "_", heading.lower()).strip("_")
 
 
-def _metres(text: object, bare: float) -> float:
-    match = _LENGTH.fullmatch(re.sub(r"^(\d),(\d{3}\s*f)", r"\1\2", str(text).strip()))
+def _in_metres(column: Column, bare: float) -> Floats:
+    if column.dtype.kind in "iuf":
+        return column.astype(float) * bare
+    return np.array([_metres(cell, bare) for cell in column], float)
+
+
+def _metres(cell: object, bare: float) -> float:
+    text = " ".join(str(cell)[:60].split())
+    match = _LENGTH.fullmatch(re.sub(r"^(\d),(\d{3} ?f)", r"\1\2", text))
     if match is None:
         return np.nan
-    return (float(match[1].replace(",", ".")) + int(match[4] or 0) / 12) * (
-        _FOOT if match[3] else 1 if match[2] else bare
-    )
+    number = float(match[1].replace(",", ".").replace("−", "-")) + int(match[4] or 0) / 12
+    return number * (UNITS["ft"] if match[3] else 1 if match[2] else bare)

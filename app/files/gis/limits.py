@@ -5,7 +5,7 @@ from pathlib import Path
 
 from townsmith.core.errors import InputError
 
-MEGABYTES = {"file": 500, "text": 150, "table": 60}
+MEGABYTES = {"file": 500, "extract": 300, "text": 150, "table": 60}
 MOST_SHAPES, MOST_VERTICES, MOST_IN_A_BOUNDARY = 1_000_000, 10_000_000, 100_000
 _CURE = "Cut it down to the site and its surroundings in your GIS"
 
@@ -27,14 +27,9 @@ def require_count(label: str, count: int, most: int, things: str) -> None:
         )
 
 
-def opened_archive(label: str, path: Path, kind: str) -> zipfile.ZipFile:
-    """Open a zip file that is small enough once unpacked.
-
-    zipfile never gives more of a member than its stated size, so that can be trusted.
-    """
+def opened_archive(label: str, path: Path) -> zipfile.ZipFile:
+    """Open a zip file, or raise `InputError`."""
     try:
-        archive = zipfile.ZipFile(path)
-    except (zipfile.BadZipFile, NotImplementedError):
+        return zipfile.ZipFile(path)
+    except (zipfile.BadZipFile, NotImplementedError, ValueError, OSError):
         raise InputError(f"{label} is damaged, or is not what its name says. Save or download it again.") from None
-    require_size(f"{label}, unpacked,", sum(member.file_size for member in archive.infolist()), kind)
-    return archive

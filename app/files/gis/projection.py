@@ -1,11 +1,15 @@
 """Chooses a CRS whose metres are true at the site, and brings every layer into it."""
 
+import warnings
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 import pyproj
 import shapely
+from pyproj.aoi import AreaOfInterest
 from pyproj.exceptions import ProjError
+from pyproj.transformer import TransformerGroup
 
 from townsmith.core.errors import InputError
 from townsmith.files.gis.features import Features
@@ -14,6 +18,7 @@ LOCAL = "local"
 _TRUE_ENOUGH = 0.002
 """The scale error up to which a site stays in its own CRS. National grids and UTM are within it."""
 _STEP = 100.0
+METRES_IN_A_DEGREE = 111_000.0
 
 
 @dataclass(frozen=True)
@@ -40,8 +45,11 @@ class Projection:
         return Projection(self.crs, round(latitude, 3), round(north, 3))
 
     def bring(self, features: Features, crs: pyproj.CRS | None) -> Features:
-        """The features, whose coordinates are in `crs`, in this projection. Z becomes metres if the CRS is in feet."""
-        if crs is None or crs == self.crs:
+        """The features, whose coordinates are in `crs`, in this projection. Z and the levels become metres."""
+        if crs is None:
+            return features
+        features = features.scaled(1, vertical_unit(features.crs) or metres_in_a_unit(crs))
+        if crs == self.crs or not len(features):
             return features
         if self.crs is None:
             raise InputError(
@@ -51,17 +59,80 @@ class Projection:
         transformer = _transformer(crs, self.crs)
 
         def move(points: np.ndarray) -> np.ndarray:
-            moved = np.column_stack(transformer.transform(points[:, 0], points[:, 1]))
+            # So that the two halves of a shape that is cut at the antimeridian meet exactly.
+            xs = np.where(crs.is_geographic & (points[:, 0] == -180), 180, points[:, 0])
+            moved = np.column_stack(transformer.transform(xs, points[:, 1]))
             if not np.isfinite(moved).all():
                 raise InputError(_wrong_crs(features, crs))
-            return np.column_stack([moved, points[:, 2:] * metres_in_a_unit(crs)])
+            return np.column_stack([moved, points[:, 2:]])
 
-        return replace(features, shapes=shapely.transform(features.shapes, move, include_z=None))
+        moved = replace(features, shapes=shapely.transform(features.shapes, move, include_z=None))
+        note = accuracy_note(crs, self.crs, shapely.get_coordinates(features.shapes[0])[0])
+        return moved.noting(note, bool(note))
+
+    def window(self, shape: shapely.Geometry, reach: float) -> tuple[float, float, float, float] | None:
+        """West, south, east and north in degrees, of all that is within so many metres of a shape."""
+        if self.crs is None:
+            return None
+        west, south, east, north = _transformer(self.crs, pyproj.CRS(4326)).transform_bounds(*shape.bounds)
+        up = reach / METRES_IN_A_DEGREE
+        across = up / max(np.cos(np.radians(max(abs(south), abs(north)) + up)), 1e-3)
+        if west - across < -180 or east + across > 180 or west > east:
+            return -180, south - up, 180, north + up
+        return west - across, south - up, east + across, north + up
 
 
 def metres_in_a_unit(crs: pyproj.CRS | None) -> float:
     """The length of a projected CRS's unit, such as 0.3048 for feet. It is 1 for degrees, and for no CRS."""
     return crs.axis_info[0].unit_conversion_factor if crs is not None and crs.is_projected else 1.0
+
+
+def vertical_unit(crs: str | None) -> float | None:
+    """The length in metres of the unit of heights, if a CRS has a vertical part that states one."""
+    try:
+        parts = pyproj.CRS(crs).sub_crs_list if crs and crs.lower() != LOCAL else []
+    except ProjError:
+        return None
+    return next(
+        (part.axis_info[0].unit_conversion_factor for part in parts if part.axis_info[0].direction == "up"), None
+    )
+
+
+def accuracy_note(source: pyproj.CRS, target: pyproj.CRS, place: np.ndarray) -> str:
+    """A sentence if the best conversion at a place in `source` needs a grid that is not installed, and otherwise ""."""
+    if source.datum == target.datum:
+        return ""
+    longitude, latitude = _transformer(source, pyproj.CRS(4326)).transform(*place)
+    if not np.isfinite([longitude, latitude]).all():
+        return ""
+    shortfall = _shortfall(source.to_wkt(), target.to_wkt(), round(longitude, 2), round(latitude, 2))
+    return shortfall and f"Coordinates are converted from {source.name} to {target.name} {shortfall}"
+
+
+@lru_cache
+def _shortfall(source: str, target: str, longitude: float, latitude: float) -> str:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            area = AreaOfInterest(longitude, latitude, longitude, latitude)
+            group = TransformerGroup(source, target, always_xy=True, area_of_interest=area)
+        except (ProjError, IndexError):
+            return ""
+    if not group.transformers:
+        return ""
+    used = group.transformers[0]
+    is_guess = "ballpark" in used.description.lower()
+    if group.best_available and not is_guess:
+        return ""
+    accuracy = (
+        "by a guess, which may be out by 100 m or more"
+        if is_guess or used.accuracy < 0
+        else f"to within about {used.accuracy:g} m"
+    )
+    grids = [grid.short_name for best in group.unavailable_operations[:1] for grid in best.grids if not grid.available]
+    if group.best_available or not grids:
+        return f"{accuracy}, since no conversion between their datums is known."
+    return f"{accuracy}, since the grid {grids[0]} is not installed. For the best, run: pyproj sync --file {grids[0]}"
 
 
 def crs_of(features: Features, stated: str | None, fallback: str | None) -> pyproj.CRS | None:
@@ -99,7 +170,11 @@ def projection_for(boundary: Features, crs: pyproj.CRS | None) -> Projection:
                 'If they are longitude and latitude, add crs = "EPSG:4326" under [site].'
             )
         return Projection(None)
-    longitude, latitude = _transformer(crs, pyproj.CRS(4326)).transform((west + east) / 2, (south + north) / 2)
+    to_degrees, middle = _transformer(crs, pyproj.CRS(4326)), (south + north) / 2
+    longitude, latitude = to_degrees.transform((west + east) / 2, middle)
+    sides = to_degrees.transform([west, east], [middle] * 2)[0]
+    if 180 < sides[1] - sides[0] <= 360:  # it lies across the antimeridian
+        longitude = (sum(sides) / 2) % 360 - 180
     if not np.isfinite([longitude, latitude]).all():
         raise InputError(_wrong_crs(boundary, crs))
     if not (crs.is_projected and _is_true(crs, longitude, latitude)):

@@ -1,8 +1,7 @@
-"""Puts one band of a raster file on a grid, reading only the part that it needs."""
+"""Puts one band of a raster, or of its tiles, on a grid, reading only the part that it needs."""
 
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import re
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -10,45 +9,109 @@ import pyproj
 import rasterio
 import shapely
 from rasterio.enums import Resampling
-from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.warp import reproject
 
 from townsmith.core.arrays import Floats, Ints
 from townsmith.core.errors import InputError
 from townsmith.core.grid import Grid
-from townsmith.files.gis.features import Features, existing_file
-from townsmith.files.gis.projection import crs_of
+from townsmith.files.gis.features import UNITS, Features, as_objects
+from townsmith.files.gis.paths import existing_file, local_path
+from townsmith.files.gis.projection import accuracy_note, crs_of, metres_in_a_unit, vertical_unit
+from townsmith.files.gis.raster_files import RasterFile
 from townsmith.files.sources import RasterSource
 
 RASTER_SUFFIXES = (".tif", ".tiff", ".asc")
-_MOST_READ = 40_000_000
+_MOST_READ, _MOST_TILES = 40_000_000, 2000
 _NO_CRS = "EPSG:3857"
 """GDAL resamples only between CRSs. Any will do if both sides have it."""
+_UNIT_NAMES = {
+    "ft": r"f(oo|ee)?t",
+    "cm": r"^c(m$|entimet)",
+    "mm": r"^m(m$|illimet)",
+    "dm": r"^d(m$|ecimet)",
+    "m": r"^m($|et)",
+}
 
 
-def is_raster(source: RasterSource) -> bool:
+def is_raster(source: RasterSource, folder: Path) -> bool:
     """Whether a source that may be either a raster or shapes is the first, by its suffix."""
-    return Path(source.path).suffix.lower() in (*RASTER_SUFFIXES, ".grd")
+    return Path(source.path).suffix.lower() in (*RASTER_SUFFIXES, ".grd") or bool(_tiles_in(source.path, folder))
+
+
+def _tiles_in(given: str, folder: Path) -> list[Path]:
+    path = local_path(given, folder)
+    return sorted(each for each in path.iterdir() if each.suffix.lower() in RASTER_SUFFIXES) if path.is_dir() else []
 
 
 class RasterBand:
-    """One band of a GeoTIFF or an ASCII grid, with only its header read. `placed` says whether it has a position."""
+    """One band of a raster's files, with only their headers read. `placed` says whether it has a position."""
 
     def __init__(self, role: str, source: RasterSource, folder: Path, site_crs: str | None) -> None:
-        self.label, self._band = f"site.{role} ({source.path})", source.band
-        self._path = existing_file(self.label, source.path, folder, RASTER_SUFFIXES)
-        with self._opened() as file:
-            if source.band > file.count:
-                raise InputError(f"{self.label} has {file.count} bands, and band is {source.band}. They count from 1.")
-            if file.count >= 3 and file.colorinterp[0].name == "red":
-                raise InputError(f"{self.label} is a colour picture. Give a raster with a value in each cell.")
-            transform = self._world_file() if file.transform.is_identity else tuple(file.transform)[:6]
-            self.placed = transform is not None
-            self.grid = Grid(file.shape, transform or (1, 0, 0, 0, 1, 0), file.res)
-            self.tags: dict[str, str] = file.tags()
-            own = file.crs.to_wkt() if file.crs else self._crs_beside()
-        self.outline = Features(self.label, np.array([shapely.Polygon(self.grid.corners())]), {}, own)
+        self.label = f"site.{role} ({source.path}{f' and {len(source.tiles):,} more' if source.tiles else ''})"
+        paths = [
+            path
+            for given in source.paths()
+            for path in _tiles_in(given, folder)
+            or [existing_file(f"site.{role} ({given})", given, folder, RASTER_SUFFIXES)]
+        ]
+        if len(paths) > _MOST_TILES:
+            raise InputError(
+                f"{self.label} has {len(paths):,} tiles, and the most is {_MOST_TILES:,}. Keep those by the site."
+            )
+        labels = [f"site.{role} ({path.name})" if paths[1:] else self.label for path in paths]
+        self._files = [RasterFile(label, path, source.band) for label, path in zip(labels, paths, strict=True)]
+        first, self._source = self._files[0], source
+        self.grid, self._starts = self._mosaic(labels)
+        self.placed, self.tags = first.placed, first.tags
+        self.outline = Features.read(self.label, as_objects([shapely.Polygon(self.grid.corners())]), {}, first.crs)
         self.crs = crs_of(self.outline, source.crs, site_crs)
+        self.notes = [
+            f"{label} has a .msk file, which is not read. Set the raster's nodata value instead."
+            for label, file in zip(labels, self._files, strict=True)
+            if file.has_mask_beside
+        ]
+        """What reading it assumed."""
+
+    def _mosaic(self, labels: list[str]) -> tuple[Grid, Ints]:
+        """The grid of all the tiles, and the first row and column of each in it."""
+        first = self._files[0]
+        if len(self._files) == 1:
+            return first.grid, np.zeros((1, 2), int)
+        starts = []
+        for label, file in zip(labels, self._files, strict=True):
+            start, fits = _start_in(first.grid, file.grid)
+            same_crs = None in (file.crs, first.crs) or file.crs == first.crs or _same_crs(file.crs, first.crs)
+            if not (fits and file.placed and same_crs and file.unit == first.unit):
+                raise InputError(
+                    f"{label} is not a tile on the same grid, and in the same CRS and unit, as {labels[0]}. "
+                    "Merge them into one file in your GIS."
+                )
+            starts.append(start)
+        corner = np.min(starts, axis=0)
+        rows, columns = (np.max(np.add(starts, [file.grid.shape for file in self._files]), axis=0) - corner).tolist()
+        (a, b, _, d, e, _), (x, y) = first.grid.transform, first.grid.point_at(*corner)
+        return Grid((rows, columns), (a, b, float(x), d, e, float(y)), first.grid.cell), np.array(starts) - corner
+
+    def metres_in_a_value(self) -> float:
+        """For a band of heights: by the study's `units`, else the band's own unit, else its CRS's vertical one."""
+        if self._source.units is not None:
+            return UNITS[self._source.units]
+        first, said = self._files[0], (self._files[0].unit or "").strip().lower()
+        unit = next((UNITS[name] for name, words in _UNIT_NAMES.items() if re.search(words, said)), None)
+        unit = vertical_unit(self._source.crs) or unit or vertical_unit(first.crs)
+        if unit is None and metres_in_a_unit(self.crs) != 1:
+            self.notes.append(
+                f'{self.label} is in feet, but its values are read as metres. Add units = "ft" if they are not.'
+            )
+        elif unit is not None and unit != 1:
+            name = min(UNITS, key=lambda name: abs(UNITS[name] - unit))
+            self.notes.append(f"{self.label} says that its heights are in {name}, and they are converted to metres.")
+        return unit or 1.0
+
+    @property
+    def is_in_percent(self) -> bool:
+        """Whether the band says so."""
+        return re.search(r"%|percent", self._files[0].unit or "", re.IGNORECASE) is not None
 
     def values_on(
         self, grid: Grid, crs: pyproj.CRS | None, resampling: str, translate: Callable[[Floats], Floats] | None = None
@@ -79,21 +142,30 @@ class RasterBand:
             return resampled
         # Far more pixels than cells are sampled, which leaves the commonest and the mean all but the same.
         sampled = shape if same else np.ceil(shape / max(1, np.sqrt(shape.prod() / _MOST_READ))).astype(int)
-        with self._opened() as file:
-            window = tuple(zip(start.tolist(), (start + shape).tolist(), strict=True))
-            values = file.read(self._band, window=window, out_shape=tuple(sampled), masked=True)
-            values = (
-                values.astype(np.float64).filled(np.nan) * file.scales[self._band - 1] + file.offsets[self._band - 1]
-            )
-        values[~(np.abs(values) < 1e30)] = np.nan
+        values = self._read(start, shape, sampled)
         values = values if translate is None else translate(values)
         if same:
             return values
+        if self.crs is not None and crs is not None:
+            self.notes += filter(None, [accuracy_note(self.crs, crs, np.array(self.grid.point_at(*start)))])
         (a, b, _, d, e, _), (x, y), (down, across) = self.grid.transform, self.grid.point_at(*start), shape / sampled
         own = {"src_transform": rasterio.Affine(a * across, b * down, x, d * across, e * down, y), "src_crs": source}
         place = {"dst_transform": rasterio.Affine(*grid.transform), "dst_crs": target, "dst_nodata": np.nan}
         reproject(values, resampled, **own, src_nodata=np.nan, **place, resampling=Resampling[resampling])
         return resampled
+
+    def _read(self, start: Ints, shape: Ints, sampled: Ints) -> Floats:
+        """Where tiles overlap, the first that has data wins."""
+        if len(self._files) == 1:
+            return self._files[0].read(start, shape, sampled)
+        values = np.full(sampled, np.nan)
+        for file, corner in zip(self._files, self._starts, strict=True):
+            first, last = np.maximum(start, corner), np.minimum(start + shape, corner + file.grid.shape)
+            near, far = (np.rint((end - start) * sampled / shape).astype(int) for end in (first, last))
+            if (far > near).all():
+                part = values[near[0] : far[0], near[1] : far[1]]
+                np.copyto(part, file.read(first - corner, last - first, far - near), where=np.isnan(part))
+        return values
 
     def _window_over(self, grid: Grid, grid_crs: str, own_crs: str) -> tuple[Ints, Ints]:
         """The first row and column, and how many of each."""
@@ -109,39 +181,20 @@ class RasterBand:
         """Whether the grid is a window of this raster's own."""
         if self.crs is not None and not self.crs.equals(crs, ignore_axis_order=True):
             return False
-        corners = np.column_stack(self.grid.place_of(*grid.corners().T))
-        start = np.rint(corners[0])
-        expected = start + np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) * grid.shape
-        return bool(
-            np.abs(corners - expected).max() < 1e-3 and start.min() >= 0 and (expected <= self.grid.shape).all()
-        )
+        start, fits = _start_in(self.grid, grid)
+        return bool(fits and start.min() >= 0 and (start + grid.shape <= self.grid.shape).all())
 
-    @contextmanager
-    def _opened(self) -> Iterator[rasterio.DatasetReader]:
-        """Only these two drivers, because others can make GDAL open further files and addresses."""
-        try:
-            with self._path.open("rb") as file:
-                driver = "GTiff" if file.read(2) in (b"II", b"MM") else "AAIGrid"
-            hidden = {"GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR", "GDAL_PAM_ENABLED": "NO"}
-            with warnings.catch_warnings(), rasterio.Env(**hidden):
-                warnings.simplefilter("ignore", NotGeoreferencedWarning)
-                with rasterio.open(self._path, driver=driver) as file:
-                    yield file
-        except (RasterioError, OSError):
-            raise InputError(
-                f"{self.label} cannot be read as a GeoTIFF or an ASCII grid. Save it again as one of those."
-            ) from None
 
-    def _world_file(self) -> tuple[float, float, float, float, float, float] | None:
-        for path in map(self._path.with_suffix, (".tfw", ".TFW", ".tifw", ".wld")):
-            if path.is_file():
-                try:
-                    a, d, b, e, x, y = map(float, path.read_text("latin-1").replace(",", ".").split())
-                except ValueError:
-                    raise InputError(f"{self.label}: {path.name} should hold six numbers. Export it again.") from None
-                return a, b, x - (a + b) / 2, d, e, y - (d + e) / 2
-        return None
+def _start_in(whole: Grid, part: Grid) -> tuple[Ints, bool]:
+    """The row and column of one grid at which another starts, and whether their cells coincide."""
+    corners = np.column_stack(whole.place_of(*part.corners().T))
+    start = np.rint(corners[0]).clip(-(2**40), 2**40)
+    expected = start + np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) * part.shape
+    return start.astype(int), bool(np.abs(corners - expected).max() < 1e-3)
 
-    def _crs_beside(self) -> str | None:
-        sidecar = self._path.with_suffix(".prj")
-        return sidecar.read_text("latin-1") if sidecar.is_file() else None
+
+def _same_crs(one: str | None, other: str | None) -> bool:
+    try:
+        return pyproj.CRS(one).equals(other, ignore_axis_order=True)
+    except pyproj.exceptions.CRSError:
+        return False

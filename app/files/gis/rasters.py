@@ -23,7 +23,8 @@ from townsmith.core.errors import InputError
 from townsmith.core.grid import Grid
 from townsmith.core.images import Image
 from townsmith.core.layers import Layer, Raster
-from townsmith.files.gis.features import existing_file
+from townsmith.files.gis.paths import existing_file
+from townsmith.files.gis.raster_files import sidecar_of
 
 _SUFFIXES = (".tif", ".tiff", ".png")
 _MOST_PIXELS = 100_000_000
@@ -33,12 +34,13 @@ _TRUE_ENOUGH = 0.02
 
 def read_image(given: str, folder: Path) -> Image:
     """A whole GeoTIFF or PNG, told apart by content. `given` is its path from `folder`."""
-    data = existing_file(given, given, folder, _SUFFIXES).read_bytes()
+    path = existing_file(given, given, folder, _SUFFIXES)
+    data, nodata = path.read_bytes(), sidecar_of(given, path, 1).nodata
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", NotGeoreferencedWarning)
             warnings.simplefilter("ignore", Picture.DecompressionBombWarning)
-            return _geotiff(given, data) if data[:2] in (b"II", b"MM") else _png(given, data)
+            return _geotiff(given, data, nodata) if data[:2] in (b"II", b"MM") else _png(given, data)
     except (RasterioError, OSError, SyntaxError, Picture.DecompressionBombError):
         raise InputError(f"{given} cannot be read as a GeoTIFF or a PNG. Save it again as one of those.") from None
 
@@ -59,7 +61,7 @@ def _png(given: str, data: bytes) -> Image:
     return Image(values, colours, pixels[..., 3] >= 128, None, {} if grey else None)
 
 
-def _geotiff(given: str, data: bytes) -> Image:
+def _geotiff(given: str, data: bytes, nodata: float | None) -> Image:
     with rasterio.MemoryFile(data) as memory, memory.open(driver="GTiff") as file:
         _require_small(given, file.width, file.height)
         if file.count >= 3 and file.colorinterp[0].name == "red":
@@ -68,7 +70,7 @@ def _geotiff(given: str, data: bytes) -> Image:
                 None, bands >> 8 if bands.dtype == np.uint16 else bands, file.dataset_mask() > 0, _pixel_size(file)
             )
         values = file.read(1)
-        valid = (file.read_masks(1) > 0) & np.isfinite(values)
+        valid = (file.read_masks(1) > 0) & np.isfinite(values) & (values != nodata)
         if values.dtype.kind not in "iu":
             if (values[valid] % 1 != 0).any():
                 raise InputError(

@@ -19,7 +19,14 @@ _MOST_CELLS = 10_000_000
 Columns = Mapping[str, Sequence[str]]
 
 
-def read_table(label: str, path: Path, sheet: str | None = None) -> Columns:
+class TableColumns(dict[str, list[str]]):
+    """The cells under each heading."""
+
+    short_rows = 0
+    """How many rows below the heading were passed over, for having one cell alone."""
+
+
+def read_table(label: str, path: Path, sheet: str | None = None) -> TableColumns:
     """The heading is the first row that is about as full as any, so titles above it and notes below are passed over."""
     require_size(label, path.stat().st_size, "table")
     with path.open("rb") as file:
@@ -46,7 +53,12 @@ def read_table(label: str, path: Path, sheet: str | None = None) -> Columns:
                 f'{label} has more cells than headings in the row that starts "{row[0]:.40}". If a value holds '
                 "a comma, put it in quotes."
             )
-    return {name: [row[at] if at < len(row) else "" for row in body] for at, name in enumerate(heading) if name}
+    require_count(label, len(heading) * len(body), _MOST_CELLS, "cells")
+    table = TableColumns(
+        {name: [row[at] if at < len(row) else "" for row in body] for at, name in enumerate(heading) if name}
+    )
+    table.short_rows = sum(count < least for count in filled[top + 1 :])
+    return table
 
 
 def _text_rows(label: str, path: Path) -> list[list[str]]:
@@ -75,7 +87,8 @@ def _sheet_rows(label: str, path: Path, name: str | None) -> list[list[str]]:
     """Without a name, the sheet with most values near its top: official workbooks open with a sheet of notes."""
     import openpyxl
 
-    opened_archive(label, path, "file").close()
+    with opened_archive(label, path) as archive:
+        require_size(f"{label}, unpacked,", sum(member.file_size for member in archive.infolist()), "file")
     try:
         with path.open("rb") as file, warnings.catch_warnings():
             warnings.simplefilter("ignore")

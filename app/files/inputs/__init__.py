@@ -4,36 +4,52 @@ Reading, storing, hashing and drawing a site all loop over these and over any th
 which `declared.py` reads. So a new standard layer is a `StandardLayer` in a file here, and a line below.
 
 - `reader.py`: the boundary, and the `LayerReader` that all the others are given.
-- `surroundings.py`, `street_constraints.py`, `site_rules.py` and `topography.py`: what is on and around a site.
-- `deprivation.py` and `rank_tables.py`: ranked areas, services and the roads to them.
+- `buildings.py` with `building_heights.py`, `roads.py`, `landmarks.py`, `services.py`, `open_land.py`, `terrain.py`
+  and `topography.py`: what is on and around a site.
+- `parcels.py`, `height_limits.py` and `street_constraints.py`: what a design must respect.
+- `deprivation.py` and `rank_tables.py`: ranked areas.
 - `maps.py`, `map_reading.py` and `land_classes.py`: a site that is a land-use map.
 """
 
-from townsmith.files.inputs import deprivation, maps, reader, site_rules, street_constraints, surroundings, topography
+from townsmith.files.inputs import (
+    buildings,
+    deprivation,
+    height_limits,
+    maps,
+    open_land,
+    parcels,
+    reader,
+    roads,
+    services,
+    street_constraints,
+    terrain,
+    topography,
+)
 
 STANDARD_LAYERS = {
     layer.name: layer
     for layer in (
         reader.BOUNDARY,
-        surroundings.PARCELS,
-        surroundings.BUILDINGS,
-        surroundings.ROADS,
-        surroundings.LANDMARKS,
+        parcels.PARCELS,
+        buildings.BUILDINGS,
+        roads.ROADS,
+        buildings.LANDMARKS,
         street_constraints.ENTRIES,
         street_constraints.OBSTACLES,
         street_constraints.STREETS,
         topography.TOPOGRAPHY,
         deprivation.DEPRIVATION,
         deprivation.CENTRES,
-        deprivation.SERVICES,
-        deprivation.NETWORK,
-        site_rules.HEIGHT_LIMITS,
-        site_rules.PARKS,
+        services.SERVICES,
+        roads.NETWORK,
+        height_limits.HEIGHT_LIMITS,
+        open_land.PARKS,
+        open_land.WATER,
         maps.LAND_USE,
         maps.CALIBRATION,
         maps.VALIDATION,
         maps.SLOPE,
-        site_rules.ELEVATION,
+        terrain.ELEVATION,
         maps.EXCLUSION,
     )
 }

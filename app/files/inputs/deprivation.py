@@ -1,21 +1,21 @@
-"""Reads deprivation as it is published, and the services and roads around a site."""
+"""Reads deprivation as it is published: areas, their ranks and their population centres."""
 
 import numpy as np
 import shapely
 
-from townsmith.core.errors import InputError, suggest
+from townsmith.core.errors import InputError
 from townsmith.core.layers import Layer
-from townsmith.core.shapes import lines_in
-from townsmith.core.site import DOMAINS, SERVICE_KINDS
+from townsmith.core.site import DOMAINS
 from townsmith.core.style import NOT_DRAWN, Style
-from townsmith.files.gis.features import Features, as_text, existing_file
+from townsmith.files.gis.features import Features, as_text
+from townsmith.files.gis.paths import existing_file
 from townsmith.files.gis.tables import TABLE_SUFFIXES, Columns, read_table
 from townsmith.files.inputs.rank_tables import ranks_in
 from townsmith.files.inputs.reader import LayerReader, StandardLayer
 from townsmith.files.sources import RankedSource
 
 _REACH, _NEAR = 10_000.0, 1000.0
-"""Metres within which areas and roads are kept, and within which every area must have its ranks."""
+"""Metres within which areas are kept, and within which every area must have its ranks."""
 
 
 def read_deprivation(reader: LayerReader) -> Layer | None:
@@ -23,8 +23,10 @@ def read_deprivation(reader: LayerReader) -> Layer | None:
     layer, source = reader.layer("deprivation"), reader.source("deprivation", RankedSource)
     if layer is None or source is None:
         return None
-    layer = reader.areas(layer)
-    layer = layer.subset(shapely.dwithin(reader.boundary, layer.shapes, _REACH))
+    layer = reader.areas("deprivation", layer)
+    layer = layer.without(
+        ~shapely.dwithin(reader.boundary, layer.shapes, _REACH), f"Areas over {_REACH / 1000:g} km away"
+    )
     if not len(layer.shapes) or not shapely.dwithin(reader.boundary, layer.shapes, _NEAR).any():
         raise InputError(f"{layer.label} has no area within {_NEAR:g} m of the site. Check that it is the right file.")
     own, label = _as_table(layer), layer.label
@@ -47,10 +49,10 @@ def read_deprivation(reader: LayerReader) -> Layer | None:
             f"{', '.join(np.array(codes)[lacking][:6])}. "
             "Check that the outlines and the ranks are of the same year."
         )
-    reader.assume("Areas with no ranks, away from the site, are left out", int((~known).sum()))
     reader.notes.facts.append(
         f"Deprivation: {known.sum():,} areas, ranked {ranks[known].min():,.0f} to {ranks[known].max():,.0f}."
     )
+    reader.account("deprivation", layer.without(~known, "Areas with no ranks, away from the site,"))
     reader.notes.facts.append(f"Ranks are read from: {'; '.join(headings)}.")
     columns = {f"{domain}_rank": ranks[known, at] for at, domain in enumerate(DOMAINS)}
     return Layer(layer.shapes[known], {"code": np.array(codes, object)[known], **columns}, "MultiPolygon")
@@ -95,44 +97,19 @@ def read_centres(reader: LayerReader) -> Layer | None:
     if layer is not None:
         points = shapely.centroid(layer.shapes)
         point, area = shapely.STRtree(areas).query(points, "within")
-        centres[area] = points[point]
+        rows = np.full(len(areas), -1)
+        rows[area] = point
         for cells in _as_table(layer).values():
-            named = dict(zip(cells, points, strict=True))
-            centres[[code in named for code in codes]] = [named[code] for code in codes if code in named]
+            named = {cell: row for row, cell in enumerate(cells)}
+            rows = np.array([named.get(code, row) for code, row in zip(codes, rows, strict=True)], int)
+        centres[rows >= 0] = points[rows[rows >= 0]]
+        layer = layer.without(~np.isin(np.arange(len(layer)), rows), "Points that are no area's centre")
+        reader.require("centres", layer, "point in any of the ranked areas", "Check that it is the right file.")
+        reader.account("centres", layer)
     missing = shapely.is_missing(centres)
     reader.assume("Areas with no population centre in site.centres are taken at their middles", int(missing.sum()))
     centres[missing] = shapely.centroid(areas[missing])
     return Layer(shapely.points(shapely.get_coordinates(centres)), {"code": codes}, "Point")
-
-
-def read_services(reader: LayerReader) -> Layer | None:
-    """Points outside the site, each with its `use`."""
-    layer = reader.layer("services")
-    if layer is None:
-        return None
-    column = layer.column("use", "kind")
-    if column is None:
-        raise InputError(f"{layer.label} has no use column. Add one, with any of: {', '.join(SERVICE_KINDS)}.")
-    kinds = np.array(["_".join(as_text(cell).lower().split()) for cell in column], object)
-    for kind in sorted(set(kinds) - set(SERVICE_KINDS)):
-        raise InputError(f'{layer.label} has a service whose use is "{kind}". {suggest(kind, SERVICE_KINDS)}')
-    points = shapely.centroid(layer.shapes)
-    outside = ~shapely.contains(reader.boundary, points)
-    reader.assume("Existing services on the site are taken to be cleared", int((~outside).sum()))
-    reader.notes.facts.append(f"Existing services: {outside.sum():,}.")
-    return Layer(shapely.points(shapely.get_coordinates(points[outside])), {"use": kinds[outside]}, "Point")
-
-
-def read_network(reader: LayerReader) -> Layer | None:
-    """Every line of the roads, whatever its class."""
-    if "network" not in reader.wanted:
-        return None
-    layer = reader.layer("network" if "network" in reader.sources else "roads")
-    lines = lines_in(shapely.force_2d(layer.shapes)) if layer else np.empty(0, object)
-    lines = lines[shapely.dwithin(reader.boundary, lines, _REACH)]
-    if len(lines):
-        reader.notes.facts.append(f"Roads to walk on: {shapely.length(lines).sum() / 1000:,.1f} km.")
-    return Layer(lines, {}, "LineString")
 
 
 DEPRIVATION = StandardLayer(
@@ -144,13 +121,3 @@ DEPRIVATION = StandardLayer(
     read=read_deprivation,
 )
 CENTRES = StandardLayer("centres", "points", "Their population centres.", style=NOT_DRAWN, read=read_centres)
-SERVICES = StandardLayer(
-    "services", "points", "Those that exist outside the site.", style=Style({"services": "#1f5fa8"}), read=read_services
-)
-NETWORK = StandardLayer(
-    "network",
-    "lines",
-    "Every road to walk on, in place of `roads`.",
-    style=Style({"streets": "#444444"}),
-    read=read_network,
-)

@@ -16,13 +16,15 @@ from townsmith.core.grid import Grid
 from townsmith.core.grid_cells import cells_under
 from townsmith.core.land_uses import BROWNFIELD, NAMES, NODATA, ROADS
 from townsmith.core.layers import Raster
-from townsmith.files.gis.features import Features, as_text, read_features
+from townsmith.files.gis.features import as_text
 from townsmith.files.gis.projection import Projection, crs_of, projection_for
 from townsmith.files.gis.raster_layers import RasterBand, is_raster
 from townsmith.files.gis.rasters import true_cell_size
+from townsmith.files.gis.request import Request
+from townsmith.files.gis.vector_files import read_features
 from townsmith.files.inputs.land_classes import Classes, uses_of
 from townsmith.files.inputs.reader import LayerReader
-from townsmith.files.inputs.surroundings import main_roads
+from townsmith.files.inputs.roads import main_roads
 from townsmith.files.inputs.topography import class_column
 from townsmith.files.sources import MapSource, RasterSource, SiteOptions
 
@@ -45,6 +47,8 @@ def read_maps(reader: LayerReader) -> dict[str, Raster]:
     inside = _covered(grid, reader.boundary) if "boundary" in reader.sources else np.ones(grid.shape, bool)
     roads = main_roads(reader)
     on_roads = np.empty(0, int) if roads is None else cells_under(grid, shapely.force_2d(roads.shapes), True)
+    if roads is not None:
+        reader.account("roads", roads)
     maps: dict[str, Raster] = {}
     for role in MAPS:
         if (source := reader.source(role, MapSource)) is None and maps:
@@ -91,10 +95,10 @@ def _frame(settings: SiteOptions, folder: Path) -> tuple[LayerReader, Grid]:
     """A raster keeps its own grid, cropped to any boundary. Shapes get one in true metres."""
     source = settings.sources().get("land_use")
     assert source is None or isinstance(source, MapSource)
-    if source is None or not is_raster(source):
+    if source is None or not is_raster(source, folder):
         frame = None
         if "boundary" not in settings.sources() and source is not None:
-            shapes = read_features("land_use", source, folder, settings.crs)
+            shapes = read_features(Request("land_use", source, settings.crs), folder)
             if not len(shapes.shapes):
                 raise InputError(f"{shapes.label} holds no shapes. Check its layer and where.")
             crs = crs_of(shapes, source.crs, settings.crs)
@@ -151,6 +155,7 @@ def _values(
 ) -> Floats:
     crs = reader.projection.crs
     values = layer.values_on(grid, crs, resampling, translate)
+    reader.notes.assumptions += layer.notes
     if layer.crs is None and crs is not None:
         reader.assume(f"{layer.label} names no CRS, and is taken to be in that of the map.")
     if layer.placed and not layer.shares(grid, crs):
@@ -162,8 +167,8 @@ def _values(
 def _uses(reader: LayerReader, role: str, source: MapSource, grid: Grid) -> Ints:
     first = reader.source("land_use", MapSource)
     classes = source.classes if source.classes is not None or first is None else first.classes
-    if not is_raster(source):
-        return _drawn(reader, reader.layer(role), source.column, classes, grid)
+    if not is_raster(source, reader.folder):
+        return _drawn(reader, role, source.column, classes, grid)
     layer = _raster(reader, role)
     named = {tag.removeprefix("class_"): name for tag, name in layer.tags.items() if tag.startswith("class_")}
 
@@ -189,19 +194,21 @@ def _raster(reader: LayerReader, role: str) -> RasterBand:
     return RasterBand(role, source, reader.folder, reader.settings.crs)
 
 
-def _drawn(reader: LayerReader, layer: Features | None, column: str | None, classes: Classes, grid: Grid) -> Ints:
+def _drawn(reader: LayerReader, role: str, column: str | None, classes: Classes, grid: Grid) -> Ints:
     """Smaller polygons lie over larger ones, and lines and points over both."""
     uses = np.full(grid.shape, BROWNFIELD if "boundary" in reader.sources else NODATA, np.uint8)
-    if layer is None:
+    if (layer := reader.layer(role)) is None:
         return uses
     texts = np.array([as_text(value) for value in class_column(layer, column)])
-    reader.assume(f"Shapes with no class left out in {layer.label}", int((texts == "").sum()))
+    layer = layer.without(texts == "", "Shapes with no class")
+    reader.require(role, layer, "shapes with a class", 'Name the column of classes with column = "...".')
     found, places = np.unique(texts[texts != ""], return_inverse=True)
-    layer = replace(
-        layer.subset(texts != ""), columns={"use": uses_of(layer.label, found.tolist(), classes, {})[places]}
-    )
+    layer = replace(layer, columns={"use": uses_of(layer.label, found.tolist(), classes, {})[places]})
     thin = (shapely.get_dimensions(layer.shapes) < 2) & ~shapely.is_closed(layer.shapes)
-    areas = reader.areas(layer.subset(~thin))
+    areas = reader.areas(role, layer.subset(~thin))
+    reader.account(
+        role, replace(layer.subset(thin | np.isin(layer.ids, areas.ids)), left_out=areas.left_out, notes=areas.notes)
+    )
     if len(areas.shapes):
         order = np.argsort(-shapely.area(areas.shapes), kind="stable")
         pairs = zip(areas.shapes[order], areas.columns["use"][order].tolist(), strict=True)
@@ -229,7 +236,12 @@ def _require_overlap(reader: LayerReader, role: str, unknown: Bools, inside: Boo
 def read_terrain(reader: LayerReader, role: str) -> Raster:
     """The `slope` or the `elevation`, with NaN outside the map."""
     grid, inside = _grid_of(reader), reader.once(read_maps)[MAPS[0]].values[0] != NODATA
-    values = _values(reader, layer := _raster(reader, role), grid, "average")
+    layer = _raster(reader, role)
+    scale = layer.metres_in_a_value() if role == "elevation" else 1.0
+    values = _values(reader, layer, grid, "average") * scale
+    if role == "slope" and layer.is_in_percent:
+        reader.assume(f"{layer.label} says that it is in percent, and is converted to degrees.")
+        values = np.degrees(np.arctan(values / 100))
     values[~inside] = np.nan
     _require_overlap(reader, role, np.isnan(values), inside)
     least, most = np.nanmin(values), np.nanmax(values)
@@ -243,7 +255,7 @@ def read_terrain(reader: LayerReader, role: str) -> Raster:
 def read_exclusion(reader: LayerReader) -> Raster:
     """1 where land never changes, and otherwise 0."""
     grid = _grid_of(reader)
-    if (source := reader.source("exclusion", RasterSource)) and is_raster(source):
+    if (source := reader.source("exclusion", RasterSource)) and is_raster(source, reader.folder):
         values = _values(
             reader, _raster(reader, "exclusion"), grid, "mode", lambda own: 1.0 * (np.nan_to_num(own) != 0)
         )
@@ -251,7 +263,9 @@ def read_exclusion(reader: LayerReader) -> Raster:
             _require_overlap(reader, "exclusion", np.isnan(values), np.isnan(values))
         excluded = np.nan_to_num(values) != 0
     else:
-        shapes = reader.layer("exclusion")
-        excluded = np.zeros(grid.shape, bool) if shapes is None else _covered(grid, *reader.areas(shapes).shapes)
+        excluded = np.zeros(grid.shape, bool)
+        if (shapes := reader.layer("exclusion")) is not None:
+            reader.account("exclusion", shapes := reader.areas("exclusion", shapes, holes=True))
+            excluded = _covered(grid, *shapes.shapes)
     reader.notes.facts.append(f"Excluded from change: {excluded.sum():,} cells.")
     return Raster(excluded.astype(np.float32)[None], grid)

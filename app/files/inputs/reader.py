@@ -1,10 +1,12 @@
 """Reads a study's boundary, and brings its other layers into the same CRS, keeping a note of all that it assumes."""
 
-from collections.abc import Callable, Collection, Hashable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Hashable, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TypeVar, cast
+from typing import NamedTuple, TypeVar, cast
 
+import numpy as np
+import pyproj
 import shapely
 
 from townsmith.core.errors import InputError
@@ -13,16 +15,36 @@ from townsmith.core.inputs import InputLayer
 from townsmith.core.layers import Layer, Raster
 from townsmith.core.shapes import polygons_in
 from townsmith.core.style import Style
-from townsmith.files.gis.features import Features, read_features, without_duplicates
+from townsmith.files.gis.features import Features, LeftOut, without_duplicates
 from townsmith.files.gis.limits import MOST_IN_A_BOUNDARY, require_count
-from townsmith.files.gis.outlines import as_areas, nested_lines_joined, segments_joined
-from townsmith.files.gis.projection import Projection, crs_of, projection_for
+from townsmith.files.gis.outlines import as_areas, corners_joined
+from townsmith.files.gis.projection import (
+    METRES_IN_A_DEGREE,
+    Projection,
+    crs_of,
+    metres_in_a_unit,
+    projection_for,
+)
+from townsmith.files.gis.published_classes import classes_of
+from townsmith.files.gis.request import NoSuchLayerError, Request
+from townsmith.files.gis.tables import TABLE_SUFFIXES
+from townsmith.files.gis.vector_files import read_features
 from townsmith.files.sources import STORED_SITE, SiteOptions, Source
 
+FROM_OSM = ("buildings", "roads", "network", "water", "parks", "landmarks", "services")
+"""The layers that `site.osm` stands in for."""
 _ONE_SITE_GAP = 60.0
 """Metres. Boundary features farther apart than a wide street are taken to be different sites."""
-_FARTHEST_CONTEXT = 20_000.0
-_DEGREE = 111_000.0
+_FARTHEST_CONTEXT, _EXTRACT_REACH = 20_000.0, 3000.0
+_DIFFERENT_THINGS = (
+    ("boundary", "buildings", "roads", "parks", "water"),
+    ("boundary", "obstacles"),
+    ("boundary", "landmarks"),
+    ("boundary", "streets"),
+    ("boundary", "network"),
+    ("buildings", "parcels"),
+)
+"""No feature is more than one of each of these."""
 
 
 _Result = TypeVar("_Result")
@@ -43,16 +65,29 @@ class StandardLayer(InputLayer):
     """On a site that is a land-use map."""
 
 
+class Account(NamedTuple):
+    """What became of the features of one layer: `held` is `used` plus all that are `left_out`."""
+
+    held: int
+    used: int
+    left_out: Sequence[LeftOut]
+
+
 @dataclass
 class Notes:
     """What reading a site found, and what it repaired, defaulted or left out."""
 
     facts: list[str] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
+    accounts: dict[str, Account] = field(default_factory=dict)
+    """For each layer of shapes."""
 
 
 class LayerReader:
-    """What the readers of one site share: its boundary, its projection, their notes, and each other's results."""
+    """What the readers of one site share: its boundary, its projection, their notes, and each other's results.
+
+    A layer's reader takes its features from `layer`, drops rows only with `Features.without`, and ends with `account`.
+    """
 
     grid: Grid | None = None
     """Of a site that is a land-use map."""
@@ -65,39 +100,42 @@ class LayerReader:
         """`frame` is a map's projection and outline. The outline stands in for a boundary that is not given."""
         self.notes, self.settings, self.folder, self.sources = Notes(), settings, folder, settings.sources()
         self._read: dict[Hashable, object] = {}
+        self._parsed: dict[Hashable, object] = {}
+        self._used: dict[str, Features] = {}
         if frame is not None:
             self.projection, self.boundary = frame
         if (source := self.sources.get("boundary")) is None:
             return
-        outlines = read_features("boundary", source, folder, settings.crs)
+        outlines = self._features("boundary", source)
         require_count(
             outlines.label, shapely.get_num_coordinates(outlines.shapes).max(initial=0), MOST_IN_A_BOUNDARY, "vertices"
         )
-        outlines = without_duplicates(outlines)
-        if not len(outlines.shapes):
-            raise InputError(self._nothing_selected(outlines, source))
+        if not len(outlines):
+            raise self._nothing_selected(outlines, source)
         crs = crs_of(outlines, source.crs, settings.crs)
         if frame is None:
             self.projection = projection_for(outlines, crs)
-        self.notes.assumptions += outlines.notes
-        outlines, joined = segments_joined(outlines)
-        self.assume("Separate lines are joined into the boundary's outline", joined)
-        outlines, holes = nested_lines_joined(outlines)
-        self.assume("Closed lines inside the boundary's outline are taken as holes", holes)
-        self.boundary = _one_site(self.areas(self.projection.bring(outlines, crs)), source.path)
-        if frame is not None:
-            return
+        outlines = self.areas("boundary", self.projection.bring(outlines, crs), holes=True)
+        self.boundary = _one_site(outlines, source.path)
         working = self.projection.crs
         place = "local metres" if working is None else working.name
-        self.notes.facts.append(f"Site: {self.boundary.area / 1e4:,.1f} ha, in {place}.")
-        if crs is not None and crs != working:
+        if frame is None:
+            self.notes.facts.append(f"Site: {self.boundary.area / 1e4:,.1f} ha, in {place}.")
+        if frame is None and crs is not None and crs != working:
             self.assume(f"The boundary's CRS, {crs.name}, is not in true metres here, so results are in {place}.")
+        self.account("boundary", outlines)
 
     def source(self, name: str, kind: type[_Source]) -> _Source | None:
         """How a layer is given, if it is."""
         source = self.sources.get(name)
+        if self.is_from_osm(name):
+            return kind(**self.sources["osm"].model_dump())
         assert source is None or isinstance(source, kind)
         return source
+
+    def is_from_osm(self, name: str) -> bool:
+        """Whether `site.osm` stands in for a layer."""
+        return name in FROM_OSM and name not in self.sources and "osm" in self.sources
 
     def once(self, read: Callable[["LayerReader"], _Result]) -> _Result:
         """What a reader gives. One that others depend on runs, and takes its notes, only once."""
@@ -110,44 +148,145 @@ class LayerReader:
         if count:
             self.notes.assumptions.append(text if count is True else f"{text}: {count:,}.")
 
-    def areas(self, features: Features) -> Features:
-        """As valid polygons."""
-        areas, notes = as_areas(features)
-        self.notes.assumptions += notes
-        return areas
-
-    def _nothing_selected(self, features: Features, source: Source) -> str:
-        if source.where is None:
-            return f"{features.label} holds no shapes. Check that it is the right file and layer."
-        everything = read_features("boundary", source.model_copy(update={"where": None}), self.folder)
-        return f'{features.label}: nothing matches where = "{source.where}". {_how_to_pick(everything, source.path)}'
-
-    def layer(self, role: str) -> Features | None:
-        """A layer's features in the working CRS, or None if it is not given or is empty."""
-        if (source := self.sources.get(role)) is None:
+    def layer(self, role: str, shape: str | None = None) -> Features | None:
+        """A layer's features in the working CRS, or None if it is not given. `shape` is as in `Request`."""
+        if (source := self.source(role, Source)) is None:
             return None
-        features = read_features(role, source, self.folder, self.settings.crs)
-        if source.path != STORED_SITE:
-            features = without_duplicates(features)
-        self.notes.assumptions += features.notes
-        if not len(features.shapes):
-            if source.where is not None:
+        try:
+            features = self._features(role, source, shape, self.projection.window(self.boundary, _EXTRACT_REACH))
+        except NoSuchLayerError:
+            if not self.is_from_osm(role):
+                raise
+            self.assume(f"site.osm ({source.path}) has no layer of {role}.")
+            return None
+        if not len(features):
+            if source.where is not None and not self.is_from_osm(role):
                 raise InputError(f'{features.label}: nothing matches where = "{source.where}". Check its spelling.')
-            self.assume(f"{features.label} is empty.")
+            self.require(role, features, "shapes", "Check that it is the right file and layer, or leave the key out.")
+            self.account(role, features)
             return None
-        crs = crs_of(features, source.crs, self.settings.crs)
-        if crs is None and self.projection.crs is not None:
-            self.assume(f"{features.label} names no CRS, and is taken to be in {self.projection.crs.name}.")
-        features = self.projection.bring(features, crs)
-        nearest = shapely.distance(shapely.envelope(features.shapes), self.boundary.envelope).min()
-        if (working := self.projection.crs) is not None:
-            nearest *= _DEGREE if working.is_geographic else working.axis_info[0].unit_conversion_factor
-        if nearest > _FARTHEST_CONTEXT:
+        if self.is_from_osm(role) and classes_of(features) is None:
             raise InputError(
-                f"{features.label} lies {nearest / 1000:,.0f} km from the boundary. Check that it is the right file, "
-                'and give its real CRS, as in { path = "...", crs = "EPSG:27700" }.'
+                f"site.osm ({source.path}) does not say what its shapes are. Give an extract of OpenStreetMap, or "
+                "name this file as site.buildings or the like."
+            )
+        features, crs = self._with_crs(features, source)
+        features = self.projection.bring(features, crs)
+        if (nearest := self._distance_to(features)) > _FARTHEST_CONTEXT:
+            raise InputError(
+                f"{features.label} lies {nearest / 1000:,.0f} km from the boundary. Check that it is the right file "
+                'and that x and y are not swapped, and give its real CRS, as in { path = "...", crs = "EPSG:27700" }.'
             )
         return features
+
+    def areas(self, role: str, features: Features, holes: bool | Sequence[object] = False) -> Features:
+        """As valid polygons.
+
+        With `holes`, a closed line inside another on the same drawing layer is a hole. Given a value for each row,
+        they must have the same one too.
+        """
+        source = self.source(role, Source)
+        if source is not None and Path(source.path).suffix.lower() in TABLE_SUFFIXES and isinstance(holes, bool):
+            features = corners_joined(features, one_outline=role == "boundary")
+        kinds = None
+        if holes is not False:
+            layers = [""] * len(features) if role == "boundary" else features.texts("layer")
+            kinds = layers if holes is True else [f"{layer} {own}" for layer, own in zip(layers, holes, strict=True)]
+        # Gaps and walls are measured in metres, and a map may be worked in degrees or feet.
+        unit = self._metres_in_a_unit()
+        return as_areas(features.scaled(unit, 1), kinds).scaled(1 / unit, 1)
+
+    def require(self, role: str, features: Features, things: str, cure: str) -> None:
+        """Raise `InputError` if a layer that was asked for by name has no rows left."""
+        if not len(features) and not self.is_from_osm(role) and self.sources[role].path != STORED_SITE:
+            raise features.nothing_usable(things, cure)
+
+    def account(self, role: str, features: Features) -> None:
+        """Note what became of a layer's features. These are its rows that are used."""
+        for other in {name for group in _DIFFERENT_THINGS if role in group for name in group} & self._used.keys():
+            self._require_different(role, features, other)
+        self._used[role] = features
+        self.notes.accounts[role] = Account(features.held, features.used, features.left_out)
+        self.notes.assumptions += features.remarks()
+        count, left_out = features.held, sum(each.number for each in features.left_out)
+        if role != "boundary" or count > 1:
+            rest = f"{features.used:,} used and {left_out:,} left out" if left_out else "all used"
+            self.notes.facts.append(f"  {features.label} holds {count:,}: {rest}.")
+
+    def require_something_from_osm(self) -> None:
+        """Raise `InputError` if `site.osm` was read, and gave no layer anything."""
+        asked = [features for role, features in self._used.items() if self.is_from_osm(role)]
+        if asked and self.grid is None and not any(map(len, asked)):
+            raise InputError(
+                f"site.osm ({self.sources['osm'].path}) has no building, street, park or water near the site. "
+                "Check that it is an extract of the right place."
+            )
+
+    def _features(
+        self,
+        role: str,
+        source: Source,
+        shape: str | None = None,
+        window: tuple[float, float, float, float] | None = None,
+    ) -> Features:
+        features = read_features(Request(role, source, self.settings.crs, shape, window, self._parsed), self.folder)
+        return features if source.path == STORED_SITE else without_duplicates(features)
+
+    def _with_crs(self, features: Features, source: Source) -> tuple[Features, pyproj.CRS | None]:
+        working = self.projection.crs
+        crs = crs_of(features, source.crs, self.settings.crs)
+        is_unnamed = source.crs is None and features.crs is None and working is not None
+        if is_unnamed and (np.abs(shapely.total_bounds(features.shapes)) <= (180, 90, 180, 90)).all():
+            west, south, east, north = self.projection.window(self.boundary, _FARTHEST_CONTEXT) or (0, 0, 0, 0)
+            if shapely.intersects(shapely.box(west, south, east, north), shapely.envelope(features.shapes)).any():
+                note = f"{features.label} names no CRS, and its coordinates are taken as degrees, EPSG:4326."
+                return features.noting(note), pyproj.CRS(4326)
+        if crs is None and working is not None:
+            return features.noting(f"{features.label} names no CRS, and is taken to be in {working.name}."), None
+        # A CRS that the study gives may state the unit of heights.
+        return replace(features, crs=source.crs or features.crs or self.settings.crs), crs
+
+    def _metres_in_a_unit(self) -> float:
+        working = self.projection.crs
+        return METRES_IN_A_DEGREE if working is not None and working.is_geographic else metres_in_a_unit(working)
+
+    def _distance_to(self, features: Features) -> float:
+        return (
+            shapely.distance(shapely.envelope(features.shapes), self.boundary.envelope).min() * self._metres_in_a_unit()
+        )
+
+    def _require_different(self, role: str, features: Features, other: str) -> None:
+        own, theirs = self.sources.get(role), self.sources.get(other)
+        if own is None or theirs is None or other == role or own.path != theirs.path or own.path == STORED_SITE:
+            return
+        if (
+            own.layer
+            or own.where
+            or (theirs.where and other != "boundary")
+            or features.layer != self._used[other].layer
+        ):
+            return
+        shared = shapely.bounds(self._used[other].shapes)[:, None] if theirs.where else None
+        is_same = (
+            np.isin(features.ids, self._used[other].ids).any()
+            if shared is None
+            else (shapely.bounds(features.shapes) == shared).all(axis=2).any()
+        )
+        if is_same:
+            raise InputError(
+                f"{features.label} would be read from the same shapes as site.{other}, since the file has no layer "
+                f'of its own for it. Name one with layer = "...", pick rows with where = "...", or leave it out.'
+            )
+
+    def _nothing_selected(self, features: Features, source: Source) -> InputError:
+        if source.where is None:
+            return features.nothing_usable("shapes", "Check that it is the right file and layer.")
+        try:
+            everything = self._features("boundary", source.model_copy(update={"where": "1 = 1"}))
+            cure = _how_to_pick(everything, source.path)
+        except InputError:
+            cure = "Check its spelling."
+        return InputError(f'{features.label}: nothing matches where = "{source.where}". {cure}')
 
 
 def _one_site(outlines: Features, path: str) -> shapely.Geometry:

@@ -1,29 +1,23 @@
 """Reads what streets must respect: entries, obstacles and an existing layout."""
 
+from dataclasses import replace
+
 import numpy as np
 import shapely
 
-from townsmith.core.errors import InputError
 from townsmith.core.layers import Layer
 from townsmith.core.shapes import polygons_in
 from townsmith.core.style import Style
+from townsmith.files.gis import osm_tags
 from townsmith.files.gis.features import booleans_in
+from townsmith.files.gis.published_classes import classes_of
+from townsmith.files.inputs.buildings import read_footprints
+from townsmith.files.inputs.open_land import read_water
 from townsmith.files.inputs.reader import LayerReader, StandardLayer
-from townsmith.files.inputs.surroundings import read_footprints
 
-_NOT_STREETS = (
-    "footway",
-    "path",
-    "cycleway",
-    "steps",
-    "bridleway",
-    "track",
-    "corridor",
-    "platform",
-    "elevator",
-    "trail",
-)
 _TOUCHING = 2.0
+_LEAST_WATER = 1.0
+"""m². A boundary that follows a shore overlaps it in slivers."""
 
 
 def read_entries(reader: LayerReader) -> Layer | None:
@@ -39,46 +33,48 @@ def read_entries(reader: LayerReader) -> Layer | None:
     crossing = (shapely.get_dimensions(parts) == 1) & shapely.crosses(parts, reader.boundary.boundary)
     parts[crossing], drawn = shapely.intersection(parts[crossing], reader.boundary.boundary), drawn & ~crossing
     parts[drawn] = shapely.get_point(shapely.shortest_line(parts[drawn], reader.boundary.boundary), 0)
+    reader.notes.facts.append(f"Given entries: {shapely.get_num_coordinates(parts).sum():,}.")
+    reader.account("entries", layer)
     return Layer(shapely.points(shapely.get_coordinates(parts)), {}, "Point")
 
 
 def read_obstacles(reader: LayerReader) -> Layer:
-    """Those given, and the buildings that are kept on the site."""
-    buildings = reader.once(read_footprints)
-    kept_buildings = buildings.shapes[buildings.on_site & buildings.stays]
-    layer = reader.layer("obstacles")
-    if layer is None:
-        return Layer(kept_buildings, {}, "Polygon")
-    obstacles = polygons_in(reader.areas(layer).shapes)
-    on_site = obstacles[shapely.intersects(reader.boundary, obstacles)]
-    reader.assume("Obstacles outside the site are left out", len(obstacles) - len(on_site))
-    area = shapely.union_all([shapely.Polygon(), *on_site]).intersection(reader.boundary).area
-    reader.notes.facts.append(f"Obstacles: {len(on_site):,}, covering {area / 1e4:,.2f} ha of the site.")
-    others = kept_buildings[~np.isin(shapely.to_wkb(kept_buildings), shapely.to_wkb(on_site))]
-    return Layer(np.concatenate([on_site, others]), {}, "Polygon")
+    """Those given, and the kept buildings and the water that are on the site."""
+    buildings, water = reader.once(read_footprints), reader.once(read_water)
+    wet = polygons_in(shapely.intersection([] if water is None else water.shapes, reader.boundary))
+    wet = wet[shapely.area(wet) > _LEAST_WATER]
+    reader.assume(f"Water on the site takes no building: {shapely.area(wet).sum() / 1e4:,.2f} ha.", len(wet) > 0)
+    others = np.concatenate([buildings.shapes[buildings.on_site & buildings.stays], wet])
+    if (layer := reader.layer("obstacles")) is None:
+        return Layer(others, {}, "Polygon")
+    layer = reader.areas("obstacles", layer, holes=True).in_parts()
+    layer = layer.without(~shapely.intersects(reader.boundary, layer.shapes), "Obstacles outside the site")
+    area = shapely.union_all([shapely.Polygon(), *layer.shapes]).intersection(reader.boundary).area
+    reader.notes.facts.append(f"Obstacles: {len(layer):,}, covering {area / 1e4:,.2f} ha of the site.")
+    reader.account("obstacles", layer)
+    others = others[~np.isin(shapely.to_wkb(others), shapely.to_wkb(layer.shapes))]
+    return Layer(np.concatenate([layer.shapes, others]), {}, "Polygon")
 
 
 def read_streets(reader: LayerReader) -> Layer | None:
     """Centre lines, and whether each is `locked`."""
-    layer = reader.layer("streets")
-    if layer is None:
+    if (layer := reader.layer("streets")) is None:
         return None
-    classes = layer.column("highway")
-    if classes is not None and reader.sources["streets"].where is None:
-        paths = np.isin([str(found).lower() for found in classes], _NOT_STREETS)
-        reader.assume(f"Paths, tracks and the like are left out of {layer.label}", int(paths.sum()))
-        layer = layer.subset(~paths)
-    parts, owner = shapely.get_parts(shapely.force_2d(layer.shapes), return_index=True)
-    lines = (shapely.get_dimensions(parts) == 1) & (shapely.length(parts) > 0)
-    if len(parts) and not lines.any():
-        raise InputError(f"{layer.label} holds no lines. Give the centre lines of the streets.")
-    reader.assume(f"Shapes that are not lines left out in {layer.label}", int((~lines).sum()))
-    lines &= shapely.dwithin(reader.boundary, parts, _TOUCHING)
-    if not lines.any():
-        reader.assume(f"{layer.label} has no street on the site.")
-    locked = booleans_in(layer.subset(owner[lines]), "locked", True)
+    if reader.sources["streets"].where is None and (classes := classes_of(layer)) is not None:
+        is_path = classes.which(lambda tags: osm_tags.street_class(tags) in osm_tags.PATHS)
+        # A line with no tag at all is one that the user has added.
+        is_other = classes.which(lambda tags: tags and osm_tags.street_class(tags) is None)
+        layer = layer.without(is_path | is_other, "Paths, tracks and the like")
+    layer = replace(layer, shapes=shapely.force_2d(layer.shapes)).in_parts()
+    is_line = (shapely.get_dimensions(layer.shapes) == 1) & (shapely.length(layer.shapes) > 0)
+    layer = layer.without(~is_line, "Shapes that are not lines")
+    reader.require("streets", layer, "lines", "Give the centre lines of the streets.")
+    layer = layer.without(~shapely.dwithin(reader.boundary, layer.shapes, _TOUCHING), "Streets outside the site")
+    reader.assume(f"{layer.label} has no street on the site.", not len(layer))
+    locked = booleans_in(layer, "locked", True)
     reader.notes.facts.append(f"Existing streets: {len(locked):,} lines, {locked.sum():,} of them locked.")
-    return Layer(parts[lines], {"locked": locked}, "LineString")
+    reader.account("streets", layer)
+    return Layer(layer.shapes, {"locked": locked}, "LineString")
 
 
 ENTRIES = StandardLayer(

@@ -44,16 +44,16 @@ def read_topography(reader: LayerReader) -> Layer | None:
     layer, source = reader.layer("topography"), reader.source("topography", ClassedSource)
     if layer is None or source is None:
         return None
-    layer = reader.areas(layer)
-    column = class_column(layer, source.column)
-    shapes, row = shapely.get_parts(layer.shapes, return_index=True)
+    layer = reader.areas("topography", layer).in_parts()
+    layer = layer.without(~shapely.dwithin(reader.boundary, layer.shapes, _REACH), f"Shapes over {_REACH:g} m away")
     mapped = {key.strip().lower(): name for key, name in (source.classes or {}).items()}
-    classes = np.array([mapped.get(text.lower(), text) for text in map(as_text, column[row])], object)
-    near = shapely.dwithin(reader.boundary, shapes, _REACH)
+    given = map(as_text, class_column(layer, source.column))
+    classes = np.array([mapped.get(text.lower(), text) for text in given], object)
     blank = np.array([text.lower() in ("", "none") for text in classes], bool)
-    reader.assume(f"Shapes with no class left out in {layer.label}", int((near & blank).sum()))
-    reader.notes.facts.append(f"Topography: {(near & ~blank).sum():,} shapes within {_REACH:g} m.")
-    return Layer(shapes[near & ~blank], {"component": classes[near & ~blank]}, "Polygon")
+    layer = layer.without(blank, "Shapes with no class")
+    reader.notes.facts.append(f"Topography: {len(layer):,} shapes within {_REACH:g} m.")
+    reader.account("topography", layer)
+    return Layer(layer.shapes, {"component": classes[~blank]}, "Polygon")
 
 
 TOPOGRAPHY = StandardLayer(

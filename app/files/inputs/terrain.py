@@ -1,51 +1,19 @@
-"""Reads what buildings must respect: height limits, fixed parks and the lie of the land."""
+"""Reads the lie of the land."""
 
 import math
 
 import numpy as np
 import shapely
 
+from townsmith.core.arrays import Floats, Shapes
 from townsmith.core.errors import InputError
 from townsmith.core.grid import Grid
-from townsmith.core.layers import Layer, Raster
-from townsmith.core.shapes import polygons_in
-from townsmith.core.style import Style
-from townsmith.files.gis.dxf_drawings import UNITS
-from townsmith.files.gis.heights import first_numbers
+from townsmith.core.layers import Raster
 from townsmith.files.inputs.maps import read_elevation_on_map
 from townsmith.files.inputs.reader import LayerReader, StandardLayer
-from townsmith.files.sources import BuildingSource, RasterSource
+from townsmith.files.sources import RasterSource
 
-_LIMIT_COLUMNS = ("max_height", "height_limit", "height_lim", "limit", "height")
 _MARGIN, _FINEST, _MOST_ACROSS = 300.0, 2.0, 500
-
-
-def read_height_zones(reader: LayerReader) -> Layer | None:
-    """Those on the site, each with its `max_height`."""
-    if (layer := reader.layer("height_limits")) is None:
-        return None
-    layer, source = reader.areas(layer), reader.source("height_limits", BuildingSource)
-    assert source is not None
-    layer = layer.subset(shapely.intersects(reader.boundary, layer.shapes))
-    limits = first_numbers(layer, (source.column,) if source.column else _LIMIT_COLUMNS, source.height_unit)
-    if count := int(np.isnan(limits).sum()):
-        raise InputError(
-            f"{layer.label} has {count:,} zones with no limit above 0. Give each a max_height, or name its "
-            f"column, from: {', '.join(layer.columns) or 'none'}. Put land that takes no building in site.obstacles."
-        )
-    reader.assume(f"{layer.label} has no zone on the site.", not len(limits))
-    zones, row = shapely.get_parts(layer.shapes, return_index=True)
-    return Layer(zones, {"max_height": limits[row]}, "Polygon")
-
-
-def read_parks(reader: LayerReader) -> Layer | None:
-    """Those on or near the site."""
-    if (layer := reader.layer("parks")) is None:
-        return None
-    parks = polygons_in(reader.areas(layer).shapes)
-    parks = parks[shapely.dwithin(reader.boundary, parks, _MARGIN)]
-    reader.notes.facts.append(f"Fixed parks: {len(parks):,}, {shapely.area(parks).sum() / 1e4:,.2f} ha.")
-    return Layer(parks, {}, "Polygon")
 
 
 def grid_over(reader: LayerReader) -> Grid:
@@ -71,13 +39,23 @@ def read_elevation(reader: LayerReader) -> Raster | None:
     layer = RasterBand("elevation", source, reader.folder, reader.settings.crs)
     if not layer.placed:
         raise InputError(f"{layer.label} has no position. Georeference it in your GIS.")
-    heights = layer.values_on(grid, reader.projection.crs, "bilinear") * UNITS[source.units or "m"]
+    heights = layer.values_on(grid, reader.projection.crs, "bilinear") * layer.metres_in_a_value()
+    reader.notes.assumptions += layer.notes
     on_site = shapely.intersects_xy(reader.boundary.buffer(grid.cell[0]), *grid.point_at(*np.indices(grid.shape) + 0.5))
     if np.isnan(heights[on_site]).mean() > 0.5:
         raise InputError(f"{layer.label} has no data for most of the site. Check that it covers it, and its CRS.")
     if not -500 <= np.nanmin(heights) <= np.nanmax(heights) <= 9000:
         raise InputError(
             f"{layer.label} runs from {np.nanmin(heights):g} to {np.nanmax(heights):g}. Set its nodata value."
+        )
+    if (
+        (zeros := heights == 0).any()
+        and not zeros.all()
+        and np.nanmedian(heights[~zeros]) > 20
+        and np.nanpercentile(heights[~zeros], 25) > 10
+    ):
+        reader.assume(
+            f"{layer.label} has cells of exactly 0, far below the rest. If they have no data, set its nodata."
         )
     reader.assume(
         f"Cells of the site where {layer.label} has no data take the nearest", int(np.isnan(heights[on_site]).sum())
@@ -87,17 +65,19 @@ def read_elevation(reader: LayerReader) -> Raster | None:
     return Raster(heights.astype(np.float32)[None], grid)
 
 
-HEIGHT_LIMITS = StandardLayer(
-    "height_limits",
-    "polygons",
-    "Zones with a `max_height`.",
-    style=Style(
-        {"height zone": "#a5281b33"}, labels=lambda zones: [f"≤ {limit:.3g} m" for limit in zones["max_height"]]
-    ),
-    source=BuildingSource,
-    read=read_height_zones,
-)
-PARKS = StandardLayer("parks", "polygons", "Fixed ones.", style=Style({"fixed parks": "#81b46a"}), read=read_parks)
+def ground_under(reader: LayerReader, shapes: Shapes) -> Floats | None:
+    """The elevation at the middle of each shape, or None if the site has no terrain."""
+    terrain = reader.once(read_elevation)
+    return None if terrain is None else terrain.at(shapely.get_coordinates(shapely.centroid(shapes)))
+
+
+def required_ground_under(reader: LayerReader, shapes: Shapes, label: str) -> Floats:
+    """For a layer whose heights are above the sea."""
+    if (ground := ground_under(reader, shapes)) is None:
+        raise InputError(f'{label} has height_datum = "sea", which needs the ground\'s. Add site.elevation.')
+    return ground
+
+
 ELEVATION = StandardLayer(
     "elevation",
     "raster",

@@ -1,0 +1,10 @@
+"""A reader for each vector format. Each takes a `Request` and a path, and gives `Features` that count all in the layer.
+
+A new format is a file here, and a line in `vector_files.py`.
+
+- `gdal.py` reads GeoPackages, Shapefiles, geodatabases and FlatGeobuf, and serves `geojson.py` and `gml.py`.
+- `osm.py` reads OpenStreetMap as it is downloaded.
+- `dxf.py` picks a drawing's layer and unit, from what `dxf_entities.py` finds in it.
+- `kml.py`, `cityjson.py`, `geoparquet.py` and `shape_tables.py` read theirs.
+- `wkb.py` reads the surfaces in WKB that shapely does not.
+"""

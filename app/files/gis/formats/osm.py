@@ -1,0 +1,197 @@
+"""Reads OpenStreetMap as it is downloaded, as XML or PBF: in any order, and with ways that its edge cuts short."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import osmium
+import shapely
+
+from townsmith.core.errors import InputError
+from townsmith.files.gis import osm_tags
+from townsmith.files.gis.features import Features, LeftOut, as_objects
+from townsmith.files.gis.formats.pbf_size import unpacked_size
+from townsmith.files.gis.limits import MOST_SHAPES, MOST_VERTICES, require_count, require_size
+from townsmith.files.gis.nested_columns import columns_of
+from townsmith.files.gis.osm_tags import Tags
+from townsmith.files.gis.outlines import enclosed_by
+from townsmith.files.gis.request import Request
+
+_LAYERS: dict[str, Callable[[Tags], bool]] = {
+    "buildings": lambda tags: "building" in tags or "building:part" in tags,
+    **dict.fromkeys(("roads", "streets", "network"), lambda tags: "highway" in tags),
+    "parks": osm_tags.is_park,
+    "water": lambda tags: osm_tags.is_water(tags) or osm_tags.is_shore(tags),
+    "landmarks": osm_tags.is_station,
+    "services": lambda tags: osm_tags.service_of(tags) is not None,
+}
+"""What each role reads, where it has no `where`."""
+_KEYS = (*osm_tags.MAIN_KEYS, "name", "boundary", "place", "tourism", "historic", "man_made", "barrier")
+"""An element with none of these is not read."""
+_Point = tuple[float, float]
+_Line = list[_Point | None]
+"""With None for each node that the file lacks."""
+
+
+@dataclass(frozen=True)
+class _Element:
+    kind: str
+    tags: dict[str, str]
+    shape: shapely.Geometry | None
+    """None if it is cut short."""
+
+
+def read_osm(request: Request, path: Path) -> Features:
+    """The elements whose tags suit the role, or else those of its `where`. Tags are columns."""
+    label, source = request.label, request.source
+    name = source.layer or request.name
+    if source.where is None and name not in _LAYERS:
+        raise InputError(
+            f"{label} is a map of many things. Pick from it by tags, as in "
+            f'{request.name} = {{ path = "{source.path}", where = "name = \'Old Docks\'" }}.'
+        )
+    extract = request.once(lambda: _Extract(label, path, request.window))
+    if extract.window != request.window and extract.window is not None:
+        extract = _Extract(label, path, request.window)
+    suits = _LAYERS.get(name) if source.where is None or source.layer or name == "buildings" else None
+    areas_or_lines = request.wanted_shape != "Point"
+    found = [
+        each
+        for each in extract.near
+        if (suits is None or suits(each.tags)) and not (areas_or_lines and each.kind == "node")
+    ]
+    whole = [each for each in found if each.shape is not None]
+    cut = LeftOut("Shapes that the extract cuts short", len(found) - len(whole), "Download a larger area.")
+    far = LeftOut("Elements far from the site", 0 if suits is None else extract.far[name][areas_or_lines])
+    columns = columns_of([each.tags for each in whole], source)
+    columns["osm_id"] = as_objects([each.tags["osm_id"] for each in whole])
+    features = Features.read(label, as_objects([each.shape for each in whole]), columns, "EPSG:4326", cut, far)
+    return replace(features, layer=f"{request.name} in OpenStreetMap")
+
+
+class _Extract:
+    """The tagged elements of a file that are in a window, and how many of each layer's are not."""
+
+    def __init__(self, label: str, path: Path, window: tuple[float, float, float, float] | None) -> None:
+        with path.open("rb") as file:
+            is_packed = b"OSMHeader" in file.read(64)
+        require_size(f"{label}, unpacked,", unpacked_size(path) if is_packed else path.stat().st_size, "extract")
+        self._label, self._file, self.window = label, (str(path), "pbf" if is_packed else "osm"), window
+        self.near: list[_Element] = []
+        self.far = {name: [0, 0] for name in _LAYERS}
+        """All of them, and those that are not nodes."""
+        self._vertices = 0
+        try:
+            self._read(is_packed)
+        except (RuntimeError, ValueError, IndexError, OverflowError, osmium.InvalidLocationError) as error:
+            raise InputError(f"{label} cannot be read as OpenStreetMap data ({error}). Download it again.") from None
+
+    def _elements(self, kind: osmium.osm.osm_entity_bits, *filters: object) -> Iterator[osmium.osm.OSMObject]:
+        elements = osmium.FileProcessor(osmium.io.File(*self._file), kind)
+        for each in filters:
+            elements.with_filter(each)  # type: ignore[arg-type]
+        return iter(elements)
+
+    def _read(self, is_packed: bool) -> None:
+        """Each kind of element takes a pass of its own, because Overpass writes ways before their nodes."""
+        tagged = osmium.filter.KeyFilter(*_KEYS)
+        self._places = osmium.index.create_map("flex_mem" if is_packed else "sparse_mem_map")
+        self._new_places: dict[int, _Point] | None = None
+        for node in self._elements(osmium.osm.NODE, osmium.NodeLocationsForWays(self._places), tagged):
+            if node.location.valid():
+                self._add("node", node.id, dict(node.tags), [[(node.lon, node.lat)]])
+        relations = [
+            (each.id, dict(each.tags), [member.ref for member in each.members if member.type == "w"])
+            for each in self._elements(osmium.osm.RELATION, tagged)
+            if each.tags.get("type") in ("multipolygon", "boundary")
+        ]
+        members = {way for _, _, ways in relations for way in ways}
+        lines: dict[int, _Line] = {}
+        for way in self._elements(osmium.osm.WAY):
+            tags = dict(way.tags)
+            is_tagged = not tags.keys().isdisjoint(_KEYS)
+            if way.id in members:
+                lines[way.id] = self._line(way)
+            if "building" in tags and len(way.nodes) and not self._is_near([self._place(way.nodes[0])]):
+                self._count_as_far("way", tags)
+            elif is_tagged:
+                self._add("way", way.id, tags, [lines.get(way.id) or self._line(way)])
+        for number, tags, ways in relations:
+            self._add("relation", number, tags, [lines.get(way, [None]) for way in dict.fromkeys(ways)])
+
+    def _line(self, way: osmium.osm.Way) -> _Line:
+        return [self._place(node) for node in way.nodes]
+
+    def _place(self, node: osmium.osm.NodeRef) -> _Point | None:
+        """Overpass may give it in the way itself, and an editor numbers new nodes below 0."""
+        if node.ref < 0:
+            if self._new_places is None:
+                nodes = self._elements(osmium.osm.NODE)
+                self._new_places = {new.id: (new.lon, new.lat) for new in nodes if new.id < 0 and new.location.valid()}
+            return self._new_places.get(node.ref)
+        place = node.location
+        if not place.valid():
+            try:
+                place = self._places.get(node.ref)
+            except KeyError:
+                return None
+        return (place.lon, place.lat) if place.valid() else None
+
+    def _is_near(self, points: _Line) -> bool:
+        known = [point for point in points if point is not None]
+        if self.window is None or not known:
+            return True
+        (west, south, east, north), (xs, ys) = self.window, zip(*known, strict=True)
+        return (west > east or (max(xs) >= west and min(xs) <= east)) and max(ys) >= south and min(ys) <= north
+
+    def _count_as_far(self, kind: str, tags: Tags) -> None:
+        for name, suits in _LAYERS.items():
+            if suits(tags):
+                self.far[name][0] += 1
+                self.far[name][1] += kind != "node"
+
+    def _add(self, kind: str, number: int, tags: dict[str, str], lines: list[_Line]) -> None:
+        points = [point for line in lines for point in line]
+        if not self._is_near(points):
+            self._count_as_far(kind, tags)
+            return
+        self._vertices += len(points)
+        require_count(self._label, len(self.near) + 1, MOST_SHAPES, "elements near the site")
+        require_count(self._label, self._vertices, MOST_VERTICES, "vertices")
+        if kind == "node":
+            shape = shapely.Point(points[0])
+        else:
+            shape = _way(tags, points) if kind == "way" else _multipolygon(lines)
+        self.near.append(_Element(kind, tags | {"osm_id": f"{kind}/{number}"}, shape))
+
+
+def _way(tags: Tags, points: _Line) -> shapely.Geometry | None:
+    """A line keeps the stretches that the extract has. An area needs all its nodes."""
+    if osm_tags.is_area(tags) and (None in points or (len(points) > 3 and points[0] == points[-1])):
+        return None if None in points else shapely.Polygon(points)
+    stretches: list[list[_Point]] = [[]]
+    for point in points:
+        if point is None:
+            stretches.append([])
+        else:
+            stretches[-1].append(point)
+    stretches = [stretch for stretch in stretches if len(stretch) > 1]
+    if len(stretches) < 2:
+        return shapely.LineString(stretches[0]) if stretches else None
+    return shapely.MultiLineString(stretches)
+
+
+def _multipolygon(members: list[_Line]) -> shapely.Geometry | None:
+    """From the rings that close. Roles are often wrong, so a ring is a hole if it lies in another."""
+    whole = [line for line in members if len(line) > 1 and None not in line]
+    closed, others = ([line for line in whole if (line[0] == line[-1]) == wanted] for wanted in (True, False))
+    joined = shapely.get_parts(shapely.line_merge(shapely.MultiLineString(others)))
+    rings = [*closed, *(shapely.get_coordinates(line) for line in joined if line.is_closed)]
+    if len(whole) < len(members):
+        # What closes may be only the islands of a lake whose shore is cut.
+        known = [point for line in members for point in line if point is not None]
+        area = enclosed_by(rings)
+        return area if known and not area.is_empty and area.envelope.covers(shapely.MultiPoint(known)) else None
+    if not shapely.is_closed(joined).all():
+        return shapely.build_area(shapely.union_all([shapely.LineString(line) for line in whole])) or None
+    return enclosed_by(rings) or None

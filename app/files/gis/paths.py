@@ -1,0 +1,35 @@
+"""Finds the local file that a study names."""
+
+import os
+from pathlib import Path
+
+from townsmith.core.errors import InputError, suggest
+
+
+def existing_file(label: str, given: str, folder: Path, suffixes: tuple[str, ...]) -> Path:
+    """The absolute path of a local file, or of a file geodatabase's folder if ".gdb" is among the `suffixes`.
+
+    If there is none, the `InputError` suggests files beside it that have one of the `suffixes`.
+    """
+    if "://" in given or given.startswith("/vsi"):
+        raise InputError(f"{label} is a network address. Download the file, and give its path.")
+    path = local_path(given, folder)
+    is_database = ".gdb" in suffixes and path.suffix.lower() == ".gdb" and os.path.isdir(path)
+    if not (os.path.isfile(path) or is_database):
+        beside = [other.name for other in path.parent.glob("*") if other.suffix.lower() in suffixes]
+        # A study written on Windows need not have its letter case right.
+        if len(same := [name for name in beside if name.lower() == path.name.lower()]) == 1 and not path.exists():
+            return existing_file(label, same[0], path.parent, (".gdb",) if ".gdb" in suffixes else ())
+        hint = f" {suggest(path.name, beside[:20])}" if beside else ""
+        problem = "is a folder, not a file" if os.path.isdir(path) else "does not exist"
+        raise InputError(f"{label} {problem}. Paths are relative to the study file.{hint}")
+    if not os.access(path, os.R_OK):
+        raise InputError(f"{label} cannot be read. Check its permissions.")
+    if path.suffix.lower() == ".shp" and not any(path.with_suffix(index).exists() for index in (".shx", ".SHX")):
+        raise InputError(f"{label} lacks its .shx file. A Shapefile is several files: keep them all in one folder.")
+    return path
+
+
+def local_path(given: str, folder: Path) -> Path:
+    """Where a study's path leads, whether or not anything is there."""
+    return (folder / os.path.expanduser(given.strip().replace("\\", "/"))).absolute()
