@@ -34,6 +34,16 @@ from townsmith.files.sources import STORED_SITE, BuildingSource
 _SMALL_FOOTPRINT = 30.0
 """m². With no height, one that is smaller is a shed or a kiosk of one storey."""
 _LEAST_STOREY, _MOST_STOREY, _MOST_IN_FEET = 2.0, 8.0, 16.0
+_NOT_HEIGHTS = (
+    "roof:height",
+    "roof:levels",
+    "min_height",
+    "min_floor",
+    "building:min_level",
+    "building:levels:underground",
+    "level",
+)
+"""In OpenStreetMap and Overture."""
 _STOREYS, _DEFAULT, _SMALL = "storeys", "default", "small"
 
 
@@ -52,8 +62,11 @@ def with_outline_z(features: Features) -> Features:
     return replace(features, columns=features.columns | {"z": z}) if has_some else features
 
 
-def building_heights(reader: LayerReader, buildings: Features, source: BuildingSource) -> Heights:
-    """The first that each has of: a height, a solid, roof and ground levels, a roof's z, storeys, and the default."""
+def building_heights(reader: LayerReader, buildings: Features, source: BuildingSource, parts: Features) -> Heights:
+    """The first that each has of: a height, a solid, roof and ground levels, a roof's z, storeys, and the default.
+
+    `parts` are those that OpenStreetMap draws within outlines. They come before the default.
+    """
     stated = stated_heights(reader, buildings, source, HEIGHT_COLUMNS)
     base, top = buildings.levels.T
     summits = np.full(buildings.ids.max(initial=0) + 1, np.nan)
@@ -65,6 +78,7 @@ def building_heights(reader: LayerReader, buildings: Features, source: BuildingS
         (top - _lowest_under(buildings, base), "3D geometry"),
         *([] if source.column else _from_elevations(reader, buildings, source)),
         (first_numbers(buildings, STOREY_COLUMNS) * STOREY_HEIGHT, _STOREYS),
+        (_from_parts(buildings, parts), "their parts"),
         (np.where(small, STOREY_HEIGHT, np.nan), _SMALL),
     ]
     metres, sources = np.full(len(buildings), reader.settings.default_height), np.full(len(buildings), _DEFAULT, object)
@@ -111,7 +125,7 @@ def describe_heights(reader: LayerReader, buildings: Features, heights: Heights,
     reader.assume(f"Neighbours with no usable height get site.default_height, {default:g} m", counts[_DEFAULT])
     reader.assume(f"Neighbours under {_SMALL_FOOTPRINT:g} m² with no height get {STOREY_HEIGHT:g} m", counts[_SMALL])
     lacking = np.isin(heights.sources, [_DEFAULT, _SMALL])
-    name_likely_columns(reader, buildings.subset(lacking), [*STOREY_COLUMNS, "roof:levels", "building:min_level"])
+    name_likely_columns(reader, buildings.subset(lacking), [*STOREY_COLUMNS, *_NOT_HEIGHTS])
     measured = ~lacking & (heights.sources != _STOREYS)
     if measured.any() and source.path != STORED_SITE:
         doubt = _doubt(reader, buildings.subset(measured), heights.metres[measured], source)
@@ -147,6 +161,24 @@ def _from_elevations(reader: LayerReader, buildings: Features, source: BuildingS
         known: Bools = ~np.isnan(above)
         if known.any() and (above[known] > _LEAST_STOREY).mean() > 0.8:
             found.append((above, "z less the terrain"))
+    return found
+
+
+def _from_parts(buildings: Features, parts: Features) -> Floats:
+    """The mean height of the skyline, where parts with heights cover over half of an outline."""
+    heights = first_numbers(parts, HEIGHT_COLUMNS)
+    heights = np.where(heights > 0, heights, first_numbers(parts, STOREY_COLUMNS) * STOREY_HEIGHT)
+    order = np.argsort(-heights)[: (heights > 0).sum()]
+    shapes, heights = shapely.make_valid(shapely.force_2d(parts.shapes[order])), heights[order]
+    part, outline = shapely.STRtree(buildings.shapes).query(shapely.point_on_surface(shapes), "within")
+    found = np.full(len(buildings), np.nan)
+    for row in np.unique(outline):
+        rest, volume = buildings.shapes[row], 0.0
+        for each in part[outline == row]:
+            rest, before = rest - shapes[each], rest.area
+            volume += (before - rest.area) * heights[each]
+        covered = buildings.shapes[row].area - rest.area
+        found[row] = volume / covered if covered > rest.area else np.nan
     return found
 
 

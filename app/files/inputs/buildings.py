@@ -39,7 +39,7 @@ def read_footprints(reader: LayerReader) -> Footprints:
     layer, source = reader.layer("buildings"), reader.source("buildings", BuildingSource)
     if layer is None or source is None:
         return Footprints(np.empty(0, object), np.empty(0), np.empty(0, bool), np.empty(0, bool))
-    layer = _only_buildings(layer, source)
+    layer, parts = _only_buildings(layer, source)
     reader.require("buildings", layer, "buildings", 'Check the file, or pick rows by their class with where = "...".')
     if Path(source.path).suffix.lower() in TABLE_SUFFIXES:
         layer = corners_joined(layer, one_outline=False)
@@ -51,7 +51,7 @@ def read_footprints(reader: LayerReader) -> Footprints:
 
     on_site = mostly_on_site(reader, layer.shapes)
     stays = ~on_site | booleans_in(layer, "keep", reader.settings.existing == "keep")
-    heights = building_heights(reader, layer, source)
+    heights = building_heights(reader, layer, source, parts)
     kept = Heights(heights.metres[stays], heights.sources[stays])
     extent = f", {kept.metres.min():.0f} to {kept.metres.max():.0f} m high" if stays.any() else ""
     reader.notes.facts.append(f"Neighbours: {stays.sum():,}{extent}.")
@@ -73,22 +73,23 @@ def mostly_on_site(reader: LayerReader, areas: Shapes) -> Bools:
     return found
 
 
-def _only_buildings(layer: Features, source: BuildingSource) -> Features:
-    """A `where` that names the column of classes is the user's own choice among them."""
+def _only_buildings(layer: Features, source: BuildingSource) -> tuple[Features, Features]:
+    """Whole buildings, and the parts within them. A `where` that names the column of classes is the user's choice."""
     where = (source.where or "").lower()
     flags = layer.texts("is_underground", "is_undergr", "underground")
     below = np.array([flag in ("true", "t", "yes", "1") for flag in flags], bool) & ("underground" not in where)
     classes = classes_of(layer)
     if classes is None or any(name in where for name in (*osm_tags.MAIN_KEYS, "class", "descript", "subtype")):
-        return layer.without(below, "Underground buildings")
+        return layer.without(below, "Underground buildings"), layer.subset(np.empty(0, int))
     is_whole, is_part = classes.which(osm_tags.is_building), classes.which(lambda tags: "building:part" in tags)
     if not is_whole.any():
         is_whole = is_part
     below |= classes.which(osm_tags.is_underground)
+    parts = layer.subset(is_part & ~is_whole)
     layer = layer.without(is_part & ~is_whole, "Parts of buildings, for which their outlines stand,")
     rest = is_whole | ~is_part
     layer = layer.without(~is_whole[rest], f"Shapes that are not buildings, by their {classes.by},")
-    return layer.without(below[is_whole], "Underground buildings")
+    return layer.without(below[is_whole], "Underground buildings"), parts
 
 
 def _that_matter(reader: LayerReader, footprints: Shapes) -> Bools:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import shapely
+from shapely import affinity
 
 from townsmith.core.arrays import Bools
 from townsmith.core.layers import Layer
@@ -58,7 +59,7 @@ def read_water(reader: LayerReader) -> Layer | None:
         layer = layer.without(classes.which(osm_tags.is_underground)[is_wet], "Culverts")
         reader.require("water", layer, "water", 'Pick rows with where = "...", or leave site.water out.')
     layer = layer.without(~shapely.intersects(view, shapely.envelope(layer.shapes)), f"Shapes {_FAR}")
-    layer = reader.areas("water", _with_streams(_with_sea(layer, view)), holes=True)
+    layer = reader.areas("water", _with_streams(_with_sea(layer, view, reader.boundary)), holes=True)
     beyond = ~shapely.covers(view.buffer(1, join_style="mitre"), layer.shapes)
     layer.shapes[beyond] = shapely.intersection(layer.shapes[beyond], view)
     layer = layer.without(shapely.area(layer.shapes) == 0, f"Shapes {_FAR}").in_parts()
@@ -86,7 +87,7 @@ def _with_streams(layer: Features) -> Features:
     )
 
 
-def _with_sea(layer: Features, view: shapely.Polygon) -> Features:
+def _with_sea(layer: Features, view: shapely.Polygon, site: shapely.Geometry) -> Features:
     """The sea is each piece of the view that has coastline round it, and only on the coastline's right."""
     classes = classes_of(layer)
     shores: Bools = np.zeros(len(layer), bool) if classes is None else classes.which(osm_tags.is_shore)
@@ -94,7 +95,11 @@ def _with_sea(layer: Features, view: shapely.Polygon) -> Features:
     if not shores.any():
         return layer
     lines = lines_in(layer.shapes[shores])
-    pieces = polygons_in(shapely.polygonize(lines_in(shapely.union_all([view.exterior, *lines]))))
+    # Where a small extract ends, the coast is taken to run on away from the site.
+    loose = shapely.boundary(shapely.multilinestrings(lines))
+    loose = shapely.get_parts(loose.intersection(view) - site.envelope)
+    onward = [affinity.scale(shapely.shortest_line(end, view.exterior), 2, 2, origin=end) for end in loose if end]
+    pieces = polygons_in(shapely.polygonize(lines_in(shapely.union_all([view.exterior, *lines, *onward]))))
     pieces = pieces[shapely.within(shapely.point_on_surface(pieces), view)]
     points, line = shapely.get_coordinates(lines, return_index=True)
     starts, ends = (each[line[:-1] == line[1:]] for each in (points[:-1], points[1:]))
@@ -109,6 +114,9 @@ def _with_sea(layer: Features, view: shapely.Polygon) -> Features:
     if not (sea := sorted(on_right - on_left)):
         cure = "The extract may end too near the site: download a larger area."
         return layer.without(shores, "Lengths of coastline that enclose no sea by the site", cure)
+    layer = layer.noting(
+        f"The coastline in {layer.label} ends near the site, and is carried straight on.", bool(onward)
+    )
     return layer.replacing(
         np.where(shores, 0, -1), as_objects([shapely.union_all(pieces[sea])]), np.flatnonzero(shores)[:1]
     )

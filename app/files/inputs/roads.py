@@ -58,7 +58,9 @@ def read_roads(reader: LayerReader) -> Layer | None:
         for name in given.columns
         if ("width" in name.lower() or name.lower() == "lanes") and any(given.texts(name.lower().strip()))
     ]:
-        reader.assume(f"{layer.label} has {', '.join(likely[:3])}, which is not used. For true widths, give polygons.")
+        reader.assume(
+            f"{layer.label} has {', '.join(likely[:3])}, but road_width is used. For true widths, give polygons."
+        )
     shapes[lines] = shapely.buffer(shapes[lines], width / 2, quad_segs=3)
     layer = reader.areas("roads", replace(layer, shapes=shapes)).in_parts()
     reader.notes.facts.append(f"Main roads: {len(layer):,}.")

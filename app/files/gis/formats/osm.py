@@ -38,7 +38,8 @@ class _Element:
     kind: str
     tags: dict[str, str]
     shape: shapely.Geometry | None
-    """None if it is cut short."""
+    """None if too little of it is in the file."""
+    is_cut: bool
 
 
 def read_osm(request: Request, path: Path) -> Features:
@@ -61,11 +62,13 @@ def read_osm(request: Request, path: Path) -> Features:
         if (suits is None or suits(each.tags)) and not (areas_or_lines and each.kind == "node")
     ]
     whole = [each for each in found if each.shape is not None]
-    cut = LeftOut("Shapes that the extract cuts short", len(found) - len(whole), "Download a larger area.")
+    cut = LeftOut("Shapes that the extract lacks too much of", len(found) - len(whole), "Download a larger area.")
     far = LeftOut("Elements far from the site", 0 if suits is None else extract.far[name][areas_or_lines])
     columns = columns_of([each.tags for each in whole], source)
     columns["osm_id"] = as_objects([each.tags["osm_id"] for each in whole])
     features = Features.read(label, as_objects([each.shape for each in whole]), columns, "EPSG:4326", cut, far)
+    note = f"Shapes that the edge of {label} cuts short are used as far as they go"
+    features = features.noting(note, sum(each.is_cut for each in whole))
     return replace(features, layer=f"{request.name} in OpenStreetMap")
 
 
@@ -161,12 +164,14 @@ class _Extract:
         if kind == "node":
             shape = shapely.Point(points[0])
         else:
-            shape = _way(tags, points) if kind == "way" else _multipolygon(lines)
-        self.near.append(_Element(kind, tags | {"osm_id": f"{kind}/{number}"}, shape))
+            shape = _way(tags, points) if kind == "way" else _multipolygon(tags, lines)
+        self.near.append(_Element(kind, tags | {"osm_id": f"{kind}/{number}"}, shape, None in points))
 
 
 def _way(tags: Tags, points: _Line) -> shapely.Geometry | None:
-    """A line keeps the stretches that the extract has. An area needs all its nodes."""
+    """A line keeps the stretches that the extract has, and a building the corners. Other areas need all their nodes."""
+    if "building" in tags and None in points:
+        return enclosed_by([[point for point in points if point is not None]]) or None
     if osm_tags.is_area(tags) and (None in points or (len(points) > 3 and points[0] == points[-1])):
         return None if None in points else shapely.Polygon(points)
     stretches: list[list[_Point]] = [[]]
@@ -181,12 +186,18 @@ def _way(tags: Tags, points: _Line) -> shapely.Geometry | None:
     return shapely.MultiLineString(stretches)
 
 
-def _multipolygon(members: list[_Line]) -> shapely.Geometry | None:
+def _multipolygon(tags: Tags, members: list[_Line]) -> shapely.Geometry | None:
     """From the rings that close. Roles are often wrong, so a ring is a hole if it lies in another."""
     whole = [line for line in members if len(line) > 1 and None not in line]
     closed, others = ([line for line in whole if (line[0] == line[-1]) == wanted] for wanted in (True, False))
     joined = shapely.get_parts(shapely.line_merge(shapely.MultiLineString(others)))
     rings = [*closed, *(shapely.get_coordinates(line) for line in joined if line.is_closed)]
+    if len(whole) < len(members) and "building" in tags:
+        cut = [[point for point in line if point is not None] for line in members if None in line]
+        return (
+            enclosed_by([*rings, *cut, *(shapely.get_coordinates(line) for line in joined if not line.is_closed)])
+            or None
+        )
     if len(whole) < len(members):
         # What closes may be only the islands of a lake whose shore is cut.
         known = [point for line in members for point in line if point is not None]
