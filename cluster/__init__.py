@@ -27,6 +27,7 @@ Batch jobs:
     job_server, inside_job: Ray's Jobs API, and a job's dealings with Ray from within.
 
 Programs that run in a process of their own:
+    detached: Starts them.
     client_node: The node with no cores through which an outside driver joins.
     driver_cleanup, worker_cleanup: They clear up after a process that is killed.
 """

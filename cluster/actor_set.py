@@ -60,7 +60,9 @@ class ActorSet:
             room = "core" if self._spec.demand == ONE_CORE else f"node with {self._spec.demand}"
             warnings.warn(f"The cluster has no free {room} yet. Waiting for one: `ray status` shows why.", stacklevel=1)
 
-    def mark_started(self, actor: Actor, node: str, node_id: str, log: str, its_versions: dict[str, str]) -> None:
+    def mark_started(
+        self, actor: Actor, node: str, node_id: str, log: str | None, its_versions: dict[str, str]
+    ) -> None:
         """Note where an actor has started. If its versions are not the driver's, remove it and raise."""
         try:
             require_same(node, its_versions, self._versions)

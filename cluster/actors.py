@@ -168,12 +168,13 @@ def _read_log(path: str) -> str:
 def _remote_class() -> Any:
     # Defined in a function, the class travels whole. It can so report on a node that lacks this package.
     class TownsmithWorker:
-        def start(self, environment: dict[str, str], shares_kernels: bool) -> tuple[str, str, str, dict[str, str]]:
+        def start(
+            self, environment: dict[str, str], shares_kernels: bool
+        ) -> tuple[str, str, str | None, dict[str, str]]:
             import os
             import sys
 
             os.environ.update(environment)
-            log = os.path.realpath("/proc/self/fd/2")
             node, node_id = ray.util.get_node_ip_address(), ray.get_runtime_context().get_node_id()
             try:
                 from townsmith.cluster.versions import versions
@@ -184,9 +185,9 @@ def _remote_class() -> Any:
 
                     threadpoolctl.threadpool_limits(int(environment["OMP_NUM_THREADS"]))
                 self.worker = Worker(node, shares_kernels)
-                return node, node_id, log, versions()
+                return node, node_id, self.worker.log, versions()
             except Exception as error:
-                return node, node_id, log, {"townsmith": f"missing or broken ({error})"}
+                return node, node_id, None, {"townsmith": f"missing or broken ({error})"}
 
         def call(self, method: str, *arguments: object) -> object:
             return getattr(self.worker, method)(*arguments)

@@ -4,19 +4,25 @@ import os
 import secrets
 import shutil
 import site
-import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from townsmith.cluster.detached import start_detached
 from townsmith.cluster.environment import NO_USAGE_REPORTS, environment, thread_limits
-from townsmith.cluster.ray_internals import fresh_token, local_raylet_pid, loopback_only, start_local_ray
+from townsmith.cluster.ray_internals import (
+    CLUSTER_SWITCH,
+    fresh_token,
+    local_raylet_pid,
+    loopback_only,
+    start_local_ray,
+)
 from townsmith.core.errors import TownsmithError
 
 _LONGEST_TEMP_PARENT = 24
-"""Ray's sockets live in its temporary folder, and a socket's path stops at 107 bytes."""
+"""In bytes. Ray's sockets live in its temporary folder, and a socket's path stops at 103 on macOS and 107 on Linux."""
 _UNREAD_REPORTS = {
     "RAY_task_events_report_interval_ms": "0",
     "RAY_enable_metrics_collection": "false",
@@ -40,12 +46,12 @@ def available_cores() -> int:
 def embedded_ray(cores: int) -> Iterator[dict[str, str]]:
     """Run Ray for the length of the block. Yields the variables that its workers should set back."""
     with ExitStack() as stack:
-        parent = tempfile.gettempdir()
-        folder = Path(tempfile.mkdtemp(prefix="ts-", dir=parent if len(parent) <= _LONGEST_TEMP_PARENT else "/tmp"))
+        folder = _private_folder()
         stack.callback(shutil.rmtree, folder, ignore_errors=True)
         # Without this file in its home, Ray asks the cloud providers' metadata addresses where it is running.
-        (folder / "ray_bootstrap_config.yaml").write_text("{}\n")
-        real_home = {"HOME": os.path.expanduser("~")}
+        (folder / "ray_bootstrap_config.yaml").write_bytes(b"{}\n")
+        home = "USERPROFILE" if sys.platform == "win32" else "HOME"
+        real_home = {home: os.path.expanduser("~")}
 
         throughout = {
             "RAY_AUTH_MODE": "token",
@@ -62,29 +68,49 @@ def embedded_ray(cores: int) -> Iterator[dict[str, str]]:
         for_children = {
             **NO_USAGE_REPORTS,
             **thread_limits(),
-            "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
-            "HOME": str(folder),
+            CLUSTER_SWITCH: "0",
+            home: str(folder),
             "PYTHONUSERBASE": site.getuserbase(),
         }
+        watch_agents = stack.enter_context(_cleanup_if_killed(folder))
         stack.callback(ray.shutdown)
         with environment(for_children):
             try:
                 start_local_ray(cores, _OBJECT_STORE_BYTES, folder)
             except Exception as error:
                 raise TownsmithError(f"Ray did not start: {error}\nUse --workers 0 to run without it.") from error
-        stack.enter_context(_cleanup_if_killed(folder))
+        watch_agents()
         yield real_home
 
 
+def _private_folder() -> Path:
+    parent = tempfile.gettempdir()
+    # On Windows, Ray's sockets are not files.
+    if sys.platform != "win32" and len(os.fsencode(parent)) > _LONGEST_TEMP_PARENT:
+        parent = "/tmp"
+    try:
+        return Path(tempfile.mkdtemp(prefix="ts-", dir=parent))
+    except OSError as error:
+        raise TownsmithError(
+            f"Ray needs a temporary folder, and none can be made in {parent} ({error.strerror}). Set TMPDIR to a "
+            f"folder whose path has at most {_LONGEST_TEMP_PARENT} characters, or use --workers 0 to run without Ray."
+        ) from None
+
+
 @contextmanager
-def _cleanup_if_killed(folder: Path) -> Iterator[None]:
+def _cleanup_if_killed(folder: Path) -> Iterator[Callable[[], None]]:
+    """Yields a function to call once Ray has started, which has its agents ended too."""
     import psutil
 
-    raylet = psutil.Process(local_raylet_pid())
-    agents = [str(child.pid) for child in raylet.children()]
-    command = [sys.executable, "-P", str(Path(__file__).with_name("driver_cleanup.py")), str(folder), *agents]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True) as cleanup:
+    def watch_agents() -> None:
+        assert cleanup.stdin is not None
+        agents = psutil.Process(local_raylet_pid()).children()
+        with suppress(OSError):
+            os.write(cleanup.stdin.fileno(), b"".join(b"%d\n" % agent.pid for agent in agents))
+
+    command = [sys.executable, "-P", str(Path(__file__).with_name("driver_cleanup.py")), str(folder)]
+    with start_detached(command) as cleanup:
         try:
-            yield
+            yield watch_agents
         finally:
             cleanup.kill()

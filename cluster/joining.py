@@ -4,7 +4,6 @@ import atexit
 import os
 import platform
 import socket
-import subprocess
 import sys
 import tempfile
 import threading
@@ -15,13 +14,16 @@ from contextlib import ExitStack, contextmanager
 from urllib.parse import urlsplit
 
 from townsmith.cluster.addresses import TOKEN_CURE, is_loopback, reach
+from townsmith.cluster.detached import start_detached
 from townsmith.cluster.environment import NO_USAGE_REPORTS, environment
 from townsmith.cluster.ray_internals import (
+    CLUSTER_SWITCH,
     HeadClient,
     connect_driver,
     fresh_token,
     local_head_addresses,
     loopback_only,
+    may_be_a_node,
     require_token,
 )
 from townsmith.core.errors import InputError, TownsmithError
@@ -35,6 +37,9 @@ _NODE_START_TIMEOUT = 60.0
 def joined_ray(address: str) -> Iterator[None]:
     """Be a driver of the cluster at `HOST:PORT`, or with `auto` of the one that this machine belongs to."""
     host, port = _head_of(address)
+    if not may_be_a_node() and not local_head_addresses():
+        # Before anything else is blamed, as mending that would not help.
+        raise _cannot_be_a_node(address)
     own_ip, head_ip = reach(host, port, address)
     head = f"[{head_ip}]:{port}" if ":" in head_ip else f"{head_ip}:{port}"
     with ExitStack() as stack:
@@ -74,6 +79,15 @@ def _head_of(address: str) -> tuple[str, int]:
     except ValueError:
         pass
     raise InputError(f'--address "{address}" is not HOST:PORT. Give the head\'s address, such as 10.0.0.5:6379.')
+
+
+def _cannot_be_a_node(address: str) -> InputError:
+    system = {"darwin": "macOS", "win32": "Windows"}.get(sys.platform)
+    cause = f"Ray does not support that on {system}" if system else f"{CLUSTER_SWITCH} forbids that"
+    return InputError(
+        f"To drive the cluster at {address}, this machine must join it as a node, and {cause}. "
+        f"Use `townsmith submit`, which runs on the cluster's head, or set {CLUSTER_SWITCH}=1 to try all the same."
+    )
 
 
 def _checked_client(head: str, address: str) -> HeadClient:
@@ -129,12 +143,11 @@ def _local_node_ip(client: HeadClient) -> str | None:
 @contextmanager
 def _client_node(client: HeadClient, head: str, own_ip: str) -> Iterator[str]:
     """A driver needs a node beside it. This one offers no cores, and ends with the driver."""
+    if not may_be_a_node():
+        raise _cannot_be_a_node(head)
     start = ["start", "--block", f"--address={head}", f"--node-ip-address={own_ip}", "--num-cpus=0", "--num-gpus=0"]
     command = [sys.executable, "-m", "townsmith.cluster.client_node", *start, "--object-store-memory=500000000"]
-    with (
-        tempfile.TemporaryFile() as log,
-        subprocess.Popen(command, stdin=subprocess.PIPE, stdout=log, stderr=log, start_new_session=True) as node,
-    ):
+    with tempfile.TemporaryFile() as log, start_detached(command, output=log) as node:
         deadline = time.monotonic() + _NODE_START_TIMEOUT
         while _local_node_ip(client) is None:
             if node.poll() is not None or time.monotonic() > deadline:

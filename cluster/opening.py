@@ -5,6 +5,7 @@ import os
 import pickle
 import sys
 import threading
+import warnings
 from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -17,6 +18,7 @@ from townsmith.cluster.embedded import available_cores, embedded_ray
 from townsmith.cluster.environment import thread_limits
 from townsmith.cluster.in_process import InProcessExecutor
 from townsmith.cluster.joining import joined_ray
+from townsmith.cluster.ray_internals import require_ray, why_ray_is_missing
 from townsmith.core.errors import InputError
 from townsmith.core.resources import ONE_CORE, Demand
 from townsmith.core.tasks import Executor
@@ -141,11 +143,23 @@ _connection = _Connection()
 
 
 def check_workers(workers: int | None, address: str | None) -> None:
-    """Raises `InputError` if the number of workers makes no sense, alone or with an address."""
+    """Raises `InputError` if the number of workers makes no sense, or if Ray is asked for and missing."""
     if workers is not None and workers < 0:
         raise InputError(f"--workers is {workers}. Give a number of processes, or 0 to run without Ray.")
     if workers == 0 and address is not None:
         raise InputError("--workers 0 runs without Ray, so it cannot use --address. Leave one of them out.")
+    if workers or address is not None:
+        require_ray()
+
+
+def runs_in_process(workers: int | None) -> bool:
+    """Whether `open_executor` would use no Ray: because none is wanted, or by default where none is installed."""
+    return workers == 0 or (workers is None and why_ray_is_missing() is not None)
+
+
+def default_cores() -> int:
+    """How many cores of this machine a run uses unless it is told."""
+    return 1 if runs_in_process(None) else available_cores()
 
 
 def open_executor(
@@ -155,12 +169,15 @@ def open_executor(
 
     The default is every core that there is, and 0 workers means the caller's own process, which takes no notice of
     `demand`. If this process is connected to Ray already, the executor uses that cluster and leaves it running.
-    A batch job gives its address in `TOWNSMITH_ADDRESS`.
+    A batch job gives its address in `TOWNSMITH_ADDRESS`. Where Ray is not installed, the default is 0, with a warning.
     """
+    if workers != 0:
+        address = address or os.environ.get("TOWNSMITH_ADDRESS") or None
     check_workers(workers, address)
-    if workers == 0:
+    if runs_in_process(workers):
+        if workers is None:
+            warnings.warn(f"This runs on one core, as with --workers 0. {why_ray_is_missing()}", stacklevel=1)
         return InProcessExecutor(workplace)
-    address = address or os.environ.get("TOWNSMITH_ADDRESS") or None
     most = None if workers is None else math.floor(workers / demand.cpus + 1e-9)
     if most == 0:
         raise InputError(

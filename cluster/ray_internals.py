@@ -13,14 +13,17 @@ Ray takes a second to import, and reads some variables as it does, so each funct
 import json
 import logging
 import os
+import platform
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from importlib import metadata
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from townsmith.core.errors import TownsmithError
+from townsmith.core.errors import InputError, TownsmithError
 
 if TYPE_CHECKING:
     from ray.job_submission import JobSubmissionClient
@@ -29,6 +32,32 @@ TESTED_VERSIONS = ("2.61",)
 """Major and minor, the newest last. Add one once `tests/cluster` passes with it listed here and nothing skipped."""
 _UNUSED_PROCESSES = ("start_api_server", "start_monitor", "start_log_monitor")
 """One machine has no use for them. They take half of the start-up, and `ray.init` cannot leave them out."""
+_REAPER = "start_reaper_process"
+"""On macOS it moves the driver to a process group of its own, which under `make` or a script gets no Ctrl-C."""
+CLUSTER_SWITCH = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"
+
+
+def why_ray_is_missing() -> str | None:
+    """The cause and any cure, for the user. None if Ray is installed."""
+    if sys.modules.get("ray") is not None or find_spec("ray") is not None:
+        return None
+    if (sys.platform, platform.machine()) == ("darwin", "x86_64"):
+        return "Ray is not made for Intel Macs, or for an Intel build of Python on Apple silicon."
+    return f"Ray is not installed: {_install_command()} installs it."
+
+
+def require_ray() -> None:
+    """Raises `InputError` if it is not installed."""
+    if reason := why_ray_is_missing():
+        raise InputError(
+            f"Workers, clusters and jobs need Ray. {reason} Without it, `townsmith run --workers 0` uses one core here."
+        )
+
+
+def may_be_a_node() -> bool:
+    """Whether `ray start` would let this machine join a cluster."""
+    default = "0" if sys.platform in ("darwin", "win32") else "1"
+    return os.environ.get(CLUSTER_SWITCH, default).lower() in ("1", "true")
 
 
 @cache
@@ -49,13 +78,17 @@ def is_tested_version() -> bool:
 
 def require_tested_version() -> None:
     """Raises `TownsmithError` on any other. It guards everything here that has no fallback."""
+    require_ray()
     if not is_tested_version():
         raise TownsmithError(
             f"Ray {installed_version()} is installed, and townsmith is tested with {' and '.join(TESTED_VERSIONS)}. "
             "With another, it cannot be sure that a private Ray stays on this machine, or that a cluster is sent only "
-            f'its own token. Run `pip install "ray[default]=={TESTED_VERSIONS[-1]}.*"`, '
-            "or use --workers 0 to run without Ray."
+            f"its own token. Run {_install_command()}, or use --workers 0 to run without Ray."
         )
+
+
+def _install_command() -> str:
+    return f'`pip install "ray[default]=={TESTED_VERSIONS[-1]}.*"`'
 
 
 @contextmanager
@@ -90,13 +123,16 @@ def require_token() -> None:
 
 
 def start_local_ray(cores: int, object_store_bytes: int, folder: Path) -> None:
-    """Start a Ray that keeps its files in a folder, and has no dashboard, autoscaler or log monitor."""
+    """Start a Ray that keeps its files in a folder, and has no dashboard, autoscaler or log monitor.
+
+    The caller must see that its processes end if this one is killed.
+    """
     require_tested_version()
     import ray
     from ray._private.node import Node
 
     with ExitStack() as stack:
-        for method in _UNUSED_PROCESSES:
+        for method in (*_UNUSED_PROCESSES, _REAPER):
             stack.enter_context(_replaced(Node, method, lambda *_, **__: None))
         ray.init(
             address="local",
@@ -116,6 +152,19 @@ def local_raylet_pid() -> int:
 
     assert worker._global_node is not None
     return worker._global_node.all_processes["raylet"][0].process.pid
+
+
+def worker_log() -> str | None:
+    """In a worker, the file that its stderr goes to, if that is known."""
+    if sys.platform == "linux":
+        path = os.path.realpath("/proc/self/fd/2")
+    elif is_tested_version():
+        from ray._private import worker
+
+        path = worker.global_worker.get_err_file_path()
+    else:
+        return None
+    return path if os.path.isfile(path) else None
 
 
 def connect_driver(head: str, node_ip: str) -> None:
@@ -244,7 +293,7 @@ def startable_node_types(timeout: float) -> list[Mapping[str, float]] | None:
             if f"--logs-dir={session}/logs" in words:
                 for word in words:
                     if word.startswith("--autoscaling-config="):
-                        with open(os.path.expanduser(word.partition("=")[2])) as file:
+                        with open(os.path.expanduser(word.partition("=")[2]), "rb") as file:
                             types = yaml.safe_load(file).get("available_node_types", {}).values()
                         return [each.get("resources") or {} for each in types if each.get("max_workers", 1)]
         return []

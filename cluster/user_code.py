@@ -161,7 +161,8 @@ def is_library(module: str | None) -> bool:
 
 def is_installed(path: Path | str) -> bool:
     """Whether it is part of this Python, or among the pip packages that townsmith installed for evaluations."""
-    return str(path).startswith(_installation_folders()) or f"{os.sep}pip-packages{os.sep}" in str(path)
+    text = os.path.normcase(path)
+    return text.startswith(_installation_folders()) or f"{os.sep}pip-packages{os.sep}" in text
 
 
 @cache
@@ -175,4 +176,5 @@ def _requirements() -> set[str]:
 def _installation_folders() -> tuple[str, ...]:
     paths = sysconfig.get_paths()
     folders = [paths["stdlib"], paths["platstdlib"], *site.getsitepackages(), site.getusersitepackages()]
-    return tuple(os.path.join(folder, "") for folder in folders)
+    # Windows lists the whole venv among its site packages, and that may be the user's own folder.
+    return tuple(os.path.normcase(os.path.join(folder, "")) for folder in folders if folder != sys.prefix)

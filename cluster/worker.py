@@ -13,10 +13,11 @@ from dataclasses import dataclass
 from townsmith.cluster import pickling, worker_cleanup
 from townsmith.cluster.module_variables import Variable, VariableSetter, WithVariables, is_users
 from townsmith.cluster.pickling import PickledWithCode
-from townsmith.cluster.ray_internals import HeadStore
+from townsmith.cluster.ray_internals import HeadStore, worker_log
 from townsmith.cluster.user_code import Code, install, package_of
 from townsmith.core.failures import describe
 from townsmith.core.running import run_task, warm_up
+from townsmith.core.stderr import read_from_log
 from townsmith.core.tasks import TaskOptions, TaskResult
 from townsmith.core.this_process import this_process
 from townsmith.core.workplace import BARE, Workplace
@@ -64,6 +65,10 @@ class Worker:
         this_process.node, this_process.is_worker = node, True
         this_process.temporary_folder = worker_cleanup.start()
         this_process.shared_store = _KernelStore() if shares_kernels else None
+        self.log = worker_log()
+        """The file that its stderr goes to, if that is known."""
+        if self.log is not None:
+            read_from_log(self.log)
         self._workplace, self._setter = BARE, VariableSetter()
         self._shared: dict[str, _Shared] = {}
         self._installed: dict[str, dict[str, bytes]] = {}

@@ -3,6 +3,7 @@
 import hashlib
 import importlib
 import json
+import os
 import shutil
 import site
 import subprocess
@@ -71,7 +72,11 @@ def _pinned(found: Mapping[str, Json]) -> str:
 
 def _pip(requirements: Sequence[str], *arguments: str) -> bytes:
     command = [sys.executable, "-m", "pip", "install", "--quiet", "--no-input", "--disable-pip-version-check"]
-    done = subprocess.run([*command, *arguments], stdin=subprocess.DEVNULL, capture_output=True, check=False)
+    # Its report quotes each package's description, which Windows' code pages often cannot hold.
+    variables = os.environ | {"PYTHONIOENCODING": "utf-8"}
+    done = subprocess.run(
+        [*command, *arguments], stdin=subprocess.DEVNULL, capture_output=True, env=variables, check=False
+    )
     if done.returncode:
         raise InputError(
             f"pip could not install {', '.join(requirements)}. Check the names, and that this machine reaches its "

@@ -1,13 +1,15 @@
 """Ends the programs that a task started, and all that those started in turn.
 
 A program behind `sh -c`, or one that has left its parent, is no longer anybody's child. It still has the environment
-that it was started with, so each task puts a mark there.
+that it was started with, so each task puts a mark there. macOS hides the environment of its own programs, `sh` among
+them, so a task's children are looked for as well.
 """
 
 import itertools
 import os
 import secrets
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Self
@@ -25,7 +27,7 @@ class ProcessTree:
 
     def __enter__(self) -> Self:
         self._thread, self._outer_mark = threading.get_native_id(), os.environ.get(MARK)
-        self._children_before = _children_of(self._thread)
+        self._began, self._children_before = time.time(), _children_of(self._thread)
         # The environment is the whole process's, and what other threads start meanwhile is not this task's.
         is_main = threading.current_thread() is threading.main_thread()
         self._mark = f"{OWN_PREFIX}-{next(_numbers)}" if is_main else None
@@ -41,7 +43,11 @@ class ProcessTree:
 
     def end(self) -> None:
         """It may be called from any thread."""
-        end_processes(lambda mark: mark == self._mark, _children_of(self._thread) - self._children_before)
+        if self._children_before is not None:
+            children = (_children_of(self._thread) or frozenset()) - self._children_before
+        else:
+            children = frozenset() if self._mark is None else _children_since(self._began)
+        end_processes(lambda mark: mark == self._mark, children)
 
 
 def end_processes(is_ours: Callable[[str], bool], children: frozenset[int] = frozenset()) -> None:
@@ -64,10 +70,22 @@ def end_processes(is_ours: Callable[[str], bool], children: frozenset[int] = fro
                 process.kill()
 
 
-def _children_of(thread: int) -> frozenset[int]:
-    """Linux alone can say. Elsewhere the mark has to do."""
+def _children_of(thread: int) -> frozenset[int] | None:
+    """Linux alone can say. Elsewhere it is None."""
     try:
         with open(f"/proc/self/task/{thread}/children", "rb", buffering=0) as listing:
             return frozenset(map(int, listing.read().split()))
     except OSError:
-        return frozenset()
+        return None
+
+
+def _children_since(moment: float) -> frozenset[int]:
+    """Those that any thread has started."""
+    import psutil
+
+    found = set()
+    for child in psutil.Process().children():
+        with suppress(psutil.Error):
+            if child.create_time() >= moment:
+                found.add(child.pid)
+    return frozenset(found)

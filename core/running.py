@@ -1,11 +1,13 @@
 """Runs one task, and records whatever it does wrong. Every executor's workers do exactly this."""
 
+import _thread
 import faulthandler
 import signal
+import sys
 import textwrap
 import threading
 import time
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 
 from townsmith.core.failures import describe, portable_traceback
@@ -82,7 +84,7 @@ def _time_limit(seconds: float) -> Iterator[None]:
     Compiled code notices only when it returns, or ends its worker.
     """
     with ProcessTree() as tree, _watchdog(seconds):
-        if not hasattr(signal, "SIGALRM") or threading.current_thread() is not threading.main_thread():
+        if threading.current_thread() is not threading.main_thread():
             started, timer = time.perf_counter(), threading.Timer(seconds, tree.end)
             timer.start()
             try:
@@ -101,6 +103,31 @@ def _time_limit(seconds: float) -> Iterator[None]:
             tree.end()
             raise _TimedOut
 
+        with _alarm(seconds, interrupt, tree):
+            yield
+
+
+@contextmanager
+def _alarm(seconds: float, interrupt: Callable[..., None], tree: ProcessTree) -> Iterator[None]:
+    """Have the main thread call `interrupt` if the block lasts so long."""
+    if sys.platform == "win32":
+        # Windows has no alarm, so a thread feigns SIGTERM, which Windows itself never sends.
+        def ring() -> None:
+            _thread.interrupt_main(signal.SIGTERM)
+            # A feigned signal does not wake a thread that is waiting for a program.
+            tree.end()
+
+        previous, timer = signal.signal(signal.SIGTERM, interrupt), threading.Timer(seconds, ring)
+        try:
+            timer.start()
+            yield
+        finally:
+            try:
+                timer.cancel()
+                timer.join()
+            finally:
+                signal.signal(signal.SIGTERM, previous)
+    else:
         previous = signal.signal(signal.SIGALRM, interrupt)
         try:
             signal.setitimer(signal.ITIMER_REAL, seconds)

@@ -12,12 +12,19 @@ from functools import cache
 from typing import Self, TextIO
 
 from townsmith.core.exact_json import storable
-from townsmith.core.this_process import this_process
 
 MOST_BYTES, _MOST_LINES = 4_000, 20
 _FORWARD_SECONDS = 0.2
 _WARNING = re.compile(r"^.+:\d+: \w*Warning: .*\n(  .*\n)?", re.MULTILINE)
 """Python gives each once in a process, so which task has it is chance."""
+_log: int | None = None
+
+
+def read_from_log(path: str) -> None:
+    """Say which file this process's stderr goes to, so that it need not be redirected."""
+    global _log
+    with suppress(OSError):
+        _log = os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0))
 
 
 def last_lines(output: bytes | str) -> str:
@@ -30,11 +37,12 @@ def last_lines(output: bytes | str) -> str:
 class StderrWatch:
     """For a `with` block, within which `tail` gives what has been written so far.
 
-    A worker's stderr is a log file, which is simply read. In the caller's own process it is redirected through a file.
+    A worker's stderr is a log file, which is simply read. In the caller's own process it is redirected through a file,
+    except on Windows, where Python could then no longer write to the console.
     """
 
     def __enter__(self) -> Self:
-        self._file = _log_file() if this_process.is_worker else None
+        self._file = _log
         self._redirection = None
         if self._file is None and threading.current_thread() is threading.main_thread():
             self._redirection = _redirection(os.getpid())
@@ -55,7 +63,7 @@ class StderrWatch:
         _flush()
         start = max(self._start, os.fstat(self._file).st_size - MOST_BYTES)
         copied = "".join(self._redirection.copied) if self._redirection else ""
-        return last_lines(copied + os.pread(self._file, MOST_BYTES, start).decode(errors="replace"))
+        return last_lines(copied + _read_at(self._file, MOST_BYTES, start).decode(errors="replace"))
 
 
 class _CopyingStream:
@@ -76,11 +84,12 @@ class _Redirection:
     """Points descriptor 2 at a file, and passes on what lands there: at the end, and now and then before."""
 
     def __init__(self) -> None:
-        import fcntl
-
         with tempfile.TemporaryFile() as file:
             self.file = os.dup(file.fileno())
-        fcntl.fcntl(self.file, fcntl.F_SETFL, os.O_APPEND)
+        if sys.platform != "win32":
+            import fcntl
+
+            fcntl.fcntl(self.file, fcntl.F_SETFL, os.O_APPEND)
         self.copied: deque[str] = deque(maxlen=10 * _MOST_LINES)
         self._lock, self._real = threading.Lock(), os.dup(2)
         self._depth = self._forwarded = 0
@@ -111,7 +120,7 @@ class _Redirection:
 
     def _forward(self) -> None:
         with self._lock, suppress(OSError):
-            while data := os.pread(self.file, 16 * MOST_BYTES, self._forwarded):
+            while data := _read_at(self.file, 16 * MOST_BYTES, self._forwarded):
                 self._forwarded += os.write(self._real, data)
 
     def _keep_forwarding(self) -> None:
@@ -125,17 +134,16 @@ class _Redirection:
 def _redirection(pid: int) -> _Redirection | None:
     """One for each process, a forked one included."""
     try:
-        return _Redirection()
-    except (OSError, ImportError):
-        return None
-
-
-@cache
-def _log_file() -> int | None:
-    try:
-        return os.open("/proc/self/fd/2", os.O_RDONLY) if os.path.isfile("/proc/self/fd/2") else None
+        return None if sys.platform == "win32" else _Redirection()
     except OSError:
         return None
+
+
+def _read_at(file: int, count: int, offset: int) -> bytes:
+    if sys.platform == "win32":
+        os.lseek(file, offset, os.SEEK_SET)
+        return os.read(file, count)
+    return os.pread(file, count, offset)
 
 
 def _flush() -> None:

@@ -14,7 +14,7 @@ from hashlib import blake2b
 from pathlib import Path
 
 from townsmith.cluster.module_variables import with_variables
-from townsmith.cluster.opening import open_executor
+from townsmith.cluster.opening import open_executor, runs_in_process
 from townsmith.cluster.pickling import Pickled, pickled
 from townsmith.core.errors import InputError
 from townsmith.core.evaluation import CallItem, Function
@@ -97,7 +97,7 @@ class CallDispatcher:
             # Arrow imports this on first use, which Python refuses if that is as it exits.
             importlib.import_module("concurrent.futures.thread")
         self._workplace_digest = "" if settings.out is None else Digester().digest(_what_decides_results(workplace))
-        if settings.workers != 0 and workplace.initializer is not None:
+        if not runs_in_process(settings.workers) and workplace.initializer is not None:
             workplace = replace(workplace, initializer=with_variables(workplace.initializer))  # type: ignore[arg-type]
         with ExitStack() as unless_ready, _preserving_random_state():
             executor = open_executor(settings.workers, settings.address, settings.demand, workplace)

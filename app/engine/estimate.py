@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from townsmith.cluster.embedded import available_cores
+from townsmith.cluster.opening import default_cores
 from townsmith.core.evaluation import evaluate_here
 from townsmith.core.protocols import Candidate, Outcome
 from townsmith.core.seeds import derive_seed
@@ -20,7 +20,7 @@ _BREEDING = 0.0005
 
 def estimate(prepared: PreparedStudy) -> str:
     """What a design costs and how long the run should take on this machine, in words for the user."""
-    problem, search, cores = prepared.problem, prepared.study.optimiser, available_cores()
+    problem, search, cores = prepared.problem, prepared.study.optimiser, default_cores()
     workplace = prepared.study.provisions.workplace
     cores = max(int(cores / prepared.study.provisions.resources.cpus), 1)
     with prepared.evaluating():
@@ -46,6 +46,6 @@ def estimate(prepared: PreparedStudy) -> str:
         search.seconds or np.inf,
     )
     many = "" if search.seconds else f" for up to {designs:,} designs"
-    here = f"{available_cores()} {'cores' if available_cores() > 1 else 'core'}"
+    here = f"{default_cores()} {'cores' if default_cores() > 1 else 'core'}"
     total = f"{'over' if slow else 'roughly'} {duration(seconds + _START_UP)}"
     return f"{cost}. On this machine's {here}, expect {total}{many}."
