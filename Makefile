@@ -1,10 +1,12 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL ?= $(BIN)/python -m pip install
+# On an older macOS, the newest release of a GIS library may have no wheel.
+INSTALL ?= $(BIN)/python -m pip install --prefer-binary
+LOWEST ?= build/lowest
 OUT ?= runs/waterfront-$(shell date +%Y%m%d-%H%M%S)
 
-.PHONY: demo test test-quick test-deployments lint bench docs
+.PHONY: demo test test-quick test-lowest test-deployments lint bench docs
 
 demo: $(VENV)/installed
 	$(BIN)/townsmith run waterfront-tuned --out $(OUT)
@@ -17,6 +19,17 @@ test: $(VENV)/installed-test
 # No Ray, no browser and no root: the tests that have no marker.
 test-quick: $(VENV)/installed-test
 	$(BIN)/python -m pytest --quick --numprocesses 2 --dist loadfile --no-loadscope-reorder
+
+# Every dependency at its floor, for which PYTHON must be the oldest that is supported. Ray is left out, as on an Intel
+# Mac: it is pinned anyway, and what it brings would raise some floors and hide any that are missing.
+test-lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python -m pip install --quiet --disable-pip-version-check uv
+	echo ray > $(LOWEST)/excluded.txt
+	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --reinstall-package pip \
+		--excludes $(LOWEST)/excluded.txt --editable . 'pytest>=8' 'hypothesis>=6.100'
+	$(LOWEST)/bin/python -m pytest --disable-warnings --quick tests/app/files
+	$(LOWEST)/bin/python -m pytest --disable-warnings -m lowest tests/test_bundled_studies.py
 
 # These need root, and the Debian packages that docs/deploying.md lists.
 test-deployments: $(VENV)/installed-test
@@ -34,7 +47,10 @@ lint: $(VENV)/installed-lint
 	$(BIN)/ruff format --check .
 	rm -rf build/typed && mkdir -p build/typed
 	cp -R app build/typed/townsmith && cp -R cluster core evaluators models optimisers build/typed/townsmith/
-	cd build/typed && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache townsmith
+	cd build/typed && for platform in linux darwin win32; do \
+		$(abspath $(BIN))/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache/$$platform \
+			--platform $$platform townsmith || exit 1; \
+	done
 	cd build/typed && $(abspath $(BIN))/lint-imports --config ../../pyproject.toml --no-cache
 
 $(BIN)/python:

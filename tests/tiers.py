@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 
 import pytest
 
-LEFT_OUT = {"ray", "browser", "root", "slow", "deployment"}
+LEFT_OUT = {"ray", "browser", "root", "slow", "deployment", "lowest"}
 BARRED = {"ray": "ray", "playwright": "browser"}
 """Each module, with the marker that a test of it needs."""
 

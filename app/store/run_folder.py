@@ -3,9 +3,10 @@
 import json
 import platform
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import asdict, replace
 from functools import cache
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 import pyarrow as pa
@@ -104,7 +105,11 @@ class RunFolder(StoredFolder):
 
     def begin(self, start: RecordStart, begun_in_format: int | None = None) -> None:
         """Write a new run's first record, with the versions of Python and the main packages."""
-        versions = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
+        versions = {"python": platform.python_version()}
+        for name in _PACKAGES:
+            # An Intel Mac has no Ray.
+            with suppress(PackageNotFoundError):
+                versions[name] = version(name)
         self.write_record(
             RunRecord(format_version=FORMAT_VERSION, begun_in_format=begun_in_format, versions=versions, **start)
         )

@@ -10,6 +10,7 @@ import tempfile
 import time
 import zipfile
 from contextlib import suppress
+from importlib import metadata
 from pathlib import Path
 
 import psutil
@@ -57,7 +58,11 @@ def windows(monkeypatch):
 
 @pytest.fixture
 def no_ray(monkeypatch):
+    def find(name, find=metadata.Distribution.from_name):
+        return find("not-installed" if name == "ray" else name)
+
     monkeypatch.setitem(sys.modules, "ray", None)
+    monkeypatch.setattr(metadata.Distribution, "from_name", find)
     monkeypatch.delenv("TOWNSMITH_ADDRESS", raising=False)
 
 
@@ -120,6 +125,11 @@ def test_without_ray_the_default_is_this_process_with_a_note(no_ray):
     ):
         assert service.map(abs, [-1, 2]) == [1, 2]
     assert (started, default_cores()) == ([os.getpid()], 1)
+
+
+def test_without_ray_a_study_runs_to_its_end(no_ray, hills, tmp_path):
+    with pytest.warns(UserWarning, match="one core"):
+        assert townsmith.run(hills, tmp_path / "run", overrides={"optimiser.generations": 1}).status == "finished"
 
 
 def test_an_intel_mac_that_asks_for_ray_is_told_why_not_before_anything_is_written(
