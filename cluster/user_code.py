@@ -1,23 +1,20 @@
 """Finds the user's own Python files, so that they can travel to machines that share no disk with the driver."""
 
 import ast
-import atexit
 import importlib.util
 import logging
 import os
 import re
-import shutil
 import site
 import sys
 import sysconfig
-import tempfile
 from collections.abc import Callable, Container, Iterable, Iterator
 from functools import cache, lru_cache
 from importlib import metadata
 from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 
-from townsmith.core.this_process import this_process
+from townsmith.core.temporary import lasting_folder
 
 _log = logging.getLogger(__name__)
 _MOST_COMPILED_BYTES = 100 * 2**20
@@ -63,8 +60,7 @@ def install(code: Code, packages: Container[str]) -> None:
         if not names:
             continue
         if not all(_holds(folder / name, source) for name, source in files.items()):
-            folder = Path(tempfile.mkdtemp(prefix="townsmith-code-", dir=this_process.temporary_folder))
-            atexit.register(shutil.rmtree, folder, ignore_errors=True)
+            folder = lasting_folder("code")
             for name, source in files.items():
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
                 (folder / name).write_bytes(source)

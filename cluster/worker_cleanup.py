@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 
 from townsmith.core.process_tree import MARK, OWN_PREFIX, end_processes
-from townsmith.core.workplace import remove_folder
+from townsmith.core.temporary import remove_folder
 
 # In the background it is no child of the worker's, which Ray would kill with it.
 _WAIT_AND_RUN = 'exec 3<&0; (read _ <&3; exec "$@") &'

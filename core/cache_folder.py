@@ -1,11 +1,11 @@
 """Where this machine keeps what it has compiled or installed."""
 
-import atexit
 import os
-import shutil
 import tempfile
 from functools import cache
 from pathlib import Path
+
+from townsmith.core.temporary import lasting_folder
 
 
 @cache
@@ -18,6 +18,5 @@ def cache_folder(name: str) -> Path:
         tempfile.TemporaryFile(dir=folder).close()
     except (OSError, RuntimeError):
         # A read-only or missing home, as in many containers: each process starts afresh.
-        folder = Path(tempfile.mkdtemp(prefix=f"townsmith-{name}-"))
-        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        folder = lasting_folder(name)
     return folder.absolute()

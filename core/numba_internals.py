@@ -10,7 +10,7 @@ import hashlib
 import pickle
 import sys
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, ExitStack, suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
@@ -81,7 +81,19 @@ def cached_dispatcher(
     compile_signature = dispatcher.compile
 
     def compile_locked(signature: Signature) -> object:
-        with lock:
+        from numba.core.errors import NumbaError
+
+        with ExitStack() as held:
+            # On a full disk there can be no lock, and nothing is written either.
+            with suppress(OSError):
+                held.enter_context(lock)
+            try:
+                return compile_signature(signature)
+            except NumbaError:
+                raise
+            except Exception:
+                # A damaged file can raise anything. Code that could not be saved is in memory, and is found there.
+                _discard_cached(function, folder)
             return compile_signature(signature)
 
     dispatcher.compile = compile_locked
@@ -89,6 +101,12 @@ def cached_dispatcher(
         dispatcher._cache.load_overload = partial(_load_without_compiler, dispatcher._cache, folder.name)
         dispatcher._cache.save_overload = partial(_save_and_share, dispatcher._cache, folder.name)
     return dispatcher
+
+
+def _discard_cached(function: Callable[..., object], folder: Path) -> None:
+    for file in folder.glob(f"*/*.{function.__name__}-*.nb[ic]"):
+        with suppress(OSError):
+            file.unlink()
 
 
 def _can_switch_reference_counts() -> bool:

@@ -2,10 +2,8 @@
 
 import os
 import shutil
-import stat
-import tempfile
+import sys
 import threading
-import weakref
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
@@ -15,7 +13,7 @@ from typing import Self
 
 from townsmith.core.errors import InputError, TownsmithError, suggest
 from townsmith.core.failures import describe
-from townsmith.core.this_process import this_process
+from townsmith.core.temporary import TemporaryFolder, explaining_temporary_faults
 
 MOST_BYTES = 2**30
 _COPIED_BYTES = 4 * 2**20
@@ -38,6 +36,7 @@ class Workplace:
     def __post_init__(self) -> None:
         self._is_set_up = False
         self._originals: Path | None = None
+        self._folders: list[TemporaryFolder] = []
 
     def __reduce__(self) -> tuple[object, ...]:
         return Workplace, (self.files, self.pip, self.initializer, self.scratch)
@@ -99,16 +98,20 @@ class Workplace:
                 _write_program(original, self.files[name])
                 original.chmod(0o555)
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (folder / name).symlink_to(original)
+            try:
+                (folder / name).symlink_to(original)
+            except OSError:
+                # On Windows, making a link takes a right that most accounts lack.
+                shutil.copy(original, folder / name)
 
     def _lasting_folder(self, purpose: str) -> Path:
-        self.put_files_in(folder := self._new_folder(purpose))
+        with explaining_temporary_faults():
+            self.put_files_in(folder := self._new_folder(purpose))
         return folder
 
     def _new_folder(self, purpose: str) -> Path:
-        folder = Path(tempfile.mkdtemp(prefix=f"townsmith-{purpose}-", dir=this_process.temporary_folder))
-        weakref.finalize(self, remove_folder, folder)
-        return folder
+        self._folders.append(folder := TemporaryFolder(purpose))
+        return folder.path
 
 
 BARE = Workplace()
@@ -125,7 +128,8 @@ class Scratch:
             folder = self.folder()
             assert self._cleaning is not None
             with self._cleaning as cleaning:
-                workplace.put_files_in(folder)
+                with explaining_temporary_faults():
+                    workplace.put_files_in(folder)
                 cleaning.enter_context(_working_in(folder))
                 self._cleaning = cleaning.pop_all()
         self._token = _scratch.set(self)
@@ -139,9 +143,10 @@ class Scratch:
     def folder(self) -> Path:
         """The evaluation's own folder, which is made on the first call."""
         if self._cleaning is None:
-            self._folder = Path(tempfile.mkdtemp(prefix="townsmith-scratch-", dir=this_process.temporary_folder))
-            self._cleaning = ExitStack()
-            self._cleaning.callback(remove_folder, self._folder)
+            with explaining_temporary_faults():
+                made = TemporaryFolder("scratch")
+            self._folder, self._cleaning = made.path, ExitStack()
+            self._cleaning.callback(made.close)
             with suppress(OSError):
                 self._cleaning.callback(_leave, self._folder, os.getcwd())
         return self._folder
@@ -176,22 +181,10 @@ def scratch() -> Path:
     return current.folder()
 
 
-def remove_folder(folder: Path) -> None:
-    """Delete a folder and all in it, even if a program has left parts of it read-only."""
-    shutil.rmtree(folder, ignore_errors=True)
-    if folder.exists():
-        for parent, inner, _ in os.walk(folder):
-            for path in (Path(parent, name) for name in (".", *inner)):
-                with suppress(OSError):
-                    if not path.is_symlink():
-                        path.chmod(stat.S_IRWXU)
-        shutil.rmtree(folder, ignore_errors=True)
-
-
 def name_when_sent(path: str) -> str:
     """A file's name in the working folder. A relative path keeps its folders, and any other only its last part."""
     given = PurePath(os.path.normpath(os.path.expanduser(path.replace("\\", "/"))))
-    return given.name if given.is_absolute() or ".." in given.parts else given.as_posix()
+    return given.name if given.anchor or ".." in given.parts else given.as_posix()
 
 
 def read_files(paths: Iterable[str], folder: Path, key: str = "files") -> dict[str, bytes]:
@@ -243,9 +236,11 @@ def _write_program(path: Path, data: bytes) -> None:
 def _working_in(folder: Path) -> Iterator[None]:
     """Programs that are started in the block find those in the folder by name, and put their temporary files there."""
     with _WORKING_FOLDER:
-        before, variables = os.getcwd(), {name: os.environ.get(name) for name in ("PATH", "TMPDIR")}
+        temporary = ("TMPDIR", "TEMP", "TMP") if sys.platform == "win32" else ("TMPDIR",)
+        before, variables = os.getcwd(), {name: os.environ.get(name) for name in ("PATH", *temporary)}
         os.chdir(folder)
-        os.environ.update(PATH=f"{folder}{os.pathsep}{variables['PATH'] or os.defpath}", TMPDIR=str(folder))
+        os.environ.update(dict.fromkeys(temporary, str(folder)))
+        os.environ["PATH"] = f"{folder}{os.pathsep}{variables['PATH'] or os.defpath}"
         try:
             yield
         finally:

@@ -1,3 +1,4 @@
+import errno
 import os
 import subprocess
 import sys
@@ -27,6 +28,37 @@ def test_kernels_are_cached_in_the_folder_named(tmp_path):
 def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     (tmp_path / "file").touch()
     assert run_kernel(tmp_path / "file" / "cache").stdout.strip() == "[0.75]"
+
+
+def doubled(values):
+    return 2 * values[0]
+
+
+@pytest.mark.parametrize("is_tested", [True, False])
+@pytest.mark.parametrize(("suffix", "kept"), [("nbi", 0), ("nbi", 40), ("nbc", 0), ("nbc", 400)])
+def test_a_kernel_whose_cached_file_is_cut_short_is_compiled_and_cached_again(
+    tmp_path, monkeypatch, is_tested, suffix, kept
+):
+    def loads():
+        compiled = numba_internals.cached_dispatcher(doubled, tmp_path, nullcontext(), counts_references=True)
+        assert compiled(np.ones(1)) == 2
+        return bool(compiled.stats.cache_hits)
+
+    if not is_tested:
+        monkeypatch.setattr(numba_internals, "TESTED_VERSIONS", ())
+    assert not loads()
+    [file] = tmp_path.glob(f"*/*.{suffix}")
+    os.truncate(file, kept)
+    assert [loads(), loads()] == [False, True]
+
+
+def test_a_kernel_runs_though_the_disk_has_no_room_for_its_code(tmp_path, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    compiled = numba_internals.cached_dispatcher(doubled, tmp_path, nullcontext(), counts_references=True)
+    monkeypatch.setattr(os, "replace", full)
+    assert compiled(np.ones(1)) == 2
 
 
 def test_a_kernels_hash_follows_what_it_imports_and_nothing_else(monkeypatch):
