@@ -15,6 +15,7 @@ from townsmith.examples import write_example
 from townsmith.files.atomic_writing import write_atomically
 from townsmith.render.formats import check_target
 from townsmith.store.file_store import open_store
+from townsmith.store.protection import require_replaceable
 from townsmith.store.run_folder import LEDGER_FILE, RunFolder
 from townsmith.store.sweep_folder import SWEEP_FILE, SweepFolder
 
@@ -99,6 +100,7 @@ def check(
 
         if drawn.suffix.lower() not in (".png", ".svg"):
             raise InputError(f"{drawn}: the site is drawn as a picture. End the name with .png or .svg.")
+        require_replaceable(drawn, prepared.study.input_paths)
         inputs = {**STANDARD_LAYERS, **{layer.name: layer for layer in prepared.study.declared_inputs}}
         title = f"{prepared.study.title}: the site as it was read"
         write_atomically(partial(write_site_picture, prepared.site, inputs, title), drawn)
@@ -227,8 +229,8 @@ def resume(
         The finished `Run` or `Sweep`, whichever the folder holds.
 
     Raises:
-        InputError: The folder holds neither, is being written to, or has code that is not trusted; or a change is not
-            allowed.
+        InputError: The folder holds neither, is being written to, has been edited, or has code that is not trusted;
+            or a change is not allowed.
         KeyboardInterrupt: After Ctrl-C, once all that is done has been stored.
     """
     from townsmith.engine.starting import ready_to_resume
@@ -320,7 +322,8 @@ def score(
         The scheme, with its metrics and the criteria that it misses.
 
     Raises:
-        InputError: The study's model cannot score schemes, a file cannot be read, or `to` is the scheme itself.
+        InputError: The study's model cannot score schemes, a file cannot be read, or `to` is the scheme, one of
+            the study's inputs, or a stored file.
     """
     from townsmith.api.design import Design
     from townsmith.engine.opening import open_study
@@ -328,9 +331,9 @@ def score(
 
     path = Path(design).expanduser()
     if to is not None:
-        check_target(target := Path(to).expanduser())
-        if target.resolve() == path.resolve():
+        if (target := Path(to).expanduser()).resolve() == path.resolve():
             raise InputError(f"{to}: is the scheme itself, which is left as it is. Name another file.")
+        check_target(target)
     scored = Design(score_design(open_study(study, overrides), path))
     if to is not None:
         scored.export(to)
@@ -399,7 +402,8 @@ def export(run: str | Path, to: str | Path, *, design: int | str = "best", trust
         The file that was written.
 
     Raises:
-        InputError: There is no such run or design, the format does not suit it, or the study's code is not trusted.
+        InputError: There is no such run or design, the format does not suit it, the study's code is not trusted, or
+            `to` is one of the study's inputs or a stored file.
     """
     opened = open_run(run)
     return opened.export(to) if isinstance(opened, Sweep | Ledger) else opened.export(to, design, trust_code=trust_code)

@@ -2,7 +2,6 @@
 
 from functools import cached_property, partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
@@ -12,7 +11,7 @@ from townsmith.core.errors import InputError
 from townsmith.core.plan import GRAPH
 from townsmith.engine.designs import DevelopedDesign, form_based_code
 from townsmith.files.atomic_writing import write_atomically
-from townsmith.render.formats import TABLE_FORMATS, DesignExport, check_target, export_of, write_export
+from townsmith.render.formats import TABLE_FORMATS, DesignExport, bytes_of, check_target, export_of, write_export
 from townsmith.study.plain_code import PlainLayers
 
 if TYPE_CHECKING:
@@ -34,8 +33,7 @@ class Design:
         return f"<Design {self._developed.title!r}>"
 
     def _repr_png_(self) -> bytes:
-        with TemporaryDirectory() as scratch:
-            return self.export(Path(scratch, "design.png")).read_bytes()
+        return bytes_of(self._export, ".png")
 
     @cached_property
     def _export(self) -> DesignExport:
@@ -61,7 +59,7 @@ class Design:
     def export(self, to: str | Path) -> Path:
         """Write it to a file, whose suffix picks the format. A .csv or .xlsx file gets its metrics."""
         path = Path(to).expanduser()
-        check_target(path)
+        check_target(path, self._developed.inputs)
         if path.suffix.lower() in TABLE_FORMATS:
             from townsmith.files.sheets import write_table
 
@@ -81,10 +79,12 @@ class Design:
             A row for each metric, with its spread over those.
 
         Raises:
-            InputError: Its model writes no such code.
+            InputError: Its model writes no such code, or a file would replace an input or stored results.
         """
-        from townsmith.render.exports.form_based_code import write_form_based_code
+        from townsmith.render.exports.form_based_code import CODE_FILES, write_form_based_code
 
+        for name in CODE_FILES:
+            check_target(Path(folder, name).expanduser(), self._developed.inputs)
         code, varied = form_based_code(self._developed, variations)
         return write_form_based_code(code, varied, self._export, Path(folder).expanduser())
 

@@ -1,8 +1,10 @@
 """A run that goes on in the background of the process that started it."""
 
 import atexit
+import math
 import sys
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from itertools import islice
@@ -13,6 +15,8 @@ from townsmith.engine.events import Callbacks, Event
 from townsmith.store.record import RunRecord
 
 _EVENTS_KEPT = 20_000
+_LONGEST_WAIT = 0.25
+"""Seconds. On Windows, Ctrl-C is not noticed until a wait for a lock has ended."""
 
 
 class LiveRun:
@@ -58,7 +62,7 @@ class LiveRun:
         while True:
             with self._changed:
                 while read == self._published and not self._ended:
-                    self._changed.wait()
+                    self._changed.wait(_LONGEST_WAIT)
                 unread = list(islice(reversed(self._events), self._published - read))
                 read, ended = self._published, self._ended
             yield from reversed(unread)
@@ -77,8 +81,11 @@ class LiveRun:
         """Until it has finished or stopped. Raises what made it fail, or `TimeoutError` after so many seconds."""
         if threading.current_thread() is self._thread:
             raise InputError(f"{self.location}: a callback cannot wait for its own run. Call stop() and return.")
+        deadline = time.monotonic() + (math.inf if timeout is None else timeout)
         with self._changed:
-            if not self._changed.wait_for(lambda: self._ended, timeout):
+            while not self._ended and (left := deadline - time.monotonic()) > 0:
+                self._changed.wait(min(left, _LONGEST_WAIT))
+            if not self._ended:
                 raise TimeoutError(f"{self.location}: is still going after {timeout:g} s. Wait again, or stop it.")
         _unawaited.discard(self)
         if self._error is not None:

@@ -11,7 +11,9 @@ import pyarrow as pa
 from townsmith.core.errors import InputError
 from townsmith.core.images import Image
 from townsmith.evaluators.patches import by_class, find_patches
+from townsmith.files.atomic_writing import write_atomically
 from townsmith.models import TYPOLOGY_TEXT
+from townsmith.store.protection import require_replaceable
 
 
 def typology(
@@ -47,12 +49,9 @@ def typology(
         raise InputError(f"{path}: a typology is a TOML file. End the name with .toml.")
     if path.exists():
         raise InputError(f"{path}: already exists, and is left as it is. Name another file.")
+    require_replaceable(path)
     text = resolve_name(TYPOLOGY_TEXT)(str(source), legend or {}, pixel_size, cell_size, StudyFiles(Path()))
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(text, encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror}). Name another file.") from error
+    write_atomically(lambda draft: draft.write_text(text, encoding="utf-8"), path)
     return path
 
 

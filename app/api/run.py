@@ -13,6 +13,7 @@ from townsmith.render.formats import TABLE_FORMATS, check_target
 from townsmith.store import selection
 from townsmith.store.archive import Archive
 from townsmith.store.evaluations import DesignRow
+from townsmith.store.manifest import originals_of
 from townsmith.store.record import RunRecord
 from townsmith.store.run_folder import RunFolder
 
@@ -117,9 +118,7 @@ class Run:
     def export(self, to: str | Path, design: int | str = "best", *, trust_code: bool = False) -> Path:
         """Develop a design afresh and write it, or write the results to a .csv or .xlsx file."""
         path = Path(to).expanduser()
-        check_target(path)
-        if path.resolve().is_relative_to(Path(self.location, "inputs").expanduser().resolve()):
-            raise InputError(f"{path}: is among the run's own inputs, which are left as they are. Name another file.")
+        check_target(path, originals_of([self._folder.store]))
         if path.suffix.lower() in TABLE_FORMATS:
             from townsmith.files.sheets import write_csv
             from townsmith.render.exports.workbook import write_run_workbook

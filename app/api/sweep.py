@@ -9,6 +9,7 @@ from townsmith.api.run import Run, notebook_frame
 from townsmith.core.errors import InputError
 from townsmith.files.atomic_writing import write_atomically
 from townsmith.render.formats import TABLE_FORMATS, check_target
+from townsmith.store.manifest import originals_of
 from townsmith.store.sweep_folder import SweepFolder, summary_of
 
 
@@ -61,6 +62,6 @@ class Sweep:
                 for name, table in (("Summary", summary_of(results)), ("Runs", results)):
                     add_sheet(book, name, table.column_names, rows_in(table))
 
-        check_target(path)
+        check_target(path, originals_of(run.store for _, _, run in self._folder.runs()))
         write_atomically(partial(write_csv, [results]) if path.suffix.lower() == ".csv" else write_workbook, path)
         return path

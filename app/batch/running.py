@@ -9,7 +9,6 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import townsmith
 from townsmith.api.jobs.bundle import SPEC_FILE, JobSpec
@@ -18,6 +17,7 @@ from townsmith.cli.console import errors_explained, prepare_console
 from townsmith.cli.summaries import print_run_summary, print_sweep_summary
 from townsmith.cluster.inside_job import JobProgress, ProgressPublisher, keep_upload_from_workers
 from townsmith.core.errors import TownsmithError
+from townsmith.core.temporary import lasting_folder
 from townsmith.engine.events import Event
 from townsmith.engine.ledger_writer import open_writer, refuse_other_contents
 from townsmith.store.abstract_store import Store
@@ -35,12 +35,8 @@ def main() -> None:
     # A script's functions may open the files beside it.
     if spec.kind != "script":
         keep_upload_from_workers()
-    with (
-        errors_explained(),
-        TemporaryDirectory(prefix="townsmith-job-") as scratch,
-        ProgressPublisher() as publisher,
-    ):
-        {"study": _study, "sweep": _sweep, "script": _script}[spec.kind](spec, Path(scratch), publisher)
+    with errors_explained(), ProgressPublisher() as publisher:
+        {"study": _study, "sweep": _sweep, "script": _script}[spec.kind](spec, lasting_folder("job"), publisher)
 
 
 class _Totals:

@@ -14,6 +14,7 @@ import typer
 
 import townsmith
 from townsmith.cli import console, jobs, runs, schemes, sweeps
+from townsmith.engine.interruption import interrupt_on_signals
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.add_typer(runs.commands)
@@ -45,7 +46,7 @@ def main() -> None:
     invoke = command.invoke
 
     def explained(context: typer.Context) -> object:
-        with console.errors_explained():
+        with console.errors_explained(), interrupt_on_signals():
             return invoke(context)
 
     command.invoke = explained  # type: ignore[method-assign, assignment]

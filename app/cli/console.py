@@ -29,6 +29,15 @@ def errors_explained() -> Iterator[None]:
     except (TownsmithError, KeyboardInterrupt) as error:
         print(str(error) or "Stopped.", file=sys.stderr)
         raise SystemExit(2 if isinstance(error, InputError) else 1) from None
+    except OSError as error:
+        from townsmith.files.atomic_writing import is_disk_full
+
+        # Libraries write caches and temporary files of their own.
+        if not is_disk_full(error):
+            raise
+        place = error.filename or "A disk"
+        print(f"{place}: {error.strerror}. Make room in that folder, or in the temporary one.", file=sys.stderr)
+        raise SystemExit(1) from None
 
 
 def format_number(value: float) -> str:

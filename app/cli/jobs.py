@@ -1,6 +1,5 @@
 """The commands for batch jobs."""
 
-import shlex
 from enum import StrEnum
 from typing import Annotated
 
@@ -11,6 +10,7 @@ from townsmith.cli.console import format_number
 from townsmith.cli.options import OverridesOption, SeedOption, parse_overrides
 from townsmith.cluster.inside_job import JobProgress
 from townsmith.core.errors import InputError, TownsmithError, suggest
+from townsmith.core.shell_commands import quoted
 
 commands = typer.Typer()
 _LINE = "{:<18}  {:<9}  {:>4}  {:>11}  {:>12}  {}"
@@ -67,7 +67,7 @@ def submit(
     if sent := files_sent(job):
         more = f" and {len(sent) - 12:,} more" if len(sent) > 12 else ""
         print(f"Sent {', '.join(sent[:12])}{more}. --file adds others.")
-    which = f"{job.id} --address {shlex.quote(address)}"
+    which = f"{job.id} --address {quoted(address)}"
     print(f"Submitted {job.id}, writing to {job.out}. This machine is no longer needed.")
     print(f"  townsmith jobs follow {which}\n  townsmith jobs fetch {which} --to RUN", flush=True)
     if follow:

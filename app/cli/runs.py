@@ -2,7 +2,6 @@
 
 import json
 import os
-import shlex
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -24,6 +23,7 @@ from townsmith.cli.options import (
     parse_overrides,
 )
 from townsmith.cli.summaries import print_run_summary, print_sweep_summary
+from townsmith.core.shell_commands import quoted_path
 
 commands = typer.Typer()
 
@@ -40,7 +40,7 @@ def example(
         print("\n".join(f"{key:<18}{about}" for key, about in EXAMPLES.items()))
         return
     study = townsmith.example(name, folder)
-    print(f"Wrote {study} and its data. Run it with: townsmith run {shlex.quote(str(study))} --out runs/{name}")
+    print(f"Wrote {study} and its data. Run it with: townsmith run {quoted_path(study)} --out runs/{name}")
 
 
 @commands.command()

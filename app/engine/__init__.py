@@ -4,6 +4,7 @@ A `Search` never waits, so one thread can advance one run or many. The engine dr
 whoever follows a run, and is given `Outputs` for the pictures and reports.
 
 - `opening.py`, `starting.py` and `lifecycle.py`: from a study's name to a finished folder.
+- `edits.py` and `unlisted_edits.py`: refusing a run whose stored study has been changed.
 - `search.py`: the loop, watched by `failures.py` and `usage.py`. `follow_up.py` runs after it.
 - `events.py`, `progress.py` and `interruption.py`: following a run, and stopping it.
 - `sweeps.py` and `side_by_side.py`: many runs on one executor.

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 
 from townsmith.core.context import with_context
 from townsmith.core.cppn import Cppn, CppnSpace
@@ -39,6 +40,8 @@ class DevelopedDesign:
     metrics: Sequence[Metric]
     source: PreparedStudy | None = None
     """The study whose model made it, unless it was drawn elsewhere."""
+    inputs: Sequence[Path] = ()
+    """The user's files that it came from, which no export may replace."""
 
     @property
     def evaluation(self) -> Evaluation:
@@ -144,8 +147,10 @@ def _layer_of(plan: Plan, spec: LayerSpec[object], prepared: PreparedStudy) -> L
 
 def _finished(prepared: PreparedStudy, plan: Plan, title: str, heading: str) -> DevelopedDesign:
     whole, evaluation = built(plan, prepared), prepared.pipeline.measure(plan)
-    metrics = prepared.pipeline.described
-    return DevelopedDesign(whole, prepared.styles, prepared.crs, title, {heading: evaluation}, metrics, prepared)
+    metrics, inputs = prepared.pipeline.described, prepared.study.input_paths
+    return DevelopedDesign(
+        whole, prepared.styles, prepared.crs, title, {heading: evaluation}, metrics, prepared, inputs
+    )
 
 
 def _require_layers(prepared: PreparedStudy) -> None:

@@ -1,6 +1,7 @@
 """Runs what a model asks for once the search is over, and stores what it finds."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from threading import Event
 
 import pyarrow as pa
@@ -10,6 +11,7 @@ from townsmith.core.tasks import Executor, TaskFunction, TaskOptions
 from townsmith.engine.designs import DevelopedDesign
 from townsmith.engine.outputs import Outputs
 from townsmith.models.abilities import Findings, FollowsUp, PostRunContext
+from townsmith.store.manifest import Manifest
 from townsmith.store.run_folder import RunFolder
 from townsmith.study.prepared import PreparedStudy
 
@@ -35,6 +37,8 @@ def follow_up(prepared: PreparedStudy, model: FollowsUp, genome: str, executor: 
 
 def store_findings(findings: Findings, prepared: PreparedStudy, folder: RunFolder, outputs: Outputs) -> None:
     """Each table as Parquet, and each map as a picture and a file for GIS."""
+    if (manifest := Manifest.read(folder.store)) is not None:
+        replace(manifest, findings=[*findings.tables, *findings.maps]).write(folder.store)
     for name, columns in findings.tables.items():
         folder.write_table(f"{name}.parquet", pa.table(dict(columns)))
     for name, (plan, styles) in findings.maps.items():

@@ -13,12 +13,13 @@ import pyarrow as pa
 
 from townsmith.core.errors import InputError, TownsmithError
 from townsmith.core.failures import reason_in
-from townsmith.store.abstract_store import Store
-from townsmith.store.file_store import is_remote, open_store
+from townsmith.store.abstract_store import Store, is_remote
+from townsmith.store.file_store import open_store
 from townsmith.store.ledger.folder import LedgerFolder, LedgerRecord, LedgerRow, metrics_in, table_of, widened
 from townsmith.store.ledger.rows import REPLAYED_FROM
 from townsmith.store.record import Status
 from townsmith.store.run_folder import LEDGER_FILE
+from townsmith.store.stored_folder import Damaged
 
 _USUAL_PAUSE, _LONGEST_PAUSE, _PAUSE_FOR_CPU = 1.0, 10.0, 100
 """Seconds between saves. The last is for each second of CPU that the last save took."""
@@ -167,9 +168,14 @@ class LedgerWriter:
         if folder.store.read(LEDGER_FILE) is not None:
             folder.record()
         for number in folder.numbers():
-            if not self._number:
-                self._metrics = metrics_in(folder.read(number).schema)
-            for row in folder.read(number, ["key", "status", "error"]).to_pylist():
+            try:
+                metrics = self._metrics if self._number else metrics_in(folder.read(number).schema)
+                rows = folder.read(number, ["key", "status", "error"]).to_pylist()
+            except Damaged:
+                folder.set_aside_file(number)
+                continue
+            self._metrics = metrics
+            for row in rows:
                 self._index(row, number)
             self._number = number + 1
         self._unsaved = [row for row in folder.journalled() if row["key"] not in self._places and self._index(row, row)]

@@ -1,6 +1,5 @@
 """Takes a run from its folder being ready to its folder saying how it ended."""
 
-import shlex
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -10,11 +9,13 @@ from typing import Self
 from townsmith.cluster.opening import check_workers, open_executor
 from townsmith.core.errors import InputError, TownsmithError
 from townsmith.core.failures import describe
+from townsmith.core.shell_commands import quoted, quoted_path
 from townsmith.core.tasks import Executor
+from townsmith.core.temporary import clear_leftovers
 from townsmith.engine.designs import redevelop
 from townsmith.engine.events import Callbacks, Subscriber, require_callable
 from townsmith.engine.follow_up import follow_up, store_findings
-from townsmith.engine.interruption import Interrupted, stop_on_signals
+from townsmith.engine.interruption import Interrupted, interrupt_on_signals, stop_on_signals
 from townsmith.engine.outputs import Outputs
 from townsmith.engine.progress import Progress
 from townsmith.engine.search import LONGEST_WAIT, Search
@@ -54,8 +55,8 @@ class RunOptions:
 
     def resume_command(self, location: str) -> str:
         """The shell command that carries on the work in a folder, on the same cluster."""
-        address = f" --address {shlex.quote(self.address)}" if self.address else ""
-        return f"townsmith resume {shlex.quote(location)}{address}"
+        address = f" --address {quoted(self.address)}" if self.address else ""
+        return f"townsmith resume {quoted_path(location)}{address}"
 
 
 class LazyExecutor(ExitStack):
@@ -97,7 +98,8 @@ class ReadyRun:
 
         Raises `Interrupted` if it is asked to stop, or a signal comes, before that.
         """
-        with self._workers, self._lock, self._progress:
+        clear_leftovers()
+        with self._workers, self._lock, self._progress, interrupt_on_signals():
             try:
                 self._run_to_end(self._resumed_search)
             except Interrupted:
@@ -117,8 +119,9 @@ class ReadyRun:
                 with stop_on_signals(self._stop):
                     self._search(search, executor)
                     self._follow_up(search, executor)
-            concluded = search.conclude()
-            self._write_best_as_workers_close(search, concluded)
+            with interrupt_on_signals():
+                concluded = search.conclude()
+                self._write_best_as_workers_close(search, concluded)
             ending = concluded
         except KeyboardInterrupt:
             ending = {"status": "interrupted"}
@@ -163,6 +166,8 @@ class ReadyRun:
             findings = follow_up(self._prepared, model, genome, executor, self._stop)
             store_findings(findings, self._prepared, self._folder, self._options.outputs)
             search.update(findings=list(findings.lines))
+            if self._stop.is_set():
+                raise KeyboardInterrupt
 
     def _write_best_as_workers_close(self, search: Search, ending: RecordChanges) -> None:
         with ThreadPoolExecutor(1) as background:

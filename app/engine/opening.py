@@ -5,11 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from townsmith.core.errors import InputError, about
+from townsmith.files.text import read_text
 from townsmith.optimisers.settings import OptimiserSettings
-from townsmith.store.file_store import is_remote
+from townsmith.store.abstract_store import is_remote
 from townsmith.store.run_folder import RunFolder
 from townsmith.store.selection import best_genomes
-from townsmith.study.loading import load_study, study_file
+from townsmith.study.input_files import files_of_study
+from townsmith.study.loading import load_study, study_file, study_values
 from townsmith.study.prepared import PreparedStudy, prepare_study
 
 
@@ -20,7 +22,17 @@ def open_study(study: str | Path, overrides: Mapping[str, object] | None, seed: 
         loaded = load_study(path, overrides, name)
         with about(name):
             search = _with_founders(loaded.optimiser, loaded.folder)
-        return prepare_study(replace(loaded, optimiser=search))
+        prepared = prepare_study(replace(loaded, optimiser=search))
+        # A bundled study's files are written afresh each time.
+        return prepared if name != str(path) else _with_input_paths(prepared, path, overrides)
+
+
+def _with_input_paths(prepared: PreparedStudy, path: Path, overrides: Mapping[str, object]) -> PreparedStudy:
+    study = prepared.study
+    sources = [each for source in (study.site.sources().values() if study.site else ()) for each in source.paths()]
+    named = files_of_study(path, study_values(read_text(path), overrides), sources)
+    paths = (*named, *study.plugins.paths, *study.provisions.code_paths)
+    return replace(prepared, study=replace(study, input_paths=paths))
 
 
 def _with_founders(settings: OptimiserSettings, folder: Path) -> OptimiserSettings:

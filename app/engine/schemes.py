@@ -59,7 +59,8 @@ def score_design(prepared: PreparedStudy, path: Path) -> DevelopedDesign:
     for note in notes:
         warnings.warn(note, stacklevel=3)
     styles, title = styles_of(study, model, pipeline.evaluators), f"{study.title}: {path.stem}"
-    return DevelopedDesign(whole, styles, prepared.crs, title, {"this scheme": evaluation}, pipeline.described)
+    evaluations, inputs = {"this scheme": evaluation}, (path.absolute(), *study.input_paths)
+    return DevelopedDesign(whole, styles, prepared.crs, title, evaluations, pipeline.described, inputs=inputs)
 
 
 def _read_scheme(prepared: PreparedStudy, path: Path) -> dict[str, Layer]:

@@ -16,14 +16,16 @@ from townsmith.core.tasks import Executor
 from townsmith.engine.events import Event, EventKind, Subscriber, log
 from townsmith.engine.failures import EverythingFailed, FailureWatch
 from townsmith.engine.usage import WorkerUsage
+from townsmith.optimisers.schedules import Schedule
 from townsmith.optimisers.schedules.schedule import BredDifferently, Checkpoint
 from townsmith.optimisers.settings import ENDLESS
 from townsmith.store import selection
 from townsmith.store.archive import Archive
 from townsmith.store.evaluations import BULKY, Timing
 from townsmith.store.record import RecordChanges
-from townsmith.store.run_folder import RunFolder
+from townsmith.store.run_folder import CHECKPOINT_FILE, RunFolder
 from townsmith.store.saving import Saver
+from townsmith.store.stored_folder import Damaged
 from townsmith.store.tally import Tally
 from townsmith.study.prepared import PreparedStudy
 
@@ -55,7 +57,7 @@ class Search:
         self.tally = Tally.of(folder, self._archive)
         self._designs_before = self.tally.designs
         self._failures = FailureWatch(self.tally.best_design is not None)
-        self.schedule = prepared.new_schedule(lockstep_migration=folder.first_format() < 3)
+        self.schedule = self._checkpointed_schedule(prepared)
         self._catch_up()
         self._reported, self._reported_at = 0, 0.0
 
@@ -210,18 +212,25 @@ class Search:
         shares = [done[name] / limit for name, limit in limits.items() if name in done]
         return min(max(shares), 1.0) if shares else None
 
-    def _catch_up(self) -> None:
-        folder, schedule, stored = self._folder, self.schedule, self.tally.generations
-        self._check_limits(self.seconds)
+    def _checkpointed_schedule(self, prepared: PreparedStudy) -> Schedule:
+        """As it was at its checkpoint, or else at its start."""
+        folder, stored = self._folder, self.tally.generations
+        schedule = prepared.new_schedule(lockstep_migration=folder.first_format() < 3)
         if stored:
             schedule.columns = columns_in(next(folder.evaluations.tables(leave_out=BULKY)))
-        checkpoint = folder.checkpoint(has_islands=self._settings.islands > 1)
         try:
+            checkpoint = folder.checkpoint(has_islands=self._settings.islands > 1)
             # One that is ahead of the stored generations, as in a folder copied mid-run, is of no use.
             if checkpoint is not None and checkpoint["generation"] <= stored:
                 schedule.restore(Checkpoint(checkpoint["generation"], checkpoint["optimiser"]))
-        except (KeyError, TypeError, ValueError, IndexError, zlib.error) as error:
-            raise folder.damaged("checkpoint.json", repr(error)) from None
+        except (Damaged, KeyError, TypeError, ValueError, IndexError, zlib.error):
+            folder.set_aside(CHECKPOINT_FILE, "The stored generations will be bred again, and not evaluated again.")
+            return self._checkpointed_schedule(prepared)
+        return schedule
+
+    def _catch_up(self) -> None:
+        folder, schedule = self._folder, self.schedule
+        self._check_limits(self.seconds)
         for generation in folder.evaluations.generations(schedule.generations):
             try:
                 schedule.replay(generation.rows)

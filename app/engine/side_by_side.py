@@ -12,6 +12,7 @@ from townsmith.engine.failures import EverythingFailed
 from townsmith.engine.search import LONGEST_WAIT, Search
 from townsmith.optimisers.schedules import Schedule
 from townsmith.store.record import RecordChanges
+from townsmith.store.repair import set_aside_damage
 from townsmith.store.run_folder import RunFolder
 from townsmith.study.prepared import PreparedStudy
 
@@ -28,6 +29,7 @@ class SweptRun:
         self._label, self._shown, self._searching = label, shown, ExitStack()
         with ExitStack() as lock:
             lock.enter_context(folder.store.writing())
+            set_aside_damage(folder)
             self.search = Search(prepared, folder, prepared.study.optimiser.limits(), [subscriber])
             self.was_finished = self.search.finished and self.search.record.status == "finished"
             self._lock = ExitStack() if self.was_finished else lock.pop_all()

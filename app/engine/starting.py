@@ -1,20 +1,26 @@
 """Makes a folder ready for a run: a new one, or one that is to be carried on."""
 
-import shlex
 import sys
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
+from dataclasses import replace
+from numbers import Integral
 from pathlib import Path
 
 from townsmith.core.errors import InputError
 from townsmith.core.resources import ONE_CORE
+from townsmith.core.shell_commands import quoted_path
+from townsmith.engine.edits import require_unedited
 from townsmith.engine.lifecycle import LazyExecutor, ReadyRun, RunOptions
 from townsmith.engine.opening import open_study
+from townsmith.optimisers.settings import ENDLESS
 from townsmith.store.abstract_store import Store
+from townsmith.store.manifest import Manifest, digests_of
+from townsmith.store.repair import set_aside_damage
 from townsmith.store.resuming import require_same, require_same_contents, store_adjustments
 from townsmith.store.run_folder import RunFolder
 from townsmith.store.stored_study import StoredStudy, as_begun, open_stored_study, set_limits, stored_study
-from townsmith.study.prepared import describe
+from townsmith.study.prepared import PreparedStudy, describe
 
 
 def holds_a_run(store: Store) -> bool:
@@ -31,7 +37,7 @@ def refuse_if_in_use(store: Store, resume: bool) -> None:
     if holds_a_run(store) and not resume:
         raise InputError(
             f"{store.location}: already holds a run, and is left as it is. Name a new folder, or continue with: "
-            f"townsmith resume {shlex.quote(store.location)}"
+            f"townsmith resume {quoted_path(store.location)}"
         )
     if store.read("run.json") is None and store.names():
         raise InputError(f"{store.location}: is not empty, and is left as it is. Name a new folder for the run.")
@@ -55,7 +61,7 @@ def ready_to_start(
     refuse_if_in_use(store, resume)
     prepared = open_study(source, overrides, seed)
     if resume and holds_a_run(store):
-        prepared = as_begun(prepared, RunFolder(store))
+        prepared = continuing(prepared, store)
     if options.progress:
         print(describe(prepared.facts, prepared.assumptions), end="\n\n", file=sys.stderr)
     study = stored_study(prepared)
@@ -70,6 +76,12 @@ def ready_to_start(
         return ready.take_over(workers, lock.pop_all())
 
 
+def continuing(prepared: PreparedStudy, store: Store) -> PreparedStudy:
+    """The user's study, with the defaults of the release that began the run in a store."""
+    begun = as_begun(prepared, RunFolder(store))
+    return replace(begun, study=replace(begun.study, input_paths=prepared.study.input_paths))
+
+
 def ready_to_resume(
     folder: RunFolder, generations: int | None, options: RunOptions, trust_code: bool, overrides: Mapping[str, object]
 ) -> ReadyRun:
@@ -78,10 +90,15 @@ def ready_to_resume(
     `generations` replaces the run's limits, and `overrides` its timeout or resources.
     """
     location = folder.store.location
-    with ExitStack() as lock:
+    if generations is not None:
+        if isinstance(generations, bool) or not isinstance(generations, Integral) or generations > ENDLESS:
+            raise InputError(f"{location}: --generations is {generations!r}. Give a whole number up to {ENDLESS:,}.")
+        generations = int(generations)
+    with ExitStack() as lock, ExitStack() as unless_ready:
         lock.enter_context(folder.store.writing())
         if not holds_a_run(folder.store):
             raise InputError(f"{location}: stopped before it had stored its study. Repeat the `townsmith run` command.")
+        manifest = mended_and_unedited(folder, trust_code, overrides)
         prepared, done = open_stored_study(folder, trust_code, overrides), folder.evaluations.generation_count()
         limits = prepared.study.optimiser.limits()
         if adjusted := stored_study(prepared) if overrides else None:
@@ -92,12 +109,35 @@ def ready_to_resume(
                     f"{location}: has {done} generations, and --generations is the new total. Give more than {done}."
                 )
             limits = {"generations": generations}
+        # No change is stored until all that could refuse it has passed it.
+        ready = ReadyRun(prepared, folder, limits, options)
+        workers = unless_ready.enter_context(LazyExecutor(options, prepared.study))
+        if adjusted and prepared.study.provisions.resources.demand != ONE_CORE:
+            workers.executor()
+        if generations is not None:
             set_limits(folder, limits)
         if adjusted:
-            store_adjustments(folder, adjusted)
-        return ReadyRun(prepared, folder, limits, options).take_over(
-            LazyExecutor(options, prepared.study), lock.pop_all()
-        )
+            sent = overrides.get("resources.files")
+            originals = [Path(name).expanduser().absolute() for name in sent] if isinstance(sent, list | tuple) else []
+            store_adjustments(folder, replace(adjusted, originals=originals), manifest)
+        unless_ready.pop_all()
+        return ready.take_over(workers, lock.pop_all())
+
+
+def mended_and_unedited(folder: RunFolder, trust_code: bool, overrides: Mapping[str, object] | None = None) -> Manifest:
+    """Before any run is carried on: set its damaged files aside, and refuse it if its study has been edited.
+
+    The caller must be its writer. Returns its manifest, which is stored if it had none.
+    """
+    if (stored := Manifest.read(folder.store)) is None:
+        # Its rows may be needed to check it.
+        set_aside_damage(folder)
+    manifest = require_unedited(folder, trust_code, overrides)
+    if stored is None:
+        manifest.write(folder.store)
+    else:
+        set_aside_damage(folder)
+    return manifest
 
 
 def store_study(study: StoredStudy, store: Store, begun_in_format: int | None = None) -> dict[str, float]:
@@ -106,12 +146,15 @@ def store_study(study: StoredStudy, store: Store, begun_in_format: int | None = 
     if not holds_a_run(store):
         folder.begin(study.record, begun_in_format)
         folder.write_metrics(study.metrics)
+        manifest = Manifest(study.files["study.toml"].decode(), study.deciding["site data"], digests_of(study.files))
+        manifest.with_originals(study.originals, store).write(store)
         for name, data in study.files.items():
             store.write(name, data)
     else:
         require_same(folder, study)
+        manifest = mended_and_unedited(folder, trust_code=False)
         require_same_contents(folder, study)
         limits["generations"] = max(limits["generations"], folder.evaluations.generation_count())
         set_limits(folder, limits)
-        store_adjustments(folder, study)
+        store_adjustments(folder, study, manifest)
     return limits

@@ -1,6 +1,7 @@
 """A run folder with its study, from which any of its designs can be developed again."""
 
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from townsmith.core.errors import InputError
@@ -8,6 +9,7 @@ from townsmith.core.metrics import Metric
 from townsmith.engine.designs import DevelopedDesign, applied, baseline_design, redevelop
 from townsmith.engine.opening import open_study
 from townsmith.store.evaluations import DesignRow
+from townsmith.store.manifest import originals_of
 from townsmith.store.run_folder import RunFolder
 from townsmith.store.selection import row_named
 from townsmith.store.stored_study import open_stored_study
@@ -36,6 +38,10 @@ class StoredRun:
 
     def design(self, design: int | str, trust_code: bool, study: str | Path | None = None) -> DevelopedDesign:
         """`best`, `baseline` or a design_id. With `study`, its network is applied to that study's site."""
+        developed = self._developed(design, trust_code, study)
+        return replace(developed, inputs=(*developed.inputs, *originals_of([self.folder.store])))
+
+    def _developed(self, design: int | str, trust_code: bool, study: str | Path | None) -> DevelopedDesign:
         if design == "baseline":
             prepared = self.prepared(trust_code) if study is None else open_study(study, {})
             return baseline_design(prepared, self.folder.record().name if study is None else prepared.study.title)

@@ -8,20 +8,22 @@ from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
-from townsmith.core.errors import InputError, about
+from townsmith.core.errors import InputError, TownsmithError, about
 from townsmith.core.exact_json import Json, exact_json
+from townsmith.engine.edits import require_unedited
 from townsmith.engine.events import Callbacks
-from townsmith.engine.interruption import Interrupted, stop_on_signals
+from townsmith.engine.interruption import Interrupted, interrupt_on_signals, stop_on_signals
 from townsmith.engine.lifecycle import LazyExecutor, RunOptions
 from townsmith.engine.opening import open_study
 from townsmith.engine.side_by_side import SweptRun, run_side_by_side
-from townsmith.engine.starting import holds_a_run, store_study
+from townsmith.engine.starting import continuing, holds_a_run, mended_and_unedited, store_study
 from townsmith.files.text import read_text
 from townsmith.store.abstract_store import Store
+from townsmith.store.manifest import Manifest
 from townsmith.store.resuming import differences, indented_list
 from townsmith.store.run_folder import FORMAT_VERSION as RUN_FORMAT
 from townsmith.store.run_folder import RunFolder
-from townsmith.store.stored_study import as_begun, open_stored_study, stored_study
+from townsmith.store.stored_study import open_stored_study, stored_study
 from townsmith.store.sweep_folder import SWEEP_FILE, SweepFolder, SweepRecord
 from townsmith.study.loading import study_file, study_values, takes_seed
 from townsmith.study.prepared import PreparedStudy
@@ -90,7 +92,7 @@ def lay_out_sweep(store: Store, sweep: SweepRuns, open_case: Callable[[int, int]
 
     def prepare(number: int, seed: int, earlier: Store | None) -> PreparedStudy:
         prepared = open_case(number, seed)
-        return prepared if earlier is None else as_begun(prepared, RunFolder(earlier))
+        return prepared if earlier is None else continuing(prepared, earlier)
 
     # Every case is checked before anything is written.
     studies = []
@@ -128,21 +130,39 @@ def _require_same(sweep: SweepFolder, given: SweepRecord) -> None:
 def resume_sweep(store: Store, options: RunOptions, trust_code: bool) -> SweepFolder:
     """Finish every run of a stored sweep, and write its tables and report. Raises `Interrupted` if it is stopped."""
     sweep, callbacks = SweepFolder(store), options.callbacks()
-    with store.writing(), ExitStack() as stack:
-        # All its runs have the same resources.
-        first = open_stored_study(next(sweep.runs())[2], trust_code)
-        executor = stack.enter_context(LazyExecutor(options, first.study)).executor()
+    again = options.resume_command(store.location)
+    with store.writing(), ExitStack() as stack, interrupt_on_signals():
         try:
+            for _, _, folder in sweep.runs():
+                _check_run(folder, trust_code)
+            # All its runs have the same resources.
+            first = open_stored_study(next(sweep.runs())[2], trust_code)
+            executor = stack.enter_context(LazyExecutor(options, first.study)).executor()
             with stop_on_signals(callbacks.stop):
                 run_side_by_side(
                     _unfinished_runs(sweep, first, options, callbacks, trust_code), executor, callbacks.stop
                 )
+            # Again, because starting Ray replaces the signal handlers.
+            with interrupt_on_signals():
+                sweep.write_tables()
+                options.outputs.of_sweep(sweep, trust_code)
         except KeyboardInterrupt:
-            again = options.resume_command(store.location)
             raise callbacks.error or Interrupted(f"Stopped, with all results stored. Continue with: {again}") from None
-        sweep.write_tables()
-        options.outputs.of_sweep(sweep, trust_code)
+        except TownsmithError as error:
+            if isinstance(error, InputError) or not error.resumable:
+                raise
+            raise TownsmithError(f"{error}\nThen continue with: {again}") from error.__cause__
     return sweep
+
+
+def _check_run(folder: RunFolder, trust_code: bool) -> None:
+    """A lock in a bucket takes a second, so a run that has its manifest is mended later, when it has its turn."""
+    folder.record()
+    if Manifest.read(folder.store) is not None:
+        require_unedited(folder, trust_code)
+        return
+    with folder.store.writing():
+        mended_and_unedited(folder, trust_code)
 
 
 def _with_seed(prepared: PreparedStudy, seed: int) -> PreparedStudy:

@@ -1,13 +1,16 @@
 """Writes tables as CSV, or as the sheets of a workbook. Text from the user's files never becomes a formula."""
 
 import csv
+import io
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from itertools import chain, islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pyarrow as pa
+
+from townsmith.core.temporary import TemporaryFolder
 
 if TYPE_CHECKING:
     from xlsxwriter import Workbook
@@ -42,11 +45,22 @@ def workbook(path: Path) -> Iterator["Workbook"]:
     import xlsxwriter
     from xlsxwriter.exceptions import XlsxFileError
 
-    try:
-        with xlsxwriter.Workbook(path, {"constant_memory": True, "nan_inf_to_errors": True}) as book:
+    # The sheets wait on the same disk as the file. A zip file that cannot be finished prints a traceback when it is
+    # dropped, so that is made in memory.
+    with closing(TemporaryFolder("sheets", path.parent)) as scratch:
+        options, packed = {"constant_memory": True, "nan_inf_to_errors": True, "tmpdir": scratch.path}, io.BytesIO()
+        book = xlsxwriter.Workbook(packed, options)
+        try:
             yield book
-    except XlsxFileError as error:
-        raise OSError(str(error)) from error
+            book.close()
+        except XlsxFileError as error:
+            raise next((cause for cause in error.args if isinstance(cause, OSError)), OSError(str(error))) from None
+        finally:
+            for sheet in book.worksheets():
+                # Windows cannot delete a file that is open.
+                with suppress(OSError, AttributeError):
+                    sheet.row_data_fh.close()
+    path.write_bytes(packed.getbuffer())
 
 
 def add_sheet(book: "Workbook", name: str, headings: Sequence[str], rows: Iterable[Iterable[object]]) -> "Worksheet":

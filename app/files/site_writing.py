@@ -2,7 +2,6 @@
 
 import hashlib
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import shapely
@@ -10,6 +9,7 @@ import shapely
 from townsmith.core.layers import Layer, Raster
 from townsmith.core.plan import LayerSpec, specs_in
 from townsmith.core.site import Site
+from townsmith.core.temporary import temporary_folder
 from townsmith.files.gis.geopackage import write_geopackage
 from townsmith.files.inputs import STANDARD_LAYERS
 from townsmith.files.sources import STORED_SITE, SiteOptions
@@ -41,7 +41,7 @@ def stored_site(site: Site, settings: SiteOptions) -> StoredSite:
     files = {}
     table: dict[str, Any] = {name: {"path": STORED_SITE, "layer": name} for name in shapes}
     if shapes:
-        with TemporaryDirectory() as scratch:
+        with temporary_folder("site") as scratch:
             write_geopackage(shapes, site.crs, path := Path(scratch, "site.gpkg"))
             files[STORED_SITE] = path.read_bytes()
     for name, raster in rasters.items():

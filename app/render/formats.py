@@ -1,6 +1,7 @@
 """Writes a design in the format that a file's suffix names."""
 
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -8,7 +9,9 @@ from typing import TYPE_CHECKING
 
 from townsmith.core.errors import InputError
 from townsmith.core.style import NOT_DRAWN
+from townsmith.core.temporary import temporary_folder
 from townsmith.files.atomic_writing import write_atomically
+from townsmith.store.protection import EXPORT_MARK, require_replaceable
 
 if TYPE_CHECKING:
     from townsmith.engine.designs import DevelopedDesign
@@ -115,7 +118,9 @@ def _table(export: DesignExport, path: Path) -> None:
 
     if not export.drawing.tables:
         raise InputError(f"{export.title}: this design has no table of years. Export it as .gpkg.")
-    pq.write_table(pa.table(dict(next(iter(export.drawing.tables.values())).columns)), path)
+    table = pa.table(dict(next(iter(export.drawing.tables.values())).columns), metadata=EXPORT_MARK)
+    with path.open("wb") as file:
+        pq.write_table(table, file)
 
 
 def _x3d(export: DesignExport, path: Path) -> None:
@@ -146,14 +151,22 @@ def _suffix(path: Path) -> str:
     return ".city.json" if path.name.lower().endswith(".city.json") else path.suffix.lower()
 
 
-def check_target(path: Path) -> None:
-    """Raises `InputError` unless its suffix names a format."""
+def check_target(path: Path, inputs: Iterable[Path] = ()) -> None:
+    """Raises `InputError` unless its suffix names a format, and it is none of the `inputs` and no stored file."""
     if _suffix(path) not in (*WRITERS, *TABLE_FORMATS):
         raise InputError(
             f"{path}: that format cannot be written. End the name with one of: {', '.join([*WRITERS, *TABLE_FORMATS])}."
         )
-    if path.is_dir():
+    if os.path.isdir(path):
         raise InputError(f"{path}: is a folder. Name a file.")
+    require_replaceable(path, inputs)
+
+
+def bytes_of(export: DesignExport, suffix: str) -> bytes:
+    """A design in the format of a suffix, for a store or a notebook."""
+    with temporary_folder("export") as scratch:
+        WRITERS[suffix](export, path := scratch / f"design{suffix}")
+        return path.read_bytes()
 
 
 def write_export(export: DesignExport, path: Path) -> None:

@@ -2,13 +2,11 @@
 
 import threading
 import warnings
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from townsmith.core.errors import InputError
 from townsmith.engine.designs import DevelopedDesign
 from townsmith.engine.stored_run import StoredRun
-from townsmith.render.formats import DesignExport, export_of, write_export
+from townsmith.render.formats import DesignExport, bytes_of, export_of
 from townsmith.render.reports.pages import run_report
 from townsmith.render.reports.report_files import page_of
 from townsmith.store.abstract_store import Store
@@ -47,7 +45,5 @@ class FolderOutputs:
 
 
 def _store(export: DesignExport, store: Store, name: str, suffixes: list[str]) -> None:
-    with TemporaryDirectory() as scratch:
-        for suffix in suffixes:
-            write_export(export, path := Path(scratch, f"design{suffix}"))
-            store.write(name + suffix, path.read_bytes())
+    for suffix in suffixes:
+        store.write(name + suffix, bytes_of(export, suffix))

@@ -4,6 +4,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
 
 from townsmith.core.errors import InputError
 
@@ -15,6 +16,8 @@ class Store(ABC):
 
     location: str
     """As the user gave it, less any password."""
+    folder: Path | None = None
+    """Its absolute path, if it is on a disk."""
 
     @abstractmethod
     def read(self, name: str) -> bytes | None:
@@ -63,6 +66,22 @@ class Store(ABC):
 def without_password(location: str) -> str:
     """A bucket's address with any `user:password@` left out, so that it can be shown."""
     return re.sub(r"(?<=://)[^/:]*:[^/]*@", "", location)
+
+
+def without_options(location: str) -> str:
+    """A bucket's address with its query left out. A folder's name may have a question mark of its own."""
+    return location.partition("?")[0] if is_remote(location) else location
+
+
+def is_remote(location: str | Path) -> bool:
+    """Whether a location is an address such as `s3://...`, and not a path such as `C://runs`."""
+    return re.match(r"[A-Za-z][\w+.-]+://", str(location)) is not None
+
+
+def is_clutter(name: str) -> bool:
+    """Whether macOS or Windows made a file, as they do in a folder that is looked at or copied."""
+    name = name.rpartition("/")[2].lower()
+    return name in (".ds_store", "thumbs.db", "desktop.ini") or name.startswith("._")
 
 
 def is_bookkeeping(name: str) -> bool:

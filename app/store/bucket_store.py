@@ -1,7 +1,9 @@
 """A run folder in S3 or Google Cloud Storage, where an object appears only once it is whole."""
 
+import json
 import os
 import secrets
+import signal
 import threading
 import time
 from collections.abc import Iterator
@@ -18,7 +20,7 @@ HEARTBEAT_SECONDS = 2.0
 LEASE_SECONDS = 12.0
 """A lock that has not changed for this long belongs to a writer that is gone."""
 _SETTLE_SECONDS = 1.0
-_REPLACED, _READS = (".json", ".parquet"), 5
+_READS = 20
 
 
 class BucketStore(Store):
@@ -42,14 +44,32 @@ class BucketStore(Store):
 
     def read(self, name: str) -> bytes | None:
         """Arrow asks for the size and then the bytes, so an object that is replaced in between is read again."""
+        path = f"{self._root}/{name}"
         with self._explained("be read", InputError), suppress(FileNotFoundError):
             for _ in range(_READS):
-                with self._bucket.open_input_stream(f"{self._root}/{name}", compression=None) as stream:
-                    data = stream.read()
-                if not name.endswith(_REPLACED) or self._bucket.get_file_info(f"{self._root}/{name}").size == len(data):
+                data = self._get(path)
+                if self._is_whole(name, data):
                     break
             return data
         return None
+
+    def _get(self, path: str) -> bytes:
+        """In one request. From S3 a stream takes one for each piece, and the pieces could be of different objects."""
+        is_s3 = self._bucket.type_name == "s3"
+        with self._bucket.open_input_file(path) if is_s3 else self._bucket.open_input_stream(path, None) as file:
+            return file.read()
+
+    def _is_whole(self, name: str, data: bytes) -> bool:
+        """The size alone can mislead, since an object that is rewritten often may have gone back to it."""
+        if name.startswith(("inputs/", "outputs/")) or not name.endswith((".json", ".parquet")):
+            return name == LOCK_FILE or self._bucket.get_file_info(f"{self._root}/{name}").size == len(data)
+        if name.endswith(".parquet"):
+            return data.endswith(b"PAR1")
+        try:
+            json.loads(data)
+        except ValueError:
+            return False
+        return True
 
     def names(self, folder: str = "") -> list[str]:
         """The objects and prefixes directly under a prefix, in order."""
@@ -77,7 +97,8 @@ class BucketStore(Store):
             self._put(name, data)
 
     def _put(self, name: str, data: bytes) -> None:
-        with self._bucket.open_output_stream(f"{self._root}/{name}", compression=None) as stream:
+        # Arrow stores a stream when it is dropped, so an interrupt before the data is written would store it empty.
+        with _signals_deferred(), self._bucket.open_output_stream(f"{self._root}/{name}", compression=None) as stream:
             stream.write(data)
 
     def remove(self, name: str) -> None:
@@ -148,8 +169,28 @@ class BucketStore(Store):
             ) from error
 
 
+@contextmanager
+def _signals_deferred() -> Iterator[None]:
+    """Python's signal handlers run when the block has ended. They only ever run in the main thread."""
+    numbers = signal.valid_signals() if threading.current_thread() is threading.main_thread() else ()
+    handlers = {int(number): own for number in numbers if callable(own := signal.getsignal(number))}
+    arrived: list[int] = []
+    try:
+        for number in handlers:
+            signal.signal(number, lambda number, _: arrived.append(number))
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for number in arrived:
+            handlers[number](number, None)
+
+
 def _with_defaults(uri: str) -> str:
-    """Take the endpoint and region from the usual variables, so that Arrow does not ask Amazon for the region."""
+    """Take the endpoint from the usual variables.
+
+    The region in them is the user's, and goes only to another server. Amazon is asked for the bucket's own.
+    """
     parts = urlsplit(uri)
     if parts.scheme == "gs":
         emulator = os.environ.get("STORAGE_EMULATOR_HOST", "")
@@ -160,7 +201,8 @@ def _with_defaults(uri: str) -> str:
             parts = parts._replace(netloc=f"anonymous@{parts.netloc}")
     else:
         endpoint = urlsplit(os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL") or "")
-        options = {"region": os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION") or ""}
+        region = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION") or ""
+        options = {"region": region} if endpoint.netloc or "endpoint_override" in dict(parse_qsl(parts.query)) else {}
     options |= {"endpoint_override": endpoint.netloc, "scheme": endpoint.netloc and endpoint.scheme}
     options = {key: value for key, value in options.items() if value} | dict(parse_qsl(parts.query))
     return parts._replace(query=urlencode(options)).geturl()

@@ -88,6 +88,10 @@ class Evaluations:
             yield generation._replace(rows=generation.rows.slice(0, budget))
             budget -= len(generation.rows)
 
+    def files(self) -> list[str]:
+        """Their names in the run's folder, in order."""
+        return list(map(_file, self._firsts()))
+
     def _firsts(self) -> list[int]:
         stems = (name.removesuffix(".parquet") for name in self._folder.store.names("evaluations"))
         return [int(stem) for stem in stems if stem.isdecimal()]

@@ -1,11 +1,13 @@
 """Whether a study may carry on the run in a folder, and what of it then replaces what is stored."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import tomli_w
 
 from townsmith.core.errors import InputError
 from townsmith.core.exact_json import Json, exact_json
+from townsmith.store.manifest import Manifest, digests_of
 from townsmith.store.run_folder import RunFolder
 from townsmith.store.stored_study import (
     ADJUSTABLE,
@@ -81,7 +83,7 @@ def indented_list(phrases: list[str]) -> str:
     return "".join(f"\n  {phrase}" for phrase in [*phrases[:_MOST_NAMED], *more])
 
 
-def store_adjustments(folder: RunFolder, study: StoredStudy) -> None:
+def store_adjustments(folder: RunFolder, study: StoredStudy, manifest: Manifest) -> None:
     """Store the timeout and resources that the run now has. The caller has seen that all else is the same."""
     store, folders = folder.store, (f"{FILES_FOLDER}/", f"{CODE_FOLDER}/")
     before, now = (stored_tables(folder, text) for text in (store.read("study.toml") or b"", study.files["study.toml"]))
@@ -91,6 +93,10 @@ def store_adjustments(folder: RunFolder, study: StoredStudy) -> None:
     if any(before.get(key) != now.get(key) for key in ADJUSTABLE):
         kept = {key: table for key, table in before.items() if key not in ADJUSTABLE}
         store.write("study.toml", tomli_w.dumps(kept | {key: now[key] for key in ADJUSTABLE if key in now}).encode())
+    # The site's files stay as they were first written.
+    digests = {name: digest for name, digest in manifest.digests.items() if not name.startswith(folders)}
+    digests |= digests_of({name: data for name, data in study.files.items() if name.startswith(folders)})
+    replace(manifest, digests=digests).with_originals(study.originals, store).write(store)
     if "resources" in before:
         for name in {name for own in folders for name in store.files(own)} - study.files.keys():
             store.remove(name)

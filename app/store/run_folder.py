@@ -16,6 +16,7 @@ from townsmith.core.exact_json import Json, exact_json
 from townsmith.core.metrics import Metric
 from townsmith.core.protocols import Outcome
 from townsmith.core.results import outcome_of_row
+from townsmith.core.shell_commands import quoted_path
 from townsmith.store.abstract_store import Store
 from townsmith.store.evaluations import Evaluations
 from townsmith.store.file_store import open_store
@@ -27,7 +28,7 @@ LEDGER_FILE = "ledger.json"
 _PACKAGES = ("townsmith", "numpy", "numba", "ray", "neat-python", "deap", "scipy", "shapely", "pyarrow")
 _UNFINISHED = "results.parquet"
 
-METRICS_FILE = "metrics.json"
+METRICS_FILE, CHECKPOINT_FILE = "metrics.json", "checkpoint.json"
 
 
 class RunFolder(StoredFolder):
@@ -123,18 +124,22 @@ class RunFolder(StoredFolder):
 
     def checkpoint(self, has_islands: bool) -> dict[str, Json] | None:
         """None for one of another shape: the optimiser is then brought up to date by breeding from the start."""
-        saved = self._json("checkpoint.json")
+        saved = self._json(CHECKPOINT_FILE)
         return saved if saved and saved.get("format_version") in ((3,) if has_islands else (2, 3)) else None
 
     def save_checkpoint(self, generation: int, optimiser: dict[str, Json]) -> None:
         """Store the optimiser's state as it was after so many generations."""
         saved = {"format_version": FORMAT_VERSION, "generation": generation, "optimiser": optimiser}
-        self._write_json("checkpoint.json", saved)
+        self._write_json(CHECKPOINT_FILE, saved)
 
     def unfinished(self) -> dict[int, tuple[str, Outcome]]:
         """The results kept from generations that were cut short, by id, each with its genome."""
-        tables = (self.read_table(f"unfinished/{name}") for name in self.store.names("unfinished"))
+        tables = map(self.read_table, self.unfinished_files())
         return {row["design_id"]: (row["genome"], outcome_of_row(row)) for table in tables for row in table.to_pylist()}
+
+    def unfinished_files(self) -> list[str]:
+        """The names of the files that hold those results."""
+        return [f"unfinished/{name}" for name in self.store.names("unfinished") if name.endswith(".parquet")]
 
     def save_unfinished(self, rows: pa.Table | None) -> None:
         """In place of all those kept before."""
@@ -143,6 +148,15 @@ class RunFolder(StoredFolder):
         for name in self.store.names("unfinished"):
             if not rows or name != _UNFINISHED:
                 self.store.remove(f"unfinished/{name}")
+
+    def cure_for(self, name: str) -> str:
+        """Whatever the search can make again need not be restored."""
+        resume, files = f"townsmith resume {quoted_path(self.store.location)}", self.evaluations.files()
+        if name in (METRICS_FILE, *files[-1:]):
+            return f"Restore it from a copy, or have it set aside and made again with: {resume}"
+        if name in files:
+            return f"Restore it from a copy, or move it and all later ones away, and make them again with: {resume}"
+        return super().cure_for(name)
 
     def _json(self, name: str) -> dict[str, Json] | None:
         data = self.store.read(name)

@@ -1,9 +1,6 @@
 """The copy of a study, its data and its code that makes a run folder, or a job, stand alone."""
 
-import atexit
 import hashlib
-import shutil
-import tempfile
 import tomllib
 from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -17,6 +14,7 @@ from townsmith.core.errors import InputError
 from townsmith.core.exact_json import Json, canonical_json
 from townsmith.core.metrics import Metric
 from townsmith.core.resources import Resources
+from townsmith.core.temporary import lasting_folder
 from townsmith.core.workplace import name_when_sent, read_files
 from townsmith.evaluators import EVALUATORS
 from townsmith.files.inputs import STANDARD_LAYERS
@@ -25,6 +23,7 @@ from townsmith.files.sources import STORED_SITE
 from townsmith.models import MODELS
 from townsmith.optimisers.settings import ENDLESS, LIMITS
 from townsmith.store import trust
+from townsmith.store.abstract_store import is_clutter
 from townsmith.store.record import RecordStart
 from townsmith.store.run_folder import RunFolder
 from townsmith.study.loading import load_study, optimiser_settings
@@ -54,6 +53,8 @@ class StoredStudy:
     metrics: Sequence[Metric]
     record: RecordStart
     """The fields that its run's record starts with."""
+    originals: Sequence[Path] = ()
+    """The user's files that it was read from."""
 
 
 def stored_study(prepared: PreparedStudy) -> StoredStudy:
@@ -66,10 +67,10 @@ def stored_study(prepared: PreparedStudy) -> StoredStudy:
     text = tomli_w.dumps(replace(study, provisions=study.provisions.as_stored()).tables())
     stored = study.provisions.stored_files() | files | {"study.toml": text.encode()}
     if _own_code_in(tables := tomllib.loads(text)) or study.plugins.references:
-        trust.remember(_code_digest(tables, stored))
+        trust.remember(code_digest(tables, stored))
 
     def identity(more: dict[str, Json]) -> str:
-        parts = [deciding | more, list(study.objectives), site, _code_digest(deciding, files)]
+        parts = [deciding | more, list(study.objectives), site, code_digest(deciding, files)]
         return hashlib.sha256(canonical_json(parts).encode()).hexdigest()[:16]
 
     deciding, timeout = deciding_tables(text), {"timeout": _plainest(repr(study.timeout))} if study.timeout else {}
@@ -93,6 +94,7 @@ def stored_study(prepared: PreparedStudy) -> StoredStudy:
         limits=study.optimiser.limits(),
         metrics=prepared.pipeline.described,
         record=record,
+        originals=study.input_paths,
     )
 
 
@@ -119,9 +121,10 @@ def open_stored_study(
     `overrides` may replace its timeout and resources.
     """
     store = folder.store
-    files = {name: store.read(name) or b"" for name in (*store.files("inputs"), "study.toml")}
+    names = [name for name in store.files("inputs") if name.startswith(f"{FILES_FOLDER}/") or not is_clutter(name)]
+    files = {name: store.read(name) or b"" for name in (*names, "study.toml")}
     tables = stored_tables(folder, files["study.toml"])
-    require_trust = partial(trust.require, _code_digest(tables, files), store.location, granted=trust_code)
+    require_trust = partial(trust.require, code_digest(tables, files), store.location, granted=trust_code)
     if own_code := _own_code_in(tables):
         require_trust(own_code)
     if former := _former_defaults(folder, tables["model"].get("kind"), tables["model"]):
@@ -184,10 +187,8 @@ def study_from_files(
     before_loading: Callable[[str], None] | None = None,
 ) -> PreparedStudy:
     """From a stored study's files. It runs any code among them, unless `before_loading` raises."""
-    copy = Path(tempfile.mkdtemp(prefix="townsmith-study-"))
     # The user's code may import its other files at any time.
-    atexit.register(shutil.rmtree, copy, ignore_errors=True)
-    write_files(files, copy)
+    copy = lasting_folder("study", partial(write_files, files))
     return prepare_study(load_study(copy / "study.toml", overrides or {}, name, before_loading))
 
 
@@ -243,7 +244,7 @@ def _other_code_in(tables: dict[str, Json]) -> dict[str, Json]:
     return found
 
 
-def _code_digest(tables: dict[str, Json], files: dict[str, bytes]) -> str:
+def code_digest(tables: dict[str, Json], files: dict[str, bytes]) -> str:
     settings = canonical_json([tables["model"], tables.get("evaluator"), *filter(None, [_other_code_in(tables)])])
     data_files = {"study.toml", STORED_SITE, *(f"inputs/{role}.tif" for role in STANDARD_LAYERS)}
     code = {name: data for name, data in files.items() if name not in data_files and "__pycache__" not in name}

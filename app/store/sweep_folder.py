@@ -11,7 +11,7 @@ import pyarrow as pa
 from townsmith.core.errors import InputError
 from townsmith.core.exact_json import Json, exact_json
 from townsmith.core.results import metrics_among
-from townsmith.store.abstract_store import Store
+from townsmith.store.abstract_store import Store, without_options
 from townsmith.store.archive import Archive
 from townsmith.store.run_folder import RunFolder
 from townsmith.store.statistics import against_control, median_interval
@@ -95,7 +95,7 @@ def _outcome(folder: RunFolder) -> tuple[dict[str, object], Archive]:
             best = {name: best_row[name] for name in metrics_among(best_row)}
     counts = {name: asdict(tally)[name] for name in ("generations", "designs", "failures", "best_design")}
     row: dict[str, object] = {
-        "run": "/".join(folder.store.location.partition("?")[0].split("/")[-2:]),
+        "run": "/".join(without_options(folder.store.location).split("/")[-2:]),
         "status": record.status,
     }
     row |= {"feasible": tally.best_is_feasible, "fitness": tally.best_fitness, **counts, "seconds": record.seconds}

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from pkgutil import resolve_name
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from pydantic import create_model
@@ -16,6 +15,7 @@ from townsmith.core.errors import InputError, about, suggest
 from townsmith.core.evaluator import Evaluator
 from townsmith.core.inputs import InputLayer
 from townsmith.core.settings import Settings
+from townsmith.core.temporary import temporary_folder
 from townsmith.examples import EXAMPLES, write_example
 from townsmith.files.inputs import STANDARD_LAYERS
 from townsmith.files.site_reading import site_schema
@@ -40,8 +40,8 @@ def study_file(study: str | Path) -> Iterator[tuple[Path, str]]:
     """`study` is a TOML file, a folder with a `study.toml`, or a bundled name. Yields the file, and what to call it."""
     path = Path(study).expanduser()
     if not path.is_file() and study in EXAMPLES:
-        with TemporaryDirectory() as folder:
-            yield write_example(str(study), Path(folder)), str(study)
+        with temporary_folder("example") as folder:
+            yield write_example(str(study), folder), str(study)
         return
     if (path / "study.toml").is_file():
         path /= "study.toml"

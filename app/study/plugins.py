@@ -52,6 +52,8 @@ class Plugins:
     """Is given each `module:object` before it is imported, and raises if that may not run."""
     references: list[str] = field(default_factory=list)
     """Each `module:object` that has been loaded."""
+    paths: list[Path] = field(default_factory=list)
+    """Where the files of `code` are."""
 
     def load(self, key: str, name: str, group: str) -> Any:
         """The class or function that the study's `key` names. `group` is that of its entry points."""
@@ -83,6 +85,7 @@ class Plugins:
             raise InputError(f'{key} is "{name}", which is not a class or function. Check the name.')
         for root, files in sources_of([module]).items():
             self.code |= files
+            self.paths += (Path(root, name) for name in files)
             _loaded.setdefault(root, {}).update(files)
         return found
 

@@ -19,6 +19,8 @@ class Provisions:
     workplace: Workplace
     code: dict[str, bytes]
     """The initialiser's Python files."""
+    code_paths: tuple[Path, ...] = ()
+    """Where those are."""
 
     def stored_files(self) -> dict[str, bytes]:
         """By their names in a run folder."""
@@ -48,4 +50,4 @@ def provide_for(resources: Resources, folder: Path) -> Provisions:
     workplace = Workplace(
         read_files(paths, start, "resources.files"), tuple(resources.pip), initializer or None, resources.scratch
     )
-    return Provisions(resources, BARE if workplace.is_bare else workplace, plugins.code)
+    return Provisions(resources, BARE if workplace.is_bare else workplace, plugins.code, tuple(plugins.paths))

@@ -78,6 +78,8 @@ class Study:
     plugins: Plugins
     provisions: Provisions
     assumptions: list[str]
+    input_paths: tuple[Path, ...] = ()
+    """The user's files and folders that it reads. They are known once it has been prepared."""
 
     @property
     def kind(self) -> str:

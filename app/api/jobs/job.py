@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from townsmith.api.commands import open_run
 from townsmith.api.jobs.fetching import copy_folder, kind_of, require_empty_or_copy
@@ -13,8 +12,9 @@ from townsmith.api.sweep import Sweep
 from townsmith.cluster.inside_job import JobProgress
 from townsmith.cluster.job_server import JobRecord, JobServer
 from townsmith.core.errors import InputError
-from townsmith.store.abstract_store import Store
-from townsmith.store.file_store import DiskStore, is_remote, open_store
+from townsmith.core.temporary import temporary_folder
+from townsmith.store.abstract_store import Store, is_remote
+from townsmith.store.file_store import DiskStore, open_store
 
 
 class Job:
@@ -79,8 +79,8 @@ class Job:
             InputError: The job has stored nothing yet, or `to` holds something else or is further on.
         """
         require_empty_or_copy(target := open_store(to))
-        with TemporaryDirectory() as scratch:
-            source = open_store(self.out) if is_remote(self.out) else self._download(Path(scratch))
+        with temporary_folder("fetched") as scratch:
+            source = open_store(self.out) if is_remote(self.out) else self._download(scratch)
             if kind_of(source) is None:
                 raise InputError(
                     f"Job {self.id} has stored nothing yet. `townsmith jobs follow` shows what it is doing."

@@ -4,7 +4,6 @@ import hashlib
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from townsmith.api.jobs.bundle import JobBundle, JobSpec
 from townsmith.api.jobs.job import Job, submitted_job
@@ -12,10 +11,10 @@ from townsmith.api.jobs.scripts import files_of_script
 from townsmith.cluster.job_server import JobServer
 from townsmith.core.errors import InputError
 from townsmith.core.exact_json import canonical_json
+from townsmith.core.temporary import temporary_folder
 from townsmith.engine.opening import open_study
 from townsmith.engine.sweeps import has_sweep, open_case_of, runs_of
-from townsmith.store.abstract_store import without_password
-from townsmith.store.file_store import is_remote
+from townsmith.store.abstract_store import is_remote, without_password
 from townsmith.store.stored_study import stored_study
 from townsmith.study.loading import takes_seed
 
@@ -80,7 +79,7 @@ def submit(
 
     spec, title = bundle.spec, _slug(bundle.spec.name.removesuffix(".py"))
     spec.workers, spec.out = workers, _on_the_head(str(out or f"{title}-{identities[0][:8]}"))
-    with TemporaryDirectory() as scratch:
+    with temporary_folder("bundle") as scratch:
         bundle.write(archive := Path(scratch, "job.zip"))
         server = JobServer(address)
         others = server.records()

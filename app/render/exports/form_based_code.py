@@ -15,6 +15,9 @@ from townsmith.render.drawing import drawing_of
 from townsmith.render.formats import DesignExport, write_export
 from townsmith.render.wording import Figures
 
+_PLANS, _TABLES = ("regulating-plan.png", "regulating-plan.svg", "code.gpkg"), ("code.csv", "robustness.csv")
+CODE_FILES = (*_PLANS, *_TABLES)
+
 
 def write_form_based_code(
     code: FormBasedCode, varied: Sequence[MetricValues], design: DesignExport, folder: Path
@@ -25,11 +28,11 @@ def write_form_based_code(
     regulating_plan = DesignExport(
         drawing_of(code.plan, code.styles), design.crs, f"Regulating plan, {design.title}", figures
     )
-    for name in ("regulating-plan.png", "regulating-plan.svg", "code.gpkg"):
+    for name in _PLANS:
         write_export(regulating_plan, folder / name)
     spread = pa.Table.from_pylist([_spread(name, metrics, varied) for name in (varied or [{}])[0]])
     table = pa.table({name: pa.array(values, from_pandas=True) for name, values in code.table.items()})
-    for name, rows in (("code.csv", table), ("robustness.csv", spread)):
+    for name, rows in zip(_TABLES, (table, spread), strict=True):
         write_atomically(partial(write_csv, [rows]), folder / name)
     return spread
 

@@ -3,7 +3,6 @@
 import base64
 import gzip
 import math
-import shlex
 import time
 from collections.abc import Sequence
 from typing import Literal, TypedDict
@@ -12,10 +11,12 @@ from townsmith.core.errors import InputError
 from townsmith.core.exact_json import exact_json
 from townsmith.core.layers import Field
 from townsmith.core.results import metrics_among
+from townsmith.core.shell_commands import quoted_path
 from townsmith.engine.designs import DevelopedDesign
 from townsmith.engine.stored_run import StoredRun
 from townsmith.render.drawing import drawing_of
 from townsmith.render.reports.design_data import design_data
+from townsmith.store.abstract_store import without_options
 from townsmith.store.evaluations import DesignRow
 
 _MOST_BYTES = 7_000_000
@@ -88,7 +89,7 @@ class Gallery:
 
 def export_command(run: StoredRun, design: object) -> str:
     """For a shell. A bucket's options are left out, because they may hold a secret."""
-    location = shlex.quote(run.folder.store.location.partition("?")[0])
+    location = quoted_path(without_options(run.folder.store.location))
     return f"townsmith export {location} --design {design} --to design-{design}.gpkg"
 
 

@@ -11,8 +11,11 @@ from townsmith.engine.stored_run import StoredRun
 from townsmith.files.atomic_writing import write_atomically
 from townsmith.render.reports.ledger import ledger_report
 from townsmith.render.reports.pages import comparison, run_report
-from townsmith.store.file_store import is_remote, open_store
+from townsmith.store.abstract_store import Store, is_remote
+from townsmith.store.file_store import open_store
 from townsmith.store.ledger.folder import LedgerFolder
+from townsmith.store.manifest import originals_of
+from townsmith.store.protection import require_replaceable
 from townsmith.store.run_folder import LEDGER_FILE, RunFolder
 from townsmith.store.sweep_folder import SWEEP_FILE, SweepFolder
 
@@ -47,6 +50,9 @@ def write_report(opened: Sequence[ReportSubject], to: str | Path | None, watch: 
     path = Path(to or Path(_location(opened[0]) if beside else "", "report.html")).expanduser()
     if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
         raise InputError(f"{path}: a report is a web page. Name a file that ends with .html.")
+    own = Path(_location(opened[0]), "report.html").expanduser()
+    if not beside or (path.parent.resolve(), path.name) != (own.parent.resolve(), own.name):
+        require_replaceable(path, originals_of(store for each in opened for store in _stores_of_runs(each)))
     shown = None
     while True:
         began, state = time.monotonic(), _state_of(opened)
@@ -58,6 +64,12 @@ def write_report(opened: Sequence[ReportSubject], to: str | Path | None, watch: 
             return path
         # It leaves most of this machine's time to the run.
         time.sleep(max(_LEAST_PAUSE, 2 * (time.monotonic() - began)))
+
+
+def _stores_of_runs(opened: ReportSubject) -> list[Store]:
+    if isinstance(opened, SweepFolder):
+        return [folder.store for _, _, folder in opened.runs()]
+    return [opened.folder.store] if isinstance(opened, StoredRun) else []
 
 
 def _state_of(opened: Sequence[ReportSubject]) -> list[tuple[str, int]]:

@@ -124,6 +124,16 @@ class LedgerFolder(StoredFolder):
         """Make or replace the Parquet file with this number."""
         self.write_table(_file(number), rows)
 
+    def set_aside_file(self, number: int) -> None:
+        """Move the Parquet file with this number, which is damaged, to `damaged/`."""
+        self.set_aside(_file(number), "Its calls will be computed again.")
+
+    def cure_for(self, name: str) -> str:
+        """Calls can be computed again."""
+        if name.startswith("evaluations/"):
+            return "Restore it from a copy, or run the script again to have it set aside and made again."
+        return super().cure_for(name)
+
     def journals(self) -> list[int]:
         """The numbers of the journals that have not been removed, in order."""
         return self._numbered("unfinished", ".jsonl")

@@ -159,8 +159,6 @@ def test_wrong_requests_are_refused(finished, action, message):
     [
         ("run.json", '{"format_version": 99}', "Upgrade townsmith"),
         ("run.json", "{", "run.json is damaged"),
-        ("checkpoint.json", '{"format_version": 2, "generation": 6, "optimiser": {}}', "checkpoint.json is damaged"),
-        ("evaluations/0000000.parquet", "", "0000000.parquet is damaged"),
         ("run.json", '{"format_version": 3, "designs": "many"}', r"run.json is damaged \(designs"),
     ],
 )
