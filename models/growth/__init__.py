@@ -9,6 +9,7 @@ The simulation:
     city: `City`, whose `step` is one year, and `simulate`. Start here.
     land, uses: The state of the cells, and the figures for each land use.
     economy, occupancy, attraction, expansion, facilities, roads, interventions: The parts of a year, in order.
+    window, tiles: How a crowded cell looks round, within a short horizon and a long one.
     streams: Random numbers by year, purpose and cell.
 
 The study around it:

@@ -21,7 +21,7 @@ from townsmith.core.land_uses import (
     VEGETATION,
     among,
 )
-from townsmith.models.growth import attraction, expansion, facilities, land, roads
+from townsmith.models.growth import attraction, expansion, facilities, land, roads, tiles, window
 from townsmith.models.growth.economy import BOXES, MARKETS, economy_of, open_accounts, trade
 from townsmith.models.growth.interventions import ScheduledIntervention, carry_out
 from townsmith.models.growth.land import PROTECTED, STEEP, CityLand, UseTraits, take_census
@@ -110,9 +110,10 @@ class City:
         self._facilities = facilities.cells_for_each_person(settings, cell_area)
         self._occupancy_rules = _occupancy_rules(settings)
         self._attraction_rules = _attraction_rules(settings, self._savings)
-        self._window = expansion.search_window(
+        self._window = window.search_window(
             self.land, as_number(settings.horizon), as_number(settings.distance_resistance)
         )
+        self._tiles = tiles.tiles_for(self.land, self._window)
         self._resistances = _resistances(start_map, settings)
         self._road_rules = roads.RoadRules(
             as_number(settings.road_chance), as_number(settings.road_spacing), as_number(settings.road_length)
@@ -185,13 +186,26 @@ class City:
         expansion.rate_vacant_land(
             here, traits, self._attraction_rules, self._resistances, *fields, streams.appeal, self._appeal
         )
-        choices, stream = np.empty_like(crowded), streams.takeover
-        expansion.choose_targets(here, self._window, self._appeal, crowded, stream, choices)
+        # A cell's own place is never open, so one that keeps it as its choice looks round when its turn comes.
+        choices, stream = crowded.copy(), streams.takeover
+        if len(self._tiles.levels):
+            tiles.find_appeal(here, self._tiles, self._appeal)
+        else:
+            expansion.choose_targets(here, self._window, self._appeal, crowded, stream, choices)
         # Most are hemmed in, and need no turn.
         active = np.flatnonzero((choices >= 0) | (uniforms_at(stream, crowded) < chance))
         turns = active[np.argsort(uniforms_at(streams.turn, crowded[active]))]
         expansion.expand(
-            here, traits, self._window, self._appeal, crowded[turns], choices[turns], chance, stream, self.flows
+            here,
+            traits,
+            self._window,
+            self._tiles,
+            self._appeal,
+            crowded[turns],
+            choices[turns],
+            chance,
+            stream,
+            self.flows,
         )
 
     def _mutate(self, streams: YearStreams) -> None:

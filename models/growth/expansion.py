@@ -2,39 +2,30 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from townsmith.core.arrays import Floats, Ints
-from townsmith.core.compiled import as_float32, inlined, lean
+from townsmith.core.compiled import inlined, lean
 from townsmith.core.land_uses import AGRICULTURE
 from townsmith.core.prefetch import prefetch
 from townsmith.core.rng import uniform_at
 from townsmith.models.growth.attraction import AttractionRules, attractiveness
-from townsmith.models.growth.land import CityLand, UseTraits, clear, is_fixed
-
-_UNAVAILABLE = -1e30
-"""The appeal of a cell that is not open to building."""
-_JUST_SETTLED = 2 * _UNAVAILABLE
-"""The appeal of a cell that was settled this year. It neither expands nor is taken over until the next."""
-_BELOW_ANY_OPEN, _BELOW_UNAVAILABLE = _UNAVAILABLE / 2, _UNAVAILABLE * 1.5
-"""Thresholds that tell those two apart from other values, which float32 does not store exactly."""
-
-
-class SearchWindow(NamedTuple):
-    """The cells within the horizon, as a square of rows."""
-
-    cost: Floats
-    """(rows, columns): what the distance takes from a cell's appeal."""
-    half_widths: Ints
-    """(rows,): the cells within the horizon on each side of the middle column."""
-
-
-def search_window(land: CityLand, horizon: float, resistance: float) -> SearchWindow:
-    """The cells within `horizon` metres, and always the eight neighbours. `resistance` is the cost at the horizon."""
-    horizon = max(horizon, float(np.hypot(land.width, land.height))) * (1 + 1e-9)
-    rows, columns = min(int(horizon / land.height), land.rows), min(int(horizon / land.width), land.columns)
-    far = np.hypot(np.arange(-rows, rows + 1)[:, None] * land.height, np.arange(-columns, columns + 1) * land.width)
-    return SearchWindow((resistance * far / horizon).astype(np.float32), (far <= horizon).sum(1) // 2)
+from townsmith.models.growth.land import CityLand, UseTraits, clear
+from townsmith.models.growth.tiles import (
+    Tiles,
+    find_weakest,
+    most_appealing_in_tiles,
+    update_appeal,
+    update_weakest,
+    weakest_in_tiles,
+)
+from townsmith.models.growth.window import (
+    BELOW_ANY_OPEN,
+    BELOW_UNAVAILABLE,
+    JUST_SETTLED,
+    UNAVAILABLE,
+    SearchWindow,
+    most_appealing_in_window,
+    weakest_in_window,
+)
 
 
 class Resistances(NamedTuple):
@@ -75,7 +66,7 @@ def rate_vacant_land(
             + resistances.randomness * uniform_at(stream, cell)
         )
         is_open = traits.vacant[use] & ~traits.protected[use] & (land.restrictions[cell] == 0)
-        appeal[cell] = value if is_open else _UNAVAILABLE
+        appeal[cell] = value if is_open else UNAVAILABLE
 
 
 @lean
@@ -87,7 +78,7 @@ def choose_targets(
     Found row by row beforehand, these read a large map far faster than they would in turns of random order.
     """
     for place in range(len(crowded)):
-        choices[place] = _most_appealing(land, window, appeal, crowded[place], stream ^ crowded[place])
+        choices[place] = most_appealing_in_window(land, window, appeal, crowded[place], stream ^ crowded[place])
 
 
 @lean
@@ -95,6 +86,7 @@ def expand(
     land: CityLand,
     traits: UseTraits,
     window: SearchWindow,
+    tiles: Tiles,
     appeal: Floats,
     crowded: Ints,
     choices: Ints,
@@ -106,24 +98,40 @@ def expand(
 
     That is its entry in `choices` (n,), or the best left if that has been taken. With none in reach, a cell that is no
     farm has this `chance` of taking over the least fit cell of another use. Settled cells are marked in `appeal`.
+    Any `tiles` must have this year's appeal.
     """
+    tiled, weakest_found = len(tiles.levels) > 0, False
     for place in range(len(crowded)):
         cell, target = crowded[place], choices[place]
         ahead = min(place + 2, len(crowded) - 1)
         _prefetch_turn(land, window, appeal, crowded[ahead], choices[ahead])
-        if appeal[cell] < _BELOW_UNAVAILABLE:
+        if appeal[cell] < BELOW_UNAVAILABLE:
             continue
-        if target >= 0 and appeal[target] < _BELOW_ANY_OPEN:
-            target = _most_appealing(land, window, appeal, cell, stream ^ cell)
+        if target >= 0 and appeal[target] < BELOW_ANY_OPEN:
+            if tiled:
+                target = most_appealing_in_tiles(land, window, tiles, appeal, cell, stream ^ cell)
+            else:
+                target = most_appealing_in_window(land, window, appeal, cell, stream ^ cell)
         if target < 0 and uniform_at(stream, cell) < chance and land.use[cell] != AGRICULTURE:
-            target = _weakest(land, traits, window, appeal, cell, stream)
+            if tiled and not weakest_found:
+                find_weakest(land, traits, tiles, appeal, stream)
+                weakest_found = True
+            if tiled:
+                target = weakest_in_tiles(land, traits, window, tiles, appeal, cell, stream)
+            else:
+                target = weakest_in_window(land, traits, window, appeal, cell, stream)
         if target >= 0:
             clear(land, target, flows)
             land.heads[cell] /= 2
             land.fitness[cell] /= 2
             land.use[target], land.heads[target] = land.use[cell], land.heads[cell]
             land.fitness[target] += land.fitness[cell]
-            appeal[target] = _JUST_SETTLED
+            appeal[target] = JUST_SETTLED
+            if tiled:
+                update_appeal(land, tiles, appeal, target)
+            if weakest_found:
+                update_weakest(land, traits, tiles, appeal, cell, stream)
+                update_weakest(land, traits, tiles, appeal, target, stream)
 
 
 @inlined
@@ -142,47 +150,3 @@ def _prefetch_turn(land: CityLand, window: SearchWindow, appeal: Floats, cell: i
         prefetch(land.use, here)
         prefetch(land.heads, here)
         prefetch(land.fitness, here)
-
-
-@lean
-def _most_appealing(land: CityLand, window: SearchWindow, appeal: Floats, cell: int, stream: int) -> int:
-    row, column = divmod(cell, land.columns)
-    reach, middle = len(window.half_widths) // 2, window.cost.shape[1] // 2
-    best, target = as_float32(_BELOW_ANY_OPEN), -1
-    for other in range(max(row - reach, 0), min(row + reach + 1, land.rows)):
-        half = window.half_widths[other - row + reach]
-        first, last = max(column - half, 0), min(column + half + 1, land.columns)
-        values = appeal[other * land.columns + first : other * land.columns + last]
-        costs = window.cost[other - row + reach, first - column + middle :]
-        better = 0
-        for place in range(len(values)):
-            better += values[place] - costs[place] >= best
-        for place in range(len(values) if better else 0):
-            value, here = values[place] - costs[place], other * land.columns + first + place
-            if value > best or (value == best and uniform_at(stream, here) > uniform_at(stream, target)):
-                best, target = value, here
-    return target
-
-
-@lean
-def _weakest(land: CityLand, traits: UseTraits, window: SearchWindow, appeal: Floats, cell: int, stream: int) -> int:
-    row, column = divmod(cell, land.columns)
-    reach = len(window.half_widths) // 2
-    least, target = land.fitness[cell], -1
-    for other in range(max(row - reach, 0), min(row + reach + 1, land.rows)):
-        half, start = window.half_widths[other - row + reach], other * land.columns
-        for here in range(start + max(column - half, 0), start + min(column + half + 1, land.columns)):
-            use = land.use[here]
-            if (
-                use == land.use[cell]
-                or traits.vacant[use]
-                or is_fixed(land, traits, here)
-                or appeal[here] < _BELOW_UNAVAILABLE
-            ):
-                continue
-            fitness = land.fitness[here]
-            if fitness < least or (
-                fitness == least and target >= 0 and uniform_at(stream, here) > uniform_at(stream, target)
-            ):
-                least, target = fitness, here
-    return target
