@@ -16,7 +16,7 @@ Once for a site:
 - `settings`, `rules`: the study's keys, and the dimensions that follow from them.
 - `survey`, `neighbourhoods`: the land, entries and existing streets, and the pieces that one network can serve.
 - `lattice`, `plots`: where sections could lie, and the land that each bud would reserve.
-- `inhibition`, `site_tables`: what inhibits what, and the arrays that hold it for the kernels.
+- `inhibition`, `near_sections`, `site_tables`: what inhibits what, and the arrays that hold it for the kernels.
 - `joining`: the first streets, which link the entries.
 
 For each design:

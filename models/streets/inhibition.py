@@ -9,6 +9,7 @@ from townsmith.core.compiled import as_float32, kernel
 from townsmith.core.lists import Lists, lists_of, mutual_lists
 from townsmith.core.shapes import outline_segments
 from townsmith.models.streets.lattice import EXISTING, LOCKED, SPUR, Lattice
+from townsmith.models.streets.near_sections import sections_within
 from townsmith.models.streets.plots import dwelling_points, overlaps, plots_of
 from townsmith.models.streets.rules import BUD_STEP, SHARPEST, LayoutRules
 from townsmith.models.streets.site_tables import (
@@ -18,43 +19,60 @@ from townsmith.models.streets.site_tables import (
     RAYS,
     UNITS_A_METRE,
     LotLimits,
+    RouteTables,
     SectionGraph,
     SiteTables,
 )
-from townsmith.models.streets.survey import SiteSurvey
 
 _OVERLAP = 0.1
 """The share of `lot_area` by which plots may overlap. The lot lines will share it out."""
 _SLACK = 1e-6
+_NODES_AT_ONCE = 1000
 
 
-def build_site_tables(lattice: Lattice, survey: SiteSurvey, rules: LayoutRules, diagonals: bool) -> SiteTables:
-    """Work out every inhibition on a lattice. Without `diagonals`, the diagonal buds can never be lots."""
-    dwellings, plots = dwelling_points(lattice, rules), plots_of(lattice, rules)
-    lot_fits = _buds_that_fit(lattice, survey.land, rules)
-    lot_fits[1::2] &= diagonals
-    graph = _network(lattice, dwellings, survey.land, rules)
-    buds, sections, nodes = len(dwellings), len(lattice.ends), KDTree(lattice.points)
-    bud, section = _buds_under_sections(lattice, dwellings, plots, lot_fits, rules)
-
-    def within(metres: float) -> Lists:
-        return mutual_lists(nodes.query_pairs(max(metres - _SLACK, 0), output_type="ndarray"), len(lattice.points))
-
-    return SiteTables(
+def build_route_tables(lattice: Lattice, land: shapely.Geometry, rules: LayoutRules) -> RouteTables:
+    """Work out which sections and junctions of a lattice inhibit which."""
+    graph = _network(lattice, dwelling_points(lattice, rules), land, rules)
+    return RouteTables(
         graph=graph,
-        lot_limits=_lot_limits(lattice, survey.land, rules),
         onward=_onward_ways(lattice, graph),
-        section_rivals=mutual_lists(_rival_sections(lattice, rules), sections),
+        section_rivals=mutual_lists(_rival_sections(lattice, rules), len(lattice.ends)),
+        # Junctions at the two ends of a diagonal section would let growth pave whole blocks.
+        too_near=_nodes_within(lattice, max(rules.junction_spacing, 0.75 * rules.section_length)),
+        passable=np.ones(len(lattice.ends), bool),
+        locked=lattice.kind == LOCKED,
+    )
+
+
+def build_site_tables(
+    routes: RouteTables, lattice: Lattice, land: shapely.Geometry, rules: LayoutRules, diagonals: bool
+) -> SiteTables:
+    """Add the inhibitions of lots, which are most of the work. Without `diagonals`, no diagonal bud can be a lot."""
+    dwellings, plots = dwelling_points(lattice, rules), plots_of(lattice, rules)
+    lot_fits = _buds_that_fit(lattice, land, rules)
+    lot_fits[1::2] &= diagonals
+    buds, sections = len(dwellings), len(lattice.ends)
+    bud, section = _buds_under_sections(lattice, dwellings, plots, lot_fits, rules)
+    return SiteTables(
+        **routes._asdict(),
+        lot_limits=_lot_limits(lattice, land, rules),
         bud_rivals=mutual_lists(_rival_buds(dwellings, plots, lot_fits, rules), buds),
         buds_under=lists_of(section, bud, sections),
         sections_over=lists_of(bud, section, buds),
-        # Junctions at the two ends of a diagonal section would let growth pave whole blocks.
-        too_near=within(max(rules.junction_spacing, 0.75 * rules.section_length)),
-        around=within(2.5 * rules.section_length),
+        around=_nodes_within(lattice, 2.5 * rules.section_length),
         lot_fits=lot_fits,
-        passable=np.ones(sections, bool),
-        locked=lattice.kind == LOCKED,
     )
+
+
+def has_room_for(lots: int, lattice: Lattice, land: shapely.Geometry, rules: LayoutRules, diagonals: bool) -> bool:
+    """Whether the land lets so many buds be lots. It looks no further than it must."""
+    for first in range(0, len(lattice.points), _NODES_AT_ONCE):
+        nodes = slice(first, first + _NODES_AT_ONCE)
+        some = lattice._replace(points=lattice.points[nodes], bearing=lattice.bearing[nodes])
+        lots -= int(_buds_that_fit(some, land, rules)[:: 1 if diagonals else 2].sum())
+        if lots <= 0:
+            return True
+    return False
 
 
 def tables_for_less_land(
@@ -66,6 +84,11 @@ def tables_for_less_land(
         lot_fits=tables.lot_fits & _buds_that_fit(lattice, land, rules),
         lot_limits=_lot_limits(lattice, land, rules),
     )
+
+
+def _nodes_within(lattice: Lattice, metres: float) -> Lists:
+    pairs = KDTree(lattice.points).query_pairs(max(metres - _SLACK, 0), output_type="ndarray")
+    return mutual_lists(pairs, len(lattice.points))
 
 
 def _tight(lattice: Lattice, land: shapely.Geometry, rules: LayoutRules) -> Bools:
@@ -112,8 +135,8 @@ def _rival_sections(lattice: Lattice, rules: LayoutRules) -> Ints:
     """Pairs that meet too sharply or at an entry, or that do not meet and whose carriageways would touch."""
     lines, ends, kind = lattice.lines, lattice.ends, lattice.kind
     gap = rules.clearance
-    pairs = shapely.STRtree(lines).query(lines, "dwithin", gap).T
-    pairs = pairs[(pairs[:, 0] < pairs[:, 1]) & (kind[pairs] < EXISTING).any(axis=1)]
+    pairs = sections_within(lattice.points[ends], lines, gap)
+    pairs = pairs[(kind[pairs] < EXISTING).any(axis=1)]
     first, second = pairs.T
     directions, meet, sharp = way_directions(lattice), np.zeros(len(pairs), bool), np.zeros(len(pairs), bool)
     for one, other in np.ndindex(2, 2):
@@ -186,7 +209,8 @@ def _lot_limits(lattice: Lattice, land: shapely.Geometry, rules: LayoutRules) ->
     """What the estimate of a lot's area needs to know of the site."""
     deepest, nodes = rules.reach(rules.section_length / np.sqrt(2)), np.arange(len(lattice.points))
     pairs = KDTree(lattice.points).query_pairs(2.15 * deepest, output_type="ndarray")
-    pairs = np.unique(np.concatenate([pairs, pairs[:, ::-1], np.column_stack([nodes, nodes])]), axis=0)
+    pairs = np.concatenate([pairs, pairs[:, ::-1], np.column_stack([nodes, nodes])])
+    pairs = pairs[np.argsort(pairs[:, 0] * len(nodes) + pairs[:, 1])]
     dwellings, edges = np.nan_to_num(dwelling_points(lattice, rules)), outline_segments([land])[0]
     near_bud, near_edge = shapely.STRtree(shapely.linestrings(edges.reshape(-1, 2, 2))).query(
         shapely.points(dwellings), "dwithin", deepest

@@ -10,7 +10,7 @@ from townsmith.core.ranges import RangeSpace
 from townsmith.core.site import Site
 from townsmith.models.model import Baseline, Model, StudyContext, StudyTable
 from townsmith.models.streets.design_layers import design_layers, styles_for
-from townsmith.models.streets.neighbourhoods import Neighbourhood, divide_site
+from townsmith.models.streets.neighbourhoods import LandPiece, divide_site
 from townsmith.models.streets.rules import LayoutRules, rules_of
 from townsmith.models.streets.scoring import DwellingCount, LayoutFigures
 from townsmith.models.streets.settings import StreetsSettings
@@ -67,7 +67,7 @@ class Streets(Model):
         return {"kind": "random", "population": 32, "generations": 1}
 
 
-def _require_room_for_uses(largest: Neighbourhood, rules: LayoutRules, settings: StreetsSettings) -> None:
+def _require_room_for_uses(largest: LandPiece, rules: LayoutRules, settings: StreetsSettings) -> None:
     if (taken := sum(use.area for use in settings.uses)) > largest.land.area / 2:
         raise InputError(
             f"model.uses take {taken:,.0f} m², over half of the {largest.land.area:,.0f} m² to be laid out. "

@@ -10,11 +10,11 @@ import shapely
 from townsmith.core.arrays import Bools, Floats, Shapes
 from townsmith.core.errors import InputError
 from townsmith.core.shapes import polygons_in
-from townsmith.models.streets.inhibition import build_site_tables
+from townsmith.models.streets.inhibition import build_route_tables, build_site_tables, has_room_for
 from townsmith.models.streets.joining import Unreachable, link_pieces
 from townsmith.models.streets.lattice import EXISTING, Lattice, lay_lattice
 from townsmith.models.streets.rules import LayoutRules
-from townsmith.models.streets.site_tables import SiteTables
+from townsmith.models.streets.site_tables import RouteTables, SiteTables
 from townsmith.models.streets.survey import SiteSurvey, possible_entries
 
 _ENTRIES_TRIED = 30
@@ -32,10 +32,24 @@ class Neighbourhood(NamedTuple):
     """(sections,): whether each is the first cell, an existing street, or a link between them."""
 
 
+class LandPiece(NamedTuple):
+    """A neighbourhood before its lots are worked out. That is enough to check a study by."""
+
+    land: shapely.Geometry
+    lattice: Lattice
+    routes: RouteTables
+    first_streets: Bools
+
+    def ready(self, rules: LayoutRules, diagonals: bool) -> Neighbourhood:
+        """With all that growth needs. On the largest sites it takes half a minute."""
+        tables = build_site_tables(self.routes, self.lattice, self.land, rules, diagonals)
+        return Neighbourhood(self.land, self.lattice, tables, self.first_streets)
+
+
 class SiteDivision(NamedTuple):
     """A site's neighbourhoods, what is left over, and sentences on what was assumed."""
 
-    neighbourhoods: list[Neighbourhood]
+    neighbourhoods: list[LandPiece]
     """Largest first."""
     stranded: Shapes
     """Locked streets that are part of no neighbourhood's network. They stay, with no lots."""
@@ -64,7 +78,7 @@ def divide_site(survey: SiteSurvey, rules: LayoutRules, diagonals: bool, roads: 
         except _InTheWay as error:
             waiting += list(polygons_in(piece.land - error.shape.buffer(rules.road_width / 2, cap_style="square")))
             continue
-        if neighbourhood.tables.lot_fits.sum() >= _FEWEST_LOTS:
+        if has_room_for(_FEWEST_LOTS, neighbourhood.lattice, neighbourhood.land, rules, diagonals):
             found.append(neighbourhood)
             if choosing:
                 chosen.append(_coordinates_of(piece.entries[0], survey))
@@ -89,7 +103,7 @@ def _survey_of_piece(survey: SiteSurvey, land: shapely.Polygon) -> SiteSurvey:
 
 def _neighbourhood_on(
     piece: SiteSurvey, locked: Shapes, rules: LayoutRules, diagonals: bool
-) -> tuple[Neighbourhood, Shapes]:
+) -> tuple[LandPiece, Shapes]:
     """Also returns what lies beyond any neck too narrow for a street."""
     lattice = _reachable(lay_lattice(piece, rules, diagonals), piece, rules)
     beyond = polygons_in(piece.land - _land_in_reach(lattice, rules))
@@ -99,11 +113,13 @@ def _neighbourhood_on(
     strays = strays[shapely.dwithin(piece.land, strays, 0.49 * rules.road_width)]
     if len(strays):
         raise _InTheWay(shapely.multilinestrings(strays))
-    tables = build_site_tables(lattice, piece, rules, diagonals)
-    return Neighbourhood(piece.land, lattice, tables, _first_streets(lattice, tables, piece, rules)), beyond
+    routes = build_route_tables(lattice, piece.land, rules)
+    return LandPiece(piece.land, lattice, routes, _first_streets(lattice, routes, piece, rules)), beyond
 
 
 def _not_among(streets: Shapes, lattices: list[Lattice]) -> Shapes:
+    if not len(streets):
+        return streets
     kept = [line for lattice in lattices for line in lattice.lines[lattice.kind >= EXISTING]]
     middles = shapely.line_interpolate_point(streets, 0.5, normalized=True)
     return np.delete(streets, shapely.STRtree(kept).query(middles, "dwithin", 2 * _ON)[0])
@@ -165,7 +181,7 @@ def _reachable(lattice: Lattice, survey: SiteSurvey, rules: LayoutRules) -> Latt
     )
 
 
-def _first_streets(lattice: Lattice, tables: SiteTables, survey: SiteSurvey, rules: LayoutRules) -> Bools:
+def _first_streets(lattice: Lattice, tables: RouteTables, survey: SiteSurvey, rules: LayoutRules) -> Bools:
     try:
         built = link_pieces(tables, lattice.kind >= EXISTING, tables.locked)
     except Unreachable as error:
@@ -190,7 +206,7 @@ def _first_streets(lattice: Lattice, tables: SiteTables, survey: SiteSurvey, rul
 
 
 def _notes(
-    found: list[Neighbourhood],
+    found: list[LandPiece],
     stranded: Shapes,
     chosen: list[str],
     survey: SiteSurvey,

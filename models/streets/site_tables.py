@@ -63,6 +63,17 @@ class LotLimits(NamedTuple):
     least_area: float
 
 
+class RouteTables(NamedTuple):
+    """The part of `SiteTables` that is enough to lay a street by, with the same names."""
+
+    graph: SectionGraph
+    onward: Ints
+    section_rivals: Lists
+    too_near: Lists
+    passable: Bools
+    locked: Bools
+
+
 class SiteTables(NamedTuple):
     """All that growth needs to know of a neighbourhood. `build_site_tables` makes it, and growth never changes it."""
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import shapely
@@ -18,7 +19,7 @@ from townsmith.models.streets.baseline import best_grids, fill_with_lots
 from townsmith.models.streets.design import StreetDesign, finish_design, merge_designs
 from townsmith.models.streets.growth import OPERATORS, GrownLayout, StreetGrowth
 from townsmith.models.streets.large_uses import place_uses
-from townsmith.models.streets.neighbourhoods import Neighbourhood
+from townsmith.models.streets.neighbourhoods import LandPiece, Neighbourhood
 from townsmith.models.streets.rules import LayoutRules
 from townsmith.models.streets.settings import LargeUse, StreetsSettings
 
@@ -36,12 +37,21 @@ class GrowStreets(Stage):
     settings: StreetsSettings
     rules: LayoutRules
     land: shapely.Geometry
-    neighbourhoods: Sequence[Neighbourhood]
+    pieces: Sequence[LandPiece]
     """The first is the largest, and takes the large uses."""
 
     genes: RangeSpace
 
     adds = (DESIGN,)
+
+    @cached_property
+    def neighbourhoods(self) -> list[Neighbourhood]:
+        """The pieces, ready for growth. A study that is only checked never needs them."""
+        return [each.ready(self.rules, self.settings.mode == "45") for each in self.pieces]
+
+    def __getstate__(self) -> dict[str, object]:
+        """The driver works the neighbourhoods out once, for all its workers."""
+        return vars(self) | {"neighbourhoods": self.neighbourhoods}
 
     def warm_up(self) -> None:
         """Compile or load the kernels, by growing for one cycle."""
