@@ -82,7 +82,10 @@ class Model:
     inputs: ClassVar[Sequence[str | InputLayer]] = ("boundary",)
     """The keys of `[site]` that it reads: the names of standard ones, and any of its own."""
     former_defaults: ClassVar[Mapping[int, StudyTable]] = MappingProxyType({})
-    """For a run format, the settings that runs begun in it had by default, where those have since changed."""
+    """For a run format, the settings that runs begun in it had by default, where those have since changed.
+
+    They apply to a run whose stored study lacks them, so the present format may have some too.
+    """
 
     settings: Any = None
     """Set this to have the run store other settings than it was given, such as those with defaults filled in."""

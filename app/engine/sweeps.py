@@ -90,7 +90,7 @@ def lay_out_sweep(store: Store, sweep: SweepRuns, open_case: Callable[[int, int]
 
     def prepare(number: int, seed: int, earlier: Store | None) -> PreparedStudy:
         prepared = open_case(number, seed)
-        return prepared if earlier is None else as_begun(prepared, RunFolder(earlier))
+        return prepared if earlier is None else as_begun(prepared, RunFolder(earlier), in_sweep=True)
 
     # Every case is checked before anything is written.
     studies = []

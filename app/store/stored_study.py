@@ -141,12 +141,22 @@ def open_stored_study(
     return study_from_files(files, f"{store.location}/study.toml", overrides, lambda name: require_trust([name]))
 
 
-def as_begun(prepared: PreparedStudy, folder: RunFolder) -> PreparedStudy:
-    """A study with the defaults of the release that began this run."""
+def as_begun(prepared: PreparedStudy, folder: RunFolder, in_sweep: bool = False) -> PreparedStudy:
+    """A study with the defaults of the release that began this run.
+
+    A stored study has every setting that its release knew, so those that it lacks had their former defaults.
+    A seed that was added to a sweep since then has those written out.
+    """
     prepared = _with_former_search(prepared, folder)
-    if former := _former_defaults(folder, prepared.study.kind, prepared.study.model_settings.model_fields_set):
-        return study_from_files(_with_settings(stored_study(prepared).files, former), prepared.study.name)
-    return prepared
+    given = prepared.study.model_keys
+    if former := _former_defaults(folder, prepared.study.kind, given):
+        stored = stored_tables(folder, folder.store.read("study.toml") or b"")["model"]
+        former = {
+            key: value for key, value in former.items() if key not in stored or (in_sweep and stored[key] == value)
+        }
+    if not former:
+        return prepared
+    return study_from_files(_with_settings(stored_study(prepared).files, former, given), prepared.study.name)
 
 
 def _with_former_search(prepared: PreparedStudy, folder: RunFolder) -> PreparedStudy:
@@ -171,9 +181,14 @@ def _former_defaults(folder: RunFolder, kind: object, given: Container[str]) -> 
     return {key: value for key, value in former.items() if key not in given}
 
 
-def _with_settings(files: dict[str, bytes], settings: Mapping[str, Json]) -> dict[str, bytes]:
+def _with_settings(
+    files: dict[str, bytes], settings: Mapping[str, Json], kept: Container[str] | None = None
+) -> dict[str, bytes]:
+    """Of the model's other keys, any that are not `kept` are left to be worked out again."""
     tables = tomllib.loads(files["study.toml"].decode("utf-8-sig"))
-    tables["model"] |= settings
+    tables["model"] = {key: value for key, value in tables["model"].items() if kept is None or key in kept} | dict(
+        settings
+    )
     return files | {"study.toml": tomli_w.dumps(tables).encode()}
 
 

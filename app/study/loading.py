@@ -90,6 +90,7 @@ def load_study(
             declared_inputs=declared,
             model=model,
             model_settings=model_settings,
+            model_keys=frozenset(model_settings.model_fields_set),
             optimiser=optimiser,
             optimiser_keys=frozenset(outline.optimiser),
             objectives=outline.objectives,

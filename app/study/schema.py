@@ -67,6 +67,8 @@ class Study:
     """The input layers that the model and the evaluators declare themselves."""
     model: type[Model]
     model_settings: Settings
+    model_keys: frozenset[str]
+    """Those that the study itself gives."""
     optimiser: OptimiserSettings
     optimiser_keys: frozenset[str]
     """Those that the study itself gives."""

@@ -13,9 +13,10 @@ Once for a site:
 
 - `settings`, `typology_settings`, `site`: the study's keys, and the site in local coordinates.
 - `land`, `walking`: its parcels and streets, and the walks between them.
+- `height_zones`, `party_walls`: each parcel's height limit, and the land that it adjoins.
 - `typologies`: fits a floor plan (`floor_plans`) of each typology to each parcel. The forms are `terraces`,
   `perimeter`, `slabs` and `podium`, and `towers` serves two of them.
-- `packing`, `catalogue`: those floor plans as arrays.
+- `facades`, `packing`, `catalogue`: those floor plans' windows, and all of them as arrays.
 - `programme`: the floor areas and parks that are asked for, completed and checked.
 
 For each design, with no shapely:

@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from townsmith.core.arrays import Floats, Ints
-from townsmith.core.compiled import kernel
+from townsmith.core.compiled import kernel, lean
 from townsmith.models.massing.allocation import Code
 from townsmith.models.massing.catalogue import (
+    BAY_AREA,
     BAY_KIND,
+    CORE,
     PODIUM,
     ROTATIONS,
     STEP_AREA,
@@ -27,6 +29,8 @@ _TALLEST_LONE_TOWER = 24
 """Residential storeys above which a podium takes its second tower."""
 _SLACK = 0.002
 """The share of a programme that rounding to whole bays may drift by before later parcels make up for it."""
+_FULL = 1 << 30
+"""More storeys than any limit allows. A bay is given them for a time, so that it takes no more."""
 
 
 class Blocks(NamedTuple):
@@ -46,13 +50,14 @@ class Blocks(NamedTuple):
 
 
 @kernel
-def raise_blocks(code: Code, areas: Floats, catalogue: Catalogue) -> Blocks:
+def raise_blocks(code: Code, areas: Floats, catalogue: Catalogue, cores_to_ground: bool) -> Blocks:
     """Give each parcel its commercial and residential floor area, to the nearest bay.
 
     Args:
         code: Each parcel's plot ratios, typology and rotation.
         areas: (parcels,), in m².
         catalogue: The floor plans of those parcels.
+        cores_to_ground: Whether the cores of homes pass through the commercial storeys, as residential floor.
     """
     variant, first = np.empty(len(areas), np.int64), np.zeros(len(areas) + 1, np.int64)
     residential_slack = commercial_slack = 0.0
@@ -69,13 +74,15 @@ def raise_blocks(code: Code, areas: Floats, catalogue: Catalogue) -> Blocks:
         if not code.park[parcel]:
             residential_area = code.residential_ratio[parcel] * areas[parcel]
             commercial_area = code.commercial_ratio[parcel] * areas[parcel]
+            layout = layout_of(catalogue, parcel, variant[parcel])
             new_residential, new_commercial = _raise_block(
                 _steps(catalogue, parcel, variant[parcel]),
+                catalogue.bays[catalogue.first_bay[layout] : catalogue.first_bay[layout + 1]],
                 residential_area + residential_owed - min(max(residential_owed, -residential_slack), residential_slack),
                 commercial_area + commercial_owed - min(max(commercial_owed, -commercial_slack), commercial_slack),
                 commercial[first[parcel] : first[parcel + 1]],
                 storeys[first[parcel] : first[parcel + 1]],
-                _has_podium(catalogue, parcel, variant[parcel]),
+                cores_to_ground,
                 catalogue.limits[parcel, variant[parcel]],
             )
             residential_built += new_residential
@@ -89,12 +96,6 @@ def raise_blocks(code: Code, areas: Floats, catalogue: Catalogue) -> Blocks:
 def _steps(catalogue: Catalogue, parcel: int, variant: int) -> Floats:
     floor_plan = catalogue.floor_plan_of_parcel[parcel, variant]
     return catalogue.steps[catalogue.first_step[floor_plan] : catalogue.first_step[floor_plan + 1]]
-
-
-@kernel
-def _has_podium(catalogue: Catalogue, parcel: int, variant: int) -> bool:
-    """A podium's bays come last in their layout."""
-    return catalogue.bays[catalogue.first_bay[layout_of(catalogue, parcel, variant) + 1] - 1, BAY_KIND] == PODIUM
 
 
 @kernel
@@ -122,29 +123,68 @@ def _choose_variant(code: Code, parcel: int, area: float, catalogue: Catalogue) 
     return VARIANTS * band + turn
 
 
-@kernel
+@lean
 def _raise_block(
     steps: Floats,
+    bays: Floats,
     residential_area: float,
     commercial_area: float,
     commercial: Ints,
     storeys: Ints,
-    podium: bool,
+    cores_to_ground: bool,
     limit: int,
 ) -> tuple[float, float]:
     """Fill in one block's `commercial` and `storeys`. Returns the residential and commercial area built."""
+    # A podium's bays come last. Until the homes are added, `storeys` is the room that commercial floor may take.
+    podium = bays[-1, BAY_KIND] == PODIUM
     if podium:
-        commercial_built = _spread_podium(steps, commercial_area, commercial, limit)
+        for bay in range(len(storeys)):
+            storeys[bay] = _FULL
     else:
         # Shape the whole block first, so that commercial floor takes its lowest storeys.
         _add_storeys(steps, residential_area + commercial_area, storeys, limit)
-        commercial_built = _fill_lowest_storeys(steps, commercial_area, storeys, commercial)
+    commercial_built = _place_commercial(steps, commercial_area, storeys, commercial, podium, limit)
+    if cores_to_ground and _reserve_cores(steps, bays, residential_area, commercial, storeys):
+        commercial_built = _place_commercial(steps, commercial_area, storeys, commercial, podium, limit)
+
     for bay in range(len(storeys)):
-        storeys[bay] = commercial[bay]
-    return _add_storeys(steps, residential_area, storeys, limit), commercial_built
+        # A core's bay that is still commercial is so to its roof.
+        taken = cores_to_ground and bays[bay, BAY_KIND] == CORE and commercial[bay] > 0
+        storeys[bay] = _FULL if taken else commercial[bay]
+    residential_built = _add_storeys(steps, residential_area, storeys, limit)
+    for bay in range(len(storeys)):
+        storeys[bay] = commercial[bay] if storeys[bay] == _FULL else storeys[bay]
+    return residential_built, commercial_built
 
 
-@kernel
+@lean
+def _reserve_cores(steps: Floats, bays: Floats, residential_area: float, commercial: Ints, room: Ints) -> bool:
+    """Leave no `room` for commercial floor in the cores that rise above it, as far as the residential area goes.
+
+    Says whether any of that floor must move.
+    """
+    reserved = 0.0
+    for step in range(len(steps)):
+        bay = np.uint32(steps[step, STEP_BAY])
+        if bays[bay, BAY_KIND] == CORE and room[bay] > commercial[bay]:
+            area = bays[bay, BAY_AREA] * commercial[bay]
+            if area == 0 or reserved + area / 2 < residential_area:
+                room[bay] = 0
+                reserved += area
+    return reserved > 0
+
+
+@lean
+def _place_commercial(steps: Floats, wanted: float, room: Ints, storeys: Ints, podium: bool, limit: int) -> float:
+    """Fill `storeys` afresh, in the bays that have `room`. Returns the area built."""
+    for bay in range(len(storeys)):
+        storeys[bay] = 0
+    if podium:
+        return _spread_podium(steps, wanted, room, storeys, limit)
+    return _fill_lowest_storeys(steps, wanted, room, storeys)
+
+
+@lean
 def _add_storeys(steps: Floats, wanted: float, storeys: Ints, limit: int) -> float:
     """Add storeys round by round until one more bay would overshoot by more than it makes up, or none has room."""
     count = len(steps)
@@ -167,7 +207,7 @@ def _add_storeys(steps: Floats, wanted: float, storeys: Ints, limit: int) -> flo
     return built
 
 
-@kernel
+@lean
 def _fill_lowest_storeys(steps: Floats, wanted: float, envelope: Ints, storeys: Ints) -> float:
     """Fill `storeys` from the ground up, within those of `envelope`. Returns the area built."""
     built, before = 0.0, -1.0
@@ -183,15 +223,17 @@ def _fill_lowest_storeys(steps: Floats, wanted: float, envelope: Ints, storeys: 
     return built
 
 
-@kernel
-def _spread_podium(steps: Floats, wanted: float, storeys: Ints, limit: int) -> float:
+@lean
+def _spread_podium(steps: Floats, wanted: float, room: Ints, storeys: Ints, limit: int) -> float:
     """The lowest podium that holds the area, covering as much ground as it then needs."""
     ground = 0.0
     for step in range(len(steps)):
-        ground += steps[step, STEP_AREA]
+        ground += steps[step, STEP_AREA] if room[np.uint32(steps[step, STEP_BAY])] else 0.0
     height, built = min(math.ceil(wanted / ground), limit), 0.0
     for step in range(len(steps)):
         bay = np.uint32(steps[step, STEP_BAY])
+        if not room[bay]:
+            continue
         storeys[bay] = max(0, min(height, math.floor((wanted - built) / steps[step, STEP_AREA] + 0.5)))
         built += storeys[bay] * steps[step, STEP_AREA]
         if storeys[bay] < height:

@@ -17,6 +17,9 @@ from townsmith.models.massing.catalogue import (
     layout_of,
 )
 
+_TOUCH = 2e-3
+"""Metres within which two walls meet."""
+
 
 class Bulk(NamedTuple):
     """A design's totals, in metres and m²."""
@@ -96,3 +99,24 @@ def footprint_and_walls(blocks: Blocks, catalogue: Catalogue, segments: Floats) 
         across, along = segments[row, X1] - segments[row, X0], segments[row, Y1] - segments[row, Y0]
         walls += np.sqrt(across * across + along * along) * (segments[row, TOP] - segments[row, FOOT])
     return footprint, walls
+
+
+@kernel
+def shared_wall_area(segments: Floats) -> float:
+    """The m² over which walls stand back to back. `segments` are (n, 6) rows of `wall_segments`."""
+    west = np.minimum(segments[:, X0], segments[:, X1])
+    order, area = np.argsort(west), 0.0
+    for place in range(len(order)):
+        x, y, end_x, end_y, foot, top = segments[order[place]]
+        length = np.hypot(end_x - x, end_y - y)
+        cos, sin = (end_x - x) / length, (end_y - y) / length
+        for other in order[place + 1 :]:
+            if west[other] > max(x, end_x) + _TOUCH:
+                break
+            x0, y0 = segments[other, X0] - x, segments[other, Y0] - y
+            x1, y1 = segments[other, X1] - x, segments[other, Y1] - y
+            if abs(y0 * cos - x0 * sin) < _TOUCH and abs(y1 * cos - x1 * sin) < _TOUCH:
+                # The other wall runs the opposite way, so its end comes first.
+                along = min(x0 * cos + y0 * sin, length) - max(x1 * cos + y1 * sin, 0.0)
+                area += max(along, 0.0) * max(min(top, segments[other, TOP]) - max(foot, segments[other, FOOT]), 0.0)
+    return area

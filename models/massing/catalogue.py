@@ -19,7 +19,7 @@ UNLIMITED = 1e6
 STEP_BAY, STEP_AREA, STEP_PACE, STEP_DELAY, STEP_MAX_STOREYS, STEP_MIN_STOREYS = range(6)
 """The columns of `Catalogue.steps`: a bay's number, its area in m², and how it rises, as `FloorPlan` explains."""
 BAY_X, BAY_Y, BAY_AREA, BAY_KIND = range(4)
-"""The columns of `Catalogue.bays`: the centre, the area in m², and the kind."""
+"""The columns of `Catalogue.bays`: the centre, the area in m², and the kind. A bay with no window is a `CORE`."""
 EDGE_LEFT_BAY, EDGE_RIGHT_BAY, EDGE_CONTINUES = range(4, 7)
 """The columns of `Catalogue.edges` after a wall's `X0`, `Y0`, `X1` and `Y1`: the bay on its left, that on its right
 or −1, and 1 if it continues the row before in a straight line."""

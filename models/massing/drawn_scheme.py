@@ -18,9 +18,9 @@ from townsmith.models.abilities import Scheme
 from townsmith.models.massing.bulk import Bulk
 from townsmith.models.massing.catalogue import FACADE_BAY, UNIT
 from townsmith.models.massing.drawn_prisms import DrawnPrisms, broken_rules, read_prisms
+from townsmith.models.massing.facades import facade_rows
 from townsmith.models.massing.floor_plans import Bays
 from townsmith.models.massing.homes import Homes
-from townsmith.models.massing.packing import facade_rows
 from townsmith.models.massing.perimeter import Perimeter
 from townsmith.models.massing.scoring import BulkFigures, DwellingScores, Location
 from townsmith.models.massing.shared_layers import Builders, LandShapes, buildings_layer, dwelling_layers, ground_layers
@@ -59,7 +59,7 @@ def read_scheme(local: MassingSite, layers: Mapping[str, Layer]) -> Scheme:
         local, layers.get("parcels"), prisms, np.concatenate([parks, _shapes(local, layers, "own_parks")])
     )
     roads = _shapes(local, layers, "main_roads") if "main_roads" in layers else local.shapes("roads")
-    units, facades = _given_dwellings(local, layers, prisms, notes) or _cut_dwellings(prisms, notes)
+    units, facades = _given_dwellings(local, layers, prisms, notes) or _cut_dwellings(local, prisms, notes)
     x, y, z = units.middles.T.copy()
     if not len(x):
         raise InputError(
@@ -137,6 +137,14 @@ def _inside(prisms: DrawnPrisms, points: Floats, wanted: Bools | bool = True) ->
     return np.isin(np.arange(len(points)), point[level])
 
 
+def _inside_neighbours(local: MassingSite, points: Floats) -> Bools:
+    """Which points (n, 3) are within a standing building."""
+    footprints = local.frame.shapes_in(local.neighbours.shapes)
+    point, building = shapely.STRtree(footprints).query(shapely.points(points[:, :2]), "intersects")
+    roofs = local.levels(footprints) + local.neighbours["height"]
+    return np.isin(np.arange(len(points)), point[points[point, 2] < roofs[building]])
+
+
 def _given_dwellings(
     local: MassingSite, layers: Mapping[str, Layer], prisms: DrawnPrisms, notes: list[str]
 ) -> tuple[_Units, _Facades] | None:
@@ -161,7 +169,7 @@ def _given_dwellings(
     return _Units(middles, units["area"], storey), _Facades(points, normals, unit)
 
 
-def _cut_dwellings(prisms: DrawnPrisms, notes: list[str]) -> tuple[_Units, _Facades]:
+def _cut_dwellings(local: MassingSite, prisms: DrawnPrisms, notes: list[str]) -> tuple[_Units, _Facades]:
     """Footprints are cut into flats as a ring is. One too small for that is a flat on each storey."""
     units = [_Units(np.empty((0, 3)), np.empty(0), np.empty(0, np.int64))]
     facades = [_Facades(np.empty((0, 3)), np.empty((0, 2)), np.empty(0, np.int64))]
@@ -188,6 +196,8 @@ def _cut_dwellings(prisms: DrawnPrisms, notes: list[str]) -> tuple[_Units, _Faca
     middles, area, storey_of_unit = map(np.concatenate, zip(*units, strict=True))
     points, normals, unit = map(np.concatenate, zip(*facades, strict=True))
     outside = ~_inside(prisms, points)
+    if local.settings.party_walls:
+        outside &= ~_inside_neighbours(local, points)
     lit, unit = np.unique(unit[outside], return_inverse=True)
     notes.append(f"The residential footprints are cut into {len(lit):,} dwellings, as the model cuts its own.")
     return _Units(middles[lit], area[lit], storey_of_unit[lit]), _Facades(points[outside], normals[outside], unit)

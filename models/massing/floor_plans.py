@@ -42,7 +42,7 @@ class FloorPlan:
     """
 
     form: str
-    """`terraces`, `perimeter`, `slabs`, `podium` or `own`."""
+    """`terraces`, `perimeter`, `courtyard`, `slabs`, `podium` or `own`."""
     bays: Bays
     order: Ints
     """(bays,): their numbers, from the first to be built."""

@@ -10,6 +10,8 @@ from townsmith.core.arrays import Floats, Ints, Shapes
 from townsmith.core.errors import InputError
 from townsmith.core.frame import Frame
 from townsmith.core.shapes import polygons_in
+from townsmith.models.massing.height_zones import height_limits
+from townsmith.models.massing.party_walls import adjoining_land, has_party_walls
 from townsmith.models.massing.perimeter import DEPTH
 from townsmith.models.massing.site import MassingSite
 from townsmith.models.massing.typologies import ParcelFit, fit_parcels
@@ -20,6 +22,8 @@ from townsmith.models.subdivision import seeded_ratios, subdivide
 _LARGEST_PARCEL = 50_000.0
 """m². One block cannot make sense of more."""
 _MOST_PARCELS = 10_000
+_NO_DISTANCE = 1e-12
+"""Metres. GEOS can shrink a shape to nothing when it is asked to shrink it by less."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,8 @@ class Land:
     parcels: Shapes
     fits: list[ParcelFit]
     """One for each parcel."""
+    adjoining: Shapes
+    """(parcels,): the land that each has party walls against, or None."""
     levels: Floats
     """(parcels,): the height in metres that each block stands at."""
     height_limits: Floats
@@ -92,15 +98,30 @@ def divide(local: MassingSite, grid_angle: float, parcel_size: float) -> Land:
         [site.shapes("roads"), local.neighbours.shapes, site.shapes("obstacles"), site.shapes("parks")]
     )
     parcels = _clear_of(np.array(pieces, object), frame.shapes_in(barred))
-    fits, limits = fit_within_setbacks(local, typologies, parcels), _height_limits(local, parcels)
+    adjoining = np.full(len(parcels), None)
+    if has_party_walls(settings):
+        adjoining = adjoining_land(parcels, frame.shapes_in(local.neighbours.shapes))
+    fits, limits = fit_within_setbacks(local, typologies, parcels, adjoining), height_limits(local, parcels)
     usable = np.array([fit is not None for fit in fits], bool) & (limits >= settings.storey_height)
+    if any(fits) and not usable.any():
+        is_own = settings.max_height is not None and settings.max_height < settings.storey_height
+        what = "model.max_height is" if is_own else "site.height_limits allow at most"
+        highest = max(limit for limit, fit in zip(limits, fits, strict=True) if fit)
+        raise InputError(
+            f"{what} {settings.max_height if is_own else highest:g} m, which is less than a storey of "
+            f"{settings.storey_height:g} m. Raise that, or lower model.storey_height."
+        )
     if not usable.any():
         what = f"site.parcels ({len(given):,})" if len(given) else f"site.boundary ({boundary.area:,.0f} m²)"
         cure = "Merge them, or leave them out for a street grid" if len(given) else "Check the site's units"
+        further = settings.boundary_setback > settings.setback
+        behind = f"model.setback ({settings.setback:g} m)"
+        behind += f" and model.boundary_setback ({settings.boundary_setback:g} m)" if further else ""
+        streets = "" if len(given) else ", raise model.parcel_size"
         raise InputError(
             f"{what} has no parcel with room for a block. One needs about "
-            f"{DEPTH:g} × {2 * DEPTH:g} m behind a setback of {settings.setback:g} m, clear of roads and neighbours. "
-            f"{cure}, or ease the setbacks and height limits."
+            f"{DEPTH:g} × {2 * DEPTH:g} m behind {behind}, clear of roads and neighbours. "
+            f"{cure}{streets}, or ease the setbacks."
         )
     if not usable.all():
         assumptions.append(
@@ -111,33 +132,37 @@ def divide(local: MassingSite, grid_angle: float, parcel_size: float) -> Land:
     most = [each.max_storeys for each in typologies]
     storeys = np.minimum(np.floor(limits[usable, None] / settings.storey_height + 1e-9), most).astype(np.int64)
     kept, levels = [fit for fit, so in zip(fits, usable, strict=True) if fit and so], local.levels(parcels[usable])
-    return Land(parcels[usable], kept, levels, limits[usable], storeys, parcels[~usable], main_roads, assumptions)
+    return Land(
+        parcels[usable],
+        kept,
+        adjoining[usable],
+        levels,
+        limits[usable],
+        storeys,
+        parcels[~usable],
+        main_roads,
+        assumptions,
+    )
 
 
-def fit_within_setbacks(local: MassingSite, typologies: Sequence[Typology], parcels: Shapes) -> list[ParcelFit | None]:
+def fit_within_setbacks(
+    local: MassingSite, typologies: Sequence[Typology], parcels: Shapes, adjoining: Shapes
+) -> list[ParcelFit | None]:
     """Each parcel's floor plans, behind both its own setback and the site's. None for one with no room for a block.
 
     Args:
         typologies: Those in use, by rising plot ratio.
         parcels: Polygons in the local frame.
+        adjoining: For each, the land that it has party walls against, or None.
     """
     settings = local.settings
-    if (further := settings.boundary_setback - settings.setback) > 0:
+    setback = settings.setback if settings.setback > _NO_DISTANCE else 0.0
+    if (further := settings.boundary_setback - setback) > _NO_DISTANCE:
         allowed = local.boundary.buffer(-further, join_style="mitre")
         parcels = np.array(
             [shapely.multipolygons(polygons_in(parcel & allowed)) or shapely.Polygon() for parcel in parcels], object
         )
-    return fit_parcels(list(parcels), settings.setback, typologies, local.own_forms)
-
-
-def _height_limits(local: MassingSite, parcels: Shapes) -> Floats:
-    """The lowest of the zones that reach behind each parcel's setback."""
-    site, settings = local.site, local.settings
-    limits, zones = np.full(len(parcels), settings.max_height or np.inf), local.shapes("height_limits")
-    if len(zones):
-        parcel, zone = shapely.STRtree(zones).query(shapely.buffer(parcels, -settings.setback - 1e-4), "intersects")
-        np.minimum.at(limits, parcel, site.column("height_limits", "max_height")[zone])
-    return limits
+    return fit_parcels(parcels, adjoining, setback, typologies, local.own_forms)
 
 
 def _cut_by_grid(parcel: shapely.Polygon, parcel_size: float, street_width: float) -> Shapes:

@@ -22,8 +22,10 @@ from townsmith.models.abilities import FormBasedCode, Scheme
 from townsmith.models.massing.allocation import FIELDS, FloorProgramme
 from townsmith.models.massing.design_layers import design_layers
 from townsmith.models.massing.drawn_scheme import read_scheme
+from townsmith.models.massing.height_zones import zone_notes
 from townsmith.models.massing.land import Land, divide
 from townsmith.models.massing.packing import capacity_of, pack
+from townsmith.models.massing.party_walls import has_party_walls
 from townsmith.models.massing.programme import complete_programme
 from townsmith.models.massing.regulation import form_based_code
 from townsmith.models.massing.scoring import BulkFigures, Choices, DwellingScores, Location
@@ -36,6 +38,7 @@ from townsmith.models.model import Baseline, Model, StudyContext, StudyTable
 
 _SWITCHES: dict[str, type[Evaluator]] = {"daylight": Daylight, "neighbours": NeighboursDaylight, "park_sun": ParkSun}
 """The keys of `[model]` that each turn on the evaluator of the same name."""
+_FORMER_BLOCKS = {"cores_to_ground": False, "party_walls": False}
 
 
 class Massing(Model):
@@ -46,7 +49,7 @@ class Massing(Model):
         *("boundary", "parcels", "buildings", "roads", "landmarks"),
         *("obstacles", "height_limits", "parks", "elevation"),
     )
-    former_defaults = {1: {"typologies": {"T": False}}}  # noqa: RUF012
+    former_defaults = {1: {"typologies": {"T": False}, **_FORMER_BLOCKS}, 2: _FORMER_BLOCKS, 3: _FORMER_BLOCKS}  # noqa: RUF012
     styles, quick = STYLES, True
 
     def __init__(self, site: Site, settings: MassingSettings, study: StudyContext) -> None:
@@ -66,8 +69,8 @@ class Massing(Model):
         allocate = Allocate(districts, programme, _space(settings, self.lands, len(layouts) > 1))
         self.stages = [
             allocate,
-            RaiseBlocks(),
-            FindHomes(settings.storey_height, neighbour_segments(local)),
+            RaiseBlocks(settings.cores_to_ground),
+            FindHomes(settings.storey_height, neighbour_segments(local), has_party_walls(settings)),
             PickParkPoints(),
             *design_layers(local, self.lands),
         ]
@@ -99,6 +102,7 @@ class Massing(Model):
             settings.model_copy(update=programme.settings),
             _facts(districts, programme, self.lands),
         )
+        notes += zone_notes(local, (land.parcels for land in self.lands))
         notes += _criteria_left_out(views, location, parks, has_roads)
         self.assumptions = [*self.lands[0].assumptions, *assumed, *notes]
 

@@ -7,8 +7,10 @@ import shapely
 
 from townsmith.core.arrays import Floats, Ints, Shapes
 from townsmith.core.shapes import polygons_in
-from townsmith.models.massing.catalogue import CORE, UNIT, UNLIMITED
+from townsmith.models.massing.catalogue import CORE, FACADE_BAY, UNIT, UNLIMITED
+from townsmith.models.massing.facades import facade_rows
 from townsmith.models.massing.floor_plans import Bays, FloorPlan
+from townsmith.models.massing.party_walls import ROOM_FOR_A_WINDOW
 from townsmith.models.massing.towers import central_towers, order_of_towers
 from townsmith.models.massing.typology_settings import Typology
 
@@ -17,7 +19,8 @@ DEPTH, BAY_WIDTH = 12.0, 9.6
 _SMALLEST_UNIT, _LARGEST_UNIT = 15 / 16, 45 / 16
 """In bays: 108 and 324 m² at the usual size."""
 _TOWER = Typology(form="podium", from_ratio=0)
-_NARROWEST_COURTYARD = 12.0
+_NARROWEST_COURTYARD, _NARROWEST_YARD = 12.0, 6.0
+"""In metres. The second is between party walls, where flats cannot stand back to back."""
 _BAYS_TO_A_CORE = 8
 _TALLEST_TOWER = 32
 _CORNER = np.radians(30)
@@ -39,11 +42,26 @@ class Perimeter:
     Args:
         plot: The ground that may be built on, in metres.
         depth, bay_width: Of the ring, and of each flat along it, in metres.
+        adjoining: Any land that it has party walls against.
     """
 
-    def __init__(self, plot: shapely.Geometry, depth: float = DEPTH, bay_width: float = BAY_WIDTH) -> None:
-        self._courtyard = without_narrow_parts(plot.buffer(-depth, join_style="mitre"), _NARROWEST_COURTYARD)
+    def __init__(
+        self,
+        plot: shapely.Geometry,
+        depth: float = DEPTH,
+        bay_width: float = BAY_WIDTH,
+        adjoining: shapely.Geometry | None = None,
+    ) -> None:
+        inner, self._adjoining = plot.buffer(-depth, join_style="mitre"), adjoining
+        if adjoining is not None:
+            # A party wall follows every kink of its boundary, but windows need straight walls.
+            inner = inner.simplify(depth / 8)
+        self._courtyard = without_narrow_parts(inner, _NARROWEST_COURTYARD if adjoining is None else _NARROWEST_YARD)
         shapes = _bays_of_band(plot, plot - self._courtyard, depth, bay_width)
+        if adjoining is not None and len(shapes):
+            # What has no window is left as a yard, but for the corners that close the ring.
+            lit = facade_rows(Bays(shapes, np.full(len(shapes), UNIT)), adjoining)[:, FACADE_BAY]
+            shapes = shapes[np.isin(np.arange(len(shapes)), lit) | shapely.dwithin(shapes, self._courtyard, depth / 2)]
         cores = np.arange(len(shapes)) % _BAYS_TO_A_CORE == min(2, len(shapes) - 1)
         self.ring = Bays(shapes, np.where(cores, CORE, UNIT))
 
@@ -94,6 +112,8 @@ class Perimeter:
     def _max_storeys(self, direction: Floats, storeys: float) -> Floats:
         most = np.full(len(self.ring.shapes), float(storeys))
         gateways = (self.ring.kinds == UNIT) & shapely.dwithin(self.ring.shapes, self._courtyard, 0.01)
+        if self._adjoining is not None:
+            gateways &= ~shapely.dwithin(self.ring.shapes, self._adjoining, ROOM_FOR_A_WINDOW)
         if gateways.any():
             most[np.argmin(np.where(gateways, self._angles_from(direction), np.inf))] = 0
         return most

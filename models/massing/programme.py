@@ -7,7 +7,7 @@ import numpy as np
 from townsmith.core.arrays import Floats
 from townsmith.core.errors import InputError
 from townsmith.models.massing.allocation import FloorProgramme
-from townsmith.models.massing.settings import MassingSettings
+from townsmith.models.massing.settings import LEAST_RESIDENTIAL_AREA, MassingSettings
 from townsmith.models.massing.typology_settings import in_use
 
 _PARCELS_TO_A_PARK = 27
@@ -54,6 +54,12 @@ def complete_programme(
     if low is not None and low > high:
         raise InputError(f"model.min_plot_ratio ({low:g}) is above model.max_plot_ratio ({high:g}). Lower it.")
 
+    if high * least < LEAST_RESIDENTIAL_AREA:
+        raise InputError(
+            f"model.max_plot_ratio is {high:g}, at which {_parcels(built)} can hold {math.floor(high * least):,} m² "
+            f"of homes, and a design needs {LEAST_RESIDENTIAL_AREA} m². Raise it."
+        )
+
     def after_parks(ratios: Floats) -> float:
         return float(np.sort(ratios * areas)[:built].sum())
 
@@ -66,6 +72,8 @@ def complete_programme(
         if required[key] is None:
             wanted = min(max(ratio * thinning * least, (low or 0) * most * 1.1), high * least * 0.9)
             required[key] = min(max(float(f"{wanted:.2g}"), (low or 0) * most), high * least)
+            if key == "residential_area":
+                required[key] = max(required[key], LEAST_RESIDENTIAL_AREA)
             mean = required[key] / (areas.mean() * built)
             assumptions.append(f"model.{key} is {required[key]:,.0f} m², a mean plot ratio of about {mean:.1f}.")
     if low is None:
@@ -79,8 +87,8 @@ def complete_programme(
     for key, area in required.items():
         if area > high * least * (1 + 1e-12):
             message = (
-                f"model.{key} is {area:,.0f} m², but {_parcels(built)} at plot ratio {high:g} can hold at most "
-                f"{math.floor(high * least + 1e-6):,} m². Lower it, or raise model.max_plot_ratio."
+                f"model.{key} is {round(area, 0):,.15g} m², but {_parcels(built)} at plot ratio {high:g} can "
+                f"hold at most {math.floor(high * least + 1e-6):,} m². Lower it, or raise model.max_plot_ratio."
             )
             if least < most - 1:
                 message += " The largest parcels may become parks, so lowering model.parks also helps."

@@ -112,7 +112,7 @@ def _alternatives(local: MassingSite, land: Land, allowed: Ints) -> Catalogue:
             name: each.model_copy(update={"depth": each.depth * scale, "bay_width": each.bay_width / scale})
             for name, each in local.settings.typologies.items()
         }
-        refitted = fit_within_setbacks(local, list(in_use(scaled).values()), land.parcels)
+        refitted = fit_within_setbacks(local, list(in_use(scaled).values()), land.parcels, land.adjoining)
         fits += [_where_same_form(own, other) for own, other in zip(land.fits, refitted, strict=True)]
     copies = 1 + len(_DEPTH_SCALES)
     catalogue = pack(fits, np.tile(allowed[:, None], (copies, land.storeys.shape[1])), np.tile(land.levels, copies))

@@ -110,9 +110,13 @@ class BulkFigures(Evaluator):
         Metric("max_height", "Tallest building", "m", "From its own ground.", priority=2),
         Metric("mean_height", "Average height", "m", "Weighted by footprint."),
         Metric(
-            "coverage", "Ground built on", SHARE, "Footprints, as a share of the parcels but for parks.", priority=2
+            "coverage",
+            "Ground built on, of usable parcels",
+            SHARE,
+            "Footprints, as a share of the parcels that can take a block. Not of parks, streets or land left open.",
+            priority=2,
         ),
-        Metric("open_space", "Open space", "m²", "The parcels, parks included, less the footprints."),
+        Metric("open_space", "Open space", "m²", "The buildable parcels and their parks, less the footprints."),
         Metric("envelope_ratio", "Walls and roofs for each m² of floor", "m²", "Less loses less heat.", "min"),
     )
 

@@ -10,6 +10,9 @@ from townsmith.core.settings import Settings
 from townsmith.evaluators.daylight.sun import as_day
 from townsmith.models.massing.typology_settings import Typologies
 
+LEAST_RESIDENTIAL_AREA = 500
+"""In m²: a core and a few dwellings."""
+
 
 class MassingSettings(Settings):
     """The programme, the streets, the rules of the site, and what is measured. Lengths are in metres."""
@@ -17,7 +20,7 @@ class MassingSettings(Settings):
     kind: Literal["massing"] = "massing"
     encoding: Literal["cppn", "direct"] = "cppn"
     """A network, or four numbers for each parcel."""
-    residential_area: float | None = Field(None, ge=500)
+    residential_area: float | None = Field(None, ge=LEAST_RESIDENTIAL_AREA)
     """m² of floor, cores included. By default a plot ratio of 2.5."""
     commercial_area: float | None = Field(None, ge=0)
     """m² of floor. By default a plot ratio of 0.6. With 0, the minimum ratio does not apply to it."""
@@ -34,6 +37,11 @@ class MassingSettings(Settings):
     """For both uses."""
     setback: float = Field(3.0, ge=0, le=50)
     """Metres from a parcel's edge to its buildings."""
+    party_walls: bool = True
+    """With a `setback` under 1 m, blocks follow the edges that they share with other parcels and with standing
+    buildings, and have no windows there."""
+    cores_to_ground: bool = True
+    """The cores of homes pass down through the commercial storeys. With `false` they start above those."""
     subdivision: Literal["grid", "map"] = "grid"
     """How a site with no parcels is divided: by a street grid, or by `regeneration`'s binary subdivision inside a
     perimeter street."""

@@ -15,7 +15,7 @@ from townsmith.evaluators.plan_layers import OUTLOOKS, PARK_POINTS, WALLS, Groun
 from townsmith.evaluators.scene import stacks_of_rows, walls_of_segments
 from townsmith.models.massing.allocation import FIELDS, Code, FloorProgramme, allocate, normalised
 from townsmith.models.massing.blocks import Blocks, raise_blocks
-from townsmith.models.massing.bulk import Bulk, footprint_and_walls, wall_segments
+from townsmith.models.massing.bulk import Bulk, footprint_and_walls, shared_wall_area, wall_segments
 from townsmith.models.massing.catalogue import Catalogue
 from townsmith.models.massing.homes import Homes, find_homes
 from townsmith.models.massing.site import Parcels
@@ -99,15 +99,18 @@ class Allocate(Stage):
         return int(((np.array([each.place for each in self.districts]) - place) ** 2).sum(1).argmin())
 
 
+@dataclass(eq=False)
 class RaiseBlocks(Stage):
     """Picks each parcel's typology, and gives each of its bays a number of storeys."""
+
+    cores_to_ground: bool
 
     needs, adds = (ALLOCATION,), (BLOCKS,)
 
     def develop(self, plan: Plan, genes: None, seed: int) -> Layers:
         """The floor areas are met to the nearest bay."""
         district, code = plan[ALLOCATION].district, plan[ALLOCATION].code
-        return {BLOCKS: raise_blocks(code, district.parcels.areas, district.catalogue)}
+        return {BLOCKS: raise_blocks(code, district.parcels.areas, district.catalogue, self.cores_to_ground)}
 
 
 @dataclass(eq=False)
@@ -117,6 +120,8 @@ class FindHomes(Stage):
     storey_height: float
     neighbours: Floats
     """Rows for `walls_of_segments`."""
+    party_walls: bool
+    """Whether blocks may meet."""
 
     needs, adds = (ALLOCATION, BLOCKS), (PLACED_HOMES, OUTLOOKS, WALLS, BULK)
 
@@ -129,6 +134,8 @@ class FindHomes(Stage):
             wall_segments(blocks, catalogue, storey, self.neighbours),
         )
         footprint, walls = footprint_and_walls(blocks, catalogue, segments[len(self.neighbours) :])
+        if self.party_walls:
+            walls -= 2 * shared_wall_area(segments[len(self.neighbours) :])
         return {
             PLACED_HOMES: PlacedHomes(parcels, park, homes),
             OUTLOOKS: outlooks_of(homes, storey),

@@ -111,7 +111,7 @@ def test_type_b_is_four_slabs():
 def test_type_c_is_one_or_two_towers_on_a_commercial_podium(residential, towers):
     buildings = one_parcel(residential, 4.5)
     podium = buildings["top"][buildings["use"] == "commercial"].max()
-    assert (buildings["base"][buildings["use"] != "commercial"] == podium).all()
+    assert (buildings["base"][buildings["use"] == "residential"] == podium).all()
     assert shapely.area(masses_above(buildings, podium)) == pytest.approx([33**2] * towers, abs=1)
 
 
