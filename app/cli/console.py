@@ -9,16 +9,25 @@ from contextlib import contextmanager
 
 from townsmith.core.errors import InputError, TownsmithError
 
+_SAID: set[str] = set()
+
 
 def prepare_console() -> None:
     """Set up a process of our own: short warnings, output that cannot fail to encode, and a quick exit."""
     # Imports make millions of objects that never die. Looking through them slows both the start and the exit.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
-    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
+    warnings.formatwarning = lambda message, *_, **__: _once(f"Warning: {message}\n")
     for stream in (sys.stdout, sys.stderr):
         # A console with a legacy code page should lose an accent, not the message.
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+
+
+def _once(line: str) -> str:
+    """Python forgets which warnings it has shown whenever any library changes the filters."""
+    line = "" if line in _SAID else line
+    _SAID.add(line)
+    return line
 
 
 @contextmanager

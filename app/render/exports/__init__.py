@@ -4,6 +4,7 @@ A design's writer takes its drawing or its layers, a CRS and a path, and knows n
 
 - `geojson.py` and `dxf.py`: flat layers, for GIS and CAD.
 - `cityjson.py`, `meshes.py` and `x3d.py`: buildings in 3D. The last two take their triangles from `solids.py`.
+- `prisms.py`: the manifold solids that all three are made of.
 - `form_based_code.py`: a regulating plan with its tables.
 - `workbook.py`: a run's results as a spreadsheet.
 """

@@ -1,51 +1,97 @@
 """Writes a design's prisms as CityJSON 2.0 buildings at level of detail 1."""
 
 import json
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pyproj
 import shapely
 
+from townsmith.core.arrays import Floats, Ints
 from townsmith.core.exact_json import Json
-from townsmith.render.drawing import Drawing
+from townsmith.core.street_network import connected_pieces
+from townsmith.render.drawing import Drawing, DrawnLayer
+from townsmith.render.exports.prisms import MILLIMETRE, WholePrisms, whole_prisms
 
-_SCALE = 0.001
+_Vertices = dict[tuple[int, int, int], int]
+_TOUCH = 5
+"""Millimetres within which two prisms meet."""
+_LEAST_STOREY = 2000
 
 
 def write_cityjson(drawing: Drawing, title: str, crs: str | None, path: Path) -> None:
-    """Each part of each prism is a `Building` with its row's columns, and with vertices to the millimetre."""
+    """A prism that stands alone is a `Building`, and those that make one together are its `BuildingPart`s.
+
+    Each has its row's columns, and vertices to the millimetre.
+    """
     corner = np.floor(shapely.total_bounds(drawing.layers[0].shapes)[:2])
-    vertices: dict[tuple[int, int, int], int] = {}
+    vertices: _Vertices = {}
     objects: dict[str, Json] = {}
-
-    def ring_at(ring: np.ndarray, level: float) -> list[int]:
-        return [vertices.setdefault((x, y, round(level / _SCALE)), len(vertices)) for x, y in ring.tolist()]
-
-    for layer in (layer for layer in drawing.layers if "top" in layer.columns and layer.name != "ground"):
-        whole = shapely.set_precision(shapely.transform(layer.shapes, lambda points: (points - corner) / _SCALE), 1)
-        for shape, row in zip(whole, layer.rows(), strict=True):
-            for part in shapely.get_parts(shapely.orient_polygons(shape)):
-                if part.is_empty:
-                    continue
-                rings = [shapely.get_coordinates(ring)[:-1].astype(int) for ring in shapely.get_rings(part)]
-                floor, roof = ([ring_at(ring, row[level]) for ring in rings] for level in ("base", "top"))
-                walls = [
-                    [[low[at - 1], low[at], high[at], high[at - 1]]]
-                    for low, high in zip(floor, roof, strict=True)
-                    for at in range(len(low))
-                ]
-                shell = [[ring[::-1] for ring in floor], roof, *walls]
-                kinds = [{"type": f"{kind}Surface"} for kind in ("Ground", "Roof", "Wall")]
-                semantics = {"surfaces": kinds, "values": [[0, 1, *[2] * len(walls)]]}
-                objects[f"{layer.name}-{len(objects)}"] = {
-                    "type": "Building",
-                    "attributes": row | {"measuredHeight": round(row["top"] - row["base"], 3)},
-                    "geometry": [{"type": "Solid", "lod": "1", "boundaries": [shell], "semantics": semantics}],
-                }
+    for layer in drawing.layers:
+        if "top" in layer.columns and layer.name != "ground":
+            objects.update(_buildings(layer, corner, vertices))
     metadata, code = {"title": title}, crs and pyproj.CRS(crs).to_epsg()
     if code:
         metadata["referenceSystem"] = f"https://www.opengis.net/def/crs/EPSG/0/{code}"
-    transform = {"scale": [_SCALE] * 3, "translate": [*corner.tolist(), 0.0]}
+    transform = {"scale": [MILLIMETRE] * 3, "translate": [*corner.tolist(), 0.0]}
     city = {"type": "CityJSON", "version": "2.0", "metadata": metadata, "transform": transform}
-    path.write_text(json.dumps(city | {"CityObjects": objects, "vertices": list(vertices)}, separators=(",", ":")))
+    city |= {"CityObjects": objects, "vertices": list(vertices)}
+    path.write_text(json.dumps(city, separators=(",", ":")), "utf-8")
+
+
+def _buildings(layer: DrawnLayer, corner: Floats, vertices: _Vertices) -> Iterator[tuple[str, Json]]:
+    """City objects and their ids. Every `measuredHeight` is from the lowest point of the whole building."""
+    prisms, rows = whole_prisms(layer, corner), list(layer.rows())
+    members: dict[int, list[int]] = {}
+    for prism, building in enumerate(_building_of_each(prisms, rows).tolist()):
+        members.setdefault(building, []).append(prism)
+
+    for number, parts in enumerate(members.values()):
+        name, ground, objects = f"{layer.name}-{number}", int(prisms.base[parts].min()), []
+        for part in parts:
+            base, top = int(prisms.base[part]), int(prisms.top[part])
+            attributes = rows[prisms.row[part]] | {"measuredHeight": round((top - ground) * MILLIMETRE, 3)}
+            solid = _solid(prisms.footprints[part], base, top, base == ground, vertices)
+            objects.append({"attributes": attributes, "geometry": [solid]})
+        if len(parts) == 1:
+            yield name, {"type": "Building", **objects[0]}
+            continue
+        children = [f"{name}-{place}" for place in range(len(parts))]
+        height = round((int(prisms.top[parts].max()) - ground) * MILLIMETRE, 3)
+        yield name, {"type": "Building", "attributes": {"measuredHeight": height}, "children": children}
+        for child, own in zip(children, objects, strict=True):
+            yield child, {"type": "BuildingPart", "parents": [name], **own}
+
+
+def _building_of_each(prisms: WholePrisms, rows: list[dict[str, Json]]) -> Ints:
+    """Prisms are one building if one is over or hangs from another, or they meet on a parcel. Neighbours never are."""
+    shapes, base, top, row = prisms
+    own = np.array([rows[each].get("use") != "context" for each in row], bool)
+    parcel = [rows[each].get("parcel") for each in row]
+    pairs = shapely.STRtree(shapes).query(shapes, "dwithin", _TOUCH).T
+    pairs = pairs[(pairs[:, 0] < pairs[:, 1]) & own[pairs].all(axis=1)]
+    one, other = pairs.T
+    stacked = (base[one] != base[other]) & shapely.intersects(shapely.buffer(shapes, -_TOUCH)[one], shapes[other])
+    same_parcel = np.array([parcel[a] is not None and parcel[a] == parcel[b] for a, b in pairs], bool)
+    # No slope explains such a step between two that meet, so the higher is a bridge or an overhang.
+    hangs = (np.abs(base[one] - base[other]) >= _LEAST_STOREY) & np.array([parcel[a] is None for a in one], bool)
+    meet = base[pairs].max(axis=1) <= top[pairs].min(axis=1) + _TOUCH
+    return connected_pieces(pairs[stacked | (meet & (same_parcel | hangs))], len(shapes))
+
+
+def _solid(footprint: shapely.Polygon, base: int, top: int, grounded: bool, vertices: _Vertices) -> Json:
+    rings = [shapely.get_coordinates(ring)[:-1].astype(np.int64).tolist() for ring in shapely.get_rings(footprint)]
+    floor, roof = (
+        [[vertices.setdefault((x, y, level), len(vertices)) for x, y in ring] for ring in rings]
+        for level in (base, top)
+    )
+    walls = [
+        [[low[at - 1], low[at], high[at], high[at - 1]]]
+        for low, high in zip(floor, roof, strict=True)
+        for at in range(len(low))
+    ]
+    kinds = [{"type": f"{kind}Surface"} for kind in ("Ground" if grounded else "OuterCeiling", "Roof", "Wall")]
+    semantics = {"surfaces": kinds, "values": [[0, 1, *[2] * len(walls)]]}
+    shell = [[ring[::-1] for ring in floor], roof, *walls]
+    return {"type": "Solid", "lod": "1", "boundaries": [shell], "semantics": semantics}

@@ -7,4 +7,5 @@ A sheet is one whole picture, with its title, legend and figures. A view is the 
 - `map_sheet.py`: rasters, still or animated.
 - `site_sheet.py`: the site as it was read.
 - `sheet_parts.py`: what the sheets share.
+- `fonts.py`: fonts for any script.
 """

@@ -8,6 +8,7 @@ import shapely
 from matplotlib.colors import to_rgb
 
 from townsmith.core.arrays import Floats, Ints
+from townsmith.core.layers import Layer
 from townsmith.core.shapes import outline_segments
 from townsmith.render.drawing import DrawnLayer
 from townsmith.render.pictures.rasteriser import rasterise, shade
@@ -77,7 +78,7 @@ def render(
 
 
 def faces_of(
-    layer: DrawnLayer, extent: shapely.Polygon, ground: float, floors: bool = False
+    layer: Layer, extent: shapely.Polygon, ground: float, floors: bool = False
 ) -> tuple[Floats, Ints, Ints, Floats]:
     """Triangles (n, 3, 3) and the face of each; then each face's row in the layer, and its normal."""
     shapes = layer.shapes.copy()

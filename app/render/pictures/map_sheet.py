@@ -13,6 +13,7 @@ from PIL import Image
 
 from townsmith.core.layers import Raster
 from townsmith.render.drawing import Drawing
+from townsmith.render.pictures.fonts import fonts_for
 from townsmith.render.pictures.plan_sheet import plot_chart
 from townsmith.render.pictures.sheet_parts import INK, round_length, save
 from townsmith.render.wording import Figures
@@ -64,7 +65,8 @@ def write_animation(drawing: Drawing, path: Path) -> None:
     image = _draw_band(axes, drawing, raster, 0)
     _add_legend(figure, drawing, raster, bands, 4)
     heading = axes.set_title(raster.bands[0], loc="left", size=13, color=INK, parse_math=False, animated=True)
-    canvas.draw()
+    with fonts_for(figure):
+        canvas.draw()
     background, frames = canvas.copy_from_bbox(figure.bbox), []
     for band in bands:
         image.set_data(_coloured(drawing, raster, band))

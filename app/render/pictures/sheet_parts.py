@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from townsmith.render.drawing import DrawnLayer
+from townsmith.render.pictures.fonts import fonts_for
 
 INK = "#2b2b2b"
 
@@ -18,9 +19,10 @@ INK = "#2b2b2b"
 def save(figure: Figure, path: Path) -> None:
     """Write a PNG or an SVG. An SVG keeps its text editable, and is the same bytes each time."""
     if path.suffix == ".png":
-        figure.savefig(path, pil_kwargs={"compress_level": 3})
+        with fonts_for(figure):
+            figure.savefig(path, pil_kwargs={"compress_level": 3})
     else:
-        with rc_context({"svg.fonttype": "none", "svg.hashsalt": "townsmith"}):
+        with rc_context({"svg.fonttype": "none", "svg.hashsalt": "townsmith"}), fonts_for(figure, keeps_text=True):
             figure.savefig(path, metadata={"Date": None})
 
 

@@ -89,7 +89,7 @@ def test_cityjson_is_read_by_cjio_and_by_us(run, prisms, tmp_path, harbour_study
     assert city.get_epsg() == 27700
     city.decompress()
     vertices, fans = np.array(city.j["vertices"]), []
-    for building in city.j["CityObjects"].values():
+    for building in (each for each in city.j["CityObjects"].values() if "children" not in each):
         rings = [ring for surface in building["geometry"][0]["boundaries"][0] for ring in surface]
         fans += [(ring[0], ring[at], ring[at + 1]) for ring in rings for at in range(1, len(ring) - 1)]
     assert_same_solids(vertices[fans], prisms)
