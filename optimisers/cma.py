@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from threadpoolctl import ThreadpoolController
 
 _MOST_NUMBERS = 2000
+_LEAST_SIGMA = 1e-153
+"""The strategy divides by its square, which must not round to 0."""
 _SAVED = ("centroid", "sigma", "C", "pc", "ps", "update_count")
 _LIMITING = threading.RLock()
 
@@ -37,7 +39,7 @@ class CmaSettings(OptimiserSettings):
     kind: Literal["cma"] = "cma"
     population: int = Field(30, ge=4, le=100_000)
     generations: int = Field(100, ge=1, le=ENDLESS)
-    sigma: float = Field(0.3, gt=0, le=1)
+    sigma: float = Field(0.3, ge=_LEAST_SIGMA, le=1)
     """The first step, as a share of each range."""
 
     def start(self, space: Space, seed: int, goals: Goals = FITNESS_ALONE) -> Optimiser:
@@ -88,7 +90,7 @@ class Cma(Population):
         if all(member.standing[0] == FAILED for member in members):
             return
         strategy, samples = self._strategy, self._samples(first_id)
-        with _one_thread(), np.errstate(invalid="ignore"):
+        with _one_thread(), np.errstate(invalid="ignore", over="ignore"):
             for place, member in enumerate(members):
                 if member.is_introduced:
                     samples[place] = self._within_a_step(self._in_cube(member.genome))

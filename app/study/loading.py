@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+import os
 import tomllib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -40,7 +41,8 @@ def study_file(study: str | Path) -> Iterator[tuple[Path, str]]:
     """`study` is a TOML file, a folder with a `study.toml`, or a bundled name. Yields the file, and what to call it."""
     path = Path(study).expanduser()
     if not path.is_file() and study in EXAMPLES:
-        with TemporaryDirectory() as folder:
+        # Windows cannot delete a file that a virus scanner still holds.
+        with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
             yield write_example(str(study), Path(folder)), str(study)
         return
     if (path / "study.toml").is_file():
@@ -302,5 +304,5 @@ def _from_working_folder(value: Any) -> Any:
     if isinstance(value, dict) and "image" in value:
         return value | {"image": _from_working_folder(value["image"])}
     if isinstance(value, str | Path):
-        return str(Path(value).absolute() if Path(value).exists() else value)
+        return str(Path(value).absolute() if os.path.exists(value) else value)
     return value

@@ -41,6 +41,10 @@ def _explain(problem: ErrorDetails, schema: type[BaseModel], table: str) -> str:
         return f"{key} is {value!r:.80}, but it should be a table of keys and values."
     if kind in ("float_parsing", "int_parsing"):
         return f"{key} is {value!r:.80}, but it should be a plain number, such as 400_000, with no units or commas."
+    if kind == "int_parsing_size":
+        return f"{key} is {value!r:.80}, which is too large for a count. Give a smaller whole number."
+    if kind == "greater_than_equal" and isinstance(least := problem["ctx"]["ge"], float) and 0 < least < 1e-9:
+        return f"{key} is {value!r:.80}, but it should be at least {least:g}."
     if kind == "string_type":
         example = _TEXT_EXAMPLES.get(str(problem["loc"][-1]), "")
         return f"{key} is {value!r:.80}, but it should be text in quotes{example}."

@@ -32,6 +32,8 @@ from townsmith.models.growth.uses import GROWING, IS_BUILT
 
 _SAVINGS = 0.2
 """What each resident or job starts with, as a share of a person's yearly income."""
+_COUNTLESS = 2.0**53
+"""More cells than any map has, and few enough to add up as whole numbers."""
 _MOVEMENTS = {"arrivals": land.ARRIVALS, "departures": land.DEPARTURES, "births": land.BIRTHS, "deaths": land.DEATHS}
 
 
@@ -210,7 +212,7 @@ class City:
 
     def _mutate(self, streams: YearStreams) -> None:
         """By the census at the start of the year."""
-        wanted = (self._facilities * self.census.heads[RESIDENTIAL]).astype(np.int64)
+        wanted = np.minimum(self._facilities * self.census.heads[RESIDENTIAL], _COUNTLESS).astype(np.int64)
         rate = as_number(self._settings.mutation_rate)
         count = facilities.draw_cells(self.land, self.traits, rate, streams.mutation, self._listed)
         drawn, uses = in_random_order(streams.turn, self._listed[:count]), np.empty(count, np.uint8)

@@ -6,6 +6,9 @@ from townsmith.core.errors import suggest
 from townsmith.models.landscape.bounding_boxes import ShapeLimits, feasible_boxes, least_perimeter
 from townsmith.models.landscape.programme import CoverTarget, IntRange, PatchTarget
 
+_LARGEST_CHECKED = 4_000_000
+"""Cells. No parcel has more, so a larger patch is scaled down, and its shape is fitted then."""
+
 
 def conflicts(covers: list[CoverTarget], known: Collection[str], surround: Collection[str]) -> Iterator[str]:
     """A message for each conflict in a programme, which names the criteria and the cure.
@@ -67,7 +70,9 @@ def _of_shape(patch: PatchTarget, area: IntRange) -> Iterator[str]:
             f"{patch.name} has max_perimeter = {shape.max_perimeter:g}, but an area of {area.low:,} cells needs at "
             f"least {least_perimeter(area.low)}. Raise it, or lower the area."
         )
-    elif not any(len(feasible_boxes(cells, shape)) for cells in range(area.low, min(area.high, area.low + 20_000) + 1)):
+    elif area.low <= _LARGEST_CHECKED and not any(
+        len(feasible_boxes(cells, shape)) for cells in range(area.low, min(area.high, area.low + 20_000) + 1)
+    ):
         given = [
             f"{key} = {value * (100 if 'fill' in key else 1):g}"
             for key, value, default in zip(ShapeLimits._fields, shape, ShapeLimits(), strict=True)

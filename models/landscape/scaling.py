@@ -21,7 +21,10 @@ def scaled_perimeter(perimeter: float, area: float, new_area: float) -> float:
     if not math.isfinite(perimeter) or area <= 1:
         return perimeter * math.sqrt(new_area / area) if area else perimeter
     dimension = 2 * math.log(perimeter / 4) / math.log(area)
-    return 4 * math.exp(dimension * math.log(new_area) / 2)
+    try:
+        return 4 * math.exp(dimension * math.log(new_area) / 2)
+    except OverflowError:
+        return math.inf
 
 
 def scaled(

@@ -64,8 +64,8 @@ class LandscapeTypology(Settings):
     """A kind of landscape, described by criteria on each of its components. `cell_size` is in metres."""
 
     about: str | None = None
-    cell_size: float = Field(6.0, gt=0, le=1000)
-    cells: int | None = Field(None, ge=1)
+    cell_size: float = Field(6.0, ge=1e-100, le=1000)
+    cells: int | None = Field(None, ge=1, le=10**12)
     """The size of the site that the figures describe. Without it they apply to any site as they stand."""
     tolerance: Percent = 0
     """Of every area, unless a component or an instance has its own."""

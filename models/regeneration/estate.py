@@ -72,7 +72,7 @@ def lay_out_estate(
     if lots is None or not len(lots.shapes):
         raise InputError(
             f"The site, of {land.area:,.0f} m², is too small or narrow for one lot with a street around it. "
-            "Check the boundary and its CRS, and the area of a home."
+            "Check the boundary and its CRS, or lower model.max_lot_area or model.programme.residential.area."
         )
     network, on_perimeter = _network(regions)
     positions = network.locate(lots.fronts.mean(axis=1))

@@ -45,6 +45,7 @@ class Regeneration(Model):
         depth = float(_block_depth(settings, min(max(least, 0.4 * largest), largest), largest))
         filled = settings.model_copy(update={"programme": programme, "max_lot_area": largest, "block_depth": depth})
         _require_sense(filled, required, land.area / largest, site)
+        _require_land(required, land.area)
 
         deprivation, fields, notes = survey_deprivation(site, frame, filled)
         kinds = site.column("services", "use").astype(object)
@@ -56,7 +57,7 @@ class Regeneration(Model):
         lot_table = place.setup.estate.lot_table
         needed = sum(row.number * row.least_area for row in required.by_use.values())
         if place.packed is None:
-            raise InputError(_too_large(required, lot_table.area))
+            raise InputError(_too_large(required, lot_table.area, settings.max_lot_area is not None))
 
         order = dict.fromkeys(SERVICE_KINDS[use] for use in place.setup.weights.use)
         counts = ", ".join(f"{row.number:,} {use}" for use, row in required.by_use.items() if row.number)
@@ -103,7 +104,10 @@ def _require_sense(settings: RegenerationSettings, required: Requirements, lots:
     if not 1 <= services <= _MOST_SERVICES:
         raise InputError(f"model.programme has {services:,} services. Give from 1 to {_MOST_SERVICES:,}.")
     if lots > _MOST_LOTS:
-        raise InputError(f"The site would have over {_MOST_LOTS:,} lots. Check its CRS, or raise model.max_lot_area.")
+        raise InputError(
+            f"The site would have over {_MOST_LOTS:,} lots. Check its CRS, or raise model.max_lot_area, which by "
+            "default follows model.programme.residential.area."
+        )
     absent = [use for use, row in required.services.items() if not row.number]
     if "deprivation" not in site:
         absent.append("neighbour_walk")
@@ -115,7 +119,16 @@ def _require_sense(settings: RegenerationSettings, required: Requirements, lots:
         )
 
 
-def _too_large(required: Requirements, areas: Floats) -> str:
+def _require_land(required: Requirements, area: float) -> None:
+    for use, row in required.by_use.items():
+        if row.number * row.least_area > area:
+            raise InputError(
+                f"model.programme does not fit. Its {use} needs {row.number:,} × {row.least_area:,g} m², and the whole "
+                f"site has {area:,.0f} m². Lower model.programme.{use}.count or model.programme.{use}.area."
+            )
+
+
+def _too_large(required: Requirements, areas: Floats, lot_size_given: bool) -> str:
     homes, services = required.housing, sum(row.number * row.least_area for row in required.services.values())
     usable = ((areas >= homes.least_area) & (areas <= homes.most_area)).sum()
     left = max(
@@ -125,4 +138,4 @@ def _too_large(required: Requirements, areas: Floats) -> str:
         f"model.programme does not fit. Its services need {services:,.0f} m² of the {areas.sum():,.0f} m² in lots. "
         f"Its {homes.number:,} homes need a lot each, of {homes.least_area:,.0f} to {homes.most_area:,.0f} m², "
         f"and about {left:,} would be left. Ask for less, or give the areas wider ranges."
-    )
+    ) + (" Lots are cut to model.max_lot_area, which should be within a home's range." if lot_size_given else "")

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from townsmith.core.site import SERVICE_KINDS
-from townsmith.models.regeneration.settings import Domain, Housing, Programme, ServiceNeed
+from townsmith.models.regeneration.settings import MOST_GROUPS, Domain, Housing, Programme, ServiceNeed
 
 
 class ServiceRequirement(NamedTuple):
@@ -77,7 +77,7 @@ def completed(programme: Programme, land_area: float) -> Programme:
         } | given.model_dump(exclude_none=True)
     housing = programme.residential
     homes = housing.count or max(1, round(_PAPERS_HOMES * scale))
-    groups = min(housing.groups or -(-homes // _HOMES_A_GROUP), homes)
+    groups = min(housing.groups or -(-homes // _HOMES_A_GROUP), homes, MOST_GROUPS)
     rows["residential"] = {"count": homes, "area": housing.area or _PAPERS_HOME_AREA, "groups": groups}
     return Programme.model_validate(rows)
 

@@ -7,6 +7,7 @@ from pydantic import Field, field_validator
 from townsmith.core.settings import Settings
 
 Domain = Literal["employment", "crime", "health", "access"]
+MOST_GROUPS = 1000
 
 
 class Need(Settings):
@@ -42,7 +43,7 @@ class Housing(Need):
     """The programme's row for homes."""
 
     count: int | None = Field(None, ge=1, le=100_000)
-    groups: int | None = Field(None, ge=1, le=1000)
+    groups: int | None = Field(None, ge=1, le=MOST_GROUPS)
     """That homes are placed in. By default one for every 50."""
 
 
@@ -84,5 +85,5 @@ class RegenerationSettings(Settings):
     widths at least."""
     block_length: float = Field(180.0, ge=30, le=1000)
     """The most, between centre lines."""
-    max_lot_area: float | None = Field(None, ge=50, le=50_000)
+    max_lot_area: float | None = Field(None, gt=0)
     """By default 95% of a home's largest."""

@@ -52,7 +52,10 @@ def place_uses(
             land = land - plot
             break
         else:
-            raise InputError(f'There is no room beside a street for "{use.name}". Lower its area in model.uses.')
+            raise InputError(
+                f'There is no room beside a street for "{use.name}". Lower its area in model.uses, or let more '
+                "streets grow first: raise model.cycles or model.add_cells, or lower model.street_cost."
+            )
     return uses, built, neighbourhood._replace(land=land, tables=tables_for_less_land(tables, lattice, land, rules))
 
 

@@ -67,5 +67,5 @@ class StreetsSettings(Settings):
     """Times in a cycle that a cut is tried."""
     cycles: int | None = Field(None, ge=1, le=10_000_000)
     """More give better plans. By default 7 for each `lot_area` of land, from 500 to 10,000."""
-    patience: int | None = Field(None, ge=1)
+    patience: int | None = Field(None, ge=1, lt=2**64)
     """Cycles without a new best after which growth stops."""

@@ -43,6 +43,11 @@ def read_maps(reader: LayerReader) -> dict[str, Raster]:
     """The land-use maps, with the main roads drawn on them. With no `land_use`, the site is all brownfield."""
     grid = _grid_of(reader)
     inside = _covered(grid, reader.boundary) if "boundary" in reader.sources else np.ones(grid.shape, bool)
+    if not inside.any():
+        raise InputError(
+            f"site.boundary is too small or thin to hold a cell of {grid.cell[0]:.4g} × {grid.cell[1]:.4g} m. Lower "
+            "site.cell_size, or check the boundary's units and CRS."
+        )
     roads = main_roads(reader)
     on_roads = np.empty(0, int) if roads is None else cells_under(grid, shapely.force_2d(roads.shapes), True)
     maps: dict[str, Raster] = {}

@@ -28,4 +28,6 @@ def write_geojson(layers: Sequence[DrawnLayer], crs: str | None, path: Path) -> 
         for shape, row in zip(shapely.to_geojson(shapes), layer.rows(), strict=True):
             properties = json.dumps({"layer": layer.name} | row, ensure_ascii=False)
             features.append(f'{{"type":"Feature","properties":{properties},"geometry":{shape or "null"}}}')
-    path.write_text('{"type":"FeatureCollection","features":[\n' + ",\n".join(features) + "\n]}\n", "utf-8")
+    path.write_text(
+        '{"type":"FeatureCollection","features":[\n' + ",\n".join(features) + "\n]}\n", "utf-8", newline="\n"
+    )

@@ -26,7 +26,7 @@ def write_mesh(drawing: Drawing, crs: str | None, path: Path) -> None:
     scene.metadata.update(place)
     if path.suffix == ".obj":
         header = f"metres, y up, -z north; origin {origin[0]} {origin[1]}; crs {place['crs']}"
-        path.write_text(obj.export_obj(scene, include_normals=False, digits=3, header=header), "utf-8")
+        path.write_text(obj.export_obj(scene, include_normals=False, digits=3, header=header), "utf-8", newline="\n")
     elif path.suffix == ".glb":
         path.write_bytes(gltf.export_glb(scene, include_normals=False))
     else:

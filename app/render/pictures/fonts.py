@@ -1,5 +1,6 @@
 """Finds installed fonts for the characters that matplotlib's own lacks, such as those of a Chinese name."""
 
+import unicodedata
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -23,8 +24,9 @@ def fonts_for(figure: Figure, keeps_text: bool = False) -> Iterator[None]:
     """
     lacking: dict[str, None] = {}
     for text in figure.findobj(Text):
-        if not (words := text.get_text()).replace("\n", "").isprintable():
-            text.set_text(words := "".join(each if each.isprintable() or each == "\n" else " " for each in words))
+        # macOS gives file names with each accent as a character of its own.
+        words = unicodedata.normalize("NFC", text.get_text())
+        text.set_text(words := "".join(each if each.isprintable() or each == "\n" else " " for each in words))
         if not words.isascii() and (missing := _add_fonts(text)):
             lacking |= dict.fromkeys(each for each in words if each in missing)
             if not keeps_text:
