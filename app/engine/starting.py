@@ -76,9 +76,9 @@ def ready_to_start(
         return ready.take_over(workers, lock.pop_all())
 
 
-def continuing(prepared: PreparedStudy, store: Store) -> PreparedStudy:
+def continuing(prepared: PreparedStudy, store: Store, in_sweep: bool = False) -> PreparedStudy:
     """The user's study, with the defaults of the release that began the run in a store."""
-    begun = as_begun(prepared, RunFolder(store))
+    begun = as_begun(prepared, RunFolder(store), in_sweep)
     return replace(begun, study=replace(begun.study, input_paths=prepared.study.input_paths))
 
 

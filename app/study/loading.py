@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+import os
 import tomllib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -90,6 +91,7 @@ def load_study(
             declared_inputs=declared,
             model=model,
             model_settings=model_settings,
+            model_keys=frozenset(model_settings.model_fields_set),
             optimiser=optimiser,
             optimiser_keys=frozenset(outline.optimiser),
             objectives=outline.objectives,
@@ -304,5 +306,5 @@ def _from_working_folder(value: Any) -> Any:
     if isinstance(value, list):
         return [_from_working_folder(each) for each in value]
     if isinstance(value, str | Path):
-        return str(Path(value).absolute() if Path(value).exists() else value)
+        return str(Path(value).absolute() if os.path.exists(value) else value)
     return value
