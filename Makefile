@@ -6,7 +6,7 @@ INSTALL ?= $(BIN)/python -m pip install --prefer-binary
 LOWEST ?= build/lowest
 OUT ?= runs/waterfront-$(shell date +%Y%m%d-%H%M%S)
 
-.PHONY: demo test test-quick test-lowest test-deployments lint bench docs
+.PHONY: demo test test-quick test-lowest test-deployments fuzz lint bench docs
 
 demo: $(VENV)/installed
 	$(BIN)/townsmith run waterfront-tuned --out $(OUT)
@@ -34,6 +34,9 @@ test-lowest:
 # These need root, and the Debian packages that docs/deploying.md lists.
 test-deployments: $(VENV)/installed-test
 	$(BIN)/python -m pytest -m deployment --durations 0
+
+fuzz: $(VENV)/installed-fuzz
+	$(BIN)/python -m fuzzing
 
 bench: $(VENV)/installed-test
 	@$(BIN)/python -m benchmarks

@@ -1,6 +1,7 @@
 """Sites for the tests: invented ones, and real ones where their files are at hand."""
 
 import json
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from townsmith.files.gis.geopackage import write_geopackage
 
 REAL_DATA = Path(__file__).parents[2] / "shared" / "data"
 BRITISH_GRID = "EPSG:27700"
+_transformer = cache(pyproj.Transformer.from_crs)
 
 
 def real_file(name):
@@ -29,7 +31,7 @@ def on_the_map(shape):
 
 def reprojected(shapes, source, target):
     """From one CRS to another, by pyproj alone."""
-    transformer = pyproj.Transformer.from_crs(source, target, always_xy=True)
+    transformer = _transformer(source, target, always_xy=True)
     return shapely.transform(shapes, lambda points: np.column_stack(transformer.transform(*points.T)))
 
 

@@ -13,6 +13,8 @@ from townsmith.core.errors import InputError
 
 UNITS = {"m": 1.0, "mm": 0.001, "cm": 0.01, "dm": 0.1, "km": 1000.0, "ft": 0.3048, "in": 0.0254, "yd": 0.9144}
 """In metres."""
+UNIT_NAMES = {"m": "metres", "mm": "millimetres", "cm": "centimetres", "dm": "decimetres", "km": "kilometres"}
+UNIT_NAMES |= {"ft": "feet", "in": "inches", "yd": "yards"}
 
 
 class LeftOut(NamedTuple):

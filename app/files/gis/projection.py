@@ -18,6 +18,8 @@ LOCAL = "local"
 _TRUE_ENOUGH = 0.002
 """The scale error up to which a site stays in its own CRS. National grids and UTM are within it."""
 _STEP = 100.0
+_OVERREACH = 3.0
+"""Degrees by which a CRS is used beyond its own area, as one UTM zone is for a whole country."""
 METRES_IN_A_DEGREE = 111_000.0
 
 
@@ -85,6 +87,16 @@ class Projection:
 def metres_in_a_unit(crs: pyproj.CRS | None) -> float:
     """The length of a projected CRS's unit, such as 0.3048 for feet. It is 1 for degrees, and for no CRS."""
     return crs.axis_info[0].unit_conversion_factor if crs is not None and crs.is_projected else 1.0
+
+
+def lies_within(crs: pyproj.CRS, place: np.ndarray, window: tuple[float, float, float, float] | None = None) -> bool:
+    """Whether a place in a CRS is in a window of degrees, which by default is the area that the CRS is meant for."""
+    if window is None and crs.area_of_use is not None:
+        west, south, east, north = crs.area_of_use.bounds
+        window = (west - _OVERREACH, south - _OVERREACH, east + _OVERREACH, north + _OVERREACH)
+    west, south, east, north = window or (-180, -90, 180, 90)
+    longitude, latitude = _transformer(crs, pyproj.CRS(4326)).transform(*place)
+    return bool(south <= latitude <= north and (west > east or west <= longitude <= east))
 
 
 def vertical_unit(crs: str | None) -> float | None:
@@ -196,6 +208,7 @@ def _steps(crs: pyproj.CRS, longitude: float, latitude: float) -> np.ndarray:
     return (points[1:] - points[0]) / _STEP
 
 
+@lru_cache
 def _transformer(source: pyproj.CRS, target: pyproj.CRS) -> pyproj.Transformer:
     try:
         return pyproj.Transformer.from_crs(source, target, always_xy=True)

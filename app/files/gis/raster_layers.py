@@ -14,7 +14,7 @@ from rasterio.warp import reproject
 from townsmith.core.arrays import Floats, Ints
 from townsmith.core.errors import InputError
 from townsmith.core.grid import Grid
-from townsmith.files.gis.features import UNITS, Features, as_objects
+from townsmith.files.gis.features import UNIT_NAMES, UNITS, Features, as_objects
 from townsmith.files.gis.paths import existing_file, local_path
 from townsmith.files.gis.projection import accuracy_note, crs_of, metres_in_a_unit, vertical_unit
 from townsmith.files.gis.raster_files import RasterFile
@@ -104,7 +104,7 @@ class RasterBand:
                 f'{self.label} is in feet, but its values are read as metres. Add units = "ft" if they are not.'
             )
         elif unit is not None and unit != 1:
-            name = min(UNITS, key=lambda name: abs(UNITS[name] - unit))
+            name = UNIT_NAMES[min(UNITS, key=lambda name: abs(UNITS[name] - unit))]
             self.notes.append(f"{self.label} says that its heights are in {name}, and they are converted to metres.")
         return unit or 1.0
 

@@ -253,7 +253,7 @@ def read_terrain(reader: LayerReader, role: str) -> Raster:
     if not (0 <= least <= most <= 90 if role == "slope" else -500 <= least <= most <= 9000):
         unit = "degrees from 0 to 90" if role == "slope" else "metres above the sea"
         raise InputError(f"{layer.label} runs from {least:g} to {most:g}. It should be in {unit}, with its nodata set.")
-    reader.notes.facts.append(f"{role.title()}: {least:.3g} to {most:.4g}{'°' if role == 'slope' else ' m'}.")
+    reader.notes.facts.append(f"{role.title()}: {least:.1f} to {most:.1f}{'°' if role == 'slope' else ' m'}.")
     return Raster(values.astype(np.float32)[None], grid)
 
 

@@ -14,20 +14,17 @@ from ezdxf import recover
 from ezdxf.document import Drawing
 from ezdxf.filemanagement import readfile
 
-from townsmith.core.arrays import Shapes
 from townsmith.core.errors import InputError
-from townsmith.files.gis.features import UNITS, Features, LeftOut, as_objects
+from townsmith.files.gis.features import Features, LeftOut, as_objects
 from townsmith.files.gis.formats.dxf_entities import DAMAGED, EXTERNAL, HIDDEN, TEXTS, Piece, pieces_in
+from townsmith.files.gis.formats.dxf_units import in_true_unit
 from townsmith.files.gis.limits import require_size
 from townsmith.files.gis.nested_columns import columns_of
+from townsmith.files.gis.projection import LOCAL
 from townsmith.files.gis.request import Request, choose_layers, kinds_of
 from townsmith.files.text import decoded
 
 _UNIT_CODES = {1: "in", 2: "ft", 4: "mm", 5: "cm", 7: "km", 10: "yd", 14: "dm", 21: "ft"}
-_LEAST_SPAN = {"mm": 20.0, "in": 100.0, "cm": 100.0}
-"""Metres. Templates state these units whatever is drawn, so one that leaves less than this is not believed."""
-_LEAST_SPAN_AT_ORIGIN = {"mm": 10.0, "in": 45.0, "cm": 30.0}
-"""A drawing at the origin is of one plot, and not of a map."""
 _SOLIDS = ("3DSOLID", "BODY", "REGION", "SURFACE", "EXTRUDEDSURFACE", "LOFTEDSURFACE", "PLANESURFACE", "SWEPTSURFACE")
 _ANNOTATION = (*TEXTS, "DIMENSION", "ARC_DIMENSION", "LEADER", "MULTILEADER", "MLEADER", "ACAD_TABLE", "XLINE", "RAY")
 _NUMBER = re.compile(r"(?:h\w{0,5} ?[=:]? ?)?(\d{1,4}(?:[.,]\d+)? ?(?:m|ft)?)", re.IGNORECASE)
@@ -68,15 +65,11 @@ def read_dxf(request: Request, path: Path) -> Features:
     if source.layer is None and source.where is None and wanted != {request.name}:
         features = features.noting(f"{label} is read from: {', '.join(names)}.", len(_layers(contents)) > 1)
     features = features.noting(f"Entities in the paper space of {label}, which is not read", contents.on_paper)
-    given_crs = (source.crs or request.site_crs or "").lower()
-    features = replace(features, crs=None if given_crs == "local" else contents.crs)
+    is_local = (source.crs or request.site_crs or "").lower() == LOCAL
+    features = replace(features, crs=None if is_local else contents.crs)
     if source.units is not None or contents.stated_unit is None:
         return features
-    unit = _believed_unit(contents, on_a_grid=given_crs not in ("", "local"))
-    note = (
-        f'{label} says that it is in {contents.stated_unit}, and is read in {unit}. Give units = "..." to change that.'
-    )
-    return features.scaled(UNITS[unit], UNITS[unit]).noting(note, unit != "m" or given_crs in ("", "local"))
+    return in_true_unit(request, features, contents.stated_unit, as_objects([piece.shape for piece in contents.pieces]))
 
 
 def _contents(label: str, path: Path) -> _Contents:
@@ -194,27 +187,3 @@ def _with_labels(features: Features, pieces: list[Piece]) -> Features:
     column = np.full(len(features), None, object)
     column[closed[outline]] = [numbers[each][1] for each in inside]
     return replace(features, columns=features.columns | {"Label": column})
-
-
-def _believed_unit(contents: _Contents, on_a_grid: bool) -> str:
-    """The stated one, unless the drawing makes better sense in metres. It is the same for all its layers."""
-    unit, shapes = str(contents.stated_unit), _main_drawing(contents.pieces)
-    if not len(shapes):
-        return unit
-    bounds = shapely.total_bounds(shapes)
-    span, farthest = max(bounds[2:] - bounds[:2]), np.abs(bounds).max()
-    if on_a_grid:
-        # Its coordinates are those of the CRS, unless no grid has any so large.
-        return unit if farthest > 5e7 else "m"
-    least = (_LEAST_SPAN_AT_ORIGIN if farthest < 10 * span else _LEAST_SPAN).get(unit, 0)
-    return unit if span * UNITS[unit] >= least else "m"
-
-
-def _main_drawing(pieces: list[Piece]) -> Shapes:
-    """The lines and areas near the longest, which leaves out a title or a stray mark at the origin."""
-    shapes = as_objects([piece.shape for piece in pieces if piece.shape is not None and not piece.shape.is_empty])
-    shapes = shapely.envelope(shapes[shapely.get_dimensions(shapes) > 0])
-    if not len(shapes):
-        return shapes
-    longest = shapes[shapely.length(shapes).argmax()]
-    return shapes[shapely.distance(shapes, longest) <= 20 * longest.length]
