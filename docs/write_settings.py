@@ -39,7 +39,7 @@ TABLES: dict[str, type[Settings]] = {
     "## Top level": schema.Outline,
     "## Site": site_schema(),
     "### Any layer": sources.Source,
-    "### `buildings` and `height_limits`": sources.BuildingSource,
+    "### `buildings` and `height_limits`\n\n`landmarks` takes these too.": sources.BuildingSource,
     "### `topography`": sources.ClassedSource,
     "### `deprivation`": sources.RankedSource,
     "### Rasters": sources.RasterSource,
@@ -99,7 +99,7 @@ def about(layer: str) -> str:
     readers = [
         f"`{name}`" for name, home in (MODELS | EVALUATORS).items() if layer in pkgutil.resolve_name(home).inputs
     ]
-    return f"{STANDARD_LAYERS[layer].meaning} Read by {', '.join(readers)}."
+    return STANDARD_LAYERS[layer].meaning + (f" Read by {', '.join(readers)}." if readers else "")
 
 
 def docstrings(table: type[Settings]) -> dict[str, str]:

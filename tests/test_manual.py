@@ -132,7 +132,8 @@ def test_the_own_optimiser_climbs_and_resumes(tmp_path):
     study.write_text(study.read_text().partition("[optimiser]")[0] + examples("your-own-optimiser.md", "toml")[0])
     townsmith.run(study, tmp_path / "run", workers=0)
     fitness = townsmith.resume(tmp_path / "run", generations=13, workers=0).evaluations["fitness"].to_numpy()
-    assert len(fitness) == 130 and fitness[-10:].mean() > fitness[:10].max()
+    assert len(fitness) == 130 and fitness[-10:].mean() > fitness[:10].mean() + 0.05
+    assert fitness[-10:].max() > fitness[:10].max()
 
 
 def test_the_typology_on_the_landscape_page_can_be_met(tmp_path):

@@ -32,6 +32,7 @@ _OTHERS = {
     "units": ("unit", "area", "storey"),
     "facades": ("unit", "normal_x", "normal_y"),
 }
+_OF_POINTS = ("units", "facades")
 
 
 def score_design(prepared: PreparedStudy, path: Path) -> DevelopedDesign:
@@ -43,11 +44,11 @@ def score_design(prepared: PreparedStudy, path: Path) -> DevelopedDesign:
             f"{study.name}: only a {' or '.join(able)} study can score a scheme, or a model of your own "
             "that has a read_scheme method. Give one of those."
         )
-    layers = _read_scheme(prepared, path)
+    layers, notes = _read_scheme(prepared, path)
     with about(str(path)):
         scheme = model.read_scheme(layers)
         pipeline, _ = pipeline_of(scheme.stages, scheme.evaluators, study, model, prepared.site)
-    notes = list(scheme.assumptions)
+    notes += scheme.assumptions
     with prepared.evaluating():
         plan = pipeline.complete({})
         measured = replace(pipeline, criteria=None).measure(plan)
@@ -65,7 +66,8 @@ def score_design(prepared: PreparedStudy, path: Path) -> DevelopedDesign:
     return DevelopedDesign(whole, styles, prepared.crs, title, evaluations, pipeline.described, inputs=inputs)
 
 
-def _read_scheme(prepared: PreparedStudy, path: Path) -> dict[str, Layer]:
+def _read_scheme(prepared: PreparedStudy, path: Path) -> tuple[dict[str, Layer], list[str]]:
+    """Its layers, and what was left out of them or repaired."""
     projection = Projection(None if prepared.crs is None else pyproj.CRS(prepared.crs))
 
     def read(role: str, **choice: str) -> Features:
@@ -81,18 +83,19 @@ def _read_scheme(prepared: PreparedStudy, path: Path) -> dict[str, Layer]:
             name.lower(): read(name, layer=name) for name, _ in pyogrio.list_layers(path) if name.lower() in _OTHERS
         }
 
+    found |= {name: as_areas(features) for name, features in found.items() if name not in _OF_POINTS}
     layers = {name: _as_layer(name, features) for name, features in found.items()}
     # An export's parks are the site's fixed ones, which count already.
     if "parks" in layers and "units" not in layers:
         layers["own_parks"] = layers["parks"]
-    return layers
+    return layers, list(dict.fromkeys(note for features in found.values() for note in features.remarks()))
 
 
 def _as_layer(name: str, features: Features) -> Layer:
     """With the columns that a model may read, in the forms that it expects."""
-    if name in ("units", "facades"):
+    if name in _OF_POINTS:
         return Layer(features.shapes, {key: numbers_in(features, key) for key in _OTHERS[name]}, "Point Z")
-    features, columns = as_areas(features), dict[str, Column]()
+    columns: dict[str, Column] = {}
     if name == "parcels":
         columns["park"] = booleans_in(features, "park", False)
     if name == "buildings":

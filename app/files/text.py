@@ -77,6 +77,8 @@ def parse_toml(text: str) -> dict[str, Json]:
         raise InputError(
             f"is not valid TOML: {error}. Text goes in straight quotes, and numbers have no units or commas."
         ) from None
+    except (ValueError, RecursionError):
+        raise InputError("has a number that is too long, or brackets that nest too deeply. Shorten it.") from None
 
 
 def _with_forward_slashes(path: re.Match[str]) -> str:

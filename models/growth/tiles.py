@@ -39,7 +39,7 @@ class Tiles(NamedTuple):
 
 def tiles_for(land: CityLand, window: SearchWindow) -> Tiles:
     """Empty tiles for a map, if its window is large enough to need them."""
-    levels, count, side = [], 0, _SIDE
+    levels, count, side = list[tuple[int, int, int]](), 0, _SIDE
     while (2 * window.half_widths + 1).sum() > _LARGEST_PLAIN_WINDOW and not (levels and levels[-1][1:] == (1, 1)):
         rows, columns = -(-land.rows // side), -(-land.columns // side)
         levels.append((count, rows, columns))

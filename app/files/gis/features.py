@@ -86,8 +86,8 @@ class Features:
     def subset(self, rows: Bools | Ints) -> "Features":
         """Some rows, picked by a mask or by their places. It does not account for the others."""
         columns = {name: each[rows] for name, each in self.columns.items()}
-        by_row = {"ids": self.ids[rows], "weights": self.weights[rows], "levels": self.levels[rows]}
-        return replace(self, shapes=self.shapes[rows], columns=columns, **by_row)
+        ids, weights, levels = self.ids[rows], self.weights[rows], self.levels[rows]
+        return replace(self, shapes=self.shapes[rows], columns=columns, ids=ids, weights=weights, levels=levels)
 
     def without(self, rows: Bools, what: str, cure: str = "") -> "Features":
         """Less some rows, which are accounted for as `what`. Parts of features that stay in use get a note."""

@@ -1,5 +1,6 @@
 """Turns whatever a file draws an area with into valid polygons: closed lines, lines that meet, hatches and corners."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -71,29 +72,21 @@ def corners_joined(features: Features, one_outline: bool) -> Features:
     """
     if len(features) < 3 or (shapely.get_type_id(features.shapes) != shapely.GeometryType.POINT).any():
         return features
-    groups = [
-        np.unique(features.texts(name), return_index=True, return_inverse=True, return_counts=True)
-        for word in _OUTLINE_NAMES
-        for name in map(str.lower, features.columns)
-        if word in name
-    ]
-    whole = [(np.zeros(1, int), np.zeros(len(features), int))] if one_outline else []
-    for first, into in [(first, into) for _, first, into, counts in groups if counts.min() > 2][:1] or whole:
-        order = np.argsort(into, kind="stable")
-        rings = shapely.linearrings(shapely.get_coordinates(features.shapes)[order], indices=into[order])
-        if not shapely.is_simple(rings).all():
-            raise InputError(
-                f"{features.label} gives points whose outline crosses itself. List the corners in order round it."
-            )
-        joined = features.replacing(
-            into,
-            shapely.linestrings(
-                shapely.get_coordinates(rings), indices=shapely.get_coordinates(rings, return_index=True)[1]
-            ),
-            first,
+    columns = (
+        features.texts(name) for word in _OUTLINE_NAMES for name in map(str.lower, features.columns) if word in name
+    )
+    names = next((own for own in columns if min(Counter(own).values()) > 2), None)
+    if names is None and not one_outline:
+        return features
+    _, first, into = np.unique(names or [""] * len(features), return_index=True, return_inverse=True)
+    order = np.argsort(into, kind="stable")
+    rings = shapely.linearrings(shapely.get_coordinates(features.shapes)[order], indices=into[order])
+    if not shapely.is_simple(rings).all():
+        raise InputError(
+            f"{features.label} gives points whose outline crosses itself. List the corners in order round it."
         )
-        return joined.noting(f"Points in {features.label} are joined, in order, as corners", len(features))
-    return features
+    joined = features.replacing(into, as_objects([shapely.LineString(ring) for ring in rings]), first)
+    return joined.noting(f"Points in {features.label} are joined, in order, as corners", len(features))
 
 
 def _area_of(shape: shapely.Geometry) -> shapely.Geometry:

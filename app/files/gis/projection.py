@@ -7,9 +7,8 @@ from functools import lru_cache
 import numpy as np
 import pyproj
 import shapely
-from pyproj.aoi import AreaOfInterest
 from pyproj.exceptions import ProjError
-from pyproj.transformer import TransformerGroup
+from pyproj.transformer import AreaOfInterest, TransformerGroup
 
 from townsmith.core.errors import InputError
 from townsmith.files.gis.features import Features

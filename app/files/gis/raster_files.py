@@ -73,8 +73,8 @@ class RasterFile:
             transform = sidecar.transform or own or self._world_file()
             self.placed = transform is not None
             a, b, x, d, e, y = transform or (1, 0, 0, 0, 1, 0)
-            if not (np.isfinite([a, b, x, d, e, y]).all() and a * e != b * d):
-                raise InputError(f"{label} has cells of no size. Georeference it again in your GIS.")
+            if not (np.abs([a, b, x, d, e, y]).max() < 1e12 and abs(a * e - b * d) > _thinnest_cell(a, b, d, e)):
+                raise InputError(f"{label} has cells of no size, or off any map. Georeference it again in your GIS.")
             self.grid = Grid(file.shape, (a, b, x, d, e, y), (float(np.hypot(a, d)), float(np.hypot(b, e))))
             self.tags: dict[str, str] = file.tags()
             self.unit: str | None = sidecar.unit or file.units[band - 1]
@@ -125,3 +125,8 @@ class RasterFile:
     def _crs_beside(self) -> str | None:
         sidecar = self._path.with_suffix(".prj")
         return sidecar.read_text("latin-1") if sidecar.is_file() else None
+
+
+def _thinnest_cell(*steps: float) -> float:
+    """The area under which GDAL cannot find a cell from a position. A millimetre is about 1e-8 degrees."""
+    return max(1e-9 * max(map(abs, steps)) ** 2, 1e-18)

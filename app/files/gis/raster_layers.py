@@ -133,8 +133,7 @@ class RasterBand:
         same = not self.placed or self.shares(grid, crs)
         source, target = (each.to_wkt() if each else _NO_CRS for each in (self.crs or crs, crs))
         if same:
-            start = np.rint(self.grid.place_of(*grid.corners()[0])) if self.placed else np.zeros(2)
-            start, shape = start.astype(int), np.array(grid.shape)
+            start, shape = _start_in(self.grid, grid)[0] if self.placed else np.zeros(2, int), np.array(grid.shape)
         else:
             start, shape = self._window_over(grid, target, source)
         resampled = np.full(grid.shape, np.nan)

@@ -146,7 +146,7 @@ def _is_in_feet(features: Features) -> bool:
 
 
 def _from_elevations(reader: LayerReader, buildings: Features, source: BuildingSource) -> list[tuple[Floats, str]]:
-    found = []
+    found: list[tuple[Floats, str]] = []
     if (headings := roof_and_ground(buildings)) is not None:
         unit = source.height_unit or ("ft" if _is_in_feet(buildings) else None)
         roof, ground = (
@@ -172,7 +172,7 @@ def _from_parts(buildings: Features, parts: Features) -> Floats:
     shapes, heights = shapely.make_valid(shapely.force_2d(parts.shapes[order])), heights[order]
     part, outline = shapely.STRtree(buildings.shapes).query(shapely.point_on_surface(shapes), "within")
     found = np.full(len(buildings), np.nan)
-    for row in np.unique(outline):
+    for row in np.unique(outline).tolist():
         rest, volume = buildings.shapes[row], 0.0
         for each in part[outline == row]:
             rest, before = rest - shapes[each], rest.area

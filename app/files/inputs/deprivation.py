@@ -42,7 +42,7 @@ def read_deprivation(reader: LayerReader) -> Layer | None:
     else:
         codes, rows = _joined(label, own, table)
         ranks = np.append(ranks, np.full((1, ranks.shape[1]), np.nan), axis=0)[rows]
-    known = ~np.isnan(ranks).any(axis=1)
+    known = np.isnan(ranks).sum(axis=1) == 0
     if (lacking := ~known & shapely.dwithin(reader.boundary, layer.shapes, _NEAR)).any():
         raise InputError(
             f"{label} has no ranks for {lacking.sum()} of the areas by the site: "

@@ -259,19 +259,13 @@ class LayerReader:
         own, theirs = self.sources.get(role), self.sources.get(other)
         if own is None or theirs is None or other == role or own.path != theirs.path or own.path == STORED_SITE:
             return
-        if (
-            own.layer
-            or own.where
-            or (theirs.where and other != "boundary")
-            or features.layer != self._used[other].layer
-        ):
+        used, is_picked = self._used[other], own.layer or own.where or (theirs.where and other != "boundary")
+        if is_picked or features.layer != used.layer:
             return
-        shared = shapely.bounds(self._used[other].shapes)[:, None] if theirs.where else None
-        is_same = (
-            np.isin(features.ids, self._used[other].ids).any()
-            if shared is None
-            else (shapely.bounds(features.shapes) == shared).all(axis=2).any()
-        )
+        if theirs.where:  # which numbers the rows afresh
+            is_same = (shapely.bounds(features.shapes) == shapely.bounds(used.shapes)[:, None]).all(axis=2).any()
+        else:
+            is_same = np.isin(features.ids, used.ids).any()
         if is_same:
             raise InputError(
                 f"{features.label} would be read from the same shapes as site.{other}, since the file has no layer "

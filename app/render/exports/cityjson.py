@@ -35,7 +35,7 @@ def write_cityjson(drawing: Drawing, title: str, crs: str | None, path: Path) ->
     if code:
         metadata["referenceSystem"] = f"https://www.opengis.net/def/crs/EPSG/0/{code}"
     transform = {"scale": [MILLIMETRE] * 3, "translate": [*corner.tolist(), 0.0]}
-    city = {"type": "CityJSON", "version": "2.0", "metadata": metadata, "transform": transform}
+    city: dict[str, Json] = {"type": "CityJSON", "version": "2.0", "metadata": metadata, "transform": transform}
     city |= {"CityObjects": objects, "vertices": list(vertices)}
     path.write_text(json.dumps(city, separators=(",", ":")), "utf-8")
 

@@ -9,6 +9,7 @@ import numpy as np
 import pyproj
 import shapely
 
+from townsmith.files.gis.projection import accuracy_note
 from townsmith.render.drawing import DrawnLayer
 
 
@@ -17,6 +18,9 @@ def write_geojson(layers: Sequence[DrawnLayer], crs: str | None, path: Path) -> 
     if crs is None:
         warnings.warn("The site has no CRS, so the GeoJSON is in local metres. Set site.crs to place it.", stacklevel=1)
     transformer = crs and pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
+    drawn = next((points for layer in layers if len(points := shapely.get_coordinates(layer.shapes))), None)
+    if crs and drawn is not None and (note := accuracy_note(pyproj.CRS(crs), pyproj.CRS(4326), drawn[0])):
+        warnings.warn(note, stacklevel=1)
 
     def placed(points: np.ndarray) -> np.ndarray:
         xy = np.column_stack(transformer.transform(points[:, 0], points[:, 1])) if transformer else points[:, :2]

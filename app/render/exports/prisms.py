@@ -35,8 +35,8 @@ def whole_prisms(layer: Layer, origin: Floats) -> WholePrisms:
             parts = [part for whole in polygons_in(shapely.set_precision(shape, 1)) for part in _unpinched(whole)]
             footprints += parts
             rows += [row] * len(parts)
-    row = np.array(rows, np.int64)
-    return WholePrisms(shapely.orient_polygons(np.array(footprints, object)), base[row], top[row], row)
+    own = np.array(rows, np.int64)
+    return WholePrisms(shapely.orient_polygons(np.array(footprints, object)), base[own], top[own], own)
 
 
 def _unpinched(polygon: shapely.Polygon) -> list[shapely.Polygon]:

@@ -263,4 +263,6 @@ def test_a_study_takes_its_resources_with_it_and_may_change_them_but_nothing_els
     assert all(line in (out / "study.toml").read_text() for line in ("timeout = 90", "cpus = 2", 'memory = "1 GB"'))
     (out / "inputs/files/solve.sh").write_text("#!/bin/sh\necho 0\n")
     with pytest.raises(townsmith.InputError, match="--trust-code"):
+        townsmith.export(out, tmp_path / "a.png")
+    with pytest.raises(townsmith.InputError, match=r"solve\.sh has changed"):
         townsmith.resume(out, generations=5, workers=0)

@@ -68,4 +68,5 @@ def test_a_study_saved_on_windows_reads_the_same(study, encoding):
     shutil.move(study.parent / "waterfront.gpkg", study.parent / "new données" / "tiles.gpkg")
     text = study.read_text().replace("waterfront.gpkg", r".\new données\tiles.gpkg").replace("\n", "\r\n")
     study.write_bytes(text.encode(encoding))
-    assert townsmith.check(study).facts == townsmith.check("waterfront").facts
+    facts = [fact.replace("./new données/tiles", "waterfront") for fact in townsmith.check(study).facts]
+    assert facts == townsmith.check("waterfront").facts

@@ -37,6 +37,7 @@ def test_a_strangers_run_opens_but_its_code_does_not_run_until_trusted(tmp_path)
     townsmith.run(write_ramp(tmp_path / "mine", kind="DrawnRamp"), tmp_path / "run", workers=0)
     with (tmp_path / "run" / "inputs" / "code" / "ramps.py").open("a") as code:
         code.write(f"\nopen({str(tmp_path / 'ran')!r}, 'w').close()\n")
+    (tmp_path / "run" / "manifest.json").unlink()  # which would give the edit away
     assert townsmith.open_run(tmp_path / "run").best["fitness"] < 0
     for command in (["export", tmp_path / "run", "--to", tmp_path / "a.gpkg"], ["resume", tmp_path / "run"]):
         refused = cli(*command)

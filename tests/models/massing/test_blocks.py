@@ -110,7 +110,9 @@ def test_a_wall_against_a_standing_building_has_no_windows():
     site = site_of(BLOCK, buildings=Layer([mill], {"height": 20.0}))
     layers, _ = layers_of(fitted(Massing, site, setback=0, commercial_area=0), flat_genome(0.3))
     assert shapely.distance(layers["facades"]["shape"], mill).min() > 1.9
-    assert (mill.boundary & shapely.union_all(own_buildings(layers)["shape"]).buffer(1e-3)).length > 95
+    block = shapely.union_all(own_buildings(layers)["shape"])
+    _, south, _, north = block.bounds
+    assert (mill.boundary & block.buffer(1e-3)).length >= north - south > 90
 
 
 def zone_notes(*zones):

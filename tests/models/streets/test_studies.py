@@ -89,7 +89,7 @@ def test_the_baseline_is_stored_and_can_be_exported(lakeside, tmp_path):
 
 
 def test_check_says_what_it_moved_and_what_it_does_not_use(lakeside):
-    found = townsmith.check(lakeside[0], overrides={"site.landmarks": "lakeside.gpkg"})
+    found = townsmith.check(lakeside[0], overrides={"site.landmarks": {"path": "lakeside.gpkg", "layer": "entries"}})
     assert "Existing streets: 2 lines, 1 of them locked." in found.facts
     assert "Entries moved onto the boundary: 1." in found.assumptions
     assert "site.landmarks is not used by this kind of model." in found.assumptions
@@ -97,7 +97,7 @@ def test_check_says_what_it_moved_and_what_it_does_not_use(lakeside):
 
 def test_the_bundled_suburb_is_the_papers_square_with_32_starts():
     found = townsmith.check("suburb", overrides={"model.mode": 45})
-    assert found.facts[1].startswith("Land to lay out: 25.0 ha. Entries: 1.")
+    assert any(fact.startswith("Land to lay out: 25.0 ha. Entries: 1.") for fact in found.facts)
     assert found.settings["optimiser"].items() >= {"kind": "random", "population": 32, "generations": 1}.items()
 
 

@@ -24,6 +24,7 @@ DAMAGED, HIDDEN, EXTERNAL = "damaged", "hidden", "external"
 _FLATNESS = 5e-4
 """How far a curve's chords may stray from it, as a share of its size."""
 _DEEPEST = 40
+_ENTITIES = "entities, counting those in blocks"
 _FAULTS = (
     ValueError,
     TypeError,
@@ -62,7 +63,24 @@ class Piece:
 
 def pieces_in(label: str, drawing: Drawing) -> list[Piece]:
     """Paper space holds sheets, not the site, and is not read."""
+    require_count(label, _count_in(drawing.modelspace(), drawing, {}), MOST_SHAPES, _ENTITIES)
     return _Blocks(label, drawing).pieces(drawing.modelspace(), ())
+
+
+def _count_in(entities: Iterable[Entity], drawing: Drawing, counts: dict[str, int], depth: int = 0) -> int:
+    """With every block in its place, found without placing any. `counts` has those of the blocks seen so far."""
+    total = 0
+    for entity in entities:
+        name = entity.dxf.get("name", "") if entity.dxftype() == "INSERT" else None
+        if name and name not in counts and depth <= _DEEPEST:
+            counts[name] = 1  # for a block that holds itself
+            counts[name] = _count_in(drawing.blocks.get(name) or (), drawing, counts, depth + 1)
+        total += _copies(entity) * max(counts.get(name, 1), 1) if name else 1
+    return total
+
+
+def _copies(insert: Entity) -> int:
+    return max(insert.dxf.row_count, 1) * max(insert.dxf.column_count, 1)
 
 
 class _Blocks:
@@ -93,7 +111,7 @@ class _Blocks:
 
     def _count(self, pieces: int, vertices: int) -> None:
         self._pieces, self._vertices = self._pieces + pieces, self._vertices + int(vertices)
-        require_count(self._label, self._pieces, MOST_SHAPES, "entities, counting those in blocks")
+        require_count(self._label, self._pieces, MOST_SHAPES, _ENTITIES)
         require_count(self._label, self._vertices, MOST_VERTICES, "vertices")
 
     def _placed(self, insert: Entity, within: tuple[str, ...]) -> Iterator[Piece]:
@@ -106,7 +124,7 @@ class _Blocks:
             return
         if name not in self._read:
             self._read[name] = self.pieces(block, (*within, name))
-        inner, copies = self._read[name], max(insert.dxf.row_count, 1) * max(insert.dxf.column_count, 1)
+        inner, copies = self._read[name], _copies(insert)
         shapes = np.fromiter((piece.shape for piece in inner), object, len(inner))
         self._count(copies * max(len(inner), 1), copies * int(shapely.get_num_coordinates(shapes).sum()))
         attributes = {each.dxf.tag: each.plain_text() for each in insert.attribs if each.dxf.tag}
@@ -116,8 +134,8 @@ class _Blocks:
             moved = shapely.transform(shapes, lambda points, m=matrix: _moved(points, m), include_z=True)
             handle, own = f"{insert.dxf.handle}.{number}", copy.ocs().to_wcs(copy.dxf.insert)
             for piece, shape in zip(inner, moved, strict=True):
-                handles, *place = piece.anchor or ("", *own)
-                anchor = _moved(np.array([place]), matrix)[0].tolist() if piece.anchor else place
+                handles = piece.anchor[0] if piece.anchor else ""
+                x, y, z = _moved(np.array([piece.anchor[1:]]), matrix)[0].tolist() if piece.anchor else own
                 elsewhere = layer != "0" and piece.layer.lower() not in ("0", layer.lower())
                 yield replace(
                     piece,
@@ -127,7 +145,7 @@ class _Blocks:
                     values={"Block": name, **attributes, **piece.values, "EntityHandle": insert.dxf.handle},
                     block_layer=layer if elsewhere else piece.block_layer,
                     stands_for_block=stands_for if elsewhere else piece.stands_for_block,
-                    anchor=(f"{handle}/{handles}", anchor[0], anchor[1], anchor[2]),
+                    anchor=(f"{handle}/{handles}", x, y, z),
                 )
 
 

@@ -35,7 +35,11 @@ _OPTIONS = {
     "GML_DOWNLOAD_WFS_SCHEMA": "NO",
     "GML_SKIP_RESOLVE_ELEMS": "ALL",
 }
-_SURFACES = "upper(geometry_type_name) IN ('POLYHEDRALSURFACE', 'TIN', 'TRIANGLE')"
+_SURFACES = (
+    "upper(geometry_type_name) IN ('POLYHEDRALSURFACE', 'TIN', 'TRIANGLE') "
+    "OR (upper(geometry_type_name) = 'GEOMETRY' AND 1 IN (z, m))"
+)
+"""The layers of a GeoPackage whose declared type pyogrio does not know."""
 
 
 def read_binary(request: Request, path: Path) -> Features:
@@ -145,7 +149,8 @@ def _declare_any_geometry(copy: Path) -> None:
     with closing(sqlite3.connect(copy)) as database:
         database.set_progress_handler(lambda: 1, 10**7)
         try:
-            database.execute(f"UPDATE gpkg_geometry_columns SET geometry_type_name = 'GEOMETRY' WHERE {_SURFACES}")
+            optional = "geometry_type_name = 'GEOMETRY', z = 2, m = 2"
+            database.execute(f"UPDATE gpkg_geometry_columns SET {optional} WHERE {_SURFACES}")
             database.commit()
         except sqlite3.Error:
             return  # GDAL then names the type that it cannot read

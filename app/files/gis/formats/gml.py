@@ -30,6 +30,7 @@ def read_gml(request: Request, path: Path) -> Features:
                 pyogrio.list_layers(copy)
             except GeometryError:
                 # pyogrio opens no layer that is all solids. GDAL has now noted each layer's type beside the file.
-                found = copy.with_suffix(".gfs")
+                if not (found := copy.with_suffix(".gfs")).exists():
+                    raise
                 found.write_bytes(re.sub(rb"<GeometryType>[^<]*</GeometryType>", b"", found.read_bytes()))
         return read_layer(request, copy)

@@ -3,9 +3,11 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TypeVar, cast
 
 import osmium
 import shapely
+from osmium.osm import Node, NodeRef, Relation, Way
 
 from townsmith.core.errors import InputError
 from townsmith.files.gis import osm_tags
@@ -28,6 +30,7 @@ _LAYERS: dict[str, Callable[[Tags], bool]] = {
 """What each role reads, where it has no `where`."""
 _KEYS = (*osm_tags.MAIN_KEYS, "name", "boundary", "place", "tourism", "historic", "man_made", "barrier")
 """An element with none of these is not read."""
+_Kind = TypeVar("_Kind", Node, Way, Relation)
 _Point = tuple[float, float]
 _Line = list[_Point | None]
 """With None for each node that the file lacks."""
@@ -89,28 +92,28 @@ class _Extract:
         except (RuntimeError, ValueError, IndexError, OverflowError, osmium.InvalidLocationError) as error:
             raise InputError(f"{label} cannot be read as OpenStreetMap data ({error}). Download it again.") from None
 
-    def _elements(self, kind: osmium.osm.osm_entity_bits, *filters: object) -> Iterator[osmium.osm.OSMObject]:
-        elements = osmium.FileProcessor(osmium.io.File(*self._file), kind)
+    def _elements(self, kind: type[_Kind], *filters: osmium.BaseHandler) -> Iterator[_Kind]:
+        elements = osmium.FileProcessor(osmium.io.File(*self._file), getattr(osmium.osm, kind.__name__.upper()))
         for each in filters:
-            elements.with_filter(each)  # type: ignore[arg-type]
-        return iter(elements)
+            elements.with_filter(each)
+        return cast(Iterator[_Kind], iter(elements))
 
     def _read(self, is_packed: bool) -> None:
         """Each kind of element takes a pass of its own, because Overpass writes ways before their nodes."""
         tagged = osmium.filter.KeyFilter(*_KEYS)
         self._places = osmium.index.create_map("flex_mem" if is_packed else "sparse_mem_map")
         self._new_places: dict[int, _Point] | None = None
-        for node in self._elements(osmium.osm.NODE, osmium.NodeLocationsForWays(self._places), tagged):
+        for node in self._elements(Node, osmium.NodeLocationsForWays(self._places), tagged):
             if node.location.valid():
                 self._add("node", node.id, dict(node.tags), [[(node.lon, node.lat)]])
         relations = [
             (each.id, dict(each.tags), [member.ref for member in each.members if member.type == "w"])
-            for each in self._elements(osmium.osm.RELATION, tagged)
+            for each in self._elements(Relation, tagged)
             if each.tags.get("type") in ("multipolygon", "boundary")
         ]
         members = {way for _, _, ways in relations for way in ways}
         lines: dict[int, _Line] = {}
-        for way in self._elements(osmium.osm.WAY):
+        for way in self._elements(Way):
             tags = dict(way.tags)
             is_tagged = not tags.keys().isdisjoint(_KEYS)
             if way.id in members:
@@ -122,14 +125,14 @@ class _Extract:
         for number, tags, ways in relations:
             self._add("relation", number, tags, [lines.get(way, [None]) for way in dict.fromkeys(ways)])
 
-    def _line(self, way: osmium.osm.Way) -> _Line:
+    def _line(self, way: Way) -> _Line:
         return [self._place(node) for node in way.nodes]
 
-    def _place(self, node: osmium.osm.NodeRef) -> _Point | None:
+    def _place(self, node: NodeRef) -> _Point | None:
         """Overpass may give it in the way itself, and an editor numbers new nodes below 0."""
         if node.ref < 0:
             if self._new_places is None:
-                nodes = self._elements(osmium.osm.NODE)
+                nodes = self._elements(Node)
                 self._new_places = {new.id: (new.lon, new.lat) for new in nodes if new.id < 0 and new.location.valid()}
             return self._new_places.get(node.ref)
         place = node.location
@@ -141,7 +144,7 @@ class _Extract:
         return (place.lon, place.lat) if place.valid() else None
 
     def _is_near(self, points: _Line) -> bool:
-        known = [point for point in points if point is not None]
+        known = _known(points)
         if self.window is None or not known:
             return True
         (west, south, east, north), (xs, ys) = self.window, zip(*known, strict=True)
@@ -168,10 +171,14 @@ class _Extract:
         self.near.append(_Element(kind, tags | {"osm_id": f"{kind}/{number}"}, shape, None in points))
 
 
+def _known(line: _Line) -> list[_Point]:
+    return [point for point in line if point is not None]
+
+
 def _way(tags: Tags, points: _Line) -> shapely.Geometry | None:
     """A line keeps the stretches that the extract has, and a building the corners. Other areas need all their nodes."""
     if "building" in tags and None in points:
-        return enclosed_by([[point for point in points if point is not None]]) or None
+        return enclosed_by([_known(points)]) or None
     if osm_tags.is_area(tags) and (None in points or (len(points) > 3 and points[0] == points[-1])):
         return None if None in points else shapely.Polygon(points)
     stretches: list[list[_Point]] = [[]]
@@ -188,19 +195,17 @@ def _way(tags: Tags, points: _Line) -> shapely.Geometry | None:
 
 def _multipolygon(tags: Tags, members: list[_Line]) -> shapely.Geometry | None:
     """From the rings that close. Roles are often wrong, so a ring is a hole if it lies in another."""
-    whole = [line for line in members if len(line) > 1 and None not in line]
+    whole = [_known(line) for line in members if len(line) > 1 and None not in line]
     closed, others = ([line for line in whole if (line[0] == line[-1]) == wanted] for wanted in (True, False))
     joined = shapely.get_parts(shapely.line_merge(shapely.MultiLineString(others)))
     rings = [*closed, *(shapely.get_coordinates(line) for line in joined if line.is_closed)]
     if len(whole) < len(members) and "building" in tags:
-        cut = [[point for point in line if point is not None] for line in members if None in line]
-        return (
-            enclosed_by([*rings, *cut, *(shapely.get_coordinates(line) for line in joined if not line.is_closed)])
-            or None
-        )
+        cut = [_known(line) for line in members if None in line]
+        unclosed = [shapely.get_coordinates(line) for line in joined if not line.is_closed]
+        return enclosed_by([*rings, *cut, *unclosed]) or None
     if len(whole) < len(members):
         # What closes may be only the islands of a lake whose shore is cut.
-        known = [point for line in members for point in line if point is not None]
+        known = [point for line in members for point in _known(line)]
         area = enclosed_by(rings)
         return area if known and not area.is_empty and area.envelope.covers(shapely.MultiPoint(known)) else None
     if not shapely.is_closed(joined).all():

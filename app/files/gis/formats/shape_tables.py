@@ -9,6 +9,7 @@ import shapely
 from townsmith.core.arrays import Floats
 from townsmith.core.errors import InputError
 from townsmith.files.gis.features import Features, LeftOut, as_objects
+from townsmith.files.gis.formats.wkb import without_curves
 from townsmith.files.gis.limits import MOST_SHAPES, require_count
 from townsmith.files.gis.request import Request
 from townsmith.files.gis.tables import Columns, read_table
@@ -34,7 +35,7 @@ def read_shape_table(request: Request, path: Path) -> Features:
         if name in names:
             texts = columns.pop(names[name])
             stated = next((found for text in texts[:1] if (found := re.match(r"SRID=(\d+);", text))), None)
-            shapes = as_objects([_from_wkt(text) for text in texts])
+            shapes = without_curves(as_objects([_from_wkt(text) for text in texts]))
             return Features.read(label, shapes, columns, stated and f"EPSG:{stated[1]}", unread)
     for x, y in (*_DEGREES, *_METRES):
         if x in names and y in names:

@@ -1,5 +1,6 @@
 """Reads WKB, with the polyhedral surfaces, TINs and triangles that shapely refuses."""
 
+import re
 import struct
 
 import numpy as np
@@ -23,6 +24,14 @@ def from_wkb(cells: Column) -> Shapes:
         for row in np.flatnonzero(shapely.is_missing(shapes)):
             if isinstance(cells[row], bytes):
                 shapes[row] = _retyped(bytearray(cells[row]))
+    return without_curves(shapes)
+
+
+def without_curves(shapes: Shapes) -> Shapes:
+    """With None for each collection that holds a curve, which shapely reads but can do nothing with."""
+    for row in np.flatnonzero(shapely.get_type_id(shapes) == _COLLECTION):
+        if re.search("CIRCULAR|CURVE|SURFACE", shapely.to_wkt(shapes[row], 0)):
+            shapes[row] = None
     return shapes
 
 
