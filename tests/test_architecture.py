@@ -82,8 +82,8 @@ def test_a_librarys_internals_are_used_in_one_file(internals, home):
 
 
 def test_tests_and_benchmarks_share_only_oracles_and_samples():
-    assert not importing(r"benchmarks\b", "tests", "oracles", "samples")
-    assert not importing(r"tests\b", "benchmarks", "oracles", "samples")
+    assert not importing(r"benchmarks\b", "tests", "fuzzing", "oracles", "samples")
+    assert not importing(r"tests\b", "benchmarks", "fuzzing", "oracles", "samples")
     assert not importing(r"tests\..*test_", "tests")
 
 
