@@ -84,6 +84,7 @@ def kml():
 def _extract():
     extract, line = files.Extract(), lambda *points: in_degrees(shapely.LineString(points))
     extract.add(in_degrees(_HOUSE), building="yes").add(in_degrees(_HOUSE.buffer(-1)), building__part="yes", height=8)
+    extract.add(in_degrees(_HOUSE.buffer(-5)), building__part="yes", height=80)
     extract.add(in_degrees(_COURT), building="apartments", building__levels=5)
     extract.add(line((-20, -10), (100, -12), (260, -10)), highway="primary", lanes=2)
     extract.add(line((-20, -10), (-20, 200)), highway="footway").add(line((250, 0), (255, 300)), waterway="stream")
@@ -94,7 +95,13 @@ def _extract():
 
 
 def osm():
-    return [_written("a.osm", _extract().write)]
+    plain = _written("a.osm", _extract().write)
+    ring = "".join(f'<nd lat="{y}" lon="{x}"/>\n' for x, y in in_degrees(_HOUSE).exterior.coords)
+    overpass = (
+        f'<relation id="9"><center lat="1" lon="1"/>\n<member type="way" ref="99" role="outer">\n{ring}</member>\n'
+        '<tag k="type" v="multipolygon"/><tag k="building" v="yes"/></relation>\n<remark>runtime error</remark></osm>'
+    )
+    return [plain, plain.replace(b"</osm>", overpass.encode()).replace(b'<way id="1"', b'<way action="delete" id="1"')]
 
 
 def pbf():
@@ -130,9 +137,13 @@ def cityjson():
 
 
 def gml():
+    house = files.citygml_faces(_BUILDINGS[0], "lod2MultiSurface")
+    part = f"<bldg:consistsOf><bldg:BuildingPart>\n{house}</bldg:BuildingPart></bldg:consistsOf>\n"
+    height = '<bldg:measuredHeight uom="ft">40</bldg:measuredHeight>\n'
     return [
         _written("a.gml", files.write_with_heights, _BUILDINGS, GRID),
         _written("a.gml", files.write_citygml, _BUILDINGS[:1], GRID),
+        files.citygml_model([height + part], "urn:ogc:def:crs,crs:EPSG::32631,crs:EPSG::5720").encode(),
     ]
 
 
@@ -145,6 +156,7 @@ def tables():
         f"sep=;\nSurvey\n\nEasting;Northing;Plot;Height\n{corners.replace('_', ' ').replace('.', ',')}Note\n".encode(),
         f'wkt,{domains}\n"SRID=32631;{solid}",1,2,3,4.5,5E+0,"1,206"'.encode(),
         b'lon,lat,kind,z,tags\n2.29,48.85,station,40 ft,"{""height"": 3}"\n',
+        "lon,lat,order\n2°17'30\"E,48°51'N,2\n2°17'40\"E,48°51'N,1\n2°17'40\"E,48°51.1'N,3\n".encode(),
     ]
 
 

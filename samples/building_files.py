@@ -136,6 +136,12 @@ def kml_document(body):
     return f'<?xml version="1.0"?>\n<kml xmlns="http://www.opengis.net/kml/2.2">\n<Document>\n{body}</Document>\n</kml>'
 
 
+def write_kml(path, buildings, crs):
+    data = '<ExtendedData><Data name="height"><value>{}</value></Data></ExtendedData>'
+    marks = (f"<Placemark>{data.format(height)}{kml_polygon(shape)}</Placemark>" for shape, height, _ in buildings)
+    path.write_text(kml_document("".join(marks)))
+
+
 def write_extruded_kml(path, buildings, crs):
     text = kml_document("".join(map(kml_building, buildings)))
     if path.suffix == ".kml":
@@ -162,22 +168,30 @@ def write_cityjson(path, buildings, crs):
     path.write_text(json.dumps(city, indent=0))
 
 
-def write_citygml(path, buildings, crs):
+def citygml_faces(building, tag="lod1Solid"):
     def surface(face):
         points = " ".join(repr(float(value)) for point in (*face, face[0]) for value in point)
         ring = f'<gml:LinearRing><gml:posList srsDimension="3">{points}</gml:posList></gml:LinearRing>'
         return f"<gml:surfaceMember><gml:Polygon><gml:exterior>{ring}</gml:exterior></gml:Polygon></gml:surfaceMember>"
 
-    members = "\n".join(
-        f'<core:cityObjectMember><bldg:Building gml:id="b{number}"><bldg:lod1Solid><gml:Solid srsName="{crs}">'
-        "<gml:exterior><gml:CompositeSurface>\n" + "\n".join(map(surface, faces_of(building))) + "\n"
-        "</gml:CompositeSurface></gml:exterior></gml:Solid></bldg:lod1Solid></bldg:Building></core:cityObjectMember>"
-        for number, building in enumerate(buildings)
+    faces = "\n".join(map(surface, faces_of(building)))
+    return f"<bldg:{tag}><gml:CompositeSurface>\n{faces}\n</gml:CompositeSurface></bldg:{tag}>\n"
+
+
+def citygml_model(buildings, crs):
+    """From the contents of each building."""
+    members = "".join(
+        f"<cityObjectMember><bldg:Building>\n{own}</bldg:Building></cityObjectMember>\n" for own in buildings
     )
-    path.write_text(
-        '<core:CityModel xmlns:core="http://www.opengis.net/citygml/2.0" xmlns:gml="http://www.opengis.net/gml"\n'
-        f'xmlns:bldg="http://www.opengis.net/citygml/building/2.0">\n{members}\n</core:CityModel>'
+    return (
+        '<CityModel xmlns="http://www.opengis.net/citygml/2.0" xmlns:gml="http://www.opengis.net/gml"\n'
+        'xmlns:bldg="http://www.opengis.net/citygml/building/2.0">\n'
+        f'<gml:boundedBy><gml:Envelope srsName="{crs}"/></gml:boundedBy>\n{members}</CityModel>'
     )
+
+
+def write_citygml(path, buildings, crs):
+    path.write_text(citygml_model(map(citygml_faces, buildings), crs))
 
 
 class Extract:

@@ -42,7 +42,7 @@ class BuildingSource(Source):
 
     column: str | None = None
     """The one that holds heights, where it is not a usual one."""
-    height_unit: Literal["m", "ft"] | None = None
+    height_unit: Literal["m", "mm", "cm", "ft", "in"] | None = None
     """Of heights that are plain numbers."""
     height_datum: Literal["ground", "sea"] | None = None
     """What heights are measured from. `sea` needs `elevation`."""

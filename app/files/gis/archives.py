@@ -11,8 +11,9 @@ from collections.abc import Collection
 from pathlib import Path, PurePosixPath
 
 from townsmith.core.errors import InputError
+from townsmith.files.gis.layer_choice import choose_layer
 from townsmith.files.gis.limits import opened_archive, require_size
-from townsmith.files.gis.request import Request, choose_layer
+from townsmith.files.gis.request import Request
 
 SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, RuntimeError, EOFError, OSError, ValueError)
@@ -34,7 +35,7 @@ def unzipped(request: Request, path: Path, folder: Path, suffixes: Collection[st
         names = {member.stem: member for member in found}
         names = names if len(names) == len(found) else {str(member): member for member in found}
         is_layer = len(found) > 1 and path.suffix.lower() != ".kmz"
-        chosen = names[choose_layer(request, _likely_kinds(names))] if is_layer else found[0]
+        chosen = names[choose_layer(request, likely_kinds(names))] if is_layer else found[0]
         target = folder / (_plain(chosen.stem) + chosen.suffix.lower())
         wanted = {
             member: target / _plain(member.name) if chosen != member else target
@@ -74,8 +75,8 @@ def _data_file_of(member: PurePosixPath) -> PurePosixPath:
     return member.parent if member.parent.suffix.lower() == ".gdb" else member
 
 
-def _likely_kinds(names: Collection[str]) -> dict[str, str]:
-    """Geofabrik has a file of areas beside each one of points or lines."""
+def likely_kinds(names: Collection[str]) -> dict[str, str]:
+    """As `choose_layer` takes them. Geofabrik has a file of areas beside each one of points or lines."""
     return {
         name: ("Polygon" if "_a_" in name else "Point Line") if PurePosixPath(name).name.startswith("gis_osm") else ""
         for name in names

@@ -1,7 +1,7 @@
 """The rows of one layer of a file, with an account of every feature that the file held."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ UNITS = {"m": 1.0, "mm": 0.001, "cm": 0.01, "dm": 0.1, "km": 1000.0, "ft": 0.304
 """In metres."""
 UNIT_NAMES = {"m": "metres", "mm": "millimetres", "cm": "centimetres", "dm": "decimetres", "km": "kilometres"}
 UNIT_NAMES |= {"ft": "feet", "in": "inches", "yd": "yards"}
+NO_SHAPE = "Rows with no readable shape"
 
 
 class LeftOut(NamedTuple):
@@ -54,6 +55,8 @@ class Features:
     """What else was assumed or repaired."""
     filtered: bool = False
     """Whether the source's `where` has been applied."""
+    drawn_in_feet: bool = False
+    """Whether it is from a drawing in feet or inches, whose columns may be in feet too."""
 
     @classmethod
     def read(
@@ -147,9 +150,30 @@ class Features:
 
     def nothing_usable(self, things: str, cure: str) -> InputError:
         """The error for a layer that has no rows left. `things` are what it should have given."""
-        reasons = "".join(f" {what}: {number:,}. {own}".rstrip() for what, number, own in self.left_out)
+        reasons = "".join(f" {what.rstrip(',')}: {number:,}. {own}".rstrip() for what, number, own in self.left_out)
         found = f" Of its {self.held:,} features, these are left out.{reasons}" if reasons else ""
         return InputError(f"{self.label} holds no {things}.{found} {cure}")
+
+
+def joined(layers: Sequence[Features]) -> Features:
+    """Several layers of one file, in one CRS, as one. A column has gaps for the layers that lack it."""
+    names = dict.fromkeys(name for each in layers for name in each.columns)
+    starts = np.cumsum([0, *(each.ids.max(initial=0) + 1 for each in layers)])
+    return replace(
+        layers[0],
+        shapes=np.concatenate([each.shapes for each in layers]),
+        columns={
+            name: np.concatenate([each.columns.get(name, np.full(len(each), None)).astype(object) for each in layers])
+            for name in names
+        },
+        ids=np.concatenate([each.ids + start for each, start in zip(layers, starts, strict=False)]),
+        weights=np.concatenate([each.weights for each in layers]),
+        levels=np.concatenate([each.levels for each in layers]),
+        held=sum(each.held for each in layers),
+        layer=", ".join(each.layer for each in layers),
+        left_out=tuple(reason for each in layers for reason in each.left_out),
+        notes=tuple(note for each in layers for note in each.notes),
+    )
 
 
 def as_text(cell: object) -> str:

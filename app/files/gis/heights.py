@@ -7,26 +7,31 @@ from typing import NamedTuple
 import numpy as np
 
 from townsmith.core.arrays import Column, Floats
-from townsmith.files.gis.features import UNITS, Features
+from townsmith.files.gis.features import UNIT_NAMES, UNITS, Features, as_objects, as_text
 
 _IN_FEET = ("height_ft", "heightft", "heightroof", "height_roof")
 HEIGHT_COLUMNS = (
     *("height", "height_m", "height_ag", "building:height", "building_height", "building_h", "building:h"),
     *("measuredheight", "measured_height", "bldg_height", "bldg_ht", "relhmax", "relativeheightmaximum"),
+    *("height_relativemax_m", "heightaboveground"),
     *("hoehe", "höhe", "hauteur", "altura", "hoogte", *_IN_FEET),
 )
 STOREY_COLUMNS = (
     *("storeys", "stories", "floors", "floors_ag", "levels", "building:levels", "building_levels", "building_l"),
     *("building:l", "num_floors", "numfloors", "storeysaboveground", "num_stories", "number_of_floors"),
+    *("numberoffloors", "numberoffloorsaboveground"),
 )
 STOREY_HEIGHT = 3.0
 TALLEST, LOWEST_GROUND, HIGHEST_GROUND = 1000.0, -500.0, 9000.0
+_NO_DATA = 999.0
 _SHAPEFILE_HEADING = 10
 """Letters. A Shapefile cuts longer ones short."""
 _LENGTH = re.compile(
     r"""([-−]?\d+(?:[.,]\d+)?) ?(?:(m|metres?|meters?)|(ft|feet|foot|'|′) ?(?:(\d+) ?(?:in|"|″))?)?\.?""", re.I
 )
-_ROOF = re.compile(r"top|roof|ridge|dak|dach|toit|z_?max|max_?z|abs_?h_?max|absoluteheightmaximum|max_?elev")
+_ROOF = re.compile(
+    r"top|roof|ridge|b3_h_(max|70p)|dak|dach|toit|z_?max|max_?z|abs_?h_?max|absoluteheightmaximum|max_?elev"
+)
 _GROUND = re.compile(
     r"base|ground|grnd|gnd|terrain|maaiveld|boden|sol|z_?min|min_?z|abs_?h_?min|absoluteheightminimum|min_?elev"
 )
@@ -35,6 +40,8 @@ _OF_A_LEVEL = re.compile(r"elev\w*|alt\w*|level|lvl|height|hoehe|h|z|b3|abs|aod|
 _LIKELY = re.compile(
     r"h(ei)?g?ht|heig|(^|_)(ht|h|z|alt|label)($|_)|hoe?h|höh|haut|altu|altez|hoog|roof|floor|stor[eiy]|level|etag|gesch|elev|^top"
 )
+
+_UNLIKELY = re.compile(r"min($|_)|physical|area|(^|_)ground|base")
 
 
 class Lengths(NamedTuple):
@@ -57,10 +64,16 @@ def first_lengths(
     """
     metres, headings, plain = np.full(len(features), np.nan), np.full(len(features), "", object), False
     for heading, own_unit in _matches(features, names):
-        column, bare = features.columns[heading], UNITS[unit or own_unit or "m"]
+        column = features.columns[heading]
+        if unit is None and (units := _units_beside(features, heading)) is not None:
+            column = as_objects([f"{as_text(cell)} {own}" for cell, own in zip(column, units, strict=True)])
+        bare = UNITS[unit or own_unit or "m"]
         values = _in_metres(column, bare)
-        taken = np.isnan(metres) & (values > least) & (values < most)
-        metres[taken], headings[taken] = values[taken], f"{heading}, in feet" if bare != 1 else heading
+        taken = np.isnan(metres) & (values > least) & (values < most) & (values != _NO_DATA)
+        metres[taken], headings[taken] = (
+            values[taken],
+            f"{heading}, in {UNIT_NAMES[unit or own_unit or 'm']}" if bare != 1 else heading,
+        )
         plain |= not (unit or own_unit) and bool((_in_metres(column[taken], np.nan) != values[taken]).any())
     return Lengths(metres, headings, plain)
 
@@ -99,19 +112,33 @@ def likely_columns(features: Features, known: Sequence[str] = ()) -> list[str]:
     return [
         name
         for name, cells in features.columns.items()
-        if name not in used and _LIKELY.search(_key(name)) and (_in_metres(cells, 1) > 0).any()
+        if name not in used
+        and _LIKELY.search(key := _key(name))
+        and not _UNLIKELY.search(key)
+        and (_in_metres(cells, 1) > 0).any()
     ]
 
 
 def _matches(features: Features, names: Sequence[str]) -> Iterator[tuple[str, str | None]]:
     """The headings that stand for these names, each with the unit that it implies."""
-    columns = {_key(name): name for name in features.columns}
+    columns: dict[str, list[str]] = {}
+    for heading in features.columns:
+        columns.setdefault(_key(heading), []).append(heading)
     for name in map(_key, names):
         unit = "ft" if name in _IN_FEET or name.endswith(("_ft", "_feet")) else "m" if name.endswith("_m") else None
         options = [(name, unit), (f"{name}_m", "m"), (f"{name}_ft", "ft"), (f"{name}_feet", "ft")]
         if len(name) > _SHAPEFILE_HEADING:
             options.append((name[:_SHAPEFILE_HEADING].rstrip("_"), unit))
-        yield from ((columns[key], own) for key, own in options if key in columns)
+        yield from ((heading, own) for key, own in options for heading in columns.get(key, ()))
+
+
+def _units_beside(features: Features, heading: str) -> list[str] | None:
+    """Each row's "m", "ft" or "", if a column such as `height_unit` or GML's `height_uom` gives them."""
+    wanted = [f"{_key(heading)}_{word}" for word in ("unit", "units", "uom")]
+    for name in (name for name in features.columns if _key(name) in wanted):
+        words = features.texts(name.lower().strip())
+        return ["ft" if re.search("f(oo|ee)?t", word) else "m" if re.match(r"m($|et)", word) else "" for word in words]
+    return None
 
 
 def _key(heading: str) -> str:

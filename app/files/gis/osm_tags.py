@@ -12,7 +12,7 @@ MAIN_KEYS = (
 KEYS = (
     *MAIN_KEYS,
     *("location", "layer", "tunnel", "access", "area", "water", "width", "height", "building:levels", "garden:type"),
-    *("boundary", "place", "barrier", "man_made", "tourism", "station"),
+    *("boundary", "place", "barrier", "man_made", "tourism", "station", "covered", "parking", "foot"),
 )
 """All that are read."""
 
@@ -23,6 +23,7 @@ NOT_WAYS = ("proposed", "construction", "abandoned", "disused", "razed", "racewa
 WATERWAY_WIDTHS = {"river": 15.0, "canal": 10.0, "stream": 3.0}
 """Metres, for a centre line with no `width`."""
 
+_NOT_STANDING = ("no", "demolished", "destroyed", "razed", "collapsed", "proposed")
 _PARKS = {
     "leisure": {"park", "garden", "common", "recreation_ground"},
     "landuse": {"recreation_ground", "village_green"},
@@ -57,15 +58,19 @@ def is_area(tags: Tags) -> bool:
 
 
 def is_building(tags: Tags) -> bool:
-    """Whether it is a whole building."""
-    return tags.get("building", "no") != "no"
+    """Whether it is a whole building that is standing."""
+    return tags.get("building", "no") not in _NOT_STANDING
 
 
 def is_underground(tags: Tags) -> bool:
     """Whether nothing of it shows. A low `layer` alone says so only of a building with no height."""
     if tags.get("location") in ("underground", "underwater") or tags.get("tunnel") in ("yes", "culvert", "flooded"):
         return True
+    if "waterway" in tags and (tags.get("tunnel", "no") != "no" or tags.get("covered") == "yes"):
+        return True
     levels = tags.get("building:levels")
+    if "building" in tags and tags.get("parking") == "underground" and "height" not in tags and levels in (None, "0"):
+        return True
     return (
         "building" in tags and tags.get("layer", "").startswith("-") and "height" not in tags and levels in (None, "0")
     )
@@ -77,6 +82,12 @@ def street_class(tags: Tags) -> str | None:
     if given is None or given in NOT_WAYS:
         return None
     return next((name for name in (*MAIN_ROADS, *STREETS, *PATHS) if name in given), "road")
+
+
+def is_walkable(tags: Tags) -> bool:
+    """Whether people may walk along a way."""
+    foot = tags.get("foot")
+    return foot != "no" and (foot is not None or street_class(tags) != "motorway")
 
 
 def is_water(tags: Tags) -> bool:

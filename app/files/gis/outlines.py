@@ -1,5 +1,6 @@
 """Turns whatever a file draws an area with into valid polygons: closed lines, lines that meet, hatches and corners."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,22 +12,24 @@ from numpy.typing import ArrayLike
 from townsmith.core.arrays import Bools, Floats, Ints, Shapes
 from townsmith.core.errors import InputError
 from townsmith.core.shapes import lines_in, polygons_in
-from townsmith.files.gis.features import Features, as_objects
+from townsmith.files.gis.features import NO_SHAPE, Features, as_objects
 
 LARGEST_GAP = 0.25
 """Metres. Lines that miss each other by no more are taken to meet."""
 _THINNEST = 1.5
 """Metres. Two outlines that are nearer than this all round are the faces of a wall."""
 _POLYGONAL = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
+_PLACE = re.compile("[0-9]{1,9}")
 _OUTLINE_NAMES = ("building", "plot", "parcel", "polygon", "outline", "ring", "zone", "site", "name", "id")
 
 
-def as_areas(features: Features, kinds: Sequence[object] | None = None) -> Features:
+def as_areas(features: Features, kinds: Sequence[object] | None = None, divided: bool = False) -> Features:
     """The features that enclose an area, each as a valid 2D polygon or multipolygon. Coordinates are in metres.
 
     Args:
         features: Of any shapes.
         kinds: If given, a closed line inside another of the same kind and levels is a hole in it.
+        divided: Whether a line across a closed one cuts it in two, as with parcels. In a building it is a ridge.
     """
     if kinds is not None:
         features = replace(features, columns=features.columns | {"": as_objects(list(kinds))})
@@ -35,7 +38,7 @@ def as_areas(features: Features, kinds: Sequence[object] | None = None) -> Featu
     features.shapes[is_solid] = [_area_of(shape) or shape for shape in features.shapes[is_solid]]
     had_any, gap = len(features) > 0, ""
     if features.column("entity") is not None or not (shapely.get_dimensions(features.shapes) == 2).any():
-        features, gap = _with_lines_joined(features)
+        features, gap = _with_lines_joined(features, divided)
     shapes, is_line = features.shapes.copy(), shapely.is_closed(features.shapes)
     polygonal = np.isin(shapely.get_type_id(shapes), _POLYGONAL)
     invalid = polygonal & ~shapely.is_valid(shapes)
@@ -66,7 +69,7 @@ def enclosed_by(rings: Sequence[ArrayLike]) -> shapely.Geometry:
 
 
 def corners_joined(features: Features, one_outline: bool) -> Features:
-    """A table of corners as outlines, in the order of its rows.
+    """A table of corners as outlines, in the order of its rows, or of a column such as `order`.
 
     A column such as `plot` tells outlines apart. With none, they are all one if `one_outline`, and else stay points.
     """
@@ -78,8 +81,11 @@ def corners_joined(features: Features, one_outline: bool) -> Features:
     names = next((own for own in columns if min(Counter(own).values()) > 2), None)
     if names is None and not one_outline:
         return features
+    if blank := sum(each.number for each in features.left_out if each.what == NO_SHAPE):
+        raise InputError(f"{features.label} has corners with no coordinates: {blank:,}. Fill them in, or delete them.")
     _, first, into = np.unique(names or [""] * len(features), return_index=True, return_inverse=True)
-    order = np.argsort(into, kind="stable")
+    places = features.texts("order", "seq", "sequence", "vertex_index", "vertex")
+    order = np.lexsort((np.array(places, int) if all(map(_PLACE.fullmatch, places)) else into, into))
     rings = shapely.linearrings(shapely.get_coordinates(features.shapes)[order], indices=into[order])
     if not shapely.is_simple(rings).all():
         raise InputError(
@@ -141,18 +147,32 @@ def _with_holes(features: Features, is_line: Bools) -> Features:
     return features.noting(f"Closed lines just inside others in {label} are taken as the inner faces of walls", walls)
 
 
-def _with_lines_joined(features: Features) -> tuple[Features, str]:
+def _with_lines_joined(features: Features, divided: bool) -> tuple[Features, str]:
     """With a closed line for each area that open lines enclose; and where the nearest miss of those left is."""
     is_open = (shapely.get_dimensions(features.shapes) == 1) & ~shapely.is_closed(features.shapes)
-    rows, into = np.flatnonzero(is_open), np.full(len(features), -1)
+    closed = np.flatnonzero(shapely.is_closed(features.shapes) & (shapely.get_num_points(features.shapes) > 3))
+    if divided:
+        is_open[
+            closed[shapely.STRtree(features.shapes[closed]).query(features.shapes[is_open], "dwithin", LARGEST_GAP)[1]]
+        ] = True
+    rows, into, outlines = (
+        np.flatnonzero(is_open),
+        np.full(len(features), -1),
+        features.shapes[closed[~is_open[closed]]],
+    )
+    outline_tree = shapely.STRtree(outlines)
     rings, like, bridged = list[shapely.Geometry](), list[int](), 0
     _, group = np.unique(np.nan_to_num(features.levels[rows], nan=np.inf).round(3), axis=0, return_inverse=True)
     for own in (rows[group.ravel() == each] for each in np.unique(group)):
         lines = features.shapes[own]
-        noded = lines_in(shapely.union_all(lines, grid_size=1e-6))
+        # A house may be drawn as three walls against its neighbour's outline.
+        beside = outlines[np.unique(outline_tree.query(lines, "dwithin", LARGEST_GAP)[1])]
+        noded = lines_in(shapely.union_all([*lines, *beside], grid_size=1e-6))
         bridges = _bridges(noded)
         faces = polygons_in(shapely.polygonize(lines_in(shapely.union_all([*noded, *bridges], grid_size=1e-6))))
-        found = shapely.get_exterior_ring(faces[~shapely.is_empty(shapely.buffer(faces, -LARGEST_GAP / 2))])
+        faces = faces[~shapely.is_empty(shapely.buffer(faces, -LARGEST_GAP / 2))]
+        drawn = shapely.STRtree([shapely.Polygon(each.coords) for each in beside])
+        found = shapely.get_exterior_ring(np.delete(faces, drawn.query(shapely.point_on_surface(faces), "within")[0]))
         ring, line = shapely.STRtree(lines).query(found, "dwithin", 1e-4)
         shared = shapely.length(shapely.intersection(lines[line], shapely.buffer(found, 1e-4, quad_segs=1)[ring]))
         along = shared > np.minimum(1e-2, shapely.length(lines[line]) / 2)

@@ -33,3 +33,9 @@ def existing_file(label: str, given: str, folder: Path, suffixes: tuple[str, ...
 def local_path(given: str, folder: Path) -> Path:
     """Where a study's path leads, whether or not anything is there."""
     return (folder / os.path.expanduser(given.strip().replace("\\", "/"))).absolute()
+
+
+def crs_beside(path: Path) -> str | None:
+    """What a file's .prj says, if it has one."""
+    found = next((each for each in map(path.with_suffix, (".prj", ".PRJ")) if each.is_file()), None)
+    return None if found is None else found.read_text("latin-1")[: 2**16].strip() or None

@@ -125,7 +125,8 @@ def _shortfall(source: str, target: str, longitude: float, latitude: float) -> s
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
-            area = AreaOfInterest(longitude, latitude, longitude, latitude)
+            # PROJ 9.2 finds nothing for a point.
+            area = AreaOfInterest(longitude - 1e-3, latitude - 1e-3, longitude + 1e-3, latitude + 1e-3)
             group = TransformerGroup(source, target, always_xy=True, area_of_interest=area)
         except (ProjError, IndexError):
             return ""

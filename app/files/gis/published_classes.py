@@ -4,6 +4,7 @@ It knows OpenStreetMap however it was converted, Geofabrik's `fclass`, Overture'
 `descriptiveGroup`, and the road classes of the Ordnance Survey's open maps.
 """
 
+import re
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -26,7 +27,13 @@ _SURVEY_ROADS = {
     "minor road": "tertiary",
     "classified unnumbered": "tertiary",
     "local": "residential",
+    **dict.fromkeys(("not classified", "unknown", "restricted", "private", "secondary access", "shared use"), "road"),
 }
+_OTHER_SHOPS = (
+    "general florist shoe_shop beverages optician jeweller gift_shop sports_shop stationery outdoor_shop toy_shop "
+    "mobile_phone_shop beauty_shop video_shop car_dealership bicycle_shop doityourself furniture_shop computer_shop "
+    "garden_centre hairdresser travel_agent laundry"
+)
 _NAMED = {
     **{name: {"leisure": name} for name in ("park", "garden", "playground", "pitch", "nature_reserve", "dog_park")},
     **{name: {"landuse": name} for name in ("recreation_ground", "village_green", "grass", "forest", "meadow")},
@@ -36,6 +43,7 @@ _NAMED = {
     **{name: {"railway": "station"} for name in ("railway_station", "railway_halt", "subway_station")},
     **{name: {"shop": name} for name in ("convenience", "supermarket", "greengrocer", "bakery", "butcher", "kiosk")},
     **{name: {"shop": name} for name in ("mall", "department_store", "clothes", "bookshop", "chemist", "newsagent")},
+    **{name: {"shop": name} for name in _OTHER_SHOPS.split()},
     "building": {"building": "yes"},
     "bus_stop": {"highway": "bus_stop"},
     "tram_stop": {"railway": "tram_stop"},
@@ -51,6 +59,14 @@ _MASTERMAP = {
     "water": {"natural": "water"},
     "road": {"highway": "road"},
     "path": {"highway": "path"},
+}
+_MASTERMAP_GROUPS = {
+    "building",
+    "general surface",
+    "inland water",
+    "tidal water",
+    "road or track",
+    "natural environment",
 }
 
 
@@ -81,14 +97,16 @@ def _from_osm(features: Features) -> Classes | None:
         if features.column(key, key.replace(":", "_")) is not None
     }
     is_marked = features.column(*_OSM_COLUMNS) is not None and not columns.keys().isdisjoint(MAIN_KEYS)
-    if not (is_marked or any(columns.get("highway", ())) or _BUILDING_VALUES.intersection(columns.get("building", ()))):
+    has_ways = any(_HIGHWAYS.intersection(re.findall(r"\w+", text)) for text in set(columns.get("highway", ())))
+    if not (is_marked or has_ways or _BUILDING_VALUES.intersection(columns.get("building", ()))):
         return None
     rows = zip(*columns.values(), strict=True)
     return Classes([{key: cell for key, cell in zip(columns, row, strict=True) if cell} for row in rows], "tags")
 
 
 def _from_geofabrik(features: Features) -> Classes | None:
-    if features.column("fclass") is None:
+    names = set(features.texts("fclass")) - {""}
+    if not (names & (_HIGHWAYS | _NAMED.keys()) or (names and features.column("osm_id") is not None)):
         return None
     tags = [
         _named(name) | ({"tunnel": "yes"} if tunnel in _TRUE else {})
@@ -104,14 +122,19 @@ def _named(name: str) -> dict[str, str]:
 
 
 def _from_overture(features: Features) -> Classes | None:
-    is_marked = features.column("subtype") is not None and features.column("class") is not None
-    if not (is_marked and features.column("version", "sources", "theme", "id") is not None):
+    is_known = set(features.texts("subtype")) <= {*_OVERTURE_BUILDINGS, *_NAMED, "road", "rail"}
+    if features.column("subtype") is None or features.column("class") is None:
+        return None
+    if features.column("version", "sources", "theme", *(["id"] if is_known else [])) is None:
         return None
     has_heights = features.column("height", "num_floors") is not None
     tags: list[Tags] = []
-    for kind, subtype, name in zip(*map(features.texts, ("type", "subtype", "class")), strict=True):
+    for kind, subtype, name, flags in zip(
+        *map(features.texts, ("type", "subtype", "class", "road_flags")), strict=True
+    ):
         if subtype == "road":
-            tags.append({"highway": name or "road"})
+            is_tunnel = re.search(r"is_tunnel[^{}]*between\W+(none|null)", flags)  # from end to end
+            tags.append({"highway": name or "road", "tunnel": "yes" if is_tunnel else "no"})
         elif kind == "building_part":
             tags.append({"building:part": "yes"})
         elif kind == "building" or (not kind and has_heights and subtype in _OVERTURE_BUILDINGS):
@@ -123,9 +146,10 @@ def _from_overture(features: Features) -> Classes | None:
 
 def _from_mastermap(features: Features) -> Classes | None:
     names = ("descriptivegroup", "descriptive_group", "descgroup", "descriptiv")
-    if features.column(*names) is None:
-        return None
     groups = [group.replace("roadside", "verge") for group in features.texts(*names)]
+    # A Shapefile cuts other headings down to the last of those names too.
+    if features.column(*names[:-1]) is None and not _MASTERMAP_GROUPS.intersection(groups):
+        return None
     tags: list[Tags] = [next((own for word, own in _MASTERMAP.items() if word in group), {}) for group in groups]
     return Classes(tags, "descriptiveGroup")
 
@@ -137,7 +161,8 @@ def _from_road_classes(features: Features) -> Classes | None:
             for text in features.texts(column)
         ]
         # Residential and service are uses of buildings and land too.
-        if (_HIGHWAYS - {"residential", "service"}).intersection(names) and _is_lines(features):
+        is_mostly_known = len(set(names) & _HIGHWAYS) > len(set(names) - {""}) / 2
+        if is_mostly_known and (_HIGHWAYS - {"residential", "service"}).intersection(names) and _is_lines(features):
             return Classes([{"highway": name or "road"} for name in names], column)
     return None
 

@@ -3,6 +3,7 @@
 GDAL is allowed two drivers and no sidecars, because the others can make it open further files and addresses.
 """
 
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,6 +19,7 @@ from townsmith.core.arrays import Floats, Ints
 from townsmith.core.errors import InputError
 from townsmith.core.grid import Grid
 from townsmith.files.gis.limits import require_size
+from townsmith.files.gis.paths import crs_beside
 from townsmith.files.text import xml_in_utf8
 
 Transform = tuple[float, float, float, float, float, float]
@@ -77,8 +79,10 @@ class RasterFile:
                 raise InputError(f"{label} has cells of no size, or off any map. Georeference it again in your GIS.")
             self.grid = Grid(file.shape, (a, b, x, d, e, y), (float(np.hypot(a, d)), float(np.hypot(b, e))))
             self.tags: dict[str, str] = file.tags()
-            self.unit: str | None = sidecar.unit or file.units[band - 1]
-            self.crs: str | None = sidecar.crs or (file.crs.to_wkt() if file.crs else self._crs_beside())
+            beside = crs_beside(path)
+            zunits = re.search(r"^Zunits +(\w+)", beside or "", re.IGNORECASE | re.MULTILINE)  # as ArcInfo wrote it
+            self.unit: str | None = sidecar.unit or file.units[band - 1] or (zunits[1] if zunits else None)
+            self.crs: str | None = sidecar.crs or (file.crs.to_wkt() if file.crs else beside)
         self.has_mask_beside = path.with_name(f"{path.name}.msk").is_file()
 
     def read(self, start: Ints, shape: Ints, sampled: Ints) -> Floats:
@@ -121,10 +125,6 @@ class RasterFile:
                     raise InputError(f"{self._label}: {path.name} should hold six numbers. Export it again.") from None
                 return a, b, x - (a + b) / 2, d, e, y - (d + e) / 2
         return None
-
-    def _crs_beside(self) -> str | None:
-        sidecar = self._path.with_suffix(".prj")
-        return sidecar.read_text("latin-1") if sidecar.is_file() else None
 
 
 def _thinnest_cell(*steps: float) -> float:

@@ -40,7 +40,8 @@ def is_raster(source: RasterSource, folder: Path) -> bool:
 
 def _tiles_in(given: str, folder: Path) -> list[Path]:
     path = local_path(given, folder)
-    return sorted(each for each in path.iterdir() if each.suffix.lower() in RASTER_SUFFIXES) if path.is_dir() else []
+    # macOS leaves a hidden file of the same suffix beside each.
+    return sorted(each for each in path.glob("[!.]*") if each.suffix.lower() in RASTER_SUFFIXES)
 
 
 class RasterBand:
@@ -58,6 +59,8 @@ class RasterBand:
             raise InputError(
                 f"{self.label} has {len(paths):,} tiles, and the most is {_MOST_TILES:,}. Keep those by the site."
             )
+        if packed := [path.name for path in paths if path.suffix.lower() in (".zip", ".gz")]:
+            raise InputError(f"{self.label}: {packed[0]} is an archive. Unpack it, and name the raster or the folder.")
         labels = [f"site.{role} ({path.name})" if paths[1:] else self.label for path in paths]
         self._files = [RasterFile(label, path, source.band) for label, path in zip(labels, paths, strict=True)]
         first, self._source = self._files[0], source
@@ -77,7 +80,7 @@ class RasterBand:
         first = self._files[0]
         if len(self._files) == 1:
             return first.grid, np.zeros((1, 2), int)
-        starts = []
+        starts, taken = [], dict[tuple[int, ...], str]()
         for label, file in zip(labels, self._files, strict=True):
             start, fits = _start_in(first.grid, file.grid)
             same_crs = None in (file.crs, first.crs) or file.crs == first.crs or _same_crs(file.crs, first.crs)
@@ -85,6 +88,10 @@ class RasterBand:
                 raise InputError(
                     f"{label} is not a tile on the same grid, and in the same CRS and unit, as {labels[0]}. "
                     "Merge them into one file in your GIS."
+                )
+            if (other := taken.setdefault((*start.tolist(), *file.grid.shape), label)) != label:
+                raise InputError(
+                    f"{label} covers the same ground as {other}, as a surface model does its terrain. Keep one of them."
                 )
             starts.append(start)
         corner = np.min(starts, axis=0)

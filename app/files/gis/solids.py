@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from townsmith.core.arrays import Floats, Ints, Shapes
+from townsmith.core.arrays import Bools, Floats, Ints, Shapes
 from townsmith.core.shapes import lines_in, polygons_in
 from townsmith.files.gis.features import Features, as_objects
 
@@ -41,7 +41,7 @@ def z_ranges(shapes: Shapes) -> tuple[Floats, Floats]:
     return low, high
 
 
-def _is_wall(faces: Shapes) -> np.ndarray:
+def _is_wall(faces: Shapes) -> Bools:
     low, high = z_ranges(faces)
     return (high - low > _LEAST_HEIGHT) & (shapely.area(faces) < _TOUCHING * shapely.length(faces))
 
@@ -84,12 +84,32 @@ def _prisms_of(faces: Shapes) -> list[tuple[shapely.Geometry, float, float]]:
         return []
     prisms, tree = [], shapely.STRtree(plans)
     for footprint in polygons_in(whole):
-        own = tree.query(footprint, "dwithin", _TOUCHING)
+        if not len(own := tree.query(footprint, "dwithin", _TOUCHING)):
+            continue
         base, roofs = low[own].min(), np.intersect1d(own, flat)
         roofs = roofs[high[roofs] > base + _LEAST_HEIGHT]
         steps = _steps(footprint, plans, low, high, roofs) if len(roofs) else [(footprint, high[own].max())]
-        prisms += [(part, base, top if top > base + _LEAST_HEIGHT else np.nan) for part, top in steps]
+        for part, top in steps:
+            near = tree.query(part, "dwithin", _TOUCHING)
+            own_base = _base_of(part, top, footprint, faces[near], plans[near], is_wall[near]) if steps[1:] else None
+            foot = base if own_base is None else own_base
+            prisms.append((part, foot, top if top > foot + _LEAST_HEIGHT else np.nan))
     return prisms
+
+
+def _base_of(
+    part: shapely.Geometry, top: float, footprint: shapely.Polygon, faces: Shapes, plans: Shapes, is_wall: Bools
+) -> float | None:
+    """Where one level of a building meets the ground, as each house of a terrace on a slope does.
+
+    It is the lowest floor under it, else the foot of its outer walls. None for a tower that has neither.
+    """
+    low, high = z_ranges(faces)
+    under = ~is_wall & (high < top - _LEAST_STEP) & shapely.intersects(plans, part.buffer(-10 * _TOUCHING))
+    if not under.any():
+        outside = (part.boundary & footprint.boundary.buffer(_TOUCHING)).buffer(_TOUCHING, cap_style="flat")
+        under = is_wall & (shapely.length(shapely.intersection(plans, outside)) > 10 * _TOUCHING)
+    return low[under].min() if under.any() else None
 
 
 def _steps(

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 from pkgutil import resolve_name
@@ -11,12 +12,13 @@ import numpy as np
 import shapely
 
 from townsmith.core.errors import InputError
-from townsmith.files.gis.archives import decompressed, unzipped
+from townsmith.files.gis.archives import decompressed, likely_kinds, unzipped
 from townsmith.files.gis.conditions import matching
-from townsmith.files.gis.features import UNITS, Features
+from townsmith.files.gis.features import NO_SHAPE, UNITS, Features, joined
+from townsmith.files.gis.layer_choice import SpreadOverLayers, choose_layer
 from townsmith.files.gis.limits import MOST_VERTICES, require_count
 from townsmith.files.gis.nested_columns import with_nested_columns
-from townsmith.files.gis.paths import existing_file
+from townsmith.files.gis.paths import existing_file, local_path
 from townsmith.files.gis.request import Request
 from townsmith.files.gis.tables import TABLE_SUFFIXES
 
@@ -27,6 +29,7 @@ _READERS = {
     ".dxf": "dxf:read_dxf",
     ".kml": "kml:read_kml",
     ".gml": "gml:read_gml",
+    ".citygml": "citygml:read_citygml",
     ".cityjson": "cityjson:read_cityjson",
     **dict.fromkeys((".parquet", ".geoparquet"), "geoparquet:read_geoparquet"),
     **dict.fromkeys(TABLE_SUFFIXES, "shape_tables:read_shape_table"),
@@ -44,16 +47,27 @@ _FARTHEST = 1e12
 
 def read_features(request: Request, folder: Path) -> Features:
     """A source's layer, less rows with no shape or that fail its `where`. Its path is relative to `folder`."""
-    label, source = request.label, request.source
-    path = existing_file(label, source.path, folder, SUFFIXES)
-    with TemporaryDirectory() as scratch:
+    try:
+        return _read_layer(request, folder)
+    except SpreadOverLayers as spread:
+        return joined([_read_layer(request.with_layer(name), folder) for name in spread.names])
+
+
+def _read_layer(request: Request, folder: Path) -> Features:
+    label, source, given = request.label, request.source, request.source.path
+    if shapefiles := _shapefiles_in(local_path(given, folder)):
+        given = f"{given}/{shapefiles[choose_layer(request, likely_kinds(shapefiles))]}"
+        request = replace(request.with_layer(None), parsed={})
+    path = existing_file(label, given, folder, SUFFIXES)
+    with ExitStack() as scratch:
         is_packed = path.suffix.lower() in (*_ZIPS, *_COMPRESSED)
+        unpacked = Path(scratch.enter_context(TemporaryDirectory())) if is_packed else folder
         if path.suffix.lower() in _COMPRESSED:
-            path = decompressed(label, path, Path(scratch))
+            path = decompressed(label, path, unpacked)
         elif is_packed:
-            path, is_layer = unzipped(request, path, Path(scratch), _READERS.keys() - set(TABLE_SUFFIXES))
+            path, is_layer = unzipped(request, path, unpacked, _READERS.keys() - set(TABLE_SUFFIXES))
             if is_layer or path.suffix == ".shp":
-                request = replace(request, source=source.model_copy(update={"layer": None}), parsed={})
+                request = replace(request.with_layer(None), parsed={})
         read: Callable[[Request, Path], Features]
         read = resolve_name(f"townsmith.files.gis.formats.{_READERS[_format_of(label, path, is_packed)]}")
         features = with_nested_columns(read(request, path), source)
@@ -61,7 +75,7 @@ def read_features(request: Request, folder: Path) -> Features:
         features = matching(features, source.where)
     features = _own_layer(features, request)
     blank = shapely.is_missing(features.shapes) | shapely.is_empty(features.shapes)
-    features = features.without(blank, "Rows with no readable shape")
+    features = features.without(blank, NO_SHAPE)
     require_count(label, shapely.get_num_coordinates(features.shapes).sum(), MOST_VERTICES, "vertices")
     points = shapely.get_coordinates(features.shapes, include_z=True)
     if not (np.abs(points[:, :2]) < _FARTHEST).all() or (np.abs(points[:, 2]) > _FARTHEST).any():
@@ -69,17 +83,28 @@ def read_features(request: Request, folder: Path) -> Features:
     return features.scaled(*[UNITS[source.units or "m"]] * 2)
 
 
+def _shapefiles_in(path: Path) -> dict[str, str]:
+    """A folder of them is a file of layers, as their zip is."""
+    with suppress(OSError, ValueError):
+        return {each.stem: each.name for each in sorted(path.glob("[!.]*.[sS][hH][pP]"))}
+    return {}
+
+
 def _format_of(label: str, path: Path, was_packed: bool) -> str:
     """A key of `_READERS`. Publishers compress GeoJSON under the name .csv, and GML under no name at all."""
     suffix = path.suffix.lower()
-    if suffix in (".json", ".xml") or (was_packed and (suffix == ".csv" or suffix not in _READERS)):
+    if suffix in (".json", ".xml", ".gml", "") or (was_packed and (suffix == ".csv" or suffix not in _READERS)):
         with path.open("rb") as file:
             start = file.read(2**16).replace(b"\0", b"")
             file.seek(max(path.stat().st_size - 2**12, 0))
             end = file.read().replace(b"\0", b"")
         if re.search(rb'"City(Objects|JSON)"', start + end):
             return ".cityjson"
-        if suffix != ".json":
+        if re.search(rb"<(\w+:)?CityModel\b", start[:4096]):
+            return ".citygml"
+        if re.search(rb'"elements"\s*:', start[:4096]) and b"Overpass" in start[:4096]:
+            raise InputError(f"{label} is Overpass's own JSON. Export it as GeoJSON, or ask for [out:xml].")
+        if suffix not in (".json", ".gml"):
             suffix = next((kind for sign, kind in _BY_CONTENT.items() if re.search(sign, start[:4096])), suffix)
     if suffix not in _READERS:
         cure = _CURES.get(suffix, f"Save it as one of: {', '.join(_READERS)}")

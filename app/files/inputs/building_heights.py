@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from townsmith.core.arrays import Bools, Column, Floats
+from townsmith.core.arrays import Bools, Column, Floats, Ints
 from townsmith.core.errors import InputError, suggest
 from townsmith.files.gis.features import UNITS, Features
 from townsmith.files.gis.heights import (
@@ -28,7 +28,7 @@ from townsmith.files.gis.heights import (
 from townsmith.files.gis.projection import crs_of, metres_in_a_unit, vertical_unit
 from townsmith.files.gis.solids import z_ranges
 from townsmith.files.inputs.reader import LayerReader
-from townsmith.files.inputs.terrain import ground_under, required_ground_under
+from townsmith.files.inputs.terrain import grid_over, ground_under, required_ground_under
 from townsmith.files.sources import STORED_SITE, BuildingSource
 
 _SMALL_FOOTPRINT = 30.0
@@ -44,6 +44,7 @@ _NOT_HEIGHTS = (
     "level",
 )
 """In OpenStreetMap and Overture."""
+SOLID, PARTS = "3D geometry", "their parts"
 _STOREYS, _DEFAULT, _SMALL = "storeys", "default", "small"
 
 
@@ -54,6 +55,15 @@ class Heights(NamedTuple):
     sources: Column
     """What each came from."""
 
+    @property
+    def are_defaults(self) -> Bools:
+        """Those for which the file gives nothing."""
+        return np.isin(self.sources, [_DEFAULT, _SMALL])
+
+    def subset(self, rows: Bools | Ints) -> "Heights":
+        """Of some buildings."""
+        return Heights(self.metres[rows], self.sources[rows])
+
 
 def with_outline_z(features: Features) -> Features:
     """With a column `z` for the outlines that are drawn at a height, but are not solids."""
@@ -62,23 +72,19 @@ def with_outline_z(features: Features) -> Features:
     return replace(features, columns=features.columns | {"z": z}) if has_some else features
 
 
-def building_heights(reader: LayerReader, buildings: Features, source: BuildingSource, parts: Features) -> Heights:
-    """The first that each has of: a height, a solid, roof and ground levels, a roof's z, storeys, and the default.
-
-    `parts` are those that OpenStreetMap draws within outlines. They come before the default.
-    """
+def building_heights(reader: LayerReader, buildings: Features, source: BuildingSource) -> Heights:
+    """The first that each has of: a height, a solid, roof and ground levels, a roof's z, storeys, and the default."""
     stated = stated_heights(reader, buildings, source, HEIGHT_COLUMNS)
-    base, top = buildings.levels.T
+    top = buildings.levels[:, 1]
     summits = np.full(buildings.ids.max(initial=0) + 1, np.nan)
     np.fmax.at(summits, buildings.ids, top)
     is_lower_level = top < summits[buildings.ids]
     small = (shapely.area(buildings.shapes) < _SMALL_FOOTPRINT) & (reader.settings.default_height > STOREY_HEIGHT)
     options: list[tuple[Floats, Column | str]] = [
         (np.where(is_lower_level, np.nan, stated.metres), stated.headings),
-        (top - _lowest_under(buildings, base), "3D geometry"),
+        (_of_solids(reader, buildings, source), SOLID),
         *([] if source.column else _from_elevations(reader, buildings, source)),
         (first_numbers(buildings, STOREY_COLUMNS) * STOREY_HEIGHT, _STOREYS),
-        (_from_parts(buildings, parts), "their parts"),
         (np.where(small, STOREY_HEIGHT, np.nan), _SMALL),
     ]
     metres, sources = np.full(len(buildings), reader.settings.default_height), np.full(len(buildings), _DEFAULT, object)
@@ -102,7 +108,7 @@ def stated_heights(reader: LayerReader, features: Features, source: BuildingSour
         if _is_in_feet(features):
             found = first_lengths(features, names, "ft", *bounds)
             reader.assume(f"{features.label} has a CRS whose heights are in feet, and they are converted to metres.")
-        elif metres_in_a_unit(crs_of(features.subset(np.empty(0, int)), None, None)) != 1:
+        elif features.drawn_in_feet or metres_in_a_unit(crs_of(features.subset(np.empty(0, int)), None, None)) != 1:
             reader.assume(
                 f'{features.label} is in feet, but plain heights are read as metres. Add height_unit = "ft" if they '
                 "are not."
@@ -124,9 +130,15 @@ def describe_heights(reader: LayerReader, buildings: Features, heights: Heights,
     reader.assume(f"Neighbours with storeys but no height get {STOREY_HEIGHT:g} m a storey", counts[_STOREYS])
     reader.assume(f"Neighbours with no usable height get site.default_height, {default:g} m", counts[_DEFAULT])
     reader.assume(f"Neighbours under {_SMALL_FOOTPRINT:g} m² with no height get {STOREY_HEIGHT:g} m", counts[_SMALL])
-    lacking = np.isin(heights.sources, [_DEFAULT, _SMALL])
-    name_likely_columns(reader, buildings.subset(lacking), [*STOREY_COLUMNS, *_NOT_HEIGHTS])
-    measured = ~lacking & (heights.sources != _STOREYS)
+    lacking = heights.are_defaults
+    tried = [source.column] if source.column else HEIGHT_COLUMNS
+    name_likely_columns(reader, buildings.subset(lacking), [*tried, *STOREY_COLUMNS, *_NOT_HEIGHTS])
+    stated = first_lengths(buildings.subset(lacking), tried, source.height_unit, TALLEST, np.inf)
+    reader.assume(
+        f'Heights in {label} of over {TALLEST:,g} m are not used. Add height_unit = "mm" or "cm" if they are in that',
+        int((stated.metres > 0).sum()),
+    )
+    measured = ~lacking & ~np.isin(heights.sources, [_STOREYS, PARTS])
     if measured.any() and source.path != STORED_SITE:
         doubt = _doubt(reader, buildings.subset(measured), heights.metres[measured], source)
         reader.assume(f"The heights in {label} {doubt}", bool(doubt))
@@ -164,22 +176,15 @@ def _from_elevations(reader: LayerReader, buildings: Features, source: BuildingS
     return found
 
 
-def _from_parts(buildings: Features, parts: Features) -> Floats:
-    """The mean height of the skyline, where parts with heights cover over half of an outline."""
-    heights = first_numbers(parts, HEIGHT_COLUMNS)
-    heights = np.where(heights > 0, heights, first_numbers(parts, STOREY_COLUMNS) * STOREY_HEIGHT)
-    order = np.argsort(-heights)[: (heights > 0).sum()]
-    shapes, heights = shapely.make_valid(shapely.force_2d(parts.shapes[order])), heights[order]
-    part, outline = shapely.STRtree(buildings.shapes).query(shapely.point_on_surface(shapes), "within")
-    found = np.full(len(buildings), np.nan)
-    for row in np.unique(outline).tolist():
-        rest, volume = buildings.shapes[row], 0.0
-        for each in part[outline == row]:
-            rest, before = rest - shapes[each], rest.area
-            volume += (before - rest.area) * heights[each]
-        covered = buildings.shapes[row].area - rest.area
-        found[row] = volume / covered if covered > rest.area else np.nan
-    return found
+def _of_solids(reader: LayerReader, buildings: Features, source: BuildingSource) -> Floats:
+    """From the base, or from the terrain where a basement goes below it. A base of 0 is taken to be the ground."""
+    base, top = _lowest_under(buildings, buildings.levels[:, 0]), buildings.levels[:, 1]
+    if source.height_datum == "sea" and not np.isnan(top).all():
+        return top - required_ground_under(reader, buildings.shapes, buildings.label)
+    if source.height_datum is None and (ground := ground_under(reader, buildings.shapes)) is not None:
+        is_known = shapely.within(buildings.shapes, shapely.Polygon(grid_over(reader).corners()))
+        base = np.where(is_known & (base != 0) & (base < ground - _LEAST_STOREY) & (ground < top), ground, base)
+    return top - base
 
 
 def _lowest_under(buildings: Features, bases: Floats) -> Floats:

@@ -16,7 +16,8 @@ from townsmith.files.gis.outlines import corners_joined
 from townsmith.files.gis.published_classes import classes_of
 from townsmith.files.gis.solids import as_prisms
 from townsmith.files.gis.tables import TABLE_SUFFIXES
-from townsmith.files.inputs.building_heights import Heights, building_heights, describe_heights, with_outline_z
+from townsmith.files.inputs.building_heights import SOLID, Heights, building_heights, describe_heights, with_outline_z
+from townsmith.files.inputs.building_parts import with_parts
 from townsmith.files.inputs.landmarks import given_landmarks, landmarks_over
 from townsmith.files.inputs.reader import LayerReader, StandardLayer
 from townsmith.files.sources import BuildingSource
@@ -47,12 +48,18 @@ def read_footprints(reader: LayerReader) -> Footprints:
     apart = first_numbers(layer, [source.column] if source.column else [*HEIGHT_COLUMNS, "z"])
     layer = reader.areas("buildings", layer, holes=apart.tolist()).in_parts()
     layer = layer.without(~_that_matter(reader, layer.shapes), f"Buildings over {_REACH / 1000:g} km from the site")
-    reader.require("buildings", layer, "buildings near the site", "Check that it is the right file, and its CRS.")
+    reader.require(
+        "buildings", layer, "buildings near the site", "Check that it is the right file, and its CRS and units."
+    )
+
+    heights = building_heights(reader, layer, source)
+    is_twin = _under_solids(layer, heights)
+    layer = layer.without(is_twin, "Outlines of buildings that are drawn as solids too")
+    layer, heights = with_parts(layer, heights.subset(~is_twin), parts)
 
     on_site = mostly_on_site(reader, layer.shapes)
     stays = ~on_site | booleans_in(layer, "keep", reader.settings.existing == "keep")
-    heights = building_heights(reader, layer, source, parts)
-    kept = Heights(heights.metres[stays], heights.sources[stays])
+    kept = heights.subset(stays)
     extent = f", {kept.metres.min():.0f} to {kept.metres.max():.0f} m high" if stays.any() else ""
     reader.notes.facts.append(f"Neighbours: {stays.sum():,}{extent}.")
     reader.account("buildings", layer)
@@ -82,14 +89,28 @@ def _only_buildings(layer: Features, source: BuildingSource) -> tuple[Features, 
     if classes is None or any(name in where for name in (*osm_tags.MAIN_KEYS, "class", "descript", "subtype")):
         return layer.without(below, "Underground buildings"), layer.subset(np.empty(0, int))
     is_whole, is_part = classes.which(osm_tags.is_building), classes.which(lambda tags: "building:part" in tags)
-    if not is_whole.any():
-        is_whole = is_part
+    if is_part.any():
+        outlines = shapely.STRtree(shapely.make_valid(layer.shapes[is_whole]))
+        inside = outlines.query(shapely.point_on_surface(layer.shapes), "intersects")[0]
+        is_whole |= is_part & ~np.isin(np.arange(len(layer)), inside)
     below |= classes.which(osm_tags.is_underground)
     parts = layer.subset(is_part & ~is_whole)
     layer = layer.without(is_part & ~is_whole, "Parts of buildings, for which their outlines stand,")
     rest = is_whole | ~is_part
     layer = layer.without(~is_whole[rest], f"Shapes that are not buildings, by their {classes.by},")
     return layer.without(below[is_whole], "Underground buildings"), parts
+
+
+def _under_solids(layer: Features, heights: Heights) -> Bools:
+    """The outlines with no height that solids stand on."""
+    solids, found = layer.shapes[heights.sources == SOLID], np.zeros(len(layer), bool)
+    tree = shapely.STRtree(solids)
+    for row in np.flatnonzero(heights.are_defaults) if len(solids) else ():
+        shape = layer.shapes[row]
+        found[row] = (
+            shape - shapely.union_all([shapely.Polygon(), *solids[tree.query(shape)]])
+        ).area < 0.2 * shape.area
+    return found
 
 
 def _that_matter(reader: LayerReader, footprints: Shapes) -> Bools:

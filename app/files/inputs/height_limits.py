@@ -25,7 +25,8 @@ def read_height_zones(reader: LayerReader) -> Layer | None:
     limits = np.where(np.isnan(limits), layer.levels[:, 1] - layer.levels[:, 0], limits)
     if count := int(np.isnan(limits).sum()):
         raise InputError(
-            f"{layer.label} has {count:,} zones with no limit above 0. Give each a max_height, or name its "
+            f"{layer.label} has {count:,} zones with no limit above 0. Give each a max_height such as 24 or "
+            f'80 ft, with height_datum = "sea" for elevations, or name its '
             f"column, from: {', '.join(layer.columns) or 'none'}. Put land that takes no building in site.obstacles."
         )
     reader.assume(f"{layer.label} has no zone on the site.", not len(limits))

@@ -40,6 +40,9 @@ def read_parks(reader: LayerReader) -> Layer | None:
     if from_osm and reader.settings.existing != "keep":
         cure = 'To keep them, give them as site.parks, or set site.existing = "keep".'
         layer = layer.without(mostly_on_site(reader, layer.shapes), "Parks that lie mostly on the site", cure)
+        around = shapely.area(shapely.intersection(layer.shapes, reader.boundary)) > reader.boundary.area / 2
+        layer.shapes[around] = shapely.difference(layer.shapes[around], reader.boundary)
+        layer = layer.in_parts().noting("The site is cut out of the park that it lies in.", bool(around.any()))
     reader.notes.facts.append(f"Fixed parks: {len(layer):,}, {shapely.area(layer.shapes).sum() / 1e4:,.2f} ha.")
     reader.account("parks", layer)
     return Layer(layer.shapes, {}, "Polygon")

@@ -16,17 +16,19 @@ from townsmith.core.layers import Layer, Raster
 from townsmith.core.shapes import polygons_in
 from townsmith.core.style import Style
 from townsmith.files.gis.features import Features, LeftOut, without_duplicates
+from townsmith.files.gis.layer_choice import NoSuchLayerError
 from townsmith.files.gis.limits import MOST_IN_A_BOUNDARY, require_count
 from townsmith.files.gis.outlines import as_areas, corners_joined
 from townsmith.files.gis.projection import (
     METRES_IN_A_DEGREE,
     Projection,
     crs_of,
+    lies_within,
     metres_in_a_unit,
     projection_for,
 )
 from townsmith.files.gis.published_classes import classes_of
-from townsmith.files.gis.request import NoSuchLayerError, Request
+from townsmith.files.gis.request import Request
 from townsmith.files.gis.tables import TABLE_SUFFIXES
 from townsmith.files.gis.vector_files import read_features
 from townsmith.files.sources import STORED_SITE, SiteOptions, Source
@@ -115,6 +117,15 @@ class LayerReader:
         crs = crs_of(outlines, source.crs, settings.crs)
         if frame is None:
             self.projection = projection_for(outlines, crs)
+            if (
+                crs is not None
+                and crs.is_projected
+                and not lies_within(crs, shapely.get_coordinates(outlines.shapes)[0])
+            ):
+                self.assume(
+                    f"{outlines.label} lies outside the area of its CRS, {crs.name}. Check the CRS, and that x and y "
+                    f"are not swapped.{_units_hint(source)}"
+                )
         outlines = self.areas("boundary", self.projection.bring(outlines, crs), holes=True)
         self.boundary = _one_site(outlines, source.path)
         working = self.projection.crs
@@ -176,6 +187,7 @@ class LayerReader:
             raise InputError(
                 f"{features.label} lies {nearest / 1000:,.0f} km from the boundary. Check that it is the right file "
                 'and that x and y are not swapped, and give its real CRS, as in { path = "...", crs = "EPSG:27700" }.'
+                + _units_hint(source)
             )
         return features
 
@@ -194,7 +206,7 @@ class LayerReader:
             kinds = layers if holes is True else [f"{layer} {own}" for layer, own in zip(layers, holes, strict=True)]
         # Gaps and walls are measured in metres, and a map may be worked in degrees or feet.
         unit = self._metres_in_a_unit()
-        return as_areas(features.scaled(unit, 1), kinds).scaled(1 / unit, 1)
+        return as_areas(features.scaled(unit, 1), kinds, divided=role == "parcels").scaled(1 / unit, 1)
 
     def require(self, role: str, features: Features, things: str, cure: str) -> None:
         """Raise `InputError` if a layer that was asked for by name has no rows left."""
@@ -209,7 +221,7 @@ class LayerReader:
         self.notes.accounts[role] = Account(features.held, features.used, features.left_out)
         self.notes.assumptions += features.remarks()
         count, left_out = features.held, sum(each.number for each in features.left_out)
-        if role != "boundary" or count > 1:
+        if count > (role == "boundary"):
             rest = f"{features.used:,} used and {left_out:,} left out" if left_out else "all used"
             self.notes.facts.append(f"  {features.label} holds {count:,}: {rest}.")
 
@@ -229,7 +241,8 @@ class LayerReader:
         shape: str | None = None,
         window: tuple[float, float, float, float] | None = None,
     ) -> Features:
-        features = read_features(Request(role, source, self.settings.crs, shape, window, self._parsed), self.folder)
+        request = Request(role, source, self.settings.crs, shape, window, self._parsed, self.is_from_osm(role))
+        features = read_features(request, self.folder)
         return features if source.path == STORED_SITE else without_duplicates(features)
 
     def _with_crs(self, features: Features, source: Source) -> tuple[Features, pyproj.CRS | None]:
@@ -281,6 +294,12 @@ class LayerReader:
         except InputError:
             cure = "Check its spelling."
         return InputError(f'{features.label}: nothing matches where = "{source.where}". {cure}')
+
+
+def _units_hint(source: Source) -> str:
+    return ' If it is drawn in another unit than it says, add units = "mm" or the like.' * source.path.lower().endswith(
+        ".dxf"
+    )
 
 
 def _one_site(outlines: Features, path: str) -> shapely.Geometry:

@@ -1,5 +1,6 @@
 """Reads the main roads by a site, and the whole network of streets and paths."""
 
+import re
 from collections import Counter
 from dataclasses import replace
 
@@ -34,7 +35,7 @@ def main_roads(reader: LayerReader) -> Features | None:
         layer = layer.without(shapely.get_dimensions(layer.shapes) == 0, "Points")
         reader.require("roads", layer, "main roads", 'Pick other classes with where = "...", or leave site.roads out.')
     elif source.where is None:
-        likely = [name for name in layer.columns if any(word in name.lower() for word in ("class", "type", "categ"))]
+        likely = [name for name in layer.columns if re.search("class|type|categ|highway|mtfcc", name.lower())]
         for name in (name for name in likely if len(set(layer.texts(name.lower().strip()))) > 1):
             layer = layer.noting(
                 f'All of {layer.label} counts as main roads. Its column "{name}" may tell them apart: pick some with '
@@ -77,6 +78,8 @@ def read_network(reader: LayerReader) -> Layer | None:
     if (classes := classes_of(layer)) is not None:
         names = np.array([_class_of(tags) for tags in classes.tags], object)
         layer = replace(layer, columns={"class": names}).without(names == "", "Lines that are not streets or paths")
+        if "network" in reader.wanted and reader.is_from_osm(role):
+            layer = layer.without(~classes.which(osm_tags.is_walkable)[names != ""], "Ways that are closed to walkers")
     layer = replace(layer, shapes=shapely.force_2d(layer.shapes)).in_parts()
     layer = layer.without(shapely.get_dimensions(layer.shapes) != 1, "Shapes that are not lines")
     if not takes_roads or classes is not None:
@@ -88,7 +91,8 @@ def read_network(reader: LayerReader) -> Layer | None:
     lengths = Counter[str]()
     for name, length in zip(columns.get("class", ()), shapely.length(layer.shapes), strict=False):
         lengths[name] += length
-    reader.notes.facts.append(f"Roads to walk on: {shapely.length(layer.shapes).sum() / 1000:,.1f} km.")
+    title = "Roads to walk on" if "network" in reader.wanted else "Streets and paths"
+    reader.notes.facts.append(f"{title}: {shapely.length(layer.shapes).sum() / 1000:,.1f} km.")
     reader.account(role, layer)
     if lengths:
         reader.notes.facts.append(

@@ -40,7 +40,7 @@ def test_a_layer_that_is_given_wins_and_tags_pick_a_boundary(tmp_path):
 
 def test_a_courtyard_stays_open_and_parts_give_an_outline_its_height(tmp_path):
     court = (box(0, 120, 50, 170) - box(10, 130, 40, 160), {"building": "yes", "height": 18})
-    parts = [(box(x, 120, x + 20, 140), {"building:part": "yes", "height": h}) for x, h in ((60, 10), (80, 30))]
+    parts = [(box(x, 120, x + 20, 140), {"building:part": "yes", "height": h}) for x, h in ((60, 16), (80, 24))]
     name = extract_of(court, (box(60, 120, 100, 140), {"building": "yes"}), *parts).write(tmp_path / "a.osm")
     reading = Reading(tmp_path, osm=name)
     assert (reading.areas, reading.heights) == ([1600, 800], [18, 20])

@@ -1,10 +1,10 @@
 """What townsmith writes, it reads: a design as the next study's neighbours, and a run's own copy of its site."""
 
+import pyogrio
 import pytest
 import shapely
 
 import townsmith
-from oracles.exported import read_layers
 from samples.building_files import write_shapes
 from samples.sites import write_study
 from tests.app.files.reading import GRID, SITE, TOWN, Reading, extract_of, write_terrain
@@ -35,13 +35,13 @@ def volume(shapes, heights):
 
 @pytest.mark.parametrize("suffix", [".dxf", ".gpkg", ".geojson", ".city.json"])
 def test_an_exported_design_reads_back_with_its_heights(run, tmp_path, suffix):
-    drawn = read_layers(run[1].export(tmp_path / "reference.gpkg"))["buildings"]
+    reference = run[1].export(tmp_path / "reference.gpkg")
+    _, _, drawn, (bases, tops) = pyogrio.raw.read(reference, layer="buildings", columns=["base", "top"])
     name = run[1].export(tmp_path / f"plan{suffix}").name
     shapes, heights = Reading(tmp_path, buildings=name, existing="keep").neighbours
-    tops = drawn["top"] - drawn["base"].min()
-    assert len(set(tops)) > 3 and drawn["base"].min() == 35 < drawn["base"].max()
-    assert heights.max() == pytest.approx(tops.max(), abs=0.01)
-    assert volume(shapes, heights) == pytest.approx(volume(drawn["geometry"], tops), rel=1e-3)
+    assert len(set(tops)) > 3 and bases.min() == 35 < bases.max()
+    assert heights.max() == pytest.approx(tops.max() - 35, abs=0.01)
+    assert volume(shapes, heights) == pytest.approx(volume(shapely.from_wkb(drawn), tops - 35), rel=1e-3)
 
 
 def test_a_run_keeps_all_that_an_extract_gave_it(run):

@@ -51,7 +51,7 @@ WITH_COLUMNS = {
     "a.geojsonl": (files.write_geojson_lines, [DEGREES]),
     "a.csv.gz": (files.write_geojson_lines, [DEGREES]),
     "a.gml": (files.write_with_heights, ANY[:-1]),
-    "a.kml": (partial(files.write_with_heights, driver="KML"), [DEGREES]),
+    "a.kml": (files.write_kml, [DEGREES]),
     "a.parquet": (files.write_parquet, ANY),
     "a.csv": (files.write_table, ANY),
     "a.xlsx": (files.write_table, ANY),

@@ -3,8 +3,10 @@
 A new format is a file here, and a line in `vector_files.py`.
 
 - `gdal.py` reads GeoPackages, Shapefiles, geodatabases and FlatGeobuf, and serves `geojson.py` and `gml.py`.
-- `osm.py` reads OpenStreetMap as it is downloaded, once `pbf_size.py` has measured it.
+- `osm.py` reads OpenStreetMap as it is downloaded, once `pbf_size.py` has measured it or
+  `osm_dialects.py` has rewritten it.
 - `dxf.py` picks a drawing's layer from what `dxf_entities.py` finds in it, and `dxf_units.py` decides its unit.
-- `kml.py`, `cityjson.py`, `geoparquet.py` and `shape_tables.py` read theirs.
+- `cityjson.py` and `citygml.py` read 3D buildings, through `city_models.py`.
+- `kml.py`, `geoparquet.py` and `shape_tables.py` read theirs.
 - `wkb.py` reads the surfaces in WKB that shapely does not.
 """

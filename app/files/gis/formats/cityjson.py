@@ -2,8 +2,6 @@
 
 import json
 import re
-from collections import Counter
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +10,9 @@ import shapely
 from townsmith.core.arrays import Floats
 from townsmith.core.errors import InputError
 from townsmith.core.exact_json import Json
-from townsmith.files.gis.features import Features, LeftOut, as_objects
+from townsmith.files.gis.features import Features
+from townsmith.files.gis.formats.city_models import CityBuilding, as_features
 from townsmith.files.gis.limits import MOST_VERTICES, require_count, require_size
-from townsmith.files.gis.nested_columns import columns_of
 from townsmith.files.gis.request import Request
 from townsmith.files.text import decoded
 
@@ -23,7 +21,7 @@ _MALFORMED = (ValueError, KeyError, TypeError, IndexError, AttributeError, Recur
 
 
 def read_cityjson(request: Request, path: Path) -> Features:
-    """Each building or part is the faces of its most detailed geometry. Parts stand on their whole building's base."""
+    """Each building or part is the faces of its most detailed geometry."""
     label = request.label
     require_size(label, path.stat().st_size, "table")
     try:
@@ -38,35 +36,21 @@ def read_cityjson(request: Request, path: Path) -> Features:
 def _buildings(request: Request, city: dict[str, Json]) -> Features:
     transform = city.get("transform", {"scale": 1, "translate": 0})
     vertices = np.array(city["vertices"], float).reshape(-1, 3) * transform["scale"] + transform["translate"]
-    objects, shapes, rows, wholes, unread = city["CityObjects"], [], [], [], Counter[str]()
-    corners = 0
+    objects, found, others, corners = city["CityObjects"], [], 0, 0
     for key, each in objects.items():
+        if each["type"] not in ("Building", "BuildingPart"):
+            others += 1
+            continue
         geometries = [geometry for geometry in each.get("geometry", ()) if geometry["type"] in _SURFACES]
         has_parts = any(objects.get(child, {}).get("type") == "BuildingPart" for child in each.get("children", ()))
-        if each["type"] not in ("Building", "BuildingPart"):
-            unread["Objects that are not buildings"] += 1
-            continue
         shape = _faces(max(geometries, key=lambda own: float(own["lod"])), vertices) if geometries else None
         require_count(request.label, corners := corners + shapely.get_num_coordinates(shape), MOST_VERTICES, "vertices")
-        heights = shapely.get_coordinates(shape, include_z=True)[:, 2]
-        if has_parts and not (len(heights) and np.ptp(heights)):
-            unread["Buildings whose parts are read in their place"] += 1
-            continue
         whole = (each.get("parents") or [key])[0]
         attributes = {**objects.get(whole, {}).get("attributes", {}), **each.get("attributes", {})}
-        if len(heights) and np.ptp(heights):
-            attributes = {name: value for name, value in attributes.items() if "height" not in name.lower()}
-        shapes.append(shape)
-        wholes.append((whole, heights.min(initial=np.inf)))
-        rows.append({"id": key} | {name: own for name, own in attributes.items() if not isinstance(own, list | dict)})
+        values = {name: own for name, own in attributes.items() if not isinstance(own, list | dict)}
+        found.append(CityBuilding(shape, {"id": key} | values, whole, has_parts))
     system = re.search(r"EPSG(?:/\d+/|:+)(\d+)", city.get("metadata", {}).get("referenceSystem", ""))
-    columns, left_out = columns_of(rows, request.source), (LeftOut(*each) for each in unread.items())
-    features = Features.read(request.label, as_objects(shapes), columns, system and f"EPSG:{system[1]}", *left_out)
-    lowest: dict[str, float] = {}
-    for whole, base in wholes:
-        lowest[whole] = min(base, lowest.get(whole, np.inf))
-    levels = np.array([(lowest[whole], np.nan) for whole, _ in wholes], float).reshape(-1, 2)
-    return replace(features, levels=np.where(np.isfinite(levels), levels, np.nan))
+    return as_features(request, found, others, system and f"EPSG:{system[1]}")
 
 
 def _faces(geometry: dict[str, Json], vertices: Floats) -> shapely.MultiPolygon:

@@ -18,16 +18,18 @@ from townsmith.core.errors import InputError
 from townsmith.files.gis.features import Features, LeftOut, as_objects
 from townsmith.files.gis.formats.dxf_entities import DAMAGED, EXTERNAL, HIDDEN, TEXTS, Piece, pieces_in
 from townsmith.files.gis.formats.dxf_units import in_true_unit
+from townsmith.files.gis.layer_choice import choose_layers, kinds_of
 from townsmith.files.gis.limits import require_size
 from townsmith.files.gis.nested_columns import columns_of
+from townsmith.files.gis.paths import crs_beside
 from townsmith.files.gis.projection import LOCAL
-from townsmith.files.gis.request import Request, choose_layers, kinds_of
+from townsmith.files.gis.request import Request
 from townsmith.files.text import decoded
 
 _UNIT_CODES = {1: "in", 2: "ft", 4: "mm", 5: "cm", 7: "km", 10: "yd", 14: "dm", 21: "ft"}
 _SOLIDS = ("3DSOLID", "BODY", "REGION", "SURFACE", "EXTRUDEDSURFACE", "LOFTEDSURFACE", "PLANESURFACE", "SWEPTSURFACE")
 _ANNOTATION = (*TEXTS, "DIMENSION", "ARC_DIMENSION", "LEADER", "MULTILEADER", "MLEADER", "ACAD_TABLE", "XLINE", "RAY")
-_NUMBER = re.compile(r"(?:h\w{0,5} ?[=:]? ?)?(\d{1,4}(?:[.,]\d+)? ?(?:m|ft)?)", re.IGNORECASE)
+_NUMBER = re.compile(r"(h\w{0,5} ?[=:]? ?)?(\d{1,4}(?:[.,]\d+)? ?(m|ft)?)", re.IGNORECASE)
 
 
 class _Contents(NamedTuple):
@@ -36,6 +38,8 @@ class _Contents(NamedTuple):
     crs: str | None
     on_paper: int
     """Entities in paper space."""
+    hidden: set[str]
+    """The layers that are off or frozen, in small letters."""
 
 
 def read_dxf(request: Request, path: Path) -> Features:
@@ -91,7 +95,9 @@ def _contents(label: str, path: Path) -> _Contents:
         sheets = [layout for layout in drawing.layouts if layout.is_any_paperspace]
         on_paper = sum(entity.dxftype() != "VIEWPORT" for sheet in sheets for entity in sheet)
         crs = re.fullmatch(r"EPSG:\d+", str(drawing.header.custom_vars.get("CRS", "")))
-        return _Contents(pieces, _UNIT_CODES.get(drawing.header.get("$INSUNITS")), crs and crs[0], on_paper)
+        hidden = {each.dxf.name.lower() for each in drawing.layers if each.is_off() or each.is_frozen()}
+        unit = _UNIT_CODES.get(drawing.header.get("$INSUNITS"))
+        return _Contents(pieces, unit, crs[0] if crs else crs_beside(path), on_paper, hidden)
     except InputError:
         raise
     except Exception as error:  # ezdxf lets through whatever a malformed tag leads to
@@ -135,7 +141,8 @@ def _chosen(request: Request, contents: _Contents) -> list[str]:
         kinds[name] = " ".join(
             [kinds_of(shapes), *(["Polygon"] if is_solid else []), *(["Point"] if has_blocks else [])]
         )
-    return choose_layers(request, kinds)
+    names = choose_layers(request, kinds)
+    return [name for name in names if name.lower() not in contents.hidden] or names
 
 
 def _why_unread(kind: str) -> tuple[str, str]:
@@ -176,14 +183,23 @@ def _blocks_as_points(features: Features, pieces: list[Piece]) -> Features:
 
 
 def _with_labels(features: Features, pieces: list[Piece]) -> Features:
-    """A number written inside a closed line is its `Label`, which a study may name as the column of heights."""
+    """A number written inside a closed line is its `Label`, which a study may name as the column of heights.
+
+    It belongs to the smallest line round it. One with a unit or an H beats a bare one, and rivals give none.
+    """
     labels = [(piece.shape, _NUMBER.fullmatch(piece.values["Text"].strip())) for piece in pieces if piece.kind in TEXTS]
-    numbers = [(place, found[1]) for place, found in labels if found]
+    numbers = [(place, found) for place, found in labels if found]
     closed = np.flatnonzero(shapely.is_closed(features.shapes) & (shapely.get_num_points(features.shapes) > 3))
     if not (numbers and len(closed)) or features.column("label") is not None:
         return features
     outlines = [shapely.Polygon(shape.coords) for shape in features.shapes[closed]]
     inside, outline = shapely.STRtree(outlines).query([place for place, _ in numbers], "intersects")
+    order = np.argsort(-shapely.area(outlines)[outline], kind="stable")
+    within: dict[int, list[re.Match[str]]] = {}
+    for number, row in dict(zip(inside[order], closed[outline[order]], strict=True)).items():
+        within.setdefault(row, []).append(numbers[number][1])
     column = np.full(len(features), None, object)
-    column[closed[outline]] = [numbers[each][1] for each in inside]
+    for row, own in within.items():
+        values = {each[2] for each in [each for each in own if each[1] or each[3]] or own}
+        column[row] = values.pop() if len(values) == 1 else None
     return replace(features, columns=features.columns | {"Label": column})

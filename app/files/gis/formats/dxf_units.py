@@ -1,5 +1,7 @@
 """Decides whether a drawing is in the unit that it states: templates state millimetres or inches whatever is drawn."""
 
+from dataclasses import replace
+
 import numpy as np
 import pyproj
 import shapely
@@ -20,6 +22,7 @@ def in_true_unit(request: Request, features: Features, stated: str, drawing: Sha
     """One layer in metres, or in its CRS's unit if it has one. The whole `drawing` decides, so that layers agree."""
     if not len(main := _main_part(drawing)):
         return features
+    in_feet = replace(features, drawn_in_feet=stated in ("ft", "in"))
     bounds = shapely.total_bounds(main)
     crs = crs_of(features.subset(np.empty(0, int)), request.source.crs, request.site_crs)
     scale = UNITS[stated] / metres_in_a_unit(crs)
@@ -27,7 +30,7 @@ def in_true_unit(request: Request, features: Features, stated: str, drawing: Sha
         is_believed = _is_large_enough(bounds, stated)
     else:
         if crs.is_geographic or abs(scale - 1) < 1e-4:
-            return features
+            return in_feet
         # Inches on a grid in US survey feet are twelfths of those feet.
         scale = 1 / 12 if abs(scale * 12 - 1) < 1e-4 else scale
         is_believed = _is_on_the_grid_once_scaled(bounds, scale, crs, request.window)
@@ -37,7 +40,7 @@ def in_true_unit(request: Request, features: Features, stated: str, drawing: Sha
     )
     if not is_believed:
         return features.noting(note, crs is None)
-    return features.scaled(scale, scale).noting(note)
+    return in_feet.scaled(scale, scale).noting(note)
 
 
 def _is_large_enough(bounds: Floats, unit: str) -> bool:
@@ -56,9 +59,11 @@ def _is_on_the_grid_once_scaled(
 
 
 def _main_part(drawing: Shapes) -> Shapes:
-    """The lines and areas near the longest, which leaves out a title or a stray mark at the origin."""
-    shapes = shapely.envelope(drawing[(shapely.get_dimensions(drawing) > 0) & ~shapely.is_empty(drawing)])
-    if not len(shapes):
+    """What is near the largest outline, which leaves out a construction line, or a title at the origin."""
+    drawing = drawing[(shapely.get_dimensions(drawing) > 0) & ~shapely.is_empty(drawing)]
+    if not len(shapes := shapely.envelope(drawing)):
         return shapes
-    longest = shapes[shapely.length(shapes).argmax()]
-    return shapes[shapely.distance(shapes, longest) <= 20 * longest.length]
+    lengths, is_outline = shapely.length(shapes), shapely.get_num_coordinates(drawing) > 3
+    largest = (lengths * is_outline if is_outline.mean() >= 0.5 else lengths).argmax()
+    reach = 20 * lengths[largest]
+    return shapes[(shapely.distance(shapes, shapes[largest]) <= reach) & (lengths <= reach)]

@@ -21,8 +21,9 @@ from townsmith.files.gis.archives import SIDECARS
 from townsmith.files.gis.conditions import FAILING
 from townsmith.files.gis.features import Features, LeftOut
 from townsmith.files.gis.formats.wkb import from_wkb
+from townsmith.files.gis.layer_choice import choose_layer, kinds_of
 from townsmith.files.gis.limits import MOST_SHAPES, MOST_VERTICES, require_count, require_size
-from townsmith.files.gis.request import Request, choose_layer, kinds_of
+from townsmith.files.gis.request import Request
 
 _STARTS = {".gpkg": rb"SQLite format 3", ".shp": rb"\0\0\x27\x0a", ".fgb": rb"fgb"}
 _POINTERS = (b"<ogrvrtdatasource", b"<ogrwfsdatasource", b"wfs_capabilities", b"gdal_streamed_alg")
@@ -120,10 +121,18 @@ def reading(label: str, path: Path) -> Iterator[None]:
     except InputError:
         raise
     except (DataSourceError, DataLayerError, ValueError, TypeError, OverflowError) as error:
-        cause = str(error).split(";")[0].replace(str(path), path.name).rstrip(".")
+        cause = str(error).split(";")[0].replace(str(path), "it").rstrip(".")
         raise InputError(f"{label} cannot be read: {cause}. Save it again from your GIS, as a GeoPackage.") from None
     finally:
         pyogrio.set_gdal_config_options(users)
+
+
+def note_if_cut_short(label: str, heading: str) -> tuple[str, ...]:
+    """A note, if what a WFS or ArcGIS server wrote round its features says that it left some out."""
+    matched, sent = (re.search(rf"number{word}\W{{1,4}}(\d{{1,12}})", heading) for word in ("Matched", "Returned"))
+    if re.search(r"exceededTransferLimit\W+true", heading) or (matched and sent and int(matched[1]) > int(sent[1])):
+        return (f"{label} says that its server held more features than it sent. Download the rest.",)
+    return ()
 
 
 def confuses_gdal(path: Path) -> bool:

@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 from townsmith.core.errors import InputError
 from townsmith.core.exact_json import Json
 from townsmith.files.gis.features import Features, LeftOut
-from townsmith.files.gis.formats.gdal import read_layer, require_plain
+from townsmith.files.gis.formats.gdal import note_if_cut_short, read_layer, require_plain
 from townsmith.files.gis.limits import MOST_SHAPES, require_count, require_size
 from townsmith.files.gis.request import Request
 from townsmith.files.text import decoded
@@ -23,6 +23,7 @@ def read_geojson(request: Request, path: Path) -> Features:
     label = request.label
     require_size(label, path.stat().st_size, "text")
     text = (decoded(path.read_bytes()) or "").rstrip("\x1a").replace("\x1e", "\n").strip()
+    cut = note_if_cut_short(label, text[:4096] + text[-4096:])
     text, entries, notes = _as_collection(label, text)
     if _CRS_LINK.search(text):
         raise InputError(f"{label} gives its CRS as a link, which is never followed. Save it again as a GeoPackage.")
@@ -31,7 +32,7 @@ def read_geojson(request: Request, path: Path) -> Features:
     with TemporaryDirectory() as scratch:
         copy = Path(scratch, re.sub("[!?#;]", "_", path.stem) + ".geojson")
         copy.write_bytes(data)
-        features = replace(read_layer(request, copy), notes=notes)
+        features = replace(read_layer(request, copy), notes=(*cut, *notes))
     if entries > features.held:
         unread = LeftOut("Entries that are not GeoJSON features", entries - features.held)
         features = replace(features, held=entries, left_out=(unread, *features.left_out))
@@ -55,8 +56,7 @@ def _as_collection(label: str, text: str) -> tuple[str, int, tuple[str, ...]]:
     if not isinstance(entries, list):
         return text, 0, ()
     if isinstance(outline, dict) and "geometryType" in outline:  # Esri's JSON
-        cut = f"{label} says that its server held more features than it sent. Download the rest."
-        return text, len(entries), (cut,) if outline.get("exceededTransferLimit") else ()
+        return text, len(entries), ()
     misnamed = sum(entry is _MISNAMED for entry in entries)
     if misnamed or not isinstance(outline, dict) or outline.get("type") != "FeatureCollection":
         whole = json.loads(text, strict=False)

@@ -16,7 +16,7 @@ from townsmith.files.gis.request import Request
 
 
 def read_geoparquet(request: Request, path: Path) -> Features:
-    """Its primary geometry, which must be WKB, and all its columns but for lists and bounding boxes."""
+    """Its primary geometry, which must be WKB, and all its columns but for bounding boxes and most lists."""
     label = request.label
     try:
         with pq.ParquetFile(path) as file:
@@ -44,10 +44,14 @@ def read_geoparquet(request: Request, path: Path) -> Features:
 
 def _is_wanted(field: pa.Field) -> bool:
     has_keys = pa.types.is_struct(field.type) or pa.types.is_map(field.type)
-    return not pa.types.is_nested(field.type) or (has_keys and not field.name.endswith("bbox"))
+    return (
+        not pa.types.is_nested(field.type)
+        or field.name == "road_flags"
+        or (has_keys and not field.name.endswith("bbox"))
+    )
 
 
 def _column(cells: pa.ChunkedArray) -> Column:
     if pa.types.is_map(cells.type):
         return as_objects([dict(pairs or ()) for pairs in cells.to_pylist()])
-    return as_objects(cells.to_pylist()) if pa.types.is_struct(cells.type) else cells.to_numpy()
+    return as_objects(cells.to_pylist()) if pa.types.is_nested(cells.type) else cells.to_numpy()

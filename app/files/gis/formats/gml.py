@@ -1,6 +1,7 @@
-"""Reads GML, CityGML among it. GDAL is shown a copy that names no schema, in a folder of its own."""
+"""Reads GML. GDAL is shown a copy that names no schema, in a folder of its own."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -8,12 +9,15 @@ import pyogrio
 from pyogrio.errors import GeometryError
 
 from townsmith.files.gis.features import Features
-from townsmith.files.gis.formats.gdal import read_layer, reading, require_plain
+from townsmith.files.gis.formats.gdal import note_if_cut_short, read_layer, reading, require_plain
 from townsmith.files.gis.limits import require_size
 from townsmith.files.gis.request import Request
 from townsmith.files.text import xml_in_utf8
 
 _SCHEMAS = re.compile(rb"""[sS]chemaLocation\s*=\s*("[^"<]*"|'[^'<]*')""")
+_GERMAN_CRS = re.compile(rb"urn:adv:crs:ETRS89_UTM(\d\d)[\w*]*")
+_INSPIRE_HEIGHT = re.compile(rb"<([\w-]+:)value( uom=[^<>]*>[^<>]*)</[\w-]+:value>(?=\s*</[\w-]+:HeightAboveGround>)")
+"""GDAL would call it `value`."""
 
 
 def read_gml(request: Request, path: Path) -> Features:
@@ -21,6 +25,7 @@ def read_gml(request: Request, path: Path) -> Features:
     label = request.label
     require_size(label, path.stat().st_size, "text")
     data = _SCHEMAS.sub(b'schemaLocation=""', xml_in_utf8(label, path.read_bytes()))
+    data = _INSPIRE_HEIGHT.sub(rb"<\1height\2</\1height>", _GERMAN_CRS.sub(rb"EPSG:258\1", data))
     require_plain(label, data[: 2**16], rb"<(?s:.*)opengis\.net/gml", ".gml")
     with TemporaryDirectory() as scratch:
         copy = Path(scratch, "features.gml")
@@ -33,4 +38,5 @@ def read_gml(request: Request, path: Path) -> Features:
                 if not (found := copy.with_suffix(".gfs")).exists():
                     raise
                 found.write_bytes(re.sub(rb"<GeometryType>[^<]*</GeometryType>", b"", found.read_bytes()))
-        return read_layer(request, copy)
+        features = read_layer(request, copy)
+    return replace(features, notes=note_if_cut_short(label, data[:4096].decode(errors="replace")))

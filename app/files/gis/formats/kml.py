@@ -15,18 +15,21 @@ import shapely
 from townsmith.core.arrays import Floats
 from townsmith.core.errors import InputError
 from townsmith.files.gis.features import Features, LeftOut, as_objects
+from townsmith.files.gis.layer_choice import NoSuchLayerError, choose_layers, kinds_of, names_a_boundary
 from townsmith.files.gis.limits import MOST_SHAPES, require_count, require_size
 from townsmith.files.gis.nested_columns import columns_of
-from townsmith.files.gis.request import NoSuchLayerError, Request, choose_layers, kinds_of
+from townsmith.files.gis.request import Request
 from townsmith.files.text import xml_in_utf8
 
 _CONTAINERS = ("Folder", "Document")
+_SHAPES = ("Point", "LineString", "LinearRing", "Polygon")
 _UNREAD = {
     "NetworkLink": ("Links to other files", "They are never followed. In Google Earth, save what they load as KML."),
     "GroundOverlay": ("Pictures", ""),
     "Model": ("3D models", "Export them as DXF, with solids as meshes."),
 }
 _CELL = re.compile(r"<t[dh][^<>]*>([^<>]*)</t[dh]>\s*<td[^<>]*>([^<>]*)</td>", re.IGNORECASE)
+_EMPHASIS = re.compile(r"</?(b|i|em|strong|font|span)\b[^<>]*>", re.IGNORECASE)
 _DEEPEST = 100
 
 
@@ -63,7 +66,18 @@ def read_kml(request: Request, path: Path) -> Features:
     left_out = [LeftOut(_UNREAD[tag][0], count, _UNREAD[tag][1]) for tag, count in sorted(unread.items())]
     columns = columns_of([mark.values for mark in marks], request.source)
     features = Features.read(label, as_objects([mark.shape for mark in marks]), columns, "EPSG:4326", *left_out)
-    return replace(features, ids=features.ids + 1, layer=", ".join(names))
+    return _by_own_names(request, replace(features, ids=features.ids + 1, layer=", ".join(names)))
+
+
+def _by_own_names(request: Request, features: Features) -> Features:
+    """People draw a site and its neighbours side by side in one folder, and tell them apart by their names."""
+    is_area = shapely.get_dimensions(features.shapes) > 0
+    is_site = is_area & np.array([names_a_boundary(name) for name in features.texts("name")], bool)
+    if request.source.where is not None or not is_site.any() or is_site.sum() == is_area.sum():
+        return features
+    if request.name == "boundary":
+        return replace(features, layer="its boundary").without(~is_site, "Shapes that are not named as a boundary")
+    return features.without(is_site & (request.name == "buildings"), "Shapes that are named as a boundary")
 
 
 def _chosen(request: Request, folders: list[_Folder], marks: list[_Placemark]) -> list[str]:
@@ -133,12 +147,13 @@ def _parse(label: str, data: bytes, stem: str) -> tuple[list[_Folder], list[_Pla
 
 def _values_in(mark: Element) -> dict[str, str]:
     """ArcGIS writes a feature's columns as a table in its description."""
-    description = mark.findtext("description", "")
-    values = {html.unescape(key).strip(): html.unescape(value).strip() for key, value in _CELL.findall(description)}
+    cells = _CELL.findall(_EMPHASIS.sub("", description := mark.findtext("description", "")))
+    values = {html.unescape(key).strip(" :\n"): html.unescape(value).strip() for key, value in cells}
     values |= {data.get("name", ""): data.findtext("value", "") for data in mark.iter("Data")}
     values |= {data.get("name", ""): data.text or "" for data in mark.iter("SimpleData")}
     own = {"Name": mark.findtext("name", "").strip(), "description": description}
-    own["altitudeMode"] = mark.findtext(".//altitudeMode", "").strip()
+    modes = (each.findtext("altitudeMode", "") for each in mark.iter() if each.tag in _SHAPES)
+    own["altitudeMode"] = next(modes, "").strip()
     taken = {key.lower() for key, value in values.items() if value}
     return {key: value for key, value in own.items() if key.lower() not in taken} | {
         key: value for key, value in values.items() if key
@@ -151,7 +166,7 @@ def _shape_in(mark: Element) -> shapely.Geometry | None:
         parts = [
             part
             for element in mark.iter()
-            if element.tag in ("Point", "LineString", "LinearRing", "Polygon") and element not in rings_of_polygons
+            if element.tag in _SHAPES and element not in rings_of_polygons
             for part in _parts_of(element)
         ]
     except (ValueError, IndexError, shapely.errors.GEOSException):

@@ -1,5 +1,6 @@
 """Reads OpenStreetMap as it is downloaded, as XML or PBF: in any order, and with ways that its edge cuts short."""
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,6 +13,7 @@ from osmium.osm import Node, NodeRef, Relation, Way
 from townsmith.core.errors import InputError
 from townsmith.files.gis import osm_tags
 from townsmith.files.gis.features import Features, LeftOut, as_objects
+from townsmith.files.gis.formats.osm_dialects import as_planet_xml
 from townsmith.files.gis.formats.pbf_size import unpacked_size
 from townsmith.files.gis.limits import MOST_SHAPES, MOST_VERTICES, require_count, require_size
 from townsmith.files.gis.nested_columns import columns_of
@@ -28,8 +30,9 @@ _LAYERS: dict[str, Callable[[Tags], bool]] = {
     "services": lambda tags: osm_tags.service_of(tags) is not None,
 }
 """What each role reads, where it has no `where`."""
-_KEYS = (*osm_tags.MAIN_KEYS, "name", "boundary", "place", "tourism", "historic", "man_made", "barrier")
-"""An element with none of these is not read."""
+_KEYS = frozenset((*osm_tags.MAIN_KEYS, "name", "boundary", "place", "tourism", "historic", "man_made", "barrier"))
+"""An element with none of these, and no key that a `where` names, is not read."""
+_NOT_KEYS = {"and", "or", "not", "in", "is", "null", "like", "between", "osm_id"}
 _Kind = TypeVar("_Kind", Node, Way, Relation)
 _Point = tuple[float, float]
 _Line = list[_Point | None]
@@ -43,6 +46,7 @@ class _Element:
     shape: shapely.Geometry | None
     """None if too little of it is in the file."""
     is_cut: bool
+    is_deleted: bool
 
 
 def read_osm(request: Request, path: Path) -> Features:
@@ -54,9 +58,10 @@ def read_osm(request: Request, path: Path) -> Features:
             f"{label} is a map of many things. Pick from it by tags, as in "
             f'{request.name} = {{ path = "{source.path}", where = "name = \'Old Docks\'" }}.'
         )
-    extract = request.once(lambda: _Extract(label, path, request.window))
-    if extract.window != request.window and extract.window is not None:
-        extract = _Extract(label, path, request.window)
+    keys = _KEYS | set(re.findall(r"[a-z][\w:]*", re.sub(r"'[^']*'", "", source.where or "").lower())) - _NOT_KEYS
+    extract = request.once(lambda: _Extract(label, path, request.window, keys))
+    if extract.window not in (None, request.window) or not keys <= extract.keys:
+        extract = _Extract(label, path, request.window, keys)
     suits = _LAYERS.get(name) if source.where is None or source.layer or name == "buildings" else None
     areas_or_lines = request.wanted_shape != "Point"
     found = [
@@ -64,25 +69,33 @@ def read_osm(request: Request, path: Path) -> Features:
         for each in extract.near
         if (suits is None or suits(each.tags)) and not (areas_or_lines and each.kind == "node")
     ]
+    deleted = LeftOut("Elements that are marked as deleted", sum(each.is_deleted for each in found))
+    found = [each for each in found if not each.is_deleted]
     whole = [each for each in found if each.shape is not None]
     cut = LeftOut("Shapes that the extract lacks too much of", len(found) - len(whole), "Download a larger area.")
     far = LeftOut("Elements far from the site", 0 if suits is None else extract.far[name][areas_or_lines])
     columns = columns_of([each.tags for each in whole], source)
     columns["osm_id"] = as_objects([each.tags["osm_id"] for each in whole])
-    features = Features.read(label, as_objects([each.shape for each in whole]), columns, "EPSG:4326", cut, far)
+    features = Features.read(label, as_objects([each.shape for each in whole]), columns, "EPSG:4326", deleted, cut, far)
     note = f"Shapes that the edge of {label} cuts short are used as far as they go"
     features = features.noting(note, sum(each.is_cut for each in whole))
+    note = f'{request.source.path} ends with "{extract.fault}", so some may be missing. Download it again.'
+    features = features.noting(note, bool(extract.fault))
     return replace(features, layer=f"{request.name} in OpenStreetMap")
 
 
 class _Extract:
     """The tagged elements of a file that are in a window, and how many of each layer's are not."""
 
-    def __init__(self, label: str, path: Path, window: tuple[float, float, float, float] | None) -> None:
+    def __init__(
+        self, label: str, path: Path, window: tuple[float, float, float, float] | None, keys: frozenset[str]
+    ) -> None:
         with path.open("rb") as file:
             is_packed = b"OSMHeader" in file.read(64)
         require_size(f"{label}, unpacked,", unpacked_size(path) if is_packed else path.stat().st_size, "extract")
-        self._label, self._file, self.window = label, (str(path), "pbf" if is_packed else "osm"), window
+        # Given a path, osmium leaves a damaged file open.
+        data, self.fault = (path.read_bytes(), "") if is_packed else as_planet_xml(path.read_bytes())
+        self._label, self._file, self.window, self.keys = label, (data, "pbf" if is_packed else "osm"), window, keys
         self.near: list[_Element] = []
         self.far = {name: [0, 0] for name in _LAYERS}
         """All of them, and those that are not nodes."""
@@ -93,44 +106,44 @@ class _Extract:
             raise InputError(f"{label} cannot be read as OpenStreetMap data ({error}). Download it again.") from None
 
     def _elements(self, kind: type[_Kind], *filters: osmium.BaseHandler) -> Iterator[_Kind]:
-        elements = osmium.FileProcessor(osmium.io.File(*self._file), getattr(osmium.osm, kind.__name__.upper()))
+        elements = osmium.FileProcessor(osmium.io.FileBuffer(*self._file), getattr(osmium.osm, kind.__name__.upper()))
         for each in filters:
             elements.with_filter(each)
         return cast(Iterator[_Kind], iter(elements))
 
     def _read(self, is_packed: bool) -> None:
         """Each kind of element takes a pass of its own, because Overpass writes ways before their nodes."""
-        tagged = osmium.filter.KeyFilter(*_KEYS)
+        tagged = osmium.filter.KeyFilter(*self.keys)
         self._places = osmium.index.create_map("flex_mem" if is_packed else "sparse_mem_map")
         self._new_places: dict[int, _Point] | None = None
         for node in self._elements(Node, osmium.NodeLocationsForWays(self._places), tagged):
             if node.location.valid():
-                self._add("node", node.id, dict(node.tags), [[(node.lon, node.lat)]])
+                self._add("node", node.id, dict(node.tags), [[(node.lon, node.lat)]], node.deleted)
         relations = [
-            (each.id, dict(each.tags), [member.ref for member in each.members if member.type == "w"])
+            (each.id, dict(each.tags), [member.ref for member in each.members if member.type == "w"], each.deleted)
             for each in self._elements(Relation, tagged)
             if each.tags.get("type") in ("multipolygon", "boundary")
         ]
-        members = {way for _, _, ways in relations for way in ways}
+        members = {way for _, _, ways, _ in relations for way in ways}
         lines: dict[int, _Line] = {}
         for way in self._elements(Way):
             tags = dict(way.tags)
-            is_tagged = not tags.keys().isdisjoint(_KEYS)
+            is_tagged = not tags.keys().isdisjoint(self.keys)
             if way.id in members:
                 lines[way.id] = self._line(way)
             if "building" in tags and len(way.nodes) and not self._is_near([self._place(way.nodes[0])]):
                 self._count_as_far("way", tags)
             elif is_tagged:
-                self._add("way", way.id, tags, [lines.get(way.id) or self._line(way)])
-        for number, tags, ways in relations:
-            self._add("relation", number, tags, [lines.get(way, [None]) for way in dict.fromkeys(ways)])
+                self._add("way", way.id, tags, [lines.get(way.id) or self._line(way)], way.deleted)
+        for number, tags, ways, is_deleted in relations:
+            self._add("relation", number, tags, [lines.get(way, [None]) for way in dict.fromkeys(ways)], is_deleted)
 
     def _line(self, way: Way) -> _Line:
         return [self._place(node) for node in way.nodes]
 
     def _place(self, node: NodeRef) -> _Point | None:
         """Overpass may give it in the way itself, and an editor numbers new nodes below 0."""
-        if node.ref < 0:
+        if node.ref < 0 and not node.location.valid():
             if self._new_places is None:
                 nodes = self._elements(Node)
                 self._new_places = {new.id: (new.lon, new.lat) for new in nodes if new.id < 0 and new.location.valid()}
@@ -156,7 +169,7 @@ class _Extract:
                 self.far[name][0] += 1
                 self.far[name][1] += kind != "node"
 
-    def _add(self, kind: str, number: int, tags: dict[str, str], lines: list[_Line]) -> None:
+    def _add(self, kind: str, number: int, tags: dict[str, str], lines: list[_Line], is_deleted: bool) -> None:
         points = [point for line in lines for point in line]
         if not self._is_near(points):
             self._count_as_far(kind, tags)
@@ -168,7 +181,7 @@ class _Extract:
             shape = shapely.Point(points[0])
         else:
             shape = _way(tags, points) if kind == "way" else _multipolygon(tags, lines)
-        self.near.append(_Element(kind, tags | {"osm_id": f"{kind}/{number}"}, shape, None in points))
+        self.near.append(_Element(kind, tags | {"osm_id": f"{kind}/{number}"}, shape, None in points, is_deleted))
 
 
 def _known(line: _Line) -> list[_Point]:
