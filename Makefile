@@ -28,7 +28,7 @@ test-lowest:
 	echo ray > $(LOWEST)/excluded.txt
 	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --reinstall-package pip \
 		--excludes $(LOWEST)/excluded.txt --editable . 'pytest>=8' 'hypothesis>=6.100'
-	$(LOWEST)/bin/python -m pytest --disable-warnings --quick tests/app/files
+	$(LOWEST)/bin/python -m pytest --disable-warnings -m "not ray" tests/app/files
 	$(LOWEST)/bin/python -m pytest --disable-warnings -m lowest tests/test_bundled_studies.py
 
 # These need root, and the Debian packages that docs/deploying.md lists.

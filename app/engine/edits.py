@@ -10,6 +10,7 @@ from townsmith.core.errors import InputError
 from townsmith.core.exact_json import Json
 from townsmith.core.shell_commands import quoted, quoted_path
 from townsmith.engine.unlisted_edits import unlisted_edits
+from townsmith.files.text import decoded
 from townsmith.store.manifest import Manifest, digests_of
 from townsmith.store.resuming import differences, indented_list
 from townsmith.store.run_folder import RunFolder
@@ -35,7 +36,7 @@ def require_unedited(folder: RunFolder, trust_code: bool, overrides: Mapping[str
     study = stored_study(prepared := reopen())
     _refuse(folder, unlisted_edits(folder, tables, prepared, study))
     files = {name: data for name in study.files if (data := folder.store.read(name)) is not None}
-    return Manifest(text.decode("utf-8-sig"), study.deciding["site data"], digests_of(files))
+    return Manifest(decoded(text) or "", study.deciding["site data"], digests_of(files))
 
 
 def _refuse(folder: RunFolder, edits: list[str]) -> None:
@@ -47,7 +48,8 @@ def _refuse(folder: RunFolder, edits: list[str]) -> None:
     branch = "branch" if store.folder is None else f"{store.folder.name}-branch"
     raise InputError(
         f"{store.location}: has been edited since the run began, so carrying on would mix two studies:"
-        f"{indented_list(edits)}\nOnly its limits, timeout and [resources] may change. Undo the rest to carry on.\n"
+        f"{indented_list(edits)}\nOnly its limits, timeout and [resources] may change. To carry on, undo the rest, "
+        "or restore from a copy any file that was damaged.\n"
         f"To branch, {first}run the edited study in a new folder. Add --set "
         f"{quoted(f'optimiser.start_from={source}')} to start from this run's best designs.\n"
         f"  townsmith run {quoted_path(f'{source}/study.toml')} --out {quoted_path(branch)}"

@@ -13,9 +13,12 @@ from townsmith.core.shell_commands import quoted_path
 from townsmith.engine.edits import require_unedited
 from townsmith.engine.lifecycle import LazyExecutor, ReadyRun, RunOptions
 from townsmith.engine.opening import open_study
+from townsmith.files.site_reading import EDITION
 from townsmith.optimisers.settings import ENDLESS
 from townsmith.store.abstract_store import Store
+from townsmith.store.former_site import with_former_site
 from townsmith.store.manifest import Manifest, digests_of
+from townsmith.store.protection import require_replaceable
 from townsmith.store.repair import set_aside_damage
 from townsmith.store.resuming import require_same, require_same_contents, store_adjustments
 from townsmith.store.run_folder import RunFolder
@@ -41,6 +44,8 @@ def refuse_if_in_use(store: Store, resume: bool) -> None:
         )
     if store.read("run.json") is None and store.names():
         raise InputError(f"{store.location}: is not empty, and is left as it is. Name a new folder for the run.")
+    if store.folder is not None and not store.folder.exists():
+        require_replaceable(store.folder)
 
 
 def ready_to_start(
@@ -77,8 +82,8 @@ def ready_to_start(
 
 
 def continuing(prepared: PreparedStudy, store: Store, in_sweep: bool = False) -> PreparedStudy:
-    """The user's study, with the defaults of the release that began the run in a store."""
-    begun = as_begun(prepared, RunFolder(store), in_sweep)
+    """The user's study, with the site and the defaults of the release that began the run in a store."""
+    begun = as_begun(with_former_site(prepared, RunFolder(store)), RunFolder(store), in_sweep)
     return replace(begun, study=replace(begun.study, input_paths=prepared.study.input_paths))
 
 
@@ -140,14 +145,19 @@ def mended_and_unedited(folder: RunFolder, trust_code: bool, overrides: Mapping[
     return manifest
 
 
-def store_study(study: StoredStudy, store: Store, begun_in_format: int | None = None) -> dict[str, float]:
-    """Store a study, or see that it is the one stored. Returns the limits that it now has."""
+def store_study(
+    study: StoredStudy, store: Store, begun_in_format: int | None = None, edition: int = EDITION
+) -> dict[str, float]:
+    """Store a study, or see that it is the one stored. Returns the limits that it now has.
+
+    A seed that is added to a sweep has the format and the readers' edition that its case began with.
+    """
     folder, limits = RunFolder(store), dict(study.limits)
     if not holds_a_run(store):
         folder.begin(study.record, begun_in_format)
         folder.write_metrics(study.metrics)
         manifest = Manifest(study.files["study.toml"].decode(), study.deciding["site data"], digests_of(study.files))
-        manifest.with_originals(study.originals, store).write(store)
+        replace(manifest, edition=edition).with_originals(study.originals, store).write(store)
         for name, data in study.files.items():
             store.write(name, data)
     else:

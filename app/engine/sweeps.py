@@ -17,9 +17,10 @@ from townsmith.engine.lifecycle import LazyExecutor, RunOptions
 from townsmith.engine.opening import open_study
 from townsmith.engine.side_by_side import SweptRun, run_side_by_side
 from townsmith.engine.starting import continuing, holds_a_run, mended_and_unedited, store_study
+from townsmith.files.site_reading import EDITION
 from townsmith.files.text import read_text
 from townsmith.store.abstract_store import Store
-from townsmith.store.manifest import Manifest
+from townsmith.store.manifest import Manifest, edition_of
 from townsmith.store.resuming import differences, indented_list
 from townsmith.store.run_folder import FORMAT_VERSION as RUN_FORMAT
 from townsmith.store.run_folder import RunFolder
@@ -100,15 +101,16 @@ def lay_out_sweep(store: Store, sweep: SweepRuns, open_case: Callable[[int, int]
         # Seeds that are added to a case get the search that it began with.
         earlier = next((own for own in (folder.store_of(number, seed) for seed in seeds) if holds_a_run(own)), None)
         prepared, begun_in = prepare(number, seeds[0], earlier), RunFolder(earlier).first_format() if earlier else None
+        edition = EDITION if earlier is None else edition_of(earlier)
         for seed in seeds:
             prepared = (
                 prepare(number, seed, earlier) if takes_seed(prepared.study.model) else _with_seed(prepared, seed)
             )
-            studies.append((folder.store_of(number, seed), stored_study(prepared), begun_in))
+            studies.append((folder.store_of(number, seed), stored_study(prepared), begun_in, edition))
     with store.writing():
-        for run, stored, begun_in in studies:
+        for run, stored, begun_in, edition in studies:
             with run.writing():
-                store_study(stored, run, None if begun_in == RUN_FORMAT else begun_in)
+                store_study(stored, run, None if begun_in == RUN_FORMAT else begun_in, edition)
         folder.write_record(record)
 
 

@@ -4,6 +4,9 @@ Each is a TOML file here, and a module whose `layers()` draw its invented site. 
 when the study is asked for. A name such as `waterfront-tuned` uses the site of its first word.
 """
 
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
 from importlib import import_module
 from importlib.resources import files
 from pathlib import Path
@@ -23,6 +26,7 @@ EXAMPLES = {
 
 def write_example(name: str, folder: Path) -> Path:
     """Write a bundled study and its data into a folder. Returns the study file."""
+    from townsmith.files.atomic_writing import write_atomically
     from townsmith.files.gis.geopackage import write_geopackage
 
     if name not in EXAMPLES:
@@ -32,15 +36,16 @@ def write_example(name: str, folder: Path) -> Path:
     for path in (study, data, data.with_suffix(".tif")):
         if path.exists():
             raise InputError(f"{path}: already exists, and is left as it is. Name another folder.")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        study.write_bytes((files(__name__) / f"{name}.toml").read_bytes())
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be written to ({error.strerror}). Name another folder.") from error
     module = import_module(f"{__name__}.{site}")
-    write_geopackage(module.layers(), None, data)
+    writers: dict[Path, Callable[[Path], object]] = {data: partial(write_geopackage, module.layers(), None)}
     if hasattr(module, "elevation"):
         from townsmith.files.gis.rasters import geotiff
 
-        data.with_suffix(".tif").write_bytes(geotiff(module.elevation(), None))
+        writers[data.with_suffix(".tif")] = lambda path: path.write_bytes(geotiff(module.elevation(), None))
+    writers[study] = lambda path: path.write_bytes((files(__name__) / f"{name}.toml").read_bytes())
+    with ExitStack() as unless_whole:
+        for path, write in writers.items():
+            write_atomically(write, path)
+            unless_whole.callback(path.unlink)
+        unless_whole.pop_all()
     return study

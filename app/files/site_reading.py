@@ -20,6 +20,9 @@ from townsmith.files.inputs.declared import read_declared
 from townsmith.files.inputs.reader import LayerReader, Notes, StandardLayer
 from townsmith.files.sources import RasterSource, SiteOptions, Source
 
+EDITION = 1
+"""Raise it when the same files come to give another site, so that the runs begun before then keep theirs."""
+
 
 @cache
 def site_schema(*declared: InputLayer) -> type[SiteOptions]:

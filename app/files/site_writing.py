@@ -1,6 +1,7 @@
 """Stores a site as it was understood, so that a run needs none of the user's files."""
 
 import hashlib
+from collections.abc import Container
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -34,11 +35,7 @@ class StoredSite(NamedTuple):
 
 def stored_site(site: Site, settings: SiteOptions) -> StoredSite:
     """Its shapes go in one GeoPackage, and each raster in a GeoTIFF."""
-    names = {kind: [spec.name for spec in specs_in(site) if spec.holds is kind] for kind in (Layer, Raster)}
-    in_order = [name for name in dict.fromkeys([*_STORED_ORDER, *sorted(names[Layer])]) if name in names[Layer]]
-    shapes = {name: site[name] for name in in_order if len(site[name])}
-    rasters = {name: site[LayerSpec(name, Raster)] for name in names[Raster]}
-    files = {}
+    (shapes, rasters), files = _layers_of(site), {}
     table: dict[str, Any] = {name: {"path": STORED_SITE, "layer": name} for name in shapes}
     if shapes:
         with temporary_folder("site") as scratch:
@@ -53,10 +50,20 @@ def stored_site(site: Site, settings: SiteOptions) -> StoredSite:
     if "land_use" not in rasters:
         table |= settings.model_dump(include=set(SiteOptions.model_fields) - {"osm"})
         table |= {"crs": None, "latitude": site.latitude}
-    return StoredSite(files, type(settings).model_validate(table), _digest(site.crs, shapes, rasters))
+    return StoredSite(files, type(settings).model_validate(table), site_digest(site))
 
 
-def _digest(crs: str | None, shapes: dict[str, Layer], rasters: dict[str, Raster]) -> str:
+def _layers_of(site: Site, only: Container[str] | None = None) -> tuple[dict[str, Layer], dict[str, Raster]]:
+    specs = [spec for spec in specs_in(site) if only is None or spec.name in only]
+    names = {kind: [spec.name for spec in specs if spec.holds is kind] for kind in (Layer, Raster)}
+    in_order = [name for name in dict.fromkeys([*_STORED_ORDER, *sorted(names[Layer])]) if name in names[Layer]]
+    shapes = {name: site[name] for name in in_order if len(site[name])}
+    return shapes, {name: site[LayerSpec(name, Raster)] for name in names[Raster]}
+
+
+def site_digest(site: Site, only: Container[str] | None = None) -> str:
+    """Of all its layers, or of some."""
+    (shapes, rasters), crs = _layers_of(site, only), site.crs
     digest = hashlib.sha256(repr((rasters["land_use"].grid, crs) if "land_use" in rasters else crs).encode())
     for raster in rasters.values():
         digest.update(raster.values.tobytes())

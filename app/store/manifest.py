@@ -29,6 +29,8 @@ class Manifest:
     """The user's files that the study read: each as an absolute path, and again as one from the run's folder."""
     findings: list[str] = field(default_factory=list)
     """The names of the tables and maps that the model made after the search, without their suffixes."""
+    edition: int = 0
+    """Of the readers that made its site, as in `site_reading.EDITION`."""
 
     @classmethod
     def read(cls, store: Store) -> "Manifest | None":
@@ -52,6 +54,11 @@ class Manifest:
                 if store.folder is not None:
                     named.append(Path(os.path.relpath(os.path.realpath(path), store.folder.resolve())).as_posix())
         return replace(self, originals=list(dict.fromkeys(named)))
+
+
+def edition_of(store: Store) -> int:
+    """That of the readers that made a run's site."""
+    return 0 if (manifest := Manifest.read(store)) is None else manifest.edition
 
 
 def digests_of(files: Mapping[str, bytes]) -> dict[str, str]:

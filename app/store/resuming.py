@@ -42,7 +42,8 @@ def require_same(folder: RunFolder, study: StoredStudy) -> None:
     found = list(differences(theirs, ours)) or ["its site, its code or the order of its objectives differs"]
     raise InputError(
         f"{folder.store.location}: holds a run of a different study, and is left as it is:{indented_list(found)}\n"
-        "Only its limits, timeout and [resources] may change. Undo the rest, or name a new folder."
+        "Only its limits, timeout and [resources] may change. Undo the rest, name a new folder, or use "
+        "`townsmith resume`, which carries on the stored study."
     )
 
 

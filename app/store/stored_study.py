@@ -20,6 +20,7 @@ from townsmith.evaluators import EVALUATORS
 from townsmith.files.inputs import STANDARD_LAYERS
 from townsmith.files.site_writing import stored_site
 from townsmith.files.sources import STORED_SITE
+from townsmith.files.text import decoded
 from townsmith.models import MODELS
 from townsmith.optimisers.settings import ENDLESS, LIMITS
 from townsmith.store import trust
@@ -188,7 +189,7 @@ def _with_settings(
     files: dict[str, bytes], settings: Mapping[str, Json], kept: Container[str] | None = None
 ) -> dict[str, bytes]:
     """Of the model's other keys, any that are not `kept` are left to be worked out again."""
-    tables = tomllib.loads(files["study.toml"].decode("utf-8-sig"))
+    tables = tomllib.loads(decoded(files["study.toml"]) or "")
     tables["model"] = {key: value for key, value in tables["model"].items() if kept is None or key in kept} | dict(
         settings
     )
@@ -229,7 +230,7 @@ def _with_limits(optimiser: dict[str, Json], limits: Mapping[str, float]) -> dic
 def stored_tables(folder: RunFolder, text: bytes) -> dict[str, Json]:
     """Parse a run's `study.toml`. Raises `InputError` unless it has its model and its optimiser."""
     try:
-        tables = tomllib.loads(text.decode("utf-8-sig"))
+        tables = tomllib.loads(decoded(text) or "")
     except ValueError as error:
         raise folder.damaged("study.toml", error) from None
     if not all(isinstance(tables.get(name), dict) for name in ("model", "optimiser")):

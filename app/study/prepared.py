@@ -108,13 +108,18 @@ class PreparedStudy:
             ) from error
 
 
-def prepare_study(study: Study) -> PreparedStudy:
-    """Read its site, fit its model, and prepare its evaluators. Raises `InputError`."""
+def site_of(study: Study) -> tuple[Site | None, Notes]:
+    """Read from its files, if it has one."""
+    if study.site is None:
+        return None, Notes()
+    wanted = [layer for layer in study.model.inputs if isinstance(layer, str)]
+    return read_site(study.site, study.folder, wanted, study.declared_inputs)
+
+
+def prepare_study(study: Study, read: tuple[Site, Notes] | None = None) -> PreparedStudy:
+    """Read its site unless one is given, fit its model, and prepare its evaluators. Raises `InputError`."""
     with about(study.name):
-        site, notes = None, Notes()
-        if study.site is not None:
-            wanted = [layer for layer in study.model.inputs if isinstance(layer, str)]
-            site, notes = read_site(study.site, study.folder, wanted, study.declared_inputs)
+        site, notes = read or site_of(study)
         _require_inputs(study, study.model)
         context = StudyFiles(study.folder, study.plugins, None if site is None else site.crs, study.wanted)
         with study.provisions.workplace.evaluating(set_up=False):

@@ -12,7 +12,16 @@ from townsmith.core.layers import Layer
 from townsmith.core.shapes import polygons_in
 from townsmith.core.stage import derived_layers
 from townsmith.evaluators.plan_layers import OUTLOOKS, WALLS, neighbour_segments
-from townsmith.evaluators.scene import NORMAL_X, NORMAL_Y, X, Y, prism_segments, stack_rows, walls_of_segments
+from townsmith.evaluators.scene import (
+    NORMAL_X,
+    NORMAL_Y,
+    STAND_OFF,
+    X,
+    Y,
+    prism_segments,
+    stack_rows,
+    walls_of_segments,
+)
 from townsmith.evaluators.views.evaluator import Views, ViewSettings
 from townsmith.models.abilities import Scheme
 from townsmith.models.massing.bulk import Bulk
@@ -21,6 +30,7 @@ from townsmith.models.massing.drawn_prisms import DrawnPrisms, broken_rules, rea
 from townsmith.models.massing.facades import facade_rows
 from townsmith.models.massing.floor_plans import Bays
 from townsmith.models.massing.homes import Homes
+from townsmith.models.massing.party_walls import ROOM_FOR_A_WINDOW, has_party_walls
 from townsmith.models.massing.perimeter import Perimeter
 from townsmith.models.massing.scoring import BulkFigures, DwellingScores, Location
 from townsmith.models.massing.shared_layers import Builders, LandShapes, buildings_layer, dwelling_layers, ground_layers
@@ -198,6 +208,10 @@ def _cut_dwellings(local: MassingSite, prisms: DrawnPrisms, notes: list[str]) ->
     outside = ~_inside(prisms, points)
     if local.settings.party_walls:
         outside &= ~_inside_neighbours(local, points)
+    if has_party_walls(local.settings):
+        for reach in np.linspace(0.5, ROOM_FOR_A_WINDOW, 4) - STAND_OFF:
+            ahead = points + np.column_stack([reach * normals, np.zeros(len(points))])
+            outside &= ~(_inside(prisms, ahead) | _inside_neighbours(local, ahead))
     lit, unit = np.unique(unit[outside], return_inverse=True)
     notes.append(f"The residential footprints are cut into {len(lit):,} dwellings, as the model cuts its own.")
     return _Units(middles[lit], area[lit], storey_of_unit[lit]), _Facades(points[outside], normals[outside], unit)

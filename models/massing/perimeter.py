@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import shapely
 
-from townsmith.core.arrays import Floats, Ints, Shapes
+from townsmith.core.arrays import Bools, Floats, Ints, Shapes
 from townsmith.core.shapes import polygons_in
 from townsmith.models.massing.catalogue import CORE, FACADE_BAY, UNIT, UNLIMITED
 from townsmith.models.massing.facades import facade_rows
@@ -22,6 +22,7 @@ _TOWER = Typology(form="podium", from_ratio=0)
 _NARROWEST_COURTYARD, _NARROWEST_YARD = 12.0, 6.0
 """In metres. The second is between party walls, where flats cannot stand back to back."""
 _BAYS_TO_A_CORE = 8
+_STAIR_WIDTH = 2.5
 _TALLEST_TOWER = 32
 _CORNER = np.radians(30)
 
@@ -61,9 +62,11 @@ class Perimeter:
         if adjoining is not None and len(shapes):
             # What has no window is left as a yard, but for the corners that close the ring.
             lit = facade_rows(Bays(shapes, np.full(len(shapes), UNIT)), adjoining)[:, FACADE_BAY]
-            shapes = shapes[np.isin(np.arange(len(shapes)), lit) | shapely.dwithin(shapes, self._courtyard, depth / 2)]
-        cores = np.arange(len(shapes)) % _BAYS_TO_A_CORE == min(2, len(shapes) - 1)
-        self.ring = Bays(shapes, np.where(cores, CORE, UNIT))
+            is_lit = np.isin(np.arange(len(shapes)), lit)
+            kept = is_lit | shapely.dwithin(shapes, self._courtyard, depth / 2)
+            self.ring = _between_party_walls(shapes[kept], is_lit[kept])
+        else:
+            self.ring = _with_cores(shapes)
 
     def ring_only(self, direction: Floats) -> FloorPlan:
         """The ring alone, as high as it needs to be. Its gateway is towards the unit vector `direction` (2,)."""
@@ -117,6 +120,26 @@ class Perimeter:
         if gateways.any():
             most[np.argmin(np.where(gateways, self._angles_from(direction), np.inf))] = 0
         return most
+
+
+def _with_cores(shapes: Shapes) -> Bays:
+    cores = np.arange(len(shapes)) % _BAYS_TO_A_CORE == min(2, len(shapes) - 1)
+    return Bays(shapes, np.where(cores, CORE, UNIT))
+
+
+def _between_party_walls(shapes: Shapes, is_lit: Bools) -> Bays:
+    """In a small block, corners with no window are core enough. With none, it gets a stair between two flats."""
+    if not 2 <= len(shapes) <= _BAYS_TO_A_CORE:
+        return _with_cores(shapes)
+    if not is_lit.all():
+        return Bays(shapes, np.where(is_lit, UNIT, CORE))
+    largest = int(shapely.area(shapes).argmax())
+    others = np.delete(shapes, largest)
+    strips = shapely.intersection(shapely.buffer(others, _STAIR_WIDTH, join_style="mitre"), shapes[largest])
+    stair = max(polygons_in(strips), key=lambda strip: strip.area, default=None)
+    if stair is None or len(flat := polygons_in(shapes[largest] - stair)) != 1 or flat[0].area < stair.area:
+        return _with_cores(shapes)
+    return Bays(np.array([*others, flat[0], stair], object), np.array([UNIT] * len(shapes) + [CORE]))
 
 
 def _bays_of_band(plot: shapely.Geometry, band: shapely.Geometry, depth: float, bay_width: float) -> Shapes:

@@ -31,7 +31,7 @@ from townsmith.files.inputs.reader import LayerReader
 from townsmith.files.inputs.terrain import grid_over, ground_under, required_ground_under
 from townsmith.files.sources import STORED_SITE, BuildingSource
 
-_SMALL_FOOTPRINT = 30.0
+SMALL_FOOTPRINT = 30.0
 """m². With no height, one that is smaller is a shed or a kiosk of one storey."""
 _LEAST_STOREY, _MOST_STOREY, _MOST_IN_FEET = 2.0, 8.0, 16.0
 _NOT_HEIGHTS = (
@@ -79,7 +79,7 @@ def building_heights(reader: LayerReader, buildings: Features, source: BuildingS
     summits = np.full(buildings.ids.max(initial=0) + 1, np.nan)
     np.fmax.at(summits, buildings.ids, top)
     is_lower_level = top < summits[buildings.ids]
-    small = (shapely.area(buildings.shapes) < _SMALL_FOOTPRINT) & (reader.settings.default_height > STOREY_HEIGHT)
+    small = (shapely.area(buildings.shapes) < SMALL_FOOTPRINT) & (reader.settings.default_height > STOREY_HEIGHT)
     options: list[tuple[Floats, Column | str]] = [
         (np.where(is_lower_level, np.nan, stated.metres), stated.headings),
         (_of_solids(reader, buildings, source), SOLID),
@@ -129,7 +129,7 @@ def describe_heights(reader: LayerReader, buildings: Features, heights: Heights,
     default = reader.settings.default_height
     reader.assume(f"Neighbours with storeys but no height get {STOREY_HEIGHT:g} m a storey", counts[_STOREYS])
     reader.assume(f"Neighbours with no usable height get site.default_height, {default:g} m", counts[_DEFAULT])
-    reader.assume(f"Neighbours under {_SMALL_FOOTPRINT:g} m² with no height get {STOREY_HEIGHT:g} m", counts[_SMALL])
+    reader.assume(f"Neighbours under {SMALL_FOOTPRINT:g} m² with no height get {STOREY_HEIGHT:g} m", counts[_SMALL])
     lacking = heights.are_defaults
     tried = [source.column] if source.column else HEIGHT_COLUMNS
     name_likely_columns(reader, buildings.subset(lacking), [*tried, *STOREY_COLUMNS, *_NOT_HEIGHTS])

@@ -169,3 +169,14 @@ def test_a_total_that_no_study_may_have_is_refused_and_not_stored(run, generatio
         townsmith.resume(run, generations=generations, workers=0)
     assert contents(run) == before
     assert townsmith.resume(run, workers=0).evaluations.num_rows == len(rows)
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-16"])
+def test_a_runs_study_may_be_saved_in_any_encoding(run, encoding):
+    (run / "study.toml").write_text("# 53° N\n" + (run / "study.toml").read_text(), encoding)
+    assert townsmith.resume(run, generations=4, workers=0).status == "finished"
+
+
+def test_no_run_is_put_among_the_results_of_another(run, hills):
+    with pytest.raises(townsmith.InputError, match="among the stored files"):
+        townsmith.run(hills, run / "evaluations" / "inner", workers=0)

@@ -154,6 +154,7 @@ def test_a_full_folder_is_named_and_nothing_is_left_in_it(harbour_study, small_d
 
     for name in ("all.xlsx", "plan.gpkg", "plan.png", "plan.dxf", "plan.glb"):
         fails(run.export, small_disk / name)
+    fails(townsmith.example, "quayside", small_disk)
     fails(townsmith.report, run.location, to=small_disk / "page.html")
     monkeypatch.setattr("tempfile.tempdir", str(small_disk))
     fails(townsmith.resume, run.location, generations=3, workers=0)

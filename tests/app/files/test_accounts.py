@@ -69,8 +69,8 @@ def test_one_layer_never_stands_in_for_another(tmp_path, role):
 
 def test_a_files_only_layer_does_not_stand_in_if_it_is_named_for_another(tmp_path):
     name = write_shapes(tmp_path / "city.gpkg", FOOTPRINTS, GRID, layer="buildings")
-    with pytest.raises(InputError, match=r"same shapes as site\.buildings|has no layer of parks"):
-        Reading(tmp_path, buildings=name, parks=name)
+    with pytest.raises(InputError, match="has no layer of parks"):
+        Reading(tmp_path, parks=name)
 
 
 def test_a_kml_folder_takes_in_its_subfolders_and_is_chosen_by_its_shapes(tmp_path):
@@ -136,3 +136,45 @@ def test_a_conversion_that_lacks_its_grid_states_its_accuracy(tmp_path):
     assert (
         "to within about 2 m, since the grid uk_os_OSTN15" in Reading(tmp_path, boundary=boundary, roads=other).assumed
     )
+
+
+@pytest.mark.parametrize(
+    ("heading", "row"),
+    [
+        ("X,Y", "{y},{x}"),  # as surveyors in Germany and Finland have them
+        ("Easting,Northing,Lon,Lat", "{x},{y},{lon:.3f},{lat:.3f}"),
+        ("Longitude,Latitude", "2°{east:.7f}'E,48°{north:.7f}'N"),
+    ],
+)
+def test_corners_may_be_given_in_other_ways_and_out_of_order(tmp_path, heading, row):
+    places = zip(SITE.exterior.coords[:4], in_degrees(SITE).exterior.coords, strict=False)
+    rows = [
+        f"{at}," + row.format(x=x, y=y, lon=lon, lat=lat, east=lon % 1 * 60, north=lat % 1 * 60)
+        for at, ((x, y), (lon, lat)) in enumerate(places)
+    ]
+    (tmp_path / "site.csv").write_text("\n".join([f"Order,{heading}", *rows[::2], *rows[1::2]]))
+    assert Reading(tmp_path, crs=GRID, boundary="site.csv").site.boundary.hausdorff_distance(SITE) < 0.01
+
+
+def test_a_corner_with_no_coordinates_is_an_error(tmp_path):
+    (tmp_path / "site.csv").write_text("Point,x,y\nA,0,0\nB,200,0\nC,200,\nD,0,100")
+    with pytest.raises(InputError, match="corners with no coordinates: 1"):
+        Reading(tmp_path, boundary="site.csv")
+
+
+def test_placemarks_side_by_side_are_told_apart_by_their_names(tmp_path):
+    shapes = {"Site boundary": SITE, "Block A": FOOTPRINTS[0]}
+    marks = (
+        f"<Placemark><name>{name}</name>{files.kml_polygon(in_degrees(own))}</Placemark>"
+        for name, own in shapes.items()
+    )
+    (tmp_path / "a.kml").write_text(files.kml_document("".join(marks)))
+    reading = Reading(tmp_path, boundary="a.kml", buildings="a.kml")
+    assert reading.site.boundary.area == pytest.approx(24_000)
+    assert reading.areas == [600]
+
+
+def test_a_download_that_says_it_is_cut_short_gets_a_note(tmp_path):
+    entries = collection([feature(FOOTPRINTS[0])])
+    (tmp_path / "b.geojson").write_text(entries[:-1] + ', "numberMatched": 5000, "numberReturned": 1}')
+    assert "held more features than it sent" in Reading(tmp_path, buildings="b.geojson").assumed

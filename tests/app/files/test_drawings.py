@@ -3,6 +3,7 @@
 from itertools import pairwise
 
 import numpy as np
+import pyproj
 import pytest
 import shapely
 from shapely import affinity
@@ -193,3 +194,56 @@ def test_a_plot_in_local_coordinates_is_in_its_true_unit(tmp_path, fmt, stated, 
     drawing.modelspace().add_text("Site plan", dxfattribs={"layer": "title"})
     drawing.saveas(tmp_path / "plot.dxf", fmt=fmt)
     assert Reading(tmp_path, boundary="plot.dxf").site.boundary.area == pytest.approx(4800)
+
+
+def test_houses_may_be_drawn_as_three_walls_against_an_outline(space, read):
+    draw_outline(space, box(10, 120, 20, 140), "buildings")
+    for wall, far in ((10, 0), (20, 35)):
+        space.add_lwpolyline(
+            line((wall, 120), (far, 120), (far, 140), (wall, 140)).coords, dxfattribs={"layer": "buildings"}
+        )
+    draw_lines(space, line((10, 130), (20, 130)), "buildings")  # a ridge
+    assert read("buildings").areas == [200, 200, 300]
+
+
+def test_a_line_across_a_parcel_divides_it(space, read):
+    draw_outline(space, SITE, "parcels")
+    draw_lines(space, line((100, 0), (100, 100)), "parcels")
+    assert sorted(shapely.area(read("parcels").site.shapes("parcels"))) == pytest.approx([10_000, 14_000])
+
+
+def test_each_house_of_a_terrace_on_a_slope_has_its_own_ground(space, read):
+    for number in range(4):
+        files.draw_faces(space, Building(box(10 * number, 120, 10 * number + 10, 130), 9, 30 + 2 * number))
+    assert read("buildings").heights == [9] * 4
+
+
+def test_an_outline_under_a_solid_is_no_second_building(space, read):
+    draw_outline(space, FOOTPRINTS[0], "buildings-2d")
+    files.draw_mesh(space, HOUSES[0], "buildings-3d")
+    assert read("buildings").heights == [7.5]
+
+
+def test_a_layer_takes_its_siblings_but_not_what_is_frozen_or_another_thing(space, read):
+    space.doc.layers.add("Buildings-Option B").freeze()
+    for house, layer in zip(HOUSES, ("Buildings", "Buildings-Tall", "Buildings$Listed"), strict=True):
+        draw_thick_outline(space, house, layer)
+    for layer in ("Buildings-Option B", "Buildings-Demolished", "Trees", "Boundary-Ward"):
+        draw_thick_outline(space, Building(box(200, 120, 220, 140), 90), layer)
+    assert read("buildings").has_the_houses()
+    with pytest.raises(InputError, match="has no layer of parks"):
+        read("parks")
+
+
+def test_a_label_belongs_to_the_smallest_outline_and_one_with_a_unit_wins(space, read):
+    for shape in (box(0, 120, 60, 160), box(10, 130, 30, 150), box(70, 120, 90, 140)):
+        draw_outline(space, shape, "buildings")
+    for text, x in (("10", 50), ("40", 20), ("24m", 75), ("117", 85)):
+        space.add_text(text, dxfattribs={"layer": "notes", "insert": point(x, 135).coords[0]})
+    assert read(buildings={"column": "Label"}).heights == [10, 40, 24]
+
+
+def test_a_prj_file_places_a_drawing(space, tmp_path):
+    space.doc.saveas(tmp_path / "plan.dxf")
+    (tmp_path / "plan.prj").write_text(pyproj.CRS(GRID).to_wkt("WKT1_ESRI"))
+    assert Reading(tmp_path, boundary="plan.dxf").site.latitude == pytest.approx(48.85, abs=0.01)

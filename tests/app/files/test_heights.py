@@ -36,6 +36,8 @@ def above(ground):
         {"b3_h_dak_70p": above(-2), "b3_h_dak_max": above(5), "b3_h_maaiveld": [-2] * 3},
         {"Height (ft)": FEET},
         {"HEIGHTROOF": FEET, "GROUNDELEV": [40] * 3},
+        {"height": [FEET[0], 21, FEET[2]], "height_unit": ["ft", "m", "Feet"]},
+        {"height_absolutemin_m": [30] * 3, "height_relativemax_m": HEIGHTS},
         {"height": ["7,5", "21 m", "170' 7\""]},
         {"attributes": ['{"height": 7.5}', '{"size": {"height": "21"}}', '{"height": 52}']},
     ],
@@ -130,3 +132,37 @@ def test_a_pins_altitude_means_what_its_mode_says(tmp_path, mode, height):
     (tmp_path / "pin.kml").write_text(files.kml_document(f"<Placemark>{pin}</Placemark>"))
     site = Reading(tmp_path, landmarks="pin.kml", elevation=write_terrain(tmp_path / "dem.tif", 300)).site
     assert site["landmarks"]["height"] == pytest.approx([height])
+
+
+@pytest.mark.parametrize(("base", "datum", "height"), [(22, None, 12), (0, None, 42), (0, "sea", 12), (30, None, 12)])
+def test_a_solid_is_as_high_as_it_stands_above_the_terrain(tmp_path, base, datum, height):
+    files.write_solids(tmp_path / "b.gpkg", [Building(FOOTPRINTS[0], 42 - base, base)], GRID)
+    source, terrain = {"path": "b.gpkg", "height_datum": datum}, write_terrain(tmp_path / "dem.tif", 30)
+    assert Reading(tmp_path, buildings=source, elevation=terrain).heights == [height]
+
+
+def test_citygml_keeps_every_part_and_takes_the_most_detailed_shell(tmp_path):
+    def within(tag, contents):
+        return f"<bldg:{tag}>{contents}</bldg:{tag}>"
+
+    first, *others = (house._replace(ground=50) for house in HOUSES)
+    walls = within("boundedBy", within("WallSurface", files.citygml_faces(first, "lod2MultiSurface")))
+    rough = files.citygml_faces(first._replace(height=30))
+    mast = within(
+        "outerBuildingInstallation",
+        within("BuildingInstallation", files.citygml_faces(first._replace(height=90), "lod2Geometry")),
+    )
+    parts = "".join(
+        within("consistsOfBuildingPart", within("BuildingPart", files.citygml_faces(each))) for each in others
+    )
+    crs = "urn:ogc:def:crs,crs:EPSG::32631,crs:EPSG::5720"
+    (tmp_path / "b.gml").write_text(files.citygml_model([rough + walls + mast, parts], crs))
+    reading = Reading(tmp_path, buildings="b.gml")
+    assert reading.has_the_houses()
+    assert reading.left_out("buildings") == {"Buildings whose parts are read in their place": 1}
+
+
+def test_citygml_in_degrees_has_latitude_first(tmp_path):
+    houses = [each._replace(footprint=shapely.transform(in_degrees(each.footprint), np.fliplr)) for each in HOUSES]
+    files.write_citygml(tmp_path / "b.gml", houses, "http://www.opengis.net/def/crs/EPSG/0/4979")
+    assert Reading(tmp_path, buildings="b.gml").has_the_houses()

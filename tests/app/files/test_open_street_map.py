@@ -8,7 +8,7 @@ import pytest
 import shapely
 
 from samples.sites import real_file
-from tests.app.files.reading import TAGGED_HOUSES, TOWN, Reading, box, extract_of, line, point
+from tests.app.files.reading import TAGGED_HOUSES, TOWN, Reading, box, extract_of, in_degrees, line, point
 from townsmith import InputError
 from townsmith.core.site import buildings_of
 
@@ -93,3 +93,46 @@ def test_helsinkis_extract_gives_the_neighbours_that_were_published_from_it(tmp_
         kept = buildings_of(Reading(tmp_path, boundary=boundary, **layers).site, kept=True)
         found.append([len(kept), shapely.area(kept.shapes) @ kept["height"]])
     assert found[0] == pytest.approx(found[1], rel=0.03)
+
+
+@pytest.mark.parametrize("outline", [{"height": 150}, {"building:levels": 3}, {}])
+def test_a_tower_among_the_parts_stands_on_its_podium(tmp_path, outline):
+    podium, tower = box(0, 120, 60, 180), box(20, 140, 40, 160)
+    parts = [
+        (shape, {"building:part": "yes", "height": h})
+        for shape, h in ((podium, 9), (tower, 150), (box(90, 120, 99, 130), 50))
+    ]
+    reading = Reading(
+        tmp_path, osm=extract_of((podium, {"building": "yes", **outline}), *parts).write(tmp_path / "a.osm")
+    )
+    assert (reading.areas, reading.heights) == ([3600, 400, 90], [9, 150, 50])
+
+
+def test_overpass_and_josm_have_dialects(tmp_path):
+    path = tmp_path / extract_of(*TAGGED_HOUSES[:2]).write(tmp_path / "a.osm")
+    ring = "".join(f'<nd lat="{y:.7f}" lon="{x:.7f}"/>' for x, y in in_degrees(TAGGED_HOUSES[2][0]).exterior.coords)
+    more = (
+        f'<relation id="1"><member type="way" ref="99" role="outer">{ring}</member><tag k="type" v="multipolygon"/>'
+        '<tag k="building" v="yes"/><tag k="height" v="52"/></relation><remark>runtime error: timed out</remark></osm>'
+    )
+    path.write_text(path.read_text().replace("</osm>", more).replace('<way id="1"', "<way action='delete' id='1'"))
+    reading = Reading(tmp_path, osm=path.name)
+    assert reading.heights == [21, 52]
+    assert reading.left_out("buildings") == {"Elements that are marked as deleted": 1}
+    assert "runtime error: timed out" in reading.assumed
+
+
+def test_a_where_may_name_any_tag(tmp_path):
+    name = extract_of((box(10, 10, 30, 30), {"power": "substation"})).write(tmp_path / "a.osm")
+    assert len(Reading(tmp_path, obstacles={"path": name, "where": "power = 'substation'"}).site["obstacles"]) == 1
+
+
+def test_a_site_is_cut_out_of_a_larger_park(tmp_path):
+    name = extract_of((box(-200, -200, 400, 300), {"leisure": "park"})).write(tmp_path / "a.osm")
+    assert shapely.area(Reading(tmp_path, osm=name).site.shapes("parks")) == pytest.approx([276_000], rel=1e-3)
+
+
+def test_no_one_walks_on_a_motorway(tmp_path):
+    ways = [(line((0, y), (240, y)), {"highway": kind}) for y, kind in ((-10, "motorway"), (110, "path"))]
+    name = extract_of(*ways).write(tmp_path / "a.osm")
+    assert Reading(tmp_path, ["network"], osm=name).site["network"]["class"].tolist() == ["path"]

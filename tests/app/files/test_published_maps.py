@@ -7,7 +7,7 @@ import pytest
 import shapely
 
 from samples.building_files import write_geoparquet, write_shapes
-from tests.app.files.reading import FOOTPRINTS, GRID, HEIGHTS, Reading, box, in_degrees, line
+from tests.app.files.reading import FOOTPRINTS, GRID, HEIGHTS, Reading, box, in_degrees, line, point
 from townsmith import InputError
 
 LAKE, PARK = box(300, 0, 400, 100), box(-200, 0, -100, 100)
@@ -122,3 +122,43 @@ def test_a_map_with_none_of_a_layer_that_is_asked_for_is_an_error(tmp_path):
     paths = write_shapes(tmp_path / "b.gpkg", WAYS, GRID, {"highway": ["path"] * 3})
     with pytest.raises(InputError, match="holds no main roads"):
         Reading(tmp_path, roads=paths)
+
+
+@pytest.mark.parametrize("is_folder", [False, True])
+def test_water_and_services_come_from_every_layer_that_has_them(tmp_path, is_folder):
+    river, school, stop = line((-50, 0), (-50, 100)), box(0, 200, 40, 240), point(100, -10)
+    if is_folder:
+        (tmp_path / (name := "extract")).mkdir()
+        shapes = {
+            "water_a": (LAKE, "water"),
+            "waterways": (river, "river"),
+            "pois_a": (school, "school"),
+            "transport": (stop, "bus_stop"),
+        }
+        for layer, (shape, kind) in shapes.items():
+            write_shapes(tmp_path / name / f"gis_osm_{layer}_free_1.shp", [shape], GRID, {"fclass": [kind]})
+    else:
+        areas = {"osm_id": ["1", "2"], "natural": ["water", None], "amenity": [None, "school"]}
+        name = write_shapes(tmp_path / "map.gpkg", [LAKE, school], GRID, areas, layer="multipolygons")
+        write_shapes(tmp_path / name, [river], GRID, {"osm_id": ["3"], "waterway": ["river"]}, layer="lines")
+        write_shapes(tmp_path / name, [stop], GRID, {"osm_id": ["4"], "highway": ["bus_stop"]}, layer="points")
+    site = Reading(tmp_path, osm=name).site
+    assert len(site["water"]) == 2
+    assert sorted(site["services"]["use"]) == ["education", "transport"]
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"highway": ["High St", "A40", "A40"]},
+        {"fclass": ["office", "flats", "flats"]},
+        {"descriptiv": ["Town hall", "Office building", "Shop"]},
+        {"id": list("abc"), "subtype": ["flats", "office", "residential"], "class": ["C3", "E", "C3"]},
+        {"type": ["Primary", "Arterial", "Dual carriageway"]},
+    ],
+    ids=lambda columns: next(iter(columns)),
+)
+def test_a_users_own_column_is_not_taken_for_a_published_maps(tmp_path, columns):
+    buildings = write_shapes(tmp_path / "b.gpkg", FOOTPRINTS, GRID, columns | {"height": HEIGHTS})
+    reading = Reading(tmp_path, buildings=buildings, roads=write_shapes(tmp_path / "r.gpkg", WAYS, GRID, columns))
+    assert reading.has_the_houses() and len(reading.site["roads"]) == 3

@@ -64,3 +64,13 @@ def test_tiles_on_different_grids_are_refused(tmp_path):
     tiles = [write_terrain(tmp_path / "a.tif", 5), write_terrain(tmp_path / "b.tif", 5, west=807)]
     with pytest.raises(InputError, match=r"b\.tif\) is not a tile on the same grid.*Merge them"):
         ground(tmp_path, tiles)
+
+
+def test_a_surface_model_is_not_taken_for_a_tile_of_its_terrain(tmp_path):
+    (tmp_path / "tiles").mkdir()
+    (tmp_path / "tiles" / "._dtm.tif").write_bytes(b"left by macOS")
+    write_terrain(tmp_path / "tiles" / "dtm.tif", 30)
+    assert ground(tmp_path, "tiles") == pytest.approx(30)
+    write_terrain(tmp_path / "tiles" / "dsm.tif", 55)
+    with pytest.raises(InputError, match="covers the same ground"):
+        ground(tmp_path, "tiles")

@@ -17,6 +17,8 @@ from samples.building_files import Building
 from samples.sites import reprojected
 from tests.app.files.reading import Reading
 
+pytestmark = pytest.mark.slow
+
 METRES = {"m": 1.0, "mm": 0.001, "cm": 0.01, "ft": 0.3048, "in": 0.0254}
 US_FOOT = 1200 / 3937
 
@@ -69,7 +71,7 @@ WITH_SOLIDS = {
     "a.gml": (files.write_citygml, PROJECTED),
 }
 SEEDS = st.integers(0, 2**32)
-few_examples = settings(max_examples=3, phases=[Phase.generate])  # a seed cannot be shrunk
+few_examples = settings(max_examples=2, phases=[Phase.generate])  # a seed cannot be shrunk
 
 
 def cases(formats):

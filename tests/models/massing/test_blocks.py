@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from shapely import affinity
 
 import townsmith
+from oracles.exported import read_layer
 from samples.districts import flat_genome, genomes, layers_of
 from samples.plans import fitted, site_of
 from samples.sites import layer, write_study
@@ -103,6 +104,27 @@ def test_narrow_parcels_between_party_walls_are_built_front_and_back():
     middle = layers["buildings"]["shape"][layers["buildings"]["parcel"] == 1]
     assert len(shapely.get_parts(shapely.union_all(shapely.buffer(middle, 1e-3)))) == 2
     assert not shapely.intersects(middle, shapely.Point(36, 35)).any() and 1 in layers["units"]["parcel"]
+
+
+@pytest.mark.parametrize(("width", "depth", "most"), [(20, 40, 0.2), (30, 30, 0.35)])
+def test_small_plots_between_party_walls_are_mostly_homes(width, depth, most):
+    parcels = [shapely.box(x * width, y * depth, (x + 1) * width, (y + 1) * depth) for x in range(4) for y in range(2)]
+    site = site_of(shapely.union_all(parcels), parcels=parcels)
+    buildings = own_buildings(layers_of(fitted(Massing, site, setback=0, parks=0, commercial_area=0), flat_genome())[0])
+    floor, cores = shapely.area(buildings["shape"]) * buildings["storeys"], buildings["use"] == "core"
+    assert 0.05 < floor[cores].sum() / floor.sum() < most
+    assert set(buildings["parcel"][cores]) == set(buildings["parcel"])
+
+
+def test_a_drawn_scheme_has_no_windows_in_a_slot(tmp_path):
+    blocks = [shapely.box(5, 5, 45, 45), shapely.box(45.75, 5, 85, 45)]
+    write_geopackage(layer("site", [BLOCK]), None, tmp_path / "site.gpkg")
+    write_geopackage(layer("buildings", blocks, height=[12.0, 12.0]), None, tmp_path / "mine.gpkg")
+    study = write_study(tmp_path / "s.toml", {"boundary": "site.gpkg", "latitude": 52}, "setback = 0")
+    with pytest.warns(UserWarning, match="cut into"):
+        townsmith.score(study, tmp_path / "mine.gpkg", to=tmp_path / "scored.gpkg")
+    windows = read_layer(tmp_path / "scored.gpkg", "facades")["shape"]
+    assert len(windows) > 30 and not shapely.intersects(windows, shapely.box(45, 5, 45.75, 45)).any()
 
 
 def test_a_wall_against_a_standing_building_has_no_windows():
