@@ -16,7 +16,7 @@ from townsmith.engine.opening import open_study
 from townsmith.files.site_reading import EDITION
 from townsmith.optimisers.settings import ENDLESS
 from townsmith.store.abstract_store import Store
-from townsmith.store.former_site import with_former_site
+from townsmith.store.former_site import KEPT_SITE, with_former_site
 from townsmith.store.manifest import Manifest, digests_of
 from townsmith.store.protection import require_replaceable
 from townsmith.store.repair import set_aside_damage
@@ -83,8 +83,10 @@ def ready_to_start(
 
 def continuing(prepared: PreparedStudy, store: Store, in_sweep: bool = False) -> PreparedStudy:
     """The user's study, with the site and the defaults of the release that began the run in a store."""
-    begun = as_begun(with_former_site(prepared, RunFolder(store)), RunFolder(store), in_sweep)
-    return replace(begun, study=replace(begun.study, input_paths=prepared.study.input_paths))
+    sited = with_former_site(prepared, RunFolder(store))
+    begun = as_begun(sited, RunFolder(store), in_sweep)
+    study = replace(begun.study, input_paths=prepared.study.input_paths)
+    return replace(begun, study=study, assumptions=[*begun.assumptions, *([] if sited is prepared else [KEPT_SITE])])
 
 
 def ready_to_resume(

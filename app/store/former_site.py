@@ -17,6 +17,8 @@ from townsmith.store.run_folder import RunFolder
 from townsmith.store.stored_study import stored_tables, write_files
 from townsmith.study.prepared import PreparedStudy, prepare_study, site_of
 
+KEPT_SITE = "The site's files are now read another way, and this run keeps the site that it began with."
+
 
 def with_former_site(prepared: PreparedStudy, folder: RunFolder) -> PreparedStudy:
     """The user's study on the run's own copy of its site, if the readers have changed and the files seem not to have.
@@ -39,9 +41,6 @@ def with_former_site(prepared: PreparedStudy, folder: RunFolder) -> PreparedStud
     paths = [study.folder / path for source in study.site.sources().values() for path in source.paths()]
     if not (stored.boundary.equals(now.boundary) and (_are_older(paths, folder) or _differ_in_sheds(stored, now))):
         return prepared
-    notes.assumptions.append(
-        "The site's files are now read another way, and this run keeps the site that it began with."
-    )
     return prepare_study(study, (stored, notes))
 
 

@@ -20,15 +20,18 @@ from townsmith.models.massing.site import MassingSite
 from townsmith.models.massing.stages import PLACED_HOMES
 
 PARK_COLOUR = "#81b46a"
-_STREET, _PARCEL, _NO_BUILDING = "#c9c9c9", "#f3efe4", "#c5d8e0"
+_STREET, _PARCEL, _NO_BUILDING, _WATER = "#c9c9c9", "#f3efe4", "#c5d8e0", "#a3c9e0"
 
 STYLES = {
     "site": Style({"street": _STREET}),
     "main_roads": Style({"main road": "#9d9d9d"}),
+    "water": Style({"water": _WATER}),
     "no_build": Style({"no building": _NO_BUILDING}),
     "parks": Style({"park": PARK_COLOUR}),
     "ground": Style(
-        {"parcel": _PARCEL, "park": PARK_COLOUR, "street": _STREET, "no building": _NO_BUILDING, "": "#f1f1ee"}, "cover"
+        {"parcel": _PARCEL, "park": PARK_COLOUR, "street": _STREET, "no building": _NO_BUILDING, "water": _WATER}
+        | {"": "#f1f1ee"},
+        "cover",
     ),
     "open_space": Style({"open space": "#cfe3bd"}),
     "parcels": Style({"parcel": _PARCEL, "park": PARK_COLOUR}, lambda layer: np.where(layer["park"], "park", "parcel")),
@@ -54,13 +57,13 @@ class LandShapes(NamedTuple):
 
 
 def ground_layers(local: MassingSite, land_of: Callable[[Plan], LandShapes]) -> Builders:
-    """Builders for the site, its main roads, and whichever of obstacles, fixed parks and terrain it has."""
+    """Builders for the site, its main roads, and whichever of water, obstacles, fixed parks and terrain it has."""
     site = local.site
     about = {"latitude": np.array([site.latitude], float), "north": site.north}
-    builders: Builders = {
-        "site": lambda _: Layer([site.boundary], about, "MultiPolygon"),
-        "main_roads": lambda plan: Layer(local.frame.shapes_out(land_of(plan).main_roads), {}, "Polygon"),
-    }
+    builders: Builders = {"site": lambda _: Layer([site.boundary], about, "MultiPolygon")}
+    if len(water := _water_beside(local)):
+        builders["water"] = lambda _: Layer(local.frame.shapes_out(water), {}, "Polygon")
+    builders["main_roads"] = lambda plan: Layer(local.frame.shapes_out(land_of(plan).main_roads), {}, "Polygon")
     if len(site.shapes("obstacles")):
         builders["no_build"] = lambda _: Layer(site.shapes("obstacles"), {}, "Polygon")
     if len(site.shapes("parks")):
@@ -111,10 +114,20 @@ def _points(local: MassingSite, points: Floats) -> Shapes:
     return placed(local.frame, local.datum, points)
 
 
+def _surroundings(local: MassingSite) -> shapely.Polygon:
+    return local.boundary.buffer(0.15 * np.sqrt(local.boundary.envelope.area) + 25).envelope
+
+
+def _water_beside(local: MassingSite) -> Shapes:
+    """What is on the site is among its obstacles."""
+    water = local.shapes("water")
+    return polygons_in(shapely.intersection(water, _surroundings(local) - local.boundary)) if len(water) else water
+
+
 def _ground(local: MassingSite, land: LandShapes, park: Bools) -> Layer:
     """The terrain in steps, as a card model has it, and a platform for each parcel."""
     span = np.sqrt(local.boundary.envelope.area)
-    (west, south, east, north), step = local.boundary.buffer(0.15 * span + 25).bounds, max(span / 60, 4.0)
+    (west, south, east, north), step = _surroundings(local).bounds, max(span / 60, 4.0)
     x, y = np.meshgrid(np.arange(west, east + step, step), np.arange(south, north + step, step))
     heights = local.ground_at(np.column_stack([x.ravel(), y.ravel()])).reshape(x.shape)
     cuts = np.linspace(heights.min() - 1e-6, heights.max() + 1e-6, min(int(np.ptp(heights)), 25) + 2)
@@ -123,7 +136,7 @@ def _ground(local: MassingSite, land: LandShapes, park: Bools) -> Layer:
     outlines = [[np.split(own, at[1:-1]) for own, at in zip(*band, strict=True)] for band in bands]
     polygons = [[shapely.Polygon(rings[0], rings[1:]) for rings in own] for own in outlines]
     steps = [shapely.union_all(shapely.make_valid(own)) for own in polygons]
-    covers = {"park": local.shapes("parks"), "no building": local.shapes("obstacles")}
+    covers = {"park": local.shapes("parks"), "no building": local.shapes("obstacles"), "water": _water_beside(local)}
     covers |= {"street": np.array([local.boundary]), "": np.array(steps)}
     shapes, tops, legend = [land.parcels], [land.levels], ["park" if each else "parcel" for each in park]
     rest = shapely.difference(steps, shapely.union_all(land.parcels))

@@ -15,6 +15,7 @@ from townsmith.core.inputs import InputLayer
 from townsmith.core.layers import Layer, Raster
 from townsmith.core.shapes import polygons_in
 from townsmith.core.style import Style
+from townsmith.files.gis.conditions import FAILING
 from townsmith.files.gis.features import Features, LeftOut, without_duplicates
 from townsmith.files.gis.layer_choice import NoSuchLayerError
 from townsmith.files.gis.limits import MOST_IN_A_BOUNDARY, require_count
@@ -171,7 +172,7 @@ class LayerReader:
             self.assume(f"site.osm ({source.path}) has no layer of {role}.")
             return None
         if not len(features):
-            if source.where is not None and not self.is_from_osm(role):
+            if source.where is not None and not self.is_from_osm(role) and _none_match(features):
                 raise InputError(f'{features.label}: nothing matches where = "{source.where}". Check its spelling.')
             self.require(role, features, "shapes", "Check that it is the right file and layer, or leave the key out.")
             self.account(role, features)
@@ -286,7 +287,7 @@ class LayerReader:
             )
 
     def _nothing_selected(self, features: Features, source: Source) -> InputError:
-        if source.where is None:
+        if source.where is None or not _none_match(features):
             return features.nothing_usable("shapes", "Check that it is the right file and layer.")
         try:
             everything = self._features("boundary", source.model_copy(update={"where": "1 = 1"}))
@@ -294,6 +295,11 @@ class LayerReader:
         except InputError:
             cure = "Check its spelling."
         return InputError(f'{features.label}: nothing matches where = "{source.where}". {cure}')
+
+
+def _none_match(features: Features) -> bool:
+    """Whether the last rows of a layer were lost to its `where`, and not after they had passed it."""
+    return not features.left_out or features.left_out[-1].what == FAILING
 
 
 def _units_hint(source: Source) -> str:

@@ -136,3 +136,10 @@ def test_no_one_walks_on_a_motorway(tmp_path):
     ways = [(line((0, y), (240, y)), {"highway": kind}) for y, kind in ((-10, "motorway"), (110, "path"))]
     name = extract_of(*ways).write(tmp_path / "a.osm")
     assert Reading(tmp_path, ["network"], osm=name).site["network"]["class"].tolist() == ["path"]
+
+
+def test_a_boundary_that_the_extract_cuts_is_not_blamed_on_its_where(tmp_path):
+    extract = extract_of((box(0, 0, 200, 80), {"landuse": "brownfield", "name": "Docks"}), *TAGGED_HOUSES)
+    del extract.nodes[1]
+    with pytest.raises(InputError, match=r"lacks too much of: 1\. Download a larger area"):
+        Reading(tmp_path, boundary={"path": extract.write(tmp_path / "a.osm"), "where": "name = 'Docks'"})

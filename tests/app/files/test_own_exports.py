@@ -7,11 +7,13 @@ import shapely
 import townsmith
 from samples.building_files import write_shapes
 from samples.sites import write_study
-from tests.app.files.reading import GRID, SITE, TOWN, Reading, extract_of, write_terrain
+from tests.app.files.reading import GRID, SITE, TOWN, Reading, box, extract_of, write_terrain
 from townsmith.engine.opening import open_study
 from townsmith.store.file_store import DiskStore
 from townsmith.store.run_folder import RunFolder
 from townsmith.store.stored_study import open_stored_study, stored_study
+
+RIVER = (box(0, -40, 240, -20), {"natural": "water"})
 
 
 @pytest.fixture(scope="module")
@@ -19,7 +21,7 @@ def run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("town")
     site = {
         "boundary": write_shapes(folder / "site.gpkg", [SITE], GRID),
-        "osm": extract_of(*TOWN).write(folder / "a.osm"),
+        "osm": extract_of(*TOWN, RIVER).write(folder / "a.osm"),
     }
     site["elevation"] = write_terrain(folder / "dem.tif", 35)
     study = write_study(folder / "s.toml", site, "residential_area = 90_000", "population = 2\ngenerations = 1")
@@ -42,6 +44,11 @@ def test_an_exported_design_reads_back_with_its_heights(run, tmp_path, suffix):
     assert len(set(tops)) > 3 and bases.min() == 35 < bases.max()
     assert heights.max() == pytest.approx(tops.max() - 35, abs=0.01)
     assert volume(shapes, heights) == pytest.approx(volume(shapely.from_wkb(drawn), tops - 35), rel=1e-3)
+
+
+def test_a_design_is_shown_beside_its_water(run, tmp_path):
+    layers = pyogrio.list_layers(run[1].export(tmp_path / "plan.gpkg"))[:, 0]
+    assert "water" in layers and "water" in pyogrio.raw.read(tmp_path / "plan.gpkg", layer="ground")[3][-1]
 
 
 def test_a_run_keeps_all_that_an_extract_gave_it(run):

@@ -38,15 +38,16 @@ def as_an_earlier_release(start, folder):
 
 def carry_on(study, generations):
     overrides = {"optimiser.generations": generations}
-    return townsmith.run(study, study.with_name("run"), workers=0, resume=True, overrides=overrides)
+    return townsmith.run(study, study.with_name("run"), workers=0, resume=True, progress=True, overrides=overrides)
 
 
-def test_it_carries_on_again_and_again_though_its_files_have_been_copied(study, tmp_path):
+def test_it_carries_on_again_and_again_though_its_files_have_been_copied(study, tmp_path, capsys):
     as_an_earlier_release(lambda: carry_on(study, 1), tmp_path / "run")
     site = (tmp_path / "run/inputs/site.gpkg").read_bytes()
     write_neighbours(tmp_path, NEIGHBOURS)
     assert [carry_on(study, count).evaluations["generation"][-1].as_py() for count in (2, 3)] == [1, 2]
     assert (tmp_path / "run/inputs/site.gpkg").read_bytes() == site
+    assert capsys.readouterr().err.count("keeps the site that it began with") == 2
 
 
 def test_any_other_difference_is_the_readers_only_if_the_files_are_older_than_the_run(study, tmp_path):

@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar, cast
 
+import numpy as np
 import osmium
 import shapely
 from osmium.osm import Node, NodeRef, Relation, Way
 
 from townsmith.core.errors import InputError
 from townsmith.files.gis import osm_tags
+from townsmith.files.gis.conditions import matching
 from townsmith.files.gis.features import Features, LeftOut, as_objects
 from townsmith.files.gis.formats.osm_dialects import as_planet_xml
 from townsmith.files.gis.formats.pbf_size import unpacked_size
@@ -69,16 +71,18 @@ def read_osm(request: Request, path: Path) -> Features:
         for each in extract.near
         if (suits is None or suits(each.tags)) and not (areas_or_lines and each.kind == "node")
     ]
-    deleted = LeftOut("Elements that are marked as deleted", sum(each.is_deleted for each in found))
-    found = [each for each in found if not each.is_deleted]
-    whole = [each for each in found if each.shape is not None]
-    cut = LeftOut("Shapes that the extract lacks too much of", len(found) - len(whole), "Download a larger area.")
     far = LeftOut("Elements far from the site", 0 if suits is None else extract.far[name][areas_or_lines])
-    columns = columns_of([each.tags for each in whole], source)
-    columns["osm_id"] = as_objects([each.tags["osm_id"] for each in whole])
-    features = Features.read(label, as_objects([each.shape for each in whole]), columns, "EPSG:4326", deleted, cut, far)
+    columns = columns_of([each.tags for each in found], source)
+    columns["osm_id"] = as_objects([each.tags["osm_id"] for each in found])
+    features = Features.read(label, as_objects([each.shape for each in found]), columns, "EPSG:4326", far)
+    if source.where is not None and found:
+        features = replace(matching(features, source.where), filtered=True)
+    is_deleted = np.array([found[row].is_deleted for row in features.ids], bool)
+    features = features.without(is_deleted, "Elements that are marked as deleted")
+    lacking = "Shapes that the extract lacks too much of"
+    features = features.without(shapely.is_missing(features.shapes), lacking, "Download a larger area.")
     note = f"Shapes that the edge of {label} cuts short are used as far as they go"
-    features = features.noting(note, sum(each.is_cut for each in whole))
+    features = features.noting(note, sum(found[row].is_cut for row in features.ids))
     note = f'{request.source.path} ends with "{extract.fault}", so some may be missing. Download it again.'
     features = features.noting(note, bool(extract.fault))
     return replace(features, layer=f"{request.name} in OpenStreetMap")
