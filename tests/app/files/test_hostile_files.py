@@ -9,12 +9,13 @@ import struct
 import threading
 import zlib
 
+import osmium
 import pytest
 import shapely
 
 from samples import building_files as files
 from samples.sites import write_study
-from tests.app.files.reading import GRID, HOUSES, SITE, Reading, write_terrain
+from tests.app.files.reading import GRID, HOUSES, SITE, TOWN, Reading, extract_of, write_terrain
 from tests.commands import cli
 from townsmith import InputError
 from townsmith.files.text import parse_toml
@@ -80,6 +81,17 @@ def test_a_raster_whose_cells_cannot_be_placed_is_refused(tmp_path, transform):
 def test_toml_that_python_cannot_hold_is_refused(value):
     with pytest.raises(InputError, match="Shorten it"):
         parse_toml(f"seed = {value}")
+
+
+def test_a_zero_byte_in_an_extracts_text_is_refused(tmp_path):
+    plain = tmp_path / extract_of(*TOWN).write(tmp_path / "a.osm")
+    with osmium.SimpleWriter(osmium.io.File(str(path := tmp_path / "a.pbf"), "pbf,pbf_compression=none")) as writer:
+        for element in osmium.FileProcessor(str(plain)):
+            writer.add(element)
+    assert Reading(tmp_path, osm="a.pbf").has_the_houses()
+    path.write_bytes(path.read_bytes().replace(b"water", b"wa\0er"))
+    with pytest.raises(InputError, match="its text is damaged"):
+        Reading(tmp_path, osm="a.pbf")
 
 
 def write_nested_blocks(path):

@@ -3,7 +3,7 @@
 A new format is a file here, and a line in `vector_files.py`.
 
 - `gdal.py` reads GeoPackages, Shapefiles, geodatabases and FlatGeobuf, and serves `geojson.py` and `gml.py`.
-- `osm.py` reads OpenStreetMap as it is downloaded, once `pbf_size.py` has measured it or
+- `osm.py` reads OpenStreetMap as it is downloaded, once `pbf_blocks.py` has looked it over or
   `osm_dialects.py` has rewritten it.
 - `dxf.py` picks a drawing's layer from what `dxf_entities.py` finds in it, and `dxf_units.py` decides its unit.
 - `cityjson.py` and `citygml.py` read 3D buildings, through `city_models.py`.

@@ -16,7 +16,7 @@ from townsmith.files.gis import osm_tags
 from townsmith.files.gis.conditions import matching
 from townsmith.files.gis.features import Features, LeftOut, as_objects
 from townsmith.files.gis.formats.osm_dialects import as_planet_xml
-from townsmith.files.gis.formats.pbf_size import unpacked_size
+from townsmith.files.gis.formats.pbf_blocks import require_sound_blocks
 from townsmith.files.gis.limits import MOST_SHAPES, MOST_VERTICES, require_count, require_size
 from townsmith.files.gis.nested_columns import columns_of
 from townsmith.files.gis.osm_tags import Tags
@@ -94,11 +94,13 @@ class _Extract:
     def __init__(
         self, label: str, path: Path, window: tuple[float, float, float, float] | None, keys: frozenset[str]
     ) -> None:
-        with path.open("rb") as file:
-            is_packed = b"OSMHeader" in file.read(64)
-        require_size(f"{label}, unpacked,", unpacked_size(path) if is_packed else path.stat().st_size, "extract")
+        require_size(label, path.stat().st_size, "extract")
         # Given a path, osmium leaves a damaged file open.
-        data, self.fault = (path.read_bytes(), "") if is_packed else as_planet_xml(path.read_bytes())
+        data, self.fault = path.read_bytes(), ""
+        if is_packed := b"OSMHeader" in data[:64]:
+            require_sound_blocks(label, data)
+        else:
+            data, self.fault = as_planet_xml(data)
         self._label, self._file, self.window, self.keys = label, (data, "pbf" if is_packed else "osm"), window, keys
         self.near: list[_Element] = []
         self.far = {name: [0, 0] for name in _LAYERS}
