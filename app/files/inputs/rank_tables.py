@@ -58,13 +58,13 @@ def _ranks(label: str, table: Columns, heading: str) -> Floats:
             len(shown[2].rstrip("0")) <= int(shown[3]) <= len(shown[2])
         ):
             digits = shown[1] + shown[2][: int(shown[3])]
-        if digits.isdecimal() and int(digits) > 0:
+        if digits.isdecimal() and len(digits) < 16 and int(digits) > 0:
             values[row] = int(digits)
         elif re.fullmatch(r"[1-9]\d*[.,]5", cell):  # two areas that tie
             values[row] = float(cell.replace(",", "."))
         elif cell.lower() not in ("", "na", "n/a", "#n/a", "null", "-"):
             raise InputError(
-                f'{label} has "{cell}" under "{heading}", which is not a rank. Ranks are whole numbers from 1.'
+                f'{label} has "{cell:.40}" under "{heading}", which is not a rank. Ranks are whole numbers from 1.'
             )
     given = values[~np.isnan(values)]
     if len(given) and given.max() <= 10 and len(np.unique(given)) < len(given):

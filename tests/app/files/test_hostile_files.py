@@ -18,6 +18,8 @@ from samples.sites import write_study
 from tests.app.files.reading import GRID, HOUSES, SITE, TOWN, Reading, extract_of, write_terrain
 from tests.commands import cli
 from townsmith import InputError
+from townsmith.core.site import DOMAINS
+from townsmith.files.inputs.rank_tables import ranks_in
 from townsmith.files.text import parse_toml
 
 
@@ -81,6 +83,15 @@ def test_a_raster_whose_cells_cannot_be_placed_is_refused(tmp_path, transform):
 def test_toml_that_python_cannot_hold_is_refused(value):
     with pytest.raises(InputError, match="Shorten it"):
         parse_toml(f"seed = {value}")
+
+
+def test_a_cell_of_endless_digits_is_refused(tmp_path):
+    """A pattern that backtracked would take days."""
+    (tmp_path / "a.csv").write_text(f"x,y\n{'9' * 2_000_000}m,0\n")
+    with pytest.raises(InputError, match="which is not a number"):
+        Reading(tmp_path, landmarks="a.csv")
+    with pytest.raises(InputError, match="which is not a rank"):
+        ranks_in("a.csv", {domain: ["9" * 5000] for domain in DOMAINS}, {})
 
 
 def test_a_zero_byte_in_an_extracts_text_is_refused(tmp_path):

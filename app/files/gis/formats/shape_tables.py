@@ -103,7 +103,7 @@ def _numbers(label: str, table: Columns, heading: str, degrees: bool) -> Floats:
             cell.replace(thousands, "") if grouped[thousands].fullmatch(cell) and not degrees else cell
             for cell in cells
         ]
-        if all(re.fullmatch(rf"([+-]?(\d+\{decimal}?\d*|\{decimal}\d+)([eE][+-]?\d+)?)?", cell) for cell in plain):
+        if all(re.fullmatch(rf"([+-]?(\d++\{decimal}?\d*|\{decimal}\d+)([eE][+-]?\d+)?)?", cell) for cell in plain):
             readings.append(np.array([float(cell.replace(decimal, ".") or "nan") for cell in plain]))
     if not readings:
         odd = next((cell for cell in cells if not re.fullmatch(r"([+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?)?", cell)), None)
