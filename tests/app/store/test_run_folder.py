@@ -3,6 +3,7 @@
 import json
 import shutil
 import tomllib
+from pathlib import Path
 
 import numpy as np
 import pyarrow.parquet as pq
@@ -142,7 +143,8 @@ def test_switching_to_random_drops_the_settings_of_the_former_kind(finished, tmp
         (lambda run: townsmith.export(run, run / "a.docx"), r"\.gpkg, \.geojson"),
         (lambda run: townsmith.export(run, run / "a.png", design=9999), "no design 9999"),
         (lambda run: townsmith.export(run, run / "a.png", design="worst"), "is not an evaluated design"),
-        (lambda run: townsmith.export(run, run / "report.html" / "a.png"), "cannot be written to"),
+        (lambda run: townsmith.export(run, run / "run.json" / "a.png"), "among the stored files"),
+        (lambda run: townsmith.export(run, Path(__file__, "a.png")), "cannot be written to"),
         (lambda run: townsmith.export(run, run / "inputs" / "site.gpkg"), "own inputs"),
         (lambda run: townsmith.resume(run, generations=2), "has 6 generations"),
         (lambda run: townsmith.resume(run, workers=-1), "0 to run without Ray"),
