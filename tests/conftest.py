@@ -26,6 +26,7 @@ SLOW_PROMISES = (
         "format-2/massing",
     ),
     *("format-2/neat", "format-2/streets", "format-2/sweep", "in_its_folder", "had_fewer_settings", "quayside"),
+    *("format-2/growth", "format-3/steady", "format-3/islands"),
 )
 
 

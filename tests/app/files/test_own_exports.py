@@ -13,6 +13,8 @@ from townsmith.store.file_store import DiskStore
 from townsmith.store.run_folder import RunFolder
 from townsmith.store.stored_study import open_stored_study, stored_study
 
+pytestmark = pytest.mark.slow
+
 RIVER = (box(0, -40, 240, -20), {"natural": "water"})
 
 

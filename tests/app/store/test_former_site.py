@@ -10,6 +10,8 @@ from samples.building_files import write_shapes
 from samples.sites import write_study
 from townsmith.files.inputs import building_heights
 
+pytestmark = pytest.mark.slow
+
 NEIGHBOURS = [shapely.box(0, 100, 5, 105), shapely.box(20, 100, 60, 120)]
 
 

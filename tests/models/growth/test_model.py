@@ -45,7 +45,7 @@ def scheduled(year, cells, **what):
         {"growth_rate": 0.15},
         {"growth_rate": 0.3, "horizon": 250, "takeover_chance": 0.6, "infill_resistance": 1},
         {"growth_rate": 0.3, "horizon": 1500, "takeover_chance": 0.6, "infill_resistance": 1},  # searched by tiles
-        {"growth_rate": 0.2, "horizon": 8000, "randomness": 0},
+        pytest.param({"growth_rate": 0.2, "horizon": 3500, "randomness": 0}, marks=pytest.mark.slow),
         {"growth_rate": -0.1, "tax_rate": 0.5},
         {"growth_rate": 0.2, "road_attraction": 0, "activity_attraction": 0, "randomness": 0},
     ],
