@@ -15,6 +15,13 @@ UNITS = {"m": 1.0, "mm": 0.001, "cm": 0.01, "dm": 0.1, "km": 1000.0, "ft": 0.304
 """In metres."""
 UNIT_NAMES = {"m": "metres", "mm": "millimetres", "cm": "centimetres", "dm": "decimetres", "km": "kilometres"}
 UNIT_NAMES |= {"ft": "feet", "in": "inches", "yd": "yards"}
+_UNIT_WORDS = {
+    "ft": r"f(oo|ee)?t",
+    "cm": r"^c(m$|entimet)",
+    "mm": r"^m(m$|illimet)",
+    "dm": r"^d(m$|ecimet)",
+    "m": r"^m($|et)",
+}
 NO_SHAPE = "Rows with no readable shape"
 
 
@@ -85,6 +92,10 @@ class Features:
         """The first of these columns as small letters, with "" in its gaps, and throughout if there is none."""
         column = self.column(*names)
         return [""] * len(self) if column is None else [as_text(cell).lower() for cell in column]
+
+    def flags(self, *names: str) -> Bools:
+        """The rows in which the first of these columns says yes, as published maps spell it."""
+        return np.array([text in ("true", "t", "yes", "1") for text in self.texts(*names)], bool)
 
     def subset(self, rows: Bools | Ints) -> "Features":
         """Some rows, picked by a mask or by their places. It does not account for the others."""
@@ -174,6 +185,11 @@ def joined(layers: Sequence[Features]) -> Features:
         left_out=tuple(reason for each in layers for reason in each.left_out),
         notes=tuple(note for each in layers for note in each.notes),
     )
+
+
+def unit_called(words: str) -> str | None:
+    """The key of `UNITS` that a file means by words such as "US survey foot", if it is one that heights are in."""
+    return next((unit for unit, pattern in _UNIT_WORDS.items() if re.search(pattern, words.strip().lower())), None)
 
 
 def as_text(cell: object) -> str:

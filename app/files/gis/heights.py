@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from townsmith.core.arrays import Column, Floats
-from townsmith.files.gis.features import UNIT_NAMES, UNITS, Features, as_objects, as_text
+from townsmith.files.gis.features import UNIT_NAMES, UNITS, Features, as_objects, as_text, unit_called
 
 _IN_FEET = ("height_ft", "heightft", "heightroof", "height_roof")
 HEIGHT_COLUMNS = (
@@ -136,8 +136,8 @@ def _units_beside(features: Features, heading: str) -> list[str] | None:
     """Each row's "m", "ft" or "", if a column such as `height_unit` or GML's `height_uom` gives them."""
     wanted = [f"{_key(heading)}_{word}" for word in ("unit", "units", "uom")]
     for name in (name for name in features.columns if _key(name) in wanted):
-        words = features.texts(name.lower().strip())
-        return ["ft" if re.search("f(oo|ee)?t", word) else "m" if re.match(r"m($|et)", word) else "" for word in words]
+        units = map(unit_called, features.texts(name.lower().strip()))
+        return [unit if unit in ("m", "ft") else "" for unit in units]
     return None
 
 

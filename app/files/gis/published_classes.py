@@ -15,7 +15,6 @@ from townsmith.core.arrays import Bools
 from townsmith.files.gis.features import Features
 from townsmith.files.gis.osm_tags import KEYS, MAIN_KEYS, MAIN_ROADS, PATHS, STREETS, Tags
 
-_TRUE = ("true", "t", "yes", "1")
 _OSM_COLUMNS = ("osm_id", "osm_way_id", "osmid", "@id", "full_id", "other_tags")
 _BUILDING_VALUES = {"yes", "no", "house", "apartments", "detached", "garage", "residential"}
 _HIGHWAYS = {*MAIN_ROADS, *STREETS, *PATHS, *(f"{name}_link" for name in (*MAIN_ROADS, "tertiary"))}
@@ -109,8 +108,8 @@ def _from_geofabrik(features: Features) -> Classes | None:
     if not (names & (_HIGHWAYS | _NAMED.keys()) or (names and features.column("osm_id") is not None)):
         return None
     tags = [
-        _named(name) | ({"tunnel": "yes"} if tunnel in _TRUE else {})
-        for name, tunnel in zip(features.texts("fclass"), features.texts("tunnel"), strict=True)
+        _named(name) | ({"tunnel": "yes"} if is_tunnel else {})
+        for name, is_tunnel in zip(features.texts("fclass"), features.flags("tunnel"), strict=True)
     ]
     return Classes(list(tags), "fclass")
 

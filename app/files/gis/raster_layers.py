@@ -14,7 +14,7 @@ from rasterio.warp import reproject
 from townsmith.core.arrays import Floats, Ints
 from townsmith.core.errors import InputError
 from townsmith.core.grid import Grid
-from townsmith.files.gis.features import UNIT_NAMES, UNITS, Features, as_objects
+from townsmith.files.gis.features import UNIT_NAMES, UNITS, Features, as_objects, unit_called
 from townsmith.files.gis.paths import existing_file, local_path
 from townsmith.files.gis.projection import accuracy_note, crs_of, metres_in_a_unit, vertical_unit
 from townsmith.files.gis.raster_files import RasterFile
@@ -24,13 +24,6 @@ RASTER_SUFFIXES = (".tif", ".tiff", ".asc")
 _MOST_READ, _MOST_TILES = 40_000_000, 2000
 _NO_CRS = "EPSG:3857"
 """GDAL resamples only between CRSs. Any will do if both sides have it."""
-_UNIT_NAMES = {
-    "ft": r"f(oo|ee)?t",
-    "cm": r"^c(m$|entimet)",
-    "mm": r"^m(m$|illimet)",
-    "dm": r"^d(m$|ecimet)",
-    "m": r"^m($|et)",
-}
 
 
 def is_raster(source: RasterSource, folder: Path) -> bool:
@@ -103,9 +96,9 @@ class RasterBand:
         """For a band of heights: by the study's `units`, else the band's own unit, else its CRS's vertical one."""
         if self._source.units is not None:
             return UNITS[self._source.units]
-        first, said = self._files[0], (self._files[0].unit or "").strip().lower()
-        unit = next((UNITS[name] for name, words in _UNIT_NAMES.items() if re.search(words, said)), None)
-        unit = vertical_unit(self._source.crs) or unit or vertical_unit(first.crs)
+        first = self._files[0]
+        said = unit_called(first.unit or "")
+        unit = vertical_unit(self._source.crs) or (UNITS[said] if said else vertical_unit(first.crs))
         if unit is None and metres_in_a_unit(self.crs) != 1:
             self.notes.append(
                 f'{self.label} is in feet, but its values are read as metres. Add units = "ft" if they are not.'

@@ -83,8 +83,7 @@ def mostly_on_site(reader: LayerReader, areas: Shapes) -> Bools:
 def _only_buildings(layer: Features, source: BuildingSource) -> tuple[Features, Features]:
     """Whole buildings, and the parts within them. A `where` that names the column of classes is the user's choice."""
     where = (source.where or "").lower()
-    flags = layer.texts("is_underground", "is_undergr", "underground")
-    below = np.array([flag in ("true", "t", "yes", "1") for flag in flags], bool) & ("underground" not in where)
+    below = layer.flags("is_underground", "is_undergr", "underground") & ("underground" not in where)
     classes = classes_of(layer)
     if classes is None or any(name in where for name in (*osm_tags.MAIN_KEYS, "class", "descript", "subtype")):
         return layer.without(below, "Underground buildings"), layer.subset(np.empty(0, int))

@@ -13,7 +13,7 @@ import shapely
 
 from townsmith.core.arrays import Floats
 from townsmith.core.errors import InputError
-from townsmith.files.gis.features import Features
+from townsmith.files.gis.features import Features, unit_called
 from townsmith.files.gis.formats.city_models import CityBuilding, as_features
 from townsmith.files.gis.limits import MOST_VERTICES, require_count, require_size
 from townsmith.files.gis.projection import crs_of, lies_within
@@ -61,7 +61,7 @@ def _values_of(building: Element) -> dict[str, str]:
     values = {key.rpartition("}")[2]: value for key, value in building.attrib.items()}
     for child in building:
         if text := (child.text or "").strip() or child.findtext("value", "").strip():
-            unit = " ft" if re.search("f(oo|ee)?t", child.get("uom", "").lower()) else ""
+            unit = " ft" if unit_called(child.get("uom", "")) == "ft" else ""
             values[child.get("name", child.tag)] = text + unit
     return values
 
