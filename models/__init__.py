@@ -3,10 +3,12 @@
 - `model.py` has the base class, and `abilities.py` what else a model may do.
 - `massing/`, `streets/`, `landscape/`, `regeneration/` and `growth/` each implement one published method. In each,
   start at `model.py`, and then read `stages.py`.
-- `street_grid.py` and `subdivision.py` divide land, for any model.
+- `masterplan/` joins their ideas into one pipeline, from streets to homes.
+- `street_grid.py` and `subdivision.py` divide land, and `stepped_ground.py` draws a slope, for any model.
 """
 
 MODELS = {
+    "masterplan": "townsmith.models.masterplan.model:Masterplan",
     "massing": "townsmith.models.massing.model:Massing",
     "streets": "townsmith.models.streets.model:Streets",
     "landscape": "townsmith.models.landscape.model:Landscape",
@@ -17,3 +19,5 @@ MODELS = {
 
 TYPOLOGY_TEXT = "townsmith.models.landscape.library:typology_text"
 """Where the function behind `townsmith.typology` is."""
+STANDARDS_TEXT = "townsmith.models.masterplan.standards:standards_text"
+"""Where the function behind `townsmith.standards` is."""

@@ -115,3 +115,13 @@ class Model:
         With no `kind`, it is `ga` for a model with genes, and `random` for one without.
         """
         return {}
+
+    @classmethod
+    def default_objectives(cls, site_keys: Collection[str]) -> Mapping[str, str]:
+        """`"max"` or `"min"` by metric, for a study that has no `[objectives]`. With none, it is the `fitness`."""
+        return {}
+
+    @classmethod
+    def settings_for(cls, search: StudyTable) -> StudyTable:
+        """Defaults for `[model]` that suit a study's `[optimiser]` table."""
+        return {}

@@ -386,7 +386,15 @@ def report(*runs: str | Path, to: str | Path | None = None, watch: bool = False,
     return write_report([open_subject(run) for run in runs], to, watch, trust_code)
 
 
-def export(run: str | Path, to: str | Path, *, design: int | str = "best", trust_code: bool = False) -> Path:
+def export(
+    run: str | Path,
+    to: str | Path,
+    *,
+    design: int | str = "best",
+    trust_code: bool = False,
+    schedule: bool = False,
+    view: str | None = None,
+) -> Path:
     """Write one design of a run, or all its results, to a file.
 
     >>> townsmith.export("runs/first", "plan.gpkg", design=120)
@@ -397,6 +405,8 @@ def export(run: str | Path, to: str | Path, *, design: int | str = "best", trust
         to: Its suffix picks the format. A .csv or .xlsx file gets the results, and any other a design.
         design: "best", "baseline" or a `design_id`.
         trust_code: Let the study's own code, kept in the run, execute although it has not on this machine before.
+        schedule: Write the design's schedule of homes and areas, to an .xlsx file.
+        view: `"plan"`, `"3d"` or `"section"`, for a picture of that alone.
 
     Returns:
         The file that was written.
@@ -406,7 +416,11 @@ def export(run: str | Path, to: str | Path, *, design: int | str = "best", trust
             `to` is one of the study's inputs or a stored file.
     """
     opened = open_run(run)
-    return opened.export(to) if isinstance(opened, Sweep | Ledger) else opened.export(to, design, trust_code=trust_code)
+    if not isinstance(opened, Sweep | Ledger):
+        return opened.export(to, design, trust_code=trust_code, schedule=schedule, view=view)
+    if schedule or view is not None:
+        raise InputError(f"{run}: is not one run, so it has no design to schedule or draw. Name a run's folder.")
+    return opened.export(to)
 
 
 def _options(

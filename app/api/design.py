@@ -11,7 +11,16 @@ from townsmith.core.errors import InputError
 from townsmith.core.plan import GRAPH
 from townsmith.engine.designs import DevelopedDesign, form_based_code
 from townsmith.files.atomic_writing import write_atomically
-from townsmith.render.formats import TABLE_FORMATS, DesignExport, bytes_of, check_target, export_of, write_export
+from townsmith.render.formats import (
+    TABLE_FORMATS,
+    DesignExport,
+    bytes_of,
+    check_target,
+    export_of,
+    with_view,
+    write_export,
+    write_schedule,
+)
 from townsmith.study.plain_code import PlainLayers
 
 if TYPE_CHECKING:
@@ -56,11 +65,23 @@ class Design:
         shapes = {layer.name: {"geometry": layer.shapes, **layer.columns} for layer in self._export.drawing.layers}
         return shapes | dict(PlainLayers(self._developed.plan))
 
-    def export(self, to: str | Path) -> Path:
-        """Write it to a file, whose suffix picks the format. A .csv or .xlsx file gets its metrics."""
+    def export(self, to: str | Path, *, schedule: bool = False, view: str | None = None) -> Path:
+        """Write it to a file, whose suffix picks the format. A .csv or .xlsx file gets its metrics.
+
+        Args:
+            to: The file.
+            schedule: Write its schedule of homes and areas, to an .xlsx file.
+            view: `"plan"`, `"3d"` or `"section"`, for a picture of that alone.
+        """
         path = Path(to).expanduser()
         check_target(path, self._developed.inputs)
-        if path.suffix.lower() in TABLE_FORMATS:
+        if schedule and view is not None:
+            raise InputError(f"{path}: a schedule is a workbook, and a view is a picture. Ask for one at a time.")
+        if view is not None:
+            write_export(with_view(self._export, view, path), path)
+        elif schedule:
+            write_schedule(self._export, path)
+        elif path.suffix.lower() in TABLE_FORMATS:
             from townsmith.files.sheets import write_table
 
             write_atomically(partial(write_table, pa.Table.from_pylist([self.metrics])), path)

@@ -115,11 +115,19 @@ class Run:
 
         return Design(self._stored.design(design, trust_code, study))
 
-    def export(self, to: str | Path, design: int | str = "best", *, trust_code: bool = False) -> Path:
-        """Develop a design afresh and write it, or write the results to a .csv or .xlsx file."""
+    def export(
+        self,
+        to: str | Path,
+        design: int | str = "best",
+        *,
+        trust_code: bool = False,
+        schedule: bool = False,
+        view: str | None = None,
+    ) -> Path:
+        """Develop a design afresh and write it as `Design.export` does, or write the results to a .csv or .xlsx file."""
         path = Path(to).expanduser()
         check_target(path, originals_of([self._folder.store]))
-        if path.suffix.lower() in TABLE_FORMATS:
+        if path.suffix.lower() in TABLE_FORMATS and not schedule and view is None:
             from townsmith.files.sheets import write_csv
             from townsmith.render.exports.workbook import write_run_workbook
 
@@ -130,5 +138,5 @@ class Run:
                 as_csv if path.suffix.lower() == ".csv" else partial(write_run_workbook, self._folder), path
             )
         else:
-            self.design(design, trust_code=trust_code).export(path)
+            self.design(design, trust_code=trust_code).export(path, schedule=schedule, view=view)
         return path

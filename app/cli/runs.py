@@ -152,6 +152,12 @@ def export(
     ],
     design: DesignOption = "best",
     study: OtherStudyOption = None,
+    schedule: Annotated[
+        bool, typer.Option("--schedule", help="Write the design's schedule of homes, to an .xlsx file.")
+    ] = False,
+    view: Annotated[
+        str | None, typer.Option(metavar="plan|3d|section", help="Draw only this, of a sheet for a client.")
+    ] = None,
     trust_code: TrustCodeOption = False,
 ) -> None:
     """Write one design of a run, or its results, to a file.
@@ -160,13 +166,12 @@ def export(
     The results: .csv .xlsx.
     """
     if study is None:
-        print(f"Wrote {townsmith.export(run, to, design=design, trust_code=trust_code)}")
+        print(f"Wrote {townsmith.export(run, to, design=design, trust_code=trust_code, schedule=schedule, view=view)}")
         return
     from townsmith.store.run_folder import RunFolder
 
-    print(
-        f"Wrote {townsmith.Run(RunFolder.existing(run)).design(design, study=study, trust_code=trust_code).export(to)}"
-    )
+    applied = townsmith.Run(RunFolder.existing(run)).design(design, study=study, trust_code=trust_code)
+    print(f"Wrote {applied.export(to, schedule=schedule, view=view)}")
 
 
 @commands.command()

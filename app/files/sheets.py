@@ -64,9 +64,13 @@ def workbook(path: Path) -> Iterator["Workbook"]:
 
 
 def add_sheet(book: "Workbook", name: str, headings: Sequence[str], rows: Iterable[Iterable[object]]) -> "Worksheet":
-    """Add a sheet with bold, frozen headings. Rows that it has no room for go on further ones."""
+    """Add a sheet with bold, frozen headings. Rows that it has no room for go on further ones.
+
+    A cell may be a pair of a number and its format.
+    """
     sheet, rows = book.add_worksheet(name), iter(rows)
     sheet.add_write_handler(str, lambda own, *cell: own.write_string(*cell))
+    sheet.add_write_handler(tuple, lambda own, row, column, cell, *_: own.write_number(row, column, *cell))
     sheet.write_row(0, 0, headings, book.add_format({"bold": True}))
     for number, row in enumerate(islice(rows, _MOST_ROWS), 1):
         sheet.write_row(number, 0, list(row))

@@ -12,6 +12,7 @@ from townsmith.core.errors import InputError
 from townsmith.core.failures import describe
 from townsmith.core.layers import Chart, Charts, Field, Fields, Layer, Raster, Table
 from townsmith.core.plan import Plan, specs_in
+from townsmith.core.presentation import Presentation, Schedule
 from townsmith.core.style import Style, Styles
 
 _COLOURS = ("#d9d6cf", "#f0c05a", "#4f8fc9", "#81b46a", "#d55e00", "#7b3294")
@@ -59,6 +60,12 @@ class Drawing:
     class_colours: Mapping[str, str] = field(default_factory=dict)
     """Of the raster's classes."""
     tables: Mapping[str, Table] = field(default_factory=dict)
+    presentation: Presentation | None = None
+    schedule: Schedule | None = None
+
+    def layer(self, name: str) -> DrawnLayer | None:
+        """One by its name, if there is any of it."""
+        return next((each for each in self.layers if each.name == name and len(each)), None)
 
     @property
     def palette(self) -> dict[int, tuple[str, str]]:
@@ -91,7 +98,7 @@ class Drawing:
 
 def drawing_of(plan: Plan, styles: Styles) -> Drawing:
     """A layer with no style gets a colour of its own, and a plan that starts with no area gets an extent."""
-    kinds = (Layer, Raster, Table, Fields, Charts)
+    kinds = (Layer, Raster, Table, Fields, Charts, Presentation, Schedule)
     held = {spec.name: plan[spec] for spec in specs_in(plan) if spec.holds in kinds}
     shapes = {name: each for name, each in held.items() if isinstance(each, Layer)}
     layers = [
@@ -111,6 +118,8 @@ def drawing_of(plan: Plan, styles: Styles) -> Drawing:
         raster,
         colours | dict(styles[name].colours if name in styles else {}),
         {name: each for name, each in held.items() if isinstance(each, Table)},
+        next((each for each in held.values() if isinstance(each, Presentation)), None),
+        next((each for each in held.values() if isinstance(each, Schedule)), None),
     )
 
 

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -27,6 +27,8 @@ class DesignExport:
     crs: str | None
     title: str
     figures: "Figures"
+    view: str | None = None
+    """The one drawing of a presentation sheet that a picture should show."""
 
 
 def export_of(design: "DevelopedDesign") -> DesignExport:
@@ -89,6 +91,11 @@ def _picture(export: DesignExport, path: Path) -> None:
     from townsmith.render.pictures.map_sheet import write_maps
     from townsmith.render.pictures.plan_sheet import write_plan
 
+    if export.drawing.presentation is not None:
+        from townsmith.render.pictures.presentation_sheet import write_presentation
+
+        write_presentation(export.drawing, export.title, export.figures, path, export.view)
+        return
     solid = (export.drawing.fields or export.drawing.has_height) and path.suffix == ".png"
     write = write_maps if export.drawing.is_map else write_axonometric if solid else write_plan
     write(export.drawing, export.title, export.figures, path)
@@ -131,6 +138,7 @@ def _x3d(export: DesignExport, path: Path) -> None:
     write_x3d(export.drawing, export.title, export.crs, path)
 
 
+VIEWS = ("plan", "3d", "section")
 TABLE_FORMATS = (".csv", ".xlsx")
 """The suffixes that ask for the results, and not for a design."""
 WRITERS: dict[str, Callable[[DesignExport, Path], None]] = {
@@ -160,6 +168,30 @@ def check_target(path: Path, inputs: Iterable[Path] = ()) -> None:
     if os.path.isdir(path):
         raise InputError(f"{path}: is a folder. Name a file.")
     require_replaceable(path, inputs)
+
+
+def with_view(export: DesignExport, view: str | None, path: Path) -> DesignExport:
+    """Raises `InputError` unless the design has that view, and the path is a picture's."""
+    if view is None:
+        return export
+    if view not in VIEWS:
+        raise InputError(f'There is no view called "{view}". Choose from: {", ".join(VIEWS)}.')
+    if _suffix(path) not in (".png", ".svg"):
+        raise InputError(f"{path}: a view is a picture. End the name with .png or .svg, or leave the view out.")
+    if export.drawing.presentation is None:
+        raise InputError(f"{export.title}: this kind of design has only one picture. Leave the view out.")
+    return replace(export, view=view)
+
+
+def write_schedule(export: DesignExport, path: Path) -> None:
+    """A design's schedule of accommodation, as a workbook. Raises `InputError` if it has none."""
+    from townsmith.render.exports.schedule import write_schedule_workbook
+
+    if _suffix(path) != ".xlsx":
+        raise InputError(f"{path}: a schedule is a workbook of several sheets. End the name with .xlsx.")
+    if export.drawing.schedule is None:
+        raise InputError(f"{export.title}: this kind of design has no homes to schedule. Export it without one.")
+    write_atomically(partial(write_schedule_workbook, export.drawing.schedule, export.title), path)
 
 
 def bytes_of(export: DesignExport, suffix: str) -> bytes:

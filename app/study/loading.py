@@ -75,9 +75,11 @@ def load_study(
         outline, plugins = validated(Outline, values), Plugins(path.parent, before_loading=before_loading)
         provisions = provide_for(outline.resources, path.parent)
         model = _model(outline.model.get("kind"), plugins)
+        if "objectives" not in values and (usual := model.default_objectives(outline.site or ())):
+            outline = validated(Outline, values | {"objectives": usual})
         table, assumptions = _optimiser_table(model, outline, path.parent)
-        seeded = {"seed": outline.seed} if takes_seed(model) else {}
-        model_settings = validated(_schema_of(model, outline.model["kind"]), seeded | outline.model, "model")
+        defaults = {**model.settings_for(table), **({"seed": outline.seed} if takes_seed(model) else {})}
+        model_settings = validated(_schema_of(model, outline.model["kind"]), defaults | outline.model, "model")
         optimiser, last = optimiser_settings(table, plugins), outline.evaluator or []
         wanted = wanted_metrics(outline.objectives, outline.constraints, optimiser)
         measures = load_measures(outline.measures, [last] if isinstance(last, str) else last, wanted, plugins)

@@ -52,7 +52,7 @@ _SUN_METRICS = (
 )
 
 
-class _Light(NamedTuple):
+class Light(NamedTuple):
     """By facade."""
 
     vsc: Floats
@@ -79,12 +79,16 @@ class Daylight(Evaluator):
         if not len(self._day.suns):
             self.assumptions.append(NO_SUN)
 
+    def light(self, plan: Plan) -> Light:
+        """It is worked out once for a design, however many ask."""
+        return plan.remembered(self._light)
+
     def measure(self, plan: Plan, metrics: MetricValues) -> MetricValues:
         """A plan with no dwellings has none of the metrics."""
         outlooks = plan[OUTLOOKS]
         if not outlooks.units:
             return dict.fromkeys(metric.name for metric in self.metrics)
-        light = plan.remembered(self._light)
+        light = self.light(plan)
         best = outlooks.best(light.vsc)
         mean, worst = mean_and_worst_quarter(best / _MOST_VSC)
         found = {"share_vsc_27": float((best >= GOOD_VSC).mean())}
@@ -97,7 +101,7 @@ class Daylight(Evaluator):
 
     def details(self, plan: Plan) -> Details:
         """`vsc` and `sun_hours`, for each facade and each dwelling."""
-        light = plan.remembered(self._light)._asdict()
+        light = self.light(plan)._asdict()
         facades = {name: values.astype(float) for name, values in light.items() if values is not None}
         units = {name: plan[OUTLOOKS].best(values).astype(float) for name, values in facades.items()}
         return {"units": units, "facades": facades}
@@ -106,7 +110,7 @@ class Daylight(Evaluator):
         """Measures one dwelling in the open."""
         self.measure(Plan(dict(zip(self.needs, smallest_scene(), strict=True))), {})
 
-    def _light(self, plan: Plan) -> _Light:
+    def _light(self, plan: Plan) -> Light:
         stacks, walls = plan[OUTLOOKS].stacks, plan[WALLS]
         hours = None if self._day is None else sun_hours(stacks, walls, self._day)
-        return _Light(vertical_sky_components(stacks, walls), hours)
+        return Light(vertical_sky_components(stacks, walls), hours)

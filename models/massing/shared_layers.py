@@ -1,13 +1,12 @@
 """The layers of shapes that an evolved design and a drawn scheme share, and how all of the model's layers look."""
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
-import contourpy
 import numpy as np
 import shapely
 
-from townsmith.core.arrays import Bools, Column, Floats, Ints, Shapes
+from townsmith.core.arrays import Bools, Column, Floats, Shapes
 from townsmith.core.context import CONTEXT, ContextBuildings
 from townsmith.core.layers import Layer
 from townsmith.core.plan import LayerKey, Plan
@@ -18,6 +17,7 @@ from townsmith.evaluators.scene import LOWEST, NORMAL_X, NORMAL_Y, STOREYS, X, Y
 from townsmith.models.massing.homes import Homes
 from townsmith.models.massing.site import MassingSite
 from townsmith.models.massing.stages import PLACED_HOMES
+from townsmith.models.stepped_ground import stepped_ground, surroundings_of
 
 PARK_COLOUR = "#81b46a"
 _STREET, _PARCEL, _NO_BUILDING, _WATER = "#c9c9c9", "#f3efe4", "#c5d8e0", "#a3c9e0"
@@ -114,41 +114,17 @@ def _points(local: MassingSite, points: Floats) -> Shapes:
     return placed(local.frame, local.datum, points)
 
 
-def _surroundings(local: MassingSite) -> shapely.Polygon:
-    return local.boundary.buffer(0.15 * np.sqrt(local.boundary.envelope.area) + 25).envelope
-
-
 def _water_beside(local: MassingSite) -> Shapes:
     """What is on the site is among its obstacles."""
     water = local.shapes("water")
-    return polygons_in(shapely.intersection(water, _surroundings(local) - local.boundary)) if len(water) else water
+    return polygons_in(shapely.intersection(water, surroundings_of(local) - local.boundary)) if len(water) else water
 
 
 def _ground(local: MassingSite, land: LandShapes, park: Bools) -> Layer:
-    """The terrain in steps, as a card model has it, and a platform for each parcel."""
-    span = np.sqrt(local.boundary.envelope.area)
-    (west, south, east, north), step = _surroundings(local).bounds, max(span / 60, 4.0)
-    x, y = np.meshgrid(np.arange(west, east + step, step), np.arange(south, north + step, step))
-    heights = local.ground_at(np.column_stack([x.ravel(), y.ravel()])).reshape(x.shape)
-    cuts = np.linspace(heights.min() - 1e-6, heights.max() + 1e-6, min(int(np.ptp(heights)), 25) + 2)
-    contours = contourpy.contour_generator(x, y, heights, fill_type="OuterOffset")
-    bands = cast(list[tuple[list[Floats], list[Ints]]], contours.multi_filled(cuts))
-    outlines = [[np.split(own, at[1:-1]) for own, at in zip(*band, strict=True)] for band in bands]
-    polygons = [[shapely.Polygon(rings[0], rings[1:]) for rings in own] for own in outlines]
-    steps = [shapely.union_all(shapely.make_valid(own)) for own in polygons]
+    """The terrain in steps, and a platform for each parcel."""
     covers = {"park": local.shapes("parks"), "no building": local.shapes("obstacles"), "water": _water_beside(local)}
-    covers |= {"street": np.array([local.boundary]), "": np.array(steps)}
-    shapes, tops, legend = [land.parcels], [land.levels], ["park" if each else "parcel" for each in park]
-    rest = shapely.difference(steps, shapely.union_all(land.parcels))
-    for name, cover in zip(covers, map(shapely.union_all, covers.values()), strict=True):
-        pieces = [polygons_in(piece) for piece in shapely.intersection(rest, cover)]
-        pieces, rest = [own[shapely.area(own) > 0.01] for own in pieces], shapely.difference(rest, cover)
-        shapes += pieces
-        tops.append(np.repeat(cuts[:-1], list(map(len, pieces))))
-        legend += [name] * len(tops[-1])
-    top = np.concatenate(tops) + local.datum
-    columns = {"base": top.min() - 1, "top": top, "cover": np.array(legend, object)}
-    return Layer(local.frame.shapes_out(np.concatenate(shapes)), columns, "Polygon")
+    platforms = Layer(land.parcels, {"level": land.levels, "cover": np.where(park, "park", "parcel")}, "Polygon")
+    return stepped_ground(local, covers | {"street": np.array([local.boundary])}, platforms)
 
 
 def _units(local: MassingSite, homes: Homes, heights: Floats) -> Layer:

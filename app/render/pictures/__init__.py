@@ -4,6 +4,7 @@ A sheet is one whole picture, with its title, legend and figures. A view is the 
 
 - `plan_sheet.py` and `plan_view.py`: from above.
 - `axonometric_sheet.py` and `axonometric.py`: in 3D with shadows, through `rasteriser.py`.
+- `presentation_sheet.py`: for a client, with `illustrated_plan.py`, `illustrated_model.py` and `section.py`.
 - `map_sheet.py`: rasters, still or animated.
 - `site_sheet.py`: the site as it was read.
 - `sheet_parts.py`: what the sheets share.

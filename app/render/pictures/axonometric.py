@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -17,7 +18,7 @@ _VIEW = (215.0, 38.0)
 _LIGHT = (140.0, 48.0)
 """Bearing and altitude in degrees. The light is chosen to show form, and is not the site's sun."""
 _SHADOW_PIXELS = 2200
-_SHEET = 0.02
+SHEET = 0.02
 """Metres between flat layers, so that later ones lie on top."""
 
 
@@ -46,33 +47,57 @@ class Camera:
         return points @ self.matrix[:3, :3].T + self.matrix[:3, 3]
 
 
+class Faces(NamedTuple):
+    """Coloured surfaces, each of some triangles. A line is drawn round each."""
+
+    triangles: Floats
+    """(n, 3, 3)"""
+    face: Ints
+    """(n,)"""
+    colours: Floats
+    normals: Floats
+    """Both are (faces, 3)."""
+
+
+def coloured_faces(layer: DrawnLayer, extent: shapely.Polygon, ground: float) -> Faces:
+    """Those of a layer that lie within `extent`. A flat layer lies at the height `ground`."""
+    triangles, face, row, normals = faces_of(layer, extent, ground)
+    assert layer.legend is not None
+    palette = {label: to_rgb(layer.colours.get(label, "#bbbbbb")) for label in set(layer.legend)}
+    return Faces(triangles, face, np.array([palette[label] for label in layer.legend]).reshape(-1, 3)[row], normals)
+
+
 def render(
     layers: Sequence[DrawnLayer], extent: shapely.Polygon, width: int, height: int, floor: float
 ) -> tuple[np.ndarray, Camera]:
     """An RGB image of what lies within `extent`, and the camera that gives a point's place in it."""
-    triangles, faces, normals = [], [], []
-    colours: list[Floats] = []
-    for level, layer in enumerate(layers):
-        parts, face, row, normal = faces_of(layer, extent, floor + level * _SHEET)
-        assert layer.legend is not None
-        palette = {label: to_rgb(layer.colours.get(label, "#bbbbbb")) for label in set(layer.legend)}
-        triangles.append(parts)
-        faces.append(face + sum(map(len, colours)))
-        colours.append(np.array([palette[label] for label in layer.legend]).reshape(-1, 3)[row])
-        normals.append(normal)
-    corners, colour, normal = np.vstack(triangles), np.vstack(colours), np.vstack(normals)
+    parts = [coloured_faces(layer, extent, floor + level * SHEET) for level, layer in enumerate(layers)]
+    return render_faces(parts, width, height)
 
-    camera = Camera.framing(corners.reshape(-1, 3), _VIEW, 2 * width, 2 * height)
-    sun = Camera.framing(corners.reshape(-1, 3), _LIGHT, _SHADOW_PIXELS, _SHADOW_PIXELS)
+
+def render_faces(
+    parts: Sequence[Faces],
+    width: int,
+    height: int,
+    view: tuple[float, float] = _VIEW,
+    light: tuple[float, float] = _LIGHT,
+    framed: Floats | None = None,
+) -> tuple[np.ndarray, Camera]:
+    """As `render`. The picture just holds the points `framed` (n, 3), or else all the faces."""
+    corners, colour, normal = (np.vstack([part[field] for part in parts]) for field in (0, 2, 3))
+    firsts = np.cumsum([0, *(len(part.colours) for part in parts)])
+    camera = Camera.framing(corners.reshape(-1, 3) if framed is None else framed, view, 2 * width, 2 * height)
+    pixels = max(_SHADOW_PIXELS, 2 * width * (framed is not None))
+    sun = Camera.framing(corners.reshape(-1, 3), light, pixels, pixels)
     nearest, nearness = rasterise(camera.project(corners), 2 * width, 2 * height)
-    _, sun_nearness = rasterise(sun.project(corners), _SHADOW_PIXELS, _SHADOW_PIXELS)
+    _, sun_nearness = rasterise(sun.project(corners), pixels, pixels)
 
     shaded = 0.7 + 0.08 * normal[:, 2] - 0.05 * normal[:, 1]
-    facing = normal @ _unit_vector(_LIGHT)
+    facing = normal @ _unit_vector(light)
     lit = np.minimum(shaded + 0.32 * np.where(facing > 0.25, facing, 0), 1)
     tones = np.concatenate([colour[:, None] * np.column_stack([lit, shaded])[:, :, None], np.ones((1, 2, 3))])
     # The last face is the white background, which an empty pixel's −1 picks.
-    face = np.concatenate([*faces, [len(colour)]])
+    face = np.concatenate([*(part.face + first for part, first in zip(parts, firsts, strict=False)), [len(colour)]])
     image = shade(nearest, nearness, face, tones, sun.matrix @ np.linalg.inv(camera.matrix), sun_nearness)
     return image, Camera(np.diag([0.5, 0.5, 0.5, 1]) @ camera.matrix)
 

@@ -1,0 +1,250 @@
+"""A plan for a client: north up, with true shadows, pitched roofs, trees and storeys.
+
+It draws any layer by its style, and knows these by name: `buildings`, `trees` with their `crown`, and `plots`.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib import patheffects
+from matplotlib.axes import Axes
+from matplotlib.collections import EllipseCollection, LineCollection, PathCollection, PolyCollection
+from matplotlib.colors import to_rgba_array
+
+from townsmith.core.arrays import Floats, Shapes
+from townsmith.core.frame import Frame
+from townsmith.core.presentation import Presentation
+from townsmith.core.shapes import outline_segments, polygons_in
+from townsmith.render.drawing import Drawing, DrawnLayer
+from townsmith.render.pictures.plan_view import outline_path
+from townsmith.render.pictures.sheet_parts import INK, round_length
+
+PAPER, RED_LINE = "#f6f5f0", "#d0312d"
+_SHADOW, _HALO = (0.13, 0.17, 0.27, 0.27), [patheffects.withStroke(linewidth=2.4, foreground="white", alpha=0.85)]
+_UNNAMED = ("residential", "context")
+
+
+def colours_of(layer: DrawnLayer) -> Floats:
+    """(rows, 4)"""
+    return to_rgba_array([layer.colours.get(entry, "#bbbbbb") for entry in layer.legend or ()]).reshape(-1, 4)
+
+
+def column_of(layer: DrawnLayer, name: str, default: object) -> np.ndarray:
+    """With a default where a row has no value, or the layer has no such column."""
+    values = layer.columns.get(name, np.full(len(layer), default))
+    return np.where(np.ma.getmaskarray(values), default, np.ma.getdata(values))
+
+
+class IllustratedPlan:
+    """Draws itself on some axes, which it fills with the site and its surroundings."""
+
+    def __init__(self, axes: Axes, drawing: Drawing, presentation: Presentation) -> None:
+        self.axes, self._order = axes, 0
+        site = shapely.union_all(drawing.layers[0].shapes)
+        self.frame = Frame(site.centroid.x, site.centroid.y, -np.radians(drawing.north))
+        site = self.frame.shapes_in(site)
+        self._frame_on(site)
+        sun = np.array(presentation.sun)
+        self.cast = -self.frame.vectors_in(sun[None, :2])[0] / max(sun[2], 0.05)
+        """The shadow of a post one metre high."""
+        for layer in drawing.layers:
+            if layer.legend is not None and "Polygon" in layer.geometry_type and "top" not in layer.columns:
+                edge = {"plots": "#a9b98c", "parking": "#b9b5ac"}.get(layer.name, "none")
+                self._areas(
+                    self.frame.shapes_in(layer.shapes), colours_of(layer), ec=edge, lw=self._thin(0.25), gid=layer.name
+                )
+        self._contours(presentation)
+        trees, buildings = drawing.layer("trees"), drawing.layer("buildings")
+        if trees is not None:
+            self._trees(trees)
+        if buildings is not None:
+            self._buildings(buildings)
+        self._add(
+            LineCollection(list(outline_segments([site])[0].reshape(-1, 2, 2)), colors=RED_LINE, lw=1.3, gid="boundary")
+        )
+        self._names(drawing)
+        self._marks(presentation)
+
+    def _frame_on(self, site: shapely.Geometry) -> None:
+        box, (low, high) = self.axes.get_window_extent(), np.reshape(site.bounds, (2, 2))
+        self.metres = 1.13 * max(*((high - low + 20) / box.size)) * self.axes.figure.dpi / 72
+        """To a typographic point."""
+        half = box.size * 72 / self.axes.figure.dpi * self.metres / 2
+        low, high = (low + high) / 2 - half, (low + high) / 2 + half
+        self.view = shapely.box(*low, *high)
+        self.axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xticks=[], yticks=[], facecolor=PAPER)
+        self.axes.spines[:].set_color("#d8d5cc")
+
+    def _thin(self, metres: float) -> float:
+        return min(max(metres / self.metres, 0.15), 0.8)
+
+    def _add(self, collection: Any) -> None:
+        self._order += 1
+        collection.set_zorder(1 + self._order / 1000)
+        self.axes.add_collection(collection, autolim=False)
+
+    def _areas(self, shapes: Shapes, colours: Floats, **style: Any) -> None:
+        shown = np.flatnonzero((colours[:, 3] > 0) & ~shapely.is_empty(shapes) & shapely.intersects(self.view, shapes))
+        self._add(PathCollection([outline_path(shapes[row]) for row in shown], fc=colours[shown], **style))
+
+    def _contours(self, presentation: Presentation) -> None:
+        if (terrain := presentation.terrain) is None:
+            return
+        west, south, east, north = self.view.bounds
+        x, y = np.meshgrid(np.linspace(west, east, 160), np.linspace(south, north, 160))
+        heights = terrain.at(self.frame.points_out(np.column_stack([x.ravel(), y.ravel()]))).reshape(x.shape)
+        if np.ptp(heights) > 1:
+            step = round_length(max(np.ptp(heights) / 8, 1))
+            levels = np.arange(np.ceil(heights.min() / step) * step, heights.max(), step)
+            lines = self.axes.contour(
+                x,
+                y,
+                heights,
+                levels,
+                colors="#8a7352",
+                linewidths=0.4,
+                alpha=0.6,
+                zorder=1 + (self._order + 0.5) / 1000,
+            )
+            self.axes.clabel(lines, fontsize=7, fmt="%g m")
+
+    def _trees(self, trees: DrawnLayer) -> None:
+        places, crowns = self.frame.points_in(shapely.get_coordinates(trees.shapes)), column_of(trees, "crown", 6.0)
+        shades = colours_of(trees)[:, :3] * np.random.default_rng(0).uniform(0.86, 1.1, (len(trees), 1))
+        for offsets, style in (
+            (places + 0.55 * crowns[:, None] * self.cast, {"fc": (*_SHADOW[:3], 0.13), "lw": 0}),
+            (
+                places,
+                {"fc": np.minimum(shades, 1), "ec": "#5c8446", "lw": self._thin(0.15), "alpha": 0.92, "gid": "trees"},
+            ),
+        ):
+            self._add(
+                EllipseCollection(
+                    crowns, crowns, 0, units="xy", offsets=offsets, offset_transform=self.axes.transData, **style
+                )
+            )
+
+    def _shadows_of(self, shapes: Shapes, heights: Floats) -> Shapes:
+        """Each on level ground, so many metres below its roof."""
+        edges, owner = outline_segments(shapes)
+        ends, step = edges.reshape(-1, 2, 2), heights[owner, None, None] * self.cast
+        along = ends[:, 1] - ends[:, 0]
+        away = along[:, 1] * self.cast[0] - along[:, 0] * self.cast[1] > 1e-6
+        sides = shapely.polygons(np.concatenate([ends, (ends + step)[:, ::-1]], 1)[away])
+        starts = np.searchsorted(owner[away], np.arange(1, len(shapes)))
+        return np.array(
+            [shapely.union_all([shape, *own]) for shape, own in zip(shapes, np.split(sides, starts), strict=False)],
+            object,
+        )
+
+    def _buildings(self, whole: DrawnLayer) -> None:
+        rows = np.flatnonzero(shapely.intersects(self.frame.shapes_out(self.view.buffer(150)), whole.shapes))
+        rows = rows[np.argsort(whole["top"][rows], kind="stable")]
+        shapes, colours, tops = (
+            shapely.make_valid(self.frame.shapes_in(whole.shapes[rows])),
+            colours_of(whole)[rows],
+            whole["top"][rows],
+        )
+        number = column_of(whole, "building", -1)[rows]
+        own, grounds, storeys = number >= 0, whole["base"][rows].copy(), column_of(whole, "storeys", 0)[rows]
+        lowest = np.full(number.max(initial=0) + 1, np.inf)
+        np.minimum.at(lowest, number[own], grounds[own])
+        storeys, grounds[own] = storeys + (own & (grounds > lowest[number])), lowest[number[own]]
+        shadows = self._shadows_of(shapes, tops - grounds)
+        on_the_ground = polygons_in(shapely.union_all(shadows))
+        self._areas(on_the_ground, np.tile(_SHADOW, (len(on_the_ground), 1)), lw=0, gid="shadows")
+
+        edges = np.where(own[:, None], to_rgba_array("#4a4038"), to_rgba_array("#a9a6a0"))
+        paths = [outline_path(shapely.multipolygons(polygons_in(shape))) for shape in shapes]
+        self._add(PathCollection(paths, fc=colours, ec=edges, lw=self._thin(0.3), gid="buildings"))
+        self._roofs(shapes[pitched := column_of(whole, "roof", "")[rows] == "pitched"])
+        caster, roof = shapely.STRtree(shapes).query(shadows, "intersects")
+        caster, roof = (each[tops[caster] > tops[roof] + 1] for each in (caster, roof))
+        if len(caster):
+            falling = shapely.intersection(self._shadows_of(shapes[caster], tops[caster] - tops[roof]), shapes[roof])
+            falling = polygons_in(shapely.union_all(shapely.difference(falling, shapes[caster]), grid_size=0.001))
+            covered = shapely.union_all(
+                shapes[np.unique(roof[shapely.covers(shapes[caster], shapely.centroid(shapes[roof]))])]
+            )
+            falling = polygons_in(shapely.difference(falling, covered))
+            self._areas(falling, np.tile((*_SHADOW[:3], 0.2), (len(falling), 1)), lw=0, gid="shadows on roofs")
+
+        is_top = np.zeros(len(rows), bool)
+        is_top[len(rows) - 1 - np.unique(number[::-1], return_index=True)[1]] = True
+        under = np.flatnonzero(own & ~is_top & ~np.isin(column_of(whole, "use", "")[rows], _UNNAMED))
+        fronts = [shapely.get_coordinates(shapes[row])[:2] for row in under]
+        self._add(
+            LineCollection(
+                fronts, colors=colours[under], lw=max(2.8 / self.metres, 1.5), capstyle="butt", gid="shopfronts"
+            )
+        )
+        size = min(9.0 / self.metres, 11)
+        for row in np.flatnonzero(own & is_top & ~pitched) if size > 3.5 else ():
+            x, y = shapes[row].centroid.coords[0]
+            self.axes.text(
+                x, y, f"{storeys[row]}", size=size, ha="center", va="center_baseline", color=INK, zorder=3, clip_on=True
+            )
+
+    def _roofs(self, houses: Shapes) -> None:
+        """The ridge runs along the first side. The slope that is turned from the sun is darker."""
+        a, b, c, d = shapely.get_coordinates(houses).reshape(-1, 5, 2)[:, :4].transpose(1, 0, 2)
+        is_lit, ridge = ((d - a) @ self.cast > 0)[:, None], ((a + d) / 2, (b + c) / 2)
+        slopes = np.stack([*ridge, np.where(is_lit, c, b), np.where(is_lit, d, a)], 1)
+        self._add(PolyCollection(list(slopes), fc=(0.25, 0.1, 0.05, 0.27), lw=0, gid="roofs"))
+
+    def _names(self, drawing: Drawing) -> None:
+        named: list[tuple[shapely.Geometry, str]] = []
+        if (plots := drawing.layer("plots")) is not None:
+            named += [
+                (shape, use)
+                for shape, use in zip(plots.shapes, column_of(plots, "use", ""), strict=True)
+                if use not in _UNNAMED
+            ]
+        if (spaces := drawing.layer("open_space")) is not None:
+            parks = spaces.shapes[np.isin(column_of(spaces, "kind", ""), ("park", "kept park"))]
+            named += [
+                (shape, f"park\n{shape.area / 1e4:.2g} ha") for shape in parks if np.sqrt(shape.area) > 55 * self.metres
+            ]
+        for shape, name in named:
+            x, y = self.frame.points_in(shapely.get_coordinates(shapely.maximum_inscribed_circle(shape, 1))[:1])[0]
+            self._label(x, y, name[:1].upper() + name[1:30], size=10, style="italic")
+
+    def _label(self, x: float, y: float, text: str, **style: Any) -> None:
+        self.axes.text(
+            x,
+            y,
+            text,
+            ha="center",
+            va="center",
+            color=INK,
+            zorder=4,
+            path_effects=_HALO,
+            parse_math=False,
+            clip_on=True,
+            **style,
+        )
+
+    def _marks(self, presentation: Presentation) -> None:
+        """The line of the section, a scale bar and the north point."""
+        (start, end), point = self.frame.points_in(np.reshape(presentation.section, (2, 2))), self.metres
+        along = (end - start) / np.hypot(*(end - start))
+        self._lines([(start, end)], lw=0.5, linestyles=[(0, (8, 3, 1, 3))], alpha=0.7)
+        self._lines([(start, start + 12 * point * along), (end, end - 12 * point * along)], lw=1.8)
+        for (x, y), name in ((start - 8 * point * along, "A"), (end + 8 * point * along, "A′")):
+            self._label(x, y, name, size=10, weight="bold")
+        west, south, east, _ = self.view.bounds
+        metres, x, y = round_length((east - west) / 5), west + 22 * point, south + 18 * point
+        self._lines(
+            [((x, y), (x + metres, y)), *(((x + at, y), (x + at, y + 5 * point)) for at in (0, metres / 2, metres))],
+            lw=1.3,
+        )
+        for at in (0, metres / 2, metres):
+            self._label(x + at, y + 13 * point, f"{at:,g}{' m' * (at == metres)}", size=9)
+        x = east - 26 * point
+        self._add(PolyCollection([np.array([(0, 26), (-7, 0), (0, 6), (7, 0)]) * point + (x, y)], fc=INK, lw=0))
+        self._label(x, y + 35 * point, "N", size=12, weight="bold")
+
+    def _lines(self, lines: Iterable[Any], **style: Any) -> None:
+        self._add(LineCollection(list(lines), colors=INK, **style))

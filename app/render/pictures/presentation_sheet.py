@@ -1,0 +1,103 @@
+"""The sheet for a client: headlines, a plan, a 3D view, a section, and the figures beside the baseline's."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from textwrap import shorten
+from typing import Any
+
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from townsmith.core.presentation import Presentation
+from townsmith.render.drawing import Drawing
+from townsmith.render.pictures.illustrated_model import draw_model
+from townsmith.render.pictures.illustrated_plan import RED_LINE, IllustratedPlan
+from townsmith.render.pictures.section import draw_section
+from townsmith.render.pictures.sheet_parts import INK, legend_handles, save
+from townsmith.render.wording import Figures
+
+_QUIET, _SIDE, _LINE, _MOST_LINES = "#6f6b64", 0.625, 0.0185, 11
+
+
+def write_presentation(drawing: Drawing, title: str, figures: Figures, path: Path, view: str | None = None) -> None:
+    """The whole sheet, or one of its views at full size. An SVG is by default the plan, so that it can be edited."""
+    presentation, view = drawing.presentation, view or ("plan" if path.suffix == ".svg" else None)
+    assert presentation is not None
+    figure = Figure(figsize=(20, 7.5 if view == "section" else 13.3), dpi=130)
+    top = _heading(figure, title, presentation, figures.own.violations)
+    if view == "3d":
+        draw_model(figure.add_axes((0.015, 0.02, 0.97, top - 0.02)), drawing, presentation)
+    elif view == "section":
+        draw_section(figure.add_axes((0.045, 0.08, 0.935, top - 0.1)), drawing, presentation)
+    else:
+        IllustratedPlan(
+            figure.add_axes((0.015, 0.065, 0.97 if view else _SIDE - 0.03, top - 0.065)), drawing, presentation
+        )
+        _legend(figure, drawing, presentation, 16 if view else 8)
+    if view is None:
+        draw_model(figure.add_axes((_SIDE, 0.465, 0.985 - _SIDE, top - 0.465)), drawing, presentation)
+        draw_section(figure.add_axes((_SIDE + 0.022, 0.295, 0.96 - _SIDE, 0.155)), drawing, presentation)
+        _tables(figure, presentation, figures)
+    save(figure, path)
+
+
+def _write(figure: Figure, x: float, y: float, text: str, size: float = 11, **style: Any) -> None:
+    figure.text(x, y, text, size=size, parse_math=False, **({"color": INK} | style))
+
+
+def _heading(figure: Figure, title: str, presentation: Presentation, unmet: Sequence[str]) -> float:
+    """Returns the height that is free beneath it."""
+    inch = 1 / figure.get_figheight()
+    _write(figure, 0.015, 1 - 0.42 * inch, shorten(title, 130, placeholder="…"), 13, color=_QUIET)
+    for place, (number, words) in enumerate(presentation.headlines):
+        _write(figure, 0.015 + 0.105 * place, 1 - 0.95 * inch, number, 26, weight="bold")
+        _write(figure, 0.015 + 0.105 * place, 1 - 1.22 * inch, words, 12, color=_QUIET)
+    if unmet:
+        lines = ["Not met", *(shorten(line, 78, placeholder="…") for line in unmet[:4]), *["…"] * (len(unmet) > 4)]
+        _write(figure, 0.67, 1 - 0.2 * inch, "\n".join(lines), color="#a5281b", va="top")
+    return 1 - 1.45 * inch
+
+
+def _legend(figure: Figure, drawing: Drawing, presentation: Presentation, columns: int) -> None:
+    shown = [
+        layer for layer in drawing.layers[::-1] if layer.legend is not None and len(layer) and layer.name != "ground"
+    ]
+    handles = [*legend_handles(shown), Line2D([], [], color=RED_LINE, label="site")]
+    style = {"frameon": False, "fontsize": 10.5, "columnspacing": 1.3, "handlelength": 1.3, "handletextpad": 0.5}
+    figure.legend(handles=handles, loc="upper left", bbox_to_anchor=(0.008, 0.066), ncols=columns, **style)
+    _write(figure, 0.015, 0.008, f"Figures on roofs are storeys. {presentation.sun_words}.", 9.5, color=_QUIET)
+
+
+def _tables(figure: Figure, presentation: Presentation, figures: Figures) -> None:
+    top, lines = 0.24, list[tuple[str, str, bool]]()
+    for heading, rows in presentation.lists.items():
+        lines += [(heading, "", True), *((words, number, False) for words, number in rows)] if rows else []
+    step = min(_LINE, _LINE * (_MOST_LINES + 1) / max(len(lines), 1))
+    for place, (words, number, is_heading) in enumerate(lines):
+        size = 11 * min(1, 1.25 * step / _LINE)
+        _write(
+            figure,
+            _SIDE,
+            top - step * place,
+            words[:16] + "…" * (len(words) > 16),
+            size,
+            weight="bold" if is_heading else "normal",
+        )
+        _write(figure, _SIDE + 0.11, top - step * place, number, size, ha="right")
+    names = [name for name in presentation.metrics if figures.own.metrics.get(name) is not None][:_MOST_LINES]
+    for line, name in enumerate(names, 1):
+        _write(figure, _SIDE + 0.13, top - _LINE * line, figures.wording.of(name).label.split(" (")[0])
+    for place, (heading, evaluation) in enumerate(figures.by_heading.items()):
+        right, colour = 0.985 - 0.052 * (len(figures.by_heading) - 1 - place), _QUIET if place else INK
+        _write(
+            figure, right, top, "Baseline" if place else heading.capitalize(), weight="bold", ha="right", color=colour
+        )
+        for line, name in enumerate(names, 1):
+            _write(
+                figure,
+                right,
+                top - _LINE * line,
+                figures.wording.in_words(name, evaluation.metrics.get(name)),
+                ha="right",
+                color=colour,
+            )

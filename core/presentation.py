@@ -1,0 +1,36 @@
+"""What a plan may hold for a client, besides its shapes: the words and lines of a presentation sheet, and a schedule."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from townsmith.core.layers import Raster, Table
+from townsmith.core.plan import LayerSpec
+
+
+@dataclass(frozen=True, eq=False)
+class Presentation:
+    """A plan that has this is drawn for a client: from above with its shadows, in 3D, and in section."""
+
+    headlines: Sequence[tuple[str, str]]
+    """Figures in large type, each with a few words."""
+    lists: Mapping[str, Sequence[tuple[str, str]]]
+    """Rows of words and figures, under their headings."""
+    metrics: Sequence[str]
+    """Those to show beside the baseline's."""
+    section: tuple[float, float, float, float]
+    """The ends of the line that it is cut along."""
+    sun: tuple[float, float, float]
+    """A unit vector toward the sun that casts the shadows."""
+    sun_words: str
+    terrain: Raster | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """A schedule of accommodation: tables, by the names of their sheets."""
+
+    sheets: Mapping[str, Table]
+
+
+PRESENTATION = LayerSpec("presentation", Presentation)
+SCHEDULE = LayerSpec("schedule", Schedule)

@@ -1,0 +1,101 @@
+"""The second stage: the land between the streets, the plots that uses claim from it, and the frontages of all."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from townsmith.core.arrays import Floats, Ints, Shapes
+from townsmith.core.plan import Layers, LayerSpec, Plan
+from townsmith.core.shapes import outline_segments, polygons_in
+from townsmith.core.stage import Stage
+from townsmith.models.masterplan.claims import claimed
+from townsmith.models.masterplan.frontages import frontages_of
+from townsmith.models.masterplan.genes import STEERING
+from townsmith.models.masterplan.geometry import leftward, nearest_segments, unit
+from townsmith.models.masterplan.land import Land
+from townsmith.models.masterplan.programme import Programme
+from townsmith.models.masterplan.streets import MAIN, REAL, STREETS, Streets
+
+FOR_HOMES = -1
+_SMALLEST_BLOCK, _TURNING_HEAD = 150.0, 8.0
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """In local coordinates."""
+
+    shapes: Shapes
+    claim: Ints
+    """For each, its place in the programme's claims, or `FOR_HOMES`."""
+    edges: NDArray[Any]
+    """Their outlines, as `frontages.EDGE` records, block by block."""
+    first_edge: Ints
+    """(blocks + 1,)"""
+    frontages: NDArray[Any]
+    """`frontages.FRONTAGE` records."""
+    paved: shapely.Geometry
+    """The land that the new streets take."""
+    centre: Floats
+    """(2,): the place on the main street that shops gather at."""
+    unmet: tuple[str, ...]
+
+
+BLOCKS = LayerSpec("block_arrays", Blocks)
+
+
+class CutBlocks(Stage):
+    """Parks, schools and the like each take the soundest land near the place that the genome gives them."""
+
+    needs, adds = (STEERING, STREETS), (BLOCKS,)
+
+    def __init__(self, land: Land, programme: Programme) -> None:
+        self.buildable, self.outlook, self.programme = land.buildable, land.outlook, programme
+
+    def develop(self, plan: Plan, genes: None, seed: int) -> Layers:
+        """A frontage is marked if it faces a park or water."""
+        streets, places, programme = plan[STREETS], plan[STEERING].places, self.programme
+        paved = paved_by(streets)
+        shapes = polygons_in(self.buildable - paved)
+        shapes = shapely.simplify(shapes[shapely.area(shapes) >= _SMALLEST_BLOCK], 0.01)
+        shapes, claim, unmet = claimed(shapes, programme.claims, places[1:], streets)
+        segments, block = outline_segments(shapes)
+        edges, frontages = frontages_of(segments, block, streets, programme.standards.front_garden)
+
+        along = np.column_stack([frontages["dx"], frontages["dy"]])
+        middles = np.column_stack([frontages["x"], frontages["y"]]) + along * frontages["length"][:, None] / 2
+        across = middles - leftward(along) * (streets.widths[frontages["street"], None] + 12)
+        parks = [place for place, each in enumerate(programme.claims) if each.is_park]
+        shapely.prepare(self.outlook)
+        frontages["has_outlook"] = shapely.contains_xy(shapely.union_all(shapes[np.isin(claim, parks)]), *across.T)
+        frontages["has_outlook"] |= shapely.dwithin(self.outlook, shapely.points(across), 15.0)
+        first_edge = np.searchsorted(block, np.arange(len(shapes) + 1))
+        return {BLOCKS: Blocks(shapes, claim, edges, first_edge, frontages, paved, _centre(streets, places[0]), unmet)}
+
+
+def paved_by(streets: Streets, less: Floats | float = 0.0) -> shapely.Geometry:
+    """The new streets as one area, with a turning head at each dead end. Each is `less` metres narrower."""
+    is_new, points = streets.rank < REAL, streets.network.points
+    widths, pairs = (streets.widths - less)[is_new], streets.network.streets[is_new]
+    lines = shapely.linestrings(points[pairs].reshape(-1, 2, 2))
+    # Each width is drawn along all the streets that are as wide, so that corners between two kinds are whole.
+    levels = np.unique(widths)
+    merged = [shapely.line_merge(shapely.multilinestrings(lines[widths >= width])) for width in levels]
+    strips = list(shapely.buffer(merged, levels / 2, cap_style="flat", join_style="mitre", mitre_limit=2))
+    for node in streets.dead_ends.tolist():
+        street, side = (each[0] for each in np.nonzero(pairs == node))
+        half = _TURNING_HEAD - (streets.widths[street] - widths[street]) / 2
+        step = unit((points[node] - points[pairs[street, 1 - side]])[None])[0] * half
+        strips.append(shapely.LineString([points[node] - step, points[node] + step]).buffer(half, cap_style="flat"))
+    return shapely.union_all([shapely.Polygon(), *strips])
+
+
+def _centre(streets: Streets, wish: Floats) -> Floats:
+    is_main = streets.rank == MAIN
+    segments = streets.segments[is_main if is_main.any() else streets.fronted]
+    if not len(segments):
+        return wish
+    nearest, share, _ = nearest_segments(wish[None], segments)
+    return segments[nearest[0], :2] + share[0] * (segments[nearest[0], 2:] - segments[nearest[0], :2])

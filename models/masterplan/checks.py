@@ -1,0 +1,126 @@
+"""The schedule's pass-or-fail sheet: the brief and the standards, against what is measured on a design's layers."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from townsmith.core.arrays import Column
+from townsmith.core.plan import Plan
+from townsmith.core.site import LocalSite
+from townsmith.models.masterplan.fitting import Fit
+from townsmith.models.masterplan.programme import PARK, Programme, purpose_of
+from townsmith.models.masterplan.rules import ways_in
+from townsmith.models.masterplan.streets import STREETS
+
+_FARTHEST_DOOR = 30.0
+
+
+class _Check(NamedTuple):
+    what: str
+    wanted: str
+    achieved: float
+    passes: bool
+
+
+def _at_least(what: str, wanted: float, achieved: float) -> _Check:
+    return _Check(what, f"at least {wanted:,.10g}", achieved, achieved >= wanted - 0.01)
+
+
+def _at_most(what: str, wanted: float, achieved: float) -> _Check:
+    return _Check(what, f"at most {wanted:,.10g}", achieved, achieved <= wanted + 0.01)
+
+
+def checks_of(local: LocalSite, fit: Fit, plan: Plan, open_space: float) -> dict[str, Column]:
+    """The sheet's columns."""
+    groups = {
+        "brief": list(_of_the_brief(fit.programme, plan, open_space)),
+        "standards": list(_of_the_standards(local, fit.programme, plan)),
+    }
+    rows = [
+        (source, each.what, each.wanted, float(each.achieved), "pass" if each.passes else "fail")
+        for source, checks in groups.items()
+        for each in checks
+    ]
+    headings = ("from", "check", "wanted", "achieved", "result")
+    return {name: np.array(cells, object) for name, cells in zip(headings, zip(*rows, strict=True), strict=True)}
+
+
+def _of_the_brief(programme: Programme, plan: Plan, open_space: float) -> Iterator[_Check]:
+    brief, homes, prisms, plots = programme.settings, plan["homes"], plan["buildings"], plan["plots"]
+    yield _Check("Homes", f"{brief.homes:,}, within 1%", len(homes), abs(len(homes) - brief.homes) <= brief.homes / 100)
+    for column, shares in (("type", brief.mix or {}), ("tenure", brief.tenure)):
+        for name, share in shares.items():
+            wanted, found = (
+                100 * share / sum(shares.values()),
+                100 * float((homes[column] == name).sum()) / max(len(homes), 1),
+            )
+            # In a scheme of under 50 homes, one home is more than 2 points.
+            yield _Check(
+                f"Homes that are {name}, %",
+                f"{wanted:.3g}, within 2",
+                found,
+                abs(found - wanted) <= max(2, 100 / brief.homes),
+            )
+    for name in dict.fromkeys(use.name for use in brief.uses):
+        floor, land = (
+            sum(getattr(use, key) or 0 for use in brief.uses if use.name == name) for key in ("floor_area", "land")
+        )
+        if floor:
+            yield _at_least(
+                f"Floor area of {name}, m²",
+                floor,
+                (shapely.area(prisms.shapes) * prisms["storeys"])[prisms["use"] == name].sum(),
+            )
+        if land:
+            parks = plan["open_space"].shapes[plan["open_space"]["kind"] == PARK]
+            own = parks if purpose_of(name) == PARK and not floor else plots.shapes[plots["use"] == name]
+            yield _at_least(f"Land for {name}, m²", land, shapely.area(own).sum())
+    yield _at_least("Public open space, m²", brief.open_space or 0, open_space)
+    yield _at_least("Parking spaces", programme.parking, plan["parking"]["spaces"].sum())
+    if brief.max_height:
+        tops, bases = np.full(len(plan["entrances"]), -np.inf), np.full(len(plan["entrances"]), np.inf)
+        np.maximum.at(tops, prisms["building"], prisms["top"])
+        np.minimum.at(bases, prisms["building"], prisms["base"])
+        yield _at_most("Tallest building, m", brief.max_height, (tops - bases).max(initial=0))
+
+
+def _of_the_standards(local: LocalSite, programme: Programme, plan: Plan) -> Iterator[_Check]:
+    standards, homes, prisms, streets, cores = (
+        programme.standards,
+        plan["homes"],
+        plan["buildings"],
+        plan["streets"],
+        plan["cores"],
+    )
+    for name in np.unique(homes["type"]):
+        yield _at_least(f"Smallest {name}, m²", standards.homes[name].least, homes["area"][homes["type"] == name].min())
+    yield _at_most(
+        "Buildings that leave the site", 0, (~shapely.contains(local.site.boundary.buffer(0.01), prisms.shapes)).sum()
+    )
+    driven = streets.where(streets["class"] != "steps")
+    if len(driven) and len(prisms):
+        edges = shapely.STRtree(shapely.buffer(driven.shapes, driven["width"] / 2, quad_segs=2))
+        gaps = edges.query_nearest(plan["entrances"].shapes, return_distance=True, all_matches=False)[1]
+        yield _at_most("Farthest entrance from a street, m", _FARTHEST_DOOR, gaps.max())
+    if not local.is_level:
+        yield _at_most(
+            "Steepest new street, %",
+            100 * standards.max_gradient,
+            100 * driven["gradient"][~driven["existing"]].max(initial=0),
+        )
+    yield _at_least("Ways in", 2 if len(homes) > standards.two_ways_in_above else 1, ways_in(plan[STREETS]))
+    if len(cores):
+        floors = np.unique(np.column_stack([homes["building"], homes["storey"]]), axis=0, return_counts=True)[1]
+        yield _at_most("Most flats to a core on a floor", standards.flats_per_core, floors.max(initial=0))
+        is_tall = (cores["storeys"] - 1) * standards.storey_height > standards.two_stairs_above
+        yield _at_most(
+            f"Cores above {standards.two_stairs_above:g} m with one stair", 0, (is_tall & (cores["stairs"] < 2)).sum()
+        )
+    towers = prisms.where(prisms["type"] == "tower")
+    if len(np.unique(towers["building"])) > 1:
+        apart = shapely.distance(towers.shapes[:, None], towers.shapes)[
+            towers["building"][:, None] != towers["building"]
+        ]
+        yield _at_least("Least distance between towers, m", standards.tower_spacing, apart.min())

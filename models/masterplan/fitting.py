@@ -1,0 +1,174 @@
+"""Fits a brief to a site before any search: its skeletons of streets, its default mix, and whether it can be met."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import shapely
+from scipy.cluster.vq import kmeans2
+
+from townsmith.core.arrays import Floats
+from townsmith.core.errors import InputError
+from townsmith.core.plan import Plan, extended
+from townsmith.core.site import LocalSite
+from townsmith.core.stage import Stage
+from townsmith.models.masterplan.blocks import CutBlocks
+from townsmith.models.masterplan.buildings import BUILDINGS, RaiseBuildings
+from townsmith.models.masterplan.genes import STEERING, Steer, Steering
+from townsmith.models.masterplan.land import Land
+from townsmith.models.masterplan.programme import Programme, programme_of
+from townsmith.models.masterplan.rings import EdgeTreatment, rings_of
+from townsmith.models.masterplan.routes import Router
+from townsmith.models.masterplan.rules import unmet_by
+from townsmith.models.masterplan.settings import MasterplanSettings
+from townsmith.models.masterplan.skeleton import Skeleton, skeleton_of
+from townsmith.models.masterplan.standards import Standards
+from townsmith.models.masterplan.streets import LayStreets
+from townsmith.models.masterplan.ways_in import gates_of
+
+_TRIALS = 8
+_FEWER_HOUSES = (1.0, 0.92, 0.82, 0.7, 0.55, 0.35, 0.0)
+_SERVED, _SERVED_SHARE = 55.0, 0.7
+"""Drawn streets are the whole pattern if this share of the land is within so many metres of a street."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The stages for one programme."""
+
+    programme: Programme
+    steer: Steer
+    stages: tuple[Stage, ...]
+    """Those that follow it."""
+    two_ways_in: bool
+
+    def plan_of(self, steering: Steering) -> Plan:
+        """Its arrays."""
+        plan = Plan({STEERING: steering})
+        for stage in self.stages:
+            layers = stage.develop(plan, None, 0)
+            plan = extended(plan, layers, layers.copy)  # type: ignore[attr-defined]
+        return plan
+
+    def unmet(self, steering: Steering) -> list[str]:
+        """What a genome's plan would miss."""
+        return unmet_by(self.plan_of(steering), self.programme, self.two_ways_in)
+
+    def trials(self) -> list[Steering]:
+        """Plain genomes with each treatment of the edges, and then random ones."""
+        plain = [self.steer.even(edge=edge, storeys=0.0, bend=0.0, mews=0.0) for edge in (0.0, 0.4, 0.6, 0.9)]
+        return [*plain, *map(self.steer.trial, range(_TRIALS))]
+
+    @cached_property
+    def can_be_met(self) -> bool:
+        """Whether any of the trials misses nothing."""
+        return not all(map(self.unmet, self.trials()))
+
+
+class Fitter:
+    """Holds what depends on the site alone, so that several briefs can be tried on it."""
+
+    def __init__(self, local: LocalSite, standards: Standards, pattern: str | None, is_network: bool) -> None:
+        self.local, self.standards, self.is_network = local, standards, is_network
+        self.land = land = Land(local, standards)
+        self.gates = gates_of(land, local.frame.points_in(local.site.points("entries")))
+        self.router = Router(land.ground, land.buildable, standards.street_width)
+        if pattern == "given" and not land.streets.drawn.any():
+            raise InputError(
+                'model.pattern is "given", but there are no site.streets on the site. Add them, or leave it out.'
+            )
+        served = self.router.distances_to(land.streets.segments[land.fronted]) < _SERVED
+        is_drawn = land.streets.drawn.any() and (not len(served) or served.mean() >= _SERVED_SHARE)
+        self.pattern = pattern or ("given" if is_drawn else "grid")
+        self._skeletons: dict[tuple[float, float], list[Skeleton]] = {}
+
+    def fit(self, settings: MasterplanSettings) -> Fit:
+        """With a default mix, houses give way to flats until nearly every genome fits. Raises `InputError` if none does."""
+        fit = self._with_the_best_mix(settings)
+        if not fit.can_be_met:
+            raise InputError(self._refusal(settings, fit))
+        return fit
+
+    def _with_the_best_mix(self, settings: MasterplanSettings) -> Fit:
+        for fewer_houses in _FEWER_HOUSES:
+            fit = self._fit(settings, fewer_houses)
+            if settings.mix is not None or not fit.programme.houses.total:
+                break
+            built = (fit.plan_of(steering)[BUILDINGS] for steering in fit.trials()[-_TRIALS:])
+            tallest = max(2 * self.standards.walk_up_storeys, 1.5 * fit.programme.storeys)
+            if all(each.residents.sum() == settings.homes and each.storeys.max() <= tallest for each in built):
+                break
+        return fit
+
+    def _fit(self, settings: MasterplanSettings, fewer_houses: float) -> Fit:
+        land, site = self.land, self.local.site
+        programme = programme_of(settings, self.standards, land.buildable.area, land.kept_parks.area, fewer_houses)
+        reach = 0.45 * math.sqrt(land.buildable.area / max(len(programme.claims), 1))
+        steer = Steer(land.buildable.bounds, self._anchors(len(programme.claims)), reach, self.is_network)
+        skeletons = self._skeletons_for(programme)
+        zones, limits = self.local.shapes("height_limits"), site.column("height_limits", "max_height").astype(float)
+        stages = (
+            LayStreets(land, programme, skeletons, self.pattern),
+            CutBlocks(land, programme),
+            RaiseBuildings(programme, land.ground.height, zones, limits),
+        )
+        offered = len(self.gates) > 1 or land.streets.network.lengths[land.fronted].sum() > 250
+        return Fit(programme, steer, stages, offered and programme.homes > self.standards.two_ways_in_above)
+
+    def _skeletons_for(self, programme: Programme) -> list[Skeleton]:
+        """From plots that back on to every edge, to a street that faces most of them across a green."""
+        depth, behind = key = programme.block_depths[0], programme.row_depth + self.standards.main_width / 2 + 1
+        if key not in self._skeletons:
+            if self.pattern == "grid":
+                edges = [EdgeTreatment(behind, *each) for each in ((0, 6), (0, 22), (0.3, 12), (0.6, 9))]
+                loops, reach = [rings_of(self.land, self.router.passable, each, depth) for each in edges], behind + 18
+            else:
+                loops, reach = [[]], math.inf if self.pattern == "given" else 2.5 * depth
+            self._skeletons[key] = [skeleton_of(self.land, self.router, rings, self.gates, reach) for rings in loops]
+        return self._skeletons[key]
+
+    def _anchors(self, claims: int) -> Floats:
+        """The middle of the land, and the middles of so many parts of it, from the roomiest."""
+        points, room = self.router.points, self.router.room
+        if len(points) <= claims:
+            return np.tile(shapely.get_coordinates(self.land.buildable.point_on_surface()), (claims + 1, 1))
+        middles = points.mean(0)[None]
+        if claims:
+            starts = points[np.linspace(0, len(points) - 1, 2 * claims + 1).astype(int)[1::2]]
+            parts = kmeans2(points, starts, 12, minit="matrix", check_finite=False)[0]
+            middles = np.vstack([middles, parts[np.argsort(np.hypot(*(parts - middles).T), kind="stable")]])
+        inland = np.linalg.norm(points[:, None] - middles, axis=2) - 2 * np.minimum(room, 60)[:, None]
+        return points[inland.argmin(0)]
+
+    def _refusal(self, settings: MasterplanSettings, fit: Fit) -> str:
+        """Says how many homes would fit, by trying fewer."""
+        low, high = 0, settings.homes
+        while high - low > max(0.03 * high, 1):
+            middle = _rounded((low + high) // 2)
+            if not low < middle < high:
+                break
+            fewer = settings.model_copy(update={"homes": middle})
+            low, high = (middle, high) if self._fit(fewer, 0.0).can_be_met else (low, middle)
+        reasons = min(map(fit.unmet, fit.trials()), key=len)
+        hectares = self.land.buildable.area / 1e4
+        if not low:
+            return (
+                f"the brief cannot be met on the site's {hectares:,.2f} ha of land, with any number of homes. The nearest "
+                f"plan misses this. {'; '.join(reasons)}. Reduce model.uses, model.open_space or model.parking, or check "
+                "that a street reaches the site."
+            )
+        cures = ["lower model.homes"]
+        cures += ["put more flats in model.mix"] if settings.mix and fit.programme.houses.total else []
+        cures += ["raise model.max_height"] if settings.max_height else []
+        cures += ["reduce model.parking"] if any(line.startswith("parking") for line in reasons) else []
+        cures += ["give less land to model.uses and model.open_space"] if fit.programme.claims else []
+        return (
+            f"model.homes is {settings.homes:,}, but about {low:,} would fit with this brief on the site's {hectares:,.1f} ha "
+            f"of land. {', or '.join(cures).capitalize()}."
+        )
+
+
+def _rounded(homes: int) -> int:
+    """Down, to two figures or three."""
+    return homes - homes % 10 ** max(len(str(homes)) - 3, homes >= 200)

@@ -1,0 +1,253 @@
+"""Divides rows of flats into buildings round a core each, raises them until the homes fit, and plans their floors.
+
+A floor is two wings, one on each side of the core. A wing has one strip of flats, or two with a corridor between.
+A strip repeats its plan up the building, as real ones do, and takes the types that are furthest behind the mix.
+"""
+
+from itertools import combinations_with_replacement
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from townsmith.core.arrays import Bools, Floats, Ints
+from townsmith.core.compiled import kernel
+from townsmith.evaluators.scene import unstack
+from townsmith.models.masterplan.programme import HomeMix
+from townsmith.models.masterplan.rows import TOWER, WALK_UP, open_sides, pieces_of
+from townsmith.models.masterplan.standards import Standards
+
+FRONT, BACK, LEFT, RIGHT = 1, 2, 4, 8
+"""The bits of `faces`: the walls in which a home has windows."""
+GAP = 10.0
+"""Metres between blocks of flats that do not abut. An end wall with this much before it has windows."""
+TOWER_DEPTH, TOWER_BAND = 22.0, 5.3
+"""A tower's core and lobby lie in a band between its two strips."""
+_CORRIDOR, _GALLERY, _PARTY_WALL, _MOST_IN_A_STRIP, _ROOMIEST = 1.7, 1.2, 0.2, 3, 1.3
+
+HOME = np.dtype(
+    [
+        *((name, float) for name in ("x0", "x1", "y0", "y1", "area")),
+        *((name, np.int64) for name in ("building", "kind", "storey", "count", "faces")),
+    ]
+)
+"""`count` homes, one above another from a storey. x runs along their building, and y back from its front."""
+_STRIP = np.dtype(
+    [
+        *((name, float) for name in ("x0", "x1", "y0", "y1")),
+        *((name, np.int64) for name in ("building", "wing", "most", "faces")),
+    ]
+)
+_OF_STRIP, _PLAN, _STOREY, _REPEATS = range(4)
+"""The columns of a tier."""
+
+
+class FloorPlans(NamedTuple):
+    """Every way to fill a strip: a few types of flat side by side."""
+
+    kinds: Ints
+    """(plans, most): places in the mix, the largest first, and then −1."""
+    counts: Ints
+    """(plans, types)"""
+    flats: Ints
+    least: Floats
+    size: Floats
+
+
+def floor_plans(mix: HomeMix) -> FloorPlans:
+    """For the types of a mix."""
+    types = range(len(mix.names) - 1, -1, -1)
+    plans = [each for flats in range(1, _MOST_IN_A_STRIP + 1) for each in combinations_with_replacement(types, flats)]
+    kinds = np.array([[*plan, *[-1] * (_MOST_IN_A_STRIP - len(plan))] for plan in plans], np.int64)
+    counts = (kinds.reshape(-1, _MOST_IN_A_STRIP, 1) == np.arange(len(mix.names))).sum(1)
+    return FloorPlans(kinds, counts, counts.sum(1), counts @ mix.least, counts @ mix.sizes)
+
+
+class Sections(NamedTuple):
+    """Buildings of flats, each with one core."""
+
+    bodies: NDArray[Any]
+    """`ROW` records."""
+    row: Ints
+    core: Floats
+    """(n, 2): where it starts and ends, along the building."""
+
+
+def wall_of(standards: Standards) -> float:
+    """The thickness of an outer wall, which gives a usual building its internal share."""
+    return (1 - standards.internal_share) * 5.8
+
+
+def _strip_depths(rows: NDArray[Any], standards: Standards) -> Floats:
+    inside = rows["depth"] - 2 * wall_of(standards)
+    return np.where(
+        rows["sides"] == 1, inside - _GALLERY, (inside - np.where(rows["form"] == TOWER, TOWER_BAND, _CORRIDOR)) / 2
+    )
+
+
+def _most_in_a_strip(rows: NDArray[Any], standards: Standards) -> Ints:
+    return np.minimum(
+        standards.flats_per_core // (2 * rows["sides"]), np.where(rows["form"] == WALK_UP, 2, _MOST_IN_A_STRIP)
+    )
+
+
+def _core_widths(rows: NDArray[Any], standards: Standards) -> Floats:
+    is_low = (rows["form"] == WALK_UP) & (
+        (standards.walk_up_storeys - 1) * standards.storey_height + 2 <= standards.two_stairs_above
+    )
+    area = np.where(is_low, standards.core_area, standards.tall_core_area)
+    return np.where(rows["form"] == TOWER, 0.0, area / (rows["depth"] - 2 * wall_of(standards)))
+
+
+def section_lengths(rows: NDArray[Any], mix: HomeMix, standards: Standards) -> Floats:
+    """The length of a building that suits the mix, for each row."""
+    wing = np.maximum(
+        _most_in_a_strip(rows, standards) * np.average(mix.sizes, weights=mix.counts), 1.25 * mix.sizes[-1]
+    )
+    return 2 * (wing / _strip_depths(rows, standards) + wall_of(standards) + 2 * _PARTY_WALL) + _core_widths(
+        rows, standards
+    )
+
+
+def sections_of(rows: NDArray[Any], mix: HomeMix, standards: Standards) -> Sections:
+    """Each row in equal parts. Cores stand a little off the middle, so that wings of several sizes suit several types."""
+    counts = np.where(
+        rows["form"] == TOWER, 1, np.ceil(rows["length"] / section_lengths(rows, mix, standards) / 1.17)
+    ).astype(int)
+    row, nth = unstack(counts)
+    lengths, widths = (rows["length"] / counts)[row], _core_widths(rows, standards)[row]
+    shift = np.where(rows["form"][row] == TOWER, 0.0, 0.06 * (1 - 2 * (nth % 2)))
+    start = (lengths - widths) * (0.5 + shift)
+    return Sections(pieces_of(rows[row], nth * lengths, lengths), row, np.column_stack([start, start + widths]))
+
+
+def fill_sections(
+    sections: Sections,
+    rows: NDArray[Any],
+    shops: Bools,
+    wish: Floats,
+    most: Ints,
+    mix: HomeMix,
+    plans: FloorPlans,
+    standards: Standards,
+) -> tuple[NDArray[Any], Ints]:
+    """The flats as `HOME` records, and the storeys of each building. They are fewer than the mix if it cannot fit.
+
+    Args:
+        sections: The buildings.
+        rows: All that stand on the site.
+        shops: (n, 2): whether the ground floor of each wing is taken.
+        wish: The height of each, relative to the others.
+        most: The storeys that each may have.
+    """
+    strips, back = _strips(sections, rows, standards)
+    areas = (strips["x1"] - strips["x0"] - _PARTY_WALL * (strips["most"] - 1)) * (strips["y1"] - strips["y0"])
+    lowest = shops[strips["building"], strips["wing"]].astype(np.int64)
+    building, storey = unstack(most)
+    rising = building[np.argsort(np.where(storey < 2, storey - 2.0, (storey + 0.5) / wish[building]), kind="stable")]
+    owner, fullest = np.ascontiguousarray(strips["building"]), np.ascontiguousarray(strips["most"])
+
+    def filled(floors: int) -> tuple[Ints, int]:
+        storeys = np.bincount(rising[:floors], minlength=len(most))
+        return _fill(areas, fullest, lowest, storeys[owner], plans, mix.counts)
+
+    low, high = int(np.minimum(most, 2).sum()) - 1, len(rising)
+    tiers, missing = filled(high)
+    while not missing and high - low > 1:
+        middle = (low + high) // 2
+        trial, short = filled(middle)
+        low, high, tiers = (middle, high, tiers) if short else (low, middle, trial)
+    homes = _homes(tiers, strips, areas, back, plans, mix)
+    storeys = shops.any(1).astype(np.int64)
+    np.maximum.at(storeys, homes["building"], homes["storey"] + homes["count"])
+    return homes, storeys
+
+
+def _strips(sections: Sections, rows: NDArray[Any], standards: Standards) -> tuple[NDArray[Any], Floats]:
+    """Also gives the stretch (n, 2) of each building's back that no other stands against.
+
+    Where one does, a strip along the back gives way, but for a flat in the corner that can look out of the end.
+    """
+    bodies, wall = sections.bodies, wall_of(standards)
+    opened, depths, most = (
+        open_sides(bodies, rows, GAP - 0.05),
+        _strip_depths(bodies, standards),
+        _most_in_a_strip(bodies, standards),
+    )
+    back, is_double, found = opened[:, 2:], bodies["sides"] == 2, np.zeros((len(bodies), 2, 3), _STRIP)
+    for wing, end in enumerate((LEFT, RIGHT)):
+        x0 = np.full(len(bodies), wall) if wing == 0 else sections.core[:, 1] + _PARTY_WALL / 2
+        x1 = sections.core[:, 0] - _PARTY_WALL / 2 if wing == 0 else bodies["length"] - wall
+        gable, own = np.where(opened[:, wing] > 0, end, 0), found[:, wing]
+        own["building"], own["wing"], own["most"] = np.arange(len(bodies))[:, None], wing, most[:, None]
+        own["y1"] = bodies["depth"][:, None] - wall
+        own["y0"] = own["y1"] - depths[:, None]
+        front, rear, corner = own[:, 0], own[:, 1], own[:, 2]
+        front["x0"], front["x1"], front["y0"], front["y1"] = x0, x1, wall, wall + depths
+        front["faces"] = np.where(is_double, FRONT, FRONT | BACK) | gable
+        rear["x0"], rear["x1"] = np.clip(back[:, 0], x0, x1), np.clip(back[:, 1], x0, x1)
+        is_cut = rear["x0"] > x0 if wing == 0 else rear["x1"] < x1
+        rear["faces"] = is_double * (BACK | np.where(is_cut, 0, gable))
+        corner["x0"], corner["x1"] = (x0, rear["x0"] - _PARTY_WALL) if wing == 0 else (rear["x1"] + _PARTY_WALL, x1)
+        corner["faces"], corner["most"] = is_double * gable, 1
+        rear["most"] = np.where(is_cut & (gable > 0), np.maximum(most - 1, 1), most)
+    strips = found.ravel()
+    return strips[(strips["faces"] > 0) & (strips["x1"] - strips["x0"] > 3)], back
+
+
+@kernel
+def _fill(areas: Floats, most: Ints, lowest: Ints, storeys: Ints, plans: FloorPlans, wanted: Ints) -> tuple[Ints, int]:
+    """Tiers (n, 4), and how many flats found no place. Top floors come last, so that any room to spare is up there."""
+    left, tiers, count = np.empty(len(wanted), np.int64), np.empty((2 * len(areas) + 64 * len(wanted), 4), np.int64), 0
+    total = 0
+    for kind in range(len(wanted)):
+        left[kind], total = wanted[kind], total + wanted[kind]
+    missing = total
+    for top in range(2):
+        for strip in range(len(areas)):
+            storey = max(storeys[strip] - 1, lowest[strip]) if top else lowest[strip]
+            while missing and storey < storeys[strip] - 1 + top and count < len(tiers):
+                chosen, merit, repeats = -1, -np.inf, 0
+                for plan in range(len(plans.flats)):
+                    if plans.flats[plan] > most[strip] or plans.least[plan] > areas[strip]:
+                        continue
+                    floors, behind = storeys[strip] - 1 + top - storey, 0.0
+                    for kind in range(len(left)):
+                        if plans.counts[plan, kind]:
+                            floors = min(floors, left[kind] // plans.counts[plan, kind])
+                            behind += plans.counts[plan, kind] * (left[kind] * total / (wanted[kind] * missing) - 1)
+                    full = plans.size[plan] / areas[strip]
+                    own = min(full, 1.3 - 0.3 * full) + 1.2 * min(behind / plans.flats[plan], 1.0)
+                    if floors and own > merit:
+                        chosen, merit, repeats = plan, own, floors
+                if chosen < 0:
+                    break
+                tiers[count, _OF_STRIP], tiers[count, _PLAN] = strip, chosen
+                tiers[count, _STOREY], tiers[count, _REPEATS] = storey, repeats
+                for kind in range(len(left)):
+                    left[kind] -= repeats * plans.counts[chosen, kind]
+                count, storey, missing = count + 1, storey + repeats, missing - repeats * plans.flats[chosen]
+    return tiers[:count], missing
+
+
+def _homes(
+    tiers: Ints, strips: NDArray[Any], areas: Floats, back: Floats, plans: FloorPlans, mix: HomeMix
+) -> NDArray[Any]:
+    """The flats of a strip share what it has over their least sizes, and are laid from its outer end."""
+    tiers = tiers[np.argsort(tiers[:, _OF_STRIP], kind="stable")]
+    tier, nth = unstack(plans.flats[tiers[:, _PLAN]])
+    number, plan = tiers[tier, _OF_STRIP], tiers[tier, _PLAN]
+    strip, kind, homes = strips[number], plans.kinds[plan, nth], np.zeros(len(tier), HOME)
+    spare = (areas[number] - plans.least[plan]) * mix.sizes[kind] / plans.size[plan]
+    homes["area"] = np.minimum(mix.least[kind] + spare, _ROOMIEST * mix.sizes[kind])
+    widths = homes["area"] / (strip["y1"] - strip["y0"])
+    before = np.cumsum(widths + _PARTY_WALL) - widths - _PARTY_WALL
+    before -= before[np.arange(len(tier)) - nth]
+    homes["x0"] = np.where(strip["wing"] == 0, strip["x0"] + before, strip["x1"] - before - widths)
+    homes["x1"], homes["y0"], homes["y1"] = homes["x0"] + widths, strip["y0"], strip["y1"]
+    homes["building"], homes["kind"] = strip["building"], kind
+    homes["storey"], homes["count"] = tiers[tier, _STOREY], tiers[tier, _REPEATS]
+    start, end = back[strip["building"]].T
+    is_against = (homes["x0"] + widths / 2 < start) | (homes["x0"] + widths / 2 > end)
+    homes["faces"] = strip["faces"] & ~np.where(nth > 0, LEFT | RIGHT, 0) & ~np.where(is_against, BACK, 0)
+    return homes

@@ -1,0 +1,195 @@
+"""What a site offers a masterplan: land to build on, real streets to front and to join, and ways in.
+
+All shapes are in the coordinates of a `LocalSite`.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import shapely
+from scipy.ndimage import distance_transform_edt
+
+from townsmith.core.arrays import Bools, Floats, Shapes
+from townsmith.core.errors import InputError
+from townsmith.core.shapes import lines_in, outline_segments, polygons_in
+from townsmith.core.site import LocalSite
+from townsmith.core.street_network import StreetNetwork
+from townsmith.evaluators.derived import network_of
+from townsmith.evaluators.scene import unstack
+from townsmith.models.masterplan.geometry import Ground, Lattice, nearest_segments, unit
+from townsmith.models.masterplan.standards import Standards
+
+VERGE = 14.0
+"""Metres between a real street's edge and the site within which buildings can front it."""
+_WIDTHS = {"trunk": 20.0, "primary": 18.0, "secondary": 16.0, "tertiary": 14.0, "living_street": 8.0}
+_USUAL_WIDTH = 11.0
+_STREETS = (*_WIDTHS, "unclassified", "residential", "road")
+"""The classes that homes can front and new streets can join. On the site they are kept, and all others are cleared."""
+_SURROUNDINGS, _BANK, _BY_A_NEIGHBOUR, _STRAIGHTENED = 90.0, 5.0, 3.0, 1.0
+_FINEST, _MOST_CELLS = 3.0, 60_000
+_LEAST_LAND = 600.0
+
+
+@dataclass(frozen=True, eq=False)
+class RealStreets:
+    """The streets that exist on and beside the site, with those that the user drew."""
+
+    network: StreetNetwork
+    widths: Floats
+    drawn: Bools
+    """Whether each is from `site.streets`."""
+
+    @cached_property
+    def segments(self) -> Floats:
+        """(n, 4)"""
+        return self.network.points[self.network.streets].reshape(-1, 4)
+
+
+class Land:
+    """Found once for a site. Raises `InputError` if none of it can be built on."""
+
+    def __init__(self, local: LocalSite, standards: Standards) -> None:
+        site, self.boundary = local.site, local.boundary
+        self.notes: list[str] = []
+        self.outside = _outside_streets(local)
+        """The lines of `site.network` that can be joined, and their widths."""
+        self.streets = _real_streets(local, *self.outside, standards)
+        standing = local.frame.shapes_in(local.neighbours.shapes)
+        standing = standing[shapely.dwithin(self.boundary, standing, _SURROUNDINGS)]
+        is_kept = shapely.area(shapely.intersection(standing, self.boundary)) > shapely.area(standing) / 2
+        self.kept_buildings = _union(standing[is_kept])
+        water, parks = _union(local.shapes("water")), _union(local.shapes("parks"))
+        self.kept_parks = _union(polygons_in(parks & self.boundary))
+        self.outlook = (water | parks) & self.boundary.buffer(_SURROUNDINGS)
+        """Water and parks, which buildings should face."""
+        self.barriers = _union([*standing, water, self.kept_parks, *local.shapes("obstacles")])
+        """What no link to a real street may cross."""
+        low = site.column("height_limits", "max_height") < 2 * standards.storey_height
+        self.obstacles = _union(
+            [
+                _grown(self.kept_buildings, standards.kept_clearance),
+                _grown(_union(standing[~is_kept]), _BY_A_NEIGHBOUR),
+                _grown(water & self.boundary.buffer(_SURROUNDINGS), _BANK),
+                *(self.kept_parks, *local.shapes("obstacles"), *local.shapes("height_limits")[low]),
+            ]
+        )
+        corridors = _union(shapely.buffer(self.streets.network.lines(), self.streets.widths / 2, quad_segs=3))
+        self.buildable = _straightened(self.boundary - self.obstacles - corridors)
+        """Its edges are long and straight, and lie just inside the true ones."""
+        if self.buildable.is_empty:
+            raise InputError(
+                f"the site has no piece of {_LEAST_LAND:g} m² left to build on, once its streets, water, parks, obstacles "
+                "and kept buildings are taken out. Check the boundary, and those layers."
+            )
+        shapely.prepare([self.buildable, self.barriers, self.outlook])
+        self.ground = _ground(local, self.buildable, self.obstacles, standards)
+
+    def beside_a_street(self, points: Floats, directions: Floats, slack: float) -> tuple[Bools, Floats]:
+        """Whether a real street runs by each point (n, 2) of an edge, with nothing between; and which is nearest."""
+        segments = self.streets.segments
+        if not len(segments):
+            return np.zeros(len(points), bool), np.zeros(len(points), int)
+        nearest, share, distance = nearest_segments(np.ascontiguousarray(points), segments)
+        steps = segments[nearest, 2:] - segments[nearest, :2]
+        feet = segments[nearest, :2] + share[:, None] * steps
+        beside = distance <= self.streets.widths[nearest] / 2 + VERGE + slack
+        beside &= np.abs((unit(steps) * directions).sum(1)) > 0.8
+        beside &= np.abs((unit(feet - points) * directions).sum(1)) < 0.6
+        beside[beside] = ~shapely.intersects(self.barriers, shapely.linestrings(np.stack([points, feet], 1)[beside]))
+        return beside, nearest
+
+    @cached_property
+    def fronted(self) -> Bools:
+        """For each real street, whether the land lies along it."""
+        segments = self.streets.segments
+        points, _, street = samples_along(segments, 8.0)
+        links = shapely.shortest_line(shapely.points(points), self.buildable)
+        near = shapely.length(links) <= self.streets.widths[street] / 2 + VERGE
+        near &= ~shapely.intersects(self.barriers, links)
+        return np.bincount(street, near, len(segments)) > 0
+
+    @cached_property
+    def edges(self) -> Floats:
+        """(n, 4): the outline of the buildable land."""
+        return outline_segments([self.buildable])[0]
+
+
+def samples_along(segments: Floats, spacing: float) -> tuple[Floats, Floats, Floats]:
+    """Points (n, 2) at the middles of equal steps along segments (m, 4), their directions, and the segment of each."""
+    steps = segments[:, 2:] - segments[:, :2]
+    counts = np.ceil(np.hypot(*steps.T) / spacing).astype(int)
+    owner, place = unstack(counts)
+    return segments[owner, :2] + ((place + 0.5) / counts[owner])[:, None] * steps[owner], unit(steps)[owner], owner
+
+
+def _union(shapes: object) -> shapely.Geometry:
+    return shapely.union_all([shapely.Polygon(), *shapely.make_valid(np.asarray(shapes, object))])
+
+
+def _grown(shape: shapely.Geometry, metres: float) -> shapely.Geometry:
+    return shape.buffer(metres, join_style="mitre", mitre_limit=1.5)
+
+
+def _straightened(land: shapely.Geometry) -> shapely.MultiPolygon:
+    """Where an edge is straight already it loses only 5 cm, so that buildings keep to the street line."""
+    parts = []
+    for part in polygons_in(land):
+        exact = _grown(_grown(part, -3.0), 2.95).simplify(0.02)
+        coarse = _grown(part, -_STRAIGHTENED - 0.05).simplify(_STRAIGHTENED)
+        is_plain = shapely.get_num_coordinates(exact) <= 1.2 * shapely.get_num_coordinates(coarse)
+        parts += list(polygons_in(shapely.make_valid(exact if is_plain else coarse) & part))
+    return shapely.multipolygons([part for part in parts if part.area >= _LEAST_LAND]) or shapely.MultiPolygon()
+
+
+def _outside_streets(local: LocalSite) -> tuple[Shapes, Floats]:
+    """A file with no streets of a joinable class near the site offers its lanes and paths instead."""
+    lines = local.shapes("network")
+    if not len(lines):
+        return lines, np.empty(0)
+    classes = local.site["network"].columns.get("class", np.full(len(lines), "road", object))
+    joinable = np.isin(classes, _STREETS)
+    if not shapely.dwithin(local.boundary, lines[joinable], _SURROUNDINGS).any():
+        lines = shapely.difference(lines, local.boundary)
+        joinable = (classes != "motorway") & ~shapely.is_empty(lines)
+    return lines[joinable], np.array([_WIDTHS.get(name, _USUAL_WIDTH) for name in classes[joinable]])
+
+
+def _real_streets(local: LocalSite, outside: Shapes, widths: Floats, standards: Standards) -> RealStreets:
+    drawn = local.shapes("streets")
+    reach = (
+        max(_SURROUNDINGS, shapely.distance(local.boundary, outside).min(initial=np.inf) + 30) if len(outside) else 1
+    )
+    near = shapely.intersection(outside, local.boundary.buffer(reach))
+    present = shapely.length(near) > 0
+    lines = np.concatenate([drawn, near[present]])
+    if not len(lines):
+        return RealStreets(StreetNetwork(np.empty((0, 2)), np.empty((0, 2), int)), np.empty(0), np.empty(0, bool))
+    network = network_of(lines_in(shapely.set_precision(lines, 0.001, mode="pointwise")))
+    middles = shapely.points(network.points[network.streets].mean(1))
+    source = shapely.STRtree(lines).query_nearest(middles, all_matches=False)[1]
+    widths = np.concatenate([np.full(len(drawn), standards.street_width), widths[present]])
+    return RealStreets(network, widths[source], source < len(drawn))
+
+
+def _ground(local: LocalSite, buildable: shapely.Geometry, obstacles: shapely.Geometry, standards: Standards) -> Ground:
+    west, south, east, north = local.boundary.bounds
+    cell = max(_FINEST, math.sqrt((east - west) * (north - south) / _MOST_CELLS))
+    margin = 2 * cell + _SURROUNDINGS / 2
+    x, y = np.meshgrid(
+        np.arange(west - margin, east + margin, cell), np.arange(south - margin, north + margin, cell), indexing="ij"
+    )
+
+    def lattice(values: Floats) -> Lattice:
+        return Lattice(np.ascontiguousarray(values, float), float(x[0, 0]), float(y[0, 0]), cell, cell)
+
+    def distances(free: Bools) -> Lattice:
+        return lattice(np.full(x.shape, 1e6) if free.all() else cell * distance_transform_edt(free))
+
+    # Growing what is in the way by a cell's reach keeps a thin thing from slipping between the samples.
+    inside = shapely.contains_xy(buildable.buffer(-0.71 * cell), x, y)
+    clear = ~shapely.contains_xy(obstacles.buffer(0.71 * cell), x, y)
+    heights = local.ground_at(np.column_stack([x.ravel(), y.ravel()])).reshape(x.shape)
+    steepest = math.inf if local.is_level else standards.max_gradient
+    return Ground(distances(inside), distances(clear), lattice(heights), steepest, standards.main_width / 2)

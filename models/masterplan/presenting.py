@@ -1,0 +1,82 @@
+"""What a client's sheet says of a design, where its section is cut, and where its sun stands."""
+
+from datetime import date
+
+import numpy as np
+import shapely
+
+from townsmith.core.plan import Plan
+from townsmith.core.presentation import Presentation
+from townsmith.core.site import LocalSite
+from townsmith.evaluators.daylight.sun import sun_directions
+from townsmith.models.masterplan.buildings import BUILDINGS, Buildings
+from townsmith.models.masterplan.plots import RESIDENTIAL
+from townsmith.models.masterplan.programme import Programme
+from townsmith.models.masterplan.rows import corners_of, points_of
+from townsmith.models.masterplan.schedule import public_open_space, totals_by
+
+_HOUR, _ASSUMED_LATITUDE, _LONGEST_SECTION = 14.0, 45.0, 380.0
+_METRICS = (
+    *("quality", "share_vsc_27", "share_sun_90min", "dual_aspect", "share_private", "walk_park", "walk_school"),
+    *("walk_shop", "street_per_home", "harmed_facades"),
+)
+
+
+def presentation_of(local: LocalSite, programme: Programme, plan: Plan) -> Presentation:
+    """Shadows are those of an equinox afternoon, or of midsummer where that sun would be very low."""
+    site, homes, buildings, built = local.site, plan["homes"], plan["buildings"], plan[BUILDINGS]
+    hectares, storeys = site.boundary.area / 1e4, built.storeys[built.residents > 0]
+    headlines = [
+        (f"{len(homes):,}", "homes"),
+        (f"{hectares:,.{2 if hectares < 2 else 1}f} ha", "site"),
+        (f"{len(homes) / hectares:,.0f}", "homes a hectare"),
+        (f"{public_open_space(plan) / 1e4:,.{2 if hectares < 10 else 1}f} ha", "public open space"),
+        (
+            "–".join(map(str, np.unique([storeys.min(initial=99), storeys.max(initial=0)]))) if len(storeys) else "0",
+            "storeys",
+        ),
+        (f"{plan['parking']['spaces'].sum():,}", "parking spaces"),
+    ]
+    types, tenures = totals_by(homes["type"]), totals_by(homes["tenure"])
+    shares = {name: types[name] for name in (*programme.flats.names, *programme.houses.names) if name in types}
+    shares |= tenures if len(tenures) > 1 else {}
+    floors = totals_by(buildings["use"], shapely.area(buildings.shapes) * buildings["storeys"])
+    lists = {
+        "Homes": [
+            (name.replace("_", " "), f"{count:,.0f}  ({count / len(homes):.0%})") for name, count in shares.items()
+        ],
+        "Other uses": [(name, f"{area:,.0f} m²") for name, area in floors.items() if name != RESIDENTIAL],
+    }
+    latitude = _ASSUMED_LATITUDE if site.latitude is None else site.latitude
+    day = date(2025, 3 if abs(latitude) < 65 else 6 if latitude > 0 else 12, 21)
+    words = f"Shadows at 2 pm solar time on 21 {('March', 'June', '', 'December')[day.month // 3 - 1]}"
+    words += f", as if at {latitude:g}° N" if site.latitude is None else ""
+    x, y, z = sun_directions(latitude, day, np.array([_HOUR]), site.north)[0].tolist()
+    return Presentation(headlines, lists, _METRICS, _section(local, built), (x, y, z), words, site.raster("elevation"))
+
+
+def _section(local: LocalSite, built: Buildings) -> tuple[float, float, float, float]:
+    """Square across one of the taller buildings: the line that cuts most others squarely too."""
+    west, south, east, north = local.boundary.bounds
+    line = np.array([[west, (south + north) / 2], [east, (south + north) / 2]])
+    if len(bodies := built.bodies):
+        order = np.argsort(-built.heights, kind="stable")
+        tall = bodies[order[built.heights[order] >= 0.8 * built.heights.max()]]
+        tall = tall[:: max(len(tall) // 40, 1)]
+        ends = np.stack([points_of(tall, 0.3 * tall["length"], way * _LONGEST_SECTION * 3) for way in (-1, 1)], 1)
+        lines = shapely.intersection(shapely.linestrings(ends), local.boundary.convex_hull.buffer(25))
+        middles = shapely.line_locate_point(lines, shapely.points(points_of(tall, 0.3 * tall["length"], 0.0)))
+        starts = np.clip(middles - _LONGEST_SECTION / 2, 0, np.maximum(shapely.length(lines) - _LONGEST_SECTION, 0))
+        ends = np.stack(
+            [
+                shapely.get_coordinates(shapely.line_interpolate_point(lines, starts + more))
+                for more in (0, _LONGEST_SECTION)
+            ],
+            1,
+        )
+        footprints = shapely.polygons(corners_of(bodies, 0.0, bodies["length"], 0.0, bodies["depth"]))
+        cut, body = shapely.STRtree(footprints).query(shapely.linestrings(ends), "intersects")
+        square = np.abs(tall["dx"][cut] * bodies["dx"][body] + tall["dy"][cut] * bodies["dy"][body])
+        line = ends[np.bincount(cut, 2 * square**4 - 0.8, len(tall)).argmax()]
+    (x0, y0), (x1, y1) = sorted(local.frame.points_out(line).tolist())
+    return x0, y0, x1, y1

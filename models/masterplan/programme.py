@@ -1,0 +1,225 @@
+"""The brief, completed for a site: whole numbers of homes, the land that each use claims, and the size of blocks."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from townsmith.core.arrays import Floats, Ints
+from townsmith.core.errors import InputError, suggest
+from townsmith.models.masterplan.settings import MasterplanSettings, Use
+from townsmith.models.masterplan.standards import Standards
+
+PARK, SCHOOL, SHOP, STOP = "park", "school", "shop", "stop"
+NET_SHARE = 0.72
+"""Of a block of flats' external area, roughly what its homes take."""
+_WORDS = {
+    SCHOOL: ("school", "schools", "primary", "secondary", "nursery", "education"),
+    SHOP: ("shop", "shops", "retail", "supermarket", "store", "stores", "convenience", "commercial"),
+    PARK: ("park", "parks", "green", "common"),
+    STOP: ("stop", "station", "transport"),
+}
+_HOUSES_A_HECTARE, _FLATS_A_HECTARE = 32.0, 115.0
+"""With their streets: terraces with some room to spare, and walk-ups."""
+_PLATE_SHARE = 0.29
+"""Of land that is all lined with flats, roughly what they cover."""
+_LAND_FOR_A_PARK, _SMALLEST_PARK, _MOST_PARKS, _FEWEST_FLATS = 70_000.0, 900.0, 10, 12
+
+
+class Claim(NamedTuple):
+    """A use that has land of its own."""
+
+    name: str
+    area: float
+    floor_area: float = 0.0
+    storeys: int | None = None
+
+    @property
+    def is_park(self) -> bool:
+        """Whether it is public open space."""
+        return purpose_of(self.name) == PARK and not self.floor_area
+
+
+class HomeMix(NamedTuple):
+    """The types of house, or of flat, from the smallest."""
+
+    names: tuple[str, ...]
+    counts: Ints
+    least: Floats
+    sizes: Floats
+
+    @property
+    def total(self) -> int:
+        """How many homes."""
+        return int(self.counts.sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Programme:
+    """All that a design must hold."""
+
+    standards: Standards
+    houses: HomeMix
+    flats: HomeMix
+    tenure: Mapping[str, int]
+    parking: int
+    open_space: float
+    """m² of new parks."""
+    max_height: float
+    claims: tuple[Claim, ...]
+    """The largest first."""
+    ground_floors: tuple[Use, ...]
+    storeys: float
+    """The mean of the flats, if they line all the land that is theirs."""
+    block_depths: tuple[float, float]
+    block_lengths: tuple[float, float]
+    """Both between centre lines."""
+    row_depth: float
+    """From a street's edge to the back of the usual plot."""
+    settings: MasterplanSettings
+    """With its defaults filled in."""
+
+    @property
+    def homes(self) -> int:
+        """How many."""
+        return self.houses.total + self.flats.total
+
+    @property
+    def flats_floor(self) -> float:
+        """Roughly the external m² of the flats, and of what is under them."""
+        return float(self.flats.counts @ self.flats.sizes) / NET_SHARE + sum(
+            use.floor_area for use in self.ground_floors
+        )
+
+
+def purpose_of(name: str) -> str | None:
+    """The kind of walk that a use counts for, by the words in its name."""
+    words = set(re.findall(r"[a-z]+", name.lower()))
+    if words & {"car", "parking", "business", "science"}:
+        return None
+    return next((purpose for purpose, own in _WORDS.items() if words.intersection(own)), None)
+
+
+def apportioned(shares: Floats, total: int) -> Ints:
+    """Whole numbers that add up to a total, by the largest remainders."""
+    exact = np.asarray(shares, float) / np.sum(shares) * total
+    counts = np.floor(exact + 1e-9).astype(np.int64)
+    counts[np.argsort(counts - exact, kind="stable")[: total - counts.sum()]] += 1
+    return counts
+
+
+def house_depth(standards: Standards, houses: HomeMix) -> float:
+    """Of the largest terraced house."""
+    return float(houses.sizes.max(initial=0)) / (2 * standards.internal_share * standards.terraced_width)
+
+
+def programme_of(
+    settings: MasterplanSettings, standards: Standards, land: float, kept_parks: float, fewer_houses: float = 1.0
+) -> Programme:
+    """Raises `InputError` for a mix that names an unknown type.
+
+    Args:
+        settings: The brief.
+        standards: Those that it names.
+        land: m² that can be built on.
+        kept_parks: m² on the site.
+        fewer_houses: Scales a default mix's share of houses.
+    """
+    named = sum(use.land or 0 for use in settings.uses if purpose_of(use.name) == PARK and not use.floor_area)
+    open_space = settings.open_space
+    if open_space is None:
+        open_space = max(round(land / 10, -2) if land >= 10 * _SMALLEST_PARK else 0.0, math.floor(named + kept_parks))
+    rest = max(open_space - kept_parks - named, 0.0)
+    for_homes = max(land - rest - sum(use.land or 0 for use in settings.uses), land / 20)
+    density = settings.homes / for_homes * 1e4
+    mix = settings.mix or _usual_mix(density, settings.homes, fewer_houses, standards)
+    for name in sorted(mix.keys() - standards.homes.keys()):
+        raise InputError(
+            f'model.mix names "{name}", which is not a type of home. {suggest(name, standards.homes)} '
+            "Add your own under homes, in model.standards."
+        )
+    counts = dict(zip(mix, apportioned(np.array(list(mix.values())), settings.homes).tolist(), strict=True))
+    houses, flats = (_mix_of(counts, standards, is_house) for is_house in (True, False))
+    flats_land = max(for_homes - houses.total / _HOUSES_A_HECTARE * 1e4, for_homes / 8 if houses.total else 0)
+    floor = float(flats.counts @ flats.sizes) / NET_SHARE
+    storeys = max(floor / (_PLATE_SHARE * flats_land) * (0.7 if houses.total else 1), 3.0)
+    claims, ground_floors = _uses(settings.uses, density, floor / storeys, rest, named > 0, land)
+
+    parking = settings.parking
+    if parking is None:
+        rates = np.interp(density, (24, 34), (1.8, 1.1)), np.interp(density, (35, 150), (0.9, 0.3))
+        parking = round(float(rates[0] * houses.total + rates[1] * flats.total) / settings.homes, 2)
+    plot = standards.front_garden + house_depth(standards, houses) + standards.back_garden
+    if houses.total:
+        plot += min(max(for_homes / settings.homes - 500, 0) / 40, 25) + 1.5 * (parking > 1.5)
+    bar = standards.front_garden + standards.corridor_depth + standards.privacy / 2 + 1
+    row = bar if not houses.total or flats_land > 0.6 * for_homes else plot + 1
+    shallowest = max(2 * row + 3, standards.block_depth[0])
+    depths = (shallowest, max(min(shallowest + (18 if row == bar else 9), standards.block_depth[1]), shallowest))
+    tenure = apportioned(np.array(list(settings.tenure.values())), settings.homes)
+    return Programme(
+        *(standards, houses, flats, dict(zip(settings.tenure, tenure.tolist(), strict=True))),
+        *(
+            round(parking * settings.homes),
+            rest + named,
+            settings.max_height or math.inf,
+            claims,
+            ground_floors,
+            storeys,
+        ),
+        (depths[0] + standards.street_width, depths[1] + standards.street_width),
+        (standards.block_length[0] + standards.street_width, standards.block_length[1] + standards.street_width),
+        row,
+        settings.model_copy(update={"mix": mix, "parking": parking, "open_space": open_space, "standards": standards}),
+    )
+
+
+def _usual_mix(density: float, homes: int, fewer_houses: float, standards: Standards) -> dict[str, float]:
+    """As many houses as leave room for the rest in walk-ups, and larger ones where the land is plentiful."""
+    share = (1 / density - 1 / _FLATS_A_HECTARE) / (1 / _HOUSES_A_HECTARE - 1 / _FLATS_A_HECTARE)
+    share = min(max(min(share, 1.0) * fewer_houses, 0.0), 1.0)
+    share = 0.0 if share < 0.1 else 1.0 if (1 - share) * homes < _FEWEST_FLATS / 2 else share
+    roomy, urban = np.interp(density, (22, 40), (1, 0)), np.interp(density, (50, 130), (0, 1))
+    houses = {"2b_house": 0.25 - 0.15 * roomy, "3b_house": 0.5 - 0.05 * roomy, "4b_house": 0.25 + 0.2 * roomy}
+    flats = {"studio": 0.05 * urban, "1b": 0.35, "2b": 0.55 - 0.13 * urban, "3b": 0.1 + 0.08 * urban}
+    shares = {name: share * each for name, each in houses.items()} | {
+        name: (1 - share) * each for name, each in flats.items()
+    }
+    percents = apportioned(np.array(list(shares.values())), 100).tolist()
+    return {name: percent / 100 for name, percent in zip(shares, percents, strict=True) if percent}
+
+
+def _mix_of(counts: Mapping[str, int], standards: Standards, is_house: bool) -> HomeMix:
+    kinds = {name: standards.homes[name] for name, count in counts.items() if count}
+    names = sorted((name for name, kind in kinds.items() if kind.house == is_house), key=lambda name: kinds[name].size)
+    return HomeMix(
+        tuple(names),
+        np.array([counts[name] for name in names], np.int64),
+        np.array([kinds[name].least for name in names], float),
+        np.array([kinds[name].size for name in names], float),
+    )
+
+
+def _uses(
+    uses: list[Use], density: float, plate: float, parks: float, has_a_park: bool, land: float
+) -> tuple[tuple[Claim, ...], tuple[Use, ...]]:
+    """Those with land of their own, the parks among them; and those under flats."""
+    claims, ground_floors, spare = [], [], 0.4 * plate
+    for use in uses:
+        if use.land is None and purpose_of(use.name) != SCHOOL and use.floor_area <= spare:
+            ground_floors.append(use)
+            spare -= use.floor_area
+            continue
+        if purpose_of(use.name) == SCHOOL:
+            usual = use.floor_area * float(np.interp(density, (40, 150), (7.6, 2.5)))
+        else:
+            usual = max(3 * use.floor_area / (use.storeys or min(1 + use.floor_area // 2500, 8)), 900)
+        claims.append(Claim(use.name, use.land or round(usual, -2), use.floor_area, use.storeys))
+    if parks > 0:
+        count = int(min(max(min(land / _LAND_FOR_A_PARK, parks / (2 * _SMALLEST_PARK)), 1), _MOST_PARKS))
+        shares = np.array([1.0 if has_a_park else 2.5, *[1.0] * (count - 1)])
+        claims += [Claim(PARK, max(area, _SMALLEST_PARK / 3)) for area in (parks * shares / shares.sum()).tolist()]
+    return tuple(sorted(claims, key=lambda claim: -claim.area)), tuple(ground_floors)

@@ -1,0 +1,131 @@
+"""The outlines within which a grid is laid. Each is a loop of street, but for where a real street will do instead."""
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from townsmith.core.arrays import Floats, Ints, Shapes
+from townsmith.core.shapes import outline_segments, polygons_in
+from townsmith.models.masterplan.geometry import leftward, unit
+from townsmith.models.masterplan.land import Land, samples_along
+from townsmith.models.masterplan.mesh import CLOSED, OUTSIDE, RING
+
+_BACK, _OPEN, _STREET = range(3)
+_SAMPLE, _SHORTEST_STRETCH = 5.0, 45.0
+
+
+class EdgeTreatment(NamedTuple):
+    """How a plan meets those edges of its site that have no street."""
+
+    behind: float
+    """Metres from the loop to an edge that plots back on to."""
+    green_share: float
+    """The share of such edges, the longest first, that are instead faced across a strip of green."""
+    tolerance: float
+    """Metres by which the loop may ignore the boundary's kinks."""
+
+
+class Ring(NamedTuple):
+    """Anticlockwise."""
+
+    corners: Floats
+    kinds: Ints
+    """Of the edge that follows each corner."""
+
+
+def rings_of(land: Land, passable: shapely.Geometry, treatment: EdgeTreatment, depth: float) -> list[Ring]:
+    """One for each piece of the land that has room for a block of this depth."""
+    in_front = land.ground.half_width + 5
+    rings = []
+    for part in polygons_in(land.buildable):
+        whole = shapely.Polygon(part.exterior)
+        for outline in polygons_in(_opened(whole, 12).simplify(treatment.tolerance)):
+            core = outline - _margins(land, outline, whole, treatment, in_front)
+            islands = shapely.polygons(list(part.interiors) or np.empty(0, object))
+            core -= shapely.union_all(shapely.buffer(_boxed(islands), in_front, join_style="mitre", mitre_limit=1.5))
+            for piece in polygons_in(core):
+                for kept in polygons_in(_opened(shapely.Polygon(piece.exterior), 0.34 * depth)):
+                    if kept.area > 0.9 * depth**2:
+                        rings.append(_ring(land, passable, shapely.Polygon(kept.exterior).simplify(4.0)))
+    return rings
+
+
+def _opened(shape: shapely.Geometry, radius: float) -> shapely.Geometry:
+    """Without arms narrower than twice the radius, and with sharp points cut off."""
+    inner = shape.buffer(-radius, join_style="mitre", mitre_limit=3)
+    return inner.buffer(radius - 0.01, join_style="mitre", mitre_limit=1.7) & shape
+
+
+def _boxed(islands: Shapes) -> Shapes:
+    boxes = shapely.oriented_envelope(islands)
+    return np.where(shapely.area(boxes) < 1.5 * shapely.area(islands), boxes, shapely.simplify(islands, 3))
+
+
+def _margins(
+    land: Land, outline: shapely.Polygon, true: shapely.Polygon, treatment: EdgeTreatment, in_front: float
+) -> shapely.Geometry:
+    """The strips along an outline that lie outside its loop."""
+    stretches, kinds = _stretches(land, outline, treatment.tolerance)
+    lengths = np.hypot(*(stretches[:, 2:] - stretches[:, :2]).T)
+    backs = np.flatnonzero(kinds == _BACK)
+    backs = backs[np.argsort(-lengths[backs], kind="stable")]
+    kinds[backs[np.cumsum(lengths[backs]) - lengths[backs] / 2 < treatment.green_share * lengths[backs].sum()]] = _OPEN
+
+    points, _, owner = samples_along(stretches, _SAMPLE)
+    intrusions = np.zeros(len(stretches))
+    np.maximum.at(intrusions, owner, shapely.distance(true, shapely.points(points)))
+    insets = np.array([treatment.behind, in_front, 0.01])[kinds] + intrusions
+    along, before, after = unit(stretches[:, 2:] - stretches[:, :2]), np.roll(insets, 1), np.roll(insets, -1)
+    # A deep margin runs on past its end, so that the loop does not brush the corner of what it backs on to.
+    starts = stretches[:, :2] - along * np.where(insets > before + 8, insets, 0)[:, None]
+    ends = stretches[:, 2:] + along * np.where(insets > after + 8, insets, 0)[:, None]
+    strips = shapely.buffer(shapely.linestrings(np.stack([starts, ends], 1)), insets, cap_style="flat")
+    joint, reach = stretches[:, :2], np.minimum(insets, before)[:, None]
+    corners = shapely.linestrings(
+        np.stack([joint - reach * np.roll(along, 1, 0) / 4, joint, joint + reach * along / 4], 1)
+    )
+    mitres = shapely.buffer(corners, reach[:, 0], cap_style="flat", join_style="mitre", mitre_limit=1.6)
+    return shapely.union_all([*strips, *mitres]).buffer(0.05, join_style="mitre")
+
+
+def _stretches(land: Land, outline: shapely.Polygon, slack: float) -> tuple[Floats, Ints]:
+    """An outline's edges (n, 4), divided where what lies beyond them changes; and what that is."""
+    edges = outline_segments([shapely.Polygon(outline.exterior)])[0]
+    points, directions, owner = samples_along(edges, _SAMPLE)
+    probes = shapely.points(points - 12 * leftward(directions))
+    kinds = np.where(shapely.dwithin(land.outlook, probes, 14.0), _OPEN, _BACK)
+    kinds[land.beside_a_street(points, directions, slack / 3)[0]] = _STREET
+    stretches, found = [], []
+    for place, edge in enumerate(edges):
+        own = _smoothed(kinds[owner == place])
+        breaks = np.concatenate([[0], np.flatnonzero(np.diff(own)) + 1, [len(own)]])
+        ends = edge[:2] + (breaks / len(own))[:, None] * (edge[2:] - edge[:2])
+        stretches.append(np.hstack([ends[:-1], ends[1:]]))
+        found.append(own[breaks[:-1]])
+    return np.concatenate(stretches), np.concatenate(found)
+
+
+def _smoothed(kinds: Ints) -> Ints:
+    """Each short run takes the kind of the longer run beside it."""
+    while True:
+        starts = np.concatenate([[0], np.flatnonzero(np.diff(kinds)) + 1])
+        sizes = np.diff([*starts, len(kinds)])
+        shortest = int(sizes.argmin())
+        if len(sizes) == 1 or sizes[shortest] * _SAMPLE >= _SHORTEST_STRETCH:
+            return kinds
+        beside = max((run for run in (shortest - 1, shortest + 1) if 0 <= run < len(sizes)), key=sizes.__getitem__)
+        kinds[starts[shortest] : starts[shortest] + sizes[shortest]] = kinds[starts[beside]]
+
+
+def _ring(land: Land, passable: shapely.Geometry, core: shapely.Polygon) -> Ring:
+    edges = outline_segments([core])[0]
+    points, directions, owner = samples_along(edges, _SAMPLE)
+    counts = np.bincount(owner)
+    is_beside = np.bincount(owner, land.beside_a_street(points, directions, 10.0)[0]) >= 0.6 * counts
+    # An edge that ends on a real street leaves the passable land on its way there.
+    along, lengths = unit(edges[:, 2:] - edges[:, :2]), np.hypot(*(edges[:, 2:] - edges[:, :2]).T)
+    trims = [np.minimum(16.0, 0.45 * lengths) * np.roll(is_beside, shift) for shift in (1, -1)]
+    inner = np.stack([edges[:, :2] + along * trims[0][:, None], edges[:, 2:] - along * trims[1][:, None]], 1)
+    fits = shapely.covers(passable, shapely.linestrings(inner))
+    return Ring(edges[:, :2], np.where(is_beside, OUTSIDE, np.where(fits, RING, CLOSED)))

@@ -1,0 +1,215 @@
+"""The model's own evaluators: what a plan holds, how well each home does, and the one score that sums those up."""
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from townsmith.core.arrays import Floats
+from townsmith.core.evaluator import Details, Evaluator
+from townsmith.core.metrics import SHARE, Metric, fitness_metric
+from townsmith.core.plan import Plan
+from townsmith.core.protocols import Evaluation, MetricValues
+from townsmith.evaluators.daylight.homes import Daylight
+from townsmith.evaluators.plan_layers import OUTLOOKS, WALLS
+from townsmith.evaluators.privacy import FARTHEST, facing_distances
+from townsmith.evaluators.views.evaluator import Views
+from townsmith.models.masterplan.blocks import BLOCKS, FOR_HOMES
+from townsmith.models.masterplan.buildings import BUILDINGS
+from townsmith.models.masterplan.programme import Programme
+from townsmith.models.masterplan.rows import TERRACE
+from townsmith.models.masterplan.rules import public_greens, unmet_by, ways_in
+from townsmith.models.masterplan.streets import REAL, STEPS, STREETS
+from townsmith.models.masterplan.walking import Walker
+
+_NEAR, _UNREACHED = 400, 5000.0
+_HOMES, _FRONTAGE, _DIRECTNESS = 0.65, 0.25, 0.1
+"""The weights in `quality`."""
+
+
+class PlanFigures(Evaluator):
+    """Its homes, land and streets, and anything in the brief that it misses."""
+
+    needs = (STREETS, BLOCKS, BUILDINGS)
+    metrics: tuple[Metric, ...] = (
+        Metric("homes", "Homes", "", "Houses and flats.", priority=20),
+        Metric("homes_per_hectare", "Homes a hectare", "", "Of the whole site.", priority=19),
+        Metric("houses", "Houses", "", "The homes that are not flats."),
+        Metric(
+            "open_space",
+            "Public open space",
+            "m²",
+            "Parks, kept ones included, and blocks left as greens.",
+            "max",
+            priority=18,
+        ),
+        Metric("max_storeys", "Tallest building", "storeys", "Ground floor included.", priority=15),
+        Metric("tallest", "Greatest height", "m", "Of any new building, above its ground."),
+        Metric("floor_area", "Floor area", "m²", "Of all new buildings, outside their walls."),
+        Metric("coverage", "Site covered", SHARE, "By new buildings."),
+        Metric("parking", "Parking spaces", "", "On drives, along kerbs, in courts and in basements."),
+        Metric("street_per_home", "New street for each home", "m", "Along the centre lines.", "min", priority=14),
+        Metric(
+            "frontage",
+            "Street edges built up",
+            SHARE,
+            "The length that has a row of buildings, parks and schools apart.",
+            "max",
+            priority=9,
+        ),
+        Metric("dead_ends", "Dead ends", "", "Of new streets.", "min", priority=5),
+        Metric("ways_in", "Ways in", "", "Places where a new street meets the outside.", "max"),
+        Metric("steepest_street", "Steepest new street", SHARE, "Over any 25 m. Steps apart.", "min"),
+    )
+
+    def __init__(self, programme: Programme, area: float, kept_parks: float, two_ways_in: bool) -> None:
+        self.programme, self.area, self.kept_parks, self.two_ways_in = programme, area, kept_parks, two_ways_in
+
+    def measure(self, plan: Plan, metrics: MetricValues) -> Evaluation:
+        """A plan that misses any of the brief is infeasible."""
+        streets, blocks, built = plan[STREETS], plan[BLOCKS], plan[BUILDINGS]
+        homes, footprints = built.residents.sum(), built.bodies["length"] * built.bodies["depth"]
+        greens = public_greens(blocks, built, self.programme)
+        to_line = ((blocks.claim == FOR_HOMES) & ~greens)[blocks.frontages["block"]]
+        rows = built.rows[np.unique(built.row)]
+        lined = rows["length"][to_line[rows["frontage"]]].sum()
+        found = {
+            "homes": homes,
+            "homes_per_hectare": homes / self.area * 1e4,
+            "houses": (built.bodies["form"] <= TERRACE).sum(),
+            "open_space": shapely.area(blocks.shapes[greens]).sum() + self.kept_parks,
+            "max_storeys": built.storeys.max(initial=0),
+            "tallest": built.heights.max(initial=0),
+            "floor_area": footprints @ built.storeys,
+            "coverage": footprints.sum() / self.area,
+            "parking": built.parking.total,
+            "street_per_home": streets.network.lengths[streets.rank < REAL].sum() / max(homes, 1),
+            "frontage": lined / max(blocks.frontages["length"][to_line].sum(), 1),
+            "dead_ends": len(streets.dead_ends),
+            "ways_in": ways_in(streets),
+            "steepest_street": streets.gradients[streets.rank < STEPS].max(initial=0),
+        }
+        return Evaluation(
+            {name: float(value) for name, value in found.items()}, unmet_by(plan, self.programme, self.two_ways_in)
+        )
+
+
+class _Measured(NamedTuple):
+    by_home: dict[str, Floats]
+    facing: Floats
+    """By facade."""
+    directness: float
+
+
+class HomeQuality(Evaluator):
+    """Marks each home from 0 to 1 for daylight, sun, view, aspects, privacy and walks, and takes their mean."""
+
+    needs = (STREETS, BLOCKS, BUILDINGS, OUTLOOKS, WALLS)
+    adds = ("homes", "units", "facades")
+
+    def __init__(self, daylight: Daylight, views: Views, walker: Walker, seeks_sun: bool) -> None:
+        self.daylight, self.views, self.walker, self.seeks_sun = daylight, views, walker, seeks_sun
+        self.privacy = privacy = walker.programme.standards.privacy
+        meaning = (
+            f"Out of 100: {100 * _HOMES:g} for the marks of the average home and the worst quarter, {100 * _FRONTAGE:g} for "
+            f"streets that are built up, and {100 * _DIRECTNESS:g} for direct routes."
+        )
+        self.metrics = (
+            fitness_metric("Its quality, out of 1."),
+            Metric("quality", "Quality of the plan", "out of 100", meaning, "max", priority=17),
+            Metric(
+                "dual_aspect", "Homes with two aspects", SHARE, "With windows in two walls or more.", "max", priority=8
+            ),
+            Metric(
+                "share_private",
+                "Homes not overlooked",
+                SHARE,
+                f"With no wall facing any window within {privacy:g} m.",
+                "max",
+            ),
+            Metric(
+                "directness",
+                "Directness of routes",
+                "1 is a straight line",
+                "Straight ÷ walked distance between homes.",
+                "max",
+            ),
+            *(
+                metric
+                for purpose in walker.purposes
+                for metric in (
+                    Metric(
+                        f"walk_{purpose}",
+                        f"Walk to a {purpose}",
+                        "m",
+                        "The mean from each home's door.",
+                        "min",
+                        priority=7,
+                    ),
+                    Metric(
+                        f"within_{_NEAR}_{purpose}", f"Homes within {_NEAR} m of a {purpose}", SHARE, "On foot.", "max"
+                    ),
+                )
+            ),
+        )
+
+    def measure(self, plan: Plan, metrics: MetricValues) -> MetricValues:
+        """A plan with no homes scores 0."""
+        if not plan[OUTLOOKS].units:
+            return {"fitness": 0.0, "quality": 0.0}
+        homes, _, directness = plan.remembered(self._measured)
+        marks = np.sort(homes["quality"])
+        lived = (marks.mean() + marks[: -(-len(marks) // 4)].mean()) / 200
+        quality = (
+            _HOMES * lived
+            + _FRONTAGE * min(metrics["frontage"] / 0.85, 1)
+            + _DIRECTNESS * _mark(directness, 0.55, 0.85)
+        )
+        found = {"fitness": quality, "quality": 100 * quality, "directness": directness}
+        found |= {
+            "dual_aspect": (homes["aspects"] > 1).mean(),
+            "share_private": (homes["privacy"] > self.privacy - 0.1).mean(),
+        }
+        for purpose in self.walker.purposes:
+            walks = homes[f"walk_{purpose}"]
+            found |= {f"walk_{purpose}": walks.mean(), f"within_{_NEAR}_{purpose}": (walks <= _NEAR).mean()}
+        return {name: float(value) for name, value in found.items()}
+
+    def details(self, plan: Plan) -> Details:
+        """Each home's measures, and the distance that each facade has to the wall opposite."""
+        if not plan[OUTLOOKS].units:
+            return {}
+        homes, facing, _ = plan.remembered(self._measured)
+        columns = {
+            name: values if name == "aspects" else values.astype(float).round(3) for name, values in homes.items()
+        }
+        return {"homes": columns, "units": columns, "facades": {"privacy": facing.astype(float)}}
+
+    def _measured(self, plan: Plan) -> _Measured:
+        outlooks, piles = plan[OUTLOOKS], plan[BUILDINGS].homes
+        light, scores = self.daylight.light(plan), self.views.scores(plan)
+        facing, (walks, directness) = facing_distances(outlooks.stacks, plan[WALLS]), self.walker.walks(plan)
+        building, faces = (np.repeat(piles[name], piles["count"]) for name in ("building", "faces"))
+        homes = {"vsc": outlooks.best(light.vsc), "view": outlooks.best(scores.view)}
+        homes |= {
+            "aspects": sum((faces >> bit) & 1 for bit in range(4)),
+            "privacy": FARTHEST - outlooks.best(FARTHEST - facing),
+        }
+        homes |= {f"walk_{purpose}": np.minimum(metres, _UNREACHED)[building] for purpose, metres in walks.items()}
+        marks = [
+            _mark(homes["vsc"], 10, 32),
+            _mark(homes["view"], -1, 0.3),
+            np.where(homes["aspects"] > 1, 1.0, 0.4),
+            _mark(homes["privacy"], self.privacy / 2, self.privacy),
+            np.mean([_mark(homes[f"walk_{purpose}"], 700, 80) for purpose in walks], axis=0),
+        ]
+        if light.sun_hours is not None and scores.sun is not None:
+            homes["sun_hours"] = outlooks.best(light.sun_hours)
+            marks.append(
+                _mark(homes["sun_hours"], 0, 4) if self.seeks_sun else _mark(-outlooks.best(-scores.sun), -0.3, 0.7)
+            )
+        return _Measured(homes | {"quality": 100 * np.mean(marks, axis=0)}, facing, directness)
+
+
+def _mark(values: Floats | float, bad: float, good: float) -> Floats:
+    return np.clip((np.asarray(values, float) - bad) / (good - bad), 0, 1)

@@ -1,0 +1,104 @@
+"""The `[model]` table of a masterplan study: the brief. None means that the default depends on the site."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, field_validator, model_validator
+
+from townsmith.core.settings import Settings
+from townsmith.evaluators.daylight.sun import SunSettings
+from townsmith.models.masterplan.standards import Standards
+
+_Shares = dict[Annotated[str, Field(min_length=1, max_length=60)], Annotated[float, Field(ge=0)]]
+
+
+class Use(Settings):
+    """Something besides homes, such as a school, shops or a park."""
+
+    name: str = Field(min_length=1, max_length=60)
+    """Its `use` in the exports. A name that has "school", "shop" or "park" in it counts for that walk."""
+    floor_area: float = Field(0.0, ge=0, le=1e7)
+    """m², measured outside the walls. With none, it is open land."""
+    land: float | None = Field(None, ge=100, le=1e7)
+    """m² of a plot of its own. Without it, a use takes ground floors of flats on the main street, but for a school or
+    one that those cannot hold."""
+    storeys: int | None = Field(None, ge=1, le=40)
+    """On its own plot. By default it has as few as fit."""
+
+    @model_validator(mode="after")
+    def _has_a_size(self) -> "Use":
+        if not (self.floor_area or self.land):
+            raise ValueError("has no size. Give it a floor_area, or land, or both.")
+        if 0 < self.floor_area < 30:
+            raise ValueError("has a floor_area under 30 m². Give it in square metres.")
+        return self
+
+
+class MasterplanSettings(SunSettings):
+    """The brief. Lengths are in metres, and areas in square metres."""
+
+    kind: Literal["masterplan"] = "masterplan"
+    homes: int = Field(ge=1, le=200_000)
+    """How many."""
+    mix: _Shares | None = None
+    """The share of each type of home, such as `{ 1b = 0.4, 2b = 0.4, 3b_house = 0.2 }`. By default it suits the density."""
+    tenure: _Shares = Field(default_factory=lambda: {"market": 1.0}, max_length=12)
+    """The share of each, under any names. If they add up to less than 1, the rest is `market`."""
+    parking: float | None = Field(None, ge=0, le=3)
+    """Spaces a home. By default 1.5 for each house, and 0.3 to 1 for each flat, as the density falls."""
+    open_space: float | None = Field(None, ge=0)
+    """The least public open space, with any park in `uses` or kept on the site. By default a tenth of the land."""
+    max_height: float | None = Field(None, ge=6.5, le=1000)
+    """Of any new building."""
+    uses: list[Use] = Field(default_factory=list, max_length=20)
+    """What is wanted besides homes."""
+    pattern: Literal["grid", "grown", "given"] | None = None
+    """A grid that bends to the site; streets that grow and branch, with closes; or those of `site.streets`, with only
+    the links that they need. By default `given` if those serve most of the site, and otherwise `grid`."""
+    standards: Standards | str = Field(default_factory=Standards)
+    """A TOML file, which `townsmith standards` starts you with, or the same keys as a table."""
+    sun: Literal["avoid", "seek"] | None = None
+    """By default it is avoided in the tropics, and sought elsewhere."""
+    encoding: Literal["cppn", "direct"] | None = None
+    """A network, or named numbers. By default a network for `neat` and `bumps`, and numbers for any other search."""
+
+    @field_validator("homes", mode="before")
+    @classmethod
+    def _a_count(cls, given: object) -> object:
+        if given == "max":
+            raise ValueError("should be a number. To find the most that fit, ask for too many: the refusal says.")
+        return given
+
+    @field_validator("standards", mode="before")
+    @classmethod
+    def _one_kind_of_error(cls, given: object) -> object:
+        return given if isinstance(given, str | Standards) else Standards.model_validate(given)
+
+    @field_validator("mix")
+    @classmethod
+    def _whole(cls, shares: dict[str, float] | None) -> dict[str, float] | None:
+        if shares is None:
+            return None
+        total = sum(shares.values())
+        if not (abs(total - 1) <= 0.011 or abs(total - 100) <= 1.1):
+            raise ValueError(
+                f"adds up to {total:.4g}. Give shares that add up to 1, or percentages that add up to 100."
+            )
+        return shares
+
+    @field_validator("tenure")
+    @classmethod
+    def _with_the_rest(cls, shares: dict[str, float]) -> dict[str, float]:
+        total = sum(shares.values())
+        if abs(total - 1) <= 0.011 or abs(total - 100) <= 1.1:
+            return shares
+        if total > 1 or "market" in shares:
+            raise ValueError(f"adds up to {total:.4g}. Give shares that add up to 1, such as {{ affordable = 0.35 }}.")
+        return shares | {"market": round(1 - total, 9)}
+
+    @field_validator("uses")
+    @classmethod
+    def _not_ours(cls, uses: list[Use]) -> list[Use]:
+        for use in uses:
+            if use.name.lower() in ("residential", "context"):
+                raise ValueError(f'has one called "{use.name}", which the exports keep for themselves. Rename it.')
+        return uses

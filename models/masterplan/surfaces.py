@@ -1,0 +1,178 @@
+"""What lies on the ground of a drawn design: carriageways and footways, the paths and pitches of parks, and trees."""
+
+import numpy as np
+import shapely
+
+from townsmith.core.arrays import Floats, Shapes
+from townsmith.core.plan import Plan
+from townsmith.core.shapes import polygons_in
+from townsmith.core.site import LocalSite
+from townsmith.models.masterplan.blocks import BLOCKS, paved_by
+from townsmith.models.masterplan.buildings import BUILDINGS
+from townsmith.models.masterplan.geometry import leftward, unit
+from townsmith.models.masterplan.land import samples_along
+from townsmith.models.masterplan.plots import GROUND, RESIDENTIAL
+from townsmith.models.masterplan.programme import SCHOOL, purpose_of
+from townsmith.models.masterplan.rows import TERRACE, corners_of, points_of
+from townsmith.models.masterplan.streets import LESSER, MAIN, MEWS, REAL, STEPS, STREETS, Streets
+
+KERB_BAY = 2.0
+_KERB_RADIUS, _PATH = 4.0, 2.6
+_PITCHES = ((80.0, 50.0), (61.0, 43.0), (43.0, 30.0), (36.0, 18.0), (24.0, 14.0))
+Shaped = tuple[Shapes, list[str]]
+"""Polygons in local coordinates, and the kind of each."""
+
+
+def carriageways(streets: Streets) -> Floats:
+    """The width of each street's."""
+    usual = np.select(
+        [streets.rank == rank for rank in (MAIN, LESSER, MEWS, STEPS)], [7.0, 5.5, 4.8, 0.2], 0.58 * streets.widths
+    )
+    return np.minimum(usual, 0.7 * streets.widths)
+
+
+def _shaped(kinds: dict[str, object]) -> Shaped:
+    parts = {kind: polygons_in(shapes) for kind, shapes in kinds.items()}
+    return np.concatenate(list(parts.values())), [kind for kind, own in parts.items() for _ in own]
+
+
+def street_surfaces(local: LocalSite, outside: tuple[Shapes, Floats], view: shapely.Polygon, plan: Plan) -> Shaped:
+    """Of the new streets, and of the real ones and their paths as far as they are in view."""
+    streets, (lines, widths) = plan[STREETS], outside
+    near = shapely.intersects(view, lines)
+    lines = np.concatenate([lines[near], streets.network.lines()[streets.drawn]])
+    widths = np.concatenate([widths[near], streets.widths[streets.drawn]])
+    lanes = shapely.intersection(local.shapes("network"), view - local.boundary)
+    paths = shapely.union_all(shapely.buffer(lanes[~shapely.is_empty(lanes)], 1.1, quad_segs=1))
+    whole = shapely.union_all([plan[BLOCKS].paved, *shapely.buffer(lines, widths / 2, quad_segs=3)]) & view
+    roads = [
+        paved_by(streets, streets.widths - carriageways(streets)),
+        *shapely.buffer(lines, 0.29 * widths, quad_segs=3),
+    ]
+    road = (
+        shapely.union_all(roads).buffer(-0.2).buffer(_KERB_RADIUS + 0.2, quad_segs=4).buffer(-_KERB_RADIUS, quad_segs=4)
+        & whole
+    )
+    return _shaped({"path": paths - whole, "footway": whole - road, "carriageway": road})
+
+
+def landscape(plan: Plan) -> Shaped:
+    """Paths that cross each park from corner to corner by a play area, a walk round each court, and pitches at schools."""
+    ground, built = plan[GROUND], plan[BUILDINGS]
+    paths, plays, pitches = [], [], []
+    for shape, kind in zip(ground.spaces, ground.kinds, strict=True):
+        if kind in ("park", "green") and shape.area > 900:
+            walks, play = _park(shape)
+            paths.append(walks)
+            plays += [play] if kind == "park" else []
+    footprints = shapely.polygons(corners_of(built.bodies, 0.0, built.bodies["length"], 0.0, built.bodies["depth"]))
+    for plot in np.unique(ground.plot_of[built.bodies["form"] > TERRACE]):
+        own, shape = ground.plot_of == plot, ground.plots[plot]
+        free = shape - shapely.union_all(footprints[own]).buffer(4.0, join_style="mitre")
+        if purpose_of(ground.uses[plot]) == SCHOOL:
+            pitches.append(pitch := _pitch(free, built.bodies["dx"][own][0], built.bodies["dy"][own][0]))
+            paths.append((shapely.union_all(footprints[own]).buffer(9.0, join_style="mitre") & shape) - pitch)
+        elif ground.uses[plot] != RESIDENTIAL:
+            paths.append(shapely.union_all(footprints[own]).buffer(7.0, join_style="mitre") & shape)
+        elif not built.parking.courts[built.row[own]].any():
+            lawns = polygons_in(
+                (free & shapely.union_all(footprints[own]).convex_hull).buffer(-6).buffer(5, quad_segs=4)
+            )
+            paths += list(shapely.buffer(shapely.boundary(lawns[shapely.area(lawns) > 250]), 0.8))
+    shops = built.shopfronts
+    fronts = built.bodies[shops.building]
+    paths += list(shapely.polygons(corners_of(fronts, 0.0, fronts["length"], -fronts["setback"], 0.0)))
+    x = built.core.mean(1)
+    paths += list(shapely.polygons(corners_of(built.bodies, x - 0.7, x + 0.7, -built.bodies["setback"], 0.0)))
+    return _shaped(
+        {"paving": np.array(paths, object), "play": np.array(plays, object), "pitch": np.array(pitches, object)}
+    )
+
+
+def _park(shape: shapely.Polygon) -> tuple[shapely.Geometry, shapely.Geometry]:
+    middle, edge = shapely.get_coordinates(shapely.maximum_inscribed_circle(shape, 0.5))
+    radius = float(np.hypot(*(edge - middle)))
+    corners = shapely.get_coordinates(shape.simplify(0.35 * radius).exterior)[:-1]
+    loop = (
+        shape.buffer(-0.8 * radius).buffer(0.48 * radius, quad_segs=8)
+        if radius > 20
+        else shapely.Point(middle).buffer(0.3 * radius)
+    )
+    lines = [loop.boundary, *shapely.shortest_line(shapely.points(corners), loop)]
+    spot = shapely.get_coordinates(shapely.shortest_line(shapely.Point(corners[0]), loop))[-1]
+    size = min(0.26 * radius, 10.0)
+    play = shapely.Point(spot + unit((middle - spot)[None])[0] * (size + 1) if radius > 20 else middle).buffer(size)
+    return shapely.union_all(shapely.buffer(lines, _PATH / 2, quad_segs=3)) & shape, play
+
+
+def _pitch(free: shapely.Geometry, dx: float, dy: float) -> shapely.Polygon:
+    """The largest usual size that fits, square to the school."""
+    if free.is_empty:
+        return shapely.Polygon()
+    west, south, east, north = free.bounds
+    middles = np.mgrid[west:east:4.0, south:north:4.0].reshape(2, -1).T
+    inner = free.buffer(-3)
+    shapely.prepare(inner)
+    for length, width in _PITCHES:
+        for along in np.array([[dx, dy], [-dy, dx]]):
+            offsets = (
+                np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])
+                * (length / 2, width / 2)
+                @ np.array([along, leftward(along[None])[0]])
+            )
+            boxes = shapely.polygons(middles[:, None] + offsets)
+            if len(fitting := boxes[shapely.contains(inner, boxes)]):
+                return fitting[len(fitting) // 2]
+    return shapely.Polygon()
+
+
+def trees(plan: Plan, hard: Shapes) -> tuple[Floats, Floats]:
+    """Points (n, 2) and the diameters of their crowns. None stands on the `hard` shapes, or by a wall."""
+    streets, ground, built, rng = plan[STREETS], plan[GROUND], plan[BUILDINGS], np.random.default_rng(0)
+    own = np.flatnonzero(streets.rank < MEWS)
+    points, along, street = samples_along(streets.segments[own], 14.0)
+    is_main = streets.rank[own[street]] == MAIN
+    offsets = (
+        leftward(along)
+        * (carriageways(streets)[own[street]] / 2 + np.where(is_main, KERB_BAY + 0.9, KERB_BAY + 0.4))[:, None]
+    )
+    sides = (
+        np.where(is_main | (np.arange(len(points)) % 2 == 0), 1, 0),
+        np.where(is_main | (np.arange(len(points)) % 2 == 1), 1, 0),
+    )
+    found = [
+        ((points + way * offsets)[on > 0], np.where(is_main, 7.5, 5.0)[on > 0])
+        for way, on in zip((1, -1), sides, strict=True)
+    ]
+
+    houses = built.houses.bodies[rng.random(len(built.houses.bodies)) < 0.45]
+    in_gardens = points_of(
+        houses,
+        houses["length"] * rng.random(len(houses)),
+        houses["depth"] + houses["rear"] * rng.uniform(0.7, 1, len(houses)),
+    )
+    found.append((in_gardens, rng.uniform(3.5, 6, len(houses))))
+    kinds, shared = np.array(ground.kinds, object), np.unique(ground.plot_of[built.bodies["form"] > TERRACE])
+    for shapes, spacing, share, is_lawn in (
+        (ground.spaces[kinds == "planting"], 8.0, 0.75, False),
+        (ground.spaces[np.isin(kinds, ("park", "green", "kept park"))], 9.0, 0.8, True),
+        (ground.spaces[kinds == "square"], 11.0, 0.3, False),
+        (ground.plots[shared], 10.0, 0.4, False),
+    ):
+        for shape in shapes:
+            west, south, east, north = shape.bounds
+            spots = np.mgrid[west:east:spacing, south:north:spacing].reshape(2, -1).T
+            spots = spots + rng.uniform(0.1, 0.9, spots.shape) * spacing
+            spots = spots[shapely.contains_xy(shape.buffer(-1.5), *spots.T)]
+            inland = shapely.distance(shape.boundary, shapely.points(spots))
+            chance = share * (np.clip(1.5 - inland / (0.13 * np.sqrt(shape.area)), 0.05, 1) if is_lawn else 1)
+            spots = spots[rng.random(len(spots)) < chance]
+            found.append((spots, rng.uniform(5, 10, len(spots))))
+    places, crowns = (np.concatenate(each) for each in zip(*found, strict=True))
+    walls = shapely.polygons(corners_of(built.bodies, 0.0, built.bodies["length"], 0.0, built.bodies["depth"]))
+    spots, free = shapely.points(places), np.ones(len(places), bool)
+    free[shapely.STRtree(spots).query(hard, "dwithin", distance=0.3)[1]] = False
+    free[shapely.STRtree(walls).query(spots, "dwithin", distance=crowns / 2)[0]] = False
+    real = streets.network.lines()[streets.rank == REAL]
+    free[shapely.STRtree(real).query(spots, "dwithin", distance=5.0)[0]] = False
+    return places[free], crowns[free].round(1)

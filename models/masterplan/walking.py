@@ -1,0 +1,154 @@
+"""The walk from each door to a park, a school, a shop and a stop, on the site or beyond it, and how direct routes are."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import shapely
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from townsmith.core.arrays import Floats
+from townsmith.core.plan import Plan
+from townsmith.core.shapes import lines_in, polygons_in
+from townsmith.core.site import LocalSite
+from townsmith.evaluators.derived import network_of
+from townsmith.models.masterplan.blocks import BLOCKS
+from townsmith.models.masterplan.buildings import BUILDINGS
+from townsmith.models.masterplan.geometry import nearest_segments
+from townsmith.models.masterplan.land import Land
+from townsmith.models.masterplan.programme import PARK, SCHOOL, SHOP, STOP, Programme, purpose_of
+from townsmith.models.masterplan.rows import PAVILION, points_of
+from townsmith.models.masterplan.rules import public_greens
+from townsmith.models.masterplan.streets import STREETS, Streets
+
+_SERVICES = {"open_space": PARK, "education": SCHOOL, "convenience": SHOP, "commercial": SHOP, "transport": STOP}
+_REACH, _BY_A_PARK, _DETOUR, _ORIGINS = 1200.0, 25.0, 1.25, 24
+
+
+class Walker:
+    """Prepared for a site. `purposes` are those that it has, or the brief will give, somewhere to walk to for."""
+
+    def __init__(self, local: LocalSite, land: Land, programme: Programme) -> None:
+        self.programme, self._parks = programme, polygons_in(land.kept_parks)
+        self._outside = _places_outside(local)
+        self._from_real = _walks_outside(local, land, self._outside)
+        named = {purpose_of(use.name) for use in (*programme.claims, *programme.ground_floors)}
+        self.assumes_a_stop = STOP not in named and STOP not in self._outside
+        self.purposes = [each for each in (PARK, SCHOOL, SHOP, STOP) if each in {STOP, *named, *self._outside}]
+
+    def walks(self, plan: Plan) -> tuple[dict[str, Floats], float]:
+        """For each purpose, the metres from each building's door; and the directness of routes between homes."""
+        streets, built = plan[STREETS], plan[BUILDINGS]
+        network, doors = streets.network, built.doors
+        if not (len(network.streets) and len(doors)):
+            return {purpose: np.full(len(doors), np.inf) for purpose in self.purposes}, 0.0
+        street, share, gap = nearest_segments(doors, streets.segments)
+        along, nodes = share * network.lengths[street], len(network.points)
+        starts, on_streets = np.full((len(self.purposes), nodes), np.inf), []
+        for row, places in zip(starts, self._places(plan).values(), strict=True):
+            at, part, _ = nearest_segments(places, streets.segments)
+            for end, metres in enumerate((part, 1 - part)):
+                np.minimum.at(row, network.streets[at, end], metres * network.lengths[at])
+            on_streets.append((at, part * network.lengths[at]))
+        for row, purpose in zip(starts, self.purposes, strict=True):
+            self._start_outside(row, purpose, streets)
+
+        # Each purpose is one more node, with a one-way link to each place where its walks end.
+        purpose, node = np.nonzero(np.isfinite(starts))
+        tails, heads = (
+            np.concatenate([*network.streets.T[::way], extra]) for way, extra in ((1, nodes + purpose), (-1, node))
+        )
+        lengths = np.concatenate([network.lengths, network.lengths, starts[purpose, node]]) + 1e-9
+        graph = csr_array((lengths, (tails, heads)), shape=(nodes + len(starts),) * 2)
+        residents = built.residents
+        origins = np.unique(
+            np.searchsorted(np.cumsum(residents), (np.arange(_ORIGINS) + 0.5) / _ORIGINS * residents.sum())
+        )
+        found = dijkstra(
+            graph, indices=np.concatenate([nodes + np.arange(len(starts)), network.streets[street[origins]].T.ravel()])
+        )
+        first, last = network.streets[street].T
+        to_doors = np.minimum(found[:, first] + along, found[:, last] + network.lengths[street] - along)
+
+        walks = {}
+        for row, name, (at, metres) in zip(to_doors, self.purposes, on_streets, strict=False):
+            door, place = np.nonzero(street[:, None] == at)
+            np.minimum.at(row, door, np.abs(along[door] - metres[place]))
+            walks[name] = row + gap
+        by_first, by_last = to_doors[len(starts) :].reshape(2, len(origins), -1)
+        routes = np.minimum(by_first + along[origins, None], by_last + (network.lengths[street] - along)[origins, None])
+        routes = (
+            np.where(street[origins, None] == street, np.abs(along[origins, None] - along), routes)
+            + gap
+            + gap[origins, None]
+        )
+        ratios = np.hypot(doors[origins, :1] - doors[:, 0], doors[origins, 1:] - doors[:, 1]) / routes
+        weights = residents * (origins[:, None] != np.arange(len(doors))) * np.isfinite(routes)
+        return walks, float((ratios * weights).sum() / weights.sum()) if weights.any() else 1.0
+
+    def _places(self, plan: Plan) -> dict[str, Floats]:
+        """Points (n, 2) on the site for each purpose. A park is entered anywhere along its frontages."""
+        blocks, built, programme = plan[BLOCKS], plan[BUILDINGS], self.programme
+        found: dict[str | None, list[Floats]] = {purpose: [np.empty((0, 2))] for purpose in self.purposes}
+        fronts = blocks.frontages[public_greens(blocks, built, programme)[blocks.frontages["block"]]]
+        found.setdefault(PARK, []).extend(points_of(fronts, share * fronts["length"], 0.0) for share in (0.1, 0.5, 0.9))
+        if len(self._parks):
+            middles = plan[STREETS].segments.reshape(-1, 2, 2).mean(1)
+            found[PARK].append(
+                middles[shapely.dwithin(shapely.multipolygons(self._parks), shapely.points(middles), _BY_A_PARK)]
+            )
+        for number, claim in enumerate(programme.claims):
+            is_own = (built.bodies["form"] == PAVILION) & (blocks.claim[built.bodies["block"]] == number)
+            fronts = blocks.frontages[blocks.claim[blocks.frontages["block"]] == number]
+            ways_in = built.doors[is_own][:1] if claim.floor_area else points_of(fronts, fronts["length"] / 2, 0.0)
+            found.setdefault(purpose_of(claim.name), []).append(ways_in)
+        shops = built.shopfronts
+        windows = points_of(built.bodies[shops.building], (shops.x0 + shops.x1) / 2, 0.0)
+        for number, use in enumerate(programme.ground_floors):
+            found.setdefault(purpose_of(use.name), []).append(windows[shops.use == number])
+        if self.assumes_a_stop:
+            found[STOP].append(blocks.centre[None])
+        return {purpose: np.concatenate(found[purpose]) for purpose in self.purposes}
+
+    def _start_outside(self, row: Floats, purpose: str, streets: Streets) -> None:
+        """Beyond the real streets' nodes a walk is known. Beyond a way in that has none, it is a straight line and a quarter."""
+        if purpose in self._from_real:
+            known = self._from_real[purpose]
+            row[: len(known)] = np.minimum(row[: len(known)], known)
+        elif purpose in self._outside:
+            gaps = np.linalg.norm(streets.network.points[streets.ways_in, None] - self._outside[purpose], axis=2)
+            row[streets.ways_in] = np.minimum(row[streets.ways_in], _DETOUR * gaps.min(1))
+
+
+def _places_outside(local: LocalSite) -> dict[str, Floats]:
+    site = local.site
+    points = local.frame.points_in(site.points("services"))
+    purposes = np.array([_SERVICES.get(use, "") for use in site.column("services", "use")], object)
+    found = {purpose: points[purposes == purpose] for purpose in (PARK, SCHOOL, SHOP, STOP)}
+    found[STOP] = np.concatenate([found[STOP], local.landmarks("station")[:, :2]])
+    edges = shapely.segmentize(shapely.boundary(local.shapes("parks")), 30.0)
+    found[PARK] = np.concatenate([found[PARK], shapely.get_coordinates(edges)])
+    return {purpose: own for purpose, own in found.items() if len(own)}
+
+
+def _walks_outside(local: LocalSite, land: Land, places: Mapping[str, Floats]) -> dict[str, Floats]:
+    """For each purpose, the metres from each node of the real streets, by any street or path that is not built over."""
+    real = land.streets.network
+    if not places or land.streets.drawn.all():
+        return {}
+    lines = lines_in(shapely.intersection(local.shapes("network"), land.boundary.buffer(_REACH) - land.buildable))
+    network = network_of(np.concatenate([lines, real.lines()]))
+    pieces = network.pieces()
+    street = network.locate(real.points).street
+    usable = np.isin(pieces[network.streets[:, 0]], pieces[network.streets[street, 0]])
+    network = type(network)(network.points, network.streets[usable])
+    network, nodes = network.divided_at(network.locate(np.concatenate([real.points, *places.values()])))
+    own, *ends = np.split(nodes, np.cumsum([len(real.points), *map(len, places.values())])[:-1])
+    found = {}
+    for (purpose, points), at in zip(places.items(), ends, strict=True):
+        starts = np.full(len(network.points), np.inf)
+        np.minimum.at(starts, at, np.hypot(*(network.points[at] - points).T))
+        walks = network.distances_from_outside(starts)[own]
+        straight = shapely.distance(shapely.multipoints(points), shapely.points(real.points))
+        found[purpose] = np.where(np.isfinite(walks), walks, _DETOUR * straight)
+    return found
