@@ -20,7 +20,8 @@ from townsmith.models.masterplan.programme import Programme
 from townsmith.models.masterplan.streets import MAIN, REAL, STREETS, Streets
 
 FOR_HOMES = -1
-_SMALLEST_BLOCK, _TURNING_HEAD = 150.0, 8.0
+_VIEW_OF_A_LANDMARK, _LONGEST_ROW = 32.0, 105.0
+_SMALLEST_BLOCK, _TURNING_HEAD = 150.0, 2.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +37,6 @@ class Blocks:
     """(blocks + 1,)"""
     frontages: NDArray[Any]
     """`frontages.FRONTAGE` records."""
-    paved: shapely.Geometry
-    """The land that the new streets take."""
     centre: Floats
     """(2,): the place on the main street that shops gather at."""
     unmet: tuple[str, ...]
@@ -53,16 +52,16 @@ class CutBlocks(Stage):
 
     def __init__(self, land: Land, programme: Programme) -> None:
         self.buildable, self.outlook, self.programme = land.buildable, land.outlook, programme
+        self.settings = shapely.multipolygons(land.settings)
 
     def develop(self, plan: Plan, genes: None, seed: int) -> Layers:
-        """A frontage is marked if it faces a park or water."""
+        """A frontage is marked if it faces a park or water, and is left open if a kept building is just behind it."""
         streets, places, programme = plan[STREETS], plan[STEERING].places, self.programme
-        paved = paved_by(streets)
-        shapes = polygons_in(self.buildable - paved)
+        shapes = polygons_in(self.buildable - paved_by(streets))
         shapes = shapely.simplify(shapes[shapely.area(shapes) >= _SMALLEST_BLOCK], 0.01)
         shapes, claim, unmet = claimed(shapes, programme.claims, places[1:], streets)
         segments, block = outline_segments(shapes)
-        edges, frontages = frontages_of(segments, block, streets, programme.standards.front_garden)
+        edges, frontages = frontages_of(segments, block, streets, programme.standards.front_garden, _LONGEST_ROW)
 
         along = np.column_stack([frontages["dx"], frontages["dy"]])
         middles = np.column_stack([frontages["x"], frontages["y"]]) + along * frontages["length"][:, None] / 2
@@ -71,8 +70,11 @@ class CutBlocks(Stage):
         shapely.prepare(self.outlook)
         frontages["has_outlook"] = shapely.contains_xy(shapely.union_all(shapes[np.isin(claim, parks)]), *across.T)
         frontages["has_outlook"] |= shapely.dwithin(self.outlook, shapely.points(across), 15.0)
+        if self.settings:
+            views = shapely.linestrings(np.stack([middles, middles + _VIEW_OF_A_LANDMARK * leftward(along)], 1))
+            frontages = frontages[~shapely.intersects(self.settings, views) | (claim[frontages["block"]] != FOR_HOMES)]
         first_edge = np.searchsorted(block, np.arange(len(shapes) + 1))
-        return {BLOCKS: Blocks(shapes, claim, edges, first_edge, frontages, paved, _centre(streets, places[0]), unmet)}
+        return {BLOCKS: Blocks(shapes, claim, edges, first_edge, frontages, _centre(streets, places[0]), unmet)}
 
 
 def paved_by(streets: Streets, less: Floats | float = 0.0) -> shapely.Geometry:
@@ -86,7 +88,7 @@ def paved_by(streets: Streets, less: Floats | float = 0.0) -> shapely.Geometry:
     strips = list(shapely.buffer(merged, levels / 2, cap_style="flat", join_style="mitre", mitre_limit=2))
     for node in streets.dead_ends.tolist():
         street, side = (each[0] for each in np.nonzero(pairs == node))
-        half = _TURNING_HEAD - (streets.widths[street] - widths[street]) / 2
+        half = widths[street] / 2 + _TURNING_HEAD
         step = unit((points[node] - points[pairs[street, 1 - side]])[None])[0] * half
         strips.append(shapely.LineString([points[node] - step, points[node] + step]).buffer(half, cap_style="flat"))
     return shapely.union_all([shapely.Polygon(), *strips])

@@ -92,7 +92,8 @@ class RaiseBuildings(Stage):
         """A brief that does not fit gives the fullest plan that was tried."""
         steering, blocks, programme = plan[STEERING], plan[BLOCKS], self.programme
         lining = Lining(blocks, steering, programme, self._headroom)
-        storeys, effort = programme.storeys * (1 + 0.6 * steering.choices["storeys"] ** 2), 0
+        taller = (0.22 if programme.houses.total else 0.6) * steering.choices["storeys"] ** 2
+        storeys, effort = programme.storeys * (1 + taller), 0
         tried: list[Buildings] = []
         for attempt in range(_ATTEMPTS):
             rows, needed = lining.with_flats(storeys, effort)
@@ -115,7 +116,8 @@ class RaiseBuildings(Stage):
         """Rows with no drives are set back behind forecourts, the quietest first, as far as the parking needs."""
         programme, standards = self.programme, self.programme.standards
         own, widest = np.flatnonzero(rows["form"] == TERRACE), widest_plot(standards, programme.row_depth)
-        houses = place_houses(rows[own], programme.houses, standards, 0.25 + 0.65 * contrast, widest)
+        spread = 0.5 + 0.7 * contrast
+        houses = place_houses(rows[own], programme.houses, standards, spread, widest)
         ranks, every = blocks.frontages["rank"][rows["frontage"]], np.ones(len(rows))
         short = (
             programme.parking
@@ -126,7 +128,7 @@ class RaiseBuildings(Stage):
             order = np.argsort(np.where(ranks[own] >= MEWS, -1, rows["value"][own]), kind="stable")
             chosen = order[(gains[order] > 0) & (np.cumsum(gains[order]) - gains[order] < 1.2 * short)]
             set_back(rows, own[chosen], standards.bay_length + 0.4, blocks.edges, blocks.first_edge)
-            houses = place_houses(rows[own], programme.houses, standards, 0.25 + 0.65 * contrast, widest)
+            houses = place_houses(rows[own], programme.houses, standards, spread, widest)
         return houses._replace(row=own[houses.row])
 
     def _headroom(self, bodies: NDArray[Any]) -> Floats:
@@ -192,9 +194,17 @@ class RaiseBuildings(Stage):
         most = np.minimum(
             np.array([*by_form, standards.tower_storeys])[bodies["form"]], headroom / standards.storey_height + 1e-9
         )
-        # A building at the end of a row marks its corner, by a storey or so.
+        # A building at the end of a row marks its corner, and the others step up and down.
         at_an_end = (np.diff(sections.row, prepend=-1) > 0) & (np.bincount(sections.row)[sections.row] > 1)
-        wish = bodies["weight"] / bodies["depth"] * np.where(bodies["form"] == TOWER, 1, 1 + 0.2 * contrast * at_an_end)
+        wish = (
+            bodies["weight"]
+            / bodies["depth"]
+            * np.where(
+                bodies["form"] == TOWER,
+                1,
+                np.where(at_an_end, 1.1 + 0.15 * contrast, 1 - 0.22 * (np.arange(len(bodies)) % 2)),
+            )
+        )
         flats, storeys = fill_sections(
             sections, rows, taken, wish, most.astype(np.int64), programme.flats, self.plans, standards
         )

@@ -99,7 +99,7 @@ def _of_the_standards(local: LocalSite, programme: Programme, plan: Plan) -> Ite
     yield _at_most(
         "Buildings that leave the site", 0, (~shapely.contains(local.site.boundary.buffer(0.01), prisms.shapes)).sum()
     )
-    driven = streets.where(streets["class"] != "steps")
+    driven = streets.where(~np.isin(streets["class"], ("steps", "path")))
     if len(driven) and len(prisms):
         edges = shapely.STRtree(shapely.buffer(driven.shapes, driven["width"] / 2, quad_segs=2))
         gaps = edges.query_nearest(plan["entrances"].shapes, return_distance=True, all_matches=False)[1]

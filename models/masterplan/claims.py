@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from townsmith.core.arrays import Floats, Ints, Shapes
-from townsmith.core.shapes import polygons_in
+from townsmith.core.shapes import outline_segments, polygons_in
 from townsmith.models.masterplan.geometry import leftward, nearest_segments, unit
 from townsmith.models.masterplan.programme import Claim
 from townsmith.models.masterplan.streets import Streets
@@ -56,11 +56,17 @@ def _plot(
     areas = shapely.area(blocks)
     short = np.maximum(1 - areas / area, 0)
     costs = shapely.distance(blocks, shapely.Point(place)) + 250 * short + 120 * np.maximum(0.6 - _roundness(blocks), 0)
+    edges, owner = outline_segments(blocks)
+    costs += 130 * (1 - np.bincount(owner, _metres_on_a_street(edges, streets), len(blocks)) / shapely.length(blocks))
     costs[(areas < _LEAST_PARK) if in_parts else (short > 0)] = np.inf
     for block in np.argsort(costs, kind="stable")[: min(_TRIED, int(np.isfinite(costs).sum()))].tolist():
         whole = blocks[block]
         plot = whole if areas[block] < area + _LEAST_REMAINDER else _part_of(whole, area, place, streets)
-        if plot is not None and _roundness(plot) >= _LEAST_ROUNDNESS and _is_on_a_street(plot, streets):
+        if (
+            plot is not None
+            and _roundness(plot) >= _LEAST_ROUNDNESS
+            and _metres_on_a_street(outline_segments([plot])[0], streets).sum() >= 15
+        ):
             return block, plot
     return None
 
@@ -69,11 +75,9 @@ def _roundness(shapes: Shapes) -> Floats:
     return 4 * np.pi * shapely.area(shapes) / shapely.length(shapes) ** 2
 
 
-def _is_on_a_street(plot: shapely.Polygon, streets: Streets) -> bool:
-    corners = shapely.get_coordinates(plot.exterior)
-    nearest, _, distances = nearest_segments((corners[1:] + corners[:-1]) / 2, streets.segments[streets.fronted])
-    lengths = np.hypot(*np.diff(corners, axis=0).T)
-    return bool(lengths[distances < streets.widths[streets.fronted][nearest] / 2 + 8].sum() >= 15)
+def _metres_on_a_street(edges: Floats, streets: Streets) -> Floats:
+    nearest, _, distances = nearest_segments((edges[:, :2] + edges[:, 2:]) / 2, streets.segments[streets.fronted])
+    return np.hypot(*(edges[:, 2:] - edges[:, :2]).T) * (distances < streets.widths[streets.fronted][nearest] / 2 + 8)
 
 
 def _part_of(block: shapely.Polygon, area: float, place: Floats, streets: Streets) -> shapely.Polygon | None:

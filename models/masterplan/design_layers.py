@@ -6,6 +6,7 @@ from itertools import cycle
 import numpy as np
 import shapely
 
+from townsmith.core.arrays import Shapes
 from townsmith.core.context import CONTEXT, ContextBuildings
 from townsmith.core.layers import Layer
 from townsmith.core.plan import GRAPH, Plan
@@ -28,9 +29,9 @@ from townsmith.models.masterplan.rows import FORMS, TERRACE, TOWER
 from townsmith.models.masterplan.schedule import SCHEDULED, schedule_of
 from townsmith.models.masterplan.streets import CLASSES, LESSER, REAL, STREETS
 from townsmith.models.masterplan.surfaces import Shaped, landscape, street_surfaces, trees
-from townsmith.models.stepped_ground import stepped_ground, surroundings_of
+from townsmith.models.stepped_ground import stepped_ground
 
-_WATER, _GARDEN, _PARK, _ROAD, _PAVING = "#b4d3e2", "#dde8c3", "#b3d08f", "#c6c4bf", "#ece7dc"
+_WATER, _GARDEN, _PARK, _ROAD, _PAVING = "#b4d3e2", "#d7e5b8", "#aecf86", "#ffffff", "#e4dfd3"
 _USE_COLOURS = {SCHOOL: "#e9b83f", SHOP: "#cc4b4b"}
 _OTHER_COLOURS = ("#5b8fb9", "#8f6fae", "#3f9c93", "#c9789f")
 
@@ -62,11 +63,11 @@ def styles_for(programme: Programme) -> Styles:
             lambda layer: np.where(layer["kind"] == "paving", "", layer["kind"]),
         ),
         "parking": Style(
-            {"parking": "#d6d2ca", "": "#00000000"}, lambda layer: np.where(layer["kind"] == "basement", "", "parking")
+            {"parking": "#cfcbc2", "": "#00000000"}, lambda layer: np.where(layer["kind"] == "basement", "", "parking")
         ),
         "ground": Style({"gardens": _GARDEN, "park": _PARK, "street": _ROAD, "water": _WATER, "": "#f1f0eb"}, "cover"),
         "buildings": Style(
-            {"houses": "#c98563", "flats": "#f4e3c8", "towers": "#fbf6ec", **uses, "existing": "#dcdad5"}, _family_of
+            {"houses": "#c97c58", "flats": "#efbf8d", "towers": "#f9e7cd", **uses, "existing": "#d6d4cf"}, _family_of
         ),
         "trees": Style({"trees": "#7fa862"}),
         **dict.fromkeys(("streets", "entries", "cores", "homes", "entrances", "units", "facades"), NOT_DRAWN),
@@ -87,17 +88,22 @@ def design_layers(local: LocalSite, land: Land, fit: Fit) -> list[Stage]:
     site, programme, view = (
         local.site,
         fit.programme,
-        surroundings_of(local).buffer(0.2 * np.sqrt(local.boundary.area)).envelope,
+        local.boundary.envelope.centroid.buffer(0.3 * local.boundary.envelope.length + 60, quad_segs=1).envelope,
     )
     built, arrays = BuiltLayers(local, programme), (STREETS, BLOCKS, BUILDINGS)
 
     def shaped(found: Shaped) -> Layer:
-        return Layer(local.frame.shapes_out(found[0]), {"kind": np.array(found[1], object)}, "Polygon")
+        parts, row = shapely.get_parts(_valid(local.frame.shapes_out(found[0])), return_index=True)
+        return Layer(parts, {"kind": np.array(found[1], object)[row]}, "Polygon").where(shapely.area(parts) > 0.01)
 
     def plots(plan: Plan) -> Layer:
         ground = plan[GROUND]
         columns = {"plot": np.arange(len(ground.plots)), "use": np.array(ground.uses, object), "locked": False}
-        return Layer(local.frame.shapes_out(ground.plots), columns, "Polygon")
+        return Layer(
+            [max(shapely.get_parts(plot), key=shapely.area) for plot in _valid(local.frame.shapes_out(ground.plots))],
+            columns,
+            "Polygon",
+        )
 
     def planted(plan: Plan) -> Layer:
         surfaces, parking = plan["street_surfaces"], plan["parking"]
@@ -157,6 +163,11 @@ def design_layers(local: LocalSite, land: Land, fit: Fit) -> list[Stage]:
         *derived_layers((*arrays, *SCHEDULED), {SCHEDULE: partial(schedule_of, local, fit)}),
         *derived_layers((BUILDINGS, *SCHEDULED), {PRESENTATION: partial(presentation_of, local, programme)}),
     ]
+
+
+def _valid(shapes: Shapes) -> Shapes:
+    """Moving a polygon into a national grid rounds its corners, which can make an edge cross another."""
+    return shapely.make_valid(shapes, method="structure", keep_collapsed=False)
 
 
 def _same(layer: Layer, plan: Plan) -> Layer:

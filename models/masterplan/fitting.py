@@ -1,8 +1,10 @@
 """Fits a brief to a site before any search: its skeletons of streets, its default mix, and whether it can be met."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import takewhile
 
 import numpy as np
 import shapely
@@ -14,8 +16,11 @@ from townsmith.core.plan import Plan, extended
 from townsmith.core.site import LocalSite
 from townsmith.core.stage import Stage
 from townsmith.models.masterplan.blocks import CutBlocks
-from townsmith.models.masterplan.buildings import BUILDINGS, RaiseBuildings
+from townsmith.models.masterplan.buildings import BUILDINGS, Buildings, RaiseBuildings
 from townsmith.models.masterplan.genes import STEERING, Steer, Steering
+from townsmith.models.masterplan.greenways import LeaveGreenways
+from townsmith.models.masterplan.houses import room_for_houses
+from townsmith.models.masterplan.rows import TERRACE
 from townsmith.models.masterplan.land import Land
 from townsmith.models.masterplan.programme import Programme, programme_of
 from townsmith.models.masterplan.rings import EdgeTreatment, rings_of
@@ -27,8 +32,8 @@ from townsmith.models.masterplan.standards import Standards
 from townsmith.models.masterplan.streets import LayStreets
 from townsmith.models.masterplan.ways_in import gates_of
 
-_TRIALS = 8
-_FEWER_HOUSES = (1.0, 0.92, 0.82, 0.7, 0.55, 0.35, 0.0)
+_TRIALS, _SPARE = 10, 1.07
+_MORE_HOUSES = (1.7, 1.35, 1.0, 0.92, 0.82, 0.7, 0.55, 0.35, 0.0)
 _SERVED, _SERVED_SHARE = 55.0, 0.7
 """Drawn streets are the whole pattern if this share of the land is within so many metres of a street."""
 
@@ -60,6 +65,10 @@ class Fit:
         plain = [self.steer.even(edge=edge, storeys=0.0, bend=0.0, mews=0.0) for edge in (0.0, 0.4, 0.6, 0.9)]
         return [*plain, *map(self.steer.trial, range(_TRIALS))]
 
+    def sample(self) -> Iterator[Buildings]:
+        """What the random trials build."""
+        return (self.plan_of(self.steer.trial(number))[BUILDINGS] for number in range(_TRIALS))
+
     @cached_property
     def can_be_met(self) -> bool:
         """Whether any of the trials misses nothing."""
@@ -86,24 +95,34 @@ class Fitter:
     def fit(self, settings: MasterplanSettings) -> Fit:
         """With a default mix, houses give way to flats until nearly every genome fits. Raises `InputError` if none does."""
         fit = self._with_the_best_mix(settings)
+        if settings.parking is None and fit.programme.houses.total:
+            spaces = sorted(each.parking.total for each in fit.sample())[0]
+            if spaces < fit.programme.parking:
+                rate = math.floor(20 * spaces / _SPARE / settings.homes) / 20
+                fit = self._fit(fit.programme.settings.model_copy(update={"parking": rate}), 1.0)
         if not fit.can_be_met:
             raise InputError(self._refusal(settings, fit))
         return fit
 
     def _with_the_best_mix(self, settings: MasterplanSettings) -> Fit:
-        for fewer_houses in _FEWER_HOUSES:
-            fit = self._fit(settings, fewer_houses)
+        """The most houses that leave the flats low or, failing that, the most that fit."""
+        fitting: list[Fit] = []
+        for more_houses in _MORE_HOUSES:
+            fit = self._fit(settings, more_houses)
             if settings.mix is not None or not fit.programme.houses.total:
                 break
-            built = (fit.plan_of(steering)[BUILDINGS] for steering in fit.trials()[-_TRIALS:])
-            tallest = max(2 * self.standards.walk_up_storeys, 1.5 * fit.programme.storeys)
-            if all(each.residents.sum() == settings.homes and each.storeys.max() <= tallest for each in built):
-                break
-        return fit
+            tallest = [each.storeys.max() for each in takewhile(partial(_has_room, fit.programme), fit.sample())]
+            if len(tallest) == _TRIALS:
+                fitting.append(fit)
+                if np.percentile(tallest, 70) <= max(self.standards.walk_up_storeys + 1, 1.7 * fit.programme.storeys):
+                    return fit
+                if len(fitting) == 4:
+                    break
+        return fitting[-1] if fitting else fit
 
-    def _fit(self, settings: MasterplanSettings, fewer_houses: float) -> Fit:
+    def _fit(self, settings: MasterplanSettings, more_houses: float) -> Fit:
         land, site = self.land, self.local.site
-        programme = programme_of(settings, self.standards, land.buildable.area, land.kept_parks.area, fewer_houses)
+        programme = programme_of(settings, self.standards, land.buildable.area, land.kept_parks.area, more_houses)
         reach = 0.45 * math.sqrt(land.buildable.area / max(len(programme.claims), 1))
         steer = Steer(land.buildable.bounds, self._anchors(len(programme.claims)), reach, self.is_network)
         skeletons = self._skeletons_for(programme)
@@ -112,6 +131,7 @@ class Fitter:
             LayStreets(land, programme, skeletons, self.pattern),
             CutBlocks(land, programme),
             RaiseBuildings(programme, land.ground.height, zones, limits),
+            LeaveGreenways(),
         )
         offered = len(self.gates) > 1 or land.streets.network.lengths[land.fronted].sum() > 250
         return Fit(programme, steer, stages, offered and programme.homes > self.standards.two_ways_in_above)
@@ -167,6 +187,15 @@ class Fitter:
             f"model.homes is {settings.homes:,}, but about {low:,} would fit with this brief on the site's {hectares:,.1f} ha "
             f"of land. {', or '.join(cures).capitalize()}."
         )
+
+
+def _has_room(programme: Programme, built: Buildings) -> bool:
+    """With no flats to give way, houses need some to spare, or the next genome may not hold them."""
+    room = room_for_houses(built.rows[built.rows["form"] == TERRACE], programme.standards).sum()
+    return bool(
+        built.residents.sum() == programme.homes
+        and (programme.flats.total > 0.05 * programme.homes or room >= _SPARE * programme.homes)
+    )
 
 
 def _rounded(homes: int) -> int:

@@ -24,15 +24,15 @@ FRONTAGE = np.dtype(
     align=True,
 )
 """A straight stretch of a block's edge along a street. `whole` is its length before a long one was divided."""
-_SHORTEST, _LONGEST, _SAMPLE = 9.0, 125.0, 6.0
+_SHORTEST, _SAMPLE = 9.0, 6.0
 _FRONT_TO_FRONT = 12.0
 """Metres: the least, across a mews."""
 
 
 def frontages_of(
-    segments: Floats, block: Ints, streets: Streets, front_garden: float
+    segments: Floats, block: Ints, streets: Streets, front_garden: float, longest: float
 ) -> tuple[NDArray[Any], NDArray[Any]]:
-    """`EDGE` and `FRONTAGE` records, from the blocks' sides (n, 4) and the block of each."""
+    """`EDGE` and `FRONTAGE` records, from the blocks' sides (n, 4) and the block of each. No frontage is over `longest`."""
     fronted = np.flatnonzero(streets.fronted)
     reach = streets.widths[fronted] / 2 + np.where(streets.rank[fronted] == REAL, VERGE + 1, 3.0)
     nearest, starts, ends = _beside(segments, streets.segments[fronted], reach)
@@ -43,7 +43,7 @@ def frontages_of(
     setbacks = np.maximum(front_garden, (_FRONT_TO_FRONT - np.append(streets.widths, 0)[street]) / 2)
     edges["setback"] = np.where(ends - starts > lengths / 2, setbacks, 0)
 
-    counts = np.where(ends - starts >= _SHORTEST, np.ceil((ends - starts) / _LONGEST), 0).astype(int)
+    counts = np.where(ends - starts >= _SHORTEST, np.ceil((ends - starts) / longest), 0).astype(int)
     edge, piece = unstack(counts)
     found, along = np.zeros(len(edge), FRONTAGE), unit(segments[edge, 2:] - segments[edge, :2])
     found["whole"] = (ends - starts)[edge]

@@ -13,7 +13,7 @@ from townsmith.models.masterplan.geometry import Ground, foot_on, gradient_of, k
 from townsmith.models.masterplan.mesh import CUT, EDGES, SHORT_CUT, Mesh, add_edge, add_node, chain, divide, is_full
 from townsmith.models.masterplan.splitting import Grain
 
-_TIP_ROOM, _SNAP = 24.0, 18.0
+_TIP_ROOM, _SNAP, _STUB = 24.0, 18.0, 0.6
 _TURNS = (0.0, 0.2, -0.2, 0.42, -0.42, 0.7, -0.7)
 _X, _Y, _ANGLE = range(3)
 """The columns of a bud."""
@@ -38,15 +38,22 @@ def grow_streets(mesh: Mesh, seeds: Floats, grain: Grain, ground: Ground, claims
         while not is_full(mesh):
             # A street leaves its parent squarely, and then curves toward the way that the field lies.
             curve = 0.3 * grain.bend * math.sin(2 * (value_at(grain.direction, x, y) - angle)) if sections else 0.0
-            heading = _way_on(mesh, x, y, angle + curve, 2 if sections == 0 else len(_TURNS), depth, ground, claims)
+            turns, length = 2 if sections == 0 else len(_TURNS), depth
+            heading = _way_on(mesh, x, y, angle + curve, turns, length, depth, ground, claims)
             if math.isnan(heading):
                 chance = (0.618034 * tried + grain.balance) % 1
-                if sections or chance < 0.25 * grain.loops:
-                    _join(mesh, node, x, y, angle, depth, ground, claims, sections > 2 or chance < grain.loops)
-                break
+                joins = sections > 2 or chance < (grain.loops if sections else 0.4 * grain.loops)
+                if joins and _join(mesh, node, x, y, angle, depth, ground, claims):
+                    break
+                length = _STUB * depth
+                heading = _way_on(mesh, x, y, angle, turns if sections else 0, length, depth, ground, claims)
+                if math.isnan(heading):
+                    break
             node = _node_at(mesh, x, y) if node < 0 else node
-            x, y, angle = x + depth * math.cos(heading), y + depth * math.sin(heading), heading
+            x, y, angle = x + length * math.cos(heading), y + length * math.sin(heading), heading
             node, sections = _extend(mesh, node, add_node(mesh, x, y), CUT), sections + 1
+            if length < depth:
+                break
             for side in (-1, 1):
                 buds[count, _X], buds[count, _Y], buds[count, _ANGLE] = x, y, angle + side * math.pi / 2
                 count += 1
@@ -109,30 +116,38 @@ def _is_open(x0: float, y0: float, x1: float, y1: float, ground: Ground, claims:
 
 @lean
 def _way_on(
-    mesh: Mesh, x: float, y: float, angle: float, turns: int, depth: float, ground: Ground, claims: Floats
+    mesh: Mesh,
+    x: float,
+    y: float,
+    angle: float,
+    turns: int,
+    length: float,
+    depth: float,
+    ground: Ground,
+    claims: Floats,
 ) -> float:
     """The heading nearest to an angle along which a section is not inhibited, or NaN."""
     for turn in range(turns):
         heading = angle + _TURNS[turn]
-        x1, y1 = x + depth * math.cos(heading), y + depth * math.sin(heading)
+        x1, y1 = x + length * math.cos(heading), y + length * math.sin(heading)
         middle_x, middle_y = (x + x1) / 2, (y + y1) / 2
         if value_at(ground.room, x1, y1) < _TIP_ROOM or not keeps_clear(
             ground.room, middle_x, middle_y, x1, y1, ground.half_width
         ):
             continue
-        if _nearest(mesh, x1, y1)[1] < 0.88 * depth or _nearest(mesh, middle_x, middle_y)[1] < 0.42 * depth:
+        if _nearest(mesh, x1, y1)[1] < 0.88 * length or _nearest(mesh, middle_x, middle_y)[1] < 0.42 * length:
             continue
-        if _ahead(mesh, x, y, heading)[1] > depth and _is_open(x, y, x1, y1, ground, claims):
+        if _ahead(mesh, x, y, heading)[1] > length + 0.75 * depth and _is_open(x, y, x1, y1, ground, claims):
             return heading
     return np.nan
 
 
 @lean
 def _join(
-    mesh: Mesh, node: int, x: float, y: float, angle: float, depth: float, ground: Ground, claims: Floats, wanted: bool
-) -> None:
-    """Close a loop with the street ahead, if it is near and met nearly squarely."""
-    for turn in range(5 if wanted and node >= 0 else 1 if wanted else 0):
+    mesh: Mesh, node: int, x: float, y: float, angle: float, depth: float, ground: Ground, claims: Floats
+) -> bool:
+    """Close a loop with the street ahead, if it is near and met nearly squarely. Returns whether it did."""
+    for turn in range(5 if node >= 0 else 1):
         heading = angle + _TURNS[turn]
         edge, distance = _ahead(mesh, x, y, heading)
         if not 0.6 * depth < distance < 1.95 * depth:
@@ -154,4 +169,5 @@ def _join(
         if keeps_clear(ground.room, x + inner_x, y + inner_y, end_x - inner_x, end_y - inner_y, ground.half_width):
             start = _node_at(mesh, x, y) if node < 0 else node
             _extend(mesh, start, _node_at(mesh, end_x, end_y), SHORT_CUT)
-            return
+            return True
+    return False

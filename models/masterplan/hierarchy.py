@@ -1,4 +1,4 @@
-"""Which new streets are the main ones, and which are too steep to drive."""
+"""Which new streets are the main ones, and which drivers can do without."""
 
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
@@ -16,16 +16,31 @@ _FARTHEST = 320.0
 """Metres from any street to a main one."""
 
 
-def too_steep(network: StreetNetwork, gradients: Floats, steepest: float, ways_in: Ints) -> Bools:
-    """The steep streets that can become steps, because one can drive to both their ends by others."""
-    is_steps = gradients > steepest
-    if is_steps.any():
-        joined = DisjointSet(range(len(network.points)))
-        for node in ways_in.tolist():
-            joined.merge(int(ways_in[0]), node)
-        for street in np.argsort(gradients, kind="stable").tolist():
-            is_steps[street] &= not joined.merge(*network.streets[street].tolist())
-    return is_steps
+def not_needed(pairs: Ints, unwanted: Bools, costs: Floats, ways_in: Ints, prune: bool = False) -> Bools:
+    """The unwanted streets that can be closed to drivers, because others lead to both their ends.
+
+    Args:
+        pairs: (n, 2), the nodes of each street.
+        unwanted: Which may be closed.
+        costs: Where one must stay, it is the cheapest.
+        ways_in: Nodes that the outside joins.
+        prune: Whether one may also go if it leads to nothing else.
+    """
+    closed = unwanted.copy()
+    if not closed.any():
+        return closed
+    joined = DisjointSet(np.union1d(pairs, ways_in).tolist())
+    for node in ways_in.tolist():
+        joined.merge(int(ways_in[0]), node)
+    for street in np.lexsort((costs, unwanted)).tolist():
+        closed[street] &= not joined.merge(*pairs[street].tolist())
+    while prune:
+        is_an_end = (np.bincount(pairs[~closed].ravel(), minlength=pairs.max() + 1)[pairs] == 1) & ~np.isin(
+            pairs, ways_in
+        )
+        loose = unwanted & ~closed & is_an_end.any(1)
+        closed, prune = closed | loose, bool(loose.any())
+    return closed
 
 
 def main_streets(network: StreetNetwork, costs: Floats, ways_in: Ints, choice: float) -> Bools:

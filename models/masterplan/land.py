@@ -27,9 +27,10 @@ _WIDTHS = {"trunk": 20.0, "primary": 18.0, "secondary": 16.0, "tertiary": 14.0, 
 _USUAL_WIDTH = 11.0
 _STREETS = (*_WIDTHS, "unclassified", "residential", "road")
 """The classes that homes can front and new streets can join. On the site they are kept, and all others are cleared."""
-_SURROUNDINGS, _BANK, _BY_A_NEIGHBOUR, _STRAIGHTENED = 90.0, 5.0, 3.0, 1.0
+_SURROUNDINGS, _BANK, _BY_A_NEIGHBOUR, _STRAIGHTENED = 90.0, 5.0, 3.0, 1.6
+_LANDMARK, _MOST_LANDMARKS = 400.0, 5
 _FINEST, _MOST_CELLS = 3.0, 60_000
-_LEAST_LAND = 600.0
+_LEAST_LAND, _SMALL_OBSTACLE = 600.0, 4000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +65,13 @@ class Land:
         self.kept_parks = _union(polygons_in(parks & self.boundary))
         self.outlook = (water | parks) & self.boundary.buffer(_SURROUNDINGS)
         """Water and parks, which buildings should face."""
-        self.barriers = _union([*standing, water, self.kept_parks, *local.shapes("obstacles")])
+        holes = _holes_in(self.boundary)
+        settings = polygons_in(
+            _grown(_union(standing[is_kept & (shapely.area(standing) > _LANDMARK)]), standards.kept_clearance)
+        )
+        self.settings = settings[np.argsort(-shapely.area(settings), kind="stable")[:_MOST_LANDMARKS]]
+        """The land round each of the largest kept buildings, which should be seen from a street."""
+        self.barriers = _union([*standing, *holes, water, self.kept_parks, *local.shapes("obstacles")])
         """What no link to a real street may cross."""
         low = site.column("height_limits", "max_height") < 2 * standards.storey_height
         self.obstacles = _union(
@@ -72,12 +79,17 @@ class Land:
                 _grown(self.kept_buildings, standards.kept_clearance),
                 _grown(_union(standing[~is_kept]), _BY_A_NEIGHBOUR),
                 _grown(water & self.boundary.buffer(_SURROUNDINGS), _BANK),
-                *(self.kept_parks, *local.shapes("obstacles"), *local.shapes("height_limits")[low]),
+                *(self.kept_parks, *holes, *local.shapes("obstacles"), *local.shapes("height_limits")[low]),
             ]
         )
         corridors = _union(shapely.buffer(self.streets.network.lines(), self.streets.widths / 2, quad_segs=3))
         self.buildable = _straightened(self.boundary - self.obstacles - corridors)
         """Its edges are long and straight, and lie just inside the true ones."""
+        pieces = polygons_in(self.obstacles)
+        is_small = shapely.area(pieces) < _SMALL_OBSTACLE
+        self.extent = _straightened(self.boundary - _union(pieces[~is_small]) - corridors)
+        """The same with its small obstacles, which need not bend its streets unless they are in the way."""
+        self.islands = np.concatenate([pieces[is_small], _holes_in(self.extent)])
         if self.buildable.is_empty:
             raise InputError(
                 f"the site has no piece of {_LEAST_LAND:g} m² left to build on, once its streets, water, parks, obstacles "
@@ -126,6 +138,10 @@ def samples_along(segments: Floats, spacing: float) -> tuple[Floats, Floats, Flo
 
 def _union(shapes: object) -> shapely.Geometry:
     return shapely.union_all([shapely.Polygon(), *shapely.make_valid(np.asarray(shapes, object))])
+
+
+def _holes_in(shape: shapely.Geometry) -> Shapes:
+    return np.array([shapely.Polygon(ring) for part in polygons_in(shape) for ring in part.interiors], object)
 
 
 def _grown(shape: shapely.Geometry, metres: float) -> shapely.Geometry:

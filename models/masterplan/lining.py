@@ -30,7 +30,7 @@ from townsmith.models.masterplan.streets import MAIN, MEWS, REAL
 
 _TOWER_TIMES, _LOWEST_TOWER = 2.6, 14
 """A tower is so many times as tall as the buildings round it, and has at least so many storeys."""
-_SHORTEST_FLATS, _PARKING_COURT = 19.0, 11.5
+_SHORTEST_FLATS, _PARKING_COURT = 18.0, 11.5
 
 
 class Lining:
@@ -63,7 +63,7 @@ class Lining:
         )
         self.standing += 0.8 * fronts["has_outlook"]
         """How much each frontage matters, whatever the field."""
-        asks["value"] = self.field + 0.15 * self.standing
+        asks["value"] = self.field + 0.28 * self.standing
         self.for_homes = np.flatnonzero(blocks.claim[asks["block"]] == FOR_HOMES)
         self.unmet: tuple[str, ...] = ()
         self.pavilions = np.zeros(0, ROW)
@@ -99,6 +99,12 @@ class Lining:
                     return
         self.unmet += (f"{claim.name}: {claim.floor_area:,.0f} m² of floor does not fit along the streets of its plot",)
 
+    def _precedence(self, depth: float) -> Floats:
+        """Within a block, the first frontage to be lined gets the corners. With `corners`, its ends go before its sides."""
+        whole = self.blocks.frontages["whole"]
+        is_an_end = (whole > 38) & (whole < depth) & (self.choices["corners"] > 0.35)
+        return self.standing + whole / 150 + 0.8 * is_an_end
+
     def with_flats(self, storeys: float, effort: int) -> tuple[NDArray[Any], float]:
         """The rows so far, and the mean storeys that the flats then need.
 
@@ -109,17 +115,19 @@ class Lining:
         if not programme.flats.total:
             return self.pavilions, storeys
         has_houses = bool(programme.houses.total)
-        first = self.standing + self.asks["length"] / 60
+        first = self._precedence(85.0)
         key = self.field + (0.25 if has_houses else 0) * self.standing
         wanted = self.asks[self.for_homes[np.lexsort((-first[self.for_homes], -key[self.for_homes].round(3)))]]
-        field, contrast = self.field[wanted["frontage"]], 0.15 + 0.6 * choices["contrast"]
-        relative = np.exp(contrast * (wanted["value"] - np.average(wanted["value"]) if len(wanted) else 0))
-        local = storeys * np.exp(contrast * (field - field.mean() if len(field) else 0))
-        is_court = local > standards.mansion_storeys - 3.5 * choices["courts"] - effort
+        field, contrast = self.field[wanted["frontage"]], 0.35 + 0.6 * choices["contrast"]
+        if has_houses or not len(wanted):
+            # Among houses the flats take only the best frontages, and are all of a kind.
+            relative, local = np.ones(len(wanted)), np.full(len(wanted), storeys)
+        else:
+            relative = np.exp(contrast * (wanted["value"] - wanted["value"].mean()))
+            local = storeys * np.exp(contrast * (field - field.mean()))
+        is_court = local > standards.mansion_storeys - 5 * choices["courts"] - effort
         wanted["form"] = np.where(is_court, COURT, MANSION)
-        wanted["form"][
-            (storeys if has_houses else local) <= standards.walk_up_storeys - 0.3 * (1 + effort) + has_houses
-        ] = WALK_UP
+        wanted["form"][local <= standards.walk_up_storeys - 0.25 * (1 + effort)] = WALK_UP
         is_walk_up = wanted["form"] == WALK_UP
         is_through = is_walk_up | (
             field < 1.5 * choices["through_flats"] - 0.3 - 0.5 * effort - max(storeys - 7, 0) / 4
@@ -127,14 +135,14 @@ class Lining:
         wanted["depth"] = np.where(is_through, standards.through_depth, standards.corridor_depth)
         wanted["rear"] = np.where(is_walk_up, max(_PARKING_COURT, standards.privacy / 2), standards.privacy / 2 + 0.5)
         wanted["sides"], wanted["gap"] = 2 - is_through, GAP
-        wanted["shortest"] = np.maximum(_SHORTEST_FLATS, 0.62 * section_lengths(wanted, programme.flats, standards))
-        wanted["weight"] = wanted["depth"] * (1.0 if has_houses and is_walk_up.all() else relative)
+        wanted["shortest"] = np.maximum(_SHORTEST_FLATS, 0.52 * section_lengths(wanted, programme.flats, standards))
+        wanted["weight"] = wanted["depth"] * relative
         allowed = self.headroom(wanted) / standards.storey_height
         wanted["weight"] = np.minimum(wanted["weight"], wanted["depth"] * np.floor(allowed) / storeys)
 
         budget = programme.flats_floor * (1.06 + 0.04 * effort) / storeys
         share = min(
-            max(storeys - 6, 0) / 9 * (0.15 + 1.2 * choices["towers"]) + 0.2 * max(effort - 1, 0) * (storeys > 6), 1.0
+            max(storeys - 6, 0) / 9 * (0.4 + 1.2 * choices["towers"]) + 0.2 * max(effort - 1, 0) * (storeys > 6), 1.0
         )
         towers = self._towers(wanted[allowed >= _LOWEST_TOWER], storeys)
         rows = self.pavilions
@@ -151,7 +159,9 @@ class Lining:
     def _towers(self, wanted: NDArray[Any], storeys: float) -> NDArray[Any]:
         """Those that face water, a park or a main street come first, where the field is high."""
         programme, standards = self.programme, self.programme.standards
-        towers = wanted[np.argsort(-wanted["value"] - 0.2 * self.standing[wanted["frontage"]], kind="stable")]
+        towers = wanted[
+            np.argsort(-wanted["value"] - 0.7 * self.blocks.frontages["has_outlook"][wanted["frontage"]], kind="stable")
+        ]
         if standards.tower_storeys < _LOWEST_TOWER:
             return towers[:0]
         tallest = np.minimum(self.headroom(towers) / standards.storey_height, standards.tower_storeys)
@@ -163,13 +173,11 @@ class Lining:
         return towers
 
     def with_houses(self, rows: NDArray[Any]) -> NDArray[Any]:
-        """The rows with those for houses added. With `corners`, the ends of a long block are lined before its sides."""
+        """The rows, with those for houses added."""
         programme, standards = self.programme, self.programme.standards
         if not programme.houses.total:
             return rows
-        whole = self.blocks.frontages["whole"]
-        is_an_end = (whole > 38) & (whole < programme.block_depths[1]) & (self.choices["corners"] > 0.35)
-        first = (self.standing + whole / 150 + 0.8 * is_an_end)[self.for_homes]
+        first = self._precedence(programme.block_depths[1])[self.for_homes]
         wanted = self.asks[self.for_homes[np.lexsort((-first, -self.field[self.for_homes].round(3)))]]
         wanted["form"], wanted["depth"], wanted["rear"] = (
             TERRACE,

@@ -1,4 +1,4 @@
-"""The fourth stage: the walls and windows that daylight, views and privacy are measured on."""
+"""The last stage: the walls and windows that daylight, views and privacy are measured on."""
 
 import numpy as np
 

@@ -12,17 +12,17 @@ from numpy.typing import NDArray
 from townsmith.core.arrays import Ints, Shapes
 from townsmith.core.plan import LayerSpec, Plan
 from townsmith.core.shapes import polygons_in
-from townsmith.models.masterplan.blocks import BLOCKS, FOR_HOMES
+from townsmith.models.masterplan.blocks import BLOCKS, FOR_HOMES, paved_by
 from townsmith.models.masterplan.buildings import BUILDINGS, Buildings
 from townsmith.models.masterplan.land import Land
 from townsmith.models.masterplan.programme import Programme
 from townsmith.models.masterplan.rows import TERRACE, WALK_UP, corners_of, points_of
 from townsmith.models.masterplan.rules import public_greens
-from townsmith.models.masterplan.streets import REAL, STREETS
+from townsmith.models.masterplan.streets import PATH, REAL, STREETS
 
 RESIDENTIAL = "residential"
 _LONGER_GARDEN, _DEEPER_COURT, _SIDE_GARDEN, _THINNEST_GREEN, _SMALLEST_GREEN = 13.0, 30.0, 7.0, 9.0, 150.0
-_GRID = 0.001
+_HAIR = 0.004
 
 
 class Ground(NamedTuple):
@@ -34,7 +34,7 @@ class Ground(NamedTuple):
     """For each building."""
     spaces: Shapes
     kinds: list[str]
-    """Of each space: `park`, `green`, `kept park`, `square`, `planting` or `verge`."""
+    """Of each space: `park`, `green`, `kept park`, `square`, `greenway`, `planting` or `verge`."""
 
 
 GROUND = LayerSpec("ground_shapes", Ground)
@@ -47,7 +47,7 @@ def ground_of(land: Land, programme: Programme, plan: Plan) -> Ground:
     spaces, kinds = list[shapely.Geometry](), list[str]()
 
     def add_spaces(shapes: object, kind: str) -> None:
-        parts = polygons_in(shapes)
+        parts = polygons_in(_tidy(shapes))
         spaces.extend(parts := parts[shapely.area(parts) > 0.5])
         kinds.extend([kind] * len(parts))
 
@@ -63,21 +63,33 @@ def ground_of(land: Land, programme: Programme, plan: Plan) -> Ground:
         else:
             found, plot = _plots_in(shape, built, own)
             plot_of[own] = len(plots) + plot
-            rest = shapely.difference(shape, shapely.union_all(found, grid_size=_GRID), grid_size=_GRID)
+            rest = _tidy(shape - shapely.union_all(found))
             wide = _wide_parts(rest)
-            add_spaces(wide, "planting")
+            is_a_square = shapely.dwithin(wide, shapely.multipolygons(land.settings), 4.0)
+            add_spaces(wide[is_a_square], "square")
+            add_spaces(wide[~is_a_square], "planting")
             add_spaces(_with_scraps_given(found, rest - shapely.union_all(wide)), "verge")
             plots += found
             uses += [RESIDENTIAL] * len(found)
 
     is_real = streets.rank == REAL
     real = shapely.buffer(streets.network.lines()[is_real], streets.widths[is_real] / 2, quad_segs=3)
-    rest = land.boundary - shapely.union_all([blocks.paved, land.barriers, *real, *blocks.shapes], grid_size=_GRID)
+    rest = land.boundary - shapely.union_all([paved_by(streets), land.barriers, *real, *blocks.shapes])
     setting = land.kept_buildings.buffer(programme.standards.kept_clearance + 1.2, join_style="mitre")
     add_spaces(land.kept_parks - shapely.union_all([land.kept_buildings, *real]), "kept park")
     add_spaces(rest & setting, "square")
-    add_spaces(rest - setting, "verge")
+    ways = shapely.buffer(
+        streets.network.lines()[streets.rank == PATH], programme.standards.main_width / 2, cap_style="square"
+    )
+    add_spaces((rest - setting) & (greenways := shapely.union_all([shapely.Polygon(), *ways])), "greenway")
+    add_spaces(rest - setting - greenways, "verge")
+    plots = [max(polygons_in(_tidy(plot)), key=shapely.area) for plot in plots]
     return Ground(np.array(plots, object), uses, plot_of, np.array(spaces, object), kinds)
+
+
+def _tidy(shapes: object) -> Any:
+    """Without the hairlines that cutting one shape by another leaves along the edges that they share."""
+    return shapely.buffer(shapely.buffer(shapes, -_HAIR, join_style="mitre"), _HAIR, join_style="mitre")
 
 
 def _boxes(rows: NDArray[Any], beside: float, behind: float) -> Shapes:
@@ -101,7 +113,7 @@ def _plots_in(block: shapely.Polygon, built: Buildings, buildings: Ints) -> tupl
         plots += map(_part_at, shapely.intersection(lands[place], strips), shapely.points(middles))
     of_flats = np.flatnonzero(rows["form"][row_of] > TERRACE)
     if len(of_flats):
-        shared = shapely.union_all([lands[place] for place in np.unique(row_of[of_flats])], grid_size=_GRID)
+        shared = shapely.union_all([lands[place] for place in np.unique(row_of[of_flats])])
         if (rows["form"] > TERRACE).all() and shared.area > 0.7 * block.area:
             shared = block
         parts, bodies = polygons_in(shared), built.bodies[buildings[of_flats]]
@@ -127,9 +139,7 @@ def _lands_of(block: shapely.Polygon, rows: NDArray[Any]) -> list[shapely.Geomet
             theirs = [lands[other] for other in others]
             for other in others[(normals[others] @ normals[place] < -0.5) & (others > place)]:
                 theirs.append(reaches[other] & _beyond(backs[[place, other]], normals[[place, other]]))
-            land = shapely.union_all(
-                [lands[place], (reach & block) - shapely.union_all(theirs, grid_size=_GRID)], grid_size=_GRID
-            )
+            land = shapely.union_all([lands[place], (reach & block) - shapely.union_all(theirs)])
             lands[place] = _part_at(land, shapely.Point(*points_of(rows[[place]], rows["length"][place] / 2, 1.0)[0]))
     return lands
 
@@ -143,7 +153,7 @@ def _beyond(backs: np.ndarray, normals: np.ndarray) -> shapely.Polygon:
 
 
 def _part_at(shape: shapely.Geometry, point: shapely.Point) -> shapely.Polygon:
-    parts = polygons_in(shape)
+    parts = polygons_in(_tidy(shapely.buffer(shape, _HAIR / 8, join_style="mitre")))
     return parts[shapely.distance(parts, point).argmin()]
 
 
@@ -155,14 +165,14 @@ def _wide_parts(rest: shapely.Geometry) -> Shapes:
 
 def _with_scraps_given(plots: list[shapely.Geometry], scraps: shapely.Geometry) -> list[shapely.Geometry]:
     """A small scrap joins the plot that it shares most of its edge with. Returns those that are left."""
-    parts, left = polygons_in(scraps), []
+    parts, left = polygons_in(_tidy(scraps)), []
     tree = shapely.STRtree(plots)
     for scrap in parts[shapely.area(parts) > 0.5]:
         near = tree.query(halo := scrap.buffer(0.05, join_style="mitre"), "intersects")
         shared = shapely.area(shapely.intersection(tree.geometries[near], halo)) / 0.05
         if len(near) and shared.max() > 0.25 * scrap.length:
             place = near[shared.argmax()]
-            joined = shapely.union(plots[place], scrap.buffer(0.002, join_style="mitre"), grid_size=_GRID)
+            joined = shapely.union(plots[place], scrap.buffer(2 * _HAIR, join_style="mitre"))
             if joined.geom_type == "Polygon":
                 plots[place] = joined
                 continue

@@ -15,7 +15,7 @@ from townsmith.models.masterplan.programme import Programme
 from townsmith.models.masterplan.rows import corners_of, points_of
 from townsmith.models.masterplan.schedule import public_open_space, totals_by
 
-_HOUR, _ASSUMED_LATITUDE, _LONGEST_SECTION = 14.0, 45.0, 380.0
+_HOUR, _ASSUMED_LATITUDE, _FAR = 13.0, 45.0, 1500.0
 _METRICS = (
     *("quality", "share_vsc_27", "share_sun_90min", "dual_aspect", "share_private", "walk_park", "walk_school"),
     *("walk_shop", "street_per_home", "harmed_facades"),
@@ -49,7 +49,7 @@ def presentation_of(local: LocalSite, programme: Programme, plan: Plan) -> Prese
     }
     latitude = _ASSUMED_LATITUDE if site.latitude is None else site.latitude
     day = date(2025, 3 if abs(latitude) < 65 else 6 if latitude > 0 else 12, 21)
-    words = f"Shadows at 2 pm solar time on 21 {('March', 'June', '', 'December')[day.month // 3 - 1]}"
+    words = f"Shadows at 1 pm solar time on 21 {('March', 'June', '', 'December')[day.month // 3 - 1]}"
     words += f", as if at {latitude:g}° N" if site.latitude is None else ""
     x, y, z = sun_directions(latitude, day, np.array([_HOUR]), site.north)[0].tolist()
     return Presentation(headlines, lists, _METRICS, _section(local, built), (x, y, z), words, site.raster("elevation"))
@@ -60,18 +60,15 @@ def _section(local: LocalSite, built: Buildings) -> tuple[float, float, float, f
     west, south, east, north = local.boundary.bounds
     line = np.array([[west, (south + north) / 2], [east, (south + north) / 2]])
     if len(bodies := built.bodies):
-        order = np.argsort(-built.heights, kind="stable")
+        order, length = np.argsort(-built.heights, kind="stable"), min(150 + 5 * built.heights.max(), 450)
         tall = bodies[order[built.heights[order] >= 0.8 * built.heights.max()]]
         tall = tall[:: max(len(tall) // 40, 1)]
-        ends = np.stack([points_of(tall, 0.3 * tall["length"], way * _LONGEST_SECTION * 3) for way in (-1, 1)], 1)
+        ends = np.stack([points_of(tall, 0.3 * tall["length"], way * _FAR) for way in (-1, 1)], 1)
         lines = shapely.intersection(shapely.linestrings(ends), local.boundary.convex_hull.buffer(25))
         middles = shapely.line_locate_point(lines, shapely.points(points_of(tall, 0.3 * tall["length"], 0.0)))
-        starts = np.clip(middles - _LONGEST_SECTION / 2, 0, np.maximum(shapely.length(lines) - _LONGEST_SECTION, 0))
+        starts = np.clip(middles - length / 2, 0, np.maximum(shapely.length(lines) - length, 0))
         ends = np.stack(
-            [
-                shapely.get_coordinates(shapely.line_interpolate_point(lines, starts + more))
-                for more in (0, _LONGEST_SECTION)
-            ],
+            [shapely.get_coordinates(shapely.line_interpolate_point(lines, starts + more)) for more in (0, length)],
             1,
         )
         footprints = shapely.polygons(corners_of(bodies, 0.0, bodies["length"], 0.0, bodies["depth"]))

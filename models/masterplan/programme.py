@@ -117,7 +117,7 @@ def house_depth(standards: Standards, houses: HomeMix) -> float:
 
 
 def programme_of(
-    settings: MasterplanSettings, standards: Standards, land: float, kept_parks: float, fewer_houses: float = 1.0
+    settings: MasterplanSettings, standards: Standards, land: float, kept_parks: float, more_houses: float = 1.0
 ) -> Programme:
     """Raises `InputError` for a mix that names an unknown type.
 
@@ -126,7 +126,7 @@ def programme_of(
         standards: Those that it names.
         land: m² that can be built on.
         kept_parks: m² on the site.
-        fewer_houses: Scales a default mix's share of houses.
+        more_houses: Scales a default mix's share of houses.
     """
     named = sum(use.land or 0 for use in settings.uses if purpose_of(use.name) == PARK and not use.floor_area)
     open_space = settings.open_space
@@ -135,7 +135,7 @@ def programme_of(
     rest = max(open_space - kept_parks - named, 0.0)
     for_homes = max(land - rest - sum(use.land or 0 for use in settings.uses), land / 20)
     density = settings.homes / for_homes * 1e4
-    mix = settings.mix or _usual_mix(density, settings.homes, fewer_houses, standards)
+    mix = settings.mix or _usual_mix(density, settings.homes, more_houses, standards)
     for name in sorted(mix.keys() - standards.homes.keys()):
         raise InputError(
             f'model.mix names "{name}", which is not a type of home. {suggest(name, standards.homes)} '
@@ -159,6 +159,7 @@ def programme_of(
     row = bar if not houses.total or flats_land > 0.6 * for_homes else plot + 1
     shallowest = max(2 * row + 3, standards.block_depth[0])
     depths = (shallowest, max(min(shallowest + (18 if row == bar else 9), standards.block_depth[1]), shallowest))
+    longest = float(np.interp(0.6 if row == bar else 1.0, (0, 1), standards.block_length))
     tenure = apportioned(np.array(list(settings.tenure.values())), settings.homes)
     return Programme(
         *(standards, houses, flats, dict(zip(settings.tenure, tenure.tolist(), strict=True))),
@@ -171,16 +172,17 @@ def programme_of(
             storeys,
         ),
         (depths[0] + standards.street_width, depths[1] + standards.street_width),
-        (standards.block_length[0] + standards.street_width, standards.block_length[1] + standards.street_width),
+        (standards.block_length[0] + standards.street_width, longest + standards.street_width),
         row,
         settings.model_copy(update={"mix": mix, "parking": parking, "open_space": open_space, "standards": standards}),
     )
 
 
-def _usual_mix(density: float, homes: int, fewer_houses: float, standards: Standards) -> dict[str, float]:
+def _usual_mix(density: float, homes: int, more_houses: float, standards: Standards) -> dict[str, float]:
     """As many houses as leave room for the rest in walk-ups, and larger ones where the land is plentiful."""
     share = (1 / density - 1 / _FLATS_A_HECTARE) / (1 / _HOUSES_A_HECTARE - 1 / _FLATS_A_HECTARE)
-    share = min(max(min(share, 1.0) * fewer_houses, 0.0), 1.0)
+    share = min(max(share, 0.0), 1.0)
+    share *= min(more_houses, 1.0) + max(more_houses - 1, 0.0) * (1 - share)
     share = 0.0 if share < 0.1 else 1.0 if (1 - share) * homes < _FEWEST_FLATS / 2 else share
     roomy, urban = np.interp(density, (22, 40), (1, 0)), np.interp(density, (50, 130), (0, 1))
     houses = {"2b_house": 0.25 - 0.15 * roomy, "3b_house": 0.5 - 0.05 * roomy, "4b_house": 0.25 + 0.2 * roomy}

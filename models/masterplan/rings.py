@@ -12,7 +12,8 @@ from townsmith.models.masterplan.land import Land, samples_along
 from townsmith.models.masterplan.mesh import CLOSED, OUTSIDE, RING
 
 _BACK, _OPEN, _STREET = range(3)
-_SAMPLE, _SHORTEST_STRETCH = 5.0, 45.0
+_SAMPLE, _SHORTEST_STRETCH, _DETOURS = 5.0, 45.0, 4
+_DOG_LEG = 34.0
 
 
 class EdgeTreatment(NamedTuple):
@@ -38,17 +39,33 @@ def rings_of(land: Land, passable: shapely.Geometry, treatment: EdgeTreatment, d
     """One for each piece of the land that has room for a block of this depth."""
     in_front = land.ground.half_width + 5
     rings = []
-    for part in polygons_in(land.buildable):
+    islands = shapely.buffer(_boxed(land.islands), in_front, join_style="mitre", mitre_limit=1.5)
+    for part in polygons_in(land.extent):
         whole = shapely.Polygon(part.exterior)
         for outline in polygons_in(_opened(whole, 12).simplify(treatment.tolerance)):
-            core = outline - _margins(land, outline, whole, treatment, in_front)
-            islands = shapely.polygons(list(part.interiors) or np.empty(0, object))
-            core -= shapely.union_all(shapely.buffer(_boxed(islands), in_front, join_style="mitre", mitre_limit=1.5))
-            for piece in polygons_in(core):
-                for kept in polygons_in(_opened(shapely.Polygon(piece.exterior), 0.34 * depth)):
-                    if kept.area > 0.9 * depth**2:
-                        rings.append(_ring(land, passable, shapely.Polygon(kept.exterior).simplify(4.0)))
+            core = shapely.make_valid(outline) - _margins(land, outline, whole, treatment, in_front)
+            for _ in range(_DETOURS):
+                found = [_ring(land, passable, piece) for piece in _roomy_parts(core, depth)]
+                closed = [
+                    shapely.LineString([ring.corners[edge - 1], ring.corners[edge]])
+                    for ring in found
+                    for edge in np.flatnonzero(np.roll(ring.kinds, 1) == CLOSED)
+                ]
+                in_the_way = islands[shapely.intersects(shapely.buffer(islands, -4), shapely.MultiLineString(closed))]
+                if not len(in_the_way):
+                    break
+                core -= shapely.union_all(in_the_way)
+            rings += found
     return rings
+
+
+def _roomy_parts(core: shapely.Geometry, depth: float) -> list[shapely.Polygon]:
+    parts = (
+        part
+        for piece in polygons_in(core)
+        for part in polygons_in(_opened(shapely.Polygon(piece.exterior), 0.34 * depth))
+    )
+    return [shapely.Polygon(part.exterior).simplify(4.0) for part in parts if part.area > 0.9 * depth**2]
 
 
 def _opened(shape: shapely.Geometry, radius: float) -> shapely.Geometry:
@@ -127,5 +144,15 @@ def _ring(land: Land, passable: shapely.Geometry, core: shapely.Polygon) -> Ring
     along, lengths = unit(edges[:, 2:] - edges[:, :2]), np.hypot(*(edges[:, 2:] - edges[:, :2]).T)
     trims = [np.minimum(16.0, 0.45 * lengths) * np.roll(is_beside, shift) for shift in (1, -1)]
     inner = np.stack([edges[:, :2] + along * trims[0][:, None], edges[:, 2:] - along * trims[1][:, None]], 1)
+    # A short step between two long edges would be a dog-leg. Without its outer corner it is a gentle slant.
+    before, after = np.roll(along, 1, 0), np.roll(along, -1, 0)
+    is_convex = before[:, 0] * along[:, 1] > before[:, 1] * along[:, 0]
+    for edge in np.flatnonzero(
+        (lengths < _DOG_LEG) & (is_convex != np.roll(is_convex, -1)) & ((before * after).sum(1) > 0.8)
+    ):
+        corner = edge if is_convex[edge] else (edge + 1) % len(edges)
+        smoother = shapely.Polygon(np.delete(edges[:, :2], corner, 0))
+        if not (is_beside[corner] or is_beside[corner - 1]) and smoother.is_valid and smoother.area > 0.9 * core.area:
+            return _ring(land, passable, smoother)
     fits = shapely.covers(passable, shapely.linestrings(inner))
     return Ring(edges[:, :2], np.where(is_beside, OUTSIDE, np.where(fits, RING, CLOSED)))

@@ -29,7 +29,7 @@ ROW = np.dtype(
 `rear` is the open land behind it and `gap` that at its ends. Each metre of it spends `weight` of a budget. `value` is
 the density field's, and `sides` is 2 for flats on both sides of a corridor.
 """
-_BY_A_FENCE, _SQUARE = 1.5, 0.02
+_BY_A_FENCE, _SQUARE, _PASSAGE = 1.5, 0.03, 3.0
 _FIRST, _LAST = range(2)
 """The columns of a shadow."""
 
@@ -124,14 +124,18 @@ def _shadow_of_a_box(row: Any, other: Any, front: float, back: float, near: floa
 
 @lean
 def _shadow_of_a_row(ask: Any, other: Any) -> tuple[float, float]:
-    """Gardens, and the backs of rows that face apart, keep clear of each other. Other flats leave a gap, or abut."""
+    """Gardens, and the backs of rows that face apart, keep clear of each other. Other flats leave a gap.
+
+    The ranges of a court abut where they are square to each other, and otherwise leave a passage.
+    """
     alike, back = ask.dx * other.dx + ask.dy * other.dy, ask.setback + ask.depth
     if min(ask.form, other.form) <= WALK_UP or alike < -0.5:
         first, last = _shadow_of_a_box(ask, other, -other.setback, other.depth + other.rear, 0.0, back + ask.rear)
         spare = 0.0 if max(ask.form, other.form) <= TERRACE else 2.0
         return first - spare, last + spare
-    abuts = ask.form == other.form and (ask.form == COURT or ask.form == PAVILION) and abs(alike) < _SQUARE
-    gap = 0.0 if abuts else max(ask.gap, other.gap)
+    gap = max(ask.gap, other.gap)
+    if alike < 0.95 and ask.form == other.form and (ask.form == COURT or ask.form == PAVILION):
+        gap = 0.0 if abs(alike) < _SQUARE else _PASSAGE
     first, last = _shadow_of_a_box(ask, other, 0.0, other.depth, ask.setback - gap, back + gap)
     return first - gap, last + gap
 
@@ -203,7 +207,7 @@ def open_sides(parts: NDArray[Any], rows: NDArray[Any], gap: float) -> Floats:
                 found[place, 0] = 0
             if last > part.length + 0.01 and first < part.length + gap:
                 found[place, 1] = 0
-            first, last = _shadow_of_a_box(part, other, 0.0, other.depth, part.depth + 0.05, part.depth + gap / 2)
+            first, last = _shadow_of_a_box(part, other, 0.0, other.depth, part.depth + 0.05, part.depth + 0.8 * gap)
             if first < end and last > start:
                 start, end = (start, max(first, start)) if first - start > end - last else (min(last, end), end)
         found[place, 2], found[place, 3] = start, end

@@ -19,11 +19,11 @@ from townsmith.models.masterplan.buildings import BUILDINGS
 from townsmith.models.masterplan.programme import Programme
 from townsmith.models.masterplan.rows import TERRACE
 from townsmith.models.masterplan.rules import public_greens, unmet_by, ways_in
-from townsmith.models.masterplan.streets import REAL, STEPS, STREETS
+from townsmith.models.masterplan.streets import PATH, STEPS, STREETS
 from townsmith.models.masterplan.walking import Walker
 
 _NEAR, _UNREACHED = 400, 5000.0
-_HOMES, _FRONTAGE, _DIRECTNESS = 0.65, 0.25, 0.1
+_HOMES, _FRONTAGE, _DIRECTNESS = 0.6, 0.3, 0.1
 """The weights in `quality`."""
 
 
@@ -48,7 +48,14 @@ class PlanFigures(Evaluator):
         Metric("floor_area", "Floor area", "m²", "Of all new buildings, outside their walls."),
         Metric("coverage", "Site covered", SHARE, "By new buildings."),
         Metric("parking", "Parking spaces", "", "On drives, along kerbs, in courts and in basements."),
-        Metric("street_per_home", "New street for each home", "m", "Along the centre lines.", "min", priority=14),
+        Metric(
+            "street_per_home",
+            "New street for each home",
+            "m",
+            "Along the centre lines. Paths and steps are left out.",
+            "min",
+            priority=14,
+        ),
         Metric(
             "frontage",
             "Street edges built up",
@@ -70,7 +77,9 @@ class PlanFigures(Evaluator):
         streets, blocks, built = plan[STREETS], plan[BLOCKS], plan[BUILDINGS]
         homes, footprints = built.residents.sum(), built.bodies["length"] * built.bodies["depth"]
         greens = public_greens(blocks, built, self.programme)
-        to_line = ((blocks.claim == FOR_HOMES) & ~greens)[blocks.frontages["block"]]
+        to_line = (blocks.claim[blocks.frontages["block"]] == FOR_HOMES) & (
+            streets.rank[blocks.frontages["street"]] != PATH
+        )
         rows = built.rows[np.unique(built.row)]
         lined = rows["length"][to_line[rows["frontage"]]].sum()
         found = {
@@ -83,7 +92,7 @@ class PlanFigures(Evaluator):
             "floor_area": footprints @ built.storeys,
             "coverage": footprints.sum() / self.area,
             "parking": built.parking.total,
-            "street_per_home": streets.network.lengths[streets.rank < REAL].sum() / max(homes, 1),
+            "street_per_home": streets.network.lengths[streets.rank < STEPS].sum() / max(homes, 1),
             "frontage": lined / max(blocks.frontages["length"][to_line].sum(), 1),
             "dead_ends": len(streets.dead_ends),
             "ways_in": ways_in(streets),

@@ -44,6 +44,8 @@ class Grain(NamedTuple):
     """The share of a piece that a cut should leave on one side."""
     bend: float
     """From 0 to 1: how readily a street bends to meet both its ends squarely."""
+    bow: float
+    """The share of a long street's length by which its middle is set aside, to make a crescent."""
     loops: float
     """From 0 to 1: how readily a growing street joins another."""
 
@@ -159,7 +161,7 @@ def _best_cut(mesh: Mesh, face: _Face, grain: Grain, ground: Ground) -> _Cut:
     if claimed > 0:
         if area < claimed + 0.9 * depth**2 or (len(face.claims) == 1 and area < 1.3 * claimed):
             return best
-    elif area / length < 1.6 * depth and box / length < 1.95 * depth and length < 1.45 * wanted:
+    elif area / length < 1.6 * depth and box / length < 1.95 * depth and length < 1.3 * wanted:
         return best
 
     lie = value_at(grain.direction, x, y)
@@ -222,8 +224,7 @@ def _try(
     """A street from a place on one side, to wherever it meets another."""
     none, depth = _Cut(np.inf, start, 0.0, 0.0, start, 0.0, 0.0, 0.0, 0.0), sizes[0]
     sharpest = 0.68 if ground.steepest == np.inf else 0.85
-    cost = _junction_cost(mesh, face, start, x0, y0, dx, dy, sharpest)
-    if cost == np.inf:
+    if _junction_cost(mesh, face, start, x0, y0, dx, dy, sharpest) == np.inf:
         return none
     end, length = _hit(face, x0, y0, dx, dy)
     if not 0.55 * depth < length < np.inf:
@@ -238,10 +239,13 @@ def _try(
         if math.hypot(face.x[corner] - x1, face.y[corner] - y1) < min(_NEAREST_JUNCTION, 0.1 * length):
             end, x1, y1 = corner, face.x[corner], face.y[corner]
     if not is_bent:
-        bend_x, bend_y = (x0 + x1) / 2, (y0 + y1) / 2
+        aside = min(grain.bow * length, 0.3 * depth) * (length > 2.5 * depth) * (1 if dx + dy > 0 else -1)
+        bend_x, bend_y = (x0 + x1) / 2 - aside * dy, (y0 + y1) / 2 + aside * dx
     last = math.hypot(bend_x - x1, bend_y - y1)
     if end == start or not 0.25 * depth < last < np.inf:
         return none
+    first = math.hypot(bend_x - x0, bend_y - y0)
+    cost = _junction_cost(mesh, face, start, x0, y0, (bend_x - x0) / first, (bend_y - y0) / first, sharpest)
     cost += _junction_cost(mesh, face, end, x1, y1, (bend_x - x1) / last, (bend_y - y1) / last, sharpest)
     if cost >= to_beat:
         return none
@@ -329,7 +333,7 @@ def _parts_cost(face: _Face, cut: _Cut, sizes: tuple[float, float, float, float]
             if _contains(xs, ys, corners, face.claims[claim, _X], face.claims[claim, _Y]):
                 claimed += face.claims[claim, _AREA]
         own = min(_misfit(across, depth) + 0.25 * (1 - lies_along), _misfit(along, depth) + 0.25 * lies_along)
-        own += 0.7 * max(1 - max(along, across) / (0.85 * wanted), 0.0)
+        own += 0.7 * max(1 - max(along, across) / (0.72 * wanted), 0.0)
         if area < claimed + 1.2 * depth**2 and claimed > 0:
             own = 6 * (1 - area / claimed) + 0.5 if area < claimed else 0.8 * (area / claimed - 1)
         if claimed > 0:

@@ -14,7 +14,7 @@ from townsmith.core.street_network import StreetNetwork, StreetPositions, connec
 from townsmith.models.masterplan.genes import STEERING, Steering
 from townsmith.models.masterplan.geometry import first_hits, gradients_of, leftward, nearest_segments, scattered, unit
 from townsmith.models.masterplan.growing import grow_streets
-from townsmith.models.masterplan.hierarchy import main_streets, too_steep
+from townsmith.models.masterplan.hierarchy import main_streets, not_needed
 from townsmith.models.masterplan.land import Land, samples_along
 from townsmith.models.masterplan.mesh import (
     NODES,
@@ -31,9 +31,12 @@ from townsmith.models.masterplan.programme import Programme
 from townsmith.models.masterplan.skeleton import Skeleton
 from townsmith.models.masterplan.splitting import Grain, split_into_blocks
 
-CLASSES = ("main", "lesser", "mews", "steps", "existing")
-MAIN, LESSER, MEWS, STEPS, REAL = range(len(CLASSES))
-_STEPS_WIDTH, _LONGEST_LINK, _FEWEST_HOMES_FOR_A_MAIN_STREET = 4.0, 60.0, 120
+CLASSES = ("main", "lesser", "mews", "steps", "path", "existing")
+MAIN, LESSER, MEWS, STEPS, PATH, REAL = range(len(CLASSES))
+"""Those before `STEPS` can be driven along."""
+PATH_WIDTH = 3.5
+_LONGEST_LINK, _FEWEST_HOMES_FOR_A_MAIN_STREET = 60.0, 120
+_MOST_BOW, _TOGETHER = 0.11, 14.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +64,9 @@ class Streets:
     def dead_ends(self) -> Ints:
         """The nodes at which a new street stops, for those who drive."""
         pairs = self.network.streets
-        degrees = np.bincount(pairs[self.rank != STEPS].ravel(), minlength=len(self.network.points))
+        degrees = np.bincount(
+            pairs[(self.rank < STEPS) | (self.rank == REAL)].ravel(), minlength=len(self.network.points)
+        )
         ends = np.unique(pairs[self.rank < STEPS])
         return np.setdiff1d(ends[degrees[ends] == 1], self.ways_in)
 
@@ -77,6 +82,9 @@ class LayStreets(Stage):
     def __init__(self, land: Land, programme: Programme, skeletons: Sequence[Skeleton], pattern: str) -> None:
         self.programme, self.pattern = programme, pattern
         self.real, self.fronted, self.ground, self.barriers = land.streets, land.fronted, land.ground, land.barriers
+        boxes = shapely.oriented_envelope(shapely.buffer(land.settings, programme.standards.main_width / 2 + 2))
+        self.settings = np.column_stack([shapely.get_coordinates(shapely.centroid(boxes)), shapely.area(boxes)])
+        """Each large kept building claims a block, as a park does."""
         self.skeletons = [self._with_real_streets(each) for each in skeletons] if pattern == "grown" else skeletons
 
     def _with_real_streets(self, skeleton: Skeleton) -> Skeleton:
@@ -95,10 +103,12 @@ class LayStreets(Stage):
         grain = Grain(
             float(np.interp(choices["block_depth"], (0, 1), programme.block_depths)),
             float(np.interp(choices["block_length"], (0, 1), programme.block_lengths)),
-            *(steering.direction, steering.density, 0.25 + 0.5 * choices["balance"], choices["bend"], choices["loops"]),
+            *(steering.direction, steering.density, 0.25 + 0.5 * choices["balance"], choices["bend"]),
+            _MOST_BOW * max(2 * choices["bend"] - 1, 0) * programme.houses.total / programme.homes,
+            choices["loops"],
         )
-        sides = np.sqrt([claim.area for claim in programme.claims]) + programme.standards.street_width + 2
-        claims = np.column_stack([steering.places[1:], sides**2])
+        sides = np.sqrt([claim.area for claim in programme.claims]) + programme.standards.main_width + 2
+        claims = np.vstack([np.column_stack([steering.places[1:], sides**2]), self.settings])
         if self.pattern == "grid":
             split_into_blocks(mesh, skeleton.faces, grain, self.ground, claims)
         elif self.pattern == "grown":
@@ -119,12 +129,10 @@ class LayStreets(Stage):
             ends, feet = ends[used := np.isin(ends, pairs[kept])], feet[used]
             pairs, kinds = pairs[kept], kinds[kept]
             street, share, _ = nearest_segments(feet, self.real.segments)
-            along, lengths = share * real.lengths[street], real.lengths[street]
-            along = np.where(along < 0.5, 0, np.where(along > lengths - 0.5, lengths, along))
-            real, joins = real.divided_at(StreetPositions(street, along))
+            real, joins = real.divided_at(StreetPositions(street, share * real.lengths[street]))
             source = nearest_segments(real.points[real.streets].mean(1), self.real.segments)[0]
         number += len(real.points)
-        is_there = np.hypot(*(real.points[joins] - points[ends]).T) < 2
+        is_there = np.hypot(*(real.points[joins] - points[ends]).T) < 0.01
         number[ends[is_there]] = joins[is_there]
         links = np.column_stack([number[ends], joins])[~is_there]
         first_street = {node: kind for pair, kind in zip(pairs.tolist(), kinds.tolist(), strict=True) for node in pair}
@@ -141,6 +149,11 @@ class LayStreets(Stage):
         segments, behind = self.real.segments, np.zeros(len(points), np.int64)
         behind[pairs[:, 0]], behind[pairs[:, 1]] = pairs[:, 1], pairs[:, 0]
         here, onward = points[ends], unit(points[ends] - points[behind[ends]])
+        # One that would cross a real street on its way stops there.
+        starts = points[behind[ends]] + onward / 2
+        sooner = first_hits(starts, onward, segments)
+        crosses = sooner < np.hypot(*(here - starts).T)
+        here[crosses] = points[ends[crosses]] = starts[crosses] + sooner[crosses, None] * onward[crosses]
         nearest, share, gap = nearest_segments(here, segments)
         feet = segments[nearest, :2] + share[:, None] * (segments[nearest, 2:] - segments[nearest, :2])
         ahead = first_hits(here, onward, segments)
@@ -149,6 +162,9 @@ class LayStreets(Stage):
         shapely.prepare(self.barriers)
         links = shapely.linestrings(np.stack([here, feet], 1))
         fails = (gap > 0.01) & (shapely.dwithin(self.barriers, links, 5.0) | (gap > _LONGEST_LINK))
+        # Of two that would arrive together from one side, the later gives way.
+        together = (np.linalg.norm(feet[:, None] - feet, axis=2) < _TOGETHER) & (onward @ onward.T > 0)
+        fails |= np.tril(together & ~fails, -1).any(1)
         return ends[~fails], feet[~fails], ends[fails]
 
     def _ranked(self, network: StreetNetwork, kinds: Ints, source: Ints, ways_in: Ints, steering: Steering) -> Streets:
@@ -156,7 +172,7 @@ class LayStreets(Stage):
         standards, count = self.programme.standards, len(kinds)
         new = StreetNetwork(network.points, network.streets[:count])
         gradients = gradients_of(self.ground.height, network.points[new.streets].reshape(-1, 4))
-        is_steps = too_steep(new, gradients, self.ground.steepest, ways_in)
+        is_steps = not_needed(new.streets, gradients > self.ground.steepest, gradients, ways_in)
         is_main = np.zeros(count, bool)
         if self.programme.homes >= _FEWEST_HOMES_FOR_A_MAIN_STREET and len(ways_in):
             costs = new.lengths * np.where(is_steps, np.inf, np.where(kinds == RING, 1.3, 1.0))
@@ -165,7 +181,7 @@ class LayStreets(Stage):
         is_mews = (kinds == SHORT_CUT) & (scattered(count) < steering.choices["mews"])
         is_mews &= ~np.isin(new.streets, np.concatenate([ends_of_main, ways_in])).any(1)
         rank = np.select([is_steps, is_main, is_mews], [STEPS, MAIN, MEWS], LESSER)
-        widths = np.array([standards.main_width, standards.street_width, standards.mews_width, _STEPS_WIDTH])[rank]
+        widths = np.array([standards.main_width, standards.street_width, standards.mews_width, PATH_WIDTH])[rank]
         return Streets(
             network,
             np.concatenate([rank, np.full(len(source), REAL)]),

@@ -7,14 +7,14 @@ from townsmith.core.arrays import Floats, Shapes
 from townsmith.core.plan import Plan
 from townsmith.core.shapes import polygons_in
 from townsmith.core.site import LocalSite
-from townsmith.models.masterplan.blocks import BLOCKS, paved_by
+from townsmith.models.masterplan.blocks import paved_by
 from townsmith.models.masterplan.buildings import BUILDINGS
 from townsmith.models.masterplan.geometry import leftward, unit
 from townsmith.models.masterplan.land import samples_along
 from townsmith.models.masterplan.plots import GROUND, RESIDENTIAL
 from townsmith.models.masterplan.programme import SCHOOL, purpose_of
 from townsmith.models.masterplan.rows import TERRACE, corners_of, points_of
-from townsmith.models.masterplan.streets import LESSER, MAIN, MEWS, REAL, STEPS, STREETS, Streets
+from townsmith.models.masterplan.streets import LESSER, MAIN, MEWS, REAL, STREETS, Streets
 
 KERB_BAY = 2.0
 _KERB_RADIUS, _PATH = 4.0, 2.6
@@ -26,7 +26,7 @@ Shaped = tuple[Shapes, list[str]]
 def carriageways(streets: Streets) -> Floats:
     """The width of each street's."""
     usual = np.select(
-        [streets.rank == rank for rank in (MAIN, LESSER, MEWS, STEPS)], [7.0, 5.5, 4.8, 0.2], 0.58 * streets.widths
+        [streets.rank == rank for rank in (MAIN, LESSER, MEWS, REAL)], [7.0, 5.5, 4.8, 0.58 * streets.widths], 0.2
     )
     return np.minimum(usual, 0.7 * streets.widths)
 
@@ -44,7 +44,7 @@ def street_surfaces(local: LocalSite, outside: tuple[Shapes, Floats], view: shap
     widths = np.concatenate([widths[near], streets.widths[streets.drawn]])
     lanes = shapely.intersection(local.shapes("network"), view - local.boundary)
     paths = shapely.union_all(shapely.buffer(lanes[~shapely.is_empty(lanes)], 1.1, quad_segs=1))
-    whole = shapely.union_all([plan[BLOCKS].paved, *shapely.buffer(lines, widths / 2, quad_segs=3)]) & view
+    whole = shapely.union_all([paved_by(streets), *shapely.buffer(lines, widths / 2, quad_segs=3)]) & view
     roads = [
         paved_by(streets, streets.widths - carriageways(streets)),
         *shapely.buffer(lines, 0.29 * widths, quad_segs=3),
@@ -61,7 +61,7 @@ def landscape(plan: Plan) -> Shaped:
     ground, built = plan[GROUND], plan[BUILDINGS]
     paths, plays, pitches = [], [], []
     for shape, kind in zip(ground.spaces, ground.kinds, strict=True):
-        if kind in ("park", "green") and shape.area > 900:
+        if kind in ("park", "green") and shape.area > max(900, shape.length**2 / 45):
             walks, play = _park(shape)
             paths.append(walks)
             plays += [play] if kind == "park" else []
@@ -98,7 +98,10 @@ def _park(shape: shapely.Polygon) -> tuple[shapely.Geometry, shapely.Geometry]:
         if radius > 20
         else shapely.Point(middle).buffer(0.3 * radius)
     )
-    lines = [loop.boundary, *shapely.shortest_line(shapely.points(corners), loop)]
+    lines, within = [loop.boundary], shape.buffer(0.5)
+    for line in sorted(shapely.shortest_line(shapely.points(corners), loop), key=lambda line: line.length):
+        is_apart = all(line.distance(other) > 0.4 * radius for other in lines[1:])
+        lines += [line] if is_apart and line.length < 2.5 * radius and within.covers(line) else []
     spot = shapely.get_coordinates(shapely.shortest_line(shapely.Point(corners[0]), loop))[-1]
     size = min(0.26 * radius, 10.0)
     play = shapely.Point(spot + unit((middle - spot)[None])[0] * (size + 1) if radius > 20 else middle).buffer(size)
@@ -130,7 +133,7 @@ def trees(plan: Plan, hard: Shapes) -> tuple[Floats, Floats]:
     """Points (n, 2) and the diameters of their crowns. None stands on the `hard` shapes, or by a wall."""
     streets, ground, built, rng = plan[STREETS], plan[GROUND], plan[BUILDINGS], np.random.default_rng(0)
     own = np.flatnonzero(streets.rank < MEWS)
-    points, along, street = samples_along(streets.segments[own], 14.0)
+    points, along, street = samples_along(streets.segments[own], 15.0)
     is_main = streets.rank[own[street]] == MAIN
     offsets = (
         leftward(along)
@@ -141,11 +144,11 @@ def trees(plan: Plan, hard: Shapes) -> tuple[Floats, Floats]:
         np.where(is_main | (np.arange(len(points)) % 2 == 1), 1, 0),
     )
     found = [
-        ((points + way * offsets)[on > 0], np.where(is_main, 7.5, 5.0)[on > 0])
+        ((points + way * offsets)[on > 0], np.where(is_main, 6.5, 4.5)[on > 0])
         for way, on in zip((1, -1), sides, strict=True)
     ]
 
-    houses = built.houses.bodies[rng.random(len(built.houses.bodies)) < 0.45]
+    houses = built.houses.bodies[rng.random(len(built.houses.bodies)) < 0.35]
     in_gardens = points_of(
         houses,
         houses["length"] * rng.random(len(houses)),
@@ -156,8 +159,8 @@ def trees(plan: Plan, hard: Shapes) -> tuple[Floats, Floats]:
     for shapes, spacing, share, is_lawn in (
         (ground.spaces[kinds == "planting"], 8.0, 0.75, False),
         (ground.spaces[np.isin(kinds, ("park", "green", "kept park"))], 9.0, 0.8, True),
-        (ground.spaces[kinds == "square"], 11.0, 0.3, False),
-        (ground.plots[shared], 10.0, 0.4, False),
+        (ground.spaces[np.isin(kinds, ("square", "greenway"))], 11.0, 0.35, False),
+        (ground.plots[shared], 11.0, 0.35, False),
     ):
         for shape in shapes:
             west, south, east, north = shape.bounds
@@ -167,7 +170,7 @@ def trees(plan: Plan, hard: Shapes) -> tuple[Floats, Floats]:
             inland = shapely.distance(shape.boundary, shapely.points(spots))
             chance = share * (np.clip(1.5 - inland / (0.13 * np.sqrt(shape.area)), 0.05, 1) if is_lawn else 1)
             spots = spots[rng.random(len(spots)) < chance]
-            found.append((spots, rng.uniform(5, 10, len(spots))))
+            found.append((spots, rng.uniform(5, 9, len(spots))))
     places, crowns = (np.concatenate(each) for each in zip(*found, strict=True))
     walls = shapely.polygons(corners_of(built.bodies, 0.0, built.bodies["length"], 0.0, built.bodies["depth"]))
     spots, free = shapely.points(places), np.ones(len(places), bool)

@@ -88,7 +88,8 @@ def render_faces(
     firsts = np.cumsum([0, *(len(part.colours) for part in parts)])
     camera = Camera.framing(corners.reshape(-1, 3) if framed is None else framed, view, 2 * width, 2 * height)
     pixels = max(_SHADOW_PIXELS, 2 * width * (framed is not None))
-    sun = Camera.framing(corners.reshape(-1, 3), light, pixels, pixels)
+    in_sun = corners.reshape(-1, 3) if framed is None else 1.7 * framed - 0.7 * framed.mean(0)
+    sun = Camera.framing(in_sun, light, pixels, pixels)
     nearest, nearness = rasterise(camera.project(corners), 2 * width, 2 * height)
     _, sun_nearness = rasterise(sun.project(corners), pixels, pixels)
 

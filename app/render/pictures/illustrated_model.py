@@ -16,14 +16,17 @@ from townsmith.render.pictures.illustrated_plan import PAPER, colours_of, column
 
 EAVES, RIDGE = -1.0, 2.2
 """Metres from a house's `top`, which is about the middle of its roof."""
-_WALLS, _ALTITUDE, _DRAPE = (0.95, 0.9, 0.82), 33.0, 12.0
+_WALLS, _ALTITUDE, _DRAPE = (1.0, 0.96, 0.89), 36.0, 12.0
+_CROP = 0.14
 
 
 def draw_model(axes: Axes, drawing: Drawing, presentation: Presentation) -> None:
-    """Seen across the site's length, from its sunny side."""
+    """Seen aslant, from its sunny side."""
     site, sun = shapely.union_all(drawing.layers[0].shapes), np.array(presentation.sun)
     frame, (width, height) = Frame.along(site), axes.get_window_extent().size.astype(int)
-    extent = frame.shapes_out(frame.shapes_in(site).envelope.buffer(0.2 * np.sqrt(site.area) + 25, join_style="mitre"))
+    extent = frame.shapes_out(
+        frame.shapes_in(site).envelope.buffer(0.6 * np.sqrt(site.envelope.area) + 40, join_style="mitre")
+    )
     flat = [DrawnLayer("ground", Layer([extent]), Style({"": PAPER}))]
     flat += [
         each for each in drawing.layers if each.legend and "Polygon" in each.geometry_type and "top" not in each.columns
@@ -44,10 +47,12 @@ def draw_model(axes: Axes, drawing: Drawing, presentation: Presentation) -> None
     if (trees := drawing.layer("trees")) is not None:
         parts.append(_trees(trees))
 
+    # Where the site is long, its ends are let go so that the rest is larger.
+    framed[:, :2] += _CROP * (framed[:, :2].mean(0) - framed[:, :2])
     corners = shapely.get_coordinates(shapely.oriented_envelope(site))
     x, y = max(np.diff(corners[:3], axis=0).tolist(), key=lambda side: np.hypot(*side))
     light = (float(np.degrees(np.arctan2(sun[0], sun[1]))), float(np.degrees(np.arcsin(max(sun[2], 0.3)))))
-    bearings = np.degrees(np.arctan2(x, y)) + np.array([90, 270]) + np.array([[-24], [24]])
+    bearings = np.degrees(np.arctan2(x, y)) + np.array([90, 270]) + np.array([[-38], [38]])
     bearing = bearings.ravel()[np.abs(np.cos(np.radians(bearings.ravel() - light[0])) - 0.6).argmin()]
     image, _ = render_faces(parts, int(width), int(height), (float(bearing), _ALTITUDE), light, framed)
     axes.imshow(np.minimum(image * 1.045, 255).astype(np.uint8), interpolation="none", aspect="auto")
@@ -98,6 +103,14 @@ def _buildings(layer: DrawnLayer, extent: shapely.Polygon, footing: float) -> li
     }
     triangles, face, prism, normals = faces_of(Layer(layer.shapes[row], columns, "Polygon"), extent, 0.0)
     colours = np.where(is_house[row[prism], None], _WALLS, colours_of(layer)[row[prism], :3])
+
+    colours = np.where(
+        (is_new[row[prism]] & (normals[:, 2] == 0) & (column_of(layer, "use", "")[row[prism]] == "residential"))[
+            :, None
+        ],
+        (colours + 1.5 * np.array(_WALLS)) / 2.5,
+        colours,
+    )
 
     flat = shapely.get_coordinates(layer.shapes[is_house]).reshape(-1, 5, 2)[:, :4].transpose(1, 0, 2)
     tops = layer["top"][is_house]

@@ -21,8 +21,8 @@ from townsmith.render.drawing import Drawing, DrawnLayer
 from townsmith.render.pictures.plan_view import outline_path
 from townsmith.render.pictures.sheet_parts import INK, round_length
 
-PAPER, RED_LINE = "#f6f5f0", "#d0312d"
-_SHADOW, _HALO = (0.13, 0.17, 0.27, 0.27), [patheffects.withStroke(linewidth=2.4, foreground="white", alpha=0.85)]
+PAPER, RED_LINE = "#efeee8", "#d0312d"
+_SHADOW, _HALO = (0.13, 0.17, 0.27, 0.22), [patheffects.withStroke(linewidth=2.4, foreground="white", alpha=0.85)]
 _UNNAMED = ("residential", "context")
 
 
@@ -51,7 +51,7 @@ class IllustratedPlan:
         """The shadow of a post one metre high."""
         for layer in drawing.layers:
             if layer.legend is not None and "Polygon" in layer.geometry_type and "top" not in layer.columns:
-                edge = {"plots": "#a9b98c", "parking": "#b9b5ac"}.get(layer.name, "none")
+                edge = {"plots": "#9fb37e", "parking": "#b9b5ac"}.get(layer.name, "none")
                 self._areas(
                     self.frame.shapes_in(layer.shapes), colours_of(layer), ec=edge, lw=self._thin(0.25), gid=layer.name
                 )
@@ -114,7 +114,7 @@ class IllustratedPlan:
         places, crowns = self.frame.points_in(shapely.get_coordinates(trees.shapes)), column_of(trees, "crown", 6.0)
         shades = colours_of(trees)[:, :3] * np.random.default_rng(0).uniform(0.86, 1.1, (len(trees), 1))
         for offsets, style in (
-            (places + 0.55 * crowns[:, None] * self.cast, {"fc": (*_SHADOW[:3], 0.13), "lw": 0}),
+            (places + 0.4 * crowns[:, None] * self.cast, {"fc": (*_SHADOW[:3], 0.1), "lw": 0}),
             (
                 places,
                 {"fc": np.minimum(shades, 1), "ec": "#5c8446", "lw": self._thin(0.15), "alpha": 0.92, "gid": "trees"},

@@ -35,8 +35,8 @@ def write_presentation(drawing: Drawing, title: str, figures: Figures, path: Pat
         )
         _legend(figure, drawing, presentation, 16 if view else 8)
     if view is None:
-        draw_model(figure.add_axes((_SIDE, 0.465, 0.985 - _SIDE, top - 0.465)), drawing, presentation)
-        draw_section(figure.add_axes((_SIDE + 0.022, 0.295, 0.96 - _SIDE, 0.155)), drawing, presentation)
+        draw_model(figure.add_axes((_SIDE, 0.43, 0.985 - _SIDE, top - 0.43)), drawing, presentation)
+        draw_section(figure.add_axes((_SIDE + 0.022, 0.29, 0.96 - _SIDE, 0.125)), drawing, presentation)
         _tables(figure, presentation, figures)
     save(figure, path)
 

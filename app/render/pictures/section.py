@@ -69,7 +69,7 @@ def draw_section(axes: Axes, drawing: Drawing, presentation: Presentation) -> No
                         bottom = min(bottom, z.min() - 3 * levels - 1)
     axes.plot(along, ground, color=INK, lw=0.9, zorder=4.5)
     axes.set(xlim=(0, length), ylim=(bottom, top + 7), aspect="equal", anchor="S")
-    step = round_length(max(top - ground.min(), 10) / 1.8)
+    step = round_length(max((top - ground.min()) / 1.8, length / 30))
     axes.set_yticks(np.arange(np.ceil(ground.min() / step) * step, top + 7, step))
     axes.yaxis.set_major_formatter("{x:g} m")
     axes.set_xticks([0, length], ["A", "A′"], weight="bold")
