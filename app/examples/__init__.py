@@ -14,6 +14,8 @@ from pathlib import Path
 from townsmith.core.errors import InputError, suggest
 
 EXAMPLES = {
+    "garden-suburb": "masterplan: 420 homes, a school and a shop on 21 ha of sloping fields, beside a village",
+    "riverside": "masterplan: 2,400 flats, a school and shops on 14 ha of a city's wharves, with a kept warehouse",
     "waterfront": "massing: Janssen's square kilometre in the tropics, 81 parcels for 100,000 people",
     "waterfront-tuned": "massing: the same site and brief, with the default search, which does far better",
     "quayside": "massing: an invented hillside at 53° N, with daylight standards, site rules and evolving streets",

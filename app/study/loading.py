@@ -175,7 +175,7 @@ def study_values(text: str, overrides: Mapping[str, Any]) -> dict[str, Any]:
 def _optimiser_table(model: type[Model], outline: Outline, folder: Path) -> tuple[dict[str, Any], list[str]]:
     """With the defaults that suit the model and the objectives."""
     suited = {"kind": "ga"} | model.default_search(outline.site or (), outline.model)
-    if len(outline.objectives) > 1 and suited["kind"] != "random":
+    if len(outline.objectives) > 1 and suited["kind"] not in ("random", "nsga2"):
         with_bumps = suited["kind"] == "bumps" and not {"kind", "network"} & outline.optimiser.keys()
         suited = {"kind": "nsga2"} | ({"network_mutation": "bumps"} if with_bumps else {})
     elif suited["kind"] == "bumps" and outline.optimiser.keys() & _keys_of("neat") - _keys_of("bumps"):

@@ -20,6 +20,7 @@ from townsmith.models.masterplan.programme import Programme
 from townsmith.models.masterplan.streets import MAIN, REAL, STREETS, Streets
 
 FOR_HOMES = -1
+_APPROACH = 5.0
 _VIEW_OF_A_LANDMARK, _LONGEST_ROW = 32.0, 105.0
 _SMALLEST_BLOCK, _TURNING_HEAD = 150.0, 2.4
 
@@ -37,6 +38,8 @@ class Blocks:
     """(blocks + 1,)"""
     frontages: NDArray[Any]
     """`frontages.FRONTAGE` records."""
+    approaches: Shapes
+    """The way from a street to each kept building."""
     centre: Floats
     """(2,): the place on the main street that shops gather at."""
     unmet: tuple[str, ...]
@@ -52,12 +55,16 @@ class CutBlocks(Stage):
 
     def __init__(self, land: Land, programme: Programme) -> None:
         self.buildable, self.outlook, self.programme = land.buildable, land.outlook, programme
+        self.kept = polygons_in(land.kept_buildings.buffer(1, join_style="mitre"))
         self.settings = shapely.multipolygons(land.settings)
 
     def develop(self, plan: Plan, genes: None, seed: int) -> Layers:
         """A frontage is marked if it faces a park or water, and is left open if a kept building is just behind it."""
         streets, places, programme = plan[STREETS], plan[STEERING].places, self.programme
-        shapes = polygons_in(self.buildable - paved_by(streets))
+        paved = paved_by(streets)
+        lines = shapely.multilinestrings(streets.segments[streets.fronted].reshape(-1, 2, 2))
+        approaches = shapely.buffer(shapely.shortest_line(self.kept, lines), _APPROACH / 2, cap_style="square")
+        shapes = polygons_in(self.buildable - shapely.union_all([paved, *approaches]))
         shapes = shapely.simplify(shapes[shapely.area(shapes) >= _SMALLEST_BLOCK], 0.01)
         shapes, claim, unmet = claimed(shapes, programme.claims, places[1:], streets)
         segments, block = outline_segments(shapes)
@@ -74,7 +81,9 @@ class CutBlocks(Stage):
             views = shapely.linestrings(np.stack([middles, middles + _VIEW_OF_A_LANDMARK * leftward(along)], 1))
             frontages = frontages[~shapely.intersects(self.settings, views) | (claim[frontages["block"]] != FOR_HOMES)]
         first_edge = np.searchsorted(block, np.arange(len(shapes) + 1))
-        return {BLOCKS: Blocks(shapes, claim, edges, first_edge, frontages, _centre(streets, places[0]), unmet)}
+        return {
+            BLOCKS: Blocks(shapes, claim, edges, first_edge, frontages, approaches, _centre(streets, places[0]), unmet)
+        }
 
 
 def paved_by(streets: Streets, less: Floats | float = 0.0) -> shapely.Geometry:

@@ -92,13 +92,13 @@ class RaiseBuildings(Stage):
         """A brief that does not fit gives the fullest plan that was tried."""
         steering, blocks, programme = plan[STEERING], plan[BLOCKS], self.programme
         lining = Lining(blocks, steering, programme, self._headroom)
-        taller = (0.22 if programme.houses.total else 0.6) * steering.choices["storeys"] ** 2
+        taller = (0.22 if programme.houses.total else 0.8) * steering.choices["storeys"] ** 2
         storeys, effort = programme.storeys * (1 + taller), 0
         tried: list[Buildings] = []
         for attempt in range(_ATTEMPTS):
             rows, needed = lining.with_flats(storeys, effort)
             is_last = attempt == _ATTEMPTS - 1 or not programme.flats.total
-            if needed > 1.2 * storeys and not is_last:
+            if needed > 1.12 * storeys and not is_last:
                 storeys = min(needed, 3 * storeys)
                 continue
             rows = lining.with_houses(rows)

@@ -113,5 +113,5 @@ def _grown(
         plot = pieces[merit.argmax()]
         if area <= plot.area < 1.12 * area:
             return plot
-        depth *= min(1.04 * area / plot.area, 2.5) ** (0.85 if width else 0.6)
+        depth *= min(1.04 * area / max(plot.area, 1), 2.5) ** (0.85 if width else 0.6)
     return plot if plot.area >= area else None

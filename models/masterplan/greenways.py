@@ -28,18 +28,25 @@ class LeaveGreenways(Stage):
             return {STREETS: streets}
         corners = corners_of(rows, 0.0, rows["length"], 0.0, rows["depth"])
         walls, ends = np.concatenate([corners, np.roll(corners, 1, 1)], 2).reshape(-1, 4), streets.segments[driven]
-        is_idle = (streets.rank[driven] != MAIN) & ~np.isin(streets.network.streets[driven], streets.ways_in[:2]).any(1)
-        for share in (0.5, 0.3, 0.7):
-            places = (1 - share) * ends[is_idle, :2] + share * ends[is_idle, 2:]
-            is_idle[is_idle] = nearest_segments(places, walls)[2] > _BY_A_BUILDING
-        if not is_idle.any():
-            return {STREETS: streets}
         fronts = np.concatenate(
             [built.doors, *(points_of(rows, share * rows["length"], 0.0) for share in (0.02, 0.98))]
         )
-        is_idle &= ~np.isin(driven, nearest_segments(fronts, streets.segments)[0])
         pairs, lengths = streets.network.streets[driven], streets.network.lengths[driven]
-        freed = driven[not_needed(pairs, is_idle, lengths, streets.ways_in, prune=True)]
+        has_no_door = ~np.isin(driven, nearest_segments(fronts, streets.segments)[0])
+        has_no_door &= (streets.rank[driven] != MAIN) & ~np.isin(pairs, streets.ways_in[:2]).any(1)
+        is_idle = has_no_door.copy()
+        for share in (0.5, 0.3, 0.7):
+            places = (1 - share) * ends[is_idle, :2] + share * ends[is_idle, 2:]
+            is_idle[is_idle] = nearest_segments(places, walls)[2] > _BY_A_BUILDING
+        closed = not_needed(pairs, is_idle, lengths, streets.ways_in)
+        while True:
+            is_a_tip = (np.bincount(pairs[~closed].ravel(), minlength=pairs.max() + 1)[pairs] == 1) & ~np.isin(
+                pairs, streets.ways_in
+            )
+            if not (leads_nowhere := has_no_door & ~closed & is_a_tip.any(1)).any():
+                break
+            closed |= leads_nowhere
+        freed = driven[closed]
         rank, widths = streets.rank.copy(), streets.widths.copy()
         rank[freed], widths[freed] = PATH, PATH_WIDTH
         return {STREETS: replace(streets, rank=rank, widths=widths)}

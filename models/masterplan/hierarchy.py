@@ -16,7 +16,7 @@ _FARTHEST = 320.0
 """Metres from any street to a main one."""
 
 
-def not_needed(pairs: Ints, unwanted: Bools, costs: Floats, ways_in: Ints, prune: bool = False) -> Bools:
+def not_needed(pairs: Ints, unwanted: Bools, costs: Floats, ways_in: Ints) -> Bools:
     """The unwanted streets that can be closed to drivers, because others lead to both their ends.
 
     Args:
@@ -24,7 +24,6 @@ def not_needed(pairs: Ints, unwanted: Bools, costs: Floats, ways_in: Ints, prune
         unwanted: Which may be closed.
         costs: Where one must stay, it is the cheapest.
         ways_in: Nodes that the outside joins.
-        prune: Whether one may also go if it leads to nothing else.
     """
     closed = unwanted.copy()
     if not closed.any():
@@ -34,12 +33,6 @@ def not_needed(pairs: Ints, unwanted: Bools, costs: Floats, ways_in: Ints, prune
         joined.merge(int(ways_in[0]), node)
     for street in np.lexsort((costs, unwanted)).tolist():
         closed[street] &= not joined.merge(*pairs[street].tolist())
-    while prune:
-        is_an_end = (np.bincount(pairs[~closed].ravel(), minlength=pairs.max() + 1)[pairs] == 1) & ~np.isin(
-            pairs, ways_in
-        )
-        loose = unwanted & ~closed & is_an_end.any(1)
-        closed, prune = closed | loose, bool(loose.any())
     return closed
 
 

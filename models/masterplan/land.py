@@ -123,6 +123,17 @@ class Land:
         return np.bincount(street, near, len(segments)) > 0
 
     @cached_property
+    def side_streets(self) -> Floats:
+        """(n, 4): where each real street that comes toward the site meets one that runs along it, and its direction."""
+        network = self.streets.network
+        along = np.bincount(network.streets[self.fronted].ravel(), minlength=len(network.points))
+        tails, heads = network.streets.ravel(), network.streets[:, ::-1].ravel()
+        arrives = (network.degrees[heads] > 2) & (along[heads] > 0)
+        ends, steps = network.points[heads[arrives]], unit(network.points[heads] - network.points[tails])[arrives]
+        leads_in = shapely.contains_xy(self.buildable, *(ends + 40 * steps).T)
+        return np.hstack([ends, steps])[leads_in]
+
+    @cached_property
     def edges(self) -> Floats:
         """(n, 4): the outline of the buildable land."""
         return outline_segments([self.buildable])[0]

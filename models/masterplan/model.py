@@ -6,12 +6,13 @@ from typing import Any
 from townsmith.core.errors import InputError, about
 from townsmith.core.site import LocalSite, Site
 from townsmith.evaluators.daylight.homes import Daylight
+from townsmith.evaluators.daylight.parks import ParkSun
 from townsmith.evaluators.plan_layers import neighbour_segments
 from townsmith.evaluators.views.evaluator import Views, ViewSettings, usual_sun
 from townsmith.models.masterplan.design_layers import design_layers, styles_for
 from townsmith.models.masterplan.fitting import Fit, Fitter
 from townsmith.models.masterplan.genes import STEERING, Steering
-from townsmith.models.masterplan.outlooks import FindWindows
+from townsmith.models.masterplan.outlooks import FindParkPoints, FindWindows
 from townsmith.models.masterplan.programme import PARK, SCHOOL, SHOP
 from townsmith.models.masterplan.scoring import HomeQuality, PlanFigures
 from townsmith.models.masterplan.settings import MasterplanSettings
@@ -41,6 +42,7 @@ class Masterplan(Model):
             fit.steer,
             *fit.stages,
             FindWindows(neighbour_segments(local), standards.storey_height),
+            FindParkPoints(local, programme),
             *design_layers(local, land, fit),
         ]
         sun = settings.sun or (None if site.latitude is None else usual_sun(site.latitude))
@@ -51,6 +53,7 @@ class Masterplan(Model):
         )
         self.evaluators = [
             PlanFigures(programme, site.boundary.area, land.kept_parks.area, fit.two_ways_in),
+            ParkSun(site, settings),
             HomeQuality(daylight, views, walker, sun == "seek"),
             daylight,
             views,
@@ -62,8 +65,8 @@ class Masterplan(Model):
 
     @classmethod
     def default_search(cls, site_keys: Collection[str], table: StudyTable) -> dict[str, Any]:
-        """`bumps` for a network, and `ga` for numbers. With several objectives either becomes `nsga2`."""
-        return {"kind": "bumps" if table.get("encoding") == "cppn" else "ga"}
+        """3,000 designs, by when a front has mostly settled."""
+        return {"kind": "nsga2", "population": 60, "generations": 50}
 
     @classmethod
     def default_objectives(cls, site_keys: Collection[str]) -> Mapping[str, str]:

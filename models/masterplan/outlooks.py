@@ -1,12 +1,15 @@
-"""The last stage: the walls and windows that daylight, views and privacy are measured on."""
+"""The last stages: the walls, windows and lawns that daylight, views and privacy are measured on."""
 
 import numpy as np
 
 from townsmith.core.arrays import Floats
 from townsmith.core.plan import Layers, Plan
+from townsmith.core.site import LocalSite
 from townsmith.core.stage import Stage
-from townsmith.evaluators.plan_layers import OUTLOOKS, WALLS, Outlooks
+from townsmith.evaluators.plan_layers import OUTLOOKS, PARK_POINTS, WALLS, Outlooks, points_over
 from townsmith.evaluators.scene import STAND_OFF, stack_rows, stacks_of_rows, walls_of_segments
+from townsmith.models.masterplan.blocks import BLOCKS
+from townsmith.models.masterplan.programme import Programme
 from townsmith.models.masterplan.buildings import BUILDINGS
 from townsmith.models.masterplan.flats import BACK, FRONT, LEFT, RIGHT
 from townsmith.models.masterplan.rows import corners_of, points_of
@@ -54,3 +57,17 @@ class FindWindows(Stage):
             OUTLOOKS: Outlooks(stacks, first[pile], int(built.homes["count"].sum())),
             WALLS: walls_of_segments(np.vstack([self.neighbours, own])),
         }
+
+
+class FindParkPoints(Stage):
+    """Points over the new parks, for their sun."""
+
+    needs, adds = (BLOCKS,), (PARK_POINTS,)
+
+    def __init__(self, local: LocalSite, programme: Programme) -> None:
+        self.local, self.parks = local, [place for place, claim in enumerate(programme.claims) if claim.is_park]
+
+    def develop(self, plan: Plan, genes: None, seed: int) -> Layers:
+        """Blocks that are merely left green have none."""
+        blocks = plan[BLOCKS]
+        return {PARK_POINTS: points_over(self.local, blocks.shapes[np.isin(blocks.claim, self.parks)])}

@@ -76,6 +76,7 @@ def ground_of(land: Land, programme: Programme, plan: Plan) -> Ground:
     real = shapely.buffer(streets.network.lines()[is_real], streets.widths[is_real] / 2, quad_segs=3)
     rest = land.boundary - shapely.union_all([paved_by(streets), land.barriers, *real, *blocks.shapes])
     setting = land.kept_buildings.buffer(programme.standards.kept_clearance + 1.2, join_style="mitre")
+    setting = shapely.union_all([setting, *blocks.approaches])
     add_spaces(land.kept_parks - shapely.union_all([land.kept_buildings, *real]), "kept park")
     add_spaces(rest & setting, "square")
     ways = shapely.buffer(

@@ -24,7 +24,7 @@ _WORDS = {
 }
 _HOUSES_A_HECTARE, _FLATS_A_HECTARE = 32.0, 115.0
 """With their streets: terraces with some room to spare, and walk-ups."""
-_PLATE_SHARE = 0.29
+_PLATE_SHARE = 0.35
 """Of land that is all lined with flats, roughly what they cover."""
 _LAND_FOR_A_PARK, _SMALLEST_PARK, _MOST_PARKS, _FEWEST_FLATS = 70_000.0, 900.0, 10, 12
 
@@ -145,7 +145,7 @@ def programme_of(
     houses, flats = (_mix_of(counts, standards, is_house) for is_house in (True, False))
     flats_land = max(for_homes - houses.total / _HOUSES_A_HECTARE * 1e4, for_homes / 8 if houses.total else 0)
     floor = float(flats.counts @ flats.sizes) / NET_SHARE
-    storeys = max(floor / (_PLATE_SHARE * flats_land) * (0.7 if houses.total else 1), 3.0)
+    storeys = max(floor / (_PLATE_SHARE * flats_land) * (0.85 if houses.total else 1), 3.0)
     claims, ground_floors = _uses(settings.uses, density, floor / storeys, rest, named > 0, land)
 
     parking = settings.parking

@@ -23,8 +23,10 @@ from townsmith.models.masterplan.streets import PATH, STEPS, STREETS
 from townsmith.models.masterplan.walking import Walker
 
 _NEAR, _UNREACHED = 400, 5000.0
-_HOMES, _FRONTAGE, _DIRECTNESS = 0.6, 0.3, 0.1
-"""The weights in `quality`."""
+_WEIGHTS = {"homes": 55, "frontage": 22, "land_served": 10, "directness": 7, "park_sun": 6}
+"""In `quality`. Where one does not apply, the others share its weight."""
+_REACH_BEHIND = 14.0
+"""Metres beyond a row's least garden or court that still count as its own."""
 
 
 class PlanFigures(Evaluator):
@@ -64,6 +66,13 @@ class PlanFigures(Evaluator):
             "max",
             priority=9,
         ),
+        Metric(
+            "land_served",
+            "Land that buildings serve",
+            SHARE,
+            "Of the blocks for homes: what lies in or just behind a row, and is not backland.",
+            "max",
+        ),
         Metric("dead_ends", "Dead ends", "", "Of new streets.", "min", priority=5),
         Metric("ways_in", "Ways in", "", "Places where a new street meets the outside.", "max"),
         Metric("steepest_street", "Steepest new street", SHARE, "Over any 25 m. Steps apart.", "min"),
@@ -82,6 +91,10 @@ class PlanFigures(Evaluator):
         )
         rows = built.rows[np.unique(built.row)]
         lined = rows["length"][to_line[rows["frontage"]]].sum()
+        areas = shapely.area(blocks.shapes) * ((blocks.claim == FOR_HOMES) & ~greens)
+        served = np.bincount(
+            rows["block"], rows["length"] * (rows["setback"] + rows["depth"] + rows["rear"] + _REACH_BEHIND), len(areas)
+        )
         found = {
             "homes": homes,
             "homes_per_hectare": homes / self.area * 1e4,
@@ -94,6 +107,7 @@ class PlanFigures(Evaluator):
             "parking": built.parking.total,
             "street_per_home": streets.network.lengths[streets.rank < STEPS].sum() / max(homes, 1),
             "frontage": lined / max(blocks.frontages["length"][to_line].sum(), 1),
+            "land_served": np.minimum(served, areas).sum() / max(areas.sum(), 1),
             "dead_ends": len(streets.dead_ends),
             "ways_in": ways_in(streets),
             "steepest_street": streets.gradients[streets.rank < STEPS].max(initial=0),
@@ -119,10 +133,7 @@ class HomeQuality(Evaluator):
     def __init__(self, daylight: Daylight, views: Views, walker: Walker, seeks_sun: bool) -> None:
         self.daylight, self.views, self.walker, self.seeks_sun = daylight, views, walker, seeks_sun
         self.privacy = privacy = walker.programme.standards.privacy
-        meaning = (
-            f"Out of 100: {100 * _HOMES:g} for the marks of the average home and the worst quarter, {100 * _FRONTAGE:g} for "
-            f"streets that are built up, and {100 * _DIRECTNESS:g} for direct routes."
-        )
+        meaning = "Out of 100: mostly the marks of the homes, with built-up streets, no backland, direct routes and sunny parks."
         self.metrics = (
             fitness_metric("Its quality, out of 1."),
             Metric("quality", "Quality of the plan", "out of 100", meaning, "max", priority=17),
@@ -168,12 +179,15 @@ class HomeQuality(Evaluator):
             return {"fitness": 0.0, "quality": 0.0}
         homes, _, directness = plan.remembered(self._measured)
         marks = np.sort(homes["quality"])
-        lived = (marks.mean() + marks[: -(-len(marks) // 4)].mean()) / 200
-        quality = (
-            _HOMES * lived
-            + _FRONTAGE * min(metrics["frontage"] / 0.85, 1)
-            + _DIRECTNESS * _mark(directness, 0.55, 0.85)
-        )
+        parts = {
+            "homes": (marks.mean() + marks[: -(-len(marks) // 4)].mean()) / 200,
+            "frontage": _mark(metrics["frontage"], 0.2, 0.85),
+            "land_served": _mark(metrics["land_served"], 0.5, 1),
+            "directness": _mark(directness, 0.55, 0.85),
+        }
+        if self.seeks_sun and (hours := metrics.get("park_sun_hours")) is not None:
+            parts["park_sun"] = _mark(hours, 2, 8)
+        quality = np.average(list(parts.values()), weights=[_WEIGHTS[name] for name in parts])
         found = {"fitness": quality, "quality": 100 * quality, "directness": directness}
         found |= {
             "dual_aspect": (homes["aspects"] > 1).mean(),

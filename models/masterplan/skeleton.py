@@ -9,7 +9,7 @@ import shapely
 
 from townsmith.core.arrays import Bools, Floats, Ints
 from townsmith.core.street_network import connected_pieces
-from townsmith.models.masterplan.geometry import nearest_segments, unit
+from townsmith.models.masterplan.geometry import nearest_segments, ray_meets, unit
 from townsmith.models.masterplan.land import Land
 from townsmith.models.masterplan.mesh import (
     CLOSED,
@@ -50,6 +50,7 @@ def skeleton_of(land: Land, router: Router, rings: Sequence[Ring], gates: Sequen
     for gate in gates:
         draft.link_gate(gate)
     draft.link_pieces()
+    draft.mark_side_streets()
     for _ in range(_MOST_SPURS):
         if not draft.add_spur(reach):
             break
@@ -103,6 +104,17 @@ class _Draft:
         else:
             nodes = self._add_path(corners, edges)
         (self.joins if gate.on_a_street else self.entries).append(nodes[0])
+
+    def mark_side_streets(self) -> None:
+        """Put a node on a ring wherever a real street would carry on into it, so that the grid makes a crossroads."""
+        mesh = self.mesh
+        for x, y, dx, dy in self.land.side_streets.tolist():
+            edges = np.flatnonzero(mesh.kind[: len(pairs_of(mesh))] == OUTSIDE)
+            distances = [ray_meets(x, y, dx, dy, *segment) for segment in self._segments(edges).tolist()]
+            if min(distances, default=np.inf) < 40:
+                edge, point = edges[np.argmin(distances)], np.array([x, y]) + min(distances) * np.array([dx, dy])
+                if np.hypot(*(mesh.points[pairs_of(mesh)[edge]] - point).T).min() > _SNAP:
+                    mesh.heading[mesh.origin[divide(mesh, 2 * edge, *point.tolist())]] = dx, dy
 
     def link_pieces(self) -> None:
         """Join each loop that has no way in, and each piece of the user's streets, to whatever is nearest."""

@@ -277,7 +277,10 @@ def _junction_cost(
         if skew > sharpest or gap < _NEAREST_JUNCTION:
             return np.inf
         return 1.3 * skew**2 + 0.3 * skew * (skew < 0.1) + 0.5 * max(1 - gap / _STAGGER, 0.0)
-    if kind >= OUTSIDE or mesh.kind[face.halves[before] >> 1] >= OUTSIDE:
+    node = mesh.origin[face.halves[place]]
+    carries_on = mesh.heading[node, 0] * dx + mesh.heading[node, 1] * dy
+    kind_before = mesh.kind[face.halves[before] >> 1]
+    if max(kind, kind_before) >= OUTSIDE and (kind != kind_before or carries_on < 0.8):
         return np.inf
     back_x, back_y, _ = _side(face, before)
     ahead = math.atan2(side_x * dy - side_y * dx, side_x * dx + side_y * dy) % (2 * math.pi)
@@ -285,8 +288,6 @@ def _junction_cost(
     least = min(ahead, whole - ahead)
     if least < math.acos(sharpest):
         return np.inf
-    node = mesh.origin[face.halves[place]]
-    carries_on = mesh.heading[node, 0] * dx + mesh.heading[node, 1] * dy
     return 1.3 * max(math.cos(least), 0.0) ** 2 - (0.3 if carries_on > 0.93 else 0.06 if whole > 3.3 else 0.0)
 
 
