@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from townsmith.api.ledger import Ledger
     from townsmith.api.live_run import LiveRun
     from townsmith.api.problem import Problem, problem
-    from townsmith.api.rasters import patch_metrics, typology
+    from townsmith.api.rasters import patch_metrics, standards, typology
     from townsmith.api.run import Run
     from townsmith.api.service import Service, connect
     from townsmith.api.sweep import Sweep
@@ -101,6 +101,7 @@ __all__ = [
     "run",
     "score",
     "scratch",
+    "standards",
     "start",
     "submit",
     "sweep",
@@ -126,7 +127,7 @@ _HOMES = {
     "core.errors": ("InputError", "TownsmithError"),
     "core.parameters": ("Choice", "Integer", "Real"),
     "core.workplace": ("scratch",),
-    "api.rasters": ("patch_metrics", "typology"),
+    "api.rasters": ("patch_metrics", "standards", "typology"),
     "store.ledger.folder": ("LedgerRecord",),
     "api.ledger": ("Ledger",),
     "optimisers.own_search": ("Result",),

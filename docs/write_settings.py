@@ -26,6 +26,8 @@ from townsmith.models.growth.settings import GrowthSettings, Intervention
 from townsmith.models.landscape.settings import Example, LandscapeSettings
 from townsmith.models.massing.settings import MassingSettings
 from townsmith.models.massing.typology_settings import Typology
+from townsmith.models.masterplan.settings import MasterplanSettings, Use
+from townsmith.models.masterplan.standards import HomeType, Standards
 from townsmith.models.regeneration.settings import Housing, Need, RegenerationSettings, ServiceNeed
 from townsmith.models.streets.settings import LargeUse, StreetsSettings
 from townsmith.optimisers import OPTIMISERS
@@ -44,6 +46,10 @@ TABLES: dict[str, type[Settings]] = {
     "### `deprivation`": sources.RankedSource,
     "### Rasters": sources.RasterSource,
     "### Land-use maps": sources.MapSource,
+    "## Masterplan\n\nIt takes [the keys of `daylight`](#daylight-and-park_sun) too.": MasterplanSettings,
+    "### Each use in the brief": Use,
+    "### `standards`": Standards,
+    "### Each of `homes`": HomeType,
     "## Massing": MassingSettings,
     "### Each of `typologies`": Typology,
     "## Streets": StreetsSettings,

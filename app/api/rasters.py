@@ -1,4 +1,4 @@
-"""The tools that need no study: typology files, and the patch metrics of any raster."""
+"""The tools that need no study: typology and standards files, and the patch metrics of any raster."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -12,7 +12,7 @@ from townsmith.core.errors import InputError
 from townsmith.core.images import Image
 from townsmith.evaluators.patches import by_class, find_patches
 from townsmith.files.atomic_writing import write_atomically
-from townsmith.models import TYPOLOGY_TEXT
+from townsmith.models import STANDARDS_TEXT, TYPOLOGY_TEXT
 from townsmith.store.protection import require_replaceable
 
 
@@ -44,14 +44,33 @@ def typology(
     """
     from townsmith.study.context import StudyFiles
 
+    path = _new_toml(to, "a typology")
+    text = resolve_name(TYPOLOGY_TEXT)(str(source), legend or {}, pixel_size, cell_size, StudyFiles(Path()))
+    write_atomically(lambda draft: draft.write_text(text, encoding="utf-8"), path)
+    return path
+
+
+def standards(to: str | Path) -> Path:
+    """Write the default standards for homes, buildings and streets to a new file, to edit for your own country.
+
+    >>> townsmith.standards("standards.toml")
+    PosixPath('standards.toml')
+
+    Raises:
+        InputError: `to` exists, is not a .toml file, or cannot be written.
+    """
+    path, text = _new_toml(to, "a file of standards"), resolve_name(STANDARDS_TEXT)()
+    write_atomically(lambda draft: draft.write_text(text, encoding="utf-8"), path)
+    return path
+
+
+def _new_toml(to: str | Path, what: str) -> Path:
     path = Path(to).expanduser()
     if path.suffix.lower() != ".toml":
-        raise InputError(f"{path}: a typology is a TOML file. End the name with .toml.")
+        raise InputError(f"{path}: {what} is a TOML file. End the name with .toml.")
     if path.exists():
         raise InputError(f"{path}: already exists, and is left as it is. Name another file.")
     require_replaceable(path)
-    text = resolve_name(TYPOLOGY_TEXT)(str(source), legend or {}, pixel_size, cell_size, StudyFiles(Path()))
-    write_atomically(lambda draft: draft.write_text(text, encoding="utf-8"), path)
     return path
 
 

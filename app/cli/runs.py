@@ -44,6 +44,14 @@ def example(
 
 
 @commands.command()
+def standards(
+    to: Annotated[Path, typer.Option(metavar="FILE", help="A new .toml file.")] = Path("standards.toml"),
+) -> None:
+    """Write the default sizes of homes, buildings and streets, to edit for your own country."""
+    print(f"Wrote {townsmith.standards(to)}. Name it in a study, as model.standards.")
+
+
+@commands.command()
 def typology(
     source: Annotated[str, typer.Argument(metavar="IMAGE|NAME", help="A GeoTIFF, a PNG, or a bundled typology.")],
     to: Annotated[Path, typer.Option(metavar="FILE", help="A new .toml file.")],

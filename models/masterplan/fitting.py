@@ -20,11 +20,11 @@ from townsmith.models.masterplan.buildings import BUILDINGS, Buildings, RaiseBui
 from townsmith.models.masterplan.genes import STEERING, Steer, Steering
 from townsmith.models.masterplan.greenways import LeaveGreenways
 from townsmith.models.masterplan.houses import room_for_houses
-from townsmith.models.masterplan.rows import TERRACE
 from townsmith.models.masterplan.land import Land
 from townsmith.models.masterplan.programme import Programme, programme_of
 from townsmith.models.masterplan.rings import EdgeTreatment, rings_of
 from townsmith.models.masterplan.routes import Router
+from townsmith.models.masterplan.rows import TERRACE
 from townsmith.models.masterplan.rules import unmet_by
 from townsmith.models.masterplan.settings import MasterplanSettings
 from townsmith.models.masterplan.skeleton import Skeleton, skeleton_of

@@ -9,9 +9,9 @@ from townsmith.core.stage import Stage
 from townsmith.evaluators.plan_layers import OUTLOOKS, PARK_POINTS, WALLS, Outlooks, points_over
 from townsmith.evaluators.scene import STAND_OFF, stack_rows, stacks_of_rows, walls_of_segments
 from townsmith.models.masterplan.blocks import BLOCKS
-from townsmith.models.masterplan.programme import Programme
 from townsmith.models.masterplan.buildings import BUILDINGS
 from townsmith.models.masterplan.flats import BACK, FRONT, LEFT, RIGHT
+from townsmith.models.masterplan.programme import Programme
 from townsmith.models.masterplan.rows import corners_of, points_of
 
 _FACES = np.array([FRONT, BACK, LEFT, RIGHT])

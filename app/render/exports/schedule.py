@@ -24,7 +24,7 @@ def write_schedule_workbook(schedule: Schedule, title: str, path: Path) -> None:
             )
             sheet = add_sheet(book, name, list(table.columns), rows)
             for place, (heading, cells) in enumerate(zip(table.columns, columns, strict=True)):
-                longest = max((len(cell) for cell in (heading, *cells) if isinstance(cell, str)))
+                longest = max(len(cell) for cell in (heading, *cells) if isinstance(cell, str))
                 sheet.set_column(place, place, min(max(longest + 4, 12), _WIDEST))
                 for word, colour in _VERDICTS.items() if heading == "result" else ():
                     rule = {
