@@ -24,6 +24,7 @@ from samples.sites import write_harbour
 from tests import scripts
 from tests.cluster.network import Network
 from tests.commands import cli, generations_in, repeatable_table, start, wait_until
+from tests.pictures import undrawn
 
 pytestmark = [pytest.mark.ray, pytest.mark.root]
 ENDLESS = ("--set", "optimiser.generations=100000")
@@ -107,6 +108,7 @@ class Driver:
         assert "Continue with" in self.process.communicate(timeout=60)[1]
 
 
+@undrawn()
 def assert_as_in_process(study, out):
     whole, overrides = out.with_name(f"{out.name}-in-process"), {"optimiser.generations": generations_in(out)}
     townsmith.run(

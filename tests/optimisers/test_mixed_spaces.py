@@ -5,6 +5,7 @@ import json
 import pytest
 
 import townsmith
+from tests.pictures import undrawn
 
 
 @pytest.mark.parametrize(
@@ -13,7 +14,8 @@ import townsmith
 @pytest.mark.slow
 def test_our_searches_find_the_best_of_a_mixed_space_and_text_is_a_column(house, search, tmp_path):
     overrides = {f"optimiser.{key}": value for key, value in search.items()}
-    townsmith.run(house, tmp_path / "run", workers=0, overrides=overrides | {"optimiser.generations": 29})
+    with undrawn():
+        townsmith.run(house, tmp_path / "run", workers=0, overrides=overrides | {"optimiser.generations": 29})
     run = townsmith.resume(tmp_path / "run", generations=30, workers=0)
     best = json.loads(run.best["genome"])
     assert (best["storeys"], best["roof"]) == (23, "=pitched") and best["rate"] == pytest.approx(1e-4, rel=0.6)

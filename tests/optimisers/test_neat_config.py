@@ -5,6 +5,7 @@ import pytest
 
 import townsmith
 from samples.sites import real_file, write_harbour
+from tests.pictures import undrawn
 from townsmith.optimisers.neat_settings import NeatSettings
 
 
@@ -59,6 +60,7 @@ def test_a_wrong_neat_config_is_refused_by_name(tmp_path, text, message):
     ("name", "population"),
     [("neat-python_v0.92_xor", 150), ("pureples_cppn_xor", 150), ("neat-python_2026_picture2d_cppn", 100)],
 )
+@undrawn()
 def test_config_files_as_people_have_them_run(tmp_path, name, population):
     rows = run_with_config(tmp_path, real_file(f"neat-configs/{name}.cfg")).evaluations
     assert np.bincount(rows["generation"])[0] == population < len(rows)

@@ -5,6 +5,7 @@ import pytest
 
 import townsmith
 from tests.commands import repeatable_table
+from tests.pictures import undrawn
 
 
 @pytest.mark.parametrize(
@@ -21,7 +22,8 @@ def test_the_users_own_optimiser_learns_and_resumes_exactly(house, search, tmp_p
     whole = townsmith.run(house, tmp_path / "whole", workers=2 * ("islands" in search), overrides=overrides)
     fitness = whole.evaluations["fitness"].to_numpy()
     assert np.median(fitness[-40:]) > np.median(fitness[:16]) + 5
-    townsmith.run(house, tmp_path / "run", workers=0, overrides=overrides | {"optimiser.generations": 5})
+    with undrawn():
+        townsmith.run(house, tmp_path / "run", workers=0, overrides=overrides | {"optimiser.generations": 5})
     townsmith.resume(tmp_path / "run", generations=12, workers=0)
     assert repeatable_table(tmp_path / "run").equals(repeatable_table(tmp_path / "whole"))
     assert (tmp_path / "run/checkpoint.json").exists() == (search["kind"] == "houses:Saved")

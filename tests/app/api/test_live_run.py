@@ -12,6 +12,7 @@ import pytest
 import townsmith
 from samples.own_code import write_ramp
 from tests.commands import repeatable_table
+from tests.pictures import undrawn
 from townsmith.engine import usage
 from townsmith.engine.opening import open_study
 from townsmith.store import evaluations, saving
@@ -54,6 +55,7 @@ def test_a_schedule_gives_one_table_at_0_1_and_3_workers_and_after_a_resume(name
 
 @pytest.mark.ray
 @pytest.mark.parametrize("workers", [0, 2])
+@undrawn()
 def test_two_runs_at_once_are_those_run_alone_whatever_the_caller_draws(workers, study, tmp_path, ray_is_up):
     cases = [{"seed": 2, "optimiser.generations": 30}, SCHEDULES["steady"] | {"optimiser.generations": 30}]
     lives = [townsmith.start(study, tmp_path / f"{n}", workers=workers, overrides=own) for n, own in enumerate(cases)]
@@ -80,6 +82,7 @@ def test_a_run_is_refused_while_another_has_a_different_module_of_the_same_name(
 
 
 @pytest.mark.parametrize("name", SCHEDULES)
+@undrawn()
 def test_an_interrupt_in_the_middle_of_a_step_leaves_no_checkpoint_of_that_moment(name, study, tmp_path, monkeypatch):
     def interrupted(self, arrived):
         generations = collect(self, arrived)
@@ -149,6 +152,7 @@ def test_events_tell_the_runs_story_to_readers_callbacks_and_the_log(study, tmp_
 
 @pytest.mark.ray
 @pytest.mark.parametrize("name", SCHEDULES)
+@undrawn()
 def test_a_callback_stops_a_run_which_then_carries_on_exactly(name, study, tmp_path, ray_is_up):
     live = townsmith.start(study, tmp_path / "run", workers=2, overrides=SCHEDULES[name] | ENDLESS)
     with pytest.raises(TimeoutError, match="still going"):

@@ -7,6 +7,7 @@ import pytest
 
 import townsmith
 from tests.commands import cli, generations_in, repeatable_table, start, wait_until
+from tests.pictures import undrawn
 
 
 @pytest.mark.ray
@@ -35,5 +36,6 @@ def test_ctrl_c_stops_cleanly_and_the_printed_command_carries_on(harbour_study, 
 
     total = generations_in(out) + 2
     assert townsmith.resume(out, generations=total, workers=0).status == "finished"
-    townsmith.run(harbour_study, tmp_path / "whole", workers=0, overrides={"optimiser.generations": total})
+    with undrawn():
+        townsmith.run(harbour_study, tmp_path / "whole", workers=0, overrides={"optimiser.generations": total})
     assert repeatable_table(out).equals(repeatable_table(tmp_path / "whole"))

@@ -12,6 +12,7 @@ import tomli_w
 import townsmith
 from samples.own_code import run_of, write_hills
 from tests.commands import cli, generations_in, repeatable_table
+from tests.pictures import undrawn
 from tests.stored import unpacked
 
 
@@ -109,6 +110,7 @@ def test_the_refusal_gives_a_command_that_branches(run, tmp_path):
 
 
 @pytest.mark.slow
+@undrawn()
 def test_a_site_may_be_opened_in_a_gis_but_not_changed(harbour_study, tmp_path):
     townsmith.run(harbour_study, run := tmp_path / "run", workers=0, overrides={"optimiser.generations": 1})
     with closing(sqlite3.connect(run / "inputs/site.gpkg")) as file, file:

@@ -13,6 +13,7 @@ import pytest
 import townsmith
 from samples.own_code import run_of, write_ramp
 from tests.commands import cli, repeatable_table, start, wait_until
+from tests.pictures import undrawn
 from townsmith.render.outputs import FolderOutputs
 from townsmith.render.reports.gallery import export_command
 from townsmith.render.reports.report_files import open_subject
@@ -74,6 +75,7 @@ def sigterm_unhandled():
         "townsmith.engine.search.Search.conclude",
     ],
 )
+@undrawn()
 def test_sigterm_after_the_search_stops_the_run_as_during_it(tmp_path, monkeypatch, moment):
     real = pkgutil.resolve_name(moment)
 
@@ -144,7 +146,8 @@ def small_disk(tmp_path):
 @pytest.mark.root
 @pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
 def test_a_full_folder_is_named_and_nothing_is_left_in_it(harbour_study, small_disk, tmp_path, monkeypatch):
-    run = townsmith.run(harbour_study, tmp_path / "run", workers=0, overrides={"optimiser.generations": 2})
+    with undrawn():
+        run = townsmith.run(harbour_study, tmp_path / "run", workers=0, overrides={"optimiser.generations": 2})
 
     def fails(action, *arguments, **options):
         with pytest.raises(townsmith.TownsmithError, match=rf"{small_disk}.*room"):

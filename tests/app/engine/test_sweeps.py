@@ -10,9 +10,11 @@ import pytest
 import townsmith
 from samples.own_code import run_of
 from tests.commands import cli, generations_in, repeatable_table, start, wait_until
+from tests.pictures import undrawn
 
 
 @pytest.mark.slow
+@undrawn()
 def test_a_sweeps_runs_are_those_run_alone_and_it_takes_further_seeds(hills, tmp_path):
     vary = {"model.lift": [0, 1], "optimiser.islands": [1, 2]}
     townsmith.sweep(hills, tmp_path / "sweep", vary=vary, seeds=2, workers=0, overrides={"optimiser.evaluations": 90})

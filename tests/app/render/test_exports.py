@@ -12,9 +12,11 @@ import shapely
 
 import townsmith
 from samples.sites import BRITISH_GRID, reprojected
+from tests.pictures import undrawn
 
 
 @pytest.fixture(scope="module")
+@undrawn()
 def run(harbour_study, tmp_path_factory):
     return townsmith.run(harbour_study, tmp_path_factory.mktemp("out") / "run", workers=0)
 

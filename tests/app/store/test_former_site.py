@@ -8,6 +8,7 @@ import shapely
 import townsmith
 from samples.building_files import write_shapes
 from samples.sites import write_study
+from tests.pictures import undrawn
 from townsmith.files.inputs import building_heights
 
 pytestmark = pytest.mark.slow
@@ -52,6 +53,7 @@ def test_it_carries_on_again_and_again_though_its_files_have_been_copied(study, 
     assert capsys.readouterr().err.count("keeps the site that it began with") == 2
 
 
+@undrawn()
 def test_any_other_difference_is_the_readers_only_if_the_files_are_older_than_the_run(study, tmp_path):
     as_an_earlier_release(lambda: carry_on(study, 1), tmp_path / "run")
     write_neighbours(tmp_path, NEIGHBOURS, height=[3, 40])
@@ -61,6 +63,7 @@ def test_any_other_difference_is_the_readers_only_if_the_files_are_older_than_th
     assert carry_on(study, 2).status == "finished"
 
 
+@undrawn()
 def test_a_run_of_this_release_is_refused_for_any_difference(study, tmp_path):
     carry_on(study, 1)
     write_neighbours(tmp_path, NEIGHBOURS, written=1e9, height=[9, 15])

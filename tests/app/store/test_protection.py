@@ -9,6 +9,7 @@ import pytest
 import townsmith
 from samples.own_code import run_of
 from samples.sites import write_harbour
+from tests.pictures import undrawn
 from tests.stored import unpacked
 from townsmith.store.protection import require_replaceable
 from townsmith.study.input_files import files_of_study
@@ -22,6 +23,7 @@ def refused(write, path, message):
 
 
 @pytest.fixture(scope="module")
+@undrawn()
 def project(tmp_path_factory):
     """Its study is far from the files that it is sent, so only the run can know of those."""
     root = tmp_path_factory.mktemp("project")

@@ -15,6 +15,7 @@ import townsmith
 from oracles.exported import read_layer
 from samples.sites import write_harbour
 from tests.commands import cli, repeatable_table
+from tests.pictures import undrawn
 
 SIX = {"optimiser.generations": 6}
 
@@ -32,6 +33,7 @@ def copy(finished, tmp_path):
 
 
 @pytest.mark.slow
+@undrawn()
 def test_another_seed_gives_another_table(harbour_study, finished, tmp_path):
     other = townsmith.run(harbour_study, tmp_path, seed=2, workers=0, overrides=SIX)
     assert other.evaluations["genome"][0] != repeatable_table(finished)["genome"][0]
@@ -93,6 +95,7 @@ def test_the_picture_shows_homes_and_shops(finished):
 
 
 @pytest.mark.slow
+@undrawn()
 def test_a_moved_run_resumes_and_exports_without_its_inputs(finished, tmp_path, recwarn):
     (tmp_path / "inputs").mkdir()
     townsmith.run(write_harbour(tmp_path / "inputs"), tmp_path / "first", workers=0)
@@ -110,6 +113,7 @@ def test_a_moved_run_resumes_and_exports_without_its_inputs(finished, tmp_path, 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("lost", ["checkpoint", "generation"])
+@undrawn()
 def test_a_run_resumes_exactly_from_whatever_was_stored(finished, copy, lost):
     if lost == "checkpoint":
         (copy / "checkpoint.json").unlink()

@@ -13,6 +13,7 @@ from pyarrow import fs
 import townsmith
 from samples.own_code import write_ramp
 from tests.commands import cli, start, wait_until
+from tests.pictures import undrawn
 from townsmith.engine.interruption import interrupt_on_signals
 from townsmith.store.bucket_store import _with_defaults
 from townsmith.store.file_store import open_store
@@ -46,9 +47,11 @@ def rows(run):
 
 @pytest.mark.slow
 def test_a_run_in_a_bucket_extends_exports_and_reads_as_one_table(endpoint, harbour_study, tmp_path):
-    townsmith.run(harbour_study, "s3://plans/harbour/", workers=0)
+    with undrawn():
+        townsmith.run(harbour_study, "s3://plans/harbour/", workers=0)
     townsmith.resume("s3://plans/harbour", generations=5, workers=0)
-    townsmith.run(harbour_study, tmp_path / "run", workers=0, overrides={"optimiser.generations": 5})
+    with undrawn():
+        townsmith.run(harbour_study, tmp_path / "run", workers=0, overrides={"optimiser.generations": 5})
     bucket = fs.S3FileSystem(endpoint_override=endpoint, region="us-east-1")
     stored = pq.read_table("plans/harbour/evaluations", filesystem=bucket)
     assert stored.drop_columns(["node", "seconds"]).equals(rows(tmp_path / "run"))

@@ -11,6 +11,7 @@ from oracles.exported import read_layer
 from samples.own_code import write_ramp
 from samples.sites import write_harbour
 from tests.commands import cli, repeatable_table
+from tests.pictures import undrawn
 
 
 @pytest.mark.slow
@@ -83,7 +84,8 @@ def test_an_evaluator_sees_the_layers_and_can_replace_the_fitness(tmp_path):
         "    return {'fitness': -peak, 'paper': metrics['fitness'], 'plots': len(layers['parcels']['geometry'])}\n"
     )
     once = {"optimiser.generations": 1}
-    plain = townsmith.run(study, tmp_path / "plain", workers=0, overrides=once)
+    with undrawn():
+        plain = townsmith.run(study, tmp_path / "plain", workers=0, overrides=once)
     own = townsmith.run(study, tmp_path / "own", workers=0, overrides=once | {"evaluator": "evenness:measure"})
     assert own.evaluations["paper"] == plain.evaluations["fitness"]
     parcels = read_layer(tmp_path / "own" / "best.gpkg", "parcels")

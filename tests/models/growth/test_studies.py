@@ -13,6 +13,7 @@ import townsmith
 from samples.plans import NO_GENOME, first_stage
 from samples.sites import BRITISH_GRID, layer, real_file, write_study
 from tests.commands import repeatable_table
+from tests.pictures import undrawn
 from townsmith.core import land_uses as use
 from townsmith.engine.opening import open_study
 from townsmith.files.gis.geopackage import write_geopackage
@@ -57,8 +58,10 @@ def test_a_run_stands_alone_and_its_scenarios_are_paired(tmp_path):
     scenarios.belt = { action = "protect", shape = "belt.gpkg", year = 2020 }
     scenarios.works = { action = "place", use = "Industry", x = 400500, y = 297800, radius = 250, year = 5 }"""
     study = study_of(tmp_path, model, land_use={"path": "town.tif", "classes": CLASSES, "year": 2020})
-    townsmith.run(study, tmp_path / "whole", workers=2, overrides={"optimiser.generations": 2})
-    townsmith.run(study, tmp_path / "first", workers=0)
+    with undrawn():
+        townsmith.run(study, tmp_path / "whole", workers=2, overrides={"optimiser.generations": 2})
+    with undrawn():
+        townsmith.run(study, tmp_path / "first", workers=0)
     for name in ("town.tif", "belt.gpkg"):
         (tmp_path / name).unlink()
     folder = shutil.move(tmp_path / "first", tmp_path / "moved")
@@ -87,6 +90,7 @@ def test_a_run_stands_alone_and_its_scenarios_are_paired(tmp_path):
     np.testing.assert_allclose(years.filter(like="_share").sum(axis=1), 1)
 
 
+@undrawn()
 def test_a_lever_is_searched_like_any_genome(tmp_path):
     lever = '[[model.interventions]]\naction = "place"\nuse = "industry"\nx = 400500\ny = 297800\nradius = [0, 900]'
     study = study_of(tmp_path, f"years = 2\nensemble = 1\n{lever}", 'kind = "ga"\npopulation = 10\ngenerations = 8')

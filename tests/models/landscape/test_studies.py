@@ -19,6 +19,7 @@ from samples.landscapes import LEGEND, draw_hamlet
 from samples.plans import NO_GENOME, first_stage
 from samples.sites import BRITISH_GRID, layer, on_the_map, real_file, write_study
 from tests.commands import cli, repeatable_table
+from tests.pictures import undrawn
 from townsmith.engine.opening import open_study
 from townsmith.files.gis.geopackage import write_geopackage
 from townsmith.files.gis.rasters import read_image
@@ -150,8 +151,10 @@ def test_many_parcels_each_with_its_typology_are_one_run_that_stands_alone(hamle
         f'{{ image = "hamlet.png", pixel_size = 0.5, legend = {{ {legend} }} }}'
     )
     study = landscape_study(source, {"boundary": "site.gpkg", "parcels": "site.gpkg", "topography": topography}, model)
-    townsmith.run(study, tmp_path / "whole", workers=0, overrides={"optimiser.generations": 2})
-    townsmith.run(study, tmp_path / "run", workers=0)
+    with undrawn():
+        townsmith.run(study, tmp_path / "whole", workers=0, overrides={"optimiser.generations": 2})
+    with undrawn():
+        townsmith.run(study, tmp_path / "run", workers=0)
     shutil.rmtree(source)
 
     run = townsmith.resume(tmp_path / "run", generations=2, workers=1)

@@ -10,6 +10,7 @@ import townsmith
 from oracles.exported import read_layer
 from samples.sites import layer, write_study
 from tests.commands import repeatable_table
+from tests.pictures import undrawn
 from townsmith.files.gis.geopackage import write_geopackage
 
 SHORT = {"model.street_steps": 2, "optimiser.population": 8, "optimiser.generations": 2}
@@ -21,6 +22,7 @@ def quayside(tmp_path_factory):
 
 
 @pytest.mark.slow
+@undrawn()
 def test_a_run_on_a_slope_stands_alone_and_its_export_scores_as_stored(quayside, tmp_path):
     shutil.copytree(quayside.location, tmp_path / "moved")
     stored = townsmith.resume(tmp_path / "moved", generations=3, workers=0).best

@@ -14,6 +14,7 @@ from oracles.regeneration_checks import check_scheme
 from samples.plans import plan_of, tables_of
 from samples.sites import BRITISH_GRID, layer, on_the_map, real_file, write_study
 from tests.commands import repeatable_table
+from tests.pictures import undrawn
 from townsmith.core.site import DOMAINS
 from townsmith.engine.opening import open_study
 from townsmith.files.gis.geopackage import write_geopackage
@@ -67,6 +68,7 @@ def test_the_exported_layers_meet_the_programme_and_give_the_stored_walks(town):
 
 
 @pytest.mark.ray
+@undrawn()
 def test_a_moved_run_extends_on_ray_to_the_table_of_an_unbroken_one(town, tmp_path):
     shutil.copytree(town[2], tmp_path / "moved")
     townsmith.resume(tmp_path / "moved", generations=6, workers=1)

@@ -14,6 +14,7 @@ from oracles.exported import read_layers
 from oracles.street_checks import check_plan
 from samples.sites import BRITISH_GRID, layer, on_the_map, write_study
 from tests.commands import cli, repeatable_table
+from tests.pictures import undrawn
 from townsmith.files.gis.geopackage import write_geopackage
 from townsmith.models.streets.settings import StreetsSettings
 
@@ -57,6 +58,7 @@ def test_a_range_frees_a_setting_as_the_genome(lakeside):
 
 
 @pytest.mark.ray
+@undrawn()
 def test_a_moved_run_extends_on_ray_to_the_table_of_an_unbroken_one(lakeside, tmp_path):
     study, _, folder = lakeside
     shutil.copytree(folder, tmp_path / "moved")
