@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -14,6 +15,13 @@ settings.register_profile(
 settings.load_profile("quick")
 # Ray lowers its workers' priority, so other tests would starve one that holds the lock on a kernel's cache.
 os.environ.setdefault("RAY_worker_niceness", "0")
+# OpenBLAS's idle threads would spin on a core that another test needs.
+os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
+# As the command line does: imports and numba's compiler make millions of objects that are slow to look through.
+gc.set_threshold(50_000)
+
+LAST_FOLDERS = ("models", "extending", "evaluators", "core", "optimisers")
+"""Their files get shorter in this order, so that no core is left idle while one long file ends."""
 
 # These are marked from here, so that the file of promises changes only when a promise does.
 SLOW_PROMISES = (
@@ -33,6 +41,15 @@ SLOW_PROMISES = (
 def pytest_itemcollected(item):
     if item.path.name == "test_promises.py" and any(part in item.name for part in SLOW_PROMISES):
         item.add_marker(pytest.mark.slow)
+
+
+def pytest_collection_modifyitems(items):
+    places = {f"tests/{folder}": place for place, folder in enumerate(LAST_FOLDERS)}
+    items.sort(key=lambda item: places.get("/".join(item.nodeid.split("/")[:2]), -1))
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 def pytest_addoption(parser):
