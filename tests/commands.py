@@ -1,10 +1,15 @@
 """Runs the command line as a user does."""
 
+import io
 import subprocess
 import sys
 import time
+from contextlib import redirect_stderr, redirect_stdout
 
 import pyarrow.parquet as pq
+import pytest
+
+from townsmith.cli import console, main
 
 COMMAND = [sys.executable, "-m", "townsmith"]
 
@@ -15,6 +20,18 @@ def cli(*arguments, prefix=(), **options):
     )
     assert "Traceback" not in done.stderr, done.stderr
     return done
+
+
+def cli_in_process(*arguments):
+    """As `cli`, without the seconds of imports. It is for commands to which a fresh process makes no difference."""
+    command, output, messages = ["townsmith", *map(str, arguments)], io.StringIO(), io.StringIO()
+    with pytest.MonkeyPatch.context() as patch, redirect_stdout(output), redirect_stderr(messages):
+        patch.setattr(sys, "argv", command)
+        patch.setattr(console, "prepare_console", lambda: None)
+        with pytest.raises(SystemExit) as ended:
+            main()
+    assert "Traceback" not in messages.getvalue(), messages.getvalue()
+    return subprocess.CompletedProcess(command, ended.value.code, output.getvalue(), messages.getvalue())
 
 
 def start(*arguments, prefix=(), **options):

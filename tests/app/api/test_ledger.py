@@ -13,7 +13,7 @@ import pytest
 
 import townsmith
 from samples.own_code import write_ramp
-from tests.commands import cli
+from tests.commands import cli_in_process
 
 
 @pytest.fixture
@@ -160,7 +160,7 @@ def test_a_ledger_and_a_run_are_never_taken_for_each_other(tmp_path):
     assert townsmith.open_run(tmp_path / "ledger").status == "failed"
     with pytest.raises(townsmith.InputError, match="not empty"):
         townsmith.run(study, tmp_path / "ledger", workers=0, resume=True)
-    assert "run the script again" in cli("resume", tmp_path / "ledger").stderr
+    assert "run the script again" in cli_in_process("resume", tmp_path / "ledger").stderr
 
 
 def test_a_service_that_is_never_closed_stores_everything_as_python_exits(tmp_path):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.commands import cli
+from tests.commands import cli_in_process
 
 
 @pytest.mark.slow
@@ -17,7 +17,7 @@ from tests.commands import cli
     ],
 )
 def test_wrong_arguments_give_status_2(tmp_path, arguments, message):
-    done = cli("run", *arguments, "--out", tmp_path / "run")
+    done = cli_in_process("run", *arguments, "--out", tmp_path / "run")
     assert (done.returncode, message in done.stderr, (tmp_path / "run").exists()) == (2, True, False)
 
 
@@ -25,13 +25,13 @@ def test_wrong_arguments_give_status_2(tmp_path, arguments, message):
 @pytest.mark.parametrize(("name", "message"), [("notes.txt", "is not empty"), ("run.json", "townsmith resume")])
 def test_a_folder_in_use_is_left_as_it_is(tmp_path, name, message):
     (tmp_path / name).write_text("mine")
-    done = cli("run", "waterfront", "--out", tmp_path)
+    done = cli_in_process("run", "waterfront", "--out", tmp_path)
     assert (done.returncode, message in done.stderr) == (2, True)
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [(name, "mine")]
 
 
 def test_overrides_reach_any_depth(harbour_study):
-    done = cli(
+    done = cli_in_process(
         "check",
         harbour_study,
         "--quick",

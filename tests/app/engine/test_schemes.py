@@ -8,7 +8,7 @@ from shapely import box
 import townsmith
 from oracles.exported import read_layers
 from samples.sites import BRITISH_GRID, layer, on_the_map, write_study
-from tests.commands import cli
+from tests.commands import cli_in_process
 from townsmith.core.site import buildings_of
 from townsmith.engine.opening import open_study
 from townsmith.files.gis.geopackage import write_geopackage
@@ -92,7 +92,7 @@ def test_a_hand_drawn_slab_is_scored_against_a_closed_form(tmp_path):
     slabs = [on_the_map(shapely.box(-390, y, 390, y + 12)) for y in (0, 42)]
     write_geopackage(layer("blocks", slabs, Height=["3.3 m", "15,64"]), BRITISH_GRID, tmp_path / "scheme.gpkg")
     study = write_study(tmp_path / "s.toml", dict.fromkeys(("boundary", "buildings"), "site.gpkg"), "max_height = 12")
-    done = cli("score", study, "--design", tmp_path / "scheme.gpkg", "--to", tmp_path / "scored.gpkg")
+    done = cli_in_process("score", study, "--design", tmp_path / "scheme.gpkg", "--to", tmp_path / "scored.gpkg")
     assert "Not met: buildings above their height limit: 1" in done.stdout
     layers = read_layers(tmp_path / "scored.gpkg")
     facades, windows = layers["facades"], layers["neighbour_facades"]

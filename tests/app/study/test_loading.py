@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 import townsmith
-from tests.commands import cli
+from tests.commands import cli, cli_in_process
 
 
 @pytest.fixture
@@ -16,7 +16,7 @@ def study(tmp_path):
 def test_the_copied_example_is_the_bundled_study(study):
     assert "waterfront" in cli("example").stdout
     assert townsmith.check(study) == townsmith.check("waterfront")
-    assert "Parcels: 81 of 9,216 m²" in cli("check", study.parent, "--quick").stdout
+    assert "Parcels: 81 of 9,216 m²" in cli_in_process("check", study.parent, "--quick").stdout
     with pytest.raises(townsmith.InputError, match="already exists"):
         townsmith.example("waterfront", study.parent)
 

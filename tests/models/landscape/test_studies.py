@@ -18,7 +18,7 @@ from oracles.landscape_criteria import farmland_criteria_met
 from samples.landscapes import LEGEND, draw_hamlet
 from samples.plans import NO_GENOME, first_stage
 from samples.sites import BRITISH_GRID, layer, on_the_map, real_file, write_study
-from tests.commands import cli, repeatable_table
+from tests.commands import cli, cli_in_process, repeatable_table
 from tests.pictures import undrawn
 from townsmith.engine.opening import open_study
 from townsmith.files.gis.geopackage import write_geopackage
@@ -50,7 +50,10 @@ def write_codes(path, codes, transform, crs=BRITISH_GRID, **options):
 def hamlet(tmp_path_factory):
     image = draw_hamlet(tmp_path_factory.mktemp("hamlet") / "hamlet.png")
     legend = [part for colour, name in LEGEND.items() for part in ("--legend", f"{colour}={name}")]
-    assert cli("typology", image, "--to", image.with_suffix(".toml"), "--pixel-size", 0.5, *legend).returncode == 0
+    assert (
+        cli_in_process("typology", image, "--to", image.with_suffix(".toml"), "--pixel-size", 0.5, *legend).returncode
+        == 0
+    )
     return image
 
 
