@@ -6,6 +6,7 @@ from hypothesis import HealthCheck, settings
 
 from samples.own_code import write_hills, write_house
 from samples.sites import write_harbour
+from tests.pictures import undrawn
 from tests.tiers import QuickTier
 from townsmith.engine.opening import open_study
 
@@ -36,11 +37,15 @@ SLOW_PROMISES = (
     *("format-2/neat", "format-2/streets", "format-2/sweep", "in_its_folder", "had_fewer_settings", "quayside"),
     *("format-2/growth", "format-3/steady", "format-3/islands"),
 )
+UNDRAWN_PROMISES = ("in_its_folder", "had_fewer_settings")
+"""The test of each stored run draws the same kinds of run."""
 
 
 def pytest_itemcollected(item):
     if item.path.name == "test_promises.py" and any(part in item.name for part in SLOW_PROMISES):
         item.add_marker(pytest.mark.slow)
+    if item.path.name == "test_promises.py" and any(part in item.name for part in UNDRAWN_PROMISES):
+        item.obj = undrawn()(item.obj)
 
 
 def pytest_collection_modifyitems(items):
