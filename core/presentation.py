@@ -1,4 +1,4 @@
-"""What a plan may hold for a client, besides its shapes: the words and lines of a presentation sheet, and a schedule."""
+"""What a plan may hold for a client, besides its shapes: the words and lines of its sheet, and a schedule."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

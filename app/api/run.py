@@ -124,7 +124,7 @@ class Run:
         schedule: bool = False,
         view: str | None = None,
     ) -> Path:
-        """Develop a design afresh and write it as `Design.export` does, or write the results to a .csv or .xlsx file."""
+        """Develop a design afresh and write it as `Design.export` does, or write the results as .csv or .xlsx."""
         path = Path(to).expanduser()
         check_target(path, originals_of([self._folder.store]))
         if path.suffix.lower() in TABLE_FORMATS and not schedule and view is None:

@@ -1,7 +1,7 @@
 """From a boundary and a number of homes to a plan that a designer would table. It is made from the street inward.
 
 It joins ideas from the other models: fields over the site steer it and are scaled until the brief fits (Janssen 2017),
-streets may grow by budding and inhibition (Sun and Taplin 2018), and services are placed for the walk (Yusuf and others).
+streets may grow by budding and inhibition (Sun and Taplin 2018), and uses are placed for the walk (Yusuf and others).
 
 Start at `model`, and then read the stages in order. All work in the coordinates of a `LocalSite`.
 

@@ -67,9 +67,9 @@ class Buildings:
         return points_of(self.bodies, self.core.mean(1), 0.0)
 
     @property
-    def residents(self) -> Floats:
+    def residents(self) -> Ints:
         """The homes in each."""
-        return np.bincount(self.homes["building"], self.homes["count"], len(self.bodies))
+        return np.bincount(self.homes["building"], self.homes["count"], len(self.bodies)).astype(np.int64)
 
 
 BUILDINGS = LayerSpec("building_arrays", Buildings)
@@ -168,14 +168,21 @@ class RaiseBuildings(Stage):
         row = np.concatenate([houses.row, of_flats[sections.row[stands]], of_uses])
         lived_in = np.bincount(of_flats[sections.row], sections.bodies["length"] * stands, len(rows)) / rows["length"]
         ranks = np.where(np.bincount(row, minlength=len(rows)), blocks.frontages["rank"][rows["frontage"]], REAL)
+        floor_to_floor = np.where(bodies["form"] == PAVILION, standards.shop_height, standards.storey_height)
         return Buildings(
-            *(bodies, row, storeys),
-            values_at(self.height, points_of(bodies, bodies["length"] / 2, bodies["depth"] / 2)).round(2),
-            storeys * np.where(bodies["form"] == PAVILION, standards.shop_height, standards.storey_height) + lift,
-            *(lift, core, np.concatenate([own, flats]), rows, houses),
-            Shopfronts(number[shops.building], shops.use, shops.x0, shops.x1),
-            parking_of(rows, ranks, lived_in, houses, programme),
-            lining.unmet,
+            bodies=bodies,
+            row=row,
+            storeys=storeys,
+            ground=values_at(self.height, points_of(bodies, bodies["length"] / 2, bodies["depth"] / 2)).round(2),
+            heights=storeys * floor_to_floor + lift,
+            lift=lift,
+            core=core,
+            homes=np.concatenate([own, flats]),
+            rows=rows,
+            houses=houses,
+            shopfronts=Shopfronts(number[shops.building], shops.use, shops.x0, shops.x1),
+            parking=parking_of(rows, ranks, lived_in, houses, programme),
+            unmet=lining.unmet,
         )
 
     def _flats(

@@ -208,7 +208,7 @@ class BuiltLayers:
 
 
 def _tenures(built: Buildings, building: Ints, wanted: Mapping[str, int]) -> Column:
-    """Scattered over the site by whole cores and short runs of houses, with each tenure's share of houses and of flats."""
+    """Scattered by whole cores and short runs of houses. Each tenure gets its share of houses, and of flats."""
     is_house, names = built.bodies["form"][building] <= TERRACE, np.array(list(wanted), object)
     counts, found = np.array(list(wanted.values())), np.empty(len(building), object)
     houses = apportioned(counts, int(is_house.sum()))

@@ -39,9 +39,10 @@ _OTHER_COLOURS = ("#5b8fb9", "#8f6fae", "#3f9c93", "#c9789f")
 def styles_for(programme: Programme) -> Styles:
     """Each use of the brief has a colour of its own."""
     others, uses = cycle(_OTHER_COLOURS), dict[str, str]()
-    for use in (*programme.ground_floors, *(claim for claim in programme.claims if not claim.is_park)):
-        colour = _USE_COLOURS.get(purpose_of(use.name) or "")
-        uses.setdefault(use.name, next(others) if colour is None or colour in uses.values() else colour)
+    parks = {claim.name for claim in programme.claims if claim.is_park}
+    for name in (name for name in programme.use_names if name not in parks):
+        colour = _USE_COLOURS.get(purpose_of(name) or "")
+        uses.setdefault(name, next(others) if colour is None or colour in uses.values() else colour)
     spaces = {"park": _PARK, "planting": "#c3d8a2", "square": "#e6dcc6", "": _GARDEN}
     return {
         "site": Style({"": _PAVING}),
@@ -85,11 +86,8 @@ def _family_of(buildings: Layer) -> list[str]:
 
 def design_layers(local: LocalSite, land: Land, fit: Fit) -> list[Stage]:
     """From the ground up."""
-    site, programme, view = (
-        local.site,
-        fit.programme,
-        local.boundary.envelope.centroid.buffer(0.3 * local.boundary.envelope.length + 60, quad_segs=1).envelope,
-    )
+    site, programme, box = local.site, fit.programme, local.boundary.envelope
+    view = box.centroid.buffer(0.3 * box.length + 60, quad_segs=1).envelope
     built, arrays = BuiltLayers(local, programme), (STREETS, BLOCKS, BUILDINGS)
 
     def shaped(found: Shaped) -> Layer:

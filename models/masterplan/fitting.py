@@ -93,7 +93,7 @@ class Fitter:
         self._skeletons: dict[tuple[float, float], list[Skeleton]] = {}
 
     def fit(self, settings: MasterplanSettings) -> Fit:
-        """With a default mix, houses give way to flats until nearly every genome fits. Raises `InputError` if none does."""
+        """In a default mix, houses give way to flats until most genomes fit. Raises `InputError` if none does."""
         fit = self._with_the_best_mix(settings)
         if settings.parking is None and fit.programme.houses.total:
             spaces = sorted(each.parking.total for each in fit.sample())[0]
@@ -174,9 +174,9 @@ class Fitter:
         hectares = self.land.buildable.area / 1e4
         if not low:
             return (
-                f"the brief cannot be met on the site's {hectares:,.2f} ha of land, with any number of homes. The nearest "
-                f"plan misses this. {'; '.join(reasons)}. Reduce model.uses, model.open_space or model.parking, or check "
-                "that a street reaches the site."
+                f"the brief cannot be met on the site's {hectares:,.2f} ha of land, with any number of homes. "
+                f"The nearest plan misses this. {'; '.join(reasons)}. Reduce model.uses, model.open_space or "
+                "model.parking, or check that a street reaches the site."
             )
         cures = ["lower model.homes"]
         cures += ["put more flats in model.mix"] if settings.mix and fit.programme.houses.total else []
@@ -184,8 +184,8 @@ class Fitter:
         cures += ["reduce model.parking"] if any(line.startswith("parking") for line in reasons) else []
         cures += ["give less land to model.uses and model.open_space"] if fit.programme.claims else []
         return (
-            f"model.homes is {settings.homes:,}, but about {low:,} would fit with this brief on the site's {hectares:,.1f} ha "
-            f"of land. {', or '.join(cures).capitalize()}."
+            f"model.homes is {settings.homes:,}, but about {low:,} would fit with this brief on the site's "
+            f"{hectares:,.1f} ha of land. {', or '.join(cures).capitalize()}."
         )
 
 

@@ -110,7 +110,7 @@ def section_lengths(rows: NDArray[Any], mix: HomeMix, standards: Standards) -> F
 
 
 def sections_of(rows: NDArray[Any], mix: HomeMix, standards: Standards) -> Sections:
-    """Each row in equal parts. Cores stand a little off the middle, so that wings of several sizes suit several types."""
+    """Each row in equal parts. Cores stand a little off the middle, so that wings come in several sizes."""
     counts = np.where(
         rows["form"] == TOWER, 1, np.ceil(rows["length"] / section_lengths(rows, mix, standards) / 1.17)
     ).astype(int)
@@ -158,7 +158,7 @@ def fill_sections(
         trial, short = filled(middle)
         low, high, tiers = (middle, high, tiers) if short else (low, middle, trial)
     homes = _homes(tiers, strips, areas, back, plans, mix)
-    storeys = shops.any(1).astype(np.int64)
+    storeys = np.asarray(shops.any(1), np.int64)
     np.maximum.at(storeys, homes["building"], homes["storey"] + homes["count"])
     return homes, storeys
 

@@ -32,7 +32,7 @@ _FRONT_TO_FRONT = 12.0
 def frontages_of(
     segments: Floats, block: Ints, streets: Streets, front_garden: float, longest: float
 ) -> tuple[NDArray[Any], NDArray[Any]]:
-    """`EDGE` and `FRONTAGE` records, from the blocks' sides (n, 4) and the block of each. No frontage is over `longest`."""
+    """`EDGE` and `FRONTAGE` records, from sides (n, 4) and the block of each. No frontage is over `longest`."""
     fronted = np.flatnonzero(streets.fronted)
     reach = streets.widths[fronted] / 2 + np.where(streets.rank[fronted] == REAL, VERGE + 1, 3.0)
     nearest, starts, ends = _beside(segments, streets.segments[fronted], reach)

@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 from scipy.ndimage import distance_transform_edt
 
-from townsmith.core.arrays import Bools, Floats, Shapes
+from townsmith.core.arrays import Bools, Floats, Ints, Shapes
 from townsmith.core.errors import InputError
 from townsmith.core.shapes import lines_in, outline_segments, polygons_in
 from townsmith.core.site import LocalSite
@@ -92,13 +92,13 @@ class Land:
         self.islands = np.concatenate([pieces[is_small], _holes_in(self.extent)])
         if self.buildable.is_empty:
             raise InputError(
-                f"the site has no piece of {_LEAST_LAND:g} m² left to build on, once its streets, water, parks, obstacles "
-                "and kept buildings are taken out. Check the boundary, and those layers."
+                f"the site has no piece of {_LEAST_LAND:g} m² left to build on, once its streets, water, parks, "
+                "obstacles and kept buildings are taken out. Check the boundary, and those layers."
             )
         shapely.prepare([self.buildable, self.barriers, self.outlook])
         self.ground = _ground(local, self.buildable, self.obstacles, standards)
 
-    def beside_a_street(self, points: Floats, directions: Floats, slack: float) -> tuple[Bools, Floats]:
+    def beside_a_street(self, points: Floats, directions: Floats, slack: float) -> tuple[Bools, Ints]:
         """Whether a real street runs by each point (n, 2) of an edge, with nothing between; and which is nearest."""
         segments = self.streets.segments
         if not len(segments):
@@ -139,7 +139,7 @@ class Land:
         return outline_segments([self.buildable])[0]
 
 
-def samples_along(segments: Floats, spacing: float) -> tuple[Floats, Floats, Floats]:
+def samples_along(segments: Floats, spacing: float) -> tuple[Floats, Floats, Ints]:
     """Points (n, 2) at the middles of equal steps along segments (m, 4), their directions, and the segment of each."""
     steps = segments[:, 2:] - segments[:, :2]
     counts = np.ceil(np.hypot(*steps.T) / spacing).astype(int)

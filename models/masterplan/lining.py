@@ -79,10 +79,8 @@ class Lining:
 
     def _add_pavilion(self, claim: Claim, own: Ints) -> None:
         """Its `sides` are its storeys."""
-        wanted, standards = (
-            self.asks[own[np.argsort(-self.asks["length"][own] - 40 * self.standing[own], kind="stable")]],
-            self.programme.standards,
-        )
+        standards = self.programme.standards
+        wanted = self.asks[own[np.argsort(-self.asks["length"][own] - 40 * self.standing[own], kind="stable")]]
         wanted["form"], wanted["gap"], wanted["rear"], wanted["shortest"] = PAVILION, 6.0, 3.0, 5.0
         wanted["setback"] += 1.5
         for storeys in [claim.storeys] if claim.storeys else range(1 + (claim.floor_area > 900), 41):
@@ -100,7 +98,7 @@ class Lining:
         self.unmet += (f"{claim.name}: {claim.floor_area:,.0f} m² of floor does not fit along the streets of its plot",)
 
     def _precedence(self, depth: float) -> Floats:
-        """Within a block, the first frontage to be lined gets the corners. With `corners`, its ends go before its sides."""
+        """A block's first frontage to be lined gets its corners. With `corners`, its ends go before its sides."""
         whole = self.blocks.frontages["whole"]
         is_an_end = (whole > 38) & (whole < depth) & (self.choices["corners"] > 0.35)
         return self.standing + whole / 150 + 0.8 * is_an_end
@@ -179,11 +177,7 @@ class Lining:
             return rows
         first = self._precedence(programme.block_depths[1])[self.for_homes]
         wanted = self.asks[self.for_homes[np.lexsort((-first, -self.field[self.for_homes].round(3)))]]
-        wanted["form"], wanted["depth"], wanted["rear"] = (
-            TERRACE,
-            house_depth(standards, programme.houses),
-            standards.back_garden,
-        )
+        wanted["form"], wanted["depth"] = TERRACE, house_depth(standards, programme.houses)
         wanted["rear"] = max(standards.back_garden, standards.privacy / 2)
         wanted["shortest"] = 1.5 * standards.terraced_width
         return self._lined(rows, wanted, programme.houses.total * widest_plot(standards, programme.row_depth))

@@ -32,13 +32,20 @@ class Mesh(NamedTuple):
 
 def empty_mesh(room: int) -> Mesh:
     """With room for so many nodes, and twice as many edges."""
-    halves = (np.arange(4 * room) for _ in range(3))
-    return Mesh(np.zeros((room, 2)), np.zeros((room, 2)), *halves, np.zeros(2 * room, np.int64), np.zeros(2, np.int64))
+    return Mesh(
+        points=np.zeros((room, 2)),
+        heading=np.zeros((room, 2)),
+        origin=np.arange(4 * room),
+        following=np.arange(4 * room),
+        preceding=np.arange(4 * room),
+        kind=np.zeros(2 * room, np.int64),
+        counts=np.zeros(2, np.int64),
+    )
 
 
 def copy_of(mesh: Mesh) -> Mesh:
     """One that can be added to without changing the other."""
-    return Mesh(*(array.copy() for array in mesh))
+    return Mesh._make(array.copy() for array in mesh)
 
 
 def pairs_of(mesh: Mesh) -> Ints:

@@ -46,11 +46,8 @@ class Masterplan(Model):
             *design_layers(local, land, fit),
         ]
         sun = settings.sun or (None if site.latitude is None else usual_sun(site.latitude))
-        daylight, views, walker = (
-            Daylight(site, settings),
-            Views(site, ViewSettings(sun=sun)),
-            Walker(local, land, programme),
-        )
+        daylight, views = Daylight(site, settings), Views(site, ViewSettings(sun=sun))
+        walker = Walker(local, land, programme)
         self.evaluators = [
             PlanFigures(programme, site.boundary.area, land.kept_parks.area, fit.two_ways_in),
             ParkSun(site, settings),
@@ -115,9 +112,8 @@ def _facts(fitter: Fitter, fit: Fit) -> list[str]:
 def _assumptions(given: MasterplanSettings, fit: Fit, walker: Walker) -> list[str]:
     brief, notes = fit.programme.settings, []
     if given.mix is None:
-        notes.append(
-            f"model.mix suits the density: {', '.join(f'{name} {share:.0%}' for name, share in (brief.mix or {}).items())}."
-        )
+        shares = ", ".join(f"{name} {share:.0%}" for name, share in (brief.mix or {}).items())
+        notes.append(f"model.mix suits the density: {shares}.")
     if given.parking is None:
         notes.append(f"model.parking is {brief.parking:g} spaces a home.")
     if given.open_space is None:

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from townsmith.core.arrays import Ints, Shapes
+from townsmith.core.arrays import Floats, Ints, Shapes
 from townsmith.core.plan import LayerSpec, Plan
 from townsmith.core.shapes import polygons_in
 from townsmith.models.masterplan.blocks import BLOCKS, FOR_HOMES, paved_by
@@ -93,7 +93,7 @@ def _tidy(shapes: object) -> Any:
     return shapely.buffer(shapely.buffer(shapes, -_HAIR, join_style="mitre"), _HAIR, join_style="mitre")
 
 
-def _boxes(rows: NDArray[Any], beside: float, behind: float) -> Shapes:
+def _boxes(rows: NDArray[Any], beside: float, behind: Floats) -> Shapes:
     return shapely.polygons(
         corners_of(rows, -beside, rows["length"] + beside, -rows["setback"], rows["depth"] + behind)
     )

@@ -88,6 +88,11 @@ class Programme:
         return self.houses.total + self.flats.total
 
     @property
+    def use_names(self) -> list[str]:
+        """Of all but homes."""
+        return [use.name for use in self.ground_floors] + [claim.name for claim in self.claims]
+
+    @property
     def flats_floor(self) -> float:
         """Roughly the external m² of the flats, and of what is under them."""
         return float(self.flats.counts @ self.flats.sizes) / NET_SHARE + sum(
@@ -161,20 +166,22 @@ def programme_of(
     depths = (shallowest, max(min(shallowest + (18 if row == bar else 9), standards.block_depth[1]), shallowest))
     longest = float(np.interp(0.6 if row == bar else 1.0, (0, 1), standards.block_length))
     tenure = apportioned(np.array(list(settings.tenure.values())), settings.homes)
+    filled_in = {"mix": mix, "parking": parking, "open_space": open_space, "standards": standards}
     return Programme(
-        *(standards, houses, flats, dict(zip(settings.tenure, tenure.tolist(), strict=True))),
-        *(
-            round(parking * settings.homes),
-            rest + named,
-            settings.max_height or math.inf,
-            claims,
-            ground_floors,
-            storeys,
-        ),
-        (depths[0] + standards.street_width, depths[1] + standards.street_width),
-        (standards.block_length[0] + standards.street_width, longest + standards.street_width),
-        row,
-        settings.model_copy(update={"mix": mix, "parking": parking, "open_space": open_space, "standards": standards}),
+        standards=standards,
+        houses=houses,
+        flats=flats,
+        tenure=dict(zip(settings.tenure, tenure.tolist(), strict=True)),
+        parking=round(parking * settings.homes),
+        open_space=rest + named,
+        max_height=settings.max_height or math.inf,
+        claims=claims,
+        ground_floors=ground_floors,
+        storeys=storeys,
+        block_depths=(depths[0] + standards.street_width, depths[1] + standards.street_width),
+        block_lengths=(standards.block_length[0] + standards.street_width, longest + standards.street_width),
+        row_depth=row,
+        settings=settings.model_copy(update=filled_in),
     )
 
 

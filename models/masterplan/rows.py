@@ -44,7 +44,7 @@ def line_frontages(
     rows: NDArray[Any],
     count: int,
 ) -> int:
-    """Add to the first `count` of `rows`, in the order wanted, until the budget is spent. Returns how many there are."""
+    """Add to the first `count` of `rows`, in the order wanted, until the budget is spent. Returns the new count."""
     shadows = np.empty((len(edges) + len(rows), 2))
     for place in range(len(wanted)):
         ask, shaded = wanted[place], 0
@@ -96,7 +96,7 @@ def _cast(shadows: Floats, count: int, first: float, last: float) -> int:
 
 @lean
 def _shadow(row: Any, x0: float, y0: float, x1: float, y1: float, near: float, far: float) -> tuple[float, float]:
-    """The stretch of a row's line that a segment covers, between two depths behind it. It is reversed if there is none."""
+    """The stretch of a row's line that a segment covers, between two depths behind it; reversed if there is none."""
     t0, t1 = (x0 - row.x) * row.dx + (y0 - row.y) * row.dy, (x1 - row.x) * row.dx + (y1 - row.y) * row.dy
     d0, d1 = (y0 - row.y) * row.dx - (x0 - row.x) * row.dy, (y1 - row.y) * row.dx - (x1 - row.x) * row.dy
     if max(d0, d1) <= near + 1e-6 or min(d0, d1) >= far - 1e-6:
@@ -217,7 +217,7 @@ def open_sides(parts: NDArray[Any], rows: NDArray[Any], gap: float) -> Floats:
 def corners_of(
     rows: NDArray[Any], x0: Floats | float, x1: Floats | float, y0: Floats | float, y1: Floats | float
 ) -> Floats:
-    """(n, 4, 2), anticlockwise from the front left: rectangles that are measured along rows, and back from their fronts."""
+    """(n, 4, 2), anticlockwise from the front left: rectangles measured along rows, and back from their fronts."""
     x0, x1, y0, y1, _ = np.broadcast_arrays(x0, x1, y0, y1, rows["x"])
     along, back = np.column_stack([x0, x1, x1, x0]), np.column_stack([y0, y0, y1, y1])
     x, y, dx, dy = (rows[name][:, None] for name in ("x", "y", "dx", "dy"))

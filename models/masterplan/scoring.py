@@ -133,7 +133,7 @@ class HomeQuality(Evaluator):
     def __init__(self, daylight: Daylight, views: Views, walker: Walker, seeks_sun: bool) -> None:
         self.daylight, self.views, self.walker, self.seeks_sun = daylight, views, walker, seeks_sun
         self.privacy = privacy = walker.programme.standards.privacy
-        meaning = "Out of 100: mostly the marks of the homes, with built-up streets, no backland, direct routes and sunny parks."
+        meaning = "Mostly the marks of the homes, with built-up streets, no backland, direct routes and sunny parks."
         self.metrics = (
             fitness_metric("Its quality, out of 1."),
             Metric("quality", "Quality of the plan", "out of 100", meaning, "max", priority=17),
@@ -215,7 +215,7 @@ class HomeQuality(Evaluator):
         building, faces = (np.repeat(piles[name], piles["count"]) for name in ("building", "faces"))
         homes = {"vsc": outlooks.best(light.vsc), "view": outlooks.best(scores.view)}
         homes |= {
-            "aspects": sum((faces >> bit) & 1 for bit in range(4)),
+            "aspects": ((faces[:, None] >> np.arange(4)) & 1).sum(1),
             "privacy": FARTHEST - outlooks.best(FARTHEST - facing),
         }
         homes |= {f"walk_{purpose}": np.minimum(metres, _UNREACHED)[building] for purpose, metres in walks.items()}

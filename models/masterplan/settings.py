@@ -40,7 +40,7 @@ class MasterplanSettings(SunSettings):
     homes: int = Field(ge=1, le=200_000)
     """How many."""
     mix: _Shares | None = None
-    """The share of each type of home, such as `{ 1b = 0.4, 2b = 0.4, 3b_house = 0.2 }`. By default it suits the density."""
+    """The share of each type, such as `{ 1b = 0.4, 2b = 0.4, 3b_house = 0.2 }`. By default it suits the density."""
     tenure: _Shares = Field(default_factory=lambda: {"market": 1.0}, max_length=12)
     """The share of each, under any names. If they add up to less than 1, the rest is `market`."""
     parking: float | None = Field(None, ge=0, le=3)

@@ -2,6 +2,7 @@
 the arms of the site. Each `EdgeTreatment` gives one, once for the site."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -267,7 +268,7 @@ class _Draft:
             if not path or np.hypot(*(fixed - corner).T).min() > 3:
                 path.append(add_node(self.mesh, *corner.tolist()))
         path += last
-        for start, stop in zip(path, path[1:], strict=False):
+        for start, stop in pairwise(path):
             half = add_edge(self.mesh, start, stop, LINK)
             chain(self.mesh, half, half)
             chain(self.mesh, half ^ 1, half ^ 1)

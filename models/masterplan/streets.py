@@ -41,7 +41,7 @@ _MOST_BOW, _TOGETHER = 0.11, 14.0
 
 @dataclass(frozen=True, eq=False)
 class Streets:
-    """New streets and then real ones, in local coordinates. The real network's nodes come first, and keep their numbers."""
+    """New streets and then real ones, in local coordinates. The real network's nodes keep their numbers."""
 
     network: StreetNetwork
     rank: Ints
@@ -121,8 +121,9 @@ class LayStreets(Stage):
         kinds = mesh.kind[: len(pairs)]
         by_a_street, pairs, kinds = pairs[kinds == OUTSIDE], pairs[kinds < OUTSIDE], kinds[kinds < OUTSIDE]
         ends = np.union1d(np.intersect1d(by_a_street, pairs), skeleton.joins)
-        real, source, number = self.real.network, np.arange(len(self.real.widths)), np.arange(len(points))
-        joins = np.empty(0, np.int64)
+        real, number = self.real.network, np.arange(len(points))
+        source: Ints = np.arange(len(self.real.widths))
+        joins: Ints = np.empty(0, np.int64)
         if len(ends):
             ends, feet, failed = self._feet(points, pairs, ends)
             kept = ~np.isin(pairs, failed).any(1)

@@ -57,7 +57,7 @@ def street_surfaces(local: LocalSite, outside: tuple[Shapes, Floats], view: shap
 
 
 def landscape(plan: Plan) -> Shaped:
-    """Paths that cross each park from corner to corner by a play area, a walk round each court, and pitches at schools."""
+    """Paths that cross each park by a play area, a walk round each court, and pitches at schools."""
     ground, built = plan[GROUND], plan[BUILDINGS]
     paths, plays, pitches = [], [], []
     for shape, kind in zip(ground.spaces, ground.kinds, strict=True):
@@ -139,14 +139,9 @@ def trees(plan: Plan, hard: Shapes) -> tuple[Floats, Floats]:
         leftward(along)
         * (carriageways(streets)[own[street]] / 2 + np.where(is_main, KERB_BAY + 0.9, KERB_BAY + 0.4))[:, None]
     )
-    sides = (
-        np.where(is_main | (np.arange(len(points)) % 2 == 0), 1, 0),
-        np.where(is_main | (np.arange(len(points)) % 2 == 1), 1, 0),
-    )
-    found = [
-        ((points + way * offsets)[on > 0], np.where(is_main, 6.5, 4.5)[on > 0])
-        for way, on in zip((1, -1), sides, strict=True)
-    ]
+    is_even, found = np.arange(len(points)) % 2 == 0, list[tuple[Floats, Floats]]()
+    for way, on in ((1, is_main | is_even), (-1, is_main | ~is_even)):
+        found.append(((points + way * offsets)[on], np.where(is_main, 6.5, 4.5)[on]))
 
     houses = built.houses.bodies[rng.random(len(built.houses.bodies)) < 0.35]
     in_gardens = points_of(

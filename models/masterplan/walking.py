@@ -1,4 +1,4 @@
-"""The walk from each door to a park, a school, a shop and a stop, on the site or beyond it, and how direct routes are."""
+"""The walk from each door to a park, a school, a shop and a stop, on the site or off it, and how direct routes are."""
 
 from collections.abc import Mapping
 
@@ -32,7 +32,7 @@ class Walker:
         self.programme, self._parks = programme, polygons_in(land.kept_parks)
         self._outside = _places_outside(local)
         self._from_real = _walks_outside(local, land, self._outside)
-        named = {purpose_of(use.name) for use in (*programme.claims, *programme.ground_floors)}
+        named = set(map(purpose_of, programme.use_names))
         self.assumes_a_stop = STOP not in named and STOP not in self._outside
         self.purposes = [each for each in (PARK, SCHOOL, SHOP, STOP) if each in {STOP, *named, *self._outside}]
 
@@ -54,11 +54,10 @@ class Walker:
             self._start_outside(row, purpose, streets)
 
         # Each purpose is one more node, with a one-way link to each place where its walks end.
-        purpose, node = np.nonzero(np.isfinite(starts))
-        tails, heads = (
-            np.concatenate([*network.streets.T[::way], extra]) for way, extra in ((1, nodes + purpose), (-1, node))
-        )
-        lengths = np.concatenate([network.lengths, network.lengths, starts[purpose, node]]) + 1e-9
+        source, node = np.nonzero(np.isfinite(starts))
+        tails = np.concatenate([*network.streets.T, nodes + source])
+        heads = np.concatenate([*network.streets.T[::-1], node])
+        lengths = np.concatenate([network.lengths, network.lengths, starts[source, node]]) + 1e-9
         graph = csr_array((lengths, (tails, heads)), shape=(nodes + len(starts),) * 2)
         residents = built.residents
         origins = np.unique(
@@ -111,7 +110,7 @@ class Walker:
         return {purpose: np.concatenate(found[purpose]) for purpose in self.purposes}
 
     def _start_outside(self, row: Floats, purpose: str, streets: Streets) -> None:
-        """Beyond the real streets' nodes a walk is known. Beyond a way in that has none, it is a straight line and a quarter."""
+        """From a real street the walk is known. From a way in that has none, it is a straight line and a quarter."""
         if purpose in self._from_real:
             known = self._from_real[purpose]
             row[: len(known)] = np.minimum(row[: len(known)], known)

@@ -84,7 +84,8 @@ def render_faces(
     framed: Floats | None = None,
 ) -> tuple[np.ndarray, Camera]:
     """As `render`. The picture just holds the points `framed` (n, 3), or else all the faces."""
-    corners, colour, normal = (np.vstack([part[field] for part in parts]) for field in (0, 2, 3))
+    corners = np.vstack([part.triangles for part in parts])
+    colour, normal = np.vstack([part.colours for part in parts]), np.vstack([part.normals for part in parts])
     firsts = np.cumsum([0, *(len(part.colours) for part in parts)])
     camera = Camera.framing(corners.reshape(-1, 3) if framed is None else framed, view, 2 * width, 2 * height)
     pixels = max(_SHADOW_PIXELS, 2 * width * (framed is not None))

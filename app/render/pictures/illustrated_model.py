@@ -23,7 +23,7 @@ _CROP = 0.14
 def draw_model(axes: Axes, drawing: Drawing, presentation: Presentation) -> None:
     """Seen aslant, from its sunny side."""
     site, sun = shapely.union_all(drawing.layers[0].shapes), np.array(presentation.sun)
-    frame, (width, height) = Frame.along(site), axes.get_window_extent().size.astype(int)
+    frame, (width, height) = Frame.along(site), axes.get_window_extent().size
     extent = frame.shapes_out(
         frame.shapes_in(site).envelope.buffer(0.6 * np.sqrt(site.envelope.area) + 40, join_style="mitre")
     )

@@ -31,7 +31,7 @@ def colours_of(layer: DrawnLayer) -> Floats:
     return to_rgba_array([layer.colours.get(entry, "#bbbbbb") for entry in layer.legend or ()]).reshape(-1, 4)
 
 
-def column_of(layer: DrawnLayer, name: str, default: object) -> np.ndarray:
+def column_of(layer: DrawnLayer, name: str, default: float | str) -> np.ndarray:
     """With a default where a row has no value, or the layer has no such column."""
     values = layer.columns.get(name, np.full(len(layer), default))
     return np.where(np.ma.getmaskarray(values), default, np.ma.getdata(values))
@@ -68,10 +68,10 @@ class IllustratedPlan:
         self._marks(presentation)
 
     def _frame_on(self, site: shapely.Geometry) -> None:
-        box, (low, high) = self.axes.get_window_extent(), np.reshape(site.bounds, (2, 2))
-        self.metres = 1.13 * max(*((high - low + 20) / box.size)) * self.axes.figure.dpi / 72
+        pixels, (low, high) = np.array(self.axes.get_window_extent().size), np.reshape(site.bounds, (2, 2))
+        self.metres = 1.13 * float(((high - low + 20) / pixels).max()) * self.axes.figure.dpi / 72
         """To a typographic point."""
-        half = box.size * 72 / self.axes.figure.dpi * self.metres / 2
+        half = pixels * 72 / self.axes.figure.dpi * self.metres / 2
         low, high = (low + high) / 2 - half, (low + high) / 2 + half
         self.view = shapely.box(*low, *high)
         self.axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xticks=[], yticks=[], facecolor=PAPER)
@@ -96,7 +96,7 @@ class IllustratedPlan:
         x, y = np.meshgrid(np.linspace(west, east, 160), np.linspace(south, north, 160))
         heights = terrain.at(self.frame.points_out(np.column_stack([x.ravel(), y.ravel()]))).reshape(x.shape)
         if np.ptp(heights) > 1:
-            step = round_length(max(np.ptp(heights) / 8, 1))
+            step = round_length(max(float(np.ptp(heights)) / 8, 1))
             levels = np.arange(np.ceil(heights.min() / step) * step, heights.max(), step)
             lines = self.axes.contour(
                 x,

@@ -42,7 +42,8 @@ def write_presentation(drawing: Drawing, title: str, figures: Figures, path: Pat
 
 
 def _write(figure: Figure, x: float, y: float, text: str, size: float = 11, **style: Any) -> None:
-    figure.text(x, y, text, size=size, parse_math=False, **({"color": INK} | style))
+    style.setdefault("color", INK)
+    figure.text(x, y, text, size=size, parse_math=False, **style)
 
 
 def _heading(figure: Figure, title: str, presentation: Presentation, unmet: Sequence[str]) -> float:

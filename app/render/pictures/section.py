@@ -1,4 +1,4 @@
-"""A section for a client: what one line cuts, with floors and ground, in front of what stands behind it. It is to scale."""
+"""A section to scale: what one line cuts, with floors and ground, in front of what stands behind it."""
 
 import numpy as np
 import shapely
