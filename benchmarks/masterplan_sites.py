@@ -18,7 +18,8 @@ import pyproj
 import shapely
 
 import townsmith
-from oracles.masterplan_rules import broken_rules, read_layers
+from oracles.exported import read_layers
+from oracles.masterplan_rules import broken_rules
 from samples.sites import write_study
 
 HOMES_A_HECTARE, GENOMES = 100, 50

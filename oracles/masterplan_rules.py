@@ -4,20 +4,10 @@ from collections import Counter
 
 import networkx as nx
 import numpy as np
-import pyogrio
 import shapely
 
 LEAST_AREA = {"studio": 37, "1b": 50, "2b": 61, "3b": 74, "2b_house": 70, "3b_house": 84, "4b_house": 97}
 NOT_DRIVEN = ("steps", "path")
-
-
-def read_layers(path):
-    """For each layer of a GeoPackage, a dict of columns with the shapes under `geometry`."""
-    layers = {}
-    for name, _ in pyogrio.list_layers(path):
-        meta, _, shapes, columns = pyogrio.raw.read(path, layer=name)
-        layers[name] = dict(zip(meta["fields"], columns, strict=True)) | {"geometry": shapely.from_wkb(shapes)}
-    return layers
 
 
 def rows(layer, chosen):
@@ -25,7 +15,8 @@ def rows(layer, chosen):
 
 
 def union(shapes):
-    return shapely.union_all([shapely.Polygon(), *shapes])
+    """On a grid, as GEOS can drop a piece where edges all but coincide."""
+    return shapely.union_all([shapely.Polygon(), *shapes], grid_size=1e-4)
 
 
 def broken_rules(layers, homes, mix=None, tenure=None, network=(), locked=(), kept=(), unbuilt=()):

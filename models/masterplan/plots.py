@@ -15,6 +15,7 @@ from townsmith.core.shapes import polygons_in
 from townsmith.models.masterplan.blocks import BLOCKS, FOR_HOMES, paved_by
 from townsmith.models.masterplan.buildings import BUILDINGS, Buildings
 from townsmith.models.masterplan.land import Land
+from townsmith.models.masterplan.overlay import HAIR, common, merged, tidied, without
 from townsmith.models.masterplan.programme import Programme
 from townsmith.models.masterplan.rows import TERRACE, WALK_UP, corners_of, points_of
 from townsmith.models.masterplan.rules import public_greens
@@ -22,7 +23,6 @@ from townsmith.models.masterplan.streets import PATH, REAL, STREETS
 
 RESIDENTIAL = "residential"
 _LONGER_GARDEN, _DEEPER_COURT, _SIDE_GARDEN, _THINNEST_GREEN, _SMALLEST_GREEN = 13.0, 30.0, 7.0, 9.0, 150.0
-_HAIR = 0.004
 
 
 class Ground(NamedTuple):
@@ -47,7 +47,7 @@ def ground_of(land: Land, programme: Programme, plan: Plan) -> Ground:
     spaces, kinds = list[shapely.Geometry](), list[str]()
 
     def add_spaces(shapes: object, kind: str) -> None:
-        parts = polygons_in(_tidy(shapes))
+        parts = polygons_in(tidied(shapes))
         spaces.extend(parts := parts[shapely.area(parts) > 0.5])
         kinds.extend([kind] * len(parts))
 
@@ -63,34 +63,30 @@ def ground_of(land: Land, programme: Programme, plan: Plan) -> Ground:
         else:
             found, plot = _plots_in(shape, built, own)
             plot_of[own] = len(plots) + plot
-            rest = _tidy(shape - shapely.union_all(found))
+            rest = tidied(without(shape, merged(found)))
             wide = _wide_parts(rest)
             is_a_square = shapely.dwithin(wide, shapely.multipolygons(land.settings), 4.0)
             add_spaces(wide[is_a_square], "square")
             add_spaces(wide[~is_a_square], "planting")
-            add_spaces(_with_scraps_given(found, rest - shapely.union_all(wide)), "verge")
+            add_spaces(_with_scraps_given(found, without(rest, merged(wide))), "verge")
             plots += found
             uses += [RESIDENTIAL] * len(found)
 
     is_real = streets.rank == REAL
     real = shapely.buffer(streets.network.lines()[is_real], streets.widths[is_real] / 2, quad_segs=3)
-    rest = land.boundary - shapely.union_all([paved_by(streets), land.barriers, *real, *blocks.shapes])
+    rest = without(land.boundary, merged([paved_by(streets), land.barriers, *real, *blocks.shapes]))
     setting = land.kept_buildings.buffer(programme.standards.kept_clearance + 1.2, join_style="mitre")
-    setting = shapely.union_all([setting, *blocks.approaches])
-    add_spaces(land.kept_parks - shapely.union_all([land.kept_buildings, *real]), "kept park")
-    add_spaces(rest & setting, "square")
+    setting = merged([setting, *blocks.approaches])
+    add_spaces(without(land.kept_parks, merged([land.kept_buildings, *real])), "kept park")
+    add_spaces(common(rest, setting), "square")
     ways = shapely.buffer(
         streets.network.lines()[streets.rank == PATH], programme.standards.main_width / 2, cap_style="square"
     )
-    add_spaces((rest - setting) & (greenways := shapely.union_all([shapely.Polygon(), *ways])), "greenway")
-    add_spaces(rest - setting - greenways, "verge")
-    plots = [max(polygons_in(_tidy(plot)), key=shapely.area) for plot in plots]
+    rest, greenways = without(rest, setting), merged(ways)
+    add_spaces(common(rest, greenways), "greenway")
+    add_spaces(without(rest, greenways), "verge")
+    plots = [max(polygons_in(tidied(plot)), key=shapely.area) for plot in plots]
     return Ground(np.array(plots, object), uses, plot_of, np.array(spaces, object), kinds)
-
-
-def _tidy(shapes: object) -> Any:
-    """Without the hairlines that cutting one shape by another leaves along the edges that they share."""
-    return shapely.buffer(shapely.buffer(shapes, -_HAIR, join_style="mitre"), _HAIR, join_style="mitre")
 
 
 def _boxes(rows: NDArray[Any], beside: float, behind: Floats) -> Shapes:
@@ -111,10 +107,12 @@ def _plots_in(block: shapely.Polygon, built: Buildings, buildings: Ints) -> tupl
         strips = shapely.polygons(corners_of(bodies, -left, bodies["length"] + right, -20.0, 200.0))
         plot_of[own] = len(plots) + np.arange(len(own))
         middles = points_of(bodies, bodies["length"] / 2, bodies["depth"] / 2)
-        plots += map(_part_at, shapely.intersection(lands[place], strips), shapely.points(middles))
+        plots += map(_part_at, (common(lands[place], strip) for strip in strips), shapely.points(middles))
     of_flats = np.flatnonzero(rows["form"][row_of] > TERRACE)
     if len(of_flats):
-        shared = shapely.union_all([lands[place] for place in np.unique(row_of[of_flats])])
+        shared = merged(
+            shapely.buffer([lands[place] for place in np.unique(row_of[of_flats])], HAIR, join_style="mitre")
+        )
         if (rows["form"] > TERRACE).all() and shared.area > 0.7 * block.area:
             shared = block
         parts, bodies = polygons_in(shared), built.bodies[buildings[of_flats]]
@@ -130,7 +128,7 @@ def _lands_of(block: shapely.Polygon, rows: NDArray[Any]) -> list[shapely.Geomet
     has_gardens = rows["form"] <= WALK_UP
     least = _boxes(rows, 0.0, np.where(has_gardens, rows["rear"], 0.0))
     further = rows["rear"] + np.where(has_gardens, _LONGER_GARDEN, _DEEPER_COURT)
-    lands, backs = list(shapely.intersection(least, block)), points_of(rows, 0.0, rows["depth"])
+    lands, backs = [common(box, block) for box in least], points_of(rows, 0.0, rows["depth"])
     normals = np.column_stack([-rows["dy"], rows["dx"]])
     for beside in (0.0, _SIDE_GARDEN):
         reaches = _boxes(rows, beside, further)
@@ -139,8 +137,10 @@ def _lands_of(block: shapely.Polygon, rows: NDArray[Any]) -> list[shapely.Geomet
             others = np.flatnonzero(meet[place])
             theirs = [lands[other] for other in others]
             for other in others[(normals[others] @ normals[place] < -0.5) & (others > place)]:
-                theirs.append(reaches[other] & _beyond(backs[[place, other]], normals[[place, other]]))
-            land = shapely.union_all([lands[place], (reach & block) - shapely.union_all(theirs)])
+                theirs.append(common(reaches[other], _beyond(backs[[place, other]], normals[[place, other]])))
+            land = merged(
+                [lands[place].buffer(HAIR / 2, join_style="mitre"), without(common(reach, block), merged(theirs))]
+            )
             lands[place] = _part_at(land, shapely.Point(*points_of(rows[[place]], rows["length"][place] / 2, 1.0)[0]))
     return lands
 
@@ -154,28 +154,28 @@ def _beyond(backs: np.ndarray, normals: np.ndarray) -> shapely.Polygon:
 
 
 def _part_at(shape: shapely.Geometry, point: shapely.Point) -> shapely.Polygon:
-    parts = polygons_in(_tidy(shapely.buffer(shape, _HAIR / 8, join_style="mitre")))
+    parts = polygons_in(tidied(shape))
     return parts[shapely.distance(parts, point).argmin()]
 
 
 def _wide_parts(rest: shapely.Geometry) -> Shapes:
     inner = rest.buffer(-_THINNEST_GREEN / 2, join_style="mitre")
-    parts = polygons_in(inner.buffer(_THINNEST_GREEN / 2 + 0.01, join_style="mitre", mitre_limit=3) & rest)
+    parts = polygons_in(common(inner.buffer(_THINNEST_GREEN / 2 + 0.01, join_style="mitre", mitre_limit=3), rest))
     return parts[shapely.area(parts) >= _SMALLEST_GREEN]
 
 
 def _with_scraps_given(plots: list[shapely.Geometry], scraps: shapely.Geometry) -> list[shapely.Geometry]:
     """A small scrap joins the plot that it shares most of its edge with. Returns those that are left."""
-    parts, left = polygons_in(_tidy(scraps)), []
+    parts, left = polygons_in(tidied(scraps)), []
     tree = shapely.STRtree(plots)
     for scrap in parts[shapely.area(parts) > 0.5]:
         near = tree.query(halo := scrap.buffer(0.05, join_style="mitre"), "intersects")
         shared = shapely.area(shapely.intersection(tree.geometries[near], halo)) / 0.05
         if len(near) and shared.max() > 0.25 * scrap.length:
             place = near[shared.argmax()]
-            joined = shapely.union(plots[place], scrap.buffer(2 * _HAIR, join_style="mitre"))
-            if joined.geom_type == "Polygon":
-                plots[place] = joined
+            joined = merged([plots[place], scrap.buffer(3 * HAIR, join_style="mitre")]).geoms
+            if len(joined) == 1:
+                plots[place] = joined[0]
                 continue
         left.append(scrap)
     return left

@@ -11,6 +11,7 @@ from townsmith.models.masterplan.blocks import paved_by
 from townsmith.models.masterplan.buildings import BUILDINGS
 from townsmith.models.masterplan.geometry import leftward, unit
 from townsmith.models.masterplan.land import samples_along
+from townsmith.models.masterplan.overlay import common, merged, without
 from townsmith.models.masterplan.plots import GROUND, RESIDENTIAL
 from townsmith.models.masterplan.programme import SCHOOL, purpose_of
 from townsmith.models.masterplan.rows import TERRACE, corners_of, points_of
@@ -43,17 +44,15 @@ def street_surfaces(local: LocalSite, outside: tuple[Shapes, Floats], view: shap
     lines = np.concatenate([lines[near], streets.network.lines()[streets.drawn]])
     widths = np.concatenate([widths[near], streets.widths[streets.drawn]])
     lanes = shapely.intersection(local.shapes("network"), view - local.boundary)
-    paths = shapely.union_all(shapely.buffer(lanes[~shapely.is_empty(lanes)], 1.1, quad_segs=1))
-    whole = shapely.union_all([paved_by(streets), *shapely.buffer(lines, widths / 2, quad_segs=3)]) & view
+    paths = merged(shapely.buffer(lanes, 1.1, quad_segs=1))
+    whole = common(merged([paved_by(streets), *shapely.buffer(lines, widths / 2, quad_segs=3)]), view)
     roads = [
         paved_by(streets, streets.widths - carriageways(streets)),
         *shapely.buffer(lines, 0.29 * widths, quad_segs=3),
     ]
-    road = (
-        shapely.union_all(roads).buffer(-0.2).buffer(_KERB_RADIUS + 0.2, quad_segs=4).buffer(-_KERB_RADIUS, quad_segs=4)
-        & whole
-    )
-    return _shaped({"path": paths - whole, "footway": whole - road, "carriageway": road})
+    road = merged(roads).buffer(-0.2).buffer(_KERB_RADIUS + 0.2, quad_segs=4).buffer(-_KERB_RADIUS, quad_segs=4)
+    road = common(road, whole)
+    return _shaped({"path": without(paths, whole), "footway": without(whole, road), "carriageway": road})
 
 
 def landscape(plan: Plan) -> Shaped:
