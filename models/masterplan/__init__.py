@@ -23,7 +23,7 @@ For each design, in arrays:
 
 For a design that is exported:
 
-- `design_layers`, with `plots`, `built_layers` and `surfaces`: its shapes.
+- `design_layers`, with `plots`, `built_layers` and `surfaces`: its shapes, which `overlay` cuts.
 - `schedule` and `checks`: its workbook. `presenting`: the words and lines of its sheet.
 
 `geometry` has the small kernels that all of them use.

@@ -65,6 +65,8 @@ class Land:
         self.kept_parks = _union(polygons_in(parks & self.boundary))
         self.outlook = (water | parks) & self.boundary.buffer(_SURROUNDINGS)
         """Water and parks, which buildings should face."""
+        self.banks = _grown(water & self.boundary.buffer(_SURROUNDINGS), _BANK)
+        """The water, and the strip beside it that is kept open."""
         holes = _holes_in(self.boundary)
         settings = polygons_in(
             _grown(_union(standing[is_kept & (shapely.area(standing) > _LANDMARK)]), standards.kept_clearance)
@@ -78,7 +80,7 @@ class Land:
             [
                 _grown(self.kept_buildings, standards.kept_clearance),
                 _grown(_union(standing[~is_kept]), _BY_A_NEIGHBOUR),
-                _grown(water & self.boundary.buffer(_SURROUNDINGS), _BANK),
+                self.banks,
                 *(self.kept_parks, *holes, *local.shapes("obstacles"), *local.shapes("height_limits")[low]),
             ]
         )

@@ -34,7 +34,7 @@ class Ground(NamedTuple):
     """For each building."""
     spaces: Shapes
     kinds: list[str]
-    """Of each space: `park`, `green`, `kept park`, `square`, `greenway`, `planting` or `verge`."""
+    """Of each space: `park`, `green`, `kept park`, `square`, `greenway`, `bank`, `planting` or `verge`."""
 
 
 GROUND = LayerSpec("ground_shapes", Ground)
@@ -44,7 +44,7 @@ def ground_of(land: Land, programme: Programme, plan: Plan) -> Ground:
     """A house has a plot to itself, and the flats that share a court share one."""
     blocks, built, streets = plan[BLOCKS], plan[BUILDINGS], plan[STREETS]
     plots, uses, plot_of = list[shapely.Geometry](), list[str](), np.zeros(len(built.bodies), np.int64)
-    spaces, kinds = list[shapely.Geometry](), list[str]()
+    spaces, kinds, left_over = list[shapely.Geometry](), list[str](), list[shapely.Geometry]()
 
     def add_spaces(shapes: object, kind: str) -> None:
         parts = polygons_in(tidied(shapes))
@@ -67,8 +67,7 @@ def ground_of(land: Land, programme: Programme, plan: Plan) -> Ground:
             wide = _wide_parts(rest)
             is_a_square = shapely.dwithin(wide, shapely.multipolygons(land.settings), 4.0)
             add_spaces(wide[is_a_square], "square")
-            add_spaces(wide[~is_a_square], "planting")
-            add_spaces(_with_scraps_given(found, without(rest, merged(wide))), "verge")
+            left_over += [*wide[~is_a_square], *_with_scraps_given(found, without(rest, merged(wide)))]
             plots += found
             uses += [RESIDENTIAL] * len(found)
 
@@ -84,7 +83,11 @@ def ground_of(land: Land, programme: Programme, plan: Plan) -> Ground:
     )
     rest, greenways = without(rest, setting), merged(ways)
     add_spaces(common(rest, greenways), "greenway")
-    add_spaces(without(rest, greenways), "verge")
+    rest = without(rest, greenways)
+    add_spaces(common(rest, land.banks), "bank")
+    rest = merged(shapely.buffer([without(rest, land.banks), *left_over], HAIR / 2, join_style="mitre"))
+    add_spaces(wide := _wide_parts(rest), "planting")
+    add_spaces(without(rest, merged(wide)), "verge")
     plots = [max(polygons_in(tidied(plot)), key=shapely.area) for plot in plots]
     return Ground(np.array(plots, object), uses, plot_of, np.array(spaces, object), kinds)
 
@@ -114,7 +117,7 @@ def _plots_in(block: shapely.Polygon, built: Buildings, buildings: Ints) -> tupl
             shapely.buffer([lands[place] for place in np.unique(row_of[of_flats])], HAIR, join_style="mitre")
         )
         if (rows["form"] > TERRACE).all() and shared.area > 0.7 * block.area:
-            shared = block
+            shared = tidied(block)
         parts, bodies = polygons_in(shared), built.bodies[buildings[of_flats]]
         middles = shapely.points(points_of(bodies, bodies["length"] / 2, bodies["depth"] / 2))
         used, part = np.unique(shapely.distance(parts, middles[:, None]).argmin(1), return_inverse=True)
