@@ -197,6 +197,9 @@ class _Draft:
             self._add_path(corners, edges, nodes, end)
             return
         foot = _foot_among(corners[-1], self._real)
+        if len(edges) and np.hypot(*(self.mesh.points[self.joins] - foot).T).min(initial=np.inf) < _SNAP:
+            self._add_path(corners, edges, nodes, end)  # Two cannot share one way in.
+            return
         way = [foot] if self._is_clear(corners[-1], foot) else [end, _foot_among(end, self._real)]
         self.joins.append(self._add_path([*corners, *way], None, nodes)[-1])
 

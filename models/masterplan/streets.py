@@ -36,7 +36,7 @@ MAIN, LESSER, MEWS, STEPS, PATH, REAL = range(len(CLASSES))
 """Those before `STEPS` can be driven along."""
 PATH_WIDTH = 3.5
 _LONGEST_LINK, _FEWEST_HOMES_FOR_A_MAIN_STREET = 60.0, 120
-_MOST_BOW, _TOGETHER = 0.11, 14.0
+_MOST_BOW, _TOGETHER, _BY_THE_BOUNDARY = 0.11, 14.0, 10.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +82,7 @@ class LayStreets(Stage):
     def __init__(self, land: Land, programme: Programme, skeletons: Sequence[Skeleton], pattern: str) -> None:
         self.programme, self.pattern = programme, pattern
         self.real, self.fronted, self.ground, self.barriers = land.streets, land.fronted, land.ground, land.barriers
+        self.inland = land.boundary.buffer(-_BY_THE_BOUNDARY)
         boxes = shapely.oriented_envelope(shapely.buffer(land.settings, programme.standards.main_width / 2 + 2))
         self.settings = np.column_stack([shapely.get_coordinates(shapely.centroid(boxes)), shapely.area(boxes)])
         """Each large kept building claims a block, as a park does."""
@@ -142,8 +143,17 @@ class LayStreets(Stage):
         points = np.concatenate([real.points, points])
         pieces = connected_pieces(np.concatenate([new, real.streets]), len(points))
         reached = np.isin(pieces[new[:, 0]], pieces[np.concatenate([joins, entries])]) & (new[:, 0] != new[:, 1])
+        while (stubs := self._stubs(points, new[reached], np.concatenate([joins, entries]))).any():
+            reached[np.flatnonzero(reached)[stubs]] = False
         ways_in = np.intersect1d(np.concatenate([joins, entries]), new[reached])
         return StreetNetwork(points, np.concatenate([new[reached], real.streets])), kinds[reached], source, ways_in
+
+    def _stubs(self, points: Floats, pairs: Ints, ways_in: Ints) -> Bools:
+        """Whether each street stops by the boundary, with nothing to meet."""
+        tips = np.setdiff1d(np.flatnonzero(np.bincount(pairs.ravel()) == 1), ways_in)
+        if not len(tips):
+            return np.zeros(len(pairs), bool)
+        return np.isin(pairs, tips[~shapely.contains_xy(self.inland, *points[tips].T)]).any(1)
 
     def _feet(self, points: Floats, pairs: Ints, ends: Ints) -> tuple[Ints, Floats, Ints]:
         """The ends that can reach a real street, straight on or else by the shortest way; where; and the others."""
