@@ -64,7 +64,9 @@ def test_no_module_imports_anothers_private_names():
 def test_the_application_and_the_core_name_no_model():
     assert not importing(rf"townsmith\.models\.({'|'.join(MODELS)})\b", "app", "core")
     # The other two are also plain words: a site has streets, and a front has growth.
-    named = re.compile(r"massing|landscape|regeneration|`(streets|growth)`'|(streets|growth) (model|study)", re.I)
+    named = re.compile(
+        r"massing|(?<!set_)landscape|masterplan|regeneration|`(streets|growth)`'|(streets|growth) (model|study)", re.I
+    )
     modules = modules_in("app", "core")
     assert not [name for name in modules if not name.startswith("townsmith.examples") and named.search(modules[name])]
 

@@ -19,6 +19,8 @@ FORMATS = {
     "waterfront": OF_ANY | OF_SOLIDS,
     "waterfront-tuned": OF_ANY | OF_SOLIDS,
     "quayside": OF_ANY | OF_SOLIDS,
+    "garden-suburb": OF_ANY | OF_SOLIDS,
+    "riverside": OF_ANY | OF_SOLIDS,
     "suburb": OF_ANY | {".x3d"},
     "farmland": OF_ANY | OF_GRIDS,
     "regeneration": OF_ANY | OF_SOLIDS,

@@ -149,7 +149,7 @@ def test_a_study_carries_on_in_the_folder_of_a_release_that_had_fewer_settings(t
     assert len(after) > len(before) and after.slice(0, len(before)) == before
 
 
-@pytest.mark.parametrize("study", ["waterfront", "quayside", "suburb", "farmland", "regeneration", "city"])
+@pytest.mark.parametrize("study", ["waterfront", "quayside", "suburb", "farmland", "regeneration", "city", "riverside"])
 def test_settings_come_back_from_a_run_folder_down_to_their_types(study, tmp_path):
     brief = open_study(study, {})
     write_files(stored_study(brief).files, tmp_path)

@@ -201,15 +201,15 @@ class RaiseBuildings(Stage):
         most = np.minimum(
             np.array([*by_form, standards.tower_storeys])[bodies["form"]], headroom / standards.storey_height + 1e-9
         )
-        # A building at the end of a row marks its corner, and the others step up and down.
-        at_an_end = (np.diff(sections.row, prepend=-1) > 0) & (np.bincount(sections.row)[sections.row] > 1)
+        # A row has one roof line, but for a building at its end that marks the corner.
+        at_an_end = (np.diff(sections.row, prepend=-1) > 0) & (np.bincount(sections.row)[sections.row] > 2)
         wish = (
             bodies["weight"]
             / bodies["depth"]
             * np.where(
                 bodies["form"] == TOWER,
                 1,
-                np.where(at_an_end, 1.1 + 0.15 * contrast, 1 - 0.22 * (np.arange(len(bodies)) % 2)),
+                1 + at_an_end * (0.06 + 0.12 * contrast),
             )
         )
         flats, storeys = fill_sections(

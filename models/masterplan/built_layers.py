@@ -198,8 +198,10 @@ class BuiltLayers:
         for each in np.unique(plot[built.parking.basements > 0]):
             own = (plot == each) & (built.parking.basements > 0)
             rows, spaces = built.rows[own], int(built.parking.basements[own].sum())
-            under = shapely.union_all(shapely.polygons(corners_of(rows, 0.0, rows["length"], 0.0, rows["depth"])))
-            if spaces * self.standards.basement_space > under.area:
+            needed = spaces * self.standards.basement_space / (rows["length"] @ rows["depth"])
+            lengths = rows["length"] * min(needed + 1e-6, 1)
+            under = shapely.union_all(shapely.polygons(corners_of(rows, 0.0, lengths, 0.0, rows["depth"])))
+            if needed > 1:
                 under |= under.convex_hull & ground.plots[each]
             parts = polygons_in(under)
             shapes += list(parts)
@@ -208,11 +210,14 @@ class BuiltLayers:
 
 
 def _tenures(built: Buildings, building: Ints, wanted: Mapping[str, int]) -> Column:
-    """Scattered by whole cores and short runs of houses. Each tenure gets its share of houses, and of flats."""
-    is_house, names = built.bodies["form"][building] <= TERRACE, np.array(list(wanted), object)
-    counts, found = np.array(list(wanted.values())), np.empty(len(building), object)
+    """Scattered by whole cores and short runs of houses. Each tenure gets its share of houses, and of flats.
+
+    Towers go to the largest tenure first, so that a small one is never put all in one.
+    """
+    forms, names = built.bodies["form"][building], np.array(sorted(wanted, key=wanted.__getitem__), object)
+    is_house, counts, found = forms <= TERRACE, np.sort(list(wanted.values())), np.empty(len(building), object)
     houses = apportioned(counts, int(is_house.sum()))
-    key = scattered(len(built.bodies))[np.where(is_house, building // 6, building)]
+    key = scattered(len(built.bodies))[np.where(is_house, building // 6, building)] + (forms == TOWER)
     for own, shares in ((np.flatnonzero(is_house), houses), (np.flatnonzero(~is_house), counts - houses)):
         found[own[np.argsort(key[own], kind="stable")]] = np.repeat(names, shares)[: len(own)]
     return found

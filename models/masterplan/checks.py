@@ -9,6 +9,7 @@ import shapely
 from townsmith.core.arrays import Column
 from townsmith.core.plan import Plan
 from townsmith.core.site import LocalSite
+from townsmith.models.masterplan.blocks import BLOCKS
 from townsmith.models.masterplan.fitting import Fit
 from townsmith.models.masterplan.programme import PARK, Programme, purpose_of
 from townsmith.models.masterplan.rules import ways_in
@@ -74,8 +75,11 @@ def _of_the_brief(programme: Programme, plan: Plan, open_space: float) -> Iterat
                 (shapely.area(prisms.shapes) * prisms["storeys"])[prisms["use"] == name].sum(),
             )
         if land:
-            parks = plan["open_space"].shapes[plan["open_space"]["kind"] == PARK]
-            own = parks if purpose_of(name) == PARK and not floor else plots.shapes[plots["use"] == name]
+            own = plots.shapes[plots["use"] == name]
+            if purpose_of(name) == PARK and not floor:
+                asked = [(name, use.land) for use in brief.uses if use.name == name]
+                named = [number for number, claim in enumerate(programme.claims) if (claim.name, claim.area) in asked]
+                own = plan[BLOCKS].shapes[np.isin(plan[BLOCKS].claim, named[: len(asked)])]
             yield _at_least(f"Land for {name}, m²", land, shapely.area(own).sum())
     yield _at_least("Public open space, m²", brief.open_space or 0, open_space)
     yield _at_least("Parking spaces", programme.parking, plan["parking"]["spaces"].sum())
@@ -108,7 +112,7 @@ def _of_the_standards(local: LocalSite, programme: Programme, plan: Plan) -> Ite
         yield _at_most(
             "Steepest new street, %",
             100 * standards.max_gradient,
-            100 * driven["gradient"][~driven["existing"]].max(initial=0),
+            100 * driven["gradient"][~driven["locked"]].max(initial=0),
         )
     yield _at_least("Ways in", 2 if len(homes) > standards.two_ways_in_above else 1, ways_in(plan[STREETS]))
     if len(cores):

@@ -27,7 +27,8 @@ from townsmith.models.masterplan.presenting import presentation_of
 from townsmith.models.masterplan.programme import SCHOOL, SHOP, Programme, purpose_of
 from townsmith.models.masterplan.rows import FORMS, TERRACE, TOWER
 from townsmith.models.masterplan.schedule import SCHEDULED, schedule_of
-from townsmith.models.masterplan.streets import CLASSES, LESSER, REAL, STREETS
+from townsmith.models.masterplan.standards import Standards
+from townsmith.models.masterplan.streets import CLASSES, LESSER, MAIN, MEWS, REAL, STREETS
 from townsmith.models.masterplan.surfaces import Shaped, landscape, street_surfaces, trees
 from townsmith.models.stepped_ground import stepped_ground
 
@@ -143,7 +144,9 @@ def design_layers(local: LocalSite, land: Land, fit: Fit) -> list[Stage]:
             },
         ),
         *derived_layers((GROUND, "street_surfaces"), {} if local.is_level else {"ground": on_a_slope}),
-        *derived_layers((STREETS,), {"streets": partial(_streets, local), "entries": partial(_entries, local)}),
+        *derived_layers(
+            (STREETS,), {"streets": partial(_streets, local, programme.standards), "entries": partial(_entries, local)}
+        ),
         *derived_layers((*arrays, GROUND), {"buildings": built.buildings}),
         *derived_layers(
             (BUILDINGS, OUTLOOKS),
@@ -172,17 +175,20 @@ def _same(layer: Layer, plan: Plan) -> Layer:
     return layer
 
 
-def _streets(local: LocalSite, plan: Plan) -> Layer:
+def _streets(local: LocalSite, standards: Standards, plan: Plan) -> Layer:
     """A row for each straight length. Real streets are among them where the site lies along them, or they cross it."""
     streets = plan[STREETS]
     lines, is_real = streets.network.lines(), streets.rank == REAL
     shown = ~is_real | streets.fronted | streets.drawn | shapely.contains(local.boundary, shapely.centroid(lines))
+    by_width = np.select(
+        [streets.widths >= standards.main_width, streets.widths <= standards.mews_width], [MAIN, MEWS], LESSER
+    )
     columns = {
-        "class": np.array(CLASSES, object)[np.where(streets.drawn, LESSER, streets.rank)],
+        "class": np.array(CLASSES, object)[np.where(streets.drawn, by_width, streets.rank)],
         "width": streets.widths,
     }
     columns |= {
-        "existing": is_real,
+        "existing": is_real & ~streets.drawn,
         "locked": is_real,
         "gradient": np.where(is_real, np.nan, streets.gradients.round(4)),
     }

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import takewhile
+from itertools import islice, takewhile
 
 import numpy as np
 import shapely
@@ -20,7 +20,7 @@ from townsmith.models.masterplan.buildings import BUILDINGS, Buildings, RaiseBui
 from townsmith.models.masterplan.genes import STEERING, Steer, Steering
 from townsmith.models.masterplan.greenways import LeaveGreenways
 from townsmith.models.masterplan.houses import room_for_houses
-from townsmith.models.masterplan.land import Land
+from townsmith.models.masterplan.land import FRONTAGE_STEP, Land
 from townsmith.models.masterplan.programme import Programme, programme_of
 from townsmith.models.masterplan.rings import EdgeTreatment, rings_of
 from townsmith.models.masterplan.routes import Router
@@ -32,9 +32,10 @@ from townsmith.models.masterplan.standards import Standards
 from townsmith.models.masterplan.streets import LayStreets
 from townsmith.models.masterplan.ways_in import gates_of
 
-_TRIALS, _SPARE = 10, 1.07
+_TRIALS, _SPARE, _FRONTAGE_FOR_A_WAY_IN = 10, 1.07, 110.0
+_FEWEST_MET = 2
 _MORE_HOUSES = (1.7, 1.35, 1.0, 0.92, 0.82, 0.7, 0.55, 0.35, 0.0)
-_SERVED, _SERVED_SHARE = 55.0, 0.7
+_SERVED, _SERVED_SHARE = 45.0, 0.8
 """Drawn streets are the whole pattern if this share of the land is within so many metres of a street."""
 
 
@@ -74,6 +75,12 @@ class Fit:
         """Whether any of the trials misses nothing."""
         return not all(map(self.unmet, self.trials()))
 
+    @cached_property
+    def is_within_reach(self) -> bool:
+        """Whether enough of the random trials miss nothing for a search to start among such plans."""
+        met = (number for number in range(_TRIALS) if not self.unmet(self.steer.trial(number)))
+        return len(list(islice(met, _FEWEST_MET))) == _FEWEST_MET
+
 
 class Fitter:
     """Holds what depends on the site alone, so that several briefs can be tried on it."""
@@ -94,14 +101,17 @@ class Fitter:
 
     def fit(self, settings: MasterplanSettings) -> Fit:
         """In a default mix, houses give way to flats until most genomes fit. Raises `InputError` if none does."""
+        if not (fit := self._with_defaults(settings)).can_be_met:
+            raise InputError(self._refusal(settings, fit))
+        return fit
+
+    def _with_defaults(self, settings: MasterplanSettings) -> Fit:
         fit = self._with_the_best_mix(settings)
         if settings.parking is None and fit.programme.houses.total:
             spaces = sorted(each.parking.total for each in fit.sample())[0]
             if spaces < fit.programme.parking:
                 rate = math.floor(20 * spaces / _SPARE / settings.homes) / 20
                 fit = self._fit(fit.programme.settings.model_copy(update={"parking": rate}), 1.0)
-        if not fit.can_be_met:
-            raise InputError(self._refusal(settings, fit))
         return fit
 
     def _with_the_best_mix(self, settings: MasterplanSettings) -> Fit:
@@ -133,7 +143,7 @@ class Fitter:
             RaiseBuildings(programme, land.ground.height, zones, limits),
             LeaveGreenways(),
         )
-        offered = len(self.gates) > 1 or land.streets.network.lengths[land.fronted].sum() > 250
+        offered = len(self.gates) + FRONTAGE_STEP * len(land.frontage) // _FRONTAGE_FOR_A_WAY_IN > 1
         return Fit(programme, steer, stages, offered and programme.homes > self.standards.two_ways_in_above)
 
     def _skeletons_for(self, programme: Programme) -> list[Skeleton]:
@@ -162,21 +172,21 @@ class Fitter:
         return points[inland.argmin(0)]
 
     def _refusal(self, settings: MasterplanSettings, fit: Fit) -> str:
-        """Says how many homes would fit, by trying fewer."""
+        """Says how many homes a search could fit, by trying fewer."""
         low, high = 0, settings.homes
         while high - low > max(0.03 * high, 1):
             middle = _rounded((low + high) // 2)
             if not low < middle < high:
                 break
             fewer = settings.model_copy(update={"homes": middle})
-            low, high = (middle, high) if self._fit(fewer, 0.0).can_be_met else (low, middle)
+            low, high = (middle, high) if self._with_defaults(fewer).is_within_reach else (low, middle)
         reasons = min(map(fit.unmet, fit.trials()), key=len)
         hectares = self.land.buildable.area / 1e4
         if not low:
             return (
                 f"the brief cannot be met on the site's {hectares:,.2f} ha of land, with any number of homes. "
                 f"The nearest plan misses this. {'; '.join(reasons)}. Reduce model.uses, model.open_space or "
-                "model.parking, or check that a street reaches the site."
+                "model.parking; or, if streets are the trouble, give site.entries or another model.pattern."
             )
         cures = ["lower model.homes"]
         cures += ["put more flats in model.mix"] if settings.mix and fit.programme.houses.total else []

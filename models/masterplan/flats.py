@@ -1,7 +1,8 @@
 """Divides rows of flats into buildings round a core each, raises them until the homes fit, and plans their floors.
 
 A floor is two wings, one on each side of the core. A wing has one strip of flats, or two with a corridor between.
-A strip repeats its plan up the building, as real ones do, and takes the types that are furthest behind the mix.
+The corridor or gallery stops at the door of the last flat. A strip repeats its plan up the building, as real ones do,
+and takes the types that are furthest behind the mix.
 """
 
 from itertools import combinations_with_replacement
@@ -34,10 +35,11 @@ HOME = np.dtype(
 """`count` homes, one above another from a storey. x runs along their building, and y back from its front."""
 _STRIP = np.dtype(
     [
-        *((name, float) for name in ("x0", "x1", "y0", "y1")),
+        *((name, float) for name in ("x0", "x1", "y0", "y1", "deeper")),
         *((name, np.int64) for name in ("building", "wing", "most", "faces")),
     ]
 )
+"""`deeper` is what its outermost flat gains of the corridor: toward the back or, if negative, toward the front."""
 _OF_STRIP, _PLAN, _STOREY, _REPEATS = range(4)
 """The columns of a tier."""
 
@@ -52,6 +54,8 @@ class FloorPlans(NamedTuple):
     flats: Ints
     least: Floats
     size: Floats
+    outermost: Floats
+    """The least area of its first flat."""
 
 
 def floor_plans(mix: HomeMix) -> FloorPlans:
@@ -59,8 +63,9 @@ def floor_plans(mix: HomeMix) -> FloorPlans:
     types = range(len(mix.names) - 1, -1, -1)
     plans = [each for flats in range(1, _MOST_IN_A_STRIP + 1) for each in combinations_with_replacement(types, flats)]
     kinds = np.array([[*plan, *[-1] * (_MOST_IN_A_STRIP - len(plan))] for plan in plans], np.int64)
-    counts = (kinds.reshape(-1, _MOST_IN_A_STRIP, 1) == np.arange(len(mix.names))).sum(1)
-    return FloorPlans(kinds, counts, counts.sum(1), counts @ mix.least, counts @ mix.sizes)
+    kinds = kinds.reshape(-1, _MOST_IN_A_STRIP)
+    counts = (kinds[:, :, None] == np.arange(len(mix.names))).sum(1)
+    return FloorPlans(kinds, counts, counts.sum(1), counts @ mix.least, counts @ mix.sizes, mix.least[kinds[:, 0]])
 
 
 class Sections(NamedTuple):
@@ -104,6 +109,7 @@ def section_lengths(rows: NDArray[Any], mix: HomeMix, standards: Standards) -> F
     wing = np.maximum(
         _most_in_a_strip(rows, standards) * np.average(mix.sizes, weights=mix.counts), 1.25 * mix.sizes[-1]
     )
+    wing = wing * np.where(rows["form"] == TOWER, 1, 0.96)
     return 2 * (wing / _strip_depths(rows, standards) + wall_of(standards) + 2 * _PARTY_WALL) + _core_widths(
         rows, standards
     )
@@ -142,6 +148,7 @@ def fill_sections(
     """
     strips, back = _strips(sections, rows, standards)
     areas = (strips["x1"] - strips["x0"] - _PARTY_WALL * (strips["most"] - 1)) * (strips["y1"] - strips["y0"])
+    gains = np.abs(strips["deeper"]) / (np.abs(strips["deeper"]) + strips["y1"] - strips["y0"])
     lowest = shops[strips["building"], strips["wing"]].astype(np.int64)
     building, storey = unstack(most)
     rising = building[np.argsort(np.where(storey < 2, storey - 2.0, (storey + 0.5) / wish[building]), kind="stable")]
@@ -149,7 +156,7 @@ def fill_sections(
 
     def filled(floors: int) -> tuple[Ints, int]:
         storeys = np.bincount(rising[:floors], minlength=len(most))
-        return _fill(areas, fullest, lowest, storeys[owner], plans, mix.counts)
+        return _fill(areas, gains, fullest, lowest, storeys[owner], plans, mix.counts)
 
     low, high = int(np.minimum(most, 2).sum()) - 1, len(rising)
     tiers, missing = filled(high)
@@ -157,7 +164,7 @@ def fill_sections(
         middle = (low + high) // 2
         trial, short = filled(middle)
         low, high, tiers = (middle, high, tiers) if short else (low, middle, trial)
-    homes = _homes(tiers, strips, areas, back, plans, mix)
+    homes = _homes(tiers, strips, areas, gains, back, plans, mix)
     storeys = np.asarray(shops.any(1), np.int64)
     np.maximum.at(storeys, homes["building"], homes["storey"] + homes["count"])
     return homes, storeys
@@ -190,14 +197,21 @@ def _strips(sections: Sections, rows: NDArray[Any], standards: Standards) -> tup
         rear["faces"] = is_double * (BACK | np.where(is_cut, 0, gable))
         corner["x0"], corner["x1"] = (x0, rear["x0"] - _PARTY_WALL) if wing == 0 else (rear["x1"] + _PARTY_WALL, x1)
         corner["faces"], corner["most"] = is_double * gable, 1
+        half = (bodies["form"] != TOWER) * (_CORRIDOR - _PARTY_WALL) / 2
+        front["deeper"], rear["deeper"], corner["deeper"] = np.where(is_double, half, _GALLERY), -half * ~is_cut, -half
         rear["most"] = np.where(is_cut & (gable > 0), np.maximum(most - 1, 1), most)
     strips = found.ravel()
     return strips[(strips["faces"] > 0) & (strips["x1"] - strips["x0"] > 3)], back
 
 
 @kernel
-def _fill(areas: Floats, most: Ints, lowest: Ints, storeys: Ints, plans: FloorPlans, wanted: Ints) -> tuple[Ints, int]:
-    """Tiers (n, 4), and how many flats found no place. Top floors come last, so that any room to spare is up there."""
+def _fill(
+    areas: Floats, gains: Floats, most: Ints, lowest: Ints, storeys: Ints, plans: FloorPlans, wanted: Ints
+) -> tuple[Ints, int]:
+    """Tiers (n, 4), and how many flats found no place. Top floors come last, so that any room to spare is up there.
+
+    `gains` is the share of each strip's outermost flat that lies beyond the strip.
+    """
     left, tiers, count = np.empty(len(wanted), np.int64), np.empty((2 * len(areas) + 64 * len(wanted), 4), np.int64), 0
     total = 0
     for kind in range(len(wanted)):
@@ -209,14 +223,15 @@ def _fill(areas: Floats, most: Ints, lowest: Ints, storeys: Ints, plans: FloorPl
             while missing and storey < storeys[strip] - 1 + top and count < len(tiers):
                 chosen, merit, repeats = -1, -np.inf, 0
                 for plan in range(len(plans.flats)):
-                    if plans.flats[plan] > most[strip] or plans.least[plan] > areas[strip]:
+                    room = areas[strip] + gains[strip] * plans.outermost[plan]
+                    if plans.flats[plan] > most[strip] or plans.least[plan] > room:
                         continue
                     floors, behind = storeys[strip] - 1 + top - storey, 0.0
                     for kind in range(len(left)):
                         if plans.counts[plan, kind]:
                             floors = min(floors, left[kind] // plans.counts[plan, kind])
                             behind += plans.counts[plan, kind] * (left[kind] * total / (wanted[kind] * missing) - 1)
-                    full = plans.size[plan] / areas[strip]
+                    full = plans.size[plan] / room
                     own = min(full, 1.3 - 0.3 * full) + 1.2 * min(behind / plans.flats[plan], 1.0)
                     if floors and own > merit:
                         chosen, merit, repeats = plan, own, floors
@@ -231,20 +246,24 @@ def _fill(areas: Floats, most: Ints, lowest: Ints, storeys: Ints, plans: FloorPl
 
 
 def _homes(
-    tiers: Ints, strips: NDArray[Any], areas: Floats, back: Floats, plans: FloorPlans, mix: HomeMix
+    tiers: Ints, strips: NDArray[Any], areas: Floats, gains: Floats, back: Floats, plans: FloorPlans, mix: HomeMix
 ) -> NDArray[Any]:
     """The flats of a strip share what it has over their least sizes, and are laid from its outer end."""
     tiers = tiers[np.argsort(tiers[:, _OF_STRIP], kind="stable")]
     tier, nth = unstack(plans.flats[tiers[:, _PLAN]])
     number, plan = tiers[tier, _OF_STRIP], tiers[tier, _PLAN]
     strip, kind, homes = strips[number], plans.kinds[plan, nth], np.zeros(len(tier), HOME)
-    spare = (areas[number] - plans.least[plan]) * mix.sizes[kind] / plans.size[plan]
+    spare = (
+        (areas[number] + gains[number] * plans.outermost[plan] - plans.least[plan]) * mix.sizes[kind] / plans.size[plan]
+    )
     homes["area"] = np.minimum(mix.least[kind] + spare, _ROOMIEST * mix.sizes[kind])
-    widths = homes["area"] / (strip["y1"] - strip["y0"])
+    deeper = strip["deeper"] * (nth == 0)
+    homes["y0"], homes["y1"] = strip["y0"] + np.minimum(deeper, 0), strip["y1"] + np.maximum(deeper, 0)
+    widths = homes["area"] / (homes["y1"] - homes["y0"])
     before = np.cumsum(widths + _PARTY_WALL) - widths - _PARTY_WALL
     before -= before[np.arange(len(tier)) - nth]
     homes["x0"] = np.where(strip["wing"] == 0, strip["x0"] + before, strip["x1"] - before - widths)
-    homes["x1"], homes["y0"], homes["y1"] = homes["x0"] + widths, strip["y0"], strip["y1"]
+    homes["x1"] = homes["x0"] + widths
     homes["building"], homes["kind"] = strip["building"], kind
     homes["storey"], homes["count"] = tiers[tier, _STOREY], tiers[tier, _REPEATS]
     start, end = back[strip["building"]].T

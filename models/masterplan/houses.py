@@ -65,6 +65,10 @@ def place_houses(rows: NDArray[Any], mix: HomeMix, standards: Standards, contras
     kind = np.empty(len(row), np.int64)
     roominess = pitch[row] * (0.75 + 0.5 * scattered(int(groups.sum()))[member])
     kind[np.argsort(roominess, kind="stable")] = np.repeat(np.arange(len(mix.names)), mix.counts)[: len(row)]
-    needed = mix.sizes[kind] / (2 * standards.internal_share * bodies["length"])
-    bodies["depth"] = np.minimum(np.maximum(needed, _SHALLOWEST + 0.5 * kind), bodies["depth"])
-    return Houses(bodies, row, kind, np.column_stack([is_first * left, is_last * (gap[row] - left)]))
+    footprints, shallowest = mix.sizes[kind] / (2 * standards.internal_share), _SHALLOWEST + 0.5 * kind
+    # On a wide plot a house is roomier than its type, but not so much as to pass for the next.
+    roomiest = footprints * (1.05 + 0.2 * scattered(len(row), 0.3)) / shallowest
+    spare = is_detached[row] * np.maximum(bodies["length"] - np.maximum(roomiest, narrow), 0)
+    bodies["length"] -= spare
+    bodies["depth"] = np.minimum(np.maximum(footprints / bodies["length"], shallowest), bodies["depth"])
+    return Houses(bodies, row, kind, np.column_stack([is_first * left, is_last * (gap[row] - left) + spare]))

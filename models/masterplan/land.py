@@ -27,6 +27,7 @@ _WIDTHS = {"trunk": 20.0, "primary": 18.0, "secondary": 16.0, "tertiary": 14.0, 
 _USUAL_WIDTH = 11.0
 _STREETS = (*_WIDTHS, "unclassified", "residential", "road")
 """The classes that homes can front and new streets can join. On the site they are kept, and all others are cleared."""
+FRONTAGE_STEP = 5.0
 _SURROUNDINGS, _BANK, _BY_A_NEIGHBOUR, _STRAIGHTENED = 90.0, 5.0, 3.0, 1.6
 _LANDMARK, _MOST_LANDMARKS = 400.0, 5
 _FINEST, _MOST_CELLS = 3.0, 60_000
@@ -95,7 +96,8 @@ class Land:
         if self.buildable.is_empty:
             raise InputError(
                 f"the site has no piece of {_LEAST_LAND:g} m² left to build on, once its streets, water, parks, "
-                "obstacles and kept buildings are taken out. Check the boundary, and those layers."
+                "obstacles, kept buildings and height limits of under two storeys are taken out. Check the boundary, "
+                "and those layers."
             )
         shapely.prepare([self.buildable, self.barriers, self.outlook])
         self.ground = _ground(local, self.buildable, self.obstacles, standards)
@@ -123,6 +125,12 @@ class Land:
         near = shapely.length(links) <= self.streets.widths[street] / 2 + VERGE
         near &= ~shapely.intersects(self.barriers, links)
         return np.bincount(street, near, len(segments)) > 0
+
+    @cached_property
+    def frontage(self) -> Floats:
+        """(n, 2): a point for each `FRONTAGE_STEP` of the land's edge that a real street runs by."""
+        points, directions, _ = samples_along(self.edges, FRONTAGE_STEP)
+        return points[self.beside_a_street(points, directions, 0.0)[0]]
 
     @cached_property
     def side_streets(self) -> Floats:
@@ -169,7 +177,7 @@ def _straightened(land: shapely.Geometry) -> shapely.MultiPolygon:
         coarse = _grown(part, -_STRAIGHTENED - 0.05).simplify(_STRAIGHTENED)
         is_plain = shapely.get_num_coordinates(exact) <= 1.2 * shapely.get_num_coordinates(coarse)
         parts += list(polygons_in(shapely.make_valid(exact if is_plain else coarse) & part))
-    return shapely.multipolygons([part for part in parts if part.area >= _LEAST_LAND]) or shapely.MultiPolygon()
+    return shapely.MultiPolygon([part for part in parts if part.area >= _LEAST_LAND])
 
 
 def _outside_streets(local: LocalSite) -> tuple[Shapes, Floats]:
@@ -198,7 +206,8 @@ def _real_streets(local: LocalSite, outside: Shapes, widths: Floats, standards: 
     network = network_of(lines_in(shapely.set_precision(lines, 0.001, mode="pointwise")))
     middles = shapely.points(network.points[network.streets].mean(1))
     source = shapely.STRtree(lines).query_nearest(middles, all_matches=False)[1]
-    widths = np.concatenate([np.full(len(drawn), standards.street_width), widths[present]])
+    given = local.site["streets"].columns.get("width", np.nan) if len(drawn) else np.nan
+    widths = np.concatenate([np.nan_to_num(np.full(len(drawn), given), nan=standards.street_width), widths[present]])
     return RealStreets(network, widths[source], source < len(drawn))
 
 

@@ -12,6 +12,7 @@ from townsmith.evaluators.views.evaluator import Views, ViewSettings, usual_sun
 from townsmith.models.masterplan.design_layers import design_layers, styles_for
 from townsmith.models.masterplan.fitting import Fit, Fitter
 from townsmith.models.masterplan.genes import STEERING, Steering
+from townsmith.models.masterplan.land import FRONTAGE_STEP
 from townsmith.models.masterplan.outlooks import FindParkPoints, FindWindows
 from townsmith.models.masterplan.programme import PARK, SCHOOL, SHOP
 from townsmith.models.masterplan.scoring import HomeQuality, PlanFigures
@@ -95,9 +96,9 @@ def _even(fit: Fit) -> Steering:
 
 def _facts(fitter: Fitter, fit: Fit) -> list[str]:
     land, programme = fitter.land, fit.programme
-    frontage, homes = land.streets.network.lengths[land.fronted & ~land.streets.drawn].sum(), programme.homes
+    frontage, homes = FRONTAGE_STEP * len(land.frontage), programme.homes
     facts = [
-        f"Land to build on: {land.buildable.area / 1e4:,.2f} ha. Real streets along it: {frontage:,.0f} m. "
+        f"Land to build on: {land.buildable.area / 1e4:,.2f} ha. Its edges along streets: {frontage:,.0f} m. "
         f"Other ways in: {len(fitter.gates)}. Pattern of streets: {fitter.pattern}.",
         f"Homes: {homes:,}, or {homes / land.boundary.area * 1e4:,.0f} a hectare of the site. "
         f"Houses: {programme.houses.total:,}. Flats: {programme.flats.total:,}. Parking spaces: {programme.parking:,}.",
@@ -114,6 +115,10 @@ def _assumptions(given: MasterplanSettings, fit: Fit, walker: Walker) -> list[st
     if given.mix is None:
         shares = ", ".join(f"{name} {share:.0%}" for name, share in (brief.mix or {}).items())
         notes.append(f"model.mix suits the density: {shares}.")
+    if not fit.is_within_reach:
+        notes.append(
+            "The brief is close to the most that the site holds, so few designs will meet it. The baseline does."
+        )
     if given.parking is None:
         notes.append(f"model.parking is {brief.parking:g} spaces a home.")
     if given.open_space is None:

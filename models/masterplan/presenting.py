@@ -5,11 +5,13 @@ from datetime import date
 import numpy as np
 import shapely
 
+from townsmith.core.arrays import Floats, Shapes
 from townsmith.core.plan import Plan
 from townsmith.core.presentation import Presentation
 from townsmith.core.site import LocalSite
 from townsmith.evaluators.daylight.sun import sun_directions
 from townsmith.models.masterplan.buildings import BUILDINGS, Buildings
+from townsmith.models.masterplan.geometry import unit
 from townsmith.models.masterplan.plots import RESIDENTIAL
 from townsmith.models.masterplan.programme import Programme
 from townsmith.models.masterplan.rows import corners_of, points_of
@@ -32,7 +34,9 @@ def presentation_of(local: LocalSite, programme: Programme, plan: Plan) -> Prese
         (f"{len(homes) / hectares:,.0f}", "homes a hectare"),
         (f"{public_open_space(plan) / 1e4:,.{2 if hectares < 10 else 1}f} ha", "public open space"),
         (
-            "–".join(map(str, np.unique([storeys.min(initial=99), storeys.max(initial=0)]))) if len(storeys) else "0",
+            "–".join(map(str, np.unique([storeys.min(initial=99), built.storeys.max(initial=0)])))
+            if len(storeys)
+            else "0",
             "storeys",
         ),
         (f"{plan['parking']['spaces'].sum():,}", "parking spaces"),
@@ -74,6 +78,13 @@ def _section(local: LocalSite, built: Buildings) -> tuple[float, float, float, f
         footprints = shapely.polygons(corners_of(bodies, 0.0, bodies["length"], 0.0, bodies["depth"]))
         cut, body = shapely.STRtree(footprints).query(shapely.linestrings(ends), "intersects")
         square = np.abs(tall["dx"][cut] * bodies["dx"][body] + tall["dy"][cut] * bodies["dy"][body])
-        line = ends[np.bincount(cut, 2 * square**4 - 0.8, len(tall)).argmax()]
+        line = _ending_in_the_open(ends[np.bincount(cut, 2 * square**4 - 0.8, len(tall)).argmax()], footprints)
     (x0, y0), (x1, y1) = sorted(local.frame.points_out(line).tolist())
     return x0, y0, x1, y1
+
+
+def _ending_in_the_open(line: Floats, footprints: Shapes) -> Floats:
+    """Each end is carried on until it is clear of the buildings."""
+    onward = unit(line - line[::-1])[:, None] * np.arange(0.0, 80.0, 2.0)[:, None]
+    is_clear = ~shapely.dwithin(shapely.multipolygons(footprints), shapely.points(line[:, None] + onward), 4.0)
+    return line + onward[[0, 1], is_clear.argmax(1)]

@@ -22,7 +22,7 @@ from townsmith.models.masterplan.rules import public_greens, unmet_by, ways_in
 from townsmith.models.masterplan.streets import PATH, STEPS, STREETS
 from townsmith.models.masterplan.walking import Walker
 
-_NEAR, _UNREACHED = 400, 5000.0
+_NEAR, _UNREACHED, _SHORTFALL = 400, 5000.0, 6
 _WEIGHTS = {"homes": 55, "frontage": 22, "land_served": 10, "directness": 7, "park_sun": 6}
 """In `quality`. Where one does not apply, the others share its weight."""
 _REACH_BEHIND = 14.0
@@ -105,7 +105,7 @@ class PlanFigures(Evaluator):
             "floor_area": footprints @ built.storeys,
             "coverage": footprints.sum() / self.area,
             "parking": built.parking.total,
-            "street_per_home": streets.network.lengths[streets.rank < STEPS].sum() / max(homes, 1),
+            "street_per_home": streets.network.lengths[(streets.rank < STEPS) | streets.drawn].sum() / max(homes, 1),
             "frontage": lined / max(blocks.frontages["length"][to_line].sum(), 1),
             "land_served": np.minimum(served, areas).sum() / max(areas.sum(), 1),
             "dead_ends": len(streets.dead_ends),
@@ -188,6 +188,8 @@ class HomeQuality(Evaluator):
         if self.seeks_sun and (hours := metrics.get("park_sun_hours")) is not None:
             parts["park_sun"] = _mark(hours, 2, 8)
         quality = np.average(list(parts.values()), weights=[_WEIGHTS[name] for name in parts])
+        # Among plans that fall short of the homes, this leads a search toward those that hold more.
+        quality *= (len(marks) / self.walker.programme.homes) ** _SHORTFALL
         found = {"fitness": quality, "quality": 100 * quality, "directness": directness}
         found |= {
             "dual_aspect": (homes["aspects"] > 1).mean(),

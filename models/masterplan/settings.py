@@ -42,7 +42,7 @@ class MasterplanSettings(SunSettings):
     mix: _Shares | None = None
     """The share of each type, such as `{ 1b = 0.4, 2b = 0.4, 3b_house = 0.2 }`. By default it suits the density."""
     tenure: _Shares = Field(default_factory=lambda: {"market": 1.0}, max_length=12)
-    """The share of each, under any names. If they add up to less than 1, the rest is `market`."""
+    """The share of each, under any names. If they add up to less than 1, or than 100, the rest is `market`."""
     parking: float | None = Field(None, ge=0, le=3)
     """Spaces a home. By default 1.5 for each house, and 0.3 to 1 for each flat, as the density falls."""
     open_space: float | None = Field(None, ge=0)
@@ -68,6 +68,13 @@ class MasterplanSettings(SunSettings):
             raise ValueError("should be a number. To find the most that fit, ask for too many: the refusal says.")
         return given
 
+    @field_validator("open_space")
+    @classmethod
+    def _not_hectares(cls, area: float | None) -> float | None:
+        if area is not None and 0 < area < 100:
+            raise ValueError(f"is {area:g} m², too little for a park. Give it in square metres: a hectare is 10_000.")
+        return area
+
     @field_validator("standards", mode="before")
     @classmethod
     def _one_kind_of_error(cls, given: object) -> object:
@@ -91,6 +98,8 @@ class MasterplanSettings(SunSettings):
         total = sum(shares.values())
         if abs(total - 1) <= 0.011 or abs(total - 100) <= 1.1:
             return shares
+        if 1 < total < 100 and "market" not in shares and min(shares.values()) >= 1:
+            return shares | {"market": round(100 - total, 9)}
         if total > 1 or "market" in shares:
             raise ValueError(f"adds up to {total:.4g}. Give shares that add up to 1, such as {{ affordable = 0.35 }}.")
         return shares | {"market": round(1 - total, 9)}

@@ -9,7 +9,7 @@ from townsmith.core.arrays import Floats
 from townsmith.core.errors import InputError
 from townsmith.core.shapes import outline_segments, polygons_in
 from townsmith.models.masterplan.geometry import leftward, nearest_segments, values_at
-from townsmith.models.masterplan.land import Land, samples_along
+from townsmith.models.masterplan.land import FRONTAGE_STEP, Land, samples_along
 
 _APART, _AT_THE_EDGE, _FARTHEST = 70.0, 30.0, 300.0
 _LEAST_FRONTAGE = 60.0
@@ -32,7 +32,12 @@ def gates_of(land: Land, entries: Floats) -> list[Gate]:
         entries: (n, 2), the user's. With any, no other gate is made.
     """
     if len(entries):
-        return [_given(land, point) for point in entries]
+        gates = [_given(land, point) for point in entries]
+        if (moved := np.hypot(*(entries - [gate.point for gate in gates]).T).max()) > _AT_THE_EDGE:
+            land.notes.append(
+                f"site.entries has a point {moved:,.0f} m from the boundary. It is taken where that is nearest."
+            )
+        return gates
     streets = land.streets
     if streets.drawn.all():
         ends = shapely.points(streets.network.points[streets.network.degrees == 1])
@@ -49,8 +54,7 @@ def gates_of(land: Land, entries: Floats) -> list[Gate]:
             "site.network, site.osm or site.entries to start from the real ones."
         )
         return gates
-    points, directions, _ = samples_along(land.edges, 5.0)
-    frontage = points[land.beside_a_street(points, directions, 0.0)[0]]
+    frontage = land.frontage
     found = _loose_ends(land, frontage)
     for part in polygons_in(land.buildable):
         own = frontage[shapely.dwithin(part, shapely.points(frontage), 1.0)]
@@ -86,8 +90,9 @@ def _loose_ends(land: Land, frontage: Floats) -> list[tuple[float, float]]:
     ends = network.points[(network.degrees == 1) & is_real]
     links = shapely.shortest_line(shapely.points(ends), land.buildable)
     gaps = np.where(shapely.intersects(land.barriers, links), np.inf, shapely.length(links))
+    faced, own = (nearest_segments(np.ascontiguousarray(each), land.streets.segments)[0] for each in (frontage, ends))
     for place in np.argsort(gaps, kind="stable")[: (gaps < _AT_THE_EDGE).sum()]:
-        along_it = 5.0 * (np.hypot(*(frontage - ends[place]).T) < _APART).sum()
+        along_it = FRONTAGE_STEP * ((np.hypot(*(frontage - ends[place]).T) < _APART) | (faced == own[place])).sum()
         if along_it < _LEAST_FRONTAGE and _is_apart(ends[place], found, _APART):
             found.append(tuple(ends[place].tolist()))
     return found
@@ -101,7 +106,7 @@ def _passing(
     links = shapely.shortest_line(shapely.points(points), part)
     gaps = np.where(shapely.dwithin(land.barriers, links, 4.0), np.inf, shapely.length(links))
     taken = [gate for gate in gates if part.distance(shapely.Point(gate)) < _AT_THE_EDGE]
-    taken += frontage.tolist() if 5.0 * len(frontage) >= _LEAST_FRONTAGE else []
+    taken += frontage.tolist() if FRONTAGE_STEP * len(frontage) >= _LEAST_FRONTAGE else []
     found = []
     for place in np.argsort(gaps, kind="stable"):
         if gaps[place] > (_AT_THE_EDGE if taken else _FARTHEST):

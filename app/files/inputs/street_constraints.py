@@ -5,17 +5,18 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
+from townsmith.core.arrays import Column
 from townsmith.core.layers import Layer
 from townsmith.core.shapes import polygons_in
 from townsmith.core.style import Style
 from townsmith.files.gis import osm_tags
-from townsmith.files.gis.features import booleans_in
+from townsmith.files.gis.features import booleans_in, numbers_in
 from townsmith.files.gis.published_classes import classes_of
 from townsmith.files.inputs.buildings import read_footprints
 from townsmith.files.inputs.open_land import read_water
 from townsmith.files.inputs.reader import LayerReader, StandardLayer
 
-_TOUCHING = 2.0
+_TOUCHING, _WIDTHS = 2.0, (3.0, 80.0)
 _LEAST_WATER = 1.0
 """m². A boundary that follows a shore overlaps it in slivers."""
 
@@ -57,7 +58,7 @@ def read_obstacles(reader: LayerReader) -> Layer:
 
 
 def read_streets(reader: LayerReader) -> Layer | None:
-    """Centre lines, and whether each is `locked`."""
+    """Centre lines, and whether each is `locked`. A model that joins them to a `network` also gets their `width`."""
     if (layer := reader.layer("streets")) is None:
         return None
     if reader.sources["streets"].where is None and (classes := classes_of(layer)) is not None:
@@ -74,7 +75,15 @@ def read_streets(reader: LayerReader) -> Layer | None:
     locked = booleans_in(layer, "locked", True)
     reader.notes.facts.append(f"Existing streets: {len(locked):,} lines, {locked.sum():,} of them locked.")
     reader.account("streets", layer)
-    return Layer(layer.shapes, {"locked": locked}, "LineString")
+    columns: dict[str, Column] = {"locked": locked}
+    if "network" in reader.wanted:
+        widths = numbers_in(layer, "width")
+        is_odd = (widths < _WIDTHS[0]) | (widths > _WIDTHS[1])
+        reader.assume(
+            "Streets whose width is not from {:g} to {:g} m get the usual one".format(*_WIDTHS), int(is_odd.sum())
+        )
+        columns["width"] = np.where(is_odd, np.nan, widths)
+    return Layer(layer.shapes, columns, "LineString")
 
 
 ENTRIES = StandardLayer(

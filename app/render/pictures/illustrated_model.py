@@ -17,7 +17,6 @@ from townsmith.render.pictures.illustrated_plan import PAPER, colours_of, column
 EAVES, RIDGE = -1.0, 2.2
 """Metres from a house's `top`, which is about the middle of its roof."""
 _WALLS, _ALTITUDE, _DRAPE = (1.0, 0.96, 0.89), 36.0, 12.0
-_CROP = 0.14
 
 
 def draw_model(axes: Axes, drawing: Drawing, presentation: Presentation) -> None:
@@ -32,7 +31,7 @@ def draw_model(axes: Axes, drawing: Drawing, presentation: Presentation) -> None
         each for each in drawing.layers if each.legend and "Polygon" in each.geometry_type and "top" not in each.columns
     ]
     parts = [_on_the_ground(layer, level, extent, drawing.floor, presentation) for level, layer in enumerate(flat)]
-    framed = shapely.get_coordinates(site.convex_hull.buffer(12, quad_segs=2))
+    framed = shapely.get_coordinates(site.convex_hull.buffer(4, quad_segs=2))
     framed = np.column_stack(
         [
             framed,
@@ -47,8 +46,6 @@ def draw_model(axes: Axes, drawing: Drawing, presentation: Presentation) -> None
     if (trees := drawing.layer("trees")) is not None:
         parts.append(_trees(trees))
 
-    # Where the site is long, its ends are let go so that the rest is larger.
-    framed[:, :2] += _CROP * (framed[:, :2].mean(0) - framed[:, :2])
     corners = shapely.get_coordinates(shapely.oriented_envelope(site))
     x, y = max(np.diff(corners[:3], axis=0).tolist(), key=lambda side: np.hypot(*side))
     light = (float(np.degrees(np.arctan2(sun[0], sun[1]))), float(np.degrees(np.arcsin(max(sun[2], 0.3)))))
