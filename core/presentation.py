@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from townsmith.core.layers import Raster, Table
 from townsmith.core.plan import LayerSpec
 
+EAVES, RIDGE = -1.0, 2.2
+"""Metres from the `top` of a building whose `roof` is `pitched`."""
+
 
 @dataclass(frozen=True, eq=False)
 class Presentation:

@@ -11,8 +11,9 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from townsmith.core.arrays import Floats, Ints, Shapes
+from townsmith.core.arrays import Bools, Floats, Ints, Shapes
 from townsmith.core.plan import Layers, LayerSpec, Plan
+from townsmith.core.presentation import RIDGE
 from townsmith.core.stage import Stage
 from townsmith.models.masterplan.blocks import BLOCKS, Blocks
 from townsmith.models.masterplan.flats import BACK, FRONT, HOME, Sections, fill_sections, floor_plans, sections_of
@@ -51,6 +52,8 @@ class Buildings:
     heights: Floats
     lift: Floats
     """Metres by which a ground floor with shops is taller than the others."""
+    is_pitched: Bools
+    """Whether each is a house with headroom for a ridge."""
     core: Floats
     """(n, 2): where it starts and ends along the building. The door is in its middle."""
     homes: NDArray[Any]
@@ -153,7 +156,8 @@ class RaiseBuildings(Stage):
         fronts = blocks.frontages[houses.bodies["frontage"]]
         is_tall = (houses.bodies["form"] == TERRACE) & ((fronts["rank"] == MAIN) | fronts["has_outlook"])
         is_tall &= (houses.kind > 0) & (houses.kind == len(programme.houses.names) - 1)
-        floors = 2 + (is_tall & (self._headroom(houses.bodies) >= 3 * standards.storey_height))
+        eaves = self._headroom(houses.bodies) - RIDGE
+        floors = 2 + (is_tall & (eaves >= 3 * standards.storey_height))
         own = np.zeros(len(floors), HOME)
         own["x1"], own["y1"] = houses.bodies["length"], houses.bodies["depth"]
         own["area"] = own["x1"] * own["y1"] * floors * standards.internal_share
@@ -176,6 +180,7 @@ class RaiseBuildings(Stage):
             ground=values_at(self.height, points_of(bodies, bodies["length"] / 2, bodies["depth"] / 2)).round(2),
             heights=storeys * floor_to_floor + lift,
             lift=lift,
+            is_pitched=np.pad(eaves >= floors * standards.storey_height, (0, len(bodies) - len(floors))),
             core=core,
             homes=np.concatenate([own, flats]),
             rows=rows,

@@ -69,7 +69,7 @@ class BuiltLayers:
             "plot": plan[GROUND].plot_of[building],
             "use": np.concatenate([own_use[upper], own_use[lobby], shop_uses]),
             "type": np.array(FORMS, object)[forms],
-            "roof": np.where(forms <= TERRACE, "pitched", "flat"),
+            "roof": np.where(built.is_pitched[building], "pitched", "flat"),
             "base": (level + np.concatenate([tall * has_shops[upper], 0 * ground])).round(6),
             "top": (level + np.concatenate([built.heights[upper], tall * ground])).round(6),
             "storeys": np.concatenate([(built.storeys - has_shops)[upper], ground]),

@@ -8,14 +8,17 @@ import shapely
 
 from townsmith.core.arrays import Column
 from townsmith.core.plan import Plan
+from townsmith.core.presentation import RIDGE
 from townsmith.core.site import LocalSite
+from townsmith.evaluators.plan_layers import OUTLOOKS, WALLS
+from townsmith.evaluators.privacy import facing_distances
 from townsmith.models.masterplan.blocks import BLOCKS
 from townsmith.models.masterplan.fitting import Fit
 from townsmith.models.masterplan.programme import PARK, Programme, purpose_of
 from townsmith.models.masterplan.rules import ways_in
 from townsmith.models.masterplan.streets import STREETS
 
-_FARTHEST_DOOR = 30.0
+_FARTHEST_DOOR, _MOST_SCRAPS = 30.0, 5.0
 
 
 class _Check(NamedTuple):
@@ -85,7 +88,7 @@ def _of_the_brief(programme: Programme, plan: Plan, open_space: float) -> Iterat
     yield _at_least("Parking spaces", programme.parking, plan["parking"]["spaces"].sum())
     if brief.max_height:
         tops, bases = np.full(len(plan["entrances"]), -np.inf), np.full(len(plan["entrances"]), np.inf)
-        np.maximum.at(tops, prisms["building"], prisms["top"])
+        np.maximum.at(tops, prisms["building"], prisms["top"] + RIDGE * (prisms["roof"] == "pitched"))
         np.minimum.at(bases, prisms["building"], prisms["base"])
         yield _at_most("Tallest building, m", brief.max_height, (tops - bases).max(initial=0))
 
@@ -103,6 +106,13 @@ def _of_the_standards(local: LocalSite, programme: Programme, plan: Plan) -> Ite
     yield _at_most(
         "Buildings that leave the site", 0, (~shapely.contains(local.site.boundary.buffer(0.01), prisms.shapes)).sum()
     )
+    spaces, outlooks = plan["open_space"], plan[OUTLOOKS]
+    scraps = shapely.area(spaces.shapes[spaces["kind"] == "verge"]).sum()
+    yield _at_most("Site in scraps too thin to use, %", _MOST_SCRAPS, 100 * scraps / local.boundary.area)
+    if len(homes):
+        farthest = outlooks.best(facing_distances(outlooks.stacks, plan[WALLS]))
+        what = f"Homes with a wall within {standards.privacy:g} m of every window"
+        yield _at_most(what, 0, (farthest < standards.privacy - 0.1).sum())
     driven = streets.where(~np.isin(streets["class"], ("steps", "path")))
     if len(driven) and len(prisms):
         edges = shapely.STRtree(shapely.buffer(driven.shapes, driven["width"] / 2, quad_segs=2))

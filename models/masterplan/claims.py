@@ -12,8 +12,8 @@ from townsmith.models.masterplan.geometry import leftward, nearest_segments, uni
 from townsmith.models.masterplan.programme import Claim
 from townsmith.models.masterplan.streets import Streets
 
-_LEAST_REMAINDER, _LEAST_PARK, _TRIED = 1900.0, 400.0, 8
-_LEAST_ROUNDNESS = 0.36
+_LEAST_REMAINDER, _LEAST_PARK, _PARKS_APART, _TRIED = 1900.0, 400.0, 30.0, 8
+LEAST_ROUNDNESS = 0.36
 """4π × area ÷ perimeter²: that of a rectangle six times as long as it is wide."""
 
 
@@ -30,7 +30,10 @@ def claimed(
         wanted = claim.area + (owed if claim.is_park else 0)
         while wanted > 0:
             area = max(wanted, _LEAST_PARK) if claim.is_park else wanted
-            if (found := _plot(free, area, place, streets, claim.is_park)) is None:
+            parks = [
+                plot for plot, owner in zip(plots, owners, strict=True) if owner != number and claims[owner].is_park
+            ]
+            if (found := _plot(free, area, place, streets, parks if claim.is_park else None)) is None:
                 break
             block, plot = found
             rest = polygons_in(free[block] - plot) if plot is not free[block] else free[:0]
@@ -49,8 +52,9 @@ def claimed(
 
 
 def _plot(
-    blocks: Shapes, area: float, place: Floats, streets: Streets, in_parts: bool
+    blocks: Shapes, area: float, place: Floats, streets: Streets, parks: list[shapely.Polygon] | None
 ) -> tuple[int, shapely.Polygon] | None:
+    """A park is given the other `parks`, to keep away from, and may take a block that is too small."""
     if not (len(blocks) and streets.fronted.any()):
         return None
     areas = shapely.area(blocks)
@@ -58,13 +62,15 @@ def _plot(
     costs = shapely.distance(blocks, shapely.Point(place)) + 250 * short + 120 * np.maximum(0.6 - _roundness(blocks), 0)
     edges, owner = outline_segments(blocks)
     costs += 130 * (1 - np.bincount(owner, _metres_on_a_street(edges, streets), len(blocks)) / shapely.length(blocks))
-    costs[(areas < _LEAST_PARK) if in_parts else (short > 0)] = np.inf
+    if parks:
+        costs += 120 * shapely.dwithin(shapely.multipolygons(parks), blocks, _PARKS_APART)
+    costs[(short > 0) if parks is None else (areas < _LEAST_PARK)] = np.inf
     for block in np.argsort(costs, kind="stable")[: min(_TRIED, int(np.isfinite(costs).sum()))].tolist():
         whole = blocks[block]
         plot = whole if areas[block] < area + _LEAST_REMAINDER else _part_of(whole, area, place, streets)
         if (
             plot is not None
-            and _roundness(plot) >= _LEAST_ROUNDNESS
+            and _roundness(plot) >= LEAST_ROUNDNESS
             and _metres_on_a_street(outline_segments([plot])[0], streets).sum() >= 15
         ):
             return block, plot

@@ -16,7 +16,7 @@ from townsmith.core.site import LocalSite
 from townsmith.core.stage import Stage, derived_layers
 from townsmith.core.street_network import StreetNetwork
 from townsmith.core.style import NOT_DRAWN, Style, Styles
-from townsmith.evaluators.plan_layers import OUTLOOKS
+from townsmith.evaluators.plan_layers import OUTLOOKS, WALLS
 from townsmith.models.masterplan.blocks import BLOCKS
 from townsmith.models.masterplan.buildings import BUILDINGS
 from townsmith.models.masterplan.built_layers import BuiltLayers
@@ -161,7 +161,7 @@ def design_layers(local: LocalSite, land: Land, fit: Fit) -> list[Stage]:
         *derived_layers(("homes",), {"units": built.units}),
         *derived_layers((*arrays, GROUND, "street_surfaces", "parking", "landscape"), {"trees": planted}),
         *derived_layers((STREETS, BUILDINGS), {GRAPH: partial(_graph, local)}),
-        *derived_layers((*arrays, *SCHEDULED), {SCHEDULE: partial(schedule_of, local, fit)}),
+        *derived_layers((*arrays, OUTLOOKS, WALLS, *SCHEDULED), {SCHEDULE: partial(schedule_of, local, fit)}),
         *derived_layers((BUILDINGS, *SCHEDULED), {PRESENTATION: partial(presentation_of, local, programme)}),
     ]
 

@@ -33,7 +33,7 @@ from townsmith.models.masterplan.streets import LayStreets
 from townsmith.models.masterplan.ways_in import gates_of
 
 _TRIALS, _SPARE, _FRONTAGE_FOR_A_WAY_IN = 10, 1.07, 110.0
-_FEWEST_MET = 2
+_FEWEST_MET = 3
 _MORE_HOUSES = (1.7, 1.35, 1.0, 0.92, 0.82, 0.7, 0.55, 0.35, 0.0)
 _SERVED, _SERVED_SHARE = 45.0, 0.8
 """Drawn streets are the whole pattern if this share of the land is within so many metres of a street."""

@@ -24,7 +24,7 @@ GAP = 10.0
 """Metres between blocks of flats that do not abut. An end wall with this much before it has windows."""
 TOWER_DEPTH, TOWER_BAND = 22.0, 5.3
 """A tower's core and lobby lie in a band between its two strips."""
-_CORRIDOR, _GALLERY, _PARTY_WALL, _MOST_IN_A_STRIP, _ROOMIEST = 1.7, 1.2, 0.2, 3, 1.3
+_CORRIDOR, _GALLERY, _PARTY_WALL, _MOST_IN_A_STRIP, _ROOMIEST = 1.7, 1.2, 0.2, 3, 1.25
 
 HOME = np.dtype(
     [
@@ -270,3 +270,9 @@ def _homes(
     is_against = (homes["x0"] + widths / 2 < start) | (homes["x0"] + widths / 2 > end)
     homes["faces"] = strip["faces"] & ~np.where(nth > 0, LEFT | RIGHT, 0) & ~np.where(is_against, BACK, 0)
     return homes
+
+
+def is_passed_by_a_gallery(homes: NDArray[Any], bodies: NDArray[Any], standards: Standards) -> Bools:
+    """For each `HOME` record: whether its back windows look on to the way to a neighbour's door."""
+    own = bodies[homes["building"]]
+    return (own["sides"] == 1) & (own["depth"] - homes["y1"] > wall_of(standards) + _GALLERY / 2)

@@ -7,21 +7,25 @@ from townsmith.core.arrays import Bools
 from townsmith.core.plan import Plan
 from townsmith.models.masterplan.blocks import BLOCKS, FOR_HOMES, Blocks
 from townsmith.models.masterplan.buildings import BUILDINGS, Buildings
+from townsmith.models.masterplan.claims import LEAST_ROUNDNESS
 from townsmith.models.masterplan.programme import Programme
 from townsmith.models.masterplan.streets import REAL, STEPS, STREETS, Streets
 
-_LEAST_GREEN, _NARROWEST_GREEN = 400.0, 14.0
+_LEAST_GREEN, _NARROWEST_GREEN, _LEAST_OPEN = 400.0, 14.0, 0.3
 
 
 def public_greens(blocks: Blocks, built: Buildings, programme: Programme) -> Bools:
-    """For each block: whether it is a park, or is on a street, unbuilt, and wide enough to be of use."""
+    """For each block: whether it is a park, or is unbuilt, open to the streets, and of a shape that is of use.
+
+    So the rim of a site does not count merely for being left empty.
+    """
     is_park = np.array([*(claim.is_park for claim in programme.claims), False])[blocks.claim]
     areas, count = shapely.area(blocks.shapes), len(blocks.shapes)
     is_free = (blocks.claim == FOR_HOMES) & (np.bincount(built.bodies["block"], minlength=count) == 0)
-    is_free &= np.bincount(blocks.frontages["block"], minlength=count) > 0
-    return is_park | (
-        is_free & (areas >= _LEAST_GREEN) & (3 * areas / shapely.length(blocks.shapes) >= _NARROWEST_GREEN)
-    )
+    edges = shapely.length(blocks.shapes)
+    is_free &= np.bincount(blocks.frontages["block"], blocks.frontages["length"], count) >= _LEAST_OPEN * edges
+    is_free &= (areas >= _LEAST_GREEN) & (3 * areas >= _NARROWEST_GREEN * edges)
+    return is_park | (is_free & (4 * np.pi * areas >= LEAST_ROUNDNESS * edges**2))
 
 
 def ways_in(streets: Streets) -> int:

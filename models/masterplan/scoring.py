@@ -16,14 +16,15 @@ from townsmith.evaluators.privacy import FARTHEST, facing_distances
 from townsmith.evaluators.views.evaluator import Views
 from townsmith.models.masterplan.blocks import BLOCKS, FOR_HOMES
 from townsmith.models.masterplan.buildings import BUILDINGS
-from townsmith.models.masterplan.programme import Programme
+from townsmith.models.masterplan.flats import is_passed_by_a_gallery
+from townsmith.models.masterplan.programme import PARK, SCHOOL, Programme
 from townsmith.models.masterplan.rows import TERRACE
 from townsmith.models.masterplan.rules import public_greens, unmet_by, ways_in
 from townsmith.models.masterplan.streets import PATH, STEPS, STREETS
 from townsmith.models.masterplan.walking import Walker
 
 _NEAR, _UNREACHED, _SHORTFALL = 400, 5000.0, 6
-_WEIGHTS = {"homes": 55, "frontage": 22, "land_served": 10, "directness": 7, "park_sun": 6}
+_WEIGHTS = {"homes": 50, "frontage": 20, "land_served": 12, "walks": 7, "directness": 6, "park_sun": 5}
 """In `quality`. Where one does not apply, the others share its weight."""
 _REACH_BEHIND = 14.0
 """Metres beyond a row's least garden or court that still count as its own."""
@@ -41,7 +42,7 @@ class PlanFigures(Evaluator):
             "open_space",
             "Public open space",
             "m²",
-            "Parks, kept ones included, and blocks left as greens.",
+            "Parks, kept ones included, and compact blocks left as greens.",
             "max",
             priority=18,
         ),
@@ -133,7 +134,7 @@ class HomeQuality(Evaluator):
     def __init__(self, daylight: Daylight, views: Views, walker: Walker, seeks_sun: bool) -> None:
         self.daylight, self.views, self.walker, self.seeks_sun = daylight, views, walker, seeks_sun
         self.privacy = privacy = walker.programme.standards.privacy
-        meaning = "Mostly the marks of the homes, with built-up streets, no backland, direct routes and sunny parks."
+        meaning = "Mostly the marks of the homes, with built-up streets, no backland, short walks and sunny parks."
         self.metrics = (
             fitness_metric("Its quality, out of 1."),
             Metric("quality", "Quality of the plan", "out of 100", meaning, "max", priority=17),
@@ -185,6 +186,8 @@ class HomeQuality(Evaluator):
             "land_served": _mark(metrics["land_served"], 0.5, 1),
             "directness": _mark(directness, 0.55, 0.85),
         }
+        if walks := [homes[f"walk_{purpose}"].mean() for purpose in (PARK, SCHOOL) if purpose in self.walker.purposes]:
+            parts["walks"] = _mark(np.array(walks), 500, 100).mean()
         if self.seeks_sun and (hours := metrics.get("park_sun_hours")) is not None:
             parts["park_sun"] = _mark(hours, 2, 8)
         quality = np.average(list(parts.values()), weights=[_WEIGHTS[name] for name in parts])
@@ -196,8 +199,8 @@ class HomeQuality(Evaluator):
             "share_private": (homes["privacy"] > self.privacy - 0.1).mean(),
         }
         for purpose in self.walker.purposes:
-            walks = homes[f"walk_{purpose}"]
-            found |= {f"walk_{purpose}": walks.mean(), f"within_{_NEAR}_{purpose}": (walks <= _NEAR).mean()}
+            metres = homes[f"walk_{purpose}"]
+            found |= {f"walk_{purpose}": metres.mean(), f"within_{_NEAR}_{purpose}": (metres <= _NEAR).mean()}
         return {name: float(value) for name, value in found.items()}
 
     def details(self, plan: Plan) -> Details:
@@ -221,10 +224,11 @@ class HomeQuality(Evaluator):
             "privacy": FARTHEST - outlooks.best(FARTHEST - facing),
         }
         homes |= {f"walk_{purpose}": np.minimum(metres, _UNREACHED)[building] for purpose, metres in walks.items()}
+        is_passed = is_passed_by_a_gallery(piles, plan[BUILDINGS].bodies, self.walker.programme.standards)
         marks = [
             _mark(homes["vsc"], 10, 32),
             _mark(homes["view"], -1, 0.3),
-            np.where(homes["aspects"] > 1, 1.0, 0.4),
+            np.where(homes["aspects"] > 1, 1 - 0.3 * np.repeat(is_passed, piles["count"]), 0.4),
             _mark(homes["privacy"], self.privacy / 2, self.privacy),
             np.mean([_mark(homes[f"walk_{purpose}"], 700, 80) for purpose in walks], axis=0),
         ]

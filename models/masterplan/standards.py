@@ -30,7 +30,7 @@ class HomeType(Settings):
     usual: float = Field(0.0, ge=0, le=300)
     """The size to aim for. By default it is the least."""
     house: bool = False
-    """Whether it is a house of two storeys on its own plot, and not a flat."""
+    """Whether it is a house on its own plot. Its areas are for two storeys, and the largest type may get a third."""
 
     @property
     def size(self) -> float:

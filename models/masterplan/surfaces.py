@@ -19,6 +19,7 @@ from townsmith.models.masterplan.streets import LESSER, MAIN, MEWS, REAL, STREET
 
 KERB_BAY = 2.0
 _KERB_RADIUS, _PATH = 4.0, 2.6
+_GREAT_PARK = 12_000.0
 _PITCHES = ((80.0, 50.0), (61.0, 43.0), (43.0, 30.0), (36.0, 18.0), (24.0, 14.0))
 Shaped = tuple[Shapes, list[str]]
 """Polygons in local coordinates, and the kind of each."""
@@ -59,9 +60,10 @@ def landscape(plan: Plan) -> Shaped:
     """Paths that cross each park by a play area, a walk round each court, and pitches at schools."""
     ground, built = plan[GROUND], plan[BUILDINGS]
     paths, plays, pitches = [], [], []
+    largest = shapely.area(ground.spaces[np.isin(ground.kinds, "park")]).max(initial=0)
     for shape, kind in zip(ground.spaces, ground.kinds, strict=True):
         if kind in ("park", "green") and shape.area > max(900, shape.length**2 / 45):
-            walks, play = _park(shape)
+            walks, play = _park(shape) if shape.area >= min(largest, _GREAT_PARK) else _garden_square(shape)
             paths.append(walks)
             plays += [play] if kind == "park" else []
     footprints = shapely.polygons(corners_of(built.bodies, 0.0, built.bodies["length"], 0.0, built.bodies["depth"]))
@@ -105,6 +107,17 @@ def _park(shape: shapely.Polygon) -> tuple[shapely.Geometry, shapely.Geometry]:
     size = min(0.26 * radius, 10.0)
     play = shapely.Point(spot + unit((middle - spot)[None])[0] * (size + 1) if radius > 20 else middle).buffer(size)
     return shapely.union_all(shapely.buffer(lines, _PATH / 2, quad_segs=3)) & shape, play
+
+
+def _garden_square(shape: shapely.Polygon) -> tuple[shapely.Geometry, shapely.Geometry]:
+    """Straight paths from its corners meet in the middle, and its play area lies in the widest lawn between."""
+    middle = shapely.centroid(shape) if shape.buffer(-6).contains(shape.centroid) else shape.point_on_surface()
+    corners = shapely.get_coordinates(shape.simplify(0.2 * np.sqrt(shape.area)).exterior)[:-1]
+    lines = shapely.shortest_line(shapely.points(corners), middle)
+    lines = lines[shapely.covers(shape.buffer(0.5), lines)]
+    walks = common(merged([*shapely.buffer(lines, _PATH / 2), middle.buffer(4.5)]), shape)
+    spot = shapely.maximum_inscribed_circle(without(shape, walks), 0.5)
+    return walks, shapely.get_point(spot, 0).buffer(min(0.55 * spot.length, 7.0))
 
 
 def _pitch(free: shapely.Geometry, dx: float, dy: float) -> shapely.Polygon:

@@ -65,8 +65,13 @@ def _buildings(layer: DrawnLayer, corner: Floats, vertices: _Vertices) -> Iterat
 
 
 def _building_of_each(prisms: WholePrisms, rows: list[dict[str, Json]]) -> Ints:
-    """Prisms are one building if one is over or hangs from another, or they meet on a parcel. Neighbours never are."""
+    """Prisms are one building if they have one `building` number. Neighbours never are.
+
+    With no numbers, they are if one is over or hangs from another, or they meet on a parcel.
+    """
     shapes, base, top, row = prisms
+    if any(numbers := [rows[each].get("building") for each in row]) and all(isinstance(n, int | None) for n in numbers):
+        return np.array([-1 - prism if number is None else number for prism, number in enumerate(numbers)])
     own = np.array([rows[each].get("use") != "context" for each in row], bool)
     parcel = [rows[each].get("parcel") for each in row]
     pairs = shapely.STRtree(shapes).query(shapes, "dwithin", _TOUCH).T

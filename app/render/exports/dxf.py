@@ -15,7 +15,7 @@ _METRES = 6
 
 
 def write_dxf(layers: Sequence[DrawnLayer], crs: str | None, path: Path) -> None:
-    """A prism is a closed polyline at its base, whose thickness is its height."""
+    """A prism is a closed polyline at its base, whose thickness is its height. A room lies at its `level`."""
     document = new("R2010", units=_METRES)
     document.header.custom_vars.append("CRS", " ".join((crs or "local").split())[:250])
     space = document.modelspace()
@@ -36,6 +36,8 @@ def write_dxf(layers: Sequence[DrawnLayer], crs: str | None, path: Path) -> None
             if "top" in layer.columns:
                 base, top = (float(layer.columns[level][row]) for level in ("base", "top"))
                 style |= {"elevation": base, "thickness": top - base}
+            elif "level" in layer.columns and "storey" in layer.columns and part.geom_type == "Polygon":
+                style["elevation"] = float(layer.columns["level"][row])
             if part.geom_type == "Point":
                 space.add_point(part.coords[0], style)
             elif part.geom_type == "LineString":

@@ -7,15 +7,13 @@ from matplotlib.axes import Axes
 from townsmith.core.arrays import Floats
 from townsmith.core.frame import Frame
 from townsmith.core.layers import Layer
-from townsmith.core.presentation import Presentation
+from townsmith.core.presentation import EAVES, RIDGE, Presentation
 from townsmith.core.style import Style
 from townsmith.evaluators.scene import unstack
 from townsmith.render.drawing import Drawing, DrawnLayer
 from townsmith.render.pictures.axonometric import SHEET, Faces, coloured_faces, faces_of, render_faces
 from townsmith.render.pictures.illustrated_plan import PAPER, colours_of, column_of
 
-EAVES, RIDGE = -1.0, 2.2
-"""Metres from a house's `top`, which is about the middle of its roof."""
 _WALLS, _ALTITUDE, _DRAPE = (1.0, 0.96, 0.89), 36.0, 12.0
 
 

@@ -6,10 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Ellipse, Polygon, Rectangle
 
 from townsmith.core.frame import Frame
-from townsmith.core.presentation import Presentation
+from townsmith.core.presentation import EAVES, RIDGE, Presentation
 from townsmith.core.shapes import lines_in
 from townsmith.render.drawing import Drawing, DrawnLayer
-from townsmith.render.pictures.illustrated_model import EAVES, RIDGE
 from townsmith.render.pictures.illustrated_plan import colours_of, column_of
 from townsmith.render.pictures.sheet_parts import INK, round_length
 

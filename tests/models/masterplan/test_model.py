@@ -123,6 +123,12 @@ def test_a_site_with_no_room_for_two_storeys_is_refused():
         fitted(Masterplan, field(height_limits=Layer([shapely.box(-9, -9, 999, 999)], {"max_height": [5.0]})), homes=9)
 
 
+@pytest.mark.parametrize(("limit", "roof"), [(8, "flat"), (9, "pitched")])
+def test_a_ridge_keeps_under_the_height_limit(limit, roof):
+    prisms = sound_layers(field(200, 150), homes=50, mix={"3b_house": 1}, max_height=limit)[0]["buildings"]
+    assert set(prisms["roof"]) == {roof} and set(prisms["storeys"]) == {2}
+
+
 def test_homes_are_near_their_usual_sizes_and_floors_are_efficient(town):
     homes, prisms = town[0]["homes"], where(town[0]["buildings"], "use", "residential")
     assert 0.74 < homes["area"].sum() / (0.94 * shapely.area(prisms["geometry"]) @ prisms["storeys"]) < 0.83

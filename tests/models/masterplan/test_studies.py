@@ -1,5 +1,6 @@
 """Masterplan studies, from files to the schedule and the drawings."""
 
+import json
 import re
 from pathlib import Path
 
@@ -89,6 +90,11 @@ def test_the_checks_fail_a_standard_that_the_site_cannot_meet(tmp_path):
         problem.design(problem.space.random(np.random.default_rng(0))).export(tmp_path / "s.xlsx", schedule=True)
     rows = openpyxl.load_workbook(tmp_path / "s.xlsx")["Checks"].values
     assert [row[1] for row in rows if row[-1] == "fail"] == ["Ways in"]
+
+
+def test_cityjson_has_the_schedules_buildings(run, sheets, tmp_path):
+    objects = json.loads(run.export(tmp_path / "plan.city.json").read_text())["CityObjects"].values()
+    assert sum(each["type"] == "Building" for each in objects) == len(sheets["Buildings"]["building"])
 
 
 def test_each_view_is_drawn_and_the_sheet_is_headed_by_homes_and_hectares(run, tmp_path):
