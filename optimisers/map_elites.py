@@ -53,7 +53,7 @@ class MapElitesSettings(MatingSettings):
     def new_population(self, space: Space, seed: int, goals: Goals) -> "MapElites":
         if not self.features:
             raise InputError(
-                'optimiser.features is missing. Name the metrics to map, as in ["floor_area", "coverage"].'
+                'optimiser.features is missing. Name the metrics to map, as in ["open_space", "coverage"].'
             )
         return MapElites(self, space)
 

@@ -176,7 +176,7 @@ def _with_scraps_given(plots: list[shapely.Geometry], scraps: shapely.Geometry) 
         shared = shapely.area(shapely.intersection(tree.geometries[near], halo)) / 0.05
         if len(near) and shared.max() > 0.25 * scrap.length:
             place = near[shared.argmax()]
-            joined = merged([plots[place], scrap.buffer(3 * HAIR, join_style="mitre")]).geoms
+            joined = polygons_in(merged([plots[place], scrap.buffer(3 * HAIR, join_style="mitre")]))
             if len(joined) == 1:
                 plots[place] = joined[0]
                 continue
