@@ -34,6 +34,7 @@ from townsmith.models.stepped_ground import stepped_ground
 
 _WATER, _GARDEN, _PARK, _ROAD, _PAVING = "#b4d3e2", "#d7e5b8", "#aecf86", "#ffffff", "#e4dfd3"
 _USE_COLOURS = {SCHOOL: "#e9b83f", SHOP: "#cc4b4b"}
+_DRAWN_AS = {"verge": "", "greenway": "", "bank": "planting", "green": "park", "kept park": "park"}
 _OTHER_COLOURS = ("#5b8fb9", "#8f6fae", "#3f9c93", "#c9789f")
 
 
@@ -55,7 +56,7 @@ def styles_for(programme: Programme) -> Styles:
         ),
         "open_space": Style(
             spaces,
-            lambda layer: ["" if kind == "verge" else kind if kind in spaces else "park" for kind in layer["kind"]],
+            lambda layer: [_DRAWN_AS.get(kind, kind) for kind in layer["kind"]],
         ),
         "plots": Style(
             {"gardens": _GARDEN, "": "#e3e6c0"}, lambda layer: np.where(layer["use"] == RESIDENTIAL, "gardens", "")

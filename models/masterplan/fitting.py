@@ -49,10 +49,10 @@ class Fit:
     """Those that follow it."""
     two_ways_in: bool
 
-    def plan_of(self, steering: Steering) -> Plan:
-        """Its arrays."""
+    def plan_of(self, steering: Steering, *more: Stage) -> Plan:
+        """Its arrays, with those of any further stages."""
         plan = Plan({STEERING: steering})
-        for stage in self.stages:
+        for stage in (*self.stages, *more):
             layers = stage.develop(plan, None, 0)
             plan = extended(plan, layers, layers.copy)  # type: ignore[attr-defined]
         return plan
@@ -61,10 +61,13 @@ class Fit:
         """What a genome's plan would miss."""
         return unmet_by(self.plan_of(steering), self.programme, self.two_ways_in)
 
+    def plain(self, **choices: float) -> list[Steering]:
+        """For each treatment of the edges: straight streets, level fields, and no more height than is needed."""
+        return [self.steer.even(edge=edge, storeys=0.0, bend=0.0, mews=0.0, **choices) for edge in (0.0, 0.4, 0.6, 0.9)]
+
     def trials(self) -> list[Steering]:
-        """Plain genomes with each treatment of the edges, and then random ones."""
-        plain = [self.steer.even(edge=edge, storeys=0.0, bend=0.0, mews=0.0) for edge in (0.0, 0.4, 0.6, 0.9)]
-        return [*plain, *map(self.steer.trial, range(_TRIALS))]
+        """Plain genomes, and then random ones."""
+        return [*self.plain(), *map(self.steer.trial, range(_TRIALS))]
 
     def sample(self) -> Iterator[Buildings]:
         """What the random trials build."""

@@ -1,10 +1,15 @@
 """The masterplan model, fitted to a site: all the work that does not depend on a genome."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
+from functools import cache
+from operator import itemgetter
 from typing import Any
 
 from townsmith.core.errors import InputError, about
+from townsmith.core.evaluator import Evaluator
+from townsmith.core.protocols import Evaluation
 from townsmith.core.site import LocalSite, Site
+from townsmith.core.stage import Stage
 from townsmith.evaluators.daylight.homes import Daylight
 from townsmith.evaluators.daylight.parks import ParkSun
 from townsmith.evaluators.plan_layers import neighbour_segments
@@ -39,24 +44,18 @@ class Masterplan(Model):
         fitter = Fitter(local, standards, settings.pattern, settings.encoding == "cppn")
         fit, land = fitter.fit(settings), fitter.land
         programme = fit.programme
-        self.stages = [
-            fit.steer,
-            *fit.stages,
-            FindWindows(neighbour_segments(local), standards.storey_height),
-            FindParkPoints(local, programme),
-            *design_layers(local, land, fit),
-        ]
+        outlooks = FindWindows(neighbour_segments(local), standards.storey_height), FindParkPoints(local, programme)
+        self.stages = [fit.steer, *fit.stages, *outlooks, *design_layers(local, land, fit)]
         sun = settings.sun or (None if site.latitude is None else usual_sun(site.latitude))
         daylight, views = Daylight(site, settings), Views(site, ViewSettings(sun=sun))
         walker = Walker(local, land, programme)
-        self.evaluators = [
+        of_quality = [
             PlanFigures(programme, site.boundary.area, land.kept_parks.area, fit.two_ways_in),
             ParkSun(site, settings),
             HomeQuality(daylight, views, walker, sun == "seek"),
-            daylight,
-            views,
         ]
-        self.baseline = Baseline("an even plan", lambda: {STEERING: _even(fit)})
+        self.evaluators = [*of_quality, daylight, views]
+        self.baseline = Baseline("an even plan", cache(lambda: {STEERING: _even(fit, outlooks, of_quality)}))
         self.settings = programme.settings.model_copy(update={"sun": sun, "pattern": fitter.pattern})
         self.styles, self.facts = styles_for(programme), _facts(fitter, fit)
         self.assumptions = [*land.notes, *_assumptions(settings, fit, walker)]
@@ -89,9 +88,15 @@ def _standards(settings: MasterplanSettings, study: StudyContext) -> Standards:
     return standards
 
 
-def _even(fit: Fit) -> Steering:
-    """The first plain genome that meets the brief: straight streets, level fields, and no more height than it needs."""
-    return next(each for each in fit.trials() if not fit.unmet(each))
+def _even(fit: Fit, outlooks: Sequence[Stage], evaluators: Sequence[Evaluator]) -> Steering:
+    """The best of eight plain genomes, as a designer would try a few. If none meets the brief, a trial that does."""
+    met = []
+    for steering in (*fit.plain(), *fit.plain(through_flats=1.0)):
+        plan, found = fit.plan_of(steering, *outlooks), Evaluation({})
+        for evaluator in evaluators:
+            found = found.merged(evaluator.measure(plan, found.metrics))
+        met += [(found.metrics["quality"], steering)] if found.feasible else []
+    return max(met, key=itemgetter(0))[1] if met else next(each for each in fit.trials() if not fit.unmet(each))
 
 
 def _facts(fitter: Fitter, fit: Fit) -> list[str]:
