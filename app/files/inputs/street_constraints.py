@@ -5,18 +5,19 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from townsmith.core.arrays import Column
+from townsmith.core.arrays import Column, Floats
+from townsmith.core.errors import InputError
 from townsmith.core.layers import Layer
 from townsmith.core.shapes import polygons_in
 from townsmith.core.style import Style
 from townsmith.files.gis import osm_tags
-from townsmith.files.gis.features import booleans_in, numbers_in
+from townsmith.files.gis.features import Features, booleans_in, numbers_in
 from townsmith.files.gis.published_classes import classes_of
 from townsmith.files.inputs.buildings import read_footprints
 from townsmith.files.inputs.open_land import read_water
 from townsmith.files.inputs.reader import LayerReader, StandardLayer
 
-_TOUCHING, _WIDTHS = 2.0, (3.0, 80.0)
+_TOUCHING, _NARROWEST, _WIDEST = 2.0, 3.0, 80.0
 _LEAST_WATER = 1.0
 """m². A boundary that follows a shore overlaps it in slivers."""
 
@@ -77,13 +78,22 @@ def read_streets(reader: LayerReader) -> Layer | None:
     reader.account("streets", layer)
     columns: dict[str, Column] = {"locked": locked}
     if "network" in reader.wanted:
-        widths = numbers_in(layer, "width")
-        is_odd = (widths < _WIDTHS[0]) | (widths > _WIDTHS[1])
-        reader.assume(
-            "Streets whose width is not from {:g} to {:g} m get the usual one".format(*_WIDTHS), int(is_odd.sum())
-        )
-        columns["width"] = np.where(is_odd, np.nan, widths)
+        columns["width"] = _widths(reader, layer)
     return Layer(layer.shapes, columns, "LineString")
+
+
+def _widths(reader: LayerReader, streets: Features) -> Floats:
+    """NaN where there is none that can be used."""
+    try:
+        widths = numbers_in(streets, "width")
+    except InputError:
+        reader.assume(f"{streets.label} has text in its width column, so all its streets get the usual width.", True)
+        return np.full(len(streets), np.nan)
+    is_odd = (widths < _NARROWEST) | (widths > _WIDEST)
+    reader.assume(
+        f"Streets whose width is not from {_NARROWEST:g} to {_WIDEST:g} m get the usual one", int(is_odd.sum())
+    )
+    return np.where(is_odd, np.nan, widths)
 
 
 ENTRIES = StandardLayer(

@@ -174,6 +174,23 @@ def test_a_bad_brief_is_explained(brief, message, tmp_path):
     assert done.returncode and "s.toml" in done.stderr and re.search(message, done.stderr, re.DOTALL), done.stderr
 
 
+@pytest.mark.parametrize(
+    ("widths", "used", "note"),
+    [(["20 m", "900"], {20, 13}, "not from 3 to 80 m"), (["wide", "9"], {13}, "text in its width column")],
+)
+def test_drawn_widths_are_used_and_what_is_not_is_noted(widths, used, note, tmp_path):
+    study = write_field(tmp_path, "homes = 120")
+    lines = [on_the_map(shapely.LineString([(x, -8), (x, 170)])) for x in (60, 180)]
+    own = layer("streets", lines, width=widths) | layer("entries", [on_the_map(shapely.Point(90, 700))])
+    write_geopackage(own, BRITISH_GRID, tmp_path / "own.gpkg")
+    keys = {f"site.{name}": str(tmp_path / "own.gpkg") for name in own}
+    with townsmith.problem(study, workers=0, overrides=keys) as problem:
+        streets = problem.design(problem.space.random(np.random.default_rng(0))).layers["streets"]
+    assert set(streets["width"][streets["locked"] & ~streets["existing"]]) == used
+    notes = " ".join(townsmith.check(study, overrides=keys).assumptions)
+    assert note in notes and "site.entries has a point" in notes
+
+
 def test_the_manuals_brief_fits_a_field(tmp_path):
     page = (Path(__file__).parents[3] / "docs/masterplan.md").read_text()
     (tmp_path / "s.toml").write_text(re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1])
