@@ -153,7 +153,7 @@ class LayStreets(Stage):
         tips = np.setdiff1d(np.flatnonzero(np.bincount(pairs.ravel()) == 1), ways_in)
         if not len(tips):
             return np.zeros(len(pairs), bool)
-        return np.isin(pairs, tips[~shapely.contains_xy(self.inland, *points[tips].T)]).any(1)
+        return np.asarray(np.isin(pairs, tips[~shapely.contains_xy(self.inland, *points[tips].T)]).any(1))
 
     def _feet(self, points: Floats, pairs: Ints, ends: Ints) -> tuple[Ints, Floats, Ints]:
         """The ends that can reach a real street, straight on or else by the shortest way; where; and the others."""
