@@ -23,7 +23,7 @@ from townsmith.engine.opening import open_study
 from townsmith.files.gis.geopackage import write_geopackage
 
 DENSE = {"model.homes": 3500, "model.max_height": 120}
-DESIGNS, REPEATS, SEEDS, SEARCHED = 20, 5, 6, 1500
+DESIGNS, REPEATS, SEEDS, SEARCHED = 20, 5, 6, 3000
 SAME_LINE, SAME_LAYOUT = 8.0, 0.75
 """Two layouts are one if this share of each one's new streets lies within so many metres of the other's."""
 

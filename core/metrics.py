@@ -5,6 +5,8 @@ from typing import Literal
 
 SHARE = "%"
 """The unit of a share of 1, which is shown as a percentage."""
+LAYOUT_CODE, LAYOUT_BITS = "layout_code", 48
+"""A metric that is no quantity: the more bits two designs share in it, the more alike they look."""
 
 
 @dataclass(frozen=True)

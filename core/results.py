@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import pyarrow as pa
 
 from townsmith.core.exact_json import Json
+from townsmith.core.metrics import LAYOUT_CODE
 from townsmith.core.protocols import Lineage, Outcome
 
 RESERVED = frozenset(("design_id", "status", "error", "node", "seconds"))
@@ -21,8 +22,8 @@ def metrics_among(names: Iterable[str]) -> list[str]:
 
 
 def numbers_among(rows: pa.Table) -> list[str]:
-    """The metrics that are not text."""
-    return [name for name, is_text in columns_in(rows).items() if not is_text]
+    """The metrics that are quantities."""
+    return [name for name, is_text in columns_in(rows).items() if not is_text and name != LAYOUT_CODE]
 
 
 def columns_in(rows: pa.Table) -> Columns:

@@ -6,9 +6,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from townsmith.core.arrays import Floats, Ints
 from townsmith.core.errors import InputError
 from townsmith.core.goals import MODEL_FITNESS, VIOLATION, Goals, are_feasible, best_first, numbers_of
-from townsmith.core.results import numbers_among
+from townsmith.core.metrics import LAYOUT_BITS, LAYOUT_CODE
+from townsmith.core.results import columns_in, numbers_among
 from townsmith.store.archive import Archive
 from townsmith.store.evaluations import BULKY, DesignRow
 from townsmith.store.run_folder import RunFolder
@@ -87,7 +89,8 @@ def best_genomes(folder: RunFolder, count: int) -> list[str]:
 def shortlist(folder: RunFolder, count: int) -> pa.Table:
     """The good designs are clustered on their metrics by Ward's method, and each cluster sends its best.
 
-    On a front none is best, so it is clustered on the objectives, and each cluster sends its most typical.
+    On a front none is best, so it is clustered on the objectives, and each cluster sends its most typical. Where
+    designs have a `layout_code`, each sends the one that is least like the others sent.
     """
     from scipy.cluster.hierarchy import fcluster, linkage
 
@@ -102,12 +105,26 @@ def shortlist(folder: RunFolder, count: int) -> pa.Table:
     if len(good) > count:
         clusters = fcluster(linkage(scaled, "ward"), count, "maxclust")
     _, firsts, sizes = np.unique(clusters, return_index=True, return_counts=True)
-    if is_front:
-        groups = [np.flatnonzero(clusters == each) for each in np.unique(clusters)]
+    groups = [np.flatnonzero(clusters == each) for each in np.unique(clusters)]
+    if LAYOUT_CODE in good.column_names and not columns_in(good)[LAYOUT_CODE]:
+        firsts = _least_alike(
+            np.nan_to_num(numbers_of(good, [LAYOUT_CODE])) // 2.0 ** np.arange(LAYOUT_BITS) % 2, groups
+        )
+    elif is_front:
         firsts = np.array([own[np.linalg.norm(scaled[own] - scaled[own].mean(0), axis=1).argmin()] for own in groups])
     order = np.argsort(firsts)
     rows = rows_of(folder, good["design_id"].to_numpy()[firsts[order]])
     return rows.append_column("cluster_size", pa.array(sizes[order]))
+
+
+def _least_alike(layouts: Floats, groups: Sequence[Ints]) -> Ints:
+    """One from the better half of each group, whose rows come the best first. The best of all is among them."""
+    picked = np.array([own[0] for own in groups])
+    for place in [*np.argsort(picked)[1:]] * 2:
+        own = groups[place][: -(-len(groups[place]) // 2)]
+        apart = (layouts[own, None] != layouts[np.delete(picked, place)]).sum(2)
+        picked[place] = own[apart.min(1).argmax()]
+    return picked
 
 
 def _good_designs(folder: RunFolder, archive: Archive, count: int) -> pa.Table:

@@ -184,6 +184,8 @@ def _optimiser_table(model: type[Model], outline: Outline, folder: Path) -> tupl
     table, assumptions = _with_neat_config({"kind": suited["kind"]} | outline.optimiser, folder)
     if {"evaluations", "seconds", "stagnation"} & table.keys():
         table.setdefault("generations", ENDLESS)
+    if table["kind"] == "random":
+        suited = {key: value for key, value in suited.items() if key in _keys_of("random")}
     return suited | table if table["kind"] in (suited["kind"], "random") else table, assumptions
 
 

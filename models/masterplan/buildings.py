@@ -95,7 +95,7 @@ class RaiseBuildings(Stage):
         """A brief that does not fit gives the fullest plan that was tried."""
         steering, blocks, programme = plan[STEERING], plan[BLOCKS], self.programme
         lining = Lining(blocks, steering, programme, self._headroom)
-        taller = (0.22 if programme.houses.total else 0.8) * steering.choices["storeys"] ** 2
+        taller = (0.22 if programme.houses.total else 0.45) * steering.choices["storeys"] ** 2
         storeys, effort = programme.storeys * (1 + taller), 0
         tried: list[Buildings] = []
         for attempt in range(_ATTEMPTS):

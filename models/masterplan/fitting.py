@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import islice, takewhile
 
@@ -25,11 +25,11 @@ from townsmith.models.masterplan.programme import Programme, programme_of
 from townsmith.models.masterplan.rings import EdgeTreatment, rings_of
 from townsmith.models.masterplan.routes import Router
 from townsmith.models.masterplan.rows import TERRACE
-from townsmith.models.masterplan.rules import unmet_by
+from townsmith.models.masterplan.rules import unmet_by, ways_in
 from townsmith.models.masterplan.settings import MasterplanSettings
 from townsmith.models.masterplan.skeleton import Skeleton, skeleton_of
 from townsmith.models.masterplan.standards import Standards
-from townsmith.models.masterplan.streets import LayStreets
+from townsmith.models.masterplan.streets import STREETS, LayStreets
 from townsmith.models.masterplan.ways_in import gates_of
 
 _TRIALS, _SPARE, _FRONTAGE_FOR_A_WAY_IN = 10, 1.07, 110.0
@@ -110,7 +110,7 @@ class Fitter:
 
     def _with_defaults(self, settings: MasterplanSettings) -> Fit:
         fit = self._with_the_best_mix(settings)
-        if settings.parking is None and fit.programme.houses.total:
+        if settings.parking is None and (fit.programme.houses.total or not fit.is_within_reach):
             spaces = sorted(each.parking.total for each in fit.sample())[0]
             if spaces < fit.programme.parking:
                 rate = math.floor(20 * spaces / _SPARE / settings.homes) / 20
@@ -146,8 +146,15 @@ class Fitter:
             RaiseBuildings(programme, land.ground.height, zones, limits),
             LeaveGreenways(),
         )
-        offered = len(self.gates) + FRONTAGE_STEP * len(land.frontage) // _FRONTAGE_FOR_A_WAY_IN > 1
-        return Fit(programme, steer, stages, offered and programme.homes > self.standards.two_ways_in_above)
+        fit, offered = (
+            Fit(programme, steer, stages, False),
+            len(self.gates) + FRONTAGE_STEP * len(land.frontage) // _FRONTAGE_FOR_A_WAY_IN > 1,
+        )
+        if not (offered and programme.homes > self.standards.two_ways_in_above):
+            return fit
+        # A second way in that no street can be laid to is no reason to refuse a brief.
+        laid = (stages[0].develop(Plan({STEERING: each}), None, 0)[STREETS] for each in fit.trials())
+        return replace(fit, two_ways_in=any(ways_in(streets) > 1 for streets in laid))
 
     def _skeletons_for(self, programme: Programme) -> list[Skeleton]:
         """From plots that back on to every edge, to a street that faces most of them across a green."""

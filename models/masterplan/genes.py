@@ -15,7 +15,7 @@ from townsmith.core.stage import Stage
 from townsmith.models.masterplan.geometry import Lattice
 
 CHOICES = (
-    *("edge", "block_depth", "block_length", "balance", "bend", "loops", "main_street", "mews"),
+    *("edge", "block_depth", "block_length", "balance", "bend", "loops", "crossroads", "main_street", "mews"),
     *("storeys", "contrast", "towers", "courts", "through_flats", "corners"),
 )
 """Each runs from 0 to 1, and is explained where it is read."""

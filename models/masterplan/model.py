@@ -62,8 +62,9 @@ class Masterplan(Model):
 
     @classmethod
     def default_search(cls, site_keys: Collection[str], table: StudyTable) -> dict[str, Any]:
-        """3,000 designs, by when a front has mostly settled."""
-        return {"kind": "nsga2", "population": 60, "generations": 50}
+        """3,000 designs, by when a front has mostly settled. Mutating several genes keeps its layouts varied."""
+        rate = {} if table.get("encoding") == "cppn" else {"mutation_rate": 0.15}
+        return {"kind": "nsga2", "population": 60, "generations": 50} | rate
 
     @classmethod
     def default_objectives(cls, site_keys: Collection[str]) -> Mapping[str, str]:

@@ -7,20 +7,22 @@ import shapely
 
 from townsmith.core.arrays import Floats
 from townsmith.core.evaluator import Details, Evaluator
-from townsmith.core.metrics import SHARE, Metric, fitness_metric
+from townsmith.core.metrics import LAYOUT_CODE, SHARE, Metric, fitness_metric
 from townsmith.core.plan import Plan
 from townsmith.core.protocols import Evaluation, MetricValues
 from townsmith.evaluators.daylight.homes import Daylight
+from townsmith.evaluators.layout_codes import layout_code
 from townsmith.evaluators.plan_layers import OUTLOOKS, WALLS
 from townsmith.evaluators.privacy import FARTHEST, facing_distances
 from townsmith.evaluators.views.evaluator import Views
 from townsmith.models.masterplan.blocks import BLOCKS, FOR_HOMES
 from townsmith.models.masterplan.buildings import BUILDINGS
 from townsmith.models.masterplan.flats import is_passed_by_a_gallery
+from townsmith.models.masterplan.land import samples_along
 from townsmith.models.masterplan.programme import PARK, SCHOOL, Programme
 from townsmith.models.masterplan.rows import TERRACE
 from townsmith.models.masterplan.rules import public_greens, unmet_by, ways_in
-from townsmith.models.masterplan.streets import PATH, STEPS, STREETS
+from townsmith.models.masterplan.streets import PATH, REAL, STEPS, STREETS
 from townsmith.models.masterplan.walking import Walker
 
 _NEAR, _UNREACHED, _SHORTFALL = 400, 5000.0, 6
@@ -77,6 +79,7 @@ class PlanFigures(Evaluator):
         Metric("dead_ends", "Dead ends", "", "Of new streets.", "min", priority=5),
         Metric("ways_in", "Ways in", "", "Places where a new street meets the outside.", "max"),
         Metric("steepest_street", "Steepest new street", SHARE, "Over any 25 m. Steps apart.", "min"),
+        Metric(LAYOUT_CODE, "Street layout", "", "A code by which the shortlist tells layouts apart."),
     )
 
     def __init__(self, programme: Programme, area: float, kept_parks: float, two_ways_in: bool) -> None:
@@ -112,9 +115,11 @@ class PlanFigures(Evaluator):
             "dead_ends": len(streets.dead_ends),
             "ways_in": ways_in(streets),
             "steepest_street": streets.gradients[streets.rank < STEPS].max(initial=0),
+            LAYOUT_CODE: layout_code(samples_along(streets.segments[streets.rank < REAL], 8.0)[0]),
         }
         return Evaluation(
-            {name: float(value) for name, value in found.items()}, unmet_by(plan, self.programme, self.two_ways_in)
+            {name: float(value) for name, value in found.items()},
+            unmet_by(plan, self.programme, self.two_ways_in),
         )
 
 

@@ -24,7 +24,7 @@ from townsmith.models.masterplan.mesh import (
     is_full,
 )
 
-_TRIED, _CLOSEST_TRIES = 110, 4.0
+_TRIED, _CLOSEST_TRIES, _DRAWN_FROM = 110, 4.0, 45.0
 _NEAREST_JUNCTION, _STAGGER = 14.0, 32.0
 """Metres along a street between two junctions: the least, and what is comfortable."""
 _X, _Y, _AREA = range(3)
@@ -48,6 +48,11 @@ class Grain(NamedTuple):
     """The share of a long street's length by which its middle is set aside, to make a crescent."""
     loops: float
     """From 0 to 1: how readily a growing street joins another."""
+    crossroads: float
+    """From 0 to 1: how much a street gains by carrying on from one that stops."""
+    centre_x: float
+    centre_y: float
+    """A place that streets are drawn to pass through."""
 
 
 class _Face(NamedTuple):
@@ -224,7 +229,7 @@ def _try(
     """A street from a place on one side, to wherever it meets another."""
     none, depth = _Cut(np.inf, start, 0.0, 0.0, start, 0.0, 0.0, 0.0, 0.0), sizes[0]
     sharpest = 0.68 if ground.steepest == np.inf else 0.85
-    if _junction_cost(mesh, face, start, x0, y0, dx, dy, sharpest) == np.inf:
+    if _junction_cost(mesh, face, start, x0, y0, dx, dy, sharpest, 0.0) == np.inf:
         return none
     end, length = _hit(face, x0, y0, dx, dy)
     if not 0.55 * depth < length < np.inf:
@@ -244,9 +249,10 @@ def _try(
     last = math.hypot(bend_x - x1, bend_y - y1)
     if end == start or not 0.25 * depth < last < np.inf:
         return none
-    first = math.hypot(bend_x - x0, bend_y - y0)
-    cost = _junction_cost(mesh, face, start, x0, y0, (bend_x - x0) / first, (bend_y - y0) / first, sharpest)
-    cost += _junction_cost(mesh, face, end, x1, y1, (bend_x - x1) / last, (bend_y - y1) / last, sharpest)
+    first, onward = math.hypot(bend_x - x0, bend_y - y0), 0.45 * grain.crossroads
+    cost = _junction_cost(mesh, face, start, x0, y0, (bend_x - x0) / first, (bend_y - y0) / first, sharpest, onward)
+    cost += _junction_cost(mesh, face, end, x1, y1, (bend_x - x1) / last, (bend_y - y1) / last, sharpest, onward)
+    cost += 0.45 * min(math.sqrt(foot_on(grain.centre_x, grain.centre_y, x0, y0, x1, y1)[1]) / _DRAWN_FROM, 1.0)
     if cost >= to_beat:
         return none
     cut = _Cut(cost, start, x0, y0, end, x1, y1, bend_x, bend_y)
@@ -264,9 +270,12 @@ def _try(
 
 @lean
 def _junction_cost(
-    mesh: Mesh, face: _Face, place: int, x: float, y: float, dx: float, dy: float, sharpest: float
+    mesh: Mesh, face: _Face, place: int, x: float, y: float, dx: float, dy: float, sharpest: float, onward: float
 ) -> float:
-    """Of a street that leaves a point on a side, into the face. `sharpest` is the cosine of the least angle."""
+    """Of a street that leaves a point on a side, into the face. `sharpest` is the cosine of the least angle.
+
+    One that carries on from another gains `onward`.
+    """
     count, kind = len(face.x), mesh.kind[face.halves[place] >> 1]
     side_x, side_y, length = _side(face, place)
     along, before = math.hypot(x - face.x[place], y - face.y[place]), (place + count - 1) % count
@@ -288,7 +297,7 @@ def _junction_cost(
     least = min(ahead, whole - ahead)
     if least < math.acos(sharpest):
         return np.inf
-    return 1.3 * max(math.cos(least), 0.0) ** 2 - (0.3 if carries_on > 0.93 else 0.06 if whole > 3.3 else 0.0)
+    return 1.3 * max(math.cos(least), 0.0) ** 2 - (onward if carries_on > 0.93 else 0.06 if whole > 3.3 else 0.0)
 
 
 @lean
@@ -333,14 +342,14 @@ def _parts_cost(face: _Face, cut: _Cut, sizes: tuple[float, float, float, float]
         for claim in range(len(face.claims)):
             if _contains(xs, ys, corners, face.claims[claim, _X], face.claims[claim, _Y]):
                 claimed += face.claims[claim, _AREA]
-        own = min(_misfit(across, depth) + 0.25 * (1 - lies_along), _misfit(along, depth) + 0.25 * lies_along)
+        own = min(_misfit(across, depth) + 0.4 * (1 - lies_along), _misfit(along, depth) + 0.4 * lies_along)
         own += 0.7 * max(1 - max(along, across) / (0.72 * wanted), 0.0)
         if area < claimed + 1.2 * depth**2 and claimed > 0:
             own = 6 * (1 - area / claimed) + 0.5 if area < claimed else 0.8 * (area / claimed - 1)
         if claimed > 0:
             own += 2.5 * max(1 - min(along, across) / (0.7 * math.sqrt(claimed)), 0.0)
         cost, whole = cost + own / 2 + 0.45 * (1 - area / (along * across)), whole + area
-    return cost + 0.35 * abs((area / whole if dx + dy > 0 else 1 - area / whole) - balance)
+    return cost + 0.6 * abs((area / whole if dx + dy > 0 else 1 - area / whole) - balance)
 
 
 @lean

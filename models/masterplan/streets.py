@@ -106,7 +106,7 @@ class LayStreets(Stage):
             float(np.interp(choices["block_length"], (0, 1), programme.block_lengths)),
             *(steering.direction, steering.density, 0.25 + 0.5 * choices["balance"], choices["bend"]),
             _MOST_BOW * max(2 * choices["bend"] - 1, 0) * programme.houses.total / programme.homes,
-            choices["loops"],
+            *(choices["loops"], choices["crossroads"], *steering.places[0].tolist()),
         )
         sides = np.sqrt([claim.area for claim in programme.claims]) + programme.standards.main_width + 2
         claims = np.vstack([np.column_stack([steering.places[1:], sides**2]), self.settings])

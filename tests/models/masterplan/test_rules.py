@@ -29,7 +29,7 @@ def on_a_field():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [*range(8), 29, 49, 101, 169, 280, 468])
+@pytest.mark.parametrize("seed", [*range(8), 29, 49, 101, 169, 280, 282, 468])
 def test_they_hold_on_a_random_site(seed):
     estate = random_estate(seed)
     prepared = fitted(Masterplan, estate.site, **estate.brief)

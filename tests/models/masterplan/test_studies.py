@@ -2,6 +2,7 @@
 
 import json
 import re
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -90,6 +91,13 @@ def test_the_checks_fail_a_standard_that_the_site_cannot_meet(tmp_path):
         problem.design(problem.space.random(np.random.default_rng(0))).export(tmp_path / "s.xlsx", schedule=True)
     rows = openpyxl.load_workbook(tmp_path / "s.xlsx")["Checks"].values
     assert [row[1] for row in rows if row[-1] == "fail"] == ["Ways in"]
+
+
+def test_the_shortlist_starts_with_the_best_and_its_streets_differ(run):
+    ids = run.shortlist(3)["design_id"].to_pylist()
+    layouts = [shapely.multilinestrings(run.design(each).layers["streets"]["geometry"]) for each in ids]
+    assert ids[0] == run.best["design_id"] and len(ids) == 3
+    assert min(one.hausdorff_distance(other) for one, other in combinations(layouts, 2)) > 8
 
 
 def test_cityjson_has_the_schedules_buildings(run, sheets, tmp_path):
