@@ -104,6 +104,7 @@ def shortlist(folder: RunFolder, count: int) -> pa.Table:
     clusters = np.arange(len(good))
     if len(good) > count:
         clusters = fcluster(linkage(scaled, "ward"), count, "maxclust")
+    firsts: Ints
     _, firsts, sizes = np.unique(clusters, return_index=True, return_counts=True)
     groups = [np.flatnonzero(clusters == each) for each in np.unique(clusters)]
     if LAYOUT_CODE in good.column_names and not columns_in(good)[LAYOUT_CODE]:

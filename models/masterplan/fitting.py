@@ -153,8 +153,8 @@ class Fitter:
         if not (offered and programme.homes > self.standards.two_ways_in_above):
             return fit
         # A second way in that no street can be laid to is no reason to refuse a brief.
-        laid = (stages[0].develop(Plan({STEERING: each}), None, 0)[STREETS] for each in fit.trials())
-        return replace(fit, two_ways_in=any(ways_in(streets) > 1 for streets in laid))
+        laid = map(replace(fit, stages=stages[:1]).plan_of, fit.trials())
+        return replace(fit, two_ways_in=any(ways_in(plan[STREETS]) > 1 for plan in laid))
 
     def _skeletons_for(self, programme: Programme) -> list[Skeleton]:
         """From plots that back on to every edge, to a street that faces most of them across a green."""
