@@ -17,7 +17,7 @@ from townsmith.models.masterplan.programme import Programme
 from townsmith.models.masterplan.rows import corners_of, points_of
 from townsmith.models.masterplan.schedule import public_open_space, totals_by
 
-_HOUR, _ASSUMED_LATITUDE, _FAR = 13.0, 45.0, 1500.0
+_HOUR, _ASSUMED_LATITUDE, _FAR, _NEARLY_AS_TALL = 13.0, 45.0, 1500.0, 8.0
 _METRICS = (
     *("quality", "share_vsc_27", "share_sun_90min", "dual_aspect", "share_private", "walk_park", "walk_school"),
     *("walk_shop", "street_per_home", "harmed_facades"),
@@ -65,7 +65,7 @@ def _section(local: LocalSite, built: Buildings) -> tuple[float, float, float, f
     line = np.array([[west, (south + north) / 2], [east, (south + north) / 2]])
     if len(bodies := built.bodies):
         order, length = np.argsort(-built.heights, kind="stable"), min(150 + 5 * built.heights.max(), 450)
-        tall = bodies[order[built.heights[order] >= 0.8 * built.heights.max()]]
+        tall = bodies[order[built.heights[order] >= built.heights.max() - _NEARLY_AS_TALL]]
         tall = tall[:: max(len(tall) // 40, 1)]
         ends = np.stack([points_of(tall, 0.3 * tall["length"], way * _FAR) for way in (-1, 1)], 1)
         lines = shapely.intersection(shapely.linestrings(ends), local.boundary.convex_hull.buffer(25))
