@@ -9,7 +9,6 @@ import json
 import subprocess
 import sys
 import time
-from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -17,7 +16,7 @@ import numpy as np
 import psutil
 
 import townsmith
-from benchmarks.machine import row
+from benchmarks.machine import most_in_an_actor, row
 
 PAPERS_DESIGNS, WORKERS = 27_000, 2
 WITH_STOPWATCHES = """
@@ -54,17 +53,10 @@ def watch(out, workers, generations):
     """The stopwatches in seconds from the command, the wall time, and the most memory that any actor had."""
     command = [sys.executable, "-c", WITH_STOPWATCHES, "run", "waterfront", "--out", out, "--workers", str(workers)]
     command += ["--set", f"optimiser.generations={generations}"]
-    started, actor, marks = time.time(), 0, out.with_suffix(".json")
+    started, marks = time.time(), out.with_suffix(".json")
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     driver = psutil.Popen(command, env={**psutil.Process().environ(), "MARKS": str(marks)}, **quiet)
-    while True:
-        with suppress(psutil.TimeoutExpired):
-            if driver.wait(5):
-                sys.exit("The run failed.")
-            break
-        with suppress(psutil.Error):
-            actors = [child for child in driver.children(recursive=True) if child.name().startswith("ray::Townsmith")]
-            actor = max([actor, *(child.memory_info().rss for child in actors)])
+    actor = most_in_an_actor(driver, 5)
     wall, read = time.time() - started, json.loads(marks.read_text())
     return {name: np.array(values) - started * (name != "memory") for name, values in read.items()}, wall, actor
 

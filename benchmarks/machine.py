@@ -4,8 +4,11 @@ import platform
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from multiprocessing import get_context
 from pathlib import Path
+
+import psutil
 
 from townsmith.cluster.embedded import available_cores
 
@@ -20,6 +23,19 @@ def in_fresh_process(work, *arguments):
     """For a figure of peak memory. Do the work once beforehand, or the compiler's memory is counted too."""
     with ProcessPoolExecutor(1, get_context("spawn")) as process:
         return process.submit(work, *arguments).result()
+
+
+def most_in_an_actor(driver, interval):
+    """Wait for a `psutil.Popen` to end, looking every so many seconds. Returns the most bytes that one actor held."""
+    most = 0
+    while True:
+        with suppress(psutil.TimeoutExpired):
+            if driver.wait(interval):
+                sys.exit("The run failed.")
+            return most
+        with suppress(psutil.Error):
+            actors = [child for child in driver.children(recursive=True) if child.name().startswith("ray::Townsmith")]
+            most = max([most, *(child.memory_info().rss for child in actors)])
 
 
 def row(measure, ours, against=""):

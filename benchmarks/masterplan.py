@@ -6,7 +6,6 @@ The study is by default `riverside` with 3,500 homes. Its search is the default 
 """
 
 import sys
-from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -17,7 +16,7 @@ from scipy.stats import mannwhitneyu, wilcoxon
 
 import townsmith
 from benchmarks.design import develop_and_measure
-from benchmarks.machine import row, timed
+from benchmarks.machine import most_in_an_actor, row, timed
 from samples.sites import BRITISH_GRID, layer, on_the_map, write_study
 from townsmith.engine.opening import open_study
 from townsmith.files.gis.geopackage import write_geopackage
@@ -60,15 +59,9 @@ def workers_memory(study, overrides, out):
     """The most MB that one Ray worker holds in a short run."""
     settings = (f"--set={key}={value}" for key, value in (overrides | {"optimiser.generations": 3}).items())
     command = [sys.executable, "-m", "townsmith", "run", str(study), "--out", str(out), "--workers", "1", *settings]
-    driver, most = psutil.Popen(command, stdout=sys.stderr), 0
-    while True:
-        with suppress(psutil.TimeoutExpired):
-            if driver.wait(0.05) or not most:
-                sys.exit("The run failed, or had no worker.")
-            return most / 1e6
-        with suppress(psutil.Error):
-            actors = [child for child in driver.children(recursive=True) if child.name().startswith("ray::Townsmith")]
-            most = max([most, *(child.memory_info().rss for child in actors)])
+    if not (most := most_in_an_actor(psutil.Popen(command, stdout=sys.stderr), 0.05)):
+        sys.exit("The run had no worker.")
+    return most / 1e6
 
 
 def speed(study, overrides, folder):
