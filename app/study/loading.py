@@ -185,8 +185,8 @@ def _optimiser_table(model: type[Model], outline: Outline, folder: Path) -> tupl
     if {"evaluations", "seconds", "stagnation"} & table.keys():
         table.setdefault("generations", ENDLESS)
     if table["kind"] == "random":
-        suited = {key: value for key, value in suited.items() if key in _keys_of("random")}
-    return suited | table if table["kind"] in (suited["kind"], "random") else table, assumptions
+        return {key: value for key, value in suited.items() if key in _keys_of("random")} | table, assumptions
+    return suited | table if table["kind"] == suited["kind"] else table, assumptions
 
 
 def _keys_of(kind: str) -> set[str]:

@@ -14,7 +14,7 @@ from townsmith.models.masterplan.streets import Streets
 
 _LEAST_REMAINDER, _LEAST_PARK, _PARKS_APART, _TRIED = 1900.0, 400.0, 30.0, 8
 LEAST_ROUNDNESS = 0.36
-"""4π × area ÷ perimeter²: that of a rectangle six times as long as it is wide."""
+"""That of a rectangle six times as long as it is wide."""
 
 
 def claimed(
@@ -59,7 +59,7 @@ def _plot(
         return None
     areas = shapely.area(blocks)
     short = np.maximum(1 - areas / area, 0)
-    costs = shapely.distance(blocks, shapely.Point(place)) + 250 * short + 120 * np.maximum(0.6 - _roundness(blocks), 0)
+    costs = shapely.distance(blocks, shapely.Point(place)) + 250 * short + 120 * np.maximum(0.6 - roundness(blocks), 0)
     edges, owner = outline_segments(blocks)
     costs += 130 * (1 - np.bincount(owner, _metres_on_a_street(edges, streets), len(blocks)) / shapely.length(blocks))
     if parks:
@@ -70,14 +70,15 @@ def _plot(
         plot = whole if areas[block] < area + _LEAST_REMAINDER else _part_of(whole, area, place, streets)
         if (
             plot is not None
-            and _roundness(plot) >= LEAST_ROUNDNESS
+            and roundness(plot) >= LEAST_ROUNDNESS
             and _metres_on_a_street(outline_segments([plot])[0], streets).sum() >= 15
         ):
             return block, plot
     return None
 
 
-def _roundness(shapes: Shapes) -> Floats:
+def roundness(shapes: Shapes) -> Floats:
+    """4π × area ÷ perimeter², which is 1 for a circle."""
     return 4 * np.pi * shapely.area(shapes) / shapely.length(shapes) ** 2
 
 

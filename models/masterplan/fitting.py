@@ -146,10 +146,8 @@ class Fitter:
             RaiseBuildings(programme, land.ground.height, zones, limits),
             LeaveGreenways(),
         )
-        fit, offered = (
-            Fit(programme, steer, stages, False),
-            len(self.gates) + FRONTAGE_STEP * len(land.frontage) // _FRONTAGE_FOR_A_WAY_IN > 1,
-        )
+        fit = Fit(programme, steer, stages, two_ways_in=False)
+        offered = len(self.gates) + FRONTAGE_STEP * len(land.frontage) // _FRONTAGE_FOR_A_WAY_IN > 1
         if not (offered and programme.homes > self.standards.two_ways_in_above):
             return fit
         # A second way in that no street can be laid to is no reason to refuse a brief.

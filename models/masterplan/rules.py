@@ -7,7 +7,7 @@ from townsmith.core.arrays import Bools
 from townsmith.core.plan import Plan
 from townsmith.models.masterplan.blocks import BLOCKS, FOR_HOMES, Blocks
 from townsmith.models.masterplan.buildings import BUILDINGS, Buildings
-from townsmith.models.masterplan.claims import LEAST_ROUNDNESS
+from townsmith.models.masterplan.claims import LEAST_ROUNDNESS, roundness
 from townsmith.models.masterplan.programme import Programme
 from townsmith.models.masterplan.streets import REAL, STEPS, STREETS, Streets
 
@@ -25,7 +25,7 @@ def public_greens(blocks: Blocks, built: Buildings, programme: Programme) -> Boo
     edges = shapely.length(blocks.shapes)
     is_free &= np.bincount(blocks.frontages["block"], blocks.frontages["length"], count) >= _LEAST_OPEN * edges
     is_free &= (areas >= _LEAST_GREEN) & (3 * areas >= _NARROWEST_GREEN * edges)
-    return is_park | (is_free & (4 * np.pi * areas >= LEAST_ROUNDNESS * edges**2))
+    return is_park | (is_free & (roundness(blocks.shapes) >= LEAST_ROUNDNESS))
 
 
 def ways_in(streets: Streets) -> int:
