@@ -80,9 +80,8 @@ def _of_the_brief(programme: Programme, plan: Plan, open_space: float) -> Iterat
         if land:
             own = plots.shapes[plots["use"] == name]
             if purpose_of(name) == PARK and not floor:
-                asked = [(name, use.land) for use in brief.uses if use.name == name]
-                named = [number for number, claim in enumerate(programme.claims) if (claim.name, claim.area) in asked]
-                own = plan[BLOCKS].shapes[np.isin(plan[BLOCKS].claim, named[: len(asked)])]
+                named = [at for at, claim in enumerate(programme.claims) if claim.name == name and not claim.is_pooled]
+                own = plan[BLOCKS].shapes[np.isin(plan[BLOCKS].claim, named)]
             yield _at_least(f"Land for {name}, m²", land, shapely.area(own).sum())
     yield _at_least("Public open space, m²", brief.open_space or 0, open_space)
     yield _at_least("Parking spaces", programme.parking, plan["parking"]["spaces"].sum())

@@ -22,18 +22,17 @@ def claimed(
 ) -> tuple[Shapes, Ints, tuple[str, ...]]:
     """The blocks with the plots cut out of them, the claim of each or −1, and any claim that found no room.
 
-    Parks share one total: what one has too much or too little of is taken from the next, or added to it.
+    Pooled parks share one total: what one has too much or too little of is taken from the next, or added to it.
+    Any other claim gets one plot of its full size.
     """
     free, plots, owners, unmet, owed = blocks, list[shapely.Polygon](), list[int](), [], 0.0
-    last_park = max((number for number, claim in enumerate(claims) if claim.is_park), default=-1)
+    last_park = max((number for number, claim in enumerate(claims) if claim.is_pooled), default=-1)
     for number, (claim, place) in enumerate(zip(claims, places, strict=True)):
-        wanted = claim.area + (owed if claim.is_park else 0)
+        wanted = claim.area + (owed if claim.is_pooled else 0)
+        parks = [plot for plot, owner in zip(plots, owners, strict=True) if claim.is_park and claims[owner].is_park]
         while wanted > 0:
             area = max(wanted, _LEAST_PARK) if claim.is_park else wanted
-            parks = [
-                plot for plot, owner in zip(plots, owners, strict=True) if owner != number and claims[owner].is_park
-            ]
-            if (found := _plot(free, area, place, streets, parks if claim.is_park else None)) is None:
+            if (found := _plot(free, area, place, streets, parks, claim.is_pooled)) is None:
                 break
             block, plot = found
             rest = polygons_in(free[block] - plot) if plot is not free[block] else free[:0]
@@ -43,18 +42,20 @@ def claimed(
             wanted -= plot.area
             if number != last_park and wanted < 0.4 * claim.area:
                 break
-        if claim.is_park:
+        if claim.is_pooled:
             owed = wanted
         elif wanted > 0:
             unmet.append(f"{claim.name}: no block has a sound plot of {claim.area:,.0f} m² for it")
+        elif claim.is_park:
+            owed += wanted
     shapes = np.concatenate([free, np.array(plots, object)])
     return shapes, np.array([*[-1] * len(free), *owners], np.int64), tuple(unmet)
 
 
 def _plot(
-    blocks: Shapes, area: float, place: Floats, streets: Streets, parks: list[shapely.Polygon] | None
+    blocks: Shapes, area: float, place: Floats, streets: Streets, parks: list[shapely.Polygon], in_parts: bool
 ) -> tuple[int, shapely.Polygon] | None:
-    """A park is given the other `parks`, to keep away from, and may take a block that is too small."""
+    """It keeps away from `parks`. With `in_parts` it may take a block that is too small."""
     if not (len(blocks) and streets.fronted.any()):
         return None
     areas = shapely.area(blocks)
@@ -64,7 +65,7 @@ def _plot(
     costs += 130 * (1 - np.bincount(owner, _metres_on_a_street(edges, streets), len(blocks)) / shapely.length(blocks))
     if parks:
         costs += 120 * shapely.dwithin(shapely.multipolygons(parks), blocks, _PARKS_APART)
-    costs[(short > 0) if parks is None else (areas < _LEAST_PARK)] = np.inf
+    costs[(areas < _LEAST_PARK) if in_parts else (short > 0)] = np.inf
     for block in np.argsort(costs, kind="stable")[: min(_TRIED, int(np.isfinite(costs).sum()))].tolist():
         whole = blocks[block]
         plot = whole if areas[block] < area + _LEAST_REMAINDER else _part_of(whole, area, place, streets)

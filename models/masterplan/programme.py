@@ -36,6 +36,8 @@ class Claim(NamedTuple):
     area: float
     floor_area: float = 0.0
     storeys: int | None = None
+    is_pooled: bool = False
+    """Whether it is one of the parks that make up the rest of the open space, of which only the total matters."""
 
     @property
     def is_park(self) -> bool:
@@ -230,5 +232,6 @@ def _uses(
     if parks > 0:
         count = int(min(max(min(land / _LAND_FOR_A_PARK, parks / (2 * _SMALLEST_PARK)), 1), _MOST_PARKS))
         shares = np.array([1.0 if has_a_park else 2.5, *[1.0] * (count - 1)])
-        claims += [Claim(PARK, max(area, _SMALLEST_PARK / 3)) for area in (parks * shares / shares.sum()).tolist()]
+        areas = np.maximum(parks * shares / shares.sum(), _SMALLEST_PARK / 3)
+        claims += [Claim(PARK, area, is_pooled=True) for area in areas.tolist()]
     return tuple(sorted(claims, key=lambda claim: -claim.area)), tuple(ground_floors)

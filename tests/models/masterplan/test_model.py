@@ -185,3 +185,12 @@ def test_a_small_change_of_genome_makes_a_small_change_of_quality():
         for each in (genomes, [0.995 * genome + 0.005 * problem.space.random(rng) for genome in genomes])
     )
     assert np.median(np.abs(own - nudged)) < np.median(np.abs(np.diff(own))) / 4
+
+
+@pytest.mark.slow
+def test_a_park_of_the_brief_is_one_piece_of_its_full_size():
+    uses = [{"name": "park", "land": 12_000}]
+    prepared = fitted(Masterplan, field(420, 300), homes=1200, mix=FLATS, uses=uses, open_space=19_000)
+    plans = [plan for seed in range(12) if not prepared.pipeline.measure(plan := plan_of(prepared, seed)).violations]
+    largest = [shapely.area(plan["open_space"].shapes[plan["open_space"]["kind"] == "park"]).max() for plan in plans]
+    assert len(plans) >= 6 and min(largest) >= 11_999
