@@ -17,10 +17,10 @@ from townsmith.render.formats import (
     bytes_of,
     check_target,
     export_of,
-    with_view,
     write_export,
     write_schedule,
 )
+from townsmith.render.views import with_view
 from townsmith.study.plain_code import PlainLayers
 
 if TYPE_CHECKING:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -138,7 +138,6 @@ def _x3d(export: DesignExport, path: Path) -> None:
     write_x3d(export.drawing, export.title, export.crs, path)
 
 
-VIEWS = ("plan", "3d", "section")
 TABLE_FORMATS = (".csv", ".xlsx")
 """The suffixes that ask for the results, and not for a design."""
 WRITERS: dict[str, Callable[[DesignExport, Path], None]] = {
@@ -168,19 +167,6 @@ def check_target(path: Path, inputs: Iterable[Path] = ()) -> None:
     if os.path.isdir(path):
         raise InputError(f"{path}: is a folder. Name a file.")
     require_replaceable(path, inputs)
-
-
-def with_view(export: DesignExport, view: str | None, path: Path) -> DesignExport:
-    """Raises `InputError` unless the design has that view, and the path is a picture's."""
-    if view is None:
-        return export
-    if view not in VIEWS:
-        raise InputError(f'There is no view called "{view}". Choose from: {", ".join(VIEWS)}.')
-    if _suffix(path) not in (".png", ".svg"):
-        raise InputError(f"{path}: a view is a picture. End the name with .png or .svg, or leave the view out.")
-    if export.drawing.presentation is None:
-        raise InputError(f"{export.title}: this kind of design has only one picture. Leave the view out.")
-    return replace(export, view=view)
 
 
 def write_schedule(export: DesignExport, path: Path) -> None:
