@@ -122,6 +122,11 @@ class Model:
         return {}
 
     @classmethod
+    def objectives_for(cls, site_keys: Collection[str], table: StudyTable) -> Mapping[str, str]:
+        """The same, for a model whose objectives depend on the `[model]` table. By default it asks that method."""
+        return cls.default_objectives(site_keys)
+
+    @classmethod
     def settings_for(cls, search: StudyTable) -> StudyTable:
         """Defaults for `[model]` that suit a study's `[optimiser]` table."""
         return {}

@@ -125,6 +125,7 @@ def _of_floors(prisms, homes, cores, facades):
     is_in &= (prisms["base"][prism] < height) & (height + 1.5 < prisms["top"][prism])
     if len(set(home[is_in])) < len(inner):
         yield "a home lies outside its building"
+    lived_in = np.unique(prism[is_in & np.array(["house" not in name for name in homes["type"][home]], bool)])
     tree = shapely.STRtree(inner)
     one, other = tree.query(inner, "intersects")
     if ((one != other) & (homes["storey"][one] == homes["storey"][other])).any():
@@ -138,10 +139,15 @@ def _of_floors(prisms, homes, cores, facades):
     held = np.bincount(
         core, (prisms["top"] - prisms["base"])[prism] * (prisms["use"][prism] == "residential"), len(cores["building"])
     )
-    for building, metres in zip(cores["building"], held, strict=True):
-        own = prisms["building"] == building
-        if metres < prisms["top"][own].max() - prisms["base"][own].min() - 0.01:
+    tops = np.full(len(held), -np.inf)
+    np.maximum.at(tops, core, prisms["top"][prism])
+    for building, metres, top in zip(cores["building"], held, tops, strict=True):
+        if not metres or metres < top - prisms["base"][prisms["building"] == building].min() - 0.01:
             yield f"the core of building {building:.0f} does not reach the ground"
+    served = {(cores["building"][one], prisms["top"][other]) for one, other in zip(core, prism, strict=True)}
+    for building, top in zip(prisms["building"][lived_in], prisms["top"][lived_in], strict=True):
+        if not any(own == building and reach >= top - 0.01 for own, reach in served):
+            yield f"no core reaches the top of building {building:.0f}"
 
     if (np.bincount(facades["home"], minlength=len(inner)) != homes["aspects"]).any() or not homes["aspects"].all():
         yield "a home has no window, or not as many as its aspects"

@@ -75,7 +75,7 @@ def load_study(
         outline, plugins = validated(Outline, values), Plugins(path.parent, before_loading=before_loading)
         provisions = provide_for(outline.resources, path.parent)
         model = _model(outline.model.get("kind"), plugins)
-        if "objectives" not in values and (usual := model.default_objectives(outline.site or ())):
+        if "objectives" not in values and (usual := model.objectives_for(outline.site or (), outline.model)):
             outline = validated(Outline, values | {"objectives": usual})
         table, assumptions = _optimiser_table(model, outline, path.parent)
         defaults = {**model.settings_for(table), **({"seed": outline.seed} if takes_seed(model) else {})}

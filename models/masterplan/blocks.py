@@ -7,22 +7,23 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from townsmith.core.arrays import Floats, Ints, Shapes
+from townsmith.core.arrays import Bools, Floats, Ints, Shapes
 from townsmith.core.plan import Layers, LayerSpec, Plan
 from townsmith.core.shapes import outline_segments, polygons_in
 from townsmith.core.stage import Stage
-from townsmith.models.masterplan.claims import claimed
+from townsmith.models.masterplan.claims import LEAST_ROUNDNESS, claimed, roundness
 from townsmith.models.masterplan.frontages import frontages_of
 from townsmith.models.masterplan.genes import STEERING
-from townsmith.models.masterplan.geometry import leftward, nearest_segments, unit
+from townsmith.models.masterplan.geometry import leftward, unit
 from townsmith.models.masterplan.land import Land
 from townsmith.models.masterplan.programme import Programme
-from townsmith.models.masterplan.streets import MAIN, REAL, STREETS, Streets
+from townsmith.models.masterplan.streets import REAL, STREETS, Streets, on_the_main_street
 
 FOR_HOMES = -1
 _APPROACH = 5.0
 _VIEW_OF_A_LANDMARK, _LONGEST_ROW = 32.0, 105.0
 _SMALLEST_BLOCK, _TURNING_HEAD = 150.0, 2.4
+_LEAST_GREEN, _NARROWEST_GREEN, _LEAST_OPEN = 400.0, 14.0, 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +34,7 @@ class Blocks:
     claim: Ints
     """For each, its place in the programme's claims, or `FOR_HOMES`."""
     edges: NDArray[Any]
-    """Their outlines, as `frontages.EDGE` records, block by block."""
+    """Their outlines, as `rows.EDGE` records, block by block."""
     first_edge: Ints
     """(blocks + 1,)"""
     frontages: NDArray[Any]
@@ -42,7 +43,9 @@ class Blocks:
     """The way from a street to each kept building."""
     centre: Floats
     """(2,): the place on the main street that shops gather at."""
-    unmet: tuple[str, ...]
+    unmet: tuple[str, ...] = ()
+    whole: int = 0
+    """How many of the last shapes are plots as they stand, and are never divided."""
 
 
 BLOCKS = LayerSpec("block_arrays", Blocks)
@@ -54,6 +57,7 @@ class CutBlocks(Stage):
     needs, adds = (STEERING, STREETS), (BLOCKS,)
 
     def __init__(self, land: Land, programme: Programme) -> None:
+        self.locked = land.vacant
         self.buildable, self.outlook, self.programme = land.buildable, land.outlook, programme
         self.kept = polygons_in(land.kept_buildings.buffer(1, join_style="mitre"))
         self.settings = shapely.multipolygons(land.settings)
@@ -67,6 +71,7 @@ class CutBlocks(Stage):
         shapes = polygons_in(self.buildable - shapely.union_all([paved, *approaches]))
         shapes = shapely.simplify(shapes[shapely.area(shapes) >= _SMALLEST_BLOCK], 0.01)
         shapes, claim, unmet = claimed(shapes, programme.claims, places[1:], streets)
+        shapes, claim = np.append(shapes, self.locked), np.append(claim, np.full(len(self.locked), FOR_HOMES))
         segments, block = outline_segments(shapes)
         edges, frontages = frontages_of(segments, block, streets, programme.standards.front_garden, _LONGEST_ROW)
 
@@ -81,8 +86,9 @@ class CutBlocks(Stage):
             views = shapely.linestrings(np.stack([middles, middles + _VIEW_OF_A_LANDMARK * leftward(along)], 1))
             frontages = frontages[~shapely.intersects(self.settings, views) | (claim[frontages["block"]] != FOR_HOMES)]
         first_edge = np.searchsorted(block, np.arange(len(shapes) + 1))
+        centre = on_the_main_street(streets, places[0])
         return {
-            BLOCKS: Blocks(shapes, claim, edges, first_edge, frontages, approaches, _centre(streets, places[0]), unmet)
+            BLOCKS: Blocks(shapes, claim, edges, first_edge, frontages, approaches, centre, unmet, len(self.locked))
         }
 
 
@@ -103,10 +109,22 @@ def paved_by(streets: Streets, less: Floats | float = 0.0) -> shapely.Geometry:
     return shapely.union_all([shapely.Polygon(), *strips])
 
 
-def _centre(streets: Streets, wish: Floats) -> Floats:
-    is_main = streets.rank == MAIN
-    segments = streets.segments[is_main if is_main.any() else streets.fronted]
-    if not len(segments):
-        return wish
-    nearest, share, _ = nearest_segments(wish[None], segments)
-    return segments[nearest[0], :2] + share[0] * (segments[nearest[0], 2:] - segments[nearest[0], :2])
+def parks_among(blocks: Blocks, programme: Programme) -> Bools:
+    """For each block: whether a park has claimed it."""
+    return np.array([*(claim.is_park for claim in programme.claims), False])[blocks.claim]
+
+
+def public_greens(blocks: Blocks, is_park: Bools, built_on: Ints) -> Bools:
+    """For each block: whether it is a park, or is unbuilt, open to the streets, and of a shape that is of use.
+
+    So the rim of a site does not count merely for being left empty.
+    """
+    areas, edges = shapely.area(blocks.shapes), shapely.length(blocks.shapes)
+    is_free = (
+        (blocks.claim == FOR_HOMES)
+        & (np.bincount(built_on, minlength=len(areas)) == 0)
+        & (np.arange(len(areas)) < len(areas) - blocks.whole)
+    )
+    is_free &= np.bincount(blocks.frontages["block"], blocks.frontages["length"], len(areas)) >= _LEAST_OPEN * edges
+    is_free &= (areas >= _LEAST_GREEN) & (3 * areas >= _NARROWEST_GREEN * edges)
+    return is_park | (is_free & (roundness(blocks.shapes) >= LEAST_ROUNDNESS))

@@ -4,50 +4,65 @@ Flats take the frontages where the density field is highest, as many as they nee
 for, and houses take the rest. If either does not fit, the flats are made taller and all is placed again.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import shapely
 from numpy.typing import NDArray
 
-from townsmith.core.arrays import Bools, Floats, Ints, Shapes
+from townsmith.core.arrays import Bools, Column, Floats, Ints
 from townsmith.core.plan import Layers, LayerSpec, Plan
 from townsmith.core.presentation import RIDGE
 from townsmith.core.stage import Stage
 from townsmith.models.masterplan.blocks import BLOCKS, Blocks
-from townsmith.models.masterplan.flats import BACK, FRONT, HOME, Sections, fill_sections, floor_plans, sections_of
-from townsmith.models.masterplan.genes import STEERING
+from townsmith.models.masterplan.flats import (
+    BACK,
+    FRONT,
+    HOME,
+    FloorPlans,
+    Floors,
+    Sections,
+    fill_sections,
+    sections_of,
+)
+from townsmith.models.masterplan.genes import FULLNESS, STEERING, Steering
 from townsmith.models.masterplan.geometry import Lattice, values_at
 from townsmith.models.masterplan.houses import Houses, place_houses, room_for_houses, widest_plot
 from townsmith.models.masterplan.lining import Lining
 from townsmith.models.masterplan.parking import Parking, beside_houses, parking_of
 from townsmith.models.masterplan.programme import Programme
-from townsmith.models.masterplan.rows import PAVILION, TERRACE, TOWER, corners_of, points_of, set_back
+from townsmith.models.masterplan.rows import FORMS, PAVILION, TERRACE, TOWER, points_of, set_back
+from townsmith.models.masterplan.shops import Shopfronts, shopfronts
 from townsmith.models.masterplan.streets import MAIN, MEWS, REAL
+from townsmith.models.masterplan.zones import Zones
 
 _ATTEMPTS, _TALLER, _OFF_THE_MAIN_STREET = 9, 1.22, 120.0
-
-
-@dataclass(frozen=True, eq=False)
-class Shopfronts:
-    """The wings of flats whose ground floors hold other uses."""
-
-    building: Ints
-    use: Ints
-    """Its place in the programme's `ground_floors`."""
-    x0: Floats
-    x1: Floats
+_FULLNESS, _RETRIES = (0.3, 1.3), 4
 
 
 @dataclass(frozen=True, eq=False)
 class Buildings:
-    """Houses, then flats, then pavilions, in local coordinates."""
+    """Houses, then flats, then pavilions, in local coordinates. Arrays are for each body, unless they say otherwise.
 
+    A body is a rectangle with one core. In a district it is a whole building. On an infill plot a building may have
+    several, side by side or one on another.
+    """
+
+    programme: Programme
+    """What they were to hold."""
     bodies: NDArray[Any]
     """`ROW` records."""
     row: Ints
+    group: Ints
+    """The building that each is part of."""
+    heads: Ints
+    """For each building, the body that has its door."""
+    base: Ints
+    """The body on the ground under each, which may be itself."""
+    lowest: Ints
     storeys: Ints
+    """Its first storey, counted from 0, and the one above its last."""
+    types: Column
     ground: Floats
     heights: Floats
     lift: Floats
@@ -66,35 +81,51 @@ class Buildings:
 
     @property
     def doors(self) -> Floats:
-        """(n, 2)"""
-        return points_of(self.bodies, self.core.mean(1), 0.0)
+        """(buildings, 2)"""
+        return points_of(self.bodies, self.core.mean(1), 0.0)[self.heads]
 
     @property
     def residents(self) -> Ints:
-        """The homes in each."""
+        """The homes in each body."""
         return np.bincount(self.homes["building"], self.homes["count"], len(self.bodies)).astype(np.int64)
 
 
 BUILDINGS = LayerSpec("building_arrays", Buildings)
 
 
+@dataclass(frozen=True, eq=False)
 class RaiseBuildings(Stage):
-    """`storeys` makes the flats taller and fewer, and `contrast` makes the field matter more.
+    """`storeys` makes the flats taller and fewer, and `contrast` makes the field matter more."""
 
-    Args:
-        zones: Polygons that limit height, and `limits` their metres.
-    """
+    programme: Programme
+    height: Lattice
+    zones: Zones
+    plans: FloorPlans
 
     needs, adds = (STEERING, BLOCKS), (BUILDINGS,)
 
-    def __init__(self, programme: Programme, height: Lattice, zones: Shapes, limits: Floats) -> None:
-        self.programme, self.height, self.zones, self.limits = programme, height, zones, limits
-        self.plans = floor_plans(programme.flats)
-
     def develop(self, plan: Plan, genes: None, seed: int) -> Layers:
-        """A brief that does not fit gives the fullest plan that was tried."""
+        """A brief that does not fit gives the fullest plan that was tried.
+
+        If it asks for the most that fit, `fullness` chooses how many to try for, and fewer are tried until they do.
+        """
         steering, blocks, programme = plan[STEERING], plan[BLOCKS], self.programme
-        lining = Lining(blocks, steering, programme, self._headroom)
+        if not programme.is_open:
+            return {BUILDINGS: self.fullest(steering, blocks)}
+        homes = programme.homes * float(np.interp(steering.choices[FULLNESS], (0, 1), _FULLNESS))
+        for _ in range(_RETRIES):
+            own = programme.for_homes(max(int(homes), 1))
+            own = replace(own, storeys=max(programme.storeys * own.homes / programme.homes, 3.0))
+            built = replace(self, programme=own).fullest(steering, blocks)
+            if (homes := built.residents.sum()) == own.homes:
+                break
+            homes *= 0.97
+        return {BUILDINGS: built}
+
+    def fullest(self, steering: Steering, blocks: Blocks) -> Buildings:
+        """The first that holds its programme's homes, or else the one with most."""
+        programme = self.programme
+        lining = Lining(blocks, steering, programme, self.zones.headroom)
         taller = (0.22 if programme.houses.total else 0.45) * steering.choices["storeys"] ** 2
         storeys, effort = programme.storeys * (1 + taller), 0
         tried: list[Buildings] = []
@@ -113,7 +144,7 @@ class RaiseBuildings(Stage):
                 if is_last or tried[-1].residents.sum() == programme.homes:
                     break
             storeys, effort = max(storeys, needed) * _TALLER, effort + houses_fit
-        return {BUILDINGS: max(tried, key=lambda built: built.residents.sum())}
+        return max(tried, key=lambda built: built.residents.sum())
 
     def _houses(self, rows: NDArray[Any], blocks: Blocks, contrast: float) -> Houses:
         """Rows with no drives are set back behind forecourts, the quietest first, as far as the parking needs."""
@@ -134,17 +165,9 @@ class RaiseBuildings(Stage):
             houses = place_houses(rows[own], programme.houses, standards, spread, widest)
         return houses._replace(row=own[houses.row])
 
-    def _headroom(self, bodies: NDArray[Any]) -> Floats:
-        """The metres that each may rise."""
-        allowed = np.full(len(bodies), self.programme.max_height)
-        if len(self.zones) and len(bodies):
-            outlines = shapely.polygons(corners_of(bodies, 0.0, bodies["length"], 0.0, bodies["depth"]))
-            body, zone = shapely.STRtree(self.zones).query(outlines, "intersects")
-            np.minimum.at(allowed, body, self.limits[zone])
-        return allowed
-
     def _built(self, rows: NDArray[Any], blocks: Blocks, lining: Lining, contrast: float) -> Buildings:
         programme, standards = self.programme, self.programme.standards
+        rows = self.zones.cut(rows, (rows["form"] > TERRACE) & (rows["form"] < TOWER))
         houses, of_uses = self._houses(rows, blocks, contrast), np.flatnonzero(rows["form"] == PAVILION)
         of_flats = np.flatnonzero((rows["form"] > TERRACE) & (rows["form"] < PAVILION))
         sections, flats, storeys, shops = self._flats(rows, of_flats, blocks, contrast)
@@ -156,7 +179,7 @@ class RaiseBuildings(Stage):
         fronts = blocks.frontages[houses.bodies["frontage"]]
         is_tall = (houses.bodies["form"] == TERRACE) & ((fronts["rank"] == MAIN) | fronts["has_outlook"])
         is_tall &= (houses.kind > 0) & (houses.kind == len(programme.houses.names) - 1)
-        eaves = self._headroom(houses.bodies) - RIDGE
+        eaves = self.zones.headroom(houses.bodies) - RIDGE
         floors = 2 + (is_tall & (eaves >= 3 * standards.storey_height))
         own = np.zeros(len(floors), HOME)
         own["x1"], own["y1"] = houses.bodies["length"], houses.bodies["depth"]
@@ -173,9 +196,16 @@ class RaiseBuildings(Stage):
         lived_in = np.bincount(of_flats[sections.row], sections.bodies["length"] * stands, len(rows)) / rows["length"]
         ranks = np.where(np.bincount(row, minlength=len(rows)), blocks.frontages["rank"][rows["frontage"]], REAL)
         floor_to_floor = np.where(bodies["form"] == PAVILION, standards.shop_height, standards.storey_height)
+        every = np.arange(len(bodies))
         return Buildings(
+            programme=programme,
             bodies=bodies,
             row=row,
+            group=every,
+            heads=every,
+            base=every,
+            lowest=0 * every,
+            types=np.array(FORMS, object)[bodies["form"]],
             storeys=storeys,
             ground=values_at(self.height, points_of(bodies, bodies["length"] / 2, bodies["depth"] / 2)).round(2),
             heights=storeys * floor_to_floor + lift,
@@ -195,13 +225,13 @@ class RaiseBuildings(Stage):
     ) -> tuple[Sections, NDArray[Any], Ints, Shopfronts]:
         programme, standards, none = self.programme, self.programme.standards, np.empty(0, np.int64)
         if not len(of_flats):
-            empty = Sections(rows[:0], none, np.empty((0, 2)))
+            empty = Sections(rows[:0], none, *[np.empty((0, 2))] * 4)
             return empty, np.zeros(0, HOME), none, Shopfronts(none, none, np.empty(0), np.empty(0))
-        sections = sections_of(rows[of_flats], programme.flats, standards)
+        sections = sections_of(rows[of_flats], programme.flats, standards).among(rows)
         bodies = sections.bodies
-        shops, taken = _shopfronts(sections, blocks, programme), np.zeros((len(bodies), 2), bool)
-        taken[shops.building, (shops.x0 > 0).astype(int)] = True
-        headroom = self._headroom(bodies) - taken.any(1) * (standards.shop_height - standards.storey_height)
+        shops = shopfronts(sections, _nearest_first(bodies, blocks), programme.ground_floors)
+        taken = shops.wings_taken(len(bodies))
+        headroom = self.zones.headroom(bodies) - taken.any(1) * (standards.shop_height - standards.storey_height)
         by_form = (0, 0, 0, standards.walk_up_storeys, standards.mansion_storeys, standards.court_storeys)
         most = np.minimum(
             np.array([*by_form, standards.tower_storeys])[bodies["form"]], headroom / standards.storey_height + 1e-9
@@ -217,32 +247,14 @@ class RaiseBuildings(Stage):
                 1 + at_an_end * (0.06 + 0.12 * contrast),
             )
         )
-        flats, storeys = fill_sections(
-            sections, rows, taken, wish, most.astype(np.int64), programme.flats, self.plans, standards
-        )
+        floors = Floors(sections, programme.flats, self.plans, standards)
+        flats, storeys = fill_sections(floors, taken, wish, most.astype(np.int64))
         return sections, flats, storeys, shops
 
 
-def _shopfronts(sections: Sections, blocks: Blocks, programme: Programme) -> Shopfronts:
-    """Each use in turn takes the wings nearest to the centre, those on a main or a real street first."""
-    bodies, found = sections.bodies, list[tuple[int, int, float, float]]()
+def _nearest_first(bodies: NDArray[Any], blocks: Blocks) -> Ints:
+    """To the centre, with those on a main or a real street before the others, and towers last."""
     ranks = blocks.frontages["rank"][bodies["frontage"]]
     distances = np.hypot(*(points_of(bodies, bodies["length"] / 2, 0.0) - blocks.centre).T)
-    distances += _OFF_THE_MAIN_STREET * np.where(ranks == MAIN, 0, np.where(ranks == REAL, 0.5, 1)) + 1e4 * (
-        bodies["form"] == TOWER
-    )
-    wings = ((building, wing) for building in np.argsort(distances, kind="stable").tolist() for wing in range(2))
-    for number, use in enumerate(programme.ground_floors):
-        left = use.floor_area
-        while left > 1e-6 and (place := next(wings, None)) is not None:
-            (building, wing), body = place, bodies[place[0]]
-            start, end = sections.core[building] + ((-6.0, 6.0) if body["form"] == TOWER else 0.0)
-            length = min(start if wing == 0 else body["length"] - end, max(left / body["depth"], 3.0))
-            found.append(
-                (building, number, 0.0, length)
-                if wing == 0
-                else (building, number, body["length"] - length, body["length"])
-            )
-            left -= length * body["depth"]
-    building, use_of, x0, x1 = np.array(found, float).reshape(-1, 4).T
-    return Shopfronts(building.astype(np.int64), use_of.astype(np.int64), x0, x1)
+    distances += _OFF_THE_MAIN_STREET * np.where(ranks == MAIN, 0, np.where(ranks == REAL, 0.5, 1))
+    return np.argsort(distances + 1e4 * (bodies["form"] == TOWER), kind="stable")

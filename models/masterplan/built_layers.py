@@ -1,4 +1,4 @@
-"""The layers of what is built: buildings, cores, homes, entrances, facades and parking, in the site's coordinates."""
+"""The layers of what is built: buildings, cores, homes, entrances and parking, in the site's coordinates."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -12,16 +12,16 @@ from townsmith.core.layers import Layer
 from townsmith.core.plan import Plan
 from townsmith.core.shapes import polygons_in
 from townsmith.core.site import LocalSite
-from townsmith.evaluators.plan_layers import OUTLOOKS, placed, viewpoints
 from townsmith.evaluators.scene import unstack
 from townsmith.models.masterplan.blocks import BLOCKS
 from townsmith.models.masterplan.buildings import BUILDINGS, Buildings
-from townsmith.models.masterplan.flats import TOWER_BAND, wall_of
+from townsmith.models.masterplan.flats import cores_of, is_passed_by_a_gallery, stairs_in
 from townsmith.models.masterplan.geometry import scattered
 from townsmith.models.masterplan.parking import BAYS_TOGETHER, TREE_PIT, beside_houses
-from townsmith.models.masterplan.plots import GROUND, RESIDENTIAL
-from townsmith.models.masterplan.programme import Programme, apportioned
-from townsmith.models.masterplan.rows import FORMS, PAVILION, TERRACE, TOWER, corners_of
+from townsmith.models.masterplan.plots import GROUND
+from townsmith.models.masterplan.programme import RESIDENTIAL, apportioned
+from townsmith.models.masterplan.rows import PAVILION, TERRACE, TOWER, corners_of
+from townsmith.models.masterplan.standards import Standards
 from townsmith.models.masterplan.streets import STREETS
 from townsmith.models.masterplan.surfaces import KERB_BAY, carriageways
 
@@ -29,15 +29,15 @@ from townsmith.models.masterplan.surfaces import KERB_BAY, carriageways
 class BuiltLayers:
     """Each method gives one layer of a plan."""
 
-    def __init__(self, local: LocalSite, programme: Programme) -> None:
-        self.local, self.programme, self.standards = local, programme, programme.standards
+    def __init__(self, local: LocalSite, standards: Standards) -> None:
+        self.local, self.standards = local, standards
 
     def _boxes(self, rows: NDArray[Any], *sides: Floats | float) -> Shapes:
         return shapely.polygons(self.local.frame.points_out(corners_of(rows, *sides).reshape(-1, 2)).reshape(-1, 4, 2))
 
     def buildings(self, plan: Plan) -> Layer:
         """One with shops has a prism for each of them, one for the rest of its ground floor, and one above."""
-        built, blocks, programme = plan[BUILDINGS], plan[BLOCKS], self.programme
+        built, blocks, programme = plan[BUILDINGS], plan[BLOCKS], plan[BUILDINGS].programme
         shops, lengths, count = built.shopfronts, built.bodies["length"], len(built.bodies)
         left, right = np.zeros(count), lengths.copy()
         left[shops.building[shops.x0 == 0]], right[shops.building[shops.x0 > 0]] = (
@@ -63,48 +63,48 @@ class BuiltLayers:
             np.concatenate([np.zeros(len(upper)), left[lobby], shops.x0]),
             np.concatenate([lengths[upper], right[lobby], shops.x1]),
         )
-        level, forms = built.ground[building] + self.local.datum, built.bodies["form"][building]
+        lowest = np.concatenate([np.maximum(built.lowest, has_shops)[upper], 0 * ground])
+        storeys, level = np.append(built.storeys[upper], ground) - lowest, built.ground[building] + self.local.datum
+        base = level + (lowest > 0) * (built.lift[building] + lowest * self.standards.storey_height)
+        top, bodies = level + np.concatenate([built.heights[upper], tall * ground]), built.bodies[building]
         columns = {
-            "building": building,
+            "building": built.group[building],
+            "name": "",
             "plot": plan[GROUND].plot_of[building],
             "use": np.concatenate([own_use[upper], own_use[lobby], shop_uses]),
-            "type": np.array(FORMS, object)[forms],
+            "type": built.types[building],
             "roof": np.where(built.is_pitched[building], "pitched", "flat"),
-            "base": (level + np.concatenate([tall * has_shops[upper], 0 * ground])).round(6),
-            "top": (level + np.concatenate([built.heights[upper], tall * ground])).round(6),
-            "storeys": np.concatenate([(built.storeys - has_shops)[upper], ground]),
+            "base": base.round(6),
+            "top": top.round(6),
+            "lowest_storey": lowest,
+            "storeys": storeys,
+            "floor_height": ((top - base) / storeys).round(6),
+            "footprint": ((x1 - x0) * bodies["depth"]).round(2),
+            "locked": False,
         }
-        bodies = built.bodies[building]
         layer = Layer(self._boxes(bodies, x0, x1, 0.0, bodies["depth"]), columns, "Polygon")
-        return layer.where(np.lexsort((columns["base"], building)))
+        return layer.where(np.lexsort((layer["base"], layer["building"])))
 
     def cores(self, plan: Plan) -> Layer:
-        """Stairs and lifts, from the ground to the top floor."""
-        built, wall = plan[BUILDINGS], wall_of(self.standards)
-        building = np.flatnonzero((built.bodies["form"] > TERRACE) & (built.bodies["form"] < PAVILION))
-        bodies, (x0, x1) = built.bodies[building], built.core[building].T
-        is_tower, band = bodies["form"] == TOWER, TOWER_BAND - 0.4
-        spread, edge = (
-            is_tower * self.standards.tall_core_area / band / 2,
-            np.where(is_tower, (bodies["depth"] - band) / 2, wall),
+        """Stairs and lifts, from the ground to the top floor. One is no deeper than the floors that are set back."""
+        built = plan[BUILDINGS]
+        is_top = ~np.isin(np.arange(len(built.base)), built.base[built.lowest > 0])
+        body = np.flatnonzero(is_top & (built.bodies["form"] > TERRACE) & (built.bodies["form"] < PAVILION))
+        shapes = self.local.frame.shapes_out(
+            shapely.polygons(cores_of(built.bodies[body], built.core[body], self.standards))
         )
-        shapes = self._boxes(bodies, x0 - spread, x1 + spread, edge, bodies["depth"] - edge)
-        stairs = np.where(shapely.area(shapes) > self.standards.tall_core_area - 0.1, 2, 1)
-        return Layer(
-            shapes,
-            {"building": building, "lowest_storey": 0, "storeys": built.storeys[building], "stairs": stairs},
-            "Polygon",
-        )
+        columns = {"building": built.group[body], "lowest_storey": 0, "storeys": built.storeys[body]}
+        return Layer(shapes, columns | {"stairs": stairs_in(shapes, self.standards)}, "Polygon")
 
     def homes(self, plan: Plan) -> Layer:
         """A flat's outline is inside its walls. Storeys count from 0."""
-        built, programme = plan[BUILDINGS], self.programme
+        built, programme = plan[BUILDINGS], plan[BUILDINGS].programme
         pile, above = unstack(built.homes["count"])
         homes = built.homes[pile]
         building, storey = homes["building"], homes["storey"] + above
         columns = {
             "home": np.arange(len(homes)),
-            "building": building,
+            "building": built.group[building],
             "storey": storey,
             "type": np.array([*programme.houses.names, *programme.flats.names], object)[homes["kind"]],
             "tenure": _tenures(built, building, programme.tenure),
@@ -112,24 +112,11 @@ class BuiltLayers:
             "level": (
                 self.local.datum + built.ground[building] + built.lift[building] + storey * self.standards.storey_height
             ).round(3),
+            "gallery": is_passed_by_a_gallery(homes, built.bodies, self.standards),
         }
         return Layer(
             self._boxes(built.bodies[building], *(homes[side] for side in ("x0", "x1", "y0", "y1"))), columns, "Polygon"
         )
-
-    def units(self, plan: Plan) -> Layer:
-        """A point in each home, by which a report colours the buildings."""
-        homes = plan["homes"]
-        points = np.column_stack([shapely.get_coordinates(shapely.centroid(homes.shapes)), homes["level"] + 1.5])
-        return Layer(shapely.points(points), {"unit": homes["home"], "storey": homes["storey"]}, "Point Z")
-
-    def facades(self, plan: Plan) -> Layer:
-        """`unit` repeats `home`, as other models name it."""
-        outlooks, frame = plan[OUTLOOKS], self.local.frame
-        (points, normals), (stack, above) = viewpoints(outlooks.stacks), unstack(np.diff(outlooks.stacks.first))
-        home, (normal_x, normal_y) = outlooks.first_unit[stack] + above, frame.vectors_out(normals).T
-        columns = {"home": home, "unit": home, "normal_x": normal_x, "normal_y": normal_y}
-        return Layer(placed(frame, self.local.datum, points), columns, "Point Z")
 
     def entrances(self, plan: Plan) -> Layer:
         """One for each building, in its front wall."""
@@ -217,7 +204,7 @@ def _tenures(built: Buildings, building: Ints, wanted: Mapping[str, int]) -> Col
     forms, names = built.bodies["form"][building], np.array(sorted(wanted, key=wanted.__getitem__), object)
     is_house, counts, found = forms <= TERRACE, np.sort(list(wanted.values())), np.empty(len(building), object)
     houses = apportioned(counts, int(is_house.sum()))
-    key = scattered(len(built.bodies))[np.where(is_house, building // 6, building)] + (forms == TOWER)
+    key = scattered(len(built.bodies))[np.where(is_house, building // 6, built.base[building])] + (forms == TOWER)
     for own, shares in ((np.flatnonzero(is_house), houses), (np.flatnonzero(~is_house), counts - houses)):
         found[own[np.argsort(key[own], kind="stable")]] = np.repeat(names, shares)[: len(own)]
     return found

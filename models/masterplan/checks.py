@@ -12,13 +12,12 @@ from townsmith.core.presentation import RIDGE
 from townsmith.core.site import LocalSite
 from townsmith.evaluators.plan_layers import OUTLOOKS, WALLS
 from townsmith.evaluators.privacy import facing_distances
-from townsmith.models.masterplan.blocks import BLOCKS
-from townsmith.models.masterplan.fitting import Fit
-from townsmith.models.masterplan.programme import PARK, Programme, purpose_of
-from townsmith.models.masterplan.rules import ways_in
+from townsmith.models.masterplan.programme import PARK, purpose_of
+from townsmith.models.masterplan.rules import FARTHEST_DOOR, Rules, ways_in
+from townsmith.models.masterplan.stock import OPEN_LAND, STOCK
 from townsmith.models.masterplan.streets import STREETS
 
-_FARTHEST_DOOR, _MOST_SCRAPS = 30.0, 5.0
+_MOST_SCRAPS = 5.0
 
 
 class _Check(NamedTuple):
@@ -36,11 +35,15 @@ def _at_most(what: str, wanted: float, achieved: float) -> _Check:
     return _Check(what, f"at most {wanted:,.10g}", achieved, achieved <= wanted + 0.01)
 
 
-def checks_of(local: LocalSite, fit: Fit, plan: Plan, open_space: float) -> dict[str, Column]:
+def _named(uses: Column, name: str) -> Column:
+    return np.array([use.lower() == name.lower() for use in uses], bool)
+
+
+def checks_of(local: LocalSite, rules: Rules, plan: Plan) -> dict[str, Column]:
     """The sheet's columns."""
     groups = {
-        "brief": list(_of_the_brief(fit.programme, plan, open_space)),
-        "standards": list(_of_the_standards(local, fit.programme, plan)),
+        "brief": list(_of_the_brief(rules, plan)),
+        "standards": list(_of_the_standards(local, rules, plan)),
     }
     rows = [
         (source, each.what, each.wanted, float(each.achieved), "pass" if each.passes else "fail")
@@ -51,9 +54,11 @@ def checks_of(local: LocalSite, fit: Fit, plan: Plan, open_space: float) -> dict
     return {name: np.array(cells, object) for name, cells in zip(headings, zip(*rows, strict=True), strict=True)}
 
 
-def _of_the_brief(programme: Programme, plan: Plan, open_space: float) -> Iterator[_Check]:
+def _of_the_brief(rules: Rules, plan: Plan) -> Iterator[_Check]:
+    programme = rules.brief_for(plan[STOCK])
     brief, homes, prisms, plots = programme.settings, plan["homes"], plan["buildings"], plan["plots"]
-    yield _Check("Homes", f"{brief.homes:,}, within 1%", len(homes), abs(len(homes) - brief.homes) <= brief.homes / 100)
+    wanted_homes = "the most that fit" if programme.is_open else f"{programme.homes:,}, within 1%"
+    yield _Check("Homes", wanted_homes, len(homes), abs(len(homes) - programme.homes) <= programme.homes / 100)
     for column, shares in (("type", brief.mix or {}), ("tenure", brief.tenure)):
         for name, share in shares.items():
             wanted, found = (
@@ -65,7 +70,7 @@ def _of_the_brief(programme: Programme, plan: Plan, open_space: float) -> Iterat
                 f"Homes that are {name}, %",
                 f"{wanted:.3g}, within 2",
                 found,
-                abs(found - wanted) <= max(2, 100 / brief.homes),
+                abs(found - wanted) <= max(2, 100 / programme.homes),
             )
     for name in dict.fromkeys(use.name for use in brief.uses):
         floor, land = (
@@ -75,15 +80,19 @@ def _of_the_brief(programme: Programme, plan: Plan, open_space: float) -> Iterat
             yield _at_least(
                 f"Floor area of {name}, m²",
                 floor,
-                (shapely.area(prisms.shapes) * prisms["storeys"])[prisms["use"] == name].sum(),
+                (shapely.area(prisms.shapes) * prisms["storeys"])[_named(prisms["use"], name)].sum(),
             )
         if land:
-            own = plots.shapes[plots["use"] == name]
+            own = plots.shapes[_named(plots["use"], name)]
             if purpose_of(name) == PARK and not floor:
-                named = [at for at, claim in enumerate(programme.claims) if claim.name == name and not claim.is_pooled]
-                own = plan[BLOCKS].shapes[np.isin(plan[BLOCKS].claim, named)]
+                count = sum(use.name == name for use in brief.uses)
+                own = np.array(sorted(plan[OPEN_LAND].parks, key=shapely.area)[-count:], object)
             yield _at_least(f"Land for {name}, m²", land, shapely.area(own).sum())
-    yield _at_least("Public open space, m²", brief.open_space or 0, open_space)
+    yield _at_least(
+        "Unbuilt ground, m²" if rules.plot_area else "Public open space, m²",
+        brief.open_space or 0,
+        rules.open_space(plan),
+    )
     yield _at_least("Parking spaces", programme.parking, plan["parking"]["spaces"].sum())
     if brief.max_height:
         tops, bases = np.full(len(plan["entrances"]), -np.inf), np.full(len(plan["entrances"]), np.inf)
@@ -92,15 +101,15 @@ def _of_the_brief(programme: Programme, plan: Plan, open_space: float) -> Iterat
         yield _at_most("Tallest building, m", brief.max_height, (tops - bases).max(initial=0))
 
 
-def _of_the_standards(local: LocalSite, programme: Programme, plan: Plan) -> Iterator[_Check]:
+def _of_the_standards(local: LocalSite, rules: Rules, plan: Plan) -> Iterator[_Check]:
     standards, homes, prisms, streets, cores = (
-        programme.standards,
+        rules.programme.standards,
         plan["homes"],
         plan["buildings"],
         plan["streets"],
         plan["cores"],
     )
-    for name in np.unique(homes["type"]):
+    for name in sorted(standards.homes.keys() & set(homes["type"])):
         yield _at_least(f"Smallest {name}, m²", standards.homes[name].least, homes["area"][homes["type"] == name].min())
     yield _at_most(
         "Buildings that leave the site", 0, (~shapely.contains(local.site.boundary.buffer(0.01), prisms.shapes)).sum()
@@ -116,21 +125,29 @@ def _of_the_standards(local: LocalSite, programme: Programme, plan: Plan) -> Ite
     if len(driven) and len(prisms):
         edges = shapely.STRtree(shapely.buffer(driven.shapes, driven["width"] / 2, quad_segs=2))
         gaps = edges.query_nearest(plan["entrances"].shapes, return_distance=True, all_matches=False)[1]
-        yield _at_most("Farthest entrance from a street, m", _FARTHEST_DOOR, gaps.max())
-    if not local.is_level:
+        yield _at_most("Farthest entrance from a street, m", FARTHEST_DOOR, gaps.max())
+    if not (local.is_level or rules.plot_area):
         yield _at_most(
             "Steepest new street, %",
             100 * standards.max_gradient,
             100 * driven["gradient"][~driven["locked"]].max(initial=0),
         )
-    yield _at_least("Ways in", 2 if len(homes) > standards.two_ways_in_above else 1, ways_in(plan[STREETS]))
+    if rules.plot_area is None and not streets["locked"].all():
+        yield _at_least("Ways in", 2 if len(homes) > standards.two_ways_in_above else 1, ways_in(plan[STREETS]))
     if len(cores):
-        floors = np.unique(np.column_stack([homes["building"], homes["storey"]]), axis=0, return_counts=True)[1]
-        yield _at_most("Most flats to a core on a floor", standards.flats_per_core, floors.max(initial=0))
+        floors, flats = np.unique(np.column_stack([homes["building"], homes["storey"]]), axis=0, return_counts=True)
+        serving = ((cores["building"] == floors[:, :1]) & (cores["storeys"] > floors[:, 1:])).sum(1)
+        yield _at_most(
+            "Most flats to a core on a floor",
+            standards.flats_per_core,
+            np.ceil(flats[serving > 0] / serving[serving > 0]).max(initial=0),
+        )
         is_tall = (cores["storeys"] - 1) * standards.storey_height > standards.two_stairs_above
         yield _at_most(
             f"Cores above {standards.two_stairs_above:g} m with one stair", 0, (is_tall & (cores["stairs"] < 2)).sum()
         )
+    if "breaks" in prisms.columns:
+        yield _at_most("Buildings that break a rule", 0, len(set(prisms["building"][prisms["breaks"] != ""])))
     towers = prisms.where(prisms["type"] == "tower")
     if len(np.unique(towers["building"])) > 1:
         apart = shapely.distance(towers.shapes[:, None], towers.shapes)[

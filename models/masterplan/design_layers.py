@@ -1,7 +1,8 @@
-"""The stages that only draw: each exported layer from a design's arrays, and how the layers look."""
+"""The stages that only draw: each exported layer, from an evolved design's arrays or from a user's own shapes."""
 
+from collections.abc import Callable, Mapping
 from functools import partial
-from itertools import cycle
+from typing import TypeVar
 
 import numpy as np
 import shapely
@@ -15,95 +16,41 @@ from townsmith.core.shapes import polygons_in
 from townsmith.core.site import LocalSite
 from townsmith.core.stage import Stage, derived_layers
 from townsmith.core.street_network import StreetNetwork
-from townsmith.core.style import NOT_DRAWN, Style, Styles
-from townsmith.evaluators.plan_layers import OUTLOOKS, WALLS
+from townsmith.evaluators.plan_layers import OUTLOOKS, WALLS, placed, viewpoints
+from townsmith.evaluators.scene import unstack
 from townsmith.models.masterplan.blocks import BLOCKS
 from townsmith.models.masterplan.buildings import BUILDINGS
 from townsmith.models.masterplan.built_layers import BuiltLayers
-from townsmith.models.masterplan.fitting import Fit
+from townsmith.models.masterplan.fitting import Fit, Fitter
 from townsmith.models.masterplan.land import Land
-from townsmith.models.masterplan.plots import GROUND, RESIDENTIAL, ground_of
+from townsmith.models.masterplan.plot_edges import EDGES, KINDS, PlotEdges
+from townsmith.models.masterplan.plots import GROUND, ground_of
 from townsmith.models.masterplan.presenting import presentation_of
-from townsmith.models.masterplan.programme import SCHOOL, SHOP, Programme, purpose_of
-from townsmith.models.masterplan.rows import FORMS, TERRACE, TOWER
-from townsmith.models.masterplan.schedule import SCHEDULED, schedule_of
+from townsmith.models.masterplan.rules import Rules
+from townsmith.models.masterplan.schedule import PUBLIC, SCHEDULED, schedule_of
 from townsmith.models.masterplan.standards import Standards
-from townsmith.models.masterplan.streets import CLASSES, LESSER, MAIN, MEWS, REAL, STREETS
+from townsmith.models.masterplan.stock import OPEN_LAND, STOCK
+from townsmith.models.masterplan.streets import CLASSES, REAL, STREETS, class_by_width
 from townsmith.models.masterplan.surfaces import Shaped, landscape, street_surfaces, trees
 from townsmith.models.stepped_ground import stepped_ground
 
-_WATER, _GARDEN, _PARK, _ROAD, _PAVING = "#b4d3e2", "#d7e5b8", "#aecf86", "#ffffff", "#e4dfd3"
-_USE_COLOURS = {SCHOOL: "#e9b83f", SHOP: "#cc4b4b"}
-_DRAWN_AS = {"verge": "", "greenway": "", "bank": "planting", "green": "park", "kept park": "park"}
-_OTHER_COLOURS = ("#5b8fb9", "#8f6fae", "#3f9c93", "#c9789f")
+_Held = TypeVar("_Held")
+_Builders = Mapping[str, Callable[[Plan], Layer]]
+_ARRAYS = (STREETS, STOCK, OPEN_LAND)
 
 
-def styles_for(programme: Programme) -> Styles:
-    """Each use of the brief has a colour of its own."""
-    others, uses = cycle(_OTHER_COLOURS), dict[str, str]()
-    parks = {claim.name for claim in programme.claims if claim.is_park}
-    for name in (name for name in programme.use_names if name not in parks):
-        colour = _USE_COLOURS.get(purpose_of(name) or "")
-        uses.setdefault(name, next(others) if colour is None or colour in uses.values() else colour)
-    spaces = {"park": _PARK, "planting": "#c3d8a2", "square": "#e6dcc6", "": _GARDEN}
-    return {
-        "site": Style({"": _PAVING}),
-        "water": Style({"water": _WATER}),
-        "parks": Style({"": "#d3e2bd"}),
-        "no_build": Style({"no building": "#d5d9d2"}),
-        "street_surfaces": Style(
-            {"street": _ROAD, "": _PAVING}, lambda layer: np.where(layer["kind"] == "carriageway", "street", "")
-        ),
-        "open_space": Style(
-            spaces,
-            lambda layer: [_DRAWN_AS.get(kind, kind) for kind in layer["kind"]],
-        ),
-        "plots": Style(
-            {"gardens": _GARDEN, "": "#e3e6c0"}, lambda layer: np.where(layer["use"] == RESIDENTIAL, "gardens", "")
-        ),
-        "landscape": Style(
-            {"": _PAVING, "play": "#efd9a7", "pitch": "#9cc58b"},
-            lambda layer: np.where(layer["kind"] == "paving", "", layer["kind"]),
-        ),
-        "parking": Style(
-            {"parking": "#cfcbc2", "": "#00000000"}, lambda layer: np.where(layer["kind"] == "basement", "", "parking")
-        ),
-        "ground": Style({"gardens": _GARDEN, "park": _PARK, "street": _ROAD, "water": _WATER, "": "#f1f0eb"}, "cover"),
-        "buildings": Style(
-            {"houses": "#c97c58", "flats": "#efbf8d", "towers": "#f9e7cd", **uses, "existing": "#d6d4cf"}, _family_of
-        ),
-        "trees": Style({"trees": "#7fa862"}),
-        **dict.fromkeys(("streets", "entries", "cores", "homes", "entrances", "units", "facades"), NOT_DRAWN),
-    }
-
-
-def _family_of(buildings: Layer) -> list[str]:
-    families = {
-        form: "houses" if place <= TERRACE else "towers" if place == TOWER else "flats"
-        for place, form in enumerate(FORMS)
-    }
-    pairs = zip(buildings["use"], buildings["type"], strict=True)
-    return ["existing" if use == "context" else families[form] if use == RESIDENTIAL else use for use, form in pairs]
-
-
-def design_layers(local: LocalSite, land: Land, fit: Fit) -> list[Stage]:
-    """From the ground up."""
-    site, programme, box = local.site, fit.programme, local.boundary.envelope
-    view = box.centroid.buffer(0.3 * box.length + 60, quad_segs=1).envelope
-    built, arrays = BuiltLayers(local, programme), (STREETS, BLOCKS, BUILDINGS)
-
-    def shaped(found: Shaped) -> Layer:
-        parts, row = shapely.get_parts(_valid(local.frame.shapes_out(found[0])), return_index=True)
-        return Layer(parts, {"kind": np.array(found[1], object)[row]}, "Polygon").where(shapely.area(parts) > 0.01)
+def evolved_layers(local: LocalSite, fitter: Fitter, fit: Fit) -> list[Stage]:
+    """Each layer has the rows of what was evolved, and then those of what is locked."""
+    built, vacant, locked = BuiltLayers(local, fitter.standards), fitter.pins.vacant, fitter.pins.parts
 
     def plots(plan: Plan) -> Layer:
-        ground = plan[GROUND]
-        columns = {"plot": np.arange(len(ground.plots)), "use": np.array(ground.uses, object), "locked": False}
-        return Layer(
-            [max(shapely.get_parts(plot), key=shapely.area) for plot in _valid(local.frame.shapes_out(ground.plots))],
-            columns,
-            "Polygon",
-        )
+        ground, count = plan[GROUND], len(fitter.land.vacant)
+        shapes, names = ground.plots.copy(), np.full(len(ground.plots), "", object)
+        is_locked = np.arange(len(shapes)) >= len(shapes) - count
+        shapes[is_locked], names[is_locked] = vacant.shapes[:count], vacant["name"][:count]
+        columns = {"plot": np.arange(len(shapes)), "name": names, "use": np.array(ground.uses, object)}
+        outlines = [max(shapely.get_parts(plot), key=shapely.area) for plot in _valid(local.frame.shapes_out(shapes))]
+        return Layer(outlines, columns | {"locked": is_locked}, "Polygon")
 
     def planted(plan: Plan) -> Layer:
         surfaces, parking = plan["street_surfaces"], plan["parking"]
@@ -116,55 +63,100 @@ def design_layers(local: LocalSite, land: Land, fit: Fit) -> list[Stage]:
         points = np.column_stack([local.frame.points_out(points), local.ground_at(points) + local.datum])
         return Layer(shapely.points(points), {"crown": crowns}, "Point Z")
 
-    def on_a_slope(plan: Plan) -> Layer:
-        ground, is_park = plan[GROUND], np.isin(plan[GROUND].kinds, ("park", "green", "kept park"))
-        covers = {"street": local.frame.shapes_in(plan["street_surfaces"].shapes), "water": local.shapes("water")}
-        return stepped_ground(local, covers | {"park": ground.spaces[is_park], "gardens": np.array([local.boundary])})
+    def with_locked(name: str, build: Callable[[Plan], Layer], plan: Plan) -> Layer:
+        own = build(plan)
+        if locked is None:
+            return own
+        other, columns = locked.layers[name], {}
+        firsts = {"building": len(plan[BUILDINGS].heads), "plot": len(plan[GROUND].plots), "home": len(own)}
+        for column, cells in own.columns.items():
+            columns[column] = np.concatenate(
+                [cells, other[column] + firsts[column] if column in firsts else other[column]]
+            )
+        return Layer(np.concatenate([own.shapes, other.shapes]), columns, own.geometry_type)
 
-    about = {"latitude": np.array([site.latitude], float), "north": site.north}
-    given = {"water": local.shapes("water"), "parks": local.shapes("parks")}
+    builders: _Builders = {
+        "open_space": lambda plan: _shaped(local, (plan[GROUND].spaces, plan[GROUND].kinds)).with_columns(
+            {"locked": False}
+        ),
+        "plots": plots,
+        "landscape": lambda plan: _shaped(local, landscape(plan)),
+        "parking": built.parking,
+        "buildings": built.buildings,
+        "cores": built.cores,
+        "homes": built.homes,
+        "entrances": built.entrances,
+        "trees": planted,
+    }
+    builders = {name: partial(with_locked, name, build) for name, build in builders.items()}
+    ground = derived_layers((STREETS, BLOCKS, BUILDINGS), {GROUND: partial(ground_of, fitter.land)})
+    return [*ground, *_layers(local, fitter.land, fitter.edges, fit.rules, builders, (BLOCKS, BUILDINGS, GROUND))]
+
+
+def given_layers(
+    local: LocalSite, land: Land, edges: PlotEdges | None, rules: Rules, layers: Mapping[str, Layer]
+) -> list[Stage]:
+    """Those of a scheme, with the ones that follow from them."""
+    return _layers(local, land, edges, rules, {name: partial(same, layer) for name, layer in layers.items()}, ())
+
+
+def _layers(
+    local: LocalSite, land: Land, edges: PlotEdges | None, rules: Rules, own: _Builders, needs: tuple[object, ...]
+) -> list[Stage]:
+    """From the ground up. The builders in `own` read the layers in `needs`."""
+    box, standards = local.boundary.envelope, rules.programme.standards
+    view = box.centroid.buffer(0.3 * box.length + 60, quad_segs=1).envelope
+
+    def built(*names: str, also: tuple[str, ...] = ()) -> list[Stage]:
+        return derived_layers((*_ARRAYS, *needs, *also), {name: own[name] for name in names})  # type: ignore[arg-type]
+
+    def on_a_slope(plan: Plan) -> Layer:
+        spaces, into = plan["open_space"], local.frame.shapes_in
+        covers = {"street": into(plan["street_surfaces"].shapes), "water": local.shapes("water")}
+        covers |= {"park": into(spaces.shapes[np.isin(spaces["kind"], PUBLIC)]), "gardens": np.array([local.boundary])}
+        return stepped_ground(local, covers)
+
+    surfaces = {"street_surfaces": lambda plan: _shaped(local, street_surfaces(local, land.outside, view, plan))}
+    lines = {"streets": partial(_streets, local, land, standards), "entries": partial(_entries, local)}
+    measured = (*_ARRAYS, OUTLOOKS, WALLS, *SCHEDULED)
+    return [
+        *derived_layers((), {name: partial(same, layer) for name, layer in _context(local, land, view).items()}),
+        *built("open_space", "plots"),
+        *derived_layers((STREETS,), surfaces),
+        *built("landscape", "parking"),
+        *derived_layers(("open_space", "street_surfaces"), {} if local.is_level else {"ground": on_a_slope}),
+        *derived_layers((STREETS,), lines),
+        *derived_layers((), {EDGES.name: partial(same, _edges(local, edges))}),
+        *built("buildings", "cores", "homes", "entrances"),
+        *derived_layers((OUTLOOKS,), {CONTEXT: lambda _: _neighbours(local), "facades": partial(_facades, local)}),
+        *derived_layers(("homes",), {"units": _units}),
+        *built("trees", also=("street_surfaces", "parking", "landscape")),
+        *derived_layers((STREETS, STOCK), {GRAPH: partial(_graph, local)}),
+        *derived_layers(measured, {SCHEDULE: partial(schedule_of, local, rules)}),
+        *derived_layers(measured, {PRESENTATION: partial(presentation_of, local, rules)}),
+    ]
+
+
+def same(held: _Held, plan: Plan) -> _Held:
+    """For a layer that is the same in every plan."""
+    return held
+
+
+def _context(local: LocalSite, land: Land, view: shapely.Polygon) -> dict[str, Layer]:
+    site, given = local.site, {"water": local.shapes("water"), "parks": local.shapes("parks")}
     given["no_build"] = shapely.difference(
         local.shapes("obstacles"), shapely.union_all([land.kept_buildings, *given["water"]])
     )
     context = {name: polygons_in(shapely.intersection(shapes, view)) for name, shapes in given.items()}
-    fixed = {
+    about = {"latitude": np.array([site.latitude], float), "north": site.north}
+    return {"site": Layer([site.boundary], about, "MultiPolygon")} | {
         name: Layer(local.frame.shapes_out(shapes), {}, "Polygon") for name, shapes in context.items() if len(shapes)
     }
-    fixed = {"site": Layer([site.boundary], about, "MultiPolygon"), **fixed}
-    return [
-        *derived_layers((), {name: partial(_same, layer) for name, layer in fixed.items()}),
-        *derived_layers(arrays, {GROUND: partial(ground_of, land, programme)}),
-        *derived_layers(
-            (*arrays, GROUND),
-            {
-                "open_space": lambda plan: shaped((plan[GROUND].spaces, plan[GROUND].kinds)),
-                "plots": plots,
-                "street_surfaces": lambda plan: shaped(street_surfaces(local, land.outside, view, plan)),
-                "landscape": lambda plan: shaped(landscape(plan)),
-                "parking": built.parking,
-            },
-        ),
-        *derived_layers((GROUND, "street_surfaces"), {} if local.is_level else {"ground": on_a_slope}),
-        *derived_layers(
-            (STREETS,), {"streets": partial(_streets, local, programme.standards), "entries": partial(_entries, local)}
-        ),
-        *derived_layers((*arrays, GROUND), {"buildings": built.buildings}),
-        *derived_layers(
-            (BUILDINGS, OUTLOOKS),
-            {
-                CONTEXT: lambda _: _neighbours(local),
-                "cores": built.cores,
-                "homes": built.homes,
-                "entrances": built.entrances,
-                "facades": built.facades,
-            },
-        ),
-        *derived_layers(("homes",), {"units": built.units}),
-        *derived_layers((*arrays, GROUND, "street_surfaces", "parking", "landscape"), {"trees": planted}),
-        *derived_layers((STREETS, BUILDINGS), {GRAPH: partial(_graph, local)}),
-        *derived_layers((*arrays, OUTLOOKS, WALLS, *SCHEDULED), {SCHEDULE: partial(schedule_of, local, fit)}),
-        *derived_layers((BUILDINGS, *SCHEDULED), {PRESENTATION: partial(presentation_of, local, programme)}),
-    ]
+
+
+def _shaped(local: LocalSite, found: Shaped) -> Layer:
+    parts, row = shapely.get_parts(_valid(local.frame.shapes_out(found[0])), return_index=True)
+    return Layer(parts, {"kind": np.array(found[1], object)[row]}, "Polygon").where(shapely.area(parts) > 0.01)
 
 
 def _valid(shapes: Shapes) -> Shapes:
@@ -172,33 +164,48 @@ def _valid(shapes: Shapes) -> Shapes:
     return shapely.make_valid(shapes, method="structure", keep_collapsed=False)
 
 
-def _same(layer: Layer, plan: Plan) -> Layer:
-    return layer
+def _edges(local: LocalSite, edges: PlotEdges | None) -> Layer | None:
+    if edges is None:
+        return None
+    lines = local.frame.shapes_out(shapely.linestrings(edges.segments.reshape(-1, 2, 2)))
+    return Layer(lines, {"kind": np.array(KINDS, object)[edges.kind], "setback": edges.setback}, "LineString")
 
 
-def _streets(local: LocalSite, standards: Standards, plan: Plan) -> Layer:
+def _streets(local: LocalSite, land: Land, standards: Standards, plan: Plan) -> Layer:
     """A row for each straight length. Real streets are among them where the site lies along them, or they cross it."""
     streets = plan[STREETS]
     lines, is_real = streets.network.lines(), streets.rank == REAL
     shown = ~is_real | streets.fronted | streets.drawn | shapely.contains(local.boundary, shapely.centroid(lines))
-    by_width = np.select(
-        [streets.widths >= standards.main_width, streets.widths <= standards.mews_width], [MAIN, MEWS], LESSER
-    )
-    columns = {
-        "class": np.array(CLASSES, object)[np.where(streets.drawn, by_width, streets.rank)],
-        "width": streets.widths,
-    }
-    columns |= {
-        "existing": is_real & ~streets.drawn,
-        "locked": is_real,
-        "gradient": np.where(is_real, np.nan, streets.gradients.round(4)),
-    }
+    classes = np.array(CLASSES, object)[
+        np.where(streets.drawn, class_by_width(streets.widths, standards), streets.rank)
+    ]
+    if streets.drawn.any():
+        source = land.streets.network.locate(streets.segments[streets.drawn].reshape(-1, 2, 2).mean(1)).street
+        classes[streets.drawn] = np.where((own := land.streets.classes[source]) == "", classes[streets.drawn], own)
+    columns = {"class": classes, "width": streets.widths, "existing": is_real & ~streets.drawn, "locked": is_real}
+    columns["gradient"] = np.where(is_real, np.nan, streets.gradients.round(4))
     return Layer(local.frame.shapes_out(lines), columns, "LineString").where(shown)
 
 
 def _entries(local: LocalSite, plan: Plan) -> Layer:
     streets = plan[STREETS]
     return Layer(shapely.points(local.frame.points_out(streets.network.points[streets.ways_in])), {}, "Point")
+
+
+def _units(plan: Plan) -> Layer:
+    """A point in each home, by which a report colours the buildings."""
+    homes = plan["homes"]
+    points = np.column_stack([shapely.get_coordinates(shapely.centroid(homes.shapes)), homes["level"] + 1.5])
+    return Layer(shapely.points(points), {"unit": homes["home"], "storey": homes["storey"]}, "Point Z")
+
+
+def _facades(local: LocalSite, plan: Plan) -> Layer:
+    """`unit` repeats `home`, as other models name it."""
+    outlooks = plan[OUTLOOKS]
+    (points, normals), (stack, above) = viewpoints(outlooks.stacks), unstack(np.diff(outlooks.stacks.first))
+    home, (normal_x, normal_y) = outlooks.first_unit[stack] + above, local.frame.vectors_out(normals).T
+    columns = {"home": home, "unit": home, "normal_x": normal_x, "normal_y": normal_y}
+    return Layer(placed(local.frame, local.datum, points), columns, "Point Z")
 
 
 def _neighbours(local: LocalSite) -> ContextBuildings:
@@ -212,7 +219,9 @@ def _neighbours(local: LocalSite) -> ContextBuildings:
 
 def _graph(local: LocalSite, plan: Plan) -> object:
     """The streets, with a node for each building's door after their own."""
-    streets, doors = plan[STREETS].network, local.frame.points_out(plan[BUILDINGS].doors)
+    streets, doors = plan[STREETS].network, local.frame.points_out(plan[STOCK].doors)
+    if not len(streets.streets):
+        return streets.graph()
     used, pairs = np.unique(streets.streets, return_inverse=True)
     network = StreetNetwork(local.frame.points_out(streets.points[used]), pairs.reshape(-1, 2))
     network, nodes = network.divided_at(network.locate(doors))

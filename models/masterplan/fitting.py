@@ -1,4 +1,4 @@
-"""Fits a brief to a site before any search: its skeletons of streets, its default mix, and whether it can be met."""
+"""Fits a brief to a site before any search: its pattern and skeletons, its default mix, and whether it can be met."""
 
 import math
 from collections.abc import Iterator
@@ -8,66 +8,64 @@ from itertools import islice, takewhile
 
 import numpy as np
 import shapely
-from scipy.cluster.vq import kmeans2
 
-from townsmith.core.arrays import Floats
 from townsmith.core.errors import InputError
 from townsmith.core.plan import Plan, extended
 from townsmith.core.site import LocalSite
 from townsmith.core.stage import Stage
-from townsmith.models.masterplan.blocks import CutBlocks
-from townsmith.models.masterplan.buildings import BUILDINGS, Buildings, RaiseBuildings
-from townsmith.models.masterplan.genes import STEERING, Steer, Steering
-from townsmith.models.masterplan.greenways import LeaveGreenways
+from townsmith.models.masterplan.buildings import BUILDINGS, Buildings
+from townsmith.models.masterplan.districts import District
+from townsmith.models.masterplan.drawn_floors import FloorPlanner
+from townsmith.models.masterplan.genes import Steer
 from townsmith.models.masterplan.houses import room_for_houses
-from townsmith.models.masterplan.land import FRONTAGE_STEP, Land
-from townsmith.models.masterplan.programme import Programme, programme_of
-from townsmith.models.masterplan.rings import EdgeTreatment, rings_of
-from townsmith.models.masterplan.routes import Router
+from townsmith.models.masterplan.infill import BuildOnThePlot
+from townsmith.models.masterplan.land import Land
+from townsmith.models.masterplan.outlooks import TakeStock
+from townsmith.models.masterplan.pins import pins_of
+from townsmith.models.masterplan.plot_edges import EDGES, edges_of
+from townsmith.models.masterplan.programme import Programme, flats_to_find, programme_of, usual_mix
+from townsmith.models.masterplan.remainder import rest_of, whole_of
 from townsmith.models.masterplan.rows import TERRACE
-from townsmith.models.masterplan.rules import unmet_by, ways_in
+from townsmith.models.masterplan.rules import Rules, ways_in
 from townsmith.models.masterplan.settings import MasterplanSettings
-from townsmith.models.masterplan.skeleton import Skeleton, skeleton_of
 from townsmith.models.masterplan.standards import Standards
-from townsmith.models.masterplan.streets import STREETS, LayStreets
-from townsmith.models.masterplan.ways_in import gates_of
+from townsmith.models.masterplan.streets import STREETS
+from townsmith.models.masterplan.wings import ShapeWings, sides_of
+from townsmith.models.masterplan.zones import Zones
 
-_TRIALS, _SPARE, _FRONTAGE_FOR_A_WAY_IN = 10, 1.07, 110.0
-_FEWEST_MET = 3
+INFILL = "infill"
+_TRIALS, _SPARE, _FEWEST_MET = 10, 1.07, 3
 _MORE_HOUSES = (1.7, 1.35, 1.0, 0.92, 0.82, 0.7, 0.55, 0.35, 0.0)
-_SERVED, _SERVED_SHARE = 45.0, 0.8
-"""Drawn streets are the whole pattern if this share of the land is within so many metres of a street."""
+_LARGEST_PLOT, _THINNEST_FLATS, _DENSEST = 8000.0, 70.0, 1500.0
+"""m², and two numbers of homes a hectare."""
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """The stages for one programme."""
+    """The stages for one brief."""
 
     programme: Programme
-    steer: Steer
+    """What they are to add to anything that is locked."""
+    steer: Steer | ShapeWings
     stages: tuple[Stage, ...]
     """Those that follow it."""
-    two_ways_in: bool
+    rules: Rules
 
-    def plan_of(self, steering: Steering, *more: Stage) -> Plan:
-        """Its arrays, with those of any further stages."""
-        plan = Plan({STEERING: steering})
+    def plan_of(self, genes: object, *more: Stage) -> Plan:
+        """The arrays of a genome, as `steer` reads it, with those of any further stages."""
+        plan = Plan({self.steer.adds[0]: genes})
         for stage in (*self.stages, *more):
             layers = stage.develop(plan, None, 0)
             plan = extended(plan, layers, layers.copy)  # type: ignore[attr-defined]
         return plan
 
-    def unmet(self, steering: Steering) -> list[str]:
+    def unmet(self, genes: object) -> list[str]:
         """What a genome's plan would miss."""
-        return unmet_by(self.plan_of(steering), self.programme, self.two_ways_in)
+        return self.rules.unmet_by(self.plan_of(genes))
 
-    def plain(self, **choices: float) -> list[Steering]:
-        """For each treatment of the edges: straight streets, level fields, and no more height than is needed."""
-        return [self.steer.even(edge=edge, storeys=0.0, bend=0.0, mews=0.0, **choices) for edge in (0.0, 0.4, 0.6, 0.9)]
-
-    def trials(self) -> list[Steering]:
+    def trials(self) -> list[object]:
         """Plain genomes, and then random ones."""
-        return [*self.plain(), *map(self.steer.trial, range(_TRIALS))]
+        return [*self.steer.plain(), *map(self.steer.trial, range(_TRIALS))]
 
     def sample(self) -> Iterator[Buildings]:
         """What the random trials build."""
@@ -86,41 +84,68 @@ class Fit:
 
 
 class Fitter:
-    """Holds what depends on the site alone, so that several briefs can be tried on it."""
+    """Holds what depends on the site alone, so that several numbers of homes can be tried on it."""
 
-    def __init__(self, local: LocalSite, standards: Standards, pattern: str | None, is_network: bool) -> None:
-        self.local, self.standards, self.is_network = local, standards, is_network
-        self.land = land = Land(local, standards)
-        self.gates = gates_of(land, local.frame.points_in(local.site.points("entries")))
-        self.router = Router(land.ground, land.buildable, standards.street_width)
-        if pattern == "given" and not land.streets.drawn.any():
-            raise InputError(
-                'model.pattern is "given", but there are no site.streets on the site. Add them, or leave it out.'
+    def __init__(self, local: LocalSite, standards: Standards, settings: MasterplanSettings) -> None:
+        self.standards, self.is_network = standards, settings.encoding == "cppn"
+        self.planner = FloorPlanner(standards, flats_to_find(settings.mix, standards))
+        self.pins = pins = pins_of(local, settings, self.planner)
+        limits = local.site.column("height_limits", "max_height").astype(float)
+        self.zones = Zones(settings.max_height or math.inf, local.shapes("height_limits"), limits)
+        self.edges = edges_of(local, settings.setbacks) if _is_infill(local, settings, standards) else None
+        self.district: District | None = None
+        if self.edges is None:
+            self.land = Land(local, standards, pins.streets, pins.held, pins.vacant.shapes, pins.footprints)
+            self.district = District(local, self.land, standards, settings.pattern)
+        else:
+            held = pins.held[: len(pins.held) - len(pins.vacant)]
+            self.land = Land(
+                local, standards, pins.streets, held, held[:0], pins.footprints, self.edges.assumed_streets
             )
-        served = self.router.distances_to(land.streets.segments[land.fronted]) < _SERVED
-        is_drawn = land.streets.drawn.any() and (not len(served) or served.mean() >= _SERVED_SHARE)
-        self.pattern = pattern or ("given" if is_drawn else "grid")
-        self._skeletons: dict[tuple[float, float], list[Skeleton]] = {}
+        self.pattern = INFILL if self.district is None else self.district.pattern
+        self.area = self.land.buildable.area + float(shapely.area(self.land.vacant).sum())
+        """m² for the search to fill."""
 
     def fit(self, settings: MasterplanSettings) -> Fit:
         """In a default mix, houses give way to flats until most genomes fit. Raises `InputError` if none does."""
-        if not (fit := self._with_defaults(settings)).can_be_met:
+        fit = self._for_the_most(settings) if settings.homes == "max" else self._with_defaults(settings)
+        if not fit.can_be_met:
             raise InputError(self._refusal(settings, fit))
         return fit
+
+    def _for_the_most(self, settings: MasterplanSettings) -> Fit:
+        """By default they are flats. A district's streets are laid for the number that most genomes hold."""
+        mix = settings.mix or usual_mix(_DENSEST, 1000, 0.0)
+        houses = sum(
+            share for name, share in mix.items() if name in self.standards.homes and self.standards.homes[name].house
+        )
+        parking = round(0.3 + 0.8 * houses / sum(mix.values()), 2) if settings.parking is None else settings.parking
+        settings = settings.model_copy(update={"mix": mix, "parking": parking})
+        likely = (
+            self._most_that_fit(settings, self._locked_homes + round(_DENSEST * self.area / 1e4))
+            if self.district
+            else 1000
+        )
+        return self._fit(settings, 0.0, max(likely - self._locked_homes, 100 * (self.district is None), 1))
+
+    @property
+    def _locked_homes(self) -> int:
+        return 0 if self.pins.parts is None else len(self.pins.parts.stock.building)
 
     def _with_defaults(self, settings: MasterplanSettings) -> Fit:
         fit = self._with_the_best_mix(settings)
         if settings.parking is None and (fit.programme.houses.total or not fit.is_within_reach):
             spaces = sorted(each.parking.total for each in fit.sample())[0]
             if spaces < fit.programme.parking:
-                rate = math.floor(20 * spaces / _SPARE / settings.homes) / 20
-                fit = self._fit(fit.programme.settings.model_copy(update={"parking": rate}), 1.0)
+                whole = fit.rules.programme
+                rate = math.floor(20 * (spaces / _SPARE + whole.parking - fit.programme.parking) / whole.homes) / 20
+                fit = self._fit(whole.settings.model_copy(update={"parking": max(rate, 0.0)}), 1.0)
         return fit
 
     def _with_the_best_mix(self, settings: MasterplanSettings) -> Fit:
         """The most houses that leave the flats low or, failing that, the most that fit."""
         fitting: list[Fit] = []
-        for more_houses in _MORE_HOUSES:
+        for more_houses in _MORE_HOUSES if self.district else (0.0,):
             fit = self._fit(settings, more_houses)
             if settings.mix is not None or not fit.programme.houses.total:
                 break
@@ -133,78 +158,99 @@ class Fitter:
                     break
         return fitting[-1] if fitting else fit
 
-    def _fit(self, settings: MasterplanSettings, more_houses: float) -> Fit:
-        land, site = self.land, self.local.site
-        programme = programme_of(settings, self.standards, land.buildable.area, land.kept_parks.area, more_houses)
-        reach = 0.45 * math.sqrt(land.buildable.area / max(len(programme.claims), 1))
-        steer = Steer(land.buildable.bounds, self._anchors(len(programme.claims)), reach, self.is_network)
-        skeletons = self._skeletons_for(programme)
-        zones, limits = self.local.shapes("height_limits"), site.column("height_limits", "max_height").astype(float)
-        stages = (
-            LayStreets(land, programme, skeletons, self.pattern),
-            CutBlocks(land, programme),
-            RaiseBuildings(programme, land.ground.height, zones, limits),
-            LeaveGreenways(),
+    def _programmes(self, settings: MasterplanSettings, more_houses: float, likely: int) -> tuple[Programme, Programme]:
+        """What is left to add, and the whole."""
+        locked, parks = self.pins.parts, self.land.kept_parks.area
+        complete = partial(
+            programme_of, standards=self.standards, land=self.area, homes=likely, is_plot=self.district is None
         )
-        fit = Fit(programme, steer, stages, two_ways_in=False)
-        offered = len(self.gates) + FRONTAGE_STEP * len(land.frontage) // _FRONTAGE_FOR_A_WAY_IN > 1
-        if not (offered and programme.homes > self.standards.two_ways_in_above):
+        if locked is None:
+            return (whole := complete(settings, kept_parks=parks, more_houses=more_houses)), whole
+        parks += float(shapely.area(locked.land.greens).sum())
+        rest = complete(rest_of(settings, locked), kept_parks=parks, more_houses=more_houses)
+        whole = complete(whole_of(settings, rest, locked), kept_parks=parks)
+        owed = (whole.settings.parking or 0) * self._locked_homes - (locked.stock.parking or 0)
+        return replace(rest, owed_parking=math.ceil(owed) + 1), whole
+
+    def _fit(self, settings: MasterplanSettings, more_houses: float, likely: int = 0) -> Fit:
+        (programme, whole), land, locked = self._programmes(settings, more_houses, likely), self.land, self.pins.parts
+        stock = TakeStock(None if locked is None else (locked.stock, locked.land))
+        rules = Rules(whole, kept_parks=land.kept_parks.area)
+        if locked is not None and self.district is not None:
+            rules = replace(rules, locked_doors=locked.stock.doors[locked.stock.residents > 0])
+        if self.district is None:
+            assert self.edges is not None
+            sides, standards = sides_of(land.boundary, self.edges), self.standards
+            tallest = standards.court_storeys
+            if settings.max_height:
+                tallest = min(
+                    int(settings.max_height / standards.storey_height + 1e-9), max(standards.tower_storeys, tallest)
+                )
+            stages = (BuildOnThePlot(land, self.edges, sides, programme, self.zones, tallest), stock)
+            steer = ShapeWings(sides, standards, tallest, self.is_network, programme.is_open)
+            return Fit(programme, steer, stages, replace(rules, plot_area=land.boundary.area))
+        district = self.district
+        fit = Fit(
+            programme,
+            district.steer(programme, self.is_network),
+            (*district.stages(programme, self.zones), stock),
+            rules,
+        )
+        if not (district.offers_two_ways_in and whole.homes > self.standards.two_ways_in_above):
             return fit
         # A second way in that no street can be laid to is no reason to refuse a brief.
-        laid = map(replace(fit, stages=stages[:1]).plan_of, fit.trials())
-        return replace(fit, two_ways_in=any(ways_in(plan[STREETS]) > 1 for plan in laid))
+        laid = map(replace(fit, stages=fit.stages[:1]).plan_of, fit.trials())
+        return replace(fit, rules=replace(rules, two_ways_in=any(ways_in(plan[STREETS]) > 1 for plan in laid)))
 
-    def _skeletons_for(self, programme: Programme) -> list[Skeleton]:
-        """From plots that back on to every edge, to a street that faces most of them across a green."""
-        depth, behind = key = programme.block_depths[0], programme.row_depth + self.standards.main_width / 2 + 1
-        if key not in self._skeletons:
-            if self.pattern == "grid":
-                edges = [EdgeTreatment(behind, *each) for each in ((0, 6), (0, 22), (0.3, 12), (0.6, 9))]
-                loops, reach = [rings_of(self.land, self.router.passable, each, depth) for each in edges], behind + 18
-            else:
-                loops, reach = [[]], math.inf if self.pattern == "given" else 2.5 * depth
-            self._skeletons[key] = [skeleton_of(self.land, self.router, rings, self.gates, reach) for rings in loops]
-        return self._skeletons[key]
-
-    def _anchors(self, claims: int) -> Floats:
-        """The middle of the land, and the middles of so many parts of it, from the roomiest."""
-        points, room = self.router.points, self.router.room
-        if len(points) <= claims:
-            return np.tile(shapely.get_coordinates(self.land.buildable.point_on_surface()), (claims + 1, 1))
-        middles = points.mean(0)[None]
-        if claims:
-            starts = points[np.linspace(0, len(points) - 1, 2 * claims + 1).astype(int)[1::2]]
-            parts = kmeans2(points, starts, 12, minit="matrix", check_finite=False)[0]
-            middles = np.vstack([middles, parts[np.argsort(np.hypot(*(parts - middles).T), kind="stable")]])
-        inland = np.linalg.norm(points[:, None] - middles, axis=2) - 2 * np.minimum(room, 60)[:, None]
-        return points[inland.argmin(0)]
-
-    def _refusal(self, settings: MasterplanSettings, fit: Fit) -> str:
-        """Says how many homes a search could fit, by trying fewer."""
-        low, high = 0, settings.homes
+    def _most_that_fit(self, settings: MasterplanSettings, too_many: int) -> int:
+        """A number of homes that a search could start from, by trying fewer. It is 0 if none is."""
+        low, high = self._locked_homes, too_many
         while high - low > max(0.03 * high, 1):
             middle = _rounded((low + high) // 2)
             if not low < middle < high:
                 break
-            fewer = settings.model_copy(update={"homes": middle})
-            low, high = (middle, high) if self._with_defaults(fewer).is_within_reach else (low, middle)
-        reasons = min(map(fit.unmet, fit.trials()), key=len)
-        hectares = self.land.buildable.area / 1e4
-        if not low:
+            fit = self._with_defaults(settings.model_copy(update={"homes": middle}))
+            low, high = (middle, high) if (fit.is_within_reach if self.district else fit.can_be_met) else (low, middle)
+        return low * (low > self._locked_homes)
+
+    def _refusal(self, settings: MasterplanSettings, fit: Fit) -> str:
+        most = 0 if settings.homes == "max" else self._most_that_fit(settings, settings.homes)
+        reasons, hectares = min(map(fit.unmet, fit.trials()), key=len), self.area / 1e4
+        if not most:
+            cure = "if streets are the trouble, give site.entries or another model.pattern"
+            cure = cure if self.district else "reduce model.setbacks, as a wing needs about 10 by 12 m"
             return (
                 f"the brief cannot be met on the site's {hectares:,.2f} ha of land, with any number of homes. "
                 f"The nearest plan misses this. {'; '.join(reasons)}. Reduce model.uses, model.open_space or "
-                "model.parking; or, if streets are the trouble, give site.entries or another model.pattern."
+                f"model.parking; or, {cure}."
             )
         cures = ["lower model.homes"]
         cures += ["put more flats in model.mix"] if settings.mix and fit.programme.houses.total else []
         cures += ["raise model.max_height"] if settings.max_height else []
         cures += ["reduce model.parking"] if any(line.startswith("parking") for line in reasons) else []
         cures += ["give less land to model.uses and model.open_space"] if fit.programme.claims else []
+        cures += ["lock less of site.plan"] if len(self.pins.held) else []
+        cures += ['ask for "max"']
         return (
-            f"model.homes is {settings.homes:,}, but about {low:,} would fit with this brief on the site's "
-            f"{hectares:,.1f} ha of land. {', or '.join(cures).capitalize()}."
+            f"model.homes is {settings.homes:,}, but about {most:,} would fit with this brief on the site's "
+            f"{hectares:,.{1 if hectares > 2 else 2}f} ha of land. {', or '.join(cures).capitalize()}."
         )
+
+
+def _is_infill(local: LocalSite, settings: MasterplanSettings, standards: Standards) -> bool:
+    """Raises `InputError` if it is asked for with a brief that it cannot hold."""
+    has_houses = any(
+        share and standards.homes[name].house for name, share in (settings.mix or {}).items() if name in standards.homes
+    )
+    with_land = [use.name for use in settings.uses if use.land]
+    if settings.pattern == INFILL and (has_houses or with_land):
+        what = "model.mix has houses" if has_houses else f'model.uses gives "{with_land[0]}" land of its own'
+        raise InputError(f'model.pattern is "{INFILL}", which is flats over other uses, but {what}. Leave one out.')
+    if settings.pattern is not None or has_houses or with_land or len(local.site.shapes("streets")):
+        return settings.pattern == INFILL
+    is_dense = settings.homes == "max" or settings.homes > _THINNEST_FLATS * local.boundary.area / 1e4
+    has_edges = EDGES.name in local.site and len(local.site[EDGES.name]) > 0
+    return has_edges or (local.boundary.area <= _LARGEST_PLOT and (is_dense or settings.mix is not None))
 
 
 def _has_room(programme: Programme, built: Buildings) -> bool:

@@ -5,17 +5,19 @@ The corridor or gallery stops at the door of the last flat. A strip repeats its 
 and takes the types that are furthest behind the mix.
 """
 
+from collections.abc import Callable
 from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
 import numpy as np
+import shapely
 from numpy.typing import NDArray
 
-from townsmith.core.arrays import Bools, Floats, Ints
+from townsmith.core.arrays import Bools, Floats, Ints, Shapes
 from townsmith.core.compiled import kernel
 from townsmith.evaluators.scene import unstack
 from townsmith.models.masterplan.programme import HomeMix
-from townsmith.models.masterplan.rows import TOWER, WALK_UP, open_sides, pieces_of
+from townsmith.models.masterplan.rows import TOWER, WALK_UP, corners_of, open_sides, pieces_of, points_of, turned_round
 from townsmith.models.masterplan.standards import Standards
 
 FRONT, BACK, LEFT, RIGHT = 1, 2, 4, 8
@@ -24,6 +26,8 @@ GAP = 10.0
 """Metres between blocks of flats that do not abut. An end wall with this much before it has windows."""
 TOWER_DEPTH, TOWER_BAND = 22.0, 5.3
 """A tower's core and lobby lie in a band between its two strips."""
+WITH_A_CORRIDOR = 14.0
+"""Metres: the least depth that has flats on both sides."""
 _CORRIDOR, _GALLERY, _PARTY_WALL, _MOST_IN_A_STRIP, _ROOMIEST = 1.7, 1.2, 0.2, 3, 1.25
 
 HOME = np.dtype(
@@ -32,7 +36,7 @@ HOME = np.dtype(
         *((name, np.int64) for name in ("building", "kind", "storey", "count", "faces")),
     ]
 )
-"""`count` homes, one above another from a storey. x runs along their building, and y back from its front."""
+"""`count` homes, one above another from a storey, in the body `building`. x runs along it, and y back."""
 _STRIP = np.dtype(
     [
         *((name, float) for name in ("x0", "x1", "y0", "y1", "deeper")),
@@ -76,6 +80,29 @@ class Sections(NamedTuple):
     row: Ints
     core: Floats
     """(n, 2): where it starts and ends, along the building."""
+    gables: Bools
+    """(n, 2): whether each end may have windows."""
+    fronts: Floats
+    backs: Floats
+    """(n, 2): the stretch of each wall that may."""
+
+    def among(self, rows: NDArray[Any], fronts: Bools | None = None) -> "Sections":
+        """With no windows where one of some rows stands against them. Only the `fronts` named can lose theirs."""
+        opened, stretches = open_sides(self.bodies, rows, GAP - 0.05), self.fronts
+        if fronts is not None:
+            turned = open_sides(turned_round(self.bodies), rows, GAP - 0.05)
+            stretches = np.where(fronts[:, None], self.bodies["length"][:, None] - turned[:, [3, 2]], stretches)
+        return self._replace(gables=opened[:, :2] > 0, fronts=stretches, backs=opened[:, 2:])
+
+    def with_upper_floors(self, under: Ints, insets: Floats) -> "Sections":
+        """With one more on each of some of them, which stands back (n, 2) from its front and its back."""
+        upper = self.bodies[under]
+        upper["x"], upper["y"] = points_of(upper, 0.0, insets[:, 0]).T
+        upper["depth"] -= insets.sum(1)
+        upper["sides"] = 1 + (upper["depth"] >= WITH_A_CORRIDOR)
+        return Sections(
+            np.concatenate([self.bodies, upper]), *(np.concatenate([each, each[under]]) for each in self[1:])
+        )
 
 
 def wall_of(standards: Standards) -> float:
@@ -96,12 +123,13 @@ def _most_in_a_strip(rows: NDArray[Any], standards: Standards) -> Ints:
     )
 
 
-def _core_widths(rows: NDArray[Any], standards: Standards) -> Floats:
-    is_low = (rows["form"] == WALK_UP) & (
-        (standards.walk_up_storeys - 1) * standards.storey_height + 2 <= standards.two_stairs_above
-    )
-    area = np.where(is_low, standards.core_area, standards.tall_core_area)
-    return np.where(rows["form"] == TOWER, 0.0, area / (rows["depth"] - 2 * wall_of(standards)))
+def _core_widths(rows: NDArray[Any], standards: Standards, areas: Floats | None = None) -> Floats:
+    if areas is None:
+        is_low = (rows["form"] == WALK_UP) & (
+            (standards.walk_up_storeys - 1) * standards.storey_height + 2 <= standards.two_stairs_above
+        )
+        areas = np.where(is_low, standards.core_area, standards.tall_core_area)
+    return np.where(rows["form"] == TOWER, 0.0, areas / (rows["depth"] - 2 * wall_of(standards)))
 
 
 def section_lengths(rows: NDArray[Any], mix: HomeMix, standards: Standards) -> Floats:
@@ -115,83 +143,133 @@ def section_lengths(rows: NDArray[Any], mix: HomeMix, standards: Standards) -> F
     )
 
 
-def sections_of(rows: NDArray[Any], mix: HomeMix, standards: Standards) -> Sections:
-    """Each row in equal parts. Cores stand a little off the middle, so that wings come in several sizes."""
+def sections_of(rows: NDArray[Any], mix: HomeMix, standards: Standards, core_areas: Floats | None = None) -> Sections:
+    """Each row in equal parts, as if it stood in the open. By default a core's area goes by the row's form.
+
+    Cores stand a little off the middle, so that wings come in several sizes. In a short building one stands at the end.
+    """
     counts = np.where(
         rows["form"] == TOWER, 1, np.ceil(rows["length"] / section_lengths(rows, mix, standards) / 1.17)
     ).astype(int)
     row, nth = unstack(counts)
-    lengths, widths = (rows["length"] / counts)[row], _core_widths(rows, standards)[row]
+    lengths, widths = (rows["length"] / counts)[row], _core_widths(rows, standards, core_areas)[row]
     shift = np.where(rows["form"][row] == TOWER, 0.0, 0.06 * (1 - 2 * (nth % 2)))
     start = (lengths - widths) * (0.5 + shift)
-    return Sections(pieces_of(rows[row], nth * lengths, lengths), row, np.column_stack([start, start + widths]))
+    is_short = (start - wall_of(standards)) * _strip_depths(rows, standards)[row] * 0.85 < mix.least[0]
+    start = np.where(is_short & (widths > 0), wall_of(standards), start)
+    whole = np.column_stack([np.zeros(len(row)), lengths])
+    bodies, core = pieces_of(rows[row], nth * lengths, lengths), np.column_stack([start, start + widths])
+    return Sections(bodies, row, core, np.ones((len(row), 2), bool), whole, whole)
 
 
-def fill_sections(
-    sections: Sections,
-    rows: NDArray[Any],
-    shops: Bools,
-    wish: Floats,
-    most: Ints,
-    mix: HomeMix,
-    plans: FloorPlans,
-    standards: Standards,
-) -> tuple[NDArray[Any], Ints]:
-    """The flats as `HOME` records, and the storeys of each building. They are fewer than the mix if it cannot fit.
+def cores_of(bodies: NDArray[Any], core: Floats, standards: Standards) -> Floats:
+    """(n, 4, 2): the corners of each one's stairs and lifts, given where (n, 2) they start and end."""
+    is_tower, band = bodies["form"] == TOWER, TOWER_BAND - 0.4
+    spread = is_tower * standards.tall_core_area / band / 2
+    edge = np.where(is_tower, (bodies["depth"] - band) / 2, wall_of(standards))
+    return corners_of(bodies, core[:, 0] - spread, core[:, 1] + spread, edge, bodies["depth"] - edge)
+
+
+def stairs_in(cores: Shapes, standards: Standards) -> Ints:
+    """How many each has room for."""
+    return np.where(shapely.area(cores) > 0.95 * standards.tall_core_area, 2, 1)
+
+
+class Floors:
+    """The strips of some sections, to be filled to any height.
+
+    Its methods take `lowest` (n, 2), the first storey that has flats on each side of each core; `storeys` (n,), the one
+    above the last; and `wanted`, the number of each type.
+    """
+
+    def __init__(self, sections: Sections, mix: HomeMix, plans: FloorPlans, standards: Standards) -> None:
+        self.strips, self.backs, self.mix, self.plans = _strips(sections, standards), sections.backs, mix, plans
+        strips = self.strips
+        self.areas = (strips["x1"] - strips["x0"] - _PARTY_WALL * (strips["most"] - 1)) * (strips["y1"] - strips["y0"])
+        self.gains = np.abs(strips["deeper"]) / (np.abs(strips["deeper"]) + strips["y1"] - strips["y0"])
+        self.owner, self.wing, self.fullest = (
+            np.ascontiguousarray(strips[name]) for name in ("building", "wing", "most")
+        )
+
+    def _filled(self, lowest: Ints, storeys: Ints, wanted: Ints) -> tuple[Ints, int]:
+        floors = lowest[self.owner, self.wing], storeys[self.owner]
+        return _fill(self.areas, self.gains, self.fullest, *floors, self.plans, wanted)
+
+    def missing(self, lowest: Ints, storeys: Ints, wanted: Ints) -> int:
+        """How many flats find no place."""
+        return self._filled(lowest, storeys, wanted)[1]
+
+    def homes(self, lowest: Ints, storeys: Ints, wanted: Ints) -> NDArray[Any]:
+        """`HOME` records. They are fewer than are wanted if those cannot fit."""
+        return self._homes(self._filled(lowest, storeys, wanted)[0])
+
+    def most(self, lowest: Ints, storeys: Ints, wanted: Callable[[int], Ints]) -> int:
+        """The greatest number of flats that all find a place, given the types that each number would have."""
+        floors = np.maximum(storeys[self.owner] - lowest[self.owner, self.wing], 0)
+        low, high = 0, int(floors @ self.fullest) + 1
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (low, middle) if self.missing(lowest, storeys, wanted(middle)) else (middle, high)
+        return low
+
+    def typical(self) -> NDArray[Any]:
+        """`HOME` records for one floor. Each strip in turn is well filled with the types that are behind the mix."""
+        plans, shares, placed, tiers = self.plans, self.mix.counts / self.mix.total, np.zeros(len(self.mix.names)), []
+        for strip in range(len(self.strips)):
+            room = self.areas[strip] + self.gains[strip] * plans.outermost
+            if (fits := (plans.flats <= self.fullest[strip]) & (plans.least <= room)).any():
+                full, totals = plans.size / room, placed + plans.counts
+                astray = np.abs(totals / totals.sum(1, keepdims=True) - shares).sum(1)
+                plan = np.where(fits, np.minimum(full, 1.3 - 0.3 * full) - 0.3 * astray, -np.inf).argmax()
+                tiers.append((strip, plan, 0, 1))
+                placed = totals[plan]
+        return self._homes(np.array(tiers, np.int64).reshape(-1, 4))
+
+    def _homes(self, tiers: Ints) -> NDArray[Any]:
+        return _homes(tiers, self.strips, self.areas, self.gains, self.backs, self.plans, self.mix)
+
+
+def fill_sections(floors: Floors, shops: Bools, wish: Floats, most: Ints) -> tuple[NDArray[Any], Ints]:
+    """The flats as `HOME` records, and the fewest storeys of each building that hold them, if any do.
 
     Args:
-        sections: The buildings.
-        rows: All that stand on the site.
         shops: (n, 2): whether the ground floor of each wing is taken.
         wish: The height of each, relative to the others.
         most: The storeys that each may have.
     """
-    strips, back = _strips(sections, rows, standards)
-    areas = (strips["x1"] - strips["x0"] - _PARTY_WALL * (strips["most"] - 1)) * (strips["y1"] - strips["y0"])
-    gains = np.abs(strips["deeper"]) / (np.abs(strips["deeper"]) + strips["y1"] - strips["y0"])
-    lowest = shops[strips["building"], strips["wing"]].astype(np.int64)
-    building, storey = unstack(most)
+    lowest, wanted, (building, storey) = shops.astype(np.int64), floors.mix.counts, unstack(most)
     rising = building[np.argsort(np.where(storey < 2, storey - 2.0, (storey + 0.5) / wish[building]), kind="stable")]
-    owner, fullest = np.ascontiguousarray(strips["building"]), np.ascontiguousarray(strips["most"])
 
-    def filled(floors: int) -> tuple[Ints, int]:
-        storeys = np.bincount(rising[:floors], minlength=len(most))
-        return _fill(areas, gains, fullest, lowest, storeys[owner], plans, mix.counts)
+    def storeys_of(count: int) -> Ints:
+        return np.bincount(rising[:count], minlength=len(most))
 
     low, high = int(np.minimum(most, 2).sum()) - 1, len(rising)
-    tiers, missing = filled(high)
+    missing = floors.missing(lowest, storeys_of(high), wanted)
     while not missing and high - low > 1:
         middle = (low + high) // 2
-        trial, short = filled(middle)
-        low, high, tiers = (middle, high, tiers) if short else (low, middle, trial)
-    homes = _homes(tiers, strips, areas, gains, back, plans, mix)
-    storeys = np.asarray(shops.any(1), np.int64)
+        low, high = (middle, high) if floors.missing(lowest, storeys_of(middle), wanted) else (low, middle)
+    homes, storeys = floors.homes(lowest, storeys_of(high), wanted), lowest.max(1)
     np.maximum.at(storeys, homes["building"], homes["storey"] + homes["count"])
     return homes, storeys
 
 
-def _strips(sections: Sections, rows: NDArray[Any], standards: Standards) -> tuple[NDArray[Any], Floats]:
-    """Also gives the stretch (n, 2) of each building's back that no other stands against.
-
-    Where one does, a strip along the back gives way, but for a flat in the corner that can look out of the end.
-    """
+def _strips(sections: Sections, standards: Standards) -> NDArray[Any]:
+    """Where a back is blind, a strip along it gives way, but for a flat in the corner that can look out of the end."""
     bodies, wall = sections.bodies, wall_of(standards)
-    opened, depths, most = (
-        open_sides(bodies, rows, GAP - 0.05),
-        _strip_depths(bodies, standards),
-        _most_in_a_strip(bodies, standards),
-    )
-    back, is_double, found = opened[:, 2:], bodies["sides"] == 2, np.zeros((len(bodies), 2, 3), _STRIP)
+    depths, most, back = _strip_depths(bodies, standards), _most_in_a_strip(bodies, standards), sections.backs
+    is_double, found = bodies["sides"] == 2, np.zeros((len(bodies), 2, 3), _STRIP)
     for wing, end in enumerate((LEFT, RIGHT)):
         x0 = np.full(len(bodies), wall) if wing == 0 else sections.core[:, 1] + _PARTY_WALL / 2
         x1 = sections.core[:, 0] - _PARTY_WALL / 2 if wing == 0 else bodies["length"] - wall
-        gable, own = np.where(opened[:, wing] > 0, end, 0), found[:, wing]
+        gable, own = np.where(sections.gables[:, wing], end, 0), found[:, wing]
         own["building"], own["wing"], own["most"] = np.arange(len(bodies))[:, None], wing, most[:, None]
         own["y1"] = bodies["depth"][:, None] - wall
         own["y0"] = own["y1"] - depths[:, None]
         front, rear, corner = own[:, 0], own[:, 1], own[:, 2]
-        front["x0"], front["x1"], front["y0"], front["y1"] = x0, x1, wall, wall + depths
-        front["faces"] = np.where(is_double, FRONT, FRONT | BACK) | gable
+        front["x0"], front["x1"] = np.clip(sections.fronts[:, 0], x0, x1), np.clip(sections.fronts[:, 1], x0, x1)
+        front["y0"], front["y1"] = wall, wall + depths
+        is_short = front["x0"] > x0 if wing == 0 else front["x1"] < x1
+        front["faces"] = np.where(is_double, FRONT, FRONT | BACK) | np.where(is_short, 0, gable)
         rear["x0"], rear["x1"] = np.clip(back[:, 0], x0, x1), np.clip(back[:, 1], x0, x1)
         is_cut = rear["x0"] > x0 if wing == 0 else rear["x1"] < x1
         rear["faces"] = is_double * (BACK | np.where(is_cut, 0, gable))
@@ -201,7 +279,7 @@ def _strips(sections: Sections, rows: NDArray[Any], standards: Standards) -> tup
         front["deeper"], rear["deeper"], corner["deeper"] = np.where(is_double, half, _GALLERY), -half * ~is_cut, -half
         rear["most"] = np.where(is_cut & (gable > 0), np.maximum(most - 1, 1), most)
     strips = found.ravel()
-    return strips[(strips["faces"] > 0) & (strips["x1"] - strips["x0"] > 3)], back
+    return strips[(strips["faces"] > 0) & (strips["x1"] - strips["x0"] > 3)]
 
 
 @kernel
@@ -230,7 +308,9 @@ def _fill(
                     for kind in range(len(left)):
                         if plans.counts[plan, kind]:
                             floors = min(floors, left[kind] // plans.counts[plan, kind])
-                            behind += plans.counts[plan, kind] * (left[kind] * total / (wanted[kind] * missing) - 1)
+                            behind += plans.counts[plan, kind] * (
+                                left[kind] * total / max(wanted[kind] * missing, 1) - 1
+                            )
                     full = plans.size[plan] / room
                     own = min(full, 1.3 - 0.3 * full) + 1.2 * min(behind / plans.flats[plan], 1.0)
                     if floors and own > merit:

@@ -11,10 +11,9 @@ from townsmith.core.compiled import kernel
 from townsmith.evaluators.scene import unstack
 from townsmith.models.masterplan.geometry import foot_on, unit
 from townsmith.models.masterplan.land import VERGE
+from townsmith.models.masterplan.rows import as_edges
 from townsmith.models.masterplan.streets import REAL, Streets
 
-EDGE = np.dtype([("x0", float), ("y0", float), ("x1", float), ("y1", float), ("setback", float)])
-"""A side of a block, which is on its left. The setback is 0 for one that is not on a street."""
 FRONTAGE = np.dtype(
     [
         *((name, float) for name in ("x", "y", "dx", "dy", "length", "setback", "whole")),
@@ -38,8 +37,7 @@ def frontages_of(
     nearest, starts, ends = _beside(segments, streets.segments[fronted], reach)
     street = np.append(fronted, 0)[nearest]
     lengths = np.hypot(*(segments[:, 2:] - segments[:, :2]).T)
-    edges = np.zeros(len(segments), EDGE)
-    edges["x0"], edges["y0"], edges["x1"], edges["y1"] = segments.T
+    edges = as_edges(segments)
     setbacks = np.maximum(front_garden, (_FRONT_TO_FRONT - np.append(streets.widths, 0)[street]) / 2)
     edges["setback"] = np.where(ends - starts > lengths / 2, setbacks, 0)
 

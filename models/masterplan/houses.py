@@ -9,7 +9,7 @@ from townsmith.core.arrays import Floats, Ints
 from townsmith.evaluators.scene import unstack
 from townsmith.models.masterplan.geometry import scattered
 from townsmith.models.masterplan.programme import HomeMix
-from townsmith.models.masterplan.rows import DETACHED, SEMI_DETACHED, TERRACE, pieces_of
+from townsmith.models.masterplan.rows import DETACHED, ROW, SEMI_DETACHED, TERRACE, pieces_of
 from townsmith.models.masterplan.standards import Standards
 
 _LONGEST_TERRACE, _PASSAGE, _SHALLOWEST = 9, 2.2, 7.5
@@ -25,6 +25,11 @@ class Houses(NamedTuple):
     """Its place in the mix."""
     beside: Floats
     """(n, 2): the metres of its plot to its left and right."""
+
+
+def no_houses() -> Houses:
+    """Those of a plan that is all flats."""
+    return Houses(np.zeros(0, ROW), np.empty(0, np.int64), np.empty(0, np.int64), np.empty((0, 2)))
 
 
 def room_for_houses(rows: NDArray[Any], standards: Standards) -> Ints:

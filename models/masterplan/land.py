@@ -6,12 +6,13 @@ All shapes are in the coordinates of a `LocalSite`.
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 from scipy.ndimage import distance_transform_edt
 
-from townsmith.core.arrays import Bools, Floats, Ints, Shapes
+from townsmith.core.arrays import Bools, Column, Floats, Ints, Shapes
 from townsmith.core.errors import InputError
 from townsmith.core.shapes import lines_in, outline_segments, polygons_in
 from townsmith.core.site import LocalSite
@@ -31,7 +32,8 @@ FRONTAGE_STEP = 5.0
 _SURROUNDINGS, _BANK, _BY_A_NEIGHBOUR, _STRAIGHTENED = 90.0, 5.0, 3.0, 1.6
 _LANDMARK, _MOST_LANDMARKS = 400.0, 5
 _FINEST, _MOST_CELLS = 3.0, 60_000
-_LEAST_LAND, _SMALL_OBSTACLE = 600.0, 4000.0
+_LEAST_LAND, _LEAST_PLOT, _SMALL_OBSTACLE = 600.0, 150.0, 4000.0
+_NONE = np.empty(0, object)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +43,9 @@ class RealStreets:
     network: StreetNetwork
     widths: Floats
     drawn: Bools
-    """Whether each is from `site.streets`."""
+    """Whether each is the user's own."""
+    classes: Column
+    """Any that the user gave those."""
 
     @cached_property
     def segments(self) -> Floats:
@@ -49,15 +53,43 @@ class RealStreets:
         return self.network.points[self.network.streets].reshape(-1, 4)
 
 
-class Land:
-    """Found once for a site. Raises `InputError` if none of it can be built on."""
+class GivenStreets(NamedTuple):
+    """Centre lines that the user drew or locked."""
 
-    def __init__(self, local: LocalSite, standards: Standards) -> None:
-        site, self.boundary = local.site, local.boundary
+    lines: Shapes
+    widths: Floats
+    """NaN for the usual one."""
+    classes: Column
+
+
+class Land:
+    """Found once for a site. Raises `InputError` if none of it can be built on.
+
+    Args:
+        given: The user's streets.
+        held: Polygons that are locked, which take no street and no new building.
+        vacant: Those among them that are plots to be built on.
+        locked_buildings: The footprints on the rest.
+        assumed_streets: For an infill plot, lines to add to the real streets. Its land runs up to its boundary.
+    """
+
+    def __init__(
+        self,
+        local: LocalSite,
+        standards: Standards,
+        given: GivenStreets,
+        held: Shapes = _NONE,
+        vacant: Shapes = _NONE,
+        locked_buildings: Shapes = _NONE,
+        assumed_streets: Shapes | None = None,
+    ) -> None:
+        site, self.boundary, is_plot = local.site, local.boundary, assumed_streets is not None
         self.notes: list[str] = []
-        self.outside = _outside_streets(local)
+        self.outside = outside_streets(local)
         """The lines of `site.network` that can be joined, and their widths."""
-        self.streets = _real_streets(local, *self.outside, standards)
+        if assumed_streets is not None:
+            self.outside = _beside_a_plot(*self.outside, assumed_streets, self.boundary)
+        self.streets = real_streets_of(local, *self.outside, given, standards)
         standing = local.frame.shapes_in(local.neighbours.shapes)
         standing = standing[shapely.dwithin(self.boundary, standing, _SURROUNDINGS)]
         is_kept = shapely.area(shapely.intersection(standing, self.boundary)) > shapely.area(standing) / 2
@@ -74,32 +106,47 @@ class Land:
         )
         self.settings = settings[np.argsort(-shapely.area(settings), kind="stable")[:_MOST_LANDMARKS]]
         """The land round each of the largest kept buildings, which should be seen from a street."""
-        self.barriers = _union([*standing, *holes, water, self.kept_parks, *local.shapes("obstacles")])
+        self.standing = _union([self.kept_buildings, *locked_buildings])
+        """The buildings that stay on the site."""
+        self.in_the_way = _union([*standing, *holes, water, self.kept_parks, *local.shapes("obstacles")])
+        self.barriers = _union([self.in_the_way, *held]) if len(held) else self.in_the_way
         """What no link to a real street may cross."""
         low = site.column("height_limits", "max_height") < 2 * standards.storey_height
         self.obstacles = _union(
             [
                 _grown(self.kept_buildings, standards.kept_clearance),
-                _grown(_union(standing[~is_kept]), _BY_A_NEIGHBOUR),
+                _grown(_union(standing[~is_kept]), 0 if is_plot else _BY_A_NEIGHBOUR),
                 self.banks,
                 *(self.kept_parks, *holes, *local.shapes("obstacles"), *local.shapes("height_limits")[low]),
             ]
         )
         corridors = _union(shapely.buffer(self.streets.network.lines(), self.streets.widths / 2, quad_segs=3))
-        self.buildable = _straightened(self.boundary - self.obstacles - corridors)
+        self.whole = _straightened(self.boundary - self.obstacles - corridors)
+        """The land for plots and parks, with any that is locked."""
+        self.vacant = np.array(
+            [max(polygons_in(plot - corridors), key=shapely.area, default=plot) for plot in vacant], object
+        )
+        self.obstacles = _union([self.obstacles, *held]) if len(held) else self.obstacles
+        self.buildable = _straightened(self.boundary - self.obstacles - corridors) if len(held) else self.whole
+        if is_plot:
+            parts = polygons_in(self.boundary - self.obstacles - corridors)
+            self.buildable = shapely.MultiPolygon(list(parts[shapely.area(parts) >= _LEAST_PLOT]))
+            self.whole = _union([self.buildable, *held])
         """Its edges are long and straight, and lie just inside the true ones."""
         pieces = polygons_in(self.obstacles)
         is_small = shapely.area(pieces) < _SMALL_OBSTACLE
         self.extent = _straightened(self.boundary - _union(pieces[~is_small]) - corridors)
         """The same with its small obstacles, which need not bend its streets unless they are in the way."""
         self.islands = np.concatenate([pieces[is_small], _holes_in(self.extent)])
+        if self.buildable.is_empty and len(held):
+            raise InputError("site.plan locks all the land, so there is nothing to search. Unlock some, or score it.")
         if self.buildable.is_empty:
             raise InputError(
-                f"the site has no piece of {_LEAST_LAND:g} m² left to build on, once its streets, water, parks, "
-                "obstacles, kept buildings and height limits of under two storeys are taken out. Check the boundary, "
-                "and those layers."
+                f"the site has no piece of {_LEAST_PLOT if is_plot else _LEAST_LAND:g} m² left to build on, once its "
+                "streets, water, parks, obstacles, kept buildings and height limits of under two storeys are taken "
+                "out. Check the boundary, and those layers."
             )
-        shapely.prepare([self.buildable, self.barriers, self.outlook])
+        shapely.prepare([self.buildable, self.whole, self.in_the_way, self.barriers, self.outlook])
         self.ground = _ground(local, self.buildable, self.obstacles, standards)
 
     def beside_a_street(self, points: Floats, directions: Floats, slack: float) -> tuple[Bools, Ints]:
@@ -121,10 +168,10 @@ class Land:
         """For each real street, whether the land lies along it."""
         segments = self.streets.segments
         points, _, street = samples_along(segments, 8.0)
-        links = shapely.shortest_line(shapely.points(points), self.buildable)
+        links = shapely.shortest_line(shapely.points(points), self.whole)
         near = shapely.length(links) <= self.streets.widths[street] / 2 + VERGE
-        near &= ~shapely.intersects(self.barriers, links)
-        return np.bincount(street, near, len(segments)) > 0
+        near &= ~shapely.intersects(self.in_the_way, links)
+        return (np.bincount(street, near, len(segments)) > 0) & ~np.isin(self.streets.classes, ("steps", "path"))
 
     @cached_property
     def frontage(self) -> Floats:
@@ -180,8 +227,8 @@ def _straightened(land: shapely.Geometry) -> shapely.MultiPolygon:
     return shapely.MultiPolygon([part for part in parts if part.area >= _LEAST_LAND])
 
 
-def _outside_streets(local: LocalSite) -> tuple[Shapes, Floats]:
-    """A file with no streets of a joinable class near the site offers its lanes and paths instead."""
+def outside_streets(local: LocalSite) -> tuple[Shapes, Floats]:
+    """Their lines and widths. A file with no joinable class near the site offers its lanes and paths instead."""
     lines = local.shapes("network")
     if not len(lines):
         return lines, np.empty(0)
@@ -193,8 +240,18 @@ def _outside_streets(local: LocalSite) -> tuple[Shapes, Floats]:
     return lines[joinable], np.array([_WIDTHS.get(name, _USUAL_WIDTH) for name in classes[joinable]])
 
 
-def _real_streets(local: LocalSite, outside: Shapes, widths: Floats, standards: Standards) -> RealStreets:
-    drawn = local.shapes("streets")
+def _beside_a_plot(lines: Shapes, widths: Floats, assumed: Shapes, plot: shapely.Geometry) -> tuple[Shapes, Floats]:
+    """A plot's boundary is the back of the footway, so a street outside it is no wider than leaves room for that."""
+    lines, widths = np.append(lines, assumed), np.append(widths, np.full(len(assumed), _USUAL_WIDTH))
+    room = 2 * shapely.distance(plot, lines) - 0.02
+    return lines, np.where(room > 3, np.minimum(widths, room), widths)
+
+
+def real_streets_of(
+    local: LocalSite, outside: Shapes, widths: Floats, given: GivenStreets, standards: Standards
+) -> RealStreets:
+    """Those near the site, joined wherever they cross."""
+    drawn = given.lines
     reach = (
         max(_SURROUNDINGS, shapely.distance(local.boundary, outside).min(initial=np.inf) + 30) if len(outside) else 1
     )
@@ -202,13 +259,15 @@ def _real_streets(local: LocalSite, outside: Shapes, widths: Floats, standards: 
     present = shapely.length(near) > 0
     lines = np.concatenate([drawn, near[present]])
     if not len(lines):
-        return RealStreets(StreetNetwork(np.empty((0, 2)), np.empty((0, 2), int)), np.empty(0), np.empty(0, bool))
+        return RealStreets(
+            StreetNetwork(np.empty((0, 2)), np.empty((0, 2), int)), np.empty(0), np.empty(0, bool), _NONE
+        )
     network = network_of(lines_in(shapely.set_precision(lines, 0.001, mode="pointwise")))
     middles = shapely.points(network.points[network.streets].mean(1))
     source = shapely.STRtree(lines).query_nearest(middles, all_matches=False)[1]
-    given = local.site["streets"].columns.get("width", np.nan) if len(drawn) else np.nan
-    widths = np.concatenate([np.nan_to_num(np.full(len(drawn), given), nan=standards.street_width), widths[present]])
-    return RealStreets(network, widths[source], source < len(drawn))
+    widths = np.concatenate([np.nan_to_num(given.widths, nan=standards.street_width), widths[present]])
+    classes = np.append(given.classes, np.full(present.sum(), "", object))
+    return RealStreets(network, widths[source], source < len(drawn), classes[source])
 
 
 def _ground(local: LocalSite, buildable: shapely.Geometry, obstacles: shapely.Geometry, standards: Standards) -> Ground:

@@ -12,16 +12,14 @@ from numpy.typing import NDArray
 from townsmith.core.arrays import Floats, Ints, Shapes
 from townsmith.core.plan import LayerSpec, Plan
 from townsmith.core.shapes import polygons_in
-from townsmith.models.masterplan.blocks import BLOCKS, FOR_HOMES, paved_by
+from townsmith.models.masterplan.blocks import BLOCKS, FOR_HOMES, parks_among, paved_by, public_greens
 from townsmith.models.masterplan.buildings import BUILDINGS, Buildings
 from townsmith.models.masterplan.land import Land
 from townsmith.models.masterplan.overlay import HAIR, common, merged, tidied, without
-from townsmith.models.masterplan.programme import Programme
+from townsmith.models.masterplan.programme import RESIDENTIAL
 from townsmith.models.masterplan.rows import TERRACE, WALK_UP, corners_of, points_of
-from townsmith.models.masterplan.rules import public_greens
 from townsmith.models.masterplan.streets import PATH, REAL, STREETS
 
-RESIDENTIAL = "residential"
 _LONGER_GARDEN, _DEEPER_COURT, _SIDE_GARDEN, _THINNEST_GREEN, _SMALLEST_GREEN = 13.0, 30.0, 7.0, 9.0, 150.0
 
 
@@ -31,7 +29,7 @@ class Ground(NamedTuple):
     plots: Shapes
     uses: list[str]
     plot_of: Ints
-    """For each building."""
+    """For each body."""
     spaces: Shapes
     kinds: list[str]
     """Of each space: `park`, `green`, `kept park`, `square`, `greenway`, `bank`, `planting` or `verge`."""
@@ -40,9 +38,10 @@ class Ground(NamedTuple):
 GROUND = LayerSpec("ground_shapes", Ground)
 
 
-def ground_of(land: Land, programme: Programme, plan: Plan) -> Ground:
+def ground_of(land: Land, plan: Plan) -> Ground:
     """A house has a plot to itself, and the flats that share a court share one."""
     blocks, built, streets = plan[BLOCKS], plan[BUILDINGS], plan[STREETS]
+    programme = built.programme
     plots, uses, plot_of = list[shapely.Geometry](), list[str](), np.zeros(len(built.bodies), np.int64)
     spaces, kinds, left_over = list[shapely.Geometry](), list[str](), list[shapely.Geometry]()
 
@@ -51,10 +50,15 @@ def ground_of(land: Land, programme: Programme, plan: Plan) -> Ground:
         spaces.extend(parts := parts[shapely.area(parts) > 0.5])
         kinds.extend([kind] * len(parts))
 
-    greens = public_greens(blocks, built, programme)
+    greens = public_greens(blocks, parks_among(blocks, programme), built.bodies["block"])
+    middles = points_of(built.bodies, built.bodies["length"] / 2, built.bodies["depth"] / 2)
     for block, (shape, claim) in enumerate(zip(blocks.shapes, blocks.claim.tolist(), strict=True)):
         own = np.flatnonzero(built.bodies["block"] == block)
-        if greens[block]:
+        if block >= len(blocks.shapes) - blocks.whole:
+            plot_of[shapely.contains_xy(shape, *middles.T)] = len(plots)
+            plots.append(shape)
+            uses.append(RESIDENTIAL)
+        elif greens[block]:
             add_spaces(shape, "green" if claim == FOR_HOMES else "park")
         elif claim != FOR_HOMES:
             plot_of[own] = len(plots)

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from townsmith.models.masterplan.settings import MasterplanSettings, Use
 from townsmith.models.masterplan.standards import Standards
 
 PARK, SCHOOL, SHOP, STOP = "park", "school", "shop", "stop"
+RESIDENTIAL = "residential"
 NET_SHARE = 0.72
 """Of a block of flats' external area, roughly what its homes take."""
 _WORDS = {
@@ -83,11 +84,38 @@ class Programme:
     """From a street's edge to the back of the usual plot."""
     settings: MasterplanSettings
     """With its defaults filled in."""
+    owed_parking: int = 0
+    """The spaces that locked homes lack, where the brief asks for the most homes."""
 
     @property
     def homes(self) -> int:
         """How many."""
         return self.houses.total + self.flats.total
+
+    @property
+    def is_open(self) -> bool:
+        """Whether the brief asks for as many homes as fit. `homes` is then only a likely number."""
+        return self.settings.homes == "max"
+
+    @property
+    def floor_areas(self) -> dict[str, float]:
+        """The m² of each use that has floors."""
+        uses = [use for use in self.settings.uses if use.floor_area]
+        return {use.name: sum(each.floor_area for each in uses if each.name == use.name) for use in uses}
+
+    def for_homes(self, homes: int) -> "Programme":
+        """With another number of homes in the same shares, and the parking for them."""
+        mix, tenure = self.settings.mix or {}, self.settings.tenure
+        counts = apportioned(np.array([mix[name] for name in (*self.houses.names, *self.flats.names)]), homes)
+        return replace(
+            self,
+            houses=self.houses._replace(counts=counts[: len(self.houses.names)]),
+            flats=self.flats._replace(counts=counts[len(self.houses.names) :]),
+            tenure=dict(zip(tenure, apportioned(np.array(list(tenure.values())), homes).tolist(), strict=True)),
+            parking=max(
+                round((self.settings.parking or 0) * homes) + self.owed_parking * bool(self.settings.parking), 0
+            ),
+        )
 
     @property
     def use_names(self) -> list[str]:
@@ -124,7 +152,13 @@ def house_depth(standards: Standards, houses: HomeMix) -> float:
 
 
 def programme_of(
-    settings: MasterplanSettings, standards: Standards, land: float, kept_parks: float, more_houses: float = 1.0
+    settings: MasterplanSettings,
+    standards: Standards,
+    land: float,
+    kept_parks: float,
+    more_houses: float = 1.0,
+    homes: int = 0,
+    is_plot: bool = False,
 ) -> Programme:
     """Raises `InputError` for a mix that names an unknown type.
 
@@ -134,47 +168,53 @@ def programme_of(
         land: m² that can be built on.
         kept_parks: m² on the site.
         more_houses: Scales a default mix's share of houses.
+        homes: A likely number, for a brief that asks for the most that fit.
+        is_plot: Whether it is for infill, which has no parks and has all its uses under its flats.
     """
+    homes = homes if settings.homes == "max" else settings.homes
     named = sum(use.land or 0 for use in settings.uses if purpose_of(use.name) == PARK and not use.floor_area)
     open_space = settings.open_space
+    if open_space is None and is_plot:
+        open_space = 0.0
     if open_space is None:
         open_space = max(round(land / 10, -2) if land >= 10 * _SMALLEST_PARK else 0.0, math.floor(named + kept_parks))
-    rest = max(open_space - kept_parks - named, 0.0)
+    rest = 0.0 if is_plot else max(open_space - kept_parks - named, 0.0)
     for_homes = max(land - rest - sum(use.land or 0 for use in settings.uses), land / 20)
-    density = settings.homes / for_homes * 1e4
-    mix = settings.mix or _usual_mix(density, settings.homes, more_houses, standards)
+    density = homes / for_homes * 1e4
+    mix = settings.mix or usual_mix(density, homes, more_houses)
     for name in sorted(mix.keys() - standards.homes.keys()):
         raise InputError(
             f'model.mix names "{name}", which is not a type of home. {suggest(name, standards.homes)} '
             "Add your own under homes, in model.standards."
         )
-    counts = dict(zip(mix, apportioned(np.array(list(mix.values())), settings.homes).tolist(), strict=True))
-    houses, flats = (_mix_of(counts, standards, is_house) for is_house in (True, False))
+    counts = dict(zip(mix, apportioned(np.array(list(mix.values())), homes).tolist(), strict=True))
+    houses, flats = (mix_of(counts, standards, is_house) for is_house in (True, False))
     flats_land = max(for_homes - houses.total / _HOUSES_A_HECTARE * 1e4, for_homes / 8 if houses.total else 0)
     floor = float(flats.counts @ flats.sizes) / NET_SHARE
     storeys = max(floor / (_PLATE_SHARE * flats_land) * (0.85 if houses.total else 1), 3.0)
     claims, ground_floors = _uses(settings.uses, density, floor / storeys, rest, named > 0, land)
+    claims, ground_floors = ((), tuple(settings.uses)) if is_plot else (claims, ground_floors)
 
     parking = settings.parking
     if parking is None:
         rates = np.interp(density, (24, 34), (1.8, 1.1)), np.interp(density, (35, 150), (0.9, 0.3))
-        parking = round(float(rates[0] * houses.total + rates[1] * flats.total) / settings.homes, 2)
+        parking = round(float(rates[0] * houses.total + rates[1] * flats.total) / homes, 2)
     plot = standards.front_garden + house_depth(standards, houses) + standards.back_garden
     if houses.total:
-        plot += min(max(for_homes / settings.homes - 500, 0) / 40, 25) + 1.5 * (parking > 1.5)
+        plot += min(max(for_homes / homes - 500, 0) / 40, 25) + 1.5 * (parking > 1.5)
     bar = standards.front_garden + standards.corridor_depth + standards.privacy / 2 + 1
     row = bar if not houses.total or flats_land > 0.6 * for_homes else plot + 1
     shallowest = max(2 * row + 3, standards.block_depth[0])
     depths = (shallowest, max(min(shallowest + (18 if row == bar else 9), standards.block_depth[1]), shallowest))
     longest = float(np.interp(0.6 if row == bar else 1.0, (0, 1), standards.block_length))
-    tenure = apportioned(np.array(list(settings.tenure.values())), settings.homes)
+    tenure = apportioned(np.array(list(settings.tenure.values())), homes)
     filled_in = {"mix": mix, "parking": parking, "open_space": open_space, "standards": standards}
     return Programme(
         standards=standards,
         houses=houses,
         flats=flats,
         tenure=dict(zip(settings.tenure, tenure.tolist(), strict=True)),
-        parking=round(parking * settings.homes),
+        parking=round(parking * homes),
         open_space=rest + named,
         max_height=settings.max_height or math.inf,
         claims=claims,
@@ -187,7 +227,7 @@ def programme_of(
     )
 
 
-def _usual_mix(density: float, homes: int, more_houses: float, standards: Standards) -> dict[str, float]:
+def usual_mix(density: float, homes: int, more_houses: float) -> dict[str, float]:
     """As many houses as leave room for the rest in walk-ups, and larger ones where the land is plentiful."""
     share = (1 / density - 1 / _FLATS_A_HECTARE) / (1 / _HOUSES_A_HECTARE - 1 / _FLATS_A_HECTARE)
     share = min(max(share, 0.0), 1.0)
@@ -203,7 +243,15 @@ def _usual_mix(density: float, homes: int, more_houses: float, standards: Standa
     return {name: percent / 100 for name, percent in zip(shares, percents, strict=True) if percent}
 
 
-def _mix_of(counts: Mapping[str, int], standards: Standards, is_house: bool) -> HomeMix:
+def flats_to_find(mix: Mapping[str, float] | None, standards: Standards) -> HomeMix:
+    """The flats that a drawn building is planned for: those of a brief that names any, and otherwise the usual ones."""
+    given = {name: math.ceil(1000 * share) for name, share in (mix or {}).items() if name in standards.homes}
+    usual = {name: round(100 * share) for name, share in usual_mix(_FLATS_A_HECTARE * 2, 1000, 0.0).items()}
+    return own if (own := mix_of(given, standards, False)).total else mix_of(usual, standards, False)
+
+
+def mix_of(counts: Mapping[str, int], standards: Standards, is_house: bool) -> HomeMix:
+    """The houses, or the flats, among some numbers of each type."""
     kinds = {name: standards.homes[name] for name, count in counts.items() if count}
     names = sorted((name for name, kind in kinds.items() if kind.house == is_house), key=lambda name: kinds[name].size)
     return HomeMix(

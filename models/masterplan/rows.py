@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from townsmith.core.arrays import Floats, Ints
-from townsmith.core.compiled import kernel, lean
+from townsmith.core.compiled import as_int, kernel, lean
 
 FORMS = ("detached", "semi-detached", "terrace", "walk-up", "mansion block", "court", "tower", "pavilion")
 DETACHED, SEMI_DETACHED, TERRACE, WALK_UP, MANSION, COURT, TOWER, PAVILION = range(len(FORMS))
@@ -29,6 +29,8 @@ ROW = np.dtype(
 `rear` is the open land behind it and `gap` that at its ends. Each metre of it spends `weight` of a budget. `value` is
 the density field's, and `sides` is 2 for flats on both sides of a corridor.
 """
+EDGE = np.dtype([("x0", float), ("y0", float), ("x1", float), ("y1", float), ("setback", float)])
+"""A side of a block, which is on its left. The setback is 0 for one that is not on a street."""
 _BY_A_FENCE, _SQUARE, _PASSAGE = 1.5, 0.03, 3.0
 _FIRST, _LAST = range(2)
 """The columns of a shadow."""
@@ -74,11 +76,43 @@ def line_frontages(
                     ask.y + start * ask.dy + ask.setback * ask.dx,
                 )
                 row.length = length
-                is_inside = _is_inside(row, edges, first_edge)
+                is_inside = _is_inside(*_middle(row), edges, first_edge[row.block], first_edge[row.block + 1])
                 if is_inside and (ask.form != TOWER or _stands_apart(rows, count, tower_spacing)):
                     count, budget = count + 1, budget - length * ask.weight
             start = max(start, shadows[at, _LAST])
     return count
+
+
+@kernel
+def free_stretches(asks: NDArray[Any], edges: NDArray[Any], rows: NDArray[Any], apart: float) -> Floats:
+    """(asks, 2): the longest stretch of each one's line on which it would stand within the edges, clear of the rows.
+
+    It may abut a row that lies across it or in line with it. It keeps `apart` from one that it faces, and from a tower.
+    """
+    found, shadows = np.zeros((len(asks), 2)), np.empty((len(edges) + len(rows) + 1, 2))
+    for place in range(len(asks)):
+        ask, shaded = asks[place], 0
+        for at in range(len(edges)):
+            first, last = _shadow(ask, edges[at].x0, edges[at].y0, edges[at].x1, edges[at].y1, 0.001, ask.depth - 0.001)
+            shaded = _cast(shadows, shaded, first, last)
+        for at in range(len(rows)):
+            other = rows[at]
+            (x, y), alike = _middle(other), ask.dx * other.dx + ask.dy * other.dy
+            behind = (y - ask.y) * ask.dx - (x - ask.x) * ask.dy
+            round_it = apart if ask.form == TOWER or other.form == TOWER else 0.0
+            before = apart if abs(alike) > 0.6 and not -2 < behind < ask.depth + 2 else round_it
+            first, last = _shadow_of_a_box(ask, other, 0.0, other.depth, 0.001 - before, ask.depth - 0.001 + before)
+            shaded = _cast(shadows, shaded, first - round_it, last + round_it)
+        start, shaded = 0.0, _cast(shadows, shaded, ask.length, np.inf)
+        for at in range(shaded):
+            end = shadows[at, _FIRST]
+            if end - start > found[place, 1] - found[place, 0]:
+                x = ask.x + ((start + end) * ask.dx - ask.depth * ask.dy) / 2
+                y = ask.y + ((start + end) * ask.dy + ask.depth * ask.dx) / 2
+                if _is_inside(x, y, edges, as_int(0), len(edges)):
+                    found[place, 0], found[place, 1] = start, end
+            start = max(start, shadows[at, _LAST])
+    return found
 
 
 @lean
@@ -148,10 +182,10 @@ def _middle(row: Any) -> tuple[float, float]:
 
 
 @lean
-def _is_inside(row: Any, edges: NDArray[Any], first_edge: Ints) -> bool:
-    """Whether its middle is in its block. Behind a sliver of one, nothing casts a shadow."""
-    (x, y), inside = _middle(row), False
-    for at in range(first_edge[row.block], first_edge[row.block + 1]):
+def _is_inside(x: float, y: float, edges: NDArray[Any], first: int, last: int) -> bool:
+    """Whether a point is within some of the edges. Behind a sliver of a block, nothing casts a shadow."""
+    inside = False
+    for at in range(first, last):
         edge = edges[at]
         if (edge.y0 > y) != (edge.y1 > y) and x < edge.x0 + (y - edge.y0) * (edge.x1 - edge.x0) / (edge.y1 - edge.y0):
             inside = not inside
@@ -228,6 +262,36 @@ def points_of(rows: NDArray[Any], along: Floats | float, back: Floats | float) -
     """(n, 2): a point so far along each row, and back from its front."""
     dx, dy = rows["dx"], rows["dy"]
     return np.column_stack([rows["x"] + along * dx - back * dy, rows["y"] + along * dy + back * dx])
+
+
+def turned_round(rows: NDArray[Any]) -> NDArray[Any]:
+    """The same rectangles, with their backs for their fronts."""
+    turned = rows.copy()
+    turned["x"], turned["y"] = points_of(rows, rows["length"], rows["depth"]).T
+    turned["dx"], turned["dy"] = -rows["dx"], -rows["dy"]
+    return turned
+
+
+def rows_along(segments: Floats) -> NDArray[Any]:
+    """A `ROW` record of no depth on each segment (n, 4), with its back to the left."""
+    rows, steps = np.zeros(len(segments), ROW), segments[:, 2:] - segments[:, :2]
+    rows["x"], rows["y"], rows["length"] = *segments[:, :2].T, np.hypot(*steps.T)
+    rows["dx"], rows["dy"] = steps.T / np.maximum(rows["length"], 1e-12)
+    return rows
+
+
+def as_walls(segments: Floats) -> NDArray[Any]:
+    """A thin row on the right of each segment (n, 4), for `open_sides` to find."""
+    rows = rows_along(segments[:, [2, 3, 0, 1]])
+    rows["depth"] = 0.3
+    return rows
+
+
+def as_edges(segments: Floats) -> NDArray[Any]:
+    """`EDGE` records, from segments (n, 4)."""
+    edges = np.zeros(len(segments), EDGE)
+    edges["x0"], edges["y0"], edges["x1"], edges["y1"] = segments.T
+    return edges
 
 
 def pieces_of(rows: NDArray[Any], starts: Floats, lengths: Floats) -> NDArray[Any]:

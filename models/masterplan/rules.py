@@ -1,31 +1,19 @@
 """What a design misses of its brief and its standards. All else in them holds by the way that it is made."""
 
+from dataclasses import dataclass, field
+
 import numpy as np
 import shapely
 
-from townsmith.core.arrays import Bools
+from townsmith.core.arrays import Bools, Floats
 from townsmith.core.plan import Plan
-from townsmith.models.masterplan.blocks import BLOCKS, FOR_HOMES, Blocks
-from townsmith.models.masterplan.buildings import BUILDINGS, Buildings
-from townsmith.models.masterplan.claims import LEAST_ROUNDNESS, roundness
+from townsmith.models.masterplan.geometry import nearest_segments
 from townsmith.models.masterplan.programme import Programme
+from townsmith.models.masterplan.stock import OPEN_LAND, STOCK, Stock
 from townsmith.models.masterplan.streets import REAL, STEPS, STREETS, Streets
 
-_LEAST_GREEN, _NARROWEST_GREEN, _LEAST_OPEN = 400.0, 14.0, 0.3
-
-
-def public_greens(blocks: Blocks, built: Buildings, programme: Programme) -> Bools:
-    """For each block: whether it is a park, or is unbuilt, open to the streets, and of a shape that is of use.
-
-    So the rim of a site does not count merely for being left empty.
-    """
-    is_park = np.array([*(claim.is_park for claim in programme.claims), False])[blocks.claim]
-    areas, count = shapely.area(blocks.shapes), len(blocks.shapes)
-    is_free = (blocks.claim == FOR_HOMES) & (np.bincount(built.bodies["block"], minlength=count) == 0)
-    edges = shapely.length(blocks.shapes)
-    is_free &= np.bincount(blocks.frontages["block"], blocks.frontages["length"], count) >= _LEAST_OPEN * edges
-    is_free &= (areas >= _LEAST_GREEN) & (3 * areas >= _NARROWEST_GREEN * edges)
-    return is_park | (is_free & (roundness(blocks.shapes) >= LEAST_ROUNDNESS))
+FARTHEST_DOOR = 30.0
+"""Metres from a street's edge."""
 
 
 def ways_in(streets: Streets) -> int:
@@ -35,29 +23,62 @@ def ways_in(streets: Streets) -> int:
     return max(len(np.intersect1d(streets.ways_in, driven)), 2 * bool(is_through and not len(driven)))
 
 
-def unmet_by(plan: Plan, programme: Programme, two_ways_in: bool) -> list[str]:
-    """A line for each. `two_ways_in` says whether the brief needs a second, and the site has one to give."""
-    streets, blocks, built = plan[STREETS], plan[BLOCKS], plan[BUILDINGS]
-    unmet = [*blocks.unmet, *built.unmet]
-    green = shapely.area(blocks.shapes[public_greens(blocks, built, programme)]).sum()
-    shops = built.shopfronts
-    floors = np.bincount(
-        shops.use, (shops.x1 - shops.x0) * built.bodies["depth"][shops.building], len(programme.ground_floors)
-    )
-    wanted = [
-        ("homes", programme.homes, built.residents.sum()),
-        ("open_space", programme.open_space, green),
-        ("parking", programme.parking, built.parking.total),
-        ("ways_in", 2 * two_ways_in, ways_in(streets)),
-        *((use.name, use.floor_area, floor) for use, floor in zip(programme.ground_floors, floors, strict=True)),
-    ]
-    unmet += [
-        f"{name}: wanted {least:,.0f}, achieved {found:,.0f}" for name, least, found in wanted if found < least - 1e-3
-    ]
-    steepest, allowed = streets.gradients[streets.rank < STEPS].max(initial=0), programme.standards.max_gradient
-    if steepest > allowed:
-        unmet.append(f"steepest_street: wanted at most {allowed:.1%}, achieved {steepest:.1%}")
-    is_new = streets.rank < REAL
-    if not shapely.is_simple(shapely.multilinestrings(streets.segments[is_new].reshape(-1, 2, 2))) and is_new.any():
-        unmet.append("streets: two cross with no junction")
-    return unmet
+def far_from_a_street(doors: Floats, streets: Streets) -> Bools:
+    """For each of some doors (n, 2): whether no street that can be driven has its edge within `FARTHEST_DOOR`."""
+    driven, is_far = (streets.rank < STEPS) | (streets.rank == REAL), np.ones(len(doors), bool)
+    for width in np.unique(streets.widths[driven]):
+        segments = streets.segments[driven & (streets.widths == width)]
+        is_far &= nearest_segments(np.ascontiguousarray(doors), segments)[2] > FARTHEST_DOOR + width / 2
+    return is_far
+
+
+@dataclass(frozen=True, eq=False)
+class Rules:
+    """The whole brief, with any part of it that is locked."""
+
+    programme: Programme
+    two_ways_in: bool = False
+    """Whether the brief needs a second, and the site has one to give."""
+    plot_area: float | None = None
+    """Of an infill plot, whose open space is all the ground that is not built on."""
+    kept_parks: float = 0.0
+    locked_doors: Floats = field(default_factory=lambda: np.empty((0, 2)))
+
+    def brief_for(self, stock: Stock) -> Programme:
+        """Where the brief asks for the most homes that fit, it is that for as many as there are."""
+        return self.programme.for_homes(max(len(stock.building), 1)) if self.programme.is_open else self.programme
+
+    def open_space(self, plan: Plan) -> float:
+        """In m²."""
+        if self.plot_area is not None:
+            return self.plot_area - float(plan[STOCK].footprints.sum())
+        return float(shapely.area(plan[OPEN_LAND].greens).sum()) + self.kept_parks
+
+    def unmet_by(self, plan: Plan) -> list[str]:
+        """A line for each."""
+        streets, stock = plan[STREETS], plan[STOCK]
+        brief, floors = self.brief_for(stock), dict[str, float]()
+        for name, area in zip(stock.uses.tolist(), stock.use_areas.tolist(), strict=True):
+            floors[name.lower()] = floors.get(name.lower(), 0) + area
+        wanted = [
+            ("homes", brief.homes, len(stock.building)),
+            ("open_space", brief.settings.open_space or 0, self.open_space(plan)),
+            ("parking", 0 if stock.parking is None else brief.parking, stock.parking or 0),
+            ("ways_in", 2 * self.two_ways_in, ways_in(streets)),
+            *((name, area, floors.get(name.lower(), 0)) for name, area in brief.floor_areas.items()),
+        ]
+        unmet = [*stock.unmet]
+        unmet += [
+            f"{name}: wanted {least:,.0f}, achieved {found:,.0f}"
+            for name, least, found in wanted
+            if found < least - 0.5 and not any(line.startswith(f"{name}:") for line in stock.unmet)
+        ]
+        steepest, allowed = streets.gradients[streets.rank < STEPS].max(initial=0), brief.standards.max_gradient
+        if steepest > allowed:
+            unmet.append(f"steepest_street: wanted at most {allowed:.1%}, achieved {steepest:.1%}")
+        new = streets.segments[streets.rank < REAL].reshape(-1, 2, 2)
+        if len(new) and not shapely.is_simple(shapely.multilinestrings(new)):
+            unmet.append("streets: two cross with no junction")
+        if len(self.locked_doors) and (count := far_from_a_street(self.locked_doors, streets).sum()):
+            unmet.append(f"locked buildings over {FARTHEST_DOOR:g} m from a street: {count:,}")
+        return unmet

@@ -12,12 +12,13 @@ from townsmith.core.presentation import Schedule
 from townsmith.core.site import LocalSite
 from townsmith.evaluators.scene import unstack
 from townsmith.models.masterplan.checks import checks_of
-from townsmith.models.masterplan.fitting import Fit
-from townsmith.models.masterplan.plots import RESIDENTIAL
+from townsmith.models.masterplan.programme import RESIDENTIAL
+from townsmith.models.masterplan.rules import Rules
 
 SCHEDULED = ("streets", "plots", "open_space", "parking", "buildings", "cores", "homes", "entrances")
 """The layers that it reads."""
-_PUBLIC = ("park", "green", "kept park")
+PUBLIC = ("park", "green", "kept park")
+"""The kinds of open space that count."""
 _GEA, _GIA, _NIA = "gross external m²", "gross internal m²", "net internal m²"
 
 
@@ -29,23 +30,23 @@ def totals_by(keys: Column, values: Floats | None = None) -> dict[str, float]:
 
 def public_open_space(plan: Plan) -> float:
     """m² of parks and greens."""
-    return float(shapely.area(plan["open_space"].shapes[np.isin(plan["open_space"]["kind"], _PUBLIC)]).sum())
+    return float(shapely.area(plan["open_space"].shapes[np.isin(plan["open_space"]["kind"], PUBLIC)]).sum())
 
 
-def schedule_of(local: LocalSite, fit: Fit, plan: Plan) -> Schedule:
+def schedule_of(local: LocalSite, rules: Rules, plan: Plan) -> Schedule:
     """Totals are on the first sheet alone, so that a column of any other can be summed."""
     homes, prisms, plots, share = (
         plan["homes"],
         plan["buildings"],
         plan["plots"],
-        fit.programme.standards.internal_share,
+        rules.programme.standards.internal_share,
     )
     count, footprints = len(plan["entrances"]), shapely.area(prisms.shapes)
     first = np.unique(prisms["building"], return_index=True)[1]
-    is_upper, is_lived_in = prisms["base"] > prisms["base"][first][prisms["building"]], prisms["use"] == RESIDENTIAL
+    lowest, is_lived_in = prisms["lowest_storey"], prisms["use"] == RESIDENTIAL
     plot_of, gross = prisms["plot"][first], footprints * prisms["storeys"]
-    types = {name: homes["type"] == name for name in fit.programme.settings.mix or ()}
-    tenures = {name: homes["tenure"] == name for name in fit.programme.tenure}
+    types = {name: homes["type"] == name for name in (*(rules.programme.settings.mix or ()), *totals_by(homes["type"]))}
+    tenures = {name: homes["tenure"] == name for name in (*rules.programme.tenure, *totals_by(homes["tenure"]))}
 
     def areas(
         of_prism: Column, of_home: Column, rows: int, external: Floats = gross, lived_in: Column = is_lived_in
@@ -63,10 +64,10 @@ def schedule_of(local: LocalSite, fit: Fit, plan: Plan) -> Schedule:
 
     prism, above = unstack(prisms["storeys"])
     storeys = np.zeros(count, np.int64)
-    np.maximum.at(storeys, prisms["building"], prisms["storeys"] + is_upper)
+    np.maximum.at(storeys, prisms["building"], prisms["storeys"] + lowest)
     start, (building, storey) = np.cumsum(storeys) - storeys, unstack(storeys)
     floors = areas(
-        start[prisms["building"][prism]] + above + is_upper[prism],
+        start[prisms["building"][prism]] + above + lowest[prism],
         start[homes["building"]] + homes["storey"],
         len(storey),
         footprints[prism],
@@ -86,17 +87,19 @@ def schedule_of(local: LocalSite, fit: Fit, plan: Plan) -> Schedule:
     }
     about = {
         "building": np.arange(count),
+        **({"name": prisms["name"][first]} if (prisms["name"] != "").any() else {}),
         "plot": plot_of,
         "type": prisms["type"][first],
         "storeys": storeys,
         "height m": heights,
+        **({"breaks": prisms["breaks"][first]} if "breaks" in prisms.columns else {}),
     }
     sheets = {
         "Summary": _summary(local, plan, gross, share),
-        "Checks": checks_of(local, fit, plan, public_open_space(plan)),
+        "Checks": checks_of(local, rules, plan),
         "Plots": {"plot": plots["plot"], "use": plots["use"], "land m²": land} | by_plot,
         "Buildings": about
-        | {"footprint m²": np.bincount(prisms["building"], footprints * ~is_upper, count)}
+        | {"footprint m²": np.bincount(prisms["building"], footprints * (lowest == 0), count)}
         | areas(prisms["building"], homes["building"], count),
         "Floors": {"building": building, "plot": plot_of[building], "storey": storey} | floors,
         "Types": _grouped("type", types, tenures, homes["area"]),

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-import shapely
 
 from townsmith.core.arrays import Floats
 from townsmith.core.evaluator import Details, Evaluator
@@ -15,36 +14,34 @@ from townsmith.evaluators.layout_codes import layout_code
 from townsmith.evaluators.plan_layers import OUTLOOKS, WALLS
 from townsmith.evaluators.privacy import FARTHEST, facing_distances
 from townsmith.evaluators.views.evaluator import Views
-from townsmith.models.masterplan.blocks import BLOCKS, FOR_HOMES
-from townsmith.models.masterplan.buildings import BUILDINGS
-from townsmith.models.masterplan.flats import is_passed_by_a_gallery
+from townsmith.models.masterplan.enclosure import Surveyor
 from townsmith.models.masterplan.land import samples_along
-from townsmith.models.masterplan.programme import PARK, SCHOOL, Programme
-from townsmith.models.masterplan.rows import TERRACE
-from townsmith.models.masterplan.rules import public_greens, unmet_by, ways_in
-from townsmith.models.masterplan.streets import PATH, REAL, STEPS, STREETS
+from townsmith.models.masterplan.programme import PARK, SCHOOL
+from townsmith.models.masterplan.rules import Rules, ways_in
+from townsmith.models.masterplan.standards import Standards
+from townsmith.models.masterplan.stock import OPEN_LAND, STOCK
+from townsmith.models.masterplan.streets import REAL, STEPS, STREETS
 from townsmith.models.masterplan.walking import Walker
 
 _NEAR, _UNREACHED, _SHORTFALL = 400, 5000.0, 6
 _WEIGHTS = {"homes": 50, "frontage": 20, "land_served": 12, "walks": 7, "directness": 6, "park_sun": 5}
 """In `quality`. Where one does not apply, the others share its weight."""
-_REACH_BEHIND = 14.0
-"""Metres beyond a row's least garden or court that still count as its own."""
+_OF_STREETS = ("street_per_home", "frontage", "dead_ends", "ways_in", "steepest_street", LAYOUT_CODE)
 
 
 class PlanFigures(Evaluator):
     """Its homes, land and streets, and anything in the brief that it misses."""
 
-    needs = (STREETS, BLOCKS, BUILDINGS)
+    needs = (STREETS, STOCK, OPEN_LAND)
     metrics: tuple[Metric, ...] = (
         Metric("homes", "Homes", "", "Houses and flats.", priority=20),
         Metric("homes_per_hectare", "Homes a hectare", "", "Of the whole site.", priority=19),
         Metric("houses", "Houses", "", "The homes that are not flats."),
         Metric(
             "open_space",
-            "Public open space",
+            "Open space",
             "m²",
-            "Parks, kept ones included, and compact blocks left as greens.",
+            "Parks, kept ones included, and compact blocks left as greens. On an infill plot, all the unbuilt ground.",
             "max",
             priority=18,
         ),
@@ -65,7 +62,7 @@ class PlanFigures(Evaluator):
             "frontage",
             "Street edges built up",
             SHARE,
-            "The length that has a row of buildings, parks and schools apart.",
+            "The length that has a building close behind it, parks and schools apart.",
             "max",
             priority=9,
         ),
@@ -73,53 +70,45 @@ class PlanFigures(Evaluator):
             "land_served",
             "Land that buildings serve",
             SHARE,
-            "Of the blocks for homes: what lies in or just behind a row, and is not backland.",
+            "Of the land for homes: what is within 21 m of a building, and so is not backland.",
             "max",
         ),
         Metric("dead_ends", "Dead ends", "", "Of new streets.", "min", priority=5),
         Metric("ways_in", "Ways in", "", "Places where a new street meets the outside.", "max"),
         Metric("steepest_street", "Steepest new street", SHARE, "Over any 25 m. Steps apart.", "min"),
-        Metric(LAYOUT_CODE, "Street layout", "", "A code by which the shortlist tells layouts apart."),
+        Metric(LAYOUT_CODE, "Layout", "", "A code by which the shortlist tells layouts apart."),
     )
 
-    def __init__(self, programme: Programme, area: float, kept_parks: float, two_ways_in: bool) -> None:
-        self.programme, self.area, self.kept_parks, self.two_ways_in = programme, area, kept_parks, two_ways_in
+    def __init__(self, rules: Rules, surveyor: Surveyor, area: float, has_streets: bool = True) -> None:
+        """`has_streets` is false for a scheme that needs streets and shows none."""
+        self.rules, self.surveyor, self.area, self.has_streets = rules, surveyor, area, has_streets
 
     def measure(self, plan: Plan, metrics: MetricValues) -> Evaluation:
         """A plan that misses any of the brief is infeasible."""
-        streets, blocks, built = plan[STREETS], plan[BLOCKS], plan[BUILDINGS]
-        homes, footprints = built.residents.sum(), built.bodies["length"] * built.bodies["depth"]
-        greens = public_greens(blocks, built, self.programme)
-        to_line = (blocks.claim[blocks.frontages["block"]] == FOR_HOMES) & (
-            streets.rank[blocks.frontages["street"]] != PATH
-        )
-        rows = built.rows[np.unique(built.row)]
-        lined = rows["length"][to_line[rows["frontage"]]].sum()
-        areas = shapely.area(blocks.shapes) * ((blocks.claim == FOR_HOMES) & ~greens)
-        served = np.bincount(
-            rows["block"], rows["length"] * (rows["setback"] + rows["depth"] + rows["rear"] + _REACH_BEHIND), len(areas)
-        )
+        streets, stock, enclosure = plan[STREETS], plan[STOCK], plan.remembered(self.surveyor.enclosure)
+        homes, new = len(stock.building), streets.segments[streets.rank < REAL]
         found = {
             "homes": homes,
             "homes_per_hectare": homes / self.area * 1e4,
-            "houses": (built.bodies["form"] <= TERRACE).sum(),
-            "open_space": shapely.area(blocks.shapes[greens]).sum() + self.kept_parks,
-            "max_storeys": built.storeys.max(initial=0),
-            "tallest": built.heights.max(initial=0),
-            "floor_area": footprints @ built.storeys,
-            "coverage": footprints.sum() / self.area,
-            "parking": built.parking.total,
+            "houses": stock.is_house.sum(),
+            "open_space": self.rules.open_space(plan),
+            "max_storeys": stock.storeys.max(initial=0),
+            "tallest": stock.heights.max(initial=0),
+            "floor_area": stock.floor_areas.sum(),
+            "coverage": stock.footprints.sum() / self.area,
+            "parking": stock.parking,
             "street_per_home": streets.network.lengths[(streets.rank < STEPS) | streets.drawn].sum() / max(homes, 1),
-            "frontage": lined / max(blocks.frontages["length"][to_line].sum(), 1),
-            "land_served": np.minimum(served, areas).sum() / max(areas.sum(), 1),
+            "frontage": enclosure.frontage,
+            "land_served": enclosure.land_served,
             "dead_ends": len(streets.dead_ends),
             "ways_in": ways_in(streets),
             "steepest_street": streets.gradients[streets.rank < STEPS].max(initial=0),
-            LAYOUT_CODE: layout_code(samples_along(streets.segments[streets.rank < REAL], 8.0)[0]),
+            LAYOUT_CODE: layout_code(samples_along(new if len(new) else stock.walls[:, :4], 8.0)[0]),
         }
+        found |= dict.fromkeys(() if self.has_streets else _OF_STREETS)
         return Evaluation(
-            {name: float(value) for name, value in found.items()},
-            unmet_by(plan, self.programme, self.two_ways_in),
+            {name: None if value is None else float(value) for name, value in found.items()},
+            self.rules.unmet_by(plan),
         )
 
 
@@ -131,14 +120,21 @@ class _Measured(NamedTuple):
 
 
 class HomeQuality(Evaluator):
-    """Marks each home from 0 to 1 for daylight, sun, view, aspects, privacy and walks, and takes their mean."""
+    """Marks each home from 0 to 1 for daylight, sun, view, aspects, privacy and walks, and takes their mean.
 
-    needs = (STREETS, BLOCKS, BUILDINGS, OUTLOOKS, WALLS)
+    Args:
+        homes: The number that a plan loses quality for falling short of.
+    """
+
+    needs = (STREETS, STOCK, OPEN_LAND, OUTLOOKS, WALLS)
     adds = ("homes", "units", "facades")
 
-    def __init__(self, daylight: Daylight, views: Views, walker: Walker, seeks_sun: bool) -> None:
+    def __init__(
+        self, daylight: Daylight, views: Views, walker: Walker, standards: Standards, seeks_sun: bool, homes: int
+    ) -> None:
+        self.homes = homes
         self.daylight, self.views, self.walker, self.seeks_sun = daylight, views, walker, seeks_sun
-        self.privacy = privacy = walker.programme.standards.privacy
+        self.privacy = privacy = standards.privacy
         meaning = "Mostly the marks of the homes, with built-up streets, no backland, short walks and sunny parks."
         self.metrics = (
             fitness_metric("Its quality, out of 1."),
@@ -180,15 +176,21 @@ class HomeQuality(Evaluator):
         )
 
     def measure(self, plan: Plan, metrics: MetricValues) -> MetricValues:
-        """A plan with no homes scores 0."""
+        """A plan with no homes scores 0, and one with no streets has no walks and so no quality."""
         if not plan[OUTLOOKS].units:
             return {"fitness": 0.0, "quality": 0.0}
         homes, _, directness = plan.remembered(self._measured)
+        found = {
+            "dual_aspect": (homes["aspects"] > 1).mean(),
+            "share_private": (homes["privacy"] > self.privacy - 0.1).mean(),
+        }
+        if metrics["frontage"] is None:
+            return dict.fromkeys(each.name for each in self.metrics) | {name: float(found[name]) for name in found}
         marks = np.sort(homes["quality"])
         parts = {
             "homes": (marks.mean() + marks[: -(-len(marks) // 4)].mean()) / 200,
-            "frontage": _mark(metrics["frontage"], 0.2, 0.85),
-            "land_served": _mark(metrics["land_served"], 0.5, 1),
+            "frontage": _mark(metrics["frontage"], 0.3, 0.95),
+            "land_served": _mark(metrics["land_served"], 0.6, 1),
             "directness": _mark(directness, 0.55, 0.85),
         }
         if walks := [homes[f"walk_{purpose}"].mean() for purpose in (PARK, SCHOOL) if purpose in self.walker.purposes]:
@@ -197,12 +199,8 @@ class HomeQuality(Evaluator):
             parts["park_sun"] = _mark(hours, 2, 8)
         quality = np.average(list(parts.values()), weights=[_WEIGHTS[name] for name in parts])
         # Among plans that fall short of the homes, this leads a search toward those that hold more.
-        quality *= (len(marks) / self.walker.programme.homes) ** _SHORTFALL
-        found = {"fitness": quality, "quality": 100 * quality, "directness": directness}
-        found |= {
-            "dual_aspect": (homes["aspects"] > 1).mean(),
-            "share_private": (homes["privacy"] > self.privacy - 0.1).mean(),
-        }
+        quality *= min(len(marks) / max(self.homes, 1), 1) ** _SHORTFALL
+        found |= {"fitness": quality, "quality": 100 * quality, "directness": directness}
         for purpose in self.walker.purposes:
             metres = homes[f"walk_{purpose}"]
             found |= {f"walk_{purpose}": metres.mean(), f"within_{_NEAR}_{purpose}": (metres <= _NEAR).mean()}
@@ -219,26 +217,26 @@ class HomeQuality(Evaluator):
         return {"homes": columns, "units": columns, "facades": {"privacy": facing.astype(float)}}
 
     def _measured(self, plan: Plan) -> _Measured:
-        outlooks, piles = plan[OUTLOOKS], plan[BUILDINGS].homes
+        outlooks, stock = plan[OUTLOOKS], plan[STOCK]
         light, scores = self.daylight.light(plan), self.views.scores(plan)
         facing, (walks, directness) = facing_distances(outlooks.stacks, plan[WALLS]), self.walker.walks(plan)
-        building, faces = (np.repeat(piles[name], piles["count"]) for name in ("building", "faces"))
-        homes = {"vsc": outlooks.best(light.vsc), "view": outlooks.best(scores.view)}
+        homes = {"vsc": np.maximum(outlooks.best(light.vsc), 0), "view": outlooks.best(scores.view)}
         homes |= {
-            "aspects": ((faces[:, None] >> np.arange(4)) & 1).sum(1),
-            "privacy": FARTHEST - outlooks.best(FARTHEST - facing),
+            "aspects": stock.aspects,
+            "privacy": np.minimum(FARTHEST - outlooks.best(FARTHEST - facing), FARTHEST),
         }
-        homes |= {f"walk_{purpose}": np.minimum(metres, _UNREACHED)[building] for purpose, metres in walks.items()}
-        is_passed = is_passed_by_a_gallery(piles, plan[BUILDINGS].bodies, self.walker.programme.standards)
+        homes |= {
+            f"walk_{purpose}": np.minimum(metres, _UNREACHED)[stock.building] for purpose, metres in walks.items()
+        }
         marks = [
             _mark(homes["vsc"], 10, 32),
             _mark(homes["view"], -1, 0.3),
-            np.where(homes["aspects"] > 1, 1 - 0.3 * np.repeat(is_passed, piles["count"]), 0.4),
+            np.where(homes["aspects"] > 1, 1 - 0.3 * stock.is_passed, 0.4),
             _mark(homes["privacy"], self.privacy / 2, self.privacy),
             np.mean([_mark(homes[f"walk_{purpose}"], 700, 80) for purpose in walks], axis=0),
         ]
         if light.sun_hours is not None and scores.sun is not None:
-            homes["sun_hours"] = outlooks.best(light.sun_hours)
+            homes["sun_hours"] = np.maximum(outlooks.best(light.sun_hours), 0)
             marks.append(
                 _mark(homes["sun_hours"], 0, 4) if self.seeks_sun else _mark(-outlooks.best(-scores.sun), -0.3, 0.7)
             )

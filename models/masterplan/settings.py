@@ -33,12 +33,23 @@ class Use(Settings):
         return self
 
 
+class Setbacks(Settings):
+    """Metres from each kind of edge of an infill plot to the nearest wall. `site.edges` can give an edge its own."""
+
+    street: float = Field(0.0, ge=0, le=100)
+    """From the back of the footway."""
+    party: float = Field(0.0, ge=0, le=100)
+    """From where a neighbour stands on the boundary. No window looks that way from within 8 m."""
+    rear: float = Field(6.0, ge=0, le=100)
+    """From any other edge. No window looks that way from within 3 m."""
+
+
 class MasterplanSettings(SunSettings):
     """The brief. Lengths are in metres, and areas in square metres."""
 
     kind: Literal["masterplan"] = "masterplan"
-    homes: int = Field(ge=1, le=200_000)
-    """How many."""
+    homes: int | Literal["max"]
+    """How many, or `"max"` for the most that fit under the study's constraints."""
     mix: _Shares | None = None
     """The share of each type, such as `{ 1b = 0.4, 2b = 0.4, 3b_house = 0.2 }`. By default it suits the density."""
     tenure: _Shares = Field(default_factory=lambda: {"market": 1.0}, max_length=12)
@@ -51,9 +62,12 @@ class MasterplanSettings(SunSettings):
     """Of any new building."""
     uses: list[Use] = Field(default_factory=list, max_length=20)
     """What is wanted besides homes."""
-    pattern: Literal["grid", "grown", "given"] | None = None
-    """A grid that bends to the site; streets that grow and branch, with closes; or those of `site.streets`, with only
-    the links that they need. By default `given` if those serve most of the site, and otherwise `grid`."""
+    pattern: Literal["grid", "grown", "given", "infill"] | None = None
+    """A grid that bends to the site; streets that grow and branch, with closes; those of `site.streets`, with only the
+    links that they need; or none, on a plot. By default `infill` for flats on a small site, `given` if those serve
+    most of the site, and otherwise `grid`."""
+    setbacks: Setbacks = Field(default_factory=Setbacks)
+    """For `infill`."""
     standards: Standards | str = Field(default_factory=Standards)
     """A TOML file, which `townsmith standards` starts you with, or the same keys as a table."""
     sun: Literal["avoid", "seek"] | None = None
@@ -64,9 +78,11 @@ class MasterplanSettings(SunSettings):
     @field_validator("homes", mode="before")
     @classmethod
     def _a_count(cls, given: object) -> object:
-        if given == "max":
-            raise ValueError("should be a number. To find the most that fit, ask for too many: the refusal says.")
-        return given
+        if isinstance(given, str) and given.strip().lower() == "max":
+            return "max"
+        if type(given) not in (int, float) or given % 1 or not 1 <= given <= 200_000:  # type: ignore[operator]
+            raise ValueError(f'is {given!r:.40}. Give a whole number from 1 to 200,000, or "max".')
+        return int(given)  # type: ignore[call-overload]
 
     @field_validator("open_space")
     @classmethod

@@ -30,13 +30,14 @@ from townsmith.models.masterplan.mesh import (
 from townsmith.models.masterplan.programme import Programme
 from townsmith.models.masterplan.skeleton import Skeleton
 from townsmith.models.masterplan.splitting import Grain, split_into_blocks
+from townsmith.models.masterplan.standards import Standards
 
 CLASSES = ("main", "lesser", "mews", "steps", "path", "existing")
 MAIN, LESSER, MEWS, STEPS, PATH, REAL = range(len(CLASSES))
 """Those before `STEPS` can be driven along."""
 PATH_WIDTH = 3.5
 _LONGEST_LINK, _FEWEST_HOMES_FOR_A_MAIN_STREET = 60.0, 120
-_MOST_BOW, _TOGETHER, _BY_THE_BOUNDARY = 0.11, 14.0, 10.5
+_MOST_BOW, _TOGETHER, _BY_THE_BOUNDARY, _AT_A_NODE = 0.11, 14.0, 10.5, 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +73,28 @@ class Streets:
 
 
 STREETS = LayerSpec("street_arrays", Streets)
+
+
+def class_by_width(widths: Floats, standards: Standards) -> Ints:
+    """For streets that have none."""
+    return np.select([widths >= standards.main_width, widths <= standards.mews_width], [MAIN, MEWS], LESSER)
+
+
+def real_streets(land: Land) -> Streets:
+    """Those of a plan that has no new ones."""
+    real, none = land.streets, np.empty(0, np.int64)
+    count = len(real.widths)
+    return Streets(real.network, np.full(count, REAL), real.widths, land.fronted, real.drawn, none, np.zeros(count))
+
+
+def on_the_main_street(streets: Streets, point: Floats) -> Floats:
+    """The nearest place to a point. With no main street, it is on any that buildings may face."""
+    is_main = streets.rank == MAIN
+    segments = streets.segments[is_main if is_main.any() else streets.fronted]
+    if not len(segments):
+        return point
+    nearest, share, _ = nearest_segments(point[None], segments)
+    return segments[nearest[0], :2] + share[0] * (segments[nearest[0], 2:] - segments[nearest[0], :2])
 
 
 class LayStreets(Stage):
@@ -131,10 +154,12 @@ class LayStreets(Stage):
             ends, feet = ends[used := np.isin(ends, pairs[kept])], feet[used]
             pairs, kinds = pairs[kept], kinds[kept]
             street, share, _ = nearest_segments(feet, self.real.segments)
-            real, joins = real.divided_at(StreetPositions(street, share * real.lengths[street]))
+            along, lengths = share * real.lengths[street], real.lengths[street]
+            along = np.where(along < _AT_A_NODE, 0, np.where(along > lengths - _AT_A_NODE, lengths, along))
+            real, joins = real.divided_at(StreetPositions(street, along))
             source = nearest_segments(real.points[real.streets].mean(1), self.real.segments)[0]
         number += len(real.points)
-        is_there = np.hypot(*(real.points[joins] - points[ends]).T) < 0.01
+        is_there = np.hypot(*(real.points[joins] - points[ends]).T) < _AT_A_NODE + 0.01
         number[ends[is_there]] = joins[is_there]
         links = np.column_stack([number[ends], joins])[~is_there]
         first_street = {node: kind for pair, kind in zip(pairs.tolist(), kinds.tolist(), strict=True) for node in pair}

@@ -12,8 +12,8 @@ from townsmith.models.masterplan.buildings import BUILDINGS
 from townsmith.models.masterplan.geometry import leftward, unit
 from townsmith.models.masterplan.land import samples_along
 from townsmith.models.masterplan.overlay import common, merged, without
-from townsmith.models.masterplan.plots import GROUND, RESIDENTIAL
-from townsmith.models.masterplan.programme import SCHOOL, purpose_of
+from townsmith.models.masterplan.plots import GROUND
+from townsmith.models.masterplan.programme import RESIDENTIAL, SCHOOL, purpose_of
 from townsmith.models.masterplan.rows import TERRACE, corners_of, points_of
 from townsmith.models.masterplan.streets import LESSER, MAIN, MEWS, REAL, STREETS, Streets
 
@@ -83,8 +83,8 @@ def landscape(plan: Plan) -> Shaped:
     shops = built.shopfronts
     fronts = built.bodies[shops.building]
     paths += list(shapely.polygons(corners_of(fronts, 0.0, fronts["length"], -fronts["setback"], 0.0)))
-    x = built.core.mean(1)
-    paths += list(shapely.polygons(corners_of(built.bodies, x - 0.7, x + 0.7, -built.bodies["setback"], 0.0)))
+    x, heads = built.core.mean(1)[built.heads], built.bodies[built.heads]
+    paths += list(shapely.polygons(corners_of(heads, x - 0.7, x + 0.7, -heads["setback"], 0.0)))
     return _shaped(
         {"paving": np.array(paths, object), "play": np.array(plays, object), "pitch": np.array(pitches, object)}
     )

@@ -1,6 +1,6 @@
 """The walk from each door to a park, a school, a shop and a stop, on the site or off it, and how direct routes are."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import shapely
@@ -12,34 +12,32 @@ from townsmith.core.plan import Plan
 from townsmith.core.shapes import lines_in, polygons_in
 from townsmith.core.site import LocalSite
 from townsmith.evaluators.derived import network_of
-from townsmith.models.masterplan.blocks import BLOCKS
-from townsmith.models.masterplan.buildings import BUILDINGS
+from townsmith.models.masterplan.enclosure import Surveyor
 from townsmith.models.masterplan.geometry import nearest_segments
 from townsmith.models.masterplan.land import Land
-from townsmith.models.masterplan.programme import PARK, SCHOOL, SHOP, STOP, Programme, purpose_of
-from townsmith.models.masterplan.rows import PAVILION, points_of
-from townsmith.models.masterplan.rules import public_greens
-from townsmith.models.masterplan.streets import STREETS, Streets
+from townsmith.models.masterplan.programme import PARK, SCHOOL, SHOP, STOP, purpose_of
+from townsmith.models.masterplan.stock import OPEN_LAND, STOCK
+from townsmith.models.masterplan.streets import STREETS, Streets, on_the_main_street
 
 _SERVICES = {"open_space": PARK, "education": SCHOOL, "convenience": SHOP, "commercial": SHOP, "transport": STOP}
 _REACH, _BY_A_PARK, _DETOUR, _ORIGINS = 1200.0, 25.0, 1.25, 24
 
 
 class Walker:
-    """Prepared for a site. `purposes` are those that it has, or the brief will give, somewhere to walk to for."""
+    """Prepared for a site. `purposes` are those that it has, or `uses` will give, somewhere to walk to for."""
 
-    def __init__(self, local: LocalSite, land: Land, programme: Programme) -> None:
-        self.programme, self._parks = programme, polygons_in(land.kept_parks)
+    def __init__(self, local: LocalSite, land: Land, surveyor: Surveyor, uses: Iterable[str]) -> None:
+        self._surveyor, self._parks = surveyor, polygons_in(land.kept_parks)
         self._outside = _places_outside(local)
         self._from_real = _walks_outside(local, land, self._outside)
-        named = set(map(purpose_of, programme.use_names))
+        named = set(map(purpose_of, uses))
         self.assumes_a_stop = STOP not in named and STOP not in self._outside
         self.purposes = [each for each in (PARK, SCHOOL, SHOP, STOP) if each in {STOP, *named, *self._outside}]
 
     def walks(self, plan: Plan) -> tuple[dict[str, Floats], float]:
         """For each purpose, the metres from each building's door; and the directness of routes between homes."""
-        streets, built = plan[STREETS], plan[BUILDINGS]
-        network, doors = streets.network, built.doors
+        streets, stock = plan[STREETS], plan[STOCK]
+        network, doors = streets.network, stock.doors
         if not (len(network.streets) and len(doors)):
             return {purpose: np.full(len(doors), np.inf) for purpose in self.purposes}, 0.0
         street, share, gap = nearest_segments(doors, streets.segments)
@@ -59,7 +57,7 @@ class Walker:
         heads = np.concatenate([*network.streets.T[::-1], node])
         lengths = np.concatenate([network.lengths, network.lengths, starts[source, node]]) + 1e-9
         graph = csr_array((lengths, (tails, heads)), shape=(nodes + len(starts),) * 2)
-        residents = built.residents
+        residents = stock.residents
         origins = np.unique(
             np.searchsorted(np.cumsum(residents), (np.arange(_ORIGINS) + 0.5) / _ORIGINS * residents.sum())
         )
@@ -87,26 +85,21 @@ class Walker:
 
     def _places(self, plan: Plan) -> dict[str, Floats]:
         """Points (n, 2) on the site for each purpose. A park is entered anywhere along its frontages."""
-        blocks, built, programme = plan[BLOCKS], plan[BUILDINGS], self.programme
+        stock, land = plan[STOCK], plan[OPEN_LAND]
         found: dict[str | None, list[Floats]] = {purpose: [np.empty((0, 2))] for purpose in self.purposes}
-        fronts = blocks.frontages[public_greens(blocks, built, programme)[blocks.frontages["block"]]]
-        found.setdefault(PARK, []).extend(points_of(fronts, share * fronts["length"], 0.0) for share in (0.1, 0.5, 0.9))
+        found.setdefault(PARK, []).append(plan.remembered(self._surveyor.enclosure).park_gates)
         if len(self._parks):
             middles = plan[STREETS].segments.reshape(-1, 2, 2).mean(1)
             found[PARK].append(
                 middles[shapely.dwithin(shapely.multipolygons(self._parks), shapely.points(middles), _BY_A_PARK)]
             )
-        for number, claim in enumerate(programme.claims):
-            is_own = (built.bodies["form"] == PAVILION) & (blocks.claim[built.bodies["block"]] == number)
-            fronts = blocks.frontages[blocks.claim[blocks.frontages["block"]] == number]
-            ways_in = built.doors[is_own][:1] if claim.floor_area else points_of(fronts, fronts["length"] / 2, 0.0)
-            found.setdefault(purpose_of(claim.name), []).append(ways_in)
-        shops = built.shopfronts
-        windows = points_of(built.bodies[shops.building], (shops.x0 + shops.x1) / 2, 0.0)
-        for number, use in enumerate(programme.ground_floors):
-            found.setdefault(purpose_of(use.name), []).append(windows[shops.use == number])
+        for name in set(stock.uses):
+            found.setdefault(purpose_of(name), []).append(stock.use_places[stock.uses == name])
+        for name in set(land.uses) - set(stock.uses):
+            middles = shapely.get_coordinates(shapely.centroid(land.plots[land.uses == name]))
+            found.setdefault(purpose_of(name), []).append(middles)
         if self.assumes_a_stop:
-            found[STOP].append(blocks.centre[None])
+            found[STOP].append(on_the_main_street(plan[STREETS], stock.doors[stock.building].mean(0))[None])
         return {purpose: np.concatenate(found[purpose]) for purpose in self.purposes}
 
     def _start_outside(self, row: Floats, purpose: str, streets: Streets) -> None:
@@ -135,7 +128,7 @@ def _walks_outside(local: LocalSite, land: Land, places: Mapping[str, Floats]) -
     real = land.streets.network
     if not places or land.streets.drawn.all():
         return {}
-    lines = lines_in(shapely.intersection(local.shapes("network"), land.boundary.buffer(_REACH) - land.buildable))
+    lines = lines_in(shapely.intersection(local.shapes("network"), land.boundary.buffer(_REACH) - land.whole))
     network = network_of(np.concatenate([lines, real.lines()]))
     pieces = network.pieces()
     street = network.locate(real.points).street

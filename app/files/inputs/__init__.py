@@ -6,7 +6,7 @@ which `declared.py` reads. So a new standard layer is a `StandardLayer` in a fil
 - `reader.py`: the boundary, and the `LayerReader` that all the others are given.
 - `buildings.py` with `building_heights.py`, `roads.py`, `landmarks.py`, `services.py`, `open_land.py`, `terrain.py`
   and `topography.py`: what is on and around a site.
-- `parcels.py`, `height_limits.py` and `street_constraints.py`: what a design must respect.
+- `parcels.py`, `height_limits.py`, `street_constraints.py` and `plan.py`: what a design must respect.
 - `deprivation.py` and `rank_tables.py`: ranked areas.
 - `maps.py`, `map_reading.py` and `land_classes.py`: a site that is a land-use map.
 """
@@ -18,6 +18,7 @@ from townsmith.files.inputs import (
     maps,
     open_land,
     parcels,
+    plan,
     reader,
     roads,
     services,
@@ -51,5 +52,6 @@ STANDARD_LAYERS = {
         maps.SLOPE,
         terrain.ELEVATION,
         maps.EXCLUSION,
+        plan.PLAN,
     )
 }

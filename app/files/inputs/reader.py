@@ -182,6 +182,10 @@ class LayerReader:
                 f"site.osm ({source.path}) does not say what its shapes are. Give an extract of OpenStreetMap, or "
                 "name this file as site.buildings or the like."
             )
+        return self.placed(features, source)
+
+    def placed(self, features: Features, source: Source) -> Features:
+        """In the working CRS. Raises `InputError` if they are then far from the site."""
         features, crs = self._with_crs(features, source)
         features = self.projection.bring(features, crs)
         if (nearest := self._distance_to(features)) > _FARTHEST_CONTEXT:

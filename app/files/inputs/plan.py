@@ -1,0 +1,78 @@
+"""Reads a plan that was exported and edited, for a model to keep what is locked in it."""
+
+import numpy as np
+import shapely
+
+from townsmith.core.arrays import Column
+from townsmith.core.layers import Layer
+from townsmith.core.style import NOT_DRAWN
+from townsmith.files.drawn_plans import COLUMNS, as_layer, read_drawn_plan, with_its_shapes
+from townsmith.files.gis.features import Features
+from townsmith.files.gis.heights import HEIGHT_COLUMNS, STOREY_COLUMNS
+from townsmith.files.gis.request import Request
+from townsmith.files.inputs.reader import LayerReader, StandardLayer
+
+_LOCKABLE = ("streets", "plots", "buildings", "open_space")
+_WORKED_OUT = (
+    "fid",
+    "layer",
+    "handle",
+    "plot",
+    "phase",
+    "gradient",
+    "breaks",
+    "lowest_storey",
+    "floor_height",
+    "footprint",
+)
+_WITH_THOSE = ("homes", "cores", "entrances", "facades", "parking", "landscape", "trees")
+
+
+def read_plan(reader: LayerReader) -> Layer | None:
+    """The rows of all its layers, each with the name of its own in `layer`. Neighbours are left out."""
+    if "plan" not in reader.wanted or (source := reader.sources.get("plan")) is None:
+        return None
+    found = read_drawn_plan(Request("site.plan", source, reader.settings.crs), reader.folder)
+    found = {name: found[name] for name in (*_LOCKABLE, *_WITH_THOSE) if name in found and len(found[name])}
+    says_so = any(features.column("locked") is not None for features in found.values())
+    reader.assume(f'site.plan ({source.path}) has no column "locked", so all of it is locked.', not says_so)
+    layers = {}
+    for name, features in found.items():
+        features = with_its_shapes(name, reader.placed(features, source))
+        reader.notes.assumptions += [*features.remarks(), *_ignored(name, features)]
+        layer = as_layer(name, features)
+        if name == "buildings":
+            layer = layer.where(layer["use"] != "context")
+            layer = layer.with_columns({"use": layer["given_use"]})
+        layers[name] = layer if says_so else layer.with_columns({"locked": True})
+    kinds = {column: kind for name in (*_LOCKABLE, *_WITH_THOSE) for column, kind in COLUMNS[name].items()}
+    columns: dict[str, Column] = {"layer": np.repeat(np.array(list(layers), object), list(map(len, layers.values())))}
+    for column, kind in kinds.items():
+        gap = np.array({str: "", bool: False}.get(kind, np.nan), object if kind is str else kind)
+        cells = (each.columns.get(column, np.full(len(each), gap)) for each in layers.values())
+        columns[column] = np.concatenate([np.full(0, gap), *cells])
+    shapes = np.concatenate([np.empty(0, object), *(each.shapes for each in layers.values())])
+    return Layer(shapely.force_2d(shapes), columns, "Unknown")
+
+
+def _ignored(name: str, features: Features) -> list[str]:
+    """A line for any columns that hold something and are not read. Those that an export works out are passed over."""
+    known = {*COLUMNS[name], *_WORKED_OUT, *((*HEIGHT_COLUMNS, *STOREY_COLUMNS) if name == "buildings" else ())}
+    others = [
+        column
+        for column in features.columns
+        if column.lower().strip() not in known and any(features.texts(column.lower().strip()))
+    ]
+    if name not in _LOCKABLE or not others or features.layer == "plan":
+        return []
+    read = ", ".join(column for column in COLUMNS[name] if column not in _WORKED_OUT)
+    return [f"These columns of site.plan's {name} are ignored: {', '.join(others)}. Those that are read: {read}."]
+
+
+PLAN = StandardLayer(
+    "plan",
+    "polygons",
+    "An export that you have edited, or your own drawing. Its streets, plots and buildings that are `locked` stay.",
+    style=NOT_DRAWN,
+    read=read_plan,
+)

@@ -1,0 +1,67 @@
+"""How a masterplan's layers look."""
+
+from collections.abc import Iterable, Mapping
+from functools import partial
+from itertools import cycle
+
+import numpy as np
+
+from townsmith.core.layers import Layer
+from townsmith.core.style import NOT_DRAWN, Style, Styles
+from townsmith.models.masterplan.drawn_prisms import HOUSES, plain
+from townsmith.models.masterplan.programme import PARK, RESIDENTIAL, SCHOOL, SHOP, purpose_of
+
+_WATER, _GARDEN, _PARK, _ROAD, _PAVING = "#b4d3e2", "#d7e5b8", "#aecf86", "#ffffff", "#e4dfd3"
+_USE_COLOURS = {SCHOOL: "#e9b83f", SHOP: "#cc4b4b"}
+_DRAWN_AS = {"verge": "", "greenway": "", "bank": "planting", "green": "park", "kept park": "park"}
+_OTHER_COLOURS, _OTHER = ("#5b8fb9", "#8f6fae", "#3f9c93", "#c9789f"), "other uses"
+
+
+def styles_for(names: Iterable[str]) -> Styles:
+    """Each of these uses has a colour of its own. Any other that a scheme has is drawn as the like, or as "other"."""
+    others, uses = cycle(_OTHER_COLOURS), dict[str, str]()
+    for name in (name for name in dict.fromkeys(names) if purpose_of(name) != PARK):
+        colour = _USE_COLOURS.get(purpose_of(name) or "")
+        uses[name] = next(others) if colour is None or colour in uses.values() else colour
+    uses = _USE_COLOURS | uses | {_OTHER: "#9aa5b1"}
+    spaces = {"park": _PARK, "planting": "#c3d8a2", "square": "#e6dcc6", "": _GARDEN}
+    return {
+        "site": Style({"": _PAVING}),
+        "water": Style({"water": _WATER}),
+        "parks": Style({"": "#d3e2bd"}),
+        "no_build": Style({"no building": "#d5d9d2"}),
+        "street_surfaces": Style(
+            {"street": _ROAD, "": _PAVING}, lambda layer: np.where(layer["kind"] == "carriageway", "street", "")
+        ),
+        "open_space": Style(
+            spaces,
+            lambda layer: [_DRAWN_AS.get(kind, kind) for kind in layer["kind"]],
+        ),
+        "plots": Style(
+            {"gardens": _GARDEN, "": "#e3e6c0"}, lambda layer: np.where(layer["use"] == RESIDENTIAL, "gardens", "")
+        ),
+        "landscape": Style(
+            {"": _PAVING, "play": "#efd9a7", "pitch": "#9cc58b"},
+            lambda layer: np.where(layer["kind"] == "paving", "", layer["kind"]),
+        ),
+        "parking": Style(
+            {"parking": "#cfcbc2", "": "#00000000"}, lambda layer: np.where(layer["kind"] == "basement", "", "parking")
+        ),
+        "ground": Style({"gardens": _GARDEN, "park": _PARK, "street": _ROAD, "water": _WATER, "": "#f1f0eb"}, "cover"),
+        "buildings": Style(
+            {"houses": "#c97c58", "flats": "#efbf8d", "towers": "#f9e7cd", **uses, "existing": "#d6d4cf"},
+            partial(_family_of, uses),
+        ),
+        "trees": Style({"trees": "#7fa862"}),
+        **dict.fromkeys(("streets", "entries", "cores", "homes", "entrances", "units", "facades"), NOT_DRAWN),
+    }
+
+
+def _family_of(uses: Mapping[str, str], buildings: Layer) -> list[str]:
+    def family(use: str, form: str) -> str:
+        if use == RESIDENTIAL:
+            return "houses" if plain(form) in HOUSES else "towers" if form == "tower" else "flats"
+        like = purpose_of(use) or ""
+        return "existing" if use == "context" else use if use in uses else like if like in uses else _OTHER
+
+    return list(map(family, buildings["use"], buildings["type"]))
