@@ -17,7 +17,15 @@ from townsmith.models.masterplan.genes import STEERING
 from townsmith.models.masterplan.geometry import leftward, unit
 from townsmith.models.masterplan.land import Land
 from townsmith.models.masterplan.programme import Programme
-from townsmith.models.masterplan.streets import REAL, STREETS, Streets, on_the_main_street
+from townsmith.models.masterplan.streets import (
+    LEAST_WITH_BAYS,
+    MEWS,
+    REAL,
+    STREETS,
+    Streets,
+    class_by_width,
+    on_the_main_street,
+)
 
 FOR_HOMES = -1
 _APPROACH = 5.0
@@ -74,6 +82,9 @@ class CutBlocks(Stage):
         shapes, claim = np.append(shapes, self.locked), np.append(claim, np.full(len(self.locked), FOR_HOMES))
         segments, block = outline_segments(shapes)
         edges, frontages = frontages_of(segments, block, streets, programme.standards.front_garden, _LONGEST_ROW)
+        widths, is_drawn = streets.widths[frontages["street"]], streets.drawn[frontages["street"]]
+        by_width = np.where(widths < LEAST_WITH_BAYS, MEWS, class_by_width(widths, programme.standards))
+        frontages["rank"][is_drawn] = by_width[is_drawn]
 
         along = np.column_stack([frontages["dx"], frontages["dy"]])
         middles = np.column_stack([frontages["x"], frontages["y"]]) + along * frontages["length"][:, None] / 2

@@ -17,6 +17,7 @@ from townsmith.models.masterplan.drawn_prisms import Prisms, is_homes, plain
 from townsmith.models.masterplan.drawn_windows import doors_of, windows_of
 from townsmith.models.masterplan.flats import stairs_in
 from townsmith.models.masterplan.geometry import scattered
+from townsmith.models.masterplan.overlay import HAIR, common, merged, without
 from townsmith.models.masterplan.programme import PARK, RESIDENTIAL, apportioned, purpose_of
 from townsmith.models.masterplan.stock import OpenLand, Stock
 
@@ -88,7 +89,7 @@ def drawn_parts(
     )
     spaces = _open_space(layers)
     plots, plot_of = _plots(
-        local, layers.get("plots"), prisms, footprints, free - shapely.union_all(local.frame.shapes_in(spaces.shapes))
+        local, layers.get("plots"), prisms, footprints, without(free, merged(local.frame.shapes_in(spaces.shapes)))
     )
     kinds, others = spaces["kind"], plots.where(plots["use"] != RESIDENTIAL)
     greens, parks = (local.frame.shapes_in(spaces.shapes[own]) for own in (~np.isin(kinds, _NOT_PUBLIC), kinds == PARK))
@@ -142,12 +143,9 @@ def _plots(
     plots = plots.where(~np.array(list(map(is_a_park, plots["use"])), bool))
     shapes, middles = local.frame.shapes_in(plots.shapes), shapely.point_on_surface(footprints)
     bare = np.setdiff1d(np.arange(len(middles)), shapely.STRtree(shapes).query(middles, "within")[0])
-    round_them = shapely.union_all(
-        shapely.buffer(footprints[bare], _ROUND_A_BUILDING, join_style="mitre", mitre_limit=1.5)
-    )
-    made = polygons_in(
-        shapely.union_all([round_them & (free - shapely.union_all(shapes)), *footprints[bare]], grid_size=1e-3)
-    )
+    round_them = merged(shapely.buffer(footprints[bare], _ROUND_A_BUILDING, join_style="mitre", mitre_limit=1.5))
+    round_them = without(common(round_them, free), merged(shapes)) if len(bare) else round_them
+    made = polygons_in(merged([round_them, *shapely.buffer(footprints[bare], HAIR, join_style="mitre")]))
     made = made[np.unique(shapely.STRtree(made).query(middles[bare], "intersects")[1])]
     shapes = np.append(shapes, made)
     plot_of = shapely.STRtree(shapes).query_nearest(middles, all_matches=False)[1] if len(middles) else bare

@@ -34,7 +34,7 @@ from townsmith.models.masterplan.wings import ShapeWings, sides_of
 from townsmith.models.masterplan.zones import Zones
 
 INFILL = "infill"
-_TRIALS, _SPARE, _FEWEST_MET = 10, 1.07, 3
+_TRIALS, _SPARE, _FEWEST_MET, _SHED = 10, 1.07, 3, 30.0
 _MORE_HOUSES = (1.7, 1.35, 1.0, 0.92, 0.82, 0.7, 0.55, 0.35, 0.0)
 _LARGEST_PLOT, _THINNEST_FLATS, _DENSEST = 8000.0, 70.0, 1500.0
 """m², and two numbers of homes a hectare."""
@@ -177,7 +177,7 @@ class Fitter:
         stock = TakeStock(None if locked is None else (locked.stock, locked.land))
         rules = Rules(whole, kept_parks=land.kept_parks.area)
         if locked is not None and self.district is not None:
-            rules = replace(rules, locked_doors=locked.stock.doors[locked.stock.residents > 0])
+            rules = replace(rules, locked_doors=locked.stock.doors[locked.stock.footprints > _SHED])
         if self.district is None:
             assert self.edges is not None
             sides, standards = sides_of(land.boundary, self.edges), self.standards

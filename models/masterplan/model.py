@@ -15,6 +15,7 @@ from townsmith.evaluators.daylight.neighbours import NeighboursDaylight, Neighbo
 from townsmith.evaluators.daylight.parks import ParkSun
 from townsmith.evaluators.views.evaluator import Views, ViewSettings, usual_sun
 from townsmith.models.abilities import Scheme
+from townsmith.models.masterplan.breaches import breaches_of, in_words
 from townsmith.models.masterplan.design_layers import evolved_layers
 from townsmith.models.masterplan.enclosure import Surveyor
 from townsmith.models.masterplan.fitting import Fitter
@@ -152,6 +153,11 @@ class Masterplan(Model):
         fit, fitter, site = self._fit, self._fitter, self._local.site
         brief, is_plot = fit.rules.programme.settings, fitter.district is None
         notes = [] if fitter.edges is None else [*fitter.edges.notes]
+        if (locked := fitter.pins.parts) is not None:
+            breaches = breaches_of(self._local, fitter.land, locked, None, fitter.zones, fitter.standards, fitter.edges)
+            notes += [
+                f"These locked buildings stay, though they break a rule: {line}." for line in in_words(breaches, locked)
+            ]
         if given.mix is None:
             shares = ", ".join(f"{name} {share:.0%}" for name, share in (brief.mix or {}).items())
             notes.append(f"model.mix suits the density: {shares}.")

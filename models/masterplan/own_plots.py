@@ -1,4 +1,4 @@
-"""Lays out buildings on a plot whose use, type or storeys the user has given. It is done once, and they then stay."""
+"""Lays out buildings of one form on one plot."""
 
 from typing import Any, NamedTuple
 
@@ -72,9 +72,10 @@ def footprints_on(land: shapely.Geometry, order: Order, streets: Floats, standar
     lines = rows_along(outline_segments([inside.simplify(1.0)])[0])
     middles = corners_of(lines, lines["length"] / 2, 0.0, -3.0, 0.0)[:, 0]
     gaps = nearest_segments(np.ascontiguousarray(middles), streets)[2] if len(streets) else np.full(len(lines), np.inf)
-    is_front = gaps < min(gaps.min() + 6, _BY_A_STREET)
-    ranking = np.lexsort((-lines["length"], ~is_front))
-    lines = lines[ranking if order.form in (COURT, PAVILION, TOWER) else ranking[: max(is_front.sum(), 1)]]
+    is_front = gaps < (
+        _BY_A_STREET + 8 if order.form in (COURT, PAVILION, TOWER) else min(gaps.min() + 6, _BY_A_STREET)
+    )
+    lines = lines[np.lexsort((-lines["length"] * (gaps < gaps.min() + 6), ~is_front))[: max(is_front.sum(), 1)]]
     if is_houses:
         tries = [(_HOUSE_DEPTH, standards.back_garden), (_HOUSE_DEPTH, 3.0)]
     else:

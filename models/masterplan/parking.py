@@ -12,7 +12,7 @@ from townsmith.models.masterplan.houses import Houses
 from townsmith.models.masterplan.programme import Programme
 from townsmith.models.masterplan.rows import PAVILION, WALK_UP
 from townsmith.models.masterplan.standards import Standards
-from townsmith.models.masterplan.streets import MEWS
+from townsmith.models.masterplan.streets import LEAST_WITH_BAYS, MEWS
 
 BAYS_TOGETHER, TREE_PIT = 4, 4.0
 """Along a kerb, so many bays are followed by so many metres for a tree."""
@@ -64,7 +64,7 @@ def parking_of(
     kerbs = (BAYS_TOGETHER * runs + np.minimum(rest // bay, BAYS_TOGETHER)) * (
         1 - 0.55 * crossed / np.maximum(homes, 1)
     )
-    has_kerb = (ranks < MEWS) & (np.where(ranks == 0, standards.main_width, standards.street_width) >= 12)
+    has_kerb = (ranks < MEWS) & (np.where(ranks == 0, standards.main_width, standards.street_width) >= LEAST_WITH_BAYS)
     kerbs = _some_of((kerbs * has_kerb).astype(np.int64), left := left - int(drives.sum()))
     courts = (rows["length"] // standards.bay_width * (rows["form"] == WALK_UP) * (is_lived_in > 0)).astype(np.int64)
     courts = _some_of(courts, left := left - int(kerbs.sum()))

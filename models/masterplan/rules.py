@@ -25,7 +25,8 @@ def ways_in(streets: Streets) -> int:
 
 def far_from_a_street(doors: Floats, streets: Streets) -> Bools:
     """For each of some doors (n, 2): whether no street that can be driven has its edge within `FARTHEST_DOOR`."""
-    driven, is_far = (streets.rank < STEPS) | (streets.rank == REAL), np.ones(len(doors), bool)
+    driven = (streets.rank < STEPS) | ((streets.rank == REAL) & (streets.fronted | ~streets.drawn))
+    is_far = np.ones(len(doors), bool)
     for width in np.unique(streets.widths[driven]):
         segments = streets.segments[driven & (streets.widths == width)]
         is_far &= nearest_segments(np.ascontiguousarray(doors), segments)[2] > FARTHEST_DOOR + width / 2

@@ -21,6 +21,7 @@ from townsmith.models.masterplan.drawn_prisms import read_prisms
 from townsmith.models.masterplan.drawn_streets import streets_of
 from townsmith.models.masterplan.fitting import Fit, Fitter
 from townsmith.models.masterplan.outlooks import FindParkPoints, FindWindows
+from townsmith.models.masterplan.overlay import without
 from townsmith.models.masterplan.rules import Rules, far_from_a_street
 from townsmith.models.masterplan.stock import OPEN_LAND, STOCK
 from townsmith.models.masterplan.streets import REAL, STREETS
@@ -46,7 +47,7 @@ def drawn_plan(local: LocalSite, fitter: Fitter, fit: Fit, layers: Mapping[str, 
     layers = _own(local, layers, notes)
     prisms = read_prisms(local, layers["buildings"], layers.get("homes"), standards, notes)
     streets = streets_of(local, land, standards, layers.get("streets"), layers.get("entries"))
-    free = shapely.make_valid(local.boundary - paved_by(streets))
+    free = without(local.boundary, paved_by(streets))
     parts = drawn_parts(
         local, prisms, layers, fitter.planner, streets.segments, fit.rules.programme.settings.tenure, free
     )

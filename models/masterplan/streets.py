@@ -16,6 +16,7 @@ from townsmith.models.masterplan.geometry import first_hits, gradients_of, leftw
 from townsmith.models.masterplan.growing import grow_streets
 from townsmith.models.masterplan.hierarchy import main_streets, not_needed
 from townsmith.models.masterplan.land import Land, samples_along
+from townsmith.models.masterplan.loose_ends import LooseEnds
 from townsmith.models.masterplan.mesh import (
     NODES,
     OUTSIDE,
@@ -36,8 +37,12 @@ CLASSES = ("main", "lesser", "mews", "steps", "path", "existing")
 MAIN, LESSER, MEWS, STEPS, PATH, REAL = range(len(CLASSES))
 """Those before `STEPS` can be driven along."""
 PATH_WIDTH = 3.5
+LEAST_WITH_BAYS = 12.0
+"""Metres: the narrowest street that has parking and trees along it."""
 _LONGEST_LINK, _FEWEST_HOMES_FOR_A_MAIN_STREET = 60.0, 120
-_MOST_BOW, _TOGETHER, _BY_THE_BOUNDARY, _AT_A_NODE = 0.11, 14.0, 10.5, 1.0
+_MOST_BOW, _TOGETHER, _AT_A_NODE = 0.11, 14.0, 1.0
+BY_THE_BOUNDARY = 10.5
+"""Metres from it within which no street may stop."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,10 +110,11 @@ class LayStreets(Stage):
     def __init__(self, land: Land, programme: Programme, skeletons: Sequence[Skeleton], pattern: str) -> None:
         self.programme, self.pattern = programme, pattern
         self.real, self.fronted, self.ground, self.barriers = land.streets, land.fronted, land.ground, land.barriers
-        self.inland = land.boundary.buffer(-_BY_THE_BOUNDARY)
+        self.inland = land.boundary.buffer(-BY_THE_BOUNDARY)
         boxes = shapely.oriented_envelope(shapely.buffer(land.settings, programme.standards.main_width / 2 + 2))
         self.settings = np.column_stack([shapely.get_coordinates(shapely.centroid(boxes)), shapely.area(boxes)])
         """Each large kept building claims a block, as a park does."""
+        self.loose_ends = LooseEnds(land, self.inland)
         self.skeletons = [self._with_real_streets(each) for each in skeletons] if pattern == "grown" else skeletons
 
     def _with_real_streets(self, skeleton: Skeleton) -> Skeleton:
@@ -137,6 +143,7 @@ class LayStreets(Stage):
             split_into_blocks(mesh, skeleton.faces, grain, self.ground, claims)
         elif self.pattern == "grown":
             grow_streets(mesh, _buds(mesh, steering.places[0]), grain, self.ground, claims)
+        skeleton = skeleton._replace(joins=np.append(skeleton.joins, self.loose_ends.join(mesh)))
         return {STREETS: self._ranked(*self._joined(mesh, skeleton), steering)}
 
     def _joined(self, mesh: Mesh, skeleton: Skeleton) -> tuple[StreetNetwork, Ints, Ints, Ints]:

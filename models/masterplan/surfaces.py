@@ -15,7 +15,7 @@ from townsmith.models.masterplan.overlay import common, merged, without
 from townsmith.models.masterplan.plots import GROUND
 from townsmith.models.masterplan.programme import RESIDENTIAL, SCHOOL, purpose_of
 from townsmith.models.masterplan.rows import TERRACE, corners_of, points_of
-from townsmith.models.masterplan.streets import LESSER, MAIN, MEWS, REAL, STREETS, Streets
+from townsmith.models.masterplan.streets import LEAST_WITH_BAYS, LESSER, MAIN, MEWS, REAL, STREETS, Streets
 
 KERB_BAY = 2.0
 _KERB_RADIUS, _PATH = 4.0, 2.6
@@ -30,6 +30,9 @@ def carriageways(streets: Streets) -> Floats:
     usual = np.select(
         [streets.rank == rank for rank in (MAIN, LESSER, MEWS, REAL)], [7.0, 5.5, 4.8, 0.58 * streets.widths], 0.2
     )
+    usual = np.where(
+        streets.drawn, np.interp(streets.widths, (3.6, 4, 8, 13, 18, 40), (0.2, 3, 4.8, 5.5, 7, 14)), usual
+    )
     return np.minimum(usual, 0.7 * streets.widths)
 
 
@@ -42,6 +45,7 @@ def street_surfaces(local: LocalSite, outside: tuple[Shapes, Floats], view: shap
     """Of the new streets, and of the real ones and their paths as far as they are in view."""
     streets, (lines, widths) = plan[STREETS], outside
     near = shapely.intersects(view, lines)
+    carriageway = np.append(0.58 * widths[near], carriageways(streets)[streets.drawn])
     lines = np.concatenate([lines[near], streets.network.lines()[streets.drawn]])
     widths = np.concatenate([widths[near], streets.widths[streets.drawn]])
     lanes = shapely.intersection(local.shapes("network"), view - local.boundary)
@@ -49,7 +53,7 @@ def street_surfaces(local: LocalSite, outside: tuple[Shapes, Floats], view: shap
     whole = common(merged([paved_by(streets), *shapely.buffer(lines, widths / 2, quad_segs=3)]), view)
     roads = [
         paved_by(streets, streets.widths - carriageways(streets)),
-        *shapely.buffer(lines, 0.29 * widths, quad_segs=3),
+        *shapely.buffer(lines, carriageway / 2, quad_segs=3),
     ]
     road = merged(roads).buffer(-0.2).buffer(_KERB_RADIUS + 0.2, quad_segs=4).buffer(-_KERB_RADIUS, quad_segs=4)
     road = common(road, whole)
@@ -69,7 +73,7 @@ def landscape(plan: Plan) -> Shaped:
     footprints = shapely.polygons(corners_of(built.bodies, 0.0, built.bodies["length"], 0.0, built.bodies["depth"]))
     for plot in np.unique(ground.plot_of[built.bodies["form"] > TERRACE]):
         own, shape = ground.plot_of == plot, ground.plots[plot]
-        free = shape - shapely.union_all(footprints[own]).buffer(4.0, join_style="mitre")
+        free = without(shape, merged(shapely.buffer(footprints[own], 4.0, join_style="mitre")))
         if purpose_of(ground.uses[plot]) == SCHOOL:
             pitches.append(pitch := _pitch(free, built.bodies["dx"][own][0], built.bodies["dy"][own][0]))
             paths.append((shapely.union_all(footprints[own]).buffer(9.0, join_style="mitre") & shape) - pitch)
@@ -144,9 +148,9 @@ def _pitch(free: shapely.Geometry, dx: float, dy: float) -> shapely.Polygon:
 def trees(plan: Plan, hard: Shapes) -> tuple[Floats, Floats]:
     """Points (n, 2) and the diameters of their crowns. None stands on the `hard` shapes, or by a wall."""
     streets, ground, built, rng = plan[STREETS], plan[GROUND], plan[BUILDINGS], np.random.default_rng(0)
-    own = np.flatnonzero(streets.rank < MEWS)
+    own = np.flatnonzero((streets.rank < MEWS) | (streets.drawn & (streets.widths >= LEAST_WITH_BAYS)))
     points, along, street = samples_along(streets.segments[own], 15.0)
-    is_main = streets.rank[own[street]] == MAIN
+    is_main = carriageways(streets)[own[street]] >= 7
     offsets = (
         leftward(along)
         * (carriageways(streets)[own[street]] / 2 + np.where(is_main, KERB_BAY + 0.9, KERB_BAY + 0.4))[:, None]
@@ -183,6 +187,6 @@ def trees(plan: Plan, hard: Shapes) -> tuple[Floats, Floats]:
     spots, free = shapely.points(places), np.ones(len(places), bool)
     free[shapely.STRtree(spots).query(hard, "dwithin", distance=0.3)[1]] = False
     free[shapely.STRtree(walls).query(spots, "dwithin", distance=crowns / 2)[0]] = False
-    real = streets.network.lines()[streets.rank == REAL]
+    real = streets.network.lines()[(streets.rank == REAL) & ~streets.drawn]
     free[shapely.STRtree(real).query(spots, "dwithin", distance=5.0)[0]] = False
     return places[free], crowns[free].round(1)
