@@ -4,6 +4,7 @@ Each core on a street is a building with a door on that street. A wing at the ba
 meets, and is reached through it.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ from townsmith.models.masterplan.houses import no_houses
 from townsmith.models.masterplan.land import Land
 from townsmith.models.masterplan.parking import parking_of
 from townsmith.models.masterplan.plot_edges import PARTY, REAR, STREET, PlotEdges
-from townsmith.models.masterplan.programme import Programme
+from townsmith.models.masterplan.programme import Programme, apportioned
 from townsmith.models.masterplan.rows import (
     TOWER,
     as_edges,
@@ -195,9 +196,8 @@ class BuildOnThePlot(Stage):
 
         if programme.is_open:
             lowest, storeys = stacked(1.0)
-            programme = programme.for_homes(
-                floors.most(lowest, storeys, lambda homes: programme.for_homes(homes).flats.counts)
-            )
+            shares = np.array([(programme.settings.mix or {})[name] for name in programme.flats.names])
+            programme = programme.for_homes(max(floors.most(lowest, storeys, partial(apportioned, shares)), 1))
         else:
             low, high = 0.3, 8.0
             for _ in range(11):

@@ -5,9 +5,12 @@ from functools import cache
 from operator import itemgetter
 from typing import Any
 
+import shapely
+
 from townsmith.core.errors import InputError, about
 from townsmith.core.evaluator import Evaluator
 from townsmith.core.layers import Layer
+from townsmith.core.plan import spec_of, specs_in
 from townsmith.core.protocols import Evaluation
 from townsmith.core.site import LocalSite, Site
 from townsmith.evaluators.daylight.homes import Daylight
@@ -33,6 +36,7 @@ from townsmith.models.masterplan.walking import Walker
 from townsmith.models.model import Baseline, Model, StudyContext, StudyTable
 
 _NETWORK_SEARCHES = ("neat", "bumps")
+_SHADOW = 100.0
 
 
 class Masterplan(Model):
@@ -57,7 +61,10 @@ class Masterplan(Model):
         stored = brief.settings if locked is None else settings.model_copy(update={"standards": standards})
         self.settings = stored.model_copy(update={"sun": sun, "pattern": fitter.pattern})
         self._light = Daylight(site, settings), Views(site, ViewSettings(sun=sun))
-        self._surveyor, self._park_sun = Surveyor(fitter.land, standards.main_width), ParkSun(site, settings)
+        self._surveyor, self._park_sun = (
+            Surveyor(fitter.land, standards.main_width),
+            ParkSun(_with_near_parks(site), settings),
+        )
         self._uses = [*brief.use_names, *fit.programme.use_names]
         self._uses += (
             [] if locked is None else [*locked.stock.uses, *locked.land.uses, *[PARK] * len(locked.land.greens)]
@@ -184,6 +191,14 @@ class Masterplan(Model):
                 "So many homes need two ways in, but the site offers one. The schedule will say so. See site.entries."
             )
         return notes
+
+
+def _with_near_parks(site: Site) -> Site:
+    """A city's map has many parks that no new building could shade, which would only dilute the measure."""
+    layers = {spec: site[spec] for spec in specs_in(site) if spec.name != "parks"}
+    if "parks" in site:
+        layers[spec_of("parks")] = site["parks"].where(shapely.dwithin(site.boundary, site.shapes("parks"), _SHADOW))
+    return Site(site.boundary, layers, site.latitude, site.north, site.crs)
 
 
 def _standards(settings: MasterplanSettings, study: StudyContext) -> Standards:
