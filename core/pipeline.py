@@ -16,7 +16,7 @@ from townsmith.core.metrics import Metric
 from townsmith.core.parameters import Choice, MixedSpace, Parameter, Real
 from townsmith.core.plan import ANY_LAYER, LayerKey, Layers, LayerSpec, Plan, extended, name_of, restricted, spec_of
 from townsmith.core.protocols import Evaluation, SeedOnly, Space
-from townsmith.core.stage import Stage
+from townsmith.core.stage import MoreColumns, Stage
 
 _UNDETAILED = LayerSpec("before details", Plan)
 
@@ -112,7 +112,7 @@ class Pipeline:
         declared = {name_of(key) for each in self.stages for key in each.adds}
         kept: list[Stage] = []
         for stage in reversed(self.stages):
-            adds = set(map(name_of, stage.adds))
+            adds = set() if isinstance(stage, MoreColumns) else set(map(name_of, stage.adds))
             if adds & wanted or ANY_LAYER in wanted or (ANY_LAYER in adds and wanted - declared):
                 kept.insert(0, stage)
                 wanted |= set(map(name_of, stage.needs))

@@ -51,6 +51,17 @@ class _Derived(Stage):
         return {self.adds[0]: self.build(plan)}
 
 
+class MoreColumns(Stage):
+    """Gives a layer further columns for its exports. A search goes without them, unless it reads the whole plan."""
+
+    def __init__(self, layer: str, needs: Sequence[LayerKey], columns: Callable[[Plan], Mapping[str, object]]) -> None:
+        self.needs, self.adds, self._layer, self._columns = (layer, *needs), (layer,), layer, columns
+
+    def develop(self, plan: Plan, genes: None, seed: int) -> Layers:
+        """The same rows, in the same order."""
+        return {self._layer: plan[self._layer].with_columns(self._columns(plan))}
+
+
 def derived_layers(needs: Sequence[LayerKey], builders: Mapping[Any, Callable[[Plan], object]]) -> list[Stage]:
     """A stage for each layer that is only another form of what the plan holds, such as the shapes of its arrays."""
     return [_Derived(needs, key, build) for key, build in builders.items()]

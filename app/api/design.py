@@ -71,7 +71,8 @@ class Design:
         Args:
             to: The file.
             schedule: Write its schedule of homes and areas, to an .xlsx file.
-            view: `"plan"`, `"3d"` or `"section"`, for a picture of that alone.
+            view: `"plan"`, `"3d"` or `"section"`, for a picture of that alone; `"phases"`, for the order of building;
+                or `"neighbours"`, for the daylight that their windows lose.
         """
         path = Path(to).expanduser()
         check_target(path, self._developed.inputs)

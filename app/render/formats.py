@@ -86,19 +86,9 @@ def _cityjson(export: DesignExport, path: Path) -> None:
 
 
 def _picture(export: DesignExport, path: Path) -> None:
-    """An SVG is always a plan, so that it can be edited."""
-    from townsmith.render.pictures.axonometric_sheet import write_axonometric
-    from townsmith.render.pictures.map_sheet import write_maps
-    from townsmith.render.pictures.plan_sheet import write_plan
+    from townsmith.render.pictures.sheets import write_picture
 
-    if export.drawing.presentation is not None:
-        from townsmith.render.pictures.presentation_sheet import write_presentation
-
-        write_presentation(export.drawing, export.title, export.figures, path, export.view)
-        return
-    solid = (export.drawing.fields or export.drawing.has_height) and path.suffix == ".png"
-    write = write_maps if export.drawing.is_map else write_axonometric if solid else write_plan
-    write(export.drawing, export.title, export.figures, path)
+    write_picture(export.drawing, export.title, export.figures, path, export.view)
 
 
 def _geotiff(export: DesignExport, path: Path) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 from pydantic import Field
 
-from townsmith.core.arrays import Bools, Floats
+from townsmith.core.arrays import Bools, Floats, Ints
 from townsmith.core.evaluator import Details, Evaluator
 from townsmith.core.layers import Layer
 from townsmith.core.metrics import SHARE, Metric
@@ -23,7 +23,7 @@ from townsmith.evaluators.plan_layers import (
     viewpoints,
     windows_along,
 )
-from townsmith.evaluators.scene import Stacks, Walls, stack_rows, stacks_of_rows, walls_of_segments
+from townsmith.evaluators.scene import Stacks, Walls, stack_rows, stacks_of_rows, unstack, walls_of_segments
 
 NOTICEABLE = 0.8
 """By BRE's guide: a window that keeps less than this share of its VSC, and is then below 27%, is harmed."""
@@ -67,7 +67,7 @@ class NeighboursDaylight(Evaluator):
         self._frame, self._datum = local.frame, local.datum
         today = np.vstack([neighbour_segments(local), segments_on_ground(local, cleared.shapes, cleared["height"])])
         walls = walls_of_segments(today)
-        self._windows = _windows(local, settings.neighbour_reach, walls)
+        self._windows, self._owners, self._grounds = _windows(local, settings.neighbour_reach, walls)
         self._before = vertical_sky_components(self._windows, walls)
         self.facts = [f"Neighbours' facades that face the site: {len(self._before):,}."]
 
@@ -78,11 +78,15 @@ class NeighboursDaylight(Evaluator):
         return {"harmed_facades": harmed, "harmed_share": harmed / count, "neighbour_vsc_loss": lost / count}
 
     def details(self, plan: Plan) -> Details:
-        """A point for each window, with its VSC before and after."""
+        """A point for each window, with its building, and its VSC before and after."""
         (points, normals), after = viewpoints(self._windows), plan.remembered(self._after)
         normal_x, normal_y = self._frame.vectors_out(normals).T
         columns = {"normal_x": normal_x, "normal_y": normal_y, "vsc_before": self._before.astype(float)}
         columns |= {"vsc": after.astype(float), "harmed": _are_harmed(self._before, after)}
+        stack = unstack(np.diff(self._windows.first))[0]
+        kept = np.divide(after, self._before, out=np.ones(len(after)), where=self._before > 0, dtype=float)
+        columns |= {"vsc_kept": kept, "neighbour": self._owners[stack]}
+        columns["height"] = (points[:, 2] - self._grounds[stack]).round(2)
         return {"neighbour_facades": Layer(placed(self._frame, self._datum, points), columns, "Point Z")}
 
     def warm_up(self) -> None:
@@ -97,8 +101,11 @@ def _are_harmed(before: Floats, after: Floats) -> Bools:
     return (after < GOOD_VSC) & (after < NOTICEABLE * before)
 
 
-def _windows(local: LocalSite, reach: float, walls: Walls) -> Stacks:
-    """One on each storey, every few metres along the walls that have the site in front of them."""
+def _windows(local: LocalSite, reach: float, walls: Walls) -> tuple[Stacks, Ints, Floats]:
+    """One on each storey, every few metres along the walls that have the site in front of them.
+
+    With each stack come its building, as a row of the neighbours, and the level of that one's ground.
+    """
     import shapely
 
     footprints = local.frame.shapes_in(local.neighbours.shapes)
@@ -119,4 +126,4 @@ def _windows(local: LocalSite, reach: float, walls: Walls) -> Stacks:
     stacks = stacks_of_rows(rows, _STOREY)
     # A wall that is dark from top to bottom is a crack between two outlines.
     lit = vertical_sky_components(stacks, walls)[stacks.first[1:] - 1] >= _LEAST_VSC
-    return stacks_of_rows(rows[lit], _STOREY)
+    return stacks_of_rows(rows[lit], _STOREY), owner[kept][lit], levels[owner[kept][lit]]

@@ -12,7 +12,7 @@ from townsmith.core.style import Style
 from townsmith.evaluators.scene import unstack
 from townsmith.render.drawing import Drawing, DrawnLayer
 from townsmith.render.pictures.axonometric import SHEET, Faces, coloured_faces, faces_of, render_faces
-from townsmith.render.pictures.illustrated_plan import PAPER, colours_of, column_of
+from townsmith.render.pictures.plan_canvas import PAPER, colours_of, column_of
 
 _WALLS, _ALTITUDE, _DRAPE = (1.0, 0.96, 0.89), 36.0, 12.0
 

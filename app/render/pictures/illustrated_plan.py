@@ -3,57 +3,37 @@
 It draws any layer by its style, and knows these by name: `buildings`, `trees` with their `crown`, and `plots`.
 """
 
-from collections.abc import Iterable
-from typing import Any
-
 import numpy as np
 import shapely
-from matplotlib import patheffects
 from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection, LineCollection, PathCollection, PolyCollection
 from matplotlib.colors import to_rgba_array
 
 from townsmith.core.arrays import Floats, Shapes
-from townsmith.core.frame import Frame
 from townsmith.core.presentation import Presentation
 from townsmith.core.shapes import outline_segments, polygons_in
 from townsmith.render.drawing import Drawing, DrawnLayer
+from townsmith.render.pictures.plan_canvas import PlanCanvas, colours_of, column_of
 from townsmith.render.pictures.plan_view import outline_path
 from townsmith.render.pictures.sheet_parts import INK, round_length
 
-PAPER, RED_LINE = "#efeee8", "#d0312d"
-_SHADOW, _HALO = (0.13, 0.17, 0.27, 0.22), [patheffects.withStroke(linewidth=2.4, foreground="white", alpha=0.85)]
+_SHADOW = (0.13, 0.17, 0.27, 0.22)
 _UNNAMED = ("residential", "context")
 
 
-def colours_of(layer: DrawnLayer) -> Floats:
-    """(rows, 4)"""
-    return to_rgba_array([layer.colours.get(entry, "#bbbbbb") for entry in layer.legend or ()]).reshape(-1, 4)
-
-
-def column_of(layer: DrawnLayer, name: str, default: float | str) -> np.ndarray:
-    """With a default where a row has no value, or the layer has no such column."""
-    values = layer.columns.get(name, np.full(len(layer), default))
-    return np.where(np.ma.getmaskarray(values), default, np.ma.getdata(values))
-
-
-class IllustratedPlan:
+class IllustratedPlan(PlanCanvas):
     """Draws itself on some axes, which it fills with the site and its surroundings."""
 
     def __init__(self, axes: Axes, drawing: Drawing, presentation: Presentation) -> None:
-        self.axes, self._order = axes, 0
-        site = shapely.union_all(drawing.layers[0].shapes)
-        self.frame = Frame(site.centroid.x, site.centroid.y, -np.radians(drawing.north))
-        site = self.frame.shapes_in(site)
-        self._frame_on(site)
+        super().__init__(axes, drawing)
         sun = np.array(presentation.sun)
         self.cast = -self.frame.vectors_in(sun[None, :2])[0] / max(sun[2], 0.05)
         """The shadow of a post one metre high."""
         for layer in drawing.layers:
             if layer.legend is not None and "Polygon" in layer.geometry_type and "top" not in layer.columns:
                 edge = {"plots": "#9fb37e", "parking": "#b9b5ac"}.get(layer.name, "none")
-                self._areas(
-                    self.frame.shapes_in(layer.shapes), colours_of(layer), ec=edge, lw=self._thin(0.25), gid=layer.name
+                self.areas(
+                    self.frame.shapes_in(layer.shapes), colours_of(layer), ec=edge, lw=self.thin(0.25), gid=layer.name
                 )
         self._contours(presentation)
         trees, buildings = drawing.layer("trees"), drawing.layer("buildings")
@@ -61,33 +41,10 @@ class IllustratedPlan:
             self._trees(trees)
         if buildings is not None:
             self._buildings(buildings)
-        self._add(
-            LineCollection(list(outline_segments([site])[0].reshape(-1, 2, 2)), colors=RED_LINE, lw=1.3, gid="boundary")
-        )
+        self.red_line()
         self._names(drawing)
-        self._marks(presentation)
-
-    def _frame_on(self, site: shapely.Geometry) -> None:
-        pixels, (low, high) = np.array(self.axes.get_window_extent().size), np.reshape(site.bounds, (2, 2))
-        self.metres = 1.13 * float(((high - low + 20) / pixels).max()) * self.axes.figure.dpi / 72
-        """To a typographic point."""
-        half = pixels * 72 / self.axes.figure.dpi * self.metres / 2
-        low, high = (low + high) / 2 - half, (low + high) / 2 + half
-        self.view = shapely.box(*low, *high)
-        self.axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xticks=[], yticks=[], facecolor=PAPER)
-        self.axes.spines[:].set_color("#d8d5cc")
-
-    def _thin(self, metres: float) -> float:
-        return min(max(metres / self.metres, 0.15), 0.8)
-
-    def _add(self, collection: Any) -> None:
-        self._order += 1
-        collection.set_zorder(1 + self._order / 1000)
-        self.axes.add_collection(collection, autolim=False)
-
-    def _areas(self, shapes: Shapes, colours: Floats, **style: Any) -> None:
-        shown = np.flatnonzero((colours[:, 3] > 0) & ~shapely.is_empty(shapes) & shapely.intersects(self.view, shapes))
-        self._add(PathCollection([outline_path(shapes[row]) for row in shown], fc=colours[shown], **style))
+        self._section_line(presentation)
+        self.scale_and_north()
 
     def _contours(self, presentation: Presentation) -> None:
         if (terrain := presentation.terrain) is None:
@@ -106,7 +63,7 @@ class IllustratedPlan:
                 colors="#8a7352",
                 linewidths=0.4,
                 alpha=0.6,
-                zorder=1 + (self._order + 0.5) / 1000,
+                zorder=self.next_level(),
             )
             self.axes.clabel(lines, fontsize=7, fmt="%g m")
 
@@ -117,10 +74,10 @@ class IllustratedPlan:
             (places + 0.4 * crowns[:, None] * self.cast, {"fc": (*_SHADOW[:3], 0.1), "lw": 0}),
             (
                 places,
-                {"fc": np.minimum(shades, 1), "ec": "#5c8446", "lw": self._thin(0.15), "alpha": 0.92, "gid": "trees"},
+                {"fc": np.minimum(shades, 1), "ec": "#5c8446", "lw": self.thin(0.15), "alpha": 0.92, "gid": "trees"},
             ),
         ):
-            self._add(
+            self.add(
                 EllipseCollection(
                     crowns, crowns, 0, units="xy", offsets=offsets, offset_transform=self.axes.transData, **style
                 )
@@ -154,11 +111,11 @@ class IllustratedPlan:
         storeys, grounds[own] = storeys + (own & (grounds > lowest[number])), lowest[number[own]]
         shadows = self._shadows_of(shapes, tops - grounds)
         on_the_ground = polygons_in(shapely.union_all(shadows))
-        self._areas(on_the_ground, np.tile(_SHADOW, (len(on_the_ground), 1)), lw=0, gid="shadows")
+        self.areas(on_the_ground, np.tile(_SHADOW, (len(on_the_ground), 1)), lw=0, gid="shadows")
 
         edges = np.where(own[:, None], to_rgba_array("#4a4038"), to_rgba_array("#a9a6a0"))
         paths = [outline_path(shapely.multipolygons(polygons_in(shape))) for shape in shapes]
-        self._add(PathCollection(paths, fc=colours, ec=edges, lw=self._thin(0.3), gid="buildings"))
+        self.add(PathCollection(paths, fc=colours, ec=edges, lw=self.thin(0.3), gid="buildings"))
         self._roofs(shapes[pitched := column_of(whole, "roof", "")[rows] == "pitched"])
         caster, roof = shapely.STRtree(shapes).query(shadows, "intersects")
         caster, roof = (each[tops[caster] > tops[roof] + 1] for each in (caster, roof))
@@ -169,13 +126,13 @@ class IllustratedPlan:
                 shapes[np.unique(roof[shapely.covers(shapes[caster], shapely.centroid(shapes[roof]))])]
             )
             falling = polygons_in(shapely.difference(falling, covered))
-            self._areas(falling, np.tile((*_SHADOW[:3], 0.2), (len(falling), 1)), lw=0, gid="shadows on roofs")
+            self.areas(falling, np.tile((*_SHADOW[:3], 0.2), (len(falling), 1)), lw=0, gid="shadows on roofs")
 
         is_top = np.zeros(len(rows), bool)
         is_top[len(rows) - 1 - np.unique(number[::-1], return_index=True)[1]] = True
         under = np.flatnonzero(own & ~is_top & ~np.isin(column_of(whole, "use", "")[rows], _UNNAMED))
         fronts = [shapely.get_coordinates(shapes[row])[:2] for row in under]
-        self._add(
+        self.add(
             LineCollection(
                 fronts, colors=colours[under], lw=max(2.8 / self.metres, 1.5), capstyle="butt", gid="shopfronts"
             )
@@ -192,7 +149,7 @@ class IllustratedPlan:
         a, b, c, d = shapely.get_coordinates(houses).reshape(-1, 5, 2)[:, :4].transpose(1, 0, 2)
         is_lit, ridge = ((d - a) @ self.cast > 0)[:, None], ((a + d) / 2, (b + c) / 2)
         slopes = np.stack([*ridge, np.where(is_lit, c, b), np.where(is_lit, d, a)], 1)
-        self._add(PolyCollection(list(slopes), fc=(0.25, 0.1, 0.05, 0.27), lw=0, gid="roofs"))
+        self.add(PolyCollection(list(slopes), fc=(0.25, 0.1, 0.05, 0.27), lw=0, gid="roofs"))
 
     def _names(self, drawing: Drawing) -> None:
         named: list[tuple[shapely.Geometry, str]] = []
@@ -209,42 +166,12 @@ class IllustratedPlan:
             ]
         for shape, name in named:
             x, y = self.frame.points_in(shapely.get_coordinates(shapely.maximum_inscribed_circle(shape, 1))[:1])[0]
-            self._label(x, y, name[:1].upper() + name[1:30], size=10, style="italic")
+            self.label(x, y, name[:1].upper() + name[1:30], size=10, style="italic")
 
-    def _label(self, x: float, y: float, text: str, **style: Any) -> None:
-        self.axes.text(
-            x,
-            y,
-            text,
-            ha="center",
-            va="center",
-            color=INK,
-            zorder=4,
-            path_effects=_HALO,
-            parse_math=False,
-            clip_on=True,
-            **style,
-        )
-
-    def _marks(self, presentation: Presentation) -> None:
-        """The line of the section, a scale bar and the north point."""
+    def _section_line(self, presentation: Presentation) -> None:
         (start, end), point = self.frame.points_in(np.reshape(presentation.section, (2, 2))), self.metres
         along = (end - start) / np.hypot(*(end - start))
-        self._lines([(start, end)], lw=0.5, linestyles=[(0, (8, 3, 1, 3))], alpha=0.7)
-        self._lines([(start, start + 12 * point * along), (end, end - 12 * point * along)], lw=1.8)
+        self.lines([(start, end)], lw=0.5, linestyles=[(0, (8, 3, 1, 3))], alpha=0.7)
+        self.lines([(start, start + 12 * point * along), (end, end - 12 * point * along)], lw=1.8)
         for (x, y), name in ((start - 8 * point * along, "A"), (end + 8 * point * along, "A′")):
-            self._label(x, y, name, size=10, weight="bold")
-        west, south, east, _ = self.view.bounds
-        metres, x, y = round_length((east - west) / 5), west + 22 * point, south + 18 * point
-        self._lines(
-            [((x, y), (x + metres, y)), *(((x + at, y), (x + at, y + 5 * point)) for at in (0, metres / 2, metres))],
-            lw=1.3,
-        )
-        for at in (0, metres / 2, metres):
-            self._label(x + at, y + 13 * point, f"{at:,g}{' m' * (at == metres)}", size=9)
-        x = east - 26 * point
-        self._add(PolyCollection([np.array([(0, 26), (-7, 0), (0, 6), (7, 0)]) * point + (x, y)], fc=INK, lw=0))
-        self._label(x, y + 35 * point, "N", size=12, weight="bold")
-
-    def _lines(self, lines: Iterable[Any], **style: Any) -> None:
-        self._add(LineCollection(list(lines), colors=INK, **style))
+            self.label(x, y, name, size=10, weight="bold")

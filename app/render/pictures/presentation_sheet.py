@@ -1,9 +1,6 @@
 """The sheet for a client: headlines, a plan, a 3D view, a section, and the figures beside the baseline's."""
 
-from collections.abc import Sequence
 from pathlib import Path
-from textwrap import shorten
-from typing import Any
 
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -11,12 +8,13 @@ from matplotlib.lines import Line2D
 from townsmith.core.presentation import Presentation
 from townsmith.render.drawing import Drawing
 from townsmith.render.pictures.illustrated_model import draw_model
-from townsmith.render.pictures.illustrated_plan import RED_LINE, IllustratedPlan
+from townsmith.render.pictures.illustrated_plan import IllustratedPlan
+from townsmith.render.pictures.plan_canvas import RED_LINE
 from townsmith.render.pictures.section import draw_section
-from townsmith.render.pictures.sheet_parts import INK, legend_handles, save
+from townsmith.render.pictures.sheet_parts import INK, QUIET, legend_handles, save, write, write_heading
 from townsmith.render.wording import Figures
 
-_QUIET, _SIDE, _LINE, _MOST_LINES = "#6f6b64", 0.625, 0.0185, 11
+_SIDE, _LINE, _MOST_LINES = 0.625, 0.0185, 11
 
 
 def write_presentation(drawing: Drawing, title: str, figures: Figures, path: Path, view: str | None = None) -> None:
@@ -24,7 +22,7 @@ def write_presentation(drawing: Drawing, title: str, figures: Figures, path: Pat
     presentation, view = drawing.presentation, view or ("plan" if path.suffix == ".svg" else None)
     assert presentation is not None
     figure = Figure(figsize=(20, 7.5 if view == "section" else 13.3), dpi=130)
-    top = _heading(figure, title, presentation, figures.own.violations)
+    top = write_heading(figure, title, presentation.headlines, figures.own.violations)
     if view == "3d":
         draw_model(figure.add_axes((0.015, 0.02, 0.97, top - 0.02)), drawing, presentation)
     elif view == "section":
@@ -41,24 +39,6 @@ def write_presentation(drawing: Drawing, title: str, figures: Figures, path: Pat
     save(figure, path)
 
 
-def _write(figure: Figure, x: float, y: float, text: str, size: float = 11, **style: Any) -> None:
-    style.setdefault("color", INK)
-    figure.text(x, y, text, size=size, parse_math=False, **style)
-
-
-def _heading(figure: Figure, title: str, presentation: Presentation, unmet: Sequence[str]) -> float:
-    """Returns the height that is free beneath it."""
-    inch = 1 / figure.get_figheight()
-    _write(figure, 0.015, 1 - 0.42 * inch, shorten(title, 130, placeholder="…"), 13, color=_QUIET)
-    for place, (number, words) in enumerate(presentation.headlines):
-        _write(figure, 0.015 + 0.105 * place, 1 - 0.95 * inch, number, 26, weight="bold")
-        _write(figure, 0.015 + 0.105 * place, 1 - 1.22 * inch, words, 12, color=_QUIET)
-    if unmet:
-        lines = ["Not met", *(shorten(line, 78, placeholder="…") for line in unmet[:4]), *["…"] * (len(unmet) > 4)]
-        _write(figure, 0.67, 1 - 0.2 * inch, "\n".join(lines), color="#a5281b", va="top")
-    return 1 - 1.45 * inch
-
-
 def _legend(figure: Figure, drawing: Drawing, presentation: Presentation, columns: int) -> None:
     shown = [
         layer for layer in drawing.layers[::-1] if layer.legend is not None and len(layer) and layer.name != "ground"
@@ -66,7 +46,7 @@ def _legend(figure: Figure, drawing: Drawing, presentation: Presentation, column
     handles = [*legend_handles(shown), Line2D([], [], color=RED_LINE, label="site")]
     style = {"frameon": False, "fontsize": 10.5, "columnspacing": 1.3, "handlelength": 1.3, "handletextpad": 0.5}
     figure.legend(handles=handles, loc="upper left", bbox_to_anchor=(0.008, 0.066), ncols=columns, **style)
-    _write(figure, 0.015, 0.008, f"Figures on roofs are storeys. {presentation.sun_words}.", 9.5, color=_QUIET)
+    write(figure, 0.015, 0.008, f"Figures on roofs are storeys. {presentation.sun_words}.", 9.5, color=QUIET)
 
 
 def _tables(figure: Figure, presentation: Presentation, figures: Figures) -> None:
@@ -76,7 +56,7 @@ def _tables(figure: Figure, presentation: Presentation, figures: Figures) -> Non
     step = min(_LINE, _LINE * (_MOST_LINES + 1) / max(len(lines), 1))
     for place, (words, number, is_heading) in enumerate(lines):
         size = 11 * min(1, 1.25 * step / _LINE)
-        _write(
+        write(
             figure,
             _SIDE,
             top - step * place,
@@ -84,17 +64,17 @@ def _tables(figure: Figure, presentation: Presentation, figures: Figures) -> Non
             size,
             weight="bold" if is_heading else "normal",
         )
-        _write(figure, _SIDE + 0.11, top - step * place, number, size, ha="right")
+        write(figure, _SIDE + 0.11, top - step * place, number, size, ha="right")
     names = [name for name in presentation.metrics if figures.own.metrics.get(name) is not None][:_MOST_LINES]
     for line, name in enumerate(names, 1):
-        _write(figure, _SIDE + 0.13, top - _LINE * line, figures.wording.of(name).label.split(" (")[0])
+        write(figure, _SIDE + 0.13, top - _LINE * line, figures.wording.of(name).label.split(" (")[0])
     for place, (heading, evaluation) in enumerate(figures.by_heading.items()):
-        right, colour = 0.985 - 0.052 * (len(figures.by_heading) - 1 - place), _QUIET if place else INK
-        _write(
+        right, colour = 0.985 - 0.052 * (len(figures.by_heading) - 1 - place), QUIET if place else INK
+        write(
             figure, right, top, "Baseline" if place else heading.capitalize(), weight="bold", ha="right", color=colour
         )
         for line, name in enumerate(names, 1):
-            _write(
+            write(
                 figure,
                 right,
                 top - _LINE * line,

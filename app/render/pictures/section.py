@@ -9,7 +9,7 @@ from townsmith.core.frame import Frame
 from townsmith.core.presentation import EAVES, RIDGE, Presentation
 from townsmith.core.shapes import lines_in
 from townsmith.render.drawing import Drawing, DrawnLayer
-from townsmith.render.pictures.illustrated_plan import colours_of, column_of
+from townsmith.render.pictures.plan_canvas import colours_of, column_of
 from townsmith.render.pictures.sheet_parts import INK, round_length
 
 _BEHIND, _TREES_BEHIND, _EARTH = 110.0, 14.0, 5.0

@@ -1,8 +1,10 @@
-"""What the pictures share: ink, numbers and legends."""
+"""What the pictures share: ink, headings, numbers and legends."""
 
 import math
 from collections.abc import Sequence
 from pathlib import Path
+from textwrap import shorten
+from typing import Any
 
 from matplotlib import rc_context
 from matplotlib.artist import Artist
@@ -13,7 +15,7 @@ from matplotlib.patches import Patch
 from townsmith.render.drawing import DrawnLayer
 from townsmith.render.pictures.fonts import fonts_for
 
-INK = "#2b2b2b"
+INK, QUIET, WARNING = "#2b2b2b", "#6f6b64", "#a5281b"
 
 
 def save(figure: Figure, path: Path) -> None:
@@ -24,6 +26,32 @@ def save(figure: Figure, path: Path) -> None:
     else:
         with rc_context({"svg.fonttype": "none", "svg.hashsalt": "townsmith"}), fonts_for(figure, keeps_text=True):
             figure.savefig(path, metadata={"Date": None})
+
+
+def write(figure: Figure, x: float, y: float, text: str, size: float = 11, **style: Any) -> None:
+    """Plain text, placed in shares of the sheet."""
+    style.setdefault("color", INK)
+    figure.text(x, y, text, size=size, parse_math=False, **style)
+
+
+def write_heading(
+    figure: Figure, title: str, headlines: Sequence[tuple[str, str]], unmet: Sequence[str] = (), step: float = 0.105
+) -> float:
+    """The title, figures in large type a `step` apart, and what is not met. Returns the height that is free beneath."""
+    inch = 1 / figure.get_figheight()
+    write(figure, 0.015, 1 - 0.42 * inch, shorten(title, 130, placeholder="…"), 13, color=QUIET)
+    for place, (number, words) in enumerate(headlines):
+        write(figure, 0.015 + step * place, 1 - 0.95 * inch, number, 26, weight="bold")
+        write(figure, 0.015 + step * place, 1 - 1.22 * inch, words, 12, color=QUIET)
+    if unmet:
+        lines = ["Not met", *(shorten(line, 78, placeholder="…") for line in unmet[:4]), *["…"] * (len(unmet) > 4)]
+        write(figure, 0.67, 1 - 0.2 * inch, "\n".join(lines), color=WARNING, va="top")
+    return 1 - 1.45 * inch
+
+
+def rule(figure: Figure, left: float, right: float, y: float, colour: str = "#d8d5cc") -> None:
+    """A level line across a table."""
+    figure.add_artist(Line2D([left, right], [y, y], color=colour, lw=0.7))
 
 
 def number_text(value: float | None) -> str:
