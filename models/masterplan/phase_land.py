@@ -8,7 +8,7 @@ from townsmith.core.shapes import lines_in, polygons_in
 from townsmith.models.masterplan.overlay import common, merged, without
 
 _INSET, _STEP, _MOST_SAMPLES, _TOUCHING, _SPECK = 0.2, 3.0, 12_000, 0.05, 0.01
-_TOLERANCES = (16.0, 8.0, 4.0, 2.0, 1.0)
+_REACH, _TOLERANCES = 30.0, (16.0, 8.0, 4.0, 2.0, 1.0)
 
 
 def blocks_of(site: shapely.Geometry, streets: Shapes) -> Shapes:
@@ -19,21 +19,34 @@ def blocks_of(site: shapely.Geometry, streets: Shapes) -> Shapes:
 
 
 def shared_out(pieces: Shapes, shapes: Shapes) -> Shapes:
-    """For each shape, itself and the land that is nearest to it within the same piece. No land is left over."""
+    """For each shape, itself and the land that is nearest to it within the same piece. No land is left over.
+
+    Land that is far from all the shapes of its piece, such as a river's bank, goes to the nearest in any piece.
+    """
     points, owner = _samples(shapes)
     piece, sample = shapely.STRtree(shapely.points(points)).query(pieces, "contains")
-    lands, scraps, tree = [[shape] for shape in shapes], list[shapely.Geometry](), shapely.STRtree(shapes)
+    lands, tree = shapes.copy(), shapely.STRtree(shapes)
+    scraps, remote = list[shapely.Geometry](), list[shapely.Geometry]()
+
+    def share(land: shapely.Geometry, among: Ints) -> None:
+        for each, cell in _cells(points[among], owner[among], land).items():
+            parts = polygons_in(common(cell, land))
+            is_joined = shapely.length(shapely.intersection(lands[each].boundary, _halos(parts))) > 1
+            lands[each] = merged([lands[each], *parts[is_joined]])
+            scraps.extend(parts[~is_joined])
+
     for number, whole in enumerate(pieces):
         own = sample[piece == number]
         free = without(whole, merged(shapes[tree.query(whole, "intersects")]))
-        if not len(own):
-            scraps += list(polygons_in(free))
-        for each, cell in _cells(points[own], owner[own], whole).items():
-            parts = polygons_in(common(cell, free))
-            is_joined = shapely.dwithin(parts, shapes[each], _TOUCHING)
-            lands[each] += list(parts[is_joined])
-            scraps += list(parts[~is_joined])
-    return _with_scraps(np.array([merged(own) for own in lands], object), np.array(scraps, object))
+        reach = merged(shapely.buffer(shapes[np.unique(owner[own])], _REACH, join_style="mitre", mitre_limit=2))
+        far = polygons_in(without(free, reach))
+        far = far[(shapely.area(far) > 2 * _REACH**2) | (not len(own))]
+        share(without(free, merged(far)), own)
+        remote += list(far)
+    for land in remote:
+        edge = shapely.points(shapely.get_coordinates(shapely.segmentize(land, _STEP)))
+        share(land, np.flatnonzero(np.isin(owner, tree.query_nearest(edge)[1])))
+    return _with_scraps(lands, np.array(scraps, object))
 
 
 def shared_edges(lands: Shapes) -> Floats:
@@ -79,7 +92,9 @@ def _samples(shapes: Shapes) -> tuple[Floats, Ints]:
     return points + np.random.default_rng(0).uniform(-0.002, 0.002, points.shape), owner[first]
 
 
-def _cells(points: Floats, owner: Ints, whole: shapely.Polygon) -> dict[int, shapely.Geometry]:
+def _cells(points: Floats, owner: Ints, whole: shapely.Geometry) -> dict[int, shapely.Geometry]:
+    if whole.is_empty:
+        return {}
     if len(owners := np.unique(owner).tolist()) < 2:
         return dict.fromkeys(owners, whole)
     cells = shapely.get_parts(shapely.voronoi_polygons(shapely.multipoints(points), extend_to=whole, ordered=True))

@@ -5,6 +5,7 @@ phases, and the best is kept. Within this file phases count from 0.
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from townsmith.core.shapes import outline_segments
 from townsmith.models.masterplan.phase_parcels import Parcels
 from townsmith.models.masterplan.phase_streets import StreetWorks
 
-_SIZE, _SPRAWL, _SEAM, _EARLY_STREET, _LATE_PARKS, _LEAP, _APART = 10.0, 0.5, 0.15, 0.8, 0.6, 0.4, 3.0
+_SIZE, _SPRAWL, _SEAM, _EARLY_STREET, _LATE_PARKS, _LEAP, _APART = 10.0, 0.5, 0.15, 0.8, 1.0, 0.4, 3.0
 """What each fault costs. A phase that is a tenth off its size costs 0.1, and one twice as long as it is wide 0.125."""
 _LEAST_LAST = 0.35
 """The last phase takes what is left, and is no fault down to this share of its size."""
@@ -109,7 +110,7 @@ class _Search:
             size, due = self.sizes[phase], np.flatnonzero(free & (latest <= phase))
             own = np.zeros(len(phases), bool)
             own[due if len(due) else np.where(free, outward, np.inf).argmin()] = True
-            for one, other in zip(due, due[1:], strict=False):
+            for one, other in pairwise(due):
                 own |= free & (self.walks[one] + self.walks[other] <= self.walks[one, other] + 1e-6)
             wanted, homes = size * rng.uniform(0.9, 1.1), self.homes[own].sum()
             if self.homes[free].sum() < size * rng.uniform(1.1, 1.5):
@@ -180,7 +181,7 @@ class _Search:
 
     def _bring_parks_forward(self, phases: Ints) -> None:
         """A park comes with the first phase that has a fair part of its edge."""
-        for park in np.flatnonzero(self.parcels.open_space):
+        for park in np.flatnonzero(self.parcels.open_space).tolist():
             edges = np.bincount(phases, self.parcels.edges[park] * self.touch[park] * (self.homes > 0))
             first = (edges >= min(_PARK_FRONT * edges.sum(), edges.max())).argmax()
             if edges.any() and first < phases[park] and self._can_leave(park, phases):

@@ -14,7 +14,7 @@ from townsmith.models.masterplan.phase_land import blocks_of, shared_edges, shar
 
 PUBLIC = ("park", "green", "kept park")
 """The kinds of open space that are counted."""
-SPLIT_ABOVE = 1.5
+SPLIT_ABOVE = 4 / 3
 """A plot with more homes than this many phases is split by its buildings."""
 _TERRACE, _BLOCK, _RUN = 0.4, 0.3, 0.12
 """The most homes, as a share of a phase, that are joined into one parcel on each of those grounds."""
@@ -89,7 +89,7 @@ def parcels_of(plan: Plan, size: float) -> Parcels:
             of_plot[piece.plot] = own
         elif piece.space >= 0:
             of_space[piece.space] = own
-    green = np.bincount(parcel, shapely.area(shapes) * [piece.space >= 0 for piece in pieces])
+    green = np.bincount(parcel, shapely.area(shapes) * [piece.space >= 0 for piece in pieces]).astype(float)
     edges, block = shared_edges(lands), block[first]
     weights = np.select([split[:, None] == split, block[:, None] == block], [_IN_A_PLOT, _IN_A_BLOCK], 1.0)
     counts = np.bincount(parcel, homes).astype(int)
@@ -111,22 +111,28 @@ def _pieces(plan: Plan, footprints: Shapes, residents: Ints, size: float) -> lis
             pieces.append(_Piece(land, own, row))
     pieces += [_Piece(footprints[each], np.array([each])) for each in np.flatnonzero(~placed)]
     public = np.flatnonzero(np.isin(values_of(spaces, "kind", ""), PUBLIC) & (shapely.area(spaces.shapes) > 1))
-    return pieces + [_Piece(merged(spaces.shapes[row]), np.empty(0, int), space=row) for row in public]
+    return pieces + [_Piece(merged(spaces.shapes[row]), np.empty(0, int), space=row) for row in public.tolist()]
 
 
 def _joined(
     shapes: Shapes, homes: Ints, block: Ints, of_building: Ints, footprints: Shapes, doors: Shapes, size: float
 ) -> Ints:
-    """The parcel of each piece: first terraces are joined, then small blocks, and then the nearest next doors."""
+    """The parcel of each piece.
+
+    A building joins any that it stands on. Then terraces are joined, then small blocks, and then next doors.
+    """
     groups, totals = DisjointSet(range(len(shapes))), homes.copy()
 
     def join(pairs: Ints, most: float) -> None:
         for one, other in pairs.T.tolist():
             total = totals[groups[one]] + totals[groups[other]]
-            if homes[one] and homes[other] and total <= most and groups.merge(one, other):
+            if total <= most and groups.merge(one, other):
                 totals[groups[one]] = total
 
-    join(of_building[shapely.STRtree(footprints).query(footprints, "dwithin", _PARTY_WALL)], max(_TERRACE * size, 2))
+    touching = shapely.STRtree(footprints).query(footprints, "dwithin", _PARTY_WALL)
+    shared, pairs = shapely.area(shapely.intersection(*footprints[touching])), of_building[touching]
+    join(pairs[:, shared > shapely.area(footprints[touching[0]]) / 2], np.inf)
+    join(pairs[:, (homes[pairs] > 0).all(0)], max(_TERRACE * size, 2))
     pairs = shapely.STRtree(shapes).query(shapes, "dwithin", _NEXT_DOOR)
     pairs = pairs[:, (block[pairs[0]] == block[pairs[1]]) & (homes[pairs] > 0).all(0)]
     join(pairs[:, np.bincount(block, homes)[block[pairs[0]]] <= _BLOCK * size], np.inf)

@@ -9,18 +9,23 @@ from townsmith.core.arrays import Column, Floats, Ints, Shapes
 from townsmith.core.layers import Layer, Table
 from townsmith.core.plan import Plan
 from townsmith.core.presentation import Schedule
-from townsmith.models.masterplan.phase_parcels import PUBLIC, values_of
-from townsmith.models.masterplan.phase_settings import PhaseSettings, answers_to
+from townsmith.models.masterplan.phase_parcels import PUBLIC, SPLIT_ABOVE, values_of
+from townsmith.models.masterplan.phase_settings import PhaseSettings
+from townsmith.models.masterplan.programme import purpose_of
 
 _RESIDENTIAL, _GEA, _GIA = "residential", "gross external m²", "gross internal m²"
-_LEEWAY = 25
-"""The percentage by which a phase may miss its size, and pass."""
 _Row = tuple[str, str, float, bool]
 
 
 def sizes_asked(settings: PhaseSettings, count: int) -> Ints:
     """The homes of each of so many phases."""
     return np.array(settings.homes)[np.minimum(np.arange(count), len(settings.homes) - 1)]
+
+
+def answers_to(use: str, name: str) -> bool:
+    """Whether a use is the one that is due: by its name, or as "primary" is a `school` and "retail" is `shops`."""
+    purpose = purpose_of(use)
+    return use.lower() == name.lower() or (purpose is not None and name.lower() in (purpose, f"{purpose}s"))
 
 
 def places_of(plan: Plan, name: str) -> tuple[str, Floats]:
@@ -105,19 +110,24 @@ def _table(settings: PhaseSettings, plan: Plan, lands: Shapes, schedule: Schedul
     columns["parking spaces"] = total(plan["parking"], values_of(plan["parking"], "spaces", 0)).astype(int)
     is_open = ~np.isin(values_of(plots, "plot", -1), values_of(prisms, "plot", -1))
     held = {use: total(plots, is_open & (land_uses == use)) for use in sorted(set(land_uses) - {_RESIDENTIAL, ""})}
-    held = {use: floors.get(use, 0) + held.get(use, 0) for use in floors | held}
-    held["park"] = held.get("park", 0) + total(spaces, kinds == "park")
+    for use, areas in (*floors.items(), ("park", total(spaces, kinds == "park"))):
+        held[use] = areas + held.get(use, 0)
     delivered = [", ".join(use for use, amounts in held.items() if amounts[phase]) for phase in range(len(lands))]
     return columns | {"uses delivered": np.array(delivered, object)}
 
 
 def _checks(settings: PhaseSettings, plan: Plan, table: dict[str, Column], stranded: int | None) -> Iterator[_Row]:
     for phase, homes, asked in zip(table["phase"], table["homes"], table["homes asked"], strict=True):
-        most = int(asked * (100 + _LEEWAY) / 100)
+        most = int(asked * SPLIT_ABOVE + 1e-6)
         if phase == len(table["phase"]):
             yield f"Homes in phase {phase}, the last", f"at most {most:,}", homes, homes <= most
         else:
-            yield f"Homes in phase {phase}", f"{asked:,}, within {_LEEWAY}%", homes, abs(homes - asked) <= most - asked
+            yield (
+                f"Homes in phase {phase}",
+                f"{2 * asked - most:,} to {most:,}",
+                homes,
+                abs(homes - asked) <= most - asked,
+            )
     for name, homes in settings.deadlines.items():
         phase = _first_phase(plan, name)
         before = table["homes"][: phase - 1 if phase else None].sum()

@@ -14,6 +14,7 @@ import numpy as np
 import shapely
 
 from townsmith.core.arrays import Ints, Shapes
+from townsmith.core.errors import InputError, suggest
 from townsmith.core.layers import Layer
 from townsmith.core.plan import LayerSpec, Plan
 from townsmith.core.presentation import SCHEDULE, Schedule
@@ -23,7 +24,7 @@ from townsmith.models.masterplan.overlay import HAIR, common, merged, tidied, wi
 from townsmith.models.masterplan.phase_land import straightened
 from townsmith.models.masterplan.phase_order import Deadline, phases_of
 from townsmith.models.masterplan.phase_parcels import Parcels, footprints_of, parcels_of, values_of
-from townsmith.models.masterplan.phase_schedule import phased_schedule, phases_layer, places_of, sizes_asked
+from townsmith.models.masterplan.phase_schedule import answers_to, phased_schedule, phases_layer, places_of, sizes_asked
 from townsmith.models.masterplan.phase_settings import MOST_PHASES, PhaseSettings
 from townsmith.models.masterplan.phase_streets import StreetWorks
 
@@ -55,13 +56,23 @@ def phase_stages(settings: PhaseSettings | None, uses: Collection[str] | None = 
     if settings is None:
         return []
     if uses is not None:
-        settings.require_uses(uses)
+        _require_uses(settings, list(dict.fromkeys([*uses, "park"])))
     return [
         *derived_layers(_READ, {_PHASING: partial(phasing_of, settings)}),
         *(MoreColumns(name, (_PHASING,), partial(_column, name)) for name in _PHASED),
         *derived_layers((*_READ, _PHASING), {"phases": partial(_phases, settings)}),
         *derived_layers((*_READ, _PHASING, SCHEDULE), {SCHEDULE: partial(_schedule, settings)}),
     ]
+
+
+def _require_uses(settings: PhaseSettings, uses: list[str]) -> None:
+    for name in settings.deadlines:
+        if not any(answers_to(use, name) for use in uses):
+            key = f"due.{name}" if name in settings.due else "school_by"
+            raise InputError(
+                f'model.phases.{key} is set, but model.uses has no "{name}". Add one, or leave the date out. '
+                f"{suggest(name, uses)}"
+            )
 
 
 def _column(name: str, plan: Plan) -> dict[str, Ints]:
@@ -83,7 +94,8 @@ def _schedule(settings: PhaseSettings, plan: Plan) -> Schedule:
 
 def phasing_of(settings: PhaseSettings, plan: Plan) -> Phasing:
     """A plan with no homes is one phase."""
-    site, rows = merged(plan["site"].shapes), {name: np.ones(len(plan[name]), np.int64) for name in _PHASED}
+    site = merged(plan["site"].shapes)
+    rows: dict[str, Ints] = {name: np.ones(len(plan[name]), np.int64) for name in _PHASED}
     if not len(plan["homes"]):
         rows["streets"][values_of(plan["streets"], "existing", False)] = 0
         return Phasing(_multipolygons([site]), rows, None)

@@ -12,7 +12,7 @@ from townsmith.core.style import Style
 from townsmith.evaluators.scene import unstack
 from townsmith.render.drawing import Drawing, DrawnLayer
 from townsmith.render.pictures.axonometric import SHEET, Faces, coloured_faces, faces_of, render_faces
-from townsmith.render.pictures.plan_canvas import PAPER, colours_of, column_of
+from townsmith.render.pictures.plan_canvas import PAPER, colours_of, column_of, pitched_in
 
 _WALLS, _ALTITUDE, _DRAPE = (1.0, 0.96, 0.89), 36.0, 12.0
 
@@ -83,7 +83,7 @@ def _on_the_ground(
 
 def _buildings(layer: DrawnLayer, extent: shapely.Polygon, footing: float) -> list[Faces]:
     """Each storey of a new block is a prism of its own, so that a line is drawn at each floor."""
-    is_house, is_new = column_of(layer, "roof", "") == "pitched", column_of(layer, "building", -1) >= 0
+    is_house, is_new = pitched_in(layer), column_of(layer, "building", -1) >= 0
     counts = np.where(is_new & ~is_house, np.maximum(column_of(layer, "storeys", 1), 1), 1).astype(int)
     row, storey = unstack(counts)
     number = column_of(layer, "building", -1)

@@ -13,7 +13,7 @@ from townsmith.core.arrays import Floats, Shapes
 from townsmith.core.presentation import Presentation
 from townsmith.core.shapes import outline_segments, polygons_in
 from townsmith.render.drawing import Drawing, DrawnLayer
-from townsmith.render.pictures.plan_canvas import PlanCanvas, colours_of, column_of
+from townsmith.render.pictures.plan_canvas import PlanCanvas, colours_of, column_of, pitched_in
 from townsmith.render.pictures.plan_view import outline_path
 from townsmith.render.pictures.sheet_parts import INK, round_length
 

@@ -30,9 +30,11 @@ def elevation_of(windows: Windows, neighbour: Neighbour) -> Elevation:
     """Walls that meet at a corner meet in it too, and others have a gap between them."""
     rows = neighbour.windows
     walls, wall = np.unique(windows.wall[rows], return_inverse=True)
-    harmed, losses = np.bincount(wall, windows.harmed[rows]), np.bincount(wall, windows.kept[rows] < UNCHANGED)
-    order = np.lexsort((np.bincount(wall, windows.kept[rows]) / np.bincount(wall), -losses, -harmed))
-    fits = (np.cumsum(windows.lengths[walls[order]]) <= _LONGEST) & (losses[order] > 0)
+    is_hit = windows.harmed[rows] if windows.harmed[rows].any() else windows.kept[rows] < UNCHANGED
+    hits, least = np.bincount(wall, is_hit), np.full(len(walls), np.inf)
+    np.minimum.at(least, wall, windows.kept[rows])
+    order = np.lexsort((least, -hits))
+    fits = (np.cumsum(windows.lengths[walls[order]]) <= _LONGEST) & (hits[order] > 0)
     walls = np.sort(walls[order[: max(fits.sum(), 1)]])
     gaps = np.linalg.norm(windows.walls[walls, 0] - windows.walls[np.roll(walls, 1), 1], axis=1)
     walls, gaps = np.roll(walls, -gaps.argmax()), np.minimum(np.roll(gaps, -gaps.argmax()), _GAP)
@@ -66,10 +68,16 @@ def _draw_windows(axes: Axes, windows: Windows, rows: Ints, start: float, width:
     """With the percentage kept in each, if it can be read at so many `points` to a metre."""
     middles = np.column_stack([start + windows.along[rows], windows.heights[rows]])
     boxes = middles[:, None] + np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) * (width, _WINDOW_HEIGHT) / 2
-    harmed, kept, size = windows.harmed[rows], windows.kept[rows], min(0.78 * _WINDOW_HEIGHT * points, 10)
-    edges = {"ec": np.where(harmed, "black", "#9db2c0"), "lw": np.where(harmed, np.clip(0.36 * points, 0.8, 2), 0.4)}
-    axes.add_collection(PolyCollection(list(boxes), fc=band_colours(kept), zorder=2, clip_on=False, **edges))
-    if size >= 5.5:
+    harmed, kept, size = (
+        windows.harmed[rows],
+        windows.kept[rows],
+        min(0.78 * _WINDOW_HEIGHT * points, 0.56 * width * points, 10),
+    )
+    edges, weights = np.where(harmed, "black", "#9db2c0"), np.where(harmed, np.clip(0.36 * points, 0.8, 2), 0.4)
+    axes.add_collection(
+        PolyCollection(list(boxes), fc=band_colours(kept), ec=edges, lw=weights, zorder=2, clip_on=False)
+    )
+    if size >= 5:
         for (x, y), share, band, is_harmed in zip(middles, kept, band_of(kept), harmed, strict=True):
             style = {"color": "white" if band < 2 else INK, "weight": "bold" if is_harmed else "normal"}
             if share < UNCHANGED:

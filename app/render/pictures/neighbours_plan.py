@@ -5,11 +5,12 @@ import shapely
 from matplotlib.axes import Axes
 
 from townsmith.core.arrays import Floats, Ints
+from townsmith.evaluators.daylight.neighbours import NOTICEABLE
 from townsmith.render.drawing import Drawing
-from townsmith.render.pictures.neighbours_windows import UNCHANGED, Windows, band_colours
+from townsmith.render.pictures.neighbours_windows import Windows, band_colours
 from townsmith.render.pictures.plan_canvas import PlanCanvas
 
-SCHEME, EXISTING = "#7a756d", "#deddd8"
+SCHEME, EXISTING = "#b9ad98", "#deddd8"
 _WIDEST_BAY = 9.0
 """Metres of wall that a window stands for, at most."""
 
@@ -41,9 +42,9 @@ class NeighboursPlan(PlanCanvas):
         upper, lower = tree.query(shapely.point_on_surface(shapes), "intersects")
         np.minimum.at(grounds, upper, scheme["base"][lower])
         heights = scheme["top"] - grounds
-        tones = 0.6 - 0.3 * heights / max(heights.max(), 1)
-        colours = np.column_stack([tones + 0.02, tones, tones - 0.03])
-        self.areas(shapes, colours, ec="white", lw=self.thin(0.3), gid="scheme")
+        tones = 0.76 - 0.2 * heights / max(heights.max(), 1)
+        colours = np.column_stack([tones + 0.05, tones, tones - 0.09])
+        self.areas(shapes, colours, ec="#5c5447", lw=self.thin(0.3), gid="scheme")
         written = list[shapely.Point]()
         for row in np.flatnonzero(shapely.area(shapes) > (15 * self.metres) ** 2)[::-1]:
             above = tree.query(shapes[row], "intersects")
@@ -57,7 +58,7 @@ class NeighboursPlan(PlanCanvas):
             if not shapely.dwithin(written, spot, 34 * self.metres).any():
                 is_roomy = room.length > 14 * self.metres
                 text, size = f"{heights[row]:.0f}{' m' * is_roomy}", 11 if is_roomy else 8.5
-                self.label(spot.x, spot.y, text, size=size, color="white", path_effects=[])
+                self.label(spot.x, spot.y, text, size=size, path_effects=[])
                 written.append(spot)
 
     def _walls(self) -> None:
@@ -68,26 +69,23 @@ class NeighboursPlan(PlanCanvas):
         kept, is_harmed = np.full(len(first), np.inf), np.bincount(stack, windows.harmed) > 0
         np.minimum.at(kept, stack, windows.kept)
         weight = float(np.clip(1.6 / self.metres, 4.5, 8))
-        inward = -windows.normals[first, None] * weight * self.metres / 2
-        stretches = _stretches(windows, first) + inward
+        weights = np.where(kept < NOTICEABLE, weight, 0.6 * weight)
+        stretches = _stretches(windows, first) - (windows.normals[first] * weights[:, None] * self.metres / 2)[:, None]
         stretches = self.frame.points_in(stretches.reshape(-1, 2)).reshape(-1, 2, 2)
-        for chosen, scale in ((kept >= UNCHANGED, 0.7), (kept < UNCHANGED, 1.0)):
-            own = chosen & ~is_harmed
-            self.lines(stretches[own], "#6f8fa6", lw=scale * weight + 0.7, capstyle="butt")
-            self.lines(stretches[own], band_colours(kept[own]), lw=scale * weight, capstyle="butt")
+        self.lines(stretches[~is_harmed], "#6f8fa6", lw=weights[~is_harmed] + 0.7, capstyle="butt")
+        self.lines(stretches[~is_harmed], band_colours(kept[~is_harmed]), lw=weights[~is_harmed], capstyle="butt")
         self.lines(stretches[is_harmed], "black", lw=weight + 3, capstyle="butt", gid="harmed")
         self.lines(stretches[is_harmed], band_colours(kept[is_harmed]), lw=weight, capstyle="butt")
 
     def _letters(self) -> None:
-        """Each is tied to its building's worst window, from behind the wall."""
+        """Each is tied, from behind the wall, to the middle of its building's harmed windows or else to its worst."""
         windows, placed = self._windows, np.full((1, 2), np.inf)
         for each in windows.worst:
-            least = windows.kept[each.windows]
-            row = each.windows[(least - windows.harmed[each.windows]).argmin()]
-            wall, back = (
-                self.frame.points_in(windows.points[[row]])[0],
-                -self.frame.vectors_in(windows.normals[[row]])[0],
-            )
+            rows = each.windows[windows.harmed[each.windows]]
+            rows = rows if len(rows) else each.windows[[windows.kept[each.windows].argmin()]]
+            row = rows[np.linalg.norm(windows.points[rows] - np.median(windows.points[rows], 0), axis=1).argmin()]
+            (wall,) = self.frame.points_in(windows.points[[row]])
+            (back,) = -self.frame.vectors_in(windows.normals[[row]])
             steps = np.array([(30, 0), (30, 24), (30, -24), (56, 0), (56, 24), (56, -24)]) * self.metres
             spots = wall + steps @ np.array([back, back[::-1] * (1, -1)])
             gaps = np.linalg.norm(spots[:, None] - placed, axis=2).min(1)

@@ -15,11 +15,11 @@ from townsmith.evaluators.daylight.neighbours import NOTICEABLE
 from townsmith.render.drawing import Drawing
 from townsmith.render.pictures.neighbours_elevation import Elevation, draw_elevation, elevation_of
 from townsmith.render.pictures.neighbours_plan import EXISTING, SCHEME, NeighboursPlan
-from townsmith.render.pictures.neighbours_windows import BANDS, Windows, percent
+from townsmith.render.pictures.neighbours_windows import BANDS, Windows, band_of, percent
 from townsmith.render.pictures.sheet_parts import INK, QUIET, rule, save, write, write_heading
 
 _LEFT, _RIGHT, _FOOT, _LINE = 0.575, 0.985, 0.115, 0.0195
-_LARGEST, _READABLE, _SMALLEST = 0.095, 0.05, 0.004
+_LARGEST, _READABLE, _SMALLEST = 0.15, 0.056, 0.004
 """Inches to a metre of an elevation."""
 _TITLE, _UNDER, _BETWEEN, _NARROWEST = 0.3, 0.36, 0.35, 2.0
 """Inches around each."""
@@ -34,9 +34,9 @@ _RULE = (
 def write_neighbours(drawing: Drawing, title: str, path: Path) -> None:
     """Of a design whose `neighbour_facades` has at least one window."""
     windows, figure = Windows(drawing), Figure(figsize=(20, 13.3), dpi=130)
-    top = write_heading(figure, f"Daylight to neighbours. {title}", _headlines(windows), step=0.15)
+    top = write_heading(figure, f"Daylight to the neighbours of {title}", _headlines(windows), step=0.17)
     NeighboursPlan(figure.add_axes((0.015, _FOOT, _LEFT - 0.035, top - _FOOT)), drawing, windows)
-    _legend(figure)
+    _legend(figure, windows)
     below = _table(figure, windows, top)
     if windows.worst:
         _elevations(figure, windows, drawing.north, below)
@@ -56,29 +56,33 @@ def _headlines(windows: Windows) -> list[tuple[str, str]]:
     ]
 
 
-def _legend(figure: Figure) -> None:
-    style = {"frameon": False, "fontsize": 11, "columnspacing": 1.4, "handlelength": 1.8, "handletextpad": 0.5}
+def _legend(figure: Figure, windows: Windows) -> None:
+    style = {"frameon": False, "fontsize": 11, "columnspacing": 1.1, "handlelength": 1.8, "handletextpad": 0.5}
     write(figure, 0.015, _FOOT - 0.026, "Daylight kept", weight="bold")
-    bands = [Patch(fc=colour, ec="#9db2c0", lw=0.4, label=words) for words, colour in reversed(BANDS.items())]
+    counts = np.bincount(band_of(windows.kept), minlength=len(BANDS))
+    bands = [
+        Patch(fc=colour, ec="#9db2c0", lw=0.4, label=f"{words}\n{count:,} window{'s' * int(count != 1)}")
+        for (words, colour), count in zip(BANDS.items(), counts, strict=True)
+    ][::-1]
     others = [
         Patch(fc="white", ec="black", lw=2, label="harmed"),
-        Patch(fc=SCHEME, label="the scheme, with heights in metres"),
+        Patch(fc=SCHEME, ec="#5c5447", lw=0.5, label="the scheme, with heights in metres"),
         Patch(fc=EXISTING, ec="#aaa7a0", lw=0.5, label="existing"),
         Line2D([], [], color=INK, lw=1, ls=(0, (6, 2, 1, 2)), label="site"),
     ]
-    for handles, y in ((bands, _FOOT - 0.022), (others, _FOOT - 0.049)):
+    for handles, y in ((bands, _FOOT - 0.028), (others, _FOOT - 0.062)):
         figure.legend(handles=handles, loc="center left", bbox_to_anchor=(0.075, y), ncols=len(handles), **style)
     note = (
         "In the plan, each stretch of wall has the colour of its worst window. Walls with no colour were not assessed."
     )
-    write(figure, 0.015, 0.025, note, 9.5, color=QUIET)
+    write(figure, 0.015, 0.02, note, 9.5, color=QUIET)
 
 
 def _table(figure: Figure, windows: Windows, top: float) -> float:
     """Returns the height that is free beneath it."""
     everyone = np.arange(len(windows.kept))
     others = np.flatnonzero(~np.isin(windows.owner, [each.number for each in windows.worst]))
-    rows = [(each.letter, f"no. {each.number}", each.windows) for each in windows.worst]
+    rows = [(each.letter, f"id {each.number}", each.windows) for each in windows.worst]
     if rows and len(others):
         rows.append(("", f"{len(np.unique(windows.owner[others])):,} more", others))
     rows.append(("All", "", everyone))

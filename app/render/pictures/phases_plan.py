@@ -11,7 +11,7 @@ from townsmith.render.drawing import Drawing, DrawnLayer
 from townsmith.render.pictures.plan_canvas import PlanCanvas, column_of, paler
 from townsmith.render.pictures.sheet_parts import INK
 
-PARK, EXISTING, EXISTING_STREET = "#a9cf8f", "#d6d4cf", "#8d8a84"
+PARK, EXISTING, EXISTING_STREET = "#a9cf8f", "#d6d4cf", "white"
 LAND_TINT, BUILDING_TINT = 0.76, 0.12
 _PUBLIC, _ON_FOOT, _UNNAMED = ("park", "green", "kept park"), ("path", "steps"), ("residential", "context", "")
 _MOST_NAMES = 12
@@ -26,7 +26,7 @@ class PhasesPlan(PlanCanvas):
     """Draws the whole plan or, as a thumbnail, what stands at the end of one phase."""
 
     def __init__(self, axes: Axes, drawing: Drawing, until: int | None = None) -> None:
-        super().__init__(axes, drawing, margin=10.0 if until is None else 0.0)
+        super().__init__(axes, drawing, margin=None if until is None else 0.0)
         phases = drawing.layer("phases")
         assert phases is not None
         self._drawing, self._colours, self._until = drawing, phase_colours(len(phases)), until or len(phases)
@@ -44,8 +44,7 @@ class PhasesPlan(PlanCanvas):
         if until is not None:
             self.outlines(lands[[until - 1]], lw=0.9)
             return
-        self.outlines(lands, colors="white", lw=3.2)
-        self.outlines(lands, lw=1.4)
+        self.outlines(self._inset(lands), lw=1.3, gid="phase outlines")
         self._numbers(lands, self._names())
         self.scale_and_north()
 
@@ -55,6 +54,22 @@ class PhasesPlan(PlanCanvas):
             return None
         phase = column_of(layer, "phase", 0).astype(int)
         return layer, self.frame.shapes_in(layer.shapes), self._colours[phase - 1], phase <= self._until
+
+    def _inset(self, lands: Shapes) -> Shapes:
+        """Kept back from the streets that they meet along, so that those show their own colour."""
+        if not (found := self._built("streets")):
+            return lands
+        layer, lines, _, _ = found
+        seams = shapely.intersection(lines, shapely.union_all(shapely.buffer(shapely.boundary(lands), 0.2)))
+        rows = (shapely.length(seams) > 2) & (column_of(layer, "phase", 0) > 0)
+        ways = shapely.buffer(seams[rows], (self._weights(layer)[rows] / 2 + 1.2) * self.metres, cap_style="square")
+        inset = shapely.difference(lands, shapely.union_all(ways))
+        return np.array([part for part in polygons_in(inset) if not part.buffer(-3 * self.metres).is_empty], object)
+
+    def _weights(self, streets: DrawnLayer) -> Floats:
+        """In points: about the width of each carriageway."""
+        metres = np.nan_to_num(column_of(streets, "width", 12.0).astype(float), nan=12)
+        return np.clip(0.5 * metres / self.metres, 1, 11)
 
     def _open_land(self) -> None:
         if (water := self._drawing.layer("water")) is not None:
@@ -70,14 +85,12 @@ class PhasesPlan(PlanCanvas):
         layer, shapes, colours, is_built = found
         phase, on_foot = column_of(layer, "phase", 0), np.isin(column_of(layer, "class", ""), _ON_FOOT)
         colours = np.where(phase[:, None] > 0, colours, paler(EXISTING_STREET, 0))
-        widths = np.clip(
-            0.5 * np.nan_to_num(column_of(layer, "width", 12.0).astype(float), nan=12) / self.metres, 1, 11
-        )
         for chosen, style in ((on_foot, {"linestyles": [(0, (2, 1.2))]}), (~on_foot, {"capstyle": "round"})):
             rows = np.flatnonzero(is_built & chosen & ((phase > 0) | (not is_small)))
-            parts, row = shapely.get_parts(shapes[rows := rows[np.argsort(-phase[rows], kind="stable")]], True)
+            rows = rows[np.argsort(-phase[rows], kind="stable")]
+            parts, row = shapely.get_parts(shapes[rows], return_index=True)
             lines, rows = list(map(shapely.get_coordinates, parts)), rows[row]
-            weights = widths[rows] if chosen is not on_foot else 0.6 if is_small else 2.2
+            weights = self._weights(layer)[rows] if chosen is not on_foot else 0.6 if is_small else 2.2
             self.lines(lines, paler(colours[rows], 0.3), lw=weights, **style)
 
     def _buildings(self, is_small: bool) -> None:
@@ -113,16 +126,16 @@ class PhasesPlan(PlanCanvas):
 
     def _numbers(self, lands: Shapes, named: list[shapely.Point]) -> None:
         """Each is deep in its phase, and off the buildings if there is room."""
-        size, taken = 20 if len(lands) <= 12 else 12, [place.buffer(32 * self.metres) for place in named]
-        built = self._built("buildings")
-        roofs = shapely.union_all(
-            shapely.make_valid(built[1][shapely.intersects(self.site, built[1])]) if built else []
-        )
+        size, taken = 20 if len(lands) <= 12 else 12, [place.buffer(48 * self.metres) for place in named]
+        layers = [layer for name in ("buildings", "water") if (layer := self._drawing.layer(name)) is not None]
+        shapes = self.frame.shapes_in(np.array([shape for layer in layers for shape in layer.shapes], object))
+        roofs = shapely.union_all(shapely.make_valid(shapes[shapely.intersects(self.site, shapes)]))
+        roofs = roofs.buffer(0.7 * size * self.metres, quad_segs=2)
         for number, (land, colour) in enumerate(zip(lands, self._colours, strict=True), 1):
             for part in (part for part in polygons_in(land) if part.area > 0.15 * land.area):
                 depth = shapely.maximum_inscribed_circle(part).length
                 inner = part.buffer(-0.45 * depth)
                 clear = inner - shapely.union_all(taken)
-                room = clear - roofs.buffer(0.7 * size * self.metres, quad_segs=2) or clear or inner
+                room = clear - roofs or clear or inner
                 spot = shapely.get_point(shapely.maximum_inscribed_circle(room), 0)
                 self.badge(spot.x, spot.y, str(number), size, colour)

@@ -30,7 +30,8 @@ def write_phases(drawing: Drawing, title: str, figures: Figures, path: Path) -> 
     """Of a design that has a `phases` layer."""
     phases, figure = drawing.layer("phases"), Figure(figsize=(20, 13.3), dpi=130)
     assert phases is not None
-    top = write_heading(figure, title, _headlines(phases), [*_failed(drawing), *figures.own.violations], 0.125)
+    unmet = [*_failed(drawing), *figures.own.violations]
+    top = write_heading(figure, f"Phasing of {title}", _headlines(phases), unmet, 0.125)
     PhasesPlan(figure.add_axes((0.015, 0.065, _LEFT - 0.033, top - 0.065)), drawing)
     _legend(figure, len(phases))
     below = _table(figure, phases, top)
@@ -71,7 +72,7 @@ def _legend(figure: Figure, count: int) -> None:
         Line2D([], [], color=paler(colour, 0.3)[0], lw=2.2, ls=(0, (2, 1.2)), label="its paths"),
         Line2D([], [], marker="*", ms=14, mfc="white", mec=INK, ls="", label="other uses"),
         Patch(fc=PARK, label="public open space"),
-        Line2D([], [], color=paler(EXISTING_STREET, 0.3)[0], lw=5, label="existing street"),
+        Patch(fc=EXISTING_STREET, ec="#b4b1aa", lw=0.5, label="existing street"),
         Patch(fc=EXISTING, ec="#b4b1aa", lw=0.5, label="existing building"),
     ]
     style = {"frameon": False, "fontsize": 10.5, "columnspacing": 1.2, "handlelength": 1.5, "handletextpad": 0.5}

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection, PolyCollection
 from matplotlib.colors import to_rgba_array
 
-from townsmith.core.arrays import Floats, Shapes
+from townsmith.core.arrays import Bools, Floats, Shapes
 from townsmith.core.frame import Frame
 from townsmith.core.shapes import polygons_in
 from townsmith.render.drawing import Drawing, DrawnLayer
@@ -32,6 +32,11 @@ def column_of(layer: DrawnLayer, name: str, default: float | str) -> np.ndarray:
     return np.where(np.ma.getmaskarray(values), default, np.ma.getdata(values))
 
 
+def pitched_in(buildings: DrawnLayer) -> Bools:
+    """The rows that are drawn with a ridge, which runs along the first of four sides."""
+    return (column_of(buildings, "roof", "") == "pitched") & (shapely.get_num_coordinates(buildings.shapes) == 5)
+
+
 def is_flat(layer: DrawnLayer) -> bool:
     """Whether it is drawn as areas on the ground."""
     return layer.legend is not None and "Polygon" in layer.geometry_type and "top" not in layer.columns
@@ -51,15 +56,16 @@ class PlanCanvas:
 
     Args:
         also: Shapes in the site's own coordinates that must be in view too.
-        margin: Metres to leave around them all.
+        margin: Metres to leave around them all. By default a small plot has enough to show across its streets.
     """
 
-    def __init__(self, axes: Axes, drawing: Drawing, also: Iterable[Any] = (), margin: float = 10.0) -> None:
+    def __init__(self, axes: Axes, drawing: Drawing, also: Iterable[Any] = (), margin: float | None = None) -> None:
         self.axes, self._marks = axes, 0
         site = shapely.union_all(drawing.layers[0].shapes)
         self.frame = Frame(site.centroid.x, site.centroid.y, -np.radians(drawing.north))
         self.site = self.frame.shapes_in(site)
         low, high = shapely.total_bounds(self.frame.shapes_in(np.array([site, *also], object))).reshape(2, 2)
+        margin = max(10.0, 30 - 0.1 * float((high - low).max())) if margin is None else margin
         points = np.array(axes.get_window_extent().size) * 72 / axes.figure.dpi
         self.metres = 1.13 * float(((high - low + 2 * margin) / points).max())
         """To a typographic point."""
@@ -100,7 +106,7 @@ class PlanCanvas:
     def label(self, x: float, y: float, text: str, **style: Any) -> None:
         """Centred, with a white halo."""
         usual = {"ha": "center", "va": "center", "color": INK, "zorder": 4, "path_effects": _HALO, "clip_on": True}
-        self.axes.text(x, y, text, parse_math=False, **(usual | style))
+        self.axes.text(x, y, text, usual | style, parse_math=False)
 
     def badge(self, x: float, y: float, text: str, size: float, colour: Any = INK) -> None:
         """A number or a letter in a white disc."""

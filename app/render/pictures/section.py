@@ -9,7 +9,7 @@ from townsmith.core.frame import Frame
 from townsmith.core.presentation import EAVES, RIDGE, Presentation
 from townsmith.core.shapes import lines_in
 from townsmith.render.drawing import Drawing, DrawnLayer
-from townsmith.render.pictures.plan_canvas import colours_of, column_of
+from townsmith.render.pictures.plan_canvas import colours_of, column_of, pitched_in
 from townsmith.render.pictures.sheet_parts import INK, round_length
 
 _BEHIND, _TREES_BEHIND, _EARTH = 110.0, 14.0, 5.0
@@ -81,7 +81,7 @@ def _draw_buildings(axes: Axes, layer: DrawnLayer, frame: Frame, line: shapely.L
     shapes, colours, is_house = (
         frame.shapes_in(layer.shapes),
         colours_of(layer),
-        column_of(layer, "roof", "") == "pitched",
+        pitched_in(layer),
     )
     seen = np.flatnonzero(shapely.intersects(shapely.box(0, 0, line.length, _BEHIND), shapes))
     bounds, storeys = shapely.bounds(shapes), column_of(layer, "storeys", 1)
