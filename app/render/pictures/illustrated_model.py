@@ -13,8 +13,10 @@ from townsmith.evaluators.scene import unstack
 from townsmith.render.drawing import Drawing, DrawnLayer
 from townsmith.render.pictures.axonometric import SHEET, Faces, coloured_faces, faces_of, render_faces
 from townsmith.render.pictures.plan_canvas import PAPER, colours_of, column_of, pitched_in
+from townsmith.render.pictures.sheet_parts import QUIET
+from townsmith.render.pictures.viewpoint import viewpoint_of
 
-_WALLS, _ALTITUDE, _DRAPE = (1.0, 0.96, 0.89), 36.0, 12.0
+_WALLS, _DRAPE, _PLINTH, _GHOST = (1.0, 0.96, 0.89), 12.0, 0.6, 0.2
 
 
 def draw_model(axes: Axes, drawing: Drawing, presentation: Presentation) -> None:
@@ -22,36 +24,42 @@ def draw_model(axes: Axes, drawing: Drawing, presentation: Presentation) -> None
     site, sun = shapely.union_all(drawing.layers[0].shapes), np.array(presentation.sun)
     frame, (width, height) = Frame.along(site), axes.get_window_extent().size
     extent = frame.shapes_out(
-        frame.shapes_in(site).envelope.buffer(0.6 * np.sqrt(site.envelope.area) + 40, join_style="mitre")
+        frame.shapes_in(site).envelope.buffer(max(0.6 * np.sqrt(site.envelope.area) + 40, 150), join_style="mitre")
     )
     flat = [DrawnLayer("ground", Layer([extent]), Style({"": PAPER}))]
     flat += [
         each for each in drawing.layers if each.legend and "Polygon" in each.geometry_type and "top" not in each.columns
     ]
     parts = [_on_the_ground(layer, level, extent, drawing.floor, presentation) for level, layer in enumerate(flat)]
-    framed = shapely.get_coordinates(site.convex_hull.buffer(4, quad_segs=2))
+    framed = shapely.get_coordinates(site.convex_hull.buffer(max(4, 16 - 0.06 * np.sqrt(site.area)), quad_segs=2))
     framed = np.column_stack(
         [
             framed,
             np.full(len(framed), drawing.floor) if presentation.terrain is None else presentation.terrain.at(framed),
         ]
     )
-    if (buildings := drawing.layer("buildings")) is not None:
-        parts += _buildings(buildings, extent, 0.0 if presentation.terrain is None else 2.0)
-        own = shapely.intersects(site, buildings.shapes)
-        roofs = shapely.get_coordinates(shapely.centroid(buildings.shapes[own]))
-        framed = np.vstack([framed, np.column_stack([roofs, buildings["top"][own] + 12])])
     if (trees := drawing.layer("trees")) is not None:
         parts.append(_trees(trees))
-
-    corners = shapely.get_coordinates(shapely.oriented_envelope(site))
-    x, y = max(np.diff(corners[:3], axis=0).tolist(), key=lambda side: np.hypot(*side))
     light = (float(np.degrees(np.arctan2(sun[0], sun[1]))), float(np.degrees(np.arcsin(max(sun[2], 0.3)))))
-    bearings = np.degrees(np.arctan2(x, y)) + np.array([90, 270]) + np.array([[-38], [38]])
-    bearing = bearings.ravel()[np.abs(np.cos(np.radians(bearings.ravel() - light[0])) - 0.6).argmin()]
-    image, _ = render_faces(parts, int(width), int(height), (float(bearing), _ALTITUDE), light, framed)
+    buildings, footing = drawing.layer("buildings"), 0.0 if presentation.terrain is None else 2.0
+    view, ghosts = viewpoint_of(site, buildings, light[0])
+    scenes = [parts]
+    if buildings is not None:
+        own = column_of(buildings, "building", -1) >= 0
+        corners, row = shapely.get_coordinates(buildings.shapes[own], return_index=True)
+        framed = np.vstack([framed, np.column_stack([corners, buildings["top"][own][row] + 6])])
+        scenes = [parts + _buildings(buildings, extent, footing)]
+        if ghosts.any():
+            tops = np.where(ghosts, buildings["base"] + _PLINTH, buildings["top"])
+            scenes.append(parts + _buildings(buildings, extent, footing, tops))
+    images = [render_faces(scene, int(width), int(height), view, light, framed)[0] for scene in scenes]
+    image = _GHOST * images[0] + (1 - _GHOST) * images[-1]
     axes.imshow(np.minimum(image * 1.045, 255).astype(np.uint8), interpolation="none", aspect="auto")
     axes.set_axis_off()
+    if ghosts.any():
+        box = {"fc": "white", "ec": "none", "alpha": 0.8, "pad": 2}
+        note = "Neighbours in front are shown see-through."
+        axes.text(0.012, 0.014, note, transform=axes.transAxes, size=9.5, color=QUIET, bbox=box)
 
 
 def _on_the_ground(
@@ -81,17 +89,20 @@ def _on_the_ground(
     )
 
 
-def _buildings(layer: DrawnLayer, extent: shapely.Polygon, footing: float) -> list[Faces]:
-    """Each storey of a new block is a prism of its own, so that a line is drawn at each floor."""
+def _buildings(layer: DrawnLayer, extent: shapely.Polygon, footing: float, tops: Floats | None = None) -> list[Faces]:
+    """Each storey of a new block is a prism of its own, so that a line is drawn at each floor.
+
+    `tops` stand in for the layer's own.
+    """
+    tops = layer["top"] if tops is None else tops
     is_house, is_new = pitched_in(layer), column_of(layer, "building", -1) >= 0
     counts = np.where(is_new & ~is_house, np.maximum(column_of(layer, "storeys", 1), 1), 1).astype(int)
     row, storey = unstack(counts)
-    number = column_of(layer, "building", -1)
-    is_lowest = (number < 0) | (
-        layer["base"]
-        == layer["base"][np.unique(number, return_index=True)[1]][np.unique(number, return_inverse=True)[1]]
-    )
-    each, base = ((layer["top"] + EAVES * is_house - layer["base"]) / counts)[row], layer["base"][row]
+    number = column_of(layer, "building", -1).astype(int)
+    lowest = np.full(number.max() + 2, np.inf)
+    np.minimum.at(lowest, number, layer["base"])
+    is_lowest = (number < 0) | (layer["base"] == lowest[number])
+    each, base = ((tops + EAVES * is_house - layer["base"]) / counts)[row], layer["base"][row]
     columns = {
         "base": base + storey * each - footing * (storey == 0) * is_lowest[row],
         "top": base + (storey + 1) * each,
@@ -108,7 +119,7 @@ def _buildings(layer: DrawnLayer, extent: shapely.Polygon, footing: float) -> li
     )
 
     flat = shapely.get_coordinates(layer.shapes[is_house]).reshape(-1, 5, 2)[:, :4].transpose(1, 0, 2)
-    tops = layer["top"][is_house]
+    tops = tops[is_house]
     a, b, c, d = (np.column_stack([corner, tops + EAVES]) for corner in flat)
     left, right = (np.column_stack([(one + other)[:, :2] / 2, tops + RIDGE]) for one, other in ((a, d), (b, c)))
     roofs = np.array(

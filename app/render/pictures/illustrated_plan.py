@@ -6,16 +6,17 @@ It draws any layer by its style, and knows these by name: `buildings`, `trees` w
 import numpy as np
 import shapely
 from matplotlib.axes import Axes
-from matplotlib.collections import EllipseCollection, LineCollection, PathCollection, PolyCollection
+from matplotlib.collections import EllipseCollection, PathCollection, PolyCollection
 from matplotlib.colors import to_rgba_array
 
 from townsmith.core.arrays import Floats, Shapes
 from townsmith.core.presentation import Presentation
 from townsmith.core.shapes import outline_segments, polygons_in
 from townsmith.render.drawing import Drawing, DrawnLayer
-from townsmith.render.pictures.plan_canvas import PlanCanvas, colours_of, column_of, pitched_in
+from townsmith.render.pictures.plan_canvas import PlanCanvas, colours_of, column_of, is_flat, pitched_in
 from townsmith.render.pictures.plan_view import outline_path
-from townsmith.render.pictures.sheet_parts import INK, round_length
+from townsmith.render.pictures.roof_marks import Stacks
+from townsmith.render.pictures.sheet_parts import round_length
 
 _SHADOW = (0.13, 0.17, 0.27, 0.22)
 _UNNAMED = ("residential", "context")
@@ -30,7 +31,7 @@ class IllustratedPlan(PlanCanvas):
         self.cast = -self.frame.vectors_in(sun[None, :2])[0] / max(sun[2], 0.05)
         """The shadow of a post one metre high."""
         for layer in drawing.layers:
-            if layer.legend is not None and "Polygon" in layer.geometry_type and "top" not in layer.columns:
+            if is_flat(layer):
                 edge = {"plots": "#9fb37e", "parking": "#b9b5ac"}.get(layer.name, "none")
                 self.areas(
                     self.frame.shapes_in(layer.shapes), colours_of(layer), ec=edge, lw=self.thin(0.25), gid=layer.name
@@ -40,7 +41,8 @@ class IllustratedPlan(PlanCanvas):
         if trees is not None:
             self._trees(trees)
         if buildings is not None:
-            self._buildings(buildings)
+            self._buildings(buildings, drawing.layer("streets"))
+        self._drawn_lines(drawing)
         self.red_line()
         self._names(drawing)
         self._section_line(presentation)
@@ -96,53 +98,49 @@ class IllustratedPlan(PlanCanvas):
             object,
         )
 
-    def _buildings(self, whole: DrawnLayer) -> None:
+    def _buildings(self, whole: DrawnLayer, streets: DrawnLayer | None) -> None:
         rows = np.flatnonzero(shapely.intersects(self.frame.shapes_out(self.view.buffer(150)), whole.shapes))
         rows = rows[np.argsort(whole["top"][rows], kind="stable")]
-        shapes, colours, tops = (
-            shapely.make_valid(self.frame.shapes_in(whole.shapes[rows])),
-            colours_of(whole)[rows],
-            whole["top"][rows],
-        )
-        number = column_of(whole, "building", -1)[rows]
-        own, grounds, storeys = number >= 0, whole["base"][rows].copy(), column_of(whole, "storeys", 0)[rows]
-        lowest = np.full(number.max(initial=0) + 1, np.inf)
-        np.minimum.at(lowest, number[own], grounds[own])
-        storeys, grounds[own] = storeys + (own & (grounds > lowest[number])), lowest[number[own]]
+        shapes = shapely.make_valid(self.frame.shapes_in(whole.shapes[rows]), method="structure", keep_collapsed=False)
+        colours, tops, grounds = colours_of(whole)[rows], whole["top"][rows], whole["base"][rows].copy()
+        own, pitched = column_of(whole, "building", -1)[rows] >= 0, pitched_in(whole)[rows]
+        stacks = Stacks(shapes[own], grounds[own], tops[own], column_of(whole, "storeys", 0)[rows][own])
+        grounds[own] = stacks.grounds
         shadows = self._shadows_of(shapes, tops - grounds)
-        on_the_ground = polygons_in(shapely.union_all(shadows))
-        self.areas(on_the_ground, np.tile(_SHADOW, (len(on_the_ground), 1)), lw=0, gid="shadows")
+        self.areas(polygons_in(shapely.union_all(shadows)), _SHADOW, lw=0, gid="shadows")
 
         edges = np.where(own[:, None], to_rgba_array("#4a4038"), to_rgba_array("#a9a6a0"))
         paths = [outline_path(shapely.multipolygons(polygons_in(shape))) for shape in shapes]
         self.add(PathCollection(paths, fc=colours, ec=edges, lw=self.thin(0.3), gid="buildings"))
-        self._roofs(shapes[pitched := column_of(whole, "roof", "")[rows] == "pitched"])
-        caster, roof = shapely.STRtree(shapes).query(shadows, "intersects")
-        caster, roof = (each[tops[caster] > tops[roof] + 1] for each in (caster, roof))
-        if len(caster):
-            falling = shapely.intersection(self._shadows_of(shapes[caster], tops[caster] - tops[roof]), shapes[roof])
-            falling = polygons_in(shapely.union_all(shapely.difference(falling, shapes[caster]), grid_size=0.001))
-            covered = shapely.union_all(
-                shapes[np.unique(roof[shapely.covers(shapes[caster], shapely.centroid(shapes[roof]))])]
-            )
-            falling = polygons_in(shapely.difference(falling, covered))
-            self.areas(falling, np.tile((*_SHADOW[:3], 0.2), (len(falling), 1)), lw=0, gid="shadows on roofs")
+        self._roofs(self.frame.shapes_in(whole.shapes[rows][pitched]))
+        self._shadows_on_roofs(shapes, tops, shadows)
 
-        is_top = np.zeros(len(rows), bool)
-        is_top[len(rows) - 1 - np.unique(number[::-1], return_index=True)[1]] = True
-        under = np.flatnonzero(own & ~is_top & ~np.isin(column_of(whole, "use", "")[rows], _UNNAMED))
-        fronts = [shapely.get_coordinates(shapes[row])[:2] for row in under]
-        self.add(
-            LineCollection(
-                fronts, colors=colours[under], lw=max(2.8 / self.metres, 1.5), capstyle="butt", gid="shopfronts"
-            )
-        )
-        size = min(9.0 / self.metres, 11)
-        for row in np.flatnonzero(own & is_top & ~pitched) if size > 3.5 else ():
-            x, y = shapes[row].centroid.coords[0]
-            self.axes.text(
-                x, y, f"{storeys[row]}", size=size, ha="center", va="center_baseline", color=INK, zorder=3, clip_on=True
-            )
+        lines = np.empty(0, object) if streets is None else self.frame.shapes_in(streets.shapes)
+        fronts, under = stacks.fronts(~np.isin(column_of(whole, "use", "")[rows][own], _UNNAMED), lines, shapes)
+        weight = float(np.clip(2.8 / self.metres, 1.5, 6))
+        self.lines(fronts, colours[own][under], lw=weight, capstyle="butt", gid="shopfronts")
+        size = min(9.0 / self.metres, 11 if self.metres > 0.25 else 13)
+        flat = np.flatnonzero(~pitched[own] & (stacks.storeys > 0))
+        for spot, storeys in stacks.label_places(flat, 0.75 * size * self.metres) if size > 3.5 else ():
+            self.label(spot.x, spot.y, f"{storeys}", size=size, va="center_baseline", path_effects=[], zorder=3)
+
+    def _shadows_on_roofs(self, shapes: Shapes, tops: Floats, shadows: Shapes) -> None:
+        """Each falls on the part of a roof that no higher one covers."""
+        tree, falling = shapely.STRtree(shapes), []
+        caster, roof = tree.query(shadows, "intersects")
+        caster, roof = (each[tops[caster] > tops[roof] + 1] for each in (caster, roof))
+        cast = self._shadows_of(shapes[caster], tops[caster] - tops[roof])
+        for row in np.unique(roof[shapely.intersects(self.view, shapes[roof])]):
+            above = tree.query(shapes[row], "intersects")
+            shaded = polygons_in(shapely.intersection(shapely.union_all(cast[roof == row]), shapes[row]))
+            falling += list(shapely.difference(shaded, shapely.union_all(shapes[above[above > row]])))
+        self.areas(polygons_in(np.array(falling, object)), (*_SHADOW[:3], 0.2), lw=0, gid="shadows on roofs")
+
+    def _drawn_lines(self, drawing: Drawing) -> None:
+        for layer in drawing.layers:
+            if layer.legend is not None and "Line" in layer.geometry_type:
+                parts, row = shapely.get_parts(self.frame.shapes_in(layer.shapes), return_index=True)
+                self.lines(map(shapely.get_coordinates, parts), colours_of(layer)[row], lw=3.5, gid=layer.name)
 
     def _roofs(self, houses: Shapes) -> None:
         """The ridge runs along the first side. The slope that is turned from the sun is darker."""
@@ -164,7 +162,7 @@ class IllustratedPlan(PlanCanvas):
             named += [
                 (shape, f"park\n{shape.area / 1e4:.2g} ha") for shape in parks if np.sqrt(shape.area) > 55 * self.metres
             ]
-        for shape, name in named:
+        for shape, name in (each for each in named if each[0].area > 1):
             x, y = self.frame.points_in(shapely.get_coordinates(shapely.maximum_inscribed_circle(shape, 1))[:1])[0]
             self.label(x, y, name[:1].upper() + name[1:30], size=10, style="italic")
 

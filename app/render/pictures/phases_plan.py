@@ -114,14 +114,16 @@ class PhasesPlan(PlanCanvas):
         for row in np.argsort(-shapely.area(shapes), kind="stable"):
             if phase[row] and uses[row] and uses[row] not in _UNNAMED:
                 largest.setdefault((str(uses[row]), phase[row]), row)
-        places = list[shapely.Point]()
+        places, names = list[shapely.Point](), list[str]()
         for (use, _), row in list(largest.items())[:_MOST_NAMES]:
             place = shapes[row].point_on_surface()
-            is_crowded = shapely.dwithin(places, place, 45 * self.metres).any()
-            self.axes.plot(place.x, place.y, "*", ms=17, mfc="white", mec=INK, mew=1.1, zorder=4)
-            y = place.y + (17 if is_crowded else -17) * self.metres
-            self.label(place.x, y, use[:1].upper() + use[1:24], size=11.5, weight="bold")
-            places.append(place)
+            near = [names[each] for each in np.flatnonzero(shapely.dwithin(places, place, 45 * self.metres))]
+            if use not in near:
+                self.axes.plot(place.x, place.y, "*", ms=17, mfc="white", mec=INK, mew=1.1, zorder=4)
+                y = place.y + (17 if near else -17) * self.metres
+                self.label(place.x, y, use[:1].upper() + use[1:24], size=11.5, weight="bold")
+                places.append(place)
+                names.append(use)
         return places
 
     def _numbers(self, lands: Shapes, named: list[shapely.Point]) -> None:
