@@ -11,9 +11,8 @@ from townsmith.core.layers import Layer
 from townsmith.core.plan import Plan
 from townsmith.models.masterplan.overlay import merged
 from townsmith.models.masterplan.phase_land import blocks_of, shared_edges, shared_out
+from townsmith.models.masterplan.schedule import PUBLIC
 
-PUBLIC = ("park", "green", "kept park")
-"""The kinds of open space that are counted."""
 SPLIT_ABOVE = 4 / 3
 """A plot with more homes than this many phases is split by its buildings."""
 _TERRACE, _BLOCK, _RUN = 0.4, 0.3, 0.12

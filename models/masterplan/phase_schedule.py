@@ -9,11 +9,12 @@ from townsmith.core.arrays import Column, Floats, Ints, Shapes
 from townsmith.core.layers import Layer, Table
 from townsmith.core.plan import Plan
 from townsmith.core.presentation import Schedule
-from townsmith.models.masterplan.phase_parcels import PUBLIC, SPLIT_ABOVE, values_of
+from townsmith.models.masterplan.phase_parcels import SPLIT_ABOVE, values_of
 from townsmith.models.masterplan.phase_settings import PhaseSettings
-from townsmith.models.masterplan.programme import purpose_of
+from townsmith.models.masterplan.programme import PARK, RESIDENTIAL, purpose_of
+from townsmith.models.masterplan.schedule import PUBLIC
 
-_RESIDENTIAL, _GEA, _GIA = "residential", "gross external m²", "gross internal m²"
+_GEA, _GIA = "gross external m²", "gross internal m²"
 _Row = tuple[str, str, float, bool]
 
 
@@ -36,8 +37,8 @@ def places_of(plan: Plan, name: str) -> tuple[str, Floats]:
         if is_it.any():
             return layer, shapely.area(plan[layer].shapes) * values_of(plan[layer], "storeys", 1) * is_it
     # A park of the brief is exported by its kind, whatever it was called.
-    if name != "park" and answers_to(name, "park"):
-        return places_of(plan, "park")
+    if name != PARK and answers_to(name, PARK):
+        return places_of(plan, PARK)
     return layer, np.zeros(len(is_it))
 
 
@@ -88,7 +89,7 @@ def _table(settings: PhaseSettings, plan: Plan, lands: Shapes, schedule: Schedul
     def total(layer: Layer, values: Column) -> Floats:
         return np.bincount(layer["phase"], values, len(lands) + 1)[1:].astype(float)
 
-    counts, uses = total(homes, np.ones(len(homes))).astype(int), values_of(prisms, "use", _RESIDENTIAL)
+    counts, uses = total(homes, np.ones(len(homes))).astype(int), values_of(prisms, "use", RESIDENTIAL)
     gross = shapely.area(prisms.shapes) * values_of(prisms, "storeys", 1)
     columns = {"phase": np.arange(1, len(lands) + 1), "homes": counts, "homes asked": sizes_asked(settings, len(lands))}
     columns |= {"cumulative homes": np.cumsum(counts), "land m²": shapely.area(lands), _GEA: total(prisms, gross)}
@@ -102,15 +103,15 @@ def _table(settings: PhaseSettings, plan: Plan, lands: Shapes, schedule: Schedul
             # A tenure may be called what a type is, or "cumulative".
             heading = f"{name} homes" if f"{name} homes" not in columns else f"{name} homes ({column})"
             columns[heading] = total(homes, names == name).astype(int)
-    floors = {use: total(prisms, gross * (uses == use)) for use in sorted(set(uses) - {_RESIDENTIAL, ""})}
+    floors = {use: total(prisms, gross * (uses == use)) for use in sorted(set(uses) - {RESIDENTIAL, ""})}
     columns |= {f"{use}, {_GEA}": areas for use, areas in floors.items()}
-    kinds, land_uses = values_of(spaces, "kind", ""), values_of(plots, "use", _RESIDENTIAL)
+    kinds, land_uses = values_of(spaces, "kind", ""), values_of(plots, "use", RESIDENTIAL)
     columns["new street m"] = total(plan["streets"], shapely.length(plan["streets"].shapes))
     columns["public open space m²"] = total(spaces, shapely.area(spaces.shapes) * np.isin(kinds, PUBLIC))
     columns["parking spaces"] = total(plan["parking"], values_of(plan["parking"], "spaces", 0)).astype(int)
     is_open = ~np.isin(values_of(plots, "plot", -1), values_of(prisms, "plot", -1))
-    held = {use: total(plots, is_open & (land_uses == use)) for use in sorted(set(land_uses) - {_RESIDENTIAL, ""})}
-    for use, areas in (*floors.items(), ("park", total(spaces, kinds == "park"))):
+    held = {use: total(plots, is_open & (land_uses == use)) for use in sorted(set(land_uses) - {RESIDENTIAL, ""})}
+    for use, areas in (*floors.items(), (PARK, total(spaces, kinds == PARK))):
         held[use] = areas + held.get(use, 0)
     delivered = [", ".join(use for use, amounts in held.items() if amounts[phase]) for phase in range(len(lands))]
     return columns | {"uses delivered": np.array(delivered, object)}

@@ -14,6 +14,8 @@ from townsmith.models.masterplan.phase_parcels import Parcels, values_of
 
 _UNBUILT = 10**6
 _MEETING, _AT_THE_EDGE, _BESIDE, _BY_A_PARK = 0.5, 2.0, 2.0, 5.0
+_FARTHEST_DOOR = 30.5
+"""From a street's edge: the 30 m of the standards, with some grace."""
 _OWN_STREET = 0.25
 """What a metre beside a phase's own land costs a route, since that street is wanted anyway."""
 
@@ -48,10 +50,12 @@ class StreetWorks:
         spaces = np.flatnonzero(parcels.of_space >= 0)
         self._by_parks = [(parcels.of_space[row], self._around(plan["open_space"].shapes[row])) for row in spaces]
 
-    @property
-    def stranded_doors(self) -> Bools:
-        """The buildings whose street joins no existing one, and no entry, even in the whole plan."""
-        return np.append(self._is_stranded, False)[self.of_door]
+    def stranded(self, doors: Shapes) -> Bools | None:
+        """The buildings that are far from a street, or whose street joins no way in. None if there is no street."""
+        if not self._is_driven.any():
+            return None
+        gaps = shapely.distance(doors, self.lines[self.of_door]) - self._half_widths[self.of_door]
+        return self._is_stranded[self.of_door] | (gaps > _FARTHEST_DOOR)
 
     def nearest(self, shapes: Shapes) -> Ints:
         """The driven street whose edge is nearest to each shape, or −1."""

@@ -111,8 +111,8 @@ def phasing_of(settings: PhaseSettings, plan: Plan) -> Phasing:
     spaces = plan["open_space"].shapes
     rows["open_space"] = np.where(parcels.of_space >= 0, phases[parcels.of_space], _mostly_in(outlines, spaces))
     rows["parking"] = _of_parking(plan, outlines, of_building, works, rows["streets"])
-    stranded = int(works.stranded_doors[plan["homes"]["building"]].sum()) if works.of_door.max() >= 0 else None
-    return Phasing(outlines, rows, stranded)
+    stranded = works.stranded(plan["entrances"].shapes)
+    return Phasing(outlines, rows, None if stranded is None else int(stranded[plan["homes"]["building"]].sum()))
 
 
 def _outlines(plan: Plan, site: shapely.Geometry, parcels: Parcels, phases: Ints) -> Shapes:

@@ -16,9 +16,13 @@ from townsmith.render.drawing import Drawing, DrawnLayer
 from townsmith.render.pictures.plan_canvas import PlanCanvas, colours_of, column_of, is_flat, pitched_in
 from townsmith.render.pictures.plan_view import outline_path
 from townsmith.render.pictures.roof_marks import Stacks
-from townsmith.render.pictures.sheet_parts import round_length
+from townsmith.render.pictures.sheet_parts import QUIET, round_length
 
 _SHADOW = (0.13, 0.17, 0.27, 0.22)
+_CLOSE = 0.3
+"""Metres to a point, below which a plan is that of one plot among its neighbours."""
+_HOUSE = 200.0
+"""m² of roof, below which a district's low buildings are too many to label."""
 _UNNAMED = ("residential", "context")
 
 
@@ -27,6 +31,7 @@ class IllustratedPlan(PlanCanvas):
 
     def __init__(self, axes: Axes, drawing: Drawing, presentation: Presentation) -> None:
         super().__init__(axes, drawing)
+        self._is_close = self.metres < _CLOSE
         sun = np.array(presentation.sun)
         self.cast = -self.frame.vectors_in(sun[None, :2])[0] / max(sun[2], 0.05)
         """The shadow of a post one metre high."""
@@ -107,9 +112,13 @@ class IllustratedPlan(PlanCanvas):
         stacks = Stacks(shapes[own], grounds[own], tops[own], column_of(whole, "storeys", 0)[rows][own])
         grounds[own] = stacks.grounds
         shadows = self._shadows_of(shapes, tops - grounds)
-        self.areas(polygons_in(shapely.union_all(shadows)), _SHADOW, lw=0, gid="shadows")
+        # Close up, most of a city's ground is in shadow, and must not be mistaken for its grey roofs.
+        shade = (0.2, 0.3, 0.55, 0.11) if self._is_close else _SHADOW
+        self.areas(polygons_in(shapely.union_all(shadows)), shade, lw=0, gid="shadows")
 
-        edges = np.where(own[:, None], to_rgba_array("#4a4038"), to_rgba_array("#a9a6a0"))
+        edges = np.where(
+            own[:, None], to_rgba_array("#4a4038"), to_rgba_array("#77736c" if self._is_close else "#a9a6a0")
+        )
         paths = [outline_path(shapely.multipolygons(polygons_in(shape))) for shape in shapes]
         self.add(PathCollection(paths, fc=colours, ec=edges, lw=self.thin(0.3), gid="buildings"))
         self._roofs(self.frame.shapes_in(whole.shapes[rows][pitched]))
@@ -119,10 +128,22 @@ class IllustratedPlan(PlanCanvas):
         fronts, under = stacks.fronts(~np.isin(column_of(whole, "use", "")[rows][own], _UNNAMED), lines, shapes)
         weight = float(np.clip(2.8 / self.metres, 1.5, 6))
         self.lines(fronts, colours[own][under], lw=weight, capstyle="butt", gid="shopfronts")
-        size = min(9.0 / self.metres, 11 if self.metres > 0.25 else 13)
-        flat = np.flatnonzero(~pitched[own] & (stacks.storeys > 0))
+        size = min(9.0 / self.metres, 13 if self._is_close else 11)
+        is_house = pitched[own] | ((shapely.area(shapes[own]) < _HOUSE) & (stacks.storeys <= 3) & (not self._is_close))
+        flat = np.flatnonzero(~is_house & (stacks.storeys > 0))
         for spot, storeys in stacks.label_places(flat, 0.75 * size * self.metres) if size > 3.5 else ():
             self.label(spot.x, spot.y, f"{storeys}", size=size, va="center_baseline", path_effects=[], zorder=3)
+        if self._is_close:
+            self._heights(shapes[~own], (tops - grounds)[~own])
+
+    def _heights(self, neighbours: Shapes, heights: Floats) -> None:
+        """Of those that have room for it in view."""
+        for shape, height in zip(
+            shapely.intersection(neighbours, self.view.buffer(-40 * self.metres)), heights, strict=True
+        ):
+            if shape.area > 1 and (room := shapely.maximum_inscribed_circle(shape)).length > 16 * self.metres:
+                x, y = room.coords[0]
+                self.label(x, y, f"{height:.0f} m", size=10, color=QUIET, path_effects=[], zorder=3)
 
     def _shadows_on_roofs(self, shapes: Shapes, tops: Floats, shadows: Shapes) -> None:
         """Each falls on the part of a roof that no higher one covers."""
@@ -137,10 +158,15 @@ class IllustratedPlan(PlanCanvas):
         self.areas(polygons_in(np.array(falling, object)), (*_SHADOW[:3], 0.2), lw=0, gid="shadows on roofs")
 
     def _drawn_lines(self, drawing: Drawing) -> None:
+        """One that lies on the boundary, as a plot's edge does, is moved just outside it."""
+        on_the_edge, step = self.site.boundary.buffer(0.5), 5.5 * self.metres
         for layer in drawing.layers:
             if layer.legend is not None and "Line" in layer.geometry_type:
                 parts, row = shapely.get_parts(self.frame.shapes_in(layer.shapes), return_index=True)
-                self.lines(map(shapely.get_coordinates, parts), colours_of(layer)[row], lw=3.5, gid=layer.name)
+                left, right = shapely.offset_curve(parts, step), shapely.offset_curve(parts, -step)
+                outer = np.where(shapely.distance(shapely.centroid(left), self.site) > 0, left, right)
+                parts = np.where(shapely.covers(on_the_edge, parts), outer, parts)
+                self.lines(map(shapely.get_coordinates, parts), colours_of(layer)[row], lw=2.4, gid=layer.name)
 
     def _roofs(self, houses: Shapes) -> None:
         """The ridge runs along the first side. The slope that is turned from the sun is darker."""

@@ -33,7 +33,7 @@ def elevation_of(windows: Windows, neighbour: Neighbour) -> Elevation:
     is_hit = windows.harmed[rows] if windows.harmed[rows].any() else windows.kept[rows] < UNCHANGED
     hits, least = np.bincount(wall, is_hit), np.full(len(walls), np.inf)
     np.minimum.at(least, wall, windows.kept[rows])
-    order = np.lexsort((least, -hits))
+    order = np.lexsort((-windows.lengths[walls], np.minimum(least, 1), -hits))
     fits = (np.cumsum(windows.lengths[walls[order]]) <= _LONGEST) & (hits[order] > 0)
     walls = np.sort(walls[order[: max(fits.sum(), 1)]])
     gaps = np.linalg.norm(windows.walls[walls, 0] - windows.walls[np.roll(walls, 1), 1], axis=1)

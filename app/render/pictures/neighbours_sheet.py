@@ -15,7 +15,7 @@ from townsmith.evaluators.daylight.neighbours import NOTICEABLE
 from townsmith.render.drawing import Drawing
 from townsmith.render.pictures.neighbours_elevation import Elevation, draw_elevation, elevation_of
 from townsmith.render.pictures.neighbours_plan import EXISTING, SCHEME, NeighboursPlan
-from townsmith.render.pictures.neighbours_windows import BANDS, Windows, band_of, percent
+from townsmith.render.pictures.neighbours_windows import BANDS, UNTOUCHED, Windows, band_of, percent
 from townsmith.render.pictures.sheet_parts import INK, QUIET, rule, save, write, write_heading
 
 _LEFT, _RIGHT, _FOOT, _LINE = 0.575, 0.985, 0.115, 0.0195
@@ -37,11 +37,7 @@ def write_neighbours(drawing: Drawing, title: str, path: Path) -> None:
     top = write_heading(figure, f"Daylight to the neighbours of {title}", _headlines(windows), step=0.17)
     NeighboursPlan(figure.add_axes((0.015, _FOOT, _LEFT - 0.035, top - _FOOT)), drawing, windows)
     _legend(figure, windows)
-    below = _table(figure, windows, top)
-    if windows.worst:
-        _elevations(figure, windows, drawing.north, below)
-    else:
-        write(figure, _LEFT, below - 0.02, "No window loses as much as 1% of its daylight.", 13)
+    _elevations(figure, windows, drawing.north, _table(figure, windows, top))
     write(figure, _LEFT, _FOOT - 0.022, fill(_RULE, 104), 10.5, va="top", linespacing=1.45)
     save(figure, path)
 
@@ -83,7 +79,7 @@ def _table(figure: Figure, windows: Windows, top: float) -> float:
     everyone = np.arange(len(windows.kept))
     others = np.flatnonzero(~np.isin(windows.owner, [each.number for each in windows.worst]))
     rows = [(each.letter, f"id {each.number}", each.windows) for each in windows.worst]
-    if rows and len(others):
+    if len(others):
         rows.append(("", f"{len(np.unique(windows.owner[others])):,} more", others))
     rows.append(("All", "", everyone))
     headings = ("Windows\nassessed", "Harmed", "Share\nharmed", "Least\nkept", "Its VSC\ntoday", "With the\nscheme")
@@ -122,8 +118,11 @@ def _elevations(figure: Figure, windows: Windows, north: float, top: float) -> N
             break
     else:
         return
-    write(figure, _LEFT, top - 0.012, "The walls that lose most", 10.5, weight="bold")
-    write(figure, _RIGHT, top - 0.012, "Figures are the percentage of daylight kept", 9.5, color=QUIET, ha="right")
+    heading, note = "The walls that lose most", "Figures are the percentage of daylight kept"
+    if windows.kept.min() >= UNTOUCHED:
+        heading, note = "No window loses more than 1% of its daylight", "These are the nearest neighbours"
+    write(figure, _LEFT, top - 0.012, heading, 10.5, weight="bold")
+    write(figure, _RIGHT, top - 0.012, note, 9.5, color=QUIET, ha="right")
     for elevation, (x, y) in zip(shown, places, strict=True):
         left, foot, height = _LEFT + x / wide, top - 0.022 - y / tall, elevation.height * scale / tall
         axes = figure.add_axes((left, foot, elevation.width * scale / wide, height))

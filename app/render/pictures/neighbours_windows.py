@@ -24,8 +24,8 @@ BANDS = {
 }
 """Warm below the share at which a loss is noticed, and blue above it. They darken steadily, for any eye."""
 _LIMITS = (0.4, 0.6, 0.7, 0.8, 0.95)
-UNCHANGED = _LIMITS[-1]
-_MOST_LISTED = 10
+UNCHANGED, UNTOUCHED = _LIMITS[-1], 0.99
+_MOST_LISTED, _NEAREST = 10, 3
 
 
 def band_of(kept: Floats) -> Ints:
@@ -44,7 +44,7 @@ def percent(kept: float) -> int:
 
 
 class Neighbour(NamedTuple):
-    """A building that loses daylight."""
+    """A building that is listed and drawn."""
 
     letter: str
     number: int
@@ -69,7 +69,7 @@ class Windows:
         self.along = np.linalg.norm(self.points - self.walls[self.wall, 0], axis=1)
         """Metres from the left end of its wall."""
         self.worst = self._worst()
-        """The neighbours that are harmed most, from the worst. If none is, those that lose most."""
+        """The neighbours that are harmed most, from the worst. If none is, those that lose most, or the nearest."""
 
     def _on_walls(self) -> tuple[Floats, Floats, Ints]:
         """A window on no wall that is drawn gets a short one of its own."""
@@ -90,7 +90,10 @@ class Windows:
 
     def _worst(self) -> list[Neighbour]:
         """By the windows harmed, and then by the least that one keeps."""
-        numbers = np.unique(self.owner[self.harmed if self.harmed.any() else self.kept < 0.99])
+        numbers = np.unique(self.owner[self.harmed if self.harmed.any() else self.kept < UNTOUCHED])
+        if not len(numbers):
+            gaps = shapely.distance(shapely.points(self.points), shapely.geometrycollections(self.scheme.shapes))
+            numbers = np.array(list(dict.fromkeys(self.owner[np.argsort(gaps, kind="stable")]))[:_NEAREST])
         found = [(int(number), np.flatnonzero(self.owner == number)) for number in numbers]
         found.sort(key=lambda each: (-self.harmed[each[1]].sum(), self.kept[each[1]].min()))
         return [Neighbour(letter, *each) for letter, each in zip(ascii_uppercase, found[:_MOST_LISTED], strict=False)]

@@ -98,7 +98,8 @@ class PhasesPlan(PlanCanvas):
             return
         layer, shapes, colours, is_built = found
         is_new = column_of(layer, "phase", 0) > 0
-        old = shapes[~is_new & (shapely.intersects(self.site, shapes) | (not is_small))]
+        old = shapes[~is_new & shapely.intersects(self.view, shapes)]
+        old = polygons_in(shapely.intersection(shapely.make_valid(old), self.site)) if is_small else old
         self.areas(old, EXISTING, ec="#b4b1aa", lw=0 if is_small else self.thin(0.3))
         rows = np.flatnonzero(is_new & is_built)
         rows = rows[np.argsort(layer["top"][rows], kind="stable")]

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import shapely
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -10,7 +11,7 @@ from townsmith.render.drawing import Drawing
 from townsmith.render.pictures.illustrated_model import draw_model
 from townsmith.render.pictures.illustrated_plan import IllustratedPlan
 from townsmith.render.pictures.plan_canvas import RED_LINE
-from townsmith.render.pictures.section import draw_section
+from townsmith.render.pictures.section import draw_section, section_shape
 from townsmith.render.pictures.sheet_parts import INK, QUIET, legend_handles, save, write, write_heading
 from townsmith.render.wording import Figures
 
@@ -28,25 +29,25 @@ def write_presentation(drawing: Drawing, title: str, figures: Figures, path: Pat
     elif view == "section":
         draw_section(figure.add_axes((0.045, 0.08, 0.935, top - 0.1)), drawing, presentation)
     else:
-        IllustratedPlan(
-            figure.add_axes((0.015, 0.065, 0.97 if view else _SIDE - 0.03, top - 0.065)), drawing, presentation
-        )
-        _legend(figure, drawing, presentation, 16 if view else 8)
+        axes = figure.add_axes((0.015, 0.065, 0.97 if view else _SIDE - 0.03, top - 0.065))
+        plan = IllustratedPlan(axes, drawing, presentation)
+        _legend(figure, drawing, presentation, plan.frame.shapes_out(plan.view), 16 if view else 8)
     if view is None:
-        draw_model(figure.add_axes((_SIDE, 0.43, 0.985 - _SIDE, top - 0.43)), drawing, presentation)
-        draw_section(figure.add_axes((_SIDE + 0.022, 0.29, 0.96 - _SIDE, 0.125)), drawing, presentation)
+        # A short section of tall buildings takes some height from the model.
+        height = min(max(0.5 * section_shape(drawing, presentation), 0.125), 0.175)
+        draw_model(figure.add_axes((_SIDE, 0.305 + height, 0.985 - _SIDE, top - 0.305 - height)), drawing, presentation)
+        draw_section(figure.add_axes((_SIDE + 0.022, 0.29, 0.96 - _SIDE, height)), drawing, presentation)
         _tables(figure, presentation, figures)
     save(figure, path)
 
 
-def _legend(figure: Figure, drawing: Drawing, presentation: Presentation, columns: int) -> None:
-    shown = [
-        layer for layer in drawing.layers[::-1] if layer.legend is not None and len(layer) and layer.name != "ground"
-    ]
+def _legend(figure: Figure, drawing: Drawing, presentation: Presentation, view: shapely.Polygon, columns: int) -> None:
+    drawn = (layer for layer in drawing.layers[::-1] if layer.legend is not None and layer.name != "ground")
+    shown = [layer for layer in drawn if shapely.intersects(view, layer.shapes).any()]
     handles = [*legend_handles(shown), Line2D([], [], color=RED_LINE, label="site")]
     style = {"frameon": False, "fontsize": 10.5, "columnspacing": 1.3, "handlelength": 1.3, "handletextpad": 0.5}
     figure.legend(handles=handles, loc="upper left", bbox_to_anchor=(0.008, 0.066), ncols=columns, **style)
-    write(figure, 0.015, 0.008, f"Figures on roofs are storeys. {presentation.sun_words}.", 9.5, color=QUIET)
+    write(figure, 0.015, 0.008, f"Figures on new roofs are storeys. {presentation.sun_words}.", 9.5, color=QUIET)
 
 
 def _tables(figure: Figure, presentation: Presentation, figures: Figures) -> None:

@@ -9,10 +9,17 @@ from townsmith.core.frame import Frame
 from townsmith.core.presentation import EAVES, RIDGE, Presentation
 from townsmith.core.shapes import lines_in
 from townsmith.render.drawing import Drawing, DrawnLayer
-from townsmith.render.pictures.plan_canvas import colours_of, column_of, pitched_in
+from townsmith.render.pictures.plan_canvas import RED_LINE, colours_of, column_of, paler, pitched_in
 from townsmith.render.pictures.sheet_parts import INK, round_length
 
 _BEHIND, _TREES_BEHIND, _EARTH = 110.0, 14.0, 5.0
+
+
+def section_shape(drawing: Drawing, presentation: Presentation) -> float:
+    """Roughly its height ÷ its length."""
+    line, buildings = shapely.LineString(np.reshape(presentation.section, (2, 2))), drawing.layer("buildings")
+    cut = np.empty(0) if buildings is None else buildings["top"][shapely.intersects(line, buildings.shapes)]
+    return float((cut.max(initial=drawing.floor) - drawing.floor + 2 * _EARTH) / line.length)
 
 
 def draw_section(axes: Axes, drawing: Drawing, presentation: Presentation) -> None:
@@ -67,6 +74,8 @@ def draw_section(axes: Axes, drawing: Drawing, presentation: Presentation) -> No
                         )
                         bottom = min(bottom, z.min() - 3 * levels - 1)
     axes.plot(along, ground, color=INK, lw=0.9, zorder=4.5)
+    edges = shapely.get_coordinates(line & frame.shapes_in(shapely.union_all(drawing.layers[0].shapes)).boundary)[:, 0]
+    axes.vlines(edges, bottom, top + 4, color=RED_LINE, lw=0.8, linestyles="--", zorder=7)
     axes.set(xlim=(0, length), ylim=(bottom, top + 7), aspect="equal", anchor="S")
     step = round_length(max((top - ground.min()) / 1.8, length / 30))
     axes.set_yticks(np.arange(np.ceil(ground.min() / step) * step, top + 7, step))
@@ -85,15 +94,17 @@ def _draw_buildings(axes: Axes, layer: DrawnLayer, frame: Frame, line: shapely.L
     )
     seen = np.flatnonzero(shapely.intersects(shapely.box(0, 0, line.length, _BEHIND), shapes))
     bounds, storeys = shapely.bounds(shapes), column_of(layer, "storeys", 1)
+    is_new, is_upper = column_of(layer, "building", -1) >= 0, column_of(layer, "lowest_storey", 0) > 0
     for row in seen[np.argsort(-bounds[seen, 1], kind="stable")]:
         (left, near, right, _), base, top = bounds[row], layer["base"][row], layer["top"][row]
         shade = 0.87 + 0.09 * max(near, 0) / _BEHIND
+        foot = base if is_upper[row] else bottom
         axes.add_patch(
             Rectangle(
-                (left, bottom),
+                (left, foot),
                 right - left,
-                top - bottom,
-                fc=(shade, shade, shade - 0.015),
+                top - foot,
+                fc=paler(colours[row], shade - 0.25)[0] if is_new[row] else (shade, shade, shade - 0.015),
                 ec="#c4c2bc",
                 lw=0.3,
                 zorder=1,

@@ -113,6 +113,12 @@ def test_homes_on_a_street_that_joins_nothing_fail_a_check_until_it_has_an_entry
     assert broken_phasing(layers, 100) == [] and not failed
 
 
+def test_homes_far_from_any_street_fail_a_check():
+    estate = drawn_estate(2, 1)
+    estate["streets"] = estate["streets"].where(estate["streets"]["existing"])
+    assert phased(estate, 50)[1] == {"Homes that no built street reaches in their phase": 50}
+
+
 def test_what_cannot_be_met_fails_a_check():
     _, failed = phased(drawn_estate(2, 1, flats=100, park=1), {"homes": 40, "school_by": 150})
     assert failed == {"Homes in phase 1": 100, "Homes in phase 2, the last": 100, "Homes built with no school": 200}
