@@ -26,6 +26,7 @@ from townsmith.models.growth.settings import GrowthSettings, Intervention
 from townsmith.models.landscape.settings import Example, LandscapeSettings
 from townsmith.models.massing.settings import MassingSettings
 from townsmith.models.massing.typology_settings import Typology
+from townsmith.models.masterplan.phase_settings import PhaseSettings
 from townsmith.models.masterplan.settings import MasterplanSettings, Use
 from townsmith.models.masterplan.standards import HomeType, Standards
 from townsmith.models.regeneration.settings import Housing, Need, RegenerationSettings, ServiceNeed
@@ -48,6 +49,7 @@ TABLES: dict[str, type[Settings]] = {
     "### Land-use maps": sources.MapSource,
     "## Masterplan\n\nIt takes [the keys of `daylight`](#daylight-and-park_sun) too.": MasterplanSettings,
     "### Each use in the brief": Use,
+    "### `phases`": PhaseSettings,
     "### `standards`": Standards,
     "### Each of `homes`": HomeType,
     "## Massing": MassingSettings,

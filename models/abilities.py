@@ -1,6 +1,7 @@
 """Further things that a model may be able to do. It has an ability by having its one method."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from townsmith.core.arrays import Column
@@ -55,6 +56,8 @@ class Scheme(NamedTuple):
     assumptions: Sequence[str] = ()
     violations: Sequence[str] = ()
     """The rules of the site that it breaks."""
+    styles: Styles = MappingProxyType({})
+    """For any layers that should not look as the model's do, such as buildings with uses of the user's own."""
 
 
 @runtime_checkable

@@ -304,6 +304,7 @@ def score(
     to: str | Path | None = None,
     *,
     overrides: Mapping[str, object] | None = None,
+    trust_code: bool = False,
 ) -> "Design":
     """Measure a scheme that was drawn elsewhere, on a study's site, with daylight on.
 
@@ -313,28 +314,29 @@ def score(
     >>> scored.metrics["fitness"], scored.unmet
 
     Args:
-        study: A TOML file, a folder with a `study.toml`, or the name of a bundled study.
-        design: A file of footprints that have a `height`, or a `base` and a `top`.
+        study: A TOML file, a folder with a `study.toml`, the name of a bundled study, or a run's folder or bucket.
+        design: A file of footprints that have a `height`, or a `base` and a `top`; or an export, edited or not.
         to: A file to export the scored design to. Its suffix picks the format.
-        overrides: Replaces keys of the study, as in `{"optimiser.generations": 5}`.
+        overrides: Replaces keys of the study, as in `{"model.max_height": 30}`.
+        trust_code: Let a study's own code, kept in a run, execute although it has not on this machine before.
 
     Returns:
         The scheme, with its metrics and the criteria that it misses.
 
     Raises:
-        InputError: The study's model cannot score schemes, a file cannot be read, or `to` is the scheme, one of
-            the study's inputs, or a stored file.
+        InputError: The study's model cannot score schemes, a file cannot be read, a run's code is not trusted, or
+            `to` is the scheme, one of the study's inputs, or a stored file.
     """
     from townsmith.api.design import Design
-    from townsmith.engine.opening import open_study
-    from townsmith.engine.schemes import score_design
+    from townsmith.engine.schemes import scheme_file, score_design
+    from townsmith.engine.stored_run import study_to_score_on
 
-    path = Path(design).expanduser()
+    path = scheme_file(design)
     if to is not None:
         if (target := Path(to).expanduser()).resolve() == path.resolve():
             raise InputError(f"{to}: is the scheme itself, which is left as it is. Name another file.")
         check_target(target)
-    scored = Design(score_design(open_study(study, overrides), path))
+    scored = Design(score_design(study_to_score_on(study, overrides, trust_code), path))
     if to is not None:
         scored.export(to)
     return scored
@@ -362,14 +364,18 @@ def open_run(run: str | Path) -> Run | Sweep | Ledger:
 
 
 def report(*runs: str | Path, to: str | Path | None = None, watch: bool = False, trust_code: bool = False) -> Path:
-    """Write one web page that shows a run or a ledger, or compares runs. It opens offline.
+    """Write one web page that shows a run or a ledger, compares runs, or sets schemes beside a run. It opens offline.
 
     >>> townsmith.report("runs/first", "runs/second", to="both.html")
     PosixPath('both.html')
+    >>> townsmith.report("runs/first", "mine.gpkg")
+    PosixPath('runs/first/report-mine.html')
 
     Args:
-        runs: One run, sweep or ledger, finished or not; or several runs and sweeps to compare.
+        runs: One run, sweep or ledger, finished or not; or several runs and sweeps to compare; or one run and the
+            files of schemes, which are scored on its site as `score` would.
         to: An .html file. By default it is `report.html`, in the one local folder named or else the working one.
+            With schemes it is named after them.
         watch: Keep it fresh, and return only when the work has ended.
         trust_code: Let the study's own code, kept in the run, execute although it has not on this machine before.
 
@@ -377,13 +383,15 @@ def report(*runs: str | Path, to: str | Path | None = None, watch: bool = False,
         The file that was written.
 
     Raises:
-        InputError: No run is named, one cannot be opened, or `to` is not a web page.
+        InputError: No run is named, one cannot be opened, a scheme cannot be scored or has no single run beside it,
+            or `to` is not a web page.
     """
-    from townsmith.render.reports.report_files import open_subject, write_report
+    from townsmith.render.reports.report_files import open_subjects, write_report
 
     if not runs:
         raise InputError("A report needs a run. Name one or more run folders, or a sweep.")
-    return write_report([open_subject(run) for run in runs], to, watch, trust_code)
+    opened, schemes = open_subjects(runs)
+    return write_report(opened, to, watch, trust_code, schemes)
 
 
 def export(
@@ -406,7 +414,7 @@ def export(
         design: "best", "baseline" or a `design_id`.
         trust_code: Let the study's own code, kept in the run, execute although it has not on this machine before.
         schedule: Write the design's schedule of homes and areas, to an .xlsx file.
-        view: `"plan"`, `"3d"` or `"section"`, for a picture of that alone.
+        view: `"plan"`, `"3d"`, `"section"`, `"phases"` or `"neighbours"`, for a picture of that alone.
 
     Returns:
         The file that was written.

@@ -164,7 +164,7 @@ def export(
         bool, typer.Option("--schedule", help="Write the design's schedule of homes, to an .xlsx file.")
     ] = False,
     view: Annotated[
-        str | None, typer.Option(metavar="plan|3d|section", help="Draw only this, of a sheet for a client.")
+        str | None, typer.Option(metavar="NAME", help="Draw only this: plan, 3d, section, phases or neighbours.")
     ] = None,
     trust_code: TrustCodeOption = False,
 ) -> None:
@@ -185,15 +185,24 @@ def export(
 @commands.command()
 def report(
     runs: Annotated[
-        list[str], typer.Argument(metavar="RUN...", help="A run, several to compare, a sweep, or a ledger.")
+        list[str],
+        typer.Argument(
+            metavar="RUN... [SCHEME...]",
+            help="A run, several to compare, a sweep, or a ledger; or one run and your own schemes.",
+        ),
     ],
     to: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Default: report.html, in the folder of one run.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Default: report.html, or report-SCHEME.html, in the folder of one run."),
     ] = None,
     watch: Annotated[bool, typer.Option("--watch", help="Keep it fresh until the run ends.")] = False,
     trust_code: TrustCodeOption = False,
 ) -> None:
-    """Write one web page that shows a run, finished or not, and opens offline."""
+    """Write one web page that shows a run, finished or not, and opens offline.
+
+    With schemes of your own, as in `townsmith report RUN mine.gpkg`, it scores them on the run's site and sets them
+    beside the evolved designs.
+    """
     if watch:
         print("Writing the report, and keeping it fresh. Ctrl-C stops.", flush=True)
     print(f"Wrote {townsmith.report(*runs, to=to, watch=watch, trust_code=trust_code)}")

@@ -12,7 +12,6 @@ from townsmith.cli.options import (
     OtherStudyOption,
     OverridesOption,
     RunArgument,
-    StudyArgument,
     TrustCodeOption,
     parse_overrides,
 )
@@ -22,16 +21,33 @@ commands = typer.Typer()
 
 @commands.command()
 def score(
-    study: StudyArgument,
-    design: Annotated[Path, typer.Option(metavar="FILE", help="Footprints with height, or with base and top.")],
+    study: Annotated[str, typer.Argument(metavar="STUDY|RUN", help="A TOML file, a bundled study, or a run folder.")],
+    scheme: Annotated[
+        str | None, typer.Argument(metavar="[SCHEME]", help="Footprints with heights, or an export, edited or not.")
+    ] = None,
+    design: Annotated[str | None, typer.Option(metavar="FILE", help="Another way to give the scheme.")] = None,
     to: Annotated[Path | None, typer.Option(metavar="FILE", help="For its scored layers, such as a .gpkg.")] = None,
     overrides: OverridesOption = None,
+    trust_code: TrustCodeOption = False,
 ) -> None:
-    """Measure a scheme that was drawn elsewhere, with daylight on."""
-    scored = townsmith.score(study, design, to, overrides=parse_overrides(overrides))
+    """Measure a scheme that was drawn elsewhere, with daylight on, and say which building breaks which rule."""
+    if scheme is not None and design is not None:
+        raise townsmith.InputError(
+            f"Both {scheme} and {design} are given. Score one at a time, or compare them with townsmith report."
+        )
+    if (path := scheme or design) is None:
+        raise townsmith.InputError(
+            "Scoring needs both a study or a run, and a scheme. Write it like: townsmith score site.toml mine.gpkg"
+        )
+    scored = townsmith.score(study, path, to, overrides=parse_overrides(overrides), trust_code=trust_code)
+    width = max(20, *(len(name) + 2 for name in scored.metrics))
     for name, value in scored.metrics.items():
-        print(f"{name:<20}{'' if value is None else format_number(value)}")
-    print(*(f"Not met: {line}" for line in scored.unmet), *([f"Wrote {to}"] if to else []), sep="\n")
+        shown = "" if value is None else value if isinstance(value, str) else format_number(value)
+        print(f"{name:<{width}}{shown}".rstrip())
+    for line in scored.unmet:
+        print(f"Not met: {line}")
+    if to is not None:
+        print(f"Wrote {to}")
 
 
 @commands.command()

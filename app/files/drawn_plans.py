@@ -19,7 +19,7 @@ from townsmith.files.gis.vector_files import read_features
 _Columns = Mapping[str, type[float] | type[str] | type[bool]]
 POLYGONS: Mapping[str, _Columns] = {
     "buildings": {"base": float, "top": float, "height": float, "storeys": float, "locked": bool}
-    | dict.fromkeys(("lowest_storey", "floor_height", "footprint"), float)
+    | dict.fromkeys(("lowest_storey", "floor_height", "footprint", "parcel"), float)
     | dict.fromkeys(("building", "name", "use", "type", "roof"), str),
     "plots": {"storeys": float, "locked": bool} | dict.fromkeys(("plot", "name", "use", "type"), str),
     "homes": {"home": float, "storey": float, "area": float, "gallery": bool}

@@ -29,5 +29,7 @@ For a design that is exported, or was drawn elsewhere:
 
 - `design_layers`, `shared_layers`: its layers of shapes.
 - `regulation`: its regulating plan, and other designs within its code.
-- `drawn_scheme`, `drawn_prisms`: footprints and heights, read so that they can be scored.
+- `drawn_scheme`: footprints and heights, read so that they can be scored. It takes its buildings from `drawn_prisms`
+  and `drawn_uses`, the rules that they break from `drawn_rules`, and its homes from `drawn_dwellings`. Those are an
+  export's own (`drawn_exports`), or else are cut (`drawn_floors`).
 """

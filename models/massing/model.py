@@ -98,10 +98,8 @@ class Massing(Model):
             raise InputError(
                 "Sun on parks needs a park and a latitude. Set model.parks or site.parks, and site.latitude."
             )
-        self.settings, self.facts = (
-            settings.model_copy(update=programme.settings),
-            _facts(districts, programme, self.lands),
-        )
+        self.settings = self._programme = settings.model_copy(update=programme.settings)
+        self.facts = _facts(districts, programme, self.lands)
         notes += zone_notes(local, (land.parcels for land in self.lands))
         notes += _criteria_left_out(views, location, parks, has_roads)
         self.assumptions = [*self.lands[0].assumptions, *assumed, *notes]
@@ -113,7 +111,7 @@ class Massing(Model):
 
     def read_scheme(self, layers: Mapping[str, Layer]) -> Scheme:
         """A scheme is measured as a design is, with daylight on."""
-        return read_scheme(self.local, layers)
+        return read_scheme(self.local, self.lands, self._programme, layers)
 
     def form_based_code(self, plan: Plan, variations: int) -> FormBasedCode:
         """Plot ratios, a typology, a height and an orientation for each parcel."""

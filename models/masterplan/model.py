@@ -24,6 +24,7 @@ from townsmith.models.masterplan.enclosure import Surveyor
 from townsmith.models.masterplan.fitting import Fitter
 from townsmith.models.masterplan.land import FRONTAGE_STEP
 from townsmith.models.masterplan.outlooks import FindParkPoints, FindWindows
+from townsmith.models.masterplan.phasing import phase_stages
 from townsmith.models.masterplan.plot_edges import EDGES
 from townsmith.models.masterplan.programme import PARK, SCHOOL, SHOP
 from townsmith.models.masterplan.rules import Rules
@@ -56,6 +57,7 @@ class Masterplan(Model):
         brief, locked = fit.rules.programme, fitter.pins.parts
         self._outlooks = FindWindows(local, standards.storey_height), FindParkPoints(local)
         self.stages = [fit.steer, *fit.stages, *self._outlooks, *evolved_layers(local, fitter, fit)]
+        self.stages += phase_stages(settings.phases, [use.name for use in settings.uses])
         sun = settings.sun or (None if site.latitude is None else usual_sun(site.latitude))
         # With locked homes, the defaults are not a brief that gives the same remainder, so a run finds them again.
         stored = brief.settings if locked is None else settings.model_copy(update={"standards": standards})
@@ -103,7 +105,12 @@ class Masterplan(Model):
             drawn.rules, [*drawn.uses, *(use for use in self._uses if use == PARK)], 0, drawn.has_streets
         )[0]
         harm = ["neighbours"] if len(self._local.neighbours) else []
-        return Scheme(drawn.stages, [*evaluators, *self._light, *harm], drawn.notes, drawn.violations)
+        return Scheme(
+            [*drawn.stages, *phase_stages(self.settings.phases)],
+            [*evaluators, *self._light, *harm],
+            drawn.notes,
+            drawn.violations,
+        )
 
     def _evaluators(
         self, rules: Rules, uses: Iterable[str], homes: int, has_streets: bool = True

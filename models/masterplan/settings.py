@@ -6,6 +6,7 @@ from pydantic import Field, field_validator, model_validator
 
 from townsmith.core.settings import Settings
 from townsmith.evaluators.daylight.sun import SunSettings
+from townsmith.models.masterplan.phase_settings import PhaseSettings
 from townsmith.models.masterplan.standards import Standards
 
 _Shares = dict[Annotated[str, Field(min_length=1, max_length=60)], Annotated[float, Field(ge=0)]]
@@ -70,6 +71,8 @@ class MasterplanSettings(SunSettings):
     """For `infill`."""
     standards: Standards | str = Field(default_factory=Standards)
     """A TOML file, which `townsmith standards` starts you with, or the same keys as a table."""
+    phases: PhaseSettings | None = None
+    """The homes in each phase, such as `300`, or a table with what is due by when. See [Phases](phases.md)."""
     sun: Literal["avoid", "seek"] | None = None
     """By default it is avoided in the tropics, and sought elsewhere."""
     encoding: Literal["cppn", "direct"] | None = None

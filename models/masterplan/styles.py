@@ -53,7 +53,7 @@ def styles_for(names: Iterable[str]) -> Styles:
             partial(_family_of, uses),
         ),
         "trees": Style({"trees": "#7fa862"}),
-        **dict.fromkeys(("streets", "entries", "cores", "homes", "entrances", "units", "facades"), NOT_DRAWN),
+        **dict.fromkeys(("streets", "entries", "cores", "homes", "entrances", "units", "facades", "phases"), NOT_DRAWN),
     }
 
 

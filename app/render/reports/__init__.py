@@ -7,4 +7,5 @@ the scripts in `page/` draw.
 - `pages.py` and `ledger.py`: the pages of runs and sweeps, and of a ledger.
 - `history.py` and `diagnosis.py`: how the search went, and whether it spent its evaluations well.
 - `gallery.py` and `design_data.py`: the designs that are shown.
+- `scheme_comparison.py` and `scheme_standing.py`: the user's own schemes beside the best design, and among them all.
 """

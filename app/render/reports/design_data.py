@@ -14,12 +14,15 @@ from townsmith.core.layers import Chart, Field, Raster
 from townsmith.render.drawing import Drawing, DrawnLayer
 
 _MOST_CELLS, _MOST_BANDS, _FIELD_CELLS = 450, 51, 60
-_MOST_SHAPES = 60_000
+_MOST_SHAPES, _MOST_MARKS = 60_000, 5_000
 _NOT_SCORES = ("unit", "parcel", "storey", "area", "normal_x", "normal_y")
 
 
-def design_data(drawing: Drawing) -> dict[str, Json]:
-    """All that the page's viewer needs of one design, thinned where it is too large to show whole."""
+def design_data(drawing: Drawing, marked: bool = False) -> dict[str, Json]:
+    """All that the page's viewer needs of one design, thinned where it is too large to show whole.
+
+    With `marked`, it also has those of its buildings that have a `name`, or a rule in their `breaks`.
+    """
     site = drawing.layers[0]
     low, high = np.reshape(shapely.total_bounds(site.shapes), (2, 2))
     origin, margin = np.append((low + high) / 2, drawing.floor), 0.14 * np.sqrt(np.prod(high - low)) + 15
@@ -34,6 +37,7 @@ def design_data(drawing: Drawing) -> dict[str, Json]:
             _layer(layer, origin, view) for layer in drawing.layers if layer.legend is not None and len(layer.shapes)
         ],
         "units": _units(layers["units"], layers.get("facades"), origin) if _has_scores(layers.get("units")) else None,
+        "marks": _marks(layers["buildings"], origin) if marked and "buildings" in layers else [],
         "fields": [_field(field, origin) for field in drawing.fields],
         "charts": list(map(_chart, drawing.charts)),
         "map": _map(drawing.raster, drawing.palette) if drawing.raster is not None and drawing.is_map else None,
@@ -83,6 +87,21 @@ def _layer(layer: DrawnLayer, origin: np.ndarray, view: tuple[float, ...]) -> di
         "legend": [[str(entry), to_hex(layer.colours.get(entry, "#bbbbbb"), keep_alpha=True)] for entry in entries],
         "shapes": shapes,
     }
+
+
+def _marks(buildings: DrawnLayer, origin: np.ndarray) -> list[dict[str, Json]]:
+    """Those that break a rule come first, and then the largest, because the page leaves out names that would clash."""
+    marks, rows = [], buildings.rows()
+    for at in np.argsort(-shapely.area(buildings.shapes), kind="stable"):
+        row, shape = rows[at], buildings.shapes[at]
+        name, breaks = str(row.get("name") or ""), bool(row.get("breaks"))
+        if breaks and not name:
+            name = str(row.get("building") or (f"no. {row['number']}" if row.get("number") else ""))
+        if (name or breaks) and row.get("use") != "context" and shape is not None and shape.area:
+            rings = _flat(shapely.get_rings(shapely.get_parts(shape)), origin) if breaks else []
+            place = _flat(np.array([shape.point_on_surface()]), origin)[0]
+            marks.append({"name": name[:40], "place": place, "top": (row.get("top") or 0) - origin[2], "rings": rings})
+    return sorted(marks, key=lambda mark: not mark["rings"])[:_MOST_MARKS]
 
 
 def _flat(shapes: Shapes, origin: np.ndarray) -> list[list[float]]:

@@ -5,7 +5,7 @@ import gzip
 import math
 import time
 from collections.abc import Sequence
-from typing import Literal, TypedDict
+from typing import TypedDict
 
 from townsmith.core.errors import InputError
 from townsmith.core.exact_json import exact_json
@@ -13,6 +13,7 @@ from townsmith.core.layers import Field
 from townsmith.core.results import metrics_among
 from townsmith.core.shell_commands import quoted_path
 from townsmith.engine.designs import DevelopedDesign
+from townsmith.engine.schemes import ScoredScheme
 from townsmith.engine.stored_run import StoredRun
 from townsmith.render.drawing import drawing_of
 from townsmith.render.reports.design_data import design_data
@@ -25,7 +26,8 @@ _MOST_BYTES = 7_000_000
 class GalleryEntry(TypedDict):
     """One design, as the page's scripts read it."""
 
-    id: int | Literal["baseline"]
+    id: int | str
+    """A `design_id`, `baseline`, or `scheme-` and a number."""
     title: str
     command: str | None
     """The shell command that exports it, if it has shapes."""
@@ -75,16 +77,39 @@ class Gallery:
                 design = (
                     run.design(key, self._trust_code) if key == "baseline" else run.design_of(row, self._trust_code)
                 )
-            drawn = drawing_of(design.plan, design.styles)
-            if len(self.designs) == 1:
-                self.first_fields = drawn.fields
-            if len(drawing := compressed(design_data(drawn))) < self._room:
-                entry["drawing"] = drawing
-            else:
-                self.notes.append("Some designs are too large to draw here. Export them to see them.")
-            self._room -= len(drawing)
+            self._draw(entry, design)
         except InputError as error:
             self.notes.append(str(error))
+
+    def add_scheme(self, run: StoredRun, scheme: ScoredScheme, key: str, title: str) -> None:
+        """Add one that was drawn elsewhere. Its buildings are marked with their names and the rules that they break."""
+        location, evaluation = quoted_path(without_options(run.folder.store.location)), scheme.design.evaluation
+        entry = GalleryEntry(
+            id=key,
+            title=title,
+            command=f"townsmith score {location} --design {quoted_path(scheme.path)} --to scored-{key}.gpkg",
+            drawing=None,
+            metrics={name: value for name, value in evaluation.metrics.items() if not isinstance(value, str)},
+            unmet=list(evaluation.violations),
+        )
+        self.designs.append(entry)
+        # The user asked to see it, so it takes no room from the evolved designs.
+        room, self._room = self._room, _MOST_BYTES
+        try:
+            self._draw(entry, scheme.design, marked=True)
+        except InputError as error:
+            self.notes.append(str(error))
+        self._room = room
+
+    def _draw(self, entry: GalleryEntry, design: DevelopedDesign, marked: bool = False) -> None:
+        drawn = drawing_of(design.plan, design.styles)
+        if len(self.designs) == 1:
+            self.first_fields = drawn.fields
+        if len(drawing := compressed(design_data(drawn, marked))) < self._room:
+            entry["drawing"] = drawing
+        else:
+            self.notes.append("Some designs are too large to draw here. Export them to see them.")
+        self._room -= len(drawing)
 
 
 def export_command(run: StoredRun, design: object) -> str:

@@ -12,10 +12,12 @@ from townsmith.core.goals import Goals
 from townsmith.core.results import metrics_among
 from townsmith.engine.designs import DevelopedDesign
 from townsmith.engine.progress import duration
+from townsmith.engine.schemes import ScoredScheme, measured_alike
 from townsmith.engine.stored_run import StoredRun
 from townsmith.render.reports.diagnosis import findings
 from townsmith.render.reports.gallery import Gallery, compressed, export_command
 from townsmith.render.reports.history import History
+from townsmith.render.reports.scheme_comparison import compare_schemes
 from townsmith.render.wording import Wording
 from townsmith.store.record import RunRecord
 from townsmith.store.selection import row_of, shortlist
@@ -32,27 +34,40 @@ def run_report(
     best: DevelopedDesign | None = None,
     live: bool = False,
     record: RunRecord | None = None,
+    schemes: Sequence[ScoredScheme] = (),
 ) -> str:
-    """`seconds` is the time for designs other than the best and the baseline. `record` replaces the stored one."""
+    """`seconds` is the time for designs other than the best and the baseline. `record` replaces the stored one.
+
+    `schemes` are set beside the best design, and on the charts.
+    """
     history = History(run.folder)
     record, tally = record or history.record, history.tally
     context: dict[str, object] = {"title": record.name, "record": record, "tally": tally, "live": live}
     if tally.best_design is None:
-        return _page(context | {"waiting": True}, None)
+        notes = ["There is nothing yet to set a scheme beside. townsmith score gives its figures."] if schemes else []
+        return _page(context | {"waiting": True, "notes": notes}, None)
     row, gallery, baseline = row_of(run.folder, tally.best_design), Gallery(seconds, trust_code), record.baseline
     gallery.add(run, row, f"Design {row['design_id']}, the best", best)
+    goals, wording = history.archive.goals, Wording(run.metrics(trust_code))
+    compared = []
+    if schemes:
+        wording = Wording([*(each for scheme in schemes for each in scheme.design.metrics), *run.metrics(trust_code)])
+        measured = measured_alike(run.prepared(trust_code), row, schemes)
+        compared = compare_schemes(schemes, run.folder, history.archive, measured, wording)
+    for scheme, each in zip(schemes, compared, strict=True):
+        gallery.add_scheme(run, scheme, each.key, f"Your scheme: {each.name}")
     if baseline:
         gallery.add(run, baseline["metrics"], baseline["name"][:1].upper() + baseline["name"][1:])
-    shortlisted = shortlist(run.folder, _SHORTLIST).to_pylist()
-    others = [other for other in shortlisted if other["design_id"] != row["design_id"]]
+    rivals = [row_of(run.folder, each.standing.rival) for each in compared if each.standing.rival is not None]
+    shortlisted = {other["design_id"]: other for other in (*rivals, *shortlist(run.folder, _SHORTLIST).to_pylist())}
+    others = [other for key, other in shortlisted.items() if key != row["design_id"]]
     gallery.restart_clock()
     for other in others:
         if gallery.has_time_for(other["seconds"]):
             gallery.add(run, other, f"Design {other['design_id']}")
-    context["undrawn"] = len(others) + 1 + bool(baseline) - len(gallery.designs)
+    context["undrawn"] = len(others) + 1 + bool(baseline) + len(schemes) - len(gallery.designs)
 
-    goals, against = history.archive.goals, baseline or {"name": "a typical first try", "metrics": history.typical}
-    wording = Wording(run.metrics(trust_code))
+    against = baseline or {"name": "a typical first try", "metrics": history.typical}
     names, theirs = _in_order(gallery.designs[0]["metrics"], goals, wording), against["metrics"]
     figures = [_figure(wording, name, row[name], theirs.get(name), goals) for name in names if row[name] is not None]
     figures += [
@@ -62,17 +77,22 @@ def run_report(
     context |= {
         "cluster": history.cluster(),
         "diagnosis": findings(history.diagnosis, gallery.first_fields, history.idle_share, record.advice),
+        "schemes": compared,
         "took": duration(record.seconds),
         "notes": list(dict.fromkeys(gallery.notes)),
     }
     context["front"] = len(history.archive.front) if goals.several else 0
-    search = history.search(entry["id"] for entry in gallery.designs if entry["id"] != "baseline")
+    search = history.search(entry["id"] for entry in gallery.designs if isinstance(entry["id"], int))
     data = {
         "designs": gallery.designs,
         "search": search,
+        "schemes": [{"id": each.key, "name": each.name, "standing": each.standing.brief} for each in compared],
         "command": gallery.designs[0]["command"] and export_command(run, "\0"),
     }
-    return _page(context, data | _labels(names, goals, wording))
+    own = (name for scheme in schemes for name in scheme.design.evaluation.metrics)
+    return _page(
+        context, data | _labels(list(dict.fromkeys([*names, *_in_order(own, goals, wording)])), goals, wording)
+    )
 
 
 def comparison(

@@ -7,8 +7,11 @@ from functools import partial
 from pathlib import Path
 
 from townsmith.core.errors import InputError
+from townsmith.core.shell_commands import quoted_path
+from townsmith.engine.schemes import ScoredScheme, scheme_file, score_scheme
 from townsmith.engine.stored_run import StoredRun
 from townsmith.files.atomic_writing import write_atomically
+from townsmith.files.gis.vector_files import SUFFIXES
 from townsmith.render.reports.ledger import ledger_report
 from townsmith.render.reports.pages import comparison, run_report
 from townsmith.store.abstract_store import Store, is_remote
@@ -34,31 +37,83 @@ def open_subject(location: str | Path) -> ReportSubject:
     return StoredRun(RunFolder.existing(location)) if store.read(SWEEP_FILE) is None else SweepFolder(store)
 
 
-def page_of(opened: Sequence[ReportSubject], trust_code: bool = False, live: bool = False) -> str:
+def open_subjects(locations: Sequence[str | Path]) -> tuple[list[ReportSubject], list[Path]]:
+    """The folders of results among them, and the files of schemes.
+
+    Raises:
+        InputError: One is neither, or there are schemes and not exactly one run to set them beside.
+    """
+    schemes = list(dict.fromkeys(scheme_file(each) for each in locations if _is_scheme(each)))
+    opened = [open_subject(each) for each in locations if not _is_scheme(each)]
+    if not schemes:
+        return opened, []
+    if not opened:
+        raise InputError(
+            f"{schemes[0]}: is not a run folder. A scheme is set beside a run, so name both: townsmith report RUN "
+            f"{quoted_path(schemes[0])}. For its figures alone, use townsmith score."
+        )
+    for each in opened:
+        if isinstance(each, SweepFolder):
+            raise InputError(
+                f"{_location(each)}: is a sweep, and a scheme is set beside one run. Name one of the folders in its "
+                "runs/."
+            )
+        if isinstance(each, LedgerFolder):
+            raise InputError(
+                f"{_location(each)}: is a script's ledger, which has no site to score {schemes[0]} on. Name a run."
+            )
+    if len(opened) > 1:
+        raise InputError(f"{schemes[0]}: is scored on the site of one run, and {len(opened)} are named. Name one.")
+    return opened, schemes
+
+
+def _is_scheme(location: str | Path) -> bool:
+    """Any file is, as is a folder of GIS data, and a name with a GIS or CAD suffix that leads nowhere."""
+    if is_remote(location):
+        return False
+    if (path := Path(location).expanduser()).is_dir():
+        has_results = any((path / name).exists() for name in ("run.json", SWEEP_FILE, LEDGER_FILE))
+        return not has_results and (path.suffix.lower() == ".gdb" or any(path.glob("*.[sS][hH][pP]")))
+    return path.is_file() or path.suffix.lower() in SUFFIXES
+
+
+def page_of(
+    opened: Sequence[ReportSubject], trust_code: bool = False, live: bool = False, schemes: Sequence[ScoredScheme] = ()
+) -> str:
     """The report of one run or ledger, or a comparison. A `live` one reloads itself, and draws fewer designs."""
     seconds, alone = _LEAST_PAUSE if live else SECONDS_FOR_DESIGNS, opened[0] if len(opened) == 1 else None
     if isinstance(alone, LedgerFolder):
         return ledger_report(alone, alone.current_record(), live)
     if isinstance(alone, StoredRun):
-        return run_report(alone, seconds, trust_code, live=live)
+        return run_report(alone, seconds, trust_code, live=live, schemes=schemes)
     return comparison(_by_case(opened), alone, seconds, trust_code, live)
 
 
-def write_report(opened: Sequence[ReportSubject], to: str | Path | None, watch: bool, trust_code: bool) -> Path:
-    """By default it goes in the one folder that it is of. With `watch` it is written again until all have ended."""
+def write_report(
+    opened: Sequence[ReportSubject], to: str | Path | None, watch: bool, trust_code: bool, schemes: Sequence[Path] = ()
+) -> Path:
+    """By default it goes in the one folder that it is of. With `watch` it is written again until all have ended.
+
+    `schemes` are scored once, on the study of the first, which is then a run.
+    """
+    name = "-".join(["report", *(each.stem for each in schemes)])[:60]
     beside = len(opened) == 1 and not is_remote(_location(opened[0]))
-    path = Path(to or Path(_location(opened[0]) if beside else "", "report.html")).expanduser()
+    path = Path(to or Path(_location(opened[0]) if beside else "", f"{name}.html")).expanduser()
     if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
         raise InputError(f"{path}: a report is a web page. Name a file that ends with .html.")
     own = Path(_location(opened[0]), "report.html").expanduser()
     if not beside or (path.parent.resolve(), path.name) != (own.parent.resolve(), own.name):
-        require_replaceable(path, originals_of(store for each in opened for store in _stores_of_runs(each)))
+        originals = originals_of(store for each in opened for store in _stores_of_runs(each))
+        require_replaceable(path, [*originals, *schemes])
+    scored = []
+    if schemes and isinstance(run := opened[0], StoredRun):
+        scored = [score_scheme(run.prepared(trust_code), each) for each in schemes]
     shown = None
     while True:
         began, state = time.monotonic(), _state_of(opened)
         live = watch and any(status in ("starting", "running") for status, _ in state)
         if state != shown:
-            page, shown = page_of(opened, trust_code, live).encode(), state
+            page, shown = page_of(opened, trust_code, live, scored).encode(), state
             write_atomically(partial(Path.write_bytes, data=page), path)
         if not live:
             return path

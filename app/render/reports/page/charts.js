@@ -2,6 +2,7 @@
 "use strict";
 
 const OKABE_ITO = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#555555"];
+const YOURS = "#a8327f";
 const safe = (text) => String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;");
 const wrapped = (text, width) => safe(text).replace(new RegExp(`(.{1,${width}})(?: |$)`, "g"), "$1<br>").replace(/<br>$/, "");
 
@@ -31,7 +32,7 @@ function line(x, y, name, more = {}) {
   return { x, y, name: safe(name), mode: x.length > 1 ? "lines" : "markers", ...more };
 }
 
-function searchCharts({ curve, species, spent, rows }, objective) {
+function searchCharts({ curve, species, spent, rows }, objective, schemes) {
   const parent = document.getElementById("search"), x = curve.generation, none = { width: 0 };
   if (x.length > 1) {
     chartIn(parent, "Convergence", [
@@ -39,6 +40,8 @@ function searchCharts({ curve, species, spent, rows }, objective) {
       line(x, curve.high, "four in five designs", { line: none, fill: "tonexty", fillcolor: "#0072b222" }),
       line(x, curve.median, "median", { line: { color: OKABE_ITO[4], width: 1 } }),
       line(x, curve.best, "best so far", { line: { color: OKABE_ITO[0], width: 2.5 } }),
+      ...schemes.filter(({ metrics }) => metrics[objective.name] != null).map(({ name, metrics }) =>
+        line([x[0], x.at(-1)], Array(2).fill(metrics[objective.name]), name, { line: { color: YOURS, width: 1.5, dash: "dash" } })),
     ], "Generation", objective);
     if (curve.rate.some(Boolean)) chartIn(document.getElementById("throughput"), "Throughput", [line(x, curve.rate, "")], "Generation", "Designs a second", { yaxis: axis("Designs a second", { rangemode: "tozero" }) });
   } else {
@@ -68,10 +71,11 @@ function comparisonCharts(cases, objective) {
 }
 
 // The parallel coordinates, the list, the scatter and the map all show the designs that pass the filters.
-function explorer({ rows, feasible, rank, front, map }, metrics, data, pick, filtered) {
+function explorer({ rows, feasible, rank, front, map }, metrics, data, schemes, pick, filtered) {
   const $ = (id) => document.getElementById(id), all = rows.design_id.map((_, row) => row), onFront = new Set(front);
   const extent = (name) => rows[name].reduce(([low, high], v) => (v === null ? [low, high] : [Math.min(low, v), Math.max(high, v)]), [Infinity, -Infinity]);
-  const varied = metrics.filter(({ name }, place) => rows[name] && (!place || extent(name)[0] < extent(name)[1]));
+  const differs = (name) => data.objectives.includes(name) && schemes.some(({ metrics }) => (metrics[name] ?? extent(name)[0]) !== extent(name)[0]);
+  const varied = metrics.filter(({ name }, place) => rows[name] && (!place || extent(name)[0] < extent(name)[1] || differs(name)));
   const [first, sign] = [varied[0], data.signs[0]], narrow = innerWidth < 700, filters = new Map();
   const spread = ({ name }) => (extent(name)[1] - extent(name)[0]) / Math.max(...extent(name).map(Math.abs));
   const telling = varied.filter((metric, place) => place < data.objectives.length || spread(metric) > 0.05);
@@ -86,7 +90,7 @@ function explorer({ rows, feasible, rank, front, map }, metrics, data, pick, fil
     type: "checkbox", checked: shown.has(metric), onchange: (event) => { shown[event.target.checked ? "add" : "delete"](metric); reset(); },
   }), ` ${metric.words}`)));
   $("clear").onclick = reset;
-  $("pairs").hidden = varied.filter(({ name }) => extent(name)[0] < extent(name)[1]).length < 2;
+  $("pairs").hidden = varied.filter(({ name }) => extent(name)[0] < extent(name)[1] || differs(name)).length < 2;
 
   function reset() {
     filters.clear();
@@ -115,11 +119,21 @@ function explorer({ rows, feasible, rank, front, map }, metrics, data, pick, fil
       text: some.map((row) => `Design ${rows.design_id[row]}`), hoverinfo: "text",
     });
     const few = kept.filter((_, place) => place % Math.ceil(kept.length / 1200) === 0), drawn = new Set(data.designs.map(({ id }) => id));
+    const lacking = (scheme) => [x, y].find(({ name }) => scheme.metrics[name] == null), placed = schemes.filter((scheme) => !lacking(scheme));
+    const stars = {
+      name: "your own", mode: "markers+text", x: placed.map(({ metrics }) => metrics[x.name]), y: placed.map(({ metrics }) => metrics[y.name]),
+      customdata: placed.map(({ id }) => id), text: placed.map(({ name }) => safe(name)), hovertext: placed.map(({ standing }) => safe(standing)), hoverinfo: "text",
+      textposition: placed.map(({ metrics }) => (2 * metrics[x.name] > extent(x.name)[0] + extent(x.name)[1] ? "top left" : "top right")),
+      textfont: { color: YOURS, size: 13 }, cliponaxis: false, marker: { color: YOURS, size: 18, symbol: "star", line: { color: "#fff", width: 1 } },
+    };
+    $("placed")?.replaceChildren(...schemes.map((scheme) => make("small", { className: "yours" },
+      `★ ${scheme.name}: ${scheme.standing}.`, data.objectives.length > 2 && ` There are ${data.objectives.length} objectives, and a chart shows only two.`, lacking(scheme) && ` It is not on this chart, because it has no figure for: ${lacking(scheme).words}.`)));
     plot($("scatter"), [
       dots("falls short", few.filter((row) => !feasible[row]), { color: "#c8c8c8", size: 5, symbol: "x" }),
       dots("feasible", few.filter((row) => feasible[row]), { color: "#56b4e9", size: 5, opacity: 0.6 }),
       dots("on the front", kept.filter((row) => onFront.has(rows.design_id[row])), { color: "#0072b2", size: 7 }),
       dots("in the gallery", kept.filter((row) => drawn.has(rows.design_id[row])), { color: "#e69f00", size: 12, symbol: "diamond", line: { color: INK, width: 1 } }),
+      stars,
     ].filter((trace) => trace.x.length), x, y, { height: 380 });
 
     const bins = Math.min(map?.bins ?? 14, 60), ranges = [x, y].map(({ name }) => map?.ranges[name] ?? extent(name));
@@ -130,7 +144,7 @@ function explorer({ rows, feasible, rank, front, map }, metrics, data, pick, fil
     plot($("diversity"), [{
       type: "heatmap", x: xs, y: ys, customdata: best, z: best.map((cells) => cells.map((row) => (row === null ? null : rows[first.name][row]))),
       colorscale: "Viridis", reversescale: sign < 0, xgap: 1, ygap: 1, hoverongaps: false, hoverinfo: "z", colorbar: { tickformat: axis(first).tickformat, thickness: 10, outlinewidth: 0 },
-    }], x, y, { height: 380 });
+    }, ...(placed.length ? [stars] : [])], x, y, { height: 380, showlegend: false });
     filtered(filters.size ? new Set(kept.map((row) => rows.design_id[row])) : null);
   }
 

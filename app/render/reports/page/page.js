@@ -43,6 +43,16 @@ async function main() {
     stages.best.refresh();
   } else $("answer").className = "";
 
+  // The user's own schemes, each beside the best design under one camera.
+  const schemes = (data.schemes ?? []).map((scheme) => Object.assign(designs.find(({ id }) => id === scheme.id), scheme, { own: true }));
+  for (const scheme of schemes) {
+    const pair = [scheme, designs[0]].filter(({ drawing }) => drawing);
+    if (!pair.length) continue;
+    const both = (stages[scheme.id] = stageFor(pair[0].drawing));
+    $(scheme.id).querySelector(".views").append(...pair.map(({ title, drawing }) => make("figure", {}, make("figcaption", {}, title), both.view(drawing))));
+    both.refresh();
+  }
+
   let chosen = [designs[0]];
   function show(...wanted) {
     chosen = wanted;
@@ -72,9 +82,9 @@ async function main() {
   const reveal = (...wanted) => { show(...wanted); $("picked").scrollIntoView({ block: "nearest" }); };
 
   for (const design of designs) {
-    const lines = metrics.slice(0, Math.max(2, Math.min(3, data.objectives.length))).map(({ name, words, text }) => make("small", {}, `${words}: ${text(design.metrics[name])}`));
-    design.card = make("div", { className: "card" },
-      make("button", { className: "pick", onclick: () => reveal(design) }, design.drawing && make("canvas"), make("b", {}, design.title), lines),
+    const lines = metrics.slice(0, Math.max(2, Math.min(3, data.objectives.length))).map(({ name, words, text }) => make("small", {}, `${words}: ${text(design.metrics[name]) || "–"}`));
+    design.card = make("div", { className: design.own ? "card own" : "card" },
+      make("button", { className: "pick", onclick: () => reveal(design) }, design.drawing && make("canvas"), make("b", {}, design.title), lines, design.own && make("small", { className: "yours" }, design.standing)),
       designs.length > 1 && make("button", { className: "compare", onclick: () => reveal(...new Set([chosen[0], design])) }, "Compare"));
     $("gallery").append(design.card);
   }
@@ -86,11 +96,12 @@ async function main() {
 
   if (search) {
     const pick = (row) => {
+      if (typeof row === "string") return reveal(schemes.find(({ id }) => id === row));
       const id = search.rows.design_id[row], values = Object.fromEntries(Object.entries(search.rows).map(([name, column]) => [name, column[row]]));
       reveal(designs.find((design) => design.id === id) ?? { title: `Design ${id}`, metrics: values, unmet: [], command: data.command?.replaceAll("\0", id) });
     };
-    explorer(search, metrics, data, pick, (kept) => designs.forEach(({ id, card }) => card.classList.toggle("filtered", Boolean(kept) && !kept.has(id))));
-    searchCharts(search, metrics[0]);
+    explorer(search, metrics, data, schemes, pick, (kept) => designs.forEach(({ id, card, own }) => card.classList.toggle("filtered", Boolean(kept) && !own && !kept.has(id))));
+    searchCharts(search, metrics[0], schemes);
   } else comparisonCharts(data.cases, metrics[0]);
   addEventListener("resize", () => Object.values(stages).forEach((each) => each?.moved()));
 

@@ -75,6 +75,24 @@ function drawPlan(pen, width, height, drawing, { zoom, pan, band }) {
   return scale;
 }
 
+// Outlines the roofs of buildings that break a rule, and writes each name once, where it covers no other.
+function drawMarks(pen, marks, at) {
+  const taken = [], written = new Set(), red = "#c1121f";
+  Object.assign(pen, { strokeStyle: red, lineWidth: marks.length > 100 ? 1 : 2, lineJoin: "round", font: "12px system-ui, sans-serif", textAlign: "center", textBaseline: "middle" });
+  for (const { rings, top } of marks) pen.stroke(pathOf(rings.map((ring) => ring.flatMap((x, place) => (place % 2 ? [] : at(x, ring[place + 1], top))))));
+  Object.assign(pen, { strokeStyle: "#fffd", lineWidth: 3 });
+  const room = marks.length > 30 ? 30 : 4;
+  for (const { name, place, top, rings } of marks) {
+    const [x, y] = at(...place, top), half = pen.measureText(name).width / 2;
+    if (!name || written.has(name) || taken.some(([u, v, other]) => Math.abs(u - x) < half + other + room && Math.abs(v - y) < 10 + room)) continue;
+    taken.push([x, y, half]);
+    written.add(name);
+    pen.fillStyle = rings.length ? red : INK;
+    pen.strokeText(name, x, y);
+    pen.fillText(name, x, y);
+  }
+}
+
 // `north` is its direction on the screen.
 function drawCompassAndScale(pen, width, height, scale, north) {
   const most = width / 5 / scale, power = 10 ** Math.floor(Math.log10(most));

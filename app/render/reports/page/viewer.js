@@ -25,8 +25,18 @@ function paint(canvas, drawing, camera, lettered = true) {
   pen.scale(devicePixelRatio, devicePixelRatio);
   const solid = drawing.solid && gl && !gl.isContextLost() && !camera.flat;
   const scale = (solid ? drawModel : drawPlan)(pen, width, height, drawing, camera);
+  if (lettered && drawing.marks.length) drawMarks(pen, drawing.marks, projection(width, height, drawing, camera, scale, solid));
   const bearing = (drawing.north * Math.PI) / 180 - (solid ? camera.turn : 0);
   if (lettered) drawCompassAndScale(pen, width, height, scale, [Math.sin(bearing), -Math.cos(bearing) * (solid ? Math.sin(camera.tilt) : 1)]);
+}
+
+// From metres to the pixels that `drawPlan` or `drawModel` has put them at.
+function projection(width, height, drawing, { turn, tilt, pan }, scale, solid) {
+  const [cos, sin, up, level] = solid ? [Math.cos(turn), Math.sin(turn), Math.sin(tilt), Math.cos(tilt)] : [1, 0, 1, 0];
+  return (x, y, z) => [
+    width / 2 + pan[0] * width + scale * (cos * x - sin * y),
+    height / 2 + pan[1] * width - scale * (up * (sin * x + cos * y) + level * (z - 0.3 * drawing.tallest)),
+  ];
 }
 
 function ramp({ low, high }) {
@@ -39,11 +49,12 @@ function legendOf(drawing, camera) {
   const scores = drawing.units?.scores[camera.score];
   if (scores && !camera.flat) return ramp(scores);
   const entries = new Map(drawing.map ? Object.values(drawing.map.legend) : drawing.layers.flatMap((layer) => layer.legend));
+  const broken = drawing.marks.some(({ rings }) => rings.length) ? [make("span", {}, make("i", { className: "breaks" }), "breaks a rule")] : [];
   return [...entries].filter(([name]) => name).map(([name, colour]) => {
     const swatch = make("i");
     swatch.style.background = colour;
     return make("span", {}, swatch, plain(name));
-  });
+  }).concat(broken);
 }
 
 // Views that share a camera move together: `moved` repaints them all.
