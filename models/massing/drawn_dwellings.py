@@ -163,6 +163,8 @@ def _cutting_notes(prisms: DrawnPrisms, floors: dict[int, Floor], cut: Bools, dw
     if cut.sum() < len(floors):
         named = counted_and_named(prisms.called(cut))
         notes = [f"Footprints that are new or edited are cut into {made}: {named}. The rest keep their dwellings."]
+    elif prisms.exported[cut].all() and "core" in prisms.use:
+        notes[0] += " If this is an export of another study, score it on its own run to keep its dwellings."
     if (guessed := cut & are_houses & (prisms.kind == "")).any():
         notes.append(
             f"Low, shallow buildings are taken to be houses: {counted_and_named(prisms.called(guessed))}. To say "

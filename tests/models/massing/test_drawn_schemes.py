@@ -108,6 +108,10 @@ def test_an_export_scores_as_it_did_with_or_without_its_points(request, score, w
     assert which != "study" or set(design.layers["parcels"]["form"]) == {"terraces", "perimeter", "slabs", "podium"}
 
 
+def test_an_export_of_another_study_that_has_no_points_is_said_to_be_cut_again(study, other_study, score):
+    assert "score it on its own run" in score(other_study, exported(evolved(study), WITHOUT_POINTS))[1]
+
+
 def test_an_export_that_was_rounded_to_millimetres_keeps_its_dwellings(study, score):
     design = evolved(study)
     buildings = exported(design)["buildings"]
@@ -128,7 +132,7 @@ def test_raising_a_parcel_by_three_floors_adds_three_floors_of_its_flats(request
     design = evolved(study)
     layers, units = exported(design), design.layers["units"]
     slabs = int(np.flatnonzero(design.layers["parcels"]["form"] == "slabs")[0])
-    rows = np.ma.filled(layers["buildings"]["parcel"] == slabs, False) & (layers["buildings"]["use"] != "commercial")
+    rows = np.ma.filled(layers["buildings"]["parcel"] == slabs, False)
     to_a_floor = len(np.unique(shapely.get_coordinates(units["geometry"][units["parcel"] == slabs]), axis=0))
     scored, assumed = score(request.getfixturevalue(which), raised(layers, rows, 3, columns))
     assert scored.metrics["units"] == design.metrics["units"] + 3 * to_a_floor
