@@ -68,7 +68,7 @@ class FloorCutter:
             return 1
         if kind == "house" and depth > max(_DEEPEST_ROW, self._terrace.depth) + 3:
             return 1
-        if kind != "row" and shape.area <= _LARGE_HOUSE and not _SHALLOWEST_ROW <= depth <= _DEEPEST_ROW:
+        if shape.area <= _LARGE_HOUSE and (depth < _SHALLOWEST_ROW or (depth > _DEEPEST_ROW and kind != "row")):
             return 1
         if not kind and depth > max(_DEEPEST_ROW, self._terrace.depth + SLACK):
             return 0

@@ -10,7 +10,7 @@ from townsmith.core.arrays import Bools, Column, Floats, Ints, Shapes
 from townsmith.core.errors import InputError
 from townsmith.core.layers import Layer
 from townsmith.core.shapes import polygons_in
-from townsmith.models.massing.drawn_uses import counted_as, is_known, kind_of_home, use_notes
+from townsmith.models.massing.drawn_uses import counted_as, is_known, kind_of_home, use_notes, with_tags_as_uses
 from townsmith.models.massing.site import MassingSite
 
 SLACK = 0.05
@@ -75,6 +75,7 @@ def read_prisms(local: MassingSite, table: Layer, notes: list[str]) -> tuple[Dra
     Raises:
         InputError: If no building is on the site, or one has an impossible height.
     """
+    table = with_tags_as_uses(table, notes)
     has_height = np.any([table["height"] > 0, table["storeys"] > 0, np.isfinite(table["top"])], axis=0)
     ground = ~has_height & np.array([not is_known(use) for use in table["given_use"]], bool)
     if ground.any():

@@ -5,14 +5,17 @@ from collections import Counter
 from difflib import get_close_matches
 from itertools import cycle
 
+import numpy as np
+
 from townsmith.core.arrays import Column
+from townsmith.core.layers import Layer
 from townsmith.core.style import Style
 from townsmith.models.massing.shared_layers import STYLES
 
 _OWN = ("residential", "commercial", "core", "context", "park")
 _HOMES = {
     "flats": r"(flat|apartment|maisonette|tenement)s?",
-    "row": r"houses|terraces?|(terraced?|row) ?hous(es?|ing)|terraced|town ?houses|semi(s| detached( houses?)?)?",
+    "row": r"houses|terraces?|(terraced?|row) ?hous(es?|ing)|terraced|town ?houses|semi(s| ?detached( houses?)?)?",
     "house": r"(detached |town ?)?house|detached( houses)?|(villa|bungalow|cottage)s?|home|dwelling",
     "": r"|residential|housing|homes|dwellings",
 }
@@ -53,6 +56,17 @@ def kind_of_home(use: str, building_type: str) -> str:
 def is_known(use: str) -> bool:
     """Whether it is certainly the use of a building, or a park."""
     return counted_as(use) != "commercial" or _plain(use) in {"commercial", *_WORKPLACES}
+
+
+def with_tags_as_uses(table: Layer, notes: list[str]) -> Layer:
+    """In data from OpenStreetMap, `building` is no name but a use, or "yes". It stands in where `use` is empty."""
+    tags = [tag for tag in table["building"] if tag]
+    if 2 * sum(tag == "yes" or (is_known(tag) and _plain(tag) != "") for tag in tags) <= len(tags):
+        return table
+    taken = (table["given_use"] == "") & ~np.isin(table["building"], ["", "yes"])
+    if taken.any():
+        notes.append("Its building column is read as each one's use, as in OpenStreetMap.")
+    return table.with_columns({"given_use": np.where(taken, table["building"], table["given_use"]), "building": ""})
 
 
 def use_notes(uses: Column) -> list[str]:

@@ -238,6 +238,13 @@ def test_the_users_names_and_uses_are_kept_and_what_they_count_as_is_said(open_f
     assert all(words in picture for words in ("School", "public house", "St Mary"))
 
 
+def test_a_building_column_of_open_street_maps_tags_gives_uses_and_no_names(open_field, score):
+    shapes, tags = [box(-1, y, 5.5, y + 13) for y in (0, 20, 40, 60)], ["yes", "yes", "semidetached_house", "school"]
+    scored, _ = score(open_field, placed("buildings", shapes, storeys=[2] * 4, building=tags))
+    assert scored.layers["buildings"]["dwellings"].tolist() == [1, 1, 1, 0]
+    assert scored.unmet[0].endswith("4 (no. 1, no. 2, no. 3, no. 4)")
+
+
 def test_each_building_is_told_what_it_breaks_and_hundreds_take_one_line(open_field, score):
     shapes = [box(x, y, x + 6, y + 9) for x in range(5, 195, 10) for y in range(5, 165, 15)]
     heights, names = [33.0] * len(shapes), [""] * len(shapes)
