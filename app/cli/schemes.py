@@ -42,8 +42,8 @@ def score(
     scored = townsmith.score(study, path, to, overrides=parse_overrides(overrides), trust_code=trust_code)
     width = max(20, *(len(name) + 2 for name in scored.metrics))
     for name, value in scored.metrics.items():
-        shown = "" if value is None else value if isinstance(value, str) else format_number(value)
-        print(f"{name:<{width}}{shown}".rstrip())
+        shown = "not measured" if value is None else value if isinstance(value, str) else format_number(value)
+        print(f"{name:<{width}}{shown}")
     for line in scored.unmet:
         print(f"Not met: {line}")
     if to is not None:

@@ -118,7 +118,8 @@ def _judged(evaluation: Evaluation, criteria: StudyCriteria, declared: bool, not
         metrics["fitness"] = float(criteria.goals.signs[0] * first)
         notes.append(f"It cannot be ranked on every objective, because {reason}.")
     else:
-        notes.append(f"The fitness is the model's own, because {reason}.")
+        what = "It has no fitness" if metrics.get("fitness") is None else "The fitness is the model's own"
+        notes.append(f"{what}, because {reason}.")
     bounds = replace(criteria, goals=FITNESS_ALONE, features=())
     try:
         held = bounds.judge(

@@ -100,10 +100,13 @@ def test_a_scheme_is_drawn_and_starred_and_its_names_stay_text(run, tmp_path):
         assert page.locator(".card.own b").all_inner_texts() == ["Your scheme: a&lt", "Your scheme: vast"]
         with repainting(page, "#scheme-1"):
             page.locator("#scheme-1 [aria-label='Zoom in']").last.click()
+        assert page.locator("#scatter .textpoint").all_text_contents() == ["a&lt", "vast"]
+        page.select_option("#across", "volume")
+        page.select_option("#up", "top")
         stars = page.evaluate("document.getElementById('scatter').data.at(-1)")
         np.testing.assert_allclose([stars["x"], stars["y"]], [[120 * 16], [16]])
         assert page.locator("#scatter .textpoint").text_content() == "a&lt"
-        assert "not on this chart" in page.inner_text("#placed small:last-child")
+        assert page.inner_text("#placed").count("not on this chart") == 1
         page.locator(".card.own .pick").first.click()
         assert page.inner_text("#picked h3") == "Your scheme: a&lt"
 

@@ -81,7 +81,10 @@ function explorer({ rows, feasible, rank, front, map }, metrics, data, schemes, 
   const telling = varied.filter((metric, place) => place < data.objectives.length || spread(metric) > 0.05);
   const shown = new Set(telling.slice(0, narrow ? 3 : 7)), axes = () => varied.filter((metric) => shown.has(metric));
   const named = (name) => varied.find((metric) => metric.name === name), features = Object.keys(map?.ranges ?? {}).map(named).filter(Boolean);
-  const pair = features.length > 1 ? features : data.objectives.length > 1 ? telling : [...telling.slice(2), ...telling];
+  const usual = features.length > 1 ? features : data.objectives.length > 1 ? telling : [...telling.slice(2), ...telling];
+  // The charts open on figures that the user's schemes have.
+  const known = [...new Set([...usual, ...varied])].filter(({ name }) => schemes.every(({ metrics }) => metrics[name] != null));
+  const pair = schemes.length && known.length > 1 ? known : usual;
   ["across", "up"].forEach((id, place) => {
     $(id).append(...varied.map(({ name, words }) => new Option(words, name)));
     Object.assign($(id), { value: (pair[place] ?? first).name, onchange: update });
@@ -127,7 +130,8 @@ function explorer({ rows, feasible, rank, front, map }, metrics, data, schemes, 
       textfont: { color: YOURS, size: 13 }, cliponaxis: false, marker: { color: YOURS, size: 18, symbol: "star", line: { color: "#fff", width: 1 } },
     };
     $("placed")?.replaceChildren(...schemes.map((scheme) => make("small", { className: "yours" },
-      `★ ${scheme.name}: ${scheme.standing}.`, data.objectives.length > 2 && ` There are ${data.objectives.length} objectives, and a chart shows only two.`, lacking(scheme) && ` It is not on this chart, because it has no figure for: ${lacking(scheme).words}.`)));
+      `★ ${scheme.name}: ${scheme.standing}.`, lacking(scheme) && ` It is not on this chart, because it has no figure for: ${lacking(scheme).words}.`)),
+      make("small", {}, data.objectives.length > 2 && `The front is of all ${data.objectives.length} objectives, so a design on it may seem beaten on these two.`));
     plot($("scatter"), [
       dots("falls short", few.filter((row) => !feasible[row]), { color: "#c8c8c8", size: 5, symbol: "x" }),
       dots("feasible", few.filter((row) => feasible[row]), { color: "#56b4e9", size: 5, opacity: 0.6 }),
