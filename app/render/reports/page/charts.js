@@ -145,10 +145,13 @@ function explorer({ rows, feasible, rank, front, map }, metrics, data, schemes, 
     const best = Array.from({ length: bins }, () => Array(bins).fill(null));
     for (const row of kept) best[bin(1, rows[y.name][row])][bin(0, rows[x.name][row])] ??= row;
     const [xs, ys] = ranges.map(([low, high]) => best.map((_, at) => low + ((high - low || 1) * (at + 0.5)) / bins));
+    // A scheme that is far off the map must not shrink it.
+    const around = ([low, high]) => ({ range: [low - (high - low || 1) / 20, low + 1.05 * (high - low || 1)] });
+    const framed = { xaxis: axis(x, around(ranges[0])), yaxis: axis(y, around(ranges[1])) };
     plot($("diversity"), [{
       type: "heatmap", x: xs, y: ys, customdata: best, z: best.map((cells) => cells.map((row) => (row === null ? null : rows[first.name][row]))),
       colorscale: "Viridis", reversescale: sign < 0, xgap: 1, ygap: 1, hoverongaps: false, hoverinfo: "z", colorbar: { tickformat: axis(first).tickformat, thickness: 10, outlinewidth: 0 },
-    }, ...(placed.length ? [stars] : [])], x, y, { height: 380, showlegend: false });
+    }, ...(placed.length ? [{ ...stars, cliponaxis: true }] : [])], x, y, { height: 380, showlegend: false, ...(placed.length && framed) });
     filtered(filters.size ? new Set(kept.map((row) => rows.design_id[row])) : null);
   }
 
