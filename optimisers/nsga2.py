@@ -16,7 +16,6 @@ from townsmith.optimisers.population import Child, Member, Population
 from townsmith.optimisers.settings import ENDLESS
 from townsmith.optimisers.thread_random import random
 
-_SPREAD = 20.0
 _SORTS_A_GENERATION = 25
 """In a steady search. Sorting a large population for every result would cost more than most designs."""
 
@@ -28,6 +27,8 @@ class Nsga2Settings(MatingSettings):
     population: int = Field(100, ge=2, le=100_000)
     generations: int = Field(200, ge=1, le=ENDLESS)
     crossover_rate: float = Field(0.9, ge=0, le=1)
+    distribution_index: float = Field(20.0, ge=0, le=1000)
+    """Of crossover and mutation, for numbers. The higher it is, the nearer children are to their parents."""
     weighs_several = True
 
     def new_population(self, space: Space, seed: int, goals: Goals) -> "Nsga2":
@@ -39,7 +40,7 @@ class Nsga2(Population):
 
     def __init__(self, settings: Nsga2Settings, space: Space, goals: Goals) -> None:
         super().__init__(space, settings.population, goals.columns)
-        self._mating, self._goals = settings.mating(space, _SPREAD), goals
+        self._mating, self._goals = settings.mating(space, settings.distribution_index), goals
         self._members: list[Member] = []
         """The best first, so a tournament is won by the lower place. Their measures are gains."""
         self._newcomers: list[Member] = []

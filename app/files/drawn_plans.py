@@ -27,7 +27,7 @@ POLYGONS: Mapping[str, _Columns] = {
     "cores": {"building": str, "stairs": float},
     "open_space": {"kind": str, "locked": bool},
     "parking": {"kind": str, "spaces": float, "levels": float},
-    "landscape": {"kind": str},
+    "landscaping": {"kind": str},
     "parcels": {"park": bool},
     "main_roads": {},
     "parks": {},

@@ -27,6 +27,8 @@ from townsmith.evaluators.scene import Stacks, Walls, stack_rows, stacks_of_rows
 
 NOTICEABLE = 0.8
 """By BRE's guide: a window that keeps less than this share of its VSC, and is then below 27%, is harmed."""
+PARTY_WALL_GAP = 1.5
+"""Metres from the boundary within which a wall stands on it."""
 _STOREY, _LOWEST_WINDOW = 3.0, 1.6
 _LEAST_VSC = 5.0
 
@@ -36,6 +38,8 @@ class NeighbourSettings(Settings):
 
     neighbour_reach: float = Field(100.0, gt=0, le=1000)
     """Metres from the site within which neighbours are assessed."""
+    party_walls: bool = False
+    """Whether a wall on the site's boundary is taken to have no windows. On an infill plot it is by default."""
 
 
 class NeighboursDaylight(Evaluator):
@@ -67,7 +71,7 @@ class NeighboursDaylight(Evaluator):
         self._frame, self._datum = local.frame, local.datum
         today = np.vstack([neighbour_segments(local), segments_on_ground(local, cleared.shapes, cleared["height"])])
         walls = walls_of_segments(today)
-        self._windows, self._owners, self._grounds = _windows(local, settings.neighbour_reach, walls)
+        self._windows, self._owners, self._grounds = _windows(local, settings, walls)
         self._before = vertical_sky_components(self._windows, walls)
         self.facts = [f"Neighbours' facades that face the site: {len(self._before):,}."]
 
@@ -101,7 +105,7 @@ def _are_harmed(before: Floats, after: Floats) -> Bools:
     return (after < GOOD_VSC) & (after < NOTICEABLE * before)
 
 
-def _windows(local: LocalSite, reach: float, walls: Walls) -> tuple[Stacks, Ints, Floats]:
+def _windows(local: LocalSite, settings: NeighbourSettings, walls: Walls) -> tuple[Stacks, Ints, Floats]:
     """One on each storey, every few metres along the walls that have the site in front of them.
 
     With each stack come its building, as a row of the neighbours, and the level of that one's ground.
@@ -109,7 +113,7 @@ def _windows(local: LocalSite, reach: float, walls: Walls) -> tuple[Stacks, Ints
     import shapely
 
     footprints = local.frame.shapes_in(local.neighbours.shapes)
-    levels = local.levels(footprints)
+    levels, reach = local.levels(footprints), settings.neighbour_reach
     tops, near = levels + local.neighbours["height"], np.flatnonzero(shapely.dwithin(local.boundary, footprints, reach))
     points, normals, owner = windows_along(footprints[near])
     owner = near[owner]
@@ -122,6 +126,8 @@ def _windows(local: LocalSite, reach: float, walls: Walls) -> tuple[Stacks, Ints
     hull = shapely.get_coordinates(local.boundary.convex_hull.simplify(1))
     faces = (normals @ hull.T).max(1) > (normals * points).sum(1) + 1
     kept = (storeys > 0) & faces & shapely.dwithin(local.boundary, shapely.points(points), reach)
+    if settings.party_walls:
+        kept &= ~shapely.contains_xy(local.boundary, *(points + PARTY_WALL_GAP * normals).T)
     rows = stack_rows(points, normals, lowest, storeys)[kept]
     stacks = stacks_of_rows(rows, _STOREY)
     # A wall that is dark from top to bottom is a crack between two outlines.

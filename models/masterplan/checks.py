@@ -88,12 +88,12 @@ def _of_the_brief(rules: Rules, plan: Plan) -> Iterator[_Check]:
                 count = sum(use.name == name for use in brief.uses)
                 own = np.array(sorted(plan[OPEN_LAND].parks, key=shapely.area)[-count:], object)
             yield _at_least(f"Land for {name}, m²", land, shapely.area(own).sum())
-    yield _at_least(
-        "Unbuilt ground, m²" if rules.plot_area else "Public open space, m²",
-        brief.open_space or 0,
-        rules.open_space(plan),
-    )
-    yield _at_least("Parking spaces", programme.parking, plan["parking"]["spaces"].sum())
+    if (open_space := rules.open_space(plan)) is not None:
+        yield _at_least(
+            "Unbuilt ground, m²" if rules.plot_area else "Public open space, m²", brief.open_space or 0, open_space
+        )
+    if plan[STOCK].parking is not None:
+        yield _at_least("Parking spaces", programme.parking, plan["parking"]["spaces"].sum())
     if brief.max_height:
         tops, bases = np.full(len(plan["entrances"]), -np.inf), np.full(len(plan["entrances"]), np.inf)
         np.maximum.at(tops, prisms["building"], prisms["top"] + RIDGE * (prisms["roof"] == "pitched"))

@@ -57,7 +57,7 @@ def evolved_layers(local: LocalSite, fitter: Fitter, fit: Fit) -> list[Stage]:
         hard = [
             surfaces.shapes[surfaces["kind"] == "carriageway"],
             parking.shapes[parking["kind"] != "basement"],
-            plan["landscape"].shapes,
+            plan["landscaping"].shapes,
         ]
         points, crowns = trees(plan, local.frame.shapes_in(np.concatenate(hard)))
         points = np.column_stack([local.frame.points_out(points), local.ground_at(points) + local.datum])
@@ -80,7 +80,7 @@ def evolved_layers(local: LocalSite, fitter: Fitter, fit: Fit) -> list[Stage]:
             {"locked": False}
         ),
         "plots": plots,
-        "landscape": lambda plan: _shaped(local, landscape(plan)),
+        "landscaping": lambda plan: _shaped(local, landscape(plan)),
         "parking": built.parking,
         "buildings": built.buildings,
         "cores": built.cores,
@@ -123,14 +123,14 @@ def _layers(
         *derived_layers((), {name: partial(same, layer) for name, layer in _context(local, land, view).items()}),
         *built("open_space", "plots"),
         *derived_layers((STREETS,), surfaces),
-        *built("landscape", "parking"),
+        *built("landscaping", "parking"),
         *derived_layers(("open_space", "street_surfaces"), {} if local.is_level else {"ground": on_a_slope}),
         *derived_layers((STREETS,), lines),
         *derived_layers((), {EDGES.name: partial(same, _edges(local, edges))}),
         *built("buildings", "cores", "homes", "entrances"),
         *derived_layers((OUTLOOKS,), {CONTEXT: lambda _: _neighbours(local), "facades": partial(_facades, local)}),
         *derived_layers(("homes",), {"units": _units}),
-        *built("trees", also=("street_surfaces", "parking", "landscape")),
+        *built("trees", also=("street_surfaces", "parking", "landscaping")),
         *derived_layers((STREETS, STOCK), {GRAPH: partial(_graph, local)}),
         *derived_layers(measured, {SCHEDULE: partial(schedule_of, local, rules)}),
         *derived_layers(measured, {PRESENTATION: partial(presentation_of, local, rules)}),

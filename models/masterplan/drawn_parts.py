@@ -95,7 +95,7 @@ def drawn_parts(
     greens, parks = (local.frame.shapes_in(spaces.shapes[own]) for own in (~np.isin(kinds, _NOT_PUBLIC), kinds == PARK))
     shapes = _built_layers(local, prisms, dwellings, stock, plot_of, planner, tenure)
     shapes |= {"plots": plots, "open_space": spaces, "parking": parking}
-    shapes |= {"landscape": _carried(layers.get("landscape"), {"kind": "paving"})}
+    shapes |= {"landscaping": _carried(layers.get("landscaping"), {"kind": "paving"})}
     shapes |= {"trees": _carried(layers.get("trees"), {"crown": 6.0}, "Point Z")}
     land = OpenLand(greens, parks, local.frame.shapes_in(others.shapes), others["use"])
     return DrawnParts(prisms, stock, land, shapes, dwellings.planned)

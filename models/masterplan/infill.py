@@ -4,28 +4,28 @@ Each core on a street is a building with a door on that street. A wing at the ba
 meets, and is reached through it.
 """
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from townsmith.core.arrays import Floats, Ints
+from townsmith.core.arrays import Ints
 from townsmith.core.plan import Layers, Plan
 from townsmith.core.shapes import outline_segments, polygons_in
 from townsmith.core.stage import Stage
 from townsmith.core.street_network import connected_pieces
 from townsmith.models.masterplan.blocks import BLOCKS, FOR_HOMES, Blocks
 from townsmith.models.masterplan.buildings import BUILDINGS, Buildings
-from townsmith.models.masterplan.flats import TOWER_DEPTH, WITH_A_CORRIDOR, Floors, Sections, floor_plans, sections_of
+from townsmith.models.masterplan.flats import TOWER_DEPTH, WITH_A_CORRIDOR, floor_plans
 from townsmith.models.masterplan.frontages import FRONTAGE
 from townsmith.models.masterplan.geometry import leftward, unit, values_at
 from townsmith.models.masterplan.houses import no_houses
+from townsmith.models.masterplan.infill_floors import Raised, Surroundings, raised
 from townsmith.models.masterplan.land import Land
 from townsmith.models.masterplan.parking import parking_of
 from townsmith.models.masterplan.plot_edges import PARTY, REAR, STREET, PlotEdges
-from townsmith.models.masterplan.programme import Programme, apportioned
+from townsmith.models.masterplan.programme import Programme
 from townsmith.models.masterplan.rows import (
     TOWER,
     as_edges,
@@ -37,19 +37,19 @@ from townsmith.models.masterplan.rows import (
     turned_round,
 )
 from townsmith.models.masterplan.rules import FARTHEST_DOOR, far_from_a_street
-from townsmith.models.masterplan.shops import Shopfronts, shopfronts
+from townsmith.models.masterplan.shops import Shopfronts
 from townsmith.models.masterplan.streets import REAL, STREETS, real_streets
 from townsmith.models.masterplan.wings import FREE, SHALLOWEST, WINGS, rows_on
 from townsmith.models.masterplan.zones import Zones
 
 SHAPES = ("bar", "L", "U", "court", "point")
-_SHORTEST_WING, _LEAST_SETBACK, _TOUCHING, _FEWEST_STOREYS = 11.0, 1.5, 0.2, 3
+_SHORTEST_WING, _TOUCHING, _FEWEST_STOREYS = 11.0, 0.2, 3
 _BEHIND_A_REAR = 5.0
 """A rear edge is taken for a wall this far beyond it. So a window is at least 3 m from it, and one in a gable 5 m."""
 
 
 class BuildOnThePlot(Stage):
-    """For a number of homes, the wings' storeys are scaled until those fit. For the most, they are as they are.
+    """Its streets are the real ones, and its one block is the plot.
 
     Args:
         sides: `SIDE` records.
@@ -61,13 +61,11 @@ class BuildOnThePlot(Stage):
     def __init__(
         self, land: Land, edges: PlotEdges, sides: NDArray[Any], programme: Programme, zones: Zones, tallest: int
     ) -> None:
-        self.sides, self.programme, self.zones, self.tallest = sides, programme, zones, tallest
-        self.height, self.plans, self.streets = land.ground.height, floor_plans(programme.flats), real_streets(land)
+        self.sides, self.programme, self.height, self.streets = sides, programme, land.ground.height, real_streets(land)
         self.limits = as_edges(outline_segments([land.buildable - edges.margins])[0])
         walls = [edges.segments[edges.kind == kind] for kind in (PARTY, REAR)]
         walls[1] = walls[1] - np.tile(leftward(unit(walls[1][:, 2:] - walls[1][:, :2])), 2) * _BEHIND_A_REAR
-        self.walls = as_walls(np.vstack([*walls, outline_segments([land.standing])[0][:, [2, 3, 0, 1]]]))
-        """What blinds a window."""
+        blind = as_walls(np.vstack([*walls, outline_segments([land.standing])[0][:, [2, 3, 0, 1]]]))
         fronts = edges.segments[edges.kind == STREET]
         centre = fronts[edges.lengths[edges.kind == STREET].argmax()].reshape(2, 2).mean(0)
         turns = unit(fronts[:, 2:] - fronts[:, :2])
@@ -85,6 +83,8 @@ class BuildOnThePlot(Stage):
             whole=len(plots),
         )
 
+        self.plot = Surroundings(blind, self.blocks.centre, zones, tallest, floor_plans(programme.flats))
+
     def develop(self, plan: Plan, genes: None, seed: int) -> Layers:
         """Shops gather at a street corner, if there is one."""
         wings = plan[WINGS].wings
@@ -93,7 +93,13 @@ class BuildOnThePlot(Stage):
             wings = np.zeros(int((self.sides["kind"] == STREET).sum()), wings.dtype)
             wings["side"], wings["depth"], wings["storeys"] = np.arange(len(wings)), SHALLOWEST, 2
             rows = self._placed(wings)
-        return {STREETS: self.streets, BLOCKS: self.blocks, BUILDINGS: self._built(self._needed(rows), wings)}
+        for own, all_tall in ((self._needed(rows), False), (rows, False), (rows, True)):
+            cut = self.plot.zones.cut(own, own["form"] != TOWER)
+            kinds = self._kinds(cut, wings)
+            floors = raised(cut, wings[cut["frontage"]], kinds, self.programme, self.plot, all_tall)
+            if floors.is_complete or self.programme.is_open:
+                break
+        return {STREETS: self.streets, BLOCKS: self.blocks, BUILDINGS: self._buildings(cut, kinds, floors)}
 
     def _placed(self, wings: NDArray[Any]) -> NDArray[Any]:
         """Each takes the longest stretch of its line that is free. Those not on a street are turned to the court."""
@@ -140,7 +146,7 @@ class BuildOnThePlot(Stage):
         if self.programme.is_open or not len(rows):
             return rows
         footprint, areas = (
-            self.programme.flats_floor * 1.1 / min(_FEWEST_STOREYS, self.tallest),
+            self.programme.flats_floor * 1.1 / min(_FEWEST_STOREYS, self.plot.tallest),
             rows["length"] * rows["depth"],
         )
         lengths = np.minimum(rows["length"], (footprint - np.cumsum(areas) + areas) / rows["depth"])
@@ -150,80 +156,9 @@ class BuildOnThePlot(Stage):
         )
         return pieces_of(rows, np.zeros(len(rows)), lengths)[lengths > 0]
 
-    def _built(self, rows: NDArray[Any], wings: NDArray[Any]) -> Buildings:
-        programme, standards = self.programme, self.programme.standards
-        rows = self.zones.cut(rows, rows["form"] != TOWER)
-        own, kinds = wings[rows["frontage"]], self._kinds(rows, wings)
-        insets = _insets(rows, own, np.isin(kinds, (PARTY, REAR)))
-        wish = own["storeys"]
-        if not programme.is_open:
-            wish = wish * programme.flats_floor / max((rows["length"] * rows["depth"]) @ wish, 1)
-        one_stair = int((standards.two_stairs_above - standards.shop_height) / standards.storey_height) + 2
-        is_low = wish + np.abs(own["tilt"]) / 2 + (not programme.is_open) < one_stair + 1
-        areas = np.where(is_low, standards.core_area, standards.tall_core_area)
-        lower = sections_of(rows, programme.flats, standards, areas / (1 - insets.sum(1) / rows["depth"]))
-        lower = lower.among(np.concatenate([rows, self.walls]), fronts=kinds[lower.row] != STREET)
-        row, count = lower.row, len(lower.row)
-        under = np.flatnonzero(insets[row].any(1))
-        sections = lower.with_upper_floors(under, insets[row[under]])
-        bodies, base = sections.bodies, np.append(np.arange(count), under)
-
-        distances = np.hypot(*(points_of(lower.bodies, lower.bodies["length"] / 2, 0.0) - self.blocks.centre).T)
-        is_a_front = (kinds[row] == STREET) | ((kinds[row] == FREE) & (kinds != STREET).all())
-        shops = shopfronts(
-            lower, np.flatnonzero(is_a_front)[np.argsort(distances[is_a_front], kind="stable")], programme.ground_floors
-        )
-        taken = shops.wings_taken(len(bodies))
-        lift = taken.any(1)[base] * (standards.shop_height - standards.storey_height)
-        most = np.minimum(
-            (self.zones.headroom(bodies) - lift) / standards.storey_height + 1e-9,
-            np.where(is_low[row[base]], one_stair, self.tallest),
-        )
-        most = np.minimum(most, self.tallest).astype(np.int64)
-        along = points_of(lower.bodies, lower.bodies["length"] / 2, 0.0) - points_of(rows, 0.0, 0.0)[row]
-        tilts = own["tilt"][row] * (np.hypot(*along.T) / rows["length"][row] - 0.5)
-        floors = Floors(sections, programme.flats, self.plans, standards)
-
-        def stacked(scale: float) -> tuple[Ints, Ints]:
-            """The lowest storey of each wing of each body, and the one above its highest."""
-            total = np.maximum(scale * wish[row] + tilts, 2).astype(np.int64)
-            total[under] = np.minimum(total[under], most[count:])
-            below = total.copy()
-            below[under] = np.maximum(total[under] - own["upper"][row[under]], 2)
-            below = np.minimum(below, most[:count])
-            lowest = np.concatenate([taken[:count].astype(np.int64), np.tile(below[under, None], 2)])
-            return lowest, np.append(below, np.maximum(total[under], below[under]))
-
-        if programme.is_open:
-            lowest, storeys = stacked(1.0)
-            shares = np.array([(programme.settings.mix or {})[name] for name in programme.flats.names])
-            programme = programme.for_homes(max(floors.most(lowest, storeys, partial(apportioned, shares)), 1))
-        else:
-            low, high = 0.3, 8.0
-            for _ in range(11):
-                middle = (low * high) ** 0.5
-                low, high = (
-                    (middle, high) if floors.missing(*stacked(middle), programme.flats.counts) else (low, middle)
-                )
-            lowest, storeys = stacked(high)
-        homes = floors.homes(lowest, storeys, programme.flats.counts)
-        return self._finished(
-            programme, rows, sections, base, lowest.min(1) * (base != np.arange(len(base))), lift, homes, shops, kinds
-        )
-
-    def _finished(
-        self,
-        programme: Programme,
-        rows: NDArray[Any],
-        sections: Sections,
-        base: Ints,
-        lowest: Ints,
-        lift: Floats,
-        homes: NDArray[Any],
-        shops: Shopfronts,
-        kinds: Ints,
-    ) -> Buildings:
-        """Without the floors that hold nothing. `base` is the body on the ground under each."""
+    def _buildings(self, rows: NDArray[Any], kinds: Ints, floors: Raised) -> Buildings:
+        """Without the floors that hold nothing."""
+        programme, sections, base, lowest, lift, homes, shops = floors
         standards, storeys = programme.standards, np.isin(np.arange(len(base)), shops.building).astype(np.int64)
         np.maximum.at(storeys, homes["building"], homes["storey"] + homes["count"])
         np.maximum.at(storeys, base, lowest * (storeys > lowest))
@@ -266,13 +201,3 @@ class BuildOnThePlot(Stage):
             parking=parking_of(rows, np.full(len(rows), REAL), lived_in, houses, programme),
             unmet=(f"doors over {FARTHEST_DOOR:g} m from a street: {far}",) if far else (),
         )
-
-
-def _insets(rows: NDArray[Any], wings: NDArray[Any], is_turned: np.ndarray) -> Floats:
-    """(rows, 2): the metres by which upper floors stand back from the front, and from the back."""
-    insets = (
-        np.column_stack([wings["outer"], wings["inner"]]) * ((wings["upper"] > 0) & (rows["form"] != TOWER))[:, None]
-    )
-    insets *= np.minimum((rows["depth"] - SHALLOWEST) / np.maximum(insets.sum(1), 1e-9), 1)[:, None]
-    insets = np.where(insets >= _LEAST_SETBACK, np.floor(10 * insets) / 10, 0)
-    return np.where(is_turned[:, None], insets[:, ::-1], insets)

@@ -62,6 +62,7 @@ class Masterplan(Model):
         # With locked homes, the defaults are not a brief that gives the same remainder, so a run finds them again.
         stored = brief.settings if locked is None else settings.model_copy(update={"standards": standards})
         self.settings = stored.model_copy(update={"sun": sun, "pattern": fitter.pattern})
+        self.measures = {"neighbours": {"party_walls": fitter.district is None}}
         self._light = Daylight(site, settings), Views(site, ViewSettings(sun=sun))
         self._surveyor, self._park_sun = (
             Surveyor(fitter.land, standards.main_width),
@@ -81,15 +82,27 @@ class Masterplan(Model):
 
     @classmethod
     def default_search(cls, site_keys: Collection[str], table: StudyTable) -> dict[str, Any]:
-        """3,000 designs, by when a front has mostly settled. Mutating several genes keeps its layouts varied."""
-        rate = {} if table.get("encoding") == "cppn" else {"mutation_rate": 0.15}
-        return {"kind": "nsga2", "population": 60, "generations": 50} | rate
+        """3,000 designs, by when a front has mostly settled. Mutating several genes keeps its layouts varied.
+
+        The most homes are found by a small population that takes long steps, since few designs meet the constraints.
+        """
+        if table.get("encoding") == "cppn":
+            return {"kind": "nsga2", "population": 60, "generations": 50}
+        if _asks_for_the_most(table):
+            return {
+                "kind": "nsga2",
+                "population": 24,
+                "generations": 125,
+                "mutation_rate": 0.08,
+                "distribution_index": 2.0,
+            }
+        return {"kind": "nsga2", "population": 60, "generations": 50, "mutation_rate": 0.15}
 
     @classmethod
     def objectives_for(cls, site_keys: Collection[str], table: StudyTable) -> Mapping[str, str]:
         """Good homes against open space and street, or else the most homes; and harm, where there are neighbours."""
         harm = {"harmed_facades": "min"} if {"buildings", "osm"} & set(site_keys) else {}
-        if str(table.get("homes")).strip().lower() == "max":
+        if _asks_for_the_most(table):
             return {"homes": "max"} | (harm or {"quality": "max"})
         return {"quality": "max", "open_space": "max", "street_per_home": "min"} | harm
 
@@ -110,6 +123,7 @@ class Masterplan(Model):
             [*evaluators, *self._light, *harm],
             drawn.notes,
             drawn.violations,
+            styles_for([*self._uses, *drawn.uses]),
         )
 
     def _evaluators(
@@ -126,7 +140,11 @@ class Masterplan(Model):
     def _plain(self) -> object:
         """The best of some plain genomes, as a designer would try a few. If none meets the brief, a trial that does."""
         fit, met, site = self._fit, [], self._local.site
-        harm = [NeighboursDaylight(site, NeighbourSettings())] if fit.programme.is_open else []
+        harm = (
+            [NeighboursDaylight(site, NeighbourSettings(**self.measures["neighbours"]))]
+            if fit.programme.is_open
+            else []
+        )
         for genes in fit.steer.plain(every=True):
             plan, found = fit.plan_of(genes, *self._outlooks), Evaluation({})
             for evaluator in (*self._of_quality, *harm):
@@ -198,6 +216,10 @@ class Masterplan(Model):
                 "So many homes need two ways in, but the site offers one. The schedule will say so. See site.entries."
             )
         return notes
+
+
+def _asks_for_the_most(table: StudyTable) -> bool:
+    return str(table.get("homes")).strip().lower() == "max"
 
 
 def _with_near_parks(site: Site) -> Site:

@@ -76,7 +76,7 @@ def pins_of(local: LocalSite, settings: MasterplanSettings, planner: FloorPlanne
         prisms = with_ordered(local, prisms, plots.where(orders), paved, driven, settings, planner, notes)
     is_vacant = np.array(list(map(is_homes, plots["use"])), bool) & ~_are_built(local, plots, prisms)
     kept = {**layers, "plots": plots.where(~is_vacant), "open_space": spaces}
-    kept = {name: layer for name, layer in kept.items() if name not in ("parking", "landscape", "trees")}
+    kept = {name: layer for name, layer in kept.items() if name not in ("parking", "landscaping", "trees")}
     vacant = local.frame.shapes_in(
         np.array([max(polygons_in(each), key=shapely.area) for each in plots.shapes[is_vacant]], object)
     )
@@ -84,7 +84,7 @@ def pins_of(local: LocalSite, settings: MasterplanSettings, planner: FloorPlanne
     parts = drawn_parts(local, prisms, kept, planner, driven, settings.tenure, free)
     held = np.concatenate([parts.layers["plots"].shapes, parts.layers["open_space"].shapes])
     on_it, own = shapely.union_all(shapely.buffer(held, 0.05)), shapely.union_all(local.frame.shapes_out(prisms.shapes))
-    for name in layers.keys() & {"parking", "landscape", "trees"}:
+    for name in layers.keys() & {"parking", "landscaping", "trees"}:
         is_kept = shapely.covers(on_it, layers[name].shapes)
         is_kept &= (layers[name]["kind"] == "basement") | ~shapely.intersects(own.buffer(-0.1), layers[name].shapes)
         is_kept &= ~shapely.intersects(

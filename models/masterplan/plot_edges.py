@@ -12,6 +12,7 @@ from townsmith.core.inputs import InputLayer
 from townsmith.core.shapes import outline_segments
 from townsmith.core.site import LocalSite
 from townsmith.core.style import Style
+from townsmith.evaluators.daylight.neighbours import PARTY_WALL_GAP
 from townsmith.models.masterplan.geometry import leftward, nearest_segments, unit
 from townsmith.models.masterplan.land import VERGE, outside_streets, samples_along
 from townsmith.models.masterplan.settings import Setbacks
@@ -30,7 +31,7 @@ EDGES = InputLayer(
 )
 _WORDS = {name: kind for kind, name in enumerate(KINDS)} | {"front": STREET, "road": STREET, "party wall": PARTY}
 _WORDS |= {"party_wall": PARTY, "back": REAR, "side": REAR}
-_STEP, _SHORTEST_RUN, _ABUTTING, _LOWEST_PARTY_WALL, _BY_A_GIVEN_EDGE = 1.0, 4.0, 1.5, 5.0, 3.0
+_STEP, _SHORTEST_RUN, _LOWEST_PARTY_WALL, _BY_A_GIVEN_EDGE = 1.0, 4.0, 5.0, 3.0
 _ASSUMED_WIDTH = 12.0
 
 
@@ -79,7 +80,7 @@ def edges_of(local: LocalSite, setbacks: Setbacks) -> PlotEdges:
     standing = local.frame.shapes_in(local.neighbours.shapes)
     has_street = _has_a_street(local, points, along, standing)
     walls = standing[(local.neighbours["height"] >= _LOWEST_PARTY_WALL)]
-    reaches = shapely.linestrings(np.stack([points + 0.3 * outward, points + _ABUTTING * outward], 1))
+    reaches = shapely.linestrings(np.stack([points + 0.3 * outward, points + PARTY_WALL_GAP * outward], 1))
     kind = np.where(has_street, STREET, REAR)
     kind[shapely.STRtree(walls).query(reaches, "intersects")[0]] = PARTY
     kind = np.concatenate([_smoothed(kind[side == each]) for each in range(len(sides))])

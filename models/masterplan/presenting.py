@@ -29,11 +29,12 @@ def presentation_of(local: LocalSite, rules: Rules, plan: Plan) -> Presentation:
     """Shadows are those of an equinox afternoon, or of midsummer where that sun would be very low."""
     site, homes, buildings, built = local.site, plan["homes"], plan["buildings"], plan[STOCK]
     hectares, storeys = site.boundary.area / 1e4, built.storeys[built.residents > 0]
+    green = rules.open_space(plan)
     headlines = [
         (f"{len(homes):,}", "homes"),
         (f"{hectares:,.{2 if hectares < 2 else 1}f} ha", "site"),
         (f"{len(homes) / hectares:,.0f}", "homes a hectare"),
-        (f"{rules.open_space(plan) / 1e4:,.{2 if hectares < 10 else 1}f} ha", "public open space")
+        ("–" if green is None else f"{green / 1e4:,.{2 if hectares < 10 else 1}f} ha", "public open space")
         if rules.plot_area is None
         else (f"{built.floor_areas.sum():,.0f}", "m² of floor"),
         (

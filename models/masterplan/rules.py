@@ -43,17 +43,19 @@ class Rules:
     plot_area: float | None = None
     """Of an infill plot, whose open space is all the ground that is not built on."""
     kept_parks: float = 0.0
+    shows_open_space: bool = True
+    """It is false for a scheme that is only buildings."""
     locked_doors: Floats = field(default_factory=lambda: np.empty((0, 2)))
 
     def brief_for(self, stock: Stock) -> Programme:
         """Where the brief asks for the most homes that fit, it is that for as many as there are."""
         return self.programme.for_homes(max(len(stock.building), 1)) if self.programme.is_open else self.programme
 
-    def open_space(self, plan: Plan) -> float:
-        """In m²."""
+    def open_space(self, plan: Plan) -> float | None:
+        """In m², if it is known."""
         if self.plot_area is not None:
             return self.plot_area - float(plan[STOCK].footprints.sum())
-        return float(shapely.area(plan[OPEN_LAND].greens).sum()) + self.kept_parks
+        return float(shapely.area(plan[OPEN_LAND].greens).sum()) + self.kept_parks if self.shows_open_space else None
 
     def unmet_by(self, plan: Plan) -> list[str]:
         """A line for each."""
@@ -64,7 +66,7 @@ class Rules:
         wanted = [
             ("homes", brief.homes, len(stock.building)),
             ("open_space", brief.settings.open_space or 0, self.open_space(plan)),
-            ("parking", 0 if stock.parking is None else brief.parking, stock.parking or 0),
+            ("parking", brief.parking, stock.parking),
             ("ways_in", 2 * self.two_ways_in, ways_in(streets)),
             *((name, area, floors.get(name.lower(), 0)) for name, area in brief.floor_areas.items()),
         ]
@@ -72,7 +74,9 @@ class Rules:
         unmet += [
             f"{name}: wanted {least:,.0f}, achieved {found:,.0f}"
             for name, least, found in wanted
-            if found < least - 0.5 and not any(line.startswith(f"{name}:") for line in stock.unmet)
+            if found is not None
+            and found < least - 0.5
+            and not any(line.startswith(f"{name}:") for line in stock.unmet)
         ]
         steepest, allowed = streets.gradients[streets.rank < STEPS].max(initial=0), brief.standards.max_gradient
         if steepest > allowed:

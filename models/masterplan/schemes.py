@@ -70,6 +70,9 @@ def drawn_plan(local: LocalSite, fitter: Fitter, fit: Fit, layers: Mapping[str, 
         "buildings": parts.layers["buildings"].with_columns({"breaks": by_prism(breaches, parts)}),
     }
     rules = replace(fit.rules, locked_doors=np.empty((0, 2)), two_ways_in=fit.rules.two_ways_in and has_streets)
+    rules = replace(rules, shows_open_space=bool(layers.keys() & {"open_space", "homes"} or len(parts.land.greens)))
+    if not rules.shows_open_space and rules.plot_area is None:
+        notes.append("It has no layer of `open_space`, so that is not measured.")
     arrays: dict[object, Callable[..., object]] = {
         key: partial(same, held) for key, held in ((STREETS, streets), (STOCK, stock), (OPEN_LAND, parts.land))
     }

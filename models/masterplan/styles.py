@@ -40,7 +40,7 @@ def styles_for(names: Iterable[str]) -> Styles:
         "plots": Style(
             {"gardens": _GARDEN, "": "#e3e6c0"}, lambda layer: np.where(layer["use"] == RESIDENTIAL, "gardens", "")
         ),
-        "landscape": Style(
+        "landscaping": Style(
             {"": _PAVING, "play": "#efd9a7", "pitch": "#9cc58b"},
             lambda layer: np.where(layer["kind"] == "paving", "", layer["kind"]),
         ),

@@ -25,7 +25,7 @@ _WORKED_OUT = (
     "floor_height",
     "footprint",
 )
-_WITH_THOSE = ("homes", "cores", "entrances", "facades", "parking", "landscape", "trees")
+_WITH_THOSE = ("homes", "cores", "entrances", "facades", "parking", "landscaping", "trees")
 
 
 def read_plan(reader: LayerReader) -> Layer | None:
