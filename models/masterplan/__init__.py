@@ -8,23 +8,31 @@ Start at `model`, and then read the stages in order. All work in the coordinates
 Once for a site:
 
 - `settings`, `standards`, `programme`: the brief, the dimensions, and both completed for the site.
-- `land`, `ways_in`: what can be built on, the real streets, and where new ones may join them.
-- `rings`, `routes`, `skeleton`: the streets that designs start from.
+- `land`, `zones`, `ways_in`: what can be built on and how high, the real streets, and where new ones may join them.
+- `districts`, with `rings`, `routes` and `skeleton`: the streets that designs start from.
+- `plot_edges`: for an infill plot instead, its streets, party walls and rears.
+- `pins`, with `locked_streets`, `plot_orders` and `own_plots`: what `site.plan` locks. `remainder`: what is left to do.
 - `fitting`: puts those together, chooses a default mix, and refuses a brief that cannot fit.
 
-For each design, in arrays:
+For each design of a district, in arrays:
 
 1. `genes`: the fields and choices of a genome.
-2. `streets`, by `splitting` or `growing` a `mesh`, and then `hierarchy`.
+2. `streets`, by `splitting` or `growing` a `mesh`, and then `loose_ends` and `hierarchy`.
 3. `blocks`, with the `claims` of parks and schools, and their `frontages`.
-4. `buildings`: `lining` asks for `rows`, which become `houses` and `flats`, with their `parking`.
+4. `buildings`: `lining` asks for `rows`, which become `houses` and `flats`, with their `shops` and `parking`.
 5. `greenways`: idle streets become paths.
-6. `outlooks`, `walking`, `rules` and `scoring`: what it is measured on, what it misses, and its figures.
+
+For each design of a plot: `wings` reads the genome, `infill` places them, and `infill_floors` raises and fills them.
+
+For a scheme that a user drew, and for what is locked: `schemes` and `drawn_parts`, from `drawn_streets`,
+`drawn_prisms`, `drawn_homes` (planned by `drawn_floors`) and `drawn_windows`. `breaches` says what breaks a rule.
+
+All three come to a `stock`, which `outlooks`, `enclosure`, `walking`, `rules` and `scoring` measure.
 
 For a design that is exported:
 
-- `design_layers`, with `plots`, `built_layers` and `surfaces`: its shapes, which `overlay` cuts.
-- `schedule` and `checks`: its workbook. `presenting`: the words and lines of its sheet.
+- `design_layers`, with `plots`, `built_layers` and `surfaces`: its shapes, which `overlay` cuts and `styles` colours.
+- `schedule` and `checks`: its workbook. `presenting`: the words and lines of its sheet. `phasing`: its phases.
 
 `geometry` has the small kernels that all of them use.
 """

@@ -42,7 +42,7 @@ def breaches_of(
     one, other = tree.query(inner, "intersects")
     clash = (prisms.building[one] != prisms.building[other]) & (prisms.base[one] < prisms.top[other] - _SLACK)
     heights = prisms.top - prisms.ground + RIDGE * (parts.layers["buildings"]["roof"] == "pitched")
-    least = np.array([kind.least if (kind := standards.homes.get(name)) else 0 for name in homes["type"]])
+    least = np.array([own.least if (own := standards.homes.get(name)) else 0 for name in homes["type"]])
     towers = np.flatnonzero(prisms.type == "tower")
     near, tower = shapely.STRtree(inner[towers]).query(inner[towers], "dwithin", distance=standards.tower_spacing)
     found = {

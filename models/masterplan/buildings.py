@@ -225,7 +225,7 @@ class RaiseBuildings(Stage):
     ) -> tuple[Sections, NDArray[Any], Ints, Shopfronts]:
         programme, standards, none = self.programme, self.programme.standards, np.empty(0, np.int64)
         if not len(of_flats):
-            empty = Sections(rows[:0], none, *[np.empty((0, 2))] * 4)
+            empty = Sections._make([rows[:0], none, *[np.empty((0, 2))] * 4])
             return empty, np.zeros(0, HOME), none, Shopfronts(none, none, np.empty(0), np.empty(0))
         sections = sections_of(rows[of_flats], programme.flats, standards).among(rows)
         bodies = sections.bodies

@@ -144,7 +144,7 @@ class FloorPlanner:
         )
         area = min(0.8 * inside.area, 1.25 * self.mix.sizes[-1])
         count = int(area >= self.mix.least[0] and depths_of(np.array([shape]))[0] >= _SHALLOWEST - 1)
-        kind = np.flatnonzero(self.mix.least <= area)[-1:] if count else []
+        kind = np.flatnonzero(self.mix.least <= area)[-1:][:count]
         names = np.array(self.mix.names, object)[kind]
         return Floor(
             np.array([inside] * count, object), names, np.full(count, area), np.zeros(count, bool), np.empty(0, object)

@@ -74,18 +74,22 @@ def drawn_parts(
     )
     parking = _carried(layers.get("parking"), {"kind": "court", "spaces": 0, "levels": 1})
     stock = Stock(
-        *(
-            doors,
-            storeys,
-            heights,
-            shapely.area(footprints),
-            np.bincount(prisms.building, areas * prisms.storeys, count),
-        ),
-        prism_segments(prisms.shapes, prisms.top),
-        *(building, homes.is_house, np.bincount(windows.home, minlength=len(building)), homes.is_passed),
-        *(windows.rows, windows.home, prisms.use[is_other], (areas * prisms.storeys)[is_other]),
-        shapely.get_coordinates(shapely.centroid(prisms.shapes[is_other])),
-        int(parking["spaces"].sum()) if len(parking) else None,
+        doors=doors,
+        storeys=storeys,
+        heights=heights,
+        footprints=shapely.area(footprints),
+        floor_areas=np.bincount(prisms.building, areas * prisms.storeys, count).astype(float),
+        walls=prism_segments(prisms.shapes, prisms.top),
+        building=building,
+        is_house=homes.is_house,
+        aspects=np.bincount(windows.home, minlength=len(building)),
+        is_passed=homes.is_passed,
+        windows=windows.rows,
+        first_home=windows.home,
+        uses=prisms.use[is_other],
+        use_areas=(areas * prisms.storeys)[is_other],
+        use_places=shapely.get_coordinates(shapely.centroid(prisms.shapes[is_other])),
+        parking=int(parking["spaces"].sum()) if len(parking) else None,
     )
     spaces = _open_space(layers)
     plots, plot_of = _plots(
@@ -106,7 +110,7 @@ def is_a_park(use: str) -> bool:
     return purpose_of(use) == PARK or plain(use) == "open space"
 
 
-def _carried(layer: Layer | None, defaults: Mapping[str, object], geometry_type: str = "Polygon") -> Layer:
+def _carried(layer: Layer | None, defaults: Mapping[str, str | float], geometry_type: str = "Polygon") -> Layer:
     """With one shape to a row, and these columns. What is counted stays with the first part of its row."""
     if layer is None:
         return Layer([], {name: np.full(0, value) for name, value in defaults.items()}, geometry_type)
@@ -161,8 +165,8 @@ def _plots(
         "use": uses,
         "locked": np.append(plots["locked"], np.zeros(len(made), bool)),
     }
-    made = [max(polygons_in(shapely.make_valid(each)), key=shapely.area) for each in local.frame.shapes_out(made)]
-    return Layer([*plots.shapes, *made], columns, "Polygon"), plot_of
+    outlines = [max(polygons_in(shapely.make_valid(each)), key=shapely.area) for each in local.frame.shapes_out(made)]
+    return Layer([*plots.shapes, *outlines], columns, "Polygon"), plot_of
 
 
 def _built_layers(

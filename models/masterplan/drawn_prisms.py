@@ -61,7 +61,7 @@ class Prisms(NamedTuple):
 
     def where(self, rows: Bools | Ints) -> "Prisms":
         """Some of them."""
-        return Prisms(*(each[rows] for each in self))
+        return Prisms._make(each[rows] for each in self)
 
     def label(self, building: int) -> str:
         """What a message calls a building."""
@@ -114,8 +114,20 @@ def read_prisms(local: LocalSite, layer: Layer, homes: Layer | None, standards: 
         notes.append(f"Floors below the ground are left out, of buildings: {len(set(building[below > 0])):,}.")
     is_reshaped = np.abs(whole / layer["footprint"] - 1) > 0.005
     prisms = Prisms(
-        *(shapes, building, ids, layer["name"], uses, types, layer["roof"], ground, base, top),
-        *(0 * storeys, storeys, is_reshaped, layer["locked"]),
+        shapes=shapes,
+        building=building,
+        given_id=ids,
+        name=layer["name"],
+        use=uses,
+        type=types,
+        roof=layer["roof"],
+        ground=ground,
+        base=base,
+        top=top,
+        lowest=0 * storeys,
+        storeys=storeys,
+        is_reshaped=is_reshaped,
+        is_locked=layer["locked"],
     ).where(storeys > 0)
     prisms = _without_overlaps(prisms)
     prisms = prisms.where(np.lexsort((prisms.base.round(2), prisms.building)))
@@ -240,13 +252,9 @@ def _without_overlaps(prisms: Prisms) -> Prisms:
     row, parts, starts, ends = map(
         np.array, zip(*(each for each in pieces if each[1].area > _SMALLEST and each[3] > each[2]), strict=True)
     )
-    own = prisms.where(row)
-    return own._replace(
-        shapes=parts,
-        base=own.base + starts * own.floor_heights,
-        top=own.base + ends * own.floor_heights,
-        storeys=ends - starts,
-    )
+    cut = prisms.where(row)
+    base, top = (cut.base + storeys * cut.floor_heights for storeys in (starts, ends))
+    return cut._replace(shapes=parts, base=base, top=top, storeys=ends - starts)
 
 
 def _with_storeys(prisms: Prisms) -> Prisms:

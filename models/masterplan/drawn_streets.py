@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from townsmith.core.arrays import Bools, Floats, Shapes
+from townsmith.core.arrays import Bools, Floats, Ints, Shapes
 from townsmith.core.layers import Layer
 from townsmith.core.shapes import lines_in
 from townsmith.core.site import LocalSite
@@ -25,7 +25,7 @@ def lie_along(lines: Shapes, others: Shapes) -> Bools:
     return np.asarray(shapely.covers(shapely.union_all(shapely.buffer(near, _ON_A_STREET, quad_segs=2)), lines), bool)
 
 
-def classes_and_widths(layer: Layer, standards: Standards) -> tuple[np.ndarray, Floats]:
+def classes_and_widths(layer: Layer, standards: Standards) -> tuple[Ints, Floats]:
     """Each row's place in `CLASSES`, and its width. Either is found from the other if it is missing."""
     usual = np.array([standards.main_width, standards.street_width, standards.mews_width, PATH_WIDTH, PATH_WIDTH])
     words = [_WORDS.get(plain(word), plain(word)) for word in layer["class"]]
@@ -79,7 +79,8 @@ def streets_of(
         crossings = crossings[np.linalg.norm(crossings[:, None] - new.points, axis=2).min(1) > _ON_A_STREET]
         new = new.divided_at(new.locate(crossings))[0] if len(crossings) else new
         met = np.flatnonzero((nearest_segments(new.points, real.segments)[2] < _ON_A_STREET) & (new.degrees > 0))
-    number, source = len(old.points) + np.arange(len(new.points)), np.arange(len(real.widths))
+    source: Ints = np.arange(len(real.widths))
+    number = len(old.points) + np.arange(len(new.points))
     if len(met):
         old, joins = old.divided_at(old.locate(new.points[met]))
         source = nearest_segments(old.points[old.streets].mean(1), real.segments)[0]

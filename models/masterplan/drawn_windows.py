@@ -31,7 +31,7 @@ class Windows(NamedTuple):
 
     def where(self, rows: Bools | Ints) -> "Windows":
         """Some of them."""
-        return Windows(*(each[rows] for each in self))
+        return Windows._make(each[rows] for each in self)
 
     @property
     def rows(self) -> Floats:
@@ -85,7 +85,7 @@ def windows_of(
     np.maximum.at(best, found.home, ahead)
     is_kept = np.where(homes.is_house[found.home], is_parallel, (ahead >= 0.8 * GAP) | (ahead == best[found.home]))
     given = given.where(~_are_buried(local, prisms, given))
-    both = Windows(*(np.concatenate(pair) for pair in zip(given, found.where(is_kept), strict=True)))
+    both = Windows._make(np.concatenate(pair) for pair in zip(given, found.where(is_kept), strict=True))
     return both.where(np.argsort(both.home, kind="stable"))
 
 

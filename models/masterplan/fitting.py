@@ -89,9 +89,9 @@ class Fitter:
     def __init__(self, local: LocalSite, standards: Standards, settings: MasterplanSettings) -> None:
         self.standards, self.is_network = standards, settings.encoding == "cppn"
         self.planner = FloorPlanner(standards, flats_to_find(settings.mix, standards))
-        self.pins = pins = pins_of(local, settings, self.planner)
         limits = local.site.column("height_limits", "max_height").astype(float)
         self.zones = Zones(settings.max_height or math.inf, local.shapes("height_limits"), limits)
+        self.pins = pins = pins_of(local, settings, self.planner, self.zones)
         self.edges = edges_of(local, settings.setbacks) if _is_infill(local, settings, standards) else None
         self.district: District | None = None
         if self.edges is None:

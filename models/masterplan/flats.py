@@ -100,9 +100,8 @@ class Sections(NamedTuple):
         upper["x"], upper["y"] = points_of(upper, 0.0, insets[:, 0]).T
         upper["depth"] -= insets.sum(1)
         upper["sides"] = 1 + (upper["depth"] >= WITH_A_CORRIDOR)
-        return Sections(
-            np.concatenate([self.bodies, upper]), *(np.concatenate([each, each[under]]) for each in self[1:])
-        )
+        others = (np.concatenate([each, each[under]]) for each in self[1:])
+        return Sections._make([np.concatenate([self.bodies, upper]), *others])
 
 
 def wall_of(standards: Standards) -> float:

@@ -46,23 +46,26 @@ class TakeStock(Stage):
         np.maximum.at(storeys, built.group, built.storeys)
         np.maximum.at(heights, built.group, built.heights)
         shop_uses = np.array([use.name for use in programme.ground_floors], object)[shops.use]
+        windows, first_home = _windows(built, piles)
+        shop_places = points_of(fronts, (shops.x0 + shops.x1) / 2, fronts["depth"] / 2)
         stock = Stock(
-            built.doors,
-            storeys,
-            heights,
-            np.bincount(built.group, areas * (built.lowest == 0), count),
-            np.bincount(built.group, floors, count),
-            np.hstack([corners.reshape(-1, 2), np.roll(corners, -1, 1).reshape(-1, 2), levels]),
-            np.repeat(built.group[piles["building"]], repeats),
-            np.repeat(bodies["form"][piles["building"]] <= TERRACE, repeats),
-            np.repeat((piles["faces"][:, None] & _FACES > 0).sum(1), repeats),
-            np.repeat(is_passed_by_a_gallery(piles, bodies, programme.standards), repeats),
-            *_windows(built, piles),
-            np.concatenate([names[bodies["block"][own]], shop_uses]),
-            np.concatenate([floors[own], (shops.x1 - shops.x0) * fronts["depth"]]),
-            np.concatenate([corners[own].mean(1), points_of(fronts, (shops.x0 + shops.x1) / 2, fronts["depth"] / 2)]),
-            built.parking.total,
-            (*blocks.unmet, *built.unmet),
+            doors=built.doors,
+            storeys=storeys,
+            heights=heights,
+            footprints=np.bincount(built.group, areas * (built.lowest == 0), count).astype(float),
+            floor_areas=np.bincount(built.group, floors, count).astype(float),
+            walls=np.hstack([corners.reshape(-1, 2), np.roll(corners, -1, 1).reshape(-1, 2), levels]),
+            building=np.repeat(built.group[piles["building"]], repeats),
+            is_house=np.repeat(bodies["form"][piles["building"]] <= TERRACE, repeats),
+            aspects=np.repeat((piles["faces"][:, None] & _FACES > 0).sum(1), repeats),
+            is_passed=np.repeat(is_passed_by_a_gallery(piles, bodies, programme.standards), repeats),
+            windows=windows,
+            first_home=first_home,
+            uses=np.concatenate([names[bodies["block"][own]], shop_uses]),
+            use_areas=np.concatenate([floors[own], (shops.x1 - shops.x0) * fronts["depth"]]),
+            use_places=np.concatenate([corners[own].mean(1), shop_places]),
+            parking=built.parking.total,
+            unmet=(*blocks.unmet, *built.unmet),
         )
         if self.locked is not None:
             stock, land = stock.joined(self.locked[0]), land.joined(self.locked[1])

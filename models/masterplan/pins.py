@@ -20,6 +20,7 @@ from townsmith.models.masterplan.overlay import merged, without
 from townsmith.models.masterplan.plot_orders import FORMER, with_ordered
 from townsmith.models.masterplan.programme import RESIDENTIAL
 from townsmith.models.masterplan.settings import MasterplanSettings
+from townsmith.models.masterplan.zones import Zones
 
 _NONE = np.empty(0, object)
 
@@ -43,7 +44,7 @@ class Pins:
         return _NONE if self.parts is None else self.parts.prisms.shapes
 
 
-def pins_of(local: LocalSite, settings: MasterplanSettings, planner: FloorPlanner) -> Pins:
+def pins_of(local: LocalSite, settings: MasterplanSettings, planner: FloorPlanner, zones: Zones) -> Pins:
     """With the locked lines of `site.streets`. Raises `InputError` for a plot that cannot hold what it is given."""
     streets, notes = site_streets(local), list[str]()
     if "streets" in local.site and (
@@ -73,7 +74,7 @@ def pins_of(local: LocalSite, settings: MasterplanSettings, planner: FloorPlanne
         real = real_streets_of(local, *outside_streets(local), streets, standards)
         paved = merged(shapely.buffer(real.network.lines(), real.widths / 2, quad_segs=3))
         driven = real.segments[~np.isin(real.classes, ("steps", "path"))]
-        prisms = with_ordered(local, prisms, plots.where(orders), paved, driven, settings, planner, notes)
+        prisms = with_ordered(local, prisms, plots.where(orders), paved, driven, settings, planner, zones, notes)
     is_vacant = np.array(list(map(is_homes, plots["use"])), bool) & ~_are_built(local, plots, prisms)
     kept = {**layers, "plots": plots.where(~is_vacant), "open_space": spaces}
     kept = {name: layer for name, layer in kept.items() if name not in ("parking", "landscaping", "trees")}

@@ -1,11 +1,14 @@
 """Obeys a plot's own `use`, `type` and `storeys`, by building on it once. What is built then stays, as if locked."""
 
+from functools import partial
+
 import numpy as np
 import shapely
 
 from townsmith.core.arrays import Floats
 from townsmith.core.errors import InputError, suggest
 from townsmith.core.layers import Layer
+from townsmith.core.presentation import RIDGE
 from townsmith.core.site import LocalSite
 from townsmith.models.masterplan.drawn_floors import FloorPlanner
 from townsmith.models.masterplan.drawn_prisms import FLATS, HOUSES, Prisms, is_homes, plain
@@ -13,6 +16,7 @@ from townsmith.models.masterplan.own_plots import Order, footprints_on, usual_fo
 from townsmith.models.masterplan.programme import RESIDENTIAL, SCHOOL, SHOP, purpose_of
 from townsmith.models.masterplan.rows import FORMS, PAVILION, TERRACE
 from townsmith.models.masterplan.settings import MasterplanSettings
+from townsmith.models.masterplan.zones import Zones
 
 FORMER = "formerly "
 """Marks a plot's type as that of what stood there, which is kept only if it suits the storeys."""
@@ -28,6 +32,7 @@ def with_ordered(
     streets: Floats,
     settings: MasterplanSettings,
     planner: FloorPlanner,
+    zones: Zones,
     notes: list[str],
 ) -> Prisms:
     """With new buildings on each of some plots."""
@@ -56,15 +61,25 @@ def with_ordered(
             )
         count, ground = len(shapes), local.levels(shapes)
         height = order.storeys * (standards.storey_height if use == RESIDENTIAL else standards.shop_height)
-        words = (
-            np.full(count, word, object)
-            for word in ("", "", use, FORMS[order.form], "pitched" if order.form <= TERRACE else "flat")
-        )
+        words = partial(np.full, count, dtype=object)
+        has_a_ridge = (order.form <= TERRACE) & (height + RIDGE <= zones.over(shapes))
         new = Prisms(
-            *(shapes, len(prisms.first) + np.arange(count), *words, ground, ground, ground + height),
-            *(np.zeros(count, np.int64), np.full(count, order.storeys), np.ones(count, bool), np.zeros(count, bool)),
+            shapes=shapes,
+            building=len(prisms.first) + np.arange(count),
+            given_id=words(""),
+            name=words(plots["name"][row]),
+            use=words(use),
+            type=words(FORMS[order.form]),
+            roof=np.where(has_a_ridge, "pitched", "flat").astype(object),
+            ground=ground,
+            base=ground,
+            top=ground + height,
+            lowest=np.zeros(count, np.int64),
+            storeys=np.full(count, order.storeys),
+            is_reshaped=np.ones(count, bool),
+            is_locked=np.zeros(count, bool),
         )
-        prisms = Prisms(*map(np.append, prisms, new))
+        prisms = Prisms._make(map(np.append, prisms, new))
     return prisms
 
 

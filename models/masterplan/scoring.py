@@ -185,7 +185,9 @@ class HomeQuality(Evaluator):
             "share_private": (homes["privacy"] > self.privacy - 0.1).mean(),
         }
         if metrics["frontage"] is None:
-            return dict.fromkeys(each.name for each in self.metrics) | {name: float(found[name]) for name in found}
+            return dict.fromkeys(each.name for each in self.metrics or ()) | {
+                name: float(found[name]) for name in found
+            }
         marks = np.sort(homes["quality"])
         parts = {
             "homes": (marks.mean() + marks[: -(-len(marks) // 4)].mean()) / 200,

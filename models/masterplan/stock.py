@@ -52,8 +52,8 @@ class Stock(NamedTuple):
         other = other._replace(
             building=other.building + len(self.doors), first_home=other.first_home + len(self.building)
         )
-        arrays = (np.concatenate(pair) for pair in zip(self[:-2], other[:-2], strict=True))
-        return Stock(*arrays, (self.parking or 0) + (other.parking or 0), self.unmet + other.unmet)  # type: ignore[call-arg]
+        arrays = [np.concatenate(pair) for pair in zip(self[:-2], other[:-2], strict=True)]
+        return Stock._make([*arrays, (self.parking or 0) + (other.parking or 0), self.unmet + other.unmet])
 
 
 class OpenLand(NamedTuple):
