@@ -40,6 +40,7 @@ from townsmith.models.masterplan.rows import (
 from townsmith.models.masterplan.standards import Standards
 
 _KINK, _SHALLOWEST, _DEEPEST, _LEAST_WING, _MOST_WINGS, _MOST_SIDES = 0.3, 5.0, 24.0, 45.0, 60, 80
+_POORLY_FILLED, _LEAST_IN_CELLS, _NET_OF_A_CELL = 0.55, 300.0, 0.8
 _ONE_HOUSE, _USUAL_HOUSE, _ABUTTING = 135.0, 50.0, 1.0
 
 
@@ -116,6 +117,8 @@ class FloorPlanner:
             is_turned = np.ptp(backs[:, 2:], axis=1) > np.ptp(fronts[:, 2:], axis=1) + 0.5
             rows[is_turned] = turned_round(rows[is_turned])
         low, tall = (self._floor(rows, walls, form) for form in (WALK_UP, MANSION))
+        if low.areas.sum() < _POORLY_FILLED * shape.area and shape.area > _LEAST_IN_CELLS:
+            return max(low, self._in_cells(shape), key=lambda floor: floor.areas.sum())
         low = low if len(low.areas) else self._one_flat(shape)
         return tall if storeys > limit and len(tall.areas) * (limit + 1) >= max(len(low.areas) * limit, 1) else low
 
@@ -136,6 +139,25 @@ class FloorPlanner:
             is_passed_by_a_gallery(homes, sections.bodies, self.standards),
             shapely.polygons(cores_of(sections.bodies[used], sections.core[used], self.standards)),
         )
+
+    def _in_cells(self, shape: shapely.Polygon) -> Floor:
+        """A curved or many-sided floor is divided among points along its walls. Corridors take a share of each."""
+        standards, mix = self.standards, self.mix
+        depth = min(float(depths_of(np.array([shape]))[0]), _DEEPEST)
+        lines = shapely.boundary(shape.buffer(-depth / 4, join_style="mitre"))
+        count = int(
+            min(shape.area, lines.length * depth / 2) * _NET_OF_A_CELL / np.average(mix.sizes, weights=mix.counts)
+        )
+        seeds = shapely.line_interpolate_point(lines, (np.arange(count) + 0.5) / max(count, 1), normalized=True)
+        cells = shapely.get_parts(shapely.voronoi_polygons(shapely.multipoints(seeds), extend_to=shape, ordered=True))
+        inner = shapely.buffer(shapely.intersection(cells, shape), -wall_of(standards) / 2, join_style="mitre")
+        cells = np.array([max(polygons_in(each), key=shapely.area) for each in inner if each.area], object)
+        areas = np.minimum(shapely.area(cells) * (_NET_OF_A_CELL + 0.07), 1.25 * mix.sizes[-1])
+        is_core = np.arange(len(cells)) % (standards.flats_per_core + 1) == 0
+        is_flat = ~is_core & (areas >= mix.least[0])
+        kinds = np.searchsorted(np.maximum(mix.least, 0.9 * mix.sizes)[1:], areas[is_flat], "right")
+        names = np.array(mix.names, object)[kinds]
+        return Floor(cells[is_flat], names, areas[is_flat], np.zeros(len(names), bool), cells[is_core])
 
     def _one_flat(self, shape: shapely.Polygon) -> Floor:
         """A floor too small for a core and a corridor is one flat, less a fifth for its stair."""

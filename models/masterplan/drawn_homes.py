@@ -77,12 +77,14 @@ def dwellings_of(local: LocalSite, prisms: Prisms, layers: Mapping[str, Layer], 
     cores, core_row, core_prism = rows_in(local, layers.get("cores"), prisms, _FITTING)
     others = np.concatenate([prisms.shapes, local.frame.shapes_in(local.neighbours.shapes)])
     tree, bases = shapely.STRtree(others), np.append(prisms.base, np.full(len(local.neighbours), -np.inf))
+    left_behind = [] if given is None else [each for each in np.delete(given["building"], row) if each]
+    is_changed = prisms.is_reshaped | np.isin(prisms.given_id, left_behind)
     homes, shafts, planned = list[Home](), list[tuple[shapely.Geometry, int]](), 0
     for building in range(prisms.building.max(initial=-1) + 1):
         if not len(own := np.flatnonzero((prisms.building == building) & is_lived_in)):
             continue
         kept, waiting = list[Home](), own.tolist()
-        if given is not None and not prisms.is_reshaped[own].any():
+        if given is not None and not is_changed[own].any():
             mine, my_cores = np.isin(prism, own), np.isin(core_prism, own)
             kept = _kept(given, outlines, row[mine], prism[mine], prisms, own, planner)
             if kept or my_cores.any():

@@ -109,7 +109,7 @@ def read_prisms(local: LocalSite, layer: Layer, homes: Layer | None, standards: 
     building = _grouped(shapes, np.where(ids == "", layer["name"], ids), base, base + heights)
     ground, base = _on_the_ground(local.is_level, building, level, base, notes)
     below = np.where(base < ground - 1, np.minimum(np.round((ground - base) * storeys / heights), storeys), 0)
-    top, base, storeys = base + heights, base + below * heights / storeys, (storeys - below).astype(np.int64)
+    top, base, storeys = base + heights, base + below * heights / storeys, storeys - below
     if below.any():
         notes.append(f"Floors below the ground are left out, of buildings: {len(set(building[below > 0])):,}.")
     is_reshaped = np.abs(whole / layer["footprint"] - 1) > 0.005
@@ -124,8 +124,8 @@ def read_prisms(local: LocalSite, layer: Layer, homes: Layer | None, standards: 
         ground=ground,
         base=base,
         top=top,
-        lowest=0 * storeys,
-        storeys=storeys,
+        lowest=np.zeros(len(shapes), np.int64),
+        storeys=storeys.astype(np.int64),
         is_reshaped=is_reshaped,
         is_locked=layer["locked"],
     ).where(storeys > 0)

@@ -77,7 +77,7 @@ def raised(
     fronts = fronts[np.argsort(np.hypot(*(middles[fronts] - plot.centre).T), kind="stable")]
     shops = shopfronts(lower, fronts, programme.ground_floors)
     taken = shops.wings_taken(count)
-    lift = taken[base].any(1) * (standards.shop_height - standards.storey_height)
+    lift = np.where(taken[base].any(1), standards.shop_height - standards.storey_height, 0.0)
     most = np.minimum(np.where(is_low[row[base]], one_stair, plot.tallest), plot.tallest)
     most = np.minimum((plot.zones.headroom(sections.bodies) - lift) / standards.storey_height + 1e-9, most).astype(int)
     along = np.hypot(*(middles - points_of(rows, 0.0, 0.0)[row]).T) / rows["length"][row]

@@ -171,15 +171,15 @@ def test_flats_and_cores_lie_within_footprints_of_any_shape_and_fill_them(score)
     floor = np.append(homes["geometry"][homes["storey"] == 3], cores["geometry"])
     assert shapely.union_all(floor).area == pytest.approx(shapely.area(floor).sum(), rel=1e-4)
     net = np.bincount(homes["building"], homes["area"]) / (6 * shapely.area(prisms["geometry"]))
-    assert net.min() > 0.35 and 0.62 < np.median(net) < 0.8
+    assert net.min() > 0.4 and 0.62 < np.median(net) < 0.8
     assert set(cores["building"]) == set(range(7)) and homes["aspects"].all()
 
 
 def test_a_house_is_one_home_and_a_terrace_several(score):
     houses = [(10 + 12 * nth, 5, 16 + 12 * nth, 14) for nth in range(10)]
-    boxes = [*houses, (140, 5, 173, 14), (180, 5, 192, 14), (200, 5, 203, 11)]
+    boxes = [*houses, (140, 5, 173, 14), (180, 5, 196.5, 14), (200, 5, 203, 11)]
     metrics, layers, _, _ = score(drawn(boxes, height=[6.2] * 12 + [2.5]))
-    assert homes_by_building(layers).tolist() == [*[1] * 10, 6, 2, 0] and metrics["houses"] == 18
+    assert homes_by_building(layers).tolist() == [*[1] * 10, 6, 3, 0] and metrics["houses"] == 19
     assert layers["homes"]["area"][:10] == pytest.approx(6 * 9 * 2 * 0.94, abs=0.01)
 
 
