@@ -8,7 +8,7 @@ from benchmarks.machine import describe
 BENCHMARKS = (
     *("design", "daylight", "parcels", "full_run", "report", "waterfront_sweep", "search_quality"),
     *("diversity", "searches"),
-    *("masterplan", "streets", "landscape", "regeneration", "growth", "loading"),
+    *("masterplan", "infill", "streets", "landscape", "regeneration", "growth", "loading"),
     *("dispatch", "service", "parallel_evaluator", "steady", "islands", "scaling"),
 )
 

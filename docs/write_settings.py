@@ -27,7 +27,7 @@ from townsmith.models.landscape.settings import Example, LandscapeSettings
 from townsmith.models.massing.settings import MassingSettings
 from townsmith.models.massing.typology_settings import Typology
 from townsmith.models.masterplan.phase_settings import PhaseSettings
-from townsmith.models.masterplan.settings import MasterplanSettings, Use
+from townsmith.models.masterplan.settings import MasterplanSettings, Setbacks, Use
 from townsmith.models.masterplan.standards import HomeType, Standards
 from townsmith.models.regeneration.settings import Housing, Need, RegenerationSettings, ServiceNeed
 from townsmith.models.streets.settings import LargeUse, StreetsSettings
@@ -50,6 +50,7 @@ TABLES: dict[str, type[Settings]] = {
     "## Masterplan\n\nIt takes [the keys of `daylight`](#daylight-and-park_sun) too.": MasterplanSettings,
     "### Each use in the brief": Use,
     "### `phases`": PhaseSettings,
+    "### `setbacks`": Setbacks,
     "### `standards`": Standards,
     "### Each of `homes`": HomeType,
     "## Massing": MassingSettings,

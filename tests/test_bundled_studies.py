@@ -20,6 +20,7 @@ FORMATS = {
     "waterfront-tuned": OF_ANY | OF_SOLIDS,
     "quayside": OF_ANY | OF_SOLIDS,
     "garden-suburb": OF_ANY | OF_SOLIDS,
+    "corner-plot": OF_ANY | OF_SOLIDS,
     "riverside": OF_ANY | OF_SOLIDS,
     "suburb": OF_ANY | {".x3d"},
     "farmland": OF_ANY | OF_GRIDS,

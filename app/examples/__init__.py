@@ -16,6 +16,7 @@ from townsmith.core.errors import InputError, suggest
 EXAMPLES = {
     "garden-suburb": "masterplan: 420 homes, a school and a shop on 21 ha of sloping fields, beside a village",
     "riverside": "masterplan: 2,400 flats, a school and shops on 14 ha of a city's wharves, with a kept warehouse",
+    "corner-plot": "masterplan: the most flats that fit on a 0.33 ha corner, with no harm to the neighbours' daylight",
     "waterfront": "massing: Janssen's square kilometre in the tropics, 81 parcels for 100,000 people",
     "waterfront-tuned": "massing: the same site and brief, with the default search, which does far better",
     "quayside": "massing: an invented hillside at 53° N, with daylight standards, site rules and evolving streets",

@@ -92,7 +92,11 @@ class Fitter:
         limits = local.site.column("height_limits", "max_height").astype(float)
         self.zones = Zones(settings.max_height or math.inf, local.shapes("height_limits"), limits)
         self.pins = pins = pins_of(local, settings, self.planner, self.zones)
-        self.edges = edges_of(local, settings.setbacks) if _is_infill(local, settings, standards) else None
+        self.edges = (
+            edges_of(local, settings.setbacks, standards.corridor_depth + 2)
+            if _is_infill(local, settings, standards)
+            else None
+        )
         self.district: District | None = None
         if self.edges is None:
             self.land = Land(local, standards, pins.streets, pins.held, pins.vacant.shapes, pins.footprints)

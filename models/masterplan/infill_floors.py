@@ -73,8 +73,9 @@ def raised(
     sections, base = lower.with_upper_floors(under, insets[row[under]]), np.append(np.arange(count), under)
 
     middles = points_of(lower.bodies, lower.bodies["length"] / 2, 0.0)
-    fronts = np.flatnonzero(kinds[row] == (STREET if (kinds == STREET).any() else FREE))
-    fronts = fronts[np.argsort(np.hypot(*(middles[fronts] - plot.centre).T), kind="stable")]
+    ends = np.stack([points_of(lower.bodies, share * lower.bodies["length"], 0.0) for share in (0.2, 0.8)], 1)
+    fronts = np.flatnonzero(np.repeat(kinds[row] == (STREET if (kinds == STREET).any() else FREE), 2))
+    fronts = fronts[np.argsort(np.hypot(*(ends.reshape(-1, 2)[fronts] - plot.centre).T), kind="stable")]
     shops = shopfronts(lower, fronts, programme.ground_floors)
     taken = shops.wings_taken(count)
     lift = np.where(taken[base].any(1), standards.shop_height - standards.storey_height, 0.0)

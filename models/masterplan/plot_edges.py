@@ -72,8 +72,8 @@ class PlotEdges:
         return f"Edges of the plot: {'; '.join(parts)}."
 
 
-def edges_of(local: LocalSite, setbacks: Setbacks) -> PlotEdges:
-    """Raises `InputError` for a given edge that cannot be understood."""
+def edges_of(local: LocalSite, setbacks: Setbacks, depth: float) -> PlotEdges:
+    """`depth` is that of the deepest wing. Raises `InputError` for a given edge that cannot be understood."""
     sides = outline_segments([local.boundary.simplify(0.02)])[0]
     points, along, side = samples_along(sides, _STEP)
     outward, notes = -leftward(along), list[str]()
@@ -84,6 +84,11 @@ def edges_of(local: LocalSite, setbacks: Setbacks) -> PlotEdges:
     kind = np.where(has_street, STREET, REAR)
     kind[shapely.STRtree(walls).query(reaches, "intersects")[0]] = PARTY
     kind = np.concatenate([_smoothed(kind[side == each]) for each in range(len(sides))])
+    for way in (1, -1):
+        # A range along a street may be deeper than the neighbour that it abuts.
+        for start in np.flatnonzero((kind == PARTY) & (np.roll(kind, way) == STREET)):
+            run = (start + way * np.arange(round(depth / _STEP))) % len(kind)
+            kind[run[(kind[run] == REAR) & (along[run] @ along[start] > 0.95)]] = PARTY
     given_kind, setback = _given(local, points, along, notes)
     kind = np.where(given_kind >= 0, given_kind, kind)
     if not (kind == STREET).any():

@@ -55,13 +55,14 @@ def presentation_of(local: LocalSite, rules: Rules, plan: Plan) -> Presentation:
         ],
         "Other uses": [(name, f"{area:,.0f} m²") for name, area in floors.items() if name != RESIDENTIAL],
     }
+    metrics = [name for name in _METRICS if name != "street_per_home" or rules.plot_area is None]
     latitude = _ASSUMED_LATITUDE if site.latitude is None else site.latitude
     day = date(2025, 3 if abs(latitude) < 65 else 6 if latitude > 0 else 12, 21)
     words = f"Shadows at 1 pm solar time on 21 {('March', 'June', '', 'December')[day.month // 3 - 1]}"
     words += f", as if at {latitude:g}° N" if site.latitude is None else ""
     x, y, z = sun_directions(latitude, day, np.array([_HOUR]), site.north)[0].tolist()
     return Presentation(
-        headlines, lists, _METRICS, _section(local, buildings), (x, y, z), words, site.raster("elevation")
+        headlines, lists, metrics, _section(local, buildings), (x, y, z), words, site.raster("elevation")
     )
 
 

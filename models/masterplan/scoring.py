@@ -26,7 +26,7 @@ from townsmith.models.masterplan.walking import Walker
 _NEAR, _UNREACHED, _SHORTFALL = 400, 5000.0, 6
 _WEIGHTS = {"homes": 50, "frontage": 20, "land_served": 12, "walks": 7, "directness": 6, "park_sun": 5}
 """In `quality`. Where one does not apply, the others share its weight."""
-_OF_STREETS = ("street_per_home", "frontage", "dead_ends", "ways_in", "steepest_street", LAYOUT_CODE)
+_OF_STREETS = ("street_per_home", "frontage", "land_served", "dead_ends", "ways_in", "steepest_street", LAYOUT_CODE)
 
 
 class PlanFigures(Evaluator):

@@ -32,9 +32,9 @@ class Shopfronts:
 
 
 def shopfronts(sections: Sections, order: Ints, uses: Sequence[Use]) -> Shopfronts:
-    """Each use in turn takes the wings of some sections, in this order."""
+    """Each use in turn takes some wings, in this order. The two of section k are 2k and 2k + 1."""
     found = list[tuple[int, int, float, float]]()
-    wings = ((building, wing) for building in order.tolist() for wing in range(2))
+    wings = (divmod(wing, 2) for wing in order.tolist())
     for number, use in enumerate(uses):
         left = use.floor_area
         while left > 1e-6 and (place := next(wings, None)) is not None:

@@ -171,7 +171,7 @@ def trees(plan: Plan, hard: Shapes) -> tuple[Floats, Floats]:
         (ground.spaces[kinds == "planting"], 8.0, 0.75, False),
         (ground.spaces[np.isin(kinds, ("park", "green", "kept park"))], 9.0, 0.8, True),
         (ground.spaces[np.isin(kinds, ("square", "greenway"))], 11.0, 0.35, False),
-        (ground.plots[shared], 11.0, 0.35, False),
+        (ground.plots[shared], *((11.0, 0.35) if len(own) else (7.0, 0.6)), False),
     ):
         for shape in shapes:
             west, south, east, north = shape.bounds
