@@ -253,7 +253,7 @@ class RaiseBuildings(Stage):
 
 
 def _nearest_first(bodies: NDArray[Any], blocks: Blocks) -> Ints:
-    """Their wings, by the way to the centre, with those on a main or a real street before the others, and towers last."""
+    """Their wings, from the centre out. Those on a main or a real street come first, and those of towers last."""
     ranks = blocks.frontages["rank"][bodies["frontage"]]
     distances = np.hypot(*(points_of(bodies, bodies["length"] / 2, 0.0) - blocks.centre).T)
     distances += _OFF_THE_MAIN_STREET * np.where(ranks == MAIN, 0, np.where(ranks == REAL, 0.5, 1))
