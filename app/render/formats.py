@@ -11,6 +11,7 @@ from townsmith.core.errors import InputError
 from townsmith.core.style import NOT_DRAWN
 from townsmith.core.temporary import temporary_folder
 from townsmith.files.atomic_writing import write_atomically
+from townsmith.files.extras import require_library
 from townsmith.store.protection import EXPORT_MARK, require_replaceable
 
 if TYPE_CHECKING:
@@ -71,6 +72,21 @@ def _solid(export: DesignExport) -> "Drawing":
     if not export.drawing.has_height:
         raise InputError(f"{export.title}: this design has no heights. Export it as .gpkg, .geojson, .dxf or .svg.")
     return export.drawing
+
+
+def _ifc(export: DesignExport, path: Path) -> None:
+    drawing = _solid(export)
+    require_library(export.title, ".ifc")
+    from townsmith.render.exports.ifc import write_ifc
+
+    write_ifc(drawing, export.title, export.crs, path)
+
+
+def _rhino(export: DesignExport, path: Path) -> None:
+    require_library(export.title, ".3dm")
+    from townsmith.render.exports.rhino import write_rhino
+
+    write_rhino(_layers(export), export.title, export.crs, path)
 
 
 def _mesh(export: DesignExport, path: Path) -> None:
@@ -134,6 +150,8 @@ WRITERS: dict[str, Callable[[DesignExport, Path], None]] = {
     ".gpkg": _geopackage,
     ".geojson": _geojson,
     ".dxf": _dxf,
+    ".3dm": _rhino,
+    ".ifc": _ifc,
     **dict.fromkeys((".png", ".svg"), _picture),
     **dict.fromkeys((".glb", ".gltf", ".obj"), _mesh),
     **dict.fromkeys((".city.json", ".cityjson"), _cityjson),
@@ -156,6 +174,7 @@ def check_target(path: Path, inputs: Iterable[Path] = ()) -> None:
         )
     if os.path.isdir(path):
         raise InputError(f"{path}: is a folder. Name a file.")
+    require_library(str(path), _suffix(path))
     require_replaceable(path, inputs)
 
 

@@ -8,16 +8,13 @@ import numpy as np
 import pyproj
 import shapely
 
-from townsmith.core.arrays import Floats, Ints
+from townsmith.core.arrays import Floats
 from townsmith.core.exact_json import Json
-from townsmith.core.street_network import connected_pieces
 from townsmith.render.drawing import Drawing, DrawnLayer
-from townsmith.render.exports.prisms import MILLIMETRE, WholePrisms, whole_prisms
+from townsmith.render.exports.buildings import building_of_each
+from townsmith.render.exports.prisms import MILLIMETRE, whole_prisms
 
 _Vertices = dict[tuple[int, int, int], int]
-_TOUCH = 5
-"""Millimetres within which two prisms meet."""
-_LEAST_STOREY = 2000
 
 
 def write_cityjson(drawing: Drawing, title: str, crs: str | None, path: Path) -> None:
@@ -44,7 +41,7 @@ def _buildings(layer: DrawnLayer, corner: Floats, vertices: _Vertices) -> Iterat
     """City objects and their ids. Every `measuredHeight` is from the lowest point of the whole building."""
     prisms, rows = whole_prisms(layer, corner), list(layer.rows())
     members: dict[int, list[int]] = {}
-    for prism, building in enumerate(_building_of_each(prisms, rows).tolist()):
+    for prism, building in enumerate(building_of_each(prisms, rows).tolist()):
         members.setdefault(building, []).append(prism)
 
     for number, parts in enumerate(members.values()):
@@ -62,27 +59,6 @@ def _buildings(layer: DrawnLayer, corner: Floats, vertices: _Vertices) -> Iterat
         yield name, {"type": "Building", "attributes": {"measuredHeight": height}, "children": children}
         for child, own in zip(children, objects, strict=True):
             yield child, {"type": "BuildingPart", "parents": [name], **own}
-
-
-def _building_of_each(prisms: WholePrisms, rows: list[dict[str, Json]]) -> Ints:
-    """Prisms are one building if they have one `building` number. Neighbours never are.
-
-    With no numbers, they are if one is over or hangs from another, or they meet on a parcel.
-    """
-    shapes, base, top, row = prisms
-    if any(numbers := [rows[each].get("building") for each in row]) and all(isinstance(n, int | None) for n in numbers):
-        return np.array([-1 - prism if number is None else number for prism, number in enumerate(numbers)])
-    own = np.array([rows[each].get("use") != "context" for each in row], bool)
-    parcel = [rows[each].get("parcel") for each in row]
-    pairs = shapely.STRtree(shapes).query(shapes, "dwithin", _TOUCH).T
-    pairs = pairs[(pairs[:, 0] < pairs[:, 1]) & own[pairs].all(axis=1)]
-    one, other = pairs.T
-    stacked = (base[one] != base[other]) & shapely.intersects(shapely.buffer(shapes, -_TOUCH)[one], shapes[other])
-    same_parcel = np.array([parcel[a] is not None and parcel[a] == parcel[b] for a, b in pairs], bool)
-    # No slope explains such a step between two that meet, so the higher is a bridge or an overhang.
-    hangs = (np.abs(base[one] - base[other]) >= _LEAST_STOREY) & np.array([parcel[a] is None for a in one], bool)
-    meet = base[pairs].max(axis=1) <= top[pairs].min(axis=1) + _TOUCH
-    return connected_pieces(pairs[stacked | (meet & (same_parcel | hangs))], len(shapes))
 
 
 def _solid(footprint: shapely.Polygon, base: int, top: int, grounded: bool, vertices: _Vertices) -> Json:

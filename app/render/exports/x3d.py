@@ -1,4 +1,4 @@
-"""Writes a design as an X3D scene: a mesh for each kind of ground and building."""
+"""Writes a design as an X3D scene: meshes for each building, and for each kind of ground."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -31,7 +31,7 @@ def write_x3d(drawing: Drawing, title: str, crs: str | None, path: Path) -> None
 
 
 def _add_mesh(scene: ElementTree.Element, given: Mesh) -> None:
-    _, colour, points, triangles = given
+    _, _, colour, points, triangles = given
     faces = np.column_stack([triangles, np.full(len(triangles), -1)])
     shape = ElementTree.SubElement(scene, "Shape")
     ElementTree.SubElement(ElementTree.SubElement(shape, "Appearance"), "Material", diffuseColor=_numbers(colour))
