@@ -27,7 +27,7 @@ test-lowest:
 	$(LOWEST)/bin/python -m pip install --quiet --disable-pip-version-check uv
 	echo ray > $(LOWEST)/excluded.txt
 	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --reinstall-package pip \
-		--excludes $(LOWEST)/excluded.txt --editable . 'pytest>=8' 'hypothesis>=6.100'
+		--excludes $(LOWEST)/excluded.txt --editable '.[cad]' 'pytest>=8' 'hypothesis>=6.100'
 	$(LOWEST)/bin/python -m pytest --disable-warnings -m "not ray" tests/app/files
 	$(LOWEST)/bin/python -m pytest --disable-warnings -m lowest tests/test_bundled_studies.py
 

@@ -12,8 +12,8 @@ from townsmith.render.formats import TABLE_FORMATS, WRITERS
 
 pytestmark = pytest.mark.lowest
 
-OF_ANY = {".gpkg", ".geojson", ".dxf", ".png", ".svg", *TABLE_FORMATS}
-OF_SOLIDS = {".glb", ".gltf", ".obj", ".city.json", ".cityjson", ".x3d"}
+OF_ANY = {".gpkg", ".geojson", ".dxf", ".png", ".3dm", ".svg", *TABLE_FORMATS}
+OF_SOLIDS = {".glb", ".gltf", ".obj", ".city.json", ".cityjson", ".x3d", ".ifc"}
 OF_GRIDS = {".tif", ".tiff"}
 FORMATS = {
     "waterfront": OF_ANY | OF_SOLIDS,

@@ -18,6 +18,7 @@ from townsmith.core.layers import Layer
 from townsmith.core.protocols import Evaluation, MetricValues
 from townsmith.core.seeds import derive_seed
 from townsmith.engine.designs import DevelopedDesign, built
+from townsmith.files.cad_plans.placing import on_the_site
 from townsmith.files.drawn_plans import as_layer, read_drawn_plan, with_its_shapes
 from townsmith.files.gis.paths import local_path
 from townsmith.files.gis.projection import LOCAL, Projection, crs_of
@@ -137,6 +138,8 @@ def _read_scheme(prepared: PreparedStudy, path: Path) -> tuple[dict[str, Layer],
         name: with_its_shapes(name, projection.bring(features, crs_of(features, None, prepared.crs or LOCAL)))
         for name, features in read_drawn_plan(Request("design", Source(path=str(path)), prepared.crs), Path()).items()
     }
+    if prepared.site is not None:
+        found = on_the_site(found, prepared.site)
     layers = {name: as_layer(name, features) for name, features in found.items()}
     if "buildings" in layers:
         layers["buildings"] = layers["buildings"].with_columns({"number": found["buildings"].ids + 1})

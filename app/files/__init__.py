@@ -7,6 +7,8 @@ otherwise raise an `InputError` that names the file and the cure.
 - `gis/`: one file at a time, as shapes, tables or rasters.
 - `inputs/`: what each input layer means, and how it is read.
 - `site_reading.py` and `site_writing.py`: from those layers to a `Site`, and from that to a run's own copy.
+- `drawn_plans.py`: a plan that was drawn elsewhere, or exported and edited. `cad_plans/` finds one in CAD or BIM.
 - `text.py` and `sheets.py`: text and TOML in, and CSV and workbooks out.
 - `atomic_writing.py`: a file appears whole or not at all.
+- `extras.py`: the libraries that only some formats need.
 """

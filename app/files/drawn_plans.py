@@ -1,18 +1,27 @@
 """Reads a plan that was drawn elsewhere, or exported and edited, as the layers that an export has."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pyogrio
+from pyogrio.errors import DataLayerError, DataSourceError
 
 from townsmith.core.arrays import Column
+from townsmith.core.errors import InputError
 from townsmith.core.layers import Layer
-from townsmith.files.gis.features import Features, as_text, booleans_in, numbers_in
+from townsmith.files.cad_plans.cells import with_cells, without_empty_columns
+from townsmith.files.cad_plans.sorting import layers_in
+from townsmith.files.gis.features import Features, as_text, booleans_in, joined, numbers_in
+from townsmith.files.gis.formats.drawings import LAYER_IS_OFF
 from townsmith.files.gis.heights import HEIGHT_COLUMNS, STOREY_COLUMNS, first_numbers
+from townsmith.files.gis.layer_choice import NoSuchLayerError
+from townsmith.files.gis.marks import LOCKED, says_locked
 from townsmith.files.gis.outlines import as_areas
 from townsmith.files.gis.paths import local_path
+from townsmith.files.gis.projection import crs_of, metres_in_a_unit
 from townsmith.files.gis.request import Request
 from townsmith.files.gis.vector_files import read_features
 
@@ -47,23 +56,78 @@ COLUMNS = {**POLYGONS, **LINES, **POINTS}
 def read_drawn_plan(request: Request, folder: Path) -> dict[str, Features]:
     """Whichever of the layers in `COLUMNS` a file has, in its own CRS. A file of one layer is `buildings`.
 
+    That layer is always among them, though it may be empty. From a DXF, Rhino or IFC file, `base` and `top` are those
+    of the solids, in metres. Anything on a layer that has the word "locked" in its name is `locked`.
+
     Raises:
         InputError: It cannot be read, or has none of them.
     """
     path = local_path(request.source.path, folder)
 
     def read(name: str, layer: str | None) -> Features:
-        return read_features(replace(request.with_layer(layer), role=f"{request.role}.{name}"), folder)
+        return read_features(replace(request.with_layer(layer), role=f"{request.role}.{name}", whole=True), folder)
 
-    found = {}
-    if path.suffix.lower() == ".gpkg" and path.is_file() and request.source.layer is None:
-        found = {name.lower(): read(name, name) for name, _ in pyogrio.list_layers(path) if name.lower() in COLUMNS}
+    found: dict[str, Features] = {}
+    if path.suffix.lower() == ".gpkg" and request.source.layer is None:
+        found = _gathered(
+            [(name, read(_name_of(name), name)) for name in _layers_of(path) if _name_of(name) in COLUMNS]
+        )
     if "buildings" in found:
         return found
-    rest = read("buildings", request.source.layer)
-    if set(names := np.array(rest.texts("layer"), object)) & COLUMNS.keys():
-        return {name: rest.subset(names == name) for name in COLUMNS if name in names}
+    try:
+        rest = read("buildings", request.source.layer)
+    except NoSuchLayerError as error:
+        if found and {_name_of(name) for name in _layers_of(path)} <= {*COLUMNS, "site"}:
+            return found | {"buildings": _none_of(next(iter(found.values())))}
+        raise InputError(
+            f"{request.role} ({request.source.path}) has no one layer of buildings, among: {', '.join(error.layers)}. "
+            'Call the one that holds them "buildings", or save it as a file of its own.'
+        ) from None
+    if LAYER_IS_OFF in rest.columns:
+        return _of_drawing(request, rest)
+    names = np.array(rest.texts("layer"), object)
+    if known := [name for name in dict.fromkeys(names) if _name_of(name) in COLUMNS]:
+        found = _gathered([(name, without_empty_columns(rest.subset(names == name))) for name in known])
+        return {"buildings": _none_of(rest)} | found
+    if _name_of(rest.layer) in ("streets", "plots") and found:
+        return found | {"buildings": _none_of(rest)}
     return found | {"buildings": rest}
+
+
+def _layers_of(path: Path) -> list[str]:
+    """There are none if it cannot be opened, and reading it then says why."""
+    with suppress(DataSourceError, DataLayerError, UnicodeError):
+        return [name for name, _ in pyogrio.list_layers(path)] if path.is_file() else []
+    return []
+
+
+def _name_of(layer: str) -> str:
+    return LOCKED.sub("", layer).strip(" -_()[]").lower()
+
+
+def _none_of(features: Features) -> Features:
+    return Features.read(features.label, np.empty(0, object), {}, features.crs)
+
+
+def _gathered(layers: list[tuple[str, Features]]) -> dict[str, Features]:
+    """By their names in the file, `buildings` and `buildings-locked` are one."""
+    found: dict[str, list[Features]] = {}
+    for name, features in layers:
+        if says_locked(name):
+            features = with_cells(features, "locked", np.arange(len(features)), "true")
+        found.setdefault(_name_of(name), []).append(features)
+    for name, (first, *others) in found.items():
+        if any(other.crs != first.crs for other in others):
+            raise InputError(f"{first.label} has layers of {name} in different CRSs. Save them in one.")
+    return {name: own[0] if len(own) == 1 else joined(own) for name, own in found.items()}
+
+
+def _of_drawing(request: Request, drawing: Features) -> dict[str, Features]:
+    """Solids and gaps are measured in metres, and a drawing's CRS may be in feet."""
+    unit = metres_in_a_unit(crs_of(drawing.subset(np.empty(0, int)), request.source.crs, request.site_crs))
+    dimensions = dict.fromkeys(POLYGONS, 2) | dict.fromkeys(LINES, 1) | dict.fromkeys(POINTS, 0)
+    layers = layers_in(replace(drawing, label=f"{request.role} ({request.source.path})").scaled(unit, unit), dimensions)
+    return {name: features.scaled(1 / unit, 1 / unit) for name, features in layers.items()}
 
 
 def with_its_shapes(name: str, features: Features) -> Features:

@@ -9,5 +9,6 @@ reader open another file or an address.
 - `heights.py` knows the columns of heights. `published_classes.py` and `osm_tags.py` tell buildings from lakes.
 - `rasters.py` reads and writes whole images. `raster_layers.py` resamples a band onto a grid, from `raster_files.py`.
 - `tables.py` reads CSV and xlsx, and `geopackage.py` writes layers.
+- `marks.py` is what an export to CAD or BIM writes beside its shapes, for the writers and the readers.
 - `paths.py` finds files, and `limits.py` refuses those that are too large.
 """

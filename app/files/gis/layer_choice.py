@@ -1,7 +1,7 @@
 """Which of a file's layers a request means."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import PurePosixPath
 
 import numpy as np
@@ -50,6 +50,11 @@ _MAY_SERVE = {"boundary": {"parcels"}, "obstacles": {"water", "parks"}, "entries
 
 class NoSuchLayerError(InputError):
     """A file has no layer for a role."""
+
+    def __init__(self, message: str, layers: Iterable[str] = ()) -> None:
+        super().__init__(message)
+        self.layers = list(layers)[:60]
+        """Those that it has."""
 
 
 class SpreadOverLayers(Exception):
@@ -115,7 +120,8 @@ def choose_layers(request: Request, kinds: Mapping[str, str], several: bool = Tr
         raise _several_layers(request, kinds, free[0])
     raise NoSuchLayerError(
         f"{label} has no layer of {request.name.replace('_', ' ')}. Its layers are: {_listing(kinds)}. If one of "
-        f'those is meant, name it, as in {request.name} = {{ path = "{request.source.path}", layer = "..." }}.'
+        f'those is meant, name it, as in {request.name} = {{ path = "{request.source.path}", layer = "..." }}.',
+        kinds,
     )
 
 
@@ -162,7 +168,8 @@ def _belongs_to_another(name: str, role: str) -> bool:
 def _several_layers(request: Request, kinds: Mapping[str, str], likeliest: str) -> InputError:
     return NoSuchLayerError(
         f"{request.label} has several layers: {_listing(kinds)}. Pick one, as in "
-        f'{request.name} = {{ path = "{request.source.path}", layer = "{likeliest}" }}.'
+        f'{request.name} = {{ path = "{request.source.path}", layer = "{likeliest}" }}.',
+        kinds,
     )
 
 

@@ -1,6 +1,5 @@
 """What an export to CAD or BIM writes beside its shapes, so that it can be read back once it has been edited."""
 
-import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
@@ -16,6 +15,7 @@ APPLICATION = "TOWNSMITH"
 """The name that a DXF's extended data goes under."""
 PROPERTY_SET = "Townsmith_Attributes"
 """The one that holds an IFC object's columns."""
+LOCKED = re.compile(r"(?<![a-z])(?<!un.)(?<!not.)locked(?![a-z])", re.IGNORECASE)
 _LONGEST_LINE = 60
 """Letters. A line of extended data holds 255 bytes, and a letter takes up to 4."""
 _UNSAFE = re.compile(r"[\x00-\x1f\x7f^\\]|%(?=[0-9a-fA-F]{2})")
@@ -36,12 +36,12 @@ class Mark(NamedTuple):
     """Of its centroid."""
     area: float
     storeys: float
-    """Or NaN."""
+    """Or 0."""
     name: str
     """That the file shows for it."""
 
     def __str__(self) -> str:
-        sizes = f"{self.x:.2f};{self.y:.2f};{self.area:.3f};{'' if math.isnan(self.storeys) else f'{self.storeys:g}'}"
+        sizes = f"{self.x:.2f};{self.y:.2f};{self.area:.3f};{self.storeys:g}"
         return f"{self.layer.replace(';', '_')};{self.row};{self.part};{self.drawn_on};{sizes};{self.name}"
 
 
@@ -49,16 +49,19 @@ def mark_in(text: object) -> Mark | None:
     """The mark that an attribute holds, if it is one."""
     try:
         layer, row, part, drawn_on, x, y, area, storeys, name = str(text).split(";", 8)
-        return Mark(
-            layer, int(row), int(part), drawn_on, float(x), float(y), float(area), float(storeys or "nan"), name
-        )
+        return Mark(layer, int(row), int(part), drawn_on, float(x), float(y), float(area), float(storeys), name)
     except ValueError:
         return None
 
 
+def says_locked(layer: str) -> bool:
+    """Whether a layer has the word "locked" in its name."""
+    return LOCKED.search(layer) is not None
+
+
 def as_written(cell: object) -> str:
     """A value as text from which it can be read exactly."""
-    return str(cell).lower() if isinstance(cell, bool) else str(cell)
+    return str(cell).lower().removesuffix(".0") if isinstance(cell, bool | float) else str(cell)
 
 
 def as_lines(values: Mapping[str, object]) -> Iterator[str]:

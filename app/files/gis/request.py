@@ -28,6 +28,8 @@ class Request:
     """Shared by the requests of one site, so that a file that serves several is parsed once."""
     from_osm: bool = False
     """Whether `site.osm` stands in for the role."""
+    whole: bool = False
+    """Whether a drawing should give all its layers together, with those that are off, unless the source names one."""
 
     @property
     def label(self) -> str:

@@ -13,6 +13,8 @@ _TOUCHING = 0.01
 _LEAST_STEP, _LEAST_AREA = 1.0, 4.0
 """Flat roofs within so many metres are one level, and one of fewer m², such as a chimney's, is none."""
 _LEAST_HEIGHT = 0.1
+_LEAST_RISE, _MOST_RISE = 0.8, 7.0
+"""Metres from the eaves to the ridge of a pitched roof."""
 
 
 def as_prisms(features: Features) -> Features:
@@ -24,7 +26,7 @@ def as_prisms(features: Features) -> Features:
     for row, shape in enumerate(features.shapes):
         base, top = features.levels[row]
         is_faces = shape.has_z and (shapely.get_num_geometries(shape) > 1 or shape.geom_type == "GeometryCollection")
-        prisms = _prisms_of(polygons_in(shapely.get_parts(shape))) if is_faces else []
+        prisms = prisms_of(polygons_in(shapely.get_parts(shape))) if is_faces else []
         for footprint, low, high in prisms or [(shape, base, top)]:
             rows.append(row)
             shapes.append(footprint)
@@ -39,6 +41,25 @@ def z_ranges(shapes: Shapes) -> tuple[Floats, Floats]:
     np.fmin.at(low, owner, points[:, 2])
     np.fmax.at(high, owner, points[:, 2])
     return low, high
+
+
+def pitched_roof(faces: Shapes, footprint: shapely.Geometry, top: float) -> tuple[float, Floats | None]:
+    """The metres from eaves to ridge, if slopes among some faces cover most of a prism, and otherwise 0.
+
+    With it comes the way (2,) that the largest slope's eaves run.
+    """
+    low, high = z_ranges(faces)
+    slopes = (high - low > _LEAST_RISE) & (high < top + _TOUCHING) & (high > top - _MOST_RISE) & ~_is_wall(faces)
+    plans = shapely.make_valid(shapely.force_2d(faces[slopes]), method="structure", keep_collapsed=False)
+    covered = shapely.area(shapely.intersection(plans, footprint))
+    if covered.sum() < 0.6 * footprint.area:
+        return 0.0, None
+    own = np.flatnonzero(slopes)[covered > _TOUCHING]
+    corners = shapely.get_coordinates(faces[slopes][covered.argmax()], include_z=True)
+    corners -= corners[0]
+    x, y, _ = np.cross(corners[:-1], corners[1:]).sum(axis=0)
+    rise = float(top - low[own].min())
+    return (rise, np.array([-y, x])) if rise <= _MOST_RISE and high[own].max() > top - _TOUCHING else (0.0, None)
 
 
 def _is_wall(faces: Shapes) -> Bools:
@@ -69,8 +90,11 @@ def _with_faces_gathered(features: Features) -> Features:
     return features.replacing(into, gathered, rows[np.unique(group, return_index=True)[1]])
 
 
-def _prisms_of(faces: Shapes) -> list[tuple[shapely.Geometry, float, float]]:
-    """None for faces that make no solid, as the parts of a footprint on sloping ground do not."""
+def prisms_of(faces: Shapes) -> list[tuple[shapely.Geometry, float, float]]:
+    """The footprint, base and top of each level of the solids that some faces make.
+
+    None for faces that make no solid, as the parts of a footprint on sloping ground do not.
+    """
     low, high = z_ranges(faces)
     is_wall = _is_wall(faces)
     plans = shapely.make_valid(shapely.force_2d(faces), method="structure", keep_collapsed=True)

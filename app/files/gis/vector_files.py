@@ -27,6 +27,8 @@ _READERS = {
     **dict.fromkeys((".geojson", ".json", ".geojsonl", ".geojsons", ".jsonl", ".ndjson"), "geojson:read_geojson"),
     **dict.fromkeys((".osm", ".pbf"), "osm:read_osm"),
     ".dxf": "dxf:read_dxf",
+    ".3dm": "solid_models:read_rhino",
+    ".ifc": "solid_models:read_ifc",
     ".kml": "kml:read_kml",
     ".gml": "gml:read_gml",
     ".citygml": "citygml:read_citygml",
@@ -35,11 +37,11 @@ _READERS = {
     **dict.fromkeys(TABLE_SUFFIXES, "shape_tables:read_shape_table"),
 }
 """In `formats/`, each imported when it is needed. A reader takes a `Request` and a path, and gives `Features`."""
-_ZIPS, _COMPRESSED = (".zip", ".kmz"), (".gz", ".bz2")
+_ZIPS, _COMPRESSED = (".zip", ".kmz", ".ifczip"), (".gz", ".bz2")
 SUFFIXES = (*_READERS, ".xml", *_ZIPS, *_COMPRESSED)
 _CURES = {
     ".dwg": "Save it as DXF in your CAD program, or convert it with the free ODA File Converter",
-    **dict.fromkeys((".dgn", ".3dm", ".skp", ".rvt", ".ifc"), "Export it as DXF, with solids as meshes"),
+    **dict.fromkeys((".dgn", ".skp", ".rvt"), "Export it as IFC, or as DXF with solids as meshes"),
 }
 _BY_CONTENT = {rb"<osm\b": ".osm", rb"<(\w+:)?kml\b": ".kml", rb"opengis\.net/gml": ".gml", rb"^\W{0,4}\{": ".json"}
 _FARTHEST = 1e12

@@ -131,7 +131,7 @@ class CadPlan:
         """For each building, plot, parcel, open space, and home on the ground floor."""
         found = []
         for name, _, layer, rows, _ in self.buildings:
-            tallest = max(rows, key=lambda row: (layer["top"][row], layer.shapes[row].area))
+            tallest = max(rows, key=lambda row: (layer["top"][row], shapely.area(layer.shapes[row])))
             top = float(layer["top"][tallest])
             found.append(
                 _label("buildings", (name, f"{top - layer['base'][rows].min():.1f} m"), layer.shapes[tallest], top)
@@ -180,7 +180,7 @@ class CadPlan:
                 base = float(values["level"])
             name = owners[row].name if row in owners else _name_of(layer.name, row, values)
             storeys, middle = values.get("storeys"), shape.centroid
-            sizes = (middle.x, middle.y, shape.area, storeys if isinstance(storeys, int | float) else np.nan)
+            sizes = (middle.x, middle.y, shape.area, storeys if isinstance(storeys, int | float) else 0)
             mark = Mark(layer.name, row, part, drawn_on[row].name, *sizes, name)
             found.append(CadObject(drawn_on[row], shape, values, mark, base, top, owners.get(row)))
         return found

@@ -58,6 +58,8 @@ def write_dxf(layers: Sequence[DrawnLayer], crs: str | None, path: Path) -> None
             space.add_circle(each.shape.coords[0], crown / 2, {"layer": on})
     for kerb in plan.kerbs():
         _add_polyline(space, kerb, {"layer": _add_layer(document, KERBS, KERBS, (110, 110, 110))}, kerb.is_closed)
+    outline = (entity for entity in space if entity.dxf.layer == plan.objects[0].layer.name)
+    space.set_redraw_order({entity.dxf.handle: "0" for entity in outline})  # over the plots that share its line
     for label in plan.labels():
         _write(space, label, _add_layer(document, f"labels-{label.family}", "", None, label.family not in _LABELS_OFF))
     if unseen := plan.unseen():

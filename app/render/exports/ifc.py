@@ -81,7 +81,7 @@ class _Model:
         parts, level = polygons_in(plan.site), plan.level_of(plan.site)
         outline = [ifc.curve(ifc.local(ring), True) for ring in shapely.get_rings(parts)]
         # Everything else is placed from the site's own placement, so only its solid is lowered.
-        solids = [ifc.prism(part, _SHEET, first.layer, base=level - _SHEET) for part in parts]
+        solids = ifc.prisms(plan.site, _SHEET, first.layer, base=level - _SHEET)
         site = ifc.rooted(
             "IfcSite",
             "site",
@@ -132,12 +132,14 @@ class _Model:
             solids = [ifc.cylinder(0.4, 0.0, 2.0, layer)]
             solids += [ifc.cylinder(crown, 2.0, 0.7 * crown, layer)] if isinstance(crown, float) and crown > 0 else []
         elif shape.geom_type == "Polygon":
-            solids = [ifc.prism(shape, lift if given.top is None else given.top - level, layer)]
+            if not shape.area:
+                return
+            solids = ifc.prisms(shape, lift if given.top is None else given.top - level, layer)
         else:
             if shape.length < 1e-3:
                 return
             strip = shape.buffer(_LINE_WIDTH / 2, cap_style="square", join_style="mitre")
-            solids, curves = [ifc.prism(strip, lift, layer)], {"Axis": [ifc.curve(ifc.local(shape), False)]}
+            solids, curves = ifc.prisms(strip, lift, layer), {"Axis": [ifc.curve(ifc.local(shape), False)]}
         own = {"ObjectType": plain(as_text(given.values.get("kind"))) or family, "PredefinedType": "USERDEFINED"}
         if family == GROUND:
             kind, own["PredefinedType"] = "IfcGeographicElement", "TERRAIN"
@@ -219,7 +221,7 @@ class _Model:
         use = plain(as_text(prism.values.get("use"))) or "mass"
         for place, floor in enumerate(floors):
             storey = _storey_at(storeys, floor.base)
-            shape = ifc.shape(layer, [ifc.prism(prism.shape, floor.top - floor.base, layer)])
+            shape = ifc.shape(layer, ifc.prisms(prism.shape, floor.top - floor.base, layer))
             placement = ifc.placement(storey.entity, floor.base - storey.level)
             own = {"ObjectType": use, "PredefinedType": "USERDEFINED"}
             made.append(
@@ -238,7 +240,7 @@ class _Model:
         self, given: CadObject, storey: _Storey, level: float, height: float, part: str, kind: str
     ) -> Entity:
         ifc = self.ifc
-        shape = ifc.shape(given.layer, [ifc.prism(given.shape, height, given.layer, _SPACE_OPACITY)])
+        shape = ifc.shape(given.layer, ifc.prisms(given.shape, height, given.layer, _SPACE_OPACITY))
         own = {"ObjectType": given.mark.layer.removesuffix("s"), "LongName": kind, "CompositionType": "ELEMENT"}
         placement = ifc.placement(storey.entity, level - storey.level)
         return self._product("IfcSpace", given, storey.entity, placement, shape, part, PredefinedType="INTERNAL", **own)
@@ -261,7 +263,7 @@ class _Model:
 
     def _add_core(self, core: CadObject, storeys: Sequence[_Storey]) -> None:
         """A space on each storey that it serves."""
-        served = storeys if np.isnan(core.mark.storeys) else storeys[: max(int(core.mark.storeys), 1)]
+        served = storeys[: int(core.mark.storeys)] if core.mark.storeys >= 1 else storeys
         made = [
             self._add_space(core, storey, storey.level, storey.height, f"storey {number}", "Core")
             for number, storey in enumerate(served)
@@ -280,7 +282,7 @@ def _floors_of(prism: CadObject) -> list[_Floor]:
     """Of equal heights, but that under a pitched roof the last stops at the eaves."""
     assert prism.base is not None and prism.top is not None
     most = min(_MOST_STOREYS, (prism.top - prism.base) // _ONE_LEVEL)
-    count = int(max(min(np.nan_to_num(prism.mark.storeys), most), 1))
+    count = int(max(min(prism.mark.storeys, most), 1))
     levels = np.linspace(prism.base, prism.top, count + 1).round(6).tolist()
     levels[-1] += EAVES * (prism.gable is not None)
     return [_Floor(prism, base, top) for base, top in pairwise(levels)]

@@ -13,11 +13,14 @@ import shapely
 
 from townsmith.core.arrays import Floats
 from townsmith.core.exact_json import Json
+from townsmith.core.shapes import polygons_in
 from townsmith.render.exports.cad_objects import CadLayer
 
 Entity = Any
 """IfcOpenShell gives an entity's attributes by name, at run time."""
 _LONGEST_LABEL = 255
+_HAIR = 2e-4
+"""Metres."""
 _VALUE_TYPES = {bool: "IfcBoolean", int: "IfcInteger", float: "IfcReal", str: "IfcLabel"}
 _MEASURES = {"area": "IfcAreaMeasure"} | dict.fromkeys(("base", "top", "level", "width"), "IfcLengthMeasure")
 _QUANTITIES = {"Area": "IfcQuantityArea", "Volume": "IfcQuantityVolume", "Height": "IfcQuantityLength"}
@@ -92,10 +95,20 @@ class IfcEntities:
         """Its points (n, 2), from the origin."""
         return shapely.get_coordinates(shape) - self._origin
 
-    def prism(
-        self, footprint: shapely.Polygon, height: float, layer: CadLayer, opacity: float = 1.0, base: float = 0.0
-    ) -> Entity:
-        """A solid that rises from the placement of its product, or from a `base` above that."""
+    def prisms(
+        self, footprint: shapely.Geometry, height: float, layer: CadLayer, opacity: float = 1.0, base: float = 0.0
+    ) -> list[Entity]:
+        """Solids that rise from the placement of their product, or from a `base` above that.
+
+        There is one unless the footprint has parts, or narrows to a hair, which modellers cannot make a solid of.
+        """
+        if not footprint.is_valid or shapely.minimum_clearance(footprint) < _HAIR:
+            footprint = shapely.make_valid(footprint, method="structure", keep_collapsed=False)
+            opened = footprint.buffer(-_HAIR, join_style="mitre").buffer(_HAIR, join_style="mitre").simplify(_HAIR)
+            footprint = footprint.buffer(2 * _HAIR, join_style="mitre") if opened.is_empty else opened
+        return [self._prism(part, height, layer, opacity, base) for part in polygons_in(footprint)]
+
+    def _prism(self, footprint: shapely.Polygon, height: float, layer: CadLayer, opacity: float, base: float) -> Entity:
         if (outline := ("profile", footprint.wkb)) not in self._made:
             outer, *holes = (self.curve(self.local(ring), True) for ring in shapely.get_rings(footprint))
             kind = "IfcArbitraryProfileDefWithVoids" if holes else "IfcArbitraryClosedProfileDef"

@@ -3,6 +3,7 @@
 import uuid
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyproj
@@ -29,7 +30,7 @@ def write_rhino(layers: Sequence[DrawnLayer], title: str, crs: str | None, path:
     model.file.Strings["CRS"] = crs or "local"
     model.file.Strings["origin"] = "{:.0f} {:.0f}".format(*plan.origin)
     if crs is not None:
-        model.file.Settings.EarthAnchorPoint = _anchor(plan.origin, crs)
+        model.file.Settings.EarthAnchorPoint = _anchored(model.file.Settings.EarthAnchorPoint, plan.origin, crs)
     if unseen := plan.unseen():
         model.file.Strings[UNSEEN] = unseen
     for each in plan.objects:
@@ -134,9 +135,9 @@ def _polyline(points: Floats, levels: Floats | float) -> object:
     return rhino.PolylineCurve([rhino.Point3d(*point) for point in kept.tolist()])
 
 
-def _anchor(origin: tuple[float, float], crs: str) -> object:
-    """The model's origin on the earth, and true north there."""
-    anchor, degrees = rhino.EarthAnchorPoint(), pyproj.Transformer.from_crs(crs, 4326, always_xy=True)
+def _anchored(anchor: Any, origin: tuple[float, float], crs: str) -> object:
+    """With the model's origin on the earth, and true north there."""
+    degrees = pyproj.Transformer.from_crs(crs, 4326, always_xy=True)
     anchor.EarthBasepointLongitude, anchor.EarthBasepointLatitude = degrees.transform(*origin)
     anchor.EarthBasepointElevation, anchor.ModelBasePoint = 0.0, rhino.Point3d(0, 0, 0)
     north = np.radians(Projection(pyproj.CRS(crs)).centred_on(shapely.Point(origin)).north)

@@ -73,9 +73,8 @@ def test_meshes_are_closed_and_say_where_they_stand(run, prisms, tmp_path, suffi
     else:
         text = data[20 : 20 + int.from_bytes(data[12:16], "little")] if suffix == "glb" else data
         origin = json.loads(text)["scenes"][0]["extras"]["origin"]
-    meshes = [
-        mesh for mesh in assimp.import_file(str(path), assimp.Process_Triangulate).meshes if "buildings" in mesh.name
-    ]
+    meshes = assimp.import_file(str(path), assimp.Process_Triangulate).meshes
+    meshes = [mesh for mesh in meshes if mesh.name.startswith(("Parcel", "buildings_context"))]
     triangles = np.concatenate([np.reshape(m.vertices, (-1, 3))[np.reshape(m.indices, (-1, 3))] for m in meshes])
     assert_same_solids(triangles.astype(float)[..., [0, 2, 1]] * (1, -1, 1) + (*origin, 0), prisms)
 

@@ -1,7 +1,7 @@
 """Turns the entities of a drawing's model space into shapes, with its blocks put in their places."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,14 +13,13 @@ from ezdxf.render import MeshBuilder
 from shapely.errors import GEOSException
 
 from townsmith.core.arrays import Floats
+from townsmith.files.gis.formats.pieces import DAMAGED, EXTERNAL, HIDDEN, TEXTS, Piece
 from townsmith.files.gis.limits import MOST_SHAPES, MOST_VERTICES, require_count
+from townsmith.files.gis.marks import APPLICATION, from_lines
 from townsmith.files.gis.outlines import enclosed_by
 
 _CURVES = ("LINE", "LWPOLYLINE", "POLYLINE", "ARC", "CIRCLE", "ELLIPSE", "SPLINE")
 _FACES = ("3DFACE", "SOLID", "TRACE")
-TEXTS = ("TEXT", "MTEXT")
-DAMAGED, HIDDEN, EXTERNAL = "damaged", "hidden", "external"
-"""In place of an entity's type, where it gives no shape for one of these reasons."""
 _FLATNESS = 5e-4
 """How far a curve's chords may stray from it, as a share of its size."""
 _DEEPEST = 40
@@ -39,26 +38,6 @@ _FAULTS = (
 """What a malformed entity makes ezdxf or shapely raise."""
 Entity = Any
 """ezdxf gives an entity's attributes by name, at run time."""
-
-
-@dataclass(frozen=True)
-class Piece:
-    """One entity, in the drawing's coordinates."""
-
-    kind: str
-    layer: str
-    shape: shapely.Geometry | None
-    """With z. None if it cannot be read."""
-    thickness: float = 0.0
-    """Upwards."""
-    values: Mapping[str, str] = field(default_factory=dict)
-    """Its handle, line type and text, and the attributes of the blocks that it is in."""
-    block_layer: str | None = None
-    """That its block was put on, where that is another."""
-    stands_for_block: bool = False
-    """Whether nothing in its block is on the block's own layer, so that it belongs there too."""
-    anchor: tuple[str, float, float, float] | None = None
-    """The handles and the insertion point of its innermost block."""
 
 
 def pieces_in(label: str, drawing: Drawing) -> list[Piece]:
@@ -128,6 +107,7 @@ class _Blocks:
         shapes = np.fromiter((piece.shape for piece in inner), object, len(inner))
         self._count(copies * max(len(inner), 1), copies * int(shapely.get_num_coordinates(shapes).sum()))
         attributes = {each.dxf.tag: each.plain_text() for each in insert.attribs if each.dxf.tag}
+        attributes = _extended_data(insert) | attributes
         stands_for = layer != "0" and not any(piece.layer.lower() in ("0", layer.lower()) for piece in inner)
         for number, copy in enumerate(insert.multi_insert() if insert.mcount > 1 else [insert]):
             matrix = np.array(list(copy.matrix44().rows()))
@@ -156,13 +136,20 @@ def _layer_of(entity: Entity) -> str:
     return str(entity.graphic_properties().get("layer", "0")) if hasattr(entity, "graphic_properties") else "0"
 
 
+def _extended_data(entity: Entity) -> dict[str, str]:
+    """The attributes that an export gave it. Other programs' are not read."""
+    if not entity.has_xdata(APPLICATION):
+        return {}
+    return from_lines(str(value) for code, value in entity.get_xdata(APPLICATION) if code == 1000)
+
+
 def _moved(points: Floats, matrix: Floats) -> Floats:
     return points @ matrix[:3, :3] + matrix[3, :3]
 
 
 def _piece_of(entity: Entity) -> Piece:
     kind, thickness, shape = entity.dxftype(), 0.0, None
-    values = {"EntityHandle": entity.dxf.handle or ""}
+    values = _extended_data(entity) | {"EntityHandle": entity.dxf.handle or ""}
     if kind == "MESH" or (kind == "POLYLINE" and (entity.is_poly_face_mesh or entity.is_polygon_mesh)):
         mesh = MeshBuilder.from_mesh(entity) if kind == "MESH" else MeshBuilder.from_polyface(entity)
         kind, shape = "MESH", shapely.MultiPolygon(_polygons(mesh.faces_as_vertices()))

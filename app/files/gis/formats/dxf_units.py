@@ -35,9 +35,9 @@ def in_true_unit(request: Request, features: Features, stated: str, drawing: Sha
         scale = 1 / 12 if abs(scale * 12 - 1) < 1e-4 else scale
         is_believed = _is_on_the_grid_once_scaled(bounds, scale, crs, request.window)
     taken = UNIT_NAMES[stated if is_believed else "m"]
-    note = (
-        f'{request.label} says that it is in {UNIT_NAMES[stated]}, and is read in {taken}. Give units = "..." if not.'
-    )
+    # A whole plan may be given as a path alone, with nowhere to say more about it.
+    cure = "Correct the file's units if not." if request.whole else 'Give units = "..." if not.'
+    note = f"{request.label} says that it is in {UNIT_NAMES[stated]}, and is read in {taken}. {cure}"
     if not is_believed:
         return features.noting(note, crs is None)
     return in_feet.scaled(scale, scale).noting(note)
