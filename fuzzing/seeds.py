@@ -66,6 +66,27 @@ def drawings():
     return found
 
 
+def rhino():
+    from samples import cad_files
+
+    model = cad_files.RhinoModel()
+    house = model.block("House", cad_files.extrusion_of(Building(_HOUSE, 9)))
+    model.add(cad_files.brep_of(_BUILDINGS[0]), name="House", storeys=3).add(cad_files.mesh_of(_BUILDINGS[1]))
+    return [_written("a.3dm", model.add(cad_files.placed_block(house, 448_150, 5_411_000)).write)]
+
+
+def ifc():
+    from samples import cad_files
+
+    model = cad_files.IfcModel("IFC4", "mm")
+    (storey,) = model.building("House", [0], use="flats")[1]
+    model.walls(storey, _HOUSE, 0, 3)
+    model.add("IfcSlab", storey, Building(_HOUSE, 0.2, 3))
+    model.add("IfcBuildingElementProxy", model.site, files.faces_of(Building(_COURT, 21)))
+    model.place_on_map(GRID, 448_000, 5_411_000)
+    return [_written("a.ifc", model.write)]
+
+
 def kml():
     x, y = in_degrees(shapely.Point(300, 50)).coords[0]
     pin = f"<Point><altitudeMode>absolute</altitudeMode><coordinates>{x},{y},80</coordinates></Point>"

@@ -108,6 +108,8 @@ def _study(data):
 
 TARGETS = {
     "dxf": Target(partial(_shapes, "a.dxf", ("boundary", "buildings", "roads", "landmarks")), seeds.drawings),
+    "3dm": Target(partial(_shapes, "a.3dm", ("buildings",)), seeds.rhino),
+    "ifc": Target(partial(_shapes, "a.ifc", ("buildings",)), seeds.ifc),
     "kml": Target(partial(_shapes, "a.kml", ("boundary", "buildings", "landmarks")), seeds.kml),
     "osm": Target(partial(_osm, "a.osm"), seeds.osm),
     "pbf": Target(partial(_osm, "a.osm.pbf"), seeds.pbf),

@@ -27,7 +27,7 @@ _BUILDINGS = r"buildings?|bldgs?|footprints?|blocks?|mass(ing|es)?"
 _USES = {
     "context": r"context|existing|exist|neighbou?r(s|ing|hood)?|surround(ing)?s?",
     "core": r"cores?",
-    "residential": r"resi(dential)?|housing|homes?|houses?|flats|apartments?|dwellings?",
+    "residential": r"resi(dential)?|housing|homes?|houses?|flats|apartments?|dwellings?|detached|semis|terraced",
     "school": r"schools?|education(al)?",
     "shops": r"shops?",
     "retail": r"retail",
@@ -38,7 +38,14 @@ _USES = {
     "hotel": r"hotels?",
     "parking": r"parking|car ?parks?",
 }
-"""In the order in which they are tried."""
+_TYPES = {
+    "semi-detached": r"semis?",
+    "detached": r"detached",
+    "terrace": r"terrace[sd]?",
+    "flats": r"flats|apartments?",
+    "house": r"houses",
+}
+"""Both are in the order in which they are tried."""
 
 
 def exported_layer(name: str, layers: Collection[str]) -> str | None:
@@ -65,6 +72,11 @@ def layer_of_flat(name: str) -> str | None:
 def use_in(name: str) -> str:
     """The use of the buildings on it, or ""."""
     return next((use for use, words in _USES.items() if _has(name, words)), "")
+
+
+def type_in(name: str) -> str:
+    """The type of the homes on it, or ""."""
+    return next((kind for kind, words in _TYPES.items() if _has(name, words) and use_in(name) == "residential"), "")
 
 
 def kind_of_space(name: str) -> str:

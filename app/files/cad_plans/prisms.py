@@ -31,14 +31,12 @@ def has_stated_height(features: Features) -> Bools:
 
 
 def as_buildings(features: Features, is_unknown: Bools) -> Features:
-    """The height of a solid beats its attributes. An outline with neither is left out, unless it is locked.
+    """The height of a solid beats its attributes. An outline with neither has none, and is for a model to judge.
 
     Args:
         features: In metres.
-        is_unknown: Those on layers whose names do not say that they are buildings.
-
-    Raises:
-        InputError: Some are on a layer of buildings, and none has a height.
+        is_unknown: Those on layers whose names do not say that they are buildings. Such an outline with no height is
+            left out, unless there is nothing else.
     """
     features = replace(features, columns=features.columns | {_UNKNOWN: is_unknown})
     features = _as_footprints(features.subset(shapely.get_dimensions(features.shapes) > 0))
@@ -53,14 +51,13 @@ def as_buildings(features: Features, is_unknown: Bools) -> Features:
     )
 
     is_bare = is_flat & ~has_stated_height(features) & ~booleans_in(features, "locked", False)
-    if len(features) and is_bare.all() and not features.columns[_UNKNOWN].astype(bool).all():
-        raise InputError(
-            f"{features.label} has {len(features):,} outlines, and none has a height. Extrude each, give it a "
-            'thickness, or write its height inside it, as in "24m".'
-        )
-    features = features.subset(~(is_twin := is_bare & _under_others(features, ~is_bare)))
-    features = features.without(
-        is_bare[~is_twin], "Outlines with no height", "Extrude any that is a building, or give it a thickness."
+    is_stray = is_bare & features.columns[_UNKNOWN].astype(bool)
+    is_stray &= ~is_stray.all()
+    is_twin = is_bare & _under_others(features, ~is_bare)
+    features = features.subset(~is_twin).without(
+        is_stray[~is_twin],
+        "Outlines with no height, on layers that are not named for buildings,",
+        'Extrude any that is a building, or write its height inside it, as in "24m".',
     )
     is_low = (np.diff(features.levels)[:, 0] < _LOWEST) & ~is_filled(cells_of(features, MARK))
     features = _with_heights(features.without(is_low, f"Solids under {_LOWEST:g} m high"))

@@ -17,6 +17,7 @@ from townsmith.files.cad_plans.layer_names import (
     is_never_read,
     kind_of_space,
     layer_of_flat,
+    type_in,
     use_in,
 )
 from townsmith.files.cad_plans.outlines import FLOOR, as_outlines
@@ -45,7 +46,7 @@ def layers_in(drawing: Features, dimensions: Mapping[str, int]) -> dict[str, Fea
         dimensions: Of the shapes of each layer that is wanted: 0 for points, 1 for lines and 2 for polygons.
 
     Raises:
-        InputError: It has none of them, or its buildings are all flat.
+        InputError: It has none of them.
     """
     marks, names = marks_of(drawing), list(map(as_text, drawing.columns["Layer"]))
     layers = _layer_of_each(drawing, marks, names, dimensions)
@@ -106,7 +107,7 @@ def _layer_of_each(drawing: Features, marks: list[Mark | None], names: list[str]
 def _with_what_layers_say(
     drawing: Features, marks: list[Mark | None], names: list[str], layers: Column, is_moved: Bools
 ) -> Features:
-    """With `use`, `kind`, `locked` and `name` from layers and objects' names, less attributes that no longer apply."""
+    """With what the names of layers and objects say, and less the attributes of what is now something else."""
     is_other = np.array([mark is not None and mark.layer != own for mark, own in zip(marks, layers, strict=True)], bool)
     if is_other.any():
         kept = (*_BOOKKEEPING, "locked")
@@ -126,6 +127,9 @@ def _with_what_layers_say(
         is_due = rows & is_moved & np.array([bool(meant[name]) for name in names], bool)
         is_due &= ~is_filled(given) | (is_marked & (column == "use"))
         drawing = with_cells(drawing, column, is_due, [meant[names[row]] for row in np.flatnonzero(is_due)])
+    types = np.array(list(map(type_in, names)), object)
+    is_due = is_building & ~is_marked & (types != "") & ~is_filled(cells_of(drawing, "type"))
+    drawing = with_cells(drawing, "type", is_due, types[is_due])
     drawing = with_cells(drawing, "locked", np.array(list(map(says_locked, names)), bool), "true")
     shown, has_name = cells_of(drawing, OBJECT_NAME), is_filled(cells_of(drawing, "name"))
     is_renamed = np.array([own != mark.name if mark else False for mark, own in zip(marks, shown, strict=True)], bool)

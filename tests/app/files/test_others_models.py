@@ -6,6 +6,8 @@ import numpy as np
 import pyproj
 import pytest
 import shapely
+from ezdxf.acis import api as acis
+from ezdxf.render.forms import cube
 from shapely import affinity, box
 
 from samples import building_files as dxf
@@ -65,18 +67,27 @@ def test_a_dxf_gives_its_solids_with_uses_from_its_layers(tmp_path, draw):
     assert not any("locked" in each.columns for each in features.values())
 
 
-def test_flat_outlines_are_refused_with_cures_that_work(tmp_path):
+def test_a_flat_outline_is_a_building_by_its_layer_or_by_a_height_written_in_it(tmp_path):
     drawing = dxf.new_drawing()
-    for footprint in (ELL, box(50, 0, 70, 20)):
-        dxf.draw_outline(drawing.modelspace(), footprint, "buildings")
+    space = drawing.modelspace()
+    for west, layer in ((0, "Detached houses"), (20, "sketch"), (40, "sketch")):
+        dxf.draw_outline(space, box(west, 0, west + 10, 10), layer)
+    space.add_text("24m", dxfattribs={"insert": (25, 5)})
     drawing.saveas(path := tmp_path / "a.dxf")
-    with pytest.raises(InputError, match=r'design \(a.dxf\) has 2 outlines, and none has a height.*thickness.*"24m"'):
-        plan_in(path, None)
-    drawing.modelspace()[0].dxf.thickness = 9
-    drawing.modelspace().add_text("24m", dxfattribs={"insert": (55, 5)})
-    drawing.saveas(path)
     buildings = plan_in(path, None)["buildings"]
-    assert (buildings["top"][0], buildings["height"][1]) == (9, 24)
+    assert buildings["height"] == pytest.approx([np.nan, 24], nan_ok=True) and buildings["type"][0] == "detached"
+    assert (
+        "not named for buildings, left out in design (a.dxf): 1." in features_in(path, None)["buildings"].remarks()[1]
+    )
+
+
+def test_a_drawing_of_solids_that_cannot_be_read_says_how_to_convert_them(tmp_path):
+    drawing = dxf.new_drawing()
+    acis.export_dxf(drawing.modelspace().add_3dsolid({"layer": "buildings"}), [acis.body_from_mesh(cube())])
+    drawing.modelspace().add_line((0, 0), (90, 0), {"layer": "roads"})
+    drawing.saveas(tmp_path / "a.dxf")
+    with pytest.raises(InputError, match=r"design \(a.dxf\) holds no buildings.*ACIS solids.*Convert them to meshes"):
+        plan_in(tmp_path / "a.dxf", None)
 
 
 @here

@@ -22,8 +22,9 @@ if TYPE_CHECKING:
 
 _PARSERS = {".3dm": "rhino_objects:contents_of", ".ifc": "ifc_products:contents_of"}
 _CURES = {".3dm": "Save it again from Rhino.", ".ifc": "Export it again from your BIM program."}
-_LONGEST = 900
-"""Seconds."""
+_SECONDS, _SECONDS_A_MEGABYTE = 120, 20
+_BYTES, _BYTES_A_BYTE = 2 * 2**30, 60
+"""The time and the memory that reading may take. One wrong byte can make a library ask for all there is."""
 
 
 def read_rhino(request: "Request", path: Path) -> "Features":
@@ -67,13 +68,15 @@ def _parsed_apart(label: str, path: Path, suffix: str) -> Contents:
         answer = Path(scratch, "contents")
         command = [sys.executable, "-P", "-m", __name__, label, str(path), suffix, str(answer)]
         paths = {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
+        longest = _SECONDS + _SECONDS_A_MEGABYTE * path.stat().st_size / 2**20
         try:
             done = subprocess.run(
-                command, stdin=subprocess.DEVNULL, capture_output=True, env=os.environ | paths, timeout=_LONGEST
+                command, stdin=subprocess.DEVNULL, capture_output=True, env=os.environ | paths, timeout=longest
             )
         except subprocess.TimeoutExpired:
             raise InputError(
-                f"{label} was not read in {_LONGEST // 60} minutes. Export only its massing, or its walls and slabs."
+                f"{label} was not read in {longest / 60:.0f} minutes, so it is damaged or too detailed. "
+                f"{_CURES[suffix]} Keep only its massing, or its walls, slabs and spaces."
             ) from None
         if done.returncode:
             raise InputError(f"{label} cannot be read: it is damaged, and stopped its reader. {_CURES[suffix]}")
@@ -101,6 +104,12 @@ def parsed(label: str, path: Path, suffix: str) -> Contents:
 
 
 def _answer(label: str, path: str, suffix: str, answer: str) -> None:
+    if sys.platform == "linux":
+        import resource
+
+        most, allowed = _BYTES + _BYTES_A_BYTE * os.path.getsize(path), resource.getrlimit(resource.RLIMIT_DATA)
+        if allowed[0] == resource.RLIM_INFINITY:
+            resource.setrlimit(resource.RLIMIT_DATA, (most, allowed[1]))
     found: Contents | str
     try:
         found = parsed(label, Path(path), suffix)
