@@ -170,8 +170,8 @@ def export(
 ) -> None:
     """Write one design of a run, or its results, to a file.
 
-    A design: .gpkg .geojson .dxf .png .svg; with height, .glb .gltf .obj .city.json .x3d; with a grid, .tif .gif.
-    The results: .csv .xlsx.
+    A design: .gpkg .geojson .dxf .3dm .png .svg; with height, .ifc .glb .gltf .obj .city.json .x3d; with a grid,
+    .tif .gif. The results: .csv .xlsx.
     """
     if study is None:
         print(f"Wrote {townsmith.export(run, to, design=design, trust_code=trust_code, schedule=schedule, view=view)}")

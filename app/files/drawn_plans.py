@@ -21,7 +21,7 @@ from townsmith.files.gis.layer_choice import NoSuchLayerError
 from townsmith.files.gis.marks import LOCKED, says_locked
 from townsmith.files.gis.outlines import as_areas
 from townsmith.files.gis.paths import local_path
-from townsmith.files.gis.projection import crs_of, metres_in_a_unit
+from townsmith.files.gis.projection import LOCAL, crs_of, metres_in_a_unit
 from townsmith.files.gis.request import Request
 from townsmith.files.gis.vector_files import read_features
 
@@ -62,6 +62,19 @@ def read_drawn_plan(request: Request, folder: Path) -> dict[str, Features]:
     Raises:
         InputError: It cannot be read, or has none of them.
     """
+    found = _layers_in_file(request, folder)
+    # A scheme to score is a path alone. For a key of `[site]`, the projection has cures that are further keys.
+    if "." not in request.role and request.site_crs is None:
+        for features in (each for each in found.values() if len(each)):
+            if (crs := crs_of(features, request.source.crs, LOCAL)) is not None:
+                raise InputError(
+                    f"{request.role} ({request.source.path}) is in {crs.name}, but the study's site has no CRS, so "
+                    "they cannot be matched. Give the study its site.crs, or save the scheme with no CRS."
+                )
+    return found
+
+
+def _layers_in_file(request: Request, folder: Path) -> dict[str, Features]:
     path = local_path(request.source.path, folder)
 
     def read(name: str, layer: str | None) -> Features:

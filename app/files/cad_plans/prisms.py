@@ -34,12 +34,12 @@ def as_buildings(features: Features, is_unknown: Bools) -> Features:
     """The height of a solid beats its attributes. An outline with neither has none, and is for a model to judge.
 
     Args:
-        features: In metres.
+        features: Lines, areas and solids, in metres.
         is_unknown: Those on layers whose names do not say that they are buildings. Such an outline with no height is
             left out, unless there is nothing else.
     """
     features = replace(features, columns=features.columns | {_UNKNOWN: is_unknown})
-    features = _as_footprints(features.subset(shapely.get_dimensions(features.shapes) > 0))
+    features = _as_footprints(features)
     labels = cells_of(features, "Label")
     is_flat = np.isnan(features.levels[:, 1])
     is_labelled = (

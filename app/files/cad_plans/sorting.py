@@ -59,6 +59,7 @@ def layers_in(drawing: Features, dimensions: Mapping[str, int]) -> dict[str, Fea
     found = {}
     for name, dimension in dimensions.items():
         own = (layers == name) | ((layers == _UNKNOWN) & (name == "buildings"))
+        own &= (shapely.get_dimensions(drawing.shapes) > 0) | (name != "buildings")
         if name == "buildings":
             rows = drawing.subset(own).without(
                 is_off[own], "Objects on layers that are off", "Turn them on to use them."

@@ -212,6 +212,11 @@ def test_a_geopackage_may_lock_by_layer_and_need_not_have_buildings(tmp_path):
     assert plan["streets"]["locked"].tolist() == [False, True, True] and not len(plan["buildings"])
 
 
+def test_a_georeferenced_file_cannot_be_scored_on_a_site_with_no_crs(export):
+    with pytest.raises(InputError, match=r"plan.dxf\) is in OSGB36 .* Give the study its site.crs, or save"):
+        plan_in(export("dxf"), None)
+
+
 def test_a_file_of_several_layers_is_told_a_cure_that_needs_no_keys(tmp_path):
     for name in ("option one", "option two"):
         write_shapes(tmp_path / "a.gpkg", [shapely.Point(CORNER).buffer(9)], GRID, {"height": [9]}, layer=name)
