@@ -95,7 +95,7 @@ def _layer_of_each(drawing: Features, marks: list[Mark | None], names: list[str]
         if mark and (mark.drawn_on.lower() == name.lower() or (family is None and not is_never)):
             layer = mark.layer
         elif family in ("buildings", "parking", None) or not exported:
-            is_building = is_tall[row] and family not in ("plots", "parcels", "landscape") and dimensions[row] > 0
+            is_building = is_tall[row] and family not in ("plots", "parcels") and dimensions[row] > 0
             layer = NOTHING if is_never else "buildings" if is_building else family or flat
         else:
             layer = family

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
-from matplotlib.colors import to_rgb
+from matplotlib.colors import to_rgba
 
 from townsmith.core.arrays import Floats
 from townsmith.core.exact_json import Json
@@ -202,7 +202,8 @@ def _cad_layers(layer: DrawnLayer) -> list[CadLayer]:
     is_on = layer.legend is not None or "Point" not in layer.geometry_type or layer.name in _COLOURS
     is_split, made = len(set(entries)) > 1, dict[str, CadLayer]()
     for entry in sorted(set(entries)):
-        colour = to_rgb(layer.colours.get(entry, _COLOURS.get(layer.name, "#999999")))
+        red, green, blue, opacity = to_rgba(layer.colours.get(entry, _COLOURS.get(layer.name, "#999999")))
+        colour = (red, green, blue) if opacity else (0.75, 0.75, 0.75)
         made[entry] = CadLayer(family, _safe(entry).strip("-") if is_split else "", colour, is_on)
     found = [made[entry] for entry in entries]
     if layer.name == "homes" and "storey" in layer.columns and not is_split:

@@ -76,7 +76,7 @@ def _parsed_apart(label: str, path: Path, suffix: str) -> Contents:
         except subprocess.TimeoutExpired:
             raise InputError(
                 f"{label} was not read in {longest / 60:.0f} minutes, so it is damaged or too detailed. "
-                f"{_CURES[suffix]} Keep only its massing, or its walls, slabs and spaces."
+                f"{_CURES[suffix]} Keep only its masses, or its walls, slabs and spaces."
             ) from None
         if done.returncode:
             raise InputError(f"{label} cannot be read: it is damaged, and stopped its reader. {_CURES[suffix]}")
