@@ -51,6 +51,8 @@ POINTS: Mapping[str, _Columns] = {
 }
 COLUMNS = {**POLYGONS, **LINES, **POINTS}
 """The layers that are read, each with the columns that are."""
+_WORKED_OUT = ("lowest_storey", "floor_height", "footprint", "parcel", "home", "stairs", "crown", "levels")
+"""An export's own numbers. Text under one of these names is the user's, and is passed over."""
 
 
 def read_drawn_plan(request: Request, folder: Path) -> dict[str, Features]:
@@ -166,6 +168,8 @@ def _column(features: Features, name: str, kind: type) -> Column:
     if kind is bool:
         return booleans_in(features, name, False)
     if kind is float:
-        return np.full(len(features), np.nan) if name == "height" else numbers_in(features, name)
+        with suppress(InputError if name in _WORKED_OUT else ()):
+            return np.full(len(features), np.nan) if name == "height" else numbers_in(features, name)
+        return np.full(len(features), np.nan)
     cells = features.column(name)
     return np.array([""] * len(features) if cells is None else list(map(as_text, cells)), object)

@@ -1,5 +1,8 @@
 """Reads a plan that was exported and edited, for a model to keep what is locked in it."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import shapely
 
@@ -13,18 +16,7 @@ from townsmith.files.gis.request import Request
 from townsmith.files.inputs.reader import LayerReader, StandardLayer
 
 _LOCKABLE = ("streets", "plots", "buildings", "open_space")
-_WORKED_OUT = (
-    "fid",
-    "layer",
-    "handle",
-    "plot",
-    "phase",
-    "gradient",
-    "breaks",
-    "lowest_storey",
-    "floor_height",
-    "footprint",
-)
+_WORKED_OUT = ("fid", "layer", "handle", "phase", "gradient", "breaks", "lowest_storey", "floor_height", "footprint")
 _WITH_THOSE = ("homes", "cores", "entrances", "facades", "parking", "landscaping", "trees")
 
 
@@ -33,6 +25,8 @@ def read_plan(reader: LayerReader) -> Layer | None:
     if "plan" not in reader.wanted or (source := reader.sources.get("plan")) is None:
         return None
     found = read_drawn_plan(Request("site.plan", source, reader.settings.crs), reader.folder)
+    if [name for name in found if len(found[name])] == ["buildings"]:
+        found = {_kind_of(found["buildings"], source.path): found["buildings"]}
     found = {name: found[name] for name in (*_LOCKABLE, *_WITH_THOSE) if name in found and len(found[name])}
     says_so = any(features.column("locked") is not None for features in found.values())
     reader.assume(f'site.plan ({source.path}) has no column "locked", so all of it is locked.', not says_so)
@@ -55,9 +49,19 @@ def read_plan(reader: LayerReader) -> Layer | None:
     return Layer(shapely.force_2d(shapes), columns, "Unknown")
 
 
+def _kind_of(features: Features, path: str) -> str:
+    """Of a file's only layer, by its shapes and its name."""
+    shapes = features.shapes
+    if (shapely.get_dimensions(shapes) == 1).all() and not shapely.is_closed(shapes).all():
+        return "streets"
+    words = re.findall("[a-z]+", f"{features.layer} {Path(path).stem}".lower())
+    is_land = {"plots", "parcels", "lots"} & set(words) and "buildings" not in words
+    return "plots" if is_land and "layer" not in features.columns else "buildings"
+
+
 def _ignored(name: str, features: Features) -> list[str]:
     """A line for any columns that hold something and are not read. Those that an export works out are passed over."""
-    known = {*COLUMNS[name], *_WORKED_OUT, *((*HEIGHT_COLUMNS, *STOREY_COLUMNS) if name == "buildings" else ())}
+    known = {*COLUMNS[name], *_WORKED_OUT, "plot", *((*HEIGHT_COLUMNS, *STOREY_COLUMNS) if name == "buildings" else ())}
     others = [
         column
         for column in features.columns
