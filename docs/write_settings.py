@@ -26,7 +26,7 @@ from townsmith.models.growth.settings import GrowthSettings, Intervention
 from townsmith.models.landscape.settings import Example, LandscapeSettings
 from townsmith.models.massing.settings import MassingSettings
 from townsmith.models.massing.typology_settings import Typology
-from townsmith.models.masterplan.phase_settings import PhaseSettings
+from townsmith.models.masterplan.phases.settings import PhaseSettings
 from townsmith.models.masterplan.settings import MasterplanSettings, Setbacks, Use
 from townsmith.models.masterplan.standards import HomeType, Standards
 from townsmith.models.regeneration.settings import Housing, Need, RegenerationSettings, ServiceNeed

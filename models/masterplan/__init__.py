@@ -10,8 +10,7 @@ Once for a site:
 - `settings`, `standards`, `programme`: the brief, the dimensions, and both completed for the site.
 - `land`, `zones`, `ways_in`: what can be built on and how high, the real streets, and where new ones may join them.
 - `districts`, with `rings`, `routes` and `skeleton`: the streets that designs start from.
-- `plot_edges`: for an infill plot instead, its streets, party walls and rears.
-- `pins`, with `locked_streets`, `plot_orders` and `own_plots`: what `site.plan` locks. `remainder`: what is left to do.
+- `locking/`: what `site.plan` locks.
 - `fitting`: puts those together, chooses a default mix, and refuses a brief that cannot fit.
 
 For each design of a district, in arrays:
@@ -22,17 +21,14 @@ For each design of a district, in arrays:
 4. `buildings`: `lining` asks for `rows`, which become `houses` and `flats`, with their `shops` and `parking`.
 5. `greenways`: idle streets become paths.
 
-For each design of a plot: `wings` reads the genome, `infill` places them, and `infill_floors` raises and fills them.
-
-For a scheme that a user drew, and for what is locked: `schemes` and `drawn_parts`, from `drawn_streets`,
-`drawn_prisms`, `drawn_homes` (planned by `drawn_floors`) and `drawn_windows`. `breaches` says what breaks a rule.
+A plot has the stages of `infill/` instead. A scheme that a user drew has those of `schemes`, from `drawn/`.
 
 All three come to a `stock`, which `outlooks`, `enclosure`, `walking`, `rules` and `scoring` measure.
 
 For a design that is exported:
 
 - `design_layers`, with `plots`, `built_layers` and `surfaces`: its shapes, which `overlay` cuts and `styles` colours.
-- `schedule` and `checks`: its workbook. `presenting`: the words and lines of its sheet. `phasing`: its phases.
+- `schedule` and `checks`: its workbook. `presenting`: the words and lines of its sheet. `phases/`: its phases.
 
 `geometry` has the small kernels that all of them use.
 """

@@ -22,8 +22,8 @@ from townsmith.models.masterplan.blocks import BLOCKS
 from townsmith.models.masterplan.buildings import BUILDINGS
 from townsmith.models.masterplan.built_layers import BuiltLayers
 from townsmith.models.masterplan.fitting import Fit, Fitter
+from townsmith.models.masterplan.infill.edges import EDGES, KINDS, PlotEdges
 from townsmith.models.masterplan.land import Land
-from townsmith.models.masterplan.plot_edges import EDGES, KINDS, PlotEdges
 from townsmith.models.masterplan.plots import GROUND, ground_of
 from townsmith.models.masterplan.presenting import presentation_of
 from townsmith.models.masterplan.rules import Rules

@@ -15,22 +15,22 @@ from townsmith.core.site import LocalSite
 from townsmith.core.stage import Stage
 from townsmith.models.masterplan.buildings import BUILDINGS, Buildings
 from townsmith.models.masterplan.districts import District
-from townsmith.models.masterplan.drawn_floors import FloorPlanner
+from townsmith.models.masterplan.drawn.floors import FloorPlanner
 from townsmith.models.masterplan.genes import Steer
 from townsmith.models.masterplan.houses import room_for_houses
-from townsmith.models.masterplan.infill import BuildOnThePlot
+from townsmith.models.masterplan.infill.edges import EDGES, edges_of
+from townsmith.models.masterplan.infill.placing import BuildOnThePlot
+from townsmith.models.masterplan.infill.wings import ShapeWings, sides_of
 from townsmith.models.masterplan.land import Land
+from townsmith.models.masterplan.locking.pins import pins_of
+from townsmith.models.masterplan.locking.remainder import rest_of, whole_of
 from townsmith.models.masterplan.outlooks import TakeStock
-from townsmith.models.masterplan.pins import pins_of
-from townsmith.models.masterplan.plot_edges import EDGES, edges_of
 from townsmith.models.masterplan.programme import Programme, flats_to_find, programme_of, usual_mix
-from townsmith.models.masterplan.remainder import rest_of, whole_of
 from townsmith.models.masterplan.rows import TERRACE
 from townsmith.models.masterplan.rules import Rules, ways_in
 from townsmith.models.masterplan.settings import MasterplanSettings
 from townsmith.models.masterplan.standards import Standards
 from townsmith.models.masterplan.streets import STREETS
-from townsmith.models.masterplan.wings import ShapeWings, sides_of
 from townsmith.models.masterplan.zones import Zones
 
 INFILL = "infill"

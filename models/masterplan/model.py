@@ -18,14 +18,14 @@ from townsmith.evaluators.daylight.neighbours import NeighboursDaylight, Neighbo
 from townsmith.evaluators.daylight.parks import ParkSun
 from townsmith.evaluators.views.evaluator import Views, ViewSettings, usual_sun
 from townsmith.models.abilities import Scheme
-from townsmith.models.masterplan.breaches import breaches_of, in_words
 from townsmith.models.masterplan.design_layers import evolved_layers
+from townsmith.models.masterplan.drawn.breaches import breaches_of, in_words
 from townsmith.models.masterplan.enclosure import Surveyor
 from townsmith.models.masterplan.fitting import Fitter
+from townsmith.models.masterplan.infill.edges import EDGES
 from townsmith.models.masterplan.land import FRONTAGE_STEP
 from townsmith.models.masterplan.outlooks import FindParkPoints, FindWindows
-from townsmith.models.masterplan.phasing import phase_stages
-from townsmith.models.masterplan.plot_edges import EDGES
+from townsmith.models.masterplan.phases.stages import phase_stages
 from townsmith.models.masterplan.programme import PARK, SCHOOL, SHOP
 from townsmith.models.masterplan.rules import Rules
 from townsmith.models.masterplan.schemes import drawn_plan

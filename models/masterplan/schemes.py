@@ -14,11 +14,11 @@ from townsmith.core.layers import Layer
 from townsmith.core.site import LocalSite
 from townsmith.core.stage import Stage, derived_layers
 from townsmith.models.masterplan.blocks import paved_by
-from townsmith.models.masterplan.breaches import breaches_of, by_prism, in_words
 from townsmith.models.masterplan.design_layers import given_layers, same
-from townsmith.models.masterplan.drawn_parts import DrawnParts, drawn_parts, is_a_park
-from townsmith.models.masterplan.drawn_prisms import read_prisms
-from townsmith.models.masterplan.drawn_streets import streets_of
+from townsmith.models.masterplan.drawn.breaches import breaches_of, by_prism, in_words
+from townsmith.models.masterplan.drawn.parts import DrawnParts, drawn_parts, is_a_park
+from townsmith.models.masterplan.drawn.prisms import read_prisms
+from townsmith.models.masterplan.drawn.streets import streets_of
 from townsmith.models.masterplan.fitting import Fit, Fitter
 from townsmith.models.masterplan.outlooks import FindParkPoints, FindWindows
 from townsmith.models.masterplan.overlay import without

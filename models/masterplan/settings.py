@@ -6,7 +6,7 @@ from pydantic import Field, field_validator, model_validator
 
 from townsmith.core.settings import Settings
 from townsmith.evaluators.daylight.sun import SunSettings
-from townsmith.models.masterplan.phase_settings import PhaseSettings
+from townsmith.models.masterplan.phases.settings import PhaseSettings
 from townsmith.models.masterplan.standards import Standards
 
 _Shares = dict[Annotated[str, Field(min_length=1, max_length=60)], Annotated[float, Field(ge=0)]]

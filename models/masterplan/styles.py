@@ -8,7 +8,7 @@ import numpy as np
 
 from townsmith.core.layers import Layer
 from townsmith.core.style import NOT_DRAWN, Style, Styles
-from townsmith.models.masterplan.drawn_prisms import HOUSES, plain
+from townsmith.models.masterplan.drawn.prisms import HOUSES, plain
 from townsmith.models.masterplan.programme import PARK, RESIDENTIAL, SCHOOL, SHOP, purpose_of
 
 _WATER, _GARDEN, _PARK, _ROAD, _PAVING = "#b4d3e2", "#d7e5b8", "#aecf86", "#ffffff", "#e4dfd3"

@@ -20,8 +20,8 @@ from townsmith.core.protocols import SeedOnly
 from townsmith.core.stage import derived_layers
 from townsmith.core.style import NOT_DRAWN
 from townsmith.models.masterplan.model import Masterplan
-from townsmith.models.masterplan.phase_settings import PhaseSettings
-from townsmith.models.masterplan.phasing import phase_stages
+from townsmith.models.masterplan.phases.settings import PhaseSettings
+from townsmith.models.masterplan.phases.stages import phase_stages
 from townsmith.render.drawing import drawing_of
 from townsmith.render.formats import DesignExport, write_export
 from townsmith.render.views import with_view

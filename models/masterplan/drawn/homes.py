@@ -9,8 +9,8 @@ import shapely
 from townsmith.core.arrays import Bools, Column, Floats, Ints, Shapes
 from townsmith.core.layers import Layer
 from townsmith.core.site import LocalSite
-from townsmith.models.masterplan.drawn_floors import FloorPlanner
-from townsmith.models.masterplan.drawn_prisms import Prisms
+from townsmith.models.masterplan.drawn.floors import FloorPlanner
+from townsmith.models.masterplan.drawn.prisms import Prisms
 from townsmith.models.masterplan.programme import RESIDENTIAL
 
 _FITTING, _LEAST_HOUSE = 0.1, 37.0

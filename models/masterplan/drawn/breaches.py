@@ -8,9 +8,9 @@ import shapely
 from townsmith.core.arrays import Bools, Column, Ints, Shapes
 from townsmith.core.presentation import RIDGE
 from townsmith.core.site import LocalSite
-from townsmith.models.masterplan.drawn_parts import DrawnParts
+from townsmith.models.masterplan.drawn.parts import DrawnParts
+from townsmith.models.masterplan.infill.edges import KINDS, PlotEdges
 from townsmith.models.masterplan.land import Land
-from townsmith.models.masterplan.plot_edges import KINDS, PlotEdges
 from townsmith.models.masterplan.rules import FARTHEST_DOOR, far_from_a_street
 from townsmith.models.masterplan.standards import Standards
 from townsmith.models.masterplan.streets import REAL, STEPS, Streets

@@ -18,7 +18,7 @@ from townsmith.core.shapes import outline_segments
 from townsmith.core.stage import Stage
 from townsmith.models.masterplan.flats import TOWER_DEPTH
 from townsmith.models.masterplan.geometry import leftward, nearest_segments, unit
-from townsmith.models.masterplan.plot_edges import KINDS, PARTY, STREET, PlotEdges
+from townsmith.models.masterplan.infill.edges import KINDS, PARTY, STREET, PlotEdges
 from townsmith.models.masterplan.rows import COURT, ROW
 from townsmith.models.masterplan.standards import Standards
 

@@ -11,10 +11,10 @@ from townsmith.core.layers import Layer
 from townsmith.core.shapes import polygons_in
 from townsmith.core.site import LocalSite
 from townsmith.evaluators.scene import prism_segments
-from townsmith.models.masterplan.drawn_floors import FloorPlanner
-from townsmith.models.masterplan.drawn_homes import Dwellings, dwellings_of
-from townsmith.models.masterplan.drawn_prisms import Prisms, is_homes, plain
-from townsmith.models.masterplan.drawn_windows import doors_of, windows_of
+from townsmith.models.masterplan.drawn.floors import FloorPlanner
+from townsmith.models.masterplan.drawn.homes import Dwellings, dwellings_of
+from townsmith.models.masterplan.drawn.prisms import Prisms, is_homes, plain
+from townsmith.models.masterplan.drawn.windows import doors_of, windows_of
 from townsmith.models.masterplan.flats import stairs_in
 from townsmith.models.masterplan.geometry import scattered
 from townsmith.models.masterplan.overlay import HAIR, common, merged, without

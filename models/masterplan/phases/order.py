@@ -14,8 +14,8 @@ from scipy.sparse.csgraph import dijkstra
 
 from townsmith.core.arrays import Bools, Floats, Ints
 from townsmith.core.shapes import outline_segments
-from townsmith.models.masterplan.phase_parcels import Parcels
-from townsmith.models.masterplan.phase_streets import StreetWorks
+from townsmith.models.masterplan.phases.parcels import Parcels
+from townsmith.models.masterplan.phases.streets import StreetWorks
 
 _SIZE, _SPRAWL, _SEAM, _EARLY_STREET, _LATE_PARKS, _LEAP, _APART = 10.0, 0.5, 0.15, 0.8, 1.0, 0.4, 3.0
 """What each fault costs. A phase that is a tenth off its size costs 0.1, and one twice as long as it is wide 0.125."""

@@ -9,8 +9,8 @@ from townsmith.core.arrays import Column, Floats, Ints, Shapes
 from townsmith.core.layers import Layer, Table
 from townsmith.core.plan import Plan
 from townsmith.core.presentation import Schedule
-from townsmith.models.masterplan.phase_parcels import SPLIT_ABOVE, values_of
-from townsmith.models.masterplan.phase_settings import PhaseSettings
+from townsmith.models.masterplan.phases.parcels import SPLIT_ABOVE, values_of
+from townsmith.models.masterplan.phases.settings import PhaseSettings
 from townsmith.models.masterplan.programme import PARK, RESIDENTIAL, purpose_of
 from townsmith.models.masterplan.schedule import PUBLIC
 

@@ -21,10 +21,11 @@ from townsmith.models.masterplan.flats import TOWER_DEPTH, WITH_A_CORRIDOR, floo
 from townsmith.models.masterplan.frontages import FRONTAGE
 from townsmith.models.masterplan.geometry import leftward, unit, values_at
 from townsmith.models.masterplan.houses import no_houses
-from townsmith.models.masterplan.infill_floors import Raised, Surroundings, raised
+from townsmith.models.masterplan.infill.edges import PARTY, REAR, STREET, PlotEdges
+from townsmith.models.masterplan.infill.floors import Raised, Surroundings, raised
+from townsmith.models.masterplan.infill.wings import FREE, SHALLOWEST, WINGS, rows_on
 from townsmith.models.masterplan.land import Land
 from townsmith.models.masterplan.parking import parking_of
-from townsmith.models.masterplan.plot_edges import PARTY, REAR, STREET, PlotEdges
 from townsmith.models.masterplan.programme import Programme
 from townsmith.models.masterplan.rows import (
     TOWER,
@@ -39,7 +40,6 @@ from townsmith.models.masterplan.rows import (
 from townsmith.models.masterplan.rules import FARTHEST_DOOR, far_from_a_street
 from townsmith.models.masterplan.shops import Shopfronts
 from townsmith.models.masterplan.streets import REAL, STREETS, real_streets
-from townsmith.models.masterplan.wings import FREE, SHALLOWEST, WINGS, rows_on
 from townsmith.models.masterplan.zones import Zones
 
 SHAPES = ("bar", "L", "U", "court", "point")

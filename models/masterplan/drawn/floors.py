@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from townsmith.core.arrays import Bools, Column, Floats, Shapes
 from townsmith.core.shapes import outline_segments, polygons_in
-from townsmith.models.masterplan.drawn_prisms import FLATS, HOUSES, depths_of, plain
+from townsmith.models.masterplan.drawn.prisms import FLATS, HOUSES, depths_of, plain
 from townsmith.models.masterplan.flats import (
     WITH_A_CORRIDOR,
     Floors,

@@ -21,12 +21,18 @@ from townsmith.core.presentation import SCHEDULE, Schedule
 from townsmith.core.shapes import polygons_in
 from townsmith.core.stage import MoreColumns, Stage, derived_layers
 from townsmith.models.masterplan.overlay import HAIR, common, merged, tidied, without
-from townsmith.models.masterplan.phase_land import straightened
-from townsmith.models.masterplan.phase_order import Deadline, phases_of
-from townsmith.models.masterplan.phase_parcels import Parcels, footprints_of, parcels_of, values_of
-from townsmith.models.masterplan.phase_schedule import answers_to, phased_schedule, phases_layer, places_of, sizes_asked
-from townsmith.models.masterplan.phase_settings import MOST_PHASES, PhaseSettings
-from townsmith.models.masterplan.phase_streets import StreetWorks
+from townsmith.models.masterplan.phases.land import straightened
+from townsmith.models.masterplan.phases.order import Deadline, phases_of
+from townsmith.models.masterplan.phases.parcels import Parcels, footprints_of, parcels_of, values_of
+from townsmith.models.masterplan.phases.schedule import (
+    answers_to,
+    phased_schedule,
+    phases_layer,
+    places_of,
+    sizes_asked,
+)
+from townsmith.models.masterplan.phases.settings import MOST_PHASES, PhaseSettings
+from townsmith.models.masterplan.phases.streets import StreetWorks
 
 _PHASED = ("streets", "plots", "buildings", "homes", "entrances", "open_space", "parking")
 _READ = ("site", "entries", *_PHASED)

@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from townsmith.core.arrays import Bools, Floats, Ints
 from townsmith.models.masterplan.flats import FloorPlans, Floors, Sections, sections_of
-from townsmith.models.masterplan.plot_edges import PARTY, REAR, STREET
+from townsmith.models.masterplan.infill.edges import PARTY, REAR, STREET
+from townsmith.models.masterplan.infill.wings import FREE, SHALLOWEST
 from townsmith.models.masterplan.programme import Programme, apportioned
 from townsmith.models.masterplan.rows import TOWER, points_of
 from townsmith.models.masterplan.shops import Shopfronts, shopfronts
-from townsmith.models.masterplan.wings import FREE, SHALLOWEST
 from townsmith.models.masterplan.zones import Zones
 
 _LEAST_SETBACK, _SCALES, _HALVINGS = 1.5, (0.3, 8.0), 11

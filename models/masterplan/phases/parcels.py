@@ -10,7 +10,7 @@ from townsmith.core.arrays import Column, Floats, Ints, Shapes
 from townsmith.core.layers import Layer
 from townsmith.core.plan import Plan
 from townsmith.models.masterplan.overlay import merged
-from townsmith.models.masterplan.phase_land import blocks_of, shared_edges, shared_out
+from townsmith.models.masterplan.phases.land import blocks_of, shared_edges, shared_out
 from townsmith.models.masterplan.schedule import PUBLIC
 
 SPLIT_ABOVE = 4 / 3

@@ -9,7 +9,7 @@ from townsmith.core.shapes import lines_in
 from townsmith.core.site import LocalSite
 from townsmith.core.street_network import StreetNetwork
 from townsmith.evaluators.derived import network_of
-from townsmith.models.masterplan.drawn_prisms import plain
+from townsmith.models.masterplan.drawn.prisms import plain
 from townsmith.models.masterplan.geometry import gradients_of, nearest_segments
 from townsmith.models.masterplan.land import Land
 from townsmith.models.masterplan.standards import Standards

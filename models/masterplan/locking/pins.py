@@ -1,28 +1,30 @@
 """What `site.plan` locks: its streets, plots, buildings and open space, and the streets that lead to them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 import shapely
 
-from townsmith.core.arrays import Bools, Shapes
+from townsmith.core.arrays import Bools, Ints, Shapes
 from townsmith.core.errors import InputError, about
 from townsmith.core.layers import Layer
 from townsmith.core.shapes import polygons_in
 from townsmith.core.site import LocalSite
-from townsmith.models.masterplan.drawn_floors import FloorPlanner
-from townsmith.models.masterplan.drawn_parts import DrawnParts, drawn_parts, is_a_park
-from townsmith.models.masterplan.drawn_prisms import Prisms, is_homes, read_prisms
-from townsmith.models.masterplan.drawn_windows import doors_of
+from townsmith.models.masterplan.drawn.floors import FloorPlanner
+from townsmith.models.masterplan.drawn.parts import DrawnParts, drawn_parts, is_a_park
+from townsmith.models.masterplan.drawn.prisms import Prisms, is_homes, read_prisms
+from townsmith.models.masterplan.drawn.windows import doors_of
 from townsmith.models.masterplan.land import GivenStreets, outside_streets, real_streets_of
-from townsmith.models.masterplan.locked_streets import segments_along, site_streets, with_access
+from townsmith.models.masterplan.locking.orders import FORMER, with_ordered
+from townsmith.models.masterplan.locking.streets import segments_along, site_streets, with_access
 from townsmith.models.masterplan.overlay import merged, without
-from townsmith.models.masterplan.plot_orders import FORMER, with_ordered
 from townsmith.models.masterplan.programme import RESIDENTIAL
 from townsmith.models.masterplan.settings import MasterplanSettings
 from townsmith.models.masterplan.zones import Zones
 
 _NONE = np.empty(0, object)
+_ON_THE_GROUND = ("parking", "landscaping", "trees")
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +49,8 @@ class Pins:
 def pins_of(local: LocalSite, settings: MasterplanSettings, planner: FloorPlanner, zones: Zones) -> Pins:
     """With the locked lines of `site.streets`. Raises `InputError` for a plot that cannot hold what it is given."""
     streets, notes = site_streets(local), list[str]()
-    if "streets" in local.site and (
-        loose := int((~np.asarray(local.site["streets"].columns.get("locked", True))).sum())
-    ):
+    is_locked = local.site["streets"].columns.get("locked", ()) if "streets" in local.site else ()
+    if loose := len(is_locked) - int(np.sum(is_locked)):
         notes.append(f"Lines of site.streets that are not locked are laid out again: {loose:,}.")
     if "plan" not in local.site:
         return Pins(streets, notes=notes)
@@ -62,11 +63,7 @@ def pins_of(local: LocalSite, settings: MasterplanSettings, planner: FloorPlanne
         prisms = read_prisms(local, buildings, layers.get("homes"), standards, unused := list[str]())
         prisms, plots, orders = _chosen(local, prisms, plots, notes)
         spaces = spaces.where(spaces["locked"] & (spaces["kind"] != "kept park"))
-        shapes = [local.frame.shapes_in(polygons_in(each.shapes)) for each in (plots, spaces)]
-        if (outside := ~shapely.covers(local.boundary.buffer(1), np.concatenate([prisms.shapes, *shapes]))).any():
-            raise InputError(
-                f"locks {outside.sum():,} shapes that leave the site. Move them inside it, or unlock them."
-            )
+        _require_on_the_site(local, prisms, plots, spaces)
         notes += unused if len(prisms.shapes) else []
         doors = doors_of(local, prisms, layers.get("entrances"), segments_along(local.frame.shapes_in(lines.shapes)))[0]
         to_build = local.frame.shapes_in(plots.shapes[plots["locked"] & ~_are_built(local, plots, prisms) | orders])
@@ -76,22 +73,15 @@ def pins_of(local: LocalSite, settings: MasterplanSettings, planner: FloorPlanne
         driven = real.segments[~np.isin(real.classes, ("steps", "path"))]
         prisms = with_ordered(local, prisms, plots.where(orders), paved, driven, settings, planner, zones, notes)
     is_vacant = np.array(list(map(is_homes, plots["use"])), bool) & ~_are_built(local, plots, prisms)
-    kept = {**layers, "plots": plots.where(~is_vacant), "open_space": spaces}
-    kept = {name: layer for name, layer in kept.items() if name not in ("parking", "landscaping", "trees")}
+    kept = {name: layer for name, layer in layers.items() if name not in _ON_THE_GROUND}
+    kept |= {"plots": plots.where(~is_vacant), "open_space": spaces}
     vacant = local.frame.shapes_in(
         np.array([max(polygons_in(each), key=shapely.area) for each in plots.shapes[is_vacant]], object)
     )
     free = without(local.boundary, merged([paved, *vacant]))
     parts = drawn_parts(local, prisms, kept, planner, driven, settings.tenure, free)
     held = np.concatenate([parts.layers["plots"].shapes, parts.layers["open_space"].shapes])
-    on_it, own = shapely.union_all(shapely.buffer(held, 0.05)), shapely.union_all(local.frame.shapes_out(prisms.shapes))
-    for name in layers.keys() & {"parking", "landscaping", "trees"}:
-        is_kept = shapely.covers(on_it, layers[name].shapes)
-        is_kept &= (layers[name]["kind"] == "basement") | ~shapely.intersects(own.buffer(-0.1), layers[name].shapes)
-        is_kept &= ~shapely.intersects(
-            shapely.union_all(plots.shapes[orders]), shapely.point_on_surface(layers[name].shapes)
-        )
-        kept[name] = layers[name].where(is_kept)
+    kept |= _lying_on(layers, held, local.frame.shapes_out(prisms.shapes), plots.shapes[orders])
     parts = drawn_parts(local, prisms, kept, planner, driven, settings.tenure, free)
     counts = {"streets": lines["locked"].sum(), "plots": plots["locked"].sum(), "open spaces": len(spaces)}
     counts |= {"buildings": len(prisms.first), "homes": len(parts.stock.building)}
@@ -104,7 +94,25 @@ def pins_of(local: LocalSite, settings: MasterplanSettings, planner: FloorPlanne
     return Pins(streets, parts, np.append(local.frame.shapes_in(held), vacant), vacant_plots, facts, notes)
 
 
-def _plot_of(local: LocalSite, plots: Layer, prisms: Prisms) -> np.ndarray:
+def _require_on_the_site(local: LocalSite, prisms: Prisms, *areas: Layer) -> None:
+    shapes = np.concatenate([prisms.shapes, *(local.frame.shapes_in(polygons_in(each.shapes)) for each in areas)])
+    if count := int((~shapely.covers(local.boundary.buffer(1), shapes)).sum()):
+        raise InputError(f"locks {count:,} shapes that leave the site. Move them inside it, or unlock them.")
+
+
+def _lying_on(layers: Mapping[str, Layer], held: Shapes, footprints: Shapes, rebuilt: Shapes) -> dict[str, Layer]:
+    """The parking, paths and trees on some land, but for those under a building or on a plot that is built anew."""
+    land, built = shapely.union_all(shapely.buffer(held, 0.05)), shapely.union_all(footprints).buffer(-0.1)
+    found = {}
+    for name, layer in ((name, layers[name]) for name in _ON_THE_GROUND if name in layers):
+        is_kept = shapely.covers(land, layer.shapes)
+        is_kept &= (layer["kind"] == "basement") | ~shapely.intersects(built, layer.shapes)
+        is_kept &= ~shapely.intersects(shapely.union_all(rebuilt), shapely.point_on_surface(layer.shapes))
+        found[name] = layer.where(is_kept)
+    return found
+
+
+def _plot_of(local: LocalSite, plots: Layer, prisms: Prisms) -> Ints:
     """For each prism, the plot that its building stands on, or −1."""
     found, middles = np.full(len(prisms.first), -1), shapely.point_on_surface(prisms.shapes[prisms.first])
     building, plot = shapely.STRtree(local.frame.shapes_in(plots.shapes)).query(middles, "within")

@@ -11,7 +11,7 @@ from townsmith.core.shapes import lines_in
 from townsmith.core.site import LocalSite
 from townsmith.core.street_network import StreetNetwork
 from townsmith.evaluators.derived import network_of
-from townsmith.models.masterplan.drawn_streets import classes_and_widths, lie_along
+from townsmith.models.masterplan.drawn.streets import classes_and_widths, lie_along
 from townsmith.models.masterplan.geometry import nearest_segments
 from townsmith.models.masterplan.land import GivenStreets, outside_streets
 from townsmith.models.masterplan.standards import Standards

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import shapely
 
 from townsmith.core.errors import InputError
-from townsmith.models.masterplan.drawn_parts import DrawnParts, is_a_park
+from townsmith.models.masterplan.drawn.parts import DrawnParts, is_a_park
 from townsmith.models.masterplan.programme import Programme
 from townsmith.models.masterplan.settings import MasterplanSettings, Use
 
