@@ -19,7 +19,7 @@ from townsmith.core.protocols import Evaluation, MetricValues
 from townsmith.core.seeds import derive_seed
 from townsmith.engine.designs import DevelopedDesign, built
 from townsmith.files.cad_plans.placing import on_the_site
-from townsmith.files.drawn_plans import as_layer, read_drawn_plan, with_its_shapes
+from townsmith.files.drawn_plans import as_layer, read_drawn_plan, unread_in, with_its_shapes
 from townsmith.files.gis.paths import local_path
 from townsmith.files.gis.projection import LOCAL, Projection, crs_of
 from townsmith.files.gis.request import Request
@@ -145,7 +145,10 @@ def _read_scheme(prepared: PreparedStudy, path: Path) -> tuple[dict[str, Layer],
         layers["buildings"] = layers["buildings"].with_columns({"number": found["buildings"].ids + 1})
     if "parks" in layers and "homes" not in layers:
         layers["own_parks"] = _without_fixed(layers["parks"], prepared)
-    return layers, list(dict.fromkeys(note for features in found.values() for note in features.remarks()))
+    notes = [note for features in found.values() for note in features.remarks()]
+    if not found.keys() & {"homes", "units"}:
+        notes += unread_in("buildings", found["buildings"])
+    return layers, list(dict.fromkeys(notes))
 
 
 def _without_fixed(parks: Layer, prepared: PreparedStudy) -> Layer:

@@ -28,13 +28,13 @@ from townsmith.files.gis.vector_files import read_features
 _Columns = Mapping[str, type[float] | type[str] | type[bool]]
 POLYGONS: Mapping[str, _Columns] = {
     "buildings": {"base": float, "top": float, "height": float, "storeys": float, "locked": bool}
-    | dict.fromkeys(("lowest_storey", "floor_height", "footprint", "parcel"), float)
+    | dict.fromkeys(("lowest_storey", "floor_height", "footprint", "parcel", "phase"), float)
     | dict.fromkeys(("building", "name", "use", "type", "roof"), str),
     "plots": {"storeys": float, "locked": bool} | dict.fromkeys(("plot", "name", "use", "type"), str),
     "homes": {"home": float, "storey": float, "area": float, "gallery": bool}
     | dict.fromkeys(("building", "type", "tenure"), str),
     "cores": {"building": str, "stairs": float},
-    "open_space": {"kind": str, "locked": bool},
+    "open_space": {"kind": str, "name": str, "locked": bool, "phase": float},
     "parking": {"kind": str, "spaces": float, "levels": float},
     "landscaping": {"kind": str},
     "parcels": {"park": bool},
@@ -51,8 +51,22 @@ POINTS: Mapping[str, _Columns] = {
 }
 COLUMNS = {**POLYGONS, **LINES, **POINTS}
 """The layers that are read, each with the columns that are."""
-_WORKED_OUT = ("lowest_storey", "floor_height", "footprint", "parcel", "home", "stairs", "crown", "levels")
+_WORKED_OUT = ("lowest_storey", "floor_height", "footprint", "parcel", "phase", "home", "stairs", "crown", "levels")
 """An export's own numbers. Text under one of these names is the user's, and is passed over."""
+_USE = ("use", "land_use", "landuse", "land use", "usage")
+_OF_AN_EXPORT = (
+    "fid",
+    "id",
+    "layer",
+    "handle",
+    "plot",
+    "gradient",
+    "breaks",
+    "number",
+    "counted_as",
+    "dwellings",
+    "typology",
+)
 
 
 def read_drawn_plan(request: Request, folder: Path) -> dict[str, Features]:
@@ -157,11 +171,29 @@ def as_layer(name: str, features: Features) -> Layer:
     """
     columns = {column: _column(features, column, kind) for column, kind in COLUMNS[name].items()}
     if name == "buildings":
-        columns |= {"given_use": columns["use"], "use": np.array(features.texts("use"), object)}
+        columns |= {"given_use": columns["use"], "use": np.array(features.texts(*_USE), object)}
         columns |= {"height": first_numbers(features, HEIGHT_COLUMNS)}
         columns |= {"storeys": first_numbers(features, STOREY_COLUMNS)}
     geometry_type = "MultiPolygon" if name in POLYGONS else "LineString" if name in LINES else "Point Z"
     return Layer(features.shapes, columns, geometry_type)
+
+
+def unread_in(name: str, features: Features) -> list[str]:
+    """A sentence for any columns that hold something and are not read, and one for heights that cannot be."""
+    sizes = (*HEIGHT_COLUMNS, *STOREY_COLUMNS) if name == "buildings" else ()
+    filled = {column: np.array(features.texts(column.lower().strip()), object) != "" for column in features.columns}
+    known, notes = {*COLUMNS[name], *_OF_AN_EXPORT, *_WORKED_OUT, *sizes, *_USE}, []
+    if others := [each for each, rows in filled.items() if each.lower().strip() not in known and rows.any()]:
+        read = ", ".join(column for column in COLUMNS[name] if column not in _WORKED_OUT)
+        notes.append(f"These columns of {name} are ignored: {', '.join(others)}. Those that are read: {read}.")
+    for column in (each for each in filled if each.lower().strip() in sizes):
+        if (lost := filled[column] & np.isnan(first_numbers(features, [column.lower().strip()]))).any():
+            example = as_text(features.columns[column][lost][0])
+            notes.append(
+                f'Buildings whose {column} cannot be used, such as "{example:.30}": {lost.sum():,}. '
+                "Give metres or storeys, above 0 and up to 1,000."
+            )
+    return notes
 
 
 def _column(features: Features, name: str, kind: type) -> Column:
@@ -171,5 +203,5 @@ def _column(features: Features, name: str, kind: type) -> Column:
         with suppress(InputError if name in _WORKED_OUT else ()):
             return np.full(len(features), np.nan) if name == "height" else numbers_in(features, name)
         return np.full(len(features), np.nan)
-    cells = features.column(name)
+    cells = features.column(*(_USE if name == "use" else [name]))
     return np.array([""] * len(features) if cells is None else list(map(as_text, cells)), object)

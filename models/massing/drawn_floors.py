@@ -21,6 +21,7 @@ _FLAT, _LEAST_HOUSE, _LARGE_HOUSE, _LARGEST_HOUSE = 110.0, 40.0, 150.0, 300.0
 """m² of footprint. A house may be larger than the third only if it is called one."""
 _SHALLOWEST_ROW, _DEEPEST_ROW = 7.0, 11.0
 """In metres. A narrower outline is one deep house, and a deeper one is flats."""
+_CURVE = 0.5
 _LONGEST_HOUSE = 2.5
 """Times its depth."""
 
@@ -86,7 +87,10 @@ class FloorCutter:
         with np.errstate(invalid="ignore", divide="ignore"):
             houses = self.houses_in(row)
             bays = _houses(shape, houses) if houses else _flats(shape, self._has_core[row])
-        return Floor.of(bays, facade_rows(bays), frame, bool(houses))
+            if not len(rows := facade_rows(bays)) and (coarse := shape.simplify(_CURVE)).area > shape.area / 2:
+                # The sides of a curve are each too short for a window.
+                rows = facade_rows(bays := _houses(coarse, houses) if houses else _flats(coarse, self._has_core[row]))
+        return Floor.of(bays, rows, frame, bool(houses))
 
 
 def _joined_to_a_core(prisms: DrawnPrisms) -> Bools:

@@ -10,6 +10,7 @@ import numpy as np
 from townsmith.core.arrays import Column
 from townsmith.core.layers import Layer
 from townsmith.core.style import Style
+from townsmith.models.building_uses import names_homes, words_in
 from townsmith.models.massing.shared_layers import STYLES
 
 _OWN = ("residential", "commercial", "core", "context", "park")
@@ -20,7 +21,6 @@ _HOMES = {
     "": r"|residential|housing|homes|dwellings",
 }
 """The words for each kind of home. With the last, the building's size decides."""
-_WITH_HOMES = {"residential", "housing", "homes", "dwellings", "houses", "flats", "apartments", "mixed"}
 _WORKPLACES = {"office", "offices", "retail", "shop", "shops", "school", "parking", "other"}
 _PARKS = {"park", "parks", "open space"}
 _COLOURS = {
@@ -30,7 +30,7 @@ _COLOURS = {
 
 
 def _plain(words: str) -> str:
-    return " ".join(re.findall(r"[^\W_]+", words.lower()))
+    return " ".join(words_in(words))
 
 
 def _exact_kind(words: str) -> str | None:
@@ -42,7 +42,7 @@ def counted_as(use: str) -> str:
     words = _plain(use)
     if words in _OWN:
         return words
-    if _exact_kind(words) is not None or _WITH_HOMES.intersection(words.split()):
+    if _exact_kind(words) is not None or names_homes(use):
         return "residential"
     return "park" if words in _PARKS else "commercial"
 

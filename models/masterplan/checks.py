@@ -1,6 +1,6 @@
 """The schedule's pass-or-fail sheet: the brief and the standards, against what is measured on a design's layers."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from townsmith.core.presentation import RIDGE
 from townsmith.core.site import LocalSite
 from townsmith.evaluators.plan_layers import OUTLOOKS, WALLS
 from townsmith.evaluators.privacy import facing_distances
-from townsmith.models.masterplan.programme import PARK, purpose_of
+from townsmith.models.masterplan.programme import PARK, counted_toward, purpose_of
 from townsmith.models.masterplan.rules import FARTHEST_DOOR, Rules, ways_in
 from townsmith.models.masterplan.stock import OPEN_LAND, STOCK
 from townsmith.models.masterplan.streets import STREETS
@@ -35,8 +35,8 @@ def _at_most(what: str, wanted: float, achieved: float) -> _Check:
     return _Check(what, f"at most {wanted:,.10g}", achieved, achieved <= wanted + 0.01)
 
 
-def _named(uses: Column, name: str) -> Column:
-    return np.array([use.lower() == name.lower() for use in uses], bool)
+def _named(uses: Column, name: str, names: Collection[str]) -> Column:
+    return np.isin(uses, [use for use in set(uses) if counted_toward(use, names) == name])
 
 
 def checks_of(local: LocalSite, rules: Rules, plan: Plan) -> dict[str, Column]:
@@ -72,7 +72,7 @@ def _of_the_brief(rules: Rules, plan: Plan) -> Iterator[_Check]:
                 found,
                 abs(found - wanted) <= max(2, 100 / programme.homes),
             )
-    for name in dict.fromkeys(use.name for use in brief.uses):
+    for name in (names := dict.fromkeys(use.name for use in brief.uses)):
         floor, land = (
             sum(getattr(use, key) or 0 for use in brief.uses if use.name == name) for key in ("floor_area", "land")
         )
@@ -80,10 +80,10 @@ def _of_the_brief(rules: Rules, plan: Plan) -> Iterator[_Check]:
             yield _at_least(
                 f"Floor area of {name}, m²",
                 floor,
-                (shapely.area(prisms.shapes) * prisms["storeys"])[_named(prisms["use"], name)].sum(),
+                (shapely.area(prisms.shapes) * prisms["storeys"])[_named(prisms["use"], name, names)].sum(),
             )
         if land:
-            own = plots.shapes[_named(plots["use"], name)]
+            own = plots.shapes[_named(plots["use"], name, names)]
             if purpose_of(name) == PARK and not floor:
                 count = sum(use.name == name for use in brief.uses)
                 own = np.array(sorted(plan[OPEN_LAND].parks, key=shapely.area)[-count:], object)
@@ -95,10 +95,8 @@ def _of_the_brief(rules: Rules, plan: Plan) -> Iterator[_Check]:
     if plan[STOCK].parking is not None:
         yield _at_least("Parking spaces", programme.parking, plan["parking"]["spaces"].sum())
     if brief.max_height:
-        tops, bases = np.full(len(plan["entrances"]), -np.inf), np.full(len(plan["entrances"]), np.inf)
-        np.maximum.at(tops, prisms["building"], prisms["top"] + RIDGE * (prisms["roof"] == "pitched"))
-        np.minimum.at(bases, prisms["building"], prisms["base"])
-        yield _at_most("Tallest building, m", brief.max_height, (tops - bases).max(initial=0))
+        ridges = RIDGE * (np.bincount(prisms["building"], prisms["roof"] == "pitched") > 0)
+        yield _at_most("Tallest building, m", brief.max_height, (plan[STOCK].heights + ridges).max(initial=0))
 
 
 def _of_the_standards(local: LocalSite, rules: Rules, plan: Plan) -> Iterator[_Check]:

@@ -77,7 +77,7 @@ def evolved_layers(local: LocalSite, fitter: Fitter, fit: Fit) -> list[Stage]:
 
     builders: _Builders = {
         "open_space": lambda plan: _shaped(local, (plan[GROUND].spaces, plan[GROUND].kinds)).with_columns(
-            {"locked": False}
+            {"name": "", "locked": False}
         ),
         "plots": plots,
         "landscaping": lambda plan: _shaped(local, landscape(plan)),

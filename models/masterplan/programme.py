@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -136,6 +136,12 @@ def purpose_of(name: str) -> str | None:
     if words & {"car", "parking", "business", "science"}:
         return None
     return next((purpose for purpose, own in _WORDS.items() if words.intersection(own)), None)
+
+
+def counted_toward(use: str, names: Iterable[str]) -> str | None:
+    """The use of a brief that a drawn one is: that of its name, or else the first with its purpose."""
+    alike = [name for name in names if name.lower() == use.lower() or (purpose_of(name) or 0) == purpose_of(use)]
+    return min(alike, key=lambda name: name.lower() != use.lower(), default=None)
 
 
 def apportioned(shares: Floats, total: int) -> Ints:

@@ -8,7 +8,7 @@ import shapely
 from townsmith.core.arrays import Bools, Floats
 from townsmith.core.plan import Plan
 from townsmith.models.masterplan.geometry import nearest_segments
-from townsmith.models.masterplan.programme import Programme
+from townsmith.models.masterplan.programme import Programme, counted_toward
 from townsmith.models.masterplan.stock import OPEN_LAND, STOCK, Stock
 from townsmith.models.masterplan.streets import REAL, STEPS, STREETS, Streets
 
@@ -61,14 +61,15 @@ class Rules:
         """A line for each."""
         streets, stock = plan[STREETS], plan[STOCK]
         brief, floors = self.brief_for(stock), dict[str, float]()
-        for name, area in zip(stock.uses.tolist(), stock.use_areas.tolist(), strict=True):
-            floors[name.lower()] = floors.get(name.lower(), 0) + area
+        for use in dict.fromkeys(stock.uses.tolist()):
+            name = counted_toward(use, brief.floor_areas) or ""
+            floors[name] = floors.get(name, 0) + stock.use_areas[stock.uses == use].sum()
         wanted = [
             ("homes", brief.homes, len(stock.building)),
             ("open_space", brief.settings.open_space or 0, self.open_space(plan)),
             ("parking", brief.parking, stock.parking),
             ("ways_in", 2 * self.two_ways_in, ways_in(streets)),
-            *((name, area, floors.get(name.lower(), 0)) for name, area in brief.floor_areas.items()),
+            *((name, area, floors.get(name, 0)) for name, area in brief.floor_areas.items()),
         ]
         unmet = [*stock.unmet]
         unmet += [

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from townsmith.core.arrays import Column
 from townsmith.core.errors import InputError
 from townsmith.core.layers import Layer
 from townsmith.core.site import LocalSite
@@ -51,6 +52,8 @@ def drawn_plan(local: LocalSite, fitter: Fitter, fit: Fit, layers: Mapping[str, 
     parts = drawn_parts(
         local, prisms, layers, fitter.planner, streets.segments, fit.rules.programme.settings.tenure, free
     )
+    if "parking" in layers and (count := int(np.isnan(layers["parking"]["spaces"]).sum())):
+        notes.append(f"Parking with no `spaces` has one for each 25 m²: {count:,}.")
     stock = parts.stock
     if not len(stock.building):
         raise InputError(
@@ -65,10 +68,8 @@ def drawn_plan(local: LocalSite, fitter: Fitter, fit: Fit, layers: Mapping[str, 
             "are not measured, and it has no `quality`."
         )
     breaches = breaches_of(local, land, parts, streets if has_streets else None, fitter.zones, standards, fitter.edges)
-    shapes = {
-        **parts.layers,
-        "buildings": parts.layers["buildings"].with_columns({"breaks": by_prism(breaches, parts)}),
-    }
+    shapes = {**parts.layers, "buildings": _as_scored(parts, by_prism(breaches, parts))}
+    shapes["open_space"] = _with_phases(shapes["open_space"], "phase" in shapes["buildings"].columns)
     rules = replace(fit.rules, locked_doors=np.empty((0, 2)), two_ways_in=fit.rules.two_ways_in and has_streets)
     rules = replace(rules, shows_open_space=bool(layers.keys() & {"open_space", "homes"} or len(parts.land.greens)))
     if not rules.shows_open_space and rules.plot_area is None:
@@ -81,6 +82,20 @@ def drawn_plan(local: LocalSite, fitter: Fitter, fit: Fit, layers: Mapping[str, 
     uses = [*stock.uses, *parts.land.uses, *["park"] * len(parts.land.greens)]
     return DrawnPlan(
         stages, rules, uses, has_streets, notes + _counted(parts, "parking" in layers), in_words(breaches, parts)
+    )
+
+
+def _as_scored(parts: DrawnParts, breaks: Column) -> Layer:
+    """A building whose number has changed has the old one for its name. Phases stay if every building has one."""
+    layer, prisms = parts.layers["buildings"], parts.prisms
+    is_renumbered = (layer["name"] == "") & (prisms.given_id != prisms.building.astype(str))
+    layer = layer.with_columns({"name": np.where(is_renumbered, prisms.given_id, layer["name"]), "breaks": breaks})
+    return layer.with_columns({"phase": prisms.phase.astype(np.int64)}) if (prisms.phase >= 1).all() else layer
+
+
+def _with_phases(layer: Layer, keeps: bool) -> Layer:
+    return Layer(
+        layer.shapes, {name: cells for name, cells in layer.columns.items() if keeps or name != "phase"}, "Polygon"
     )
 
 
@@ -99,9 +114,14 @@ def _own(local: LocalSite, layers: Mapping[str, Layer], notes: list[str]) -> dic
     found = {**layers, "buildings": buildings.where(is_near & ~is_park)}
     parks = np.append(buildings.shapes[is_park], layers["own_parks"].shapes if "own_parks" in layers else [])
     if len(parks):
-        spaces = layers.get("open_space", Layer([], {"kind": np.empty(0, object)}))
+        spaces = layers.get("open_space", Layer([], {"kind": np.empty(0, object), "name": np.empty(0, object)}))
         kinds = np.append(spaces["kind"], np.full(len(parks), "park", object))
-        found["open_space"] = Layer(np.append(spaces.shapes, parks), {"kind": kinds, "locked": False}, "MultiPolygon")
+        names = np.concatenate([spaces["name"], buildings["name"][is_park], [""] * (len(parks) - is_park.sum())])
+        found["open_space"] = Layer(
+            np.append(spaces.shapes, parks),
+            {"kind": kinds, "name": names, "locked": False, "phase": np.nan},
+            "MultiPolygon",
+        )
     return found
 
 
@@ -115,8 +135,10 @@ def _counted(parts: DrawnParts, has_parking: bool) -> list[str]:
             f"{houses:,} houses and {len(stock.building) - houses:,} flats."
         )
     if parts.planned and len(stock.uses):
-        uses = ", ".join(f"{name} ({count:,})" for name, count in Counter(stock.uses.tolist()).most_common(12))
-        notes.append(f"These uses hold no homes: {uses}.")
+        counts = Counter(stock.uses.tolist())
+        uses = ", ".join(f"{name} ({count:,})" for name, count in counts.most_common(12))
+        more = f" and {len(counts) - 12:,} more" * (len(counts) > 12)
+        notes.append(f'These uses hold no homes: {uses}{more}. For one that should, put "residential" in its use.')
     if not has_parking and parts.planned:
         notes.append("It has no layer of `parking`, so that is not measured.")
     return notes

@@ -40,7 +40,9 @@ PATH_WIDTH = 3.5
 LEAST_WITH_BAYS = 12.0
 """Metres: the narrowest street that has parking and trees along it."""
 _LONGEST_LINK, _FEWEST_HOMES_FOR_A_MAIN_STREET = 60.0, 120
-_MOST_BOW, _TOGETHER, _AT_A_NODE = 0.11, 14.0, 1.0
+_MOST_BOW, _TOGETHER = 0.11, 14.0
+AT_A_NODE = 1.0
+"""Metres within which a street joins a real one at its node."""
 BY_THE_BOUNDARY = 10.5
 """Metres from it within which no street may stop."""
 
@@ -162,11 +164,11 @@ class LayStreets(Stage):
             pairs, kinds = pairs[kept], kinds[kept]
             street, share, _ = nearest_segments(feet, self.real.segments)
             along, lengths = share * real.lengths[street], real.lengths[street]
-            along = np.where(along < _AT_A_NODE, 0, np.where(along > lengths - _AT_A_NODE, lengths, along))
+            along = np.where(along < AT_A_NODE, 0, np.where(along > lengths - AT_A_NODE, lengths, along))
             real, joins = real.divided_at(StreetPositions(street, along))
             source = nearest_segments(real.points[real.streets].mean(1), self.real.segments)[0]
         number += len(real.points)
-        is_there = np.hypot(*(real.points[joins] - points[ends]).T) < _AT_A_NODE + 0.01
+        is_there = np.hypot(*(real.points[joins] - points[ends]).T) < AT_A_NODE + 0.01
         number[ends[is_there]] = joins[is_there]
         links = np.column_stack([number[ends], joins])[~is_there]
         first_street = {node: kind for pair, kind in zip(pairs.tolist(), kinds.tolist(), strict=True) for node in pair}

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from functools import partial
-from itertools import cycle
 
 import numpy as np
 
@@ -14,15 +13,16 @@ from townsmith.models.masterplan.programme import PARK, RESIDENTIAL, SCHOOL, SHO
 _WATER, _GARDEN, _PARK, _ROAD, _PAVING = "#b4d3e2", "#d7e5b8", "#aecf86", "#ffffff", "#e4dfd3"
 _USE_COLOURS = {SCHOOL: "#e9b83f", SHOP: "#cc4b4b"}
 _DRAWN_AS = {"verge": "", "greenway": "", "bank": "planting", "green": "park", "kept park": "park"}
-_OTHER_COLOURS, _OTHER = ("#5b8fb9", "#8f6fae", "#3f9c93", "#c9789f"), "other uses"
+_OTHER_COLOURS, _OTHER = ("#5b8fb9", "#8f6fae", "#3f9c93", "#c9789f", "#7a8f3c", "#3d5a80"), "other uses"
 
 
 def styles_for(names: Iterable[str]) -> Styles:
     """Each of these uses has a colour of its own. Any other that a scheme has is drawn as the like, or as "other"."""
-    others, uses = cycle(_OTHER_COLOURS), dict[str, str]()
+    others, uses = iter(_OTHER_COLOURS), dict[str, str]()
     for name in (name for name in dict.fromkeys(names) if purpose_of(name) != PARK):
         colour = _USE_COLOURS.get(purpose_of(name) or "")
-        uses[name] = next(others) if colour is None or colour in uses.values() else colour
+        if (colour := next(others, None) if colour is None or colour in uses.values() else colour) is not None:
+            uses[name] = colour
     uses = _USE_COLOURS | uses | {_OTHER: "#9aa5b1"}
     spaces = {"park": _PARK, "planting": "#c3d8a2", "square": "#e6dcc6", "": _GARDEN}
     return {

@@ -87,7 +87,10 @@ class Walker:
         """Points (n, 2) on the site for each purpose. A park is entered anywhere along its frontages."""
         stock, land = plan[STOCK], plan[OPEN_LAND]
         found: dict[str | None, list[Floats]] = {purpose: [np.empty((0, 2))] for purpose in self.purposes}
-        found.setdefault(PARK, []).append(plan.remembered(self._surveyor.enclosure).park_gates)
+        gates = plan.remembered(self._surveyor.enclosure).park_gates
+        found.setdefault(PARK, []).append(
+            gates if len(gates) else shapely.get_coordinates(shapely.centroid(land.greens))
+        )
         if len(self._parks):
             middles = plan[STREETS].segments.reshape(-1, 2, 2).mean(1)
             found[PARK].append(

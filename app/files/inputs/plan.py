@@ -9,14 +9,13 @@ import shapely
 from townsmith.core.arrays import Column
 from townsmith.core.layers import Layer
 from townsmith.core.style import NOT_DRAWN
-from townsmith.files.drawn_plans import COLUMNS, as_layer, read_drawn_plan, with_its_shapes
+from townsmith.files.drawn_plans import COLUMNS, as_layer, read_drawn_plan, unread_in, with_its_shapes
 from townsmith.files.gis.features import Features
-from townsmith.files.gis.heights import HEIGHT_COLUMNS, STOREY_COLUMNS
 from townsmith.files.gis.request import Request
 from townsmith.files.inputs.reader import LayerReader, StandardLayer
+from townsmith.files.sources import STORED_SITE
 
 _LOCKABLE = ("streets", "plots", "buildings", "open_space")
-_WORKED_OUT = ("fid", "layer", "handle", "phase", "gradient", "breaks", "lowest_storey", "floor_height", "footprint")
 _WITH_THOSE = ("homes", "cores", "entrances", "facades", "parking", "landscaping", "trees")
 
 
@@ -33,7 +32,9 @@ def read_plan(reader: LayerReader) -> Layer | None:
     layers = {}
     for name, features in found.items():
         features = with_its_shapes(name, reader.placed(features, source))
-        reader.notes.assumptions += [*features.remarks(), *_ignored(name, features)]
+        reader.notes.assumptions += features.remarks()
+        if name in _LOCKABLE and source.path != STORED_SITE:
+            reader.notes.assumptions += [f"site.plan: {note}" for note in unread_in(name, features)]
         layer = as_layer(name, features)
         if name == "buildings":
             layer = layer.where(layer["use"] != "context")
@@ -57,20 +58,6 @@ def _kind_of(features: Features, path: str) -> str:
     words = re.findall("[a-z]+", f"{features.layer} {Path(path).stem}".lower())
     is_land = {"plots", "parcels", "lots"} & set(words) and "buildings" not in words
     return "plots" if is_land and "layer" not in features.columns else "buildings"
-
-
-def _ignored(name: str, features: Features) -> list[str]:
-    """A line for any columns that hold something and are not read. Those that an export works out are passed over."""
-    known = {*COLUMNS[name], *_WORKED_OUT, "plot", *((*HEIGHT_COLUMNS, *STOREY_COLUMNS) if name == "buildings" else ())}
-    others = [
-        column
-        for column in features.columns
-        if column.lower().strip() not in known and any(features.texts(column.lower().strip()))
-    ]
-    if name not in _LOCKABLE or not others or features.layer == "plan":
-        return []
-    read = ", ".join(column for column in COLUMNS[name] if column not in _WORKED_OUT)
-    return [f"These columns of site.plan's {name} are ignored: {', '.join(others)}. Those that are read: {read}."]
 
 
 PLAN = StandardLayer(

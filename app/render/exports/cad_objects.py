@@ -152,11 +152,11 @@ class CadPlan:
         return found
 
     def unseen(self) -> str:
-        """As JSON, the points that stand for the dwellings of a design that has no outlines of homes. Else ""."""
-        if "homes" in self._layers or not all(name in self._layers for name in _DWELLINGS):
+        """As JSON, a design's windows and, if it has no outlines of homes, the points that stand for them. Else ""."""
+        if not all(name in self._layers for name in _DWELLINGS):
             return ""
         found = {}
-        for name in _DWELLINGS:
+        for name in ("facades",) if "homes" in self._layers else _DWELLINGS:
             layer = self._layers[name]
             points, rows = shapely.get_coordinates(layer.shapes, include_z=True), layer.rows()
             columns = {column: [row[column] for row in rows] for column in COLUMNS[name] if column in layer.columns}

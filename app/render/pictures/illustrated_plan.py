@@ -23,6 +23,7 @@ _CLOSE = 0.3
 """Metres to a point, below which a plan is that of one plot among its neighbours."""
 _HOUSE = 200.0
 """m² of roof, below which a district's low buildings are too many to label."""
+_MOST_NAMES = 60
 _UNNAMED = ("residential", "context")
 
 
@@ -179,15 +180,27 @@ class IllustratedPlan(PlanCanvas):
         named: list[tuple[shapely.Geometry, str]] = []
         if (plots := drawing.layer("plots")) is not None:
             named += [
-                (shape, use)
-                for shape, use in zip(plots.shapes, column_of(plots, "use", ""), strict=True)
+                (shape, name or use)
+                for shape, use, name in zip(
+                    plots.shapes, column_of(plots, "use", ""), column_of(plots, "name", ""), strict=True
+                )
                 if use not in _UNNAMED
             ]
         if (spaces := drawing.layer("open_space")) is not None:
-            parks = spaces.shapes[np.isin(column_of(spaces, "kind", ""), ("park", "kept park"))]
+            parks = spaces.where(np.isin(column_of(spaces, "kind", ""), ("park", "kept park")))
             named += [
-                (shape, f"park\n{shape.area / 1e4:.2g} ha") for shape in parks if np.sqrt(shape.area) > 55 * self.metres
+                (shape, f"{name[:21] or 'park'}\n{shape.area / 1e4:.2g} ha")
+                for shape, name in zip(parks.shapes, parks.columns.get("name", [""] * len(parks)), strict=True)
+                if name or np.sqrt(shape.area) > 55 * self.metres
             ]
+        if (buildings := drawing.layer("buildings")) is not None:
+            names, drawn = column_of(buildings, "name", ""), shapely.area(buildings.shapes) / self.metres**2
+            for name in sorted({each for each in names[drawn > 150] if each and not each.isdigit()})[:_MOST_NAMES]:
+                outline = self.frame.shapes_in(shapely.geometrycollections(buildings.shapes[names == name]))
+                if outline.envelope.area < 8 * outline.area:
+                    self.label(
+                        outline.centroid.x, outline.bounds[1] - 7 * self.metres, name[:30], size=9, style="italic"
+                    )
         for shape, name in (each for each in named if each[0].area > 1):
             x, y = self.frame.points_in(shapely.get_coordinates(shapely.maximum_inscribed_circle(shape, 1))[:1])[0]
             self.label(x, y, name[:1].upper() + name[1:30], size=10, style="italic")

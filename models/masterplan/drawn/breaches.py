@@ -51,7 +51,9 @@ def breaches_of(
         "on public open space": on(parts.land.greens),
         "overlapping another building": prisms.building[one[clash & (prisms.base[other] < prisms.top[one] - _SLACK)]],
         "above the height limit": of(heights > zones.over(prisms.shapes) + 0.01),
-        "with homes under their least size": stock.building[homes["area"] < least - 0.01],
+        "with homes under their least size": stock.building[
+            (homes["area"] < least - 0.01) & ~prisms.is_assumed[prisms.first][stock.building]
+        ],
         "with homes that have no window": stock.building[stock.aspects == 0],
         f"within {standards.tower_spacing:g} m of another tower": prisms.building[
             towers[near[prisms.building[towers[near]] != prisms.building[towers[tower]]]]

@@ -11,6 +11,7 @@ import shapely
 from numpy.typing import NDArray
 
 from townsmith.core.arrays import Bools, Column, Floats, Shapes
+from townsmith.core.frame import main_direction
 from townsmith.core.shapes import outline_segments, polygons_in
 from townsmith.models.masterplan.drawn.prisms import FLATS, HOUSES, depths_of, plain
 from townsmith.models.masterplan.flats import (
@@ -54,6 +55,14 @@ class Floor(NamedTuple):
     cores: Shapes
 
 
+def _is_curved(shape: shapely.Polygon) -> bool:
+    """Whether a fifth or more of its walls are askew to the rest."""
+    sides = outline_segments([shape])[0]
+    dx, dy = (sides[:, 2:] - sides[:, :2]).T
+    is_askew = np.abs(np.sin(2 * (np.arctan2(dy, dx) - main_direction(shape)))) > 0.15
+    return bool(np.hypot(dx, dy) @ is_askew > 0.2 * shape.length)
+
+
 class FloorPlanner:
     """For some standards, and the mix of flats to aim for."""
 
@@ -67,7 +76,7 @@ class FloorPlanner:
         deepest = {1: 16.0, 2: 13.5, 3: 10.5}.get(storeys, 0.0)
         return bool(depths_of(np.array([footprint]))[0] <= deepest or (footprint.area < _ONE_HOUSE and storeys <= 4))
 
-    def houses(self, footprint: shapely.Geometry, kind: str) -> Shapes:
+    def houses(self, footprint: shapely.Geometry, kind: str, storeys: int) -> Shapes:
         """The outline of each: the whole, or slices of a pair or a terrace."""
         form, found = HOUSES.get(plain(kind), ""), []
         for part in polygons_in(footprint):
@@ -76,17 +85,18 @@ class FloorPlanner:
                 rows = self._wings(part)
                 boxes = shapely.polygons(corners_of(rows, 0.0, rows["length"], 0.0, rows["depth"]))
                 wings = polygons_in(shapely.intersection(boxes, part)) if len(rows) else wings
-            found += [house for wing in wings for house in self._sliced(wing, form)]
+            found += [house for wing in wings for house in self._sliced(wing, form, storeys)]
         return np.array(found, object)
 
-    def _sliced(self, shape: shapely.Polygon, form: str) -> list[shapely.Polygon]:
+    def _sliced(self, shape: shapely.Polygon, form: str, storeys: int) -> list[shapely.Polygon]:
         corners, width = shapely.get_coordinates(shapely.oriented_envelope(shape)), self.standards.terraced_width
         along, across = sorted((corners[1] - corners[0], corners[3] - corners[0]), key=np.linalg.norm, reverse=True)
         length, depth = np.linalg.norm(along), np.linalg.norm(across)
         count = round(min(length / width, shape.area / _USUAL_HOUSE))
+        count = min(count, int(shape.area / (1.6 * _USUAL_HOUSE))) if storeys == 1 else count
         if form == "detached" or depth < width + 0.6 or length < 1.9 * width or shape.area < 1.8 * _USUAL_HOUSE:
             count = 1 if form == "detached" or length < 4 * width else count
-        elif form in ("", "house") and shape.area < _ONE_HOUSE and length < 1.6 * depth:
+        elif form == "house" and shape.area < _ONE_HOUSE and length < 1.6 * depth:
             count = 1
         count = max(min(count, 2) if form == "semi-detached" else count, 1)
         if count == 1:
@@ -117,8 +127,8 @@ class FloorPlanner:
             is_turned = np.ptp(backs[:, 2:], axis=1) > np.ptp(fronts[:, 2:], axis=1) + 0.5
             rows[is_turned] = turned_round(rows[is_turned])
         low, tall = (self._floor(rows, walls, form) for form in (WALK_UP, MANSION))
-        if low.areas.sum() < _POORLY_FILLED * shape.area and shape.area > _LEAST_IN_CELLS:
-            return max(low, self._in_cells(shape), key=lambda floor: floor.areas.sum())
+        if low.areas.sum() < _POORLY_FILLED * shape.area and shape.area > _LEAST_IN_CELLS and _is_curved(shape):
+            return max(low, self._in_cells(shape, beside), key=lambda floor: floor.areas.sum())
         low = low if len(low.areas) else self._one_flat(shape)
         return tall if storeys > limit and len(tall.areas) * (limit + 1) >= max(len(low.areas) * limit, 1) else low
 
@@ -140,7 +150,7 @@ class FloorPlanner:
             shapely.polygons(cores_of(sections.bodies[used], sections.core[used], self.standards)),
         )
 
-    def _in_cells(self, shape: shapely.Polygon) -> Floor:
+    def _in_cells(self, shape: shapely.Polygon, beside: Shapes) -> Floor:
         """A curved or many-sided floor is divided among points along its walls. Corridors take a share of each."""
         standards, mix = self.standards, self.mix
         depth = min(float(depths_of(np.array([shape]))[0]), _DEEPEST)
@@ -154,7 +164,9 @@ class FloorPlanner:
         cells = np.array([max(polygons_in(each), key=shapely.area) for each in inner if each.area], object)
         areas = np.minimum(shapely.area(cells) * (_NET_OF_A_CELL + 0.07), 1.25 * mix.sizes[-1])
         is_core = np.arange(len(cells)) % (standards.flats_per_core + 1) == 0
-        is_flat = ~is_core & (areas >= mix.least[0])
+        outside = shape.boundary - shapely.union_all(shapely.buffer(beside, _ABUTTING))
+        is_lit = shapely.length(shapely.intersection(shapely.buffer(cells, 0.5), outside)) > 3
+        is_flat = is_lit & ~is_core & (areas >= mix.least[0])
         kinds = np.searchsorted(np.maximum(mix.least, 0.9 * mix.sizes)[1:], areas[is_flat], "right")
         names = np.array(mix.names, object)[kinds]
         return Floor(cells[is_flat], names, areas[is_flat], np.zeros(len(names), bool), cells[is_core])

@@ -132,7 +132,9 @@ def _inside(outline: shapely.Geometry, prisms: Prisms, own: Ints, planner: Floor
 
 
 def _houses(prisms: Prisms, own: Ints, planner: FloorPlanner) -> list[Home]:
-    outlines = planner.houses(shapely.union_all(prisms.shapes[own], grid_size=1e-5), prisms.type[own[0]])
+    outlines = planner.houses(
+        shapely.union_all(prisms.shapes[own], grid_size=1e-5), prisms.type[own[0]], int(prisms.storeys[own].max())
+    )
     areas = np.array([_inside(outline, prisms, own, planner) for outline in outlines])
     return [
         Home(outline, int(own[0]), int(prisms.lowest[own[0]]), kind, area, True)
@@ -145,13 +147,16 @@ def _kept(
     given: Layer, outlines: Shapes, rows: Ints, within: Ints, prisms: Prisms, own: Ints, planner: FloorPlanner
 ) -> list[Home]:
     """The file's homes on the floors that a building still has."""
-    found: dict[int, Home] = {}
-    for row, prism in sorted(zip(rows.tolist(), within.tolist(), strict=True)):
+    found, lifted, seen = dict[int, Home](), prisms.lifted, set[int]()
+    for row, prism in sorted(zip(rows.tolist(), within.tolist(), strict=True), key=lambda pair: (pair[0], -pair[1])):
         outline, storey = (
             max(shapely.get_parts(outlines[row]), key=shapely.area),
-            int(np.nan_to_num(given["storey"][row])),
+            int(np.nan_to_num(given["storey"][row]) + lifted[prism]),
         )
-        if row in found or not 0 <= storey - prisms.lowest[prism] < prisms.storeys[prism]:
+        if row in seen or storey < prisms.lowest[prism]:
+            continue
+        seen.add(row)
+        if storey >= prisms.lowest[prism] + prisms.storeys[prism]:
             continue
         name, area, known = given["type"][row], given["area"][row], planner.standards.homes.get(given["type"][row])
         is_house = known.house if known else "house" in name.lower()
@@ -163,7 +168,7 @@ def _kept(
 
 
 def _raised(kept: list[Home], prisms: Prisms, own: Ints, with_cores: set[int]) -> tuple[list[int], list[Home]]:
-    """The prisms that are new, and the homes. Each floor above the flats of a topmost prism repeats its fullest."""
+    """The prisms that are new, and the homes. Each floor that a prism has gained repeats its fullest."""
     if any(home.is_house for home in kept):
         return [], kept
     waiting, homes = [], list(kept)
@@ -171,15 +176,12 @@ def _raised(kept: list[Home], prisms: Prisms, own: Ints, with_cores: set[int]) -
         floors: dict[int, list[Home]] = {}
         for home in (home for home in kept if home.prism == prism):
             floors.setdefault(home.storey, []).append(home)
-        is_under = np.abs(prisms.base[own] - prisms.top[prism]) < 0.3
-        if (
-            floors
-            and not shapely.intersects(
-                prisms.shapes[prism], shapely.point_on_surface(prisms.shapes[own[is_under]])
-            ).any()
-        ):
+        if floors:
             fullest, top = max(floors.values(), key=len), prisms.lowest[prism] + prisms.storeys[prism]
-            homes += [home._replace(storey=storey) for storey in range(max(floors) + 1, top) for home in fullest]
-        elif not floors and prism not in with_cores:
+            above = own[prisms.lowest[own] == top]
+            above = above[shapely.intersects(prisms.shapes[prism], shapely.point_on_surface(prisms.shapes[above]))]
+            first = max([max(floors) + 1, *(top - prisms.lifted[above] + prisms.lifted[prism])])
+            homes += [home._replace(storey=storey) for storey in range(first, top) for home in fullest]
+        elif prism not in with_cores:
             waiting.append(prism)
     return waiting, homes

@@ -22,6 +22,8 @@ from townsmith.models.masterplan.programme import PARK, RESIDENTIAL, apportioned
 from townsmith.models.masterplan.stock import OpenLand, Stock
 
 _NOT_PUBLIC = ("kept park", "square", "greenway", "bank", "planting", "verge")
+_PARKING_SPACE = 25.0
+"""m², with its share of an aisle."""
 _OUTBUILDING, _ROUND_A_BUILDING, _LARGEST_SHED = "outbuilding", 6.0, 40.0
 
 
@@ -72,7 +74,9 @@ def drawn_parts(
     footprints = np.array(
         [shapely.union_all(own, grid_size=1e-5) for own in np.split(prisms.shapes, first[1:])][:count], object
     )
-    parking = _carried(layers.get("parking"), {"kind": "court", "spaces": 0, "levels": 1})
+    parking = _carried(layers.get("parking"), {"kind": "court", "spaces": -1, "levels": 1})
+    by_area = shapely.area(parking.shapes) * parking["levels"] // _PARKING_SPACE
+    parking = parking.with_columns({"spaces": np.where(parking["spaces"] < 0, by_area, parking["spaces"]).astype(int)})
     stock = Stock(
         doors=doors,
         storeys=storeys,
@@ -128,13 +132,14 @@ def _carried(layer: Layer | None, defaults: Mapping[str, str | float], geometry_
 
 def _open_space(layers: Mapping[str, Layer]) -> Layer:
     """With the plots that are parks. Any kind that is not one of ours is a park."""
-    spaces = _carried(layers.get("open_space"), {"kind": PARK, "locked": False})
+    spaces = _carried(layers.get("open_space"), {"kind": PARK, "name": "", "locked": False, "phase": 0})
     kinds = [plain(kind) if plain(kind) in (*_NOT_PUBLIC, "green") else PARK for kind in spaces["kind"]]
-    plots = _carried(layers.get("plots"), {"use": "", "locked": False})
+    plots = _carried(layers.get("plots"), {"use": "", "name": "", "locked": False})
     plots = plots.where(np.array(list(map(is_a_park, plots["use"])), bool))
     columns = {
         "kind": np.array([*kinds, *[PARK] * len(plots)], object),
-        "locked": np.append(spaces["locked"], plots["locked"]),
+        **{name: np.append(spaces[name], plots[name]) for name in ("name", "locked")},
+        "phase": np.append(spaces["phase"], np.zeros(len(plots), np.int64)),
     }
     return Layer(np.append(spaces.shapes, plots.shapes), columns, "Polygon")
 
@@ -187,6 +192,7 @@ def _built_layers(
         "name": np.where((prisms.name == "") & ~is_an_id, prisms.given_id, prisms.name),
         "plot": plot_of[prisms.building],
         "use": prisms.use,
+        "given_use": prisms.given_use,
         "type": np.where(prisms.type == "", usual, prisms.type),
         "roof": np.where(
             (prisms.roof == "pitched") & (shapely.get_num_coordinates(prisms.shapes) == 5), "pitched", "flat"

@@ -10,22 +10,24 @@ import shapely
 from townsmith.core.arrays import Bools, Column, Floats, Ints, Shapes
 from townsmith.core.errors import InputError
 from townsmith.core.layers import Layer
-from townsmith.core.shapes import polygons_in
 from townsmith.core.site import LocalSite
 from townsmith.core.street_network import connected_pieces
-from townsmith.models.masterplan.programme import RESIDENTIAL
+from townsmith.models.building_uses import names_homes
+from townsmith.models.masterplan.drawn.stacking import Volumes, restacked, without_overlaps
+from townsmith.models.masterplan.programme import RESIDENTIAL, SHOP, purpose_of
 from townsmith.models.masterplan.rows import FORMS
 from townsmith.models.masterplan.standards import Standards
 
-HOUSES = {"house": "house", "houses": "house", "bungalow": "house", "villa": "detached", "townhouse": "terrace"}
+HOUSES = {"house": "house", "houses": "house", "bungalow": "detached", "villa": "detached", "townhouse": "terrace"}
 HOUSES |= {"terraced": "terrace", "terraces": "terrace", "semi": "semi-detached", "semidetached house": "semi-detached"}
 HOUSES |= {"semi detached": "semi-detached", **{form: form for form in ("detached", "terrace")}}
-FLATS = dict.fromkeys(("flats", "flat", "apartments", "apartment"), "flats")
+HOUSES |= {"townhouses": "terrace", "bungalows": "house", "cottage": "detached"}
+FLATS = dict.fromkeys(("flats", "flat", "apartments", "apartment", "maisonettes"), "flats")
 FLATS |= {form.replace("-", " "): form for form in FORMS[3:7]} | {"mansion": "mansion block"}
 """Words in a `use` or a `type`, and the types that they mean."""
-_HOMES = {"", "yes", RESIDENTIAL, "resi", "housing", "home", "homes", "dwelling", "dwellings", "mixed", "mixed use"}
+_HOMES = {"", "yes", "home"}
 _CLASSES = {"yes", RESIDENTIAL, "school", "retail", "commercial", "garage", "garages", *HOUSES, *FLATS}
-_TOUCHING, _LEAST_STOREY, _MOST_STOREYS, _OFF_THE_GROUND, _SMALLEST = 0.05, 1.8, 200, 6.0, 1.0
+_LEAST_STOREY, _MOST_STOREYS, _OFF_THE_GROUND, _SMALLEST = 1.8, 200, 6.0, 1.0
 _SHED, _DEEPEST_HOUSE, _LEAST_FLATS = 25.0, 13.5, 250.0
 
 
@@ -38,6 +40,7 @@ class Prisms(NamedTuple):
     name: Column
     use: Column
     """`RESIDENTIAL`, or the user's word."""
+    given_use: Column
     type: Column
     roof: Column
     ground: Floats
@@ -48,11 +51,21 @@ class Prisms(NamedTuple):
     is_reshaped: Bools
     """Whether its footprint is no longer the one that was exported."""
     is_locked: Bools
+    is_assumed: Bools
+    """Whether its height is."""
+    former_lowest: Floats
+    phase: Floats
+    """These two are an export's, or NaN."""
 
     @property
     def floor_heights(self) -> Floats:
         """Floor to floor."""
         return (self.top - self.base) / self.storeys
+
+    @property
+    def lifted(self) -> Ints:
+        """The storeys by which each stands higher than it did in an export."""
+        return np.nan_to_num(self.lowest - self.former_lowest).astype(np.int64)
 
     @property
     def first(self) -> Ints:
@@ -76,7 +89,7 @@ def plain(word: str) -> str:
 
 def is_homes(use: str) -> bool:
     """Whether a use is some word for homes."""
-    return plain(use) in _HOMES or plain(use) in HOUSES or plain(use) in FLATS
+    return plain(use) in _HOMES or plain(use) in HOUSES or plain(use) in FLATS or names_homes(use)
 
 
 def depths_of(shapes: Shapes) -> Floats:
@@ -106,8 +119,35 @@ def read_prisms(local: LocalSite, layer: Layer, homes: Layer | None, standards: 
     uses = np.where(is_lived_in, RESIDENTIAL, words)
     level = local.levels(shapes)
     base, heights, storeys = _heights(local, layer, shapes, level, uses, types, homes, standards, notes)
-    building = _grouped(shapes, np.where(ids == "", layer["name"], ids), base, base + heights)
-    ground, base = _on_the_ground(local.is_level, building, level, base, notes)
+    has_shops = np.array([purpose_of(word) == SHOP for word in words], bool) & is_lived_in & (storeys > 1)
+    if has_shops.any():
+        notes.append(
+            f"Buildings whose use is both shops and homes have shops on the ground floor: {has_shops.sum():,}."
+        )
+    row = np.append(np.arange(len(shapes)), np.flatnonzero(has_shops))
+    is_a_shop = np.arange(len(row)) >= len(shapes)
+    tops = base[row] + np.where(is_a_shop, (heights / storeys)[row], heights[row])
+    drawn = Volumes(shapes[row], base[row], tops, np.where(is_a_shop, 1, storeys[row]))
+    volumes = restacked(drawn, (layer["floor_height"] > 0)[row])
+    if count := int((volumes.base != drawn.base).sum()):
+        notes.append(f"Prisms that are moved up or down, to stand on the one beneath: {count:,}.")
+    (shapes, base, top, storeys), piece = without_overlaps(volumes)
+    if count := int(
+        (
+            np.bincount(piece, storeys * shapely.area(shapes), len(row))
+            < volumes.storeys * shapely.area(volumes.shapes) - 1
+        ).sum()
+        - has_shops.sum()
+    ):
+        notes.append(f"Prisms that share space with a lower one, and start on its roof there: {count:,}.")
+    row, heights = row[piece], top - base
+    layer, ids, words, types, whole = layer.where(row), ids[row], words[row], types[row], whole[row]
+    uses = np.where(is_a_shop[piece], "shops", uses[row])
+    stacked = Volumes(shapes, base, top, storeys).in_contact()
+    building = _grouped(shapes, np.where(ids == "", layer["name"], ids), row, stacked)
+    joined = np.column_stack([np.append(stacked[0], np.arange(len(row))), np.append(stacked[1], building)])
+    cluster = connected_pieces(joined, len(row)) if len(row) else row
+    ground, base = _on_the_ground(local.is_level, cluster, level[row], base, notes)
     below = np.where(base < ground - 1, np.minimum(np.round((ground - base) * storeys / heights), storeys), 0)
     top, base, storeys = base + heights, base + below * heights / storeys, storeys - below
     if below.any():
@@ -119,6 +159,7 @@ def read_prisms(local: LocalSite, layer: Layer, homes: Layer | None, standards: 
         given_id=ids,
         name=layer["name"],
         use=uses,
+        given_use=words,
         type=types,
         roof=layer["roof"],
         ground=ground,
@@ -128,8 +169,10 @@ def read_prisms(local: LocalSite, layer: Layer, homes: Layer | None, standards: 
         storeys=storeys.astype(np.int64),
         is_reshaped=is_reshaped,
         is_locked=layer["locked"],
+        is_assumed=np.isnan(layer["top"]) & np.isnan(layer["height"]) & np.isnan(layer["storeys"]),
+        former_lowest=layer["lowest_storey"],
+        phase=layer["phase"],
     ).where(storeys > 0)
-    prisms = _without_overlaps(prisms)
     prisms = prisms.where(np.lexsort((prisms.base.round(2), prisms.building)))
     return _with_storeys(prisms._replace(building=np.unique(prisms.building, return_inverse=True)[1]))
 
@@ -154,9 +197,9 @@ def _heights(
     if (is_edited := np.abs(storeys * stated - heights) > 0.05).any():
         # Only one of the two was changed. A height that is still whole floors was left alone, unless the homes differ.
         is_whole = np.abs(by_height * stated - heights) < 0.02
-        by_top = is_edited & np.where(
-            is_whole, _storeys_of_homes(layer, homes) == storeys, np.abs(heights / storeys / stated - 1) > 0.15
-        )
+        former = _former_storeys(layer, homes)
+        is_stale = np.where(np.isnan(former), by_height > storeys, former == storeys)
+        by_top = is_edited & np.where(is_whole, is_stale, np.abs(heights / storeys / stated - 1) > 0.15)
         storeys = np.where(by_top, by_height, storeys)
         heights = np.where(is_edited & is_whole & ~by_top, storeys * stated, heights)
     if (unknown := np.isnan(heights) & np.isnan(storeys)).any():
@@ -183,11 +226,14 @@ def _heights(
     return base, heights, storeys
 
 
-def _storeys_of_homes(layer: Layer, homes: Layer | None) -> Floats:
-    """The storeys that each row had when its homes were exported, or NaN."""
-    found = np.full(len(layer), np.nan)
+def _former_storeys(layer: Layer, homes: Layer | None) -> Floats:
+    """The storeys that each row had when it was exported, by what stood on it or else by its homes; or NaN."""
+    found, under, lowest = np.full(len(layer), np.nan), np.full(len(layer), np.nan), layer["lowest_storey"]
+    one, other = Volumes(layer.shapes, lowest, lowest, lowest).over_one_another()
+    one, other = (each[lowest[other] > lowest[one]] for each in (one, other))
+    np.fmin.at(under, one, lowest[other] - lowest[one])
     if homes is None:
-        return found
+        return under
     home, row = shapely.STRtree(layer.shapes).query(shapely.point_on_surface(homes.shapes), "within")
     home, row = (each[homes["building"][home] == layer["building"][row]] for each in (home, row))
     in_a_house = homes["area"][home] / shapely.area(layer.shapes[row])
@@ -196,71 +242,43 @@ def _storeys_of_homes(layer: Layer, homes: Layer | None) -> Floats:
         row,
         np.where(in_a_house > 1.2, np.ceil(in_a_house), homes["storey"][home] + 1 - layer["lowest_storey"][row]),
     )
-    return found
+    return np.where(np.isnan(under), found, under)
 
 
-def _grouped(shapes: Shapes, keys: Column, base: Floats, top: Floats) -> Ints:
-    """Prisms that touch are one building if they have one id or name, or if one stands on the other."""
+def _grouped(shapes: Shapes, keys: Column, row: Ints, stacked: tuple[Ints, Ints]) -> Ints:
+    """For each prism, the first of its building.
+
+    Those that touch are one building if they have one id or name, or are pieces of one row. So are two that are
+    stacked, unless each has its own.
+    """
     one, other = shapely.STRtree(shapes).query(shapes, "dwithin", distance=0.25)
-    is_on = (np.abs(base[one] - top[other]) < 0.3) & shapely.intersects(
-        shapely.point_on_surface(shapes)[one], shapes[other]
-    )
     is_named = np.array([bool(key) and not key.replace(".", "").isdigit() for key in keys], bool)
     if np.any(is_named) and Counter(keys[is_named].tolist()).most_common(1)[0][1] > 12:
         keys = np.where(is_named, "", keys)  # So common a name is a kind of building.
-    is_one = np.where(keys[one] == "", is_on, keys[one] == keys[other]) | (is_on & (keys[other] == ""))
-    pieces = connected_pieces(np.column_stack([one, other])[is_one], len(shapes)) if len(shapes) else one
+    pairs = np.column_stack([one, other])[((keys[one] != "") & (keys[one] == keys[other])) | (row[one] == row[other])]
+    pairs = np.concatenate([pairs, np.column_stack(stacked)[keys[stacked[0]] == ""]])
+    pieces = connected_pieces(pairs, len(shapes)) if len(shapes) else one
     return np.unique(pieces, return_index=True)[1][pieces]
 
 
 def _on_the_ground(
-    is_level: bool, building: Ints, level: Floats, base: Floats, notes: list[str]
+    is_level: bool, cluster: Ints, level: Floats, base: Floats, notes: list[str]
 ) -> tuple[Floats, Floats]:
-    """The ground of each prism's building, and its base. One drawn far from the ground is moved to it."""
-    lowest = np.full(building.max(initial=0) + 1, np.inf)
-    np.minimum.at(lowest, building, base)
-    lowest, level = lowest[building], level[building]
+    """The ground of each prism, and its base. A `cluster` shares it, and is moved to it if drawn far off."""
+    lowest, first = np.full(cluster.max(initial=0) + 1, np.inf), np.unique(cluster, return_index=True)[1]
+    np.minimum.at(lowest, cluster, base)
+    lowest, level = lowest[cluster], level[first][cluster]
     is_astray = np.full(len(base), (lowest > 0.5).all()) if is_level else np.abs(lowest - level) > _OFF_THE_GROUND
     if is_astray.any():
-        notes.append(
-            f"Buildings that are drawn off the site's ground are set on it: {len(set(building[is_astray])):,}."
-        )
+        notes.append(f"Buildings that are drawn off the site's ground are set on it: {len(set(cluster[is_astray])):,}.")
     return np.where(is_astray | is_level, level, lowest), np.where(is_astray, base + level - lowest, base)
 
 
-def _without_overlaps(prisms: Prisms) -> Prisms:
-    """Where two parts of one building share space, as a tower drawn up through its podium does, it is the taller's."""
-    shapes, base, top = prisms.shapes, prisms.base, prisms.top
-    rank = np.argsort(np.argsort(-top, kind="stable"))
-    lower, taller = shapely.STRtree(shapes).query(shapely.buffer(shapes, -_TOUCHING), "intersects")
-    clash = (rank[taller] < rank[lower]) & (base[taller] < top[lower] - 1)
-    is_within = shapely.area(shapely.intersection(shapes[lower[clash]], shapes[taller[clash]])) > 0.9 * shapely.area(
-        shapes[taller[clash]]
-    )
-    clash[clash] = (prisms.building[lower[clash]] == prisms.building[taller[clash]]) | is_within
-    if not clash.any():
-        return prisms
-    pieces = []
-    for own, (rest, storey) in enumerate(zip(shapes, prisms.floor_heights, strict=True)):
-        start = 0
-        for other in sorted(taller[clash & (lower == own)], key=base.__getitem__):
-            if (end := round((base[other] - base[own]) / storey)) > start:
-                pieces += [(own, part, start, end) for part in polygons_in(rest)]
-                start = end
-            rest -= shapes[other]
-        pieces += [(own, part, start, prisms.storeys[own]) for part in polygons_in(rest)]
-    row, parts, starts, ends = map(
-        np.array, zip(*(each for each in pieces if each[1].area > _SMALLEST and each[3] > each[2]), strict=True)
-    )
-    cut = prisms.where(row)
-    base, top = (cut.base + storeys * cut.floor_heights for storeys in (starts, ends))
-    return cut._replace(shapes=parts, base=base, top=top, storeys=ends - starts)
-
-
 def _with_storeys(prisms: Prisms) -> Prisms:
-    """Each counts on from the prism of its building that it stands on."""
+    """Each counts on from the prism that it stands on."""
     lowest = np.maximum(np.round((prisms.base - prisms.ground) / prisms.floor_heights), 0).astype(np.int64)
-    for row in np.flatnonzero(prisms.base > prisms.ground + 1):
-        own = np.flatnonzero((prisms.building == prisms.building[row]) & (np.abs(prisms.top - prisms.base[row]) < 0.3))
-        lowest[row] = (lowest + prisms.storeys)[own].max() if len(own) else lowest[row]
+    upper, lower = Volumes(prisms.shapes, prisms.base, prisms.top, prisms.floor_heights).in_contact()
+    for row in sorted(set(upper.tolist()), key=prisms.base.__getitem__):
+        under = lower[(upper == row) & (prisms.base[lower] < prisms.base[row] - 1)]
+        lowest[row] = (lowest + prisms.storeys)[under].max() if len(under) else lowest[row]
     return prisms._replace(lowest=lowest)

@@ -13,7 +13,16 @@ from townsmith.models.masterplan.drawn.prisms import plain
 from townsmith.models.masterplan.geometry import gradients_of, nearest_segments
 from townsmith.models.masterplan.land import Land
 from townsmith.models.masterplan.standards import Standards
-from townsmith.models.masterplan.streets import CLASSES, PATH_WIDTH, REAL, STEPS, Streets, class_by_width, real_streets
+from townsmith.models.masterplan.streets import (
+    AT_A_NODE,
+    CLASSES,
+    PATH_WIDTH,
+    REAL,
+    STEPS,
+    Streets,
+    class_by_width,
+    real_streets,
+)
 
 _ON_A_STREET, _NEARLY_MEETS, _AT_THE_BOUNDARY = 0.05, 6.0, 5.0
 _WORDS = dict.fromkeys(("footway", "footpath", "cycleway", "pedestrian"), "path") | {"primary": "main"}
@@ -76,7 +85,7 @@ def streets_of(
         crossings = shapely.get_coordinates(
             shapely.intersection(shapely.multilinestrings(new.lines()), shapely.multilinestrings(old.lines()))
         )
-        crossings = crossings[np.linalg.norm(crossings[:, None] - new.points, axis=2).min(1) > _ON_A_STREET]
+        crossings = crossings[np.linalg.norm(crossings[:, None] - new.points, axis=2).min(1) > AT_A_NODE]
         new = new.divided_at(new.locate(crossings))[0] if len(crossings) else new
         met = np.flatnonzero((nearest_segments(new.points, real.segments)[2] < _ON_A_STREET) & (new.degrees > 0))
     source: Ints = np.arange(len(real.widths))

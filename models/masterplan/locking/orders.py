@@ -13,7 +13,7 @@ from townsmith.core.site import LocalSite
 from townsmith.models.masterplan.drawn.floors import FloorPlanner
 from townsmith.models.masterplan.drawn.prisms import FLATS, HOUSES, Prisms, is_homes, plain
 from townsmith.models.masterplan.locking.plot_layouts import Order, footprints_on, usual_form, usual_storeys
-from townsmith.models.masterplan.programme import RESIDENTIAL, SCHOOL, SHOP, purpose_of
+from townsmith.models.masterplan.programme import RESIDENTIAL, SCHOOL, SHOP, counted_toward, purpose_of
 from townsmith.models.masterplan.rows import FORMS, PAVILION, TERRACE
 from townsmith.models.masterplan.settings import MasterplanSettings
 from townsmith.models.masterplan.zones import Zones
@@ -41,7 +41,7 @@ def with_ordered(
     for row, shape in enumerate(local.frame.shapes_in(plots.shapes)):
         label = f"plot {plots['name'][row] or plots['plot'][row] or row + 1}"
         use = RESIDENTIAL if is_homes(plots["use"][row]) else plots["use"][row]
-        name = next((each for each in floors if each.lower() == use.lower()), None)
+        name = counted_toward(use, floors)
         order = _order(
             label, use, plots["type"][row], plots["storeys"][row], shape.area, floors.pop(name or "", 0), planner
         )
@@ -69,6 +69,7 @@ def with_ordered(
             given_id=words(""),
             name=words(plots["name"][row]),
             use=words(use),
+            given_use=words(use),
             type=words(FORMS[order.form]),
             roof=np.where(has_a_ridge, "pitched", "flat").astype(object),
             ground=ground,
@@ -78,6 +79,9 @@ def with_ordered(
             storeys=np.full(count, order.storeys),
             is_reshaped=np.ones(count, bool),
             is_locked=np.zeros(count, bool),
+            is_assumed=np.zeros(count, bool),
+            former_lowest=np.full(count, np.nan),
+            phase=np.full(count, np.nan),
         )
         prisms = Prisms._make(map(np.append, prisms, new))
     return prisms

@@ -8,7 +8,7 @@ import shapely
 
 from townsmith.core.errors import InputError
 from townsmith.models.masterplan.drawn.parts import DrawnParts, is_a_park
-from townsmith.models.masterplan.programme import Programme
+from townsmith.models.masterplan.programme import Programme, counted_toward
 from townsmith.models.masterplan.settings import MasterplanSettings, Use
 
 _LEAST_FLOOR = 30.0
@@ -55,10 +55,11 @@ def _lacking(shares: Mapping[str, float], homes: int, locked: DrawnParts, column
 
 def _uses_left(uses: list[Use], locked: DrawnParts) -> list[Use]:
     floors, lands, left = Counter[str](), Counter[str](), []
+    names = [use.name for use in uses]
     for name, area in zip(locked.stock.uses, locked.stock.use_areas, strict=True):
-        floors[name.lower()] += area
+        floors[counted_toward(name, names) or ""] += area
     for name, area in zip(locked.land.uses, shapely.area(locked.land.plots), strict=True):
-        lands[name.lower()] += area
+        lands[counted_toward(name, names) or ""] += area
     parks = sorted(shapely.area(locked.land.parks).tolist())
     for use in uses:
         if is_a_park(use.name) and not use.floor_area:
@@ -67,7 +68,7 @@ def _uses_left(uses: list[Use], locked: DrawnParts) -> list[Use]:
             else:
                 left.append(use)
             continue
-        name = use.name.lower()
+        name = use.name
         floor, floors[name] = use.floor_area - floors[name], max(floors[name] - use.floor_area, 0)  # type: ignore[assignment]
         has_a_plot = lands.pop(name, 0) > 0
         if floor > 0.4:

@@ -1,10 +1,4 @@
-"""Splits a finished plan into phases. It reads only exported layers, so the plan may be evolved or drawn.
-
-- `phase_settings`: what the brief asks.
-- `phase_parcels` and `phase_land`: the pieces that are never divided, and the land of each.
-- `phase_order`: the search for the phase of each. `phase_streets`: the streets that a phase must build.
-- `phase_schedule`: the figures of each phase, and its checks.
-"""
+"""Splits a finished plan into phases. It reads only exported layers, so the plan may be evolved or drawn."""
 
 from collections.abc import Collection, Iterable, Mapping
 from functools import partial
@@ -108,7 +102,12 @@ def phasing_of(settings: PhaseSettings, plan: Plan) -> Phasing:
     least = -(-len(plan["homes"]) // MOST_PHASES)
     parcels = parcels_of(plan, max(min(settings.homes), least))
     works, sizes = StreetWorks(plan, parcels), np.maximum(sizes_asked(settings, len(parcels.homes)), least)
-    phases = phases_of(parcels, works, sizes, _deadlines(settings, plan, parcels))
+    if "phase" not in plan["buildings"].columns:
+        phases = phases_of(parcels, works, sizes, _deadlines(settings, plan, parcels))
+    elif (phases := _given(plan, parcels)) is None:
+        works = StreetWorks(plan, parcels := parcels_of(plan, 0))
+        phases = _given(plan, parcels, True)
+    assert phases is not None
 
     outlines, of_building = _outlines(plan, site, parcels, phases), phases[parcels.of_building]
     rows = {name: of_building[values_of(plan[name], "building", 0)] for name in ("buildings", "homes")}
@@ -119,6 +118,18 @@ def phasing_of(settings: PhaseSettings, plan: Plan) -> Phasing:
     rows["parking"] = _of_parking(plan, outlines, of_building, works, rows["streets"])
     stranded = works.stranded(plan["entrances"].shapes)
     return Phasing(outlines, rows, None if stranded is None else int(stranded[plan["homes"]["building"]].sum()))
+
+
+def _given(plan: Plan, parcels: Parcels, by_force: bool = False) -> Ints | None:
+    """The phases that a scheme states, by parcel; or None if they divide one. What has none takes its neighbour's."""
+    prisms, spaces, phases = plan["buildings"], plan["open_space"], np.zeros(len(parcels.homes), np.int64)
+    of_prism, is_public = parcels.of_building[prisms["building"]], parcels.of_space >= 0
+    phases[parcels.of_space[is_public]] = values_of(spaces, "phase", 0)[is_public]
+    phases[of_prism] = prisms["phase"]
+    if not by_force and (phases[of_prism] != prisms["phase"]).any():
+        return None
+    phases = np.where(phases > 0, phases, phases[np.where(phases > 0, parcels.edges, -1).argmax(1)])
+    return np.unique(phases, return_inverse=True)[1] + 1
 
 
 def _outlines(plan: Plan, site: shapely.Geometry, parcels: Parcels, phases: Ints) -> Shapes:

@@ -96,7 +96,38 @@ def homes_by_building(layers):
 def test_an_unedited_export_scores_as_it_did(design, study, exported, score):
     metrics, layers, unmet, _ = score(study.parent / "plan.gpkg")
     assert comparable(metrics) == pytest.approx(comparable(design.metrics), rel=1e-3, abs=1e-3) and unmet == []
-    assert np.bincount(layers["homes"]["phase"]).tolist() == np.bincount(exported["homes"]["phase"]).tolist()
+    assert layers["homes"]["phase"].tolist() == exported["homes"]["phase"].tolist()
+
+
+def test_a_phase_and_a_number_that_the_user_gave_are_kept(exported, score):
+    layers, last = copy.deepcopy(exported), exported["buildings"]["phase"].max()
+    prisms = layers["buildings"]
+    own = prisms["building"] == prisms["building"][prisms["phase"] == 1][0]
+    prisms["phase"][own], prisms["building"][own] = last, 9001
+    found = score(layers)[1]["buildings"]
+    assert found["phase"].tolist() == prisms["phase"].tolist() and (found["name"] == "9001").tolist() == own.tolist()
+
+
+def test_what_stands_on_a_raised_shop_goes_up_with_it(exported, score):
+    layers = copy.deepcopy(exported)
+    row = np.flatnonzero(layers["buildings"]["use"] == "shops")[0]
+    layers["buildings"]["storeys"][row] += 1
+    metrics, after, _, notes = score(layers)
+    tops = (
+        each["top"][each["building"] == each["building"][row]].max()
+        for each in (after["buildings"], exported["buildings"])
+    )
+    assert metrics["homes"] >= 260 and np.subtract(*tops) == pytest.approx(4.2) and "moved up" in " ".join(notes)
+
+
+def test_flats_drawn_through_shops_start_on_their_roof(score):
+    boxes = [(10, 5, 50, 19), (10, 5, 50, 19), (70, 5, 130, 45), (80, 10, 105, 35), (150, 5, 190, 19)]
+    uses = ["shops", "Residential (C3)", "retail", "BTR", "shops with flats above"]
+    _, layers, unmet, notes = score(drawn(boxes, use=uses, storeys=[1, 5, 2, 12, 4], cost=[1] * 5))
+    homes, prisms = layers["homes"], layers["buildings"]
+    assert [homes["storey"][homes["building"] == each].min() for each in range(3)] == [1, 2, 1]
+    assert homes["aspects"].all() and set(uses) == set(prisms["given_use"]) and "ignored: cost" in " ".join(notes)
+    assert not any(line.startswith(("shops", "overlapping")) for line in unmet)
 
 
 def test_an_unedited_infill_export_scores_as_it_did(tmp_path):
@@ -112,6 +143,9 @@ def test_an_unedited_infill_export_scores_as_it_did(tmp_path):
     scored = townsmith.score(study, design.export(tmp_path / "plan.gpkg"))
     assert comparable(scored.metrics) == pytest.approx(comparable(design.metrics), rel=1e-3, abs=1e-3)
     assert scored.unmet == [] and design.layers["buildings"]["lowest_storey"].max() > 1
+    assert townsmith.score(study, design.export(tmp_path / "plan.dxf")).metrics == pytest.approx(
+        scored.metrics, abs=1e-3
+    )
 
 
 @pytest.mark.parametrize("edited", [("storeys",), ("top",), ("storeys", "top")])
@@ -185,10 +219,13 @@ def test_a_house_is_one_home_and_a_terrace_several(score):
 
 def test_names_and_uses_are_kept_and_each_broken_rule_names_its_building(score):
     boxes = [(10, 5, 50, 17), (70, 5, 110, 25), (240, 5, 275, 17), (130, 5, 160, 17), (150, 10, 180, 22)]
-    names, uses = ["Mill <b>", "St Anne's", "Edge", "Tall", "Low"], ["Housing", "School", "", "flats", "Library"]
+    names, uses = (
+        ["Mill <b>", "St Anne's", "Edge", "Tall", "Low"],
+        ["Housing", "Primary School", "", "flats", "Library"],
+    )
     metrics, layers, unmet, _ = score(drawn(boxes, name=names, use=uses, storeys=[4, 2, 4, 15, 1]))
     prisms = layers["buildings"]
-    assert prisms["name"].tolist() == names and prisms["use"][[1, 4]].tolist() == ["School", "Library"]
+    assert prisms["name"].tolist() == names and prisms["use"][[1, 4]].tolist() == ["Primary School", "Library"]
     assert unmet[:3] == [
         "outside the site: Edge",
         "overlapping another building: Tall, Low",
