@@ -118,7 +118,7 @@ def _layers_in_file(request: Request, folder: Path) -> dict[str, Features]:
     if known := [name for name in dict.fromkeys(names) if _name_of(name) in COLUMNS]:
         found = _gathered([(name, without_empty_columns(rest.subset(names == name))) for name in known])
         return {"buildings": _none_of(rest)} | found
-    if _name_of(rest.layer) in ("streets", "plots") and found:
+    if _name_of(rest.layer) in ("streets", "plots", "open_space") and found:
         return found | {"buildings": _none_of(rest)}
     return found | {"buildings": rest}
 

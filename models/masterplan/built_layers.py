@@ -17,6 +17,7 @@ from townsmith.models.masterplan.blocks import BLOCKS
 from townsmith.models.masterplan.buildings import BUILDINGS, Buildings
 from townsmith.models.masterplan.flats import cores_of, is_passed_by_a_gallery, stairs_in
 from townsmith.models.masterplan.geometry import scattered
+from townsmith.models.masterplan.overlay import merged, tidied
 from townsmith.models.masterplan.parking import BAYS_TOGETHER, TREE_PIT, beside_houses
 from townsmith.models.masterplan.plots import GROUND
 from townsmith.models.masterplan.programme import RESIDENTIAL, apportioned
@@ -190,7 +191,8 @@ class BuiltLayers:
             under = shapely.union_all(shapely.polygons(corners_of(rows, 0.0, lengths, 0.0, rows["depth"])))
             if needed > 1:
                 under |= under.convex_hull & ground.plots[each]
-            parts = polygons_in(under)
+            parts = polygons_in(tidied(merged(under)))
+            parts = parts[shapely.area(parts) > 1]
             shapes += list(parts)
             counts += apportioned(shapely.area(parts), spaces).tolist()
         return self.local.frame.shapes_out(np.array(shapes, object)), np.array(counts, np.int64)

@@ -128,9 +128,9 @@ def _of_the_standards(local: LocalSite, rules: Rules, plan: Plan) -> Iterator[_C
         yield _at_most(
             "Steepest new street, %",
             100 * standards.max_gradient,
-            100 * driven["gradient"][~driven["locked"]].max(initial=0),
+            100 * np.nan_to_num(driven["gradient"]).max(initial=0),
         )
-    if rules.plot_area is None and not streets["locked"].all():
+    if rules.plot_area is None and np.isfinite(streets["gradient"]).any():
         yield _at_least("Ways in", 2 if len(homes) > standards.two_ways_in_above else 1, ways_in(plan[STREETS]))
     if len(cores):
         floors, flats = np.unique(np.column_stack([homes["building"], homes["storey"]]), axis=0, return_counts=True)

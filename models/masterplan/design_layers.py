@@ -179,10 +179,12 @@ def _streets(local: LocalSite, land: Land, standards: Standards, plan: Plan) -> 
     classes = np.array(CLASSES, object)[
         np.where(streets.drawn, class_by_width(streets.widths, standards), streets.rank)
     ]
+    is_locked = is_real.copy()
     if streets.drawn.any():
         source = land.streets.network.locate(streets.segments[streets.drawn].reshape(-1, 2, 2).mean(1)).street
+        is_locked[streets.drawn] = land.streets.locked[source]
         classes[streets.drawn] = np.where((own := land.streets.classes[source]) == "", classes[streets.drawn], own)
-    columns = {"class": classes, "width": streets.widths, "existing": is_real & ~streets.drawn, "locked": is_real}
+    columns = {"class": classes, "width": streets.widths, "existing": is_real & ~streets.drawn, "locked": is_locked}
     columns["gradient"] = np.where(is_real, np.nan, streets.gradients.round(4))
     return Layer(local.frame.shapes_out(lines), columns, "LineString").where(shown)
 

@@ -1,6 +1,7 @@
 """Fits a brief to a site before any search: its pattern and skeletons, its default mix, and whether it can be met."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -10,8 +11,9 @@ import numpy as np
 import shapely
 
 from townsmith.core.errors import InputError
-from townsmith.core.plan import Plan, extended
-from townsmith.core.site import LocalSite
+from townsmith.core.layers import Layer
+from townsmith.core.plan import Plan, extended, spec_of, specs_in
+from townsmith.core.site import LocalSite, Site
 from townsmith.core.stage import Stage
 from townsmith.models.masterplan.buildings import BUILDINGS, Buildings
 from townsmith.models.masterplan.districts import District
@@ -110,12 +112,9 @@ class Fitter:
         self.area = self.land.buildable.area + float(shapely.area(self.land.vacant).sum())
         """m² for the search to fill."""
 
-    def fit(self, settings: MasterplanSettings) -> Fit:
-        """In a default mix, houses give way to flats until most genomes fit. Raises `InputError` if none does."""
-        fit = self._for_the_most(settings) if settings.homes == "max" else self._with_defaults(settings)
-        if not fit.can_be_met:
-            raise InputError(self._refusal(settings, fit))
-        return fit
+    def attempt(self, settings: MasterplanSettings) -> Fit:
+        """In a default mix, houses give way to flats until most genomes fit. It may be that none does."""
+        return self._for_the_most(settings) if settings.homes == "max" else self._with_defaults(settings)
 
     def _for_the_most(self, settings: MasterplanSettings) -> Fit:
         """By default they are flats. A district's streets are laid for the number that most genomes hold."""
@@ -174,7 +173,8 @@ class Fitter:
         rest = complete(rest_of(settings, locked), kept_parks=parks, more_houses=more_houses)
         whole = complete(whole_of(settings, rest, locked), kept_parks=parks)
         owed = (whole.settings.parking or 0) * self._locked_homes - (locked.stock.parking or 0)
-        return replace(rest, owed_parking=math.ceil(owed) + 1), whole
+        types, tenures = (Counter(locked.layers["homes"][column].tolist()) for column in ("type", "tenure"))
+        return replace(rest, owed_parking=math.ceil(owed) + 1, locked_types=types, locked_tenures=tenures), whole
 
     def _fit(self, settings: MasterplanSettings, more_houses: float, likely: int = 0) -> Fit:
         (programme, whole), land, locked = self._programmes(settings, more_houses, likely), self.land, self.pins.parts
@@ -217,12 +217,14 @@ class Fitter:
             low, high = (middle, high) if (fit.is_within_reach if self.district else fit.can_be_met) else (low, middle)
         return low * (low > self._locked_homes)
 
-    def _refusal(self, settings: MasterplanSettings, fit: Fit) -> str:
+    def refusal(self, settings: MasterplanSettings, fit: Fit) -> str:
+        """Why a brief cannot be met, and how many homes could be."""
         most = 0 if settings.homes == "max" else self._most_that_fit(settings, settings.homes)
         reasons, hectares = min(map(fit.unmet, fit.trials()), key=len), self.area / 1e4
         if not most:
             cure = "if streets are the trouble, give site.entries or another model.pattern"
             cure = cure if self.district else "reduce model.setbacks, as a wing needs about 10 by 12 m"
+            cure += ", or lock less of site.plan" * bool(len(self.pins.held))
             return (
                 f"the brief cannot be met on the site's {hectares:,.2f} ha of land, with any number of homes. "
                 f"The nearest plan misses this. {'; '.join(reasons)}. Reduce model.uses, model.open_space or "
@@ -239,6 +241,45 @@ class Fitter:
             f"model.homes is {settings.homes:,}, but about {most:,} would fit with this brief on the site's "
             f"{hectares:,.{1 if hectares > 2 else 2}f} ha of land. {', or '.join(cures).capitalize()}."
         )
+
+
+def fitted(
+    local: LocalSite, standards: Standards, settings: MasterplanSettings
+) -> tuple[Fitter, Fit, MasterplanSettings]:
+    """Also gives the settings that a run should store. Raises `InputError` if the brief cannot be met.
+
+    With `site.plan`, defaults are those of the site without it, so that one round can be compared with the next. If
+    the locks rule those out, they are found for what is left, and a run finds them again.
+    """
+    if "plan" in local.site and None in (settings.mix, settings.parking, settings.open_space):
+        bare = LocalSite(with_layer(local.site, "plan", None))
+        free = settings.model_copy(update={"pattern": None}) if settings.pattern == "given" else settings
+        if (unlocked := Fitter(bare, standards, free).attempt(free)).can_be_met:
+            whole = unlocked.programme.settings.model_copy(update={"pattern": settings.pattern})
+            fitter = Fitter(local, standards, whole)
+            if (fit := fitter.attempt(whole)).can_be_met and _keeps_the_mix(fit):
+                return fitter, fit, whole
+    fitter = Fitter(local, standards, settings)
+    if not (fit := fitter.attempt(settings)).can_be_met:
+        raise InputError(fitter.refusal(settings, fit))
+    is_whole = fitter.pins.parts is None
+    return fitter, fit, fit.programme.settings if is_whole else settings.model_copy(update={"standards": standards})
+
+
+def with_layer(site: Site, name: str, layer: Layer | None) -> Site:
+    """The same site with one layer replaced, or without it."""
+    layers = {spec: site[spec] for spec in specs_in(site) if spec.name != name}
+    return Site(
+        site.boundary, layers | ({} if layer is None else {spec_of(name): layer}), site.latitude, site.north, site.crs
+    )
+
+
+def _keeps_the_mix(fit: Fit) -> bool:
+    """Whether no type has more locked homes than its share allows."""
+    whole, mix = fit.rules.programme, fit.rules.programme.settings.mix or {}
+    return whole.is_open or all(
+        count <= (mix.get(name, 0) + 0.015) * whole.homes for name, count in fit.programme.locked_types.items()
+    )
 
 
 def _is_infill(local: LocalSite, settings: MasterplanSettings, standards: Standards) -> bool:

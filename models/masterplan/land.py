@@ -46,6 +46,8 @@ class RealStreets:
     """Whether each is the user's own."""
     classes: Column
     """Any that the user gave those."""
+    locked: Bools
+    """It is false for one that stays only as the way to something that is."""
 
     @cached_property
     def segments(self) -> Floats:
@@ -60,6 +62,7 @@ class GivenStreets(NamedTuple):
     widths: Floats
     """NaN for the usual one."""
     classes: Column
+    locked: Bools
 
 
 class Land:
@@ -260,14 +263,24 @@ def real_streets_of(
     lines = np.concatenate([drawn, near[present]])
     if not len(lines):
         return RealStreets(
-            StreetNetwork(np.empty((0, 2)), np.empty((0, 2), int)), np.empty(0), np.empty(0, bool), _NONE
+            StreetNetwork(np.empty((0, 2)), np.empty((0, 2), int)),
+            np.empty(0),
+            np.empty(0, bool),
+            _NONE,
+            np.empty(0, bool),
         )
     network = network_of(lines_in(shapely.set_precision(lines, 0.001, mode="pointwise")))
     middles = shapely.points(network.points[network.streets].mean(1))
     source = shapely.STRtree(lines).query_nearest(middles, all_matches=False)[1]
     widths = np.concatenate([np.nan_to_num(given.widths, nan=standards.street_width), widths[present]])
     classes = np.append(given.classes, np.full(present.sum(), "", object))
-    return RealStreets(network, widths[source], source < len(drawn), classes[source])
+    return RealStreets(
+        network,
+        widths[source],
+        source < len(drawn),
+        classes[source],
+        np.append(given.locked, np.ones(present.sum(), bool))[source],
+    )
 
 
 def _ground(local: LocalSite, buildable: shapely.Geometry, obstacles: shapely.Geometry, standards: Standards) -> Ground:

@@ -5,23 +5,26 @@ from functools import cache
 from operator import itemgetter
 from typing import Any
 
+import numpy as np
 import shapely
 
 from townsmith.core.errors import InputError, about
 from townsmith.core.evaluator import Evaluator
 from townsmith.core.layers import Layer
-from townsmith.core.plan import spec_of, specs_in
+from townsmith.core.plan import Plan
 from townsmith.core.protocols import Evaluation
 from townsmith.core.site import LocalSite, Site
 from townsmith.evaluators.daylight.homes import Daylight
 from townsmith.evaluators.daylight.neighbours import NeighboursDaylight, NeighbourSettings
 from townsmith.evaluators.daylight.parks import ParkSun
+from townsmith.evaluators.plan_layers import WALLS
+from townsmith.evaluators.scene import walls_of_segments
 from townsmith.evaluators.views.evaluator import Views, ViewSettings, usual_sun
 from townsmith.models.abilities import Scheme
 from townsmith.models.masterplan.design_layers import evolved_layers
 from townsmith.models.masterplan.drawn.breaches import breaches_of, in_words
 from townsmith.models.masterplan.enclosure import Surveyor
-from townsmith.models.masterplan.fitting import Fitter
+from townsmith.models.masterplan.fitting import fitted, with_layer
 from townsmith.models.masterplan.infill.edges import EDGES
 from townsmith.models.masterplan.land import FRONTAGE_STEP
 from townsmith.models.masterplan.outlooks import FindParkPoints, FindWindows
@@ -52,15 +55,12 @@ class Masterplan(Model):
 
     def __init__(self, site: Site, settings: MasterplanSettings, study: StudyContext) -> None:
         self._local, standards = local, standards = LocalSite(site), _standards(settings, study)
-        self._fitter = fitter = Fitter(local, standards, settings)
-        self._fit = fit = fitter.fit(settings)
+        self._fitter, self._fit, stored = fitter, fit, _ = fitted(local, standards, settings)
         brief, locked = fit.rules.programme, fitter.pins.parts
         self._outlooks = FindWindows(local, standards.storey_height), FindParkPoints(local)
         self.stages = [fit.steer, *fit.stages, *self._outlooks, *evolved_layers(local, fitter, fit)]
         self.stages += phase_stages(settings.phases, [use.name for use in settings.uses])
         sun = settings.sun or (None if site.latitude is None else usual_sun(site.latitude))
-        # With locked homes, the defaults are not a brief that gives the same remainder, so a run finds them again.
-        stored = brief.settings if locked is None else settings.model_copy(update={"standards": standards})
         self.settings = stored.model_copy(update={"sun": sun, "pattern": fitter.pattern})
         self.measures = {"neighbours": {"party_walls": fitter.district is None}}
         self._light = Daylight(site, settings), Views(site, ViewSettings(sun=sun))
@@ -74,7 +74,7 @@ class Masterplan(Model):
         )
         self._of_quality, walker = self._evaluators(fit.rules, self._uses, 0 if brief.is_open else brief.homes)
         self.evaluators = [*self._of_quality, *self._light]
-        name = "the fullest plain plan" + " that harms no neighbour" * bool(len(local.neighbours))
+        name = "the fullest plain plan" + " of least harm" * bool(len(local.neighbours))
         name = name if brief.is_open else "an even plan" if fitter.district else "a plain block"
         self.baseline = Baseline(name, cache(lambda: {fit.steer.adds[0]: self._plain()}))
         self.styles, self.facts = styles_for(self._uses), [*self._facts(), *fitter.pins.facts]
@@ -130,21 +130,20 @@ class Masterplan(Model):
         self, rules: Rules, uses: Iterable[str], homes: int, has_streets: bool = True
     ) -> tuple[list[Evaluator], Walker]:
         """Those that `quality` needs, and their walker."""
-        walker, standards = Walker(self._local, self._fitter.land, self._surveyor, uses), self._fitter.standards
+        walker = Walker(self._local, self._fitter.land, self._surveyor, uses)
         return [
             PlanFigures(rules, self._surveyor, self._local.boundary.area, has_streets),
             self._park_sun,
-            HomeQuality(*self._light, walker, standards, self.settings.sun == "seek", homes),
+            HomeQuality(*self._light, walker, rules, self.settings.sun == "seek", homes),
         ], walker
+
+    def _neighbours(self) -> NeighboursDaylight:
+        return NeighboursDaylight(self._local.site, NeighbourSettings(**self.measures["neighbours"]))
 
     def _plain(self) -> object:
         """The best of some plain genomes, as a designer would try a few. If none meets the brief, a trial that does."""
-        fit, met, site = self._fit, [], self._local.site
-        harm = (
-            [NeighboursDaylight(site, NeighbourSettings(**self.measures["neighbours"]))]
-            if fit.programme.is_open
-            else []
-        )
+        fit, met = self._fit, []
+        harm = [self._neighbours()] if fit.programme.is_open else []
         for genes in fit.steer.plain(every=True):
             plan, found = fit.plan_of(genes, *self._outlooks), Evaluation({})
             for evaluator in (*self._of_quality, *harm):
@@ -190,6 +189,9 @@ class Masterplan(Model):
             notes += [
                 f"These locked buildings stay, though they break a rule: {line}." for line in in_words(breaches, locked)
             ]
+            walls = walls_of_segments(np.vstack([self._outlooks[0].neighbours, locked.stock.walls]))
+            if harmed := self._neighbours().measure(Plan({WALLS: walls}), {})["harmed_facades"]:
+                notes.append(f"The locked buildings alone harm {harmed:,} of the neighbours' windows.")
         if given.mix is None:
             shares = ", ".join(f"{name} {share:.0%}" for name, share in (brief.mix or {}).items())
             notes.append(f"model.mix suits the density: {shares}.")
@@ -224,10 +226,9 @@ def _asks_for_the_most(table: StudyTable) -> bool:
 
 def _with_near_parks(site: Site) -> Site:
     """A city's map has many parks that no new building could shade, which would only dilute the measure."""
-    layers = {spec: site[spec] for spec in specs_in(site) if spec.name != "parks"}
-    if "parks" in site:
-        layers[spec_of("parks")] = site["parks"].where(shapely.dwithin(site.boundary, site.shapes("parks"), _SHADOW))
-    return Site(site.boundary, layers, site.latitude, site.north, site.crs)
+    if "parks" not in site:
+        return site
+    return with_layer(site, "parks", site["parks"].where(shapely.dwithin(site.boundary, site.shapes("parks"), _SHADOW)))
 
 
 def _standards(settings: MasterplanSettings, study: StudyContext) -> Standards:

@@ -58,6 +58,7 @@ class TakeStock(Stage):
             building=np.repeat(built.group[piles["building"]], repeats),
             is_house=np.repeat(bodies["form"][piles["building"]] <= TERRACE, repeats),
             aspects=np.repeat((piles["faces"][:, None] & _FACES > 0).sum(1), repeats),
+            net_areas=np.repeat(piles["area"], repeats),
             is_passed=np.repeat(is_passed_by_a_gallery(piles, bodies, programme.standards), repeats),
             windows=windows,
             first_home=first_home,

@@ -55,7 +55,8 @@ def presentation_of(local: LocalSite, rules: Rules, plan: Plan) -> Presentation:
         ],
         "Other uses": [(name, f"{area:,.0f} m²") for name, area in floors.items() if name != RESIDENTIAL],
     }
-    metrics = [name for name in _METRICS if name != "street_per_home" or rules.plot_area is None]
+    metrics = ["homes"] * rules.programme.is_open
+    metrics += ["net_to_gross" if name == "street_per_home" and rules.plot_area else name for name in _METRICS]
     latitude = _ASSUMED_LATITUDE if site.latitude is None else site.latitude
     day = date(2025, 3 if abs(latitude) < 65 else 6 if latitude > 0 else 12, 21)
     words = f"Shadows at 1 pm solar time on 21 {('March', 'June', '', 'December')[day.month // 3 - 1]}"

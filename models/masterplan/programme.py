@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -85,7 +85,9 @@ class Programme:
     settings: MasterplanSettings
     """With its defaults filled in."""
     owed_parking: int = 0
-    """The spaces that locked homes lack, where the brief asks for the most homes."""
+    locked_types: Mapping[str, int] = field(default_factory=dict)
+    locked_tenures: Mapping[str, int] = field(default_factory=dict)
+    """For a brief of the most homes: the spaces that locked ones lack, and how many there are of each kind."""
 
     @property
     def homes(self) -> int:
@@ -103,15 +105,21 @@ class Programme:
         uses = [use for use in self.settings.uses if use.floor_area]
         return {use.name: sum(each.floor_area for each in uses if each.name == use.name) for use in uses}
 
+    def counts_for(self, homes: int) -> Ints:
+        """Of each type of house and then of flat, among so many more homes."""
+        mix = self.settings.mix or {}
+        return _making_up(
+            {name: mix[name] for name in (*self.houses.names, *self.flats.names)}, self.locked_types, homes
+        )
+
     def for_homes(self, homes: int) -> "Programme":
         """With another number of homes in the same shares, and the parking for them."""
-        mix, tenure = self.settings.mix or {}, self.settings.tenure
-        counts = apportioned(np.array([mix[name] for name in (*self.houses.names, *self.flats.names)]), homes)
+        counts, tenure = self.counts_for(homes), self.settings.tenure
         return replace(
             self,
             houses=self.houses._replace(counts=counts[: len(self.houses.names)]),
             flats=self.flats._replace(counts=counts[len(self.houses.names) :]),
-            tenure=dict(zip(tenure, apportioned(np.array(list(tenure.values())), homes).tolist(), strict=True)),
+            tenure=dict(zip(tenure, _making_up(tenure, self.locked_tenures, homes).tolist(), strict=True)),
             parking=max(
                 round((self.settings.parking or 0) * homes) + self.owed_parking * bool(self.settings.parking), 0
             ),
@@ -128,6 +136,11 @@ class Programme:
         return float(self.flats.counts @ self.flats.sizes) / NET_SHARE + sum(
             use.floor_area for use in self.ground_floors
         )
+
+
+def _making_up(shares: Mapping[str, float], locked: Mapping[str, int], homes: int) -> Ints:
+    wanted = np.array(list(shares.values())) / sum(shares.values()) * (homes + sum(locked.values()))
+    return apportioned(np.maximum(wanted - [locked.get(name, 0) for name in shares], 1e-9), homes)
 
 
 def purpose_of(name: str) -> str | None:

@@ -18,13 +18,13 @@ from townsmith.models.masterplan.enclosure import Surveyor
 from townsmith.models.masterplan.land import samples_along
 from townsmith.models.masterplan.programme import PARK, SCHOOL
 from townsmith.models.masterplan.rules import Rules, ways_in
-from townsmith.models.masterplan.standards import Standards
 from townsmith.models.masterplan.stock import OPEN_LAND, STOCK
 from townsmith.models.masterplan.streets import REAL, STEPS, STREETS
 from townsmith.models.masterplan.walking import Walker
 
 _NEAR, _UNREACHED, _SHORTFALL = 400, 5000.0, 6
 _WEIGHTS = {"homes": 50, "frontage": 20, "land_served": 12, "walks": 7, "directness": 6, "park_sun": 5}
+_WEIGHTS |= {"net_to_gross": 25}
 """In `quality`. Where one does not apply, the others share its weight."""
 _OF_STREETS = ("street_per_home", "frontage", "land_served", "dead_ends", "ways_in", "steepest_street", LAYOUT_CODE)
 
@@ -48,6 +48,9 @@ class PlanFigures(Evaluator):
         Metric("max_storeys", "Tallest building", "storeys", "Ground floor included.", priority=15),
         Metric("tallest", "Greatest height", "m", "Of any new building, above its ground."),
         Metric("floor_area", "Floor area", "m²", "Of all new buildings, outside their walls."),
+        Metric(
+            "net_to_gross", "Net to gross", SHARE, "The area inside homes, of the floor area that is for homes.", "max"
+        ),
         Metric("coverage", "Site covered", SHARE, "By new buildings."),
         Metric("parking", "Parking spaces", "", "On drives, along kerbs, in courts and in basements."),
         Metric(
@@ -95,6 +98,7 @@ class PlanFigures(Evaluator):
             "max_storeys": stock.storeys.max(initial=0),
             "tallest": stock.heights.max(initial=0),
             "floor_area": stock.floor_areas.sum(),
+            "net_to_gross": stock.net_areas.sum() / max(stock.floor_areas.sum() - stock.use_areas.sum(), 1),
             "coverage": stock.footprints.sum() / self.area,
             "parking": stock.parking,
             "street_per_home": streets.network.lengths[(streets.rank < STEPS) | streets.drawn].sum() / max(homes, 1),
@@ -130,11 +134,11 @@ class HomeQuality(Evaluator):
     adds = ("homes", "units", "facades")
 
     def __init__(
-        self, daylight: Daylight, views: Views, walker: Walker, standards: Standards, seeks_sun: bool, homes: int
+        self, daylight: Daylight, views: Views, walker: Walker, rules: Rules, seeks_sun: bool, homes: int
     ) -> None:
-        self.homes = homes
+        self.homes, self.is_plot = homes, rules.plot_area is not None
         self.daylight, self.views, self.walker, self.seeks_sun = daylight, views, walker, seeks_sun
-        self.privacy = privacy = standards.privacy
+        self.privacy = privacy = rules.programme.standards.privacy
         meaning = "Mostly the marks of the homes, with built-up streets, no backland, short walks and sunny parks."
         self.metrics = (
             fitness_metric("Its quality, out of 1."),
@@ -197,6 +201,8 @@ class HomeQuality(Evaluator):
         }
         if walks := [homes[f"walk_{purpose}"].mean() for purpose in (PARK, SCHOOL) if purpose in self.walker.purposes]:
             parts["walks"] = _mark(np.array(walks), 500, 100).mean()
+        if self.is_plot:
+            parts["net_to_gross"] = _mark(metrics["net_to_gross"], 0.55, 0.75)
         if self.seeks_sun and (hours := metrics.get("park_sun_hours")) is not None:
             parts["park_sun"] = _mark(hours, 2, 8)
         quality = np.average(list(parts.values()), weights=[_WEIGHTS[name] for name in parts])

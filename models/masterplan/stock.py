@@ -27,8 +27,9 @@ class Stock(NamedTuple):
     building: Ints
     is_house: Bools
     aspects: Ints
+    net_areas: Floats
     is_passed: Bools
-    """These four are for each home. One is passed if a gallery runs by its back windows."""
+    """These five are for each home. One is passed if a gallery runs by its back windows."""
     windows: Floats
     """Rows for `stacks_of_rows`."""
     first_home: Ints

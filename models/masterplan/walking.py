@@ -20,6 +20,7 @@ from townsmith.models.masterplan.stock import OPEN_LAND, STOCK
 from townsmith.models.masterplan.streets import STREETS, Streets, on_the_main_street
 
 _SERVICES = {"open_space": PARK, "education": SCHOOL, "convenience": SHOP, "commercial": SHOP, "transport": STOP}
+_ROUND_ABOUT = 2.0
 _REACH, _BY_A_PARK, _DETOUR, _ORIGINS = 1200.0, 25.0, 1.25, 24
 
 
@@ -43,7 +44,8 @@ class Walker:
         street, share, gap = nearest_segments(doors, streets.segments)
         along, nodes = share * network.lengths[street], len(network.points)
         starts, on_streets = np.full((len(self.purposes), nodes), np.inf), []
-        for row, places in zip(starts, self._places(plan).values(), strict=True):
+        on_the_site = self._places(plan)
+        for row, places in zip(starts, on_the_site.values(), strict=True):
             at, part, _ = nearest_segments(places, streets.segments)
             for end, metres in enumerate((part, 1 - part)):
                 np.minimum.at(row, network.streets[at, end], metres * network.lengths[at])
@@ -72,6 +74,9 @@ class Walker:
             door, place = np.nonzero(street[:, None] == at)
             np.minimum.at(row, door, np.abs(along[door] - metres[place]))
             walks[name] = row + gap
+            # The streets that are given may be in pieces that really meet beyond them.
+            if len(lost := np.flatnonzero(np.isinf(row))) and len(on_the_site[name]):
+                walks[name][lost] = _ROUND_ABOUT * np.linalg.norm(doors[lost, None] - on_the_site[name], axis=2).min(1)
         by_first, by_last = to_doors[len(starts) :].reshape(2, len(origins), -1)
         routes = np.minimum(by_first + along[origins, None], by_last + (network.lengths[street] - along)[origins, None])
         routes = (

@@ -23,6 +23,7 @@ _CLOSE = 0.3
 """Metres to a point, below which a plan is that of one plot among its neighbours."""
 _HOUSE = 200.0
 """m² of roof, below which a district's low buildings are too many to label."""
+LOCKED = "#5b2a86"
 _MOST_NAMES = 60
 _UNNAMED = ("residential", "context")
 
@@ -122,6 +123,9 @@ class IllustratedPlan(PlanCanvas):
         )
         paths = [outline_path(shapely.multipolygons(polygons_in(shape))) for shape in shapes]
         self.add(PathCollection(paths, fc=colours, ec=edges, lw=self.thin(0.3), gid="buildings"))
+        if (is_locked := column_of(whole, "locked", False)[rows].astype(bool)).any():
+            outlines = polygons_in(shapely.union_all(shapely.buffer(shapes[is_locked], 0.05, join_style="mitre")))
+            self.add(PathCollection(list(map(outline_path, outlines)), fc="none", ec=LOCKED, lw=1.6, gid="locked"))
         self._roofs(self.frame.shapes_in(whole.shapes[rows][pitched]))
         self._shadows_on_roofs(shapes, tops, shadows)
 

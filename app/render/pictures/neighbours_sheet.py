@@ -82,7 +82,7 @@ def _table(figure: Figure, windows: Windows, top: float) -> float:
     if len(others):
         rows.append(("", f"{len(np.unique(windows.owner[others])):,} more", others))
     rows.append(("All", "", everyone))
-    headings = ("Windows\nassessed", "Harmed", "Share\nharmed", "Least\nkept", "Its VSC\ntoday", "With the\nscheme")
+    headings = ("Windows\nassessed", "Harmed", "Share\nharmed", "Least\nkept", "Worst VSC\ntoday", "With the\nscheme")
     y, rights = top - 0.026 - _LINE * np.arange(len(rows) + 1), np.linspace(_LEFT + 0.125, _RIGHT, len(headings))
     write(figure, _LEFT, y[0], "Neighbour", 10.5, weight="bold")
     for x, heading in zip(rights, headings, strict=True):

@@ -9,8 +9,8 @@ from matplotlib.lines import Line2D
 from townsmith.core.presentation import Presentation
 from townsmith.render.drawing import Drawing
 from townsmith.render.pictures.illustrated_model import draw_model
-from townsmith.render.pictures.illustrated_plan import IllustratedPlan
-from townsmith.render.pictures.plan_canvas import RED_LINE
+from townsmith.render.pictures.illustrated_plan import LOCKED, IllustratedPlan
+from townsmith.render.pictures.plan_canvas import RED_LINE, column_of
 from townsmith.render.pictures.section import draw_section, section_shape
 from townsmith.render.pictures.sheet_parts import INK, QUIET, legend_handles, save, write, write_heading
 from townsmith.render.wording import Figures
@@ -45,6 +45,8 @@ def _legend(figure: Figure, drawing: Drawing, presentation: Presentation, view: 
     drawn = (layer for layer in drawing.layers[::-1] if layer.legend is not None and layer.name != "ground")
     shown = [layer for layer in drawn if shapely.intersects(view, layer.shapes).any()]
     handles = [*legend_handles(shown), Line2D([], [], color=RED_LINE, label="site")]
+    if (buildings := drawing.layer("buildings")) is not None and column_of(buildings, "locked", False).any():
+        handles.append(Line2D([], [], color=LOCKED, label="locked"))
     style = {"frameon": False, "fontsize": 10.5, "columnspacing": 1.3, "handlelength": 1.3, "handletextpad": 0.5}
     figure.legend(handles=handles, loc="upper left", bbox_to_anchor=(0.008, 0.066), ncols=columns, **style)
     write(figure, 0.015, 0.008, f"Figures on new roofs are storeys. {presentation.sun_words}.", 9.5, color=QUIET)

@@ -87,6 +87,7 @@ def drawn_parts(
         building=building,
         is_house=homes.is_house,
         aspects=np.bincount(windows.home, minlength=len(building)),
+        net_areas=homes.area,
         is_passed=homes.is_passed,
         windows=windows.rows,
         first_home=windows.home,

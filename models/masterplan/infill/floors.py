@@ -1,6 +1,5 @@
 """Raises the wings of an infill plot: their cores, their upper floors set back, their shops and their flats."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +9,7 @@ from townsmith.core.arrays import Bools, Floats, Ints
 from townsmith.models.masterplan.flats import FloorPlans, Floors, Sections, sections_of
 from townsmith.models.masterplan.infill.edges import PARTY, REAR, STREET
 from townsmith.models.masterplan.infill.wings import FREE, SHALLOWEST
-from townsmith.models.masterplan.programme import Programme, apportioned
+from townsmith.models.masterplan.programme import Programme
 from townsmith.models.masterplan.rows import TOWER, points_of
 from townsmith.models.masterplan.shops import Shopfronts, shopfronts
 from townsmith.models.masterplan.zones import Zones
@@ -87,8 +86,7 @@ def raised(
     floors = Floors(sections, programme.flats, plot.plans, standards)
     if programme.is_open:
         lowest, storeys = heights.at(1.0)
-        shares = np.array([(programme.settings.mix or {})[name] for name in programme.flats.names])
-        programme = programme.for_homes(max(floors.most(lowest, storeys, partial(apportioned, shares)), 1))
+        programme = programme.for_homes(max(floors.most(lowest, storeys, programme.counts_for), 1))
     else:
         low, high = _SCALES
         for _ in range(_HALVINGS):

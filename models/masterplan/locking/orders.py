@@ -24,6 +24,11 @@ _COVERAGE = 0.25
 _TYPES = {**HOUSES, **FLATS, "house": "terrace", "houses": "terrace", "bungalow": "detached", "pavilion": "pavilion"}
 
 
+def plot_label(plots: Layer, row: int) -> str:
+    """What a message calls a plot."""
+    return f"plot {plots['name'][row] or plots['plot'][row] or row + 1}"
+
+
 def with_ordered(
     local: LocalSite,
     prisms: Prisms,
@@ -39,7 +44,7 @@ def with_ordered(
     standards, floors = planner.standards, {use.name: use.floor_area for use in settings.uses}
     taken = shapely.union_all([paved, *shapely.buffer(prisms.shapes, standards.privacy / 3, join_style="mitre")])
     for row, shape in enumerate(local.frame.shapes_in(plots.shapes)):
-        label = f"plot {plots['name'][row] or plots['plot'][row] or row + 1}"
+        label = plot_label(plots, row)
         use = RESIDENTIAL if is_homes(plots["use"][row]) else plots["use"][row]
         name = counted_toward(use, floors)
         order = _order(
@@ -91,9 +96,9 @@ def _order(
     label: str, use: str, word: str, given: float, area: float, floor: float, planner: FloorPlanner
 ) -> Order | None:
     """None for a use that needs no building, as far as is known."""
-    standards, storeys = planner.standards, int(given) if given >= 1 else 0
-    if storeys > 100:
-        raise InputError(f"gives {label} {storeys:,} storeys. Give from 1 to 100.")
+    standards, storeys = planner.standards, int(given) if given >= 1 else int(plain(word) == "bungalow")
+    if given < 1 or given > 100:
+        raise InputError(f"gives {label} {given:g} storeys. Give from 1 to 100.")
     if use != RESIDENTIAL:
         if not (floor or storeys or word or purpose_of(use) in (SCHOOL, SHOP)):
             return None

@@ -16,7 +16,8 @@ from townsmith.models.masterplan.drawn.parts import DrawnParts, drawn_parts, is_
 from townsmith.models.masterplan.drawn.prisms import Prisms, is_homes, read_prisms
 from townsmith.models.masterplan.drawn.windows import doors_of
 from townsmith.models.masterplan.land import GivenStreets, outside_streets, real_streets_of
-from townsmith.models.masterplan.locking.orders import FORMER, with_ordered
+from townsmith.models.masterplan.locking.access import led_to
+from townsmith.models.masterplan.locking.orders import FORMER, plot_label, with_ordered
 from townsmith.models.masterplan.locking.streets import segments_along, site_streets, with_access
 from townsmith.models.masterplan.overlay import merged, without
 from townsmith.models.masterplan.programme import RESIDENTIAL
@@ -68,6 +69,15 @@ def pins_of(local: LocalSite, settings: MasterplanSettings, planner: FloorPlanne
         doors = doors_of(local, prisms, layers.get("entrances"), segments_along(local.frame.shapes_in(lines.shapes)))[0]
         to_build = local.frame.shapes_in(plots.shapes[plots["locked"] & ~_are_built(local, plots, prisms) | orders])
         streets, metres = with_access(local, streets, lines, doors, to_build, standards)
+        held, wanting = _wanting_a_street(local, prisms, plots)
+        count, streets = (
+            len(streets.lines),
+            led_to(
+                local, streets, wanting, np.append(held, local.frame.shapes_in(spaces.shapes)), standards.street_width
+            ),
+        )
+        if count := len(streets.lines) - count:
+            notes.append(f"Streets that are led to locked plots or buildings, as site.plan gives them none: {count:,}.")
         real = real_streets_of(local, *outside_streets(local), streets, standards)
         paved = merged(shapely.buffer(real.network.lines(), real.widths / 2, quad_segs=3))
         driven = real.segments[~np.isin(real.classes, ("steps", "path"))]
@@ -83,7 +93,11 @@ def pins_of(local: LocalSite, settings: MasterplanSettings, planner: FloorPlanne
     held = np.concatenate([parts.layers["plots"].shapes, parts.layers["open_space"].shapes])
     kept |= _lying_on(layers, held, local.frame.shapes_out(prisms.shapes), plots.shapes[orders])
     parts = drawn_parts(local, prisms, kept, planner, driven, settings.tenure, free)
-    counts = {"streets": lines["locked"].sum(), "plots": plots["locked"].sum(), "open spaces": len(spaces)}
+    counts = {
+        "streets": (lines["locked"] & ~lines["existing"]).sum(),
+        "plots": plots["locked"].sum(),
+        "open spaces": len(spaces),
+    }
     counts |= {"buildings": len(prisms.first), "homes": len(parts.stock.building)}
     facts = [f"Locked by site.plan: {', '.join(f'{name} {count:,}' for name, count in counts.items())}."]
     if not any(counts.values()):
@@ -94,10 +108,24 @@ def pins_of(local: LocalSite, settings: MasterplanSettings, planner: FloorPlanne
     return Pins(streets, parts, np.append(local.frame.shapes_in(held), vacant), vacant_plots, facts, notes)
 
 
-def _require_on_the_site(local: LocalSite, prisms: Prisms, *areas: Layer) -> None:
-    shapes = np.concatenate([prisms.shapes, *(local.frame.shapes_in(polygons_in(each.shapes)) for each in areas)])
-    if count := int((~shapely.covers(local.boundary.buffer(1), shapes)).sum()):
-        raise InputError(f"locks {count:,} shapes that leave the site. Move them inside it, or unlock them.")
+def _require_on_the_site(local: LocalSite, prisms: Prisms, plots: Layer, spaces: Layer) -> None:
+    names = [*map(prisms.label, prisms.building.tolist()), *(plot_label(plots, row) for row in range(len(plots)))]
+    names += [name or "an open space" for name in spaces["name"]]
+    shapes = np.concatenate([prisms.shapes, *(local.frame.shapes_in(each.shapes) for each in (plots, spaces))])
+    if len(outside := np.flatnonzero(~shapely.covers(local.boundary.buffer(1), shapes))):
+        listing = ", ".join(list(dict.fromkeys(names[row] for row in outside))[:8])
+        raise InputError(f"locks what leaves the site: {listing}. Move each inside the boundary, or unlock it.")
+
+
+def _wanting_a_street(local: LocalSite, prisms: Prisms, plots: Layer) -> tuple[Shapes, dict[str, shapely.Geometry]]:
+    """The land of the plots and of any buildings on none; and by name, that of it which is to be reached."""
+    shapes, bare = local.frame.shapes_in(plots.shapes), _plot_of(local, plots, prisms) < 0
+    wanting = {plot_label(plots, row): shapes[row] for row in range(len(plots)) if not is_a_park(plots["use"][row])}
+    for building in np.unique(prisms.building[bare]).tolist():
+        wanting[prisms.label(building)] = shapely.union_all(prisms.shapes[prisms.building == building]).buffer(
+            2.0, join_style="mitre"
+        )
+    return np.append(shapes, prisms.shapes), wanting
 
 
 def _lying_on(layers: Mapping[str, Layer], held: Shapes, footprints: Shapes, rebuilt: Shapes) -> dict[str, Layer]:
@@ -134,7 +162,7 @@ def _chosen(local: LocalSite, prisms: Prisms, plots: Layer, notes: list[str]) ->
     matching = np.array([use.lower() for use in prisms.use], object) == np.append(uses, "")[plot_of]
     has_any, has_match = (np.isin(np.arange(len(plots)), plot_of[own]) for own in (slice(None), matching))
     is_changed = has_any & ~has_match & (plots["use"] != "")
-    has_order = (plots["type"] != "") | (plots["storeys"] > 0) | is_changed
+    has_order = (plots["type"] != "") | ~np.isnan(plots["storeys"]) | is_changed
     if count := int((has_order & ~plots["locked"]).sum()):
         notes.append(f"Plots that are given a use, type or storeys of their own are taken as locked: {count:,}.")
     is_locked = plots["locked"] | has_order

@@ -32,7 +32,7 @@ def site_streets(local: LocalSite) -> GivenStreets:
     columns = local.site["streets"].columns if len(lines) else {}
     is_own = np.full(len(lines), columns.get("locked", True), bool) & ~lie_along(lines, outside_streets(local)[0])
     widths = np.full(len(lines), columns.get("width", np.nan))
-    return GivenStreets(lines[is_own], widths[is_own], np.full(is_own.sum(), "", object))
+    return GivenStreets(lines[is_own], widths[is_own], np.full(is_own.sum(), "", object), is_own[is_own])
 
 
 def with_access(
@@ -69,7 +69,9 @@ def with_access(
         stays[more], ranks[more] = True, np.minimum(ranks[more], MEWS)
     classes = np.array(CLASSES, object)[ranks[stays]]
     metres = float(network.lengths[stays & ~layer["locked"][source]].sum())
-    return GivenStreets(*map(np.append, others, (pieces[stays], widths[stays], classes))), metres
+    return GivenStreets(
+        *map(np.append, others, (pieces[stays], widths[stays], classes, layer["locked"][source][stays]))
+    ), metres
 
 
 def _next_needed(network: StreetNetwork, stays: Bools, ranks: Ints, is_a_start: Bools, is_inland: Bools) -> Ints:

@@ -323,6 +323,35 @@ def test_a_plots_own_use_type_and_storeys_are_obeyed_and_other_columns_named(stu
     assert shapely.hausdorff_distance(layers["plots"]["geometry"][3], parks).min() < 0.01
 
 
+def test_a_street_is_led_to_a_plot_that_has_none_and_a_lone_park_is_only_a_park(study, tmp_path):
+    plot, park = (on_the_map(shapely.box(*each)) for each in ((130, 80, 200, 115), (20, 20, 70, 70)))
+    layers = {"plots": {"geometry": np.array([plot]), "type": np.array(["terrace"], object)}}
+    found = tables_of(open_study(study, {"site.plan": str(saved(layers, tmp_path / "a.gpkg"))}).baseline_plan)
+    assert (
+        broken_rules(found, 260, MIX, TENURE, NETWORK) == []
+        and not found["streets"]["locked"][~found["streets"]["existing"]].any()
+    )
+    assert shapely.within(found["buildings"]["geometry"], plot).sum() > 8
+    layers = {"open_space": {"geometry": np.array([park]), "kind": np.array(["park"], object)}}
+    facts = open_study(study, {"site.plan": str(saved(layers, tmp_path / "b.gpkg"))}).facts
+    assert "open spaces 1, buildings 0" in " ".join(facts)
+
+
+def test_locks_leave_the_defaults_of_a_brief_as_they_were(study, exported, tmp_path):
+    brief = {"model": {"kind": "masterplan", "homes": 300, "mix": MIX}}
+    locks = {"site.plan": str(saved(with_locks(exported), tmp_path / "locked.gpkg"))}
+    before, after = (open_study(study, brief | more).model.settings for more in ({}, locks))
+    assert (after.parking, after.open_space) == (before.parking, before.open_space)
+
+
+def test_the_most_homes_make_up_the_mix_that_locked_ones_lack(study, tmp_path):
+    layers = drawn([(5, 2, 35, 14)], storeys=[5], use=["flats"])
+    keys = {"model": {"kind": "masterplan", "homes": "max", "pattern": "infill", "mix": {"studio": 0.5, "3b": 0.5}}}
+    prepared = open_study(study, keys | {"site.plan": str(saved(layers, tmp_path / "block.gpkg"))})
+    types = prepared.pipeline.develop(prepared.pipeline.space.random(np.random.default_rng(1)), 0)["homes"]["type"]
+    assert abs((types == "studio").sum() - (types == "3b").sum()) <= 1 and len(types) > 40
+
+
 @pytest.mark.parametrize(
     ("columns", "message"),
     [
