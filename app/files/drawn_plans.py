@@ -200,8 +200,11 @@ def _column(features: Features, name: str, kind: type) -> Column:
     if kind is bool:
         return booleans_in(features, name, False)
     if kind is float:
-        with suppress(InputError if name in _WORKED_OUT else ()):
+        try:
             return np.full(len(features), np.nan) if name == "height" else numbers_in(features, name)
+        except InputError:
+            if name not in _WORKED_OUT:
+                raise
         return np.full(len(features), np.nan)
     cells = features.column(*(_USE if name == "use" else [name]))
     return np.array([""] * len(features) if cells is None else list(map(as_text, cells)), object)

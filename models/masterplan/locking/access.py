@@ -51,9 +51,12 @@ def led_to(
                 "as far as an existing street."
             )
         way = min(ways, key=lambda way: way.length)
-        known, given = (
-            np.append(known, way),
-            GivenStreets(*map(np.append, given, ([way], [width], np.array([""], object), [False]))),
+        known = np.append(known, way)
+        given = GivenStreets(
+            np.append(given.lines, [way]),
+            np.append(given.widths, width),
+            np.append(given.classes, np.array([""], object)),
+            np.append(given.locked, False),
         )
         del wanting[name]
 

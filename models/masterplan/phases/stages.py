@@ -102,6 +102,7 @@ def phasing_of(settings: PhaseSettings, plan: Plan) -> Phasing:
     least = -(-len(plan["homes"]) // MOST_PHASES)
     parcels = parcels_of(plan, max(min(settings.homes), least))
     works, sizes = StreetWorks(plan, parcels), np.maximum(sizes_asked(settings, len(parcels.homes)), least)
+    phases: Ints | None
     if "phase" not in plan["buildings"].columns:
         phases = phases_of(parcels, works, sizes, _deadlines(settings, plan, parcels))
     elif (phases := _given(plan, parcels)) is None:

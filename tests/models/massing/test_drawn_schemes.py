@@ -273,3 +273,12 @@ def test_a_park_that_is_added_to_an_exports_own_counts_once(study, score):
     layers = exported(design)
     layers["parks"] = Layer([*layers["parks"].shapes, on_the_map(box(72, 0, 82, 70))])
     assert score(study, layers)[0].metrics["open_space"] == pytest.approx(design.metrics["open_space"] + 700, rel=1e-4)
+
+
+def test_a_round_tower_holds_about_as_many_dwellings_as_a_square_one_of_its_area(open_field, score):
+    circle = shapely.Point(50, 50).buffer(14)
+    square = box(120, 120, 120 + circle.area**0.5, 120 + circle.area**0.5)
+    scored, _ = score(open_field, placed("buildings", [circle, square], storeys=[9, 9], use=["flats", "flats"]))
+    in_circle, in_square = dwellings_by_row(scored, 2)
+    assert in_square >= 2 * 9
+    assert in_circle == pytest.approx(in_square, rel=0.35)
