@@ -24,7 +24,7 @@ from townsmith.engine.opening import open_study
 from townsmith.engine.schemes import score_scheme
 from townsmith.files.gis.geopackage import write_geopackage
 
-SEEDS, EVALUATIONS = 6, 1000
+SEEDS, EVALUATIONS, WHOLE_RUN = 6, 1000, 3000
 HELSINKI = shapely.Polygon([(386019.7, 6671670.3), (386064.3, 6671671.6), (386066.4, 6671597.8), (386021.8, 6671596.5)])
 """In EPSG:3067."""
 DEPTHS, INSETS = (12, 15, 17), (0, 3, 6)
@@ -69,10 +69,16 @@ def tallest_harmless(prepared, folder):
 
 def different_designs(run):
     """Two are the same if they have one floor area, one coverage and one greatest height."""
-    figures = run.evaluations.select(["floor_area", "coverage", "tallest"]).to_pydict()
+    figures = run.evaluations.slice(0, EVALUATIONS).select(["floor_area", "coverage", "tallest"]).to_pydict()
     return len(
         set(zip(np.round(figures["floor_area"], -1), np.round(figures["coverage"], 2), figures["tallest"], strict=True))
     )
+
+
+def most_harmless(run, designs):
+    """The most homes among a run's first designs that meet every constraint."""
+    rows = run.evaluations.slice(0, designs).to_pylist()
+    return max(each["homes"] for each in rows if each["status"] == "ok" and each["harmed_facades"] == 0)
 
 
 def windows_on_party_walls(run):
@@ -89,17 +95,18 @@ def main(extract=None):
     with TemporaryDirectory() as scratch, warnings.catch_warnings(action="ignore"):
         folder, name = Path(scratch), "Helsinki" if extract else "`corner-plot`"
         study = write_helsinki(extract, folder) if extract else "corner-plot"
-        budget = {"optimiser.evaluations": EVALUATIONS}
+        budget = {"optimiser.evaluations": WHOLE_RUN}
         runs = [townsmith.run(study, folder / f"{seed}", seed=seed, overrides=budget) for seed in range(1, SEEDS + 1)]
-        assert not any(run.best["harmed_facades"] for run in runs)
-        homes, baseline = np.array([run.best["homes"] for run in runs]), runs[0].record.baseline["metrics"]["homes"]
+        baseline = runs[0].record.baseline["metrics"]["homes"]
         plain = max(baseline, drawn := tallest_harmless(open_study(study, None), folder))
-        row(
-            f"{name}: most harmless homes in {EVALUATIONS:,} designs, median and range of {SEEDS} seeds",
-            f"{np.median(homes):.0f} ({homes.min():.0f} to {homes.max():.0f})",
-            f"**{np.median(homes) / plain - 1:.0%} more** ({homes.min() / plain - 1:.0%} at least) than a plain block: "
-            f"{baseline:.0f} in the baseline, {drawn:.0f} drawn",
-        )
+        for designs in (WHOLE_RUN, EVALUATIONS):
+            homes = np.array([most_harmless(run, designs) for run in runs])
+            row(
+                f"{name}: most harmless homes in {designs:,} designs, median and range of {SEEDS} seeds",
+                f"{np.median(homes):.0f} ({homes.min():.0f} to {homes.max():.0f})",
+                f"**{np.median(homes) / plain - 1:.0%} more** ({homes.min() / plain - 1:.0%} at least) than a plain "
+                f"block: {baseline:.0f} in the baseline, {drawn:.0f} drawn",
+            )
         counts = list(map(different_designs, runs))
         row(
             f"{name}: different designs among those",

@@ -46,6 +46,8 @@ _STRIP = np.dtype(
 """`deeper` is what its outermost flat gains of the corridor: toward the back or, if negative, toward the front."""
 _OF_STRIP, _PLAN, _STOREY, _REPEATS = range(4)
 """The columns of a tier."""
+_ASTRAY = 0.2
+"""What a flat astray from the mix costs, as a share of a strip unfilled. Much more leaves floor empty."""
 
 
 class FloorPlans(NamedTuple):
@@ -218,8 +220,8 @@ class Floors:
             room = self.areas[strip] + self.gains[strip] * plans.outermost
             if (fits := (plans.flats <= self.fullest[strip]) & (plans.least <= room)).any():
                 full, totals = plans.size / room, placed + plans.counts
-                astray = np.abs(totals / totals.sum(1, keepdims=True) - shares).sum(1)
-                plan = np.where(fits, np.minimum(full, 1.3 - 0.3 * full) - 0.3 * astray, -np.inf).argmax()
+                astray = np.abs(totals - shares * totals.sum(1, keepdims=True)).sum(1)
+                plan = np.where(fits, np.minimum(full, 1.3 - 0.3 * full) - _ASTRAY * astray, -np.inf).argmax()
                 tiers.append((strip, plan, 0, 1))
                 placed = totals[plan]
         return self._homes(np.array(tiers, np.int64).reshape(-1, 4))

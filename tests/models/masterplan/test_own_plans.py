@@ -363,3 +363,14 @@ def test_the_most_homes_make_up_the_mix_that_locked_ones_lack(study, tmp_path):
 def test_an_order_that_cannot_be_obeyed_is_explained(study, tmp_path, columns, message):
     with pytest.raises(townsmith.InputError, match=message):
         open_study(study, {"site.plan": str(saved(own_plots(**columns), tmp_path / "plots.gpkg"))})
+
+
+def test_drawn_flats_keep_to_the_mix_and_are_not_padded_with_studios(study, tmp_path):
+    mix = {"studio": 0.05, "1b": 0.35, "2b": 0.42, "3b": 0.18}
+    prepared = open_study(study, {"model.mix": mix})
+    corners = [(10 + 80 * (each % 3), 10 + 90 * (each // 3), 12 + each) for each in range(6)]
+    shapes = [shapely.box(x, y, x + 45, y + deep) | shapely.box(x, y, x + deep, y + 68) for x, y, deep in corners]
+    drawn = layer("buildings", list(map(on_the_map, shapes)), storeys=[7] * 6, use=["flats"] * 6)
+    write_geopackage(drawn, BRITISH_GRID, tmp_path / "own.gpkg")
+    types = townsmith.Design(score_scheme(prepared, tmp_path / "own.gpkg").design).layers["homes"]["type"]
+    assert {name: np.mean(types == name) for name in mix} == pytest.approx(mix, abs=0.08)
