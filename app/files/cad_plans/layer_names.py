@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 
+from townsmith.files.gis.layer_choice import words_of
 from townsmith.files.gis.marks import LOCKED
 
 NOTHING = ""
@@ -86,7 +87,7 @@ def kind_of_space(name: str) -> str:
 
 def _words_of(name: str) -> str:
     """In small letters, less the word "locked"."""
-    return re.sub(r"[\W_\d]+", " ", LOCKED.sub(" ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)).lower()).strip()
+    return words_of(LOCKED.sub(" ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
 
 
 def _has(name: str, words: str) -> bool:

@@ -104,7 +104,7 @@ def choose_layers(request: Request, kinds: Mapping[str, str], several: bool = Tr
         siblings = [name for name in suitable if re.match(rf"{re.escape(request.name)}[\W_]", name.lower())]
         return named + (siblings if several and request.name != "boundary" else [])
     for whole in _REDLINE if request.name == "boundary" else ():
-        if len(found := [name for name in suitable if re.fullmatch(whole, _words_of(name))]) == 1:
+        if len(found := [name for name in suitable if re.fullmatch(whole, words_of(name))]) == 1:
             return found
     for place, words in enumerate(_NAMES.get(request.name, ())):
         found = [name for name in suitable if _has_word(name, words)]
@@ -139,15 +139,16 @@ def kinds_of(shapes: Shapes) -> str:
 
 def names_a_boundary(name: str) -> bool:
     """Whether a layer or a shape is called what a site's boundary is."""
-    return _has_word(name, _NAMES["boundary"][0]) or _words_of(name) == "site"
+    return _has_word(name, _NAMES["boundary"][0]) or words_of(name) == "site"
 
 
-def _words_of(name: str) -> str:
+def words_of(name: str) -> str:
+    """A layer's name in small letters, with spaces for all that is no letter."""
     return re.sub(r"[\W_\d]+", " ", name.lower()).strip()
 
 
 def _has_word(name: str, words: str) -> bool:
-    return re.search(rf"\b({words})\b", _words_of(name)) is not None
+    return re.search(rf"\b({words})\b", words_of(name)) is not None
 
 
 def _is_another_thing(request: Request, name: str) -> bool:
