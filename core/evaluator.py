@@ -9,6 +9,7 @@ from townsmith.core.inputs import InputLayer
 from townsmith.core.layers import Layer
 from townsmith.core.metrics import Metric
 from townsmith.core.plan import LayerKey, Plan
+from townsmith.core.presentation import Schedule
 from townsmith.core.protocols import Measured, MetricValues
 from townsmith.core.settings import Settings
 from townsmith.core.style import Styles
@@ -16,8 +17,8 @@ from townsmith.core.style import Styles
 if TYPE_CHECKING:
     from townsmith.core.site import Site
 
-Details = Mapping[str, Layer | Mapping[str, object]]
-"""By the layer's name: a new layer, or more columns for one of the plan's."""
+Details = Mapping[str, Layer | Mapping[str, object] | Schedule]
+"""By the layer's name: a new layer, more columns for one of the plan's, or more sheets for its schedule."""
 
 
 class Evaluator(ABC):
@@ -46,7 +47,7 @@ class Evaluator(ABC):
     metrics: Sequence[Metric] | None = ()
     """On the class, all that it can give, by which a study finds it. `__init__` may narrow them to suit the site.
     With None, they are whatever the first generation's designs give."""
-    adds: Sequence[str] = ()
+    adds: Sequence[LayerKey] = ()
     """The layers that `details` gives, or gives columns for."""
     styles: Styles = MappingProxyType({})
     """Of the layers that it adds."""

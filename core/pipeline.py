@@ -15,6 +15,7 @@ from townsmith.core.layers import Layer
 from townsmith.core.metrics import Metric
 from townsmith.core.parameters import Choice, MixedSpace, Parameter, Real
 from townsmith.core.plan import ANY_LAYER, LayerKey, Layers, LayerSpec, Plan, extended, name_of, restricted, spec_of
+from townsmith.core.presentation import SCHEDULE, Schedule
 from townsmith.core.protocols import Evaluation, SeedOnly, Space
 from townsmith.core.stage import MoreColumns, Stage
 
@@ -124,14 +125,14 @@ class Pipeline:
 
     @cached_property
     def _needed(self) -> list[LayerKey]:
-        later = {ANY_LAYER, *(name for each in self.evaluators for name in each.adds)}
+        later = {ANY_LAYER, *(name_of(key) for each in self.evaluators for key in each.adds)}
         return list({name_of(key): key for each in self.evaluators for key in each.needs if key not in later}.values())
 
     @cached_property
     def _details_are_read(self) -> list[bool]:
         needs = [set(map(name_of, each.needs)) for each in self.evaluators]
         return [
-            bool(each.adds) and any(later & {ANY_LAYER, *each.adds} for later in needs[place + 1 :])
+            bool(each.adds) and any(later & {ANY_LAYER, *map(name_of, each.adds)} for later in needs[place + 1 :])
             for place, each in enumerate(self.evaluators)
         ]
 
@@ -163,18 +164,20 @@ def _run(stage: Stage, plan: Plan, genes: object, seed: int) -> Layers:
 
 def _with_details(plan: Plan, evaluator: Evaluator) -> Plan:
     detailed = plan
-    for name in evaluator.adds:
-        detailed = extended(detailed, [name], partial(_detailed_layer, evaluator, plan, name), same_design=True)
+    for key in evaluator.adds:
+        detailed = extended(detailed, [key], partial(_detailed_layer, evaluator, plan, name_of(key)), same_design=True)
     return detailed
 
 
 def _detailed_layer(evaluator: Evaluator, plan: Plan, name: str) -> Layers:
     details = plan.remembered(evaluator.details)
-    if unlisted := details.keys() - set(evaluator.adds):
+    if unlisted := details.keys() - set(map(name_of, evaluator.adds)):
         raise ValueError(f"{type(evaluator).__name__}.details gave {min(unlisted)}, which its `adds` does not list")
     if name not in details:
         return {name: plan[name]} if name in plan else {name: None}
-    detail = details[name]
+    if isinstance(detail := details[name], Schedule):
+        has_one = SCHEDULE in plan and isinstance(plan[SCHEDULE], Schedule)
+        return {name: plan[SCHEDULE].joined(detail) if has_one else detail}
     return {name: detail if isinstance(detail, Layer) or "geometry" in detail else plan[name].with_columns(detail)}
 
 

@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from townsmith.core.layers import Raster, Table
 from townsmith.core.plan import LayerSpec
 
@@ -33,6 +35,16 @@ class Schedule:
     """A schedule of accommodation: tables, by the names of their sheets."""
 
     sheets: Mapping[str, Table]
+
+    def joined(self, other: "Schedule") -> "Schedule":
+        """With another's sheets. One of the same name adds its rows if it has the same columns, or else its columns."""
+        sheets = dict(self.sheets)
+        for name, table in other.sheets.items():
+            own, more = sheets[name].columns if name in sheets else {}, table.columns
+            if own.keys() == more.keys():
+                more = {heading: np.concatenate([own[heading], cells]) for heading, cells in more.items()}
+            sheets[name] = Table({**own, **more})
+        return Schedule(sheets)
 
 
 PRESENTATION = LayerSpec("presentation", Presentation)

@@ -10,14 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from townsmith.core.arrays import Bools, Floats, Ints, Shapes
 from townsmith.core.layers import Layer
-from townsmith.core.plan import ANY_LAYER, Layers, LayerSpec, Plan, specs_in
-from townsmith.core.shapes import lines_in, polygons_in
+from townsmith.core.plan import ANY_LAYER, Layers, LayerSpec, Plan
 from townsmith.core.site import LocalSite, Site, buildings_of
 from townsmith.core.stage import Stage
-from townsmith.core.street_network import StreetNetwork, StreetPositions, connected_pieces
 from townsmith.evaluators.access.addresses import ADDRESSES, DESTINATIONS, Addresses, Destinations
+from townsmith.evaluators.access.routes import ROUTES
+from townsmith.evaluators.derived_fabric import FindFabric, FindRoutes
+from townsmith.evaluators.fabric.records import FABRIC
+from townsmith.evaluators.from_shapes import DWELLINGS, NEIGHBOURS, STOREY, Dwellings, FromShapes, network_of
 from townsmith.evaluators.plan_layers import (
     OUTLOOKS,
     PARK_POINTS,
@@ -31,81 +32,12 @@ from townsmith.evaluators.plan_layers import (
 )
 from townsmith.evaluators.scene import prism_segments, stack_rows, stacks_of_rows, unstack, walls_of_segments
 
-_HOME_USES = (
-    *("", "none", "residential", "housing", "home", "homes", "dwelling", "dwellings", "mixed"),
-    *("apartment", "apartments", "flat", "flats", "house", "houses", "villa", "villas", "terrace", "terraces"),
-)
-NEIGHBOURS = "neighbour_buildings"
-_PARK_USES = ("park", "open_space")
-_STOREY = 3.0
 _HOUSE_AREA, _HOUSE_STOREYS = 300.0, 3
 """A building with no larger a footprint, and no more storeys, is one dwelling."""
-_AT_THE_EDGE, _TOUCHING = 2.0, 1e-3
+_AT_THE_EDGE = 2.0
 
 
-class _Solids(NamedTuple):
-    """A design's own prisms, in local coordinates."""
-
-    shapes: Shapes
-    ground: Floats
-    base: Floats
-    top: Floats
-    storeys: Ints
-    lived_in: Bools
-
-
-class _Dwellings(NamedTuple):
-    points: Floats
-    """(n, 3), with heights above the ground as the buildings have theirs."""
-    storeys: Ints
-    facade_heights: Floats
-
-
-_DWELLINGS = LayerSpec("dwelling_arrays", _Dwellings)
-
-
-class _FromShapes(Stage):
-    """It needs whichever of the layers that it can read the model has."""
-
-    reads: tuple[str, ...]
-
-    def __init__(self, site: Site, available: Collection[str]) -> None:
-        self.local = LocalSite(site)
-        self.needs = [name for name in (*self.reads, ANY_LAYER) if name in available]
-
-    def layer(self, plan: Plan, name: str) -> Layer:
-        return plan[name] if name in plan and {name, ANY_LAYER} & set(self.needs) else Layer([], {}, "Polygon")
-
-    def solids(self, plan: Plan) -> _Solids:
-        """Those of `buildings` or, in a plan whose layers go by its author's own names, of all that have a `top`."""
-        layers = [plan["buildings"]] if "buildings" in plan else []
-        if not layers and ANY_LAYER in self.needs:
-            layers = [
-                plan[spec.name]
-                for spec in specs_in(plan)
-                if spec.holds is Layer and spec.name not in ("ground", NEIGHBOURS)
-            ]
-        if not (layers := [layer for layer in layers if "top" in layer.columns]):
-            raise ValueError('the plan has no buildings to measure. They are polygons with a "top" column')
-        return _Solids(*map(np.concatenate, zip(*map(self._solids_in, layers), strict=True)))
-
-    def _solids_in(self, layer: Layer) -> _Solids:
-        layer = layer.where((_uses_in(layer) != "context") & (layer["top"] > layer["base"]))
-        shapes, row = shapely.get_parts(self.local.frame.shapes_in(layer.shapes), return_index=True)
-        layer, shapes = layer.where(row[shapely.area(shapes) > 0]), shapes[shapely.area(shapes) > 0]
-        heights = layer["top"] - layer["base"]
-        ground = self.local.levels(shapes)
-        base = ground + layer["base"]
-        stated = np.asarray(layer.columns.get("storeys", np.nan), float)
-        storeys = np.maximum(np.where(stated >= 1, stated, heights / _STOREY + 0.25).astype(int), 1)
-        return _Solids(shapes, ground, base, base + heights, storeys, np.isin(_uses_in(layer), _HOME_USES))
-
-
-def _uses_in(layer: Layer) -> Shapes:
-    return np.array([str(use).lower() for use in layer.columns.get("use", [""] * len(layer))], object)
-
-
-class FindWalls(_FromShapes):
+class FindWalls(FromShapes):
     """The walls of the design's buildings and of its neighbours. All are taken to reach the ground."""
 
     reads, adds = ("buildings",), (WALLS,)
@@ -134,13 +66,13 @@ class DrawNeighbours(Stage):
         return {NEIGHBOURS: prisms if len(prisms) else None}
 
 
-class FindDwellings(_FromShapes):
+class FindDwellings(FromShapes):
     """A window every few metres along each wall of the residential buildings, but for walls that another hides.
 
     A house is one dwelling, judged on its lowest storey. In a larger building, each window on each storey is one.
     """
 
-    reads, adds = ("buildings",), (OUTLOOKS, _DWELLINGS)
+    reads, adds = ("buildings",), (OUTLOOKS, DWELLINGS)
 
     def develop(self, plan: Plan, genes: None, seed: int) -> Layers:
         """Each window is a stack of its own, because storey heights differ between buildings."""
@@ -157,27 +89,29 @@ class FindDwellings(_FromShapes):
         kept = np.setdiff1d(np.arange(len(points)), hidden)
         dwelling = np.where(is_house[owner], owner, len(is_house) + np.arange(len(owner)))[kept]
         _, first, unit = np.unique(dwelling, return_index=True, return_inverse=True)
-        stacks = stacks_of_rows(stack_rows(points[kept], normals[kept], heights[kept], 1), _STOREY)
+        stacks = stacks_of_rows(stack_rows(points[kept], normals[kept], heights[kept], 1), STOREY)
         rows, above_ground = kept[first], heights - solids.ground[owner]
         middles = shapely.get_coordinates(shapely.centroid(solids.shapes))[owner[rows]]
         places = np.where(is_house[owner[rows], None], middles, points[rows] - normals[rows])
         return {
             OUTLOOKS: Outlooks(stacks, unit.astype(np.int64), len(first)),
-            _DWELLINGS: _Dwellings(np.column_stack([places, above_ground[rows]]), storey[rows], above_ground[kept]),
+            DWELLINGS: Dwellings(
+                np.column_stack([places, above_ground[rows]]), storey[rows], above_ground[kept], owner[rows]
+            ),
         }
 
 
 class DrawDwellings(Stage):
     """The `units` and `facades` layers, for evaluators to give values to."""
 
-    needs, adds = (OUTLOOKS, _DWELLINGS), ("units", "facades")
+    needs, adds = (OUTLOOKS, DWELLINGS), ("units", "facades")
 
     def __init__(self, site: Site, available: Collection[str]) -> None:
         self._frame = LocalSite(site).frame
 
     def develop(self, plan: Plan, genes: None, seed: int) -> Layers:
         """Both are points in three dimensions."""
-        outlooks, (places, storeys, heights) = plan[OUTLOOKS], plan[_DWELLINGS]
+        outlooks, (places, storeys, heights, _) = plan[OUTLOOKS], plan[DWELLINGS]
         points, normals = viewpoints(outlooks.stacks)
         points[:, 2] = heights
         normal_x, normal_y = self._frame.vectors_out(normals).T
@@ -189,19 +123,17 @@ class DrawDwellings(Stage):
         }
 
 
-class FindParks(_FromShapes):
+class FindParks(FromShapes):
     """Points over the plan's `parks`, and over its `lots` whose use is a park or open space."""
 
     reads, adds = ("parks", "lots"), (PARK_POINTS,)
 
     def develop(self, plan: Plan, genes: None, seed: int) -> Layers:
         """A plan may have none."""
-        lots = self.layer(plan, "lots")
-        shapes = np.concatenate([self.layer(plan, "parks").shapes, lots.shapes[np.isin(_uses_in(lots), _PARK_USES)]])
-        return {PARK_POINTS: points_over(self.local, self.local.frame.shapes_in(polygons_in(shapes)))}
+        return {PARK_POINTS: points_over(self.local, self.parks(plan))}
 
 
-class FindAddresses(_FromShapes):
+class FindAddresses(FromShapes):
     """Joins the streets where they cross, and each home to its nearest point on them."""
 
     reads, adds = ("streets", "dwellings", "homes", "buildings", "entries"), (ADDRESSES,)
@@ -229,25 +161,7 @@ class FindAddresses(_FromShapes):
         return {ADDRESSES: Addresses(network, frame, entry, homes, nodes[: len(homes)])}
 
 
-def network_of(lines: Shapes) -> StreetNetwork:
-    """Lines join wherever they cross, or end within a millimetre of another. Raises `ValueError` if there are none."""
-    if not len(lines := lines_in(shapely.force_2d(lines))):
-        raise ValueError("there are no streets to walk along. They are centre lines")
-    network = StreetNetwork.from_lines(lines_in(shapely.union_all(lines)))
-    ends = np.flatnonzero(network.degrees == 1)
-    points, lines = shapely.points(network.points[ends]), network.lines()
-    end, street = shapely.STRtree(lines).query(points, "dwithin", distance=_TOUCHING)
-    apart = (network.streets[street] != ends[end, None]).all(axis=1)
-    end, street = end[apart], street[apart]
-    positions = StreetPositions(street, shapely.line_locate_point(lines[street], points[end]))
-    network, nodes = network.divided_at(positions)
-    # Nodes that are to be one all take the number of the first of them.
-    group = connected_pieces(np.column_stack([ends[end], nodes]), len(network.points))
-    streets = np.sort(np.unique(group, return_index=True)[1][group][network.streets], axis=1)
-    return StreetNetwork(network.points, np.unique(streets[streets[:, 0] != streets[:, 1]], axis=0))
-
-
-class FindDestinations(_FromShapes):
+class FindDestinations(FromShapes):
     """The plan's `services` or else its `lots` or its `buildings`, each with a `use`; and its `parks`."""
 
     reads, adds = ("services", "lots", "buildings", "parks"), (DESTINATIONS,)
@@ -283,6 +197,8 @@ DERIVATIONS = {
     for each in (
         Derivation(WALLS, 'a layer of "buildings"', (_BUILDINGS,), (FindWalls, DrawNeighbours)),
         Derivation(OUTLOOKS, 'a layer of "buildings"', (_BUILDINGS,), (FindDwellings, DrawDwellings)),
+        Derivation(FABRIC, 'a layer of "buildings"', (_BUILDINGS,), (FindFabric,)),
+        Derivation(ROUTES, 'a layer of "buildings"', (_BUILDINGS,), (FindRoutes,)),
         Derivation(PARK_POINTS, "a site", (), (FindParks,)),
         Derivation(ADDRESSES, 'centre lines of "streets", and homes', (("streets",), _HOMES), (FindAddresses,)),
         Derivation(DESTINATIONS, "a site", (), (FindDestinations,)),

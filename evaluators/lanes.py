@@ -159,6 +159,23 @@ def total(_: object, value: _LanesType) -> _Definition:
 
 
 @intrinsic
+def look_up(_: object, array: types.Type, places: _LanesType) -> _Definition | None:
+    """`array[int(place)]` for each lane. Every place must lie within the array."""
+
+    def emit(context: Context, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]) -> ir.Value:
+        data, found = array_data(context, builder, signature.args[0], values[0]), []
+        for part in unpack_values(builder, values[1]):
+            indices, vector = builder.fptosi(part, ir.VectorType(_INDEX, _PART)), _VECTOR(ir.Undefined)
+            for lane in map(_INDEX, range(_PART)):
+                value = builder.load(builder.gep(data, [builder.extract_element(indices, lane)]))
+                vector = builder.insert_element(vector, value, lane)
+            found.append(vector)
+        return pack_values(builder, found)
+
+    return (_lanes(array, places), emit) if _is_float32_row(array) else None
+
+
+@intrinsic
 def append_indices(
     _: object, found: types.Array, count: types.Integer, mask: _MaskType, first: types.Integer
 ) -> _Definition | None:

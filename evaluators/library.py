@@ -18,7 +18,7 @@ from townsmith.core.street_network import StreetNetwork
 from townsmith.evaluators.access import straightness as directness
 from townsmith.evaluators.daylight import sun
 from townsmith.evaluators.daylight.skylight import vertical_sky_components
-from townsmith.evaluators.derived import network_of
+from townsmith.evaluators.from_shapes import network_of
 from townsmith.evaluators.scene import Stacks, Walls, stacks_on_walls, walls_of_prisms
 from townsmith.evaluators.views.open_view import view_scores
 

@@ -37,6 +37,23 @@ class Outlooks(NamedTuple):
         """For each dwelling, the greatest of its facades' values."""
         return best_of_facades(values.astype(np.float32, copy=False), self.stacks.first, self.first_unit, self.units)
 
+    @property
+    def unit_of_facade(self) -> Ints:
+        """(facades,)"""
+        stack, above = unstack(np.diff(self.stacks.first))
+        return self.first_unit[stack] + above
+
+    def greatest(self, values: Floats, none: float) -> Floats:
+        """As `best`, for values of any size and precision. `none` is for a dwelling with no facade."""
+        found = np.full(self.units, -np.inf)
+        np.maximum.at(found, self.unit_of_facade, values)
+        return np.where(np.isfinite(found), found, none)
+
+    def mean(self, values: Floats) -> Floats:
+        """For each dwelling, the mean of its facades' values, or 0."""
+        unit = self.unit_of_facade
+        return np.bincount(unit, values, self.units) / np.maximum(np.bincount(unit, minlength=self.units), 1)
+
 
 class GroundPoints(NamedTuple):
     """Evenly spread over some areas."""

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from townsmith.core.arrays import Floats, Ints
+from townsmith.core.arrays import Bools, Floats, Ints
 from townsmith.core.compiled import as_float32, inlined, kernel, lean
 from townsmith.evaluators.lanes import (
     WIDTH,
@@ -119,15 +119,24 @@ def targets_seen(stacks: Stacks, walls: Walls, targets: Floats) -> Ints:
     return seen[:-1]
 
 
+@kernel
+def inside_solids(walls: Walls, points: Floats) -> Bools:
+    """(n,): whether each of some points (n, 3) is inside a solid."""
+    found = np.empty(len(points), np.bool_)
+    for row in range(len(points)):
+        found[row] = _is_inside_solid(walls, (points[row, _X], points[row, _Y], points[row, _Z], 1.0))
+    return found
+
+
 @inlined
-def _axis(target: _Target) -> tuple[float, float]:
+def axis_of(target: _Target) -> tuple[float, float]:
     """The level unit vector from the target towards the origin, which bearings are measured from."""
     length = np.sqrt(target[_X] ** 2 + target[_Y] ** 2)
     return (-target[_X] / length, -target[_Y] / length) if length > 0 else (1.0, 0.0)
 
 
 @inlined
-def _bearing(x: _Lanes, y: _Lanes, target: _Target, axis_x: float, axis_y: float) -> _Lanes:
+def bearing_from(x: _Lanes, y: _Lanes, target: _Target, axis_x: float, axis_y: float) -> _Lanes:
     """A number that is the same all along a line of sight, and grows anticlockwise around the target.
 
     For a direction it is the sideways offset. For a point it runs from −2 to 2, without trigonometry.
@@ -171,14 +180,14 @@ def _sort_viewers(
     stacks: Stacks, target: _Target, bearings: Floats, found: Ints, bins: Ints, viewers: _Viewers
 ) -> tuple[int, float, float]:
     """Counting-sort the stacks that face the target. Returns their number, and their least and greatest bearing."""
-    axis_x, axis_y = _axis(target)
+    axis_x, axis_y = axis_of(target)
     facing = 0
     lows, highs = spread(np.inf), spread(-np.inf)
     for at in range(0, len(stacks.x), WIDTH):
         x, y = load(stacks.x, at), load(stacks.y, at)
         to_x, to_y = target[_X] - x * target[_W], target[_Y] - y * target[_W]
         faces = to_x * load(stacks.normal_x, at) + to_y * load(stacks.normal_y, at) > _GRAZING
-        bearing = _bearing(x, y, target, axis_x, axis_y)
+        bearing = bearing_from(x, y, target, axis_x, axis_y)
         store(bearings, at, bearing)
         lows, highs = where(faces, smaller(lows, bearing), lows), where(faces, larger(highs, bearing), highs)
         facing = append_indices(found, facing, faces, at)
@@ -214,15 +223,15 @@ def _find_shades(walls: Walls, target: _Target, least: float, most: float, found
     A line of sight that falls to the target clears a solid if it clears the edge nearest the target. One that
     climbs must clear the edge farthest from it. So of each solid, half the walls are enough.
     """
-    axis_x, axis_y = _axis(target)
+    axis_x, axis_y = axis_of(target)
     count = 0
     for at in range(0, len(walls.top), WIDTH):
         facing = load(walls.normal_x, at) * target[_X] + load(walls.normal_y, at) * target[_Y]
         gap = facing - load(walls.offset, at) * target[_W]
         rise = load(walls.top, at) * target[_W] - target[_Z]
         falls, climbs = (rise > 0.0) & (gap > _GRAZING), (rise <= 0.0) & (gap < -_GRAZING)
-        start = _bearing(load(walls.x0, at), load(walls.y0, at), target, axis_x, axis_y)
-        end = _bearing(load(walls.x1, at), load(walls.y1, at), target, axis_x, axis_y)
+        start = bearing_from(load(walls.x0, at), load(walls.y0, at), target, axis_x, axis_y)
+        end = bearing_from(load(walls.x1, at), load(walls.y1, at), target, axis_x, axis_y)
         low, high = where(falls, end, start), where(falls, start, end)
         # Directly behind a point the bearings jump from 2 to −2. Elsewhere low > high is only rounding.
         wraps = (low - high) * target[_W] > 1.0

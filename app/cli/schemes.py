@@ -1,4 +1,4 @@
-"""The commands that score a hand-drawn scheme, and write a design's form-based code."""
+"""The commands that score a hand-drawn scheme, and write a design's form-based code and the table of rates."""
 
 from pathlib import Path
 from typing import Annotated
@@ -48,6 +48,17 @@ def score(
         print(f"Not met: {line}")
     if to is not None:
         print(f"Wrote {to}")
+
+
+@commands.command()
+def rates(
+    to: Annotated[Path, typer.Argument(metavar="FILE", help="A new .xlsx, .csv or .toml file.")],
+) -> None:
+    """Write the illustrative rates of carbon and money, for you to replace with your own."""
+    from townsmith.files.rate_tables import write_rates
+
+    write_rates(to)
+    print(f'Wrote {to}. Edit it, and add rates = "{to.name}" under [measures.cost] and [measures.carbon].')
 
 
 @commands.command()

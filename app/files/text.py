@@ -1,6 +1,7 @@
 """Reads text however it was saved."""
 
 import codecs
+import math
 import re
 import tomllib
 from pathlib import Path
@@ -85,3 +86,22 @@ def _with_forward_slashes(path: re.Match[str]) -> str:
     if re.fullmatch(r"(?:[^\\]|\\\\|\\u[0-9a-fA-F]{4})*", path[1]):
         return path[0]  # properly escaped
     return '"' + path[1].replace("\\", "/") + '"'
+
+
+def number_in(text: str, is_large: bool) -> float | None:
+    """A number as people type it, such as "£2,200", "12 000", "0,125" or "12%". None if it is not one.
+
+    Args:
+        is_large: Whether it is likely to run to hundreds, so that one mark before three digits divides thousands.
+    """
+    found = re.fullmatch(r"([-+]?)[^\w.,]?([\d.,]*\d[.,]?)(e[-+]?\d+)?([^\w.,]?)", re.sub(r"[\s'’_]", "", text), re.I)
+    if found is None:
+        return None
+    sign, digits, power, after = found.groups("")
+    marks = re.findall("[.,]", digits)
+    is_grouped = re.fullmatch(r"[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*", digits) and (is_large or len(marks) > 1)
+    whole, fraction = (digits, "") if is_grouped or not marks else digits.rsplit(marks[-1], 1)
+    if not re.fullmatch(r"\d*|\d{1,3}([.,]\d{2,3})*[.,]\d{3}", whole):
+        return None
+    number = float(f"{sign}0{re.sub('[.,]', '', whole)}.{fraction}{power}")
+    return (number / 100 if after == "%" else number) if math.isfinite(number) else None

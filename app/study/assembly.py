@@ -53,7 +53,7 @@ def stages_for(
             stages += derived
             available |= {name_of(added): added for stage in derived for added in stage.adds}
         _require(evaluator.needs, available, key, "this model's plans lack")
-        available |= {name: name for name in evaluator.adds}
+        available |= {name_of(added): added for added in evaluator.adds}
     return stages
 
 

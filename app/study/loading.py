@@ -297,6 +297,8 @@ def _is_path(key: str) -> bool:
         "model.typology",
         "site.deprivation.ranks",
         "site.osm",
+        "measures.cost.rates",
+        "measures.carbon.rates",
         *(f"site.{layer}" for layer in STANDARD_LAYERS),
     ]
 

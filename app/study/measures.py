@@ -2,17 +2,20 @@
 
 import inspect
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
+from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any, NamedTuple, TypeGuard, cast
 
-from townsmith.core.errors import InputError, suggest
+from townsmith.core.errors import InputError, about, suggest
 from townsmith.core.evaluator import Evaluator
 from townsmith.core.metrics import Metric
 from townsmith.core.results import RESERVED, RESERVED_IN_RUNS
 from townsmith.core.site import Site
 from townsmith.evaluators import EVALUATORS
+from townsmith.evaluators.appraisal.rates import RatedSettings
+from townsmith.evaluators.dependent import Dependent
 from townsmith.models.model import StudyTable
 from townsmith.study.plain_code import PlainEvaluator
 from townsmith.study.plugins import EVALUATOR_GROUP, Plugins, installed, users_code
@@ -110,7 +113,8 @@ def choose_evaluators(
 
     def prepare(name: str, key: str, stored: bool) -> Evaluator:
         maker = measures.makers[name] if name in measures.makers else _maker(key, name, plugins)
-        evaluator, table = _prepared(maker, key, {**defaults.get(name, {}), **measures.tables.get(name, {})}, site)
+        table = _with_rates(maker, key, {**defaults.get(name, {}), **measures.tables.get(name, {})}, plugins.folder)
+        evaluator, table = _prepared(maker, key, table, site)
         if stored:
             chosen.tables[name] = table
         return evaluator
@@ -143,9 +147,23 @@ def choose_evaluators(
             continue
         _maker(f"measures.{name}", name, plugins)
         chosen.by_key[f"measures.{name}"] = prepare(name, f"measures.{name}", True)
+    for each in [*chosen.by_key.values(), *last.values()]:
+        if isinstance(each, Dependent) and (name := each.builds_on or ""):
+            if (key := f"measures.{name}") not in chosen.by_key:
+                chosen.by_key[key] = prepare(name, key, True)
+            each.other = chosen.by_key[key]
     chosen.by_key.update(last)
     _require_distinct_metrics(chosen.by_key)
     return chosen
+
+
+def _with_rates(maker: Maker, key: str, table: StudyTable, folder: Path) -> StudyTable:
+    """A file of rates is read into the table, which a run stores."""
+    if not (is_evaluator(maker) and issubclass(maker.schema, RatedSettings) and isinstance(table.get("rates"), str)):
+        return table
+    from townsmith.files.rate_tables import read_rates
+
+    return {**table, "rates": read_rates(f"{key}.rates", table["rates"], folder)}
 
 
 def _prepared(maker: Maker, key: str, table: StudyTable, site: Site | None) -> tuple[Evaluator, StudyTable]:
@@ -156,7 +174,7 @@ def _prepared(maker: Maker, key: str, table: StudyTable, site: Site | None) -> t
     if site is None and maker.inputs:
         raise InputError(f'{key} needs a site. Add a [site] table with a boundary, such as boundary = "site.gpkg".')
     settings = validated(maker.schema, table, key)
-    with users_code(key, maker):
+    with about(key) if maker.__module__.startswith("townsmith.") else nullcontext(), users_code(key, maker):
         return maker(site, settings), settings.model_dump(mode="json", exclude_none=True)
 
 

@@ -15,14 +15,14 @@ from townsmith.core.goals import Goals
 from townsmith.core.inputs import InputLayer
 from townsmith.core.layers import Layer, Raster
 from townsmith.core.pipeline import Pipeline, space_of
-from townsmith.core.plan import Plan, spec_of
+from townsmith.core.plan import Plan, spec_of, specs_in
 from townsmith.core.protocols import SeedOnly
 from townsmith.core.resources import ONE_CORE, Resources
 from townsmith.core.site import Site
 from townsmith.core.stage import Stage
 from townsmith.core.style import Style, Styles
 from townsmith.evaluators import EVALUATORS
-from townsmith.evaluators.derived import NEIGHBOURS
+from townsmith.evaluators.from_shapes import NEIGHBOURS
 from townsmith.files.inputs.reader import FROM_OSM, Notes
 from townsmith.files.site_reading import read_site
 from townsmith.models import MODELS
@@ -113,6 +113,7 @@ def site_of(study: Study) -> tuple[Site | None, Notes]:
     if study.site is None:
         return None, Notes()
     wanted = [layer for layer in study.model.inputs if isinstance(layer, str)]
+    wanted += ["traffic"] if any("traffic" in each.inputs for each in study.measures.classes) else []
     return read_site(study.site, study.folder, wanted, study.declared_inputs)
 
 
@@ -129,6 +130,7 @@ def prepare_study(study: Study, read: tuple[Site, Notes] | None = None) -> Prepa
         _require_metrics(study, pipeline)
         study = _completed(study, model, pipeline, chosen)
     evaluators = list(chosen.by_key.values())
+    site = None if site is None else _without_idle_traffic(site, study, evaluators)
     facts = [*notes.facts, *model.facts, *(fact for each in evaluators for fact in each.facts)]
     facts += _study_facts(study, chosen)
     assumptions = [*notes.assumptions, *_unused_layers(study, evaluators), *model.assumptions]
@@ -138,6 +140,15 @@ def prepare_study(study: Study, read: tuple[Site, Notes] | None = None) -> Prepa
     prepared = PreparedStudy(study, site, model, pipeline, pipeline.for_measuring(), styles, facts, assumptions)
     prepared.new_schedule()
     return prepared
+
+
+def _without_idle_traffic(site: Site, study: Study, evaluators: Iterable[Evaluator]) -> Site:
+    """It is read in case a metric's name turns noise on. If the user's own code gives that, the site is as it was."""
+    is_given = study.site is not None and "traffic" in study.site.sources()
+    if "traffic" not in site or is_given or any("traffic" in each.inputs for each in evaluators):
+        return site
+    layers = {spec: site[spec] for spec in specs_in(site) if spec.name != "traffic"}
+    return Site(site.boundary, layers, site.latitude, site.north, site.crs)
 
 
 def pipeline_of(

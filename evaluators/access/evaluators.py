@@ -17,6 +17,7 @@ from townsmith.core.site import Site
 from townsmith.core.style import NOT_DRAWN
 from townsmith.evaluators.access.addresses import ADDRESSES, DESTINATIONS, Addresses
 from townsmith.evaluators.access.straightness import cul_de_sacs, straightness
+from townsmith.evaluators.use_words import key_of
 
 NEAR, WITHIN_REACH = 400, 800
 """Metres: about five minutes' walk, and ten."""
@@ -42,7 +43,7 @@ WALK_METRICS = (
 
 def walk_metrics_for(use: str) -> tuple[Metric, ...]:
     """The mean walk to the nearest of one use, and the shares of homes within 400 m and 800 m of it."""
-    key, words = _key_of(use), use.replace("_", " ")
+    key, words = key_of(use), use.replace("_", " ")
     return (
         Metric(f"walk_{key}", f"Walk to {words}", "m", "The mean from each home to the nearest.", "min"),
         *(
@@ -50,10 +51,6 @@ def walk_metrics_for(use: str) -> tuple[Metric, ...]:
             for metres in (NEAR, WITHIN_REACH)
         ),
     )
-
-
-def _key_of(use: object) -> str:
-    return "_".join(re.findall(r"[^\W_]+", str(use).lower()))
 
 
 class WalkSettings(Settings):
@@ -75,7 +72,7 @@ class HomeWalks(Evaluator):
 
     def __init__(self, site: Site, settings: WalkSettings) -> None:
         self._outside, self._outside_uses = site.points("services"), _keys_of(site.column("services", "use"))
-        named = {_key_of(use): use for use in (*settings.uses, *sorted(set(self._outside_uses)))}
+        named = {key_of(use): use for use in (*settings.uses, *sorted(set(self._outside_uses)))}
         if not named:
             named = {ENTRY: ENTRY}
             self.assumptions = [
@@ -128,7 +125,7 @@ class HomeWalks(Evaluator):
 
 
 def _keys_of(uses: Iterable[object]) -> Shapes:
-    return np.array(list(map(_key_of, uses)), object)
+    return np.array(list(map(key_of, uses)), object)
 
 
 def _summary(walks: Floats) -> tuple[float, float, float]:

@@ -59,6 +59,11 @@ class Light(NamedTuple):
     sun_hours: Floats | None
 
 
+def facade_vsc(plan: Plan) -> Floats:
+    """For `Plan.remembered`, so that evaluators share it."""
+    return vertical_sky_components(plan[OUTLOOKS].stacks, plan[WALLS])
+
+
 class Daylight(Evaluator):
     """The Vertical Sky Component of each dwelling and, where the site has a latitude, its hours of sun."""
 
@@ -113,4 +118,4 @@ class Daylight(Evaluator):
     def _light(self, plan: Plan) -> Light:
         stacks, walls = plan[OUTLOOKS].stacks, plan[WALLS]
         hours = None if self._day is None else sun_hours(stacks, walls, self._day)
-        return Light(vertical_sky_components(stacks, walls), hours)
+        return Light(plan.remembered(facade_vsc), hours)

@@ -20,6 +20,7 @@ from townsmith.evaluators.sightlines import direction_targets, targets_seen
 TROPIC = 23.44
 """Degrees: the sun's declination at the solstices."""
 _SUNS_A_DAY = 7
+_EPOCH = date(2000, 1, 1)
 _LONGEST_STEP = 5 / 60
 _ASKEW = np.array([np.cos(0.1234), np.sin(0.1234)])
 """A direction that no sun is likely to be square to."""
@@ -99,15 +100,26 @@ def ground_sun_hours(points: Floats, walls: Walls, day: Day) -> Floats:
     return sun_hours(stacks_of_rows(rows, 1.0), walls, day).reshape(2, -1).sum(0)
 
 
+def suns_through_a_year(latitude: float, longitude: float, hours: Floats, north: float) -> Floats:
+    """Unit vectors (n, 3), at hours from the start of an ordinary year in Greenwich."""
+    declination, fast = _sun_of((date(2026, 1, 1) - _EPOCH).days - 0.5 + hours / 24)
+    return _towards(latitude, declination, np.radians(15 * (hours - 12) + longitude) + fast, north)
+
+
 def _declination(day: date) -> float:
-    """At noon in Greenwich, by the Astronomical Almanac's short formula."""
-    days = (day - date(2000, 1, 1)).days
-    anomaly = math.radians(357.528 + 0.9856003 * days)
-    longitude = math.radians(280.460 + 0.9856474 * days + 1.915 * math.sin(anomaly) + 0.020 * math.sin(2 * anomaly))
-    return math.asin(math.sin(math.radians(TROPIC)) * math.sin(longitude))
+    """At noon in Greenwich."""
+    return float(_sun_of(np.array((day - _EPOCH).days))[0])
 
 
-def _towards(latitude: float, declination: float, hour: Floats, north: float) -> Floats:
+def _sun_of(days: Floats) -> tuple[Floats, Floats]:
+    """In radians, by the Astronomical Almanac's short formula: its declination, and its lead on the clock."""
+    anomaly, mean, tilt = np.radians(357.528 + 0.9856003 * days), 280.460 + 0.9856474 * days, math.radians(TROPIC)
+    longitude = np.radians(mean + 1.915 * np.sin(anomaly) + 0.020 * np.sin(2 * anomaly))
+    ascension = np.arctan2(math.cos(tilt) * np.sin(longitude), np.cos(longitude))
+    return np.arcsin(math.sin(tilt) * np.sin(longitude)), np.radians(mean) - ascension
+
+
+def _towards(latitude: float, declination: Floats | float, hour: Floats, north: float) -> Floats:
     phi, cos, sin = np.radians(latitude), np.cos(np.radians(north)), np.sin(np.radians(north))
     east = -np.cos(declination) * np.sin(hour)
     poleward = np.cos(phi) * np.sin(declination) - np.sin(phi) * np.cos(declination) * np.cos(hour)

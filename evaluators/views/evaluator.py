@@ -106,13 +106,18 @@ class Views(Evaluator):
 
     def _scores(self, plan: Plan) -> ViewScores:
         outlooks, walls = plan[OUTLOOKS], plan[WALLS]
-        view, scenic, sun = view_scores(outlooks.stacks, walls), None, None
+        view, scenic, sun = plan.remembered(facade_views), None, None
         if len(self.desirable) or len(self.undesirable):
             scenic = scenic_scores(outlooks.stacks, walls, self.desirable, self.undesirable)
         if len(self.suns):
             sun = sun_scores(outlooks.stacks, walls, self.suns, self._sun_wanted)
         worst = reduce(np.minimum, [scores for scores in (view, scenic, sun) if scores is not None])
         return ViewScores(view, scenic, sun, outlooks.best(worst))
+
+
+def facade_views(plan: Plan) -> Floats:
+    """Each facade's `view`. It is for `Plan.remembered`, so that evaluators share it."""
+    return view_scores(plan[OUTLOOKS].stacks, plan[WALLS])
 
 
 def scenic_scores(stacks: Stacks, walls: Walls, desirable: Floats, undesirable: Floats) -> Floats:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from townsmith.core.arrays import Floats
+from townsmith.core.arrays import Floats, Ints
 from townsmith.core.compiled import kernel, lean
 from townsmith.evaluators.scene import FOOT, TOP, X0, X1, Y0, Y1
 from townsmith.models.massing.blocks import Blocks
@@ -16,9 +16,6 @@ from townsmith.models.massing.catalogue import (
     Catalogue,
     layout_of,
 )
-
-_TOUCH = 2e-3
-"""Metres within which two walls meet."""
 
 
 class Bulk(NamedTuple):
@@ -37,8 +34,10 @@ class Bulk(NamedTuple):
 
 
 @kernel
-def wall_segments(blocks: Blocks, catalogue: Catalogue, storey_height: float, neighbours: Floats) -> Floats:
-    """Rows (n, 6) for `walls_of_segments`: a wall wherever a bay is higher than what lies beside it.
+def wall_segments(
+    blocks: Blocks, catalogue: Catalogue, storey_height: float, neighbours: Floats
+) -> tuple[Floats, Ints]:
+    """Rows (n, 6) for `walls_of_segments`: a wall wherever a bay is higher than what lies beside it; and their parcels.
 
     Walls that continue one another at the same heights are joined.
 
@@ -56,7 +55,7 @@ def wall_segments(blocks: Blocks, catalogue: Catalogue, storey_height: float, ne
         for column in range(6):
             rows[row, column] = neighbours[row, column]
 
-    count = len(neighbours)
+    count, owners = len(neighbours), np.full(most, -1)
     for parcel in range(len(blocks.variant)):
         if blocks.variant[parcel] < 0:
             continue
@@ -74,11 +73,12 @@ def wall_segments(blocks: Blocks, catalogue: Catalogue, storey_height: float, ne
                     rows[count, X0] = x + edges[edge, X0] * cos - edges[edge, Y0] * sin
                     rows[count, Y0] = y + edges[edge, X0] * sin + edges[edge, Y0] * cos
                     rows[count, FOOT], rows[count, TOP] = level + foot * storey_height, level + top * storey_height
+                    owners[count] = parcel
                     count += 1
                 rows[count - 1, X1] = x + edges[edge, X1] * cos - edges[edge, Y1] * sin
                 rows[count - 1, Y1] = y + edges[edge, X1] * sin + edges[edge, Y1] * cos
             last_top, last_foot = top, foot
-    return rows[:count]
+    return rows[:count], owners[:count]
 
 
 @lean
@@ -99,24 +99,3 @@ def footprint_and_walls(blocks: Blocks, catalogue: Catalogue, segments: Floats) 
         across, along = segments[row, X1] - segments[row, X0], segments[row, Y1] - segments[row, Y0]
         walls += np.sqrt(across * across + along * along) * (segments[row, TOP] - segments[row, FOOT])
     return footprint, walls
-
-
-@kernel
-def shared_wall_area(segments: Floats) -> float:
-    """The m² over which walls stand back to back. `segments` are (n, 6) rows of `wall_segments`."""
-    west = np.minimum(segments[:, X0], segments[:, X1])
-    order, area = np.argsort(west), 0.0
-    for place in range(len(order)):
-        x, y, end_x, end_y, foot, top = segments[order[place]]
-        length = np.hypot(end_x - x, end_y - y)
-        cos, sin = (end_x - x) / length, (end_y - y) / length
-        for other in order[place + 1 :]:
-            if west[other] > max(x, end_x) + _TOUCH:
-                break
-            x0, y0 = segments[other, X0] - x, segments[other, Y0] - y
-            x1, y1 = segments[other, X1] - x, segments[other, Y1] - y
-            if abs(y0 * cos - x0 * sin) < _TOUCH and abs(y1 * cos - x1 * sin) < _TOUCH:
-                # The other wall runs the opposite way, so its end comes first.
-                along = min(x0 * cos + y0 * sin, length) - max(x1 * cos + y1 * sin, 0.0)
-                area += max(along, 0.0) * max(min(top, segments[other, TOP]) - max(foot, segments[other, FOOT]), 0.0)
-    return area

@@ -10,6 +10,7 @@ from townsmith.core.errors import InputError
 from townsmith.core.layers import Layer
 from townsmith.core.shapes import polygons_in
 from townsmith.core.stage import derived_layers
+from townsmith.evaluators.fabric.records import FABRIC
 from townsmith.evaluators.plan_layers import OUTLOOKS, WALLS, neighbour_segments
 from townsmith.evaluators.scene import prism_segments, stack_rows, walls_of_segments
 from townsmith.evaluators.views.evaluator import Views, ViewSettings
@@ -23,6 +24,7 @@ from townsmith.models.massing.drawn_uses import buildings_style
 from townsmith.models.massing.facades import shared_edges
 from townsmith.models.massing.homes import Homes
 from townsmith.models.massing.land import Land
+from townsmith.models.massing.quantities import FindRoutes, Layouts, drawn_fabric
 from townsmith.models.massing.scoring import BulkFigures, DwellingScores, Location
 from townsmith.models.massing.settings import MassingSettings
 from townsmith.models.massing.shared_layers import Builders, LandShapes, buildings_layer, dwelling_layers, ground_layers
@@ -77,7 +79,10 @@ def read_scheme(
         land = np.sum([built_land, *parcels.areas[park]])
         notes.append("It has no parcels, so its coverage and open space are of the whole site, streets included.")
     notes += _shortfalls(programme, floor[~commercial].sum(), floor[commercial].sum())
+    left_open = layers["open_space"].shapes if "open_space" in layers else np.empty(0, object)
+    streets = Layouts(local, [outlines], [local.frame.shapes_in(left_open)], has_streets="parcels" in layers)
     arrays: Builders = {
+        FABRIC: lambda _: drawn_fabric(local, prisms, parcel_of_prism, len(park), homes, streets.works(0, park)),
         PLACED_HOMES: lambda _: PlacedHomes(parcels, park, homes),
         OUTLOOKS: lambda _: outlooks_of(homes, storey_height),
         WALLS: lambda _: walls_of_segments(
@@ -110,7 +115,12 @@ def read_scheme(
     views = Views(local.site, ViewSettings(sun=local.settings.sun))
     location = Location(local, bool(park.any() or len(parcels.road_edges)))
     return Scheme(
-        [*derived_layers((), arrays), PickParkPoints(), *derived_layers((PLACED_HOMES,), shapes)],
+        [
+            *derived_layers((), arrays),
+            PickParkPoints(),
+            FindRoutes(streets, is_evolved=False),
+            *derived_layers((PLACED_HOMES,), shapes),
+        ],
         [DwellingScores(views, location), BulkFigures(), "daylight", "neighbours", "park_sun", views, location],
         notes,
         broken.lines,

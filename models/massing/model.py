@@ -27,6 +27,7 @@ from townsmith.models.massing.land import Land, divide
 from townsmith.models.massing.packing import capacity_of, pack
 from townsmith.models.massing.party_walls import has_party_walls
 from townsmith.models.massing.programme import complete_programme
+from townsmith.models.massing.quantities import FindRoutes, Layouts, Quantify
 from townsmith.models.massing.regulation import form_based_code
 from townsmith.models.massing.scoring import BulkFigures, Choices, DwellingScores, Location
 from townsmith.models.massing.settings import MassingSettings
@@ -67,12 +68,15 @@ class Massing(Model):
             notes.append(f"Street layouts that cannot hold the programme are left out: {dropped} of {len(layouts)}.")
 
         allocate = Allocate(districts, programme, _space(settings, self.lands, len(layouts) > 1))
+        streets = Layouts(local, [each.parcels for each in self.lands], [each.leftovers for each in self.lands])
         self.stages = [
             allocate,
             RaiseBlocks(settings.cores_to_ground),
             FindHomes(settings.storey_height, neighbour_segments(local), has_party_walls(settings)),
             PickParkPoints(),
             *design_layers(local, self.lands),
+            Quantify(local, streets, settings.storey_height),
+            FindRoutes(streets, is_evolved=True),
         ]
         self.baseline = Baseline("an even spread", allocate.even_spread)
 

@@ -11,15 +11,18 @@ from townsmith.core.cppn import Cppn, CppnSpace
 from townsmith.core.plan import Layers, LayerSpec, Plan
 from townsmith.core.ranges import VectorSpace
 from townsmith.core.stage import Stage
+from townsmith.evaluators.fabric.shells import shared_areas
 from townsmith.evaluators.plan_layers import OUTLOOKS, PARK_POINTS, WALLS, GroundPoints, Outlooks
 from townsmith.evaluators.scene import stacks_of_rows, walls_of_segments
 from townsmith.models.massing.allocation import FIELDS, Code, FloorProgramme, allocate, normalised
 from townsmith.models.massing.blocks import Blocks, raise_blocks
-from townsmith.models.massing.bulk import Bulk, footprint_and_walls, shared_wall_area, wall_segments
+from townsmith.models.massing.bulk import Bulk, footprint_and_walls, wall_segments
 from townsmith.models.massing.catalogue import Catalogue
 from townsmith.models.massing.homes import Homes, find_homes
 from townsmith.models.massing.site import Parcels
 
+_TOUCH = 2e-3
+"""Metres within which two walls meet."""
 _MIDDLE = np.array([[0.5, 0.5]])
 
 
@@ -131,11 +134,11 @@ class FindHomes(Stage):
         parcels, catalogue, park = allocation.district.parcels, allocation.district.catalogue, allocation.code.park
         homes, segments = (
             find_homes(blocks, catalogue, storey),
-            wall_segments(blocks, catalogue, storey, self.neighbours),
+            wall_segments(blocks, catalogue, storey, self.neighbours)[0],
         )
         footprint, walls = footprint_and_walls(blocks, catalogue, segments[len(self.neighbours) :])
         if self.party_walls:
-            walls -= 2 * shared_wall_area(segments[len(self.neighbours) :])
+            walls -= shared_areas(segments[len(self.neighbours) :], _TOUCH).sum()
         return {
             PLACED_HOMES: PlacedHomes(parcels, park, homes),
             OUTLOOKS: outlooks_of(homes, storey),

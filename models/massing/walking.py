@@ -28,6 +28,18 @@ class Footways(NamedTuple):
     to_stations: Floats
 
 
+def footway_network(blocks: Shapes, spacing: float) -> tuple[StreetNetwork, Ints]:
+    """Along the edges of some polygons and across the gaps between them; and the polygon of each node."""
+    import shapely
+    from scipy.spatial import KDTree
+
+    doors, owner = shapely.get_coordinates(shapely.segmentize(shapely.boundary(blocks), spacing), return_index=True)
+    pairs = KDTree(doors).query_pairs(_CROSSING, output_type="ndarray")
+    solid = shapely.STRtree(shapely.buffer(blocks, -0.05, join_style="mitre"))
+    pairs = np.delete(pairs, solid.query(shapely.linestrings(doors[pairs]), "intersects")[0], axis=0)
+    return StreetNetwork(doors, pairs, padding=1e-6), owner
+
+
 def footways_round(parcels: Shapes, barriers: Shapes, fixed_parks: Shapes, stations: Floats) -> Footways:
     """Measure the walks around some parcels. No walk crosses a parcel or a barrier.
 
@@ -37,14 +49,9 @@ def footways_round(parcels: Shapes, barriers: Shapes, fixed_parks: Shapes, stati
         stations: (k, 2).
     """
     import shapely
-    from scipy.spatial import KDTree
 
-    blocks = np.concatenate([parcels, barriers])
-    doors, owner = shapely.get_coordinates(shapely.segmentize(shapely.boundary(blocks), _SPACING), return_index=True)
-    pairs = KDTree(doors).query_pairs(_CROSSING, output_type="ndarray")
-    solid = shapely.STRtree(shapely.buffer(blocks, -0.05, join_style="mitre"))
-    pairs = np.delete(pairs, solid.query(shapely.linestrings(doors[pairs]), "intersects")[0], axis=0)
-    network = StreetNetwork(doors, pairs, padding=1e-6)
+    network, owner = footway_network(np.concatenate([parcels, barriers]), _SPACING)
+    doors = network.points
 
     def from_outside(shapes: Shapes) -> Floats:
         straight = shapely.distance(np.asarray(shapes, object)[:, None], shapely.points(doors))

@@ -108,7 +108,7 @@ class BuiltLayers:
             "building": built.group[building],
             "storey": storey,
             "type": np.array([*programme.houses.names, *programme.flats.names], object)[homes["kind"]],
-            "tenure": _tenures(built, building, programme.tenure),
+            "tenure": tenures_of(built, building, programme.tenure),
             "area": homes["area"].round(2),
             "level": (
                 self.local.datum + built.ground[building] + built.lift[building] + storey * self.standards.storey_height
@@ -198,7 +198,7 @@ class BuiltLayers:
         return self.local.frame.shapes_out(np.array(shapes, object)), np.array(counts, np.int64)
 
 
-def _tenures(built: Buildings, building: Ints, wanted: Mapping[str, int]) -> Column:
+def tenures_of(built: Buildings, building: Ints, wanted: Mapping[str, int]) -> Column:
     """Scattered by whole cores and short runs of houses. Each tenure gets its share of houses, and of flats.
 
     Towers go to the largest tenure first, so that a small one is never put all in one.

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from townsmith.core.plan import Layers, Plan
+from townsmith.core.segments import nearest_segments
 from townsmith.core.stage import Stage
 from townsmith.models.masterplan.buildings import BUILDINGS
-from townsmith.models.masterplan.geometry import nearest_segments
 from townsmith.models.masterplan.hierarchy import not_needed
 from townsmith.models.masterplan.rows import corners_of, points_of
 from townsmith.models.masterplan.streets import MAIN, PATH, PATH_WIDTH, STEPS, STREETS

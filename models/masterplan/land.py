@@ -14,12 +14,13 @@ from scipy.ndimage import distance_transform_edt
 
 from townsmith.core.arrays import Bools, Column, Floats, Ints, Shapes
 from townsmith.core.errors import InputError
+from townsmith.core.segments import nearest_segments
 from townsmith.core.shapes import lines_in, outline_segments, polygons_in
 from townsmith.core.site import LocalSite
 from townsmith.core.street_network import StreetNetwork
-from townsmith.evaluators.derived import network_of
+from townsmith.evaluators.from_shapes import network_of
 from townsmith.evaluators.scene import unstack
-from townsmith.models.masterplan.geometry import Ground, Lattice, nearest_segments, unit
+from townsmith.models.masterplan.geometry import Ground, Lattice, unit
 from townsmith.models.masterplan.standards import Standards
 
 VERGE = 14.0

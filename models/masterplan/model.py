@@ -30,6 +30,7 @@ from townsmith.models.masterplan.land import FRONTAGE_STEP
 from townsmith.models.masterplan.outlooks import FindParkPoints, FindWindows
 from townsmith.models.masterplan.phases.stages import phase_stages
 from townsmith.models.masterplan.programme import PARK, SCHOOL, SHOP
+from townsmith.models.masterplan.quantities import FindRoutes, Quantify
 from townsmith.models.masterplan.rules import Rules
 from townsmith.models.masterplan.schemes import drawn_plan
 from townsmith.models.masterplan.scoring import HomeQuality, PlanFigures
@@ -59,6 +60,7 @@ class Masterplan(Model):
         brief, locked = fit.rules.programme, fitter.pins.parts
         self._outlooks = FindWindows(local, standards.storey_height), FindParkPoints(local)
         self.stages = [fit.steer, *fit.stages, *self._outlooks, *evolved_layers(local, fitter, fit)]
+        self.stages += [Quantify(local, standards, locked, is_evolved=True), FindRoutes(local)]
         self.stages += phase_stages(settings.phases, [use.name for use in settings.uses])
         sun = settings.sun or (None if site.latitude is None else usual_sun(site.latitude))
         self.settings = stored.model_copy(update={"sun": sun, "pattern": fitter.pattern})

@@ -1,7 +1,6 @@
 """The brief, completed for a site: whole numbers of homes, the land that each use claims, and the size of blocks."""
 
 import math
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -10,6 +9,7 @@ import numpy as np
 
 from townsmith.core.arrays import Floats, Ints
 from townsmith.core.errors import InputError, suggest
+from townsmith.evaluators.use_words import service_of
 from townsmith.models.masterplan.settings import MasterplanSettings, Use
 from townsmith.models.masterplan.standards import Standards
 
@@ -17,12 +17,7 @@ PARK, SCHOOL, SHOP, STOP = "park", "school", "shop", "stop"
 RESIDENTIAL = "residential"
 NET_SHARE = 0.72
 """Of a block of flats' external area, roughly what its homes take."""
-_WORDS = {
-    SCHOOL: ("school", "schools", "primary", "secondary", "nursery", "education"),
-    SHOP: ("shop", "shops", "retail", "supermarket", "store", "stores", "convenience", "commercial"),
-    PARK: ("park", "parks", "green", "common"),
-    STOP: ("stop", "station", "transport"),
-}
+_PURPOSES = {"education": SCHOOL, "convenience": SHOP, "open_space": PARK, "transport": STOP}
 _HOUSES_A_HECTARE, _FLATS_A_HECTARE = 32.0, 115.0
 """With their streets: terraces with some room to spare, and walk-ups."""
 _PLATE_SHARE = 0.35
@@ -145,10 +140,7 @@ def _making_up(shares: Mapping[str, float], locked: Mapping[str, int], homes: in
 
 def purpose_of(name: str) -> str | None:
     """The kind of walk that a use counts for, by the words in its name."""
-    words = set(re.findall(r"[a-z]+", name.lower()))
-    if words & {"car", "parking", "business", "science"}:
-        return None
-    return next((purpose for purpose, own in _WORDS.items() if words.intersection(own)), None)
+    return _PURPOSES.get(service_of(name) or "")
 
 
 def counted_toward(use: str, names: Iterable[str]) -> str | None:

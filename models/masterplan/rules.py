@@ -7,7 +7,7 @@ import shapely
 
 from townsmith.core.arrays import Bools, Floats
 from townsmith.core.plan import Plan
-from townsmith.models.masterplan.geometry import nearest_segments
+from townsmith.core.segments import nearest_segments
 from townsmith.models.masterplan.programme import Programme, counted_toward
 from townsmith.models.masterplan.stock import OPEN_LAND, STOCK, Stock
 from townsmith.models.masterplan.streets import REAL, STEPS, STREETS, Streets

@@ -23,6 +23,7 @@ from townsmith.models.masterplan.drawn.streets import streets_of
 from townsmith.models.masterplan.fitting import Fit, Fitter
 from townsmith.models.masterplan.outlooks import FindParkPoints, FindWindows
 from townsmith.models.masterplan.overlay import without
+from townsmith.models.masterplan.quantities import FindRoutes, Quantify
 from townsmith.models.masterplan.rules import Rules, far_from_a_street
 from townsmith.models.masterplan.stock import OPEN_LAND, STOCK
 from townsmith.models.masterplan.streets import REAL, STREETS
@@ -78,6 +79,7 @@ def drawn_plan(local: LocalSite, fitter: Fitter, fit: Fit, layers: Mapping[str, 
         key: partial(same, held) for key, held in ((STREETS, streets), (STOCK, stock), (OPEN_LAND, parts.land))
     }
     stages = [*derived_layers((), arrays), FindWindows(local, standards.storey_height), FindParkPoints(local)]
+    stages += [Quantify(local, standards, parts, is_evolved=False), FindRoutes(local)]
     stages += given_layers(local, land, fitter.edges, rules, shapes)
     uses = [*stock.uses, *parts.land.uses, *["park"] * len(parts.land.greens)]
     return DrawnPlan(

@@ -9,10 +9,11 @@ import shapely
 
 from townsmith.core.arrays import Bools, Floats, Ints
 from townsmith.core.plan import Layers, LayerSpec, Plan
+from townsmith.core.segments import nearest_segments
 from townsmith.core.stage import Stage
 from townsmith.core.street_network import StreetNetwork, StreetPositions, connected_pieces
 from townsmith.models.masterplan.genes import STEERING, Steering
-from townsmith.models.masterplan.geometry import first_hits, gradients_of, leftward, nearest_segments, scattered, unit
+from townsmith.models.masterplan.geometry import first_hits, gradients_of, leftward, scattered, unit
 from townsmith.models.masterplan.growing import grow_streets
 from townsmith.models.masterplan.hierarchy import main_streets, not_needed
 from townsmith.models.masterplan.land import Land, samples_along

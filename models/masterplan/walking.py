@@ -9,11 +9,11 @@ from scipy.sparse.csgraph import dijkstra
 
 from townsmith.core.arrays import Floats
 from townsmith.core.plan import Plan
+from townsmith.core.segments import nearest_segments
 from townsmith.core.shapes import lines_in, polygons_in
 from townsmith.core.site import LocalSite
-from townsmith.evaluators.derived import network_of
+from townsmith.evaluators.from_shapes import network_of
 from townsmith.models.masterplan.enclosure import Surveyor
-from townsmith.models.masterplan.geometry import nearest_segments
 from townsmith.models.masterplan.land import Land
 from townsmith.models.masterplan.programme import PARK, SCHOOL, SHOP, STOP, purpose_of
 from townsmith.models.masterplan.stock import OPEN_LAND, STOCK

@@ -79,7 +79,7 @@ STYLES = {
 }
 
 
-def design_layers(site: Site, frame: Frame, fields: Sequence[Field]) -> list[Stage]:
+def design_layers(site: Site, frame: Frame, fields: Sequence[Field], street_width: float) -> list[Stage]:
     """A stage for each exported layer, for the predicted ranks as fields, and for the graph."""
     obstacles = polygons_in(shapely.intersection(site.shapes("obstacles"), site.boundary))
     buildings = _Buildings(frame)
@@ -98,7 +98,7 @@ def design_layers(site: Site, frame: Frame, fields: Sequence[Field]) -> list[Sta
             "obstacles": lambda _: Layer(obstacles, {}, "Polygon"),
             "blocks": lambda plan: Layer(frame.shapes_out(estate(plan).blocks), {}, "Polygon"),
             "lots": lambda plan: _lots(estate(plan), plan[_LOTS], frame),
-            "streets": lambda plan: _streets(estate(plan), plan[_LOTS], frame),
+            "streets": lambda plan: _streets(estate(plan), plan[_LOTS], frame, street_width),
             "buildings": lambda plan: buildings.layer(estate(plan), plan[_LOTS]),
             "entrances": lambda plan: _entrances(estate(plan), plan[_LOTS], frame),
             "markers": lambda plan: _markers(plan[_LOTS], frame),
@@ -114,12 +114,13 @@ def _lots(estate: Estate, lots: _Lots, frame: Frame) -> Layer:
     return Layer(frame.shapes_out(lots.shapes), columns, "Polygon")
 
 
-def _streets(estate: Estate, lots: _Lots, frame: Frame) -> Layer:
+def _streets(estate: Estate, lots: _Lots, frame: Frame, width: float) -> Layer:
     """One that a service has been built across is a path through it."""
     lines = estate.network.lines()
     middles = shapely.line_interpolate_point(lines, 0.5, normalized=True)
     through = shapely.intersects(shapely.union_all(lots.shapes[lots.built]), middles)
-    return Layer(frame.shapes_out(lines), {"length": shapely.length(lines), "path": through}, "LineString")
+    columns = {"length": shapely.length(lines), "path": through, "width": np.where(through, _PATH_WIDTH, width)}
+    return Layer(frame.shapes_out(lines), columns, "LineString")
 
 
 def _entrances(estate: Estate, lots: _Lots, frame: Frame) -> Layer:

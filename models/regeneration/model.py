@@ -77,7 +77,7 @@ class Regeneration(Model):
         notes += place.setup.waived
         self.settings, self.facts, self.assumptions = filled, facts, notes
 
-        self.stages = [place, *design_layers(site, frame, fields)]
+        self.stages = [place, *design_layers(site, frame, fields, filled.street_width)]
         self.evaluators = [WeightedWalks(filled.objective)]
         self.baseline = Baseline("an even spread", place.even_spread)
 

@@ -15,7 +15,9 @@ from townsmith.files.sources import Source
 _PAIR = re.compile(r'"((?:[^"\\]|\\.)*+)"\s*=>\s*"((?:[^"\\]|\\.)*+)"')
 _MOST_CELLS = 20_000_000
 """A city's tags have thousands of keys. Past this many cells, only those that are of use become columns."""
-_OF_USE = re.compile(r"height|level|floor|stor|roof|ground|width|lanes|^(name|keep|kind|use|class|locked|ref)$")
+_OF_USE = re.compile(
+    r"height|level|floor|stor|roof|ground|width|lanes|^(aadt|(max)?speed|heavy_share|oneway)$|^(name|keep|kind|use|class|locked|ref)$"
+)
 
 
 def with_nested_columns(features: Features, source: Source) -> Features:

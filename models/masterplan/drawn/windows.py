@@ -8,6 +8,7 @@ import shapely
 
 from townsmith.core.arrays import Bools, Floats, Ints
 from townsmith.core.layers import Layer
+from townsmith.core.segments import nearest_segments
 from townsmith.core.shapes import outline_segments
 from townsmith.core.site import LocalSite
 from townsmith.evaluators.plan_layers import neighbour_segments
@@ -16,7 +17,7 @@ from townsmith.evaluators.scene import STAND_OFF, prism_segments, stack_rows, st
 from townsmith.models.masterplan.drawn.homes import Homes, rows_in
 from townsmith.models.masterplan.drawn.prisms import Prisms
 from townsmith.models.masterplan.flats import GAP
-from townsmith.models.masterplan.geometry import first_hits, leftward, nearest_segments, unit
+from townsmith.models.masterplan.geometry import first_hits, leftward, unit
 
 _SHORTEST_WALL, _PAST_A_GALLERY, _LEAST_OUTLOOK = 1.5, 2.2, 2.0
 

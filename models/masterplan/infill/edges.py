@@ -9,11 +9,12 @@ import shapely
 from townsmith.core.arrays import Floats, Ints, Shapes
 from townsmith.core.errors import InputError, suggest
 from townsmith.core.inputs import InputLayer
+from townsmith.core.segments import nearest_segments
 from townsmith.core.shapes import outline_segments
 from townsmith.core.site import LocalSite
 from townsmith.core.style import Style
 from townsmith.evaluators.daylight.neighbours import PARTY_WALL_GAP
-from townsmith.models.masterplan.geometry import leftward, nearest_segments, unit
+from townsmith.models.masterplan.geometry import leftward, unit
 from townsmith.models.masterplan.land import VERGE, outside_streets, samples_along
 from townsmith.models.masterplan.settings import Setbacks
 

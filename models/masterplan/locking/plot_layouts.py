@@ -7,10 +7,10 @@ import shapely
 from numpy.typing import NDArray
 
 from townsmith.core.arrays import Floats, Shapes
+from townsmith.core.segments import nearest_segments
 from townsmith.core.shapes import outline_segments
 from townsmith.evaluators.scene import unstack
 from townsmith.models.masterplan.flats import TOWER_DEPTH, sections_of
-from townsmith.models.masterplan.geometry import nearest_segments
 from townsmith.models.masterplan.programme import HomeMix
 from townsmith.models.masterplan.rows import (
     COURT,

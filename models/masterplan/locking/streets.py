@@ -7,12 +7,12 @@ from scipy.sparse.csgraph import dijkstra
 
 from townsmith.core.arrays import Bools, Floats, Ints, Shapes
 from townsmith.core.layers import Layer
+from townsmith.core.segments import nearest_segments
 from townsmith.core.shapes import lines_in
 from townsmith.core.site import LocalSite
 from townsmith.core.street_network import StreetNetwork
-from townsmith.evaluators.derived import network_of
+from townsmith.evaluators.from_shapes import network_of
 from townsmith.models.masterplan.drawn.streets import classes_and_widths, lie_along
-from townsmith.models.masterplan.geometry import nearest_segments
 from townsmith.models.masterplan.land import GivenStreets, outside_streets
 from townsmith.models.masterplan.standards import Standards
 from townsmith.models.masterplan.streets import BY_THE_BOUNDARY, CLASSES, MEWS, STEPS
