@@ -6,7 +6,17 @@ import sys
 from benchmarks.machine import describe
 
 BENCHMARKS = (
-    *("design", "daylight", "parcels", "full_run", "report", "waterfront_sweep", "search_quality"),
+    *(
+        "design",
+        "daylight",
+        "measures",
+        "steering",
+        "parcels",
+        "full_run",
+        "report",
+        "waterfront_sweep",
+        "search_quality",
+    ),
     *("diversity", "searches"),
     *("masterplan", "infill", "streets", "landscape", "regeneration", "growth", "loading"),
     *("dispatch", "service", "parallel_evaluator", "steady", "islands", "scaling"),

@@ -145,7 +145,8 @@ def heard_at(point, edges, sources, powers, soft):
         for edge in filed[sector_of(dx, dy)]:
             ax, ay = edges[edge, 0] - x, edges[edge, 1] - y
             ex, ey = edges[edge, 2] - edges[edge, 0], edges[edge, 3] - edges[edge, 1]
-            if (across := dx * ey - dy * ex) != 0:
+            across = dx * ey - dy * ex
+            if across != 0:
                 on_path, on_edge = (ax * ey - ay * ex) / across, (ax * dy - ay * dx) / across
                 if 0 < on_path < 1 and 0 <= on_edge <= 1:
                     along[count], tops[count], count = (1 - on_path) * distance, edges[edge, 4], count + 1
@@ -169,6 +170,5 @@ def lden(points, footprints, heights, roads, flows, soft=0.0):
         powers.append(np.tile(den_of_road(*flow) * road.length / count, (count, 1)))
     sources, powers, edges = np.vstack(sources), np.vstack(powers), np.vstack(edges)
     outside = ~np.isin(np.arange(len(sources)), shapely.STRtree(footprints).query(shapely.points(sources), "within")[0])
-    return np.array(
-        [heard_at(point, edges, sources[outside], powers[outside], soft) for point in np.asarray(points, float)]
-    )
+    sources, powers = sources[outside], powers[outside]
+    return np.array([heard_at(point, edges, sources, powers, soft) for point in np.asarray(points, float)])

@@ -102,15 +102,16 @@ def sound_energy(stacks: Stacks, walls: Walls, sources: Sources) -> Floats:
     if not count:
         return found
     order, rows = np.argsort(-storeys, kind="mergesort"), aligned_rows(4, count)
-    receivers = Receivers(rows[0], rows[1], rows[2], rows[3])
+    receivers = Receivers(rows[0], rows[1], rows[2])
+    lowest = rows[3]
     for slot in range(padded(count)):
         stack = order[min(slot, count - 1)]
-        receivers.x[slot], receivers.y[slot], receivers.lowest[slot] = (
+        receivers.x[slot], receivers.y[slot], lowest[slot] = (
             stacks.x[stack],
             stacks.y[stack],
             stacks.lowest[stack],
         )
-        receivers.highest[slot] = stacks.lowest[stack] + max(storeys[stack] - 1, 0) * stacks.storey_height
+        receivers.middle[slot] = stacks.lowest[stack] + max(storeys[stack] - 1, 0) / 2 * stacks.storey_height
     first = np.zeros(padded(count) // WIDTH + 1, np.int64)
     for lanes in range(len(first) - 1):
         first[lanes + 1] = first[lanes] + WIDTH * storeys[order[lanes * WIDTH]]
@@ -121,7 +122,7 @@ def sound_energy(stacks: Stacks, walls: Walls, sources: Sources) -> Floats:
         x, y, z = sources.points[source]
         find_edges(receivers, bounds, walls, (x, y, z, 1.0), sweep)
         _unsort(sweep, edges)
-        _add_source(receivers, first, stacks.storey_height, edges, sources, source, totals)
+        _add_source(receivers, lowest, first, stacks.storey_height, edges, sources, source, totals)
     for slot in range(count):
         for storey in range(storeys[order[slot]]):
             found[stacks.first[order[slot]] + storey] = totals[first[slot // WIDTH] + storey * WIDTH + slot % WIDTH]
@@ -134,8 +135,7 @@ def _unsort(sweep: Sweep, edges: Edges) -> None:
     for stack in range(len(sweep.place)):
         place = sweep.place[stack]
         edges.first_rise[stack], edges.first_nearness[stack] = ranked.first_rise[place], ranked.first_nearness[place]
-        edges.low_rise[stack], edges.low_nearness[stack] = ranked.low_rise[place], ranked.low_nearness[place]
-        edges.high_rise[stack], edges.high_nearness[stack] = ranked.high_rise[place], ranked.high_nearness[place]
+        edges.last_rise[stack], edges.last_nearness[stack] = ranked.last_rise[place], ranked.last_nearness[place]
 
 
 @inlined
@@ -145,60 +145,88 @@ def _length(across: _Lanes, up: _Lanes) -> _Lanes:
 
 @lean
 def _add_source(
-    receivers: Receivers, first: Ints, storey_height: float, edges: Edges, sources: Sources, source: int, totals: Floats
+    receivers: Receivers,
+    lowest: Floats,
+    first: Ints,
+    storey_height: float,
+    edges: Edges,
+    sources: Sources,
+    source: int,
+    totals: Floats,
 ) -> None:
-    """Each edge is `back` metres before the receiver, has a `top`, and is a `span` from the first edge."""
+    """Heights are above the source. Each edge is `back` metres before the receiver, and has a `top`."""
     x, y, level = sources.points[source]
-    low, high, is_soft = sources.groups[source, 0], sources.groups[source, 1], len(sources.low_ground) > 1
+    low, high, is_soft = _group_of(sources, source, 0), _group_of(sources, source, 1), len(sources.low_ground) > 1
     least, most, image = sources.nearest[source] ** 2, as_float32(sources.most_screening), as_float32(sources.image)
-    # How well the ground's reflection gets round an edge is judged at one wavelength, for the sake of speed.
-    middling = as_float32(3 / 40 * (high[_WAVELENGTH] if high[_POWER] > 0 else low[_WAVELENGTH]))
+    # How well the ground's reflection gets round an edge is judged at one wavelength.
+    middling = as_float32(3) / (high.screening if high.power > 0 else low.screening)
     for at in range(0, len(receivers.x), WIDTH):
-        distance = _length(load(receivers.x, at) - x, load(receivers.y, at) - y)
-        lowest, highest = load(receivers.lowest, at) - level, load(receivers.highest, at) - level
-        horizon, share = load(edges.first_rise, at), 1.0 / load(edges.first_nearness, at)
-        first_top, ahead = larger(horizon * share, spread(-1e4)), distance * share
-        first_back, first_nearness, climb = distance - ahead, 1.0 / (1.0 + 1e-7 - share), _length(ahead, first_top)
-        low_nearness, high_nearness = load(edges.low_nearness, at), load(edges.high_nearness, at)
-        low_share, high_share = 1.0 / low_nearness, 1.0 / high_nearness
-        low_back, low_top = distance * low_share, lowest + load(edges.low_rise, at) * low_share
-        high_back, high_top = distance * high_share, highest + load(edges.high_rise, at) * high_share
-        low_span = _length(first_back - low_back, first_top - low_top)
-        high_span = _length(first_back - high_back, first_top - high_top)
-        z = lowest
+        across, along = load(receivers.x, at) - x, load(receivers.y, at) - y
+        level_squared = across * across + along * along
+        distance, horizon = root(level_squared), load(edges.first_rise, at)
+        first_share, last_share = 1.0 / load(edges.first_nearness, at), 1.0 / load(edges.last_nearness, at)
+        first_top, ahead = larger(horizon * first_share, spread(-1e4)), distance * first_share
+        last_top = load(receivers.middle, at) - level + load(edges.last_rise, at) * last_share
+        first_back, last_back, climb = distance - ahead, distance * last_share, _length(ahead, first_top)
+        span = _length(first_back - last_back, first_top - last_top)
+        # Below this height, the string touches the last edge too.
+        bend = last_top + (last_top - first_top) * last_back / larger(first_back - last_back, spread(1e-6))
+        bend = where(first_back - last_back > 0.01, smaller(bend, horizon), -np.inf)
+        low_two, high_two, over_both = _over_two(low, span), _over_two(high, span), climb + span
+        z = load(lowest, at) - level
         for place in range(first[at // WIDTH], first[at // WIDTH + 1], WIDTH):
-            is_hidden, low_rise, high_rise = horizon > z, (low_top - z) * low_nearness, (high_top - z) * high_nearness
-            is_low = low_rise > high_rise
-            has_two = is_hidden & (larger(low_rise, high_rise) > (first_top - z) * first_nearness)
-            back = where(has_two, where(is_low, low_back, high_back), first_back)
-            top = where(has_two, where(is_low, low_top, high_top), first_top)
-            span = where(has_two, where(is_low, low_span, high_span), 0.0)
-            squared = distance * distance + z * z
-            straight = root(squared)
-            to_the_last = climb + span - straight
-            detour = larger(to_the_last + _length(back, top - z), spread(0.0))
-            mirrored = larger(to_the_last + _length(back, top + z), detour)
-            reflected = 1.0 + image * root((detour + middling) / (mirrored + middling))
-            gain = where(is_hidden, reflected * reflected, 1.0) / larger(squared, spread(least))
-            detour, span = where(is_hidden, detour, 0.0 - detour), span * span
-            lows, highs = _passing(low, detour, span, straight, most), _passing(high, detour, span, straight, most)
+            is_hidden, has_two = z < horizon, z < bend
+            back, top = where(has_two, last_back, first_back), where(has_two, last_top, first_top)
+            squared = level_squared + z * z
+            straight, descent = root(squared), _length(back, top - z)
+            detour = where(has_two, over_both, climb) + descent - straight
+            # The reflection is weaker by √(detour ÷ its own detour), which this ratio stands for at less cost.
+            both, extra = (descent + larger(descent, top + z)) * (detour + middling), larger(top * z, spread(0.0))
+            under = both + extra * 2.2
+            over = where(is_hidden, under + (both + extra * 0.4) * image, under)
+            signed = where(is_hidden, detour, 0.0 - detour)
+            lows = _losses(low, signed * where(has_two, low_two, low.screening), straight, most)
+            highs = _losses(high, signed * where(has_two, high_two, high.screening), straight, most)
+            low_power, high_power = spread(low.power), spread(high.power)
             if is_soft:
                 cell = _cell_of(where(is_hidden, ahead, distance), where(is_hidden, first_top, z))
-                heard = lows * look_up(sources.low_ground, cell) + highs * look_up(sources.high_ground, cell)
-            else:
-                heard = (lows + highs) * sources.low_ground[0]
-            store(totals, place, load(totals, place) + heard * gain)
+                low_power = low_power * look_up(sources.low_ground, cell)
+                high_power = high_power * look_up(sources.high_ground, cell)
+            reflected = over / under
+            heard = (low_power * highs + high_power * lows) / (lows * highs * larger(squared, spread(least)))
+            store(totals, place, load(totals, place) + heard * (reflected * reflected))
             z = z + storey_height
 
 
+class _Group(NamedTuple):
+    power: float
+    screening: float
+    """40 ÷ λ"""
+    reach: float
+    """(5λ)²"""
+    air: float
+    air_squared: float
+
+
 @inlined
-def _passing(group: Floats, detour: _Lanes, span_squared: _Lanes, distance: _Lanes, most: float) -> _Lanes:
-    """A group's energy, ÷ the air's share and 3 + 40·C·δ/λ. C runs from 1 for one edge to 3 for two far apart."""
-    five = as_float32(25) * group[_WAVELENGTH] * group[_WAVELENGTH]
-    over, under = span_squared + five, span_squared * (1 / 3) + five
-    screening = under * 3.0 + detour * over * (as_float32(40) / group[_WAVELENGTH])
-    air = (distance * group[_AIR_SQUARED] + group[_AIR]) * distance + 1.0
-    return under * group[_POWER] / (smaller(larger(screening, under), under * most) * larger(air, spread(1.0)))
+def _group_of(sources: Sources, source: int, group: int) -> _Group:
+    """Hard ground gives every path the same, which is put into the power."""
+    own, gain = sources.groups[source, group], sources.low_ground[0] if len(sources.low_ground) == 1 else as_float32(1)
+    wave = own[_WAVELENGTH]
+    return _Group(own[_POWER] * gain, as_float32(40) / wave, as_float32(25) * wave * wave, own[_AIR], own[_AIR_SQUARED])
+
+
+@inlined
+def _over_two(group: _Group, span: _Lanes) -> _Lanes:
+    """40·C ÷ λ. C runs from 1 for edges that touch to 3 for edges far apart."""
+    return (span * span + group.reach) / (span * span * (1 / 3) + group.reach) * group.screening
+
+
+@inlined
+def _losses(group: _Group, screening: _Lanes, distance: _Lanes, most: float) -> _Lanes:
+    """What diffraction and the air divide a group's energy by. `screening` is 40·C·δ/λ."""
+    air = (distance * group.air_squared + group.air) * distance + 1.0
+    return smaller(larger(screening + 3.0, spread(1.0)), spread(most)) * larger(air, spread(1.0))
 
 
 @inlined

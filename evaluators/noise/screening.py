@@ -2,10 +2,9 @@
 
 Sound takes the path of a string pulled tight over the roofs. Nearly all of its detour is set by two edges: the steepest
 as seen from the source, and the steepest as seen from the receiver. The first is the same for a whole stack. The
-second is found for its lowest and its highest storey, and each storey takes the steeper of those.
+second is found once too, for the storey in its middle.
 
 As in `sightlines.py`, the stacks are sorted by their bearing from the source, so that a wall covers one run of them.
-Heights are above the source.
 """
 
 from typing import NamedTuple
@@ -13,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from townsmith.core.arrays import Floats, Ints
-from townsmith.core.compiled import as_float32, inlined, kernel, lean
+from townsmith.core.compiled import as_float32, as_int, kernel, lean
 from townsmith.evaluators.lanes import WIDTH, aligned_rows, append_indices, larger, load, smaller, spread, store, where
 from townsmith.evaluators.scene import Walls
 from townsmith.evaluators.sightlines import axis_of, bearing_from
@@ -29,22 +28,19 @@ class Receivers(NamedTuple):
 
     x: Floats
     y: Floats
-    lowest: Floats
-    highest: Floats
+    middle: Floats
+    """The height from which the last edge is chosen."""
 
 
 class Edges(NamedTuple):
-    """For each stack, three edges. Each is a slope × the whole distance, and that distance ÷ the one to the edge."""
+    """For each stack, two edges. Each is a slope × the whole distance, and that distance ÷ the one to the edge."""
 
     first_rise: Floats
     first_nearness: Floats
     """From the source."""
-    low_rise: Floats
-    low_nearness: Floats
-    """From the lowest storey."""
-    high_rise: Floats
-    high_nearness: Floats
-    """From the highest."""
+    last_rise: Floats
+    last_nearness: Floats
+    """From the receiver."""
 
 
 class _Spans(NamedTuple):
@@ -55,6 +51,16 @@ class _Spans(NamedTuple):
     low_bin: Floats
     high_bin: Floats
     inverse_gap: Floats
+
+
+class _Runs(NamedTuple):
+    """The lanes of stacks that each of a list of walls covers. A wall whose bearings wrap has two runs."""
+
+    wall: Ints
+    low: Floats
+    high: Floats
+    start: Ints
+    end: Ints
 
 
 class Sweep(NamedTuple):
@@ -73,30 +79,33 @@ class Sweep(NamedTuple):
     near_source: Ints
     near_receiver: Ints
     """The walls that may be either edge."""
+    runs: _Runs
 
 
 @kernel
 def new_edges(count: int) -> Edges:
     """With room for so many stacks."""
-    rows = aligned_rows(6, count)
-    return Edges(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5])
+    rows = aligned_rows(4, count)
+    return Edges(rows[0], rows[1], rows[2], rows[3])
 
 
 @kernel
 def new_sweep(stacks: int, walls: int) -> Sweep:
     """For so many of each, padded."""
-    by_stack, by_wall = aligned_rows(6, stacks), aligned_rows(5, walls)
+    by_stack, by_wall = aligned_rows(5, stacks), aligned_rows(5, walls)
+    whole, bounds = np.empty((3, 2 * walls), np.uint32), aligned_rows(2, 2 * walls)
     return Sweep(
         by_stack[0],
         np.empty(stacks, np.uint32),
         np.empty(stacks // _STACKS_A_BIN + 3, np.int32),
         np.empty(stacks, np.uint32),
-        Receivers(by_stack[1], by_stack[2], by_stack[3], by_stack[4]),
-        by_stack[5],
+        Receivers(by_stack[1], by_stack[2], by_stack[3]),
+        by_stack[4],
         new_edges(stacks),
         _Spans(by_wall[0], by_wall[1], by_wall[2], by_wall[3], by_wall[4]),
         np.empty(walls + WIDTH, np.int32),
         np.empty(walls + WIDTH, np.int32),
+        _Runs(whole[0], bounds[0], bounds[1], whole[1], whole[2]),
     )
 
 
@@ -107,8 +116,8 @@ def find_edges(
     """Fill `sweep.edges` and `sweep.place`. `bounds` are those of the receivers."""
     least, most, scale = _sort(receivers, source, sweep)
     firsts, lasts = _find_spans(walls, source, bounds, least, most, scale, sweep)
-    _steepest_from_the_source(walls, source[2], firsts, sweep)
-    _steepest_from_the_receivers(walls, lasts, sweep)
+    _steepest_from_the_source(walls, source[2], _list_runs(sweep.near_source, firsts, sweep), sweep)
+    _steepest_from_the_receivers(walls, _list_runs(sweep.near_receiver, lasts, sweep), sweep)
 
 
 @lean
@@ -121,11 +130,9 @@ def _sort(receivers: Receivers, source: _Source, sweep: Sweep) -> tuple[float, f
         store(sweep.bearings, at, bearing)
         lows, highs = smaller(lows, bearing), larger(highs, bearing)
         store(edges.first_rise, at, NO_EDGE)
-        store(edges.low_rise, at, NO_EDGE)
-        store(edges.high_rise, at, NO_EDGE)
+        store(edges.last_rise, at, NO_EDGE)
         store(edges.first_nearness, at, 2.0)
-        store(edges.low_nearness, at, 2.0)
-        store(edges.high_nearness, at, 2.0)
+        store(edges.last_nearness, at, 2.0)
     store(ranked.x, 0, lows)
     store(ranked.y, 0, highs)
     least, most = ranked.x[0], ranked.y[0]
@@ -148,7 +155,7 @@ def _sort(receivers: Receivers, source: _Source, sweep: Sweep) -> tuple[float, f
         starts[cursor] += 1
         sweep.place[stack], sweep.ranked_bearings[place] = place, bearings[stack]
         ranked.x[place], ranked.y[place] = receivers.x[stack], receivers.y[stack]
-        ranked.lowest[place], ranked.highest[place] = receivers.lowest[stack], receivers.highest[stack]
+        ranked.middle[place] = receivers.middle[stack]
     return least, most, scale
 
 
@@ -190,59 +197,68 @@ def _find_spans(
     return firsts, lasts
 
 
-@inlined
-def _run_of(wall: int, is_second: bool, sweep: Sweep) -> tuple[float, float, int, int]:
-    """A wall's bearings, and the whole lanes that hold them. One that wraps has a second run."""
-    spans, starts = sweep.spans, sweep.bin_start
-    low, high = spans.low[wall], spans.high[wall]
-    start = starts[np.uint32(np.int32(spans.low_bin[wall]))] & -WIDTH
-    end = starts[np.uint32(np.int32(spans.high_bin[wall]) + 1)]
-    if low <= high:
-        return low, high, np.int64(start), np.int64(end)
-    if is_second:
-        return as_float32(-np.inf), high, np.int64(0), np.int64(end)
-    return low, as_float32(np.inf), np.int64(start), len(sweep.place)
+@lean
+def _list_runs(listed: Ints, count: int, sweep: Sweep) -> int:
+    """Fill `sweep.runs`, and return how many there are."""
+    spans, starts, runs, total = sweep.spans, sweep.bin_start, sweep.runs, count
+    for run in range(count):
+        wall = np.uint32(listed[run])
+        runs.wall[run], runs.low[run], runs.high[run] = wall, spans.low[wall], spans.high[wall]
+        runs.start[run] = starts[np.uint32(np.int32(spans.low_bin[wall]))] & -WIDTH
+        runs.end[run] = starts[np.uint32(np.int32(spans.high_bin[wall]) + 1)]
+        if spans.low[wall] > spans.high[wall]:
+            runs.wall[total], runs.low[total], runs.high[total] = wall, -np.inf, runs.high[run]
+            runs.start[total], runs.end[total], total = 0, runs.end[run], total + 1
+            runs.high[run], runs.end[run] = np.inf, len(sweep.place)
+    return total
 
 
 @lean
 def _steepest_from_the_source(walls: Walls, level: float, count: int, sweep: Sweep) -> None:
-    xs, ys, bearings = sweep.ranked.x, sweep.ranked.y, sweep.ranked_bearings
-    rises, nearnesses, spans = sweep.edges.first_rise, sweep.edges.first_nearness, sweep.spans
-    for slot in range(count):
-        wall = np.uint32(sweep.near_source[slot])
-        inverse, height = spans.inverse_gap[wall], as_float32(walls.top[wall] - level)
-        per_x, per_y, constant = walls.normal_x[wall], walls.normal_y[wall], walls.offset[wall]
-        for run in range(1 + (spans.low[wall] > spans.high[wall])):
-            low, high, start, end = _run_of(wall, run > 0, sweep)
-            for at in range(start, end, WIDTH):
-                bearing, steepest = load(bearings, at), load(rises, at)
-                # The receiver's distance behind the wall, over the source's in front of it.
-                ratio = (constant - load(xs, at) * per_x - load(ys, at) * per_y) * inverse
-                nearness = ratio + 1.0
-                rise = nearness * height
-                wins = (bearing >= low) & (bearing <= high) & (ratio > 0.0) & (rise > steepest)
-                store(rises, at, where(wins, rise, steepest))
-                store(nearnesses, at, where(wins, nearness, load(nearnesses, at)))
+    xs, ys, bearings, runs = sweep.ranked.x, sweep.ranked.y, sweep.ranked_bearings, sweep.runs
+    rises, nearnesses = sweep.edges.first_rise, sweep.edges.first_nearness
+    for run in range(count):
+        wall, low, high, at, end = (
+            runs.wall[run],
+            runs.low[run],
+            runs.high[run],
+            as_int(runs.start[run]),
+            as_int(runs.end[run]),
+        )
+        inverse, height = sweep.spans.inverse_gap[wall], walls.top[wall] - as_float32(level)
+        per_x, per_y = walls.normal_x[wall] * inverse, walls.normal_y[wall] * inverse
+        constant = walls.offset[wall] * inverse + as_float32(1)
+        while at < end:
+            bearing, steepest = load(bearings, at), load(rises, at)
+            # 1 + the receiver's distance behind the wall ÷ the source's in front of it.
+            nearness = constant - load(xs, at) * per_x - load(ys, at) * per_y
+            rise = nearness * height
+            wins = (bearing >= low) & (bearing <= high) & (nearness > 1.0) & (rise > steepest)
+            store(rises, at, where(wins, rise, steepest))
+            store(nearnesses, at, where(wins, nearness, load(nearnesses, at)))
+            at += WIDTH
 
 
 @lean
 def _steepest_from_the_receivers(walls: Walls, count: int, sweep: Sweep) -> None:
-    ranked, bearings, edges, spans = sweep.ranked, sweep.ranked_bearings, sweep.edges, sweep.spans
-    for slot in range(count):
-        wall = np.uint32(sweep.near_receiver[slot])
-        gap, top = as_float32(1) / spans.inverse_gap[wall], walls.top[wall]
+    (xs, ys, middles), bearings, runs = sweep.ranked, sweep.ranked_bearings, sweep.runs
+    rises, nearnesses = sweep.edges.last_rise, sweep.edges.last_nearness
+    for run in range(count):
+        wall, low, high, at, end = (
+            runs.wall[run],
+            runs.low[run],
+            runs.high[run],
+            as_int(runs.start[run]),
+            as_int(runs.end[run]),
+        )
+        gap, top = as_float32(1) / sweep.spans.inverse_gap[wall], walls.top[wall]
         per_x, per_y, constant = walls.normal_x[wall], walls.normal_y[wall], walls.offset[wall]
-        for run in range(1 + (spans.low[wall] > spans.high[wall])):
-            low, high, start, end = _run_of(wall, run > 0, sweep)
-            for at in range(start, end, WIDTH):
-                bearing = load(bearings, at)
-                behind = constant - load(ranked.x, at) * per_x - load(ranked.y, at) * per_y
-                crosses, nearness = (bearing >= low) & (bearing <= high) & (behind < 0.0), gap / behind + 1.0
-                rise, steepest = (top - load(ranked.lowest, at)) * nearness, load(edges.low_rise, at)
-                wins = crosses & (rise > steepest)
-                store(edges.low_rise, at, where(wins, rise, steepest))
-                store(edges.low_nearness, at, where(wins, nearness, load(edges.low_nearness, at)))
-                rise, steepest = (top - load(ranked.highest, at)) * nearness, load(edges.high_rise, at)
-                wins = crosses & (rise > steepest)
-                store(edges.high_rise, at, where(wins, rise, steepest))
-                store(edges.high_nearness, at, where(wins, nearness, load(edges.high_nearness, at)))
+        while at < end:
+            bearing, steepest = load(bearings, at), load(rises, at)
+            behind = constant - load(xs, at) * per_x - load(ys, at) * per_y
+            nearness = gap / behind + 1.0
+            rise = (top - load(middles, at)) * nearness
+            wins = (bearing >= low) & (bearing <= high) & (behind < 0.0) & (rise > steepest)
+            store(rises, at, where(wins, rise, steepest))
+            store(nearnesses, at, where(wins, nearness, load(nearnesses, at)))
+            at += WIDTH
