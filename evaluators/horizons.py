@@ -11,6 +11,7 @@ from townsmith.core.compiled import inlined, kernel, lean
 from townsmith.evaluators.lanes import (
     WIDTH,
     aligned_rows,
+    any_of,
     append_indices,
     larger,
     load,
@@ -123,6 +124,10 @@ def _across_a_ray(
         x1, y1 = load(walls.x1, at) - x, load(walls.y1, at) - y
         wx, wy = load(walls.normal_x, at), load(walls.normal_y, at)
         gap, ahead0, ahead1 = wx * x + wy * y - load(walls.offset, at), x0 * nx + y0 * ny, x1 * nx + y1 * ny
+        seen = (gap > 0.0) & (load(walls.top, at) > lowest) & (larger(ahead0, ahead1) > 0.0)
+        # Walls come building by building, so about half of the lanes are all behind the facade.
+        if not any_of(seen):
+            continue
         # Seen from the front, a wall runs from left to right. An end behind the facade is past the last ray.
         sine0 = where(ahead0 > 0.0, (y0 * nx - x0 * ny) / root(x0 * x0 + y0 * y0), 1.0)
         sine1 = where(ahead1 > 0.0, (y1 * nx - x1 * ny) / root(x1 * x1 + y1 * y1), -1.0)
@@ -132,7 +137,6 @@ def _across_a_ray(
         store(last, at, ends)
         store(ahead, at, (wx * nx + wy * ny) * scale)
         store(aside, at, (wy * nx - wx * ny) * scale)
-        seen = (gap > 0.0) & (load(walls.top, at) > lowest) & (larger(ahead0, ahead1) > 0.0)
         count = append_indices(found, count, seen & (ends > begins), at)
     return count
 

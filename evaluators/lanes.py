@@ -10,6 +10,7 @@ Nothing checks bounds: an array must hold `WIDTH` values from the index given, w
 
 import operator
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -156,6 +157,18 @@ def total(_: object, value: _LanesType) -> _Definition:
         return builder.extract_element(vector, _INDEX(0))
 
     return types.float32(value), emit
+
+
+@intrinsic
+def any_of(_: object, mask: _MaskType) -> _Definition:
+    """Whether the mask holds in any lane."""
+
+    def emit(context: Context, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]) -> ir.Value:
+        bits = ir.IntType(_PART)
+        either = reduce(builder.or_, unpack_values(builder, values[0]))
+        return builder.icmp_unsigned("!=", builder.bitcast(either, bits), bits(0))
+
+    return types.boolean(mask), emit
 
 
 @intrinsic

@@ -173,7 +173,7 @@ def _add_source(
         bend = last_top + (last_top - first_top) * last_back / larger(first_back - last_back, spread(1e-6))
         bend = where(first_back - last_back > 0.01, smaller(bend, horizon), -np.inf)
         low_two, high_two, over_both = _over_two(low, span), _over_two(high, span), climb + span
-        z = load(lowest, at) - level
+        low_air, high_air, z = _air_of(low, distance), _air_of(high, distance), load(lowest, at) - level
         for place in range(first[at // WIDTH], first[at // WIDTH + 1], WIDTH):
             is_hidden, has_two = z < horizon, z < bend
             back, top = where(has_two, last_back, first_back), where(has_two, last_top, first_top)
@@ -185,8 +185,8 @@ def _add_source(
             under = both + extra * 2.2
             over = where(is_hidden, under + (both + extra * 0.4) * image, under)
             signed = where(is_hidden, detour, 0.0 - detour)
-            lows = _losses(low, signed * where(has_two, low_two, low.screening), straight, most)
-            highs = _losses(high, signed * where(has_two, high_two, high.screening), straight, most)
+            lows = _losses(signed * where(has_two, low_two, low.screening), straight * low_air, most)
+            highs = _losses(signed * where(has_two, high_two, high.screening), straight * high_air, most)
             low_power, high_power = spread(low.power), spread(high.power)
             if is_soft:
                 cell = _cell_of(where(is_hidden, ahead, distance), where(is_hidden, first_top, z))
@@ -223,10 +223,14 @@ def _over_two(group: _Group, span: _Lanes) -> _Lanes:
 
 
 @inlined
-def _losses(group: _Group, screening: _Lanes, distance: _Lanes, most: float) -> _Lanes:
+def _air_of(group: _Group, distance: _Lanes) -> _Lanes:
+    return larger(distance * group.air_squared + group.air, spread(0.0))
+
+
+@inlined
+def _losses(screening: _Lanes, air: _Lanes, most: float) -> _Lanes:
     """What diffraction and the air divide a group's energy by. `screening` is 40·C·δ/λ."""
-    air = (distance * group.air_squared + group.air) * distance + 1.0
-    return smaller(larger(screening + 3.0, spread(1.0)), spread(most)) * larger(air, spread(1.0))
+    return smaller(larger(screening + 3.0, spread(1.0)), spread(most)) * (air + 1.0)
 
 
 @inlined

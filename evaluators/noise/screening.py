@@ -11,9 +11,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from townsmith.core.arrays import Floats, Ints
-from townsmith.core.compiled import as_float32, as_int, kernel, lean
-from townsmith.evaluators.lanes import WIDTH, aligned_rows, append_indices, larger, load, smaller, spread, store, where
+from townsmith.core.arrays import Bools, Floats, Ints
+from townsmith.core.compiled import as_float32, as_int, inlined, kernel, lean
+from townsmith.evaluators.lanes import (
+    WIDTH,
+    aligned_rows,
+    append_indices,
+    larger,
+    load,
+    padded,
+    smaller,
+    spread,
+    store,
+    where,
+)
 from townsmith.evaluators.scene import Walls
 from townsmith.evaluators.sightlines import axis_of, bearing_from
 
@@ -44,12 +55,13 @@ class Edges(NamedTuple):
 
 
 class _Spans(NamedTuple):
-    """For each wall: the bearings that it covers, their bins, and 1 ÷ the source's distance in front of it."""
+    """For each wall: the bearings that it covers, their bins, and the source's distance in front of it."""
 
     low: Floats
     high: Floats
     low_bin: Floats
     high_bin: Floats
+    gap: Floats
     inverse_gap: Floats
 
 
@@ -61,6 +73,9 @@ class _Runs(NamedTuple):
     high: Floats
     start: Ints
     end: Ints
+    inner_start: Ints
+    inner_end: Ints
+    """Between these, every stack is within the bearings."""
 
 
 class Sweep(NamedTuple):
@@ -92,8 +107,8 @@ def new_edges(count: int) -> Edges:
 @kernel
 def new_sweep(stacks: int, walls: int) -> Sweep:
     """For so many of each, padded."""
-    by_stack, by_wall = aligned_rows(5, stacks), aligned_rows(5, walls)
-    whole, bounds = np.empty((3, 2 * walls), np.uint32), aligned_rows(2, 2 * walls)
+    by_stack, by_wall = aligned_rows(5, stacks), aligned_rows(6, walls)
+    whole, bounds = np.empty((5, 2 * walls), np.uint32), aligned_rows(2, 2 * walls)
     return Sweep(
         by_stack[0],
         np.empty(stacks, np.uint32),
@@ -102,10 +117,10 @@ def new_sweep(stacks: int, walls: int) -> Sweep:
         Receivers(by_stack[1], by_stack[2], by_stack[3]),
         by_stack[4],
         new_edges(stacks),
-        _Spans(by_wall[0], by_wall[1], by_wall[2], by_wall[3], by_wall[4]),
+        _Spans(by_wall[0], by_wall[1], by_wall[2], by_wall[3], by_wall[4], by_wall[5]),
         np.empty(walls + WIDTH, np.int32),
         np.empty(walls + WIDTH, np.int32),
-        _Runs(whole[0], bounds[0], bounds[1], whole[1], whole[2]),
+        _Runs(whole[0], bounds[0], bounds[1], whole[1], whole[2], whole[3], whole[4]),
     )
 
 
@@ -144,13 +159,13 @@ def _sort(receivers: Receivers, source: _Source, sweep: Sweep) -> tuple[float, f
     for index in range(len(starts)):
         starts[index] = 0
     for stack in range(count):
-        bins[stack] = np.int32((bearings[stack] - least) * scale)
-    for stack in range(count):
-        starts[bins[stack] + np.uint32(2)] += 1
+        own = np.uint32(np.int32((bearings[stack] - least) * scale))
+        bins[stack] = own + np.uint32(1)
+        starts[own + np.uint32(2)] += 1
     for index in range(2, len(starts)):
         starts[index] += starts[index - 1]
     for stack in range(count):
-        cursor = bins[stack] + np.uint32(1)
+        cursor = bins[stack]
         place = np.uint32(starts[cursor])
         starts[cursor] += 1
         sweep.place[stack], sweep.ranked_bearings[place] = place, bearings[stack]
@@ -185,6 +200,7 @@ def _find_spans(
         store(spans.high, at, high)
         store(spans.low_bin, at, smaller(larger((low - least) * scale, spread(0.0)), spread(last_bin)))
         store(spans.high_bin, at, smaller(larger((high - least) * scale, spread(0.0)), spread(last_bin)))
+        store(spans.gap, at, gap)
         store(spans.inverse_gap, at, 1.0 / gap)
         nearest = smaller(normal_x * west, normal_x * east) + smaller(normal_y * south, normal_y * north)
         farthest = larger(normal_x * west, normal_x * east) + larger(normal_y * south, normal_y * north)
@@ -203,62 +219,72 @@ def _list_runs(listed: Ints, count: int, sweep: Sweep) -> int:
     spans, starts, runs, total = sweep.spans, sweep.bin_start, sweep.runs, count
     for run in range(count):
         wall = np.uint32(listed[run])
+        low_bin, high_bin = np.uint32(np.int32(spans.low_bin[wall])), np.uint32(np.int32(spans.high_bin[wall]))
         runs.wall[run], runs.low[run], runs.high[run] = wall, spans.low[wall], spans.high[wall]
-        runs.start[run] = starts[np.uint32(np.int32(spans.low_bin[wall]))] & -WIDTH
-        runs.end[run] = starts[np.uint32(np.int32(spans.high_bin[wall]) + 1)]
+        runs.start[run], runs.end[run] = starts[low_bin] & -WIDTH, starts[high_bin + np.uint32(1)]
+        runs.inner_start[run], runs.inner_end[run] = padded(starts[low_bin + np.uint32(1)]), starts[high_bin] & -WIDTH
         if spans.low[wall] > spans.high[wall]:
             runs.wall[total], runs.low[total], runs.high[total] = wall, -np.inf, runs.high[run]
-            runs.start[total], runs.end[total], total = 0, runs.end[run], total + 1
-            runs.high[run], runs.end[run] = np.inf, len(sweep.place)
+            runs.start[total], runs.end[total] = 0, runs.end[run]
+            runs.inner_start[total], runs.inner_end[total] = 0, runs.inner_end[run]
+            runs.high[run], runs.end[run], runs.inner_end[run] = np.inf, len(sweep.place), len(sweep.place)
+            total += 1
     return total
 
 
 @lean
 def _steepest_from_the_source(walls: Walls, level: float, count: int, sweep: Sweep) -> None:
-    xs, ys, bearings, runs = sweep.ranked.x, sweep.ranked.y, sweep.ranked_bearings, sweep.runs
-    rises, nearnesses = sweep.edges.first_rise, sweep.edges.first_nearness
+    (xs, ys, _), runs, (rises, nearnesses, _, _) = sweep.ranked, sweep.runs, sweep.edges
     for run in range(count):
-        wall, low, high, at, end = (
-            runs.wall[run],
-            runs.low[run],
-            runs.high[run],
-            as_int(runs.start[run]),
-            as_int(runs.end[run]),
-        )
+        wall, (at, inner_start, inner_end, end) = runs.wall[run], _lanes_of(runs, run)
         inverse, height = sweep.spans.inverse_gap[wall], walls.top[wall] - as_float32(level)
         per_x, per_y = walls.normal_x[wall] * inverse, walls.normal_y[wall] * inverse
+        # The nearness is 1 + the receiver's distance behind the wall ÷ the source's in front of it.
         constant = walls.offset[wall] * inverse + as_float32(1)
         while at < end:
-            bearing, steepest = load(bearings, at), load(rises, at)
-            # 1 + the receiver's distance behind the wall ÷ the source's in front of it.
             nearness = constant - load(xs, at) * per_x - load(ys, at) * per_y
-            rise = nearness * height
-            wins = (bearing >= low) & (bearing <= high) & (nearness > 1.0) & (rise > steepest)
-            store(rises, at, where(wins, rise, steepest))
-            store(nearnesses, at, where(wins, nearness, load(nearnesses, at)))
+            _offer(rises, nearnesses, at, _within(sweep, run, at) & (nearness > 1.0), nearness * height, nearness)
             at += WIDTH
+            while inner_start <= at < inner_end:
+                nearness = constant - load(xs, at) * per_x - load(ys, at) * per_y
+                _offer(rises, nearnesses, at, nearness > 1.0, nearness * height, nearness)
+                at += WIDTH
 
 
 @lean
 def _steepest_from_the_receivers(walls: Walls, count: int, sweep: Sweep) -> None:
-    (xs, ys, middles), bearings, runs = sweep.ranked, sweep.ranked_bearings, sweep.runs
-    rises, nearnesses = sweep.edges.last_rise, sweep.edges.last_nearness
+    (xs, ys, middles), runs, (_, _, rises, nearnesses) = sweep.ranked, sweep.runs, sweep.edges
     for run in range(count):
-        wall, low, high, at, end = (
-            runs.wall[run],
-            runs.low[run],
-            runs.high[run],
-            as_int(runs.start[run]),
-            as_int(runs.end[run]),
-        )
-        gap, top = as_float32(1) / sweep.spans.inverse_gap[wall], walls.top[wall]
+        wall, (at, inner_start, inner_end, end) = runs.wall[run], _lanes_of(runs, run)
+        gap, top = sweep.spans.gap[wall], walls.top[wall]
         per_x, per_y, constant = walls.normal_x[wall], walls.normal_y[wall], walls.offset[wall]
         while at < end:
-            bearing, steepest = load(bearings, at), load(rises, at)
             behind = constant - load(xs, at) * per_x - load(ys, at) * per_y
-            nearness = gap / behind + 1.0
-            rise = (top - load(middles, at)) * nearness
-            wins = (bearing >= low) & (bearing <= high) & (behind < 0.0) & (rise > steepest)
-            store(rises, at, where(wins, rise, steepest))
-            store(nearnesses, at, where(wins, nearness, load(nearnesses, at)))
+            nearness, crosses = gap / behind + 1.0, _within(sweep, run, at) & (behind < 0.0)
+            _offer(rises, nearnesses, at, crosses, (top - load(middles, at)) * nearness, nearness)
             at += WIDTH
+            while inner_start <= at < inner_end:
+                behind = constant - load(xs, at) * per_x - load(ys, at) * per_y
+                nearness = gap / behind + 1.0
+                _offer(rises, nearnesses, at, behind < 0.0, (top - load(middles, at)) * nearness, nearness)
+                at += WIDTH
+
+
+@inlined
+def _lanes_of(runs: _Runs, run: int) -> tuple[int, int, int, int]:
+    return as_int(runs.start[run]), as_int(runs.inner_start[run]), as_int(runs.inner_end[run]), as_int(runs.end[run])
+
+
+@inlined
+def _within(sweep: Sweep, run: int, at: int) -> Bools:
+    bearing = load(sweep.ranked_bearings, at)
+    return (bearing >= sweep.runs.low[run]) & (bearing <= sweep.runs.high[run])
+
+
+@inlined
+def _offer(rises: Floats, nearnesses: Floats, at: int, crosses: Bools, rise: Floats, nearness: Floats) -> None:
+    """Keep an edge in the lanes whose paths cross it, where it is the steepest so far."""
+    steepest = load(rises, at)
+    wins = crosses & (rise > steepest)
+    store(rises, at, where(wins, rise, steepest))
+    store(nearnesses, at, where(wins, nearness, load(nearnesses, at)))

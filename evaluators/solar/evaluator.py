@@ -91,9 +91,15 @@ class Solar(Evaluator):
         north, tilt = np.radians(local.north), np.radians(settings.panel_tilt)
         lean = np.sin(tilt) * (-1 if weather["latitude"][0] >= 0 else 1)
         panel = np.array([lean * np.sin(north), lean * np.cos(north), np.cos(tilt)])
-        self.tables = sky_tables(skies_of(weather, local.north), panel)
+        skies = skies_of(weather, local.north)
+        self.tables = sky_tables(skies, panel)
         self._open_roof = float(self.tables.roofs[:, 0, :, -1].mean(1).sum())
         self.assumptions = [SCREENING]
+        if skies.unlit > 0.01:
+            self.assumptions = [
+                *self.assumptions,
+                f"{skies.unlit:.0%} of the weather's direct radiation is in hours with no sun, and is left out.",
+            ]
         if abs(self._open_roof / (stated := weather["global"].sum() / 1000) - 1) > 0.02:
             self.assumptions = [
                 *self.assumptions,

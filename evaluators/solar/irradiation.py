@@ -28,7 +28,7 @@ class SkyTables(NamedTuple):
 
 def sky_tables(skies: Skies, panel: Floats) -> SkyTables:
     """`panel` is the unit vector (3,) that panels face along."""
-    walls = np.stack([_polynomials(sky * np.cos(MIDDLES)) for sky in skies])
+    walls = np.stack([_polynomials(sky * np.cos(MIDDLES)) for sky in (skies.year, skies.summer)])
     facades = (_OF_RAY * np.cos(np.radians(_ASIDE))) @ walls[:, (np.arange(BEARINGS)[:, None] + _ASIDE) % BEARINGS]
     bearings = np.radians(np.arange(BEARINGS))[:, None]
     on_a_panel = (panel[0] * np.cos(bearings) + panel[1] * np.sin(bearings)) * np.cos(MIDDLES) + panel[2] * np.sin(

@@ -43,6 +43,8 @@ class Skies(NamedTuple):
     year: Floats
     summer: Floats
     """June to August, or in the south December to February."""
+    unlit: float
+    """The share of the direct radiation that the weather gives while the sun is down."""
 
 
 def skies_of(weather: Layer, north: float) -> Skies:
@@ -68,7 +70,8 @@ def skies_of(weather: Layer, north: float) -> Skies:
         return patches.reshape(BEARINGS, ALTITUDES) + even
 
     start, end = _NORTHERN_SUMMER if latitude >= 0 else _SOUTHERN_WINTER
-    return Skies(sky(shares), sky(shares * (((day >= start) & (day < end)) == (latitude >= 0))))
+    is_summer, given = ((day >= start) & (day < end)) == (latitude >= 0), weather["direct"][hour]
+    return Skies(sky(shares), sky(shares * is_summer), float(given[steps_up == 0].sum() / max(given.sum(), 1)))
 
 
 def _perez(direct: Floats, diffuse: Floats, zenith: Floats, day: Floats) -> Floats:
