@@ -414,7 +414,8 @@ def export(
         design: "best", "baseline" or a `design_id`.
         trust_code: Let the study's own code, kept in the run, execute although it has not on this machine before.
         schedule: Write the design's schedule of homes and areas, to an .xlsx file.
-        view: `"plan"`, `"3d"`, `"section"`, `"phases"` or `"neighbours"`, for a picture of that alone.
+        view: `"plan"`, `"3d"`, `"section"`, `"phases"`, `"neighbours"`, `"noise"`, `"solar"`, `"carbon"`, `"cost"`
+            or `"access"`, for a picture of that alone.
 
     Returns:
         The file that was written.

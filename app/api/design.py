@@ -72,7 +72,8 @@ class Design:
             to: The file.
             schedule: Write its schedule of homes and areas, to an .xlsx file.
             view: `"plan"`, `"3d"` or `"section"`, for a picture of that alone; `"phases"`, for the order of building;
-                or `"neighbours"`, for the daylight that their windows lose.
+                `"neighbours"`, for the daylight that their windows lose; or `"noise"`, `"solar"`, `"carbon"`, `"cost"`
+                or `"access"`, for a measure that the study has.
         """
         path = Path(to).expanduser()
         check_target(path, self._developed.inputs)

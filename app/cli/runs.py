@@ -164,7 +164,11 @@ def export(
         bool, typer.Option("--schedule", help="Write the design's schedule of homes, to an .xlsx file.")
     ] = False,
     view: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Draw only this: plan, 3d, section, phases or neighbours.")
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="Draw only this: plan, 3d, section, phases, neighbours, noise, solar, carbon, cost or access.",
+        ),
     ] = None,
     trust_code: TrustCodeOption = False,
 ) -> None:

@@ -31,6 +31,8 @@ def score(
     trust_code: TrustCodeOption = False,
 ) -> None:
     """Measure a scheme that was drawn elsewhere, with daylight on, and say which building breaks which rule."""
+    from townsmith.render.wording import Wording
+
     if scheme is not None and design is not None:
         raise townsmith.InputError(
             f"Both {scheme} and {design} are given. Score one at a time, or compare them with townsmith report."
@@ -41,9 +43,10 @@ def score(
         )
     scored = townsmith.score(study, path, to, overrides=parse_overrides(overrides), trust_code=trust_code)
     width = max(20, *(len(name) + 2 for name in scored.metrics))
+    wording = Wording(scored._developed.metrics)  # noqa: SLF001
     for name, value in scored.metrics.items():
         shown = "not measured" if value is None else value if isinstance(value, str) else format_number(value)
-        print(f"{name:<{width}}{shown}")
+        print(f"{name:<{width}}{shown}{wording.standing(name)}")
     for line in scored.unmet:
         print(f"Not met: {line}")
     if to is not None:

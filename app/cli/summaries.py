@@ -16,6 +16,9 @@ _STOP_REASONS = {
 def print_run_summary(run: "townsmith.Run", started: float) -> None:
     """Say how a run went and which design won. `started` is when it began, by `time.monotonic`."""
     from townsmith.engine.progress import duration
+    from townsmith.engine.stored_run import StoredRun
+    from townsmith.render.wording import Wording
+    from townsmith.store.run_folder import RunFolder
 
     record = run.record
     counts = ((record.infeasible, "fell short"), (record.failures, "failed"))
@@ -29,6 +32,7 @@ def print_run_summary(run: "townsmith.Run", started: float) -> None:
     name, objective = next(iter((record.objectives or {"fitness": {"goal": "max"}}).items()))
     sign = 1 if objective["goal"] == "max" else -1
     best = f"design {record.best_design}, with {name} {format_number(sign * (record.best_fitness or 0.0))}"
+    best += Wording(StoredRun(RunFolder.existing(run.location)).metrics(False)).standing(name)
     if against := record.baseline:
         best += f", against {format_number(sign * against['metrics']['fitness'])} for {against['name']}"
     if record.best_is_feasible:

@@ -1,12 +1,13 @@
 """A design's figures in plain words, from what each metric says of itself."""
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from townsmith.core.metrics import SHARE, Metric
 from townsmith.core.protocols import Evaluation, MetricValue, MetricValues
 
-_LONGEST_UNIT, _LONGEST_TEXT = 6, 30
+_LONGEST_UNIT, _LONGEST_TEXT = 7, 30
 
 
 class Wording:
@@ -18,6 +19,10 @@ class Wording:
     def of(self, name: str) -> Metric:
         """What is known of a column."""
         return self._metrics.get(name) or Metric(name)
+
+    def standing(self, name: str) -> str:
+        """The end of the label of a figure that rests on our own rates, such as " (illustrative)"."""
+        return found[0] if (found := re.search(r" \((partly )?illustrative\)$", self.of(name).label)) else ""
 
     def scale(self, name: str) -> str:
         """A unit that is too long to follow each value, such as the range of a score."""
@@ -37,6 +42,8 @@ class Wording:
         if (unit := self.of(name).unit) == SHARE:
             return f"{value:.1%}"
         number = f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+        if abs(value) >= 1e7 and self.of(name).unit:
+            number = f"{value / 1e6:,.{int(abs(value) < 1e9)}f}M"
         if not unit or self.scale(name):
             return number
         return number + unit if unit == "°" else f"{number} {unit}"

@@ -80,6 +80,7 @@ class Access(Evaluator):
     """Walks along the real streets and the design's own, to the services that exist and those that it adds."""
 
     schema = AccessSettings
+    limits = SCREENING
     inputs = ("network", "services", "parks", "landmarks", "buildings")
     needs = (OUTLOOKS, ROUTES)
     metrics: tuple[Metric, ...] = (

@@ -63,6 +63,7 @@ class Carbon(Dependent):
     """Embodied carbon from a design's quantities, and carbon in use from its envelope, the climate and its panels."""
 
     schema = CarbonSettings
+    limits = SCREENING
     inputs = ("weather", "buildings", "elevation")
     needs = (OUTLOOKS, WALLS, FABRIC)
     metrics: tuple[Metric, ...] = _METRICS

@@ -69,6 +69,7 @@ class Cost(Dependent):
     """A residual appraisal, in which each market home earns premiums for its floor, outlook, light and quiet."""
 
     schema = CostSettings
+    limits = SCREENING
     inputs = ("traffic", "water", "landmarks", "buildings", "elevation")
     needs = (OUTLOOKS, WALLS, PARK_POINTS, FABRIC)
     metrics: tuple[Metric, ...] = (*_METRICS, _WATER_VIEW)

@@ -94,6 +94,7 @@ class Noise(Evaluator):
     """The sound of the site's roads, by CNOSSOS-EU, as it arrives: without a facade's own reflection."""
 
     schema = NoiseSettings
+    limits = SCREENING
     inputs = ("traffic", "roads", "network", "buildings", "parks", "elevation")
     needs = (OUTLOOKS, WALLS, PARK_POINTS)
     metrics = _metrics(NoiseSettings())

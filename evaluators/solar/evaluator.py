@@ -64,6 +64,7 @@ class Solar(Evaluator):
     """A year's irradiation under the shade of every building, from the sun and the sky of the site's weather."""
 
     schema = SolarSettings
+    limits = SCREENING
     inputs = ("weather", "buildings", "elevation")
     needs = (OUTLOOKS, WALLS, FABRIC)
     metrics = (

@@ -20,8 +20,9 @@ from townsmith.models.masterplan.stock import STOCK
 
 _HOUR, _ASSUMED_LATITUDE, _FAR, _NEARLY_AS_TALL = 13.0, 45.0, 1500.0, 8.0
 _METRICS = (
-    *("quality", "share_vsc_27", "share_sun_90min", "dual_aspect", "share_private", "walk_park", "walk_school"),
-    *("walk_shop", "street_per_home", "harmed_facades"),
+    *("quality", "land_value", "carbon_per_home", "share_noisy", "solar_per_home", "access_minutes"),
+    *("share_vsc_27", "share_sun_90min", "dual_aspect", "share_private", "walk_park", "walk_school", "walk_shop"),
+    *("street_per_home", "harmed_facades"),
 )
 
 

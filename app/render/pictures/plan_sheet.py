@@ -47,7 +47,9 @@ def write_plan(drawing: Drawing, title: str, figures: Figures, path: Path) -> No
         figure.text(
             _PANEL,
             height - _LINE * line,
-            shorten(wording.of(metric).label, 34, placeholder="…"),
+            shorten(wording.of(metric).label, 34, placeholder="…")
+            if not (tag := wording.standing(metric))
+            else shorten(wording.of(metric).label.removesuffix(tag), 22, placeholder="…") + tag,
             size=12,
             color=INK,
             parse_math=False,

@@ -70,7 +70,14 @@ def _tables(figure: Figure, presentation: Presentation, figures: Figures) -> Non
         write(figure, _SIDE + 0.11, top - step * place, number, size, ha="right")
     names = [name for name in presentation.metrics if figures.own.metrics.get(name) is not None][:_MOST_LINES]
     for line, name in enumerate(names, 1):
-        write(figure, _SIDE + 0.13, top - _LINE * line, figures.wording.of(name).label.split(" (")[0])
+        write(
+            figure,
+            _SIDE + 0.13,
+            top - _LINE * line,
+            figures.wording.of(name).label.split(" (")[0] + "*" * bool(figures.wording.standing(name)),
+        )
+    if any(map(figures.wording.standing, names)):
+        write(figure, 0.985, 0.008, "* A screening figure, from illustrative rates.", 9.5, color=QUIET, ha="right")
     for place, (heading, evaluation) in enumerate(figures.by_heading.items()):
         right, colour = 0.985 - 0.052 * (len(figures.by_heading) - 1 - place), QUIET if place else INK
         write(

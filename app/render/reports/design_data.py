@@ -1,6 +1,7 @@
 """A design's layers as the page draws them: plain lists, in metres from the middle of the site."""
 
 import base64
+from collections.abc import Mapping
 
 import numpy as np
 import shapely
@@ -12,6 +13,7 @@ from townsmith.core.cppn import ACTIVATIONS
 from townsmith.core.exact_json import Json
 from townsmith.core.layers import Chart, Field, Raster
 from townsmith.render.drawing import Drawing, DrawnLayer
+from townsmith.render.views import standing_of
 
 _MOST_CELLS, _MOST_BANDS, _FIELD_CELLS = 450, 51, 60
 _MOST_SHAPES, _MOST_MARKS = 60_000, 5_000
@@ -36,7 +38,7 @@ def design_data(drawing: Drawing, marked: bool = False) -> dict[str, Json]:
         "layers": [
             _layer(layer, origin, view) for layer in drawing.layers if layer.legend is not None and len(layer.shapes)
         ],
-        "units": _units(layers["units"], layers.get("facades"), origin) if _has_scores(layers.get("units")) else None,
+        "units": _units(layers, origin) if _has_scores(layers.get("units")) else None,
         "marks": _marks(layers["buildings"], origin) if marked and "buildings" in layers else [],
         "fields": [_field(field, origin) for field in drawing.fields],
         "charts": list(map(_chart, drawing.charts)),
@@ -114,8 +116,9 @@ def _has_scores(units: DrawnLayer | None) -> bool:
     return units is not None and units.geometry_type == "Point Z" and 0 < len(units.shapes) <= 3 * _MOST_SHAPES
 
 
-def _units(units: DrawnLayer, facades: DrawnLayer | None, origin: np.ndarray) -> dict[str, Json]:
+def _units(layers: Mapping[str, DrawnLayer], origin: np.ndarray) -> dict[str, Json]:
     """A score that only facades have is that of each dwelling's best one."""
+    units, facades = layers["units"], layers.get("facades")
     scores = {
         name: values for name, values in units.columns.items() if name not in _NOT_SCORES and values.dtype.kind == "f"
     }
@@ -125,12 +128,19 @@ def _units(units: DrawnLayer, facades: DrawnLayer | None, origin: np.ndarray) ->
             np.fmax.at(scores[name], facades.columns["unit"], values)
     places = (shapely.get_coordinates(units.shapes, include_z=True) - origin).round(1)
     known = {name: values for name, values in scores.items() if np.isfinite(values).any()}
-    return {"places": places.T.tolist(), "scores": {name: _shades(values) for name, values in known.items()}}
+    shades = {name: _shades(values) | {"standing": standing_of(units, name)} for name, values in known.items()}
+    for kind, layer in (("ground", layers.get("noise_map")), ("roofs", layers.get("roofs"))):
+        for name in shades.keys() & layer.columns.keys() if layer is not None and len(layer) else ():
+            assert layer is not None
+            both = np.append(known[name], layer[name])
+            spots = (shapely.get_coordinates(layer.shapes, include_z=True) - origin).round(1).T.tolist()
+            shades[name] |= _shades(known[name], both) | {kind: {"places": spots, **_shades(layer[name], both)}}
+    return {"places": places.T.tolist(), "scores": shades}
 
 
-def _shades(values: np.ndarray) -> dict[str, Json]:
-    """A byte each, with 255 for none."""
-    low, high = float(np.nanmin(values)), float(np.nanmax(values))
+def _shades(values: np.ndarray, scale: np.ndarray | None = None) -> dict[str, Json]:
+    """A byte each, with 255 for none. They run over the range of `scale`, or over their own."""
+    low, high = (float(end(values if scale is None else scale)) for end in (np.nanmin, np.nanmax))
     return {
         "low": low,
         "high": high,

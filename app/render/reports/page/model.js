@@ -50,6 +50,20 @@ function columnsOf([xs, ys, zs]) {
   };
 }
 
+// The colour of the nearest measured point on a roof of the same height.
+function roofShadesOf(roofs) {
+  if (!roofs) return null;
+  const [xs, ys, zs] = roofs.places, shades = bytesOf(roofs.bytes);
+  return ([x, y, z]) => {
+    let nearest = -1, least = Infinity;
+    for (let at = 0; at < xs.length; at++) {
+      const far = (xs[at] - x) ** 2 + (ys[at] - y) ** 2 + 100 * (zs[at] - z) ** 2;
+      if (far < least) [nearest, least] = [at, far];
+    }
+    return SHADES[shades[nearest]];
+  };
+}
+
 // With a score, residential walls are cut into panels, and each takes the colour of the dwelling behind it.
 function meshOf(drawing, score) {
   const faces = { places: [], colours: [] }, edges = { places: [], colours: [] };
@@ -62,13 +76,16 @@ function meshOf(drawing, score) {
   const [x, y] = drawing.half.map((half) => half + drawing.margin);
   add(faces, [0, 0, 0, 0], 1, [-x, -y, -0.05], [x, -y, -0.05], [x, y, -0.05], [-x, -y, -0.05], [x, y, -0.05], [-x, y, -0.05]);
   const shades = score && bytesOf(drawing.units.scores[score].bytes), nearest = score && columnsOf(drawing.units.places);
+  const roofShade = score && roofShadesOf(drawing.units.scores[score].roofs);
 
   for (const { name, legend, shapes } of drawing.layers.filter((layer) => layer.kind === "prism")) {
     for (const [entry, rings, base, top, roof] of shapes) {
       const isGround = name === "ground", scored = score && legend[entry][0] === "residential";
       const colour = score && !isGround ? [238, 237, 233] : rgbOf(legend[entry][1]);
       for (let at = 0; at < roof.length; at += 8) {
-        add(faces, isGround ? [0, 0, 0, 0] : colour, 1, ...[0, 2, 4].map((corner) => [roof[at + corner], roof[at + corner + 1], top]));
+        const corners = [0, 2, 4].map((corner) => [roof[at + corner], roof[at + corner + 1], top]);
+        const isOwn = roofShade && !["context", "neighbours"].includes(legend[entry][0]);
+        for (const corner of corners) add(faces, isGround ? [0, 0, 0, 0] : (isOwn && roofShade(corner)) || colour, 1, corner);
       }
       for (const ring of rings) for (let at = 0; at + 2 < ring.length; at += 2) {
         const a = ring.slice(at, at + 2), b = ring.slice(at + 2, at + 4), length = Math.hypot(b[0] - a[0], b[1] - a[1]) || 1;
@@ -97,13 +114,24 @@ function meshOf(drawing, score) {
 }
 
 // The plan, with the buildings' shadows, to lie under them.
-function groundOf(drawing) {
+function groundOf(drawing, score) {
   const [x, y] = drawing.half.map((half) => half + drawing.margin), canvas = sheet(2048, 2048), pen = canvas.getContext("2d");
   pen.fillStyle = "#ecebe6";
   pen.fillRect(0, 0, 2048, 2048);
   pen.setTransform(1024 / x, 0, 0, 1024 / y, 1024, 1024);
   const solids = drawing.layers.filter((layer) => layer.kind === "prism" && layer.name !== "ground");
   drawLayers(pen, drawing.layers.filter((layer) => !solids.includes(layer) && layer.name !== "ground"), x / 500);
+  const measured = score && drawing.units.scores[score].ground;
+  if (measured) {
+    const [xs, ys] = measured.places, gaps = xs.slice(1).map((next, at) => Math.hypot(next - xs[at], ys[at + 1] - ys[at]));
+    const radius = 0.72 * gaps.sort((a, b) => a - b)[gaps.length >> 1];
+    bytesOf(measured.bytes).forEach((value, at) => {
+      pen.fillStyle = `rgb(${SHADES[value].map((part) => 0.7 * part + 76)})`;
+      pen.beginPath();
+      pen.arc(xs[at], ys[at], radius, 0, 7);
+      pen.fill();
+    });
+  }
   const shade = sheet(1024, 1024), shadows = shade.getContext("2d"), onSlope = drawing.layers.some((layer) => layer.name === "ground");
   shadows.setTransform(512 / x, 0, 0, 512 / y, 512, 512);
   for (const [, rings, base, top] of solids.flatMap((layer) => layer.shapes)) {
@@ -125,7 +153,7 @@ function buffersOf(drawing, score) {
   if (!loaded.has(key)) {
     const texture = gl.createTexture();
     gl.bindTexture(gl.TEXTURE_2D, texture);
-    gl.texImage2D(gl.TEXTURE_2D, 0, gl.RGB, gl.RGB, gl.UNSIGNED_BYTE, groundOf(drawing));
+    gl.texImage2D(gl.TEXTURE_2D, 0, gl.RGB, gl.RGB, gl.UNSIGNED_BYTE, groundOf(drawing, score));
     gl.generateMipmap(gl.TEXTURE_2D);
     gl.texParameteri(gl.TEXTURE_2D, gl.TEXTURE_MIN_FILTER, gl.LINEAR_MIPMAP_LINEAR);
     const parts = meshOf(drawing, score).map((arrays) => ({

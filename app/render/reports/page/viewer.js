@@ -9,7 +9,14 @@ function make(tag, properties = {}, ...children) {
 
 const plain = (name) => name.replaceAll("_", " ");
 const figure = (value) => value.toLocaleString("en-GB", Math.abs(value) >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 });
-const SCORES = { score: "overall score", vsc: "daylight (VSC, %)", sun_hours: "hours of sun", scenic: "scenic view", view: "open view" };
+const SCORES = {
+  score: "overall score", vsc: "daylight (VSC, %)", sun_hours: "hours of sun", scenic: "scenic view", view: "open view",
+  noise_lden: "road noise (Lden, dB)", noise_night: "road noise at night (dB)", quiet_side_lden: "noise on the quiet side (Lden, dB)",
+  irradiation: "a year's sun (kWh/m²)", summer_irradiation: "summer sun on walls (kWh/m²)", summer_gain: "summer sun through windows (kWh/m² of floor)",
+  carbon: "whole-life carbon (t)", embodied_carbon: "embodied carbon (t)", value_per_m2: "value a m²", water_view: "view of water",
+  access_minutes: "minutes to services",
+};
+const scoreWords = (name, { standing }) => (SCORES[name] ?? plain(name).replace(/^minutes /, "minutes to ")) + (standing ?? "");
 
 // A design that is all low, with no scores on its walls, reads best as a plan.
 function newCamera(drawing) {
@@ -64,7 +71,7 @@ function viewer(drawing, camera, moved) {
   const set = (changes) => { Object.assign(camera, changes); moved(); };
   const zoom = (factor) => set({ zoom: Math.min(30, Math.max(0.5, camera.zoom * factor)), pan: camera.pan.map((part) => part * factor) });
   const colours = solid && drawing.units && make("select", { className: "colour", onchange: () => set({ score: colours.value, flat: false }) },
-    new Option("use", ""), Object.keys(drawing.units.scores).map((name) => new Option(SCORES[name] ?? plain(name), name)));
+    new Option("use", ""), Object.entries(drawing.units.scores).map(([name, scores]) => new Option(scoreWords(name, scores), name)));
   const flat = solid && make("button", { onclick: () => set({ flat: !camera.flat }) });
   const slider = drawing.map && make("input", {
     type: "range", max: drawing.map.bands.length - 1, ariaLabel: "Year", oninput: () => set({ band: +slider.value }),

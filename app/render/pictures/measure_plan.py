@@ -1,0 +1,94 @@
+"""A plan coloured by one measure: noise over the ground, sun on the roofs, or a value of each home."""
+
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import CircleCollection
+from matplotlib.patches import PathPatch
+from matplotlib.tri import Triangulation
+from scipy.spatial import KDTree
+
+from townsmith.core.arrays import Floats, Shapes
+from townsmith.core.shapes import polygons_in
+from townsmith.evaluators.from_shapes import NEIGHBOURS
+from townsmith.render.drawing import Drawing, DrawnLayer
+from townsmith.render.pictures.plan_canvas import PlanCanvas, column_of
+from townsmith.render.pictures.plan_view import outline_path
+
+EXISTING, UNMEASURED = "#d3d1ca", "#f7f5ef"
+_PIXELS, _FACADE_DOT = 1400, 3.2
+
+
+class MeasurePlan(PlanCanvas):
+    """Call its methods from the ground up."""
+
+    def __init__(self, axes: Axes, drawing: Drawing, colours: ScalarMappable) -> None:
+        super().__init__(axes, drawing)
+        self._colours, self._own, self._existing = colours, np.empty(0, object), np.empty(0, object)
+        for layer in (each for each in drawing.layers if "top" in each.columns and each.name != "ground"):
+            is_context = (column_of(layer, "use", "") == "context") | (layer.name == NEIGHBOURS)
+            shapes = shapely.make_valid(self.frame.shapes_in(layer.shapes))
+            order = np.argsort(layer["top"], kind="stable")
+            self._own = np.append(self._own, shapes[order][~is_context[order]])
+            self._existing = np.append(self._existing, shapes[is_context])
+        self.backdrop(drawing)
+
+    def contours(self, layer: DrawnLayer, column: str, levels: Floats) -> None:
+        """From a grid of points, which has gaps where buildings stand."""
+        points = self._points(layer)
+        mesh = Triangulation(*points.T)
+        land = shapely.union_all([self.site.buffer(26), *self._own])
+        mesh.set_mask(~shapely.contains_xy(land, points[mesh.triangles].mean(1)))
+        style = {"cmap": self._colours.cmap, "norm": self._colours.norm, "zorder": self.next_level(), "alpha": 0.85}
+        self.axes.tricontourf(mesh, layer[column], levels, extend="both", **style)
+
+    def buildings(self) -> None:
+        """The neighbours, and then the design's own."""
+        self.areas(self._existing, EXISTING, ec="#a5a29a", lw=self.thin(0.3))
+        self.areas(self._own, UNMEASURED, lw=0)
+
+    def roofs(self, layer: DrawnLayer, column: str) -> None:
+        """Each part of a building that has any of a layer's points takes the mean of those nearest it in plan."""
+        points, values = _by_place(self._points(layer), layer[column], np.add)
+        marked = self._own[np.unique(shapely.STRtree(self._own).query(shapely.points(points), "intersects")[1])]
+        if not len(marked):
+            return
+        west, south, east, north = shapely.total_bounds(marked)
+        step = max(east - west, north - south) / _PIXELS
+        x, y = np.meshgrid(np.arange(west, east, step) + step / 2, np.arange(south, north, step) + step / 2)
+        nearest = KDTree(points).query(np.column_stack([x.ravel(), y.ravel()]))[1]
+        image = self.axes.imshow(
+            self._colours.to_rgba(values, bytes=True)[nearest].reshape(*x.shape, 4),
+            extent=(west, west + step * x.shape[1], south, south + step * x.shape[0]),
+            origin="lower",
+            aspect="auto",
+            zorder=self.next_level(),
+        )
+        image.set_clip_path(PathPatch(outline_path(_as_one(marked)), transform=self.axes.transData))
+
+    def walls(self) -> None:
+        """The outlines of the design's buildings."""
+        self.outlines(self._own, colors="#3c3a36", lw=self.thin(0.3))
+
+    def facades(self, layer: DrawnLayer, column: str, greatest: bool) -> None:
+        """A dot for each stack of them, with their greatest value or their mean."""
+        points, values = _by_place(self._points(layer), layer[column], np.maximum if greatest else np.add)
+        size = np.pi / 4 * np.clip(_FACADE_DOT / self.metres, 2.6, 11) ** 2
+        style = {"fc": self._colours.to_rgba(values), "ec": "#2b2b2b", "lw": self.thin(0.12)}
+        self.add(CircleCollection([size], offsets=points, offset_transform=self.axes.transData, **style))
+
+    def _points(self, layer: DrawnLayer) -> Floats:
+        return self.frame.points_in(shapely.get_coordinates(layer.shapes))
+
+
+def _by_place(points: Floats, values: Floats, join: np.ufunc) -> tuple[Floats, Floats]:
+    """The distinct places, each with the greatest of its values or, for `np.add`, their mean."""
+    places, place, counts = np.unique(points.round(2), axis=0, return_inverse=True, return_counts=True)
+    joined = np.zeros(len(places))
+    join.at(joined, place.ravel(), values)
+    return places, joined / counts if join is np.add else joined
+
+
+def _as_one(shapes: Shapes) -> shapely.MultiPolygon:
+    return shapely.multipolygons(polygons_in(shapely.union_all(shapes, grid_size=0.01)))
