@@ -15,8 +15,13 @@ from townsmith.core.resources import Resources
 from townsmith.core.settings import Settings
 from townsmith.evaluators import EVALUATORS
 from townsmith.evaluators.access.evaluators import WalkSettings
+from townsmith.evaluators.access.services import AccessSettings
+from townsmith.evaluators.appraisal.cost import CostSettings
+from townsmith.evaluators.appraisal.rates import RatedSettings
 from townsmith.evaluators.daylight.neighbours import NeighbourSettings
 from townsmith.evaluators.daylight.sun import SunSettings
+from townsmith.evaluators.noise.evaluator import NoiseSettings
+from townsmith.evaluators.solar.evaluator import SolarSettings
 from townsmith.evaluators.views.evaluator import ViewSettings
 from townsmith.files import sources
 from townsmith.files.inputs import STANDARD_LAYERS
@@ -77,6 +82,11 @@ TABLES: dict[str, type[Settings]] = {
     "### `neighbours`": NeighbourSettings,
     "### `views`": ViewSettings,
     "### `walks`": WalkSettings,
+    "### `access`": AccessSettings,
+    "### `noise`": NoiseSettings,
+    "### `solar`": SolarSettings,
+    "### `carbon` and `cost`": RatedSettings,
+    "### `cost`": CostSettings,
     "## Resources": Resources,
     "## Sweep": SweepSettings,
 }

@@ -14,7 +14,7 @@ from townsmith.core.site import LocalSite, Site
 from townsmith.core.stage import Stage
 from townsmith.core.street_network import StreetNetwork, StreetPositions, connected_pieces
 
-_HOME_USES = (
+HOME_USES = (
     *("", "none", "residential", "housing", "home", "homes", "dwelling", "dwellings", "mixed"),
     *("apartment", "apartments", "flat", "flats", "house", "houses", "villa", "villas", "terrace", "terraces"),
 )
@@ -92,7 +92,7 @@ class FromShapes(Stage):
         stated = np.asarray(layer.columns.get("storeys", np.nan), float)
         storeys = np.maximum(np.where(stated >= 1, stated, heights / STOREY + 0.25).astype(int), 1)
         uses = uses_in(layer)
-        return DrawnSolids(shapes, ground, base, base + heights, storeys, np.isin(uses, _HOME_USES), uses)
+        return DrawnSolids(shapes, ground, base, base + heights, storeys, np.isin(uses, HOME_USES), uses)
 
 
 def uses_in(layer: Layer) -> Column:

@@ -22,6 +22,8 @@ class MeasureView(NamedTuple):
     key: str
     headlines: tuple[str, ...]
     colours: str = "viridis"
+    homes: str = ""
+    """The heading of a chart of the homes, if it has no bill."""
     sheet: str = ""
     """Of the schedule, that has its bill."""
     more_is_better: bool = True
@@ -35,6 +37,7 @@ MEASURE_VIEWS = {
         "Lden, in dB(A)",
         "The ground is measured 1.5 m up. Each dot is the loudest storey of a stack of windows.",
         ("share_noisy", "share_quiet_side", "mean_lden"),
+        homes="Homes, by the Lden of their loudest facade",
     ),
     "solar": MeasureView(
         "Solar energy at",
@@ -43,6 +46,7 @@ MEASURE_VIEWS = {
         "Roofs are taken as level. Each dot is the mean of a stack of windows.",
         ("solar_yield", "solar_per_home", "summer_gain"),
         "inferno",
+        "Homes, by the kWh/m² on their sunniest facade",
     ),
     "carbon": MeasureView(
         "Carbon of",
@@ -51,13 +55,13 @@ MEASURE_VIEWS = {
         _EACH_HOME,
         ("carbon_per_home", "embodied_per_m2", "embodied_carbon"),
         "YlOrBr",
-        "Carbon",
+        sheet="Carbon",
         more_is_better=False,
     ),
     "cost": MeasureView(
         "Appraisal of",
-        "value_per_m2",
-        "A home's value for each net m²",
+        "premium",
+        "The premiums that a market home would earn there, in %",
         _EACH_HOME,
         ("land_value", "development_value", "build_cost"),
         sheet="Appraisal",
@@ -69,6 +73,7 @@ MEASURE_VIEWS = {
         _EACH_HOME,
         ("access_minutes", "access_5min", "access_10min"),
         "YlGnBu",
+        "Homes, by their mean minutes to services",
     ),
 }
 VIEWS = ("plan", "3d", "section", "phases", "neighbours", *MEASURE_VIEWS)
@@ -91,7 +96,7 @@ def with_view(export: DesignExport, view: str | None, path: Path) -> DesignExpor
 
 def standing_of(units: Layer, column: str) -> str:
     """To follow the name of a column of carbon or money whose rates are not the user's."""
-    group = "carbon" if "carbon" in column else column.partition("_")[0]
+    group = "carbon" if "carbon" in column else "value" if column == "premium" else column.partition("_")[0]
     words = str(units.columns.get(f"{group}_rates", [""])[0])
     return f" ({words})" if "illustrative" in words else ""
 

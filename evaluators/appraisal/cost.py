@@ -62,7 +62,8 @@ class _Appraisal(NamedTuple):
     build: list[Line]
     other_costs: list[Line]
     homes: Floats
-    """The value of each."""
+    premiums: Floats
+    """For each home: its value, and the share that it earns in premiums if it is on the market."""
 
 
 class Cost(Dependent):
@@ -94,7 +95,7 @@ class Cost(Dependent):
         elif self._rates["premium.quiet"]:
             notes.append("The site has no roads, so every home earns the premium for quiet.")
         if not self._has_water:
-            notes.append("There is no site.water within 1 km, so no home earns a premium for it.")
+            notes.append("There is no site.water within 300 m, so no home earns a premium for it.")
 
     def measure(self, plan: Plan, metrics: MetricValues) -> MetricValues:
         """A plan with no homes has no figures for each home."""
@@ -116,6 +117,7 @@ class Cost(Dependent):
             "value": appraisal.homes.round(),
             "value_per_m2": (appraisal.homes / np.maximum(areas, 1e-9)).round(),
         }
+        columns["premium"] = (100 * appraisal.premiums).round(2)
         if self._has_water:
             columns["water_view"] = plan.remembered(self._outlook.water_marks).round(3)
         costs = {"Build cost": appraisal.build, "Other costs": appraisal.other_costs}
@@ -139,9 +141,11 @@ class Cost(Dependent):
         shells, works, others = fabric.shells, fabric.works, fabric.others
         value, plain, on_the_market = self._before_premiums(fabric)
         loudest = None if self.other is None else self.other.levels(plan).loudest
+        premiums = np.zeros(len(plain))
         for name in (name for name in _PREMIUMS if rates[f"premium.{name}"]):
-            earning, rate = on_the_market * self._outlook.marks(plan, name, loudest), rates[f"premium.{name}"]
-            value, plain = [*value, Line(f"Premium: {name}", earning.sum(), currency, rate)], plain + earning * rate
+            marks, rate = self._outlook.marks(plan, name, loudest), rates[f"premium.{name}"]
+            value.append(Line(f"Premium: {name}", (on_the_market * marks).sum(), currency, rate))
+            premiums += marks * rate
         value += [
             Line(f"Floor: {use}", others.floors[others.use == use].sum(), "m²", bills.rate_for_use(rates, "value", use))
             for use in sorted(set(others.use))
@@ -161,7 +165,7 @@ class Cost(Dependent):
             Line("Selling", total_of(value), currency, rates["costs.sales"]),
             Line("Profit", total_of(value), currency, rates["costs.profit"]),
         ]
-        return _Appraisal(value, build, other_costs, plain)
+        return _Appraisal(value, build, other_costs, plain + on_the_market * premiums, premiums)
 
     def _before_premiums(self, fabric: Fabric) -> tuple[list[Line], Floats, Floats]:
         """A line for each tenure; each home's value; and the part of that on which premiums are earned."""

@@ -14,7 +14,7 @@ from townsmith.evaluators.views.evaluator import facade_views
 
 SEES_WATER = 0.25
 """The least mark that counts as a view of it."""
-_WATER_POINTS, _WIDE_VIEW, _WATER_REACHES, _LEAST_WATER = 48, 0.25, (150.0, 400.0, 1000.0), 20_000.0
+_WATER_POINTS, _WIDE_VIEW, _WATER_REACHES, _LEAST_WATER = 48, 0.25, (150.0, 300.0), 20_000.0
 _DARK, _BRIGHT, _QUIET, _LOUD = 15.0, 35.0, 50.0, 70.0
 
 

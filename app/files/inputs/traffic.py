@@ -96,9 +96,9 @@ def _share_beside(lines: np.ndarray, others: np.ndarray) -> Floats:
 def _roads_in(reader: LayerReader, role: str, features: Features) -> tuple[np.ndarray, Floats]:
     """Lines, and a row of `Flow` for each."""
     features = replace(features, shapes=shapely.force_2d(features.shapes)).in_parts()
-    features = features.subset(
-        (shapely.get_dimensions(features.shapes) > 0) & shapely.dwithin(reader.boundary, features.shapes, _REACH)
-    )
+    # A network's areas are yards and squares, beside the lines that cross them.
+    is_a_road = np.isin(shapely.get_dimensions(features.shapes), (1,) if role == "network" else (1, 2))
+    features = features.subset(is_a_road & shapely.dwithin(reader.boundary, features.shapes, _REACH))
     stated = np.column_stack([_numbers(reader, features, name) for name in Flow._fields])
     names, tunnels = _classes(role, features)
     usual = np.array([USUAL_FLOWS.get(name, _COUNTED) for name in names], float).reshape(stated.shape)
@@ -115,7 +115,7 @@ def _roads_in(reader: LayerReader, role: str, features: Features) -> tuple[np.nd
     for name in (name for name in USUAL_FLOWS if (heard & is_assumed[:, 0] & (names == name)).any()):
         aadt, speed, heavy = USUAL_FLOWS[name]
         reader.assume(
-            f"With no aadt, {name} roads in {features.label} carry {aadt:,.0f} vehicles a day. Unless it says "
+            f"With no aadt, the class {name} in {features.label} carries {aadt:,.0f} vehicles a day. Unless it says "
             f"otherwise, they go at {speed:g} km/h, and {heavy:.0%} are heavy."
         )
     for column, name in enumerate(Flow._fields[1:], 1):

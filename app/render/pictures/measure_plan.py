@@ -17,6 +17,7 @@ from townsmith.render.pictures.plan_canvas import PlanCanvas, column_of
 from townsmith.render.pictures.plan_view import outline_path
 
 EXISTING, UNMEASURED = "#d3d1ca", "#f7f5ef"
+_LEVEL_MATTERS = np.array([1, 1, 10])
 _PIXELS, _FACADE_DOT = 1400, 3.2
 
 
@@ -26,11 +27,13 @@ class MeasurePlan(PlanCanvas):
     def __init__(self, axes: Axes, drawing: Drawing, colours: ScalarMappable) -> None:
         super().__init__(axes, drawing)
         self._colours, self._own, self._existing = colours, np.empty(0, object), np.empty(0, object)
+        self._tops = np.empty(0)
         for layer in (each for each in drawing.layers if "top" in each.columns and each.name != "ground"):
             is_context = (column_of(layer, "use", "") == "context") | (layer.name == NEIGHBOURS)
             shapes = shapely.make_valid(self.frame.shapes_in(layer.shapes))
             order = np.argsort(layer["top"], kind="stable")
             self._own = np.append(self._own, shapes[order][~is_context[order]])
+            self._tops = np.append(self._tops, layer["top"][order][~is_context[order]])
             self._existing = np.append(self._existing, shapes[is_context])
         self.backdrop(drawing)
 
@@ -40,24 +43,37 @@ class MeasurePlan(PlanCanvas):
         mesh = Triangulation(*points.T)
         land = shapely.union_all([self.site.buffer(26), *self._own])
         mesh.set_mask(~shapely.contains_xy(land, points[mesh.triangles].mean(1)))
-        style = {"cmap": self._colours.cmap, "norm": self._colours.norm, "zorder": self.next_level(), "alpha": 0.85}
-        self.axes.tricontourf(mesh, layer[column], levels, extend="both", **style)
+        style = {"cmap": self._colours.cmap, "norm": self._colours.norm, "zorder": self.next_level(), "alpha": 0.9}
+        self.axes.tricontourf(mesh, layer[column], levels, extend="max", **style)
 
     def buildings(self) -> None:
         """The neighbours, and then the design's own."""
         self.areas(self._existing, EXISTING, ec="#a5a29a", lw=self.thin(0.3))
         self.areas(self._own, UNMEASURED, lw=0)
 
-    def roofs(self, layer: DrawnLayer, column: str) -> None:
-        """Each part of a building that has any of a layer's points takes the mean of those nearest it in plan."""
+    def roofs(self, layer: DrawnLayer, column: str, everywhere: bool) -> None:
+        """Each part of a prism takes the value of the nearest of a layer's points within it in plan, or their mean.
+
+        With `everywhere`, a prism that has none takes the one nearest to its roof.
+        """
         points, values = _by_place(self._points(layer), layer[column], np.add)
-        marked = self._own[np.unique(shapely.STRtree(self._own).query(shapely.points(points), "intersects")[1])]
-        if not len(marked):
+        prism, point = shapely.STRtree(shapely.points(points)).query(self._own, "intersects")
+        if everywhere and len(bare := np.setdiff1d(np.arange(len(self._own)), prism)):
+            middles = np.column_stack([shapely.get_coordinates(shapely.centroid(self._own[bare])), self._tops[bare]])
+            places = self.frame.points_in(shapely.get_coordinates(layer.shapes, include_z=True))
+            nearest = places[KDTree(places * _LEVEL_MATTERS).query(middles * _LEVEL_MATTERS)[1], :2]
+            prism, point = np.append(prism, bare), np.append(point, KDTree(points).query(nearest)[1])
+        if not len(marked := self._own[np.unique(prism)]):
             return
         west, south, east, north = shapely.total_bounds(marked)
         step = max(east - west, north - south) / _PIXELS
         x, y = np.meshgrid(np.arange(west, east, step) + step / 2, np.arange(south, north, step) + step / 2)
-        nearest = KDTree(points).query(np.column_stack([x.ravel(), y.ravel()]))[1]
+        nearest = np.zeros(x.shape, int)
+        for row, shape in zip(np.unique(prism), shapely.buffer(marked, 0.75 * step, join_style="mitre"), strict=True):
+            left, low, right, high = ((np.array(shape.bounds) - (west, south) * 2) / step).clip(0).astype(int)
+            box, own = np.s_[low : high + 1, left : right + 1], point[prism == row]
+            within = shapely.contains_xy(shape, x[box], y[box])
+            nearest[box][within] = own[KDTree(points[own]).query(np.column_stack([x[box][within], y[box][within]]))[1]]
         image = self.axes.imshow(
             self._colours.to_rgba(values, bytes=True)[nearest].reshape(*x.shape, 4),
             extent=(west, west + step * x.shape[1], south, south + step * x.shape[0]),

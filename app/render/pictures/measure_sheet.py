@@ -10,7 +10,10 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
+from matplotlib.ticker import MaxNLocator
 
+from townsmith.core.arrays import Floats
+from townsmith.core.layers import Table
 from townsmith.evaluators import EVALUATORS
 from townsmith.render.drawing import Drawing, DrawnLayer
 from townsmith.render.pictures.measure_plan import MeasurePlan
@@ -42,7 +45,10 @@ def write_measure(drawing: Drawing, title: str, figures: Figures, path: Path, na
     write(figure, 0.015, 0.087, view.scale + standing_of(units, view.column), 12, weight="bold")
     write(figure, 0.015, 0.018, view.key, 10.5, color=QUIET)
     low = _figures(figure, top, figures, names)
-    _bill(figure, low - 1.5 * _LINE, drawing, view)
+    if drawing.schedule is not None and view.sheet in drawing.schedule.sheets:
+        _bill(figure, low - 1.5 * _LINE, drawing.schedule.sheets[view.sheet], view)
+    else:
+        _homes(figure, low - 2.5 * _LINE, units[view.column], colours, view)
     write(figure, _LEFT, _FOOT - 0.022, fill(kind.limits, 78), 10.5, va="top", linespacing=1.45)
     save(figure, path)
 
@@ -62,7 +68,7 @@ def _draw(figure: Figure, top: float, drawing: Drawing, name: str, units: DrawnL
         plan.contours(ground, view.column, _DECIBELS)
     plan.buildings()
     if name != "noise":
-        plan.roofs(roofs if name == "solar" and roofs is not None else units, view.column)
+        plan.roofs(roofs if name == "solar" and roofs is not None else units, view.column, name == "solar")
     plan.walls()
     if facades is not None and view.column in facades.columns:
         plan.facades(facades, view.column, greatest=name == "noise")
@@ -87,11 +93,22 @@ def _figures(figure: Figure, top: float, figures: Figures, names: Sequence[str])
     return y - _LINE * len(names)
 
 
-def _bill(figure: Figure, top: float, drawing: Drawing, view: MeasureView) -> None:
-    """The lines of the schedule's sheet that add up to the headline, each with a bar."""
-    if drawing.schedule is None or view.sheet not in drawing.schedule.sheets:
+def _homes(figure: Figure, top: float, values: Floats, colours: ScalarMappable, view: MeasureView) -> None:
+    """How many there are at each value, if there is room."""
+    if (height := min(top - _FOOT - 0.06, 0.26)) < 0.05:
         return
-    columns = drawing.schedule.sheets[view.sheet].columns
+    write(figure, _LEFT, top, view.homes, weight="bold")
+    axes = figure.add_axes((_LEFT + 0.02, top - 0.015 - height, _RIGHT - _LEFT - 0.02, height))
+    edges = MaxNLocator(30, steps=[1, 2.5, 5, 10]).tick_values(values.min(), values.max() + 0.01)
+    middles = (edges[:-1] + edges[1:]) / 2
+    axes.bar(middles, np.histogram(values, edges)[0], np.diff(edges), color=colours.to_rgba(middles), ec=INK, lw=0.4)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+
+
+def _bill(figure: Figure, top: float, sheet: Table, view: MeasureView) -> None:
+    """The lines of the schedule's sheet that add up to the headline, each with a bar."""
+    columns = sheet.columns
     heading, amounts = list(columns.items())[-1]
     rows: list[tuple[str, float | None]] = []
     for part in dict.fromkeys(columns["part"]):

@@ -12,6 +12,7 @@ from townsmith.core.arrays import Shapes
 from townsmith.core.cppn import ACTIVATIONS
 from townsmith.core.exact_json import Json
 from townsmith.core.layers import Chart, Field, Raster
+from townsmith.evaluators.from_shapes import HOME_USES, NEIGHBOURS
 from townsmith.render.drawing import Drawing, DrawnLayer
 from townsmith.render.views import standing_of
 
@@ -88,7 +89,16 @@ def _layer(layer: DrawnLayer, origin: np.ndarray, view: tuple[float, ...]) -> di
         "faint": layer.faint,
         "legend": [[str(entry), to_hex(layer.colours.get(entry, "#bbbbbb"), keep_alpha=True)] for entry in entries],
         "shapes": shapes,
+        "roles": [_role(layer, layer.legend.index(entry)) for entry in entries] if solid and layer.legend else [],
     }
+
+
+def _role(layer: DrawnLayer, row: int) -> str:
+    """Of a legend entry's prisms, by one of them: whether a score colours their walls, only their roofs, or nothing."""
+    use = str(layer.columns.get("counted_as", layer.columns.get("use", [""] * len(layer)))[row])
+    if use == "context" or layer.name in (NEIGHBOURS, "ground"):
+        return "context"
+    return "homes" if use.lower() in HOME_USES else "other"
 
 
 def _marks(buildings: DrawnLayer, origin: np.ndarray) -> list[dict[str, Json]]:

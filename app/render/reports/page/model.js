@@ -78,13 +78,13 @@ function meshOf(drawing, score) {
   const shades = score && bytesOf(drawing.units.scores[score].bytes), nearest = score && columnsOf(drawing.units.places);
   const roofShade = score && roofShadesOf(drawing.units.scores[score].roofs);
 
-  for (const { name, legend, shapes } of drawing.layers.filter((layer) => layer.kind === "prism")) {
+  for (const { name, legend, roles, shapes } of drawing.layers.filter((layer) => layer.kind === "prism")) {
     for (const [entry, rings, base, top, roof] of shapes) {
-      const isGround = name === "ground", scored = score && legend[entry][0] === "residential";
+      const isGround = name === "ground", scored = score && roles[entry] === "homes";
       const colour = score && !isGround ? [238, 237, 233] : rgbOf(legend[entry][1]);
       for (let at = 0; at < roof.length; at += 8) {
         const corners = [0, 2, 4].map((corner) => [roof[at + corner], roof[at + corner + 1], top]);
-        const isOwn = roofShade && !["context", "neighbours"].includes(legend[entry][0]);
+        const isOwn = roofShade && roles[entry] !== "context";
         for (const corner of corners) add(faces, isGround ? [0, 0, 0, 0] : (isOwn && roofShade(corner)) || colour, 1, corner);
       }
       for (const ring of rings) for (let at = 0; at + 2 < ring.length; at += 2) {

@@ -13,7 +13,7 @@ const SCORES = {
   score: "overall score", vsc: "daylight (VSC, %)", sun_hours: "hours of sun", scenic: "scenic view", view: "open view",
   noise_lden: "road noise (Lden, dB)", noise_night: "road noise at night (dB)", quiet_side_lden: "noise on the quiet side (Lden, dB)",
   irradiation: "a year's sun (kWh/m²)", summer_irradiation: "summer sun on walls (kWh/m²)", summer_gain: "summer sun through windows (kWh/m² of floor)",
-  carbon: "whole-life carbon (t)", embodied_carbon: "embodied carbon (t)", value_per_m2: "value a m²", water_view: "view of water",
+  carbon: "whole-life carbon (t)", embodied_carbon: "embodied carbon (t)", value_per_m2: "value a m²", premium: "premiums on the market (%)", water_view: "view of water",
   access_minutes: "minutes to services",
 };
 const scoreWords = (name, { standing }) => (SCORES[name] ?? plain(name).replace(/^minutes /, "minutes to ")) + (standing ?? "");
