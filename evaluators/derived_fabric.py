@@ -66,7 +66,8 @@ class FindRoutes(FromShapes):
 
     def develop(self, plan: Plan, genes: None, seed: int) -> Layers:
         """In a plan with no streets, homes go straight to the nearest real one."""
-        frame, network, ways_in = self.local.frame, NO_STREETS, np.empty(0, np.int64)
+        frame, network = self.local.frame, NO_STREETS
+        ways_in: Ints = np.empty(0, np.int64)
         if len(lines := lines_in(frame.shapes_in(self.layer(plan, "streets").shapes))):
             network = network_of(lines)
             if len(entries := frame.points_in(shapely.get_coordinates(self.layer(plan, "entries").shapes))):

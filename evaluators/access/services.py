@@ -85,7 +85,7 @@ class Access(Evaluator):
     needs = (OUTLOOKS, ROUTES)
     metrics: tuple[Metric, ...] = (
         *_metrics_to("", "everything", "services", 5),
-        *(metric for kind in SERVICE_KINDS for metric in _metrics_to(f"_{kind}", *[KIND_WORDS[kind]] * 2)),
+        *(metric for kind in SERVICE_KINDS for metric in _metrics_to(f"_{kind}", KIND_WORDS[kind], KIND_WORDS[kind])),
         *_GAINS,
     )
     adds = ("units",)

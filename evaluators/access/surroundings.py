@@ -39,13 +39,15 @@ class Surroundings(NamedTuple):
 
 def surroundings_of(local: LocalSite) -> Surroundings:
     """With no `network`, it has the services alone."""
-    services, (whole, outside) = _services(local), _real_streets(local)
+    services, (crossing, outside) = _services(local), _real_streets(local)
     if not len(outside.streets):
         none, walks = np.empty(0, np.int64), np.empty((len(services), 0))
-        return Surroundings(NO_STREETS, links_of(NO_STREETS), NO_STREETS.streets, services, walks, none, none, walks)
+        return Surroundings(
+            NO_STREETS, links_of(NO_STREETS), NO_STREETS.streets, services, walks, none, np.empty(0), walks
+        )
     homes, weights = _residents(local, outside)
     network, nodes = outside.divided_at(outside.locate(np.vstack([homes, *services])))
-    whole = StreetNetwork(network.points, np.vstack([network.streets, whole]))
+    whole = StreetNetwork(network.points, np.vstack([network.streets, crossing]))
     residents, *ends = np.split(nodes, np.cumsum([len(homes), *map(len, services)])[:-1])
     starts = np.full((len(services), len(network.points)), np.inf)
     for row, places, at in zip(starts, services, ends, strict=True):

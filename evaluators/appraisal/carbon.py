@@ -126,7 +126,8 @@ class Carbon(Dependent):
         if self.other is not None:
             energy = self.other.roofs(plan)
             panels, made = (
-                np.bincount(shells.roofs.owner, each, len(made)) for each in (energy.panels, energy.electricity)
+                np.bincount(shells.roofs.owner, each, len(made)).astype(float)
+                for each in (energy.panels, energy.electricity)
             )
         floors, floor_rates = bills.floor_lines(fabric, rates, "embodied")
         parts = {

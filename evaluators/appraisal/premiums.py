@@ -50,7 +50,7 @@ def _share_seen(plan: Plan, points: Floats) -> Floats:
     outlooks = plan[OUTLOOKS]
     if not len(points):
         return np.zeros(outlooks.units)
-    seen = outlooks.best(targets_seen(outlooks.stacks, plan[WALLS], point_targets(points)))
+    seen = outlooks.best(targets_seen(outlooks.stacks, plan[WALLS], point_targets(points)).astype(np.float32))
     return np.maximum(seen, 0).astype(float) / len(points)
 
 

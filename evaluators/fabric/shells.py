@@ -40,7 +40,7 @@ class Solids(NamedTuple):
     def joined(self, other: "Solids", buildings: int) -> "Solids":
         """With others, whose buildings are numbered from `buildings`."""
         other = other._replace(prism=other.prism + len(self.top), building=other.building + buildings)
-        return Solids(*map(np.concatenate, zip(self, other, strict=True)))
+        return Solids._make(map(np.concatenate, zip(self, other, strict=True)))
 
 
 def shells_of(solids: Solids, count: int, neighbours: Floats) -> Shells:

@@ -139,7 +139,7 @@ class Noise(Evaluator):
             }
         if len(parks):
             areas = np.concatenate([self._parks.areas, plan[PARK_POINTS].areas])
-            found["park_lden"] = np.average(parks, weights=areas)
+            found["park_lden"] = float(np.average(parks, weights=areas))
             found["park_quiet_share"] = np.average(parks <= settings.limit, weights=areas)
         return {name: None if value is None else float(value) for name, value in found.items()}
 

@@ -85,7 +85,8 @@ def point_sources(points: Floats, powers: Floats, lengths: Floats, farthest: Flo
         np.ascontiguousarray(points, float),
         (lengths / np.pi).astype(np.float32),
         groups.astype(np.float32),
-        *grounds,
+        grounds[0],
+        grounds[1],
         float(np.sqrt(cnossos.energy(3 * (1 - softness))) - 1),
         float(cnossos.energy(cnossos.MOST_SCREENING)),
     )

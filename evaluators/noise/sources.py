@@ -83,7 +83,7 @@ def _merged(pieces: _Lengths, spacing: Floats | float, kinds: Floats | float) ->
     chosen = order[np.searchsorted(group[order], np.arange(len(middles)))]
     return _Lengths(
         np.where(offsets[chosen, None] <= _PIECE, middles, points[chosen]),
-        np.bincount(group, pieces.metres),
+        np.bincount(group, pieces.metres).astype(float),
         np.column_stack([np.bincount(group, band) for band in pieces.powers.T]),
         pieces.distances[chosen],
     )

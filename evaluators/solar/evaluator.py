@@ -118,7 +118,7 @@ class Solar(Evaluator):
         found: dict[str, float | None] = dict.fromkeys(metric.name for metric in self.metrics)
         if len(areas):
             found["solar_yield"] = roofs.electricity.sum() / 1000
-            found["roof_irradiation"] = np.average(roofs.irradiation, weights=areas)
+            found["roof_irradiation"] = float(np.average(roofs.irradiation, weights=areas))
         (year, _), gains = plan.remembered(self._facades), self._gains(plan)
         if len(year):
             found |= {"solar_per_home": roofs.electricity.sum() / homes, "facade_irradiation": year.mean()}

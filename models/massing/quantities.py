@@ -80,7 +80,7 @@ class Quantify(Stage):
         bays, storeys = catalogue.bays[catalogue.first_bay[layout] + bay], np.zeros(count, np.int64)
         np.maximum.at(storeys, parcel, blocks.storeys)
         footprints, floors, commercial = (
-            np.bincount(parcel, bays[:, BAY_AREA] * each, count)
+            np.bincount(parcel, bays[:, BAY_AREA] * each, count).astype(float)
             for each in (blocks.storeys > 0, blocks.storeys, blocks.commercial)
         )
         built = np.flatnonzero(blocks.storeys > 0)
@@ -109,7 +109,7 @@ def drawn_fabric(local: LocalSite, prisms: DrawnPrisms, parcel: Ints, count: int
     lowest = np.rint((prisms.base - prisms.level) / (prisms.top - prisms.base) * prisms.storeys)
     solids = Solids.of(prisms.shapes, prisms.base, prisms.top, lowest, prisms.storeys, parcel)
     commercial = np.bincount(parcel, shapely.area(prisms.shapes) * prisms.storeys * (prisms.use == _COMMERCIAL), count)
-    return _fabric(shells_of(solids, count, neighbour_segments(local)), homes, commercial, works)
+    return _fabric(shells_of(solids, count, neighbour_segments(local)), homes, commercial.astype(float), works)
 
 
 def _fabric(shells: Shells, homes: Homes, commercial: Floats, works: Works) -> Fabric:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from townsmith.core.arrays import Floats
+from townsmith.core.arrays import Bools, Column, Floats, Shapes
 from townsmith.core.errors import InputError
 from townsmith.core.layers import Layer
 from townsmith.core.shapes import lines_in
@@ -87,13 +87,13 @@ def _vagueness(features: Features) -> tuple[bool, bool]:
     return features.column(*_HEADINGS["aadt"]) is None, classes_of(features) is None
 
 
-def _share_beside(lines: np.ndarray, others: np.ndarray) -> Floats:
+def _share_beside(lines: Shapes, others: Shapes) -> Floats:
     places = shapely.line_interpolate_point(lines[:, None], np.linspace(0.05, 0.95, 10), normalized=True)
     near = shapely.STRtree(others).query(places.ravel(), "dwithin", distance=_SAME_ROAD)[0]
     return np.isin(np.arange(places.size), near).reshape(places.shape).mean(1)
 
 
-def _roads_in(reader: LayerReader, role: str, features: Features) -> tuple[np.ndarray, Floats]:
+def _roads_in(reader: LayerReader, role: str, features: Features) -> tuple[Shapes, Floats]:
     """Lines, and a row of `Flow` for each."""
     features = replace(features, shapes=shapely.force_2d(features.shapes)).in_parts()
     # A network's areas are yards and squares, beside the lines that cross them.
@@ -108,7 +108,7 @@ def _roads_in(reader: LayerReader, role: str, features: Features) -> tuple[np.nd
     flows = np.where(is_assumed, usual, stated)
     is_cleared = is_assumed[:, 0] & ~is_main & (role != "traffic")
     is_area = shapely.get_dimensions(features.shapes) == 2
-    shapes = np.where(is_area, None, features.shapes)
+    shapes = features.shapes.copy()
     shapes[is_area], flows[is_area, 0] = _carriageways(features.shapes[is_area]), flows[is_area, 0] / 2
     shapes[is_cleared] = shapely.difference(shapes[is_cleared], reader.boundary.buffer(-1))
     heard = (flows[:, 0] > 0) & ~tunnels & (shapely.length(shapes) > 0)
@@ -133,7 +133,7 @@ def _roads_in(reader: LayerReader, role: str, features: Features) -> tuple[np.nd
     return parts[is_a_line], flows[heard][row[is_a_line]]
 
 
-def _classes(role: str, features: Features) -> tuple[np.ndarray, np.ndarray]:
+def _classes(role: str, features: Features) -> tuple[Column, Bools]:
     """Each way's class, and whether it is in a tunnel. One with no class is a main road, unless it is in `network`."""
     plain = np.full(len(features), "road" if role == "network" else "primary", object)
     plain[_widths(features.shapes) > _MOTORWAY_WIDTH] = "motorway"
@@ -143,12 +143,12 @@ def _classes(role: str, features: Features) -> tuple[np.ndarray, np.ndarray]:
     return np.where(classes.which(bool), names, plain), classes.which(osm_tags.is_underground)
 
 
-def _widths(shapes: np.ndarray) -> Floats:
+def _widths(shapes: Shapes) -> Floats:
     """Of long, thin areas. A line has none."""
     return 2 * shapely.area(shapes) / np.maximum(shapely.length(shapes), 1e-9)
 
 
-def _carriageways(areas: np.ndarray) -> list[shapely.Geometry]:
+def _carriageways(areas: Shapes) -> list[shapely.Geometry]:
     """A line down the middle of each half of a road's area."""
     inner = shapely.buffer(shapely.make_valid(areas), -_widths(areas) / 4, join_style="mitre")
     return [shapely.MultiLineString(list(lines_in(edge))) for edge in shapely.boundary(inner)]

@@ -34,8 +34,9 @@ def read_weather(reader: LayerReader) -> Layer | None:
     if (source := reader.sources.get("weather")) is None:
         return None
     if source.path == STORED_SITE:
-        stored = reader.layer("weather", "Point")
-        return stored and Layer(stored.shapes, {name: stored.columns[name] for name in (*_FIELDS, *_PLACE)}, "Point")
+        if (stored := reader.layer("weather", "Point")) is None:
+            return None
+        return Layer(stored.shapes, {name: stored.columns[name] for name in (*_FIELDS, *_PLACE)}, "Point")
     label = f"site.weather ({source.path})"
     heading, *rows = _rows(label, existing_file(label, source.path, reader.folder, (".epw", ".zip")))
     latitude, longitude, time_zone = place = _place(label, heading)
@@ -143,8 +144,8 @@ def _distance(reader: LayerReader, latitude: float, longitude: float) -> float:
     """Kilometres from the station. For a site in local metres, only the latitude can be compared."""
     if (crs := reader.projection.crs) is None:
         return _KM_IN_A_DEGREE * abs(latitude - (latitude if (own := reader.settings.latitude) is None else own))
-    site = pyproj.Transformer.from_crs(crs, 4326, always_xy=True).transform(*reader.boundary.centroid.coords[0])
-    return pyproj.Geod(ellps="WGS84").inv(*site, longitude, latitude)[2] / 1000
+    x, y = pyproj.Transformer.from_crs(crs, 4326, always_xy=True).transform(*reader.boundary.centroid.coords[0])
+    return pyproj.Geod(ellps="WGS84").inv(x, y, longitude, latitude)[2] / 1000
 
 
 WEATHER = StandardLayer(

@@ -58,7 +58,7 @@ class MeasurePlan(PlanCanvas):
         """
         points, values = _by_place(self._points(layer), layer[column], np.add)
         prism, point = shapely.STRtree(shapely.points(points)).query(self._own, "intersects")
-        if everywhere and len(bare := np.setdiff1d(np.arange(len(self._own)), prism)):
+        if everywhere and len(bare := np.flatnonzero(~np.isin(np.arange(len(self._own)), prism))):
             middles = np.column_stack([shapely.get_coordinates(shapely.centroid(self._own[bare])), self._tops[bare]])
             places = self.frame.points_in(shapely.get_coordinates(layer.shapes, include_z=True))
             nearest = places[KDTree(places * _LEVEL_MATTERS).query(middles * _LEVEL_MATTERS)[1], :2]

@@ -22,7 +22,7 @@ from townsmith.render.views import MEASURE_VIEWS, MeasureView, standing_of
 from townsmith.render.wording import Figures
 
 _LEFT, _RIGHT, _FOOT, _LINE = 0.675, 0.985, 0.115, 0.0205
-_DECIBELS = np.arange(45, 76, 5)
+_DECIBELS = np.arange(45.0, 76, 5)
 _LOUDNESS = ("#e3f0ec", "#b5d8cf", "#e9f0b9", "#f6d08a", "#ec9456", "#cf4a42", "#96194f", "#480c4c")
 
 
@@ -99,7 +99,7 @@ def _homes(figure: Figure, top: float, values: Floats, colours: ScalarMappable, 
         return
     write(figure, _LEFT, top, view.homes, weight="bold")
     axes = figure.add_axes((_LEFT + 0.02, top - 0.015 - height, _RIGHT - _LEFT - 0.02, height))
-    edges = MaxNLocator(30, steps=[1, 2.5, 5, 10]).tick_values(values.min(), values.max() + 0.01)
+    edges = np.array(MaxNLocator(30, steps=[1, 2.5, 5, 10]).tick_values(values.min(), values.max() + 0.01))
     middles = (edges[:-1] + edges[1:]) / 2
     axes.bar(middles, np.histogram(values, edges)[0], np.diff(edges), color=colours.to_rgba(middles), ec=INK, lw=0.4)
     axes.spines[["top", "right"]].set_visible(False)
