@@ -105,7 +105,14 @@ def losses(along, tops, distance, low, high, soft, soft_at_the_source):
             found[at] += ground(band, distance, low, high, soft, soft_at_the_source, True)
             found[at] += pure_diffraction(band, detour, 0.0)
         return found
-    images = string(along, tops, distance, -low, high), string(along, tops, distance, low, -high)
+    # The paths from the source's image in the ground, and to the receiver's, go over the same edges.
+    images = [
+        np.hypot(along[first], tops[first] - start)
+        + span
+        + np.hypot(distance - along[last], tops[last] - end)
+        - np.hypot(distance, end - start)
+        for start, end in ((-low, high), (low, -high))
+    ]
     for at, band in enumerate(BANDS):
         pure = pure_diffraction(band, detour, span)
         sides = (
@@ -114,7 +121,7 @@ def losses(along, tops, distance, low, high, soft, soft_at_the_source):
         )
         found[at] += min(pure, 25.0)
         for side in range(2):
-            weaker = 10 ** (-(pure_diffraction(band, images[side][0], images[side][1]) - pure) / 20)
+            weaker = 10 ** (-(pure_diffraction(band, images[side], span) - pure) / 20)
             found[at] -= 20 * np.log10(1 + (10 ** (-sides[side] / 20) - 1) * weaker)
     return found
 

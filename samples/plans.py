@@ -10,11 +10,13 @@ from townsmith.core.context import with_context
 from townsmith.core.layers import Layer
 from townsmith.core.pipeline import Pipeline, space_of
 from townsmith.core.plan import specs_in
+from townsmith.core.protocols import SeedOnly
 from townsmith.core.site import Site
+from townsmith.core.stage import derived_layers
 from townsmith.models.model import Model
 from townsmith.study.assembly import stages_for
 from townsmith.study.context import StudyFiles
-from townsmith.study.measures import Measures, choose_evaluators
+from townsmith.study.measures import Measures, choose_evaluators, load_measures
 from townsmith.study.plain_code import PlainLayers
 from townsmith.study.plugins import Plugins
 
@@ -52,6 +54,16 @@ def fitted(kind, site, **settings):
     evaluators = choose_evaluators(model.evaluators, model.measures, Measures(), (), site, Plugins(Path())).by_key
     pipeline = Pipeline(space_of(model.stages), stages_for(model.stages, evaluators, site, ()), [*evaluators.values()])
     return FittedModel(model, pipeline, pipeline.for_measuring())
+
+
+def measured_by(site, layers, folder=Path(), **tables):
+    """A plan of these layers with the details of some measures, and its metrics. `tables` are `[measures]`."""
+    plugins = Plugins(folder)
+    evaluators = choose_evaluators([], {}, load_measures(tables, [], (), plugins), (), site, plugins).by_key
+    stages = derived_layers((), {name: lambda _, own=own: own for name, own in layers.items()})
+    pipeline = Pipeline(SeedOnly(), stages_for(stages, evaluators, site, ()), [*evaluators.values()])
+    plan = pipeline.complete({})
+    return plan, pipeline.measure(plan).metrics
 
 
 def first_stage(prepared):

@@ -1,15 +1,24 @@
 """An invented year of weather, as an EPW file."""
 
+from functools import cache
+
 import numpy as np
 
+from samples.sites import layer
+from townsmith.files.gis.geopackage import write_geopackage
+from townsmith.files.site_reading import read_site, site_schema
 
+
+@cache
 def weather_rows(latitude=51.5, longitude=-0.1, time_zone=0):
-    """The file's lines, as lists of cells. Skies pass from clear to overcast over a few days."""
+    """The file's lines, as lists of cells. Skies pass from clear to overcast over a few days. Do not change them."""
     import pandas as pd
     import pvlib
 
     times = pd.date_range("2026-01-01 00:30", periods=8760, freq="h")
-    zenith = pvlib.solarposition.ephemeris(times - pd.Timedelta(hours=time_zone), latitude, longitude).apparent_zenith
+    zenith = pvlib.solarposition.get_solarposition(
+        times - pd.Timedelta(hours=time_zone), latitude, longitude
+    ).apparent_zenith
     up, hours = np.maximum(np.cos(np.radians(zenith.to_numpy())), 0), np.arange(8760)
     clear = np.clip(np.interp(hours, np.arange(0, 8790, 30), np.random.default_rng(0).normal(0.35, 0.5, 293)), 0, 1)
     direct = 950 * clear * np.exp(-0.14 / np.maximum(up, 1e-3))
@@ -30,3 +39,9 @@ def write_weather(path, rows=None, delimiter=",", encoding="utf-8", line_end="\n
     lines = (delimiter.join(map(str, row)) + line_end for row in rows or weather_rows())
     path.write_bytes("".join(lines).encode(encoding))
     return path
+
+
+def site_with_weather(path, folder, boundary, crs=None, **keys):
+    """A site and its notes, read as a study's is."""
+    write_geopackage(layer("boundary", [boundary]), crs, folder / "site.gpkg")
+    return read_site(site_schema()(boundary="site.gpkg", weather=str(path), **keys), folder, ())

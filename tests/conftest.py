@@ -6,6 +6,7 @@ from hypothesis import HealthCheck, settings
 
 from samples.own_code import write_hills, write_house
 from samples.sites import write_harbour
+from samples.weather import write_weather
 from tests.pictures import undrawn
 from tests.tiers import QuickTier
 from townsmith.engine.opening import open_study
@@ -86,6 +87,11 @@ def harbour_study(tmp_path_factory):
 @pytest.fixture(scope="session")
 def harbour(harbour_study):
     return open_study(harbour_study, {})
+
+
+@pytest.fixture(scope="session")
+def weather_file(tmp_path_factory):
+    return write_weather(tmp_path_factory.mktemp("weather") / "year.epw")
 
 
 @pytest.fixture

@@ -94,7 +94,8 @@ def number_in(text: str, is_large: bool) -> float | None:
     Args:
         is_large: Whether it is likely to run to hundreds, so that one mark before three digits divides thousands.
     """
-    found = re.fullmatch(r"([-+]?)[^\w.,]?([\d.,]*\d[.,]?)(e[-+]?\d+)?([^\w.,]?)", re.sub(r"[\s'’_]", "", text), re.I)
+    plain = re.sub(r"[\s'’_$£€¥₹]", "", text).replace("−", "-")
+    found = re.fullmatch(r"([-+]?)([\d.,]*\d[.,]?)(e[-+]?\d+)?(%?)", plain, re.IGNORECASE)
     if found is None:
         return None
     sign, digits, power, after = found.groups("")

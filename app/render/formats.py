@@ -186,8 +186,8 @@ def write_schedule(export: DesignExport, path: Path) -> None:
         raise InputError(f"{path}: a schedule is a workbook of several sheets. End the name with .xlsx.")
     if export.drawing.schedule is None:
         raise InputError(
-            f"{export.title}: this kind of design has no homes to schedule. Export it without one or, if it has buildings, "
-            "give the study a [measures.cost] table."
+            f"{export.title}: this kind of design has no homes to schedule. Export it without one or, if it has "
+            "buildings, give the study a [measures.cost] table."
         )
     write_atomically(partial(write_schedule_workbook, export.drawing.schedule, export.title), path)
 

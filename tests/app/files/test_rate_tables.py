@@ -1,0 +1,76 @@
+"""Rates, as they are written for the user and as people save them."""
+
+import pytest
+
+from townsmith import InputError
+from townsmith.evaluators.appraisal.rates import RATES
+from townsmith.files.rate_tables import read_rates, write_rates
+from townsmith.files.text import number_in
+
+MINE = {"currency": "€", "build.house": 2200, "costs.fees": 0.125, "value.shared_ownership": 4100.5}
+
+
+@pytest.mark.parametrize("suffix", [".xlsx", ".csv", ".toml"])
+def test_ours_are_written_and_read_back(suffix, tmp_path):
+    write_rates(path := tmp_path / f"rates{suffix}")
+    assert read_rates("key", path.name, tmp_path) == {"currency": "GBP"} | {
+        key: rate.value for key, rate in RATES.items()
+    }
+    with pytest.raises(InputError, match="already exists"):
+        write_rates(path)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "encoding"),
+    [
+        (
+            "a.csv",
+            'Our rates\n\nRate,Value\ncurrency,€\nBuild.House,"€2,200"\ncosts.fees,12.5%\n'
+            'value.Shared ownership,"4,100.50"\nbuild.wall,\n',
+            "utf-8-sig",
+        ),
+        (
+            "b.csv",
+            "rate;value\r\ncurrency;€\r\nbuild.house;2.200\r\ncosts.fees;0,125\r\nvalue.shared_ownership;4 100,5 €\r\n",
+            "cp1252",
+        ),
+        ("c.txt", "currency\t€\nbuild.house\tEUR 2200\ncosts.fees\t.125\nvalue.shared_ownership\t4100.5\n", "utf-16"),
+        (
+            "d.toml",
+            'currency = "€"\nbuild.house = 2_200\n[costs]\nfees = "12.5%"\n[value]\n"shared ownership" = 4100.5',
+            "cp1252",
+        ),
+    ],
+)
+def test_however_they_were_saved(name, text, encoding, tmp_path):
+    (tmp_path / name).write_bytes(text.encode(encoding))
+    assert read_rates("key", name, tmp_path) == MINE
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("rate,value\nbuild.hose,5\n", "build.house"),
+        ("rate,value\nbuild.house,=A1*2\n", "plain number"),
+        ("rate,value\nbuild.house,5\nbuild.house,6\n", "twice"),
+        ("item,price\nwalls,5\n", 'a column headed "rate"'),
+        ("rate,value\n", "holds no rates"),
+    ],
+)
+def test_a_table_that_is_wrong_is_refused(text, words, tmp_path):
+    (tmp_path / "rates.csv").write_text(text)
+    with pytest.raises(InputError, match=rf"key \(rates\.csv\) .*{words}"):
+        read_rates("key", "rates.csv", tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("text", "is_large", "number"),
+    [
+        *(("1,500", True, 1500), ("1,500", False, 1.5), ("0.125", True, 0.125), ("1.234.567,5", False, 1_234_567.5)),
+        *(("-£1 200", True, -1200), ("1e-05", False, 1e-5), ("1'200", True, 1200), ("12,5 %", False, 0.125)),
+        *(("1,2,3", True, None), ("10-20", True, None), ("nan", True, None), ("", True, None), ("1e999", True, None)),
+        *(("<500", True, None), ("−0.05", False, -0.05), ("(500)", True, None), ("500+", True, None)),
+    ],
+)
+def test_numbers_as_people_type_them(text, is_large, number):
+    assert number_in(text, is_large) == number

@@ -1,0 +1,99 @@
+"""Walks to services, and what the neighbours gain, against networkx."""
+
+import numpy as np
+import pytest
+import shapely
+from shapely import LineString, affinity
+
+from oracles.access import nearest_by_networkx
+from samples.plans import measured_by, site_of
+from townsmith import Layer
+
+LAND, PACE = shapely.box(0, 0, 400, 200), 80
+RING = [(-10, -10), (410, -10), (410, 210), (-10, 210), (-10, -10)]
+REAL = [LineString(RING), LineString([(200, -10), (230, -300)]), LineString([(200, 210), (180, 700), (-400, 720)])]
+THROUGH = LineString([(200, -10), (200, 210)])
+
+
+def turned(shapes):
+    return [affinity.translate(affinity.rotate(shape, 27, (0, 0)), 5e5, 2e5) for shape in shapes]
+
+
+def places(shapes):
+    return shapely.get_coordinates(shapely.centroid(turned(shapes)))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_walks_and_gains_are_those_of_networkx(seed):
+    rng = np.random.default_rng(seed)
+    x, y = rng.uniform(150, 250), rng.uniform(60, 140)
+    new = [LineString([(x, -10), (x + 20, y), (x, 210)]), LineString([(-10, 30), (x + 20, y), (330, y)])]
+    houses = [
+        shapely.box(x, y, x + 8, y + 8) for x, y in zip(range(20, 380, 12), rng.uniform(10, 180, 30), strict=True)
+    ]
+    surgery, schools = shapely.box(385, 90, 395, 100), shapely.points([(240, -250), (-300, 730)])
+    neighbours = [shapely.box(x, y, x + 9, y + 9) for x, y in rng.uniform((-60, 220), (460, 600), (25, 2))]
+    heights, doctors = rng.uniform(3, 20, 25), shapely.points([(-390, 715)])
+    site = site_of(
+        turned([LAND])[0],
+        network=turned(REAL),
+        services=Layer(turned([*schools, *doctors]), {"use": ["education", "education", "health"]}),
+        buildings=Layer(turned(neighbours), {"height": heights}),
+    )
+    buildings = Layer(turned([*houses, surgery]), {"top": 6.0, "use": ["house"] * 30 + ["GP surgery"]})
+    entries = Layer(turned(shapely.points([(x, -10), (x, 210), (-10, 30)])))
+    plan, found = measured_by(
+        site, {"buildings": buildings, "streets": Layer(turned(new)), "entries": entries}, access={}
+    )
+
+    real, lines = turned(REAL), turned([*REAL, *(affinity.scale(each, 1.00001, 1.00001) for each in new)])
+    homes, outside = shapely.get_coordinates(plan["units"].shapes), places(neighbours)
+
+    def minutes(lines, origins, existing, own=()):
+        onto = [real] * len(existing) + [lines] * len(own)
+        starts = [real] * len(origins) if origins is outside else None
+        return nearest_by_networkx(lines, origins, places([*existing, *own]), starts, onto) / PACE
+
+    to_schools, to_health = minutes(lines, homes, schools), minutes(lines, homes, doctors, [surgery])
+    np.testing.assert_allclose(plan["units"]["minutes_education"], to_schools, atol=0.006)
+    np.testing.assert_allclose(plan["units"]["minutes_health"], to_health, atol=0.006)
+    for limit in (5, 10, 15):
+        assert found[f"access_{limit}min_education"] == (to_schools <= limit).mean()
+        assert found[f"access_{limit}min_health"] == (to_health <= limit).mean()
+    assert found["access_5min"] == (np.maximum(to_schools, to_health) <= 5).mean()
+    assert found["access_minutes"] == pytest.approx(np.mean([to_schools, to_health]), abs=1e-3)
+    assert found["access_minutes_transport"] is None
+
+    today = np.array([minutes(real, outside, each) for each in (schools, doctors)])
+    by_links = today - [minutes(lines, outside, each) for each in (schools, doctors)]
+    in_all = today - [minutes(lines, outside, schools), minutes(lines, outside, doctors, [surgery])]
+    assert found["link_gain"] == pytest.approx(np.average(by_links.mean(0), weights=heights), abs=1e-3)
+    assert found["service_gain"] == pytest.approx(np.average(in_all.mean(0), weights=heights), abs=1e-3)
+    assert found["share_gaining"] == pytest.approx(np.average((in_all >= 0.5).any(0), weights=heights))
+    assert found["service_gain"] > found["link_gain"] > 0.1
+
+
+@pytest.mark.parametrize(
+    ("today", "design", "saved"), [([], [THROUGH], 420), ([THROUGH], [], -420), ([THROUGH], [THROUGH], 0)]
+)
+def test_a_link_across_the_site_is_gained_lost_or_kept(today, design, saved):
+    site = site_of(
+        LAND,
+        network=[*REAL, *today],
+        services=Layer([shapely.Point(230, -300)], {"use": "transport"}),
+        buildings=Layer([shapely.box(185, 395, 195, 405)], {"height": 9.0}),
+    )
+    layers = {"buildings": Layer([shapely.box(20, 20, 28, 28)], {"top": 6.0})} | (
+        {"streets": Layer(design)} if design else {}
+    )
+    assert measured_by(site, layers, access={"speed": 6})[1]["link_gain"] == pytest.approx(saved / 100)
+
+
+def test_with_no_real_streets_a_walk_leaves_by_the_nearest_way_in():
+    site = site_of(LAND, services=Layer([shapely.Point(200, -400)], {"use": "transport"}))
+    house, street = Layer([shapely.box(206, 96, 214, 104)], {"top": 6.0}), Layer([LineString([(200, 0), (200, 150)])])
+    found = measured_by(site, {"buildings": house, "streets": street}, access={})[1]
+    assert found["access_minutes"] == pytest.approx((10 + 100 + 1.25 * 400) / PACE) and "link_gain" not in found
+    assert measured_by(site, {"buildings": house}, access={})[1]["access_minutes"] == pytest.approx(
+        1.5 * np.hypot(10, 500) / PACE
+    )
