@@ -15,6 +15,7 @@ from shapely import affinity
 from samples import building_files as files
 from samples.building_files import Building
 from samples.sites import reprojected
+from samples.weather import weather_rows
 from townsmith.examples import EXAMPLES, write_example
 
 GRID = "EPSG:32631"
@@ -210,3 +211,11 @@ def studies():
         '"massing"\nsetback = 1\n[measures.daylight]\ndays = ["03-21"]\n[resources]\nmemory = "1,5 MB"\n'
     )
     return [*found, own.encode()]
+
+
+def weather():
+    return ["\n".join(",".join(map(str, row[:16])) for row in weather_rows()).encode()]
+
+
+def rates():
+    return [b'rate,value\ncurrency,EUR\nbuild.house,"2,200"\ncosts.fees,12%\n', b"[value]\nmarket = 9000\n"]

@@ -19,6 +19,7 @@ from townsmith.files.gis.tables import read_table
 from townsmith.files.inputs import STANDARD_LAYERS
 from townsmith.files.inputs.rank_tables import ranks_in
 from townsmith.files.inputs.reader import FROM_OSM, LayerReader
+from townsmith.files.rate_tables import read_rates
 from townsmith.files.site_reading import site_schema
 from townsmith.study.loading import load_study
 
@@ -95,6 +96,15 @@ def _sidecar(data):
         sidecar.unlink()
 
 
+def _weather(data):
+    _read_layers(_saved("a.epw", data), ("weather",))
+
+
+def _rates(data):
+    path = _saved("a.toml" if b"=" in data else "a.csv", data)
+    read_rates("rates", path.name, path.parent)
+
+
 def _refuse_code(name):
     raise InputError(f"{name} is not run.")
 
@@ -120,5 +130,7 @@ TARGETS = {
     "wkb": Target(_wkb, seeds.wkb),
     "archives": Target(_archive, seeds.archives),
     "sidecars": Target(_sidecar, seeds.sidecars),
+    "weather": Target(_weather, seeds.weather),
+    "rates": Target(_rates, seeds.rates),
     "studies": Target(_study, seeds.studies),
 }

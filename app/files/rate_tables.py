@@ -16,7 +16,7 @@ from townsmith.files.atomic_writing import write_atomically
 from townsmith.files.gis.paths import existing_file
 from townsmith.files.gis.tables import TABLE_SUFFIXES, TableColumns, read_table
 from townsmith.files.sheets import add_sheet, workbook, write_csv
-from townsmith.files.text import number_in, parse_toml, read_text
+from townsmith.files.text import decimal_mark_in, number_in, parse_toml, read_text
 
 _SHEET, _NAMES, _VALUES = "Rates", ("rate", "key", "name"), ("value", "amount")
 _ILLUSTRATIVE = "Illustrative rates: round numbers, from no survey. Replace them with your own."
@@ -32,9 +32,13 @@ def read_rates(key: str, given: str, folder: Path) -> dict[str, float | str]:
     else:
         pairs = _pairs_in(label, _table(label, path))
     found: dict[str, float | str] = {}
+    # A workbook's own numbers come as text with a point, whatever its user sees.
+    mark = (
+        "." if path.suffix.lower() == ".xlsx" else decimal_mark_in(cell for _, cell in pairs if isinstance(cell, str))
+    )
     for name, cell in pairs:
         try:
-            value = str(cell) if name == CURRENCY else checked_rate(name, _as_number(name, cell))
+            value = str(cell) if name == CURRENCY else checked_rate(name, _as_number(name, cell, mark))
         except ValueError as error:
             raise InputError(f"{label} {error}") from None
         if found.setdefault(name, value) != value:
@@ -65,12 +69,13 @@ def _pairs_in(label: str, table: TableColumns) -> list[tuple[str, object]]:
     return [pair for name, cell in zip(names, values, strict=True) if name and cell for pair in flattened({name: cell})]
 
 
-def _as_number(name: str, cell: object) -> object:
+def _as_number(name: str, cell: object, decimal_mark: str) -> object:
     """Text that is no number is left for `checked_rate` to refuse."""
     if not isinstance(cell, str):
         return cell
     digits = re.sub(r"^[A-Z]{3} ?| ?([A-Z]{3}|kr)$", "", cell.strip().lstrip("'"))
-    number = number_in(digits, name not in RATES or RATES[name].value >= 100 or name.startswith("value."))
+    like = name if name in RATES and name != "value.other" else f"{name.partition('.')[0]}.commercial"
+    number = number_in(digits, RATES[like].value if like in RATES else 1, decimal_mark)
     return cell if number is None else number
 
 

@@ -4,6 +4,7 @@ import codecs
 import math
 import re
 import tomllib
+from collections.abc import Iterable
 from pathlib import Path
 
 from townsmith.core.errors import InputError
@@ -88,11 +89,21 @@ def _with_forward_slashes(path: re.Match[str]) -> str:
     return '"' + path[1].replace("\\", "/") + '"'
 
 
-def number_in(text: str, is_large: bool) -> float | None:
+def decimal_mark_in(texts: Iterable[str]) -> str:
+    """The point or the comma that some numbers can only mean as a decimal one, or "" if they show neither or both."""
+    found = {
+        mark for text in texts for mark in re.findall(r"(?<![\d.,])0([.,])\d|([.,])(?:\d{1,2}|\d{4,})(?![\d.,])", text)
+    }
+    marks = {"".join(pair) for pair in found}
+    return marks.pop() if len(marks) == 1 else ""
+
+
+def number_in(text: str, usual: float = 1.0, decimal_mark: str = "") -> float | None:
     """A number as people type it, such as "£2,200", "12 000", "0,125" or "12%". None if it is not one.
 
     Args:
-        is_large: Whether it is likely to run to hundreds, so that one mark before three digits divides thousands.
+        usual: Its likely size, which tells 1,500 and 1.500 from one and a half.
+        decimal_mark: That of the numbers beside it, if they show one. It settles the same.
     """
     plain = re.sub(r"[\s'’_$£€¥₹]", "", text).replace("−", "-")
     found = re.fullmatch(r"([-+]?)([\d.,]*\d[.,]?)(e[-+]?\d+)?(%?)", plain, re.IGNORECASE)
@@ -100,7 +111,10 @@ def number_in(text: str, is_large: bool) -> float | None:
         return None
     sign, digits, power, after = found.groups("")
     marks = re.findall("[.,]", digits)
-    is_grouped = re.fullmatch(r"[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*", digits) and (is_large or len(marks) > 1)
+    is_grouped = bool(re.fullmatch(r"[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*", digits)) and not (power or after)
+    if is_grouped and len(marks) == 1:
+        is_too_small = usual >= 100 if marks == [","] else float(digits) * math.sqrt(1000) < usual
+        is_grouped = marks != [decimal_mark] if decimal_mark else is_too_small
     whole, fraction = (digits, "") if is_grouped or not marks else digits.rsplit(marks[-1], 1)
     if not re.fullmatch(r"\d*|\d{1,3}([.,]\d{2,3})*[.,]\d{3}", whole):
         return None

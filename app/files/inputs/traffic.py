@@ -162,7 +162,7 @@ def _numbers(reader: LayerReader, features: Features, name: str) -> Floats:
     values, texts = np.full(len(cells), np.nan), [as_text(cell).lower() for cell in cells]
     most, meaning = getattr(_MOST, name), getattr(_MEANINGS, name)
     for row, text in enumerate(texts):
-        number = number_in(re.sub(r"km/?h|kph|mph", "", text), name == "aadt" and cells.dtype.kind not in "iuf")
+        number = number_in(re.sub(r"km/?h|kph|mph", "", text), most if cells.dtype.kind not in "iuf" else 1)
         if number is None and text not in ("", "-", "n/a", "na", "null", "none") and heading != "maxspeed":
             raise InputError(
                 f'{features.label} has "{text:.40}" in its {heading} column. Give {meaning}, or leave it empty.'

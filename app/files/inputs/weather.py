@@ -105,7 +105,7 @@ def _number(cell: str) -> float:
     try:
         return float(cell)
     except ValueError:
-        return np.nan if (number := number_in(cell, False)) is None else number
+        return np.nan if (number := number_in(cell)) is None else number
 
 
 def _hours(label: str, rows: list[list[str]]) -> dict[str, Floats]:

@@ -12,6 +12,7 @@ import shapely
 
 import townsmith
 from samples.plans import plan_of
+from tests.app.render.browser import chromium, opened, repainting
 from tests.pictures import undrawn
 from townsmith.engine.opening import open_study
 from townsmith.evaluators import EVALUATORS
@@ -173,3 +174,15 @@ def test_the_manual_names_only_metrics_and_settings_that_exist():
         named |= {name.replace("KIND", "health") for row in rows for name in re.findall(r"`(\w+)`", row.split("|")[1])}
         assert len(named) > 5 and named <= known
         assert all(table.get("measures", {}).keys() <= EVALUATORS.keys() for table in tables)
+
+
+@pytest.mark.browser
+def test_the_report_colours_walls_ground_and_roofs(run, tmp_path):
+    with chromium() as browser, opened(browser, townsmith.report(run.location, to=tmp_path / "r.html")) as page:
+        options = page.locator("#best-view .colour option").all_inner_texts()
+        assert {"value (partly illustrative)", "road noise (Lden, dB)", "minutes to services"} <= set(options)
+        assert "Residual land value (partly illustrative)" in page.inner_text("#answer")
+        # With a score the walls are white unless it colours them, so these differ only if each does.
+        for score in ("value", "carbon", "access_minutes", "noise_lden", "irradiation"):
+            with repainting(page, "#best-view"):
+                page.select_option("#best-view .colour", score)

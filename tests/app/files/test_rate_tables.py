@@ -64,13 +64,19 @@ def test_a_table_that_is_wrong_is_refused(text, words, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("text", "is_large", "number"),
+    ("text", "usual", "number"),
     [
-        *(("1,500", True, 1500), ("1,500", False, 1.5), ("0.125", True, 0.125), ("1.234.567,5", False, 1_234_567.5)),
-        *(("-£1 200", True, -1200), ("1e-05", False, 1e-5), ("1'200", True, 1200), ("12,5 %", False, 0.125)),
-        *(("1,2,3", True, None), ("10-20", True, None), ("nan", True, None), ("", True, None), ("1e999", True, None)),
-        *(("<500", True, None), ("−0.05", False, -0.05), ("(500)", True, None), ("500+", True, None)),
+        *(("1,500", 2000, 1500), ("1,500", 1, 1.5), ("0.125", 2000, 0.125), ("1.234.567,5", 1, 1_234_567.5)),
+        *(("-£1 200", 2000, -1200), ("1e-05", 1, 1e-5), ("1'200", 2000, 1200), ("12,5 %", 1, 0.125)),
+        *(("1,2,3", 2000, None), ("10-20", 2000, None), ("nan", 2000, None), ("", 2000, None), ("1e999", 2000, None)),
+        *(("312.375", 160, 312.375), ("1.300E+03", 2000, 1300), ("250,000", 2000, 250_000), ("12.000", 1e6, 12_000)),
+        *(("<500", 2000, None), ("−0.05", 1, -0.05), ("(500)", 2000, None), ("500+", 2000, None)),
     ],
 )
-def test_numbers_as_people_type_them(text, is_large, number):
-    assert number_in(text, is_large) == number
+def test_numbers_as_people_type_them(text, usual, number):
+    assert number_in(text, usual) == number
+
+
+def test_the_other_numbers_settle_what_a_mark_means(tmp_path):
+    (tmp_path / "r.csv").write_text("rate;value\nworks.street;312,375\nbuild.house;250.000\ncosts.fees;0,1\n")
+    assert read_rates("key", "r.csv", tmp_path) == {"works.street": 312.375, "build.house": 250_000, "costs.fees": 0.1}
