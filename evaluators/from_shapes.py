@@ -13,11 +13,8 @@ from townsmith.core.shapes import lines_in, polygons_in
 from townsmith.core.site import LocalSite, Site
 from townsmith.core.stage import Stage
 from townsmith.core.street_network import StreetNetwork, StreetPositions, connected_pieces
+from townsmith.evaluators.use_words import HOME_USES
 
-HOME_USES = (
-    *("", "none", "residential", "housing", "home", "homes", "dwelling", "dwellings", "mixed"),
-    *("apartment", "apartments", "flat", "flats", "house", "houses", "villa", "villas", "terrace", "terraces"),
-)
 NEIGHBOURS = "neighbour_buildings"
 _PARK_USES = ("park", "open_space")
 STOREY = 3.0

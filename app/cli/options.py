@@ -24,6 +24,16 @@ DesignOption = Annotated[str, typer.Option(metavar="best|baseline|ID", help="Whi
 OtherStudyOption = Annotated[
     str | None, typer.Option("--study", metavar="STUDY", help="Apply its network to this study's site and programme.")
 ]
+ScheduleOption = Annotated[
+    bool, typer.Option("--schedule", help="Write the design's schedule of homes, to an .xlsx file.")
+]
+ViewOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME",
+        help="Draw only this: plan, 3d, section, phases, neighbours, noise, solar, carbon, cost or access.",
+    ),
+]
 
 
 def parse_overrides(overrides: list[str] | None) -> dict[str, object]:

@@ -16,9 +16,11 @@ from townsmith.cli.options import (
     OtherStudyOption,
     OverridesOption,
     RunArgument,
+    ScheduleOption,
     SeedOption,
     StudyArgument,
     TrustCodeOption,
+    ViewOption,
     WorkersOption,
     parse_overrides,
 )
@@ -160,16 +162,8 @@ def export(
     ],
     design: DesignOption = "best",
     study: OtherStudyOption = None,
-    schedule: Annotated[
-        bool, typer.Option("--schedule", help="Write the design's schedule of homes, to an .xlsx file.")
-    ] = False,
-    view: Annotated[
-        str | None,
-        typer.Option(
-            metavar="NAME",
-            help="Draw only this: plan, 3d, section, phases, neighbours, noise, solar, carbon, cost or access.",
-        ),
-    ] = None,
+    schedule: ScheduleOption = False,
+    view: ViewOption = None,
     trust_code: TrustCodeOption = False,
 ) -> None:
     """Write one design of a run, or its results, to a file.

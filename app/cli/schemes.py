@@ -12,7 +12,9 @@ from townsmith.cli.options import (
     OtherStudyOption,
     OverridesOption,
     RunArgument,
+    ScheduleOption,
     TrustCodeOption,
+    ViewOption,
     parse_overrides,
 )
 
@@ -27,6 +29,8 @@ def score(
     ] = None,
     design: Annotated[str | None, typer.Option(metavar="FILE", help="Another way to give the scheme.")] = None,
     to: Annotated[Path | None, typer.Option(metavar="FILE", help="For its scored layers, such as a .gpkg.")] = None,
+    schedule: ScheduleOption = False,
+    view: ViewOption = None,
     overrides: OverridesOption = None,
     trust_code: TrustCodeOption = False,
 ) -> None:
@@ -41,7 +45,14 @@ def score(
         raise townsmith.InputError(
             "Scoring needs both a study or a run, and a scheme. Write it like: townsmith score site.toml mine.gpkg"
         )
-    scored = townsmith.score(study, path, to, overrides=parse_overrides(overrides), trust_code=trust_code)
+    is_plain = view is None and not schedule
+    if to is None and not is_plain:
+        raise townsmith.InputError("A view or a schedule needs a file. Add one, such as --to sheet.png.")
+    scored = townsmith.score(
+        study, path, to if is_plain else None, overrides=parse_overrides(overrides), trust_code=trust_code
+    )
+    if to is not None and not is_plain:
+        scored.export(to, schedule=schedule, view=view)
     width = max(20, *(len(name) + 2 for name in scored.metrics))
     wording = Wording(scored._developed.metrics)  # noqa: SLF001
     for name, value in scored.metrics.items():

@@ -61,12 +61,22 @@ def _pairs_in(label: str, table: TableColumns) -> list[tuple[str, object]]:
     names, values = (next((columns[each] for each in own if each in columns), None) for own in (_NAMES, _VALUES))
     headings = list(table)
     if names is None and len(headings) > 1 and next(flattened({headings[0]: 0}))[0] in (*RATES, CURRENCY):
+        if any(heading.isdigit() for heading in headings[2:]):
+            raise InputError(
+                f"{label} has a comma within the value of {headings[0]:.40}. Put it in quotes, or leave it out."
+            )
         names, values = ([heading, *table[heading]] for heading in headings[:2])
     if names is None or values is None:
         raise InputError(
             f'{label} needs a column headed "rate" and one headed "value". It has: {", ".join(headings):.200}.'
         )
-    return [pair for name, cell in zip(names, values, strict=True) if name and cell for pair in flattened({name: cell})]
+    pairs: list[tuple[str, object]] = []
+    for name, cell, unit in zip(names, values, columns.get("unit", [""] * len(names)), strict=True):
+        if cell and re.search(r"ft|feet|foot|\bp?sf\b|yd|acre", unit.lower()):
+            raise InputError(f'{label} gives {name:.40} in "{unit:.20}". Give it for each m², which is 10.764 ft².')
+        is_percent = re.match(r"%|per ?cent", unit.lower()) and "%" not in cell
+        pairs += flattened({name: f"{cell}%" if is_percent else cell}) if name and cell else ()
+    return pairs
 
 
 def _as_number(name: str, cell: object, decimal_mark: str) -> object:
@@ -74,7 +84,7 @@ def _as_number(name: str, cell: object, decimal_mark: str) -> object:
     if not isinstance(cell, str):
         return cell
     digits = re.sub(r"^[A-Z]{3} ?| ?([A-Z]{3}|kr)$", "", cell.strip().lstrip("'"))
-    like = name if name in RATES and name != "value.other" else f"{name.partition('.')[0]}.commercial"
+    like = name if name in RATES and RATES[name].value else f"{name.partition('.')[0]}.commercial"
     number = number_in(digits, RATES[like].value if like in RATES else 1, decimal_mark)
     return cell if number is None else number
 

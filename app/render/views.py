@@ -70,7 +70,7 @@ MEASURE_VIEWS = {
         "Walks from",
         "access_minutes",
         "Minutes on foot: the mean over the kinds of service",
-        _EACH_HOME,
+        "Letters mark the nearest services. One at the edge of the plan lies beyond it.",
         ("access_minutes", "access_5min", "access_10min"),
         "YlGnBu",
         "Homes, by their mean minutes to services",
@@ -104,6 +104,8 @@ def standing_of(units: Layer, column: str) -> str:
 def _lack(drawing: "Drawing", view: str) -> str | None:
     """Why a design has no such view, and the cure."""
     layers = {layer.name: layer for layer in drawing.layers}
+    if view == "access" and "access_places" in layers and not len(layers["access_places"]):
+        return "there is no service or park to walk to. Give the study site.services, and run or score it again."
     if view in MEASURE_VIEWS:
         if not len(layers.get("units", ())) or MEASURE_VIEWS[view].column not in layers["units"].columns:
             return f"it has no {view} to draw. Give the study a [measures.{view}] table, and run or score it again."

@@ -42,8 +42,10 @@ class Wording:
         if (unit := self.of(name).unit) == SHARE:
             return f"{value:.1%}"
         number = f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
-        if abs(value) >= 1e7 and self.of(name).unit:
-            number = f"{value / 1e6:,.{int(abs(value) < 1e9)}f}M"
+        if abs(value) >= 1e6 and unit not in ("", "m²"):
+            number = f"{value / 1e6:,.{2 if abs(value) < 1e7 else int(abs(value) < 1e9)}f}M"
+        elif unit == "min":
+            number = f"{round(value, 1) + 0.0:.1f}"
         if not unit or self.scale(name):
             return number
         return number + unit if unit == "°" else f"{number} {unit}"

@@ -27,7 +27,7 @@ from townsmith.models.model import Model
 from townsmith.optimisers import OPTIMISERS
 from townsmith.optimisers.own_search import GIVEN_BY_US, OwnSearchSettings
 from townsmith.optimisers.settings import ENDLESS, OptimiserSettings
-from townsmith.study.measures import load_measures
+from townsmith.study.measures import RATES_FILE, load_measures
 from townsmith.study.own_settings import settings_of
 from townsmith.study.plain_code import PlainModel, plain_model
 from townsmith.study.plugins import MODEL_GROUP, Plugins, installed
@@ -271,6 +271,8 @@ def _override(values: dict[str, Any], overrides: Mapping[str, Any]) -> None:
         for depth, name in enumerate(tables):
             if tables[:depth] == ["site"] and isinstance(table.get(name), str | list):
                 table[name] = {"path": table[name]}
+            if tables[:1] == ["measures"] and name == "rates" and isinstance(table.get(name), str):
+                table[name] = {RATES_FILE: table[name]}
             table = table.setdefault(name, {})
             if not isinstance(table, dict):
                 raise InputError(f"{key} cannot be set, because {name} is a single value. Check the key.")

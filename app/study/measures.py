@@ -14,13 +14,14 @@ from townsmith.core.metrics import Metric
 from townsmith.core.results import RESERVED, RESERVED_IN_RUNS
 from townsmith.core.site import Site
 from townsmith.evaluators import EVALUATORS
-from townsmith.evaluators.appraisal.rates import RatedSettings
+from townsmith.evaluators.appraisal.rates import RatedSettings, flattened
 from townsmith.evaluators.dependent import Dependent
 from townsmith.models.model import StudyTable
 from townsmith.study.plain_code import PlainEvaluator
 from townsmith.study.plugins import EVALUATOR_GROUP, Plugins, installed, users_code
 from townsmith.study.validation import validated
 
+RATES_FILE = "file"
 Maker = type[Evaluator] | Callable[..., Any]
 """An evaluator's class, or a plain function."""
 
@@ -158,12 +159,16 @@ def choose_evaluators(
 
 
 def _with_rates(maker: Maker, key: str, table: StudyTable, folder: Path) -> StudyTable:
-    """A file of rates is read into the table, which a run stores."""
-    if not (is_evaluator(maker) and issubclass(maker.schema, RatedSettings) and isinstance(table.get("rates"), str)):
+    """A file of rates is read into the table, which a run stores. Any rates beside it replace its own."""
+    rates = {RATES_FILE: given} if isinstance(given := table.get("rates"), str) else given
+    if not (is_evaluator(maker) and issubclass(maker.schema, RatedSettings) and isinstance(rates, Mapping)):
+        return table
+    if not isinstance(rates.get(RATES_FILE), str):
         return table
     from townsmith.files.rate_tables import read_rates
 
-    return {**table, "rates": read_rates(f"{key}.rates", table["rates"], folder)}
+    own = dict(flattened({name: value for name, value in rates.items() if name != RATES_FILE}))
+    return {**table, "rates": read_rates(f"{key}.rates", rates[RATES_FILE], folder) | own}
 
 
 def _prepared(maker: Maker, key: str, table: StudyTable, site: Site | None) -> tuple[Evaluator, StudyTable]:

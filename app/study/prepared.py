@@ -23,6 +23,7 @@ from townsmith.core.stage import Stage
 from townsmith.core.style import Style, Styles
 from townsmith.evaluators import EVALUATORS
 from townsmith.evaluators.from_shapes import NEIGHBOURS
+from townsmith.files.inputs.open_land import DISTANT_PARKS
 from townsmith.files.inputs.reader import FROM_OSM, Notes
 from townsmith.files.site_reading import read_site
 from townsmith.models import MODELS
@@ -114,6 +115,7 @@ def site_of(study: Study) -> tuple[Site | None, Notes]:
         return None, Notes()
     wanted = [layer for layer in study.model.inputs if isinstance(layer, str)]
     wanted += ["traffic"] if any("traffic" in each.inputs for each in study.measures.classes) else []
+    wanted += [DISTANT_PARKS] if "access" in study.measures.makers else []
     return read_site(study.site, study.folder, wanted, study.declared_inputs)
 
 
@@ -228,7 +230,9 @@ def _completed(study: Study, model: Model, pipeline: Pipeline, chosen: Chosen) -
     if not isinstance(settings, type(study.model_settings)):
         raise InputError(f'model.kind "{study.kind}" has replaced its settings. Use settings.model_copy(update=...).')
     offered = [name for name in study.measures.offered if name not in chosen.tables]
-    measures = replace(study.measures, tables=chosen.tables, offered=offered)
+    built_on = {name: type(chosen.by_key[f"measures.{name}"]) for name in chosen.tables.keys() - study.measures.makers}
+    makers = {**study.measures.makers, **built_on}
+    measures = replace(study.measures, tables=chosen.tables, offered=offered, makers=makers)
     return replace(study, model_settings=settings, optimiser=search, measures=measures)
 
 

@@ -3,10 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 from pydantic import Field
+from scipy.spatial import KDTree
 
-from townsmith.core.arrays import Floats, Ints
+from townsmith.core.arrays import Bools, Floats, Ints
 from townsmith.core.evaluator import Details, Evaluator
+from townsmith.core.layers import Layer
 from townsmith.core.metrics import SHARE, Metric
 from townsmith.core.plan import Plan
 from townsmith.core.protocols import MetricValues
@@ -74,6 +77,8 @@ class _Walks(NamedTuple):
     by_links: Floats
     with_services: Floats
     """These two are for the residents round the site."""
+    is_cut_off: Bools
+    """For each door."""
 
 
 class Access(Evaluator):
@@ -84,28 +89,34 @@ class Access(Evaluator):
     inputs = ("network", "services", "parks", "landmarks", "buildings")
     needs = (OUTLOOKS, ROUTES)
     metrics: tuple[Metric, ...] = (
-        *_metrics_to("", "everything", "services", 5),
+        *_metrics_to("", "every kind found", "services", 5),
+        Metric(
+            "service_kinds", "Kinds of service found", "", "Of the six. Those that are nowhere are in no figure.", "max"
+        ),
+        Metric("share_cut_off", "Homes with no route", SHARE, "To some kind, along the streets.", "min"),
         *(metric for kind in SERVICE_KINDS for metric in _metrics_to(f"_{kind}", KIND_WORDS[kind], KIND_WORDS[kind])),
         *_GAINS,
     )
-    adds = ("units",)
-    styles = {"units": NOT_DRAWN}  # noqa: RUF012
+    adds = ("units", "access_places")
+    styles = dict.fromkeys(adds, NOT_DRAWN)
 
     def __init__(self, site: Site, settings: AccessSettings) -> None:
-        self._around, self._pace = surroundings_of(LocalSite(site)), settings.speed * 1000 / 60
+        self._frame = (local := LocalSite(site)).frame
+        self._around, self._pace = surroundings_of(local), settings.speed * 1000 / 60
         self.assumptions = notes = [SCREENING]
         if lacking := [kind for kind, own in zip(SERVICE_KINDS, self._around.services, strict=True) if not len(own)]:
             notes.append(f"site.services has none of these, so only a design's own count: {', '.join(lacking)}.")
+        if not len(self._around.near):
+            notes.append("With no site.network, a walk beyond the site is a straight line and a quarter.")
         if not np.isfinite(self._around.today).any():
             self.metrics = self.metrics[: -len(_GAINS)]
             notes.append("What neighbours gain needs site.network and site.services, so it is left out.")
-        if not len(self._around.near):
-            notes.append("With no site.network, a walk beyond the site is a straight line and a quarter.")
 
     def measure(self, plan: Plan, metrics: MetricValues) -> MetricValues:
         """A kind that is nowhere has no metrics, and is left out of those for every kind."""
         found: dict[str, float | None] = dict.fromkeys(metric.name for metric in self.metrics)
-        by_kind = self._minutes(plan)
+        by_kind, is_cut_off = self._minutes(plan), plan.remembered(self._walks).is_cut_off[plan[ROUTES].door_of]
+        found |= {"service_kinds": len(by_kind), "share_cut_off": float(is_cut_off.mean()) if by_kind else None}
         rows = {f"_{kind}": (minutes, minutes) for kind, minutes in by_kind.items()}
         if by_kind:
             rows[""] = np.mean(list(by_kind.values()), axis=0), np.max(list(by_kind.values()), axis=0)
@@ -115,11 +126,19 @@ class Access(Evaluator):
         return found | self._gains(plan.remembered(self._walks)) if _GAINS[0].name in found else found
 
     def details(self, plan: Plan) -> Details:
-        """Each home's minutes to each kind, and their mean."""
+        """Each home's minutes to each kind and their mean; and the places that are the nearest, as the crow flies."""
+        routes, found = plan[ROUTES], []
+        for outside, inside in zip(self._around.services, _by_kind(routes), strict=True):
+            places = np.vstack([outside, inside])
+            found.append(places[np.unique(KDTree(places).query(routes.doors)[1])] if len(places) else places)
+        kinds = np.repeat(np.array(SERVICE_KINDS, object), list(map(len, found)))
+        marked = {
+            "access_places": Layer(shapely.points(self._frame.points_out(np.vstack(found))), {"kind": kinds}, "Point")
+        }
         if not (by_kind := self._minutes(plan)):
-            return {}
+            return marked
         columns = {f"minutes_{kind}": each.round(2) for kind, each in by_kind.items()}
-        return {"units": {"access_minutes": np.mean(list(by_kind.values()), axis=0).round(2)} | columns}
+        return {**marked, "units": {"access_minutes": np.mean(list(by_kind.values()), axis=0).round(2)} | columns}
 
     def warm_up(self) -> None:
         """Walks from nowhere."""
@@ -145,11 +164,11 @@ class Access(Evaluator):
 
     def _walks(self, plan: Plan) -> _Walks:
         routes, around = plan[ROUTES], self._around
-        kinds = [services_in(use) for use in routes.uses]
-        own = [routes.places[np.array([kind in each for each in kinds], bool)] for kind in SERVICE_KINDS]
+        own = _by_kind(routes)
         doors = np.full((len(own), len(routes.doors)), np.inf)
         by_links, with_services = np.full((2, *around.today.shape), np.inf)
-        if len(routes.network.streets) + len(around.near):
+        is_cut_off = np.zeros(len(routes.doors), bool)
+        if has_streets := len(routes.network.streets) + len(around.near) > 0:
             network, (at_doors, *at_places) = self._joined(routes, [routes.doors, *own])
             added, first = links_of(network), len(around.network.points)
             steps = np.hypot(*(network.points[at_doors] - routes.doors).T)
@@ -167,7 +186,10 @@ class Access(Evaluator):
         for row, outside, inside in zip(doors, around.services, own, strict=True):
             if (lost := np.isinf(row)).any() and len(places := np.vstack([outside, inside])):
                 row[lost] = _ROUND_ABOUT * _straight(routes.doors[lost], places)
-        return _Walks(doors, by_links, with_services)
+                # So that a street which joins nothing never beats one that goes the long way round.
+                row[lost] += has_streets * MINUTES[-1] * self._pace
+                is_cut_off |= lost & has_streets
+        return _Walks(doors, by_links, with_services, is_cut_off)
 
     def _joined(self, routes: Routes, groups: list[Floats]) -> tuple[StreetNetwork, list[Ints]]:
         """The design's streets and the real ones near them as one, with a node for each point of each group."""
@@ -190,7 +212,10 @@ class Access(Evaluator):
         ), found
 
 
-def _straight(points: Floats, places: Floats) -> Floats:
-    from scipy.spatial import KDTree
+def _by_kind(routes: Routes) -> list[Floats]:
+    kinds = [services_in(use) for use in routes.uses]
+    return [routes.places[np.array([kind in each for each in kinds], bool)] for kind in SERVICE_KINDS]
 
+
+def _straight(points: Floats, places: Floats) -> Floats:
     return KDTree(places).query(points)[0]

@@ -9,9 +9,9 @@ import numpy as np
 from townsmith.core.arrays import Floats
 from townsmith.core.layers import Table
 from townsmith.core.metrics import Metric
-from townsmith.evaluators.appraisal.rates import MONEY, RATES, TYPES, RatedSettings
+from townsmith.evaluators.appraisal.rates import MONEY, OUR_CURRENCY, RATES, TYPES, RatedSettings
 from townsmith.evaluators.fabric.records import Fabric
-from townsmith.evaluators.use_words import is_commercial, key_of
+from townsmith.evaluators.use_words import floor_type, key_of
 
 _TALLEST = (4, 10, 20)
 """Storeys, of each type of flats but the last."""
@@ -37,8 +37,8 @@ def total_of(lines: Iterable[Line]) -> float:
 
 
 def rate_for_use(rates: Mapping[str, float], group: str, use: str) -> float:
-    """That under its own name, or else that of commercial or other floor."""
-    usual = rates[f"{group}.{'commercial' if is_commercial(use) else 'other'}"]
+    """That under its own name, or else that of its type of floor."""
+    usual = rates[f"{group}.{floor_type(use)}"]
     return rates.get(f"{group}.{key_of(use)}", usual)
 
 
@@ -119,14 +119,19 @@ def rates_sheet(settings: RatedSettings, currency: str = "") -> Table:
     return sheet_of(("rate", "value", "unit", "meaning", "source"), rows)
 
 
-def notes_on(settings: RatedSettings, what: str, key: str) -> list[str]:
-    """For `check`: how far its rates are ours, and any that go by a name of the user's."""
+def notes_on(settings: RatedSettings, what: str, key: str, is_our_currency: bool = True) -> list[str]:
+    """For `check`: how far its rates are ours, any that look wrong, and any that go by a name of the user's."""
     count, notes = sum(map(settings.is_ours, settings.values)), []
     if settings.standing:
         notes.append(
             f"{what} is {settings.standing}: {count} of its {len(settings.values)} rates are our round numbers. Write "
             f"them out with `townsmith rates rates.xlsx`, edit them, and give the file as measures.{key}.rates."
         )
+    for name, value in settings.rates.items():
+        ours, unit, _ = RATES.get(name, (0, "", ""))
+        if ours and value and not 0.1 <= abs(value / ours) <= 10 and (MONEY not in unit or is_our_currency):
+            ours_in_words = f"{ours:,g} {unit.replace(MONEY, OUR_CURRENCY)}"
+            notes.append(f"The rate {name} is {value:,g}, where ours is {ours_in_words}. Check its unit.")
     if named := [each for each in settings.rates if each not in RATES]:
         notes.append(f"These rates apply only to a use or a tenure of that name: {', '.join(named)}.")
     return notes

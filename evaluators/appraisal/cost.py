@@ -84,9 +84,10 @@ class Cost(Dependent):
             len(self._outlook.water) > 0,
         )
         self.metrics = (*self._sums, _WATER_VIEW) if self._has_water else self._sums
-        self.assumptions = notes = [SCREENING, *bills.notes_on(settings, "Money", "cost")]
-        left = [key for key in settings.illustrative if MONEY in COST_RATES[key].unit and self._rates[key]]
-        if left and settings.currency not in (OUR_CURRENCY, "£"):
+        is_ours = settings.currency in (OUR_CURRENCY, "£")
+        self.assumptions = notes = [SCREENING, *bills.notes_on(settings, "Money", "cost", is_ours)]
+        left = [key for key, rate in COST_RATES.items() if MONEY in rate.unit and rate.value and settings.is_ours(key)]
+        if left and not is_ours:
             notes.append(
                 f"These rates are ours, in {OUR_CURRENCY}, but count as {settings.currency}: {', '.join(left)}."
             )

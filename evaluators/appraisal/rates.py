@@ -13,7 +13,7 @@ from pydantic import Field, model_validator
 
 from townsmith.core.errors import suggest
 from townsmith.core.settings import Settings
-from townsmith.evaluators.use_words import key_of
+from townsmith.evaluators.use_words import HOME_USES, key_of
 
 OUR_CURRENCY, MONEY = "GBP", "¤"
 """`MONEY` stands for the currency in a unit."""
@@ -25,6 +25,7 @@ TYPES = {
     "high_rise": "flats of 11 to 20 storeys",
     "tower": "flats of over 20 storeys",
     "commercial": "shops, offices and hotels",
+    "ancillary": "garages, stores and plant rooms",
     "other": "schools and any other use",
 }
 """Of floor."""
@@ -45,7 +46,10 @@ def _by_type(group: str, values: tuple[float, ...], unit: str, words: str) -> di
 
 COST_RATES = {
     **_by_type(
-        "build", (1300, 1650, 1950, 2250, 2700, 1600, 2400), f"{MONEY}/m²", "Gross floor, without outside walls, of"
+        "build",
+        (1300, 1650, 1950, 2250, 2700, 1600, 800, 2400),
+        f"{MONEY}/m²",
+        "Gross floor, without outside walls, of",
     ),
     "build.wall": Rate(450, f"{MONEY}/m²", "Outside wall, with its windows"),
     "works.street": Rate(160, f"{MONEY}/m²", "New street, with pavements, parking bays and drains"),
@@ -59,6 +63,7 @@ COST_RATES = {
     "value.market": Rate(6500, f"{MONEY}/m²", "Net area of a market home, before its premiums"),
     "value.affordable": Rate(3500, f"{MONEY}/m²", "Net area of a home of any other tenure"),
     "value.commercial": Rate(3200, f"{MONEY}/m²", "Gross floor of shops, offices and hotels"),
+    "value.ancillary": Rate(0, f"{MONEY}/m²", "Gross floor of garages, stores and plant rooms"),
     "value.other": Rate(0, f"{MONEY}/m²", "Gross floor of schools and any other use"),
     "premium.floor": Rate(0.006, SHARE, "For each storey above the ground"),
     "premium.view": Rate(0.04, SHARE, "For a view that is open for 100 m"),
@@ -69,7 +74,9 @@ COST_RATES = {
 }
 _KG = "kg CO₂e"
 CARBON_RATES = {
-    **_by_type("embodied", (220, 300, 380, 450, 540, 450, 420), f"{_KG}/m²", "Structure, services and finishes of"),
+    **_by_type(
+        "embodied", (220, 300, 380, 450, 540, 450, 250, 420), f"{_KG}/m²", "Structure, services and finishes of"
+    ),
     "embodied.wall": Rate(130, f"{_KG}/m²", "Outside wall, with its windows"),
     "embodied.roof": Rate(70, f"{_KG}/m²", "Roof"),
     "embodied.ground": Rate(110, f"{_KG}/m²", "Foundations and ground slab, by footprint"),
@@ -95,6 +102,7 @@ RATES = COST_RATES | CARBON_RATES
 CURRENCY = "currency"
 _OPEN_GROUPS = ("build", "value", "embodied")
 """They may have a further rate for any use or tenure, by its name."""
+_OF_HOMES = (list(TYPES)[:5], ["market", "affordable", "the name of a tenure"])
 _DIVISORS = ("energy.heating", "energy.cooling")
 
 
@@ -110,6 +118,8 @@ def checked_rate(key: str, value: object) -> float:
     group, _, name = key.partition(".")
     if key not in RATES:
         own = [each.partition(".")[2] for each in RATES if each.startswith(f"{group}.")]
+        if group in _OPEN_GROUPS and name in HOME_USES:
+            raise ValueError(f'has "{key:.60}", but homes go by these: {", ".join(_OF_HOMES[group == "value"])}.')
         if group not in _OPEN_GROUPS or not name or get_close_matches(name, own, cutoff=0.8):
             raise ValueError(f'has "{key:.60}", which is not a known rate. {suggest(key, RATES)}')
     if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e15:

@@ -101,7 +101,7 @@ class Solar(Evaluator):
                 *self.assumptions,
                 f"{skies.unlit:.0%} of the weather's direct radiation is in hours with no sun, and is left out.",
             ]
-        if abs(self._open_roof / (stated := weather["global"].sum() / 1000) - 1) > 0.02:
+        if (stated := weather["global"].sum() / 1000) and abs(self._open_roof / stated - 1) > 0.02:
             self.assumptions = [
                 *self.assumptions,
                 f"The weather's direct and diffuse radiation, which are used, give {self._open_roof:,.0f} kWh/m² on "

@@ -9,7 +9,7 @@ import numpy as np
 
 from townsmith.core.arrays import Floats, Ints
 from townsmith.core.errors import InputError, suggest
-from townsmith.evaluators.use_words import service_of
+from townsmith.evaluators.use_words import services_in
 from townsmith.models.masterplan.settings import MasterplanSettings, Use
 from townsmith.models.masterplan.standards import Standards
 
@@ -17,7 +17,7 @@ PARK, SCHOOL, SHOP, STOP = "park", "school", "shop", "stop"
 RESIDENTIAL = "residential"
 NET_SHARE = 0.72
 """Of a block of flats' external area, roughly what its homes take."""
-_PURPOSES = {"education": SCHOOL, "convenience": SHOP, "open_space": PARK, "transport": STOP}
+_PURPOSES = {"education": SCHOOL, "convenience": SHOP, "commercial": SHOP, "open_space": PARK, "transport": STOP}
 _HOUSES_A_HECTARE, _FLATS_A_HECTARE = 32.0, 115.0
 """With their streets: terraces with some room to spare, and walk-ups."""
 _PLATE_SHARE = 0.35
@@ -140,7 +140,7 @@ def _making_up(shares: Mapping[str, float], locked: Mapping[str, int], homes: in
 
 def purpose_of(name: str) -> str | None:
     """The kind of walk that a use counts for, by the words in its name."""
-    return _PURPOSES.get(service_of(name) or "")
+    return next((_PURPOSES[kind] for kind in services_in(name) if kind in _PURPOSES), None)
 
 
 def counted_toward(use: str, names: Iterable[str]) -> str | None:

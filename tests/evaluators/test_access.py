@@ -7,7 +7,12 @@ from shapely import LineString, affinity
 
 from oracles.access import nearest_by_networkx
 from samples.plans import measured_by, site_of
+from samples.sites import layer, write_study
 from townsmith import Layer
+from townsmith.evaluators.use_words import floor_type, services_in
+from townsmith.files.gis.geopackage import write_geopackage
+from townsmith.study import prepared
+from townsmith.study.loading import load_study
 
 LAND, PACE = shapely.box(0, 0, 400, 200), 80
 RING = [(-10, -10), (410, -10), (410, 210), (-10, 210), (-10, -10)]
@@ -97,3 +102,43 @@ def test_with_no_real_streets_a_walk_leaves_by_the_nearest_way_in():
     assert measured_by(site, {"buildings": house}, access={})[1]["access_minutes"] == pytest.approx(
         1.5 * np.hypot(10, 500) / PACE
     )
+
+
+def test_a_street_that_joins_nothing_never_beats_the_long_way_round():
+    site = site_of(LAND, network=REAL, services=Layer([shapely.Point(200, -10)], {"use": "education"}))
+    house, winding = Layer([shapely.box(196, 36, 204, 44)], {"top": 6.0}), [(200, 35), (20, 35), (20, 150), (-10, 150)]
+    entries = Layer([shapely.Point(-10, 150)])
+    joined, apart = (
+        measured_by(site, {"buildings": house, "streets": Layer(lines), "entries": entries}, access={})[1]
+        for lines in ([LineString(winding)], [LineString(winding[:2]), LineString(winding[2:])])
+    )
+    assert 8 < joined["access_minutes"] < 15 < apart["access_minutes"]
+    assert (joined["share_cut_off"], apart["share_cut_off"], apart["service_kinds"]) == (0, 1, 1)
+
+
+def test_a_park_counts_beyond_the_reach_of_the_sites_own(tmp_path):
+    layers = layer("boundary", [LAND]) | layer("parks", [shapely.box(150, -800, 250, -700)])
+    write_geopackage(layers, None, tmp_path / "site.gpkg")
+    study = write_study(tmp_path / "s.toml", dict.fromkeys(layers, "site.gpkg"), "[measures.access]")
+    site = prepared.site_of(load_study(study, {}))[0]
+    found = measured_by(site, {"buildings": Layer([shapely.box(196, 36, 204, 44)], {"top": 6.0})}, access={})[1]
+    assert found["access_minutes_open_space"] == pytest.approx(1.5 * 740 / PACE, abs=0.01) and "parks" not in site
+
+
+@pytest.mark.parametrize(
+    ("use", "kinds", "priced_as"),
+    [
+        ("Bin store", (), "ancillary"),
+        ("car park", (), "ancillary"),
+        ("Primary substation", (), "ancillary"),
+        ("Primary Care Centre", ("health",), "other"),
+        ("Science school", ("education",), "other"),
+        ("science park", (), "other"),
+        ("fire station", (), "other"),
+        ("Common room", (), "other"),
+        ("pub", (), "commercial"),
+        ("Shop and surgery", ("convenience", "health", "commercial"), "commercial"),
+    ],
+)
+def test_what_a_uses_words_mean(use, kinds, priced_as):
+    assert (services_in(use), floor_type(use)) == (kinds, priced_as)

@@ -6,10 +6,11 @@ import numpy as np
 import shapely
 from shapely import affinity
 
-from townsmith.core.arrays import Bools
+from townsmith.core.arrays import Bools, Floats
 from townsmith.core.layers import Layer
 from townsmith.core.shapes import lines_in, polygons_in
 from townsmith.core.style import Style
+from townsmith.evaluators.access.routes import gates_of
 from townsmith.files.gis import osm_tags
 from townsmith.files.gis.features import Features, as_objects
 from townsmith.files.gis.heights import first_numbers
@@ -18,13 +19,14 @@ from townsmith.files.inputs.buildings import mostly_on_site
 from townsmith.files.inputs.reader import LayerReader, StandardLayer
 from townsmith.files.sources import Source
 
-_REACH = 300.0
+DISTANT_PARKS = "distant parks"
+"""Among what a reader is told is wanted, it adds them to the services."""
+_REACH, _WALKED = 300.0, 2000.0
 _FAR = f"over {_REACH:g} m from the site"
 _STREAM_WIDTH = osm_tags.WATERWAY_WIDTHS["stream"]
 
 
-def read_parks(reader: LayerReader) -> Layer | None:
-    """Those on or near the site. One that only `site.osm` gives is cleared from the site, as a building is."""
+def _all_parks(reader: LayerReader) -> Features | None:
     layer, source = reader.layer("parks"), reader.source("parks", Source)
     if layer is None or source is None:
         return None
@@ -35,7 +37,22 @@ def read_parks(reader: LayerReader) -> Layer | None:
             ~(classes.which(osm_tags.is_park) | is_chosen), f"Shapes that are not parks, by their {classes.by},"
         )
         reader.require("parks", layer, "parks", 'Pick rows with where = "...", or leave site.parks out.')
-    layer = reader.areas("parks", layer, holes=True).in_parts()
+    return reader.areas("parks", layer, holes=True).in_parts()
+
+
+def gates_of_distant_parks(reader: LayerReader) -> Floats:
+    """(n, 2): points round those that are too far off to be among the site's parks, but may be walked to."""
+    if DISTANT_PARKS not in reader.wanted or (layer := reader.once(_all_parks)) is None:
+        return np.empty((0, 2))
+    gaps = shapely.distance(reader.boundary, layer.shapes)
+    return gates_of(layer.shapes[(gaps > _REACH) & (gaps <= _WALKED)])
+
+
+def read_parks(reader: LayerReader) -> Layer | None:
+    """Those on or near the site. One that only `site.osm` gives is cleared from the site, as a building is."""
+    if (layer := reader.once(_all_parks)) is None:
+        return None
+    from_osm = reader.is_from_osm("parks")
     layer = layer.without(~shapely.dwithin(reader.boundary, layer.shapes, _REACH), f"Parks {_FAR}")
     if from_osm and reader.settings.existing != "keep":
         cure = 'To keep them, give them as site.parks, or set site.existing = "keep".'

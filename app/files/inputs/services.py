@@ -10,14 +10,24 @@ from townsmith.core.errors import InputError, suggest
 from townsmith.core.layers import Layer
 from townsmith.core.site import SERVICE_KINDS
 from townsmith.core.style import Style
+from townsmith.evaluators.use_words import services_in
 from townsmith.files.gis import osm_tags
 from townsmith.files.gis.features import Features
 from townsmith.files.gis.published_classes import classes_of
+from townsmith.files.inputs.open_land import gates_of_distant_parks
 from townsmith.files.inputs.reader import LayerReader, StandardLayer
 
 
 def read_services(reader: LayerReader) -> Layer | None:
-    """Points outside the site, each with its `use`."""
+    """Points outside the site, each with its `use`. For `access`, they include the gates of distant parks."""
+    found, gates = _given(reader), shapely.points(gates_of_distant_parks(reader))
+    if not len(gates):
+        return found
+    shapes, uses = ([], []) if found is None else (found.shapes, found["use"])
+    return Layer([*shapes, *gates], {"use": [*uses, *["open_space"] * len(gates)]}, "Point")
+
+
+def _given(reader: LayerReader) -> Layer | None:
     if (layer := reader.layer("services")) is None:
         return None
     uses = np.array(_uses(layer, reader.is_from_osm("services")), object)
@@ -42,6 +52,7 @@ def _uses(layer: Features, by_tags: bool) -> list[str]:
         return [osm_tags.service_of(tags) or "" for tags in classes.tags]
     if not has_column:
         raise InputError(f"{layer.label} has no use column. Add one, with any of: {', '.join(SERVICE_KINDS)}.")
+    given = [next(iter(services_in(use)), use) for use in given]
     for use in sorted(set(given) - set(SERVICE_KINDS)):
         raise InputError(f'{layer.label} has a service whose use is "{use}". {suggest(use, SERVICE_KINDS)}')
     return given

@@ -16,6 +16,7 @@ from townsmith.files.gis import osm_tags
 from townsmith.files.gis.features import Features, as_text
 from townsmith.files.gis.published_classes import classes_of
 from townsmith.files.inputs.reader import LayerReader, StandardLayer
+from townsmith.files.inputs.same_roads import overlapping, unshown
 from townsmith.files.sources import STORED_SITE
 from townsmith.files.text import number_in
 
@@ -51,7 +52,7 @@ _HEADINGS = {
 }
 _MOST = Flow(1_000_000, 200, 1)
 _MEANINGS = Flow._make(("vehicles a day", "km/h", "a share from 0 to 1"))
-_REACH, _SAME_ROAD, _MOTORWAY_WIDTH, _KM_IN_A_MILE = 2000.0, 8.0, 30.0, 1.609344
+_REACH, _MOTORWAY_WIDTH, _KM_IN_A_MILE = 2000.0, 30.0, 1.609344
 
 
 def read_traffic(reader: LayerReader) -> Layer | None:
@@ -70,10 +71,11 @@ def read_traffic(reader: LayerReader) -> Layer | None:
     shapes, flows = np.empty(0, object), np.empty((0, len(Flow._fields)))
     for role in sorted(given, key=lambda role: _vagueness(given[role])):
         own_shapes, own_flows = _roads_in(reader, role, given[role])
-        is_new = np.ones(len(own_shapes), bool)
-        if len(shapes):
-            is_new = _share_beside(own_shapes, shapes) < 0.7
-        shapes, flows = np.append(shapes, own_shapes[is_new]), np.vstack([flows, own_flows[is_new]])
+        if len(shapes) and len(own_shapes):
+            own_shapes, row = unshown(own_shapes, own_flows[:, 0], shapes, flows[:, 0])
+            own_flows = own_flows[row]
+        shapes, flows = np.append(shapes, own_shapes), np.vstack([flows, own_flows])
+    shapes, flows = shapes[flows[:, 0] > 0], flows[flows[:, 0] > 0]
     if len(shapes):
         kilometres = shapely.length(shapes).sum() / 1000
         reader.notes.facts.append(
@@ -87,14 +89,10 @@ def _vagueness(features: Features) -> tuple[bool, bool]:
     return features.column(*_HEADINGS["aadt"]) is None, classes_of(features) is None
 
 
-def _share_beside(lines: Shapes, others: Shapes) -> Floats:
-    places = shapely.line_interpolate_point(lines[:, None], np.linspace(0.05, 0.95, 10), normalized=True)
-    near = shapely.STRtree(others).query(places.ravel(), "dwithin", distance=_SAME_ROAD)[0]
-    return np.isin(np.arange(places.size), near).reshape(places.shape).mean(1)
-
-
 def _roads_in(reader: LayerReader, role: str, features: Features) -> tuple[Shapes, Floats]:
-    """Lines, and a row of `Flow` for each."""
+    """Lines, and a row of `Flow` for each. One that is counted as silent is among them."""
+    if role == "traffic" or features.column(*_HEADINGS["aadt"]) is not None:
+        reader.notes.assumptions += features.remarks()
     features = replace(features, shapes=shapely.force_2d(features.shapes)).in_parts()
     # A network's areas are yards and squares, beside the lines that cross them.
     is_a_road = np.isin(shapely.get_dimensions(features.shapes), (1,) if role == "network" else (1, 2))
@@ -111,7 +109,7 @@ def _roads_in(reader: LayerReader, role: str, features: Features) -> tuple[Shape
     shapes = features.shapes.copy()
     shapes[is_area], flows[is_area, 0] = _carriageways(features.shapes[is_area]), flows[is_area, 0] / 2
     shapes[is_cleared] = shapely.difference(shapes[is_cleared], reader.boundary.buffer(-1))
-    heard = (flows[:, 0] > 0) & ~tunnels & (shapely.length(shapes) > 0)
+    heard = ((flows[:, 0] > 0) | ~is_assumed[:, 0]) & ~tunnels & (shapely.length(shapes) > 0)
     for name in (name for name in USUAL_FLOWS if (heard & is_assumed[:, 0] & (names == name)).any()):
         aadt, speed, heavy = USUAL_FLOWS[name]
         reader.assume(
@@ -122,13 +120,17 @@ def _roads_in(reader: LayerReader, role: str, features: Features) -> tuple[Shape
         count = int((heard & is_assumed[:, column] & ~is_assumed[:, 0]).sum())
         reader.assume(f"Counted roads in {features.label} with no {name} get that of their class", count)
     reader.assume(f"Roads given as areas in {features.label} are two carriageways each", int((heard & is_area).sum()))
+    counted = heard & ~is_assumed[:, 0] & ~is_area
+    reader.assume(
+        f"Counted roads in {features.label} that lie on another are added to it", overlapping(shapes[counted])
+    )
     near = shapely.intersection(shapes[heard], reader.boundary.envelope.buffer(_REACH, join_style="mitre"))
     parts, row = shapely.get_parts(near, return_index=True)
     is_a_line = (shapely.get_dimensions(parts) == 1) & (shapely.length(parts) > 0)
-    if role == "traffic" and not is_a_line.any():
+    if role == "traffic" and not flows[heard][row[is_a_line], 0].any():
         raise InputError(
-            f"{features.label} has no road with traffic within {_REACH / 1000:g} km of the site. Give centre lines "
-            "with a column called aadt, for the vehicles a day."
+            f"{features.label} has no road with traffic within {_REACH / 1000:g} km of the site. Give centre lines, "
+            "not points, with a column called aadt, for the vehicles a day."
         )
     return parts[is_a_line], flows[heard][row[is_a_line]]
 
@@ -138,7 +140,7 @@ def _classes(role: str, features: Features) -> tuple[Column, Bools]:
     plain = np.full(len(features), "road" if role == "network" else "primary", object)
     plain[_widths(features.shapes) > _MOTORWAY_WIDTH] = "motorway"
     if (classes := classes_of(features)) is None:
-        return plain, np.zeros(len(features), bool)
+        return plain, features.flags("tunnel")
     names = np.array([osm_tags.street_class(tags) or "" for tags in classes.tags], object)
     return np.where(classes.which(bool), names, plain), classes.which(osm_tags.is_underground)
 

@@ -25,7 +25,7 @@ _FIELDS = {"temperature": (6, -90, 70), "global": (13, 0, 1600), "direct": (14, 
 _WORDS = {"global": "global horizontal", "direct": "direct normal", "diffuse": "diffuse horizontal"}
 _PLACE = ("latitude", "longitude", "time_zone")
 _FIRST_DAY = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
-_MOST_MISSING, _FAR_KM, _KM_IN_A_DEGREE = 0.1, 100, 111.2
+_POLAR, _MOST_MISSING, _FAR_KM, _KM_IN_A_DEGREE = 66, 0.1, 100, 111.2
 _CURE = "Download it again, as an .epw file."
 
 
@@ -40,19 +40,24 @@ def read_weather(reader: LayerReader) -> Layer | None:
     label = f"site.weather ({source.path})"
     heading, *rows = _rows(label, existing_file(label, source.path, reader.folder, (".epw", ".zip")))
     latitude, longitude, time_zone = place = _place(label, heading)
-    columns = {name: _without_gaps(reader, label, name, values) for name, values in _hours(label, rows).items()}
-    if not columns["global"].any():
-        raise InputError(f"{label} has no sun in any hour. Use a file that has radiation.")
+    hours = _hours(label, rows)
+    if not (np.nansum(hours["direct"]) and np.nansum(hours["diffuse"])):
+        raise InputError(f"{label} lacks direct or diffuse radiation. Use a file that has both.")
+    if not np.nansum(hours["global"]):
+        hours["global"] = np.zeros(24 * _DAYS)
+    # A whole day of darkness is a gap that was filled with zeros, except near the poles.
+    is_dark = (hours["direct"] + hours["diffuse"] == 0).reshape(_DAYS, 24).all(1).repeat(24) & (abs(latitude) < _POLAR)
+    for name in _WORDS:
+        hours[name][is_dark] = np.nan
+    columns = {name: _without_gaps(reader, label, name, values) for name, values in hours.items()}
     if abs((longitude - 15 * time_zone + 180) % 360 - 180) > 60:
         raise InputError(
             f"{label} gives the longitude {longitude:g} and the time zone {time_zone:g}, which do not fit. Correct "
             "its first line: east is positive in both."
         )
     station = " ".join(heading[1].split())[:60]
-    reader.notes.facts.append(
-        f"Weather: {station}, with {columns['global'].sum() / 1000:,.0f} kWh/m² of sun a year, and a mean of "
-        f"{columns['temperature'].mean():.1f} °C."
-    )
+    sun = f"{total:,.0f} kWh/m² of sun a year, and " if (total := columns["global"].sum() / 1000) else ""
+    reader.notes.facts.append(f"Weather: {station}, with {sun}a mean of {columns['temperature'].mean():.1f} °C.")
     if (kilometres := _distance(reader, latitude, longitude)) > _FAR_KM:
         reader.assume(
             f"{label} is for {station}, {kilometres:,.0f} km or more from the site. Its sun and its climate are used "
@@ -113,6 +118,7 @@ def _hours(label: str, rows: list[list[str]]) -> dict[str, Floats]:
     places = (1, 2, 3, *(place for place, _, _ in _FIELDS.values()))
     table = np.array([[_number(row[at]) for at in places] for row in rows if len(row) > max(places)], float)
     month, day, hour, *fields = table.reshape(-1, len(places)).T
+    hour += (hour == 0).any() and not (hour == 24).any()
     is_dated = (month >= 1) & (month <= 12) & (day >= 1) & (hour >= 1) & (hour <= 24)
     months = np.where(is_dated, month, 1).astype(int)
     is_dated &= day <= np.diff(_FIRST_DAY)[months - 1]

@@ -1,5 +1,7 @@
 """A plan coloured by one measure: noise over the ground, sun on the roofs, or a value of each home."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import shapely
 from matplotlib.axes import Axes
@@ -44,7 +46,7 @@ class MeasurePlan(PlanCanvas):
         land = shapely.union_all([self.site.buffer(26), *self._own])
         mesh.set_mask(~shapely.contains_xy(land, points[mesh.triangles].mean(1)))
         style = {"cmap": self._colours.cmap, "norm": self._colours.norm, "zorder": self.next_level(), "alpha": 0.9}
-        self.axes.tricontourf(mesh, layer[column], levels, extend="max", **style)
+        self.axes.tricontourf(mesh, layer[column], levels, extend="both", **style)
 
     def buildings(self) -> None:
         """The neighbours, and then the design's own."""
@@ -93,6 +95,16 @@ class MeasurePlan(PlanCanvas):
         size = np.pi / 4 * np.clip(_FACADE_DOT / self.metres, 2.6, 11) ** 2
         style = {"fc": self._colours.to_rgba(values), "ec": "#2b2b2b", "lw": self.thin(0.12)}
         self.add(CircleCollection([size], offsets=points, offset_transform=self.axes.transData, **style))
+
+    def places(self, layer: DrawnLayer, letters: Mapping[str, str]) -> None:
+        """A letter for each one's kind. One that is out of view is put at the edge, and none is put on another."""
+        low, high = np.reshape(self.view.bounds, (2, 2)) + np.array([[14], [-14]]) * self.metres
+        taken: list[tuple[Floats, str]] = []
+        for point, kind in zip(self._points(layer).clip(low, high), layer["kind"], strict=True):
+            gaps = [np.hypot(*(point - other)) / self.metres / (5 if own == kind else 1) for other, own in taken]
+            if min(gaps, default=np.inf) > 19:
+                self.badge(point[0], point[1], letters[kind], 10)
+                taken.append((point, kind))
 
     def _points(self, layer: DrawnLayer) -> Floats:
         return self.frame.points_in(shapely.get_coordinates(layer.shapes))

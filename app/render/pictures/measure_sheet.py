@@ -14,7 +14,9 @@ from matplotlib.ticker import MaxNLocator
 
 from townsmith.core.arrays import Floats
 from townsmith.core.layers import Table
+from townsmith.core.site import SERVICE_KINDS
 from townsmith.evaluators import EVALUATORS
+from townsmith.evaluators.access.services import KIND_WORDS, MINUTES
 from townsmith.render.drawing import Drawing, DrawnLayer
 from townsmith.render.pictures.measure_plan import MeasurePlan
 from townsmith.render.pictures.sheet_parts import INK, QUIET, rule, save, write, write_heading
@@ -22,8 +24,9 @@ from townsmith.render.views import MEASURE_VIEWS, MeasureView, standing_of
 from townsmith.render.wording import Figures
 
 _LEFT, _RIGHT, _FOOT, _LINE = 0.675, 0.985, 0.115, 0.0205
+_LETTERS = {"education": "S", "health": "H", "transport": "T", "convenience": "F", "commercial": "O", "open_space": "P"}
 _DECIBELS = np.arange(45.0, 76, 5)
-_LOUDNESS = ("#e3f0ec", "#b5d8cf", "#e9f0b9", "#f6d08a", "#ec9456", "#cf4a42", "#96194f", "#480c4c")
+_LOUDNESS = ("#eef5f6", "#b5d8cf", "#e9f0b9", "#f6d08a", "#ec9456", "#cf4a42", "#96194f", "#480c4c")
 
 
 def write_measure(drawing: Drawing, title: str, figures: Figures, path: Path, name: str) -> None:
@@ -44,7 +47,8 @@ def write_measure(drawing: Drawing, title: str, figures: Figures, path: Path, na
     bar.ax.tick_params(labelsize=11)
     write(figure, 0.015, 0.087, view.scale + standing_of(units, view.column), 12, weight="bold")
     write(figure, 0.015, 0.018, view.key, 10.5, color=QUIET)
-    low = _figures(figure, top, figures, names)
+    low = _figures(figure, top, figures, [each for each in names if not each.endswith(SERVICE_KINDS)])
+    low = _by_kind(figure, low - 2 * _LINE, figures) if name == "access" else low
     if drawing.schedule is not None and view.sheet in drawing.schedule.sheets:
         _bill(figure, low - 1.5 * _LINE, drawing.schedule.sheets[view.sheet], view)
     else:
@@ -73,6 +77,8 @@ def _draw(figure: Figure, top: float, drawing: Drawing, name: str, units: DrawnL
     if facades is not None and view.column in facades.columns:
         plan.facades(facades, view.column, greatest=name == "noise")
     plan.red_line()
+    if name == "access" and (places := drawing.layer("access_places")) is not None:
+        plan.places(places, _LETTERS)
     plan.scale_and_north()
     return colours
 
@@ -93,6 +99,23 @@ def _figures(figure: Figure, top: float, figures: Figures, names: Sequence[str])
     return y - _LINE * len(names)
 
 
+def _by_kind(figure: Figure, top: float, figures: Figures) -> float:
+    """A row for each kind of service, which is also the key to the plan's letters."""
+    columns = {"minutes": "Walk"} | {f"{limit}min": f"In {limit} min" for limit in MINUTES}
+    for place, (key, heading) in enumerate(columns.items()):
+        right = _RIGHT - 0.05 * (len(columns) - 1 - place)
+        write(figure, right, top, heading, weight="bold", ha="right")
+        for line, kind in enumerate(_LETTERS, 1):
+            name = f"access_{key}_{kind}"
+            words = figures.wording.in_words(name, figures.own.metrics.get(name))
+            write(figure, right, top - _LINE * line, words or ("" if place else "none"), ha="right")
+    for line, (kind, letter) in enumerate(_LETTERS.items(), 1):
+        write(figure, _LEFT, top - _LINE * line, letter, weight="bold")
+        write(figure, _LEFT + 0.012, top - _LINE * line, KIND_WORDS[kind])
+        rule(figure, _LEFT, _RIGHT, top - _LINE * (line - 0.7))
+    return top - _LINE * len(_LETTERS)
+
+
 def _homes(figure: Figure, top: float, values: Floats, colours: ScalarMappable, view: MeasureView) -> None:
     """How many there are at each value, if there is room."""
     if (height := min(top - _FOOT - 0.06, 0.26)) < 0.05:
@@ -110,12 +133,14 @@ def _bill(figure: Figure, top: float, sheet: Table, view: MeasureView) -> None:
     """The lines of the schedule's sheet that add up to the headline, each with a bar."""
     columns = sheet.columns
     heading, amounts = list(columns.items())[-1]
+    if heading.startswith("kg "):
+        heading, amounts = heading.replace("kg", "t", 1), amounts / 1000
     rows: list[tuple[str, float | None]] = []
     for part in dict.fromkeys(columns["part"]):
         own = columns["part"] == part
         rows += [(part, None), *zip(columns["item"][own], amounts[own], strict=True)]
     step, most = min(_LINE, (top - _FOOT) / (len(rows) + 1)), max(np.abs(amounts).max(initial=0), 1e-9)
-    size, (scale, words) = 11 * min(1, 1.2 * step / _LINE), (1e6, "Millions") if most >= 1e7 else (1e3, "Thousands")
+    size, (scale, words) = 11 * min(1, 1.2 * step / _LINE), (1e6, "Millions") if most >= 1e6 else (1e3, "Thousands")
     write(figure, _RIGHT, top - step, f"{words} of {heading}", size, ha="right", color=QUIET)
     for line, (item, amount) in enumerate(rows, 1):
         y = top - step * line

@@ -12,7 +12,8 @@ from townsmith.core.arrays import Shapes
 from townsmith.core.cppn import ACTIVATIONS
 from townsmith.core.exact_json import Json
 from townsmith.core.layers import Chart, Field, Raster
-from townsmith.evaluators.from_shapes import HOME_USES, NEIGHBOURS
+from townsmith.evaluators.from_shapes import NEIGHBOURS
+from townsmith.evaluators.use_words import HOME_USES
 from townsmith.render.drawing import Drawing, DrawnLayer
 from townsmith.render.views import standing_of
 

@@ -12,12 +12,14 @@ import shapely
 
 import townsmith
 from samples.plans import plan_of
+from samples.sites import BRITISH_GRID, layer, on_the_map
 from tests.app.render.browser import chromium, opened, repainting
 from tests.pictures import undrawn
 from townsmith.engine.opening import open_study
 from townsmith.evaluators import EVALUATORS
 from townsmith.evaluators.access.routes import ROUTES
 from townsmith.evaluators.fabric.records import FABRIC
+from townsmith.files.gis.geopackage import write_geopackage
 from townsmith.study.measures import registered_metrics
 
 DOCS = Path(__file__).parents[3] / "docs"
@@ -186,3 +188,20 @@ def test_the_report_colours_walls_ground_and_roofs(run, tmp_path):
         for score in ("value", "carbon", "access_minutes", "noise_lden", "irradiation"):
             with repainting(page, "#best-view"):
                 page.select_option("#best-view .colour", score)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_scheme_is_scored_on_a_study_whose_money_turns_noise_on(harbour_study, tmp_path):
+    block = layer("buildings", [on_the_map(shapely.box(300, 40, 360, 56))], height=[18.0])
+    write_geopackage(block, BRITISH_GRID, scheme := tmp_path / "block.gpkg")
+    (rates := tmp_path / "rates.toml").write_text("value.market = 9000\nbuild.wall = 45_000")
+    overrides = {
+        "objectives.land_value": "max",
+        "measures.cost.rates": str(rates),
+        "measures.cost.rates.value.market": 7000,
+    }
+    assert townsmith.score(harbour_study, scheme, overrides=overrides).metrics["mean_lden"] > 40
+    prepared = open_study(harbour_study, overrides)
+    assert prepared.study.measures.tables["cost"]["rates"] == {"build.wall": 45_000, "value.market": 7000}
+    assert "The rate build.wall is 45,000, where ours is 450 GBP/m². Check its unit." in prepared.assumptions

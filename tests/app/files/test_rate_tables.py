@@ -53,6 +53,9 @@ def test_however_they_were_saved(name, text, encoding, tmp_path):
         ("rate,value\nbuild.hose,5\n", "build.house"),
         ("rate,value\nbuild.house,=A1*2\n", "plain number"),
         ("rate,value\nbuild.house,5\nbuild.house,6\n", "twice"),
+        ("rate,value\nbuild.mid_rise,2,200\n", "a comma within"),
+        ("rate,value,unit\nbuild.house,204,GBP/ft²\n", "for each m²"),
+        ("rate,value\nbuild.flats,2000\n", "homes go by these: house, low_rise"),
         ("item,price\nwalls,5\n", 'a column headed "rate"'),
         ("rate,value\n", "holds no rates"),
     ],
@@ -75,6 +78,11 @@ def test_a_table_that_is_wrong_is_refused(text, words, tmp_path):
 )
 def test_numbers_as_people_type_them(text, usual, number):
     assert number_in(text, usual) == number
+
+
+def test_a_unit_of_percent_is_heeded(tmp_path):
+    (tmp_path / "r.csv").write_text("rate,value,unit\npremium.floor,0.5,%\ncosts.fees,12%,%\n")
+    assert read_rates("key", "r.csv", tmp_path) == {"premium.floor": 0.005, "costs.fees": 0.12}
 
 
 def test_the_other_numbers_settle_what_a_mark_means(tmp_path):

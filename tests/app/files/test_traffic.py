@@ -73,3 +73,26 @@ def test_a_study_that_measures_no_noise_has_the_site_that_it_always_had(tmp_path
 def test_what_cannot_be_traffic_is_refused(columns, words, tmp_path):
     with pytest.raises(InputError, match=rf"site\.traffic \(site\.gpkg\) has {words}"):
         read(tmp_path, layer("traffic", lines(1), **columns))
+
+
+@pytest.mark.parametrize(
+    ("counted", "aadt", "vehicle_metres"),
+    [
+        ([(0, -22), (200, -22)], 20_000, 200 * 20_000 + 200 * 18_000),
+        ([(-100, -27), (300, -27)], 200, 400 * 200 + 400 * 18_000),
+        ([(-100, -20), (300, -20)], 0, 0),
+        ([(50, -100), (50, -1)], 9000, 99 * 9000 + 400 * 18_000),
+    ],
+)
+def test_only_the_stretch_that_is_counted_replaces_a_main_road(counted, aadt, vehicle_metres, tmp_path):
+    site, _ = read(tmp_path, layer("roads", lines(1)) | layer("network", [shapely.LineString(counted)], aadt=[aadt]))
+    assert shapely.length(site.shapes("traffic")) @ site.column("traffic", "aadt") == pytest.approx(vehicle_metres)
+
+
+def test_tunnels_copies_and_counts_on_one_line(tmp_path):
+    one, other = lines(2)
+    site, notes = read(
+        tmp_path, layer("traffic", [one, one.reverse(), one, other], aadt=[5, 5, 7, 9], tunnel=["", "", "", "yes"])
+    )
+    assert site["traffic"]["aadt"].tolist() == [5, 7]
+    assert "Duplicates left out" in (said := " ".join(notes.assumptions)) and "are added to it: 1." in said

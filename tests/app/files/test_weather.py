@@ -37,6 +37,10 @@ def edited(rows, place, value):
         {"rows": [*weather_rows()[:FIRST], *weather_rows()[: FIRST - 1 : -1], [2028, 2, 29, 12, *[500] * 30]]},
         {"rows": weather_rows() + weather_rows()[FIRST:]},
         {"name": "YEAR.EPW"},
+        {
+            "rows": weather_rows()[:FIRST]
+            + [[*row[:3], row[3] - 1, *row[4:13], 9999, *row[14:]] for row in weather_rows()[FIRST:]]
+        },
     ],
 )
 def test_it_is_the_same_year(saving, tmp_path):
@@ -61,6 +65,12 @@ def test_gaps_are_filled_from_the_same_hour_of_other_days(tmp_path):
     assert "no direct normal radiation" in notes and "either side: 4." in notes and "no temperature" in notes
 
 
+def test_days_of_darkness_are_gaps(tmp_path):
+    rows = [[*row[:13], 0, 0, 0, *row[16:]] if row[1] == 6 else row for row in weather_rows()]
+    weather, notes = read(tmp_path, rows)
+    assert "either side: 720." in notes and weather["diffuse"][24 * 165 + 12] > 100
+
+
 def test_a_distant_station_gets_a_note(tmp_path):
     assert "is for Inventé, 556 km or more from the site" in read(tmp_path, edited([0], 6, 56.5))[1]
 
@@ -71,7 +81,8 @@ def test_a_distant_station_gets_a_note(tmp_path):
         (weather_rows()[:4000], "no temperature for 4,768 of the year's 8,760 hours"),
         (weather_rows()[:FIRST], "no hourly rows"),
         (weather_rows()[FIRST:], "not an EPW weather file"),
-        (edited(range(FIRST, 8768), 15, 9999), "no diffuse horizontal radiation for 8,760"),
+        (edited(range(FIRST, 8768), 15, 9999), "lacks direct or diffuse"),
+        (edited(range(FIRST, 8768), 14, 0), "lacks direct or diffuse"),
         (edited([0], 6, "north"), "no latitude"),
         (edited([0], 7, 120), "do not fit"),
     ],
