@@ -167,11 +167,14 @@ class Access(Evaluator):
         own = _by_kind(routes)
         doors = np.full((len(own), len(routes.doors)), np.inf)
         by_links, with_services = np.full((2, *around.today.shape), np.inf)
-        is_cut_off = np.zeros(len(routes.doors), bool)
-        if has_streets := len(routes.network.streets) + len(around.near) > 0:
+        is_joined = np.ones(doors.shape, bool)
+        if len(routes.network.streets) + len(around.near):
             network, (at_doors, *at_places) = self._joined(routes, [routes.doors, *own])
             added, first = links_of(network), len(around.network.points)
             steps = np.hypot(*(network.points[at_doors] - routes.doors).T)
+            leads_out = np.full(len(network.points), np.inf)
+            leads_out[:first] = 0
+            shorten(leads_out, np.unique(around.near).astype(np.int64), around.links, added)
             for kind, (places, nodes) in enumerate(zip(own, at_places, strict=True)):
                 metres, changed = np.full(len(network.points), np.inf), np.unique(around.near).astype(np.int64)
                 metres[:first] = around.metres[kind]
@@ -180,15 +183,18 @@ class Access(Evaluator):
                     metres[changed] = _DETOUR * _straight(network.points[changed], around.services[kind])
                 shorten(metres, changed, around.links, added)
                 by_links[kind] = metres[around.residents]
+                is_outside = len(around.services[kind]) > 0 or np.isfinite(leads_out[nodes]).any()
+                is_joined[kind] = np.isfinite(leads_out[at_doors]) & is_outside
                 np.minimum.at(metres, nodes, np.hypot(*(network.points[nodes] - places).T))
                 shorten(metres, nodes, around.links, added)
                 doors[kind], with_services[kind] = metres[at_doors] + steps, metres[around.residents]
-        for row, outside, inside in zip(doors, around.services, own, strict=True):
+        is_cut_off = np.zeros(len(routes.doors), bool)
+        for row, joined, outside, inside in zip(doors, is_joined, around.services, own, strict=True):
             if (lost := np.isinf(row)).any() and len(places := np.vstack([outside, inside])):
                 row[lost] = _ROUND_ABOUT * _straight(routes.doors[lost], places)
-                # So that a street which joins nothing never beats one that goes the long way round.
-                row[lost] += has_streets * MINUTES[-1] * self._pace
-                is_cut_off |= lost & has_streets
+                # A street that joins nothing must not beat the long way round. A gap in the real ones is the map's.
+                row[lost & ~joined] += MINUTES[-1] * self._pace
+                is_cut_off |= lost & ~joined
         return _Walks(doors, by_links, with_services, is_cut_off)
 
     def _joined(self, routes: Routes, groups: list[Floats]) -> tuple[StreetNetwork, list[Ints]]:

@@ -39,7 +39,7 @@ _WATER_VIEW = Metric(
     "share_water_view",
     "Homes that see water",
     SHARE,
-    "From their best facade, a sixteenth of it or more.",
+    "With at least a quarter of a wide view of it.",
     "max",
     priority=5,
 )

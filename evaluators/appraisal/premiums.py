@@ -23,11 +23,12 @@ class Outlook:
 
     def __init__(self, site: Site) -> None:
         local = LocalSite(site)
-        self.water, self.landmarks = _over_the_water(local), local.landmarks("desirable")
+        (self.water, area), self.landmarks = _over_the_water(local), local.landmarks("desirable")
+        self._most = min(area / _LEAST_WATER, 1)
 
     def water_marks(self, plan: Plan) -> Floats:
-        """(homes,): 1 if the best facade sees a quarter of the points."""
-        return np.minimum(_share_seen(plan, self.water) / _WIDE_VIEW, 1)
+        """(homes,): 1 if the best facade sees a quarter of the points. A pond earns less, by its size."""
+        return np.minimum(_share_seen(plan, self.water) / _WIDE_VIEW, 1) * self._most
 
     def marks(self, plan: Plan, premium: str, loudest: Floats | None) -> Floats:
         """(homes,), for one key of the rates' premiums. With no roads, every home is quiet."""
@@ -54,17 +55,17 @@ def _share_seen(plan: Plan, points: Floats) -> Floats:
     return np.maximum(seen, 0).astype(float) / len(points)
 
 
-def _over_the_water(local: LocalSite) -> Floats:
-    """(n, 3). A river beside the site is not diluted by one far off, and a pond does not hide one that is."""
+def _over_the_water(local: LocalSite) -> tuple[Floats, float]:
+    """Points (n, 3), and its m². A river beside the site is not diluted by one far off, but a pond does not hide that."""
     water = shapely.union_all(shapely.make_valid(local.shapes("water")))
     for reach in _WATER_REACHES:
         if (near := water & local.boundary.buffer(reach)).area > _LEAST_WATER:
             break
     if near.area < 1:
-        return np.empty((0, 3))
+        return np.empty((0, 3)), 0.0
     west, south, east, north = near.bounds
     step = max(np.sqrt(near.area / _WATER_POINTS), np.sqrt(near.envelope.area) / 1000)
     points = np.mgrid[west + step / 2 : east : step, south + step / 2 : north : step].reshape(2, -1).T
     points = points[shapely.contains_xy(near, points)]
     points = points if len(points) else shapely.get_coordinates(near.point_on_surface())
-    return np.column_stack([points, local.ground_at(points) + 0.1])
+    return np.column_stack([points, local.ground_at(points) + 0.1]), near.area

@@ -17,12 +17,14 @@ from townsmith.core.stage import Stage, derived_layers
 from townsmith.models.masterplan.blocks import paved_by
 from townsmith.models.masterplan.design_layers import given_layers, same
 from townsmith.models.masterplan.drawn.breaches import breaches_of, by_prism, in_words
+from townsmith.models.masterplan.drawn.floors import FloorPlanner
 from townsmith.models.masterplan.drawn.parts import DrawnParts, drawn_parts, is_a_park
 from townsmith.models.masterplan.drawn.prisms import read_prisms
 from townsmith.models.masterplan.drawn.streets import streets_of
 from townsmith.models.masterplan.fitting import Fit, Fitter
 from townsmith.models.masterplan.outlooks import FindParkPoints, FindWindows
 from townsmith.models.masterplan.overlay import without
+from townsmith.models.masterplan.programme import flats_to_find
 from townsmith.models.masterplan.quantities import FindRoutes, Quantify
 from townsmith.models.masterplan.rules import Rules, far_from_a_street
 from townsmith.models.masterplan.stock import OPEN_LAND, STOCK
@@ -50,9 +52,10 @@ def drawn_plan(local: LocalSite, fitter: Fitter, fit: Fit, layers: Mapping[str, 
     prisms = read_prisms(local, layers["buildings"], layers.get("homes"), standards, notes)
     streets = streets_of(local, land, standards, layers.get("streets"), layers.get("entries"))
     free = without(local.boundary, paved_by(streets))
-    parts = drawn_parts(
-        local, prisms, layers, fitter.planner, streets.segments, fit.rules.programme.settings.tenure, free
-    )
+    # The mix that was fitted is the one that a run stores, so a study and its run find the same homes.
+    brief = fit.rules.programme.settings
+    planner = FloorPlanner(standards, flats_to_find(brief.mix, standards))
+    parts = drawn_parts(local, prisms, layers, planner, streets.segments, brief.tenure, free)
     if "parking" in layers and (count := int(np.isnan(layers["parking"]["spaces"]).sum())):
         notes.append(f"Parking with no `spaces` has one for each 25 m²: {count:,}.")
     stock = parts.stock

@@ -142,3 +142,10 @@ def test_a_park_counts_beyond_the_reach_of_the_sites_own(tmp_path):
 )
 def test_what_a_uses_words_mean(use, kinds, priced_as):
     assert (services_in(use), floor_type(use)) == (kinds, priced_as)
+
+
+def test_a_gap_in_the_real_streets_is_not_held_against_a_design():
+    apart = [LineString([(0, -10), (400, -10)]), LineString([(0, 210), (400, 210)])]
+    site = site_of(LAND, network=apart, services=Layer([shapely.Point(200, 220)], {"use": "health"}))
+    found = measured_by(site, {"buildings": Layer([shapely.box(196, 16, 204, 24)], {"top": 6.0})}, access={})[1]
+    assert (found["access_minutes"], found["share_cut_off"]) == (pytest.approx(1.5 * 200 / PACE), 0)

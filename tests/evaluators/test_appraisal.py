@@ -171,3 +171,8 @@ def test_figures_say_whose_rates_they_rest_on(rates, standing):
 def test_a_wrong_rate_is_refused(rates, words):
     with pytest.raises(InputError, match=rf"measures\.cost.*{words}"):
         measured_by(site_of(LAND), SCHEME, cost={"rates": rates})
+
+
+def test_a_pond_earns_less_than_a_river():
+    site = site_of(LAND, water=[shapely.box(60, 30, 110, 70)])
+    assert measured_by(site, SCHEME, cost={})[0]["units"]["water_view"].max() == pytest.approx(0.1)

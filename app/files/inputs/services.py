@@ -23,8 +23,10 @@ def read_services(reader: LayerReader) -> Layer | None:
     found, gates = _given(reader), shapely.points(gates_of_distant_parks(reader))
     if not len(gates):
         return found
-    shapes, uses = ([], []) if found is None else (found.shapes, found["use"])
-    return Layer([*shapes, *gates], {"use": [*uses, *["open_space"] * len(gates)]}, "Point")
+    uses = ["open_space"] * len(gates)
+    if found is None:
+        return Layer(gates, {"use": uses}, "Point")
+    return Layer([*found.shapes, *gates], {"use": [*found["use"], *uses]}, "Point")
 
 
 def _given(reader: LayerReader) -> Layer | None:

@@ -63,8 +63,8 @@ class MeasurePlan(PlanCanvas):
         if everywhere and len(bare := np.flatnonzero(~np.isin(np.arange(len(self._own)), prism))):
             middles = np.column_stack([shapely.get_coordinates(shapely.centroid(self._own[bare])), self._tops[bare]])
             places = self.frame.points_in(shapely.get_coordinates(layer.shapes, include_z=True))
-            nearest = places[KDTree(places * _LEVEL_MATTERS).query(middles * _LEVEL_MATTERS)[1], :2]
-            prism, point = np.append(prism, bare), np.append(point, KDTree(points).query(nearest)[1])
+            closest = places[KDTree(places * _LEVEL_MATTERS).query(middles * _LEVEL_MATTERS)[1], :2]
+            prism, point = np.append(prism, bare), np.append(point, KDTree(points).query(closest)[1])
         if not len(marked := self._own[np.unique(prism)]):
             return
         west, south, east, north = shapely.total_bounds(marked)

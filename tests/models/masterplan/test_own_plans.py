@@ -374,3 +374,15 @@ def test_drawn_flats_keep_to_the_mix_and_are_not_padded_with_studios(study, tmp_
     write_geopackage(drawn, BRITISH_GRID, tmp_path / "own.gpkg")
     types = townsmith.Design(score_scheme(prepared, tmp_path / "own.gpkg").design).layers["homes"]["type"]
     assert {name: np.mean(types == name) for name in mix} == pytest.approx(mix, abs=0.08)
+
+
+def test_a_scheme_has_the_same_homes_with_a_default_mix_as_with_the_one_that_a_run_stores(tmp_path):
+    write_geopackage(layer("boundary", [shapely.box(0, 0, 200, 120)]), None, tmp_path / "site.gpkg")
+    write_geopackage(
+        layer("buildings", [shapely.box(70, 30, 130, 46)], storeys=[6]), None, scheme := tmp_path / "box.gpkg"
+    )
+    study = write_study(tmp_path / "s.toml", {"boundary": "site.gpkg"}, "homes = 100", kind="masterplan")
+    by_default = open_study(study, {})
+    as_stored = open_study(study, {"model.mix": by_default.study.model_settings.mix})
+    one, other = (score_scheme(each, scheme).design.plan["homes"]["type"].tolist() for each in (by_default, as_stored))
+    assert one == other and len(one) > 40
