@@ -56,7 +56,7 @@ def _share_seen(plan: Plan, points: Floats) -> Floats:
 
 
 def _over_the_water(local: LocalSite) -> tuple[Floats, float]:
-    """Points (n, 3), and its m². A river beside the site is not diluted by one far off, but a pond does not hide that."""
+    """Points (n, 3), and its m². Water farther off counts only if there is little beside the site."""
     water = shapely.union_all(shapely.make_valid(local.shapes("water")))
     for reach in _WATER_REACHES:
         if (near := water & local.boundary.buffer(reach)).area > _LEAST_WATER:
