@@ -11,7 +11,8 @@ The functions in `__all__` are public, and `library.py` holds them. Inside:
 - `noise/` and `solar/`: road noise, and a year's irradiation.
 - `appraisal/`: carbon and money, from the quantities that `fabric/` measures and a table of rates.
 - `scene.py`, `dwellings.py`, `sightlines.py`, `horizons.py` and `lanes.py`: the arrays and kernels that those share.
-- `derived.py`: stages that find those arrays from a plan's shapes, for models that do not give them.
+- `derived.py`, `derived_fabric.py` and `from_shapes.py`: stages that find those arrays from a plan's shapes, for
+  models that do not give them.
 - `patches.py`, `deprivation.py` and `anfis.py`: measures of rasters and of ranked areas.
 """
 

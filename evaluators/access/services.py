@@ -1,13 +1,11 @@
 """The `access` evaluator: minutes on foot to each kind of service, for new homes and for those already near."""
 
-from typing import NamedTuple
-
 import numpy as np
 import shapely
 from pydantic import Field
 from scipy.spatial import KDTree
 
-from townsmith.core.arrays import Bools, Floats, Ints
+from townsmith.core.arrays import Floats
 from townsmith.core.evaluator import Details, Evaluator
 from townsmith.core.layers import Layer
 from townsmith.core.metrics import SHARE, Metric
@@ -16,13 +14,12 @@ from townsmith.core.protocols import MetricValues
 from townsmith.core.segments import nearest_segments
 from townsmith.core.settings import Settings
 from townsmith.core.site import SERVICE_KINDS, LocalSite, Site
-from townsmith.core.street_network import StreetNetwork, StreetPositions
 from townsmith.core.style import NOT_DRAWN
-from townsmith.evaluators.access.nearest import links_of, shorten
-from townsmith.evaluators.access.routes import ROUTES, Routes
+from townsmith.evaluators.access.door_walks import ROUND_ABOUT, DoorWalks, door_walks, places_by_kind
+from townsmith.evaluators.access.nearest import shorten
+from townsmith.evaluators.access.routes import ROUTES
 from townsmith.evaluators.access.surroundings import surroundings_of
 from townsmith.evaluators.plan_layers import OUTLOOKS
-from townsmith.evaluators.use_words import services_in
 
 SCREENING = (
     "Access is a screening figure: walks are on the level, with no wait at crossings, and a bridge joins what it spans."
@@ -36,9 +33,8 @@ KIND_WORDS = {
     "transport": "a stop",
 }
 MINUTES = (5, 10, 15)
-_ON_A_STREET, _NOTICED = 1.0, 0.5
-_DETOUR, _ROUND_ABOUT = 1.25, 1.5
-"""A straight line is lengthened by these: beyond a site with no real streets, and where the streets give no route."""
+_NOTICED = 0.5
+"""Minutes."""
 
 
 class AccessSettings(Settings):
@@ -68,17 +64,6 @@ _GAINS = (
     Metric("service_gain", "Neighbours' gain with new services", "min", "The same, with those on the site too.", "max"),
     Metric("share_gaining", "Neighbours who gain", SHARE, "With a walk that is half a minute shorter or more.", "max"),
 )
-
-
-class _Walks(NamedTuple):
-    """Metres, for each kind, with infinity where there is no such place."""
-
-    doors: Floats
-    by_links: Floats
-    with_services: Floats
-    """These two are for the residents round the site."""
-    is_cut_off: Bools
-    """For each door."""
 
 
 class Access(Evaluator):
@@ -128,7 +113,7 @@ class Access(Evaluator):
     def details(self, plan: Plan) -> Details:
         """Each home's minutes to each kind and their mean; and the places that are the nearest, as the crow flies."""
         routes, found = plan[ROUTES], []
-        for outside, inside in zip(self._around.services, _by_kind(routes), strict=True):
+        for outside, inside in zip(self._around.services, places_by_kind(routes), strict=True):
             places = np.vstack([outside, inside])
             found.append(places[np.unique(KDTree(places).query(routes.doors)[1])] if len(places) else places)
         kinds = np.repeat(np.array(SERVICE_KINDS, object), list(map(len, found)))
@@ -149,79 +134,18 @@ class Access(Evaluator):
         homes = plan.remembered(self._walks).doors[:, plan[ROUTES].door_of] / self._pace
         return {kind: row for kind, row in zip(SERVICE_KINDS, homes, strict=True) if np.isfinite(row).any()}
 
-    def _gains(self, walks: _Walks) -> dict[str, float | None]:
+    def _gains(self, walks: DoorWalks) -> dict[str, float | None]:
         """A walk that a design cuts off is taken to be half as long again."""
         today, weights = self._around.today, self._around.weights
         known = np.isfinite(today)
         before = np.where(known, today, 0)
         by_links, with_services = (
-            (before - np.where(np.isfinite(each) & known, each, _ROUND_ABOUT * before)) / self._pace
+            (before - np.where(np.isfinite(each) & known, each, ROUND_ABOUT * before)) / self._pace
             for each in (walks.by_links, walks.with_services)
         )
         means = [float((each * weights).sum() / (known * weights).sum()) for each in (by_links, with_services)]
         gaining = float(np.average((with_services >= _NOTICED).any(0), weights=weights))
         return {metric.name: round(value, 9) + 0.0 for metric, value in zip(_GAINS, (*means, gaining), strict=True)}
 
-    def _walks(self, plan: Plan) -> _Walks:
-        routes, around = plan[ROUTES], self._around
-        own = _by_kind(routes)
-        doors = np.full((len(own), len(routes.doors)), np.inf)
-        by_links, with_services = np.full((2, *around.today.shape), np.inf)
-        is_joined = np.ones(doors.shape, bool)
-        if len(routes.network.streets) + len(around.near):
-            network, (at_doors, *at_places) = self._joined(routes, [routes.doors, *own])
-            added, first = links_of(network), len(around.network.points)
-            steps = np.hypot(*(network.points[at_doors] - routes.doors).T)
-            leads_out = np.full(len(network.points), np.inf)
-            leads_out[:first] = 0
-            shorten(leads_out, np.unique(around.near).astype(np.int64), around.links, added)
-            for kind, (places, nodes) in enumerate(zip(own, at_places, strict=True)):
-                metres, changed = np.full(len(network.points), np.inf), np.unique(around.near).astype(np.int64)
-                metres[:first] = around.metres[kind]
-                if not first and len(around.services[kind]):
-                    changed = routes.ways_in.astype(np.int64)
-                    metres[changed] = _DETOUR * _straight(network.points[changed], around.services[kind])
-                shorten(metres, changed, around.links, added)
-                by_links[kind] = metres[around.residents]
-                is_outside = len(around.services[kind]) > 0 or np.isfinite(leads_out[nodes]).any()
-                is_joined[kind] = np.isfinite(leads_out[at_doors]) & is_outside
-                np.minimum.at(metres, nodes, np.hypot(*(network.points[nodes] - places).T))
-                shorten(metres, nodes, around.links, added)
-                doors[kind], with_services[kind] = metres[at_doors] + steps, metres[around.residents]
-        is_cut_off = np.zeros(len(routes.doors), bool)
-        for row, joined, outside, inside in zip(doors, is_joined, around.services, own, strict=True):
-            if (lost := np.isinf(row)).any() and len(places := np.vstack([outside, inside])):
-                row[lost] = _ROUND_ABOUT * _straight(routes.doors[lost], places)
-                # A street that joins nothing must not beat the long way round. A gap in the real ones is the map's.
-                row[lost & ~joined] += MINUTES[-1] * self._pace
-                is_cut_off |= lost & ~joined
-        return _Walks(doors, by_links, with_services, is_cut_off)
-
-    def _joined(self, routes: Routes, groups: list[Floats]) -> tuple[StreetNetwork, list[Ints]]:
-        """The design's streets and the real ones near them as one, with a node for each point of each group."""
-        around, own = self._around, routes.network
-        first, used = len(around.network.points), np.unique(own.streets)
-        network = StreetNetwork(
-            np.vstack([around.network.points, own.points]), np.vstack([around.near, own.streets + first])
-        )
-        segments = network.points[network.streets].reshape(-1, 4)
-        street, share, _ = nearest_segments(np.vstack(groups), segments)
-        joining = used[:0]
-        if len(around.near):
-            real, along, gap = nearest_segments(own.points[used], segments[: len(around.near)])
-            joins = (gap <= _ON_A_STREET) | np.isin(used, routes.ways_in)
-            joining, street, share = used[joins], np.append(street, real[joins]), np.append(share, along[joins])
-        network, nodes = network.divided_at(StreetPositions(street, share * network.lengths[street]))
-        *found, ends = np.split(nodes, np.cumsum(list(map(len, groups))))
-        return StreetNetwork(
-            network.points, np.vstack([network.streets, np.column_stack([joining + first, ends])])
-        ), found
-
-
-def _by_kind(routes: Routes) -> list[Floats]:
-    kinds = [services_in(use) for use in routes.uses]
-    return [routes.places[np.array([kind in each for each in kinds], bool)] for kind in SERVICE_KINDS]
-
-
-def _straight(points: Floats, places: Floats) -> Floats:
-    return KDTree(places).query(points)[0]
+    def _walks(self, plan: Plan) -> DoorWalks:
+        return door_walks(plan[ROUTES], self._around, MINUTES[-1] * self._pace)

@@ -7,7 +7,7 @@ which `declared.py` reads. So a new standard layer is a `StandardLayer` in a fil
 - `buildings.py` with `building_heights.py`, `roads.py`, `landmarks.py`, `services.py`, `open_land.py`, `terrain.py`
   and `topography.py`: what is on and around a site.
 - `parcels.py`, `height_limits.py`, `street_constraints.py` and `plan.py`: what a design must respect.
-- `traffic.py` and `weather.py`: what makes noise, and what the sun gives.
+- `traffic.py` with `same_roads.py`, and `weather.py`: what makes noise, and what the sun gives.
 - `deprivation.py` and `rank_tables.py`: ranked areas.
 - `maps.py`, `map_reading.py` and `land_classes.py`: a site that is a land-use map.
 """
