@@ -15,12 +15,14 @@ from townsmith import Layer, Site, evaluators
 from townsmith.core.grid import Grid
 from townsmith.core.pipeline import Pipeline
 from townsmith.core.protocols import SeedOnly
+from townsmith.core.site import SERVICE_KINDS
 from townsmith.core.stage import derived_layers
 from townsmith.engine.opening import open_study
 from townsmith.evaluators import EVALUATORS
 from townsmith.study.assembly import stages_for
 
-PAGE = (Path(__file__).parents[2] / "docs/measures.md").read_text()
+DOCS = Path(__file__).parents[2] / "docs"
+PAGE = (DOCS / "measures.md").read_text()
 TABLES = [tomllib.loads(text) for text in re.findall(r"```toml\n(.*?)```", PAGE, re.DOTALL)]
 
 
@@ -148,6 +150,9 @@ def test_every_metric_says_what_it_means(study):
 
 def test_the_manual_lists_each_measures_metrics():
     for name, home in EVALUATORS.items():
-        (row,) = re.findall(rf"^\| `{name}` \|.*", PAGE, re.MULTILINE)
+        (row,) = re.findall(rf"^\| \[?`{name}`\S* \|.*", PAGE, re.MULTILINE)
+        if own_page := re.match(r"\| \[`\w+`\]\((\w+\.md)", row):
+            text = (DOCS / own_page[1]).read_text()
+            row = "".join(text.replace("KIND", kind) for kind in SERVICE_KINDS)
         for metric in pkgutil.resolve_name(home).metrics:
             assert f"`{metric.name.partition('_')[2] if name == 'views' else metric.name}`" in row

@@ -18,9 +18,9 @@ from townsmith.core.site import SERVICE_KINDS
 from townsmith.evaluators import EVALUATORS
 from townsmith.evaluators.access.services import KIND_WORDS, MINUTES
 from townsmith.render.drawing import Drawing, DrawnLayer
+from townsmith.render.measure_views import MEASURE_VIEWS, MeasureView, standing_of
 from townsmith.render.pictures.measure_plan import MeasurePlan
 from townsmith.render.pictures.sheet_parts import INK, QUIET, rule, save, write, write_heading
-from townsmith.render.views import MEASURE_VIEWS, MeasureView, standing_of
 from townsmith.render.wording import Figures
 
 _LEFT, _RIGHT, _FOOT, _LINE = 0.675, 0.985, 0.115, 0.0205

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from townsmith.render.drawing import Drawing
+from townsmith.render.measure_views import MEASURE_VIEWS
 from townsmith.render.pictures.axonometric_sheet import write_axonometric
 from townsmith.render.pictures.map_sheet import write_maps
 from townsmith.render.pictures.measure_sheet import write_measure
@@ -10,7 +11,6 @@ from townsmith.render.pictures.neighbours_sheet import write_neighbours
 from townsmith.render.pictures.phases_sheet import write_phases
 from townsmith.render.pictures.plan_sheet import write_plan
 from townsmith.render.pictures.presentation_sheet import write_presentation
-from townsmith.render.views import MEASURE_VIEWS
 from townsmith.render.wording import Figures
 
 

@@ -15,7 +15,7 @@ from townsmith.core.layers import Chart, Field, Raster
 from townsmith.evaluators.from_shapes import NEIGHBOURS
 from townsmith.evaluators.use_words import HOME_USES
 from townsmith.render.drawing import Drawing, DrawnLayer
-from townsmith.render.views import standing_of
+from townsmith.render.measure_views import standing_of
 
 _MOST_CELLS, _MOST_BANDS, _FIELD_CELLS = 450, 51, 60
 _MOST_SHAPES, _MOST_MARKS = 60_000, 5_000
