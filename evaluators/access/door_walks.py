@@ -42,9 +42,10 @@ def door_walks(routes: Routes, around: Surroundings, penalty: float) -> DoorWalk
         steps = np.hypot(*(network.points[at_doors] - routes.doors).T)
         leads_out = np.full(len(network.points), np.inf)
         leads_out[:first] = 0
-        shorten(leads_out, np.unique(around.near).astype(np.int64), around.links, added)
+        near = np.unique(around.near).astype(np.int64)
+        shorten(leads_out, near, around.links, added)
         for kind, (places, nodes) in enumerate(zip(own, at_places, strict=True)):
-            metres, changed = np.full(len(network.points), np.inf), np.unique(around.near).astype(np.int64)
+            metres, changed = np.full(len(network.points), np.inf), near
             metres[:first] = around.metres[kind]
             if not first and len(around.services[kind]):
                 changed = routes.ways_in.astype(np.int64)

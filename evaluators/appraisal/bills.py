@@ -44,7 +44,7 @@ def rate_for_use(rates: Mapping[str, float], group: str, use: str) -> float:
 
 def floor_lines(fabric: Fabric, rates: Mapping[str, float], group: str) -> tuple[list[Line], Floats]:
     """A line for each type of homes and each other use; and the rate for each building's residential floor."""
-    shells, homes, others = fabric.shells, fabric.homes, fabric.others
+    shells, homes = fabric.shells, fabric.homes
     has_houses = np.bincount(homes.building, homes.is_house, len(shells.storeys)) > 0
     kind = np.where(has_houses, 0, 1 + np.searchsorted(_TALLEST, shells.storeys))
     of_homes = list(TYPES)[: len(_TALLEST) + 2]
@@ -52,11 +52,16 @@ def floor_lines(fabric: Fabric, rates: Mapping[str, float], group: str) -> tuple
     lines = [
         Line(f"Floor: {TYPES[name]}", area, "m²", rate) for name, area, rate in zip(of_homes, areas, own, strict=True)
     ]
-    lines += [
+    return lines + use_lines(fabric, rates, group), np.array(own)[kind]
+
+
+def use_lines(fabric: Fabric, rates: Mapping[str, float], group: str) -> list[Line]:
+    """A line for the floor of each use that is not homes."""
+    others = fabric.others
+    return [
         Line(f"Floor: {use}", others.floors[others.use == use].sum(), "m²", rate_for_use(rates, group, use))
         for use in sorted(set(others.use))
     ]
-    return lines, np.array(own)[kind]
 
 
 def shared_among_homes(fabric: Fabric, of_buildings: Floats, in_common: float = 0.0) -> Floats:

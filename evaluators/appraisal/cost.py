@@ -139,7 +139,7 @@ class Cost(Dependent):
 
     def _appraisal(self, plan: Plan) -> _Appraisal:
         fabric, rates, currency = plan[FABRIC], self._rates, self.settings.currency
-        shells, works, others = fabric.shells, fabric.works, fabric.others
+        shells, works = fabric.shells, fabric.works
         value, plain, on_the_market = self._before_premiums(fabric)
         loudest = None if self.other is None else self.other.levels(plan).loudest
         premiums = np.zeros(len(plain))
@@ -147,10 +147,7 @@ class Cost(Dependent):
             marks, rate = self._outlook.marks(plan, name, loudest), rates[f"premium.{name}"]
             value.append(Line(f"Premium: {name}", (on_the_market * marks).sum(), currency, rate))
             premiums += marks * rate
-        value += [
-            Line(f"Floor: {use}", others.floors[others.use == use].sum(), "m²", bills.rate_for_use(rates, "value", use))
-            for use in sorted(set(others.use))
-        ]
+        value += bills.use_lines(fabric, rates, "value")
         build = [
             *bills.floor_lines(fabric, rates, "build")[0],
             Line("Outside walls", shells.walls.sum(), "m²", rates["build.wall"]),

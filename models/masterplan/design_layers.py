@@ -17,7 +17,6 @@ from townsmith.core.site import LocalSite
 from townsmith.core.stage import Stage, derived_layers
 from townsmith.core.street_network import StreetNetwork
 from townsmith.evaluators.plan_layers import OUTLOOKS, WALLS, placed, viewpoints
-from townsmith.evaluators.scene import unstack
 from townsmith.models.masterplan.blocks import BLOCKS
 from townsmith.models.masterplan.buildings import BUILDINGS
 from townsmith.models.masterplan.built_layers import BuiltLayers
@@ -204,8 +203,8 @@ def _units(plan: Plan) -> Layer:
 def _facades(local: LocalSite, plan: Plan) -> Layer:
     """`unit` repeats `home`, as other models name it."""
     outlooks = plan[OUTLOOKS]
-    (points, normals), (stack, above) = viewpoints(outlooks.stacks), unstack(np.diff(outlooks.stacks.first))
-    home, (normal_x, normal_y) = outlooks.first_unit[stack] + above, local.frame.vectors_out(normals).T
+    points, normals = viewpoints(outlooks.stacks)
+    home, (normal_x, normal_y) = outlooks.unit_of_facade, local.frame.vectors_out(normals).T
     columns = {"home": home, "unit": home, "normal_x": normal_x, "normal_y": normal_y}
     return Layer(placed(local.frame, local.datum, points), columns, "Point Z")
 
