@@ -8,7 +8,7 @@ and the results land in a run folder.
 
 The names in `__all__` are the public interface. Each is imported on first use, so that `--help` and the workers
 load nothing that they do not need. The application is in layers, each of which imports only those before it: `files`,
-`study`, `store`, `engine`, `render`, `api` and `cli`.
+`study`, `store`, `engine`, `render`, `api`, `server` and `cli`.
 """
 
 import logging

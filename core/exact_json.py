@@ -20,6 +20,14 @@ def exact_json(value: object, indent: int | None = None) -> str:
         return to_json(_tidied(value), indent=indent, fallback=str).decode()
 
 
+def finite_json(value: object) -> str:
+    """As `exact_json`, for browsers and other programs: with null for NaN and the infinities, which JSON lacks."""
+    try:
+        return to_json(value, fallback=str, inf_nan_mode="null").decode()
+    except ValueError:
+        return to_json(_tidied(value), fallback=str, inf_nan_mode="null").decode()
+
+
 def canonical_json(value: object) -> str:
     """As `exact_json`, but the same whatever the order of the keys."""
     return exact_json(_tidied(value, ordered=True))

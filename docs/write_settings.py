@@ -1,11 +1,8 @@
 """Prints the settings reference from the schema. `make docs` stores it."""
 
-import ast
-import inspect
 import json
 import pkgutil
 from collections.abc import Iterator
-from itertools import pairwise
 from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
@@ -41,6 +38,7 @@ from townsmith.optimisers.mating import MatingSettings
 from townsmith.optimisers.network_settings import NetworkSettings
 from townsmith.optimisers.settings import OptimiserSettings
 from townsmith.study import schema
+from townsmith.study.meanings import key_meanings
 from townsmith.study.sweep_cases import SweepSettings
 
 TABLES: dict[str, type[Settings]] = {
@@ -99,16 +97,16 @@ angles in degrees. A key marked † may be a range, such as `[0.1, 0.5]`, which 
 def rows(table: type[Settings]) -> Iterator[str]:
     """Inherited keys are left to the parent's table, unless their default differs."""
     if table is site_schema():
-        inherited, meanings = {}, docstrings(sources.SiteOptions) | {key: about(key) for key in STANDARD_LAYERS}
+        inherited, meanings = {}, key_meanings(sources.SiteOptions) | {key: about(key) for key in STANDARD_LAYERS}
     else:
         inherited = {key: field for parent in table.__bases__ for key, field in parent.model_fields.items()}
-        meanings = docstrings(table)
+        meanings = key_meanings(table)
     for key, field in table.model_fields.items():
         if key == "kind" or (key in inherited and inherited[key].default == field.default):
             continue
         if key not in inherited and key not in meanings:
             raise SystemExit(f"{table.__name__}.{key} has no docstring. Give it one.")
-        meaning = "" if key in inherited else " ".join(meanings[key].split())
+        meaning = "" if key in inherited else meanings[key]
         mark = " †" * (field.annotation == float | tuple[float, float])
         yield f"| `{key}`{mark} | {default(field)} | {allowed(field)} | {meaning} |"
 
@@ -119,15 +117,6 @@ def about(layer: str) -> str:
         f"`{name}`" for name, home in (MODELS | EVALUATORS).items() if layer in pkgutil.resolve_name(home).inputs
     ]
     return STANDARD_LAYERS[layer].meaning + (f" Read by {', '.join(readers)}." if readers else "")
-
-
-def docstrings(table: type[Settings]) -> dict[str, str]:
-    body = ast.parse(inspect.getsource(table)).body[0].body
-    return {
-        key.target.id: text.value.value
-        for key, text in pairwise(body)
-        if isinstance(key, ast.AnnAssign) and isinstance(text, ast.Expr)
-    }
 
 
 def default(field: FieldInfo) -> str:

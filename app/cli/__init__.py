@@ -3,7 +3,7 @@
 Each command parses its arguments, calls the Python interface, and prints. Anything heavy is imported within a command,
 so that `--help` is instant. A command's docstring is its help.
 
-- `runs.py`, `sweeps.py`, `schemes.py` and `jobs.py`: the commands.
+- `runs.py`, `sweeps.py`, `schemes.py`, `jobs.py` and `serving.py`: the commands.
 - `options.py`: the arguments that several take.
 - `console.py` and `summaries.py`: errors, numbers, and what is said when work ends.
 """
@@ -13,7 +13,7 @@ from typing import Annotated
 import typer
 
 import townsmith
-from townsmith.cli import console, jobs, runs, schemes, sweeps
+from townsmith.cli import console, jobs, runs, schemes, serving, sweeps
 from townsmith.engine.interruption import interrupt_on_signals
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -21,6 +21,7 @@ app.add_typer(runs.commands)
 app.add_typer(sweeps.commands)
 app.add_typer(schemes.commands)
 app.add_typer(jobs.commands)
+app.add_typer(serving.commands)
 
 
 def _show_version(wanted: bool) -> None:

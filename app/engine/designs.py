@@ -64,18 +64,24 @@ def redevelop(prepared: PreparedStudy, row: DesignRow, record: RunRecord) -> Dev
         raise InputError(f"Design {design_id} was never measured ({reason_in(row['error'])}). Export another.")
     title = f"{record.name}: design {design_id}, generation {row['generation']}"
     design = developed(prepared, prepared.problem.space.decode(row["genome"]), design_id, title)
-    fitness = design.evaluation.metrics["fitness"]
-    # Some scores are sums of 32-bit numbers, whose order a release may change.
-    if fitness is None or not math.isclose(fitness, row["fitness"], rel_tol=1e-6, abs_tol=1e-7):
-        warnings.warn(
-            f"Design {design_id} now has the fitness {fitness}, and {row['fitness']} was stored. The study, its data "
-            "or townsmith has changed since the run. The export shows the design as it is now.",
-            stacklevel=4,
-        )
+    if (change := change_in(design, row)) is not None:
+        warnings.warn(change, stacklevel=4)
     if record.baseline is None:
         return design
     baseline = {record.baseline["name"]: Evaluation(record.baseline["metrics"])}
     return replace(design, evaluations={**design.evaluations, **baseline})
+
+
+def change_in(design: DevelopedDesign, row: DesignRow) -> str | None:
+    """A warning, if a design that was developed again has not the fitness in its row."""
+    fitness = design.evaluation.metrics["fitness"]
+    # Some scores are sums of 32-bit numbers, whose order a release may change.
+    if fitness is not None and math.isclose(fitness, row["fitness"], rel_tol=1e-6, abs_tol=1e-7):
+        return None
+    return (
+        f"Design {row['design_id']} now has the fitness {fitness}, and {row['fitness']} was stored. The study, its "
+        "data or townsmith has changed since the run. The export shows the design as it is now."
+    )
 
 
 def baseline_design(prepared: PreparedStudy, run_name: str) -> DevelopedDesign:

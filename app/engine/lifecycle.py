@@ -29,6 +29,8 @@ from townsmith.study.schema import Study
 
 _SHARE_FOR_THE_GALLERY, _MOST_FOR_THE_GALLERY = 0.04, 0.25
 """Of a run's time: as a rule, and where designs are few and slow. `townsmith report` has longer."""
+_USUAL_FOR_THE_FRONT = 8.0
+"""Seconds that a front may take to draw, unless the run itself took less. A long run may give it the larger share."""
 
 
 @dataclass(frozen=True)
@@ -195,4 +197,6 @@ class ReadyRun:
             warnings.warn(f"The results are stored, without a picture. {error}", stacklevel=1)
         three_designs = min(3.5 * row["seconds"], _MOST_FOR_THE_GALLERY * search.seconds)
         seconds = max(_SHARE_FOR_THE_GALLERY * search.seconds, three_designs, 1.0)
+        if prepared.goals.several:
+            seconds = max(seconds, min(search.seconds, _USUAL_FOR_THE_FRONT), _MOST_FOR_THE_GALLERY * search.seconds)
         self._options.outputs.of_run(self.run, best, replace(search.record, **ending, seconds=search.seconds), seconds)

@@ -1,10 +1,12 @@
 """Opens a study that the user names: reads it, takes any founders from another run, and fits it to its site."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
 from townsmith.core.errors import InputError, about
+from townsmith.files.confinement import readable
 from townsmith.files.text import read_text
 from townsmith.optimisers.settings import OptimiserSettings
 from townsmith.store.abstract_store import is_remote
@@ -42,7 +44,8 @@ def _with_founders(settings: OptimiserSettings, folder: Path) -> OptimiserSettin
     with about("optimiser.start_from"):
         if is_remote(settings.start_from):
             raise InputError("is a network address. Copy the run to this machine, and give its folder.")
-        source = RunFolder.existing(folder / Path(settings.start_from.replace("\\", "/")).expanduser())
+        path = folder / os.path.expanduser(settings.start_from.replace("\\", "/"))
+        source = RunFolder.existing(readable(settings.start_from, path, folder))
         everyone = settings.population * settings.islands
         genomes = best_genomes(source, min(settings.start_count or max(everyone // 4, 1), everyone))
     return settings.model_copy(update={"founders": genomes, "start_from": None, "start_count": None})

@@ -48,8 +48,8 @@ def score_design(prepared: PreparedStudy, path: Path) -> DevelopedDesign:
     return scored.design
 
 
-def score_scheme(prepared: PreparedStudy, path: Path) -> ScoredScheme:
-    """On the study's site, by its measures and against its constraints.
+def score_scheme(prepared: PreparedStudy, path: Path, folder: Path | None = None) -> ScoredScheme:
+    """On the study's site, by its measures and against its constraints. The path may be relative to a `folder`.
 
     Raises:
         InputError: The study's model reads no schemes, or the file cannot be read as one.
@@ -61,7 +61,8 @@ def score_scheme(prepared: PreparedStudy, path: Path) -> ScoredScheme:
             f"{study.name}: only a {' or '.join(able)} study can score a scheme, or a model of your own "
             "that has a read_scheme method. Give one of those."
         )
-    layers, notes = _read_scheme(prepared, path)
+    folder = folder or Path()
+    layers, notes = _read_scheme(prepared, path, folder)
     with about(str(path)):
         scheme = model.read_scheme(layers)
         pipeline, _ = pipeline_of(scheme.stages, scheme.evaluators, study, model, prepared.site)
@@ -74,7 +75,7 @@ def score_scheme(prepared: PreparedStudy, path: Path) -> ScoredScheme:
     if isinstance(pipeline.criteria, StudyCriteria):
         evaluation = _judged(evaluation, pipeline.criteria, prepared.problem.metrics is not None, notes)
     styles, title = {**styles_of(study, model, pipeline.evaluators), **scheme.styles}, f"{study.title}: {path.stem}"
-    evaluations, inputs = {"this scheme": evaluation}, (path.absolute(), *study.input_paths)
+    evaluations, inputs = {"this scheme": evaluation}, ((folder / path).absolute(), *study.input_paths)
     design = DevelopedDesign(whole, styles, prepared.crs, title, evaluations, pipeline.described, inputs=inputs)
     return ScoredScheme(path, design, notes, [each for each in scheme.evaluators if isinstance(each, str)])
 
@@ -131,12 +132,12 @@ def _judged(evaluation: Evaluation, criteria: StudyCriteria, declared: bool, not
     return Evaluation(metrics, held.violations)
 
 
-def _read_scheme(prepared: PreparedStudy, path: Path) -> tuple[dict[str, Layer], list[str]]:
+def _read_scheme(prepared: PreparedStudy, path: Path, folder: Path) -> tuple[dict[str, Layer], list[str]]:
     """Its layers, and what was left out of them or repaired."""
     projection = Projection(None if prepared.crs is None else pyproj.CRS(prepared.crs))
     found = {
         name: with_its_shapes(name, projection.bring(features, crs_of(features, None, prepared.crs or LOCAL)))
-        for name, features in read_drawn_plan(Request("design", Source(path=str(path)), prepared.crs), Path()).items()
+        for name, features in read_drawn_plan(Request("design", Source(path=str(path)), prepared.crs), folder).items()
     }
     if prepared.site is not None:
         found = on_the_site(found, prepared.site)

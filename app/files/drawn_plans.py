@@ -1,13 +1,10 @@
 """Reads a plan that was drawn elsewhere, or exported and edited, as the layers that an export has."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import pyogrio
-from pyogrio.errors import DataLayerError, DataSourceError
 
 from townsmith.core.arrays import Column
 from townsmith.core.errors import InputError
@@ -16,6 +13,7 @@ from townsmith.files.cad_plans.cells import with_cells, without_empty_columns
 from townsmith.files.cad_plans.sorting import layers_in
 from townsmith.files.gis.features import Features, as_text, booleans_in, joined, numbers_in
 from townsmith.files.gis.formats.drawings import LAYER_IS_OFF
+from townsmith.files.gis.formats.gdal import layer_names
 from townsmith.files.gis.heights import HEIGHT_COLUMNS, STOREY_COLUMNS, first_numbers
 from townsmith.files.gis.layer_choice import NoSuchLayerError
 from townsmith.files.gis.marks import LOCKED, says_locked
@@ -99,14 +97,14 @@ def _layers_in_file(request: Request, folder: Path) -> dict[str, Features]:
     found: dict[str, Features] = {}
     if path.suffix.lower() == ".gpkg" and request.source.layer is None:
         found = _gathered(
-            [(name, read(_name_of(name), name)) for name in _layers_of(path) if _name_of(name) in COLUMNS]
+            [(name, read(_name_of(name), name)) for name in layer_names(path) if _name_of(name) in COLUMNS]
         )
     if "buildings" in found:
         return found
     try:
         rest = read("buildings", request.source.layer)
     except NoSuchLayerError as error:
-        if found and {_name_of(name) for name in _layers_of(path)} <= {*COLUMNS, "site"}:
+        if found and {_name_of(name) for name in layer_names(path)} <= {*COLUMNS, "site"}:
             return found | {"buildings": _none_of(next(iter(found.values())))}
         raise InputError(
             f"{request.role} ({request.source.path}) has no one layer of buildings, among: {', '.join(error.layers)}. "
@@ -121,13 +119,6 @@ def _layers_in_file(request: Request, folder: Path) -> dict[str, Features]:
     if _name_of(rest.layer) in ("streets", "plots", "open_space") and found:
         return found | {"buildings": _none_of(rest)}
     return found | {"buildings": rest}
-
-
-def _layers_of(path: Path) -> list[str]:
-    """There are none if it cannot be opened, and reading it then says why."""
-    with suppress(DataSourceError, DataLayerError, UnicodeError):
-        return [name for name, _ in pyogrio.list_layers(path)] if path.is_file() else []
-    return []
 
 
 def _name_of(layer: str) -> str:

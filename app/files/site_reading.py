@@ -15,6 +15,7 @@ from townsmith.core.inputs import InputLayer
 from townsmith.core.layers import Layer, Raster
 from townsmith.core.settings import Settings
 from townsmith.core.site import Site
+from townsmith.files.gis.projection import Projection
 from townsmith.files.inputs import STANDARD_LAYERS
 from townsmith.files.inputs.declared import read_declared
 from townsmith.files.inputs.reader import LayerReader, Notes, StandardLayer
@@ -42,7 +43,11 @@ def _source_of(layer: InputLayer) -> type[Source]:
 
 
 def read_site(
-    settings: SiteOptions, folder: Path, wanted: Collection[str], declared: Collection[InputLayer] = ()
+    settings: SiteOptions,
+    folder: Path,
+    wanted: Collection[str],
+    declared: Collection[InputLayer] = (),
+    frame: tuple[Projection, shapely.Geometry] | None = None,
 ) -> tuple[Site, Notes]:
     """Every layer that is given is read, used or not.
 
@@ -51,13 +56,14 @@ def read_site(
         folder: What its paths are relative to.
         wanted: The layers that the model reads. With `land_use` among them, the site is that map.
         declared: The layers that the model and the evaluators declare themselves.
+        frame: A projection and an outline, to stand in for a boundary that is not yet given.
     """
     if "land_use" in wanted:
         from townsmith.files.inputs.map_reading import map_reader
 
         reader = map_reader(settings, folder)
     else:
-        reader = LayerReader(settings, folder)
+        reader = LayerReader(settings, folder, frame)
     reader.wanted = wanted
     outline = reader.boundary if reader.grid is None else shapely.Polygon(reader.grid.corners())
     # From the final outline, and not the file's, so that the stored site gives the very same suns.

@@ -1,6 +1,7 @@
 """Writes a design in the format that a file's suffix names."""
 
 import os
+import threading
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
@@ -160,6 +161,18 @@ WRITERS: dict[str, Callable[[DesignExport, Path], None]] = {
     ".gif": _animation,
     ".parquet": _table,
 }
+
+
+DRAWING = threading.Lock()
+"""To be held by any thread that exports, because matplotlib draws one picture at a time."""
+
+
+def formats_of(drawing: "Drawing") -> list[str]:
+    """The suffixes that suit a design, one for each format."""
+    suited = dict.fromkeys((".png", ".svg", ".gpkg", ".geojson", ".dxf", ".3dm"), True)
+    suited |= dict.fromkeys((".ifc", ".glb", ".obj", ".city.json"), drawing.has_height) | {".x3d": not drawing.is_map}
+    suited |= {".tif": drawing.raster is not None, ".gif": drawing.is_map, ".parquet": bool(drawing.tables)}
+    return [suffix for suffix, suits in suited.items() if suits]
 
 
 def _suffix(path: Path) -> str:

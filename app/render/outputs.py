@@ -1,20 +1,16 @@
 """The pictures and reports that finished work leaves in its folder."""
 
-import threading
 import warnings
 
 from townsmith.core.errors import InputError
 from townsmith.engine.designs import DevelopedDesign
 from townsmith.engine.stored_run import StoredRun
-from townsmith.render.formats import DesignExport, bytes_of, export_of
+from townsmith.render.formats import DRAWING, DesignExport, bytes_of, export_of
 from townsmith.render.reports.pages import run_report
 from townsmith.render.reports.report_files import page_of
 from townsmith.store.abstract_store import Store
 from townsmith.store.record import RunRecord
 from townsmith.store.sweep_folder import SweepFolder
-
-_DRAWING = threading.Lock()
-"""matplotlib draws one picture at a time."""
 
 
 class FolderOutputs:
@@ -22,7 +18,7 @@ class FolderOutputs:
 
     def of_run(self, run: StoredRun, best: DevelopedDesign | None, record: RunRecord, seconds: float) -> None:
         """`best.png`, the best design in the formats that suit it, and `report.html`."""
-        with _DRAWING:
+        with DRAWING:
             try:
                 export = None if best is None else export_of(best)
             except InputError as error:
@@ -35,7 +31,7 @@ class FolderOutputs:
 
     def of_map(self, found: DevelopedDesign, store: Store, name: str) -> None:
         """As a picture, and as a GeoTIFF or a GeoPackage."""
-        with _DRAWING:
+        with DRAWING:
             export = export_of(found)
             _store(export, store, name, [".tif" if export.drawing.raster else ".gpkg", ".png"])
 

@@ -30,6 +30,11 @@ def with_view(export: DesignExport, view: str | None, path: Path) -> DesignExpor
     return replace(export, view=view)
 
 
+def views_of(drawing: "Drawing") -> list[str]:
+    """Those that a design has."""
+    return [view for view in VIEWS if _lack(drawing, view) is None]
+
+
 def _lack(drawing: "Drawing", view: str) -> str | None:
     """Why a design has no such view, and the cure."""
     layers = {layer.name: layer for layer in drawing.layers}

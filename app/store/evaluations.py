@@ -20,6 +20,7 @@ from townsmith.store.stored_folder import StoredFolder
 DesignRow = dict[str, Any]
 """One design's row. Its columns depend on the study's metrics, which the user's own code may give."""
 BULKY = ("genome", "error", "parents")
+FIRST_FILE = "evaluations/0000000.parquet"
 _ENOUGH_BYTES, _MOST_BYTES = 8 * 2**20, 128 * 2**20
 _FEWEST_GENERATIONS, _MOST_GENERATIONS = 10, 2000
 """A file is closed when it has enough bytes in memory and the fewest generations, or the most of either."""
@@ -44,8 +45,9 @@ class Generation(NamedTuple):
 class Evaluations:
     """Reads them as they are now, a file at a time. `leave_out` names columns that are not wanted."""
 
-    def __init__(self, folder: StoredFolder) -> None:
-        self._folder = folder
+    def __init__(self, folder: StoredFolder, files: Sequence[str] | None = None) -> None:
+        """Given `files`, it reads those and no later ones."""
+        self._folder, self._files = folder, files
 
     def generation_count(self) -> int:
         """How many are stored. It reads one column of the last file."""
@@ -93,7 +95,8 @@ class Evaluations:
         return list(map(_file, self._firsts()))
 
     def _firsts(self) -> list[int]:
-        stems = (name.removesuffix(".parquet") for name in self._folder.store.names("evaluations"))
+        names = self._folder.store.names("evaluations") if self._files is None else self._files
+        stems = (name.rpartition("/")[2].removesuffix(".parquet") for name in names)
         return [int(stem) for stem in stems if stem.isdecimal()]
 
     def _read(self, first: int, columns: Sequence[str] | None, leave_out: Sequence[str] = ()) -> pa.Table:

@@ -25,7 +25,12 @@ class StoredFolder:
 
     def read_table(self, name: str, columns: Sequence[str] | None = None, leave_out: Sequence[str] = ()) -> pa.Table:
         """A Parquet file's `columns`, or else all but those to `leave_out`. Raises `InputError` if it is damaged."""
-        data = self.store.read(name)
+        return self.decoded_table(name, self.store.read(name), columns, leave_out)
+
+    def decoded_table(
+        self, name: str, data: bytes | None, columns: Sequence[str] | None, leave_out: Sequence[str]
+    ) -> pa.Table:
+        """As `read_table`, from bytes that have been read already."""
         if data is None:
             raise self.damaged(name, "it is missing")
         try:

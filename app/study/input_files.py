@@ -7,6 +7,7 @@ from itertools import chain, islice
 from pathlib import Path
 
 from townsmith.core.errors import InputError
+from townsmith.files.confinement import may_read
 from townsmith.files.text import parse_toml, read_text
 
 _LONGEST_PATH, _MOST_NEARBY = 1024, 200
@@ -65,7 +66,9 @@ def _existing(texts: Iterable[str], folder: Path) -> Iterator[Path]:
     """As the readers do, it forgives backslashes, and a file's name in other letter case."""
     for text in (text.strip() for text in texts if 0 < len(text.strip()) < _LONGEST_PATH):
         with suppress(OSError, ValueError):
-            if os.path.exists(path := folder / os.path.expanduser(text.replace("\\", "/"))):
+            if not may_read(path := folder / os.path.expanduser(text.replace("\\", "/")), folder):
+                continue
+            if os.path.exists(path):
                 yield path
             elif path.suffix:
                 yield from (other for other in path.parent.iterdir() if other.name.lower() == path.name.lower())

@@ -18,6 +18,7 @@ from townsmith.core.inputs import InputLayer
 from townsmith.core.settings import Settings
 from townsmith.core.temporary import temporary_folder
 from townsmith.examples import EXAMPLES, write_example
+from townsmith.files.confinement import is_confined, readable
 from townsmith.files.inputs import STANDARD_LAYERS
 from townsmith.files.site_reading import site_schema
 from townsmith.files.sources import SiteOptions
@@ -104,6 +105,15 @@ def load_study(
             provisions=provisions,
             assumptions=assumptions,
         )
+
+
+def site_settings(path: Path) -> tuple[type[Model], SiteOptions | None, list[InputLayer]]:
+    """A study's model, its `[site]` table and the layers that the model declares. The rest need not be right yet."""
+    values = study_values(read_text(path), {})
+    outline = validated(Outline, {key: values[key] for key in ("model", "site") if key in values})
+    model = _model(outline.model.get("kind"), Plugins(path.parent))
+    declared = _declared_inputs([model])
+    return model, None if outline.site is None else validated(site_schema(*declared), outline.site, "site"), declared
 
 
 def takes_seed(model: type[Model]) -> bool:
@@ -234,7 +244,7 @@ def _with_neat_config(optimiser: dict[str, Any], folder: Path) -> tuple[dict[str
     from townsmith.optimisers.neat_config import completed, read_config
 
     with about("optimiser.config"):
-        text = read_text(folder / given.replace("\\", "/"))
+        text = read_text(readable(given, folder / given.replace("\\", "/"), folder))
         with about(given):
             sections, population, notes = read_config(text)
             sections = completed(sections)
@@ -313,6 +323,6 @@ def _from_working_folder(value: Any) -> Any:
         return value | {"image": _from_working_folder(value["image"])}
     if isinstance(value, list):
         return [_from_working_folder(each) for each in value]
-    if isinstance(value, str | Path):
+    if isinstance(value, str | Path) and not is_confined():
         return str(Path(value).absolute() if os.path.exists(value) else value)
     return value

@@ -12,6 +12,7 @@ from typing import Any
 from townsmith.cluster.user_code import forget, import_from, package_of, sources_of
 from townsmith.core.errors import InputError
 from townsmith.core.failures import describe
+from townsmith.files.confinement import allows_code, require_code_allowed
 
 MODEL_GROUP, EVALUATOR_GROUP = "townsmith.models", "townsmith.evaluators"
 CODE_FOLDER = "inputs/code"
@@ -58,6 +59,7 @@ class Plugins:
     def load(self, key: str, name: str, group: str) -> Any:
         """The class or function that the study's `key` names. `group` is that of its entry points."""
         if _REFERENCE.fullmatch(name):
+            require_code_allowed(f'{key} is "{name}"')
             self.references.append(name)
             if self.before_loading is not None:
                 self.before_loading(name)
@@ -68,7 +70,8 @@ class Plugins:
                 'For the object Plan in plans.py beside the study, write "plans:Plan".'
             )
         module = re.split("[.:]", reference)[0]
-        for folder in (self.folder.absolute() / CODE_FOLDER, self.folder.absolute()):
+        # A file beside the study could otherwise take the place of an installed package.
+        for folder in (self.folder.absolute() / CODE_FOLDER, self.folder.absolute()) if allows_code() else ():
             if (folder / f"{module}.py").is_file() or (folder / module).is_dir():
                 _refuse_clash(folder)
                 import_from(folder, [path.stem for path in folder.iterdir() if path.suffix == ".py" or path.is_dir()])

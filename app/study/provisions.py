@@ -1,10 +1,12 @@
 """A study's `[resources]`, with the files that it names read, its packages installed and its initialiser loaded."""
 
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
 from townsmith.core.resources import Resources
 from townsmith.core.workplace import BARE, Workplace, name_when_sent, read_files
+from townsmith.files.confinement import readable, require_code_allowed
 from townsmith.study.plugins import CODE_FOLDER, Plugins
 
 FILES_FOLDER = "inputs/files"
@@ -39,6 +41,11 @@ def provide_for(resources: Resources, folder: Path) -> Provisions:
 
     The packages come first, because the study's own code may import them.
     """
+    for key in ("pip", "initializer", "files"):
+        if getattr(resources, key):
+            require_code_allowed(f"resources.{key} is for the study's own code")
+    for given in resources.files:
+        readable(given, folder / os.path.expanduser(given.replace("\\", "/")), folder)
     Workplace(pip=tuple(resources.pip)).set_up()
     plugins, stored = Plugins(folder), f"{FILES_FOLDER}/"
     initializer = resources.initializer and plugins.load(

@@ -25,7 +25,7 @@ _MEANINGS = {
     "view": "How much of a 60° sector, 100 m deep, is open in front of a facade.",
     "scenic": "The share of desirable landmarks that a facade sees, less the share of undesirable ones.",
     "sun": "How well a facade avoids, or catches, the suns of the two solstices.",
-    "vista": "A facade's worst of view, scenic and sun, at each dwelling's best facade.",
+    "vista": "Vista is how good an outlook is: the worst of view, scenic and sun, at a dwelling's best facade.",
 }
 
 

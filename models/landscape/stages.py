@@ -79,7 +79,7 @@ class CriteriaMet(Evaluator):
         fitness_metric("The share of criteria met."),
         Metric("criteria_met", "Criteria met", SHARE, "Of those of every parcel's typology.", "max", priority=3),
         Metric("criteria_unmet", "Criteria not met", "", "Any makes the design infeasible.", "min", priority=2),
-        Metric("moves", "Moves", "", "That the solver tried."),
+        Metric("moves", "Moves", "", "The changes to the map that were tried on the way to it: effort, not quality."),
     )
 
     def __init__(self, names: list[str], parcels: Sequence[ParcelProblem]) -> None:

@@ -68,7 +68,9 @@ class DwellingScores(Evaluator):
     needs, adds = (PLACED_HOMES, OUTLOOKS, WALLS), ("units", "facades")
     metrics = (
         fitness_metric("The mean score of the worst quarter of dwellings. 0 is acceptable."),
-        Metric("mean_score", "Average dwelling's score", SCORE, "The worse of vista and location.", "max", priority=2),
+        Metric(
+            "mean_score", "Average dwelling's score", SCORE, "The worse of outlook and location.", "max", priority=2
+        ),
         Metric("units", "Dwellings", "", "Flats and houses.", priority=3),
         Metric("facades", "Facades", "", "The dwellings' outside walls, each of which is scored."),
     )

@@ -17,9 +17,9 @@ class Use(Settings):
 
     name: str = Field(min_length=1, max_length=60)
     """Its `use` in the exports. A name that has "school", "shop" or "park" in it counts for that walk."""
-    floor_area: float = Field(0.0, ge=0, le=1e7)
+    floor_area: float = Field(0.0, ge=0, le=1e7, title="Floor area, m²")
     """m², measured outside the walls. With none, it is open land."""
-    land: float | None = Field(None, ge=100, le=1e7)
+    land: float | None = Field(None, ge=100, le=1e7, title="Own land, m²")
     """m² of a plot of its own. Without it, a use takes ground floors of flats on the main street, but for a school or
     one that those cannot hold."""
     storeys: int | None = Field(None, ge=1, le=40)
@@ -51,19 +51,21 @@ class MasterplanSettings(SunSettings):
     kind: Literal["masterplan"] = "masterplan"
     homes: int | Literal["max"]
     """How many, or `"max"` for the most that fit under the study's constraints."""
-    mix: _Shares | None = None
+    mix: _Shares | None = Field(None, title="Mix of homes", json_schema_extra={"shares_of": [*Standards().homes]})
     """The share of each type, such as `{ 1b = 0.4, 2b = 0.4, 3b_house = 0.2 }`. By default it suits the density."""
-    tenure: _Shares = Field(default_factory=lambda: {"market": 1.0}, max_length=12)
+    tenure: _Shares = Field(
+        default_factory=lambda: {"market": 1.0}, max_length=12, json_schema_extra={"shares_of": ["market", "affordable"]}
+    )
     """The share of each, under any names. If they add up to less than 1, or than 100, the rest is `market`."""
-    parking: float | None = Field(None, ge=0, le=3)
+    parking: float | None = Field(None, ge=0, le=3, title="Parking, spaces a home")
     """Spaces a home. By default 1.5 for each house, and 0.3 to 1 for each flat, as the density falls."""
-    open_space: float | None = Field(None, ge=0)
+    open_space: float | None = Field(None, ge=0, title="Open space, m²")
     """The least public open space, with any park in `uses` or kept on the site. By default a tenth of the land."""
-    max_height: float | None = Field(None, ge=6.5, le=1000)
+    max_height: float | None = Field(None, ge=6.5, le=1000, title="Greatest height, m")
     """Of any new building."""
-    uses: list[Use] = Field(default_factory=list, max_length=20)
+    uses: list[Use] = Field(default_factory=list, max_length=20, title="Other uses")
     """What is wanted besides homes."""
-    pattern: Literal["grid", "grown", "given", "infill"] | None = None
+    pattern: Literal["grid", "grown", "given", "infill"] | None = Field(None, title="Pattern of streets")
     """A grid that bends to the site; streets that grow and branch, with closes; those of `site.streets`, with only the
     links that they need; or none, on a plot. By default `infill` for flats on a small site, `given` if those serve
     most of the site, and otherwise `grid`."""

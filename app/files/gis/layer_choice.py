@@ -137,6 +137,14 @@ def kinds_of(shapes: Shapes) -> str:
     return " ".join(kinds) or "nothing"
 
 
+def role_named(name: str) -> str | None:
+    """The key of `[site]` that a layer's or a file's name suggests, if any. Lines of streets are a `network`."""
+    if names_a_boundary(name):
+        return "boundary"
+    roles = ("height_limits", "network", *(role for role in _NAMES if role not in ("roads", "streets")))
+    return next((role for role in roles if _has_word(name, _NAMES[role][0])), None)
+
+
 def names_a_boundary(name: str) -> bool:
     """Whether a layer or a shape is called what a site's boundary is."""
     return _has_word(name, _NAMES["boundary"][0]) or words_of(name) == "site"

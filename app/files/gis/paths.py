@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 from townsmith.core.errors import InputError, suggest
+from townsmith.files.confinement import may_read, readable
 
 
 def existing_file(label: str, given: str, folder: Path, suffixes: tuple[str, ...]) -> Path:
@@ -16,7 +17,8 @@ def existing_file(label: str, given: str, folder: Path, suffixes: tuple[str, ...
     path = local_path(given, folder)
     is_database = ".gdb" in suffixes and path.suffix.lower() == ".gdb" and os.path.isdir(path)
     if not (os.path.isfile(path) or is_database):
-        beside = [other.name for other in path.parent.glob("*") if other.suffix.lower() in suffixes]
+        others = path.parent.glob("*") if may_read(path.parent, folder) else ()
+        beside = [other.name for other in others if other.suffix.lower() in suffixes]
         # A study written on Windows need not have its letter case right.
         if len(same := [name for name in beside if name.lower() == path.name.lower()]) == 1 and not path.exists():
             return existing_file(label, same[0], path.parent, (".gdb",) if ".gdb" in suffixes else ())
@@ -32,7 +34,7 @@ def existing_file(label: str, given: str, folder: Path, suffixes: tuple[str, ...
 
 def local_path(given: str, folder: Path) -> Path:
     """Where a study's path leads, whether or not anything is there."""
-    return (folder / os.path.expanduser(given.strip().replace("\\", "/"))).absolute()
+    return readable(given, (folder / os.path.expanduser(given.strip().replace("\\", "/"))).absolute(), folder)
 
 
 def crs_beside(path: Path) -> str | None:

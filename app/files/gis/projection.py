@@ -11,6 +11,7 @@ from pyproj.exceptions import ProjError
 from pyproj.transformer import AreaOfInterest, TransformerGroup
 
 from townsmith.core.errors import InputError
+from townsmith.files.confinement import require_plain_crs
 from townsmith.files.gis.features import Features
 
 LOCAL = "local"
@@ -156,6 +157,7 @@ def crs_of(features: Features, stated: str | None, fallback: str | None) -> pypr
             continue
         if text.lower() == LOCAL:
             return None
+        require_plain_crs(features.label, text)
         try:
             crs = pyproj.CRS(text).to_2d()
         except ProjError:

@@ -14,7 +14,7 @@ from townsmith.core.plan import MAPS, Plan, specs_in
 from townsmith.core.shapes import lines_in, polygons_in
 from townsmith.core.site import Site, buildings_of
 from townsmith.core.style import Style
-from townsmith.render.drawing import drawing_of
+from townsmith.render.drawing import Drawing, drawing_of
 from townsmith.render.pictures.map_sheet import write_maps
 from townsmith.render.pictures.plan_sheet import write_plan
 from townsmith.render.wording import Figures
@@ -25,6 +25,20 @@ _METRICS = (Metric("area", unit="ha"), Metric("latitude", unit="°"), Metric("no
 
 def write_site_picture(site: Site, inputs: Mapping[str, InputLayer], title: str, path: Path) -> None:
     """Its land-use maps if it has any, and otherwise every layer of shapes. `inputs` are by name."""
+    if (drawing := site_drawing(site, inputs)).is_map:
+        write_maps(drawing, title, Figures.alone({}), path)
+        return
+    figures = {"area": site.boundary.area / 1e4, "latitude": site.latitude, "north": site.north}
+    figures |= {
+        "neighbours": len(buildings_of(site, kept=True)) or None,
+        "parcels": len(site.shapes("parcels")) or None,
+    }
+    known = {name: value for name, value in figures.items() if value is not None}
+    write_plan(drawing, title, Figures.alone(known, _METRICS), path)
+
+
+def site_drawing(site: Site, inputs: Mapping[str, InputLayer]) -> Drawing:
+    """Its maps, or else the box that is in view and then its layers from the ground up."""
     styles = {name: layer.style for name, layer in inputs.items() if layer.style is not None}
     maps = {name: raster for name in inputs if inputs[name].geometry == "raster" and (raster := site.raster(name))}
     if maps := {name: raster for name, raster in maps.items() if raster.classes}:
@@ -32,8 +46,7 @@ def write_site_picture(site: Site, inputs: Mapping[str, InputLayer], title: str,
         values = np.concatenate([each.values for each in maps.values()]).astype(np.uint8)
         dated: Raster = replace(first, values=values, bands=[str(each.year or "") for each in maps.values()])
         plan = Plan({"site": Layer([site.boundary], {"north": site.north}), MAPS: dated})
-        write_maps(drawing_of(plan, {MAPS.name: styles[name]}), title, Figures.alone({}), path)
-        return
+        return drawing_of(plan, {MAPS.name: styles[name]})
     view = site.boundary.envelope.buffer(0.25 * np.sqrt(site.boundary.envelope.area) + 50, join_style="mitre")
     shown = {spec.name: _within(site[spec.name], view) for spec in specs_in(site) if spec.holds is Layer}
 
@@ -46,15 +59,7 @@ def write_site_picture(site: Site, inputs: Mapping[str, InputLayer], title: str,
     plan = Plan(
         {"in view": Layer([view], {"north": site.north})} | {name: shown[name] for name in sorted(shown, key=level)}
     )
-    figures = {"area": site.boundary.area / 1e4, "latitude": site.latitude, "north": site.north}
-    figures |= {
-        "neighbours": len(buildings_of(site, kept=True)) or None,
-        "parcels": len(site.shapes("parcels")) or None,
-    }
-    known = {name: value for name, value in figures.items() if value is not None}
-    write_plan(
-        drawing_of(plan, styles | {"in view": Style({"": "#ffffff"})}), title, Figures.alone(known, _METRICS), path
-    )
+    return drawing_of(plan, styles | {"in view": Style({"": "#ffffff"})})
 
 
 def _within(layer: Layer, view: shapely.Polygon) -> Layer:

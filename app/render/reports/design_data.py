@@ -8,28 +8,32 @@ import shapely
 from matplotlib.colors import to_hex
 from numpy.typing import ArrayLike
 
-from townsmith.core.arrays import Shapes
+from townsmith.core.arrays import Column, Ints, Shapes
 from townsmith.core.cppn import ACTIVATIONS
 from townsmith.core.exact_json import Json
 from townsmith.core.layers import Chart, Field, Raster
+from townsmith.core.presentation import EAVES, RIDGE
 from townsmith.evaluators.from_shapes import NEIGHBOURS
 from townsmith.evaluators.use_words import HOME_USES
 from townsmith.render.drawing import Drawing, DrawnLayer
+from townsmith.render.exports.roofs import gable_corners
 from townsmith.render.measure_views import standing_of
 
 _MOST_CELLS, _MOST_BANDS, _FIELD_CELLS = 450, 51, 60
 _MOST_SHAPES, _MOST_MARKS = 60_000, 5_000
 _NOT_SCORES = ("unit", "parcel", "storey", "area", "normal_x", "normal_y")
+_CRITERIA, _MOST_CRITERIA = ("criterion", "wanted", "achieved", "met"), 400
 
 
-def design_data(drawing: Drawing, marked: bool = False) -> dict[str, Json]:
+def design_data(drawing: Drawing, marked: bool = False, surroundings: float = 0.14) -> dict[str, Json]:
     """All that the page's viewer needs of one design, thinned where it is too large to show whole.
 
     With `marked`, it also has those of its buildings that have a `name`, or a rule in their `breaks`.
+    `surroundings` is how far it shows beyond the site, as a share of that's size.
     """
     site = drawing.layers[0]
     low, high = np.reshape(shapely.total_bounds(site.shapes), (2, 2))
-    origin, margin = np.append((low + high) / 2, drawing.floor), 0.14 * np.sqrt(np.prod(high - low)) + 15
+    origin, margin = origin_of(drawing), surroundings * np.sqrt(np.prod(high - low)) + 15
     view = (*(low - margin), *(high + margin))
     layers = {layer.name: layer for layer in drawing.layers}
     return {
@@ -37,6 +41,12 @@ def design_data(drawing: Drawing, marked: bool = False) -> dict[str, Json]:
         "margin": margin,
         "north": drawing.north,
         "solid": drawing.has_height,
+        "outline": []
+        if site.name == "extent"
+        else flat_lines(shapely.get_rings(shapely.get_parts(site.shapes)), origin),
+        "sun": drawing.presentation and list(map(float, drawing.presentation.sun)),
+        "gable": [EAVES, RIDGE],
+        "criteria": criteria_of(drawing),
         "layers": [
             _layer(layer, origin, view) for layer in drawing.layers if layer.legend is not None and len(layer.shapes)
         ],
@@ -44,7 +54,7 @@ def design_data(drawing: Drawing, marked: bool = False) -> dict[str, Json]:
         "marks": _marks(layers["buildings"], origin) if marked and "buildings" in layers else [],
         "fields": [_field(field, origin) for field in drawing.fields],
         "charts": list(map(_chart, drawing.charts)),
-        "map": _map(drawing.raster, drawing.palette) if drawing.raster is not None and drawing.is_map else None,
+        "map": _map(drawing.raster, drawing) if drawing.raster is not None and drawing.is_map else None,
         "network": drawing.network
         and {
             "outputs": drawing.network.outputs,
@@ -52,6 +62,27 @@ def design_data(drawing: Drawing, marked: bool = False) -> dict[str, Json]:
             "links": drawing.network.links.round(2).tolist(),
         },
     }
+
+
+def origin_of(drawing: Drawing) -> np.ndarray:
+    """(3,): the point that the page measures from, in the site's coordinates."""
+    return np.append(np.reshape(shapely.total_bounds(drawing.layers[0].shapes), (2, 2)).mean(0), drawing.floor)
+
+
+def criteria_of(drawing: Drawing) -> list[list[Json]]:
+    """The rows of a layer called `criteria`: each criterion, what was wanted, what was achieved and whether it is met.
+
+    Those that are not met come first.
+    """
+    layer = drawing.layer("criteria")
+    if layer is None or not layer.columns.keys() >= set(_CRITERIA):
+        return []
+    rows = layer.rows()
+    several = len({row.get("parcel") for row in rows}) > 1
+    return [
+        [f"Parcel {row['parcel']}: {row['criterion']}" if several else row["criterion"], *map(row.get, _CRITERIA[1:])]
+        for row in sorted(rows, key=lambda row: bool(row["met"]))[:_MOST_CRITERIA]
+    ]
 
 
 def rounded(values: ArrayLike, digits: int = 5) -> list[float | None]:
@@ -62,7 +93,7 @@ def rounded(values: ArrayLike, digits: int = 5) -> list[float | None]:
 
 
 def _layer(layer: DrawnLayer, origin: np.ndarray, view: tuple[float, ...]) -> dict[str, Json]:
-    """Each shape is its legend entry, its rings or its one line and, for a prism, its base, top and roof triangles."""
+    """Each shape is its legend entry, and its rings or its one line. Prisms and trees have more."""
     parts, row = shapely.get_parts(shapely.force_2d(layer.shapes), return_index=True)
     near = np.flatnonzero(shapely.intersects(shapely.box(*view), parts))[:_MOST_SHAPES]
     parts, row, is_area = parts[near], row[near], "Polygon" in layer.geometry_type
@@ -78,12 +109,14 @@ def _layer(layer: DrawnLayer, origin: np.ndarray, view: tuple[float, ...]) -> di
         else {}
     )
     shapes: list[list[Json]] = [[entries[layer.legend[at]] if layer.legend else 0, []] for at in row]
-    for shape, points in zip(owner, _flat(lines, origin), strict=True):
+    for shape, points in zip(owner, flat_lines(lines, origin), strict=True):
         shapes[shape][1].append(points)
     if solid := is_area and "top" in layer.columns:
-        roofs = _flat(shapely.constrained_delaunay_triangles(shapely.make_valid(parts)), origin)
-        for shape, at, roof in zip(shapes, row, roofs, strict=True):
-            shape += [round(float(layer.columns[level][at] - origin[2]), 2) for level in ("base", "top")] + [roof]
+        _add_heights(shapes, layer, parts, row, origin)
+    elif "crown" in layer.columns and "Point" in layer.geometry_type and layer["crown"].dtype.kind == "f":
+        levels = np.nan_to_num(shapely.get_z(layer.shapes) - origin[2]).round(1)
+        for shape, at in zip(shapes, row, strict=True):
+            shape += [round(float(layer["crown"][at]), 1), float(levels[at])]
     return {
         "name": layer.name,
         "kind": "prism" if solid else "area" if is_area else "line" if "Line" in layer.geometry_type else "point",
@@ -92,6 +125,30 @@ def _layer(layer: DrawnLayer, origin: np.ndarray, view: tuple[float, ...]) -> di
         "shapes": shapes,
         "roles": [_role(layer, layer.legend.index(entry)) for entry in entries] if solid and layer.legend else [],
     }
+
+
+def _add_heights(shapes: list[list[Json]], layer: DrawnLayer, parts: Shapes, row: Ints, origin: np.ndarray) -> None:
+    """To each prism: its base, its top, its roof's triangles, its storeys, and the storeys from the ground to its roof.
+
+    A pitched roof has None for triangles. Its ridge runs along the first side.
+    """
+    roofs = flat_lines(shapely.constrained_delaunay_triangles(shapely.make_valid(parts)), origin)
+    storeys, below = (_counts(layer.columns.get(name), len(layer)) for name in ("storeys", "lowest_storey"))
+    is_pitched = layer.columns.get("roof", np.full(len(layer), "")).astype(str) == "pitched"
+    for shape, part, at, roof in zip(shapes, parts, row, roofs, strict=True):
+        base, top = (round(float(layer.columns[level][at] - origin[2]), 2) for level in ("base", "top"))
+        corners = gable_corners(part, top - base) if is_pitched[at] else None
+        if corners is not None:
+            shape[1] = [(corners[[0, 1, 2, 3, 0]] - origin[:2]).round(2).ravel().tolist()]
+        total = storeys[at] + below[at] if "lowest_storey" in layer.columns else 0
+        shape += [base, top, roof if corners is None else None, storeys[at], total]
+
+
+def _counts(values: Column | None, rows: int) -> list[int]:
+    """0 where there is none."""
+    if values is None or values.dtype.kind not in "iuf":
+        return [0] * rows
+    return np.clip(np.nan_to_num(np.ma.filled(values, 0)), 0, 300).astype(int).tolist()
 
 
 def _role(layer: DrawnLayer, row: int) -> str:
@@ -111,13 +168,14 @@ def _marks(buildings: DrawnLayer, origin: np.ndarray) -> list[dict[str, Json]]:
         if breaks and not name:
             name = str(row.get("building") or (f"no. {row['number']}" if row.get("number") else ""))
         if (name or breaks) and row.get("use") != "context" and shape is not None and shape.area:
-            rings = _flat(shapely.get_rings(shapely.get_parts(shape)), origin) if breaks else []
-            place = _flat(np.array([shape.point_on_surface()]), origin)[0]
+            rings = flat_lines(shapely.get_rings(shapely.get_parts(shape)), origin) if breaks else []
+            place = flat_lines(np.array([shape.point_on_surface()]), origin)[0]
             marks.append({"name": name[:40], "place": place, "top": (row.get("top") or 0) - origin[2], "rings": rings})
     return sorted(marks, key=lambda mark: not mark["rings"])[:_MOST_MARKS]
 
 
-def _flat(shapes: Shapes, origin: np.ndarray) -> list[list[float]]:
+def flat_lines(shapes: Shapes, origin: np.ndarray) -> list[list[float]]:
+    """For each shape, the x and y of its points by turns, to a centimetre."""
     points = (shapely.get_coordinates(shapes) - origin[:2]).round(2).ravel().tolist()
     ends = (2 * np.cumsum(shapely.get_num_coordinates(shapes))).tolist()
     return [points[start:end] for start, end in zip([0, *ends], ends, strict=False)]
@@ -176,12 +234,20 @@ def _chart(chart: Chart) -> dict[str, Json]:
     return {"title": chart.title, "label": chart.x_label, "x": rounded(np.asarray(chart.x)[shown], 7), "curves": curves}
 
 
-def _map(raster: Raster, palette: dict[int, tuple[str, str]]) -> dict[str, Json]:
+def _map(raster: Raster, drawing: Drawing) -> dict[str, Json]:
+    """Its `figures` are the columns of any table that has a row for each band."""
+    palette = drawing.palette
     bands = np.unique(np.linspace(0, len(raster.bands) - 1, _MOST_BANDS).round().astype(int))
     step = -(-max(raster.values.shape[1:]) // _MOST_CELLS)
     values = raster.values[bands, ::step, ::step][:, :: -1 if raster.grid.transform[4] > 0 else 1]
     return {
         "bands": [raster.bands[band] for band in bands],
+        "figures": {
+            name: rounded(cells[bands], 7)
+            for table in drawing.tables.values()
+            for name, cells in table.columns.items()
+            if len(cells) == len(raster.bands) and cells.dtype.kind in "iuf"
+        },
         "places": (bands / max(bands[-1], 1)).tolist(),
         "shape": values.shape[1:],
         "cell": [step * side for side in raster.grid.cell],

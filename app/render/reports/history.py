@@ -20,6 +20,7 @@ from townsmith.store.run_folder import RunFolder
 from townsmith.store.tally import Tally
 
 _SAMPLE, _MOST_POINTS, _MOST_KEPT, _MOST_SPECIES, _MOST_REASONS = 4000, 400, 1500, 11, 8
+_LONGEST_ERROR = 1500
 
 
 @dataclass
@@ -54,7 +55,7 @@ class History:
             self.tally.add(rows, self.archive)
             self.diagnosis.add(rows)
             self._count(rows, timing)
-            rows, wanted = rows.drop_columns(["error", "parents"]), _SAMPLE / count
+            rows, wanted = rows.drop_columns(["parents"]), _SAMPLE / count
             self._sample.append(rows.take(np.sort(rng.permutation(len(rows))[: int(wanted + rng.random())])))
             if generation in marks:
                 self._mark(generation, rows)
@@ -105,7 +106,9 @@ class History:
         archive = self.archive
         front = _thinned(archive.front.tolist()) if archive.goals.several else []
         kept = [*front, *_thinned([key for _, key in archive.elites.values()]), *shown]
-        rows = pa.concat_tables([*self._sample, selection.figures_of(self.folder, kept)])
+        rows = pa.concat_tables(
+            [*self._sample, selection.rows_of(self.folder, kept).select(self._sample[0].column_names)]
+        )
         rows = rows.take(np.unique(rows["design_id"].to_numpy(), return_index=True)[1])
         rows = rows.filter(rows["fitness"].is_valid())
         columns = {name: rounded(numbers_of(rows, [name])[:, 0], 7) for name in ("fitness", *numbers_among(rows)[:80])}
@@ -119,6 +122,7 @@ class History:
             "spent": self.diagnosis.curves(),
             "rows": columns,
             "feasible": are_feasible(rows).tolist(),
+            "unmet": [error and error[:_LONGEST_ERROR] for error in rows["error"].to_pylist()],
             "rank": np.argsort(sorted(range(len(rows)), key=standings(rows).__getitem__, reverse=True)).tolist(),
             "front": front,
             "map": archive.niches and archive.niches._asdict(),

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from functools import cache
-from importlib.resources import files
 from typing import NamedTuple
 
 import jinja2
@@ -13,6 +12,7 @@ import pyarrow.compute as pc
 from townsmith.core.arrays import Floats, Ints
 from townsmith.core.failures import reason_in
 from townsmith.engine.progress import duration
+from townsmith.render.reports.packing import asset, page_style
 from townsmith.store.ledger.folder import LedgerFolder, LedgerRecord, metrics_in
 from townsmith.store.ledger.reading import current_rows, latest_rows, ranked, scored
 
@@ -64,10 +64,8 @@ def ledger_report(folder: LedgerFolder, record: LedgerRecord, live: bool = False
 
 @cache
 def _template() -> jinja2.Template:
-    page = files("townsmith.render.reports") / "page"
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    style = (page / "page.css").read_text("utf-8")
-    return environment.from_string((page / "ledger.html").read_text("utf-8"), {"style": style})
+    return environment.from_string(asset("ledger.html"), {"style": page_style()})
 
 
 def _has_failed(rows: pa.Table) -> pa.ChunkedArray:

@@ -12,8 +12,9 @@ from townsmith.engine.schemes import ScoredScheme, scheme_file, score_scheme
 from townsmith.engine.stored_run import StoredRun
 from townsmith.files.atomic_writing import write_atomically
 from townsmith.files.gis.vector_files import SUFFIXES
+from townsmith.render.reports.comparisons import comparison
 from townsmith.render.reports.ledger import ledger_report
-from townsmith.render.reports.pages import comparison, run_report
+from townsmith.render.reports.pages import SECONDS_FOR_DESIGNS, run_report
 from townsmith.store.abstract_store import Store, is_remote
 from townsmith.store.file_store import open_store
 from townsmith.store.ledger.folder import LedgerFolder
@@ -22,7 +23,6 @@ from townsmith.store.protection import require_replaceable
 from townsmith.store.run_folder import LEDGER_FILE, RunFolder
 from townsmith.store.sweep_folder import SWEEP_FILE, SweepFolder
 
-SECONDS_FOR_DESIGNS = 60.0
 _LEAST_PAUSE = 5.0
 
 
@@ -127,12 +127,12 @@ def _stores_of_runs(opened: ReportSubject) -> list[Store]:
     return [opened.folder.store] if isinstance(opened, StoredRun) else []
 
 
-def _state_of(opened: Sequence[ReportSubject]) -> list[tuple[str, int]]:
-    """The status of each, and how much it holds."""
+def _state_of(opened: Sequence[ReportSubject]) -> list[tuple[str, float]]:
+    """The status of each, and a number that changes whenever it stores more."""
     if len(opened) == 1 and isinstance(opened[0], LedgerFolder):
         return [((record := opened[0].current_record()).status, record.stored)]
     folders = [run.folder for own in _by_case(opened).values() for run in own]
-    return [(folder.current_record().status, folder.evaluations.generation_count()) for folder in folders]
+    return [(record.status, record.designs or record.seconds) for record in (each.current_record() for each in folders)]
 
 
 def _by_case(opened: Sequence[ReportSubject]) -> dict[str, list[StoredRun]]:

@@ -130,8 +130,9 @@ def test_the_commands_printed_for_a_folder_that_looks_like_an_option_work(tmp_pa
         townsmith.run(study, name, workers=0)
     [resume] = {str(caught.value).rpartition("with: ")[2] for caught in (stopped, refused)}
     assert cli(*shlex.split(resume)[1:], "--workers", 0).returncode == 0
-    assert cli(*shlex.split(export_command(open_subject(name), "best"))[1:]).returncode == 0
-    assert (tmp_path / "design-best.gpkg").exists()
+    command, moved = export_command(open_subject(name), "best"), (tmp_path / name).rename(tmp_path / "moved")
+    assert cli(*shlex.split(command)[1:], cwd=moved).returncode == 0
+    assert (moved / "design-best.gpkg").exists()
 
 
 @pytest.fixture

@@ -6,9 +6,10 @@ GDAL goes by content, not suffix, and some kinds of file make it open other file
 import re
 import shutil
 import sqlite3
+import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -17,6 +18,7 @@ import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from townsmith.core.errors import InputError
+from townsmith.files.confinement import is_confined
 from townsmith.files.gis.archives import SIDECARS
 from townsmith.files.gis.conditions import FAILING
 from townsmith.files.gis.features import Features, LeftOut
@@ -36,6 +38,8 @@ _OPTIONS = {
     "GML_DOWNLOAD_WFS_SCHEMA": "NO",
     "GML_SKIP_RESOLVE_ELEMS": "ALL",
 }
+_ONE_READER = threading.RLock()
+"""GDAL's options are the whole process's, so one thread must not restore them while another reads."""
 _SURFACES = (
     "upper(geometry_type_name) IN ('POLYHEDRALSURFACE', 'TIN', 'TRIANGLE') "
     "OR (upper(geometry_type_name) = 'GEOMETRY' AND 1 IN (z, m))"
@@ -90,7 +94,8 @@ def read_layer(request: Request, path: Path) -> Features:
         if path.suffix.lower() == ".shp" and _is_unmarked_utf8(path):
             options["encoding"] = "UTF-8"
         try:
-            found = None if where is None else pyogrio.raw.read(path, where=where, **options)
+            # GDAL's SQL has functions that open files. Our own filter has none.
+            found = None if where is None or is_confined() else pyogrio.raw.read(path, where=where, **options)
         except (ValueError, DataLayerError):  # it may name a nested key, which only our own filter knows
             found = None
         filtered = found is not None
@@ -112,19 +117,31 @@ def read_layer(request: Request, path: Path) -> Features:
 @contextmanager
 def reading(label: str, path: Path) -> Iterator[None]:
     """GDAL is kept off the network, and its errors become `InputError`."""
-    users = {name: pyogrio.get_gdal_config_option(name) for name in _OPTIONS}
-    pyogrio.set_gdal_config_options(_OPTIONS)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
-    except InputError:
-        raise
-    except (DataSourceError, DataLayerError, ValueError, TypeError, OverflowError) as error:
-        cause = str(error).split(";")[0].replace(str(path), "it").rstrip(".")
-        raise InputError(f"{label} cannot be read: {cause}. Save it again from your GIS, as a GeoPackage.") from None
-    finally:
-        pyogrio.set_gdal_config_options(users)
+    with _ONE_READER:
+        users = {name: pyogrio.get_gdal_config_option(name) for name in _OPTIONS}
+        pyogrio.set_gdal_config_options(_OPTIONS)
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                yield
+        except InputError:
+            raise
+        except (DataSourceError, DataLayerError, ValueError, TypeError, OverflowError) as error:
+            cause = str(error).split(";")[0].replace(str(path), "it").rstrip(".")
+            raise InputError(
+                f"{label} cannot be read: {cause}. Save it again from your GIS, as a GeoPackage."
+            ) from None
+        finally:
+            pyogrio.set_gdal_config_options(users)
+
+
+def layer_names(path: Path) -> list[str]:
+    """Those of a GeoPackage that have shapes. There are none if it cannot be opened, and reading it then says why."""
+    with suppress(OSError, sqlite3.Error), closing(sqlite3.connect(f"{path.as_uri()}?immutable=1", uri=True)) as file:
+        return [
+            str(name) for (name,) in file.execute("SELECT table_name FROM gpkg_contents WHERE data_type = 'features'")
+        ]
+    return []
 
 
 def note_if_cut_short(label: str, heading: str) -> tuple[str, ...]:

@@ -1,20 +1,12 @@
-// Drawing on a 2D canvas: plans, maps by year, fields and networks.
+// Plans and maps, on a 2D canvas.
 "use strict";
 
-const INK = "#23262b";
-const VIRIDIS = ["#440154", "#46327e", "#365c8d", "#277f8e", "#1fa187", "#4ac16d", "#a0da39", "#fde725"];
+const RED_LINE = "#d0342c", USUAL_SUN = [0.45, -0.55, 0.7];
 
-const rgbOf = (hex) => [1, 3, 5].map((at) => parseInt(hex.slice(at, at + 2), 16));
-const bytesOf = (text) => Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
-const SHADES = Array.from({ length: 256 }, (_, shade) => {
-  const place = (shade / 254) * 7, low = Math.min(Math.floor(place), 6);
-  const [from, to] = [rgbOf(VIRIDIS[low]), rgbOf(VIRIDIS[low + 1])];
-  return shade === 255 ? [230, 230, 230] : from.map((part, at) => part + (to[at] - part) * (place - low));
-});
-
-function sheet(width, height) {
-  return Object.assign(document.createElement("canvas"), { width, height });
-}
+const isSlope = (layer) => layer.name === "ground";
+const isTrees = (layer) => layer.kind === "point" && layer.shapes[0]?.length > 2;
+const solidsOf = (drawing) => drawing.layers.filter((layer) => layer.kind === "prism" && !isSlope(layer));
+const css = (colour) => `rgb(${colour.slice(0, 3).map(Math.round)})`;
 
 function pictureOf(bytes, [rows, columns], colourOf) {
   const canvas = sheet(columns, rows), image = new ImageData(columns, rows);
@@ -26,36 +18,143 @@ function pictureOf(bytes, [rows, columns], colourOf) {
   return canvas;
 }
 
-function pathOf(lines, path = new Path2D()) {
-  for (const line of lines) {
-    for (let at = 0; at < line.length; at += 2) path[at ? "lineTo" : "moveTo"](line[at], line[at + 1]);
+// Shapes that follow each other and look alike share a path, which makes moving a plan quick. Prisms go from the lowest.
+function batchesOf(layer) {
+  if (layer.batches) return layer.batches;
+  const batches = (layer.batches = []), isPrism = layer.kind === "prism";
+  for (const [entry, lines, , top] of isPrism ? [...layer.shapes].sort((a, b) => a[3] - b[3] || a[0] - b[0]) : layer.shapes) {
+    const level = isPrism ? top : 0, last = batches.at(-1);
+    if (last?.entry !== entry || last.level !== level || last.count > 200) batches.push({ entry, level, count: 0, path: new Path2D() });
+    pathOf(lines, batches.at(-1).path);
+    batches.at(-1).count++;
   }
-  return path;
+  return batches;
 }
 
-// The pen is in metres, and a pixel is `pixel` of them.
-function drawLayers(pen, layers, pixel) {
-  pen.lineJoin = "round";
-  for (const { kind, legend, shapes, faint } of layers) {
-    const fine = Math.min(1, 25 / Math.sqrt(shapes.length));
-    pen.globalAlpha = faint ? 0.45 : 1;
-    for (const [entry, lines] of kind === "prism" ? [...shapes].sort((a, b) => a[3] - b[3]) : shapes) {
-      const colour = legend[entry][1], path = kind === "point" ? new Path2D() : pathOf(lines);
-      if (kind === "point") path.arc(...lines[0], pixel * Math.max(1, Math.min(5, 40 / Math.sqrt(shapes.length))), 0, 7);
-      pen.fillStyle = colour;
-      pen.strokeStyle = kind === "line" ? colour : colour.endsWith("00") ? INK : "#0004";
-      pen.lineWidth = pixel * fine * (kind === "line" ? 1.2 : 0.7);
-      if (kind !== "line") pen.fill(path, "evenodd");
-      if (kind !== "point") pen.stroke(path);
-    }
+function addDisc(path, x, y, radius) {
+  path.moveTo(x + radius, y);
+  path.arc(x, y, radius, 0, 2 * Math.PI);
+}
+
+// In all that follows, the pen is in metres, and a pixel is `pixel` of them.
+function drawLayer(pen, layer, pixel, fillWith) {
+  const { kind, legend, shapes, faint } = layer, fine = Math.min(1, 25 / Math.sqrt(shapes.length));
+  Object.assign(pen, { lineJoin: "round", globalAlpha: faint ? 0.45 : 1 });
+  if (kind === "point") {
+    const radius = pixel * Math.max(1, Math.min(5, 40 / Math.sqrt(shapes.length)));
+    shapes.forEach(([entry, [[x, y]], crown], at) => {
+      pen.fillStyle = crown ? css(rgbOf(legend[entry][1]).map((part) => part * (0.86 + 0.06 * (at % 5)))) : legend[entry][1];
+      pen.globalAlpha = crown ? 0.85 : pen.globalAlpha;
+      pen.beginPath();
+      addDisc(pen, x, y, crown ? crown / 2 : radius);
+      pen.fill();
+    });
+  } else for (const { entry, path } of batchesOf(layer)) {
+    const colour = legend[entry][1], isClear = colour.endsWith("00");
+    pen.fillStyle = fillWith ?? colour;
+    pen.strokeStyle = kind === "line" ? colour : isClear ? (legend.length > 1 ? "#0000" : INK) : kind === "prism" ? "#0006" : "#00000024";
+    pen.lineWidth = pixel * (kind === "line" ? 1.2 * fine : 0.7 * Math.max(fine, 0.6));
+    if (kind !== "line") pen.fill(path);
+    pen.stroke(path);
   }
   pen.globalAlpha = 1;
 }
 
+// On level ground. The walls that face away from the sun all wind one way, so that one path fills them all once.
+function drawShadows(pen, drawing) {
+  if (!drawing.shadows) {
+    const sun = drawing.sun ?? USUAL_SUN, onSlope = drawing.layers.some(isSlope), path = (drawing.shadows = new Path2D());
+    for (const [, rings, base, top] of solidsOf(drawing).flatMap((layer) => layer.shapes)) {
+      const [dx, dy] = [0, 1].map((axis) => (-sun[axis] / Math.max(sun[2], 0.2)) * (top - (onSlope ? base : 0)));
+      eachSide(rings, (ax, ay, bx, by) => (by - ay) * dx + (ax - bx) * dy > 0 && pathOf([[ax, ay, bx, by, bx + dx, by + dy, ax + dx, ay + dy]], path));
+    }
+  }
+  pen.fillStyle = "#212b4533";
+  pen.fill(drawing.shadows);
+}
+
+// All that lies under the buildings. `shown` is the score that colours the design, with its range, if one does.
+function drawGround(pen, drawing, pixel, shown) {
+  for (const layer of drawing.layers) if (layer.kind !== "prism" && !isTrees(layer)) drawLayer(pen, layer, pixel);
+  const [x, y] = drawing.half.map((half) => half + drawing.margin), measured = shown?.scores.ground;
+  if (shown) {
+    pen.fillStyle = "#f6f5f199";
+    pen.fillRect(-x, -y, 2 * x, 2 * y);
+  }
+  if (measured) {
+    const [xs, ys] = measured.places, gaps = xs.slice(1).map((next, at) => Math.hypot(next - xs[at], ys[at + 1] - ys[at]));
+    const radius = 0.72 * gaps.sort((a, b) => a - b)[gaps.length >> 1], colours = coloursOf(measured, shown.range);
+    xs.forEach((across, at) => {
+      pen.fillStyle = css(colours.at(at).map((part) => 0.7 * part + 76));
+      pen.beginPath();
+      addDisc(pen, across, ys[at], radius);
+      pen.fill();
+    });
+  }
+  drawShadows(pen, drawing);
+}
+
+function drawRedLine(pen, drawing, pixel) {
+  Object.assign(pen, { strokeStyle: RED_LINE, lineWidth: 1.4 * pixel });
+  pen.stroke(pathOf(drawing.outline));
+}
+
+// The half of each pitched roof that is turned from the sun.
+function drawPitches(pen, drawing) {
+  if (!drawing.pitches) {
+    const sun = drawing.sun ?? USUAL_SUN, path = (drawing.pitches = new Path2D());
+    for (const [, [ring], , , roof] of solidsOf(drawing).flatMap((layer) => layer.shapes)) {
+      if (roof) continue;
+      const [ax, ay, bx, by, cx, cy, dx, dy] = ring, ridge = [(bx + cx) / 2, (by + cy) / 2, (ax + dx) / 2, (ay + dy) / 2];
+      pathOf([[...((ax - dx) * sun[0] + (ay - dy) * sun[1] < 0 ? [ax, ay, bx, by] : [dx, dy, cx, cy]), ...ridge]], path);
+    }
+  }
+  pen.fillStyle = "#00000026";
+  pen.fill(drawing.pitches);
+}
+
+// Each part of a roof takes the mean of the homes beneath it, or its own value if roofs were measured.
+function drawScores(pen, drawing, pixel, { scores, range }) {
+  const onRoofs = roofPointsOf(scores), colours = coloursOf(onRoofs ? scores.roofs : scores, range), holder = onRoofs ? scores.roofs : drawing;
+  holder.cells ??= solidsOf(drawing)
+    .flatMap(({ shapes, roles }) => shapes.filter(([entry]) => (onRoofs ? roles[entry] !== "context" : roles[entry] === "homes")))
+    .sort((a, b) => a[3] - b[3]).map(([, rings]) => ({ outline: pathOf(rings), cells: cellsOf(rings, onRoofs || columnsOf(drawing)) }));
+  for (const { outline, cells } of holder.cells) {
+    pen.save();
+    if (cells.length > 1) pen.clip(outline);
+    for (const { own, path } of cells) {
+      Object.assign(pen, { lineWidth: pixel / 2, fillStyle: css(colours.mean(own.units ?? [own.row])) });
+      pen.strokeStyle = pen.fillStyle;
+      pen.fill(cells.length > 1 ? path : outline);
+      if (cells.length > 1) pen.stroke(path);
+    }
+    pen.restore();
+    Object.assign(pen, { strokeStyle: "#0006", lineWidth: 0.6 * pixel });
+    pen.stroke(outline);
+  }
+}
+
+// On each flat roof that has room, from the highest. The pen is in pixels.
+function drawStoreys(pen, drawing, at, scale) {
+  drawing.labels ??= solidsOf(drawing).flatMap(({ shapes, roles }) => shapes.filter(([entry, , , , roof, , total]) => roof && total && roles[entry] !== "context"))
+    .sort((a, b) => b[3] - a[3]).map(([, rings, , , , , total]) => {
+      const [west, south, east, north] = boundsOf(rings[0]), [x, y] = [(west + east) / 2, (south + north) / 2];
+      return { x, y, total, room: encloses(rings, x, y) ? distanceTo(rings, x, y) : 0 };
+    });
+  Object.assign(pen, { fillStyle: INK, font: "11px system-ui, sans-serif", textAlign: "center", textBaseline: "middle" });
+  const taken = [];
+  for (const { x, y, total } of drawing.labels.filter(({ room }) => room * scale > 6)) {
+    const [u, v] = at(x, y, 0);
+    if (taken.some(([p, q]) => Math.abs(p - u) < 16 && Math.abs(q - v) < 13)) continue;
+    taken.push([u, v]);
+    pen.fillText(total, u, v);
+  }
+}
+
 // Returns the pixels to a metre.
-function drawPlan(pen, width, height, drawing, { zoom, pan, band }) {
+function drawPlan(pen, width, height, drawing, { zoom, pan, band }, shown) {
   const map = drawing.map;
-  const [across, along] = map ? [map.shape[1] * map.cell[0], map.shape[0] * map.cell[1]] : drawing.half.map((half) => 2.1 * half);
+  const [across, along] = map ? [map.shape[1] * map.cell[0], map.shape[0] * map.cell[1]] : drawing.half.map((half) => 2.14 * half);
   const scale = zoom * Math.min(width / across, (height * 0.98) / along);
   pen.save();
   pen.translate(width / 2 + pan[0] * width, height / 2 + pan[1] * width);
@@ -68,8 +167,14 @@ function drawPlan(pen, width, height, drawing, { zoom, pan, band }) {
     const picture = pictureOf(map.values.subarray(band * size, (band + 1) * size), map.shape, (code) => colours[code]);
     pen.drawImage(picture, -across / 2, -along / 2, across, along);
   } else {
+    const pixel = Math.min(1, Math.max(0.6, width / 600)) / scale;
     pen.scale(scale, -scale);
-    drawLayers(pen, drawing.layers, Math.min(1, width / 600) / scale);
+    drawGround(pen, drawing, pixel, shown);
+    if (!shown) drawing.layers.filter(isTrees).forEach((layer) => drawLayer(pen, layer, pixel));
+    for (const layer of solidsOf(drawing)) drawLayer(pen, layer, pixel, shown && css(UNSCORED));
+    if (shown) drawScores(pen, drawing, pixel, shown);
+    else drawPitches(pen, drawing);
+    drawRedLine(pen, drawing, pixel);
   }
   pen.restore();
   return scale;
@@ -108,45 +213,4 @@ function drawCompassAndScale(pen, width, height, scale, north) {
   pen.fill(pathOf([[...at(6, 0), ...at(-16, 6), ...at(-11, 0), ...at(-16, -6)]]));
   pen.textAlign = "center";
   pen.fillText("N", ...at(14, 0));
-}
-
-function drawField(drawing, field) {
-  const [across, along] = drawing.half, scale = 158 / Math.max(across, along), canvas = sheet(320, 2 * along * scale + 4);
-  const pen = canvas.getContext("2d"), [start, right, up] = field.corners, [rows, columns] = field.shape;
-  pen.setTransform(scale, 0, 0, -scale, 160, canvas.height / 2);
-  pen.clip(pathOf(drawing.layers[0].shapes.flatMap((shape) => shape[1])), "evenodd");
-  const step = (end, count) => end.map((part, axis) => (part - start[axis]) / (count - 1));
-  pen.transform(...step(right, columns), ...step(up, rows), ...start);
-  pen.drawImage(pictureOf(bytesOf(field.bytes), field.shape, (shade) => SHADES[shade]), -1, -1, columns + 2, rows + 2);
-  return canvas;
-}
-
-// Inputs on the left and outputs on the right. A link is blue if it adds, and orange if it takes away.
-function drawNetwork({ nodes, links, outputs }, names) {
-  const depth = new Map([[-1, 0], [-2, 0], ...nodes.map(([key]) => [key, 1])]);
-  for (const _ of nodes) for (const [from, to] of links) depth.set(to, Math.max(depth.get(to), depth.get(from) + 1));
-  const last = 1 + Math.max(0, ...nodes.filter(([key]) => key >= outputs).map(([key]) => depth.get(key)));
-  for (let key = 0; key < outputs; key++) depth.set(key, last);
-  const canvas = sheet(720, 340), pen = canvas.getContext("2d"), functions = new Map(nodes);
-  const peersOf = (key) => [...depth.keys()].filter((other) => depth.get(other) === depth.get(key));
-  // A column of many nodes has no room for their names, or for thick links.
-  const crowded = (key) => peersOf(key).length > 10, thickest = [...depth.keys()].some(crowded) ? 1.2 : 6;
-  const place = (key) => {
-    const peers = peersOf(key);
-    return [40 + (510 * depth.get(key)) / last, (330 * (peers.indexOf(key) + 0.5)) / peers.length];
-  };
-  for (const [from, to, weight] of links) {
-    Object.assign(pen, { strokeStyle: weight > 0 ? "#0072b2aa" : "#e69f00aa", lineWidth: Math.min(thickest, 0.8 + Math.abs(weight)) });
-    pen.stroke(pathOf([[...place(from), ...place(to)]]));
-  }
-  Object.assign(pen, { fillStyle: INK, font: "20px system-ui, sans-serif", textBaseline: "middle" });
-  for (const key of depth.keys()) {
-    const [x, y] = place(key), hidden = key >= outputs, r = crowded(key) ? 3 : 8;
-    pen.fill(new Path2D(`M ${x - r} ${y} a ${r} ${r} 0 1 0 ${2 * r} 0 a ${r} ${r} 0 1 0 ${-2 * r} 0`));
-    if (crowded(key)) continue;
-    pen.textAlign = key < 0 ? "right" : hidden ? "center" : "left";
-    const name = key < 0 ? "uv"[-key - 1] : hidden ? functions.get(key) : (names[key] ?? "streets");
-    pen.fillText(name, x + (key < 0 ? -14 : hidden ? 0 : 14), y + (hidden ? 20 : 0));
-  }
-  return canvas;
 }

@@ -1,0 +1,100 @@
+"""The parts of a design that can be pinned, and the plan in which some are."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import shapely
+
+from townsmith.core.arrays import Bools
+from townsmith.core.errors import InputError, suggest
+from townsmith.core.exact_json import Json
+from townsmith.core.layers import Layer
+from townsmith.files.atomic_writing import write_atomically
+from townsmith.files.gis.geopackage import write_geopackage
+from townsmith.render.drawing import Drawing, DrawnLayer
+from townsmith.render.formats import DesignExport
+from townsmith.render.reports.design_data import flat_lines, origin_of
+
+_OPEN_TO_PIN = ("park", "green", "square")
+
+
+def parts_of(drawing: Drawing) -> list[dict[str, Json]]:
+    """What one click pins: a street from junction to junction, a plot, a whole building, or a park."""
+    origin, parts = origin_of(drawing), []
+    for layer in _lockable(drawing):
+        cells, is_area = layer.rows(), "Polygon" in layer.geometry_type
+        for rows in _groups(layer):
+            shapes = shapely.get_parts(layer.shapes[rows])
+            parts.append(
+                {
+                    "layer": layer.name,
+                    "rows": rows,
+                    "label": _label(layer.name, [cells[row] for row in rows], shapes),
+                    "lines": flat_lines(shapely.get_exterior_ring(shapes) if is_area else shapes, origin),
+                    "width": None if is_area else cells[rows[0]].get("width") or 10.0,
+                    "locked": bool(layer["locked"][rows].any()),
+                }
+            )
+    return parts
+
+
+def write_pinned(export: DesignExport, pinned: Mapping[str, Sequence[int]], path: Path) -> None:
+    """The design as a GeoPackage in which these rows, and no others of its own, are `locked`."""
+    layers: dict[str, Layer] = {layer.name: layer for layer in export.drawing.layers}
+    lockable = {layer.name: layer for layer in _lockable(export.drawing)}
+    if not lockable:
+        raise InputError(f"{export.title}: nothing in this kind of design can be pinned.")
+    for name in pinned.keys() - lockable.keys():
+        raise InputError(f"{name!r:.80} is not a layer that can be pinned. {suggest(name, lockable)}")
+    if not any(pinned.values()):
+        raise InputError("Nothing is pinned. Choose a street, a plot, a building or a park to keep.")
+    for name, layer in lockable.items():
+        own, rows = _are_own(layer), pinned.get(name, ())
+        if strays := [row for row in rows if not (0 <= row < len(layer) and own[row])]:
+            raise InputError(f"Row {strays[0]} of {name} is not one of the design's own. They count from 0.")
+        layers[name] = layer.with_columns(
+            {"locked": np.where(own, np.isin(np.arange(len(layer)), rows), layer["locked"])}
+        )
+    write_atomically(partial(write_geopackage, layers, export.crs), path)
+
+
+def _lockable(drawing: Drawing) -> list[DrawnLayer]:
+    return [layer for layer in drawing.layers if "locked" in layer.columns and len(layer)]
+
+
+def _are_own(layer: Layer) -> Bools:
+    """The rows that were designed, and are not what was there or what was left over."""
+    own = np.ones(len(layer), bool)
+    own &= ~np.asarray(layer.columns.get("existing", False), bool)
+    own &= np.asarray(layer.columns.get("use", "")) != "context"
+    return own & np.isin(layer["kind"], _OPEN_TO_PIN) if "kind" in layer.columns else own
+
+
+def _groups(layer: DrawnLayer) -> Iterator[list[int]]:
+    rows = np.flatnonzero(_are_own(layer)).tolist()
+    shared: dict[object, list[int]] = {}
+    graph = nx.empty_graph(rows)
+    if "Line" in layer.geometry_type:
+        for row, line in enumerate(layer.shapes):
+            for end in shapely.get_coordinates(line)[[0, -1]].round(2).tolist():
+                shared.setdefault(tuple(end), []).append(row)
+        graph.add_edges_from(pair for pair in shared.values() if len(pair) == 2 and all(map(graph.has_node, pair)))
+    elif "building" in layer.columns:
+        for row in rows:
+            graph.add_edge(row, shared.setdefault(layer["building"][row], [row])[0])
+    return map(sorted, nx.connected_components(graph))
+
+
+def _label(layer: str, cells: Sequence[Mapping[str, Json]], shapes: np.ndarray) -> str:
+    top = max(cells, key=lambda row: row.get("top") or 0)
+    if "class" in top:
+        kind = top["class"] + (" street" if top["class"] in ("main", "lesser") else "")
+        return f"{kind}, {shapely.length(shapes).sum():,.0f} m"
+    if "storeys" in top:
+        storeys = top["storeys"] + (top.get("lowest_storey") or 0)
+        return f"{top.get('name') or top.get('type') or top.get('use')}, {storeys} storey{'' if storeys == 1 else 's'}"
+    kind = top.get("name") or top.get("kind") or f"{top.get('use', '')} {layer.removesuffix('s')}"
+    return f"{kind}, {shapely.area(shapes).sum():,.0f} m²"

@@ -1,0 +1,73 @@
+// Pinning parts of a design on its plan, and searching again for the rest.
+
+import { path, send } from "./api.js";
+import { removeButton } from "./fields.js";
+import { action, counted, go, kept, link, segments, waiting } from "./parts.js";
+
+const PINNED = "#5b2a86", KINDS = { buildings: "building", streets: "street", open_space: "park", plots: "plot" };
+
+function drawPart(pen, at, scale, { lines, width }, strength) {
+  const path = pathOf(lines.map((line) => line.flatMap((x, place) => (place % 2 ? [] : at(x, line[place + 1])))));
+  Object.assign(pen, { fillStyle: PINNED, strokeStyle: PINNED, lineJoin: "round", lineCap: "round", lineWidth: (width ?? 0) * scale * 0.7, globalAlpha: strength });
+  pen[width ? "stroke" : "fill"](path);
+  Object.assign(pen, { globalAlpha: 1, lineWidth: 2 });
+  pen.stroke(path);
+}
+
+// Fills the panel, and returns the viewer's tool.
+export function pinning(panel, run, project, { id, parts }, repaint) {
+  const state = kept(`pins ${run.id} ${run.created} ${id}`), pins = new Set(state.pins ?? parts.flatMap(({ locked }, place) => (locked ? [place] : [])));
+  const [list, outcome, summary] = [make("div", { id: "pins" }), make("div"), make("b")];
+  let kind = "", hovered = -1;
+  // Of all that are under the pointer, a building comes first and a plot last.
+  const under = (x, y, pixel) => Object.keys(KINDS).filter((layer) => !kind || layer === kind).map((layer) => parts.findIndex((part) => part.layer === layer
+    && (part.width ? distanceTo(part.lines, x, y) < Math.max(part.width / 2, 6 * pixel) : part.lines.some((ring) => encloses([ring], x, y))))).find((place) => place >= 0) ?? -1;
+  const hover = (place) => { if (place !== hovered) { hovered = place; repaint(); } };
+  const toggle = (place) => { if (!pins.delete(place)) pins.add(place); changed(); };
+
+  const regenerate = action("Regenerate the rest", async () => {
+    const rows = {};
+    for (const place of pins) (rows[parts[place].layer] ??= []).push(...parts[place].rows);
+    fill(outcome, waiting("Fitting the brief round your pins…"));
+    try {
+      const study = (state.study = project?.id ?? state.study ?? (await send("/studies", { run: run.id })).id);
+      await send(path("studies", study, "pins"), { run: run.id, design: id, rows });
+      go(link("run", (await send("/runs", { study })).id));
+    } catch (error) {
+      fill(outcome, make("p", { className: "problem", role: "alert" }, error.message));
+    }
+  }, { className: "primary", id: "regenerate" });
+
+  function changed() {
+    state.pins = [...pins];
+    const counts = Object.entries(KINDS).map(([layer, noun]) => [[...pins].filter((place) => parts[place].layer === layer).length, noun]).filter(([count]) => count);
+    summary.textContent = counts.length ? `Pinned: ${counts.map((pair) => counted(...pair)).join(", ")}` : "Nothing is pinned yet";
+    regenerate.disabled = !pins.size;
+    fill(outcome);
+    fill(list, [...pins].map((place) => make("div", { className: "pin", onpointerenter: () => hover(place), onpointerleave: () => hover(-1) },
+      make("span", {}, capital(parts[place].label)), removeButton(parts[place].label, () => { hovered = -1; toggle(place); }))),
+    pins.size > 1 && make("button", { className: "quiet", onclick: () => { pins.clear(); changed(); } }, "Unpin all"));
+    repaint();
+  }
+
+  const byName = make("select", { className: "adder", ariaLabel: "Pin from a list", onchange: () => { pins.add(+byName.value); byName.value = ""; changed(); } }, new Option("+ Or pin from a list", ""),
+    Object.entries(KINDS).map(([layer, noun]) => make("optgroup", { label: `${capital(noun)}s` }, parts.map((part, place) => part.layer === layer && new Option(capital(part.label), place)))));
+  fill(panel, make("p", { className: "soft" }, "Click what you want to keep. A new search then designs the rest round it, to the project's present brief. A plot keeps all that stands on it."),
+    segments([["", "Any"], ["streets", "Streets"], ["plots", "Plots"], ["buildings", "Buildings"]], kind, (chosen) => { kind = chosen; }),
+    make("p", {}, summary), regenerate, outcome, list, byName);
+  changed();
+  return {
+    tap: (...place) => under(...place) >= 0 && toggle(under(...place)),
+    hover: (...place) => hover(place.length ? under(...place) : -1),
+    draw(pen, at, scale) {
+      for (const place of pins) drawPart(pen, at, scale, parts[place], 0.42);
+      if (hovered < 0) return;
+      drawPart(pen, at, scale, parts[hovered], 0.18);
+      const [west, , east, north] = boundsOf(parts[hovered].lines.flat()), [x, y] = at((west + east) / 2, north), words = capital(parts[hovered].label);
+      Object.assign(pen, { font: "13px system-ui, sans-serif", textAlign: "center", textBaseline: "middle", fillStyle: INK });
+      pen.fillRect(x - pen.measureText(words).width / 2 - 8, y - 34, pen.measureText(words).width + 16, 24);
+      pen.fillStyle = "#fff";
+      pen.fillText(words, x, y - 22);
+    },
+  };
+}
