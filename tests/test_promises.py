@@ -17,6 +17,9 @@ from oracles.exported import read_layers
 from tests.stored import HERE, unpacked
 from townsmith.cli import app
 from townsmith.engine.opening import open_study
+from townsmith.server.application import application_for
+from townsmith.server.options import ServerOptions
+from townsmith.server.workspace import Workspace
 from townsmith.store.run_folder import RunFolder
 from townsmith.store.stored_study import open_stored_study, stored_study, write_files
 
@@ -41,8 +44,20 @@ def commands(group, prefix):
             yield from commands(command, f"{prefix} {name}")
 
 
+def routes():
+    """Each with its parameters, and each record with its fields. The studio's own are no promise."""
+    described = application_for(Workspace(ServerOptions(folder=HERE / "none", token=""))).openapi()
+    for path, methods in described["paths"].items():
+        for method, route in methods.items() if not path.startswith("/studio") else ():
+            own = route.get("parameters", [])
+            yield f"{method.upper()} {path}", [each["name"] + " (required)" * each["required"] for each in own]
+    for name, record in described["components"]["schemas"].items():
+        if name != "Outline":
+            yield f"record: {name}", list(record["properties"])
+
+
 def interface():
-    found = dict(commands(typer.main.get_command(app), "townsmith"))
+    found = dict(commands(typer.main.get_command(app), "townsmith")) | dict(routes())
     for name in townsmith.__all__:
         if not inspect.isclass(public := getattr(townsmith, name)):
             found[name] = parameters(public)

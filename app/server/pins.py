@@ -8,17 +8,24 @@ import networkx as nx
 import numpy as np
 import shapely
 
-from townsmith.core.arrays import Bools
+from townsmith.core.arrays import Bools, Shapes
 from townsmith.core.errors import InputError, suggest
 from townsmith.core.exact_json import Json
 from townsmith.core.layers import Layer
+from townsmith.core.shapes import polygons_in
 from townsmith.files.atomic_writing import write_atomically
 from townsmith.files.gis.geopackage import write_geopackage
+from townsmith.models.model import Model
 from townsmith.render.drawing import Drawing, DrawnLayer
 from townsmith.render.formats import DesignExport
 from townsmith.render.reports.design_data import flat_lines, origin_of
 
 _OPEN_TO_PIN = ("park", "green", "square")
+
+
+def pin_key(model: Model) -> str | None:
+    """The key of `[site]` under which a model takes what is to stay: a whole `plan`, or only `streets`."""
+    return next((key for key in ("plan", "streets") if key in model.inputs), None)
 
 
 def parts_of(drawing: Drawing) -> list[dict[str, Json]]:
@@ -33,7 +40,7 @@ def parts_of(drawing: Drawing) -> list[dict[str, Json]]:
                     "layer": layer.name,
                     "rows": rows,
                     "label": _label(layer.name, [cells[row] for row in rows], shapes),
-                    "lines": flat_lines(shapely.get_exterior_ring(shapes) if is_area else shapes, origin),
+                    "lines": flat_lines(shapely.get_rings(_footprint(shapes)) if is_area else shapes, origin),
                     "width": None if is_area else cells[rows[0]].get("width") or 10.0,
                     "locked": bool(layer["locked"][rows].any()),
                 }
@@ -41,12 +48,10 @@ def parts_of(drawing: Drawing) -> list[dict[str, Json]]:
     return parts
 
 
-def write_pinned(export: DesignExport, pinned: Mapping[str, Sequence[int]], path: Path) -> None:
-    """The design as a GeoPackage in which these rows, and no others of its own, are `locked`."""
+def write_pinned(export: DesignExport, pinned: Mapping[str, Sequence[int]], key: str, path: Path) -> None:
+    """The design as a GeoPackage for that `pin_key`, in which these rows, and no others of its own, are `locked`."""
     layers: dict[str, Layer] = {layer.name: layer for layer in export.drawing.layers}
     lockable = {layer.name: layer for layer in _lockable(export.drawing)}
-    if not lockable:
-        raise InputError(f"{export.title}: nothing in this kind of design can be pinned.")
     for name in pinned.keys() - lockable.keys():
         raise InputError(f"{name!r:.80} is not a layer that can be pinned. {suggest(name, lockable)}")
     if not any(pinned.values()):
@@ -58,11 +63,17 @@ def write_pinned(export: DesignExport, pinned: Mapping[str, Sequence[int]], path
         layers[name] = layer.with_columns(
             {"locked": np.where(own, np.isin(np.arange(len(layer)), rows), layer["locked"])}
         )
+    if key != "plan":
+        layers = {key: layers[key].where(layers[key]["locked"])}
     write_atomically(partial(write_geopackage, layers, export.crs), path)
 
 
 def _lockable(drawing: Drawing) -> list[DrawnLayer]:
     return [layer for layer in drawing.layers if "locked" in layer.columns and len(layer)]
+
+
+def _footprint(shapes: Shapes) -> Shapes:
+    return shapes if len(shapes) == 1 else polygons_in(shapely.union_all(shapely.make_valid(shapes)))
 
 
 def _are_own(layer: Layer) -> Bools:
@@ -88,10 +99,10 @@ def _groups(layer: DrawnLayer) -> Iterator[list[int]]:
     return map(sorted, nx.connected_components(graph))
 
 
-def _label(layer: str, cells: Sequence[Mapping[str, Json]], shapes: np.ndarray) -> str:
+def _label(layer: str, cells: Sequence[Mapping[str, Json]], shapes: Shapes) -> str:
     top = max(cells, key=lambda row: row.get("top") or 0)
-    if "class" in top:
-        kind = top["class"] + (" street" if top["class"] in ("main", "lesser") else "")
+    if layer == "streets":
+        kind = f"{kind} street" if (kind := top.get("class", "street")) in ("main", "lesser") else kind
         return f"{kind}, {shapely.length(shapes).sum():,.0f} m"
     if "storeys" in top:
         storeys = top["storeys"] + (top.get("lowest_storey") or 0)

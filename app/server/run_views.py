@@ -8,7 +8,7 @@ from townsmith.render.reports.diagnosis import findings
 from townsmith.render.reports.figures import in_order, labels
 from townsmith.render.reports.history import History
 from townsmith.render.wording import Wording
-from townsmith.server.pins import parts_of
+from townsmith.server.pins import parts_of, pin_key
 from townsmith.server.warm import WarmDesign
 from townsmith.store.evaluations import DesignRow
 from townsmith.store.run_folder import RunFolder
@@ -44,12 +44,14 @@ def design_view(design: WarmDesign, goals: Goals) -> dict[str, Json]:
     drawing, wording = design.export.drawing, design.export.figures.wording
     names = in_order(design.developed.evaluation.metrics, goals, wording)
     others = list(design.developed.evaluations.items())[1:]
+    prepared = design.developed.source
+    assert prepared is not None
     return {
-        "model": design.developed.source and design.developed.source.study.kind,
+        "model": prepared.study.kind,
         "labels": labels(names, goals, wording),
         "drawing": design_data(drawing, surroundings=0.3),
         "headlines": drawing.presentation.headlines if drawing.presentation else [],
-        "parts": parts_of(drawing),
+        "parts": parts_of(drawing) if pin_key(prepared.model) else [],
         "against": next(({"title": name, "metrics": dict(each.metrics)} for name, each in others), None),
     }
 

@@ -15,7 +15,7 @@ from townsmith.core.exact_json import Json
 from townsmith.core.inputs import InputLayer
 from townsmith.core.layers import Layer
 from townsmith.core.site import Site
-from townsmith.core.style import Style
+from townsmith.core.style import NOT_DRAWN, Style
 from townsmith.files.atomic_writing import write_atomically
 from townsmith.files.confinement import require_plain_crs
 from townsmith.files.gis.formats.gdal import layer_names
@@ -37,6 +37,7 @@ from townsmith.study.loading import site_settings
 DRAWN_BOUNDARY = "drawn-boundary.gpkg"
 _BACKDROPS = ("buildings", "osm", "network", "roads", "parcels", "parks", "water")
 """Layers whose extent can stand in for a boundary, the likeliest first."""
+_SURROUNDINGS = 0.8
 _WIDEST_BACKDROP, _LEAST_AREA, _FARTHEST = 6000.0, 100.0, 1e8
 
 
@@ -120,16 +121,16 @@ def _extent(settings: SiteOptions, folder: Path) -> tuple[Projection, shapely.Ge
 
 
 def _drawn(site: Site, inputs: Mapping[str, InputLayer], has_boundary: bool) -> dict[str, Json]:
-    drawing = site_drawing(site, inputs)
+    drawing = site_drawing(site, inputs, _SURROUNDINGS)
     if not drawing.is_map:
         ground = Layer([site.boundary], {"north": site.north})
-        layers = [DrawnLayer("site", ground, Style({"site": "#fbf3e4"} if has_boundary else {"": "#f6f5f1"}))]
+        layers = [DrawnLayer("site", ground, Style({"site": "#fbf3e4"}) if has_boundary else NOT_DRAWN)]
         for layer in (each for each in drawing.layers[1:] if each.name != "boundary"):
             if layer.name == "buildings" and "height" in layer.columns:
                 layer.columns |= {"base": np.zeros(len(layer)), "top": layer["height"]}
             layers.append(layer)
         drawing = replace(drawing, layers=layers)
-    data, origin = design_data(drawing, surroundings=0.45), origin_of(drawing)
+    data, origin = design_data(drawing, surroundings=_SURROUNDINGS), origin_of(drawing)
     corners = flat_lines(shapely.get_exterior_ring(shapely.get_parts(site.boundary)), origin)
     data["outline"] = data["outline"] if has_boundary else []
     return {"drawing": data, "origin": origin[:2].tolist(), "corners": corners[0][:-2] if has_boundary else []}
@@ -154,4 +155,4 @@ def write_boundary(outline: Outline, folder: Path) -> None:
         if crs is None or not crs.is_projected:
             raise InputError('site.boundary is not in a known CRS of metres. Write it like "EPSG:27700".')
     layers = {"boundary": Layer([polygon])}
-    write_atomically(partial(write_geopackage, layers, crs and crs.to_wkt()), folder / DRAWN_BOUNDARY)
+    write_atomically(partial(write_geopackage, layers, None if crs is None else crs.to_wkt()), folder / DRAWN_BOUNDARY)

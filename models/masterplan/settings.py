@@ -54,7 +54,9 @@ class MasterplanSettings(SunSettings):
     mix: _Shares | None = Field(None, title="Mix of homes", json_schema_extra={"shares_of": [*Standards().homes]})
     """The share of each type, such as `{ 1b = 0.4, 2b = 0.4, 3b_house = 0.2 }`. By default it suits the density."""
     tenure: _Shares = Field(
-        default_factory=lambda: {"market": 1.0}, max_length=12, json_schema_extra={"shares_of": ["market", "affordable"]}
+        default_factory=lambda: {"market": 1.0},
+        max_length=12,
+        json_schema_extra={"shares_of": ["market", "affordable"]},
     )
     """The share of each, under any names. If they add up to less than 1, or than 100, the rest is `market`."""
     parking: float | None = Field(None, ge=0, le=3, title="Parking, spaces a home")

@@ -37,8 +37,11 @@ def write_site_picture(site: Site, inputs: Mapping[str, InputLayer], title: str,
     write_plan(drawing, title, Figures.alone(known, _METRICS), path)
 
 
-def site_drawing(site: Site, inputs: Mapping[str, InputLayer]) -> Drawing:
-    """Its maps, or else the box that is in view and then its layers from the ground up."""
+def site_drawing(site: Site, inputs: Mapping[str, InputLayer], surroundings: float = 0.25) -> Drawing:
+    """Its maps, or else the box that is in view and then its layers from the ground up.
+
+    `surroundings` is how far the view reaches beyond the site, as a share of that's size.
+    """
     styles = {name: layer.style for name, layer in inputs.items() if layer.style is not None}
     maps = {name: raster for name in inputs if inputs[name].geometry == "raster" and (raster := site.raster(name))}
     if maps := {name: raster for name, raster in maps.items() if raster.classes}:
@@ -47,7 +50,7 @@ def site_drawing(site: Site, inputs: Mapping[str, InputLayer]) -> Drawing:
         dated: Raster = replace(first, values=values, bands=[str(each.year or "") for each in maps.values()])
         plan = Plan({"site": Layer([site.boundary], {"north": site.north}), MAPS: dated})
         return drawing_of(plan, {MAPS.name: styles[name]})
-    view = site.boundary.envelope.buffer(0.25 * np.sqrt(site.boundary.envelope.area) + 50, join_style="mitre")
+    view = site.boundary.envelope.buffer(surroundings * np.sqrt(site.boundary.envelope.area) + 50, join_style="mitre")
     shown = {spec.name: _within(site[spec.name], view) for spec in specs_in(site) if spec.holds is Layer}
 
     def level(name: str) -> tuple[bool, int, bool, float]:

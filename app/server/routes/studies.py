@@ -1,5 +1,6 @@
 """The routes for studies and their data."""
 
+from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -15,7 +16,7 @@ from townsmith.engine.estimate import estimate
 from townsmith.examples import EXAMPLES, write_example
 from townsmith.server import records
 from townsmith.server.names import file_in, slug_of
-from townsmith.server.pins import write_pinned
+from townsmith.server.pins import pin_key, write_pinned
 from townsmith.server.routes.answers import (
     GIVES_A_FILE,
     TAKES_A_FILE,
@@ -51,7 +52,8 @@ def create_study(served: Served, new: records.NewStudy) -> Response:
     """It is stored as it is given. Upload its data, and then check it."""
     if len(given := new.model_dump(exclude={"name"}, exclude_none=True)) > 1:
         raise InputError(f"A new study has {' and '.join(given)}. Give only one of them.")
-    fill, name = None, new.name or new.example or "Untitled"
+    fill: Callable[[Path], object] | None = None
+    name = new.name or new.example or "Untitled"
     if new.example is not None:
         fill = partial(write_example, new.example)
     elif new.run is not None:
@@ -134,19 +136,21 @@ def check_study(served: Served, study: StudyId, how: records.CheckRequest | None
 
 @router.post("/studies/{study}/pins", response_model=records.Study)
 def pin(served: Served, study: StudyId, pins: records.Pins) -> Response:
-    """Keep parts of a design in the study's later runs, as its `site.plan`. They replace any pins that it had.
+    """Keep parts of a design in the study's later runs, as its `site.plan` or `site.streets`.
 
-    If the brief cannot be met round them, the study is left as it was.
+    They replace any pins that it had. If the brief cannot be met round them, the study is left as it was.
     """
     folder, design = served.studies.folder(study), served.warm.design(pins.run, pins.design)
+    if (key := pin_key(served.warm.run(pins.run).prepared.model)) is None:
+        raise InputError(f"{design.developed.title}: nothing in this kind of design can be pinned.")
     path = _unused(folder, f"pinned-from-{slug_of(pins.run, 'run')}-design-{design.id}")
     with ExitStack() as unless_met:
         unless_met.callback(path.unlink, missing_ok=True)
-        write_pinned(design.export, pins.rows, path)
-        if "plan" not in served.warm.study(study, {"site.plan": path.name}).prepared.model.inputs:
-            raise InputError("model.kind is one that keeps no pins. Give the study the model that made the design.")
+        write_pinned(design.export, pins.rows, key, path)
+        if pin_key(served.warm.study(study, {f"site.{key}": path.name}).prepared.model) != key:
+            raise InputError("model.kind cannot keep these pins. Give the study the model that made the design.")
         with served.studies.editing_site(study) as site:
-            site["plan"] = path.name
+            site[key] = path.name
         unless_met.pop_all()
     return json_answer(served.studies.described(study))
 

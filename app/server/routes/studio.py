@@ -1,6 +1,7 @@
 """The routes that give the studio what it draws. A study that is not right yet is an answer here, and no error."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Annotated
 
 from fastapi import APIRouter, Body, Response
@@ -89,6 +90,10 @@ def view_run(served: Served, run: RunId) -> Response:
     """Its shortlist and its charts, or null if it has no design yet."""
     folder = served.runs.folder(run)
     record = folder.current_record()
+    if not record.designs:
+        # Its study is opened while its workers start, so that the first plan is drawn at once.
+        with suppress(InputError):
+            served.warm.run(run)
     return _view(
         served, ("run", run, record.study, record.status, record.designs or record.seconds), lambda: run_view(folder)
     )

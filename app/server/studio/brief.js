@@ -27,7 +27,7 @@ function search(project, schemas, redraw) {
     redraw();
   } }, new Option("Automatic", ""), [...new Set([...Object.keys(schemas.searches), kind ?? []].flat())].map((name) => new Option(name, name, false, name === kind)));
   const described = (key, title, description) => form.field(["optimiser", key], { ...schema.properties[key], default: undefined, title, description });
-  return [make("div", { className: "fields three" }, described("population", "Designs in each round", "More gives more variety."), described("generations", "Rounds", "More gives better designs. A search can be extended later."),
+  return [make("div", { className: "fields three" }, described("population", "Designs in each generation", "More gives more variety."), described("generations", "Generations", "Each is bred from the best so far. A search can be extended later."),
     top.field(["seed"], { ...schemas.top.properties.seed, description: "The same seed gives the same designs. Change it for others." })),
   more([keyed(labelled("Method", method), ["optimiser", "kind"], "Method"), ...form.fields(["optimiser"], schema, Object.keys(schema.properties).filter((key) => ![...MAIN_OF_SEARCH, ...FOR_PROGRAMS].includes(key))), top.field(["timeout"], schemas.top.properties.timeout)])];
 }
@@ -36,7 +36,7 @@ export async function briefPage(page, project, signal) {
   const schemas = await formSchemas(), offered = Object.values(schemas.measures).flatMap(({ metrics }) => metrics), drafts = new Set();
   if (project.isUnreadable) return fill(page, empty("Its study file is not TOML", make("p", {}, "Drop a corrected one on the site's page."), make("a", { href: link("project", project.id, "site") }, "Go to the site")));
   const [form, aims, limits, searching, state, notes, picture] = ["form", "", "", "", "state", "", "picture"].map((className) => make("div", { className }));
-  let known = {}, problems = [];
+  let known = {}, problems = [], ofTheSite = [];
   const generate = action("Generate designs", async () => {
     try {
       await project.generate();
@@ -60,10 +60,13 @@ export async function briefPage(page, project, signal) {
       if (isAgreed) known = {};
       drawForm();
     } }, [...new Set([...Object.keys(schemas.models), `${kind}`])].map((name) => new Option(capital(name), name, false, name === `${kind}`)));
-    const plan = project.get(["site", "plan"]);
+    const pathOfLayer = (key) => `${project.get(["site", key])?.path ?? project.get(["site", key]) ?? ""}`;
+    const pinned = pathOfLayer("plan") ? "plan" : pathOfLayer("streets").startsWith("pinned-from-") && "streets";
+    const [, fromRun, fromDesign] = (pinned && pathOfLayer(pinned).match(/^pinned-from-(.+)-design-([a-z0-9]+)/)) || [];
     fill(form, make("div", { className: "heading" }, make("h1", {}, "The brief"), keyed(make("div", {}, kinds), ["model", "kind"], "This")),
-      plan && keyed(make("div", { className: "note pinned" }, make("span", {}, `Every design keeps the pinned parts of ${plan.path ?? plan}.`),
-        make("button", { onclick: () => { project.set(["site", "plan"], undefined); drawForm(); } }, "Remove the pins")), ["site", "plan"], "The pinned plan"),
+      pinned && keyed(make("div", { className: "note pinned" },
+        make("span", {}, "Every design keeps the pinned parts of ", fromRun ? make("a", { href: link("run", fromRun, "design", fromDesign) }, `design ${fromDesign}`) : pathOfLayer(pinned), "."),
+        make("button", { onclick: () => { project.set(["site", pinned], undefined); drawForm(); } }, "Remove the pins")), ["site", pinned], "The pinned plan"),
       section("What to build", model ? "Whatever you leave empty takes the value shown in grey." : "This model is the study's own, so its settings are in the study file.", model && programme(project, model)),
       keyed(section("What to aim for", "The first aim picks the best design. With several, you get a range of trade-offs between them.", aims), ["objectives"], "The aims"),
       keyed(section("What it must achieve", "A design that misses a limit ranks below all that meet them.", limits), ["constraints"], "The limits"),
@@ -80,7 +83,7 @@ export async function briefPage(page, project, signal) {
     fill(state, problems.length ? [make("button", { className: "quiet worse", onclick: reveal }, problems.length > 1 ? `${problems.length} things need mending` : "One thing needs mending"),
       others.map((message) => make("p", { className: "problem" }, message)), isOfSite && make("a", { href: link("project", project.id, "site") }, "Go to the site")]
       : [make("b", { className: "ready" }, "✓ The brief fits the site"), make("small", {}, known.estimate)]);
-    fill(notes, !problems.length && notesOf(known));
+    fill(notes, !problems.length && notesOf({ assumptions: known.assumptions.filter((line) => !ofTheSite.includes(line)), facts: known.facts.filter((line) => !ofTheSite.includes(line)) }));
   }
 
   page.className = "page wide brief";
@@ -102,7 +105,8 @@ export async function briefPage(page, project, signal) {
     report(found.problems);
   });
   Object.assign(project, { onEdited: checking, onSaved: () => signal.aborted || check() });
-  const { drawing, has_boundary: hasBoundary, hectares } = await ask(path("studio", "studies", project.id, "site"), { signal });
+  const { drawing, has_boundary: hasBoundary, hectares, facts = [], assumptions = [] } = await ask(path("studio", "studies", project.id, "site"), { signal });
+  ofTheSite = [...facts, ...assumptions];
   if (!hasBoundary) return;
   fill(picture, make("canvas"), make("small", {}, `${figure(hectares)} ha. `, prose(schemas.models[project.get(["model", "kind"])]?.about)));
   paint(picture.firstChild, drawing, { ...newCamera(drawing), flat: true, zoom: drawing.map ? 1 : 0.85 }, { lettered: false });

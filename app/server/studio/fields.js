@@ -51,7 +51,7 @@ export class Form {
   }
 
   field(keys, schema, isRequired = false) {
-    const words = schema.title ?? capital(plain(`${keys.at(-1)}`)), help = prose(schema.description), kinds = this.kinds(schema), value = this.project.get(keys);
+    const words = schema.title ?? capital(plain(`${keys.at(-1)}`)).replace(/^Crs$/, "CRS"), help = prose(schema.description), kinds = this.kinds(schema), value = this.project.get(keys);
     const table = kinds.find(({ type }) => type === "object"), list = kinds.find(({ items }) => items && this.kinds(items)[0].properties);
     const group = (...inner) => keyed(make("fieldset", { className: "field whole" }, make("legend", {}, words), inner), keys, words);
     if (table && (value === undefined || isTable(value))) {
@@ -152,8 +152,11 @@ export function showProblems(element, problems) {
   return problems.filter(({ key, message }) => {
     const field = fields.find(({ dataset }) => `${key}.`.startsWith(`${dataset.key}.`));
     if (!field) return true;
-    const own = field.dataset.key, words = message.startsWith(`${own} `) ? field.dataset.words + message.slice(own.length) : message;
-    field.append(make("p", { className: "problem", role: "alert" }, words));
+    const inWords = message.replace(/^(seed|timeout)\b|\b[a-z]+(\.\w+)+/g, (named, _, __, at) => {
+      const label = fields.find(({ dataset }) => dataset.key === named)?.dataset.words.split(",")[0];
+      return !label || (at && /^This\b/.test(label)) ? named : at ? `“${label}”` : label;
+    });
+    field.append(make("p", { className: "problem", role: "alert" }, inWords));
     field.querySelector(":scope > input, :scope > select")?.setAttribute("aria-invalid", "true");
     for (let outer = field; outer; outer = outer.parentElement) if (outer.matches("details")) outer.open = true;
     return false;

@@ -33,7 +33,7 @@ export function layerList(project, schemas, redraw) {
     const file = make("select", { ariaLabel: `The file for ${nameOf(role)}`, onchange: () => { project.set(["site", role], file.value); redraw(); } }, [...names].map((name) => new Option(name, name)));
     const options = make("details", {}, make("summary", {}, "How to read it"), make("div", { className: "fields" }, sourceForm(role).fields(["site", role], source, Object.keys(source.properties).filter((key) => key !== "path"))));
     return keyed(make("div", { className: "layer" }, make("b", { title: meaningOf(role) }, nameOf(role)), file,
-      removeButton(nameOf(role), () => { project.set(["site", role], undefined); redraw(); }), options), ["site", role], "This");
+      removeButton(nameOf(role), () => { project.set(["site", role], undefined); redraw(); }), options), ["site", role], nameOf(role));
   }
 
   function fileRow({ name, bytes }) {
@@ -53,7 +53,7 @@ export function layerList(project, schemas, redraw) {
       use, action("×", remove, { className: "quiet remove", ariaLabel: `Delete ${name}`, title: "Delete" }));
   }
 
-  const settings = Object.keys(schemas.site.properties).filter((key) => !roles.includes(key));
+  const settings = Object.keys(schemas.site.properties).filter((key) => !roles.includes(key)).sort((a, b) => (b === "latitude") - (a === "latitude") || (a === "cell_size") - (b === "cell_size"));
   return [given.length > 0 && [make("h3", {}, "Layers"), given.map(row)], files.length > 0 && [make("h3", {}, "Files"), files.map(fileRow)],
     make("details", { id: "site-settings" }, make("summary", {}, "Coordinates, latitude and existing buildings"), make("div", { className: "fields" }, form.fields(["site"], schemas.site, settings)))];
 }

@@ -71,7 +71,7 @@ export function segments(choices, chosen, changed) {
 // What was read and assumed, as `check` lists it.
 export function notesOf({ assumptions = [], facts = [] }) {
   const list = (lines) => make("ul", { className: "lines" }, lines.map((line) => make("li", {}, line)));
-  return [assumptions.length > 0 && make("details", { open: true }, make("summary", {}, `What was assumed (${assumptions.length})`), list(assumptions)),
+  return [assumptions.length > 0 && make("details", { open: assumptions.length <= 8 }, make("summary", {}, `What was assumed (${assumptions.length})`), list(assumptions)),
     facts.length > 0 && make("details", {}, make("summary", {}, "What was read"), list(facts))];
 }
 

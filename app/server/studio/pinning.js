@@ -9,7 +9,8 @@ const PINNED = "#5b2a86", KINDS = { buildings: "building", streets: "street", op
 function drawPart(pen, at, scale, { lines, width }, strength) {
   const path = pathOf(lines.map((line) => line.flatMap((x, place) => (place % 2 ? [] : at(x, line[place + 1])))));
   Object.assign(pen, { fillStyle: PINNED, strokeStyle: PINNED, lineJoin: "round", lineCap: "round", lineWidth: (width ?? 0) * scale * 0.7, globalAlpha: strength });
-  pen[width ? "stroke" : "fill"](path);
+  if (width) pen.stroke(path);
+  else pen.fill(path, "evenodd");
   Object.assign(pen, { globalAlpha: 1, lineWidth: 2 });
   pen.stroke(path);
 }
@@ -18,10 +19,11 @@ function drawPart(pen, at, scale, { lines, width }, strength) {
 export function pinning(panel, run, project, { id, parts }, repaint) {
   const state = kept(`pins ${run.id} ${run.created} ${id}`), pins = new Set(state.pins ?? parts.flatMap(({ locked }, place) => (locked ? [place] : [])));
   const [list, outcome, summary] = [make("div", { id: "pins" }), make("div"), make("b")];
+  const layers = Object.keys(KINDS).filter((layer) => parts.some((part) => part.layer === layer));
   let kind = "", hovered = -1;
   // Of all that are under the pointer, a building comes first and a plot last.
   const under = (x, y, pixel) => Object.keys(KINDS).filter((layer) => !kind || layer === kind).map((layer) => parts.findIndex((part) => part.layer === layer
-    && (part.width ? distanceTo(part.lines, x, y) < Math.max(part.width / 2, 6 * pixel) : part.lines.some((ring) => encloses([ring], x, y))))).find((place) => place >= 0) ?? -1;
+    && (part.width ? distanceTo(part.lines, x, y) < Math.max(part.width / 2, 6 * pixel) : encloses(part.lines, x, y)))).find((place) => place >= 0) ?? -1;
   const hover = (place) => { if (place !== hovered) { hovered = place; repaint(); } };
   const toggle = (place) => { if (!pins.delete(place)) pins.add(place); changed(); };
 
@@ -51,18 +53,18 @@ export function pinning(panel, run, project, { id, parts }, repaint) {
   }
 
   const byName = make("select", { className: "adder", ariaLabel: "Pin from a list", onchange: () => { pins.add(+byName.value); byName.value = ""; changed(); } }, new Option("+ Or pin from a list", ""),
-    Object.entries(KINDS).map(([layer, noun]) => make("optgroup", { label: `${capital(noun)}s` }, parts.map((part, place) => part.layer === layer && new Option(capital(part.label), place)))));
-  fill(panel, make("p", { className: "soft" }, "Click what you want to keep. A new search then designs the rest round it, to the project's present brief. A plot keeps all that stands on it."),
-    segments([["", "Any"], ["streets", "Streets"], ["plots", "Plots"], ["buildings", "Buildings"]], kind, (chosen) => { kind = chosen; }),
+    layers.map((layer) => make("optgroup", { label: `${capital(KINDS[layer])}s` }, parts.map((part, place) => part.layer === layer && new Option(capital(part.label), place)))));
+  fill(panel, make("p", { className: "soft" }, "Click what you want to keep. A new search then designs the rest round it, to the project's present brief.", layers.includes("plots") && " A plot keeps all that stands on it."),
+    layers.length > 1 && segments([["", "Any"], ...layers.map((layer) => [layer, `${capital(KINDS[layer])}s`])], kind, (chosen) => { kind = chosen; }),
     make("p", {}, summary), regenerate, outcome, list, byName);
   changed();
   return {
     tap: (...place) => under(...place) >= 0 && toggle(under(...place)),
     hover: (...place) => hover(place.length ? under(...place) : -1),
     draw(pen, at, scale) {
-      for (const place of pins) drawPart(pen, at, scale, parts[place], 0.42);
+      for (const place of pins) drawPart(pen, at, scale, parts[place], 0.3);
       if (hovered < 0) return;
-      drawPart(pen, at, scale, parts[hovered], 0.18);
+      drawPart(pen, at, scale, parts[hovered], 0.14);
       const [west, , east, north] = boundsOf(parts[hovered].lines.flat()), [x, y] = at((west + east) / 2, north), words = capital(parts[hovered].label);
       Object.assign(pen, { font: "13px system-ui, sans-serif", textAlign: "center", textBaseline: "middle", fillStyle: INK });
       pen.fillRect(x - pen.measureText(words).width / 2 - 8, y - 34, pen.measureText(words).width + 16, 24);

@@ -34,7 +34,7 @@ function controls(run, project, changed) {
   const post = (verb, body) => async () => changed(await send(path("runs", run.id, verb), body));
   const extend = async () => {
     const more = make("input", { type: "number", min: 1, max: 100000, required: true, value: Math.max(run.generations, 1) });
-    if (await dialog("Search for longer", labelled("Further rounds", more, "It carries on from where it ended."), "Search")) await post("resume", { generations: run.generations + +more.value })();
+    if (await dialog("Search for longer", labelled("Further generations", more, "It carries on from where it ended."), "Search")) await post("resume", { generations: run.generations + +more.value })();
   };
   const remove = async () => {
     if (!await dialog(`Delete ${titleOf(run)}?`, make("p", {}, "All its designs are deleted for good."), "Delete", { danger: true })) return;
@@ -56,7 +56,7 @@ function progressOf(run) {
 function headlineOf({ listed: [best], designs, front }, run) {
   const so = isGoing(run) ? " so far" : "";
   if (best.unmet.length) return make("p", { className: "misses" }, `No design${so} meets the whole brief. Design ${best.id} comes nearest.`);
-  return make("p", { className: "soft" }, `Design ${best.id} is the best of ${figure(designs)}${so}`, front > 1 ? ` on your first aim, and one of ${figure(front)} trade-offs that nothing beats on every aim.` : ".", " The others here are good, and unlike each other.");
+  return make("p", { className: "soft" }, `Design ${best.id} is the best${so || ` of ${figure(designs)}`}`, front > 1 ? ` on your first aim, and one of ${figure(front)} trade-offs that nothing beats on every aim.` : ".", " The others here are good, and unlike each other.");
 }
 
 export async function runPage(page, first, project, signal) {
@@ -97,7 +97,7 @@ export async function runPage(page, first, project, signal) {
   // While it is going, each new plan takes the place of an old one only once it can be drawn.
   async function showGallery(metrics) {
     const baseline = view.baseline && { id: "baseline", title: capital(view.baseline.name), metrics: view.baseline.metrics, unmet: [] };
-    const listed = isGoing(run) ? view.listed.slice(0, WHILE_GOING) : [...view.listed.slice(0, baseline ? -1 + Math.max(8, view.listed.length) : 8), ...(baseline ? [baseline] : [])];
+    const listed = isGoing(run) ? view.listed.slice(0, WHILE_GOING) : [...view.listed.slice(0, baseline ? 7 : 8), ...(baseline ? [baseline] : [])];
     const all = listed.map((design) => cards.get(design.id) ?? cards.set(design.id, cardFor(design, metrics)).get(design.id)), isSwapping = isGoing(run) && gallery.querySelector(".design");
     const label = (card, place) => { card.querySelector(".tag").textContent = listed[place].id === "baseline" ? "Baseline" : place ? "" : listed[0].unmet.length ? "Nearest" : "Best"; };
     const arrange = (some) => some.forEach((card, place) => gallery.children[place] === card || (gallery.children[place] ? gallery.children[place].replaceWith(card) : gallery.append(card)));
@@ -168,7 +168,7 @@ export async function runPage(page, first, project, signal) {
         await drawn;
       }
       // Drawing takes the search's cores, so it has a third of the time at most.
-      for (const until = performance.now() + Math.max(view ? 2000 : 500, 2 * (performance.now() - began)); isGoing(run) && performance.now() < until;) await pause(0.25);
+      for (const until = performance.now() + Math.max(view ? 2000 : 500, view ? 2 * (performance.now() - began) : 0); isGoing(run) && performance.now() < until;) await pause(0.25);
     }
   }
 

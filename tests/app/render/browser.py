@@ -1,4 +1,4 @@
-"""Opens reports in headless Chromium, which can resolve no name."""
+"""Opens pages in headless Chromium, which can resolve no name."""
 
 import shutil
 from contextlib import contextmanager
@@ -7,7 +7,7 @@ import pytest
 
 _FLAGS = [
     *("--enable-unsafe-swiftshader", "--disable-background-networking", "--disable-component-update"),
-    *("--disable-quic", "--disable-sync", "--host-resolver-rules=MAP * ~NOTFOUND"),
+    *("--disable-quic", "--disable-sync", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"),
 ]
 
 
@@ -22,14 +22,16 @@ def chromium():
 
 
 @contextmanager
-def opened(browser, path, width=1100):
-    """Fails on any error in the console, and on any request but that for the file."""
-    page, faults = browser.new_page(viewport={"width": width, "height": 800}), []
+def opened(browser, path, width=1100, before=None, **options):
+    """Fails on any error in the console, and on any request but that for the file. `before` is given the blank page."""
+    page, faults = browser.new_page(viewport={"width": width, "height": 800}, **options), []
     page.set_default_timeout(60_000)
     page.on("console", lambda message: message.type == "error" and faults.append(message.text))
     page.on("pageerror", lambda error: faults.append(str(error)))
     page.on("request", lambda to: to.url.startswith((path.as_uri(), "data:", "blob:")) or faults.append(to.url))
     try:
+        if before is not None:
+            before(page)
         page.goto(path.as_uri())
         page.wait_for_selector("body[data-ready]")
         yield page
@@ -46,8 +48,14 @@ def picture(page, view):
 def repainting(page, view):
     before = picture(page, view)
     yield
+    page.wait_for_function(
+        "([view, before]) => document.querySelector(`${view} .viewer canvas`).toDataURL() !== before",
+        arg=[view, before],
+    )
+
+
+def settled(page):
     page.evaluate("() => new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
-    assert picture(page, view) != before
 
 
 def drag(page, box, start, end):

@@ -77,9 +77,10 @@ def test_picking_filtering_and_recolouring_change_what_is_shown(browser, model, 
         with repainting(page, "#picked"):
             page.locator(".card .pick").last.click()
         page.locator(".card .compare").first.click()
+        page.wait_for_selector("#picked.pair")
         assert page.locator("#picked .viewer").count() == 2
 
-        axis = page.locator("#parallel .axis-brush .background").last
+        axis = page.locator("#parallel .track").last
         axis.scroll_into_view_if_needed()
         drag(page, axis.bounding_box(), (0.5, 0.3), (0.5, 0.7))
         page.wait_for_selector("#clear:visible")
@@ -149,7 +150,7 @@ def test_comparisons_keep_to_the_budget_and_name_no_winner_among_unlike_aims(tmp
     ]
     townsmith.run(study, tmp_path / "low", workers=0, overrides={"objectives.a": "min"})
     page = townsmith.report(tmp_path / "sweep", tmp_path / "low", to=tmp_path / "both.html").read_text()
-    assert "cannot be compared" in page and "design is that of" not in page
+    assert "cannot be compared" in page and "has the best" not in page
 
 
 @pytest.mark.slow

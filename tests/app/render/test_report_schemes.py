@@ -108,7 +108,7 @@ def test_a_scheme_is_drawn_and_starred_and_its_names_stay_text(run, tmp_path):
         assert page.locator("#scatter .textpoint").text_content() == "a&lt"
         assert page.inner_text("#placed").count("not on this chart") == 1
         page.locator(".card.own .pick").first.click()
-        assert page.inner_text("#picked h3") == "Your scheme: a&lt"
+        page.wait_for_selector("#picked h3:text-is('Your scheme: a&lt')")
 
 
 def test_the_runs_code_must_be_trusted_to_score_on_it(run, tmp_path, monkeypatch):

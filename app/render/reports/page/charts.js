@@ -8,7 +8,7 @@ const wrapped = (text, width) => safe(text).replace(new RegExp(`(.{1,${width}})(
 
 // `label` is text, or a metric.
 function axis(label, more = {}) {
-  const { words = label, unit = "" } = label, text = wrapped(words + (unit && unit !== "%" && unit.length < 7 ? `, ${unit}` : ""), 32);
+  const { words = label, unit = "" } = label, text = wrapped(words + (unit && unit !== "%" && unit.length <= 7 ? `, ${unit}` : ""), 32);
   const tickformat = unit === "%" ? ".3~%" : "";
   return { title: { text, standoff: 8 }, tickformat, automargin: true, zeroline: false, gridcolor: "#ecebe6", fixedrange: true, ...more };
 }

@@ -63,8 +63,9 @@ function explorer(parent, state, { pick, changed, listed = 5, marked = "drawn he
     parallel.show({ axes: shown, extents, rows, kept, all });
     matching.textContent = `${figure(kept.length)} of the ${figure(all.length)} designs shown match.`;
     clear.hidden = !ranges.length;
+    const repeats = (row, place) => place && shown.length > 1 && shown.every(({ name, text }) => text(rows[name][row]) === text(rows[name][kept[place - 1]]));
     fill(matches, make("thead", {}, make("tr", {}, make("th", {}, "The best of them"), shown.map(({ words }) => make("th", {}, words)))),
-      make("tbody", {}, kept.slice(0, listed).map((row) => make("tr", { onclick: () => pick(row) },
+      make("tbody", {}, kept.slice(0, 200).filter((row, place) => !repeats(row, place)).slice(0, listed).map((row) => make("tr", { onclick: () => pick(row) },
         make("td", {}, make("button", {}, `Design ${rows.design_id[row]}`), !feasible[row] && make("small", { className: "worse" }, "falls short")),
         shown.map((metric) => make("td", {}, metric.text(rows[metric.name][row])))))));
     const [x, y] = [across, up].map((select) => named((select.value = (named(state[select.id]) ?? named(usual[select.id]) ?? varied[0]).name)));

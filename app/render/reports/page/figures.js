@@ -4,7 +4,7 @@
 // Each metric gains `text`, which words a value with its unit.
 function worded(metrics) {
   return metrics.map((metric) => {
-    const { unit } = metric, number = (value) => figure(value) + (unit && unit.length < 7 ? (unit === "°" ? unit : ` ${unit}`) : "");
+    const { unit } = metric, number = (value) => figure(value) + (unit && unit.length <= 7 ? (unit === "°" ? unit : ` ${unit}`) : "");
     return { ...metric, text: (value) => (value == null ? "" : typeof value === "string" ? value : unit === "%" ? `${(100 * value).toFixed(1)}%` : number(value)) };
   });
 }

@@ -22,23 +22,19 @@ class Mesh {
 }
 
 // With a score, residential walls are cut into panels, and each takes the colour of the dwelling behind it.
-function addScoredWall(mesh, drawing, colours, a, b, base, top, light) {
+function addScoredWall(mesh, floors, colours, a, b, base, top, light) {
   const length = Math.hypot(b[0] - a[0], b[1] - a[1]) || 1, [nx, ny] = [(b[1] - a[1]) / length, (a[0] - b[0]) / length];
   const count = Math.ceil(length / PANEL), along = (share) => a.map((part, axis) => part + (b[axis] - part) * share);
-  const columns = Array.from({ length: count }, (_, panel) => {
-    const [x, y] = along((panel + 0.5) / count);
-    return columnAt(drawing, x - 3 * nx, y - 3 * ny, base, top);
+  const behind = Array.from({ length: count }, (_, panel) => along((panel + 0.5) / count)).map(([x, y]) => [x - 3 * nx, y - 3 * ny]);
+  floors.forEach((floor, storey) => {
+    const [below, above] = [storey - 1, storey + 1].map((other) => (floor[0].z + floors[other]?.[0].z) / 2);
+    const homes = behind.map((place) => nearestOf(floor, ...place));
+    for (let start = 0, end = 1; end <= count; end++) {
+      if (end < count && homes[end] === homes[start]) continue;
+      mesh.wall(colours.at(homes[start].row), 0.93 + 0.08 * light, along(start / count), along(end / count), storey ? below : base, floors[storey + 1] ? above : top);
+      start = end;
+    }
   });
-  for (let start = 0, end = 1; end <= count; end++) {
-    if (end < count && columns[end] === columns[start]) continue;
-    const column = columns[start], ends = [along(start / count), along(end / count)];
-    if (!column) mesh.wall(UNSCORED, 0.79 + 0.17 * light, ...ends, base, top);
-    column?.heights.forEach((z, storey, all) => {
-      const low = storey ? Math.max(base, (z + all[storey - 1]) / 2) : base, high = Math.min(top, (z + (all[storey + 1] ?? Infinity)) / 2);
-      if (high > low) mesh.wall(colours.at(column.units[storey]), 0.93 + 0.08 * light, ...ends, low, high);
-    });
-    start = end;
-  }
 }
 
 function addPitchedRoof(mesh, ring, eaves, ridge, colour, gableColour, sun) {
@@ -79,7 +75,7 @@ function meshOf(drawing, shown) {
   };
   for (const layer of drawing.layers.filter(({ kind }) => kind === "prism")) {
     for (const [entry, rings, base, top, roof, storeys] of layer.shapes) {
-      const role = layer.roles[entry], isScored = shown && role === "homes", isMeasured = onRoofs && role !== "context";
+      const role = layer.roles[entry], floors = shown && role === "homes" ? floorsIn(drawing, rings, base, top) : [], isMeasured = onRoofs && role !== "context";
       const colour = shown && !isSlope(layer) ? UNSCORED : rgbOf(layer.legend[entry][1]), eaves = roof ? top : top + drawing.gable[0];
       const walls = roof || shown ? colour : colour.map((part) => 0.3 * part + 0.7 * 246);
       for (let at = 0; at < roof?.length; at += 8) {
@@ -88,13 +84,13 @@ function meshOf(drawing, shown) {
         }
       }
       if (!roof) {
-        const middle = [(rings[0][0] + rings[0][4]) / 2, (rings[0][1] + rings[0][5]) / 2], column = isScored && columnAt(drawing, ...middle, base, top);
-        const own = isMeasured ? roofColour([...middle, top]) : column ? colours.at(column.units.at(-1)) : colour;
+        const middle = [(rings[0][0] + rings[0][4]) / 2, (rings[0][1] + rings[0][5]) / 2];
+        const own = isMeasured ? roofColour([...middle, top]) : floors.length ? colours.at(nearestOf(floors.at(-1), ...middle).row) : colour;
         addPitchedRoof(mesh, rings[0], eaves, top + drawing.gable[1], own, shown ? own : walls, sun);
       }
       eachSide(rings, (ax, ay, bx, by) => {
         const length = Math.hypot(bx - ax, by - ay) || 1, [nx, ny] = [(by - ay) / length, (ax - bx) / length], light = nx * sun[0] + ny * sun[1];
-        if (isScored) addScoredWall(mesh, drawing, colours, [ax, ay], [bx, by], base, eaves, light);
+        if (floors.length) addScoredWall(mesh, floors, colours, [ax, ay], [bx, by], base, eaves, light);
         else mesh.wall(walls, isSlope(layer) ? 0.92 + 0.06 * light : 0.82 + 0.17 * light, [ax, ay], [bx, by], base, eaves);
         if (isSlope(layer)) return;
         mesh.line(colour, 0.55, [ax, ay, eaves + 0.05], [bx, by, eaves + 0.05]);

@@ -118,12 +118,17 @@ function drawScores(pen, drawing, pixel, { scores, range }) {
   const onRoofs = roofPointsOf(scores), colours = coloursOf(onRoofs ? scores.roofs : scores, range), holder = onRoofs ? scores.roofs : drawing;
   holder.cells ??= solidsOf(drawing)
     .flatMap(({ shapes, roles }) => shapes.filter(([entry]) => (onRoofs ? roles[entry] !== "context" : roles[entry] === "homes")))
-    .sort((a, b) => a[3] - b[3]).map(([, rings]) => ({ outline: pathOf(rings), cells: cellsOf(rings, onRoofs || columnsOf(drawing)) }));
+    .sort((a, b) => a[3] - b[3]).map(([, rings, , top]) => {
+      const floors = onRoofs ? [standingIn(rings, onRoofs)].filter(({ length }) => length) : floorsIn(drawing, rings, -Infinity, top);
+      const fullest = floors.reduce((most, floor) => (floor.length > most.length ? floor : most), []);
+      const rows = fullest.map(({ x, y }) => floors.map((floor) => nearestOf(floor, x, y).row));
+      return { outline: pathOf(rings), cells: cellsOf(rings, fullest).map((path, at) => ({ path, rows: rows[at] })) };
+    });
   for (const { outline, cells } of holder.cells) {
     pen.save();
     if (cells.length > 1) pen.clip(outline);
-    for (const { own, path } of cells) {
-      Object.assign(pen, { lineWidth: pixel / 2, fillStyle: css(colours.mean(own.units ?? [own.row])) });
+    for (const { rows, path } of cells) {
+      Object.assign(pen, { lineWidth: pixel / 2, fillStyle: css(colours.mean(rows)) });
       pen.strokeStyle = pen.fillStyle;
       pen.fill(cells.length > 1 ? path : outline);
       if (cells.length > 1) pen.stroke(path);

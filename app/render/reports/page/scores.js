@@ -64,46 +64,40 @@ function bucketed(things, size = 30) {
   };
 }
 
-// Dwellings that stand one above another.
-function columnsOf(drawing) {
-  if (!drawing.columns) {
-    const [xs, ys, zs] = drawing.units.places, columns = new Map();
-    for (const unit of xs.map((_, at) => at).sort((a, b) => zs[a] - zs[b])) {
-      const key = `${xs[unit]} ${ys[unit]}`;
-      if (!columns.has(key)) columns.set(key, { x: xs[unit], y: ys[unit], units: [], heights: [] });
-      columns.get(key).units.push(unit);
-      columns.get(key).heights.push(zs[unit]);
-    }
-    drawing.columns = bucketed(columns.values());
-  }
-  return drawing.columns;
-}
+const nearestOf = (things, x, y) => things.reduce((best, thing) => ((thing.x - x) ** 2 + (thing.y - y) ** 2 < (best.x - x) ** 2 + (best.y - y) ** 2 ? thing : best));
 
-// The nearest column that has a home between two levels.
-function columnAt(drawing, x, y, base, top) {
-  let nearest = null, least = 30;
-  for (const column of columnsOf(drawing)(x - 30, y - 30, x + 30, y + 30)) {
-    const far = Math.hypot(column.x - x, column.y - y);
-    if (far < least && column.heights[0] < top && column.heights.at(-1) > base) [nearest, least] = [column, far];
-  }
-  return nearest;
-}
-
-// A footprint's box, shared among the things that stand in it: each gets the part that is nearest to it.
-function cellsOf(rings, near) {
+// Those of some bucketed things that stand in a footprint, or within `slack` of it.
+function standingIn(rings, near, slack = 0.5) {
   const [west, south, east, north] = boundsOf(rings[0]);
-  const inside = near(west - 1, south - 1, east + 1, north + 1).filter(({ x, y }) => encloses(rings, x, y) || distanceTo(rings, x, y) < 0.5);
-  return inside.map((own) => {
+  return near(west - slack, south - slack, east + slack, north + slack).filter(({ x, y }) => encloses(rings, x, y) || distanceTo(rings, x, y) < slack);
+}
+
+// The homes in a footprint between two levels, as a list for each floor from the lowest. A sliver takes those beside it.
+function floorsIn(drawing, rings, base, top) {
+  const [xs, ys, zs] = drawing.units.places, floors = new Map();
+  drawing.homes ??= bucketed(xs.map((x, row) => ({ x, y: ys[row], z: zs[row], row })));
+  const within = (slack) => standingIn(rings, drawing.homes, slack).filter(({ z }) => base <= z && z <= top), inside = within(0.5);
+  for (const home of (inside.length ? inside : within(12)).sort((a, b) => a.z - b.z)) {
+    if (!floors.has(home.z)) floors.set(home.z, []);
+    floors.get(home.z).push(home);
+  }
+  return [...floors.values()];
+}
+
+// A footprint's box, shared among some things: each gets the part that is nearest to it.
+function cellsOf(rings, things) {
+  const [west, south, east, north] = boundsOf(rings[0]);
+  return things.map((own) => {
     let corners = [[west, south], [east, south], [east, north], [west, north]];
-    for (const other of inside) {
-      const beyond = ([x, y]) => (x - own.x) ** 2 + (y - own.y) ** 2 - (x - other.x) ** 2 - (y - other.y) ** 2;
+    for (const other of things) {
+      const beyond = ([x, y]) => (x - own.x) ** 2 + (y - own.y) ** 2 - ((x - other.x) ** 2 + (y - other.y) ** 2);
       if (corners.every((corner) => beyond(corner) <= 0)) continue;
       corners = corners.flatMap((a, at, all) => {
         const b = all[(at + 1) % all.length], [from, to] = [beyond(a), beyond(b)];
         return [...(from <= 0 ? [a] : []), ...(from <= 0 !== to <= 0 ? [a.map((part, axis) => part + ((b[axis] - part) * from) / (from - to))] : [])];
       });
     }
-    return { own, path: pathOf([corners.flat()]) };
+    return pathOf([corners.flat()]);
   });
 }
 
