@@ -19,7 +19,7 @@ BENCHMARKS = (
     ),
     *("diversity", "searches"),
     *("masterplan", "infill", "streets", "landscape", "regeneration", "growth", "loading"),
-    *("dispatch", "service", "parallel_evaluator", "steady", "islands", "scaling"),
+    *("server", "dispatch", "service", "parallel_evaluator", "steady", "islands", "scaling"),
 )
 
 

@@ -42,5 +42,9 @@ def outline_segments(shapes: object) -> tuple[Floats, Ints]:
 def _parts(shapes: object, dimensions: int) -> Shapes:
     import shapely
 
-    parts = shapely.get_parts(shapely.get_parts(shapes))
+    if isinstance(shapes, shapely.Polygon) and dimensions == 2 and not shapes.is_empty:
+        return np.array([shapes], object)
+    parts = shapely.get_parts(shapes)
+    if not isinstance(shapes, shapely.MultiPolygon):
+        parts = shapely.get_parts(parts)
     return parts[(shapely.get_dimensions(parts) == dimensions) & ~shapely.is_empty(parts)]

@@ -38,10 +38,11 @@ def stepped_ground(local: LocalSite, covers: Mapping[str, Shapes], platforms: La
     steps = [shapely.union_all(shapely.make_valid(own)) for own in polygons]
     platforms = platforms or Layer([], {"level": np.empty(0), "cover": np.empty(0, object)})
     shapes, tops, legend = [platforms.shapes], [platforms["level"]], list(platforms["cover"])
-    rest, covers = shapely.difference(steps, shapely.union_all(platforms.shapes)), {**covers, "": np.array(steps)}
+    rest, covered = shapely.difference(steps, shapely.union_all(platforms.shapes)), {}
     for name, cover in zip(covers, map(shapely.union_all, covers.values()), strict=True):
-        pieces = [polygons_in(piece) for piece in shapely.intersection(rest, cover)]
-        pieces, rest = [own[shapely.area(own) > 0.01] for own in pieces], shapely.difference(rest, cover)
+        covered[name], rest = shapely.intersection(rest, cover), shapely.difference(rest, cover)
+    for name, cut in (covered | {"": rest}).items():
+        pieces = [own[shapely.area(own) > 0.01] for own in map(polygons_in, cut)]
         shapes += pieces
         tops.append(np.repeat(cuts[:-1], list(map(len, pieces))))
         legend += [name] * len(tops[-1])

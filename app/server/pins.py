@@ -8,7 +8,7 @@ import networkx as nx
 import numpy as np
 import shapely
 
-from townsmith.core.arrays import Bools, Shapes
+from townsmith.core.arrays import Bools, Floats, Shapes
 from townsmith.core.errors import InputError, suggest
 from townsmith.core.exact_json import Json
 from townsmith.core.layers import Layer
@@ -32,17 +32,17 @@ def parts_of(drawing: Drawing) -> list[dict[str, Json]]:
     """What one click pins: a street from junction to junction, a plot, a whole building, or a park."""
     origin, parts = origin_of(drawing), []
     for layer in _lockable(drawing):
-        cells, is_area = layer.rows(), "Polygon" in layer.geometry_type
-        for rows in _groups(layer):
-            shapes = shapely.get_parts(layer.shapes[rows])
+        cells, is_area, groups = layer.rows(), "Polygon" in layer.geometry_type, list(_groups(layer))
+        sizes, locked = (shapely.area if is_area else shapely.length)(layer.shapes), layer["locked"].tolist()
+        for rows, lines in zip(groups, _outlines(layer.shapes, groups, is_area, origin), strict=True):
             parts.append(
                 {
                     "layer": layer.name,
                     "rows": rows,
-                    "label": _label(layer.name, [cells[row] for row in rows], shapes),
-                    "lines": flat_lines(shapely.get_rings(_footprint(shapes)) if is_area else shapes, origin),
+                    "label": _label(layer.name, [cells[row] for row in rows], sizes[rows].sum()),
+                    "lines": lines,
                     "width": None if is_area else cells[rows[0]].get("width") or 10.0,
-                    "locked": bool(layer["locked"][rows].any()),
+                    "locked": any(locked[row] for row in rows),
                 }
             )
     return parts
@@ -72,8 +72,23 @@ def _lockable(drawing: Drawing) -> list[DrawnLayer]:
     return [layer for layer in drawing.layers if "locked" in layer.columns and len(layer)]
 
 
-def _footprint(shapes: Shapes) -> Shapes:
-    return shapes if len(shapes) == 1 else polygons_in(shapely.union_all(shapely.make_valid(shapes)))
+def _outlines(shapes: Shapes, groups: list[list[int]], is_area: bool, origin: Floats) -> list[list[list[float]]]:
+    """For each group of rows, its lines or the rings of its footprint."""
+
+    def joined(own: Shapes) -> shapely.Geometry:
+        if is_area:
+            return shapely.multipolygons(polygons_in(shapely.union_all(shapely.make_valid(own))))
+        return shapely.multilinestrings(shapely.get_parts(own))
+
+    wholes = np.array([shapes[rows[0]] if len(rows) == 1 else joined(shapes[rows]) for rows in groups], object)
+    lines, owner = shapely.get_parts(wholes, return_index=True)
+    if is_area:
+        lines, within = shapely.get_rings(lines, return_index=True)
+        owner = owner[within]
+    outlines: list[list[list[float]]] = [[] for _ in groups]
+    for group, line in zip(owner, flat_lines(lines, origin), strict=True):
+        outlines[group].append(line)
+    return outlines
 
 
 def _are_own(layer: Layer) -> Bools:
@@ -99,13 +114,13 @@ def _groups(layer: DrawnLayer) -> Iterator[list[int]]:
     return map(sorted, nx.connected_components(graph))
 
 
-def _label(layer: str, cells: Sequence[Mapping[str, Json]], shapes: Shapes) -> str:
+def _label(layer: str, cells: Sequence[Mapping[str, Json]], size: float) -> str:
     top = max(cells, key=lambda row: row.get("top") or 0)
     if layer == "streets":
         kind = f"{kind} street" if (kind := top.get("class", "street")) in ("main", "lesser") else kind
-        return f"{kind}, {shapely.length(shapes).sum():,.0f} m"
+        return f"{kind}, {size:,.0f} m"
     if "storeys" in top:
         storeys = top["storeys"] + (top.get("lowest_storey") or 0)
         return f"{top.get('name') or top.get('type') or top.get('use')}, {storeys} storey{'' if storeys == 1 else 's'}"
     kind = top.get("name") or top.get("kind") or f"{top.get('use', '')} {layer.removesuffix('s')}"
-    return f"{kind}, {shapely.area(shapes).sum():,.0f} m²"
+    return f"{kind}, {size:,.0f} m²"

@@ -1,5 +1,6 @@
 """Opens a server's folder and its port, and serves until it is asked to stop."""
 
+import gc
 import os
 import re
 import secrets
@@ -70,6 +71,8 @@ def serve(options: ServerOptions, port: int) -> None:
         if not listener.getsockname()[0].startswith(("127.", "::1")):
             print("Warning: other machines can reach it, and nothing is encrypted. Put TLS before it.", file=sys.stderr)
         print("Ctrl-C stops it. Runs that are going carry on when it is started again.", flush=True)
+        # A drawing is tens of thousands of small lists, for which the collector would go through every module.
+        gc.set_threshold(100_000)
         with suppress(KeyboardInterrupt):
             server.run([listener])
 

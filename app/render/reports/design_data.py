@@ -132,16 +132,20 @@ def _add_heights(shapes: list[list[Json]], layer: DrawnLayer, parts: Shapes, row
 
     A pitched roof has None for triangles. Its ridge runs along the first side.
     """
-    roofs = flat_lines(shapely.constrained_delaunay_triangles(shapely.make_valid(parts)), origin)
     storeys, below = (_counts(layer.columns.get(name), len(layer)) for name in ("storeys", "lowest_storey"))
     is_pitched = layer.columns.get("roof", np.full(len(layer), "")).astype(str) == "pitched"
-    for shape, part, at, roof in zip(shapes, parts, row, roofs, strict=True):
+    flat = []
+    for place, (shape, part, at) in enumerate(zip(shapes, parts, row, strict=True)):
         base, top = (round(float(layer.columns[level][at] - origin[2]), 2) for level in ("base", "top"))
-        corners = gable_corners(part, top - base) if is_pitched[at] else None
-        if corners is not None:
+        if is_pitched[at] and (corners := gable_corners(part, top - base)) is not None:
             shape[1] = [(corners[[0, 1, 2, 3, 0]] - origin[:2]).round(2).ravel().tolist()]
+        else:
+            flat.append(place)
         total = storeys[at] + below[at] if "lowest_storey" in layer.columns else 0
-        shape += [base, top, roof if corners is None else None, storeys[at], total]
+        shape += [base, top, None, storeys[at], total]
+    roofs = flat_lines(shapely.constrained_delaunay_triangles(shapely.make_valid(parts[flat])), origin)
+    for place, roof in zip(flat, roofs, strict=True):
+        shapes[place][4] = roof
 
 
 def _counts(values: Column | None, rows: int) -> list[int]:

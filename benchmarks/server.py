@@ -1,0 +1,120 @@
+"""What `townsmith serve` adds to scoring, what it saves on opening a design, and whether it stands twenty clients."""
+
+import itertools
+import json
+import subprocess
+import sys
+import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from statistics import median
+from tempfile import TemporaryDirectory
+
+import httpx
+import numpy as np
+import shapely
+
+import townsmith
+from benchmarks.machine import row, timed
+from samples.serving import ServerProcess, client_of, new_run, ok, state_when
+from townsmith.engine.opening import open_study
+from townsmith.engine.schemes import score_scheme
+
+MASTERPLANS, DESIGNS, SCORINGS = ("garden-suburb", "riverside"), 7, 21
+CLIENTS, SECONDS = 20, 60
+
+
+def one_block(folder):
+    """The least that anyone would score, on which the server's own share is greatest."""
+    block = shapely.geometry.mapping(shapely.box(10, 2, 40, 14))
+    features = [{"type": "Feature", "properties": {"height": 15}, "geometry": block}]
+    (path := folder / "block.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    return path
+
+
+def scoring(client, study, scheme, words):
+    prepared, query = open_study(study, {}), {"study": study, "name": scheme.name}
+    served, direct = [], []
+    for _ in range(SCORINGS + 1):
+        seconds, answer = timed(lambda: ok(client.post("/score", params=query, content=scheme.read_bytes())).json())
+        served.append(seconds)
+        seconds, scored = timed(score_scheme, prepared, scheme)
+        direct.append(seconds)
+        assert answer["metrics"]["homes"] == scored.design.evaluation.metrics["homes"] > 0
+    ours, theirs = median(served[1:]), median(direct[1:])
+    against = f"in-process on an open study, {theirs * 1e3:.1f} ms: **{ours / theirs:.2f} times** that"
+    row(f"A warm `/score`: {words}", f"{ours * 1e3:.1f} ms", against)
+
+
+def opening(client, run, scratch):
+    """Each design is new to the server. The first also waits for the run's site to be read."""
+    served, exported = [], []
+    for design in range(DESIGNS + 1):
+        seconds, answer = timed(lambda path: ok(client.get(path)).json(), f"/studio/runs/{run.name}/designs/{design}")
+        assert answer["id"] == design and answer["drawing"]
+        served.append(seconds)
+        command = ["export", run, "--design", str(design), "--to", scratch / f"{run.name}-{design}.gpkg"]
+        started = time.perf_counter()
+        subprocess.run([sys.executable, "-m", "townsmith", *command], check=True, capture_output=True)
+        exported.append(time.perf_counter() - started)
+    ours, theirs = median(served[1:]), median(exported[1:])
+    against = f"`townsmith export` to GeoPackage, {theirs:.1f} s: **{ours / theirs:.2f} times** that"
+    row(f"Opening a design in the studio: {run.name}", f"{ours:.2f} s; {served[0]:.2f} s for the first", against)
+
+
+def crowd(client, url, block):
+    """No client pauses, or asks again after a refusal."""
+    run = new_run(client, "garden-suburb", {"optimiser.generations": 9999})
+    before = state_when(client, run, lambda state: state["generations"] > 1)["designs"]
+    deadline = time.monotonic() + SECONDS
+
+    def use(seed):
+        rng, outcomes = np.random.default_rng(seed), []
+        with client_of(url) as own:
+            requests = [
+                lambda: own.get("/runs"),
+                lambda: own.get(f"/runs/{run}"),
+                lambda: own.get(f"/studio/runs/{run}"),
+                lambda: own.get(f"/studio/runs/{run}/designs/{rng.integers(before)}"),
+                lambda: own.get(f"/runs/{run}/results", params={"format": "arrow"}),
+                lambda: own.get(f"/runs/{run}/designs/best/export"),
+                lambda: own.post("/score", params={"study": "corner-plot"}, content=block.read_bytes()),
+                lambda: own.get("/metrics"),
+            ]
+            for request in itertools.islice(itertools.cycle(requests), seed, None):
+                if time.monotonic() > deadline:
+                    return outcomes
+                try:
+                    seconds, answer = timed(request)
+                    outcomes.append((answer.status_code, seconds))
+                except httpx.TransportError as error:
+                    outcomes.append((type(error).__name__, np.nan))
+
+    with ThreadPoolExecutor(CLIENTS) as pool:
+        statuses, seconds = zip(*itertools.chain(*pool.map(use, range(CLIENTS))), strict=True)
+    after, errors = ok(client.get(f"/runs/{run}")).json(), Counter(each for each in statuses if each != 200)
+    row(
+        f"Errors that {CLIENTS} clients get in {SECONDS} s, beside a search",
+        f"**{errors.total()}** in {len(statuses):,} requests; median {np.nanmedian(seconds):.2f} s",
+        f"the search measured {after['designs'] - before:,} designs meanwhile",
+    )
+    assert not errors and after["status"] == "running", (errors, after)
+
+
+def main(scratch):
+    runs = [scratch / "served/runs" / study for study in MASTERPLANS]
+    for run in runs:
+        townsmith.run(run.name, run, workers=0, overrides={"optimiser.generations": 1})
+    block, plan = one_block(scratch), townsmith.export(runs[-1], scratch / "plan.gpkg")
+    with ServerProcess(scratch / "served") as server, client_of(server.url) as client:
+        for run in runs:
+            opening(client, run, scratch)
+        scoring(client, "corner-plot", block, "one block")
+        scoring(client, "riverside", plan, "a riverside masterplan")
+        crowd(client, server.url, block)
+
+
+if __name__ == "__main__":
+    with TemporaryDirectory() as folder:
+        main(Path(folder))
