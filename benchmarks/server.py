@@ -1,5 +1,6 @@
 """What `townsmith serve` adds to scoring, what it saves on opening a design, and whether it stands twenty clients."""
 
+import gc
 import itertools
 import json
 import subprocess
@@ -20,9 +21,10 @@ from benchmarks.machine import row, timed
 from samples.serving import ServerProcess, client_of, new_run, ok, state_when
 from townsmith.engine.opening import open_study
 from townsmith.engine.schemes import score_scheme
+from townsmith.server.serving import GARBAGE_THRESHOLD
 
 MASTERPLANS, DESIGNS, SCORINGS = ("garden-suburb", "riverside"), 7, 21
-CLIENTS, SECONDS = 20, 60
+CLIENTS, SECONDS, POPULATION = 20, 60, 48
 
 
 def one_block(folder):
@@ -65,8 +67,9 @@ def opening(client, run, scratch):
 
 def crowd(client, url, block):
     """No client pauses, or asks again after a refusal."""
-    run = new_run(client, "garden-suburb", {"optimiser.generations": 9999})
-    before = state_when(client, run, lambda state: state["generations"] > 1)["designs"]
+    run = new_run(client, "garden-suburb", {"optimiser.generations": 9999, "optimiser.population": POPULATION})
+    state = state_when(client, run, lambda state: state["generations"] > 1)
+    before, whole = state["designs"], state["generations"] * POPULATION
     deadline = time.monotonic() + SECONDS
 
     def use(seed):
@@ -76,7 +79,7 @@ def crowd(client, url, block):
                 lambda: own.get("/runs"),
                 lambda: own.get(f"/runs/{run}"),
                 lambda: own.get(f"/studio/runs/{run}"),
-                lambda: own.get(f"/studio/runs/{run}/designs/{rng.integers(before)}"),
+                lambda: own.get(f"/studio/runs/{run}/designs/{rng.integers(whole)}"),
                 lambda: own.get(f"/runs/{run}/results", params={"format": "arrow"}),
                 lambda: own.get(f"/runs/{run}/designs/best/export"),
                 lambda: own.post("/score", params={"study": "corner-plot"}, content=block.read_bytes()),
@@ -103,6 +106,7 @@ def crowd(client, url, block):
 
 
 def main(scratch):
+    gc.set_threshold(GARBAGE_THRESHOLD)  # as the server does, so that scoring here has that gain too
     runs = [scratch / "served/runs" / study for study in MASTERPLANS]
     for run in runs:
         townsmith.run(run.name, run, workers=0, overrides={"optimiser.generations": 1})

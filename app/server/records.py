@@ -141,7 +141,7 @@ class Run(Record):
     """How much is done, from 0 to 1, while it is running."""
     generations: int = 0
     designs: int = 0
-    """Evaluated so far."""
+    """Evaluated so far. After the first generation, one can be opened once its generation is whole."""
     seconds: float = 0.0
     best_design: int | None = None
     best_fitness: float | None = None

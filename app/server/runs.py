@@ -1,6 +1,7 @@
 """The server's runs: making them, and saying how each stands."""
 
 import os
+import time
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -19,9 +20,12 @@ from townsmith.server.run_queue import RunQueue
 from townsmith.store.abstract_store import is_clutter
 from townsmith.store.file_store import DiskStore
 from townsmith.store.run_folder import RunFolder
+from townsmith.store.snapshot import RunSnapshot
 from townsmith.store.stored_study import StoredStudy
 
 _TOTALS = ("name", "status", "generations", "designs", "seconds", "best_design", "best_fitness", "best_is_feasible")
+_PAUSE, _PATIENCE = 0.1, 20.0
+"""Seconds: between looks at a folder that is behind its runner, and in all."""
 
 
 class Runs:
@@ -39,6 +43,15 @@ class Runs:
     def folder(self, run: str) -> RunFolder:
         """For reading."""
         return RunFolder(DiskStore(self.path(run)))
+
+    def caught_up(self, run: str) -> RunSnapshot:
+        """With every generation that its state has told of, which a runner stores up to ten seconds later."""
+        told, folder, deadline = self.described(run).generations, self.folder(run), time.monotonic() + _PATIENCE
+        while folder.evaluations.generation_count() < told and time.monotonic() < deadline:
+            if self.queue.state(self.path(run))[1] is None:
+                break
+            time.sleep(_PAUSE)
+        return RunSnapshot(folder)
 
     def study_files(self, run: str) -> dict[str, bytes]:
         """Its stored study and its data, which can be run as they are."""

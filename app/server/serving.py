@@ -22,6 +22,8 @@ from townsmith.server.application import application_for
 from townsmith.server.options import ServerOptions
 from townsmith.server.workspace import Workspace
 
+GARBAGE_THRESHOLD = 100_000
+"""A drawing is tens of thousands of small lists, for which the collector would go through every module."""
 _SECONDS_TO_ANSWER = 10
 """For the requests that are under way when it is asked to stop."""
 
@@ -71,8 +73,7 @@ def serve(options: ServerOptions, port: int) -> None:
         if not listener.getsockname()[0].startswith(("127.", "::1")):
             print("Warning: other machines can reach it, and nothing is encrypted. Put TLS before it.", file=sys.stderr)
         print("Ctrl-C stops it. Runs that are going carry on when it is started again.", flush=True)
-        # A drawing is tens of thousands of small lists, for which the collector would go through every module.
-        gc.set_threshold(100_000)
+        gc.set_threshold(GARBAGE_THRESHOLD)
         with suppress(KeyboardInterrupt):
             server.run([listener])
 

@@ -16,6 +16,7 @@ from townsmith.render.formats import DesignExport, export_of
 from townsmith.server.errors import NotFound
 from townsmith.server.runs import Runs
 from townsmith.server.studies import Studies, as_toml_values
+from townsmith.store.evaluations import DesignRow
 from townsmith.store.selection import row_of
 from townsmith.store.snapshot import RunSnapshot
 from townsmith.store.stored_folder import Damaged
@@ -84,7 +85,8 @@ class Warm:
         """With `best` as the id that it now has."""
         if design != "best":
             return "baseline" if design == "baseline" else int(design)
-        if (best := Tally.of(RunSnapshot(self._runs.folder(run))).best_design) is None:
+        best = Tally.of(RunSnapshot(self._runs.folder(run))).best_design
+        if best is None and (best := Tally.of(self._runs.caught_up(run)).best_design) is None:
             raise NotFound(f"{run} has no measured design yet. Wait for it, or resume it.")
         return best
 
@@ -99,15 +101,21 @@ class Warm:
         return self._views.get(key, make)
 
     def _developed(self, run: str, key: DesignKey) -> WarmDesign:
-        folder, row = RunSnapshot(self._runs.folder(run)), None
-        if key != "baseline":
-            try:
-                row = row_of(folder, key)
-            except InputError as error:
-                raise error if isinstance(error, Damaged) else NotFound(str(error)) from None
+        folder = RunSnapshot(self._runs.folder(run))
+        try:
+            row = _row(folder, key)
+        except NotFound:
+            row = _row(self._runs.caught_up(run), key)
         with (warm := self.run(run)).lock:
             prepared, record = warm.prepared, folder.record()
             developed = baseline_design(prepared, record.name) if row is None else redevelop(prepared, row, record)
             export = export_of(developed)
         change = None if row is None else change_in(developed, row)
         return WarmDesign(key, developed, export, [change] if change else [])
+
+
+def _row(folder: RunSnapshot, key: DesignKey) -> DesignRow | None:
+    try:
+        return None if key == "baseline" else row_of(folder, key)
+    except InputError as error:
+        raise error if isinstance(error, Damaged) else NotFound(str(error)) from None

@@ -4,6 +4,7 @@ import io
 import json
 import re
 import signal
+import time
 
 import psutil
 import pyarrow.parquet as pq
@@ -15,6 +16,8 @@ from samples.serving import ServerProcess, client_of, new_run, new_study, ok, se
 from tests.commands import cli_in_process, repeatable_table, wait_until
 from tests.pictures import undrawn
 from tests.stored import unpacked
+from townsmith.store.file_store import DiskStore
+from townsmith.store.run_folder import RunFolder
 
 SLOWLY = {"model.pause": 0.01}
 pytestmark = pytest.mark.slow
@@ -70,6 +73,21 @@ def test_runs_wait_their_turn_and_stop_and_resume_exactly(tmp_path):
         assert client.post(f"/runs/{second}/resume", json={"generations": 3}).status_code == 422
         ok(client.delete(f"/runs/{third}"))
         assert client.get(f"/runs/{third}").status_code == 404
+
+
+def test_a_design_opens_as_soon_as_the_state_tells_of_it_though_it_is_stored_later(tmp_path):
+    with served(tmp_path / "served", allow_code=True) as client:
+        study, _ = hills_on(client, tmp_path)
+        run = new_run(client, study, SLOWLY | {"optimiser.generations": 9999, "optimiser.population": 10})
+        stored, times_ahead = RunFolder(DiskStore(tmp_path / "served/runs" / run)).evaluations, 0
+        for _ in range(40):
+            told = state_when(client, run, is_under_way)["generations"]
+            times_ahead += stored.generation_count() < told
+            assert ok(client.get(f"/runs/{run}/designs/{10 * told - 1}")).json()["id"] == 10 * told - 1
+            if times_ahead == 3:
+                break
+            time.sleep(0.15)
+        assert times_ahead and client.get(f"/runs/{run}/designs/99999999").status_code == 404
 
 
 def test_a_run_that_fails_or_is_killed_says_so_and_the_next_one_goes(tmp_path):
