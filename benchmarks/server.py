@@ -3,6 +3,7 @@
 import gc
 import itertools
 import json
+import os
 import subprocess
 import sys
 import time
@@ -52,13 +53,15 @@ def scoring(client, study, scheme, words):
 def opening(client, run, scratch):
     """Each design is new to the server. The first also waits for the run's site to be read."""
     served, exported = [], []
+    # An export that could keep no bytecode would compile every module each time, and be too easy to beat.
+    usual = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
     for design in range(DESIGNS + 1):
         seconds, answer = timed(lambda path: ok(client.get(path)).json(), f"/studio/runs/{run.name}/designs/{design}")
         assert answer["id"] == design and answer["drawing"]
         served.append(seconds)
         command = ["export", run, "--design", str(design), "--to", scratch / f"{run.name}-{design}.gpkg"]
         started = time.perf_counter()
-        subprocess.run([sys.executable, "-m", "townsmith", *command], check=True, capture_output=True)
+        subprocess.run([sys.executable, "-m", "townsmith", *command], check=True, capture_output=True, env=usual)
         exported.append(time.perf_counter() - started)
     ours, theirs = median(served[1:]), median(exported[1:])
     against = f"`townsmith export` to GeoPackage, {theirs:.1f} s: **{ours / theirs:.2f} times** that"

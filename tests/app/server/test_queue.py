@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import townsmith
-from samples.own_code import write_hills
+from samples.own_code import HILLS, write_hills
 from samples.serving import ServerProcess, client_of, new_run, new_study, ok, served, state_when
 from tests.commands import cli_in_process, repeatable_table, wait_until
 from tests.pictures import undrawn
@@ -20,6 +20,11 @@ from townsmith.store.file_store import DiskStore
 from townsmith.store.run_folder import RunFolder
 
 SLOWLY = {"model.pause": 0.01}
+LAYERS = """
+    def layers(self, design):
+        import shapely
+        return {"site": {"geometry": [shapely.box(0, 0, 9, 9)]}}
+"""
 pytestmark = pytest.mark.slow
 
 
@@ -78,6 +83,7 @@ def test_runs_wait_their_turn_and_stop_and_resume_exactly(tmp_path):
 def test_a_design_opens_as_soon_as_the_state_tells_of_it_though_it_is_stored_later(tmp_path):
     with served(tmp_path / "served", allow_code=True) as client:
         study, _ = hills_on(client, tmp_path)
+        ok(client.put(f"/studies/{study}/files/hills.py", content=HILLS + LAYERS))
         run = new_run(client, study, SLOWLY | {"optimiser.generations": 9999, "optimiser.population": 10})
         stored, times_ahead = RunFolder(DiskStore(tmp_path / "served/runs" / run)).evaluations, 0
         for _ in range(40):
