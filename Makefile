@@ -27,8 +27,9 @@ test-lowest:
 	$(LOWEST)/bin/python -m pip install --quiet --disable-pip-version-check uv
 	echo ray > $(LOWEST)/excluded.txt
 	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --reinstall-package pip \
-		--excludes $(LOWEST)/excluded.txt --editable '.[cad]' 'pytest>=8' 'hypothesis>=6.100'
-	$(LOWEST)/bin/python -m pytest --disable-warnings -m "not ray" tests/app/files
+		--excludes $(LOWEST)/excluded.txt --editable '.[cad]' 'pytest>=8' 'hypothesis>=6.100' \
+		'httpx>=0.27' 'schemathesis>=4' 'embreex>=2.17.7.post6'
+	$(LOWEST)/bin/python -m pytest --disable-warnings -m "not ray and not browser" tests/app/files tests/app/server
 	$(LOWEST)/bin/python -m pytest --disable-warnings -m lowest tests/test_bundled_studies.py
 
 # These need root, and the Debian packages that docs/deploying.md lists.

@@ -134,7 +134,7 @@ class BuildOnThePlot(Stage):
             self._kinds(rows, wings),
         )
         rows["value"] = connected_pieces(
-            np.argwhere(shapely.dwithin(outlines[:, None], outlines, _TOUCHING)), len(rows)
+            np.argwhere(shapely.dwithin(outlines, outlines[:, None], _TOUCHING)), len(rows)
         )
         has_door = kinds == STREET
         if (is_free := kinds == FREE).any():
