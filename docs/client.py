@@ -1,6 +1,9 @@
 """A client for `townsmith serve` that needs only Python 3's own library. Paste it into Grasshopper or QGIS."""
 
 import json
+import time
+from contextlib import suppress
+from http.client import HTTPException
 from urllib.error import HTTPError
 from urllib.parse import quote, urlencode
 from urllib.request import ProxyHandler, Request, build_opener
@@ -29,23 +32,32 @@ class Townsmith:
     def ask(self, method, path, body=None, **query):
         """The answer, as JSON."""
         with self.open(method, path, body, **query) as answer:
-            return json.load(answer)
+            return json.loads(answer.read() or "null")
 
     def study(self, name, tables, files):
-        """Make a study from its tables, and its files' bytes by their names. Returns its id."""
+        """Make a study from its tables, and its files' bytes or text by their names. Returns its id."""
         study = self.ask("POST", "/studies", {"name": name, "tables": tables})["id"]
         for file, data in files.items():
-            self.ask("PUT", f"/studies/{study}/files/{file}", data)
+            self.ask("PUT", f"/studies/{study}/files/{file}", data.encode() if isinstance(data, str) else data)
         return study
 
     def start(self, study, overrides=None):
         """Queue a run. Returns its id."""
         return self.ask("POST", "/runs", {"study": study, "overrides": overrides or {}})["id"]
 
-    def follow(self, run):
-        """Yields the run's state whenever that changes, until it ends."""
-        with self.open("GET", f"/runs/{run}/events") as events:
-            yield from (json.loads(line[5:]) for line in events if line.startswith(b"data:"))
+    def follow(self, run, patience=60):
+        """Yields the run's state whenever that changes, until it ends. It waits so many seconds for a restart."""
+        heard = time.monotonic()
+        while time.monotonic() - heard <= patience:
+            with suppress(OSError, HTTPException), self.open("GET", f"/runs/{run}/events") as events:
+                for line in events:
+                    if line.startswith(b"data:") and line.endswith(b"\n"):
+                        yield (state := json.loads(line[5:]))
+                        if state["status"] not in ("queued", "starting", "running", "stopping"):
+                            return
+                    heard = time.monotonic()
+            time.sleep(0.5)
+        raise RuntimeError(f"The server went away before {run} ended. Start it again, and the run carries on.")
 
     def export(self, run, design="best", format="gpkg"):
         """The bytes of a design's file."""

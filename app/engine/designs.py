@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -11,6 +11,7 @@ from townsmith.core.context import with_context
 from townsmith.core.cppn import Cppn, CppnSpace
 from townsmith.core.errors import InputError
 from townsmith.core.failures import describe, reason_in
+from townsmith.core.goals import Bounds
 from townsmith.core.layers import Charts, Fields, Layer, Raster, Table
 from townsmith.core.metrics import Metric
 from townsmith.core.plan import Layers, LayerSpec, Plan, extended, name_of, specs_in
@@ -42,6 +43,8 @@ class DevelopedDesign:
     """The study whose model made it, unless it was drawn elsewhere."""
     inputs: Sequence[Path] = ()
     """The user's files that it came from, which no export may replace."""
+    constraints: Mapping[str, Bounds] = field(default_factory=dict)
+    """Its study's."""
 
     @property
     def evaluation(self) -> Evaluation:
@@ -155,7 +158,15 @@ def _finished(prepared: PreparedStudy, plan: Plan, title: str, heading: str) -> 
     whole, evaluation = built(plan, prepared), prepared.pipeline.measure(plan)
     metrics, inputs = prepared.pipeline.described, prepared.study.input_paths
     return DevelopedDesign(
-        whole, prepared.styles, prepared.crs, title, {heading: evaluation}, metrics, prepared, inputs
+        whole,
+        prepared.styles,
+        prepared.crs,
+        title,
+        {heading: evaluation},
+        metrics,
+        prepared,
+        inputs,
+        prepared.study.constraints,
     )
 
 

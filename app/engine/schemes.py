@@ -76,7 +76,9 @@ def score_scheme(prepared: PreparedStudy, path: Path, folder: Path | None = None
         evaluation = _judged(evaluation, pipeline.criteria, prepared.problem.metrics is not None, notes)
     styles, title = {**styles_of(study, model, pipeline.evaluators), **scheme.styles}, f"{study.title}: {path.stem}"
     evaluations, inputs = {"this scheme": evaluation}, ((folder / path).absolute(), *study.input_paths)
-    design = DevelopedDesign(whole, styles, prepared.crs, title, evaluations, pipeline.described, inputs=inputs)
+    design = DevelopedDesign(
+        whole, styles, prepared.crs, title, evaluations, pipeline.described, None, inputs, study.constraints
+    )
     return ScoredScheme(path, design, notes, [each for each in scheme.evaluators if isinstance(each, str)])
 
 

@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -36,10 +36,14 @@ class DesignExport:
 def export_of(design: "DevelopedDesign") -> DesignExport:
     """Apply a design's styles and word its figures, once for any number of formats."""
     from townsmith.render.drawing import drawing_of
+    from townsmith.render.limit_checks import with_limits
     from townsmith.render.wording import Figures, Wording
 
     figures = Figures(design.evaluations, Wording(design.metrics))
-    return DesignExport(drawing_of(design.plan, design.styles), design.crs, design.title, figures)
+    drawing = drawing_of(design.plan, design.styles)
+    if drawing.schedule is not None:
+        drawing = replace(drawing, schedule=with_limits(drawing.schedule, design.constraints, figures))
+    return DesignExport(drawing, design.crs, design.title, figures)
 
 
 def _layers(export: DesignExport) -> "list[DrawnLayer]":

@@ -8,6 +8,8 @@ from townsmith.core.metrics import SHARE, Metric
 from townsmith.core.protocols import Evaluation, MetricValue, MetricValues
 
 _LONGEST_UNIT, _LONGEST_TEXT = 7, 30
+_NUMBER = r"(-?\d[\d,]*(?:\.\d+)?(?:e[-+]\d+)?)"
+_BROKEN = re.compile(rf"(\w+): wanted (at least|at most) {_NUMBER}, achieved {_NUMBER}")
 
 
 class Wording:
@@ -50,6 +52,16 @@ class Wording:
             return number
         return number + unit if unit == "°" else f"{number} {unit}"
 
+    def missed(self, line: str) -> str:
+        """A broken constraint with its metric's label and unit. Any other line stays as it is."""
+        if (found := _BROKEN.fullmatch(line)) is None or found[1] not in self._metrics:
+            return line
+        name, relation, *numbers = found.groups()
+        wanted, achieved = (self.in_words(name, float(each.replace(",", ""))) for each in numbers)
+        # Rounding must not make a near miss look like none.
+        wanted, achieved = numbers if wanted == achieved else (wanted, achieved)
+        return f"{self.of(name).label}: wanted {relation} {wanted}, achieved {achieved}"
+
 
 class Figures(NamedTuple):
     """The numbers beside a picture."""
@@ -62,6 +74,11 @@ class Figures(NamedTuple):
     def own(self) -> Evaluation:
         """The design's."""
         return next(iter(self.by_heading.values()), Evaluation({}))
+
+    @property
+    def unmet(self) -> list[str]:
+        """What the design misses, in words."""
+        return list(map(self.wording.missed, self.own.violations))
 
     @classmethod
     def alone(cls, values: MetricValues, metrics: Iterable[Metric] = ()) -> "Figures":

@@ -1,7 +1,7 @@
 """Puts the routes, the guard and the errors together."""
 
 import logging
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
 from typing import Any
 
@@ -14,7 +14,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 import townsmith
-from townsmith.core.errors import TownsmithError
+from townsmith.core.errors import InputError, TownsmithError, suggest
 from townsmith.core.exact_json import storable
 from townsmith.server.errors import refusal_of, status_of
 from townsmith.server.guard import MOST_AT_ONCE, Guard
@@ -29,6 +29,10 @@ _DESCRIPTION = (
     "Evolve designs for a site, and score your own. Make a study and upload its data, check it, start a run, follow "
     "that, and fetch its results and designs. Routes under /studio serve the studio's own page, and may change."
 )
+_UNROUTED = {
+    "Not Found": "There is no such route. /openapi.json lists them, and none ends with a slash.",
+    "Method Not Allowed": "This route takes another method, such as POST. /openapi.json lists them.",
+}
 _REFUSALS = {
     400: "The body cannot be read.",
     401: "The token is missing or wrong.",
@@ -69,7 +73,9 @@ def application_for(workspace: Workspace) -> FastAPI:
         status: {"model": Refusal, "description": words} for status, words in _REFUSALS.items()
     }
     # The guard has checked the token. This only describes it.
-    guarded = APIRouter(dependencies=[Depends(HTTPBearer(auto_error=False))], responses=refusals)
+    guarded = APIRouter(
+        dependencies=[Depends(HTTPBearer(auto_error=False)), Depends(_require_known_query)], responses=refusals
+    )
     for routes in (studies, runs, designs, studio):
         guarded.include_router(routes.router)
     app.include_router(guarded)
@@ -81,18 +87,30 @@ def application_for(workspace: Workspace) -> FastAPI:
     return app
 
 
+async def _require_known_query(request: Request) -> None:
+    """A parameter that is misspelt would otherwise be passed over."""
+    known = [each.alias for each in request.scope["route"].dependant.query_params]
+    for name in request.query_params.keys() - known:
+        raise InputError(f"{name!r:.80} is not a parameter here. {suggest(name, known) if known else 'It has none.'}")
+
+
+def _in_words(problem: Mapping[str, Any]) -> str:
+    if problem["type"] == "json_invalid":
+        return f"The body is not JSON, at character {problem['loc'][-1]}. Check its commas and quotes."
+    if isinstance(problem.get("input"), bytes):
+        return "The body was not sent as JSON. Give the header Content-Type: application/json, as curl --json does."
+    return f"{storable('.'.join(map(str, problem['loc'][1:]))) or 'The body'}: {problem['msg']}."
+
+
 async def _refuse(request: Request, error: Exception) -> Response:
     if isinstance(error, TownsmithError):
         return json_answer(refusal_of(error, request.app.state.workspace.options.folder), status_of(error))
     if isinstance(error, HTTPException):
-        answer = json_answer(Refusal(detail=error.detail), error.status_code)
+        answer = json_answer(Refusal(detail=_UNROUTED.get(error.detail, error.detail)), error.status_code)
         answer.headers.update(error.headers or {})
         return answer
     if isinstance(error, RequestValidationError):
-        keys = (storable(".".join(map(str, each["loc"][1:]))) or "The body" for each in error.errors())
-        problems = [
-            Problem(key=None, message=f"{key}: {each['msg']}.") for key, each in zip(keys, error.errors(), strict=True)
-        ]
+        problems = [Problem(key=None, message=_in_words(each)) for each in error.errors()]
         detail = "\n".join(each.message for each in problems)
         return json_answer(Refusal(detail=f"{detail}\n/openapi.json says what is taken.", problems=problems), 422)
     if isinstance(error, ClientDisconnect):

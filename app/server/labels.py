@@ -18,6 +18,8 @@ class Label(BaseModel):
     format_version: int = 1
     name: str | None = None
     study: str | None = None
+    pins: str | None = None
+    """The file of pins that its study had then, whose name says which design they are from."""
     created: datetime | None = None
     queued: float | None = None
     """When it joined the queue, for as long as it is meant to be going. So a server that starts carries it on."""

@@ -8,6 +8,8 @@ from townsmith.core.errors import InputError
 from townsmith.files.atomic_writing import require_valid_name
 from townsmith.files.confinement import lies_inside
 
+DELETED = ".deleted-"
+"""Starts the name of an empty file that keeps a deleted run's id from being given to another."""
 _LONGEST_PART, _MOST_PARTS, _LONGEST_ID = 150, 5, 48
 _FORBIDDEN = re.compile(r"[\\/:\x00-\x1f\x7f\ud800-\udfff]|^[.~\s]|[.\s]$")
 
@@ -42,9 +44,11 @@ def slug_of(name: str, otherwise: str) -> str:
 
 
 def new_folder(parent: Path, stem: str, numbered: bool = False) -> Path:
-    """Make one that is called the stem, or that with a number after the highest there is."""
+    """Make one that is called the stem, or that with a number after the highest that there is or was."""
     parent.mkdir(parents=True, exist_ok=True)
-    taken = (re.fullmatch(rf"{re.escape(stem)}-(\d{{1,9}})", each.name) for each in parent.iterdir())
+    taken = (
+        re.fullmatch(rf"(?:{re.escape(DELETED)})?{re.escape(stem)}-(\d{{1,9}})", each.name) for each in parent.iterdir()
+    )
     number = max((int(found[1]) for found in taken if found), default=0) + 1 if numbered else 1
     while True:
         folder = parent / (f"{stem}-{number}" if numbered or number > 1 else stem)

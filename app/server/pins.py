@@ -20,6 +20,8 @@ from townsmith.render.drawing import Drawing, DrawnLayer
 from townsmith.render.formats import DesignExport
 from townsmith.render.reports.design_data import flat_lines, origin_of
 
+PINNED = "pinned-from-"
+"""Starts the name of a file of pins. The run and the design follow."""
 _OPEN_TO_PIN = ("park", "green", "square")
 
 

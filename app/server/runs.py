@@ -14,8 +14,9 @@ from townsmith.engine.starting import store_study
 from townsmith.server import records
 from townsmith.server.errors import Conflict, NotFound, without_paths
 from townsmith.server.labels import Label
-from townsmith.server.names import folder_in, new_folder
+from townsmith.server.names import DELETED, folder_in, new_folder
 from townsmith.server.options import ServerOptions
+from townsmith.server.pins import PINNED
 from townsmith.server.run_queue import RunQueue
 from townsmith.store.abstract_store import is_clutter
 from townsmith.store.file_store import DiskStore
@@ -68,7 +69,8 @@ class Runs:
             record = stored.record.copy()
             record["name"] = storable(name)
             with (store := DiskStore(folder)).writing():
-                Label(study=study, created=datetime.now(UTC)).store(folder)
+                pins = next((path.name for path in stored.originals if path.name.startswith(PINNED)), None)
+                Label(study=study, pins=pins, created=datetime.now(UTC)).store(folder)
                 store_study(replace(stored, record=record), store)
                 self.queue.add(folder)
             unless_queued.pop_all()
@@ -95,6 +97,8 @@ class Runs:
         if (status := self.described(run).status) in records.GOING:
             raise Conflict(f"{run} is {status}. Stop it first.")
         remove_folder(self.path(run))
+        with suppress(OSError):
+            (self._root / f"{DELETED}{run}").touch()
 
     def listed(self) -> list[records.Run]:
         """The latest first."""

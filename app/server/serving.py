@@ -24,6 +24,7 @@ from townsmith.server.workspace import Workspace
 
 GARBAGE_THRESHOLD = 100_000
 """A drawing is tens of thousands of small lists, for which the collector would go through every module."""
+_SHORTEST_TOKEN = 16
 _SECONDS_TO_ANSWER = 10
 """For the requests that are under way when it is asked to stop."""
 
@@ -51,10 +52,12 @@ class Server(uvicorn.Server):
 
 
 def chosen_token() -> str:
-    """`TOWNSMITH_TOKEN`, or else a new one. Raises `InputError` if a header could not hold it."""
+    """`TOWNSMITH_TOKEN`, or else a new one. Raises `InputError` if it is short, or no header could hold it."""
     token = os.environ.get("TOWNSMITH_TOKEN", "").strip() or secrets.token_urlsafe(24)
     if not re.fullmatch("[!-~]+", token):
         raise InputError("TOWNSMITH_TOKEN has a space or an accent in it. Use letters and digits, or unset it.")
+    if len(token) < _SHORTEST_TOKEN:
+        raise InputError(f"TOWNSMITH_TOKEN could be guessed. Give {_SHORTEST_TOKEN} letters or more, or unset it.")
     return token
 
 

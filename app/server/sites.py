@@ -1,6 +1,7 @@
 """A study's site for the studio: what an uploaded file is likely to be, the site as read, and a drawn boundary."""
 
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -26,6 +27,7 @@ from townsmith.files.gis.raster_layers import RASTER_SUFFIXES
 from townsmith.files.gis.request import Request
 from townsmith.files.gis.vector_files import SUFFIXES, read_features
 from townsmith.files.inputs import STANDARD_LAYERS
+from townsmith.files.inputs.reader import naming_column
 from townsmith.files.site_reading import read_site
 from townsmith.files.sources import SiteOptions
 from townsmith.render.drawing import DrawnLayer
@@ -37,7 +39,7 @@ from townsmith.study.loading import site_settings
 DRAWN_BOUNDARY = "drawn-boundary.gpkg"
 _BACKDROPS = ("buildings", "osm", "network", "roads", "parcels", "parks", "water")
 """Layers whose extent can stand in for a boundary, the likeliest first."""
-_SURROUNDINGS = 0.8
+_SURROUNDINGS, _MOST_CHOICES = 0.8, 5000
 _WIDEST_BACKDROP, _LEAST_AREA, _FARTHEST = 6000.0, 100.0, 1e8
 
 
@@ -66,9 +68,10 @@ def place_file(site: dict[str, Any], folder: Path, name: str, read: Collection[s
             found |= {} if role is None else {role: {"path": name, "layer": layer}}
     elif path.suffix.lower() in SUFFIXES:
         role = named if named in read else role_named(words) or next(iter(layers.values()), None)
-        # A site is often named after a park or a wharf, and nothing else is of use until there is one.
+        # A site is often named after a park, a wharf or just a plan, and nothing else is of use until there is one.
         is_first = "boundary" not in site and role not in ("buildings", "network", "services", "height_limits")
-        found["boundary" if role is None or (is_first and named not in read) else role] = name
+        is_named = named in read and named != "plan"
+        found["boundary" if role is None or (is_first and not is_named) else role] = name
     for role, source in found.items():
         is_lines = role in ("network", "streets", "roads") and role not in read
         role = next((each for each in ("network", "roads", "streets") if each in read), role) if is_lines else role
@@ -99,6 +102,20 @@ def site_view(path: Path) -> dict[str, Json]:
         said = {"facts": [], "assumptions": []}
     inputs = {**STANDARD_LAYERS, **{layer.name: layer for layer in declared}}
     return said | _drawn(site, inputs, has_boundary) | {"has_boundary": has_boundary, "crs": site.crs}
+
+
+def site_choices(path: Path, is_unread: bool) -> list[tuple[str, str]]:
+    """If the boundary's file is a register of sites: each one's name, and the `where` that picks it."""
+    with suppress(InputError):
+        settings = site_settings(path)[1]
+        source = None if settings is None else settings.sources().get("boundary")
+        if settings is not None and source is not None and (is_unread or source.where):
+            request = Request("boundary", source.model_copy(update={"where": None}), settings.crs)
+            column, names = naming_column(read_features(request, path.parent)) or ("", [])
+            column = column.replace('"', '""')
+            quoted = {name: name.replace("'", "''") for name in sorted(names, key=str.casefold)[:_MOST_CHOICES]}
+            return [(name, f"\"{column}\" = '{value}'") for name, value in quoted.items()]
+    return []
 
 
 def _extent(settings: SiteOptions, folder: Path) -> tuple[Projection, shapely.Geometry]:

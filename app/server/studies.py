@@ -24,7 +24,7 @@ from townsmith.server.labels import Label
 from townsmith.server.names import file_in, folder_in, is_plain, new_folder, slug_of
 
 STUDY_FILE = "study.toml"
-_MOST_FILES, _DEEPEST = 2000, 12
+MOST_FILES, _DEEPEST = 2000, 12
 
 
 class Studies:
@@ -126,8 +126,8 @@ class Studies:
         """Move a file, from the same disk, into its folder. It replaces any of that name."""
         with self._lock:
             path = file_in(self.folder(study), name)
-            if not path.exists() and len(self.files(study)) >= _MOST_FILES:
-                raise Conflict(f"{study} has {_MOST_FILES:,} files, which is the most. Delete some, or zip them.")
+            if not path.exists() and len(self.files(study)) >= MOST_FILES:
+                raise Conflict(f"{study} has {MOST_FILES:,} files, which is the most. Delete some, or zip them.")
             if path.is_dir() or any(map(Path.is_file, path.parents)):
                 raise Conflict(f"{name!r:.200} would be both a file and a folder. Give it another name.")
             path.parent.mkdir(parents=True, exist_ok=True)

@@ -8,11 +8,11 @@ from townsmith.models.growth.map_metrics import ObservedChange, cluster_sizes, c
 from townsmith.models.growth.stages import HISTORY
 
 _TOTALS = (
-    Metric("population", "Residents", "", "In the last year.", priority=3),
-    Metric("jobs", "Jobs", "", "In the last year.", priority=2),
+    Metric("population", "Residents", "", "All who live in the city.", priority=3),
+    Metric("jobs", "Jobs", "", "At all of its workplaces.", priority=2),
     Metric("energy_tj", "Energy a year", "TJ", "By the paper's figure for each use.", "min", priority=1),
     Metric("co2_t", "CO₂ a year", "t", "By the paper's figure for each use.", "min", priority=2),
-    Metric("built_ha", "Built land", "ha", "In the last year.", priority=2),
+    Metric("built_ha", "Built land", "ha", "All the cells that are built on.", priority=2),
 )
 _CLUSTERS = (
     Metric("clusters", "Clusters", "", "Patches of built cells of one use."),

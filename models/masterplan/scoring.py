@@ -49,7 +49,11 @@ class PlanFigures(Evaluator):
         Metric("tallest", "Greatest height", "m", "Of any new building, above its ground."),
         Metric("floor_area", "Floor area", "m²", "Of all new buildings, outside their walls."),
         Metric(
-            "net_to_gross", "Net to gross", SHARE, "The area inside homes, of the floor area that is for homes.", "max"
+            "net_to_gross",
+            "Net to gross",
+            SHARE,
+            "The area inside homes, of the floor area that is for homes, measured outside its walls.",
+            "max",
         ),
         Metric("coverage", "Site covered", SHARE, "By new buildings."),
         Metric("parking", "Parking spaces", "", "On drives, along kerbs, in courts and in basements."),
@@ -168,7 +172,7 @@ class HomeQuality(Evaluator):
                         f"walk_{purpose}",
                         f"Walk to a {purpose}",
                         "m",
-                        "The mean from each home's door.",
+                        "The mean from each home's door." + " If none is given, one is assumed." * (purpose == "stop"),
                         "min",
                         priority=7,
                     ),

@@ -19,6 +19,7 @@ def existing_file(label: str, given: str, folder: Path, suffixes: tuple[str, ...
     if not (os.path.isfile(path) or is_database):
         others = path.parent.glob("*") if may_read(path.parent, folder) else ()
         beside = [other.name for other in others if other.suffix.lower() in suffixes]
+        beside = [name for name in beside if not name.startswith(".") or path.name.startswith(".")]
         # A study written on Windows need not have its letter case right.
         if len(same := [name for name in beside if name.lower() == path.name.lower()]) == 1 and not path.exists():
             return existing_file(label, same[0], path.parent, (".gdb",) if ".gdb" in suffixes else ())

@@ -322,8 +322,8 @@ def _one_site(outlines: Features, path: str) -> shapely.Geometry:
     return shapely.multipolygons(polygons_in(shapely.union_all(outlines.shapes)))
 
 
-def _how_to_pick(outlines: Features, path: str) -> str:
-    """Shows a `where` on the column that best tells the features apart, preferring one that holds names."""
+def naming_column(outlines: Features) -> tuple[str, list[str]] | None:
+    """The column of text that best tells the features apart, and its values. One that holds names is preferred."""
     distinct = {
         name: list(dict.fromkeys(value for value in values.tolist() if isinstance(value, str) and value.strip()))
         for name, values in outlines.columns.items()
@@ -331,10 +331,14 @@ def _how_to_pick(outlines: Features, path: str) -> str:
     names = [
         name for name in distinct if len(distinct[name]) > (1 if "name" in name.lower() else len(outlines.shapes) / 2)
     ]
-    if not names:
+    column = max(names, key=lambda name: ("name" in name.lower(), len(distinct[name])), default=None)
+    return None if column is None else (column, distinct[column])
+
+
+def _how_to_pick(outlines: Features, path: str) -> str:
+    if (naming := naming_column(outlines)) is None:
         return f'Pick one by its row, as in boundary = {{ path = "{path}", where = "FID = 1" }}.'
-    column = max(names, key=lambda name: ("name" in name.lower(), len(distinct[name])))
-    values = sorted(distinct[column], key=lambda value: (len(value) > 40, "'" in value))
+    column, values = naming[0], sorted(naming[1], key=lambda value: (len(value) > 40, "'" in value))
     example = values[0].replace("'", "''")
     listing = "; ".join(value[:60] for value in values[:8]) + ("; ..." if len(values) > 8 else "")
     where = f"{column} = '{example}'"

@@ -13,14 +13,19 @@ from townsmith.files.gis.projection import accuracy_note
 from townsmith.render.drawing import DrawnLayer
 
 
+def placing_note(layers: Sequence[DrawnLayer], crs: str | None) -> str | None:
+    """A warning, if the GeoJSON of these will not lie just where they do."""
+    if crs is None:
+        return "The site has no CRS, so the GeoJSON is in local metres. Set site.crs to place it."
+    drawn = next((points for layer in layers if len(points := shapely.get_coordinates(layer.shapes))), None)
+    return None if drawn is None else accuracy_note(pyproj.CRS(crs), pyproj.CRS(4326), drawn[0])
+
+
 def write_geojson(layers: Sequence[DrawnLayer], crs: str | None, path: Path) -> None:
     """Each feature names its `layer`. With no CRS it warns, and writes local metres."""
-    if crs is None:
-        warnings.warn("The site has no CRS, so the GeoJSON is in local metres. Set site.crs to place it.", stacklevel=1)
-    transformer = crs and pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
-    drawn = next((points for layer in layers if len(points := shapely.get_coordinates(layer.shapes))), None)
-    if crs and drawn is not None and (note := accuracy_note(pyproj.CRS(crs), pyproj.CRS(4326), drawn[0])):
+    if note := placing_note(layers, crs):
         warnings.warn(note, stacklevel=1)
+    transformer = crs and pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
 
     def placed(points: np.ndarray) -> np.ndarray:
         xy = np.column_stack(transformer.transform(points[:, 0], points[:, 1])) if transformer else points[:, :2]

@@ -10,16 +10,19 @@ _VERDICTS = {"pass": "#d9ecd0", "fail": "#f6c9c4"}
 
 
 def write_schedule_workbook(schedule: Schedule, title: str, path: Path) -> None:
-    """A sheet for each table, ready to filter and to print. Cells keep every digit, and show two decimals at most."""
+    """A sheet for each table, to filter and to print. Cells keep every digit, though they show few."""
     with workbook(path) as book:
         book.set_properties({"title": title})
-        formats = {
-            is_whole: book.add_format({"num_format": "#,##0" if is_whole else "#,##0.0#"}) for is_whole in (True, False)
-        }
+        whole, small, usual = (book.add_format({"num_format": each}) for each in ("#,##0", "0.0###", "#,##0.0#"))
         for name, table in schedule.sheets.items():
             columns = [values.tolist() for values in table.columns.values()]
             rows = (
-                [(cell, formats[cell % 1 == 0]) if isinstance(cell, float) else cell for cell in row]
+                [
+                    (cell, whole if cell % 1 == 0 else small if abs(cell) < 0.1 else usual)
+                    if isinstance(cell, float)
+                    else cell
+                    for cell in row
+                ]
                 for row in zip(*columns, strict=True)
             )
             sheet = add_sheet(book, name, list(table.columns), rows)

@@ -37,7 +37,7 @@ def write_measure(drawing: Drawing, title: str, figures: Figures, path: Path, na
     headlines = [
         (wording.in_words(each, own.metrics[each]), wording.of(each).label) for each in view.headlines if each in names
     ]
-    top = write_heading(figure, f"{view.title} {title}", headlines, own.violations, step=0.21)
+    top = write_heading(figure, f"{view.title} {title}", headlines, figures.unmet, step=0.21)
     units = drawing.layer("units")
     assert units is not None
     colours = _draw(figure, top, drawing, name, units)

@@ -30,7 +30,7 @@ def write_phases(drawing: Drawing, title: str, figures: Figures, path: Path) -> 
     """Of a design that has a `phases` layer."""
     phases, figure = drawing.layer("phases"), Figure(figsize=(20, 13.3), dpi=130)
     assert phases is not None
-    unmet = [*_failed(drawing), *figures.own.violations]
+    unmet = [*_failed(drawing), *figures.unmet]
     top = write_heading(figure, f"Phasing of {title}", _headlines(phases), unmet, 0.125)
     PhasesPlan(figure.add_axes((0.015, 0.065, _LEFT - 0.033, top - 0.065)), drawing)
     _legend(figure, len(phases))

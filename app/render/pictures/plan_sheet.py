@@ -55,7 +55,7 @@ def write_plan(drawing: Drawing, title: str, figures: Figures, path: Path) -> No
             parse_math=False,
         )
     height -= _LINE * (len(metrics) + 2)
-    if unmet := figures.own.violations:
+    if unmet := figures.unmet:
         more = [f"and {len(unmet) - _MOST_UNMET:,} more"] if len(unmet) > _MOST_UNMET else []
         text = "\n".join(
             ["Criteria not met", *(fill(line, 56, subsequent_indent="    ") for line in unmet[:_MOST_UNMET]), *more]

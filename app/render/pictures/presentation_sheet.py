@@ -23,7 +23,7 @@ def write_presentation(drawing: Drawing, title: str, figures: Figures, path: Pat
     presentation, view = drawing.presentation, view or ("plan" if path.suffix == ".svg" else None)
     assert presentation is not None
     figure = Figure(figsize=(20, 7.5 if view == "section" else 13.3), dpi=130)
-    top = write_heading(figure, title, presentation.headlines, figures.own.violations)
+    top = write_heading(figure, title, presentation.headlines, figures.unmet)
     if view == "3d":
         draw_model(figure.add_axes((0.015, 0.02, 0.97, top - 0.02)), drawing, presentation)
     elif view == "section":

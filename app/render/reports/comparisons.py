@@ -11,7 +11,7 @@ from townsmith.render.reports.figures import glossary, in_order, labels
 from townsmith.render.reports.gallery import Gallery
 from townsmith.render.reports.history import History
 from townsmith.render.reports.packing import packed_page
-from townsmith.render.reports.verdict import obstacle, results_of, verdict_of
+from townsmith.render.reports.verdict import caution, obstacle, results_of, verdict_of
 from townsmith.render.wording import Wording
 from townsmith.store.selection import row_of
 from townsmith.store.snapshot import RunSnapshot
@@ -40,9 +40,10 @@ def comparison(
     goals = next(iter(leaders.values()))[1].archive.goals
     wording = Wording(metric for run, _ in [*leaders.values()][:_MOST_DRAWN] for metric in run.metrics(trust_code))
     label, results = wording.of(goals.columns[0]).label, {}
-    if (verdict := obstacle(begun)) is None:
+    if (verdict := obstacle(begun, sweep is not None)) is None:
         results = results_of(begun)
         verdict = verdict_of(results, "hypervolume" if goals.several else label[:1].lower() + label[1:])
+        verdict = verdict._replace(reason=verdict.reason + (caution(begun) if sweep is None else ""))
     rows = {name: row_of(history.folder, history.tally.best_design) for name, (_, history) in leaders.items()}
     order, gallery = verdict.ranking or list(leaders), Gallery(seconds, trust_code)
     for name in order[:_MOST_DRAWN]:

@@ -43,6 +43,8 @@ class History:
         self.curve: dict[str, list[float]] = defaultdict(list)
         self.typical: dict[str, float] = {}
         """The median of each metric in the first generation."""
+        self.leaders = 0
+        """How many designs are feasible and have the best one's fitness."""
         self._species: list[Counter[int]] = []
         self._nodes: dict[str, _NodeTotals] = defaultdict(_NodeTotals)
         self._reasons: Counter[tuple[str, str]] = Counter()
@@ -52,7 +54,10 @@ class History:
         marks = set(np.linspace(0, count - 1, _MOST_POINTS).round().astype(int).tolist())
         read = folder.evaluations.within_budget if capped else folder.evaluations.generations
         for generation, rows, timing in islice(read(leave_out=["genome"]), count):
+            before = self.tally.best_design
             self.tally.add(rows, self.archive)
+            level = are_feasible(rows) & (numbers_of(rows, ["fitness"])[:, 0] == self.tally.best_fitness)
+            self.leaders = int(level.sum()) + self.leaders * (self.tally.best_design == before)
             self.diagnosis.add(rows)
             self._count(rows, timing)
             rows, wanted = rows.drop_columns(["parents"]), _SAMPLE / count

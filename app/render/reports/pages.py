@@ -16,6 +16,7 @@ from townsmith.render.reports.gallery import Gallery, command_place, export_comm
 from townsmith.render.reports.history import History
 from townsmith.render.reports.packing import packed_page, room_beside
 from townsmith.render.reports.scheme_comparison import compare_schemes
+from townsmith.render.reports.verdict import remarks_on_best
 from townsmith.render.wording import Wording
 from townsmith.store.evaluations import DesignRow
 from townsmith.store.record import RunRecord
@@ -79,6 +80,8 @@ def run_report(
     context |= {
         "cluster": history.cluster(),
         "diagnosis": findings(history.diagnosis, gallery.first_fields, history.idle_share, record.advice),
+        "missed": wording.missed,
+        "remarks": remarks_on_best(history, wording, None if context.get("baseline_misses") else baseline),
         "criteria": gallery.first_criteria,
         "glossary": glossary(names, wording),
         "schemes": compared,

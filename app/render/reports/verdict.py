@@ -1,4 +1,4 @@
-"""Which of several runs, or of a sweep's cases, did best: if any did, and if they can be compared at all."""
+"""Which design, run or case of a sweep did best: if any did, and if they can be compared at all."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -6,7 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from townsmith.core.exact_json import Json
+from townsmith.core.goals import VIOLATION
 from townsmith.render.reports.history import History
+from townsmith.render.wording import Wording
 from townsmith.store.statistics import against_control
 from townsmith.store.stored_study import stored_tables
 
@@ -14,6 +17,7 @@ _SIGNIFICANT, _TIED, _CLOSE = 0.05, 1e-9, 0.01
 _FEWEST_TO_TELL = 4
 """Runs of each of two cases. With fewer, no rank test reaches p < 0.05."""
 _MOST_NAMED = 4
+_OF_THE_BRIEF = {"model": "briefs", "constraints": "constraints"}
 
 
 class Verdict(NamedTuple):
@@ -25,17 +29,47 @@ class Verdict(NamedTuple):
     """The cases from the best, or none if they cannot be compared."""
 
 
-def obstacle(cases: Mapping[str, Sequence[History]]) -> Verdict | None:
-    """Why these cannot be ranked, if they cannot."""
+def remarks_on_best(history: History, wording: Wording, baseline: Mapping[str, Json] | None) -> list[str]:
+    """What "the best" alone would hide: that others tie with it, or that the baseline beats it."""
+    name, best, remarks = history.archive.goals.columns[0], history.tally.best_fitness, []
+    label = (label := wording.of(name).label)[:1].lower() + label[1:]
+    if (others := history.leaders - 1) > 0:
+        remarks.append(f"It ties with {others:,} other{'s' * (others > 1)} on {label}.")
+    figures = {} if baseline is None else baseline["metrics"]
+    if baseline and best is not None and not figures.get(VIOLATION) and _beats(figures.get("fitness"), best):
+        value = wording.in_words(name, figures[name])
+        remarks.append(f"The baseline, {baseline['name']}, does better on {label}: {value}.")
+    return remarks
+
+
+def obstacle(cases: Mapping[str, Sequence[History]], is_sweep: bool) -> Verdict | None:
+    """Why these cannot be ranked, if they cannot. A sweep's sites differ only if that is what it is to find out."""
     runs = [run for own in cases.values() for run in own]
-    tables = (stored_tables(run.folder, run.folder.store.read("study.toml") or b"") for run in runs)
-    if len(kinds := list(dict.fromkeys(str(each["model"].get("kind")) for each in tables))) > 1:
+    if len(kinds := list(dict.fromkeys(str(_tables(run)["model"].get("kind")) for run in runs))) > 1:
         reason = f"They use different models ({', '.join(kinds)}), whose figures cannot be compared."
     elif len({tuple((name, each.goal) for name, each in run.archive.goals.objectives) for run in runs}) > 1:
         reason = "They have different objectives, so their fitnesses cannot be compared."
+    elif not is_sweep and len({area for run in runs for area in _site_area(run)}) > 1:
+        reason = "They are on different sites."
     else:
         return None
     return Verdict("Cannot be compared.", f"{reason} They are shown in the order given.")
+
+
+def caution(cases: Mapping[str, Sequence[History]]) -> str:
+    """A sentence, if some may have been set an easier task than others."""
+    first, *others = (_tables(run) for own in cases.values() for run in own)
+    unlike = [words for key, words in _OF_THE_BRIEF.items() if any(each.get(key) != first.get(key) for each in others)]
+    return f" Their {' and '.join(unlike)} differ, so they were not set the same task." if unlike else ""
+
+
+def _tables(run: History) -> dict[str, Json]:
+    return stored_tables(run.folder, run.folder.store.read("study.toml") or b"")
+
+
+def _site_area(run: History) -> list[str]:
+    """As its facts give it, if they do. Its files would differ whenever one was saved again."""
+    return [line.partition(" ha")[0] for line in run.record.facts if line.startswith("Site: ")]
 
 
 def results_of(cases: Mapping[str, Sequence[History]]) -> dict[str, list[float]]:
@@ -86,6 +120,10 @@ def verdict_of(results: Mapping[str, Sequence[float]], measure: str) -> Verdict:
         )
     worst = max(tests[name]["p_holm"] for name in others)
     return Verdict(f"{first} has the best {measure}.", f"It beats every other case (p ≤ {worst:.2g}).", ranking)
+
+
+def _beats(fitness: float | None, other: float) -> bool:
+    return fitness is not None and fitness > other and not math.isclose(fitness, other, rel_tol=_TIED)
 
 
 def _listing(names: Sequence[str]) -> str:

@@ -1,5 +1,6 @@
 """The routes for one design: a run's, or a scheme that is sent to be scored."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -12,7 +13,8 @@ from townsmith.core.protocols import Evaluation
 from townsmith.core.temporary import temporary_folder
 from townsmith.engine.designs import DevelopedDesign
 from townsmith.engine.schemes import score_scheme
-from townsmith.render.formats import DRAWING, TABLE_FORMATS, WRITERS, formats_of
+from townsmith.render.exports.geojson import placing_note
+from townsmith.render.formats import DRAWING, TABLE_FORMATS, WRITERS, export_of, formats_of
 from townsmith.render.views import VIEWS, views_of
 from townsmith.server import records
 from townsmith.server.errors import NotFound
@@ -34,7 +36,7 @@ _FORMATS = tuple(suffix.removeprefix(".") for suffix in (*WRITERS, *TABLE_FORMAT
 Format = Literal[_FORMATS]  # type: ignore[valid-type]
 View = Annotated[Literal[VIEWS] | None, Query(description="For a picture of this alone.")]  # type: ignore[valid-type]
 WithSchedule = Annotated[bool, Query(description="With `xlsx`, its schedule of homes and areas.")]
-_BY_CONTENT = {b"SQLite": "gpkg", b"PK": "zip", b"3D Geometry": "3dm", b"ISO-10303": "ifc"}
+_BY_CONTENT = {b"SQLite": "gpkg", b"PK": "zip", b"3D Geometry": "3dm", b"ISO-10303": "ifc", b"PAR1": "parquet"}
 
 
 @router.get("/runs/{run}/designs/{design}", response_model=records.Design)
@@ -69,7 +71,7 @@ def export_design(
     view: View = None,
     schedule: WithSchedule = False,
 ) -> Response:
-    """Any design, in any format that suits it."""
+    """Any design, in any format that suits it. `X-Warning` says if a GeoJSON will not lie just where it should."""
     found = served.warm.design(run, design)
     return _exported(found.developed, f"{run}-design-{found.id}", format, view, schedule)
 
@@ -87,7 +89,7 @@ async def score(
     run: Annotated[str | None, Query(description="A run, for the study that it has stored.")] = None,
     name: Annotated[
         str | None,
-        Query(description="The file's, whose suffix says its format. GeoJSON, GeoPackage, Rhino and IFC need none."),
+        Query(description="The file's, whose suffix says its format. Most are known by their content."),
     ] = None,
     format: Annotated[Format | None, Query(description="To have the scored scheme back as a file.")] = None,
     view: View = None,
@@ -98,6 +100,8 @@ async def score(
     def scored(draft: Path) -> Response:
         if (study is None) == (run is None):
             raise InputError("A scheme is scored on one site. Give either study or run, as in /score?study=riverside.")
+        if format is None and (view or schedule):
+            raise InputError("A view or a schedule is a file. Give format too, such as png or xlsx.")
         if not draft.stat().st_size:
             raise InputError("There is no scheme. Send its file as the request's body.")
         path = Path(draft.replace(file_in(draft.parent, (name or _name_by_content(draft)).rpartition("/")[2])).name)
@@ -136,12 +140,22 @@ def _exported(design: DevelopedDesign, stem: str, suffix: str, view: str | None,
     name = f"{stem}{f'-{view}' if view else '-schedule' if schedule else ''}.{suffix}"
     with DRAWING, temporary_folder("export") as scratch:
         try:
-            return file_answer(Design(design).export(scratch / name, schedule=schedule, view=view).read_bytes(), name)
+            answer = file_answer(Design(design).export(scratch / name, schedule=schedule, view=view).read_bytes(), name)
         except InputError as error:
             raise InputError(str(error).replace(str(scratch / name), name)) from None
+    if suffix == "geojson" and (note := placing_note(export_of(design).drawing.layers, design.crs)):
+        answer.headers["X-Warning"] = note.encode("ascii", "replace").decode()
+    return answer
 
 
 def _name_by_content(path: Path) -> str:
     with path.open("rb") as file:
-        start = file.read(64)
-    return f"scheme.{next((kind for sign, kind in _BY_CONTENT.items() if start.startswith(sign)), 'geojson')}"
+        start = file.read(4096)
+    # The nulls are those of UTF-16.
+    text = start.replace(b"\0", b"").lstrip(bytes.fromhex("efbbbffffe") + b" \t\r\n")
+    kinds = [kind for sign, kind in _BY_CONTENT.items() if start.startswith(sign)]
+    kinds += ["city.json" if b'"CityJSON"' in text else "geojson"] * text.startswith(b"{")
+    kinds += ["dxf"] * bool(re.match(rb"AutoCAD Binary DXF|(0|999)\s*\n", text))
+    if not kinds:
+        raise InputError("The scheme's format cannot be told from its start. Give its file's name, as in name=a.kml.")
+    return f"scheme.{kinds[0]}"

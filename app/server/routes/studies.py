@@ -16,7 +16,7 @@ from townsmith.engine.estimate import estimate
 from townsmith.examples import EXAMPLES, write_example
 from townsmith.server import records
 from townsmith.server.names import file_in, slug_of
-from townsmith.server.pins import pin_key, write_pinned
+from townsmith.server.pins import PINNED, pin_key, write_pinned
 from townsmith.server.routes.answers import (
     GIVES_A_FILE,
     TAKES_A_FILE,
@@ -143,7 +143,7 @@ def pin(served: Served, study: StudyId, pins: records.Pins) -> Response:
     folder, design = served.studies.folder(study), served.warm.design(pins.run, pins.design)
     if (key := pin_key(served.warm.run(pins.run).prepared.model)) is None:
         raise InputError(f"{design.developed.title}: nothing in this kind of design can be pinned.")
-    path = _unused(folder, f"pinned-from-{slug_of(pins.run, 'run')}-design-{design.id}")
+    path = _unused(folder, f"{PINNED}{slug_of(pins.run, 'run')}-design-{design.id}")
     with ExitStack() as unless_met:
         unless_met.callback(path.unlink, missing_ok=True)
         write_pinned(design.export, pins.rows, key, path)

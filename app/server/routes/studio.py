@@ -12,12 +12,14 @@ from townsmith.core.goals import Goals
 from townsmith.core.metrics import LAYOUT_CODE
 from townsmith.engine.estimate import estimate
 from townsmith.server import records
+from townsmith.server.archives import unpack_study
 from townsmith.server.errors import NotFound, refusal_of
 from townsmith.server.form import form_schemas
+from townsmith.server.labels import Label
 from townsmith.server.routes.answers import DesignId, RunId, StudyId, json_answer
 from townsmith.server.routes.designs import described
 from townsmith.server.run_views import design_view, run_view
-from townsmith.server.sites import DRAWN_BOUNDARY, place_file, site_view, write_boundary
+from townsmith.server.sites import DRAWN_BOUNDARY, place_file, site_choices, site_view, write_boundary
 from townsmith.server.studies import STUDY_FILE
 from townsmith.server.workspace import Served, Workspace
 from townsmith.study.loading import site_settings
@@ -35,9 +37,12 @@ def get_form(served: Served) -> Response:
 def view_site(served: Served, study: StudyId) -> Response:
     """The site as it was understood, or its problems."""
     path = served.studies.folder(study) / STUDY_FILE
-    return _view(
-        served, ("site", study, served.studies.version(study)), lambda: _or_problems(served, lambda: site_view(path))
-    )
+
+    def read() -> dict[str, Json]:
+        found = _or_problems(served, lambda: site_view(path))
+        return found | {"choices": site_choices(path, bool(found["problems"]))}
+
+    return _view(served, ("site", study, served.studies.version(study)), read)
 
 
 @router.get("/studies/{study}/brief")
@@ -76,6 +81,13 @@ def place_files(served: Served, study: StudyId, names: Annotated[list[str], Body
     return json_answer(served.studies.described(study))
 
 
+@router.post("/studies/{study}/unpacked", response_model=records.Study)
+def unpack(served: Served, study: StudyId, name: Annotated[str, Body(embed=True)]) -> Response:
+    """Replace the study with the one in an uploaded zip."""
+    unpack_study(served.studies, study, name, served.options)
+    return json_answer(served.studies.described(study))
+
+
 @router.put("/studies/{study}/boundary", response_model=records.Study)
 def draw_boundary(served: Served, study: StudyId, outline: records.Outline) -> Response:
     """Give the study a boundary that was drawn."""
@@ -97,6 +109,12 @@ def view_run(served: Served, run: RunId) -> Response:
     return _view(
         served, ("run", run, record.study, record.status, record.designs or record.seconds), lambda: run_view(folder)
     )
+
+
+@router.get("/runs/{run}/pins")
+def view_pins(served: Served, run: RunId) -> Response:
+    """The name of the file of pins that it keeps to, or null."""
+    return json_answer(Label.of(served.runs.path(run)).pins)
 
 
 @router.get("/runs/{run}/designs/{design}")

@@ -66,7 +66,7 @@ export const formSchemas = () => (schemas ??= ask("/studio/form").catch((error) 
 
 const designs = new Map(), MOST_DESIGNS = 30;
 
-// With its drawing. An id is used again if its run is deleted, so the time that the run was made is part of the key.
+// With its drawing. A run's folder may be replaced on the disk, so the time that the run was made is part of the key.
 export function designOf(run, id) {
   const key = `${run.id} ${run.created} ${run.status === "finished"} ${id}`;
   const found = designs.get(key) ?? ask(path("studio", "runs", run.id, "designs", id)).catch((error) => { designs.delete(key); throw error; });

@@ -3,7 +3,7 @@
 import { ask, download, formSchemas, path } from "./api.js";
 import { Form, keyed, showDefaults, showProblems } from "./fields.js";
 import { constraintList, measureList, objectiveList } from "./goals.js";
-import { action, dialog, empty, labelled, link, menu, notesOf, prose, waiting } from "./parts.js";
+import { action, dialog, empty, labelled, link, menu, notesOf, prose, sourceOf, waiting } from "./parts.js";
 import { oneAtATime } from "./project.js";
 
 const MAIN_KEYS = 8, MAIN_OF_SEARCH = ["population", "generations"], FOR_PROGRAMS = ["founders", "start_from", "start_count", "encoding"];
@@ -33,7 +33,7 @@ function search(project, schemas, redraw) {
 }
 
 export async function briefPage(page, project, signal) {
-  const schemas = await formSchemas(), offered = Object.values(schemas.measures).flatMap(({ metrics }) => metrics), drafts = new Set();
+  const schemas = await formSchemas(), offered = Object.entries(schemas.measures).flatMap(([measure, { metrics }]) => metrics.map((each) => ({ ...each, measure }))), drafts = new Set();
   if (project.isUnreadable) return fill(page, empty("Its study file is not TOML", make("p", {}, "Drop a corrected one on the site's page."), make("a", { href: link("project", project.id, "site") }, "Go to the site")));
   const [form, aims, limits, searching, state, notes, picture] = ["form", "", "", "", "state", "", "picture"].map((className) => make("div", { className }));
   let known = {}, problems = [], ofTheSite = [];
@@ -60,12 +60,10 @@ export async function briefPage(page, project, signal) {
       if (isAgreed) known = {};
       drawForm();
     } }, [...new Set([...Object.keys(schemas.models), `${kind}`])].map((name) => new Option(capital(name), name, false, name === `${kind}`)));
-    const pathOfLayer = (key) => `${project.get(["site", key])?.path ?? project.get(["site", key]) ?? ""}`;
-    const pinned = pathOfLayer("plan") ? "plan" : pathOfLayer("streets").startsWith("pinned-from-") && "streets";
-    const [, fromRun, fromDesign] = (pinned && pathOfLayer(pinned).match(/^pinned-from-(.+)-design-([a-z0-9]+)/)) || [];
+    const { key: pinned, file } = project.pins ?? {}, [fromRun, fromDesign] = sourceOf(file);
     fill(form, make("div", { className: "heading" }, make("h1", {}, "The brief"), keyed(make("div", {}, kinds), ["model", "kind"], "This")),
       pinned && keyed(make("div", { className: "note pinned" },
-        make("span", {}, "Every design keeps the pinned parts of ", fromRun ? make("a", { href: link("run", fromRun, "design", fromDesign) }, `design ${fromDesign}`) : pathOfLayer(pinned), "."),
+        make("span", {}, "Every design keeps the pinned parts of ", fromRun ? make("a", { href: link("run", fromRun, "design", fromDesign) }, `design ${fromDesign}`) : file, "."),
         make("button", { onclick: () => { project.set(["site", pinned], undefined); drawForm(); } }, "Remove the pins")), ["site", pinned], "The pinned plan"),
       section("What to build", model ? "Whatever you leave empty takes the value shown in grey." : "This model is the study's own, so its settings are in the study file.", model && programme(project, model)),
       keyed(section("What to aim for", "The first aim picks the best design. With several, you get a range of trade-offs between them.", aims), ["objectives"], "The aims"),
@@ -81,9 +79,14 @@ export async function briefPage(page, project, signal) {
     const others = showProblems(form, (problems = found)), isOfSite = problems.some(({ key }) => key?.startsWith("site"));
     const reveal = () => form.querySelector(".problem")?.scrollIntoView({ block: "center", behavior: "smooth" });
     fill(state, problems.length ? [make("button", { className: "quiet worse", onclick: reveal }, problems.length > 1 ? `${problems.length} things need mending` : "One thing needs mending"),
-      others.map((message) => make("p", { className: "problem" }, message)), isOfSite && make("a", { href: link("project", project.id, "site") }, "Go to the site")]
+      others.map((message) => make("p", { className: "problem" }, message)), isOfSite && make("p", {}, make("a", { href: link("project", project.id, "site") }, "Go to the site"))]
       : [make("b", { className: "ready" }, "✓ The brief fits the site"), make("small", {}, known.estimate)]);
-    fill(notes, !problems.length && notesOf({ assumptions: known.assumptions.filter((line) => !ofTheSite.includes(line)), facts: known.facts.filter((line) => !ofTheSite.includes(line)) }));
+    showNotes();
+  }
+
+  function showNotes() {
+    const own = (lines) => lines.filter((line) => !ofTheSite.includes(line));
+    fill(notes, !problems.length && notesOf({ assumptions: own(known.assumptions), facts: own(known.facts) }));
   }
 
   page.className = "page wide brief";
@@ -107,6 +110,7 @@ export async function briefPage(page, project, signal) {
   Object.assign(project, { onEdited: checking, onSaved: () => signal.aborted || check() });
   const { drawing, has_boundary: hasBoundary, hectares, facts = [], assumptions = [] } = await ask(path("studio", "studies", project.id, "site"), { signal });
   ofTheSite = [...facts, ...assumptions];
+  if (known.settings) showNotes();
   if (!hasBoundary) return;
   fill(picture, make("canvas"), make("small", {}, `${figure(hectares)} ha. `, prose(schemas.models[project.get(["model", "kind"])]?.about)));
   paint(picture.firstChild, drawing, { ...newCamera(drawing), flat: true, zoom: drawing.map ? 1 : 0.85 }, { lettered: false });

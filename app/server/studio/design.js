@@ -1,7 +1,7 @@
 // One design, with its figures, its schedule and its pins; or two, under one camera and one scale of colours.
 
 import { ask, designOf, download, path } from "./api.js";
-import { action, dialog, go, kept, labelled, link, menu, toast, waiting } from "./parts.js";
+import { action, counted, dialog, go, kept, labelled, link, menu, toast, waiting } from "./parts.js";
 import { pinning } from "./pinning.js";
 import { designLink, runDownloads, titleOf } from "./run.js";
 import { showSchedule } from "./schedule.js";
@@ -36,12 +36,19 @@ function showFigures(panel, shown, metrics, stage) {
     : [{ title: design.against && "This design", metrics: design.metrics }, ...(design.against ? [{ ...design.against, title: capital(design.against.title) }] : [])];
   const figures = figuresOf(columns, metrics, 12, { ranked }), curves = make("div"), meant = metrics.filter(({ meaning }) => meaning);
   fill(panel, !ranked && make("p", { className: "note" }, "These come from different models, so their figures cannot be compared."),
-    shown.map(({ title, design: own }) => [missesOf(isPair ? title : "This design", own.unmet, metrics), own.assumptions.map((line) => make("p", { className: "note" }, line))]),
     !isPair && make("div", { className: "headlines" }, design.headlines.map(([value, words]) => make("div", {}, make("b", {}, value), make("small", {}, words)))),
     figures, curves, !isPair && criteriaOf(design.drawing),
     make("details", {}, make("summary", {}, "What the figures mean"), make("dl", { className: "meanings" }, meant.map(({ words, meaning }) => [make("dt", {}, words), make("dd", {}, meaning)]))));
   followYears(stage, shown.map(({ title, design: own }) => ({ title, drawing: own.drawing })), metrics, figures, { ranked });
   if (!isPair) stage.curves(curves, design.drawing);
+}
+
+// They stand above the tabs, so that no tab hides them.
+function warningsOf({ title, design: { unmet, failed, assumptions } }, isPair, metrics) {
+  const who = isPair ? title : "This design";
+  return [missesOf(who, unmet, metrics), failed.length > 0 && make("details", { className: "note failed" },
+    make("summary", {}, `${who} fails ${counted(failed.length, "check")} in its schedule`), make("ul", {}, failed.map((line) => make("li", {}, line)))),
+  assumptions.map((line) => make("p", { className: "note" }, line))];
 }
 
 // `wanted` is one or two designs, each a `run` and an `id`.
@@ -80,7 +87,7 @@ export async function designPage(page, wanted, project, signal) {
   fill(page, make("div", { className: "toolbar" }, make("a", { className: "back", href: link("run", run.id) }, `← ${titleOf(run)}`), !isPair && name(shown[0]),
     make("div", { className: "buttons" }, action(isPair ? "Compare with another…" : "Compare…", () => chooseOther(shown[0]), { id: "compare" }), !isPair && downloads(shown[0]))),
   make("div", { className: "canvas" }, views.map((view, place) => make("div", { className: "half" }, isPair && name(shown[place]), view))),
-  make("aside", {}, !isPair && make("div", { className: "tabs", role: "tablist" }, buttons), body));
+  make("aside", {}, make("div", { className: "warnings" }, shown.map((each) => warningsOf(each, isPair, metrics))), !isPair && make("div", { className: "tabs", role: "tablist" }, buttons), body));
   open(tabs.some(([key]) => key === state.tab) ? state.tab : "figures");
   stage.refresh();
 }

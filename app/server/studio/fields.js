@@ -1,6 +1,6 @@
 // A form for any table of a study, made from its JSON Schema. A field that is left empty takes its default.
 
-import { prose } from "./parts.js";
+import { prose, spoken } from "./parts.js";
 
 const NUMBERS = ["number", "integer"];
 let fieldCount = 0;
@@ -156,9 +156,9 @@ export function showProblems(element, problems) {
       const label = fields.find(({ dataset }) => dataset.key === named)?.dataset.words.split(",")[0];
       return !label || (at && /^This\b/.test(label)) ? named : at ? `“${label}”` : label;
     });
-    field.append(make("p", { className: "problem", role: "alert" }, inWords));
+    field.append(make("p", { className: "problem", role: "alert" }, spoken(inWords)));
     field.querySelector(":scope > input, :scope > select")?.setAttribute("aria-invalid", "true");
     for (let outer = field; outer; outer = outer.parentElement) if (outer.matches("details")) outer.open = true;
     return false;
-  }).map(({ message }) => message);
+  }).map(({ message }) => spoken(message));
 }

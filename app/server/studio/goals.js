@@ -14,7 +14,8 @@ function metricsOf(known, offered) {
 function adder(words, { all, own }, taken, add) {
   const options = (some) => some.filter(({ name }) => !(name in taken)).map(({ name, label }) => new Option(label, name));
   const select = make("select", { className: "adder", ariaLabel: words, onchange: () => add(select.value) }, new Option(`+ ${words}`, ""),
-    make("optgroup", { label: "Measured already" }, options(all.slice(0, own))), make("optgroup", { label: "From further measures" }, options(all.slice(own))));
+    make("optgroup", { label: "Measured already" }, options(all.slice(0, own))),
+    [...new Set(all.slice(own).map(({ measure }) => measure))].map((name) => make("optgroup", { label: `By measuring ${plain(name)}` }, options(all.slice(own).filter(({ measure }) => measure === name)))));
   return select;
 }
 
@@ -39,18 +40,21 @@ export function constraintList(project, known, offered, drafts, redraw) {
   const metrics = metricsOf(known, offered), limits = { ...Object.fromEntries([...drafts].map((name) => [name, {}])), ...project.tables.constraints };
   const row = ([name, given]) => {
     const metric = metrics.named(name), isShare = metric.unit === "%", bounds = Array.isArray(given) ? { min: given[0], max: given[1] } : { ...given };
+    const doubt = make("p", { className: "note" }, "That asks for over 100%."), weigh = () => { doubt.hidden = !(isShare && bounds.min > 1); };
+    weigh();
     const bound = (key, words) => {
       const input = make("input", { value: (isShare ? asPercent(bounds[key]) : bounds[key]) ?? "", oninput: () => {
         const number = numberIn(input.value.replace("%", "").trim());
         if (number === "") delete bounds[key];
         else bounds[key] = isShare ? fromPercent(number) : number;
         drafts.add(name);
+        weigh();
         project.set(["constraints", name], Object.keys(bounds).length ? { ...bounds } : undefined);
       } });
       return make("label", {}, make("small", {}, words, metric.unit.length < 8 && metric.unit && `, ${metric.unit}`), input);
     };
     return keyed(make("div", { className: "goal limit" }, nameOf(metric), bound("min", "At least"), bound("max", "At most"),
-      removeButton(metric.label, () => { drafts.delete(name); project.set(["constraints", name], undefined); redraw(); })), ["constraints", name], "This limit");
+      removeButton(metric.label, () => { drafts.delete(name); project.set(["constraints", name], undefined); redraw(); }), doubt), ["constraints", name], "This limit");
   };
   return [Object.entries(limits).map(row), adder("Add a limit", metrics, limits, (name) => { drafts.add(name); redraw(); })];
 }

@@ -4,7 +4,7 @@ import { ask, path, send, takeToken } from "./api.js";
 import { briefPage } from "./brief.js";
 import { designPage } from "./design.js";
 import { homePage } from "./home.js";
-import { action, dialog, empty, labelled, link, waiting } from "./parts.js";
+import { action, dialog, empty, labelled, link, spoken, waiting } from "./parts.js";
 import { Project } from "./project.js";
 import { runPage } from "./run.js";
 import { sitePage } from "./site.js";
@@ -48,6 +48,7 @@ async function route() {
   leaving.abort();
   const { signal } = (leaving = new AbortController()), page = make("div", { className: "page" }, waiting("Opening…"));
   document.querySelectorAll("dialog").forEach((open) => open.querySelector("#token") || open.close());
+  fill($("toasts"));
   clearCharts($("page"));
   fill($("page"), page);
   scrollTo(0, 0);
@@ -62,7 +63,7 @@ async function route() {
       await homePage(page, signal);
     }
   } catch (error) {
-    if (!signal.aborted) fill(page, empty("This could not be opened", make("p", {}, error.message), make("button", { onclick: () => history.back() }, "Go back"), " ", make("a", { href: "#/" }, "All projects")));
+    if (!signal.aborted) fill(page, empty("This could not be opened", make("p", {}, spoken(error.message)), make("button", { onclick: () => history.back() }, "Go back"), " ", make("a", { href: "#/" }, "All projects")));
   }
 }
 

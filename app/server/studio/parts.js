@@ -3,6 +3,10 @@
 export const pause = (seconds) => new Promise((resume) => setTimeout(resume, 1000 * seconds));
 export const link = (...parts) => `#/${parts.map(encodeURIComponent).join("/")}`;
 export const go = (hash) => { location.hash = hash; };
+// After slow work, unless the user has moved on meanwhile.
+export const goFrom = (from, hash) => location.hash === from && go(hash);
+// The run and the design that a file of pins was made from, if it was made here.
+export const sourceOf = (file) => file?.match(/^pinned-from-(.+)-design-([a-z0-9]+)/)?.slice(1) ?? [];
 export const counted = (count, noun) => `${count.toLocaleString("en-GB")} ${noun}${count === 1 ? "" : "s"}`;
 export const when = (time) => new Date(time).toLocaleString("en-GB", { day: "numeric", month: "short", hour: "2-digit", minute: "2-digit" });
 export const duration = (seconds) => (seconds < 90 ? `${Math.round(seconds)} s` : seconds < 5400 ? `${Math.round(seconds / 60)} min` : `${(seconds / 3600).toFixed(1)} h`);
@@ -12,9 +16,14 @@ export const empty = (heading, ...rest) => make("div", { className: "empty" }, m
 // A description from the schema, without the marks of its Markdown.
 export const prose = (text = "") => text.replace(/\s*See \[.*?\]\(.*?\)\./g, "").replace(/\[(.*?)\]\(.*?\)/g, "$1").replaceAll("`", "");
 
+// A message from the server, without what only helps those who write TOML or call routes.
+export const spoken = (text) => text.replace(/ (GET \S+|The design_id column of its evaluations) lists them\./g, "").replace(/^runs\/\S+: has/, "This search has")
+  .replace("a plain number, such as 400_000, with no units or commas", "a number, with no unit").replace(/^site\.boundary\b/, "The boundary")
+  .replace(/adds up to ([\d.]+)\. Give shares that add up to 1\b.*/, (_, total) => `adds up to ${figure(100 * total)}%. Make it 100%.`);
+
 export function toast(error) {
   if (error.name === "AbortError") return;
-  const note = make("p", {}, make("span", {}, error.message), make("button", { ariaLabel: "Dismiss", onclick: () => note.remove() }, "×"));
+  const note = make("p", {}, make("span", {}, spoken(error.message)), make("button", { ariaLabel: "Dismiss", onclick: () => note.remove() }, "×"));
   document.getElementById("toasts").append(note);
   setTimeout(() => note.remove(), 15000);
 }

@@ -1,8 +1,8 @@
 // Pinning parts of a design on its plan, and searching again for the rest.
 
-import { path, send } from "./api.js";
+import { ask, path, send } from "./api.js";
 import { removeButton } from "./fields.js";
-import { action, counted, go, kept, link, segments, waiting } from "./parts.js";
+import { action, counted, dialog, goFrom, kept, link, segments, sourceOf, spoken, waiting } from "./parts.js";
 
 const PINNED = "#5b2a86", KINDS = { buildings: "building", streets: "street", open_space: "park", plots: "plot" };
 
@@ -28,15 +28,17 @@ export function pinning(panel, run, project, { id, parts }, repaint) {
   const toggle = (place) => { if (!pins.delete(place)) pins.add(place); changed(); };
 
   const regenerate = action("Regenerate the rest", async () => {
-    const rows = {};
+    const rows = {}, from = location.hash, held = project?.pins?.file, [heldRun, heldDesign] = sourceOf(held);
+    const areOthers = held && !(heldRun === run.id && heldDesign === `${id}`) && held !== await ask(path("studio", "runs", run.id, "pins"));
+    if (areOthers && !await dialog("Replace the project's pins?", make("p", {}, `It has pins from ${heldDesign ? `design ${heldDesign} of another search` : held}. These take their place.`), "Replace")) return;
     for (const place of pins) (rows[parts[place].layer] ??= []).push(...parts[place].rows);
     fill(outcome, waiting("Fitting the brief round your pins…"));
     try {
       const study = (state.study = project?.id ?? state.study ?? (await send("/studies", { run: run.id })).id);
       await send(path("studies", study, "pins"), { run: run.id, design: id, rows });
-      go(link("run", (await send("/runs", { study })).id));
+      goFrom(from, link("run", (await send("/runs", { study })).id));
     } catch (error) {
-      fill(outcome, make("p", { className: "problem", role: "alert" }, error.message));
+      fill(outcome, make("p", { className: "problem", role: "alert" }, spoken(error.message)));
     }
   }, { className: "primary", id: "regenerate" });
 
@@ -53,7 +55,7 @@ export function pinning(panel, run, project, { id, parts }, repaint) {
   }
 
   const byName = make("select", { className: "adder", ariaLabel: "Pin from a list", onchange: () => { pins.add(+byName.value); byName.value = ""; changed(); } }, new Option("+ Or pin from a list", ""),
-    layers.map((layer) => make("optgroup", { label: `${capital(KINDS[layer])}s` }, parts.map((part, place) => part.layer === layer && new Option(capital(part.label), place)))));
+    layers.map((layer) => make("optgroup", { label: `${capital(KINDS[layer])}s` }, [...parts.entries()].filter(([, part]) => part.layer === layer).map(([place, { label }], at) => new Option(`${at + 1}. ${capital(label)}`, place)))));
   fill(panel, make("p", { className: "soft" }, "Click what you want to keep. A new search then designs the rest round it, to the project's present brief.", layers.includes("plots") && " A plot keeps all that stands on it."),
     layers.length > 1 && segments([["", "Any"], ...layers.map((layer) => [layer, `${capital(KINDS[layer])}s`])], kind, (chosen) => { kind = chosen; }),
     make("p", {}, summary), regenerate, outcome, list, byName);

@@ -1,13 +1,14 @@
 // A study that is being edited. Each change is saved a moment after it is made.
 
 import { ask, path, send } from "./api.js";
-import { go, link, toast } from "./parts.js";
+import { goFrom, link, toast } from "./parts.js";
 
 const SAVE_AFTER = 500;
 
 export class Project {
   #timer = null;
   #saving = Promise.resolve();
+  #unanswered = 0;
   // Is called after each save, and with true if the change came from the server.
   onSaved = () => {};
   onEdited = () => {};
@@ -16,7 +17,11 @@ export class Project {
 
   static async open(id, signal) {
     const project = new Project(await ask(path("studies", id), { signal }));
-    addEventListener("pagehide", () => project.save(true), { signal });
+    // What was sent as the page closed may arrive after a reload has asked for the study.
+    const draft = sessionStorage.getItem(`draft ${id}`);
+    sessionStorage.removeItem(`draft ${id}`);
+    if (draft) await project.change(() => send(project.url(), { tables: JSON.parse(draft) }, "PATCH"));
+    addEventListener("pagehide", () => project.#leave(), { signal });
     return project;
   }
 
@@ -44,14 +49,24 @@ export class Project {
   get isEdited() { return this.#timer !== null; }
 
   // Resolves once all that has been changed is stored.
-  save(isLeaving = false) {
+  save() {
     if (this.isEdited) {
       clearTimeout(this.#timer);
       this.#timer = null;
-      const store = () => ask(this.url(), { method: "PATCH", json: { tables: this.tables }, keepalive: isLeaving }).then(() => this.onSaved(false));
-      this.#saving = isLeaving ? store() : this.#saving.catch(() => {}).then(store);
+      this.#unanswered++;
+      this.#saving = this.#saving.catch(() => {}).then(() => this.#store()).finally(() => this.#unanswered--);
+      // The next save must not wait for whatever follows this one.
+      this.#saving.then(() => { this.onSaved(false); }, () => {});
     }
     return this.#saving;
+  }
+
+  #store(keepalive = false) { return ask(this.url(), { method: "PATCH", json: { tables: this.tables }, keepalive }); }
+
+  #leave() {
+    if (!this.isEdited && !this.#unanswered) return;
+    sessionStorage.setItem(`draft ${this.id}`, JSON.stringify(this.tables));
+    this.#store(true);
   }
 
   // For work that the server does to the study, and that answers with it.
@@ -61,9 +76,17 @@ export class Project {
     this.onSaved(true);
   }
 
+  // The key of its site that has pins, and their file.
+  get pins() {
+    const pathOf = (key) => `${this.get(["site", key])?.path ?? this.get(["site", key]) ?? ""}`;
+    const key = pathOf("plan") ? "plan" : pathOf("streets").startsWith("pinned-from-") && "streets";
+    return key ? { key, file: pathOf(key) } : null;
+  }
+
   async generate() {
+    const from = location.hash;
     await this.save();
-    go(link("run", (await send("/runs", { study: this.id })).id));
+    goFrom(from, link("run", (await send("/runs", { study: this.id })).id));
   }
 
   #take({ id, name, files, tables }) { Object.assign(this, { id, name, files, tables: tables ?? {}, isUnreadable: !tables }); }

@@ -1,7 +1,7 @@
 // The third step: a search as it goes, its shortlist, and charts from which any design can be opened.
 
 import { ask, designOf, download, path, send } from "./api.js";
-import { action, counted, dialog, duration, empty, go, kept, labelled, link, menu, notesOf, pause, segments, toast, waiting, when } from "./parts.js";
+import { action, counted, dialog, duration, empty, go, kept, labelled, link, menu, notesOf, pause, segments, sourceOf, toast, waiting, when } from "./parts.js";
 
 const STATUSES = { queued: "Waiting", starting: "Starting", running: "Searching", stopping: "Stopping", interrupted: "Stopped", stopped: "Stopped", failed: "Failed", finished: "Finished" };
 const WHILE_GOING = 4;
@@ -41,7 +41,7 @@ function controls(run, project, changed) {
     await ask(path("runs", run.id), { method: "DELETE" });
     go(project ? link("project", project.id, "designs") : "#/");
   };
-  const copy = async () => go(link("project", (await send("/studies", { run: run.id })).id, "brief"));
+  const copy = async () => go(link("project", (await send("/studies", { run: run.id, name: `Copy of ${project?.name ?? run.name}`.slice(0, 200) })).id, "brief"));
   return [isGoing(run) ? action("Stop", post("stop"), { id: "stop", disabled: run.status === "stopping" })
     : run.status === "finished" ? action("Search for longer", extend) : action("Resume", post("resume"), { id: "resume", className: "primary" }),
   menu("Download", [runDownloads(run)]), menu("⋯", [["", [["Copy to a new project", "With the site and the brief that it had", copy], ...(isGoing(run) ? [] : [["Delete this search", "", remove]])]]])];
@@ -53,10 +53,25 @@ function progressOf(run) {
     run.designs > 0 && ` ${counted(run.designs, "design")} in ${duration(run.seconds)}`, left];
 }
 
-function headlineOf({ listed: [best], designs, front }, run) {
+function headlineOf({ listed: [best], designs, front, remarks }, run) {
   const so = isGoing(run) ? " so far" : "";
   if (best.unmet.length) return make("p", { className: "misses" }, `No design${so} meets the whole brief. Design ${best.id} comes nearest.`);
-  return make("p", { className: "soft" }, `Design ${best.id} is the best${so || ` of ${figure(designs)}`}`, front > 1 ? ` on your first aim, and one of ${figure(front)} trade-offs that nothing beats on every aim.` : ".", " The others here are good, and unlike each other.");
+  return make("p", { className: "soft" }, `Design ${best.id} is the best${so || ` of ${figure(designs)}`}`, front > 1 ? ` on your first aim, and one of ${figure(front)} trade-offs that nothing beats on every aim.` : ".", remarks.map((line) => ` ${line}`), " The others here are good, and unlike each other.");
+}
+
+// The design that a search's pins came from, unless there is none or it has been deleted.
+async function pinnedFrom(run, signal) {
+  const [from, id] = sourceOf(await ask(path("studio", "runs", run.id, "pins"), { signal }));
+  const found = from && await ask(path("runs", from), { signal }).then((own) => designOf(own, id)).catch(() => null);
+  return found && { run: from, id, metrics: found.metrics, isFeasible: !found.unmet.length };
+}
+
+// The rest is laid out afresh, so the search may not match the design that it began from.
+function againstSource(source, run, best, { name, words, text, sign }) {
+  const [before, now] = [source.metrics[name], best.metrics[name]], isBehind = source.isFeasible && text(before) !== text(now) && sign * (before - now) > 0;
+  return make("p", { className: isBehind && !isGoing(run) ? "note" : "soft", id: "source" }, "These keep your pins from ", make("a", { href: designLink(source) }, source.id === "baseline" ? "the baseline" : `design ${source.id}`), ". ",
+    before != null && `${words}: ${text(before)} there, and ${text(now)} at best here. `, isBehind && !isGoing(run) && "That one is still ahead: keep it, pin more of it, or search for longer. ",
+    make("a", { href: designLink({ run: run.id, id: best.id }, source) }, "Compare them"));
 }
 
 export async function runPage(page, first, project, signal) {
@@ -104,7 +119,12 @@ export async function runPage(page, first, project, signal) {
     if (!isSwapping) { fill(gallery, all); all.forEach(label); }
     showHeld();
     for (const [place, card] of all.entries()) {
-      if (!card.drawing) card.drawing = (await designOf(run, listed[place].id).catch((error) => { card.canvas.replaceWith(make("p", { className: "note" }, error.message)); return {}; })).drawing;
+      if (!card.drawing) {
+        const { drawing, failed = [], unmet = [] } = await designOf(run, listed[place].id).catch((error) => { card.canvas.replaceWith(make("p", { className: "note" }, error.message)); return {}; });
+        const fault = unmet.length ? "Falls short of the brief" : failed.length > 0 && `Fails ${counted(failed.length, "check")}`;
+        if (fault && !card.querySelector(".worse")) card.firstChild.append(make("small", { className: "worse", title: failed.join("\n") }, fault));
+        card.drawing = drawing;
+      }
       signal.throwIfAborted();
       card.classList.remove("loading");
       label(card, place);
@@ -147,6 +167,7 @@ export async function runPage(page, first, project, signal) {
   }
 
   async function followDesigns() {
+    const source = await pinnedFrom(run, signal);
     for (let shown = null; ;) {
       const now = `${run.designs} ${isGoing(run)}`, began = performance.now();
       if (now === shown && (view || !isGoing(run))) { await new Promise((resume) => { wake = resume; }); continue; }
@@ -154,7 +175,7 @@ export async function runPage(page, first, project, signal) {
       if (view) {
         const metrics = worded(view.metrics);
         results.hidden = false;
-        fill(headline, headlineOf(view, run), view.findings.map((line) => make("p", {}, line)));
+        fill(headline, headlineOf(view, run), source && againstSource(source, run, view.listed[0], metrics[0]), view.findings.map((line) => make("p", {}, line)));
         const drawn = showGallery(metrics);
         load({ search: view.search, metrics, objectives: view.objectives, marked: new Set(view.listed.map(({ id }) => id)) });
         fill(health, view.diagnosis.filter((each) => each.is_poor && !isGoing(run)).map(({ name, figure: value, meaning }) => make("p", { className: "note" }, `${name}: ${value}. ${meaning}`)));

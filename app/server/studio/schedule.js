@@ -4,7 +4,7 @@ import { ask, download, path } from "./api.js";
 import { action, counted, waiting } from "./parts.js";
 
 const MOST_ROWS = 300;
-const cell = (value) => (typeof value === "number" ? value.toLocaleString("en-GB", { maximumFractionDigits: Math.abs(value) < 10 ? 2 : Math.abs(value) < 1000 ? 1 : 0 }) : `${value ?? ""}`);
+const cell = (value) => (typeof value === "number" ? value.toLocaleString("en-GB", { maximumFractionDigits: Math.abs(value) < 0.1 ? 4 : Math.abs(value) < 10 ? 2 : Math.abs(value) < 1000 ? 1 : 0 }) : `${value ?? ""}`);
 
 export async function showSchedule(panel, run, design, state) {
   const url = (last) => path("runs", run.id, "designs", design.id, last), body = make("div", { className: "scroll" });

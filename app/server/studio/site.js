@@ -4,7 +4,7 @@ import { ask, formSchemas, path, send } from "./api.js";
 import { areaOf, blankDrawing, boundaryTool } from "./boundary.js";
 import { showProblems } from "./fields.js";
 import { layerList } from "./layers.js";
-import { action, dialog, empty, kept, link, notesOf, toast, waiting } from "./parts.js";
+import { action, dialog, empty, kept, labelled, link, notesOf, toast, waiting } from "./parts.js";
 import { oneAtATime } from "./project.js";
 
 // With their paths, so that a folder such as a geodatabase stays one.
@@ -16,22 +16,47 @@ async function filesIn(entry) {
   return (await Promise.all(found.map(filesIn))).flat();
 }
 
-async function upload(project, files, mostBytes, say) {
-  const names = [];
-  for (const [given, file] of files) {
-    const isStudy = /\.toml$/i.test(given) && /^\s*(\[model\]|model\.kind|model\s*=)/m.test(await file.text()), name = isStudy ? "study.toml" : given;
-    const isReplacing = isStudy && Object.keys(project.tables).length > 1;
-    if (isReplacing && !await dialog(`Use ${given} as the study?`, make("p", {}, "It replaces this project's layers and brief."), "Replace")) continue;
+// A zip lists its files at its end.
+const isZippedStudy = async (name, file) => /\.zip$/i.test(name) && (await file.slice(-500_000).text()).includes("study.toml");
+const isStudyFile = async (name, file) => /\.toml$/i.test(name) && /^\s*(\[model\]|model\.kind|model\s*=)/m.test(await file.text());
+
+// Asks before anything is replaced. If the answer is no, nothing changes.
+async function mayReplace(project, files) {
+  const study = files.find(({ name, isZipped }) => name === "study.toml" || isZipped);
+  if (study && (Object.keys(project.tables).length > 1 || project.files.length > 1)) {
+    return dialog(`Use ${study.given} as the study?`, make("p", {}, "It replaces this project's layers and brief, and any files of the same names."), "Replace");
+  }
+  const clashes = files.map(({ name }) => name).filter((name) => name !== "study.toml" && project.files.some((file) => file.name.toLowerCase() === name.toLowerCase()));
+  return !clashes.length || dialog(clashes.length > 1 ? `Replace ${clashes.length} files?` : `Replace ${clashes[0]}?`,
+    make("p", {}, `The project already has ${clashes.slice(0, 6).join(", ")}. To keep both, rename the new one first. Searches that have been run keep their own copy.`), "Replace");
+}
+
+async function upload(project, dropped, mostBytes, say) {
+  const names = [], files = await Promise.all(dropped.map(async ([given, file]) =>
+    ({ given, file, name: await isStudyFile(given, file) ? "study.toml" : given, isZipped: await isZippedStudy(given, file) })));
+  if (!await mayReplace(project, files)) return ask(project.url());
+  for (const { given, file, name, isZipped } of files) {
     say(`Uploading ${given}…`);
     try {
       if (file.size > mostBytes) throw new Error(`${given} is over ${mostBytes / 1e6} MB, which is the most. Cut it down to the site, or start the server with a larger --max-upload.`);
       await ask(project.url("files", ...name.split("/")), { method: "PUT", body: file });
-      names.push(name);
+      if (isZipped) await send(path("studio", "studies", project.id, "unpacked"), { name });
+      names.push(isZipped ? "study.toml" : name);
     } catch (error) {
       toast(error);
     }
   }
   return names.includes("study.toml") || project.isUnreadable ? ask(project.url()) : send(path("studio", "studies", project.id, "placed"), names);
+}
+
+function siteChoice(project, choices, changed) {
+  const given = project.get(["site", "boundary"]), select = make("select", { id: "which-site", onchange: () => {
+    const now = project.get(["site", "boundary"]);
+    project.set(["site", "boundary"], { ...(typeof now === "string" ? { path: now } : now), where: select.value });
+    changed();
+  } }, Object.assign(new Option("Choose…", ""), { disabled: true }), choices.map(([name, where]) => new Option(name, where)));
+  select.value = choices.some(([, where]) => where === given.where) ? given.where : "";
+  return labelled("Which site?", select);
 }
 
 export async function sitePage(page, project, signal) {
@@ -93,7 +118,10 @@ export async function sitePage(page, project, signal) {
     const found = await ask(path("studio", "studies", project.id, "site"), { signal });
     if (isStale()) return;
     view = found;
-    fill(others, showProblems(layers, view.problems).map((message) => make("p", { className: "problem" }, message)));
+    const isUnchosen = view.choices.length > 1 && project.get(["site", "boundary", "where"]) === undefined && view.problems.some(({ message }) => message.includes("separate outlines"));
+    fill(others, view.choices.length > 1 && siteChoice(project, view.choices, showLayers),
+      showProblems(layers, isUnchosen ? [] : view.problems).map((message) => make("p", { className: "problem" }, message)));
+    if (isUnchosen) return [fill(notes), fill(state, "Choose a site"), fill(canvas, empty("This file has many sites", make("p", {}, "Choose yours from the list.")))];
     fill(notes, notesOf(view));
     const isUnplaced = view.has_boundary && !view.crs && project.get(["site", "latitude"]) === undefined;
     if (isUnplaced) others.append(make("p", { className: "note" }, "This site is not on the map. Give its latitude below, so that sun and shadows can be measured."));

@@ -5,12 +5,15 @@ import shutil
 
 import numpy as np
 import pytest
+import shapely
 
 import townsmith
 from samples.own_code import run_of, write_hills
+from samples.sites import layer
 from tests.app.render.browser import chromium, drag, opened, picture, repainting, settled
 from tests.pictures import undrawn
 from tests.stored import unpacked
+from townsmith.files.gis.geopackage import write_geopackage
 from townsmith.render.reports import packing
 from townsmith.render.reports.report_files import open_subject, page_of
 from townsmith.render.reports.verdict import verdict_of
@@ -98,6 +101,8 @@ def test_the_whole_front_is_drawn_and_any_two_are_compared_on_one_scale(browser,
     with opened(browser, towers / "report.html") as page:
         marked = page.evaluate("document.getElementById('scatter').data.at(-1).text")
         assert {f"Design {row['design_id']}" for row in front} <= set(marked) and len(front) > 12
+        for row in front:
+            click_dot(page, row["design_id"])
         click_dot(page, tall["design_id"])
         click_dot(page, low["design_id"])
         page.click("#with-last")
@@ -116,7 +121,7 @@ def test_the_whole_front_is_drawn_and_any_two_are_compared_on_one_scale(browser,
 def test_what_a_design_or_the_baseline_misses_is_said(browser, towers):
     tallest = townsmith.open_run(towers).evaluations.sort_by("top").to_pylist()[-1]
     with opened(browser, towers / "report.html") as page:
-        assert "A tall one misses:\ntop: wanted at most 50, achieved 55" in page.inner_text("#answer")
+        assert "A tall one misses:\nHeight: wanted at most 50 m, achieved 55 m" in page.inner_text("#answer")
         assert "To its roof." in page.inner_text("#answer") and not page.locator("#picked .misses").count()
         click_dot(page, tallest["design_id"])
         assert f"Height: wanted at most 50 m, achieved {tallest['top']:.3g} m" in page.inner_text("#picked .misses")
@@ -249,6 +254,21 @@ def test_a_headline_names_a_leader_only_if_it_is_clear(results, headline):
     assert verdict_of({name: list(values) for name, values in results.items()}, "score").headline == headline
 
 
+def test_a_headline_says_ties_and_a_better_baseline_and_ranks_no_runs_on_other_sites(towers, tmp_path):
+    shutil.copytree(towers.parent, tmp_path, dirs_exist_ok=True, ignore=shutil.ignore_patterns("run"))
+    (tmp_path / "towers.py").write_text(TOWER.replace('layers(genes["top"], genes["width"])', "layers(9.0, 9.0)"))
+    write_geopackage(layer("boundary", [shapely.box(0, 0, 100, 100)]), None, tmp_path / "small.gpkg")
+    changes = {"constraints.top.max": 60, "site.boundary": {"path": "small.gpkg", "crs": "local"}}
+    with undrawn():
+        run = townsmith.run(tmp_path / "study.toml", tmp_path / "alike", workers=0, overrides=changes)
+    page = townsmith.report(run.location).read_text()
+    assert f"It ties with {len(run.evaluations) - 1} others on volume." in page
+    assert "The baseline, a tall one, does better on volume: 11,000." in page
+    assert "does better" not in (towers / "report.html").read_text()
+    page = townsmith.report(run.location, towers, to=tmp_path / "both.html").read_text()
+    assert "<b>Cannot be compared.</b> They are on different sites." in page
+
+
 def test_fronts_are_ranked_whole_and_unlike_models_are_not_ranked(tmp_path):
     study, aims = write_hills(tmp_path), {"objectives__x": "max", "objectives__cost": "min", "objectives__y": "max"}
     with undrawn():
@@ -257,7 +277,7 @@ def test_fronts_are_ranked_whole_and_unlike_models_are_not_ranked(tmp_path):
         plain = run_of(study, "plain")
     assert narrow.best["x"] > wide.best["x"]
     page = townsmith.report(narrow.location, wide.location, to=tmp_path / "a.html").read_text()
-    assert "<b>wide has the best hypervolume.</b>" in page
+    assert "<b>wide has the best hypervolume.</b>" in page and "Their constraints differ" in page
     page = townsmith.report(
         plain.location, unpacked("format-1/neat.zip", tmp_path / "neat"), to=tmp_path / "b.html"
     ).read_text()

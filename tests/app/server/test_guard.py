@@ -191,6 +191,22 @@ def test_a_body_past_the_limit_is_refused_and_nothing_is_lost(client, study, out
     ok(client.put(path, content=b"x" * 200_000))
 
 
+def test_a_zipped_study_is_unpacked_inside_its_folder_and_within_the_limit(client, study):
+    def unpacked(files):
+        with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+            for name, data in ({"mill/study.toml": "seed = 7"} | files).items():
+                archive.writestr(name, data)
+        ok(client.put(f"/studies/{study}/files/mill.zip", content=packed.getvalue()))
+        return client.post(f"/studio/studies/{study}/unpacked", json={"name": "mill.zip"})
+
+    before = client.get(f"/studies/{study}").json()
+    assert "holds over" in unpacked({"mill/big.tif": bytes(20 * 10**6)}).json()["detail"]
+    assert client.get(f"/studies/{study}").json()["tables"] == before["tables"]
+    after = ok(unpacked({"mill/inputs/a.csv": "x", "mill/../../b.csv": "x", "mill/.server.json": "{}"})).json()
+    assert (after["tables"], after["name"]) == ({"seed": 7}, before["name"])
+    assert [each["name"] for each in after["files"] if each["name"].endswith((".csv", ".zip"))] == ["inputs/a.csv"]
+
+
 def test_a_name_that_is_markup_is_kept_as_text_and_no_file_is_shown_as_a_page(client):
     made = ok(client.post("/studies", json={"name": MARKUP})).json()
     assert made["name"] == MARKUP and re.fullmatch("[a-z0-9-]+", made["id"])
@@ -226,5 +242,7 @@ def test_what_stops_a_server_from_starting_is_explained(client, tmp_path, monkey
     ):
         done = cli_in_process("serve", "--dir", tmp_path / "served", *flags)
         assert done.returncode == 2 and message in done.stderr
+    monkeypatch.setenv("TOWNSMITH_TOKEN", "secret")
+    assert "could be guessed" in cli_in_process("serve", "--dir", tmp_path / "served").stderr
     monkeypatch.setenv("TOWNSMITH_TOKEN", "two wörds")
     assert "TOWNSMITH_TOKEN has a space" in cli_in_process("serve", "--dir", tmp_path / "served").stderr

@@ -3,8 +3,10 @@
 import io
 import json
 import re
+import runpy
 import signal
 import time
+from pathlib import Path
 
 import psutil
 import pyarrow.parquet as pq
@@ -12,7 +14,7 @@ import pytest
 
 import townsmith
 from samples.own_code import HILLS, write_hills
-from samples.serving import ServerProcess, client_of, new_run, new_study, ok, served, state_when
+from samples.serving import TOKEN, ServerProcess, client_of, new_run, new_study, ok, served, state_when
 from tests.commands import cli_in_process, repeatable_table, wait_until
 from tests.pictures import undrawn
 from tests.stored import unpacked
@@ -78,6 +80,7 @@ def test_runs_wait_their_turn_and_stop_and_resume_exactly(tmp_path):
         assert client.post(f"/runs/{second}/resume", json={"generations": 3}).status_code == 422
         ok(client.delete(f"/runs/{third}"))
         assert client.get(f"/runs/{third}").status_code == 404
+        assert new_run(client, new_study(client, "model.kind = 'hills:Hills'", tmp_path / "hills.py")) == "mine-4"
 
 
 def test_a_design_opens_as_soon_as_the_state_tells_of_it_though_it_is_stored_later(tmp_path):
@@ -89,7 +92,8 @@ def test_a_design_opens_as_soon_as_the_state_tells_of_it_though_it_is_stored_lat
         for _ in range(40):
             told = state_when(client, run, is_under_way)["generations"]
             times_ahead += stored.generation_count() < told
-            assert ok(client.get(f"/runs/{run}/designs/{10 * told - 1}")).json()["id"] == 10 * told - 1
+            # The first generation has ten designs, and each later one nine beside its parents' best.
+            assert ok(client.get(f"/runs/{run}/designs/{9 * told}")).json()["id"] == 9 * told
             if times_ahead == 3:
                 break
             time.sleep(0.15)
@@ -126,6 +130,22 @@ def test_runs_on_ray_outlast_a_server_that_is_killed(tmp_path):
         with client_of(server.url, tokens[1]) as client:
             assert state_when(client, run)["status"] == "finished" and table_of(client, run).equals(expected)
         assert tokens[0] != tokens[1] and server.end() == 0
+
+
+def test_the_manuals_client_follows_a_run_through_a_restart_and_says_if_there_is_none(tmp_path):
+    with ServerProcess(tmp_path / "served", "--workers", 0, "--allow-code") as server:
+        service = runpy.run_path(str(Path(__file__).parents[3] / "docs/client.py"))["Townsmith"](server.url, TOKEN)
+        study = service.study("hills", {"model": {"kind": "hills:Hills", "pause": 0.01}}, {"hills.py": HILLS})
+        run = service.start(study, {"optimiser.generations": 9999})
+        patient, hasty = service.follow(run), service.follow(run, patience=1)
+        next(hasty), next(filter(is_under_way, patient))
+        server.end(signal.SIGTERM)
+        with pytest.raises(RuntimeError, match="The server went away"):
+            list(hasty)
+        server.start()
+        service.ask("POST", f"/runs/{run}/stop")
+        assert list(patient)[-1]["status"] == "interrupted"
+        assert service.ask("DELETE", f"/runs/{run}") is None
 
 
 def test_a_folder_of_format_1_opens_with_its_names_and_its_queue(tmp_path):

@@ -105,7 +105,7 @@ def test_a_scheme_scores_as_on_the_command_line_and_an_edit_to_the_study_is_noti
     for query, body, words in (
         ({}, b"x", "either study or run"),
         ({"run": run}, b"", "no scheme"),
-        ({"run": run}, b"x", "scheme.geojson"),
+        ({"run": run}, b"x", "cannot be told"),
     ):
         refused = client.post("/score", params=query, content=body)
         assert refused.status_code == 422 and words in refused.text and str(folder) not in refused.text
@@ -127,6 +127,48 @@ def test_a_check_says_what_the_command_does_and_names_the_keys_that_are_wrong(cl
         assert [each["key"] for each in refused.json()["problems"]] == keys and str(folder) not in refused.text
 
 
+@pytest.mark.parametrize("suffix", ["dxf", "city.json", "geojson"])
+def test_a_scheme_needs_no_name(client, run, suffix):
+    scheme = ok(client.get(f"/runs/{run}/designs/0/export", params={"format": suffix})).content
+    named, unnamed = (
+        ok(client.post("/score", params={"run": run} | name, content=scheme)).json()["metrics"]
+        for name in ({"name": f"a.{suffix}"}, {})
+    )
+    assert named == unnamed and named["homes"] > 0
+
+
+def test_ordinary_slips_are_told_their_cure(client, run):
+    as_json, as_form = ({"Content-Type": f"application/{kind}"} for kind in ("json", "x-www-form-urlencoded"))
+    study = new_study(client, PADDOCK)
+    for answer, cure in (
+        (client.get(f"/runs/{run}/results?fromat=csv"), "format"),
+        (client.post("/runs", content='{"study": "a"}', headers=as_form), "Content-Type: application/json"),
+        (client.post("/runs", content='{"study": "a",}', headers=as_json), "commas"),
+        (client.get("/runs/"), "slash"),
+        (client.get(f"/studies/{study}/check"), "POST"),
+        (client.post(f"/score?run={run}", content="<kml/>"), "name="),
+        (client.post(f"/score?run={run}&view=plan", content="{}"), "Give format"),
+    ):
+        assert answer.is_client_error and cure in answer.json()["detail"]
+    assert ".server.json" not in client.post(f"/studies/{study}/check").text
+
+
+def test_a_schedule_checks_the_studys_limits_and_a_geojson_says_if_it_is_not_placed(client):
+    limits = {"constraints.dual_aspect": {"min": 1.5}, "constraints.max_storeys": {"max": 90}}
+    small = {"optimiser.generations": 1, "optimiser.population": 4}
+    state_when(client, run := new_run(client, "corner-plot", limits | small))
+    metrics = client.get(f"/runs/{run}/designs/0").json()["metrics"]
+    [rows] = (each["rows"] for each in client.get(f"/runs/{run}/designs/0/schedule").json() if each["name"] == "Checks")
+    assert [row[1:] for row in rows if row[0] == "limits"][-2:] == [
+        ["Homes with two aspects, %", "at least 150", pytest.approx(100 * metrics["dual_aspect"]), "fail"],
+        ["Tallest building, storeys", "at most 90", metrics["max_storeys"], "pass"],
+    ]
+    failed = [row[1] for row in rows if row[0] != "limits" and row[-1] == "fail"]
+    assert [line.split(": ")[0] for line in client.get(f"/studio/runs/{run}/designs/0").json()["failed"]] == failed
+    assert "local metres" in client.get(f"/runs/{run}/designs/0/export?format=geojson").headers["x-warning"]
+    assert "Homes with two aspects: wanted at least 150.0%" in client.get(f"/runs/{run}/report").text
+
+
 def test_what_is_pinned_stays_in_every_design_of_the_next_run(client, run, tmp_path):
     study, parts = (
         ok(client.post("/studies", json={"run": run})).json()["id"],
@@ -139,6 +181,7 @@ def test_what_is_pinned_stays_in_every_design_of_the_next_run(client, run, tmp_p
     assert client.get(f"/studies/{study}").json() == before
     ok(client.post(f"/studies/{study}/pins", json={"run": run, "design": 7, "rows": rows}))
     state_when(client, again := new_run(client, study, {"seed": 5, "optimiser.generations": 1}))
+    assert client.get(f"/studio/runs/{again}/pins").json() == f"pinned-from-{run}-design-7.gpkg"
 
     def layers_of(run, design):
         (path := tmp_path / f"{run}-{design}.gpkg").write_bytes(
@@ -183,6 +226,7 @@ def test_prometheus_reads_the_metrics_and_no_request_adds_a_label(client, run):
             {"parks.shp": (), "parks.dbf": (), "red line.dxf": (), "roads.kml": ()},
             {"boundary": "red line.dxf", "parks": "parks.shp", "network": "roads.kml"},
         ),
+        ({"plan.dxf": ()}, {"boundary": "plan.dxf"}),
         ({"city.gpkg": ("buildings", "streets", "trees")}, {"buildings": "city.gpkg", "network": "city.gpkg"}),
     ],
 )
@@ -202,8 +246,13 @@ def test_the_manuals_client_runs_exports_and_scores(client, tmp_path, monkeypatc
     [example] = re.findall(r"```python\n(.*?)```", (DOCS / "server.md").read_text(), re.S)
     (tmp_path / "example.py").write_text(example)
     service = runpy.run_path("example.py", {"url": str(client.base_url), "token": TOKEN})["service"]
-    *_, last, homes = capsys.readouterr().out.splitlines()
-    assert last.startswith("finished") and float(homes) > 10 and "buildings" in read_layers(tmp_path / "plan.gpkg")
+    *_, last, scored = capsys.readouterr().out.splitlines()
+    assert "outside the site" not in scored and "on a street" not in scored
+    assert (
+        last.startswith("finished")
+        and float(scored.split()[0]) > 10
+        and "buildings" in read_layers(tmp_path / "plan.gpkg")
+    )
     study = service.study("From QGIS", PADDOCK, {"paddock.gpkg": write_paddock(tmp_path).read_bytes()})
     corners = list(on_the_map(shapely.box(20, 10, 60, 24)).exterior.coords)[:4]
     assert service.score(study, [(corners, 15)], BRITISH_GRID)["metrics"]["homes"] > 10

@@ -2,7 +2,6 @@
 
 import re
 import signal
-import zipfile
 from contextlib import contextmanager
 
 import pytest
@@ -10,9 +9,11 @@ import shapely
 
 import townsmith
 from oracles.exported import read_layers
-from samples.serving import TOKEN, ServerProcess, served, write_paddock
+from samples.serving import TOKEN, ServerProcess, new_study, served, write_paddock
+from samples.sites import BRITISH_GRID, layer, on_the_map
 from tests.app.render.browser import chromium, drag, repainting, settled
 from tests.stored import unpacked
+from townsmith.files.gis.geopackage import write_geopackage
 
 MARKUP = "<img src=x onerror=document.title=1>"
 pytestmark = pytest.mark.browser
@@ -127,9 +128,7 @@ def test_from_a_dropped_site_to_a_revised_plan_through_a_reload_and_a_restart(br
         fits_a_phone(page)
         before = read_layers(saved(page, "GeoPackage", tmp_path))["buildings"]
         assert MARKUP not in (report := saved(page, "Report", tmp_path).read_text()) and "&lt;img" in report
-        assert [
-            name for name in zipfile.ZipFile(saved(page, "Study file", tmp_path)).namelist() if name.endswith(".toml")
-        ]
+        zipped = saved(page, "Study file", tmp_path)
 
         page.click("#compare")
         page.fill("#other", "2")
@@ -153,6 +152,7 @@ def test_from_a_dropped_site_to_a_revised_plan_through_a_reload_and_a_restart(br
         page.reload()
         page.wait_for_selector("text=Pinned: 1 building")
         page.click("#regenerate")
+        page.wait_for_selector("#source:has-text('These keep your pins from design 4')")
         page.click(".design:not(.loading) .pick")
         page.wait_for_selector("text=Pinned: 1 building")
         after = read_layers(saved(page, "GeoPackage", tmp_path))["buildings"]
@@ -160,6 +160,43 @@ def test_from_a_dropped_site_to_a_revised_plan_through_a_reload_and_a_restart(br
         assert shapely.hausdorff_distance(kept, before["geometry"][0]) < 0.01
         page.click("#steps >> text=Brief")
         assert "pinned parts of design 4" in page.inner_text(".pinned")
+
+        page.click("#steps >> text=Site")
+        page.set_input_files("#files", zipped)
+        page.click("dialog >> text=Replace >> nth=-1")
+        page.wait_for_selector(".layer option:text-is('inputs/site.gpkg')", state="attached")
+        page.click("#steps >> text=Brief")
+        page.wait_for_selector(".ready")
+        assert not page.locator(".pinned").count()
+        assert field(page, "model.parking").locator("input").input_value() == "1.2"
+
+
+def test_no_edit_or_file_is_lost_unasked_and_a_register_gives_a_choice_of_sites(browser, tmp_path):
+    sites = [on_the_map(shapely.box(0, 0, 200, 100)), on_the_map(shapely.box(900, 0, 1200, 100))]
+    write_geopackage(
+        layer("sites", sites, site_name=["Mill", "St Anne's"]), BRITISH_GRID, register := tmp_path / "all.gpkg"
+    )
+    with served(tmp_path / "served") as client, studio(browser, url := str(client.base_url)) as page:
+        study = new_study(client, {"model": {"kind": "masterplan"}})
+        page.goto(f"{url}/#token={TOKEN}")
+        page.click(".tile a")
+        page.set_input_files("#files", register)
+        page.select_option("#which-site", label="St Anne's")
+        page.wait_for_selector("footer b:text-is('3 ha')")
+        page.set_input_files("#files", {"name": "all.gpkg", "mimeType": "", "buffer": b"another"})
+        page.click("dialog >> text=Cancel")
+        page.select_option("#which-site", label="Mill")
+        page.wait_for_selector("footer b:text-is('2 ha')")
+
+        page.route("**/studio/studies/*/brief", lambda _: None)  # a check that never ends
+        page.click("text=Next: the brief")
+        for homes in ("40", "50"):
+            with page.expect_response(lambda answer: answer.request.method == "PATCH", timeout=20_000):
+                field(page, "model.homes").locator("input").fill(homes)
+        assert client.get(f"/studies/{study}").json()["tables"]["model"]["homes"] == 50
+        field(page, "model.homes").locator("input").fill("60")
+        page.reload()
+        assert field(page, "model.homes").locator("input").input_value() == "60"
 
 
 def test_a_boundary_is_drawn_by_touch_and_a_wrong_token_is_asked_for_again(browser, tmp_path):

@@ -1,6 +1,8 @@
 // The parallel coordinates, the list, the scatter and the map, which all show the designs that pass the filters.
 "use strict";
 
+const FEWEST_TO_SETTLE = 30, MARK_RADIUS = 9;
+
 // The row of a search's sample as a design with no drawing.
 function sampled({ rows, unmet }, row) {
   const id = rows.design_id[row], metrics = Object.fromEntries(Object.entries(rows).map(([name, column]) => [name, column[row]]));
@@ -32,15 +34,16 @@ function explorer(parent, state, { pick, changed, listed = 5, marked = "drawn he
     extents = Object.fromEntries(metrics.filter(({ name }) => rows[name]).map(({ name }) =>
       [name, rows[name].reduce(([low, high], v) => (v === null ? [low, high] : [Math.min(low, v), Math.max(high, v)]), [Infinity, -Infinity])]));
     const varies = (name) => extents[name][0] < extents[name][1] || (objectives.includes(name) && schemes.some((own) => (own.metrics[name] ?? extents[name][0]) !== extents[name][0]));
-    varied = metrics.filter(({ name }, place) => rows[name] && (!place || varies(name)));
+    varied = metrics.filter(({ name }, place) => rows[name] && (!place || varies(name) || (objectives.includes(name) && Number.isFinite(extents[name][0]))));
     Object.keys(filters).forEach((name) => named(name) || delete filters[name]);
     const spread = ({ name }) => (extents[name][1] - extents[name][0]) / Math.max(...extents[name].map(Math.abs));
-    const telling = varied.filter((metric, place) => place < objectives.length || spread(metric) > 0.05), features = Object.keys(map?.ranges ?? {}).map(named).filter(Boolean);
+    const telling = varied.filter((metric) => objectives.includes(metric.name) || spread(metric) > 0.05), features = Object.keys(map?.ranges ?? {}).map(named).filter(Boolean);
     const likely = features.length > 1 ? features : objectives.length > 1 ? telling : [...telling.slice(2), ...telling];
     // The charts open on figures that the user's schemes have.
     const known = [...new Set([...likely, ...varied])].filter(({ name }) => schemes.every((own) => own.metrics[name] != null));
     const pair = schemes.length && known.length > 1 ? known : likely;
-    usual ??= { axes: telling.slice(0, narrow ? 3 : 7).map(({ name }) => name), across: (pair[0] ?? varied[0]).name, up: (pair[1] ?? varied[0]).name };
+    // A search's first few designs say little of what will vary.
+    if (!usual?.isSettled) usual = { isSettled: all.length >= FEWEST_TO_SETTLE, axes: telling.slice(0, narrow ? 3 : 7).map(({ name }) => name), across: (pair[0] ?? varied[0]).name, up: (pair[1] ?? varied[0]).name };
     if (before !== `${varied.map(({ name }) => name)}`) {
       [across, up].forEach((select) => fill(select, varied.map(({ name, words }) => new Option(words, name))));
       fill(ticks, varied.map(({ name, words }) => make("label", {}, make("input", { type: "checkbox", value: name, onchange: ({ target }) => {
@@ -70,13 +73,25 @@ function explorer(parent, state, { pick, changed, listed = 5, marked = "drawn he
         shown.map((metric) => make("td", {}, metric.text(rows[metric.name][row])))))));
     const [x, y] = [across, up].map((select) => named((select.value = (named(state[select.id]) ?? named(usual[select.id]) ?? varied[0]).name)));
     const stars = starsFor(x, y);
-    drawScatter(kept, x, y, stars);
-    drawDiversity(kept, x, y, stars);
-    for (const chart of [scatter, diversity]) {
-      chart.removeAllListeners("plotly_click");
-      chart.on("plotly_click", ({ points }) => points[0].customdata == null || pick(points[0].customdata));
+    // A chart that is drawn while it is hidden does not learn its width.
+    if (!pairs.hidden) {
+      drawScatter(kept, x, y, stars);
+      drawDiversity(kept, x, y, stars);
+      for (const chart of [scatter, diversity]) {
+        chart.removeAllListeners("plotly_click");
+        chart.on("plotly_click", (click) => { const chosen = (chart === scatter ? markUnder(click) : null) ?? click.points[0].customdata; if (chosen != null) pick(chosen); });
+      }
     }
     changed(ranges.length ? new Set(kept.map((row) => rows.design_id[row])) : null);
+  }
+
+  // Of marks that overlap, Plotly gives the smallest. This gives the nearest of the large ones, and one that is drawn before any other.
+  function markUnder({ event, points: [{ xaxis, yaxis }] }) {
+    const { left, top } = scatter.querySelector(".nsewdrag").getBoundingClientRect();
+    const near = scatter.data.filter(({ marker }) => marker.size > 5).flatMap(({ x, y, customdata, marker }) => customdata.map((row, at) =>
+      ({ row, size: marker.size, gap: Math.hypot(left + xaxis.c2p(x[at]) - event.clientX, top + yaxis.c2p(y[at]) - event.clientY) }))).filter(({ gap }) => gap <= MARK_RADIUS);
+    const reach = ({ gap, size }) => gap - (size > 8 && gap <= size / 2 ? 2 * MARK_RADIUS : 0);
+    return near.sort((a, b) => reach(a) - reach(b))[0]?.row;
   }
 
   function starsFor(x, y) {
@@ -92,7 +107,7 @@ function explorer(parent, state, { pick, changed, listed = 5, marked = "drawn he
     };
   }
 
-  // Each design is in one trace only, so that a click on the front never takes a dot that lies beneath it.
+  // Each design is in one trace only.
   function drawScatter(kept, x, y, stars) {
     const { rows, feasible, front } = data.search, onFront = new Set(front), id = (row) => rows.design_id[row];
     const dots = (name, some, marker) => ({

@@ -4,7 +4,9 @@
 // Each metric gains `text`, which words a value with its unit.
 function worded(metrics) {
   return metrics.map((metric) => {
-    const { unit } = metric, number = (value) => figure(value) + (unit && unit.length <= 7 ? (unit === "°" ? unit : ` ${unit}`) : "");
+    const { unit } = metric, isRounded = (value) => Math.abs(value) >= 1e6 && unit && unit !== "m²";
+    const millions = (value) => `${(value / 1e6).toLocaleString("en-GB", { maximumFractionDigits: Math.abs(value) < 1e7 ? 2 : +(Math.abs(value) < 1e9) })}M`;
+    const number = (value) => (isRounded(value) ? millions(value) : figure(value)) + (unit && unit.length <= 7 ? (unit === "°" ? unit : ` ${unit}`) : "");
     return { ...metric, text: (value) => (value == null ? "" : typeof value === "string" ? value : unit === "%" ? `${(100 * value).toFixed(1)}%` : number(value)) };
   });
 }
@@ -49,7 +51,8 @@ function missesOf(who, unmet, metrics) {
   const inWords = (line) => {
     const [, name, relation, limit, achieved] = line.match(/^(\w+): wanted (at least|at most) (\S+), achieved (\S+)$/) ?? [];
     const metric = metrics.find((each) => each.name === name), [wanted, got] = [limit, achieved].map((text) => Number(text?.replaceAll(",", "")));
-    if (!metric || !Number.isFinite(got) || metric.text(wanted) === metric.text(got)) return line;
+    if (!metric) return line;
+    if (!Number.isFinite(got) || metric.text(wanted) === metric.text(got)) return metric.words + line.slice(name.length);
     return `${metric.words}: wanted ${relation} ${metric.text(wanted)}, achieved ${metric.text(got)}`;
   };
   return unmet.length > 0 && make("div", { className: "misses" }, make("b", {}, `${who} misses:`), make("ul", {}, unmet.map((line) => make("li", {}, inWords(line)))));
