@@ -62,14 +62,14 @@ function headlineOf({ listed: [best], designs, front, remarks }, run) {
 // The design that a search's pins came from, unless there is none or it has been deleted.
 async function pinnedFrom(run, signal) {
   const [from, id] = sourceOf(await ask(path("studio", "runs", run.id, "pins"), { signal }));
-  const found = from && await ask(path("runs", from), { signal }).then((own) => designOf(own, id)).catch(() => null);
-  return found && { run: from, id, metrics: found.metrics, isFeasible: !found.unmet.length };
+  const own = from && await ask(path("runs", from), { signal }).catch(() => null), found = own && await designOf(own, id).catch(() => null);
+  return found && { run: from, id, title: `${id === "baseline" ? "the baseline" : `design ${id}`} of ${titleOf(own)}`, metrics: found.metrics, isFeasible: !found.unmet.length };
 }
 
 // The rest is laid out afresh, so the search may not match the design that it began from.
 function againstSource(source, run, best, { name, words, text, sign }) {
   const [before, now] = [source.metrics[name], best.metrics[name]], isBehind = source.isFeasible && text(before) !== text(now) && sign * (before - now) > 0;
-  return make("p", { className: isBehind && !isGoing(run) ? "note" : "soft", id: "source" }, "These keep your pins from ", make("a", { href: designLink(source) }, source.id === "baseline" ? "the baseline" : `design ${source.id}`), ". ",
+  return make("p", { className: isBehind && !isGoing(run) ? "note" : "soft", id: "source" }, "These keep your pins from ", make("a", { href: designLink(source) }, source.title), ". ",
     before != null && `${words}: ${text(before)} there, and ${text(now)} at best here. `, isBehind && !isGoing(run) && "That one is still ahead: keep it, pin more of it, or search for longer. ",
     make("a", { href: designLink({ run: run.id, id: best.id }, source) }, "Compare them"));
 }
@@ -175,7 +175,8 @@ export async function runPage(page, first, project, signal) {
       if (view) {
         const metrics = worded(view.metrics);
         results.hidden = false;
-        fill(headline, headlineOf(view, run), source && againstSource(source, run, view.listed[0], metrics[0]), view.findings.map((line) => make("p", {}, line)));
+        fill(headline, headlineOf(view, run), source && againstSource(source, run, view.listed[0], metrics[0]), view.findings.map((line) => make("p", {}, line)),
+          view.facts.some((line) => line.startsWith("Scenarios:")) && make("p", { className: "soft" }, "The designs below have no scenario: they are what each scenario is measured against."));
         const drawn = showGallery(metrics);
         load({ search: view.search, metrics, objectives: view.objectives, marked: new Set(view.listed.map(({ id }) => id)) });
         fill(health, view.diagnosis.filter((each) => each.is_poor && !isGoing(run)).map(({ name, figure: value, meaning }) => make("p", { className: "note" }, `${name}: ${value}. ${meaning}`)));

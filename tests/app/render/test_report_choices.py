@@ -103,6 +103,7 @@ def test_the_whole_front_is_drawn_and_any_two_are_compared_on_one_scale(browser,
         assert {f"Design {row['design_id']}" for row in front} <= set(marked) and len(front) > 12
         for row in front:
             click_dot(page, row["design_id"])
+            page.wait_for_timeout(350)  # or Plotly takes two for a double click
         click_dot(page, tall["design_id"])
         click_dot(page, low["design_id"])
         page.click("#with-last")
