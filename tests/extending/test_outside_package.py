@@ -117,7 +117,9 @@ def test_the_table_and_the_exports_agree_with_a_plain_count(run):
 
 def test_the_report_labels_and_draws_them(run):
     page = (run / "report.html").read_text()
-    assert 'title="Those whose crowns touch a new building.">Trees lost' in page and "Villas" in page
+    assert (
+        re.search("<th>Trees lost.*<small>Those whose crowns touch a new building.</small>", page) and "Villas" in page
+    )
 
     def unpacked(text):
         return json.loads(gzip.decompress(base64.b64decode(text)))

@@ -82,7 +82,7 @@ def place_files(served: Served, study: StudyId, names: Annotated[list[str], Body
 
 
 @router.post("/studies/{study}/unpacked", response_model=records.Study)
-def unpack(served: Served, study: StudyId, name: Annotated[str, Body(embed=True)]) -> Response:
+def unpack(served: Served, study: StudyId, name: str) -> Response:
     """Replace the study with the one in an uploaded zip."""
     unpack_study(served.studies, study, name, served.options)
     return json_answer(served.studies.described(study))

@@ -40,7 +40,7 @@ async function upload(project, dropped, mostBytes, say) {
     try {
       if (file.size > mostBytes) throw new Error(`${given} is over ${mostBytes / 1e6} MB, which is the most. Cut it down to the site, or start the server with a larger --max-upload.`);
       await ask(project.url("files", ...name.split("/")), { method: "PUT", body: file });
-      if (isZipped) await send(path("studio", "studies", project.id, "unpacked"), { name });
+      if (isZipped) await send(`${path("studio", "studies", project.id, "unpacked")}?name=${encodeURIComponent(name)}`);
       names.push(isZipped ? "study.toml" : name);
     } catch (error) {
       toast(error);

@@ -197,7 +197,7 @@ def test_a_zipped_study_is_unpacked_inside_its_folder_and_within_the_limit(clien
             for name, data in ({"mill/study.toml": "seed = 7"} | files).items():
                 archive.writestr(name, data)
         ok(client.put(f"/studies/{study}/files/mill.zip", content=packed.getvalue()))
-        return client.post(f"/studio/studies/{study}/unpacked", json={"name": "mill.zip"})
+        return client.post(f"/studio/studies/{study}/unpacked", params={"name": "mill.zip"})
 
     before = client.get(f"/studies/{study}").json()
     assert "holds over" in unpacked({"mill/big.tif": bytes(20 * 10**6)}).json()["detail"]
