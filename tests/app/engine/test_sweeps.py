@@ -49,7 +49,8 @@ def test_a_sampled_sweep_compares_fronts_and_survives_a_broken_case(hills, tmp_p
 def test_a_sweep_on_ray_is_stopped_moved_and_resumed(hills, tmp_path):
     arguments = ["--vary", "optimiser.kind=random,cma", "--seeds", 2, "--set", "model.pause=0.004"]
     process = start("sweep", hills, "--out", tmp_path / "first", "--workers", 2, *arguments)
-    wait_until(lambda: generations_in(tmp_path / "first/runs/001-2"))
+    wait_until(lambda: generations_in(tmp_path / "first/runs/001-2") or process.poll() is not None)
+    assert process.poll() is None, process.communicate()[1]
     process.send_signal(signal.SIGINT)
     assert "Continue with: townsmith resume" in process.communicate(timeout=60)[1]
     assert json.loads((tmp_path / "first/runs/000-1/run.json").read_text())["status"] == "interrupted"
