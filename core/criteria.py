@@ -70,8 +70,8 @@ class StudyCriteria:
         violation, lines = 0.0, []
         for name, bounds in self.constraints.items():
             value = numbers[name]
-            for limit, words, sign in ((bounds.min, "at least", -1), (bounds.max, "at most", 1)):
-                if limit is None or (value is not None and sign * (value - limit) <= 0):
+            for words, limit, is_met in bounds.checked(value):
+                if is_met:
                     continue
                 if value is not None and math.isfinite(value):
                     violation, achieved = violation + abs(value - limit) / (abs(limit) or 1), f"{value:,.6g}"

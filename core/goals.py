@@ -1,7 +1,7 @@
 """What a search is for: objectives to improve, bounds to keep, and so which of two designs is the better."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
@@ -63,6 +63,12 @@ class Bounds(Settings):
         if self.min is not None and self.max is not None and self.min > self.max:
             raise ValueError("has a min above its max. Swap them.")
         return self
+
+    def checked(self, value: float | None) -> Iterator[tuple[str, float, bool]]:
+        """For each limit that there is: "at least" or "at most", the limit, and whether the value keeps to it."""
+        for limit, words, sign in ((self.min, "at least", -1), (self.max, "at most", 1)):
+            if limit is not None:
+                yield words, limit, value is not None and sign * (value - limit) <= 0
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,8 @@ from townsmith.core.plan import LayerSpec
 
 EAVES, RIDGE = -1.0, 2.2
 """Metres from the `top` of a building whose `roof` is `pitched`."""
+CHECK_HEADINGS = ("from", "check", "wanted", "achieved", "result")
+"""Of a schedule's Checks sheet."""
 
 
 @dataclass(frozen=True, eq=False)

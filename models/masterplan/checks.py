@@ -8,7 +8,7 @@ import shapely
 
 from townsmith.core.arrays import Column
 from townsmith.core.plan import Plan
-from townsmith.core.presentation import RIDGE
+from townsmith.core.presentation import CHECK_HEADINGS, RIDGE
 from townsmith.core.site import LocalSite
 from townsmith.evaluators.plan_layers import OUTLOOKS, WALLS
 from townsmith.evaluators.privacy import facing_distances
@@ -50,8 +50,7 @@ def checks_of(local: LocalSite, rules: Rules, plan: Plan) -> dict[str, Column]:
         for source, checks in groups.items()
         for each in checks
     ]
-    headings = ("from", "check", "wanted", "achieved", "result")
-    return {name: np.array(cells, object) for name, cells in zip(headings, zip(*rows, strict=True), strict=True)}
+    return {name: np.array(cells, object) for name, cells in zip(CHECK_HEADINGS, zip(*rows, strict=True), strict=True)}
 
 
 def _of_the_brief(rules: Rules, plan: Plan) -> Iterator[_Check]:

@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 
 from townsmith.render.drawing import Drawing, DrawnLayer
+from townsmith.render.limit_checks import failures_in
 from townsmith.render.pictures.phases_plan import (
     BUILDING_TINT,
     EXISTING,
@@ -52,14 +53,10 @@ def _headlines(phases: DrawnLayer) -> list[tuple[str, str]]:
 
 def _failed(drawing: Drawing) -> list[str]:
     """The schedule's checks of the phases that fail."""
-    if drawing.schedule is None or "Checks" not in drawing.schedule.sheets:
-        return []
-    columns = drawing.schedule.sheets["Checks"].columns
-    rows = zip(*(columns[name] for name in ("from", "check", "wanted", "achieved", "result")), strict=True)
     return [
         f"{check}: {found:,.0f}. Wanted: {wanted}"
-        for source, check, wanted, found, result in rows
-        if (source, result) == ("phases", "fail")
+        for source, check, wanted, found in failures_in(drawing.schedule)
+        if source == "phases"
     ]
 
 

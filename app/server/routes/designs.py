@@ -151,11 +151,13 @@ def _exported(design: DevelopedDesign, stem: str, suffix: str, view: str | None,
 def _name_by_content(path: Path) -> str:
     with path.open("rb") as file:
         start = file.read(4096)
+    for sign, kind in _BY_CONTENT.items():
+        if start.startswith(sign):
+            return f"scheme.{kind}"
     # The nulls are those of UTF-16.
     text = start.replace(b"\0", b"").lstrip(bytes.fromhex("efbbbffffe") + b" \t\r\n")
-    kinds = [kind for sign, kind in _BY_CONTENT.items() if start.startswith(sign)]
-    kinds += ["city.json" if b'"CityJSON"' in text else "geojson"] * text.startswith(b"{")
-    kinds += ["dxf"] * bool(re.match(rb"AutoCAD Binary DXF|(0|999)\s*\n", text))
-    if not kinds:
-        raise InputError("The scheme's format cannot be told from its start. Give its file's name, as in name=a.kml.")
-    return f"scheme.{kinds[0]}"
+    if text.startswith(b"{"):
+        return "scheme.city.json" if b'"CityJSON"' in text else "scheme.geojson"
+    if re.match(rb"AutoCAD Binary DXF|(0|999)\s*\n", text):
+        return "scheme.dxf"
+    raise InputError("The scheme's format cannot be told from its start. Give its file's name, as in name=a.kml.")

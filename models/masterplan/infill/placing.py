@@ -133,6 +133,7 @@ class BuildOnThePlot(Stage):
             shapely.polygons(corners_of(rows, 0.0, rows["length"], 0.0, rows["depth"])),
             self._kinds(rows, wings),
         )
+        # With the view first, shapely raises "cannot set WRITEABLE flag" on the oldest libraries that are allowed.
         rows["value"] = connected_pieces(
             np.argwhere(shapely.dwithin(outlines, outlines[:, None], _TOUCHING)), len(rows)
         )
