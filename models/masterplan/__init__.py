@@ -30,5 +30,5 @@ For a design that is exported:
 - `design_layers`, with `plots`, `built_layers` and `surfaces`: its shapes, which `overlay` cuts and `styles` colours.
 - `schedule` and `checks`: its workbook. `presenting`: the words and lines of its sheet. `phases/`: its phases.
 
-`geometry` has the small kernels that all of them use.
+`geometry`, `overlay`, `hierarchy`, `building_rows`, `landscaping` and `client_sheet` are in `models`, and are shared.
 """

@@ -11,10 +11,10 @@ from townsmith.core.arrays import Bools, Floats, Ints, Shapes
 from townsmith.core.plan import Layers, LayerSpec, Plan
 from townsmith.core.shapes import outline_segments, polygons_in
 from townsmith.core.stage import Stage
+from townsmith.models.geometry import leftward, unit
 from townsmith.models.masterplan.claims import LEAST_ROUNDNESS, claimed, roundness
 from townsmith.models.masterplan.frontages import frontages_of
 from townsmith.models.masterplan.genes import STEERING
-from townsmith.models.masterplan.geometry import leftward, unit
 from townsmith.models.masterplan.land import Land
 from townsmith.models.masterplan.programme import Programme
 from townsmith.models.masterplan.streets import (

@@ -14,6 +14,8 @@ from townsmith.core.arrays import Bools, Column, Floats, Ints
 from townsmith.core.plan import Layers, LayerSpec, Plan
 from townsmith.core.presentation import RIDGE
 from townsmith.core.stage import Stage
+from townsmith.models.building_rows import FORMS, PAVILION, TERRACE, TOWER, points_of
+from townsmith.models.geometry import Lattice, values_at
 from townsmith.models.masterplan.blocks import BLOCKS, Blocks
 from townsmith.models.masterplan.flats import (
     BACK,
@@ -26,12 +28,11 @@ from townsmith.models.masterplan.flats import (
     sections_of,
 )
 from townsmith.models.masterplan.genes import FULLNESS, STEERING, Steering
-from townsmith.models.masterplan.geometry import Lattice, values_at
 from townsmith.models.masterplan.houses import Houses, place_houses, room_for_houses, widest_plot
 from townsmith.models.masterplan.lining import Lining
 from townsmith.models.masterplan.parking import Parking, beside_houses, parking_of
 from townsmith.models.masterplan.programme import Programme
-from townsmith.models.masterplan.rows import FORMS, PAVILION, TERRACE, TOWER, points_of, set_back
+from townsmith.models.masterplan.rows import set_back
 from townsmith.models.masterplan.shops import Shopfronts, shopfronts
 from townsmith.models.masterplan.streets import MAIN, MEWS, REAL
 from townsmith.models.masterplan.zones import Zones

@@ -13,18 +13,18 @@ from townsmith.core.plan import Plan
 from townsmith.core.shapes import polygons_in
 from townsmith.core.site import LocalSite
 from townsmith.evaluators.scene import unstack
+from townsmith.models.building_rows import PAVILION, TERRACE, TOWER, corners_of
+from townsmith.models.geometry import scattered
 from townsmith.models.masterplan.blocks import BLOCKS
 from townsmith.models.masterplan.buildings import BUILDINGS, Buildings
 from townsmith.models.masterplan.flats import cores_of, is_passed_by_a_gallery, stairs_in
-from townsmith.models.masterplan.geometry import scattered
-from townsmith.models.masterplan.overlay import merged, tidied
 from townsmith.models.masterplan.parking import BAYS_TOGETHER, TREE_PIT, beside_houses
 from townsmith.models.masterplan.plots import GROUND
 from townsmith.models.masterplan.programme import RESIDENTIAL, apportioned
-from townsmith.models.masterplan.rows import PAVILION, TERRACE, TOWER, corners_of
 from townsmith.models.masterplan.standards import Standards
 from townsmith.models.masterplan.streets import STREETS
 from townsmith.models.masterplan.surfaces import KERB_BAY, carriageways
+from townsmith.models.overlay import merged, tidied
 
 
 class BuiltLayers:

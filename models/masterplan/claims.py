@@ -9,7 +9,7 @@ import shapely
 from townsmith.core.arrays import Floats, Ints, Shapes
 from townsmith.core.segments import nearest_segments
 from townsmith.core.shapes import outline_segments, polygons_in
-from townsmith.models.masterplan.geometry import leftward, unit
+from townsmith.models.geometry import leftward, unit
 from townsmith.models.masterplan.programme import Claim
 from townsmith.models.masterplan.streets import Streets
 

@@ -10,8 +10,8 @@ from townsmith.core.arrays import Bools, Floats, Shapes
 from townsmith.core.compiled import kernel
 from townsmith.core.plan import Plan
 from townsmith.core.segments import foot_on
-from townsmith.models.masterplan.geometry import leftward
-from townsmith.models.masterplan.land import VERGE, Land, samples_along
+from townsmith.models.geometry import leftward, samples_along
+from townsmith.models.masterplan.land import VERGE, Land
 from townsmith.models.masterplan.stock import OPEN_LAND, STOCK
 from townsmith.models.masterplan.streets import PATH, REAL, STREETS
 

@@ -15,6 +15,7 @@ from townsmith.core.layers import Layer
 from townsmith.core.plan import Plan, extended, spec_of, specs_in
 from townsmith.core.site import LocalSite, Site
 from townsmith.core.stage import Stage
+from townsmith.models.building_rows import TERRACE
 from townsmith.models.masterplan.buildings import BUILDINGS, Buildings
 from townsmith.models.masterplan.districts import District
 from townsmith.models.masterplan.drawn.floors import FloorPlanner
@@ -28,7 +29,6 @@ from townsmith.models.masterplan.locking.pins import pins_of
 from townsmith.models.masterplan.locking.remainder import rest_of, whole_of
 from townsmith.models.masterplan.outlooks import TakeStock
 from townsmith.models.masterplan.programme import Programme, flats_to_find, programme_of, usual_mix
-from townsmith.models.masterplan.rows import TERRACE
 from townsmith.models.masterplan.rules import Rules, ways_in
 from townsmith.models.masterplan.settings import MasterplanSettings
 from townsmith.models.masterplan.standards import Standards

@@ -16,8 +16,9 @@ from numpy.typing import NDArray
 from townsmith.core.arrays import Bools, Floats, Ints, Shapes
 from townsmith.core.compiled import kernel
 from townsmith.evaluators.scene import unstack
+from townsmith.models.building_rows import TOWER, WALK_UP, corners_of, pieces_of, points_of, turned_round
 from townsmith.models.masterplan.programme import HomeMix
-from townsmith.models.masterplan.rows import TOWER, WALK_UP, corners_of, open_sides, pieces_of, points_of, turned_round
+from townsmith.models.masterplan.rows import open_sides
 from townsmith.models.masterplan.standards import Standards
 
 FRONT, BACK, LEFT, RIGHT = 1, 2, 4, 8

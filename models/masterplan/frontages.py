@@ -10,7 +10,7 @@ from townsmith.core.arrays import Floats, Ints
 from townsmith.core.compiled import kernel
 from townsmith.core.segments import foot_on
 from townsmith.evaluators.scene import unstack
-from townsmith.models.masterplan.geometry import unit
+from townsmith.models.geometry import unit
 from townsmith.models.masterplan.land import VERGE
 from townsmith.models.masterplan.rows import as_edges
 from townsmith.models.masterplan.streets import REAL, Streets

@@ -12,7 +12,7 @@ from townsmith.core.cppn import Cppn, CppnSpace
 from townsmith.core.plan import Layers, LayerSpec, Plan
 from townsmith.core.ranges import RangeSpace
 from townsmith.core.stage import Stage
-from townsmith.models.masterplan.geometry import Lattice
+from townsmith.models.geometry import Lattice
 
 CHOICES = (
     *("edge", "block_depth", "block_length", "balance", "bend", "loops", "crossroads", "main_street", "mews"),

@@ -7,9 +7,9 @@ import numpy as np
 from townsmith.core.plan import Layers, Plan
 from townsmith.core.segments import nearest_segments
 from townsmith.core.stage import Stage
+from townsmith.models.building_rows import corners_of, points_of
+from townsmith.models.hierarchy import not_needed
 from townsmith.models.masterplan.buildings import BUILDINGS
-from townsmith.models.masterplan.hierarchy import not_needed
-from townsmith.models.masterplan.rows import corners_of, points_of
 from townsmith.models.masterplan.streets import MAIN, PATH, PATH_WIDTH, STEPS, STREETS
 
 _BY_A_BUILDING = 24.0

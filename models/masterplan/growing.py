@@ -10,7 +10,7 @@ import numpy as np
 from townsmith.core.arrays import Floats
 from townsmith.core.compiled import kernel, lean
 from townsmith.core.segments import foot_on
-from townsmith.models.masterplan.geometry import Ground, gradient_of, keeps_clear, ray_meets, value_at
+from townsmith.models.geometry import Ground, gradient_of, keeps_clear, ray_meets, value_at
 from townsmith.models.masterplan.mesh import CUT, EDGES, SHORT_CUT, Mesh, add_edge, add_node, chain, divide, is_full
 from townsmith.models.masterplan.splitting import Grain
 

@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from townsmith.core.arrays import Floats, Ints
 from townsmith.evaluators.scene import unstack
-from townsmith.models.masterplan.geometry import scattered
+from townsmith.models.building_rows import DETACHED, ROW, SEMI_DETACHED, TERRACE, house_widths, pieces_of
+from townsmith.models.geometry import scattered
 from townsmith.models.masterplan.programme import HomeMix
-from townsmith.models.masterplan.rows import DETACHED, ROW, SEMI_DETACHED, TERRACE, pieces_of
 from townsmith.models.masterplan.standards import Standards
 
 _LONGEST_TERRACE, _PASSAGE, _SHALLOWEST = 9, 2.2, 7.5
@@ -51,9 +51,7 @@ def place_houses(rows: NDArray[Any], mix: HomeMix, standards: Standards, contras
     pitch, narrow = rows["length"] / np.maximum(counts, 1), standards.terraced_width
     is_paired = (pitch >= max(standards.semi_detached_frontage, narrow + 1)) & (counts > 1)
     is_detached = (pitch >= max(standards.detached_frontage, narrow + 3)) | (counts == 1)
-    width = np.where(
-        is_detached, np.clip(pitch - 3.6, narrow, 1.7 * narrow), np.clip(pitch - 2.8, narrow, 1.2 * narrow)
-    )
+    width = house_widths(pitch, is_detached, narrow)
     terrace = np.clip(np.ceil(2 * _PASSAGE / np.maximum(pitch - narrow, 1e-3)), 3, _LONGEST_TERRACE)
     groups = np.ceil(counts / np.select([is_detached, is_paired], [1, 2], terrace)).astype(np.int64)
     gap = (rows["length"] - counts * width) / np.maximum(groups, 1)

@@ -19,8 +19,7 @@ from townsmith.core.shapes import lines_in, outline_segments, polygons_in
 from townsmith.core.site import LocalSite
 from townsmith.core.street_network import StreetNetwork
 from townsmith.evaluators.from_shapes import network_of
-from townsmith.evaluators.scene import unstack
-from townsmith.models.masterplan.geometry import Ground, Lattice, unit
+from townsmith.models.geometry import Ground, Lattice, samples_along, unit
 from townsmith.models.masterplan.standards import Standards
 
 VERGE = 14.0
@@ -198,14 +197,6 @@ class Land:
     def edges(self) -> Floats:
         """(n, 4): the outline of the buildable land."""
         return outline_segments([self.buildable])[0]
-
-
-def samples_along(segments: Floats, spacing: float) -> tuple[Floats, Floats, Ints]:
-    """Points (n, 2) at the middles of equal steps along segments (m, 4), their directions, and the segment of each."""
-    steps = segments[:, 2:] - segments[:, :2]
-    counts = np.ceil(np.hypot(*steps.T) / spacing).astype(int)
-    owner, place = unstack(counts)
-    return segments[owner, :2] + ((place + 0.5) / counts[owner])[:, None] * steps[owner], unit(steps)[owner], owner
 
 
 def _union(shapes: object) -> shapely.Geometry:

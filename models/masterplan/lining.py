@@ -9,23 +9,14 @@ import shapely
 from numpy.typing import NDArray
 
 from townsmith.core.arrays import Floats, Ints
+from townsmith.models.building_rows import COURT, MANSION, PAVILION, ROW, TERRACE, TOWER, WALK_UP, points_of
+from townsmith.models.geometry import values_at
 from townsmith.models.masterplan.blocks import FOR_HOMES, Blocks
 from townsmith.models.masterplan.flats import GAP, TOWER_DEPTH, section_lengths
 from townsmith.models.masterplan.genes import Steering
-from townsmith.models.masterplan.geometry import values_at
 from townsmith.models.masterplan.houses import widest_plot
 from townsmith.models.masterplan.programme import Claim, Programme, house_depth
-from townsmith.models.masterplan.rows import (
-    COURT,
-    MANSION,
-    PAVILION,
-    ROW,
-    TERRACE,
-    TOWER,
-    WALK_UP,
-    line_frontages,
-    points_of,
-)
+from townsmith.models.masterplan.rows import line_frontages
 from townsmith.models.masterplan.streets import MAIN, MEWS, REAL
 
 _TOWER_TIMES, _LOWEST_TOWER = 2.6, 14

@@ -5,7 +5,7 @@ import shapely
 
 from townsmith.core.arrays import Floats, Ints
 from townsmith.core.segments import nearest_segments
-from townsmith.models.masterplan.geometry import first_hits, unit
+from townsmith.models.geometry import first_hits, unit
 from townsmith.models.masterplan.land import Land
 from townsmith.models.masterplan.mesh import LINK, OUTSIDE, Mesh, add_edge, add_node, divide, is_full, pairs_of
 

@@ -11,10 +11,10 @@ from townsmith.core.site import LocalSite
 from townsmith.core.stage import Stage
 from townsmith.evaluators.plan_layers import OUTLOOKS, PARK_POINTS, WALLS, Outlooks, neighbour_segments, points_over
 from townsmith.evaluators.scene import STAND_OFF, stack_rows, stacks_of_rows, walls_of_segments
+from townsmith.models.building_rows import PAVILION, TERRACE, corners_of, points_of
 from townsmith.models.masterplan.blocks import BLOCKS, FOR_HOMES, parks_among, public_greens
 from townsmith.models.masterplan.buildings import BUILDINGS, Buildings
 from townsmith.models.masterplan.flats import BACK, FRONT, LEFT, RIGHT, is_passed_by_a_gallery
-from townsmith.models.masterplan.rows import PAVILION, TERRACE, corners_of, points_of
 from townsmith.models.masterplan.stock import OPEN_LAND, STOCK, OpenLand, Stock
 
 _FACES = np.array([FRONT, BACK, LEFT, RIGHT])

@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from townsmith.core.arrays import Floats, Ints
 from townsmith.evaluators.scene import unstack
-from townsmith.models.masterplan.geometry import scattered
+from townsmith.models.building_rows import PAVILION, WALK_UP
+from townsmith.models.geometry import scattered
 from townsmith.models.masterplan.houses import Houses
 from townsmith.models.masterplan.programme import Programme
-from townsmith.models.masterplan.rows import PAVILION, WALK_UP
 from townsmith.models.masterplan.standards import Standards
 from townsmith.models.masterplan.streets import LEAST_WITH_BAYS, MEWS
 

@@ -11,14 +11,14 @@ import shapely
 from townsmith.core.arrays import Ints, Shapes
 from townsmith.core.plan import LayerSpec, Plan
 from townsmith.core.shapes import polygons_in
+from townsmith.models.building_rows import points_of
 from townsmith.models.masterplan.blocks import BLOCKS, FOR_HOMES, parks_among, paved_by, public_greens
 from townsmith.models.masterplan.buildings import BUILDINGS
 from townsmith.models.masterplan.land import Land
-from townsmith.models.masterplan.overlay import HAIR, common, each_tidied, merged, tidied, without
 from townsmith.models.masterplan.programme import RESIDENTIAL
 from townsmith.models.masterplan.row_plots import RowPlots
-from townsmith.models.masterplan.rows import points_of
 from townsmith.models.masterplan.streets import PATH, REAL, STREETS
+from townsmith.models.overlay import HAIR, common, each_tidied, merged, tidied, without
 
 _THINNEST_GREEN, _SMALLEST_GREEN = 9.0, 150.0
 

@@ -15,12 +15,12 @@ from townsmith.evaluators.fabric.records import FABRIC, Fabric, HomeFacts, Other
 from townsmith.evaluators.fabric.shells import Solids, shells_of, warm_up_shells
 from townsmith.evaluators.plan_layers import neighbour_segments
 from townsmith.evaluators.scene import unstack
+from townsmith.models.building_rows import PAVILION, corners_of
 from townsmith.models.masterplan.blocks import BLOCKS
 from townsmith.models.masterplan.buildings import BUILDINGS
 from townsmith.models.masterplan.built_layers import tenures_of
 from townsmith.models.masterplan.drawn.parts import DrawnParts
 from townsmith.models.masterplan.programme import RESIDENTIAL
-from townsmith.models.masterplan.rows import PAVILION, corners_of
 from townsmith.models.masterplan.standards import Standards
 from townsmith.models.masterplan.stock import OPEN_LAND, STOCK
 from townsmith.models.masterplan.streets import REAL, STREETS

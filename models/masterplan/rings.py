@@ -7,8 +7,8 @@ import shapely
 
 from townsmith.core.arrays import Floats, Ints, Shapes
 from townsmith.core.shapes import outline_segments, polygons_in
-from townsmith.models.masterplan.geometry import leftward, unit
-from townsmith.models.masterplan.land import Land, samples_along
+from townsmith.models.geometry import leftward, samples_along, unit
+from townsmith.models.masterplan.land import Land
 from townsmith.models.masterplan.mesh import CLOSED, OUTSIDE, RING
 
 _BACK, _OPEN, _STREET = range(3)

@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from townsmith.core.arrays import Bools, Floats, Ints
 from townsmith.core.segments import nearest_segments
-from townsmith.models.masterplan.geometry import Ground, gradients_of
+from townsmith.models.geometry import Ground, gradients_of
 
 _STEPS = ((1, 0), (0, 1), (1, 1), (1, -1), (2, 1), (1, 2), (2, -1), (1, -2))
 _ROOMY = 32.0

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from townsmith.core.arrays import Floats, Ints, Shapes
 from townsmith.core.shapes import polygons_in
+from townsmith.models.building_rows import TERRACE, WALK_UP, corners_of, points_of
 from townsmith.models.masterplan.buildings import Buildings
-from townsmith.models.masterplan.overlay import (
+from townsmith.models.overlay import (
     HAIR,
     each_common,
     each_merged,
@@ -21,7 +22,6 @@ from townsmith.models.masterplan.overlay import (
     merged,
     tidied,
 )
-from townsmith.models.masterplan.rows import TERRACE, WALK_UP, corners_of, points_of
 
 _LONGER_GARDEN, _DEEPER_COURT, _SIDE_GARDEN, _FAR = 13.0, 30.0, 7.0, 1000.0
 

@@ -23,12 +23,12 @@ from townsmith.models.masterplan.drawn.prisms import read_prisms
 from townsmith.models.masterplan.drawn.streets import streets_of
 from townsmith.models.masterplan.fitting import Fit, Fitter
 from townsmith.models.masterplan.outlooks import FindParkPoints, FindWindows
-from townsmith.models.masterplan.overlay import without
 from townsmith.models.masterplan.programme import flats_to_find
 from townsmith.models.masterplan.quantities import FindRoutes, Quantify
 from townsmith.models.masterplan.rules import Rules, far_from_a_street
 from townsmith.models.masterplan.stock import OPEN_LAND, STOCK
 from townsmith.models.masterplan.streets import REAL, STREETS
+from townsmith.models.overlay import without
 
 _FAR_FROM_THE_SITE = 50.0
 

@@ -14,8 +14,8 @@ from townsmith.evaluators.layout_codes import layout_code
 from townsmith.evaluators.plan_layers import OUTLOOKS, WALLS
 from townsmith.evaluators.privacy import FARTHEST, facing_distances
 from townsmith.evaluators.views.evaluator import Views
+from townsmith.models.geometry import samples_along
 from townsmith.models.masterplan.enclosure import Surveyor
-from townsmith.models.masterplan.land import samples_along
 from townsmith.models.masterplan.programme import PARK, SCHOOL
 from townsmith.models.masterplan.rules import Rules, ways_in
 from townsmith.models.masterplan.stock import OPEN_LAND, STOCK

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from townsmith.core.arrays import Bools, Floats, Ints
+from townsmith.models.building_rows import TOWER
 from townsmith.models.masterplan.flats import Sections
-from townsmith.models.masterplan.rows import TOWER
 from townsmith.models.masterplan.settings import Use
 
 _NARROWEST, _TOWERS_LOBBY = 3.0, 6.0

@@ -11,7 +11,7 @@ import shapely
 from townsmith.core.arrays import Bools, Floats, Ints
 from townsmith.core.segments import nearest_segments
 from townsmith.core.street_network import connected_pieces
-from townsmith.models.masterplan.geometry import ray_meets, unit
+from townsmith.models.geometry import ray_meets, unit
 from townsmith.models.masterplan.land import Land
 from townsmith.models.masterplan.mesh import (
     CLOSED,

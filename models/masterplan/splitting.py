@@ -12,7 +12,7 @@ import numpy as np
 from townsmith.core.arrays import Floats, Ints
 from townsmith.core.compiled import as_int, kernel, lean
 from townsmith.core.segments import foot_on
-from townsmith.models.masterplan.geometry import Ground, Lattice, gradient_of, keeps_clear, ray_meets, value_at
+from townsmith.models.geometry import Ground, Lattice, gradient_of, keeps_clear, ray_meets, value_at
 from townsmith.models.masterplan.mesh import (
     CLOSED,
     CUT,

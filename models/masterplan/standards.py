@@ -10,6 +10,7 @@ from typing import Annotated
 from pydantic import AfterValidator, ConfigDict, Field, field_validator
 
 from townsmith.core.settings import Settings
+from townsmith.models.building_rows import DETACHED_FRONTAGE, SEMI_DETACHED_FRONTAGE, TERRACED_WIDTH
 
 
 def _rising(ends: tuple[float, float]) -> tuple[float, float]:
@@ -54,11 +55,11 @@ class Standards(Settings):
 
     model_config = ConfigDict(use_attribute_docstrings=True)
 
-    terraced_width: float = Field(5.5, ge=4, le=10)
+    terraced_width: float = Field(TERRACED_WIDTH, ge=4, le=10)
     """Of a terraced house."""
-    semi_detached_frontage: float = Field(8.0, ge=6, le=20)
+    semi_detached_frontage: float = Field(SEMI_DETACHED_FRONTAGE, ge=6, le=20)
     """The narrowest plot that takes a semi-detached house."""
-    detached_frontage: float = Field(11.0, ge=8, le=40)
+    detached_frontage: float = Field(DETACHED_FRONTAGE, ge=8, le=40)
     """The narrowest plot that takes a detached house."""
     front_garden: float = Field(2.5, ge=0.5, le=10)
     """The least between a street's edge and a building."""

@@ -12,11 +12,11 @@ from townsmith.core.plan import Layers, LayerSpec, Plan
 from townsmith.core.segments import nearest_segments
 from townsmith.core.stage import Stage
 from townsmith.core.street_network import StreetNetwork, StreetPositions, connected_pieces
+from townsmith.models.geometry import first_hits, gradients_of, leftward, samples_along, scattered, unit
+from townsmith.models.hierarchy import main_streets, not_needed
 from townsmith.models.masterplan.genes import STEERING, Steering
-from townsmith.models.masterplan.geometry import first_hits, gradients_of, leftward, scattered, unit
 from townsmith.models.masterplan.growing import grow_streets
-from townsmith.models.masterplan.hierarchy import main_streets, not_needed
-from townsmith.models.masterplan.land import Land, samples_along
+from townsmith.models.masterplan.land import Land
 from townsmith.models.masterplan.loose_ends import LooseEnds
 from townsmith.models.masterplan.mesh import (
     NODES,

@@ -7,10 +7,10 @@ import numpy as np
 
 from townsmith.core.layers import Layer
 from townsmith.core.style import NOT_DRAWN, Style, Styles
+from townsmith.models.landscaping import DRIVE, GARDEN, HOUSE, LAWN, PAVING, PLANTING, PLAY, ROAD, TREE, WATER
 from townsmith.models.masterplan.drawn.prisms import HOUSES, plain
 from townsmith.models.masterplan.programme import PARK, RESIDENTIAL, SCHOOL, SHOP, purpose_of
 
-_WATER, _GARDEN, _PARK, _ROAD, _PAVING = "#b4d3e2", "#d7e5b8", "#aecf86", "#ffffff", "#e4dfd3"
 _USE_COLOURS = {SCHOOL: "#e9b83f", SHOP: "#cc4b4b"}
 _DRAWN_AS = {"verge": "", "greenway": "", "bank": "planting", "green": "park", "kept park": "park"}
 _OTHER_COLOURS, _OTHER = ("#5b8fb9", "#8f6fae", "#3f9c93", "#c9789f", "#7a8f3c", "#3d5a80"), "other uses"
@@ -24,35 +24,35 @@ def styles_for(names: Iterable[str]) -> Styles:
         if (colour := next(others, None) if colour is None or colour in uses.values() else colour) is not None:
             uses[name] = colour
     uses = _USE_COLOURS | uses | {_OTHER: "#9aa5b1"}
-    spaces = {"park": _PARK, "planting": "#c3d8a2", "square": "#e6dcc6", "": _GARDEN}
+    spaces = {"park": LAWN, "planting": PLANTING, "square": "#e6dcc6", "": GARDEN}
     return {
-        "site": Style({"": _PAVING}),
-        "water": Style({"water": _WATER}),
+        "site": Style({"": PAVING}),
+        "water": Style({"water": WATER}),
         "parks": Style({"": "#d3e2bd"}),
         "no_build": Style({"no building": "#d5d9d2"}),
         "street_surfaces": Style(
-            {"street": _ROAD, "": _PAVING}, lambda layer: np.where(layer["kind"] == "carriageway", "street", "")
+            {"street": ROAD, "": PAVING}, lambda layer: np.where(layer["kind"] == "carriageway", "street", "")
         ),
         "open_space": Style(
             spaces,
             lambda layer: [_DRAWN_AS.get(kind, kind) for kind in layer["kind"]],
         ),
         "plots": Style(
-            {"gardens": _GARDEN, "": "#e3e6c0"}, lambda layer: np.where(layer["use"] == RESIDENTIAL, "gardens", "")
+            {"gardens": GARDEN, "": "#e3e6c0"}, lambda layer: np.where(layer["use"] == RESIDENTIAL, "gardens", "")
         ),
         "landscaping": Style(
-            {"": _PAVING, "play": "#efd9a7", "pitch": "#9cc58b"},
+            {"": PAVING, "play": PLAY, "pitch": "#9cc58b"},
             lambda layer: np.where(layer["kind"] == "paving", "", layer["kind"]),
         ),
         "parking": Style(
-            {"parking": "#cfcbc2", "": "#00000000"}, lambda layer: np.where(layer["kind"] == "basement", "", "parking")
+            {"parking": DRIVE, "": "#00000000"}, lambda layer: np.where(layer["kind"] == "basement", "", "parking")
         ),
-        "ground": Style({"gardens": _GARDEN, "park": _PARK, "street": _ROAD, "water": _WATER, "": "#f1f0eb"}, "cover"),
+        "ground": Style({"gardens": GARDEN, "park": LAWN, "street": ROAD, "water": WATER, "": "#f1f0eb"}, "cover"),
         "buildings": Style(
-            {"houses": "#c97c58", "flats": "#efbf8d", "towers": "#f9e7cd", **uses, "existing": "#d6d4cf"},
+            {"houses": HOUSE, "flats": "#efbf8d", "towers": "#f9e7cd", **uses, "existing": "#d6d4cf"},
             partial(_family_of, uses),
         ),
-        "trees": Style({"trees": "#7fa862"}),
+        "trees": Style({"trees": TREE}),
         **dict.fromkeys(("streets", "entries", "cores", "homes", "entrances", "units", "facades", "phases"), NOT_DRAWN),
     }
 

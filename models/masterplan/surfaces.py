@@ -7,18 +7,17 @@ from townsmith.core.arrays import Floats, Shapes
 from townsmith.core.plan import Plan
 from townsmith.core.shapes import polygons_in
 from townsmith.core.site import LocalSite
+from townsmith.models.building_rows import TERRACE, corners_of, points_of
+from townsmith.models.geometry import leftward, samples_along
+from townsmith.models.landscaping import park_paths, scattered_trees, square_paths, with_curved_kerbs
 from townsmith.models.masterplan.blocks import paved_by
 from townsmith.models.masterplan.buildings import BUILDINGS
-from townsmith.models.masterplan.geometry import leftward, unit
-from townsmith.models.masterplan.land import samples_along
-from townsmith.models.masterplan.overlay import common, merged, without
 from townsmith.models.masterplan.plots import GROUND
 from townsmith.models.masterplan.programme import RESIDENTIAL, SCHOOL, purpose_of
-from townsmith.models.masterplan.rows import TERRACE, corners_of, points_of
 from townsmith.models.masterplan.streets import LEAST_WITH_BAYS, LESSER, MAIN, MEWS, REAL, STREETS, Streets
+from townsmith.models.overlay import common, merged, without
 
 KERB_BAY = 2.0
-_KERB_RADIUS, _PATH = 4.0, 2.6
 _GREAT_PARK = 12_000.0
 _PITCHES = ((80.0, 50.0), (61.0, 43.0), (43.0, 30.0), (36.0, 18.0), (24.0, 14.0))
 Shaped = tuple[Shapes, list[str]]
@@ -55,8 +54,7 @@ def street_surfaces(local: LocalSite, outside: tuple[Shapes, Floats], view: shap
         paved_by(streets, streets.widths - carriageways(streets)),
         *shapely.buffer(lines, carriageway / 2, quad_segs=3),
     ]
-    road = merged(roads).buffer(-0.2).buffer(_KERB_RADIUS + 0.2, quad_segs=4).buffer(-_KERB_RADIUS, quad_segs=4)
-    road = common(road, whole)
+    road = common(with_curved_kerbs(merged(roads)), whole)
     return _shaped({"path": without(paths, whole), "footway": without(whole, road), "carriageway": road})
 
 
@@ -67,7 +65,7 @@ def landscape(plan: Plan) -> Shaped:
     largest = shapely.area(ground.spaces[np.isin(ground.kinds, "park")]).max(initial=0)
     for shape, kind in zip(ground.spaces, ground.kinds, strict=True):
         if kind in ("park", "green") and shape.area > max(900, shape.length**2 / 45):
-            walks, play = _park(shape) if shape.area >= min(largest, _GREAT_PARK) else _garden_square(shape)
+            walks, play = park_paths(shape) if shape.area >= min(largest, _GREAT_PARK) else square_paths(shape)
             paths.append(walks)
             plays += [play] if kind == "park" else []
     footprints = shapely.polygons(corners_of(built.bodies, 0.0, built.bodies["length"], 0.0, built.bodies["depth"]))
@@ -92,36 +90,6 @@ def landscape(plan: Plan) -> Shaped:
     return _shaped(
         {"paving": np.array(paths, object), "play": np.array(plays, object), "pitch": np.array(pitches, object)}
     )
-
-
-def _park(shape: shapely.Polygon) -> tuple[shapely.Geometry, shapely.Geometry]:
-    middle, edge = shapely.get_coordinates(shapely.maximum_inscribed_circle(shape, 0.5))
-    radius = float(np.hypot(*(edge - middle)))
-    corners = shapely.get_coordinates(shape.simplify(0.35 * radius).exterior)[:-1]
-    loop = (
-        shape.buffer(-0.8 * radius).buffer(0.48 * radius, quad_segs=8)
-        if radius > 20
-        else shapely.Point(middle).buffer(0.3 * radius)
-    )
-    lines, within = [loop.boundary], shape.buffer(0.5)
-    for line in sorted(shapely.shortest_line(shapely.points(corners), loop), key=lambda line: line.length):
-        is_apart = all(line.distance(other) > 0.4 * radius for other in lines[1:])
-        lines += [line] if is_apart and line.length < 2.5 * radius and within.covers(line) else []
-    spot = shapely.get_coordinates(shapely.shortest_line(shapely.Point(corners[0]), loop))[-1]
-    size = min(0.26 * radius, 10.0)
-    play = shapely.Point(spot + unit((middle - spot)[None])[0] * (size + 1) if radius > 20 else middle).buffer(size)
-    return shapely.union_all(shapely.buffer(lines, _PATH / 2, quad_segs=3)) & shape, play
-
-
-def _garden_square(shape: shapely.Polygon) -> tuple[shapely.Geometry, shapely.Geometry]:
-    """Straight paths from its corners meet in the middle, and its play area lies in the widest lawn between."""
-    middle = shapely.centroid(shape) if shape.buffer(-6).contains(shape.centroid) else shape.point_on_surface()
-    corners = shapely.get_coordinates(shape.simplify(0.2 * np.sqrt(shape.area)).exterior)[:-1]
-    lines = shapely.shortest_line(shapely.points(corners), middle)
-    lines = lines[shapely.covers(shape.buffer(0.5), lines)]
-    walks = common(merged([*shapely.buffer(lines, _PATH / 2), middle.buffer(4.5)]), shape)
-    spot = shapely.maximum_inscribed_circle(without(shape, walks), 0.5)
-    return walks, shapely.get_point(spot, 0).buffer(min(0.55 * spot.length, 7.0))
 
 
 def _pitch(free: shapely.Geometry, dx: float, dy: float) -> shapely.Polygon:
@@ -173,15 +141,7 @@ def trees(plan: Plan, hard: Shapes) -> tuple[Floats, Floats]:
         (ground.spaces[np.isin(kinds, ("square", "greenway"))], 11.0, 0.35, False),
         (ground.plots[shared], *((11.0, 0.35) if len(own) else (7.0, 0.6)), False),
     ):
-        for shape in shapes:
-            west, south, east, north = shape.bounds
-            spots = np.mgrid[west:east:spacing, south:north:spacing].reshape(2, -1).T
-            spots = spots + rng.uniform(0.1, 0.9, spots.shape) * spacing
-            spots = spots[shapely.contains_xy(shape.buffer(-1.5), *spots.T)]
-            inland = shapely.distance(shape.boundary, shapely.points(spots))
-            chance = share * (np.clip(1.5 - inland / (0.13 * np.sqrt(shape.area)), 0.05, 1) if is_lawn else 1)
-            spots = spots[rng.random(len(spots)) < chance]
-            found.append((spots, rng.uniform(5, 9, len(spots))))
+        found += [scattered_trees(shape, spacing, share, is_lawn, rng) for shape in shapes]
     places, crowns = (np.concatenate(each) for each in zip(*found, strict=True))
     walls = shapely.polygons(corners_of(built.bodies, 0.0, built.bodies["length"], 0.0, built.bodies["depth"]))
     spots, free = shapely.points(places), np.ones(len(places), bool)

@@ -9,8 +9,8 @@ from townsmith.core.arrays import Floats
 from townsmith.core.errors import InputError
 from townsmith.core.segments import nearest_segments
 from townsmith.core.shapes import outline_segments, polygons_in
-from townsmith.models.masterplan.geometry import leftward, values_at
-from townsmith.models.masterplan.land import FRONTAGE_STEP, Land, samples_along
+from townsmith.models.geometry import leftward, samples_along, values_at
+from townsmith.models.masterplan.land import FRONTAGE_STEP, Land
 
 _APART, _AT_THE_EDGE, _FARTHEST = 70.0, 30.0, 300.0
 _LEAST_FRONTAGE = 60.0

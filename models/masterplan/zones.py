@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from townsmith.core.arrays import Bools, Floats, Shapes
 from townsmith.core.shapes import polygons_in
-from townsmith.models.masterplan.rows import corners_of, pieces_of
+from townsmith.models.building_rows import corners_of, pieces_of
 
 _SHORTEST_PART, _TOUCHING = 14.0, 0.005
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from townsmith.core.arrays import Bools, Column, Floats, Shapes
 from townsmith.core.frame import main_direction
 from townsmith.core.shapes import outline_segments, polygons_in
+from townsmith.models.building_rows import MANSION, ROW, TOWER, WALK_UP, corners_of, pieces_of, rows_along, turned_round
 from townsmith.models.masterplan.drawn.prisms import FLATS, HOUSES, depths_of, plain
 from townsmith.models.masterplan.flats import (
     WITH_A_CORRIDOR,
@@ -24,20 +25,7 @@ from townsmith.models.masterplan.flats import (
     wall_of,
 )
 from townsmith.models.masterplan.programme import HomeMix
-from townsmith.models.masterplan.rows import (
-    MANSION,
-    ROW,
-    TOWER,
-    WALK_UP,
-    as_edges,
-    as_walls,
-    corners_of,
-    free_stretches,
-    open_sides,
-    pieces_of,
-    rows_along,
-    turned_round,
-)
+from townsmith.models.masterplan.rows import as_edges, as_walls, free_stretches, open_sides
 from townsmith.models.masterplan.standards import Standards
 
 _KINK, _SHALLOWEST, _DEEPEST, _LEAST_WING, _MOST_WINGS, _MOST_SIDES = 0.3, 5.0, 24.0, 45.0, 60, 80

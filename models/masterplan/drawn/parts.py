@@ -11,15 +11,15 @@ from townsmith.core.layers import Layer
 from townsmith.core.shapes import polygons_in
 from townsmith.core.site import LocalSite
 from townsmith.evaluators.scene import prism_segments
+from townsmith.models.geometry import scattered
 from townsmith.models.masterplan.drawn.floors import FloorPlanner
 from townsmith.models.masterplan.drawn.homes import Dwellings, dwellings_of
 from townsmith.models.masterplan.drawn.prisms import Prisms, is_homes, plain
 from townsmith.models.masterplan.drawn.windows import doors_of, windows_of
 from townsmith.models.masterplan.flats import stairs_in
-from townsmith.models.masterplan.geometry import scattered
-from townsmith.models.masterplan.overlay import HAIR, common, merged, without
 from townsmith.models.masterplan.programme import PARK, RESIDENTIAL, apportioned, purpose_of
 from townsmith.models.masterplan.stock import OpenLand, Stock
+from townsmith.models.overlay import HAIR, common, merged, without
 
 _NOT_PUBLIC = ("kept park", "square", "greenway", "bank", "planting", "verge")
 _PARKING_SPACE = 25.0

@@ -12,10 +12,10 @@ from townsmith.core.errors import InputError
 from townsmith.core.layers import Layer
 from townsmith.core.site import LocalSite
 from townsmith.core.street_network import connected_pieces
+from townsmith.models.building_rows import FORMS
 from townsmith.models.building_uses import names_homes
 from townsmith.models.masterplan.drawn.stacking import Volumes, restacked, without_overlaps
 from townsmith.models.masterplan.programme import RESIDENTIAL, SHOP, purpose_of
-from townsmith.models.masterplan.rows import FORMS
 from townsmith.models.masterplan.standards import Standards
 
 HOUSES = {"house": "house", "houses": "house", "bungalow": "detached", "villa": "detached", "townhouse": "terrace"}

@@ -10,8 +10,8 @@ from townsmith.core.shapes import lines_in
 from townsmith.core.site import LocalSite
 from townsmith.core.street_network import StreetNetwork
 from townsmith.evaluators.from_shapes import network_of
+from townsmith.models.geometry import gradients_of
 from townsmith.models.masterplan.drawn.prisms import plain
-from townsmith.models.masterplan.geometry import gradients_of
 from townsmith.models.masterplan.land import Land
 from townsmith.models.masterplan.standards import Standards
 from townsmith.models.masterplan.streets import (

@@ -14,10 +14,10 @@ from townsmith.core.site import LocalSite
 from townsmith.evaluators.plan_layers import neighbour_segments
 from townsmith.evaluators.privacy import facing_distances
 from townsmith.evaluators.scene import STAND_OFF, prism_segments, stack_rows, stacks_of_rows, unstack, walls_of_segments
+from townsmith.models.geometry import first_hits, leftward, unit
 from townsmith.models.masterplan.drawn.homes import Homes, rows_in
 from townsmith.models.masterplan.drawn.prisms import Prisms
 from townsmith.models.masterplan.flats import GAP
-from townsmith.models.masterplan.geometry import first_hits, leftward, unit
 
 _SHORTEST_WALL, _PAST_A_GALLERY, _LEAST_OUTLOOK = 1.5, 2.2, 2.0
 

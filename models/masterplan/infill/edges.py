@@ -14,8 +14,8 @@ from townsmith.core.shapes import outline_segments
 from townsmith.core.site import LocalSite
 from townsmith.core.style import Style
 from townsmith.evaluators.daylight.neighbours import PARTY_WALL_GAP
-from townsmith.models.masterplan.geometry import leftward, unit
-from townsmith.models.masterplan.land import VERGE, outside_streets, samples_along
+from townsmith.models.geometry import leftward, samples_along, unit
+from townsmith.models.masterplan.land import VERGE, outside_streets
 from townsmith.models.masterplan.settings import Setbacks
 
 KINDS = ("street", "party", "rear")

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from townsmith.core.arrays import Bools, Floats, Ints
+from townsmith.models.building_rows import TOWER, points_of
 from townsmith.models.masterplan.flats import FloorPlans, Floors, Sections, sections_of
 from townsmith.models.masterplan.infill.edges import PARTY, REAR, STREET
 from townsmith.models.masterplan.infill.wings import FREE, SHALLOWEST
 from townsmith.models.masterplan.programme import Programme
-from townsmith.models.masterplan.rows import TOWER, points_of
 from townsmith.models.masterplan.shops import Shopfronts, shopfronts
 from townsmith.models.masterplan.zones import Zones
 

@@ -15,11 +15,12 @@ from townsmith.core.plan import Layers, Plan
 from townsmith.core.shapes import outline_segments, polygons_in
 from townsmith.core.stage import Stage
 from townsmith.core.street_network import connected_pieces
+from townsmith.models.building_rows import TOWER, corners_of, pieces_of, points_of, turned_round
+from townsmith.models.geometry import leftward, unit, values_at
 from townsmith.models.masterplan.blocks import BLOCKS, FOR_HOMES, Blocks
 from townsmith.models.masterplan.buildings import BUILDINGS, Buildings
 from townsmith.models.masterplan.flats import TOWER_DEPTH, WITH_A_CORRIDOR, floor_plans
 from townsmith.models.masterplan.frontages import FRONTAGE
-from townsmith.models.masterplan.geometry import leftward, unit, values_at
 from townsmith.models.masterplan.houses import no_houses
 from townsmith.models.masterplan.infill.edges import PARTY, REAR, STREET, PlotEdges
 from townsmith.models.masterplan.infill.floors import Raised, Surroundings, raised
@@ -27,16 +28,7 @@ from townsmith.models.masterplan.infill.wings import FREE, SHALLOWEST, WINGS, ro
 from townsmith.models.masterplan.land import Land
 from townsmith.models.masterplan.parking import parking_of
 from townsmith.models.masterplan.programme import Programme
-from townsmith.models.masterplan.rows import (
-    TOWER,
-    as_edges,
-    as_walls,
-    corners_of,
-    free_stretches,
-    pieces_of,
-    points_of,
-    turned_round,
-)
+from townsmith.models.masterplan.rows import as_edges, as_walls, free_stretches
 from townsmith.models.masterplan.rules import FARTHEST_DOOR, far_from_a_street
 from townsmith.models.masterplan.shops import Shopfronts
 from townsmith.models.masterplan.streets import REAL, STREETS, real_streets

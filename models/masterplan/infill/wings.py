@@ -17,10 +17,10 @@ from townsmith.core.ranges import RangeSpace
 from townsmith.core.segments import nearest_segments
 from townsmith.core.shapes import outline_segments
 from townsmith.core.stage import Stage
+from townsmith.models.building_rows import COURT, ROW
+from townsmith.models.geometry import leftward, unit
 from townsmith.models.masterplan.flats import TOWER_DEPTH
-from townsmith.models.masterplan.geometry import leftward, unit
 from townsmith.models.masterplan.infill.edges import KINDS, PARTY, STREET, PlotEdges
-from townsmith.models.masterplan.rows import COURT, ROW
 from townsmith.models.masterplan.standards import Standards
 
 FREE = len(KINDS)

@@ -7,7 +7,7 @@ from townsmith.core.arrays import Shapes
 from townsmith.core.errors import InputError
 from townsmith.core.shapes import outline_segments
 from townsmith.core.site import LocalSite
-from townsmith.models.masterplan.geometry import leftward, unit
+from townsmith.models.geometry import leftward, unit
 from townsmith.models.masterplan.land import GivenStreets, outside_streets
 
 _SERVED, _FRONT_GARDEN, _SHORTEST_FRONT, _OVER_OTHERS_LAND = 26.0, 0.3, 8.0, 30.0

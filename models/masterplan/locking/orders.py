@@ -10,11 +10,11 @@ from townsmith.core.errors import InputError, suggest
 from townsmith.core.layers import Layer
 from townsmith.core.presentation import RIDGE
 from townsmith.core.site import LocalSite
+from townsmith.models.building_rows import FORMS, PAVILION, TERRACE
 from townsmith.models.masterplan.drawn.floors import FloorPlanner
 from townsmith.models.masterplan.drawn.prisms import FLATS, HOUSES, Prisms, is_homes, plain
 from townsmith.models.masterplan.locking.plot_layouts import Order, footprints_on, usual_form, usual_storeys
 from townsmith.models.masterplan.programme import RESIDENTIAL, SCHOOL, SHOP, counted_toward, purpose_of
-from townsmith.models.masterplan.rows import FORMS, PAVILION, TERRACE
 from townsmith.models.masterplan.settings import MasterplanSettings
 from townsmith.models.masterplan.zones import Zones
 

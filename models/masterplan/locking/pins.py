@@ -19,10 +19,10 @@ from townsmith.models.masterplan.land import GivenStreets, outside_streets, real
 from townsmith.models.masterplan.locking.access import led_to
 from townsmith.models.masterplan.locking.orders import FORMER, plot_label, with_ordered
 from townsmith.models.masterplan.locking.streets import segments_along, site_streets, with_access
-from townsmith.models.masterplan.overlay import merged, without
 from townsmith.models.masterplan.programme import RESIDENTIAL
 from townsmith.models.masterplan.settings import MasterplanSettings
 from townsmith.models.masterplan.zones import Zones
+from townsmith.models.overlay import merged, without
 
 _NONE = np.empty(0, object)
 _ON_THE_GROUND = ("parking", "landscaping", "trees")

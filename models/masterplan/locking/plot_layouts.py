@@ -10,9 +10,7 @@ from townsmith.core.arrays import Floats, Shapes
 from townsmith.core.segments import nearest_segments
 from townsmith.core.shapes import outline_segments
 from townsmith.evaluators.scene import unstack
-from townsmith.models.masterplan.flats import TOWER_DEPTH, sections_of
-from townsmith.models.masterplan.programme import HomeMix
-from townsmith.models.masterplan.rows import (
+from townsmith.models.building_rows import (
     COURT,
     DETACHED,
     MANSION,
@@ -21,12 +19,13 @@ from townsmith.models.masterplan.rows import (
     TERRACE,
     TOWER,
     WALK_UP,
-    as_edges,
     corners_of,
-    free_stretches,
     pieces_of,
     rows_along,
 )
+from townsmith.models.masterplan.flats import TOWER_DEPTH, sections_of
+from townsmith.models.masterplan.programme import HomeMix
+from townsmith.models.masterplan.rows import as_edges, free_stretches
 from townsmith.models.masterplan.standards import Standards
 
 _BY_A_STREET, _HOUSE_DEPTH, _SHORTEST_FLATS, _MARGIN = 24.0, 9.2, 11.0, 2.5

@@ -5,7 +5,7 @@ import shapely
 
 from townsmith.core.arrays import Floats, Ints, Shapes
 from townsmith.core.shapes import lines_in, polygons_in
-from townsmith.models.masterplan.overlay import common, merged, without
+from townsmith.models.overlay import common, merged, without
 
 _INSET, _STEP, _MOST_SAMPLES, _TOUCHING, _SPECK = 0.2, 3.0, 12_000, 0.05, 0.01
 _REACH, _TOLERANCES = 30.0, (16.0, 8.0, 4.0, 2.0, 1.0)

@@ -9,9 +9,9 @@ from scipy.cluster.hierarchy import DisjointSet
 from townsmith.core.arrays import Column, Floats, Ints, Shapes
 from townsmith.core.layers import Layer
 from townsmith.core.plan import Plan
-from townsmith.models.masterplan.overlay import merged
 from townsmith.models.masterplan.phases.land import blocks_of, shared_edges, shared_out
 from townsmith.models.masterplan.schedule import PUBLIC
+from townsmith.models.overlay import merged
 
 SPLIT_ABOVE = 4 / 3
 """A plot with more homes than this many phases is split by its buildings."""

@@ -14,7 +14,6 @@ from townsmith.core.plan import LayerSpec, Plan
 from townsmith.core.presentation import SCHEDULE, Schedule
 from townsmith.core.shapes import polygons_in
 from townsmith.core.stage import MoreColumns, Stage, derived_layers
-from townsmith.models.masterplan.overlay import HAIR, common, merged, tidied, without
 from townsmith.models.masterplan.phases.land import straightened
 from townsmith.models.masterplan.phases.order import Deadline, phases_of
 from townsmith.models.masterplan.phases.parcels import Parcels, footprints_of, parcels_of, values_of
@@ -27,6 +26,7 @@ from townsmith.models.masterplan.phases.schedule import (
 )
 from townsmith.models.masterplan.phases.settings import MOST_PHASES, PhaseSettings
 from townsmith.models.masterplan.phases.streets import StreetWorks
+from townsmith.models.overlay import HAIR, common, merged, tidied, without
 
 _PHASED = ("streets", "plots", "buildings", "homes", "entrances", "open_space", "parking")
 _READ = ("site", "entries", *_PHASED)

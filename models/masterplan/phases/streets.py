@@ -9,8 +9,8 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from townsmith.core.arrays import Bools, Floats, Ints, Shapes
 from townsmith.core.plan import Plan
-from townsmith.models.masterplan.overlay import merged
 from townsmith.models.masterplan.phases.parcels import Parcels, values_of
+from townsmith.models.overlay import merged
 
 _UNBUILT = 10**6
 _MEETING, _AT_THE_EDGE, _BESIDE, _BY_A_PARK = 0.5, 2.0, 2.0, 5.0

@@ -13,7 +13,7 @@ from samples.plans import fitted, metrics_of, plan_of, site_of, tables_of
 from townsmith.core.errors import InputError
 from townsmith.core.layers import Layer
 from townsmith.core.segments import nearest_segments
-from townsmith.models.masterplan.geometry import first_hits
+from townsmith.models.geometry import first_hits
 from townsmith.models.masterplan.model import Masterplan
 
 FLATS = {"1b": 0.4, "2b": 0.4, "3b": 0.2}

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from townsmith.core.arrays import Floats
+from townsmith.core.arrays import Floats, Ints
 from townsmith.core.compiled import kernel, lean
+from townsmith.evaluators.scene import unstack
 
 _GRADED = 25.0
 """Metres over which cutting and filling can even out a street."""
@@ -126,3 +127,11 @@ def leftward(vectors: Floats) -> Floats:
 def scattered(count: int, start: float = 0.0) -> Floats:
     """Numbers from 0 to 1, of which any run is evenly spread. They stand in for chance, which a plan has none of."""
     return (start + 0.6180339887498949 * np.arange(count)) % 1
+
+
+def samples_along(segments: Floats, spacing: float) -> tuple[Floats, Floats, Ints]:
+    """Points (n, 2) at the middles of equal steps along segments (m, 4), their directions, and the segment of each."""
+    steps = segments[:, 2:] - segments[:, :2]
+    counts = np.ceil(np.hypot(*steps.T) / spacing).astype(int)
+    owner, place = unstack(counts)
+    return segments[owner, :2] + ((place + 0.5) / counts[owner])[:, None] * steps[owner], unit(steps)[owner], owner

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import dijkstra
 from townsmith.core.arrays import Bools, Floats, Ints
 from townsmith.core.street_network import StreetNetwork
 from townsmith.evaluators.scene import unstack
-from townsmith.models.masterplan.geometry import unit
+from townsmith.models.geometry import unit
 
 _A_TURN = 110.0
 """The metres that a main street would go to avoid a right angle."""
