@@ -18,7 +18,7 @@ BENCHMARKS = (
         "search_quality",
     ),
     *("diversity", "searches"),
-    *("masterplan", "infill", "streets", "landscape", "regeneration", "growth", "loading"),
+    *("masterplan", "infill", "streets", "landscape", "regeneration", "growth", "prediction", "loading"),
     *("server", "dispatch", "service", "parallel_evaluator", "steady", "islands", "scaling"),
 )
 

@@ -24,7 +24,7 @@ from townsmith.files import sources
 from townsmith.files.inputs import STANDARD_LAYERS
 from townsmith.files.site_reading import site_schema
 from townsmith.models import MODELS
-from townsmith.models.growth.settings import GrowthSettings, Intervention
+from townsmith.models.growth.settings import Demand, GrowthSettings, Intervention
 from townsmith.models.landscape.settings import Example, LandscapeSettings
 from townsmith.models.massing.settings import MassingSettings
 from townsmith.models.massing.typology_settings import Typology
@@ -67,6 +67,7 @@ TABLES: dict[str, type[Settings]] = {
     "### Services": ServiceNeed,
     "### `residential`": Housing,
     "## Growth": GrowthSettings,
+    "### `demand`": Demand,
     "### Each intervention": Intervention,
     "## Optimiser": OptimiserSettings,
     "### Networks\n\nUnder `neat` these are keys of `[optimiser]` itself. Defaults that are not Janssen's are those of "

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from townsmith.core.arrays import Column
 from townsmith.core.evaluator import Evaluator
-from townsmith.core.layers import Layer
+from townsmith.core.layers import Layer, Raster
 from townsmith.core.plan import Layers, Plan
 from townsmith.core.stage import Stage
 from townsmith.core.style import Styles
@@ -88,3 +88,49 @@ class WritesCodes(Protocol):
 
     def form_based_code(self, plan: Plan, variations: int) -> FormBasedCode:
         """For one of its designs, with so many variations."""
+
+
+class SiteRequest(NamedTuple):
+    """What `townsmith sites` asks for. `Run.sites` says what each means."""
+
+    most: int
+    """Sites."""
+    hectares: float
+    household: float
+    scenario: str | None
+    year: int | None
+
+
+class ProposedSite(NamedTuple):
+    """All that a study of a smaller site needs."""
+
+    layers: Mapping[str, Layer | Raster]
+    """By the keys of its `[site]`, in the coordinates of the study that proposes it."""
+    brief: Mapping[str, object]
+    """Its `[model]` table."""
+    figures: Mapping[str, float]
+    remarks: Sequence[str]
+    """How the brief came about."""
+
+    @property
+    def boundary(self) -> object:
+        """Its outline."""
+        outlines = self.layers["boundary"]
+        assert isinstance(outlines, Layer)
+        return outlines.shapes[0]
+
+
+class ProposedSites(NamedTuple):
+    """The best first, and a map of them all."""
+
+    sites: Sequence[ProposedSite]
+    plan: Plan
+    styles: Styles
+
+
+@runtime_checkable
+class ProposesSites(Protocol):
+    """A model that `townsmith sites` can be used with."""
+
+    def propose_sites(self, context: PostRunContext, request: SiteRequest) -> ProposedSites:
+        """From its best design."""

@@ -48,6 +48,8 @@ def write_study(path, site, model="", optimiser="population = 12\ngenerations = 
     def toml(value):
         if isinstance(value, dict):
             return "{ " + ", ".join(f"{key} = {toml(inner)}" for key, inner in value.items()) + " }"
+        if isinstance(value, list):
+            return f"[{', '.join(map(toml, value))}]"
         return json.dumps(value.as_posix() if isinstance(value, Path) else value)
 
     lines = "\n".join(f"{key} = {toml(value)}" for key, value in site.items())

@@ -25,6 +25,7 @@ FORMATS = {
     "suburb": OF_ANY | {".x3d"},
     "farmland": OF_ANY | OF_GRIDS,
     "regeneration": OF_ANY | OF_SOLIDS,
+    "region": OF_ANY | OF_GRIDS | {".gif", ".parquet"},
     "city": OF_ANY | OF_GRIDS | {".gif", ".parquet"},
 }
 

@@ -3,6 +3,7 @@
 import json
 import re
 import runpy
+import shlex
 import subprocess
 import sys
 import tomllib
@@ -13,6 +14,7 @@ import shapely
 
 import townsmith
 from samples.sites import BRITISH_GRID, layer, write_harbour
+from tests.commands import cli
 from townsmith.core.resources import Resources
 from townsmith.files.gis.geopackage import write_geopackage
 
@@ -134,6 +136,19 @@ def test_the_own_optimiser_climbs_and_resumes(tmp_path):
     fitness = townsmith.resume(tmp_path / "run", generations=13, workers=0).evaluations["fitness"].to_numpy()
     assert len(fitness) == 130 and fitness[-10:].mean() > fitness[:10].mean() + 0.05
     assert fitness[-10:].max() > fitness[:10].max()
+
+
+@pytest.mark.slow
+def test_the_way_from_a_city_to_a_window(tmp_path):
+    page = (DOCS / "region-to-site.md").read_text()
+    brief = ["--workers", "0", "--set", "optimiser.population=6", "--set", "optimiser.generations=1"]
+    for command in map(shlex.split, re.findall(r"^townsmith (.*)", page, re.MULTILINE)):
+        done = cli(*command, *(brief if command[0] == "run" else ()), cwd=tmp_path)
+        assert done.returncode == 0, done.stderr
+    (source,) = examples("region-to-site.md", "python")
+    assert 5 < int(re.search(r"component of (\d+)%", run_page(source, tmp_path))[1]) < 39
+    homes = tomllib.loads((tmp_path / "sites/site-1.toml").read_text())["model"]["homes"]
+    assert townsmith.open_run(tmp_path / "runs/site").best["homes"] == homes > 200
 
 
 def test_the_typology_on_the_landscape_page_can_be_met(tmp_path):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
-from townsmith.core.errors import InputError
+from townsmith.core.errors import InputError, about
 from townsmith.files.atomic_writing import write_atomically
 from townsmith.render.formats import TABLE_FORMATS, check_target
 from townsmith.store import selection
@@ -114,6 +114,51 @@ class Run:
         from townsmith.api.design import Design
 
         return Design(self._stored.design(design, trust_code, study))
+
+    def sites(
+        self,
+        folder: str | Path,
+        *,
+        count: int = 5,
+        hectares: float = 15.0,
+        household: float = 2.4,
+        scenario: str | None = None,
+        year: int | None = None,
+        trust_code: bool = False,
+    ) -> pa.Table:
+        """Find the areas where a city is likeliest to build homes, and write a study with a brief for each.
+
+        >>> townsmith.open_run("runs/region").sites("sites", hectares=10)["study"][0]
+        <pyarrow.StringScalar: 'site-1.toml'>
+
+        Args:
+            folder: For the studies, their data, `sites.csv` and a map. It must hold no sites yet.
+            count: The most to write.
+            hectares: The size to aim for. A site that is hemmed in is smaller.
+            household: The people in a home.
+            scenario: One of the study's. By default the baseline.
+            year: By when they are to be built. By default the last that is simulated.
+            trust_code: Let the study's own code, kept in the run, execute although it has not on this machine before.
+
+        Returns:
+            A row for each `site`, with its `hectares`, `chance`, `residents`, `jobs`, `homes`, `year` and `study`.
+
+        Raises:
+            InputError: The run is of a model that proposes no sites, or expects none of that size.
+        """
+        from townsmith.engine.follow_up import proposed_sites
+        from townsmith.models.abilities import SiteRequest
+        from townsmith.render.exports.site_studies import require_room, write_site_studies
+
+        limits = {"count": (count, 1, 100), "hectares": (hectares, 0.5, 500), "household": (household, 1, 20)}
+        for name, (value, least, most) in limits.items():
+            if not least <= value <= most:
+                raise InputError(f"{name} is {value!r}. Give a number from {least} to {most}.")
+        require_room(folder := Path(folder).expanduser())
+        prepared, genome = self._stored.prepared(trust_code), self.best["genome"]
+        with about(self.location):
+            proposed = proposed_sites(prepared, genome, SiteRequest(int(count), hectares, household, scenario, year))
+        return write_site_studies(proposed, prepared.crs, self.record.name, folder)
 
     def export(
         self,

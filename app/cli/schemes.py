@@ -1,4 +1,4 @@
-"""The commands that score a hand-drawn scheme, and write a design's form-based code and the table of rates."""
+"""The commands that score a hand-drawn scheme, and write a form-based code, a region's sites and the table of rates."""
 
 from pathlib import Path
 from typing import Annotated
@@ -17,6 +17,7 @@ from townsmith.cli.options import (
     ViewOption,
     parse_overrides,
 )
+from townsmith.core.shell_commands import quoted_path
 
 commands = typer.Typer()
 
@@ -98,3 +99,29 @@ def code(
         low, high, own = (format_number(row[key]) for key in ("p5", "p95", "design"))
         print(f"  {row['metric']:<18}{low} to {high}, against {own}")
     print(f"Wrote {to}")
+
+
+@commands.command()
+def sites(
+    run: RunArgument,
+    to: Annotated[Path, typer.Option(metavar="DIR", help="A folder for a study of each site, a table and a map.")],
+    count: Annotated[int, typer.Option(metavar="N", help="The most sites to write.")] = 5,
+    hectares: Annotated[float, typer.Option(metavar="HA", help="The size to aim for.")] = 15.0,
+    household: Annotated[float, typer.Option(metavar="PEOPLE", help="In each home.")] = 2.4,
+    scenario: Annotated[str | None, typer.Option(metavar="NAME", help="By default the baseline.")] = None,
+    year: Annotated[int | None, typer.Option(metavar="N", help="To be built by. By default the last.")] = None,
+    trust_code: TrustCodeOption = False,
+) -> None:
+    """Find where a city is likeliest to build homes, and write a boundary and a brief for each place."""
+    from townsmith.store.run_folder import RunFolder
+
+    rows = townsmith.Run(RunFolder.existing(run)).sites(
+        to, count=count, hectares=hectares, household=household, scenario=scenario, year=year, trust_code=trust_code
+    )
+    for row in rows.to_pylist():
+        print(
+            f"Site {row['site']}: {row['hectares']:.1f} ha, {row['homes']:,} homes and {row['jobs']:,.0f} jobs. "
+            f"The simulations build on {row['chance']:.0%} of it, in about the year {row['year']}."
+        )
+    print(f"Wrote {to}. See sites.png there, and design the first with:")
+    print(f"  townsmith run {quoted_path(to / rows['study'][0].as_py())} --out {quoted_path(to / 'run-1')}")

@@ -24,6 +24,7 @@ EXAMPLES = {
     "farmland": "landscape: Slager's farm with wooded banks, 32 criteria on 1,660 cells",
     "regeneration": "regeneration: Yusuf's 300 homes and 8 services, among invented deprivation ranks",
     "city": "growth: Jankovic's 100 × 100 cells with two roads, for 25 years, and two scenarios",
+    "region": "growth: a market town with three dated maps, a learned suitability, a population path and a bypass",
 }
 
 
@@ -36,16 +37,18 @@ def write_example(name: str, folder: Path) -> Path:
         raise InputError(f'There is no bundled study called "{name}". {suggest(name, EXAMPLES)}')
     site = name.partition("-")[0]
     study, data = folder / "study.toml", folder / f"{site}.gpkg"
-    for path in (study, data, data.with_suffix(".tif")):
-        if path.exists():
-            raise InputError(f"{path}: already exists, and is left as it is. Name another folder.")
     module = import_module(f"{__name__}.{site}")
     writers: dict[Path, Callable[[Path], object]] = {data: partial(write_geopackage, module.layers(), None)}
-    if hasattr(module, "elevation"):
+    rasters = {f"{site}.tif": module.elevation()} if hasattr(module, "elevation") else {}
+    rasters |= {f"{site}-{end}.tif": raster for end, raster in getattr(module, "rasters", dict)().items()}
+    for file, raster in rasters.items():
         from townsmith.files.gis.rasters import geotiff
 
-        writers[data.with_suffix(".tif")] = lambda path: path.write_bytes(geotiff(module.elevation(), None))
+        writers[folder / file] = partial(Path.write_bytes, data=geotiff(raster, None))
     writers[study] = lambda path: path.write_bytes((files(__name__) / f"{name}.toml").read_bytes())
+    for path in (study, *writers):
+        if path.exists():
+            raise InputError(f"{path}: already exists, and is left as it is. Name another folder.")
     with ExitStack() as unless_whole:
         for path, write in writers.items():
             write_atomically(write, path)

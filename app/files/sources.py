@@ -107,6 +107,49 @@ class MapSource(RasterSource):
     """`"corine"`, `"nlcd"`, or a table from the map's codes to uses."""
 
 
+class DriverSource(Source):
+    """Something that may explain where building happens: a raster's values, or the distance to shapes."""
+
+    name: str | None = Field(None, min_length=1, max_length=80)
+    """By default that of the file, layer, band or column."""
+    band: int | None = Field(None, ge=1)
+    """Counted from 1. By default each band is a driver."""
+    column: str | None = None
+    """Of shapes, to take its values in place of the distance."""
+    categories: bool = False
+    """Whether the numbers are codes, such as those of zones. Text always is."""
+
+
+class DriverSources(DriverSource):
+    """One driver, or a list of them."""
+
+    others: list[DriverSource] | None = None
+    """The rest of the list."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_several(cls, value: object) -> object:
+        if isinstance(value, dict) and value and not value.keys() & (cls.model_fields.keys() - {"name", "categories"}):
+            value = [{"name": name} | _as_table(each) for name, each in value.items()]
+        if isinstance(value, list):
+            if not value:
+                raise ValueError('is empty. List files, as in ["zoning.tif", "stations.gpkg"], or leave it out.')
+            return _as_table(value[0]) | {"others": value[1:] or None}
+        return value
+
+    def each(self) -> list[DriverSource]:
+        """In the study's order."""
+        return [self, *(self.others or ())]
+
+    def paths(self) -> tuple[str, ...]:
+        """Each file or folder that it names."""
+        return tuple(each.path for each in self.each())
+
+
+def _as_table(source: object) -> dict[str, object]:
+    return source if isinstance(source, dict) else {"path": str(source) if isinstance(source, Path) else source}
+
+
 class SiteOptions(Settings):
     """The keys of `[site]` that are not layers. A study's own schema adds a key for each layer."""
 

@@ -7,6 +7,7 @@ from townsmith.render.limit_checks import failed_checks
 from townsmith.render.reports.design_data import design_data
 from townsmith.render.reports.diagnosis import findings
 from townsmith.render.reports.figures import in_order, labels
+from townsmith.render.reports.found import outlined
 from townsmith.render.reports.history import History
 from townsmith.render.reports.verdict import remarks_on_best
 from townsmith.render.wording import Wording
@@ -36,7 +37,7 @@ def run_view(folder: RunFolder) -> dict[str, Json] | None:
         "diagnosis": [each._asdict() for each in findings(history.diagnosis, (), history.idle_share, record.advice)],
         "front": len(history.archive.front) if goals.several else 0,
         "remarks": remarks_on_best(history, wording, record.baseline),
-        "findings": record.findings or [],
+        "findings": outlined(record.findings or ()),
         "facts": record.facts,
         "assumptions": record.assumptions,
     }

@@ -21,13 +21,15 @@ from townsmith.core.land_uses import (
     VEGETATION,
     among,
 )
-from townsmith.models.growth import attraction, expansion, facilities, land, roads, tiles, window
+from townsmith.models.growth import attraction, bidding, expansion, facilities, land, roads, tiles, window
+from townsmith.models.growth.demand import DemandPaths, Targets, house
 from townsmith.models.growth.economy import BOXES, MARKETS, economy_of, open_accounts, trade
 from townsmith.models.growth.interventions import ScheduledIntervention, carry_out
 from townsmith.models.growth.land import PROTECTED, STEEP, CityLand, UseTraits, take_census
 from townsmith.models.growth.occupancy import OccupancyRules, update_occupancy
 from townsmith.models.growth.settings import GrowthSettings, as_number
 from townsmith.models.growth.streams import YearStreams, in_random_order, streams_of, uniforms_at
+from townsmith.models.growth.suitability import RatedMap
 from townsmith.models.growth.uses import GROWING, IS_BUILT
 
 _SAVINGS = 0.2
@@ -51,6 +53,7 @@ class StartMap:
     excluded: Bools | None = None
     slope: Floats | None = None
     elevation: Floats | None = None
+    suitability: RatedMap | None = None
 
 
 def by_use(table: dict[str, float]) -> Floats:
@@ -116,7 +119,7 @@ class City:
             self.land, as_number(settings.horizon), as_number(settings.distance_resistance)
         )
         self._tiles = tiles.tiles_for(self.land, self._window)
-        self._resistances = _resistances(start_map, settings)
+        self._resistances, self._suitability = _resistances(start_map, settings), start_map.suitability
         self._road_rules = roads.RoadRules(
             as_number(settings.road_chance), as_number(settings.road_spacing), as_number(settings.road_length)
         )
@@ -132,6 +135,8 @@ class City:
         self.flows[:] = 0
         self.census = take_census(self.land)
         self.accounts = open_accounts(self._economy, self.census.cells, self.census.heads)
+        present = self.census.heads[RESIDENTIAL], self._built_cells()
+        self._demand = DemandPaths.of(settings.demand, start_map.year, *present, cell_area)
 
     @property
     def uses(self) -> Ints:
@@ -140,22 +145,44 @@ class City:
 
     def step(self) -> None:
         """Simulate a year: trade, occupancy, attraction, expansion, mutation, secondary roads and interventions."""
+        if self._suitability is not None:
+            self._suitability = self._suitability.renewed(self.year, self.uses)
         self.year += 1
         self.flows[:] = 0
         settings, streams, census = self._settings, streams_of(self._seed, self.year), self.census
         tax_rate, tolerance = as_number(settings.tax_rate), as_number(settings.price_tolerance)
         trade(self._economy, self.accounts, census.cells, census.heads, tax_rate, tolerance)
-        crowded = update_occupancy(
-            self.land, self.traits, self.accounts.rates, self._occupancy_rules, self.flows, self._listed
-        )
+        targets = self._demand.targets(self.year)
+        rules = self._occupancy_rules_for(targets)
+        crowded = update_occupancy(self.land, self.traits, self.accounts.rates, rules, self.flows, self._listed)
         self._diffuse(census.centre)
-        self._expand(self._listed[:crowded], streams)
+        if targets.built_cells is None:
+            self._expand(self._listed[:crowded], streams)
         if settings.mutation_rate:
             self._mutate(streams)
         if settings.road_chance and census.cells[ROADS]:
             self._grow_roads(streams)
         self._intervene()
+        # Last, so that roads and interventions count towards them.
+        if targets.built_cells is not None:
+            self._build_up_to(targets.built_cells, streams)
+        if targets.population is not None:
+            house(self.land, self.traits, targets.population, rules.greatest_density, self.flows)
         self.census = take_census(self.land)
+
+    def _built_cells(self) -> int:
+        return int(np.count_nonzero(IS_BUILT[self.land.use]))
+
+    def _occupancy_rules_for(self, targets: Targets) -> OccupancyRules:
+        """With the growth rate that this year's demand implies, which each use's margin then speeds or slows."""
+        rules = self._occupancy_rules
+        if targets.population is not None:
+            ratio = targets.population / max(self.census.heads[RESIDENTIAL], 1)
+        elif targets.built_cells is not None:
+            ratio = targets.built_cells / max(self._built_cells(), 1)
+        else:
+            return rules
+        return rules._replace(growth_rate=float(np.clip(ratio - 1 - rules.birth_rate + rules.death_rate, -0.5, 1)))
 
     def _scatter(self, streams: YearStreams) -> None:
         """The random start: brownfield near the middle of the map is given uses in the proportions of `mix`."""
@@ -182,33 +209,43 @@ class City:
             self.land, self.traits, self._attraction_rules, centre, self._activity, self._spare, self._carry
         )
 
-    def _expand(self, crowded: Ints, streams: YearStreams) -> None:
-        here, traits, chance = self.land, self.traits, as_number(self._settings.takeover_chance)
-        fields = self._nearness, self._activity
+    def _rate_land(self, streams: YearStreams) -> None:
+        resistances, fields = self._resistances, (self._nearness, self._activity)
+        if self._suitability is not None:
+            weight = np.float32(as_number(self._settings.suitability_weight))
+            resistances = resistances._replace(terrain=resistances.terrain - weight * self._suitability.ratings)
         expansion.rate_vacant_land(
-            here, traits, self._attraction_rules, self._resistances, *fields, streams.appeal, self._appeal
+            self.land, self.traits, self._attraction_rules, resistances, *fields, streams.appeal, self._appeal
         )
+        if len(self._tiles.levels):
+            tiles.find_appeal(self.land, self._tiles, self._appeal)
+
+    def _expand(self, crowded: Ints, streams: YearStreams) -> None:
+        self._rate_land(streams)
+        chance = as_number(self._settings.takeover_chance)
         # A cell's own place is never open, so one that keeps it as its choice looks round when its turn comes.
         choices, stream = crowded.copy(), streams.takeover
-        if len(self._tiles.levels):
-            tiles.find_appeal(here, self._tiles, self._appeal)
-        else:
-            expansion.choose_targets(here, self._window, self._appeal, crowded, stream, choices)
+        if not len(self._tiles.levels):
+            expansion.choose_targets(self.land, self._window, self._appeal, crowded, stream, choices)
         # Most are hemmed in, and need no turn.
         active = np.flatnonzero((choices >= 0) | (uniforms_at(stream, crowded) < chance))
         turns = active[np.argsort(uniforms_at(streams.turn, crowded[active]))]
-        expansion.expand(
-            here,
-            traits,
-            self._window,
-            self._tiles,
-            self._appeal,
-            crowded[turns],
-            choices[turns],
-            chance,
-            stream,
-            self.flows,
-        )
+        self._take_turns(crowded[turns], choices[turns], chance, stream, len(turns))
+
+    def _build_up_to(self, built_cells: int, streams: YearStreams) -> None:
+        """The densest cells expand, crowded or not, until so many are built. None takes another over."""
+        here, traits = self.land, self.traits
+        self._rate_land(streams)
+        cells = np.flatnonzero((traits.grows & IS_BUILT)[here.use])
+        cells = cells[np.argsort(-here.heads[cells] / traits.usual_heads[here.use[cells]], kind="stable")]
+        self._take_turns(cells, cells, 0.0, streams.takeover, built_cells - self._built_cells())
+
+    def _take_turns(self, cells: Ints, choices: Ints, chance: float, stream: int, most: int) -> None:
+        search = self._window, self._tiles, self._appeal
+        expansion.expand(self.land, self.traits, *search, cells, choices, chance, stream, self.flows, most)
+        if self._suitability is not None:
+            settled = np.flatnonzero(self._appeal < window.BELOW_UNAVAILABLE)
+            bidding.bid_for(settled, self.land, self.traits, self.accounts.rates)
 
     def _mutate(self, streams: YearStreams) -> None:
         """By the census at the start of the year."""
@@ -228,8 +265,11 @@ class City:
     def _intervene(self) -> None:
         for year, intervention, cells in self._schedule:
             if year == self.year:
-                cost = self._settings.investment_per_head
+                cost, before = self._settings.investment_per_head, self.land.use[cells]
                 carry_out(intervention, cells, self.land, self.traits, self._savings, cost, self.flows)
+                if self._suitability is not None:
+                    changed = cells[self.land.use[cells] != before]
+                    self._suitability = self._suitability.changed(changed, self.land.use[changed])
 
 
 class CityHistory(NamedTuple):
@@ -290,6 +330,13 @@ def _attraction_rules(settings: GrowthSettings, savings: float) -> attraction.At
         centre_reach=as_number(settings.centre_reach),
         savings=savings,
     )
+
+
+def open_cells(start_map: StartMap, settings: GrowthSettings) -> Bools:
+    """(cells,): those that may be built on. Where `steepest` is a range, its upper end counts."""
+    traits = use_traits(settings, 1.0)
+    restrictions = _restrictions(start_map, settings.model_copy(update={"steepest": np.max(settings.steepest)}))
+    return (traits.vacant & ~traits.protected)[start_map.uses.ravel()] & (restrictions == 0)
 
 
 def _restrictions(start_map: StartMap, settings: GrowthSettings) -> Ints:

@@ -44,6 +44,7 @@ def on_the_map(
     bands: Sequence[str],
     palette: Mapping[int, tuple[str, str]],
     charts: Sequence[Chart] = (),
+    layers: Mapping[str, Layer] | None = None,
 ) -> tuple[Plan, Styles]:
     """A map that is not a design, on the site's grid.
 
@@ -51,9 +52,10 @@ def on_the_map(
         values: (bands, rows, columns)
         bands: The name of each.
         palette: The name and colour of each code. If it is empty, the values are quantities with NaN as nodata.
+        layers: Any shapes to lie over it.
     """
     raster = _raster(site, values, bands, {code: name for code, (name, _) in palette.items()})
-    plan = Plan({"site": _outline(site), MAPS: raster, CHARTS: Charts(charts)})
+    plan = Plan({"site": _outline(site), MAPS: raster, CHARTS: Charts(charts), **(layers or {})})
     return plan, STYLES | {MAPS.name: Style(dict(palette.values()))}
 
 

@@ -15,12 +15,13 @@ from townsmith.core.site import Site
 from townsmith.core.style import Styles
 from townsmith.models.abilities import Findings, PostRunContext
 from townsmith.models.growth.city import City
+from townsmith.models.growth.demand_checks import shortfalls
 from townsmith.models.growth.design_layers import on_the_map
 from townsmith.models.growth.map_metrics import cluster_sizes, cluster_summary
 from townsmith.models.growth.scoring import HEADLINES
+from townsmith.models.growth.settings import GrowthSettings
 from townsmith.models.growth.stages import SimulateYears
 from townsmith.models.growth.uses import IS_BUILT
-from townsmith.models.growth.validation import validate
 
 BASELINE = "baseline"
 _MOST_BY_DEFAULT = 100
@@ -74,16 +75,17 @@ def _member(forecast: SimulateYears, item: tuple[Floats, str, int]) -> tuple[_Me
     return _MemberRun(years, clusters), np.packbits(flags)
 
 
-def follow_up(site: Site, forecast: SimulateYears, unseen: SimulateYears | None, context: PostRunContext) -> Findings:
-    """Run the best genome for the baseline and each scenario from the same seeds, and compare them.
-
-    Args:
-        forecast: The years from the latest map on.
-        unseen: A period with a real outcome that the search was not fitted to, if there is one to validate on.
-    """
-    settings, shape = forecast.settings, forecast.start_map.grid.shape
+def ensemble_seeds(settings: GrowthSettings, context: PostRunContext) -> list[int]:
+    """One for each member."""
     members = settings.ensemble or min(context.population, _MOST_BY_DEFAULT)
-    seeds, names = [derive_seed(context.seed, member) for member in range(members)], [BASELINE, *settings.scenarios]
+    return [derive_seed(context.seed, member) for member in range(members)]
+
+
+def compare_scenarios(site: Site, forecast: SimulateYears, context: PostRunContext) -> Findings:
+    """Run the best genome from the latest map on, for the baseline and each scenario from the same seeds."""
+    settings, shape = forecast.settings, forecast.start_map.grid.shape
+    seeds, names = ensemble_seeds(settings, context), [BASELINE, *settings.scenarios]
+    members = len(seeds)
     runs = [(name, member) for name in names for member in range(members)]
     items = [(context.genome, name, seeds[member]) for name, member in runs]
     results: dict[tuple[str, int], _MemberRun] = {}
@@ -110,16 +112,16 @@ def follow_up(site: Site, forecast: SimulateYears, unseen: SimulateYears | None,
         tables["scenarios"] = {key: np.array([getattr(row, key) for row in rows]) for key in _Difference._fields}
         lines = [f"Against the baseline in year {years[-1]}, over {members} seeds, with 95% intervals:"]
         lines += [f"  {name}: {_in_words(rows, name, years[-1])}." for name in names[1:]]
-    if unseen is None:
-        return Findings(lines, tables, drawings)
-    tested = validate(site, unseen, context, seeds)
-    return Findings([*tested.lines, *lines], {**tested.tables, **tables}, {**tested.maps, **drawings})
+    for name in names:
+        lines += shortfalls(settings.demand, forecast.year_zero, name, curves[name])
+    return Findings(lines, tables, drawings)
 
 
 def paired_interval(differences: Floats) -> tuple[Floats, Floats, Floats]:
     """The mean over the first axis, and the ends of Student's 95% interval for it. One seed gives no interval."""
     from scipy.stats import t
 
+    differences = differences.round(6) + 0.0  # Totals that follow one demand differ by rounding alone.
     mean, count = differences.mean(0), len(differences)
     half = t.ppf(0.975, count - 1) * differences.std(0, ddof=1) / np.sqrt(count) if count > 1 else mean * np.nan
     return mean, mean - half, mean + half

@@ -34,7 +34,7 @@ class Resistances(NamedTuple):
     cover: Floats
     """(256,): by use."""
     terrain: Floats
-    """(cells,): for slope and lowness."""
+    """(cells,): for slope and lowness, less any learned suitability."""
     infill: float
     """Times the square of the activity around."""
     randomness: float
@@ -93,8 +93,9 @@ def expand(
     chance: float,
     stream: int,
     flows: Floats,
+    most: int,
 ) -> None:
-    """Each `crowded` (n,) cell in turn sends half of its heads and fitness to another cell.
+    """Each `crowded` (n,) cell in turn sends half of its heads and fitness to another cell, until the `most` have.
 
     That is its entry in `choices` (n,), or the best left if that has been taken. With none in reach, a cell that is no
     farm has this `chance` of taking over the least fit cell of another use. Settled cells are marked in `appeal`.
@@ -102,6 +103,8 @@ def expand(
     """
     tiled, weakest_found = len(tiles.levels) > 0, False
     for place in range(len(crowded)):
+        if most <= 0:
+            return
         cell, target = crowded[place], choices[place]
         ahead = min(place + 2, len(crowded) - 1)
         _prefetch_turn(land, window, appeal, crowded[ahead], choices[ahead])
@@ -127,6 +130,7 @@ def expand(
             land.use[target], land.heads[target] = land.use[cell], land.heads[cell]
             land.fitness[target] += land.fitness[cell]
             appeal[target] = JUST_SETTLED
+            most -= 1
             if tiled:
                 update_appeal(land, tiles, appeal, target)
             if weakest_found:

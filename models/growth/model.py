@@ -2,6 +2,8 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from itertools import pairwise
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -13,16 +15,28 @@ from townsmith.core.grid_cells import cells_under
 from townsmith.core.land_uses import BROWNFIELD, NAMES, NODATA, ROADS, among
 from townsmith.core.ranges import RangeSpace
 from townsmith.core.site import Site
-from townsmith.models.abilities import Findings, PostRunContext
+from townsmith.models.abilities import Findings, PostRunContext, ProposedSites, SiteRequest
+from townsmith.models.growth.baselines import Baselines
+from townsmith.models.growth.calibration import (
+    calibrated_defaults,
+    drivers_of,
+    examples_of,
+    suitability_findings,
+    what_was_learned,
+    with_suitability,
+)
 from townsmith.models.growth.city import StartMap, use_traits
+from townsmith.models.growth.demand_checks import checked_demand, density_from_demand, years_of
 from townsmith.models.growth.design_layers import STYLES, design_layers
-from townsmith.models.growth.ensembles import follow_up
+from townsmith.models.growth.ensembles import compare_scenarios, ensemble_seeds
 from townsmith.models.growth.interventions import cells_in_circle
 from townsmith.models.growth.map_metrics import ObservedChange
 from townsmith.models.growth.scoring import CityFigures
 from townsmith.models.growth.settings import GrowthSettings, Intervention
+from townsmith.models.growth.site_briefs import propose_sites
 from townsmith.models.growth.stages import HISTORY, SimulateYears, calendar_year
 from townsmith.models.growth.uses import GROWING, USES
+from townsmith.models.growth.validation import validate
 from townsmith.models.model import Baseline, Model, StudyContext, StudyTable
 
 _MIX = {
@@ -36,21 +50,6 @@ _MIX = {
 }
 _SCATTER = 0.05
 _MOST_CELL_YEARS = 600_000_000
-_CALIBRATED = {
-    "growth_rate": (0.0, 0.06),
-    "activity_reach": (50.0, 1000.0),
-    "horizon": (200.0, 1500.0),
-    "distance_resistance": (0.0, 0.3),
-    "vegetation_resistance": (-0.2, 0.2),
-    "infill_resistance": (0.0, 3.0),
-    "randomness": (0.0, 0.1),
-}
-_CALIBRATED_WITH = {
-    "slope": {"slope_resistance": (-0.3, 0.5)},
-    "elevation": {"lowland_resistance": (0.0, 0.3), "lowland_height": (1.0, 40.0)},
-    "roads": {"road_attraction": (0.0, 1.0), "road_reach": (50.0, 2000.0)},
-    "farmland": {"farmland_resistance": (-0.2, 0.2)},
-}
 
 
 class Growth(Model):
@@ -60,8 +59,19 @@ class Growth(Model):
     """
 
     schema = GrowthSettings
-    inputs = ("land_use", "boundary", "roads", "calibration", "validation", "slope", "elevation", "exclusion")
+    inputs = (
+        "land_use",
+        "boundary",
+        "roads",
+        "calibration",
+        "validation",
+        "slope",
+        "elevation",
+        "exclusion",
+        "drivers",
+    )
     styles = STYLES
+    former_defaults = MappingProxyType({version: {"suitability": "none"} for version in (1, 2, 3)})
 
     def __init__(self, site: Site, settings: GrowthSettings, study: StudyContext) -> None:
         starts, notes = _start_maps(site), list[str]()
@@ -81,30 +91,30 @@ class Growth(Model):
                 with about(key):
                     _check_levers(each, name, first.year, latest.year, years)
                     cells[name].append(_cells_of(each, latest, settings, key, notes))
-        forecast = SimulateYears(latest, years, settings, cells, latest.year, first.year)
+        facts = [f"Simulated: {years} years from {latest.year}." if latest.year else f"Simulated: {years} years."]
+        facts += [*_changes(starts), *checked_demand(settings, latest, notes)]
+        self._baselines = None
+        if len(starts) > 1:
+            self._baselines = Baselines(drivers_of(site, first), first.uses, examples_of(starts, settings))
+            if settings.suitability == "learned":
+                starts = with_suitability(starts, self._baselines.drivers, self._baselines.examples, settings.momentum)
+                facts.append(what_was_learned(starts))
+        elif "drivers" in site:
+            notes.append("site.drivers is not used: it takes a second map to learn from. Add site.calibration.")
+        forecast = SimulateYears(starts[-1], years, settings, cells, latest.year, first.year)
         periods = [
             replace(
                 forecast, start_map=start_map, years=span, observed=ObservedChange.between(start_map.uses, later.uses)
             )
             for start_map, later, span in zip(starts, starts[1:], spans, strict=False)
         ]
-        facts = [f"Simulated: {years} years from {latest.year}." if latest.year else f"Simulated: {years} years."]
-        for key, period in zip(("calibration", "validation"), periods, strict=False):
-            assert period.observed is not None
-            if not (count := period.observed.newly_built.sum()):
-                raise InputError(
-                    f"site.{key} shows no newly built cell since the map before. Check its file and classes."
-                )
-            facts.append(
-                f"Newly built from {period.start_map.year} to {period.start_map.year + period.years}: {count:,} cells."
-            )
         if settings.scenarios:
             facts.append(f"Scenarios: {', '.join(settings.scenarios)}.")
         self.settings, self.facts, self.assumptions = settings, facts, notes
 
         simulated = periods[0] if periods else forecast
         self.stages, self.evaluators = [simulated, *design_layers(site)], [CityFigures(simulated.observed)]
-        self._site, self.forecast, self.unseen = site, forecast, periods[1] if len(periods) > 1 else None
+        self._site, self.forecast, self.tested = site, forecast, periods[-1] if periods else None
         if settings.interventions and not periods:
             untouched = replace(forecast, cells={None: []})
             middle = np.array([np.mean(ends) for ends in forecast.space.bounds.values()])
@@ -118,8 +128,34 @@ class Growth(Model):
         return {"kind": "random", "population": 30, "generations": 1}
 
     def follow_up(self, context: PostRunContext) -> Findings:
-        """An ensemble of each scenario, and any validation."""
-        return follow_up(self._site, self.forecast, self.unseen, context)
+        """Any test on a real map and any suitability, and an ensemble of each scenario."""
+        parts = []
+        if self.tested is not None and self._baselines is not None:
+            seeds = ensemble_seeds(self.settings, context)
+            parts.append(validate(self._site, self.tested, self._baselines, context, seeds))
+        parts += [
+            suitability_findings(self._site, self.forecast),
+            compare_scenarios(self._site, self.forecast, context),
+        ]
+        return Findings(
+            [line for part in parts for line in part.lines],
+            {name: table for part in parts for name, table in part.tables.items()},
+            {name: drawing for part in parts for name, drawing in part.maps.items()},
+        )
+
+    def propose_sites(self, context: PostRunContext, request: SiteRequest) -> ProposedSites:
+        """The areas where the ensemble most expects homes, each with a brief for a masterplan."""
+        return propose_sites(self._site, self.forecast, context, request)
+
+
+def _changes(starts: list[StartMap]) -> list[str]:
+    """A fact for each period between two maps."""
+    facts = []
+    for key, (before, after) in zip(("calibration", "validation"), pairwise(starts), strict=False):
+        if not (count := ObservedChange.between(before.uses, after.uses).newly_built.sum()):
+            raise InputError(f"site.{key} shows no newly built cell since the map before. Check its file and classes.")
+        facts.append(f"Newly built from {before.year} to {after.year}: {count:,} cells.")
+    return facts
 
 
 def _with_shapes(settings: GrowthSettings, files: StudyContext) -> GrowthSettings:
@@ -149,10 +185,10 @@ def _start_maps(site: Site) -> list[StartMap]:
 
 
 def _completed(settings: GrowthSettings, starts: list[StartMap], notes: list[str]) -> GrowthSettings:
-    uses, given = starts[0].uses, settings.model_fields_set
+    uses, settings = starts[0].uses, density_from_demand(settings, starts[-1], notes)
     mix, density = settings.mix or _MIX, {use.name: float(use.density) for use in USES} | settings.density
     filled: dict[str, object] = {
-        "years": settings.years or 25,
+        "years": settings.years or years_of(settings.demand, starts[-1].year) or 25,
         "mix": mix,
         "density": density,
         "energy": {use.name: float(use.energy) for use in USES} | settings.energy,
@@ -190,12 +226,7 @@ def _completed(settings: GrowthSettings, starts: list[StartMap], notes: list[str
                 f"The map has no homes or workplaces, so {_SCATTER:.0%} of its brownfield is settled at random."
             )
     if len(starts) > 1:
-        has = {"slope": starts[0].slope is not None, "elevation": starts[0].elevation is not None}
-        has |= {"roads": bool((uses == ROADS).any()), "farmland": bool(among(["agriculture"])[uses].any())}
-        ranges = _CALIBRATED | {key: ends for name in has if has[name] for key, ends in _CALIBRATED_WITH[name].items()}
-        if freed := {key: ends for key, ends in ranges.items() if key not in given}:
-            notes.append(f"Calibrated within default ranges: {', '.join(freed)}. Give a number to fix one.")
-        filled |= freed
+        filled |= calibrated_defaults(settings, starts[0], notes)
     elif not (uses == ROADS).any():
         notes.append("The map has no roads, so none attract growth. Add them as site.roads.")
     return settings.model_copy(update=filled)

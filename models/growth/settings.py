@@ -146,12 +146,30 @@ class Intervention(Settings):
         return self
 
 
+def _by_year(path: object) -> object:
+    if not isinstance(path, dict) or not all(re.fullmatch(r"[0-9]{1,4}", str(year)) for year in path):
+        raise ValueError("should give a total for each of some years, as in { 2030 = 52_000, 2040 = 61_000 }.")
+    return {str(int(year)): total for year, total in path.items()}
+
+
+_Path = Annotated[dict[str, Annotated[float, Field(gt=0, le=1e10)]], BeforeValidator(_by_year)]
+
+
+class Demand(Settings):
+    """Totals for the whole map by year, with straight lines between. After the last, `growth_rate` takes over."""
+
+    population: _Path = Field(default_factory=dict)
+    """Residents, as in `{ 2030 = 52_000, 2040 = 61_000 }`. One for the latest map's year sets their density."""
+    built_ha: _Path = Field(default_factory=dict)
+    """Hectares of built land, with all that the map has already."""
+
+
 class GrowthSettings(Settings):
     """The `[model]` table. Appeal is attractiveness, from 0 to 1, less the resistances."""
 
     kind: Literal["growth"] = "growth"
     years: int | None = Field(None, ge=1, le=1000)
-    """From the latest map. By default 25."""
+    """From the latest map. By default up to the last year of any `demand`, and otherwise 25."""
     ensemble: int | None = Field(None, ge=1, le=10_000)
     """Seeds for each scenario. By default the population, up to 100."""
 
@@ -165,6 +183,8 @@ class GrowthSettings(Settings):
 
     growth_rate: Annotated[Tunable, between(-0.5, 1)] = 0.02
     """A year, for a cell that breaks even."""
+    demand: Demand | None = None
+    """A path for the residents or the built land to follow from the latest map, in place of that rate."""
     margin_response: Annotated[Tunable, between(0, 50)] = 3
     """How much profit speeds growth, and loss slows it."""
     expansion_density: Annotated[Tunable, between(1, 10)] = 1.45
@@ -195,12 +215,19 @@ class GrowthSettings(Settings):
     centre_reach: _Metres = 5000
     """Metres from the centre at which a cell attracts half as much."""
 
+    suitability: Literal["learned", "none"] = "learned"
+    """With `site.calibration`, whether to learn where building is likely. `"none"` is the paper's automaton alone."""
+    suitability_weight: Annotated[Tunable, between(0, 10)] = 1
+    """Appeal gained where the learned odds of building are e times the usual."""
+    momentum: float = Field(0.3, ge=0, le=5)
+    """The power of recent building nearby, against the map's own rate, by which those odds are multiplied."""
+
     horizon: _Metres = 800
     """Metres that a cell looks."""
     distance_resistance: _Weight = 0.3
     """Appeal lost at that distance."""
     vegetation_resistance: _Weight = 0.1
-    """Appeal lost by vegetation."""
+    """Appeal lost by vegetation. With a learned suitability it is 0 by default, as for farmland, slope and lowland."""
     farmland_resistance: _Weight = 0.05
     """Appeal lost by farmland."""
     infill_resistance: _Weight = 0

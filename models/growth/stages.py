@@ -58,6 +58,7 @@ class SimulateYears(Stage):
         uses = np.array([[ROADS, RESIDENTIAL, BROWNFIELD]], np.uint8)
         start_map = StartMap(Grid(uses.shape, self.start_map.grid.transform, self.start_map.grid.cell), uses)
         tiny = replace(self, start_map=start_map, years=1, cells={None: []}, observed=None)
+        tiny = replace(tiny, settings=self.settings.model_copy(update={"demand": None}))
         cluster_sizes(tiny.history(self.space.random(np.random.default_rng(0)), 0).maps[-1])
 
     def develop(self, plan: Plan, genes: Floats, seed: int) -> Layers:
@@ -71,7 +72,7 @@ class SimulateYears(Stage):
     def decided(
         self, genome: Floats, scenario: str | None = None
     ) -> tuple[GrowthSettings, list[ScheduledIntervention]]:
-        """The settings with a number for each range, and what is done in these years."""
+        """The settings with a number for each range, and what is done in these years. The past has no `demand`."""
         chosen = self.space.named(genome)
         schedule = []
         for name in dict.fromkeys((None, scenario)):
@@ -85,7 +86,8 @@ class SimulateYears(Stage):
                 if (year >= 0 or intervention.action == "protect") and (self.observed is None or year < self.years):
                     covered = cells_in_circle(self.start_map.grid, intervention) if cells is None else cells
                     schedule.append(ScheduledIntervention(max(year, 0), intervention, covered))
-        return self.settings.model_copy(update={key: chosen[key] for key in chosen if "." not in key}), schedule
+        decided: dict[str, object] = {key: chosen[key] for key in chosen if "." not in key}
+        return self.settings.model_copy(update=decided | ({} if self.observed is None else {"demand": None})), schedule
 
 
 def calendar_year(year: int, first_year: int, year_zero: int) -> int:

@@ -1,22 +1,27 @@
-"""Predicts a period that the calibration never saw, with and without being told how much was built."""
+"""Predicts a period whose outcome is known, with and without being told how much was built, beside the baselines."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from townsmith.core.arrays import Floats, Ints
+from townsmith.core.arrays import Bools, Column, Floats, Ints
 from townsmith.core.land_uses import NODATA
 from townsmith.core.site import Site
 from townsmith.models.abilities import Findings, PostRunContext
-from townsmith.models.growth.city import City
+from townsmith.models.growth.agreement import Agreement, Comparison
+from townsmith.models.growth.baselines import Baselines
+from townsmith.models.growth.city import City, open_cells
 from townsmith.models.growth.design_layers import on_the_map
-from townsmith.models.growth.map_metrics import ChangeScore, ObservedChange
+from townsmith.models.growth.map_metrics import ObservedChange
 from townsmith.models.growth.stages import SimulateYears
 from townsmith.models.growth.streams import in_random_order
 from townsmith.models.growth.uses import IS_BUILT
 
 _LONGEST_RUN = 5
 """Times the real period, that a simulation may take to build the real amount."""
+_DRAWS = 5
+"""Ways of breaking a baseline's ties, whose scores are averaged."""
+_SUITABILITY = "suitability alone"
 _STAYED_OPEN, _MISS, _FALSE_ALARM, _HIT, _BUILT_BEFORE = range(5)
 _PALETTE = {
     _STAYED_OPEN: ("stayed open", "#f1efe9"),
@@ -39,7 +44,7 @@ class _Prediction(NamedTuple):
 class _ScoreRow(NamedTuple):
     amount: str
     map: str
-    score: ChangeScore
+    score: Agreement
 
 
 def _predict(period: SimulateYears, item: tuple[Floats, int]) -> _Prediction:
@@ -59,44 +64,87 @@ def _predict(period: SimulateYears, item: tuple[Floats, int]) -> _Prediction:
     return _Prediction(earliest[:amount], by_then)
 
 
-def validate(site: Site, period: SimulateYears, context: PostRunContext, seeds: list[int]) -> Findings:
+def validate(
+    site: Site, period: SimulateYears, baselines: Baselines, context: PostRunContext, seeds: list[int]
+) -> Findings:
     """Score the best genome on a period with an observed change, from each seed and by their consensus.
 
-    The findings are a table of scores, a map of hits, misses and false alarms, and a summary.
+    The findings are tables of its scores and the baselines', a map of hits, misses and false alarms, and a summary.
+    If the period is the one that was fitted, they say so, and nothing is called a validation.
     """
-    change, first_uses = period.observed, period.start_map.uses
+    change, start = period.observed, period.start_map
     assert change is not None
+    is_fitted, comparison = start.year == period.first_year, Comparison(start.uses, change)
     results: dict[int, _Prediction] = dict(context.run(_predict, period, [(context.genome, seed) for seed in seeds]))
     rows: list[_ScoreRow] = []
     maps, true_amount = [], int(change.newly_built.sum())
-    lines = [
-        f"Figure of merit for {period.start_map.year} to {period.start_map.year + period.years}, which was not fitted:"
-    ]
+    standing = "which was fitted. Add site.validation for a fair test" if is_fitted else "which was not fitted"
+    lines = [f"Figure of merit for {start.year} to {start.year + period.years}, {standing}:"]
     for amount in _Prediction._fields:
         runs = [getattr(results[member], amount) for member in range(len(seeds))]
         count = true_amount if amount == "given" else round(np.mean([len(cells) for cells in runs]))
-        agreed, scores = _likeliest(runs, count, change, context.seed), [change.score(cells) for cells in runs]
-        single = ChangeScore(*(float(np.mean(column)) for column in zip(*scores, strict=True)))
-        consensus = change.score(agreed)
+        votes = np.bincount(np.concatenate(runs), minlength=start.uses.size)
+        agreed = _highest(votes, change.buildable, count, context.seed)
+        single, consensus = comparison.mean_of(runs), comparison.of(agreed)
         rows += [_ScoreRow(amount, "single run", single), _ScoreRow(amount, "consensus", consensus)]
         lines.append(
             f"  with the amount {amount} ({count:,} cells): {single.figure_of_merit:.3f} for a single run, "
             f"{consensus.figure_of_merit:.3f} for the consensus of {len(seeds)}."
         )
-        outcomes = np.where(change.newly_built, _MISS, _STAYED_OPEN).astype(np.uint8)
-        outcomes[agreed] = np.where(change.newly_built[agreed], _HIT, _FALSE_ALARM)
-        outcomes[~change.buildable] = np.where(IS_BUILT[first_uses], _BUILT_BEFORE, NODATA).ravel()[~change.buildable]
-        maps.append(outcomes.reshape(first_uses.shape))
-    share = true_amount / change.buildable.sum()
-    lines.append(f"  Placing the true amount at random would score {share / (2 - share):.3f}.")
+        maps.append(_outcomes(agreed, change, start.uses))
+    rivals = _rivals(period, baselines, comparison, seeds, is_fitted)
+    name = "calibration" if is_fitted else "validation"
     drawing = on_the_map(site, np.array(maps), ["amount given", "amount predicted"], _PALETTE)
+    tables = {name: _table(rows), "baselines": _table(rivals)}
+    picture = name if is_fitted else f"ensembles/{name}"
+    return Findings([*lines, *_in_words(rows, rivals)], tables, {picture: drawing})
+
+
+def _rivals(
+    period: SimulateYears, baselines: Baselines, comparison: Comparison, seeds: list[int], is_fitted: bool
+) -> list[_ScoreRow]:
+    """Each places the true amount, on the land that the simulation may build on."""
+    change, start = period.observed, period.start_map
+    assert change is not None
+    ratings = {} if start.suitability is None else {_SUITABILITY: start.suitability.ratings}
+    ratings |= baselines.ratings(start.uses, unseen=is_fitted)
+    allowed, count = change.buildable & open_cells(start, period.settings), int(change.newly_built.sum())
+    return [
+        _ScoreRow("given", name, comparison.mean_of([_highest(own, allowed, count, seed) for seed in seeds[:_DRAWS]]))
+        for name, own in ratings.items()
+    ]
+
+
+def _highest(ratings: Floats | Ints, allowed: Bools, count: int, seed: int) -> Ints:
+    """So many of the allowed cells. Ties are broken at random."""
+    cells = in_random_order(seed, np.flatnonzero(allowed))
+    return cells[np.argsort(-ratings[cells], kind="stable")[:count]]
+
+
+def _outcomes(predicted: Ints, change: ObservedChange, uses: Ints) -> Ints:
+    outcomes = np.where(change.newly_built, _MISS, _STAYED_OPEN).astype(np.uint8)
+    outcomes[predicted] = np.where(change.newly_built[predicted], _HIT, _FALSE_ALARM)
+    outcomes[~change.buildable] = np.where(IS_BUILT[uses], _BUILT_BEFORE, NODATA).ravel()[~change.buildable]
+    return outcomes.reshape(uses.shape)
+
+
+def _table(rows: list[_ScoreRow]) -> dict[str, Column]:
     table = {"amount": np.array([row.amount for row in rows]), "map": np.array([row.map for row in rows])}
-    table |= {key: np.array([getattr(row.score, key) for row in rows]) for key in ChangeScore._fields}
-    return Findings(lines, {"validation": table}, {"ensembles/validation": drawing})
+    return table | {key: np.array([getattr(row.score, key) for row in rows], float) for key in Agreement._fields}
 
 
-def _likeliest(runs: list[Ints], count: int, change: ObservedChange, seed: int) -> Ints:
-    """The cells that most runs built on. Ties are broken at random."""
-    votes = np.bincount(np.concatenate(runs), minlength=len(change.buildable))
-    cells = in_random_order(seed, np.flatnonzero(change.buildable))
-    return cells[np.argsort(-votes[cells], kind="stable")[:count]]
+def _in_words(rows: list[_ScoreRow], rivals: list[_ScoreRow]) -> list[str]:
+    given, _, predicted, _ = (row.score for row in rows)
+    plain = [row for row in rivals if row.map != _SUITABILITY]
+    merits = ", ".join(f"{row.map} {row.score.figure_of_merit:.3f}" for row in plain)
+    patterns = ", ".join(f"{row.map} {row.score.pattern_likeness:.2f}" for row in plain)
+    unbeaten = [row.map for row in plain if row.score.figure_of_merit >= given.figure_of_merit]
+    verdict = f"does not beat {' or '.join(unbeaten)}" if unbeaten else "beats all three"
+    excess = "too many" if predicted.false_alarms > predicted.misses else "too few"
+    return [
+        f"  Baselines with the amount given: {merits}. A single run {verdict}.",
+        f"  Of the cells that it builds on, {given.hits / max(given.hits + given.false_alarms, 1):.0%} were built.",
+        f"  Errors with the amount predicted: {predicted.quantity_error:,.0f} cells of quantity ({excess}), and "
+        f"{predicted.allocation_error:,.0f} of allocation.",
+        f"  Likeness of pattern, from 0 to 1: a single run {given.pattern_likeness:.2f}, {patterns}.",
+    ]

@@ -78,6 +78,7 @@ class RasterFile:
             if not (np.abs([a, b, x, d, e, y]).max() < 1e12 and abs(a * e - b * d) > _thinnest_cell(a, b, d, e)):
                 raise InputError(f"{label} has cells of no size, or off any map. Georeference it again in your GIS.")
             self.grid = Grid(file.shape, (a, b, x, d, e, y), (float(np.hypot(a, d)), float(np.hypot(b, e))))
+            self.descriptions: tuple[str | None, ...] = file.descriptions
             self.tags: dict[str, str] = file.tags()
             beside = crs_beside(path)
             zunits = re.search(r"^Zunits +(\w+)", beside or "", re.IGNORECASE | re.MULTILINE)  # as ArcInfo wrote it

@@ -58,7 +58,7 @@ class RasterBand:
         self._files = [RasterFile(label, path, source.band) for label, path in zip(labels, paths, strict=True)]
         first, self._source = self._files[0], source
         self.grid, self._starts = self._mosaic(labels)
-        self.placed, self.tags = first.placed, first.tags
+        self.placed, self.tags, self.descriptions = first.placed, first.tags, first.descriptions
         self.outline = Features.read(self.label, as_objects([shapely.Polygon(self.grid.corners())]), {}, first.crs)
         self.crs = crs_of(self.outline, source.crs, site_crs)
         self.notes = [

@@ -9,7 +9,7 @@ which `declared.py` reads. So a new standard layer is a `StandardLayer` in a fil
 - `parcels.py`, `height_limits.py`, `street_constraints.py` and `plan.py`: what a design must respect.
 - `traffic.py` with `same_roads.py`, and `weather.py`: what makes noise, and what the sun gives.
 - `deprivation.py` and `rank_tables.py`: ranked areas.
-- `maps.py`, `map_reading.py` and `land_classes.py`: a site that is a land-use map.
+- `maps.py`, `map_reading.py`, `land_classes.py` and `drivers.py`: a site that is a land-use map.
 """
 
 from townsmith.files.inputs import (
@@ -55,6 +55,7 @@ STANDARD_LAYERS = {
         maps.SLOPE,
         terrain.ELEVATION,
         maps.EXCLUSION,
+        maps.DRIVERS,
         plan.PLAN,
         traffic.TRAFFIC,
         weather.WEATHER,

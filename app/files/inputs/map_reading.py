@@ -151,13 +151,14 @@ def _cropped(grid: Grid, reader: LayerReader) -> Grid:
     return grid._replace(cell=true_cell_size(reader.projection.crs, grid))
 
 
-def _values(
+def aligned(
     reader: LayerReader,
     layer: RasterBand,
     grid: Grid,
     resampling: str,
     translate: Callable[[Floats], Floats] | None = None,
 ) -> Floats:
+    """A band's values on the map's grid, by the `"mode"` or the `"average"`, with a note of what that assumed."""
     crs = reader.projection.crs
     values = layer.values_on(grid, crs, resampling, translate)
     reader.notes.assumptions += layer.notes
@@ -190,7 +191,7 @@ def _uses(reader: LayerReader, role: str, source: MapSource, grid: Grid) -> Ints
         values[known], values[~known] = codes[np.searchsorted(found, values[known])], NODATA
         return values
 
-    return np.nan_to_num(_values(reader, layer, grid, "mode", as_uses), nan=NODATA).astype(np.uint8)
+    return np.nan_to_num(aligned(reader, layer, grid, "mode", as_uses), nan=NODATA).astype(np.uint8)
 
 
 def _raster(reader: LayerReader, role: str) -> RasterBand:
@@ -243,7 +244,7 @@ def read_terrain(reader: LayerReader, role: str) -> Raster:
     grid, inside = _grid_of(reader), reader.once(read_maps)[MAPS[0]].values[0] != NODATA
     layer = _raster(reader, role)
     scale = layer.metres_in_a_value() if role == "elevation" else 1.0
-    values = _values(reader, layer, grid, "average") * scale
+    values = aligned(reader, layer, grid, "average") * scale
     if role == "slope" and layer.is_in_percent:
         reader.assume(f"{layer.label} says that it is in percent, and is converted to degrees.")
         values = np.degrees(np.arctan(values / 100))
@@ -261,7 +262,7 @@ def read_exclusion(reader: LayerReader) -> Raster:
     """1 where land never changes, and otherwise 0."""
     grid = _grid_of(reader)
     if (source := reader.source("exclusion", RasterSource)) and is_raster(source, reader.folder):
-        values = _values(
+        values = aligned(
             reader, _raster(reader, "exclusion"), grid, "mode", lambda own: 1.0 * (np.nan_to_num(own) != 0)
         )
         if np.isnan(values).all():

@@ -6,7 +6,7 @@ from townsmith.core.land_uses import COLOURS
 from townsmith.core.layers import Raster
 from townsmith.core.style import Style
 from townsmith.files.inputs.reader import LayerReader, StandardLayer
-from townsmith.files.sources import MapSource, RasterSource
+from townsmith.files.sources import DriverSources, MapSource, RasterSource
 
 
 def _read_map(role: str, reader: LayerReader) -> Raster | None:
@@ -27,6 +27,12 @@ def _read_exclusion(reader: LayerReader) -> Raster | None:
     return read_exclusion(reader) if "exclusion" in reader.sources else None
 
 
+def _read_drivers(reader: LayerReader) -> Raster | None:
+    from townsmith.files.inputs.drivers import read_drivers
+
+    return read_drivers(reader) if "drivers" in reader.sources else None
+
+
 def _dated_map(name: str, meaning: str) -> StandardLayer:
     read = partial(_read_map, name)
     return StandardLayer(name, "raster", meaning, style=Style(COLOURS), source=MapSource, read_on_map=read)
@@ -38,6 +44,13 @@ LAND_USE = _dated_map("land_use", "The map to start from.")
 CALIBRATION = _dated_map("calibration", "A later map, to fit the model to.")
 VALIDATION = _dated_map("validation", "A third map, to test it on.")
 SLOPE = StandardLayer("slope", "raster", "Degrees.", source=RasterSource, read_on_map=partial(_read_terrain, "slope"))
+DRIVERS = StandardLayer(
+    "drivers",
+    "raster",
+    "A list of rasters and shapes that may explain where building happens.",
+    source=DriverSources,
+    read_on_map=_read_drivers,
+)
 EXCLUSION = StandardLayer(
     "exclusion", "raster", "Land that never changes.", source=RasterSource, read_on_map=_read_exclusion
 )

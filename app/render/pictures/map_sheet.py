@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.colors import to_rgba
+from matplotlib.colors import ListedColormap, to_rgba
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
@@ -22,7 +22,7 @@ _MOST_FRAMES = 120
 
 
 def write_maps(drawing: Drawing, title: str, figures: Figures, path: Path) -> None:
-    """Of classes, the first and last bands are shown. Of quantities, all are."""
+    """Of classes, the first and last bands are shown. Of quantities, all are, and a style may colour "zero"."""
     raster = drawing.raster
     assert raster is not None
     bands = sorted({0, len(raster.bands) - 1}) if raster.classes else list(range(len(raster.bands)))
@@ -102,9 +102,12 @@ def _draw_band(axes: Axes, drawing: Drawing, raster: Raster, band: int) -> AxesI
         signed, most = np.nanmin(values) < 0 or " less " in raster.bands[band], np.nanmax(np.abs(values)) or 1
         scale = {"cmap": "RdBu_r" if signed else "YlOrBr", "vmin": -most * signed, "vmax": most}
         image = axes.imshow(values, **place, **scale)  # type: ignore[arg-type]
+        if zero := drawing.class_colours.get("zero"):
+            axes.imshow(np.where(values == 0, 0, np.nan), **place, cmap=ListedColormap([zero]))  # type: ignore[arg-type]
         axes.figure.colorbar(image, ax=axes, location="bottom", shrink=0.6, aspect=35, pad=0.01)
     axes.set_title(raster.bands[band], loc="left", size=13, color=INK, parse_math=False)
     span = max(width, height)
+    _add_labels(axes, drawing, raster, span)
     metres, level = round_length(width / 4), -0.035 * span
     axes.plot([0, metres], [level] * 2, color=INK, lw=3, solid_capstyle="butt")
     words = f"{metres / 1000:g} km" if metres >= 1000 else f"{metres:g} m"
@@ -115,6 +118,20 @@ def _draw_band(axes: Axes, drawing: Drawing, raster: Raster, band: int) -> AxesI
     axes.set(xlim=(0, width), ylim=(2 * level, height))
     axes.set_axis_off()
     return image
+
+
+def _add_labels(axes: Axes, drawing: Drawing, raster: Raster, span: float) -> None:
+    """A shape that is too small to hold its label gets a leader."""
+    (width, height), rows, (a, b, _, d, e, _) = raster.grid.cell, raster.values.shape[1], raster.grid.transform
+    look = {"bbox": {"boxstyle": "circle", "fc": "white", "ec": INK}, "arrowprops": {"arrowstyle": "-", "color": INK}}
+    for layer in drawing.layers:
+        for place, (shape, label) in enumerate(zip(layer.shapes, layer.labels or (), strict=False)):
+            row, column = raster.grid.place_of(*shape.point_on_surface().coords[0])
+            x, y = float(column * width), float((row if e > 0 else rows - row) * height)
+            is_small = shape.area < (span / 35) ** 2 * abs(a * e - b * d) / (width * height)
+            turn, reach = 1 + 2.4 * place, span / 22 if is_small else 0  # No two leaders point the same way.
+            beside = x + reach * np.cos(turn), y + reach * np.sin(turn)
+            axes.annotate(label, (x, y), beside, ha="center", va="center", size=12, color=INK, parse_math=False, **look)  # type: ignore[arg-type]
 
 
 def _add_legend(figure: Figure | SubFigure, drawing: Drawing, raster: Raster, bands: list[int], columns: int) -> None:

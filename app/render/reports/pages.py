@@ -12,6 +12,7 @@ from townsmith.engine.schemes import ScoredScheme, measured_alike
 from townsmith.engine.stored_run import StoredRun
 from townsmith.render.reports.diagnosis import findings
 from townsmith.render.reports.figures import glossary, in_order, labels, shown_figure
+from townsmith.render.reports.found import outlined, pictures_found
 from townsmith.render.reports.gallery import Gallery, command_place, export_command
 from townsmith.render.reports.history import History
 from townsmith.render.reports.packing import packed_page, room_beside
@@ -64,7 +65,8 @@ def run_report(
     context["undrawn"] = _add_others(gallery, run, history, rivals, min(seconds, SECONDS_FOR_DESIGNS))
 
     search = history.search(entry["id"] for entry in gallery.designs if isinstance(entry["id"], int))
-    gallery.fit(room_beside(search))
+    found_maps = pictures_found(run.folder.store) if record.findings is not None else []
+    gallery.fit(room_beside(search) - sum(len(picture) for _, picture in found_maps))
 
     against = baseline or {"name": "a typical first try", "metrics": history.typical}
     names, theirs = in_order(gallery.designs[0]["metrics"], goals, wording), against["metrics"]
@@ -82,6 +84,8 @@ def run_report(
         "diagnosis": findings(history.diagnosis, gallery.first_fields, history.idle_share, record.advice),
         "missed": wording.missed,
         "remarks": remarks_on_best(history, wording, None if context.get("baseline_misses") else baseline),
+        "found": outlined(record.findings or ()),
+        "found_maps": found_maps,
         "criteria": gallery.first_criteria,
         "glossary": glossary(names, wording),
         "schemes": compared,

@@ -10,7 +10,7 @@ const NAMES = {
 };
 const SIDECAR = /\.(shx|dbf|prj|cpg|qix|sbn|sbx|tfw|aux\.xml)$/i;
 const nameOf = (role) => NAMES[role] ?? capital(plain(role));
-const pathIn = (source) => `${source?.path ?? source}`;
+const pathIn = (source) => [source].flat().map((each) => each?.path ?? each).join(", ");
 const sizeOf = (bytes) => (bytes < 1e6 ? `${Math.ceil(bytes / 1000)} kB` : `${figure(bytes / 1e6)} MB`);
 
 export function layerList(project, schemas, redraw) {

@@ -175,7 +175,8 @@ export async function runPage(page, first, project, signal) {
       if (view) {
         const metrics = worded(view.metrics);
         results.hidden = false;
-        fill(headline, headlineOf(view, run), source && againstSource(source, run, view.listed[0], metrics[0]), view.findings.map((line) => make("p", {}, line)),
+        fill(headline, headlineOf(view, run), source && againstSource(source, run, view.listed[0], metrics[0]),
+          view.findings.map(([line, details]) => make("div", {}, make("p", {}, line), details.length > 0 && make("ul", {}, details.map((detail) => make("li", {}, detail))))),
           view.facts.some((line) => line.startsWith("Scenarios:")) && make("p", { className: "soft" }, "The designs below have no scenario: they are what each scenario is measured against."));
         const drawn = showGallery(metrics);
         load({ search: view.search, metrics, objectives: view.objectives, marked: new Set(view.listed.map(({ id }) => id)) });

@@ -13,42 +13,16 @@ import townsmith
 from samples.plans import NO_GENOME, first_stage
 from samples.sites import BRITISH_GRID, layer, real_file, write_study
 from tests.commands import repeatable_table
+from tests.models.growth.towns import CLASSES, CORNER, FEW, NORTH, WEST, box, study_of, town, write_raster
 from tests.pictures import undrawn
 from townsmith.core import land_uses as use
 from townsmith.engine.opening import open_study
 from townsmith.files.gis.geopackage import write_geopackage
 from townsmith.models.growth.stages import HISTORY
 
-WEST, NORTH = 400_000, 300_000
-CORNER = rasterio.Affine(100, 0, WEST, 0, -100, NORTH)
-CLASSES = {"1": "vegetation", "2": "residential", "3": "roads", "4": "water"}
-FEW = "population = 4\ngenerations = 1"
-
-
-def write_raster(path, values, transform=CORNER, crs=BRITISH_GRID, nodata=None, driver="GTiff"):
-    layout = {"height": values.shape[0], "width": values.shape[1], "count": 1, "dtype": values.dtype}
-    with rasterio.open(path, "w", driver, crs=crs, transform=transform, nodata=nodata, **layout) as file:
-        file.write(values, 1)
-
-
-def town():
-    values = np.ones((30, 40), np.int16)
-    values[10:20, 15:25], values[15], values[25:, 30:], values[:4, :6] = 2, 3, 4, -9
-    return values
-
-
-def study_of(folder, model="", optimiser=FEW, **site):
-    write_raster(folder / "town.tif", town(), nodata=-9)
-    site = {"land_use": {"path": "town.tif", "classes": CLASSES}} | site
-    return write_study(folder / "town.toml", site, model, optimiser, kind="growth")
-
 
 def land_of(*arguments, **site):
     return open_study(study_of(*arguments, **site), {}).site.raster("land_use")
-
-
-def box(left, top, right, bottom):
-    return shapely.box(WEST + 100 * left, NORTH - 100 * bottom, WEST + 100 * right, NORTH - 100 * top)
 
 
 @pytest.mark.ray
@@ -99,7 +73,9 @@ def test_a_lever_is_searched_like_any_genome(tmp_path):
 
 
 @pytest.mark.slow
-def test_calibration_recovers_a_known_rate_and_never_sees_the_last_map(tmp_path):
+@pytest.mark.parametrize("suitability", ["learned", "none"])
+@undrawn()
+def test_calibration_recovers_a_known_rate_and_never_sees_the_last_map(tmp_path, suitability):
     truth = open_study(study_of(tmp_path, "years = 8\ngrowth_rate = 0.12"), {}).problem
     maps = truth.develop(NO_GENOME, 5)[HISTORY].maps
     elsewhere = maps[4].copy()
@@ -110,7 +86,8 @@ def test_calibration_recovers_a_known_rate_and_never_sees_the_last_map(tmp_path)
     for last in ("8", "other"):
         roles = {"land_use": ("0", 2000), "calibration": ("4", 2004), "validation": (last, 2008)}
         site = {role: {"path": f"{name}.tif", "year": year} for role, (name, year) in roles.items()}
-        study = study_of(tmp_path, "growth_rate = [0, 0.4]\nyears = 2", "population = 16\ngenerations = 10", **site)
+        model = f'growth_rate = [0, 0.4]\nyears = 2\nsuitability = "{suitability}"'
+        study = study_of(tmp_path, model, "population = 16\ngenerations = 10", **site)
         runs.append(townsmith.run(study, tmp_path / f"run-{last}", workers=0))
     assert repeatable_table(tmp_path / "run-8") == repeatable_table(tmp_path / "run-other")
     assert float(runs[0].best["genome"].split(",")[0].split(":")[1]) == pytest.approx(0.12, abs=0.04)
@@ -120,17 +97,23 @@ def test_calibration_recovers_a_known_rate_and_never_sees_the_last_map(tmp_path)
 
 
 @pytest.mark.slow
-def test_plum_island_is_predicted_better_than_by_nearness(tmp_path):
+def test_plum_island_is_predicted_better_than_by_each_baseline(tmp_path):
     def dated(year):
         return {"path": real_file(f"land-use/plum_island_{year}.tif"), "year": year}
 
     site = {"land_use": dated(1985) | {"classes": {"1": "vegetation", "2": "residential", "3": "other"}}}
     site |= {"calibration": dated(1991), "validation": dated(1999)}
     site |= {name: real_file(f"land-use/plum_island_{name}.tif") for name in ("slope", "elevation")}
-    study = write_study(tmp_path / "plum.toml", site, "years = 1", "generations = 10", kind="growth")
+    study = write_study(tmp_path / "plum.toml", site, "years = 1\nensemble = 4", "generations = 3", kind="growth")
     townsmith.run(study, tmp_path / "run", workers=0)
-    consensus = pq.read_table(tmp_path / "run/validation.parquet").to_pylist()[1]
-    assert consensus["hits"] + consensus["misses"] == 3247 and consensus["figure_of_merit"] >= 0.04
+    single = pq.read_table(tmp_path / "run/validation.parquet").to_pylist()[0]
+    rivals = {
+        row["map"]: row["figure_of_merit"] for row in pq.read_table(tmp_path / "run/baselines.parquet").to_pylist()
+    }
+    assert single["hits"] + single["misses"] == 3247 and single["figure_of_merit"] >= 0.055
+    assert single["figure_of_merit"] > rivals["logistic regression"] > rivals["nearest to built"] > rivals["random"]
+    share = 3247 / 73_176
+    assert rivals["random"] == pytest.approx(share / (2 - share), rel=0.15)
 
 
 def test_layers_on_other_grids_are_aligned(tmp_path):
