@@ -42,20 +42,30 @@ def subdivide(land: shapely.Geometry, street_width: float, depth: float, length:
 
     Both are in metres between centre lines. Land too narrow for a street around it gives no region.
     """
+    outlines = cut_regions(inside_perimeter(land, street_width, depth), street_width, depth, length, ratios)
+    return Subdivision(outlines, polygons_in(shapely.buffer(outlines, -street_width / 2, join_style="mitre")))
+
+
+def inside_perimeter(land: shapely.Geometry, street_width: float, depth: float) -> Shapes:
+    """The first regions: their outlines are the centre lines of a street around each piece of the land."""
     inset, narrowest = street_width / 2 + _SMOOTHING, street_width
     opened = (
         land.simplify(_SMOOTHING).buffer(-inset - narrowest, join_style="mitre").buffer(narrowest, join_style="mitre")
     )
     cores = polygons_in(shapely.intersection(opened, land.buffer(-street_width / 2, join_style="mitre")))
-    waiting, regions = [(core, 1) for core in cores if core.area > _SCRAP * depth**2], []
+    return cores[shapely.area(cores) > _SCRAP * depth**2]
+
+
+def cut_regions(first: Shapes, street_width: float, depth: float, length: float, ratios: Ratios) -> Shapes:
+    """Some polygons, cut until none is longer than `length` or deeper than `depth`."""
+    waiting, regions = [(region, 1) for region in first], []
     while waiting:
         region, cut = waiting.pop()
         halves = _cut(region, max(depth, _THINNEST * street_width), length, ratios(cut))
         waiting += [(half, 2 * cut + side) for half, side in halves]
         if not halves:
             regions.append(region)
-    outlines = np.array(regions, object)
-    return Subdivision(outlines, polygons_in(shapely.buffer(outlines, -street_width / 2, join_style="mitre")))
+    return np.array(regions, object)
 
 
 def _cut(region: shapely.Polygon, depth: float, length: float, ratio: float) -> list[tuple[shapely.Polygon, int]]:

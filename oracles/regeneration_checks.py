@@ -4,8 +4,11 @@ import networkx as nx
 import numpy as np
 import pytest
 import shapely
+from shapely import affinity
 
 NOISE = 1e-3
+LARGE = ("education", "commercial", "open_space")
+SERVICES = (*LARGE, "convenience", "health", "transport")
 
 
 def check_scheme(layers, metrics, settings):
@@ -16,13 +19,21 @@ def check_scheme(layers, metrics, settings):
     for use, row in settings.programme:
         own = lots["use"] == use
         assert own.sum() == len(set(lots["structure"][own].tolist())) == row.count
-        assert ((shapely.area(shapes[own]) > row.area[0] - 0.1) & (shapely.area(shapes[own]) < row.area[1] + 0.1)).all()
+        most = np.inf if "given_lots" in layers and use != "residential" else row.area[1]
+        assert ((shapely.area(shapes[own]) > row.area[0] - 0.1) & (shapely.area(shapes[own]) < most + 0.1)).all()
     shrunk = shapely.buffer(shapes, -NOISE)
     assert shapely.STRtree(shrunk).query(shrunk, "intersects").shape[1] == len(shapes)
     assert layers["site"]["geometry"][0].buffer(NOISE).contains(shapes).all()
     assert not shapely.intersects(shapely.union_all(layers["obstacles"]["geometry"]), shrunk).any()
-    street = shapely.union_all(shapely.buffer(streets, 0.55 * settings.street_width))  # kerbs are mitred
-    assert shapely.length(shapely.intersection(shapely.boundary(shapes), street)).min() > 1
+    built = shapes[np.isin(lots["use"], [use for use, _ in settings.programme])]
+    if layers["streets"]["existing"].any() or "given_lots" in layers:
+        reach = layers["streets"]["width"] / 2 + 12  # a given street may have a verge
+    else:
+        reach = 0.55 * settings.street_width  # kerbs are mitred
+    street = shapely.union_all(shapely.buffer(streets, reach))
+    assert shapely.length(shapely.intersection(shapely.boundary(built), street)).min() > 1
+    if settings.gardens:
+        check_buildings(layers)
 
     graph, doors = walking_graph(streets, layers["entrances"]["geometry"]), layers["entrances"]["use"]
     assert nx.is_connected(graph)
@@ -36,6 +47,45 @@ def check_scheme(layers, metrics, settings):
             (walks <= 800).mean(),
         )
     return graph
+
+
+def check_buildings(layers):
+    """Assert that each is a rectangle on its own lot, clear of the others and of every street's and path's middle."""
+    buildings, lots = layers["buildings"], layers["lots"]
+    lot_of = dict(zip(lots["structure"].tolist(), lots["geometry"], strict=True))
+    shapes, own = buildings["geometry"], np.array([lot_of[each] for each in buildings["structure"].tolist()])
+    inner = shapely.buffer(shapes, -NOISE)
+    assert shapely.contains(own, inner).all() and fills(shapes).min() > 0.999
+    assert shapely.STRtree(inner).query(inner, "intersects").shape[1] == len(inner)
+    assert not shapely.STRtree(layers["streets"]["geometry"]).query(inner, "intersects").size
+
+
+def fills(shapes):
+    """The share of its smallest enclosing rectangle that each fills."""
+    # Far from the origin, the rectangle loses precision.
+    moved = np.array([affinity.translate(shape, -shape.bounds[0], -shape.bounds[1]) for shape in shapes])
+    return shapely.area(moved) / shapely.area(shapely.minimum_rotated_rectangle(moved))
+
+
+def fills_of_large_services(lots):
+    """From the exported `lots` layer."""
+    return fills(lots["geometry"][np.isin(lots["use"], LARGE)])
+
+
+def check_kept(layers, streets=(), lots=(), tolerance=0.01):
+    """Assert that these streets are in a design, and that each of these lots is one of its lots or in a service's."""
+    if len(streets):
+        drawn = shapely.multilinestrings(layers["streets"]["geometry"][~layers["streets"]["path"].astype(bool)])
+        assert shapely.length(shapely.difference(streets, drawn.buffer(tolerance))).sum() < tolerance
+    shapes, uses = layers["lots"]["geometry"], layers["lots"]["use"]
+    given, row = shapely.STRtree(shapes).query(shapely.point_on_surface(np.array(lots, object)), "within")
+    assert given.tolist() == list(range(len(lots)))
+    for each in np.unique(row):
+        parts = np.array(lots, object)[row == each]
+        assert len(parts) == 1 or uses[each] in SERVICES
+        whole = shapely.union_all(parts)
+        assert (whole ^ shapes[each]).area < tolerance * whole.length
+    assert not len(lots) or len(set(row)) == len(shapes)
 
 
 def walking_graph(streets, entrances):

@@ -1,235 +1,309 @@
-"""A regeneration design as named layers with simple buildings, and as a graph, in the site's coordinates."""
+"""A regeneration design as named layers, and as a graph, in the site's coordinates."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import shapely
 
-from townsmith.core.arrays import Bools, Column, Floats, Ints, Shapes
+from townsmith.core.arrays import Shapes
 from townsmith.core.frame import Frame
 from townsmith.core.layers import Field, Fields, Layer
 from townsmith.core.plan import FIELDS, GRAPH, LayerSpec, Plan
+from townsmith.core.presentation import PRESENTATION
 from townsmith.core.shapes import polygons_in
-from townsmith.core.site import DOMAINS, SERVICE_KINDS, Site
+from townsmith.core.site import DOMAINS, Site
 from townsmith.core.stage import Stage, derived_layers
-from townsmith.core.street_network import StreetPositions
-from townsmith.core.style import NOT_DRAWN, Style
+from townsmith.core.street_network import StreetNetwork
+from townsmith.core.style import Style
+from townsmith.models.regeneration.drawn.houses import house_on
+from townsmith.models.regeneration.drawn.leftover import between_lots, planted, with_leftover
+from townsmith.models.regeneration.drawn.pieces import Pieces
+from townsmith.models.regeneration.drawn.presenting import NAMES, presentation_of
+from townsmith.models.regeneration.drawn.prisms import prism_on
+from townsmith.models.regeneration.drawn.services import service_on
+from townsmith.models.regeneration.drawn.structures import DrawnLots, drawn_lots
+from townsmith.models.regeneration.drawn.styles import COLOURS as COLOURS
+from townsmith.models.regeneration.drawn.styles import ILLUSTRATED, PLAIN
+from townsmith.models.regeneration.drawn.used_streets import UsedStreets, every_street, used_streets
 from townsmith.models.regeneration.estate import Estate
-from townsmith.models.regeneration.placement import VACANT
-from townsmith.models.regeneration.stages import DESIGN, RegenerationDesign
+from townsmith.models.regeneration.frontages import SLIVER
+from townsmith.models.regeneration.settings import RegenerationSettings
+from townsmith.models.regeneration.stages import DESIGN, PlaceProgramme
+from townsmith.models.regeneration.streets import OUTSIDE, PATH_WIDTH
 
 if TYPE_CHECKING:
     import networkx as nx
 
-_USES = (*SERVICE_KINDS, "residential")
-COLOURS = {
-    "residential": "#f0c05a",
-    "education": "#825a9b",
-    "commercial": "#4f8fc9",
-    "convenience": "#e37727",
-    "health": "#c9352b",
-    "open_space": "#6ead61",
-    "transport": "#1f1f1f",
-    "vacant": "#e9ebdf",
-}
-_HEIGHTS = {
-    "residential": 7.0,
-    "education": 8.0,
-    "commercial": 9.0,
-    "convenience": 5.0,
-    "health": 7.0,
-    "transport": 3.0,
-}
-_SEAM, _PATH_WIDTH = 1e-4, 2.5
+_CARRIAGEWAY = 0.58
+"""The share of a street's width that is not footway."""
+_LABELLED = 15_000.0
+"""m². A smaller piece of land left over is labelled only if it is the largest of its use."""
 
 
-class _DrawnLot(NamedTuple):
-    shape: shapely.Polygon
-    use: str
-    lot: int
-    """That it is entered by."""
+class _Standing(NamedTuple):
+    """What stands on each built lot, in the order of their structures."""
+
+    pieces: list[Pieces]
 
 
-class _Lots(NamedTuple):
-    """A design's lots as they are drawn, in the frame."""
+class _Landscape(NamedTuple):
+    """The lots, with neighbouring ones of one leftover use merged; and all that is on them."""
 
-    shapes: Shapes
-    uses: Column
-    lot: Ints
-    """That each is entered by."""
-
-    @property
-    def built(self) -> Bools:
-        return self.uses != "vacant"
-
-    @property
-    def structure(self) -> Ints:
-        return np.ma.masked_array(np.cumsum(self.built) - 1, ~self.built)
+    plots: DrawnLots
+    pieces: list[Pieces]
 
 
-_LOTS = LayerSpec("drawn_lots", _Lots)
-STYLES = {
-    "site": Style({"street": "#b9b9b9"}),
-    "obstacles": Style({"obstacle": "#a3c9e0"}),
-    "blocks": Style(COLOURS, lambda blocks: ["vacant"] * len(blocks)),
-    **dict.fromkeys(("lots", "buildings", "markers"), Style(COLOURS, "use")),
-    **dict.fromkeys(("streets", "entrances"), NOT_DRAWN),
-}
+_PLACED, _LOTS = LayerSpec("placed_lots", DrawnLots), LayerSpec("drawn_lots", DrawnLots)
+_STREETS = LayerSpec("used_streets", UsedStreets)
+_STANDING, _LANDSCAPE = LayerSpec("standing", _Standing), LayerSpec("landscaped_lots", _Landscape)
 
 
-def design_layers(site: Site, frame: Frame, fields: Sequence[Field], street_width: float) -> list[Stage]:
+def styles_for(settings: RegenerationSettings, site: Site) -> dict[str, Style]:
+    """Illustrated if there are gardens, and otherwise plain."""
+    if settings.gardens:
+        return {_name_for(name, site): style for name, style in ILLUSTRATED.items()}
+    return PLAIN
+
+
+def _name_for(layer: str, site: Site) -> str:
+    """A measure of the user's own may read a layer such as `trees`, which must stay theirs."""
+    return f"new_{layer}" if layer in ("plots", "grounds", "carriageways", "trees") and layer in site else layer
+
+
+def design_layers(site: Site, frame: Frame, fields: Sequence[Field], place: PlaceProgramme) -> list[Stage]:
     """A stage for each exported layer, for the predicted ranks as fields, and for the graph."""
     obstacles = polygons_in(shapely.intersection(site.shapes("obstacles"), site.boundary))
-    buildings = _Buildings(frame)
+    settings, land, builder = place.settings, place.land, _Builder(place.settings.gardens)
+    choose_streets = every_street if settings.leftover == "vacant" else used_streets
 
     def estate(plan: Plan) -> Estate:
         return plan[DESIGN].setup.estate
 
-    def as_lots(plan: Plan) -> _Lots:
-        shapes, uses, lots = zip(*_drawn_lots(plan[DESIGN]), strict=True)
-        return _Lots(np.array(shapes, object), np.array(uses, object), np.array(lots))
+    def all_lots(plan: Plan) -> DrawnLots:
+        lots = plan[_PLACED]
+        if settings.leftover != "vacant":
+            lots = with_leftover(estate(plan), land, lots, plan[_STREETS], settings.leftover)
+        return _with_unchanged(estate(plan), lots)
 
-    return derived_layers((DESIGN,), {_LOTS: as_lots}) + derived_layers(
-        (DESIGN, _LOTS),
+    def layers(needs: tuple[LayerSpec[Any], ...], builders: dict[Any, Callable[[Plan], object]]) -> list[Stage]:
+        named = {_name_for(key, site) if isinstance(key, str) else key: build for key, build in builders.items()}
+        return derived_layers((DESIGN, *needs), named)
+
+    stages = layers((), {_PLACED: lambda plan: drawn_lots(plan[DESIGN])})
+    stages += layers((_PLACED,), {_STREETS: lambda plan: choose_streets(estate(plan), plan[_PLACED])})
+    stages += layers(
+        (_PLACED, _STREETS),
         {
+            _LOTS: all_lots,
+            _STANDING: lambda plan: builder.build(estate(plan), plan[_PLACED], plan[_STREETS]),
             "site": lambda _: Layer([site.boundary], {"north": site.north}, "MultiPolygon"),
             "obstacles": lambda _: Layer(obstacles, {}, "Polygon"),
-            "blocks": lambda plan: Layer(frame.shapes_out(estate(plan).blocks), {}, "Polygon"),
-            "lots": lambda plan: _lots(estate(plan), plan[_LOTS], frame),
-            "streets": lambda plan: _streets(estate(plan), plan[_LOTS], frame, street_width),
-            "buildings": lambda plan: buildings.layer(estate(plan), plan[_LOTS]),
-            "entrances": lambda plan: _entrances(estate(plan), plan[_LOTS], frame),
-            "markers": lambda plan: _markers(plan[_LOTS], frame),
+            "blocks": lambda plan: Layer(_on_the_map(frame, estate(plan).blocks), {}, "Polygon"),
+        },
+    )
+    stages += layers((_LOTS,), {"lots": lambda plan: _lots(plan, frame)})
+    if len(place.estate.source):
+        stages += layers((_LOTS,), {"given_lots": lambda plan: _given_lots(plan, frame)})
+    if settings.gardens:
+        stages += layers((_LOTS, _STREETS, _STANDING), {_LANDSCAPE: lambda plan: _landscape(plan, land)})
+        stages += layers(
+            (_LOTS, _STREETS, _LANDSCAPE),
+            {
+                "plots": lambda plan: _plots(plan[_LANDSCAPE].plots, frame),
+                "grounds": lambda plan: _grounds(plan[_LANDSCAPE], plan[_STREETS], frame),
+                "carriageways": lambda plan: _carriageways(plan[_STREETS], plan[_LOTS], frame),
+                "trees": lambda plan: _trees(plan[_LANDSCAPE], frame),
+                PRESENTATION: lambda plan: presentation_of(site, frame, estate(plan), plan[_LOTS]),
+            },
+        )
+    stages += layers((_STREETS,), {"streets": lambda plan: _streets(plan[_STREETS], frame)})
+    stages += layers((_PLACED, _STANDING), {"buildings": lambda plan: _buildings(plan, frame, settings.gardens)})
+    return stages + layers(
+        (_PLACED, _STREETS),
+        {
+            "entrances": lambda plan: _entrances(estate(plan), plan[_PLACED], frame),
+            "markers": lambda plan: _markers(plan[_PLACED], frame),
             FIELDS: lambda _: Fields(fields),
-            GRAPH: lambda plan: _graph(estate(plan), plan[_LOTS], frame),
+            GRAPH: lambda plan: _graph(estate(plan), plan[_PLACED], plan[_STREETS].network, frame),
         },
     )
 
 
-def _lots(estate: Estate, lots: _Lots, frame: Frame) -> Layer:
-    indices = {f"index_{name}": estate.indices[lots.lot, at] for at, name in enumerate(DOMAINS)}
-    columns = {"use": lots.uses, "structure": lots.structure, "area": shapely.area(lots.shapes), **indices}
-    return Layer(frame.shapes_out(lots.shapes), columns, "Polygon")
+class _Builder:
+    """Builds on each lot. A house is the same in every design of an estate, so the latest's are kept."""
+
+    def __init__(self, gardens: bool) -> None:
+        self._gardens = gardens
+        self._latest: tuple[Estate, shapely.Geometry, dict[int, Pieces]] | None = None
+
+    def build(self, estate: Estate, lots: DrawnLots, streets: UsedStreets) -> _Standing:
+        if (latest := self._latest) is None or latest[0] is not estate:
+            latest = self._latest = estate, self._kept_clear(estate), {}
+        (_, clear, houses), found = latest, []
+        shapely.prepare(clear)
+        paths, roads = (
+            streets.surface(streets.is_path),
+            shapely.multilinestrings(streets.network.lines()[~streets.is_path]),
+        )
+        for shape, use, lot in zip(*lots.where(lots.built), strict=True):
+            known, front = houses if use == "residential" else {}, estate.lots.fronts[lot]
+            if lot not in known and self._gardens:
+                if clear.intersects(shape):
+                    shape = max(polygons_in(shape - clear), key=lambda part: part.area, default=shape)
+                is_home = use == "residential"
+                known[lot] = (
+                    house_on(shape, front, lot) if is_home else service_on(shape, use, front, paths, roads, lot)
+                )
+            elif lot not in known:
+                known[lot] = prism_on(shape, use, front, clear)
+            found.append(known[lot])
+        return _Standing(found)
+
+    def _kept_clear(self, estate: Estate) -> shapely.Geometry:
+        """A given lot may reach into its street, or overlap an obstacle a little."""
+        if not self._gardens:
+            return shapely.multilinestrings(estate.network.lines()).buffer(PATH_WIDTH / 2)
+        if estate.given is None or not len(estate.source):
+            return shapely.Polygon()
+        lines = estate.streets.lines()
+        return (
+            lines._replace(width=np.where(lines.origin == OUTSIDE, _CARRIAGEWAY, 0.98) * lines.width).surface()
+            | estate.given.obstacles
+        )
 
 
-def _streets(estate: Estate, lots: _Lots, frame: Frame, width: float) -> Layer:
-    """One that a service has been built across is a path through it."""
-    lines = estate.network.lines()
-    middles = shapely.line_interpolate_point(lines, 0.5, normalized=True)
-    through = shapely.intersects(shapely.union_all(lots.shapes[lots.built]), middles)
-    columns = {"length": shapely.length(lines), "path": through, "width": np.where(through, _PATH_WIDTH, width)}
-    return Layer(frame.shapes_out(lines), columns, "LineString")
+def _on_the_map(frame: Frame, polygons: Shapes) -> Shapes:
+    """Rounding can make one that touches itself cross itself."""
+    polygons = frame.shapes_out(polygons)
+    for at in np.flatnonzero(~shapely.is_valid(polygons)):
+        polygons[at] = max(polygons_in(shapely.make_valid(polygons[at])), key=lambda part: part.area)
+    return polygons
 
 
-def _entrances(estate: Estate, lots: _Lots, frame: Frame) -> Layer:
+def _with_unchanged(estate: Estate, lots: DrawnLots) -> DrawnLots:
+    if estate.given is None or not len(kept := np.delete(estate.given.lots, estate.source)):
+        return lots
+    more = kept, np.full(len(kept), "unchanged", object), np.full(len(kept), -1)
+    return DrawnLots(*(np.concatenate(pair) for pair in zip(lots, more, strict=True)))
+
+
+def _lots(plan: Plan, frame: Frame) -> Layer:
+    lots, estate = plan[_LOTS], plan[DESIGN].setup.estate
+    indices = np.where(lots.lot[:, None] >= 0, estate.indices[lots.lot], np.nan)
+    columns = {"use": lots.uses, "structure": lots.structure, "area": shapely.area(lots.shapes)}
+    columns |= {f"index_{name}": indices[:, at] for at, name in enumerate(DOMAINS)}
+    return Layer(_on_the_map(frame, lots.shapes), columns, "Polygon")
+
+
+def _given_lots(plan: Plan, frame: Frame) -> Layer:
+    """Each as it was given, with what it has become."""
+    lots, design = plan[_LOTS], plan[DESIGN]
+    estate, queue = design.setup.estate, design.setup.queue
+    assert estate.given is not None
+    row_of_lot = np.zeros(len(estate.source), int)
+    row_of_lot[lots.lot[lots.lot >= 0]] = np.flatnonzero(lots.lot >= 0)
+    is_service = (design.owner >= 0) & (queue.homes[design.owner] == 0)
+    row = np.full(len(estate.given.lots), len(lots.lot) - 1)
+    row[estate.source] = np.where(is_service, design.owner, row_of_lot)
+    columns = {"lot": np.arange(len(row)), "use": lots.uses[row], "structure": lots.structure[row]}
+    return Layer(frame.shapes_out(estate.given.lots), columns, "Polygon")
+
+
+def _landscape(plan: Plan, land: shapely.Geometry) -> _Landscape:
+    lots, streets = plan[_LOTS], plan[_STREETS]
+    shapes, uses = list(lots.shapes[lots.built]), list(lots.uses[lots.built])
+    pieces, paths = list(plan[_STANDING].pieces), streets.surface(streets.is_path)
+    for use in dict.fromkeys(lots.uses[~lots.built]):
+        own, is_idle = lots.shapes[lots.uses == use], use in ("vacant", "unchanged")
+        for area in own if is_idle or (lots.lot[lots.uses == use] < 0).all() else _merged(own):
+            pieces.append(Pieces() if is_idle else planted(area, use, paths, len(shapes)))
+            shapes.append(area)
+            uses.append(use)
+    if len(plan[DESIGN].setup.estate.source):
+        for area in between_lots(land, lots, streets):
+            pieces.append(planted(area, "green", paths, len(shapes)))
+            shapes.append(area)
+            uses.append("green")
+    return _Landscape(DrawnLots(np.array(shapes, object), np.array(uses, object), np.full(len(uses), -1)), pieces)
+
+
+def _merged(lots: Shapes) -> Shapes:
+    grown = shapely.union_all(shapely.buffer(lots, SLIVER / 2, join_style="mitre"))
+    return polygons_in(grown.buffer(-SLIVER / 2, join_style="mitre"))
+
+
+def _plots(plots: DrawnLots, frame: Frame) -> Layer:
+    """The plan labels any plot but a home's with its `name`, so one that needs no label has a blank."""
+    areas = shapely.area(plots.shapes)
+    is_named = plots.built | (areas > _LABELLED)
+    is_named[[np.where(plots.uses == use, areas, 0).argmax() for use in set(plots.uses)]] = True
+    is_named &= ~np.isin(plots.uses, ("residential", "vacant", "unchanged", "green"))
+    names = [NAMES.get(use, use) if named else " " for use, named in zip(plots.uses, is_named, strict=True)]
+    return Layer(
+        _on_the_map(frame, plots.shapes), {"use": plots.uses, "structure": plots.structure, "name": names}, "Polygon"
+    )
+
+
+def _grounds(landscape: _Landscape, streets: UsedStreets, frame: Frame) -> Layer:
+    rows = [(*each, plot) for plot, pieces in enumerate(landscape.pieces) for each in pieces.grounds]
+    rows += [("path", shape, -1) for shape in polygons_in(streets.surface(streets.is_path))]
+    kinds, shapes, plot = (np.array([row[at] for row in rows], kind) for at, kind in enumerate((object, object, int)))
+    structure = np.ma.masked_where(plot < 0, landscape.plots.structure[plot])
+    return Layer(_on_the_map(frame, shapes), {"kind": kinds, "structure": structure}, "Polygon")
+
+
+def _carriageways(streets: UsedStreets, lots: DrawnLots, frame: Frame) -> Layer:
+    surface = streets.surface(~streets.is_path, _CARRIAGEWAY).buffer(3.0, quad_segs=3).buffer(-3.0, quad_segs=3)
+    under = lots.shapes[shapely.STRtree(lots.shapes).query(surface, "intersects")]
+    return Layer(
+        _on_the_map(frame, polygons_in(surface - shapely.union_all([shapely.Polygon(), *under]))), {}, "Polygon"
+    )
+
+
+def _trees(landscape: _Landscape, frame: Frame) -> Layer:
+    trees = frame.points_out(np.reshape([tree for pieces in landscape.pieces for tree in pieces.trees], (-1, 3)))
+    return Layer(shapely.points(trees[:, :2]), {"crown": trees[:, 2].round(1)}, "Point")
+
+
+def _streets(streets: UsedStreets, frame: Frame) -> Layer:
+    lines = streets.network.lines()
+    columns = {"length": shapely.length(lines), "path": streets.is_path, "width": streets.width}
+    return Layer(frame.shapes_out(lines), columns | {"existing": streets.is_existing}, "LineString")
+
+
+def _buildings(plan: Plan, frame: Frame, gardens: bool) -> Layer:
+    lots, standing = plan[_PLACED], plan[_STANDING].pieces
+    structure = np.repeat(np.arange(len(standing)), [len(pieces.buildings) for pieces in standing])
+    shapes, tops, storeys, roofs = zip(*(each for pieces in standing for each in pieces.buildings), strict=True)
+    columns = {"use": lots.uses[lots.built][structure], "structure": structure, "base": 0, "top": tops}
+    if gardens:
+        columns |= {"building": np.arange(len(shapes)), "storeys": storeys, "roof": roofs}
+    return Layer(frame.shapes_out(np.array(shapes, object)), columns, "Polygon")
+
+
+def _entrances(estate: Estate, lots: DrawnLots, frame: Frame) -> Layer:
     points = shapely.points(frame.points_out(estate.entrances[lots.lot[lots.built]]))
     return Layer(points, {"use": lots.uses[lots.built], "structure": lots.structure[lots.built]}, "Point")
 
 
-def _markers(lots: _Lots, frame: Frame) -> Layer:
+def _markers(lots: DrawnLots, frame: Frame) -> Layer:
     """For services too small to see."""
     small = lots.built & (shapely.area(lots.shapes) < 1000) & (lots.uses != "residential")
     return Layer(frame.shapes_out(shapely.centroid(lots.shapes[small])), {"use": lots.uses[small]}, "Point")
 
 
-class _Buildings:
-    """Draws a building on each lot. A house is the same in every design of an estate, so the latest's are kept."""
-
-    def __init__(self, frame: Frame) -> None:
-        self._frame = frame
-        self._latest: tuple[Estate, shapely.Geometry, dict[int, shapely.Polygon]] | None = None
-
-    def layer(self, estate: Estate, lots: _Lots) -> Layer:
-        if (latest := self._latest) is None or latest[0] is not estate:
-            latest = self._latest = estate, shapely.multilinestrings(estate.network.lines()).buffer(_PATH_WIDTH / 2), {}
-        _, paths, houses = latest
-        shapely.prepare(paths)
-        tall, footprints = np.flatnonzero(np.isin(lots.uses, list(_HEIGHTS))), []
-        for shape, use, lot in zip(lots.shapes[tall], lots.uses[tall], lots.lot[tall].tolist(), strict=True):
-            known = houses if use == "residential" else {}
-            if lot not in known:
-                known[lot] = _footprint(shape, estate.lots.fronts[lot], paths)
-            footprints.append(known[lot])
-        tops = [_HEIGHTS[use] for use in lots.uses[tall]]
-        columns = {"use": lots.uses[tall], "structure": lots.structure[tall], "base": 0, "top": tops}
-        return Layer(self._frame.shapes_out(np.array(footprints, object)), columns, "Polygon")
-
-
-def _drawn_lots(design: RegenerationDesign) -> Iterator[_DrawnLot]:
-    """A service's lots are merged into one. One that is smaller than its lot is cut from it."""
-    lots, queue = design.setup.estate.lots, design.setup.queue
-    for item, lot in enumerate(design.entrance[queue.homes == 0].tolist()):
-        use, own = _USES[queue.use[item]], design.owner == item
-        if own.sum() > 1:
-            parts = [
-                *lots.shapes[own],
-                *(part for part in lots.crossings[own[lots.pairs].all(axis=1)] if part is not None),
-            ]
-            merged = shapely.union_all(shapely.buffer(parts, _SEAM, join_style="mitre")).buffer(
-                -_SEAM, join_style="mitre"
-            )
-            yield _DrawnLot(
-                _without_junctions(merged, lots.shapes[~own], queue.most_area[item]).simplify(_SEAM), use, lot
-            )
-        elif lots.shapes[lot].area <= queue.most_area[item]:
-            yield _DrawnLot(lots.shapes[lot], use, lot)
-        else:
-            corner, cutter = _corner_of(
-                lots.shapes[lot], lots.fronts[lot], (queue.least_area[item] + queue.most_area[item]) / 2
-            )
-            yield _DrawnLot(corner, use, lot)
-            yield from (
-                _DrawnLot(rest, "vacant", lot) for rest in polygons_in(lots.shapes[lot] - cutter) if rest.area > 1
-            )
-    for lot in np.flatnonzero((design.owner == VACANT) | (queue.homes[design.owner] > 0)).tolist():
-        yield _DrawnLot(lots.shapes[lot], "vacant" if design.owner[lot] == VACANT else "residential", lot)
-
-
-def _without_junctions(shape: shapely.Polygon, other_lots: Shapes, most: float) -> shapely.Polygon:
-    """Junctions that a structure surrounds become part of it too, if its area allows."""
-    holes = shapely.polygons(list(shape.interiors)) if shape.interiors else []
-    inhabited = [hole.exterior for hole in holes if shapely.intersects(hole.buffer(-0.01), other_lots).any()]
-    filled = shapely.Polygon(shape.exterior, inhabited)
-    return filled if filled.area <= most else shape
-
-
-def _corner_of(lot: shapely.Polygon, front: Floats, area: float) -> tuple[shapely.Polygon, shapely.Polygon]:
-    """The corner of a lot that has this area, and the box that cuts it off. The rest keeps half of the frontage."""
-    start, end = front
-    (x, y), (dx, dy) = start, end - start
-    frame = Frame(x, y, float(np.arctan2(dy, dx)))
-    half, low, high = np.hypot(dx, dy) / 2, 0.0, 3 * lot.length
-    for _ in range(40):
-        size = (low + high) / 2
-        cutter = frame.shapes_out(shapely.box(-size, -size, min(size, half) + max(0, size - lot.length), size))
-        corner = max(polygons_in(lot.intersection(cutter)), key=lambda part: part.area, default=lot)
-        low, high = (size, high) if corner.area < area else (low, size)
-    return corner, cutter
-
-
-def _footprint(plot: shapely.Polygon, front: Floats, paths: shapely.Geometry) -> shapely.Polygon:
-    """What lies behind a margin of the lot's edge, within a building's depth of its entrance, and off the paths."""
-    size = np.sqrt(plot.area)
-    inner = plot.buffer(-size / 16, join_style="mitre")
-    near = shapely.LineString(front).buffer(max(14.0, 0.45 * size), cap_style="square")
-    return max(
-        polygons_in((inner & near) - paths if paths.intersects(plot) else inner & near),
-        key=lambda part: part.area,
-        default=plot,
-    )
-
-
-def _graph(estate: Estate, drawn: _Lots, frame: Frame) -> "nx.Graph":
+def _graph(estate: Estate, drawn: DrawnLots, network: StreetNetwork, frame: Frame) -> "nx.Graph":
     """Each structure is a node on its street, at its entrance."""
-    lots = drawn.lot[drawn.built]
-    first = len(estate.network.points)
-    points, entrances = np.split(
-        frame.points_out(np.concatenate([estate.network.points, estate.entrances[lots]])), [first]
+    nodes, streets = np.unique(network.streets, return_inverse=True)
+    network, entrances = (
+        StreetNetwork(network.points[nodes], streets.reshape(-1, 2)),
+        estate.entrances[drawn.lot[drawn.built]],
     )
-    positions = StreetPositions(estate.positions.street[lots], estate.positions.along[lots])
-    graph = replace(estate.network, points=points).graph_with_stops(entrances, positions)
-    for node, kind in enumerate(["street"] * first + drawn.uses[drawn.built].tolist()):
+    graph = replace(network, points=frame.points_out(network.points)).graph_with_stops(
+        frame.points_out(entrances), network.locate(entrances)
+    )
+    for node, kind in enumerate(["street"] * len(nodes) + drawn.uses[drawn.built].tolist()):
         graph.nodes[node]["kind"] = kind
     return graph

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from townsmith.core.arrays import Bools, Floats, Shapes
+from townsmith.core.arrays import Bools, Floats, Ints, Shapes
 from townsmith.core.errors import InputError
 from townsmith.core.lists import lists_of
 from townsmith.core.shapes import lines_in, polygons_in
@@ -17,20 +17,32 @@ from townsmith.core.site import DOMAINS
 from townsmith.core.street_network import StreetNetwork, StreetPositions
 from townsmith.evaluators.access.walks import WalkTable, walk_table, walks_from, walks_from_outside
 from townsmith.evaluators.deprivation import suitability
+from townsmith.models.regeneration.compact_sites import SiteFinder
 from townsmith.models.regeneration.deprivation import SiteDeprivation
+from townsmith.models.regeneration.frontages import SLIVER
+from townsmith.models.regeneration.given import GivenLayout, Layout, lay_out_given
 from townsmith.models.regeneration.lots import BlockLots, cut_lots
 from townsmith.models.regeneration.placement import LotTable
 from townsmith.models.regeneration.programme import requirements_of
 from townsmith.models.regeneration.settings import RegenerationSettings
+from townsmith.models.regeneration.streets import LINK, NEW, Streets
 from townsmith.models.subdivision import Ratios, subdivide
 
 
 class Estate(NamedTuple):
     """The streets, blocks and lots of one subdivision, in metres in the site's frame."""
 
-    network: StreetNetwork
+    streets: Streets
+    gates: Ints
+    """The nodes at which it is joined from outside."""
+    to_gates: list[Floats]
+    """For each of the nearest areas, the walk to each of those."""
+    given: GivenLayout | None
     blocks: Shapes
     lots: BlockLots
+    source: Ints
+    """(lots,): each one's place among the given lots. It is empty if none were given."""
+    finder: SiteFinder
     entrances: Floats
     """(lots, 2): where each joins its street's centre line."""
     positions: StreetPositions
@@ -45,6 +57,11 @@ class Estate(NamedTuple):
     from_neighbours: Floats
     """(neighbours, lots): the walk from each of the nearest areas."""
 
+    @property
+    def network(self) -> StreetNetwork:
+        """Of its streets."""
+        return self.streets.network
+
 
 def lay_out_estate(
     land: shapely.Geometry,
@@ -52,6 +69,7 @@ def lay_out_estate(
     settings: RegenerationSettings,
     ratios: Ratios,
     bits: int,
+    given: GivenLayout | None = None,
 ) -> Estate:
     """Divide land into streets and lots, and measure each lot's walks and suitability.
 
@@ -60,37 +78,83 @@ def lay_out_estate(
         settings: With their defaults filled in.
         ratios: Where each street cuts its region.
         bits: How many a gene has for each of x and y.
+        given: Streets or lots to keep.
 
     Raises:
         InputError: If not one lot fits.
     """
-    depth, length = sorted((settings.block_depth or 0, settings.block_length))
-    regions, blocks = subdivide(land, settings.street_width, depth, length, ratios)
-    homes = requirements_of(settings.programme).housing
-    sizes, rng = (homes.least_area, settings.max_lot_area or 0), np.random.default_rng(settings.seed)
-    lots = cut_lots(blocks, *sizes, settings.street_width, rng) if len(blocks) else None
-    if lots is None or not len(lots.shapes):
-        raise InputError(
-            f"The site, of {land.area:,.0f} m², is too small or narrow for one lot with a street around it. "
-            "Check the boundary and its CRS, or lower model.max_lot_area or model.programme.residential.area."
+    if given is None:
+        (streets, lots, source), blocks, is_gate = _divided(land, settings, ratios)
+        positions = streets.network.locate(lots.fronts.mean(axis=1))
+    else:
+        streets, lots, source = lay_out_given(given, land, settings, ratios)
+        blocks = shapely.union_all(shapely.buffer(lots.shapes, SLIVER, join_style="mitre"))
+        blocks = polygons_in(blocks.buffer(-SLIVER, join_style="mitre"))
+        inland = shapely.distance(_outside(land), shapely.points(streets.network.points))
+        is_gate = inland <= inland.min() + settings.street_width
+        roads = np.flatnonzero(streets.origin != LINK)
+        road, along = StreetNetwork(streets.network.points, streets.network.streets[roads]).locate(
+            lots.fronts.mean(axis=1)
         )
-    network, on_perimeter = _network(regions)
-    positions = network.locate(lots.fronts.mean(axis=1))
+        positions = StreetPositions(roads[road], along)
+    network, gates = streets.network, np.flatnonzero(is_gate)
     entrances = network.points_at(positions)
     walks = walk_table(network, positions)
     lot_table = _lot_table(lots, land, bits)
     index: Floats = np.ones((len(entrances), len(DOMAINS)))
     need: Floats = index
     from_neighbours = np.empty((0, len(entrances)))
+    to_gates: list[Floats] = []
     if deprivation is not None:
-        gates, centres = np.flatnonzero(on_perimeter), np.column_stack([lot_table.x, lot_table.y])
+        centres = np.column_stack([lot_table.x, lot_table.y])
         to_gates = [
             (cdist(network.points[gates], area.arrivals) + area.walked).min(axis=1) for area in deprivation.neighbours
         ]
         from_neighbours = np.array([walks_from_outside(walks, gates, each) for each in to_gates])
         index = _suitability(deprivation, walks, centres, from_neighbours, settings.cell_size)
         need = 1 / deprivation.ranks[KDTree(deprivation.cells).query(centres)[1]]
-    return Estate(network, blocks, lots, entrances, positions, lot_table, walks, index, need, from_neighbours)
+    finder = SiteFinder(lots)
+    return Estate(
+        streets,
+        gates,
+        to_gates,
+        given,
+        blocks,
+        lots,
+        source,
+        finder,
+        entrances,
+        positions,
+        lot_table,
+        walks,
+        index,
+        need,
+        from_neighbours,
+    )
+
+
+def _outside(land: shapely.Geometry) -> shapely.Geometry:
+    return land.envelope.buffer(1000) - shapely.union_all(
+        shapely.polygons(shapely.get_exterior_ring(polygons_in(land)))
+    )
+
+
+def _divided(land: shapely.Geometry, settings: RegenerationSettings, ratios: Ratios) -> tuple[Layout, Shapes, Bools]:
+    """The paper's subdivision, with its blocks, and which nodes are on its perimeter street."""
+    depth, length = sorted((settings.block_depth or 0, settings.block_length))
+    regions, blocks = subdivide(land, settings.street_width, depth, length, ratios)
+    homes = requirements_of(settings.programme).housing
+    sizes, rng = (homes.least_area, settings.max_lot_area or 0), np.random.default_rng(settings.seed)
+    lots = cut_lots(blocks, *sizes, settings.street_width, rng, settings.gardens) if len(blocks) else None
+    if lots is None or not len(lots.shapes):
+        raise InputError(
+            f"The site, of {land.area:,.0f} m², is too small or narrow for one lot with a street around it. "
+            "Check the boundary and its CRS, or lower model.max_lot_area or model.programme.residential.area."
+        )
+    network, on_perimeter = _network(regions)
+    origin = np.where(shapely.contains(land, network.lines()), NEW, LINK)
+    streets = Streets(network, np.full(len(origin), settings.street_width), origin)
+    return Layout(streets, lots, np.empty(0, int)), blocks, on_perimeter
 
 
 def _suitability(
@@ -132,6 +196,7 @@ def _lot_table(lots: BlockLots, land: shapely.Geometry, bits: int) -> LotTable:
         x=x,
         y=y,
         area=shapely.area(lots.shapes),
+        fronted=lots.fronted,
         block=block,
         block_middle=middles,
         first_lot=np.searchsorted(block, np.arange(len(middles) + 1)),

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from townsmith.core.arrays import Floats, Ints, Shapes
+from townsmith.core.arrays import Bools, Floats, Ints, Shapes
 from townsmith.core.frame import Frame
 from townsmith.core.shapes import outline_segments
 
@@ -21,18 +21,27 @@ class BlockLots(NamedTuple):
     block: Ints
     """(lots,): the block that each is in."""
     fronts: Floats
-    """(lots, 2, 2): the start and end of the longest stretch of kerb, with the lot on its left."""
+    """(lots, 2, 2): the start and end of the stretch of kerb that it is entered by, with the lot on its left."""
     pairs: Ints
     """(n, 2): lots that share a boundary, or face each other across a street."""
     crossings: Shapes
     """For each pair, the street between them, or None."""
+    fronted: Bools
+    """(lots,): whether it can be entered from a street. If not, it can only be part of a large service."""
 
 
-def cut_lots(blocks: Shapes, least: float, largest: float, street_width: float, rng: np.random.Generator) -> BlockLots:
+def front_merit(lengths: Floats, areas: Floats) -> Floats:
+    """How well edges of these lengths suit as the fronts of lots of these areas: a house wide, with a garden behind."""
+    return np.minimum(lengths, 6) * np.minimum(areas / lengths, 25)
+
+
+def cut_lots(
+    blocks: Shapes, least: float, largest: float, street_width: float, rng: np.random.Generator, end_on: bool = False
+) -> BlockLots:
     """Cut each block, a polygon, into one or two rows of lots of about `least` to `largest` m².
 
     Slivers, and lots with under `LEAST_FRONTAGE` metres of kerb, are left out. `street_width` is the metres between
-    blocks.
+    blocks. A corner lot fronts its longest kerb or, if `end_on`, the one that leaves most room for a garden.
     """
     by_block = [_lots_of(block, least, largest, rng) for block in blocks]
     shapes, block = np.concatenate(by_block), np.repeat(np.arange(len(blocks)), [len(lots) for lots in by_block])
@@ -43,11 +52,15 @@ def cut_lots(blocks: Shapes, least: float, largest: float, street_width: float, 
     on_kerb = shapely.distance(middles, shapely.boundary(blocks)[block[lot]]) < _TOUCHING
     longest = np.lexsort((lengths * on_kerb, lot))[np.cumsum(np.bincount(lot)) - 1]
     usable = ((lengths * on_kerb)[longest] >= LEAST_FRONTAGE) & (shapely.area(shapes) > largest / 8)
+    if end_on:
+        merit = front_merit(lengths, shapely.area(shapes)[lot]) * (lengths * on_kerb >= LEAST_FRONTAGE)
+        longest = np.lexsort((lengths, merit.round(6), lot))[np.cumsum(np.bincount(lot)) - 1]
     number, wanted = np.cumsum(usable) - 1, usable[lot] & (lengths > _LEAST_CONTACT)
-    beside, _ = _facing(edges[wanted & ~on_kerb], number[lot[wanted & ~on_kerb]], None)
-    across, crossings = _facing(edges[wanted & on_kerb], number[lot[wanted & on_kerb]], street_width)
+    beside, _ = facing(edges[wanted & ~on_kerb], number[lot[wanted & ~on_kerb]], None)
+    across, crossings = facing(edges[wanted & on_kerb], number[lot[wanted & on_kerb]], street_width)
     crossings = np.concatenate([np.full(len(beside), None), crossings])
-    return BlockLots(shapes[usable], block[usable], edges[longest[usable]], np.concatenate([beside, across]), crossings)
+    pairs = np.concatenate([beside, across])
+    return BlockLots(shapes[usable], block[usable], edges[longest[usable]], pairs, crossings, usable[usable])
 
 
 def _lots_of(block: shapely.Polygon, least: float, largest: float, rng: np.random.Generator) -> Shapes:
@@ -83,7 +96,7 @@ def _halved(start: float, end: float, largest: float, rng: np.random.Generator) 
     return [*_halved(start, cut, largest, rng), cut, *_halved(cut, end, largest, rng)]
 
 
-def _facing(edges: Floats, lot: Ints, gap: float | None) -> tuple[Ints, Shapes]:
+def facing(edges: Floats, lot: Ints, gap: float | None, within: float = _TOUCHING) -> tuple[Ints, Shapes]:
     """Pairs of lots with edges that face each other, touching or `gap` apart, and the rectangles between them."""
     starts, ends = edges.swapaxes(0, 1)
     steps = ends - starts
@@ -91,7 +104,7 @@ def _facing(edges: Floats, lot: Ints, gap: float | None) -> tuple[Ints, Shapes]:
     ahead = steps / lengths[:, None]
     outwards = ahead[:, ::-1] * (1, -1) * (gap or 0)
     moved = shapely.linestrings(edges + outwards[:, None] / 2)
-    one, other = shapely.STRtree(moved).query(moved, "dwithin", _TOUCHING)
+    one, other = shapely.STRtree(moved).query(moved, "dwithin", within)
     other_start, other_end = ((edges[other] - starts[one, None]) * ahead[one, None]).sum(axis=2).T
     first, last = np.maximum(other_end, 0), np.minimum(other_start, lengths[one])
     found = (

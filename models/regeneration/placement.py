@@ -19,11 +19,12 @@ _OWN_BLOCK = 0.7
 
 
 class LotTable(NamedTuple):
-    """An estate's lots, packed for kernels. `x`, `y`, `area` and `block` are by lot, in metres and m²."""
+    """An estate's lots, packed for kernels. `x`, `y`, `area`, `fronted` and `block` are by lot, in metres and m²."""
 
     x: Floats
     y: Floats
     area: Floats
+    fronted: Bools
     block: Ints
     block_middle: Floats
     """(blocks, 2)"""
@@ -37,6 +38,20 @@ class LotTable(NamedTuple):
     """For each item of `beside`, the area of street between the two lots."""
     lot_at: Ints
     """(x, y): the lot that a gene names."""
+
+
+class SiteTable(NamedTuple):
+    """The sites that large services choose among, packed for kernels. A use's are together."""
+
+    span: Ints
+    """(uses, 2): its first site, and one past its last. It is −1 for a use that starts from one lot."""
+    x: Floats
+    y: Floats
+    handicap: Floats
+    """Metres that each counts as farther off."""
+    lots: Lists
+    gates: Lists
+    """The lots that each could be entered by."""
 
 
 class PlacingQueue(NamedTuple):
@@ -53,6 +68,9 @@ class PlacingQueue(NamedTuple):
     """(uses,): the metres wanted between new services of one use."""
     allowed: Bools
     """(uses, lots): by the threshold and the vicinity rule."""
+    sites: SiteTable
+    grows: bool
+    """Whether a service that starts from one lot may take its neighbours."""
 
 
 @inlined
@@ -85,7 +103,10 @@ def place_structures(genome: Ints, bits: int, lot_table: LotTable, queue: Placin
         if queue.homes[item]:
             entrance[item] = wanted if _place_homes(lot_table, queue, item, wanted, owner) else -1
         else:
-            entrance[item] = _place_service(lot_table, queue, item, wanted, owner, entrance, tried)
+            if queue.sites.span[queue.use[item], 0] >= 0:
+                entrance[item] = _take_site(lot_table, queue, item, wanted, owner, entrance)
+            else:
+                entrance[item] = _place_service(lot_table, queue, item, wanted, owner, entrance, tried)
             misplaced += not queue.allowed[queue.use[item], entrance[item]]
         if entrance[item] < 0:
             return owner, entrance, -1
@@ -100,7 +121,8 @@ def _place_homes(lot_table: LotTable, queue: PlacingQueue, item: int, wanted: in
         forwards = _squared_distance(lot_table, first, wanted) <= _squared_distance(lot_table, last, wanted)
         for step in range(last - first + 1):
             lot = first + step if forwards else last - step
-            if left and owner[lot] == VACANT and queue.least_area[item] <= lot_table.area[lot] <= queue.most_area[item]:
+            is_free = owner[lot] == VACANT and lot_table.fronted[lot]
+            if left and is_free and queue.least_area[item] <= lot_table.area[lot] <= queue.most_area[item]:
                 owner[lot], left = item, left - 1
         if not left:
             break
@@ -110,6 +132,36 @@ def _place_homes(lot_table: LotTable, queue: PlacingQueue, item: int, wanted: in
 @lean
 def _squared_distance(lot_table: LotTable, one: int, other: int) -> float:
     return (lot_table.x[one] - lot_table.x[other]) ** 2 + (lot_table.y[one] - lot_table.y[other]) ** 2
+
+
+@lean
+def _take_site(lot_table: LotTable, queue: PlacingQueue, item: int, wanted: int, owner: Ints, entrance: Ints) -> int:
+    """The nearest free site, by its nearest gate, with the rules of `_place_service`. Returns that gate, or −1."""
+    sites, use, chosen, gate, nearest = queue.sites, queue.use[item], -1, -1, np.inf
+    for choice in range(_ATTEMPTS):
+        for site in range(sites.span[use, 0], sites.span[use, 1]):
+            cost = (sites.x[site] - lot_table.x[wanted]) ** 2 + (sites.y[site] - lot_table.y[wanted]) ** 2
+            cost += sites.handicap[site] ** 2
+            if cost >= nearest:
+                continue
+            is_free = True
+            for at in range(sites.lots.first[site], sites.lots.first[site + 1]):
+                is_free &= owner[sites.lots.items[at]] == VACANT
+            if not is_free:
+                continue
+            to_gate = np.inf
+            for at in range(sites.gates.first[site], sites.gates.first[site + 1]):
+                lot = as_int(sites.gates.items[at])
+                distance = _squared_distance(lot_table, lot, wanted)
+                if distance >= to_gate or (choice != _ANYWHERE and not queue.allowed[use, lot]):
+                    continue
+                if choice != _WELL_SPACED or _is_spaced(lot_table, queue, item, lot, entrance):
+                    chosen, gate, nearest, to_gate = site, lot, cost, distance
+        if chosen >= 0:
+            for at in range(sites.lots.first[chosen], sites.lots.first[chosen + 1]):
+                owner[sites.lots.items[at]] = item
+            break
+    return gate
 
 
 @inlined
@@ -124,7 +176,9 @@ def _place_service(
             while found < 0:
                 lot = -1
                 for other in range(lot_table.first_lot[block], lot_table.first_lot[block + 1]):
-                    if owner[other] != VACANT or tried[other] == attempt:
+                    if owner[other] != VACANT or tried[other] == attempt or not lot_table.fronted[other]:
+                        continue
+                    if not queue.grows and lot_table.area[other] < queue.least_area[item]:
                         continue
                     if choice != _ANYWHERE and not queue.allowed[queue.use[item], other]:
                         continue

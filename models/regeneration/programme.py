@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
+from townsmith.core.arrays import Floats
 from townsmith.core.site import SERVICE_KINDS
 from townsmith.models.regeneration.settings import MOST_GROUPS, Domain, Housing, Programme, ServiceNeed
 
@@ -51,7 +54,8 @@ _PAPERS_SERVICES = {
 _PAPERS_HOMES, _PAPERS_HOME_AREA = 300, [100, 400]
 _PAPERS_LAND = 200_000.0
 """m². The sum of Table 3."""
-_LARGE_SERVICE = 10_000
+_LARGE_SERVICE, _LARGE_ON_ANY_LOTS = 10_000, 1000
+LARGE_USES = tuple(use for use, row in _PAPERS_SERVICES.items() if row.least_area >= _LARGE_SERVICE)
 _HOMES_A_GROUP = 50
 _MOST_SPACING = 200.0
 
@@ -80,6 +84,11 @@ def completed(programme: Programme, land_area: float) -> Programme:
     groups = min(housing.groups or -(-homes // _HOMES_A_GROUP), homes, MOST_GROUPS)
     rows["residential"] = {"count": homes, "area": housing.area or _PAPERS_HOME_AREA, "groups": groups}
     return Programme.model_validate(rows)
+
+
+def is_large(use: str, row: ServiceRequirement, lot_areas: Floats) -> bool:
+    """Whether a service needs a site to be found for it. Any other stands on one lot."""
+    return use in LARGE_USES or row.least_area >= _LARGE_ON_ANY_LOTS or row.least_area > np.quantile(lot_areas, 0.75)
 
 
 def requirements_of(programme: Programme) -> Requirements:

@@ -87,3 +87,12 @@ class RegenerationSettings(Settings):
     """The most, between centre lines."""
     max_lot_area: float | None = Field(None, gt=0)
     """By default 95% of a home's largest."""
+    keep_given: bool = True
+    """Whether the programme is placed on `site.streets` and `site.parcels`. If false, the site is divided afresh."""
+    service_sites: Literal["compact", "grown"] = "compact"
+    """A large service takes lots that fill 80% of a rectangle, or grows lot by lot to its least area, as in the paper."""
+    gardens: bool = True
+    """Houses with gardens, services with grounds, and trees. If false, each lot has a plain prism."""
+    leftover: Literal["mixed", "allotments", "woodland", "meadow", "later_phase", "vacant"] = "mixed"
+    """The use of land that the programme does not need. `mixed` is allotments, meadow and woodland. Only `vacant`
+    keeps the new streets that serve nothing."""

@@ -13,9 +13,10 @@ from townsmith.core.plan import Layers, LayerSpec, Plan
 from townsmith.core.site import SERVICE_KINDS
 from townsmith.core.stage import Stage
 from townsmith.models.regeneration.deprivation import SiteDeprivation
-from townsmith.models.regeneration.estate import lay_out_estate
+from townsmith.models.regeneration.estate import Estate, lay_out_estate
+from townsmith.models.regeneration.given import GivenLayout
 from townsmith.models.regeneration.placement import even_genome, place_structures
-from townsmith.models.regeneration.priorities import EstateSetup, set_up_estate
+from townsmith.models.regeneration.priorities import EstateSetup, Siting, set_up_estate
 from townsmith.models.regeneration.settings import RegenerationSettings
 from townsmith.models.subdivision import seeded_ratios
 
@@ -49,6 +50,10 @@ class PlaceProgramme(Stage):
     """For each use, the places (n, 2) of the services outside the site."""
     bits: int
     """For each of a structure's x and y."""
+    given: GivenLayout | None
+    estate: Estate
+    """That the settings' seed gives."""
+    siting: Siting
     _evolved: dict[bytes, EstateSetup] = field(default_factory=dict)
 
     adds = (DESIGN,)
@@ -61,20 +66,21 @@ class PlaceProgramme(Stage):
     @cached_property
     def setup(self) -> EstateSetup:
         """The estate that the settings' seed gives, ready for a genome."""
-        return self._set_up([])
+        return set_up_estate(self.estate, self.deprivation, self.existing, self.settings, self.siting)
 
     @cached_property
     def packed(self) -> RegenerationDesign | None:
-        """For genomes that leave no room: the first of some that fits when the rules are set aside."""
+        """For genomes that leave no room: the first of some that fits, if need be with the rules set aside."""
         setup, rng = self.setup, np.random.default_rng(0)
-        queue = setup.queue._replace(allowed=np.ones_like(setup.queue.allowed), spacing=0 * setup.queue.spacing)
-        genomes = rng.integers(0, 2, (_PACKINGS, len(queue.use), 2 * self.bits), np.uint8)
+        lax = setup.queue._replace(allowed=np.ones_like(setup.queue.allowed), spacing=0 * setup.queue.spacing)
+        genomes = rng.integers(0, 2, (_PACKINGS, len(lax.use), 2 * self.bits), np.uint8)
         # Half have everything in one place, which leaves the fewest gaps.
         genomes[::2] = genomes[::2, :1]
-        for genome in genomes:
-            owner, entrance, misplaced = place_structures(genome.ravel(), self.bits, setup.estate.lot_table, queue)
-            if misplaced >= 0:
-                return RegenerationDesign(setup, owner, entrance, _broken_rules(setup, entrance))
+        for queue in (lax,) if self.siting == "grown" else (setup.queue, lax):
+            for genome in genomes:
+                owner, entrance, misplaced = place_structures(genome.ravel(), self.bits, setup.estate.lot_table, queue)
+                if misplaced >= 0:
+                    return RegenerationDesign(setup, owner, entrance, _broken_rules(setup, entrance))
         return None
 
     def develop(self, plan: Plan, genes: Ints, seed: int) -> Layers:
@@ -110,8 +116,8 @@ class PlaceProgramme(Stage):
         def ratios(cut: int) -> float:
             return first_ratios[cut - 1] if cut <= len(first_ratios) else seeded(cut)
 
-        estate = lay_out_estate(self.land, self.deprivation, self.settings, ratios, self.bits)
-        return set_up_estate(estate, self.deprivation, self.existing, self.settings)
+        estate = lay_out_estate(self.land, self.deprivation, self.settings, ratios, self.bits, self.given)
+        return set_up_estate(estate, self.deprivation, self.existing, self.settings, self.siting)
 
 
 def _broken_rules(setup: EstateSetup, entrance: Ints) -> list[str]:
