@@ -2,7 +2,7 @@
 
     python -m benchmarks.landscape [RASTER]
 
-Both solvers' plans are checked with scipy.ndimage. The paper's solver recounts the whole plan, compiled, after each
+Plans are checked and compared by the oracles. The paper's solver recounts the whole plan, compiled, after each
 swap. It is capped, and a capped run counts as taking only that long. Without RASTER, an invented one is used.
 """
 
@@ -19,25 +19,75 @@ from scipy import ndimage
 
 import townsmith
 from benchmarks.machine import row, timed
-from oracles.landscape_criteria import farmland_criteria_met
-from samples.landscapes import cover_codes
+from oracles.landscape_checks import meets
+from oracles.landscape_criteria import cut_off, farmland_criteria_met
+from oracles.landscape_likeness import likeness
+from samples.landscapes import cover_codes, example_codes, scrambled
 from samples.plans import NO_GENOME, first_stage
 from townsmith.core.rng import new_rng
 from townsmith.engine.opening import open_study
 from townsmith.models.landscape.annealing import Annealer
+from townsmith.models.landscape.library import BUNDLED
+from townsmith.models.landscape.stages import DESIGN
 
 SEEDS, PAPERS_SEEDS, CAP = 100, 3, 6_000_000
+OTHERS_SEEDS = 30
+AS_PUBLISHED = {"access": False, "likeness": False}
 
 
-def solve(seeds, **settings):
-    """The mean seconds for a `farmland` plan, how many meet all the criteria, and how many differ."""
+def plans(seeds, **settings):
+    """The `farmland` study with these settings, the mean seconds for a plan, and a plan from each seed."""
     prepared = open_study("farmland", {f"model.{key}": value for key, value in settings.items()})
     prepared.problem.warm_up()
     runs = [timed(prepared.pipeline.develop, NO_GENOME, seed) for seed in range(seeds)]
-    cover_maps = [cover_codes(plan) for _, plan in runs]
+    return prepared, np.mean([seconds for seconds, _ in runs]), [plan for _, plan in runs]
+
+
+def solve(seeds, **settings):
+    """The mean seconds for a plan of the paper's case, how many meet all the criteria, and how many differ."""
+    _, seconds, found = plans(seeds, **AS_PUBLISHED, **settings)
+    cover_maps = [cover_codes(plan) for plan in found]
     met = [farmland_criteria_met(cover_map) for cover_map in cover_maps]
-    seconds = np.mean([seconds for seconds, _ in runs])
     return seconds, f"{met.count(32)} of {seeds}", len({cover_map.tobytes() for cover_map in cover_maps})
+
+
+def spread(cover_maps, example, growth=None):
+    """The least, median and greatest likeness, in words."""
+    return "{:.2f}, {:.2f}, {:.2f}".format(
+        *np.quantile([likeness(each, example, growth) for each in cover_maps], [0, 0.5, 1])
+    )
+
+
+def access_and_likeness():
+    """Print how often plans are met and reached, and how like their example they are, all by the oracles."""
+    _, seconds, found = plans(SEEDS)
+    cover_maps, example = [cover_codes(plan) for plan in found], example_codes("farmland")
+    former = [cover_codes(plan) for plan in plans(SEEDS, **AS_PUBLISHED)[2]]
+    by_the_lane = np.zeros(cover_maps[0].shape, bool)
+    by_the_lane[-1] = True
+
+    def reached(maps):
+        return sum(farmland_criteria_met(each) == 32 and not any(cut_off(each, by_the_lane).values()) for each in maps)
+
+    row("A `farmland` plan with access and likeness", f"{seconds:.2f} s")
+    row(
+        "Plans that meet all 32, with the yard joined to the lane and every building",
+        f"{reached(cover_maps)} of {SEEDS}, of which {len({each.tobytes() for each in cover_maps})} differ",
+        f"without access: {reached(former)}",
+    )
+    row(
+        "Their least, median and greatest likeness",
+        spread(cover_maps, example),
+        f"without either: {spread(former, example)}; scrambled: {spread(map(scrambled, cover_maps[:10]), example)}",
+    )
+    for name in BUNDLED[1:]:
+        words, growth = [], first_stage(open_study("farmland", {"model.typology": name})).parcels[0].example.growth
+        for settings in ({}, AS_PUBLISHED):
+            prepared, seconds, found = plans(OTHERS_SEEDS, typology=name, **settings)
+            met = sum(meets(first_stage(prepared).parcels[0].spec, plan[DESIGN].cover_maps[0]) for plan in found)
+            alike = spread(map(cover_codes, found), example_codes(name), growth)
+            words.append(f"{met} of {OTHERS_SEEDS} in {seconds:.2f} s each, likeness {alike}")
+        row(f"`{name}` plans that meet every criterion", words[0], f"without either: {words[1]}")
 
 
 def cost_of_a_move():
@@ -95,11 +145,12 @@ def main(raster=None):
     ours, met, unlike = solve(SEEDS)
     theirs, also_met, _ = solve(PAPERS_SEEDS, solver="swapping", swaps=CAP)
     row(
-        "A `farmland` plan",
+        "A `farmland` plan, as the paper states it",
         f"{ours:.2f} s",
         f"the paper's swapping, capped at {CAP:,}: **{theirs / ours:,.0f} times** as long",
     )
     row("Plans that meet all 32 criteria", f"{met}, of which {unlike} differ", f"swapping: {also_met}")
+    access_and_likeness()
 
 
 if __name__ == "__main__":

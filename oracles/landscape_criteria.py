@@ -40,6 +40,21 @@ def patches_of(codes, code, inside=None):
     return found
 
 
+def cut_off(codes, gates=None):
+    """By code: the patches of hard space that hold no gate, and the buildings that touch none that does.
+
+    `gates` is a mask like `codes`. By default it is every cell with a side on the outside, which is code 0.
+    """
+    if gates is None:
+        gates = ~ndimage.binary_erosion(ndimage.binary_fill_holes(codes > 0))
+    reached = ndimage.binary_propagation(gates & (codes == HARD), mask=codes == HARD)
+    found = {}
+    for code, served in ((HARD, reached), *((each, ndimage.binary_dilation(reached)) for each in (BUILDING, HOUSE))):
+        labels, count = ndimage.label(codes == code)
+        found[code] = count - len(set(labels[served].tolist()) - {0})
+    return found
+
+
 def farmland_criteria_met(codes):
     """How many of the paper's 32 a plan of 1,660 cells meets, with instances matched at their best."""
     yards, barns, houses, woods = (patches_of(codes, code) for code in (HARD, BUILDING, HOUSE, FOREST))

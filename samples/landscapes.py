@@ -1,10 +1,15 @@
 """An example image of a landscape, and the cover maps of the landscape model's plans."""
 
+import tomllib
+
+import numpy as np
 from PIL import Image, ImageDraw
 
 from samples.plans import NO_GENOME
 from townsmith.core.layers import Raster
 from townsmith.core.plan import specs_in
+from townsmith.models.landscape.legend import PAPERS
+from townsmith.models.landscape.library import bundled_text
 from townsmith.models.landscape.stages import DESIGN
 
 LEGEND = {"#d0e8a0": "grass", "#909090": "hard space", "#c03020": "house", "#205020": "forest", "#60a0e0": "water"}
@@ -26,6 +31,21 @@ def draw_hamlet(path):
         pen.rectangle((x, y, x + 23, y + 23), wood)
     picture.resize((480, 420), Image.Resampling.LANCZOS).save(path)
     return path
+
+
+def example_codes(name):
+    """(rows, columns): the example that a bundled typology carries, with 0 for no cell."""
+    example = tomllib.loads(bundled_text(name))["example"]
+    codes = {letter: PAPERS[component].code for letter, component in example["legend"].items()}
+    return np.array([[codes.get(letter, 0) for letter in row] for row in example["rows"]])
+
+
+def scrambled(codes, share=1.0):
+    """A map of codes, with a share of its cells shuffled among themselves."""
+    rng, mixed = np.random.default_rng(0), codes.copy()
+    cells = rng.permutation(np.flatnonzero(codes))[: round(share * np.count_nonzero(codes))]
+    mixed.flat[cells] = rng.permutation(codes.flat[cells])
+    return mixed
 
 
 def cover_codes(plan):

@@ -8,14 +8,17 @@ the parcel are its fixed *surround*.
 
 From a typology to a parcel's criteria:
     typology, library, examples, legend: What a typology holds, where it is found or derived, and its components.
+    example_maps: The example that a typology carries.
     programme, conflicts, scaling, bounding_boxes: The typology in whole cells, checked, and scaled to a parcel.
-    parcel_grid, criteria, parcel_spec: The parcel's cells and criteria, as arrays.
+    parcel_grid, gates, criteria, parcel_spec: The parcel's cells, its ways in and its criteria, as arrays.
 
 Solving them:
     annealing, moves, labelling: The default solver, which is an addition to the paper.
     swapping: The paper's solver.
     recount, assessment: The check of a finished map.
+    pattern, likeness: How like its example a map is, which annealing aims for and the search ranks by.
 
 The study around it:
-    settings, model, prepare, problem, drawing: The `[model]` table, its fit to a site, the search and the layers.
+    settings, model, stages: The `[model]` table, its fit to a site, and a design with its metrics.
+    design_layers, tracks, plan_marks: The layers that are exported and drawn.
 """

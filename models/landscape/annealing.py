@@ -1,7 +1,8 @@
 """The default solver: stamp each instance where it fits best, anneal, and then tidy the outlines.
 
 To *stamp* is to lay down a whole patch at once. The energy is the weighted shortfall of every criterion, plus a little
-for rough outlines. A criterion that stays unmet gains weight until it is met.
+for rough outlines. A criterion that stays unmet gains weight until it is met. Where the typology has an example,
+the energy also holds how far the pattern is from the example's.
 """
 
 from typing import NamedTuple
@@ -15,6 +16,8 @@ from townsmith.core.rng import below, uniform
 from townsmith.models.landscape.criteria import AREA, BOTTOM, LEFT, RIGHT, TOP, shortfall
 from townsmith.models.landscape.labelling import (
     BORDER,
+    CELL,
+    LOGGED,
     ROUGHNESS,
     TOUCHED,
     Labelling,
@@ -23,11 +26,22 @@ from townsmith.models.landscape.labelling import (
     reset_to_base,
     undo_move,
 )
+from townsmith.models.landscape.likeness import Traits
 from townsmith.models.landscape.moves import propose, stamp
-from townsmith.models.landscape.parcel_spec import ParcelSpec
+from townsmith.models.landscape.parcel_spec import ParcelSpec, with_access_by_instance
+from townsmith.models.landscape.pattern import Pattern, expected, pattern_of, repaint
 
 _ROUGHNESS_WEIGHT = 0.02
 """Energy for a unit of roughness. A corner of a straight-edged patch is ten."""
+_PATTERN_WEIGHT = 0.04
+"""Energy for a unit of `repaint`'s."""
+_FADING = 0.7
+_HOPELESS = 1.0
+"""A move that is this far from being kept is refused without a look at the pattern."""
+_POLISHING = (0.2, 0.1)
+"""The temperature of each sweep that seeks only a liker pattern, once the criteria are met."""
+_POLISH_LARGE = 0.3
+"""The share of its moves that shift a whole instance."""
 _SWEEPS = 40
 """In one cooling."""
 _MOVES_A_CELL = 15
@@ -54,9 +68,14 @@ class EnergyTerms(NamedTuple):
 
 
 class Annealer:
-    """One parcel's search. Call `begin`, and then `sweep` at falling temperatures. `moves` counts those tried."""
+    """One parcel's search. Call `begin`, and then `sweep` at falling temperatures. `moves` counts those tried.
 
-    def __init__(self, spec: ParcelSpec, rng: Ints) -> None:
+    `example` has the pattern to aim for.
+    """
+
+    def __init__(self, spec: ParcelSpec, rng: Ints, example: Traits | None = None) -> None:
+        spec, self.example = with_access_by_instance(spec), example
+        self.pattern = pattern_of(spec.surround[:0], spec.inside[:0], 0)
         self.spec, self.rng, self.labelling = spec, rng, new_labelling(spec)
         rows = len(self.labelling.tallies)
         self.energy = EnergyTerms(
@@ -66,10 +85,22 @@ class Annealer:
         self.moves = 0
 
     def begin(self) -> None:
-        """Start afresh: reset the weights, and stamp each label on an empty parcel, largest first."""
+        """Start afresh: reset the weights, and stamp each label on an empty parcel, yards first and then by size."""
         self.energy.weight[:] = 1
-        order = np.argsort(-self.spec.size, kind="stable")
-        _stamp_all(self.spec, self.labelling, self.energy, order, self.members, self.rng)
+        spec = self.spec
+        if self.example is not None:
+            self.pattern = _aiming_for(self.example, spec)
+            self.heed_example(1)
+        order = np.lexsort((-spec.size, spec.component_of != spec.hard))
+        _stamp_all(spec, self.labelling, self.energy, self.pattern, order, self.members, self.rng)
+
+    def heed_example(self, share: float) -> None:
+        """Give the pattern a share of its full weight. That of the base follows from the others', and has none."""
+        if self.example is not None:
+            # At full weight, a patch that has grown would sprout spikes to have as many corners for its area.
+            weights = share * _PATTERN_WEIGHT / self.example.growth**2
+            self.pattern.weights[:-1] = weights * self.pattern.roots[:-1].any(axis=1)
+            self.pattern.weights[self.spec.component_of[self.spec.base]] = 0
 
     def sweep(self, temperature: float, large_moves: float, tidying: bool = False) -> int:
         """Try a number of moves for each cell on a border, and return how many criteria are still unmet.
@@ -81,7 +112,7 @@ class Annealer:
         """
         moves = _MOVES_A_CELL * int(self.labelling.counts[BORDER]) * (2 if tidying else 1)
         arguments = (moves, float(temperature), float(large_moves), tidying, self.members, self.rng)
-        self.moves += _sweep(self.spec, self.labelling, self.energy, *arguments)
+        self.moves += _sweep(self.spec, self.labelling, self.energy, self.pattern, *arguments)
         return _reweigh(self.spec, self.labelling, self.energy)
 
     @property
@@ -90,7 +121,9 @@ class Annealer:
         return self.labelling.component_of[self.labelling.label].reshape(self.spec.inside.shape)
 
 
-def anneal(spec: ParcelSpec, rng: Ints, temperature: float, large_moves: float, coolings: int) -> tuple[Ints, int]:
+def anneal(
+    spec: ParcelSpec, rng: Ints, temperature: float, large_moves: float, coolings: int, example: Traits | None = None
+) -> tuple[Ints, int]:
     """The cover map (rows, columns) with the fewest unmet criteria that was found, and the moves that it took.
 
     Args:
@@ -98,14 +131,19 @@ def anneal(spec: ParcelSpec, rng: Ints, temperature: float, large_moves: float, 
         temperature: At the start of each cooling, in cells of shortfall.
         large_moves: The share of moves that shift a whole instance.
         coolings: After which it gives up.
+        example: Its pattern is aimed for, though less with each cooling that fails.
     """
-    annealer, fewest, best = Annealer(spec, rng), np.inf, spec.surround
+    annealer, fewest, best = Annealer(spec, rng, example), np.inf, spec.surround
     for cooling in range(coolings):
         if cooling % _COOLINGS_A_START == 0:
             annealer.begin()
+        annealer.heed_example(_FADING**cooling)
         for heat in temperature * np.geomspace(1, 0.2, _SWEEPS):
             unmet = annealer.sweep(heat, large_moves)
             if not unmet:
+                annealer.heed_example(1)
+                for heat in _POLISHING if example is not None else ():
+                    annealer.sweep(heat, _POLISH_LARGE, tidying=True)
                 for heat in _TIDYING:
                     annealer.sweep(heat, 0, tidying=True)
                 return annealer.cover_map, annealer.moves
@@ -114,9 +152,29 @@ def anneal(spec: ParcelSpec, rng: Ints, temperature: float, large_moves: float, 
     return best, annealer.moves
 
 
+def _aiming_for(example: Traits, spec: ParcelSpec) -> Pattern:
+    """The pattern of an empty parcel, which wants each component's cells to have what the example's have."""
+    base = spec.component_of[spec.base]
+    pattern = pattern_of(np.full(spec.inside.shape, base), spec.inside, len(example.growth))
+    pattern.roots[:-1] = np.sqrt(
+        expected(example.counts, example.growth, pattern.counts) * np.bincount(spec.component_of, spec.size)[:, None]
+    )
+    return pattern
+
+
+@lean
+def _follow(spec: ParcelSpec, labelling: Labelling, pattern: Pattern, logged: int) -> float:
+    """Bring the pattern up to date with the latest move, or with its undoing, and return the rise in its energy."""
+    rise, columns = 0.0, spec.inside.shape[1]
+    for entry in range(logged if len(pattern.counts) > 1 else 0):
+        cell = as_int(labelling.undo_log[entry, CELL])
+        rise += repaint(pattern, cell // columns, cell % columns, labelling.component_of[labelling.label[cell]])
+    return rise
+
+
 @lean
 def _stamp_all(
-    spec: ParcelSpec, labelling: Labelling, energy: EnergyTerms, order: Ints, members: Ints, rng: Ints
+    spec: ParcelSpec, labelling: Labelling, energy: EnergyTerms, pattern: Pattern, order: Ints, members: Ints, rng: Ints
 ) -> None:
     """Stamp the labels in turn, each in the best of several places. Rewinding `rng` repeats the best stamp."""
     reset_to_base(spec, labelling)
@@ -126,16 +184,20 @@ def _stamp_all(
             wanted = spec.size[label] - labelling.tallies[label, AREA]
             least, best_state = np.inf, rng[0]
             for _ in range(_PLACES_TRIED if wanted > 0 else 0):
-                state = rng[0]
+                state, logged = rng[0], as_int(0)
                 if stamp(spec, labelling, label, wanted, members, rng):
                     rise = _rise(spec, labelling, energy) + spec.size[label] - labelling.tallies[label, AREA]
+                    logged = labelling.counts[LOGGED]
+                    rise += _follow(spec, labelling, pattern, logged)
                     if rise < least:
                         least, best_state = rise, state
                 undo_move(spec, labelling)
+                _follow(spec, labelling, pattern, logged)
             if least < np.inf:
                 latest_state, rng[0] = rng[0], best_state
                 stamp(spec, labelling, label, wanted, members, rng)
                 _rise(spec, labelling, energy)
+                _follow(spec, labelling, pattern, labelling.counts[LOGGED])
                 _accept(spec, labelling, energy)
                 rng[0] = latest_state
     _reweigh(spec, labelling, energy)
@@ -146,6 +208,7 @@ def _sweep(
     spec: ParcelSpec,
     labelling: Labelling,
     energy: EnergyTerms,
+    pattern: Pattern,
     moves: int,
     temperature: float,
     large_moves: float,
@@ -157,13 +220,21 @@ def _sweep(
         if not (energy.failing[_FAILING_ROWS] or tidying):
             return move
         roughness, cell = labelling.counts[ROUGHNESS], _any_cell(spec, labelling, energy, rng)
+        logged = as_int(0)
         if propose(spec, labelling, cell, large_moves, members, rng):
             rise = _rise(spec, labelling, energy)
             total_rise = rise + _ROUGHNESS_WEIGHT * (labelling.counts[ROUGHNESS] - roughness)
-            if not (tidying and rise > 0) and total_rise <= -temperature * np.log(1 - uniform(rng)):
-                _accept(spec, labelling, energy)
-                continue
+            if not (tidying and rise > 0):
+                allowed = -temperature * np.log(1 - uniform(rng))
+                if len(pattern.counts) > 1 and total_rise <= allowed + _HOPELESS:
+                    logged = labelling.counts[LOGGED]
+                    total_rise += _follow(spec, labelling, pattern, logged)
+                if total_rise <= allowed:
+                    _accept(spec, labelling, energy)
+                    continue
         undo_move(spec, labelling)
+        if logged:
+            _follow(spec, labelling, pattern, logged)
     return moves
 
 

@@ -10,12 +10,13 @@ from scipy.optimize import linear_sum_assignment
 from townsmith.core.arrays import Floats, Ints
 from townsmith.core.compiled import kernel
 from townsmith.core.lists import listed
-from townsmith.models.landscape.criteria import ASPECT, EDGE, FILL, Criterion, achieved, shortfall
+from townsmith.models.landscape.criteria import ACCESS, ASPECT, EDGE, FILL, Criterion, achieved, shortfall
+from townsmith.models.landscape.legend import HARD
 from townsmith.models.landscape.parcel_spec import ParcelSpec
-from townsmith.models.landscape.recount import new_recount, recount
+from townsmith.models.landscape.recount import new_recount, recount, recount_access
 
-_MEASURES = ("area", "perimeter", "instances", "aspect ratio", "fill of its box", "edge to")
-_UNITS = (" cells", " cell sides", "", "", "%", "%")
+_MEASURES = ("area", "perimeter", "instances", "access", "aspect ratio", "fill of its box", "edge to")
+_UNITS = (" cells", " cell sides", "", "", "", "%", "%")
 
 
 class CriterionResult(NamedTuple):
@@ -35,6 +36,8 @@ def assess(spec: ParcelSpec, cover_map: Ints) -> list[CriterionResult]:
     components = len(spec.size) - spec.instances
     found = new_recount(spec.inside, components)
     patches = recount(cover_map, spec.inside, found)
+    if len(spec.gates):
+        recount_access(found, patches, spec.gates, spec.hard)
     matches = np.full(spec.instances, components)
     for component in np.unique(spec.component_of[: spec.instances]):
         instances = np.flatnonzero(spec.component_of[: spec.instances] == component)
@@ -54,6 +57,10 @@ def assess(spec: ParcelSpec, cover_map: Ints) -> list[CriterionResult]:
 def in_words(result: CriterionResult, names: list[str], instance_names: list[str]) -> tuple[str, str, str]:
     """The criterion, what was wanted and what was achieved, as in "house 1: area", "9 cells" and "8 cells"."""
     measure, component, instance, low, high, other = result.criterion
+    if measure == ACCESS:
+        way = "joined to the boundary" if names[component] == HARD else "reached by hard space"
+        got = f"{result.achieved:,.0f} cut off" if result.achieved else f"all {way}"
+        return f"access to {names[component]}".replace("_", " "), f"all {way}", got
     scale = 100 if measure in (FILL, EDGE) else 1
     floor, ceiling = (1, math.inf) if measure == ASPECT else (0, 1 if scale > 1 else math.inf)
 

@@ -2,8 +2,9 @@
 
 from collections.abc import Collection, Iterator
 
-from townsmith.core.errors import suggest
+from townsmith.core.errors import InputError, suggest
 from townsmith.models.landscape.bounding_boxes import ShapeLimits, feasible_boxes, least_perimeter
+from townsmith.models.landscape.legend import BUILDINGS, HARD
 from townsmith.models.landscape.programme import CoverTarget, IntRange, PatchTarget
 
 _LARGEST_CHECKED = 4_000_000
@@ -25,6 +26,18 @@ def conflicts(covers: list[CoverTarget], known: Collection[str], surround: Colle
                 seen.append((patch.area, patch.shape, patch.edges))
                 yield from _of_shape(patch, _possible_area(patch, cover, cells))
                 yield from _of_edges(patch, known, {*present} - {cover.name} | {*surround})
+
+
+def to_be_reached(covers: list[CoverTarget], access: bool | str | None) -> list[str]:
+    """The components that a typology's `access` applies to, hard space first.
+
+    Raises `InputError` if there are buildings to reach, and nothing to reach them by.
+    """
+    present = [cover.name for cover in covers if cover.size]
+    buildings = [name for name in present if name in BUILDINGS and access is True]
+    if buildings and HARD not in present:
+        raise InputError(f"it has access = true, but no {HARD} to reach its buildings by. Add some, or drop access.")
+    return [HARD, *buildings] if access and HARD in present else []
 
 
 def _possible_area(patch: PatchTarget, cover: CoverTarget, cells: int) -> IntRange:

@@ -11,10 +11,17 @@ import numpy as np
 from townsmith.core.arrays import Floats, Ints
 from townsmith.core.compiled import inlined
 
-AREA, PERIMETER, COUNT, ASPECT, FILL, EDGE = range(6)
-"""The measures. The first three are also a tally's first columns."""
-TOP, BOTTOM, LEFT, RIGHT, CONTACT = range(3, 8)
-"""A tally's other columns. From CONTACT on are its sides against each component, and last against nothing known."""
+AREA, PERIMETER, COUNT, ACCESS, ASPECT, FILL, EDGE, DOOR = range(8)
+"""The measures. The first four are also a tally's first columns.
+
+A component's `ACCESS` is how many of its patches are cut off from the boundary. The annealer asks the same of each
+instance instead: `ACCESS` is then the cells from a yard to a gate, and `DOOR` a building's sides against a yard.
+"""
+TOP, BOTTOM, LEFT, RIGHT, FRONTAGE, CONTACT = range(4, 10)
+"""A tally's other columns. From CONTACT on are its sides against each component, and last against nothing known.
+
+FRONTAGE, which only the annealer counts, is those of its sides against hard space that are against the surround's.
+"""
 _ROUNDING = 1e-9
 _MISSING = 20.0
 """The shortfall of any criterion of an instance that does not exist."""
@@ -34,7 +41,7 @@ class Criterion(NamedTuple):
     low: float
     high: float
     other: int = 0
-    """The component that an `EDGE` is against."""
+    """The component that an `EDGE` or a `DOOR` is against."""
 
 
 class Criteria(NamedTuple):
@@ -64,10 +71,12 @@ class Criteria(NamedTuple):
 def shortfall(criteria: Criteria, index: int, tallies: Ints, row: int) -> float:
     """0 if `tallies[row]` meets the criterion at `index`. Otherwise, roughly how many cells would have to change."""
     measure, low, high = criteria.measure[index], criteria.low[index], criteria.high[index]
-    if measure <= COUNT:
+    if measure <= ACCESS:
         amount, base, weight = tallies[row, measure], 1, 0.5 if measure == PERIMETER else 1.0
     elif measure == EDGE:
         amount, base, weight = tallies[row, CONTACT + criteria.other[index]], tallies[row, PERIMETER], 1.0
+    elif measure == DOOR:
+        amount, base, weight = tallies[row, CONTACT + criteria.other[index]] - tallies[row, FRONTAGE], 1, 1.0
     else:
         height, width = tallies[row, BOTTOM] - tallies[row, TOP] + 1, tallies[row, RIGHT] - tallies[row, LEFT] + 1
         if measure == ASPECT:

@@ -16,9 +16,11 @@ from townsmith.core.site import Site
 from townsmith.core.stage import Stage, derived_layers
 from townsmith.core.style import NOT_DRAWN, Style, Styles
 from townsmith.models.landscape.assessment import in_words
-from townsmith.models.landscape.legend import BUILDINGS, NOTHING, Legend
+from townsmith.models.landscape.legend import BUILDINGS, HARD, NOTHING, Legend
 from townsmith.models.landscape.parcel_grid import ParcelGrid
+from townsmith.models.landscape.plan_marks import FURROWS, SYMBOLS, furrows, symbols
 from townsmith.models.landscape.stages import DESIGN, FillParcels, LandscapeDesign
+from townsmith.models.landscape.tracks import Ways, ways_of
 
 _FINER = 3
 """Parcels whose grids differ share a raster with this many pixels to a cell's side."""
@@ -45,7 +47,11 @@ def styles_for(legend: Legend) -> Styles:
         "site": Style({"": "#ffffff"}),
         "surround": Style(colours, "component", faint=True),
         "components": Style(colours, "component"),
+        "furrows": FURROWS,
+        "symbols": SYMBOLS,
         "parcels": Style({"": "none"}),
+        "gates": NOT_DRAWN,
+        "tracks": NOT_DRAWN,
         "criteria": NOT_DRAWN,
         _COVER_RASTER.name: Style(colours),
     }
@@ -66,17 +72,43 @@ def design_layers(
         maps = [np.append(codes, NOTHING)[cover_map] for cover_map in plan[DESIGN].cover_maps]
         return _raster(gridded_parcels, maps, dict(zip(codes.tolist(), names, strict=True)))
 
-    return derived_layers(
+    def ways(plan: Plan) -> list[Ways]:
+        built = np.flatnonzero(np.isin(names, BUILDINGS))
+        return [
+            ways_of(shape, grid, grid.inside & (own == spec.hard), grid.inside & np.isin(own, built), spec.gates)
+            for (shape, _, grid), (spec, *_), own in zip(
+                gridded_parcels, fill.parcels, plan[DESIGN].cover_maps, strict=True
+            )
+        ]
+
+    west, south, east, north = site.boundary.bounds
+    grids, extent = [gridded.grid for gridded in gridded_parcels], max(east - west, north - south)
+    ground = derived_layers(
         (DESIGN,),
         {
             "site": lambda _: Layer([site.boundary], {"north": site.north}, "MultiPolygon"),
-            "surround": lambda _: _surround(site, gridded_parcels, names[covering]),
+            "surround": lambda _: _surround(site, gridded_parcels, names[covering], extent),
             "components": lambda plan: _components(gridded_parcels, names, codes, fill, plan[DESIGN]),
+        },
+    )
+    marks = derived_layers(
+        (DESIGN, "components"),
+        {
+            "furrows": lambda plan: furrows(plan["components"], grids, extent),
+            "symbols": lambda plan: symbols(plan["components"], grids, ways(plan), extent),
+        },
+    )
+    above = derived_layers(
+        (DESIGN,),
+        {
             "parcels": lambda plan: _parcels(gridded_parcels, plan[DESIGN]),
+            "gates": lambda plan: _by_parcel([shapely.get_point(own.gates, 1) for own in ways(plan)], "Point"),
+            "tracks": lambda plan: _by_parcel([own.tracks for own in ways(plan)], "LineString"),
             "criteria": lambda plan: _criteria(gridded_parcels, fill, plan[DESIGN]),
             _COVER_RASTER: raster,
         },
     )
+    return [*ground, *marks, *above]
 
 
 def _components(
@@ -102,12 +134,11 @@ def _components(
     return Layer(shapes, columns, "Polygon")
 
 
-def _surround(site: Site, gridded_parcels: list[GriddedParcel], components: Column) -> Layer:
-    west, south, east, north = site.boundary.bounds
-    context = site.boundary.buffer(_CONTEXT * max(east - west, north - south)) - shapely.union_all(
-        [g.shape for g in gridded_parcels]
-    )
-    cover = shapely.intersection(site.shapes("topography"), context)
+def _surround(site: Site, gridded_parcels: list[GriddedParcel], components: Column, extent: float) -> Layer:
+    context = site.boundary.buffer(_CONTEXT * extent) - shapely.union_all([g.shape for g in gridded_parcels])
+    roads = shapely.union_all(shapely.intersection(site.shapes("roads"), context))
+    cover = shapely.intersection(site.shapes("topography"), context if roads.is_empty else context - roads)
+    cover, components = np.append(cover, roads), np.append(components, HARD)
     seen = shapely.area(cover) > 0
     surround = np.array([shapely.multipolygons(polygons_in(shape)) for shape in cover[seen]], object)
     return Layer(surround, {"component": components[seen]}, "MultiPolygon")
@@ -138,6 +169,11 @@ def _parcels(gridded_parcels: list[GriddedParcel], design: LandscapeDesign) -> L
         "criteria_unmet": np.array([sum(not each.met for each in results) for results in design.results]),
     }
     return Layer(shapes, parcels, "Polygon")
+
+
+def _by_parcel(shapes: list[Shapes], geometry_type: str) -> Layer:
+    numbers = np.repeat(np.arange(len(shapes)) + 1, [len(own) for own in shapes])
+    return Layer(np.concatenate(shapes), {"parcel": numbers}, geometry_type)
 
 
 def _criteria(gridded_parcels: list[GriddedParcel], fill: FillParcels, design: LandscapeDesign) -> Layer:

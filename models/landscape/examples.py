@@ -12,7 +12,8 @@ from townsmith.core.arrays import Bools, Ints
 from townsmith.core.errors import InputError
 from townsmith.core.images import Image
 from townsmith.models.landscape.criteria import AREA, BOTTOM, CONTACT, LEFT, PERIMETER, RIGHT, TOP
-from townsmith.models.landscape.legend import BUILDINGS, PAPERS, name_in
+from townsmith.models.landscape.example_maps import as_letters
+from townsmith.models.landscape.legend import BUILDINGS, HARD, PAPERS, name_in
 from townsmith.models.landscape.recount import new_recount, recount
 from townsmith.models.landscape.settings import Example
 from townsmith.models.landscape.typology import LandscapeTypology, plain_name
@@ -155,7 +156,21 @@ def derive(example: Ints, names: list[str], cell_size: float, about: str) -> Lan
         }
     components[names[background]] = {}
     table = {"about": about, "cell_size": cell_size, "cells": int(inside.sum()), "tolerance": _TOLERANCE}
-    return LandscapeTypology.model_validate(table | {"components": components})
+    access = HARD in components and names[background] != HARD and _access(found.labels, tallies, kinds, names)
+    return LandscapeTypology.model_validate(
+        table | {"access": access, "example": as_letters(example, names, cell_size), "components": components}
+    )
+
+
+def _access(labels: Ints, tallies: Ints, kinds: Ints, names: list[str]) -> bool | str:
+    """Hard space is a way in if it is one patch, or if each runs off the image. Otherwise it is scattered paving."""
+    hard = names.index(HARD)
+    beyond = ~ndimage.binary_fill_holes(labels >= 0)
+    yards = np.flatnonzero(kinds == hard)
+    if len(yards) > 1 and not np.isin(yards, labels[ndimage.binary_dilation(beyond)]).all():
+        return False
+    buildings = np.isin(np.array(names)[kinds], BUILDINGS)
+    return True if tallies[buildings, CONTACT + hard].all() else HARD
 
 
 def _should_adjoin(kind: int, other: int, names: list[str], tallies: Ints, kinds: Ints) -> bool:

@@ -10,12 +10,23 @@ import numpy as np
 
 from townsmith.core.arrays import Bools, Ints
 from townsmith.core.compiled import as_int, inlined, lean
-from townsmith.models.landscape.criteria import AREA, BOTTOM, CONTACT, COUNT, LEFT, PERIMETER, RIGHT, TOP
+from townsmith.models.landscape.criteria import (
+    ACCESS,
+    AREA,
+    BOTTOM,
+    CONTACT,
+    COUNT,
+    FRONTAGE,
+    LEFT,
+    PERIMETER,
+    RIGHT,
+    TOP,
+)
 from townsmith.models.landscape.parcel_spec import ParcelSpec
 
-_LOGGED, TOUCHED, BORDER, ROUGHNESS = range(4)
+LOGGED, TOUCHED, BORDER, ROUGHNESS = range(4)
 """Places in `counts`: the lengths of `undo_log`, `touched` and `border`, and the roughness of all the outlines."""
-_CELL, _FORMER_LABEL = range(2)
+CELL, _FORMER_LABEL = range(2)
 """The columns of `undo_log`."""
 _OFF_SIZE = 6
 """The roughness of each cell by which a label misses its size. Without it, tidying would wear patches away."""
@@ -58,7 +69,7 @@ class Labelling(NamedTuple):
     tallies: Ints
     """A row for each label, and then one for each component."""
     in_line: Ints
-    """(instances, rows + columns): the cells that each has in each row, and then in each column."""
+    """(instances, 2 × (rows + columns)): its cells in each row, in each column, and at each distance from a gate."""
     ring: Ints
     """The steps to a cell's eight neighbours, in turn. The even ones share a side."""
     undo_log: Ints
@@ -84,7 +95,7 @@ def new_labelling(spec: ParcelSpec) -> Labelling:
         label=(labels + spec.surround.ravel()).astype(np.int32),
         component_of=np.concatenate([spec.component_of, np.arange(components + 1)]),
         tallies=np.zeros((labels + components, CONTACT + components + 1), np.int32),
-        in_line=np.zeros((spec.instances, rows + columns), np.int32),
+        in_line=np.zeros((spec.instances, 2 * (rows + columns)), np.int32),
         ring=np.array([1, 1 + columns, columns, columns - 1, -1, -1 - columns, -columns, 1 - columns]),
         undo_log=np.zeros((4 * cells, 2), np.int32),
         touched=np.zeros(labels + components, np.int32),
@@ -115,9 +126,9 @@ def try_relabel(spec: ParcelSpec, labelling: Labelling, cell: int, new: int) -> 
             return False
     if not joins or (old < spec.instances and not _stays_joined(labelling, cell)):
         return False
-    entry = labelling.counts[_LOGGED]
-    labelling.undo_log[entry, _CELL], labelling.undo_log[entry, _FORMER_LABEL] = cell, old
-    labelling.counts[_LOGGED] += 1
+    entry = labelling.counts[LOGGED]
+    labelling.undo_log[entry, CELL], labelling.undo_log[entry, _FORMER_LABEL] = cell, old
+    labelling.counts[LOGGED] += 1
     relabel(spec, labelling, cell, new)
     return True
 
@@ -137,7 +148,10 @@ def relabel(spec: ParcelSpec, labelling: Labelling, cell: int, new: int) -> None
             if ring >> side & 1:
                 sides, against = -change, was if change > 0 else becomes
             else:
-                sides, against = change, labelling.component_of[labelling.label[cell + labelling.ring[side]]]
+                beside = labelling.label[cell + labelling.ring[side]]
+                sides, against = change, labelling.component_of[beside]
+                if against == spec.hard and beside >= labels:
+                    tallies[label, FRONTAGE] += change
             tallies[label, CONTACT + against] += sides
             tallies[label, PERIMETER] += sides
             tallies[whole, PERIMETER] += sides
@@ -151,6 +165,8 @@ def relabel(spec: ParcelSpec, labelling: Labelling, cell: int, new: int) -> None
             rows, columns = spec.inside.shape
             _move_bounds(labelling, label, cell // columns, 0, TOP, BOTTOM, change)
             _move_bounds(labelling, label, cell % columns, rows, LEFT, RIGHT, change)
+            if labelling.component_of[label] == spec.hard:
+                _move_nearest(labelling, label, spec.to_gate[cell], rows + columns, change)
         _touch(labelling, label)
         _touch(labelling, whole)
     for side in range(0, 8, 2):
@@ -164,9 +180,9 @@ def relabel(spec: ParcelSpec, labelling: Labelling, cell: int, new: int) -> None
 @lean
 def undo_move(spec: ParcelSpec, labelling: Labelling) -> None:
     """Give the cells of the move being tried their former labels."""
-    for entry in range(labelling.counts[_LOGGED] - 1, -1, -1):
+    for entry in range(labelling.counts[LOGGED] - 1, -1, -1):
         relabel(
-            spec, labelling, as_int(labelling.undo_log[entry, _CELL]), as_int(labelling.undo_log[entry, _FORMER_LABEL])
+            spec, labelling, as_int(labelling.undo_log[entry, CELL]), as_int(labelling.undo_log[entry, _FORMER_LABEL])
         )
     _end_move(labelling)
 
@@ -174,8 +190,8 @@ def undo_move(spec: ParcelSpec, labelling: Labelling) -> None:
 @lean
 def keep_move(spec: ParcelSpec, labelling: Labelling) -> None:
     """Make the move being tried permanent, and bring the list of border cells up to date."""
-    for entry in range(labelling.counts[_LOGGED]):
-        cell = as_int(labelling.undo_log[entry, _CELL])
+    for entry in range(labelling.counts[LOGGED]):
+        cell = as_int(labelling.undo_log[entry, CELL])
         _review_border(spec, labelling, cell)
         for side in range(0, 8, 2):
             _review_border(spec, labelling, cell + labelling.ring[side])
@@ -198,7 +214,7 @@ def reset_to_base(spec: ParcelSpec, labelling: Labelling) -> None:
 def _end_move(labelling: Labelling) -> None:
     for row in labelling.touched[: labelling.counts[TOUCHED]]:
         labelling.is_touched[row] = False
-    labelling.counts[_LOGGED] = labelling.counts[TOUCHED] = 0
+    labelling.counts[LOGGED] = labelling.counts[TOUCHED] = 0
 
 
 @inlined
@@ -230,6 +246,17 @@ def _move_bounds(labelling: Labelling, label: int, line: int, offset: int, first
             tallies[label, first] += 1
         while not labelling.in_line[label, offset + tallies[label, last]]:
             tallies[label, last] -= 1
+
+
+@inlined
+def _move_nearest(labelling: Labelling, label: int, steps: int, offset: int, change: int) -> None:
+    tallies = labelling.tallies
+    labelling.in_line[label, offset + steps] += change
+    if change > 0:
+        tallies[label, ACCESS] = steps if tallies[label, AREA] == 1 else min(tallies[label, ACCESS], steps)
+    elif tallies[label, AREA]:
+        while not labelling.in_line[label, offset + tallies[label, ACCESS]]:
+            tallies[label, ACCESS] += 1
 
 
 @lean

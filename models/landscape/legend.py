@@ -27,6 +27,7 @@ PAPERS = {
     "water": LegendEntry(6, "#8ec7f1"),
     "forest": LegendEntry(7, "#326f3f"),
 }
+HARD = "hard_space"
 BUILDINGS = ("building", "house")
 NATURAL = ("water", "forest")
 """Their edges are rounded unless the typology says otherwise."""

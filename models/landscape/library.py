@@ -9,6 +9,7 @@ from typing import Any
 
 from townsmith.core.errors import InputError, about, suggest
 from townsmith.core.site import Site
+from townsmith.models.landscape.example_maps import as_letters
 from townsmith.models.landscape.examples import component_map, derive
 from townsmith.models.landscape.settings import Example, LandscapeSettings
 from townsmith.models.landscape.typology import LandscapeTypology, plain_name
@@ -42,6 +43,8 @@ def read_typologies(site: Site, settings: LandscapeSettings, files: StudyContext
         key = next((key for key in sources if plain_name(key) == plain_name(name)), None)
         with about(f'typology "{name}"'):
             found[name] = typology_from(name if key is None else sources[key], settings.cell_size, files, sources)
+    unused = dict.fromkeys(key for key, on in (("access", settings.access), ("example", settings.likeness)) if not on)
+    found = {name: typology.model_copy(update=unused) for name, typology in found.items()}
     return settings.model_copy(update={"typology": default, "typologies": found})
 
 
@@ -53,11 +56,13 @@ def typology_from(
     An image is read in cells of `cell_size` metres. `others` are further names to suggest in the `InputError` for one
     that is not known.
     """
+    folder = PurePosixPath()
     if isinstance(source, str):
         suffix = PurePosixPath(source).suffix.lower()
         if plain_name(source) in BUNDLED:
             source = tomllib.loads(bundled_text(plain_name(source)))
         elif suffix in (".toml", *_IMAGES):
+            folder = PurePosixPath(source.replace("\\", "/")).parent
             source = files.table(source) if suffix == ".toml" else {"image": source}
         else:
             raise InputError(
@@ -67,10 +72,23 @@ def typology_from(
     if not isinstance(source, dict):
         raise InputError(f"it is {source!r:.80}, but it should be a name, a file or a table.")
     if "image" not in source:
-        return files.validated(LandscapeTypology, source)
+        return _with_its_example(source, folder, files)
     example = files.validated(Example, source)
     cells, names, size = component_map(files.image(example.image), example, cell_size)
     return derive(cells, names, size, f"Derived from {PurePosixPath(example.image.replace(chr(92), '/')).name}")
+
+
+def _with_its_example(table: dict[str, Any], folder: PurePosixPath, files: StudyContext) -> LandscapeTypology:
+    """An image that a typology names is found beside its file, and is carried from then on."""
+    named = {"image": table["example"]} if isinstance(table.get("example"), str) else table.get("example")
+    if not (isinstance(named, dict) and "image" in named):
+        return files.validated(LandscapeTypology, table)
+    typology = files.validated(LandscapeTypology, table | {"example": None})
+    with about("example"):
+        example = files.validated(Example, named)
+        is_beside = ":" not in example.image and not example.image.startswith("~")
+        image = files.image(str(folder / example.image) if is_beside else example.image)
+        return typology.model_copy(update={"example": as_letters(*component_map(image, example, typology.cell_size))})
 
 
 def typology_text(
@@ -97,13 +115,15 @@ def _as_toml(table: dict[str, Any]) -> str:
             return "{ " + ", ".join(pairs(item)) + " }"
         if isinstance(item, list):
             return "[\n" + "".join(f"    {value(each)},\n" for each in item) + "]"
-        return json.dumps(item, ensure_ascii=False) if isinstance(item, str) else f"{item:.10g}"
+        return json.dumps(item, ensure_ascii=False) if isinstance(item, str | bool) else f"{item:.10g}"
 
     def pairs(items: dict[str, Any]) -> list[str]:
         return [f"{key(name)} = {value(item)}" for name, item in items.items()]
 
-    components = table.pop("components")
+    components, example = table.pop("components"), table.pop("example", None)
     lines = ["# Areas are in cells, perimeters in cell sides, and shares in per cent.", *pairs(table)]
     for name, component in components.items():
         lines += ["", f"[components.{key(name)}]", *pairs(component)]
+    if example:
+        lines += ["", "[example]", *pairs(example)]
     return "\n".join(lines) + "\n"

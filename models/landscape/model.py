@@ -5,22 +5,27 @@ from collections.abc import Collection
 from typing import Any
 
 import numpy as np
+import shapely
 
-from townsmith.core.arrays import Ints
+from townsmith.core.arrays import Floats, Ints
 from townsmith.core.errors import InputError, about
 from townsmith.core.ranges import RangeSpace
 from townsmith.core.shapes import polygons_in
 from townsmith.core.site import Site
-from townsmith.models.landscape.conflicts import conflicts
+from townsmith.models.landscape.conflicts import conflicts, to_be_reached
+from townsmith.models.landscape.criteria import ACCESS
 from townsmith.models.landscape.design_layers import GriddedParcel, design_layers, styles_for
-from townsmith.models.landscape.legend import Legend, legend_of, name_in
+from townsmith.models.landscape.example_maps import as_cells
+from townsmith.models.landscape.gates import ANYWHERE, AT_ENTRIES, VERGE, Gates, entries_by_parcel, gates_of
+from townsmith.models.landscape.legend import BUILDINGS, HARD, Legend, legend_of, name_in
 from townsmith.models.landscape.library import BUNDLED, read_typologies, typologies_named
+from townsmith.models.landscape.likeness import Traits, traits_of
 from townsmith.models.landscape.parcel_grid import ParcelGrid, rasterise, surround_components
-from townsmith.models.landscape.parcel_spec import parcel_spec
+from townsmith.models.landscape.parcel_spec import Access, parcel_spec
 from townsmith.models.landscape.programme import CoverTarget, programme_of
 from townsmith.models.landscape.scaling import scaled
 from townsmith.models.landscape.settings import LandscapeSettings
-from townsmith.models.landscape.stages import CriteriaMet, FillParcels, ParcelProblem
+from townsmith.models.landscape.stages import CriteriaAndLikeness, CriteriaMet, FillParcels, ParcelProblem
 from townsmith.models.landscape.typology import LandscapeTypology
 from townsmith.models.model import Model, StudyContext, StudyTable
 
@@ -28,13 +33,15 @@ _FEWEST_CELLS = 9
 _OFFCUT = 0.1
 """Of the largest part of a boundary."""
 _MOST_INSTANCES = 5000
+_AS_PUBLISHED = {"access": False, "likeness": False}
 
 
 class Landscape(Model):
     """Fills each parcel, or each part of the boundary, to meet a typology (Slager, de Vries and Jessurun 2008)."""
 
     schema = LandscapeSettings
-    inputs = ("boundary", "parcels", "topography")
+    inputs = ("boundary", "parcels", "topography", "entries", "roads")
+    former_defaults = {1: _AS_PUBLISHED, 2: _AS_PUBLISHED, 3: _AS_PUBLISHED}  # noqa: RUF012
 
     def __init__(self, site: Site, settings: LandscapeSettings, study: StudyContext) -> None:
         self.settings = settings = read_typologies(site, settings, study)
@@ -44,8 +51,12 @@ class Landscape(Model):
         names, covering = list(legend), _topography(site, legend)
         shapes = given if len(given) else polygons_in(site.boundary)
         chosen = [name or settings.typology or BUNDLED[0] for name in named or [""] * len(shapes)]
-        gridded_parcels, parcels, scales = [], [], []
-        for shape, name in zip(shapes, chosen, strict=True):
+        examples = {name: _example(name, each, names, settings.cell_size) for name, each in settings.typologies.items()}
+        kinds = np.array(names)[covering]
+        roads = np.append(site.shapes("roads"), topography[kinds == HARD])
+        barriers = np.append(given, topography[np.isin(kinds, ["water", *BUILDINGS])])
+        gridded_parcels, parcels, scales, rules = [], [], [], Counter[str]()
+        for shape, name, entries in zip(shapes, chosen, entries_by_parcel(site.shapes("entries"), shapes), strict=True):
             x, y = shape.point_on_surface().coords[0]
             where = f", on the parcel at ({x:,.0f}, {y:,.0f})" if len(shapes) > 1 else ""
             with about(f'typology "{name}"{where}'):
@@ -55,12 +66,19 @@ class Landscape(Model):
                     continue
                 surround = surround_components(grid, topography, covering, len(names))
                 covers = _fitted(settings.typologies[name], grid, names, [names[k] for k in np.unique(surround)[:-1]])
+                access = None
+                if reached := to_be_reached(covers, settings.typologies[name].access):
+                    gates = gates_of(shape, grid, entries, roads, barriers)
+                    _require_enough(gates, covers)
+                    access = Access(reached, gates.cells)
+                    rules[gates.rule] += 1
             gridded_parcels.append(GriddedParcel(shape, name, grid))
             instance_names = [patch.name for cover in covers for patch in cover.patches]
-            parcels.append(
-                ParcelProblem(parcel_spec(covers, names, grid.inside, surround, grid.largest_box), instance_names)
-            )
+            spec = parcel_spec(covers, names, grid.inside, surround, grid.largest_box, access)
             scales.append(_scale(settings.typologies[name], grid))
+            if example := examples[name]:
+                example = example._replace(growth=_growth(covers, names, scales[-1]))
+            parcels.append(ParcelProblem(spec, instance_names, example))
         if not parcels:
             raise InputError(
                 f"The site has no parcel of {_FEWEST_CELLS} cells or more. Check the boundary and its CRS, or lower "
@@ -68,12 +86,18 @@ class Landscape(Model):
             )
 
         cells = sum(gridded.grid.inside.sum() for gridded in gridded_parcels)
-        criteria = sum(len(parcel.spec.criteria.low) for parcel in parcels)
+        of_access = np.concatenate([parcel.spec.criteria.measure == ACCESS for parcel in parcels])
+        criteria = f"{(~of_access).sum():,}" + (f", and {of_access.sum():,} of access" if rules else "")
         uses = Counter(gridded.typology for gridded in gridded_parcels)
         facts = [
-            f"Grid: {cells:,} cells of {settings.cell_size:g} m. Criteria: {criteria:,}.",
+            f"Grid: {cells:,} cells of {settings.cell_size:g} m. Criteria: {criteria}.",
             f"Parcels: {', '.join(f'{count:,} of {name}' for name, count in uses.items())}.",
         ]
+        if rules:
+            ways = (rule if len(parcels) == 1 else f"{count:,} {rule}" for rule, count in rules.items())
+            facts.append(f"Access: {', '.join(ways)}.")
+        plain = [name for name in uses if examples[name] is None]
+        far = ~shapely.dwithin(shapely.union_all(shapely.boundary(shapes)), site.shapes("entries"), 2 * VERGE)
         extremes = " to ".join(dict.fromkeys(f"{scale:.2g}" for scale in (min(scales), max(scales))))
         notes = {
             f'There is no model.typology, so it is "{BUNDLED[0]}".': settings.typology is None
@@ -81,12 +105,17 @@ class Landscape(Model):
             f"Offcuts and tiny parcels are left out: {len(shapes) - len(parcels)}.": len(shapes) > len(parcels),
             "There is no site.topography, so the surround borders no component.": not len(topography),
             f"Typologies are scaled to {extremes} times their own area.": set(scales) != {1},
+            "With no entry or road beside a parcel, its gate may be anywhere. Give site.entries.": ANYWHERE in rules,
+            f"Entries that are not on a parcel's edge are moved to the nearest: {far.sum()}.": far.any()
+            and AT_ENTRIES in rules,
+            f"With no example, likeness is to the figures of {', '.join(plain)}.": settings.likeness and plain,
         }
         self.facts, self.assumptions = facts, [note for note, applies in notes.items() if applies]
 
         fill = FillParcels(settings.model_copy(update={"typologies": {}}), names, parcels, RangeSpace.of(settings))
         self.stages = [fill, *design_layers(site, gridded_parcels, legend, covering, fill)]
-        self.evaluators, self.styles = [CriteriaMet(names, parcels)], styles_for(legend)
+        evaluator = CriteriaAndLikeness if settings.likeness else CriteriaMet
+        self.evaluators, self.styles = [evaluator(names, parcels)], styles_for(legend)
 
     @classmethod
     def default_search(cls, site_keys: Collection[str], table: StudyTable) -> dict[str, Any]:
@@ -113,6 +142,34 @@ def _fitted(typology: LandscapeTypology, grid: ParcelGrid, names: list[str], sur
             f"it would have {instances:,} instances, and the most is {_MOST_INSTANCES:,}. Divide the parcel."
         )
     return covers
+
+
+def _example(name: str, typology: LandscapeTypology, names: list[str], cell_size: float) -> Traits | None:
+    """That of a typology, at the size of the parcels' cells."""
+    if typology.example is None:
+        return None
+    with about(f'typology "{name}"'):
+        cells = as_cells(typology.example, names, (typology.example.cell_size or typology.cell_size) / cell_size)
+    cells = np.pad(cells, 1, constant_values=-1)
+    return traits_of(np.where(cells < 0, len(names), cells), cells >= 0, len(names))
+
+
+def _growth(covers: list[CoverTarget], names: list[str], scale: float) -> Floats:
+    """By component: how much wider its patches are for the parcel's size. A lane grows longer for more houses."""
+    grown = {cover.name for cover in covers if any(patch.scaling == "size" for patch in cover.patches)}
+    if any(cover.name in BUILDINGS and cover.scaling == "number" for cover in covers):
+        grown.discard(HARD)
+    return np.array([max(scale, 1) ** 0.5 if name in grown else 1.0 for name in names])
+
+
+def _require_enough(gates: Gates, covers: list[CoverTarget]) -> None:
+    """Two patches of hard space cannot share a gate, or they would be one."""
+    (yards,) = (len(cover.patches) for cover in covers if cover.name == HARD)
+    if yards > gates.cells.sum():
+        raise InputError(
+            f"its {yards:,} patches of {HARD} each need a gate, and there is room for {gates.cells.sum():,} "
+            f"{gates.rule}. Give more site.entries, or set model.access = false."
+        )
 
 
 def _topography(site: Site, legend: Legend) -> Ints:

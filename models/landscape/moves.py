@@ -13,6 +13,7 @@ from townsmith.models.landscape.parcel_spec import NATURAL, ParcelSpec
 _LONGEST_RUN = 30
 _NEARBY = 12
 _TRIES = 24
+_STANDS_APART = 0.2
 _SMALL = 40
 """An instance of more cells than this is moved whole less often, in proportion."""
 
@@ -143,8 +144,8 @@ def _erase(spec: ParcelSpec, labelling: Labelling, cell: int, members: Ints, rng
 def stamp(spec: ParcelSpec, labelling: Labelling, label: int, area: int, members: Ints, rng: Ints) -> bool:
     """Give a label a new patch of up to `area` cells, and say whether its first cell could be placed.
 
-    It lies anywhere, or against the component that it must adjoin. It fills one of the label's boxes, or two crossing
-    bars within it. `members` (2 × cells,) is working space.
+    It lies anywhere, against the component that it must adjoin, or at the end of a track from a gate. It fills one of
+    the label's boxes, or two crossing bars within it. `members` (2 × cells,) is working space.
     """
     rows, columns = spec.inside.shape
     short, long = spec.boxes[label, below(rng, spec.boxes.shape[1])]
@@ -159,13 +160,17 @@ def stamp(spec: ParcelSpec, labelling: Labelling, label: int, area: int, members
     bar_top, bar_left = below(rng, height - bar_height + 1), below(rng, width - bar_width + 1)
 
     # The first cell is where the bars cross: in the middle, or against the component that it adjoins, anywhere there.
-    first_cell, adjoins = _first_cell(spec, labelling, label, rng), spec.adjoins[label]
+    is_yard = spec.component_of[label] == spec.hard
+    if is_yard:
+        first_cell, adjoins = _lay_track(spec, labelling, label, area, height, width, rng), as_int(-1)
+    else:
+        first_cell, adjoins = _first_cell(spec, labelling, label, rng), spec.adjoins[label]
     top = first_cell // columns - bar_top - (below(rng, bar_height) if adjoins >= 0 else bar_height // 2)
     left = first_cell % columns - bar_left - (below(rng, bar_width) if adjoins >= 0 else bar_width // 2)
     overwrite = adjoins if uniform(rng) < 0.5 else -1
-    if not try_relabel(spec, labelling, first_cell, label):
+    if not (labelling.label[first_cell] == label if is_yard else try_relabel(spec, labelling, first_cell, label)):
         return False
-    members[0], count, done = first_cell, 1, 0
+    members[0], count, done = first_cell, _gather(labelling, first_cell, members) if is_yard else 1, 0
     while done < count < area:
         for side in range(0, 8, 2):
             cell = members[done] + labelling.ring[side]
@@ -188,6 +193,25 @@ def stamp(spec: ParcelSpec, labelling: Labelling, label: int, area: int, members
 
 
 @lean
+def _lay_track(
+    spec: ParcelSpec, labelling: Labelling, label: int, area: int, height: int, width: int, rng: Ints
+) -> int:
+    """Lay a straight track in from a gate to where the middle of a yard's box should be, and return its last cell."""
+    cell, side = spec.gates[below(rng, len(spec.gates))], 2 * below(rng, as_int(4))
+    for _ in range(4):
+        if labelling.label[cell - labelling.ring[side]] < len(spec.size):
+            side = (side + 2) % 8
+    length = (width if side % 4 == 0 else height) // 2 + below(rng, 1 + int(area**0.5))
+    if try_relabel(spec, labelling, cell, label):
+        for _ in range(min(length, area - 1)):
+            ahead = cell + labelling.ring[side]
+            if not (_is_spare(spec, labelling, labelling.label[ahead]) and try_relabel(spec, labelling, ahead, label)):
+                break
+            cell = ahead
+    return cell
+
+
+@lean
 def _within(y: int, x: int, height: int, width: int, rounded: bool) -> bool:
     if rounded:
         return ((2 * y + 1) / height - 1) ** 2 + ((2 * x + 1) / width - 1) ** 2 <= 1.05
@@ -202,7 +226,9 @@ def _is_spare(spec: ParcelSpec, labelling: Labelling, label: int) -> bool:
 @lean
 def _first_cell(spec: ParcelSpec, labelling: Labelling, label: int, rng: Ints) -> int:
     rows, columns = spec.inside.shape
-    for _ in range(4 * _TRIES if spec.adjoins[label] >= 0 else 0):
+    # A lane that is tied to its gate may have no frontage left, and an instance that is never placed stays missing.
+    adjoins = spec.adjoins[label] >= 0 and (spec.adjoins[label] != spec.hard or uniform(rng) > _STANDS_APART)
+    for _ in range(4 * _TRIES if adjoins else 0):
         cell = as_int(labelling.border[below(rng, labelling.counts[BORDER])])
         beside = labelling.label[cell + labelling.ring[2 * below(rng, as_int(4))]]
         if labelling.component_of[beside] == spec.adjoins[label] and _is_spare(spec, labelling, labelling.label[cell]):

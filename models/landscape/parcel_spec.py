@@ -4,16 +4,40 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import distance_transform_cdt
 
 from townsmith.core.arrays import Bools, Ints
 from townsmith.core.lists import Lists, lists_of
 from townsmith.models.landscape.bounding_boxes import ShapeLimits, feasible_boxes
-from townsmith.models.landscape.criteria import AREA, ASPECT, COUNT, EDGE, FILL, PERIMETER, Criteria, Criterion
+from townsmith.models.landscape.criteria import (
+    ACCESS,
+    AREA,
+    ASPECT,
+    COUNT,
+    DOOR,
+    EDGE,
+    FILL,
+    PERIMETER,
+    Criteria,
+    Criterion,
+)
+from townsmith.models.landscape.legend import HARD
 from townsmith.models.landscape.programme import CoverTarget, PatchTarget
 
 PLAIN, STRAIGHT, NATURAL = range(3)
 """How a label's outline is tidied."""
 _BOXES = 6
+_BUILDING_CELLS, _MOST_BUILDINGS = 6, 200
+"""Of those that a component's loose cells are made into, so that each can be reached."""
+
+
+class Access(NamedTuple):
+    """What must be reached from a parcel's boundary, and where."""
+
+    components: list[str]
+    """Hard space, and then any buildings."""
+    gates: Bools
+    """(rows, columns): the cells at which hard space joins the outside."""
 
 
 class ParcelSpec(NamedTuple):
@@ -44,6 +68,12 @@ class ParcelSpec(NamedTuple):
     criteria: Criteria
     criteria_of: Lists
     """By row of the tallies."""
+    hard: int
+    """The component of hard space, or −1 if no access is asked for."""
+    gates: Ints
+    """The cells, counted row after row, at which hard space joins the outside."""
+    to_gate: Ints
+    """By cell: the steps to the nearest gate."""
 
 
 def criteria_in(covers: list[CoverTarget], names: list[str]) -> list[Criterion]:
@@ -85,7 +115,12 @@ def _of_patch(patch: PatchTarget, component: int, instance: int, names: list[str
 
 
 def parcel_spec(
-    covers: list[CoverTarget], names: list[str], inside: Bools, surround: Ints, largest_box: tuple[int, int]
+    covers: list[CoverTarget],
+    names: list[str],
+    inside: Bools,
+    surround: Ints,
+    largest_box: tuple[int, int],
+    access: Access | None = None,
 ) -> ParcelSpec:
     """Pack a parcel and its programme for the solvers.
 
@@ -94,23 +129,28 @@ def parcel_spec(
         inside: (rows, columns), with a margin of one cell.
         surround: (rows, columns), from `surround_components`.
         largest_box: The parcel's rows and columns, fewest first.
+        access: Its criteria follow the programme's.
     """
     labels = [(cover, patch) for cover in covers for patch in cover.patches]
-    instances, by_name = len(labels), {cover.name: cover for cover in covers}
+    by_name, reached = {cover.name: cover for cover in covers}, access.components if access else []
+    labels += [(by_name[name], patch) for name in reached for patch in _loose_as_patches(by_name[name])]
+    instances = len(labels)
     for name in names:
         cover = by_name.get(name) or CoverTarget(name, 0, "size", None, None, math.inf, [], natural=False)
-        loose = 0 if cover.count else max(0, cover.size - sum(patch.size for patch in cover.patches))
-        labels.append((cover, PatchTarget(name, loose, "size")))
+        labels.append((cover, PatchTarget(name, 0 if name in reached else _loose(cover), "size")))
     size = np.array([patch.size for _, patch in labels])
     base = instances + int(np.argmax(size[instances:])) if size[instances:].any() else int(np.argmax(size))
     outline = np.array([NATURAL if cover.natural else STRAIGHT for cover, _ in labels])
     outline[base] = PLAIN
     adjoins = [
-        max(((least, names.index(name)) for name, (least, _) in p.edges.items() if least), default=(0, -1))[1]
-        for _, p in labels
+        max(
+            ((least, names.index(name)) for name, (least, _) in patch.edges.items() if least),
+            default=(0, names.index(HARD) if cover.name in reached[1:] else -1),
+        )[1]
+        for cover, patch in labels
     ]
-    criteria = Criteria.of(criteria_in(covers, names))
-    rows = np.where(criteria.instance < 0, len(labels) + criteria.component, criteria.instance)
+    criteria = Criteria.of(criteria_in(covers, names) + [Criterion(ACCESS, names.index(n), -1, 0, 0) for n in reached])
+    gates = access.gates if access else np.zeros((1, 1), bool)
     return ParcelSpec(
         inside=inside,
         surround=surround,
@@ -122,8 +162,45 @@ def parcel_spec(
         boxes=np.array([_first_boxes(patch, cover.natural, largest_box) for cover, patch in labels]),
         base=base,
         criteria=criteria,
-        criteria_of=lists_of(rows, np.arange(len(rows)), len(labels) + len(names)),
+        criteria_of=_by_row(criteria, len(labels), len(names)),
+        hard=names.index(HARD) if access else -1,
+        gates=np.flatnonzero(gates),
+        to_gate=distance_transform_cdt(~gates, "taxicab").ravel(),
     )
+
+
+def with_access_by_instance(spec: ParcelSpec) -> ParcelSpec:
+    """The same problem, with access asked of each instance, so that a solver can tell which is cut off and how far."""
+    if spec.hard < 0:
+        return spec
+    given = [Criterion(*row) for row in zip(*(column.tolist() for column in spec.criteria), strict=True)]
+    reached = {each.component for each in given if each.measure == ACCESS}
+    own = [
+        Criterion(ACCESS, component, instance, 0, 0)
+        if component == spec.hard
+        else Criterion(DOOR, component, instance, 1, math.inf, spec.hard)
+        for instance, component in enumerate(spec.component_of[: spec.instances].tolist())
+        if component in reached
+    ]
+    criteria = Criteria.of([each for each in given if each.measure != ACCESS] + own)
+    labels = len(spec.size)
+    return spec._replace(criteria=criteria, criteria_of=_by_row(criteria, labels, labels - spec.instances))
+
+
+def _by_row(criteria: Criteria, labels: int, components: int) -> Lists:
+    rows = np.where(criteria.instance < 0, labels + criteria.component, criteria.instance)
+    return lists_of(rows, np.arange(len(rows)), labels + components)
+
+
+def _loose(cover: CoverTarget) -> int:
+    return 0 if cover.count else max(0, cover.size - sum(patch.size for patch in cover.patches))
+
+
+def _loose_as_patches(cover: CoverTarget) -> list[PatchTarget]:
+    """Only instances are kept whole, so loose hard space becomes one yard, and loose buildings modest ones."""
+    loose = _loose(cover)
+    count = min(loose, 1 if cover.name == HARD else min(math.ceil(loose / _BUILDING_CELLS), _MOST_BUILDINGS))
+    return [PatchTarget(cover.name, (loose + place) // count, "size") for place in range(count)]
 
 
 def _first_boxes(patch: PatchTarget, natural: bool, largest_box: tuple[int, int]) -> Ints:

@@ -7,7 +7,7 @@ import numpy as np
 from townsmith.core.arrays import Bools, Ints
 from townsmith.core.compiled import as_bool, lean
 from townsmith.evaluators.patches import label_patches
-from townsmith.models.landscape.criteria import AREA, BOTTOM, CONTACT, COUNT, LEFT, PERIMETER, RIGHT, TOP
+from townsmith.models.landscape.criteria import ACCESS, AREA, BOTTOM, CONTACT, COUNT, LEFT, PERIMETER, RIGHT, TOP
 
 
 class Recount(NamedTuple):
@@ -60,3 +60,28 @@ def recount(cover_map: Ints, inside: Bools, found: Recount) -> int:
         tallies[whole, PERIMETER] += tallies[first + patch, PERIMETER]
         tallies[whole, COUNT] += 1
     return patches
+
+
+@lean
+def recount_access(found: Recount, patches: int, gates: Ints, hard: int) -> None:
+    """After `recount`, tally the patches that are cut off.
+
+    Those of the component `hard` are unless they hold one of the `gates`, which are cells counted row after row. Any
+    other is unless it shares a side with one that does.
+    """
+    labels, tallies, first = found.labels, found.tallies, found.tallies.shape[1] - CONTACT
+    for patch in range(patches):
+        tallies[first + patch, ACCESS] = 1
+    for gate in gates:
+        patch = labels[gate // labels.shape[1], gate % labels.shape[1]]
+        if found.component_of[patch] == hard:
+            tallies[first + patch, ACCESS] = 0
+    for y in range(1, labels.shape[0] - 1):
+        for x in range(1, labels.shape[1] - 1):
+            patch = labels[y, x]
+            if patch >= 0 and found.component_of[patch] == hard and not tallies[first + patch, ACCESS]:
+                for near in (labels[y - 1, x], labels[y + 1, x], labels[y, x - 1], labels[y, x + 1]):
+                    if near >= 0:
+                        tallies[first + near, ACCESS] = 0
+    for patch in range(patches):
+        tallies[found.component_of[patch], ACCESS] += tallies[first + patch, ACCESS]

@@ -42,3 +42,8 @@ class LandscapeSettings(Settings):
     """After which annealing gives up. It starts afresh every four."""
     swaps: int = Field(2_000_000, ge=1)
     """After which swapping gives up."""
+    access: bool = True
+    """Whether hard space must join the boundary in the typologies that ask for it. The paper has no such criterion."""
+    likeness: bool = True
+    """Whether plans aim for their typology's example, and are ranked by their likeness to it. Without it, `fitness` is
+    `criteria_met`."""

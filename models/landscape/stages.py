@@ -17,6 +17,7 @@ from townsmith.core.seeds import derive_seed
 from townsmith.core.stage import Stage
 from townsmith.models.landscape.annealing import anneal
 from townsmith.models.landscape.assessment import CriterionResult, assess, in_words
+from townsmith.models.landscape.likeness import Traits, likeness_to_example, likeness_to_figures, traits_of
 from townsmith.models.landscape.parcel_spec import ParcelSpec
 from townsmith.models.landscape.settings import LandscapeSettings
 from townsmith.models.landscape.swapping import swap_in_order
@@ -27,6 +28,13 @@ class ParcelProblem(NamedTuple):
 
     spec: ParcelSpec
     instance_names: list[str]
+    example: Traits | None = None
+
+    def likeness(self, cover_map: Ints) -> float:
+        """Of a map (rows, columns) to the example, or with none, to the typology's figures."""
+        if self.example is None:
+            return likeness_to_figures(self.spec, cover_map)
+        return likeness_to_example(traits_of(cover_map, self.spec.inside, len(self.example.patches)), self.example)
 
 
 class LandscapeDesign(NamedTuple):
@@ -57,16 +65,16 @@ class FillParcels(Stage):
 
     def warm_up(self) -> None:
         """Compile the kernels, on the smallest parcel."""
-        spec = min((parcel.spec for parcel in self.parcels), key=lambda spec: spec.inside.size)
+        parcel = min(self.parcels, key=lambda parcel: parcel.spec.inside.size)
         quickest = self.settings.model_copy(update={"coolings": 1, "swaps": 1, "temperature": 0, "large_moves": 0})
-        cover_map, _ = _solve(spec, quickest, 0)
-        assess(spec, cover_map)
+        cover_map, _ = _solve(parcel, quickest, 0)
+        assess(parcel.spec, cover_map)
 
     def develop(self, plan: Plan, genes: Floats, seed: int) -> Layers:
         """Solve and assess each parcel, from a seed of its own."""
         settings = self.settings.model_copy(update=self.genes.named(genes))
-        solved = [_solve(spec, settings, derive_seed(seed, number)) for number, (spec, _) in enumerate(self.parcels)]
-        results = [assess(spec, cover_map) for (spec, _), (cover_map, _) in zip(self.parcels, solved, strict=True)]
+        solved = [_solve(parcel, settings, derive_seed(seed, number)) for number, parcel in enumerate(self.parcels)]
+        results = [assess(parcel.spec, cover_map) for parcel, (cover_map, _) in zip(self.parcels, solved, strict=True)]
         moves = sum(moves for _, moves in solved)
         return {DESIGN: LandscapeDesign([cover_map for cover_map, _ in solved], results, moves)}
 
@@ -103,8 +111,35 @@ class CriteriaMet(Evaluator):
         return Evaluation(found, unmet)
 
 
-def _solve(spec: ParcelSpec, settings: LandscapeSettings, seed: int) -> tuple[Ints, int]:
+class CriteriaAndLikeness(CriteriaMet):
+    """Also ranks the designs that meet every criterion, by their likeness to the typologies."""
+
+    metrics = (
+        fitness_metric("The share of criteria met. Once that is 1, the likeness is added."),
+        Metric(
+            "likeness",
+            "Likeness",
+            SHARE,
+            "To the typology's example in pattern and shapes, or else to its figures.",
+            "max",
+            priority=4,
+        ),
+        *CriteriaMet.metrics[1:],
+    )
+
+    def measure(self, plan: Plan, metrics: MetricValues) -> Evaluation:
+        """Each parcel's likeness weighs as its cells."""
+        counted = super().measure(plan, metrics)
+        each = [parcel.likeness(own) for parcel, own in zip(self.parcels, plan[DESIGN].cover_maps, strict=True)]
+        # Rounded, because logarithms differ in their last digit from one CPU to the next.
+        likeness = round(float(np.average(each, weights=[parcel.spec.inside.sum() for parcel in self.parcels])), 9)
+        ranked = {"fitness": 1 + likeness} if counted.feasible else {}
+        return Evaluation({**counted.metrics, "likeness": likeness, **ranked}, counted.violations)
+
+
+def _solve(parcel: ParcelProblem, settings: LandscapeSettings, seed: int) -> tuple[Ints, int]:
+    spec, _, example = parcel
     if settings.solver == "swapping":
         return swap_in_order(spec, seed, settings.swaps)
     temperature, large = np.array([settings.temperature, settings.large_moves], float)
-    return anneal(spec, new_rng(seed), temperature, large, settings.coolings)
+    return anneal(spec, new_rng(seed), temperature, large, settings.coolings, example)

@@ -6,9 +6,9 @@ from townsmith.core.arrays import Bools, Ints
 from townsmith.core.compiled import as_int, lean
 from townsmith.core.lists import listed
 from townsmith.core.rng import below, new_rng
-from townsmith.models.landscape.criteria import CONTACT, shortfall
+from townsmith.models.landscape.criteria import ACCESS, CONTACT, shortfall
 from townsmith.models.landscape.parcel_spec import ParcelSpec
-from townsmith.models.landscape.recount import Recount, new_recount, recount
+from townsmith.models.landscape.recount import Recount, new_recount, recount, recount_access
 
 _CELLS_A_CALL = 20_000_000
 """Python must get its turn now and then, to notice a signal."""
@@ -63,6 +63,8 @@ def _progress(spec: ParcelSpec, cover_map: Ints, found: Recount, matches: Ints, 
     criteria, patches, matched = spec.criteria, recount(cover_map, spec.inside, found), -1
     for index in range(len(criteria.low)):
         row = criteria.component[index]
+        if criteria.measure[index] == ACCESS and row == spec.hard:
+            recount_access(found, patches, spec.gates, spec.hard)
         if criteria.instance[index] >= 0:
             if matched != row:
                 matched = row

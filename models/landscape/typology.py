@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from townsmith.core.ranges import Tunable, between
 from townsmith.core.settings import Settings
@@ -11,6 +11,8 @@ Cells = Annotated[Tunable, between(0, 1e8)]
 Share = Annotated[Tunable, between(0, 100)]
 Percent = Annotated[float, Field(ge=0, le=100)]
 ScalingRule = Literal["size", "number", "fixed"]
+NO_CELL = "-"
+"""In an example's rows."""
 
 
 def plain_name(name: object) -> str:
@@ -60,6 +62,30 @@ class Component(Settings):
     instance: list[Instance] | None = None
 
 
+class ExampleMap(Settings):
+    """A map of the landscape that a typology describes, with a letter for each cell."""
+
+    cell_size: float | None = Field(None, gt=0)
+    """Metres. By default the typology's."""
+    legend: dict[str, str]
+    """The component of each letter."""
+    rows: list[str] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _is_a_map(self) -> "ExampleMap":
+        for number, row in enumerate(self.rows, 1):
+            if len(row) != len(self.rows[0]):
+                raise ValueError(
+                    f"has {len(row)} letters in row {number}, and {len(self.rows[0])} in row 1. Even them."
+                )
+        letters = set("".join(self.rows)) - {NO_CELL}
+        if unknown := sorted(letters - self.legend.keys()):
+            raise ValueError(f'has "{unknown[0]}" in its rows. Add it to its legend, or write "{NO_CELL}" for no cell.')
+        if not letters:
+            raise ValueError("has no cells in its rows. Give a letter for each.")
+        return self
+
+
 class LandscapeTypology(Settings):
     """A kind of landscape, described by criteria on each of its components. `cell_size` is in metres."""
 
@@ -69,6 +95,9 @@ class LandscapeTypology(Settings):
     """The size of the site that the figures describe. Without it they apply to any site as they stand."""
     tolerance: Percent = 0
     """Of every area, unless a component or an instance has its own."""
+    access: bool | Literal["hard_space"] | None = None
+    """Whether hard space must join the boundary, and every building stand by it. "hard_space" asks only the first."""
+    example: ExampleMap | None = None
     components: Annotated[dict[str, Component], BeforeValidator(_plain_keys), Field(min_length=1, max_length=100)]
 
 

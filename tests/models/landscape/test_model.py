@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from shapely import affinity
 
 from oracles.landscape_checks import meets
-from oracles.landscape_criteria import BUILDING, FOREST, HARD, HOUSE, farmland_criteria_met, patches_of
+from oracles.landscape_criteria import BUILDING, FOREST, HARD, HOUSE, cut_off, farmland_criteria_met, patches_of
 from samples.landscapes import codes_of
 from samples.plans import NO_GENOME, first_stage, fitted
 from townsmith import InputError
@@ -20,7 +20,7 @@ from townsmith.engine.opening import open_study
 from townsmith.models.landscape.annealing import Annealer
 from townsmith.models.landscape.assessment import assess
 from townsmith.models.landscape.bounding_boxes import ShapeLimits, feasible_boxes, least_perimeter
-from townsmith.models.landscape.criteria import AREA, BOTTOM, CONTACT, COUNT, LEFT, PERIMETER, RIGHT, TOP
+from townsmith.models.landscape.criteria import ACCESS, AREA, BOTTOM, CONTACT, COUNT, LEFT, PERIMETER, RIGHT, TOP
 from townsmith.models.landscape.library import BUNDLED
 from townsmith.models.landscape.model import Landscape
 from townsmith.models.landscape.parcel_grid import rasterise, surround_components
@@ -44,10 +44,11 @@ def prepared_for(typology, shape=None, **chosen):
 @pytest.mark.slow
 def test_farmland_meets_the_papers_32_criteria_in_different_ways(farmland):
     cover_maps = [codes_of(farmland, seed)[0] for seed in range(20)]
-    assert len(first_stage(farmland).parcels[0].spec.criteria.low) == 32
+    assert len(first_stage(farmland).parcels[0].spec.criteria.low) == 32 + 3
     assert [(cover_map > 0).sum() for cover_map in cover_maps] == [1660] * 20
     assert [farmland_criteria_met(cover_map) for cover_map in cover_maps] == [32] * 20
-    assert len({tuple(np.argwhere(cover_map == HOUSE)[0]) for cover_map in cover_maps}) >= 18
+    assert not any(any(cut_off(cover_map).values()) for cover_map in cover_maps)
+    assert len({tuple(np.argwhere(cover_map == HOUSE)[0]) for cover_map in cover_maps}) >= 16
 
 
 def test_the_assessment_of_a_spoilt_map_is_the_independent_one(farmland):
@@ -56,8 +57,9 @@ def test_the_assessment_of_a_spoilt_map_is_the_independent_one(farmland):
     for _ in range(40):
         spoilt = cover_map.copy()
         spoilt.flat[rng.choice(np.flatnonzero(spec.inside & (cover_map > 0)))] = rng.choice([0, 4, 6])
-        met = sum(result.met for result in assess(spec, np.where(spec.inside, spoilt, 7)))
-        assert (met == 32) == meets(spec, np.where(spec.inside, spoilt, 7))
+        results = [result.met for result in assess(spec, np.where(spec.inside, spoilt, 7))]
+        met = sum(results[:32])
+        assert all(results) == meets(spec, np.where(spec.inside, spoilt, 7))
         if len(patches_of(np.where(spec.inside, spoilt + 1, 0), FOREST)) == 5:
             assert met == farmland_criteria_met(np.where(spec.inside, spoilt + 1, 0))
         counts.add(met)
@@ -73,6 +75,7 @@ def test_tallies_kept_up_to_date_equal_a_full_recount_after_any_moves(name, seed
         annealer.sweep(temperature, 0.3)
     labelling, codes, labels = annealer.labelling, annealer.cover_map + 1, len(spec.size)
     label = labelling.label.reshape(spec.inside.shape)
+    gate_rows, gate_columns = np.divmod(spec.gates, label.shape[1])
     for instance in np.flatnonzero(labelling.tallies[: spec.instances, AREA]):
         (patch,), tally = (
             patches_of(codes, spec.component_of[instance] + 1, label == instance),
@@ -82,6 +85,9 @@ def test_tallies_kept_up_to_date_equal_a_full_recount_after_any_moves(name, seed
         assert (patch.area, patch.perimeter) == (tally[AREA], tally[PERIMETER])
         assert tally[[TOP, BOTTOM, LEFT, RIGHT]].tolist() == [rows.min(), rows.max(), columns.min(), columns.max()]
         assert tally[CONTACT:].tolist() == [patch.edges[code + 1] for code in range(len(tally) - CONTACT)]
+        if spec.component_of[instance] == spec.hard:
+            steps = np.abs(np.subtract.outer(rows, gate_rows)) + np.abs(np.subtract.outer(columns, gate_columns))
+            assert tally[ACCESS] == steps.min()
     for component, tally in enumerate(labelling.tallies[labels:]):
         patches = patches_of(codes, component + 1, spec.inside)
         assert (tally[AREA], tally[PERIMETER]) == (sum(p.area for p in patches), sum(p.perimeter for p in patches))

@@ -69,7 +69,16 @@ def test_farmland_exports_its_working_grid_and_polygons_that_agree_with_it(tmp_p
     assert np.array_equal(burnt[codes > 0], codes[codes > 0])
     assert layers["components"]["area"].sum() == pytest.approx(layers["site"]["geometry"][0].area)
     assert layers["site"]["geometry"][0].buffer(1e-6).contains(layers["components"]["geometry"]).all()
-    assert layers["criteria"]["met"].tolist() == [True] * 32
+    assert layers["criteria"]["met"].tolist() == [True] * (32 + 3)
+    assert layers["criteria"]["criterion"][32:].tolist() == [
+        f"access to {n}" for n in ("hard space", "building", "house")
+    ]
+    (gate,), (yard,) = layers["gates"]["geometry"], layers["components"]["geometry"][layers["components"]["code"] == 5]
+    lane = layers["surround"]["geometry"][layers["surround"]["component"] == "hard_space"]
+    assert shapely.distance(gate, [yard, *lane, layers["site"]["geometry"][0].boundary]).max() < 1e-6
+    tracks = shapely.union_all(layers["tracks"]["geometry"])
+    built = layers["components"]["geometry"][np.isin(layers["components"]["code"], (3, 4))]
+    assert yard.buffer(1e-6).contains(tracks) and shapely.distance(tracks, [gate, *built]).max() < 3.01
 
 
 def test_an_image_meets_the_typology_derived_from_it(hamlet, tmp_path):
@@ -79,13 +88,17 @@ def test_an_image_meets_the_typology_derived_from_it(hamlet, tmp_path):
         8,
         8,
     )
-    stage = first_stage(open_study(box_study(tmp_path, f'typology = "{hamlet.with_suffix(".toml")}"'), {}))
+    study = box_study(tmp_path, f'typology = "{hamlet.with_suffix(".toml")}"')
+    stage = first_stage(open_study(study, {"model.access": False}))
     cells, names, _ = component_map(
         read_image(str(hamlet), tmp_path), Example(image="-", legend=LEGEND, pixel_size=0.5), 6
     )
     plan = np.pad(np.array([stage.names.index(name) for name in names])[cells], 1, constant_values=7)
     assert meets(stage.parcels[0].spec, plan)
     assert not meets(stage.parcels[0].spec, np.where(np.arange(42) == 20, 1, plan))
+    assert stage.parcels[0].likeness(plan) == pytest.approx(1)
+    # Its lane stops short of its edge, and those of its plans may not.
+    assert table["access"] is True and not meets(first_stage(open_study(study, {})).parcels[0].spec, plan)
 
 
 @pytest.mark.parametrize(
