@@ -4,7 +4,7 @@
 
 networkx gets our placement and a ready-made graph with a node for each lot. It finds the shortest paths from each
 service, and equation 7 from those. Given published areas and their table of ranks, it also
-cross-validates the predictors.
+cross-validates the predictors. Last comes how compact the large services are, measured on their exported shapes.
 """
 
 import resource
@@ -18,7 +18,10 @@ import shapely
 import townsmith
 from benchmarks.machine import in_fresh_process, row, timed
 from oracles.estate_graph import graph_of, log_f_by_networkx
-from samples.plans import first_stage, metrics_of
+from oracles.exported import read_layers
+from oracles.regeneration_checks import fills_of_large_services
+from samples.plans import first_stage, metrics_of, plan_of
+from samples.sites import write_study
 from townsmith.core.site import DOMAINS
 from townsmith.engine.opening import open_study
 from townsmith.evaluators.deprivation import ranks_by_anfis, ranks_by_distance
@@ -75,6 +78,32 @@ def searches():
     row("The GA's F at 30 × 100, median of 10 seeds", f"{ours:.0f}", others)
 
 
+def compactness():
+    """Print how much of their smallest rectangles the large services fill, on new lots and on given ones."""
+    with TemporaryDirectory() as scratch:
+        few = {"optimiser.population": 1, "optimiser.generations": 1}
+        export = townsmith.run("suburb", Path(scratch, "suburb"), workers=0, overrides=few).export(
+            Path(scratch, "s.gpkg")
+        )
+        layers = {key: {"path": export, "layer": key} for key in ("streets", "lots")}
+        site = {"boundary": {"path": export, "layer": "site"}}
+        studies = {"the bundled study": ("regeneration", {})}
+        studies["the same with `grown` sites"] = "regeneration", {"model.service_sites": "grown"}
+        for name, given in (("streets and lots", layers), ("streets alone", {"streets": layers["streets"]})):
+            study = write_study(Path(scratch, f"{name}.toml"), site | given, "", "", kind="regeneration")
+            studies[f"`suburb`'s {name}"] = study, {}
+        for number, (name, (study, overrides)) in enumerate(studies.items()):
+            run = townsmith.run(study, Path(scratch, str(number)), workers=0, overrides=overrides)
+            best = fills_of_large_services(read_layers(Path(scratch, str(number), "best.gpkg"))["lots"])
+            prepared = open_study(study, overrides)
+            rest = np.concatenate([fills_of_large_services(plan_of(prepared, seed)["lots"]) for seed in range(100)])
+            row(
+                f"Fill of large services' rectangles: {name}",
+                f"least {best.min():.0%}, median {np.median(best):.0%} in the best of {len(run.evaluations):,}",
+                f"least {rest.min():.0%}, median {np.median(rest):.0%} in 100 random designs",
+            )
+
+
 def predictors(outlines, ranks):
     """Ten-fold: an area that is held out is no one's neighbour either."""
     boundary = {"path": outlines}
@@ -106,6 +135,7 @@ def main(*published):
     if published:
         predictors(*published)
     searches()
+    compactness()
 
 
 if __name__ == "__main__":

@@ -24,7 +24,8 @@ def check_scheme(layers, metrics, settings):
     shrunk = shapely.buffer(shapes, -NOISE)
     assert shapely.STRtree(shrunk).query(shrunk, "intersects").shape[1] == len(shapes)
     assert layers["site"]["geometry"][0].buffer(NOISE).contains(shapes).all()
-    assert not shapely.intersects(shapely.union_all(layers["obstacles"]["geometry"]), shrunk).any()
+    new = shapely.buffer(layers["buildings"]["geometry"], -NOISE) if "given_lots" in layers else shrunk
+    assert not shapely.intersects(shapely.union_all(layers["obstacles"]["geometry"]), new).any()
     built = shapes[np.isin(lots["use"], [use for use, _ in settings.programme])]
     if layers["streets"]["existing"].any() or "given_lots" in layers:
         reach = layers["streets"]["width"] / 2 + 12  # a given street may have a verge

@@ -1,5 +1,9 @@
-"""Invented sites for masterplans, each with a brief and with what `broken_rules` needs to know of it."""
+"""Invented sites for masterplans, each with a brief and with what `broken_rules` needs to know of it.
 
+The last is one that has streets and lots already, for regeneration.
+"""
+
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +12,7 @@ from shapely import affinity
 
 from oracles.masterplan_rules import broken_rules
 from samples.plans import site_of, tables_of
+from samples.sites import on_the_map
 from townsmith.core.grid import Grid
 from townsmith.core.layers import Layer, Raster
 from townsmith.core.site import Site
@@ -80,3 +85,32 @@ def random_estate(seed):
     if rng.random() < 0.4:
         brief["uses"] = [{"name": "school", "floor_area": 900, "land": 3000}, {"name": "shops", "floor_area": 500}]
     return Estate(Site(boundary, layers, rng.uniform(-62, 62)), brief)
+
+
+def untidy_suburb(seed, slivers=0.0):
+    """An outline, with bent streets of several widths that stop a little short, and the lots that they leave.
+
+    Returns the outline, the streets as a `Layer`, and the lots, which are `slivers` metres apart.
+    """
+    rng = np.random.default_rng(seed)
+    width, depth = rng.uniform(260, 380, 2)
+    outline, lines = shapely.box(0, 0, width, depth), []
+    for y in np.arange(40, depth - 20, rng.uniform(72, 85)):
+        x = np.linspace(0, width, 12)
+        lines.append(shapely.LineString(np.column_stack([x, y + 6 * np.sin(x / 70 + rng.uniform(0, 1))])))
+    outermost = lines[0], lines[-1]
+    for x in np.arange(rng.uniform(60, 100), width - 40, 150):
+        ends = [shapely.Point(x, 40), shapely.Point(x + rng.uniform(-25, 25), depth)]
+        ends = [shapely.shortest_line(line, end).coords[0] for line, end in zip(outermost, ends, strict=True)]
+        lines.append(shapely.LineString([np.add(ends[0], (0, 0.6)), np.add(ends[1], (0, 0.4))]))
+    widths = rng.choice([9.0, 12.0], len(lines))
+    land = outline - shapely.union_all(shapely.buffer(lines, widths / 2))
+    lots = []
+    for block in shapely.get_parts(land):
+        west, south, east, north = block.bounds
+        cuts, rows = np.linspace(west, east, max(round((east - west) / 13), 1) + 1), 1 + (north - south > 55)
+        for low, high in pairwise(np.linspace(south, north, rows + 1)):
+            lots += list(shapely.get_parts(shapely.intersection(shapely.box(cuts[:-1], low, cuts[1:], high), block)))
+    lots = shapely.get_parts(shapely.buffer(lots, -slivers / 2, join_style="mitre")) if slivers else np.array(lots)
+    lots, lines = ([on_the_map(each) for each in shapes] for shapes in (lots[shapely.area(lots) > 5], lines))
+    return on_the_map(outline), Layer(lines, {"width": widths}), lots

@@ -12,6 +12,8 @@ Once for a site:
 Once for each subdivision:
 
 - `lots`, `estate`: the lots, and the `Estate` that holds them with their streets, walks and suitability.
+- `given`, with `streets`, `new_streets` and `frontages`: the same from streets or lots that are there already.
+- `compact_sites`, `fitting`: where a large service could stand, and the programme's defaults fitted to that.
 - `priorities`: the order in which services are placed, and the lots that each may have.
 
 For each design:
@@ -19,5 +21,5 @@ For each design:
 - `placement`: from a genome to what stands on each lot.
 - `scoring`: the paper's fitness, and the measures of walks.
 
-`model`, `prepare`, `problem` and `drawing` connect these to the engine.
+`model`, `stages` and `evaluator` connect these to the engine. `design_layers` and `drawn/` make an export's shapes.
 """

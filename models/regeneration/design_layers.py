@@ -17,6 +17,7 @@ from townsmith.core.site import DOMAINS, Site
 from townsmith.core.stage import Stage, derived_layers
 from townsmith.core.street_network import StreetNetwork
 from townsmith.core.style import Style
+from townsmith.models.landscaping import with_curved_kerbs
 from townsmith.models.regeneration.drawn.houses import house_on
 from townsmith.models.regeneration.drawn.leftover import between_lots, planted, with_leftover
 from townsmith.models.regeneration.drawn.pieces import Pieces
@@ -109,13 +110,13 @@ def design_layers(site: Site, frame: Frame, fields: Sequence[Field], place: Plac
     if settings.gardens:
         stages += layers((_LOTS, _STREETS, _STANDING), {_LANDSCAPE: lambda plan: _landscape(plan, land)})
         stages += layers(
-            (_LOTS, _STREETS, _LANDSCAPE),
+            (_PLACED, _LOTS, _STREETS, _STANDING, _LANDSCAPE),
             {
                 "plots": lambda plan: _plots(plan[_LANDSCAPE].plots, frame),
                 "grounds": lambda plan: _grounds(plan[_LANDSCAPE], plan[_STREETS], frame),
                 "carriageways": lambda plan: _carriageways(plan[_STREETS], plan[_LOTS], frame),
                 "trees": lambda plan: _trees(plan[_LANDSCAPE], frame),
-                PRESENTATION: lambda plan: presentation_of(site, frame, estate(plan), plan[_LOTS]),
+                PRESENTATION: lambda plan: presentation_of(site, plan[_LOTS], _buildings(plan, frame, True)),
             },
         )
     stages += layers((_STREETS,), {"streets": lambda plan: _streets(plan[_STREETS], frame)})
@@ -208,7 +209,7 @@ def _given_lots(plan: Plan, frame: Frame) -> Layer:
     row = np.full(len(estate.given.lots), len(lots.lot) - 1)
     row[estate.source] = np.where(is_service, design.owner, row_of_lot)
     columns = {"lot": np.arange(len(row)), "use": lots.uses[row], "structure": lots.structure[row]}
-    return Layer(frame.shapes_out(estate.given.lots), columns, "Polygon")
+    return Layer(_on_the_map(frame, estate.given.lots), columns, "Polygon")
 
 
 def _landscape(plan: Plan, land: shapely.Geometry) -> _Landscape:
@@ -255,7 +256,7 @@ def _grounds(landscape: _Landscape, streets: UsedStreets, frame: Frame) -> Layer
 
 
 def _carriageways(streets: UsedStreets, lots: DrawnLots, frame: Frame) -> Layer:
-    surface = streets.surface(~streets.is_path, _CARRIAGEWAY).buffer(3.0, quad_segs=3).buffer(-3.0, quad_segs=3)
+    surface = with_curved_kerbs(streets.surface(~streets.is_path, _CARRIAGEWAY), 3.0)
     under = lots.shapes[shapely.STRtree(lots.shapes).query(surface, "intersects")]
     return Layer(
         _on_the_map(frame, polygons_in(surface - shapely.union_all([shapely.Polygon(), *under]))), {}, "Polygon"

@@ -32,6 +32,8 @@ from townsmith.models.subdivision import Ratios, subdivide
 class Estate(NamedTuple):
     """The streets, blocks and lots of one subdivision, in metres in the site's frame."""
 
+    land: shapely.Geometry
+    """The site, less its obstacles."""
     streets: Streets
     gates: Ints
     """The nodes at which it is joined from outside."""
@@ -115,6 +117,7 @@ def lay_out_estate(
         need = 1 / deprivation.ranks[KDTree(deprivation.cells).query(centres)[1]]
     finder = SiteFinder(lots)
     return Estate(
+        land,
         streets,
         gates,
         to_gates,
@@ -146,7 +149,7 @@ def _divided(land: shapely.Geometry, settings: RegenerationSettings, ratios: Rat
     homes = requirements_of(settings.programme).housing
     sizes, rng = (homes.least_area, settings.max_lot_area or 0), np.random.default_rng(settings.seed)
     lots = cut_lots(blocks, *sizes, settings.street_width, rng, settings.gardens) if len(blocks) else None
-    if lots is None or not len(lots.shapes):
+    if lots is None or not lots.fronted.any():
         raise InputError(
             f"The site, of {land.area:,.0f} m², is too small or narrow for one lot with a street around it. "
             "Check the boundary and its CRS, or lower model.max_lot_area or model.programme.residential.area."

@@ -38,17 +38,19 @@ def fitted(asked: Programme, full: Programme, estate: Estate) -> Programme:
     wanted = sum(rows[use]["count"] for use in LARGE_USES) + (2 if is_given else 1)
     for use in (use for use in LARGE_USES if rows[use]["count"] and getattr(asked, use).area is None):
         least, most = rows[use]["area"]
-        rows[use]["area"] = [_largest_compact(estate, least, most, usual, wanted), most]
+        rows[use]["area"] = [largest_compact(estate, least, most, usual, wanted), most]
 
     if asked.residential.count is None:
         room = _room_for_homes(estate, requirements_of(Programme.model_validate(rows)), areas)
-        homes = rows["residential"]["count"] = max(room if is_given else min(room, rows["residential"]["count"]), 1)
+        papers = rows["residential"]["count"]
+        # With no room at all the paper's number stands, and is refused if it cannot be packed.
+        homes = rows["residential"]["count"] = papers if room < 1 else room if is_given else min(room, papers)
         groups = asked.residential.groups or -(-homes // _HOMES_A_GROUP)
         rows["residential"]["groups"] = min(groups, homes, MOST_GROUPS)
     return Programme.model_validate(rows)
 
 
-def _largest_compact(estate: Estate, least: float, most: float, usual_lot: float, wanted: int) -> float:
+def largest_compact(estate: Estate, least: float, most: float, usual_lot: float, wanted: int) -> float:
     """The largest area up to `least` at which so many compact sites lie apart, or else that at which most do."""
     counts = {least: count_apart(estate.finder.sites(least, most))}
     while counts[least] < wanted and least > max(usual_lot / 2, 10):

@@ -1,5 +1,6 @@
 """Lots of any shape beside streets of any shape: cutting them, and finding their fronts and their neighbours."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -50,7 +51,7 @@ def lots_along(land: shapely.Geometry, streets: StreetLines, depth: float, least
             (x, y), (dx, dy) = kerbs[at, 0], kerbs[at, 1] - kerbs[at, 0]
             frame = Frame(x, y, float(np.arctan2(dy, dx)))
             stops = np.linspace(0, lengths[at], int(lengths[at] // _LONGEST_ROW) + 2)
-            for start, end in zip(stops, stops[1:], strict=False):
+            for start, end in pairwise(stops):
                 row = _row(left, far_kerbs, frame, (start, end), depth, (least, size, largest))
                 lots += list(row)
                 if len(row):

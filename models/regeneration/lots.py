@@ -42,6 +42,7 @@ def cut_lots(
 
     Slivers, and lots with under `LEAST_FRONTAGE` metres of kerb, are left out. `street_width` is the metres between
     blocks. A corner lot fronts its longest kerb or, if `end_on`, the one that leaves most room for a garden.
+    Then a lot that is too thin for a house is not `fronted`.
     """
     by_block = [_lots_of(block, least, largest, rng) for block in blocks]
     shapes, block = np.concatenate(by_block), np.repeat(np.arange(len(blocks)), [len(lots) for lots in by_block])
@@ -52,7 +53,9 @@ def cut_lots(
     on_kerb = shapely.distance(middles, shapely.boundary(blocks)[block[lot]]) < _TOUCHING
     longest = np.lexsort((lengths * on_kerb, lot))[np.cumsum(np.bincount(lot)) - 1]
     usable = ((lengths * on_kerb)[longest] >= LEAST_FRONTAGE) & (shapely.area(shapes) > largest / 8)
+    fronted = np.ones(len(shapes), bool)
     if end_on:
+        fronted = ~shapely.is_empty(shapely.buffer(shapes, -LEAST_FRONTAGE / 2, join_style="mitre"))
         merit = front_merit(lengths, shapely.area(shapes)[lot]) * (lengths * on_kerb >= LEAST_FRONTAGE)
         longest = np.lexsort((lengths, merit.round(6), lot))[np.cumsum(np.bincount(lot)) - 1]
     number, wanted = np.cumsum(usable) - 1, usable[lot] & (lengths > _LEAST_CONTACT)
@@ -60,7 +63,7 @@ def cut_lots(
     across, crossings = facing(edges[wanted & on_kerb], number[lot[wanted & on_kerb]], street_width)
     crossings = np.concatenate([np.full(len(beside), None), crossings])
     pairs = np.concatenate([beside, across])
-    return BlockLots(shapes[usable], block[usable], edges[longest[usable]], pairs, crossings, usable[usable])
+    return BlockLots(shapes[usable], block[usable], edges[longest[usable]], pairs, crossings, fronted[usable])
 
 
 def _lots_of(block: shapely.Polygon, least: float, largest: float, rng: np.random.Generator) -> Shapes:

@@ -12,17 +12,17 @@ from townsmith.core.frame import Frame
 from townsmith.core.site import SERVICE_KINDS, Site
 from townsmith.core.street_network import connected_pieces
 from townsmith.models.model import Baseline, Model, StudyContext, StudyTable
-from townsmith.models.regeneration.compact_sites import LEAST_FILL
+from townsmith.models.regeneration.compact_sites import LEAST_FILL, count_apart
 from townsmith.models.regeneration.deprivation import survey_deprivation
 from townsmith.models.regeneration.design_layers import design_layers, styles_for
 from townsmith.models.regeneration.drawn.styles import PLAIN
 from townsmith.models.regeneration.estate import Estate, lay_out_estate
 from townsmith.models.regeneration.evaluator import WeightedWalks
-from townsmith.models.regeneration.fitting import fitted
+from townsmith.models.regeneration.fitting import fitted, largest_compact
 from townsmith.models.regeneration.given import LOTS, GivenLayout, given_layout
 from townsmith.models.regeneration.lots import LEAST_FRONTAGE
 from townsmith.models.regeneration.priorities import Siting
-from townsmith.models.regeneration.programme import Requirements, completed, requirements_of
+from townsmith.models.regeneration.programme import Requirements, completed, is_large, requirements_of
 from townsmith.models.regeneration.scoring import METRICS
 from townsmith.models.regeneration.settings import RegenerationSettings
 from townsmith.models.regeneration.stages import PlaceProgramme
@@ -101,7 +101,7 @@ class Regeneration(Model):
             notes.append(f"Straight links that cross {crossed} or leave the site, to join its pieces: {links}.")
         if given is not None:
             facts.insert(0, _streets_fact(estate))
-            notes += _given_notes(given, estate, settings)
+            notes += _given_notes(given, estate, settings, required)
         elif not settings.keep_given and any(
             name in site and len(site[name]) for name in ("streets", "parcels", "lots")
         ):
@@ -111,10 +111,7 @@ class Regeneration(Model):
         if changes := _changes(requirements_of(papers), required):
             notes.append(f"The programme's defaults are fitted to the lots: {changes}.")
         if siting != sitings[0]:
-            notes.append(
-                f"The lots cannot give every large service a compact site, so some will fill under {LEAST_FILL:.0%} of "
-                "their rectangles or be long and thin. For compact sites, lower their least areas or the number of homes."
-            )
+            notes.append(_ragged_note(required, estate))
         notes += place.setup.waived
         self.settings, self.facts, self.assumptions = filled, facts, notes
 
@@ -153,15 +150,33 @@ def _streets_fact(estate: Estate) -> str:
     )
 
 
-def _given_notes(given: GivenLayout, estate: Estate, settings: RegenerationSettings) -> list[str]:
+def _given_notes(
+    given: GivenLayout, estate: Estate, settings: RegenerationSettings, required: Requirements
+) -> list[str]:
     notes = list(given.notes)
     if len(given.lots):
         notes.append("Given lots are never cut, so a service that is smaller than its lot has all of it.")
         if landlocked := int((~estate.lots.fronted).sum()):
             notes.append(f"Lots that front no street, or are too thin, can only be part of a service: {landlocked:,}.")
+        homes, areas = required.housing, estate.lot_table.area[estate.lots.fronted]
+        if unsuited := int(((areas < homes.least_area) | (areas > homes.most_area)).sum()):
+            notes.append(f"Lots outside model.programme.residential.area take no home: {unsuited:,}.")
         if settings.subdivision == "evolved":
             notes.append('The lots are given, so model.subdivision is "fixed".')
     return notes
+
+
+def _ragged_note(required: Requirements, estate: Estate) -> str:
+    areas, cures = estate.lot_table.area[estate.lots.fronted], []
+    for use, row in required.services.items():
+        if is_large(use, row, areas) and count_apart(estate.finder.sites(row.least_area, row.most_area)) < row.number:
+            area = largest_compact(estate, row.least_area, row.most_area, float(np.median(areas)), row.number)
+            if count_apart(estate.finder.sites(area, row.most_area)) >= row.number:
+                cures.append(f" There are compact sites for {use} if its least area is {area:,.0f} m².")
+    return (
+        f"The lots cannot give every large service a compact site, so some will fill under {LEAST_FILL:.0%} of their "
+        f"rectangles, or be long and thin.{''.join(cures) or ' Ask for fewer or smaller services, or fewer homes.'}"
+    )
 
 
 def _changes(before: Requirements, after: Requirements) -> str:
@@ -222,16 +237,17 @@ def _why_not(required: Requirements, estate: Estate, given: GivenLayout | None, 
     for use, row in required.services.items():
         if row.number and row.least_area > largest:
             return (
-                f"model.programme does not fit. Its {use} needs {row.least_area:,.0f} m², and the most land in one piece "
-                f"between the streets that are kept is {largest:,.0f} m². Lower model.programme.{use}.area, leave it out "
-                f"to have it fitted, {afresh}"
+                f"model.programme does not fit. Its {use} needs {row.least_area:,.0f} m², and the most land in one "
+                f"piece between the streets that are kept is {largest:,.0f} m². Lower model.programme.{use}.area, "
+                f"leave it out to have it fitted, {afresh}"
             )
     suitable = int(((areas >= homes.least_area) & (areas <= homes.most_area)).sum())
     if len(given.lots) and suitable < min(homes.number, 0.9 * len(areas)):
         return (
             f"model.programme does not fit. Its {homes.number:,} homes need a lot each, of {homes.least_area:,.0f} to "
-            f"{homes.most_area:,.0f} m², and only {suitable:,} of the given lots are. They run from {areas.min():,.0f} to "
-            f"{areas.max():,.0f} m². Leave out model.programme.residential.area to use them as they are, {afresh}"
+            f"{homes.most_area:,.0f} m², and only {suitable:,} of the given lots are. They run from "
+            f"{areas.min():,.0f} to {areas.max():,.0f} m². Leave out model.programme.residential.area to use them as "
+            f"they are, {afresh}"
         )
     return f"{_too_large(required, areas, False)} Or leave out counts and areas to have them fitted, {afresh}"
 

@@ -54,7 +54,7 @@ def streets_for_back_land(
 
 
 def streets_between(lots: Shapes, land: shapely.Geometry, width: float) -> StreetLines:
-    """The middle lines of the gaps between lots, each as wide as its gap, and streets around them where there is room."""
+    """The middle lines of the gaps between lots, each as wide as its gap, and streets round them if they fit."""
     built = shapely.union_all(shapely.buffer(lots, _NARROWEST_GAP / 2, join_style="mitre"))
     built = built.buffer(-_NARROWEST_GAP / 2, join_style="mitre")
     closed = built.buffer(_WIDEST_GAP / 2, join_style="mitre").buffer(-_WIDEST_GAP / 2, join_style="mitre")

@@ -90,7 +90,7 @@ class RegenerationSettings(Settings):
     keep_given: bool = True
     """Whether the programme is placed on `site.streets` and `site.parcels`. If false, the site is divided afresh."""
     service_sites: Literal["compact", "grown"] = "compact"
-    """A large service takes lots that fill 80% of a rectangle, or grows lot by lot to its least area, as in the paper."""
+    """A large service takes lots that fill 80% of a rectangle, or grows lot by lot to its least area."""
     gardens: bool = True
     """Houses with gardens, services with grounds, and trees. If false, each lot has a plain prism."""
     leftover: Literal["mixed", "allotments", "woodland", "meadow", "later_phase", "vacant"] = "mixed"

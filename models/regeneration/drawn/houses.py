@@ -26,7 +26,7 @@ def house_on(lot: shapely.Geometry, front: Floats, seed: int) -> Pieces:
     pieces.lay("drive" if has_drive else "path", lot & way)
     pieces.lay("front_garden", (lot & before) - way)
     pieces.lay("back_garden", lot - before - house)
-    x, y = rng.uniform(west + 1, east - 1), far - rng.uniform(3, 7)
+    x, y = west + rng.uniform(0.2, 0.8) * (east - west), far - rng.uniform(3, 7)
     if rng.random() < 0.45 and y > north + 6 and shapely.contains_xy(lot, x, y):
         pieces.plant(np.array([(x, y)]), 4.6, rng)
     if east - west > 8.5 and south >= 4.5 and rng.random() < 0.5 and shapely.contains_xy(lot, east - 1, 1.5):

@@ -1,17 +1,15 @@
-"""What a client's sheet says of a design, where its section is cut, and where its sun stands."""
+"""What a client's sheet says of a design."""
 
-from datetime import date
+from dataclasses import replace
 
 import numpy as np
 import shapely
 
-from townsmith.core.frame import Frame
+from townsmith.core.layers import Layer
 from townsmith.core.presentation import Presentation
-from townsmith.core.site import SERVICE_KINDS, Site
-from townsmith.evaluators.daylight.sun import sun_directions
-from townsmith.models.regeneration.drawn.pieces import frame_of
+from townsmith.core.site import SERVICE_KINDS, LocalSite, Site
+from townsmith.models.client_sheet import presented
 from townsmith.models.regeneration.drawn.structures import DrawnLots
-from townsmith.models.regeneration.estate import Estate
 
 NAMES = {
     "residential": "homes",
@@ -26,15 +24,14 @@ NAMES = {
 """On the plan. Any other use goes by its own name."""
 _METRICS = ("log_f", "mean_walk", "within_400", "deprived_walk", "neighbour_walk")
 _GREEN_USES = ("open_space", "allotments", "meadow", "woodland", "green")
-_HOUR, _ASSUMED_LATITUDE, _SECTION = 13.0, 45.0, 100.0
 
 
 def _area(hectares: float) -> str:
     return f"{hectares:,.2f} ha" if hectares >= 0.1 else f"{1e4 * hectares:,.0f} m²"
 
 
-def presentation_of(site: Site, frame: Frame, estate: Estate, lots: DrawnLots) -> Presentation:
-    """Shadows are those of an equinox afternoon, or of midsummer where that sun would be very low."""
+def presentation_of(site: Site, lots: DrawnLots, buildings: Layer) -> Presentation:
+    """The ground is level, as it is for the model."""
     hectares, homes = shapely.area(lots.shapes) / 1e4, np.flatnonzero(lots.uses == "residential")
     headlines = [
         (f"{len(homes):,}", "homes"),
@@ -44,17 +41,6 @@ def presentation_of(site: Site, frame: Frame, estate: Estate, lots: DrawnLots) -
     ]
     totals = {use: hectares[lots.uses == use].sum() for use in dict.fromkeys(lots.uses)}
     land = [(NAMES.get(use, use), _area(totals[use])) for use in sorted(totals, key=lambda use: -totals[use])]
-    latitude = _ASSUMED_LATITUDE if site.latitude is None else site.latitude
-    month, name = (3, "March") if abs(latitude) < 65 else (6, "June") if latitude > 0 else (12, "December")
-    words = f"Shadows at 1 pm solar time on 21 {name}" + (
-        f", as if at {latitude:g}° N" if site.latitude is None else ""
-    )
-    x, y, z = sun_directions(latitude, date(2025, month, 21), np.array([_HOUR]), site.north)[0].tolist()
-    # The section crosses the street of the home that is most nearly in the middle of them all.
-    places = estate.entrances[lots.lot[homes]]
-    middle = lots.lot[homes[np.hypot(*(places - places.mean(axis=0)).T).argmin()]]
-    ends = frame_of(estate.lots.fronts[middle]).points_out(np.array([(0, -_SECTION), (0, _SECTION)]))
-    line = shapely.LineString(frame.points_out(ends)) & site.boundary.convex_hull.buffer(15)
-    (x0, y0), (x1, y1) = sorted(shapely.get_coordinates(line)[[0, -1]].tolist())
+    prisms = buildings.with_columns({"floor_height": buildings["top"] / buildings["storeys"], "lowest_storey": 0})
     metrics = [*_METRICS, *(f"walk_{use}" for use in SERVICE_KINDS)]
-    return Presentation(headlines, {"Land": land}, metrics, (x0, y0, x1, y1), (x, y, z), words)
+    return replace(presented(LocalSite(site), prisms, headlines, {"Land": land}, metrics), terrain=None)

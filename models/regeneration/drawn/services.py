@@ -8,6 +8,7 @@ import shapely
 from townsmith.core.arrays import Floats
 from townsmith.core.frame import main_direction
 from townsmith.core.shapes import polygons_in
+from townsmith.models.landscaping import park_paths, scattered_trees
 from townsmith.models.regeneration.drawn.houses import footprint_in
 from townsmith.models.regeneration.drawn.pieces import (
     Building,
@@ -16,7 +17,6 @@ from townsmith.models.regeneration.drawn.pieces import (
     frame_of,
     largest_square,
     rectangle,
-    scattered,
 )
 
 _PITCHES = ((100, 64), (82, 50), (73, 46), (55, 37), (37, 27), (30, 18))
@@ -24,7 +24,7 @@ _SMALL = 1200.0
 """m², under which a site has room for only a building and a forecourt."""
 _FORMS = {"education": (7.5, 2), "commercial": (8.5, 2), "convenience": (4.5, 1), "health": (7.0, 2)}
 """Height and storeys."""
-_GATE = (0.0, 0.0)
+_GATE, _LONGEST_DRIVE, _TRIES = (0.0, 0.0), 45.0, 8
 
 
 class _Yard:
@@ -54,6 +54,21 @@ class _Yard:
                 if self._free.contains(shape := rectangle(x[at], y[at], x[at] + width, y[at] + depth)):
                     return shape
         return None
+
+    def find_by_street(self, sizes: list[tuple[float, float]], near: tuple[float, float]) -> shapely.Polygon | None:
+        """The same, of those that have only open ground between them and a street."""
+        free = self._free
+        try:
+            for _ in range(_TRIES):
+                if (shape := self.find(sizes, near)) is None or self.streets.is_empty:
+                    return shape
+                way = shapely.shortest_line(shape.centroid, self.streets)
+                if way.length < _LONGEST_DRIVE and (way & self.site).difference(self.open).length < 3:
+                    return shape
+                self._free -= shape.centroid.buffer(2.0)
+            return None
+        finally:
+            self._free = free
 
     def build(self, shape: shapely.Polygon | None, top: float, storeys: int) -> None:
         if shape is not None:
@@ -125,7 +140,7 @@ def _school(yard: _Yard, top: float, storeys: int) -> None:
     west, _, east, north = main.bounds
     hall = yard.find(_sizes(min(0.035 * area, 600), 22), (west + 6, north))
     yard.build(hall, 5.5, 1)
-    car_park = yard.find(_sizes(0.055 * area, 16), _GATE)
+    car_park = yard.find_by_street(_sizes(0.055 * area, 16)[:6], _GATE)
     yard.lay("car_park", car_park)
     _way_to(yard, car_park, 5.0)
     yard.lay("playground", yard.find(_sizes(0.1 * area, 0.25 * area**0.5), (east, north)))
@@ -143,9 +158,9 @@ def _with_a_car_park(yard: _Yard, top: float, storeys: int) -> None:
         yard.build(parade, top - 1.5, storeys)
         yard.lay("forecourt", parade.buffer(4.0, join_style="mitre"), 1.0)
     for share in (0.22, 0.1):
-        if (car_park := yard.find(_sizes(share * area, 32 if share * area > 1200 else 16), _middle(main))) is not None:
-            yard.lay("car_park", car_park, 3.0)
-            _way_to(yard, car_park, 5.0)
+        car_park = yard.find_by_street(_sizes(share * area, 32 if share * area > 1200 else 16), _middle(main))
+        yard.lay("car_park", car_park, 3.0)
+        _way_to(yard, car_park, 5.0)
 
 
 def _on_a_house_lot(yard: _Yard, top: float, storeys: int) -> None:
@@ -162,16 +177,10 @@ def _stop(yard: _Yard) -> None:
 
 
 def _park(yard: _Yard, rng: np.random.Generator) -> None:
-    """A lawn inside a circuit, which is reached from the gate and from each corner."""
-    size = yard.site.area**0.5
-    reach = shapely.maximum_inscribed_circle(yard.site).length
-    lawn = max(polygons_in(yard.site.buffer(-0.7 * reach)), key=lambda part: part.area).buffer(0.42 * reach)
-    corners = shapely.points([_GATE, *shapely.get_coordinates(shapely.oriented_envelope(yard.site))[:4]])
-    corners = corners[(shapely.distance(corners, corners[0]) > size / 3) | (np.arange(5) == 0)]
-    ways = shapely.union_all([lawn.exterior, *shapely.shortest_line(corners, lawn.exterior)])
-    yard.lay("path", ways.buffer(min(1.4, size / 40), quad_segs=3))
-    if (play := yard.find(_sizes(min(0.05 * size**2, 600), 0.19 * min(size, 110)), _GATE)) is not None:
-        yard.lay("play", play.buffer(-(corner := play.area**0.5 / 6)).buffer(corner))
-    clear = yard.open.buffer(-2.5)
-    yard.pieces.plant(scattered(clear & yard.site.buffer(-6) - lawn.buffer(-7), 12.0, rng), 8.0, rng)
-    yard.pieces.plant(scattered(clear & lawn.buffer(-10), 34.0, rng), 10.0, rng)
+    """A lawn inside a round walk, with trees toward its edge."""
+    site = max(polygons_in(yard.site), key=lambda part: part.area)
+    walks, play = park_paths(site)
+    yard.lay("path", walks)
+    yard.lay("play", play)
+    trees, _ = scattered_trees(site, 10.0, 0.8, True, rng)
+    yard.pieces.plant(trees[shapely.contains_xy(yard.open.buffer(-2.0), *trees.T)], 7.5, rng)

@@ -58,9 +58,13 @@ def _each_lot(design: RegenerationDesign) -> Iterator[tuple[shapely.Polygon, str
                 *(part for part in lots.crossings[own[lots.pairs].all(axis=1)] if part is not None),
             ]
             merged = _merged(parts, _SEAM)
+            others = lots.shapes[~own]
             if estate.given is not None:
-                merged = _without_slivers(merged, lots.shapes[~own])
-            others = estate.given.lots if estate.given is not None and is_given else lots.shapes[~own]
+                unchanged = np.delete(estate.given.lots, estate.source)
+                others = np.concatenate([others, unchanged, polygons_in(estate.given.obstacles)])
+                merged = _without_slivers(merged, others)
+            elif not queue.grows:
+                others = np.concatenate([others, polygons_in(merged.envelope - estate.land)])
             yield _without_junctions(merged, others, queue.most_area[item]).simplify(_SEAM), use, lot
         elif is_given or lots.shapes[lot].area <= queue.most_area[item]:
             yield lots.shapes[lot], use, lot

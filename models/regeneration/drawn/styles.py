@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from townsmith.core.style import NOT_DRAWN, Style
+from townsmith.models.landscaping import GARDEN, HOUSE, LAWN, PAVING, PLANTING, PLAY, ROAD, TREE
 
 COLOURS = {
     "residential": "#f0c05a",
@@ -14,13 +15,12 @@ COLOURS = {
     "transport": "#1f1f1f",
     "vacant": "#e9ebdf",
 }
-_GARDEN, _PARK, _PAVING = "#d7e5b8", "#aecf86", "#e4dfd3"
 _SPARE = {
     "allotments": "#d9dcab",
     "meadow": "#e6e8b4",
     "woodland": "#8fb877",
     "later_phase": "#e9e2cf",
-    "green": "#c3d8a2",
+    "green": PLANTING,
     "unchanged": "#dcdad4",
 }
 PLAIN = {
@@ -32,12 +32,12 @@ PLAIN = {
 }
 """Each lot has the colour of its use."""
 
-_LAND = {"gardens": _GARDEN, "park": _PARK, "": "#c8dca6", "vacant": COLOURS["vacant"], **_SPARE}
-_SURFACES = {"car_park": "#c4c0b8", "play": "#efd9a7", "pitch": "#8fbf7d", "allotments": "#b9a674", "": "#f3eee0"}
+_LAND = {"gardens": GARDEN, "park": LAWN, "": "#c8dca6", "vacant": COLOURS["vacant"], **_SPARE}
+_SURFACES = {"car_park": "#c4c0b8", "play": PLAY, "pitch": "#8fbf7d", "allotments": "#b9a674", "": "#f3eee0"}
 _SURFACES |= {"gardens": "#00000000"}
 """The plot shows through."""
 _ROOFS = {use: COLOURS[use] for use in ("education", "commercial", "health")}
-_ROOFS |= {"residential": "#c97c58", "convenience": "#f2b134", "": COLOURS["transport"]}
+_ROOFS |= {"residential": HOUSE, "convenience": "#f2b134", "": COLOURS["transport"]}
 _DRAWN_AS = {"open_space": "park", "playground": "play", "allotment": "allotments", "green": ""}
 _GARDENS = ("residential", "front_garden", "back_garden", "lawn")
 
@@ -49,13 +49,13 @@ def _entries(names: Iterable[str], colours: dict[str, str]) -> list[str]:
 
 
 ILLUSTRATED = {
-    "site": Style({"": _PAVING}),
+    "site": Style({"": PAVING}),
     "obstacles": Style({"obstacle": "#c5cdd2"}),
     "plots": Style(_LAND, lambda plots: _entries(plots["use"], _LAND)),
     "grounds": Style(_SURFACES, lambda grounds: _entries(grounds["kind"], _SURFACES)),
-    "carriageways": Style({"street": "#ffffff"}),
+    "carriageways": Style({"street": ROAD}),
     "buildings": Style(_ROOFS, lambda buildings: _entries(buildings["use"], _ROOFS)),
-    "trees": Style({"": "#7fa862"}),
+    "trees": Style({"": TREE}),
     **dict.fromkeys(("blocks", "lots", "streets", "entrances", "markers", "given_lots"), NOT_DRAWN),
 }
 """Buildings have the colour of their use, and the ground that of what covers it."""

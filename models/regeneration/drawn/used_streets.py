@@ -47,8 +47,8 @@ def every_street(estate: Estate, lots: DrawnLots) -> UsedStreets:
 def used_streets(estate: Estate, lots: DrawnLots) -> UsedStreets:
     """Those that were given, that run by a home, or that carry a walk which is measured.
 
-    So every walk on them is as long as on the whole estate. One that runs through a service is a footpath, and so is one
-    that only leads to the areas around or to a given street.
+    So every walk on them is as long as on the whole estate. One that runs through a service is a footpath, and so is
+    one that only leads to the areas around or to a given street.
     """
     lots = lots.where(lots.built)
     is_home = lots.uses == "residential"

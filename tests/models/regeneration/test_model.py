@@ -29,6 +29,7 @@ CENTRES = np.array([(-200.0, 150), (500, 150), (150, -200), (150, 500), (-200, -
 RANKS = np.array(
     [(305, 9, 20, 8), (9e3, 4, 9e3, 9e3), (7e3, 7e3, 5, 6e3), (6e3, 5e3, 7e3, 3), (8e3,) * 4, (1,) * 4]
 ) * (1, 90, 90, 90)
+PAPERS = {"keep_given": False, "service_sites": "grown", "gardens": False, "leftover": "vacant"}
 CODES = {"code": list("ABCDEF")}
 AREAS = {
     "deprivation": Layer(
@@ -203,9 +204,10 @@ def test_the_ga_finds_the_optimum_of_a_case_small_enough_to_enumerate():
 
 
 @pytest.mark.slow
-def test_the_ga_beats_the_papers_baseline_and_random_search(bundled):
+def test_the_ga_beats_the_papers_baseline_and_random_search():
+    problem = open_study("regeneration", {f"model.{key}": value for key, value in PAPERS.items()}).problem
     searches = (GaSettings(), GaSettings(mutation_rate=0.99), RandomSettings(population=30, generations=100))
-    ga, *controls = (np.median([best_found(bundled.problem, search, seed) for seed in range(3)]) for search in searches)
+    ga, *controls = (np.median([best_found(problem, search, seed) for seed in range(3)]) for search in searches)
     assert ga - max(controls) > np.log(1.8)
 
 
@@ -230,9 +232,18 @@ def test_what_cannot_be_placed_is_refused(site, chosen, message):
 @pytest.mark.parametrize(("count", "area"), [(300, [80, 120]), (350, [60, 90]), (140, [240, 260]), (15, [1000, 2000])])
 def test_blocks_and_lots_follow_the_size_of_a_home(count, area):
     layers, _, _ = checked(
-        prepared_for(site_of(SQUARE), programme=only(health={}, residential={"count": count, "area": area})), 0
+        prepared_for(
+            site_of(SQUARE), programme=only(health={}, residential={"count": count, "area": area}), leftover="vacant"
+        ),
+        0,
     )
     assert layers["lots"]["area"].sum() > 0.93 * shapely.area(layers["blocks"]["geometry"]).sum()
+
+
+@pytest.mark.parametrize("kept", PAPERS)
+def test_each_of_the_papers_settings_works_alone_and_with_the_rest(kept):
+    for chosen in ({kept: PAPERS[kept]}, {key: value for key, value in PAPERS.items() if key != kept}):
+        checked(prepared_for(site_of(shapely.box(0, 0, 220, 180)), **chosen), 0)
 
 
 def test_new_services_of_one_use_keep_apart_and_no_building_stands_on_a_path(bundled):
