@@ -17,8 +17,11 @@ def check_plan(layers, metrics, settings):
     """Assert that a design's layers keep every rule of its settings, and that its metrics are theirs."""
     shapes = {name: table["geometry"] for name, table in layers.items()}
     peer = ExportedStreets(layers)
-    reached = check_network(shapes, peer.graph, settings, new=~np.asarray(layers["streets"]["existing"], bool))
-    check_lots(shapes, settings)
+    new, widths = ~np.asarray(layers["streets"]["existing"], bool), np.asarray(layers["streets"]["width"], float)
+    reached = check_network(shapes, peer.graph, settings, new, widths)
+    check_lots(shapes, settings, widths)
+    if settings.method == "districts":
+        check_housing(layers, metrics, settings)
     assert set(peer.nodes) <= set(reached)
     assert np.array_equal([line.coords[0] for line in shapes["connectors"]], peer.places)
     assert metrics["dwellings"] == len(shapes["lots"]) == len(peer.places)
@@ -28,7 +31,7 @@ def check_plan(layers, metrics, settings):
     check_cul_de_sacs(peer, reached, {point.coords[0] for point in shapes["entries"]}, metrics["cul_de_sacs"])
 
 
-def check_network(shapes, graph, settings, new):
+def check_network(shapes, graph, settings, new, widths):
     """Assert that streets keep to the land and the junction spacing. Returns the graph that the entries reach."""
     streets, site = shapes["streets"], shapes["site"][0]
     reached = set().union(*(nx.node_connected_component(graph, entry.coords[0]) for entry in shapes["entries"]))
@@ -43,7 +46,7 @@ def check_network(shapes, graph, settings, new):
     built_on = np.concatenate([streets, shapes["lots"], shapes["carriageway"]])
     assert not shapely.intersects(shapely.union_all(shapes["uses"]).buffer(-NOISE), built_on).any()
     for use in shapes["uses"]:
-        assert shapely.distance(use, streets).min() < settings.road_width / 2 + NOISE
+        assert (shapely.distance(use, streets) - widths / 2).min() < NOISE
 
     junctions = [node for node, degree in graph.degree if degree > 2]
     old = Counter(end for street in streets[~new] for end in street.coords)
@@ -53,18 +56,50 @@ def check_network(shapes, graph, settings, new):
     return graph.subgraph(reached)
 
 
-def check_lots(shapes, settings):
+def check_lots(shapes, settings, widths):
     """Assert that each lot holds its dwelling, overlaps nothing, and has the least area and frontage."""
     lots, dwellings = shapes["lots"], shapes["dwellings"]
     assert shapely.is_valid(lots).all()
     assert shapely.contains(lots, dwellings).all()
-    assert pdist(shapely.get_coordinates(dwellings)).min(initial=np.inf) >= settings.spacing - NOISE
+    assert pdist(shapely.get_coordinates(dwellings)).min(initial=np.inf) >= (settings.spacing or 3) - NOISE
     assert shapely.area(lots).min() >= settings.min_lot_area - NOISE
     shrunk = shapely.buffer(lots, -NOISE)
     assert shapely.STRtree(shrunk).query(shrunk, "intersects").shape[1] == len(lots)
-    assert shapely.distance(lots, shapely.multilinestrings(shapes["streets"])).min() > 0.99 * settings.road_width / 2
+    for width in set(widths):
+        strips = shapely.buffer(shapes["streets"][widths == width], 0.99 * width / 2, cap_style="flat")
+        assert not shapely.STRtree(strips).query(shrunk, "intersects").size
     kerb = shapely.union_all(shapely.buffer(shapes["carriageway"], NOISE))
     assert shapely.length(shapely.intersection(shapely.boundary(lots), kerb)).min() >= settings.min_frontage - 0.01
+
+
+def check_housing(layers, metrics, settings):
+    """Assert that each lot has a house that faces its street, and that streets have the widths of their classes."""
+    lots, houses, streets = layers["lots"]["geometry"], layers["buildings"]["geometry"], layers["streets"]
+    assert shapely.contains(shapely.buffer(lots, 0.01), houses).all()
+    assert (np.asarray(layers["buildings"]["top"]) - layers["buildings"]["base"] > 5).all()
+    assert shapely.distance(shapely.centroid(houses), layers["dwellings"]["geometry"]).max() < NOISE
+    corners = shapely.get_coordinates(houses).reshape(-1, 5, 2)
+    fronts, sides = corners[:, 1] - corners[:, 0], corners[:, 3] - corners[:, 0]
+    assert np.abs((fronts * sides).sum(axis=1)).max() < NOISE
+    doors, backs = corners[:, 0] + fronts / 2, corners[:, 3] + fronts / 2
+    # Straight ahead of each door lies the highway, with nothing but its own garden between.
+    ahead = doors - sides / np.hypot(*sides.T)[:, None] * (settings.lot_depth / 2)
+    highway = shapely.union_all(layers["carriageway"]["geometry"])
+    shapely.prepare(highway)
+    assert shapely.intersects(highway, shapely.linestrings(np.stack([doors, ahead], axis=1))).all()
+    assert shapely.contains_xy(lots, *(backs + 4 * sides / np.hypot(*sides.T)[:, None]).T).all()
+
+    widths = {"main": settings.main_width, "lesser": settings.road_width, "mews": settings.mews_width}
+    assert [widths[name] for name in streets["class"]] == list(streets["width"])
+    land = layers["site"]["geometry"][0] - shapely.union_all([shapely.Polygon(), *layers["obstacles"]["geometry"]])
+    assert metrics["density"] == pytest.approx(1e4 * len(lots) / land.area, rel=1e-4)
+
+
+def sharpest_bend(graph):
+    """The most degrees through which a street turns at a node that is no junction."""
+    steps = np.array([np.subtract(list(graph[node]), node) for node, degree in graph.degree if degree == 2])
+    steps /= np.linalg.norm(steps, axis=2, keepdims=True)
+    return np.degrees(np.arccos(np.clip(-(steps[:, 0] * steps[:, 1]).sum(axis=1), -1, 1))).max()
 
 
 def check_cul_de_sacs(peer, graph, entries, count):

@@ -56,6 +56,11 @@ class StreetDesign:
         return cul_de_sacs(self.network, self.entry)
 
     @property
+    def density(self) -> float:
+        """Dwellings a hectare, of the site without its obstacles."""
+        return 1e4 * len(self.dwellings) / (self.land.area + sum(use.plot.area for use in self.uses))
+
+    @property
     def fitness(self) -> float:
         """The number of dwellings × the straightness of the routes between them."""
         directness = straightness(self.network, self.dwellings, self.node_of, self.cul_de_sac[self.node_of])

@@ -16,6 +16,8 @@ from townsmith.core.site import Site
 from townsmith.core.stage import Stage, derived_layers
 from townsmith.core.style import NOT_DRAWN, Style, Styles
 from townsmith.models.streets.design import StreetDesign
+from townsmith.models.streets.districts.housing_layers import street_columns
+from townsmith.models.streets.large_uses import is_green
 from townsmith.models.streets.lattice import EXISTING, LOCKED
 from townsmith.models.streets.stages import DESIGN
 from townsmith.models.streets.survey import SiteSurvey
@@ -23,7 +25,6 @@ from townsmith.models.streets.survey import SiteSurvey
 if TYPE_CHECKING:
     import networkx as nx
 
-_GREEN = ("park", "garden", "green", "play", "wood")
 _USE_COLOURS = ("#b58ac4", "#ea9077", "#61b6ab")
 
 
@@ -66,7 +67,7 @@ def design_layers(site: Site, survey: SiteSurvey, stranded: Shapes, road_width: 
             "uses": lambda plan: _uses(plan[DESIGN], frame),
             "lots": lambda plan: _lots(plan[DESIGN], frame),
             "carriageway": lambda plan: paved(plan[DESIGN]),
-            "streets": lambda plan: _streets(plan[DESIGN], frame, stranded),
+            "streets": lambda plan: _streets(plan[DESIGN], frame, stranded, road_width),
             "connectors": lambda plan: _connectors(plan[DESIGN], frame),
             "dwellings": lambda plan: _dwellings(plan[DESIGN], frame),
             "entries": lambda plan: _entries(plan[DESIGN], frame),
@@ -87,7 +88,7 @@ def _lots(design: StreetDesign, frame: Frame) -> Layer:
     return Layer(lots, columns, "Polygon")
 
 
-def _streets(design: StreetDesign, frame: Frame, stranded: Shapes) -> Layer:
+def _streets(design: StreetDesign, frame: Frame, stranded: Shapes, road_width: float) -> Layer:
     network = replace(design.network, points=frame.points_out(design.network.points))
     lines, kinds = (
         np.concatenate([network.lines(), frame.shapes_out(stranded)]),
@@ -98,6 +99,7 @@ def _streets(design: StreetDesign, frame: Frame, stranded: Shapes) -> Layer:
         "existing": kinds >= EXISTING,
         "locked": kinds == LOCKED,
         "cul_de_sac": _or_null(np.append(design.cul_de_sac[network.streets].max(axis=1), np.full(len(stranded), -1))),
+        **street_columns(design, len(stranded), road_width),
     }
     return Layer(lines, columns, "LineString")
 
@@ -122,7 +124,7 @@ def _charts(design: StreetDesign) -> Charts:
 
 
 def _colour(use: str, index: int) -> str:
-    return "#66a549" if any(word in use.lower() for word in _GREEN) else _USE_COLOURS[index % len(_USE_COLOURS)]
+    return "#66a549" if is_green(use) else _USE_COLOURS[index % len(_USE_COLOURS)]
 
 
 def _or_null(numbers: Ints) -> Ints:

@@ -7,10 +7,10 @@ import shapely
 
 from townsmith.core.arrays import Bools, Ints
 from townsmith.core.errors import InputError
+from townsmith.core.street_network import StreetNetwork
 from townsmith.models.streets.design import PlacedUse
 from townsmith.models.streets.inhibition import tables_for_less_land
 from townsmith.models.streets.joining import Unreachable, link_pieces
-from townsmith.models.streets.lattice import Lattice
 from townsmith.models.streets.neighbourhoods import Neighbourhood
 from townsmith.models.streets.rules import LayoutRules
 from townsmith.models.streets.settings import LargeUse
@@ -18,6 +18,7 @@ from townsmith.models.streets.settings import LargeUse
 _SOURCES = 100
 """Betweenness is estimated from the routes of this many nodes."""
 _PROPORTIONS = (1.0, 2.0, 0.5)
+_GREEN = ("park", "garden", "green", "play", "wood")
 
 
 def place_uses(
@@ -37,7 +38,9 @@ def place_uses(
     for use in sorted(wanted, key=lambda use: -use.area):
         room = land.buffer(1e-6)
         shapely.prepare(room)
-        for section, plot in _plots(use.area, _by_preference(use, built, lattice, rng), lattice, rules):
+        network = lattice.street_network()
+        order = by_preference(use, np.flatnonzero(built), network, rng)
+        for section, plot in plots_beside(use.area, order, network, rules.road_width / 2):
             covered = np.zeros(len(built), bool)
             covered[lines.query(plot, "dwithin", rules.road_width / 2 - 1e-6)] = True
             if not room.contains(plot) or (covered & tables.locked).any():
@@ -52,22 +55,34 @@ def place_uses(
             land = land - plot
             break
         else:
-            raise InputError(
-                f'There is no room beside a street for "{use.name}". Lower its area in model.uses, or let more '
-                "streets grow first: raise model.cycles or model.add_cells, or lower model.street_cost."
+            raise no_room_for(
+                use,
+                "Lower its area in model.uses, or let more streets grow first: raise model.cycles or model.add_cells, "
+                "or lower model.street_cost.",
             )
     return uses, built, neighbourhood._replace(land=land, tables=tables_for_less_land(tables, lattice, land, rules))
 
 
-def _by_preference(use: LargeUse, built: Bools, lattice: Lattice, rng: np.random.Generator) -> Ints:
-    sections = rng.permutation(np.flatnonzero(built))
+def is_green(name: str) -> bool:
+    """Whether a use of this name is a park or the like."""
+    return any(word in name.lower() for word in _GREEN)
+
+
+def no_room_for(use: LargeUse, cure: str) -> InputError:
+    """The error for a use that fits nowhere."""
+    return InputError(f'There is no room beside a street for "{use.name}". {cure}')
+
+
+def by_preference(use: LargeUse, built: Ints, network: StreetNetwork, rng: np.random.Generator) -> Ints:
+    """Some of a network's streets, in the order in which a use would like to face them."""
+    sections = rng.permutation(built)
     if use.placement == "random":
         return sections
     import networkx as nx
 
     # The routes are sampled from the graph's nodes, so it holds only those on a street.
-    graph, ends = nx.Graph(), lattice.ends[sections]
-    lengths = lattice.street_network(sections).lengths.round(3)
+    graph, ends = nx.Graph(), network.streets[sections]
+    lengths = network.lengths[sections].round(3)
     graph.add_weighted_edges_from(zip(*ends.T.tolist(), lengths.tolist(), strict=True))
     passing = nx.betweenness_centrality(
         graph, min(_SOURCES, len(graph)), weight="weight", seed=int(rng.integers(2**31))
@@ -75,13 +90,15 @@ def _by_preference(use: LargeUse, built: Bools, lattice: Lattice, rng: np.random
     return sections[np.argsort([-min(passing[start], passing[end]) for start, end in ends.tolist()], kind="stable")]
 
 
-def _plots(area: float, sections: Ints, lattice: Lattice, rules: LayoutRules) -> Iterator[tuple[int, shapely.Polygon]]:
+def plots_beside(
+    area: float, sections: Ints, network: StreetNetwork, kerb: float
+) -> Iterator[tuple[int, shapely.Polygon]]:
     """Rectangles on either kerb of each section: squares, or failing those, oblongs."""
     for proportion in _PROPORTIONS:
-        half, depth, kerb = np.sqrt(area * proportion) / 2, np.sqrt(area / proportion), rules.road_width / 2
+        half, depth = np.sqrt(area * proportion) / 2, np.sqrt(area / proportion)
         corners = np.array([(-half, kerb), (half, kerb), (half, kerb + depth), (-half, kerb + depth)])
         for section in sections.tolist():
-            start, end = lattice.points[lattice.ends[section]]
+            start, end = network.points[network.streets[section]]
             x, y = (end - start) / np.hypot(*(end - start))
             for side in (1, -1):
                 yield section, shapely.Polygon((start + end) / 2 + side * corners @ np.array([(x, y), (-y, x)]))

@@ -79,7 +79,7 @@ def cut_lots(
                 else []
             )
             shapes = _divide(block, lines, dwellings[members], rules)
-            frontage = _frontages(shapes, carriageway)
+            frontage = frontages_of(shapes, carriageway)
             areas = np.nan_to_num(shapely.area(shapes))
             soundness = np.minimum(areas / rules.min_lot_area, frontage / rules.min_frontage)
             if soundness.min() >= 1:
@@ -109,14 +109,14 @@ def _divide(block: shapely.Polygon, lines: Iterable[shapely.Geometry], dwellings
     face, first = np.unique(face, return_index=True)
     lots = np.full(len(dwellings), None, object)
     lots[dwelling[first]] = faces[face]
-    _share_out(np.delete(faces, face), lots, rules)
+    share_out(np.delete(faces, face), lots, rules.lot_area / 2)
     return lots
 
 
-def _share_out(scraps: Shapes, lots: Shapes, rules: LayoutRules) -> None:
-    """A scrap that a street parts from its dwelling joins the lot that it has most contact with."""
+def share_out(scraps: Shapes, lots: Shapes, largest: float) -> None:
+    """Each scrap of land under so many m² joins the lot that it has most contact with."""
     tree = shapely.STRtree(lots.copy())
-    for scrap in scraps[shapely.area(scraps) < rules.lot_area / 2]:
+    for scrap in scraps[shapely.area(scraps) < largest]:
         beside = np.sort(tree.query(scrap))
         contact = shapely.length(shapely.intersection(scrap.boundary, lots[beside]))
         if len(beside) and contact.max() > scrap.length / 5:
@@ -125,7 +125,8 @@ def _share_out(scraps: Shapes, lots: Shapes, rules: LayoutRules) -> None:
                 lots[beside[np.argmax(contact)]] = joined
 
 
-def _frontages(lots: Shapes, carriageway: shapely.Geometry) -> Floats:
+def frontages_of(lots: Shapes, carriageway: shapely.Geometry) -> Floats:
+    """The metres of kerb that each has."""
     present = np.flatnonzero(~shapely.is_missing(lots))
     if not len(present):
         return np.zeros(len(lots))

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from townsmith.core.errors import InputError
-from townsmith.models.streets.settings import StreetsSettings
+from townsmith.models.streets.settings import USUAL_LOT, StreetsSettings
 
 BUD_STEP = math.pi / 4
 SHARPEST = math.radians(70)
@@ -48,7 +48,7 @@ def rules_of(settings: StreetsSettings) -> LayoutRules:
     Raises:
         InputError: If they contradict each other.
     """
-    area, width = settings.lot_area, settings.road_width
+    area, width = settings.lot_area or USUAL_LOT, settings.road_width
     # Streets three sections apart then hold two rows of lots exactly: area = length × (1.5 × length − width ÷ 2).
     length = settings.section_length or math.ceil(100 * (width / 2 + math.sqrt(width**2 / 4 + 6 * area)) / 3) / 100
     rules = LayoutRules(

@@ -1,11 +1,11 @@
-"""The model's own evaluators. `straightness` runs between the two."""
+"""The model's own evaluators. `straightness` runs after the first."""
 
 import shapely
 
 from townsmith.core.evaluator import Evaluator
 from townsmith.core.metrics import SHARE, Metric, fitness_metric
 from townsmith.core.plan import Plan
-from townsmith.core.protocols import MetricValues
+from townsmith.core.protocols import Evaluation, MetricValues
 from townsmith.models.streets.stages import DESIGN
 
 
@@ -50,3 +50,24 @@ class LayoutFigures(Evaluator):
             "open_share": round(open_land / design.land.area, 6),
             "cycles": len(design.curve) or None,
         }
+
+
+class Density(Evaluator):
+    """Dwellings a hectare, and whether they reach any target."""
+
+    needs = (DESIGN,)
+    metrics = (Metric("density", "Dwellings a hectare", "", "Of the site without its obstacles.", priority=2),)
+
+    def __init__(self, target: float | None, dwellings: int | None) -> None:
+        self._target, self._dwellings = target, dwellings
+
+    def measure(self, plan: Plan, metrics: MetricValues) -> Evaluation:
+        """A design that is short of the target by more than a hundredth is infeasible."""
+        density, count = plan[DESIGN].density, len(plan[DESIGN].dwellings)
+        if self._dwellings is None or count >= 0.99 * self._dwellings:
+            return Evaluation({"density": density})
+        short = (
+            f"model.density is {self._target:g} dwellings a hectare, but only {density:.1f} fit, even on the smallest "
+            "lots. Lower it, or lower model.min_lot_area or model.green_share"
+        )
+        return Evaluation({"density": density}, [short])

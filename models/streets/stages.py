@@ -30,6 +30,13 @@ _BEFORE_USES = 0.3
 DESIGN = LayerSpec("street_design", StreetDesign)
 
 
+def no_grid_fits() -> InputError:
+    """The error for a site that has no baseline."""
+    return InputError(
+        "No regular grid fits this site and joins its entries and locked streets, so there is no baseline."
+    )
+
+
 @dataclass(eq=False)
 class GrowStreets(Stage):
     """Grows streets and dwellings from the entries, and cuts their lots. Its genes are any settings that are ranges."""
@@ -76,7 +83,7 @@ class GrowStreets(Stage):
 
         def grow(neighbourhood: Neighbourhood, built: Bools, temperatures: Floats) -> GrownLayout:
             return StreetGrowth(neighbourhood.tables, built, rng).run(
-                firings, temperatures, settings.street_cost, settings.patience
+                firings, temperatures, settings.street_cost or 0.0, settings.patience
             )
 
         if not self._uses_of(neighbourhood):
@@ -85,25 +92,23 @@ class GrowStreets(Stage):
                 neighbourhood,
                 [],
                 self.rules,
-                settings.lots,
+                settings.lots or "voronoi",
             )
         before, after = np.split(temperatures, [int(np.ceil(_BEFORE_USES * len(temperatures)))])
         early = grow(neighbourhood, neighbourhood.first_streets, before)
         uses, built, neighbourhood = place_uses(settings.uses, early.built, neighbourhood, self.rules, seed)
         grown = grow(neighbourhood, built, after)
         grown = grown._replace(curve=np.concatenate([early.curve, grown.curve]))
-        return finish_design(grown, neighbourhood, uses, self.rules, settings.lots)
+        return finish_design(grown, neighbourhood, uses, self.rules, settings.lots or "voronoi")
 
     def _best_grid(self, neighbourhood: Neighbourhood) -> StreetDesign:
         designs = []
         for streets in best_grids(neighbourhood.lattice, neighbourhood.tables, self.rules, self.settings.mode == "45"):
             uses, built, rest = place_uses(self._uses_of(neighbourhood), streets, neighbourhood, self.rules, 0)
             filled = fill_with_lots(rest.tables, built, 100)._replace(curve=np.empty(0))
-            designs.append(finish_design(filled, rest, uses, self.rules, self.settings.lots))
+            designs.append(finish_design(filled, rest, uses, self.rules, self.settings.lots or "voronoi"))
         if not designs:
-            raise InputError(
-                "No regular grid fits this site and joins its entries and locked streets, so there is no baseline."
-            )
+            raise no_grid_fits()
         return max(designs, key=lambda design: design.fitness)
 
     def _uses_of(self, neighbourhood: Neighbourhood) -> list[LargeUse]:

@@ -24,7 +24,7 @@ FIRINGS = np.array([100, 300, 40, 20])
 @pytest.fixture(scope="module")
 def stage():
     site = site_of(shapely.box(0, 0, 300, 240), entries=np.array([[130.0, 0], [300, 87]]))
-    return first_stage(fitted(Streets, site))
+    return first_stage(fitted(Streets, site, method="cells"))
 
 
 def new_growth(stage, seed):

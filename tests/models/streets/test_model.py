@@ -1,4 +1,4 @@
-"""Whole designs of the streets model, judged by their layers."""
+"""Whole designs grown from cells, judged by their layers."""
 
 import numpy as np
 import pytest
@@ -20,7 +20,7 @@ SQUARE, SOUTH = shapely.box(0, 0, 260, 260), np.array([[130.0, 0]])
 
 
 def grow(site, seed=0, baseline=False, **chosen):
-    return checked(fitted(Streets, site, **({"cycles": 80} | chosen)), seed, baseline)
+    return checked(fitted(Streets, site, **({"method": "cells", "cycles": 80} | chosen)), seed, baseline)
 
 
 def checked(prepared, seed=0, baseline=False):
@@ -84,7 +84,7 @@ def test_street_angle_turns_the_streets():
 
 
 def test_a_seed_always_grows_the_same_plan_and_another_a_different_one():
-    prepared = fitted(Streets, site_of(SQUARE, entries=SOUTH), cycles=40)
+    prepared = fitted(Streets, site_of(SQUARE, entries=SOUTH), method="cells", cycles=40)
     first, again, other = (prepared.problem.develop(NO_GENOME, seed)[DESIGN].dwellings for seed in (1, 1, 2))
     assert np.array_equal(first, again)
     assert not np.array_equal(first, other)
@@ -179,7 +179,7 @@ def test_awkward_entries_and_rules_still_fill_the_site_with_lots(site, chosen):
 def test_a_use_placed_by_betweenness_is_more_central_than_one_placed_at_random():
     def remoteness(placement):
         uses = [{"name": "park", "area": 2500, "placement": placement}]
-        prepared = fitted(Streets, site_of(SQUARE, entries=SOUTH), cycles=60, uses=uses)
+        prepared = fitted(Streets, site_of(SQUARE, entries=SOUTH), method="cells", cycles=60, uses=uses)
         parks = [checked(prepared, seed)[0]["uses"]["geometry"][0] for seed in range(6)]
         assert shapely.area(parks) == pytest.approx(2500)
         return shapely.distance(shapely.centroid(parks), SQUARE.centroid).mean()
@@ -211,7 +211,7 @@ def test_the_baseline_is_a_full_regular_grid_under_the_same_rules():
 @pytest.mark.slow
 def test_growth_beats_the_grid_on_a_real_site(tmp_path):
     site = {"boundary": real_file("sites/helsinki_kaisaniemi_park_3067.gpkg")}
-    prepared = open_study(write_study(tmp_path / "study.toml", site, kind="streets"), {})
+    prepared = open_study(write_study(tmp_path / "study.toml", site, 'method = "cells"', kind="streets"), {})
     _, grown, _ = checked(prepared)
     assert grown["fitness"] > prepared.pipeline.measure(prepared.baseline_plan).metrics["fitness"]
     assert grown["open_share"] < 0.02
@@ -239,4 +239,4 @@ def test_a_chosen_entry_is_reported_and_faces_the_main_road():
 )
 def test_what_cannot_be_laid_out_is_refused_with_its_cure(site, chosen, message):
     with pytest.raises(InputError, match=message):
-        fitted(Streets, site, **chosen)
+        fitted(Streets, site, method="cells", **chosen)
