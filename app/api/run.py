@@ -141,7 +141,8 @@ class Run:
             trust_code: Let the study's own code, kept in the run, execute although it has not on this machine before.
 
         Returns:
-            A row for each `site`, with its `hectares`, `chance`, `residents`, `jobs`, `homes`, `year` and `study`.
+            A row for each `site`, with its `hectares`, `residents`, `jobs`, `homes` and `study`, and how
+            likely it is: `simulated_share`, `year` and, where they are known, `chance` and `hit_rate`.
 
         Raises:
             InputError: The run is of a model that proposes no sites, or expects none of that size.

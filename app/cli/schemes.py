@@ -119,9 +119,12 @@ def sites(
         to, count=count, hectares=hectares, household=household, scenario=scenario, year=year, trust_code=trust_code
     )
     for row in rows.to_pylist():
-        print(
-            f"Site {row['site']}: {row['hectares']:.1f} ha, {row['homes']:,} homes and {row['jobs']:,.0f} jobs. "
-            f"The simulations build on {row['chance']:.0%} of it, in about the year {row['year']}."
-        )
+        chance = f" The learned chance for each of its cells is {row['chance']:.0%}." if "chance" in row else ""
+        holds = f"{row['hectares']:.1f} ha, homes {row['homes']:,}, jobs {row['jobs']:,.0f}"
+        print(f"Site {row['site']}: {holds}, in about the year {row['year']}.{chance}")
+    if "hit_rate" in row:
+        print(f"In the validation, {row['hit_rate']:.0%} of the land that a simulation built on really was built on.")
+    else:
+        print("These are where the simulations build. They have not been tested on a later map.")
     print(f"Wrote {to}. See sites.png there, and design the first with:")
     print(f"  townsmith run {quoted_path(to / rows['study'][0].as_py())} --out {quoted_path(to / 'run-1')}")

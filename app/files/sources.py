@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from townsmith.core.settings import Settings
 
@@ -136,6 +136,12 @@ class DriverSources(DriverSource):
                 raise ValueError('is empty. List files, as in ["zoning.tif", "stations.gpkg"], or leave it out.')
             return _as_table(value[0]) | {"others": value[1:] or None}
         return value
+
+    @model_serializer(mode="wrap")
+    def _as_list(self, as_table: SerializerFunctionWrapHandler) -> list[dict[str, object]]:
+        first = as_table(self)
+        others = first.pop("others", None) or ()
+        return [first, *others]
 
     def each(self) -> list[DriverSource]:
         """In the study's order."""

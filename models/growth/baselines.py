@@ -15,7 +15,7 @@ _RIDGE, _MOST_STEPS = 1.0, 50
 
 @dataclass(frozen=True, eq=False)
 class Baselines:
-    """They are given all that the suitability is: the same drivers, of the same first map, and the same examples."""
+    """They are given all that the trees are: the same drivers, of the same first map, and the same examples."""
 
     drivers: Drivers
     first: Ints

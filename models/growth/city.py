@@ -179,7 +179,7 @@ class City:
         if targets.population is not None:
             ratio = targets.population / max(self.census.heads[RESIDENTIAL], 1)
         elif targets.built_cells is not None:
-            ratio = targets.built_cells / max(self._built_cells(), 1)
+            ratio = targets.building_pace
         else:
             return rules
         return rules._replace(growth_rate=float(np.clip(ratio - 1 - rules.birth_rate + rules.death_rate, -0.5, 1)))

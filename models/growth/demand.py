@@ -16,6 +16,8 @@ class Targets(NamedTuple):
 
     population: float | None
     built_cells: int | None
+    building_pace: float
+    """This year's built land over last year's, on the path. What interventions have built does not alter it."""
 
 
 class DemandPaths(NamedTuple):
@@ -36,7 +38,9 @@ class DemandPaths(NamedTuple):
     def targets(self, year: int) -> Targets:
         """For a year counted from 0."""
         people, cells = (float(path[year]) if year < len(path) else None for path in self)
-        return Targets(people, None if cells is None else round(cells))
+        if cells is None:
+            return Targets(people, None, 1.0)
+        return Targets(people, round(cells), max(cells / max(self.built_cells[year - 1], 1), 1.0))
 
 
 def by_year(path: Mapping[str, float], year_zero: int) -> dict[int, float]:

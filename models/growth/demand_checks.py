@@ -14,6 +14,7 @@ from townsmith.models.growth.uses import IS_BUILT
 
 _WORDS = {"population": "residents", "built_ha": "ha built"}
 _TOLERANCE = 0.01
+_LEAST_DENSITY, _MOST_DENSITY = 0.3, 5000
 _STEEPEST_FALL = 0.5
 """The share of the map's residents below which a first figure is taken for a census of another density."""
 
@@ -24,15 +25,19 @@ def years_of(demand: Demand | None, year_zero: int) -> int | None:
     return last if 0 < last <= 1000 else None
 
 
-def density_from_demand(settings: GrowthSettings, latest: StartMap, notes: list[str]) -> GrowthSettings:
-    """With the density of homes that gives the map the residents of its own year, unless the study sets one."""
+def census_density(settings: GrowthSettings, latest: StartMap) -> float | None:
+    """The people on a hectare of homes that give the latest map the residents of its own year, if those are given."""
     path = by_year(settings.demand.population, latest.year) if settings.demand else {}
     homes = int(np.count_nonzero(latest.uses == RESIDENTIAL)) * _hectares(latest)
-    if "residential" in settings.density or not homes or not path or not min(path) <= 0 <= max(path):
-        return settings
+    if not homes or not path or not min(path) <= 0 <= max(path):
+        return None
     density = float(np.interp(0, list(path), list(path.values()))) / homes
-    notes.append(f"Residential land holds {density:.3g} people a hectare, by model.demand.population.")
-    return settings.model_copy(update={"density": settings.density | {"residential": density}})
+    if not _LEAST_DENSITY <= density <= _MOST_DENSITY:
+        raise InputError(
+            f"model.demand.population puts {density:.2g} people on each of the map's {homes:,.0f} ha of homes. Give "
+            "whole numbers of people, and not thousands, for the land that the map covers."
+        )
+    return density
 
 
 def checked_demand(settings: GrowthSettings, latest: StartMap, notes: list[str]) -> list[str]:
@@ -49,11 +54,11 @@ def checked_demand(settings: GrowthSettings, latest: StartMap, notes: list[str])
         ahead = {year: total for year, total in path.items() if year > 0}
         if key == "built_ha":
             _check_land(name, [present[key], *ahead.values()], open_cells(latest, settings).sum() * hectares, hectares)
-        elif next(iter(ahead.values())) < _STEEPEST_FALL * present[key]:
+        elif min(path) > 0 and next(iter(ahead.values())) < _STEEPEST_FALL * present[key]:
             raise InputError(
                 f"{name} starts at {next(iter(ahead.values())):,.0f}, but the map holds {present[key]:,.0f} people at "
                 f"{settings.density['residential']:.3g} a hectare. Add the residents of the map's own year to it, as "
-                f"in {{ {latest.year} = ..., }}, and leave out model.density.residential."
+                f"in {{ {latest.year} = ... }}."
             )
         if 0 in path and abs(path[0] - present[key]) > 5 * _TOLERANCE * path[0] and not settings.scatter:
             notes.append(
@@ -61,6 +66,10 @@ def checked_demand(settings: GrowthSettings, latest: StartMap, notes: list[str])
             )
         start = "" if settings.scatter else f"from {present[key]:,.0f} "
         last, year = ahead[max(ahead)], latest.year + max(ahead)
+        if max(ahead) < (settings.years or 0):
+            notes.append(
+                f"{name} ends in {year}. After that the city grows at model.growth_rate, which may be far faster."
+            )
         facts.append(f"Demand: {start}to {last:,.0f} {_WORDS[key]} in {'' if latest.year else 'year '}{year}.")
     return facts
 
@@ -75,6 +84,8 @@ def _check_years(name: str, given: Mapping[str, float], year_zero: int) -> None:
             f"{name} has the year {calendar[0]}, but the map has no date. Count years from it, as in {{ 10 = ... }}, "
             'or date it: land_use = { path = "...", year = 2020 }.'
         )
+    if len(by_year(given, year_zero)) < len(given):
+        raise InputError(f"{name} gives a year twice: as a date, and counted from {year_zero}. Keep one of the two.")
     if not 0 < max(by_year(given, year_zero)) <= 1000:
         raise InputError(f"{name} has no year within the 1,000 after the latest map's, {year_zero}. Add a later one.")
 
@@ -92,8 +103,8 @@ def _check_land(name: str, totals: list[float], open_land: float, cell: float) -
         )
 
 
-def shortfalls(demand: Demand | None, year_zero: int, scenario: str, curves: Mapping[str, Floats]) -> list[str]:
-    """A line for each path that a scenario's `curves` (members, years) ended short of."""
+def missed_demand(demand: Demand | None, year_zero: int, scenario: str, curves: Mapping[str, Floats]) -> list[str]:
+    """A line for each path that a scenario's `curves` (members, years) ended off."""
     cures = {"population": "model.greatest_density", "built_ha": "model.horizon"}
     lines = []
     for key, given in ((key, given) for key, given in demand or () if given):
@@ -103,5 +114,10 @@ def shortfalls(demand: Demand | None, year_zero: int, scenario: str, curves: Map
             lines.append(
                 f"Demand is not met in {scenario}: {last:,.0f} {_WORDS[key]} of {wanted[-1]:,.0f}. Raise "
                 f"{cures[key]}, or open more land."
+            )
+        elif last > (1 + _TOLERANCE) * wanted[-1]:
+            lines.append(
+                f"Demand is passed in {scenario}: {last:,.0f} {_WORDS[key]} against {wanted[-1]:,.0f}, because roads "
+                "and interventions alone build more."
             )
     return lines

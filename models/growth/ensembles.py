@@ -15,7 +15,7 @@ from townsmith.core.site import Site
 from townsmith.core.style import Styles
 from townsmith.models.abilities import Findings, PostRunContext
 from townsmith.models.growth.city import City
-from townsmith.models.growth.demand_checks import shortfalls
+from townsmith.models.growth.demand_checks import missed_demand
 from townsmith.models.growth.design_layers import on_the_map
 from townsmith.models.growth.map_metrics import cluster_sizes, cluster_summary
 from townsmith.models.growth.scoring import HEADLINES
@@ -113,7 +113,7 @@ def compare_scenarios(site: Site, forecast: SimulateYears, context: PostRunConte
         lines = [f"Against the baseline in year {years[-1]}, over {members} seeds, with 95% intervals:"]
         lines += [f"  {name}: {_in_words(rows, name, years[-1])}." for name in names[1:]]
     for name in names:
-        lines += shortfalls(settings.demand, forecast.year_zero, name, curves[name])
+        lines += missed_demand(settings.demand, forecast.year_zero, name, curves[name])
     return Findings(lines, tables, drawings)
 
 
@@ -146,8 +146,8 @@ def _differences(name: str, years: Floats | Ints, own: _Curves, baseline: _Curve
 
 def _in_words(rows: list[_Difference], name: str, year: int) -> str:
     return ", ".join(
-        f"{row.difference:+,.0f} {_WORDS[row.metric]}"
-        + (f" ({row.low:+,.0f} to {row.high:+,.0f})" if np.isfinite(row.low) else "")
+        f"{row.difference:+z,.0f} {_WORDS[row.metric]}"
+        + (f" ({row.low:+z,.0f} to {row.high:+z,.0f})" if row.high - row.low >= 1 else "")
         for row in rows
         if (row.scenario, row.year) == (name, year) and row.metric in _WORDS
     )

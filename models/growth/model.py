@@ -21,12 +21,13 @@ from townsmith.models.growth.calibration import (
     calibrated_defaults,
     drivers_of,
     examples_of,
+    fit_and_forecast,
     suitability_findings,
     what_was_learned,
     with_suitability,
 )
 from townsmith.models.growth.city import StartMap, use_traits
-from townsmith.models.growth.demand_checks import checked_demand, density_from_demand, years_of
+from townsmith.models.growth.demand_checks import census_density, checked_demand, years_of
 from townsmith.models.growth.design_layers import STYLES, design_layers
 from townsmith.models.growth.ensembles import compare_scenarios, ensemble_seeds
 from townsmith.models.growth.interventions import cells_in_circle
@@ -49,6 +50,7 @@ _MIX = {
     "agriculture": 10.0,
 }
 _SCATTER = 0.05
+_FEWEST_NEW = 50
 _MOST_CELL_YEARS = 600_000_000
 
 
@@ -92,7 +94,10 @@ class Growth(Model):
                     _check_levers(each, name, first.year, latest.year, years)
                     cells[name].append(_cells_of(each, latest, settings, key, notes))
         facts = [f"Simulated: {years} years from {latest.year}." if latest.year else f"Simulated: {years} years."]
-        facts += [*_changes(starts), *checked_demand(settings, latest, notes)]
+        # A census is of the latest map, which the fitted years must know nothing of.
+        census = census_density(settings, latest) or settings.density["residential"]
+        ahead = settings.model_copy(update={"density": settings.density | {"residential": census}})
+        facts += [*_changes(starts, notes), *checked_demand(ahead, latest, notes)]
         self._baselines = None
         if len(starts) > 1:
             self._baselines = Baselines(drivers_of(site, first), first.uses, examples_of(starts, settings))
@@ -101,10 +106,14 @@ class Growth(Model):
                 facts.append(what_was_learned(starts))
         elif "drivers" in site:
             notes.append("site.drivers is not used: it takes a second map to learn from. Add site.calibration.")
-        forecast = SimulateYears(starts[-1], years, settings, cells, latest.year, first.year)
+        forecast = SimulateYears(starts[-1], years, ahead, cells, latest.year, first.year)
         periods = [
             replace(
-                forecast, start_map=start_map, years=span, observed=ObservedChange.between(start_map.uses, later.uses)
+                forecast,
+                settings=settings,
+                start_map=start_map,
+                years=span,
+                observed=ObservedChange.between(start_map.uses, later.uses),
             )
             for start_map, later, span in zip(starts, starts[1:], spans, strict=False)
         ]
@@ -114,7 +123,7 @@ class Growth(Model):
 
         simulated = periods[0] if periods else forecast
         self.stages, self.evaluators = [simulated, *design_layers(site)], [CityFigures(simulated.observed)]
-        self._site, self.forecast, self.tested = site, forecast, periods[-1] if periods else None
+        self._site, self.forecast, self.periods = site, forecast, periods
         if settings.interventions and not periods:
             untouched = replace(forecast, cells={None: []})
             middle = np.array([np.mean(ends) for ends in forecast.space.bounds.values()])
@@ -130,9 +139,10 @@ class Growth(Model):
     def follow_up(self, context: PostRunContext) -> Findings:
         """Any test on a real map and any suitability, and an ensemble of each scenario."""
         parts = []
-        if self.tested is not None and self._baselines is not None:
+        if self._baselines is not None:
             seeds = ensemble_seeds(self.settings, context)
-            parts.append(validate(self._site, self.tested, self._baselines, context, seeds))
+            parts.append(validate(self._site, self.periods[-1], self._baselines, context, seeds))
+            parts.append(fit_and_forecast(self._site, self.periods[0], self.forecast, context, seeds[0]))
         parts += [
             suitability_findings(self._site, self.forecast),
             compare_scenarios(self._site, self.forecast, context),
@@ -145,16 +155,21 @@ class Growth(Model):
 
     def propose_sites(self, context: PostRunContext, request: SiteRequest) -> ProposedSites:
         """The areas where the ensemble most expects homes, each with a brief for a masterplan."""
-        return propose_sites(self._site, self.forecast, context, request)
+        return propose_sites(self._site, self.forecast, self.periods[1:], context, request)
 
 
-def _changes(starts: list[StartMap]) -> list[str]:
+def _changes(starts: list[StartMap], notes: list[str]) -> list[str]:
     """A fact for each period between two maps."""
     facts = []
     for key, (before, after) in zip(("calibration", "validation"), pairwise(starts), strict=False):
         if not (count := ObservedChange.between(before.uses, after.uses).newly_built.sum()):
             raise InputError(f"site.{key} shows no newly built cell since the map before. Check its file and classes.")
-        facts.append(f"Newly built from {before.year} to {after.year}: {count:,} cells.")
+        facts.append(f"Newly built from {before.year} to {after.year}: {count:,} cell{'s' if count > 1 else ''}.")
+        if count < _FEWEST_NEW:
+            notes.append(
+                f"site.{key} shows too little building to trust what comes of it. Give maps farther apart in time, a "
+                "larger area, or a smaller site.cell_size."
+            )
     return facts
 
 
@@ -185,7 +200,7 @@ def _start_maps(site: Site) -> list[StartMap]:
 
 
 def _completed(settings: GrowthSettings, starts: list[StartMap], notes: list[str]) -> GrowthSettings:
-    uses, settings = starts[0].uses, density_from_demand(settings, starts[-1], notes)
+    uses = starts[0].uses
     mix, density = settings.mix or _MIX, {use.name: float(use.density) for use in USES} | settings.density
     filled: dict[str, object] = {
         "years": settings.years or years_of(settings.demand, starts[-1].year) or 25,
@@ -196,7 +211,9 @@ def _completed(settings: GrowthSettings, starts: list[StartMap], notes: list[str
     }
     if empty := [NAMES[code] for code in GROWING if not density[NAMES[code]]]:
         raise InputError(f"model.density.{empty[0]} is 0, but that use lives by its people. Give more than 0.")
-    if "residential" not in settings.density and among(["residential"])[uses].any():
+    if (census := census_density(settings, starts[-1])) is not None:
+        notes.append(f"Residential land holds {census:.3g} people a hectare, by model.demand.population.")
+    elif "residential" not in settings.density and among(["residential"])[uses].any():
         homes = density["residential"]
         notes.append(f"Residential land holds {homes:g} people a hectare. Set model.density.residential from a census.")
     if not any(mix.values()):

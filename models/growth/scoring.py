@@ -21,7 +21,14 @@ _CLUSTERS = (
     Metric("cluster_exponent", "Cluster exponent", "", "Of the power law that best fits their sizes."),
 )
 _AGREEMENT = (
-    Metric("figure_of_merit", "Figure of merit", "", "Hits ÷ (hits + misses + false alarms).", "max", priority=4),
+    Metric(
+        "figure_of_merit",
+        "Figure of merit, as fitted",
+        "",
+        "Hits ÷ (hits + misses + false alarms), in the fitted years.",
+        "max",
+        priority=4,
+    ),
     Metric("hits", "Hits", "", "Cells newly built both in the simulation and in reality.", "max"),
     Metric("misses", "Misses", "", "Cells newly built only in reality.", "min"),
     Metric("false_alarms", "False alarms", "", "Cells newly built only in the simulation.", "min"),

@@ -159,7 +159,7 @@ class Demand(Settings):
     """Totals for the whole map by year, with straight lines between. After the last, `growth_rate` takes over."""
 
     population: _Path = Field(default_factory=dict)
-    """Residents, as in `{ 2030 = 52_000, 2040 = 61_000 }`. One for the latest map's year sets their density."""
+    """Residents, as in `{ 2030 = 52_000, 2040 = 61_000 }`. One for the latest map's year sets their `density`."""
     built_ha: _Path = Field(default_factory=dict)
     """Hectares of built land, with all that the map has already."""
 

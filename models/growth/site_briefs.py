@@ -1,6 +1,7 @@
 """From region to site: a boundary and a brief for each area that the simulation expects to be built."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from townsmith.models.growth.settings import GrowthSettings
 from townsmith.models.growth.site_outlines import Surroundings
 from townsmith.models.growth.stages import SimulateYears, calendar_year
 from townsmith.models.growth.uses import IS_BUILT
+from townsmith.models.growth.validation import hit_rate
 
 _IN_A_BRIEF = {
     "retail": ("shops", 0.4),
@@ -43,8 +45,13 @@ _PALETTE = {
 }
 
 
-def propose_sites(site: Site, forecast: SimulateYears, context: PostRunContext, request: SiteRequest) -> ProposedSites:
-    """Raises `InputError` if the request does not fit the run, or no area of that size is expected."""
+def propose_sites(
+    site: Site, forecast: SimulateYears, tested: Sequence[SimulateYears], context: PostRunContext, request: SiteRequest
+) -> ProposedSites:
+    """Raises `InputError` if the request does not fit the run, or no area of that size is expected.
+
+    `tested` has the period of the validation, if there is one.
+    """
     start, scenario = forecast.start_map, _scenario(forecast.settings, request.scenario)
     years, cell = _years(forecast, request.year), start.grid.cell[0] * start.grid.cell[1]
     if request.hectares * 1e4 < cell / 2:
@@ -65,14 +72,24 @@ def propose_sites(site: Site, forecast: SimulateYears, context: PostRunContext, 
     roads = start.uses == ROADS
     for year, intervention, cells in forecast.decided(context.genome, scenario)[1]:
         roads.flat[cells] |= year <= years and (intervention.action == "road" or intervention.use == "roads")
-    sites = []
+    sites, rates = [], [hit_rate(period, context) for period in tested]
     for area in areas:
         around = Surroundings(start.grid, area.cells, start.uses, outlook.available)
         layers: dict[str, Layer | Raster] = {**around.layers(roads)}
         if start.elevation is not None and not np.isnan(start.elevation.flat[area.cells]).any():
             layers["elevation"] = around.cropped(start.elevation)
         proposal = _proposal(area, around.outline.area, cell, layers, forecast.settings, request.household, when)
-        sites.append(proposal._replace(figures={**proposal.figures, "year": round(start.year + area.wait * years)}))
+        figures, doubts = {**proposal.figures, "year": round(start.year + area.wait * years)}, []
+        if (rated := start.suitability) is not None:
+            figures["chance"] = float(rated.learned.chance(rated.ratings[area.cells]).mean())
+            doubts.append(
+                f"The learned chance for each cell is {figures['chance']:.0%} in the next {rated.learned.years} years."
+            )
+        for rate in rates:
+            figures["hit_rate"] = rate
+            doubts.append(f"In the validation, {rate:.0%} of the land that a simulation built on really was built on.")
+        first, *rest = proposal.remarks
+        sites.append(proposal._replace(figures=figures, remarks=[first, *doubts, *rest]))
     classes = _overview(forecast, outlook, areas)
     classes[roads & (classes != NODATA)] = _ROAD
     outlines = Layer([each.boundary for each in sites], {"site": np.arange(1, len(sites) + 1)}, "Polygon")
@@ -114,7 +131,7 @@ def _proposal(
             plots[use] = float(share * land)
     remarks = [
         f"By {when} the simulations build on {area.chance:.0%} of this site, on average. They may well be wrong.",
-        f"Built out, it holds {residents:,.0f} residents and {jobs:,.0f} jobs. Homes are at {household:g} people each.",
+        f"Built out, it holds {residents:,.0f} residents, at {household:g} to a home. Its jobs: {jobs:,.0f}.",
     ]
     # The simulation scatters its facilities over the whole city, but a site of this size has to bring its own.
     school = settings.facilities["primary"]
@@ -127,7 +144,13 @@ def _proposal(
     remarks.append(
         "The boundary and the ways in come from the map's cells. Correct them, and add site.network or site.osm."
     )
-    figures = {"hectares": land / 1e4, "chance": area.chance, "residents": residents, "jobs": jobs, "homes": homes}
+    figures = {
+        "hectares": land / 1e4,
+        "simulated_share": area.chance,
+        "residents": residents,
+        "jobs": jobs,
+        "homes": homes,
+    }
     brief = {"kind": "masterplan", "homes": homes} | ({"uses": uses} if uses else {})
     return ProposedSite(layers, brief, figures, remarks)
 

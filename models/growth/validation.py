@@ -9,19 +9,19 @@ from townsmith.core.land_uses import NODATA
 from townsmith.core.site import Site
 from townsmith.models.abilities import Findings, PostRunContext
 from townsmith.models.growth.agreement import Agreement, Comparison
-from townsmith.models.growth.baselines import Baselines
+from townsmith.models.growth.baselines import LOGISTIC, Baselines
 from townsmith.models.growth.city import City, open_cells
 from townsmith.models.growth.design_layers import on_the_map
 from townsmith.models.growth.map_metrics import ObservedChange
 from townsmith.models.growth.stages import SimulateYears
 from townsmith.models.growth.streams import in_random_order
+from townsmith.models.growth.suitability import recent_building
 from townsmith.models.growth.uses import IS_BUILT
 
 _LONGEST_RUN = 5
 """Times the real period, that a simulation may take to build the real amount."""
 _DRAWS = 5
 """Ways of breaking a baseline's ties, whose scores are averaged."""
-_SUITABILITY = "suitability alone"
 _STAYED_OPEN, _MISS, _FALSE_ALARM, _HIT, _BUILT_BEFORE = range(5)
 _PALETTE = {
     _STAYED_OPEN: ("stayed open", "#f1efe9"),
@@ -100,14 +100,26 @@ def validate(
     return Findings([*lines, *_in_words(rows, rivals)], tables, {picture: drawing})
 
 
+def hit_rate(period: SimulateYears, context: PostRunContext) -> float:
+    """The share of the cells that one run of the best genome builds on in a period that really were built on."""
+    assert period.observed is not None
+    cells = _predict(period, (context.genome, context.seed)).predicted
+    return period.observed.score(cells).hits / max(len(cells), 1)
+
+
 def _rivals(
     period: SimulateYears, baselines: Baselines, comparison: Comparison, seeds: list[int], is_fitted: bool
 ) -> list[_ScoreRow]:
     """Each places the true amount, on the land that the simulation may build on."""
     change, start = period.observed, period.start_map
     assert change is not None
-    ratings = {} if start.suitability is None else {_SUITABILITY: start.suitability.ratings}
-    ratings |= baselines.ratings(start.uses, unseen=is_fitted)
+    ratings = baselines.ratings(start.uses, unseen=is_fitted)
+    if (rated := start.suitability) is not None:
+        ratings["suitability alone"] = rated.ratings
+        if rated.momentum:
+            momentum = rated.momentum * recent_building(baselines.first, start.uses)
+            ratings["suitability without momentum"] = rated.ratings - momentum
+            ratings[f"{LOGISTIC} with momentum"] = ratings[LOGISTIC] + momentum
     allowed, count = change.buildable & open_cells(start, period.settings), int(change.newly_built.sum())
     return [
         _ScoreRow("given", name, comparison.mean_of([_highest(own, allowed, count, seed) for seed in seeds[:_DRAWS]]))
@@ -135,16 +147,17 @@ def _table(rows: list[_ScoreRow]) -> dict[str, Column]:
 
 def _in_words(rows: list[_ScoreRow], rivals: list[_ScoreRow]) -> list[str]:
     given, _, predicted, _ = (row.score for row in rows)
-    plain = [row for row in rivals if row.map != _SUITABILITY]
+    plain, parts = rivals[:3], ", ".join(f"{row.map} {row.score.figure_of_merit:.3f}" for row in rivals[3:])
     merits = ", ".join(f"{row.map} {row.score.figure_of_merit:.3f}" for row in plain)
     patterns = ", ".join(f"{row.map} {row.score.pattern_likeness:.2f}" for row in plain)
     unbeaten = [row.map for row in plain if row.score.figure_of_merit >= given.figure_of_merit]
     verdict = f"does not beat {' or '.join(unbeaten)}" if unbeaten else "beats all three"
+    right = predicted.hits / max(predicted.hits + predicted.false_alarms, 1)
     excess = "too many" if predicted.false_alarms > predicted.misses else "too few"
     return [
         f"  Baselines with the amount given: {merits}. A single run {verdict}.",
-        f"  Of the cells that it builds on, {given.hits / max(given.hits + given.false_alarms, 1):.0%} were built.",
+        *([f"  With no automaton: {parts}."] if parts else []),
         f"  Errors with the amount predicted: {predicted.quantity_error:,.0f} cells of quantity ({excess}), and "
-        f"{predicted.allocation_error:,.0f} of allocation.",
+        f"{predicted.allocation_error:,.0f} of allocation. {right:.0%} of the cells that it builds on are right.",
         f"  Likeness of pattern, from 0 to 1: a single run {given.pattern_likeness:.2f}, {patterns}.",
     ]

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from townsmith.core.arrays import Floats
+from townsmith.core.arrays import Floats, Ints, Shapes
 from townsmith.core.errors import InputError, suggest
 from townsmith.core.grid import Grid
 from townsmith.core.grid_cells import cells_under
@@ -24,6 +24,8 @@ from townsmith.files.inputs.reader import LayerReader
 from townsmith.files.sources import DriverSource, DriverSources, RasterSource
 
 _MOST_BANDS, _MOST_CATEGORIES = 64, 24
+_FILLERS = (-9999, -99999, -32768)
+_NO_VALUE = ("n/a", "na", "nan", "null", "none", "-", "..", "?", "unknown", "#n/a")
 _STORED = "inputs/drivers.tif"
 _Bands = Iterator[tuple[str, Floats]]
 
@@ -63,6 +65,7 @@ def _of_raster(reader: LayerReader, source: DriverSource, grid: Grid) -> _Bands:
     def opened(band: int) -> RasterBand:
         return RasterBand("drivers", _as_raster(source, band), reader.folder, reader.settings.crs)
 
+    _refuse(source, ("column", "where", "layer"), "a raster")
     descriptions, stem = opened(source.band or 1).descriptions, source.name or Path(source.path).stem
     for band in [source.band] if source.band else range(1, len(descriptions) + 1):
         own, layer = descriptions[band - 1], opened(band)
@@ -71,11 +74,22 @@ def _of_raster(reader: LayerReader, source: DriverSource, grid: Grid) -> _Bands:
         else:
             name = own if own and descriptions.count(own) == 1 and not source.name else f"{stem} {band}"
         if not source.categories:
-            yield name, aligned(reader, layer, grid, "average")
+            yield name, aligned(reader, layer, grid, "average", partial(_without_fillers, reader, layer.label))
             continue
-        values = aligned(reader, layer, grid, "mode")
+        values = aligned(reader, layer, grid, "mode", partial(_without_fillers, reader, layer.label))
         for code in _categories(layer.label, np.unique(values[~np.isnan(values)])):
             yield f"{name} = {as_text(code)}", np.where(np.isnan(values), np.nan, values == code)
+
+
+def _refuse(source: DriverSource, keys: tuple[str, ...], what: str) -> None:
+    for key in (key for key in keys if getattr(source, key)):
+        raise InputError(f"site.drivers ({source.path}) has {key}, which means nothing for {what}. Leave it out.")
+
+
+def _without_fillers(reader: LayerReader, label: str, values: Floats) -> Floats:
+    is_filler = np.isin(values, _FILLERS)
+    reader.assume(f"Cells of {label} that hold -9999 or the like, which are taken as no data", int(is_filler.sum()))
+    return np.where(is_filler, np.nan, values)
 
 
 def _categories(label: str, found: np.ndarray) -> np.ndarray:
@@ -90,6 +104,7 @@ def _categories(label: str, found: np.ndarray) -> np.ndarray:
 
 
 def _of_shapes(reader: LayerReader, source: DriverSource, grid: Grid) -> _Bands:
+    _refuse(source, ("band",) if source.column else ("band", "categories"), "shapes" if source.column else "a distance")
     features = read_features(Request("drivers", source, reader.settings.crs), reader.folder)
     if not len(features):
         raise features.nothing_usable("shapes", "Check its layer and where.")
@@ -106,7 +121,10 @@ def _of_shapes(reader: LayerReader, source: DriverSource, grid: Grid) -> _Bands:
     painted, texts = partial(_painted, features, grid), np.array([as_text(cell) for cell in column])
     if not source.categories:
         try:
-            numbers = numbers_in(features, key)
+            given = np.where(np.isin(np.char.lower(texts), _NO_VALUE), "", texts).astype(object)
+            numbers = numbers_in(
+                features if column.dtype.kind in "iuf" else replace(features, columns={key: given}), key
+            )
         except InputError:
             pass  # Text is categories.
         else:
@@ -118,8 +136,10 @@ def _of_shapes(reader: LayerReader, source: DriverSource, grid: Grid) -> _Bands:
 
 
 def _painted(features: Features, grid: Grid, numbers: Floats) -> Floats:
-    """Smaller shapes lie over larger ones."""
-    values = np.full(grid.shape, np.nan)
+    """Smaller shapes lie over larger ones. Among points and lines alone, each cell takes the nearest."""
+    values, known = np.full(grid.shape, np.nan), ~np.isnan(numbers)
+    if known.any() and not len(polygons_in(features.shapes)):
+        return numbers[known][_nearest(_in_cells(features.shapes[known], grid), grid)[1]].reshape(grid.shape)
     for row in np.argsort(-shapely.area(features.shapes), kind="stable"):
         if not np.isnan(numbers[row]):
             values.flat[cells_under(grid, features.shapes[row])] = numbers[row]
@@ -127,15 +147,24 @@ def _painted(features: Features, grid: Grid, numbers: Floats) -> Floats:
 
 
 def _distances(features: Features, grid: Grid) -> Floats:
-    """Metres from each cell's centre, to within a fifth of a cell. Shapes beyond the map count too."""
+    """Metres from each cell's centre. Shapes beyond the map count too."""
+    shapes = _in_cells(features.shapes, grid)
+    distances = _nearest(shapes, grid)[0].reshape(grid.shape)
+    if len(areas := polygons_in(shapes)):
+        distances[shapely.intersects_xy(shapely.union_all(areas), *np.indices(grid.shape) + 0.5)] = 0
+    return distances
+
+
+def _in_cells(shapes: Shapes, grid: Grid) -> Shapes:
+    return shapely.transform(shapes, lambda points: np.column_stack(grid.place_of(*points.T)))
+
+
+def _nearest(shapes: Shapes, grid: Grid) -> tuple[Floats, Ints]:
+    """(cells,) twice: the metres to the nearest outline, to within a fifth of a cell, and which shape that is."""
     from scipy.spatial import KDTree
 
-    size = np.array(grid.cell[::-1])
-    in_cells = shapely.transform(features.shapes, lambda points: np.column_stack(grid.place_of(*points.T)))
-    near = shapely.clip_by_rect(in_cells, *(-np.array(grid.shape)), *(2 * np.array(grid.shape)))
-    points = np.concatenate([shapely.get_coordinates(each) for each in (in_cells, shapely.segmentize(near, 0.4))])
-    centres = np.indices(grid.shape).reshape(2, -1).T + 0.5
-    distances = KDTree(points * size).query(centres * size)[0]
-    if len(areas := polygons_in(in_cells)):
-        distances[shapely.intersects_xy(shapely.union_all(areas), *centres.T)] = 0
-    return distances.reshape(grid.shape)
+    size, extent = np.array(grid.cell[::-1]), np.array(grid.shape)
+    near = shapely.segmentize(shapely.clip_by_rect(shapes, *-extent, *2 * extent), 0.4)
+    points, owners = shapely.get_coordinates(np.concatenate([shapes, near]), return_index=True)
+    distances, places = KDTree(points * size).query((np.indices(grid.shape).reshape(2, -1).T + 0.5) * size)
+    return distances, owners[places] % len(shapes)

@@ -10,7 +10,11 @@ const NAMES = {
 };
 const SIDECAR = /\.(shx|dbf|prj|cpg|qix|sbn|sbx|tfw|aux\.xml)$/i;
 const nameOf = (role) => NAMES[role] ?? capital(plain(role));
-const pathIn = (source) => [source].flat().map((each) => each?.path ?? each).join(", ");
+const pathIn = (source) => `${source?.path ?? source}`;
+const asTable = (source) => (typeof source === "object" ? { ...source } : { path: source });
+// A study may give one driver, a list of them, or a table of them by name.
+const driversIn = (given = []) => (Array.isArray(given) || typeof given !== "object" || "path" in given
+  ? [given].flat().map(asTable) : Object.entries(given).map(([name, source]) => ({ name, ...asTable(source) })));
 const sizeOf = (bytes) => (bytes < 1e6 ? `${Math.ceil(bytes / 1000)} kB` : `${figure(bytes / 1e6)} MB`);
 
 export function layerList(project, schemas, redraw) {
@@ -36,13 +40,36 @@ export function layerList(project, schemas, redraw) {
       removeButton(nameOf(role), () => { project.set(["site", role], undefined); redraw(); }), options), ["site", role], nameOf(role));
   }
 
+  const drivers = driversIn(site.drivers), setDrivers = (list) => project.set(["site", "drivers"], list.length ? list.map(asTable) : undefined);
+
+  function driverRow(driver, place) {
+    const names = new Set([driver.path, ...files.map(({ name }) => name)]), source = form.kinds(schemas.site.properties.drivers)[0], title = `Driver ${place + 1}`;
+    const own = new Form({
+      get: (keys) => driver[keys[0]],
+      set: ([key], value) => {
+        if (value === undefined) delete driver[key]; else driver[key] = value;
+        setDrivers(drivers);
+      },
+    }, schemas.site);
+    const file = make("select", { ariaLabel: `The file for ${title}`, onchange: () => { setDrivers(drivers.with(place, { path: file.value })); redraw(); } }, [...names].map((name) => new Option(name, name)));
+    const options = make("details", {}, make("summary", {}, "How to read it"), make("div", { className: "fields" }, own.fields([], source, ["name", "layer", "where", "column", "band", "categories", "crs"])));
+    return keyed(make("div", { className: "layer" }, make("b", { title: meaningOf("drivers") }, title), file,
+      removeButton(title, () => { setDrivers(drivers.filter((each) => each !== driver)); redraw(); }), options), ["site", "drivers"], "Drivers");
+  }
+
+  function useAs(role, name) {
+    if (role === "drivers") setDrivers([...drivers, name]); else project.set(["site", role], name);
+    redraw();
+  }
+
   function fileRow({ name, bytes }) {
     const isUsed = JSON.stringify(project.tables).includes(JSON.stringify(name)), read = new Set([...(model?.inputs ?? roles), "osm", "weather", "traffic"]);
-    const use = make("select", { ariaLabel: `What ${name} is`, onchange: () => { project.set(["site", use.value], name); redraw(); } },
+    const use = make("select", { ariaLabel: `What ${name} is`, onchange: () => useAs(use.value, name) },
       new Option(isUsed ? "Also use as…" : "Not used. Use as…", ""), roles.filter((role) => read.has(role)).map((role) => Object.assign(new Option(nameOf(role), role), { title: meaningOf(role) })));
     const remove = async () => {
       if (!await dialog(`Delete ${name}?`, make("p", {}, "Searches that have been run keep their own copy."), "Delete", { danger: true })) return;
-      given.filter((role) => pathIn(site[role]) === name).forEach((role) => project.set(["site", role], undefined));
+      if (drivers.length) setDrivers(drivers.filter((each) => each.path !== name));
+      given.filter((role) => role !== "drivers" && pathIn(site[role]) === name).forEach((role) => project.set(["site", role], undefined));
       const stem = name.replace(/\.\w+$/, "."), doomed = project.files.filter((file) => file.name === name || (/\.(shp|tiff?)$/i.test(name) && file.name.startsWith(stem) && SIDECAR.test(file.name)));
       await project.change(async () => {
         for (const file of doomed) await ask(project.url("files", ...file.name.split("/")), { method: "DELETE" });
@@ -54,6 +81,6 @@ export function layerList(project, schemas, redraw) {
   }
 
   const settings = Object.keys(schemas.site.properties).filter((key) => !roles.includes(key)).sort((a, b) => (b === "latitude") - (a === "latitude") || (a === "cell_size") - (b === "cell_size"));
-  return [given.length > 0 && [make("h3", {}, "Layers"), given.map(row)], files.length > 0 && [make("h3", {}, "Files"), files.map(fileRow)],
+  return [given.length > 0 && [make("h3", {}, "Layers"), given.filter((role) => role !== "drivers").map(row), drivers.map(driverRow)], files.length > 0 && [make("h3", {}, "Files"), files.map(fileRow)],
     make("details", { id: "site-settings" }, make("summary", {}, "Coordinates, latitude and existing buildings"), make("div", { className: "fields" }, form.fields(["site"], schemas.site, settings)))];
 }

@@ -123,7 +123,7 @@ export async function sitePage(page, project, signal) {
       showProblems(layers, isUnchosen ? [] : view.problems).map((message) => make("p", { className: "problem" }, message)));
     if (isUnchosen) return [fill(notes), fill(state, "Choose a site"), fill(canvas, empty("This file has many sites", make("p", {}, "Choose yours from the list.")))];
     fill(notes, notesOf(view));
-    const isUnplaced = view.has_boundary && !view.crs && project.get(["site", "latitude"]) === undefined;
+    const isUnplaced = view.has_boundary && !view.crs && !project.get(["site", "land_use"]) && project.get(["site", "latitude"]) === undefined;
     if (isUnplaced) others.append(make("p", { className: "note" }, "This site is not on the map. Give its latitude below, so that sun and shadows can be measured."));
     if (isUnplaced) layers.querySelector("#site-settings").open = true;
     fill(state, view.problems.length ? make("b", { className: "worse" }, "Something needs mending") : view.has_boundary ? make("b", {}, `${figure(view.hectares)} ha`) : "No boundary yet");

@@ -2,6 +2,7 @@
 
 import re
 import signal
+import tomllib
 from contextlib import contextmanager
 
 import pytest
@@ -240,3 +241,27 @@ def test_a_run_from_the_command_line_opens_and_so_does_every_models_form(browser
             page.wait_for_selector(f"#project:has-text('{kind}')")
             page.wait_for_selector("text=mending")
             assert all(field(page, f"model.{key}").count() == 1 for key in model["schema"]["properties"])
+
+
+def test_a_driver_is_added_named_and_removed_without_harm_to_the_others(browser, tmp_path):
+    study = townsmith.example("region", tmp_path / "studies/region")
+    study.write_text(study.read_text().replace('drivers = [{ path = "region.gpkg", layer = "stations" }]', ""))
+    study.write_text(study.read_text() + '[site.drivers]\nrail = { path = "region.gpkg", layer = "stations" }\n')
+
+    def drivers_after(action):
+        with page.expect_response(lambda answer: answer.request.method in ("PUT", "PATCH")):
+            action()
+        return tomllib.loads(study.read_text())["site"]["drivers"]
+
+    with served(tmp_path) as client, studio(browser, url := str(client.base_url)) as page:
+        page.goto(f"{url}/#token={TOKEN}")
+        page.goto(f"{url}/#/project/region/site")
+        rail = {"name": "rail", "path": "region.gpkg", "layer": "stations"}
+        added = drivers_after(lambda: page.get_by_label("What region-slope.tif is").select_option("drivers"))
+        assert added == [rail, {"path": "region-slope.tif"}]
+        second = page.locator(".layer:has-text('Driver 2')")
+        second.locator("summary").click()
+        named = drivers_after(lambda: (second.get_by_label("Name").fill("steep"), page.keyboard.press("Tab")))
+        assert named == [rail, {"path": "region-slope.tif", "name": "steep"}]
+        assert drivers_after(page.locator(".layer:has-text('Driver 1') .remove").click) == named[1:]
+        page.wait_for_selector("text=Drivers: steep", state="attached")

@@ -76,7 +76,7 @@ def test_a_run_keeps_its_drivers_and_reports_its_baselines(tmp_path, drivers):
     np.testing.assert_equal(bands_of(open_study(tmp_path / "run/study.toml", {})), given)
     assert "which was fitted" in run.record.findings[0] and not (tmp_path / "run/validation.parquet").exists()
     rivals = pq.read_table(tmp_path / "run/baselines.parquet").to_pydict()
-    assert rivals["map"] == ["suitability alone", "logistic regression", "nearest to built", "random"]
+    assert rivals["map"] == ["logistic regression", "nearest to built", "random", "suitability alone"]
     assert rivals["quantity_error"] == [0] * 4
     importance = pq.read_table(tmp_path / "run/drivers.parquet").to_pydict()
     assert set(given) < set(importance["driver"]) and sum(importance["importance"]) == pytest.approx(1)
@@ -91,6 +91,7 @@ def test_a_run_keeps_its_drivers_and_reports_its_baselines(tmp_path, drivers):
     [
         (["zones.tif", "zones.tif"], 'second driver called "zones"'),
         (["zones.tif", "gone.tif"], "gone.tif.*does not exist"),
+        ([{"path": "zones.tif", "column": "x"}], "column, which means nothing for a raster"),
         (["far.tif"], "has no data on the map"),
         ([], "is empty"),
         ([{"path": "many.tif", "categories": True}], "1,200 categories"),
@@ -101,6 +102,30 @@ def test_a_run_keeps_its_drivers_and_reports_its_baselines(tmp_path, drivers):
 def test_bad_drivers_are_explained(tmp_path, drivers, message):
     with pytest.raises(townsmith.InputError, match=message):
         open_study(with_drivers(tmp_path, drivers), {})
+
+
+def test_fillers_are_no_data_and_points_give_the_nearest_value(tmp_path):
+    write_raster(tmp_path / "gaps.tif", np.where(ZONES == 5, -9999, ZONES))
+    sales = [shapely.Point(WEST + x, NORTH - 1500) for x in (0, 2000, 3000)]
+    write_geopackage(layer("sales", sales, price=["10", "n/a", "30"]), BRITISH_GRID, tmp_path / "sales.gpkg")
+    bands = bands_of(open_study(with_drivers(tmp_path, ["gaps.tif", {"path": "sales.gpkg", "column": "price"}]), {}))
+    assert (np.isnan(bands["gaps"][10]) == (ZONES[10] == 5)).all()
+    assert bands["price"][10].tolist() == [10] * 15 + [30] * 25
+
+
+def test_a_census_of_the_latest_map_leaves_the_fit_alone(tmp_path):
+    rows = []
+    for model in ("years = 1", "demand.population = { 2024 = 3000, 2025 = 3100 }"):
+        problem = open_study(with_drivers(tmp_path, ["zones.tif"], model), {}).problem
+        rows.append(problem.measure(problem.develop(problem.space.random(np.random.default_rng(0)), 0)).metrics)
+    assert rows[0] == rows[1]
+
+
+@undrawn()
+def test_a_poor_fit_is_said(tmp_path):
+    study = with_drivers(tmp_path, ["zones.tif"], "years = 1\nensemble = 1\ngrowth_rate = 0.002")
+    run = townsmith.run(study, tmp_path / "run", workers=0)
+    assert any(line.startswith("The fit is poor") and "against 60" in line for line in run.record.findings)
 
 
 def years_of(folder, model):
@@ -129,6 +154,12 @@ def test_built_land_follows_its_path_to_the_cell(tmp_path, horizon):
     assert years["population"][-1] > 1.8 * years["population"][0]
 
 
+def test_land_built_ahead_of_its_path_drives_nobody_away(tmp_path):
+    estate = f'[{{ action = "place", use = "residential", shape = "{box(0, 20, 12, 30).wkt}", year = 1 }}]'
+    years = years_of(tmp_path, f"demand.built_ha = {{ 2030 = 160 }}\ninterventions = {estate}")
+    assert years["population"][-1] > 0.95 * years["population"][1] > 19_000
+
+
 @undrawn()
 def test_demand_that_is_not_met_is_reported(tmp_path):
     belt = f'scenarios.belt = {{ action = "protect", shape = "{box(0, 0, 40, 30).wkt}" }}'
@@ -147,6 +178,8 @@ def test_demand_that_is_not_met_is_reported(tmp_path):
         ("demand.population = { 2030 = 900 }", DATED, "the map holds 9,000 people"),
         ("demand.population = { 2010 = 9000 }", DATED, "no year within"),
         ("demand.population = { 2030 = 9000 }", {}, "the map has no date"),
+        ("demand.population = { 2020 = 9, 2030 = 11 }", DATED, "not thousands"),
+        ("demand.built_ha = { 2030 = 200, 10 = 300 }", DATED, "a year twice"),
         ("demand.population = [9000]", DATED, "a total for each of some years"),
         ("demand.population = { soon = 9000 }", DATED, "a total for each of some years"),
     ],

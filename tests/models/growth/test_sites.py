@@ -44,7 +44,7 @@ def test_sites_are_open_land_that_the_ensemble_built_with_its_people(run, tmp_pa
     for row, outline in zip(rows, outlines, strict=True):
         assert outline.area / 1e4 == pytest.approx(row["hectares"], abs=0.01) and 8 < row["hectares"] < 15
         assert outline.intersection(closed).area < 1 and outline.area > 0.7 * outline.convex_hull.area
-        assert row["chance"] > 0.7 and 2020 < row["year"] <= 2035
+        assert row["simulated_share"] > 0.7 and "chance" not in row and 2020 < row["year"] <= 2035
         assert 0.72 * 80 < row["residents"] / row["hectares"] < 1.45 * 80
         assert tomllib.loads((tmp_path / row["study"]).read_text())["model"]["homes"] == round(row["residents"] / 2)
         entries = shapes_in(tmp_path / f"site-{row['site']}.gpkg", "entries")
