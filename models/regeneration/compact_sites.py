@@ -99,7 +99,7 @@ class SiteFinder:
             if len(gates):
                 found[lots.tobytes()] = ServiceSite(lots, gates, is_compact, handicap)
 
-        for block in np.flatnonzero(self._by_block.area <= min(most, _MORE_IN_BLOCKS * least)):
+        for block in np.flatnonzero(self._by_block.area <= min(most, _MORE_IN_BLOCKS * least)).tolist():
             blocks, merit, is_compact = _best_site(self._by_block, block, least, most, _MORE_IN_BLOCKS)
             if is_compact:
                 add(np.flatnonzero(np.isin(self._block, blocks)), merit, True, True)
@@ -143,7 +143,8 @@ def _best_site(units: _Units, start: int, least: float, most: float, more: float
 
     Returns the units of the best site on the way, or none; its merit, up to 1; and whether it is compact.
     """
-    best, best_score = np.empty(0, np.int64), -np.inf
+    best: Ints = np.empty(0, np.int64)
+    best_score = -np.inf
     for turn in range(2):
         if turn and abs(np.sin(2 * (units.angles[start, 0] - units.angles[start, 1]))) < 0.02:
             break

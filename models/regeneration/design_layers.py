@@ -116,7 +116,7 @@ def design_layers(site: Site, frame: Frame, fields: Sequence[Field], place: Plac
                 "grounds": lambda plan: _grounds(plan[_LANDSCAPE], plan[_STREETS], frame),
                 "carriageways": lambda plan: _carriageways(plan[_STREETS], plan[_LOTS], frame),
                 "trees": lambda plan: _trees(plan[_LANDSCAPE], frame),
-                PRESENTATION: lambda plan: presentation_of(site, plan[_LOTS], _buildings(plan, frame, True)),
+                PRESENTATION: lambda plan: presentation_of(site, plan[_LANDSCAPE].plots, _buildings(plan, frame, True)),
             },
         )
     stages += layers((_STREETS,), {"streets": lambda plan: _streets(plan[_STREETS], frame)})
@@ -250,7 +250,8 @@ def _plots(plots: DrawnLots, frame: Frame) -> Layer:
 def _grounds(landscape: _Landscape, streets: UsedStreets, frame: Frame) -> Layer:
     rows = [(*each, plot) for plot, pieces in enumerate(landscape.pieces) for each in pieces.grounds]
     rows += [("path", shape, -1) for shape in polygons_in(streets.surface(streets.is_path))]
-    kinds, shapes, plot = (np.array([row[at] for row in rows], kind) for at, kind in enumerate((object, object, int)))
+    kinds, shapes, plot = np.array(rows, object).reshape(-1, 3).T
+    plot = plot.astype(int)
     structure = np.ma.masked_where(plot < 0, landscape.plots.structure[plot])
     return Layer(_on_the_map(frame, shapes), {"kind": kinds, "structure": structure}, "Polygon")
 

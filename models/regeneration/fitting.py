@@ -9,6 +9,7 @@ from townsmith.models.regeneration.compact_sites import count_apart
 from townsmith.models.regeneration.estate import Estate
 from townsmith.models.regeneration.programme import LARGE_USES, Requirements, is_large, requirements_of
 from townsmith.models.regeneration.settings import MOST_GROUPS, Programme
+from townsmith.models.regeneration.streets import GIVEN
 
 _SMALLER = 0.85
 _LOTS_A_SERVICE, _HOMES_A_GROUP, _SMALLEST_HOME = 3, 50, 50.0
@@ -19,7 +20,7 @@ def fitted(asked: Programme, full: Programme, estate: Estate) -> Programme:
     """`full` is `asked` with the paper's figures. Only those are changed.
 
     Large services shrink until each has a choice of compact sites. On given lots, homes have the lots' own areas and
-    take nearly all that are left. Elsewhere there are no more of them than there is room for.
+    take nearly all that are left. Elsewhere they line any given streets, and are no more than there is room for.
     """
     rows, areas = full.model_dump(), estate.lot_table.area[estate.lots.fronted]
     is_given, usual = bool(len(estate.source)), float(np.median(areas))
@@ -44,7 +45,9 @@ def fitted(asked: Programme, full: Programme, estate: Estate) -> Programme:
         room = _room_for_homes(estate, requirements_of(Programme.model_validate(rows)), areas)
         papers = rows["residential"]["count"]
         # With no room at all the paper's number stands, and is refused if it cannot be packed.
-        homes = rows["residential"]["count"] = papers if room < 1 else room if is_given else min(room, papers)
+        on_given = float(np.mean(estate.streets.origin[estate.positions.street[estate.lots.fronted]] == GIVEN))
+        homes = papers if room < 1 else room if is_given else max(min(room, papers), int(room * on_given))
+        rows["residential"]["count"] = homes
         groups = asked.residential.groups or -(-homes // _HOMES_A_GROUP)
         rows["residential"]["groups"] = min(groups, homes, MOST_GROUPS)
     return Programme.model_validate(rows)

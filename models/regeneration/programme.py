@@ -88,7 +88,8 @@ def completed(programme: Programme, land_area: float) -> Programme:
 
 def is_large(use: str, row: ServiceRequirement, lot_areas: Floats) -> bool:
     """Whether a service needs a site to be found for it. Any other stands on one lot."""
-    return use in LARGE_USES or row.least_area >= _LARGE_ON_ANY_LOTS or row.least_area > np.quantile(lot_areas, 0.75)
+    most_lots = float(np.quantile(lot_areas, 0.75))
+    return use in LARGE_USES or row.least_area >= _LARGE_ON_ANY_LOTS or row.least_area > most_lots
 
 
 def requirements_of(programme: Programme) -> Requirements:

@@ -35,7 +35,7 @@ class StreetLines(NamedTuple):
 
     def plus(self, other: "StreetLines") -> "StreetLines":
         """Both sets."""
-        return StreetLines(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))
+        return StreetLines._make(map(np.concatenate, zip(self, other, strict=True)))
 
     def where(self, rows: Bools) -> "StreetLines":
         """Some of the lines."""

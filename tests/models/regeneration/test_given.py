@@ -42,7 +42,7 @@ def notes_of(prepared):
 @pytest.mark.slow
 @undrawn()
 def test_it_keeps_the_streets_and_lots_of_a_streets_export(tmp_path):
-    one = {"optimiser.population": 1, "optimiser.generations": 1}
+    one = {"optimiser.population": 1, "optimiser.generations": 1, "model.cycles": 100}
     export = townsmith.run("suburb", tmp_path / "suburb", workers=0, overrides=one).export(tmp_path / "suburb.gpkg")
     names = {"boundary": "site", "streets": "streets", "lots": "lots"}
     site = {key: {"path": "suburb.gpkg", "layer": name} for key, name in names.items()}
