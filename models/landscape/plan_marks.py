@@ -38,7 +38,7 @@ def furrows(components: Layer, grids: Sequence[ParcelGrid], extent: float) -> La
 
 
 def symbols(components: Layer, grids: Sequence[ParcelGrid], ways: Sequence[Ways], extent: float) -> Layer:
-    """Tracks, shadows, the shaded slope of each roof, crowns, and an arrow at each gate."""
+    """Shadows, the shaded slope of each roof, crowns, tracks, and an arrow at each gate."""
     built = components.where(np.isin(components["component"], BUILDINGS))
     woods = components.where(components["component"] == "forest")
     crowns = _crowns(woods, grids)
@@ -48,9 +48,9 @@ def symbols(components: Layer, grids: Sequence[ParcelGrid], ways: Sequence[Ways]
     slopes = [_shaded_slope(shape, grids[n - 1]) for shape, n in zip(built.shapes, built["parcel"], strict=True)]
     gates, tracks = (np.concatenate(lines) for lines in zip(*ways, strict=True))
     marks = {
-        "track": list(polygons_in(shapely.buffer(shapely.MultiLineString(list(tracks)), _TRACK / 2, quad_segs=3))),
         "": [*shadows, *(part for slope in slopes for part in polygons_in(slope))],
         "trees": list(crowns),
+        "track": list(polygons_in(shapely.buffer(shapely.MultiLineString(list(tracks)), _TRACK / 2, quad_segs=3))),
         "gate": [_arrow(shapely.get_coordinates(line), _ARROW * extent) for line in gates if line.length],
     }
     kinds = np.array([kind for kind, shapes in marks.items() for _ in shapes], object)

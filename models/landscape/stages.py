@@ -83,7 +83,7 @@ class CriteriaMet(Evaluator):
     """Counts the criteria of the typologies that a design meets."""
 
     needs = (DESIGN,)
-    metrics = (
+    metrics: tuple[Metric, ...] = (
         fitness_metric("The share of criteria met."),
         Metric("criteria_met", "Criteria met", SHARE, "Of those of every parcel's typology.", "max", priority=3),
         Metric("criteria_unmet", "Criteria not met", "", "Any makes the design infeasible.", "min", priority=2),

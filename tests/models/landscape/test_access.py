@@ -16,7 +16,7 @@ from samples.plans import NO_GENOME, first_stage, fitted, site_of
 from townsmith.core.layers import Layer
 from townsmith.models.landscape.assessment import assess
 from townsmith.models.landscape.model import Landscape
-from townsmith.models.landscape.stages import DESIGN
+from townsmith.models.landscape.stages import DESIGN, LandscapeDesign
 
 BOX = shapely.box(0, 0, 120, 120)
 YARD = """
@@ -95,12 +95,18 @@ def test_the_recount_of_any_map_finds_the_patches_that_the_oracle_finds_cut_off(
     assert all(result.met == (not result.achieved) for result in results)
 
 
-def test_a_plan_that_is_cut_off_is_infeasible_and_says_so():
-    walled = "access = true\n[components]\ngrass = {}\nwater = { area = 8 }\n"
-    walled += "hard_space = { instances = 1, instance = [{ area = 1, min_edge = { water = 100 } }] }"
-    prepared = prepared_for(walled, coolings=1)
-    assert not prepared.problem.measure(plan := prepared.problem.develop(NO_GENOME, 0)).feasible
-    assert prepared.problem.measure(plan).metrics["fitness"] < 1
+def test_a_plan_that_is_only_cut_off_is_infeasible_and_says_so():
+    prepared = prepared_for("access = true\n[components]\nhard_space.area = 4\nhouse.area = 1\ngrass = {}")
+    spec = first_stage(prepared).parcels[0].spec
+    cover_map = np.where(spec.inside, 1, spec.surround)
+    cover_map[2:6, 5], cover_map[6, 5] = HARD - 1, HOUSE - 1
+    design = LandscapeDesign([cover_map], [assess(spec, cover_map)], 0)
+    evaluation = prepared.problem.measure(prepared.problem.complete({DESIGN: design}))
+    assert evaluation.metrics["fitness"] == evaluation.metrics["criteria_met"] == 0.5
+    assert list(evaluation.violations) == [
+        "access to hard space: wanted all joined to the boundary, achieved 1 cut off",
+        "access to house: wanted all reached by hard space, achieved 1 cut off",
+    ]
 
 
 @pytest.mark.parametrize(
