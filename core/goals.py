@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import model_validator
 
 from townsmith.core.arrays import Bools, Floats, Ints
+from townsmith.core.metrics import TIE_BREAK
 from townsmith.core.protocols import Outcome
 from townsmith.core.settings import Settings
 
@@ -160,7 +161,14 @@ def standings(rows: "pa.Table") -> list[Standing]:
 
 def best_first(rows: "pa.Table", goals: Goals) -> list[int]:
     """The measured rows' places. With several objectives, feasible ones go front by front, the least crowded first."""
-    return ranked(standings(rows), goals.gains(rows))
+    order, each_standing = np.argsort(-tie_breaks(rows), kind="stable"), standings(rows)
+    return order[ranked([each_standing[place] for place in order], goals.gains(rows)[order])].tolist()
+
+
+def tie_breaks(rows: "pa.Table") -> Floats:
+    """(rows,): what decides between designs of equal fitness. It is 0 for all if they have no such metric."""
+    values = numbers_of(rows, [TIE_BREAK])[:, 0]
+    return np.nan_to_num(values) if values.dtype.kind == "f" else np.zeros(len(rows))
 
 
 def ranked(each_standing: Sequence[Standing], gains: Floats) -> list[int]:

@@ -7,6 +7,8 @@ SHARE = "%"
 """The unit of a share of 1, which is shown as a percentage."""
 LAYOUT_CODE, LAYOUT_BITS = "layout_code", 48
 """A metric that is no quantity: the more bits two designs share in it, the more alike they look."""
+TIE_BREAK = "likeness"
+"""The metric whose highest value decides between designs of equal fitness, in a run that has it."""
 
 
 @dataclass(frozen=True)

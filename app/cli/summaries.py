@@ -15,6 +15,7 @@ _STOP_REASONS = {
 
 def print_run_summary(run: "townsmith.Run", started: float) -> None:
     """Say how a run went and which design won. `started` is when it began, by `time.monotonic`."""
+    from townsmith.core.metrics import TIE_BREAK
     from townsmith.engine.progress import duration
     from townsmith.engine.stored_run import StoredRun
     from townsmith.render.wording import Wording
@@ -33,6 +34,8 @@ def print_run_summary(run: "townsmith.Run", started: float) -> None:
     sign = 1 if objective["goal"] == "max" else -1
     best = f"design {record.best_design}, with {name} {format_number(sign * (record.best_fitness or 0.0))}"
     best += Wording(StoredRun(RunFolder.existing(run.location)).metrics(False)).standing(name)
+    if record.best_design is not None and name != TIE_BREAK and isinstance(tie_break := run.best.get(TIE_BREAK), float):
+        best += f" and {TIE_BREAK} {format_number(tie_break)}"
     if against := record.baseline:
         best += f", against {format_number(sign * against['metrics']['fitness'])} for {against['name']}"
     if record.best_is_feasible:

@@ -4,7 +4,7 @@ import math
 import time
 import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from types import TracebackType
 from typing import Self, Unpack
 
@@ -191,7 +191,7 @@ class Search:
         return needed
 
     def _refresh(self, **changes: Unpack[RecordChanges]) -> None:
-        self.record = replace(self.record, **vars(self.tally), seconds=self.seconds, **changes)
+        self.record = replace(self.record, **asdict(self.tally), seconds=self.seconds, **changes)
 
     def _emit(self, kind: EventKind, message: str) -> None:
         evaluated = max(self._designs_before + self.schedule.evaluated, self.tally.designs)

@@ -45,5 +45,4 @@ class LandscapeSettings(Settings):
     access: bool = True
     """Whether hard space must join the boundary in the typologies that ask for it. The paper has no such criterion."""
     likeness: bool = True
-    """Whether plans aim for their typology's example, and are ranked by their likeness to it. Without it, `fitness` is
-    `criteria_met`."""
+    """Whether plans aim for their typology's example, and are ranked by their likeness to it."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from townsmith.core.arrays import Floats, Ints
 from townsmith.core.evaluator import Evaluator
-from townsmith.core.metrics import SHARE, Metric, fitness_metric
+from townsmith.core.metrics import SHARE, TIE_BREAK, Metric, fitness_metric
 from townsmith.core.plan import Layers, LayerSpec, Plan
 from townsmith.core.protocols import Evaluation, MetricValues
 from townsmith.core.ranges import RangeSpace
@@ -115,9 +115,9 @@ class CriteriaAndLikeness(CriteriaMet):
     """Also ranks the designs that meet every criterion, by their likeness to the typologies."""
 
     metrics = (
-        fitness_metric("The share of criteria met. Once that is 1, the likeness is added."),
+        fitness_metric("The share of criteria met. Of plans that tie on it, the likest is best."),
         Metric(
-            "likeness",
+            TIE_BREAK,
             "Likeness",
             SHARE,
             "To the typology's example in pattern and shapes, or else to its figures.",
@@ -133,8 +133,7 @@ class CriteriaAndLikeness(CriteriaMet):
         each = [parcel.likeness(own) for parcel, own in zip(self.parcels, plan[DESIGN].cover_maps, strict=True)]
         # Rounded, because logarithms differ in their last digit from one CPU to the next.
         likeness = round(float(np.average(each, weights=[parcel.spec.inside.sum() for parcel in self.parcels])), 9)
-        ranked = {"fitness": 1 + likeness} if counted.feasible else {}
-        return Evaluation({**counted.metrics, "likeness": likeness, **ranked}, counted.violations)
+        return Evaluation({**counted.metrics, TIE_BREAK: likeness}, counted.violations)
 
 
 def _solve(parcel: ParcelProblem, settings: LandscapeSettings, seed: int) -> tuple[Ints, int]:

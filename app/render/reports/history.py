@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from townsmith.core.exact_json import Json
-from townsmith.core.goals import are_feasible, numbers_of, standings
+from townsmith.core.goals import are_feasible, numbers_of, standings, tie_breaks
 from townsmith.core.results import numbers_among
 from townsmith.render.reports.design_data import rounded
 from townsmith.render.reports.diagnosis import Diagnosis
@@ -44,7 +44,7 @@ class History:
         self.typical: dict[str, float] = {}
         """The median of each metric in the first generation."""
         self.leaders = 0
-        """How many designs are feasible and have the best one's fitness."""
+        """How many designs are feasible and tie with the best one."""
         self._species: list[Counter[int]] = []
         self._nodes: dict[str, _NodeTotals] = defaultdict(_NodeTotals)
         self._reasons: Counter[tuple[str, str]] = Counter()
@@ -57,6 +57,7 @@ class History:
             before = self.tally.best_design
             self.tally.add(rows, self.archive)
             level = are_feasible(rows) & (numbers_of(rows, ["fitness"])[:, 0] == self.tally.best_fitness)
+            level &= tie_breaks(rows) == self.tally.best_tie_break
             self.leaders = int(level.sum()) + self.leaders * (self.tally.best_design == before)
             self.diagnosis.add(rows)
             self._count(rows, timing)

@@ -64,7 +64,7 @@ def test_the_metric_is_the_oracles_and_a_plan_is_likest_its_own_example(name):
     codes, metrics = codes_of(prepared)[0].astype(int), metrics_of(prepared.problem, NO_GENOME)
     wider = np.where(np.isin(np.arange(7), (5, 6)) & (name == "villas"), 1.66**0.5, 1)
     assert metrics["likeness"] == pytest.approx(likeness(codes, example_codes(name), wider))
-    assert (metrics["criteria_met"], metrics["fitness"]) == (1, 1 + metrics["likeness"])
+    assert (metrics["criteria_met"], metrics["fitness"]) == (1, 1)
     assert max(BUNDLED, key=lambda other: ours(codes, example_codes(other))) == name
 
 
@@ -128,7 +128,8 @@ def test_a_typology_may_name_an_image_beside_it_which_a_run_then_carries(tmp_pat
     (folder / "pond.png").unlink()
     run = townsmith.open_run(tmp_path / "run")
     scores, prepared = run.evaluations["likeness"].to_pylist(), open_study(tmp_path / "run/study.toml", {})
-    assert run.best["likeness"] == max(scores) > min(scores)
+    assert run.best["likeness"] == run.shortlist(2)["likeness"][0].as_py() == max(scores) > min(scores)
+    assert set(run.evaluations["fitness"].to_pylist()) == {1} and run.record.best_design == scores.index(max(scores))
     assert first_stage(prepared).parcels[0].likeness(as_cover_map(codes.astype(int))) == pytest.approx(1)
 
 
