@@ -1,14 +1,20 @@
-"""One core: the streets model's acceptance test against recomputing, and the time and memory of one start.
+"""One core: the streets model against the best grid at three sizes, and the acceptance test of its cells.
 
     python -m benchmarks.streets [HECTARES]...
 
-The site is a square with one entry. Changes are proposed to a mature layout, in the paper's mix of operators, and every
+The site is a square with one entry, and every setting is the default. Each size has three starts, which take their
+turns with the other sizes' so that a busy machine slows all alike. Times are of the processor. A start's includes its
+lots, houses and metrics, and not the work done once for the site, which is given apart.
+
+For the acceptance test, changes are proposed to a mature layout of cells, in the paper's mix of operators, and every
 valid one is measured in full and undone: none is screened out. Our time includes proposing them, and the invalid ones.
 The peers get their graph and their pairs ready made, and only find the distances and the mean.
 """
 
 import resource
 import sys
+import time
+from functools import partial
 
 import numba
 import numpy as np
@@ -16,7 +22,7 @@ import shapely
 
 from benchmarks.machine import in_fresh_process, row, timed
 from oracles.straightness import ExportedStreets
-from samples.plans import NO_GENOME, first_stage, fitted, metrics_of, site_of, tables_of
+from samples.plans import NO_GENOME, first_stage, fitted, site_of, tables_of
 from townsmith.core.rng import new_rng
 from townsmith.models.streets.design import finish_design
 from townsmith.models.streets.growth import StreetGrowth, accept_or_reject, propose
@@ -24,6 +30,7 @@ from townsmith.models.streets.layout import roll_back
 from townsmith.models.streets.model import Streets
 from townsmith.models.streets.stages import DESIGN
 
+SEEDS, CHECKED = (1, 2, 3), ("streets", "connectors", "dwellings", "lots")
 PAPERS_CYCLE = np.array([100, 300, 40, 20])
 MIXES = {"the paper's mix": PAPERS_CYCLE, "links and cuts alone": PAPERS_CYCLE * [0, 0, 1, 1]}
 
@@ -43,30 +50,83 @@ def measure_changes(tables, layout, distances, firings, cycles, rng):
     return measured
 
 
-def prepared_square(hectares):
+def prepared_square(hectares, **settings):
     """A square site with one entry, with its kernels loaded."""
     side = 100 * np.sqrt(hectares)
-    prepared = fitted(Streets, site_of(shapely.box(0, 0, side, side), entries=np.array([[side / 2, 0]])))
+    prepared = fitted(Streets, site_of(shapely.box(0, 0, side, side), entries=np.array([[side / 2, 0]])), **settings)
     prepared.problem.warm_up()
     return prepared
 
 
-def one_start(hectares):
-    """A row of results: the time, memory and fitness of one start, beside the best grid's fitness."""
-    prepared = prepared_square(hectares)
-    seconds, metrics = timed(metrics_of, prepared.problem, NO_GENOME, 1)
+def compile_kernels():
+    """In a process of its own, so that the compiler's memory is not counted."""
+    prepared_square(3, cycles=5).problem.develop(NO_GENOME, 0)
+
+
+def processor_time(function, *arguments):
+    """The seconds that a call takes, and what it returns."""
+    start = time.process_time()
+    found = function(*arguments)
+    return time.process_time() - start, found
+
+
+def one_start(prepared, seed):
+    """Its seconds and metrics, the peak megabytes so far, and the layers that its fitness is checked from."""
+
+    def start():
+        plan = prepared.problem.develop(NO_GENOME, seed)
+        return plan[DESIGN], prepared.problem.measure(plan).metrics
+
+    seconds, (design, metrics) = processor_time(start)
+    plan = prepared.pipeline.complete({DESIGN: design})
+    layers = {name: {"geometry": plan[name].shapes, **plan[name].columns} for name in CHECKED}
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    grid = prepared.pipeline.measure(prepared.baseline_plan).metrics
+    return seconds, metrics, megabytes, layers
+
+
+def in_words(metrics):
+    """A design's fitness, and what it is made of."""
     return (
-        f"One start on {hectares:g} ha, {metrics['cycles']:,} cycles",
-        f"{seconds:.3g} s, {megabytes:.0f} MB, fitness {metrics['fitness']:,.0f}",
-        f"the best grid: {grid['fitness']:,.0f}",
+        f"{metrics['fitness']:,.1f} ({metrics['dwellings']:,} on lots of {metrics['mean_lot_area']:.0f} m², "
+        f"straightness {metrics['straightness']:.3f})"
     )
+
+
+def against_the_grid(sizes, settings):
+    """Rows of results for each size, and of how the time grows from the first to the last."""
+    prepared_square(3)
+    once, prepared = zip(*(processor_time(partial(prepared_square, size, **settings)) for size in sizes), strict=True)
+    starts = list(zip(*([one_start(each, seed) for each in prepared] for seed in SEEDS), strict=True))
+    rows, times, note = [], [], "".join(f", {key} = {value}" for key, value in settings.items())
+    for size, setup, each, own in zip(sizes, once, prepared, starts, strict=True):
+        for _, metrics, _, layers in own:
+            found = len(layers["lots"]["geometry"]) * ExportedStreets(layers).by_scipy()
+            np.testing.assert_allclose(metrics["fitness"], found, rtol=1e-6)
+        searching, grid = processor_time(lambda each=each: each.pipeline.measure(each.baseline_plan).metrics)
+        gains = ", ".join(f"{metrics['fitness'] / grid['fitness'] - 1:+.1%}" for _, metrics, _, _ in own)
+        times.append(np.median([seconds for seconds, _, _, _ in own]))
+        rows += [
+            (
+                f"{size:g} ha{note}: fitness",
+                in_words(own[0][1]),
+                f"the best grid: {in_words(grid)}; by seed **{gains}**",
+            ),
+            (
+                f"{size:g} ha{note}: one start",
+                f"{times[-1]:.3g} s",
+                f"once: site {setup:.2g} s, grid {searching:.2g} s",
+            ),
+        ]
+    if len(sizes) > 1:
+        peak = max(megabytes for own in starts for _, _, megabytes, _ in own)
+        growth = f"**{times[-1] / times[0]:.1f} times** as long"
+        rows.append((f"From {sizes[0]:g} to {sizes[-1]:g} ha", growth, f"at most {peak:.0f} MB, holding every size"))
+    return rows
 
 
 def acceptance():
     """Print the time of an acceptance test, against recomputing with scipy and networkx."""
-    prepared = prepared_square(25)
+    prepared = prepared_square(25, method="cells")
     neighbourhood = first_stage(prepared).neighbourhoods[0]
     growth = StreetGrowth(neighbourhood.tables, neighbourhood.first_streets, new_rng(1))
     grown = growth.run(PAPERS_CYCLE, np.linspace(0.25, 0, 2000), 0.05)
@@ -90,11 +150,12 @@ def acceptance():
 
 
 def main(*hectares):
-    """Print every row, with a start on each size of site."""
+    """Print every row, with starts on each size of site."""
     # First, because a child process inherits its parent's peak memory.
-    in_fresh_process(one_start, 5)
-    for size in map(float, hectares or (25, 250)):
-        row(*in_fresh_process(one_start, size))
+    in_fresh_process(compile_kernels)
+    for sizes, settings in (([*map(float, hectares or (25, 100, 250))], {}), ([25.0], {"density": 15})):
+        for cells in in_fresh_process(against_the_grid, sizes, settings):
+            row(*cells)
     acceptance()
 
 

@@ -22,7 +22,7 @@ FORMATS = {
     "garden-suburb": OF_ANY | OF_SOLIDS,
     "corner-plot": OF_ANY | OF_SOLIDS,
     "riverside": OF_ANY | OF_SOLIDS,
-    "suburb": OF_ANY | {".x3d"},
+    "suburb": OF_ANY | OF_SOLIDS,
     "farmland": OF_ANY | OF_GRIDS,
     "regeneration": OF_ANY | OF_SOLIDS,
     "region": OF_ANY | OF_GRIDS | {".gif", ".parquet"},

@@ -4,7 +4,8 @@ The method is COULD, from Sun and Taplin (2018), "Adapting principles of develop
 for automated urban residential layout design", Environment and Planning B 45(5). Operators make small random changes to
 a layout, and an acceptance test keeps or undoes each. Fitness is dwellings × straightness.
 
-Its terms, most of them from biology:
+By default the streets are laid out by `districts`, a package that has its own guide. The rest of this one is the
+paper's own growth, `cells`, and what both share. Its terms, most of them from biology:
 
 - A *section* is a short, straight piece of street between two nodes.
 - A *bud* is one of the places around a node, at 45° steps, where a dwelling could stand. It is a lot, or *void*.
@@ -27,5 +28,5 @@ For each design:
 - `lots`, `design`: the lots' outlines, and the finished `StreetDesign` with its metrics.
 - `baseline`: the regular grids to compare with.
 
-`model`, `prepare`, `problem` and `drawing` connect these to the engine.
+`model`, `stages`, `scoring` and `design_layers` connect these to the engine.
 """

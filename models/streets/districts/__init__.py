@@ -13,7 +13,7 @@ For each design:
 - `annealing`, `changes`, `soundness`: the cycle, its operators, and the rules that they keep, all on a `draft`.
 - `lot_land`, `sampled_routes`: the two halves of an estimate of fitness.
 - `use_plots`: parks, schools and the like.
-- `highway`, `frontage_lots`, `houses`, `greens`: put together by `housing`, which gives the design that is measured.
+- `highway`, `frontages`, `frontage_lots`, `houses`, `greens`: `housing` makes of them the design that is measured.
 
 `housing_layers` draws it.
 """

@@ -82,18 +82,19 @@ class LayOutDistricts(Stage):
         annealing = Annealing(ground, firsts[1])
         annealing.merit(0.0)
         annealing.run(np.zeros(1), 0.0, new_rng(0))
-        self._housing([Laid(firsts[1], ground.land, [], np.empty(0))])
+        self.housing([Laid(firsts[1], ground.land, [], np.empty(0))])
 
     def develop(self, plan: Plan, genes: Floats, seed: int) -> Layers:
         """Every neighbourhood is laid out by itself."""
         settings = self.settings.model_copy(update=self.genes.named(genes))
-        return {DESIGN: self._housing([self._lay_out(start, settings, seed) for start in self.starts])}
+        return {DESIGN: self.housing([self._lay_out(start, settings, seed) for start in self.starts])}
 
     def best_grid(self) -> Layers:
         """The fittest regular grid, with the same widths, lots, houses, greens and target."""
-        return {DESIGN: self._housing([self._best_grid(start) for start in self.starts])}
+        return {DESIGN: self.housing([self._best_grid(start) for start in self.starts])}
 
-    def _housing(self, parts: Sequence[Laid]) -> HousingDesign:
+    def housing(self, parts: Sequence[Laid]) -> HousingDesign:
+        """The design that some neighbourhoods' streets give."""
         return housing_of(parts, self.land, self.stranded, self.sizes, self.wanted)
 
     def _lay_out(self, start: Start, settings: StreetsSettings, seed: int) -> Laid:

@@ -6,6 +6,8 @@ import numpy as np
 import shapely
 
 from townsmith.core.shapes import lines_in
+from townsmith.core.street_network import StreetNetwork
+from townsmith.evaluators.scene import unstack
 from townsmith.models.streets.design import PlacedUse
 from townsmith.models.streets.districts.annealing import Ground, ground_of
 from townsmith.models.streets.districts.draft import HELD, Streets, only
@@ -13,6 +15,8 @@ from townsmith.models.streets.districts.laying import laid
 from townsmith.models.streets.large_uses import by_preference, no_room_for, plots_beside
 from townsmith.models.streets.lattice import EXISTING, LOCKED
 from townsmith.models.streets.settings import LargeUse
+
+_A_STRETCH = 15.0
 
 
 def with_uses(
@@ -29,7 +33,16 @@ def with_uses(
         lines, order = network.lines(), by_preference(use, np.arange(len(kinds)), network, rng)
         heads = shapely.points(network.points[network.degrees == 1])
         shapely.prepare(room)
-        for host, plot in plots_beside(use.area, order, network, margin + 0.5):
+        owner, nth = unstack(counts := np.ceil(network.lengths[order] / _A_STRETCH).astype(np.int64))
+        # The middle of a street is tried first, and then each stretch of it.
+        shares = np.vstack(
+            [np.tile((0.0, 1.0), (len(order), 1)), np.column_stack([nth, nth + 1]) / counts[owner, None]]
+        )
+        hosts = np.append(order, order[owner])
+        ends = shapely.get_coordinates(shapely.line_interpolate_point(lines[hosts, None], shares, normalized=True))
+        stretches = StreetNetwork(ends, np.arange(len(ends)).reshape(-1, 2))
+        for stretch, plot in plots_beside(use.area, np.arange(len(hosts)), stretches, margin + 0.5):
+            host = hosts[stretch]
             covered = shapely.dwithin(plot, lines, margin)
             if not room.contains(plot) or (kinds[covered] >= LOCKED).any():
                 continue

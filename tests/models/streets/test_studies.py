@@ -48,7 +48,7 @@ def test_the_exported_layers_are_sound_and_give_the_stored_straightness(lakeside
     study, run, folder = lakeside
     settings = StreetsSettings(**townsmith.check(study).settings["model"])
     check_plan(read_layers(folder / "best.gpkg"), run.best, settings)
-    assert Image.open(folder / "best.png").size == (1920, 1320)
+    assert Image.open(folder / "best.png").size == (2600, 1729)
 
 
 def test_a_range_frees_a_setting_as_the_genome(lakeside):
