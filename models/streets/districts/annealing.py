@@ -22,7 +22,14 @@ from townsmith.models.streets.districts.draft import (
     streets_of,
     twin_of,
 )
-from townsmith.models.streets.districts.lot_land import LotLand, change_in_costs, lot_land_of, restamp, whole_estimate
+from townsmith.models.streets.districts.lot_land import (
+    LotLand,
+    change_in_costs,
+    dwellings_on,
+    lot_land_of,
+    restamp,
+    whole_estimate,
+)
 from townsmith.models.streets.districts.sampled_routes import (
     RouteSample,
     draw_places,
@@ -58,9 +65,9 @@ class Ground(NamedTuple):
         return 60 + int(2 * (self.lots.land > 0).sum() * (self.lots.room.step_x / self.lots.reach) ** 2)
 
 
-def ground_of(land: shapely.Geometry, sizes: Dimensions, section: float) -> Ground:
-    """`section` is the length of street that `street_cost` is charged for."""
-    lots = lot_land_of(land, sizes, section)
+def ground_of(land: shapely.Geometry, sizes: Dimensions, section: float, enough: float) -> Ground:
+    """The last two are as in `LotLand`."""
+    lots = lot_land_of(land, sizes, section, enough)
     return Ground(land, lots, limits_of(lots.room, sizes), sizes)
 
 
@@ -80,12 +87,13 @@ class Annealing:
 
     def run(self, temperatures: Floats, street_cost: float, rng: Ints) -> Floats:
         """A cycle for each temperature. Returns the estimate of the fitness after each."""
-        _, lots, limits, sizes = self.ground
+        lots, limits = self.ground.lots, self.ground.limits
         curve, state = np.zeros(len(temperatures)), (self.tried, self.kept, self.cover, self.sample, self.totals)
         for first in range(0, len(curve), _CYCLES_A_CALL):
             some = slice(first, first + _CYCLES_A_CALL)
-            prices = float(sizes.lot_area), float(street_cost)
-            _run_cycles(lots, limits, *state, np.ascontiguousarray(temperatures[some]), *prices, curve[some], rng)
+            _run_cycles(
+                lots, limits, *state, np.ascontiguousarray(temperatures[some]), float(street_cost), curve[some], rng
+            )
         return curve
 
     @property
@@ -104,7 +112,9 @@ class Annealing:
 
     def merit(self, street_cost: float) -> float:
         """The estimate of the fitness, less the cost of the streets."""
-        return self.totals[_AREA] / self.ground.sizes.lot_area * self.straightness - street_cost * self.totals[_CHARGE]
+        return (
+            dwellings_on(self.ground.lots, self.totals[_AREA]) * self.straightness - street_cost * self.totals[_CHARGE]
+        )
 
 
 @kernel
@@ -117,7 +127,6 @@ def _run_cycles(
     sample: RouteSample,
     totals: Floats,
     temperatures: Floats,
-    lot_area: float,
     cost: float,
     curve: Floats,
     rng: Ints,
@@ -137,10 +146,10 @@ def _run_cycles(
             is_changed = not is_full(tried) and change(tried, limits, lots.reach, operator, near, rng)
             if is_changed and is_sound(tried, kept, limits):
                 allowed, hope = temperature * np.log(1 - uniform(rng)), _A_MOVE if operator <= BEND else _A_LOOP
-                now = _test(lots, tried, kept, cover, sample, totals, angles, lot_area, cost, direct, allowed, hope)
+                now = _test(lots, tried, kept, cover, sample, totals, angles, cost, direct, allowed, hope)
             settle(tried, kept, as_bool(now >= 0))
             direct = now if now >= 0 else direct
-        curve[cycle] = totals[_AREA] / lot_area * direct
+        curve[cycle] = dwellings_on(lots, totals[_AREA]) * direct
 
 
 @lean
@@ -152,7 +161,6 @@ def _test(
     sample: RouteSample,
     totals: Floats,
     angles: Floats,
-    lot_area: float,
     cost: float,
     direct: float,
     allowed: float,
@@ -164,10 +172,10 @@ def _test(
     """
     lost, charge = change_in_costs(lots, tried, kept, angles)
     area = totals[_AREA] - lost + restamp(lots, cover, tried, kept, as_int(1))
-    least = totals[_AREA] / lot_area * direct + allowed + cost * charge
-    if area / lot_area * direct + hope >= least:
+    least = dwellings_on(lots, totals[_AREA]) * direct + allowed + cost * charge
+    if dwellings_on(lots, area) * direct + hope >= least:
         now = sampled_straightness(sample, tried, kept)
-        if now >= 0 and area / lot_area * now >= least:
+        if now >= 0 and dwellings_on(lots, area) * now >= least:
             totals[_AREA], totals[_CHARGE] = area, totals[_CHARGE] + charge
             keep_places(sample)
             return now

@@ -8,7 +8,7 @@ from townsmith.models.streets.districts.housing import Wanted
 from townsmith.models.streets.large_uses import is_green
 from townsmith.models.streets.settings import LARGEST_LOT, SMALLEST_LOT, StreetsSettings
 
-_CROSS_STREETS, _BY_THE_EDGE = 0.075, 2.5
+_CROSS_STREETS, _BY_THE_EDGE = 0.07, 2.5
 """What lots usually lose besides their own street: a share of the land, and metres along its edge."""
 
 

@@ -29,8 +29,8 @@ from townsmith.models.streets.districts.draft import (
 
 _WHOLE = 64
 """A cell that is covered, or that is all land. Whole numbers let a street be taken off again exactly."""
-_CELLS_IN_REACH = 7
-_WEDGE, _ROUND_A_HEAD = 0.07, 0.3
+_CELLS_IN_REACH, _SURPLUS = 7, 0.15
+_WEDGE, _ROUND_A_HEAD = 0.07, 0.15
 """The land that is lost at a corner, in squares of the least depth; and at a dead end, in squares of the reach."""
 _A_NODE, _A_BEND, _A_DEAD_END = 2.0, 7.0, 12.0
 """The sections that each counts as, and that 45° of a bend does."""
@@ -47,10 +47,14 @@ class LotLand(NamedTuple):
     road_width: float
     least_depth: float
     section: float
+    """The length of street that `street_cost` is charged for."""
+    lot_area: float
+    enough: float
+    """The m² of lots that meet the target. It is infinite with none."""
 
 
-def lot_land_of(land: shapely.Geometry, sizes: Dimensions, section: float) -> LotLand:
-    """`section` is the length of street that `street_cost` is charged for."""
+def lot_land_of(land: shapely.Geometry, sizes: Dimensions, section: float, enough: float) -> LotLand:
+    """Its cells are a seventh of the reach."""
     cell, (west, south, east, north) = sizes.reach / _CELLS_IN_REACH, land.bounds
     x, y = np.mgrid[west - cell : east + 2 * cell : cell, south - cell : north + 2 * cell : cell]
     away = nearest_segments(np.column_stack([x.ravel(), y.ravel()]), outline_segments([land])[0])[2].reshape(x.shape)
@@ -58,7 +62,22 @@ def lot_land_of(land: shapely.Geometry, sizes: Dimensions, section: float) -> Lo
     room = np.where(shapely.contains_xy(land, x, y), away, -away)
     shares = np.round(_WHOLE * np.clip(room / cell + 0.5, 0, 1)).astype(np.int32)
     lattice = Lattice(room, west - cell, south - cell, cell, cell)
-    return LotLand(lattice, shares, sizes.reach, float(sizes.road_width), sizes.least_depth, float(section))
+    return LotLand(
+        lattice,
+        shares,
+        sizes.reach,
+        float(sizes.road_width),
+        sizes.least_depth,
+        float(section),
+        sizes.lot_area,
+        float(enough),
+    )
+
+
+@lean
+def dwellings_on(ground: LotLand, area: float) -> float:
+    """The dwellings that so many m² of lots count as. Land beyond a target makes greens, which count for less."""
+    return (area - (1 - _SURPLUS) * max(area - ground.enough, 0.0)) / ground.lot_area
 
 
 @lean

@@ -62,9 +62,12 @@ class LayOutDistricts(Stage):
     @cached_property
     def starts(self) -> list[Start]:
         """The pieces, ready to be laid out. A study that is only checked never needs them."""
+        dwellings, greens = self.wanted
+        enough = np.inf if dwellings is None else dwellings * self.sizes.lot_area + greens
+        each = enough / sum(piece.land.area for piece in self.pieces)
         return [
             Start(
-                ground_of(land, self.sizes, self.settings.section_length or 0.0),
+                ground_of(land, self.sizes, self.settings.section_length or 0.0, each * land.area),
                 outline_of(land, self.sizes),
                 [_streets_of(lattice, built) for built in (linked & (lattice.kind >= EXISTING), linked)],
             )

@@ -48,7 +48,7 @@ def with_uses(
                 continue
             if shapely.dwithin(plot, heads, ground.sizes.turning_radius + margin).any():
                 continue
-            rest = ground_of(ground.land - plot, ground.sizes, ground.lots.section)
+            rest = ground_of(ground.land - plot, ground.sizes, ground.lots.section, ground.lots.enough)
             held = streets._replace(kinds=np.where((np.arange(len(kinds)) == host) & (kinds < EXISTING), HELD, kinds))
             stubs = lines_in(shapely.difference(lines[covered], plot.buffer(0.62 * ground.sizes.reach)))
             if (mended := laid(only(held, ~covered), [stubs], rest.limits, rest.spare_rows)) is not None:

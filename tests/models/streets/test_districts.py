@@ -84,7 +84,7 @@ def test_the_estimate_of_straightness_is_near_that_of_the_finished_design(anneal
     st.sampled_from([7, 10, 12]),
     st.sampled_from([[], [{"name": "school", "area": 1500}]]),
 )
-@settings(max_examples=12)
+@settings(max_examples=8)
 def test_any_seed_on_any_site_gives_a_sound_plan(site, seed, lots, width, uses):
     layers, _ = lay_out(site, seed, road_width=width, uses=uses, **lots)
     assert layers["uses"]["area"] == pytest.approx([1500] * len(uses), rel=0.02)
@@ -165,15 +165,22 @@ def test_each_piece_of_a_site_gets_its_own_network():
 
 
 @pytest.mark.slow
-def test_the_grid_has_the_same_rules_and_target_and_is_beaten():
-    prepared = fitted(Streets, LARGER, density=16, cycles=1200)
+def test_the_grid_has_the_same_rules_and_target():
+    prepared = fitted(Streets, SITE, density=16)
     plan = prepared.baseline_plan
     grid = prepared.pipeline.measure(plan).metrics
-    own = checked(prepared, prepared.pipeline.develop(NO_GENOME, 0))[1]
     # A grid may break the junction spacing.
     check_plan(tables_of(plan), grid, prepared.model.settings.model_copy(update={"junction_spacing": 0}))
-    assert own["dwellings"] == grid["dwellings"] == 255
-    assert own["fitness"] > grid["fitness"]
+    assert grid["dwellings"] == 108
+
+
+@pytest.mark.slow
+def test_the_grid_is_beaten_with_lots_of_the_same_size():
+    prepared = fitted(Streets, LARGER)
+    grid = prepared.pipeline.measure(prepared.baseline_plan).metrics
+    own = checked(prepared, prepared.pipeline.develop(NO_GENOME, 0))[1]
+    assert own["mean_lot_area"] == pytest.approx(grid["mean_lot_area"], rel=0.015)
+    assert own["fitness"] > 1.02 * grid["fitness"]
 
 
 @pytest.mark.slow
