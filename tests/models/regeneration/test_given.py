@@ -8,12 +8,13 @@ import townsmith
 from oracles.exported import read_layers
 from oracles.regeneration_checks import check_kept, check_scheme, fills_of_large_services
 from samples.estates import untidy_suburb
-from samples.plans import fitted, plan_of, site_of, tables_of
+from samples.plans import fitted, plan_of, shape_layers, site_of, tables_of
 from samples.sites import real_file, write_study
 from tests.pictures import undrawn
 from townsmith import InputError
 from townsmith.core.layers import Layer
 from townsmith.engine.opening import open_study
+from townsmith.files.gis.geopackage import write_geopackage
 from townsmith.models.regeneration.model import Regeneration
 from townsmith.models.regeneration.settings import RegenerationSettings
 from townsmith.render.drawing import drawing_of
@@ -42,8 +43,8 @@ def notes_of(prepared):
 @pytest.mark.slow
 @undrawn()
 def test_it_keeps_the_streets_and_lots_of_a_streets_export(tmp_path):
-    one = {"optimiser.population": 1, "optimiser.generations": 1, "model.cycles": 100}
-    export = townsmith.run("suburb", tmp_path / "suburb", workers=0, overrides=one).export(tmp_path / "suburb.gpkg")
+    export = tmp_path / "suburb.gpkg"
+    write_geopackage(shape_layers(plan_of(open_study("suburb", {"model.cycles": 100}))), None, export)
     names = {"boundary": "site", "streets": "streets", "lots": "lots"}
     site = {key: {"path": "suburb.gpkg", "layer": name} for key, name in names.items()}
     study = write_study(tmp_path / "study.toml", site, kind="regeneration")
