@@ -42,7 +42,7 @@ class Streets(Model):
             settings = settings.model_copy(update={"lot_area": lot_area_for(settings, land)})
         if not by_cells and settings.junction_spacing is None:
             section = rules_of(settings.model_copy(update={"spacing": None, "min_frontage": None})).section_length
-            settings = settings.model_copy(update={"junction_spacing": round(2.4 * section, 1)})
+            settings = settings.model_copy(update={"junction_spacing": round(max(2.4 * section, 45), 1)})
         rules = rules_of(settings if by_cells else settings.model_copy(update={"spacing": None, "min_frontage": None}))
         diagonals = settings.mode == "45" or not by_cells
         survey = survey_site(site, rules, settings.street_angle if by_cells else None)

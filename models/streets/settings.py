@@ -56,7 +56,8 @@ class StreetsSettings(Settings):
     road_width: float = Field(10.0, ge=3, le=30)
     """Of an ordinary street, with its footways."""
     junction_spacing: float | None = Field(None, ge=0, le=300)
-    """By default 2.4 sections, or for `cells` 2 and never less than 0.75 in effect. Existing junctions are exempt."""
+    """By default 2.4 sections, and at least 45. For `cells` it is 2 sections, and never less than 0.75 in effect.
+    Existing junctions are exempt."""
     street_angle: float | None = Field(None, ge=-360, le=360)
     """For `cells`: degrees anticlockwise from +x. By default that of the existing streets, or of the site."""
     lots: Literal["voronoi", "midpoints", "square"] | None = None

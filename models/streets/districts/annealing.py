@@ -110,10 +110,11 @@ class Annealing:
             total += sampled_straightness(self.sample, self.tried, self.kept)
         return total / _SAMPLES
 
-    def merit(self, street_cost: float) -> float:
-        """The estimate of the fitness, less the cost of the streets."""
+    def merit(self, street_cost: float, taken: float = 0.0) -> float:
+        """The estimate of the fitness, with so many m² `taken` from the lots, less the cost of the streets."""
         return (
-            dwellings_on(self.ground.lots, self.totals[_AREA]) * self.straightness - street_cost * self.totals[_CHARGE]
+            dwellings_on(self.ground.lots, self.totals[_AREA] - taken) * self.straightness
+            - street_cost * self.totals[_CHARGE]
         )
 
 

@@ -40,7 +40,12 @@ def widths_of(rank: Ints, sizes: Dimensions) -> Floats:
 
 
 def highway_of(streets: Streets, land: shapely.Geometry, sizes: Dimensions) -> Highway:
-    """Of one network. A main street joins its entries and far parts, and a short cul-de-sac is a mews."""
+    """Of one network, with its bends curved."""
+    return _curved(ranked_highway(streets, land, sizes), streets.kinds, land.boundary, sizes)
+
+
+def ranked_highway(streets: Streets, land: shapely.Geometry, sizes: Dimensions) -> Highway:
+    """A main street joins the network's entries and far parts, and a short cul-de-sac is a mews."""
     (network, entry, kinds), edge = streets, land.boundary
     shapely.prepare(edge)
     pairs, lengths, rank = network.streets, network.lengths, np.full(len(kinds), LESSER)
@@ -50,7 +55,7 @@ def highway_of(streets: Streets, land: shapely.Geometry, sizes: Dimensions) -> H
         is_tight = shapely.dwithin(edge, network.lines(), sizes.main_width / 2) & ~entry[pairs].any(axis=1)
         costs = lengths * np.where(is_tight, 10, 1) * _remoteness(network)
         rank[main_streets(network, costs, np.flatnonzero(entry), 0.0) & ~is_tight & (close < 0)] = MAIN
-    return _curved(Highway(network, entry, np.where(kinds == HELD, GROWN, kinds), rank), kinds, edge, sizes)
+    return Highway(network, entry, np.where(kinds == HELD, GROWN, kinds), rank)
 
 
 def _remoteness(network: StreetNetwork) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ from townsmith.models.streets.districts.housing import HousingDesign
 from townsmith.models.streets.large_uses import is_green
 from townsmith.models.streets.stages import DESIGN
 
-_RESIDENTIAL = "residential"
+_RESIDENTIAL, _GROUNDS = "residential", ("#ecd9a0", "#c9d8e6", "#dccbe3")
 _STOREYS, _STOREY, _BAY_WIDTH, _BAY_LENGTH = 2, 3.1, 2.6, 4.8
 _CARRIAGEWAYS = np.array([0.5, 0.55, 0.6])
 """Shares of the highway, by class."""
@@ -42,11 +43,12 @@ _METRICS = (
 
 def housing_styles(styles: Styles) -> Styles:
     """The model's own styles, as a client's sheet has them."""
-    lawns = {name: landscaping.LAWN for name in styles["uses"].colours if is_green(name)}
+    others = cycle(_GROUNDS)
+    uses = {name: landscaping.LAWN if is_green(name) else next(others) for name in styles["uses"].colours}
     return {
         **styles,
         "site": Style({"": landscaping.GARDEN}),
-        "plots": Style({"gardens": landscaping.GARDEN, **styles["uses"].colours, **lawns}, _legend_of_plots),
+        "plots": Style({"gardens": landscaping.GARDEN, **uses}, _legend_of_plots),
         "open_space": Style({"green": landscaping.LAWN, "planting": landscaping.PLANTING}, "kind"),
         "street_surfaces": Style({"carriageway": "#9d9d9f", "footway": landscaping.PAVING}, "kind"),
         "landscaping": Style(

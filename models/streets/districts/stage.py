@@ -31,6 +31,8 @@ from townsmith.models.streets.stages import DESIGN, no_grid_fits
 _CYCLES_A_PATTERN, _MOST_PATTERNS, _RIVALS = 100, 16, 4
 _A_TRIAL, _BEFORE_USES = 0.1, 0.3
 """The shares of the cycles that each rival is tried for, and after which large uses are placed."""
+_BEFORE_ENDINGS, _MOST_ENDINGS, _EFFORT = 0.55, 6, 4000
+"""Several late layouts are finished, and the fittest is kept. On a large site they differ too little to repay it."""
 
 
 class Start(NamedTuple):
@@ -121,20 +123,33 @@ class LayOutDistricts(Stage):
         curve = [curves[best], rivals[best].run(middle, cost, rng)]
         uses, streets, ground = with_uses(self._uses_of(start), rivals[best].streets, ground, seed)
         annealing = Annealing(ground, streets)
-        curve.append(annealing.run(late, cost, rng))
-        return Laid(annealing.streets, ground.land, uses, np.concatenate(curve))
+        endings = []
+        cool, last = np.split(late, [int(_BEFORE_ENDINGS * len(late))])
+        curve.append(annealing.run(cool, cost, rng))
+        for some in np.array_split(
+            last, int(np.clip(_EFFORT // ground.spare_rows, 1, min(_MOST_ENDINGS, 1 + cycles // 200)))
+        ):
+            curve.append(annealing.run(some, cost, rng))
+            endings.append(Laid(annealing.streets, ground.land, uses, np.empty(0)))
+        return self._fittest(endings, start)._replace(curve=np.concatenate(curve))
 
     def _best_grid(self, start: Start) -> Laid:
-        land, found = start.ground.land, []
-        share, (dwellings, greens) = land.area / sum(each.ground.land.area for each in self.starts), self.wanted
-        wanted = Wanted(dwellings and max(round(share * dwellings), 1), share * greens)
+        found = []
         for streets in best_grids(start.firsts, start.outline, start.ground):
             uses, rest, ground = with_uses(self._uses_of(start), streets, start.ground, 0)
-            part = Laid(rest, ground.land, uses, np.empty(0))
-            found.append((housing_of([part], land, self.stranded, self.sizes, wanted).fitness, part))
+            found.append(Laid(rest, ground.land, uses, np.empty(0)))
         if not found:
             raise no_grid_fits()
-        return max(found, key=lambda each: each[0])[1]
+        return self._fittest(found, start)
+
+    def _fittest(self, rivals: Sequence[Laid], start: Start) -> Laid:
+        """By the true count, with the neighbourhood's share of what is wanted."""
+        land, (dwellings, greens) = start.ground.land, self.wanted
+        share = land.area / sum(each.ground.land.area for each in self.starts)
+        wanted = Wanted(dwellings and max(round(share * dwellings), 1), share * greens)
+        if len(rivals) == 1:
+            return rivals[0]
+        return max(rivals, key=lambda part: housing_of([part], land, self.stranded, self.sizes, wanted).fitness)
 
     def _uses_of(self, start: Start) -> list[LargeUse]:
         return self.settings.uses if start is self.starts[0] else []
