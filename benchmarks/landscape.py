@@ -80,6 +80,8 @@ def access_and_likeness():
         spread(cover_maps, example),
         f"without either: {spread(former, example)}; scrambled: {spread(map(scrambled, cover_maps[:10]), example)}",
     )
+    _, seconds, found = plans(SEEDS, persistence=1)
+    row("With `persistence = 1`", f"{seconds:.2f} s, likeness {spread(map(cover_codes, found), example)}")
     for name in BUNDLED[1:]:
         words, growth = [], first_stage(open_study("farmland", {"model.typology": name})).parcels[0].example.growth
         for settings in ({}, AS_PUBLISHED):

@@ -20,5 +20,5 @@ Solving them:
 
 The study around it:
     settings, model, stages: The `[model]` table, its fit to a site, and a design with its metrics.
-    design_layers, tracks, plan_marks: The layers that are exported and drawn.
+    design_layers, tracks, smoothing, plan_marks: The layers that are exported and drawn.
 """

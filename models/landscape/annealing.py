@@ -122,7 +122,13 @@ class Annealer:
 
 
 def anneal(
-    spec: ParcelSpec, rng: Ints, temperature: float, large_moves: float, coolings: int, example: Traits | None = None
+    spec: ParcelSpec,
+    rng: Ints,
+    temperature: float,
+    large_moves: float,
+    coolings: int,
+    example: Traits | None = None,
+    persistence: float = 1.0,
 ) -> tuple[Ints, int]:
     """The cover map (rows, columns) with the fewest unmet criteria that was found, and the moves that it took.
 
@@ -132,13 +138,14 @@ def anneal(
         large_moves: The share of moves that shift a whole instance.
         coolings: After which it gives up.
         example: Its pattern is aimed for, though less with each cooling that fails.
+        persistence: The share of its weight that the pattern keeps from one sweep of a cooling to the next.
     """
     annealer, fewest, best = Annealer(spec, rng, example), np.inf, spec.surround
     for cooling in range(coolings):
         if cooling % _COOLINGS_A_START == 0:
             annealer.begin()
-        annealer.heed_example(_FADING**cooling)
-        for heat in temperature * np.geomspace(1, 0.2, _SWEEPS):
+        for sweep, heat in enumerate(temperature * np.geomspace(1, 0.2, _SWEEPS)):
+            annealer.heed_example(_FADING**cooling * persistence**sweep)
             unmet = annealer.sweep(heat, large_moves)
             if not unmet:
                 annealer.heed_example(1)

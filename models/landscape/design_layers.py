@@ -18,7 +18,9 @@ from townsmith.core.style import NOT_DRAWN, Style, Styles
 from townsmith.models.landscape.assessment import in_words
 from townsmith.models.landscape.legend import BUILDINGS, HARD, NOTHING, Legend
 from townsmith.models.landscape.parcel_grid import ParcelGrid
+from townsmith.models.landscape.parcel_spec import NATURAL, ParcelSpec
 from townsmith.models.landscape.plan_marks import FURROWS, SYMBOLS, furrows, symbols
+from townsmith.models.landscape.smoothing import smoothed
 from townsmith.models.landscape.stages import DESIGN, FillParcels, LandscapeDesign
 from townsmith.models.landscape.tracks import Ways, ways_of
 
@@ -27,6 +29,8 @@ _FINER = 3
 _MOST_PIXELS = 50_000_000
 _CONTEXT = 0.04
 """Of the site's extent."""
+_HAIRLINE, _SPECK = 1e-7, 1e-3
+"""Metres and m², too small to draw."""
 
 
 class GriddedParcel(NamedTuple):
@@ -47,6 +51,7 @@ def styles_for(legend: Legend) -> Styles:
         "site": Style({"": "#ffffff"}),
         "surround": Style(colours, "component", faint=True),
         "components": Style(colours, "component"),
+        "smoothed": Style(colours, "component"),
         "furrows": FURROWS,
         "symbols": SYMBOLS,
         "parcels": Style({"": "none"}),
@@ -89,13 +94,14 @@ def design_layers(
             "site": lambda _: Layer([site.boundary], {"north": site.north}, "MultiPolygon"),
             "surround": lambda _: _surround(site, gridded_parcels, names[covering], extent),
             "components": lambda plan: _components(gridded_parcels, names, codes, fill, plan[DESIGN]),
+            "smoothed": lambda plan: _smoothed(gridded_parcels, names, fill, plan[DESIGN]),
         },
     )
     marks = derived_layers(
-        (DESIGN, "components"),
+        (DESIGN, "components", "smoothed"),
         {
-            "furrows": lambda plan: furrows(plan["components"], grids, extent),
-            "symbols": lambda plan: symbols(plan["components"], grids, ways(plan), extent),
+            "furrows": lambda plan: furrows(_as_drawn(plan), grids, extent),
+            "symbols": lambda plan: symbols(_as_drawn(plan), grids, ways(plan), extent),
         },
     )
     above = derived_layers(
@@ -132,6 +138,57 @@ def _components(
         "area": shapely.area(shapes),
     }
     return Layer(shapes, columns, "Polygon")
+
+
+def _smoothed(gridded_parcels: list[GriddedParcel], names: Column, fill: FillParcels, design: LandscapeDesign) -> Layer:
+    """It is drawn over the components, and wholly covers each parcel that has a natural patch."""
+    patches = [
+        (number, component, polygon)
+        for number, (gridded, cover_map, parcel) in enumerate(
+            zip(gridded_parcels, design.cover_maps, fill.parcels, strict=True), 1
+        )
+        for component, shape in _with_curves(gridded, cover_map, parcel.spec, list(names))
+        for polygon in polygons_in(shape)
+        if polygon.area > _SPECK
+    ]
+    numbers, components = (np.array([patch[place] for patch in patches], int) for place in (0, 1))
+    shapes = np.array([polygon for *_, polygon in patches], object)
+    return Layer(shapes, {"parcel": numbers, "component": names[components]}, "Polygon")
+
+
+def _with_curves(
+    gridded: GriddedParcel, cover_map: Ints, spec: ParcelSpec, names: list[str]
+) -> list[tuple[int, shapely.Geometry]]:
+    """Buildings and hard space stay as they are. What a natural patch gives up goes to the nearest open ground."""
+    inside, base = gridded.grid.inside, spec.component_of[spec.base]
+    built = [names.index(name) for name in (*BUILDINGS, HARD)]
+    natural = np.setdiff1d(spec.component_of[spec.outline == NATURAL], [base, *built])
+    if not (is_natural := inside & np.isin(cover_map, natural)).any():
+        return []
+    patches = [(kind, shape) for kind, shapes in _vectorised(gridded, cover_map, base, names) for shape in shapes]
+    kinds, shapes = (np.array(column) for column in zip(*patches, strict=True))
+    is_built, is_curved = np.isin(kinds, built), np.isin(kinds, natural)
+    # Patches that were clipped to a turned parcel miss its edge by a rounding error.
+    room = gridded.shape - shapely.union_all(shapely.buffer(shapes[is_built], _HAIRLINE, join_style="mitre"))
+    curves = smoothed(shapes[is_curved], room, gridded.grid.cell_size)
+
+    is_open = inside & ~is_natural & ~np.isin(cover_map, built)
+    nearest = tuple(distance_transform_edt(~is_open, return_distances=False, return_indices=True))
+    ground = cover_map[nearest] if is_open.any() else np.full_like(cover_map, base)
+    left = room - shapely.union_all(shapely.buffer(curves, _HAIRLINE, join_style="mitre"))
+    return [
+        *((kind, shapely.union_all(own) & left) for kind, own in _vectorised(gridded, ground, base, names)),
+        *zip(kinds[is_curved].tolist(), curves, strict=True),
+        *zip(kinds[is_built].tolist(), shapes[is_built], strict=True),
+    ]
+
+
+def _as_drawn(plan: Plan) -> Layer:
+    """The patches that can be seen."""
+    curved, plain = plan["smoothed"], plan["components"]
+    plain = plain.where(~np.isin(plain["parcel"], curved["parcel"]))
+    columns = {name: np.append(plain[name], curved[name]) for name in curved.columns}
+    return Layer(np.append(plain.shapes, curved.shapes), columns, "Polygon")
 
 
 def _surround(site: Site, gridded_parcels: list[GriddedParcel], components: Column, extent: float) -> Layer:

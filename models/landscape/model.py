@@ -5,7 +5,6 @@ from collections.abc import Collection
 from typing import Any
 
 import numpy as np
-import shapely
 
 from townsmith.core.arrays import Floats, Ints
 from townsmith.core.errors import InputError, about
@@ -16,7 +15,7 @@ from townsmith.models.landscape.conflicts import conflicts, to_be_reached
 from townsmith.models.landscape.criteria import ACCESS
 from townsmith.models.landscape.design_layers import GriddedParcel, design_layers, styles_for
 from townsmith.models.landscape.example_maps import as_cells
-from townsmith.models.landscape.gates import ANYWHERE, AT_ENTRIES, VERGE, Gates, entries_by_parcel, gates_of
+from townsmith.models.landscape.gates import Gates, entries_by_parcel, gates_of, notes_on_access
 from townsmith.models.landscape.legend import BUILDINGS, HARD, Legend, legend_of, name_in
 from townsmith.models.landscape.library import BUNDLED, read_typologies, typologies_named
 from townsmith.models.landscape.likeness import Traits, traits_of
@@ -33,7 +32,7 @@ _FEWEST_CELLS = 9
 _OFFCUT = 0.1
 """Of the largest part of a boundary."""
 _MOST_INSTANCES = 5000
-_AS_PUBLISHED = {"access": False, "likeness": False}
+_FORMER = {"access": False, "likeness": False, "persistence": 1.0}
 
 
 class Landscape(Model):
@@ -41,7 +40,7 @@ class Landscape(Model):
 
     schema = LandscapeSettings
     inputs = ("boundary", "parcels", "topography", "entries", "roads")
-    former_defaults = {1: _AS_PUBLISHED, 2: _AS_PUBLISHED, 3: _AS_PUBLISHED}  # noqa: RUF012
+    former_defaults = {1: _FORMER, 2: _FORMER, 3: _FORMER}  # noqa: RUF012
 
     def __init__(self, site: Site, settings: LandscapeSettings, study: StudyContext) -> None:
         self.settings = settings = read_typologies(site, settings, study)
@@ -55,7 +54,8 @@ class Landscape(Model):
         kinds = np.array(names)[covering]
         roads = np.append(site.shapes("roads"), topography[kinds == HARD])
         barriers = np.append(given, topography[np.isin(kinds, ["water", *BUILDINGS])])
-        gridded_parcels, parcels, scales, rules = [], [], [], Counter[str]()
+        gridded_parcels: list[GriddedParcel] = []
+        parcels, scales, ways_in = [], [], dict[int, Gates]()
         for shape, name, entries in zip(shapes, chosen, entries_by_parcel(site.shapes("entries"), shapes), strict=True):
             x, y = shape.point_on_surface().coords[0]
             where = f", on the parcel at ({x:,.0f}, {y:,.0f})" if len(shapes) > 1 else ""
@@ -71,7 +71,7 @@ class Landscape(Model):
                     gates = gates_of(shape, grid, entries, roads, barriers)
                     _require_enough(gates, covers)
                     access = Access(reached, gates.cells)
-                    rules[gates.rule] += 1
+                    ways_in[len(gridded_parcels) + 1] = gates
             gridded_parcels.append(GriddedParcel(shape, name, grid))
             instance_names = [patch.name for cover in covers for patch in cover.patches]
             spec = parcel_spec(covers, names, grid.inside, surround, grid.largest_box, access)
@@ -85,6 +85,7 @@ class Landscape(Model):
                 "model.cell_size."
             )
 
+        rules = Counter(gates.rule for gates in ways_in.values())
         cells = sum(gridded.grid.inside.sum() for gridded in gridded_parcels)
         of_access = np.concatenate([parcel.spec.criteria.measure == ACCESS for parcel in parcels])
         criteria = f"{(~of_access).sum():,}" + (f", and {of_access.sum():,} of access" if rules else "")
@@ -97,7 +98,6 @@ class Landscape(Model):
             ways = (rule if len(parcels) == 1 else f"{count:,} {rule}" for rule, count in rules.items())
             facts.append(f"Access: {', '.join(ways)}.")
         plain = [name for name in uses if examples[name] is None]
-        far = ~shapely.dwithin(shapely.union_all(shapely.boundary(shapes)), site.shapes("entries"), 2 * VERGE)
         extremes = " to ".join(dict.fromkeys(f"{scale:.2g}" for scale in (min(scales), max(scales))))
         notes = {
             f'There is no model.typology, so it is "{BUNDLED[0]}".': settings.typology is None
@@ -105,12 +105,10 @@ class Landscape(Model):
             f"Offcuts and tiny parcels are left out: {len(shapes) - len(parcels)}.": len(shapes) > len(parcels),
             "There is no site.topography, so the surround borders no component.": not len(topography),
             f"Typologies are scaled to {extremes} times their own area.": set(scales) != {1},
-            "With no entry or road beside a parcel, its gate may be anywhere. Give site.entries.": ANYWHERE in rules,
-            f"Entries that are not on a parcel's edge are moved to the nearest: {far.sum()}.": far.any()
-            and AT_ENTRIES in rules,
             f"With no example, likeness is to the figures of {', '.join(plain)}.": settings.likeness and plain,
         }
         self.facts, self.assumptions = facts, [note for note, applies in notes.items() if applies]
+        self.assumptions += notes_on_access(ways_in, shapes, site.shapes("entries"), site.shapes("roads"))
 
         fill = FillParcels(settings.model_copy(update={"typologies": {}}), names, parcels, RangeSpace.of(settings))
         self.stages = [fill, *design_layers(site, gridded_parcels, legend, covering, fill)]

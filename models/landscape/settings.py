@@ -46,3 +46,6 @@ class LandscapeSettings(Settings):
     """Whether hard space must join the boundary in the typologies that ask for it. The paper has no such criterion."""
     likeness: bool = True
     """Whether plans aim for their typology's example, and are ranked by their likeness to it."""
+    persistence: float = Field(0.9, ge=0, le=1)
+    """The share of its pull that the example keeps after each sweep that leaves a criterion unmet. At 1 plans are a
+    little liker, and slower."""

@@ -17,6 +17,7 @@ from townsmith.core.seeds import derive_seed
 from townsmith.core.stage import Stage
 from townsmith.models.landscape.annealing import anneal
 from townsmith.models.landscape.assessment import CriterionResult, assess, in_words
+from townsmith.models.landscape.criteria import ACCESS
 from townsmith.models.landscape.likeness import Traits, likeness_to_example, likeness_to_figures, traits_of
 from townsmith.models.landscape.parcel_spec import ParcelSpec
 from townsmith.models.landscape.settings import LandscapeSettings
@@ -100,13 +101,9 @@ class CriteriaMet(Evaluator):
         share = float(np.mean(met)) if met else 1.0
         found = {"fitness": share, "criteria_met": share, "criteria_unmet": met.count(False), "moves": design.moves}
         unmet = [
-            "{}{}: wanted {}, achieved {}".format(
-                f"parcel {number}, " if len(self.parcels) > 1 else "",
-                *in_words(result, self.names, parcel.instance_names),
-            )
+            f"parcel {number}, {miss}" if len(self.parcels) > 1 else miss
             for number, (parcel, results) in enumerate(zip(self.parcels, design.results, strict=True), 1)
-            for result in results
-            if not result.met
+            for miss in _misses(parcel, results, self.names)
         ]
         return Evaluation(found, unmet)
 
@@ -136,9 +133,19 @@ class CriteriaAndLikeness(CriteriaMet):
         return Evaluation({**counted.metrics, TIE_BREAK: likeness}, counted.violations)
 
 
+def _misses(parcel: ParcelProblem, results: list[CriterionResult], names: list[str]) -> list[str]:
+    """In words. The first that access may have caused has the cure."""
+    missed = [result for result in results if not result.met]
+    words = ["{}: wanted {}, achieved {}".format(*in_words(each, names, parcel.instance_names)) for each in missed]
+    reached = parcel.spec.criteria.component[parcel.spec.criteria.measure == ACCESS]
+    if (first := next((n for n, each in enumerate(missed) if each.criterion.component in reached), None)) is not None:
+        words[first] += " (if the gate leaves too little room, put site.entries elsewhere, or set model.access = false)"
+    return words
+
+
 def _solve(parcel: ParcelProblem, settings: LandscapeSettings, seed: int) -> tuple[Ints, int]:
     spec, _, example = parcel
     if settings.solver == "swapping":
         return swap_in_order(spec, seed, settings.swaps)
     temperature, large = np.array([settings.temperature, settings.large_moves], float)
-    return anneal(spec, new_rng(seed), temperature, large, settings.coolings, example)
+    return anneal(spec, new_rng(seed), temperature, large, settings.coolings, example, settings.persistence)

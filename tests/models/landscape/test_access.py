@@ -81,6 +81,35 @@ def test_each_parcel_has_its_own_entries_and_no_gate_into_its_neighbour():
     assert "Access: 1 at site.entries, 1 anywhere on the boundary." in prepared.model.facts
 
 
+def noted(words, site, typology=YARD):
+    return [note for note in prepared_for(typology, site).model.assumptions if words in note]
+
+
+def test_a_landlocked_parcel_is_named():
+    parcels = [shapely.box(x, y, x + 60, y + 60) for x in (0, 60, 120) for y in (0, 60, 120)]
+    (note,) = noted("no way across", site_of(shapely.union_all(parcels), parcels=parcels))
+    assert note.startswith("The gate of parcel 5 may open on to another parcel")
+    assert not noted("no way across", site_of(shapely.union_all(parcels[:6]), parcels=parcels[:6]))
+
+
+@pytest.mark.parametrize(
+    ("entry", "roads", "notes"), [((0, 33), [], 1), ((120, 33), [], 0), ((0, 33), [shapely.box(-20, 28, 0, 38)], 0)]
+)
+def test_an_entry_on_water_is_noted_unless_a_road_bridges_it(entry, roads, notes):
+    layers = {"entries": [entry], "topography": cover(water=shapely.box(-20, 0, 0, 120))}
+    assert len(noted("no way across", site_of(BOX, **layers, **({"roads": roads} if roads else {})))) == notes
+
+
+def test_an_entry_that_is_far_off_says_how_far():
+    assert noted("moved to the nearest: 1, by up to 4,880 m", site_of(BOX, entries=[(5000, 60), (0, 33)]))
+    assert not noted("moved", site_of(BOX, entries=[(-3, 33)]))
+
+
+def test_a_road_through_a_parcel_is_noted_but_not_one_along_its_edge():
+    assert noted("planned over", site_of(BOX, roads=[shapely.box(53, -20, 67, 140)]))
+    assert not noted("planned over", site_of(BOX, roads=[shapely.box(113, -20, 127, 140)]))
+
+
 @pytest.fixture(scope="module")
 def by_a_yard():
     return first_stage(prepared_for(site=site_of(BOX, topography=cover(hard_space=NORTH_YARD)))).parcels[0].spec
@@ -104,7 +133,8 @@ def test_a_plan_that_is_only_cut_off_is_infeasible_and_says_so():
     evaluation = prepared.problem.measure(prepared.problem.complete({DESIGN: design}))
     assert evaluation.metrics["fitness"] == evaluation.metrics["criteria_met"] == 0.5
     assert list(evaluation.violations) == [
-        "access to hard space: wanted all joined to the boundary, achieved 1 cut off",
+        "access to hard space: wanted all joined to the boundary, achieved 1 cut off (if the gate leaves too little "
+        "room, put site.entries elsewhere, or set model.access = false)",
         "access to house: wanted all reached by hard space, achieved 1 cut off",
     ]
 

@@ -162,3 +162,18 @@ def test_a_stored_run_keeps_its_designs_and_its_fitness(tmp_path):
     plan = problem.develop(NO_GENOME, 0)
     assert hashlib.sha256(plan[DESIGN].cover_maps[0].tobytes()).hexdigest()[:12] == "6ad6b4c1c695"
     assert problem.measure(plan).metrics["fitness"] == 1 and "likeness" not in problem.metrics
+
+
+@pytest.mark.parametrize(("overrides", "kept"), [({}, 0.9), ({"model.persistence": 1}, 1)])
+def test_the_example_fades_while_criteria_are_unmet_and_returns_once_they_are_met(monkeypatch, overrides, kept):
+    pulls, sweep = {False: [], True: []}, Annealer.sweep
+
+    def watched(self, temperature, large_moves, tidying=False):
+        pulls[tidying].append(self.pattern.weights.max())
+        return sweep(self, temperature, large_moves, tidying)
+
+    monkeypatch.setattr(Annealer, "sweep", watched)
+    open_study("farmland", overrides).pipeline.develop(NO_GENOME, 0)[DESIGN]
+    full = pulls[False][0]
+    assert full > 0 and pulls[False][:3] == pytest.approx([full, full * kept, full * kept**2])
+    assert set(pulls[True]) == {full}
