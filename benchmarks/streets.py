@@ -2,7 +2,7 @@
 
     python -m benchmarks.streets [HECTARES]...
 
-The site is a square with one entry, and every setting is the default. Each size has three starts, which take their
+The site is a square with one entry, and every setting is the default. Each size has two starts, which take their
 turns with the other sizes' so that a busy machine slows all alike. Times are of the processor. A start's includes its
 lots, houses and metrics, and not the work done once for the site, which is given apart.
 
@@ -30,7 +30,7 @@ from townsmith.models.streets.layout import roll_back
 from townsmith.models.streets.model import Streets
 from townsmith.models.streets.stages import DESIGN
 
-SEEDS, CHECKED = (1, 2, 3), ("streets", "connectors", "dwellings", "lots")
+SEEDS, CHECKED = (1, 2), ("streets", "connectors", "dwellings", "lots")
 PAPERS_CYCLE = np.array([100, 300, 40, 20])
 MIXES = {"the paper's mix": PAPERS_CYCLE, "links and cuts alone": PAPERS_CYCLE * [0, 0, 1, 1]}
 

@@ -105,8 +105,9 @@ class Annealing:
     def straightness(self) -> float:
         """An estimate, from several even samples."""
         rng, total = new_rng(0), 0.0
+        x, y = self.streets.network.points.mean(axis=0)
         for _ in range(_SAMPLES):
-            draw_places(self.sample, self.kept, *self.streets.network.points.mean(axis=0), 1e9, rng)
+            draw_places(self.sample, self.kept, x, y, 1e9, rng)
             total += sampled_straightness(self.sample, self.tried, self.kept)
         return total / _SAMPLES
 

@@ -74,7 +74,7 @@ def draft_of(streets: Streets, rows: int) -> Draft:
 
 def twin_of(draft: Draft) -> Draft:
     """A copy that shares nothing."""
-    return Draft(*(array.copy() for array in draft))
+    return Draft._make(array.copy() for array in draft)
 
 
 def streets_of(draft: Draft) -> Streets:

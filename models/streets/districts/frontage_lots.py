@@ -31,7 +31,7 @@ class Lots(NamedTuple):
 
     def where(self, rows: Bools | Ints) -> "Lots":
         """Some of them."""
-        return Lots(*(column[rows] for column in self))
+        return Lots._make(column[rows] for column in self)
 
 
 _NO_LOTS = Lots(np.empty(0, object), np.empty((0, 3, 2)), np.empty(0), np.empty(0, np.int64), np.empty(0, np.int64))

@@ -66,7 +66,7 @@ def best_grids(firsts: list[Streets], outline: Outline, ground: Ground) -> Itera
         annealing, sizes = Annealing(ground, streets), ground.sizes
         highway = ranked_highway(streets, ground.land, sizes)
         wider = highway.network.lengths @ (widths_of(highway.rank, sizes) - sizes.road_width)
-        merits[grid] = annealing.merit(0.0, wider)
+        merits[grid] = annealing.merit(0.0, float(wider))
         return merits[grid]
 
     angles = [turn + each for each in (*outline.directions, math.pi / 4) for turn in (0, math.pi / 2)]
@@ -74,9 +74,11 @@ def best_grids(firsts: list[Streets], outline: Outline, ground: Ground) -> Itera
     for has_loop in (False,) if outline.loop.is_empty else (False, True):
         for angle in angles:
             grid = max([Grid(has_loop, angle), *_even_grids(has_loop, angle, outline, ground)], key=merit)
-            for spacing, offset, options in (("pitch", "offset", _PITCHES), ("block", "block_offset", _BLOCKS)):
-                grid = max([grid, *(grid._replace(**{offset: each}) for each in _OFFSETS[::stride])], key=merit)
-                grid = max([grid, *(grid._replace(**{spacing: each}) for each in options)], key=merit)
+            grid = max([grid, *(grid._replace(offset=each) for each in _OFFSETS[::stride])], key=merit)
+            grid = max([grid, *(grid._replace(pitch=each) for each in _PITCHES)], key=merit)
+            grid = max([grid, *(grid._replace(block_offset=each) for each in _OFFSETS[::stride])], key=merit)
+            for block in _BLOCKS:
+                merit(grid._replace(block=block))
     # The estimate may favour one family of grids unduly, so each has its best tried before any has many.
     ranked, seen, handicap = sorted(merits, key=lambda grid: -merits[grid]), Counter[tuple[bool, float, int]](), {}
     for grid in ranked:

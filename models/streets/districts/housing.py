@@ -64,7 +64,7 @@ class HousingDesign(StreetDesign):
 def housing_of(
     parts: Sequence[Laid], land: shapely.Geometry, stranded: shapely.Geometry, sizes: Dimensions, wanted: Wanted
 ) -> HousingDesign:
-    """If too few dwellings fit, lots are made smaller, as far as they may be. If too many do, greens are made larger.
+    """The lots' mean is the `lot_area`, unless a target needs smaller ones. Any beyond the target become greens.
 
     Args:
         land: The whole site's, without its obstacles.
