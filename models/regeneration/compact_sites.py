@@ -88,12 +88,16 @@ class SiteFinder:
 
     def _search(self, least: float, most: float) -> list[ServiceSite]:
         found, side, units = dict[bytes, ServiceSite](), least**0.5, self._by_lot
+        ones, others = self._across.T.copy()
 
         def add(lots: Ints, merit: float, is_compact: bool, is_whole: bool) -> None:
             if not len(lots) or lots.tobytes() in found:
                 return
-            inner = self._across[np.isin(self._across, lots, kind="table").all(axis=1)].ravel()
-            gates = np.setdiff1d(lots[self._lots.fronted[lots]], inner)
+            is_own = np.zeros(len(units.x), bool)
+            is_own[lots] = True
+            inner = self._across[is_own[ones] & is_own[others]].ravel()
+            is_own[inner] = False
+            gates = np.flatnonzero(is_own & self._lots.fronted)
             # Part of a block and part of its street leave a dead end behind.
             handicap = side * (3 * (1 - merit) + (0 if is_whole else 1.5 if len(inner) else 0.3))
             if len(gates):

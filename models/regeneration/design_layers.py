@@ -13,13 +13,13 @@ from townsmith.core.layers import Field, Fields, Layer
 from townsmith.core.plan import FIELDS, GRAPH, LayerSpec, Plan
 from townsmith.core.presentation import PRESENTATION
 from townsmith.core.shapes import polygons_in
-from townsmith.core.site import DOMAINS, Site
+from townsmith.core.site import DOMAINS, Site, buildings_of
 from townsmith.core.stage import Stage, derived_layers
 from townsmith.core.street_network import StreetNetwork
 from townsmith.core.style import Style
 from townsmith.models.landscaping import with_curved_kerbs
-from townsmith.models.regeneration.drawn.houses import house_on
-from townsmith.models.regeneration.drawn.leftover import between_lots, planted, with_leftover
+from townsmith.models.regeneration.drawn.houses import houses_on
+from townsmith.models.regeneration.drawn.leftover import between_lots, curtilage_of, planted, with_leftover
 from townsmith.models.regeneration.drawn.pieces import Pieces
 from townsmith.models.regeneration.drawn.presenting import NAMES, presentation_of
 from townsmith.models.regeneration.drawn.prisms import prism_on
@@ -39,6 +39,8 @@ if TYPE_CHECKING:
 
 _CARRIAGEWAY = 0.58
 """The share of a street's width that is not footway."""
+_CRUMB = 0.01
+"""m². Rounding can leave nothing of a smaller shape."""
 _LABELLED = 15_000.0
 """m². A smaller piece of land left over is labelled only if it is the largest of its use."""
 
@@ -82,10 +84,14 @@ def design_layers(site: Site, frame: Frame, fields: Sequence[Field], place: Plac
     def estate(plan: Plan) -> Estate:
         return plan[DESIGN].setup.estate
 
+    def in_use() -> shapely.Geometry:
+        kept = buildings_of(site, kept=True).shapes
+        return curtilage_of(frame.shapes_in(kept[shapely.intersects(site.boundary, shapely.point_on_surface(kept))]))
+
     def all_lots(plan: Plan) -> DrawnLots:
         lots = plan[_PLACED]
         if settings.leftover != "vacant":
-            lots = with_leftover(estate(plan), land, lots, plan[_STREETS], settings.leftover)
+            lots = with_leftover(estate(plan), land, in_use(), lots, plan[_STREETS], settings.leftover)
         return _with_unchanged(estate(plan), lots)
 
     def layers(needs: tuple[LayerSpec[Any], ...], builders: dict[Any, Callable[[Plan], object]]) -> list[Stage]:
@@ -108,7 +114,7 @@ def design_layers(site: Site, frame: Frame, fields: Sequence[Field], place: Plac
     if len(place.estate.source):
         stages += layers((_LOTS,), {"given_lots": lambda plan: _given_lots(plan, frame)})
     if settings.gardens:
-        stages += layers((_LOTS, _STREETS, _STANDING), {_LANDSCAPE: lambda plan: _landscape(plan, land)})
+        stages += layers((_LOTS, _STREETS, _STANDING), {_LANDSCAPE: lambda plan: _landscape(plan, land - in_use())})
         stages += layers(
             (_PLACED, _LOTS, _STREETS, _STANDING, _LANDSCAPE),
             {
@@ -148,15 +154,18 @@ class _Builder:
             streets.surface(streets.is_path),
             shapely.multilinestrings(streets.network.lines()[~streets.is_path]),
         )
-        for shape, use, lot in zip(*lots.where(lots.built), strict=True):
+        shapes, uses, numbers = lots.where(lots.built)
+        if self._gardens:
+            is_new = (uses != "residential") | ~np.isin(numbers, list(houses))
+            for at in np.flatnonzero(is_new & shapely.intersects(clear, shapes)):
+                shapes[at] = max(polygons_in(shapes[at] - clear), key=lambda part: part.area, default=shapes[at])
+            new = is_new & (uses == "residential")
+            drawn = houses_on(shapes[new], estate.lots.fronts[numbers[new]], numbers[new])
+            houses.update(zip(numbers[new].tolist(), drawn, strict=True))
+        for shape, use, lot in zip(shapes, uses, numbers.tolist(), strict=True):
             known, front = houses if use == "residential" else {}, estate.lots.fronts[lot]
             if lot not in known and self._gardens:
-                if clear.intersects(shape):
-                    shape = max(polygons_in(shape - clear), key=lambda part: part.area, default=shape)
-                is_home = use == "residential"
-                known[lot] = (
-                    house_on(shape, front, lot) if is_home else service_on(shape, use, front, paths, roads, lot)
-                )
+                known[lot] = service_on(shape, use, front, paths, roads, lot)
             elif lot not in known:
                 known[lot] = prism_on(shape, use, front, clear)
             found.append(known[lot])
@@ -259,9 +268,8 @@ def _grounds(landscape: _Landscape, streets: UsedStreets, frame: Frame) -> Layer
 def _carriageways(streets: UsedStreets, lots: DrawnLots, frame: Frame) -> Layer:
     surface = with_curved_kerbs(streets.surface(~streets.is_path, _CARRIAGEWAY), 3.0)
     under = lots.shapes[shapely.STRtree(lots.shapes).query(surface, "intersects")]
-    return Layer(
-        _on_the_map(frame, polygons_in(surface - shapely.union_all([shapely.Polygon(), *under]))), {}, "Polygon"
-    )
+    parts = polygons_in(surface - shapely.union_all([shapely.Polygon(), *under]))
+    return Layer(_on_the_map(frame, parts[shapely.area(parts) > _CRUMB]), {}, "Polygon")
 
 
 def _trees(landscape: _Landscape, frame: Frame) -> Layer:

@@ -47,6 +47,8 @@ _FOR_WALKERS = (
     "elevator",
     "trail",
 )
+_HAIRLINE = 1.0
+"""m². A smaller overlap between two lots is not worth a note."""
 _OVERLAP = 0.02
 """The share of a lot that an obstacle may cover, as happens when two layers were drawn apart."""
 
@@ -107,10 +109,13 @@ def given_layout(site: Site, frame: Frame, land: shapely.Geometry, width: float)
     ):
         notes += [f"Given lots {what} are left unchanged: {rows.sum():,}."] if rows.any() else []
     if len(lots) and (covered | crossed).all():
+        causes = [f"{covered.sum():,} have a kept building or an obstacle"] if covered.any() else []
+        causes += [] if covered.all() else [f"a street runs through {(~covered).sum():,}"]
+        cures = ['To clear the buildings, set site.existing = "clear".'] if covered.any() else []
+        cures += ["To have lots cut along the streets, leave the given ones out."] if "streets" in site else []
         raise InputError(
-            f"None of the {len(lots):,} given lots is free: {covered.sum():,} have a kept building or an obstacle, and "
-            f"a street runs through the other {(~covered).sum():,}. To clear the buildings, set site.existing = "
-            '"clear". To have lots cut along the streets, leave the given ones out.'
+            f"None of the {len(lots):,} given lots is free: {', and '.join(causes)}. "
+            + " ".join([*cures, "To divide the site afresh, set model.keep_given = false."])
         )
     return GivenLayout(streets, lots, np.flatnonzero(~(covered | crossed)), boundary - land, notes)
 
@@ -127,9 +132,10 @@ def _tidied(lots: Shapes, boundary: shapely.Geometry, notes: list[str]) -> Shape
     lots[crossing] = shapely.intersection(lots[crossing], boundary)
     later, earlier = shapely.STRtree(lots).query(lots, "intersects")
     later, earlier = later[earlier < later], earlier[earlier < later]
-    overlaps = shapely.area(shapely.intersection(lots[later], lots[earlier])) > 0.01
-    for one, other in sorted(zip(later[overlaps], earlier[overlaps], strict=True)):
-        lots[one], trimmed[one] = lots[one] - lots[other], True
+    overlaps = shapely.area(shapely.intersection(lots[later], lots[earlier]))
+    trimmed[later[overlaps > _HAIRLINE]] = True
+    for one, other in sorted(zip(later[overlaps > 0.01], earlier[overlaps > 0.01], strict=True)):
+        lots[one] -= lots[other]
     for rows, what in (
         (outside, "lie mostly outside the boundary are left out"),
         (crossing, "cross the boundary are clipped to it"),
@@ -162,8 +168,11 @@ def lay_out_given(given: GivenLayout, land: shapely.Geometry, settings: Regenera
         if lots.fronted.any():
             return Layout(streets, lots, given.free[order] if len(given.lots) else given.free)
     raise InputError(
-        "No given lot fronts a street, and there is no gap between them for one. Give the centre lines as site.streets "
-        "or site.network, or set model.keep_given = false to divide the site afresh."
+        "No given lot is both beside one of site.streets and wide enough to build on. Check that they are the right "
+        "layers, or set model.keep_given = false to divide the site afresh."
+        if len(given.lots) and (given.streets.origin == GIVEN).any()
+        else "No given lot fronts a street, and there is no gap between them for one. Give the centre lines as "
+        "site.streets or site.network, or set model.keep_given = false to divide the site afresh."
         if len(given.lots)
         else "site.streets and the obstacles leave no room for a lot. Check the streets' widths, or set "
         "model.keep_given = false to divide the site afresh."

@@ -30,7 +30,9 @@ from townsmith.models.regeneration.streets import GAP, GIVEN, LINK, NEW, OUTSIDE
 from townsmith.models.subdivision import seeded_ratios
 
 _MOST_LOTS, _MOST_SERVICES = 60_000, 1000
-_SHALLOWEST = 15
+_SHALLOWEST, _A_STREET = 15, 50.0
+_A_BLOCK = 2500.0
+"""m². A usual lot that is larger than this was hardly meant for one house."""
 _PAPERS = {"keep_given": False, "service_sites": "grown", "gardens": False, "leftover": "vacant"}
 
 
@@ -106,6 +108,11 @@ class Regeneration(Model):
             name in site and len(site[name]) for name in ("streets", "parcels", "lots")
         ):
             notes.append("model.keep_given is false, so the site's streets and lots are not used.")
+        elif settings.keep_given and (metres := _network_inside(site, settings.street_width)) > _A_STREET:
+            notes.append(
+                f"{metres:,.0f} m of the roads to walk on lie inside the site, and are built over. To keep them, give "
+                "them as site.streets too."
+            )
         if not settings.programme.model_fields_set:
             notes.append("There is no model.programme, so it is the paper's, made smaller on a site under 20 ha.")
         if changes := _changes(requirements_of(papers), required):
@@ -142,6 +149,10 @@ def _on_given_lots(settings: RegenerationSettings, areas: Floats) -> Regeneratio
     return settings.model_copy(update={"programme": completed(settings.programme, areas.sum()), "subdivision": "fixed"})
 
 
+def _network_inside(site: Site, margin: float) -> float:
+    return float(shapely.length(shapely.intersection(site.shapes("network"), site.boundary.buffer(-margin))).sum())
+
+
 def _streets_fact(estate: Estate) -> str:
     names = {GIVEN: "given", OUTSIDE: "of the network", GAP: "in the gaps between lots", NEW: "new where needed"}
     metres = np.bincount(estate.streets.origin, estate.network.lengths, LINK)
@@ -161,6 +172,11 @@ def _given_notes(
         homes, areas = required.housing, estate.lot_table.area[estate.lots.fronted]
         if unsuited := int(((areas < homes.least_area) | (areas > homes.most_area)).sum()):
             notes.append(f"Lots outside model.programme.residential.area take no home: {unsuited:,}.")
+        if (usual := np.median(areas)) > _A_BLOCK:
+            notes.append(
+                f"The usual given lot has {usual:,.0f} m², and still holds only one home. To have the land cut into "
+                "house lots, give site.streets alone, or set model.keep_given = false."
+            )
         if settings.subdivision == "evolved":
             notes.append('The lots are given, so model.subdivision is "fixed".')
     return notes
@@ -168,11 +184,13 @@ def _given_notes(
 
 def _ragged_note(required: Requirements, estate: Estate) -> str:
     areas, cures = estate.lot_table.area[estate.lots.fronted], []
-    for use, row in required.services.items():
-        if is_large(use, row, areas) and count_apart(estate.finder.sites(row.least_area, row.most_area)) < row.number:
-            area = largest_compact(estate, row.least_area, row.most_area, float(np.median(areas)), row.number)
-            if count_apart(estate.finder.sites(area, row.most_area)) >= row.number:
-                cures.append(f" There are compact sites for {use} if its least area is {area:,.0f} m².")
+    large = {use: row for use, row in required.services.items() if row.number and is_large(use, row, areas)}
+    for use, row in large.items():
+        # It competes for its sites with every service that is as large.
+        wanted = sum(other.number for other in large.values() if other.least_area >= row.least_area)
+        area = largest_compact(estate, row.least_area, row.most_area, float(np.median(areas)), wanted)
+        if area < row.least_area and count_apart(estate.finder.sites(area, row.most_area)) >= wanted:
+            cures.append(f" There are compact sites for {use} if its least area is {area:,.0f} m².")
     return (
         f"The lots cannot give every large service a compact site, so some will fill under {LEAST_FILL:.0%} of their "
         f"rectangles, or be long and thin.{''.join(cures) or ' Ask for fewer or smaller services, or fewer homes.'}"
@@ -233,6 +251,11 @@ def _why_not(required: Requirements, estate: Estate, given: GivenLayout | None, 
     if given is None:
         return _too_large(required, areas, lot_size_given)
     afresh = "or set model.keep_given = false to divide the site afresh."
+    if len(given.lots) and len(areas) == 1:
+        return (
+            "Only one given lot is free and fronts a street, and a home and a service need one each. Give the centre "
+            f"lines of more streets as site.streets, leave out the lots to have new ones cut, {afresh}"
+        )
     largest = np.bincount(connected_pieces(estate.lots.pairs, len(estate.entrances)), estate.lot_table.area).max()
     for use, row in required.services.items():
         if row.number and row.least_area > largest:

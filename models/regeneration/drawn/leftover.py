@@ -18,11 +18,24 @@ _GREEN = 1500.0
 _ALLOTMENT_LAND, _ALLOTMENT = 25.0, (10.0, 22.0)
 """m² for each home, and the sides of one plot in metres."""
 _MEADOW_DEPTH, _NARROWEST = 75.0, 1.5
+_YARD, _BETWEEN = 6.0, 30.0
+"""Metres round a kept building, and the widest gap between two such yards, that are taken to be in use."""
 _MOST_TREES = 2500
 
 
-def with_leftover(estate: Estate, land: shapely.Geometry, lots: DrawnLots, streets: UsedStreets, use: str) -> DrawnLots:
-    """Vacant lots get a use. Given ones keep their outlines, and the rest are merged, with the streets not built."""
+def curtilage_of(buildings: Shapes) -> shapely.Geometry:
+    """The land round kept buildings and between them. It is someone's garden, yard or street already."""
+    grown = shapely.union_all([shapely.Polygon(), *shapely.buffer(buildings, _YARD + _BETWEEN / 2, quad_segs=2)])
+    return grown.buffer(-_BETWEEN / 2, quad_segs=2)
+
+
+def with_leftover(
+    estate: Estate, land: shapely.Geometry, in_use: shapely.Geometry, lots: DrawnLots, streets: UsedStreets, use: str
+) -> DrawnLots:
+    """Vacant lots get a use. Given ones keep their outlines, and the rest are merged, with the streets not built.
+
+    Of that rest, what is `in_use` stays unchanged.
+    """
     homes = lots.shapes[lots.uses == "residential"]
     if len(estate.source):
         uses = lots.uses.copy()
@@ -33,11 +46,15 @@ def with_leftover(estate: Estate, land: shapely.Geometry, lots: DrawnLots, stree
         [*shapely.buffer(built.shapes, 1e-4, join_style="mitre"), streets.surface(~streets.is_path)]
     )
     free = land - taken
+    unchanged = polygons_in(free & in_use)
+    if len(unchanged):
+        free -= in_use
     parts = polygons_in(free.buffer(-_NARROWEST, join_style="mitre").buffer(_NARROWEST, join_style="mitre") & free)
     parts = parts[shapely.area(parts) > 5]
     is_green = (shapely.area(parts) < _GREEN) | shapely.is_empty(shapely.buffer(parts, -9.0))
     wide = shapely.multipolygons(parts[~is_green])
     areas = {"green": parts[is_green]} | (_mixed(wide, estate, homes, built.shapes) if use == "mixed" else {use: wide})
+    areas["unchanged"] = unchanged
     rows = [(part, name) for name, shapes in areas.items() for part in _without_spikes(shapes) if part.area > 1]
     return DrawnLots(
         np.array([*built.shapes, *(part for part, _ in rows)], object),

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from townsmith.core.arrays import Floats
+from townsmith.core.arrays import Floats, Shapes
 from townsmith.core.frame import Frame
 from townsmith.core.shapes import polygons_in
 
@@ -56,16 +56,16 @@ def frame_of(front: Floats) -> Frame:
     return Frame(x, y, float(np.arctan2(dy, dx)))
 
 
-def rectangle(west: float, south: float, east: float, north: float) -> shapely.Polygon:
-    """Its first side is its front."""
-    return shapely.Polygon([(west, south), (east, south), (east, north), (west, north)])
+def rectangles(west: Floats, south: Floats, east: Floats, north: Floats) -> Shapes:
+    """The first side of each is its front."""
+    return shapely.polygons(np.stack([west, south, east, south, east, north, west, north], axis=1).reshape(-1, 4, 2))
 
 
 def largest_square(shape: shapely.Geometry, most: float) -> shapely.Polygon:
     """One that fits in any shape at all, with sides of at most so many metres."""
-    radius = shapely.maximum_inscribed_circle(shape)
+    radius = shapely.maximum_inscribed_circle(shapely.multipolygons(polygons_in(shape)))
     (x, y), half = radius.coords[0], min(0.68 * radius.length, most / 2)
-    return rectangle(x - half, y - half, x + half, y + half)
+    return rectangles(*np.array([[x - half], [y - half], [x + half], [y + half]]))[0]
 
 
 def scattered(shape: shapely.Geometry, spacing: float, rng: np.random.Generator) -> Floats:

@@ -9,14 +9,14 @@ from townsmith.core.arrays import Floats
 from townsmith.core.frame import main_direction
 from townsmith.core.shapes import polygons_in
 from townsmith.models.landscaping import park_paths, scattered_trees
-from townsmith.models.regeneration.drawn.houses import footprint_in
+from townsmith.models.regeneration.drawn.houses import footprints_in
 from townsmith.models.regeneration.drawn.pieces import (
     Building,
     Pieces,
     along_edge,
     frame_of,
     largest_square,
-    rectangle,
+    rectangles,
 )
 
 _PITCHES = ((100, 64), (82, 50), (73, 46), (55, 37), (37, 27), (30, 18))
@@ -50,9 +50,10 @@ class _Yard:
                 inside = shapely.contains_xy(self._free, x + right, y + back)
                 x, y = x[inside], y[inside]
             distances = np.hypot(x + width / 2 - near[0], y + depth / 2 - near[1]).round(3)
-            for at in np.argsort(-distances if away else distances, kind="stable"):
-                if self._free.contains(shape := rectangle(x[at], y[at], x[at] + width, y[at] + depth)):
-                    return shape
+            for at in np.split(np.argsort(-distances if away else distances, kind="stable"), [8, 64, 256]):
+                shapes = rectangles(x[at], y[at], x[at] + width, y[at] + depth)
+                if (fits := shapely.contains(self._free, shapes)).any():
+                    return shapes[fits.argmax()]
         return None
 
     def find_by_street(self, sizes: list[tuple[float, float]], near: tuple[float, float]) -> shapely.Polygon | None:
@@ -164,7 +165,7 @@ def _with_a_car_park(yard: _Yard, top: float, storeys: int) -> None:
 
 
 def _on_a_house_lot(yard: _Yard, top: float, storeys: int) -> None:
-    building = footprint_in(yard.open, min(0.45 * yard.site.area, 300), 20)
+    (building,) = footprints_in(np.array([yard.open]), np.array([min(0.45 * yard.site.area, 300)]), 20, 0.85)
     yard.build(building, top, storeys)
     west, south, east, _ = yard.site.bounds
     yard.lay("forecourt", shapely.box(west, south, east, building.bounds[1]))

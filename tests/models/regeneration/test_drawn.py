@@ -10,6 +10,8 @@ from oracles.regeneration_checks import fills, fills_of_large_services
 from samples.plans import first_stage, fitted, plan_of, site_of, tables_of
 from townsmith.core.layers import Layer
 from townsmith.engine.opening import open_study
+from townsmith.models.regeneration.drawn.houses import houses_on
+from townsmith.models.regeneration.drawn.pieces import largest_square
 from townsmith.models.regeneration.model import Regeneration
 
 
@@ -72,6 +74,49 @@ def test_houses_face_their_streets_between_two_gardens(layers):
         areas = np.bincount(np.array(grounds["structure"][own], int), shapely.area(grounds["geometry"][own]))
         assert (areas[structures] > least).mean() > 0.97
     assert not shapely.STRtree(buildings["geometry"]).query(layers["trees"]["geometry"], "intersects").size
+
+
+def drawn_on(*lots):
+    """Each lot's first side is its front."""
+    fronts = np.array([lot.exterior.coords[:2] for lot in lots])
+    return houses_on(np.array(lots), fronts, np.arange(len(lots)))
+
+
+@pytest.mark.parametrize(("width", "gap"), [(6, (0, 0.1)), (9, (3, 4)), (12, (3, 5))])
+def test_houses_are_terraced_on_narrow_lots_and_well_apart_on_wide_ones(width, gap):
+    lots = (shapely.Polygon([(x, 0), (x + width, 0), (x + width, 32), (x, 32)]) for x in (0, width))
+    one, other = (each.buildings[0].shape for each in drawn_on(*lots))
+    assert gap[0] < one.distance(other) < gap[1] and one.area > 50
+
+
+@pytest.mark.parametrize(
+    "corners",
+    [
+        [(0, 0), (8, 0), (38, 30), (30, 30)],
+        [(0, 0), (30, 0), (0, 9)],
+        [(0, 0), (3, 0), (3, 26), (14, 26), (14, 38), (0, 38)],
+    ],
+)
+def test_an_awkward_lot_has_a_whole_house_and_is_covered_once(corners):
+    (pieces,) = drawn_on(lot := shapely.Polygon(corners))
+    shapes = [pieces.buildings[0].shape, *(shape for _, shape in pieces.grounds)]
+    assert shapes[0].area > 37 and lot.contains(shapes[0])
+    assert shapely.area(shapes).sum() == pytest.approx(lot.area, abs=1) == shapely.union_all(shapes).area
+
+
+def test_a_lot_with_a_stray_line_can_be_built_on():
+    square = shapely.box(0, 0, 9, 9)
+    assert square.contains(largest_square(square | shapely.LineString([(9, 9), (20, 9)]), 5))
+
+
+def test_the_land_between_kept_buildings_is_not_counted_as_green_space():
+    kept = [shapely.box(x, y, x + 10, y + 10) for x in range(20, 100, 25) for y in range(20, 100, 25)]
+    site = site_of(shapely.box(0, 0, 300, 240), buildings=Layer(kept, {"height": 7.0}), obstacles=kept)
+    layers = tables_of(plan_of(fitted(Regeneration, site, seed=1, programme={"residential": {"count": 20}})))
+    among, lots = shapely.multipolygons(kept).envelope, layers["lots"]
+    uses = set(lots["use"][shapely.intersects(among, lots["geometry"])])
+    assert "unchanged" in uses and not uses & {"meadow", "woodland", "allotments", "green"}
+    assert "meadow" in lots["use"]
 
 
 def test_services_have_their_grounds(layers):

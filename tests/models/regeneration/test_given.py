@@ -1,5 +1,7 @@
 """Regeneration on streets and lots that are there already."""
 
+import re
+
 import numpy as np
 import pytest
 import shapely
@@ -124,6 +126,28 @@ def test_the_user_is_told_if_no_compact_site_is_large_enough():
     check_kept(checked(prepared), [ROAD], ROWS)
 
 
+def test_the_areas_that_the_note_suggests_give_every_large_service_a_compact_site():
+    outline, streets, lots = untidy_suburb(0)
+    site, uses = site_of(outline, streets=streets, lots=lots), ("education", "commercial", "open_space")
+    notes = notes_of(prepared_for(site, programme={use: {"area": [9000, 20_000]} for use in uses}))
+    cures = dict(re.findall(r"compact sites for (\w+) if its least area is ([\d,]+)", notes))
+    cured = prepared_for(site, programme={use: {"area": [int(cures[use].replace(",", "")), 20_000]} for use in uses})
+    assert "cannot give" not in notes_of(cured)
+
+
+def test_the_user_is_told_of_roads_that_are_built_over_and_of_blocks_given_as_lots():
+    square = shapely.box(0, 0, 240, 200)
+    assert "220 m of the roads to walk on" in notes_of(prepared_for(site_of(square, network=[ROAD])))
+    assert "built over" not in notes_of(prepared_for(site_of(square, network=[square.exterior])))
+    blocks = [shapely.box(x, 40, x + 60, 100) for x in range(0, 240, 60)]
+    assert "3,600 m², and still holds only one" in notes_of(prepared_for(site_of(square, streets=[ROAD], lots=blocks)))
+
+
+def test_hairline_overlaps_get_no_note():
+    lots = shapely.buffer(ROWS, 0.003, join_style="mitre")
+    assert "give way" not in notes_of(prepared_for(site_of(STRIP, streets=[ROAD], lots=lots)))
+
+
 @pytest.mark.parametrize(
     ("layers", "programme", "message"),
     [
@@ -131,7 +155,10 @@ def test_the_user_is_told_if_no_compact_site_is_large_enough():
         ({}, {"residential": {"area": [100, 200]}}, "only 0 of the given lots are. They run from 360 to 360"),
         ({}, {"residential": {"count": 39}}, "39 homes need a lot each.*keep_given = false"),
         ({"parcels": ROWS}, {}, "both are given"),
-        ({"obstacles": [shapely.box(0, 10, 240, 60)]}, {}, "None of the 40 given lots is free"),
+        ({"obstacles": [shapely.box(0, 10, 240, 60)]}, {}, r"None of the 40 .* an obstacle\. .*keep_given = false"),
+        ({"streets": [shapely.LineString([(0, 15), (240, 15), (240, 55), (0, 55)])]}, {}, "free: a street runs"),
+        ({"lots": ROWS[:1]}, {}, "Only one given lot"),
+        ({"lots": [shapely.box(0, 0, 20, 10)]}, {}, "beside one of site.streets"),
         ({"streets": [], "lots": [shapely.box(0, 0, 120, 70), shapely.box(120, 0, 240, 70)]}, {}, "no gap between"),
     ],
 )
