@@ -65,8 +65,8 @@ class StreetsSettings(Settings):
     min_lot_area: float | None = Field(None, ge=20)
     """By default 70% of `lot_area`."""
     min_frontage: float | None = Field(None, ge=1)
-    """By default 65% of a full lot's. For `cells` it is the lesser of 0.6 road widths and 0.3 sections, so that
-    five lots can share a turning circle."""
+    """By default 65% of a full lot's, and at least 5. For `cells` it is the lesser of 0.6 road widths and 0.3
+    sections, so that five lots can share a turning circle."""
     uses: list[LargeUse] = Field(default_factory=list, max_length=50)
     """Parks, schools and the like."""
 

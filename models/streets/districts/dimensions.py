@@ -48,7 +48,10 @@ class Dimensions(NamedTuple):
 def usual_depth(lot_area: float) -> float:
     """Small lots keep a garden and the width of a terraced house, and large ones keep their proportions."""
     return (
-        math.floor(10 * min(max(18 + math.sqrt(lot_area), 1.6 * math.sqrt(lot_area)), lot_area / TERRACED_WIDTH)) / 10
+        math.floor(
+            10 * min(max(18 + math.sqrt(lot_area), 1.6 * math.sqrt(lot_area)), lot_area / (TERRACED_WIDTH + 0.7))
+        )
+        / 10
     )
 
 
@@ -64,7 +67,7 @@ def dimensions_of(settings: StreetsSettings, rules: LayoutRules) -> Dimensions:
         lot_area=area,
         lot_depth=depth,
         min_lot_area=rules.min_lot_area,
-        min_frontage=settings.min_frontage or round(max(0.65 * area / depth, NARROWEST_LOT), 1),
+        min_frontage=settings.min_frontage or round(max(0.65 * area / depth, NARROWEST_LOT + 0.5), 1),
         road_width=width,
         main_width=settings.main_width or round(1.4 * width, 1),
         mews_width=settings.mews_width or round(0.8 * width, 1),

@@ -89,7 +89,7 @@ def housing_of(
     lot_area = max(min(sizes.lot_area, (areas.sum() - greens) / (wanted.dwellings or 1)), sizes.min_lot_area)
     surplus = round(greens / lot_area)
     count = max(round((areas.sum() - greens) / sizes.lot_area), wanted.dwellings or 0) + surplus
-    lots, houses = _lots_with_houses(strips, count, whole, sizes)
+    lots, houses = _lots_with_houses(strips, count, whole, sizes, _MOST_CUTS * (3 if wanted.dwellings else 1))
     surplus = max(min(surplus, len(houses) // 2), len(houses) - (wanted.dwellings or len(houses)))
     kept = ~given_up(lots, blocks, surplus, plots[[is_green(use.name) for use in uses]])
     shapes = _with_scraps(lots.shapes, free, sizes)[kept]
@@ -138,7 +138,7 @@ def _on_the_kerb(uses: list[PlacedUse], highway: Highway, whole: shapely.Geometr
 
 
 def _lots_with_houses(
-    strips: list[Strip], count: int, whole: shapely.Geometry, sizes: Dimensions
+    strips: list[Strip], count: int, whole: shapely.Geometry, sizes: Dimensions, rounds: int
 ) -> tuple[Lots, NDArray[Any]]:
     """So many, if they fit. A strip with a lot that breaks the rules is cut into fewer, and another makes up for it."""
 
@@ -150,18 +150,24 @@ def _lots_with_houses(
         np.array([strip.shape.area for strip in strips]),
         np.array([most_lots(each, sizes) for each in strips], int),
     )
-    for _ in range(_MOST_CUTS):
-        counts = shares_of(count, areas, most)
+    extra, found = 0, []
+    for turn in range(rounds):
+        counts = shares_of(count + extra, areas, most)
         lots = joined_lots([cut(strip, own) for strip, own in enumerate(counts.tolist())])
         houses, fits = houses_on(lots, sizes)
         fits &= (shapely.area(lots.shapes) >= sizes.min_lot_area) & (
             frontages_of(lots.shapes, whole) >= sizes.min_frontage
         )
-        if fits.all():
+        found.append((lots.where(fits), houses[fits]))
+        if fits.all() or fits.sum() >= count:
             break
+        if turn >= _MOST_CUTS - 1:
+            # The lots that still fail are given up, and more are cut in their place.
+            extra += count - int(fits.sum())
+            continue
         spoilt = np.repeat(np.arange(len(strips)), counts)[~fits]
         most[spoilt] = counts[spoilt] - 1
-    return lots.where(fits), houses[fits]
+    return max(reversed(found[_MOST_CUTS - 1 :] or found[-1:]), key=lambda each: len(each[1]))
 
 
 def _with_scraps(lots: Shapes, free: shapely.Geometry, sizes: Dimensions) -> Shapes:
