@@ -1,5 +1,6 @@
 """A site divided into streets and lots, with all that placing and scoring need to know of each lot."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,9 @@ from townsmith.models.regeneration.programme import requirements_of
 from townsmith.models.regeneration.settings import RegenerationSettings
 from townsmith.models.regeneration.streets import LINK, NEW, Streets
 from townsmith.models.subdivision import Ratios, subdivide
+
+_INSETS = (0.0, 0.001, 0.007, 0.03)
+"""Metres."""
 
 
 class Estate(NamedTuple):
@@ -85,6 +89,25 @@ def lay_out_estate(
     Raises:
         InputError: If not one lot fits.
     """
+    for inset in _INSETS:
+        # Rounding can make a mitred offset cross itself, and then an outline that is a hair inside will do.
+        with suppress(shapely.errors.GEOSException):
+            nudged = land.buffer(-inset, join_style="mitre") if inset else land
+            return _estate_on(nudged, deprivation, settings, ratios, bits, given)
+    raise InputError(
+        "The site could not be divided, because its outlines cross when they are offset. Simplify the boundary, the "
+        "obstacles and any given streets, or change model.street_width a little."
+    )
+
+
+def _estate_on(
+    land: shapely.Geometry,
+    deprivation: SiteDeprivation | None,
+    settings: RegenerationSettings,
+    ratios: Ratios,
+    bits: int,
+    given: GivenLayout | None,
+) -> Estate:
     if given is None:
         (streets, lots, source), blocks, is_gate = _divided(land, settings, ratios)
         positions = streets.network.locate(lots.fronts.mean(axis=1))

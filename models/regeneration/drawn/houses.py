@@ -86,7 +86,8 @@ def footprints_in(lots: Shapes, areas: Floats, widest: float, span: float) -> Sh
         at = lot, choice[lot]
         south, half = setbacks[choice[lot]], widths[at] / 2
         shapes = rectangles(middles[at] - half, south, middles[at] + half, south + depths[at])
-        found[lot] = np.where(shapely.contains(lots[lot], shapes), shapes, None)
+        fits = shapely.contains(lots[lot], shapes)
+        found[lot[fits]] = shapes[fits]
     for each in np.flatnonzero(shapely.is_missing(found)):
         found[each] = _roomiest(lots[each], areas[each])
     return found

@@ -17,6 +17,7 @@ from townsmith import InputError
 from townsmith.core.layers import Layer
 from townsmith.engine.opening import open_study
 from townsmith.files.gis.geopackage import write_geopackage
+from townsmith.models.regeneration import new_streets
 from townsmith.models.regeneration.model import Regeneration
 from townsmith.models.regeneration.settings import RegenerationSettings
 from townsmith.render.drawing import drawing_of
@@ -141,6 +142,21 @@ def test_the_user_is_told_of_roads_that_are_built_over_and_of_blocks_given_as_lo
     assert "built over" not in notes_of(prepared_for(site_of(square, network=[square.exterior])))
     blocks = [shapely.box(x, 40, x + 60, 100) for x in range(0, 240, 60)]
     assert "3,600 m², and still holds only one" in notes_of(prepared_for(site_of(square, streets=[ROAD], lots=blocks)))
+
+
+def test_land_whose_offset_crosses_itself_is_divided_a_hair_inside(monkeypatch):
+    real, unlucky = new_streets.inside_perimeter, [STRIP.area - 1e-3]
+
+    def offset(land, *sizes):
+        if land.area > unlucky[0]:
+            raise shapely.errors.GEOSException("TopologyException: side location conflict")
+        return real(land, *sizes)
+
+    monkeypatch.setattr(new_streets, "inside_perimeter", offset)
+    check_kept(checked(prepared_for(site_of(STRIP, streets=[ROAD]))), [ROAD])
+    unlucky[0] = 0
+    with pytest.raises(InputError, match="could not be divided"):
+        prepared_for(site_of(STRIP, streets=[ROAD]))
 
 
 def test_hairline_overlaps_get_no_note():
