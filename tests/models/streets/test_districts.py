@@ -131,7 +131,7 @@ def test_greens_take_their_share_and_trees_keep_off_roads_and_roofs(estate):
     assert len(trees) > 100 and not trees.query([*roads, *layers["buildings"]["geometry"]], "intersects").size
 
 
-@pytest.mark.parametrize(("density", "form"), [(10, "detached"), (26, "semi-detached"), (40, "terrace")])
+@pytest.mark.parametrize(("density", "form"), [(10, "detached"), (21, "semi-detached"), (40, "terrace")])
 def test_a_density_target_is_met_by_houses_that_suit_it(density, form):
     layers, metrics = lay_out(SITE, density=density)
     assert metrics["dwellings"] == round(density * 6.76)
