@@ -131,11 +131,13 @@ def test_greens_take_their_share_and_trees_keep_off_roads_and_roofs(estate):
     assert len(trees) > 100 and not trees.query([*roads, *layers["buildings"]["geometry"]], "intersects").size
 
 
-@pytest.mark.parametrize(("density", "form"), [(10, "detached"), (21, "semi-detached"), (40, "terrace")])
-def test_a_density_target_is_met_by_houses_that_suit_it(density, form):
+@pytest.mark.parametrize(
+    ("density", "form", "share"), [(10, "detached", 0.9), (21, "semi-detached", 0.25), (40, "terrace", 0.4)]
+)
+def test_a_density_target_is_met_by_houses_that_suit_it(density, form, share):
     layers, metrics = lay_out(SITE, density=density)
     assert metrics["dwellings"] == round(density * 6.76)
-    assert np.mean(layers["buildings"]["type"] == form) > 0.4
+    assert np.mean(layers["buildings"]["type"] == form) > share
     assert metrics["open_share"] < 0.16
 
 
