@@ -23,9 +23,9 @@ def draw_model(axes: Axes, drawing: Drawing, presentation: Presentation) -> None
     """Seen aslant, from its sunny side."""
     site, sun = shapely.union_all(drawing.layers[0].shapes), np.array(presentation.sun)
     frame, (width, height) = Frame.along(site), axes.get_window_extent().size
-    extent = frame.shapes_out(
-        frame.shapes_in(site).envelope.buffer(max(0.6 * np.sqrt(site.envelope.area) + 40, 150), join_style="mitre")
-    )
+    # Level ground is one face, so it can reach past the picture's corners at no cost.
+    margin = (2 if presentation.terrain is None else 0.6) * np.sqrt(site.envelope.area) + 40
+    extent = frame.shapes_out(frame.shapes_in(site).envelope.buffer(max(margin, 150), join_style="mitre"))
     flat = [DrawnLayer("ground", Layer([extent]), Style({"": PAPER}))]
     flat += [
         each for each in drawing.layers if each.legend and "Polygon" in each.geometry_type and "top" not in each.columns
