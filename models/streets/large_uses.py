@@ -1,12 +1,12 @@
 """Places parks, schools and the like. Each is a rectangle on a kerb, and inhibits all that it covers."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 import shapely
 
 from townsmith.core.arrays import Bools, Ints
-from townsmith.core.errors import InputError
 from townsmith.core.street_network import StreetNetwork
 from townsmith.models.streets.design import PlacedUse
 from townsmith.models.streets.inhibition import tables_for_less_land
@@ -26,10 +26,8 @@ def place_uses(
 ) -> tuple[list[PlacedUse], Bools, Neighbourhood]:
     """Place each use beside one of the streets `built`, a mask (sections,). The largest goes first.
 
-    Returns the uses, the streets that remain, and what is left of the neighbourhood.
-
-    Raises:
-        InputError: If a use has no room beside any street.
+    Returns the uses, the streets that remain, and what is left of the neighbourhood. A use that has no room beside any
+    street is left out.
     """
     if not wanted:
         return [], built, neighbourhood
@@ -54,12 +52,6 @@ def place_uses(
             uses.append(PlacedUse(use.name, plot))
             land = land - plot
             break
-        else:
-            raise no_room_for(
-                use,
-                "Lower its area in model.uses, or let more streets grow first: raise model.cycles or model.add_cells, "
-                "or lower model.street_cost.",
-            )
     return uses, built, neighbourhood._replace(land=land, tables=tables_for_less_land(tables, lattice, land, rules))
 
 
@@ -68,9 +60,9 @@ def is_green(name: str) -> bool:
     return any(word in name.lower() for word in _GREEN)
 
 
-def no_room_for(use: LargeUse, cure: str) -> InputError:
-    """The error for a use that fits nowhere."""
-    return InputError(f'There is no room beside a street for "{use.name}". {cure}')
+def left_out(wanted: Sequence[LargeUse], placed: Sequence[PlacedUse]) -> list[str]:
+    """The names of the uses that found no room."""
+    return list(Counter(use.name for use in wanted) - Counter(use.name for use in placed))
 
 
 def by_preference(use: LargeUse, built: Ints, network: StreetNetwork, rng: np.random.Generator) -> Ints:

@@ -18,7 +18,7 @@ from townsmith.models.streets.districts.stage import LayOutDistricts
 from townsmith.models.streets.neighbourhoods import LandPiece, SiteDivision, divide_site
 from townsmith.models.streets.rules import LayoutRules, rules_of
 from townsmith.models.streets.scoring import Density, DwellingCount, LayoutFigures
-from townsmith.models.streets.settings import OF_CELLS, OF_DISTRICTS, StreetsSettings
+from townsmith.models.streets.settings import LEAST_LOT_DEPTH, OF_CELLS, OF_DISTRICTS, USUAL_LOT, StreetsSettings
 from townsmith.models.streets.stages import GrowStreets, ListAddresses
 from townsmith.models.streets.survey import SiteSurvey, survey_site
 
@@ -42,7 +42,7 @@ class Streets(Model):
             settings = settings.model_copy(update={"lot_area": lot_area_for(settings, land)})
         if not by_cells and settings.junction_spacing is None:
             section = rules_of(settings.model_copy(update={"spacing": None, "min_frontage": None})).section_length
-            settings = settings.model_copy(update={"junction_spacing": round(max(2.4 * section, 45), 1)})
+            settings = settings.model_copy(update={"junction_spacing": round(min(max(2.4 * section, 45), 300), 1)})
         rules = rules_of(settings if by_cells else settings.model_copy(update={"spacing": None, "min_frontage": None}))
         diagonals = settings.mode == "45" or not by_cells
         survey = survey_site(site, rules, settings.street_angle if by_cells else None)
@@ -63,7 +63,7 @@ class Streets(Model):
         entries = sum(each.lattice.entry.sum() for each in division.neighbourhoods)
         self.facts = [f"Land to lay out: {area / 1e4:,.1f} ha. Entries: {entries}."]
         self.assumptions = [*survey.assumptions, *division.assumptions, *unused]
-        self.evaluators = [DwellingCount(), "straightness", LayoutFigures()]
+        self.evaluators = [DwellingCount(), "straightness", LayoutFigures(settings.uses)]
         uses = list(dict.fromkeys(use.name for use in settings.uses))
         self.measures, self.styles = {"walks": {"uses": uses}}, styles_for(uses)
         self.stages = [ListAddresses(survey.frame), *design_layers(site, survey, division.stranded, rules.road_width)]
@@ -121,6 +121,9 @@ class Streets(Model):
 def _with_a_method(settings: StreetsSettings) -> tuple[StreetsSettings, list[str]]:
     """Also returns a note of any keys that the method does not read."""
     of_cells, of_districts = settings.changed(OF_CELLS), settings.changed(OF_DISTRICTS)
+    # Only cells, which have no houses, can give lots so wide that they are too shallow for one.
+    if (settings.min_frontage or 0) * LEAST_LOT_DEPTH > (settings.lot_area or USUAL_LOT) and not of_districts:
+        of_cells = of_cells or ([] if settings.method else ["min_frontage"])
     method = settings.method or ("cells" if of_cells and not of_districts else "districts")
     unused = ", ".join(f"model.{key}" for key in (of_districts if method == "cells" else of_cells))
     notes = [f'The method is "{method}", which does not use {unused}.'] if unused else []

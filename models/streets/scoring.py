@@ -1,11 +1,15 @@
 """The model's own evaluators. `straightness` runs after the first."""
 
+from collections.abc import Sequence
+
 import shapely
 
 from townsmith.core.evaluator import Evaluator
 from townsmith.core.metrics import SHARE, Metric, fitness_metric
 from townsmith.core.plan import Plan
 from townsmith.core.protocols import Evaluation, MetricValues
+from townsmith.models.streets.large_uses import left_out
+from townsmith.models.streets.settings import LargeUse
 from townsmith.models.streets.stages import DESIGN
 
 
@@ -35,12 +39,15 @@ class LayoutFigures(Evaluator):
         Metric("cycles", "Cycles", "", "For which it grew."),
     )
 
-    def measure(self, plan: Plan, metrics: MetricValues) -> MetricValues:
-        """Those of lots are None for a design that has no dwellings."""
+    def __init__(self, uses: Sequence[LargeUse] = ()) -> None:
+        self._uses = uses
+
+    def measure(self, plan: Plan, metrics: MetricValues) -> Evaluation:
+        """Those of lots are None for a design that has no dwellings. One that lacks a large use is infeasible."""
         design, dwellings = plan[DESIGN], metrics["dwellings"]
         areas, length = shapely.area(design.lots), design.network.lengths.sum()
         open_land = max(0.0, design.land.area - design.carriageway.area - float(areas.sum()))
-        return {
+        figures: MetricValues = {
             "fitness": dwellings * metrics["straightness"],
             "street_per_dwelling": float(length / dwellings) if dwellings else None,
             "junctions": int((design.network.degrees >= 3).sum()),
@@ -50,6 +57,14 @@ class LayoutFigures(Evaluator):
             "open_share": round(open_land / design.land.area, 6),
             "cycles": len(design.curve) or None,
         }
+        missing = [
+            f'There is no room beside a street for "{name}". Lower its area in model.uses, or let more streets grow '
+            "first: raise model.cycles or lower model.street_cost"
+            for name in left_out(self._uses, design.uses)
+        ]
+        if design.uses and not dwellings:
+            missing.append("model.uses leave no room for a dwelling. Lower their areas")
+        return Evaluation(figures, missing)
 
 
 class Density(Evaluator):
@@ -67,7 +82,7 @@ class Density(Evaluator):
         if self._dwellings is None or count >= 0.99 * self._dwellings:
             return Evaluation({"density": density})
         short = (
-            f"model.density is {self._target:g} dwellings a hectare, but only {density:.1f} fit, even on the smallest "
-            "lots. Lower it, or lower model.min_lot_area or model.green_share"
+            f"model.density is {self._target:g} dwellings a hectare, but only {density:.1f} fit. "
+            "Lower it, or lower model.lot_area or model.green_share"
         )
         return Evaluation({"density": density}, [short])

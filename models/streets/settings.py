@@ -9,6 +9,7 @@ from townsmith.core.settings import Settings
 
 Rate = Annotated[Tunable, between(0, 100_000)]
 SMALLEST_LOT, USUAL_LOT, LARGEST_LOT = 100.0, 500.0, 20_000.0
+LEAST_LOT_DEPTH = 16
 OF_CELLS = ("mode", "lots", "spacing", "street_angle", "add_cells", "add_dwellings", "links", "cuts", "patience")
 OF_DISTRICTS = ("density", "green_share", "lot_depth", "main_width", "mews_width")
 """The keys that only one method reads."""
@@ -36,8 +37,8 @@ class StreetsSettings(Settings):
     """For `districts`: dwellings wanted on each hectare of the site, less its obstacles. By default all that fit."""
     green_share: float = Field(0.06, ge=0, le=0.4)
     """For `districts`: the share of the land to give to greens. Large uses that are parks count toward it."""
-    lot_depth: float | None = Field(None, ge=16, le=300)
-    """For `districts`: that of a full lot. By default 40 for 500 m², and 32 for 200."""
+    lot_depth: float | None = Field(None, ge=LEAST_LOT_DEPTH, le=300)
+    """For `districts`: that of a full lot. By default 40 for 500 m² and 32 for 200, or what suits `min_frontage`."""
     main_width: float | None = Field(None, ge=3, le=45)
     """For `districts`: of a main street, with its footways. By default 1.4 road widths."""
     mews_width: float | None = Field(None, ge=2, le=30)
@@ -56,7 +57,7 @@ class StreetsSettings(Settings):
     road_width: float = Field(10.0, ge=3, le=30)
     """Of an ordinary street, with its footways."""
     junction_spacing: float | None = Field(None, ge=0, le=300)
-    """By default 2.4 sections, and at least 45. For `cells` it is 2 sections, and never less than 0.75 in effect.
+    """By default 2.4 sections, from 45 to 300. For `cells` it is 2 sections, and never less than 0.75 in effect.
     Existing junctions are exempt."""
     street_angle: float | None = Field(None, ge=-360, le=360)
     """For `cells`: degrees anticlockwise from +x. By default that of the existing streets, or of the site."""

@@ -33,7 +33,8 @@ DESIGN = LayerSpec("street_design", StreetDesign)
 def no_grid_fits() -> InputError:
     """The error for a site that has no baseline."""
     return InputError(
-        "No regular grid fits this site and joins its entries and locked streets, so there is no baseline."
+        "No regular grid fits this site and joins its entries and locked streets, with room for any large uses, so "
+        "there is no baseline."
     )
 
 
@@ -105,6 +106,8 @@ class GrowStreets(Stage):
         designs = []
         for streets in best_grids(neighbourhood.lattice, neighbourhood.tables, self.rules, self.settings.mode == "45"):
             uses, built, rest = place_uses(self._uses_of(neighbourhood), streets, neighbourhood, self.rules, 0)
+            if len(uses) < len(self._uses_of(neighbourhood)):
+                continue
             filled = fill_with_lots(rest.tables, built, 100)._replace(curve=np.empty(0))
             designs.append(finish_design(filled, rest, uses, self.rules, self.settings.lots or "voronoi"))
         if not designs:

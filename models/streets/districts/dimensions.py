@@ -6,7 +6,7 @@ from typing import NamedTuple
 from townsmith.core.errors import InputError
 from townsmith.models.building_rows import TERRACED_WIDTH
 from townsmith.models.streets.rules import LayoutRules
-from townsmith.models.streets.settings import StreetsSettings
+from townsmith.models.streets.settings import LEAST_LOT_DEPTH, StreetsSettings
 
 NARROWEST_LOT, SHALLOWEST_LOT = 4.5, 15.0
 """Metres: the least that hold a terraced house."""
@@ -62,7 +62,9 @@ def dimensions_of(settings: StreetsSettings, rules: LayoutRules) -> Dimensions:
         InputError: If they contradict each other.
     """
     area, width = float(rules.lot_area), float(rules.road_width)
-    depth = settings.lot_depth or usual_depth(area)
+    # A full lot is a little wider than the least frontage, so that lots on a curve keep it too.
+    deepest = max(math.floor(10 * area / (1.15 * (settings.min_frontage or 1))) / 10, LEAST_LOT_DEPTH)
+    depth = settings.lot_depth or min(usual_depth(area), float(deepest))
     found = Dimensions(
         lot_area=area,
         lot_depth=depth,

@@ -24,6 +24,8 @@ from townsmith.models.streets.districts.dimensions import NARROWEST_LOT, Dimensi
 from townsmith.models.streets.districts.frontage_lots import Lots
 
 _SHALLOWEST, _LEAST_GARDEN, _LONGEST_TERRACE, _END_GAP, _HAIR = 7.5, 4.5, 6, 0.9, 0.002
+_ADJOINING = 0.9
+"""The most metres between houses of one row. On a curve their rectangles cannot quite meet."""
 
 
 def footprints_of(houses: NDArray[Any], margin: float = 0.0) -> Shapes:
@@ -77,7 +79,7 @@ def houses_on(lots: Lots, sizes: Dimensions) -> tuple[NDArray[Any], Bools]:
 def with_forms(houses: NDArray[Any]) -> NDArray[Any]:
     """With the `form` that each has, by the number of houses that stand wall to wall."""
     houses, shapes = houses.copy(), footprints_of(houses)
-    joins = shapely.dwithin(shapes[:-1], shapes[1:], 0.05)
+    joins = shapely.dwithin(shapes[:-1], shapes[1:], _ADJOINING)
     group = np.cumsum(np.append(True, ~joins))[: len(houses)]
     houses["form"] = np.choose(np.minimum(np.bincount(group)[group], 3) - 1, (DETACHED, SEMI_DETACHED, TERRACE))
     return houses

@@ -75,16 +75,14 @@ def housing_of(
     whole = _common(paved(highway.network, highway.entry, widths, sizes.turning_radius), land)
     uses = _on_the_kerb([use for part in parts for use in part.uses], highway, whole, widths)
     plots = np.array([use.plot for use in uses], object)
-    free = shapely.difference(land, shapely.union_all([whole, stranded, *plots], grid_size=GRID), grid_size=GRID)
+    free = _without(land, [whole, stranded, *plots])
     blocks = polygons_in(free)
     blocks = blocks[shapely.area(blocks) >= sizes.min_lot_area]
     main = shapely.multilinestrings(highway.network.lines()[highway.rank == MAIN]) or shapely.LineString()
 
     strips = strips_of(blocks, whole, main, sizes)
     areas = np.array([strip.shape.area for strip in strips])
-    left = polygons_in(
-        shapely.difference(free, shapely.union_all([each.shape for each in strips], grid_size=GRID), grid_size=GRID)
-    )
+    left = polygons_in(_without(free, [each.shape for each in strips]))
     greens = np.clip(wanted.greens - shapely.area(roomy_parts(left, whole)).sum(), 0, areas.sum() / 2)
     lot_area = max(min(sizes.lot_area, (areas.sum() - greens) / (wanted.dwellings or 1)), sizes.min_lot_area)
     surplus = round(greens / lot_area)
@@ -116,6 +114,12 @@ def housing_of(
     )
 
 
+def _without(shape: shapely.Geometry, others: Sequence[shapely.Geometry]) -> shapely.Geometry:
+    """Only polygons are kept: rounding collapses a sliver to a line, which the next overlay would refuse."""
+    taken = shapely.MultiPolygon(list(polygons_in(shapely.union_all(others, grid_size=GRID))))
+    return shapely.MultiPolygon(list(polygons_in(shapely.difference(shape, taken, grid_size=GRID))))
+
+
 def _common(shape: shapely.Geometry, other: shapely.Geometry) -> shapely.Geometry:
     whole = shapely.multipolygons(polygons_in(shapely.intersection(shape, other, grid_size=GRID)))
     shapely.prepare(whole)
@@ -131,8 +135,7 @@ def _on_the_kerb(uses: list[PlacedUse], highway: Highway, whole: shapely.Geometr
         place = highway.network.locate(front)
         step = (highway.network.points_at(place) - front)[0]
         step *= max(1 - widths[place.street[0]] / 2 / np.hypot(*step), 0)
-        others = shapely.union_all([whole, *(use.plot for use in found)], grid_size=GRID)
-        parts = polygons_in(shapely.difference(shapely.Polygon(corners + step), others, grid_size=GRID))
+        parts = polygons_in(_without(shapely.Polygon(corners + step), [whole, *(use.plot for use in found)]))
         found.append(PlacedUse(name, max(parts, key=shapely.area)))
     return found
 
@@ -174,7 +177,7 @@ def _with_scraps(lots: Shapes, free: shapely.Geometry, sizes: Dimensions) -> Sha
     """A piece of land that is too small to plant joins the garden beside it."""
     lots = lots.copy()
     if len(lots):
-        scraps = polygons_in(shapely.difference(free, shapely.union_all(lots, grid_size=GRID), grid_size=GRID))
+        scraps = polygons_in(_without(free, list(lots)))
         share_out(scraps[shapely.area(scraps) > 0.5], lots, _A_SCRAP * sizes.lot_area)
     return lots
 

@@ -41,6 +41,21 @@ def outline_of(land: shapely.Geometry, sizes: Dimensions) -> Outline:
     )
 
 
+def side_streets(land: shapely.Geometry, sizes: Dimensions) -> list[Shapes]:
+    """For land too narrow for a loop: lines beside one long edge, beside the other, and down the middle.
+
+    The first two leave room for a single row of lots. Each is drawn as far as a turning head can go.
+    """
+    margin = max(sizes.main_width / 2 + 2, sizes.turning_radius + 1)
+    within = land.buffer(-margin, join_style="mitre")
+    if within.is_empty:
+        return []
+    corners = shapely.get_coordinates(shapely.oriented_envelope(within))[:3]
+    across, along = sorted(np.diff(corners, axis=0), key=lambda side: np.hypot(*side))
+    middle, angle = (corners[0] + corners[2]) / 2, np.arctan2(along[1], along[0])
+    return [parallels(within, middle + share * across, angle, land.length) for share in (-0.49, 0.49, 0.0)]
+
+
 def _spaced(ring: shapely.LinearRing, least: float) -> Floats:
     """Its corners, with any two that are too near each other made one."""
     corners = shapely.get_coordinates(ring)[:-1]

@@ -21,7 +21,7 @@ from townsmith.models.streets.districts.draft import Streets, only
 from townsmith.models.streets.districts.grids import best_grids
 from townsmith.models.streets.districts.housing import HousingDesign, Laid, Wanted, housing_of
 from townsmith.models.streets.districts.laying import laid
-from townsmith.models.streets.districts.patterns import Outline, outline_of, random_pattern
+from townsmith.models.streets.districts.patterns import Outline, outline_of, random_pattern, side_streets
 from townsmith.models.streets.districts.use_plots import with_uses
 from townsmith.models.streets.lattice import EXISTING, GROWN, Lattice
 from townsmith.models.streets.neighbourhoods import LandPiece
@@ -92,7 +92,12 @@ class LayOutDistricts(Stage):
     def develop(self, plan: Plan, genes: Floats, seed: int) -> Layers:
         """Every neighbourhood is laid out by itself."""
         settings = self.settings.model_copy(update=self.genes.named(genes))
-        return {DESIGN: self.housing([self._lay_out(start, settings, seed) for start in self.starts])}
+        design = self.housing([self._lay_out(start, settings, seed) for start in self.starts])
+        if len(design.dwellings) < 0.99 * (self.wanted.dwellings or 0):
+            # The estimate took the target to be met too soon, as it may on a small site.
+            fuller = self.housing([self._lay_out(_with_no_target(start), settings, seed) for start in self.starts])
+            design = max(design, fuller, key=lambda each: (len(each.uses), len(each.dwellings)))
+        return {DESIGN: design}
 
     def best_grid(self) -> Layers:
         """The fittest regular grid, with the same widths, lots, houses, greens and target."""
@@ -115,13 +120,22 @@ class LayOutDistricts(Stage):
             found += [
                 next(filter(None, (laid(each, lines, ground.limits, ground.spare_rows) for each in firsts)), firsts[1])
             ]
+        found += _along_narrow_land(start)
         found.sort(key=lambda streets: -Annealing(ground, streets).merit(cost))
         rivals = [Annealing(ground, streets) for streets in found[:_RIVALS]]
         early, middle, late = np.split(temperatures, [int(_A_TRIAL * cycles), int(_BEFORE_USES * cycles)])
         curves = [rival.run(early, cost, rng) for rival in rivals]
         best = int(np.argmax([rival.merit(cost) for rival in rivals]))
         curve = [curves[best], rivals[best].run(middle, cost, rng)]
-        uses, streets, ground = with_uses(self._uses_of(start), rivals[best].streets, ground, seed)
+        wanted = self._uses_of(start)
+        uses, streets, ground = with_uses(wanted, rivals[best].streets, ground, seed)
+        if len(uses) < len(wanted):
+            # On a small site the best streets may leave no room for a large use, where others would.
+            others = [with_uses(wanted, each, start.ground, seed) for each in found]
+            uses, streets, ground = max(
+                [(uses, streets, ground), *others],
+                key=lambda each: (len(each[0]), Annealing(each[2], each[1]).merit(cost)),
+            )
         annealing = Annealing(ground, streets)
         endings = []
         cool, last = np.split(late, [int(_BEFORE_ENDINGS * len(late))])
@@ -135,9 +149,10 @@ class LayOutDistricts(Stage):
 
     def _best_grid(self, start: Start) -> Laid:
         found = []
-        for streets in best_grids(start.firsts, start.outline, start.ground):
+        for streets in (*best_grids(start.firsts, start.outline, start.ground), *_along_narrow_land(start)):
             uses, rest, ground = with_uses(self._uses_of(start), streets, start.ground, 0)
-            found.append(Laid(rest, ground.land, uses, np.empty(0)))
+            if len(uses) == len(self._uses_of(start)):
+                found.append(Laid(rest, ground.land, uses, np.empty(0)))
         if not found:
             raise no_grid_fits()
         return self._fittest(found, start)
@@ -152,7 +167,22 @@ class LayOutDistricts(Stage):
         return max(rivals, key=lambda part: housing_of([part], land, self.stranded, self.sizes, wanted).fitness)
 
     def _uses_of(self, start: Start) -> list[LargeUse]:
-        return self.settings.uses if start is self.starts[0] else []
+        return self.settings.uses if start.outline is self.starts[0].outline else []
+
+
+def _with_no_target(start: Start) -> Start:
+    return start._replace(ground=start.ground._replace(lots=start.ground.lots._replace(enough=np.inf)))
+
+
+def _along_narrow_land(start: Start) -> list[Streets]:
+    """Layouts of one long street, if the land has no room for a loop."""
+    ground, outline, firsts = start
+    lines = side_streets(ground.land, ground.sizes) if outline.loop.is_empty else []
+    # A line that passes close by an entry cannot be joined to it, so each is also tried stopping short.
+    mouths = shapely.multipoints(firsts[0].network.points[firsts[0].entry]).buffer(1.5 * ground.limits.gap)
+    lines += [shapely.difference(line, mouths) for line in lines]
+    found = (laid(first, [line], ground.limits, ground.spare_rows) for line in lines for first in firsts)
+    return [streets for streets in found if streets is not None]
 
 
 def _streets_of(lattice: Lattice, built: Bools) -> Streets:

@@ -12,7 +12,7 @@ from townsmith.models.streets.design import PlacedUse
 from townsmith.models.streets.districts.annealing import Ground, ground_of
 from townsmith.models.streets.districts.draft import HELD, Streets, only
 from townsmith.models.streets.districts.laying import laid
-from townsmith.models.streets.large_uses import by_preference, no_room_for, plots_beside
+from townsmith.models.streets.large_uses import by_preference, plots_beside
 from townsmith.models.streets.lattice import EXISTING, LOCKED
 from townsmith.models.streets.settings import LargeUse
 
@@ -24,8 +24,7 @@ def with_uses(
 ) -> tuple[list[PlacedUse], Streets, Ground]:
     """The uses, largest first; the streets that remain; and the ground that is left.
 
-    Raises:
-        InputError: If a use has no room beside any street.
+    A use that has no room beside any street is left out.
     """
     uses, rng = [], np.random.default_rng(seed)
     for use in sorted(wanted, key=lambda use: -use.area):
@@ -55,6 +54,4 @@ def with_uses(
                 uses.append(PlacedUse(use.name, plot))
                 streets, ground = mended, rest
                 break
-        else:
-            raise no_room_for(use, "Lower its area in model.uses.")
     return uses, streets, ground

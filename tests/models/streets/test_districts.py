@@ -20,6 +20,7 @@ from townsmith.models.streets.districts.annealing import Annealing
 from townsmith.models.streets.districts.housing import Laid
 from townsmith.models.streets.districts.sampled_routes import draw_places, sampled_straightness
 from townsmith.models.streets.model import Streets
+from townsmith.models.streets.settings import StreetsSettings
 from townsmith.models.streets.stages import DESIGN
 
 SITE = site_of(SQUARE, entries=SOUTH)
@@ -197,6 +198,7 @@ def test_the_grid_is_beaten_on_a_real_site(tmp_path):
     ("chosen", "method", "note"),
     [
         ({}, "districts", ""),
+        ({"lot_area": 100, "min_frontage": 9}, "cells", "because model.min_frontage is set"),
         ({"lots": "voronoi"}, "cells", "because model.lots is set"),
         ({"mode": "orthogonal", "density": 15}, "districts", "does not use model.mode"),
         ({"method": "cells", "density": 15}, "cells", "does not use model.density"),
@@ -215,3 +217,67 @@ def test_the_method_follows_the_keys_that_are_set(chosen, method, note):
 def test_dimensions_that_contradict_each_other_are_refused(chosen, message):
     with pytest.raises(InputError, match=message):
         fitted(Streets, SITE, **chosen)
+
+
+@pytest.mark.slow
+def test_a_site_whose_blocks_leave_a_sliver_that_rounds_to_a_line_has_a_baseline():
+    site = site_of(
+        shapely.box(4e5, 3e5, 400_400, 300_300),
+        obstacles=Layer([shapely.Point(400_200, 300_150).buffer(50), shapely.box(400_300, 3e5, 400_310, 300_220)]),
+        entries=np.add([(0, 40), (400, 250), (200, 300)], (4e5, 3e5)),
+        streets=Layer([shapely.LineString(np.add([(0, 40), (100, 60), (130, 200)], (4e5, 3e5)))], {"locked": True}),
+    )
+    prepared = fitted(Streets, site)
+    assert prepared.pipeline.measure(prepared.baseline_plan).metrics["dwellings"] > 120
+
+
+@pytest.mark.parametrize("method", ["districts", pytest.param("cells", marks=pytest.mark.slow)])
+def test_a_use_that_finds_no_room_makes_the_design_infeasible(method):
+    uses = [{"name": "school", "area": 4900}]
+    prepared = fitted(Streets, site_of(shapely.box(0, 0, 100, 100)), method=method, uses=uses, cycles=100)
+    found = prepared.problem.measure(prepared.problem.develop(NO_GENOME, 0))
+    assert len(found.violations) == 1 and 'no room beside a street for "school"' in found.violations[0]
+
+
+def test_a_grid_without_its_uses_is_no_baseline():
+    prepared = fitted(Streets, site_of(shapely.box(0, 0, 100, 100)), uses=[{"name": "school", "area": 4900}])
+    with pytest.raises(InputError, match="with room for any large uses"):
+        prepared.model.baseline.layers()
+
+
+@pytest.mark.parametrize(("width", "depth", "density", "dwellings"), [(100, 100, 25, 25), (150, 110, 30, 50)])
+def test_a_small_site_that_falls_short_of_its_target_is_laid_out_again(width, depth, density, dwellings):
+    site = site_of(shapely.box(0, 0, width, depth))
+    assert lay_out(site, density=density, cycles=500)[1]["dwellings"] == dwellings
+
+
+def test_a_design_whose_uses_leave_no_dwelling_is_infeasible():
+    prepared = fitted(Streets, site_of(shapely.box(0, 0, 100, 100)), uses=[{"name": "school", "area": 3000}])
+    found = prepared.problem.measure(prepared.problem.develop(NO_GENOME, 0))
+    assert found.metrics["dwellings"] == 0
+    assert list(found.violations) == ["model.uses leave no room for a dwelling. Lower their areas"]
+
+
+@pytest.mark.parametrize("entry", [(200.0, 35), (0.0, 17)])
+def test_a_strip_with_room_for_one_row_of_lots_gets_one_and_so_does_its_baseline(entry):
+    prepared = fitted(Streets, site_of(shapely.box(0, 0, 400, 35), entries=np.array([entry])), cycles=100)
+    assert checked(prepared, prepared.pipeline.develop(NO_GENOME, 0))[1]["dwellings"] >= 12
+    assert prepared.pipeline.measure(prepared.baseline_plan).metrics["dwellings"] >= 12
+
+
+def test_a_wide_least_frontage_makes_lots_shallower():
+    layers, metrics = lay_out(SITE, min_frontage=16)
+    assert layers["lots"]["frontage"].min() >= 16 and metrics["dwellings"] > 80
+
+
+def test_the_defaults_that_follow_from_a_long_section_can_be_stored_and_read_again():
+    chosen = fitted(Streets, LARGER, section_length=150).model.settings
+    assert StreetsSettings.model_validate(chosen.model_dump()).junction_spacing == 300
+
+
+def test_a_row_on_a_curve_is_not_counted_as_detached_houses():
+    houses = lay_out(SITE, density=40)[0]["buildings"]
+    first, second = shapely.STRtree(houses["geometry"]).query(houses["geometry"], "dwithin", 0.5)
+    is_neighbour = np.abs(first - second) == 1
+    assert (shapely.distance(houses["geometry"][first], houses["geometry"][second])[is_neighbour] > 0.05).any()
+    assert "detached" not in set(houses["type"][first[is_neighbour]])

@@ -103,6 +103,12 @@ def test_the_bundled_suburb_is_the_papers_square_with_32_starts():
     assert found.settings["optimiser"].items() >= {"kind": "random", "population": 32, "generations": 1}.items()
 
 
+@pytest.mark.parametrize(("overrides", "method"), [({}, "districts"), ({"model.mode": "orthogonal"}, "cells")])
+def test_the_bundled_suburb_asks_for_as_many_lots_of_500_as_fit_and_takes_the_papers_keys(overrides, method):
+    model = townsmith.check("suburb", overrides=overrides).settings["model"]
+    assert (model["method"], model["lot_area"], model.get("density")) == (method, 500, None)
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
