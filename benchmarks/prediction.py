@@ -1,7 +1,6 @@
 """How well `growth` predicts Plum Island's building from 1991 to 1999, beside its baselines, over five seeds."""
 
 import sys
-import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -18,7 +17,7 @@ _MISS, _FALSE_ALARM, _HIT = 1, 2, 3
 
 
 def calibrated(folder, suitability, seed):
-    """A run with the default search, and its seconds. The forecast is a year long, because nothing here reads it."""
+    """A run with the default search. The forecast is a year long, because nothing here reads it."""
 
     def path(name):
         return REAL_DATA / f"land-use/plum_island_{name}.tif"
@@ -29,9 +28,8 @@ def calibrated(folder, suitability, seed):
     site |= {name: path(name) for name in ("slope", "elevation")}
     model = f'years = 1\nsuitability = "{suitability}"'
     study = write_study(folder / "plum.toml", site, model, "", f"seed = {seed}", "growth")
-    began = time.perf_counter()
     townsmith.run(study, run := folder / f"{suitability}-{seed}", workers=0)
-    return run, time.perf_counter() - began
+    return run
 
 
 def halves(run):
@@ -50,7 +48,7 @@ def spread(values, digits=3):
 
 def scores(runs, table, place, column="figure_of_merit"):
     """One cell of a table, from each run."""
-    return [pq.read_table(run / f"{table}.parquet")[column][place].as_py() for run, _ in runs]
+    return [pq.read_table(run / f"{table}.parquet")[column][place].as_py() for run in runs]
 
 
 def main():
@@ -61,7 +59,7 @@ def main():
             ("Likeness of pattern", "pattern_likeness", 2),
         ):
             rivals = {"the automaton alone": scores(alone, "validation", 0, column)}
-            for place, name in enumerate(pq.read_table(ours[0][0] / "baselines.parquet")["map"].to_pylist()):
+            for place, name in enumerate(pq.read_table(ours[0] / "baselines.parquet")["map"].to_pylist()):
                 rivals[name] = scores(ours, "baselines", place, column)
             against = ", ".join(f"{name} {spread(values, digits)}" for name, values in rivals.items())
             row(
@@ -69,7 +67,7 @@ def main():
                 f"**{spread(scores(ours, 'validation', 0, column), digits)}**",
                 against,
             )
-        seen, unseen = np.transpose([halves(run) for run, _ in ours])
+        seen, unseen = np.transpose([halves(run) for run in ours])
         row(
             "Figure of merit of the consensus, on the half that was held out",
             spread(unseen),
@@ -82,8 +80,6 @@ def main():
         ):
             own, theirs = (spread(scores(runs, "validation", 2, column), digits) for runs in (ours, alone))
             row(f"Amount predicted: {measure}", own, f"the automaton alone {theirs}")
-        own, theirs = (np.median([seconds for _, seconds in runs]) for runs in (ours, alone))
-        row("Learning, calibrating and validating, on one core", f"{own:.0f} s", f"the automaton alone {theirs:.0f} s")
 
 
 if __name__ == "__main__":

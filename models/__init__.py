@@ -5,8 +5,8 @@
   start at `model.py`, and then read `stages.py`.
 - `masterplan/` joins their ideas into one pipeline, from streets to homes.
 - `street_grid.py` and `subdivision.py` divide land, and `stepped_ground.py` draws a slope, for any model.
-- `hierarchy.py`, `building_rows.py`, `landscaping.py` and `client_sheet.py` class streets, line them with buildings, plant
-  the ground and present a plan, for those that lay out homes. `geometry.py` and `overlay.py` are their tools.
+- `hierarchy.py`, `building_rows.py`, `landscaping.py` and `client_sheet.py` class streets, line them with buildings,
+  plant the ground and present a plan, for those that lay out homes. `geometry.py` and `overlay.py` are their tools.
 """
 
 MODELS = {

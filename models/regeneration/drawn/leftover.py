@@ -8,7 +8,7 @@ from townsmith.core.frame import Frame
 from townsmith.core.shapes import polygons_in
 from townsmith.core.street_network import connected_pieces
 from townsmith.models.regeneration.drawn.pieces import Pieces, along_edge, scattered
-from townsmith.models.regeneration.drawn.structures import DrawnLots
+from townsmith.models.regeneration.drawn.structures import DrawnLots, sound
 from townsmith.models.regeneration.drawn.used_streets import UsedStreets
 from townsmith.models.regeneration.estate import Estate
 from townsmith.models.regeneration.frontages import touching
@@ -57,7 +57,7 @@ def with_leftover(
     areas["unchanged"] = unchanged
     rows = [(part, name) for name, shapes in areas.items() for part in _without_spikes(shapes) if part.area > 1]
     return DrawnLots(
-        np.array([*built.shapes, *(part for part, _ in rows)], object),
+        sound(np.array([*built.shapes, *(part for part, _ in rows)], object)),
         np.array([*built.uses, *(name for _, name in rows)], object),
         np.concatenate([built.lot, np.full(len(rows), -1)]),
     )

@@ -10,6 +10,7 @@ from townsmith.core.arrays import Bools, Column, Floats, Ints, Shapes
 from townsmith.core.frame import Frame
 from townsmith.core.shapes import polygons_in
 from townsmith.core.site import SERVICE_KINDS
+from townsmith.models.overlay import merged, without
 from townsmith.models.regeneration.frontages import SLIVER
 from townsmith.models.regeneration.placement import VACANT
 from townsmith.models.regeneration.stages import RegenerationDesign
@@ -44,7 +45,20 @@ class DrawnLots(NamedTuple):
 def drawn_lots(design: RegenerationDesign) -> DrawnLots:
     """A service's lots are merged into one. One that is smaller than its lot is cut from it, unless that was given."""
     shapes, uses, lots = zip(*_each_lot(design), strict=True)
-    return DrawnLots(np.array(shapes, object), np.array(uses, object), np.array(lots))
+    return DrawnLots(sound(np.array(shapes, object)), np.array(uses, object), np.array(lots))
+
+
+def sound(shapes: Shapes) -> Shapes:
+    """Polygons, with each that is invalid replaced by its largest valid part.
+
+    A mitred buffer can cross itself by a hair, and simplifying can move an outline past a hole that touched it.
+    """
+    for place in np.flatnonzero(~shapely.is_valid(shapes)):
+        holes = merged([shapely.Polygon(ring) for ring in shapes[place].interiors])
+        parts = polygons_in(without(merged(shapely.Polygon(shapes[place].exterior)), holes))
+        parts = shapely.set_precision(parts, 0)
+        shapes[place] = max(parts, key=lambda part: part.area, default=shapely.Polygon())
+    return shapes
 
 
 def _each_lot(design: RegenerationDesign) -> Iterator[tuple[shapely.Polygon, str, int]]:
@@ -57,15 +71,15 @@ def _each_lot(design: RegenerationDesign) -> Iterator[tuple[shapely.Polygon, str
                 *lots.shapes[own],
                 *(part for part in lots.crossings[own[lots.pairs].all(axis=1)] if part is not None),
             ]
-            merged = _merged(parts, _SEAM)
+            whole = _merged(parts, _SEAM)
             others = lots.shapes[~own]
             if estate.given is not None:
                 unchanged = np.delete(estate.given.lots, estate.source)
                 others = np.concatenate([others, unchanged, polygons_in(estate.given.obstacles)])
-                merged = _without_slivers(merged, others)
+                whole = _without_slivers(whole, others)
             elif not queue.grows:
-                others = np.concatenate([others, polygons_in(merged.envelope - estate.land)])
-            yield _without_junctions(merged, others, queue.most_area[item]).simplify(_SEAM), use, lot
+                others = np.concatenate([others, polygons_in(whole.envelope - estate.land)])
+            yield _without_junctions(whole, others, queue.most_area[item]).simplify(_SEAM), use, lot
         elif is_given or lots.shapes[lot].area <= queue.most_area[item]:
             yield lots.shapes[lot], use, lot
         else:

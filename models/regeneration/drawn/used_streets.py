@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from townsmith.core.arrays import Bools, Floats, Ints, Shapes
 from townsmith.core.street_network import StreetNetwork, StreetPositions, connected_pieces
+from townsmith.models.overlay import merged
 from townsmith.models.regeneration.drawn.structures import DrawnLots
 from townsmith.models.regeneration.estate import Estate
 from townsmith.models.regeneration.streets import GAP, GIVEN, LINK, NEW, OUTSIDE, PATH_WIDTH
@@ -52,9 +53,9 @@ def used_streets(estate: Estate, lots: DrawnLots) -> UsedStreets:
     """
     lots = lots.where(lots.built)
     is_home = lots.uses == "residential"
-    services = shapely.union_all(lots.shapes[~is_home]).buffer(-0.01)
+    services = merged(lots.shapes[~is_home]).buffer(-0.01)
     reach = 0.8 * np.median(estate.streets.width)
-    housing = shapely.union_all(shapely.buffer(lots.shapes[is_home], reach, join_style="mitre", mitre_limit=2))
+    housing = merged(shapely.buffer(lots.shapes[is_home], reach, join_style="mitre", mitre_limit=2))
     is_new = estate.streets.origin == NEW
     whole = _divided_by(estate.network, is_new, shapely.union_all([services.boundary, housing.boundary]))
     middles = whole.points[whole.streets].mean(axis=1)

@@ -79,17 +79,19 @@ def towers(tmp_path_factory):
 
 def click_dot(page, design):
     page.locator("#scatter").scroll_into_view_if_needed()
-    page.mouse.click(
-        *page.evaluate(
-            """(title) => {
+    place = page.evaluate(
+        """(title) => {
                 const chart = document.getElementById("scatter"), { xaxis, yaxis } = chart._fullLayout;
                 const box = chart.getBoundingClientRect();
                 const trace = chart.data.find(({ text }) => text.includes(title)), at = trace.text.indexOf(title);
                 return [box.x + xaxis._offset + xaxis.d2p(trace.x[at]), box.y + yaxis._offset + yaxis.d2p(trace.y[at])];
             }""",
-            f"Design {design}",
-        )
+        f"Design {design}",
     )
+    # Plotly gives a click to the dot that is hovered, and it throttles hovering.
+    page.mouse.move(*place)
+    page.wait_for_timeout(120)
+    page.mouse.click(*place)
     page.wait_for_selector(f"#picked h3:text-matches('^Design {design}\\\\b')")
 
 

@@ -18,6 +18,7 @@ from townsmith.core.layers import Layer
 from townsmith.engine.opening import open_study
 from townsmith.files.gis.geopackage import write_geopackage
 from townsmith.models.regeneration import new_streets
+from townsmith.models.regeneration.drawn.structures import sound
 from townsmith.models.regeneration.model import Regeneration
 from townsmith.models.regeneration.settings import RegenerationSettings
 from townsmith.render.drawing import drawing_of
@@ -61,6 +62,13 @@ def test_it_keeps_the_streets_and_lots_of_a_streets_export(tmp_path):
     assert fills_of_large_services(layers["lots"]).min() >= 0.8
     assert (layers["given_lots"]["use"] == "residential").mean() > 0.65
     assert townsmith.resume(tmp_path / "run", generations=4, workers=0).best["fitness"] >= run.best["fitness"]
+
+
+def test_an_outline_that_has_slipped_past_a_hole_is_mended():
+    notch, court = shapely.Polygon([(20, -1e-5), (30, 10), (10, 10)]), shapely.box(40, 40, 50, 50)
+    slipped = shapely.Polygon(shapely.box(0, 0, 100, 100).exterior, [notch.exterior, court.exterior])
+    mended, whole = sound(np.array([slipped, court], object))
+    assert mended.is_valid and mended.area == pytest.approx(9800, abs=0.1) and whole is court
 
 
 @pytest.mark.parametrize("seed", [0, 1])

@@ -10,7 +10,7 @@ from oracles.straightness import ExportedStreets
 from oracles.street_checks import check_plan, sharpest_bend
 from samples.plans import NO_GENOME, first_stage, fitted, site_of, tables_of
 from samples.sites import real_file, write_study
-from tests.models.streets.test_model import SOUTH, SQUARE, sites
+from tests.models.streets.outlines import SOUTH, SQUARE, sites
 from townsmith import InputError
 from townsmith.core.layers import Layer
 from townsmith.core.rng import new_rng

@@ -9,14 +9,13 @@ from shapely import affinity
 
 from oracles.street_checks import check_plan
 from samples.plans import NO_GENOME, fitted, site_of, tables_of
-from samples.sites import on_the_map, real_file, write_study
+from samples.sites import real_file, write_study
+from tests.models.streets.outlines import SOUTH, SQUARE, sites
 from townsmith import InputError
 from townsmith.core.layers import Layer
 from townsmith.engine.opening import open_study
 from townsmith.models.streets.model import Streets
 from townsmith.models.streets.stages import DESIGN
-
-SQUARE, SOUTH = shapely.box(0, 0, 260, 260), np.array([[130.0, 0]])
 
 
 def grow(site, seed=0, baseline=False, **chosen):
@@ -33,22 +32,6 @@ def checked(prepared, seed=0, baseline=False):
 def bearings(lines):
     dx, dy = np.diff(shapely.get_coordinates(lines).reshape(-1, 2, 2), axis=1)[:, 0].T
     return set(np.degrees(np.arctan2(dy, dx)).round(3) % 180)
-
-
-@st.composite
-def sites(draw):
-    radii = np.array(draw(st.lists(st.floats(90, 170), min_size=5, max_size=9)))
-    angles = np.linspace(0, 2 * np.pi, len(radii), endpoint=False) + draw(st.floats(0, 6))
-    outline = shapely.Polygon(np.column_stack([np.cos(angles), np.sin(angles)]) * radii[:, None])
-    corners = shapely.get_coordinates(outline)
-    sides = draw(st.lists(st.sampled_from([0, 2, 4]), unique=True))
-    entries = shapely.points((corners[sides] + corners[1:][sides]) / 2)
-    lake = shapely.Point(draw(st.floats(-15, 15)), draw(st.floats(-15, 15))).buffer(draw(st.floats(5, 25)))
-    return site_of(
-        on_the_map(outline),
-        entries=shapely.get_coordinates([on_the_map(entry) for entry in entries]),
-        obstacles=[on_the_map(lake)] if draw(st.booleans()) else [],
-    )
 
 
 @pytest.mark.slow
