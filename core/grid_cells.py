@@ -3,9 +3,14 @@
 import numpy as np
 import shapely
 
-from townsmith.core.arrays import Ints
+from townsmith.core.arrays import Ints, Shapes
 from townsmith.core.grid import Grid
 from townsmith.core.shapes import lines_in, polygons_in
+
+
+def in_cells(grid: Grid, shapes: object) -> Shapes:
+    """The same shapes, with a row and a column for each x and y."""
+    return shapely.transform(shapes, lambda points: np.column_stack(grid.place_of(*points.T)))
 
 
 def cells_under(grid: Grid, shapes: object, unbroken: bool = False) -> Ints:
@@ -14,8 +19,7 @@ def cells_under(grid: Grid, shapes: object, unbroken: bool = False) -> Ints:
     With `unbroken`, a polygon also takes those on its outline, as a narrow road must.
     """
     rows, columns = grid.shape
-    placed = shapely.transform(shapes, lambda points: np.column_stack(grid.place_of(*points.T)))
-    parts = shapely.get_parts(shapely.get_parts(placed))
+    parts = shapely.get_parts(shapely.get_parts(in_cells(grid, shapes)))
     if unbroken:
         parts = np.concatenate([parts, shapely.boundary(polygons_in(parts))])
     found = [np.floor(shapely.get_coordinates(parts[shapely.get_dimensions(parts) == 0])).astype(np.int64)]

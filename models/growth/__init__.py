@@ -14,7 +14,7 @@ The simulation:
     demand, bidding: Paths that take the place of the growth rate, and how uses share land that was chosen for all.
 
 Learning from maps:
-    calibration: What is learned, and what is left to the search.
+    calibration, calibration_findings: What is learned and what is left to the search, and the maps that come of it.
     drivers, boosting, suitability: What is known of a cell, the trees, and the odds of building that they give.
     validation, baselines, agreement: The test on a later map, its rivals, and its scores.
 

@@ -3,21 +3,14 @@
 from dataclasses import replace
 from itertools import pairwise
 
-import numpy as np
-
-from townsmith.core.arrays import Floats, Ints
+from townsmith.core.arrays import Floats
 from townsmith.core.errors import InputError
-from townsmith.core.land_uses import COLOURS, NAMES, NODATA, ROADS, among
-from townsmith.core.plan import MAPS
+from townsmith.core.land_uses import ROADS, among
 from townsmith.core.site import Site
-from townsmith.core.style import Style
-from townsmith.models.abilities import Findings, PostRunContext
 from townsmith.models.growth.city import StartMap, open_cells
-from townsmith.models.growth.design_layers import on_the_map
 from townsmith.models.growth.drivers import Drivers
 from townsmith.models.growth.map_metrics import ObservedChange
 from townsmith.models.growth.settings import GrowthSettings
-from townsmith.models.growth.stages import SimulateYears
 from townsmith.models.growth.suitability import Examples, RatedMap, Suitability
 
 _Ranges = dict[str, tuple[float, float]]
@@ -43,8 +36,6 @@ _BESIDE_SUITABILITY: _Ranges = {
     "distance_resistance": (0.0, 1.0),
     "randomness": (0.0, 0.5),
 }
-_WELL_FITTED = 0.8
-"""The least ratio of the smaller amount of building to the larger."""
 _LEARNED = ("vegetation_resistance", "farmland_resistance", "slope_resistance", "lowland_resistance")
 """What a suitability knows already."""
 
@@ -101,44 +92,3 @@ def what_was_learned(starts: list[StartMap]) -> str:
     shares = [f"{topic} {share:.0%}" for topic, share in starts[0].suitability.learned.importance().items() if share]
     found = f"most by {', '.join(shares[:6])}" if shares else "by none of the drivers"
     return f"Suitability: learned from {starts[0].year} to {starts[1].year}, and explained {found}."
-
-
-def fit_and_forecast(
-    site: Site, fitted: SimulateYears, forecast: SimulateYears, context: PostRunContext, seed: int
-) -> Findings:
-    """A warning if the best genome fits its years badly, and the land uses of one of its forecasts."""
-    ends = dict(context.run(_last_map, (fitted, forecast), [(place, context.genome, seed) for place in (0, 1)]))
-    assert fitted.observed is not None
-    score, lines = fitted.observed.score(fitted.observed.built_in(ends[0])), []
-    built, real = score.hits + score.false_alarms, score.hits + score.misses
-    if not score.hits or min(built, real) < _WELL_FITTED * max(built, real):
-        lines.append(
-            f"The fit is poor, so trust no forecast from it: in the fitted years it builds on {built:,} cells against "
-            f"{real:,}, and {score.hits:,} are right. Search for longer, or widen the range of model.growth_rate."
-        )
-    start = forecast.start_map
-    bands = [str(start.year), f"{start.year + forecast.years}, in one run of the baseline"]
-    palette = {code: (name, COLOURS[name]) for code, name in enumerate(NAMES)}
-    return Findings(lines, {}, {"forecast": on_the_map(site, np.stack([start.uses, ends[1]]), bands, palette)})
-
-
-def _last_map(periods: tuple[SimulateYears, ...], item: tuple[int, Floats, int]) -> Ints:
-    place, genome, seed = item
-    return periods[place].history(genome, seed).maps[-1]
-
-
-def suitability_findings(site: Site, forecast: SimulateYears) -> Findings:
-    """The chance of building on the latest map, and the importance of each driver, if a suitability was learned."""
-    start = forecast.start_map
-    if start.suitability is None:
-        return Findings([])
-    learned = start.suitability.learned
-    chance = np.where(open_cells(start, forecast.settings), learned.chance(start.suitability.ratings), 0)
-    chance = np.where(start.uses == NODATA, np.nan, chance.reshape(start.uses.shape)).astype(np.float32)
-    band = (
-        f"chance of building from {start.year} to {start.year + learned.years}, at the learned pace. Grey is not open"
-    )
-    shares = learned.importance()
-    table = {"driver": np.array(list(shares)), "importance": np.array(list(shares.values()))}
-    plan, styles = on_the_map(site, chance[None], [band], {})
-    return Findings([], {"drivers": table}, {"suitability": (plan, {**styles, MAPS.name: Style({"zero": "#c4c4c4"})})})

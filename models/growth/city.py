@@ -135,7 +135,7 @@ class City:
         self.flows[:] = 0
         self.census = take_census(self.land)
         self.accounts = open_accounts(self._economy, self.census.cells, self.census.heads)
-        present = self.census.heads[RESIDENTIAL], self._built_cells()
+        present = self.census.heads[RESIDENTIAL], int(self.census.cells[IS_BUILT[:COUNT]].sum())
         self._demand = DemandPaths.of(settings.demand, start_map.year, *present, cell_area)
 
     @property
@@ -169,9 +169,6 @@ class City:
         if targets.population is not None:
             house(self.land, self.traits, targets.population, rules.greatest_density, self.flows)
         self.census = take_census(self.land)
-
-    def _built_cells(self) -> int:
-        return int(np.count_nonzero(IS_BUILT[self.land.use]))
 
     def _occupancy_rules_for(self, targets: Targets) -> OccupancyRules:
         """With the growth rate that this year's demand implies, which each use's margin then speeds or slows."""
@@ -238,7 +235,7 @@ class City:
         self._rate_land(streams)
         cells = np.flatnonzero((traits.grows & IS_BUILT)[here.use])
         cells = cells[np.argsort(-here.heads[cells] / traits.usual_heads[here.use[cells]], kind="stable")]
-        self._take_turns(cells, cells, 0.0, streams.takeover, built_cells - self._built_cells())
+        self._take_turns(cells, cells, 0.0, streams.takeover, built_cells - int(np.count_nonzero(IS_BUILT[here.use])))
 
     def _take_turns(self, cells: Ints, choices: Ints, chance: float, stream: int, most: int) -> None:
         search = self._window, self._tiles, self._appeal

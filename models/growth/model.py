@@ -21,11 +21,10 @@ from townsmith.models.growth.calibration import (
     calibrated_defaults,
     drivers_of,
     examples_of,
-    fit_and_forecast,
-    suitability_findings,
     what_was_learned,
     with_suitability,
 )
+from townsmith.models.growth.calibration_findings import fit_and_forecast, suitability_findings
 from townsmith.models.growth.city import StartMap, use_traits
 from townsmith.models.growth.demand_checks import census_density, checked_demand, years_of
 from townsmith.models.growth.design_layers import STYLES, design_layers
@@ -94,7 +93,7 @@ class Growth(Model):
                     _check_levers(each, name, first.year, latest.year, years)
                     cells[name].append(_cells_of(each, latest, settings, key, notes))
         facts = [f"Simulated: {years} years from {latest.year}." if latest.year else f"Simulated: {years} years."]
-        # A census is of the latest map, which the fitted years must know nothing of.
+        # A census and a demand start from the latest map, which the fitted years must know nothing of.
         census = census_density(settings, latest) or settings.density["residential"]
         ahead = settings.model_copy(update={"density": settings.density | {"residential": census}})
         facts += [*_changes(starts, notes), *checked_demand(ahead, latest, notes)]
@@ -110,7 +109,7 @@ class Growth(Model):
         periods = [
             replace(
                 forecast,
-                settings=settings,
+                settings=settings.model_copy(update={"demand": None}),
                 start_map=start_map,
                 years=span,
                 observed=ObservedChange.between(start_map.uses, later.uses),

@@ -72,7 +72,7 @@ class SimulateYears(Stage):
     def decided(
         self, genome: Floats, scenario: str | None = None
     ) -> tuple[GrowthSettings, list[ScheduledIntervention]]:
-        """The settings with a number for each range, and what is done in these years. The past has no `demand`."""
+        """The settings with a number for each range, and what is done in these years."""
         chosen = self.space.named(genome)
         schedule = []
         for name in dict.fromkeys((None, scenario)):
@@ -86,8 +86,7 @@ class SimulateYears(Stage):
                 if (year >= 0 or intervention.action == "protect") and (self.observed is None or year < self.years):
                     covered = cells_in_circle(self.start_map.grid, intervention) if cells is None else cells
                     schedule.append(ScheduledIntervention(max(year, 0), intervention, covered))
-        decided: dict[str, object] = {key: chosen[key] for key in chosen if "." not in key}
-        return self.settings.model_copy(update=decided | ({} if self.observed is None else {"demand": None})), schedule
+        return self.settings.model_copy(update={key: chosen[key] for key in chosen if "." not in key}), schedule
 
 
 def calendar_year(year: int, first_year: int, year_zero: int) -> int:

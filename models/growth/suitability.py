@@ -65,7 +65,6 @@ class Suitability:
     """
 
     drivers: Drivers
-    examples: Examples
     edges: list[Floats]
     """Between the bins of each driver."""
     topics: list[str]
@@ -91,7 +90,7 @@ class Suitability:
             fit_trees(bins[:, fold != each], examples.built[fold != each], prior, derive_seed(each, "trees"))
             for each in range(FOLDS)
         ]
-        return cls(drivers, examples, edges, topics, folds, prior + examples.offset, years)
+        return cls(drivers, edges, topics, folds, prior + examples.offset, years)
 
     def rate(self, uses: Ints, *, unseen: bool = False) -> Floats:
         """(cells,): each unbuilt cell's log-odds less the usual, and 0 elsewhere. `unseen` is for the first map."""

@@ -11,7 +11,7 @@ import shapely
 from townsmith.core.arrays import Floats, Ints, Shapes
 from townsmith.core.errors import InputError, suggest
 from townsmith.core.grid import Grid
-from townsmith.core.grid_cells import cells_under
+from townsmith.core.grid_cells import cells_under, in_cells
 from townsmith.core.land_uses import NODATA
 from townsmith.core.layers import Raster
 from townsmith.core.shapes import polygons_in
@@ -73,10 +73,11 @@ def _of_raster(reader: LayerReader, source: DriverSource, grid: Grid) -> _Bands:
             name = own if own and source.path == _STORED else stem
         else:
             name = own if own and descriptions.count(own) == 1 and not source.name else f"{stem} {band}"
+        resampling = "mode" if source.categories else "average"
+        values = aligned(reader, layer, grid, resampling, partial(_without_fillers, reader, layer.label))
         if not source.categories:
-            yield name, aligned(reader, layer, grid, "average", partial(_without_fillers, reader, layer.label))
+            yield name, values
             continue
-        values = aligned(reader, layer, grid, "mode", partial(_without_fillers, reader, layer.label))
         for code in _categories(layer.label, np.unique(values[~np.isnan(values)])):
             yield f"{name} = {as_text(code)}", np.where(np.isnan(values), np.nan, values == code)
 
@@ -139,7 +140,7 @@ def _painted(features: Features, grid: Grid, numbers: Floats) -> Floats:
     """Smaller shapes lie over larger ones. Among points and lines alone, each cell takes the nearest."""
     values, known = np.full(grid.shape, np.nan), ~np.isnan(numbers)
     if known.any() and not len(polygons_in(features.shapes)):
-        return numbers[known][_nearest(_in_cells(features.shapes[known], grid), grid)[1]].reshape(grid.shape)
+        return numbers[known][_nearest(in_cells(grid, features.shapes[known]), grid)[1]].reshape(grid.shape)
     for row in np.argsort(-shapely.area(features.shapes), kind="stable"):
         if not np.isnan(numbers[row]):
             values.flat[cells_under(grid, features.shapes[row])] = numbers[row]
@@ -148,15 +149,11 @@ def _painted(features: Features, grid: Grid, numbers: Floats) -> Floats:
 
 def _distances(features: Features, grid: Grid) -> Floats:
     """Metres from each cell's centre. Shapes beyond the map count too."""
-    shapes = _in_cells(features.shapes, grid)
+    shapes = in_cells(grid, features.shapes)
     distances = _nearest(shapes, grid)[0].reshape(grid.shape)
     if len(areas := polygons_in(shapes)):
         distances[shapely.intersects_xy(shapely.union_all(areas), *np.indices(grid.shape) + 0.5)] = 0
     return distances
-
-
-def _in_cells(shapes: Shapes, grid: Grid) -> Shapes:
-    return shapely.transform(shapes, lambda points: np.column_stack(grid.place_of(*points.T)))
 
 
 def _nearest(shapes: Shapes, grid: Grid) -> tuple[Floats, Ints]:
