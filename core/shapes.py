@@ -3,9 +3,14 @@
 Each function imports shapely itself, so that a worker that only runs kernels never loads it.
 """
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from townsmith.core.arrays import Floats, Ints, Shapes
+
+if TYPE_CHECKING:
+    import shapely
 
 
 def polygons_in(shapes: object) -> Shapes:
@@ -26,6 +31,13 @@ def segments_of(lines: Shapes) -> tuple[Floats, Ints]:
     points, node = np.unique(vertices.round(6), axis=0, return_inverse=True)
     pairs = np.column_stack([node[:-1], node[1:]])[(line[:-1] == line[1:]) & (node[:-1] != node[1:])]
     return points, np.unique(np.sort(pairs, axis=1), axis=0)
+
+
+def closed_up(shapes: object, reach: float) -> "shapely.Geometry":
+    """Some polygons as one, with square corners, and with gaps narrower than twice `reach` filled."""
+    import shapely
+
+    return shapely.union_all(shapely.buffer(shapes, reach, join_style="mitre")).buffer(-reach, join_style="mitre")
 
 
 def outline_segments(shapes: object) -> tuple[Floats, Ints]:

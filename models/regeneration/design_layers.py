@@ -12,7 +12,7 @@ from townsmith.core.frame import Frame
 from townsmith.core.layers import Field, Fields, Layer
 from townsmith.core.plan import FIELDS, GRAPH, LayerSpec, Plan
 from townsmith.core.presentation import PRESENTATION
-from townsmith.core.shapes import polygons_in
+from townsmith.core.shapes import closed_up, polygons_in
 from townsmith.core.site import DOMAINS, Site, buildings_of
 from townsmith.core.stage import Stage, derived_layers
 from townsmith.core.street_network import StreetNetwork
@@ -227,7 +227,8 @@ def _landscape(plan: Plan, land: shapely.Geometry) -> _Landscape:
     pieces, paths = list(plan[_STANDING].pieces), streets.surface(streets.is_path)
     for use in dict.fromkeys(lots.uses[~lots.built]):
         own, is_idle = lots.shapes[lots.uses == use], use in ("vacant", "unchanged")
-        for area in own if is_idle or (lots.lot[lots.uses == use] < 0).all() else _merged(own):
+        stay_apart = is_idle or (lots.lot[lots.uses == use] < 0).all()
+        for area in own if stay_apart else polygons_in(closed_up(own, SLIVER / 2)):
             pieces.append(Pieces() if is_idle else planted(area, use, paths, len(shapes)))
             shapes.append(area)
             uses.append(use)
@@ -237,11 +238,6 @@ def _landscape(plan: Plan, land: shapely.Geometry) -> _Landscape:
             shapes.append(area)
             uses.append("green")
     return _Landscape(DrawnLots(np.array(shapes, object), np.array(uses, object), np.full(len(uses), -1)), pieces)
-
-
-def _merged(lots: Shapes) -> Shapes:
-    grown = shapely.union_all(shapely.buffer(lots, SLIVER / 2, join_style="mitre"))
-    return polygons_in(grown.buffer(-SLIVER / 2, join_style="mitre"))
 
 
 def _plots(plots: DrawnLots, frame: Frame) -> Layer:

@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist
 from townsmith.core.arrays import Bools, Floats, Ints, Shapes
 from townsmith.core.errors import InputError
 from townsmith.core.lists import lists_of
-from townsmith.core.shapes import lines_in, polygons_in
+from townsmith.core.shapes import closed_up, lines_in, polygons_in
 from townsmith.core.site import DOMAINS
 from townsmith.core.street_network import StreetNetwork, StreetPositions
 from townsmith.evaluators.access.walks import WalkTable, walk_table, walks_from, walks_from_outside
@@ -113,8 +113,7 @@ def _estate_on(
         positions = streets.network.locate(lots.fronts.mean(axis=1))
     else:
         streets, lots, source = lay_out_given(given, land, settings, ratios)
-        blocks = shapely.union_all(shapely.buffer(lots.shapes, SLIVER, join_style="mitre"))
-        blocks = polygons_in(blocks.buffer(-SLIVER, join_style="mitre"))
+        blocks = polygons_in(closed_up(lots.shapes, SLIVER))
         inland = shapely.distance(_outside(land), shapely.points(streets.network.points))
         is_gate = inland <= inland.min() + settings.street_width
         roads = np.flatnonzero(streets.origin != LINK)

@@ -8,7 +8,7 @@ from scipy.spatial import Voronoi
 
 from townsmith.core.arrays import Shapes
 from townsmith.core.frame import Frame
-from townsmith.core.shapes import lines_in, polygons_in
+from townsmith.core.shapes import closed_up, lines_in, polygons_in
 from townsmith.core.street_network import StreetNetwork
 from townsmith.models.regeneration.streets import GAP, NEW, StreetLines, noded
 from townsmith.models.subdivision import Ratios, cut_regions, inside_perimeter
@@ -55,8 +55,7 @@ def streets_for_back_land(
 
 def streets_between(lots: Shapes, land: shapely.Geometry, width: float) -> StreetLines:
     """The middle lines of the gaps between lots, each as wide as its gap, and streets round them if they fit."""
-    built = shapely.union_all(shapely.buffer(lots, _NARROWEST_GAP / 2, join_style="mitre"))
-    built = built.buffer(-_NARROWEST_GAP / 2, join_style="mitre")
+    built = closed_up(lots, _NARROWEST_GAP / 2)
     closed = built.buffer(_WIDEST_GAP / 2, join_style="mitre").buffer(-_WIDEST_GAP / 2, join_style="mitre")
     gaps = shapely.multipolygons(polygons_in((closed.buffer(width, join_style="mitre") & land) - built))
     step = max(_STEP, gaps.length / _MOST_SAMPLES)

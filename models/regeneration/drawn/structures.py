@@ -8,7 +8,7 @@ import shapely
 
 from townsmith.core.arrays import Bools, Column, Floats, Ints, Shapes
 from townsmith.core.frame import Frame
-from townsmith.core.shapes import polygons_in
+from townsmith.core.shapes import closed_up, polygons_in
 from townsmith.core.site import SERVICE_KINDS
 from townsmith.models.overlay import merged, without
 from townsmith.models.regeneration.frontages import SLIVER
@@ -71,7 +71,7 @@ def _each_lot(design: RegenerationDesign) -> Iterator[tuple[shapely.Polygon, str
                 *lots.shapes[own],
                 *(part for part in lots.crossings[own[lots.pairs].all(axis=1)] if part is not None),
             ]
-            whole = _merged(parts, _SEAM)
+            whole = closed_up(parts, _SEAM)
             others = lots.shapes[~own]
             if estate.given is not None:
                 unchanged = np.delete(estate.given.lots, estate.source)
@@ -92,15 +92,11 @@ def _each_lot(design: RegenerationDesign) -> Iterator[tuple[shapely.Polygon, str
         yield lots.shapes[lot], "vacant" if design.owner[lot] == VACANT else "residential", lot
 
 
-def _merged(parts: object, seam: float) -> shapely.Geometry:
-    return shapely.union_all(shapely.buffer(parts, seam, join_style="mitre")).buffer(-seam, join_style="mitre")
-
-
 def _without_slivers(shape: shapely.Geometry, other_lots: Shapes) -> shapely.Polygon:
     """Lots that were drawn a little apart become one polygon."""
     if isinstance(shape, shapely.Polygon) and not shape.interiors:
         return shape
-    closed = _merged([shape, _merged([shape], SLIVER)], _SEAM)
+    closed = closed_up([shape, closed_up([shape], SLIVER)], _SEAM)
     closed -= shapely.union_all([shapely.Polygon(), *other_lots[shapely.intersects(closed, other_lots)]])
     return max(polygons_in(closed), key=lambda part: part.area)
 

@@ -6,7 +6,7 @@ from townsmith.core.errors import InputError
 from townsmith.models.streets.districts.dimensions import Dimensions, usual_depth
 from townsmith.models.streets.districts.housing import Wanted
 from townsmith.models.streets.large_uses import is_green
-from townsmith.models.streets.settings import LARGEST_LOT, SMALLEST_LOT, StreetsSettings
+from townsmith.models.streets.settings import LARGEST_LOT, SMALLEST_LOT, USUAL_LOT, StreetsSettings
 
 _CROSS_STREETS, _BY_THE_EDGE = 0.07, 2.5
 """What lots usually lose besides their own street: a share of the land, and metres along its edge."""
@@ -25,7 +25,7 @@ def _for_lots_and_streets(settings: StreetsSettings, land: shapely.Geometry) -> 
 
 def lot_area_for(settings: StreetsSettings, land: shapely.Geometry) -> float:
     """The m² with which the target's dwellings would about fill the land."""
-    area, dwellings, width = 500.0, wanted_of(settings, land).dwellings, settings.road_width
+    area, dwellings, width = USUAL_LOT, wanted_of(settings, land).dwellings, settings.road_width
     for _ in range(5 if dwellings else 0):
         share = 1 - width / (width + 2 * usual_depth(area)) - _CROSS_STREETS
         area = (share * _for_lots_and_streets(settings, land) - _BY_THE_EDGE * land.length) / (dwellings or 1)
