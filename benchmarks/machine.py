@@ -38,9 +38,32 @@ def most_in_an_actor(driver, interval):
             most = max([most, *(child.memory_info().rss for child in actors)])
 
 
-def row(measure, ours, against=""):
-    """One line of the table, under the name of the benchmark that is running."""
-    print(f"| `{Path(sys.argv[0]).stem}` | {measure} | {ours} | {against} |", flush=True)
+def row(measure, ours, compared_with="", its_figure="", ratio=""):
+    """One line of a table: a single figure of ours, and the same figure of whatever it is compared with."""
+    cells(measure, ours, compared_with, its_figure, ratio)
+
+
+def cells(*texts):
+    """One line of any table. The runner keeps only such lines."""
+    print("|", " | ".join(" ".join(str(text).replace("|", "/").split()) for text in texts), "|", flush=True)
+
+
+def times(ours, theirs, words):
+    """For the last column, which always speaks of our figure: `times(6, 4, "as many")` is "1.5× as many"."""
+    ratio = ours / theirs
+    return f"{ratio:,.{0 if ratio >= 10 else 1 if ratio >= 2 else 2}f}× {words}"
+
+
+def faster(our_seconds, their_seconds):
+    """For the last column, against a peer: "24× faster" or "1.25× slower"."""
+    slow, quick = max(our_seconds, their_seconds), min(our_seconds, their_seconds)
+    return times(slow, quick, "faster" if our_seconds <= their_seconds else "slower")
+
+
+def duration(seconds):
+    """To two or three figures, in the unit that suits it."""
+    scale, unit = (1, "s") if seconds >= 1 else (1e3, "ms") if seconds >= 1e-3 else (1e6, "µs")
+    return f"{seconds * scale:,.{0 if seconds * scale >= 10 else 1}f} {unit}"
 
 
 def describe():
