@@ -6,7 +6,7 @@ INSTALL ?= $(BIN)/python -m pip install --prefer-binary
 LOWEST ?= build/lowest
 OUT ?= runs/waterfront-$(shell date +%Y%m%d-%H%M%S)
 
-.PHONY: demo test test-quick test-lowest test-deployments fuzz lint bench docs
+.PHONY: demo test test-quick test-lowest test-deployments fuzz lint bench real-sites docs
 
 demo: $(VENV)/installed
 	$(BIN)/townsmith run waterfront-tuned --out $(OUT)
@@ -39,8 +39,12 @@ test-deployments: $(VENV)/installed-test
 fuzz: $(VENV)/installed-fuzz
 	$(BIN)/python -m fuzzing
 
+# Each writes its page of the docs, and carries on from build/benchmarks if it was stopped.
 bench: $(VENV)/installed-test
 	@$(BIN)/python -m benchmarks
+
+real-sites: $(VENV)/installed-test
+	@$(BIN)/python -m benchmarks.real_sites
 
 docs: $(VENV)/installed
 	$(BIN)/python docs/write_settings.py > docs/settings.md

@@ -5,7 +5,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from benchmarks.machine import row, timed
+from benchmarks.machine import against_peer, row, timed
 from oracles import embree
 from oracles import sky_component as peers
 from oracles.exported import Exported
@@ -16,6 +16,7 @@ from townsmith.evaluators.plan_layers import OUTLOOKS, WALLS
 from townsmith.files.gis.geopackage import write_geopackage
 
 COUNTS = (21, 34, 55, 89, 144, 233, 377, 610)
+DESIGNS = 4
 
 
 def compare(plan, path):
@@ -41,15 +42,15 @@ def compare(plan, path):
     return *np.median(times, axis=0), error, count
 
 
-if __name__ == "__main__":
+def main():
     pipeline, rng = open_study("waterfront", {}).pipeline, np.random.default_rng(1)
     with TemporaryDirectory() as scratch:
-        plans = [pipeline.develop(pipeline.space.random(rng), 0) for _ in range(4)]
+        plans = [pipeline.develop(pipeline.space.random(rng), 0) for _ in range(DESIGNS)]
         rows = [compare(plan, Path(scratch, f"{number}.gpkg")) for number, plan in enumerate(plans)]
     ours, theirs, error, count = np.mean(rows, axis=0)
-    row(
-        "The VSC of every facade",
-        f"{ours * 1000:.0f} ms",
-        f"Embree, {count:.0f} rays each: **{theirs / ours:.0f} times** as long",
-    )
-    row("Its mean error, in points", f"{error:.2f}", "4,181 rays")
+    against_peer("The vertical sky component (VSC) of every facade", ours, f"Embree, {count:.0f} rays each", theirs)
+    row("Mean error of the VSC", f"{error:.2f} points", "Embree, 4,181 rays each")
+
+
+if __name__ == "__main__":
+    main()

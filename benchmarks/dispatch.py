@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import ray
 
-from benchmarks.machine import row
+from benchmarks.machine import faster, row
 from townsmith.cluster.embedded import embedded_ray
 from townsmith.cluster.opening import open_executor
 from townsmith.core.evaluation import evaluate
@@ -72,20 +72,19 @@ def main():
             while len({metrics["worker"] for metrics in evaluated(executor, problem, [0.1] * 128)}) < ACTORS:
                 pass
             for label, seconds in {
-                "1,000 of 100 ms": [0.1] * 1000,
-                "200 of 100 ms (seven rounds, so at most 89.3%)": [0.1] * 200,
-                "1,000 of 100 ms on average, log-normal with σ = 1": uneven,
+                "1,000 sleeps of 100 ms": [0.1] * 1000,
+                "200 sleeps of 100 ms (seven rounds, so at most 89.3%)": [0.1] * 200,
+                "1,000 sleeps of 100 ms on average, log-normal with σ = 1": uneven,
             }.items():
-                row(f"Sleeping, {label}", f"{efficiency(executor, problem, seconds):.0%} efficient")
+                row(f"Efficiency on {label}", f"{efficiency(executor, problem, seconds):.0%}")
             ours = len(quick) / median_seconds(lambda: evaluated(executor, problem, quick))
         # Ray slows down with a long queue of tasks, so it is given the length that suits it best.
         theirs = max(
             count / median_seconds(lambda count=count: ray.get([one_task.remote(0.001) for _ in range(count)]))
             for count in (500, 2_000, 5_000)
         )
-    row(
-        "Sleeping, 20,000 of 1 ms", f"{ours:,.0f} a second", f"one Ray task each: **{ours / theirs:.0f} times** as long"
-    )
+    words = f"Sleeps of 1 ms done in a second, of {len(quick):,}"
+    row(words, f"{ours:,.0f}", "One Ray task each", f"{theirs:,.0f}", faster(1 / ours, 1 / theirs))
 
 
 if __name__ == "__main__":

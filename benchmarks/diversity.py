@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 import townsmith
-from benchmarks.machine import row
+from benchmarks.machine import row, times
 from townsmith.core.niches import Niches
 
 EVALUATIONS, BINS = 27_000, 20
@@ -62,7 +62,8 @@ if __name__ == "__main__":
         sweep = townsmith.sweep(study, Path(scratch, "sweep"), seeds=SEEDS, overrides=budget)
         for bins in (BINS, BINS // 2):
             ours, neat = np.mean([cells(sweep.runs, seed, bins) for seed in SEEDS], axis=0)
-            row(f"Cells that `map-elites` fills, at {bins} bins", f"{ours:,.0f}", f"**{ours / neat:.1f} times** NEAT's")
+            words = f"Cells that `map-elites` fills, at {bins} bins"
+            row(words, f"{ours:,.0f}", "`neat`", f"{neat:,.0f}", times(ours, neat, "as many"))
         results = sweep.results.to_pylist()
         ours, neat = ([each["fitness"] for each in results if each["case"] == case] for case in ("map", "neat"))
-        row("Its best fitness", f"{np.median(ours):.2f}", f"NEAT: {np.median(neat):.2f}")
+        row("Best fitness of `map-elites`", f"{np.median(ours):.2f}", "`neat`", f"{np.median(neat):.2f}")

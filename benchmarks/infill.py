@@ -1,9 +1,9 @@
 """The most homes on a plot with no neighbour harmed, against the tallest harmless plain block or ring.
 
-    python -m benchmarks.infill [EXTRACT.osm.pbf]
+    python -m benchmarks.infill [STUDY]
 
-The plot is that of `corner-plot` or, given a map of central Helsinki, 0.33 ha on a street corner there. The plain
-blocks are drawn here, each at every height, and are scored as a user's scheme is.
+The plot is by default 0.33 ha on a street corner in central Helsinki. `corner-plot` needs no data. The plain blocks
+are drawn here, each at every height, and are scored as a user's scheme is.
 """
 
 import sys
@@ -16,10 +16,10 @@ import numpy as np
 import shapely
 
 import townsmith
-from benchmarks.machine import row
+from benchmarks.machine import if_at_hand, median_and_range, row, times
 from oracles.infill_rules import broken_on_a_plot
 from samples.plans import tables_of
-from samples.sites import layer
+from samples.sites import layer, real_file
 from townsmith.engine.opening import open_study
 from townsmith.engine.schemes import score_scheme
 from townsmith.files.gis.geopackage import write_geopackage
@@ -30,10 +30,11 @@ HELSINKI = shapely.Polygon([(386019.7, 6671670.3), (386064.3, 6671671.6), (38606
 DEPTHS, INSETS = (12, 15, 17), (0, 3, 6)
 
 
-def write_helsinki(extract, folder):
+def write_helsinki(folder):
+    extract = real_file("osm/helsinki.osm.pbf")
     write_geopackage(layer("boundary", [HELSINKI]), "EPSG:3067", folder / "plot.gpkg")
-    (study := folder / "helsinki.toml").write_text(
-        f"[site]\nboundary = 'plot.gpkg'\nosm = '{Path(extract).absolute()}'\n"
+    (study := folder / "Helsinki.toml").write_text(
+        f"[site]\nboundary = 'plot.gpkg'\nosm = '{extract}'\n"
         "[model]\nkind = 'masterplan'\nhomes = 'max'\n[constraints]\nharmed_facades = { max = 0 }\n"
     )
     return study
@@ -82,37 +83,36 @@ def most_harmless(run, designs):
 
 
 def windows_on_party_walls(run):
-    """The designs that have any, of the best and every fiftieth."""
-    found = 0
+    """For the best design and every fiftieth, whether it has any."""
     for number in ("best", *range(0, EVALUATIONS, 50)):
         layers = run.design(number).layers
         streets, walls = (layers["edges"]["geometry"][layers["edges"]["kind"] == kind] for kind in ("street", "party"))
-        found += "a window is on a party wall" in broken_on_a_plot(layers, streets, walls)
-    return found
+        yield "a window is on a party wall" in broken_on_a_plot(layers, streets, walls)
 
 
-def main(extract=None):
-    with TemporaryDirectory() as scratch, warnings.catch_warnings(action="ignore"):
-        folder, name = Path(scratch), "Helsinki" if extract else "`corner-plot`"
-        study = write_helsinki(extract, folder) if extract else "corner-plot"
-        budget = {"optimiser.evaluations": WHOLE_RUN}
-        runs = [townsmith.run(study, folder / f"{seed}", seed=seed, overrides=budget) for seed in range(1, SEEDS + 1)]
-        baseline = runs[0].record.baseline["metrics"]["homes"]
-        plain = max(baseline, drawn := tallest_harmless(open_study(study, None), folder))
-        for designs in (WHOLE_RUN, EVALUATIONS):
-            homes = np.array([most_harmless(run, designs) for run in runs])
-            row(
-                f"{name}: most harmless homes in {designs:,} designs, median and range of {SEEDS} seeds",
-                f"{np.median(homes):.0f} ({homes.min():.0f} to {homes.max():.0f})",
-                f"**{np.median(homes) / plain - 1:.0%} more** ({homes.min() / plain - 1:.0%} at least) than a plain "
-                f"block: {baseline:.0f} in the baseline, {drawn:.0f} drawn",
-            )
-        counts = list(map(different_designs, runs))
+def search(study, folder):
+    budget = {"optimiser.evaluations": WHOLE_RUN}
+    runs = list(townsmith.sweep(study, folder / "sweep", seeds=SEEDS, overrides=budget).runs.values())
+    baseline, drawn = runs[0].design("baseline").metrics["homes"], tallest_harmless(open_study(study, None), folder)
+    plain, name = max(baseline, drawn), Path(study).stem
+    for designs in (WHOLE_RUN, EVALUATIONS):
+        homes = [most_harmless(run, designs) for run in runs]
         row(
-            f"{name}: different designs among those",
-            f"{min(counts)} to {max(counts)}",
-            f"{windows_on_party_walls(runs[0])} of 21 with a window on a party wall",
+            f"Infill, {name}: most homes that harm no neighbour in {designs:,} designs, {SEEDS} seeds",
+            median_and_range(homes, ".0f"),
+            "The best plain block",
+            f"{plain:.0f}",
+            times(np.median(homes), plain, "as many"),
         )
+    row("Homes in the baseline's plain block", f"{baseline:.0f}", "The best that the benchmark draws", f"{drawn:.0f}")
+    counts, faults = list(map(different_designs, runs)), list(windows_on_party_walls(runs[0]))
+    row(f"Different designs among the first {EVALUATIONS:,}", f"{min(counts)} to {max(counts)}")
+    row("Designs with a window on a party wall", f"{sum(faults)} of {len(faults)}")
+
+
+def main(study=None):
+    with TemporaryDirectory() as scratch, warnings.catch_warnings(action="ignore"), if_at_hand("Infill, Helsinki"):
+        search(study or write_helsinki(Path(scratch)), Path(scratch))
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
-from benchmarks.machine import row
+from benchmarks.machine import duration, row, times
 from townsmith.cluster.opening import open_executor
 from townsmith.engine.opening import open_study
 from townsmith.engine.search import LONGEST_WAIT, Search
@@ -44,8 +44,11 @@ if __name__ == "__main__":
     with open_executor() as executor:
         cost(executor, generations=4)
         one, eight = cost(executor, population=400, generations=8), cost(executor, islands=8, evaluations=27_000)
-    row(
-        f"8 islands of 50, {eight.designs:,} designs: the workers' time on designs over the driver's CPU time",
-        f"**{eight.design / eight.driver:.0f} times** ({eight.design * 1e3:.1f} ms over {eight.driver * 1e6:.0f} µs)",
-        f"one population of 400: {one.design / one.driver:.0f} times",
-    )
+    for words, own in ((f"8 islands of 50, {eight.designs:,} designs", eight), ("One population of 400", one)):
+        row(
+            f"{words}: a worker's time for each design",
+            duration(own.design),
+            "The driver's CPU time for it",
+            duration(own.driver),
+            times(own.design, own.driver, "as long"),
+        )

@@ -9,7 +9,7 @@ import numpy as np
 import pyogrio
 import shapely
 
-from benchmarks.machine import row, timed
+from benchmarks.machine import duration, row, timed
 from samples.sites import BRITISH_GRID, layer, write_study
 from townsmith.files.gis.geopackage import write_geopackage
 
@@ -30,7 +30,6 @@ if __name__ == "__main__":
             pyogrio.raw.write(Path(scratch, name), shapely.to_wkb(shapes), [heights], ["height"], **layout)
             study = write_study(Path(scratch, "s.toml"), {"boundary": "site.gpkg", "buildings": name})
             seconds, peak = timed(subprocess.check_output, [sys.executable, "-c", CHECK, study])
-            row(
-                f"Checking a study with 100,000 neighbours in a {Path(name).suffix}",
-                f"{seconds:.0f} s, {int(peak) / 1024:.0f} MB",
-            )
+            words = f"Checking a study with 100,000 neighbours in a {Path(name).suffix}"
+            row(f"{words}: time", duration(seconds))
+            row(f"{words}: memory", f"{int(peak) / 1024:.0f} MB")

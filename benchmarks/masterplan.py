@@ -15,8 +15,8 @@ import shapely
 from scipy.stats import mannwhitneyu, wilcoxon
 
 import townsmith
-from benchmarks.design import develop_and_measure
-from benchmarks.machine import most_in_an_actor, row, timed
+from benchmarks.machine import against_own, median_and_range, most_in_an_actor, row, timed, times
+from samples.plans import metrics_of
 from samples.sites import BRITISH_GRID, layer, on_the_map, write_study
 from townsmith.engine.opening import open_study
 from townsmith.files.gis.geopackage import write_geopackage
@@ -39,20 +39,20 @@ def spread_over_a_run(study, overrides, folder):
 def turn_about(*cases):
     """The mean seconds for a design of each problem."""
     seconds = [
-        [[timed(develop_and_measure, problem, genomes[place])[0] for problem, genomes in cases] for _ in range(REPEATS)]
+        [[timed(metrics_of, problem, genomes[place])[0] for problem, genomes in cases] for _ in range(REPEATS)]
         for place in range(DESIGNS)
     ]
     return np.median(seconds, axis=1).mean(0)
 
 
-def write_oblong(folder, times):
+def write_oblong(folder, scale):
     """So many times 20 ha and 3,500 homes, with a road on two sides."""
-    width, depth = np.sqrt(times) * np.array([500, 400])
+    width, depth = np.sqrt(scale) * np.array([500, 400])
     roads = shapely.LineString([(-8, depth), (-8, -8), (width, -8)])
     layers = layer("boundary", [on_the_map(shapely.box(0, 0, width, depth))]) | layer("network", [on_the_map(roads)])
-    write_geopackage(layers, BRITISH_GRID, path := folder / f"oblong-{times}.gpkg")
+    write_geopackage(layers, BRITISH_GRID, path := folder / f"oblong-{scale}.gpkg")
     site, search = dict.fromkeys(layers, path), "population = 30\ngenerations = 3"
-    return write_study(path.with_suffix(".toml"), site, f"homes = {3500 * times}", search, kind="masterplan")
+    return write_study(path.with_suffix(".toml"), site, f"homes = {3500 * scale}", search, kind="masterplan")
 
 
 def workers_memory(study, overrides, out):
@@ -64,21 +64,22 @@ def workers_memory(study, overrides, out):
     return most / 1e6
 
 
+def name_of(study, overrides):
+    return f"`{study}` with {overrides['model.homes']:,} homes" if overrides else Path(study).stem
+
+
 def speed(study, overrides, folder):
     ours, theirs = turn_about(
         spread_over_a_run(study, overrides, folder / "ours"), spread_over_a_run("waterfront", {}, folder / "theirs")
     )
-    row(
-        f"A design of 3,500 homes: {Path(study).stem}",
-        f"{ours * 1e3:.0f} ms",
-        f"**{ours / theirs:.1f} times** `waterfront`'s {theirs * 1e3:.1f} ms",
-    )
-    oblongs, rng = [write_oblong(folder, times) for times in (1, 10)], np.random.default_rng(0)
+    against_own(f"Developing and measuring a design: {name_of(study, overrides)}", ours, "One of `waterfront`", theirs)
+    oblongs, rng = [write_oblong(folder, scale) for scale in (1, 10)], np.random.default_rng(0)
     problems = [open_study(each, {}).problem for each in oblongs]
     small, large = turn_about(*((each, [each.space.random(rng) for _ in range(DESIGNS)]) for each in problems))
-    row("One of 35,000 homes on 200 ha", f"{large * 1e3:.0f} ms", f"**{large / small:.1f} times** one on 20 ha")
-    memories = workers_memory(study, overrides, folder / "pooled"), workers_memory(oblongs[1], {}, folder / "large")
-    row("A worker's memory, for 3,500 and 35,000 homes", "{:.0f} and {:.0f} MB".format(*memories))
+    against_own("A design of 35,000 homes on 200 ha", large, "One of 3,500 homes on 20 ha", small)
+    less, more = workers_memory(study, overrides, folder / "pooled"), workers_memory(oblongs[1], {}, folder / "large")
+    words, ratio = "A worker's memory for 35,000 homes", times(more, less, "as much")
+    row(words, f"{more:.0f} MB", f"For {name_of(study, overrides)}", f"{less:.0f} MB", ratio)
 
 
 def layouts_among(run, rows):
@@ -103,12 +104,11 @@ def search(study, overrides, folder):
     runs = [[run for (case, _), run in sweep.runs.items() if kind in case] for kind in ("nsga2", "random")]
     ours, chance = (np.array([run.best["quality"] for run in own]) for own in runs)
     even = runs[0][0].design("baseline").metrics["quality"]
-    row(
-        f"Best quality in {SEARCHED:,} designs, median and range of {SEEDS} seeds: {Path(study).stem}",
-        f"{np.median(ours):.1f} ({ours.min():.1f} to {ours.max():.1f})",
-        f"`random`: {np.median(chance):.1f}, p = {mannwhitneyu(ours, chance).pvalue:.2g}; "
-        f"the baseline: {even:.1f}, p = {wilcoxon(ours - even).pvalue:.2g}",
-    )
+    words = f"Best quality in {SEARCHED:,} designs, {SEEDS} seeds"
+    row(words, median_and_range(ours, ".1f"), "`random`", median_and_range(chance, ".1f"))
+    row("p of that difference", f"{mannwhitneyu(ours, chance).pvalue:.2g}")
+    row("Median gain in quality", f"{np.median(ours) - even:+.1f}", "The baseline's quality", f"{even:.1f}")
+    row("p of that gain", f"{wilcoxon(ours - even).pvalue:.2g}")
     counts = [layouts_among(run, run.shortlist(8)) for run in runs[0]]
     row("Different street layouts in a shortlist of eight", f"{min(counts)} to {max(counts)}")
 

@@ -6,10 +6,10 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from benchmarks.design import develop_and_measure
-from benchmarks.machine import row, timed
+from benchmarks.machine import against_own, against_peer, row, timed
 from benchmarks.masterplan import DENSE
 from oracles import embree, irradiation
+from samples.plans import metrics_of
 from samples.weather import write_weather
 from townsmith.core.context import with_context
 from townsmith.core.site import LocalSite
@@ -71,12 +71,11 @@ def against_embree(weather):
         suns.append(solar(*scene, by_name["Solar"].tables, sky))
         sounds.append(noise(*scene, by_name["Noise"].sources))
     ours, theirs, error, count = np.mean(suns, axis=0)
-    against = f"Embree, {count:.0f} rays each: **{theirs / ours:.0f} times** as long"
-    row("A year's irradiation of every facade", f"{ours * 1e3:.0f} ms", against)
-    row("Its mean error", f"{error:.1%}", "6,765 rays")
+    against_peer("A year's irradiation of every facade", ours, f"Embree, {count:.0f} rays each", theirs)
+    row("Mean error of that irradiation", f"{error:.1%}", "Embree, 6,765 rays each")
     ours, theirs, paths = np.mean(sounds, axis=0)
-    against = f"Embree, testing those paths for a wall: **{theirs / ours:.1f} times** as long"
-    row(f"Noise at every facade, along {paths / 1e6:.1f} million paths", f"{ours * 1e3:.0f} ms", against)
+    words = f"Noise at every facade, along {paths / 1e6:.1f} million paths"
+    against_peer(words, ours, "Embree, testing those paths for a wall", theirs)
 
 
 def all_five(weather):
@@ -86,11 +85,10 @@ def all_five(weather):
     for seed in range(20):
         genomes = [each.space.random(np.random.default_rng(seed)) for each in problems]
         pairs = list(zip(problems, genomes, strict=True))
-        seconds.append(np.median([[timed(develop_and_measure, *pair)[0] for pair in pairs] for _ in range(5)], axis=0))
+        seconds.append(np.median([[timed(metrics_of, *pair)[0] for pair in pairs] for _ in range(5)], axis=0))
     plain, measured, bare, whole = np.mean(seconds, axis=0)
-    for words, more in (("a plan of 3,500 homes", measured - plain), ("`waterfront`'s 16,600", whole - bare)):
-        against = f"**{more / plain:.2f} times** the {plain * 1e3:.0f} ms to develop and measure 3,500"
-        row(f"All five measures, on {words}", f"{more * 1e3:.0f} ms", against)
+    for words, more in (("a plan of 3,500 homes", measured - plain), ("`waterfront`'s 16,600 homes", whole - bare)):
+        against_own(f"What all five measures add to {words}", more, "That plan of 3,500 homes without them", plain)
 
 
 def main(weather=None):

@@ -13,7 +13,7 @@ import neat
 import numpy as np
 
 from benchmarks.dispatch import evaluated
-from benchmarks.machine import row
+from benchmarks.machine import duration, faster, row
 from townsmith.cluster.opening import open_executor
 from townsmith.engine.opening import open_study
 from townsmith.optimisers.neat_genomes import network_of
@@ -62,11 +62,9 @@ def main():
         raise SystemExit("The two disagree.")
     ours, theirs = np.array(times[5:]).T
     low, middle, high = np.percentile(theirs / ours, [25, 50, 75])
-    row(
-        "200 `waterfront` designs on two warm workers",
-        f"{np.median(ours):.2f} s",
-        f"neat-python's `ParallelEvaluator`: **{middle:.2f} times** as long (quartiles {low:.2f} and {high:.2f})",
-    )
+    words, peer = "200 `waterfront` designs on two warm workers", "neat-python's `ParallelEvaluator`"
+    row(words, duration(np.median(ours)), peer, duration(np.median(theirs)), faster(1, middle))
+    row("The quartiles of that ratio", "", "", "", f"{faster(1, low)} to {faster(1, high)}")
 
 
 if __name__ == "__main__":

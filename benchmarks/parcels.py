@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 import townsmith
-from benchmarks.machine import row, timed
+from benchmarks.machine import against_own, timed
 from oracles.exported import read_layers
 from samples.plans import first_stage
 from samples.sites import layer
@@ -41,4 +41,4 @@ if __name__ == "__main__":
     genomes = [problems[0].space.random(np.random.default_rng(seed)) for seed in range(61)]
     small, large = np.sum([[cost(problem, genome) for problem in problems] for genome in genomes][1:], axis=0) / 60
     few, many = (len(first_stage(prepared).districts[0].parcels.areas) for prepared in studies)
-    row(f"A design on {many} parcels", f"{large * 1e3:.0f} ms", f"{large / small:.1f} times one on {few}")
+    against_own(f"A design on {many} parcels", large, f"One on {few} parcels", small)

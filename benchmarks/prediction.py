@@ -1,6 +1,5 @@
 """How well `growth` predicts Plum Island's building from 1991 to 1999, beside its baselines, over five seeds."""
 
-import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -9,26 +8,30 @@ import pyarrow.parquet as pq
 import rasterio
 
 import townsmith
-from benchmarks.machine import row
-from samples.sites import REAL_DATA, write_study
+from benchmarks.machine import if_at_hand, row, side_by_side, times
+from samples.sites import real_file, write_study
 
 SEEDS = range(1, 6)
+ALONE = "The automaton alone"
 _MISS, _FALSE_ALARM, _HIT = 1, 2, 3
 
 
-def calibrated(folder, suitability, seed):
-    """A run with the default search. The forecast is a year long, because nothing here reads it."""
+def plum_island():
+    """The keys of `[site]`."""
 
     def path(name):
-        return REAL_DATA / f"land-use/plum_island_{name}.tif"
+        return real_file(f"land-use/plum_island_{name}.tif")
 
     years = {"land_use": 1985, "calibration": 1991, "validation": 1999}
     site = {key: {"path": path(year), "year": year} for key, year in years.items()}
     site["land_use"]["classes"] = {"1": "vegetation", "2": "residential", "3": "other"}
-    site |= {name: path(name) for name in ("slope", "elevation")}
-    model = f'years = 1\nsuitability = "{suitability}"'
-    study = write_study(folder / "plum.toml", site, model, "", f"seed = {seed}", "growth")
-    townsmith.run(study, run := folder / f"{suitability}-{seed}", workers=0)
+    return site | {name: path(name) for name in ("slope", "elevation")}
+
+
+def calibrated(folder, site, suitability, seed):
+    """A run with the default search. The forecast is a year long, because nothing here reads it."""
+    run, model = folder / f"{suitability}-{seed}", f'years = 1\nsuitability = "{suitability}"'
+    townsmith.run(write_study(run.with_suffix(".toml"), site, model, "", f"seed = {seed}", "growth"), run, workers=0)
     return run
 
 
@@ -51,39 +54,39 @@ def scores(runs, table, place, column="figure_of_merit"):
     return [pq.read_table(run / f"{table}.parquet")[column][place].as_py() for run in runs]
 
 
-def main():
-    with TemporaryDirectory() as scratch:
-        ours, alone = ([calibrated(Path(scratch), kind, seed) for seed in SEEDS] for kind in ("learned", "none"))
-        for measure, column, digits in (
-            ("Figure of merit", "figure_of_merit", 3),
-            ("Likeness of pattern", "pattern_likeness", 2),
-        ):
-            rivals = {"the automaton alone": scores(alone, "validation", 0, column)}
-            for place, name in enumerate(pq.read_table(ours[0] / "baselines.parquet")["map"].to_pylist()):
-                rivals[name] = scores(ours, "baselines", place, column)
-            against = ", ".join(f"{name} {spread(values, digits)}" for name, values in rivals.items())
-            row(
-                f"{measure}, amount given, a single run",
-                f"**{spread(scores(ours, 'validation', 0, column), digits)}**",
-                against,
-            )
-        seen, unseen = np.transpose([halves(run) for run in ours])
-        row(
-            "Figure of merit of the consensus, on the half that was held out",
-            spread(unseen),
-            f"the other half {spread(seen)}",
-        )
-        for measure, column, digits in (
-            ("figure of merit", "figure_of_merit", 3),
-            ("cells of quantity error", "quantity_error", 0),
-            ("cells of allocation error", "allocation_error", 0),
-        ):
-            own, theirs = (spread(scores(runs, "validation", 2, column), digits) for runs in (ours, alone))
-            row(f"Amount predicted: {measure}", own, f"the automaton alone {theirs}")
+def compare(measure, ours, rival, theirs, digits=3, words="as high"):
+    """The ratio is of the means over the seeds."""
+    row(measure, spread(ours, digits), rival, spread(theirs, digits), times(np.mean(ours), np.mean(theirs), words))
+
+
+def main(folder):
+    site = plum_island()
+    runs = side_by_side(calibrated, [(folder, site, kind, seed) for kind in ("learned", "none") for seed in SEEDS])
+    ours, alone = runs[: len(SEEDS)], runs[len(SEEDS) :]
+    for measure, column, digits in (
+        ("Figure of merit", "figure_of_merit", 3),
+        ("Likeness of pattern", "pattern_likeness", 2),
+    ):
+        rivals = {ALONE: scores(alone, "validation", 0, column)}
+        for place, name in enumerate(pq.read_table(ours[0] / "baselines.parquet")["map"].to_pylist()):
+            rivals[name.capitalize()] = scores(ours, "baselines", place, column)
+        for name, theirs in rivals.items():
+            compare(f"{measure}, amount given", scores(ours, "validation", 0, column), name, theirs, digits)
+    seen, unseen = np.transpose([halves(run) for run in ours])
+    compare("Figure of merit of the consensus, on the half that was held out", unseen, "The other half", seen)
+    for measure, column, digits, words in (
+        ("Figure of merit", "figure_of_merit", 3, "as high"),
+        ("Cells of quantity error", "quantity_error", 0, "as many"),
+        ("Cells of allocation error", "allocation_error", 0, "as many"),
+    ):
+        own, theirs = (scores(each, "validation", 2, column) for each in (ours, alone))
+        compare(f"{measure}, amount predicted", own, ALONE, theirs, digits, words)
+    hits, misses, false_alarms = (
+        np.array(scores(ours, "validation", 2, column)) for column in ("hits", "misses", "false_alarms")
+    )
+    compare("Cells predicted to be built on", hits + false_alarms, "What happened", hits + misses, 0, "as many")
 
 
 if __name__ == "__main__":
-    if (REAL_DATA / "land-use").is_dir():
-        main()
-    else:
-        print("Plum Island's maps are not distributed with the project, so this is skipped.", file=sys.stderr)
+    with TemporaryDirectory() as scratch, if_at_hand("Predicting Plum Island"):
+        main(Path(scratch))

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 import townsmith
-from benchmarks.machine import row, timed
+from benchmarks.machine import duration, row, timed
 from townsmith.core.results import metrics_among
 from townsmith.store.evaluations import EvaluationWriter
 from townsmith.store.run_folder import RunFolder
@@ -38,4 +38,6 @@ if __name__ == "__main__":
         townsmith.run("waterfront", out, workers=0, overrides=sizes)
         lengthen(RunFolder.existing(out))
         seconds, page = timed(townsmith.report, out)
-        row("The report of 1,000,000 made-up rows", f"{page.stat().st_size / 1e6:.1f} MB, in {seconds:.0f} s")
+        words = f"The report of {GENERATIONS * POPULATION:,} made-up rows"
+        row(f"{words}: time", duration(seconds))
+        row(f"{words}: size", f"{page.stat().st_size / 1e6:.1f} MB")

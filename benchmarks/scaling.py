@@ -15,7 +15,7 @@ import math
 import time
 
 from benchmarks.islands import cost
-from benchmarks.machine import row
+from benchmarks.machine import cells, duration, heading_of, row
 from townsmith.cluster.opening import open_executor
 from townsmith.core.evaluation import call, evaluate_here
 from townsmith.engine.opening import open_study
@@ -23,6 +23,13 @@ from townsmith.optimisers.schedules.costs import HANDLING, cores_fed
 
 CORES = (2, 8, 32, 128, 1000)
 STEADY_BUSY = 0.9
+MEANINGS = {
+    "design": "a worker's time for one",
+    "breed": "the driver's time to breed it",
+    "handle": "to handle its row",
+    "call": "to call a worker",
+    "store": "to store a row from an island",
+}
 
 
 def cost_of_breeding():
@@ -69,7 +76,9 @@ def main():
         one, islands = cost(executor, population=400, generations=5), cost(executor, islands=8, generations=30)
         costs = {"design": islands.design, "breed": breed, "handle": max(one.driver - breed, 0)}
         costs |= {"call": cost_of_a_call(executor), "store": islands.driver}
-    row(", ".join(costs).capitalize() + ", in ms", ", ".join(f"{seconds * 1e3:.3g}" for seconds in costs.values()))
+    for name, seconds in costs.items():
+        row(f"`{name}`: {MEANINGS[name]}", duration(seconds))
+    print(heading_of("Schedule", "A design takes", *(f"{cores:,} cores" for cores in CORES), "Level from"))
     for design in (costs["design"], 1.0):
         every_size = [speeds(costs, design, cores) for cores in range(1, max(CORES) + 1)]
         for name in every_size[0]:
@@ -77,10 +86,11 @@ def main():
             if curve != sorted(curve):
                 raise SystemExit(f"The model falls as cores are added, for {name}.")
             limit = curve.index(curve[-1]) + 1
-            row(
-                f"*Projected* designs a second of {design * 1e3:,.0f} ms, {name}",
-                "; ".join(f"{curve[cores - 1]:,.{0 if curve[cores - 1] >= 10 else 1}f}" for cores in CORES),
-                f"level from {limit:,} cores" if limit < max(CORES) else "still rising",
+            cells(
+                f"*Projected* designs a second: {name}",
+                duration(design),
+                *(f"{curve[cores - 1]:,.{0 if curve[cores - 1] >= 10 else 1}f}" for cores in CORES),
+                f"{limit:,} cores" if limit < max(CORES) else "still rising",
             )
 
 

@@ -5,16 +5,29 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from benchmarks.machine import row
+from benchmarks.machine import if_at_hand, row, side_by_side
 from oracles import searches as peers
 
-if __name__ == "__main__":
-    for name in ("zdt1", "dtlz2"):
-        ours, theirs = np.median([peers.hypervolumes(name, seed, 250) for seed in range(10)], axis=0)
-        row(f"Hypervolume on {name.upper()}, median of 10 seeds", f"{ours:.4f}", f"{ours / theirs:.1%} of pymoo's")
+SEEDS, GENERATIONS = 10, 250
+XOR_SEEDS, XOR_EVALUATIONS = 40, 15_000
+
+
+def solved(seed):
+    """Whether we solve XOR, and whether the peer does."""
     with TemporaryDirectory() as folder:
-        solved = [
-            (peers.ours_solves_xor(s, 15_000), peers.plain_solves_xor(s, 15_000, Path(folder))) for s in range(40)
-        ]
-    ours, plain = np.sum(solved, axis=0)
-    row("Seeds of 40 that solve XOR in 15,000 evaluations", ours, f"plain neat-python: {plain}")
+        return peers.ours_solves_xor(seed, XOR_EVALUATIONS), peers.plain_solves_xor(seed, XOR_EVALUATIONS, Path(folder))
+
+
+def main():
+    for name in ("zdt1", "dtlz2"):
+        with if_at_hand(words := f"`nsga2`: hypervolume on {name.upper()}, median of {SEEDS} seeds"):
+            found = side_by_side(peers.hypervolumes, [(name, seed, GENERATIONS) for seed in range(SEEDS)])
+            ours, theirs = np.median(found, axis=0)
+            row(words, f"{ours:.4f}", "pymoo", f"{theirs:.4f}", f"{ours / theirs:.3f}× as large")
+    found = np.sum(side_by_side(solved, [(seed,) for seed in range(XOR_SEEDS)]), axis=0)
+    ours, plain = (f"{count} of {XOR_SEEDS}" for count in found)
+    row(f"`neat`: seeds that solve XOR in {XOR_EVALUATIONS:,} evaluations", ours, "Plain neat-python", plain)
+
+
+if __name__ == "__main__":
+    main()

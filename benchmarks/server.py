@@ -18,7 +18,7 @@ import numpy as np
 import shapely
 
 import townsmith
-from benchmarks.machine import row, timed
+from benchmarks.machine import against_own, against_peer, duration, row, timed
 from samples.serving import ServerProcess, client_of, new_run, ok, state_when
 from townsmith.engine.opening import open_study
 from townsmith.engine.schemes import score_scheme
@@ -45,9 +45,7 @@ def scoring(client, study, scheme, words):
         seconds, scored = timed(score_scheme, prepared, scheme)
         direct.append(seconds)
         assert answer["metrics"]["homes"] == scored.design.evaluation.metrics["homes"] > 0
-    ours, theirs = median(served[1:]), median(direct[1:])
-    against = f"in-process on an open study, {theirs * 1e3:.1f} ms: **{ours / theirs:.2f} times** that"
-    row(f"A warm `/score`: {words}", f"{ours * 1e3:.1f} ms", against)
+    against_own(f"A warm `/score`: {words}", median(served[1:]), "In-process, on an open study", median(direct[1:]))
 
 
 def opening(client, run, scratch):
@@ -63,9 +61,9 @@ def opening(client, run, scratch):
         started = time.perf_counter()
         subprocess.run([sys.executable, "-m", "townsmith", *command], check=True, capture_output=True, env=usual)
         exported.append(time.perf_counter() - started)
-    ours, theirs = median(served[1:]), median(exported[1:])
-    against = f"`townsmith export` to GeoPackage, {theirs:.1f} s: **{ours / theirs:.2f} times** that"
-    row(f"Opening a design in the studio: {run.name}", f"{ours:.2f} s; {served[0]:.2f} s for the first", against)
+    words = f"Opening a design in the studio: `{run.name}`"
+    against_peer(words, median(served[1:]), "`townsmith export` to GeoPackage", median(exported[1:]))
+    row(f"Opening the first: `{run.name}`", duration(served[0]))
 
 
 def crowd(client, url, block):
@@ -100,11 +98,10 @@ def crowd(client, url, block):
     with ThreadPoolExecutor(CLIENTS) as pool:
         statuses, seconds = zip(*itertools.chain(*pool.map(use, range(CLIENTS))), strict=True)
     after, errors = ok(client.get(f"/runs/{run}")).json(), Counter(each for each in statuses if each != 200)
-    row(
-        f"Errors that {CLIENTS} clients get in {SECONDS} s, beside a search",
-        f"**{errors.total()}** in {len(statuses):,} requests; median {np.nanmedian(seconds):.2f} s",
-        f"the search measured {after['designs'] - before:,} designs meanwhile",
-    )
+    words = f"Requests that fail, from {CLIENTS} clients in {SECONDS} s beside a search"
+    row(words, f"{errors.total()} of {len(statuses):,}")
+    row("The median time of those requests", duration(np.nanmedian(seconds)))
+    row("Designs that the search measures meanwhile", f"{after['designs'] - before:,}")
     assert not errors and after["status"] == "running", (errors, after)
 
 
@@ -118,7 +115,7 @@ def main(scratch):
         for run in runs:
             opening(client, run, scratch)
         scoring(client, "corner-plot", block, "one block")
-        scoring(client, "riverside", plan, "a riverside masterplan")
+        scoring(client, "riverside", plan, "a `riverside` masterplan")
         crowd(client, server.url, block)
 
 

@@ -11,7 +11,7 @@ from statistics import median
 from tempfile import TemporaryDirectory
 
 import townsmith
-from benchmarks.machine import row, timed
+from benchmarks.machine import against_peer, median_and_range, row, timed
 from townsmith.cluster.embedded import embedded_ray
 
 WORKERS = 8
@@ -56,9 +56,8 @@ def against_tune(seconds, count):
                 took, fitnesses = timed(side, seconds, count, folder)
             assert fitnesses == [-abs(x - 7) for x in range(count)]
             own.append(took)
-    mine, tunes = median(times[ours]), median(times[theirs])
-    measure = f"{count:,} trials that sleep {seconds:g} s, with a ledger"
-    row(measure, f"{mine:.1f} s", f"Ray Tune: **{tunes / mine:.2f} times** as long")
+    words = f"{count:,} trials that sleep {seconds:g} s, with a ledger"
+    against_peer(words, median(times[ours]), "Ray Tune", median(times[theirs]))
 
 
 def search(folder):
@@ -79,9 +78,9 @@ def cost_of_the_ledger():
                 times = {out: timed(search, out)[0] for out in (None, folder)[:: -1 if turn % 2 else 1]}
                 shares.append(times[folder] / times[None] - 1)
                 replays.append(timed(search, folder)[0])
-    calls, spread = LEDGER_BATCHES * LEDGER_BATCH, f"from {min(shares):.1%} to {max(shares):.1%}"
-    row(f"What a ledger adds to {calls:,} calls of 10 ms", f"**{median(shares):.1%}**", spread)
-    row("Replaying those", f"{calls / median(replays):,.0f} a second")
+    calls = LEDGER_BATCHES * LEDGER_BATCH
+    row(f"The time that a ledger adds to {calls:,} calls of 10 ms", median_and_range(shares, ".1%"))
+    row("Calls replayed from it in a second", f"{calls / median(replays):,.0f}")
 
 
 def main():

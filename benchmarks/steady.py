@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import townsmith
-from benchmarks.machine import row
+from benchmarks.machine import against_peer, row, side_by_side
 from townsmith.cluster.in_process import InProcessExecutor
 from townsmith.cluster.opening import open_executor
 from townsmith.core.goals import FITNESS_ALONE
@@ -69,21 +69,24 @@ def search(executor, kind, seed, in_flight, mean_seconds=0.0, designs=DESIGNS):
     return np.maximum.accumulate(fitnesses)[:designs], times, busy
 
 
-def curves(kind, in_flight):
-    return np.array([search(InProcessExecutor(), kind, seed, in_flight)[0] for seed in range(SEEDS)])
+def curve(kind, seed, in_flight):
+    return search(InProcessExecutor(), kind, seed, in_flight)[0]
 
 
 def median_seed(own, target):
     """And the designs that it needs."""
-    needed = [np.append(curve >= target, True).argmax() + 1 for curve in own]
+    needed = [np.append(bests >= target, True).argmax() + 1 for bests in own]
     seed = int(np.argsort(needed)[SEEDS // 2])
     return seed, int(needed[seed])
 
 
 def compare_searches(kind):
-    by_flight = {in_flight: curves(kind, in_flight) for in_flight in (None, *(own[0] for own in CLUSTERS.values()))}
+    flights = (None, *(own[0] for own in CLUSTERS.values()))
+    curves = side_by_side(curve, [(kind, seed, in_flight) for in_flight in flights for seed in range(SEEDS)])
+    by_flight = dict(zip(flights, np.reshape(curves, (len(flights), SEEDS, -1)), strict=True))
     generations, *steady = (f"{np.median(own[:, -1]):.4f}" for own in by_flight.values())
-    row(f"Median best of `{kind}`, with 64 and 768 in flight", ", ".join(steady), f"by generations: {generations}")
+    for in_flight, best in zip(flights[1:], steady, strict=True):
+        row(f"Median best fitness of `{kind}`, steady with {in_flight} in flight", best, "By generations", generations)
     return by_flight
 
 
@@ -98,12 +101,11 @@ def time_on(workers, by_flight):
             search(executor, TIMED, 0, in_flight, seconds, 4 * workers)
         _, times, busy = search(executor, TIMED, seed, in_flight, seconds, max(needed, 200 * workers))
         _, its_times, its_busy = search(executor, TIMED, its_seed, None, seconds, it_needs)
-    row(
-        f"{workers} sleeping workers, {in_flight} in flight: busy",
-        f"**{busy / workers / times[-1]:.0%}**",
-        f"by generations: {its_busy / workers / its_times[-1]:.0%}",
-    )
-    row(f"Time for `{TIMED}` to reach {target:.4f} there", f"{times[needed - 1]:.0f} s", f"{its_times[-1]:.0f} s")
+    words = f"{workers} sleeping workers, steady with {in_flight} in flight"
+    shares = f"{busy / workers / times[-1]:.0%}", f"{its_busy / workers / its_times[-1]:.0%}"
+    row(f"{words}: time that they are busy", shares[0], "By generations", shares[1])
+    words += f": time for `{TIMED}` to reach {target:.4f}"
+    against_peer(words, times[needed - 1], "By generations", its_times[-1])
 
 
 if __name__ == "__main__":

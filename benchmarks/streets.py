@@ -1,6 +1,8 @@
 """One core: the streets model against the best grid at three sizes, and the acceptance test of its cells.
 
-    python -m benchmarks.streets [HECTARES]...
+    python -m benchmarks.streets [cells] [HECTARES]...
+
+`cells` is the paper's method, in place of the default.
 
 The site is a square with one entry, and every setting is the default. Each size has two starts, which take their
 turns with the other sizes' so that a busy machine slows all alike. Times are of the processor. A start's includes its
@@ -11,6 +13,7 @@ valid one is measured in full and undone: none is screened out. Our time include
 The peers get their graph and their pairs ready made, and only find the distances and the mean.
 """
 
+import json
 import resource
 import sys
 import time
@@ -20,7 +23,7 @@ import numba
 import numpy as np
 import shapely
 
-from benchmarks.machine import in_fresh_process, row, timed
+from benchmarks.machine import against_own, against_peer, duration, in_fresh_process, row, timed
 from oracles.straightness import ExportedStreets
 from samples.plans import NO_GENOME, first_stage, fitted, site_of, tables_of
 from townsmith.core.rng import new_rng
@@ -33,6 +36,12 @@ from townsmith.models.streets.stages import DESIGN
 SEEDS, CHECKED = (1, 2), ("streets", "connectors", "dwellings", "lots")
 PAPERS_CYCLE = np.array([100, 300, 40, 20])
 MIXES = {"the paper's mix": PAPERS_CYCLE, "links and cuts alone": PAPERS_CYCLE * [0, 0, 1, 1]}
+GRID = "The best grid"
+PARTS = (
+    ("dwellings", "dwellings", "{:,}"),
+    ("mean lot", "mean_lot_area", "{:.0f} m²"),
+    ("straightness", "straightness", "{:.3f}"),
+)
 
 
 @numba.njit(_nrt=False)
@@ -84,44 +93,29 @@ def one_start(prepared, seed):
     return seconds, metrics, megabytes, layers
 
 
-def in_words(metrics):
-    """A design's fitness, and what it is made of."""
-    return (
-        f"{metrics['fitness']:,.1f} ({metrics['dwellings']:,} on lots of {metrics['mean_lot_area']:.0f} m², "
-        f"straightness {metrics['straightness']:.3f})"
-    )
-
-
 def against_the_grid(sizes, settings):
-    """Rows of results for each size, and of how the time grows from the first to the last."""
-    prepared_square(3)
+    """Print the rows of each size, and of how the time grows from the first to the last."""
+    prepared_square(3, **settings)
     once, prepared = zip(*(processor_time(partial(prepared_square, size, **settings)) for size in sizes), strict=True)
     starts = list(zip(*([one_start(each, seed) for each in prepared] for seed in SEEDS), strict=True))
-    rows, times, note = [], [], "".join(f", {key} = {value}" for key, value in settings.items())
+    times, note = [], "".join(f", `{key} = {json.dumps(value)}`" for key, value in settings.items())
     for size, setup, each, own in zip(sizes, once, prepared, starts, strict=True):
-        for _, metrics, _, layers in own:
+        searching, grid = processor_time(lambda each=each: each.pipeline.measure(each.baseline_plan).metrics)
+        case = f"{size:g} ha{note}"
+        for seed, (_, metrics, _, layers) in zip(SEEDS, own, strict=True):
             found = len(layers["lots"]["geometry"]) * ExportedStreets(layers).by_scipy()
             np.testing.assert_allclose(metrics["fitness"], found, rtol=1e-6)
-        searching, grid = processor_time(lambda each=each: each.pipeline.measure(each.baseline_plan).metrics)
-        gains = ", ".join(f"{metrics['fitness'] / grid['fitness'] - 1:+.1%}" for _, metrics, _, _ in own)
+            ours, theirs = metrics["fitness"], grid["fitness"]
+            gain = f"{abs(ours / theirs - 1):.1%} {'higher' if ours >= theirs else 'lower'}"
+            row(f"{case}: fitness, seed {seed}", f"{ours:,.1f}", GRID, f"{theirs:,.1f}", gain)
+        for words, name, form in PARTS:
+            row(f"{case}: {words}, seed {SEEDS[0]}", form.format(own[0][1][name]), GRID, form.format(grid[name]))
         times.append(np.median([seconds for seconds, _, _, _ in own]))
-        rows += [
-            (
-                f"{size:g} ha{note}: fitness",
-                in_words(own[0][1]),
-                f"the best grid: {in_words(grid)}; by seed **{gains}**",
-            ),
-            (
-                f"{size:g} ha{note}: one start",
-                f"{times[-1]:.3g} s",
-                f"once: site {setup:.2g} s, grid {searching:.2g} s",
-            ),
-        ]
+        against_own(f"{case}: one start", times[-1], "Finding the best grid", searching)
+        row(f"{case}: preparing the site", duration(setup))
     if len(sizes) > 1:
-        peak = max(megabytes for own in starts for _, _, megabytes, _ in own)
-        growth = f"**{times[-1] / times[0]:.1f} times** as long"
-        rows.append((f"From {sizes[0]:g} to {sizes[-1]:g} ha", growth, f"at most {peak:.0f} MB, holding every size"))
-    return rows
+        against_own(f"A start on {sizes[-1]:g} ha", times[-1], f"One on {sizes[0]:g} ha", times[0])
+        row("Memory, holding every size", f"{max(megabytes for own in starts for _, _, megabytes, _ in own):.0f} MB")
 
 
 def acceptance():
@@ -142,20 +136,18 @@ def acceptance():
             )
             rounds.append((seconds / count, timed(peer.by_scipy)[0], timed(peer.by_networkx)[0]))
         ours, scipy, networkx = np.median(rounds[1:], axis=0)
-        row(
-            f"An acceptance test, {name}",
-            f"{ours * 1e6:.0f} µs",
-            f"scipy: **{scipy / ours:,.0f} times** as long; networkx: {networkx / ours:,.0f}",
-        )
+        for library, theirs in (("scipy", scipy), ("networkx", networkx)):
+            against_peer(f"An acceptance test of `cells`, {name}", ours, library, theirs)
 
 
-def main(*hectares):
+def main(*arguments):
     """Print every row, with starts on each size of site."""
+    cells, sizes = {"method": "cells"}, [float(each) for each in arguments if each != "cells"]
+    cases = [([25, 100, 250], {}), ([25], {"density": 15}), ([25], cells)]
     # First, because a child process inherits its parent's peak memory.
     in_fresh_process(compile_kernels)
-    for sizes, settings in (([*map(float, hectares or (25, 100, 250))], {}), ([25.0], {"density": 15})):
-        for cells in in_fresh_process(against_the_grid, sizes, settings):
-            row(*cells)
+    for case in [(sizes or [25], cells if "cells" in arguments else {})] if arguments else cases:
+        in_fresh_process(against_the_grid, *case)
     acceptance()
 
 

@@ -2,7 +2,7 @@
 
     python -m benchmarks.waterfront_sweep [FOLDER]
 
-The cases are in waterfront-sweep.toml. Given a folder, it keeps the sweep there, and can carry on.
+Given a folder, it keeps the sweep there, and can carry on.
 """
 
 import sys
@@ -17,12 +17,28 @@ import townsmith
 from benchmarks.machine import row
 
 EVALUATIONS = 5000
+CASES = """
+[sweep]
+seeds = 10
+
+[sweep.cases.random]
+optimiser.kind = "random"
+
+[sweep.cases.paper]
+
+[sweep.cases.direct]
+model.encoding = "direct"
+optimiser = { kind = "ga", population = 30, tournament = 4, mutation_rate = 0.02 }
+"""
+NAMES = {"paper": "The paper's NEAT", "direct": "A GA on the direct encoding"}
 
 
 def compare(sweep):
-    for case in sweep.summary.to_pylist():
-        against = "" if case["p_holm"] is None else f"`random`: p = {case['p_holm']:.1g}"
-        row(f"Best fitness, {case['case']}", f"{case['median']:.3f} ({case['low']:.3f} to {case['high']:.3f})", against)
+    cases = {case["case"]: case for case in sweep.summary.to_pylist()}
+    figures = {name: "{median:.3f} ({low:.3f} to {high:.3f})".format(**case) for name, case in cases.items()}
+    for name, words in NAMES.items():
+        row(f"{words}: best fitness in {EVALUATIONS:,} designs", figures[name], "`random`", figures["random"])
+        row("p of that difference", f"{cases[name]['p_holm']:.1g}")
 
 
 def findings(sweep, case):
@@ -35,19 +51,20 @@ def findings(sweep, case):
         by_the_water += southern[parcels["park"]].tolist()
         expected.append(southern.mean())
     row(
-        f"Parks in the third by the water, {case}",
+        f"{NAMES[case]}: parks in the third by the water",
         f"{sum(by_the_water)} of {len(by_the_water)}",
-        f"{np.mean(expected) * len(by_the_water):.0f} by chance",
+        "Chance",
+        f"{np.mean(expected) * len(by_the_water):.0f} of {len(by_the_water)}",
     )
     first = np.median([np.mean(run.evaluations.filter(pc.field("generation") == 0)["type_b_parcels"]) for run in runs])
     best = np.median([run.best["type_b_parcels"] for run in runs])
-    row(f"Parcels with slabs in the best design, {case}", f"{best:.0f}", f"{first:.0f} in the first generation")
+    row(f"{NAMES[case]}: parcels with slabs in the best design", f"{best:.0f}", "Its first generation", f"{first:.0f}")
 
 
 def main(folder=None):
     with TemporaryDirectory() as scratch:
         study = townsmith.example("waterfront", Path(scratch, "waterfront"))
-        study.write_text(f"{study.read_text()}\n{Path(__file__).with_name('waterfront-sweep.toml').read_text()}")
+        study.write_text(study.read_text() + CASES)
         sweep = townsmith.sweep(
             study, folder or Path(scratch, "sweep"), overrides={"optimiser.evaluations": EVALUATIONS}
         )
