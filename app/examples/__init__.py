@@ -1,7 +1,8 @@
 """The bundled studies, whose names can be given wherever a study file can.
 
-Each is a TOML file here, and a module whose `layers()` draw its invented site. So no data is shipped: it is written
-when the study is asked for. A name such as `waterfront-tuned` uses the site of its first word.
+Each is a TOML file here, and a module whose `layers()`, and `rasters()` if it has any, draw its invented site. So no
+data is shipped: it is written when the study is asked for. A name such as `waterfront-tuned` uses the site of its
+first word.
 """
 
 from collections.abc import Callable
@@ -39,9 +40,7 @@ def write_example(name: str, folder: Path) -> Path:
     study, data = folder / "study.toml", folder / f"{site}.gpkg"
     module = import_module(f"{__name__}.{site}")
     writers: dict[Path, Callable[[Path], object]] = {data: partial(write_geopackage, module.layers(), None)}
-    rasters = {f"{site}.tif": module.elevation()} if hasattr(module, "elevation") else {}
-    rasters |= {f"{site}-{end}.tif": raster for end, raster in getattr(module, "rasters", dict)().items()}
-    for file, raster in rasters.items():
+    for file, raster in getattr(module, "rasters", dict)().items():
         from townsmith.files.gis.rasters import geotiff
 
         writers[folder / file] = partial(Path.write_bytes, data=geotiff(raster, None))

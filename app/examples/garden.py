@@ -44,8 +44,9 @@ def layers() -> dict[str, Layer]:
     }
 
 
-def elevation() -> Raster:
-    """A rise of 14 m to the north-east, in cells of 10 m."""
+def rasters() -> dict[str, Raster]:
+    """Its GeoTIFF, by name: a rise of 14 m to the north-east, in cells of 10 m."""
     y, x = np.mgrid[795:-400:-10, -395:950:10]
     heights = 42 + 0.022 * y + 0.008 * x + 2 * np.sin(x / 170) * np.sin(y / 210)
-    return Raster(heights[None].astype(np.float32), Grid(heights.shape, (10, 0, -400, 0, -10, 800), (10, 10)))
+    grid = Grid(heights.shape, (10, 0, -400, 0, -10, 800), (10, 10))
+    return {"garden.tif": Raster(heights[None].astype(np.float32), grid)}

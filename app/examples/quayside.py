@@ -35,8 +35,9 @@ def layers() -> dict[str, Layer]:
     }
 
 
-def elevation() -> Raster:
-    """The hillside, in cells of 10 m."""
+def rasters() -> dict[str, Raster]:
+    """Its GeoTIFF, by name: the hillside, in cells of 10 m."""
     y, x = np.mgrid[495:-200:-10, -195:600:10]
     heights = 4 + 0.04 * np.maximum(y, 0) + 1.5 * np.sin(x / 130) * np.clip(y / 200, 0, 1)
-    return Raster(heights[None].astype(np.float32), Grid(heights.shape, (10, 0, -200, 0, -10, 500), (10, 10)))
+    grid = Grid(heights.shape, (10, 0, -200, 0, -10, 500), (10, 10))
+    return {"quayside.tif": Raster(heights[None].astype(np.float32), grid)}

@@ -45,11 +45,12 @@ def layers() -> dict[str, Layer]:
 
 
 def rasters() -> dict[str, Raster]:
-    """Its GeoTIFFs, by the ends of their names."""
+    """Its GeoTIFFs, by name."""
     ground = _ground()
     maps = {str(year): Raster(uses[None], _GRID, NODATA, dict(enumerate(NAMES))) for year, uses in _history().items()}
     terrain = {"elevation": ground, "slope": _slope(ground)}
-    return maps | {name: Raster(values.astype(np.float32)[None], _GRID) for name, values in terrain.items()}
+    maps |= {name: Raster(values.astype(np.float32)[None], _GRID) for name, values in terrain.items()}
+    return {f"region-{name}.tif": raster for name, raster in maps.items()}
 
 
 def _hills(seed: int, cells: float) -> Floats:
