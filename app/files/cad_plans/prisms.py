@@ -16,7 +16,7 @@ from townsmith.files.gis.features import Features, as_text, booleans_in, joined
 from townsmith.files.gis.formats.pieces import ROOF_RISE
 from townsmith.files.gis.heights import HEIGHT_COLUMNS, STOREY_COLUMNS, first_numbers
 from townsmith.files.gis.marks import MARK
-from townsmith.files.gis.solids import as_prisms, pitched_roof
+from townsmith.files.gis.solids import are_under, as_prisms, pitched_roof
 
 _LOWEST = 1.0
 """Metres. A solid that is lower is paving, or a plinth."""
@@ -53,7 +53,7 @@ def as_buildings(features: Features, is_unknown: Bools) -> Features:
     is_bare = is_flat & ~has_stated_height(features) & ~booleans_in(features, "locked", False)
     is_stray = is_bare & features.columns[_UNKNOWN].astype(bool)
     is_stray &= ~is_stray.all()
-    is_twin = is_bare & _under_others(features, ~is_bare)
+    is_twin = are_under(features.shapes, is_bare, ~is_bare)
     features = features.subset(~is_twin).without(
         is_stray[~is_twin],
         "Outlines with no height, on layers that are not named for buildings,",
@@ -94,18 +94,6 @@ def _with_roofs(solids: Features) -> Features:
             first = np.abs(sides @ ridge / np.hypot(*sides.T)).argmax()
             shapes[row] = shapely.Polygon(np.roll(corners[:4], -first, axis=0))
     return with_cells(replace(prisms, shapes=shapes), ROOF_RISE, rises > 0, rises[rises > 0])
-
-
-def _under_others(features: Features, others: Bools) -> Bools:
-    """The outlines that lie within the `others`, as a plan of the same building does."""
-    found, solids = np.zeros(len(features), bool), features.shapes[others]
-    tree = shapely.STRtree(solids)
-    for row in np.flatnonzero(~others):
-        shape = features.shapes[row]
-        found[row] = (
-            shape - shapely.union_all([shapely.Polygon(), *solids[tree.query(shape)]])
-        ).area < 0.2 * shape.area
-    return found
 
 
 def _with_heights(features: Features) -> Features:

@@ -78,9 +78,9 @@ def first_lengths(
     return Lengths(metres, headings, plain)
 
 
-def first_numbers(features: Features, names: Sequence[str], unit: str | None = None) -> Floats:
+def first_numbers(features: Features, names: Sequence[str]) -> Floats:
     """The `metres` of `first_lengths`."""
-    return first_lengths(features, names, unit).metres
+    return first_lengths(features, names).metres
 
 
 def has_column(features: Features, name: str) -> bool:

@@ -34,6 +34,16 @@ def as_prisms(features: Features) -> Features:
     return replace(features.subset(np.array(rows, int)), shapes=as_objects(shapes), levels=np.reshape(levels, (-1, 2)))
 
 
+def are_under(shapes: Shapes, outlines: Bools, solids: Bools) -> Bools:
+    """Which of the shapes that are `outlines` lie under the `solids`, as a plan of the same building does."""
+    found, above = np.zeros(len(shapes), bool), shapes[solids]
+    tree = shapely.STRtree(above)
+    for row in np.flatnonzero(outlines) if len(above) else ():
+        shape = shapes[row]
+        found[row] = (shape - shapely.union_all(above[tree.query(shape)])).area < 0.2 * shape.area
+    return found
+
+
 def z_ranges(shapes: Shapes) -> tuple[Floats, Floats]:
     """The lowest and the highest z of each shape, or NaN for one that has none."""
     points, owner = shapely.get_coordinates(shapes, include_z=True, return_index=True)

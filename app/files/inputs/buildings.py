@@ -14,9 +14,9 @@ from townsmith.files.gis.features import Features, booleans_in
 from townsmith.files.gis.heights import HEIGHT_COLUMNS, first_numbers
 from townsmith.files.gis.outlines import corners_joined
 from townsmith.files.gis.published_classes import classes_of
-from townsmith.files.gis.solids import as_prisms
+from townsmith.files.gis.solids import are_under, as_prisms
 from townsmith.files.gis.tables import TABLE_SUFFIXES
-from townsmith.files.inputs.building_heights import SOLID, Heights, building_heights, describe_heights, with_outline_z
+from townsmith.files.inputs.building_heights import SOLID, building_heights, describe_heights, with_outline_z
 from townsmith.files.inputs.building_parts import with_parts
 from townsmith.files.inputs.landmarks import given_landmarks, landmarks_over
 from townsmith.files.inputs.reader import LayerReader, StandardLayer
@@ -53,7 +53,7 @@ def read_footprints(reader: LayerReader) -> Footprints:
     )
 
     heights = building_heights(reader, layer, source)
-    is_twin = _under_solids(layer, heights)
+    is_twin = are_under(layer.shapes, heights.are_defaults, heights.sources == SOLID)
     layer = layer.without(is_twin, "Outlines of buildings that are drawn as solids too")
     layer, heights = with_parts(layer, heights.subset(~is_twin), parts)
 
@@ -98,18 +98,6 @@ def _only_buildings(layer: Features, source: BuildingSource) -> tuple[Features, 
     rest = is_whole | ~is_part
     layer = layer.without(~is_whole[rest], f"Shapes that are not buildings, by their {classes.by},")
     return layer.without(below[is_whole], "Underground buildings"), parts
-
-
-def _under_solids(layer: Features, heights: Heights) -> Bools:
-    """The outlines with no height that solids stand on."""
-    solids, found = layer.shapes[heights.sources == SOLID], np.zeros(len(layer), bool)
-    tree = shapely.STRtree(solids)
-    for row in np.flatnonzero(heights.are_defaults) if len(solids) else ():
-        shape = layer.shapes[row]
-        found[row] = (
-            shape - shapely.union_all([shapely.Polygon(), *solids[tree.query(shape)]])
-        ).area < 0.2 * shape.area
-    return found
 
 
 def _that_matter(reader: LayerReader, footprints: Shapes) -> Bools:

@@ -84,9 +84,7 @@ def read_water(reader: LayerReader) -> Layer | None:
     layer.shapes[beyond] = shapely.intersection(layer.shapes[beyond], view)
     layer = layer.without(shapely.area(layer.shapes) == 0, f"Shapes {_FAR}").in_parts()
     layer = layer.subset(shapely.area(layer.shapes) > 0)
-    reader.notes.facts.append(
-        f"Water: {shapely.union_all([shapely.Polygon(), *layer.shapes]).area / 1e4:,.2f} ha within {_REACH:g} m."
-    )
+    reader.notes.facts.append(f"Water: {shapely.union_all(layer.shapes).area / 1e4:,.2f} ha within {_REACH:g} m.")
     reader.account("water", layer)
     return Layer(layer.shapes, {}, "Polygon")
 

@@ -51,7 +51,7 @@ def read_obstacles(reader: LayerReader) -> Layer:
         return Layer(others, {}, "Polygon")
     layer = reader.areas("obstacles", layer, holes=True).in_parts()
     layer = layer.without(~shapely.intersects(reader.boundary, layer.shapes), "Obstacles outside the site")
-    area = shapely.union_all([shapely.Polygon(), *layer.shapes]).intersection(reader.boundary).area
+    area = shapely.union_all(layer.shapes).intersection(reader.boundary).area
     reader.notes.facts.append(f"Obstacles: {len(layer):,}, covering {area / 1e4:,.2f} ha of the site.")
     reader.account("obstacles", layer)
     others = others[~np.isin(shapely.to_wkb(others), shapely.to_wkb(layer.shapes))]

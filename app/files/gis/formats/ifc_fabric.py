@@ -61,7 +61,7 @@ def masses_of(fabric: Fabric, levels: Sequence[float]) -> list[Mass]:
 
 
 def _union(solids: Sequence[Solid]) -> shapely.Geometry:
-    return shapely.union_all([shapely.Polygon(), *shapely.make_valid([each.plan for each in solids] or [None])])
+    return shapely.union_all(shapely.make_valid([each.plan for each in solids] or [None]))
 
 
 def _offset(shape: shapely.Geometry, *distances: float) -> shapely.Geometry:
@@ -93,13 +93,13 @@ def _outline(fabric: Fabric, level: float) -> shapely.Geometry:
 def _enclosed(walls: shapely.Geometry, indoors: shapely.Geometry) -> shapely.Geometry:
     """All within their outer faces, less the larger spaces that are not `indoors`, if that is known."""
     walls = _offset(walls, _GAP)
-    whole = shapely.union_all([shapely.Polygon(), *(shapely.Polygon(part.exterior) for part in polygons_in(walls))])
+    whole = shapely.union_all([shapely.Polygon(part.exterior) for part in polygons_in(walls)])
     kept = []
     for part in polygons_in(whole):
         spaces = polygons_in(part - walls) if (indoors & part).area > 0.2 * part.area else ()
         courts = [own for own in spaces if own.area > _LEAST_COURT and (own & indoors).area < own.area / 2]
-        kept.append(part - shapely.union_all([shapely.Polygon(), *courts]))
-    return _offset(shapely.union_all([shapely.Polygon(), *kept]), -_GAP)
+        kept.append(part - shapely.union_all(courts))
+    return _offset(shapely.union_all(kept), -_GAP)
 
 
 def _without_shafts(shape: shapely.Geometry) -> shapely.Geometry:
