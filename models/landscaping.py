@@ -48,13 +48,21 @@ def square_paths(shape: shapely.Polygon) -> tuple[shapely.Geometry, shapely.Geom
     return walks, shapely.get_point(spot, 0).buffer(min(0.55 * spot.length, 7.0))
 
 
+def loose_grid(shape: shapely.Geometry, spacing: float, rng: np.random.Generator) -> Floats:
+    """(n, 2): points over a shape, about so far apart."""
+    if shape.is_empty:
+        return np.empty((0, 2))
+    west, south, east, north = shape.bounds
+    spots = np.mgrid[west:east:spacing, south:north:spacing].reshape(2, -1).T
+    spots = spots + rng.uniform(0.1, 0.9, spots.shape) * spacing
+    return spots[shapely.contains_xy(shape, *spots.T)]
+
+
 def scattered_trees(
     shape: shapely.Polygon, spacing: float, share: float, is_lawn: bool, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Points (n, 2) and crowns, on a `share` of a loose grid. On a lawn they keep toward the edge."""
-    west, south, east, north = shape.bounds
-    spots = np.mgrid[west:east:spacing, south:north:spacing].reshape(2, -1).T
-    spots = spots + rng.uniform(0.1, 0.9, spots.shape) * spacing
+    spots = loose_grid(shape, spacing, rng)
     spots = spots[shapely.contains_xy(shape.buffer(-1.5), *spots.T)]
     inland = shapely.distance(shape.boundary, shapely.points(spots))
     chance = share * (np.clip(1.5 - inland / (0.13 * np.sqrt(shape.area)), 0.05, 1) if is_lawn else 1)

@@ -8,6 +8,7 @@ Once for a site:
 
 - `settings`, `programme`: the study's keys, and what is to be built, with the paper's defaults.
 - `deprivation`: the ranks predicted across the site, and the areas around it.
+- `notes`, `refusals`: what the user is told of the fitted model, or of why a programme does not fit.
 
 Once for each subdivision:
 

@@ -264,7 +264,7 @@ def _grounds(landscape: _Landscape, streets: UsedStreets, frame: Frame) -> Layer
 def _carriageways(streets: UsedStreets, lots: DrawnLots, frame: Frame) -> Layer:
     surface = with_curved_kerbs(streets.surface(~streets.is_path, _CARRIAGEWAY), 3.0)
     under = lots.shapes[shapely.STRtree(lots.shapes).query(surface, "intersects")]
-    parts = polygons_in(surface - shapely.union_all([shapely.Polygon(), *under]))
+    parts = polygons_in(surface - shapely.union_all(under))
     return Layer(_on_the_map(frame, parts[shapely.area(parts) > _CRUMB]), {}, "Polygon")
 
 

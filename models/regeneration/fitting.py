@@ -7,12 +7,12 @@ import numpy as np
 from townsmith.core.arrays import Floats
 from townsmith.models.regeneration.compact_sites import count_apart
 from townsmith.models.regeneration.estate import Estate
-from townsmith.models.regeneration.programme import LARGE_USES, Requirements, is_large, requirements_of
-from townsmith.models.regeneration.settings import MOST_GROUPS, Programme
+from townsmith.models.regeneration.programme import LARGE_USES, Requirements, groups_for, is_large, requirements_of
+from townsmith.models.regeneration.settings import Programme
 from townsmith.models.regeneration.streets import GIVEN
 
 _SMALLER = 0.85
-_LOTS_A_SERVICE, _HOMES_A_GROUP, _SMALLEST_HOME = 3, 50, 50.0
+_LOTS_A_SERVICE, _SMALLEST_HOME = 3, 50.0
 _FIRST_TO_GO = ("convenience", "convenience", "commercial", "transport", "health", "education", "convenience")
 
 
@@ -48,8 +48,7 @@ def fitted(asked: Programme, full: Programme, estate: Estate) -> Programme:
         on_given = float(np.mean(estate.streets.origin[estate.positions.street[estate.lots.fronted]] == GIVEN))
         homes = papers if room < 1 else room if is_given else max(min(room, papers), int(room * on_given))
         rows["residential"]["count"] = homes
-        groups = asked.residential.groups or -(-homes // _HOMES_A_GROUP)
-        rows["residential"]["groups"] = min(groups, homes, MOST_GROUPS)
+        rows["residential"]["groups"] = groups_for(asked.residential, homes)
     return Programme.model_validate(rows)
 
 

@@ -11,14 +11,14 @@ from townsmith.core.arrays import Bools, Floats, Ints, Shapes
 from townsmith.core.frame import Frame
 from townsmith.core.shapes import lines_in, outline_segments, polygons_in
 from townsmith.core.street_network import connected_pieces
-from townsmith.models.regeneration.lots import LEAST_FRONTAGE, BlockLots, facing, front_merit
+from townsmith.models.regeneration.lots import LEAST_CONTACT, LEAST_FRONTAGE, BlockLots, facing, front_merit
 from townsmith.models.regeneration.streets import LINK, NEW, StreetLines
 
 SLIVER = 0.4
 """Metres. Given lots with a narrower gap between them touch."""
 _VERGE = 12.0
 """The most metres between a street's edge and a lot that fronts it."""
-_LEAST_CONTACT, _LEAST_WIDTH, _LONGEST_ROW = 1.5, 3.5, 90.0
+_LEAST_WIDTH, _LONGEST_ROW = 3.5, 90.0
 _LOTS_A_GROUP, _FEWEST_IN_A_GROUP = 32, 4
 
 
@@ -131,7 +131,7 @@ def described(shapes: Shapes, streets: StreetLines, crossable_width: float | Non
     crossings = np.full(len(pairs), None)
     if crossable_width is not None:
         ends, lot = outline_segments(shapes)
-        long = np.hypot(*(ends[:, 2:] - ends[:, :2]).T) > _LEAST_CONTACT
+        long = np.hypot(*(ends[:, 2:] - ends[:, :2]).T) > LEAST_CONTACT
         across, between = facing(ends[long].reshape(-1, 2, 2), lot[long], crossable_width, 1e-3)
         inner, free = shapely.buffer(between, -0.1), np.zeros(len(across), bool)
         free[shapely.STRtree(streets.shapes[streets.origin == NEW]).query(inner, "intersects")[0]] = True
@@ -146,7 +146,7 @@ def touching(shapes: Shapes) -> Ints:
     one, other = one[one < other], other[one < other]
     grown = shapely.buffer(shapes, SLIVER, join_style="mitre", mitre_limit=1.5)
     contact = shapely.length(shapely.intersection(shapely.boundary(shapes)[one], grown[other]))
-    return np.column_stack([one, other])[contact > _LEAST_CONTACT + 2 * SLIVER]
+    return np.column_stack([one, other])[contact > LEAST_CONTACT + 2 * SLIVER]
 
 
 def _in_groups(centres: Floats, block: Ints) -> tuple[Ints, Ints]:

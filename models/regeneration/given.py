@@ -96,7 +96,7 @@ def given_layout(site: Site, frame: Frame, land: shapely.Geometry, width: float)
         lines = frame.shapes_in(roads.shapes[~np.isin(roads.columns.get("class", [""] * len(roads)), _FOR_WALKERS)])
         # On the site, the network stands in only for streets that are not given.
         barred = boundary if len(streets.shapes) else shapely.union_all(shapely.buffer(lots, -1.0))
-        barred |= shapely.union_all([shapely.Polygon(), *shapely.buffer(streets.shapes, _UNDERSHOOT / 2)])
+        barred |= shapely.union_all(shapely.buffer(streets.shapes, _UNDERSHOOT / 2))
         lines = lines_in(shapely.intersection(lines[shapely.intersects(around, lines)], around - barred))
         streets = streets.plus(StreetLines.of(lines[shapely.length(lines) > _UNDERSHOOT], width, OUTSIDE))
 

@@ -9,7 +9,7 @@ from townsmith.core.arrays import Bools, Floats, Ints, Shapes
 from townsmith.core.frame import Frame
 from townsmith.core.shapes import outline_segments
 
-LEAST_FRONTAGE, _LEAST_CONTACT = 3.0, 1.5
+LEAST_FRONTAGE, LEAST_CONTACT = 3.0, 1.5
 _TOUCHING = 1e-5
 _SAMPLES = 33
 
@@ -58,7 +58,7 @@ def cut_lots(
         fronted = ~shapely.is_empty(shapely.buffer(shapes, -LEAST_FRONTAGE / 2, join_style="mitre"))
         merit = front_merit(lengths, shapely.area(shapes)[lot]) * (lengths * on_kerb >= LEAST_FRONTAGE)
         longest = np.lexsort((lengths, merit.round(6), lot))[np.cumsum(np.bincount(lot)) - 1]
-    number, wanted = np.cumsum(usable) - 1, usable[lot] & (lengths > _LEAST_CONTACT)
+    number, wanted = np.cumsum(usable) - 1, usable[lot] & (lengths > LEAST_CONTACT)
     beside, _ = facing(edges[wanted & ~on_kerb], number[lot[wanted & ~on_kerb]], None)
     across, crossings = facing(edges[wanted & on_kerb], number[lot[wanted & on_kerb]], street_width)
     crossings = np.concatenate([np.full(len(beside), None), crossings])
@@ -111,9 +111,7 @@ def facing(edges: Floats, lot: Ints, gap: float | None, within: float = _TOUCHIN
     other_start, other_end = ((edges[other] - starts[one, None]) * ahead[one, None]).sum(axis=2).T
     first, last = np.maximum(other_end, 0), np.minimum(other_start, lengths[one])
     found = (
-        (lot[one] < lot[other])
-        & ((ahead[one] * ahead[other]).sum(axis=1) < -1 + 1e-9)
-        & (last - first > _LEAST_CONTACT)
+        (lot[one] < lot[other]) & ((ahead[one] * ahead[other]).sum(axis=1) < -1 + 1e-9) & (last - first > LEAST_CONTACT)
     )
     one, other = one[found], other[found]
     near = starts[one, None] + ahead[one, None] * np.column_stack([first, last])[found, :, None]

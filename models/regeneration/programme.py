@@ -81,9 +81,14 @@ def completed(programme: Programme, land_area: float) -> Programme:
         } | given.model_dump(exclude_none=True)
     housing = programme.residential
     homes = housing.count or max(1, round(_PAPERS_HOMES * scale))
-    groups = min(housing.groups or -(-homes // _HOMES_A_GROUP), homes, MOST_GROUPS)
+    groups = groups_for(housing, homes)
     rows["residential"] = {"count": homes, "area": housing.area or _PAPERS_HOME_AREA, "groups": groups}
     return Programme.model_validate(rows)
+
+
+def groups_for(asked: Housing, homes: int) -> int:
+    """How many groups so many homes are placed in."""
+    return min(asked.groups or -(-homes // _HOMES_A_GROUP), homes, MOST_GROUPS)
 
 
 def is_large(use: str, row: ServiceRequirement, lot_areas: Floats) -> bool:

@@ -43,7 +43,7 @@ class StreetLines(NamedTuple):
 
     def surface(self, more: float = 0.0) -> shapely.Geometry:
         """The land that they take, widened on each side by `more` metres."""
-        return shapely.union_all([shapely.Polygon(), *shapely.buffer(self.shapes, self.width / 2 + more, quad_segs=4)])
+        return shapely.union_all(shapely.buffer(self.shapes, self.width / 2 + more, quad_segs=4))
 
 
 class Streets(NamedTuple):

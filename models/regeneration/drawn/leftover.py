@@ -7,7 +7,8 @@ from townsmith.core.arrays import Column, Shapes
 from townsmith.core.frame import Frame
 from townsmith.core.shapes import polygons_in
 from townsmith.core.street_network import connected_pieces
-from townsmith.models.regeneration.drawn.pieces import Pieces, along_edge, scattered
+from townsmith.models.landscaping import loose_grid
+from townsmith.models.regeneration.drawn.pieces import Pieces, along_edge
 from townsmith.models.regeneration.drawn.structures import DrawnLots, sound
 from townsmith.models.regeneration.drawn.used_streets import UsedStreets
 from townsmith.models.regeneration.estate import Estate
@@ -25,7 +26,7 @@ _MOST_TREES = 2500
 
 def curtilage_of(buildings: Shapes) -> shapely.Geometry:
     """The land round kept buildings and between them. It is someone's garden, yard or street already."""
-    grown = shapely.union_all([shapely.Polygon(), *shapely.buffer(buildings, _YARD + _BETWEEN / 2, quad_segs=2)])
+    grown = shapely.union_all(shapely.buffer(buildings, _YARD + _BETWEEN / 2, quad_segs=2))
     return grown.buffer(-_BETWEEN / 2, quad_segs=2)
 
 
@@ -93,7 +94,7 @@ def _mixed(land: shapely.Geometry, estate: Estate, homes: Shapes, built: Shapes)
     woods = woods[(shapely.area(woods) > 2 * _GREEN) & ~shapely.is_empty(shapely.buffer(woods, -12.0))]
     return {
         "allotments": allotments,
-        "meadow": land - shapely.union_all([shapely.Polygon(), *woods]),
+        "meadow": land - shapely.union_all(woods),
         "woodland": woods,
     }
 
@@ -120,13 +121,13 @@ def planted(area: shapely.Polygon, use: str, paths: shapely.Geometry, seed: int)
     pieces, rng, clear = Pieces(), np.random.default_rng(seed), area.buffer(-2.0) - paths.buffer(2.0)
     if use == "woodland":
         spacing = max(10.0, (area.area / _MOST_TREES) ** 0.5)
-        pieces.plant(scattered(clear, spacing, rng), min(spacing, 14.0), rng)
+        pieces.plant(loose_grid(clear, spacing, rng), min(spacing, 14.0), rng)
     elif use == "meadow":
-        for x, y in scattered(area, 65.0, rng):
+        for x, y in loose_grid(area, 65.0, rng):
             clump = rng.normal((x, y), 6.0, (rng.integers(1, 6), 2))
             pieces.plant(clump[shapely.contains_xy(clear, *clump.T)], 8.0, rng)
     elif use == "green":
-        pieces.plant(scattered(clear, max(11.0, area.area**0.5 / 5), rng), 6.0, rng)
+        pieces.plant(loose_grid(clear, max(11.0, area.area**0.5 / 5), rng), 6.0, rng)
     elif use == "allotments":
         frame, (width, depth) = Frame.along(area), _ALLOTMENT
         west, south, east, north = frame.shapes_in(area).bounds

@@ -68,16 +68,6 @@ def largest_square(shape: shapely.Geometry, most: float) -> shapely.Polygon:
     return rectangles(*np.array([[x - half], [y - half], [x + half], [y + half]]))[0]
 
 
-def scattered(shape: shapely.Geometry, spacing: float, rng: np.random.Generator) -> Floats:
-    """(n, 2): points over a shape, about so far apart."""
-    if shape.is_empty:
-        return np.empty((0, 2))
-    west, south, east, north = shape.bounds
-    points = np.mgrid[west : east + spacing : spacing, south : north + spacing : spacing].reshape(2, -1).T
-    points = points + rng.uniform(-0.42, 0.42, points.shape) * spacing
-    return points[shapely.contains_xy(shape, *points.T)]
-
-
 def along_edge(shape: shapely.Geometry, inset: float, spacing: float) -> Floats:
     """(n, 2): points in a row inside a shape's edge."""
     rings = shapely.get_rings(polygons_in(shape.buffer(-inset, join_style="mitre")))

@@ -97,7 +97,7 @@ def _without_slivers(shape: shapely.Geometry, other_lots: Shapes) -> shapely.Pol
     if isinstance(shape, shapely.Polygon) and not shape.interiors:
         return shape
     closed = closed_up([shape, closed_up([shape], SLIVER)], _SEAM)
-    closed -= shapely.union_all([shapely.Polygon(), *other_lots[shapely.intersects(closed, other_lots)]])
+    closed -= shapely.union_all(other_lots[shapely.intersects(closed, other_lots)])
     return max(polygons_in(closed), key=lambda part: part.area)
 
 
