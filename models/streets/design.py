@@ -100,10 +100,15 @@ def finish_design(
     )
 
 
+def total_curve(curves: list[Floats]) -> Floats:
+    """The sum of the neighbourhoods' curves. One that ends early stays at its last value."""
+    cycles = max(map(len, curves))
+    return np.sum([np.pad(curve, (0, cycles - len(curve)), "edge") for curve in curves], axis=0)
+
+
 def merge_designs(designs: list[StreetDesign], land: shapely.Geometry) -> StreetDesign:
     """The designs of a site's neighbourhoods as one. `land` is the whole site's, without its obstacles."""
     firsts = np.cumsum([0, *(len(design.network.points) for design in designs[:-1])])
-    cycles = max(len(design.curve) for design in designs)
     uses = [use for design in designs for use in design.uses]
     return StreetDesign(
         network=StreetNetwork.concatenate([design.network for design in designs]),
@@ -116,7 +121,7 @@ def merge_designs(designs: list[StreetDesign], land: shapely.Geometry) -> Street
         carriageway=shapely.union_all([design.carriageway for design in designs]),
         uses=uses,
         land=land - shapely.union_all([use.plot for use in uses]) if uses else land,
-        curve=np.sum([np.pad(design.curve, (0, cycles - len(design.curve)), "edge") for design in designs], axis=0),
+        curve=total_curve([design.curve for design in designs]),
     )
 
 

@@ -102,9 +102,7 @@ class Streets(Model):
                 else []
             ),
         ]
-        stranded = (
-            shapely.union_all([shapely.Polygon(), *shapely.buffer(division.stranded, sizes.road_width / 2)]) & land
-        )
+        stranded = shapely.union_all(shapely.buffer(division.stranded, sizes.road_width / 2)) & land
         stage = LayOutDistricts(
             settings, sizes, wanted, land, stranded, division.neighbourhoods, RangeSpace.of(settings)
         )

@@ -23,7 +23,7 @@ from townsmith.models.streets.neighbourhoods import LandPiece, Neighbourhood
 from townsmith.models.streets.rules import LayoutRules
 from townsmith.models.streets.settings import LargeUse, StreetsSettings
 
-_BEFORE_USES = 0.3
+BEFORE_USES = 0.3
 """The share of the cycles after which there are streets enough to place large uses by."""
 
 
@@ -95,7 +95,7 @@ class GrowStreets(Stage):
                 self.rules,
                 settings.lots or "voronoi",
             )
-        before, after = np.split(temperatures, [int(np.ceil(_BEFORE_USES * len(temperatures)))])
+        before, after = np.split(temperatures, [int(np.ceil(BEFORE_USES * len(temperatures)))])
         early = grow(neighbourhood, neighbourhood.first_streets, before)
         uses, built, neighbourhood = place_uses(settings.uses, early.built, neighbourhood, self.rules, seed)
         grown = grow(neighbourhood, built, after)

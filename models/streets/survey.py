@@ -59,7 +59,7 @@ def survey_site(site: Site, rules: LayoutRules, street_angle: float | None) -> S
         )
     boundary = frame.shapes_in(site.boundary)
     lines, notes = frame.shapes_in(given_streets), []
-    obstacles = shapely.union_all([shapely.Polygon(), *shapely.make_valid(frame.shapes_in(site.shapes("obstacles")))])
+    obstacles = shapely.union_all(shapely.make_valid(frame.shapes_in(site.shapes("obstacles"))))
     bridges = lines[given_locked & shapely.intersects(obstacles, lines)]
     if len(bridges):
         obstacles -= shapely.union_all(shapely.buffer(bridges, rules.road_width / 2))

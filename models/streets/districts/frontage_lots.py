@@ -9,6 +9,7 @@ import shapely
 from townsmith.core.arrays import Bools, Floats, Ints, Shapes
 from townsmith.core.compiled import kernel
 from townsmith.core.shapes import outline_segments, polygons_in
+from townsmith.evaluators.scene import unstack
 from townsmith.models.streets.districts.dimensions import Dimensions
 from townsmith.models.streets.districts.frontages import Strip
 from townsmith.models.streets.districts.highway import GRID
@@ -49,8 +50,7 @@ def most_lots(strip: Strip, sizes: Dimensions) -> int:
 
 def shares_of(total: int, areas: Floats, most: Ints) -> Ints:
     """So many lots among some strips, or as many as they hold. Each next goes where it leaves the lots largest."""
-    strip = np.repeat(np.arange(len(areas)), most)
-    nth = np.arange(len(strip)) - (np.cumsum(most) - most)[strip]
+    strip, nth = unstack(most)
     crowding = np.where(nth > 0, nth + 0.5, 0) / areas[strip]
     return np.bincount(strip[np.argsort(crowding, kind="stable")[:total]], minlength=len(areas))
 

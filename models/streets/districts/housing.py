@@ -13,7 +13,7 @@ from townsmith.core.arrays import Floats, Ints, Shapes
 from townsmith.core.shapes import polygons_in
 from townsmith.core.street_network import StreetNetwork, StreetPositions
 from townsmith.models.building_rows import points_of
-from townsmith.models.streets.design import PlacedUse, StreetDesign
+from townsmith.models.streets.design import PlacedUse, StreetDesign, total_curve
 from townsmith.models.streets.districts.dimensions import Dimensions
 from townsmith.models.streets.districts.draft import Streets
 from townsmith.models.streets.districts.frontage_lots import Lots, cut_into_lots, joined_lots, most_lots, shares_of
@@ -94,7 +94,6 @@ def housing_of(
     lots, houses = lots.where(kept), with_forms(houses[kept])
 
     network, nodes, owner = _divided(highway.network, lots.fronts[:, 1])
-    cycles = max(len(part.curve) for part in parts)
     return HousingDesign(
         network=network,
         entry=np.append(highway.entry, np.zeros(len(network.points) - len(highway.entry), bool)),
@@ -106,7 +105,7 @@ def housing_of(
         frontage=frontages_of(shapes, whole),
         uses=uses,
         land=land - shapely.union_all(plots) if uses else land,
-        curve=np.sum([np.pad(part.curve, (0, cycles - len(part.curve)), "edge") for part in parts], axis=0),
+        curve=total_curve([part.curve for part in parts]),
         highway=highway,
         rank=highway.rank[owner],
         widths=widths[owner],

@@ -35,7 +35,7 @@ def outline_of(land: shapely.Geometry, sizes: Dimensions) -> Outline:
     dx, dy = (sides[:, 2:] - sides[:, :2]).T
     directions = np.arctan2(dy, dx)[np.argsort(-np.hypot(dx, dy), kind="stable")[:3]] % (np.pi / 2)
     return Outline(
-        shapely.union_all([shapely.Polygon(), *polygons_in(shapely.make_valid(np.array(parts, object)))]),
+        shapely.union_all(polygons_in(shapely.make_valid(np.array(parts, object)))),
         land.buffer(-max(0.62 * reach, sizes.main_width / 2 + 2)),
         np.unique(np.append(directions, 0).round(3) % round(np.pi / 2, 3)),
     )

@@ -26,11 +26,11 @@ from townsmith.models.streets.districts.use_plots import with_uses
 from townsmith.models.streets.lattice import EXISTING, GROWN, Lattice
 from townsmith.models.streets.neighbourhoods import LandPiece
 from townsmith.models.streets.settings import LargeUse, StreetsSettings
-from townsmith.models.streets.stages import DESIGN, no_grid_fits
+from townsmith.models.streets.stages import BEFORE_USES, DESIGN, no_grid_fits
 
 _CYCLES_A_PATTERN, _MOST_PATTERNS, _RIVALS = 100, 16, 4
-_A_TRIAL, _BEFORE_USES = 0.1, 0.3
-"""The shares of the cycles that each rival is tried for, and after which large uses are placed."""
+_A_TRIAL = 0.1
+"""The share of the cycles that each rival is tried for."""
 _BEFORE_ENDINGS, _MOST_ENDINGS, _EFFORT = 0.55, 6, 4000
 """Several late layouts are finished, and the fittest is kept. On a large site they differ too little to repay it."""
 
@@ -123,7 +123,7 @@ class LayOutDistricts(Stage):
         found += _along_narrow_land(start)
         found.sort(key=lambda streets: -Annealing(ground, streets).merit(cost))
         rivals = [Annealing(ground, streets) for streets in found[:_RIVALS]]
-        early, middle, late = np.split(temperatures, [int(_A_TRIAL * cycles), int(_BEFORE_USES * cycles)])
+        early, middle, late = np.split(temperatures, [int(_A_TRIAL * cycles), int(BEFORE_USES * cycles)])
         curves = [rival.run(early, cost, rng) for rival in rivals]
         best = int(np.argmax([rival.merit(cost) for rival in rivals]))
         curve = [curves[best], rivals[best].run(middle, cost, rng)]
