@@ -44,7 +44,7 @@ def assess(spec: ParcelSpec, cover_map: Ints) -> list[CriterionResult]:
         rows = components + 1 + np.flatnonzero(found.component_of[:patches] == component)
         rows = np.append(rows, np.full(max(0, len(instances) - len(rows)), components))
         matches[instances] = rows[linear_sum_assignment(_misfits(spec, found.tallies, instances, rows))[1]]
-    criteria = [Criterion(*row) for row in zip(*(column.tolist() for column in spec.criteria), strict=True)]
+    criteria = spec.criteria.unpacked()
     rows = np.array([each.component if each.instance < 0 else matches[each.instance] for each in criteria], np.int64)
     return [
         CriterionResult(

@@ -54,6 +54,10 @@ class Criteria(NamedTuple):
     high: Floats
     other: Ints
 
+    def unpacked(self) -> list[Criterion]:
+        """The list that was packed."""
+        return [Criterion(*row) for row in zip(*(column.tolist() for column in self), strict=True)]
+
     @classmethod
     def of(cls, criteria: Sequence[Criterion]) -> "Criteria":
         """Pack a list, in its order."""

@@ -42,6 +42,7 @@ class GriddedParcel(NamedTuple):
 
 
 _COVER_RASTER = LayerSpec("cover_raster", Raster)
+_WAYS: LayerSpec[list[Ways]] = LayerSpec("parcel_ways", list)
 
 
 def styles_for(legend: Legend) -> Styles:
@@ -95,21 +96,22 @@ def design_layers(
             "surround": lambda _: _surround(site, gridded_parcels, names[covering], extent),
             "components": lambda plan: _components(gridded_parcels, names, codes, fill, plan[DESIGN]),
             "smoothed": lambda plan: _smoothed(gridded_parcels, names, fill, plan[DESIGN]),
+            _WAYS: ways,
         },
     )
     marks = derived_layers(
-        (DESIGN, "components", "smoothed"),
+        (DESIGN, _WAYS, "components", "smoothed"),
         {
             "furrows": lambda plan: furrows(_as_drawn(plan), grids, extent),
-            "symbols": lambda plan: symbols(_as_drawn(plan), grids, ways(plan), extent),
+            "symbols": lambda plan: symbols(_as_drawn(plan), grids, plan[_WAYS], extent),
         },
     )
     above = derived_layers(
-        (DESIGN,),
+        (DESIGN, _WAYS),
         {
             "parcels": lambda plan: _parcels(gridded_parcels, plan[DESIGN]),
-            "gates": lambda plan: _by_parcel([shapely.get_point(own.gates, 1) for own in ways(plan)], "Point"),
-            "tracks": lambda plan: _by_parcel([own.tracks for own in ways(plan)], "LineString"),
+            "gates": lambda plan: _by_parcel([shapely.get_point(own.gates, 1) for own in plan[_WAYS]], "Point"),
+            "tracks": lambda plan: _by_parcel([own.tracks for own in plan[_WAYS]], "LineString"),
             "criteria": lambda plan: _criteria(gridded_parcels, fill, plan[DESIGN]),
             _COVER_RASTER: raster,
         },

@@ -173,7 +173,7 @@ def with_access_by_instance(spec: ParcelSpec) -> ParcelSpec:
     """The same problem, with access asked of each instance, so that a solver can tell which is cut off and how far."""
     if spec.hard < 0:
         return spec
-    given = [Criterion(*row) for row in zip(*(column.tolist() for column in spec.criteria), strict=True)]
+    given = spec.criteria.unpacked()
     reached = {each.component for each in given if each.measure == ACCESS}
     own = [
         Criterion(ACCESS, component, instance, 0, 0)
