@@ -1,12 +1,10 @@
 """A year's irradiation by pvlib, by Radiance, and by tracing rays with Embree."""
 
-import subprocess
-from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from oracles import embree
+from oracles import embree, radiance
 
 
 def read_with_pvlib(path):
@@ -45,28 +43,18 @@ def by_pvlib(path, tilt, azimuths, months=range(1, 13)):
 
 def by_radiance(path, triangles, points, normals, divisions=8192):
     """kWh/m² at points with normals (n, 3), among black solids, under gendaymtx's sky. North is +y."""
-    import pyradiance
-
-    folder, (hours, station, _) = Path(pyradiance.__file__).parent, read_with_pvlib(path)
+    hours, station, _ = read_with_pvlib(path)
     tape = f"place here\nlatitude {station['latitude']}\nlongitude {-station['longitude']}\n"
     tape += f"time_zone {-15 * station['TZ']}\nsite_elevation 0\nweather_data_file_units 1\n"
     tape += "".join(f"{row.month} {row.day} {row.hour - 0.5} {row.dni} {row.dhi}\n" for row in hours.itertuples())
-    scene = "void glow light 0 0 4 1 1 1 0\nlight source sky 0 0 4 0 0 1 180\nvoid plastic black 0 0 5 0 0 0 0 0\n"
-    scene += "".join(f"black polygon t 0 0 9 {' '.join(map(str, each.ravel()))}\n" for each in triangles)
     sensors = "".join(" ".join(map(str, row)) + "\n" for row in np.hstack([points, normals]))
     with TemporaryDirectory() as scratch:
-
-        def run(command, text):
-            program, *arguments = command.split()
-            options = {"env": {"RAYPATH": f".:{folder / 'lib'}"}, "cwd": scratch, "stderr": subprocess.DEVNULL}
-            return subprocess.check_output([folder / "bin" / program, *arguments], input=text.encode(), **options)
-
         # The sum of all the hours, patch by patch.
-        sky = np.frombuffer(run("gendaymtx -h -of -m 3 -O1 -c 1 1 1 -g 0 0 0", tape), np.float32)
+        sky = np.frombuffer(radiance.run("gendaymtx -h -of -m 3 -O1 -c 1 1 1 -g 0 0 0", tape, scratch), np.float32)
         sky = sky.reshape(-1, len(hours), 3)[:, :, 0].sum(1) / 1000
-        Path(scratch, "scene.oct").write_bytes(run("oconv -f -n 20 -", scene))
+        radiance.write_scene("void glow light 0 0 4 1 1 1 0", triangles, scratch)
         tracing = f"-I+ -ab 1 -ad {divisions} -lw 1e-7 -e MF:3 -f reinhart.cal -b rbin -bn Nrbins -m light"
-        shares = np.frombuffer(run(f"rcontrib -h -faf {tracing} scene.oct", sensors), np.float32)
+        shares = np.frombuffer(radiance.run(f"rcontrib -h -faf {tracing} scene.oct", sensors, scratch), np.float32)
     return shares.reshape(len(points), -1, 3)[:, :, 0] @ sky
 
 

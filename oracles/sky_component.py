@@ -1,12 +1,11 @@
 """The Vertical Sky Component by tracing rays with Embree, and by Radiance, from exported layers alone."""
 
-import subprocess
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from oracles import embree
+from oracles import embree, radiance
 
 OPEN = 100 * 6 * (np.pi / 4 + 2 / 3) / (7 * np.pi)
 
@@ -28,32 +27,10 @@ def by_embree(scene, rays, facades):
 
 def by_radiance(triangles, points, normals, divisions=4096):
     """Black solids under the CIE overcast sky. gensky's own fades into the ground, which dims its lowest 20°."""
-    import pyradiance
-
-    folder = Path(pyradiance.__file__).parent
-    sky = f"void brightfunc skyfunc 2 overcast overcast.cal 0 1 {900 / (7 * np.pi)}\n"
-    sky += "skyfunc glow light 0 0 4 1 1 1 0\nlight source sky 0 0 4 0 0 1 180\nvoid plastic black 0 0 5 0 0 0 0 0\n"
-    solids = "".join(f"black polygon t 0 0 9 {' '.join(map(str, each.ravel()))}\n" for each in triangles)
+    glow = f"void brightfunc skyfunc 2 overcast overcast.cal 0 1 {900 / (7 * np.pi)}\nskyfunc glow light 0 0 4 1 1 1 0"
     sensors = "".join(f"{x} {y} {z} {a} {b} 0\n" for (x, y, z), (a, b) in zip(points, normals, strict=True))
     with TemporaryDirectory() as scratch:
         Path(scratch, "overcast.cal").write_text("overcast = A1 * (1 + 2 * Dz) / 3;")
-        options = {"env": {"RAYPATH": f".:{folder / 'lib'}"}, "cwd": scratch, "stderr": subprocess.DEVNULL}
-        octree = subprocess.check_output(
-            [folder / "bin/oconv", "-f", "-n", "20", "-"], input=(sky + solids).encode(), **options
-        )
-        Path(scratch, "scene.oct").write_bytes(octree)
-        command = [
-            folder / "bin/rtrace",
-            "-h",
-            "-I",
-            "-ab",
-            "1",
-            "-aa",
-            "0",
-            "-ad",
-            str(divisions),
-            "-lw",
-            "1e-7",
-            "scene.oct",
-        ]
-        return np.array(subprocess.check_output(command, input=sensors, text=True, **options).split()[::3], float)
+        radiance.write_scene(glow, triangles, scratch)
+        traced = radiance.run(f"rtrace -h -I -ab 1 -aa 0 -ad {divisions} -lw 1e-7 scene.oct", sensors, scratch)
+    return np.array(traced.decode().split()[::3], float)

@@ -12,6 +12,9 @@ from samples.plans import site_of, tables_of
 from townsmith.core.layers import Layer
 from townsmith.core.site import Site
 
+_REAR = 6
+"""Metres that must be left open along a rear edge."""
+
 
 class Plot(NamedTuple):
     site: Site
@@ -19,12 +22,12 @@ class Plot(NamedTuple):
     party_walls: list
     rears: list
 
-    def broken_by(self, plan, homes, mix=None, rear=6):
+    def broken_by(self, plan, homes, mix=None):
         """The rules that a plan on it breaks."""
         layers = tables_of(plan)
         return [
             *broken_rules(layers, homes, mix, network=self.site.shapes("network")),
-            *broken_on_a_plot(layers, self.streets, self.party_walls, [(line, rear) for line in self.rears]),
+            *broken_on_a_plot(layers, self.streets, self.party_walls, [(line, _REAR) for line in self.rears]),
         ]
 
 

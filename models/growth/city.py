@@ -134,7 +134,7 @@ class City:
         self._intervene()
         self.flows[:] = 0
         self.census = take_census(self.land)
-        self.accounts = open_accounts(self._economy, self.census.cells, self.census.heads)
+        self.accounts = open_accounts(self._economy, self.census.heads)
         present = self.census.heads[RESIDENTIAL], int(self.census.cells[IS_BUILT[:COUNT]].sum())
         self._demand = DemandPaths.of(settings.demand, start_map.year, *present, cell_area)
 

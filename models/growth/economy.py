@@ -124,8 +124,8 @@ class CityAccounts(NamedTuple):
     """(3, 256): by use, the income for each head, the spending for each head, and the spending for each cell."""
 
 
-def open_accounts(economy: Economy, cells: Ints, heads: Floats) -> CityAccounts:
-    """The accounts of year 0, for a city with these `cells` and `heads` (uses,) of each use.
+def open_accounts(economy: Economy, heads: Floats) -> CityAccounts:
+    """The accounts of year 0, for a city with these `heads` (uses,) of each use.
 
     The first map is taken to be in balance: what it lacks or has to spare is standing trade with the outside.
     """
