@@ -16,6 +16,7 @@ from scipy.stats import mannwhitneyu
 import townsmith
 from benchmarks.machine import if_at_hand, median_and_range, row, times
 from samples.sites import convoys_wharf, kaisaniemi
+from townsmith.cluster.embedded import available_cores, embedded_ray
 from townsmith.render.reports.history import History
 from townsmith.store.run_folder import RunFolder
 
@@ -85,7 +86,7 @@ def with_no_optimiser(study):
 
 
 def main(kept=None, *studies):
-    with TemporaryDirectory() as scratch, townsmith.connect():
+    with TemporaryDirectory() as scratch, embedded_ray(available_cores()):
         folder = Path(kept or scratch)
         for study in map(Path, studies):
             on_study(folder, study, study.stem)

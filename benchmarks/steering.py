@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 import townsmith
 from benchmarks.machine import median_and_range, row, times
+from townsmith.cluster.embedded import available_cores, embedded_ray
 from townsmith.core.layers import Layer
 from townsmith.examples import riverside
 from townsmith.files.gis.geopackage import write_geopackage
@@ -64,7 +65,7 @@ def river(folder):
 
 def main(kept=None):
     """Give a folder to keep the runs in."""
-    with TemporaryDirectory() as scratch, townsmith.connect():
+    with TemporaryDirectory() as scratch, embedded_ray(available_cores()):
         noise(Path(kept or scratch))
         river(Path(kept or scratch))
 
