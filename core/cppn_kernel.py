@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from townsmith.core.arrays import Floats
-from townsmith.core.compiled import kernel
+from townsmith.core.arrays import Floats, Ints
+from townsmith.core.compiled import kernel, lean
 
 # In the order of `cppn.ACTIVATIONS` and `cppn.AGGREGATIONS`.
 SIGMOID, TANH, SIN, GAUSS, RELU, ELU, LELU, SELU, SOFTPLUS = range(9)
@@ -42,12 +42,17 @@ def activate(nodes: Floats, links: Floats, outputs: int, points: Floats) -> Floa
                     found += 1
             if not ready:
                 continue
+            row, gathers, squashes = inputs + node, int(nodes[node, 2]), int(nodes[node, 1])
+            if gathers == SUM and found:
+                _add_up(values, row, sources, weights, found)
+            else:
+                for point in range(count):
+                    for term in range(found):
+                        terms[term] = values[sources[term], point] * weights[term]
+                    values[row, point] = _aggregate(gathers, terms, found)
             for point in range(count):
-                for term in range(found):
-                    terms[term] = values[sources[term], point] * weights[term]
-                total = _aggregate(int(nodes[node, 2]), terms, found)
-                values[inputs + node, point] = _squash(int(nodes[node, 1]), nodes[node, 3] + nodes[node, 4] * total)
-            done[inputs + node] = True
+                values[row, point] = _squash(squashes, nodes[node, 3] + nodes[node, 4] * values[row, point])
+            done[row] = True
 
     result = np.empty((outputs, count))
     for output in range(outputs):
@@ -55,6 +60,15 @@ def activate(nodes: Floats, links: Floats, outputs: int, points: Floats) -> Floa
         for point in range(count):
             result[output, point] = values[row, point]
     return result
+
+
+@lean
+def _add_up(values: Floats, row: int, sources: Ints, weights: Floats, count: int) -> None:
+    """What `_aggregate` gives for a sum, in the same order, but for all points at once."""
+    for term in range(count):
+        own, source, weight = values[row], values[sources[term]], weights[term]
+        for point in range(len(own)):
+            own[point] = own[point] + source[point] * weight if term else source[point] * weight
 
 
 @kernel
@@ -67,7 +81,7 @@ def _row_of(key: float, nodes: Floats, inputs: int) -> int:
     raise ValueError("The network refers to a node that it does not have.")
 
 
-@kernel
+@lean
 def _aggregate(kind: int, terms: Floats, count: int) -> float:
     if count == 0:
         return 1.0 if kind == PRODUCT else 0.0

@@ -43,12 +43,17 @@ def _totals(scores: Floats, count: int) -> tuple[int, int]:
     for place in range(len(scores)):
         whole[place] = scores[place] * np.float32(_STEPS)
         total += whole[place]
-    low, high = -2 * _STEPS, 2 * _STEPS
+    least, most = as_int32(-2 * _STEPS), as_int32(2 * _STEPS)
+    low, high = as_int(least), as_int(most)
     while low < high:
-        middle, within = as_int32((low + high) >> 1), as_int32(0)
+        # The bounds move to the nearest scores, of which shares of a few landmarks or suns have only a few.
+        middle, within, below, above = as_int32((low + high) >> 1), as_int32(0), least, most
         for place in range(len(whole)):
-            within = as_int32(within + as_int32(whole[place] <= middle))
-        low, high = (low, as_int(middle)) if within >= count else (middle + 1, high)
+            is_within = whole[place] <= middle
+            within = as_int32(within + as_int32(is_within))
+            below = max(below, whole[place] if is_within else least)
+            above = min(above, most if is_within else whole[place])
+        low, high = (low, as_int(below)) if within >= count else (as_int(above), high)
         if within == count:
             break
     worst, cut = count * high, as_int32(high)

@@ -125,6 +125,19 @@ def store(_: object, array: types.Type, index: types.Integer, value: types.Type)
 
 
 @intrinsic
+def store_whole(_: object, array: types.Array, index: types.Integer, value: _LanesType) -> _Definition | None:
+    """As `store`, into an int32 array. Each lane is cut to a whole number, which must fit."""
+
+    def emit(context: Context, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]) -> ir.Value:
+        numbers, addresses = ir.VectorType(_INDEX, _PART), _addresses(context, builder, signature, values)
+        for part, address in zip(unpack_values(builder, values[2]), addresses, strict=True):
+            builder.store(builder.fptosi(part, numbers), builder.bitcast(address, numbers.as_pointer()), align=4)
+        return context.get_dummy_value()
+
+    return (types.none(array, index, value), emit) if array.dtype == types.int32 else None
+
+
+@intrinsic
 def where(_: object, mask: _MaskType, yes: types.Type, no: types.Type) -> _Definition:
     """`yes` in the lanes where the mask holds, and `no` in the others."""
     return _lanes(mask, yes, no), _part_by_part(ir.IRBuilder.select)

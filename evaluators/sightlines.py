@@ -23,20 +23,19 @@ from townsmith.evaluators.lanes import (
     smaller,
     spread,
     store,
+    store_whole,
     total,
     where,
 )
 from townsmith.evaluators.scene import Stacks, Walls
 
-_BINS = 256
-_ZERO = as_float32(0)
-_LAST_BIN = as_float32(_BINS - 1)
+_STACKS_TO_A_BIN = 4
 _GRAZING = 1e-6
 """The cosine below which a target counts as level with a facade, and not in front of it."""
 
 _X, _Y, _Z, _W = range(4)
 """The columns of a target's row."""
-_VIEWER_X, _VIEWER_Y, _BEARING, _HORIZON, _UNSORTED_BEARING = range(5)
+_VIEWER_X, _VIEWER_Y, _BEARING, _HORIZON, _CEILING, _UNSORTED_BEARING, _UNSORTED_CEILING = range(7)
 _LOW, _HIGH, _INVERSE_GAP, _RISE = range(4)
 """The rows of the two working arrays, which `_Viewers` and `_Shades` are views of."""
 
@@ -54,6 +53,8 @@ class _Viewers(NamedTuple):
     bearing: Floats
     horizon: Floats
     """The height above which the target is seen."""
+    ceiling: Floats
+    """A little above its highest viewpoint."""
     bin_start: Ints
 
 
@@ -64,6 +65,8 @@ class _Shades(NamedTuple):
     high: Floats
     inverse_gap: Floats
     rise: Floats
+    low_bin: Ints
+    high_bin: Ints
 
 
 def point_targets(points: Floats) -> Floats:
@@ -85,30 +88,35 @@ def targets_seen(stacks: Stacks, walls: Walls, targets: Floats) -> Ints:
         walls: Everything that can hide a target. A point inside a solid is seen by none.
         targets: (n, 4), from `point_targets` or `direction_targets`.
     """
-    count, room = len(stacks.first) - 1, len(stacks.x) + WIDTH
+    count, room = len(stacks.first) - 1, len(stacks.x) + 2 * WIDTH
     seen = np.zeros(stacks.first[count] + 1, np.int32)
-    by_stack, by_wall = aligned_rows(5, room), aligned_rows(4, len(walls.top))
+    by_stack, by_wall = aligned_rows(7, room), aligned_rows(4, len(walls.top))
     viewers = _Viewers(
         np.empty(room, np.int32),
         by_stack[_VIEWER_X],
         by_stack[_VIEWER_Y],
         by_stack[_BEARING],
         by_stack[_HORIZON],
-        np.empty(_BINS + 2, np.int32),
+        by_stack[_CEILING],
+        np.empty(count // _STACKS_TO_A_BIN + 3, np.int32),
     )
-    shades = _Shades(by_wall[_LOW], by_wall[_HIGH], by_wall[_INVERSE_GAP], by_wall[_RISE])
+    low_bins, high_bins = np.empty(len(walls.top), np.int32), np.empty(len(walls.top), np.int32)
+    shades = _Shades(by_wall[_LOW], by_wall[_HIGH], by_wall[_INVERSE_GAP], by_wall[_RISE], low_bins, high_bins)
     found = np.empty(max(room, len(walls.top) + WIDTH), np.int32)
-    bins = np.empty(room, np.int32)
+    bins, bearings, ceilings = np.empty(room, np.int32), by_stack[_UNSORTED_BEARING], by_stack[_UNSORTED_CEILING]
+    for stack in range(count):
+        storeys = stacks.first[stack + 1] - stacks.first[stack]
+        ceilings[stack] = stacks.lowest[stack] + (storeys - 0.5) * stacks.storey_height
 
     for row in range(len(targets)):
         target = (targets[row, _X], targets[row, _Y], targets[row, _Z], targets[row, _W])
         if target[_W] != 0 and _is_inside_solid(walls, target):
             continue
-        facing, least, most = _sort_viewers(stacks, target, by_stack[_UNSORTED_BEARING], found, bins, viewers)
+        facing, least, most = _sort_viewers(stacks, target, bearings, ceilings, found, bins, viewers)
         if facing:
-            shading = _find_shades(walls, target, least, most, found, shades)
-            _raise_horizons(walls, found, shading, shades, viewers, least, most)
-            _mark_first_storeys(stacks, viewers, facing, seen)
+            shading = _find_shades(walls, target, least, most, len(viewers.bin_start) - 2, found, shades)
+            _raise_horizons(walls, found, shading, shades, viewers)
+            _mark_first_storeys(stacks, viewers, facing, found, seen)
 
     # A storey that sees a target passes it on to all those above.
     for stack in range(count):
@@ -150,14 +158,13 @@ def bearing_from(x: _Lanes, y: _Lanes, target: _Target, axis_x: float, axis_y: f
 
 
 @inlined
-def _bin(bearing: float, least: float, scale: float) -> np.uint32:
-    """Unsigned, like most indices here, because numba then leaves out its test for a negative one."""
-    return np.uint32(min(max((bearing - least) * scale, _ZERO), _LAST_BIN))
+def _bin(bearing: _Lanes, least: float, scale: float, count: int) -> _Lanes:
+    return smaller(larger((bearing - least) * scale, 0.0), count - 1)
 
 
 @inlined
-def _bin_scale(least: float, most: float) -> float:
-    return as_float32(_BINS / max(most - least, 1e-12))
+def _bin_scale(least: float, most: float, count: int) -> float:
+    return as_float32(count / max(most - least, 1e-12))
 
 
 @lean
@@ -177,7 +184,7 @@ def _is_inside_solid(walls: Walls, target: _Target) -> bool:
 
 @lean
 def _sort_viewers(
-    stacks: Stacks, target: _Target, bearings: Floats, found: Ints, bins: Ints, viewers: _Viewers
+    stacks: Stacks, target: _Target, bearings: Floats, ceilings: Floats, found: Ints, bins: Ints, viewers: _Viewers
 ) -> tuple[int, float, float]:
     """Counting-sort the stacks that face the target. Returns their number, and their least and greatest bearing."""
     axis_x, axis_y = axis_of(target)
@@ -197,34 +204,41 @@ def _sort_viewers(
     for lane in range(WIDTH):
         least, most = min(least, viewers.x[lane]), max(most, viewers.y[lane])
 
-    scale, starts = _bin_scale(least, most), viewers.bin_start
+    starts = viewers.bin_start
+    scale = _bin_scale(least, most, len(starts) - 2)
     for index in range(len(starts)):
         starts[index] = 0
+    for at in range(0, len(stacks.x), WIDTH):
+        store_whole(bins, at, _bin(load(bearings, at), least, scale, len(starts) - 2))
+    # Indices are unsigned, because numba then leaves out its test for a negative one.
     for slot in range(facing):
-        bins[slot] = _bin(bearings[np.uint32(found[slot])], least, scale)
-        starts[np.uint32(bins[slot] + 2)] += 1
+        starts[np.uint32(bins[np.uint32(found[slot])] + 2)] += 1
     for index in range(2, len(starts)):
         starts[index] += starts[index - 1]
     for slot in range(facing):
-        stack, cursor = np.uint32(found[slot]), np.uint32(bins[slot] + 1)
+        stack = np.uint32(found[slot])
+        cursor = np.uint32(bins[stack] + 1)
         place = np.uint32(starts[cursor])
         starts[cursor] += 1
         viewers.stack[place], viewers.bearing[place] = stack, bearings[stack]
-        viewers.x[place], viewers.y[place] = stacks.x[stack], stacks.y[stack]
+        viewers.x[place], viewers.y[place], viewers.ceiling[place] = stacks.x[stack], stacks.y[stack], ceilings[stack]
     for at in range(0, padded(facing), WIDTH):
         store(viewers.horizon, at, -np.inf)
+    store(viewers.ceiling, facing, -np.inf)
     return facing, least, most
 
 
 @lean
-def _find_shades(walls: Walls, target: _Target, least: float, most: float, found: Ints, shades: _Shades) -> int:
+def _find_shades(
+    walls: Walls, target: _Target, least: float, most: float, bins: int, found: Ints, shades: _Shades
+) -> int:
     """List the walls that can set a viewer's horizon, and return their number.
 
     A line of sight that falls to the target clears a solid if it clears the edge nearest the target. One that
     climbs must clear the edge farthest from it. So of each solid, half the walls are enough.
     """
     axis_x, axis_y = axis_of(target)
-    count = 0
+    count, scale = 0, _bin_scale(least, most, bins)
     for at in range(0, len(walls.top), WIDTH):
         facing = load(walls.normal_x, at) * target[_X] + load(walls.normal_y, at) * target[_Y]
         gap = facing - load(walls.offset, at) * target[_W]
@@ -237,6 +251,8 @@ def _find_shades(walls: Walls, target: _Target, least: float, most: float, found
         wraps = (low - high) * target[_W] > 1.0
         store(shades.low, at, where(wraps, low, smaller(low, high)))
         store(shades.high, at, where(wraps, high, larger(low, high)))
+        store_whole(shades.low_bin, at, where(wraps, 0.0, _bin(smaller(low, high), least, scale, bins)))
+        store_whole(shades.high_bin, at, where(wraps, bins - 1, _bin(larger(low, high), least, scale, bins)))
         store(shades.inverse_gap, at, 1.0 / gap)
         store(shades.rise, at, rise)
         overlaps = (larger(low, high) >= least) & (smaller(low, high) <= most)
@@ -245,38 +261,58 @@ def _find_shades(walls: Walls, target: _Target, least: float, most: float, found
 
 
 @lean
-def _raise_horizons(
-    walls: Walls, found: Ints, count: int, shades: _Shades, viewers: _Viewers, least: float, most: float
-) -> None:
-    scale = _bin_scale(least, most)
+def _raise_horizons(walls: Walls, found: Ints, count: int, shades: _Shades, viewers: _Viewers) -> None:
     xs, ys, bearings, horizons, starts = viewers.x, viewers.y, viewers.bearing, viewers.horizon, viewers.bin_start
     for slot in range(count):
         wall = np.uint32(found[slot])
-        inverse, top, rise = shades.inverse_gap[wall], walls.top[wall], shades.rise[wall]
-        per_x, per_y, constant = walls.normal_x[wall], walls.normal_y[wall], walls.offset[wall]
-        low, last = shades.low[wall], shades.high[wall]
+        plane = walls.normal_x[wall], walls.normal_y[wall], walls.offset[wall], shades.inverse_gap[wall]
+        top, rise, low, last = walls.top[wall], shades.rise[wall], shades.low[wall], shades.high[wall]
         high = last if low <= last else as_float32(np.inf)
         while True:
             # Whole, aligned lanes: a viewer outside the run fails the test on its bearing.
-            at = starts[_bin(low, least, scale)] & -WIDTH
-            end = starts[_bin(high, least, scale) + np.uint32(1)]
-            while at < end:
-                bearing, horizon = load(bearings, at), load(horizons, at)
-                # The viewer's distance behind the wall, over the target's distance in front of it.
-                ratio = (constant - load(xs, at) * per_x - load(ys, at) * per_y) * inverse
-                shaded = (bearing >= low) & (bearing <= high) & (ratio > 0.0)
-                store(horizons, at, where(shaded, larger(ratio * rise + top, horizon), horizon))
-                at += WIDTH
+            at, end = starts[np.uint32(shades.low_bin[wall])] & -WIDTH, starts[np.uint32(shades.high_bin[wall] + 1)]
+            while True:
+                # Two at a turn cover most runs, so that the processor predicts where the loop ends.
+                _shade(xs, ys, bearings, horizons, at, plane, top, rise, low, high)
+                _shade(xs, ys, bearings, horizons, at + WIDTH, plane, top, rise, low, high)
+                at += 2 * WIDTH
+                if at >= end:
+                    break
             if high == last:
                 break
             low, high = as_float32(-np.inf), last
 
 
+@inlined
+def _shade(
+    xs: Floats,
+    ys: Floats,
+    bearings: Floats,
+    horizons: Floats,
+    at: int,
+    plane: tuple[float, float, float, float],
+    top: float,
+    rise: float,
+    low: float,
+    high: float,
+) -> None:
+    """Raise the horizons of sixteen viewers, where they lie behind a wall and between two bearings."""
+    (per_x, per_y, offset, inverse_gap), bearing = plane, load(bearings, at)
+    # The viewer's distance behind the wall, over the target's distance in front of it.
+    ratio = (offset - load(xs, at) * per_x - load(ys, at) * per_y) * inverse_gap
+    shaded = (bearing >= low) & (bearing <= high) & (ratio > 0.0)
+    store(horizons, at, larger(where(shaded, ratio * rise + top, -np.inf), load(horizons, at)))
+
+
 @lean
-def _mark_first_storeys(stacks: Stacks, viewers: _Viewers, facing: int, seen: Ints) -> None:
+def _mark_first_storeys(stacks: Stacks, viewers: _Viewers, facing: int, found: Ints, seen: Ints) -> None:
     """Count the target at the lowest storey above each horizon. Where there is none, the spare last slot takes it."""
     per_storey, spare = np.float32(1 / stacks.storey_height), len(seen) - 1
-    for slot in range(facing):
+    count = 0
+    for at in range(0, facing, WIDTH):
+        count = append_indices(found, count, load(viewers.horizon, at) < load(viewers.ceiling, at), at)
+    for index in range(count):
+        slot = np.uint32(found[index])
         stack = np.uint32(viewers.stack[slot])
         hidden = (viewers.horizon[slot] - stacks.lowest[stack]) * per_storey + np.float32(1)
         facade = stacks.first[stack] + int(min(max(hidden, np.float32(0)), np.float32(1e6)))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from townsmith.core.arrays import Floats
+from townsmith.core.arrays import Floats, Ints
 from townsmith.core.compiled import kernel
 from townsmith.evaluators.scene import X0, X1, Y0, Y1
 
@@ -45,9 +45,21 @@ def proximity(x: Floats, y: Floats, segments: Floats, reach: float) -> Floats:
     return scores
 
 
-def location_scores(park: Floats, station: Floats, road: Floats) -> Floats:
-    """(points,), from −1 to 1: the greater of the nearness to a park and to a station, less that to a main road.
+@kernel
+def location_scores(park: Floats, station: Floats, road: Floats, units: Ints) -> Floats:
+    """(units,), from −1 to 1: the greater of the nearness to a park and to a station, less that to a main road.
 
-    Each argument is (points,), from 0 to 1, as `proximity` gives it.
+    Args:
+        park, station, road: (points,), from 0 to 1, as `proximity` gives them.
+        units: (points,) how many dwellings stand at each.
     """
-    return np.maximum(park, station) - road
+    count = 0
+    for point in range(len(units)):
+        count += units[point]
+    scores, unit = np.empty(count, np.float32), 0
+    for point in range(len(units)):
+        score = max(park[point], station[point]) - road[point]
+        for _ in range(units[point]):
+            scores[np.uint64(unit)] = score
+            unit += 1
+    return scores

@@ -5,7 +5,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from townsmith.core.arrays import Floats
+from townsmith.core.arrays import Floats, Ints
+from townsmith.core.compiled import inlined, kernel
 from townsmith.core.evaluator import Details, Evaluator
 from townsmith.core.metrics import Metric
 from townsmith.core.plan import Plan
@@ -76,6 +77,8 @@ class Views(Evaluator):
         local, latitude = LocalSite(site), site.latitude
         self.desirable, self.undesirable = local.landmarks("desirable"), local.landmarks("undesirable")
         self.suns = np.empty((0, 3)) if latitude is None else solstice_suns(latitude, local.north)
+        self._landmark_targets = point_targets(self.desirable), point_targets(self.undesirable)
+        self._sun_targets = direction_targets(self.suns)
         self._sun_wanted = latitude is not None and (settings.sun or usual_sun(latitude)) == "seek"
         has_data = {"scenic": len(self.desirable) + len(self.undesirable), "sun": len(self.suns)}
         self.metrics = tuple(each for each in self.metrics if has_data.get(each.name.partition("_")[2], True))
@@ -108,9 +111,9 @@ class Views(Evaluator):
         outlooks, walls = plan[OUTLOOKS], plan[WALLS]
         view, scenic, sun = plan.remembered(facade_views), None, None
         if len(self.desirable) or len(self.undesirable):
-            scenic = scenic_scores(outlooks.stacks, walls, self.desirable, self.undesirable)
+            scenic = scenic_scores(outlooks.stacks, walls, *self._landmark_targets)
         if len(self.suns):
-            sun = sun_scores(outlooks.stacks, walls, self.suns, self._sun_wanted)
+            sun = sun_scores(outlooks.stacks, walls, self._sun_targets, self._sun_wanted)
         worst = reduce(np.minimum, [scores for scores in (view, scenic, sun) if scores is not None])
         return ViewScores(view, scenic, sun, outlooks.best(worst))
 
@@ -121,16 +124,33 @@ def facade_views(plan: Plan) -> Floats:
 
 
 def scenic_scores(stacks: Stacks, walls: Walls, desirable: Floats, undesirable: Floats) -> Floats:
-    """The share of desirable points (n, 3) seen, less the share of undesirable ones. Either set may be empty."""
-    good, bad = (_share_seen(stacks, walls, point_targets(points)) for points in (desirable, undesirable))
-    return good - bad
+    """The share of desirable targets (n, 4) seen, less the share of undesirable ones. Either set may be empty."""
+    good, bad = targets_seen(stacks, walls, desirable), targets_seen(stacks, walls, undesirable)
+    return _difference_of_shares(good, len(desirable), bad, len(undesirable))
 
 
 def sun_scores(stacks: Stacks, walls: Walls, suns: Floats, wanted: bool) -> Floats:
-    """1 − 2 × the share of the suns (n, 3) seen, or its negative where sun is wanted."""
-    doubled = 2 * _share_seen(stacks, walls, direction_targets(suns))
-    return doubled - 1 if wanted else 1 - doubled
+    """1 − 2 × the share of the suns (n, 4) seen, or its negative where sun is wanted."""
+    return _scores_of_shares(targets_seen(stacks, walls, suns), len(suns), wanted)
 
 
-def _share_seen(stacks: Stacks, walls: Walls, targets: Floats) -> Floats:
-    return targets_seen(stacks, walls, targets).astype(np.float32) / np.float32(max(len(targets), 1))
+@kernel
+def _difference_of_shares(good: Ints, all_good: int, bad: Ints, all_bad: int) -> Floats:
+    scores = np.empty(len(good), np.float32)
+    for facade in range(len(scores)):
+        scores[facade] = _share(good[facade], all_good) - _share(bad[facade], all_bad)
+    return scores
+
+
+@kernel
+def _scores_of_shares(seen: Ints, count: int, wanted: bool) -> Floats:
+    scores, one = np.empty(len(seen), np.float32), np.float32(1)
+    for facade in range(len(scores)):
+        doubled = np.float32(2) * _share(seen[facade], count)
+        scores[facade] = doubled - one if wanted else one - doubled
+    return scores
+
+
+@inlined
+def _share(seen: int, count: int) -> np.float32:
+    return np.float32(seen) / np.float32(max(count, 1))

@@ -77,7 +77,7 @@ def view_scores(stacks: Stacks, walls: Walls) -> Floats:
     start = 0
     while start < count:
         end, west, south, east, north = cluster_of(stacks, start, DEPTH)
-        lanes = _shortlist(walls, west - DEPTH, south - DEPTH, east + DEPTH, north + DEPTH, found, nearby)
+        lanes = _shortlist(walls, west, south, east, north, found, nearby)
         _score_cluster(stacks, start, end, nearby, lanes, found, nearness, scores)
         start = end
     return scores
@@ -85,13 +85,16 @@ def view_scores(stacks: Stacks, walls: Walls) -> Floats:
 
 @lean
 def _shortlist(walls: Walls, west: float, south: float, east: float, north: float, found: Ints, nearby: Walls) -> int:
-    """Copy the walls that may reach into a box to `nearby`. Returns how many lanes they fill."""
+    """Copy the walls that may face a point in a box, within `DEPTH`, to `nearby`. Returns how many lanes they fill."""
     count = 0
     for at in range(0, len(walls.top), WIDTH):
         x0, y0, x1, y1 = load(walls.x0, at), load(walls.y0, at), load(walls.x1, at), load(walls.y1, at)
-        across = (larger(x0, x1) >= west) & (smaller(x0, x1) <= east)
-        along = (larger(y0, y1) >= south) & (smaller(y0, y1) <= north)
-        count = append_indices(found, count, across & along, at)
+        across = (larger(x0, x1) >= west - DEPTH) & (smaller(x0, x1) <= east + DEPTH)
+        along = (larger(y0, y1) >= south - DEPTH) & (smaller(y0, y1) <= north + DEPTH)
+        wx, wy = load(walls.normal_x, at), load(walls.normal_y, at)
+        # Rounding never reverses an order, so no viewpoint's own sum can exceed this.
+        farthest = larger(wx * west, wx * east) + larger(wy * south, wy * north)
+        count = append_indices(found, count, across & along & (farthest > load(walls.offset, at)), at)
     return copy_walls(walls, found, count, nearby)
 
 
@@ -113,7 +116,7 @@ def _score_cluster(
             ends = (walls.x0[wall] - x, walls.y0[wall] - y, walls.x1[wall] - x, walls.y1[wall] - y)
             wx, wy = walls.normal_x[wall], walls.normal_y[wall]
             scale = np.float32(DEPTH) / (walls.offset[wall] - wx * x - wy * y)
-            at = RAYS * min(storeys, math.ceil((walls.top[wall] - lowest) * per_storey))
+            at = RAYS * min(storeys, _rounded_up((walls.top[wall] - lowest) * per_storey))
             store(nearness, at, larger(load(nearness, at), _hits(right, ends, wx * scale, wy * scale)))
             store(nearness, at + WIDTH, larger(load(nearness, at + WIDTH), _hits(left, ends, wx * scale, wy * scale)))
 
@@ -126,6 +129,13 @@ def _score_cluster(
             store(nearness, at + WIDTH, 0.0)
             open_slices = total(1.0 / (on_right * on_right) + 1.0 / (on_left * on_left))
             scores[first + storey - 1] = open_slices * np.float32(2 / RAYS) - np.float32(1)
+
+
+@inlined
+def _rounded_up(number: float) -> int:
+    """`math.ceil` would be a call, before which every vector register is saved."""
+    whole = int(number)
+    return whole + (whole < number)
 
 
 @inlined

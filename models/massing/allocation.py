@@ -63,17 +63,39 @@ def allocate(fields: Floats, areas: Floats, programme: FloorProgramme, capacity:
         areas: (parcels,), in m².
         capacity: (parcels,) the plot ratio that each can hold, both uses together. None if there is no limit.
     """
-    park = np.zeros(len(areas), bool)
-    park[np.argsort(fields[_PARK], kind="stable")[: programme.parks]] = True
-    built = np.where(park, 0.0, areas)
     low, high = programme.min_plot_ratio, programme.max_plot_ratio
+    park, built = _parks(fields, areas, programme.parks)
     residential = plot_ratios(fields[_RESIDENTIAL], built, programme.residential_area, low, high)
     commercial = plot_ratios(fields[_COMMERCIAL], built, programme.commercial_area, low, high)
     if capacity is not None:
         capacity = np.where(park, 0.0, capacity)
         residential, commercial = _within_capacity(capacity, residential, commercial, built, programme)
-    typology = np.searchsorted(programme.bands, residential + commercial, side="right")
-    return Code(park, residential, commercial, typology, np.minimum(fields[_ROTATION] * 4, 3).astype(np.int64))
+    typology, turns = _forms(fields, residential, commercial, np.array(programme.bands, float))
+    return Code(park, residential, commercial, typology, turns)
+
+
+@kernel
+def _parks(fields: Floats, areas: Floats, count: int) -> tuple[Bools, Floats]:
+    """Which parcels are parks, and the area of each that is left to build on."""
+    park, built = np.zeros(len(areas), np.bool_), areas.copy()
+    for _ in range(min(count, len(areas))):
+        lowest = -1
+        for parcel in range(len(areas)):
+            if not park[parcel] and (lowest < 0 or fields[_PARK, parcel] < fields[_PARK, lowest]):
+                lowest = parcel
+        park[lowest], built[lowest] = True, 0.0
+    return park, built
+
+
+@kernel
+def _forms(fields: Floats, residential: Floats, commercial: Floats, bands: Floats) -> tuple[Ints, Ints]:
+    """Each parcel's band, and its quarter turns."""
+    typology, turns = np.zeros(len(residential), np.int64), np.empty(len(residential), np.int64)
+    for parcel in range(len(residential)):
+        for band in bands:
+            typology[parcel] += band <= residential[parcel] + commercial[parcel]
+        turns[parcel] = min(int(fields[_ROTATION, parcel] * 4), 3)
+    return typology, turns
 
 
 def _within_capacity(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from townsmith.core.arrays import Floats, Ints
-from townsmith.core.compiled import kernel, lean
+from townsmith.core.compiled import inlined, kernel, lean
 from townsmith.models.massing.allocation import Code
 from townsmith.models.massing.catalogue import (
     BAY_AREA,
@@ -31,6 +31,8 @@ _SLACK = 0.002
 """The share of a programme that rounding to whole bays may drift by before later parcels make up for it."""
 _FULL = 1 << 30
 """More storeys than any limit allows. A bay is given them for a time, so that it takes no more."""
+_NEXT, _MOST = range(2)
+"""The columns of the working array `rising`: the storey that each step would add, and the last that it may."""
 
 
 class Blocks(NamedTuple):
@@ -69,6 +71,7 @@ def raise_blocks(code: Code, areas: Floats, catalogue: Catalogue, cores_to_groun
         first[parcel + 1] = first[parcel] + bays
 
     commercial, storeys = np.zeros(first[-1], np.int64), np.zeros(first[-1], np.int64)
+    rising = np.empty((first[-1], 2))
     residential_built = commercial_built = residential_owed = commercial_owed = 0.0
     for parcel in range(len(areas)):
         if not code.park[parcel]:
@@ -84,6 +87,7 @@ def raise_blocks(code: Code, areas: Floats, catalogue: Catalogue, cores_to_groun
                 storeys[first[parcel] : first[parcel + 1]],
                 cores_to_ground,
                 catalogue.limits[parcel, variant[parcel]],
+                rising,
             )
             residential_built += new_residential
             commercial_built += new_commercial
@@ -93,12 +97,22 @@ def raise_blocks(code: Code, areas: Floats, catalogue: Catalogue, cores_to_groun
 
 
 @kernel
+def parcels_by_typology(variant: Ints, typologies: int) -> Ints:
+    """(typologies,): how many parcels are built as each, from `Blocks.variant`."""
+    counts = np.zeros(typologies, np.int64)
+    for each in variant:
+        if each >= 0:
+            counts[each // VARIANTS] += 1
+    return counts
+
+
+@inlined
 def _steps(catalogue: Catalogue, parcel: int, variant: int) -> Floats:
     floor_plan = catalogue.floor_plan_of_parcel[parcel, variant]
     return catalogue.steps[catalogue.first_step[floor_plan] : catalogue.first_step[floor_plan + 1]]
 
 
-@kernel
+@lean
 def _choose_variant(code: Code, parcel: int, area: float, catalogue: Catalogue) -> int:
     """That of the parcel's band, unless its height limit needs a broader one: then that of the nearest band."""
     residential_area = code.residential_ratio[parcel] * area
@@ -133,6 +147,7 @@ def _raise_block(
     storeys: Ints,
     cores_to_ground: bool,
     limit: int,
+    rising: Floats,
 ) -> tuple[float, float]:
     """Fill in one block's `commercial` and `storeys`. Returns the residential and commercial area built."""
     # A podium's bays come last. Until the homes are added, `storeys` is the room that commercial floor may take.
@@ -142,7 +157,7 @@ def _raise_block(
             storeys[bay] = _FULL
     else:
         # Shape the whole block first, so that commercial floor takes its lowest storeys.
-        _add_storeys(steps, residential_area + commercial_area, storeys, limit)
+        _add_storeys(steps, residential_area + commercial_area, storeys, limit, rising)
     commercial_built = _place_commercial(steps, commercial_area, storeys, commercial, podium, limit)
     if cores_to_ground and _reserve_cores(steps, bays, residential_area, commercial, storeys):
         commercial_built = _place_commercial(steps, commercial_area, storeys, commercial, podium, limit)
@@ -151,7 +166,7 @@ def _raise_block(
         # A core's bay that is still commercial is so to its roof.
         taken = cores_to_ground and bays[bay, BAY_KIND] == CORE and commercial[bay] > 0
         storeys[bay] = _FULL if taken else commercial[bay]
-    residential_built = _add_storeys(steps, residential_area, storeys, limit)
+    residential_built = _add_storeys(steps, residential_area, storeys, limit, rising)
     for bay in range(len(storeys)):
         storeys[bay] = commercial[bay] if storeys[bay] == _FULL else storeys[bay]
     return residential_built, commercial_built
@@ -185,25 +200,39 @@ def _place_commercial(steps: Floats, wanted: float, room: Ints, storeys: Ints, p
 
 
 @lean
-def _add_storeys(steps: Floats, wanted: float, storeys: Ints, limit: int) -> float:
+def _add_storeys(steps: Floats, wanted: float, storeys: Ints, limit: int, rising: Floats) -> float:
     """Add storeys round by round until one more bay would overshoot by more than it makes up, or none has room."""
     count = len(steps)
     while count and steps[count - 1, STEP_MAX_STOREYS] == 0:
         count -= 1
-    built, round_number, has_room = 0.0, 0, True
+    for step in range(count):
+        rising[step, _NEXT] = storeys[np.uint32(steps[step, STEP_BAY])] + 1
+        rising[step, _MOST] = min(steps[step, STEP_MAX_STOREYS], limit)
+    built = _rise(steps, count, wanted, rising)
+    for step in range(count):
+        storeys[np.uint32(steps[step, STEP_BAY])] = rising[step, _NEXT] - 1
+    return built
+
+
+@lean
+def _rise(steps: Floats, count: int, wanted: float, rising: Floats) -> float:
+    """It runs for every storey of every bay, so it works in floats and in the steps' order, and converts nothing."""
+    built, round_number, has_room = 0.0, 0.0, True
     while has_room:
         round_number, has_room = round_number + 1, False
         for step in range(count):
-            bay, most = np.uint32(steps[step, STEP_BAY]), min(steps[step, STEP_MAX_STOREYS], limit)
-            if storeys[bay] >= most:
+            storey, area = rising[step, _NEXT], steps[step, STEP_AREA]
+            if storey > rising[step, _MOST]:
                 continue
             has_room = True
-            if storeys[bay] + 1 <= (round_number - steps[step, STEP_DELAY]) * steps[step, STEP_PACE] + 1e-9:
-                added = max(int(min(steps[step, STEP_MIN_STOREYS], most)) - storeys[bay], 1)
-                if built + added * steps[step, STEP_AREA] / 2 >= wanted:
+            if storey <= (round_number - steps[step, STEP_DELAY]) * steps[step, STEP_PACE] + 1e-9:
+                if storey < steps[step, STEP_MIN_STOREYS]:
+                    top = min(steps[step, STEP_MIN_STOREYS], rising[step, _MOST])
+                    storey, area = top, (top - storey + 1) * area
+                if built + area / 2 >= wanted:
                     return built
-                storeys[bay] += added
-                built += added * steps[step, STEP_AREA]
+                rising[step, _NEXT] = storey + 1
+                built += area
     return built
 
 

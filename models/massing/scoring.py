@@ -15,7 +15,7 @@ from townsmith.evaluators.access.location import PARK_REACH, ROAD_REACH, STATION
 from townsmith.evaluators.dwellings import mean_and_worst_quarter
 from townsmith.evaluators.plan_layers import OUTLOOKS, WALLS
 from townsmith.evaluators.views.evaluator import SCORE, Views, score_metrics
-from townsmith.models.massing.catalogue import VARIANTS
+from townsmith.models.massing.blocks import parcels_by_typology
 from townsmith.models.massing.stages import ALLOCATION, BLOCKS, BULK, PLACED_HOMES
 from townsmith.models.massing.walking import nearness_on_foot
 
@@ -58,8 +58,7 @@ class Location(Evaluator):
             to_parks = np.minimum(ways.to_fixed_parks, ways.to_parks[is_park].min(0, initial=np.inf))
             park = nearness_on_foot(x, y, homes.parcel, ways, to_parks, PARK_REACH)
             station = nearness_on_foot(x, y, homes.parcel, ways, ways.to_stations, STATION_REACH)
-        scores = location_scores(park, station, proximity(x, y, parcels.road_edges, ROAD_REACH))
-        return np.repeat(scores.astype(np.float32), homes.units)
+        return location_scores(park, station, proximity(x, y, parcels.road_edges, ROAD_REACH), homes.units)
 
 
 class DwellingScores(Evaluator):
@@ -154,6 +153,5 @@ class Choices(Evaluator):
 
     def measure(self, plan: Plan, metrics: MetricValues) -> MetricValues:
         """Parks have no typology."""
-        allocation = plan[ALLOCATION]
-        counts = np.bincount(plan[BLOCKS].variant[~allocation.code.park] // VARIANTS, minlength=len(self._names))
-        return dict(zip(self._names, counts.tolist(), strict=True)) | allocation.district.grid
+        counts = parcels_by_typology(plan[BLOCKS].variant, len(self._names))
+        return dict(zip(self._names, counts.tolist(), strict=True)) | plan[ALLOCATION].district.grid

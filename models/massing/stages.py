@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from townsmith.core.arrays import Bools, Floats
+from townsmith.core.compiled import kernel
 from townsmith.core.cppn import Cppn, CppnSpace
 from townsmith.core.plan import Layers, LayerSpec, Plan
 from townsmith.core.ranges import VectorSpace
 from townsmith.core.stage import Stage
 from townsmith.evaluators.fabric.shells import shared_areas
 from townsmith.evaluators.plan_layers import OUTLOOKS, PARK_POINTS, WALLS, GroundPoints, Outlooks
-from townsmith.evaluators.scene import stacks_of_rows, walls_of_segments
+from townsmith.evaluators.scene import Walls, stacks_of_rows, walls_of_segments
 from townsmith.models.massing.allocation import FIELDS, Code, FloorProgramme, allocate, normalised
 from townsmith.models.massing.blocks import Blocks, raise_blocks
 from townsmith.models.massing.bulk import Bulk, footprint_and_walls, wall_segments
@@ -132,28 +133,46 @@ class FindHomes(Stage):
         """The neighbours' walls come first."""
         allocation, blocks, storey = plan[ALLOCATION], plan[BLOCKS], self.storey_height
         parcels, catalogue, park = allocation.district.parcels, allocation.district.catalogue, allocation.code.park
-        homes, segments = (
-            find_homes(blocks, catalogue, storey),
-            wall_segments(blocks, catalogue, storey, self.neighbours)[0],
+        homes, outlooks, walls, segments, footprint, wall_area, tallest = _survey(
+            blocks, catalogue, storey, self.neighbours
         )
-        footprint, walls = footprint_and_walls(blocks, catalogue, segments[len(self.neighbours) :])
         if self.party_walls:
-            walls -= shared_areas(segments[len(self.neighbours) :], _TOUCH).sum()
+            wall_area -= shared_areas(segments, _TOUCH).sum()
         return {
             PLACED_HOMES: PlacedHomes(parcels, park, homes),
-            OUTLOOKS: outlooks_of(homes, storey),
-            WALLS: walls_of_segments(segments),
+            OUTLOOKS: outlooks,
+            WALLS: walls,
             BULK: Bulk(
                 residential_area=blocks.residential_area,
                 commercial_area=blocks.commercial_area,
-                tallest=int(blocks.storeys.max()) * storey,
+                tallest=tallest * storey,
                 storey_height=storey,
                 footprint=footprint,
-                walls=walls,
+                walls=wall_area,
                 land=parcels.areas.sum(),
                 built_land=parcels.areas[~park].sum(),
             ),
         }
+
+
+@kernel
+def _survey(
+    blocks: Blocks, catalogue: Catalogue, storey_height: float, neighbours: Floats
+) -> tuple[Homes, Outlooks, Walls, Floats, float, float, int]:
+    """In one call, since passing a catalogue costs as much as some of these do.
+
+    After the layers come the blocks' own segments, the m² of their footprint and walls, and their most storeys.
+    """
+    homes = find_homes(blocks, catalogue, storey_height)
+    segments = wall_segments(blocks, catalogue, storey_height, neighbours)[0]
+    own, tallest, units = segments[len(neighbours) :], 0, 0
+    footprint, wall_area = footprint_and_walls(blocks, catalogue, own)
+    for bay in range(len(blocks.storeys)):
+        tallest = max(tallest, blocks.storeys[bay])
+    for column in range(len(homes.units)):
+        units += homes.units[column]
+    outlooks = Outlooks(stacks_of_rows(homes.stack_rows, storey_height), homes.first_unit, units)
+    return homes, outlooks, walls_of_segments(segments), own, footprint, wall_area, tallest
 
 
 class PickParkPoints(Stage):

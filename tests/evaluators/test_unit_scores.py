@@ -21,7 +21,9 @@ def test_proximity_is_linear_in_the_distance_that_shapely_measures():
 
 
 def test_location_is_the_best_amenity_less_the_road():
-    assert location_scores(np.array([0.25, 0.75]), np.array([0.5, 0]), np.array([1, 0])).tolist() == [-0.5, 0.75]
+    assert location_scores(
+        np.array([0.25, 0.75]), np.array([0.5, 0]), np.array([1.0, 0]), np.array([1, 1])
+    ).tolist() == [-0.5, 0.75]
 
 
 def test_a_unit_has_its_best_facade_and_the_worse_of_vista_and_location():

@@ -63,7 +63,7 @@ def test_scores_are_shares_with_the_right_signs():
     stacks, walls = stacks_on_walls([(0, 0)], [(0, 1)], 1.5), walls_of_prisms([], [])
     ahead, behind = [0, 0.8, 0.6], [0, -0.8, 0.6]
     quarter, half = np.array([ahead, behind, behind, behind]), np.array([ahead, behind])
-    assert scenic_scores(stacks, walls, 50 * quarter, 50 * half) == [-0.25]
-    assert scenic_scores(stacks, walls, 50 * half, NOTHING) == [0.5]
-    assert sun_scores(stacks, walls, quarter, wanted=False) == [0.5]
-    assert sun_scores(stacks, walls, quarter, wanted=True) == [-0.5]
+    assert scenic_scores(stacks, walls, point_targets(50 * quarter), point_targets(50 * half)) == [-0.25]
+    assert scenic_scores(stacks, walls, point_targets(50 * half), point_targets(NOTHING)) == [0.5]
+    assert sun_scores(stacks, walls, direction_targets(quarter), wanted=False) == [0.5]
+    assert sun_scores(stacks, walls, direction_targets(quarter), wanted=True) == [-0.5]
