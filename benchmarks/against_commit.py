@@ -1,41 +1,54 @@
-"""A waterfront design, timed turn about with the same design in another commit. Argument: any revision of git's.
+"""One core: a waterfront design, timed turn about with the same genome in another commit.
 
-It is not among those of `make bench`, which needs no history. The other commit must have `townsmith.problem`.
+    python -m benchmarks.against_commit [REVISION]
+
+The genomes are spread evenly over a short NEAT run, so both early and evolved forms count.
 """
 
-import io
 import json
-import os
 import subprocess
 import sys
-import tarfile
 from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from benchmarks.machine import row
+import townsmith
+from benchmarks.commits import RELEASE, environment_of, with_bytecode
+from benchmarks.machine import against_peer, row
 
-ROOT, TURNS = Path(__file__).parents[1], 120
+TURNS, GENOMES = 60, 100
 SERVER = """
-import json, sys, townsmith
-with townsmith.problem("waterfront", workers=0) as problem:
-    genomes = [problem.space.random(seed) for seed in range(40)]
-    for _ in sys.stdin:
-        rows = problem.evaluate(genomes).select(["seconds", "fitness"]).to_pydict()
-        print(json.dumps(rows | {"file": townsmith.__file__}), flush=True)
+import json, sys, time
+try:
+    from townsmith.engine.opening import open_study
+    problem = open_study("waterfront", json.loads(sys.argv[1])).problem
+except ImportError:
+    from townsmith.study.brief import open_brief
+    problem = open_brief("waterfront", {}).prepared.problem
+genomes = list(map(problem.space.decode, json.loads(input())))
+for _ in sys.stdin:
+    began = time.perf_counter()
+    found = [problem.measure(problem.develop(genome, 0)) for genome in genomes]
+    seconds = (time.perf_counter() - began) / len(genomes)
+    print(json.dumps([seconds, [getattr(each, "metrics", each)["fitness"] for each in found]]), flush=True)
 """
+AS_IN_THE_RELEASE = {"model.cores_to_ground": False}
 
 
-def unpack(revision, folder):
-    """As the package is when it is installed."""
-    archive = subprocess.check_output(["git", "archive", revision], cwd=ROOT)
-    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(folder / "source", filter="data")
-    (folder / "source/app").rename(folder / "townsmith")
-    for package in ("cluster", "core", "evaluators", "models", "optimisers"):
-        (folder / "source" / package).rename(folder / "townsmith" / package)
+def evolved_genomes():
+    with TemporaryDirectory() as scratch:
+        run = townsmith.run("waterfront", Path(scratch, "run"), workers=0, overrides={"optimiser.generations": 19})
+        genomes = run.evaluations["genome"].to_pylist()
+    return genomes[:: len(genomes) // GENOMES][:GENOMES]
+
+
+def serving(environment, overrides, genomes):
+    command = [sys.executable, "-c", SERVER, json.dumps(overrides)]
+    server = subprocess.Popen(command, env=environment, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+    print(json.dumps(genomes), file=server.stdin, flush=True)
+    return server
 
 
 def turn(server):
@@ -43,27 +56,23 @@ def turn(server):
     return json.loads(server.stdout.readline())
 
 
-def main(revision):
-    with TemporaryDirectory() as scratch, ExitStack() as stack:
-        unpack(revision, Path(scratch))
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-        ours, theirs = (
-            stack.enter_context(subprocess.Popen([sys.executable, "-c", SERVER], env=os.environ | path, **pipes))
-            for path in ({}, {"PYTHONPATH": scratch})
-        )
-        now, then = turn(ours), turn(theirs)
-        assert then["file"].startswith(scratch) and not now["file"].startswith(scratch)
-        seconds = {ours: [], theirs: []}
+def main(revision=RELEASE):
+    genomes, alike = evolved_genomes(), AS_IN_THE_RELEASE if revision == RELEASE else {}
+    with environment_of(revision) as environment, ExitStack() as stack:
+        cases = (with_bytecode(), {}), (with_bytecode(), alike), (environment, {})
+        ours, same, theirs = servers = [stack.enter_context(serving(*case, genomes)) for case in cases]
+        fitness, seconds = {server: turn(server)[1] for server in servers}, {server: [] for server in servers}
         for number in range(TURNS):
-            for server in (ours, theirs) if number % 2 else (theirs, ours):
-                seconds[server].append(np.mean(turn(server)["seconds"]))
-    low, middle, high = np.quantile(np.divide(seconds[ours], seconds[theirs]), [0.25, 0.5, 0.75])
-    against = f"{revision}: {middle:.3f} times as long as there (quartiles {low:.3f} and {high:.3f})"
-    row("A waterfront design", f"{1000 * np.median(seconds[ours]):.2f} ms", against)
-    row(
-        "Designs with the very same fitness",
-        f"{np.equal(now['fitness'], then['fitness']).sum()} of {len(now['fitness'])}",
-    )
+            for server in servers[:: 1 if number % 2 else -1]:
+                seconds[server].append(turn(server)[0])
+    medians, peer = {server: np.median(own) for server, own in seconds.items()}, f"Commit {revision}"
+    against_peer("A `waterfront` design", medians[ours], peer, medians[theirs])
+    if alike:
+        against_peer(
+            "The same with `cores_to_ground = false`, as that commit builds", medians[same], peer, medians[theirs]
+        )
+    agree = np.isclose(fitness[same], fitness[theirs], rtol=1e-6, atol=1e-7)
+    row("Of those, designs that have that commit's fitness", f"{agree.sum()} of {len(agree)}")
 
 
 if __name__ == "__main__":

@@ -10,20 +10,22 @@ from typing import NamedTuple
 from townsmith.core.running import timeout_reason, with_stderr
 from townsmith.core.tasks import Submission, Task, TaskFunction, TaskOptions, TaskResult
 
-SHORTEST_BATCH, LONGEST_BATCH = 0.01, 0.5
+SHORTEST_BATCH, LONGEST_BATCH = 0.015, 0.5
 """Seconds. A call costs about a millisecond, and a long batch delays results and is more to lose."""
 LONGEST_LOW_LATENCY_BATCH = 0.03
 
 
-def batch_size(waiting: int, share: float, cost: float | None, longest: float = LONGEST_BATCH) -> int:
+def batch_size(waiting: int, share: float, cost: float | None, longest: float = LONGEST_BATCH, owed: float = 0) -> int:
     """Half of a worker's share of what is waiting, so that batches shrink and all workers finish together.
 
     `share` is its part of the workers' speed, and `cost` its seconds a task. An untried worker gets one.
+    `owed` is how many tasks it lacks of its share of those that have been sent. Counting them, the last quick tasks
+    go in one batch to each worker, and not in ever smaller ones.
     """
     if cost is None:
         return 1
     fair = waiting * share
-    wanted = min(max(fair / 2, min(fair, SHORTEST_BATCH / cost)), longest / cost)
+    wanted = min(max(fair / 2, min(fair + max(owed, 0), SHORTEST_BATCH / cost)), longest / cost)
     return max(1, math.floor(wanted + 0.5))
 
 

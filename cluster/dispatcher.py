@@ -38,7 +38,7 @@ _WORTH_A_CORE = 0.05
 """Of work in hand, that makes it worth asking the autoscaler for one more core."""
 _CANCELLED_MAY_RUN = 2.0
 """Ending a task costs a new worker, so a short one is left to finish."""
-_CLOSING_TIMEOUT = 10.0
+_LONGEST_HANDOVER, _CLOSING_TIMEOUT = 0.01, 10.0
 
 _MOST_DEATHS_IN_LOADING = 3
 """In a row, for each worker."""
@@ -56,6 +56,8 @@ class Dispatcher:
         self._backlogs: list[Backlog] = []
         self._packed: dict[str, ray.ObjectRef] = {}
         """Ray's reference to each shared value, by digest."""
+        self._to_wake: list[threading.Event] = []
+        """Callers who wait for its next round of sending."""
         self._review_at, self._closed = 0.0, False
         self._has_worked = False
         """Since the last review."""
@@ -70,6 +72,12 @@ class Dispatcher:
     def add(self, backlog: Backlog, tasks: Sequence[Task]) -> None:
         """Add tasks to a backlog that is open."""
         self._messages.put(partial(self._add, backlog, tasks))
+
+    def let_dispatch(self) -> None:
+        """Wait a moment for it to send what it has. A busy caller would keep the interpreter from it for 5 ms."""
+        sent = threading.Event()
+        self._messages.put(partial(self._to_wake.append, sent))
+        sent.wait(_LONGEST_HANDOVER)
 
     def drop(self, backlog: Backlog) -> None:
         """Stop serving a backlog."""
@@ -109,6 +117,8 @@ class Dispatcher:
                 # The cluster is at fault, or we are. Either way nobody should be left waiting.
                 for backlog in self._backlogs:
                     backlog.fail(error)
+            while self._to_wake:
+                self._to_wake.pop().set()
         self._actors.close()
 
     def _open(self, backlog: Backlog, packed: bytes) -> None:
@@ -197,6 +207,9 @@ class Dispatcher:
         busy = Counter(
             call.backlog.executor for actor in self._actors if (call := _first_awaited(actor)) and call.backlog
         )
+        self._in_hand = Counter[Backlog | None]()
+        for call in (call for actor in self._actors for call in actor.calls):
+            self._in_hand[call.backlog] += len(call.batch)
         digests = {backlog.digest for backlog in with_work}
         for actor in sorted(
             (each for each in self._actors if each.is_idle), key=lambda a: digests.isdisjoint(a.loaded)
@@ -240,14 +253,15 @@ class Dispatcher:
         # Actors that have yet to be timed are taken to be average.
         peers = max(min(sum(backlog.digest in each.loaded for each in self._actors), backlog.executor.cores), 1)
         share = (self._typical_cost(backlog.kind) or 0) / cost / peers if cost else 0.0
-        size = batch_size(
-            backlog.waiting, share, cost, LONGEST_LOW_LATENCY_BATCH if options.low_latency else LONGEST_BATCH
-        )
+        own = sum(len(call.batch) for call in actor.calls if call.backlog is backlog)
+        longest = LONGEST_LOW_LATENCY_BATCH if options.low_latency else LONGEST_BATCH
+        size = batch_size(backlog.waiting, share, cost, longest, self._in_hand[backlog] * share - own)
         if options.low_latency and (self._typical_cost(backlog.kind) or 0) > LONGEST_LOW_LATENCY_BATCH:
             size = 1
         # A task that gets one attempt goes alone, so that a death is blamed on no other.
         batch, backlog.served_at = backlog.take(size if options.attempts > 1 else 1), time.monotonic()
         if batch:
+            self._in_hand[backlog] += len(batch)
             try:
                 actor.run(backlog, batch, 1.5 * len(batch) * (cost or 0) + (0.01 if options.low_latency else 0.1))
             except TownsmithError as error:

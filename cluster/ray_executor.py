@@ -40,6 +40,9 @@ class _RayQueue(TaskQueue):
             self._dispatcher.add(self._backlog, tasks)
         return submission
 
+    def hurry(self) -> None:
+        self._dispatcher.let_dispatch()
+
     def take(self) -> list[TaskResult]:
         if self._backlog is None:
             return []

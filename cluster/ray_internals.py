@@ -129,9 +129,12 @@ def start_local_ray(cores: int, object_store_bytes: int, folder: Path) -> None:
     """
     require_tested_version()
     import ray
+    from ray._private import utils
     from ray._private.node import Node
 
     with ExitStack() as stack:
+        # Its agent then starts as where Ray has no dashboard installed, which saves seconds of imports.
+        stack.enter_context(_replaced(utils, "get_dashboard_dependency_error", ImportError))
         for method in (*_UNUSED_PROCESSES, _REAPER):
             stack.enter_context(_replaced(Node, method, lambda *_, **__: None))
         ray.init(

@@ -87,8 +87,11 @@ class CppnSpace:
 
     def encode(self, genome: Cppn) -> str:
         """A network as JSON text, without loss. A table's `genome` column holds this."""
-        nodes = [(int(k), ACTIVATIONS[int(f)], AGGREGATIONS[int(g)], b, r) for k, f, g, b, r in genome.nodes.tolist()]
-        links = [(int(source), int(target), weight) for source, target, weight in genome.links.tolist()]
+        # Column by column, which is twice as quick. The driver does this for every design.
+        keys, functions, gathers = genome.nodes[:, :3].astype(int).T.tolist()
+        names = map(ACTIVATIONS.__getitem__, functions), map(AGGREGATIONS.__getitem__, gathers)
+        nodes = list(zip(keys, *names, *genome.nodes[:, 3:].T.tolist(), strict=True))
+        links = list(zip(*genome.links[:, :2].astype(int).T.tolist(), genome.links[:, 2].tolist(), strict=True))
         return exact_json({"nodes": nodes, "links": links})
 
     def decode(self, text: str) -> Cppn:

@@ -116,8 +116,8 @@ FITNESS_ALONE = Goals()
 
 def numbers_of(rows: "pa.Table", columns: list[str]) -> Floats:
     """(rows, columns). NaN where a value, or a whole column, is missing."""
-    missing = np.full(len(rows), np.nan)
-    return np.column_stack([rows[name].to_numpy() if name in rows.column_names else missing for name in columns])
+    missing, present = np.full(len(rows), np.nan), set(rows.column_names)
+    return np.column_stack([rows[name].to_numpy() if name in present else missing for name in columns])
 
 
 def metrics_of(outcomes: Sequence[Outcome], names: Sequence[str]) -> Floats:

@@ -18,7 +18,8 @@ _Value = float | str | None
 
 def metrics_among(names: Iterable[str]) -> list[str]:
     """The names that are neither `fitness` nor one of a table's own columns, each once and in order."""
-    return [name for name in dict.fromkeys(names) if name not in {"fitness", *RESERVED, *RESERVED_IN_RUNS}]
+    own = {"fitness", *RESERVED, *RESERVED_IN_RUNS}
+    return [name for name in dict.fromkeys(names) if name not in own]
 
 
 def numbers_among(rows: pa.Table) -> list[str]:
@@ -28,7 +29,8 @@ def numbers_among(rows: pa.Table) -> list[str]:
 
 def columns_in(rows: pa.Table) -> Columns:
     """The metrics that a table of rows has."""
-    return {name: rows.schema.field(name).type == pa.string() for name in metrics_among(rows.column_names)}
+    types, text = dict(zip(rows.column_names, rows.schema.types, strict=True)), pa.string()
+    return {name: types[name] == text for name in metrics_among(types)}
 
 
 def columns_of(outcomes: Sequence[Outcome], declared: Sequence[str] | None = None) -> Columns:

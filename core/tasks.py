@@ -74,6 +74,9 @@ class TaskQueue(ABC):
     def submit(self, items: Mapping[Key, object]) -> Submission:
         """Add a task for each item, and return at once. Its result will have the item's key."""
 
+    def hurry(self) -> None:  # noqa: B027
+        """Let what was submitted reach idle workers now, before the caller goes on to work of its own."""
+
     @abstractmethod
     def take(self) -> list[TaskResult]:
         """The results that have arrived since the last call, each once. Raises if the work cannot be done at all."""

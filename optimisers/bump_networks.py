@@ -6,12 +6,17 @@ The result is an ordinary `Cppn`.
 """
 
 import math
+import operator
+import struct
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cache
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
+from townsmith.core.arrays import Floats
 from townsmith.core.cppn import ACTIVATIONS, AGGREGATIONS, Cppn, CppnSpace
 
 BUMP, BAND, STEP = (ACTIVATIONS.index(name) for name in ("exp", "gauss", "tanh"))
@@ -92,18 +97,21 @@ class Pattern(NamedTuple):
 
     def network(self, space: CppnSpace) -> Cppn:
         """The network that draws this pattern."""
-        inputs, first = range(-1, -space.inputs - 1, -1), int(max(node[0] for node in self.nodes)) + 1
-        nodes, links = _squared_length(first, space)
+        first = int(max(node[0] for node in self.nodes)) + 1
+        # Flat lists, because the driver does this for every design, and numpy reads rows three times more slowly.
+        nodes, links = (list(chain(*rows)) for rows in _squared_length(first, space))
         squared_length = first + space.inputs
-        for key, shape in enumerate(self.shapes, squared_length + 1):
-            nodes.append((key, shape.kind, _SUM, shape.bias, 1.0))
-            links += [(source, key, slope) for source, slope in zip(inputs, shape.slopes, strict=True)]
-            if shape.kind == BUMP:
-                links.append((squared_length, key, shape.curvature))
-            links.append((key, shape.output, shape.height))
+        for key, (output, kind, height, bias, curvature, slopes) in enumerate(self.shapes, squared_length + 1):
+            nodes += key, kind, _SUM, bias, 1.0
+            source = 0
+            for slope in slopes:
+                source -= 1
+                links += source, key, slope
+            if kind == BUMP:
+                links += squared_length, key, curvature
+            links += key, output, height
         # The outputs go last, so that one pass evaluates every node.
-        all_links = np.array([*self.links, *links], float).reshape(-1, 3)
-        return Cppn(space.outputs, np.array([*nodes, *self.nodes], float), all_links)
+        return Cppn(space.outputs, _table([*nodes, *chain(*self.nodes)], 5), _table([*chain(*self.links), *links], 3))
 
     @classmethod
     def of(cls, network: Cppn, space: CppnSpace) -> "Pattern":
@@ -129,6 +137,11 @@ class Pattern(NamedTuple):
         return cls(nodes, links, ())
 
 
+def _table(numbers: list[float], columns: int) -> Floats:
+    return np.frombuffer(bytearray(struct.pack(f"{len(numbers)}d", *numbers))).reshape(-1, columns)
+
+
+@cache
 def _squared_length(first: int, space: CppnSpace) -> tuple[list[Row], list[Row]]:
     total, squares = first + space.inputs, range(first, first + space.inputs)
     nodes: list[Row] = [*((key, _SQUARE, _SUM, 0.0, 1.0) for key in squares), (total, _IDENTITY, _SUM, 0.0, 1.0)]
@@ -142,7 +155,7 @@ def _is_valid(shape: Shape, space: CppnSpace) -> bool:
 
 
 def _dot(first: Sequence[float], second: Sequence[float]) -> float:
-    return math.fsum(a * b for a, b in zip(first, second, strict=True))
+    return math.fsum(map(operator.mul, first, second))
 
 
 def _rounded(number: float) -> float:

@@ -1,8 +1,9 @@
 """Takes a run from its folder being ready to its folder saying how it ended."""
 
+import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -12,7 +13,7 @@ from townsmith.core.failures import describe
 from townsmith.core.shell_commands import quoted, quoted_path
 from townsmith.core.tasks import Executor
 from townsmith.core.temporary import clear_leftovers
-from townsmith.engine.designs import redevelop
+from townsmith.engine.designs import baseline_design, redevelop
 from townsmith.engine.events import Callbacks, Subscriber, require_callable
 from townsmith.engine.follow_up import follow_up, store_findings
 from townsmith.engine.interruption import Interrupted, interrupt_on_signals, stop_on_signals
@@ -114,6 +115,7 @@ class ReadyRun:
         resume_command = self._options.resume_command(self._folder.store.location)
         ending: RecordChanges = {"status": "failed"}
         try:
+            self._show_baseline(search)
             search.announce()
             if not search.finished or isinstance(self._prepared.model, FollowsUp):
                 executor = self._workers.executor()
@@ -148,6 +150,15 @@ class ReadyRun:
                 # On a full disk even this fails, and the first error is the one to report.
                 if ending["status"] == "finished":
                     raise
+
+    def _show_baseline(self, search: Search) -> None:
+        """For whoever is watching a new run. It goes before Ray, which would slow it and has its own home folder."""
+        if self._options.progress and not search.tally.generations and self._prepared.can_show_a_plan_at_once:
+            # The run's end says what is wrong with a baseline.
+            with suppress(InputError, ValueError):
+                store, baseline = self._folder.store, baseline_design(self._prepared, search.record.name)
+                name = self._options.outputs.of_baseline(baseline, store)
+                print(f"The plan to beat is drawn in {name}, in {store.location}.", file=sys.stderr)
 
     def _search(self, search: Search, executor: Executor) -> None:
         if not search.finished:

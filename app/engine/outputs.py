@@ -13,6 +13,9 @@ if TYPE_CHECKING:
 class Outputs(Protocol):
     """Writes pictures and reports into the folders that they are of."""
 
+    def of_baseline(self, baseline: "DevelopedDesign", store: "Store") -> str:
+        """A picture to look at while the search goes. Returns its name in the folder."""
+
     def of_run(self, run: "StoredRun", best: "DevelopedDesign | None", record: "RunRecord", seconds: float) -> None:
         """The best design's files, and the report, which has `seconds` for drawing other designs."""
 

@@ -1,6 +1,7 @@
 """The pictures and reports that finished work leaves in its folder."""
 
 import warnings
+from dataclasses import replace
 
 from townsmith.core.errors import InputError
 from townsmith.engine.designs import DevelopedDesign
@@ -15,6 +16,12 @@ from townsmith.store.sweep_folder import SweepFolder
 
 class FolderOutputs:
     """The engine's `Outputs`."""
+
+    def of_baseline(self, baseline: DevelopedDesign, store: Store) -> str:
+        """`baseline.png`: the plan alone, because the 3D view would take as long again."""
+        with DRAWING:
+            _store(replace(export_of(baseline), view="plan"), store, "baseline", [".png"])
+        return "baseline.png"
 
     def of_run(self, run: StoredRun, best: DevelopedDesign | None, record: RunRecord, seconds: float) -> None:
         """`best.png`, the best design in the formats that suit it, and `report.html`."""

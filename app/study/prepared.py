@@ -16,6 +16,7 @@ from townsmith.core.inputs import InputLayer
 from townsmith.core.layers import Layer, Raster
 from townsmith.core.pipeline import Pipeline, space_of
 from townsmith.core.plan import Plan, spec_of, specs_in
+from townsmith.core.presentation import PRESENTATION
 from townsmith.core.protocols import SeedOnly
 from townsmith.core.resources import ONE_CORE, Resources
 from townsmith.core.site import Site
@@ -84,6 +85,12 @@ class PreparedStudy:
         """Whether its model adds any shapes or maps to those of the site."""
         added = (spec_of(key) for stage in self.model.stages for key in stage.adds)
         return any(spec.holds in (Layer, Raster) for spec in added)
+
+    @property
+    def can_show_a_plan_at_once(self) -> bool:
+        """Whether its baseline has a sheet for a client, and takes only a moment to make and measure."""
+        is_presented = any(PRESENTATION in stage.adds for stage in self.model.stages)
+        return is_presented and self.model.quick and self.model.baseline is not None and not self.has_own_code
 
     def new_schedule(self, lockstep_migration: bool = False) -> Schedule:
         """The study's search, from its start."""

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 import shapely
@@ -16,6 +17,7 @@ from townsmith.core.stage import Stage, derived_layers
 from townsmith.evaluators.scene import unstack
 from townsmith.models.massing.allocation import FIELDS
 from townsmith.models.massing.catalogue import FACADE_BAY, VARIANTS
+from townsmith.models.massing.floor_plans import Bays
 from townsmith.models.massing.land import Land
 from townsmith.models.massing.shared_layers import LandShapes, buildings_layer, dwelling_layers, ground_layers
 from townsmith.models.massing.site import MassingSite
@@ -72,37 +74,44 @@ def _parcels(local: MassingSite, land: Land, plan: Plan) -> Layer:
 
 def _buildings(local: MassingSite, land: Land, plan: Plan) -> Layer:
     """Neighbouring bays of one use, base and top are joined into one prism."""
-    blocks, shapes, rows = plan[BLOCKS], [], []
-    catalogue = plan[ALLOCATION].district.catalogue
+    blocks, catalogue = plan[BLOCKS], plan[ALLOCATION].district.catalogue
+    placed, rows = [], []
     for parcel in np.flatnonzero(blocks.variant >= 0):
         fit, groups = land.fits[parcel], defaultdict(list)
         bays = fit.floor_plans[blocks.variant[parcel]].bays
         layout = catalogue.layout_of_floor_plan[catalogue.floor_plan_of_parcel[parcel, blocks.variant[parcel]]]
         # A bay with no window cannot be a home.
         lived_in = set(catalogue.facades[slice(*catalogue.first_facade[layout : layout + 2]), FACADE_BAY].tolist())
-        for bay in range(len(bays.shapes)):
-            commercial, storeys = (each[blocks.first[parcel] + bay] for each in (blocks.commercial, blocks.storeys))
+        own = slice(*blocks.first[parcel : parcel + 2])
+        heights = zip(blocks.commercial[own].tolist(), blocks.storeys[own].tolist(), strict=True)
+        for bay, (commercial, storeys) in enumerate(heights):
             groups["commercial", 0, commercial].append(bay)
             groups["residential" if bay in lived_in else "core", commercial, storeys].append(bay)
+        pieces = []
         for (use, base, top), members in groups.items():
             if top > base:
-                placed = local.frame.shapes_out(fit.frame.shapes_out(_dissolve(bays.shapes[members])))
-                # Where two bays touch at one corner, moving them can make the outline cross itself.
-                footprints = polygons_in(shapely.make_valid(placed, method="structure", keep_collapsed=False))
-                footprints = footprints[shapely.area(footprints) > 1e-4]
-                shapes.extend(footprints)
-                rows.extend([(parcel, use, base, top)] * len(footprints))
+                pieces.extend(joined := _dissolved(bays, tuple(members)))
+                rows.extend([(parcel, use, base, top)] * len(joined))
+        placed.extend(fit.frame.shapes_out(np.array(pieces, object)))
 
-    parcel_of, uses, bases, tops = (np.array(column) for column in zip(*rows, strict=True))
+    # Where two bays touch at one corner, moving them can make the outline cross itself.
+    valid = shapely.make_valid(local.frame.shapes_out(np.array(placed)), method="structure", keep_collapsed=False)
+    shapes, piece = shapely.get_parts(valid, return_index=True)
+    kept = shapely.area(shapes) > 1e-4
+    parcel_of, uses, bases, tops = (np.array(column)[piece[kept]] for column in zip(*rows, strict=True))
     base, top = (land.levels[parcel_of] + storeys * local.settings.storey_height for storeys in (bases, tops))
     columns = {"parcel": parcel_of, "use": uses, "base": base, "top": top, "storeys": tops - bases}
-    return buildings_layer(local, np.array(shapes, object), columns)
+    return buildings_layer(local, shapes[kept], columns)
 
 
-def _dissolve(bays: Shapes) -> Shapes:
-    """Bays meet only to within rounding, so grow them a little, join them, and shrink the result back."""
+@lru_cache(maxsize=4096)
+def _dissolved(bays: Bays, members: tuple[int, ...]) -> Shapes:
+    """Bays meet only to within rounding, so grow them a little, join them, and shrink the result back.
+
+    Like parcels, and the designs of one report, have most of these in common.
+    """
     margin = 1e-5
-    joined = shapely.buffer(shapely.geometrycollections(bays), margin, join_style="mitre")
+    joined = shapely.buffer(shapely.geometrycollections(bays.shapes[list(members)]), margin, join_style="mitre")
     pieces = polygons_in(shapely.buffer(joined, -margin, join_style="mitre"))
     return shapely.simplify(pieces, 1e-4)
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from townsmith.core.arrays import Floats, Ints
-from townsmith.core.compiled import as_int, kernel, lean
+from townsmith.core.compiled import as_int, inlined, kernel, lean
 from townsmith.core.segments import foot_on
 from townsmith.models.geometry import Ground, Lattice, gradient_of, keeps_clear, ray_meets, value_at
 from townsmith.models.masterplan.mesh import (
@@ -62,6 +62,8 @@ class _Face(NamedTuple):
     halves: Ints
     x: Floats
     y: Floats
+    sides: Floats
+    """(n, 3): the direction and the length of the side that leaves each corner."""
     part_x: Floats
     part_y: Floats
     claims: Floats
@@ -91,6 +93,7 @@ def split_into_blocks(mesh: Mesh, faces: Ints, grain: Grain, ground: Ground, cla
     room = len(mesh.points) + 4
     queue, waiting = np.empty(2 * room, np.int64), len(faces)
     halves, work, inside = np.empty(room, np.int64), np.empty((4, room)), np.empty((len(claims), 3))
+    sides = np.empty((room, 3))
     for place in range(waiting):
         queue[place] = faces[place]
     done = 0
@@ -106,7 +109,11 @@ def split_into_blocks(mesh: Mesh, faces: Ints, grain: Grain, ground: Ground, cla
                 for column in range(3):
                     inside[held, column] = claims[claim, column]
                 held += 1
-        face = _Face(halves[:corners], work[0, :corners], work[1, :corners], work[2], work[3], inside[:held])
+        for i in range(corners):
+            across, up = work[0, (i + 1) % corners] - work[0, i], work[1, (i + 1) % corners] - work[1, i]
+            length = math.hypot(across, up)
+            sides[i, 0], sides[i, 1], sides[i, 2] = across / length, up / length, length
+        face = _Face(halves[:corners], work[0, :corners], work[1, :corners], sides, work[2], work[3], inside[:held])
         cut = _best_cut(mesh, face, grain, ground)
         if cut.cost < np.inf:
             queue[waiting] = _make(mesh, face, cut, grain.depth)
@@ -118,7 +125,7 @@ def split_into_blocks(mesh: Mesh, faces: Ints, grain: Grain, ground: Ground, cla
 def _contains(xs: Floats, ys: Floats, count: int, x: float, y: float) -> bool:
     inside = False
     for i in range(count):
-        j = (i + 1) % count
+        j = i + 1 if i + 1 < count else 0
         if (ys[i] > y) != (ys[j] > y) and x < xs[i] + (y - ys[i]) * (xs[j] - xs[i]) / (ys[j] - ys[i]):
             inside = not inside
     return inside
@@ -136,12 +143,17 @@ def _measures(xs: Floats, ys: Floats, count: int, dx: float, dy: float) -> tuple
     return area / 2, last - first, left - right
 
 
-@lean
+@inlined
 def _side(face: _Face, place: int) -> tuple[float, float, float]:
     """The direction and length of the side that leaves a corner."""
-    i, j = place % len(face.x), (place + 1) % len(face.x)
-    length = math.hypot(face.x[j] - face.x[i], face.y[j] - face.y[i])
-    return (face.x[j] - face.x[i]) / length, (face.y[j] - face.y[i]) / length, length
+    i = np.uint64(place if place < len(face.x) else place - len(face.x))
+    return face.sides[i, 0], face.sides[i, 1], face.sides[i, 2]
+
+
+@inlined
+def _is_within(dx: float, dy: float, reach: float) -> bool:
+    """`hypot` is slow, and most offsets are plainly too long."""
+    return abs(dx) < reach and abs(dy) < reach and math.hypot(dx, dy) < reach
 
 
 @lean
@@ -242,7 +254,7 @@ def _try(
         end, rest = _hit(face, bend_x, bend_y, side_y, -side_x)
         x1, y1, is_bent = bend_x + side_y * rest, bend_y - side_x * rest, True
     for corner in (end, (end + 1) % len(face.x)):
-        if math.hypot(face.x[corner] - x1, face.y[corner] - y1) < min(_NEAREST_JUNCTION, 0.1 * length):
+        if _is_within(face.x[corner] - x1, face.y[corner] - y1, min(_NEAREST_JUNCTION, 0.1 * length)):
             end, x1, y1 = corner, face.x[corner], face.y[corner]
     if not is_bent:
         aside = min(grain.bow * length, 0.3 * depth) * (length > 2.5 * depth) * (1 if dx + dy > 0 else -1)
@@ -257,7 +269,7 @@ def _try(
     if cost >= to_beat:
         return none
     cut = _Cut(cost, start, x0, y0, end, x1, y1, bend_x, bend_y)
-    cost += _parts_cost(face, cut, sizes, grain.balance)
+    cost += _parts_cost(face, cut, sizes, grain.balance, to_beat - cost)
     if cost >= to_beat or _brushes_a_corner(face, cut, 0.6 * depth):
         return none
     for x, y in ((x0, y0), (x1, y1)):
@@ -306,7 +318,7 @@ def _brushes_a_corner(face: _Face, cut: _Cut, room: float) -> bool:
     """Whether it passes a corner so closely that no row of buildings would fit between."""
     for i in range(len(face.x)):
         x, y = face.x[i], face.y[i]
-        if min(math.hypot(x - cut.x0, y - cut.y0), math.hypot(x - cut.x1, y - cut.y1)) < 1.45 * room:
+        if _is_within(x - cut.x0, y - cut.y0, 1.45 * room) or _is_within(x - cut.x1, y - cut.y1, 1.45 * room):
             continue
         first = foot_on(x, y, cut.x0, cut.y0, cut.bend_x, cut.bend_y)[1]
         if min(first, foot_on(x, y, cut.x1, cut.y1, cut.bend_x, cut.bend_y)[1]) < (0.7 * room) ** 2:
@@ -323,7 +335,8 @@ def _misfit(metres: float, depth: float) -> float:
 
 
 @lean
-def _parts_cost(face: _Face, cut: _Cut, sizes: tuple[float, float, float, float], balance: float) -> float:
+def _parts_cost(face: _Face, cut: _Cut, sizes: tuple[float, float, float, float], balance: float, most: float) -> float:
+    """Infinite as soon as it is plainly more than `most`."""
     depth, wanted, lie_x, lie_y = sizes
     length, count = math.hypot(cut.x1 - cut.x0, cut.y1 - cut.y0), len(face.x)
     dx, dy = (cut.x1 - cut.x0) / length, (cut.y1 - cut.y0) / length
@@ -350,6 +363,8 @@ def _parts_cost(face: _Face, cut: _Cut, sizes: tuple[float, float, float, float]
         if claimed > 0:
             own += 2.5 * max(1 - min(along, across) / (0.7 * math.sqrt(claimed)), 0.0)
         cost, whole = cost + own / 2 + 0.45 * (1 - area / (along * across)), whole + area
+        if cost > most + 1e-6:
+            return np.inf
     return cost + 0.6 * abs((area / whole if dx + dy > 0 else 1 - area / whole) - balance)
 
 

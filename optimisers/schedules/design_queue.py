@@ -25,10 +25,12 @@ class DesignQueue:
         self.first_ids: list[int] = []
         """Of the first few designs that were sent."""
 
-    def send(self, candidates: Sequence[Candidate]) -> None:
-        """Have these evaluated, and return at once."""
+    def send(self, candidates: Sequence[Candidate], to_idle_workers: bool = False) -> None:
+        """Have these evaluated, and return at once. Idle workers get them before their genomes are encoded here."""
         new = {design_id: (genome, seed) for design_id, genome, seed in candidates if design_id not in self._kept}
         self._tasks.submit(new)
+        if to_idle_workers:
+            self._tasks.hurry()
         for design_id, genome, seed in candidates:
             self.genomes[design_id] = self._space.encode(genome)
             if design_id not in new:

@@ -7,9 +7,6 @@ import pyarrow as pa
 from townsmith.core.protocols import Lineage, Outcome
 from townsmith.optimisers.schedules.schedule import Checkpoint, Schedule, SearchSpec, in_flight_for
 
-_FIRST_SENT = 16
-"""So many designs go to the workers before the rest are bred, and then twice as many each time."""
-
 
 class GenerationalSchedule(Schedule):
     """Asks for a generation, and tells the optimiser once all of it is back."""
@@ -46,10 +43,8 @@ class GenerationalSchedule(Schedule):
     def _send(self, until: int) -> None:
         if self._out or self.generations >= until:
             return
-        candidates, start, count = self._optimiser.ask(), 0, _FIRST_SENT
-        while start < len(candidates):
-            self.queue.send(candidates[start : start + count])
-            start, count = start + count, 2 * count
+        candidates = self._optimiser.ask()
+        self.queue.send(candidates, to_idle_workers=True)
         self._out = dict(zip((each.design_id for each in candidates), self._optimiser.lineage(), strict=True))
 
     def _advice_on_waiting(self, cores: int) -> str:
