@@ -8,8 +8,9 @@ OUT ?= runs/waterfront-$(shell date +%Y%m%d-%H%M%S)
 
 .PHONY: demo test test-quick test-lowest test-deployments fuzz lint bench real-sites docs
 
+# The study's 27,000 designs, on two islands: a design is so quick that one population would keep the workers waiting.
 demo: $(VENV)/installed
-	$(BIN)/townsmith run waterfront-tuned --out $(OUT)
+	$(BIN)/townsmith run waterfront-tuned --out $(OUT) --set optimiser.islands=2 --set optimiser.generations=270
 
 # Four at a time, because the cluster tests mostly wait.
 # In file order: xdist would otherwise leave the files of few, slow tests to the end, with one core idle.

@@ -1,6 +1,6 @@
 """Further things that a model may be able to do. It has an ability by having its one method."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
@@ -134,3 +134,12 @@ class ProposesSites(Protocol):
 
     def propose_sites(self, context: PostRunContext, request: SiteRequest) -> ProposedSites:
         """From its best design."""
+
+
+@runtime_checkable
+class KnowsRepeats(Protocol):
+    """A model whose unlike genomes often develop into one design, which is quicker to recognise than to measure."""
+
+    @staticmethod
+    def identity_of(plan: Plan) -> Hashable:
+        """Equal only for plans that every bundled evaluator measures alike."""

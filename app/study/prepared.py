@@ -17,7 +17,8 @@ from townsmith.core.layers import Layer, Raster
 from townsmith.core.pipeline import Pipeline, space_of
 from townsmith.core.plan import Plan, spec_of, specs_in
 from townsmith.core.presentation import PRESENTATION
-from townsmith.core.protocols import SeedOnly
+from townsmith.core.protocols import Problem, SeedOnly
+from townsmith.core.repeats import SkippingRepeats
 from townsmith.core.resources import ONE_CORE, Resources
 from townsmith.core.site import Site
 from townsmith.core.stage import Stage
@@ -28,6 +29,7 @@ from townsmith.files.inputs.open_land import DISTANT_PARKS
 from townsmith.files.inputs.reader import FROM_OSM, Notes
 from townsmith.files.site_reading import read_site
 from townsmith.models import MODELS
+from townsmith.models.abilities import KnowsRepeats
 from townsmith.models.model import Model
 from townsmith.optimisers.schedules import Schedule, SearchSpec, new_schedule
 from townsmith.optimisers.settings import OptimiserSettings
@@ -94,11 +96,17 @@ class PreparedStudy:
 
     def new_schedule(self, lockstep_migration: bool = False) -> Schedule:
         """The study's search, from its start."""
-        study, problem = self.study, self.problem
+        study, problem = self.study, self._problem_for_a_search()
         with about(study.name):
             founders = decoded_founders(study.optimiser, problem.space)
             spec = SearchSpec(problem, study.optimiser, self.goals, study.seed, study.timeout, founders)
             return new_schedule(replace(spec, lockstep_migration=lockstep_migration, may_give_text=self.has_own_code))
+
+    def _problem_for_a_search(self) -> Problem:
+        """A user's evaluator may read anything, or draw random numbers, so it sees every design."""
+        if isinstance(self.model, KnowsRepeats) and not self.has_own_code:
+            return SkippingRepeats(self.problem, self.model.identity_of)
+        return self.problem
 
     @contextmanager
     def evaluating(self) -> Iterator[None]:

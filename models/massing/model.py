@@ -33,7 +33,7 @@ from townsmith.models.massing.scoring import BulkFigures, Choices, DwellingScore
 from townsmith.models.massing.settings import MassingSettings
 from townsmith.models.massing.shared_layers import STYLES
 from townsmith.models.massing.site import MassingSite
-from townsmith.models.massing.stages import Allocate, District, FindHomes, PickParkPoints, RaiseBlocks
+from townsmith.models.massing.stages import Allocate, District, FindHomes, PickParkPoints, RaiseBlocks, identity_of
 from townsmith.models.massing.typology_settings import FORMS, in_use
 from townsmith.models.model import Baseline, Model, StudyContext, StudyTable
 
@@ -52,6 +52,7 @@ class Massing(Model):
     )
     former_defaults = {1: {"typologies": {"T": False}, **_FORMER_BLOCKS}, 2: _FORMER_BLOCKS, 3: _FORMER_BLOCKS}  # noqa: RUF012
     styles, quick = STYLES, True
+    identity_of = staticmethod(identity_of)
 
     def __init__(self, site: Site, settings: MassingSettings, study: StudyContext) -> None:
         settings, notes = _completed(settings, site, study)

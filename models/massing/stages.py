@@ -1,6 +1,6 @@
 """From a genome to a district of blocks, in four stages. They hold arrays alone."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -185,6 +185,14 @@ class PickParkPoints(Stage):
         points, park = plan[PLACED_HOMES].parcels.points, plan[PLACED_HOMES].park
         kept = park[points.owner]
         return {PARK_POINTS: GroundPoints(points.points[kept], points.areas[kept], points.owner[kept])}
+
+
+def identity_of(plan: Plan) -> Hashable:
+    """The layout and what stands on it. Floor goes by whole bays, so a slight change to a field often moves none."""
+    blocks = plan[BLOCKS]
+    heights = blocks.commercial.astype(np.int16).tobytes(), blocks.storeys.astype(np.int16).tobytes()
+    areas = blocks.residential_area, blocks.commercial_area
+    return plan[ALLOCATION].number, blocks.variant.tobytes(), *heights, *areas
 
 
 def outlooks_of(homes: Homes, storey_height: float) -> Outlooks:
