@@ -16,7 +16,7 @@ import numpy as np
 import psutil
 
 import townsmith
-from benchmarks.machine import most_in_an_actor, row
+from benchmarks.machine import against_peer, duration, most_in_an_actor, row, times
 
 PAPERS_DESIGNS, WORKERS = 27_000, 2
 WITH_STOPWATCHES = """
@@ -74,33 +74,23 @@ def main(generations="300"):
         table[name].to_numpy() for name in ("generation", "seconds", "fitness", "units")
     )
     ends, up, memory = marks["generation"], marks["open_executor"][0, 1], marks["memory"] / 1e6
-    row(
-        f"`waterfront`, {len(table):,} designs, command to exit",
-        f"{wall:.0f} s",
-        f"in-process: {alone / wall:.2f} times as long",
-    )
+    against_peer(f"`waterfront`, {len(table):,} designs, command to exit", wall, "In-process", alone)
     if len(table) >= PAPERS_DESIGNS:
-        reached = ends[generation[PAPERS_DESIGNS - 1]]
-        row("Command to the 27,000th design", f"{reached:.0f} s", "the paper: about 15 hours on four cores")
-    row(
-        "Best fitness, and dwellings", f"{fitness.max():.2f}, {np.median(units):,.0f}", "the paper: −0.03, about 18,000"
-    )
-    row("Command to Ray up, and from there to the first generation's end", f"{up:.1f} s, {ends[0] - up:.1f} s")
+        reached = duration(ends[generation[PAPERS_DESIGNS - 1]])
+        row("Command to its 27,000th design", reached, "The paper, on four cores", "about 15 hours")
+    row("Its best fitness", f"{fitness.max():.2f}", "The paper", "-0.03")
+    row("Its dwellings", f"{np.median(units):,.0f}", "The paper", "about 18,000")
+    row("Command to Ray up", duration(up))
+    row("From there to the first generation's end", duration(ends[0] - up))
     busy = seconds[generation > 0].sum() / WORKERS / (ends[-1] - ends[0])
     row("The workers' time on designs, from then to the last", f"{busy:.0%}")
-    reporting = np.ptp(marks["run_report"])
-    row("From there to exit", f"{wall - ends[-1]:.1f} s")
-    row(
-        "Of that, the report",
-        f"{reporting:.1f} s, {page / 1e6:.1f} MB",
-        f"{reporting / (wall - reporting):.1%} of the rest of the run",
-    )
+    row("From there to exit", duration(wall - ends[-1]))
+    row("Of that, the report", duration(np.ptp(marks["run_report"])))
+    row("The report's size", f"{page / 1e6:.1f} MB")
     tenth = len(memory) // 10
-    row(
-        f"The driver's memory after {len(memory)} generations",
-        f"{memory[-1]:.0f} MB",
-        f"{memory[tenth - 1]:.0f} MB after {tenth}",
-    )
+    last, early = memory[-1], memory[tenth - 1]
+    measure = f"The driver's memory after {len(memory)} generations"
+    row(measure, f"{last:.0f} MB", f"After {tenth}", f"{early:.0f} MB", times(last, early, "as much"))
     row("A worker's memory", f"{actor / 1e6:.0f} MB")
 
 

@@ -2,6 +2,8 @@
 
 import os
 import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
@@ -20,3 +22,17 @@ def cache_folder(name: str) -> Path:
         # A read-only or missing home, as in many containers: each process starts afresh.
         folder = lasting_folder(name)
     return folder.absolute()
+
+
+@contextmanager
+def taking_the_lead(work: str) -> Iterator[bool]:
+    """Yields at once whether this process is the only one on the machine that is doing some work."""
+    from filelock import FileLock
+
+    with ExitStack() as held:
+        is_first = False
+        # filelock's `Timeout` is one of these.
+        with suppress(OSError):
+            held.enter_context(FileLock(cache_folder("locks") / work, timeout=0))
+            is_first = True
+        yield is_first

@@ -28,6 +28,11 @@ as_int32: Callable[[object], int] = np.int32  # type: ignore[assignment]
 as_float32: Callable[[object], float] = np.float32  # type: ignore[assignment]
 as_bool: Callable[[object], bool] = np.bool_  # type: ignore[assignment]
 
+# glibc hands the top of its heap back to the system whenever more is free there than twice the largest block that it
+# has freed. A design's arrays could then be faulted in afresh for every design, which takes a third of its time. So
+# one large block is freed at the start. It is never touched, and so costs nothing.
+np.empty(16 * 2**20, np.uint8)
+
 
 def kernel(function: _Function) -> _Function:
     """Compile a function on first use. `fastmath` stays off: it changes sums from one CPU to the next."""

@@ -7,6 +7,7 @@ from functools import cached_property, partial, reduce
 
 import numpy as np
 
+from townsmith.core.cache_folder import taking_the_lead
 from townsmith.core.cppn import CppnSpace
 from townsmith.core.criteria import StudyCriteria
 from townsmith.core.errors import InputError
@@ -104,7 +105,10 @@ class Pipeline:
         if self.rehearsed:
             trial = replace(self, evaluators=self.evaluators[: self.rehearsed], criteria=None)
             # A design that fails here would fail in the search too, where it is recorded.
-            with suppress(ValueError):
+            with suppress(ValueError), taking_the_lead("rehearsal") as is_first:
+                # On a new machine one worker is compiling the stages' kernels, so the others start at the far end.
+                for evaluator in () if is_first else trial.evaluators:
+                    evaluator.warm_up()
                 trial.measure(trial.develop(self.space.random(rng), 0))
 
     def for_measuring(self) -> "Pipeline":

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from townsmith.core.arrays import Floats, Ints
-from townsmith.core.compiled import inlined, kernel, lean
+from townsmith.core.compiled import as_int, inlined, kernel, lean
 from townsmith.evaluators.lanes import (
     WIDTH,
     aligned_rows,
@@ -74,7 +74,7 @@ def view_scores(stacks: Stacks, walls: Walls) -> Floats:
         rows[WALL_OFFSET],
     )
 
-    start = 0
+    start = as_int(0)
     while start < count:
         end, west, south, east, north = cluster_of(stacks, start, DEPTH)
         lanes = _shortlist(walls, west, south, east, north, found, nearby)

@@ -75,7 +75,7 @@ def _parcels(local: MassingSite, land: Land, plan: Plan) -> Layer:
 def _buildings(local: MassingSite, land: Land, plan: Plan) -> Layer:
     """Neighbouring bays of one use, base and top are joined into one prism."""
     blocks, catalogue = plan[BLOCKS], plan[ALLOCATION].district.catalogue
-    placed, rows = [], []
+    placed, rows = list[shapely.Polygon](), []
     for parcel in np.flatnonzero(blocks.variant >= 0):
         fit, groups = land.fits[parcel], defaultdict(list)
         bays = fit.floor_plans[blocks.variant[parcel]].bays
@@ -87,12 +87,12 @@ def _buildings(local: MassingSite, land: Land, plan: Plan) -> Layer:
         for bay, (commercial, storeys) in enumerate(heights):
             groups["commercial", 0, commercial].append(bay)
             groups["residential" if bay in lived_in else "core", commercial, storeys].append(bay)
-        pieces = []
+        pieces = list[shapely.Polygon]()
         for (use, base, top), members in groups.items():
             if top > base:
                 pieces.extend(joined := _dissolved(bays, tuple(members)))
                 rows.extend([(parcel, use, base, top)] * len(joined))
-        placed.extend(fit.frame.shapes_out(np.array(pieces, object)))
+        placed.extend(fit.frame.shapes_out(np.array(pieces)))
 
     # Where two bays touch at one corner, moving them can make the outline cross itself.
     valid = shapely.make_valid(local.frame.shapes_out(np.array(placed)), method="structure", keep_collapsed=False)

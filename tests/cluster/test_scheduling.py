@@ -32,3 +32,12 @@ def test_fast_and_slow_workers_finish_together_in_few_batches(costs):
         waiting, batches = waiting - size, batches + 1
     assert max(free)[0] < 1.05 * 3000 / speed
     assert batches < 2 * sum(costs) / len(costs) * 3000 / 0.5 + 12 * len(costs)
+
+
+def test_a_generation_of_quick_tasks_ends_in_level_batches_and_not_ever_smaller_ones():
+    waiting, sent, sizes = 40, [0, 0], []
+    while waiting:
+        worker = len(sizes) % 2
+        sizes.append(min(waiting, batch_size(waiting, 0.5, 0.0015, owed=sum(sent) / 2 - sent[worker])))
+        waiting, sent[worker] = waiting - sizes[-1], sent[worker] + sizes[-1]
+    assert sizes == [10, 10, 10, 10]

@@ -2,6 +2,8 @@ from types import SimpleNamespace
 
 import numpy as np
 import shapely
+from hypothesis import given
+from hypothesis import strategies as st
 
 from townsmith.core.plan import Plan
 from townsmith.evaluators.access.location import location_scores, proximity
@@ -22,8 +24,8 @@ def test_proximity_is_linear_in_the_distance_that_shapely_measures():
 
 def test_location_is_the_best_amenity_less_the_road():
     assert location_scores(
-        np.array([0.25, 0.75]), np.array([0.5, 0]), np.array([1.0, 0]), np.array([1, 1])
-    ).tolist() == [-0.5, 0.75]
+        np.array([0.25, 0.75]), np.array([0.5, 0]), np.array([1.0, 0]), np.array([1, 2])
+    ).tolist() == [-0.5, 0.75, 0.75]
 
 
 def test_a_unit_has_its_best_facade_and_the_worse_of_vista_and_location():
@@ -39,3 +41,10 @@ def test_fitness_is_the_mean_of_the_worst_quarter_rounded_up():
     assert mean_and_worst_quarter(np.array([8.0, 1, 7, 2, 6, 3, 5, 4]) / 16) == (4.5 / 16, 1.5 / 16)
     assert mean_and_worst_quarter(np.array([8.0, 1, 7, 2, 6, 3, 5, 4, 9]) / 16)[1] == 2 / 16
     assert mean_and_worst_quarter(np.array([0.5]))[1] == 0.5
+
+
+@given(st.integers(0, 10**6), st.integers(1, 300), st.sampled_from([1, 2, 12, 2**20]))
+def test_the_worst_quarter_is_as_by_sorting_however_many_tie(seed, count, levels):
+    scores = (np.random.default_rng(seed).integers(-levels, levels + 1, count) / levels).astype(np.float32)
+    expected = scores.mean(dtype=float), np.sort(scores)[: -(-count // 4)].mean(dtype=float)
+    np.testing.assert_allclose(mean_and_worst_quarter(scores), expected, atol=1e-7)

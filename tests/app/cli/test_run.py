@@ -4,6 +4,7 @@ import os
 import signal
 
 import pytest
+from PIL import Image
 
 import townsmith
 from tests.commands import cli, generations_in, repeatable_table, start, wait_until
@@ -39,3 +40,21 @@ def test_ctrl_c_stops_cleanly_and_the_printed_command_carries_on(harbour_study, 
     with undrawn():
         townsmith.run(harbour_study, tmp_path / "whole", workers=0, overrides={"optimiser.generations": total})
     assert repeatable_table(out).equals(repeatable_table(tmp_path / "whole"))
+
+
+@pytest.mark.slow
+def test_a_watched_masterplan_run_has_a_picture_before_its_first_design(tmp_path, capsys):
+    picture, sizes = tmp_path / "run/baseline.png", []
+
+    def look_and_stop(event):
+        if event.kind == "started":
+            sizes.append(Image.open(picture).size if picture.exists() else None)
+            raise LookupError
+
+    with pytest.raises(LookupError):
+        townsmith.run("corner-plot", tmp_path / "run", workers=0, progress=True, on_event=look_and_stop)
+    assert "baseline.png" in capsys.readouterr().err and generations_in(tmp_path / "run") == 0
+    picture = tmp_path / "unwatched/baseline.png"
+    with pytest.raises(LookupError):
+        townsmith.run("corner-plot", picture.parent, workers=0, on_event=look_and_stop)
+    assert sizes[0][0] > 2000 and sizes[1] is None
