@@ -20,6 +20,7 @@ STUDIES = {
     "landscape": ("farmland", {"optimiser.population": 2}),
     "regeneration": ("regeneration", {"optimiser.population": 6}),
     "growth": ("city", {"model.years": 12, "model.ensemble": 2, "optimiser.population": 3}),
+    "masterplan": ("corner-plot", {"optimiser.population": 4}),
 }
 
 
