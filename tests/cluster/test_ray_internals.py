@@ -2,7 +2,6 @@
 
 import os
 import re
-import socket
 import tempfile
 import tomllib
 from pathlib import Path
@@ -28,12 +27,6 @@ def untested_ray(monkeypatch):
     for name in ("init", "nodes"):
         monkeypatch.setattr(ray, name, lambda *_, **__: pytest.fail("Ray was used"))
     monkeypatch.delenv("TOWNSMITH_ADDRESS", raising=False)
-
-
-@pytest.fixture
-def listening():
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        yield f"127.0.0.1:{server.getsockname()[1]}"
 
 
 def test_the_pinned_ray_is_the_tested_one():

@@ -32,6 +32,11 @@ def tell(search, candidates, fitness=closeness, violation=lambda candidate: 0.0)
     return values
 
 
+def best_found(settings, generations, space=SPACE, fitness=closeness):
+    search = settings.start(space, 1)
+    return max(value for _ in range(generations) for value in tell(search, search.ask(), fitness))
+
+
 def history(search, generations, space=SPACE):
     steps = []
     for _ in range(generations):

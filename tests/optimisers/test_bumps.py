@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.optimisers.searches import history, tell
+from tests.optimisers.searches import best_found, history, tell
 from townsmith.core.cppn import CppnSpace
 from townsmith.core.protocols import Outcome
 from townsmith.optimisers.bump_edits import BumpEdits, BumpVariation
@@ -74,8 +74,7 @@ def two_hills(candidate):
 
 def test_it_fits_local_features_with_under_half_the_error_of_neat():
     def best(settings):
-        search = settings.start(SPACE, 1)
-        return max(value for _ in range(40) for value in tell(search, search.ask(), two_hills))
+        return best_found(settings, 40, SPACE, two_hills)
 
     assert best(BumpSettings()) > 0.5 * best(NeatSettings(population=50, elitism=2, activations=["sigmoid", "gauss"]))
 

@@ -5,16 +5,11 @@ from types import SimpleNamespace
 import neat
 import pytest
 
-from tests.optimisers.searches import SPACE, history, tell
+from tests.optimisers.searches import SPACE, best_found, history, tell
 from townsmith.optimisers.neat_breeding import DeferredGenome, FixedSizeReproduction
 from townsmith.optimisers.neat_genomes import genome_state
 from townsmith.optimisers.neat_settings import NeatSettings
 from townsmith.optimisers.random_search import RandomSettings
-
-
-def best_found(settings, generations):
-    search = settings.start(SPACE, 1)
-    return max(value for _ in range(generations) for value in tell(search, search.ask()))
 
 
 def test_neat_has_much_less_error_than_random_search():

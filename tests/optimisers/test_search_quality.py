@@ -3,7 +3,7 @@ import pytest
 from scipy.ndimage import convolve
 
 from oracles import searches as peers
-from tests.optimisers.searches import REALS, SPACE, numbers, tell
+from tests.optimisers.searches import REALS, best_found, numbers, tell
 from townsmith.core.ranges import RangeSpace
 from townsmith.optimisers.cma import CmaSettings
 from townsmith.optimisers.ga import GaSettings
@@ -24,8 +24,7 @@ def test_neat_solves_xor():
 
 def test_cma_finds_the_floor_of_rosenbrocks_valley_and_an_optimum_on_a_bound():
     def best(space, merit):
-        search = CmaSettings(population=16).start(space, 1)
-        return max(value for _ in range(200) for value in tell(search, search.ask(), lambda c: merit(c.genome)))
+        return best_found(CmaSettings(population=16), 200, space, lambda c: merit(c.genome))
 
     assert best(REALS, lambda x: -(100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2).sum()) > -1e-8
     assert 6 - 1e-6 < best(RangeSpace({"a": (0, 1), "b": (2, 5)}), np.sum) <= 6
@@ -62,8 +61,4 @@ def test_map_elites_counts_the_empty_cells_around_each_elite():
 
 
 def test_the_ga_evolves_networks():
-    def best(settings):
-        search = settings.start(SPACE, 1)
-        return max(value for _ in range(30) for value in tell(search, search.ask()))
-
-    assert best(GaSettings(population=60)) > 0.8 * best(RandomSettings(population=60))
+    assert best_found(GaSettings(population=60), 30) > 0.8 * best_found(RandomSettings(population=60), 30)
