@@ -44,6 +44,11 @@ class Frame:
         west, south, east, north = shape.bounds
         return cls(round((west + east) / 2), round((south + north) / 2), main_direction(shape))
 
+    @classmethod
+    def pointing(cls, origin: Floats, direction: Floats) -> "Frame":
+        """With its origin at a point (2,), and its first axis along a direction (2,) of any length."""
+        return cls(origin[0], origin[1], float(np.arctan2(direction[1], direction[0])))
+
     def points_in(self, points: Floats) -> Floats:
         """Local coordinates of points (n, 2) or (n, 3)."""
         return np.column_stack([_turn(points[:, :2] - (self.x, self.y), -self.angle), points[:, 2:]])

@@ -28,6 +28,11 @@ class Grid(NamedTuple):
         a, b, c, d, e, f = self.transform
         return a * column + b * row + c, d * column + e * row + f
 
+    def window(self, first: Ints | Floats, shape: tuple[int, int]) -> "Grid":
+        """The part that starts at the row and column `first` (2,), and has `shape` rows and columns."""
+        (a, b, _, d, e, _), (x, y) = self.transform, self.point_at(*first)
+        return Grid(shape, (float(a), float(b), float(x), float(d), float(e), float(y)), self.cell)
+
     def corners(self) -> Floats:
         """(4, 2): its outline."""
         return np.column_stack(

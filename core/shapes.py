@@ -18,6 +18,17 @@ def polygons_in(shapes: object) -> Shapes:
     return _parts(shapes, 2)
 
 
+def largest_polygon(shapes: object, default: "shapely.Geometry | None" = None) -> "shapely.Polygon":
+    """The polygon of most area within one or many geometries, and the first of any that tie.
+
+    If they hold none, it returns `default`, or raises `ValueError` without one.
+    """
+    polygons = polygons_in(shapes)
+    if default is not None and not len(polygons):
+        return default
+    return max(polygons, key=lambda polygon: polygon.area)
+
+
 def lines_in(shapes: object) -> Shapes:
     """The line strings within one or many geometries of any type."""
     return _parts(shapes, 1)

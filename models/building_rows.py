@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from townsmith.core.arrays import Bools, Floats
+from townsmith.core.arrays import Bools, Floats, Ints
 
 FORMS = ("detached", "semi-detached", "terrace", "walk-up", "mansion block", "court", "tower", "pavilion")
 DETACHED, SEMI_DETACHED, TERRACE, WALK_UP, MANSION, COURT, TOWER, PAVILION = range(len(FORMS))
@@ -70,3 +70,8 @@ def pieces_of(rows: NDArray[Any], starts: Floats, lengths: Floats) -> NDArray[An
 def house_widths(pitch: Floats, is_detached: Bools, narrow: float) -> Floats:
     """The width of the house on each of some plots that are `pitch` metres wide. `narrow` is a terraced one's."""
     return np.where(is_detached, np.clip(pitch - 3.6, narrow, 1.7 * narrow), np.clip(pitch - 2.8, narrow, 1.2 * narrow))
+
+
+def house_forms(group: Ints) -> Ints:
+    """Each house's form, by how many share its `group` (n,), which is the number of those that stand wall to wall."""
+    return np.choose(np.minimum(np.bincount(group)[group], 3) - 1, (DETACHED, SEMI_DETACHED, TERRACE))

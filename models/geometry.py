@@ -129,6 +129,21 @@ def scattered(count: int, start: float = 0.0) -> Floats:
     return (start + 0.6180339887498949 * np.arange(count)) % 1
 
 
+def without_short_runs(kinds: Ints, spacing: float, shortest: float) -> Ints:
+    """The kinds (n,) of samples along a line, changed in place until no run of one is under `shortest` metres.
+
+    A short run takes the kind of the longer run beside it. The samples are `spacing` metres apart.
+    """
+    while True:
+        starts = np.concatenate([[0], np.flatnonzero(np.diff(kinds)) + 1])
+        sizes = np.diff([*starts, len(kinds)])
+        least = int(sizes.argmin())
+        if len(sizes) == 1 or sizes[least] * spacing >= shortest:
+            return kinds
+        beside = max((run for run in (least - 1, least + 1) if 0 <= run < len(sizes)), key=sizes.__getitem__)
+        kinds[starts[least] : starts[least] + sizes[least]] = kinds[starts[beside]]
+
+
 def samples_along(segments: Floats, spacing: float) -> tuple[Floats, Floats, Ints]:
     """Points (n, 2) at the middles of equal steps along segments (m, 4), their directions, and the segment of each."""
     steps = segments[:, 2:] - segments[:, :2]

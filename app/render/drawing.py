@@ -7,6 +7,7 @@ from itertools import cycle
 import numpy as np
 import shapely
 
+from townsmith.core.arrays import Ints
 from townsmith.core.cppn import Cppn
 from townsmith.core.errors import InputError
 from townsmith.core.failures import describe
@@ -31,6 +32,11 @@ class DrawnLayer(Layer):
             self.labels = None if style.labels is None else list(map(str, style.labels(layer)))
         except Exception as error:
             raise InputError(f"The style of {name} cannot be applied: {describe(error)}. Correct it.") from error
+
+
+def sampled_bands(raster: Raster, most: int) -> Ints:
+    """The numbers of all of a raster's bands, or of an even sample from the first to the last if it has too many."""
+    return np.unique(np.linspace(0, len(raster.bands) - 1, most).round().astype(int))
 
 
 def _entries(layer: Layer, style: Style) -> list[str]:

@@ -7,7 +7,7 @@ from townsmith.core.arrays import Bools, Floats, Ints
 from townsmith.core.grid import Grid
 from townsmith.core.land_uses import RAIL, ROADS, URBAN_GREEN, WATER
 from townsmith.core.layers import Layer, Raster
-from townsmith.core.shapes import polygons_in
+from townsmith.core.shapes import largest_polygon, polygons_in
 from townsmith.models.growth.uses import IS_BUILT
 
 _SURROUNDINGS = 400.0
@@ -40,8 +40,7 @@ class Surroundings:
         """Steps between cells become slants, unless that would take land that is not available."""
         stepped, step = self._shape(inside), float(self._size.max())
         slanted = shapely.simplify(stepped, 0.85 * step) if inside.sum() > 6 else stepped
-        clipped = polygons_in(shapely.intersection(slanted, self._shape(available)))
-        largest = max(clipped, key=lambda part: part.area, default=stepped)
+        largest = largest_polygon(shapely.intersection(slanted, self._shape(available)), default=stepped)
         return shapely.simplify(largest if largest.area > 0.75 * stepped.area else stepped, step / 100)
 
     def placed(self, shapes: object) -> np.ndarray:
@@ -82,9 +81,8 @@ class Surroundings:
 
     def cropped(self, values: Floats) -> Raster:
         """A map's values (rows, columns) within the window."""
-        (a, b, _, d, e, _), (x, y) = self._grid.transform, self._grid.point_at(*self._first)
         part = values[self._window]
-        return Raster(part[None], Grid(part.shape, (a, b, float(x), d, e, float(y)), self._grid.cell))
+        return Raster(part[None], self._grid.window(self._first, part.shape))
 
 
 def _along(length: float) -> list[float]:

@@ -117,7 +117,7 @@ def paved_by(streets: Streets, less: Floats | float = 0.0) -> shapely.Geometry:
         half = widths[street] / 2 + _TURNING_HEAD
         step = unit((points[node] - points[pairs[street, 1 - side]])[None])[0] * half
         strips.append(shapely.LineString([points[node] - step, points[node] + step]).buffer(half, cap_style="flat"))
-    return shapely.union_all([shapely.Polygon(), *strips])
+    return shapely.union_all(strips)
 
 
 def parks_among(blocks: Blocks, programme: Programme) -> Bools:

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from townsmith.core.arrays import Floats, Ints
 from townsmith.evaluators.scene import unstack
-from townsmith.models.building_rows import DETACHED, ROW, SEMI_DETACHED, TERRACE, house_widths, pieces_of
+from townsmith.models.building_rows import ROW, house_forms, house_widths, pieces_of
 from townsmith.models.geometry import scattered
 from townsmith.models.masterplan.programme import HomeMix
 from townsmith.models.masterplan.standards import Standards
@@ -63,7 +63,7 @@ def place_houses(rows: NDArray[Any], mix: HomeMix, standards: Standards, contras
     # A detached house stands to one side of its plot, which leaves the other for a drive.
     left = np.where(is_detached, np.clip(gap - 2.8, gap / 4, gap / 2), gap / 2)[row]
     bodies = pieces_of(rows[row], left + group * gap[row] + nth * width[row], width[row])
-    bodies["form"] = np.choose(np.minimum(np.bincount(member)[member], 3) - 1, (DETACHED, SEMI_DETACHED, TERRACE))
+    bodies["form"] = house_forms(member)
 
     kind = np.empty(len(row), np.int64)
     roominess = pitch[row] * (0.75 + 0.5 * scattered(int(groups.sum()))[member])

@@ -15,7 +15,7 @@ from scipy.ndimage import distance_transform_edt
 from townsmith.core.arrays import Bools, Column, Floats, Ints, Shapes
 from townsmith.core.errors import InputError
 from townsmith.core.segments import nearest_segments
-from townsmith.core.shapes import lines_in, outline_segments, polygons_in
+from townsmith.core.shapes import largest_polygon, lines_in, outline_segments, polygons_in
 from townsmith.core.site import LocalSite
 from townsmith.core.street_network import StreetNetwork
 from townsmith.evaluators.from_shapes import network_of
@@ -126,9 +126,7 @@ class Land:
         corridors = _union(shapely.buffer(self.streets.network.lines(), self.streets.widths / 2, quad_segs=3))
         self.whole = _straightened(self.boundary - self.obstacles - corridors)
         """The land for plots and parks, with any that is locked."""
-        self.vacant = np.array(
-            [max(polygons_in(plot - corridors), key=shapely.area, default=plot) for plot in vacant], object
-        )
+        self.vacant = np.array([largest_polygon(plot - corridors, default=plot) for plot in vacant], object)
         self.obstacles = _union([self.obstacles, *held]) if len(held) else self.obstacles
         self.buildable = _straightened(self.boundary - self.obstacles - corridors) if len(held) else self.whole
         if is_plot:
@@ -200,7 +198,7 @@ class Land:
 
 
 def _union(shapes: object) -> shapely.Geometry:
-    return shapely.union_all([shapely.Polygon(), *shapely.make_valid(np.asarray(shapes, object))])
+    return shapely.union_all(shapely.make_valid(np.asarray(shapes, object)))
 
 
 def _holes_in(shape: shapely.Geometry) -> Shapes:

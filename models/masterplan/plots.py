@@ -10,7 +10,7 @@ import shapely
 
 from townsmith.core.arrays import Ints, Shapes
 from townsmith.core.plan import LayerSpec, Plan
-from townsmith.core.shapes import polygons_in
+from townsmith.core.shapes import largest_polygon, polygons_in
 from townsmith.models.building_rows import points_of
 from townsmith.models.masterplan.blocks import BLOCKS, FOR_HOMES, parks_among, paved_by, public_greens
 from townsmith.models.masterplan.buildings import BUILDINGS
@@ -94,7 +94,7 @@ def ground_of(land: Land, plan: Plan) -> Ground:
     rest = merged(shapely.buffer([without(rest, land.banks), *left_over], HAIR / 2, join_style="mitre"))
     add_spaces(wide := _wide_parts(rest), "planting")
     add_spaces(without(rest, merged(wide)), "verge")
-    plots = [max(polygons_in(plot), key=shapely.area) for plot in each_tidied(np.array(plots, object))]
+    plots = [largest_polygon(plot) for plot in each_tidied(np.array(plots, object))]
     return Ground(np.array(plots, object), uses, plot_of, np.array(spaces, object), kinds)
 
 

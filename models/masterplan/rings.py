@@ -7,7 +7,7 @@ import shapely
 
 from townsmith.core.arrays import Floats, Ints, Shapes
 from townsmith.core.shapes import outline_segments, polygons_in
-from townsmith.models.geometry import leftward, samples_along, unit
+from townsmith.models.geometry import leftward, samples_along, unit, without_short_runs
 from townsmith.models.masterplan.land import Land
 from townsmith.models.masterplan.mesh import CLOSED, OUTSIDE, RING
 
@@ -115,24 +115,12 @@ def _stretches(land: Land, outline: shapely.Polygon, slack: float) -> tuple[Floa
     kinds[land.beside_a_street(points, directions, slack / 3)[0]] = _STREET
     stretches, found = [], []
     for place, edge in enumerate(edges):
-        own = _smoothed(kinds[owner == place])
+        own = without_short_runs(kinds[owner == place], _SAMPLE, _SHORTEST_STRETCH)
         breaks = np.concatenate([[0], np.flatnonzero(np.diff(own)) + 1, [len(own)]])
         ends = edge[:2] + (breaks / len(own))[:, None] * (edge[2:] - edge[:2])
         stretches.append(np.hstack([ends[:-1], ends[1:]]))
         found.append(own[breaks[:-1]])
     return np.concatenate(stretches), np.concatenate(found)
-
-
-def _smoothed(kinds: Ints) -> Ints:
-    """Each short run takes the kind of the longer run beside it."""
-    while True:
-        starts = np.concatenate([[0], np.flatnonzero(np.diff(kinds)) + 1])
-        sizes = np.diff([*starts, len(kinds)])
-        shortest = int(sizes.argmin())
-        if len(sizes) == 1 or sizes[shortest] * _SAMPLE >= _SHORTEST_STRETCH:
-            return kinds
-        beside = max((run for run in (shortest - 1, shortest + 1) if 0 <= run < len(sizes)), key=sizes.__getitem__)
-        kinds[starts[shortest] : starts[shortest] + sizes[shortest]] = kinds[starts[beside]]
 
 
 def _ring(land: Land, passable: shapely.Geometry, core: shapely.Polygon) -> Ring:

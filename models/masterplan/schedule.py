@@ -19,7 +19,8 @@ SCHEDULED = ("streets", "plots", "open_space", "parking", "buildings", "cores", 
 """The layers that it reads."""
 PUBLIC = ("park", "green", "kept park")
 """The kinds of open space that count."""
-_GEA, _GIA, _NIA = "gross external m²", "gross internal m²", "net internal m²"
+GEA, GIA, _NIA = "gross external m²", "gross internal m²", "net internal m²"
+"""The units of floor area, as a schedule's headings give them."""
 
 
 def totals_by(keys: Column, values: Floats | None = None) -> dict[str, float]:
@@ -52,10 +53,10 @@ def schedule_of(local: LocalSite, rules: Rules, plan: Plan) -> Schedule:
         of_prism: Column, of_home: Column, rows: int, external: Floats = gross, lived_in: Column = is_lived_in
     ) -> dict[str, Column]:
         whole = np.bincount(of_prism, external, rows)
-        columns = {"homes": np.bincount(of_home, minlength=rows), _GEA: whole, _GIA: whole * share}
+        columns = {"homes": np.bincount(of_home, minlength=rows), GEA: whole, GIA: whole * share}
         columns |= {
             _NIA: np.bincount(of_home, homes["area"], rows),
-            f"other uses, {_GEA}": np.bincount(of_prism, external * ~lived_in, rows),
+            f"other uses, {GEA}": np.bincount(of_prism, external * ~lived_in, rows),
         }
         return columns | {
             f"{name} homes": np.bincount(of_home[own], minlength=rows)

@@ -65,7 +65,7 @@ class _Draft:
         corners = sum(len(ring.corners) for ring in rings) + 3 * len(land.streets.segments)
         self.mesh = empty_mesh(corners + 40 * gates + 600 + int(land.buildable.area / 500))
         self.faces, self.joins, self.entries = [self._add_ring(ring) for ring in rings], list[int](), list[int]()
-        cores = shapely.union_all([shapely.Polygon(), *(shapely.Polygon(ring.corners) for ring in rings)])
+        cores = shapely.union_all([shapely.Polygon(ring.corners) for ring in rings])
         self._served = shapely.contains_xy(cores, *router.points.T)
         self._real = land.streets.segments[land.fronted]
         self._real_widths = land.streets.widths[land.fronted]

@@ -12,7 +12,7 @@ from townsmith.core.frame import Frame
 from townsmith.core.layers import Field, Fields, Layer
 from townsmith.core.plan import FIELDS, GRAPH, LayerSpec, Plan
 from townsmith.core.presentation import PRESENTATION
-from townsmith.core.shapes import closed_up, polygons_in
+from townsmith.core.shapes import closed_up, largest_polygon, polygons_in
 from townsmith.core.site import DOMAINS, Site, buildings_of
 from townsmith.core.stage import Stage, derived_layers
 from townsmith.core.street_network import StreetNetwork
@@ -158,7 +158,7 @@ class _Builder:
         if self._gardens:
             is_new = (uses != "residential") | ~np.isin(numbers, list(houses))
             for at in np.flatnonzero(is_new & shapely.intersects(clear, shapes)):
-                shapes[at] = max(polygons_in(shapes[at] - clear), key=lambda part: part.area, default=shapes[at])
+                shapes[at] = largest_polygon(shapes[at] - clear, default=shapes[at])
             new = is_new & (uses == "residential")
             drawn = houses_on(shapes[new], estate.lots.fronts[numbers[new]], numbers[new])
             houses.update(zip(numbers[new].tolist(), drawn, strict=True))
@@ -188,7 +188,7 @@ def _on_the_map(frame: Frame, polygons: Shapes) -> Shapes:
     """Rounding can make one that touches itself cross itself."""
     polygons = frame.shapes_out(polygons)
     for at in np.flatnonzero(~shapely.is_valid(polygons)):
-        polygons[at] = max(polygons_in(shapely.make_valid(polygons[at])), key=lambda part: part.area)
+        polygons[at] = largest_polygon(shapely.make_valid(polygons[at]))
     return polygons
 
 

@@ -48,8 +48,7 @@ def lots_along(land: shapely.Geometry, streets: StreetLines, depth: float, least
             shapely.multilinestrings(shapely.linestrings(kerbs)),
         )
         for at in np.argsort(-lengths.round(3), kind="stable")[: (lengths > _LEAST_WIDTH + 1).sum()]:
-            (x, y), (dx, dy) = kerbs[at, 0], kerbs[at, 1] - kerbs[at, 0]
-            frame = Frame(x, y, float(np.arctan2(dy, dx)))
+            frame = Frame.pointing(kerbs[at, 0], kerbs[at, 1] - kerbs[at, 0])
             stops = np.linspace(0, lengths[at], int(lengths[at] // _LONGEST_ROW) + 2)
             for start, end in pairwise(stops):
                 row = _row(left, far_kerbs, frame, (start, end), depth, (least, size, largest))

@@ -69,8 +69,8 @@ def cut_lots(
 def _lots_of(block: shapely.Polygon, least: float, largest: float, rng: np.random.Generator) -> Shapes:
     """One row, or two back to back."""
     corners = shapely.get_coordinates(shapely.oriented_envelope(block))
-    dx, dy = max(np.diff(corners[:3], axis=0), key=lambda side: np.hypot(*side))
-    frame = Frame(corners[0, 0], corners[0, 1], float(np.arctan2(dy, dx)))
+    longest = max(np.diff(corners[:3], axis=0), key=lambda side: np.hypot(*side))
+    frame = Frame.pointing(corners[0], longest)
     local = frame.shapes_in(block)
     west, south, east, north = local.bounds
     spine = [local.centroid.y] if north - south > 1.7 * np.sqrt(largest) else []

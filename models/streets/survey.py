@@ -8,7 +8,7 @@ import shapely
 from townsmith.core.arrays import Bools, Floats, Shapes
 from townsmith.core.errors import InputError
 from townsmith.core.frame import Frame, main_direction
-from townsmith.core.shapes import lines_in, polygons_in
+from townsmith.core.shapes import largest_polygon, lines_in, polygons_in
 from townsmith.core.site import Site
 from townsmith.models.streets.rules import LayoutRules
 
@@ -103,8 +103,7 @@ def possible_entries(survey: SiteSurvey, rules: LayoutRules, roads: Shapes) -> F
     The best is nearest a main road, if there is one, and otherwise in the middle of the longest side.
     """
     piece = survey.land
-    cores = polygons_in(piece.buffer(-1.5 * rules.section_length))
-    body = max(cores, key=lambda core: core.area) if len(cores) else piece
+    body = largest_polygon(piece.buffer(-1.5 * rules.section_length), default=piece)
     corners = shapely.get_coordinates(body.exterior.simplify(rules.road_width))
     side = np.argmax(np.hypot(*np.diff(corners, axis=0).T))
     middle = piece.exterior.project(shapely.Point(corners[side : side + 2].mean(axis=0)))

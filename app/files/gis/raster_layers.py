@@ -147,7 +147,7 @@ class RasterBand:
             return values
         if self.crs is not None and crs is not None:
             self.notes += filter(None, [accuracy_note(self.crs, crs, np.array(self.grid.point_at(*start)))])
-        (a, b, _, d, e, _), (x, y), (down, across) = self.grid.transform, self.grid.point_at(*start), shape / sampled
+        (a, b, x, d, e, y), (down, across) = self.grid.window(start, tuple(shape)).transform, shape / sampled
         own = {"src_transform": rasterio.Affine(a * across, b * down, x, d * across, e * down, y), "src_crs": source}
         place = {"dst_transform": rasterio.Affine(*grid.transform), "dst_crs": target, "dst_nodata": np.nan}
         reproject(values, resampled, **own, src_nodata=np.nan, **place, resampling=Resampling[resampling])

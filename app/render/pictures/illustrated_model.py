@@ -135,9 +135,9 @@ def _buildings(layer: DrawnLayer, extent: shapely.Polygon, footing: float, tops:
     ]
 
 
-def _ball(around: int = 8, down: int = 5) -> Floats:
+def _ball() -> Floats:
     """Triangles (n, 3, 3), of diameter 1."""
-    u, v = np.meshgrid(np.linspace(0, 2 * np.pi, around + 1), np.linspace(0, np.pi, down + 1))
+    u, v = np.meshgrid(np.linspace(0, 2 * np.pi, 9), np.linspace(0, np.pi, 6))
     p = np.stack([np.cos(u) * np.sin(v), np.sin(u) * np.sin(v), np.cos(v)], -1) / 2
     a, b, c, d = p[:-1, :-1], p[:-1, 1:], p[1:, 1:], p[1:, :-1]
     return np.stack([np.stack([a, b, c], -2), np.stack([a, c, d], -2)]).reshape(-1, 3, 3)

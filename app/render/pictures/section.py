@@ -24,8 +24,8 @@ def section_shape(drawing: Drawing, presentation: Presentation) -> float:
 
 def draw_section(axes: Axes, drawing: Drawing, presentation: Presentation) -> None:
     """From A to A′, looking to the left of that line."""
-    x0, y0, x1, y1 = presentation.section
-    frame, length = Frame(x0, y0, float(np.arctan2(y1 - y0, x1 - x0))), float(np.hypot(x1 - x0, y1 - y0))
+    start, end = np.reshape(presentation.section, (2, 2))
+    frame, length = Frame.pointing(start, end - start), float(np.hypot(*(end - start)))
     line, along = shapely.LineString([(0, 0), (length, 0)]), np.linspace(0, length, 200)
     ground = np.full(len(along), drawing.floor)
     if presentation.terrain is not None:

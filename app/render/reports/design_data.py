@@ -15,7 +15,7 @@ from townsmith.core.layers import Chart, Field, Raster
 from townsmith.core.presentation import EAVES, RIDGE
 from townsmith.evaluators.from_shapes import NEIGHBOURS
 from townsmith.evaluators.use_words import HOME_USES
-from townsmith.render.drawing import Drawing, DrawnLayer
+from townsmith.render.drawing import Drawing, DrawnLayer, sampled_bands
 from townsmith.render.exports.roofs import gable_corners
 from townsmith.render.measure_views import standing_of
 
@@ -241,7 +241,7 @@ def _chart(chart: Chart) -> dict[str, Json]:
 def _map(raster: Raster, drawing: Drawing) -> dict[str, Json]:
     """Its `figures` are the columns of any table that has a row for each band."""
     palette = drawing.palette
-    bands = np.unique(np.linspace(0, len(raster.bands) - 1, _MOST_BANDS).round().astype(int))
+    bands = sampled_bands(raster, _MOST_BANDS)
     step = -(-max(raster.values.shape[1:]) // _MOST_CELLS)
     values = raster.values[bands, ::step, ::step][:, :: -1 if raster.grid.transform[4] > 0 else 1]
     return {

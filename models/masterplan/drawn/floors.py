@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from townsmith.core.arrays import Bools, Column, Floats, Shapes
 from townsmith.core.frame import main_direction
-from townsmith.core.shapes import outline_segments, polygons_in
+from townsmith.core.shapes import largest_polygon, outline_segments, polygons_in
 from townsmith.models.building_rows import MANSION, ROW, TOWER, WALK_UP, corners_of, pieces_of, rows_along, turned_round
 from townsmith.models.masterplan.drawn.prisms import FLATS, HOUSES, depths_of, plain
 from townsmith.models.masterplan.flats import (
@@ -91,7 +91,7 @@ class FloorPlanner:
             return [shape]
         cuts = np.linspace(0, 1, count + 1)
         strips = shapely.transform(shapely.box(cuts[:-1], -1, cuts[1:], 2), lambda p: corners[0] + p @ [along, across])
-        return [max(polygons_in(each), key=shapely.area) for each in shapely.intersection(strips, shape) if each.area]
+        return [largest_polygon(each) for each in shapely.intersection(strips, shape) if each.area]
 
     def house_types(self, areas: Floats) -> Column:
         """The largest type whose usual size each nearly has."""
@@ -149,7 +149,7 @@ class FloorPlanner:
         seeds = shapely.line_interpolate_point(lines, (np.arange(count) + 0.5) / max(count, 1), normalized=True)
         cells = shapely.get_parts(shapely.voronoi_polygons(shapely.multipoints(seeds), extend_to=shape, ordered=True))
         inner = shapely.buffer(shapely.intersection(cells, shape), -wall_of(standards) / 2, join_style="mitre")
-        cells = np.array([max(polygons_in(each), key=shapely.area) for each in inner if each.area], object)
+        cells = np.array([largest_polygon(each) for each in inner if each.area], object)
         areas = np.minimum(shapely.area(cells) * (_NET_OF_A_CELL + 0.07), 1.25 * mix.sizes[-1])
         is_core = np.arange(len(cells)) % (standards.flats_per_core + 1) == 0
         outside = shape.boundary - shapely.union_all(shapely.buffer(beside, _ABUTTING))

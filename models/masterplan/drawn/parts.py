@@ -8,7 +8,7 @@ import shapely
 
 from townsmith.core.arrays import Column, Floats, Ints, Shapes
 from townsmith.core.layers import Layer
-from townsmith.core.shapes import polygons_in
+from townsmith.core.shapes import largest_polygon, polygons_in
 from townsmith.core.site import LocalSite
 from townsmith.evaluators.scene import prism_segments
 from townsmith.models.geometry import scattered
@@ -171,7 +171,7 @@ def _plots(
         "use": uses,
         "locked": np.append(plots["locked"], np.zeros(len(made), bool)),
     }
-    outlines = [max(polygons_in(shapely.make_valid(each)), key=shapely.area) for each in local.frame.shapes_out(made)]
+    outlines = [largest_polygon(shapely.make_valid(each)) for each in local.frame.shapes_out(made)]
     return Layer([*plots.shapes, *outlines], columns, "Polygon"), plot_of
 
 

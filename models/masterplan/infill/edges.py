@@ -14,7 +14,7 @@ from townsmith.core.shapes import outline_segments
 from townsmith.core.site import LocalSite
 from townsmith.core.style import Style
 from townsmith.evaluators.daylight.neighbours import PARTY_WALL_GAP
-from townsmith.models.geometry import leftward, samples_along, unit
+from townsmith.models.geometry import leftward, samples_along, unit, without_short_runs
 from townsmith.models.masterplan.land import VERGE, outside_streets
 from townsmith.models.masterplan.settings import Setbacks
 
@@ -84,7 +84,7 @@ def edges_of(local: LocalSite, setbacks: Setbacks, depth: float) -> PlotEdges:
     reaches = shapely.linestrings(np.stack([points + 0.3 * outward, points + PARTY_WALL_GAP * outward], 1))
     kind = np.where(has_street, STREET, REAR)
     kind[shapely.STRtree(walls).query(reaches, "intersects")[0]] = PARTY
-    kind = np.concatenate([_smoothed(kind[side == each]) for each in range(len(sides))])
+    kind = np.concatenate([without_short_runs(kind[side == each], _STEP, _SHORTEST_RUN) for each in range(len(sides))])
     for way in (1, -1):
         # A range along a street may be deeper than the neighbour that it abuts.
         for start in np.flatnonzero((kind == PARTY) & (np.roll(kind, way) == STREET)):
@@ -123,18 +123,6 @@ def _has_a_street(local: LocalSite, points: Floats, along: Floats, standing: Sha
         is_clear[shapely.STRtree(standing).query(ways, "intersects")[0]] = False
         found[met[is_clear]] = True
     return found
-
-
-def _smoothed(kinds: Ints) -> Ints:
-    """Each short run along a side takes the kind of the longer run beside it."""
-    while True:
-        starts = np.flatnonzero(np.diff(kinds, prepend=-1))
-        sizes = np.diff([*starts, len(kinds)])
-        shortest = int(sizes.argmin())
-        if len(sizes) == 1 or sizes[shortest] * _STEP >= _SHORTEST_RUN:
-            return kinds
-        beside = max((run for run in (shortest - 1, shortest + 1) if 0 <= run < len(sizes)), key=sizes.__getitem__)
-        kinds[starts[shortest] : starts[shortest] + sizes[shortest]] = kinds[starts[beside]]
 
 
 def _given(local: LocalSite, points: Floats, along: Floats, notes: list[str]) -> tuple[Ints, Floats]:

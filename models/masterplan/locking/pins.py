@@ -9,7 +9,7 @@ import shapely
 from townsmith.core.arrays import Bools, Ints, Shapes
 from townsmith.core.errors import InputError, about
 from townsmith.core.layers import Layer
-from townsmith.core.shapes import polygons_in
+from townsmith.core.shapes import largest_polygon
 from townsmith.core.site import LocalSite
 from townsmith.models.masterplan.drawn.floors import FloorPlanner
 from townsmith.models.masterplan.drawn.parts import DrawnParts, drawn_parts, is_a_park
@@ -85,9 +85,7 @@ def pins_of(local: LocalSite, settings: MasterplanSettings, planner: FloorPlanne
     is_vacant = np.array(list(map(is_homes, plots["use"])), bool) & ~_are_built(local, plots, prisms)
     kept = {name: layer for name, layer in layers.items() if name not in _ON_THE_GROUND}
     kept |= {"plots": plots.where(~is_vacant), "open_space": spaces}
-    vacant = local.frame.shapes_in(
-        np.array([max(polygons_in(each), key=shapely.area) for each in plots.shapes[is_vacant]], object)
-    )
+    vacant = local.frame.shapes_in(np.array([largest_polygon(each) for each in plots.shapes[is_vacant]], object))
     free = without(local.boundary, merged([paved, *vacant]))
     parts = drawn_parts(local, prisms, kept, planner, driven, settings.tenure, free)
     held = np.concatenate([parts.layers["plots"].shapes, parts.layers["open_space"].shapes])

@@ -12,9 +12,8 @@ from townsmith.core.presentation import Schedule
 from townsmith.models.masterplan.phases.parcels import SPLIT_ABOVE, values_of
 from townsmith.models.masterplan.phases.settings import PhaseSettings
 from townsmith.models.masterplan.programme import PARK, RESIDENTIAL, purpose_of
-from townsmith.models.masterplan.schedule import PUBLIC
+from townsmith.models.masterplan.schedule import GEA, GIA, PUBLIC
 
-_GEA, _GIA = "gross external m²", "gross internal m²"
 _Row = tuple[str, str, float, bool]
 
 
@@ -48,7 +47,7 @@ def phases_layer(settings: PhaseSettings, plan: Plan, lands: Shapes) -> Layer:
     for name, homes in settings.deadlines.items():
         if phase := _first_phase(plan, name):
             due[phase - 1].append(f"{name} by {homes:,} homes")
-    headings = {"phase": "phase", "homes": "homes", "cumulative_homes": "cumulative homes", "floor_area": _GEA}
+    headings = {"phase": "phase", "homes": "homes", "cumulative_homes": "cumulative homes", "floor_area": GEA}
     headings |= {"new_street": "new street m", "open_space": "public open space m²", "parking": "parking spaces"}
     columns = {name: table[heading] for name, heading in (headings | {"uses": "uses delivered"}).items()}
     return Layer(lands, columns | {"due": np.array(["; ".join(each) for each in due], object)}, "MultiPolygon")
@@ -92,10 +91,10 @@ def _table(settings: PhaseSettings, plan: Plan, lands: Shapes, schedule: Schedul
     counts, uses = total(homes, np.ones(len(homes))).astype(int), values_of(prisms, "use", RESIDENTIAL)
     gross = shapely.area(prisms.shapes) * values_of(prisms, "storeys", 1)
     columns = {"phase": np.arange(1, len(lands) + 1), "homes": counts, "homes asked": sizes_asked(settings, len(lands))}
-    columns |= {"cumulative homes": np.cumsum(counts), "land m²": shapely.area(lands), _GEA: total(prisms, gross)}
-    if _GIA in (buildings := schedule.sheets.get("Buildings", Table({})).columns):
+    columns |= {"cumulative homes": np.cumsum(counts), "land m²": shapely.area(lands), GEA: total(prisms, gross)}
+    if GIA in (buildings := schedule.sheets.get("Buildings", Table({})).columns):
         of_building = plan["entrances"]["phase"][buildings["building"].astype(int)]
-        columns[_GIA] = np.bincount(of_building, buildings[_GIA], len(lands) + 1)[1:]
+        columns[GIA] = np.bincount(of_building, buildings[GIA], len(lands) + 1)[1:]
     columns["net internal m²"] = total(homes, values_of(homes, "area", 0.0))
     for column, sheet in (("type", "Types"), ("tenure", "Tenure")):
         names, listed = values_of(homes, column, ""), schedule.sheets.get(sheet, Table({})).columns.get(column, ())
@@ -104,7 +103,7 @@ def _table(settings: PhaseSettings, plan: Plan, lands: Shapes, schedule: Schedul
             heading = f"{name} homes" if f"{name} homes" not in columns else f"{name} homes ({column})"
             columns[heading] = total(homes, names == name).astype(int)
     floors = {use: total(prisms, gross * (uses == use)) for use in sorted(set(uses) - {RESIDENTIAL, ""})}
-    columns |= {f"{use}, {_GEA}": areas for use, areas in floors.items()}
+    columns |= {f"{use}, {GEA}": areas for use, areas in floors.items()}
     kinds, land_uses = values_of(spaces, "kind", ""), values_of(plots, "use", RESIDENTIAL)
     columns["new street m"] = total(plan["streets"], shapely.length(plan["streets"].shapes))
     columns["public open space m²"] = total(spaces, shapely.area(spaces.shapes) * np.isin(kinds, PUBLIC))

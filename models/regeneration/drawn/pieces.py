@@ -52,8 +52,7 @@ class Pieces:
 
 def frame_of(front: Floats) -> Frame:
     """From the middle of a lot's front (2, 2): x runs along the street, and y into the lot."""
-    (x, y), (dx, dy) = front.mean(axis=0), front[1] - front[0]
-    return Frame(x, y, float(np.arctan2(dy, dx)))
+    return Frame.pointing(front.mean(axis=0), front[1] - front[0])
 
 
 def rectangles(west: Floats, south: Floats, east: Floats, north: Floats) -> Shapes:

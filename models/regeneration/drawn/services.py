@@ -7,7 +7,7 @@ import shapely
 
 from townsmith.core.arrays import Floats
 from townsmith.core.frame import main_direction
-from townsmith.core.shapes import polygons_in
+from townsmith.core.shapes import largest_polygon
 from townsmith.models.landscaping import park_paths, scattered_trees
 from townsmith.models.regeneration.drawn.houses import footprints_in
 from townsmith.models.regeneration.drawn.pieces import (
@@ -179,7 +179,7 @@ def _stop(yard: _Yard) -> None:
 
 def _park(yard: _Yard, rng: np.random.Generator) -> None:
     """A lawn inside a round walk, with trees toward its edge."""
-    site = max(polygons_in(yard.site), key=lambda part: part.area)
+    site = largest_polygon(yard.site)
     walks, play = park_paths(site)
     yard.lay("path", walks)
     yard.lay("play", play)

@@ -8,7 +8,7 @@ import shapely
 
 from townsmith.core.arrays import Bools, Column, Floats, Ints, Shapes
 from townsmith.core.frame import Frame
-from townsmith.core.shapes import closed_up, polygons_in
+from townsmith.core.shapes import closed_up, largest_polygon, polygons_in
 from townsmith.core.site import SERVICE_KINDS
 from townsmith.models.overlay import merged, without
 from townsmith.models.regeneration.frontages import SLIVER
@@ -98,7 +98,7 @@ def _without_slivers(shape: shapely.Geometry, other_lots: Shapes) -> shapely.Pol
         return shape
     closed = closed_up([shape, closed_up([shape], SLIVER)], _SEAM)
     closed -= shapely.union_all(other_lots[shapely.intersects(closed, other_lots)])
-    return max(polygons_in(closed), key=lambda part: part.area)
+    return largest_polygon(closed)
 
 
 def _without_junctions(shape: shapely.Polygon, other_lots: Shapes, most: float) -> shapely.Polygon:
@@ -112,12 +112,11 @@ def _without_junctions(shape: shapely.Polygon, other_lots: Shapes, most: float) 
 def _corner_of(lot: shapely.Polygon, front: Floats, area: float) -> tuple[shapely.Polygon, shapely.Polygon]:
     """The corner of a lot that has this area, and the box that cuts it off. The rest keeps half of the frontage."""
     start, end = front
-    (x, y), (dx, dy) = start, end - start
-    frame = Frame(x, y, float(np.arctan2(dy, dx)))
-    half, low, high = np.hypot(dx, dy) / 2, 0.0, 3 * lot.length
+    frame = Frame.pointing(start, end - start)
+    half, low, high = np.hypot(*(end - start)) / 2, 0.0, 3 * lot.length
     for _ in range(40):
         size = (low + high) / 2
         cutter = frame.shapes_out(shapely.box(-size, -size, min(size, half) + max(0, size - lot.length), size))
-        corner = max(polygons_in(lot.intersection(cutter)), key=lambda part: part.area, default=lot)
+        corner = largest_polygon(lot.intersection(cutter), default=lot)
         low, high = (size, high) if corner.area < area else (low, size)
     return corner, cutter

@@ -8,7 +8,7 @@ import shapely
 
 from townsmith.core.arrays import Bools, Floats, Ints, Shapes
 from townsmith.core.compiled import kernel
-from townsmith.core.shapes import outline_segments, polygons_in
+from townsmith.core.shapes import largest_polygon, outline_segments, polygons_in
 from townsmith.evaluators.scene import unstack
 from townsmith.models.streets.districts.dimensions import Dimensions
 from townsmith.models.streets.districts.frontages import Strip
@@ -96,7 +96,7 @@ def _within(shapes: Shapes, land: shapely.Geometry) -> Shapes:
 
 def _largest(shapes: Shapes) -> Shapes:
     for row in np.flatnonzero(shapely.get_type_id(shapes) != shapely.GeometryType.POLYGON):
-        shapes[row] = max(polygons_in(shapes[row]), key=shapely.area, default=shapely.Polygon())
+        shapes[row] = largest_polygon(shapes[row], default=shapely.Polygon())
     return shapes
 
 

@@ -8,13 +8,11 @@ from numpy.typing import NDArray
 
 from townsmith.core.arrays import Bools, Shapes
 from townsmith.models.building_rows import (
-    DETACHED,
     DETACHED_FRONTAGE,
-    SEMI_DETACHED,
     SEMI_DETACHED_FRONTAGE,
-    TERRACE,
     TERRACED_WIDTH,
     corners_of,
+    house_forms,
     house_widths,
     points_of,
     rows_along,
@@ -81,5 +79,5 @@ def with_forms(houses: NDArray[Any]) -> NDArray[Any]:
     houses, shapes = houses.copy(), footprints_of(houses)
     joins = shapely.dwithin(shapes[:-1], shapes[1:], _ADJOINING)
     group = np.cumsum(np.append(True, ~joins))[: len(houses)]
-    houses["form"] = np.choose(np.minimum(np.bincount(group)[group], 3) - 1, (DETACHED, SEMI_DETACHED, TERRACE))
+    houses["form"] = house_forms(group)
     return houses

@@ -10,7 +10,7 @@ import shapely
 from numpy.typing import NDArray
 
 from townsmith.core.arrays import Floats, Ints, Shapes
-from townsmith.core.shapes import polygons_in
+from townsmith.core.shapes import largest_polygon, polygons_in
 from townsmith.core.street_network import StreetNetwork, StreetPositions
 from townsmith.models.building_rows import points_of
 from townsmith.models.streets.design import PlacedUse, StreetDesign, total_curve
@@ -134,8 +134,8 @@ def _on_the_kerb(uses: list[PlacedUse], highway: Highway, whole: shapely.Geometr
         place = highway.network.locate(front)
         step = (highway.network.points_at(place) - front)[0]
         step *= max(1 - widths[place.street[0]] / 2 / np.hypot(*step), 0)
-        parts = polygons_in(_without(shapely.Polygon(corners + step), [whole, *(use.plot for use in found)]))
-        found.append(PlacedUse(name, max(parts, key=shapely.area)))
+        free = _without(shapely.Polygon(corners + step), [whole, *(use.plot for use in found)])
+        found.append(PlacedUse(name, largest_polygon(free)))
     return found
 
 
