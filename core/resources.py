@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from pydantic import Field, field_validator
 
+from townsmith.core.phrases import counted
 from townsmith.core.settings import Settings
 
 _SIZE = re.compile(r"\s*(\d+(?:[.,]\d+)?)\s*([KMGT])(I?)B?\s*", re.IGNORECASE)
@@ -34,9 +35,9 @@ class Demand(NamedTuple):
         return math.floor(min(counts) + 1e-9)
 
     def __str__(self) -> str:
-        parts = [_counted(self.cpus, "CPU")]
+        parts = [counted(self.cpus, "CPU")]
         if self.gpus:
-            parts.append(_counted(self.gpus, "GPU"))
+            parts.append(counted(self.gpus, "GPU"))
         if self.memory:
             parts.append(f"{self.memory / 1e9:,.4g} GB of memory")
         return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
@@ -91,10 +92,6 @@ class Resources(Settings):
     def demand(self) -> Demand:
         """The part of these that a node must have room for."""
         return Demand(self.cpus, self.gpus, _bytes_in(self.memory or 0))
-
-
-def _counted(count: float, noun: str) -> str:
-    return f"1 {noun}" if count == 1 else f"{count:g} {noun}s"
 
 
 def _bytes_in(size: object) -> int:

@@ -36,7 +36,7 @@ def _options(
 ) -> None:
     """Generative urban design: evolve thousands of designs for a site, and keep the best.
 
-    Start with: townsmith run waterfront --out runs/first
+    Start with: townsmith run garden-suburb --out runs/first
     """
 
 

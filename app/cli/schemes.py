@@ -17,6 +17,7 @@ from townsmith.cli.options import (
     ViewOption,
     parse_overrides,
 )
+from townsmith.core.phrases import counted
 from townsmith.core.shell_commands import quoted_path
 
 commands = typer.Typer()
@@ -93,11 +94,11 @@ def code(
     stored = StoredRun(RunFolder.existing(run))
     chosen = townsmith.Design(stored.design(design, trust_code, study))
     rows = {row["metric"]: row for row in chosen.code(to, variations=variations).to_pylist()}
-    print(f"Of {variations} other designs within the code, nine in ten have:")
+    print(f"Of {counted(variations, 'other design')} within the code, nine in ten have:")
     wording = Wording(stored.metrics(trust_code))
     for row in (rows[name] for name in wording.headlines_first(rows) if name == "fitness" or wording.of(name).priority):
         low, high, own = (format_number(row[key]) for key in ("p5", "p95", "design"))
-        print(f"  {row['metric']:<18}{low} to {high}, against {own}")
+        print(f"  {row['metric']:<18}{low if low == high else f'{low} to {high}'}, against {own}")
     print(f"Wrote {to}")
 
 
@@ -113,9 +114,11 @@ def sites(
     trust_code: TrustCodeOption = False,
 ) -> None:
     """Find where a city is likeliest to build homes, and write a boundary and a brief for each place."""
+    from townsmith.engine.stored_run import StoredRun
     from townsmith.store.run_folder import RunFolder
 
-    rows = townsmith.Run(RunFolder.existing(run)).sites(
+    stored = StoredRun(RunFolder.existing(run))
+    rows = townsmith.Run(stored.folder, stored).sites(
         to, count=count, hectares=hectares, household=household, scenario=scenario, year=year, trust_code=trust_code
     )
     for row in rows.to_pylist():
@@ -128,3 +131,5 @@ def sites(
         print("These are where the simulations build. They have not been tested on a later map.")
     print(f"Wrote {to}. See sites.png there, and design the first with:")
     print(f"  townsmith run {quoted_path(to / rows['study'][0].as_py())} --out {quoted_path(to / 'run-1')}")
+    if stored.prepared(trust_code).crs is None:
+        print("The map has no place on the Earth, so the sun is left out unless you add --set site.latitude=DEGREES.")

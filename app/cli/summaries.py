@@ -5,6 +5,7 @@ import time
 
 import townsmith
 from townsmith.cli.console import format_number
+from townsmith.core.phrases import counted
 
 _STOP_REASONS = {
     "evaluations": ", when it had its evaluations",
@@ -25,10 +26,9 @@ def print_run_summary(run: "townsmith.Run", started: float) -> None:
     counts = ((record.infeasible, "fell short"), (record.failures, "failed"))
     problems = [f"{count:,} {words}" for count, words in counts if count]
     aside = f" ({' and '.join(problems)}: see the error column)" if problems else ""
-    generations = f"{record.generations:,} generation{'' if record.generations == 1 else 's'}"
     print(
-        f"Finished in {duration(time.monotonic() - started)}: {record.designs:,} designs{aside} over "
-        f"{generations}{_STOP_REASONS.get(record.stopped_by or '', '')}."
+        f"Finished in {duration(time.monotonic() - started)}: {counted(record.designs, 'design')}{aside} over "
+        f"{counted(record.generations, 'generation')}{_STOP_REASONS.get(record.stopped_by or '', '')}."
     )
     name, objective = next(iter((record.objectives or {"fitness": {"goal": "max"}}).items()))
     sign = 1 if objective["goal"] == "max" else -1
@@ -44,9 +44,12 @@ def print_run_summary(run: "townsmith.Run", started: float) -> None:
         print(f"No design meets every criterion. The nearest is {best}. It misses:")
         print(textwrap.indent(run.best["error"], "  "))
     if record.front:
-        print(f"front.parquet holds the {record.front:,} best trade-offs. Hypervolume: {record.hypervolume:.4g}.")
+        print(
+            f"front.parquet holds the {counted(record.front, 'best trade-off')}. Hypervolume: {record.hypervolume:.4g}."
+        )
     if record.elites is not None:
-        print(f"elites.parquet holds the best design in each of {record.elites:,} cells of the map.")
+        each = "" if record.elites == 1 else "each of "
+        print(f"elites.parquet holds the best design in {each}{counted(record.elites, 'cell')} of the map.")
     for line in record.findings or ():
         print(line)
     print(f"Results are in {run.location}. Open its report.html.")
@@ -61,7 +64,7 @@ def print_sweep_summary(done: "townsmith.Sweep") -> None:
 
     lines = [["case", "feasible", f"median {rows[0]['measure']}", f"{rows[0]['confidence']:.0%} interval", "p"]]
     for row in rows:
-        interval = f"{shown(row['low'])} to {shown(row['high'])}"
+        interval = " to ".join(dict.fromkeys(shown(row[end]) for end in ("low", "high")))
         lines.append(
             [
                 row["case"],

@@ -6,6 +6,7 @@ import numpy as np
 
 from townsmith.cluster.opening import default_cores
 from townsmith.core.evaluation import evaluate_here
+from townsmith.core.phrases import counted
 from townsmith.core.protocols import Candidate, Outcome
 from townsmith.core.seeds import derive_seed
 from townsmith.engine.progress import duration
@@ -45,7 +46,7 @@ def estimate(prepared: PreparedStudy) -> str:
         designs * (each / min(cores, search.designs_in_flight if search.schedule == "steady" else size) + _BREEDING),
         search.seconds or np.inf,
     )
-    many = "" if search.seconds else f" for up to {designs:,} designs"
-    here = f"{default_cores()} {'cores' if default_cores() > 1 else 'core'}"
+    many = "" if search.seconds else f" for up to {counted(designs, 'design')}"
+    here = counted(default_cores(), "core")
     total = f"{'over' if slow else 'roughly'} {duration(seconds + _START_UP)}"
     return f"{cost}. On this machine's {here}, expect {total}{many}."

@@ -10,6 +10,7 @@ from typing import Self
 from townsmith.cluster.opening import check_workers, open_executor
 from townsmith.core.errors import InputError, TownsmithError
 from townsmith.core.failures import describe
+from townsmith.core.phrases import counted
 from townsmith.core.shell_commands import quoted, quoted_path
 from townsmith.core.tasks import Executor
 from townsmith.core.temporary import clear_leftovers
@@ -129,12 +130,11 @@ class ReadyRun:
             ending = concluded
         except KeyboardInterrupt:
             ending = {"status": "interrupted"}
-            total = f" of {self._limits['generations']}" if len(self._limits) == 1 else ""
+            done = counted(search.tally.generations, "generation")
+            if len(self._limits) == 1:
+                done = f"{search.tally.generations:,} of {counted(self._limits['generations'], 'generation')}"
             stored = "all their results" if self._prepared.study.optimiser.islands > 1 else "all results"
-            raise Interrupted(
-                f"Stopped after {search.tally.generations}{total} generations, with {stored} stored. "
-                f"Continue with: {resume_command}"
-            ) from None
+            raise Interrupted(f"Stopped after {done}, with {stored} stored. Continue with: {resume_command}") from None
         except TownsmithError as error:
             ending["error"] = str(error)
             if error.resumable:

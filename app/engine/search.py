@@ -11,6 +11,7 @@ from typing import Self, Unpack
 import pyarrow as pa
 
 from townsmith.core.errors import InputError
+from townsmith.core.phrases import counted
 from townsmith.core.results import columns_in
 from townsmith.core.tasks import Executor
 from townsmith.engine.events import Event, EventKind, Subscriber, log
@@ -95,7 +96,8 @@ class Search:
         finally:
             record = self.record
             totals = (
-                f"{record.status.capitalize()} at generation {record.generations:,}, with {record.designs:,} designs."
+                f"{record.status.capitalize()} at generation {record.generations:,}, "
+                f"with {counted(record.designs, 'design')}."
             )
             self._emit("ended", f"{totals} {record.error}" if record.error else totals)
 
@@ -144,7 +146,7 @@ class Search:
         if schedule.evaluated > self._reported and time.monotonic() - self._reported_at > _PROGRESS_SECONDS:
             self._reported, self._reported_at = schedule.evaluated, time.monotonic()
             self._refresh()
-            self._emit("progress", f"{self._designs_before + schedule.evaluated:,} designs evaluated.")
+            self._emit("progress", f"{counted(self._designs_before + schedule.evaluated, 'design')} evaluated.")
         self._saver.collect()
         if self._saver.is_due:
             self._refresh()
@@ -173,7 +175,9 @@ class Search:
         # When time is up, generations that are complete already are not thrown away.
         self._check_limits(self.seconds if is_latest else 0.0)
         self._refresh()
-        self._emit("generation", f"Generation {tally.generations - 1:,} is complete, with {len(rows):,} designs.")
+        self._emit(
+            "generation", f"Generation {tally.generations - 1:,} is complete, with {counted(len(rows), 'design')}."
+        )
         if tally.best_design != best:
             self._emit("best", f"Design {tally.best_design} is the best so far, with fitness {tally.best_fitness:.6g}.")
 

@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from threading import Event
 from typing import Unpack
 
+from townsmith.core.phrases import counted
 from townsmith.core.tasks import Executor
 from townsmith.engine.events import Subscriber
 from townsmith.engine.failures import EverythingFailed
@@ -51,7 +52,8 @@ class SweptRun:
                     if not search.finished:
                         self._searching = searching.pop_all()
                         return must_wait
-            self._end(f"{search.tally.designs:,} designs, best {search.tally.best_fitness:.4g}", **search.conclude())
+            designs = counted(search.tally.designs, "design")
+            self._end(f"{designs}, best {search.tally.best_fitness:.4g}", **search.conclude())
         except EverythingFailed as error:
             self._end(str(error), status="failed", error=str(error))
         return False

@@ -8,6 +8,7 @@ from numbers import Integral
 from pathlib import Path
 
 from townsmith.core.errors import InputError
+from townsmith.core.phrases import counted
 from townsmith.core.resources import ONE_CORE
 from townsmith.core.shell_commands import quoted_path
 from townsmith.engine.edits import require_unedited
@@ -113,7 +114,8 @@ def ready_to_resume(
         if generations is not None:
             if generations < max(done, 1):
                 raise InputError(
-                    f"{location}: has {done} generations, and --generations is the new total. Give more than {done}."
+                    f"{location}: has {counted(done, 'generation')}, and --generations is the new total. "
+                    f"Give more than {done}."
                 )
             limits = {"generations": generations}
         # No change is stored until all that could refuse it has passed it.

@@ -8,6 +8,7 @@ import numpy as np
 
 from townsmith.core.arrays import Floats, Ints
 from townsmith.core.errors import InputError, about
+from townsmith.core.phrases import span
 from townsmith.core.ranges import RangeSpace
 from townsmith.core.shapes import polygons_in
 from townsmith.core.site import Site
@@ -98,7 +99,7 @@ class Landscape(Model):
             ways = (rule if len(parcels) == 1 else f"{count:,} {rule}" for rule, count in rules.items())
             facts.append(f"Access: {', '.join(ways)}.")
         plain = [name for name in uses if examples[name] is None]
-        extremes = " to ".join(dict.fromkeys(f"{scale:.2g}" for scale in (min(scales), max(scales))))
+        extremes = span(scales, ".2g")
         notes = {
             f'There is no model.typology, so it is "{BUNDLED[0]}".': settings.typology is None
             and "" in (named or [""]),

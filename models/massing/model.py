@@ -10,6 +10,7 @@ from townsmith.core.cppn import CppnSpace
 from townsmith.core.errors import InputError
 from townsmith.core.evaluator import Evaluator
 from townsmith.core.layers import Layer
+from townsmith.core.phrases import span
 from townsmith.core.plan import Plan
 from townsmith.core.ranges import VectorSpace
 from townsmith.core.site import Site
@@ -198,12 +199,9 @@ def _layouts(local: MassingSite) -> Iterator[tuple[Land, District]]:
 
 
 def _facts(districts: Sequence[District], programme: FloorProgramme, lands: Sequence[Land]) -> list[str]:
-    def span(values: list[float], form: str = ",.0f") -> str:
-        return " to ".join(dict.fromkeys(format(end, form) for end in (min(values), max(values))))
-
     areas = [each.parcels.areas for each in districts]
     facts = [
-        f"Parcels: {span([len(each) for each in areas])} of {span(np.concatenate(areas).tolist())} m², "
+        f"Parcels: {span([len(each) for each in areas])} of {span(np.concatenate(areas))} m², "
         f"{span([each.sum() / 1e4 for each in areas], ',.1f')} ha in all. Parks among them: {programme.parks}.",
         f"Programme: {programme.residential_area:,.0f} m² residential and {programme.commercial_area:,.0f} m² "
         f"commercial, each at plot ratios of {programme.min_plot_ratio:g} to {programme.max_plot_ratio:g}.",

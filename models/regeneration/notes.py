@@ -4,6 +4,7 @@ import numpy as np
 import shapely
 
 from townsmith.core.arrays import Ints
+from townsmith.core.phrases import counted, span
 from townsmith.core.site import SERVICE_KINDS, Site
 from townsmith.models.regeneration.compact_sites import LEAST_FILL, count_apart
 from townsmith.models.regeneration.deprivation import SiteDeprivation
@@ -28,8 +29,8 @@ def facts_of(estate: Estate, required: Requirements, placed: Ints, deprivation: 
     counts = ", ".join(f"{row.number:,} {use}" for use, row in required.by_use.items() if row.number)
     return [
         *([] if estate.given is None else [_streets_fact(estate)]),
-        f"Lots: {len(areas):,} of {areas.min():,.0f} to {areas.max():,.0f} m², in "
-        f"{len(lot_table.block_middle if estate.given is None else estate.blocks):,} blocks.",
+        f"Lots: {len(areas):,} of {span(areas)} m², in "
+        f"{counted(len(lot_table.block_middle if estate.given is None else estate.blocks), 'block')}.",
         f"Programme: {counts}. It needs at least {needed / 1e4:,.1f} of their {lot_table.area.sum() / 1e4:,.1f} ha.",
         f"Order of placing: {', '.join(order)}, homes.",
         *([f"Nearest areas: {', '.join(each.code for each in deprivation.neighbours)}."] if deprivation else []),
@@ -115,7 +116,7 @@ def _network_inside(site: Site, margin: float) -> float:
 
 def _changes(before: Requirements, after: Requirements) -> str:
     return "; ".join(
-        f"{row.number:,} {use} of {row.least_area:,.0f} to {row.most_area:,.0f} m²" if row.number else f"no {use}"
+        f"{row.number:,} {use} of {span([row.least_area, row.most_area])} m²" if row.number else f"no {use}"
         for use, row in after.by_use.items()
         if (row.number, row.least_area) != (before.by_use[use].number, before.by_use[use].least_area)
     )

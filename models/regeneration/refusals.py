@@ -4,6 +4,7 @@ import numpy as np
 
 from townsmith.core.arrays import Floats
 from townsmith.core.errors import InputError, suggest
+from townsmith.core.phrases import span
 from townsmith.core.site import Site
 from townsmith.core.street_network import connected_pieces
 from townsmith.models.regeneration.estate import Estate
@@ -68,9 +69,9 @@ def why_not_packed(required: Requirements, estate: Estate, given: GivenLayout | 
     suitable = int(((areas >= homes.least_area) & (areas <= homes.most_area)).sum())
     if len(given.lots) and suitable < min(homes.number, 0.9 * len(areas)):
         return (
-            f"model.programme does not fit. Its {homes.number:,} homes need a lot each, of {homes.least_area:,.0f} to "
-            f"{homes.most_area:,.0f} m², and only {suitable:,} of the given lots are. They run from "
-            f"{areas.min():,.0f} to {areas.max():,.0f} m². Leave out model.programme.residential.area to use them as "
+            f"model.programme does not fit. Its {homes.number:,} homes need a lot each, of "
+            f"{span([homes.least_area, homes.most_area])} m², and only {suitable:,} of the given lots are. They are of "
+            f"{span(areas)} m². Leave out model.programme.residential.area to use them as "
             f"they are, {afresh}"
         )
     return f"{_too_large(required, areas, False)} Or leave out counts and areas to have them fitted, {afresh}"
@@ -84,6 +85,6 @@ def _too_large(required: Requirements, areas: Floats, lot_size_given: bool) -> s
     )
     return (
         f"model.programme does not fit. Its services need {services:,.0f} m² of the {areas.sum():,.0f} m² in lots. "
-        f"Its {homes.number:,} homes need a lot each, of {homes.least_area:,.0f} to {homes.most_area:,.0f} m², "
+        f"Its {homes.number:,} homes need a lot each, of {span([homes.least_area, homes.most_area])} m², "
         f"and about {left:,} would be left. Ask for less, or give the areas wider ranges."
     ) + (" Lots are cut to model.max_lot_area, which should be within a home's range." if lot_size_given else "")

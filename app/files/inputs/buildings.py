@@ -8,6 +8,7 @@ import shapely
 
 from townsmith.core.arrays import Bools, Floats, Shapes
 from townsmith.core.layers import Layer
+from townsmith.core.phrases import span
 from townsmith.core.style import LANDMARK_STYLE, Style
 from townsmith.files.gis import osm_tags
 from townsmith.files.gis.features import Features, booleans_in
@@ -60,7 +61,7 @@ def read_footprints(reader: LayerReader) -> Footprints:
     on_site = mostly_on_site(reader, layer.shapes)
     stays = ~on_site | booleans_in(layer, "keep", reader.settings.existing == "keep")
     kept = heights.subset(stays)
-    extent = f", {kept.metres.min():.0f} to {kept.metres.max():.0f} m high" if stays.any() else ""
+    extent = f", {span(kept.metres, '.0f')} m high" if stays.any() else ""
     reader.notes.facts.append(f"Neighbours: {stays.sum():,}{extent}.")
     reader.account("buildings", layer)
     describe_heights(reader, layer.subset(stays), kept, source)

@@ -9,6 +9,7 @@ from townsmith.core.arrays import Column
 from townsmith.core.errors import InputError, suggest
 from townsmith.core.inputs import InputLayer
 from townsmith.core.layers import Layer, Raster
+from townsmith.core.phrases import span
 from townsmith.files.gis.features import Features, as_text, booleans_in, numbers_in
 from townsmith.files.inputs.reader import LayerReader
 from townsmith.files.inputs.terrain import grid_over
@@ -84,7 +85,5 @@ def _raster(name: str, reader: LayerReader) -> Raster | None:
     if np.isnan(on_site).all():
         raise InputError(f"{layer.label} has no data on the site. Check that it covers it, and its CRS.")
     reader.assume(f"Cells of the site where {layer.label} has no data, which are NaN", int(np.isnan(on_site).sum()))
-    reader.notes.facts.append(
-        f"{name.replace('_', ' ').capitalize()}: {np.nanmin(on_site):g} to {np.nanmax(on_site):g}."
-    )
+    reader.notes.facts.append(f"{name.replace('_', ' ').capitalize()}: {span(on_site, 'g')}.")
     return Raster(values.astype(np.float32)[None], grid)

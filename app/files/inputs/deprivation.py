@@ -5,6 +5,7 @@ import shapely
 
 from townsmith.core.errors import InputError
 from townsmith.core.layers import Layer
+from townsmith.core.phrases import counted, span
 from townsmith.core.site import DOMAINS
 from townsmith.core.style import NOT_DRAWN, Style
 from townsmith.files.gis.features import Features, as_text
@@ -49,9 +50,7 @@ def read_deprivation(reader: LayerReader) -> Layer | None:
             f"{', '.join(np.array(codes)[lacking][:6])}. "
             "Check that the outlines and the ranks are of the same year."
         )
-    reader.notes.facts.append(
-        f"Deprivation: {known.sum():,} areas, ranked {ranks[known].min():,.0f} to {ranks[known].max():,.0f}."
-    )
+    reader.notes.facts.append(f"Deprivation: {counted(known.sum(), 'area')}, ranked {span(ranks[known])}.")
     reader.account("deprivation", layer.without(~known, "Areas with no ranks, away from the site,"))
     reader.notes.facts.append(f"Ranks are read from: {'; '.join(headings)}.")
     columns = {f"{domain}_rank": ranks[known, at] for at, domain in enumerate(DOMAINS)}

@@ -5,6 +5,7 @@ import shapely
 
 from townsmith.core.errors import InputError
 from townsmith.core.layers import Layer
+from townsmith.core.phrases import span
 from townsmith.core.style import Style
 from townsmith.files.gis.solids import as_prisms
 from townsmith.files.inputs.building_heights import stated_heights
@@ -30,7 +31,7 @@ def read_height_zones(reader: LayerReader) -> Layer | None:
             f"column, from: {', '.join(layer.columns) or 'none'}. Put land that takes no building in site.obstacles."
         )
     reader.assume(f"{layer.label} has no zone on the site.", not len(limits))
-    extent = f", of {limits.min():.3g} to {limits.max():.3g} m" if len(limits) else ""
+    extent = f", of {span(limits, '.3g')} m" if len(limits) else ""
     reader.notes.facts.append(f"Height zones: {len(limits):,}{extent}.")
     reader.account("height_limits", layer)
     zones, row = shapely.get_parts(layer.shapes, return_index=True)

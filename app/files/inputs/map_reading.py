@@ -16,6 +16,7 @@ from townsmith.core.grid import Grid
 from townsmith.core.grid_cells import cells_under
 from townsmith.core.land_uses import BROWNFIELD, NAMES, NODATA, ROADS
 from townsmith.core.layers import Raster
+from townsmith.core.phrases import counted, span
 from townsmith.files.gis.features import as_text
 from townsmith.files.gis.projection import Projection, crs_of, projection_for
 from townsmith.files.gis.raster_layers import RasterBand, is_raster
@@ -146,8 +147,7 @@ def _cropped(grid: Grid, reader: LayerReader) -> Grid:
             f"The map would have {columns:,} × {rows:,} cells, and the most is {MOST_CELLS:,}. Raise site.cell_size, "
             "or give a site.boundary to crop it to."
         )
-    (a, b, _, d, e, _), (x, y) = grid.transform, grid.point_at(*start)
-    grid = Grid((rows, columns), (float(a), float(b), float(x), float(d), float(e), float(y)), grid.cell)
+    grid = grid.window(start, (rows, columns))
     return grid._replace(cell=true_cell_size(reader.projection.crs, grid))
 
 
@@ -254,7 +254,7 @@ def read_terrain(reader: LayerReader, role: str) -> Raster:
     if not (0 <= least <= most <= 90 if role == "slope" else -500 <= least <= most <= 9000):
         unit = "degrees from 0 to 90" if role == "slope" else "metres above the sea"
         raise InputError(f"{layer.label} runs from {least:g} to {most:g}. It should be in {unit}, with its nodata set.")
-    reader.notes.facts.append(f"{role.title()}: {least:.1f} to {most:.1f}{'°' if role == 'slope' else ' m'}.")
+    reader.notes.facts.append(f"{role.title()}: {span([least, most], '.1f')}{'°' if role == 'slope' else ' m'}.")
     return Raster(values.astype(np.float32)[None], grid)
 
 
@@ -273,5 +273,5 @@ def read_exclusion(reader: LayerReader) -> Raster:
         if (shapes := reader.layer("exclusion")) is not None:
             reader.account("exclusion", shapes := reader.areas("exclusion", shapes, holes=True))
             excluded = _covered(grid, *shapes.shapes)
-    reader.notes.facts.append(f"Excluded from change: {excluded.sum():,} cells.")
+    reader.notes.facts.append(f"Excluded from change: {counted(excluded.sum(), 'cell')}.")
     return Raster(excluded.astype(np.float32)[None], grid)

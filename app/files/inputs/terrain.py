@@ -9,6 +9,7 @@ from townsmith.core.arrays import Floats, Shapes
 from townsmith.core.errors import InputError
 from townsmith.core.grid import Grid
 from townsmith.core.layers import Raster
+from townsmith.core.phrases import span
 from townsmith.files.inputs.maps import read_elevation_on_map
 from townsmith.files.inputs.reader import LayerReader, StandardLayer
 from townsmith.files.sources import RasterSource
@@ -61,7 +62,7 @@ def read_elevation(reader: LayerReader) -> Raster | None:
         f"Cells of the site where {layer.label} has no data take the nearest", int(np.isnan(heights[on_site]).sum())
     )
     heights = heights[tuple(distance_transform_edt(np.isnan(heights), return_distances=False, return_indices=True))]
-    reader.notes.facts.append(f"Ground: {heights[on_site].min():.1f} to {heights[on_site].max():.1f} m.")
+    reader.notes.facts.append(f"Ground: {span(heights[on_site], '.1f')} m.")
     return Raster(heights.astype(np.float32)[None], grid)
 
 

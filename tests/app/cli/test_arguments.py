@@ -43,3 +43,7 @@ def test_overrides_reach_any_depth(harbour_study):
         "seed=7",
     )
     assert {"  seed = 7", '  model.sun = "avoid"', '  site.roads.layer = "roads"'} <= set(done.stdout.splitlines())
+
+
+def test_the_help_starts_a_newcomer_on_the_garden_suburb():
+    assert "townsmith run garden-suburb" in cli_in_process("--help").stdout

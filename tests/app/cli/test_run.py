@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 
 import townsmith
-from tests.commands import cli, generations_in, repeatable_table, start, wait_until
+from tests.commands import cli, cli_in_process, generations_in, repeatable_table, start, wait_until
 from tests.pictures import undrawn
 
 
@@ -58,3 +58,10 @@ def test_a_watched_masterplan_run_has_a_picture_before_its_first_design(tmp_path
     with pytest.raises(LookupError):
         townsmith.run("corner-plot", picture.parent, workers=0, on_event=look_and_stop)
     assert sizes[0][0] > 2000 and sizes[1] is None
+
+
+@undrawn()
+def test_a_run_of_one_design_is_summed_up_in_the_singular(tmp_path):
+    one = ["--set", "optimiser.population=1", "--set", "optimiser.generations=1"]
+    done = cli_in_process("run", "suburb", "--out", tmp_path, "--workers", 0, "--set", "model.cycles=30", *one)
+    assert ": 1 design over 1 generation." in done.stdout and "1 designs" not in done.stderr

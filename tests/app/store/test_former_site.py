@@ -76,4 +76,4 @@ def test_seeds_that_are_added_to_a_sweep_get_its_site(study, tmp_path):
     for seeds in (2, 3):
         sweep = townsmith.sweep(study, tmp_path / "sweep", seeds=seeds, workers=0)
     facts = [townsmith.check(f"{run.location}/study.toml").facts for run in sweep.runs.values()]
-    assert len(facts) == 3 and all("Neighbours: 2, 15 to 15 m high." in own for own in facts)
+    assert len(facts) == 3 and all("Neighbours: 2, 15 m high." in own for own in facts)

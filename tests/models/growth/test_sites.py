@@ -8,6 +8,7 @@ import rasterio
 import shapely
 
 import townsmith
+from tests.commands import cli_in_process
 from tests.models.growth.towns import CLASSES, box, study_of, town, write_raster
 from tests.pictures import undrawn
 from townsmith.engine.opening import open_study
@@ -97,3 +98,11 @@ def test_a_request_that_cannot_be_met_is_explained_and_writes_nothing(run, tmp_p
     with pytest.raises(townsmith.InputError, match=message):
         run.sites(tmp_path / "sites", **request_)
     assert not (tmp_path / "sites").exists()
+
+
+def test_the_command_asks_for_a_latitude_only_of_a_map_with_no_place_on_the_earth(run, tmp_path):
+    write_raster(tmp_path / "local.tif", town(), crs=None, nodata=-9)
+    local = city_run(tmp_path, land_use={"path": "local.tif", "classes": CLASSES, "year": 2020}, crs="local")
+    for name, each in {"placed": run, "local": local}.items():
+        done = cli_in_process("sites", each.location, "--to", tmp_path / name, "--count", 1)
+        assert done.returncode == 0 and ("--set site.latitude=" in done.stdout) == (name == "local")

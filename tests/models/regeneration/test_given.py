@@ -176,7 +176,7 @@ def test_hairline_overlaps_get_no_note():
     ("layers", "programme", "message"),
     [
         ({}, {"education": {"area": [8000, 9000]}}, "most land in one piece .* is 7,200 m²"),
-        ({}, {"residential": {"area": [100, 200]}}, "only 0 of the given lots are. They run from 360 to 360"),
+        ({}, {"residential": {"area": [100, 200]}}, "only 0 of the given lots are. They are of 360 m²"),
         ({}, {"residential": {"count": 39}}, "39 homes need a lot each.*keep_given = false"),
         ({"parcels": ROWS}, {}, "both are given"),
         ({"obstacles": [shapely.box(0, 10, 240, 60)]}, {}, r"None of the 40 .* an obstacle\. .*keep_given = false"),
