@@ -8,17 +8,20 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import ListedColormap, to_rgba
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.image import AxesImage
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.patches import Patch
 from PIL import Image
 
 from townsmith.core.layers import Raster
-from townsmith.render.drawing import Drawing
+from townsmith.render.drawing import Drawing, sampled_bands
 from townsmith.render.pictures.fonts import fonts_for
 from townsmith.render.pictures.plan_sheet import plot_chart
 from townsmith.render.pictures.sheet_parts import INK, round_length, save
 from townsmith.render.wording import Figures
 
 _MOST_FRAMES = 120
+_MARGIN = 0.2
+"""Inches that are kept clear around titles and panels."""
 
 
 def write_maps(drawing: Drawing, title: str, figures: Figures, path: Path) -> None:
@@ -27,7 +30,7 @@ def write_maps(drawing: Drawing, title: str, figures: Figures, path: Path) -> No
     assert raster is not None
     bands = sorted({0, len(raster.bands) - 1}) if raster.classes else list(range(len(raster.bands)))
     tall = float(np.clip(16 / len(bands) * _proportion(raster), 3, 8.5)) + 1.6
-    figure = Figure(figsize=(16, tall + 3 if drawing.charts else tall), dpi=120, layout="constrained")
+    figure = Figure(figsize=(16, tall + 3 if drawing.charts else tall), dpi=120, layout=_layout())
     figure.suptitle(title, x=0.01, ha="left", size=19, weight="bold", color=INK, parse_math=False)
     top, below = np.ravel(figure.subfigures(2, 1, False, height_ratios=(tall, 3 if drawing.charts else 0.01)))
     for axes, band in zip(top.subplots(1, len(bands), squeeze=False)[0], bands, strict=True):
@@ -59,8 +62,8 @@ def write_animation(drawing: Drawing, path: Path) -> None:
     """A looping GIF with a frame for each band of the raster, or for an even sample of very many."""
     raster = drawing.raster
     assert raster is not None
-    bands = np.unique(np.linspace(0, len(raster.bands) - 1, _MOST_FRAMES).round().astype(int)).tolist()
-    figure = Figure(figsize=(8, float(np.clip(8 * _proportion(raster), 3, 9)) + 1.3), dpi=90, layout="constrained")
+    bands = sampled_bands(raster, _MOST_FRAMES).tolist()
+    figure = Figure(figsize=(8, float(np.clip(8 * _proportion(raster), 3, 9)) + 1.3), dpi=90, layout=_layout())
     axes, canvas = figure.subplots(), FigureCanvasAgg(figure)
     image = _draw_band(axes, drawing, raster, 0)
     _add_legend(figure, drawing, raster, bands, 4)
@@ -78,6 +81,10 @@ def write_animation(drawing: Drawing, path: Path) -> None:
         frames.append(frame.quantize(256, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE))
     pauses = [max(40, min(350, 10_000 // len(frames)))] * (len(frames) - 1) + [2000]
     frames[0].save(path, "GIF", save_all=True, append_images=frames[1:], duration=pauses, loop=0)
+
+
+def _layout() -> ConstrainedLayoutEngine:
+    return ConstrainedLayoutEngine(h_pad=_MARGIN, w_pad=_MARGIN)
 
 
 def _proportion(raster: Raster) -> float:

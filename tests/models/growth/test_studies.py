@@ -232,3 +232,9 @@ def test_bad_input_is_explained(tmp_path, model, site, message):
     (tmp_path / "junk.tif").write_text("<VRTDataset/>")
     with pytest.raises(townsmith.InputError, match=message):
         townsmith.check(study_of(tmp_path, model, **site))
+
+
+def test_titles_keep_clear_of_the_top_of_the_pictures(tmp_path):
+    townsmith.run(study_of(tmp_path, "years = 3"), tmp_path / "run", workers=0)
+    for picture in ("best.png", "best.gif"):
+        assert np.array(Image.open(tmp_path / "run" / picture).convert("L"))[:10].min() > 240
