@@ -1,7 +1,9 @@
 """Counts and ranges as they are written in a sentence."""
 
-import numpy as np
-from numpy.typing import ArrayLike
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
 
 
 def counted(count: float, noun: str) -> str:
@@ -9,7 +11,9 @@ def counted(count: float, noun: str) -> str:
     return f"1 {noun}" if count == 1 else f"{count:,.15g} {noun}s"
 
 
-def span(values: ArrayLike, form: str = ",.0f") -> str:
+def span(values: "ArrayLike", form: str = ",.0f") -> str:
     """The least and the most in a format, such as "8 to 12", or only "8" if both read the same. NaN is left out."""
+    import numpy as np  # `--help` loads this module, and must stay quick.
+
     numbers = np.asarray(values, float)
     return " to ".join(dict.fromkeys(format(end, form) for end in (np.nanmin(numbers), np.nanmax(numbers))))
