@@ -25,7 +25,7 @@ class Presentation:
     metrics: Sequence[str]
     """Those to show beside the baseline's."""
     section: tuple[float, float, float, float]
-    """The ends of the line that it is cut along."""
+    """The ends of the line that it is cut along. The plan does not mark one of no length."""
     sun: tuple[float, float, float]
     """A unit vector toward the sun that casts the shadows."""
     sun_words: str

@@ -87,10 +87,11 @@ def check(
     if to is None and not quick and os.access(".", os.W_OK):
         to = Path(f"{Path(study).stem or 'study'}-site.png")
     found = townsmith.check(study, overrides=parse_overrides(overrides), picture=to, timed=not quick)
-    print(describe(found.facts, found.assumptions))
+    # They are many, so they go first, and leave what was read and assumed on the screen.
     print("Settings")
     for key, value in _flattened(found.settings):
         print(f"  {key} = {json.dumps(value, ensure_ascii=False)}")
+    print(describe(found.facts, found.assumptions))
     if found.picture is not None:
         print(f"The site is drawn in {found.picture}")
     if found.estimate is not None:

@@ -2,6 +2,7 @@
 
 import textwrap
 import time
+from statistics import median
 
 import townsmith
 from townsmith.cli.console import format_number
@@ -16,6 +17,7 @@ _STOP_REASONS = {
 
 def print_run_summary(run: "townsmith.Run", started: float) -> None:
     """Say how a run went and which design won. `started` is when it began, by `time.monotonic`."""
+    from townsmith.core.goals import VIOLATION
     from townsmith.core.metrics import TIE_BREAK
     from townsmith.engine.progress import duration
     from townsmith.engine.stored_run import StoredRun
@@ -25,7 +27,7 @@ def print_run_summary(run: "townsmith.Run", started: float) -> None:
     record = run.record
     counts = ((record.infeasible, "fell short"), (record.failures, "failed"))
     problems = [f"{count:,} {words}" for count, words in counts if count]
-    aside = f" ({' and '.join(problems)}: see the error column)" if problems else ""
+    aside = f" ({' and '.join(problems)}: the report says why)" if problems else ""
     print(
         f"Finished in {duration(time.monotonic() - started)}: {counted(record.designs, 'design')}{aside} over "
         f"{counted(record.generations, 'generation')}{_STOP_REASONS.get(record.stopped_by or '', '')}."
@@ -38,14 +40,16 @@ def print_run_summary(run: "townsmith.Run", started: float) -> None:
         best += f" and {TIE_BREAK} {format_number(tie_break)}"
     if against := record.baseline:
         best += f", against {format_number(sign * against['metrics']['fitness'])} for {against['name']}"
+        best += ", which breaks a constraint" if against["metrics"].get(VIOLATION) else ""
     if record.best_is_feasible:
         print(f"The best is {best}.")
     else:
-        print(f"No design meets every criterion. The nearest is {best}. It misses:")
+        print(f"No design meets every criterion. The nearest is {best}.\nDesign {record.best_design} misses:")
         print(textwrap.indent(run.best["error"], "  "))
     if record.front:
         print(
-            f"front.parquet holds the {counted(record.front, 'best trade-off')}. Hypervolume: {record.hypervolume:.4g}."
+            f"The report and front.parquet have the {counted(record.front, 'best trade-off')} among "
+            f"{', '.join(record.objectives or ())}. Hypervolume: {record.hypervolume:.4g}."
         )
     if record.elites is not None:
         each = "" if record.elites == 1 else "each of "
@@ -74,11 +78,31 @@ def print_sweep_summary(done: "townsmith.Sweep") -> None:
                 shown(row["p_holm"], ".2g"),
             ]
         )
+    if objectives := _objectives_of(done):
+        for line, medians in zip(lines, [objectives, *_medians_of_the_best(done, objectives)], strict=True):
+            line += medians
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         print("  ".join(map(str.ljust, line, widths)).rstrip())
     if len(rows) > 1:
         print("Higher is better. p is that of a rank test against the first case, corrected for the number of cases.")
+    if objectives:
+        print("Hypervolume scores all the objectives at once. After p come the medians of the runs' best designs.")
     if failed := sum(run.status == "failed" for run in done.runs.values()):
         print(f"Runs in which every design failed: {failed}. Each one's run.json has the error.")
     print(f"Results are in {done.location}")
+
+
+def _objectives_of(sweep: "townsmith.Sweep") -> list[str]:
+    """Those of a sweep that has several, and none of any other."""
+    names = dict.fromkeys(name for run in sweep.runs.values() for name in run.record.objectives or ())
+    return list(names) if len(names) > 1 else []
+
+
+def _medians_of_the_best(sweep: "townsmith.Sweep", names: list[str]) -> list[list[str]]:
+    """For each case, of its runs that found a feasible design."""
+    cases: dict[str, list[list[float]]] = {}
+    for row in sweep.results.to_pylist():
+        for values, name in zip(cases.setdefault(row["case"], [[] for _ in names]), names, strict=True):
+            values += [row[name]] if row["feasible"] and isinstance(row.get(name), int | float) else []
+    return [[format_number(median(values)) if values else "-" for values in own] for own in cases.values()]

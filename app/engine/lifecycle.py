@@ -23,6 +23,7 @@ from townsmith.engine.progress import Progress
 from townsmith.engine.search import LONGEST_WAIT, Search
 from townsmith.engine.stored_run import StoredRun
 from townsmith.models.abilities import FollowsUp
+from townsmith.store.abstract_store import without_options
 from townsmith.store.record import RecordChanges
 from townsmith.store.run_folder import RunFolder
 from townsmith.store.selection import row_of
@@ -154,11 +155,15 @@ class ReadyRun:
     def _show_baseline(self, search: Search) -> None:
         """For whoever is watching a new run. It goes before Ray, which would slow it and has its own home folder."""
         if self._options.progress and not search.tally.generations and self._prepared.can_show_a_plan_at_once:
-            # The run's end says what is wrong with a baseline.
+            # A baseline that cannot be made is reported at the run's end.
             with suppress(InputError, ValueError):
                 store, baseline = self._folder.store, baseline_design(self._prepared, search.record.name)
-                name = self._options.outputs.of_baseline(baseline, store)
-                print(f"The plan to beat is drawn in {name}, in {store.location}.", file=sys.stderr)
+                (name, evaluation), *_ = baseline.evaluations.items()
+                baseline = replace(baseline, title=f"{search.record.name}: the baseline, {name}")
+                picture = f"{without_options(store.location)}/{self._options.outputs.of_baseline(baseline, store)}"
+                print(f"The baseline, {name} for the search to beat, is drawn in {picture}", file=sys.stderr)
+                for violation in evaluation.violations:
+                    print(f"  It misses {violation}", file=sys.stderr)
 
     def _search(self, search: Search, executor: Executor) -> None:
         if not search.finished:

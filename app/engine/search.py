@@ -214,7 +214,8 @@ class Search:
         if limits["generations"] < ENDLESS:
             done["generations"] = evaluated / size
         shares = [done[name] / limit for name, limit in limits.items() if name in done]
-        return min(max(shares), 1.0) if shares else None
+        # Islands return their last designs some generations before those are counted.
+        return min(max(shares), 0.999) if shares else None
 
     def _checkpointed_schedule(self, prepared: PreparedStudy) -> Schedule:
         """As it was at its checkpoint, or else at its start."""

@@ -12,5 +12,6 @@ def require_library(label: str, suffix: str) -> None:
     if suffix in _LIBRARIES and find_spec(_LIBRARIES[suffix]) is None:
         raise InputError(
             f"{label}: {suffix} files need {_LIBRARIES[suffix]}, which is in townsmith's cad extra. In the folder "
-            "that you installed townsmith from, run: pip install --prefer-binary '.[cad]'"
+            "that you installed townsmith from, run: pip install --prefer-binary '.[cad]'\n"
+            f"If you installed it from a wheel or a URL, run: pip install --prefer-binary {_LIBRARIES[suffix]}"
         )

@@ -52,7 +52,8 @@ class IllustratedPlan(PlanCanvas):
         self._drawn_lines(drawing)
         self.red_line()
         self._names(drawing)
-        self._section_line(presentation)
+        if presentation.section[:2] != presentation.section[2:]:
+            self._section_line(presentation)
         self.scale_and_north()
 
     def _contours(self, presentation: Presentation) -> None:

@@ -6,6 +6,7 @@ import shapely
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from townsmith.core.goals import VIOLATION
 from townsmith.core.presentation import Presentation
 from townsmith.render.drawing import Drawing
 from townsmith.render.pictures.illustrated_model import draw_model
@@ -80,9 +81,11 @@ def _tables(figure: Figure, presentation: Presentation, figures: Figures) -> Non
         write(figure, 0.985, 0.008, "* A screening figure, from illustrative rates.", 9.5, color=QUIET, ha="right")
     for place, (heading, evaluation) in enumerate(figures.by_heading.items()):
         right, colour = 0.985 - 0.052 * (len(figures.by_heading) - 1 - place), QUIET if place else INK
-        write(
-            figure, right, top, "Baseline" if place else heading.capitalize(), weight="bold", ha="right", color=colour
-        )
+        heading = "Baseline" if place else heading.capitalize()
+        if place and evaluation.metrics.get(VIOLATION):
+            heading += "†"
+            write(figure, _SIDE, 0.008, "† It breaks a constraint.", 9.5, color=QUIET)
+        write(figure, right, top, heading, weight="bold", ha="right", color=colour)
         for line, name in enumerate(names, 1):
             write(
                 figure,

@@ -7,6 +7,9 @@ import numpy as np
 from townsmith.core.arrays import Floats, Ints
 from townsmith.core.compiled import kernel
 
+_LEVEL_WITHIN = 1e-3
+"""Pixels. Of two faces in one plane, such as parks that overlap, the first shows. Rounding would stripe them."""
+
 
 @kernel
 def rasterise(triangles: Floats, width: int, height: int) -> tuple[Ints, Floats]:
@@ -28,8 +31,9 @@ def rasterise(triangles: Floats, width: int, height: int) -> tuple[Ints, Floats]
             for column in range(left, right):
                 u = ((column - x0) * y2 - x2 * (row - y0)) * (1 / area)
                 v = (x1 * (row - y0) - (column - x0) * y1) * (1 / area)
-                if u >= -1e-9 and v >= -1e-9 and u + v <= 1 + 1e-9 and z0 + u * z1 + v * z2 > nearness[row, column]:
-                    nearest[row, column], nearness[row, column] = index, z0 + u * z1 + v * z2
+                own = z0 + u * z1 + v * z2
+                if u >= -1e-9 and v >= -1e-9 and u + v <= 1 + 1e-9 and own > nearness[row, column] + _LEVEL_WITHIN:
+                    nearest[row, column], nearness[row, column] = index, own
     return nearest, nearness
 
 
