@@ -19,6 +19,13 @@ if TYPE_CHECKING:
 _MOST_ROWS = 1_048_575
 
 
+class _NeverClosed(io.BytesIO):
+    """The collector may finalise it before an abandoned zip file, which still writes its ending to it."""
+
+    def close(self) -> None:
+        pass
+
+
 def write_csv(tables: Iterable[pa.Table], path: Path) -> None:
     """Write tables with the same columns as one file.
 
@@ -48,7 +55,7 @@ def workbook(path: Path) -> Iterator["Workbook"]:
     # The sheets wait on the same disk as the file. A zip file that cannot be finished prints a traceback when it is
     # dropped, so that is made in memory.
     with closing(TemporaryFolder("sheets", path.parent)) as scratch:
-        options, packed = {"constant_memory": True, "nan_inf_to_errors": True, "tmpdir": scratch.path}, io.BytesIO()
+        options, packed = {"constant_memory": True, "nan_inf_to_errors": True, "tmpdir": scratch.path}, _NeverClosed()
         book = xlsxwriter.Workbook(packed, options)
         try:
             yield book

@@ -35,7 +35,8 @@ from townsmith.cluster.user_code import Code, is_library
 
 _ATOMS = frozenset((type(None), bool, int, float, complex, str, bytes))
 _SHORT = 64
-_BOOKKEEPING = frozenset(("_abc_impl", "_value2member_map_", "_hashable_values_"))
+_BOOKKEEPING = frozenset(("_abc_impl", "_value2member_map_", "_hashable_values_", "__annotate__", "__annotate_func__"))
+"""From Python 3.14 a class has a function that gives its annotations. It holds the whole class, line number and all."""
 _DEFAULTS = ("__pydantic_fields__",)
 _FINDS_BY_TEXT = frozenset(("globals", "eval", "exec", "query", "__subclasses__"))
 """Code that names one of these may use a variable or a definition of its module's without naming it."""
