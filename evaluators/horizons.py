@@ -35,6 +35,7 @@ from townsmith.evaluators.scene import (
     Walls,
     cluster_of,
     copy_walls,
+    face_a_box,
 )
 
 RAYS, TERMS = 32, 10
@@ -94,9 +95,7 @@ def above_the_horizons(stacks: Stacks, walls: Walls, polynomials: Floats, kinds:
 def _facing_a_box(walls: Walls, west: float, south: float, east: float, north: float, found: Ints) -> int:
     count = 0
     for at in range(0, len(walls.top), WIDTH):
-        wx, wy = load(walls.normal_x, at), load(walls.normal_y, at)
-        farthest = larger(wx * west, wx * east) + larger(wy * south, wy * north)
-        count = append_indices(found, count, farthest > load(walls.offset, at), at)
+        count = append_indices(found, count, face_a_box(walls, at, west, south, east, north), at)
     return count
 
 

@@ -3,15 +3,15 @@
 Coordinates are float32 metres. Keep the origin within a few kilometres, where they are good to a millimetre.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from townsmith.core.arrays import Floats, Ints
-from townsmith.core.compiled import kernel, lean
+from townsmith.core.compiled import inlined, kernel, lean
 from townsmith.core.shapes import outline_segments
-from townsmith.evaluators.lanes import aligned_rows, padded
+from townsmith.evaluators.lanes import aligned_rows, larger, load, padded
 
 STAND_OFF = 0.02
 """Metres between a facade's viewpoint and its wall, so that rounding never puts it inside."""
@@ -101,6 +101,15 @@ def cluster_of(stacks: Stacks, start: int, size: float) -> tuple[int, float, flo
         west, east, south, north = min(west, x), max(east, x), min(south, y), max(north, y)
         end += 1
     return end, west, south, east, north
+
+
+@inlined
+def face_a_box(walls: Walls, at: int, west: float, south: float, east: float, north: float) -> Any:
+    """A mask of the lanes of walls, from `at` on, that face some point in a box."""
+    wx, wy = load(walls.normal_x, at), load(walls.normal_y, at)
+    # Rounding never reverses an order, so no viewpoint's own sum can exceed this.
+    farthest = larger(wx * west, wx * east) + larger(wy * south, wy * north)
+    return farthest > load(walls.offset, at)
 
 
 @lean

@@ -53,6 +53,7 @@ def location_scores(park: Floats, station: Floats, road: Floats, units: Ints) ->
         park, station, road: (points,), from 0 to 1, as `proximity` gives them.
         units: (points,) how many dwellings stand at each.
     """
+    # A loop, because `sum` of an array would make every worker load numba's array maths as it starts.
     count = 0
     for point in range(len(units)):
         count += units[point]

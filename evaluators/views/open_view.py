@@ -32,6 +32,7 @@ from townsmith.evaluators.scene import (
     Walls,
     cluster_of,
     copy_walls,
+    face_a_box,
 )
 
 DEPTH = 100.0
@@ -91,10 +92,7 @@ def _shortlist(walls: Walls, west: float, south: float, east: float, north: floa
         x0, y0, x1, y1 = load(walls.x0, at), load(walls.y0, at), load(walls.x1, at), load(walls.y1, at)
         across = (larger(x0, x1) >= west - DEPTH) & (smaller(x0, x1) <= east + DEPTH)
         along = (larger(y0, y1) >= south - DEPTH) & (smaller(y0, y1) <= north + DEPTH)
-        wx, wy = load(walls.normal_x, at), load(walls.normal_y, at)
-        # Rounding never reverses an order, so no viewpoint's own sum can exceed this.
-        farthest = larger(wx * west, wx * east) + larger(wy * south, wy * north)
-        count = append_indices(found, count, across & along & (farthest > load(walls.offset, at)), at)
+        count = append_indices(found, count, across & along & face_a_box(walls, at, west, south, east, north), at)
     return copy_walls(walls, found, count, nearby)
 
 

@@ -11,8 +11,8 @@ from townsmith.core.layers import Layer
 from townsmith.core.shapes import polygons_in
 from townsmith.core.stage import derived_layers
 from townsmith.evaluators.fabric.records import FABRIC
-from townsmith.evaluators.plan_layers import OUTLOOKS, WALLS, neighbour_segments
-from townsmith.evaluators.scene import prism_segments, stack_rows, walls_of_segments
+from townsmith.evaluators.plan_layers import OUTLOOKS, WALLS, Outlooks, neighbour_segments
+from townsmith.evaluators.scene import prism_segments, stack_rows, stacks_of_rows, walls_of_segments
 from townsmith.evaluators.views.evaluator import Views, ViewSettings
 from townsmith.models.abilities import Scheme
 from townsmith.models.massing.bulk import Bulk
@@ -29,7 +29,7 @@ from townsmith.models.massing.scoring import BulkFigures, DwellingScores, Locati
 from townsmith.models.massing.settings import MassingSettings
 from townsmith.models.massing.shared_layers import Builders, LandShapes, buildings_layer, dwelling_layers, ground_layers
 from townsmith.models.massing.site import MassingSite
-from townsmith.models.massing.stages import BULK, PLACED_HOMES, PickParkPoints, PlacedHomes, outlooks_of
+from townsmith.models.massing.stages import BULK, PLACED_HOMES, PickParkPoints, PlacedHomes
 
 _NEAR_ENOUGH, _LARGEST_BAY = 0.02, 324.0
 """The share of a programme, and the m² besides, that an evolved design may itself be short by."""
@@ -84,7 +84,7 @@ def read_scheme(
     arrays: Builders = {
         FABRIC: lambda _: drawn_fabric(local, prisms, parcel_of_prism, len(park), homes, streets.works(0, park)),
         PLACED_HOMES: lambda _: PlacedHomes(parcels, park, homes),
-        OUTLOOKS: lambda _: outlooks_of(homes, storey_height),
+        OUTLOOKS: lambda _: Outlooks(stacks_of_rows(rows, storey_height), homes.first_unit, len(x)),
         WALLS: lambda _: walls_of_segments(
             np.vstack([neighbour_segments(local), _wall_segments(prisms, parcel_of_prism)])
         ),

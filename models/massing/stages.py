@@ -167,6 +167,7 @@ def _survey(
     segments = wall_segments(blocks, catalogue, storey_height, neighbours)[0]
     own, tallest, units = segments[len(neighbours) :], 0, 0
     footprint, wall_area = footprint_and_walls(blocks, catalogue, own)
+    # Loops, because `max` and `sum` of an array would make every worker load numba's array maths as it starts.
     for bay in range(len(blocks.storeys)):
         tallest = max(tallest, blocks.storeys[bay])
     for column in range(len(homes.units)):
@@ -193,11 +194,6 @@ def identity_of(plan: Plan) -> Hashable:
     heights = blocks.commercial.astype(np.int16).tobytes(), blocks.storeys.astype(np.int16).tobytes()
     areas = blocks.residential_area, blocks.commercial_area
     return plan[ALLOCATION].number, blocks.variant.tobytes(), *heights, *areas
-
-
-def outlooks_of(homes: Homes, storey_height: float) -> Outlooks:
-    """The dwellings' facades, as the evaluators take them."""
-    return Outlooks(stacks_of_rows(homes.stack_rows, storey_height), homes.first_unit, int(homes.units.sum()))
 
 
 def fields_at(genome: Cppn | Floats, uv: Floats) -> Floats:
