@@ -31,6 +31,8 @@ class DesignExport:
     figures: "Figures"
     view: str | None = None
     """The one drawing of a presentation sheet that a picture should show."""
+    marks_section: bool = True
+    """Whether a presentation's plan has the line along which its section is cut."""
 
 
 def export_of(design: "DevelopedDesign") -> DesignExport:
@@ -109,7 +111,7 @@ def _cityjson(export: DesignExport, path: Path) -> None:
 def _picture(export: DesignExport, path: Path) -> None:
     from townsmith.render.pictures.sheets import write_picture
 
-    write_picture(export.drawing, export.title, export.figures, path, export.view)
+    write_picture(export.drawing, export.title, export.figures, path, export.view, export.marks_section)
 
 
 def _geotiff(export: DesignExport, path: Path) -> None:

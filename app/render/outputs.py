@@ -20,10 +20,7 @@ class FolderOutputs:
     def of_baseline(self, baseline: DevelopedDesign, store: Store) -> str:
         """`baseline.png`: the plan alone, because the 3D view would take as long again."""
         with DRAWING:
-            export = export_of(baseline)
-            assert export.drawing.presentation is not None
-            uncut = replace(export.drawing, presentation=replace(export.drawing.presentation, section=(0, 0, 0, 0)))
-            _store(replace(export, drawing=uncut, view="plan"), store, "baseline", [".png"])
+            _store(replace(export_of(baseline), view="plan", marks_section=False), store, "baseline", [".png"])
         return "baseline.png"
 
     def of_run(self, run: StoredRun, best: DevelopedDesign | None, record: RunRecord, seconds: float) -> None:

@@ -31,7 +31,7 @@ _UNNAMED = ("residential", "context")
 class IllustratedPlan(PlanCanvas):
     """Draws itself on some axes, which it fills with the site and its surroundings."""
 
-    def __init__(self, axes: Axes, drawing: Drawing, presentation: Presentation) -> None:
+    def __init__(self, axes: Axes, drawing: Drawing, presentation: Presentation, marks_section: bool = True) -> None:
         super().__init__(axes, drawing)
         self._is_close = self.metres < _CLOSE
         sun = np.array(presentation.sun)
@@ -52,7 +52,7 @@ class IllustratedPlan(PlanCanvas):
         self._drawn_lines(drawing)
         self.red_line()
         self._names(drawing)
-        if presentation.section[:2] != presentation.section[2:]:
+        if marks_section:
             self._section_line(presentation)
         self.scale_and_north()
 

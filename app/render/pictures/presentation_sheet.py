@@ -19,7 +19,9 @@ from townsmith.render.wording import Figures
 _SIDE, _LINE, _MOST_LINES = 0.625, 0.0185, 11
 
 
-def write_presentation(drawing: Drawing, title: str, figures: Figures, path: Path, view: str | None = None) -> None:
+def write_presentation(
+    drawing: Drawing, title: str, figures: Figures, path: Path, view: str | None = None, marks_section: bool = True
+) -> None:
     """The whole sheet, or one of its views at full size. An SVG is by default the plan, so that it can be edited."""
     presentation, view = drawing.presentation, view or ("plan" if path.suffix == ".svg" else None)
     assert presentation is not None
@@ -31,7 +33,7 @@ def write_presentation(drawing: Drawing, title: str, figures: Figures, path: Pat
         draw_section(figure.add_axes((0.045, 0.08, 0.935, top - 0.1)), drawing, presentation)
     else:
         axes = figure.add_axes((0.015, 0.065, 0.97 if view else _SIDE - 0.03, top - 0.065))
-        plan = IllustratedPlan(axes, drawing, presentation)
+        plan = IllustratedPlan(axes, drawing, presentation, marks_section)
         _legend(figure, drawing, presentation, plan.frame.shapes_out(plan.view), 16 if view else 8)
     if view is None:
         # A short section of tall buildings takes some height from the model.

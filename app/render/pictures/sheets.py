@@ -14,7 +14,9 @@ from townsmith.render.pictures.presentation_sheet import write_presentation
 from townsmith.render.wording import Figures
 
 
-def write_picture(drawing: Drawing, title: str, figures: Figures, path: Path, view: str | None = None) -> None:
+def write_picture(
+    drawing: Drawing, title: str, figures: Figures, path: Path, view: str | None = None, marks_section: bool = True
+) -> None:
     """The view that is asked for, which the design must have. With none, an SVG is a plan, so that it can be edited."""
     if view == "neighbours":
         write_neighbours(drawing, title, path)
@@ -23,7 +25,7 @@ def write_picture(drawing: Drawing, title: str, figures: Figures, path: Path, vi
     elif view == "phases":
         write_phases(drawing, title, figures, path)
     elif drawing.presentation is not None:
-        write_presentation(drawing, title, figures, path, view)
+        write_presentation(drawing, title, figures, path, view, marks_section)
     else:
         solid = (drawing.fields or drawing.has_height) and path.suffix == ".png"
         write = write_maps if drawing.is_map else write_axonometric if solid else write_plan
