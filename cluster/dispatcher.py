@@ -204,12 +204,12 @@ class Dispatcher:
         if not with_work:
             return
         self._typical_cost = cache(self._actors.typical_cost)
-        busy = Counter(
-            call.backlog.executor for actor in self._actors if (call := _first_awaited(actor)) and call.backlog
-        )
-        self._in_hand = Counter[Backlog | None]()
-        for call in (call for actor in self._actors for call in actor.calls):
-            self._in_hand[call.backlog] += len(call.batch)
+        busy, self._in_hand = Counter[object](), Counter[Backlog | None]()
+        for actor in self._actors:
+            if (running := _first_awaited(actor)) and running.backlog:
+                busy[running.backlog.executor] += 1
+            for sent in actor.calls:
+                self._in_hand[sent.backlog] += len(sent.batch)
         digests = {backlog.digest for backlog in with_work}
         for actor in sorted(
             (each for each in self._actors if each.is_idle), key=lambda a: digests.isdisjoint(a.loaded)

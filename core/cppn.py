@@ -87,7 +87,7 @@ class CppnSpace:
 
     def encode(self, genome: Cppn) -> str:
         """A network as JSON text, without loss. A table's `genome` column holds this."""
-        # Column by column, which is twice as quick. The driver does this for every design.
+        # Column by column, which is quicker than by rows. The driver does this for every design.
         keys, functions, gathers = genome.nodes[:, :3].astype(int).T.tolist()
         names = map(ACTIVATIONS.__getitem__, functions), map(AGGREGATIONS.__getitem__, gathers)
         nodes = list(zip(keys, *names, *genome.nodes[:, 3:].T.tolist(), strict=True))

@@ -98,7 +98,7 @@ class Pattern(NamedTuple):
     def network(self, space: CppnSpace) -> Cppn:
         """The network that draws this pattern."""
         first = int(max(node[0] for node in self.nodes)) + 1
-        # Flat lists, because the driver does this for every design, and numpy reads rows three times more slowly.
+        # Flat lists, because the driver does this for every design, and numpy reads nested rows more slowly.
         nodes, links = (list(chain(*rows)) for rows in _squared_length(first, space))
         squared_length = first + space.inputs
         for key, (output, kind, height, bias, curvature, slopes) in enumerate(self.shapes, squared_length + 1):

@@ -3,6 +3,7 @@
 import textwrap
 import time
 from statistics import median
+from typing import Any
 
 import townsmith
 from townsmith.cli.console import format_number
@@ -61,13 +62,17 @@ def print_run_summary(run: "townsmith.Run", started: float) -> None:
 
 def print_sweep_summary(done: "townsmith.Sweep") -> None:
     """Print a line for each case, with its median, its interval and its test against the control."""
-    rows = done.summary.to_pylist()
+    from townsmith.store.sweep_folder import summary_of
+
+    results = done.results
+    rows = summary_of(results).to_pylist()
 
     def shown(value: float | None, form: str = ".4g") -> str:
         return "-" if value is None else format(value, form)
 
     lines = [["case", "feasible", f"median {rows[0]['measure']}", f"{rows[0]['confidence']:.0%} interval", "p"]]
     for row in rows:
+        # Either end may be missing, where runs found nothing feasible.
         interval = " to ".join(dict.fromkeys(shown(row[end]) for end in ("low", "high")))
         lines.append(
             [
@@ -79,7 +84,9 @@ def print_sweep_summary(done: "townsmith.Sweep") -> None:
             ]
         )
     if objectives := _objectives_of(done):
-        for line, medians in zip(lines, [objectives, *_medians_of_the_best(done, objectives)], strict=True):
+        for line, medians in zip(
+            lines, [objectives, *_medians_of_the_best(results.to_pylist(), objectives)], strict=True
+        ):
             line += medians
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
@@ -99,10 +106,10 @@ def _objectives_of(sweep: "townsmith.Sweep") -> list[str]:
     return list(names) if len(names) > 1 else []
 
 
-def _medians_of_the_best(sweep: "townsmith.Sweep", names: list[str]) -> list[list[str]]:
+def _medians_of_the_best(results: list[dict[str, Any]], names: list[str]) -> list[list[str]]:
     """For each case, of its runs that found a feasible design."""
     cases: dict[str, list[list[float]]] = {}
-    for row in sweep.results.to_pylist():
+    for row in results:
         for values, name in zip(cases.setdefault(row["case"], [[] for _ in names]), names, strict=True):
             values += [row[name]] if row["feasible"] and isinstance(row.get(name), int | float) else []
     return [[format_number(median(values)) if values else "-" for values in own] for own in cases.values()]

@@ -34,7 +34,10 @@ class Event:
     evaluated: int = 0
     """Designs evaluated so far, those of generations that are not complete included."""
     share: float | None = None
-    """How much of the run is done, from 0 to 1. None if nothing bounds it but stagnation."""
+    """How much of the run is done, from 0 to 1, and 1 only once the search has finished.
+
+    None if nothing bounds it but stagnation.
+    """
 
 
 Subscriber = Callable[[Event], object]

@@ -214,7 +214,7 @@ class Search:
         if limits["generations"] < ENDLESS:
             done["generations"] = evaluated / size
         shares = [done[name] / limit for name, limit in limits.items() if name in done]
-        # Islands return their last designs some generations before those are counted.
+        # Islands return their last designs some generations before those are counted, and 1 would say "finished".
         return min(max(shares), 0.999) if shares else None
 
     def _checkpointed_schedule(self, prepared: PreparedStudy) -> Schedule:
