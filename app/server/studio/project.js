@@ -69,10 +69,11 @@ export class Project {
     this.#store(true);
   }
 
-  // For work that the server does to the study, and that answers with it.
+  // For work that the server does to the study, and that answers with it. Null means that nothing was done, so edits made meanwhile stay.
   async change(work) {
     await this.save();
-    this.#take(await work());
+    const study = await work();
+    if (study) this.#take(study);
     this.onSaved(true);
   }
 

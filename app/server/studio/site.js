@@ -34,7 +34,7 @@ async function mayReplace(project, files) {
 async function upload(project, dropped, mostBytes, say) {
   const names = [], files = await Promise.all(dropped.map(async ([given, file]) =>
     ({ given, file, name: await isStudyFile(given, file) ? "study.toml" : given, isZipped: await isZippedStudy(given, file) })));
-  if (!await mayReplace(project, files)) return ask(project.url());
+  if (!await mayReplace(project, files)) return null;
   for (const { given, file, name, isZipped } of files) {
     say(`Uploading ${given}…`);
     try {
